@@ -1,0 +1,1 @@
+"""The truth: individual whales, and surveys of them."""

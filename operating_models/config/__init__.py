@@ -1,0 +1,1 @@
+"""Reading what users write: text files, TOML settings and spans of years."""

@@ -1,0 +1,59 @@
+"""Sets of years as users write them: 2014, "2014-2019", "2015 to last", [2016, 2018]."""
+
+import re
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+from pydantic import PlainSerializer, PlainValidator
+
+_END = r"\d+|(?:first|last)(?:\s*[+-]\s*\d+)?"
+_RANGE = re.compile(rf"\s*({_END})\s*(?:(?:to|-|–|:)\s*({_END})\s*)?", re.IGNORECASE)
+
+YearSet = int | str | Sequence[int | str]
+
+
+def _ranges(years: Any) -> list[tuple[str, str]]:
+    ranges = []
+    for part in years if isinstance(years, list | tuple) else [years]:
+        if not (match := _RANGE.fullmatch(str(part))):
+            raise ValueError(
+                f"{part!r} is not a year or a range of years "
+                'such as 2014, "2014-2019" or "2014 to last-1"'
+            )
+        start, end = match[1], match[2] or match[1]
+        if start.isdigit() and end.isdigit() and int(start) > int(end):
+            raise ValueError(f"the range {part!r} runs backwards")
+        ranges.append((start, end))
+    return ranges
+
+
+def _year(end: str, first: int, last: int) -> int:
+    if end.isdigit():
+        return int(end)
+    word, shift = re.findall(r"(first|last)(.*)", "".join(end.lower().split()))[0]
+    return (first if word == "first" else last) + int(shift or 0)
+
+
+def select_years(years: YearSet, first: int, last: int, *, clip: bool = False) -> list[int]:
+    """The years named, in order. One outside first..last is a ValueError, unless clipped."""
+    selected: set[int] = set()
+    for start, end in _ranges(years):
+        low, high = _year(start, first, last), _year(end, first, last)
+        outside = [year for year in (low, high) if not first <= year <= last]
+        if outside and not clip:
+            raise ValueError(f"the year {outside[0]} is outside the span {first}-{last}")
+        selected.update(range(max(low, first), min(high, last) + 1))
+    return sorted(selected)
+
+
+def _checked(years: Any) -> YearSet:
+    _ranges(years)
+    return tuple(years) if isinstance(years, list) else years
+
+
+Years = Annotated[
+    YearSet,
+    PlainValidator(_checked),
+    PlainSerializer(lambda years: list(years) if isinstance(years, tuple) else years),
+]
+"""A settings field that holds a set of years."""

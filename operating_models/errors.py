@@ -1,0 +1,20 @@
+"""The exceptions that both packages raise."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class SimestError(Exception):
+    """Base of every error raised on purpose. The message is written for the user."""
+
+
+class InputError(SimestError):
+    """A file, setting or argument cannot be used. The message names the cause and the place."""
+
+
+def suggest(found: str, valid: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest valid one, or else all of them."""
+    names = list(valid)
+    if nearest := get_close_matches(found, names, n=1):
+        return f"did you mean '{nearest[0]}'?"
+    return f"expected one of: {', '.join(names)}"

@@ -1,0 +1,73 @@
+"""Every reported quantity: its name, scale and meaning, declared once."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Link = Literal["logit", "log", "identity"]
+
+
+@dataclass(frozen=True)
+class Variable:
+    symbol: str
+    #: The scale on which its intervals are symmetric.
+    link: Link
+    meaning: str
+
+
+YEARLY = {
+    "alpha": Variable("α", "logit", "chance that a calving female is receptive next year"),
+    "beta": Variable("β", "logit", "chance that a resting female rests another year"),
+    "gamma": Variable("γ", "logit", "chance of a late abortion"),
+    "delta": Variable("δ", "logit", "chance of an early abortion"),
+    "survival": Variable("S", "logit", "yearly survival after the first year of life"),
+    "p_adult": Variable("Pᴬ", "logit", "chance that a mother with her calf is seen"),
+    "p_calf": Variable("Pᶜ", "logit", "chance that a female calf is catalogued"),
+    "presence": Variable("presence", "logit", "chance that a mother is on the surveyed coast"),
+    "visibility": Variable("visibility", "logit", "detection as a share of its usual level"),
+    "calving": Variable("calving", "log", "females with a calf"),
+    "receptive": Variable("receptive", "log", "receptive (pregnant) females"),
+    "resting": Variable("resting", "log", "resting females"),
+    "parous": Variable("parous", "log", "mature females, less those receptive for the first time"),
+    "total": Variable("total", "log", "whales of both sexes, calves included"),
+}
+
+SINGLE = {
+    "calf_survival": Variable("Sⱼ", "logit", "survival through the first year of life"),
+    "rho": Variable("ρ", "logit", "chance that a catalogued calf is recognisable as an adult"),
+    "maturity_age": Variable("aₘ", "identity", "age at which the chance of maturing is a half"),
+    "maturity_spread": Variable("ω", "log", "spread of the maturity curve, in years"),
+    "r_star": Variable("r*", "identity", "growth rate before the first year"),
+    "sigma_beta": Variable("σ(β)", "log", "yearly standard deviation of logit β"),
+    "mean_beta": Variable("mean β", "logit", "mean of β over all years"),
+    "growth_rate": Variable("r", "identity", "slope of log parous numbers on year"),
+}
+
+#: Rates that a model may make random or tie to a covariate.
+RATES = (
+    "alpha",
+    "beta",
+    "gamma",
+    "delta",
+    "survival",
+    "p_adult",
+    "p_calf",
+    "presence",
+    "visibility",
+)
+
+#: Reported only by the models that have them.
+OPTIONAL = {
+    "reporting_rate": Variable("reporting", "log", "strandings counted per female death"),
+    **{
+        f"{prefix}_{rate}": Variable(f"{symbol}({YEARLY[rate].symbol})", link, meaning.format(rate))
+        for prefix, symbol, link, meaning in (
+            ("sigma", "σ", "log", "yearly standard deviation of logit {}"),
+            ("autocorrelation", "AR", "identity", "lag-one correlation of logit {}"),
+            ("slope", "slope", "identity", "change in logit {} per unit of its covariate"),
+        )
+        for rate in RATES
+        if f"{prefix}_{rate}" not in SINGLE
+    },
+}
+
+VARIABLES = YEARLY | SINGLE | OPTIONAL
