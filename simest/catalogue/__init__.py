@@ -1,1 +1,1 @@
-"""catalogue"""
+"""Sighting histories: reading, checking, writing, and reducing them to counts."""

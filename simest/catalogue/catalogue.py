@@ -1,0 +1,143 @@
+"""The sighting histories of a photo-identification catalogue."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from operating_models.errors import InputError
+from simest.catalogue.counts import Counts
+from simest.catalogue.fieldwork import Fieldwork
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+NOT_SEEN, COW, CALF, NO_SURVEY = 0, 1, 2, 3
+#: How each of the above is written. `histories` never holds NO_SURVEY; only files do.
+SYMBOLS = "01C."
+
+
+class _NumberedIds(Sequence[str]):
+    """W0001, W0002, ..., made only when asked for: a study never looks at them."""
+
+    def __init__(self, n_whales: int) -> None:
+        self._numbers = range(1, n_whales + 1)
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return [f"W{number:04d}" for number in self._numbers[index]]
+        return f"W{self._numbers[index]:04d}"
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Catalogue:
+    """Who was seen when. Building one checks nothing: see `forbidden_histories`."""
+
+    #: Every year from the first to the last, surveyed or not.
+    years: NDArray[np.int64]
+    #: Whales by years: 0 not seen, 1 seen with a calf, 2 catalogued as a calf.
+    histories: NDArray[np.int8]
+    surveyed: NDArray[np.bool_]
+    ids: Sequence[str]
+    fieldwork: Fieldwork
+    #: What the reader left out or took for granted, for the user to see.
+    notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        years: ArrayLike,
+        histories: ArrayLike,
+        surveyed: ArrayLike,
+        ids: Sequence[str] | None = None,
+        fieldwork: Fieldwork | None = None,
+        notes: Sequence[str] = (),
+    ) -> None:
+        years, histories = np.asarray(years, np.int64), np.asarray(histories, np.int8)
+        vars(self).update(
+            years=years,
+            histories=histories,
+            surveyed=np.asarray(surveyed, np.bool_),
+            ids=_NumberedIds(len(histories)) if ids is None else tuple(ids),
+            fieldwork=fieldwork or Fieldwork.usual(len(years)),
+            notes=tuple(notes),
+        )
+
+    def __len__(self) -> int:
+        return len(self.histories)
+
+    def __repr__(self) -> str:
+        return f"<Catalogue of {len(self):,} whales, {self.years[0]}-{self.years[-1]}>"
+
+    def counts(self) -> Counts:
+        """All that the likelihood needs to know of the histories."""
+        n = len(self.years)
+        cells = self.histories.ravel()
+        sightings = np.flatnonzero(cells != NOT_SEEN)
+        whale = sightings // n
+        year = sightings - whale * n
+        as_calf = cells[sightings] == CALF
+
+        # Sightings run whale by whale, so each is followed by her next unless it is her last.
+        first = np.flatnonzero(np.diff(whale, prepend=-1))
+        next_year = np.roll(year, -1)
+        next_year[first - 1] = n
+        known_age = np.zeros(len(self), np.int64)
+        known_age[whale[as_calf]] = 1
+
+        table = known_age[whale] + as_calf
+        tallies = np.bincount((table * n + year) * (n + 1) + next_year, minlength=3 * n * (n + 1))
+        unknown_age_next, known_age_next, calf_next = tallies.reshape(3, n, n + 1).astype(float)
+        entries = np.bincount(as_calf[first] * n + year[first], minlength=2 * n)
+        new_cows, new_calves = entries.reshape(2, n).astype(float)
+        return Counts(
+            years=self.years,
+            surveyed=self.surveyed,
+            new_cows=new_cows,
+            new_calves=new_calves,
+            cow_next=unknown_age_next + known_age_next,
+            calf_next=calf_next,
+            known_age_next=known_age_next,
+            fieldwork=self.fieldwork,
+        )
+
+    def until(self, year: int) -> Self:
+        """The catalogue as it stood after that year's season."""
+        first, last = self.years[0], self.years[-1]
+        if not first <= year <= last:
+            raise InputError(f"the year {year} is outside the catalogue's span, {first}-{last}")
+        n = int(year - first) + 1
+        histories = self.histories[:, :n]
+        seen = histories.any(axis=1)
+        return replace(
+            self,
+            years=self.years[:n],
+            histories=histories[seen],
+            surveyed=self.surveyed[:n],
+            ids=self._ids_of(seen),
+            fieldwork=self.fieldwork.first(n),
+        )
+
+    def select(self, keep: NDArray[np.bool_]) -> Self:
+        """The catalogue of just the whales marked."""
+        return replace(self, histories=self.histories[keep], ids=self._ids_of(keep))
+
+    def symbols(self) -> NDArray[np.str_]:
+        """The histories as they are written: 1, C, 0, and "." where there was no survey."""
+        unflown = ~self.surveyed & (self.histories == NOT_SEEN)
+        return np.array(list(SYMBOLS))[np.where(unflown, np.int8(NO_SURVEY), self.histories)]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The wide table: `id`, then one column of symbols a year."""
+        import pandas as pd
+
+        frame = pd.DataFrame(self.symbols(), columns=[str(year) for year in self.years])
+        frame.insert(0, "id", list(self.ids))
+        return frame
+
+    def _ids_of(self, keep: NDArray[np.bool_]) -> list[str]:
+        return [self.ids[row] for row in np.flatnonzero(keep).tolist()]

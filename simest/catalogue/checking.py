@@ -1,0 +1,81 @@
+"""Histories that the life cycle cannot produce, and that would make the likelihood zero."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from operating_models.errors import InputError
+from simest.catalogue.catalogue import CALF, NOT_SEEN, Catalogue
+
+_LISTED = 10
+
+
+@dataclass(frozen=True)
+class Forbidden:
+    """One sighting that the model cannot explain. A whale may have several."""
+
+    id: str
+    year: int
+    reason: str
+
+    def __str__(self) -> str:
+        return f"{self.id} in {self.year}: {self.reason}"
+
+
+def forbidden_histories(catalogue: Catalogue, *, first_calving_age: int = 6) -> list[Forbidden]:
+    """Every forbidden sighting, by whale and then by year."""
+    return [found for _, found in _forbidden_rows(catalogue, first_calving_age)]
+
+
+def screen(
+    catalogue: Catalogue, *, drop: bool, first_calving_age: int = 6
+) -> tuple[Catalogue, list[Forbidden]]:
+    """A catalogue that can be fitted, and why any whales were dropped from it.
+
+    Without `drop`, a forbidden history is an InputError.
+    """
+    rows = _forbidden_rows(catalogue, first_calving_age)
+    if not rows:
+        return catalogue, []
+    forbidden = [found for _, found in rows]
+    keep = np.ones(len(catalogue), np.bool_)
+    keep[[row for row, _ in rows]] = False
+    if not drop:
+        raise InputError(_refusal(forbidden, int((~keep).sum())))
+    if not keep.any():
+        raise InputError(f"every history is forbidden, so none is left to fit ({forbidden[0]})")
+    return catalogue.select(keep), forbidden
+
+
+def _refusal(forbidden: list[Forbidden], n_whales: int) -> str:
+    whose = "1 whale has a history" if n_whales == 1 else f"{n_whales:,} whales have histories"
+    lines = [f"{whose} that the model forbids:", *(f"  {found}" for found in forbidden[:_LISTED])]
+    if len(forbidden) > _LISTED:
+        lines.append(f"  and {len(forbidden) - _LISTED:,} more; `simest check` lists them all")
+    lines.append("Correct the catalogue, or leave those whales out with --drop-forbidden.")
+    return "\n".join(lines)
+
+
+def _forbidden_rows(catalogue: Catalogue, first_calving_age: int) -> list[tuple[int, Forbidden]]:
+    whale, column = np.nonzero(catalogue.histories != NOT_SEEN)
+    year = catalogue.years[column]
+    as_calf = catalogue.histories[whale, column] == CALF
+    seen_before = np.diff(whale, prepend=-1) == 0
+    gap = np.diff(year, prepend=0)
+    was_calf = np.roll(as_calf, 1)
+    calves_next = seen_before & ~as_calf
+    rules = {
+        "seen in a year with no survey": ~catalogue.surveyed[column],
+        "catalogued as a calf after a sighting in {before}": seen_before & as_calf,
+        "a calf at age {gap} (born in {before}); the earliest age is {earliest}": (
+            calves_next & was_calf & (gap < first_calving_age)
+        ),
+        "calves in consecutive years ({before} and {year})": calves_next & ~was_calf & (gap == 1),
+    }
+    broken = sorted((at, why) for why, hit in rules.items() for at in np.flatnonzero(hit).tolist())
+    rows = []
+    for at, why in broken:
+        row, when, since = int(whale[at]), int(year[at]), int(gap[at])
+        reason = why.format(year=when, before=when - since, gap=since, earliest=first_calving_age)
+        rows.append((row, Forbidden(catalogue.ids[row], when, reason)))
+    return rows
