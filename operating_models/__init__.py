@@ -1,1 +1,25 @@
 """The truth: individual whales, and surveys of them."""
+
+from importlib import import_module
+from typing import Any
+
+# Imported on first use, so that reading `operating_models.errors` does not load numba.
+_HOMES = {
+    "OPERATING_MODELS": "model",
+    "OperatingModel": "model",
+    "load_operating_model": "model",
+    "resolve_operating_model": "model",
+    "vary": "model",
+    "Population": "population",
+    "Streams": "seeds",
+    "Truth": "truth",
+    "median_parameters": "truth",
+    "replicate_parameters": "truth",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -1,0 +1,143 @@
+"""Values by year as users write them: a number, or a table keyed by years and ranges."""
+
+import math
+import re
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import groupby
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from operating_models.config.years import YearSet, select_years
+from operating_models.errors import suggest
+
+Floats = NDArray[np.float64]
+
+NOISE_KEYS = ("sd", "autocorrelation")
+_WORDS = ("default", "future", *NOISE_KEYS)
+_OPEN_END = re.compile(r"(to|-|–|:)\s*last\s*$", re.IGNORECASE)
+
+
+class Span(NamedTuple):
+    first: int
+    last: int
+
+    @property
+    def years(self) -> NDArray[np.int64]:
+        return np.arange(self.first, self.last + 1, dtype=np.int64)
+
+    def mask(self, years: YearSet | None) -> NDArray[np.bool_]:
+        """Which years of the span are among those named. None names them all."""
+        return np.isin(self.years, self.years if years is None else select_years(years, *self))
+
+
+class Limits(NamedTuple):
+    low: float
+    high: float
+    expected: str
+
+    def check(self, value: Any) -> float:
+        if isinstance(value, bool) or not isinstance(value, Real):
+            raise ValueError(f"expected {self.expected}, found {value!r}")
+        if not (self.low <= float(value) <= self.high and math.isfinite(value)):
+            raise ValueError(f"expected {self.expected}, found {value}")
+        return float(value)
+
+
+NUMBER = Limits(-math.inf, math.inf, "a number")
+NOT_NEGATIVE = Limits(0, math.inf, "a number that is 0 or more")
+PROBABILITY = Limits(0, 1, "a probability from 0 to 1")
+SPREAD = Limits(0, 10, "a standard deviation from 0 to 10")
+CORRELATION = Limits(-1, 1, "a correlation from -1 to 1")
+
+
+@contextmanager
+def at_key(key: str) -> Iterator[None]:
+    """Name the key in any complaint about its value."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{key}: {error}") from None
+
+
+def as_table(written: Any) -> Mapping[str, Any]:
+    return written if isinstance(written, Mapping) else {"default": written}
+
+
+def runs_on(years: int | str) -> bool:
+    """Whether a range ends at "last", and so goes on when the span is made longer."""
+    return bool(_OPEN_END.search(str(years)))
+
+
+def named_years(
+    table: Mapping[str, Any], span: Span, limits: Limits = NUMBER
+) -> tuple[dict[int, float], float | None]:
+    """The value of each year that the table names, and any that it gives to years added later."""
+    values: dict[int, float] = {}
+    future = None
+    for key, entry in table.items():
+        if key in _WORDS:
+            continue
+        with at_key(key):
+            if key.isidentifier() and key.lower() not in ("first", "last"):
+                raise ValueError(f"not a year or a known key; {suggest(key, _WORDS)}")
+            years = select_years(key, *span)
+            if not years:
+                raise ValueError(f"the range holds no year of {span.first}-{span.last}")
+            if repeated := values.keys() & years:
+                raise ValueError(f"the year {min(repeated)} is given twice")
+            values.update(zip(years, _spread(entry, len(years), limits), strict=True))
+        if runs_on(key):
+            future = values[span.last]
+    if "future" in table:
+        with at_key("future"):
+            future = limits.check(table["future"])
+    return values, future
+
+
+def _spread(entry: Any, n_years: int, limits: Limits) -> list[float]:
+    if isinstance(entry, Mapping):
+        if set(entry) != {"from", "to"} or n_years < 2:
+            raise ValueError("a trend is written { from = 0.1, to = 0.3 }, over two years or more")
+        return np.linspace(limits.check(entry["from"]), limits.check(entry["to"]), n_years).tolist()
+    if isinstance(entry, list):
+        if len(entry) != n_years:
+            raise ValueError(f"expected {n_years} values, one a year, found {len(entry)}")
+        return [limits.check(value) for value in entry]
+    return [limits.check(entry)] * n_years
+
+
+def lay_out(
+    written: Any, span: Span, limits: Limits, usual: float | None = None, *, noisy: bool = False
+) -> tuple[Floats, NDArray[np.bool_]]:
+    """A value for every year, and which of the years take the default."""
+    table = as_table(written)
+    if not noisy and (stray := [key for key in NOISE_KEYS if key in table]):
+        raise ValueError(f"{stray[0]}: this setting cannot have yearly noise")
+    named, _ = named_years(table, span, limits)
+    default = limits.check(table["default"]) if "default" in table else usual
+    years = range(span.first, span.last + 1)
+    unnamed = np.array([year not in named for year in years])
+    if default is None and unnamed.any():
+        raise ValueError(f"no value for {years[unnamed.argmax()]}; add it, or a `default`")
+    return np.array([named.get(year, default) for year in years], dtype=float), unnamed
+
+
+def carry_over(
+    table: Mapping[str, Any], old: Span, new: Span, without: Collection[int] = ()
+) -> dict[str, Any]:
+    """The same values on another span, in ranges of plain years, less the years to leave out."""
+    named, future = named_years(table, old)
+    if future is not None:
+        named.update(dict.fromkeys(range(old.last + 1, new.last + 2), future))
+    carried = {key: table[key] for key in ("default", *NOISE_KEYS) if key in table}
+    kept = [year for year in sorted(named) if new.first <= year <= new.last and year not in without]
+    for (_, value), group in groupby(enumerate(kept), lambda at: (at[1] - at[0], named[at[1]])):
+        run = [year for _, year in group]
+        carried[f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0])] = value
+    if future is not None and named.get(new.last + 1) == future:
+        carried["future"] = future
+    return carried

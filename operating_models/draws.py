@@ -1,0 +1,152 @@
+"""Joint parameter sets, such as those from a fit, of which each replicate takes one."""
+
+import csv
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from operating_models.by_year import (
+    CORRELATION,
+    NOT_NEGATIVE,
+    NUMBER,
+    PROBABILITY,
+    SPREAD,
+    Floats,
+    Limits,
+    Span,
+    at_key,
+    named_years,
+)
+from operating_models.config.text import read_text
+from operating_models.errors import InputError, suggest
+from operating_models.trajectories import Trajectory
+
+#: The order fixes which random numbers each rate gets: add new ones at the end.
+RATES = (
+    *("alpha", "beta", "gamma", "delta", "survival"),
+    *("p_adult", "visibility", "presence", "calf_share"),
+)
+SINGLES = {
+    "calf_survival": PROBABILITY,
+    "rho": PROBABILITY,
+    "maturity_age": NUMBER,
+    "maturity_spread": Limits(1e-300, np.inf, "a number above 0"),
+    "r_star": Limits(-1, np.inf, "a growth rate of -1 or more"),
+    "initial.calving": NOT_NEGATIVE,
+    "initial.receptive": NOT_NEGATIVE,
+    "initial.resting": NOT_NEGATIVE,
+}
+_LIMITS = {
+    **SINGLES,
+    **dict.fromkeys(RATES, PROBABILITY),
+    **{f"sigma_{rate}": SPREAD for rate in RATES},
+    **{f"autocorrelation_{rate}": CORRELATION for rate in RATES},
+}
+_YEARLY = re.compile(r"(\w+)\[(.+)\]")
+
+
+def columns_by_year(names: list[str], rate: str) -> dict[str, int]:
+    """A table by year of the positions of a rate's columns, such as `delta[2015]`."""
+    matches = enumerate(map(_YEARLY.fullmatch, names))
+    return {match[2]: at for at, match in matches if match and match[1] == rate}
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    names: dict[str, int]
+    #: A row for each draw.
+    values: Floats
+    #: For each drawn rate, the column that holds each year's value, or -1.
+    yearly: dict[str, NDArray[np.int64]]
+
+    def singles(self, row: int) -> dict[str, float]:
+        drawn = SINGLES.keys() & self.names
+        return {name: float(self.values[row, self.names[name]]) for name in drawn}
+
+    def medians(self, rate: str, stated: Floats, rows: int | slice) -> Floats:
+        if (columns := self.yearly.get(rate)) is None:
+            return stated
+        return np.where(columns >= 0, self.values[rows, columns], stated)
+
+    def trajectory(self, rate: str, stated: Trajectory, row: int) -> Trajectory:
+        sd, autocorrelation = stated.sd, stated.autocorrelation
+        if (column := self.names.get(f"sigma_{rate}")) is not None:
+            sd = np.where(stated.default_sd_years, self.values[row, column], sd)
+        if (column := self.names.get(f"autocorrelation_{rate}")) is not None:
+            autocorrelation = float(self.values[row, column])
+        median = self.medians(rate, stated.median, row)
+        return replace(stated, median=median, sd=sd, autocorrelation=autocorrelation)
+
+
+def arrange_draws(
+    columns: Mapping[str, list[float]], trajectories: Mapping[str, Trajectory], span: Span
+) -> Draws:
+    names = list(columns)
+    for name, values in columns.items():
+        with at_key(name):
+            _check_column(name, values, len(columns[names[0]]))
+    yearly = {}
+    for rate in RATES:
+        source = np.full(len(span.years), -1, dtype=np.int64)
+        if rate in names:
+            source[trajectories[rate].default_years] = names.index(rate)
+        with at_key(rate):
+            named, _ = named_years(columns_by_year(names, rate), span)
+        for year, column in named.items():
+            source[year - span.first] = column
+        if (source >= 0).any():
+            yearly[rate] = source
+    positions = {name: at for at, name in enumerate(names)}
+    return Draws(positions, np.column_stack(list(columns.values())), yearly)
+
+
+def _check_column(name: str, values: list[float], n_draws: int) -> None:
+    match = _YEARLY.fullmatch(name)
+    quantity, known = (match[1], RATES) if match else (name, tuple(_LIMITS))
+    if quantity not in known:
+        raise ValueError(f"unknown column; {suggest(quantity, known)}")
+    if not values or len(values) != n_draws:
+        raise ValueError(f"expected {n_draws or 'some'} values, found {len(values)}")
+    for row in (np.argmin(values), np.argmax(values)):
+        with at_key(f"draw {row + 1}"):
+            _LIMITS[quantity].check(values[row])
+
+
+def read_draws(path: Path) -> dict[str, list[float]]:
+    """The columns of a CSV file with a row for each draw."""
+    lines = read_text(path).split("\n")
+    heading = next((line for line in lines if line.strip()), "")
+    delimiter = max(",;\t", key=heading.count)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = [(reader.line_num, row) for row in reader if "".join(row).strip()]
+    except csv.Error as error:
+        raise InputError(f"{path}: line {reader.line_num}: {error}") from None
+    if len(rows) < 2:
+        raise InputError(f"{path}: expected a line of names, then a line for each draw")
+    names = [name.strip() for name in rows[0][1]]
+    if repeated := [name for name in names if name and names.count(name) > 1]:
+        raise InputError(f"{path}: the column '{repeated[0]}' appears twice")
+    # A column with no name holds the row labels that R and pandas write.
+    columns: dict[str, list[float]] = {name: [] for name in names if name}
+    for line, row in rows[1:]:
+        if len(row) != len(names):
+            raise InputError(
+                f"{path}: line {line}: found {len(row)} values "
+                f"for the {len(names)} names on line {rows[0][0]}"
+            )
+        for name, cell in zip(names, row, strict=True):
+            if name:
+                columns[name].append(_number(cell, delimiter, f"{path}: line {line}: {name}"))
+    return columns
+
+
+def _number(cell: str, delimiter: str, place: str) -> float:
+    try:
+        return float(cell if delimiter == "," else cell.replace(",", "."))
+    except ValueError:
+        raise InputError(f"{place}: expected a number, found {cell!r}") from None

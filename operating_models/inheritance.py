@@ -1,0 +1,206 @@
+"""How an operating model's keys are laid over those of the model that it extends.
+
+Tables are still unchecked here. Whatever makes no sense is passed on as it is, to be reported
+with its place when the result is validated.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from operating_models.by_year import NOISE_KEYS, Span, as_table, carry_over, named_years, runs_on
+from operating_models.config.settings import Shelf, Table
+from operating_models.config.years import select_years
+from operating_models.draws import RATES, SINGLES, columns_by_year, read_draws
+
+SECTIONS = (
+    *("initial", "departures", "survey"),
+    *("survey.pattern", "survey.pregnancy_tests", "survey.strandings"),
+)
+MAX_YEARS = 200
+#: With no value to fall back on, these keep that of their last year when the span grows.
+_REQUIRED = ("alpha", "beta", "gamma", "survival", "mortality", "survey.p_adult")
+_BY_YEAR = (
+    *_REQUIRED,
+    *("delta", "survey.visibility", "survey.presence", "survey.effort", "survey.calf_share"),
+    *("survey.pregnancy_tests.sample_size", "survey.strandings.reporting_rate"),
+)
+_YEAR_SETS = (
+    *("survey.flown", "survey.skip", "survey.second_flight"),
+    *("survey.pregnancy_tests.years", "survey.strandings.years"),
+)
+_SENSELESS = (ValueError, TypeError, OverflowError)
+
+
+def inline_draws(table: Table, folder: Path) -> Table:
+    if isinstance(name := table.get("draws"), str):
+        return table | {"draws": read_draws(folder / name)}
+    return table
+
+
+class OperatingModelShelf(Shelf):
+    def merge(self, base: Mapping[str, Any], changes: Mapping[str, Any], at: str = "") -> Table:
+        if at:
+            return super().merge(base, changes, at)
+        old, new = _span(base), _span({**base, **changes})
+        base = _in_the_childs_terms(base, changes, old)
+        merged = super().merge(base, changes)
+        if new is None:
+            return merged
+        old = old or new
+        for key in _BY_YEAR:
+            if (inherited := _get(base, key)) is not None:
+                value = _inherit(inherited, _get(changes, key), old, new, hold=key in _REQUIRED)
+                merged = _set(merged, key, value)
+        if old != new:
+            merged = _move_schedules(merged, changes, old, new)
+        if "draws" not in changes and isinstance(base.get("draws"), Mapping):
+            with suppress(*_SENSELESS):
+                merged["draws"] = _inherit_draws(base["draws"], changes, old, new)
+        return merged
+
+
+def _span(table: Mapping[str, Any]) -> Span | None:
+    try:
+        span = Span(int(table["first_year"]), int(table["last_year"]))
+    except (KeyError, *_SENSELESS):
+        return None
+    return span if 0 < span.last - span.first < MAX_YEARS else None
+
+
+def _get(table: Any, dotted: str) -> Any:
+    for key in dotted.split("."):
+        table = table.get(key) if isinstance(table, Mapping) else None
+    return table
+
+
+def _set(table: Any, dotted: str, value: Any) -> Any:
+    if not isinstance(table, Mapping):
+        return table
+    key, _, rest = dotted.partition(".")
+    return {**table, key: _set(table.get(key), rest, value) if rest else value}
+
+
+def _amends(change: Any) -> bool:
+    """A table with no default changes only what it names. Anything else starts afresh."""
+    return isinstance(change, Mapping) and "default" not in change
+
+
+def _inherit(inherited: Any, change: Any, old: Span, new: Span, *, hold: bool = False) -> Any:
+    if change is not None and not _amends(change):
+        return change
+    if change is None and (old == new or not isinstance(inherited, Mapping)):
+        return inherited
+    table = {str(key): value for key, value in as_table(inherited).items()}
+    change = {str(key): value for key, value in (change or {}).items()}
+    with suppress(*_SENSELESS):
+        if hold and "default" not in table:
+            table.setdefault("future", named_years(table, old)[0].get(old.last))
+        table = _make_room(table, change, old, new)
+    if "sd" in table:
+        change["sd"] = _inherit(table["sd"], change.get("sd"), old, new)
+    return table | change
+
+
+def _make_room(table: Mapping[str, Any], change: Mapping[str, Any], old: Span, new: Span) -> Table:
+    """The inherited table on the new span, less the years that the change names."""
+    try:
+        named, future = named_years({str(key): value for key, value in change.items()}, new)
+    except _SENSELESS:
+        # Clear every year, so that the fault reported is the change's own.
+        named, future = dict.fromkeys(range(new.first, new.last + 1), 0.0), None
+    carried = carry_over(table, old, new, without=named)
+    if future is not None:
+        carried.pop("future", None)
+    return carried
+
+
+def _in_the_childs_terms(
+    base: Mapping[str, Any], changes: Mapping[str, Any], span: Span | None
+) -> Table:
+    """The parent's survival as mortality, or the reverse, if that is what the child gives."""
+    conversions: tuple[tuple[str, str, Callable[[float], float]], ...] = (
+        ("survival", "mortality", lambda survival: -math.log(survival)),
+        ("mortality", "survival", lambda mortality: math.exp(-mortality)),
+    )
+    converted = dict(base)
+    for theirs, ours, convert in conversions:
+        if changes.get(ours) is None or (inherited := converted.pop(theirs, None)) is None:
+            continue
+        if span and _amends(changes[ours]):
+            with suppress(*_SENSELESS):
+                converted[ours] = {
+                    key: value if key in NOISE_KEYS else convert(value)
+                    for key, value in carry_over(as_table(inherited), span, span).items()
+                }
+    return converted
+
+
+def _move_schedules(merged: Table, changes: Mapping[str, Any], old: Span, new: Span) -> Table:
+    for key in _YEAR_SETS:
+        if _get(changes, key) is None and (years := _get(merged, key)) is not None:
+            with suppress(*_SENSELESS):
+                merged = _set(merged, key, _move_years(years, old, new))
+    start = _get(merged, "survey.pattern.start")
+    if _get(changes, "survey.pattern") is None and isinstance(start, int) and start > new.last:
+        merged = _set(merged, "survey.pattern", None)
+    elif _get(changes, "survey.pattern.start") is None and isinstance(start, int):
+        every = _get(merged, "survey.pattern.every")
+        if start < new.first and isinstance(every, int) and every > 0:
+            merged = _skip_to_next_cycle(merged, start, every, new)
+    return merged
+
+
+def _skip_to_next_cycle(merged: Table, start: int, every: int, span: Span) -> Table:
+    """Restart a pattern inside a span that now begins after it, keeping the same years unflown."""
+    restart = span.first + (start - span.first) % every
+    with suppress(*_SENSELESS):
+        fly = _get(merged, "survey.pattern.fly") or 1
+        before = range(span.first, min(restart, span.last + 1))
+        skip = _get(merged, "survey.skip") or []
+        skip = [*skip] if isinstance(skip, list | tuple) else [skip]
+        skip += [year for year in before if (year - start) % every >= fly]
+        merged = _set(merged, "survey.skip", skip)
+    if restart > span.last:
+        return _set(merged, "survey.pattern", None)
+    return _set(merged, "survey.pattern.start", restart)
+
+
+def _move_years(years: Any, old: Span, new: Span) -> list[int | str]:
+    moved: list[int | str] = []
+    for part in years if isinstance(years, list | tuple) else [years]:
+        named = select_years(part, *old)
+        if not runs_on(part):
+            moved += [year for year in named if new.first <= year <= new.last]
+        elif named[0] <= new.last:
+            moved.append(f"{max(named[0], new.first)} to last")
+    return moved
+
+
+def _inherit_draws(
+    draws: Mapping[str, Any], changes: Mapping[str, Any], old: Span, new: Span
+) -> Table:
+    """The parent's draws on the new span, less whatever the child sets."""
+    names = list(draws)
+    kept = dict(draws)
+    for name in SINGLES:
+        if _get(changes, name) is not None:
+            kept.pop(name, None)
+    for rate in RATES:
+        keys = (rate, f"survey.{rate}", *(["mortality"] if rate == "survival" else []))
+        change = next((found for key in keys if (found := _get(changes, key)) is not None), {})
+        columns = columns_by_year(names, rate)
+        for column in columns.values():
+            del kept[names[column]]
+        if _amends(change):
+            for years, column in _make_room(columns, change, old, new).items():
+                kept[f"{rate}[{years}]"] = draws[names[int(column)]]
+        else:
+            kept.pop(rate, None)
+        if not _amends(change) or not _amends(change.get("sd", {})):
+            kept.pop(f"sigma_{rate}", None)
+        if not _amends(change) or "autocorrelation" in change:
+            kept.pop(f"autocorrelation_{rate}", None)
+    return kept

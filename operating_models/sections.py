@@ -1,0 +1,91 @@
+"""The tables inside an operating model's file."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from operating_models.config.settings import Settings
+from operating_models.config.years import Years
+
+
+def _plain(written: Any) -> Any:
+    """A copy in JSON's types, whatever Python or numpy types were given."""
+    if isinstance(written, Mapping):
+        return {str(key): _plain(value) for key, value in written.items()}
+    if isinstance(written, list | tuple):
+        return [_plain(value) for value in written]
+    return written.tolist() if hasattr(written, "tolist") else written
+
+
+#: A number or a table by year. It is checked once the span of years is known.
+ByYear = Annotated[Any, BeforeValidator(_plain)]
+Probability = Annotated[float, Field(ge=0, le=1, strict=True)]
+Positive = Annotated[float, Field(gt=0, strict=True)]
+NotNegative = Annotated[float, Field(ge=0, strict=True)]
+Spread = Annotated[float, Field(ge=0, le=5, strict=True)]
+
+
+class Initial(Settings):
+    """Expected mature females in the first year."""
+
+    calving: NotNegative
+    receptive: NotNegative
+    resting: NotNegative
+
+
+class Pattern(Settings):
+    """From `start` on, fly in the first `fly` years of each `every`."""
+
+    start: int
+    every: Annotated[int, Field(ge=1, le=1000)]
+    fly: Annotated[int, Field(ge=1)] = 1
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if self.fly > self.every:
+            raise ValueError(f"cannot fly {self.fly} years in every {self.every}")
+        return self
+
+
+class PregnancyTests(Settings):
+    sample_size: ByYear = 0
+    years: Years | None = None
+    sensitivity: Probability = 1.0
+    specificity: Probability = 1.0
+
+
+class Strandings(Settings):
+    #: A year with a rate of 0 is not monitored.
+    reporting_rate: ByYear = 0
+    years: Years | None = None
+
+
+class SurveyDesign(Settings):
+    p_adult: ByYear
+    visibility: ByYear = 1
+    presence: ByYear = 1
+    effort: ByYear = 1
+    #: Of the female calves seen, the share catalogued. Unless set, the grey-blazed ones.
+    calf_share: ByYear = None
+    flown: Years | None = None
+    skip: Years = ()
+    pattern: Pattern | None = None
+    second_flight: Years = ()
+    pregnancy_tests: PregnancyTests = PregnancyTests()
+    strandings: Strandings = Strandings()
+
+
+class Departures(Settings):
+    """Ways in which real whales and catalogues differ from the estimator's model."""
+
+    #: Lasting differences between females, as standard deviations on the logit scale.
+    detection_sd: Spread = 0.0
+    resting_sd: Spread = 0.0
+    missed_match: Probability = 0.0
+    false_match: Probability = 0.0
+    #: Chance that a mother who would have rested is receptive instead, if her calf dies.
+    receptive_after_loss: Probability = 0.0
+    #: Whales of both sexes at which longer rests stop the population's growth.
+    carrying_capacity: Positive | None = None
+    density_exponent: Annotated[float, Field(gt=0, le=20, strict=True)] = 2.39

@@ -1,0 +1,76 @@
+"""A probability through time: a median for each year, and noise about it on the logit scale."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from operating_models.by_year import (
+    CORRELATION,
+    PROBABILITY,
+    SPREAD,
+    Floats,
+    Limits,
+    Span,
+    as_table,
+    at_key,
+    lay_out,
+)
+
+
+def scale_odds(chance: Floats, factor: Floats | float) -> Floats:
+    """The chance whose odds are `factor` times as great. A factor of 1 changes no digit."""
+    return chance * factor / (1 + chance * (factor - 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    median: Floats
+    sd: Floats
+    autocorrelation: float
+    #: The years in which the median, and the standard deviation, take their default.
+    default_years: NDArray[np.bool_]
+    default_sd_years: NDArray[np.bool_]
+
+    @classmethod
+    def read(
+        cls, written: Any, span: Span, usual: float | None = None, limits: Limits = PROBABILITY
+    ) -> Self:
+        table = as_table(written)
+        median, default_years = lay_out(table, span, limits, usual, noisy=True)
+        with at_key("sd"):
+            sd, default_sd_years = lay_out(table.get("sd", 0), span, SPREAD, 0)
+        with at_key("autocorrelation"):
+            autocorrelation = CORRELATION.check(table.get("autocorrelation", 0))
+        return cls(median, sd, autocorrelation, default_years, default_sd_years)
+
+    def realise(self, shocks: Floats, room: Floats | None = None) -> Floats:
+        """The yearly values, given a standard normal shock for each year.
+
+        With `room`, the noise acts on the share of that room, which the values never exceed.
+        """
+        if not self.sd.any():
+            return self.median.copy()
+        factor = np.exp(np.clip(self.sd * self._correlate(shocks), -30, 30))
+        if room is None:
+            return np.minimum(scale_odds(self.median, factor), 1)
+        share = np.minimum(self.median / np.maximum(room, 1e-300), 1)
+        return np.where(self.sd > 0, room * np.minimum(scale_odds(share, factor), 1), self.median)
+
+    def _correlate(self, shocks: Floats) -> Floats:
+        """A stationary AR(1) series of unit variance."""
+        if not self.autocorrelation:
+            return shocks
+        series = shocks.tolist()
+        fresh = math.sqrt(1 - self.autocorrelation**2)
+        for year in range(1, len(series)):
+            series[year] = self.autocorrelation * series[year - 1] + fresh * series[year]
+        return np.array(series)
+
+    @property
+    def sigma(self) -> float:
+        """The standard deviation of a random effect about one mean; NaN if it is not that."""
+        steady = (self.median == self.median[0]).all() and (self.sd == self.sd[0]).all()
+        return float(self.sd[0]) if steady else math.nan

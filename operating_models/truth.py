@@ -1,0 +1,122 @@
+"""What a replicate's estimates are to be judged against."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from operating_models.by_year import Floats
+from operating_models.detection import overall_detection
+from operating_models.life_cycle import CALVING, RECEPTIVE, RECRUIT, RESTING, overall_alpha
+from operating_models.model import OperatingModel
+from operating_models.population import Population
+from operating_models.rates import Rates, draw_rates, median_rates
+from operating_models.seeds import Streams
+
+_SINGLES = ("calf_survival", "rho", "maturity_age", "maturity_spread", "r_star")
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """One replicate's rates and realised numbers, under the names that estimates have."""
+
+    years: NDArray[np.int64]
+    single: dict[str, float]
+    annual: dict[str, Floats]
+    rates: Rates
+
+    def parameters(self) -> dict[str, Any]:
+        """The generating parameters, as a likelihood takes them."""
+        return _parameters(self.rates, self.annual)
+
+
+def record_truth(
+    model: OperatingModel, rates: Rates, population: Population, effort: Floats
+) -> Truth:
+    census = population.census.astype(float)
+    annual = _annual_rates(model, rates, effort) | {
+        "beta": population.beta,
+        "calving": census[:, CALVING],
+        "receptive": census[:, RECEPTIVE] + census[:, RECRUIT],
+        "resting": census[:, RESTING],
+        "parous": census[:, CALVING] + census[:, RECEPTIVE] + census[:, RESTING],
+        "total": census.sum(axis=1) / rates.female_fraction,
+    }
+    single = {name: float(getattr(rates, name)) for name in _SINGLES} | _noise(model, rates)
+    single["mean_beta"] = float(population.beta.mean())
+    single["growth_rate"] = _log_slope(annual["parous"])
+    reporting = model.plan.schedule.reporting_rate
+    if monitored := set(reporting[reporting > 0].tolist()):
+        single["reporting_rate"] = monitored.pop() if len(monitored) == 1 else math.nan
+    return Truth(rates.years, single, annual, rates)
+
+
+def median_parameters(model: OperatingModel) -> dict[str, Any]:
+    """The parameters with no yearly noise, in the form of `Truth.parameters`."""
+    rates = median_rates(model)
+    return _parameters(rates, _annual_rates(model, rates, model.plan.schedule.effort))
+
+
+def replicate_parameters(model: OperatingModel, *, seed: int, replicate: int = 0) -> dict[str, Any]:
+    """One replicate's parameters, found without simulating its whales.
+
+    β is that of a typical female with no crowding, since the rest depends on the whales.
+    """
+    rates = draw_rates(model, Streams(seed, replicate).generator("environment"))
+    return _parameters(rates, _annual_rates(model, rates, model.plan.schedule.effort))
+
+
+def _annual_rates(model: OperatingModel, rates: Rates, effort: Floats) -> dict[str, Floats]:
+    second_flight = model.plan.schedule.second_flight
+    seen = overall_detection(rates, effort, second_flight, model.departures.detection_sd)
+    return {
+        "alpha": overall_alpha(rates, model.departures),
+        "beta": rates.beta,
+        "gamma": rates.gamma,
+        "delta": rates.delta,
+        "survival": rates.survival,
+        "p_adult": seen,
+        "p_calf": seen * rates.calf_share,
+        "presence": rates.presence,
+        "visibility": rates.visibility,
+    }
+
+
+def _parameters(rates: Rates, annual: dict[str, Floats]) -> dict[str, Any]:
+    return {
+        **{name: _one_if_constant(annual[name]) for name in ("alpha", "gamma")},
+        **{name: float(getattr(rates, name)) for name in _SINGLES},
+        "initial": rates.initial.copy(),
+        **{
+            name: annual[name].copy() for name in ("beta", "delta", "survival", "p_adult", "p_calf")
+        },
+        "female_fraction": rates.female_fraction,
+        "maturity_ages": rates.maturity_ages,
+    }
+
+
+def _one_if_constant(values: Floats) -> float | Floats:
+    return float(values[0]) if (values == values[0]).all() else values.copy()
+
+
+def _noise(model: OperatingModel, rates: Rates) -> dict[str, float]:
+    """σ of β, and the σ and autocorrelation of whichever life-cycle rates have them."""
+    noise = {}
+    for rate in ("alpha", "beta", "gamma", "delta", "survival"):
+        trajectory = rates.trajectories[rate]
+        if rate == "beta" or trajectory.sd.any():
+            noise[f"sigma_{rate}"] = trajectory.sigma
+            if trajectory.autocorrelation:
+                noise[f"autocorrelation_{rate}"] = trajectory.autocorrelation
+    if model.departures.carrying_capacity or model.departures.resting_sd:
+        noise["sigma_beta"] = math.nan
+    return noise
+
+
+def _log_slope(numbers: Floats) -> float:
+    if not numbers.all():
+        return math.nan
+    time = np.arange(len(numbers)) - (len(numbers) - 1) / 2
+    return float(time @ np.log(numbers) / (time @ time))

@@ -1,0 +1,64 @@
+"""One replicate: whales, a survey of them, and the truth behind it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from operating_models.errors import InputError
+from operating_models.model import OperatingModel, load_operating_model
+from operating_models.population import Population, simulate_population
+from operating_models.rates import draw_rates
+from operating_models.seeds import Streams
+from operating_models.survey import Observations, Survey
+from operating_models.truth import Truth, record_truth
+from simest.catalogue.catalogue import Catalogue
+from simest.catalogue.fieldwork import Fieldwork
+
+#: Sets next year's effort (0 for no flight) from the catalogue so far.
+Rule = Callable[[Catalogue], float]
+
+
+@dataclass(frozen=True, eq=False)
+class Replicate:
+    catalogue: Catalogue
+    truth: Truth
+    population: Population
+    #: For each row of the catalogue, the female in `population` who began it.
+    whales: NDArray[np.int32]
+
+
+def simulate(
+    model: OperatingModel | str | Path,
+    *,
+    seed: int,
+    replicate: int = 0,
+    rule: Rule | None = None,
+    rule_from: int | None = None,
+) -> Replicate:
+    """Simulate one replicate of an operating model: a loaded one, a shipped name or a file.
+
+    With a `rule`, the effort in `rule_from` and each later year is what the rule returns when
+    given the catalogue up to the year before. That replaces the model's schedule and effort.
+    """
+    if (rule is None) != (rule_from is None):
+        raise InputError("give `rule` and `rule_from` together")
+    if not isinstance(model, OperatingModel):
+        model = load_operating_model(model)
+    streams = Streams(seed, replicate)
+    rates = draw_rates(model, streams.generator("environment"))
+    population = simulate_population(model, rates, streams)
+    survey = Survey(model, rates, population, streams)
+    effort = model.plan.schedule.effort
+    if rule is not None and rule_from is not None:
+        effort = survey.follow(lambda so_far: rule(_catalogue(so_far)), rule_from)
+    observations, whales = survey.fly(effort)
+    truth = record_truth(model, rates, population, effort)
+    return Replicate(_catalogue(observations), truth, population, whales)
+
+
+def _catalogue(seen: Observations) -> Catalogue:
+    fieldwork = Fieldwork(**seen.fieldwork)
+    return Catalogue(seen.years, seen.histories, seen.surveyed, fieldwork=fieldwork)
