@@ -1,40 +1,98 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import re
 from pathlib import Path
 
 from operating_models.errors import InputError
 
+#: Room for a million whales over 200 years, even in UTF-16.
+MAX_BYTES = 1_000_000_000
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or an office document",
+    b"\xd0\xcf\x11\xe0": "an old (.xls, .doc) or password-protected office document",
+    b"\x1f\x8b": "compressed (gzip, or R data)",
+    b"%PDF": "a PDF document",
+    b"{\\rtf": "a rich-text document",
+    b"\x89HDF": "netCDF or HDF5",
+}
+_SAMPLE = 4096
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
     """The file's text with "\\n" line ends, however Windows or a spreadsheet saved it."""
+    return decode(read_bytes(path), str(path), encoding)[0]
+
+
+def read_bytes(path: Path) -> bytes:
+    """The file's content, unless it is over the size limit."""
+    chunks: list[bytes] = []
     try:
-        raw = path.read_bytes()
+        size = path.stat().st_size
+        with path.open("rb") as file:
+            # A pipe does not know its size, so that is counted as it arrives.
+            while size <= MAX_BYTES and (chunk := file.read(1 << 22)):
+                chunks.append(chunk)
+                size = max(size, sum(map(len, chunks)))
     except OSError as error:
         raise InputError(f"{path}: cannot read the file ({error.strerror})") from None
+    if size > MAX_BYTES:
+        raise InputError(f"{path}: the file is larger than the limit of {MAX_BYTES:,} bytes")
+    return b"".join(chunks)
+
+
+def decode(raw: bytes, place: str, encoding: str | None = None) -> tuple[str, bool]:
+    """The text, and whether some of it had to be taken as Windows-1252 for want of a better clue.
+
+    Every Windows code page agrees with that one on digits, separators and unaccented letters.
+    """
+    for mark, kind in _NOT_TEXT.items():
+        if raw.startswith(mark):
+            raise InputError(f"{place}: this file is {kind}; save it as plain text")
+    encoding = encoding or _wide_encoding(raw)
     try:
-        text = raw.decode(encoding or _encoding_of(raw))
-    except (UnicodeDecodeError, LookupError) as error:
-        raise InputError(f"{path}: cannot be read as text ({error})") from None
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        text, guessed = (raw.decode(encoding), False) if encoding else _utf8_or_windows(raw)
+    except LookupError:
+        raise InputError(f"{place}: unknown encoding '{encoding}'; try utf-8 or cp1252") from None
+    except UnicodeError as error:
+        raise InputError(f"{place}: the file is not {encoding} text ({error})") from None
+    # Old exports pad with NULs and end with Ctrl-Z.
+    text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    if len(_CONTROL.findall(text, 0, _SAMPLE)) > 1 + min(len(text), _SAMPLE) / 20:
+        raise InputError(f"{place}: this is not a text file")
+    return text.replace("\0", "").replace("\r\n", "\n").replace("\r", "\n"), guessed
 
 
-def _encoding_of(raw: bytes) -> str:
+def _wide_encoding(raw: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding
-    if b"\0" in raw[:2]:
-        return "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    try:
-        raw.decode("utf-8")
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    # Without a mark, UTF-16 shows as a NUL in every second byte.
+    sample = raw[:_SAMPLE]
+    even, odd = sample[::2].count(0), sample[1::2].count(0)
+    if abs(even - odd) > len(sample) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _utf8_or_windows(raw: bytes) -> tuple[str, bool]:
+    # Byte by byte, since a file edited on two systems holds both.
+    text = raw.decode("utf-8", "surrogateescape")
+    if text.isascii():
+        return text, False
+    text, n_stray = _STRAY_BYTE.subn(_windows_letter, text)
+    return text, n_stray > 0
+
+
+def _windows_letter(stray: re.Match[str]) -> str:
+    byte = stray[0].encode("utf-8", "surrogateescape")
+    return byte.decode("cp1252", "ignore") or byte.decode("cp1252", "backslashreplace")

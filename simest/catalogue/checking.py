@@ -7,8 +7,6 @@ import numpy as np
 from operating_models.errors import InputError
 from simest.catalogue.catalogue import CALF, NOT_SEEN, Catalogue
 
-_LISTED = 10
-
 
 @dataclass(frozen=True)
 class Forbidden:
@@ -41,18 +39,20 @@ def screen(
     keep = np.ones(len(catalogue), np.bool_)
     keep[[row for row, _ in rows]] = False
     if not drop:
-        raise InputError(_refusal(forbidden, int((~keep).sum())))
+        raise InputError(verdict(forbidden))
     if not keep.any():
         raise InputError(f"every history is forbidden, so none is left to fit ({forbidden[0]})")
     return catalogue.select(keep), forbidden
 
 
-def _refusal(forbidden: list[Forbidden], n_whales: int) -> str:
+def verdict(forbidden: list[Forbidden], listed: int = 10) -> str:
+    """The first few forbidden sightings, and what can be done about them."""
+    n_whales = len({found.id for found in forbidden})
     whose = "1 whale has a history" if n_whales == 1 else f"{n_whales:,} whales have histories"
-    lines = [f"{whose} that the model forbids:", *(f"  {found}" for found in forbidden[:_LISTED])]
-    if len(forbidden) > _LISTED:
-        lines.append(f"  and {len(forbidden) - _LISTED:,} more; `simest check` lists them all")
-    lines.append("Correct the catalogue, or leave those whales out with --drop-forbidden.")
+    lines = [f"{whose} that the model forbids:", *(f"  {found}" for found in forbidden[:listed])]
+    if len(forbidden) > listed:
+        lines.append(f"  and {len(forbidden) - listed:,} more; `simest check` lists them all")
+    lines.append("Correct the catalogue, or fit without those whales by giving --drop-forbidden.")
     return "\n".join(lines)
 
 

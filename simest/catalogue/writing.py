@@ -2,60 +2,109 @@
 
 import csv
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import fields
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 import numpy as np
 
 from operating_models.errors import InputError, suggest
-from simest.catalogue.catalogue import CALF, Catalogue
+from simest.catalogue.catalogue import CALF, NO_SURVEY, NOT_SEEN, SYMBOLS, Catalogue
 from simest.catalogue.safety import safe_cell
+from simest.catalogue.words import quoted
+
+_FORMS = ("wide", "long", "inp")
 
 
 def write_catalogue(catalogue: Catalogue, path: str | Path, form: str | None = None) -> None:
-    """Write the `wide`, `long` or `inp` form; by default `inp` for a .inp file, else `wide`."""
+    """Write the `wide`, `long` or `inp` form; by default `inp` for a .inp file, else `wide`.
+
+    Tables are CSV, or tab-separated in a .tsv file. Fieldwork has its own file: `write_fieldwork`.
+    """
     path = Path(path)
-    form = form or ("inp" if path.suffix.lower() == ".inp" else "wide")
-    if form not in ("wide", "long", "inp"):
-        raise InputError(f"unknown form '{form}'; {suggest(form, ('wide', 'long', 'inp'))}")
-    with _whole_file(path) as file:
-        writer = csv.writer(file, lineterminator="\n")
-        if form == "long":
-            writer.writerow(["id", "year", "seen_as"])
-            for row, column in zip(*np.nonzero(catalogue.histories), strict=True):
-                role = "calf" if catalogue.histories[row, column] == CALF else "cow"
-                writer.writerow([safe_cell(catalogue.ids[row]), catalogue.years[column], role])
-            return
-        if form == "wide":
-            writer.writerow(["id", *catalogue.years])
-        for name, symbols in zip(catalogue.ids, catalogue.symbols().tolist(), strict=True):
-            if form == "wide":
-                writer.writerow([safe_cell(name), *symbols])
-            else:
-                file.write(f"/* {name} */ {''.join(symbols)} 1;\n")
+    named_inp = path.suffix.lower() == ".inp"
+    form = form or ("inp" if named_inp else "wide")
+    if form not in _FORMS:
+        raise InputError(f"unknown form '{form}'; {suggest(form, _FORMS)}")
+    if named_inp and form != "inp":
+        raise InputError(f"{path}: the {form} form is a table; name the file .csv or .tsv")
+    if form == "inp":
+        with _whole_file(path) as file:
+            file.writelines(_inp_lines(catalogue))
+    else:
+        _write_table(path, _wide_rows(catalogue) if form == "wide" else _long_rows(catalogue))
 
 
 def write_fieldwork(catalogue: Catalogue, path: str | Path) -> None:
     """Write the catalogue's effort and other yearly data, one row a year."""
     names = [field.name for field in fields(catalogue.fieldwork)]
-    with _whole_file(Path(path)) as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["year", *names])
-        columns = [getattr(catalogue.fieldwork, name) for name in names]
-        writer.writerows(zip(catalogue.years, *columns, strict=True))
+    columns = [map(_number_cell, getattr(catalogue.fieldwork, name)) for name in names]
+    _write_table(Path(path), [["year", *names], *zip(catalogue.years, *columns, strict=True)])
+
+
+def _number_cell(value: float) -> str:
+    return "" if np.isnan(value) else repr(float(value)).removesuffix(".0")
+
+
+def _history_strings(catalogue: Catalogue) -> Iterator[tuple[str, str]]:
+    symbols = np.frombuffer(SYMBOLS.encode(), np.uint8)
+    unseen = np.where(catalogue.surveyed, NOT_SEEN, NO_SURVEY).astype(np.int8)
+    cells = np.where(catalogue.histories == NOT_SEEN, unseen, catalogue.histories)
+    for name, history in zip(catalogue.ids, cells, strict=True):
+        yield name, symbols[history].tobytes().decode()
+
+
+def _wide_rows(catalogue: Catalogue) -> Iterator[Sequence[Any]]:
+    yield ["id", *catalogue.years]
+    for name, history in _history_strings(catalogue):
+        yield [safe_cell(name), *history]
+
+
+def _long_rows(catalogue: Catalogue) -> Iterator[Sequence[Any]]:
+    years = catalogue.years.tolist()
+    yield ["id", "year", "seen_as"]
+    for name, history in zip(map(safe_cell, catalogue.ids), catalogue.histories, strict=True):
+        for column in history.nonzero()[0].tolist():
+            yield [name, years[column], "calf" if history[column] == CALF else "cow"]
+    # Without a row of its own, a year with no sightings would be ambiguous, or lost at either end.
+    for column in np.flatnonzero(~catalogue.histories.any(axis=0)):
+        yield ["", years[column], "none seen" if catalogue.surveyed[column] else "no survey"]
+
+
+def _inp_lines(catalogue: Catalogue) -> Iterator[str]:
+    yield f"/* First year: {catalogue.years[0]} */\n"
+    yield "/* 1 seen with a calf, C catalogued as a calf, 0 not seen, . no survey */\n"
+    for name, history in _history_strings(catalogue):
+        if "*/" in name:
+            raise InputError(f"an .inp comment cannot hold the id {quoted(name)}; write a table")
+        yield f"/* {safe_cell(name)} */ {history} 1;\n"
+
+
+def _write_table(path: Path, rows: Iterable[Sequence[Any]]) -> None:
+    with _whole_file(path) as file:
+        separator = "\t" if path.suffix.lower() == ".tsv" else ","
+        csv.writer(file, delimiter=separator, lineterminator="\n").writerows(rows)
 
 
 @contextmanager
 def _whole_file(path: Path) -> Iterator[TextIO]:
-    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    """A file that appears complete or not at all, leaving any earlier one as it was."""
+    if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
+        raise InputError(f"{path}: workbooks are not written; a spreadsheet will open a .csv file")
+    # Renaming would replace a link, or a pipe such as /dev/stdout, and not write to it.
+    direct = path.exists() and not path.is_file()
+    target = path if direct else path.resolve()
+    draft = target if direct else target.with_name(f".{target.name}.{os.getpid()}.part")
     try:
         with draft.open("w", encoding="utf-8", newline="") as file:
             yield file
-        draft.replace(path)
+        if not direct:
+            draft.replace(target)
     except OSError as error:
         raise InputError(f"{path}: cannot write the file ({error.strerror})") from None
     finally:
-        draft.unlink(missing_ok=True)
+        if not direct:
+            with suppress(OSError):
+                draft.unlink()

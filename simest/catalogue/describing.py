@@ -1,0 +1,91 @@
+"""A catalogue in words and small tables, for a look before any fit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simest.catalogue.catalogue import Catalogue
+from simest.catalogue.counts import Counts
+from simest.catalogue.words import counted, year_ranges
+
+_BAR = 40
+
+
+def describe(catalogue: Catalogue) -> str:
+    """The whales, the sightings of each year, the calving intervals, and what a fit will lack."""
+    counts = catalogue.counts()
+    sections = [
+        _totals(counts),
+        _yearly(counts),
+        _histogram("Apparent calving intervals", "years", _by_gap(counts.cow_next)),
+        _histogram("Age when first seen with a calf", "age", _by_gap(counts.calf_next)),
+        _remarks(counts),
+    ]
+    return "\n\n".join(filter(None, map("\n".join, sections)))
+
+
+def _totals(counts: Counts) -> Iterator[str]:
+    cows, calves = int(counts.new_cows.sum()), int(counts.new_calves.sum())
+    span = year_ranges(counts.years.tolist())
+    yield f"{counted(cows + calves, 'whale')}, {span} ({counted(counts.surveyed.sum(), 'survey')})"
+    yield f"{cows:,} first seen as cows"
+    returned = int(counts.calf_next[:, :-1].sum())
+    yield f"{calves:,} first seen as calves, {returned:,} of them seen again"
+    yield f"{counted(int(counts.pairs.sum()), 'sighting')} with a calf"
+
+
+def _yearly(counts: Counts) -> Iterator[str]:
+    work = counts.fieldwork
+    sightings = {"pairs": counts.pairs, "new cows": counts.new_cows, "calves": counts.new_calves}
+    columns = {"year": counts.years.astype(float)}
+    columns |= {name: np.where(counts.surveyed, seen, np.nan) for name, seen in sightings.items()}
+    for names, where in (
+        (["effort"], counts.surveyed & (work.effort[counts.surveyed] != 1).any()),
+        (["seen_once", "seen_twice"], work.second_flight > 0),
+        (["tested", "positive"], work.tested > 0),
+        (["strandings"], ~np.isnan(work.strandings)),
+    ):
+        if where.any():
+            columns |= {name: np.where(where, getattr(work, name), np.nan) for name in names}
+    cells = [
+        [name, *("." if np.isnan(value) else f"{value:g}" for value in values)]
+        for name, values in columns.items()
+    ]
+    widths = [max(map(len, column)) for column in cells]
+    for row in zip(*cells, strict=True):
+        yield "  ".join(map(str.rjust, row, widths))
+
+
+def _by_gap(next_seen: NDArray[np.float64]) -> dict[int, int]:
+    """How many sightings were followed by another after each number of years."""
+    totals = {gap: int(next_seen[:, :-1].trace(gap)) for gap in range(1, len(next_seen))}
+    return {gap: total for gap, total in totals.items() if total}
+
+
+def _histogram(title: str, unit: str, totals: dict[int, int]) -> Iterator[str]:
+    if not totals:
+        return
+    mean = sum(gap * total for gap, total in totals.items()) / sum(totals.values())
+    yield f"{title} (mean {mean:.2f} years)"
+    yield f"{unit:>5}  number"
+    for gap, total in totals.items():
+        yield f"{gap:5}  {total:6}  {'#' * round(_BAR * total / max(totals.values()))}".rstrip()
+
+
+def _remarks(counts: Counts) -> Iterator[str]:
+    if unflown := counts.years[~counts.surveyed].tolist():
+        yield f"No survey in {year_ranges(unflown)}."
+    if empty := counts.years[counts.surveyed & (counts.pairs == 0)].tolist():
+        yield (
+            f"Surveyed with no pairs seen: {year_ranges(empty)}. "
+            "Give --no-survey for any of those years that had no survey."
+        )
+    if not counts.calf_next[:, :-1].any():
+        lack = "was seen again" if counts.new_calves.any() else "is in the file"
+        yield (
+            f"No whale catalogued as a calf {lack}, so a model must fix "
+            "calf_survival, rho, maturity_age and maturity_spread."
+        )
+    if not counts.cow_next[:, :-1].any():
+        yield "No cow was seen twice, so nothing informs survival or the calving cycle."

@@ -1,0 +1,228 @@
+"""Finding the table in delimited text, an Excel workbook or a DataFrame."""
+
+import csv
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from itertools import islice
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from operating_models.config.text import MAX_BYTES, decode, read_bytes
+from operating_models.errors import InputError, suggest
+from simest.catalogue.table import (
+    CERTAIN,
+    TOP_ROWS,
+    HeaderScore,
+    Row,
+    Table,
+    best_header,
+    table_under,
+)
+from simest.catalogue.words import listed, quoted
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_LINE = re.compile(r".*\n|.+")
+_FILLED_LINE = re.compile(r"\w.*")
+# Spreadsheets keep 15 digits of a number, and round the rest away.
+_EXACT_BELOW = 10**15
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The kind of table to look for."""
+
+    score: HeaderScore
+    #: Its header, in words, for when none is found.
+    header: str
+    #: What to do about a workbook with several such tables.
+    which_sheet: str = "keep one, or save it as CSV"
+
+
+@dataclass(frozen=True)
+class Text:
+    place: str
+    text: str
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Workbook:
+    place: str
+    raw: bytes
+
+
+def load(
+    source: "str | Path | pd.DataFrame", encoding: str | None = None
+) -> "Text | Workbook | pd.DataFrame":
+    """A file is judged by its content and not by its name. A DataFrame needs no loading."""
+    if not isinstance(source, str | PathLike):
+        if not hasattr(source, "iloc") or source.ndim != 2:
+            raise InputError(f"expected a path or a DataFrame, found {type(source).__name__}")
+        return source
+    path = Path(source)
+    place, raw = str(path), read_bytes(path)
+    if raw.startswith(b"PK\x03\x04"):
+        return Workbook(place, raw)
+    text, guessed = decode(raw, place, encoding)
+    if not text or text.isspace():
+        raise InputError(f"{place}: the file is empty")
+    guess = "not UTF-8, so read as Windows-1252; if letters look wrong, give --encoding"
+    return Text(place, text, (guess,) if guessed else ())
+
+
+def find_table(
+    source: "Text | Workbook | pd.DataFrame", wanted: Wanted, sheet: str | None = None
+) -> Table:
+    if isinstance(source, Workbook):
+        return _workbook_table(source, wanted, sheet)
+    if sheet is not None:
+        raise InputError("--sheet applies only to an Excel workbook")
+    if isinstance(source, Text):
+        return _text_table(source, wanted)
+    return _frame_table(source, wanted)
+
+
+def _text_table(source: Text, wanted: Wanted) -> Table:
+    def header_with(separator: str) -> tuple[float, int, str]:
+        top: list[Row] = []
+        with suppress(InputError):
+            top.extend(islice(_text_rows(source, separator, strict=False), TOP_ROWS))
+        return *best_header(top, wanted.score), separator
+
+    score, header_at, separator = max(map(header_with, ",;\t|"), key=lambda found: found[0])
+    if score < CERTAIN and (spaced := header_with(" "))[0] >= (CERTAIN if score else 1):
+        score, header_at, separator = spaced
+    if not score:
+        start = quoted(source.text.lstrip().partition("\n")[0])
+        raise InputError(f"{source.place}: found no {wanted.header}; the file starts {start}")
+    rows = _text_rows(source, separator, strict=True, lenient_rows=header_at)
+    table = table_under(source.place, rows, header_at, "line")
+    table.notes[:0] = source.notes
+    table.rows_at_least = sum(1 for _ in _FILLED_LINE.finditer(source.text)) - TOP_ROWS
+    # R's write.table gives its row names no heading.
+    top = [cells for cells in table.peek() if cells]
+    if top and all(len(cells) == len(table.header) + 1 for cells in top):
+        numbered = all(cells[0].isdigit() for cells in top) and all(cells[-1] for cells in top)
+        if numbered and separator in " \t":
+            table.header.insert(0, "")
+    return table
+
+
+def _text_rows(source: Text, separator: str, strict: bool, lenient_rows: int = 0) -> Iterator[Row]:
+    """Strictness catches an unclosed quote, which would otherwise swallow the rows after it."""
+    lines = (line[0] for line in _LINE.finditer(source.text))
+    number = 1
+    for is_strict, n_rows in ((False, lenient_rows), (strict, None)):
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=is_strict)
+        start = number
+        try:
+            for cells in islice(reader, n_rows):
+                yield number, cells
+                number = start + reader.line_num
+        except csv.Error as error:
+            raise InputError(
+                f"{source.place}, line {number}: cannot be split into cells; "
+                f"look for a stray quotation mark ({error})"
+            ) from None
+
+
+def _workbook_table(source: Workbook, wanted: Wanted, sheet: str | None) -> Table:
+    sheets = _sheets(source)
+    if sheet is not None:
+        if sheet not in sheets:
+            raise InputError(f"{source.place}: no sheet '{sheet}'; {suggest(sheet, sheets)}")
+        sheets = {sheet: sheets[sheet]}
+    headers = {
+        name: best_header(list(islice(_sheet_rows(cells, source.place), TOP_ROWS)), wanted.score)
+        for name, cells in sheets.items()
+    }
+    names = [name for name, (score, _) in headers.items() if score >= CERTAIN]
+    names = names or [name for name, (score, _) in headers.items() if score]
+    if not names:
+        raise InputError(f"{source.place}: found no {wanted.header} in {listed(list(sheets))}")
+    if names[1:]:
+        raise InputError(
+            f"{source.place}: the sheets {listed(names)} could each be the table; "
+            f"{wanted.which_sheet}"
+        )
+    place = f"{source.place}, sheet {quoted(names[0])}"
+    table = table_under(place, _sheet_rows(sheets[names[0]], place), headers[names[0]][1], "row")
+    # A sheet has no row ends: cells stop at the last one filled, in the header as elsewhere.
+    width = len(table.header)
+    table.rows = ((at, [*cells[:width], *[""] * (width - len(cells))]) for at, cells in table.rows)
+    return table
+
+
+def _sheets(source: Workbook) -> dict[str, Any]:
+    from zipfile import ZipFile
+
+    from openpyxl import load_workbook
+
+    with _workbook_faults(source.place), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and other things that are not data
+        if sum(part.file_size for part in ZipFile(io.BytesIO(source.raw)).infolist()) > MAX_BYTES:
+            raise InputError(f"{source.place}: unpacks to over the limit of {MAX_BYTES:,} bytes")
+        book = load_workbook(io.BytesIO(source.raw), read_only=True, data_only=True)
+        return {sheet.title: sheet for sheet in book.worksheets}
+
+
+def _sheet_rows(sheet: Any, place: str) -> Iterator[Row]:
+    with _workbook_faults(place):
+        sheet.reset_dimensions()  # some programs state them wrongly, which would hide rows
+        for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+            yield number, [_cell_text(_as_stored(value)) for value in values]
+
+
+@contextmanager
+def _workbook_faults(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl has no exception type of its own for a damaged file
+        raise InputError(
+            f"{place}: cannot be read as an .xlsx workbook ({error}); save it as .xlsx or CSV"
+        ) from None
+
+
+def _frame_table(frame: "pd.DataFrame", wanted: Wanted) -> Table:
+    if any(frame.index.names) or frame.index.dtype.kind not in "iu":
+        names = [name or "" for name in frame.index.names]
+        if not any(name in frame.columns for name in names):
+            frame = frame.reset_index(names=names, allow_duplicates=True)
+    header = [_cell_text(name[-1] or name[0] if type(name) is tuple else name) for name in frame]
+    if not wanted.score(header):
+        raise InputError(f"DataFrame: found no {wanted.header}; its columns are {listed(header)}")
+    return Table("DataFrame", header, _frame_rows(frame), rows_at_least=len(frame))
+
+
+def _frame_rows(frame: "pd.DataFrame", block: int = 10_000) -> Iterator[Row]:
+    import numpy as np
+
+    for start in range(0, len(frame), block):
+        columns = []
+        for _, column in frame.iloc[start : start + block].items():
+            try:
+                which, values = column.factorize()
+            except TypeError:  # cells that hold lists
+                which, values = column.map(str).factorize()
+            # A missing value has the index -1.
+            columns.append(np.array([*map(_cell_text, values), ""], object)[which].tolist())
+        yield from enumerate(zip(*columns, strict=True), start + 1)
+
+
+def _as_stored(value: Any) -> Any:
+    return float(value) if isinstance(value, int) and abs(value) >= _EXACT_BELOW else value
+
+
+def _cell_text(value: Any) -> str:
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value)) if abs(value) < _EXACT_BELOW else f"{value:.14e}"
+    return "" if value is None else str(value)

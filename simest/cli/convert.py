@@ -1,0 +1,51 @@
+"""`simest convert`: write a catalogue in another form."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from operating_models.errors import InputError
+from simest.cli.reading import (
+    CatalogueFile,
+    DropForbidden,
+    FirstCalvingAge,
+    Reader,
+    with_reader_options,
+)
+
+
+@with_reader_options
+def command(
+    file: CatalogueFile,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The .csv, .tsv or .inp to write.")],
+    form: Annotated[
+        str | None,
+        typer.Option(help="wide, long or inp. By default inp for an .inp file, else wide."),
+    ] = None,
+    fieldwork_out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the yearly fieldwork table.")
+    ] = None,
+    drop_forbidden: DropForbidden = False,
+    first_calving_age: FirstCalvingAge = 6,
+    *,
+    read: Reader,
+) -> None:
+    """Write a catalogue as a clean wide table, long table or MARK .inp file."""
+    from simest.catalogue.checking import screen
+    from simest.catalogue.words import counted
+    from simest.catalogue.writing import write_catalogue, write_fieldwork
+
+    paths = [path.resolve() for path in (file, out, fieldwork_out) if path]
+    if len(set(paths)) < len(paths):
+        raise InputError("each file needs its own name, or one would be written over another")
+    catalogue = read(file)
+    if drop_forbidden:
+        catalogue, dropped = screen(catalogue, drop=True, first_calving_age=first_calving_age)
+        for found in dropped:
+            print(f"dropped {found}", file=sys.stderr)
+    write_catalogue(catalogue, out, form)
+    if fieldwork_out:
+        write_fieldwork(catalogue, fieldwork_out)
+    print(f"Wrote {counted(len(catalogue), 'whale')} to {out}", file=sys.stderr)

@@ -1,0 +1,94 @@
+"""The options of every command that reads a catalogue, declared once.
+
+@with_reader_options
+def command(file: CatalogueFile, *, read: Reader) -> None:
+    catalogue = read(file)
+"""
+
+import inspect
+import re
+import sys
+from collections.abc import Callable
+from functools import partial, wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from operating_models.errors import InputError
+
+if TYPE_CHECKING:
+    from simest.catalogue.catalogue import Catalogue
+
+Reader = Callable[[Path], "Catalogue"]
+CatalogueFile = Annotated[
+    Path,
+    typer.Argument(help="A catalogue: CSV, TSV, xlsx or MARK .inp.", show_default=False),
+]
+DropForbidden = Annotated[
+    bool,
+    typer.Option("--drop-forbidden", help="Leave out whales whose histories the model forbids."),
+]
+FirstCalvingAge = Annotated[
+    int, typer.Option(min=1, metavar="AGE", help="The earliest age at which a female can calve.")
+]
+
+#: The keywords of `read_catalogue`: type, placeholder and help. A list may be given repeatedly.
+_OPTIONS: dict[str, tuple[Any, str, str]] = {
+    "fieldwork": (Path, "FILE", "Yearly effort, second flights, pregnancy tests and strandings."),
+    "first_year": (int, "YEAR", "The year of the first occasion."),
+    "years": (list[str], "YEARS", "Every year surveyed, as in 1979-1985,1987-2020."),
+    "no_survey": (list[str], "YEARS", "Years without a survey, as in 1986,2001-2002."),
+    "none_seen": (list[str], "YEARS", "Years whose survey saw no whale."),
+    "codes": (list[str], "CODE=MEANING", "What the file's own codes mean, as in 2=C,NA=0."),
+    "columns": (list[str], "ROLE=NAME", "The column that holds id, year, seen_as, ch or freq."),
+    "repeated_ids": (str, "HOW", "'merge' rows with one id, or keep them 'separate'."),
+    "season_start": (int, "MONTH", "The month, 1 to 12, in which a season starts."),
+    "date_order": (str, "ORDER", "'dmy' or 'mdy', for dates that could be either."),
+    "group_columns": (int, "N", "How many numbers after an .inp history are counts."),
+    "group": (int, "N", "Read only this group of an .inp file."),
+    "sheet": (str, "NAME", "The sheet of a workbook."),
+    "encoding": (str, "NAME", "The encoding of a text file, such as cp1251."),
+}
+
+
+def with_reader_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the reader's options in place of its `read` parameter."""
+
+    @wraps(command)
+    def with_options(**arguments: Any) -> None:
+        options = {name: arguments.pop(name, None) for name in _OPTIONS}
+        command(**arguments, read=partial(_read, options=options))
+
+    own = inspect.signature(command, eval_str=True).parameters
+    parameters = [own[name] for name in own if name != "read"] + list(map(_parameter, _OPTIONS))
+    vars(with_options)["__signature__"] = inspect.Signature(parameters)
+    with_options.__annotations__ = {found.name: found.annotation for found in parameters}
+    return with_options
+
+
+def _parameter(name: str) -> inspect.Parameter:
+    kind, placeholder, text = _OPTIONS[name]
+    option = typer.Option(metavar=placeholder, help=text, rich_help_panel="Reading the catalogue")
+    annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
+
+
+def _read(file: Path, options: dict[str, Any]) -> "Catalogue":
+    from simest.catalogue.reading import read_catalogue
+
+    given = {name: value for name, value in options.items() if value is not None}
+    given |= {name: _pairs(name, given.get(name, [])) for name in ("codes", "columns")}
+    catalogue = read_catalogue(file, **given)
+    for note in catalogue.notes:
+        print(f"note: {note}", file=sys.stderr)
+    return catalogue
+
+
+def _pairs(name: str, values: list[str]) -> dict[str, str]:
+    parts = [part for value in values for part in re.findall(r"([^=]*=[^,]*|.+),?", value)]
+    if odd := [part for part in parts if "=" not in part]:
+        raise InputError(f"--{name}: expected {_OPTIONS[name][1]}, found '{odd[0]}'")
+    return {key.strip(): value.strip() for key, value in (part.split("=", 1) for part in parts)}
