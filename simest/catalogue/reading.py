@@ -14,9 +14,11 @@ from simest.catalogue.inp import is_inp, read_inp
 from simest.catalogue.long import read_long
 from simest.catalogue.options import ReadOptions, YearList, year_list
 from simest.catalogue.records import Records, assemble
-from simest.catalogue.sources import Text, Wanted, Workbook, find_table, load
+from simest.catalogue.sources import Text, find_table, load
 from simest.catalogue.strings import read_ch
+from simest.catalogue.table import Wanted
 from simest.catalogue.wide import read_wide
+from simest.catalogue.workbook import Workbook
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,48 +1,35 @@
 """Finding the table in delimited text, an Excel workbook or a DataFrame."""
 
 import csv
-import io
 import re
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from operating_models.config.text import MAX_BYTES, decode, read_bytes
-from operating_models.errors import InputError, suggest
+from operating_models.config.text import decode, read_bytes
+from operating_models.errors import InputError
 from simest.catalogue.table import (
     CERTAIN,
     TOP_ROWS,
-    HeaderScore,
     Row,
     Table,
+    Wanted,
     best_header,
+    cell_text,
     table_under,
 )
 from simest.catalogue.words import listed, quoted
+from simest.catalogue.workbook import Workbook, workbook_table
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _LINE = re.compile(r".*\n|.+")
 _FILLED_LINE = re.compile(r"\w.*")
-# Spreadsheets keep 15 digits of a number, and round the rest away.
-_EXACT_BELOW = 10**15
-
-
-@dataclass(frozen=True)
-class Wanted:
-    """The kind of table to look for."""
-
-    score: HeaderScore
-    #: Its header, in words, for when none is found.
-    header: str
-    #: What to do about a workbook with several such tables.
-    which_sheet: str = "keep one, or save it as CSV"
 
 
 @dataclass(frozen=True)
@@ -50,12 +37,6 @@ class Text:
     place: str
     text: str
     notes: tuple[str, ...]
-
-
-@dataclass(frozen=True)
-class Workbook:
-    place: str
-    raw: bytes
 
 
 def load(
@@ -81,7 +62,7 @@ def find_table(
     source: "Text | Workbook | pd.DataFrame", wanted: Wanted, sheet: str | None = None
 ) -> Table:
     if isinstance(source, Workbook):
-        return _workbook_table(source, wanted, sheet)
+        return workbook_table(source, wanted, sheet)
     if sheet is not None:
         raise InputError("--sheet applies only to an Excel workbook")
     if isinstance(source, Text):
@@ -133,71 +114,12 @@ def _text_rows(source: Text, separator: str, strict: bool, lenient_rows: int = 0
             ) from None
 
 
-def _workbook_table(source: Workbook, wanted: Wanted, sheet: str | None) -> Table:
-    sheets = _sheets(source)
-    if sheet is not None:
-        if sheet not in sheets:
-            raise InputError(f"{source.place}: no sheet '{sheet}'; {suggest(sheet, sheets)}")
-        sheets = {sheet: sheets[sheet]}
-    headers = {
-        name: best_header(list(islice(_sheet_rows(cells, source.place), TOP_ROWS)), wanted.score)
-        for name, cells in sheets.items()
-    }
-    names = [name for name, (score, _) in headers.items() if score >= CERTAIN]
-    names = names or [name for name, (score, _) in headers.items() if score]
-    if not names:
-        raise InputError(f"{source.place}: found no {wanted.header} in {listed(list(sheets))}")
-    if names[1:]:
-        raise InputError(
-            f"{source.place}: the sheets {listed(names)} could each be the table; "
-            f"{wanted.which_sheet}"
-        )
-    place = f"{source.place}, sheet {quoted(names[0])}"
-    table = table_under(place, _sheet_rows(sheets[names[0]], place), headers[names[0]][1], "row")
-    # A sheet has no row ends: cells stop at the last one filled, in the header as elsewhere.
-    width = len(table.header)
-    table.rows = ((at, [*cells[:width], *[""] * (width - len(cells))]) for at, cells in table.rows)
-    return table
-
-
-def _sheets(source: Workbook) -> dict[str, Any]:
-    from zipfile import ZipFile
-
-    from openpyxl import load_workbook
-
-    with _workbook_faults(source.place), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and other things that are not data
-        if sum(part.file_size for part in ZipFile(io.BytesIO(source.raw)).infolist()) > MAX_BYTES:
-            raise InputError(f"{source.place}: unpacks to over the limit of {MAX_BYTES:,} bytes")
-        book = load_workbook(io.BytesIO(source.raw), read_only=True, data_only=True)
-        return {sheet.title: sheet for sheet in book.worksheets}
-
-
-def _sheet_rows(sheet: Any, place: str) -> Iterator[Row]:
-    with _workbook_faults(place):
-        sheet.reset_dimensions()  # some programs state them wrongly, which would hide rows
-        for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-            yield number, [_cell_text(_as_stored(value)) for value in values]
-
-
-@contextmanager
-def _workbook_faults(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl has no exception type of its own for a damaged file
-        raise InputError(
-            f"{place}: cannot be read as an .xlsx workbook ({error}); save it as .xlsx or CSV"
-        ) from None
-
-
 def _frame_table(frame: "pd.DataFrame", wanted: Wanted) -> Table:
     if any(frame.index.names) or frame.index.dtype.kind not in "iu":
         names = [name or "" for name in frame.index.names]
         if not any(name in frame.columns for name in names):
             frame = frame.reset_index(names=names, allow_duplicates=True)
-    header = [_cell_text(name[-1] or name[0] if type(name) is tuple else name) for name in frame]
+    header = [cell_text(name[-1] or name[0] if type(name) is tuple else name) for name in frame]
     if not wanted.score(header):
         raise InputError(f"DataFrame: found no {wanted.header}; its columns are {listed(header)}")
     return Table("DataFrame", header, _frame_rows(frame), rows_at_least=len(frame))
@@ -214,15 +136,5 @@ def _frame_rows(frame: "pd.DataFrame", block: int = 10_000) -> Iterator[Row]:
             except TypeError:  # cells that hold lists
                 which, values = column.map(str).factorize()
             # A missing value has the index -1.
-            columns.append(np.array([*map(_cell_text, values), ""], object)[which].tolist())
+            columns.append(np.array([*map(cell_text, values), ""], object)[which].tolist())
         yield from enumerate(zip(*columns, strict=True), start + 1)
-
-
-def _as_stored(value: Any) -> Any:
-    return float(value) if isinstance(value, int) and abs(value) >= _EXACT_BELOW else value
-
-
-def _cell_text(value: Any) -> str:
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value)) if abs(value) < _EXACT_BELOW else f"{value:.14e}"
-    return "" if value is None else str(value)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
+from typing import Any
 
 from operating_models.errors import InputError
 from simest.catalogue.words import counted, listed, name_key, quoted
@@ -14,8 +15,21 @@ HeaderScore = Callable[[Sequence[str]], float]
 CERTAIN = 1000
 #: How far down the header may be.
 TOP_ROWS = 100
+#: Spreadsheets keep 15 digits of a number, and round the rest away.
+EXACT_BELOW = 10**15
 
-_TOTALS = {"total", "totals", "sum", "grand total"}
+_TOTALS = {"total", "totals", "grand total"}
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The kind of table to look for."""
+
+    score: HeaderScore
+    #: Its header, in words, for when none is found.
+    header: str
+    #: What to do about a workbook with several such tables.
+    which_sheet: str = "keep one, or save it as CSV"
 
 
 @dataclass
@@ -81,8 +95,24 @@ class Table:
         return [at for at, heading in enumerate(self.header) if at not in used and heading.strip()]
 
     def ignore_others(self, used: Collection[int | None]) -> None:
-        if ignored := [self.header[column] for column in self.others(used)]:
+        top = self.peek()
+        ignored = [
+            heading if heading.strip() else f"column {column + 1}"
+            for column, heading in enumerate(self.header)
+            if column not in used and (heading.strip() or is_filled(top, column))
+        ]
+        if ignored:
             self.notes.append(f"ignored {counted(len(ignored), 'column')}: {listed(ignored)}")
+
+
+def cell_text(value: Any) -> str:
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value)) if abs(value) < EXACT_BELOW else f"{value:.14e}"
+    return "" if value is None else str(value)
+
+
+def is_filled(rows: Iterable[Sequence[str]], column: int) -> bool:
+    return any(cells[column].strip() for cells in rows if len(cells) > column)
 
 
 def best_header(top: Sequence[Row], score: HeaderScore) -> tuple[float, int]:

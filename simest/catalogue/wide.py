@@ -11,7 +11,7 @@ from simest.catalogue.limits import check_span, check_whales
 from simest.catalogue.marks import CALF_MARK, COW_MARK, UNKNOWN, ZERO, Marks, unknown_code
 from simest.catalogue.options import ReadOptions
 from simest.catalogue.records import Records, clean_id, occasion_years
-from simest.catalogue.table import Table
+from simest.catalogue.table import Table, is_filled
 from simest.catalogue.words import quoted
 
 
@@ -70,7 +70,7 @@ def _id_column(table: Table, occasions: Sequence[int], options: ReadOptions) -> 
         return column
     top = table.peek()
     for column in sorted(set(range(len(table.header))) - set(occasions)):
-        if any("".join(cells[column : column + 1]).strip() for cells in top):
+        if is_filled(top, column):
             table.notes.append(
                 f"took the ids from column {column + 1}, {quoted(table.header[column])}; "
                 "--columns id=NAME chooses another, and --columns id= none"

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from operating_models.errors import InputError, suggest
 from simest.catalogue.dates import parse_when
-from simest.catalogue.sources import Wanted, find_table, load
-from simest.catalogue.table import CERTAIN, Row, Table
+from simest.catalogue.sources import find_table, load
+from simest.catalogue.table import CERTAIN, Row, Table, Wanted
 from simest.catalogue.words import listed, name_key, plain, quoted
 
 if TYPE_CHECKING:
