@@ -2,6 +2,21 @@
 
 from simest.testing import reference, strategies
 from simest.testing.cases import Case
+from simest.testing.command import Command
+from simest.testing.outcomes import Outcome, Report
+from simest.testing.properties import PROPERTIES
+from simest.testing.runner import check, verify
 from simest.testing.support import Support
 
-__all__ = ["Case", "Support", "reference", "strategies"]
+__all__ = [
+    "PROPERTIES",
+    "Case",
+    "Command",
+    "Outcome",
+    "Report",
+    "Support",
+    "check",
+    "reference",
+    "strategies",
+    "verify",
+]

@@ -1,0 +1,106 @@
+"""`simest verify`: find faults in likelihood code."""
+
+import shlex
+import tempfile
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated
+
+import typer
+
+_FEATURES = "What your code supports"
+
+
+def command(
+    context: typer.Context,
+    target: Annotated[
+        str,
+        typer.Argument(help="FILE.py:FUNCTION, or with --command a program and its arguments."),
+    ],
+    gradient: Annotated[
+        str | None, typer.Option(help="Code for the gradient, given in the same way as TARGET.")
+    ] = None,
+    is_command: Annotated[
+        bool, typer.Option("--command", help="TARGET is a command that exchanges lines of JSON.")
+    ] = False,
+    one_shot: Annotated[
+        bool, typer.Option("--one-shot", help="TARGET is a command to start afresh for each call.")
+    ] = False,
+    without: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="delta, yearly-survival, yearly-beta, skipped-years, calves or boundaries.",
+            metavar="FEATURE",
+            rich_help_panel=_FEATURES,
+        ),
+    ] = None,
+    having: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--with",
+            help="yearly-alpha, yearly-gamma, female-fraction or maturity-ages.",
+            metavar="FEATURE",
+            rich_help_panel=_FEATURES,
+        ),
+    ] = None,
+    recruit_split: Annotated[
+        str, typer.Option(help="consistent, as_printed or both.", rich_help_panel=_FEATURES)
+    ] = "consistent",
+    only: Annotated[
+        list[str] | None, typer.Option(help="Try this property alone.", metavar="PROPERTY")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same cases.")] = 0,
+    examples: Annotated[int, typer.Option(help="How many small cases to generate.")] = 100,
+    timeout: Annotated[
+        float, typer.Option(help="Seconds allowed for a call; the first gets three times this.")
+    ] = 10.0,
+) -> None:
+    """Test code for the likelihood, f(parameters, histories), and show a minimal failing case."""
+    from simest.testing import PROPERTIES, Command, Support
+    from simest.testing.runner import outcomes
+
+    def code(text: str) -> Command | str:
+        return Command(text, one_shot) if is_command or one_shot else text
+
+    support = Support.declared(having or (), without or (), recruit_split)
+    slopes = code(gradient) if gradient else None
+    results = []
+    with _no_hypothesis_folder():
+        for outcome in outcomes(
+            code(target), slopes, support, only or PROPERTIES, seed, examples, timeout
+        ):
+            print(outcome.summary(), flush=True)
+            results.append(outcome)
+
+    failed = [outcome for outcome in results if outcome.failure]
+    for outcome in failed:
+        print(f"\n{outcome.explain(_replay(context, outcome.name))}")
+    tally = Counter(outcome.status for outcome in results)
+    print("\n" + ", ".join(f"{count} {status}" for status, count in sorted(tally.items())))
+    if failed:
+        raise typer.Exit(1)
+
+
+def _replay(context: typer.Context, name: str) -> str:
+    """The command that was given, for one property alone."""
+    words = ["simest", "verify", context.params["target"]]
+    for option in context.command.params:
+        value = context.params[option.name or ""]
+        if option.name not in ("target", "only", "seed") and value and value != option.default:
+            for each in value if isinstance(value, list | tuple) else [value]:
+                words += [option.opts[0]] if each is True else [option.opts[0], str(each)]
+    return shlex.join([*words, "--seed", str(context.params["seed"]), "--only", name])
+
+
+@contextmanager
+def _no_hypothesis_folder() -> Iterator[None]:
+    """Hypothesis would otherwise leave its cache wherever the command is run."""
+    from hypothesis.configuration import set_hypothesis_home_dir
+
+    with tempfile.TemporaryDirectory() as scratch:
+        set_hypothesis_home_dir(scratch)
+        try:
+            yield
+        finally:
+            set_hypothesis_home_dir(None)

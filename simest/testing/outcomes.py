@@ -1,0 +1,139 @@
+"""What became of each property, and a failure set out for a person to read."""
+
+import math
+import textwrap
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from simest.testing.cases import Case
+from simest.testing.failures import Failure
+from simest.testing.model import YEARLY
+
+_MOST_WHALES_SHOWN = 8
+_WIDTH = 96
+
+
+@dataclass(frozen=True)
+class Outcome:
+    name: str
+    statement: str
+    #: How many cases were tried, the failing one included.
+    cases: int = 0
+    failure: Failure | None = None
+    #: Why the property was not tried, if it was not.
+    skipped: str | None = None
+
+    @property
+    def status(self) -> str:
+        return "failed" if self.failure else "skipped" if self.skipped else "passed"
+
+    def summary(self) -> str:
+        """One line."""
+        note = self.skipped or f"{_count(self.cases, 'case')}"
+        if self.failure:
+            note = f"{self.failure.kind}: {_size(self.failure.case)}"
+        return f"{self.status.upper() if self.failure else self.status:<8} {self.name:<22} {note}"
+
+    def explain(self, replay: str) -> str:
+        """The property in words, what went wrong, the case, and how to see it again."""
+        if (failure := self.failure) is None:
+            return self.summary()
+        first, *quoted = failure.what.split("\n")
+        sentence = textwrap.wrap(first[0].upper() + first[1:], _WIDTH, break_on_hyphens=False)
+        parts = [
+            [self.statement],
+            [*sentence, *quoted, *_values(failure)],
+            [f"The case ({_size(failure.case)}; 1 with a calf, 2 as a calf):"],
+            _table(failure.case),
+            [f"To replay: {replay}"],
+        ]
+        if failure.case.whales <= _MOST_WHALES_SHOWN:
+            parts.append(["The case in Python:", *_as_python(failure.case)])
+        body = "\n\n".join("\n".join(part) for part in parts)
+        return f"FAILED {self.name}\n{textwrap.indent(body, '  ')}"
+
+
+@dataclass(frozen=True)
+class Report:
+    outcomes: tuple[Outcome, ...]
+    seed: int
+
+    @property
+    def passed(self) -> bool:
+        return not self.failed
+
+    @property
+    def failed(self) -> list[Outcome]:
+        return [outcome for outcome in self.outcomes if outcome.failure]
+
+    def __bool__(self) -> bool:
+        # So that `assert verify(...)` cannot pass for faulty code.
+        return self.passed
+
+    def __str__(self) -> str:
+        details = [
+            outcome.explain(f"verify(..., only=[{outcome.name!r}], seed={self.seed})")
+            for outcome in self.failed
+        ]
+        return "\n\n".join(["\n".join(map(Outcome.summary, self.outcomes)), *details])
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def _size(case: Case) -> str:
+    return f"{_count(case.whales, 'whale')}, {case.years} years"
+
+
+def _values(failure: Failure) -> Iterator[str]:
+    if failure.expected is not None and failure.found is not None:
+        yield f"  expected    {failure.expected:.10g}"
+        yield f"  found       {failure.found:.10g}"
+        if failure.expected and math.isfinite(difference := failure.found - failure.expected):
+            yield f"  difference  {difference:+.3g}"
+
+
+def _table(case: Case) -> list[str]:
+    """Whales and varying rates by year, then the values that are the same in all years."""
+    varying = [name for name in YEARLY if np.ptp(case.parameters[name])]
+    rows: dict[str, Any] = {"year": range(case.years)}
+    for number, history in enumerate(case.histories[:_MOST_WHALES_SHOWN], 1):
+        rows[f"whale {number}"] = history
+    rows |= {name: case.parameters[name] for name in varying}
+    width = max(len(f"{value:.4g}") for row in rows.values() for value in row)
+    lines = [
+        f"  {label:<9}" + "".join(f" {value:>{width}.4g}" for value in row)
+        for label, row in rows.items()
+    ]
+    if case.whales > _MOST_WHALES_SHOWN:
+        lines.insert(1 + _MOST_WHALES_SHOWN, f"  and {case.whales - _MOST_WHALES_SHOWN} more")
+    steady = ", ".join(
+        f"{name}={np.ravel(value)[0] if name in YEARLY else np.asarray(value).tolist()}".replace(
+            " ", ""
+        )
+        for name, value in case.parameters.items()
+        if name not in varying
+    )
+    return [*lines, "", *textwrap.wrap(steady, _WIDTH, initial_indent="  ", subsequent_indent="  ")]
+
+
+def _as_python(case: Case) -> list[str]:
+    def literal(value: Any) -> str:
+        if not isinstance(value, np.ndarray):
+            return repr(value)
+        if np.ptp(value) == 0:
+            return f"np.full({len(value)}, {value[0]})"
+        return f"np.array({value.tolist()})"
+
+    lines = ["  parameters = dict("]
+    for name, value in case.parameters.items():
+        entry = f"{name}={literal(value)},"
+        if len(lines) > 1 and len(lines[-1]) + len(entry) < _WIDTH:
+            lines[-1] += f" {entry}"
+        else:
+            lines.append(f"      {entry}")
+    return [*lines, "  )", f"  histories = np.array({case.histories.tolist()})"]

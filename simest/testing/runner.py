@@ -1,0 +1,120 @@
+"""Trying the properties on a piece of code."""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+from unittest import SkipTest
+
+from operating_models.errors import InputError, suggest
+from simest.testing.cases import Case
+from simest.testing.failures import Failure, Kind
+from simest.testing.outcomes import Outcome, Report
+from simest.testing.properties import BY_NAME, PROPERTIES, Property
+from simest.testing.shrinking import shrink
+from simest.testing.subject import Code, Subject, TimedCode
+from simest.testing.support import DEFAULT_SUPPORT, Support
+
+EXAMPLES, TIMEOUT = 100, 10.0
+_LONGEST_TIMEOUT = 86_400
+
+
+def verify(
+    likelihood: Code,
+    *,
+    gradient: Code | None = None,
+    support: Support = DEFAULT_SUPPORT,
+    only: Iterable[str] = PROPERTIES,
+    seed: int = 0,
+    examples: int = EXAMPLES,
+    timeout: float = TIMEOUT,
+) -> Report:
+    """Try the properties on `likelihood(parameters, histories)`, and report on each.
+
+    The code is a function, "FILE.py:FUNCTION" or a `Command`. `timeout` is in seconds a call.
+    """
+    return Report(
+        tuple(outcomes(likelihood, gradient, support, only, seed, examples, timeout)), seed
+    )
+
+
+def check(
+    likelihood: Code,
+    name: str,
+    *,
+    gradient: Code | None = None,
+    support: Support = DEFAULT_SUPPORT,
+    seed: int = 0,
+    examples: int = EXAMPLES,
+    timeout: float = TIMEOUT,
+) -> None:
+    """One property as the body of a test, which fails with the minimal case or is skipped."""
+    __tracebackhide__ = True
+    (outcome,) = outcomes(likelihood, gradient, support, [name], seed, examples, timeout)
+    if outcome.skipped:
+        raise SkipTest(outcome.skipped)
+    if outcome.failure:
+        raise AssertionError(outcome.explain(f"run this test again (its seed is {seed})"))
+
+
+def outcomes(
+    likelihood: Code,
+    gradient: Code | None,
+    support: Support,
+    only: Iterable[str],
+    seed: int,
+    examples: int,
+    timeout: float,
+) -> Iterator[Outcome]:
+    """Each property's outcome as soon as it is known."""
+    chosen = _choose([only] if isinstance(only, str) else list(only))
+    _check_options(seed, examples, timeout)
+    subject = Subject(
+        TimedCode(likelihood, "negative_log_likelihood", timeout),
+        None if gradient is None else TimedCode(gradient, "gradient", timeout),
+        support,
+    )
+    hung = False
+    try:
+        for each in chosen:
+            if obstacle := "the code hung earlier" if hung else each.obstacle(subject):
+                yield Outcome(each.name, each.statement, skipped=obstacle)
+                continue
+            outcome = _try(each, subject, each.cases(support, seed, examples))
+            hung = outcome.failure is not None and outcome.failure.kind in (Kind.HUNG, Kind.SILENT)
+            yield outcome
+    finally:
+        subject.stop()
+
+
+def _choose(names: list[str]) -> list[Property]:
+    if not names:
+        raise InputError("no property was chosen")
+    for name in names:
+        if name not in BY_NAME:
+            raise InputError(f"no property is named '{name}'; {suggest(name, PROPERTIES)}")
+    return [each for name, each in BY_NAME.items() if name in names]
+
+
+def _check_options(seed: int, examples: int, timeout: float) -> None:
+    if seed < 0:
+        raise InputError(f"seed: expected 0 or more, found {seed}")
+    if examples < 1:
+        raise InputError(f"examples: expected 1 or more, found {examples}")
+    if not 0 < timeout <= _LONGEST_TIMEOUT:
+        raise InputError(f"timeout: expected seconds above 0 and within a day, found {timeout}")
+
+
+def _try(wanted: Property, subject: Subject, cases: list[Case]) -> Outcome:
+    attempt = partial(_failure_of, wanted, subject)
+    for tried, case in enumerate(cases, 1):
+        if failure := attempt(case):
+            smallest = shrink(case, failure, attempt, subject.support)
+            return Outcome(wanted.name, wanted.statement, tried, smallest)
+    return Outcome(wanted.name, wanted.statement, len(cases))
+
+
+def _failure_of(wanted: Property, subject: Subject, case: Case) -> Failure | None:
+    try:
+        wanted.check(subject, case)
+    except Failure as failure:
+        return failure
+    return None
