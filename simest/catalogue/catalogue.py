@@ -112,7 +112,7 @@ class Catalogue:
             raise InputError(f"the year {year} is outside the catalogue's span, {first}-{last}")
         n = int(year - first) + 1
         histories = self.histories[:, :n]
-        seen = histories.any(axis=1)
+        seen = np.count_nonzero(histories, axis=1) > 0
         return replace(
             self,
             years=self.years[:n],

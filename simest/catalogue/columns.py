@@ -86,7 +86,7 @@ def numbered_columns(header: Sequence[str]) -> list[int]:
     for column, heading in enumerate(header):
         if match := re.fullmatch(r"(\D*)(\d{1,3})", heading.strip()):
             series[match[1].lower()].append((int(match[2]), column))
-    longest = sorted(max(series.values(), key=len, default=[]))
+    longest = max(map(sorted, series.values()), key=len, default=[])
     numbers = [number for number, _ in longest]
     if len(numbers) < 3 or numbers != list(range(numbers[0], numbers[0] + len(numbers))):
         return []

@@ -38,7 +38,8 @@ def parse_when(cell: str) -> When | None:
         year, rest = int(match[1]), int(match[2])
         return When(year) if rest in (year + 1, (year + 1) % 100) else _on(year, rest, 1)
     if match := re.fullmatch(rf"({YEAR})(\d\d)(\d\d)|({YEAR})[-/. ](\d\d?)[-/. ](\d\d?)", text):
-        return _on(*(int(part) for part in match.groups() if part))
+        year, month, day_of_month = (int(part) for part in match.groups() if part)
+        return _on(year, month, day_of_month)
     if match := re.fullmatch(r"([1-6]\d{4})(?:\.\d+)?", text):
         day = _SPREADSHEET_DAY_ZERO + timedelta(int(match[1]))
         return _on(day.year, day.month, day.day)

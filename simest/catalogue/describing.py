@@ -29,10 +29,10 @@ def _totals(counts: Counts) -> Iterator[str]:
     cows, calves = int(counts.new_cows.sum()), int(counts.new_calves.sum())
     span = year_ranges(counts.years.tolist())
     yield f"{counted(cows + calves, 'whale')}, {span} ({counted(counts.surveyed.sum(), 'survey')})"
-    yield f"{cows:,} first seen as cows"
+    yield f"First seen as cows: {cows:,}"
     returned = int(counts.calf_next[:, :-1].sum())
-    yield f"{calves:,} first seen as calves, {returned:,} of them seen again"
-    yield f"{counted(int(counts.pairs.sum()), 'sighting')} with a calf"
+    yield f"First seen as calves: {calves:,} ({returned:,} seen again)"
+    yield f"Sightings with a calf: {counts.pairs.sum():,.0f}"
 
 
 def _yearly(counts: Counts) -> Iterator[str]:

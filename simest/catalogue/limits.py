@@ -4,6 +4,8 @@ from operating_models.errors import InputError
 
 MAX_YEARS = 200
 MAX_WHALES = 1_000_000
+#: As many as a spreadsheet has.
+MAX_COLUMNS = 16_384
 
 
 def check_span(first: int, last: int, place: str) -> None:

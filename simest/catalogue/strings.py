@@ -15,7 +15,7 @@ from simest.catalogue.records import Records, clean_id, occasion_years
 from simest.catalogue.table import Table
 from simest.catalogue.words import counted, quoted
 
-_WHOLE = re.compile(r"([+-]?\d{1,18})(?:[.,]0*)?")
+_WHOLE = re.compile(r"([+-]?\d{1,18})(?:[.,]0{0,2}|\.0+)?(?:[eE]\+?(\d\d?))?")
 # marked puts commas between occasions; people add quotes to keep a spreadsheet off the zeros.
 _PACKING = re.compile(r"""[\s,'"=]+""")
 
@@ -38,7 +38,8 @@ class Strings:
 
 
 def whole_number(cell: str) -> int | None:
-    return int(match[1]) if (match := _WHOLE.fullmatch(cell.strip())) else None
+    match = _WHOLE.fullmatch(cell.strip())
+    return int(match[1]) * 10 ** int(match[2] or 0) if match else None
 
 
 def read_ch(table: Table, ch: int, options: ReadOptions) -> Records:

@@ -6,6 +6,7 @@ from itertools import chain, islice
 from typing import Any
 
 from operating_models.errors import InputError
+from simest.catalogue.limits import MAX_COLUMNS
 from simest.catalogue.words import counted, listed, name_key, quoted
 
 #: A row's number, as an editor or a spreadsheet shows it, and its cells.
@@ -117,13 +118,15 @@ def is_filled(rows: Iterable[Sequence[str]], column: int) -> bool:
 
 def best_header(top: Sequence[Row], score: HeaderScore) -> tuple[float, int]:
     """The score and index of the first row among those most like the header."""
-    scores = [score(cells) for _, cells in top] or [0]
+    scores = [score(cells[:MAX_COLUMNS]) for _, cells in top] or [0]
     return max(scores), scores.index(max(scores))
 
 
 def table_under(place: str, rows: Iterator[Row], header_at: int, unit: str) -> Table:
     """The table whose header is the row with this index."""
     *above, (_, header) = islice(rows, header_at + 1)
+    if len(header) > MAX_COLUMNS:
+        raise InputError(f"{place}: more columns than the limit of {MAX_COLUMNS:,}")
     table = Table(place, list(header), rows, unit)
     if titles := sum(bool("".join(cells).strip()) for _, cells in above):
         table.notes.append(f"skipped {counted(titles, unit)} above the header")

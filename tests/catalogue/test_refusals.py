@@ -41,6 +41,8 @@ HEAD = "id,2000,2001\n"
         ("ch\n010\n010\n0100\n", "line 4: '0100' has 4 occasions and others have 3$"),
         ("ch\n1.001E+20\n", "rounded to a number"),
         ("ch,freq\n10,1.5\n", "expected a whole number, found '1.5'"),
+        ("ch,freq\n10,2e+06\n", "more whales than the limit"),
+        pytest.param("ch" + "," * 16_384, "more columns than the limit", id="columns"),
         ("ch,freq\n10,-1\n", "losses on capture"),
         ("ch,freq\n10,1000001\n", "more whales than the limit of 1,000,000"),
         ("ch\n" + "0" * 200 + "1\n", "limit of 200 years"),
