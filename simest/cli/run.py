@@ -1,0 +1,46 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    study: Annotated[str, typer.Argument(help="A shipped study's name, or a TOML file.")],
+    replicates: Annotated[
+        int | None, typer.Option(help="Replicates of each scenario, in place of the file's.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="A seed in place of the file's.")] = None,
+    jobs: Annotated[
+        int | None, typer.Option(help="Worker processes. By default, one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this dask scheduler's workers.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Folder for the results. By default, runs/STUDY.")
+    ] = None,
+) -> None:
+    """Simulate and refit a study. The same command carries on a run that was stopped."""
+    from rich.console import Console
+
+    from simest.study.loading import load_study
+    from simest.study.runner import run_study
+    from simest.study.storage.results import RESULTS
+
+    loaded = load_study(study, replicates=replicates, seed=seed)
+    folder = out or Path("runs", loaded.name)
+    try:
+        results = run_study(loaded, out=folder, jobs=jobs, scheduler=scheduler)
+    except KeyboardInterrupt:
+        typer.echo(
+            f"Stopped. Finished replicates are kept in {folder}; the same command carries on.",
+            err=True,
+        )
+        raise typer.Exit(130) from None
+    with results:
+        Console().print(
+            f"{results.attrs['fits_done']:,} fits are in {folder / RESULTS}",
+            markup=False,
+            highlight=False,
+            soft_wrap=True,
+        )

@@ -1,0 +1,20 @@
+"""The simplest estimator, and a pattern for writing one's own."""
+
+import numpy as np
+
+from simest.catalogue.catalogue import COW, Catalogue
+
+
+def estimate(catalogue: Catalogue, longest: int | None = None) -> dict[str, dict[str, float]]:
+    """The mean gap between a mother's successive sightings, leaving out any over `longest` years.
+
+    A missed calving joins two true intervals into one, so this overstates the true mean.
+    """
+    whale, year = np.nonzero(catalogue.histories == COW)
+    gaps = np.diff(year)[np.diff(whale) == 0]
+    if longest is not None:
+        gaps = gaps[gaps <= longest]
+    if len(gaps) < 2:
+        raise ValueError("fewer than two calving intervals were seen")
+    se = gaps.std(ddof=1) / np.sqrt(len(gaps))
+    return {"calving_interval": {"estimate": gaps.mean(), "se": se}}

@@ -1,0 +1,205 @@
+"""What outside code returns, checked and put in the form of the built-in fits and truths."""
+
+import re
+import reprlib
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit, logit, ndtri
+
+from operating_models.errors import suggest
+from simest.catalogue.catalogue import Catalogue
+from simest.estimation.result import Estimates, Fit, Status
+from simest.study.outside.processes import OutsideError
+from simest.variables import VARIABLES, YEARLY
+
+Years = NDArray[np.int64]
+Values = dict[str, NDArray[np.float64]]
+
+_IN_ONE_YEAR = re.compile(r"(.+)\[(\d+)\]")
+_Z = ndtri(0.975)
+
+
+def fit_by(function: Callable[[Catalogue], Any], catalogue: Catalogue) -> Fit:
+    return read_fit(function(catalogue), catalogue.years)
+
+
+def simulate_by(
+    function: Callable[[np.random.Generator], Any], rng: np.random.Generator
+) -> tuple[Catalogue, Values, Values]:
+    """The catalogue, and the single and yearly true values."""
+    match function(rng):
+        case (Catalogue() as catalogue, Mapping() as truth):
+            _check_shape(catalogue)
+            return catalogue, *_by_year(truth, catalogue.years)
+        case answer:
+            raise OutsideError(
+                f"expected a Catalogue and a dict of true values, found {reprlib.repr(answer)}"
+            )
+
+
+def read_fit(answer: Any, years: Years) -> Fit:
+    """A fit from the form that `simest fit --json` prints, or from its `estimates` alone."""
+    if isinstance(answer, Fit):
+        return replace(answer, solution=None)
+    if not isinstance(answer, Mapping):
+        raise OutsideError(f"expected a dict of estimates, found {reprlib.repr(answer)}")
+    if not {"estimates", "status"} & answer.keys():
+        answer = {"estimates": answer}
+    singles, annuals = _read_estimates(_table(answer, "estimates"), years)
+    numbers = {
+        key: _number(answer.get(key), key)
+        for key in ("objective", "max_gradient", "positive_definite")
+    }
+    status, message = _outcome(answer, numbers["positive_definite"], [singles, annuals])
+    return Fit(
+        status=status,
+        message=message,
+        years=years,
+        parameters=tuple(singles),
+        series=tuple(annuals),
+        single=_stacked(singles, ()),
+        annual=_stacked(annuals, years.shape),
+        objective=numbers["objective"],
+        components={
+            str(name): _number(value, f"components: {name}")
+            for name, value in _table(answer, "components").items()
+        },
+        n_parameters=_count(answer, "n_parameters"),
+        max_gradient=numbers["max_gradient"],
+        positive_definite=numbers["positive_definite"] == 1,
+        iterations=_count(answer, "iterations"),
+    )
+
+
+def _outcome(
+    answer: Mapping[str, Any], positive_definite: float, found: list[dict[str, Estimates]]
+) -> tuple[Status, str]:
+    status, message = _unboxed(answer.get("status")), str(_unboxed(answer.get("message")) or "")
+    if status is not None:
+        if status not in get_args(Status):
+            raise OutsideError(
+                f"status: found {status!r}; {suggest(str(status), get_args(Status))}"
+            )
+        return status, message
+    if not any(np.isfinite(one.estimate).any() for group in found for one in group.values()):
+        return "failed", message or "returned no finite estimate"
+    if positive_definite == 0:
+        return "not_converged", message or "the Hessian is not positive definite"
+    return "converged", message
+
+
+def _read_estimates(
+    table: Mapping[str, Any], years: Years
+) -> tuple[dict[str, Estimates], dict[str, Estimates]]:
+    entries = {
+        name: entry if isinstance(entry, Mapping) else {"estimate": entry}
+        for name, entry in table.items()
+    }
+    for name, entry in entries.items():
+        if "estimate" not in entry:
+            raise OutsideError(f"{name}: has no 'estimate', only {', '.join(map(str, entry))}")
+    columns = [
+        _by_year({name: entry[field] for name, entry in entries.items() if field in entry}, years)
+        for field in Estimates._fields
+    ]
+    singles, annuals = (
+        {name: _with_interval(name, [column.get(name) for column in kind]) for name in kind[0]}
+        for kind in zip(*columns, strict=True)
+    )
+    return singles, annuals
+
+
+def _with_interval(name: str, given: list[Any]) -> Estimates:
+    """Where none is given, an interval is symmetric on the quantity's link scale."""
+    estimate, se, lower, upper, at_bound = np.broadcast_arrays(
+        *(np.nan if values is None else values for values in given)
+    )
+    link = VARIABLES[name].link if name in VARIABLES else "identity"
+    with np.errstate(all="ignore"):
+        reach = np.multiply.outer([-_Z, _Z], se)
+        if link == "logit":
+            ends = expit(logit(estimate) + reach / (estimate * (1 - estimate)))
+        elif link == "log":
+            ends = estimate * np.exp(reach / estimate)
+        else:
+            ends = estimate + reach
+    ends = np.where(se == 0, estimate, ends)
+    lower, upper = np.where(np.isnan([lower, upper]), ends, [lower, upper])
+    return Estimates(estimate, se, lower, upper, at_bound == 1)
+
+
+def _stacked(named: dict[str, Estimates], shape: tuple[int, ...]) -> Estimates:
+    estimate, se, lower, upper, at_bound = (
+        np.reshape([one[field] for one in named.values()], (len(named), *shape))
+        for field in range(len(Estimates._fields))
+    )
+    return Estimates(estimate, se, lower, upper, at_bound.astype(bool))
+
+
+def _by_year(table: Mapping[Any, Any], years: Years) -> tuple[Values, Values]:
+    """Single values and yearly series, from names such as `rho`, `delta` and `delta[2015]`."""
+    single: Values = {}
+    annual: Values = {}
+    span = f"{years[0]}-{years[-1]}"
+    for key, value in table.items():
+        name, values = str(key), _numbers(value, key)
+        if match := _IN_ONE_YEAR.fullmatch(name):
+            if int(match[2]) not in years:
+                raise OutsideError(f"{key}: the year is outside the catalogue's span, {span}")
+            series = annual.setdefault(match[1], np.full(len(years), np.nan))
+            series[years == int(match[2])] = _number(value, key)
+        elif values.size == 1 and name not in YEARLY:
+            single[name] = values.reshape(())
+        elif values.size == 1 or values.shape == years.shape:
+            annual[name] = np.resize(values, len(years))
+        else:
+            raise OutsideError(
+                f"{key}: expected one value, or one for each year of {span}; found {values.size}"
+            )
+    return single, annual
+
+
+def _numbers(value: Any, key: str) -> NDArray[np.float64]:
+    try:
+        cells = np.array(value, dtype=object)
+        cells[cells == "NA"] = np.nan  # as R's jsonlite writes it
+        return cells.astype(float)
+    except (TypeError, ValueError):
+        raise OutsideError(f"{key}: expected a number, found {reprlib.repr(value)}") from None
+
+
+def _number(value: Any, key: str) -> float:
+    if (values := _numbers(value, key)).size != 1:
+        raise OutsideError(f"{key}: expected one number, found {reprlib.repr(value)}")
+    return values.item()
+
+
+def _count(answer: Mapping[str, Any], key: str) -> int:
+    number = _number(answer.get(key), key)
+    if not (np.isnan(number) or number.is_integer()):
+        raise OutsideError(f"{key}: expected a whole number, found {number}")
+    return int(np.nan_to_num(number))
+
+
+def _unboxed(value: Any) -> Any:
+    return value[0] if isinstance(value, list) and len(value) == 1 else value
+
+
+def _table(answer: Mapping[str, Any], key: str) -> Mapping[str, Any]:
+    if not isinstance(table := answer.get(key) or {}, Mapping):
+        raise OutsideError(f"{key}: expected values by name, found {reprlib.repr(table)}")
+    return table
+
+
+def _check_shape(catalogue: Catalogue) -> None:
+    years = catalogue.years
+    if years.ndim != 1 or not years.size or np.any(np.diff(years) != 1):
+        raise OutsideError("the catalogue's years must run from first to last with none left out")
+    if not catalogue.histories.shape[1:] == catalogue.surveyed.shape == years.shape:
+        raise OutsideError(f"the catalogue's histories and `surveyed` need {len(years)} years each")
+    if not np.isin(catalogue.histories, (0, 1, 2)).all():
+        raise OutsideError("the catalogue's histories may hold only 0, 1 and 2")

@@ -1,0 +1,126 @@
+"""A program that a study names: it is given a catalogue file, and prints JSON."""
+
+import hashlib
+import json
+import os
+import re
+import shutil
+import subprocess
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory, TemporaryFile
+from typing import Any, Self
+
+from pydantic import Field, field_validator
+
+from operating_models.config.settings import Settings, validate
+from simest.catalogue.catalogue import Catalogue
+from simest.catalogue.writing import write_catalogue, write_fieldwork
+from simest.study.outside.function import DEFAULT_TIMEOUT
+from simest.study.outside.processes import OutsideError, how_it_ended, start, stop, time_limit
+
+_FILES = {"{catalogue}": write_catalogue, "{fieldwork}": write_fieldwork}
+_SCRIPT_SUFFIXES = (".r", ".py", ".jl", ".sh")
+
+
+class CommandSettings(Settings):
+    description: str = ""
+    #: The program and its arguments. No shell sees them.
+    command: tuple[str, ...]
+    timeout: float = Field(DEFAULT_TIMEOUT, gt=0)
+
+    @field_validator("command", mode="before")
+    @classmethod
+    def _takes_the_catalogue(cls, command: Any) -> Any:
+        if not isinstance(command, list | tuple):
+            raise ValueError(
+                'expected a list such as ["Rscript", "fit.R", "{catalogue}"], '
+                f"since commands run without a shell; found {command!r}"
+            )
+        if not any("{catalogue}" in str(argument) for argument in command[1:]):
+            raise ValueError('no argument holds "{catalogue}", which stands for the file to fit')
+        return [str(part) if type(part) in (int, float) else part for part in command]
+
+
+class Command(CommandSettings):
+    #: Of the files that the command names, so that a changed script makes a different study.
+    checksums: dict[str, str]
+    folder: Path = Field(exclude=True)
+
+    @classmethod
+    def resolve(cls, table: Mapping[str, Any], beside: Path, place: str) -> Self:
+        settings = validate(CommandSettings, table, place)
+        checksums = _checksums(settings.command, beside)
+        return cls(**dict(settings), checksums=checksums, folder=beside.resolve())
+
+    def check(self) -> None:
+        """Raise OutsideError unless this machine has the program and the files it names."""
+        self._program()
+        found = _checksums(self.command, self.folder)
+        for name in self.command[1:]:
+            is_script = name.lower().endswith(_SCRIPT_SUFFIXES) and not name.startswith("-")
+            if name not in found and (is_script or name in self.checksums):
+                raise OutsideError(f"{self.folder / name}: no such file")
+        for name, checksum in self.checksums.items():
+            if found.get(name) != checksum:
+                raise OutsideError(f"{self.folder / name} is not as it was when the run began")
+
+    def run(self, catalogue: Catalogue) -> Any:
+        with TemporaryDirectory() as scratch:
+            arguments = [self._program(), *self.command[1:]]
+            for mark, write in _FILES.items():
+                if any(mark in argument for argument in arguments):
+                    write(catalogue, path := Path(scratch, f"{mark.strip('{}')}.csv"))
+                    arguments = [argument.replace(mark, str(path)) for argument in arguments]
+            folder = self.folder if self.folder.is_dir() else Path(scratch)
+            return _last_json(_output_of(arguments, folder, self.timeout))
+
+    def _program(self) -> str:
+        name = self.command[0]
+        if found := shutil.which(self.folder / name if os.path.dirname(name) else name):  # noqa: PTH120 - Path drops "./"
+            return str(found)
+        raise OutsideError(f"cannot find a program '{name}' to run")
+
+
+def _checksums(command: tuple[str, ...], folder: Path) -> dict[str, str]:
+    checksums = {}
+    for argument in command:
+        with suppress(OSError, ValueError):  # most arguments are not files
+            if (folder / argument).is_file():
+                checksums[argument] = hashlib.sha256((folder / argument).read_bytes()).hexdigest()
+    return checksums
+
+
+def _output_of(arguments: list[str], folder: Path, timeout: float) -> str:
+    with TemporaryFile() as errors:
+        try:
+            process = start(
+                arguments,
+                cwd=folder,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=errors,
+            )
+        except OSError as error:
+            raise OutsideError(f"cannot start {arguments[0]} ({error.strerror})") from None
+        try:
+            with time_limit(process, timeout):
+                output, _ = process.communicate()
+        finally:
+            stop(process)
+        if process.returncode:
+            raise OutsideError(how_it_ended(process, errors))
+    return output.decode("utf-8-sig", errors="replace")
+
+
+def _last_json(output: str) -> Any:
+    """The last JSON object that begins a line: optimisers tend to print as they go."""
+    found, end = None, 0
+    for opening in re.finditer(r"^[ \t]*(\{)", output, re.MULTILINE):
+        if opening.start(1) >= end:
+            with suppress(json.JSONDecodeError):
+                found, end = json.JSONDecoder().raw_decode(output, opening.start(1))
+    if found is None:
+        raise OutsideError(f"printed no JSON object; its output ends {output.strip()[-200:]!r}")
+    return found

@@ -1,0 +1,145 @@
+"""A Python function that a study names."""
+
+import json
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from pydantic import Field, JsonValue, field_validator
+
+from operating_models.config.settings import Settings, validate
+from operating_models.config.text import read_text
+from operating_models.errors import InputError
+from simest.study.outside.processes import OutsideError, how_it_ended, start, stop, time_limit
+
+Result = TypeVar("Result")
+
+DEFAULT_TIMEOUT = 600.0
+
+
+class FunctionSettings(Settings):
+    description: str = ""
+    #: "file.py:name" or "package.module:name".
+    function: str
+    #: Passed as keyword arguments.
+    options: dict[str, JsonValue] = Field(default_factory=dict)
+    timeout: float = Field(DEFAULT_TIMEOUT, gt=0)
+
+    @field_validator("function")
+    @classmethod
+    def _names_a_function(cls, function: str) -> str:
+        module, _, name = function.rpartition(":")
+        if not (module and name.isidentifier()):
+            raise ValueError(f'expected "file.py:name" or "module:name", found {function!r}')
+        return function
+
+
+class Function(FunctionSettings):
+    #: A file's text travels with the study: to workers, and into the record of what was run.
+    source: str | None = None
+    folder: Path = Field(exclude=True)
+
+    @classmethod
+    def resolve(cls, table: Mapping[str, Any], beside: Path, place: str) -> Self:
+        settings = validate(FunctionSettings, table, place)
+        module = settings.function.rpartition(":")[0]
+        try:
+            source = read_text(beside / module) if module.endswith(".py") else None
+        except InputError as error:
+            raise InputError(f"{place}: function: {error}") from None
+        return cls(**dict(settings), source=source, folder=beside.resolve())
+
+    def check(self) -> None:
+        """Raise OutsideError unless the function can be loaded."""
+        _idle[self._identity()].append(self._take_interpreter())
+
+    def call(self, through: Callable[..., Result], *arguments: Any) -> Result:
+        """Run `through(function, *arguments)` in another process, with the options bound."""
+        interpreter = self._take_interpreter()
+        try:
+            return interpreter.ask((through, arguments, self.options), self.timeout)
+        finally:
+            if interpreter.is_alive():
+                _idle[self._identity()].append(interpreter)
+
+    def _identity(self) -> str:
+        return json.dumps([self.function, self.source, str(self.folder)])
+
+    def _take_interpreter(self) -> "_Interpreter":
+        with suppress(IndexError):
+            return _idle[self._identity()].pop()
+        interpreter = _Interpreter()
+        try:
+            # Loading may compile something, and is no part of the time allowed for a call.
+            loading = max(self.timeout, DEFAULT_TIMEOUT)
+            interpreter.ask((self.function, self.source, self.folder), loading)
+        except OutsideError:
+            interpreter.close()
+            raise
+        return interpreter
+
+
+class _Interpreter:
+    """A Python process that holds one function, so that it is imported once and not per call."""
+
+    def __init__(self) -> None:
+        self._errors = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the process
+        self._process = start(
+            [sys.executable, "-P", "-u", "-m", f"{__package__}.interpreter", str(os.getpid())],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._errors,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        )
+
+    def is_alive(self) -> bool:
+        return self._process.poll() is None
+
+    def ask(self, request: Any, timeout: float) -> Any:
+        self._errors.seek(0)
+        self._errors.truncate()
+        try:
+            with time_limit(self._process, timeout):
+                reply = self._exchange(request)
+            if reply is None:
+                raise OutsideError(how_it_ended(self._process, self._errors))
+        except BaseException:
+            self.close()
+            raise
+        answer, problem = reply
+        if problem:
+            raise OutsideError(problem)
+        return answer
+
+    def _exchange(self, request: Any) -> tuple[Any, str] | None:
+        assert self._process.stdin and self._process.stdout
+        try:
+            pickle.dump(request, self._process.stdin)
+            self._process.stdin.flush()
+            return pickle.load(self._process.stdout)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            self._process.wait()
+            return None
+
+    def close(self) -> None:
+        stop(self._process)
+        for stream in filter(None, [self._process.stdin, self._process.stdout, self._errors]):
+            with suppress(OSError):
+                stream.close()
+
+
+_idle: defaultdict[str, list[_Interpreter]] = defaultdict(list)
+
+
+def close_interpreters() -> None:
+    for interpreters in list(_idle.values()):
+        with suppress(IndexError):
+            while True:
+                interpreters.pop().close()

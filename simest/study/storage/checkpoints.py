@@ -1,0 +1,118 @@
+"""Finished replicates on their way to results.nc, in one SQLite file.
+
+SQLite makes each save atomic through kills and full disks, and lets others read meanwhile.
+"""
+
+import json
+import sqlite3
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simest.study.storage.layout import Labels, Record
+
+_TABLES = """
+CREATE TABLE IF NOT EXISTS attributes (id INTEGER PRIMARY KEY, json TEXT);
+CREATE TABLE IF NOT EXISTS layouts (id INTEGER PRIMARY KEY, json TEXT UNIQUE);
+CREATE TABLE IF NOT EXISTS records (
+    scenario INTEGER, replicate INTEGER, layout INTEGER, texts TEXT, numbers BLOB,
+    PRIMARY KEY (scenario, replicate)
+);
+"""
+_PATIENCE_SECONDS = 120
+
+
+class Packed(NamedTuple):
+    """A record as workers send it and the file keeps it."""
+
+    scenario: int
+    replicate: int
+    #: JSON: the labels, and the name, type and shape of each array in `numbers`.
+    layout: str
+    texts: str
+    numbers: bytes
+
+
+def pack(record: Record) -> Packed:
+    texts = {name: array.tolist() for name, array in record.arrays.items() if array.dtype == object}
+    numbers = {name: array for name, array in record.arrays.items() if name not in texts}
+    fields = [(name, array.dtype.str, array.shape) for name, array in numbers.items()]
+    return Packed(
+        record.scenario,
+        record.replicate,
+        json.dumps({"labels": record.labels, "fields": fields}),
+        json.dumps(texts),
+        b"".join(array.tobytes() for array in numbers.values()),
+    )
+
+
+def _unpack(packed: Packed) -> Record:
+    labels, dtype = _parsed(packed.layout)
+    numbers = np.frombuffer(packed.numbers, dtype)[0]
+    arrays = {name: numbers[name] for name in dtype.names or ()}
+    arrays |= {name: np.array(texts, object) for name, texts in json.loads(packed.texts).items()}
+    return Record(packed.scenario, packed.replicate, labels, arrays)
+
+
+@lru_cache(maxsize=256)
+def _parsed(layout: str) -> tuple[Labels, np.dtype[Any]]:
+    parsed = json.loads(layout)
+    fields = [(name, kind, tuple(shape)) for name, kind, shape in parsed["fields"]]
+    return parsed["labels"], np.dtype(fields)
+
+
+class Checkpoints:
+    def __init__(self, path: Path, *, create: bool = False) -> None:
+        address = f"{path.resolve().as_uri()}?mode={'rwc' if create else 'rw'}"
+        self._database = sqlite3.connect(address, uri=True, timeout=_PATIENCE_SECONDS)
+
+    def close(self) -> None:
+        self._database.close()
+
+    def begin(self, attributes: dict[str, Any]) -> None:
+        with self._database as database:
+            database.executescript(f"PRAGMA page_size = 8192; BEGIN; {_TABLES}")
+            database.execute("REPLACE INTO attributes VALUES (1, ?)", [json.dumps(attributes)])
+
+    def save(self, batch: Iterable[Packed]) -> None:
+        with self._database as database:
+            for packed in batch:
+                database.execute("INSERT OR IGNORE INTO layouts (json) VALUES (?)", [packed.layout])
+                database.execute(
+                    "INSERT OR IGNORE INTO records "
+                    "VALUES (?, ?, (SELECT id FROM layouts WHERE json = ?), ?, ?)",
+                    packed,
+                )
+
+    def attributes(self) -> dict[str, Any]:
+        """What `begin` was given, or nothing if the run was stopped before that."""
+        if not self._rows("SELECT 1 FROM sqlite_master WHERE name = 'attributes'"):
+            return {}
+        return json.loads(self._rows("SELECT json FROM attributes")[0][0])
+
+    def finished(self, scenario: int) -> list[int]:
+        rows = self._rows("SELECT replicate FROM records WHERE scenario = ?", scenario)
+        return [replicate for (replicate,) in rows]
+
+    def newest(self) -> int:
+        """A mark to read up to, so that a reader sees one moment of a live run."""
+        return self._rows("SELECT coalesce(max(rowid), 0) FROM records")[0][0]
+
+    def labels(self) -> Iterator[Labels]:
+        return (_parsed(layout)[0] for (layout,) in self._rows("SELECT json FROM layouts"))
+
+    def records(self, scenario: int, replicates: range, newest: int) -> Iterator[Record]:
+        rows = self._rows(
+            "SELECT scenario, replicate, json, texts, numbers "
+            "FROM records JOIN layouts ON layouts.id = layout "
+            "WHERE scenario = ? AND replicate >= ? AND replicate < ? AND records.rowid <= ?",
+            *(scenario, replicates.start, replicates.stop, newest),
+        )
+        return (_unpack(Packed(*row)) for row in rows)
+
+    def _rows(self, query: str, *values: int) -> list[Any]:
+        # Fetched at once: an open cursor would keep a live run from saving.
+        return self._database.execute(query, values).fetchall()

@@ -1,0 +1,143 @@
+"""The variables of results.nc: each one's dimensions, type and meaning, declared once."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simest.variables import VARIABLES
+
+#: Raised only when older releases could no longer read the files. Adding a variable does not.
+FORMAT_VERSION = 1
+PENDING = "pending"
+
+Labels = Mapping[str, Sequence[Any]]
+Arrays = dict[str, NDArray[Any]]
+
+#: The dimensions whose labels are known only once the replicates have run.
+OPEN_DIMENSIONS = ("parameter", "series", "year", "component")
+
+
+@dataclass(frozen=True)
+class Stored:
+    dimensions: tuple[str, ...]
+    meaning: str
+    #: Stands where there is no value, and sets the type.
+    missing: float | bool | str = np.nan
+
+    @cached_property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(object if isinstance(self.missing, str) else type(self.missing))
+
+    @cached_property
+    def within_replicate(self) -> tuple[str, ...]:
+        return tuple(name for name in self.dimensions if name not in _REPLICATE)
+
+
+_REPLICATE = ("scenario", "replicate")
+_FIT = ("scenario", "estimator", "replicate")
+_SEASON = (*_REPLICATE, "year")
+
+
+def _estimates(prefix: str, *dimensions: str) -> dict[str, Stored]:
+    over = (*_FIT, *dimensions)
+    return {
+        f"{prefix}estimate": Stored(over, "estimate"),
+        f"{prefix}se": Stored(over, "standard error"),
+        f"{prefix}lower": Stored(over, "lower end of the 95% interval"),
+        f"{prefix}upper": Stored(over, "upper end of the 95% interval"),
+        f"{prefix}at_bound": Stored(over, "whether the estimate is on a bound", False),
+        f"{prefix}truth": Stored((*_REPLICATE, *dimensions), "true value in this replicate"),
+    }
+
+
+#: Copied from the fields of a fit and of the survey's fieldwork that have the same names.
+DIAGNOSTICS = {
+    "status": Stored(_FIT, "converged, not_converged, failed, or pending if not yet run", PENDING),
+    "message": Stored(_FIT, "why the fit failed or did not converge", ""),
+    "objective": Stored(_FIT, "penalised negative log-likelihood"),
+    "max_gradient": Stored(_FIT, "largest absolute gradient at the end of the fit"),
+    "positive_definite": Stored(_FIT, "whether the Hessian is positive definite", False),
+    "iterations": Stored(_FIT, "steps taken by the optimiser"),
+    "seconds": Stored(_FIT, "time taken by the fit"),
+}
+FIELDWORK = {
+    "effort": Stored(_SEASON, "flying time as a multiple of the usual"),
+    "second_flight": Stored(_SEASON, "1 in a season flown twice"),
+    "seen_once": Stored(_SEASON, "pairs seen on just one of two flights"),
+    "seen_twice": Stored(_SEASON, "pairs seen on both of two flights"),
+    "tested": Stored(_SEASON, "pregnancy tests made"),
+    "positive": Stored(_SEASON, "pregnancy tests that were positive"),
+    "strandings": Stored(_SEASON, "dead whales counted, missing where nobody looked"),
+}
+
+STORED = {
+    **DIAGNOSTICS,
+    "n_parameters": Stored(_FIT, "number of estimated parameters"),
+    "aic": Stored(_FIT, "twice the objective plus twice the number of parameters"),
+    "objective_component": Stored((*_FIT, "component"), "part of the objective, unweighted"),
+    **_estimates("", "parameter"),
+    **_estimates("annual_", "series", "year"),
+    "dropped_histories": Stored(_FIT, "histories that the model forbids, left out of the fit"),
+    "surveyed": Stored(_SEASON, "whether the year was surveyed", False),
+    "pairs": Stored(_SEASON, "mothers seen with a calf"),
+    "calves": Stored(_SEASON, "calves catalogued"),
+    **FIELDWORK,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """One replicate of one scenario, with the fits of every estimator."""
+
+    scenario: int
+    replicate: int
+    labels: Labels
+    arrays: Arrays
+
+
+def empty_arrays(labels: Labels, *leading: int) -> Arrays:
+    """Every variable of one replicate with no values yet, behind any further axes asked for."""
+    return {
+        name: np.full(
+            (*leading, *(len(labels[axis]) for axis in stored.within_replicate)),
+            stored.missing,
+            stored.dtype,
+        )
+        for name, stored in STORED.items()
+    }
+
+
+_RANK = {name: rank for rank, name in enumerate(VARIABLES)}
+
+
+def united(groups: Iterable[Labels]) -> dict[str, list[Any]]:
+    """Every label of each open dimension, in an order that does not depend on which came first."""
+    found: dict[str, set[Any]] = {dimension: set() for dimension in OPEN_DIMENSIONS}
+    for group in groups:
+        for dimension, labels in found.items():
+            labels.update(group.get(dimension, ()))
+    return {
+        dimension: sorted(labels, key=lambda label: (_RANK.get(label, len(_RANK)), label))
+        for dimension, labels in found.items()
+    }
+
+
+def positions(labels: Sequence[Any], among: Sequence[Any]) -> slice | NDArray[np.intp]:
+    """Where the labels stand in a longer list: a slice where possible, because it is quicker."""
+    labels, among = list(labels), list(among)
+    start = among.index(labels[0]) if labels else 0
+    if among[start : start + len(labels)] == labels:
+        return slice(start, start + len(labels))
+    return np.array([among.index(label) for label in labels], dtype=np.intp)
+
+
+def place(target: NDArray[Any], where: Sequence[slice | NDArray[np.intp]], values: Any) -> None:
+    """Assign to the cells at the crossings of the positions given for the last axes."""
+    if sum(not isinstance(axis, slice) for axis in where) > 1:
+        sizes = target.shape[-len(where) :]
+        where = np.ix_(*(np.arange(size)[axis] for size, axis in zip(sizes, where, strict=True)))
+    target[(..., *where)] = values

@@ -1,0 +1,130 @@
+"""Writing results.nc a block of replicates at a time, so that memory does not grow with them."""
+
+from collections.abc import Callable, Iterable, Mapping
+from itertools import product
+from typing import IO, Any
+
+import h5netcdf
+import h5py
+import numpy as np
+import xarray as xr
+
+from simest.study.storage.layout import (
+    OPEN_DIMENSIONS,
+    PENDING,
+    STORED,
+    Arrays,
+    Labels,
+    Record,
+    Stored,
+    empty_arrays,
+    place,
+    positions,
+)
+
+_FITS_PER_BLOCK = 400
+
+#: The records of one scenario among a range of replicates.
+Source = Callable[[int, range], Iterable[Record]]
+
+
+def write_results(
+    file: IO[bytes],
+    frame: xr.Dataset,
+    records: Source,
+    earlier: xr.Dataset | None = None,
+) -> None:
+    """Fill a frame of coordinates and attributes with earlier results and new records."""
+    labels = {str(name): frame[name].values.tolist() for name in frame.dims}
+    n_replicates = frame.sizes["replicate"]
+    per_block = min(n_replicates, max(1, _FITS_PER_BLOCK // frame.sizes["estimator"]))
+    with h5netcdf.File(file, "w") as out:
+        _write_frame(out, frame)
+        for name, stored in STORED.items():
+            _declare(out, name, stored, frame, per_block)
+        done = 0
+        for scenario, start in product(
+            range(frame.sizes["scenario"]), range(0, n_replicates, per_block)
+        ):
+            replicates = range(start, min(start + per_block, n_replicates))
+            block = empty_arrays(labels, len(replicates))
+            if earlier is not None:
+                _copy_earlier(block, labels, earlier, scenario, replicates)
+            for record in records(scenario, replicates):
+                _copy(block, labels, record.replicate - start, record.arrays, record.labels)
+            _write_block(out, block, scenario, replicates)
+            done += np.count_nonzero(block["status"] != PENDING)
+        out.attrs["fits_done"] = np.int32(done)
+
+
+def _write_frame(out: h5netcdf.File, frame: xr.Dataset) -> None:
+    out.dimensions = dict(frame.sizes)
+    for name, coordinate in frame.coords.items():
+        values = coordinate.values
+        if values.dtype.kind in "OU":
+            out.create_variable(name, coordinate.dims, h5py.string_dtype(), values.astype(object))
+        else:
+            out.create_variable(name, coordinate.dims, data=values)
+    for name, value in frame.attrs.items():
+        out.attrs[name] = value
+    out.attrs["coordinates"] = " ".join(
+        str(name) for name in frame.coords if name not in frame.dims
+    )
+
+
+def _declare(out: h5netcdf.File, name: str, stored: Stored, frame: xr.Dataset, block: int) -> None:
+    # A chunk holds one series of one estimator, which is how results are read.
+    chunk = {"scenario": 1, "estimator": 1, "series": 1, "replicate": block}
+    packing = {
+        "chunks": tuple(chunk.get(axis, frame.sizes[axis] or 1) for axis in stored.dimensions),
+        "compression": "gzip",
+        "compression_opts": 1,
+    }
+    if isinstance(stored.missing, str):
+        variable = out.create_variable(name, stored.dimensions, h5py.string_dtype())
+    elif isinstance(stored.missing, bool):
+        variable = out.create_variable(name, stored.dimensions, np.int8, **packing)
+        variable.attrs["dtype"] = "bool"  # netCDF has no booleans; xarray restores them by this
+    else:
+        variable = out.create_variable(name, stored.dimensions, float, fillvalue=np.nan, **packing)
+    variable.attrs["long_name"] = stored.meaning
+
+
+def _copy(
+    block: Arrays, labels: Labels, rows: int | slice, arrays: Mapping[str, Any], own: Labels
+) -> None:
+    where = {axis: positions(own[axis], labels[axis]) for axis in own}
+    rows = slice(rows, rows + 1) if isinstance(rows, int) else rows
+    for name, values in arrays.items():
+        axes = [where.get(axis, slice(None)) for axis in STORED[name].within_replicate]
+        place(block[name][rows], axes, values)
+
+
+def _copy_earlier(
+    block: Arrays, labels: Labels, earlier: xr.Dataset, scenario: int, replicates: range
+) -> None:
+    part = earlier.isel(scenario=scenario, replicate=slice(replicates.start, replicates.stop))
+    if n_rows := part.sizes["replicate"]:
+        arrays = {
+            name: np.moveaxis(part[name].values, part[name].get_axis_num("replicate"), 0)
+            for name in STORED
+            if name in part and part[name].size
+        }
+        _copy(block, labels, slice(n_rows), arrays, labels_of(earlier))
+
+
+def labels_of(results: xr.Dataset) -> Labels:
+    return {axis: results[axis].values.tolist() for axis in OPEN_DIMENSIONS}
+
+
+def _write_block(out: h5netcdf.File, block: Arrays, scenario: int, replicates: range) -> None:
+    rows = slice(replicates.start, replicates.stop)
+    for name, values in block.items():
+        if not values.size:
+            continue
+        if values.dtype == bool:
+            values = values.view(np.int8)
+        if "estimator" in STORED[name].dimensions:
+            out[name][scenario, :, rows] = values.swapaxes(0, 1)
+        else:
+            out[name][scenario, rows] = values

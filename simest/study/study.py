@@ -1,0 +1,88 @@
+"""A study with every name, file and sweep resolved: all that a worker needs to run any of it."""
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from operating_models.config.settings import Settings
+from operating_models.errors import InputError
+from operating_models.model import OperatingModel
+from operating_models.seeds import Streams
+from simest.catalogue.catalogue import Catalogue
+from simest.estimation.model import Model
+from simest.study.outside.answers import simulate_by
+from simest.study.outside.command import Command
+from simest.study.outside.function import Function
+from simest.study.outside.processes import OutsideError
+from simest.study.simulation import Replicate, simulate
+
+Replicates = Annotated[int, Field(ge=1, le=1_000_000, strict=True)]
+Seed = Annotated[int, Field(ge=0, lt=2**53, strict=True)]  # R reads it as a double
+
+
+class Simulated(NamedTuple):
+    """A catalogue and the true values behind it. Yearly ones are over the catalogue's years."""
+
+    catalogue: Catalogue
+    single: Mapping[str, Any]
+    annual: Mapping[str, NDArray[np.float64]]
+
+
+class Variant(Settings):
+    #: The entry of the study file that it came from, and the values that a sweep gave it.
+    parent: str
+    swept: dict[str, Any]
+
+
+class Scenario(Variant):
+    model: OperatingModel | Function
+
+    def simulate(self, seed: int, replicate: int) -> Simulated:
+        if isinstance(self.model, Function):
+            rng = Streams(seed, replicate).generator("outside")
+            return Simulated(*self.model.call(simulate_by, rng))
+        made = simulate(self.model, seed=seed, replicate=replicate)
+        single = {**made.truth.single, "calving_interval": _mean_calving_interval(made)}
+        return Simulated(made.catalogue, single, made.truth.annual)
+
+
+def _mean_calving_interval(made: Replicate) -> float:
+    """Over every pair of successive calvings within the span, seen or not."""
+    mothers = made.population.mothers
+    year = np.repeat(made.truth.years, made.truth.annual["calving"].astype(np.intp))
+    by_mother = np.argsort(mothers, kind="stable")
+    gaps = np.diff(year[by_mother])[np.diff(mothers[by_mother]) == 0]
+    return float(gaps.mean()) if gaps.size else np.nan
+
+
+class Estimator(Variant):
+    model: Model | Function | Command
+
+
+class Study(Settings):
+    """Scenarios × estimators × replicates. Made by `load_study`."""
+
+    name: str
+    description: str
+    replicates: Replicates
+    seed: Seed
+    scenarios: dict[str, Scenario]
+    estimators: dict[str, Estimator]
+
+    def outside_code(self) -> Iterator[tuple[str, Function | Command]]:
+        """Each function or command that the study names, after its place in the file."""
+        for kind in ("scenarios", "estimators"):
+            for variant in getattr(self, kind).values():
+                if isinstance(variant.model, Function | Command):
+                    yield f"{kind}.{variant.parent}", variant.model
+
+    def check_outside_code(self) -> None:
+        """Raise InputError unless all of it can be started on this machine."""
+        for place, code in self.outside_code():
+            try:
+                code.check()
+            except OutsideError as error:
+                raise InputError(f"{self.name}: {place}: {error}") from None

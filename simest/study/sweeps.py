@@ -1,0 +1,93 @@
+"""Grids: one entry of a study file becomes one for each combination of the values it sweeps."""
+
+from collections.abc import Iterator, Mapping
+from itertools import product
+from math import prod
+from pathlib import Path
+from typing import Any
+
+from operating_models.config.settings import Shelf, Table
+from operating_models.errors import InputError
+from operating_models.model import OPERATING_MODELS
+
+LARGEST_GRID = 1000
+#: In a table by year, one of these alone would start the table afresh or leave half a trend.
+_NEVER_ALONE = ("default", "from", "to")
+
+
+def grid(sweep: Any, place: str) -> list[Table]:
+    """Every combination, by dotted key, with the last key changing fastest."""
+    if not isinstance(sweep, Mapping):
+        raise InputError(
+            f"{place}: sweep: expected a key and its values, "
+            f"such as sweep.rho = [0.6, 0.8]; found {sweep!r}"
+        )
+    axes: dict[str, list[Any]] = {}
+    for key, values in _axes(sweep):
+        if not isinstance(values, list | tuple) or not values:
+            raise InputError(f"{place}: sweep.{key}: expected a list of values, found {values!r}")
+        if len({as_text(value) for value in values}) < len(values):
+            raise InputError(f"{place}: sweep.{key}: a value is listed twice")
+        if key in axes:
+            raise InputError(f"{place}: sweep.{key}: this key is swept twice")
+        axes[key] = list(values)
+    if (size := prod(map(len, axes.values()))) > LARGEST_GRID:
+        raise InputError(f"{place}: sweep: {size:,} combinations; the most is {LARGEST_GRID:,}")
+    return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+
+
+def _axes(sweep: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, values in sweep.items():
+        if isinstance(values, Mapping) and values:
+            yield from _axes(values, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", values
+
+
+def swept_table(entry: Table, swept: Table, shelf: Shelf, beside: Path, place: str) -> Table:
+    """The entry with each swept key set, and all around that key as it was."""
+    table = entry | {key: value for key, value in swept.items() if "." not in key}
+    for dotted in (key for key in swept if "." in key):
+        keys, value = dotted.split("."), swept[dotted]
+        if shelf is OPERATING_MODELS and "function" not in table:
+            table = shelf.resolve(table, beside, place)
+            table = shelf.merge(table, _amendment(table, keys, value))
+        else:
+            inherited = shelf.resolve({"extends": table.get("extends")}, beside, place)
+            table = _with_value(table, inherited, keys, value, f"{place}: sweep.{dotted}")
+    return table
+
+
+def _amendment(around: Any, keys: list[str], value: Any) -> Table:
+    """As little as will do: an operating model itself makes room for a range of years."""
+    key, *deeper = keys
+    around = around if isinstance(around, Mapping) else {}
+    if deeper:
+        return {key: _amendment(around.get(key), deeper, value)}
+    return {**around, key: value} if key in _NEVER_ALONE else {key: value}
+
+
+def _with_value(table: Table, inherited: Any, keys: list[str], value: Any, place: str) -> Table:
+    key, *deeper = keys
+    if not deeper:
+        return table | {key: value}
+    inherited = inherited.get(key, {}) if isinstance(inherited, Mapping) else {}
+    if not isinstance(around := table.get(key, inherited), dict):
+        raise InputError(f"{place}: {key} is {around!r}; write it as a table to sweep a key in it")
+    return table | {key: _with_value(around, inherited, deeper, value, place)}
+
+
+def variant_name(parent: str, swept: Mapping[str, Any]) -> str:
+    return f"{parent} ({_pairs(swept)})" if swept else parent
+
+
+def as_text(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{{{_pairs(value)}}}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(as_text, value))}]"
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _pairs(table: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key}={as_text(value)}" for key, value in table.items())
