@@ -42,18 +42,9 @@ SINGLE = {
     "growth_rate": Variable("r", "identity", "slope of log parous numbers on year"),
 }
 
-#: Rates that a model may make random or tie to a covariate.
-RATES = (
-    "alpha",
-    "beta",
-    "gamma",
-    "delta",
-    "survival",
-    "p_adult",
-    "p_calf",
-    "presence",
-    "visibility",
-)
+#: The rates of one year that move a whale to the next.
+LIFE_CYCLE_RATES = ("alpha", "beta", "gamma", "delta", "survival")
+RATES = (*LIFE_CYCLE_RATES, "p_adult", "p_calf", "presence", "visibility")
 
 #: Reported only by the models that have them.
 OPTIONAL = {

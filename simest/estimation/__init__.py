@@ -1,1 +1,1 @@
-"""estimation"""
+"""From counts to estimates: models, the compiled kernel, and the optimiser."""

@@ -2,10 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from simest.estimation.optimiser import Optimum
+    from simest.estimation.problem import Problem
+    from simest.estimation.uncertainty import Uncertainty
 
 Status = Literal["converged", "not_converged", "failed"]
 
@@ -18,6 +23,14 @@ class Estimates(NamedTuple):
     lower: NDArray[np.float64]
     upper: NDArray[np.float64]
     at_bound: NDArray[np.bool_]
+
+
+class Solution(NamedTuple):
+    """The optimiser's own view of a fit, for diagnostics."""
+
+    problem: "Problem"
+    optimum: "Optimum"
+    uncertainty: "Uncertainty"
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +52,7 @@ class Fit:
     positive_definite: bool = False
     iterations: int = 0
     seconds: float = np.nan
+    solution: Solution | None = field(default=None, repr=False)
 
     @property
     def aic(self) -> float:

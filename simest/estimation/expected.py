@@ -1,0 +1,151 @@
+"""The counts that a model predicts: their expected values, or a random set."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import expit
+
+from simest.catalogue.counts import Counts
+from simest.catalogue.fieldwork import Fieldwork
+from simest.estimation.kernel.arrays import Floats
+from simest.estimation.model import BOUNDS
+from simest.estimation.problem import Problem
+from simest.variables import YEARLY
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """What the model expects of the surveys in `problem.counts`, at one parameter vector."""
+
+    problem: Problem
+    single: dict[str, float]
+    yearly: dict[str, Floats]
+    new_cows: Floats
+    new_calves: Floats
+    #: year seen × year next seen, or never: chances that add to 1 along each row.
+    cow_next: Floats
+    calf_next: Floats
+
+    def expected_counts(self) -> Counts:
+        return self._counts(np.asarray, lambda number, chances: number * chances)
+
+    def random_counts(self, generator: np.random.Generator) -> Counts:
+        """A catalogue's counts drawn from the likelihood's own distribution."""
+        return self._counts(
+            lambda mean: generator.poisson(mean).astype(float),
+            lambda number, chances: generator.multinomial(round(number), chances / chances.sum()),
+        )
+
+    def _counts(
+        self, occur: Callable[[Floats], Floats], divide: Callable[[float, Floats], np.ndarray]
+    ) -> Counts:
+        new_cows, new_calves = occur(self.new_cows), occur(self.new_calves)
+        unknown_age, known_age, calf_next = np.zeros((3, *self.cow_next.shape))
+        for year, chances in enumerate(self.cow_next):
+            calf_next[year] = divide(new_calves[year], self.calf_next[year])
+            unknown_age[year] = divide(new_cows[year] + unknown_age[:, year].sum(), chances)
+            known_age[year] = divide((calf_next + known_age)[:, year].sum(), chances)
+        cow_next = unknown_age + known_age
+        return replace(
+            self.problem.counts,
+            new_cows=new_cows,
+            new_calves=new_calves,
+            cow_next=cow_next,
+            calf_next=calf_next,
+            known_age_next=known_age,
+            fieldwork=self._fieldwork(cow_next.sum(axis=1), occur, divide),
+        )
+
+    def _fieldwork(
+        self,
+        pairs: Floats,
+        occur: Callable[[Floats], Floats],
+        divide: Callable[[float, Floats], np.ndarray],
+    ) -> Fieldwork:
+        def successes(trials: Floats, chances: Floats) -> Floats:
+            found = np.zeros(len(trials))
+            for year in np.flatnonzero(trials):
+                found[year] = divide(trials[year], np.array([chances[year], 1 - chances[year]]))[0]
+            return found
+
+        plan, yearly = self.problem.counts.fieldwork, self.yearly
+        with np.errstate(all="ignore"):
+            detection = 1 - np.sqrt(1 - np.minimum(yearly["p_adult"] / yearly["presence"], 1))
+            pregnant = yearly["receptive"] / (yearly["receptive"] + yearly["resting"])
+        flown_twice = pairs * plan.second_flight
+        seen_twice = successes(flown_twice, detection / (2 - detection))
+        positive = pregnant * plan.sensitivity + (1 - pregnant) * (1 - plan.specificity)
+
+        older = (yearly["total"] - yearly["calving"]) * self.problem.model.female_fraction
+        deaths = (older * (1 - yearly["survival"]))[:-1]
+        strandings, monitored = np.full(len(pairs), np.nan), np.isfinite(plan.strandings[1:])
+        strandings[1:][monitored] = occur(self.single["reporting_rate"] * deaths[monitored])
+        return replace(
+            plan,
+            seen_once=flown_twice - seen_twice,
+            seen_twice=seen_twice,
+            positive=successes(plan.tested, positive),
+            strandings=strandings,
+        )
+
+
+def predict(problem: Problem, values: Floats) -> Prediction:
+    model, single = problem.model, dict(zip(BOUNDS, values.tolist(), strict=False))
+    yearly = dict(zip(YEARLY, problem.series(values[None])[0], strict=True))
+    n_years = len(problem.counts.years)
+    new_calves = model.female_fraction * yearly["calving"] * yearly["p_calf"]
+    maturing = _maturing(single, yearly["survival"], *model.maturity_ages)
+
+    mature = np.array([yearly["calving"], yearly["receptive"], yearly["resting"]])
+    known = 1 - single["rho"] if model.recruit_split == "as_printed" else single["rho"]
+    unknown_recruits = mature.sum(axis=0) - yearly["parous"] - known * new_calves @ maturing
+
+    # year × group × stage. The groups: each year's cows, each year's calves, and the never seen.
+    arrivals = np.zeros((n_years, 2 * n_years + 1, 3))
+    arrivals[:, n_years:-1, 1] = single["rho"] * maturing.T
+    arrivals[1:, -1, 1] = np.maximum(unknown_recruits[1:], 0)
+    arrivals[0, -1] = mature[:, 0]
+    seen = _follow(arrivals, yearly)
+    chances = np.column_stack([seen[:-1], np.maximum(1 - seen[:-1].sum(axis=1), 0)])
+    return Prediction(
+        problem, single, yearly, seen[-1], new_calves, chances[:n_years], chances[n_years:]
+    )
+
+
+def maturity_curve(age: float, spread: float, youngest: int, oldest: int) -> Floats:
+    """The chance of maturing at each age from 0 to `oldest`."""
+    ages = np.arange(oldest + 1)
+    return np.select([ages < youngest, ages == oldest], [0.0, 1.0], expit((ages - age) / spread))
+
+
+def _maturing(single: dict[str, float], survival: Floats, youngest: int, oldest: int) -> Floats:
+    """year born × year: the chance that a newborn is receptive for the first time then."""
+    curve = maturity_curve(single["maturity_age"], single["maturity_spread"], youngest, oldest)
+    n_years = len(survival)
+    chances, immature = np.zeros((n_years, n_years)), np.full(n_years, single["calf_survival"])
+    for age in range(1, min(oldest + 1, n_years - 1)):
+        born = np.arange(n_years - age - 1)
+        immature = immature[born] * survival[born + age]
+        chances[born, born + age + 1] = immature * curve[age]
+        immature *= 1 - curve[age]
+    return chances
+
+
+def _follow(arrivals: Floats, yearly: dict[str, Floats]) -> Floats:
+    """group × year: those seen for the first time since they joined the group."""
+    seen, stages = np.zeros(arrivals.shape[1::-1]), np.zeros(arrivals.shape[1:])
+    names = "alpha", "beta", "gamma", "delta", "survival", "p_adult"
+    for year, rates in enumerate(zip(*(yearly[name] for name in names), strict=True)):
+        alpha, beta, gamma, delta, survival, p_adult = rates
+        stages += arrivals[year]
+        seen[:, year] = stages[:, 0] * p_adult
+        stages[:, 0] -= seen[:, year]
+        stages[year, 0] = 1.0
+        moves = [
+            [0, alpha, 1 - alpha],
+            [max(1 - gamma - delta, 0), delta, gamma],
+            [0, 1 - beta, beta],
+        ]
+        stages = survival * stages @ np.array(moves)
+    return seen

@@ -1,0 +1,131 @@
+"""One model fitted to one set of counts."""
+
+from functools import cache
+from time import perf_counter
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from operating_models.errors import SimestError
+from simest.catalogue.counts import Counts
+from simest.catalogue.fieldwork import Fieldwork
+from simest.estimation.kernel.arrays import Floats
+from simest.estimation.model import Model
+from simest.estimation.optimiser import optimise
+from simest.estimation.problem import Problem
+from simest.estimation.quantities import estimate_quantities
+from simest.estimation.result import Estimates, Fit, Solution
+from simest.estimation.uncertainty import Uncertainty
+from simest.variables import YEARLY
+
+_thread_pools = cache(ThreadpoolController)
+
+
+def fit_counts(
+    counts: Counts, model: Model, *, start: Fit | None = None, standard_errors: bool = True
+) -> Fit:
+    """Fit, optionally starting from a related fit. A failure is a status, never an exception."""
+    began = perf_counter()
+    try:
+        problem = Problem.of(model, counts)
+    except SimestError as error:
+        return _failure(model, counts, str(error), began)
+    values = problem.start if start is None else carry_over(start, problem)
+    return fit_problem(problem, values, standard_errors=standard_errors, began=began)
+
+
+def fit_problem(
+    problem: Problem, start: Floats, *, standard_errors: bool = True, began: float | None = None
+) -> Fit:
+    began = perf_counter() if began is None else began
+    # On matrices this small, threads only slow BLAS down.
+    with _thread_pools().limit(limits=1), np.errstate(all="ignore"):
+        try:
+            return _fit(problem, start, standard_errors, began)
+        except (SimestError, np.linalg.LinAlgError) as error:
+            return _failure(problem.model, problem.counts, str(error), began)
+
+
+def _fit(problem: Problem, start: Floats, standard_errors: bool, began: float) -> Fit:
+    if not problem.counts.cow_next.any():
+        raise SimestError("no mother was ever seen with a calf")
+    optimum = optimise(problem, start, precise=standard_errors)
+    uncertainty = Uncertainty.at(problem, optimum)
+    single, annual = estimate_quantities(
+        problem, optimum.values, uncertainty if standard_errors else None
+    )
+    components = problem.components(optimum.values)
+    if len(problem.random):
+        components["log_determinant"] = (
+            optimum.objective - problem.evaluate(optimum.values[None])[0]
+        )
+    loose = ~uncertainty.at_bound[problem.free]
+    gradient = np.abs(optimum.gradient * problem.steps(optimum.values, problem.free, 1.0))
+    return Fit(
+        "converged" if optimum.converged else "not_converged",
+        "" if optimum.converged else f"no minimum found in {optimum.iterations} iterations",
+        problem.counts.years,
+        problem.model.parameter_names(),
+        tuple(YEARLY),
+        single,
+        annual,
+        objective=float(optimum.objective),
+        components=components,
+        n_parameters=len(problem.free),
+        max_gradient=float(gradient[loose].max(initial=0.0)),
+        positive_definite=optimum.converged and not uncertainty.flat.any(),
+        iterations=optimum.iterations,
+        seconds=perf_counter() - began,
+        solution=Solution(problem, optimum, uncertainty),
+    )
+
+
+def _failure(model: Model, counts: Counts, reason: str, began: float) -> Fit:
+    def unknown(*shape: int) -> Estimates:
+        estimate, se, lower, upper = np.full((4, *shape), np.nan)
+        return Estimates(estimate, se, lower, upper, np.zeros(shape, dtype=bool))
+
+    names, years = model.parameter_names(), counts.years
+    single, annual = unknown(len(names)), unknown(len(YEARLY), len(years))
+    seconds = perf_counter() - began
+    return Fit("failed", reason, years, names, tuple(YEARLY), single, annual, seconds=seconds)
+
+
+def carry_over(fit: Fit, problem: Problem) -> Floats:
+    """Starting values that take each parameter from a related fit, where it has one."""
+    start = problem.start.copy()
+    if fit.solution is None:
+        return start
+    earlier = dict(zip(fit.solution.problem.names, fit.solution.optimum.values, strict=True))
+    for place in (*problem.free, *problem.random):
+        start[place] = earlier.get(problem.names[place], start[place])
+    start = _inside(problem, np.where(np.isnan(start), problem.start, start))
+    return start if np.isfinite(problem.evaluate(start[None])[0]) else problem.start
+
+
+def jitter(problem: Problem, generator: np.random.Generator) -> Floats:
+    """The usual starting values, each moved at random: about a unit of logit for a chance."""
+    start, free = problem.start.copy(), problem.free
+    room = np.abs(problem.steps(start, free, 1.0))
+    start[free] += room * generator.uniform(-0.8, 0.8, len(free))
+    return start
+
+
+def _inside(problem: Problem, values: Floats) -> Floats:
+    """Off the bounds, and σ off zero, from where the optimiser is slow to leave."""
+    margin = np.minimum(1e-3 * problem.scale, (problem.high - problem.low) / 2)
+    values = np.clip(values, problem.low + margin, problem.high - margin)
+    for place in problem.variance_parameters:
+        if problem.names[place].startswith("sigma") and abs(values[place]) < 0.1:
+            values[place] = 0.1
+    return values
+
+
+def warm_up() -> None:
+    """Compile the kernel, or load it from the cache."""
+    years, none = np.arange(3), np.zeros((3, 4))
+    counts = Counts(years, years >= 0, none[:, 0], none[:, 0], none, none, none, Fieldwork.usual(3))
+    problem = Problem.of(Model(), counts)
+    problem.gradients(problem.start[None])
+    problem.series(problem.start[None])
+    _thread_pools()

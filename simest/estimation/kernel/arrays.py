@@ -1,0 +1,69 @@
+"""The arrays that the kernel is given, and the meaning of their rows."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int64]
+
+# Rows of `rates`, in the order of `variables.RATES`, then the chance per flight.
+ALPHA, BETA, GAMMA, DELTA, SURVIVAL, P_ADULT, P_CALF, PRESENCE, VISIBILITY, DETECTION = range(10)
+N_RATES = DETECTION
+
+# The first entries of every parameter vector.
+CALF_SURVIVAL, RHO, MATURITY_AGE, MATURITY_SPREAD, R_STAR, REPORTING_RATE, INITIAL = range(7)
+
+# Columns of `numbers`.
+CALVING, RECEPTIVE, RESTING = range(3)
+
+# Rows of `Data.fieldwork`, in the order of the fields of `Fieldwork`.
+EFFORT, SECOND_FLIGHT, SEEN_ONCE, SEEN_TWICE = range(4)
+TESTED, POSITIVE, SENSITIVITY, SPECIFICITY, STRANDINGS = range(4, 9)
+
+# Terms of the objective.
+COWS, CALVES, PREGNANCY, DEATHS, FLIGHTS, RANDOM_EFFECTS, EARLY, LATE, NORMAL = range(9)
+N_TERMS = 9
+
+# Columns of `Plan.modifiers`.
+SLOPE, SIGMA, AUTOCORRELATION, FIRST_EFFECT, N_EFFECTS = range(5)
+
+
+class Data(NamedTuple):
+    """The reduced counts, with the fixed facts of the life history."""
+
+    new_cows: Floats
+    new_calves: Floats
+    cow_next: Floats
+    calf_next: Floats
+    #: For each year, the latest year in which its cows, or its calves, were next seen.
+    cow_reach: Indices
+    calf_reach: Indices
+    fieldwork: Floats
+    female_fraction: float
+    #: The first and last ages at which a female may mature.
+    youngest: int
+    oldest: int
+    as_printed: bool
+
+
+class Plan(NamedTuple):
+    """How a parameter vector becomes yearly rates, and what is added to the likelihood."""
+
+    #: rate × year: where in the vector each rate's base value is.
+    source: Indices
+    #: rate × year: whether the rate's covariate and random effect apply.
+    shifted: NDArray[np.bool_]
+    #: By year: whether δ is given as a share of 1 − γ, which keeps any estimate of it valid.
+    delta_is_share: NDArray[np.bool_]
+    #: rate × 5: where each rate's slope, σ and so on are, or -1; and how many effects it has.
+    modifiers: Indices
+    covariates: Floats
+    #: (early, late) × (target, reference) × year.
+    penalty_years: NDArray[np.bool_]
+    #: (early, late) × (weight, fixed variance or 0, floor of the estimated variance).
+    penalty_settings: Floats
+    #: One row for each normal penalty: (rate, year) or (-1, place in the vector); (mean, sd).
+    normal_places: Indices
+    normal_settings: Floats

@@ -1,0 +1,215 @@
+"""Lays a model's parameters out in one vector, and plans how the kernel reads it."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from operating_models.config.years import YearSet, select_years
+from operating_models.errors import InputError
+from simest.catalogue.counts import Counts
+from simest.estimation.kernel import arrays
+from simest.estimation.kernel.arrays import Floats, Indices, Plan
+from simest.estimation.model import BOUNDS, MODIFIER_BOUNDS, PENALTIES, STAGES, Model, split_name
+from simest.estimation.starting import SINGLE_STARTS, first_year_calving, yearly_starts
+from simest.variables import LIFE_CYCLE_RATES, RATES
+
+Mask = NDArray[np.bool_]
+
+_SCALES = {"maturity_age": 3.0, "maturity_spread": 2.0, "r_star": 0.5, "reporting_rate": 0.1}
+_CHANCE_SCALE = 0.3
+
+
+class Entry(NamedTuple):
+    """One entry of the vector. It is fixed if its bounds meet, and random if it has none."""
+
+    name: str
+    start: float
+    low: float
+    high: float
+    #: A large change in it. Steps are damped, and flatness is judged, in these units.
+    scale: float
+
+
+@dataclass
+class _Builder:
+    model: Model
+    counts: Counts
+    entries: list[Entry] = field(default_factory=list)
+
+    def add(self, name: str, start: float, low: float, high: float, scale: float) -> int:
+        if name in self.model.fixed and "[" not in name:
+            return self.add_fixed(name, self.model.fixed[name])
+        self.entries.append(Entry(name, start, low, high, scale))
+        return len(self.entries) - 1
+
+    def add_fixed(self, name: str, value: float) -> int:
+        self.entries.append(Entry(name, value, value, value, 1.0))
+        return len(self.entries) - 1
+
+    def add_chance(self, name: str, start: float) -> int:
+        self.entries.append(Entry(name, start, 0.0, 1.0, _CHANCE_SCALE))
+        return len(self.entries) - 1
+
+    def mask(self, years: YearSet) -> Mask:
+        span = self.counts.years
+        chosen = np.zeros(len(span), dtype=bool)
+        if years != ():
+            first, last = int(span[0]), int(span[-1])
+            chosen[[year - first for year in select_years(years, first, last)]] = True
+        return chosen
+
+    def pins(self, stem: str) -> list[tuple[Mask, float]]:
+        """The years and values that the model's `fixed` table gives for one quantity."""
+        named = [(*split_name(name), value) for name, value in self.model.fixed.items()]
+        named.sort(key=lambda pin: pin[1] is not None)  # particular years win
+        return [
+            (self.mask(years or "first to last"), value)
+            for name, years, value in named
+            if name == stem
+        ]
+
+    def add_singles(self) -> None:
+        starts = SINGLE_STARTS | {"maturity_age": sum(self.model.maturity_ages) / 2 - 1}
+        monitored = np.isfinite(self.counts.fieldwork.strandings[1:]).any()
+        for name, (low, high) in BOUNDS.items():
+            if name == "reporting_rate" and not monitored:
+                self.add_fixed(name, np.nan)
+            else:
+                self.add(name, starts[name], low, high, _SCALES.get(name, _CHANCE_SCALE))
+        calving = first_year_calving(self.counts)
+        for stage in STAGES:
+            name = f"{stage}[{self.counts.years[0]}]"
+            if pins := self.pins(stage):
+                self.add_fixed(name, pins[-1][1])
+            else:
+                self.add(name, calving, 0.0, 100 * calving + 1e4, calving)
+
+    def add_rate(self, name: str, starts: Floats) -> tuple[Indices, Mask, Mask]:
+        """Where each year's base value is; the years with an estimate; those that share one."""
+        rate, years = self.model.rate(name), self.counts.years
+        source = np.zeros(len(years), dtype=np.int64)
+        free, shared = self.mask(rate.free), self.mask(rate.shared)
+        # Later entries override earlier ones.
+        known = [] if rate.fixed is None else [(~free & ~shared, rate.fixed)]
+        if name == "p_calf":
+            known.append((free & (self.counts.new_calves == 0), 0.0))
+        known += self.pins(name)
+        if name not in LIFE_CYCLE_RATES:
+            known.append((~self.counts.surveyed, 0.0))
+        estimated = np.ones(len(years), dtype=bool)
+        for where, value in known:
+            if where.any():
+                source[where] = self.add_fixed(name, value)
+                estimated &= ~where
+
+        pooled = estimated & ~free
+        periods = np.where(shared, -1, np.cumsum(self.mask(rate.steps)))
+        for period in sorted(set(periods[pooled].tolist())):
+            where = pooled & (periods == period)
+            span = years[where]
+            label = name if where.sum() == estimated.sum() else f"{name}[{span[0]}-{span[-1]}]"
+            source[where] = self.add_chance(label, starts[where].mean())
+        for year in np.flatnonzero(estimated & free).tolist():
+            source[year] = self.add_chance(f"{name}[{years[year]}]", starts[year])
+        return source, estimated, pooled
+
+    def add_modifiers(self, name: str, pooled: Mask, places: Indices, covariate: Floats) -> None:
+        rate, years = self.model.rate(name), self.counts.years
+        if rate.covariate is not None:
+            given = np.array([rate.covariate.get(str(year), np.nan) for year in years])
+            used = given[pooled & np.isfinite(given)]
+            if not used.size or (sd := used.std()) == 0:
+                raise InputError(
+                    f"{name}.covariate: it has one value in every year where it applies"
+                )
+            covariate[:] = np.nan_to_num(given - used.mean())
+            places[arrays.SLOPE] = self.add(f"slope_{name}", 0.0, -20 / sd, 20 / sd, 1 / sd)
+        if rate.random is None:
+            return
+        # The objective is even in σ. Letting it pass through zero makes zero an ordinary minimum.
+        most = MODIFIER_BOUNDS["sigma"][1]
+        places[arrays.SIGMA] = self.add(f"sigma_{name}", SINGLE_STARTS["sigma"], -most, most, 0.5)
+        if rate.random == "ar1":
+            low, high = MODIFIER_BOUNDS["autocorrelation"]
+            places[arrays.AUTOCORRELATION] = self.add(
+                f"autocorrelation_{name}", 0.0, low, high, 0.5
+            )
+        held = 2 * (name in LIFE_CYCLE_RATES) if rate.hold_last is None else rate.hold_last
+        random_years = years[: max(len(years) - held, 0)]
+        places[[arrays.FIRST_EFFECT, arrays.N_EFFECTS]] = len(self.entries), len(random_years)
+        self.entries += [
+            Entry(f"u_{name}[{year}]", 0.0, -np.inf, np.inf, 1.0) for year in random_years.tolist()
+        ]
+
+    def sighting_penalties(self) -> tuple[Mask, Floats]:
+        years = np.zeros((2, 2, len(self.counts.years)), dtype=bool)
+        settings = np.zeros((2, 3))
+        for which, name in enumerate(PENALTIES):
+            if (penalty := getattr(self.model, name)) is None or penalty.weight == 0:
+                continue
+            years[which] = self.mask(penalty.years), self.mask(penalty.reference)
+            years[which] &= self.counts.surveyed
+            if years[which, 1].sum() < (needed := 1 if penalty.spread else 2):
+                raise InputError(
+                    f"{name}.reference: needs at least {needed} surveyed years; "
+                    f"change its years, or turn it off with {name}.weight = 0"
+                )
+            settings[which] = penalty.weight, (penalty.spread or 0.0) ** 2, penalty.floor**2
+        return years, settings
+
+    def normal_penalties(self, source: Indices, shifted: Mask) -> tuple[Indices, Floats]:
+        names, rows = [entry.name for entry in self.entries], []
+        for name, penalty in self.model.penalties.items():
+            stem, years = split_name(name)
+            if stem not in RATES:
+                full_name = f"{stem}[{self.counts.years[0]}]" if stem in STAGES else stem
+                rows.append((-1, names.index(full_name), penalty.mean, penalty.sd))
+                continue
+            # One penalty for each estimate, however many years share it.
+            rate = RATES.index(stem)
+            distinct = {
+                (source[rate, year], shifted[rate, year] and year + 1): year
+                for year in np.flatnonzero(self.mask(years or "first to last"))
+                if self.entries[source[rate, year]].low < self.entries[source[rate, year]].high
+            }
+            rows += [(rate, year, penalty.mean, penalty.sd) for year in distinct.values()]
+        table = np.array(rows).reshape(-1, 4)
+        return table[:, :2].astype(np.int64), table[:, 2:].copy()
+
+
+def lay_out(model: Model, counts: Counts) -> tuple[list[Entry], Plan]:
+    builder = _Builder(model, counts)
+    builder.add_singles()
+    shape = len(RATES), len(counts.years)
+    source, covariates = np.zeros(shape, dtype=np.int64), np.zeros(shape)
+    estimated, shifted = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=bool)
+    modifiers = np.tile([-1, -1, -1, 0, 0], (len(RATES), 1)).astype(np.int64)
+    starts = yearly_starts(counts, model.female_fraction)
+    for row, name in enumerate(RATES):
+        source[row], estimated[row], pooled = builder.add_rate(name, starts[name])
+        builder.add_modifiers(name, pooled, modifiers[row], covariates[row])
+        shifted[row] = pooled & (modifiers[row, : arrays.AUTOCORRELATION].max() >= 0)
+    _leave_room_for_fixed_delta(builder.entries, source, estimated, counts.years)
+    return builder.entries, Plan(
+        source,
+        shifted,
+        estimated[arrays.DELTA].copy(),
+        modifiers,
+        covariates,
+        *builder.sighting_penalties(),
+        *builder.normal_penalties(source, shifted),
+    )
+
+
+def _leave_room_for_fixed_delta(
+    entries: list[Entry], source: Indices, estimated: Mask, years: Indices
+) -> None:
+    for year in np.flatnonzero(~estimated[arrays.DELTA]).tolist():
+        place, room = source[arrays.GAMMA, year], 1 - entries[source[arrays.DELTA, year]].start
+        gamma = entries[place]
+        if gamma.low > room + 1e-12:
+            raise InputError(f"gamma and delta are fixed at more than 1 in all in {years[year]}")
+        if gamma.low < gamma.high > room:
+            entries[place] = gamma._replace(start=min(gamma.start, room / 4), high=room)

@@ -1,0 +1,78 @@
+"""The likelihood at given parameters, with no model and no penalties.
+
+`parameters` holds `alpha`, `beta`, `gamma`, `delta`, `survival`, `p_adult` and `p_calf`, each a
+number or yearly; `calf_survival`, `rho`, `maturity_age`, `maturity_spread` and `r_star`; and
+`initial`, the first year's calving, receptive and resting numbers. It may also hold
+`recruit_split`, `female_fraction`, `maturity_ages`, `presence`, `visibility` and `reporting_rate`.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simest.catalogue.catalogue import Catalogue
+from simest.catalogue.counts import Counts
+from simest.estimation.kernel.arrays import INITIAL, N_RATES, Floats, Plan
+from simest.estimation.model import BOUNDS, Model
+from simest.estimation.problem import Problem, kernel_data
+from simest.variables import RATES, YEARLY
+
+Parameters = Mapping[str, Any]
+
+_DEFAULTS = {"delta": 0.0, "presence": 1.0, "visibility": 1.0, "reporting_rate": 0.0}
+_SETTINGS = ("recruit_split", "female_fraction", "maturity_ages")
+
+
+def negative_log_likelihood(parameters: Parameters, histories: ArrayLike | Counts) -> float:
+    """Of whales × years histories (0, 1 with a calf, 2 as a calf), or of their counts."""
+    problem = problem_at(parameters, _counts(histories))
+    return problem.evaluate(problem.start[None])[0]
+
+
+def gradient(parameters: Parameters, histories: ArrayLike | Counts) -> dict[str, Any]:
+    """The exact gradient, with the keys and shapes of the numeric parameters."""
+    problem = problem_at(parameters, _counts(histories))
+    flat = problem.gradients(problem.start[None])[0]
+    found = dict(zip(BOUNDS, flat, strict=False)) | {"initial": flat[INITIAL : INITIAL + 3]}
+    for name, yearly in zip(RATES, flat[problem.plan.source], strict=True):
+        found[name] = yearly if np.ndim(parameters.get(name)) else yearly.sum()
+    return {name: value for name, value in found.items() if name in parameters}
+
+
+def project(parameters: Parameters, counts: Counts) -> dict[str, Floats]:
+    """Every yearly rate and expected number, over the years of `counts`."""
+    problem = problem_at(parameters, counts)
+    return dict(zip(YEARLY, problem.series(problem.start[None])[0], strict=True))
+
+
+def problem_at(parameters: Parameters, counts: Counts) -> Problem:
+    """A problem in which every rate has a place for every year, starting at `parameters`."""
+    given, n_years = _DEFAULTS | dict(parameters), len(counts.years)
+    model = Model(**{key: given[key] for key in _SETTINGS if key in given})
+    yearly = [np.broadcast_to(given[name], n_years) for name in RATES]
+    values = np.concatenate(
+        [[given[name] for name in BOUNDS], given["initial"], *yearly], dtype=float
+    )
+    plan = Plan(
+        source=INITIAL + 3 + np.arange(N_RATES * n_years, dtype=np.int64).reshape(N_RATES, n_years),
+        shifted=np.zeros((N_RATES, n_years), dtype=bool),
+        delta_is_share=np.zeros(n_years, dtype=bool),
+        modifiers=np.tile([-1, -1, -1, 0, 0], (N_RATES, 1)).astype(np.int64),
+        covariates=np.zeros((N_RATES, n_years)),
+        penalty_years=np.zeros((2, 2, n_years), dtype=bool),
+        penalty_settings=np.zeros((2, 3)),
+        normal_places=np.zeros((0, 2), dtype=np.int64),
+        normal_settings=np.zeros((0, 2)),
+    )
+    data = kernel_data(model, counts)
+    return Problem(model, counts, plan, data, (), values, values, values, np.ones_like(values))
+
+
+def _counts(histories: ArrayLike | Counts) -> Counts:
+    if isinstance(histories, Counts):
+        return histories
+    codes = np.asarray(histories, dtype=np.int8)
+    n_years = codes.shape[1]
+    return Catalogue(np.arange(n_years), codes, np.ones(n_years, dtype=bool)).counts()

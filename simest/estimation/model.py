@@ -1,0 +1,175 @@
+"""An estimation model, as a model file describes it."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from operating_models.config.settings import Settings, Shelf, Table, validate
+from operating_models.config.years import YearSet, select_years
+from operating_models.errors import InputError, suggest
+from simest.estimation.specification import NormalPenalty, Rate, SightingPenalty
+from simest.variables import LIFE_CYCLE_RATES, RATES, SINGLE
+
+#: Parameters with one value, and the range in which each is estimated or may be fixed.
+BOUNDS = {
+    "calf_survival": (0.0, 1.0),
+    "rho": (0.0, 1.0),
+    "maturity_age": (-10.0, 60.0),
+    "maturity_spread": (0.05, 50.0),
+    "r_star": (-1.0, 5.0),
+    "reporting_rate": (0.0, 10.0),
+}
+MODIFIER_BOUNDS = {"slope": (-1e9, 1e9), "sigma": (0.0, 5.0), "autocorrelation": (-0.99, 0.99)}
+STAGES = ("calving", "receptive", "resting")
+PENALTIES = ("early_penalty", "late_penalty")
+
+
+def split_name(name: str) -> tuple[str, str | None]:
+    """("delta", "2015") from "delta[2015]", and ("rho", None) from "rho"."""
+    match = re.fullmatch(r"(\w+)\[(.+)\]", name)
+    return (match[1], match[2]) if match else (name, None)
+
+
+class Model(Settings):
+    description: str = ""
+
+    alpha: Rate = Rate()
+    beta: Rate = Rate()
+    gamma: Rate = Rate()
+    delta: Rate = Rate(fixed=0)
+    survival: Rate = Rate()
+    p_adult: Rate = Rate(free="first to last")
+    p_calf: Rate = Rate(free="first to last")
+    presence: Rate = Rate(fixed=1)
+    visibility: Rate = Rate(fixed=1)
+
+    early_penalty: SightingPenalty | None = None
+    late_penalty: SightingPenalty | None = None
+    #: Values, and normal penalties, for parameters named as in the output: "rho", "delta[2015]".
+    fixed: dict[str, float] = Field(default_factory=dict)
+    penalties: dict[str, NormalPenalty] = Field(default_factory=dict)
+
+    recruit_split: Literal["consistent", "as_printed"] = "consistent"
+    female_fraction: Annotated[float, Field(gt=0, le=1)] = 0.5
+    maturity_ages: tuple[Annotated[int, Field(ge=1)], Annotated[int, Field(le=60)]] = (4, 14)
+
+    @model_validator(mode="after")
+    def _check_names_and_values(self) -> Self:
+        if self.maturity_ages[0] > self.maturity_ages[1]:
+            raise ValueError("maturity_ages: the first age is above the last")
+        for name in self.penalties:
+            self._range_of("penalties", name)
+        for name, value in self.fixed.items():
+            low, high = self._range_of("fixed", name)
+            if not low <= value <= high:
+                raise ValueError(f"fixed.{name}: expected {low:g} to {high:g}, found {value:g}")
+        return self
+
+    def _range_of(self, section: str, name: str) -> tuple[float, float]:
+        singles = BOUNDS | {
+            modifier: MODIFIER_BOUNDS[modifier.partition("_")[0]] for modifier in self.modifiers()
+        }
+        stem, years = split_name(name)
+        if years is None and stem in singles:
+            return singles[stem]
+        if stem in RATES:
+            return 0.0, 1.0
+        if stem in STAGES:
+            return 0.0, 1e9
+        cause = suggest(stem, [*singles, *RATES, *STAGES])
+        raise ValueError(f"{section}.{name}: not a parameter of this model; {cause}")
+
+    @property
+    def first_calving_age(self) -> int:
+        return self.maturity_ages[0] + 2
+
+    def rate(self, name: str) -> Rate:
+        return getattr(self, name)
+
+    def modifiers(self) -> list[str]:
+        """The names of the slopes, σs and autocorrelations that this model has."""
+        return [
+            f"{kind}_{name}"
+            for name in RATES
+            for kind, present in (
+                ("slope", self.rate(name).covariate is not None),
+                ("sigma", self.rate(name).random is not None),
+                ("autocorrelation", self.rate(name).random == "ar1"),
+            )
+            if present
+        ]
+
+    def parameter_names(self) -> tuple[str, ...]:
+        """The single quantities that its fits report. Those that do not apply are NaN."""
+        return tuple(dict.fromkeys([*SINGLE, *self.modifiers(), "reporting_rate"]))
+
+    def fixing(self, values: Mapping[str, float]) -> Self:
+        return self.changed(fixed=self.fixed | dict(values))
+
+    def changed(self, **keys: Any) -> Self:
+        """A copy with some keys given as they would be in a model file."""
+        return validate(type(self), MODELS.merge(self.model_dump(), keys), "model")
+
+    def check_span(self, first: int, last: int) -> None:
+        """Raise an InputError if the model cannot apply to these years."""
+        for name in RATES:
+            rate = self.rate(name)
+            for key in ("steps", "free", "shared"):
+                years_in_span(f"{name}.{key}", getattr(rate, key), first, last)
+            if rate.covariate is not None:
+                # The last year's life-cycle rates lead beyond the data.
+                needed = range(first, last + (name not in LIFE_CYCLE_RATES))
+                if missing := [year for year in needed if str(year) not in rate.covariate]:
+                    raise InputError(f"{name}.covariate: no value for {missing[0]}")
+        for name in PENALTIES:
+            if (penalty := getattr(self, name)) and penalty.weight > 0:
+                advice = f"; change its years, or turn it off with {name}.weight = 0"
+                for key in ("years", "reference"):
+                    years_in_span(f"{name}.{key}", getattr(penalty, key), first, last, advice)
+        for section, names in (("fixed", self.fixed), ("penalties", self.penalties)):
+            for name in names:
+                stem, years = split_name(name)
+                named = years_in_span(f"{section}.{name}", years or "first", first, last)
+                if stem in STAGES and named != [first]:
+                    raise InputError(f"{section}.{name}: only {stem}[{first}] is a parameter")
+
+
+def years_in_span(key: str, years: YearSet, first: int, last: int, advice: str = "") -> list[int]:
+    try:
+        return select_years(years, first, last)
+    except ValueError as error:
+        raise InputError(f"{key}: {error}{advice}") from None
+
+
+def _read_covariates(table: Table, beside: Path) -> Table:
+    """Puts each covariate's values in place of its file, so that the model stands alone."""
+    for name in RATES:
+        rate = table.get(name)
+        if isinstance(rate, dict) and isinstance(rate.get("covariate"), str):
+            from simest.catalogue.yearly import read_yearly_column  # pandas is slow to import
+
+            rate = table[name] = dict(rate)
+            values = read_yearly_column(beside / rate["covariate"], rate.pop("column", None))
+            rate["covariate"] = {str(year): value for year, value in values.items()}
+    return table
+
+
+MODELS = Shelf(
+    "model",
+    Path(__file__).parent / "models",
+    sections=(*PENALTIES, "fixed", "penalties"),
+    anchor=_read_covariates,
+)
+
+
+def load_model(model: Model | str | Path) -> Model:
+    """A model from a shipped name or the path of a model file."""
+    return model if isinstance(model, Model) else validate(Model, MODELS.read(model), str(model))
+
+
+def resolve_model(table: Mapping[str, Any], beside: Path, place: str) -> Model:
+    """A model from a table in a study file."""
+    return validate(Model, MODELS.resolve(table, beside, place), place)

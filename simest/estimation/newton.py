@@ -1,0 +1,174 @@
+"""Newton's method within bounds.
+
+Bounds enter as in Coleman and Li (1996): |gradient| / (distance to the bound ahead) is added
+to the Hessian's diagonal. That lands on a bound in one step when the objective slopes into it,
+is exact for a Poisson rate, and fades away at a minimum inside.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy.linalg import lapack
+
+from simest.estimation.kernel.arrays import Floats, Indices
+from simest.estimation.problem import Problem
+
+#: Converged when a Newton step promises less than half of this: 0.001 standard errors.
+TOLERANCE = 1e-6
+#: Curvature, in units of `Problem.scale`, that differencing cannot tell from none.
+_NEGLIGIBLE = 0.1
+_LEAST_DAMPING = 1e-4
+_NOISE = 1e-7
+
+
+@dataclass
+class Point:
+    values: Floats
+    objective: float
+
+
+class Surface(Protocol):
+    """An objective in some of a problem's parameters."""
+
+    problem: Problem
+    places: Indices
+
+    def at(self, values: Floats) -> Point: ...
+
+    def derivatives(self, point: Point) -> tuple[Floats, Floats]: ...
+
+
+class Descent(NamedTuple):
+    point: Point
+    converged: bool
+    iterations: int
+
+
+@dataclass
+class Joint:
+    """The objective with any random effects treated as parameters."""
+
+    problem: Problem
+    places: Indices
+
+    def at(self, values: Floats) -> Point:
+        return Point(values, self.problem.evaluate(values[None])[0])
+
+    def derivatives(self, point: Point) -> tuple[Floats, Floats]:
+        _, gradient, rows = self.problem.hessian(point.values, self.places)
+        return gradient[self.places], rows[:, self.places]
+
+
+def cholesky(matrix: Floats) -> Floats | None:
+    """The lower factor, or None if the matrix is not positive definite."""
+    factor, failed = lapack.dpotrf(matrix.T, lower=True)
+    return None if failed else factor
+
+
+def solve(factor: Floats, right: Floats) -> Floats:
+    return lapack.dpotrs(factor, right, lower=True)[0]
+
+
+class _Quadratic:
+    """The objective near one point, in units of each parameter's scale."""
+
+    def __init__(self, surface: Surface, point: Point, gradient: Floats, hessian: Floats) -> None:
+        problem, places = surface.problem, surface.places
+        self.scale = scale = problem.scale[places]
+        self.gradient = gradient * scale
+        self.hessian = (hessian + hessian.T) * (0.5 * scale) * scale[:, None]
+        self.below = (point.values[places] - problem.low[places]) / scale
+        self.above = (problem.high[places] - point.values[places]) / scale
+        ahead = np.where(self.gradient > 0, self.below, self.above)
+        self.hessian.flat[:: len(places) + 1] += np.abs(self.gradient) / np.maximum(ahead, 1e-14)
+        self.finite = bool(np.isfinite(self.hessian.sum()))
+
+    def step(self, damping: float) -> tuple[Floats, float, float]:
+        """A step inside the bounds, the Newton decrement, and the damping that it needed."""
+        while True:
+            damped = self.hessian.copy()
+            damped.flat[:: len(damped) + 1] += damping
+            if (factor := cholesky(damped)) is not None:
+                break
+            damping = max(4 * damping, 0.02)
+        step = -solve(factor, self.gradient)
+        decrement = -float(self.gradient @ step)
+        # Far from the minimum, stop well short of a bound: it is slow to climb back from one.
+        reach = 1 - min(0.2, max(0.1 * decrement, 1e-6))
+        low, high = -reach * self.below, reach * self.above
+        held = np.zeros(len(step), dtype=bool)
+        for _ in range(4):
+            over = (step < low - 1e-6) | (step > high + 1e-6)
+            step = np.minimum(np.maximum(step, low), high)
+            if not over.any():
+                break
+            # Let the other parameters make the best of the shortened steps.
+            held |= over
+            units = solve(factor, np.eye(len(step))[:, held])
+            newton = -solve(factor, self.gradient)
+            step = newton + units @ np.linalg.solve(units[held], (step - newton)[held])
+        return np.minimum(np.maximum(step, low), high), decrement, damping
+
+    def escape(self) -> Floats:
+        """A step down the most negative curvature, for leaving a saddle."""
+        # Parameters pressed against a bound have curvatures too large to mix with the rest.
+        loose = np.minimum(self.below, self.above) > 1e-6
+        direction = np.zeros(len(loose))
+        direction[loose] = np.linalg.eigh(self.hessian[np.ix_(loose, loose)])[1][:, 0]
+        direction *= -0.5 if self.gradient @ direction > 0 else 0.5
+        return np.clip(direction, -0.9 * self.below, 0.9 * self.above)
+
+
+def minimise(
+    surface: Surface,
+    point: Point,
+    *,
+    tolerance: float = TOLERANCE,
+    damping: float = _LEAST_DAMPING,
+    most_iterations: int = 100,
+) -> Descent:
+    if len(surface.places) == 0:
+        return Descent(point, True, 0)
+    for iteration in range(most_iterations):
+        quadratic = _Quadratic(surface, point, *surface.derivatives(point))
+        if not quadratic.finite:
+            return Descent(point, False, iteration)
+        step, decrement, damping = quadratic.step(damping)
+        if decrement < tolerance and damping > _NEGLIGIBLE:
+            step, decrement, damping = quadratic.step(_LEAST_DAMPING)
+        if decrement < tolerance:
+            if damping <= _NEGLIGIBLE or tolerance > TOLERANCE:
+                return Descent(point, True, iteration)
+            step = quadratic.escape()
+        while (found := _line_search(surface, point, quadratic, step)) is None:
+            if damping > 1e8:
+                return Descent(point, False, iteration)
+            step, _, damping = quadratic.step(max(30 * damping, 1.0))
+        point, length = found
+        damping = max(damping / 8, _LEAST_DAMPING) if length == 1 else max(2 * damping, 0.02)
+    return Descent(point, False, most_iterations)
+
+
+def is_minimum(surface: Surface, point: Point, gradient: Floats, hessian: Floats) -> bool:
+    """Confirms a minimum with a better Hessian than the one that found it."""
+    if len(gradient) == 0:
+        return True
+    quadratic = _Quadratic(surface, point, gradient, hessian)
+    if not quadratic.finite:
+        return False
+    _, decrement, damping = quadratic.step(_LEAST_DAMPING)
+    return decrement < 10 * TOLERANCE and damping <= _NEGLIGIBLE
+
+
+def _line_search(
+    surface: Surface, point: Point, quadratic: _Quadratic, step: Floats
+) -> tuple[Point, float] | None:
+    slope = min(float(quadratic.gradient @ step), 0.0)
+    for length in (1.0, 0.4, 0.1):
+        values = point.values.copy()
+        values[surface.places] += length * step * quadratic.scale
+        trial = surface.at(values)
+        if trial.objective <= point.objective + 0.05 * length * slope + _NOISE:
+            return trial, length
+    return None

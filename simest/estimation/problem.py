@@ -1,0 +1,148 @@
+"""A model and a set of counts, joined into a function of one parameter vector."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from simest.catalogue.counts import Counts
+from simest.estimation.kernel import arrays
+from simest.estimation.kernel.arrays import Data, Floats, Indices, Plan
+from simest.estimation.kernel.batches import evaluate, yearly_series
+from simest.estimation.layout import lay_out
+from simest.estimation.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The vector holds every parameter on its natural scale: fixed, estimated and random."""
+
+    model: Model
+    counts: Counts
+    plan: Plan
+    data: Data
+    names: tuple[str, ...]
+    start: Floats
+    low: Floats
+    high: Floats
+    scale: Floats
+
+    @classmethod
+    def of(cls, model: Model, counts: Counts) -> Self:
+        model.check_span(int(counts.years[0]), int(counts.years[-1]))
+        entries, plan = lay_out(model, counts)
+        names, *columns = zip(*entries, strict=True)
+        data = kernel_data(model, counts)
+        return cls(model, counts, plan, data, names, *np.array(columns, dtype=float))
+
+    @cached_property
+    def free(self) -> Indices:
+        """The places of the estimated parameters, random effects aside."""
+        return np.flatnonzero((self.low < self.high) & np.isfinite(self.low))
+
+    @cached_property
+    def random(self) -> Indices:
+        return np.flatnonzero(np.isinf(self.low))
+
+    @cached_property
+    def variance_parameters(self) -> Indices:
+        """The places of the estimated σs and autocorrelations."""
+        places = self.plan.modifiers[:, [arrays.SIGMA, arrays.AUTOCORRELATION]].ravel()
+        return np.array(
+            [p for p in places if p >= 0 and self.low[p] < self.high[p]], dtype=np.int64
+        )
+
+    @cached_property
+    def _weights(self) -> Floats:
+        weights = np.ones(arrays.N_TERMS)
+        weights[[arrays.EARLY, arrays.LATE]] = self.plan.penalty_settings[:, 0]
+        return weights
+
+    def evaluate(self, points: Floats) -> tuple[float, Floats]:
+        """The joint objective at the first point (infinite if impossible), and all gradients."""
+        terms, gradients = evaluate(points, self.plan, self.data, True)
+        objective = float(np.dot(terms, self._weights)) if terms.max() < np.inf else np.inf
+        return objective, gradients
+
+    def gradients(self, points: Floats) -> Floats:
+        return evaluate(points, self.plan, self.data, False)[1]
+
+    def series(self, points: Floats) -> Floats:
+        """point × series × year, in the order of `variables.YEARLY`."""
+        return yearly_series(points, self.plan, self.data)
+
+    def steps(self, values: Floats, places: Indices, size: float) -> Floats:
+        """Small steps for differencing: inwards, and smaller near a bound, where logs bend."""
+        above, below = self.high[places] - values[places], values[places] - self.low[places]
+        scale = self.scale[places]
+        room = np.minimum(np.maximum(np.minimum(above, below), 0.01 * scale), scale)
+        return np.copysign(size * room, np.where(above < below, -1.0, 1.0))
+
+    def hessian(self, values: Floats, places: Indices) -> tuple[float, Floats, Floats]:
+        """The joint objective, its gradient, and the rows of its Hessian for `places`."""
+        steps = self.steps(values, places, 1e-6)
+        objective, gradients = self.evaluate(neighbours(values, places, steps))
+        return objective, gradients[0], (gradients[1:] - gradients[0]) / steps[:, None]
+
+    def precise_hessian(self, values: Floats, places: Indices) -> Floats:
+        """The same rows by central differences, for standard errors."""
+        steps = self.steps(values, places, 1e-4)
+        ahead = self.gradients(neighbours(values, places, steps)[1:])
+        behind = self.gradients(neighbours(values, places, -steps)[1:])
+        return (ahead - behind) / (2 * steps[:, None])
+
+    def components(self, values: Floats) -> dict[str, float]:
+        """The joint objective's terms, with the penalties unweighted."""
+        terms = evaluate(values[None], self.plan, self.data, True)[0].tolist()
+        unknown_age = self.data._replace(cow_next=self.data.cow_next - self.counts.known_age_next)
+        adults = float(evaluate(values[None], self.plan, unknown_age, True)[0][arrays.COWS])
+        histories = terms[arrays.COWS] + terms[arrays.CALVES]
+        optional = {
+            "pregnancy_tests": terms[arrays.PREGNANCY],
+            "strandings": terms[arrays.DEATHS],
+            "second_flights": terms[arrays.FLIGHTS],
+        }
+        return {
+            "adult_histories": adults,
+            "calf_histories": histories - adults,
+            **{name: term for name, term in optional.items() if term != 0},
+            "random_effects": terms[arrays.RANDOM_EFFECTS],
+            "early_penalty": terms[arrays.EARLY],
+            "late_penalty": terms[arrays.LATE],
+            **({"parameter_penalties": terms[arrays.NORMAL]} if self.model.penalties else {}),
+        }
+
+    def with_counts(self, counts: Counts) -> Self:
+        """The same parameters, set against other counts of the same years."""
+        return replace(self, counts=counts, data=kernel_data(self.model, counts))
+
+
+def neighbours(values: Floats, places: Indices, steps: Floats) -> Floats:
+    """The point itself, then one row for a step in each place."""
+    points = np.empty((len(places) + 1, len(values)))
+    points[:] = values
+    points[np.arange(1, len(points)), places] += steps
+    return points
+
+
+def kernel_data(model: Model, counts: Counts) -> Data:
+    def reach(next_seen: Floats) -> Indices:
+        return ((next_seen[:, :-1] > 0) * np.arange(len(next_seen))).max(axis=1).astype(np.int64)
+
+    # Fresh copies: numba would compile again for a read-only or strided array.
+    tables = counts.new_cows, counts.new_calves, counts.cow_next, counts.calf_next
+    new_cows, new_calves, cow_next, calf_next = (np.array(t, float, order="C") for t in tables)
+    fieldwork = [getattr(counts.fieldwork, field.name) for field in fields(counts.fieldwork)]
+    return Data(
+        new_cows,
+        new_calves,
+        cow_next,
+        calf_next,
+        reach(cow_next),
+        reach(calf_next),
+        np.array(fieldwork, dtype=float),
+        float(model.female_fraction),
+        *model.maturity_ages,
+        model.recruit_split == "as_printed",
+    )
