@@ -1,3 +1,33 @@
 """Simulation-estimation testing for the photo-identification model of southern right whales."""
 
+from importlib import import_module
+from typing import Any
+
 __version__ = "0.1.0"
+
+# Imported on first use, so that the command line starts quickly.
+_PUBLIC = {
+    "operating_models.errors": ["InputError", "SimestError"],
+    "operating_models.model": ["OperatingModel", "load_operating_model"],
+    "simest.catalogue.catalogue": ["Catalogue"],
+    "simest.catalogue.checking": ["forbidden_histories"],
+    "simest.catalogue.reading": ["read_catalogue"],
+    "simest.catalogue.writing": ["write_catalogue", "write_fieldwork"],
+    "simest.estimation.model": ["Model", "load_model"],
+    "simest.study.simulation": ["simulate"],
+    "simest.study.loading": ["load_study"],
+    "simest.study.runner": ["run_study"],
+    "simest.study.storage.results": ["open_results"],
+}
+_HOME = {name: module for module, names in _PUBLIC.items() for name in names}
+__all__ = sorted(_HOME)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME:
+        raise AttributeError(f"module 'simest' has no attribute '{name}'")
+    return getattr(import_module(_HOME[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
