@@ -1,4 +1,4 @@
-"""Values by year as users write them: a number, or a table keyed by years and ranges."""
+"""Values by year as users write them: a number, a list, or a table keyed by years and ranges."""
 
 import math
 import re
@@ -64,6 +64,8 @@ def at_key(key: str) -> Iterator[None]:
 
 
 def as_table(written: Any) -> Mapping[str, Any]:
+    if isinstance(written, list):
+        return {"first to last": written}
     return written if isinstance(written, Mapping) else {"default": written}
 
 

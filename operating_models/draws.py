@@ -1,10 +1,8 @@
 """Joint parameter sets, such as those from a fit, of which each replicate takes one."""
 
-import csv
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,8 +19,7 @@ from operating_models.by_year import (
     at_key,
     named_years,
 )
-from operating_models.config.text import read_text
-from operating_models.errors import InputError, suggest
+from operating_models.errors import suggest
 from operating_models.trajectories import Trajectory
 
 #: The order fixes which random numbers each rate gets: add new ones at the end.
@@ -114,39 +111,3 @@ def _check_column(name: str, values: list[float], n_draws: int) -> None:
     for row in (np.argmin(values), np.argmax(values)):
         with at_key(f"draw {row + 1}"):
             _LIMITS[quantity].check(values[row])
-
-
-def read_draws(path: Path) -> dict[str, list[float]]:
-    """The columns of a CSV file with a row for each draw."""
-    lines = read_text(path).split("\n")
-    heading = next((line for line in lines if line.strip()), "")
-    delimiter = max(",;\t", key=heading.count)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    try:
-        rows = [(reader.line_num, row) for row in reader if "".join(row).strip()]
-    except csv.Error as error:
-        raise InputError(f"{path}: line {reader.line_num}: {error}") from None
-    if len(rows) < 2:
-        raise InputError(f"{path}: expected a line of names, then a line for each draw")
-    names = [name.strip() for name in rows[0][1]]
-    if repeated := [name for name in names if name and names.count(name) > 1]:
-        raise InputError(f"{path}: the column '{repeated[0]}' appears twice")
-    # A column with no name holds the row labels that R and pandas write.
-    columns: dict[str, list[float]] = {name: [] for name in names if name}
-    for line, row in rows[1:]:
-        if len(row) != len(names):
-            raise InputError(
-                f"{path}: line {line}: found {len(row)} values "
-                f"for the {len(names)} names on line {rows[0][0]}"
-            )
-        for name, cell in zip(names, row, strict=True):
-            if name:
-                columns[name].append(_number(cell, delimiter, f"{path}: line {line}: {name}"))
-    return columns
-
-
-def _number(cell: str, delimiter: str, place: str) -> float:
-    try:
-        return float(cell if delimiter == "," else cell.replace(",", "."))
-    except ValueError:
-        raise InputError(f"{place}: expected a number, found {cell!r}") from None

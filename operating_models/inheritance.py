@@ -13,7 +13,8 @@ from typing import Any
 from operating_models.by_year import NOISE_KEYS, Span, as_table, carry_over, named_years, runs_on
 from operating_models.config.settings import Shelf, Table
 from operating_models.config.years import select_years
-from operating_models.draws import RATES, SINGLES, columns_by_year, read_draws
+from operating_models.draws import RATES, SINGLES, columns_by_year
+from operating_models.draws_file import read_draws
 
 SECTIONS = (
     *("initial", "departures", "survey"),
@@ -42,6 +43,8 @@ def inline_draws(table: Table, folder: Path) -> Table:
 
 class OperatingModelShelf(Shelf):
     def merge(self, base: Mapping[str, Any], changes: Mapping[str, Any], at: str = "") -> Table:
+        if at == "survey.pattern." and {"start", "every"} <= changes.keys():
+            return dict(changes)  # a whole pattern must not pick up the parent's `fly`
         if at:
             return super().merge(base, changes, at)
         old, new = _span(base), _span({**base, **changes})
@@ -91,7 +94,7 @@ def _amends(change: Any) -> bool:
 def _inherit(inherited: Any, change: Any, old: Span, new: Span, *, hold: bool = False) -> Any:
     if change is not None and not _amends(change):
         return change
-    if change is None and (old == new or not isinstance(inherited, Mapping)):
+    if change is None and (old == new or not isinstance(inherited, Mapping | list)):
         return inherited
     table = {str(key): value for key, value in as_table(inherited).items()}
     change = {str(key): value for key, value in (change or {}).items()}

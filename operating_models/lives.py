@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from operating_models.by_year import Floats
 from operating_models.compiling import compiled
 from operating_models.life_cycle import ABSENT, CALF, CALVING, RECEPTIVE, RESTING, Crowding
+from operating_models.rates import Rates
 
 Integers = NDArray[np.int32]
 
@@ -26,12 +27,26 @@ class Lives(NamedTuple):
     census: NDArray[np.int64]
     #: The chance of resting on, averaged over each year's resting females.
     beta: Floats
+    #: By calving, in order of time: the mother, and her daughter or -1 for a son.
+    mothers: Integers
+    daughters: Integers
 
     @classmethod
-    def empty(cls, beta: Floats, n_stages: int, room: int) -> Self:
-        stages = np.zeros((len(beta), room), dtype=np.uint8)
-        census = np.zeros((len(beta), n_stages), dtype=np.int64)
-        return cls(stages, np.full(room, -1, dtype=np.int32), census, beta.copy())
+    def begin(cls, founders: NDArray[np.int64], rates: Rates, room: int) -> Self:
+        """Room for so many females, holding only the first year's numbers in each stage."""
+        n_years, n_stages = len(rates.years), len(founders)
+        stages = np.zeros((n_years, room), dtype=np.uint8)
+        stages[0, : founders.sum()] = np.arange(n_stages).repeat(founders)
+        # Enough for the calvings that so many daughters need, sons included.
+        n_calvings = int(room * min(1 + 1 / rates.female_fraction, n_years))
+        return cls(
+            stages=stages,
+            mother=np.full(room, -1, dtype=np.int32),
+            census=np.zeros((n_years, n_stages), dtype=np.int64),
+            beta=rates.beta.copy(),
+            mothers=np.empty(n_calvings, dtype=np.int32),
+            daughters=np.empty(n_calvings, dtype=np.int32),
+        )
 
 
 class Biology(NamedTuple):
@@ -41,41 +56,35 @@ class Biology(NamedTuple):
     female_fraction: float
     calf_survival: float
     receptive_after_loss: float
+    #: By calving, random numbers for a son's death and for the mother's response to a loss.
+    loss_luck: Floats
     crowding: Crowding
     #: Each female's lasting multiple of the odds of resting on. Empty if all are alike.
     rest_odds: Floats
 
 
 @compiled
-def live(
-    founders: NDArray[np.uint8], biology: Biology, lives: Lives, rng: np.random.Generator
-) -> tuple[int, Integers, Integers]:
-    """Fill in `lives`.
-
-    Returns the number of females (-1 if there was no room for them) and, for every calving in
-    order of time, the mother and her daughter (-1 for a son).
-    """
+def live(n_founders: int, biology: Biology, lives: Lives, rng: np.random.Generator) -> int:
+    """Fill in `lives`, and return the number of females, or -1 if there is no room for them."""
     n_years, room = lives.stages.shape
-    n_females = n_living = len(founders)
-    lives.stages[0, :n_females] = founders
-    living = np.arange(room).astype(np.uint32)
-    # A female calves at most every second year. Pages that are never written cost nothing.
-    mothers = np.empty(room * (n_years // 2 + 1), dtype=np.int32)
-    daughters = np.empty_like(mothers)
-    n_calvings = 0
+    n_females = n_living = n_founders
+    living = np.empty(room, dtype=np.uint32)
+    for female in range(n_founders):
+        living[female] = female
+    end = 0
     for year in range(n_years):
-        stages = lives.stages[year]
-        n_pairs = _take_census(living[:n_living], stages, lives.census[year], mothers[n_calvings:])
-        if n_females + n_pairs >= room:
-            return -1, mothers[:0], daughters[:0]
-        pairs = slice(n_calvings, n_calvings + n_pairs)
-        n_calvings += n_pairs
-        for pair in range(pairs.start, pairs.stop):
-            daughters[pair] = -1
+        stages, start = lives.stages[year], end
+        if start + n_living > len(lives.mothers):
+            return -1
+        end += _take_census(living[:n_living], stages, lives.census[year], lives.mothers[start:])
+        if n_females + end - start > room:
+            return -1
+        for calving in range(start, end):
+            lives.daughters[calving] = -1
             if rng.random() < biology.female_fraction:
-                daughters[pair] = living[n_living] = n_females
+                lives.daughters[calving] = living[n_living] = n_females
                 stages[n_females] = CALF
-                lives.mother[n_females] = mothers[pair]
+                lives.mother[n_females] = lives.mothers[calving]
                 lives.census[year, CALF] += 1
                 n_females += 1
                 n_living += 1
@@ -85,8 +94,8 @@ def live(
             following = lives.stages[year + 1]
             n_living = _move_on(living[:n_living], stages, following, biology, year, beta, rng)
             if biology.receptive_after_loss > 0:
-                _hasten_bereaved(mothers[pairs], daughters[pairs], following, biology, rng)
-    return n_females, mothers[:n_calvings].copy(), daughters[:n_calvings].copy()
+                _hasten_bereaved(lives, start, end, following, biology)
+    return n_females
 
 
 @compiled
@@ -114,7 +123,7 @@ def _crowded(beta: float, n_living: int, crowding: Crowding) -> float:
 
 @compiled
 def _own_beta(beta: float, odds: float) -> float:
-    return beta * odds / (1 + beta * (odds - 1))
+    return beta * odds / (1 - beta + beta * odds)
 
 
 @compiled
@@ -165,17 +174,15 @@ def _move_on(
 
 @compiled
 def _hasten_bereaved(
-    mothers: Integers,
-    daughters: Integers,
-    following: NDArray[np.uint8],
-    biology: Biology,
-    rng: np.random.Generator,
+    lives: Lives, start: int, end: int, following: NDArray[np.uint8], biology: Biology
 ) -> None:
     """Let mothers whose calf has died skip their rest. Sons die as often as daughters."""
-    for pair, mother in enumerate(mothers):
-        if daughters[pair] >= 0:
-            lost = following[daughters[pair]] == ABSENT
+    for calving in range(start, end):
+        mother, daughter = lives.mothers[calving], lives.daughters[calving]
+        if daughter >= 0:
+            lost = following[daughter] == ABSENT
         else:
-            lost = rng.random() >= biology.calf_survival
-        if lost and following[mother] == RESTING and rng.random() < biology.receptive_after_loss:
+            lost = biology.loss_luck[calving, 0] >= biology.calf_survival
+        hastened = biology.loss_luck[calving, 1] < biology.receptive_after_loss
+        if lost and hastened and following[mother] == RESTING:
             following[mother] = RECEPTIVE

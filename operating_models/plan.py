@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from operating_models.sections import SurveyDesign
 
 #: The most females, living and dead, in one replicate.
-MAX_FEMALES = 5_000_000
+MAX_FEMALES = 2_000_000
 EFFORT = Limits(0, 1000, "a multiple of the usual effort, from 0 to 1000")
 _SAMPLE_SIZE = Limits(0, MAX_FEMALES, f"a number of whales from 0 to {MAX_FEMALES:,}")
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from operating_models.by_year import Floats
 from operating_models.errors import InputError
-from operating_models.life_cycle import ABSENT, CALF, fates, first_year_females
+from operating_models.life_cycle import ABSENT, CALF, CALVING, fates, first_year_females
 from operating_models.lives import Biology, Integers, Lives, live
 from operating_models.model import OperatingModel
 from operating_models.plan import MAX_FEMALES
@@ -104,13 +104,11 @@ def _try_population(
     rng = streams.generator("population")
     if expected.sum() >= room or (numbers := rng.poisson(expected)).sum() >= room:
         return None
-    founders = np.repeat(np.arange(len(numbers), dtype=np.uint8), numbers)
-    lives = Lives.empty(rates.beta, len(numbers), room)
-    n_females, mothers, daughters = live(
-        founders, _biology(model, rates, streams, room), lives, rng
-    )
+    lives = Lives.begin(numbers, rates, room)
+    n_females = live(numbers.sum(), _biology(model, rates, streams, lives), lives, rng)
     if n_females < 0:
         return None
+    n_calvings = lives.census[:, CALVING].sum()
     plainness, fading = streams.generator("markings").random((n_females, 2)).T
     return Population(
         years=rates.years,
@@ -121,21 +119,26 @@ def _try_population(
         plainness=np.ascontiguousarray(plainness),
         grey_blazed=plainness < model.grey_blazed,
         keeps_markings=fading < rates.rho,
-        mothers=mothers,
-        daughters=daughters,
+        mothers=lives.mothers[:n_calvings],
+        daughters=lives.daughters[:n_calvings],
     )
 
 
-def _biology(model: OperatingModel, rates: Rates, streams: Streams, room: int) -> Biology:
+def _biology(model: OperatingModel, rates: Rates, streams: Streams, lives: Lives) -> Biology:
+    departures = model.departures
     next_stage, chances = fates(rates)
+    loss_luck = np.empty((0, 2))
+    if departures.receptive_after_loss:
+        loss_luck = streams.generator("calf loss").random((len(lives.mothers), 2))
     return Biology(
-        next_stage,
-        chances.cumsum(axis=-1),
-        float(rates.female_fraction),
-        float(rates.calf_survival),
-        float(model.departures.receptive_after_loss),
-        model.plan.crowding,
-        lasting_odds(model.departures.resting_sd, room, streams, "resting"),
+        next_stage=next_stage,
+        thresholds=chances.cumsum(axis=-1),
+        female_fraction=float(rates.female_fraction),
+        calf_survival=float(rates.calf_survival),
+        receptive_after_loss=float(departures.receptive_after_loss),
+        loss_luck=loss_luck,
+        crowding=model.plan.crowding,
+        rest_odds=lasting_odds(departures.resting_sd, len(lives.mother), streams, "resting"),
     )
 
 

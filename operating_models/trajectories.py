@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -22,7 +23,8 @@ from operating_models.by_year import (
 
 def scale_odds(chance: Floats, factor: Floats | float) -> Floats:
     """The chance whose odds are `factor` times as great. A factor of 1 changes no digit."""
-    return chance * factor / (1 + chance * (factor - 1))
+    scaled = chance * factor
+    return scaled / (1 - chance + scaled)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,18 +48,22 @@ class Trajectory:
             autocorrelation = CORRELATION.check(table.get("autocorrelation", 0))
         return cls(median, sd, autocorrelation, default_years, default_sd_years)
 
+    @cached_property
+    def noisy(self) -> bool:
+        return bool(self.sd.any())
+
     def realise(self, shocks: Floats, room: Floats | None = None) -> Floats:
         """The yearly values, given a standard normal shock for each year.
 
         With `room`, the noise acts on the share of that room, which the values never exceed.
         """
-        if not self.sd.any():
+        if not self.noisy:
             return self.median.copy()
-        factor = np.exp(np.clip(self.sd * self._correlate(shocks), -30, 30))
+        factor = np.exp(self.sd * self._correlate(shocks))
         if room is None:
-            return np.minimum(scale_odds(self.median, factor), 1)
+            return scale_odds(self.median, factor)
         share = np.minimum(self.median / np.maximum(room, 1e-300), 1)
-        return np.where(self.sd > 0, room * np.minimum(scale_odds(share, factor), 1), self.median)
+        return np.where(self.sd > 0, room * scale_odds(share, factor), self.median)
 
     def _correlate(self, shocks: Floats) -> Floats:
         """A stationary AR(1) series of unit variance."""
@@ -69,7 +75,7 @@ class Trajectory:
             series[year] = self.autocorrelation * series[year - 1] + fresh * series[year]
         return np.array(series)
 
-    @property
+    @cached_property
     def sigma(self) -> float:
         """The standard deviation of a random effect about one mean; NaN if it is not that."""
         steady = (self.median == self.median[0]).all() and (self.sd == self.sd[0]).all()

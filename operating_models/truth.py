@@ -31,6 +31,14 @@ class Truth:
         """The generating parameters, as a likelihood takes them."""
         return _parameters(self.rates, self.annual)
 
+    def flat(self) -> dict[str, float]:
+        """Every value by its name in flat output, such as `rho` or `delta[2015]`."""
+        return self.single | {
+            f"{name}[{year}]": value
+            for name, values in self.annual.items()
+            for year, value in zip(self.years.tolist(), values.tolist(), strict=True)
+        }
+
 
 def record_truth(
     model: OperatingModel, rates: Rates, population: Population, effort: Floats
@@ -106,7 +114,7 @@ def _noise(model: OperatingModel, rates: Rates) -> dict[str, float]:
     noise = {}
     for rate in ("alpha", "beta", "gamma", "delta", "survival"):
         trajectory = rates.trajectories[rate]
-        if rate == "beta" or trajectory.sd.any():
+        if rate == "beta" or trajectory.noisy:
             noise[f"sigma_{rate}"] = trajectory.sigma
             if trajectory.autocorrelation:
                 noise[f"autocorrelation_{rate}"] = trajectory.autocorrelation

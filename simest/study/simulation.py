@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,9 @@ from operating_models.truth import Truth, record_truth
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.fieldwork import Fieldwork
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 #: Sets next year's effort (0 for no flight) from the catalogue so far.
 Rule = Callable[[Catalogue], float]
 
@@ -28,6 +32,15 @@ class Replicate:
     population: Population
     #: For each row of the catalogue, the female in `population` who began it.
     whales: NDArray[np.int32]
+
+    def life_histories(self) -> "pd.DataFrame":
+        """The population's life histories, with the ids of the records that each female began."""
+        records: dict[int, list[str]] = {}
+        for whale, name in zip(self.whales.tolist(), self.catalogue.ids, strict=True):
+            records.setdefault(whale, []).append(name)
+        table = self.population.life_histories()
+        table.insert(0, "records", [" ".join(records.get(whale, ())) for whale in table.index])
+        return table
 
 
 def simulate(

@@ -1,0 +1,97 @@
+"""`simest simulate`: one catalogue from an operating model, and the truth behind it."""
+
+import json
+import math
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from operating_models.errors import InputError
+
+if TYPE_CHECKING:
+    from operating_models.truth import Truth
+
+
+def command(
+    model: Annotated[
+        str, typer.Argument(metavar="OPERATING_MODEL", help="A shipped name or a TOML file.")
+    ],
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same whales.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The catalogue: .csv, .tsv or .inp.")],
+    replicate: Annotated[
+        int, typer.Option(metavar="N", help="Which replicate of a study with this seed, from 0.")
+    ] = 0,
+    truth: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also write the true values, as .csv or .json."),
+    ] = None,
+    life_histories: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also write every female's life history, as .csv."),
+    ] = None,
+    fieldwork: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also write the yearly effort and other data."),
+    ] = None,
+) -> None:
+    """Simulate whales and surveys of them, and write the catalogue."""
+    from operating_models.model import OPERATING_MODELS
+    from simest.catalogue.words import counted
+    from simest.catalogue.writing import write_catalogue, write_fieldwork
+    from simest.study.simulation import simulate
+
+    outputs = [path for path in (out, truth, life_histories, fieldwork) if path]
+    _check_paths(outputs, OPERATING_MODELS.find(model))
+    _check_suffix("--truth", truth, ".csv", ".json")
+    _check_suffix("--life-histories", life_histories, ".csv")
+    _check_suffix("--fieldwork", fieldwork, ".csv", ".tsv")
+    made = simulate(model, seed=seed, replicate=replicate)
+    write_catalogue(made.catalogue, out)
+    if truth:
+        as_json = truth.suffix.lower() == ".json"
+        _write(truth, _truth_json(made.truth) if as_json else _truth_csv(made.truth))
+    if life_histories:
+        _write(life_histories, made.life_histories().to_csv(lineterminator="\n"))
+    if fieldwork:
+        write_fieldwork(made.catalogue, fieldwork)
+    print(f"Wrote {counted(len(made.catalogue), 'whale')} to {out}", file=sys.stderr)
+
+
+def _check_paths(outputs: list[Path], model: Path) -> None:
+    if len({path.resolve() for path in (*outputs, model)}) <= len(outputs):
+        raise InputError("each file needs its own name, or one would be written over another")
+    for path in outputs:
+        if path.is_dir():
+            raise InputError(f"{path}: this is a folder; expected the name of a file")
+        if not path.parent.is_dir():
+            raise InputError(f"{path}: there is no folder {path.parent}")
+
+
+def _check_suffix(option: str, path: Path | None, *suffixes: str) -> None:
+    if path and path.suffix.lower() not in suffixes:
+        raise InputError(f"{option}: expected a {' or '.join(suffixes)} file, found {path}")
+
+
+def _truth_csv(truth: "Truth") -> str:
+    rows = (f"{name},{'' if math.isnan(value) else value}" for name, value in truth.flat().items())
+    return "\n".join(["name,value", *rows, ""])
+
+
+def _truth_json(truth: "Truth") -> str:
+    single = {name: None if math.isnan(value) else value for name, value in truth.single.items()}
+    content = {
+        "years": truth.years,
+        "parameters": truth.parameters(),
+        "single": single,
+        "annual": truth.annual,
+    }
+    return json.dumps(content, default=lambda array: array.tolist(), indent=1) + "\n"
+
+
+def _write(path: Path, text: str) -> None:
+    try:
+        path.write_text(text, encoding="utf-8", newline="")
+    except OSError as error:
+        raise InputError(f"{path}: cannot write the file ({error.strerror})") from None

@@ -1,0 +1,57 @@
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+from operating_models.errors import InputError
+from simest.catalogue.reading import read_catalogue
+from simest.cli.simulate import command
+from simest.study.simulation import simulate
+
+CASE = Path(__file__).parents[1] / "data" / "cases" / "delta.truth.json"
+
+
+def test_the_files_hold_the_replicate(tmp_path):
+    model = tmp_path / "model.toml"
+    model.write_text(
+        'extends = "delta"\n[survey]\nskip = 2016\nsecond_flight = "2015-2017"\n'
+        "strandings.reporting_rate = 0.2\npregnancy_tests.sample_size.2018 = 20\n"
+    )
+    out, truth, lives, work = (tmp_path / name for name in ("c.csv", "t.json", "l.csv", "f.csv"))
+    command(str(model), 5, out, replicate=2, truth=truth, life_histories=lives, fieldwork=work)
+    made = simulate(model, seed=5, replicate=2)
+
+    read = read_catalogue(out, fieldwork=work)
+    assert_array_equal(read.histories, made.catalogue.histories)
+    assert_array_equal(read.surveyed, made.catalogue.surveyed)
+    for name, values in vars(made.catalogue.fieldwork).items():
+        assert_array_equal(getattr(read.fieldwork, name), values)
+    written = json.loads(truth.read_text())
+    names = {*json.loads(CASE.read_text())["parameters"], "female_fraction", "maturity_ages"}
+    assert set(written["parameters"]) == names
+    assert written["single"]["sigma_beta"] is None
+    assert_array_equal(written["annual"]["parous"], made.truth.annual["parous"])
+    assert pd.read_csv(lives).records[made.whales[0]] == read.ids[0]
+
+
+def test_the_truth_as_a_table(tmp_path):
+    command("delta", 1, tmp_path / "c.csv", truth=tmp_path / "t.csv")
+    values = pd.read_csv(tmp_path / "t.csv", index_col="name").value
+    assert (values["rho"], values["delta[2015]"]) == (0.804, 0.867)
+
+
+@pytest.mark.parametrize(
+    ("model", "truth", "message"),
+    [
+        ("dleta", "t.csv", "did you mean 'delta'"),
+        ("delta", "c.csv", "each file needs its own name"),
+        ("delta", "missing/t.csv", "there is no folder"),
+        ("delta", "t.xlsx", "expected a .csv or .json file"),
+    ],
+)
+def test_bad_arguments_write_nothing(tmp_path, model, truth, message):
+    with pytest.raises(InputError, match=message):
+        command(model, 1, tmp_path / "c.csv", truth=tmp_path / truth)
+    assert not list(tmp_path.iterdir())
