@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from operating_models.by_year import (
     CORRELATION,
+    NOISE_KEYS,
     NOT_NEGATIVE,
     NUMBER,
     PROBABILITY,
@@ -106,6 +107,8 @@ def _check_column(name: str, values: list[float], n_draws: int) -> None:
     quantity, known = (match[1], RATES) if match else (name, tuple(_LIMITS))
     if quantity not in known:
         raise ValueError(f"unknown column; {suggest(quantity, known)}")
+    if match and match[2] in ("default", *NOISE_KEYS):
+        raise ValueError("expected a year, a range of years or `future` in the brackets")
     if not values or len(values) != n_draws:
         raise ValueError(f"expected {n_draws or 'some'} values, found {len(values)}")
     for row in (np.argmin(values), np.argmax(values)):

@@ -41,13 +41,13 @@ def _delimiter(text: str) -> str:
 
 
 def _rows(text: str, delimiter: str, path: Path) -> list[Row]:
-    """The numbered lines that hold something, less any title above the names."""
+    """The numbered lines that hold something, less comments and any title above the names."""
     reader = csv.reader(text.split("\n"), delimiter=delimiter, skipinitialspace=True)
     try:
         rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
     except csv.Error as error:
         raise InputError(f"{path}: line {reader.line_num}: {error}") from None
-    rows = [row for row in rows if any(row[1])]
+    rows = [(line, cells) for line, cells in rows if any(cells) and cells[0][:2] != "# "]
     while len(rows) > 2 and not any(rows[0][1][1:]) and _is_text(rows[1][1]):
         del rows[0]
     return rows

@@ -36,7 +36,7 @@ _SENSELESS = (ValueError, TypeError, OverflowError)
 
 
 def inline_draws(table: Table, folder: Path) -> Table:
-    if isinstance(name := table.get("draws"), str):
+    if isinstance(name := table.get("draws"), str | Path):
         return table | {"draws": read_draws(folder / name)}
     return table
 
@@ -193,7 +193,7 @@ def _inherit_draws(
             kept.pop(name, None)
     for rate in RATES:
         keys = (rate, f"survey.{rate}", *(["mortality"] if rate == "survival" else []))
-        change = next((found for key in keys if (found := _get(changes, key)) is not None), {})
+        change: Any = next((found for key in keys if (found := _get(changes, key)) is not None), {})
         columns = columns_by_year(names, rate)
         for column in columns.values():
             del kept[names[column]]

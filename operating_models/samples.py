@@ -19,7 +19,7 @@ def sample_pregnancies(
     candidates = pregnant + population.census[:, RESTING]
     tested = np.minimum(sample_size, candidates)
     positive = np.zeros(len(tested))
-    for year in np.flatnonzero(tested):
+    for year in np.flatnonzero(tested).tolist():
         # A stream for each year: a larger sample holds the smaller, whatever other years do.
         luck = streams.generator("pregnancy tests", year).random((tested[year], 2))
         positive[year] = _count_positive(
