@@ -1,1 +1,1 @@
-"""report"""
+"""Tables, figures and the self-contained HTML pages that hold them."""

@@ -1,0 +1,163 @@
+"""Profiles of the objective: the best fit with one or two parameters held at chosen values.
+
+Parameters are named as in a fit's output: "rho", "delta[2015]", "survival[2016]". A year of a rate
+stands for every year that shares its estimate. Random effects stay integrated out.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+from scipy.special import ndtri
+
+from operating_models.errors import InputError, suggest
+from simest.estimation.fitting import carry_over, fit_problem
+from simest.estimation.kernel.arrays import DELTA, GAMMA, Floats
+from simest.estimation.model import split_name
+from simest.estimation.problem import Problem
+from simest.estimation.result import Fit, Solution
+from simest.variables import RATES
+
+
+class Profile(NamedTuple):
+    values: Floats
+    #: The objective less its minimum; infinite where no fit is possible. 1.92 marks 95%.
+    rise: Floats
+    fits: list[Fit]
+
+
+def held_fit(fit: Fit, held: Mapping[str, float], *, start: Fit | None = None) -> Fit:
+    """The fit again, without standard errors, with some of its parameters held."""
+    problem = whole = _solution(fit).problem
+    for name, value in held.items():
+        place = _place(whole, name)
+        low, high = whole.low[place], whole.high[place]
+        if not low - 1e-9 <= value <= high + 1e-9:
+            raise InputError(f"{name}: expected {low:g} to {high:g}, found {value:g}")
+        problem = _hold(problem, place, float(np.clip(value, low, high)))
+    found = fit_problem(problem, carry_over(start or fit, problem), standard_errors=False)
+    if found.status == "converged":
+        return found
+    afresh = fit_problem(problem, problem.start, standard_errors=False)
+    return min(found, afresh, key=lambda attempt: _rise(attempt, fit))
+
+
+def profile(fit: Fit, name: str, values: ArrayLike) -> Profile:
+    """The profile in one parameter, at the given values."""
+    grid = np.asarray(values, dtype=float)
+    fits = _walk(fit, name, grid, {}, fit)
+    return Profile(grid, np.array([_rise(found, fit) for found in fits]), fits)
+
+
+def profile_surface(fit: Fit, names: Sequence[str], rows: ArrayLike, columns: ArrayLike) -> Floats:
+    """The rise of the objective over a grid: the first name down rows, the second across."""
+    down, across = np.asarray(rows, dtype=float), np.asarray(columns, dtype=float)
+    starts = _walk(fit, names[0], down, {}, fit)
+    return np.array(
+        [
+            [_rise(found, fit) for found in _walk(fit, names[1], across, {names[0]: value}, start)]
+            for value, start in zip(down.tolist(), starts, strict=True)
+        ]
+    )
+
+
+def profile_interval(fit: Fit, name: str, level: float = 0.95) -> tuple[float, float]:
+    """The values that a likelihood-ratio test accepts. An end may be the parameter's bound."""
+    problem, _, uncertainty = _solution(fit)
+    place, z = _place(problem, name), float(ndtri(0.5 + level / 2))
+    se = float(np.linalg.norm(uncertainty.root[:, place]))
+    step = abs(uncertainty.reach[place]) or z * se or 0.1 * problem.scale[place]
+    low = 0.0 if name.startswith("sigma") else float(problem.low[place])
+    return _end(fit, name, low, step, z), _end(fit, name, float(problem.high[place]), step, z)
+
+
+def estimate_of(fit: Fit, name: str) -> float:
+    """The estimate of a parameter, on the scale on which it is profiled."""
+    problem, optimum, _ = _solution(fit)
+    place = _place(problem, name)
+    if (years := _share_years(problem, place)).any():
+        return float(problem.series(optimum.values[None])[0, DELTA, years].mean())
+    value = float(optimum.values[place])
+    return abs(value) if name.startswith("sigma") else value
+
+
+def _end(fit: Fit, name: str, bound: float, step: float, z: float) -> float:
+    estimate = estimate_of(fit, name)
+    room, direction = abs(bound - estimate), np.sign(bound - estimate)
+
+    @cache
+    def excess(distance: float) -> float:
+        """On the scale of standard errors, where a profile is nearly straight."""
+        if distance == 0:
+            return -z
+        rise = _rise(held_fit(fit, {name: estimate + direction * distance}), fit)
+        beyond = min(np.sqrt(2 * max(rise, 0.0)), 5 * z) - z
+        return 0.0 if abs(beyond) < 0.005 else beyond
+
+    if room < 1e-3 * step:
+        return bound
+    inside, outside = 0.0, min(step, room)
+    while excess(outside) < 0:
+        if outside == room:
+            return bound
+        growth = np.clip(1.1 * z / max(excess(outside) + z, 1e-3), 1.2, 5.0)
+        inside, outside = outside, min(growth * outside, room)
+    return float(estimate + direction * brentq(excess, inside, outside, xtol=1e-3 * outside))
+
+
+def _walk(fit: Fit, name: str, grid: Floats, held: dict[str, float], start: Fit) -> list[Fit]:
+    """Outwards from the estimate, each fit starting from its neighbour."""
+    estimate = estimate_of(start if start.solution else fit, name)
+    fits: dict[int, Fit] = {}
+    for side in (grid >= estimate, grid < estimate):
+        last = start
+        for index in sorted(np.flatnonzero(side), key=lambda at: abs(grid[at] - estimate)):
+            fits[index] = held_fit(fit, held | {name: float(grid[index])}, start=last)
+            last = fits[index] if fits[index].solution else last
+    return [fits[index] for index in range(len(grid))]
+
+
+def _rise(found: Fit, best: Fit) -> float:
+    return np.inf if found.status == "failed" else found.objective - best.objective
+
+
+def _solution(fit: Fit) -> Solution:
+    if fit.solution is None:
+        raise InputError(f"a fit that failed has no profile ({fit.message})")
+    return fit.solution
+
+
+def _place(problem: Problem, name: str) -> int:
+    estimated = {problem.names[place]: int(place) for place in problem.free}
+    stem, year = split_name(name)
+    if name in estimated:
+        return estimated[name]
+    if stem in RATES and year in (years := [str(year) for year in problem.counts.years]):
+        at = RATES.index(stem), years.index(year)
+        if problem.plan.source[at] in problem.free and not problem.plan.shifted[at]:
+            return int(problem.plan.source[at])
+    raise InputError(
+        f"{name} is not a parameter that this fit estimates; {suggest(name, estimated)}"
+    )
+
+
+def _share_years(problem: Problem, place: int) -> np.ndarray:
+    """The years in which this parameter is δ as a share of 1 − γ, and nothing shifts it."""
+    plan = problem.plan
+    return (plan.source[DELTA] == place) & plan.delta_is_share & ~plan.shifted[DELTA]
+
+
+def _hold(problem: Problem, place: int, value: float) -> Problem:
+    start, low, high = problem.start.copy(), problem.low.copy(), problem.high.copy()
+    start[place] = low[place] = high[place] = value
+    # Hold δ itself, and not its share of 1 − γ. That leaves γ less room.
+    years = _share_years(problem, place)
+    for gamma in np.intersect1d(problem.plan.source[GAMMA, years], problem.free):
+        high[gamma] = max(min(high[gamma], 1 - value), low[gamma])
+        start[gamma] = min(start[gamma], high[gamma] / 2)
+    plan = problem.plan._replace(delta_is_share=problem.plan.delta_is_share & ~years)
+    return replace(problem, plan=plan, start=start, low=low, high=high)

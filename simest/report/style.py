@@ -1,0 +1,111 @@
+"""One look for every figure and number.
+
+@styled()
+def abundance(years, numbers) -> Figure:
+    figure, (axes,) = panels()
+    axes.plot(years, numbers)
+    return figure
+"""
+
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+from cycler import cycler
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+#: Okabe and Ito's colours, which stay apart under every common colour blindness.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F7F7F", "#000000")
+#: Pair these with the colours, so that a figure also reads in black and white.
+DASHES = ("-", "--", "-.", ":")
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
+INK, GREY = "#1f2933", "#8a949e"
+#: The width of the page's column, in inches of figure.
+WIDTH = 9.0
+MISSING = "–"
+
+_SETTINGS: dict[Any, Any] = {
+    "axes.axisbelow": True,
+    "axes.edgecolor": GREY,
+    "axes.formatter.useoffset": False,
+    "axes.grid": True,
+    "axes.labelcolor": INK,
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "font.size": 9,
+    "grid.color": "#e8ebee",
+    "grid.linewidth": 0.6,
+    "image.cmap": "cividis",
+    "legend.frameon": False,
+    "lines.linewidth": 1.5,
+    "lines.markersize": 4,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "simest",
+    "text.color": INK,
+    "text.parse_math": False,  # a name with dollar signs in it is still a name
+    "xtick.color": GREY,
+    "xtick.labelcolor": INK,
+    "ytick.color": GREY,
+    "ytick.labelcolor": INK,
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Draw in the house style, whatever the user's own settings. Also a decorator."""
+    with mpl.rc_context(), warnings.catch_warnings():
+        mpl.rcdefaults()
+        mpl.rcParams.update(_SETTINGS)
+        # The browser draws the text, with its own fonts.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def panels(
+    rows: int = 1, columns: int = 1, *, height: float = 3.0, width: float = WIDTH, **sharing: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure and its axes, row by row. `height` is that of one row, in inches."""
+    figure = Figure(figsize=(width, rows * height), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def line(index: int) -> dict[str, Any]:
+    """The colour and dashes of the series with this index, as keywords for `plot`."""
+    return {"color": colour(index), "linestyle": DASHES[index % len(DASHES)]}
+
+
+def legend_above(figure: Figure, columns: int = 5) -> None:
+    """One legend for all panels, with each label once."""
+    entries = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
+
+
+def number(value: float, decimals: int | None = None, *, signed: bool = False) -> str:
+    """A number for reading: by default 0.123, 12.35 or 1,235, and a dash for NaN."""
+    if math.isnan(value):
+        return MISSING
+    if decimals is None:
+        decimals = 0 if abs(value) >= 100 else 2 if abs(value) >= 10 else 3
+    form = ".2e" if abs(value) >= 1e9 else f",.{decimals}f"
+    return f"{value:{'+' if signed else ''}z{form}}".replace("-", "−").replace("inf", "∞")
+
+
+def percent(share: float, decimals: int = 0, *, signed: bool = False) -> str:
+    return MISSING if math.isnan(share) else f"{number(100 * share, decimals, signed=signed)}%"
