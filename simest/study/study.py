@@ -20,7 +20,7 @@ from simest.study.outside.processes import OutsideError
 from simest.study.simulation import Replicate, simulate
 
 Replicates = Annotated[int, Field(ge=1, le=1_000_000, strict=True)]
-Seed = Annotated[int, Field(ge=0, lt=2**53, strict=True)]  # R reads it as a double
+Seed = Annotated[int, Field(ge=0, lt=2**63, strict=True)]
 
 
 class Simulated(NamedTuple):

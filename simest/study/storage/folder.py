@@ -1,7 +1,6 @@
 """A study's folder while a run holds it: one study, one run at a time, and nothing lost."""
 
 import json
-import os
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
@@ -15,6 +14,7 @@ from numpy.typing import NDArray
 from operating_models.errors import InputError, SimestError
 from simest import __version__
 from simest.study.storage.checkpoints import Checkpoints, Packed
+from simest.study.storage.draft import Draft, replace_file
 from simest.study.storage.frame import attributes_of
 from simest.study.storage.layout import PENDING
 from simest.study.storage.results import CHECKPOINTS, RESULTS, Contents, contents_of
@@ -50,15 +50,13 @@ class Folder:
 
     def finish(self) -> None:
         """Move the checkpoints into results.nc. Stopping at any point leaves a whole copy."""
-        draft = self.path / f"{RESULTS}.part"
+
+        def write(draft: Draft) -> None:
+            with contents_of(self.path) as contents:
+                contents.merge_into(draft, between_blocks=draft.check)
+
         with _saving(self.path):
-            try:
-                with contents_of(self.path) as contents, draft.open("w+b", buffering=0) as file:
-                    contents.merge_into(file)
-                    os.fsync(file.fileno())
-                draft.replace(self.path / RESULTS)
-            finally:
-                draft.unlink(missing_ok=True)
+            replace_file(self.path / RESULTS, write)
         with suppress(PermissionError):  # Windows, if someone is reading; the next run removes it
             (self.path / CHECKPOINTS).unlink()
 

@@ -44,7 +44,8 @@ def frame_of(attributes: dict[str, Any], labels: Labels) -> xr.Dataset:
     }
     numbers = {
         "format_version": np.int32(attributes["format_version"]),
-        "seed": np.int64(attributes["seed"]),
+        # R warns of any 64-bit integer.
+        "seed": (np.int32 if attributes["seed"] < 2**31 else np.int64)(attributes["seed"]),
         "fits_planned": np.int32(len(scenarios) * len(estimators) * study["replicates"]),
     }
     return xr.Dataset(coords=coordinates, attrs=attributes | numbers)

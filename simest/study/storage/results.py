@@ -2,10 +2,9 @@
 
 import io
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,7 +13,7 @@ import xarray as xr
 from operating_models.errors import InputError
 from simest.study.storage.checkpoints import Checkpoints
 from simest.study.storage.frame import frame_of
-from simest.study.storage.layout import FORMAT_VERSION, Labels, united
+from simest.study.storage.layout import FORMAT_VERSION, Labels, Record, united
 from simest.study.storage.netcdf import labels_of, write_results
 from simest.variables import SINGLE, YEARLY
 
@@ -59,14 +58,22 @@ class Contents:
             return self.checkpoints.attributes()
         return {} if self.results is None else dict(self.results.attrs)
 
-    def merge_into(self, file: IO[bytes]) -> None:
-        assert self.checkpoints is not None
-        newest = self.checkpoints.newest()
-        labels = [_ALWAYS, *self.checkpoints.labels()]
+    def merge_into(
+        self, file: IO[bytes], between_blocks: Callable[[], None] = lambda: None
+    ) -> None:
+        checkpoints = self.checkpoints
+        assert checkpoints is not None
+        newest = checkpoints.newest()
+        labels = [_ALWAYS, *checkpoints.labels()]
         if self.results is not None:
             labels.append(labels_of(self.results))
         frame = frame_of(self.attributes(), united(labels))
-        write_results(file, frame, partial(self.checkpoints.records, newest=newest), self.results)
+
+        def records(scenario: int, replicates: range) -> Iterator[Record]:
+            between_blocks()
+            return checkpoints.records(scenario, replicates, newest)
+
+        write_results(file, frame, records, self.results)
 
 
 @contextmanager

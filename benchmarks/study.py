@@ -1,0 +1,93 @@
+"""How well a study uses the cores, and whether the runner's memory grows with the replicates.
+
+Usage: python benchmarks/study.py [--replicates N] [--jobs N]. Run it on a quiet machine.
+"""
+
+import argparse
+import resource
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from joblib import cpu_count
+from joblib.externals.loky import get_reusable_executor
+from threadpoolctl import threadpool_limits
+
+from simest.estimation.fitting import fit_counts, warm_up
+from simest.study.loading import load_study
+from simest.study.runner import run_study
+from simest.study.study import Study
+
+LEAST_EFFICIENCY = 0.85
+#: Holding every fit would take about 25,000 bytes for each.
+MOST_BYTES_PER_FIT = 2500
+MEMORY_RATIO = 5
+
+
+def seconds_per_fit(study: Study, replicates: int) -> float:
+    """The study's own fits, one after another on one core with nothing else to do."""
+    warm_up()
+    catalogues = [
+        scenario.simulate(study.seed, replicate).catalogue.counts()
+        for scenario in study.scenarios.values()
+        for replicate in range(replicates)
+    ]
+    models = [estimator.model for estimator in study.estimators.values()]
+    with threadpool_limits(1):
+        started = time.perf_counter()
+        for counts in catalogues:
+            for model in models:
+                fit_counts(counts, model)
+        return (time.perf_counter() - started) / (len(catalogues) * len(models))
+
+
+def whole_study(replicates: int, jobs: int) -> tuple[int, float, int, int]:
+    """Fits, seconds, the runner's peak memory and the size of results.nc, start-up aside."""
+    run_study("quick", replicates=10 * jobs, jobs=jobs, progress=False)
+    with TemporaryDirectory() as folder:
+        started = time.perf_counter()
+        with run_study(
+            "quick", out=folder, replicates=replicates, jobs=jobs, progress=False
+        ) as run:
+            seconds, fits = time.perf_counter() - started, int(run.attrs["fits_done"])
+        size = Path(folder, "results.nc").stat().st_size
+    get_reusable_executor().shutdown()
+    unit = 1 if sys.platform == "darwin" else 1024
+    return fits, seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit, size
+
+
+def in_a_new_process(replicates: int, jobs: int) -> tuple[int, float, int, int]:
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(whole_study, replicates, jobs).result()
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--replicates", type=int, default=500)
+    parser.add_argument("--jobs", type=int, default=cpu_count())
+    options = parser.parse_args()
+
+    fits, seconds, memory, _ = in_a_new_process(options.replicates, options.jobs)
+    more_fits, _, more_memory, size = in_a_new_process(
+        MEMORY_RATIO * options.replicates, options.jobs
+    )
+    alone = seconds_per_fit(load_study("quick"), options.replicates)
+    efficiency = fits * alone / options.jobs / seconds
+    growth = (more_memory - memory) / (more_fits - fits)
+
+    print(f"one fit alone     {1000 * alone:.1f} ms")
+    print(f"whole study       {fits:,} fits in {seconds:.1f} s on {options.jobs} cores")
+    print(f"efficiency        {efficiency:.0%} (at least {LEAST_EFFICIENCY:.0%})")
+    print(
+        f"runner's memory   {memory / 1e6:.0f} MB; {more_memory / 1e6:.0f} MB at {more_fits:,} fits"
+    )
+    print(f"growth            {growth:.0f} bytes a fit (at most {MOST_BYTES_PER_FIT})")
+    print(f"results.nc        {size / more_fits / 1000:.1f} kB a fit")
+    return int(efficiency < LEAST_EFFICIENCY or growth > MOST_BYTES_PER_FIT)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
