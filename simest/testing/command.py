@@ -3,22 +3,18 @@
 import json
 import os
 import shlex
-import signal
 import subprocess
-import sys
 import tempfile
-from collections import deque
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from operating_models.errors import InputError
+from simest.study.outside import processes
 from simest.testing.cases import Case
 from simest.testing.failures import Failure, Kind
 
-_LINES_SHOWN = 5
 _SECONDS_TO_END = 1
 
 
@@ -56,42 +52,35 @@ class Conversation:
         answered_before = self.running
         if not self.running:
             self._start()
-        self.chatter: deque[str] = deque(maxlen=_LINES_SHOWN)
-        # Pipes have no portable time limit, so another thread does the waiting.
-        waiter = ThreadPoolExecutor(1)
-        self.exchange = waiter.submit(self._exchange, case)
-        waiter.shutdown(wait=False)
+        self.last_line = ""
         try:
-            reply = self.exchange.result(seconds)
-        except TimeoutError:
+            with processes.time_limit(self.process, seconds):
+                reply = self._exchange(case)
+        except processes.OutsideError:
             hint = "; it must answer each line at once and flush, or else be run one-shot"
-            raise TimeoutError(("" if answered_before else hint) + self._last_words()) from None
+            raise TimeoutError(("" if answered_before else hint) + self._chatter()) from None
         if reply is None:
+            ending = processes.how_it_ended(self.process, self.errors)
             hint = "; if it answers only once, run it one-shot" if answered_before else ""
-            what = f"the command ended without a reply (exit status {self.process.wait()}){hint}"
-            what += self._last_words()
             self.stop()
+            what = f"the command gave no reply and {ending}{hint}{self._chatter()}"
             raise Failure(Kind.RAISED, what, case)
         if self.command.one_shot:
             self.stop()
         if reply.get("error"):
             raise Failure(Kind.RAISED, f"the command reported: {reply['error']}", case)
         if self.key not in reply:
-            what = f"the reply has no key '{self.key}': {json.dumps(reply)[:200]}"
+            what = f"the reply has no key '{self.key}': {json.dumps(reply):.200}"
             raise Failure(Kind.NOT_A_NUMBER, what, case)
         return reply[self.key]
 
     def _start(self) -> None:
         if not (words := self.command.words()):
             raise InputError("the command is empty")
-        self.errors = tempfile.TemporaryFile()  # noqa: SIM115
+        self.errors = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the process
         try:
-            self.process = subprocess.Popen(
-                words,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=self.errors,
-                start_new_session=True,
+            self.process = processes.start(
+                words, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self.errors
             )
         except OSError as error:
             self.errors.close()
@@ -99,49 +88,33 @@ class Conversation:
 
     def _exchange(self, case: Case) -> dict[str, Any] | None:
         """The first line of output that is a JSON object; None if the command ends first."""
-        process, chatter = self.process, self.chatter
         request = json.dumps(case._asdict(), default=lambda array: array.tolist())
         with suppress(OSError):  # It has already ended, and its output says why.
-            process.stdin.write(request.encode() + b"\n")
-            process.stdin.flush()
+            self.process.stdin.write(request.encode() + b"\n")
+            self.process.stdin.flush()
             if self.command.one_shot:
-                process.stdin.close()
-        for raw in process.stdout:
+                self.process.stdin.close()
+        for raw in self.process.stdout:
             line = raw.decode("utf-8-sig", errors="replace").strip()
             with suppress(ValueError):
                 if isinstance(reply := json.loads(line), dict):
                     return reply
-            chatter.append(line)
-        process.wait()
+            self.last_line = line or self.last_line
+        self.process.wait()
         return None
 
-    def _last_words(self) -> str:
-        self.errors.seek(0)
-        errors = self.errors.read().decode(errors="replace").splitlines()[-_LINES_SHOWN:]
-        lines = [line[:200] for line in [*self.chatter, *errors] if line.strip()]
-        return "".join(f"\n  | {line}" for line in lines)
+    def _chatter(self) -> str:
+        line = self.last_line
+        return f"; its last line of output was not a JSON object: {line:.200}" if line else ""
 
     def stop(self) -> None:
         if not self.running:
             return
         process, self.process = self.process, None
         # A program that is idle ends by itself when its input does, and so can tidy up.
-        if self.exchange.done():
-            with suppress(OSError, subprocess.TimeoutExpired):
-                process.stdin.close()
-                process.wait(_SECONDS_TO_END)
-        _kill_with_children(process)
-        if wait([self.exchange], _SECONDS_TO_END).done:
-            for pipe in (process.stdin, process.stdout):
-                with suppress(OSError):
-                    pipe.close()
+        with suppress(OSError, subprocess.TimeoutExpired):
+            process.stdin.close()
+            process.wait(_SECONDS_TO_END)
+        processes.stop(process)
+        process.stdout.close()
         self.errors.close()
-
-
-def _kill_with_children(process: subprocess.Popen[bytes]) -> None:
-    if sys.platform == "win32":
-        process.kill()
-    else:
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(process.pid, signal.SIGKILL)
-    process.wait()

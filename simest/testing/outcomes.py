@@ -32,7 +32,7 @@ class Outcome:
 
     def summary(self) -> str:
         """One line."""
-        note = self.skipped or f"{_count(self.cases, 'case')}"
+        note = self.skipped or _count(self.cases, "case")
         if self.failure:
             note = f"{self.failure.kind}: {_size(self.failure.case)}"
         return f"{self.status.upper() if self.failure else self.status:<8} {self.name:<22} {note}"
@@ -41,11 +41,10 @@ class Outcome:
         """The property in words, what went wrong, the case, and how to see it again."""
         if (failure := self.failure) is None:
             return self.summary()
-        first, *quoted = failure.what.split("\n")
-        sentence = textwrap.wrap(first[0].upper() + first[1:], _WIDTH, break_on_hyphens=False)
+        what = failure.what[0].upper() + failure.what[1:]
         parts = [
             [self.statement],
-            [*sentence, *quoted, *_values(failure)],
+            [*textwrap.wrap(what, _WIDTH, break_on_hyphens=False), *_values(failure)],
             [f"The case ({_size(failure.case)}; 1 with a calf, 2 as a calf):"],
             _table(failure.case),
             [f"To replay: {replay}"],

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from operating_models.errors import InputError, suggest
+from simest.study.outside.processes import end_with_parent
 from simest.testing.cases import Case
 from simest.testing.failures import Failure, Kind
 
@@ -29,6 +30,10 @@ class Worker:
 
     function: Function | str
     process: Any = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.function, str):
+            _split(self.function)  # A mistyped file should not wait for its turn to be found.
 
     @property
     def running(self) -> bool:
@@ -75,9 +80,10 @@ class _Raised(str):
 
 def _serve(function: Function | str, pipe: Connection, parents_end: Connection) -> None:
     parents_end.close()
+    end_with_parent(os.getppid())
     # Thousands of calls follow: their printing, and numpy's warnings about log(0), are noise.
     warnings.simplefilter("ignore")
-    sys.stdout = Path(os.devnull).open("w")  # noqa: SIM115
+    sys.stdout = Path(os.devnull).open("w")  # noqa: SIM115 - lives as long as the process
     try:
         while True:
             case = pipe.recv()
@@ -94,12 +100,17 @@ def _serve(function: Function | str, pipe: Connection, parents_end: Connection) 
         return
 
 
-def _load(target: str) -> Function:
+def _split(target: str) -> tuple[str, str]:
     source, _, name = target.rpartition(":")
     if not source or not name.isidentifier():
         raise InputError(f"'{target}': expected FILE.py:FUNCTION (other languages need --command)")
     if source.endswith(".py") and not Path(source).is_file():
         raise InputError(f"{source}: no such file")
+    return source, name
+
+
+def _load(target: str) -> Function:
+    source, name = _split(target)
     try:
         module = _import(source)
     except (Exception, SystemExit) as error:

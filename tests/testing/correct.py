@@ -1,0 +1,64 @@
+"""The same likelihood written in other ways, none of which the kit may fault."""
+
+import numpy as np
+from scipy.special import logsumexp, xlogy
+
+from simest.testing.model import AS_CALF, WITH_CALF
+from simest.testing.reference import CALVING, Population
+
+
+def from_reduced_counts(parameters, histories):
+    """Counts by year seen and next seen, with "never again" as one less the rest."""
+    population = Population(parameters)
+    years = histories.shape[1]
+    counts, entries = np.zeros((3, years, years + 1)), np.zeros((3, years))
+    for history in histories:
+        seen = np.flatnonzero(history)
+        entries[history[seen[0]], seen[0]] += 1
+        counts[history[seen], seen, [*seen[1:], years]] += 1
+    total = population.expected_total
+    for code in (WITH_CALF, AS_CALF):
+        total -= xlogy(entries[code], population.entries[code]).sum()
+        for year in np.flatnonzero(counts[code].any(axis=1)):
+            chances = population.next_sighting(code, year)
+            chances[-1] = 1 - chances[:-1].sum()
+            total -= xlogy(counts[code, year], chances).sum()
+    return total
+
+
+def _emissions(population, codes, year):
+    chances = np.outer(codes == 0, np.ones(len(population.moves[0])))
+    seen = population.model.p_adult[year]
+    chances[:, CALVING] = np.where(codes == 0, 1 - seen, seen)
+    return chances
+
+
+def backward_for_all_whales(parameters, histories):
+    """A backward pass over all whales at once, with a floor at the limit of floating point."""
+    population = Population(parameters)
+    first = (histories > 0).argmax(axis=1)
+    future = np.ones((len(histories), len(population.moves[0])))
+    counts = np.zeros(len(histories))
+    for year in reversed(range(histories.shape[1])):
+        for code, entries in population.entries.items():
+            new = (first == year) & (histories[:, year] == code)
+            counts[new] = entries[year] * future[new] @ population.state_when_seen(code)
+        future = future * _emissions(population, histories[:, year], year)
+        future = future @ population.moves[year - 1].T
+    return population.expected_total - np.log(np.maximum(counts, 1e-300)).sum()
+
+
+def in_log_space(parameters, histories):
+    population = Population(parameters)
+    state = np.zeros((len(histories), len(population.moves[0])))
+    first = (histories > 0).argmax(axis=1)
+    for year, codes in enumerate(histories.T):
+        state = np.logaddexp.reduce(state[:, :, None] + np.log(population.moves[year - 1]), axis=1)
+        state += np.log(_emissions(population, codes, year))
+        for code, entries in population.entries.items():
+            entering = entries[year] * population.state_when_seen(code)
+            state[(first == year) & (codes == code)] = np.log(entering)
+    return population.expected_total - logsumexp(state, axis=1).sum()
+
+
+CORRECT = [from_reduced_counts, backward_for_all_whales, in_log_space]

@@ -1,0 +1,84 @@
+import shlex
+import shutil
+import subprocess
+import sys
+
+import pytest
+from typer.testing import CliRunner
+
+from operating_models.errors import InputError
+from simest.cli import app
+from simest.testing import Command, Support, verify
+from tests.testing.faults import FAULTS, PLAIN, source_with
+
+TARGET = f"{PLAIN}:negative_log_likelihood"
+
+
+def run(*arguments):
+    return CliRunner().invoke(app, ["verify", *arguments], catch_exceptions=False)
+
+
+def test_the_plain_example_passes():
+    result = run(TARGET, "--examples", "12")
+    assert result.exit_code == 0
+    assert result.output.endswith("9 passed, 1 skipped\n")
+
+
+def test_a_failure_exits_with_1_and_replays(tmp_path):
+    (tmp_path / "my model.py").write_text(source_with(*FAULTS["β a year late"][1:]))
+
+    def in_a_shell(*arguments):
+        command = [sys.executable, "-m", "simest", *arguments]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+
+    options = ["--without", "delta", "--seed", "3", "--examples", "9", "--only", "enumeration"]
+    first = in_a_shell("verify", "my model.py:negative_log_likelihood", *options)
+    assert (first.returncode, first.stderr) == (1, "")
+    replay = shlex.split(first.stdout.split("To replay: ")[1].splitlines()[0])
+    assert in_a_shell(*replay[1:]).stdout == first.stdout
+    assert not (tmp_path / ".hypothesis").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["absent.py:f"], "absent.py: no such file"),
+        ([str(PLAIN)], "expected FILE.py:FUNCTION"),
+        ([f"{PLAIN}:negative_loglikelihood"], "did you mean 'negative_log_likelihood'"),
+        (["no_such_module:f"], "cannot be imported: ModuleNotFoundError"),
+        ([TARGET, "--gradient", "absent.py:f"], "absent.py: no such file"),
+        ([TARGET, "--without", "deltas"], "did you mean 'delta'"),
+        ([TARGET, "--without", "delta", "--with", "delta"], "both supported and unsupported"),
+        ([TARGET, "--recruit-split", "printed"], "did you mean 'as_printed'"),
+        ([TARGET, "--only", "order"], "did you mean 'whale-order'"),
+        ([TARGET, "--timeout", "nan"], "timeout: expected"),
+        ([TARGET, "--examples", "0"], "examples: expected"),
+        ([TARGET, "--seed", "-1"], "seed: expected"),
+        (["--command", "'unclosed"], "cannot read the command"),
+        (["--command", ""], "the command is empty"),
+    ],
+)
+def test_bad_input_names_its_cause(arguments, message):
+    with pytest.raises(InputError, match=message):
+        run(*arguments)
+
+
+def has_tmb():
+    probe = ["Rscript", "-e", "find.package(c('TMB', 'jsonlite'))"]
+    return shutil.which("Rscript") and subprocess.run(probe, capture_output=True).returncode == 0
+
+
+def test_the_tmb_peer_passes():
+    if not has_tmb():
+        pytest.skip("needs R with TMB and jsonlite")
+    peer = ["Rscript", PLAIN.with_name("tmb_peer.R")]
+    report = verify(
+        Command(peer),
+        gradient=Command([*peer, "gradient"]),
+        support=Support(
+            yearly_survival=False, boundaries=False, female_fraction=True, recruit_split="both"
+        ),
+        examples=20,
+        timeout=200,
+    )
+    assert {outcome.status for outcome in report.outcomes} == {"passed"}, str(report)
