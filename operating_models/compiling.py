@@ -27,8 +27,11 @@ def compiled(function: Function) -> Function:
 
 
 def step(function: Function) -> Function:
-    """Compile a function that only compiled code calls. It is cached as part of its callers."""
-    options = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    """Compile a function that only compiled code calls, and that makes no numpy arrays.
+
+    It keeps no reference counts, and is cached as part of its callers.
+    """
+    options: dict[str, Any] = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, numba.njit(**options)(function))
 
 

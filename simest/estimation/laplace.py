@@ -7,14 +7,13 @@ Every derivative comes from differences of the joint objective's exact gradient.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
 from simest.estimation.kernel.arrays import P_CALF, Floats, Indices
+from simest.estimation.log_determinant import LogDeterminant
 from simest.estimation.newton import Point, cholesky, solve
 from simest.estimation.problem import Problem, neighbours
 
-# Differencing steps: in u, in standard deviations of u, and as a share of a parameter's scale.
-_EFFECT_STEP, _THIRD_ORDER_STEP, _FOURTH_ORDER_STEP = 1e-5, 0.02, 1e-3
+_EFFECT_STEP = 1e-5
 
 
 @dataclass
@@ -46,13 +45,12 @@ class Laplace:
         return self._find_mode(values)
 
     def derivatives(self, point: Point) -> tuple[Floats, Floats]:
-        """The exact gradient, and a Hessian that is exact in σ and close in the rest."""
+        """The exact gradient, and a Hessian that is close enough to steer by."""
         assert isinstance(point, Mode)
-        drift, gradient = self.drift(point), self._log_det_gradient(point)
+        drift = self.drift(point)
         self._last = point.values, drift
-        self._update_curvature(point, drift, gradient, self.problem.variance_parameters)
         rows = self.problem.hessian(point.values, self.places)[2]
-        return point.joint_gradient[self.places] + gradient, self._assemble(rows, drift)
+        return self._assemble(point, rows, drift, self.problem.variance_parameters)
 
     def precise_derivatives(self, point: Point) -> tuple[Floats, Floats]:
         """The gradient and the whole Hessian, for standard errors."""
@@ -61,18 +59,25 @@ class Laplace:
         rows = problem.precise_hessian(point.values, np.concatenate([self.places, self.random]))
         rows, effect_rows = rows[: len(self.places)], rows[len(self.places) :]
         drift = -np.linalg.solve(effect_rows[:, self.random], effect_rows[:, self.places])
-        gradient = self._log_det_gradient(point)
-        # H hardly bends in the yearly P^C, and symmetry gives their terms with the others.
+        # The yearly P^C are two fifths of the parameters, and H hardly depends on them.
         yearly_p_calf = problem.plan.source[P_CALF][~problem.plan.shifted[P_CALF]]
-        self._update_curvature(point, drift, gradient, np.setdiff1d(self.places, yearly_p_calf))
-        return point.joint_gradient[self.places] + gradient, self._assemble(rows, drift)
+        return self._assemble(point, rows, drift, np.setdiff1d(self.places, yearly_p_calf))
 
     def drift(self, mode: Mode) -> Floats:
         """How the best u moves with each parameter."""
         return -solve(mode.factor, mode.rows[:, self.places])
 
-    def _assemble(self, rows: Floats, drift: Floats) -> Floats:
-        return rows[:, self.places] + rows[:, self.random] @ drift + self._curvature
+    def _assemble(
+        self, mode: Mode, rows: Floats, drift: Floats, refreshed: Indices
+    ) -> tuple[Floats, Floats]:
+        log_det = LogDeterminant(self.problem, mode.values, mode.factor, mode.joint_gradient)
+        gradient = mode.joint_gradient + log_det.gradient
+        columns = np.searchsorted(self.places, refreshed)
+        self._curvature[np.ix_(columns, columns)] = log_det.hessian(refreshed, drift[:, columns])
+        return (
+            gradient[self.places] + gradient[self.random] @ drift,
+            rows[:, self.places] + rows[:, self.random] @ drift + self._curvature,
+        )
 
     def _joint(self, values: Floats) -> float:
         return self.problem.evaluate(values[None])[0]
@@ -107,31 +112,3 @@ class Laplace:
                 if decrement < 1e-3 or self._joint(values) < objective:
                     break
         return Point(values, np.inf)
-
-    def _log_det_gradient(self, mode: Mode) -> Floats:
-        """With H⁻¹ = Σ z zᵀ, it is half the sum of the gradient's second differences along z."""
-        n_effects = len(self.random)
-        directions = _THIRD_ORDER_STEP * lapack.dtrtri(mode.factor, lower=True)[0]
-        points = np.empty((2 * n_effects, len(mode.values)))
-        points[:] = mode.values
-        points[:n_effects, self.random] += directions
-        points[n_effects:, self.random] -= directions
-        differences = (self.problem.gradients(points) - mode.joint_gradient).sum(axis=0)
-        partial = differences / (2 * _THIRD_ORDER_STEP**2)
-        return (partial - solve(mode.factor, partial[self.random]) @ mode.rows)[self.places]
-
-    def _update_curvature(
-        self, mode: Mode, drift: Floats, gradient: Floats, places: Indices
-    ) -> None:
-        steps = self.problem.steps(mode.values, places, _FOURTH_ORDER_STEP)
-        for column, step in zip(np.searchsorted(self.places, places), steps, strict=True):
-            # Following the drift keeps u at its minimum, to the order that matters.
-            values = mode.values.copy()
-            values[self.places[column]] += step
-            values[self.random] += step * drift[:, column]
-            objective, joint_gradient, rows, hessian = self._expand(values)
-            if (factor := cholesky(hessian)) is not None:
-                nearby = self._log_det_gradient(
-                    Mode(values, objective, joint_gradient, rows, factor)
-                )
-                self._curvature[column] = self._curvature[:, column] = (nearby - gradient) / step

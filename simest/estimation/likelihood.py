@@ -21,7 +21,7 @@ from simest.variables import RATES, YEARLY
 
 Parameters = Mapping[str, Any]
 
-_DEFAULTS = {"delta": 0.0, "presence": 1.0, "visibility": 1.0, "reporting_rate": 0.0}
+_DEFAULTS = {"delta": 0.0, "presence": 1.0, "visibility": 1.0, "reporting_rate": np.nan}
 _SETTINGS = ("recruit_split", "female_fraction", "maturity_ages")
 
 

@@ -70,7 +70,8 @@ class Problem:
 
     def series(self, points: Floats) -> Floats:
         """point × series × year, in the order of `variables.YEARLY`."""
-        return yearly_series(points, self.plan, self.data)
+        flat = yearly_series(points, self.plan, self.data)
+        return flat.reshape(len(points), -1, len(self.counts.years))
 
     def steps(self, values: Floats, places: Indices, size: float) -> Floats:
         """Small steps for differencing: inwards, and smaller near a bound, where logs bend."""

@@ -22,7 +22,7 @@ from simest.estimation.kernel.arrays import (
     Floats,
     Plan,
 )
-from simest.estimation.kernel.lanes import WIDTH, LaneArray, first, floats, table, zeros
+from simest.estimation.kernel.lanes import WIDTH, first, lane, with_lane
 from simest.estimation.kernel.projection import blank, older_females, project, project_reverse
 from simest.estimation.kernel.rates import (
     model_rates,
@@ -30,6 +30,7 @@ from simest.estimation.kernel.rates import (
     realised_rates,
     realised_rates_reverse,
 )
+from simest.estimation.kernel.tables import LaneArray, Scratch, reset, table, zeros
 
 N_SERIES = N_RATES + 5
 
@@ -37,50 +38,64 @@ N_SERIES = N_RATES + 5
 @compiled
 def evaluate(points: Floats, plan: Plan, data: Data, valued: bool) -> tuple[Floats, Floats]:
     """The gradient at every point and, if `valued`, the objective's terms at the first."""
-    terms, gradients = np.zeros(N_TERMS), np.empty_like(points)
-    for start in range(0, len(points), WIDTH):
-        values = _load(points, start)
-        _store(_gradient(values, plan, data, terms, valued and start == 0), gradients, start)
+    terms, gradients = np.empty(N_TERMS), np.empty_like(points)
+    block, scratch = np.empty(_room(points, plan, data)), np.empty(2, dtype=np.int64)
+    # Backwards, so that the terms left at the end are those of the first point.
+    for start in range((len(points) - 1) // WIDTH * WIDTH, -1, -WIDTH):
+        reset(scratch, block)
+        values = _load(scratch, points, start)
+        found = _gradient(scratch, values, plan, data, terms, valued and start == 0)
+        _store(found, gradients, start)
+    reset(scratch, block)  # numba frees the block after its last use
     return terms, gradients
 
 
 @compiled
 def yearly_series(points: Floats, plan: Plan, data: Data) -> Floats:
-    """point × series × year, in the order of `variables.YEARLY`."""
-    n_years = plan.source.shape[1]
-    series = np.empty((len(points), N_SERIES * n_years))
+    """For every point, its series one after another, in the order of `variables.YEARLY`."""
+    series = np.empty((len(points), N_SERIES * plan.source.shape[1]))
+    block, scratch = np.empty(_room(points, plan, data)), np.empty(2, dtype=np.int64)
     for start in range(0, len(points), WIDTH):
-        _store(_series(_load(points, start), plan, data), series, start)
-    return series.reshape(len(points), N_SERIES, n_years)
+        reset(scratch, block)
+        _store(_series(scratch, _load(scratch, points, start), plan, data), series, start)
+    reset(scratch, block)
+    return series
 
 
 @step
-def _gradient(values: LaneArray, plan: Plan, data: Data, terms: Floats, valued: bool) -> LaneArray:
-    modelled = model_rates(values, plan)
-    rates = realised_rates(modelled, plan, data.fieldwork)
-    population, d = project(values, rates, data), blank(values, rates, data)
-    never, d_never = sightings.never_again(population), table(rates.shape[1], 3)
+def _room(points: Floats, plan: Plan, data: Data) -> int:
+    """More floats than one pass needs."""
+    cohorts = data.oldest + 1 + plan.source.shape[1]
+    return WIDTH * (2 * points.shape[1] + cohorts * (2 * data.oldest + 150))
 
-    found = np.empty(N_TERMS)
-    found[COWS] = sightings.new_cows(population, d, data, valued)
-    found[COWS] += sightings.cow_intervals(population, d, data, never, d_never, valued)
-    found[CALVES] = sightings.new_calves(population, d, data, valued)
-    found[CALVES] += sightings.calf_intervals(population, d, data, never, d_never, valued)
-    found[PREGNANCY] = fieldwork.pregnancy_tests(population, d, data.fieldwork)
-    found[DEATHS] = fieldwork.strandings(population, d, data.fieldwork)
-    found[FLIGHTS] = fieldwork.second_flights(population, d, data.fieldwork)
-    found[RANDOM_EFFECTS] = penalties.random_effects(values, d.values, plan)
-    found[NORMAL] = penalties.normal_penalties(values, rates, d.values, d.rates, plan)
+
+@step
+def _gradient(
+    scratch: Scratch, values: LaneArray, plan: Plan, data: Data, terms: Floats, valued: bool
+) -> LaneArray:
+    modelled = model_rates(scratch, values, plan)
+    rates = realised_rates(scratch, modelled, plan, data.fieldwork)
+    population, d = project(scratch, values, rates, data), blank(scratch, values, rates, data)
+    never, d_never = sightings.never_again(population), table(scratch, rates.shape[1], 3)
+
+    terms[COWS] = sightings.new_cows(population, d, data, valued)
+    terms[COWS] += sightings.cow_intervals(population, d, data, never, d_never, valued)
+    terms[CALVES] = sightings.new_calves(population, d, data, valued)
+    terms[CALVES] += sightings.calf_intervals(population, d, data, never, d_never, valued)
+    terms[PREGNANCY] = fieldwork.pregnancy_tests(population, d, data.fieldwork)
+    terms[DEATHS] = fieldwork.strandings(population, d, data.fieldwork)
+    terms[FLIGHTS] = fieldwork.second_flights(population, d, data.fieldwork)
+    terms[RANDOM_EFFECTS] = penalties.random_effects(values, d.values, plan)
+    terms[NORMAL] = penalties.normal_penalties(values, rates, d.values, d.rates, plan)
 
     sightings.never_again_reverse(population, never, d_never, d)
     project_reverse(population, d, data)
     realised_rates_reverse(modelled, plan, data.fieldwork, d.rates)
     for term in (EARLY, LATE):
-        found[term] = penalties.sighting_penalty(modelled, d.rates, plan, term - EARLY)
-    model_rates_reverse(values, plan, d.rates, d.values)
-    if valued:
-        for term in range(N_TERMS):
-            terms[term] = found[term] if _leaves_room_to_calve(rates) else np.inf
+        terms[term] = penalties.sighting_penalty(modelled, d.rates, plan, term - EARLY)
+    model_rates_reverse(scratch, values, plan, d.rates, d.values)
+    if valued and not _leaves_room_to_calve(rates):
+        terms[COWS] = np.inf
     return d.values
 
 
@@ -94,11 +109,11 @@ def _leaves_room_to_calve(rates: LaneArray) -> bool:
 
 
 @step
-def _series(values: LaneArray, plan: Plan, data: Data) -> LaneArray:
-    rates = realised_rates(model_rates(values, plan), plan, data.fieldwork)
-    population = project(values, rates, data)
+def _series(scratch: Scratch, values: LaneArray, plan: Plan, data: Data) -> LaneArray:
+    rates = realised_rates(scratch, model_rates(scratch, values, plan), plan, data.fieldwork)
+    population = project(scratch, values, rates, data)
     older, numbers = older_females(population), population.numbers
-    series = table(N_SERIES, len(older))
+    series = table(scratch, N_SERIES, len(older))
     for year in range(len(older)):
         for rate in range(N_RATES):
             series[rate, year] = rates[rate, year]
@@ -111,19 +126,20 @@ def _series(values: LaneArray, plan: Plan, data: Data) -> LaneArray:
 
 
 @step
-def _load(points: Floats, start: int) -> LaneArray:
-    values = zeros(points.shape[1])
-    by_lane = floats(values)
-    for lane in range(WIDTH):
-        row = min(start + lane, len(points) - 1)
-        for item in range(len(values)):
-            by_lane[item, lane] = points[row, item]
+def _load(scratch: Scratch, points: Floats, start: int) -> LaneArray:
+    values = zeros(scratch, points.shape[1])
+    for item in range(len(values)):
+        value = values[item]
+        for index in range(WIDTH):
+            value = with_lane(value, index, points[min(start + index, len(points) - 1), item])
+        values[item] = value
     return values
 
 
 @step
 def _store(results: LaneArray, rows: Floats, start: int) -> None:
-    by_lane = floats(results)
-    for lane in range(min(WIDTH, len(rows) - start)):
-        for item in range(rows.shape[1]):
-            rows[start + lane, item] = by_lane[item, lane]
+    for item in range(rows.shape[1]):
+        result = results[item]
+        for index in range(WIDTH):
+            if start + index < len(rows):
+                rows[start + index, item] = lane(result, index)

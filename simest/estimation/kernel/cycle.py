@@ -2,7 +2,8 @@
 
 from operating_models.compiling import step
 from simest.estimation.kernel.arrays import ALPHA, BETA, DELTA, GAMMA, SURVIVAL
-from simest.estimation.kernel.lanes import LaneArray, Lanes, table
+from simest.estimation.kernel.lanes import Lanes
+from simest.estimation.kernel.tables import LaneArray, Scratch, table
 
 #: Calving, receptive and resting, as numbers or as chances.
 Stages = tuple[Lanes, Lanes, Lanes]
@@ -12,9 +13,9 @@ CONCEIVE_AT_ONCE, WEAN, CALVE, ABORT_EARLY, ABORT_LATE, CONCEIVE, REST_AGAIN = r
 
 
 @step
-def yearly_moves(rates: LaneArray) -> LaneArray:
+def yearly_moves(scratch: Scratch, rates: LaneArray) -> LaneArray:
     """year × move: the chance of surviving and making that move."""
-    moves = table(rates.shape[1], 7)
+    moves = table(scratch, rates.shape[1], 7)
     for year in range(len(moves)):
         survival = rates[SURVIVAL, year]
         moves[year, CONCEIVE_AT_ONCE] = survival * rates[ALPHA, year]

@@ -18,8 +18,9 @@ from simest.estimation.kernel.arrays import (
     TESTED,
     Floats,
 )
-from simest.estimation.kernel.lanes import Lanes, first, log, spread, zeros
+from simest.estimation.kernel.lanes import Lanes, first, log, spread
 from simest.estimation.kernel.projection import Population, older_females, older_females_reverse
+from simest.estimation.kernel.tables import zeros
 
 
 @step
@@ -71,14 +72,18 @@ def second_flights(population: Population, d: Population, fieldwork: Floats) -> 
 
 @step
 def strandings(population: Population, d: Population, fieldwork: Floats) -> float:
-    """A Poisson count, in proportion to the deaths since the season before."""
+    """A Poisson count, in proportion to the deaths since the season before.
+
+    The reporting rate is NaN when there are no counts at all.
+    """
     n_years = fieldwork.shape[1]
-    monitored = [year for year in range(1, n_years) if not math.isnan(fieldwork[STRANDINGS, year])]
-    if not monitored:
+    if math.isnan(first(population.values[REPORTING_RATE])):
         return 0.0
     total, reporting = 0.0, population.values[REPORTING_RATE]
-    older, d_older = older_females(population), zeros(n_years)
-    for year in monitored:
+    older, d_older = older_females(population), zeros(population.scratch, n_years)
+    for year in range(1, n_years):
+        if math.isnan(fieldwork[STRANDINGS, year]):
+            continue
         dies = 1.0 - population.rates[SURVIVAL, year - 1]
         expected, d_expected = reporting * older[year - 1] * dies, spread(1.0)
         total += first(expected)

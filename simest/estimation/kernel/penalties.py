@@ -2,7 +2,8 @@
 
 from operating_models.compiling import step
 from simest.estimation.kernel.arrays import FIRST_EFFECT, N_EFFECTS, N_RATES, P_ADULT, Plan
-from simest.estimation.kernel.lanes import LaneArray, first, spread, sqrt
+from simest.estimation.kernel.lanes import first, spread, sqrt
+from simest.estimation.kernel.tables import LaneArray
 
 
 @step
@@ -13,7 +14,9 @@ def sighting_penalty(modelled: LaneArray, d_modelled: LaneArray, plan: Plan, whi
     """
     target, reference = plan.penalty_years[which, 0], plan.penalty_years[which, 1]
     weight, fixed_variance, floor = plan.penalty_settings[which]
-    n_reference, n_years = reference.sum(), len(target)
+    n_reference, n_years = 0, len(target)
+    for year in range(n_years):
+        n_reference += reference[year]
     if n_reference == 0:
         return 0.0
     mean = estimated = distance = squares = spread(0.0)

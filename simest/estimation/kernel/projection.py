@@ -24,13 +24,14 @@ from simest.estimation.kernel.cycle import (
     yearly_moves,
     yearly_moves_reverse,
 )
-from simest.estimation.kernel.lanes import LaneArray, Lanes, exp, spread, table, zeros
+from simest.estimation.kernel.lanes import Lanes, exp, spread
 from simest.estimation.kernel.recruitment import (
     recruitment_ages,
     recruitment_ages_reverse,
     survivorship,
     survivorship_reverse,
 )
+from simest.estimation.kernel.tables import LaneArray, Scratch, table, zeros
 
 
 class Population(NamedTuple):
@@ -49,22 +50,24 @@ class Population(NamedTuple):
     unknown_recruits: LaneArray
     #: year × stage.
     numbers: LaneArray
+    scratch: Scratch
 
 
 @step
-def blank(values: LaneArray, rates: LaneArray, data: Data) -> Population:
+def blank(scratch: Scratch, values: LaneArray, rates: LaneArray, data: Data) -> Population:
     lead, n_years = data.oldest + 1, rates.shape[1]
     return Population(
-        zeros(len(values)),
-        table(len(rates), n_years),
-        table(n_years, 7),
-        zeros(lead + 1),
-        table(lead + n_years, lead + 1),
-        zeros(lead + n_years),
-        zeros(lead + n_years),
-        zeros(n_years),
-        zeros(n_years),
-        table(n_years, 3),
+        zeros(scratch, len(values)),
+        table(scratch, len(rates), n_years),
+        table(scratch, n_years, 7),
+        zeros(scratch, lead + 1),
+        table(scratch, lead + n_years, lead + 1),
+        zeros(scratch, lead + n_years),
+        zeros(scratch, lead + n_years),
+        zeros(scratch, n_years),
+        zeros(scratch, n_years),
+        table(scratch, n_years, 3),
+        scratch,
     )
 
 
@@ -75,12 +78,19 @@ def _known_share(values: LaneArray, data: Data) -> Lanes:
 
 
 @step
-def project(values: LaneArray, rates: LaneArray, data: Data) -> Population:
+def project(scratch: Scratch, values: LaneArray, rates: LaneArray, data: Data) -> Population:
     lead, n_years = data.oldest + 1, rates.shape[1]
-    moves = yearly_moves(rates)
-    ages, alive = recruitment_ages(values, data), survivorship(values, rates, data)
-    births, unknown_births = zeros(lead + n_years), zeros(lead + n_years)
-    recruits, unknown_recruits, numbers = zeros(n_years), zeros(n_years), table(n_years, 3)
+    moves = yearly_moves(scratch, rates)
+    ages, alive = (
+        recruitment_ages(scratch, values, data),
+        survivorship(scratch, values, rates, data),
+    )
+    births, unknown_births = zeros(scratch, lead + n_years), zeros(scratch, lead + n_years)
+    recruits, unknown_recruits, numbers = (
+        zeros(scratch, n_years),
+        zeros(scratch, n_years),
+        table(scratch, n_years, 3),
+    )
 
     stages = values[INITIAL + CALVING], values[INITIAL + RECEPTIVE], values[INITIAL + RESTING]
     earlier, shrink = data.female_fraction * stages[CALVING], exp(0.0 - values[R_STAR])
@@ -114,12 +124,13 @@ def project(values: LaneArray, rates: LaneArray, data: Data) -> Population:
         recruits,
         unknown_recruits,
         numbers,
+        scratch,
     )
 
 
 @step
 def project_reverse(population: Population, d: Population, data: Data) -> None:
-    values, rates, moves, ages, alive, births, unknown_births, _, _, numbers = population
+    values, rates, moves, ages, alive, births, unknown_births, _, _, numbers, _ = population
     lead, known = data.oldest + 1, _known_share(values, data)
     d_known = nothing = spread(0.0)
     worth = nothing, nothing, nothing
@@ -165,8 +176,8 @@ def project_reverse(population: Population, d: Population, data: Data) -> None:
 @step
 def older_females(population: Population) -> LaneArray:
     """All females but calves, by year."""
-    values, rates, _, ages, alive, births, _, _, _, numbers = population
-    lead, older = len(ages) - 1, zeros(len(numbers))
+    values, rates, _, ages, alive, births, _, _, _, numbers, scratch = population
+    lead, older = len(ages) - 1, zeros(scratch, len(numbers))
     older[0] = numbers[0, CALVING] + numbers[0, RECEPTIVE] + numbers[0, RESTING]
     immature = spread(0.0)
     for age in range(lead - 1, 0, -1):
@@ -182,7 +193,7 @@ def older_females(population: Population) -> LaneArray:
 def older_females_reverse(
     population: Population, older: LaneArray, d_older: LaneArray, d: Population
 ) -> None:
-    values, rates, _, ages, alive, births, _, _, _, _ = population
+    values, rates, _, ages, alive, births, _, _, _, _, _ = population
     lead = len(ages) - 1
     for year in range(len(older) - 2, -1, -1):
         d_older[year] += d_older[year + 1] * rates[SURVIVAL, year]

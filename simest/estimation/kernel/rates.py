@@ -19,7 +19,8 @@ from simest.estimation.kernel.arrays import (
     Floats,
     Plan,
 )
-from simest.estimation.kernel.lanes import LaneArray, Lanes, exp, spread, sqrt, table, zeros
+from simest.estimation.kernel.lanes import Lanes, exp, spread, sqrt
+from simest.estimation.kernel.tables import LaneArray, Scratch, table, zeros
 
 
 @step
@@ -38,12 +39,14 @@ def _persistence(values: LaneArray, plan: Plan, rate: int) -> tuple[Lanes, Lanes
 
 
 @step
-def _shifts(values: LaneArray, plan: Plan, rate: int) -> tuple[LaneArray, LaneArray]:
+def _shifts(
+    scratch: Scratch, values: LaneArray, plan: Plan, rate: int
+) -> tuple[LaneArray, LaneArray]:
     """A rate's yearly odds ratios, and the random deviations, of variance 1, that go into them."""
     slope, sigma = plan.modifiers[rate, SLOPE], plan.modifiers[rate, SIGMA]
     kept, fresh = _persistence(values, plan, rate)
     n_years = plan.source.shape[1]
-    odds_ratios, deviations = zeros(n_years), zeros(n_years)
+    odds_ratios, deviations = zeros(scratch, n_years), zeros(scratch, n_years)
     deviation = spread(0.0)
     for year in range(n_years):
         shift = values[slope] * plan.covariates[rate, year] if slope >= 0 else spread(0.0)
@@ -64,14 +67,14 @@ def _is_shifted(plan: Plan, rate: int) -> bool:
 
 
 @step
-def model_rates(values: LaneArray, plan: Plan) -> LaneArray:
+def model_rates(scratch: Scratch, values: LaneArray, plan: Plan) -> LaneArray:
     """rate × year, with δ as a share of 1 − γ where it is estimated, and the usual P^A."""
-    rates = table(N_RATES + 1, plan.source.shape[1])
+    rates = table(scratch, N_RATES + 1, plan.source.shape[1])
     for rate in range(N_RATES):
         for year in range(rates.shape[1]):
             rates[rate, year] = values[plan.source[rate, year]]
         if _is_shifted(plan, rate):
-            odds_ratios = _shifts(values, plan, rate)[0]
+            odds_ratios = _shifts(scratch, values, plan, rate)[0]
             for year in range(rates.shape[1]):
                 rates[rate, year] = _tilt(rates[rate, year], odds_ratios[year])[0]
     return rates
@@ -79,22 +82,27 @@ def model_rates(values: LaneArray, plan: Plan) -> LaneArray:
 
 @step
 def model_rates_reverse(
-    values: LaneArray, plan: Plan, d_rates: LaneArray, d_values: LaneArray
+    scratch: Scratch, values: LaneArray, plan: Plan, d_rates: LaneArray, d_values: LaneArray
 ) -> None:
     for rate in range(N_RATES):
         if _is_shifted(plan, rate):
-            _shifts_reverse(values, plan, rate, d_rates, d_values)
+            _shifts_reverse(scratch, values, plan, rate, d_rates, d_values)
         for year in range(d_rates.shape[1]):
             d_values[plan.source[rate, year]] += d_rates[rate, year]
 
 
 @step
 def _shifts_reverse(
-    values: LaneArray, plan: Plan, rate: int, d_rates: LaneArray, d_values: LaneArray
+    scratch: Scratch,
+    values: LaneArray,
+    plan: Plan,
+    rate: int,
+    d_rates: LaneArray,
+    d_values: LaneArray,
 ) -> None:
     """Leaves in `d_rates` the derivatives for the base values."""
     slope, sigma = plan.modifiers[rate, SLOPE], plan.modifiers[rate, SIGMA]
-    odds_ratios, deviations = _shifts(values, plan, rate)
+    odds_ratios, deviations = _shifts(scratch, values, plan, rate)
     kept, fresh = _persistence(values, plan, rate)
     d_deviation = d_kept = d_fresh = spread(0.0)
     for year in range(len(deviations) - 1, -1, -1):
@@ -119,9 +127,11 @@ def _shifts_reverse(
 
 
 @step
-def realised_rates(modelled: LaneArray, plan: Plan, fieldwork: Floats) -> LaneArray:
+def realised_rates(
+    scratch: Scratch, modelled: LaneArray, plan: Plan, fieldwork: Floats
+) -> LaneArray:
     """The rates as whales meet them: δ itself, and P^A after effort, flights and absence."""
-    rates = table(len(modelled), modelled.shape[1])
+    rates = table(scratch, len(modelled), modelled.shape[1])
     for year in range(rates.shape[1]):
         for rate in range(N_RATES):
             rates[rate, year] = modelled[rate, year]

@@ -12,7 +12,8 @@ from simest.estimation.kernel.arrays import (
     SURVIVAL,
     Data,
 )
-from simest.estimation.kernel.lanes import LaneArray, Lanes, exp, spread, table, zeros
+from simest.estimation.kernel.lanes import Lanes, exp, spread
+from simest.estimation.kernel.tables import LaneArray, Scratch, table, zeros
 
 
 @step
@@ -24,9 +25,9 @@ def _maturing(values: LaneArray, age: int) -> tuple[Lanes, Lanes]:
 
 
 @step
-def recruitment_ages(values: LaneArray, data: Data) -> LaneArray:
+def recruitment_ages(scratch: Scratch, values: LaneArray, data: Data) -> LaneArray:
     """The share of survivors that are first receptive at each age."""
-    ages = zeros(data.oldest + 2)
+    ages = zeros(scratch, data.oldest + 2)
     immature = spread(1.0)
     for age in range(data.youngest, data.oldest):
         matures, waits = _maturing(values, age)
@@ -51,10 +52,10 @@ def recruitment_ages_reverse(
 
 
 @step
-def survivorship(values: LaneArray, rates: LaneArray, data: Data) -> LaneArray:
+def survivorship(scratch: Scratch, values: LaneArray, rates: LaneArray, data: Data) -> LaneArray:
     """cohort × age: the chance that a newborn female is alive at that age."""
     lead, n_years = data.oldest + 1, rates.shape[1]
-    alive = table(lead + n_years, lead + 1)
+    alive = table(scratch, lead + n_years, lead + 1)
     for born in range(-lead, n_years - 1):
         chance = alive[lead + born, 1] = values[CALF_SURVIVAL]
         for age in range(1, min(lead, n_years - 1 - born)):

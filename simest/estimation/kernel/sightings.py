@@ -27,8 +27,9 @@ from simest.estimation.kernel.cycle import (
     record,
     stages_at,
 )
-from simest.estimation.kernel.lanes import LaneArray, first, log, spread, table, zeros
+from simest.estimation.kernel.lanes import first, log, spread
 from simest.estimation.kernel.projection import Population
+from simest.estimation.kernel.tables import LaneArray, table, zeros
 
 
 @step
@@ -85,7 +86,7 @@ def new_cows(population: Population, d: Population, data: Data, valued: bool) ->
     term, worth = _first_sightings(
         population, d, 0, last, stages_at(population.numbers, 0),
         population.unknown_recruits, d.unknown_recruits,
-        data.new_cows, 1.0, table(last + 1, 3), valued,
+        data.new_cows, 1.0, table(population.scratch, last + 1, 3), valued,
     )  # fmt: skip
     for stage in range(3):
         d.values[INITIAL + stage] += worth[stage]
@@ -113,7 +114,7 @@ def never_again(population: Population) -> LaneArray:
     """year × stage: the chance that a female is not seen in any later year."""
     rates = population.rates
     last = rates.shape[1] - 1
-    never, certain = table(last + 1, 3), spread(1.0)
+    never, certain = table(population.scratch, last + 1, 3), spread(1.0)
     record(never, last, (certain, certain, certain))
     for year in range(last - 1, -1, -1):
         calving, receptive, resting = stages_at(never, year + 1)
@@ -151,7 +152,11 @@ def cow_intervals(
 ) -> float:
     """What followed each sighting with a calf."""
     term, n_years, moves = 0.0, len(never), population.moves
-    path, nobody, unused = table(n_years, 3), zeros(n_years), zeros(n_years)
+    path, nobody, unused = (
+        table(population.scratch, n_years, 3),
+        zeros(population.scratch, n_years),
+        zeros(population.scratch, n_years),
+    )
     for seen in range(n_years - 1):
         last_seen = data.cow_next[seen, n_years]
         if last_seen > 0:
@@ -181,7 +186,11 @@ def calf_intervals(
     """What followed each sighting as a calf. She keeps her markings, or not, once and for all."""
     term, n_years, lead = 0.0, len(never), data.oldest + 1
     rho, ages, alive, nothing = population.values[RHO], population.ages, population.alive, spread(0)
-    path, arrivals, d_arrivals = table(n_years, 3), zeros(n_years), zeros(n_years)
+    path, arrivals, d_arrivals = (
+        table(population.scratch, n_years, 3),
+        zeros(population.scratch, n_years),
+        zeros(population.scratch, n_years),
+    )
     for born in range(n_years - 1):
         if data.new_calves[born] == 0:
             continue
