@@ -1,0 +1,1 @@
+"""Answers from expected counts, with no replicates."""

@@ -1,0 +1,146 @@
+"""The counts that an operating model gives on average, and the truth behind them."""
+
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+
+import numpy as np
+
+from operating_models.model import OperatingModel, load_operating_model
+from operating_models.sections import Departures
+from operating_models.trajectories import Trajectory, scale_odds
+from operating_models.truth import median_parameters
+from simest.catalogue.checking import screen
+from simest.catalogue.counts import Counts
+from simest.catalogue.fieldwork import Fieldwork
+from simest.estimation.expected import predict
+from simest.estimation.kernel.arrays import Floats
+from simest.estimation.likelihood import problem_at
+from simest.study.simulation import simulate
+from simest.variables import RATES, SINGLE, YEARLY
+
+#: Catalogues averaged where there is no closed form. Their noise is a fourteenth of one's.
+AVERAGED = 200
+
+_TABLES = ("new_cows", "new_calves", "cow_next", "calf_next", "known_age_next")
+_DEVIATES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
+_WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
+
+OperatingModelLike = OperatingModel | str | Path
+
+
+@dataclass(frozen=True, eq=False)
+class Expectation:
+    """An operating model's average counts, and its average truth by the names of estimates."""
+
+    operating_model: OperatingModel
+    counts: Counts
+    single: dict[str, float]
+    annual: dict[str, Floats]
+
+
+def expected_counts(operating_model: OperatingModelLike) -> Counts:
+    """The counts of an average catalogue, which can be fitted like observed ones."""
+    return expect(operating_model).counts
+
+
+def expect(operating_model: OperatingModelLike | Expectation) -> Expectation:
+    if isinstance(operating_model, Expectation):
+        return operating_model
+    model = as_operating_model(operating_model)
+    return _closed_form(model) if has_closed_form(model) else _averaged(model)
+
+
+def as_operating_model(model: OperatingModelLike) -> OperatingModel:
+    return model if isinstance(model, OperatingModel) else load_operating_model(model)
+
+
+def has_closed_form(model: OperatingModel) -> bool:
+    """A count is linear in each year's rates, so independent noise leaves only their means."""
+    return (
+        model.departures == Departures(density_exponent=model.departures.density_exponent)
+        and not model.draws
+        and not any(
+            rate.autocorrelation and rate.noisy for rate in model.plan.trajectories.values()
+        )
+    )
+
+
+def yearly_moments(rate: Trajectory, room: Floats | float = 1.0) -> tuple[Floats, Floats]:
+    """The mean and variance in each year of a rate whose noise acts on its share of `room`."""
+    if not rate.noisy:
+        return rate.median, np.zeros(len(rate.median))
+    share = np.minimum(rate.median / np.maximum(room, 1e-300), 1)
+    values = room * scale_odds(share, np.exp(rate.sd * _DEVIATES[:, None]))
+    mean = _WEIGHTS @ values
+    return mean, _WEIGHTS @ (values - mean) ** 2
+
+
+def _closed_form(model: OperatingModel) -> Expectation:
+    rates, schedule = model.plan.trajectories, model.plan.schedule
+    means = {name: yearly_moments(rate)[0] for name, rate in rates.items()}
+    means["delta"] = yearly_moments(rates["delta"], 1 - rates["gamma"].median)[0]
+    means["gamma"] = yearly_moments(rates["gamma"], 1 - means["delta"])[0]
+    plan = _survey_plan(model)
+    means["p_adult"] = means["p_adult"] * plan.surveyed
+    parameters = median_parameters(model) | means | {"reporting_rate": 1.0}
+    # A calf is catalogued only if her mother is seen, which the projection works out.
+    problem = problem_at(parameters, plan)
+    seen = problem.series(problem.start[None])[0, RATES.index("p_adult")]
+    problem = problem_at(parameters | {"p_calf": seen * means["calf_share"]}, plan)
+
+    prediction = predict(problem, problem.start)
+    counts, annual = prediction.expected_counts(), prediction.yearly
+    strandings = counts.fieldwork.strandings * schedule.reporting_rate
+    counts = replace(counts, fieldwork=replace(counts.fieldwork, strandings=strandings))
+
+    single = {name: value for name, value in prediction.single.items() if name in SINGLE}
+    single["sigma_beta"] = rates["beta"].sigma
+    single["mean_beta"] = float(annual["beta"].mean())
+    single["growth_rate"] = float(np.polyfit(plan.years, np.log(annual["parous"]), 1)[0])
+    if len(reporting := set(schedule.reporting_rate.tolist()) - {0.0}) == 1:
+        single["reporting_rate"] = reporting.pop()
+    return Expectation(model, counts, single, annual)
+
+
+def _survey_plan(model: OperatingModel) -> Counts:
+    """Counts that hold the planned fieldwork and no whales."""
+    schedule, tests, years = (
+        model.plan.schedule,
+        model.survey.pregnancy_tests,
+        model.plan.span.years,
+    )
+    flown, n_years = schedule.effort > 0, len(years)
+    tested = (schedule.sample_size * flown).astype(float)
+    fieldwork = replace(
+        Fieldwork.usual(n_years),
+        effort=schedule.effort.copy(),
+        second_flight=(schedule.second_flight & flown).astype(float),
+        tested=tested,
+        sensitivity=np.where(tested > 0, tests.sensitivity, 1.0),
+        specificity=np.where(tested > 0, tests.specificity, 1.0),
+        strandings=np.where(schedule.reporting_rate > 0, 0.0, np.nan),
+    )
+    none = np.zeros((n_years, n_years + 1))
+    return Counts(years, flown, none[:, 0], none[:, 0], none, none, none, fieldwork)
+
+
+def _averaged(model: OperatingModel) -> Expectation:
+    counts, truths = [], []
+    for replicate in range(AVERAGED):
+        made = simulate(model, seed=0, replicate=replicate)
+        allowed, _ = screen(made.catalogue, drop=True, first_calving_age=model.maturity_ages[0] + 2)
+        counts.append(allowed.counts())
+        truths.append(made.truth)
+    tables = {name: np.mean([getattr(one, name) for one in counts], axis=0) for name in _TABLES}
+    fieldwork = Fieldwork(
+        *(
+            np.mean([getattr(one.fieldwork, field.name) for one in counts], axis=0)
+            for field in fields(Fieldwork)
+        )
+    )
+    return Expectation(
+        model,
+        replace(counts[0], **tables, fieldwork=fieldwork),
+        {name: float(np.mean([one.single[name] for one in truths])) for name in truths[0].single},
+        {name: np.mean([one.annual[name] for one in truths], axis=0) for name in YEARLY},
+    )

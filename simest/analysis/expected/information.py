@@ -1,0 +1,155 @@
+"""The curvature of the objective, split into what the data supply and what the penalties do."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+from simest.estimation.kernel import arrays
+from simest.estimation.kernel.arrays import Floats, Indices
+from simest.estimation.model import PENALTIES
+from simest.estimation.newton import cholesky
+from simest.estimation.problem import Problem, neighbours
+from simest.estimation.quantities import quantities
+from simest.estimation.uncertainty import FLAT
+from simest.variables import YEARLY
+
+#: The columns of `Plan.penalty_settings`.
+WEIGHT, VARIANCE, FLOOR = range(3)
+
+
+class Inverse(NamedTuple):
+    """A covariance as `root.T @ root`. Rows that are flat have the variance of `FLAT`."""
+
+    root: Floats
+    flat: NDArray[np.bool_]
+
+    @classmethod
+    def of(cls, curvature: Floats, scale: Floats) -> Self:
+        scaled = curvature * scale * scale[:, None]
+        if (factor := cholesky(scaled)) is not None:
+            root = lapack.dtrtri(factor, lower=True)[0]
+            if (root**2).sum() < 1 / FLAT:
+                return cls(root * scale, np.zeros(len(root), dtype=bool))
+        sizes, directions = np.linalg.eigh(scaled)
+        return cls((directions / np.sqrt(np.maximum(sizes, FLAT))).T * scale, sizes < FLAT)
+
+    def undetermined(self, jacobian: Floats) -> NDArray[np.bool_]:
+        """Which quantities owe most of their variance to flat directions."""
+        parts = (self.root @ jacobian) ** 2
+        return parts[self.flat].sum(axis=0) > 0.5 * parts.sum(axis=0) + 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Information:
+    """In the parameters and random effects at `places`, with every σ held."""
+
+    problem: Problem
+    values: Floats
+    places: Indices
+    data: Floats
+    #: The sighting penalties and those on parameters. The random effects' own is not among them.
+    penalties: Floats
+
+    @classmethod
+    def at(cls, problem: Problem, values: Floats) -> Self:
+        places = moving_places(problem)
+        whole = _symmetric(problem.hessian(values, places)[2][:, places])
+        bare = _symmetric(_without_penalties(problem).hessian(values, places)[2][:, places])
+        data = bare - np.diag(np.isin(places, problem.random).astype(float))
+        return cls(problem, values, places, data, whole - bare)
+
+    def holding_pressed(self) -> Self:
+        """Less the parameters that would lie over a standard error beyond a bound."""
+        problem, values, places = self.problem, self.values, self.places
+        room = np.minimum(values - problem.low, problem.high - values)[places]
+        if not (on_bound := room < 1e-3 * problem.scale[places]).any():
+            return self
+        se = np.sqrt((self.inverse().root ** 2).sum(axis=0))
+        slope = np.abs(problem.gradients(values[None])[0, places])
+        return self.holding(on_bound & (slope * se > 1))
+
+    def holding(self, held: NDArray[np.bool_]) -> Self:
+        kept = np.ix_(~held, ~held)
+        return replace(
+            self, places=self.places[~held], data=self.data[kept], penalties=self.penalties[kept]
+        )
+
+    @property
+    def is_random(self) -> NDArray[np.bool_]:
+        return np.isinf(self.problem.low[self.places])
+
+    @property
+    def shrinkage(self) -> Floats:
+        """The curvature that is not the data's: the penalties' and the random effects'."""
+        return self.penalties + np.diag(self.is_random.astype(float))
+
+    def invert(self, curvature: Floats) -> Inverse:
+        return Inverse.of(curvature, self.problem.scale[self.places])
+
+    def inverse(self) -> Inverse:
+        return self.invert(self.data + self.shrinkage)
+
+    def usual_detection(self) -> tuple[Floats, Floats]:
+        """P^A as the penalties see it, and its slopes as place × year."""
+        plan = self.problem.plan
+        p_adult = self.values[plan.source[arrays.P_ADULT]]
+        slopes = (self.places[:, None] == plan.source[arrays.P_ADULT]).astype(float)
+        if (sigma := plan.modifiers[arrays.P_ADULT, arrays.SIGMA]) >= 0:
+            effects = effect_places(self.problem, arrays.P_ADULT)
+            per_effect = (self.values[sigma] * p_adult * (1 - p_adult))[: len(effects)]
+            slopes[:, : len(effects)] += (self.places[:, None] == effects) * per_effect
+            p_adult[: len(effects)] += per_effect * self.values[effects]
+        return p_adult, slopes
+
+
+def estimated_spreads(problem: Problem) -> list[int]:
+    """Which of the sighting penalties take their spread from the estimates."""
+    penalties = [getattr(problem.model, name) for name in PENALTIES]
+    return [at for at, one in enumerate(penalties) if one and one.weight > 0 and not one.spread]
+
+
+def with_spreads(problem: Problem, spreads: Floats) -> Problem:
+    settings = problem.plan.penalty_settings.copy()
+    settings[estimated_spreads(problem), VARIANCE] = spreads**2
+    return replace(problem, plan=problem.plan._replace(penalty_settings=settings))
+
+
+def effect_places(problem: Problem, row: int) -> Indices:
+    first, number = problem.plan.modifiers[row, [arrays.FIRST_EFFECT, arrays.N_EFFECTS]]
+    return np.arange(first, first + number)
+
+
+def moving_places(problem: Problem) -> Indices:
+    return np.setdiff1d(np.append(problem.free, problem.random), problem.variance_parameters)
+
+
+def quantity_names(problem: Problem) -> list[str]:
+    """Flat names, such as `rho` and `delta[2015]`, in the order of `quantities`."""
+    years = problem.counts.years.tolist()
+    return [*problem.model.parameter_names(), *(f"{s}[{year}]" for s in YEARLY for year in years)]
+
+
+def linearise(problem: Problem, values: Floats, places: Indices) -> tuple[Floats, Floats]:
+    """Every reported quantity, and its slopes as place × quantity."""
+    steps = problem.steps(values, places, 1e-6)
+    table = quantities(problem, neighbours(values, places, steps))
+    return table[0], np.nan_to_num((table[1:] - table[0]) / steps[:, None])
+
+
+def _without_penalties(problem: Problem) -> Problem:
+    plan = problem.plan
+    return replace(
+        problem,
+        plan=plan._replace(
+            penalty_years=np.zeros_like(plan.penalty_years),
+            normal_places=plan.normal_places[:0].copy(),
+            normal_settings=plan.normal_settings[:0].copy(),
+        ),
+    )
+
+
+def _symmetric(matrix: Floats) -> Floats:
+    return 0.5 * (matrix + matrix.T)

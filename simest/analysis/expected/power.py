@@ -1,0 +1,77 @@
+"""The likelihood-ratio test of one estimator against a simpler one inside it."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from operating_models.errors import InputError
+from simest.analysis.expected.approximation import Approximation, small_matrices
+from simest.estimation.kernel.arrays import Floats
+
+_DRAWS, _SWEEPS = 4000, 30
+
+
+def noncentrality(alternative: Approximation, null: Approximation) -> float:
+    """Twice the expected gain in log-likelihood, beyond what extra parameters gain by chance.
+
+    It is negative if `null`, which need not be nested, is the closer to the truth.
+    """
+    return 2 * (null.fit.objective - alternative.fit.objective)
+
+
+def approximate_power(
+    alternative: Approximation, null: Approximation, *, level: float = 0.05
+) -> float:
+    """The chance of rejecting `null`, which must be `alternative` with some parameters held.
+
+    A parameter that the null holds at 0 or 1 can move only one way, so the statistic is not
+    chi-squared. Its distribution is found from normal errors stopped at those bounds.
+    """
+    if not 0 < level < 1:
+        raise InputError(f"level: expected a number between 0 and 1, found {level}")
+    extra = alternative.n_parameters - null.n_parameters
+    if extra < 1:
+        raise InputError("the null model must have fewer parameters than the alternative")
+    fit, shift = alternative.fit, max(noncentrality(alternative, null), 0.0)
+    bounds = _bounds_held(alternative, null)
+    # Those pressed firmly against the bound stay there, but would not under the null.
+    n_bounded = min(int(np.isfinite(bounds).sum()), extra)
+    places = fit.information.places
+    loose = np.isfinite(bounds[places])
+    inwards = np.where(bounds[places[loose]] == 0, 1.0, -1.0)
+    distance = np.abs(fit.information.values - bounds)[places[loose]]
+
+    with small_matrices():
+        normal = np.random.default_rng(0).standard_normal((extra + len(distance), _DRAWS // 2))
+        normal = np.hstack([normal, -normal])
+        covariance = fit.covariance[np.ix_(loose, loose)] * inwards * inwards[:, None]
+        precision = np.linalg.inv(covariance)
+        errors = np.linalg.cholesky(covariance) @ normal[extra:]
+        pressed = (np.maximum(normal[len(distance) : n_bounded], 0) ** 2).sum(axis=0)
+        two_sided = normal[n_bounded:extra]
+        by_chance = _one_sided_gain(errors, precision) + pressed + (two_sided**2).sum(axis=0)
+
+        wald = float(distance @ precision @ distance)
+        bounded_shift = min(wald, shift)
+        centre = distance * np.sqrt(bounded_shift / max(wald, 1e-12))
+        two_sided[:1] += np.sqrt(shift - bounded_shift)
+        gain = _one_sided_gain(errors + centre[:, None], precision) + (two_sided**2).sum(axis=0)
+    return float((gain > np.quantile(by_chance, 1 - level)).mean())
+
+
+def _bounds_held(alternative: Approximation, null: Approximation) -> NDArray[np.float64]:
+    """For each of the alternative's places, the 0 or 1 at which the null holds it, or NaN."""
+    wide, narrow = alternative.fit.problem, null.fit.problem
+    held = np.where(narrow.low == narrow.high, narrow.low, np.nan)[narrow.plan.source]
+    freed = np.isin(held, (0, 1)) & (wide.low < wide.high)[wide.plan.source]
+    bounds = np.full(len(wide.low), np.nan)
+    bounds[wide.plan.source[freed]] = held[freed]
+    return bounds
+
+
+def _one_sided_gain(estimates: Floats, precision: Floats) -> Floats:
+    """Twice the gain in log-likelihood over zero, when no parameter may be negative."""
+    score, best = precision @ estimates, np.maximum(estimates, 0)
+    for _ in range(_SWEEPS):
+        for at, row in enumerate(precision):
+            best[at] = np.maximum(best[at] + (score[at] - row @ best) / row[at], 0)
+    return (best * (2 * score - precision @ best)).sum(axis=0)

@@ -1,0 +1,206 @@
+"""A fit to expected counts that behaves as a fit to a typical catalogue would.
+
+Left to itself, a fit to noise-free counts finds σ and the spread of P^A near zero, and so is far
+too sure of everything. Here they are held at what a replicate would estimate: the scatter of the
+noise-free estimates, plus the truth's yearly noise, plus sampling error. The last two are carried
+through the objective's quadratic approximation.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from simest.analysis.expected.counts import Expectation, yearly_moments
+from simest.analysis.expected.information import (
+    FLOOR,
+    VARIANCE,
+    WEIGHT,
+    Information,
+    Inverse,
+    effect_places,
+    estimated_spreads,
+    moving_places,
+    with_spreads,
+)
+from simest.estimation.kernel import arrays
+from simest.estimation.kernel.arrays import Floats
+from simest.estimation.model import PENALTIES, Model, split_name
+from simest.estimation.newton import Joint, minimise
+from simest.estimation.optimiser import FitError
+from simest.estimation.problem import Problem
+from simest.variables import RATES
+
+_ROUNDS, _SETTLED = 25, 0.01
+_FIRST_SPREAD, _LEAST_SIGMA = 0.1, 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class TypicalFit:
+    expectation: Expectation
+    information: Information
+    converged: bool
+
+    @property
+    def problem(self) -> Problem:
+        return self.information.problem
+
+    @cached_property
+    def inverse(self) -> Inverse:
+        return self.information.inverse()
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """What a fit would report, given σ."""
+        return self.inverse.root.T @ self.inverse.root
+
+    @cached_property
+    def pull(self) -> Floats:
+        """The part of a change in the true parameters that the estimates fail to follow."""
+        return self.covariance @ self.information.shrinkage
+
+    @cached_property
+    def yearly_noise(self) -> Floats:
+        """The variance between replicates of the true value at each place."""
+        problem, values = self.problem, self.information.values
+        variance, rates = np.zeros(len(values)), self.expectation.operating_model.plan.trajectories
+        yearly = [split_name(name)[1] or "" for name in problem.names]
+        for row, name in enumerate(RATES):
+            if name not in rates or not rates[name].noisy:
+                continue
+            own = np.array([yearly[place].isdigit() for place in problem.plan.source[row]])
+            variance[problem.plan.source[row, own]] = yearly_moments(rates[name])[1][own]
+            if (sigma := problem.plan.modifiers[row, arrays.SIGMA]) >= 0 and values[sigma]:
+                effects = effect_places(problem, row)
+                sd = (rates[name].sd * problem.plan.shifted[row])[: len(effects)]
+                variance[effects] = (sd / values[sigma]) ** 2
+        return variance[self.information.places]
+
+    @cached_property
+    def _sampling(self) -> Floats:
+        return self.covariance - self.pull @ self.covariance
+
+    @cached_property
+    def scatter(self) -> Floats:
+        """The covariance of the estimates between replicates."""
+        follow = np.eye(len(self.pull)) - self.pull
+        return self._sampling + (follow * self.yearly_noise) @ follow.T
+
+    @cached_property
+    def error_covariance(self) -> Floats:
+        """The covariance of estimate less truth between replicates."""
+        return self._sampling + (self.pull * self.yearly_noise) @ self.pull.T
+
+    @cached_property
+    def objective(self) -> float:
+        """A replicate's objective on average, before the half that each parameter gains by chance.
+
+        It is short of a constant that all estimators share.
+        """
+        information, effects = self.information, self.information.is_random
+        shrinkage = information.shrinkage
+        resisted = shrinkage.diagonal() - (shrinkage * self.pull.T).sum(axis=1)
+        noise = np.trace(self.pull) + resisted @ self.yearly_noise
+        log_det = np.linalg.slogdet((information.data + shrinkage)[np.ix_(effects, effects)])[1]
+        widening = sum(self.spread(which)[1] for which in estimated_spreads(self.problem))
+        joint = self.problem.evaluate(information.values[None])[0]
+        return float(joint + 0.5 * (log_det + noise - effects.sum()) + widening)
+
+    def sigma(self, row: int) -> tuple[float, float]:
+        """The σ at which a rate's score averages zero, one step nearer; and its standard error."""
+        information = self.information
+        own = np.isin(information.places, effect_places(self.problem, row))
+        effects = information.is_random
+        given_rest = np.linalg.inv(
+            information.data[np.ix_(effects, effects)] + np.eye(effects.sum())
+        )
+        learnt = (np.eye(effects.sum()) - given_rest)[np.ix_(own[effects], own[effects])]
+        squares = (information.values[information.places[own]] ** 2).sum()
+        squares += self.scatter.diagonal()[own].sum()
+        sigma = abs(information.values[self.problem.plan.modifiers[row, arrays.SIGMA]])
+        ratio = max(squares, 0.0) / max(np.trace(learnt), 1e-12)
+        se = sigma / np.sqrt(2 * max((learnt**2).sum(), 1e-12))
+        return float(np.clip(sigma * ratio**0.6, _LEAST_SIGMA, 5.0)), float(se)
+
+    def spread(self, which: int) -> tuple[float, float]:
+        """A penalty's standard deviation in a replicate, and the cost in fit of widening it.
+
+        Where P^A strays in the penalised years, a fit eases the penalty by spreading out the
+        reference years.
+        """
+        problem, information = self.problem, self.information
+        target, reference = problem.plan.penalty_years[which]
+        p_adult, slopes = information.usual_detection()
+        centre = reference / reference.sum()
+        gaps, gap_slopes = p_adult - centre @ p_adult, slopes - (slopes @ centre)[:, None]
+        squares = gaps**2 + (gap_slopes * (self.scatter @ gap_slopes)).sum(axis=0)
+        looseness = (gap_slopes * (self.covariance @ gap_slopes)).sum(axis=0)[reference].mean()
+
+        settings = problem.plan.penalty_settings[which]
+        usual = np.sqrt(max(squares[reference].mean(), settings[FLOOR]))
+        spreads = usual * np.geomspace(1, 10, 2000)
+        cost = reference.sum() * (spreads - usual) ** 2 / (2 * max(looseness, 1e-12))
+        best = np.argmin(cost + settings[WEIGHT] * squares[target].sum() / (2 * spreads**2))
+        return float(spreads[best]), float(cost[best])
+
+    def settled_model(self) -> Model:
+        """The estimator with its σs and spreads fixed at these values."""
+        problem = self.problem
+        held = {problem.names[p]: self.information.values[p] for p in problem.variance_parameters}
+        spreads = {
+            PENALTIES[which]: {"spread": problem.plan.penalty_settings[which, VARIANCE] ** 0.5}
+            for which in estimated_spreads(problem)
+        }
+        return problem.model.fixing({k: float(v) for k, v in held.items()}).changed(**spreads)
+
+
+def fit_typical(expectation: Expectation, model: Model, start: TypicalFit | None) -> TypicalFit:
+    problem = Problem.of(model, expectation.counts)
+    problem, values = _starting_point(problem, start)
+    rows = estimated_sigmas(problem)
+    sigmas, penalties = problem.plan.modifiers[rows, arrays.SIGMA], estimated_spreads(problem)
+    tolerance, damping = 0.1, 30.0 if start is None else 1.0
+    for _ in range(_ROUNDS):
+        joint = Joint(problem, moving_places(problem))
+        if not np.isfinite((point := joint.at(values)).objective):
+            raise FitError("the model gives these counts no chance at its fixed values")
+        point, converged, _ = minimise(
+            joint, point, tolerance=tolerance, damping=damping, most_iterations=200
+        )
+        fit = TypicalFit(
+            expectation, Information.at(problem, point.values).holding_pressed(), converged
+        )
+        spreads = np.sqrt(problem.plan.penalty_settings[penalties, VARIANCE])
+        now = np.append(point.values[sigmas], spreads)
+        then = np.array([fit.sigma(row)[0] for row in rows] + [fit.spread(p)[0] for p in penalties])
+        if tolerance < 0.1 and np.allclose(then, now, rtol=_SETTLED, atol=0):
+            return fit
+        values, tolerance, damping = point.values.copy(), 1e-5, 1e-2
+        for row, place, sigma in zip(rows, sigmas, then, strict=False):
+            values[effect_places(problem, row)] *= min(values[place] / sigma, 1.0)
+            values[place] = sigma
+        problem = with_spreads(problem, then[len(rows) :])
+    return replace(fit, converged=False)
+
+
+def _starting_point(problem: Problem, start: TypicalFit | None) -> tuple[Problem, Floats]:
+    penalties = estimated_spreads(problem)
+    cold = with_spreads(problem, np.full(len(penalties), _FIRST_SPREAD))
+    if start is None:
+        return cold, problem.start.copy()
+    earlier = dict(zip(start.problem.names, start.information.values, strict=True))
+    values = problem.start.copy()
+    for place in (*problem.free, *problem.random):
+        values[place] = earlier.get(problem.names[place], values[place])
+    margin = np.minimum(0.01 * problem.scale, (problem.high - problem.low) / 2)
+    inside = np.clip(values, problem.low + margin, problem.high - margin)
+    spreads = np.sqrt(start.problem.plan.penalty_settings[penalties, VARIANCE])
+    warm = with_spreads(problem, np.where(spreads > 0, spreads, _FIRST_SPREAD))
+    possible = np.isfinite(warm.evaluate(inside[None])[0])
+    return (warm, inside) if possible else (cold, problem.start.copy())
+
+
+def estimated_sigmas(problem: Problem) -> list[int]:
+    """The rows of the rates that have one."""
+    sigmas = problem.plan.modifiers[:, arrays.SIGMA]
+    return np.flatnonzero(np.isin(sigmas, problem.variance_parameters)).tolist()
