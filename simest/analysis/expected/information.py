@@ -54,12 +54,16 @@ class Information:
     penalties: Floats
 
     @classmethod
-    def at(cls, problem: Problem, values: Floats) -> Self:
-        places = moving_places(problem)
-        whole = _symmetric(problem.hessian(values, places)[2][:, places])
-        bare = _symmetric(_without_penalties(problem).hessian(values, places)[2][:, places])
-        data = bare - np.diag(np.isin(places, problem.random).astype(float))
-        return cls(problem, values, places, data, whole - bare)
+    def at(cls, problem: Problem, values: Floats, hessian: Floats) -> Self:
+        """`hessian` is the joint objective's, in the problem's `moving_places`."""
+        places, whole = moving_places(problem), _symmetric(hessian)
+        penalties = np.zeros_like(whole)
+        if (touched := np.isin(places, _penalised_places(problem))).any():
+            block, own = np.ix_(touched, touched), places[touched]
+            bare = _without_penalties(problem).hessian(values, own)[2][:, own]
+            penalties[block] = whole[block] - _symmetric(bare)
+        data = whole - penalties - np.diag(np.isin(places, problem.random).astype(float))
+        return cls(problem, values, places, data, penalties)
 
     def holding_pressed(self) -> Self:
         """Less the parameters that would lie over a standard error beyond a bound."""
@@ -67,9 +71,14 @@ class Information:
         room = np.minimum(values - problem.low, problem.high - values)[places]
         if not (on_bound := room < 1e-3 * problem.scale[places]).any():
             return self
-        se = np.sqrt((self.inverse().root ** 2).sum(axis=0))
-        slope = np.abs(problem.gradients(values[None])[0, places])
-        return self.holding(on_bound & (slope * se > 1))
+        floor = np.diag(FLAT / problem.scale[places] ** 2)
+        columns = np.linalg.solve(
+            self.data + self.shrinkage + floor, np.eye(len(places))[:, on_bound]
+        )
+        slope = problem.gradients(values[None])[0, places[on_bound]]
+        pressed = on_bound.copy()
+        pressed[on_bound] = slope**2 * np.abs(columns[on_bound].diagonal()) > 1
+        return self.holding(pressed)
 
     def holding(self, held: NDArray[np.bool_]) -> Self:
         kept = np.ix_(~held, ~held)
@@ -88,9 +97,6 @@ class Information:
 
     def invert(self, curvature: Floats) -> Inverse:
         return Inverse.of(curvature, self.problem.scale[self.places])
-
-    def inverse(self) -> Inverse:
-        return self.invert(self.data + self.shrinkage)
 
     def usual_detection(self) -> tuple[Floats, Floats]:
         """P^A as the penalties see it, and its slopes as place × year."""
@@ -137,6 +143,14 @@ def linearise(problem: Problem, values: Floats, places: Indices) -> tuple[Floats
     steps = problem.steps(values, places, 1e-6)
     table = quantities(problem, neighbours(values, places, steps))
     return table[0], np.nan_to_num((table[1:] - table[0]) / steps[:, None])
+
+
+def _penalised_places(problem: Problem) -> Indices:
+    """Every place on which a penalty may depend."""
+    plan = problem.plan
+    if len(plan.normal_places) or plan.shifted[arrays.P_ADULT].any():
+        return moving_places(problem)
+    return plan.source[arrays.P_ADULT, plan.penalty_years.any(axis=(0, 1))]
 
 
 def _without_penalties(problem: Problem) -> Problem:

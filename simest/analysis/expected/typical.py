@@ -26,12 +26,14 @@ from simest.analysis.expected.information import (
 from simest.estimation.kernel import arrays
 from simest.estimation.kernel.arrays import Floats
 from simest.estimation.model import PENALTIES, Model, split_name
-from simest.estimation.newton import Joint, minimise
+from simest.estimation.newton import Joint, Point, minimise
 from simest.estimation.optimiser import FitError
 from simest.estimation.problem import Problem
 from simest.variables import RATES
 
-_ROUNDS, _SETTLED = 25, 0.01
+_ROUNDS, _SETTLED = 25, 0.015
+#: Within a thirtieth of a standard error of the minimum.
+_TOLERANCE = 1e-3
 _FIRST_SPREAD, _LEAST_SIGMA = 0.1, 0.02
 
 
@@ -47,7 +49,7 @@ class TypicalFit:
 
     @cached_property
     def inverse(self) -> Inverse:
-        return self.information.inverse()
+        return self.information.invert(self.information.data + self.information.shrinkage)
 
     @cached_property
     def covariance(self) -> Floats:
@@ -159,28 +161,38 @@ def fit_typical(expectation: Expectation, model: Model, start: TypicalFit | None
     problem, values = _starting_point(problem, start)
     rows = estimated_sigmas(problem)
     sigmas, penalties = problem.plan.modifiers[rows, arrays.SIGMA], estimated_spreads(problem)
-    tolerance, damping = 0.1, 30.0 if start is None else 1.0
+    damping = 30.0 if start is None else 1.0
     for _ in range(_ROUNDS):
-        joint = Joint(problem, moving_places(problem))
-        if not np.isfinite((point := joint.at(values)).objective):
-            raise FitError("the model gives these counts no chance at its fixed values")
-        point, converged, _ = minimise(
-            joint, point, tolerance=tolerance, damping=damping, most_iterations=200
-        )
-        fit = TypicalFit(
-            expectation, Information.at(problem, point.values).holding_pressed(), converged
-        )
+        fit = TypicalFit(expectation, *_descend(problem, values, damping))
+        values, damping = fit.information.values.copy(), 0.01
         spreads = np.sqrt(problem.plan.penalty_settings[penalties, VARIANCE])
-        now = np.append(point.values[sigmas], spreads)
+        now = np.append(values[sigmas], spreads)
         then = np.array([fit.sigma(row)[0] for row in rows] + [fit.spread(p)[0] for p in penalties])
-        if tolerance < 0.1 and np.allclose(then, now, rtol=_SETTLED, atol=0):
+        if np.allclose(then, now, rtol=_SETTLED, atol=0):
             return fit
-        values, tolerance, damping = point.values.copy(), 1e-5, 1e-2
         for row, place, sigma in zip(rows, sigmas, then, strict=False):
             values[effect_places(problem, row)] *= min(values[place] / sigma, 1.0)
             values[place] = sigma
         problem = with_spreads(problem, then[len(rows) :])
     return replace(fit, converged=False)
+
+
+class _Remembering(Joint):
+    """Keeps its last Hessian. At the end of a descent, that is the one at the minimum."""
+
+    hessian: Floats
+
+    def derivatives(self, point: Point) -> tuple[Floats, Floats]:
+        gradient, self.hessian = super().derivatives(point)
+        return gradient, self.hessian
+
+
+def _descend(problem: Problem, values: Floats, damping: float) -> tuple[Information, bool]:
+    joint = _Remembering(problem, moving_places(problem))
+    if not np.isfinite((point := joint.at(values)).objective):
+        raise FitError("the model gives these counts no chance at its fixed values")
+    point, converged, _ = minimise(joint, point, tolerance=_TOLERANCE, damping=damping)
+    return Information.at(problem, point.values, joint.hessian).holding_pressed(), converged
 
 
 def _starting_point(problem: Problem, start: TypicalFit | None) -> tuple[Problem, Floats]:
@@ -192,6 +204,7 @@ def _starting_point(problem: Problem, start: TypicalFit | None) -> tuple[Problem
     values = problem.start.copy()
     for place in (*problem.free, *problem.random):
         values[place] = earlier.get(problem.names[place], values[place])
+    values = np.where(np.isnan(values), problem.start, values)
     margin = np.minimum(0.01 * problem.scale, (problem.high - problem.low) / 2)
     inside = np.clip(values, problem.low + margin, problem.high - margin)
     spreads = np.sqrt(start.problem.plan.penalty_settings[penalties, VARIANCE])
