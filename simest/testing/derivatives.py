@@ -1,5 +1,6 @@
 """Checks on slopes: the score of simulated whales, and a gradient that the code offers."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -48,7 +49,7 @@ def score_spreads(case: Case, support: Support) -> Iterator[tuple[str, Case, flo
     for name in estimable(case, support):
         nudged = _moved(case, name, _SCORE_STEP * _room(case, name))
         # Counts of histories are Poisson, so the variance is the sum of squares over whales.
-        if spread := np.sqrt(frequency @ (log_counts(nudged) - before) ** 2):
+        if spread := math.sqrt(frequency @ (log_counts(nudged) - before) ** 2):
             yield name, nudged, spread
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from simest.testing import strategies
 from simest.testing.cases import Case
+from simest.testing.model import AS_CALF, WITH_CALF
 from simest.testing.simulation import typical_case
 from simest.testing.support import Support
 
@@ -39,10 +40,17 @@ def small_cases(support: Support, seed: int, examples: int) -> list[Case]:
 
 
 def _with_a_calf_for_each_age(case: Case) -> Case:
-    """Calves of the first year who are next seen at each age from 6; cows if none are followed."""
-    histories = np.eye(case.years, dtype=np.int64)[6:]
-    histories[:, 0] = 2 if case.parameters["p_calf"][0] else 1
-    return case.with_histories(histories[case.parameters["p_adult"][6:] > 0])
+    """Late maturity, with a calf that first calves at each age and one that ends at each age.
+
+    Where no calves are catalogued, cows take their place.
+    """
+    given = case.parameters
+    code = AS_CALF if given["p_calf"].any() else WITH_CALF
+    seen_once = np.eye(case.years, dtype=np.int64)[given["p_adult"] > 0]
+    seen_again = seen_once[seen_once.argmax(axis=1) >= 6]
+    seen_again[:, 0] = code
+    histories = np.vstack([seen_again, code * seen_once])
+    return Case(given | {"maturity_age": 12.0, "maturity_spread": 3.0}, histories)
 
 
 def listable_cases(support: Support, seed: int, examples: int) -> list[Case]:

@@ -66,7 +66,7 @@ def _is_valid(case: Case, support: Support) -> bool:
     given = case.parameters
     return (
         case.years >= _FEWEST_YEARS
-        and np.all(given["gamma"] + given["delta"] < 1)
+        and max(given["gamma"] + given["delta"]) < 1
         and not given["p_calf"][(given["p_adult"] == 0) | (not support.calves)].any()
         and all(np.ptp(given[name]) == 0 for name in _PLAIN_VALUES if support.is_constant(name))
         and case.is_fair()

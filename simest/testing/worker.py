@@ -1,5 +1,6 @@
 """Python code under test, run in a process of its own so that a hang or a crash can be reported."""
 
+import gc
 import importlib.util
 import multiprocessing
 import os
@@ -80,6 +81,7 @@ class _Raised(str):
 
 def _serve(function: Function | str, pipe: Connection, parents_end: Connection) -> None:
     parents_end.close()
+    gc.freeze()  # Collecting what was inherited would copy all its memory.
     end_with_parent(os.getppid())
     # Thousands of calls follow: their printing, and numpy's warnings about log(0), are noise.
     warnings.simplefilter("ignore")

@@ -61,7 +61,7 @@ FAULTS = {
         '1 - p["p_adult"][year - 1]',
     ),
     "expected total left off": (
-        "zero-mean-score",
+        "expected-counts",
         "total = new_cows.sum() + new_calves.sum()",
         "total = 0.0",
     ),

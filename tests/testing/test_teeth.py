@@ -23,9 +23,13 @@ def test_correct_code_written_in_another_way_passes(likelihood):
     assert report.passed, str(report)
 
 
-def test_a_fault_in_the_last_age_shrinks_to_the_fewest_years_that_show_it():
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_fault_in_the_last_age_needs_no_luck_and_shrinks_to_the_fewest_years(seed):
     (outcome,) = verify(
-        planted("the oldest immature dropped from a calf's history"), only=["enumeration"]
+        planted("the oldest immature dropped from a calf's history"),
+        only=["enumeration"],
+        examples=1,
+        seed=seed,
     ).failed
     assert outcome.failure.case.histories.tolist() == [[2] + [0] * 14]
 
