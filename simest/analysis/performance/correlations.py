@@ -1,0 +1,99 @@
+"""Whether errors in δ go with errors in other rates, and whether a fit's Hessian knows it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from pydantic import ValidationError
+
+from operating_models.errors import InputError, SimestError
+from operating_models.model import OperatingModel
+from simest.analysis.performance import statistics as stat
+from simest.analysis.performance.fits import Fits, Pair, check_results, converged, read_fits
+from simest.analysis.performance.leakage import RIVALS, delta_years
+from simest.analysis.performance.statistics import Floats
+from simest.catalogue.checking import screen
+from simest.estimation.fitting import fit_counts
+from simest.estimation.model import Model
+from simest.estimation.problem import neighbours
+from simest.estimation.result import Fit
+from simest.study.study import Study
+
+_MOST_YEARS = 8
+#: A refit stands for the stored fit if their objectives are this close.
+_SAME_FIT = 0.01
+
+Quantity = tuple[str, int]
+
+
+def error_correlations(
+    results: xr.Dataset, scenario: str, estimator: str, *, refits: int = 30
+) -> xr.Dataset:
+    """Correlations among δ, β, γ, survival and Pᴬ in the (first eight) years in which δ is free.
+
+    `empirical` is that of the errors across replicates. `hessian` is the mean of what single fits
+    claim; results do not hold it, so the first `refits` converged replicates are fitted again. It
+    is missing for outside code, which is never run here, and if this release no longer reproduces
+    the stored fits.
+    """
+    check_results(results, scenario=scenario, estimator=estimator)
+    if refits < 0:
+        raise InputError(f"refits: expected 0 or more, found {refits}")
+    pair = Pair(scenario, estimator)
+    errors = _errors(results, pair)
+    if not errors:
+        return xr.Dataset()
+    table = np.array(list(errors.values()))
+    claims = [_claimed(fit, list(errors)) for fit in _refits(results, pair, refits)]
+    claimed = np.stack(claims or [np.full((len(table), len(table)), np.nan)], axis=-1)
+    labels, over = [f"{name}[{year}]" for name, year in errors], ("first", "second")
+    return xr.Dataset(
+        stat.correlation(table[:, None], table[None]).named("empirical", over)
+        | stat.mean(claimed).named("hessian", over),
+        {"first": labels, "second": labels, **pair._asdict()},
+    )
+
+
+def _errors(results: xr.Dataset, pair: Pair) -> dict[Quantity, Floats]:
+    """A rate with one estimate for several years appears once, under the first of them."""
+    years, errors = delta_years(results, pair)[:_MOST_YEARS], {}
+    for name, lag in RIVALS.items():
+        fits = read_fits(results, pair, "annual_", series=name)
+        before = None
+        for place in np.flatnonzero(np.isin(results.year, years + lag) & ~fits.is_fixed):
+            year = Fits(*(part[place] for part in fits))
+            if before is None or not np.array_equal(year.estimate, before, equal_nan=True):
+                errors[name, int(results.year[place])] = year.error
+            before = year.estimate
+    return {quantity: error for quantity, error in errors.items() if np.isfinite(error).any()}
+
+
+def _refits(results: xr.Dataset, pair: Pair, most: int) -> Iterator[Fit]:
+    try:
+        study = Study.model_validate_json(results.attrs["study"])
+    except (ValidationError, SimestError):
+        return
+    scenario, model = study.scenarios[pair.scenario], study.estimators[pair.estimator].model
+    if not (isinstance(scenario.model, OperatingModel) and isinstance(model, Model)):
+        return
+    stored = results.objective.where(converged(results)).sel(pair._asdict()).dropna("replicate")
+    for objective in stored[:most]:
+        catalogue = scenario.simulate(study.seed, int(objective.replicate)).catalogue
+        kept, _ = screen(catalogue, drop=True, first_calving_age=model.first_calving_age)
+        fit = fit_counts(kept.counts(), model)
+        if abs(fit.objective - float(objective)) < _SAME_FIT:
+            yield fit
+
+
+def _claimed(fit: Fit, quantities: list[Quantity]) -> Floats:
+    """By the delta method. Missing for an estimate on a bound, or one with no standard error."""
+    assert fit.solution is not None
+    problem, optimum, uncertainty = fit.solution
+    rows = [fit.series.index(name) for name, _ in quantities]
+    columns = np.searchsorted(fit.years, [year for _, year in quantities])
+    places = np.concatenate([problem.free, problem.random])
+    steps = problem.steps(optimum.values, places, 1e-6)
+    table = problem.series(neighbours(optimum.values, places, steps))[:, rows, columns]
+    root = uncertainty.root[:, places] @ ((table[1:] - table[0]) / steps[:, None])
+    root /= stat.only(np.linalg.norm(root, axis=0), fit.annual.se[rows, columns] > 0)
+    return root.T @ root

@@ -1,0 +1,25 @@
+"""What a study found, in sentences that are computed from its results."""
+
+import xarray as xr
+
+from simest.analysis.performance.findings import accuracy, explanations
+from simest.analysis.performance.review import Review
+
+_TOPICS = {
+    "Which explanation wins": explanations.winners,
+    "Testing for δ > 0": explanations.test_of_delta,
+    "What passes for δ": explanations.confounding,
+    "Bias and coverage": accuracy.bias_and_coverage,
+    "What the settings change": accuracy.swept_settings,
+    "The fits": accuracy.outcomes,
+}
+
+
+def findings(results: xr.Dataset) -> dict[str, list[str]]:
+    """Sentences by topic. A figure after ± is one Monte Carlo standard error."""
+    return findings_of(Review(results))
+
+
+def findings_of(review: Review) -> dict[str, list[str]]:
+    found = {topic: list(sentences(review)) for topic, sentences in _TOPICS.items()}
+    return {topic: sentences for topic, sentences in found.items() if sentences}

@@ -1,0 +1,90 @@
+"""Every analysis of one study's results, each worked out when it is first asked for."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+import xarray as xr
+
+from simest.analysis.performance import roles, tables
+from simest.analysis.performance.confusion import confusion_matrix
+from simest.analysis.performance.correlations import error_correlations
+from simest.analysis.performance.fits import Pair, check_results
+from simest.analysis.performance.leakage import delta_leakage
+from simest.analysis.performance.measures import summarise
+from simest.analysis.performance.power import delta_power
+
+#: With fewer fits than this, Monte Carlo standard errors are themselves too unsure to judge by.
+ENOUGH = 10
+_MOST_FEATURED = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Review:
+    """An analysis that does not apply to the study is empty."""
+
+    results: xr.Dataset
+
+    def __post_init__(self) -> None:
+        check_results(self.results)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        return tables.summary_table(summarise(self.results))
+
+    @cached_property
+    def headline(self) -> pd.DataFrame:
+        return tables.headline_table(self.table)
+
+    @cached_property
+    def pairs(self) -> list[Pair]:
+        """Those that tables and figures show."""
+        return roles.featured_pairs(self.results, _MOST_FEATURED)
+
+    @cached_property
+    def featured(self) -> pd.DataFrame:
+        """The headline rows of those pairs."""
+        rows = self.headline
+        return rows[rows.set_index(tables.PAIR).index.isin(self.pairs)]
+
+    @cached_property
+    def fits(self) -> pd.DataFrame:
+        return tables.fits_table(self.results)
+
+    @cached_property
+    def failures(self) -> pd.DataFrame:
+        return tables.failures_table(self.results)
+
+    @cached_property
+    def confusion(self) -> xr.Dataset:
+        return confusion_matrix(self.results)
+
+    @cached_property
+    def power(self) -> xr.Dataset:
+        power = delta_power(self.results)
+        return power if power and power.chi2_rejected_n.any() else xr.Dataset()
+
+    @cached_property
+    def leakage(self) -> xr.Dataset:
+        leakage = delta_leakage(self.results)
+        applies = leakage and (leakage.excess_n * (leakage.reference != leakage.scenario)).any()
+        return leakage if applies else xr.Dataset()
+
+    @cached_property
+    def lead(self) -> Pair | None:
+        """The pair to look at closely: an estimator of δ, if possible where δ is real."""
+        rows = self.headline[self.headline.bias_n > 0]
+        delta = rows[(rows.quantity == "delta") & ~rows.fixed]
+        rows = (
+            delta.sort_values("mean_truth", ascending=False, kind="stable") if len(delta) else rows
+        )
+        real = rows[rows.mean_truth > 0]
+        pairs = [Pair(*pair) for pair in (real if len(real) else rows)[tables.PAIR].to_numpy()]
+        return next(filter(roles.is_own, pairs), pairs[0] if pairs else None)
+
+    @cached_property
+    def correlations(self) -> xr.Dataset:
+        if self.lead is None or self.fits.set_index(tables.PAIR).converged[self.lead] < ENOUGH:
+            return xr.Dataset()
+        found = error_correlations(self.results, *self.lead)
+        return found if found.sizes.get("first", 0) > 1 else xr.Dataset()

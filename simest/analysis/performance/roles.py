@@ -1,0 +1,115 @@
+"""The part that each scenario and estimator plays, worked out from the stored study.
+
+The study is read as plain JSON, so that results from any release can be analysed.
+"""
+
+import json
+from itertools import product
+from typing import Any
+
+import xarray as xr
+
+from simest.analysis.performance.fits import Pair, names_of
+
+Entry = dict[str, Any]
+
+#: The one shipped truth whose own estimator goes by another name.
+_OWN_ESTIMATOR = {"baseline": "no-change"}
+
+
+def entries(results: xr.Dataset, dimension: str) -> dict[str, Entry]:
+    """Each scenario or estimator in the results, with its `model`, `parent` and `swept` keys."""
+    stored = json.loads(results.attrs["study"])[f"{dimension}s"]
+    return {name: stored[name] for name in names_of(results, dimension)}
+
+
+def built_in_models(results: xr.Dataset) -> dict[str, Entry]:
+    models = {name: entry["model"] for name, entry in entries(results, "estimator").items()}
+    return {name: model for name, model in models.items() if "delta" in model}
+
+
+def _fixes_delta(model: Entry) -> bool:
+    return model["delta"]["fixed"] is not None and not (
+        model["delta"]["free"] or model["delta"]["shared"]
+    )
+
+
+def delta_estimators(results: xr.Dataset) -> list[str]:
+    """The built-in estimators that estimate δ."""
+    return [name for name, model in built_in_models(results).items() if not _fixes_delta(model)]
+
+
+def nested_nulls(results: xr.Dataset) -> dict[str, str]:
+    """For each estimator of δ, the one that is the same but for holding δ at 0, if there is one."""
+    models = built_in_models(results)
+
+    def rest(name: str) -> Entry:
+        return models[name] | penalties(models[name]) | {"delta": None, "description": None}
+
+    nulls = [name for name, m in models.items() if _fixes_delta(m) and m["delta"]["fixed"] == 0]
+    return {
+        name: null
+        for name, null in product(delta_estimators(results), reversed(nulls))
+        if rest(name) == rest(null)
+    }
+
+
+def penalties(model: Entry) -> Entry:
+    """What a model adds to its likelihood. A weight of zero is no penalty."""
+    sightings = {key: model[key] for key in ("early_penalty", "late_penalty")}
+    return {
+        **{key: given if given and given["weight"] else None for key, given in sightings.items()},
+        "penalties": model["penalties"],
+    }
+
+
+def without_delta(results: xr.Dataset) -> list[str]:
+    """The scenarios whose true δ is 0 in every year and replicate."""
+    if "delta" not in results.series:
+        return []
+    truth = results.annual_truth.sel(series="delta")
+    none = truth.notnull().any(["replicate", "year"]) & ~(truth > 0).any(["replicate", "year"])
+    return results.scenario.values[none.values].tolist()
+
+
+def is_own(pair: Pair) -> bool:
+    """Whether the estimator is the scenario's own, which is shown by giving them one name."""
+    return pair.estimator in (pair.scenario, _OWN_ESTIMATOR.get(pair.scenario))
+
+
+def null_scenario(candidates: list[str], estimator: str = "no-change") -> str | None:
+    """Of the scenarios with no δ: the estimator's own, or else the baseline, or else the first."""
+    preferred = [
+        name
+        for wanted in (estimator, "no-change")
+        for name in candidates
+        if is_own(Pair(name, wanted))
+    ]
+    return next(iter(preferred + candidates), None)
+
+
+def twin_without_delta(scenarios: dict[str, Entry], name: str, candidates: list[str]) -> str | None:
+    """In a sweep of δ, the candidate that has the same values of every other swept key."""
+
+    def rest(entry: Entry) -> tuple[str, Entry]:
+        swept = entry["swept"].items()
+        return entry["parent"], {key: v for key, v in swept if key.partition(".")[0] != "delta"}
+
+    if len(rest(scenarios[name])[1]) == len(scenarios[name]["swept"]):
+        return None
+    return next(
+        (twin for twin in candidates if rest(scenarios[twin]) == rest(scenarios[name])), None
+    )
+
+
+def featured_pairs(results: xr.Dataset, most: int) -> list[Pair]:
+    """Every pair of a small study; of a large one, own estimators and the first estimator of δ."""
+    scenarios, estimators = (names_of(results, axis) for axis in Pair._fields)
+    pairs = [Pair(*pair) for pair in product(scenarios, estimators)]
+    if len(pairs) <= most:
+        return pairs
+    lead = (delta_estimators(results) or estimators)[0]
+    ranked = sorted(pairs, key=lambda pair: (not is_own(pair), pair.estimator != lead))
+    if any(map(is_own, pairs)):
+        ranked = [pair for pair in ranked if is_own(pair) or pair.estimator == lead]
+    return [pair for pair in pairs if pair in ranked[:most]]

@@ -1,0 +1,122 @@
+"""The summary as tidy tables, and the few quantities in it that a reader looks at first."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import bdtr
+
+from simest.analysis.performance.fits import converged
+from simest.analysis.performance.measures import MEASURES
+from simest.analysis.performance.statistics import ENDINGS
+from simest.variables import VARIABLES, YEARLY
+
+PAIR = ["scenario", "estimator"]
+COLUMNS = [name + ending for name in MEASURES for ending in ENDINGS] + ["fixed"]
+_STEADY_RATES = ("alpha", "gamma", "delta", "survival")
+_MOST_PERIODS = 10
+_KEY = ("delta", "survival", "parous", "growth_rate")
+
+
+def summary_table(summary: xr.Dataset) -> pd.DataFrame:
+    """One row for each scenario, estimator, quantity and year (empty for single quantities)."""
+    parts = []
+    for prefix, own in (("", ["parameter"]), ("annual_", ["series", "year"])):
+        part = summary[[prefix + name for name in COLUMNS]].reset_coords(drop=True)
+        table = part.to_dataframe([*PAIR, *own]).set_axis(COLUMNS, axis=1).reset_index()
+        parts.append(table[table.mean_estimate_n > 0].rename(columns={own[0]: "quantity"}))
+    table = pd.concat(parts, ignore_index=True).astype({"year": "Int64"})
+    ranks = [summary.get_index(axis).get_indexer(table[axis]) for axis in reversed(PAIR)]
+    return table.iloc[np.lexsort(ranks)][[*PAIR, "quantity", "year", *COLUMNS]]
+
+
+def headline_table(table: pd.DataFrame) -> pd.DataFrame:
+    """Single quantities; α, γ, δ and survival period by period; and numbers in the last year.
+
+    Rows run from `year` to `last_year` and have a `label`. `key` marks the few to show where room
+    is short, `heavy_tailed` those whose RMSE comes from a few wild fits, and `truth_on_bound`
+    those whose true value is a limit of the estimate's range.
+    """
+    table = table.reset_index(drop=True).assign(last_year=table.year.array)
+    rows = [table[table.year.isna()]]
+    for (*_, name), years in table.dropna(subset="year").groupby([*PAIR, "quantity"], sort=False):
+        if name in _STEADY_RATES:
+            rows.append(_periods(years))
+        elif name in ("parous", "total") or name not in YEARLY:
+            rows.append(years.tail(1))
+    table = pd.concat(rows).sort_index()
+    table = table[~(table.fixed & ~(table.rmse > 1e-12))]
+    spans = zip(table.quantity, table.year, table.last_year, strict=True)
+    chances = [name for name, variable in VARIABLES.items() if variable.link != "identity"]
+    on_bound = table.quantity.isin(chances) & table.mean_truth.isin([0, 1])
+    # For normal errors this ratio is 1.5 or less.
+    wild = (table.rmse > 4 * table.median_absolute_error) & (table.median_absolute_error > 0)
+    return table.assign(
+        label=pd.Series([_label(*span) for span in spans], table.index, object),
+        key=table.index.isin(list(_key_rows(table))),
+        truth_on_bound=on_bound,
+        heavy_tailed=wild & ~on_bound,
+    )
+
+
+def is_biased(rows: pd.DataFrame) -> pd.Series:
+    """Beyond Monte Carlo error, and large enough to spoil an interval."""
+    return (rows.bias.abs() > 3 * rows.bias_mcse) & (rows.bias.abs() > rows.empirical_se / 2)
+
+
+def is_undercovered(rows: pd.DataFrame) -> pd.Series:
+    """Below 90%, and lower than true 95% intervals would come by chance once in a thousand."""
+    held = (rows.coverage * rows.coverage_n).fillna(0).round().astype(int)
+    return (rows.coverage < 0.9) & (bdtr(held, rows.coverage_n.astype(int), 0.95) < 0.001)
+
+
+def _periods(years: pd.DataFrame) -> pd.DataFrame:
+    """Each run of years with the same estimate and truth, as one row."""
+    if len(years) > 1:
+        years = years.iloc[:-1]  # the last year's rates lead beyond the data
+    levels = years[["mean_estimate", "mean_truth"]].fillna(-1).to_numpy()
+    starts = np.flatnonzero(np.append(True, np.abs(np.diff(levels, axis=0)).max(axis=1) > 1e-12))
+    ends = np.append(starts[1:], len(years)) - 1
+    periods = years.iloc[starts].assign(last_year=years.year.array[ends])
+    return periods.tail(_MOST_PERIODS)
+
+
+def _label(name: str, first: int, last: int) -> str:
+    if pd.isna(first):
+        return name
+    return f"{name}[{first}]" if first == last else f"{name}[{first}-{last}]"
+
+
+def _key_rows(table: pd.DataFrame) -> Iterator[int]:
+    """δ at its true peak, the latest survival, parous females, growth, and outside code's own."""
+    for _, rows in table.groupby(PAIR, sort=False):
+        wanted = rows[rows.quantity.isin(_KEY) | ~rows.quantity.isin(list(VARIABLES))]
+        for name, own in (wanted if len(wanted) else rows).groupby("quantity"):
+            yield own.mean_truth.fillna(0).idxmax() if name == "delta" else own.index[-1]
+
+
+def fits_table(results: xr.Dataset) -> pd.DataFrame:
+    """For each scenario and estimator, how many fits ended in each way."""
+    statuses = ("converged", "not_converged", "failed", "pending")
+    counts = {status: results.status == status for status in statuses}
+    built_in = results.max_gradient.notnull()
+    counts["flat_hessian"] = converged(results) & built_in & ~results.positive_definite
+    counts["dropped_histories"] = results.dropped_histories.fillna(0).astype(int)
+    totals = xr.Dataset(counts).sum("replicate").reset_coords(drop=True)
+    return totals.to_dataframe(PAIR).reset_index()
+
+
+def failures_table(results: xr.Dataset) -> pd.DataFrame:
+    """Every fit that was run and did not converge, with its message."""
+    fits = results[["status", "message"]].reset_coords(drop=True)
+    table = fits.to_dataframe([*PAIR, "replicate"]).reset_index()
+    return table[~table.status.isin(["converged", "pending"])]
+
+
+def delta_correlations(correlations: xr.Dataset) -> pd.DataFrame:
+    """Those between δ and each other `rate`, the strongest first."""
+    table = correlations.to_dataframe().reset_index().dropna(subset="empirical")
+    table = table.assign(rate=[label.partition("[")[0] for label in table["second"]])
+    table = table[table["first"].str.startswith("delta[") & (table.rate != "delta")]
+    return table.sort_values("empirical", key=abs, ascending=False)

@@ -1,0 +1,34 @@
+"""The study's page: a list of sections, each a template and the values that it needs."""
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+from simest.analysis.performance.review import Review
+from simest.report.page import render
+from simest.report.study import sections
+
+#: In page order. Each returns the values for templates/study/NAME.html, or None to be left out.
+SECTIONS: dict[str, Callable[[Review], dict[str, Any] | None]] = {
+    "findings": sections.findings,
+    "confusion": sections.confusion,
+    "by_year": sections.by_year,
+    "accuracy": sections.accuracy,
+    "confounding": sections.confounding,
+    "power": sections.power,
+    "fits": sections.fits,
+    "study": sections.study,
+}
+
+
+def study_page(review: Review) -> str:
+    attributes = review.results.attrs
+    parts = {name: values(review) for name, values in SECTIONS.items()}
+    versions = json.loads(attributes["versions"]).items()
+    return render(
+        "study/page.html",
+        title=f"Study: {attributes['title']}",
+        subtitle=json.loads(attributes["study"])["description"],
+        parts={name: values for name, values in parts.items() if values is not None},
+        versions=", ".join(f"{package} {version}" for package, version in versions),
+    )

@@ -1,0 +1,80 @@
+"""Tidy CSV files: one row for each case, and one column for each measure."""
+
+import gzip
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from simest.analysis.files import write_whole
+from simest.analysis.performance import roles
+from simest.analysis.performance.review import Review
+from simest.analysis.performance.tables import COLUMNS, PAIR
+from simest.study.sweeps import as_text
+
+_HEADLINE = [*PAIR, "quantity", "year", "last_year", *COLUMNS]
+#: Every year of every series makes tens of thousands of rows, so they get the main measures only.
+_BY_YEAR = [
+    *PAIR,
+    *("quantity", "year", "mean_truth"),
+    *("bias", "bias_mcse", "bias_n", "rmse", "rmse_mcse"),
+    *("coverage", "coverage_mcse", "coverage_n"),
+]
+
+
+def write_summaries(review: Review, folder: Path) -> None:
+    yearly = review.table[
+        review.table.year.notna() & ~(review.table.fixed & (review.table.rmse == 0))
+    ]
+    confusion = _tidy(review.confusion)
+    tables = {
+        "measures.csv": review.headline[_HEADLINE],
+        "measures-by-year.csv.gz": yearly[_BY_YEAR],
+        "fits.csv": review.fits,
+        "failures.csv": review.failures,
+        "confusion.csv": confusion[confusion.group >= 0].drop(columns="unranked"),
+        "power.csv": _tidy(review.power),
+        "leakage.csv": _tidy(review.leakage),
+        "correlations.csv": _tidy(review.correlations),
+    }
+    for name, table in tables.items():
+        if table.empty and name not in ("measures.csv", "failures.csv"):
+            continue
+        text = _rounded(_with_sweeps(table, review.results)).to_csv(
+            index=False, lineterminator="\n"
+        )
+        content = text.encode(errors="replace")
+        write_whole(folder / name, gzip.compress(content, mtime=0) if ".gz" in name else content)
+
+
+def _tidy(analysis: xr.Dataset) -> pd.DataFrame:
+    if not analysis:
+        return pd.DataFrame()
+    table = analysis.to_dataframe().reset_index()
+    labels = [*PAIR, *(name for name in analysis.coords if name not in PAIR)]
+    return table[[*labels, *analysis.data_vars]]
+
+
+def _with_sweeps(table: pd.DataFrame, results: xr.Dataset) -> pd.DataFrame:
+    """A column for each swept key, to plot against."""
+    swept = {}
+    for axis in PAIR:
+        entries = roles.entries(results, axis)
+        for key in dict.fromkeys(key for entry in entries.values() for key in entry["swept"]):
+            values = {name: as_text(e["swept"].get(key, "")) for name, e in entries.items()}
+            swept[f"{axis}.{key}"] = table[axis].map(values)
+    return table.assign(**swept)
+
+
+def _rounded(table: pd.DataFrame) -> pd.DataFrame:
+    """Digits far beyond the Monte Carlo error would only make the files large."""
+
+    def text(column: pd.Series) -> pd.Series:
+        name = str(column.name)
+        digits = 2 if name.endswith("_mcse") else 5 if name.startswith("mean_") else 3
+        return column.round(12).map(lambda value: f"{value:z.{digits}g}", na_action="ignore")
+
+    flags = {
+        name: table[name].map({True: "TRUE", False: "FALSE"}) for name in table.select_dtypes(bool)
+    }
+    return table.assign(**{name: text(table[name]) for name in table.select_dtypes(float)}, **flags)
