@@ -1,5 +1,6 @@
 """TOML settings: found by name or path, layered by `extends`, and checked once."""
 
+import re
 import tomllib
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
@@ -13,6 +14,13 @@ from operating_models.errors import InputError, suggest
 
 Table = dict[str, Any]
 
+_HINTS = {
+    r'"[^"]*\\': "put a Windows path in single quotes, or write it with /",
+    "[“”‘’]": "use straight quotes",
+    "\u00a0": "replace its no-break space with a plain one",
+    r"=\s*\d+,\d+\s*$": "write decimals with a point",
+}
+
 
 class Settings(BaseModel):
     """Base of every settings type: frozen, finite, and with no unknown keys."""
@@ -24,10 +32,22 @@ SettingsT = TypeVar("SettingsT", bound=BaseModel)
 
 
 def read_toml(path: Path) -> Table:
+    text = read_text(path)
     try:
-        return tomllib.loads(read_text(path))
+        table = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+        raise InputError(f"{path}: not valid TOML: {error}{_advice(text, str(error))}") from None
+    if not table:
+        raise InputError(f"{path}: the file is empty")
+    return table
+
+
+def _advice(text: str, error: str) -> str:
+    """The line at fault, and the likely cause where a word processor or Windows is to blame."""
+    number = re.search(r"line (\d+)", error)
+    line = text.split("\n")[int(number[1]) - 1] if number else text.rstrip().split("\n")[-1]
+    hints = [hint for pattern, hint in _HINTS.items() if re.search(pattern, line)]
+    return "; ".join([f", in: {line.strip()[:80]}", *hints])
 
 
 @dataclass(frozen=True)

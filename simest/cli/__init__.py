@@ -5,6 +5,7 @@ Commands import the libraries they need when they run, so that `--help` answers 
 
 import sys
 from importlib import import_module
+from io import TextIOWrapper
 from pkgutil import iter_modules
 
 import typer
@@ -30,6 +31,8 @@ for found in iter_modules(__path__):
 
 
 def main() -> None:
+    if isinstance(sys.stdout, TextIOWrapper):  # a Windows code page has no δ
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except SimestError as error:

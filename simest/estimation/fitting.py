@@ -11,10 +11,11 @@ from simest.catalogue.counts import Counts
 from simest.catalogue.fieldwork import Fieldwork
 from simest.estimation.kernel.arrays import Floats
 from simest.estimation.model import Model
-from simest.estimation.optimiser import optimise
+from simest.estimation.optimiser import Optimum, optimise
 from simest.estimation.problem import Problem
 from simest.estimation.quantities import estimate_quantities
 from simest.estimation.result import Estimates, Fit, Solution
+from simest.estimation.rival_minima import lower_minimum
 from simest.estimation.uncertainty import Uncertainty
 from simest.variables import YEARLY
 
@@ -30,13 +31,18 @@ def fit_counts(
         problem = Problem.of(model, counts)
     except SimestError as error:
         return _failure(model, counts, str(error), began)
-    values = problem.start if start is None else carry_over(start, problem)
+    values = None if start is None else carry_over(start, problem)
     return fit_problem(problem, values, standard_errors=standard_errors, began=began)
 
 
 def fit_problem(
-    problem: Problem, start: Floats, *, standard_errors: bool = True, began: float | None = None
+    problem: Problem,
+    start: Floats | None,
+    *,
+    standard_errors: bool = True,
+    began: float | None = None,
 ) -> Fit:
+    """The minimum nearest `start`; with no start, the lowest that a search finds."""
     began = perf_counter() if began is None else began
     # On matrices this small, threads only slow BLAS down.
     with _thread_pools().limit(limits=1), np.errstate(all="ignore"):
@@ -46,11 +52,14 @@ def fit_problem(
             return _failure(problem.model, problem.counts, str(error), began)
 
 
-def _fit(problem: Problem, start: Floats, standard_errors: bool, began: float) -> Fit:
+def _fit(problem: Problem, start: Floats | None, standard_errors: bool, began: float) -> Fit:
     if not problem.counts.cow_next.any():
         raise SimestError("no mother was ever seen with a calf")
-    optimum = optimise(problem, start, precise=standard_errors)
+    optimum = optimise(problem, problem.start if start is None else start, precise=standard_errors)
     uncertainty = Uncertainty.at(problem, optimum)
+    if start is None and (rival := lower_minimum(problem, optimum, uncertainty)) is not None:
+        optimum = optimise(problem, rival, precise=standard_errors)
+        uncertainty = Uncertainty.at(problem, optimum)
     single, annual = estimate_quantities(
         problem, optimum.values, uncertainty if standard_errors else None
     )
@@ -63,7 +72,7 @@ def _fit(problem: Problem, start: Floats, standard_errors: bool, began: float) -
     gradient = np.abs(optimum.gradient * problem.steps(optimum.values, problem.free, 1.0))
     return Fit(
         "converged" if optimum.converged else "not_converged",
-        "" if optimum.converged else f"no minimum found in {optimum.iterations} iterations",
+        "" if optimum.converged else _why_not(optimum),
         problem.counts.years,
         problem.model.parameter_names(),
         tuple(YEARLY),
@@ -78,6 +87,16 @@ def _fit(problem: Problem, start: Floats, standard_errors: bool, began: float) -
         seconds=perf_counter() - began,
         solution=Solution(problem, optimum, uncertainty),
     )
+
+
+def _why_not(optimum: Optimum) -> str:
+    # Before any data each effect has a variance of 1, so a much larger one is no real variance.
+    if np.linalg.eigvalsh(optimum.effect_covariance).max(initial=0.0) > 10:
+        return (
+            "the Laplace approximation breaks down: the random effects have no single minimum, "
+            "as when a model is far from the data"
+        )
+    return f"no minimum found in {optimum.iterations} iterations"
 
 
 def _failure(model: Model, counts: Counts, reason: str, began: float) -> Fit:
@@ -99,7 +118,7 @@ def carry_over(fit: Fit, problem: Problem) -> Floats:
     earlier = dict(zip(fit.solution.problem.names, fit.solution.optimum.values, strict=True))
     for place in (*problem.free, *problem.random):
         start[place] = earlier.get(problem.names[place], start[place])
-    start = _inside(problem, np.where(np.isnan(start), problem.start, start))
+    start = problem.off_bounds(np.where(np.isnan(start), problem.start, start))
     return start if np.isfinite(problem.evaluate(start[None])[0]) else problem.start
 
 
@@ -109,16 +128,6 @@ def jitter(problem: Problem, generator: np.random.Generator) -> Floats:
     room = np.abs(problem.steps(start, free, 1.0))
     start[free] += room * generator.uniform(-0.8, 0.8, len(free))
     return start
-
-
-def _inside(problem: Problem, values: Floats) -> Floats:
-    """Off the bounds, and σ off zero, from where the optimiser is slow to leave."""
-    margin = np.minimum(1e-3 * problem.scale, (problem.high - problem.low) / 2)
-    values = np.clip(values, problem.low + margin, problem.high - margin)
-    for place in problem.variance_parameters:
-        if problem.names[place].startswith("sigma") and abs(values[place]) < 0.1:
-            values[place] = 0.1
-    return values
 
 
 def warm_up() -> None:

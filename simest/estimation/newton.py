@@ -16,8 +16,9 @@ from simest.estimation.problem import Problem
 
 #: Converged when a Newton step promises less than half of this: 0.001 standard errors.
 TOLERANCE = 1e-6
-#: Curvature, in units of `Problem.scale`, that differencing cannot tell from none.
-_NEGLIGIBLE = 0.1
+#: Negative curvature, in units of `Problem.scale`, that differencing cannot tell from none; and
+#: the most that is let pass when no lower point is found along it.
+_NEGLIGIBLE, _DOUBTFUL = 0.1, 10.0
 _LEAST_DAMPING = 1e-4
 _NOISE = 1e-7
 
@@ -110,14 +111,13 @@ class _Quadratic:
             step = newton + units @ np.linalg.solve(units[held], (step - newton)[held])
         return np.minimum(np.maximum(step, low), high), decrement, damping
 
-    def escape(self) -> Floats:
-        """A step down the most negative curvature, for leaving a saddle."""
+    def most_negative(self) -> Floats:
+        """The direction of least curvature, pointing downhill."""
         # Parameters pressed against a bound have curvatures too large to mix with the rest.
         loose = np.minimum(self.below, self.above) > 1e-6
         direction = np.zeros(len(loose))
         direction[loose] = np.linalg.eigh(self.hessian[np.ix_(loose, loose)])[1][:, 0]
-        direction *= -0.5 if self.gradient @ direction > 0 else 0.5
-        return np.clip(direction, -0.9 * self.below, 0.9 * self.above)
+        return -direction if self.gradient @ direction > 0 else direction
 
 
 def minimise(
@@ -126,7 +126,7 @@ def minimise(
     *,
     tolerance: float = TOLERANCE,
     damping: float = _LEAST_DAMPING,
-    most_iterations: int = 100,
+    most_iterations: int = 200,
 ) -> Descent:
     if len(surface.places) == 0:
         return Descent(point, True, 0)
@@ -140,7 +140,10 @@ def minimise(
         if decrement < tolerance:
             if damping <= _NEGLIGIBLE or tolerance > TOLERANCE:
                 return Descent(point, True, iteration)
-            step = quadratic.escape()
+            if (lower := _leave_saddle(surface, point, quadratic)) is None:
+                return Descent(point, damping <= _DOUBTFUL, iteration)
+            point = lower
+            continue
         while (found := _line_search(surface, point, quadratic, step)) is None:
             if damping > 1e8:
                 return Descent(point, False, iteration)
@@ -158,7 +161,26 @@ def is_minimum(surface: Surface, point: Point, gradient: Floats, hessian: Floats
     if not quadratic.finite:
         return False
     _, decrement, damping = quadratic.step(_LEAST_DAMPING)
-    return decrement < 10 * TOLERANCE and damping <= _NEGLIGIBLE
+    if decrement > 10 * TOLERANCE or damping > _DOUBTFUL:
+        return False
+    return damping <= _NEGLIGIBLE or _leave_saddle(surface, point, quadratic) is None
+
+
+def _leave_saddle(surface: Surface, point: Point, quadratic: _Quadratic) -> Point | None:
+    """A lower point along the most negative curvature. On a curved ridge there may be none."""
+    direction = quadratic.most_negative()
+    for length in (0.5, -0.5, 0.1, -0.1, 0.02):
+        step = np.clip(length * direction, -0.9 * quadratic.below, 0.9 * quadratic.above)
+        trial = _moved(surface, point, step * quadratic.scale)
+        if trial.objective < point.objective - 100 * TOLERANCE:
+            return trial
+    return None
+
+
+def _moved(surface: Surface, point: Point, step: Floats) -> Point:
+    values = point.values.copy()
+    values[surface.places] += step
+    return surface.at(values)
 
 
 def _line_search(
@@ -166,9 +188,7 @@ def _line_search(
 ) -> tuple[Point, float] | None:
     slope = min(float(quadratic.gradient @ step), 0.0)
     for length in (1.0, 0.4, 0.1):
-        values = point.values.copy()
-        values[surface.places] += length * step * quadratic.scale
-        trial = surface.at(values)
+        trial = _moved(surface, point, length * step * quadratic.scale)
         if trial.objective <= point.objective + 0.05 * length * slope + _NOISE:
             return trial, length
     return None

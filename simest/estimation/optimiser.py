@@ -7,7 +7,7 @@ import numpy as np
 from operating_models.errors import SimestError
 from simest.estimation.kernel.arrays import Floats
 from simest.estimation.laplace import Laplace, Mode
-from simest.estimation.newton import Descent, Joint, is_minimum, minimise
+from simest.estimation.newton import Descent, Joint, Point, is_minimum, minimise
 from simest.estimation.problem import Problem
 
 _FIRST_DAMPING = 30.0
@@ -31,30 +31,32 @@ class Optimum(NamedTuple):
     effect_covariance: Floats
 
 
+def approach(problem: Problem, start: Floats, tolerance: float = 1.0) -> Descent:
+    """Get near the minimum. With σ held, the joint minimum is cheap and close to Laplace's."""
+    moving = np.concatenate([problem.free, problem.random])
+    joint = Joint(problem, np.setdiff1d(moving, problem.variance_parameters))
+    return minimise(joint, _feasible(joint, start), tolerance=tolerance, damping=_FIRST_DAMPING)
+
+
 def optimise(problem: Problem, start: Floats, *, precise: bool = True) -> Optimum:
     """Minimise from `start`. `precise` asks for a Hessian that is fit for standard errors."""
-    places = np.setdiff1d(
-        np.concatenate([problem.free, problem.random]), problem.variance_parameters
-    )
-    joint = Joint(problem, places)
-    point = joint.at(start)
-    if not np.isfinite(point.objective):
-        raise FitError("the model gives these data no chance at its starting and fixed values")
     if len(problem.random):
-        # With σ held, the joint minimum is cheap and close to the Laplace one.
-        descent = minimise(joint, point, tolerance=1.0, damping=_FIRST_DAMPING)
-        return _integrate(problem, descent, precise)
-
+        return _integrate(problem, approach(problem, start), precise)
     joint = Joint(problem, problem.free)
-    point, converged, iterations = minimise(
-        joint, point, damping=_FIRST_DAMPING, most_iterations=200
-    )
+    point, converged, iterations = minimise(joint, _feasible(joint, start), damping=_FIRST_DAMPING)
     gradient = problem.gradients(point.values[None])[0, problem.free]
     hessian = problem.precise_hessian(point.values, problem.free)[:, problem.free]
     no_effects = np.zeros((0, len(gradient))), np.zeros((0, 0))
     return Optimum(
         point.values, point.objective, converged, iterations, gradient, hessian, *no_effects
     )
+
+
+def _feasible(joint: Joint, start: Floats) -> Point:
+    point = joint.at(start)
+    if not np.isfinite(point.objective):
+        raise FitError("the model gives these data no chance at its starting and fixed values")
+    return point
 
 
 def _integrate(problem: Problem, descent: Descent, precise: bool) -> Optimum:

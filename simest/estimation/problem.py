@@ -80,6 +80,14 @@ class Problem:
         room = np.minimum(np.maximum(np.minimum(above, below), 0.01 * scale), scale)
         return np.copysign(size * room, np.where(above < below, -1.0, 1.0))
 
+    def off_bounds(self, values: Floats) -> Floats:
+        """A start inside the bounds, and with σ off zero: the optimiser is slow to leave either."""
+        margin = np.minimum(1e-3 * self.scale, (self.high - self.low) / 2)
+        values = np.clip(values, self.low + margin, self.high - margin)
+        sigmas = np.intersect1d(self.plan.modifiers[:, arrays.SIGMA], self.variance_parameters)
+        values[sigmas] = np.where(np.abs(values[sigmas]) < 0.1, 0.1, values[sigmas])
+        return values
+
     def hessian(self, values: Floats, places: Indices) -> tuple[float, Floats, Floats]:
         """The joint objective, its gradient, and the rows of its Hessian for `places`."""
         steps = self.steps(values, places, 1e-6)

@@ -25,6 +25,16 @@ class Estimates(NamedTuple):
     at_bound: NDArray[np.bool_]
 
 
+class Estimate(NamedTuple):
+    """One quantity, with its 95% interval."""
+
+    estimate: float
+    se: float
+    lower: float
+    upper: float
+    at_bound: bool
+
+
 class Solution(NamedTuple):
     """The optimiser's own view of a fit, for diagnostics."""
 
@@ -53,6 +63,14 @@ class Fit:
     iterations: int = 0
     seconds: float = np.nan
     solution: Solution | None = field(default=None, repr=False)
+
+    def __getitem__(self, name: str) -> Estimate:
+        """A quantity by its flat name, such as "rho" or "delta[2015]"."""
+        series, _, year = name.rstrip("]").partition("[")
+        if not year:
+            return Estimate(*(part[self.parameters.index(name)].item() for part in self.single))
+        at = self.series.index(series), self.years.tolist().index(int(year))
+        return Estimate(*(part[at].item() for part in self.annual))
 
     @property
     def aic(self) -> float:

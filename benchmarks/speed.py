@@ -1,0 +1,103 @@
+"""Times simest beside TMB in one run, on one core each, and checks that the answers agree.
+
+Fits include their standard errors; compiling and reading are left out. Needs R with TMB.
+Exits with 1 if a ratio misses its target or an answer differs.
+"""
+
+import argparse
+import json
+import os
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import simest
+from simest.estimation.fitting import fit_counts, warm_up
+from simest.estimation.kernel.batches import evaluate
+
+ROOT = Path(__file__).parents[1]
+TARGETS = {"delta": 100, "constant": 10}
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+
+
+def median_seconds(work: Callable[[], object], repeats: int) -> float:
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return statistics.median(times)
+
+
+def tmb(path: Path, model: str, form: str) -> dict:
+    command = ["Rscript", ROOT / "benchmarks" / "peer" / "fit.R", path, model, form]
+    done = subprocess.run(command, capture_output=True, check=True, env=os.environ | ONE_THREAD)
+    return json.loads(done.stdout)
+
+
+def compare(name: str, form: str, repeats: int) -> tuple[float, bool]:
+    path = ROOT / "tests" / "data" / "cases" / f"{name}.csv"
+    catalogue, model = simest.read_catalogue(path), simest.load_model(name)
+    ours, theirs = [], []
+    for _ in range(repeats):  # in turns, so that a change in the machine's speed hits both
+        peer = tmb(path, name, form)
+        theirs.append(peer["seconds"]["total"])
+        ours.append(median_seconds(lambda: fit_counts(catalogue.counts(), model), 21))
+    seconds, peer_seconds = statistics.median(ours), statistics.median(theirs)
+
+    fit, known = fit_counts(catalogue.counts(), model), peer["estimates"].items()
+    objective = abs(fit.objective - peer["objective"])
+    estimates = max(
+        abs(fit[key].estimate - value["estimate"]) / value["se"] for key, value in known
+    )
+    errors = max(abs(fit[key].se / value["se"] - 1) for key, value in known)
+    print(
+        f"{name:9}{form:12}{peer_seconds:9.3f}{seconds:10.4f}{peer_seconds / seconds:8.1f}"
+        f"{objective:11.5f}{estimates:11.4f}{errors:8.2%}",
+        flush=True,
+    )
+    agrees = objective < 0.005 and estimates < 0.02 and errors < 0.03
+    return seconds, agrees and peer_seconds / seconds >= TARGETS[name]
+
+
+def vector_share() -> str:
+    """How much of the kernel's arithmetic is in packed (x86) or vector (Arm) instructions."""
+    fresh = type(evaluate)(evaluate.py_func, targetoptions=evaluate.targetoptions)
+    fresh.compile(evaluate.signatures[0])  # cached code keeps no assembly
+    words = ("add", "sub", "mul", "div", "fmla")
+    lines = [line.split() for line in fresh.inspect_asm(evaluate.signatures[0]).splitlines()]
+    arithmetic = [line for line in lines if line and any(word in line[0] for word in words)]
+    vector = sum(line[0].endswith("pd") or ".2d" in "".join(line) for line in arithmetic)
+    scalar = sum(line[0].endswith("sd") for line in arithmetic)
+    widest = sum("zmm" in "".join(line) for line in arithmetic)
+    return f"{vector} vector ({widest} of them 512-bit) and {scalar} scalar"
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--forms", nargs="+", default=["reduced", "per_history"])
+    options = parser.parse_args()
+
+    warm_up()
+    print(f"{'':21}{'seconds':>19}{'':8}{'largest difference in':>30}")
+    print("model    TMB form          TMB    simest   ratio  objective  est. (SE)      SE")
+    passed, fit_seconds = [], {}
+    for form in options.forms:
+        for name in TARGETS:
+            slow = form == "per_history" and name == "delta"
+            fit_seconds[name], ok = compare(name, form, 1 if slow else 3 if name == "delta" else 7)
+            passed.append(ok)
+
+    whales = simest.load_operating_model("delta")
+    simulation = median_seconds(lambda: simest.simulate(whales, seed=1), 101)
+    share = simulation / fit_seconds["delta"]
+    print(f"\nOne simulated replicate: {simulation * 1e3:.2f} ms, {share:.3f} of the delta fit")
+    print(f"Floating-point instructions in the kernel: {vector_share()}")
+    return int(not all(passed) or share >= 0.1)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

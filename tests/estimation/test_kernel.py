@@ -1,0 +1,83 @@
+"""The kernel against a slow reference, and its gradient against differences."""
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+import simest
+from operating_models.compiling import compiled
+from simest.estimation import likelihood
+from simest.estimation.kernel.lanes import exp, first
+from simest.estimation.problem import Problem
+from simest.testing import Support, reference, strategies
+
+seeded = settings(derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
+
+EVERY_FORM = {
+    "alpha": {"covariate": {str(year): np.sin(year) for year in range(1979, 2021)}},
+    "beta": {"random": "ar1", "free": [2013]},
+    "gamma": {"random": "independent", "steps": [2000]},
+    "delta": {"fixed": 0.02, "shared": "2009-2013", "free": "2014-2019", "random": "ar1"},
+    "survival": {"steps": [1990, 2014]},
+    "p_calf": {"random": "independent"},
+    "presence": {"fixed": 1, "shared": "2015 to last"},
+    "visibility": {"fixed": 0.9, "free": "2017 to last"},
+    "penalties": {"rho": {"mean": 0.9, "sd": 0.1}, "delta[2014-2016]": {"mean": 0.5, "sd": 0.2}},
+    "late_penalty": {"weight": 2.5, "floor": 0.05},
+    "early_penalty": {"spread": 0.1},
+    "female_fraction": 0.54,
+    "maturity_ages": (3, 11),
+}
+
+
+@settings(seeded, max_examples=150)
+@given(strategies.cases(Support.everything()))
+def test_likelihood_matches_the_per_whale_reference(case):
+    expected = reference.negative_log_likelihood(*case)
+    assert likelihood.negative_log_likelihood(*case) == pytest.approx(expected, rel=1e-10, abs=1e-8)
+
+
+@pytest.fixture(scope="module")
+def counts(every_kind_of_data):
+    return simest.simulate(every_kind_of_data, seed=1).catalogue.counts()
+
+
+@settings(seeded, max_examples=8)
+@given(seed=st.integers(0, 2**32), split=st.sampled_from(["consistent", "as_printed"]))
+def test_gradient_of_the_whole_objective_matches_differences(counts, seed, split):
+    model = simest.load_model("delta").changed(**EVERY_FORM, recruit_split=split)
+    problem = Problem.of(model, counts)
+    places, values = np.concatenate([problem.free, problem.random]), problem.start.copy()
+    room = np.abs(problem.steps(values, places, 1.0))
+    values[places] += room * np.random.default_rng(seed).uniform(-0.5, 0.5, len(places))
+
+    def slope(place, step):
+        ahead, behind = values.copy(), values.copy()
+        ahead[place] += step
+        behind[place] -= step
+        return (problem.evaluate(ahead[None])[0] - problem.evaluate(behind[None])[0]) / (2 * step)
+
+    expected = np.array([slope(*pair) for pair in zip(places, 1e-5 * room, strict=True)])
+    found = problem.gradients(values[None])[0, places]
+    assert found * room == pytest.approx(expected * room, rel=1e-6, abs=1e-6)
+
+
+@pytest.mark.parametrize("n_points", [1, 7, 8, 9, 21])
+def test_a_point_has_the_same_gradient_in_any_lane(counts, n_points):
+    problem = Problem.of(simest.load_model("delta"), counts)
+    points = np.tile(problem.start, (n_points, 1))
+    points[:, problem.free] *= np.random.default_rng(0).uniform(0.97, 1, (n_points, 1))
+    objective, together = problem.evaluate(points)
+    assert objective == problem.evaluate(points[:1])[0]
+    np.testing.assert_array_equal(together, [problem.gradients(p[None])[0] for p in points])
+
+
+def test_vector_exponential_is_as_good_as_the_library_one():
+    @compiled
+    def lanes_exp(x):
+        return first(exp(x))
+
+    arguments = np.linspace(-40, 40, 2001)
+    assert [lanes_exp(x) for x in arguments] == pytest.approx(np.exp(arguments), rel=1e-14, abs=0)
+    assert 0 < lanes_exp(-1e6) < lanes_exp(1e6) < np.inf
