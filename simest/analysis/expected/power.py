@@ -1,11 +1,12 @@
 """The likelihood-ratio test of one estimator against a simpler one inside it."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from operating_models.errors import InputError
 from simest.analysis.expected.approximation import Approximation, small_matrices
 from simest.estimation.kernel.arrays import Floats
+from simest.estimation.problem import Problem
+from simest.variables import RATES
 
 _DRAWS, _SWEEPS = 4000, 30
 
@@ -28,9 +29,9 @@ def approximate_power(
     """
     if not 0 < level < 1:
         raise InputError(f"level: expected a number between 0 and 1, found {level}")
+    if not is_nested(alternative, null):
+        raise InputError("the null model must be the alternative with some yearly rates held")
     extra = alternative.n_parameters - null.n_parameters
-    if extra < 1:
-        raise InputError("the null model must have fewer parameters than the alternative")
     fit, shift = alternative.fit, max(noncentrality(alternative, null), 0.0)
     bounds = _bounds_held(alternative, null)
     # Those pressed firmly against the bound stay there, but would not under the null.
@@ -58,11 +59,33 @@ def approximate_power(
     return float((gain > np.quantile(by_chance, 1 - level)).mean())
 
 
-def _bounds_held(alternative: Approximation, null: Approximation) -> NDArray[np.float64]:
+def is_nested(alternative: Approximation, null: Approximation) -> bool:
+    """Whether the null differs only in fixing, or pooling, rates that the alternative estimates."""
+    wide, narrow = alternative.fit.problem, null.fit.problem
+    ignored = {"description", *RATES}
+    if (
+        alternative.n_parameters <= null.n_parameters
+        or wide.model.model_dump(exclude=ignored) != narrow.model.model_dump(exclude=ignored)
+        or wide.model.modifiers() != narrow.model.modifiers()
+        or not np.array_equal(wide.plan.shifted, narrow.plan.shifted)
+    ):
+        return False
+    fixed = np.isfinite(held := _fixed_values(wide))
+    estimated = wide.plan.source[~fixed], narrow.plan.source[~fixed]
+    each_has_one_counterpart = len(set(zip(*estimated, strict=True))) == len(set(estimated[0]))
+    return each_has_one_counterpart and np.array_equal(held[fixed], _fixed_values(narrow)[fixed])
+
+
+def _fixed_values(problem: Problem) -> Floats:
+    """rate × year, with NaN where it is estimated."""
+    return np.where(problem.low == problem.high, problem.low, np.nan)[problem.plan.source]
+
+
+def _bounds_held(alternative: Approximation, null: Approximation) -> Floats:
     """For each of the alternative's places, the 0 or 1 at which the null holds it, or NaN."""
     wide, narrow = alternative.fit.problem, null.fit.problem
-    held = np.where(narrow.low == narrow.high, narrow.low, np.nan)[narrow.plan.source]
-    freed = np.isin(held, (0, 1)) & (wide.low < wide.high)[wide.plan.source]
+    held = _fixed_values(narrow)
+    freed = np.isin(held, (0, 1)) & np.isnan(_fixed_values(wide))
     bounds = np.full(len(wide.low), np.nan)
     bounds[wide.plan.source[freed]] = held[freed]
     return bounds

@@ -1,0 +1,94 @@
+"""A whole study file, approximated: every truth against every estimator."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from operating_models.errors import InputError, SimestError, suggest
+from operating_models.model import OperatingModel
+from simest.analysis.expected.approximation import MEASURES, Approximation, approximate
+from simest.analysis.expected.counts import expect
+from simest.analysis.expected.power import approximate_power, is_nested, noncentrality
+from simest.estimation.model import Model
+from simest.study.loading import StudyLike, load_study
+
+_USUAL_NULL = "no-change"
+
+
+def approximate_study(study: StudyLike, *, null: str | None = None) -> xr.Dataset:
+    """The measures of `approximate` over `scenario` and `estimator`, with AIC and power.
+
+    `null` is the estimator that the others are tested against: by default "no-change", if the
+    study has it. Outside code cannot be approximated, and is named in the attribute `left_out`.
+    """
+    study = load_study(study)
+    truths = {k: v.model for k, v in study.scenarios.items() if isinstance(v.model, OperatingModel)}
+    models = {k: v.model for k, v in study.estimators.items() if isinstance(v.model, Model)}
+    if not truths or not models:
+        raise InputError(
+            f"{study.name}: outside code cannot be approximated, and that leaves "
+            f"no {'estimator' if truths else 'scenario'}"
+        )
+    if null is not None and null not in models:
+        raise InputError(
+            f"null: '{null}' is not an estimator of the study; {suggest(null, models)}"
+        )
+    null = null or (_USUAL_NULL if _USUAL_NULL in models else "")
+
+    found = _stack(
+        [_scenario(truth, models, null) for truth in truths.values()], "scenario", truths
+    )
+    if "aic" not in found:
+        raise SimestError(f"no estimator could be fitted: {found['message'].values.flat[0]}")
+    left_out = [name for name in study.scenarios if name not in truths]
+    left_out += [name for name in study.estimators if name not in models]
+    found["delta_aic"] = found["aic"] - found["aic"].min("estimator")
+    found["converged"] = found["converged"] == 1
+    return found.drop_vars("aic").assign_attrs(
+        title=study.name, null=null, left_out=", ".join(left_out)
+    )
+
+
+def measures_table(approximated: xr.Dataset) -> pd.DataFrame:
+    """A row for each scenario, estimator and quantity, named as in flat output."""
+    keys = ["scenario", "estimator"]
+    single = approximated[list(MEASURES)].to_dataframe([*keys, "parameter"]).reset_index()
+    yearly = (
+        approximated[[f"annual_{name}" for name in MEASURES]]
+        .to_dataframe([*keys, "series", "year"])
+        .rename(columns=lambda name: name.removeprefix("annual_"))
+        .reset_index()
+    )
+    yearly["quantity"] = yearly["series"] + "[" + yearly["year"].astype(str) + "]"
+    table = pd.concat([single.rename(columns={"parameter": "quantity"}), yearly])
+    return table.dropna(subset="estimate").set_index([*keys, "quantity"])[list(MEASURES)]
+
+
+def _scenario(truth: OperatingModel, models: dict[str, Model], null: str) -> xr.Dataset:
+    expectation, fits, cells = expect(truth), dict[str, Approximation](), {}
+    for name, model in models.items():
+        try:
+            fits[name] = approximate(expectation, model)
+        except (SimestError, np.linalg.LinAlgError) as error:
+            cells[name] = xr.Dataset({"message": str(error)})
+    for name, fit in fits.items():
+        tested = null in fits and is_nested(fit, fits[null])
+        cells[name] = fit.to_dataset().assign(
+            message="" if fit.converged else "no minimum was found",
+            noncentrality=noncentrality(fit, fits[null]) if tested else np.nan,
+            power=approximate_power(fit, fits[null]) if tested else np.nan,
+        )
+    return _stack([cells[name] for name in models], "estimator", models)
+
+
+def _stack(parts: list[xr.Dataset], dimension: str, labels: dict) -> xr.Dataset:
+    """Along a new dimension, with NaN wherever a part lacks a year, a name or everything."""
+    axes = {
+        axis: list(
+            dict.fromkeys(x for part in parts if axis in part.dims for x in part[axis].values)
+        )
+        for axis in ("parameter", "series", "year")
+    }
+    axes = {axis: sorted(at) if axis == "year" else at for axis, at in axes.items() if at}
+    parts = [part.reindex(axes) if "year" in part.dims else part for part in parts]
+    return xr.concat(parts, pd.Index(list(labels), name=dimension, dtype=object), data_vars="all")

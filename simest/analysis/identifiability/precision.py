@@ -1,0 +1,176 @@
+"""Where each estimate's precision comes from, and a verdict on it."""
+
+import numpy as np
+import pandas as pd
+
+from simest.analysis.expected.information import (
+    FLOOR,
+    Information,
+    Inverse,
+    estimated_spreads,
+    linearise,
+    moving_places,
+    quantity_names,
+    with_spreads,
+)
+from simest.estimation.expected import predict
+from simest.estimation.kernel.arrays import Floats
+from simest.estimation.model import split_name
+from simest.estimation.problem import Problem
+from simest.estimation.result import Fit, Solution
+from simest.variables import RATES, VARIABLES
+
+#: From worst to best.
+VERDICTS = {
+    "not estimable": "even with the penalties, other values fit as well",
+    "set by penalties": "without the penalties, other values would fit as well",
+    "weak": "its standard error is too large for the estimate to say much",
+    "leans on penalties": "most of its precision comes from the penalties",
+    "leans on random effects": "most of its precision comes from treating years as alike",
+    "on a bound": "the estimate is at the edge of its range",
+    "estimable": "the data determine it",
+}
+#: A standard error is too large above this share of a parameter's scale: 0.15 for a chance.
+WEAK = 0.5
+#: The least correlation at which another parameter is named as a rival.
+CLOSE = 0.7
+_DERIVED_SCALES = {"mean_beta": 0.3, "growth_rate": 0.04}
+
+
+def expected_information(solution: Solution) -> Information:
+    """The information that such data hold on average, if the estimates are the truth.
+
+    Unlike the observed curvature, it is exactly flat along a ridge, wherever a penalty has put
+    the estimates on it.
+    """
+    problem, optimum, uncertainty = solution
+    values, places = optimum.values, moving_places(problem)
+    problem = problem.with_counts(predict(problem, values).expected_counts())
+    blank = np.zeros((len(places), len(places)))
+    p_adult = Information(problem, values, places, blank, blank).usual_detection()[0]
+    variances = [
+        max(
+            p_adult[problem.plan.penalty_years[at, 1]].var(),
+            problem.plan.penalty_settings[at, FLOOR],
+        )
+        for at in estimated_spreads(problem)
+    ]
+    problem = with_spreads(problem, np.sqrt(variances))
+    information = Information.at(problem, values, problem.hessian(values, places)[2][:, places])
+    # One that could lie far from its bound may be there only because a ridge ends there.
+    pinned = uncertainty.at_bound & (np.abs(uncertainty.reach) < WEAK * problem.scale)
+    return information.holding(pinned[places])
+
+
+def precision_table(fit: Fit, information: Information) -> pd.DataFrame:
+    """A row for each parameter, each year of a random rate, and the main derived quantities."""
+    problem, places = information.problem, information.places
+    estimates, slopes = linearise(problem, information.values, places)
+    columns = {name: at for at, name in enumerate(quantity_names(problem))}
+    rows = _rows(problem, estimates, columns)
+    at = [columns[quantity] for quantity, _ in rows.values()]
+    slopes, scale = slopes[:, at], np.array([size for _, size in rows.values()])
+
+    curvature = information.data + information.shrinkage
+    whole, unpenalised, bare = (
+        information.invert(part)
+        for part in (curvature, curvature - information.penalties, information.data)
+    )
+    se, se_unpenalised, se_bare = (_errors(one, slopes) for one in (whole, unpenalised, bare))
+    without_penalties = np.minimum(np.nan_to_num((se / se_unpenalised) ** 2), 1)
+    data = np.minimum(np.nan_to_num((se / se_bare) ** 2), without_penalties)
+    table = pd.DataFrame(
+        {
+            "estimate": estimates[at],
+            "se": se,
+            "se_without_penalties": se_unpenalised,
+            "from_data": data,
+            "from_random_effects": without_penalties - data,
+            "from_penalties": 1 - without_penalties,
+        },
+        pd.Index(list(rows), name="parameter"),
+    )
+    held = ~slopes.any(axis=0)
+    table.loc[held | np.isnan(se), "se":] = np.nan
+    table["verdict"] = _verdicts(table, scale, held)
+    table["confounded_with"] = _rivals(unpenalised.root @ slopes, list(rows))
+    table.loc[table["verdict"].isin(["estimable", "on a bound"]), "confounded_with"] = ""
+    return pd.concat([table, *_variance_rows(fit, problem)]).rename_axis("parameter")
+
+
+def _rows(
+    problem: Problem, estimates: Floats, columns: dict[str, int]
+) -> dict[str, tuple[str, float]]:
+    """For each row, the reported quantity that stands for it, and a large change in that."""
+    plan, years = problem.plan, problem.counts.years
+    rows = {}
+    for place in np.setdiff1d(problem.free, problem.variance_parameters):
+        name, scale = problem.names[place], float(problem.scale[place])
+        if (stem := split_name(name)[0]) not in RATES:
+            rows[name] = name, scale
+            continue
+        own, shifted = plan.source[RATES.index(stem)] == place, plan.shifted[RATES.index(stem)]
+        if shifted[own].any():
+            rows |= {f"{stem}[{year}]": (f"{stem}[{year}]", scale) for year in years[own]}
+        else:
+            rows[name] = f"{stem}[{years[own][0]}]", scale
+    by_stem = sorted(rows, key=lambda name: _order(rows[name][0]))
+    derived = {name: (name, scale) for name, scale in _DERIVED_SCALES.items()}
+    if not plan.shifted[RATES.index("beta")].any():
+        del derived["mean_beta"]
+    for name in (f"parous[{years[-1]}]", f"total[{years[-1]}]"):
+        derived[name] = name, estimates[columns[name]] / 2
+    return {name: rows[name] for name in by_stem} | derived
+
+
+def _order(quantity: str) -> tuple[bool, int, int]:
+    """The life cycle first, then the survey."""
+    stem, year = split_name(quantity)
+    return stem in RATES[5:], list(VARIABLES).index(stem), int(year or 0)
+
+
+def _errors(inverse: Inverse, slopes: Floats) -> Floats:
+    se = np.sqrt(((inverse.root @ slopes) ** 2).sum(axis=0))
+    return np.where(inverse.undetermined(slopes), np.nan, se)
+
+
+def _verdicts(table: pd.DataFrame, scale: Floats, held: np.ndarray) -> np.ndarray:
+    leaning = table["from_data"] < 0.5
+    tests = {
+        "on a bound": held,
+        "not estimable": table["se"].isna(),
+        "set by penalties": table["se_without_penalties"].isna(),
+        "weak": table["se"] > WEAK * scale,
+        "leans on penalties": leaning & (table["from_penalties"] >= table["from_random_effects"]),
+        "leans on random effects": leaning,
+    }
+    return np.select(list(tests.values()), list(tests), "estimable")
+
+
+def _rivals(errors: Floats, names: list[str]) -> list[str]:
+    """The three parameters whose errors, without penalties, follow each one's most closely."""
+    unit = errors / np.maximum(np.linalg.norm(errors, axis=0), 1e-300)
+    closeness = np.abs(unit.T @ unit).round(3)
+    np.fill_diagonal(closeness, 0)
+    derived = [split_name(name)[0] in (*_DERIVED_SCALES, "parous", "total") for name in names]
+    closeness[:, derived] = 0
+    return [
+        ", ".join(names[at] for at in np.argsort(-row, kind="stable")[:3] if row[at] >= CLOSE)
+        for row in closeness
+    ]
+
+
+def _variance_rows(fit: Fit, problem: Problem) -> list[pd.DataFrame]:
+    """σs and autocorrelations are held above, so their standard errors are the fit's own."""
+    rows = []
+    for place in problem.variance_parameters:
+        at = fit.parameters.index(name := problem.names[place])
+        se = fit.single.se[at]
+        verdict = np.select(
+            [fit.single.at_bound[at], np.isnan(se), se > WEAK * problem.scale[place]],
+            ["on a bound", "not estimable", "weak"],
+            "estimable",
+        )
+        row = {"estimate": fit.single.estimate[at], "se": se, "verdict": str(verdict)}
+        rows.append(pd.DataFrame(row | {"confounded_with": ""}, [name]))
+    return rows

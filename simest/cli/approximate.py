@@ -1,0 +1,36 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    study: Annotated[str, typer.Argument(help="A shipped study's name, or a TOML file.")],
+    quantity: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="Print this quantity's bias and standard error, in place of growth_rate's.",
+        ),
+    ] = None,
+    null: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ESTIMATOR", help="Test the others against this one. By default, no-change."
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Folder for CSV files of every measure and quantity.")
+    ] = None,
+) -> None:
+    """A study's bias, standard errors and power in seconds, from expected counts."""
+    from simest.analysis.expected.study import approximate_study
+    from simest.report.approximation import print_approximation, write_approximation
+
+    approximated = approximate_study(study, null=null)
+    written = write_approximation(approximated, out) if out else []
+    print_approximation(approximated, quantity or ["growth_rate"])
+    for path in written:
+        typer.echo(f"Wrote {path}")
+    if not approximated["converged"].all():
+        raise typer.Exit(1)

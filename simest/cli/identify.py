@@ -1,0 +1,75 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from operating_models.errors import InputError
+from simest.cli.reading import DropForbidden, Reader, with_reader_options
+
+_FOR_ANY_SOURCE = ("source", "model", "profile", "pair", "out")
+
+
+@with_reader_options
+def command(
+    context: typer.Context,
+    source: Annotated[
+        str, typer.Argument(help="A catalogue file, or an operating model's name or TOML file.")
+    ],
+    model: Annotated[str, typer.Option(help="A shipped model's name, or a TOML file.")] = "delta",
+    profile: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Profile this parameter.")
+    ] = None,
+    pair: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME,NAME", help="Profile these two together. Needs --out."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            help="Folder for a page and CSV files. It has profiles even if none is named."
+        ),
+    ] = None,
+    drop_forbidden: DropForbidden = False,
+    *,
+    read: Reader,
+) -> None:
+    """Say which parameters the data can determine, and which rest on the penalties."""
+    from simest.analysis.identifiability.diagnosis import identify, names_a_catalogue
+    from simest.catalogue.catalogue import Catalogue
+    from simest.catalogue.checking import screen
+    from simest.catalogue.words import counted
+    from simest.estimation.model import load_model
+    from simest.report.identifiability.terminal import print_identifiability
+
+    if pair and not out:
+        raise InputError("--pair draws a figure, so it needs --out")
+    loaded = load_model(model)
+    data: Catalogue | str = source
+    if names_a_catalogue(source):
+        whole = read(Path(source))
+        data, _ = screen(whole, drop=drop_forbidden, first_calving_age=loaded.first_calving_age)
+        if dropped := len(whole) - len(data):
+            typer.echo(f"note: {counted(dropped, 'forbidden record')} left out", err=True)
+    elif stray := [
+        key for key, given in context.params.items() if given and key not in _FOR_ANY_SOURCE
+    ]:
+        option = stray[0].replace("_", "-")
+        raise InputError(f"--{option} is for a catalogue, but {source} is an operating model")
+
+    automatic = out and not (profile or pair)
+    pairs = [tuple(name.strip() for name in text.split(",")) for text in pair or ()]
+    found = identify(
+        data,
+        loaded,
+        profiles=None if automatic else profile or (),
+        pairs=None if automatic else pairs,
+    )
+    kind = "the expected counts of " if found.expected else ""
+    subject = f"The {Path(model).name} model, fitted to {kind}{Path(source).name}"
+    print_identifiability(found, subject)
+    if out:
+        from simest.report.identifiability.page import write_identifiability
+
+        typer.echo(f"Wrote {write_identifiability(found, out, subject)}, and CSV files beside it")
+    if found.fit.status != "converged":
+        raise typer.Exit(1)

@@ -1,0 +1,69 @@
+"""A study's approximation, in the terminal and as CSV files."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from operating_models.errors import InputError, suggest
+from simest.analysis.expected.study import measures_table
+from simest.analysis.files import write_whole
+from simest.report.style import number, percent
+
+_COMPARISON = ["delta_aic", "noncentrality", "power", "converged", "message"]
+
+
+def write_approximation(approximated: xr.Dataset, folder: Path) -> list[Path]:
+    comparison = approximated[_COMPARISON].to_dataframe(["scenario", "estimator"])
+    tables = {"approximation.csv": measures_table(approximated), "comparison.csv": comparison}
+    return [
+        write_whole(folder / name, table.to_csv(float_format="%.6g", lineterminator="\n"))
+        for name, table in tables.items()
+    ]
+
+
+def print_approximation(approximated: xr.Dataset, quantities: Sequence[str]) -> None:
+    console, table = Console(markup=False, highlight=False), measures_table(approximated)
+    known = table.index.unique("quantity")
+    for name in quantities:
+        if name not in known:
+            raise InputError(f"'{name}' is not a quantity of this study; {suggest(name, known)}")
+
+    def show(title: str, values: pd.DataFrame, form: Callable[[float], str]) -> None:
+        grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+        grid.add_column("truth", overflow="fold")
+        for name in values.columns:
+            grid.add_column(name, justify="right", overflow="fold")
+        for name, row in values.iterrows():
+            grid.add_row(str(name), *map(form, row))
+        console.print(title, style="bold")
+        console.print(grid)
+
+    if approximated.sizes["estimator"] > 1:
+        show("Mean AIC above the best", approximated["delta_aic"].to_pandas(), "{:.1f}".format)
+    if not (power := approximated["power"].to_pandas().dropna(axis=1, how="all")).empty:
+        show(f"Power against {approximated.attrs['null']}, at the 5% level", power, percent)
+    for name in quantities:
+        rows = table.xs(name, level="quantity")
+        for measure, label in (("bias", "Bias"), ("se", "Standard error")):
+            values = (
+                rows[measure]
+                .unstack()
+                .reindex(
+                    index=approximated["scenario"].values, columns=approximated["estimator"].values
+                )
+            )
+            show(f"{label} of {name}", values, lambda value: number(value, _decimals(value)))
+    messages = approximated["message"].to_series()
+    for (scenario, estimator), message in messages[messages != ""].items():
+        console.print(f"{estimator} under {scenario}: {message}")
+    if left_out := approximated.attrs["left_out"]:
+        console.print(f"Left out, as outside code: {left_out}")
+
+
+def _decimals(value: float) -> int | None:
+    return 4 if abs(value) < 1 else None

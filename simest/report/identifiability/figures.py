@@ -1,0 +1,80 @@
+"""The figures of the identifiability page."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+from scipy.interpolate import PchipInterpolator, RectBivariateSpline
+
+from simest.analysis.identifiability.diagnosis import Identifiability
+from simest.analysis.identifiability.profiling import PENALISED, Surface
+from simest.report.identifiability.summary import grouped
+from simest.report.style import GREY, INK, WIDTH, colour, legend_above, line, panels, styled
+
+#: The rise in the objective at the edge of a 95% region for one parameter, and for two.
+_EDGE_OF_ONE, _EDGE_OF_TWO = 1.92, 3.0
+_SOURCES = {"from_data": 0, "from_random_effects": 5, "from_penalties": 1}
+
+
+@styled()
+def precision_figure(found: Identifiability) -> Figure:
+    """The share of each estimate's precision from data, random effects and penalties."""
+    rows = grouped(found).dropna(subset="from_data")
+    # Medians over years need not add up.
+    shares = rows[list(_SOURCES)].div(rows[list(_SOURCES)].sum(axis=1), axis=0)
+    figure, (axes,) = panels(height=0.9 + 0.19 * len(rows))
+    left = np.zeros(len(rows))
+    for source, index in _SOURCES.items():
+        if shares[source].max() > 0.005:
+            label = source.removeprefix("from_").replace("_", " ")
+            axes.barh(range(len(rows)), shares[source], left=left, color=colour(index), label=label)
+            left += shares[source].to_numpy()
+    axes.set_yticks(range(len(rows)), rows.index)
+    axes.set(xlim=(0, 1), ylim=(len(rows) - 0.4, -0.6), xlabel="share of precision")
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.grid(False)
+    legend_above(figure)
+    return figure
+
+
+@styled()
+def profile_figure(found: Identifiability) -> Figure:
+    """Each one-parameter profile, with the penalties and without."""
+    across = min(len(found.profiles), 3)
+    down = -(-len(found.profiles) // across)
+    figure, every = panels(down, across, height=2.8, width=WIDTH * (across + 1) / 4, sharey=True)
+    for axes, curve in zip(every, found.profiles, strict=False):
+        for label, rise in curve.rise.items():
+            style, known = line(int(label != PENALISED)), rise[np.isfinite(rise)]
+            if len(known) > 1:
+                # The signed root of a profile is nearly straight, so it interpolates well.
+                root = np.sqrt(known.clip(lower=0)) * np.sign(known.index - known.idxmin())
+                values = np.linspace(known.index[0], known.index[-1], 200)
+                smooth = PchipInterpolator(known.index, root)(values) ** 2
+                axes.plot(values, smooth, label=label, **style)
+        axes.axhline(_EDGE_OF_ONE, color=GREY, linewidth=0.8)
+        axes.set(xlabel=curve.name, ylim=(-0.2, 5))
+    for axes in every[len(found.profiles) :]:
+        axes.set_visible(False)
+    for axes in every[::across]:
+        axes.set_ylabel("rise in the objective")
+    legend_above(figure)
+    return figure
+
+
+@styled()
+def pair_figure(surface: Surface) -> Figure:
+    """A two-parameter profile, with its 95% region outlined."""
+    count = len(surface.rise)
+    figure, every = panels(1, count, height=3.6, width=WIDTH * (count + 1) / 3)
+    for axes, (label, rise) in zip(every, surface.rise.items(), strict=True):
+        down, across = (np.linspace(at[0], at[-1], 60) for at in (rise.index, rise.columns))
+        finite = rise.to_numpy()[np.isfinite(rise)]
+        filled = rise.clip(upper=max(finite.max(initial=0), 50))
+        smooth = RectBivariateSpline(rise.index, rise.columns, filled)(down, across).T.clip(min=0)
+        levels = [0, 0.5, 1, 2, _EDGE_OF_TWO, 5, 8]
+        shading = axes.contourf(down, across, smooth, levels, cmap="Blues_r")
+        if smooth.min() < _EDGE_OF_TWO < smooth.max():
+            axes.contour(down, across, smooth, [_EDGE_OF_TWO], colors=INK, linewidths=1.2)
+        axes.set(title=label, xlabel=surface.names[0], ylabel=surface.names[1])
+    figure.colorbar(shading, ax=every, label="rise in the objective")
+    return figure

@@ -1,0 +1,77 @@
+"""The page and CSV files of `simest identify --out`."""
+
+from pathlib import Path
+
+import pandas as pd
+from markupsafe import Markup
+
+from simest.analysis.identifiability.diagnosis import Identifiability
+from simest.analysis.identifiability.precision import VERDICTS
+from simest.report.identifiability import figures, summary
+from simest.report.page import render, write_whole
+
+
+def write_identifiability(found: Identifiability, folder: str | Path, subject: str = "") -> Path:
+    """Write identifiability.html, whose path is returned, and four CSV files."""
+    page = render(
+        "identifiability.html",
+        title="What the data can determine",
+        subtitle=subject,
+        found=found,
+        parameters=_parameters(found),
+        summary=summary,
+        figures=figures,
+        verdicts=pd.DataFrame({"meaning": VERDICTS}).rename_axis("verdict"),
+    )
+    for name, table in _tables(found).items():
+        text = table.to_csv(index=False, float_format="%.6g", lineterminator="\n")
+        write_whole(Path(folder, f"{name}.csv"), text)
+    return write_whole(Path(folder, "identifiability.html"), page)
+
+
+def _parameters(found: Identifiability) -> pd.DataFrame:
+    """With each one's rivals under its verdict, so that the table fits the page."""
+    table = summary.parameter_table(found)
+    beneath = Markup('{}<br><span class="muted">confounded with {}</span>')
+    table["verdict"] = pd.Series(
+        [
+            beneath.format(verdict, rivals) if rivals else verdict
+            for verdict, rivals in zip(table["verdict"], table["confounded with"], strict=True)
+        ],
+        table.index,
+        dtype=object,
+    )
+    return table.drop(columns=["confounded with", "from penalties"])
+
+
+def _tables(found: Identifiability) -> dict[str, pd.DataFrame]:
+    directions = [
+        (index, name, move, one.se_without_penalties, one.se)
+        for index, one in enumerate(found.directions, 1)
+        for name, move in one.moves.items()
+    ]
+    profiles = [
+        (curve.name, version, value, rise, *curve.intervals[str(version)])
+        for curve in found.profiles
+        for version, rises in curve.rise.items()
+        for value, rise in rises.items()
+    ]
+    pairs = [
+        (*surface.names, version, first, second, rise)
+        for surface in found.pairs
+        for version, grid in surface.rise.items()
+        for first, rises in grid.iterrows()
+        for second, rise in rises.items()
+    ]
+    return {
+        "parameters": found.parameters.reset_index(),
+        "directions": pd.DataFrame(
+            directions, columns=["direction", "parameter", "move", "se_without_penalties", "se"]
+        ),
+        "profiles": pd.DataFrame(
+            profiles, columns=["parameter", "version", "value", "rise", "lower", "upper"]
+        ),
+        "pairs": pd.DataFrame(
+            pairs, columns=["first", "second", "version", "first_value", "second_value", "rise"]
+        ),
+    }

@@ -1,0 +1,134 @@
+"""The sentences and tables that the terminal and the page share."""
+
+import numpy as np
+import pandas as pd
+
+from simest.analysis.identifiability.diagnosis import Identifiability
+from simest.analysis.identifiability.precision import VERDICTS
+from simest.catalogue.words import year_ranges
+from simest.estimation.model import split_name
+from simest.report.style import number, percent
+
+#: A yearly rate with more rows than this is summarised by verdict. δ never is.
+_MOST_ROWS = 12
+_MOST_NAMED, _MOST_RANGES = 4, 2
+_OPENINGS = {
+    "not estimable": "Not estimable, even with any penalties",
+    "set by penalties": "Set by the penalties",
+    "weak": "Too uncertain to say much",
+    "leans on penalties": "Most of the precision comes from the penalties",
+    "leans on random effects": "Most of the precision comes from the random effects",
+    "on a bound": "On a bound",
+    "estimable": "Determined by the data",
+}
+
+
+def basis(found: Identifiability) -> str:
+    years = found.fit.years
+    if not found.expected:
+        return f"From the catalogue, {years[0]}-{years[-1]}."
+    return (
+        f"From expected counts, {years[0]}-{years[-1]}. Any σ, and the spread in each sighting "
+        "penalty, is held at what a typical catalogue would give."
+    )
+
+
+def warning(found: Identifiability) -> str:
+    if found.fit.status == "converged":
+        return ""
+    return f"The fit did not converge ({found.fit.message}), so these verdicts may be wrong."
+
+
+def findings(found: Identifiability) -> list[str]:
+    """A sentence for each verdict that was given, worst first."""
+    sentences, table = [], found.parameters
+    for verdict in VERDICTS:
+        if (rows := table[table["verdict"] == verdict]).empty:
+            continue
+        stems = rows.groupby(lambda name: split_name(name)[0], sort=False)
+        names = ", ".join(_label(list(group.index)) for _, group in stems)
+        sentence = f"{_OPENINGS[verdict]}: {names}."
+        if verdict in ("not estimable", "set by penalties"):
+            sentence += "".join(_confounding(rows))
+        sentences.append(sentence)
+    return sentences
+
+
+def grouped(found: Identifiability) -> pd.DataFrame:
+    """The parameters, with the years of a long series that share a verdict as their median."""
+    rows = {}
+    for stem, series in found.parameters.groupby(lambda name: split_name(name)[0], sort=False):
+        if stem == "delta" or len(series) <= _MOST_ROWS:
+            rows |= dict(series.iterrows())
+            continue
+        for verdict, group in series.groupby("verdict", sort=False):
+            rivals = group["confounded_with"].iloc[0] if len(group) == 1 else ""
+            medians = group.select_dtypes("number").dropna(axis=1, how="all").median().to_dict()
+            rows[_label(list(group.index))] = pd.Series(
+                medians | {"verdict": verdict, "confounded_with": rivals}
+            )
+    return pd.DataFrame([dict(row) for row in rows.values()], list(rows), found.parameters.columns)
+
+
+def parameter_table(found: Identifiability) -> pd.DataFrame:
+    rows = grouped(found)
+    return pd.DataFrame(
+        {
+            "estimate": rows["estimate"].map(number),
+            "SE": rows["se"].map(_error),
+            "SE without penalties": rows["se_without_penalties"].map(_error),
+            "from data": rows["from_data"].map(percent),
+            "from penalties": rows["from_penalties"].map(percent),
+            "verdict": rows["verdict"],
+            "confounded with": rows["confounded_with"],
+        }
+    ).rename_axis("parameter")
+
+
+def direction_table(found: Identifiability) -> pd.DataFrame:
+    return pd.DataFrame(
+        [(str(one), _flat(one.se_without_penalties), _flat(one.se)) for one in found.directions],
+        columns=["direction", "SE without penalties", "SE"],
+    ).set_index("direction")
+
+
+def interval_table(found: Identifiability) -> pd.DataFrame:
+    return pd.DataFrame(
+        [
+            {
+                label: f"{number(low)} to {number(high)}"
+                for label, (low, high) in one.intervals.items()
+            }
+            for one in found.profiles
+        ],
+        pd.Index([one.name for one in found.profiles], name="parameter"),
+    )
+
+
+def _confounding(rows: pd.DataFrame) -> list[str]:
+    """Who cannot be told from whom, with each set of parameters mentioned once."""
+    sentences, told = [], set[str]()
+    for name, rivals in rows["confounded_with"].items():
+        if rivals and name not in told:
+            told.update(others := rivals.split(", "))
+            sentences.append(f" The data cannot separate {name} from {' and '.join(others)}.")
+    return sentences[:_MOST_NAMED]
+
+
+def _label(names: list[str]) -> str:
+    """One name for several years of one quantity."""
+    stems, years = zip(*map(split_name, names), strict=True)
+    if len(names) == 1 or not all(year and year.isdigit() for year in years):
+        return ", ".join(names)
+    ranges = year_ranges(map(int, years))
+    if stems[0] != "delta" and ranges.count(",") >= _MOST_RANGES:
+        return f"{stems[0]} in {len(names)} years"
+    return f"{stems[0]}[{ranges.replace(',', ', ')}]"
+
+
+def _error(se: float) -> str:
+    return number(se, 4 if se < 0.01 else None)
+
+
+def _flat(se: float) -> str:
+    return "flat" if np.isinf(se) else _error(se)
