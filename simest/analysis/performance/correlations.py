@@ -46,7 +46,11 @@ def error_correlations(
     table = np.array(list(errors.values()))
     claims = [_claimed(fit, list(errors)) for fit in _refits(results, pair, refits)]
     claimed = np.stack(claims or [np.full((len(table), len(table)), np.nan)], axis=-1)
-    labels, over = [f"{name}[{year}]" for name, year in errors], ("first", "second")
+    rates, over = [name for name, _ in errors], ("first", "second")
+    labels = [
+        f"{name}[{year}]" if name == "delta" or rates.count(name) > 1 else name
+        for name, year in errors
+    ]
     return xr.Dataset(
         stat.correlation(table[:, None], table[None]).named("empirical", over)
         | stat.mean(claimed).named("hessian", over),
@@ -55,7 +59,7 @@ def error_correlations(
 
 
 def _errors(results: xr.Dataset, pair: Pair) -> dict[Quantity, Floats]:
-    """A rate with one estimate for several years appears once, under the first of them."""
+    """An estimate that several years share is judged in the first of them."""
     years, errors = delta_years(results, pair)[:_MOST_YEARS], {}
     for name, lag in RIVALS.items():
         fits = read_fits(results, pair, "annual_", series=name)

@@ -119,11 +119,11 @@ def contrast(results: xr.Dataset, first: tuple[str, str], second: tuple[str, str
     for prefix, own in KINDS.items():
         one, other = (read_fits(results, Pair(*pair), prefix).error for pair in (first, second))
         variables |= stat.mean(one - other).named(f"{prefix}bias", own)
-        variables |= _rmse_difference(one, other).named(f"{prefix}rmse", own)
+        variables |= rmse_difference(one, other).named(f"{prefix}rmse", own)
     return xr.Dataset(variables, {axis: results[axis] for own in KINDS.values() for axis in own})
 
 
-def _rmse_difference(one: Floats, other: Floats) -> Statistic:
+def rmse_difference(one: Floats, other: Floats) -> Statistic:
     both = np.isfinite(one - other)
     squares = only(np.stack([one, other]) ** 2, both)
     rmse = np.sqrt(stat.mean(squares).value)

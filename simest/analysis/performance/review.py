@@ -16,7 +16,6 @@ from simest.analysis.performance.power import delta_power
 
 #: With fewer fits than this, Monte Carlo standard errors are themselves too unsure to judge by.
 ENOUGH = 10
-_MOST_FEATURED = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +38,7 @@ class Review:
     @cached_property
     def pairs(self) -> list[Pair]:
         """Those that tables and figures show."""
-        return roles.featured_pairs(self.results, _MOST_FEATURED)
+        return roles.featured_pairs(self.results)
 
     @cached_property
     def featured(self) -> pd.DataFrame:

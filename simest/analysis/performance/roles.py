@@ -13,8 +13,9 @@ from simest.analysis.performance.fits import Pair, names_of
 
 Entry = dict[str, Any]
 
-#: The one shipped truth whose own estimator goes by another name.
-_OWN_ESTIMATOR = {"baseline": "no-change"}
+#: The shipped truths whose own estimators go by another name.
+_OWN_ESTIMATOR = {"baseline": "no-change", "mortality-matched": "mortality", "away": "missed"}
+MOST_FEATURED = 20
 
 
 def entries(results: xr.Dataset, dimension: str) -> dict[str, Entry]:
@@ -79,12 +80,7 @@ def is_own(pair: Pair) -> bool:
 
 def null_scenario(candidates: list[str], estimator: str = "no-change") -> str | None:
     """Of the scenarios with no δ: the estimator's own, or else the baseline, or else the first."""
-    preferred = [
-        name
-        for wanted in (estimator, "no-change")
-        for name in candidates
-        if is_own(Pair(name, wanted))
-    ]
+    preferred = [name for name in (estimator, "no-change", "baseline") if name in candidates]
     return next(iter(preferred + candidates), None)
 
 
@@ -102,14 +98,14 @@ def twin_without_delta(scenarios: dict[str, Entry], name: str, candidates: list[
     )
 
 
-def featured_pairs(results: xr.Dataset, most: int) -> list[Pair]:
+def featured_pairs(results: xr.Dataset) -> list[Pair]:
     """Every pair of a small study; of a large one, own estimators and the first estimator of δ."""
     scenarios, estimators = (names_of(results, axis) for axis in Pair._fields)
     pairs = [Pair(*pair) for pair in product(scenarios, estimators)]
-    if len(pairs) <= most:
+    if len(pairs) <= MOST_FEATURED:
         return pairs
-    lead = (delta_estimators(results) or estimators)[0]
-    ranked = sorted(pairs, key=lambda pair: (not is_own(pair), pair.estimator != lead))
-    if any(map(is_own, pairs)):
-        ranked = [pair for pair in ranked if is_own(pair) or pair.estimator == lead]
-    return [pair for pair in pairs if pair in ranked[:most]]
+    own = list(filter(is_own, pairs))
+    room = 1 if own else max(1, MOST_FEATURED // len(scenarios))
+    leading = list(dict.fromkeys(delta_estimators(results) + estimators))[:room]
+    wanted = list(dict.fromkeys(own + [pair for pair in pairs if pair.estimator in leading]))
+    return [pair for pair in pairs if pair in wanted[:MOST_FEATURED]]

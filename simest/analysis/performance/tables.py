@@ -89,11 +89,13 @@ def _label(name: str, first: int, last: int) -> str:
 
 
 def _key_rows(table: pd.DataFrame) -> Iterator[int]:
-    """δ at its true peak, the latest survival, parous females, growth, and outside code's own."""
+    """δ at its peak (true, or else estimated), the last of other key series, and users' own."""
     for _, rows in table.groupby(PAIR, sort=False):
         wanted = rows[rows.quantity.isin(_KEY) | ~rows.quantity.isin(list(VARIABLES))]
         for name, own in (wanted if len(wanted) else rows).groupby("quantity"):
-            yield own.mean_truth.fillna(0).idxmax() if name == "delta" else own.index[-1]
+            if name == "delta":
+                own = own.sort_values(["mean_truth", "mean_estimate"], na_position="first")
+            yield own.index[-1]
 
 
 def fits_table(results: xr.Dataset) -> pd.DataFrame:

@@ -36,17 +36,17 @@ def figure(value: float, scale: float = math.nan, *, signed: bool = False) -> st
     """To two significant digits of `scale`, or without one to three of its own."""
     if not math.isfinite(value):
         return MISSING
-    size = 10 * abs(value) / 100 if not 1e-12 < scale < math.inf else scale
+    size = scale if 1e-12 < scale < math.inf else abs(value) / 10
     decimals = min(6, max(0, 1 - math.floor(math.log10(size)))) if size > 1e-12 else 0
     form = ".1e" if abs(value) >= 1e7 else f",.{decimals}f"
     return f"{value:{'+' if signed else ''}z{form}}".replace("-", "−")
 
 
 def with_error(value: float, mcse: float, *, signed: bool = False) -> str:
-    """Both to the place of the error's first digit, or its second if that is a 1 or a 2."""
+    """Both to the place of the error's first digit, or its second if that is a 1."""
     if not (mcse > 1e-12 and math.isfinite(value)):
         return figure(value, signed=signed)
-    scale = mcse * 10 / 3
+    scale = mcse * 5
     return f"{figure(value, scale, signed=signed)} ± {figure(mcse, scale)}"
 
 

@@ -14,14 +14,14 @@ from simest.analysis.performance import statistics as stat
 from simest.analysis.performance.fits import Fits, Pair, check_results, names_of, read_fits
 from simest.analysis.performance.measures import covers
 from simest.analysis.performance.roles import featured_pairs
-from simest.analysis.performance.tables import PAIR, headline_table, summary_table
+from simest.analysis.performance.tables import PAIR, headline_table, is_biased, summary_table
 from simest.analysis.performance.wording import in_words, percent
 from simest.estimation.model import split_name
 from simest.report.study.drawing import grid_of, heat_map, label_rows, pair_names, wrapped
 from simest.report.style import GREY, INK, colour, legend_above, line, panels, styled
 from simest.variables import LIFE_CYCLE_RATES, RATES, VARIABLES
 
-_MOST_PAIRS = 20
+_MOST_COLUMNS = 5
 
 
 @styled()
@@ -36,10 +36,10 @@ def plot_by_year(
 
     `pairs` are the (scenario, estimator) to draw; by default, those that the report shows.
     """
-    pairs = featured_pairs(results, _MOST_PAIRS) if pairs is None else pairs
+    pairs = featured_pairs(results) if pairs is None else pairs
     scenarios, estimators = (list(dict.fromkeys(names)) for names in zip(*pairs, strict=True))
     check_results(results, series=series, scenario=scenarios, estimator=estimators)
-    across = 2 if len(scenarios) in (2, 4) else 3
+    across = 2 if len(scenarios) in (2, 4) else 4 if len(scenarios) > 9 else 3
     figure, grid = grid_of(
         len(scenarios), across, 1.9 if len(scenarios) > 4 else 2.6, sharex=True, sharey=True
     )
@@ -54,16 +54,19 @@ def plot_by_year(
         years = results.year.values[shown]
         if not axes.lines:
             axes.plot(years, truth[shown], color=INK, linewidth=1, label="truth", zorder=3)
-            axes.set_title(wrapped(pair[0], 96 // across), fontsize=9)
-            axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+            axes.set_title(wrapped(pair[0], 100 // across), fontsize=8)
+            axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
         around = np.where(np.isnan(truth)[:, None], fits.estimate, truth[:, None] + fits.error)
         low, middle, high = pd.DataFrame(around[shown].T).quantile([0.05, 0.5, 0.95]).to_numpy()
         if series in RATES:
             low, middle, high = np.clip([low, middle, high], 0, 1)
-        style = line(estimators.index(pair[1]))
+        style = line(names_of(results, "estimator").index(pair[1]))
         axes.fill_between(years, low, high, color=style["color"], alpha=0.2, linewidth=0)
         axes.plot(years, middle, label=wrapped(pair[1], 34), **style)
-    figure.supylabel(in_words(series), fontsize=9)
+    meaning = f": {VARIABLES[series].meaning}" if series in RATES else ""
+    figure.supylabel(
+        wrapped(in_words(series) + meaning, round(12 * figure.get_figheight())), size=9
+    )
     legend_above(figure, 3 if max(map(len, estimators)) > 18 else 5)
     return figure
 
@@ -80,11 +83,11 @@ def plot_coverage(summary: xr.Dataset) -> Figure:
 
 @styled()
 def draw_bias(headline: pd.DataFrame) -> Figure:
-    rows = headline[headline.key & (headline.bias_n > 0)]
+    rows = _bias_rows(headline[headline.bias_n > 0])
     if rows.empty:
         raise InputError("no converged estimate has a true value to be judged against")
     pairs = pd.MultiIndex.from_frame(rows[PAIR]).unique()
-    quantities = list(rows.groupby("quantity", sort=False))[:5]
+    quantities = list(rows.groupby("quantity", sort=False))[:_MOST_COLUMNS]
     figure, grid = panels(1, len(quantities), height=1.3 + 0.28 * len(pairs), sharey=True)
     for axes, (name, own) in zip(grid, quantities, strict=True):
         places = pairs.get_indexer(pd.MultiIndex.from_frame(own[PAIR]))
@@ -98,11 +101,19 @@ def draw_bias(headline: pd.DataFrame) -> Figure:
         axes.set_title(
             wrapped(in_words(own.label.iloc[0] if own.label.nunique() == 1 else name), 16)
         )
-        axes.xaxis.set_major_locator(MaxNLocator(3))
+        axes.xaxis.set_major_locator(MaxNLocator(2, min_n_ticks=2))
         axes.tick_params(axis="x", labelsize=8)
         label_rows(axes, pair_names(pairs))
     legend_above(figure)
     return figure
+
+
+def _bias_rows(rows: pd.DataFrame) -> pd.DataFrame:
+    """The key quantities, and in any room left the single ones with the clearest bias."""
+    biased = rows[is_biased(rows) & rows.year.isna() & ~rows.key & ~rows.fixed]
+    clearest = (biased.bias.abs() / biased.empirical_se).groupby(biased.quantity).max()
+    room = _MOST_COLUMNS - rows.quantity[rows.key].nunique()
+    return rows[rows.key | rows.quantity.isin(clearest.nlargest(max(room, 0)).index)]
 
 
 @styled()

@@ -215,7 +215,7 @@ def fits(review: Review) -> Values:
 def study(review: Review) -> Values:
     def described(axis: str) -> pd.DataFrame:
         entries = roles.entries(review.results, axis).items()
-        words = {name: entry["model"].get("description") or MISSING for name, entry in entries}
-        return pd.DataFrame({"description": words}).rename_axis(axis)
+        words = {entry["parent"]: entry["model"].get("description") for _, entry in entries}
+        return pd.DataFrame({"description": words}).replace("", None).dropna().rename_axis(axis)
 
     return {axis: described(axis) for axis in PAIR} | {"seed": review.results.attrs["seed"]}

@@ -39,6 +39,7 @@ def write_summaries(review: Review, folder: Path) -> None:
     }
     for name, table in tables.items():
         if table.empty and name not in ("measures.csv", "failures.csv"):
+            (folder / name).unlink(missing_ok=True)  # it would be from other results
             continue
         text = _rounded(_with_sweeps(table, review.results)).to_csv(
             index=False, lineterminator="\n"

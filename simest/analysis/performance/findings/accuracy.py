@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from simest.analysis.performance import roles
@@ -20,7 +19,7 @@ from simest.analysis.performance.wording import (
     with_error,
 )
 
-_MOST_PAIRS = 12
+_MOST_PAIRS = 10
 _MOST_CONTRASTS = 6
 
 
@@ -32,18 +31,19 @@ def bias_and_coverage(review: Review) -> Iterator[str]:
         return
     # An estimate can only err one way from a truth on a bound.
     inside = rows[~rows.truth_on_bound]
-    judged = {Pair(*pair): own for pair, own in inside.groupby(PAIR, sort=False)}
-    worst = sorted(judged, key=lambda pair: (not roles.is_own(pair), judged[pair].coverage.mean()))
-    for pair in sorted(
-        worst[:_MOST_PAIRS], key=lambda p: (not roles.is_own(p), review.pairs.index(p))
-    ):
+    judged = {Pair(*pair): part for pair, part in inside.groupby(PAIR, sort=False)}
+    own = list(filter(roles.is_own, judged))
+    others = sorted(judged.keys() - own, key=lambda pair: (judged[pair].coverage.mean(), pair))
+    worst = others[: max(2, _MOST_PAIRS - len(own))]
+    for pair in own + [pair for pair in judged if pair in worst]:
         yield (
             f"{quoted(pair.estimator)} fitted to {quoted(pair.scenario)}: "
             f"{_bias(judged[pair])}{_coverage(judged[pair])}"
         )
     if len(wild := rows[rows.heavy_tailed]):
+        quantities = listed(map(in_words, wild.quantity.unique()))
         yield (
-            f"A few wild fits make most of the RMSE of {listed(map(in_words, wild.label.unique()))} "
+            f"A few wild fits make most of the RMSE of {quantities} "
             f"in {counted(len(wild.groupby(PAIR)), 'pair')} of truth and estimator, so go by the "
             "median errors there."
         )
@@ -55,15 +55,11 @@ def _bias(rows: pd.DataFrame) -> str:
         return f"no clear bias in {among}."
     worst = biased.loc[(biased.bias.abs() / biased.empirical_se).idxmax()]
     return (
-        f"a clear bias in {len(biased)} of {among}, most marked in {_named(worst.label)}, which "
+        f"a clear bias in {len(biased)} of {among}, most marked for {in_words(worst.label)}, which "
         f"averages {figure(worst.mean_estimate, abs(worst.bias))} for a true "
         f"{figure(worst.mean_truth, abs(worst.bias))} "
         f"(bias {with_error(worst.bias, worst.bias_mcse, signed=True)})."
     )
-
-
-def _named(label: str) -> str:
-    return in_words(label, " for ")
 
 
 def _coverage(rows: pd.DataFrame) -> str:
@@ -73,8 +69,8 @@ def _coverage(rows: pd.DataFrame) -> str:
     worst, short = rows.loc[rows.coverage.idxmin()], is_undercovered(rows).sum()
     lowest = f"{percent(worst.coverage, worst.coverage_mcse)} for {in_words(worst.label)}"
     if not short:
-        return f" No coverage is clearly short of 95%; the lowest is {lowest}."
-    return f" Coverage is clearly short of 95% in {short}, and as low as {lowest}."
+        return f" No coverage is clearly short; the lowest is {lowest}."
+    return f" Coverage is clearly short for {counted(short, 'quantity', 'quantities')}; the lowest is {lowest}."
 
 
 def swept_settings(review: Review) -> Iterator[str]:
@@ -101,44 +97,42 @@ def _ends_of_sweeps(estimators: dict[str, roles.Entry]) -> list[tuple[str, str]]
 
 
 def _difference(review: Review, changed: Pair, first: Pair) -> str:
-    rows, paired = review.headline, contrast(review.results, changed, first)
-    rows = rows[(rows.scenario == first.scenario) & (rows.estimator == first.estimator)]
-    found = []
-    for row in rows[(rows.empirical_se > 0) & ~rows.heavy_tailed].itertuples():
-        single = pd.isna(row.year)
-        prefix = "" if single else "annual_"
-        at = {"parameter": row.quantity} if single else {"series": row.quantity, "year": row.year}
-        found.append(
-            [in_words(row.label), row.empirical_se, row.rmse]
-            + [
-                paired[prefix + name].sel(at).item()
-                for name in ("bias", "bias_mcse", "bias_n", "rmse", "rmse_mcse")
-            ]
-        )
-    names = ["words", "se", "rmse", "shift", "shift_mcse", "n", "gain", "gain_mcse"]
-    table = pd.DataFrame(found, columns=names).query(f"n >= {ENOUGH}")
+    table = _paired(review, changed, first).query(f"n >= {ENOUGH}")
     if table.empty:
         return ""
-    table["size"], table["share"] = np.abs(table["shift"]) / table.se, table.gain / table.rmse
-    moved = table[(table["shift"].abs() > 3 * table.shift_mcse) & (table["size"] > 0.1)]
+    table = table.assign(effect=table.moved.abs() / table.se, share=table.gain / table.rmse)
+    moved = table[(table.moved.abs() > 3 * table.moved_mcse) & (table.effect > 0.1)]
     shifts = listed(
-        f"{row.words} by {with_error(row.shift, row.shift_mcse, signed=True)}"
-        for row in moved.nlargest(3, "size").itertuples()
+        f"{row.words} by {with_error(row.moved, row.moved_mcse, signed=True)}"
+        for row in moved.nlargest(3, "effect").itertuples()
     )
     clear = table[(table.gain.abs() > 3 * table.gain_mcse) & (table.share.abs() > 0.05)]
-    extremes = (
-        clear[clear.share < 0].nsmallest(1, "share"),
-        clear[clear.share > 0].nlargest(1, "share"),
-    )
+    falls, rises = clear[clear.share < 0], clear[clear.share > 0]
     rmse = listed(
         f"{'rises' if row.share > 0 else 'falls'} most for {row.words} (by {abs(row.share):.0%})"
-        for row in pd.concat(extremes).itertuples()
+        for row in pd.concat([falls.nsmallest(1, "share"), rises.nlargest(1, "share")]).itertuples()
     )
     return (
         f"Under {quoted(first.scenario)}, using {quoted(changed.estimator)} in place of "
         f"{quoted(first.estimator)} moves {shifts or 'no estimate clearly'}."
         + (f" RMSE {rmse}." if rmse else "")
     )
+
+
+def _paired(review: Review, changed: Pair, first: Pair) -> pd.DataFrame:
+    """For each headline quantity, its spread and RMSE at first, and the paired changes."""
+    rows, paired = review.headline, contrast(review.results, changed, first)
+    rows = rows[(rows.scenario == first.scenario) & (rows.estimator == first.estimator)]
+    found = []
+    for row in rows[(rows.empirical_se > 0) & ~rows.heavy_tailed].itertuples():
+        prefix, at = "annual_", {"series": row.quantity, "year": row.year}
+        if pd.isna(row.year):
+            prefix, at = "", {"parameter": row.quantity}
+        names = ("bias", "bias_mcse", "bias_n", "rmse", "rmse_mcse")
+        changes = [paired[prefix + name].sel(at).item() for name in names]
+        found.append([in_words(row.label), row.empirical_se, row.rmse, *changes])
+    columns = ["words", "se", "rmse", "moved", "moved_mcse", "n", "gain", "gain_mcse"]
+    return pd.DataFrame(found, columns=columns)
 
 
 def outcomes(review: Review) -> Iterator[str]:
@@ -159,7 +153,7 @@ def outcomes(review: Review) -> Iterator[str]:
     if flat := int(fits.flat_hessian.sum()):
         yield (
             f"In {counted(flat, 'converged fit')} the likelihood is flat in some direction. "
-            "Quantities that lie along it have no interval: they count in bias, but not in coverage."
+            "Quantities along it have no interval: they count in bias, but not in coverage."
         )
     if dropped := int((review.results.dropped_histories > 0).sum()):
         yield f"Histories that the model forbids were left out of {counted(dropped, 'fit')}."

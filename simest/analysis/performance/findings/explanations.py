@@ -26,6 +26,7 @@ def winners(review: Review) -> Iterator[str]:
     table = review.confusion[["wins", "wins_mcse", "wins_n"]].to_dataframe().reset_index()
     ranked = table[table.wins_n > 0]
     contests = [rows for _, rows in ranked.groupby(["scenario", "group"], sort=False)]
+    yield from _own_record(ranked)
     if len(contests) <= _MOST_TRUTHS:
         yield from (_contest(review, rows) for rows in contests)
     else:
@@ -50,6 +51,21 @@ def winners(review: Review) -> Iterator[str]:
         )
 
 
+def _own_record(ranked: pd.DataFrame) -> Iterator[str]:
+    pairs = zip(ranked.scenario, ranked.estimator, strict=True)
+    own = ranked.loc[[is_own(Pair(*pair)) for pair in pairs]].drop_duplicates("scenario")
+    if len(own) < 3:
+        return
+    lost = own[own.wins <= 0.5]
+    exceptions = listed(
+        f"{quoted(row.scenario)} ({percent(row.wins)})" for row in lost.itertuples()
+    )
+    yield (
+        f"AIC picks the truth’s own estimator more often than not under {len(own) - len(lost)} of "
+        f"the {len(own)} truths that have one{f', but not under {exceptions}' * bool(len(lost))}."
+    )
+
+
 def _contest(review: Review, rows: pd.DataFrame) -> str:
     best, *others = rows.sort_values("wins", ascending=False, kind="stable").itertuples()
     sentence = (
@@ -66,8 +82,8 @@ def _contest(review: Review, rows: pd.DataFrame) -> str:
         rest = confusion_matrix(review.results, [row.estimator for row in others])
         wins = rest.wins.sel(scenario=best.scenario).to_series()
         sentence += (
-            f" Were {quoted(best.estimator)} not among the candidates, "
-            f"{quoted(wins.idxmax())} would win in {percent(wins.max())}."
+            f" Without {quoted(best.estimator)}, it would pick "
+            f"{quoted(wins.idxmax())} in {percent(wins.max())}."
         )
     return sentence
 
@@ -90,17 +106,15 @@ def test_of_delta(review: Review) -> Iterator[str]:
             rate = "chi2_rejected"
         rows = rows.dropna(subset=rate)
         if len(real := rows[~rows.delta_is_zero]):
-            yield f"Where δ is real, its power is {_rates(real, rate)}."
+            yield f"Where δ is real, that test’s power is {_rates(real, rate)}."
         if len(none := rows[rows.delta_is_zero].sort_values(rate, ascending=False, kind="stable")):
-            yield f"Where δ is 0, it reports δ > 0 all the same in {_rates(none, rate)}."
+            yield f"Where δ is 0, that test reports δ > 0 all the same in {_rates(none, rate)}."
 
 
 def _calibration(test: str, nulls: pd.DataFrame, level: float) -> Iterator[str]:
     for null in nulls.dropna(subset="threshold").head(3).itertuples():
-        held_out = (
-            f" Set on half of those replicates, it gives {percent(null.rejected, null.rejected_mcse)}"
-            " in the other half."
-        )
+        rate = percent(null.rejected, null.rejected_mcse)
+        held_out = f" Set on half of those replicates, it gives {rate} in the other half."
         yield (
             f"{test} needs a likelihood-ratio statistic above "
             f"{with_error(null.threshold, null.threshold_mcse)} to hold false alarms to "
@@ -123,36 +137,37 @@ def confounding(review: Review) -> Iterator[str]:
 
 
 def _leakage(table: pd.DataFrame) -> Iterator[str]:
+    """In full for the first estimator of δ, and in brief for the next few."""
     false = table[(table.true_delta == 0) & (table.excess_n > 0)]
     false = false[false.scenario != false.reference]
-    if table.estimator.nunique() > 2:
-        # The estimators that are misled most and least span the rest.
-        misled = false.groupby("estimator").excess.mean().sort_values().index
-        false = false[false.estimator.isin([*misled[:1], *misled[-1:]])]
-    cases = [rows for _, rows in false.groupby(["scenario", "estimator"], sort=False)]
-    cases.sort(key=lambda rows: -rows.excess.iloc[0])
-    first = table.estimator.iloc[0]
-    if len(cases) > _MOST_TRUTHS:
-        cases = [rows for rows in cases if rows.estimator.iloc[0] == first][:_MOST_TRUTHS] or cases[
-            :1
-        ]
-    for rows in cases:
-        row, changed = rows.iloc[0], list(rows[rows.changed].itertuples())
-        changes = listed(
-            f"{in_words(c.rate)} is {abs(c.true_change):.2f} {'higher' if c.true_change > 0 else 'lower'}"
-            for c in changed
+    by_estimator = [rows for _, rows in false.groupby("estimator", sort=False)]
+    for rows in by_estimator[:1]:
+        cases = [case for _, case in rows.groupby("scenario", sort=False)]
+        cases.sort(key=lambda case: -case.excess.iloc[0])
+        yield from map(_false_delta, cases[:_MOST_TRUTHS])
+    for rows in by_estimator[1:6]:
+        means = rows.drop_duplicates("scenario").nlargest(_MOST_TRUTHS, "apparent").itertuples()
+        yield (
+            f"With no early abortions, {quoted(rows.estimator.iloc[0])} reports a mean δ of "
+            f"{listed(f'{row.apparent:.2f} under {quoted(row.scenario)}' for row in means)}."
         )
-        sentence = (
-            f"{quoted(row.scenario)} has no early abortions, and {quoted(row.estimator)} puts "
-            f"their mean rate at {with_error(row.apparent, row.apparent_mcse)}, against "
-            f"{row.apparent - row.excess:.3f} under {quoted(row.reference)}."
-        )
-        if len(changed) == 1:
-            per_unit = changed[0].per_unit * (1 if changed[0].true_change > 0 else -1)
-            sentence += f" In truth {changes}, and {per_unit:.0%} of that change shows up as δ."
-        elif changed:
-            sentence += f" In truth {changes}."
-        yield sentence
+
+
+def _false_delta(rates: pd.DataFrame) -> str:
+    row, changed = rates.iloc[0], rates[rates.changed]
+    changes = listed(
+        f"{in_words(rate)} is {abs(change):.2f} {'higher' if change > 0 else 'lower'}"
+        for rate, change in zip(changed.rate, changed.true_change, strict=True)
+    )
+    sentence = (
+        f"Under {quoted(row.scenario)}, which has no early abortions, {quoted(row.estimator)} "
+        f"reports a mean δ of {with_error(row.apparent, row.apparent_mcse)}, against "
+        f"{row.apparent - row.excess:.3f} under {quoted(row.reference)}."
+    )
+    if len(changed) == 1 and row.excess > 2 * row.excess_mcse:
+        share = abs(changed.per_unit.iloc[0])
+        return f"{sentence} In truth {changes}, so δ rises by {share:.0%} of that change."
+    return f"{sentence} In truth {changes}." if changes else sentence
 
 
 def _correlations(review: Review) -> Iterator[str]:
@@ -177,8 +192,11 @@ def _correlations(review: Review) -> Iterator[str]:
     unsure = (table.empirical_mcse**2 + table.hessian_mcse**2) ** 0.5
     if (judged := (gap + unsure).notna()).any():
         wrong = gap[(gap > 0.1) & (gap > 4 * unsure)]
-        worst = f", most of all for {described(table.loc[wrong.idxmax()])}" if len(wrong) else ""
-        yield (
-            f"The Hessian is clearly wrong, by more than 0.1, about {len(wrong) or 'none'} of the "
-            f"{judged.sum()} correlations between δ and other rates{worst}."
-        )
+        among = f"the {judged.sum()} correlations between δ and other rates"
+        if len(wrong):
+            yield (
+                f"The Hessian is clearly out by more than 0.1 for {len(wrong)} of {among}, "
+                f"most of all for {described(table.loc[wrong.idxmax()])}."
+            )
+        else:
+            yield f"The Hessian is not clearly out by more than 0.1 for any of {among}."

@@ -1,0 +1,30 @@
+import numpy as np
+import pytest
+
+from simest.study.loading import load_study
+from simest.study.storage.frame import attributes_of, frame_of
+from simest.study.storage.layout import STORED
+
+SERIES = ["beta", "gamma", "delta", "survival", "p_adult", "parous"]
+
+
+def _entries(given):
+    return given if isinstance(given, dict) else {name: {"extends": name} for name in given}
+
+
+def _blank(scenarios, estimators, replicates, parameters=("rho",)):
+    """The results of a real study file, with every fit converged and no numbers yet."""
+    file = {"scenarios": _entries(scenarios), "estimators": _entries(estimators)}
+    study = load_study(file, replicates=replicates)
+    labels = {"parameter": parameters, "series": SERIES, "year": range(2012, 2021), "component": []}
+    results = frame_of(attributes_of(study), {axis: list(own) for axis, own in labels.items()})
+    for name, stored in STORED.items():
+        shape = [results.sizes[axis] for axis in stored.dimensions]
+        results[name] = (stored.dimensions, np.full(shape, stored.missing, stored.dtype))
+    results.status[:] = "converged"
+    return results
+
+
+@pytest.fixture
+def blank():
+    return _blank
