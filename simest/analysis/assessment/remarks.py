@@ -1,0 +1,104 @@
+"""What a user should know before trusting a fit, in plain words."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
+
+from simest.analysis.assessment.estimates import Estimate
+from simest.catalogue.counts import Counts
+from simest.catalogue.words import year_ranges
+from simest.estimation.model import Model, split_name
+from simest.estimation.result import Fit
+
+if TYPE_CHECKING:
+    from simest.analysis.assessment.diagnostics import Diagnostics
+
+#: Objectives that differ by less than this are the same minimum.
+SAME_MINIMUM = 0.01
+#: What is pointed out: a p-value this small, and a Mohn's rho this large.
+POOR_FIT, LARGE_RHO = 0.05, 0.2
+#: What only known-age females inform, with the South African estimates (Brandão et al. 2023).
+_FROM_KNOWN_AGES = {
+    "calf_survival": 0.874,
+    "rho": 0.804,
+    "maturity_age": 8.12,
+    "maturity_spread": 2.099,
+}
+
+
+def warnings_about(
+    fit: Fit, model: Model, counts: Counts, estimates: Mapping[str, Estimate]
+) -> Iterator[str]:
+    if fit.status == "failed":
+        yield f"The fit failed: {fit.message}."
+        return
+    if fit.status == "not_converged":
+        yield (
+            f"The fit did not converge ({fit.message}), so do not rely on its estimates. "
+            "Try a simpler model, or fix the parameters that the data say least about."
+        )
+    yield from _missing_data(model, counts)
+    if unknown := [name for name, row in estimates.items() if not row.is_estimable]:
+        yield (
+            f"The data cannot estimate {listing(unknown, counts)}. "
+            "Other values would fit about as well, so these have no standard error."
+        )
+    if extreme := [name for name, row in estimates.items() if _is_extreme(name, row)]:
+        yield f"Estimated at the limit of the range allowed: {listing(extreme, counts)}."
+
+
+def _is_extreme(name: str, row: Estimate) -> bool:
+    """A yearly chance of 0 or 1 is ordinary. A life-history parameter on a bound is less so."""
+    return row.at_bound and (name in _FROM_KNOWN_AGES or name == "r_star")
+
+
+def _missing_data(model: Model, counts: Counts) -> Iterator[str]:
+    loose = [name for name in _FROM_KNOWN_AGES if name not in model.fixed | model.penalties]
+    if loose and not counts.calf_next[:, :-1].any():
+        lack = "was seen again" if counts.new_calves.any() else "is in the file"
+        options = " ".join(f"--fix {name}={_FROM_KNOWN_AGES[name]}" for name in loose)
+        yield (
+            f"No whale catalogued as a calf {lack}, so the model must fix {_and(loose)}. "
+            f"For the South African values, give {options}"
+        )
+    if not counts.cow_next[:, :-1].any():
+        yield "No cow was seen twice, so nothing informs survival or the calving cycle."
+    if empty := counts.years[counts.surveyed & (counts.pairs == 0)].tolist():
+        yield (
+            f"No pairs were seen in {year_ranges(empty)}, which the fit takes as a survey that "
+            "found none. Give --no-survey for any of those years that had no survey."
+        )
+
+
+def concerns_from(found: "Diagnostics") -> Iterator[str]:
+    if (lower := -found.restarts["rise"].min()) > SAME_MINIMUM:
+        yield f"A restart reached an objective lower by {lower:.2f}, so this is not the best fit."
+    if len(found.goodness) and (chance := found.goodness["p_value"]["overall"]) <= POOR_FIT:
+        yield (
+            f"The model fits worse than chance would explain (p = {chance:.2g}), "
+            "so its intervals may be too narrow."
+        )
+    if abs(rho := found.mohn_rho["parous"]) > LARGE_RHO:
+        yield (
+            f"Fits that end in earlier years put parous numbers {abs(rho):.0%} "
+            f"{'higher' if rho > 0 else 'lower'} on average than the full fit does."
+        )
+    ends = found.retrospective
+    if lost := ends.index[ends["status"] != "converged"].tolist():
+        yield f"Retrospective fits to {year_ranges(lost)} did not converge."
+
+
+def listing(names: list[str], counts: Counts) -> str:
+    """Flat names with their years gathered: "rho and delta[2014-2016]"."""
+    years: dict[str, list[int]] = {}
+    for stem, year in map(split_name, names):
+        years.setdefault(stem, []).extend([int(year)] if year else [])
+    return _and(
+        [
+            stem if len(found) in (0, len(counts.years)) else f"{stem}[{year_ranges(found)}]"
+            for stem, found in years.items()
+        ]
+    )
+
+
+def _and(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))

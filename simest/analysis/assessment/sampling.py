@@ -1,0 +1,104 @@
+"""Parameter vectors drawn from a fit's uncertainty, every one of them valid."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+from threadpoolctl import threadpool_limits
+
+from simest.estimation.kernel.arrays import FIRST_EFFECT, N_EFFECTS, SIGMA, Floats
+from simest.estimation.problem import Problem
+from simest.estimation.result import Fit
+from simest.estimation.uncertainty import Z_95
+from simest.variables import YEARLY
+
+_NUMBERS = [list(YEARLY).index(name) for name in ("parous", "total")]
+_STEP = 1e-5
+#: How far a draw's numbers may lie from the estimates: in standard errors, and as a ratio.
+_MOST_ERRORS, _MOST_RATIO = 4.5, 10.0
+
+Numbers = Callable[[Floats], Floats]
+
+
+def draw_values(fit: Fit, count: int, generator: np.random.Generator) -> Floats:
+    """draw × parameter. Each is normal about its estimate and cut off at its bounds.
+
+    They keep the estimates' correlations. One on a bound is half-normal over its interval, and
+    directions that the data cannot inform stay at the estimates.
+    """
+    assert fit.solution is not None
+    problem, optimum, uncertainty = fit.solution
+    centre, root = optimum.values, uncertainty.root[~uncertainty.flat]
+    on_bounds = np.diag(np.abs(uncertainty.reach) / Z_95)[uncertainty.at_bound]
+    deviates = generator.standard_normal((count, len(root)))
+    errors = deviates @ root + generator.standard_normal((count, len(on_bounds))) @ on_bounds
+    sd = np.linalg.norm(np.vstack([root, on_bounds]), axis=0)
+
+    def log_numbers(values: Floats) -> Floats:
+        """Parous and total numbers in every year, relative to the estimates."""
+        series = problem.series(_linear_in_effects(problem, centre, np.vstack([centre, values])))
+        return np.log(series[1:, _NUMBERS] / series[0, _NUMBERS]).reshape(len(values), -1)
+
+    values = _within_bounds(problem, centre, errors, sd)
+    if len(root):
+        with np.errstate(all="ignore"), threadpool_limits(1):
+            slopes = log_numbers(centre + _STEP * root) / _STEP
+            se = np.linalg.norm(slopes, axis=0)
+            for draw, target in enumerate(deviates @ slopes):
+                values[draw] = _straightened(problem, values[draw], target, root, se, log_numbers)
+            values = _plausible(values, centre, se, log_numbers)
+    return _linear_in_effects(problem, centre, values)
+
+
+def _within_bounds(problem: Problem, centre: Floats, errors: Floats, sd: Floats) -> Floats:
+    """Gives each error the same rank in a normal distribution that stops at the bounds."""
+    values, loose = np.tile(centre, (len(errors), 1)), sd > 0
+    centre, sd, low, high = centre[loose], sd[loose], problem.low[loose], problem.high[loose]
+    below, above = ndtr((low - centre) / sd), ndtr((high - centre) / sd)
+    ranks = np.clip(below + (above - below) * ndtr(errors[:, loose] / sd), 1e-12, 1 - 1e-12)
+    values[:, loose] = np.clip(centre + sd * ndtri(ranks), low, high)
+    return values
+
+
+def _linear_in_effects(problem: Problem, centre: Floats, values: Floats) -> Floats:
+    """The data pin down σ × u, which the product of two normal draws would blur."""
+    values = values.copy()
+    for place, first, count in problem.plan.modifiers[:, [SIGMA, FIRST_EFFECT, N_EFFECTS]]:
+        if place >= 0 and abs(centre[place]) > 0.01:
+            effects, sigma = slice(first, first + count), values[:, [place]]
+            shifts = centre[place] * values[:, effects] + (sigma - centre[place]) * centre[effects]
+            values[:, effects] = shifts / sigma
+    return values
+
+
+def _straightened(
+    problem: Problem, values: Floats, target: Floats, root: Floats, se: Floats, log_numbers: Numbers
+) -> Floats:
+    """One draw, moved as little as will give it the numbers that the delta method gives it.
+
+    Estimates trade off along curved ridges. Normal draws leave those on a tangent, which would
+    make the population larger and less certain than the fit says that it is.
+    """
+    slack, sd = 0.2 * se + 1e-4, np.linalg.norm(root, axis=0) + 1e-300
+    for _ in range(4):
+        # The nearer a parameter is to a bound, the less it moves, so that none piles up there.
+        below, above = values - problem.low, problem.high - values
+        moves = root * np.fmin(np.minimum(below, above) / sd, 1)
+        table = (log_numbers(np.vstack([values, values + _STEP * moves])) - target) / slack
+        miss, slopes = table[0], (table[1:] - table[0]) / _STEP
+        if not np.isfinite(table).all() or np.abs(miss).max() < 1:
+            break
+        step = -slopes @ np.linalg.solve(slopes.T @ slopes + np.eye(len(miss)), miss) @ moves
+        trials = values + np.clip(np.outer([0, 0.1, 0.4, 1], step), -0.8 * below, 0.8 * above)
+        values = trials[np.nanargmin((((log_numbers(trials) - target) / slack) ** 2).sum(axis=1))]
+    return values
+
+
+def _plausible(values: Floats, centre: Floats, se: Floats, log_numbers: Numbers) -> Floats:
+    """Pulls towards the estimates any draw whose population is still one that the fit rules out."""
+    limit = np.minimum(_MOST_ERRORS * se + 0.05, np.log(_MOST_RATIO))
+    for _ in range(100):
+        if not (wild := ~(np.abs(log_numbers(values)) <= limit).all(axis=1)).any():
+            break
+        values[wild] = centre + 0.85 * (values[wild] - centre)
+    return values

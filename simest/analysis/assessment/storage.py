@@ -1,0 +1,149 @@
+"""A fit as an xarray Dataset, and as a netCDF file that needs nothing else to be used again."""
+
+import json
+from dataclasses import asdict, fields
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from operating_models.config.settings import validate
+from operating_models.errors import InputError
+from simest import __version__
+from simest.analysis.assessment.assessment import Assessment
+from simest.analysis.assessment.diagnostics import Diagnostics
+from simest.catalogue.checking import Forbidden
+from simest.catalogue.counts import Counts
+from simest.catalogue.fieldwork import Fieldwork
+from simest.estimation.model import Model
+from simest.estimation.result import Estimates, Fit
+
+FORMAT_VERSION = 1
+KIND = "simest fit"
+
+_COUNTS = {
+    "surveyed": ("year",),
+    "new_cows": ("year",),
+    "new_calves": ("year",),
+    "cow_next": ("year", "next_seen"),
+    "calf_next": ("year", "next_seen"),
+    "known_age_next": ("year", "next_seen"),
+}
+_FIELDWORK = [field.name for field in fields(Fieldwork)]
+#: The attributes that come straight from a `Fit`, with their types. netCDF has no booleans.
+_OUTCOME = {
+    "status": str,
+    "message": str,
+    "objective": float,
+    "n_parameters": int,
+    "max_gradient": float,
+    "positive_definite": bool,
+    "iterations": int,
+    "seconds": float,
+}
+
+
+def to_dataset(fitted: Assessment) -> xr.Dataset:
+    fit, counts, values = fitted.result, fitted.counts, fitted.saved_values
+    if fit.solution is not None:
+        problem, optimum, _ = fit.solution
+        values = {problem.names[at]: optimum.values[at] for at in (*problem.free, *problem.random)}
+    variables: dict[str, Any] = {}
+    for name, single, annual in zip(Estimates._fields, fit.single, fit.annual, strict=True):
+        variables |= {name: ("parameter", single), f"annual_{name}": (("series", "year"), annual)}
+    variables |= {name: (axes, getattr(counts, name)) for name, axes in _COUNTS.items()}
+    variables |= {name: ("year", getattr(counts.fieldwork, name)) for name in _FIELDWORK}
+    labels = {
+        "parameter": list(fit.parameters),
+        "series": list(fit.series),
+        "year": counts.years.astype(np.int32),
+        "next_seen": [*map(str, counts.years), "never"],
+    }
+    for name, axis, numbers in ("component", "term", fit.components), ("optimum", "entry", values):
+        if numbers:
+            variables[name], labels[axis] = (axis, list(numbers.values())), list(numbers)
+    dataset = xr.Dataset(variables, labels).copy(deep=True)
+    if fitted.diagnostics is not None:
+        dataset = dataset.merge(fitted.diagnostics.dataset, join="exact", compat="equals")
+    return dataset.assign_attrs(_attributes(fitted))
+
+
+def _attributes(fitted: Assessment) -> dict[str, Any]:
+    outcome = {
+        name: (np.int32 if kind in (int, bool) else kind)(getattr(fitted.result, name))
+        for name, kind in _OUTCOME.items()
+    }
+    return {
+        "kind": KIND,
+        "format_version": np.int32(FORMAT_VERSION),
+        "simest_version": __version__,
+        **outcome,
+        "aic": fitted.aic,
+        # JSON, whose escapes carry any text that a user's file may hold.
+        "model": json.dumps(fitted.model.model_dump(mode="json")),
+        "about": json.dumps(
+            {
+                "name": fitted.name,
+                "source": fitted.source,
+                "notes": fitted.notes,
+                "dropped": [asdict(found) for found in fitted.dropped],
+                "warnings": fitted.warnings,
+            }
+        ),
+    }
+
+
+def to_netcdf(dataset: xr.Dataset) -> bytes:
+    file = BytesIO()
+    packing = {name: {"zlib": True} for name, array in dataset.items() if array.size > 500}
+    dataset.drop_encoding().to_netcdf(file, engine="h5netcdf", encoding=packing)
+    return file.getvalue()
+
+
+def open_fit(path: str | Path) -> Assessment:
+    """A fit saved by `Assessment.save` or by `simest fit --out`."""
+    if not Path(path).is_file():
+        raise InputError(f"{path}: no such file")
+    try:
+        dataset = xr.load_dataset(path, engine="h5netcdf")
+        if dataset.attrs.get("kind") != KIND:
+            raise InputError(f"{path}: not a saved fit")
+        if (version := dataset.attrs["format_version"]) > FORMAT_VERSION:
+            raise InputError(
+                f"{path}: stored in format {version}, but this release reads formats up to "
+                f"{FORMAT_VERSION}; install a newer simest"
+            )
+        return _from_dataset(dataset, str(path))
+    except (OSError, KeyError, RuntimeError, ValueError):
+        raise InputError(f"{path}: not a saved fit, or damaged") from None
+
+
+def _from_dataset(dataset: xr.Dataset, place: str) -> Assessment:
+    def mapping(name: str) -> dict[str, float]:
+        return dataset[name].to_series().to_dict() if name in dataset else {}
+
+    years, about = dataset["year"].values.astype(np.int64), json.loads(dataset.attrs["about"])
+    fieldwork = Fieldwork(**{name: dataset[name].values for name in _FIELDWORK})
+    counts = Counts(years, fieldwork=fieldwork, **{name: dataset[name].values for name in _COUNTS})
+    result = Fit(
+        years=years,
+        parameters=tuple(dataset["parameter"].values.tolist()),
+        series=tuple(dataset["series"].values.tolist()),
+        single=Estimates._make(dataset[name].values for name in Estimates._fields),
+        annual=Estimates._make(dataset[f"annual_{name}"].values for name in Estimates._fields),
+        components=mapping("component"),
+        **{name: kind(dataset.attrs[name]) for name, kind in _OUTCOME.items()},
+    )
+    return Assessment(
+        name=about["name"],
+        model=validate(Model, json.loads(dataset.attrs["model"]), place),
+        counts=counts,
+        result=result,
+        source=about["source"],
+        notes=tuple(about["notes"]),
+        dropped=tuple(Forbidden(**found) for found in about["dropped"]),
+        diagnostics=Diagnostics.within(dataset),
+        saved_values=mapping("optimum"),
+    )

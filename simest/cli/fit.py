@@ -1,0 +1,128 @@
+"""`simest fit`: fit models to a catalogue, and write the assessment."""
+
+import json
+import re
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from operating_models.errors import InputError
+from simest.cli.reading import CatalogueFile, DropForbidden, Reader, with_reader_options
+
+if TYPE_CHECKING:
+    from simest.analysis.assessment.assessment import Assessment
+
+
+def _with_out(text: str, **settings: Any) -> Any:
+    return typer.Option(help=text, rich_help_panel="With --out", **{"metavar": "N"} | settings)
+
+
+@with_reader_options
+def command(
+    file: CatalogueFile,
+    model: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="MODEL",
+            help="A shipped name or a TOML file; delta unless given. Repeat it to compare models.",
+        ),
+    ] = None,
+    fix: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="Hold a parameter, as in rho=0.9. Repeatable."),
+    ] = None,
+    drop_forbidden: DropForbidden = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Run diagnostics; write the page, tables and fits here."),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")] = False,
+    restarts: Annotated[int, _with_out("Fits from jittered starting values.", min=0)] = 10,
+    bootstrap: Annotated[int, _with_out("Catalogues simulated for goodness of fit.", min=0)] = 99,
+    retrospective: Annotated[
+        str, _with_out("Final surveys to remove, or years to end in.", metavar="N|YEARS")
+    ] = "5",
+    draws: Annotated[int, _with_out("Parameter draws for the operating model.", min=0)] = 0,
+    seed: Annotated[int, _with_out("For restarts, bootstrap and draws.", min=0)] = 1,
+    *,
+    read: Reader,
+) -> None:
+    """Fit models to a catalogue. With --out, write the whole assessment."""
+    from simest.analysis.assessment.assessing import distinct_names, fit_models
+
+    if draws and out is None:
+        raise InputError("--draws needs --out, where the operating model is written")
+    models, fixed = distinct_names(model or ["delta"]), _fixed(fix or [])
+    ends = _retrospective(retrospective)
+    fits = fit_models(read(file), models, file.name, drop_forbidden, fixed)
+    for found in fits[0].dropped:
+        _tell(f"dropped {found}")
+    if out is not None:
+        checks = {"restarts": restarts, "bootstrap": bootstrap, "retrospective": ends}
+        fits = _write(fits, out, checks, draws, seed)
+    _print(fits, as_json)
+    if any(fit.status != "converged" for fit in fits):
+        raise typer.Exit(1)
+
+
+def _fixed(options: list[str]) -> dict[str, float]:
+    fixed = {}
+    for option in options:
+        name, _, value = (part.strip() for part in option.partition("="))
+        if name in fixed:
+            raise InputError(f"--fix: {name} is given twice")
+        try:
+            fixed[name] = float(value)
+        except ValueError:
+            raise InputError(
+                f"--fix: expected NAME=VALUE, as in rho=0.9, found '{option}'"
+            ) from None
+    return fixed
+
+
+def _retrospective(option: str) -> int | list[int]:
+    from simest.catalogue.options import year_list
+
+    if re.fullmatch(r"\d{1,3}", option):
+        return int(option)
+    return list(year_list(option, "--retrospective"))
+
+
+def _write(
+    fits: list["Assessment"], out: Path, checks: dict[str, Any], draws: int, seed: int
+) -> list["Assessment"]:
+    from rich.console import Console
+
+    from simest.report.assessment.folder import check_folder, operating_model_file, write_assessment
+
+    check_folder(out, (fit.name for fit in fits))
+    with Console(stderr=True).status("Running the diagnostics and drawing the page"):
+        fits = [
+            fit.diagnose(**checks, seed=seed) if fit.status != "failed" else fit for fit in fits
+        ]
+        page = write_assessment(fits, out, draws=draws, seed=seed)
+    _tell(f"Wrote {page}, with the tables and fits beside it")
+    for fit in fits:
+        if not operating_model_file(out, fit.name).exists():
+            _tell(f"note: {fit.name} has no operating model; the page says why")
+    return fits
+
+
+def _print(fits: list["Assessment"], as_json: bool) -> None:
+    from simest.analysis.assessment.estimates import json_object
+    from simest.analysis.assessment.wording import cautions
+    from simest.report.assessment.terminal import print_fits
+
+    if as_json:
+        objects = {fit.name: json_object(fit.result) for fit in fits}
+        print(json.dumps(objects if len(fits) > 1 else objects[fits[0].name], allow_nan=False))
+    else:
+        print_fits(fits)
+    for text, names in cautions(fits).items():
+        _tell(f"warning: {names}: {text}" if names else f"warning: {text}")
+
+
+def _tell(text: str) -> None:
+    print(text, file=sys.stderr)

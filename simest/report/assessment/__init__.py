@@ -1,0 +1,1 @@
+"""What `simest fit` prints and writes."""

@@ -1,0 +1,193 @@
+"""The assessment's tables of estimates, as text for the page."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+
+from operating_models.config.years import YearSet, select_years
+from simest.analysis.assessment.assessment import Assessment
+from simest.analysis.assessment.estimates import Estimate, periods
+from simest.analysis.assessment.wording import (
+    COMPONENTS,
+    NUMBERS,
+    decimals_for,
+    headline_rows,
+    unlike_penalties,
+)
+from simest.catalogue.words import year_ranges
+from simest.estimation.model import PENALTIES
+from simest.report.style import MISSING, number, percent
+from simest.variables import RATES, VARIABLES
+
+Fits = Sequence[Assessment]
+
+_SYMBOLS = {
+    "calf_survival": "S<sub>j</sub>",
+    "maturity_age": "a<sub>m</sub>",
+    "p_adult": "P<sup>A</sup>",
+    "p_calf": "P<sup>C</sup>",
+}
+
+
+def symbol(quantity: str) -> Markup:
+    return Markup(_SYMBOLS.get(quantity, VARIABLES[quantity].symbol))
+
+
+def flagged(text: str, flag: bool = True) -> str:
+    return Markup('<span class="flag">{}</span>').format(text) if flag else text
+
+
+def dashed(years: str) -> str:
+    return years.replace("-", "–").replace(",", ", ")
+
+
+def _with_error(quantity: str, cell: Estimate | None) -> str:
+    if cell is None:
+        return MISSING
+    decimals = decimals_for(quantity, cell)
+    if cell.is_fixed:
+        return Markup('{} <span class="muted">(fixed)</span>').format(f"{cell.estimate:.4g}")
+    error = "bound" if cell.at_bound else number(cell.se, decimals)
+    shown = Markup('{} <span class="muted">({})</span>').format(
+        number(cell.estimate, decimals), error
+    )
+    return shown if cell.is_estimable else flagged(f"{number(cell.estimate, decimals)} (?)")
+
+
+def _interval(quantity: str, cell: Estimate | None) -> str:
+    if cell is None or cell.is_fixed or not cell.is_estimable:
+        return MISSING
+    ends = (number(end, decimals_for(quantity, cell)) for end in (cell.lower, cell.upper))
+    return " to ".join(ends)
+
+
+def summary(fits: Fits) -> pd.DataFrame:
+    def column(fit: Assessment) -> dict[str, str]:
+        last, growth = fit.counts.years[-1], fit["growth_rate"]
+        rows = {
+            f"{title} in {last}": (
+                number(cell.estimate, decimals_for(name, cell)),
+                _interval(name, cell),
+            )
+            for title, name in (("Parous females", "parous"), ("All whales", "total"))
+            for cell in [fit[f"{name}[{last}]"]]
+        }
+        ends = " to ".join(percent(end, 1) for end in (growth.lower, growth.upper))
+        rows["Growth rate of parous females, a year"] = (
+            percent(growth.estimate, 1),
+            ends if growth.se > 0 else MISSING,
+        )
+        both = Markup('<b>{}</b> <span class="muted">({})</span>')
+        return {title: both.format(*texts) for title, texts in rows.items()}
+
+    return pd.DataFrame({fit.name: column(fit) for fit in fits}, dtype=object)
+
+
+def estimates(fits: Fits) -> pd.DataFrame:
+    labels, lines, above = [], [], ""
+    for row in headline_rows(fits):
+        cells = [
+            "by year"
+            if cell is None and row.quantity in fit.result.series
+            else _with_error(row.quantity, cell)
+            for fit, cell in zip(fits, row.cells, strict=True)
+        ]
+        if len(fits) == 1:
+            cells.append(_interval(row.quantity, row.cells[0]))
+        meaning = "" if row.quantity == above else VARIABLES[row.quantity].meaning
+        name = Markup("{}&nbsp;{}").format(symbol(row.quantity), dashed(row.years))
+        labels.append(Markup('<span class="symbol">{}</span>').format(name))
+        lines.append([meaning, *cells])
+        above = row.quantity
+    headings = ["", *(fit.name for fit in fits), *["95% interval"] * (len(fits) == 1)]
+    return pd.DataFrame(lines, pd.Index(labels, dtype=object), headings, dtype=object)
+
+
+def objective(fits: Fits) -> pd.DataFrame:
+    def term(fit: Assessment, name: str) -> str:
+        if not (value := fit.components.get(name, 0.0)):
+            return MISSING
+        weight = getattr(fit.model, name).weight if name in PENALTIES else 1
+        return number(value, 2) + (f" × {weight:g}" if weight != 1 else "")
+
+    rows = {title: [term(fit, name) for fit in fits] for name, title in COMPONENTS.items()}
+    rows = {title: cells for title, cells in rows.items() if set(cells) != {MISSING}}
+    rows["Objective"] = [Markup("<b>{}</b>").format(number(fit.objective, 2)) for fit in fits]
+    rows["Estimated parameters"] = [str(fit.result.n_parameters) for fit in fits]
+    rows["AIC"] = [number(fit.aic, 1) for fit in fits]
+    if len(fits) > 1:
+        rows["AIC above the best with the same penalties"] = [_aic_gap(fit, fits) for fit in fits]
+    return pd.DataFrame.from_dict(rows, "index", object, [fit.name for fit in fits])
+
+
+def _aic_gap(fit: Assessment, fits: Fits) -> str:
+    alike = [other.aic for other in fits if not unlike_penalties([fit, other])]
+    return number(fit.aic - min(alike), 1) if len(alike) > 1 else MISSING
+
+
+def yearly(fit: Assessment) -> pd.DataFrame:
+    names = [
+        name for name in fit.result.series if name in NUMBERS or len(periods(fit.result, name)) > 1
+    ]
+    lines = [
+        [_with_error(name, fit.estimates.get(f"{name}[{year}]")) for name in names]
+        for year in fit.counts.years
+    ]
+    headings = pd.Index([symbol(name) for name in names], dtype=object)
+    return pd.DataFrame(lines, pd.Index(fit.counts.years, name="year"), headings, dtype=object)
+
+
+def data(fit: Assessment) -> pd.DataFrame:
+    counts = fit.counts
+    columns = {
+        "pairs seen": counts.pairs,
+        "new cows": counts.new_cows,
+        "calves catalogued": counts.new_calves,
+    }
+    texts = {
+        name: [number(value, 0) for value in np.where(counts.surveyed, values, np.nan)]
+        for name, values in columns.items()
+    }
+    return pd.DataFrame(texts, pd.Index(counts.years, name="year"))
+
+
+def definitions(fits: Fits) -> pd.DataFrame:
+    """What each model assumes, in words."""
+    table = pd.DataFrame({fit.name: dict(_definition(fit)) for fit in fits}, dtype=object)
+    return table.fillna("none")
+
+
+def _definition(fit: Assessment) -> Iterator[tuple[str, str]]:
+    model, (first, last) = fit.model, fit.counts.years[[0, -1]].tolist()
+
+    def years(named: YearSet) -> str:
+        return dashed(year_ranges(select_years(named, first, last, clip=True)))
+
+    for name in (name for name in RATES if name in fit.result.series):
+        rate = model.rate(name)
+        forms = {
+            f"stepped from {years(rate.steps)}": years(rate.steps),
+            "random by year" + ", AR(1)" * (rate.random == "ar1"): rate.random,
+            "logit-linear in a covariate": rate.covariate,
+        }
+        usual = [form for form, present in forms.items() if present]
+        usual = usual or ["constant" if rate.fixed is None else f"fixed at {rate.fixed:g}"]
+        parts = [f"free in each year of {years(rate.free)}"] * bool(years(rate.free))
+        parts += [f"one value for {years(rate.shared)}"] * bool(years(rate.shared))
+        if years(rate.free) != years("first to last"):
+            parts.append("otherwise " * bool(parts) + ", ".join(usual))
+        yield VARIABLES[name].symbol, "; ".join(parts)
+    for name in PENALTIES:
+        if (penalty := getattr(model, name)) and penalty.weight:
+            text = f"towards the mean of {years(penalty.reference)} in {years(penalty.years)}"
+            yield COMPONENTS[name], f"{text}, weight {penalty.weight:g}"
+    if model.fixed:
+        yield "Fixed", ", ".join(f"{name} = {value:g}" for name, value in model.fixed.items())
+    if model.penalties:
+        texts = (f"{name}: {p.mean:g} ± {p.sd:g}" for name, p in model.penalties.items())
+        yield COMPONENTS["parameter_penalties"], ", ".join(texts)
+    yield "Maturing", "at ages {} to {}".format(*model.maturity_ages)
+    yield "Calves", f"female with probability {model.female_fraction:g}"
+    yield "Known share of recruits", model.recruit_split.replace("_", " ")
