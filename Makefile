@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: quickstart install test lint
+.PHONY: quickstart install test examples lint
 
 quickstart: install
 	$(BIN)/simest run quick --out runs/quick
@@ -15,6 +15,9 @@ install: .venv/installed
 
 test: install
 	$(BIN)/python -m pytest -n 2
+
+examples: install
+	$(BIN)/python -m pytest -n 2 -m manual tests/docs
 
 lint: install
 	$(BIN)/ruff check .
