@@ -1,0 +1,72 @@
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from operating_models.errors import InputError
+from simest.analysis.expected.approximation import approximate
+from simest.analysis.expected.study import approximate_study
+from simest.cli import app
+
+CASE = Path(__file__).parents[1] / "data" / "cases" / "constant.csv"
+STUDY = """
+scenarios.missed.extends = "missed"
+estimators.delta.extends = "delta"
+estimators.no-change.extends = "no-change"
+estimators.constant.extends = "constant"
+"""
+
+
+def run(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+
+def test_identify_writes_a_page_and_tables(tmp_path):
+    chosen = "--profile", "rho", "--pair", "rho, calf_survival"
+    result = run("identify", CASE, "--model", "constant", *chosen, "--out", tmp_path)
+    assert result.exit_code == 0
+    assert "Determined by the data: alpha" in result.output
+    assert (tmp_path / "identifiability.html").read_text(encoding="utf-8").count("<img") == 3
+    rho = pd.read_csv(tmp_path / "parameters.csv", index_col="parameter").loc["rho"]
+    profile = pd.read_csv(tmp_path / "profiles.csv").query("version == 'with penalties'")
+    assert profile["value"][profile["rise"].idxmin()] == pytest.approx(rho["estimate"], abs=0.01)
+    assert set(pd.read_csv(tmp_path / "pairs.csv")["second"]) == {"calf_survival"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["detla"], "delta"),
+        (["absent.csv"], "absent.csv"),
+        (["delta", "--no-survey", "2016"], "--no-survey is for a catalogue"),
+        (["delta", "--pair", "rho,gamma"], "needs --out"),
+        ([CASE], "2014"),
+    ],
+)
+def test_identify_refusals(arguments, message):
+    with pytest.raises(InputError, match=message):
+        run("identify", *arguments)
+
+
+def test_approximate_reports_every_cell(tmp_path):
+    (study := tmp_path / "study.toml").write_text(STUDY)
+    result = run("approximate", study, "--quantity", "delta[2015]", "--out", tmp_path)
+    assert result.exit_code == 0
+    assert "Power against no-change" in result.output
+    table = pd.read_csv(tmp_path / "approximation.csv", index_col=[0, 1, 2])
+    (bias,) = approximate("missed", "delta").measure("bias", ["delta[2015]"])
+    assert table.loc[("missed", "delta", "delta[2015]"), "bias"] == pytest.approx(bias, rel=1e-4)
+    power = pd.read_csv(tmp_path / "comparison.csv", index_col="estimator")["power"]
+    assert list(power.dropna().index) == ["delta"]
+
+
+def test_truths_of_different_spans_share_one_dataset():
+    estimators = {name: {"extends": name} for name in ("constant", "beta-gamma")}
+    scenarios = {name: {"extends": name} for name in ("constant", "baseline")}
+    found = approximate_study({"scenarios": scenarios, "estimators": estimators})
+    se = found["annual_se"].sel(series="parous", year=2020)
+    assert se.isnull().values.tolist() == [[True, True], [False, False]]
+    assert found["se"].sel(parameter="sigma_gamma", estimator="constant").isnull().all()
+    with pytest.raises(InputError, match="beta-gamma"):
+        approximate_study({"scenarios": scenarios, "estimators": estimators}, null="beta-gama")

@@ -1,0 +1,67 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from operating_models.errors import InputError
+from operating_models.model import vary
+from simest.analysis.identifiability.diagnosis import identify
+from simest.estimation.model import load_model
+from simest.study.simulation import simulate
+
+CASE = Path(__file__).parents[1] / "data" / "cases" / "delta.csv"
+NO_PROFILES = {"profiles": (), "pairs": ()}
+
+
+@pytest.mark.parametrize("source", ["delta", CASE])
+def test_without_the_late_penalty_the_last_delta_is_lost_in_the_last_sightings(source):
+    found = identify(source, load_model("delta").changed(late_penalty={"weight": 0}), **NO_PROFILES)
+    row = found.parameters.loc["delta[2019]"]
+    assert row["verdict"] == "not estimable"
+    assert set(row["confounded_with"].split(", ")) == {"p_adult[2020]", "p_calf[2020]"}
+    (ridge,) = [one for one in found.directions if "delta[2019]" in one.moves]
+    assert set(ridge.moves) == {"delta[2019]", "p_adult[2020]", "p_calf[2020]"}
+    assert ridge.se == np.inf
+    # Along it, the pairs seen, (1 − share) × P^A, stay the same.
+    estimate = found.parameters["estimate"]
+    calving = 1 - row["estimate"] / (1 - estimate["gamma"])
+    slope = ridge.moves["delta[2019]"] / ridge.moves["p_adult[2020]"]
+    assert slope == pytest.approx(calving / estimate["p_adult[2020]"], rel=0.02)
+    assert found.parameters.loc["survival", "verdict"] == "estimable"
+
+
+def test_with_the_late_penalty_it_is_the_penalty_that_sets_it():
+    found = identify(CASE, "delta", profiles=["delta[2019]"], pairs=())
+    row = found.parameters.loc["delta[2019]"]
+    assert (row["verdict"], row["from_penalties"]) == ("set by penalties", 1)
+    assert row["se"] == pytest.approx(found.fit.annual.se[3, -2], rel=0.15)
+    (curve,) = found.profiles
+    assert curve.intervals["without penalties"][0] == 0
+    assert curve.intervals["with penalties"][0] > 0.6
+    level = curve.rise.loc[:0.6]
+    assert level["without penalties"].max() < 0.05 < 1.92 < level["with penalties"].min()
+
+
+def test_without_known_age_calves_rho_is_not_estimable():
+    truth = vary("constant", {"grey_blazed": 0})
+    for source in (truth, simulate(truth, seed=1).catalogue):
+        found = identify(source, "constant", **NO_PROFILES)
+        assert found.parameters.loc["rho", "verdict"] == "not estimable"
+        assert "rho alone" in map(str, found.directions)
+    for source, model, verdict in [
+        (truth, "rho-penalty", "set by penalties"),
+        ("constant", "constant", "estimable"),
+    ]:
+        assert identify(source, model, **NO_PROFILES).parameters.loc["rho", "verdict"] == verdict
+
+
+def test_a_normal_penalty_adds_just_its_own_precision():
+    row = identify("constant", "rho-penalty", **NO_PROFILES).parameters.loc["rho"]
+    assert row["from_penalties"] == pytest.approx((row["se"] / 0.081) ** 2, abs=0.02)
+
+
+def test_mistaken_names_are_refused():
+    with pytest.raises(InputError, match="rho"):
+        identify("constant", "constant", profiles=["roh"])
+    with pytest.raises(InputError, match="two different"):
+        identify("constant", "constant", pairs=[("rho", "rho")])
