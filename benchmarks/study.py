@@ -24,7 +24,9 @@ from simest.study.study import Study
 LEAST_EFFICIENCY = 0.85
 #: Holding every fit would take about 25,000 bytes for each.
 MOST_BYTES_PER_FIT = 2500
-MEMORY_RATIO = 5
+MEMORY_RATIO = 4
+#: Results are written in blocks, and memory does grow until there is one full block.
+LEAST_REPLICATES = 200
 
 
 def seconds_per_fit(study: Study, replicates: int) -> float:
@@ -66,9 +68,11 @@ def in_a_new_process(replicates: int, jobs: int) -> tuple[int, float, int, int]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicates", type=int, default=500)
+    parser.add_argument("--replicates", type=int, default=400)
     parser.add_argument("--jobs", type=int, default=cpu_count())
     options = parser.parse_args()
+    if options.replicates < LEAST_REPLICATES:
+        parser.error(f"--replicates must be at least {LEAST_REPLICATES}")
 
     fits, seconds, memory, _ = in_a_new_process(options.replicates, options.jobs)
     more_fits, _, more_memory, size = in_a_new_process(

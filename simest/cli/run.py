@@ -1,3 +1,4 @@
+import signal
 from pathlib import Path
 from typing import Annotated
 
@@ -25,10 +26,10 @@ def command(
 
     from simest.study.loading import load_study
     from simest.study.runner import run_study
-    from simest.study.storage.results import RESULTS
 
     loaded = load_study(study, replicates=replicates, seed=seed)
     folder = out or Path("runs", loaded.name)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # as at a job's time limit
     try:
         results = run_study(loaded, out=folder, jobs=jobs, scheduler=scheduler)
     except KeyboardInterrupt:
@@ -37,10 +38,8 @@ def command(
             err=True,
         )
         raise typer.Exit(130) from None
+    # Imported only now: it is slow to load, and bad input should not wait for it.
+    from simest.report.study import publish
+
     with results:
-        Console().print(
-            f"{results.attrs['fits_done']:,} fits are in {folder / RESULTS}",
-            markup=False,
-            highlight=False,
-            soft_wrap=True,
-        )
+        publish(results, folder, Console())

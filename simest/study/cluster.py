@@ -25,16 +25,26 @@ _RECOUNT_SECONDS = 2
 def connect(address: str, tell: Callable[[str], None]) -> Iterator["Client"]:
     """A client of the scheduler, once its workers are known to have this machine's versions."""
     try:
-        from distributed import Client
+        from distributed import Client, Security
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise InputError(
             "--scheduler needs dask.distributed: install simest with its 'cluster' extra"
         ) from None
     try:
+        get_address_host_port(address)
+    except ValueError:
+        raise InputError(
+            f"scheduler: expected an address such as tcp://head:8786, found {address!r}"
+        ) from None
+    if address.startswith("tls:") and not Security().get_connection_args("client")["ssl_context"]:
+        raise InputError(f"scheduler: {address} needs certificates in dask's configuration")
+    try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        cause = f"no answer in {CONNECT_SECONDS} s" if isinstance(error, OSError) else error
-        raise InputError(f"cannot reach a dask scheduler at {address} ({cause})") from None
+    except OSError:
+        raise InputError(
+            f"cannot reach a dask scheduler at {address} (no answer in {CONNECT_SECONDS} s)"
+        ) from None
     with client:
         _check_workers(client)
         if not client.nthreads():

@@ -91,7 +91,8 @@ def _outside_fit(code: Function | Command, catalogue: Catalogue) -> Fit:
 
 
 def _failed(message: str) -> Fit:
-    nothing = Estimates(*np.empty((4, 0)), np.empty(0, bool))  # type: ignore[call-arg]
+    none = np.empty(0)
+    nothing = Estimates(none, none, none, none, none.astype(bool))
     return Fit("failed", message, np.empty(0, np.int64), (), (), nothing, nothing)
 
 

@@ -23,10 +23,13 @@ from simest.study.storage.folder import Folder, claim
 from simest.study.storage.frame import attributes_of, frame_of
 from simest.study.storage.netcdf import write_results
 from simest.study.storage.results import open_results
+from simest.study.study import Study
 from simest.study.workers import Arrivals, Batch, WorkerLostError, run_locally
 
 #: Enough that sending and saving a batch is a small part of its cost, and little to lose.
 _FITS_PER_BATCH = 12
+#: So few take less time than starting the workers would.
+_FITS_WORTH_NO_WORKERS = 60
 _FRUITLESS_ATTEMPTS = 3
 _CARRY_ON = "Finished replicates are kept, and the same command carries on"
 
@@ -59,7 +62,7 @@ def run_study(
         reporter = Reporter(shown=progress)
         if scheduler is None:
             study.check_outside_code()
-            pool: Pool = partial(run_locally, study, jobs=jobs or cpu_count())
+            pool: Pool = partial(run_locally, study, jobs=jobs or _usual_jobs(study))
         else:
             client = stack.enter_context(connect(scheduler, reporter.tell))
             pool = partial(run_on_cluster, study, client=client)
@@ -94,6 +97,11 @@ def run_replicate(
     frame = frame_of(attributes_of(study), record.labels).assign_coords(replicate=[replicate])
     write_results(file := io.BytesIO(), frame, lambda *_: [record])
     return xr.load_dataset(file, engine="h5netcdf")
+
+
+def _usual_jobs(study: Study) -> int:
+    fits = len(study.scenarios) * len(study.estimators) * study.replicates
+    return 1 if fits <= _FITS_WORTH_NO_WORKERS and not any(study.outside_code()) else cpu_count()
 
 
 def _run_missing(folder: Folder, pool: Pool, reporter: Reporter) -> None:

@@ -44,7 +44,7 @@ def run_locally(study: Study, batches: Iterator[Batch], jobs: int) -> Arrivals:
         backend="loky",
         return_as="generator_unordered",
         batch_size=1,
-        pre_dispatch="3 * n_jobs",
+        max_nbytes=None,
         initializer=_start_worker,
         initargs=(os.getpid(),),
     )

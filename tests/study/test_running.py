@@ -5,8 +5,10 @@ import subprocess
 import numpy as np
 import pytest
 import xarray as xr
+from typer.testing import CliRunner
 
 from operating_models.errors import InputError
+from simest.cli import app
 from simest.estimation.fitting import fit_counts
 from simest.study import replicates, workers
 from simest.study.loading import load_study
@@ -62,6 +64,14 @@ def test_results_have_the_promised_shape(results, finished):
     assert json.loads(results.study)["scenarios"]["gaps"]["model"]["rho"] == 0.733
     assert json.loads(results.versions)["numpy"] == np.__version__
     assert {path.name for path in finished.iterdir()} <= {"results.nc", ".lock"}
+
+
+def test_the_command_ends_with_the_table_and_the_report(small, folder, monkeypatch):
+    monkeypatch.setattr("signal.signal", lambda *_: None)  # leave pytest's handlers alone
+    done = CliRunner().invoke(app, ["run", str(small), "--out", str(folder)])
+    assert done.exit_code == 0, done.exception
+    assert "rmse" in done.output.lower()
+    assert "printed" in (folder / "report.html").read_text(encoding="utf-8")
 
 
 def test_stored_values_are_those_of_the_simulation_and_the_fit(small, results):
@@ -191,7 +201,11 @@ def test_sweeps_are_coordinates_and_forbidden_histories_are_counted():
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"jobs": 0}, "jobs: expected 1 or more"), ({"jobs": 2, "scheduler": "x"}, "not both")],
+    [
+        ({"jobs": 0}, "jobs: expected 1 or more"),
+        ({"jobs": 2, "scheduler": "x"}, "not both"),
+        ({"scheduler": "127.0.0.1:port"}, "expected an address"),
+    ],
 )
 def test_bad_options_leave_no_folder(small, tmp_path, options, message):
     with pytest.raises(InputError, match=message):

@@ -38,7 +38,8 @@ def write_results(
     labels = {str(name): frame[name].values.tolist() for name in frame.dims}
     n_replicates = frame.sizes["replicate"]
     per_block = min(n_replicates, max(1, _FITS_PER_BLOCK // frame.sizes["estimator"]))
-    with h5netcdf.File(file, "w") as out:
+    # Chunks are written whole and once, so a cache of them would only hold memory.
+    with h5netcdf.File(file, "w", rdcc_nbytes=0) as out:
         _write_frame(out, frame)
         for name, stored in STORED.items():
             _declare(out, name, stored, frame, per_block)
@@ -53,7 +54,7 @@ def write_results(
             for record in records(scenario, replicates):
                 _copy(block, labels, record.replicate - start, record.arrays, record.labels)
             _write_block(out, block, scenario, replicates)
-            done += np.count_nonzero(block["status"] != PENDING)
+            done += int((block["status"] != PENDING).sum())
         out.attrs["fits_done"] = np.int32(done)
 
 
