@@ -134,7 +134,7 @@ def _with_interval(name: str, given: list[Any]) -> Estimates:
 
 def _stacked(named: dict[str, Estimates], shape: tuple[int, ...]) -> Estimates:
     estimate, se, lower, upper, at_bound = (
-        np.array([one[field] for one in named.values()]).reshape(len(named), *shape)
+        np.array([one[field] for one in named.values()], np.float64).reshape(len(named), *shape)
         for field in range(len(Estimates._fields))
     )
     return Estimates(estimate, se, lower, upper, at_bound.astype(bool))
