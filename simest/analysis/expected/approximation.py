@@ -14,7 +14,8 @@ from threadpoolctl import ThreadpoolController
 from operating_models.errors import InputError, suggest
 from simest.analysis.expected.counts import Expectation, OperatingModelLike, expect
 from simest.analysis.expected.information import linearise, quantity_names
-from simest.analysis.expected.typical import TypicalFit, estimated_sigmas, fit_typical
+from simest.analysis.expected.settling import fit_typical
+from simest.analysis.expected.typical import TypicalFit, estimated_sigmas
 from simest.estimation.kernel.arrays import SIGMA, Floats
 from simest.estimation.model import Model, load_model, split_name
 from simest.estimation.uncertainty import Z_95

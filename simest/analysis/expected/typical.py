@@ -6,10 +6,11 @@ noise-free estimates, plus the truth's yearly noise, plus sampling error. The la
 through the objective's quadratic approximation.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import kl_div
 
 from simest.analysis.expected.counts import Expectation, yearly_moments
 from simest.analysis.expected.information import (
@@ -20,21 +21,16 @@ from simest.analysis.expected.information import (
     Inverse,
     effect_places,
     estimated_spreads,
-    moving_places,
-    with_spreads,
 )
+from simest.catalogue.counts import Counts
+from simest.estimation.expected import predict
 from simest.estimation.kernel import arrays
 from simest.estimation.kernel.arrays import Floats
 from simest.estimation.model import PENALTIES, Model, split_name
-from simest.estimation.newton import Joint, Point, minimise
-from simest.estimation.optimiser import FitError
 from simest.estimation.problem import Problem
 from simest.variables import RATES
 
-_ROUNDS, _SETTLED = 25, 0.015
-#: Within a thirtieth of a standard error of the minimum.
-_TOLERANCE = 1e-3
-_FIRST_SPREAD, _LEAST_SIGMA = 0.1, 0.02
+_LEAST_SIGMA = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,19 +75,32 @@ class TypicalFit:
         return variance[self.information.places]
 
     @cached_property
-    def _sampling(self) -> Floats:
-        return self.covariance - self.pull @ self.covariance
-
-    @cached_property
     def scatter(self) -> Floats:
         """The covariance of the estimates between replicates."""
         follow = np.eye(len(self.pull)) - self.pull
-        return self._sampling + (follow * self.yearly_noise) @ follow.T
+        return follow @ self.covariance + (follow * self.yearly_noise) @ follow.T
 
     @cached_property
     def error_covariance(self) -> Floats:
         """The covariance of estimate less truth between replicates."""
-        return self._sampling + (self.pull * self.yearly_noise) @ self.pull.T
+        # The score's variance is the expected information. The observed one, used above for
+        # speed, is the same only where the model fits.
+        information, problem = self.information, self.problem.with_counts(self._fitted_counts)
+        places = information.places
+        hessian = problem.hessian(information.values, places)[2][:, places]
+        score = 0.5 * (hessian + hessian.T) - information.shrinkage
+        sampling = self.covariance @ score @ self.covariance
+        return sampling + (self.pull * self.yearly_noise) @ self.pull.T
+
+    @cached_property
+    def _fitted_counts(self) -> Counts:
+        return predict(self.problem, self.information.values).expected_counts()
+
+    @cached_property
+    def misfit(self) -> float:
+        """The deviance of the calving intervals from the model's."""
+        fitted = np.maximum(self._fitted_counts.cow_next, 1e-9)
+        return float(2 * kl_div(self.problem.counts.cow_next, fitted).sum())
 
     @cached_property
     def objective(self) -> float:
@@ -154,63 +163,6 @@ class TypicalFit:
             for which in estimated_spreads(problem)
         }
         return problem.model.fixing({k: float(v) for k, v in held.items()}).changed(**spreads)
-
-
-def fit_typical(expectation: Expectation, model: Model, start: TypicalFit | None) -> TypicalFit:
-    problem = Problem.of(model, expectation.counts)
-    problem, values = _starting_point(problem, start)
-    rows = estimated_sigmas(problem)
-    sigmas, penalties = problem.plan.modifiers[rows, arrays.SIGMA], estimated_spreads(problem)
-    damping = 30.0 if start is None else 1.0
-    for _ in range(_ROUNDS):
-        fit = TypicalFit(expectation, *_descend(problem, values, damping))
-        values, damping = fit.information.values.copy(), 0.01
-        spreads = np.sqrt(problem.plan.penalty_settings[penalties, VARIANCE])
-        now = np.append(values[sigmas], spreads)
-        then = np.array([fit.sigma(row)[0] for row in rows] + [fit.spread(p)[0] for p in penalties])
-        if np.allclose(then, now, rtol=_SETTLED, atol=0):
-            return fit
-        for row, place, sigma in zip(rows, sigmas, then, strict=False):
-            values[effect_places(problem, row)] *= min(values[place] / sigma, 1.0)
-            values[place] = sigma
-        problem = with_spreads(problem, then[len(rows) :])
-    return replace(fit, converged=False)
-
-
-class _Remembering(Joint):
-    """Keeps its last Hessian. At the end of a descent, that is the one at the minimum."""
-
-    hessian: Floats
-
-    def derivatives(self, point: Point) -> tuple[Floats, Floats]:
-        gradient, self.hessian = super().derivatives(point)
-        return gradient, self.hessian
-
-
-def _descend(problem: Problem, values: Floats, damping: float) -> tuple[Information, bool]:
-    joint = _Remembering(problem, moving_places(problem))
-    if not np.isfinite((point := joint.at(values)).objective):
-        raise FitError("the model gives these counts no chance at its fixed values")
-    point, converged, _ = minimise(joint, point, tolerance=_TOLERANCE, damping=damping)
-    return Information.at(problem, point.values, joint.hessian).holding_pressed(), converged
-
-
-def _starting_point(problem: Problem, start: TypicalFit | None) -> tuple[Problem, Floats]:
-    penalties = estimated_spreads(problem)
-    cold = with_spreads(problem, np.full(len(penalties), _FIRST_SPREAD))
-    if start is None:
-        return cold, problem.start.copy()
-    earlier = dict(zip(start.problem.names, start.information.values, strict=True))
-    values = problem.start.copy()
-    for place in (*problem.free, *problem.random):
-        values[place] = earlier.get(problem.names[place], values[place])
-    values = np.where(np.isnan(values), problem.start, values)
-    margin = np.minimum(0.01 * problem.scale, (problem.high - problem.low) / 2)
-    inside = np.clip(values, problem.low + margin, problem.high - margin)
-    spreads = np.sqrt(start.problem.plan.penalty_settings[penalties, VARIANCE])
-    warm = with_spreads(problem, np.where(spreads > 0, spreads, _FIRST_SPREAD))
-    possible = np.isfinite(warm.evaluate(inside[None])[0])
-    return (warm, inside) if possible else (cold, problem.start.copy())
 
 
 def estimated_sigmas(problem: Problem) -> list[int]:
