@@ -79,8 +79,8 @@ def is_own(pair: Pair) -> bool:
 
 
 def null_scenario(candidates: list[str], estimator: str = "no-change") -> str | None:
-    """Of the scenarios with no δ: the estimator's own, or else the baseline, or else the first."""
-    preferred = [name for name in (estimator, "no-change", "baseline") if name in candidates]
+    """Of the scenarios with no δ: the estimator's own, or one with a usual name, or the first."""
+    preferred = [name for name in (estimator, "no-delta", "baseline") if name in candidates]
     return next(iter(preferred + candidates), None)
 
 
