@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from simest.analysis.assessment.estimates import Estimate
+from simest.analysis.assessment.goodness import STATISTICS
 from simest.catalogue.counts import Counts
 from simest.catalogue.words import year_ranges
 from simest.estimation.model import Model, split_name
@@ -76,6 +77,11 @@ def concerns_from(found: "Diagnostics") -> Iterator[str]:
         yield (
             f"The model fits worse than chance would explain (p = {chance:.2g}), "
             "so its intervals may be too narrow."
+        )
+    elif len(parts := found.goodness["p_value"][1:]) and parts.min() <= POOR_FIT / len(parts):
+        yield (
+            f"The model fits one part of the data badly: {STATISTICS[str(parts.idxmin())].lower()} "
+            f"(p = {parts.min():.2g})."
         )
     if abs(rho := found.mohn_rho["parous"]) > LARGE_RHO:
         yield (

@@ -33,7 +33,7 @@ def _convergence(fit: Assessment) -> Iterator[tuple[str, str]]:
     result = fit.result
     yield "Status", flagged(fit.status.replace("_", " "), fit.status != "converged")
     yield "Newton steps", str(result.iterations)
-    yield "Largest scaled gradient", f"{result.max_gradient:.0e}".replace("e-0", "e-")
+    yield "Largest scaled gradient", number(result.max_gradient, 4)
     definite = result.positive_definite
     yield "Hessian positive definite", flagged("yes" if definite else "no", not definite)
     yield "Parameters on a bound", str(fit.solution.uncertainty.at_bound.sum())

@@ -181,7 +181,7 @@ def _definition(fit: Assessment) -> Iterator[tuple[str, str]]:
         yield VARIABLES[name].symbol, "; ".join(parts)
     for name in PENALTIES:
         if (penalty := getattr(model, name)) and penalty.weight:
-            text = f"towards the mean of {years(penalty.reference)} in {years(penalty.years)}"
+            text = f"{years(penalty.years)} towards the mean of {years(penalty.reference)}"
             yield COMPONENTS[name], f"{text}, weight {penalty.weight:g}"
     if model.fixed:
         yield "Fixed", ", ".join(f"{name} = {value:g}" for name, value in model.fixed.items())

@@ -1,0 +1,96 @@
+from dataclasses import fields
+
+import numpy as np
+import pytest
+
+from simest import InputError, load_model, read_catalogue
+from simest.analysis.assessment.assessing import fit
+from simest.analysis.assessment.goodness import by_interval, discrepancies
+from simest.analysis.assessment.retrospective import counts_until, model_within
+from simest.analysis.profiles import profile_surface
+from simest.estimation.expected import predict
+from simest.estimation.fitting import fit_counts
+from simest.estimation.model import MODELS
+from simest.estimation.problem import Problem
+
+NONE = {"restarts": 0, "bootstrap": 0, "retrospective": 0}
+
+
+@pytest.mark.parametrize("name", ["delta[2017]", "sigma_beta"])
+def test_a_profile_interval_ends_where_a_fixed_fit_is_rejected(delta_fit, name):
+    for end in delta_fit.profile_interval(name):
+        held = fit_counts(delta_fit.counts, delta_fit.model.fixing({name: end}))
+        assert held.objective - delta_fit.objective == pytest.approx(1.92, abs=0.02)
+
+
+def test_a_surface_is_lowest_at_the_estimates(constant_fit):
+    rho, gamma = constant_fit["rho"].estimate, constant_fit["gamma"].estimate
+    rise = profile_surface(constant_fit.solved, ["rho", "gamma"], [rho, 0.5], [gamma, 0.12])
+    both = fit_counts(constant_fit.counts, constant_fit.model.fixing({"rho": 0.5, "gamma": 0.12}))
+    assert rise[0, 0] == pytest.approx(0, abs=1e-4)
+    assert rise[1, 1] == pytest.approx(both.objective - constant_fit.objective, abs=1e-3)
+
+
+def test_an_interval_on_a_bound_is_one_sided(cases):
+    fitted = fit(cases / "delta.csv", "mortality")
+    estimate, lower, upper = fitted.diagnose(**NONE).diagnostics.bounds.loc["survival[2014-2020]"]
+    assert estimate == upper == 1
+    assert fitted.profile("survival[2016]", [lower]).rise[0] == pytest.approx(1.92, abs=0.02)
+
+
+def test_restarts_find_the_same_minimum_and_repeat(constant_fit):
+    first, again = (constant_fit.diagnose(**NONE | {"restarts": 3}).diagnostics for _ in range(2))
+    assert first.restarts["rise"].abs().max() < 1e-3
+    assert first.restarts.equals(again.restarts)
+
+
+def test_the_bootstrap_tells_a_wrong_model_from_a_right_one(constant_fit, cases):
+    checks = NONE | {"bootstrap": 19}
+    right, wrong = (
+        fitted.diagnose(**checks) for fitted in (constant_fit, fit(cases / "delta.csv", "constant"))
+    )
+    assert right.diagnostics.goodness["p_value"]["overall"] > 0.05
+    assert wrong.diagnostics.goodness["p_value"]["overall"] == 0.05
+    assert any("fits worse" in text for text in wrong.warnings)
+
+
+def test_expected_counts_have_no_discrepancy(constant_fit):
+    problem, optimum, _ = constant_fit.solution
+    counts = predict(problem, optimum.values).expected_counts()
+    model = constant_fit.model.changed(early_penalty={"weight": 0})
+    assert discrepancies(fit_counts(counts, model)).max() < 1e-3
+
+
+def test_intervals_are_counted_in_the_year_they_end():
+    next_seen = np.zeros((5, 6))
+    next_seen[1, 4], next_seen[4, 5] = 7, 7
+    assert by_interval(next_seen)[4, 3] == by_interval(next_seen).sum() == 7
+
+
+def test_shortened_counts_are_those_of_the_shortened_catalogue(cases):
+    catalogue = read_catalogue(cases / "gaps.csv")
+    ours, theirs = counts_until(catalogue.counts(), 2003), catalogue.until(2003).counts()
+    for name in (field.name for field in fields(ours) if field.name != "fieldwork"):
+        assert np.array_equal(getattr(ours, name), getattr(theirs, name))
+
+
+@pytest.mark.parametrize("year", [1984, 2013, 2014, 2015])
+def test_every_model_can_be_shortened(delta_fit, year):
+    counts = counts_until(delta_fit.counts, year)
+    for name in MODELS.names():
+        model = load_model(name).fixing({"alpha[2014-2016]": 0.02})
+        problem = Problem.of(model_within(model, counts), counts)
+        assert np.isfinite(problem.evaluate(problem.start[None])[0])
+
+
+def test_mohns_rho_compares_final_years_with_the_full_fit(delta_fit, cases):
+    catalogue = read_catalogue(cases / "delta.csv")
+    expected = [
+        fit(catalogue.until(year), model)[f"parous[{year}]"].estimate
+        / delta_fit[f"parous[{year}]"].estimate
+        for year, model in ((2017, "delta"), (2012, "beta"))
+    ]
+    found = delta_fit.diagnose(**NONE | {"retrospective": [2012, 2017]}).diagnostics
+    assert found.mohn_rho["parous"] == pytest.approx(np.mean(expected) - 1, abs=1e-4)
+    with pytest.raises(InputError, match="1981 to 2019, found 2020"):
+        delta_fit.diagnose(retrospective=[2020])

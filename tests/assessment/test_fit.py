@@ -1,0 +1,140 @@
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from simest import InputError, read_catalogue, write_catalogue
+from simest.analysis.assessment.assessing import distinct_names, fit
+from simest.analysis.assessment.storage import open_fit
+from simest.catalogue.catalogue import CALF, COW
+
+STORED = sorted((Path(__file__).parent / "stored").glob("format-*.nc"))
+
+
+@pytest.fixture(scope="module")
+def catalogue(cases):
+    return read_catalogue(cases / "constant.csv")
+
+
+def with_histories(catalogue, histories):
+    return replace(catalogue, histories=histories).select(histories.any(axis=1))
+
+
+def test_estimates_are_found_by_flat_name(delta_fit):
+    stored = delta_fit.dataset["annual_estimate"].sel(series="delta", year=2015)
+    assert (
+        delta_fit["delta[2015]"].estimate == stored == delta_fit.to_frame().estimate["delta[2015]"]
+    )
+    assert delta_fit["survival"] == delta_fit["survival[1990]"]
+    assert "presence[2000]" not in delta_fit
+    assert "reporting_rate" not in delta_fit
+    for name, cause in ("rhoo", "did you mean 'rho'"), ("beta", "varies"), ("beta[1]", "1979-2020"):
+        with pytest.raises(InputError, match=cause):
+            delta_fit[name]
+
+
+def test_every_form_of_a_catalogue_gives_one_objective(catalogue, constant_fit, tmp_path):
+    frame = catalogue.to_frame()
+    for name, form in ("wide.tsv", "wide"), ("long.csv", "long"), ("mark.inp", "inp"):
+        write_catalogue(catalogue, tmp_path / name, form)
+    frame.to_excel(tmp_path / "book.xlsx", index=False)
+    frame.replace("0", "").iloc[::-1].to_csv(
+        tmp_path / "odd.csv", sep=";", encoding="utf-16", index=False
+    )
+    strings = pd.Series(map("".join, catalogue.symbols())).value_counts()
+    tallied = pd.DataFrame({"ch": strings.index, "freq": strings.values})
+    fits = [fit(source, "constant") for source in (frame, *tmp_path.iterdir())]
+    fits.append(fit(tallied, "constant", first_year=1979))
+    assert [found.objective for found in fits] == [constant_fit.objective] * 7
+
+
+def test_forbidden_histories_are_refused_or_dropped_and_named(catalogue):
+    histories = catalogue.histories.copy()
+    histories[0, :2] = COW
+    slipped = replace(catalogue, histories=histories)
+    with pytest.raises(InputError, match="consecutive years"):
+        fit(slipped, "constant")
+    fitted = fit(slipped, "constant", drop_forbidden=True)
+    assert {found.id for found in fitted.dropped} == {catalogue.ids[0]}
+    assert (
+        fitted.objective
+        == fit(catalogue.select(np.arange(len(catalogue)) > 0), "constant").objective
+    )
+
+
+def test_without_known_ages_the_advice_makes_everything_estimable(catalogue):
+    cows = with_histories(catalogue, catalogue.histories * (catalogue.histories != CALF))
+    advice = next(text for text in fit(cows, "constant").warnings if "--fix" in text)
+    fixed = {
+        name: float(value) for name, value in (o.split("=") for o in advice.split("--fix ")[1:])
+    }
+    assert list(fixed) == ["calf_survival", "rho", "maturity_age", "maturity_spread"]
+    assert not fit(cows, "constant")["rho"].is_estimable
+    fitted = fit(cows, "constant", fixed=fixed)
+    assert (fitted.status, fitted.warnings) == ("converged", ())
+
+
+@pytest.mark.parametrize("year", [1979, 1995, 2010])
+def test_a_survey_that_saw_nobody(catalogue, year):
+    emptied = with_histories(catalogue, catalogue.histories * (catalogue.years != year))
+    fitted = fit(emptied, "constant")
+    assert fitted.status == "converged"
+    assert fitted[f"p_adult[{year}]"].estimate * fitted[f"calving[{year}]"].estimate < 2
+    assert any(f"No pairs were seen in {year}" in text for text in fitted.warnings)
+    assert fitted.operating_model(draws=3).first_year == 1979
+
+
+def test_whales_first_seen_in_the_last_year_count(catalogue, constant_fit):
+    earlier = catalogue.select(catalogue.histories[:, :-1].any(axis=1))
+    assert fit(earlier, "constant")["p_calf[2010]"].estimate == 0
+    assert constant_fit["p_calf[2010]"].estimate > 0
+
+
+def test_a_series_too_short_for_the_penalties_is_refused(catalogue):
+    with pytest.raises(InputError, match=r"early_penalty.weight = 0"):
+        fit(catalogue.until(1988), "constant")
+
+
+def test_models_get_names_that_differ():
+    assert list(distinct_names(["delta", "a/Delta.toml", "delta"])) == ["delta", "Delta-2"]
+
+
+@pytest.mark.parametrize("model", ["constant", "beta"])
+def test_the_killer_whales_have_usable_intervals(orcas, model):
+    fitted = fit(orcas, model)
+    table = fitted.to_frame()
+    assert fitted.objective == pytest.approx(437.8345, abs=2e-3)
+    assert (table.lower <= table.estimate).all()
+    assert (table.estimate <= table.upper).all()
+    assert table.upper.max() < 250
+    assert 0.93 < fitted["survival"].lower < 0.955 < fitted["survival"].upper < 0.97
+
+
+def test_a_saved_fit_opens_as_it_was(delta_fit, tmp_path):
+    opened = open_fit(delta_fit.save(tmp_path / "fit.nc"))
+    xr.testing.assert_identical(opened.dataset, delta_fit.dataset)
+    assert (repr(opened), opened.model) == (repr(delta_fit), delta_fit.model)
+    assert opened.solved.objective == pytest.approx(delta_fit.objective, abs=1e-5)
+
+
+@pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
+def test_stored_fits_keep_opening(path, cases):
+    opened, peer = open_fit(path), json.loads((cases / "constant.beta.fit.json").read_text())
+    assert opened.objective == pytest.approx(peer["objective"], abs=1e-3)
+    assert len(opened.diagnostics.restarts) == 2
+    assert opened.operating_model().rho == pytest.approx(opened["rho"].estimate, abs=1e-3)
+
+
+def test_other_files_are_not_opened_as_fits(constant_fit, tmp_path):
+    path = constant_fit.save(tmp_path / "fit.nc")
+    path.write_bytes(path.read_bytes()[:5000])
+    with pytest.raises(InputError, match="damaged"):
+        open_fit(path)
+    newer = constant_fit.dataset.assign_attrs(format_version=99)
+    newer.to_netcdf(tmp_path / "newer.nc", engine="h5netcdf")
+    with pytest.raises(InputError, match="newer simest"):
+        open_fit(tmp_path / "newer.nc")
