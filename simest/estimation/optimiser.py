@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from operating_models.errors import SimestError
-from simest.estimation.kernel.arrays import Floats
+from simest.estimation.kernel.arrays import Floats, Indices
 from simest.estimation.laplace import Laplace, Mode
 from simest.estimation.newton import Descent, Joint, Point, is_minimum, minimise
 from simest.estimation.problem import Problem
@@ -31,9 +31,13 @@ class Optimum(NamedTuple):
     effect_covariance: Floats
 
 
-def approach(problem: Problem, start: Floats, tolerance: float = 1.0) -> Descent:
+def approach(
+    problem: Problem, start: Floats, tolerance: float = 1.0, held: Indices | None = None
+) -> Descent:
     """Get near the minimum. With σ held, the joint minimum is cheap and close to Laplace's."""
     moving = np.concatenate([problem.free, problem.random])
+    if held is not None:
+        moving = np.setdiff1d(moving, held)
     joint = Joint(problem, np.setdiff1d(moving, problem.variance_parameters))
     return minimise(joint, _feasible(joint, start), tolerance=tolerance, damping=_FIRST_DAMPING)
 

@@ -1,73 +1,111 @@
 """Looks for a lower minimum where this model is known to have more than one.
 
-Three kinds turn up with few whales or a wrong model. Each is tried only when the first
-minimum shows the weakness that allows it, so that well-informed fits pay nothing.
+Four kinds turn up with few whales or a wrong model. Each is tried only when the first minimum
+shows the weakness that allows it, and is followed up only if it leads somewhere new.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from simest.estimation.kernel import arrays
 from simest.estimation.kernel.arrays import Floats, Indices
+from simest.estimation.laplace import Laplace
 from simest.estimation.optimiser import FitError, Optimum, approach, optimise
 from simest.estimation.problem import Problem
 from simest.estimation.uncertainty import Uncertainty
 
-# The signs of weakness: standard errors of r* and of log ω, and the late penalty's size.
-_VAGUE_R_STAR, _VAGUE_SPREAD, _STRAINED_PENALTY = 0.14, 0.45, 1.5
-_VAGUE_P_ADULT = 0.12
-_CLOSE, _WORTHWHILE_GAIN = 0.05, 1e-3
+# The signs of weakness: standard errors of r*, log ω and a late P^A; and the late penalty's size.
+_VAGUE_R_STAR, _VAGUE_SPREAD, _VAGUE_P_ADULT, _STRAINED_PENALTY = 0.2, 0.45, 0.12, 1.5
+_LARGE_SIGMA = 2.0
+# In the objective: near enough a minimum; too far above the best to follow up; a real gain.
+_CLOSE, _HOPELESS, _WORTHWHILE_GAIN = 0.05, 8.0, 1e-3
 
 
 def lower_minimum(problem: Problem, found: Optimum, uncertainty: Uncertainty) -> Floats | None:
     """The best rival minimum, if any is below the one found."""
     errors = np.sqrt((uncertainty.root**2).sum(axis=0))
     errors[uncertainty.at_bound] = problem.scale[uncertainty.at_bound]
+    probes = _Probes(problem, problem.off_bounds(found.values), errors)
     best, to_beat = None, found.objective - _WORTHWHILE_GAIN
-    for start, watched in _rival_starts(problem, problem.off_bounds(found.values), errors):
-        try:
-            values = approach(problem, start, _CLOSE).point.values
-            close = np.minimum(0.5 * errors, 0.25 * problem.scale)
-            if (np.abs(values - found.values) <= close)[watched].all():
-                continue
-            rival = optimise(problem, values, precise=False)
-        except FitError:
-            continue
-        if rival.converged and rival.objective < to_beat:
-            best, to_beat = rival.values, rival.objective
+    for kind in (probes.maturity, probes.first_cows, probes.missed_sightings, probes.long_rests):
+        with suppress(FitError):
+            for values in kind():
+                if (
+                    len(problem.random)
+                    and Laplace(problem).at(values).objective > to_beat + _HOPELESS
+                ):
+                    continue
+                rival = optimise(problem, values, precise=False)
+                if rival.converged and rival.objective < to_beat:
+                    best, to_beat = rival.values, rival.objective
     return best
 
 
-def _rival_starts(
-    problem: Problem, values: Floats, errors: Floats
-) -> Iterator[tuple[Floats, Indices]]:
-    """Each start, with the parameters that tell its minimum from the one found."""
+@dataclass
+class _Probes:
+    """Each kind yields points that lie near other minima than the one at `values`."""
 
-    def moved(places: Indices, new: Floats) -> tuple[Floats, Indices]:
-        start = values.copy()
+    problem: Problem
+    values: Floats
+    errors: Floats
+
+    def maturity(self) -> Iterator[Floats]:
+        """Maturity may be sudden and early, or a low chance at every age."""
+        spread = arrays.MATURITY_SPREAD
+        if self.errors[spread] > _VAGUE_SPREAD * min(self.values[spread], 4):
+            curve = np.array([arrays.MATURITY_AGE, spread])
+            youngest, oldest = self.problem.model.maturity_ages
+            yearly = np.arange(arrays.INITIAL + 3, len(self.values))
+            for rival in ([youngest + 1.5, 0.6], [oldest + 6.0, 10.0]):
+                yield from self._if_new(self._moved(curve, np.array(rival)), curve, held=yearly)
+
+    def first_cows(self) -> Iterator[Floats]:
+        """The first cows may be young and often seen, or many, old and seldom seen."""
+        if self.errors[arrays.R_STAR] > _VAGUE_R_STAR and self.values[arrays.R_STAR] < 1:
+            stages = arrays.INITIAL + np.arange(3)
+            early = np.unique(self.problem.plan.source[arrays.P_ADULT, :6])
+            places = np.concatenate([[arrays.R_STAR], stages, early])
+            new = np.concatenate([[2.0], 2 * self.values[stages], 0.55 * self.values[early]])
+            yield from self._if_new(self._moved(places, new), places)
+
+    def missed_sightings(self) -> Iterator[Floats]:
+        """A low count may be explained, or put down to missed sightings despite the penalty."""
+        problem, plan = self.problem, self.problem.plan
+        target = plan.source[arrays.P_ADULT][plan.penalty_years[1, 0]]
+        if not target.size:
+            return
+        strain = problem.components(self.values)["late_penalty"] / _STRAINED_PENALTY
+        vague = self.errors[target].max() > _VAGUE_P_ADULT
+        for factor, worth_trying in ((0.2, vague or strain > 1), (10.0, strain > 2)):
+            if worth_trying:
+                settings = plan.penalty_settings * [[1, 1, 1], [factor, 1, 1]]
+                reweighted = replace(problem, plan=plan._replace(penalty_settings=settings))
+                start = approach(reweighted, self.values, _CLOSE).point.values
+                yield from self._if_new(problem.off_bounds(start), target)
+
+    def long_rests(self) -> Iterator[Floats]:
+        """Long rests may stand in for early abortions. Nothing at a small σ hints at that."""
+        problem = self.problem
+        sigma = problem.plan.modifiers[arrays.BETA, arrays.SIGMA]
+        delta = np.intersect1d(problem.plan.source[arrays.DELTA], problem.free)
+        if delta.size and sigma in problem.free and abs(self.values[sigma]) < _LARGE_SIGMA / 2:
+            start = self.values.copy()
+            start[problem.random] *= start[sigma] / _LARGE_SIGMA
+            start[sigma], start[delta] = _LARGE_SIGMA, 0.1
+            yield approach(problem, start).point.values
+
+    def _moved(self, places: Indices, new: Floats) -> Floats:
+        start = self.values.copy()
         start[places] = new
-        return problem.off_bounds(start), places
+        return self.problem.off_bounds(start)
 
-    p_adult = problem.plan.source[arrays.P_ADULT]
-    # Maturity may be sudden and early, or a low chance at every age.
-    if errors[arrays.MATURITY_SPREAD] > _VAGUE_SPREAD * min(values[arrays.MATURITY_SPREAD], 4):
-        curve = np.array([arrays.MATURITY_AGE, arrays.MATURITY_SPREAD])
-        youngest, oldest = problem.model.maturity_ages
-        yield moved(curve, np.array([youngest + 1.5, 0.6]))
-        yield moved(curve, np.array([oldest + 6.0, 10.0]))
-
-    # The first cows may be young and often seen, or many, old and seldom seen.
-    if errors[arrays.R_STAR] > _VAGUE_R_STAR and values[arrays.R_STAR] < 1:
-        stages, early = arrays.INITIAL + np.arange(3), np.unique(p_adult[:6])
-        places = np.concatenate([[arrays.R_STAR], stages, early])
-        yield moved(places, np.concatenate([[2.0], 2 * values[stages], 0.55 * values[early]]))
-
-    # A low count may be explained, or put down to missed sightings despite the late penalty.
-    if (target := p_adult[problem.plan.penalty_years[1, 0]]).size:
-        strained = problem.components(values)["late_penalty"] > _STRAINED_PENALTY
-        if strained or errors[target].max() > _VAGUE_P_ADULT:
-            settings = problem.plan.penalty_settings * [[1, 1, 1], [0.2, 1, 1]]
-            relaxed = replace(problem, plan=problem.plan._replace(penalty_settings=settings))
-            yield problem.off_bounds(approach(relaxed, values, _CLOSE).point.values), target
+    def _if_new(
+        self, start: Floats, watched: Indices, held: Indices | None = None
+    ) -> Iterator[Floats]:
+        values = approach(self.problem, start, _CLOSE, held).point.values
+        close = np.minimum(0.5 * self.errors, 0.25 * self.problem.scale)
+        if (np.abs(values - self.values) > close)[watched].any():
+            yield values
