@@ -18,7 +18,7 @@ _PUBLIC = {
     "simest.study.simulation": ["simulate"],
     "simest.testing": ["verify"],
     "simest.study.loading": ["load_study"],
-    "simest.study.runner": ["run_study"],
+    "simest.study.runner": ["run_replicate", "run_study"],
     "simest.study.storage.results": ["open_results"],
 }
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names}

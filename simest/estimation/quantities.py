@@ -1,13 +1,15 @@
 """The reported quantities, with their standard errors and intervals."""
 
-import numpy as np
-from scipy.special import expit, logit
+from typing import get_args
 
+import numpy as np
+
+from simest.estimation.intervals import interval
 from simest.estimation.kernel.arrays import BETA, INITIAL, N_RATES, PRESENCE, VISIBILITY, Floats
 from simest.estimation.problem import Problem, neighbours
 from simest.estimation.result import Estimates
-from simest.estimation.uncertainty import Z_95, Uncertainty
-from simest.variables import VARIABLES, YEARLY
+from simest.estimation.uncertainty import Uncertainty
+from simest.variables import VARIABLES, YEARLY, Link
 
 _PAROUS = list(YEARLY).index("parous")
 
@@ -58,7 +60,9 @@ def _with_intervals(problem: Problem, values: Floats, uncertainty: Uncertainty) 
         [VARIABLES[name].link for name in (*names, *YEARLY)],
         [1] * len(names) + [len(problem.counts.years)] * len(YEARLY),
     )
-    lower, upper = (_end(estimate, z * se, links) for z in (-Z_95, Z_95))
+    lower, upper = ends = np.empty((2, len(estimate)))
+    for link in get_args(Link):
+        ends[:, links == link] = interval(estimate[links == link], se[links == link], link)
 
     owner = _owners(problem)
     at_bound = (owner >= 0) & uncertainty.at_bound[owner]
@@ -71,19 +75,6 @@ def _with_intervals(problem: Problem, values: Floats, uncertainty: Uncertainty) 
         se[at_bound] = np.nan
         lower[at_bound], upper[at_bound] = np.minimum(near, far), np.maximum(near, far)
     return Estimates(estimate, se, lower, upper, at_bound)
-
-
-def _end(estimate: Floats, distance: Floats, links: np.ndarray) -> Floats:
-    """One end of an interval that is symmetric on the link scale."""
-    return np.select(
-        [distance == 0, links == "logit", links == "log"],
-        [
-            estimate,
-            expit(logit(estimate) + distance / (estimate * (1 - estimate))),
-            estimate * np.exp(np.minimum(distance / estimate, 50)),
-        ],
-        estimate + distance,
-    )
 
 
 def _owners(problem: Problem) -> np.ndarray:

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
+from simest.estimation.intervals import Z_95
 from simest.estimation.kernel.arrays import SIGMA, Floats
 from simest.estimation.newton import cholesky
 from simest.estimation.optimiser import Optimum
 from simest.estimation.problem import Problem
 
-Z_95 = 1.959963984540054
 #: Curvature, in units of `Problem.scale`, below which a direction is flat. It is a standard
 #: error of 1.3 for a probability.
 FLAT = 0.05

@@ -8,10 +8,10 @@ from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import expit, logit, ndtri
 
 from operating_models.errors import suggest
 from simest.catalogue.catalogue import Catalogue
+from simest.estimation.intervals import interval
 from simest.estimation.result import Estimates, Fit, Status
 from simest.study.outside.processes import OutsideError
 from simest.variables import VARIABLES, YEARLY
@@ -20,7 +20,6 @@ Years = NDArray[np.int64]
 Values = dict[str, NDArray[np.float64]]
 
 _IN_ONE_YEAR = re.compile(r"(.+)\[(\d+)\]")
-_Z = ndtri(0.975)
 
 
 def fit_by(function: Callable[[Catalogue], Any], catalogue: Catalogue) -> Fit:
@@ -118,16 +117,7 @@ def _with_interval(name: str, given: list[Any]) -> Estimates:
     estimate, se, lower, upper, at_bound = np.broadcast_arrays(
         *(np.nan if values is None else values for values in given)
     )
-    link = VARIABLES[name].link if name in VARIABLES else "identity"
-    with np.errstate(all="ignore"):
-        reach = np.multiply.outer([-_Z, _Z], se)
-        if link == "logit":
-            ends = expit(logit(estimate) + reach / (estimate * (1 - estimate)))
-        elif link == "log":
-            ends = estimate * np.exp(reach / estimate)
-        else:
-            ends = estimate + reach
-    ends = np.where(se == 0, estimate, ends)
+    ends = interval(estimate, se, VARIABLES[name].link if name in VARIABLES else "identity")
     lower, upper = np.where(np.isnan([lower, upper]), ends, [lower, upper])
     return Estimates(estimate, se, lower, upper, at_bound == 1)
 

@@ -1,0 +1,24 @@
+"""95% intervals that are symmetric on a link scale."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit, logit
+
+from simest.variables import Link
+
+Floats = NDArray[np.float64]
+
+Z_95 = 1.959963984540054
+
+
+def interval(estimate: Floats, se: Floats, link: Link) -> Floats:
+    """The lower ends, then the upper ends."""
+    reach = np.multiply.outer([-Z_95, Z_95], se)
+    with np.errstate(all="ignore"):
+        if link == "logit":
+            ends = expit(logit(estimate) + reach / (estimate * (1 - estimate)))
+        elif link == "log":
+            ends = estimate * np.exp(np.minimum(reach / estimate, 50))
+        else:
+            ends = estimate + reach
+    return np.where(se == 0, estimate, ends)
