@@ -45,7 +45,7 @@ def print_approximation(approximated: xr.Dataset, quantities: Sequence[str]) -> 
 
     if approximated.sizes["estimator"] > 1:
         show("Mean AIC above the best", approximated["delta_aic"].to_pandas(), "{:.1f}".format)
-    if not (power := approximated["power"].to_pandas().dropna(axis=1, how="all")).empty:
+    if (power := approximated["power"].dropna("estimator", how="all").to_pandas()).size > 0:
         show(f"Power against {approximated.attrs['null']}, at the 5% level", power, percent)
     for name in quantities:
         rows = table.xs(name, level="quantity")

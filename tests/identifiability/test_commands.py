@@ -61,6 +61,15 @@ def test_approximate_reports_every_cell(tmp_path):
     assert list(power.dropna().index) == ["delta"]
 
 
+def test_an_estimator_that_cannot_fit_spoils_only_its_own_cell(tmp_path):
+    (study := tmp_path / "study.toml").write_text(STUDY + "estimators.delta.alpha = 0")
+    result = run("approximate", study, "--out", tmp_path)
+    assert result.exit_code == 1
+    assert "delta under missed: the model gives these counts no chance" in result.output
+    converged = pd.read_csv(tmp_path / "comparison.csv", index_col="estimator")["converged"]
+    assert converged.to_dict() == {"delta": False, "no-change": True, "constant": True}
+
+
 def test_truths_of_different_spans_share_one_dataset():
     estimators = {name: {"extends": name} for name in ("constant", "beta-gamma")}
     scenarios = {name: {"extends": name} for name in ("constant", "baseline")}

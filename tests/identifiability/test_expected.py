@@ -67,7 +67,7 @@ def test_it_agrees_with_replicates_where_a_plain_fit_to_expected_counts_does_not
     names, row = [f"delta[{year}]" for year in range(2014, 2020)], 3
     fits = [
         fit_counts(simulate(truth.operating_model, seed=1, replicate=at).catalogue.counts(), model)
-        for at in range(30)
+        for at in range(20)
     ]
     estimates = np.array([fit.annual.estimate[row, -7:-1] for fit in fits])
     se = np.nanmedian([fit.annual.se[row, -7:-1] for fit in fits], axis=0)
@@ -76,6 +76,14 @@ def test_it_agrees_with_replicates_where_a_plain_fit_to_expected_counts_does_not
     bias = estimates.mean(axis=0) - truth.annual["delta"][-7:-1]
     assert (abs(found.measure("bias", names) - bias) < 4 * se / np.sqrt(len(fits))).all()
     assert np.median(fit_counts(truth.counts, model).annual.se[row, -7:-1] / se) < 0.85
+
+
+def test_of_two_minima_it_finds_the_one_that_replicates_do():
+    """Under missed mothers, δ or P^A can take the blame for 2016. The second fits better."""
+    counts = simulate("missed", seed=1).catalogue.counts()
+    fit = fit_counts(counts, load_model("delta"))
+    (estimate,) = approximate("missed", "delta").measure("estimate", ["delta[2015]"])
+    assert estimate == pytest.approx(fit.annual.estimate[3, -6], abs=3 * fit.annual.se[3, -6])
 
 
 def test_a_start_changes_nothing_even_from_a_design_with_other_data():

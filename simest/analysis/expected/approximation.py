@@ -154,7 +154,7 @@ def approximate(
     """
     expectation, model = expect(operating_model), load_model(model)
     with small_matrices():
-        return Approximation(fit_typical(expectation, model, start and start.fit))
+        return Approximation(fit_typical(expectation, model, start.fit if start else None))
 
 
 def _clipped_to_chances(mean: Floats, sd: Floats) -> tuple[Floats, Floats]:

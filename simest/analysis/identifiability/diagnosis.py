@@ -20,9 +20,10 @@ from simest.analysis.profiles import estimate_of
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.checking import screen
 from simest.catalogue.reading import read_catalogue
-from simest.estimation.fitting import fit_counts
+from simest.estimation.fitting import fit_counts, fit_problem
 from simest.estimation.model import STAGES, Model, load_model, split_name
 from simest.estimation.optimiser import FitError
+from simest.estimation.problem import Problem
 from simest.estimation.result import Fit
 
 #: Seldom of interest in themselves, so never profiled unless asked for.
@@ -94,7 +95,8 @@ def _fit(source: Catalogue | OperatingModel | str | Path, model: Model) -> Fit:
         allowed, _ = screen(source, drop=False, first_calving_age=model.first_calving_age)
         return fit_counts(allowed.counts(), model)
     typical = approximate(source, model).fit
-    return fit_counts(typical.expectation.counts, typical.settled_model())
+    problem = Problem.of(typical.settled_model(), typical.expectation.counts)
+    return fit_problem(problem, typical.information.values)
 
 
 def _doubtful(table: pd.DataFrame, fit: Fit) -> list[str]:

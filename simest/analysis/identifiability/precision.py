@@ -90,7 +90,7 @@ def precision_table(fit: Fit, information: Information) -> pd.DataFrame:
         },
         pd.Index(list(rows), name="parameter"),
     )
-    held = ~slopes.any(axis=0)
+    held = np.abs(slopes).sum(axis=0) == 0
     table.loc[held | np.isnan(se), "se":] = np.nan
     table["verdict"] = _verdicts(table, scale, held)
     table["confounded_with"] = _rivals(unpenalised.root @ slopes, list(rows))

@@ -34,6 +34,8 @@ class Surface:
 
     names: tuple[str, str]
     rise: dict[str, pd.DataFrame]
+    #: For each row, the lowest `rise` and the value of the second parameter that is `best`.
+    valley: dict[str, pd.DataFrame]
 
 
 class Profiler:
@@ -63,7 +65,10 @@ class Profiler:
             )
             for label, fit in self._versions.items()
         }
-        return Surface(names, rise)
+        valley = {
+            label: _valley(fit, names, grids[label][0]) for label, fit in self._versions.items()
+        }
+        return Surface(names, rise, valley)
 
     @cached_property
     def _versions(self) -> dict[str, Fit]:
@@ -82,6 +87,12 @@ class Profiler:
 def has_penalties(model: Model) -> bool:
     sighting = (getattr(model, name) for name in PENALTIES)
     return bool(model.penalties) or any(one and one.weight > 0 for one in sighting)
+
+
+def _valley(fit: Fit, names: tuple[str, str], rows: Floats) -> pd.DataFrame:
+    found = profile(fit, names[0], rows)
+    best = [estimate_of(held if held.solution else fit, names[1]) for held in found.fits]
+    return pd.DataFrame({"rise": _from_lowest(found.rise), "best": best}, rows)
 
 
 def _grid(name: str, interval: tuple[float, float], points: int) -> Floats:

@@ -1,17 +1,21 @@
 """The figures of the identifiability page."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
-from scipy.interpolate import PchipInterpolator, RectBivariateSpline
+from scipy.interpolate import PchipInterpolator
 
 from simest.analysis.identifiability.diagnosis import Identifiability
 from simest.analysis.identifiability.profiling import PENALISED, Surface
+from simest.estimation.kernel.arrays import Floats
 from simest.report.identifiability.summary import grouped
 from simest.report.style import GREY, INK, WIDTH, colour, legend_above, line, panels, styled
 
 #: The rise in the objective at the edge of a 95% region for one parameter, and for two.
 _EDGE_OF_ONE, _EDGE_OF_TWO = 1.92, 3.0
+#: Stands for the rise where no fit is possible.
+_HIGHEST = 1e3
 _SOURCES = {"from_data": 0, "from_random_effects": 5, "from_penalties": 1}
 
 
@@ -67,14 +71,24 @@ def pair_figure(surface: Surface) -> Figure:
     count = len(surface.rise)
     figure, every = panels(1, count, height=3.6, width=WIDTH * (count + 1) / 3)
     for axes, (label, rise) in zip(every, surface.rise.items(), strict=True):
-        down, across = (np.linspace(at[0], at[-1], 60) for at in (rise.index, rise.columns))
-        finite = rise.to_numpy()[np.isfinite(rise)]
-        filled = rise.clip(upper=max(finite.max(initial=0), 50))
-        smooth = RectBivariateSpline(rise.index, rise.columns, filled)(down, across).T.clip(min=0)
+        down, across, smooth = _between_fits(rise, surface.valley[label])
         levels = [0, 0.5, 1, 2, _EDGE_OF_TWO, 5, 8]
         shading = axes.contourf(down, across, smooth, levels, cmap="Blues_r")
         if smooth.min() < _EDGE_OF_TWO < smooth.max():
             axes.contour(down, across, smooth, [_EDGE_OF_TWO], colors=INK, linewidths=1.2)
+        axes.plot(*np.meshgrid(rise.index, rise.columns), ".", color=GREY, markersize=2)
         axes.set(title=label, xlabel=surface.names[0], ylabel=surface.names[1])
     figure.colorbar(shading, ax=every, label="rise in the objective")
     return figure
+
+
+def _between_fits(rise: pd.DataFrame, valley: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
+    """Interpolates the signed root of the height above the valley, which keeps it unbroken."""
+    down, across = (np.linspace(at[0], at[-1], 120) for at in (rise.index, rise.columns))
+    floor = valley["rise"].clip(upper=_HIGHEST).to_numpy()
+    height = np.clip(rise.to_numpy() - floor[:, None], 0, _HIGHEST)
+    root = np.sqrt(height) * np.sign(rise.columns.to_numpy() - valley[["best"]].to_numpy())
+    root = PchipInterpolator(rise.columns, root, axis=1)(across)
+    root = PchipInterpolator(rise.index, root)(down)
+    signed_floor = np.sqrt(floor) * np.sign(np.arange(len(floor)) - floor.argmin())
+    return down, across, root.T**2 + PchipInterpolator(rise.index, signed_floor)(down) ** 2

@@ -56,7 +56,7 @@ def findings(found: Identifiability) -> list[str]:
 
 def grouped(found: Identifiability) -> pd.DataFrame:
     """The parameters, with the years of a long series that share a verdict as their median."""
-    rows = {}
+    rows: dict[str, pd.Series] = {}
     for stem, series in found.parameters.groupby(lambda name: split_name(name)[0], sort=False):
         if stem == "delta" or len(series) <= _MOST_ROWS:
             rows |= dict(series.iterrows())
@@ -85,11 +85,16 @@ def parameter_table(found: Identifiability) -> pd.DataFrame:
     ).rename_axis("parameter")
 
 
+def directions_shown(found: Identifiability) -> str:
+    count = len(found.directions)
+    return "flattest first" if count <= _MOST_ROWS else f"the flattest {_MOST_ROWS} of {count}"
+
+
 def direction_table(found: Identifiability) -> pd.DataFrame:
     return pd.DataFrame(
         [(str(one), _flat(one.se_without_penalties), _flat(one.se)) for one in found.directions],
         columns=["direction", "SE without penalties", "SE"],
-    ).set_index("direction")
+    ).set_index("direction")[:_MOST_ROWS]
 
 
 def interval_table(found: Identifiability) -> pd.DataFrame:
@@ -109,8 +114,8 @@ def _confounding(rows: pd.DataFrame) -> list[str]:
     """Who cannot be told from whom, with each set of parameters mentioned once."""
     sentences, told = [], set[str]()
     for name, rivals in rows["confounded_with"].items():
-        if rivals and name not in told:
-            told.update(others := rivals.split(", "))
+        if rivals and told.isdisjoint([name, *(others := rivals.split(", "))]):
+            told.update([name, *others])
             sentences.append(f" The data cannot separate {name} from {' and '.join(others)}.")
     return sentences[:_MOST_NAMED]
 

@@ -27,7 +27,8 @@ def print_identifiability(found: Identifiability, subject: str) -> None:
         parameters = parameters.drop(columns=["SE without penalties", "confounded with"])
     _show(console, "Precision (medians where a row is several years)", parameters)
     if found.directions:
-        _show(console, "Flat and nearly flat directions", summary.direction_table(found))
+        title = f"Flat and nearly flat directions, {summary.directions_shown(found)}"
+        _show(console, title, summary.direction_table(found))
     else:
         console.print("No direction is nearly flat.")
     if found.profiles:
