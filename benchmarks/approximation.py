@@ -33,8 +33,8 @@ YEARLY = {
 #: A fit reports no standard error on a bound, so cells that are often there have none to compare.
 MOST_ON_BOUND = 0.1
 LEAST_FITS = 30
-#: The first of these that the study has sets each test's threshold.
-NULL_TRUTHS = ("no-delta", "baseline")
+#: It sets each test's threshold because, as the approximation supposes, the null model fits it.
+NULL_TRUTH = "baseline"
 
 LEAST_SE_WITHIN_15 = 0.9
 LEAST_BIAS_WITHIN_HALF_SE = 0.9
@@ -104,13 +104,12 @@ def same_winner(results: xr.Dataset, approximated: xr.Dataset) -> float:
 def power_errors(results: xr.Dataset, approximated: xr.Dataset) -> pd.Series:
     """Against the power with a threshold set by simulation under the truth of no change."""
     null = approximated.attrs["null"]
-    truth = next((name for name in NULL_TRUTHS if name in results["scenario"]), None)
-    if not null or truth is None:
+    if not null or NULL_TRUTH not in results["scenario"]:
         return pd.Series(dtype=float)
     objective = results["objective"].where(results["status"] == "converged")
     gain = objective.sel(estimator=null, drop=True) - objective
-    threshold = gain.sel(scenario=truth, drop=True).quantile(0.95, "replicate")
-    power = (gain > threshold).where(gain.notnull()).mean("replicate").drop_sel(scenario=truth)
+    threshold = gain.sel(scenario=NULL_TRUTH, drop=True).quantile(0.95, "replicate")
+    power = (gain > threshold).where(gain.notnull()).mean("replicate").drop_sel(scenario=NULL_TRUTH)
     return abs(approximated["power"] - power).to_series().dropna()
 
 

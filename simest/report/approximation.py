@@ -5,9 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import xarray as xr
-from rich import box
 from rich.console import Console
-from rich.table import Table
 
 from operating_models.errors import InputError, suggest
 from simest.analysis.expected.study import measures_table
@@ -34,17 +32,16 @@ def print_approximation(approximated: xr.Dataset, quantities: Sequence[str]) -> 
             raise InputError(f"'{name}' is not a quantity of this study; {suggest(name, known)}")
 
     def show(title: str, values: pd.DataFrame, form: Callable[[float], str]) -> None:
-        grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-        grid.add_column("truth", overflow="fold")
-        for name in values.columns:
-            grid.add_column(name, justify="right", overflow="fold")
-        for name, row in values.iterrows():
-            grid.add_row(str(name), *map(form, row))
+        text = values.map(form).rename_axis(index=None, columns="truth").to_string()
         console.print(title, style="bold")
-        console.print(grid)
+        console.print(text, end="\n\n", soft_wrap=True)
 
     if approximated.sizes["estimator"] > 1:
-        show("Mean AIC above the best", approximated["delta_aic"].to_pandas(), "{:.1f}".format)
+        show(
+            "Mean AIC above the best",
+            approximated["delta_aic"].to_pandas(),
+            lambda aic: number(aic, 1),
+        )
     if (power := approximated["power"].dropna("estimator", how="all").to_pandas()).size > 0:
         show(f"Power against {approximated.attrs['null']}, at the 5% level", power, percent)
     for name in quantities:

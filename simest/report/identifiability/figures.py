@@ -90,5 +90,5 @@ def _between_fits(rise: pd.DataFrame, valley: pd.DataFrame) -> tuple[Floats, Flo
     root = np.sqrt(height) * np.sign(rise.columns.to_numpy() - valley[["best"]].to_numpy())
     root = PchipInterpolator(rise.columns, root, axis=1)(across)
     root = PchipInterpolator(rise.index, root)(down)
-    signed_floor = np.sqrt(floor) * np.sign(np.arange(len(floor)) - floor.argmin())
+    signed_floor = np.sqrt(floor) * np.sign(np.gradient(floor))
     return down, across, root.T**2 + PchipInterpolator(rise.index, signed_floor)(down) ** 2
