@@ -77,7 +77,7 @@ def test_a_zero_interval_in_just_some_fits_is_a_miss(blank):
 
 def test_errors_are_against_each_replicates_own_truth(blank):
     truth = np.array([-100.0, -200, -300])
-    found = measured(blank(["delta"], ["delta"], 3), truth=truth, estimate=truth + [9, 10, 11])
+    found = measured(blank(["delta"], ["delta"], 3), truth=truth, estimate=truth + np.arange(9, 12))
     assert (found.empirical_se, found.relative_bias) == pytest.approx((1, 0.05))
 
 
@@ -107,12 +107,21 @@ def test_one_wild_fit_is_flagged_and_leaves_the_medians(blank):
 
 def test_the_headline_joins_years_that_share_an_estimate(blank):
     results = blank(["mortality"], ["mortality"], 2)
+    results.annual_estimate.loc[{"series": ["beta", "p_adult"]}] = 0.5
     for series, values in {"survival": [0.99] * 2 + [0.8] * 7, "parous": range(9)}.items():
         results.annual_estimate.loc[{"series": series}] = list(values)
     for name in ("estimate", "se", "truth"):
         results[f"annual_{name}"].loc[{"series": "delta"}] = 0
     rows = headline_table(summary_table(summarise(results)))
     assert list(rows.label) == ["survival[2012-2013]", "survival[2014-2019]", "parous[2020]"]
+
+
+def test_the_headline_keeps_what_outside_code_chose_to_report(blank):
+    results = blank(["delta"], ["delta"], 2)
+    results.annual_estimate.loc[{"series": "delta", "year": [2014, 2015]}] = [0.5, 0.6]
+    results.annual_estimate.loc[{"series": "p_adult", "year": 2016}] = 0.7
+    rows = headline_table(summary_table(summarise(results)))
+    assert list(rows.label) == ["delta[2014]", "delta[2015]", "p_adult[2016]"]
 
 
 def test_a_contrast_is_paired(blank):

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from operating_models.errors import InputError, SimestError
 from operating_models.model import OperatingModel
 from simest.analysis.performance import statistics as stat
-from simest.analysis.performance.fits import Fits, Pair, check_results, converged, read_fits
+from simest.analysis.performance.fits import Pair, check_results, converged, read_fits
 from simest.analysis.performance.leakage import RIVALS, delta_years
 from simest.analysis.performance.statistics import Floats
 from simest.catalogue.checking import screen
@@ -65,7 +65,7 @@ def _errors(results: xr.Dataset, pair: Pair) -> dict[Quantity, Floats]:
         fits = read_fits(results, pair, "annual_", series=name)
         before = None
         for place in np.flatnonzero(np.isin(results.year, years + lag) & ~fits.is_fixed):
-            year = Fits(*(part[place] for part in fits))
+            year = fits.select(place)
             if before is None or not np.array_equal(year.estimate, before, equal_nan=True):
                 errors[name, int(results.year[place])] = year.error
             before = year.estimate

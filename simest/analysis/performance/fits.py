@@ -1,6 +1,6 @@
 """One estimator's fits to one scenario, read from the results without loading the rest."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -30,6 +30,9 @@ class Fits(NamedTuple):
     @property
     def error(self) -> Floats:
         return self.estimate - self.truth
+
+    def select(self, index: Any) -> "Fits":
+        return Fits._make(part[index] for part in self)
 
     @property
     def is_fixed(self) -> Flags:

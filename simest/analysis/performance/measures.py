@@ -115,7 +115,7 @@ def contrast(results: xr.Dataset, first: tuple[str, str], second: tuple[str, str
     Replicates are paired by their index, since they share random numbers.
     """
     check_results(results, scenario=[first[0], second[0]], estimator=[first[1], second[1]])
-    variables = {}
+    variables: dict[str, tuple] = {}
     for prefix, own in KINDS.items():
         one, other = (read_fits(results, Pair(*pair), prefix).error for pair in (first, second))
         variables |= stat.mean(one - other).named(f"{prefix}bias", own)

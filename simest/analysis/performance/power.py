@@ -47,8 +47,8 @@ def delta_power(
             estimator=list(nulls),
             against=("estimator", list(nulls.values())),
             delta_is_zero=("scenario", [name in zero for name in scenarios]),
-            **_sweeps(scenarios),
         )
+        .assign_coords(_sweeps(scenarios))
         .assign_attrs(level=level)
     )
 

@@ -16,6 +16,7 @@ PAIR = ["scenario", "estimator"]
 COLUMNS = [name + ending for name in MEASURES for ending in ENDINGS] + ["fixed"]
 _STEADY_RATES = ("alpha", "gamma", "delta", "survival")
 _MOST_PERIODS = 10
+_FEW_SERIES = 4
 _KEY = ("delta", "survival", "parous", "growth_rate")
 
 
@@ -38,14 +39,25 @@ def headline_table(table: pd.DataFrame) -> pd.DataFrame:
     is short, `heavy_tailed` those whose RMSE comes from a few wild fits, and `truth_on_bound`
     those whose true value is a limit of the estimate's range.
     """
-    table = table.reset_index(drop=True).assign(last_year=table.year.array)
-    rows = [table[table.year.isna()]]
-    for (*_, name), years in table.dropna(subset="year").groupby([*PAIR, "quantity"], sort=False):
-        if name in _STEADY_RATES:
-            rows.append(_periods(years))
-        elif name in ("parous", "total") or name not in YEARLY:
-            rows.append(years.tail(1))
-    table = pd.concat(rows).sort_index()
+    table = table.reset_index(drop=True)
+    years = table.year.to_numpy(float, na_value=np.nan)
+    levels = table[["mean_estimate", "mean_truth"]].fillna(-1).to_numpy()
+    n_series = table.dropna(subset="year").groupby(PAIR).quantity.nunique()
+    ends: dict[int, int] = {}
+    for (scenario, estimator, name), rows in table.groupby(
+        [*PAIR, "quantity"], sort=False
+    ).indices.items():
+        single, yearly = rows[np.isnan(years[rows])], rows[~np.isnan(years[rows])]
+        ends |= {row: row for row in single}
+        # Outside code may report just a few series, or a few years, and then means each one.
+        chosen = n_series.get((scenario, estimator), 0) <= _FEW_SERIES
+        if name in _STEADY_RATES and len(yearly):
+            # The last year's rates lead beyond the data.
+            ends |= _periods(yearly if chosen or len(yearly) == 1 else yearly[:-1], levels)
+        elif chosen or name in ("parous", "total") or name not in YEARLY:
+            ends |= {row: row for row in yearly[-1:]}
+    last_years = table.year.array[list(ends.values())]
+    table = table.iloc[list(ends)].assign(last_year=last_years).sort_index()
     table = table[~(table.fixed & ~(table.rmse > 1e-12))]
     spans = zip(table.quantity, table.year, table.last_year, strict=True)
     chances = [name for name, variable in VARIABLES.items() if variable.link != "identity"]
@@ -71,15 +83,10 @@ def is_undercovered(rows: pd.DataFrame) -> pd.Series:
     return (rows.coverage < 0.9) & (bdtr(held, rows.coverage_n.astype(int), 0.95) < 0.001)
 
 
-def _periods(years: pd.DataFrame) -> pd.DataFrame:
-    """Each run of years with the same estimate and truth, as one row."""
-    if len(years) > 1:
-        years = years.iloc[:-1]  # the last year's rates lead beyond the data
-    levels = years[["mean_estimate", "mean_truth"]].fillna(-1).to_numpy()
-    starts = np.flatnonzero(np.append(True, np.abs(np.diff(levels, axis=0)).max(axis=1) > 1e-12))
-    ends = np.append(starts[1:], len(years)) - 1
-    periods = years.iloc[starts].assign(last_year=years.year.array[ends])
-    return periods.tail(_MOST_PERIODS)
+def _periods(rows: np.ndarray, levels: np.ndarray) -> dict[int, int]:
+    """The first and last row of each run of years with the same estimate and truth."""
+    steps = np.abs(np.diff(levels[rows], axis=0)).max(axis=1) > 1e-12
+    return {run[0]: run[-1] for run in np.split(rows, np.flatnonzero(steps) + 1)[-_MOST_PERIODS:]}
 
 
 def _label(name: str, first: int, last: int) -> str:
@@ -90,7 +97,7 @@ def _label(name: str, first: int, last: int) -> str:
 
 def _key_rows(table: pd.DataFrame) -> Iterator[int]:
     """δ at its peak (true, or else estimated), the last of other key series, and users' own."""
-    for _, rows in table.groupby(PAIR, sort=False):
+    for _, rows in table[[*PAIR, "quantity", "mean_truth", "mean_estimate"]].groupby(PAIR):
         wanted = rows[rows.quantity.isin(_KEY) | ~rows.quantity.isin(list(VARIABLES))]
         for name, own in (wanted if len(wanted) else rows).groupby("quantity"):
             if name == "delta":

@@ -22,6 +22,7 @@ from simest.report.style import GREY, INK, colour, legend_above, line, panels, s
 from simest.variables import LIFE_CYCLE_RATES, RATES, VARIABLES
 
 _MOST_COLUMNS = 5
+_FEW_YEARS = 8
 
 
 @styled()
@@ -54,7 +55,7 @@ def plot_by_year(
         years = results.year.values[shown]
         if not axes.lines:
             axes.plot(years, truth[shown], color=INK, linewidth=1, label="truth", zorder=3)
-            axes.set_title(wrapped(pair[0], 100 // across), fontsize=8)
+            axes.set_title(wrapped(pair[0], 100 // across, 3), fontsize=8)
             axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
         around = np.where(np.isnan(truth)[:, None], fits.estimate, truth[:, None] + fits.error)
         low, middle, high = pd.DataFrame(around[shown].T).quantile([0.05, 0.5, 0.95]).to_numpy()
@@ -62,7 +63,8 @@ def plot_by_year(
             low, middle, high = np.clip([low, middle, high], 0, 1)
         style = line(names_of(results, "estimator").index(pair[1]))
         axes.fill_between(years, low, high, color=style["color"], alpha=0.2, linewidth=0)
-        axes.plot(years, middle, label=wrapped(pair[1], 34), **style)
+        marker = "o" if np.isfinite(middle).sum() < _FEW_YEARS else ""
+        axes.plot(years, middle, label=wrapped(pair[1], 34), marker=marker, **style)
     meaning = f": {VARIABLES[series].meaning}" if series in RATES else ""
     figure.supylabel(
         wrapped(in_words(series) + meaning, round(12 * figure.get_figheight())), size=9
@@ -148,7 +150,7 @@ def plot_zip(results: xr.Dataset, cases: Sequence[tuple[str, str, str]]) -> Figu
     figure, grid = grid_of(len(cases), 3, 2.5, sharey=True)
     for axes, (scenario, estimator, quantity) in zip(grid, cases, strict=True):
         coverage = _draw_zip(axes, _one_quantity(results, Pair(scenario, estimator), quantity))
-        pair = wrapped(f"{scenario} · {estimator}", 38)
+        pair = wrapped(f"{scenario} · {estimator}", 38, 3)
         axes.set_title(f"{pair}\n{in_words(quantity, ' ')}: {percent(coverage)}", fontsize=8)
     figure.supxlabel("Interval less the truth", fontsize=9)
     figure.supylabel("Centile of the error, relative to the interval", fontsize=9)
@@ -172,7 +174,7 @@ def _draw_zip(axes: Axes, fits: Fits) -> float:
     kept = ~np.isnan(fits.lower) & ~np.isnan(fits.upper) & np.isfinite(fits.truth)
     if not kept.any():
         return np.nan
-    fits = Fits(*(part[kept] for part in fits))
+    fits = fits.select(kept)
     held, low, high = covers(fits), fits.lower - fits.truth, fits.upper - fits.truth
     # Intervals are lopsided, so an error is measured against the arm that reaches for the truth.
     arm = np.where(fits.error > 0, fits.error - low, high - fits.error)

@@ -13,10 +13,10 @@ from matplotlib.patches import Rectangle
 from simest.report.style import INK, WIDTH, panels
 
 
-def wrapped(name: str, width: int) -> str:
-    """On two lines at most, so that a long name cannot squeeze a figure to nothing."""
-    lines = textwrap.wrap(name, width)
-    return "\n".join(lines if len(lines) < 3 else [lines[0], "…" + name[1 - width :]])
+def wrapped(name: str, width: int, most: int = 2) -> str:
+    """On `most` lines or fewer, so that a long name cannot squeeze a figure to nothing."""
+    lines = textwrap.wrap(name, width, break_on_hyphens=" " not in name)
+    return "\n".join(lines if len(lines) <= most else [*lines[: most - 1], "…" + name[1 - width :]])
 
 
 def pair_names(pairs: Iterable[tuple[str, str]]) -> list[str]:

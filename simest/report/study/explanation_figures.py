@@ -51,7 +51,8 @@ def _power_curves(table: pd.DataFrame, level: float) -> Figure:
         table.groupby(["curve", "estimator"], sort=False)
     ):
         rows = rows.sort_values("swept_value")
-        style = line(index) | {"marker": MARKERS[index % len(MARKERS)]}
+        style = line(index)
+        style["marker"] = MARKERS[index % len(MARKERS)]
         label = f"{curve}: {test}" if several else curve
         axes.errorbar(rows.swept_value, rows.rate, rows.reach, label=label, elinewidth=0.8, **style)
     axes.axhline(level, color=GREY, linestyle=":")
@@ -69,14 +70,16 @@ def _power_by_scenario(table: pd.DataFrame, level: float) -> Figure:
         rows = rows.reset_index()
         for zero, label in enumerate(["δ is real: power", "δ is 0: false alarms"]):
             if len(part := rows[rows.delta_is_zero == zero]):
-                axes.barh(
-                    part.index, part.rate, 0.6, xerr=part.reach, color=colour(zero), label=label
+                dots = MARKERS[zero]
+                axes.errorbar(
+                    part.rate, part.index, None, part.reach, dots, c=colour(zero), label=label
                 )
         axes.axvline(level, color=GREY, linestyle=":")
         axes.xaxis.set_major_formatter(PercentFormatter(1))
-        axes.set(xlim=(0, 1.01), xlabel="Tests that find δ > 0")
+        axes.set(xlim=(-0.03, 1.03), xlabel="Tests that find δ > 0")
         axes.set_title(wrapped(f"{estimator} against {against}", 44))
         label_rows(axes, rows.scenario)
+        axes.grid(True)
     for axes in grid[len(tests) :]:
         axes.remove()
     legend_above(figure)

@@ -58,10 +58,12 @@ def by_year(review: Review) -> Values | None:
     own = [name for name in table.quantity.unique() if name not in YEARLY][:3]
     figures = {}
     for series in (*_SERIES, *own):
-        if len(rows := table[table.quantity == series]):
+        rows = table[table.quantity == series]
+        levels = rows.groupby(PAIR)[["mean_truth", "mean_estimate"]].nunique()
+        if len(rows) and (series == "delta" or levels.max(axis=None) > 1):
             pairs = [Pair(*pair) for pair in rows[PAIR].drop_duplicates().to_numpy()]
             first = None
-            if series in ("delta", "survival"):
+            if series in ("delta", "survival") or rows.scenario.nunique() > 4:
                 first = rows.groupby("scenario").year.max().min() - _RECENT_YEARS
             figures[in_words(series)] = plot_by_year(
                 review.results, series, pairs, first_year=first
@@ -87,15 +89,17 @@ def accuracy(review: Review) -> Values | None:
 
 
 def _zip_cases(review: Review) -> list[tuple[str, str, str]]:
-    """The key quantities of the leading pair, then the worst covered of each other pair."""
+    """The worst covered quantity of each pair, with δ and abundance too for the leading one."""
     rows = review.featured[(review.featured.coverage_n >= ENOUGH) & ~review.featured.truth_on_bound]
-    lead = rows[rows.set_index(PAIR).index.isin([review.lead])]
-    worst = rows.sort_values("coverage", kind="stable")
-    pairs_worst = worst.drop_duplicates(PAIR)
-    chosen = pd.concat([lead.nsmallest(1, "coverage"), lead[lead.key], pairs_worst, worst])
-    return list(dict.fromkeys(zip(chosen.scenario, chosen.estimator, chosen.label, strict=True)))[
-        :_ZIPS
-    ]
+    if rows.empty:
+        return []
+    pairs = [Pair(*pair) for pair in rows[PAIR].to_numpy()]
+    rows = rows.assign(lead=[p == review.lead for p in pairs], own=list(map(roles.is_own, pairs)))
+    rows = rows.sort_values(["lead", "own", "coverage"], ascending=[False, False, True])
+    key = rows[rows.lead & rows.key & rows.quantity.isin(["delta", "parous"])]
+    chosen = pd.concat([rows.head(1), key, rows.drop_duplicates(PAIR), rows])
+    cases = zip(chosen.scenario, chosen.estimator, chosen.label, strict=True)
+    return list(dict.fromkeys(cases))[:_ZIPS]
 
 
 def _measures(rows: pd.DataFrame) -> pd.DataFrame:

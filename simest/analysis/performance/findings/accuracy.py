@@ -33,8 +33,9 @@ def bias_and_coverage(review: Review) -> Iterator[str]:
     inside = rows[~rows.truth_on_bound]
     judged = {Pair(*pair): part for pair, part in inside.groupby(PAIR, sort=False)}
     own = list(filter(roles.is_own, judged))
-    others = sorted(judged.keys() - own, key=lambda pair: (judged[pair].coverage.mean(), pair))
-    worst = others[: max(2, _MOST_PAIRS - len(own))]
+    others = set(_ends(list(judged), review) if len(judged) > _MOST_PAIRS // 2 else judged)
+    ranked = sorted(others - set(own), key=lambda pair: (judged[pair].coverage.mean(), pair))
+    worst = ranked[: max(2, _MOST_PAIRS - len(own))]
     for pair in own + [pair for pair in judged if pair in worst]:
         yield (
             f"{quoted(pair.estimator)} fitted to {quoted(pair.scenario)}: "
@@ -47,6 +48,16 @@ def bias_and_coverage(review: Review) -> Iterator[str]:
             f"in {counted(len(wild.groupby(PAIR)), 'pair')} of truth and estimator, so go by the "
             "median errors there."
         )
+
+
+def _ends(pairs: list[Pair], review: Review) -> list[Pair]:
+    """The first and last of each sweep stand for it."""
+    scenarios, estimators = (roles.entries(review.results, axis) for axis in PAIR)
+    sweeps: dict[tuple[str, str], list[Pair]] = {}
+    for pair in pairs:
+        parents = scenarios[pair.scenario]["parent"], estimators[pair.estimator]["parent"]
+        sweeps.setdefault(parents, []).append(pair)
+    return [pair for sweep in sweeps.values() for pair in (sweep[0], sweep[-1])]
 
 
 def _bias(rows: pd.DataFrame) -> str:
@@ -70,7 +81,8 @@ def _coverage(rows: pd.DataFrame) -> str:
     lowest = f"{percent(worst.coverage, worst.coverage_mcse)} for {in_words(worst.label)}"
     if not short:
         return f" No coverage is clearly short; the lowest is {lowest}."
-    return f" Coverage is clearly short for {counted(short, 'quantity', 'quantities')}; the lowest is {lowest}."
+    quantities = counted(short, "quantity", "quantities")
+    return f" Coverage is clearly short for {quantities}; the lowest is {lowest}."
 
 
 def swept_settings(review: Review) -> Iterator[str]:
