@@ -115,7 +115,7 @@ def _walk(fit: Fit, name: str, grid: Floats, held: dict[str, float], start: Fit)
     fits: dict[int, Fit] = {}
     for side in (grid >= estimate, grid < estimate):
         last = start
-        for index in sorted(np.flatnonzero(side), key=lambda at: abs(grid[at] - estimate)):
+        for index in sorted(np.flatnonzero(side).tolist(), key=lambda at: abs(grid[at] - estimate)):
             fits[index] = held_fit(fit, held | {name: float(grid[index])}, start=last)
             last = fits[index] if fits[index].solution else last
     return [fits[index] for index in range(len(grid))]

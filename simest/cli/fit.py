@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from simest.analysis.assessment.assessment import Assessment
 
 
-def _with_out(text: str, **settings: Any) -> Any:
-    return typer.Option(help=text, rich_help_panel="With --out", **{"metavar": "N"} | settings)
+def _with_out(text: str, metavar: str = "N", **settings: Any) -> Any:
+    return typer.Option(help=text, rich_help_panel="With --out", metavar=metavar, **settings)
 
 
 @with_reader_options

@@ -11,6 +11,7 @@ from simest import InputError, read_catalogue, write_catalogue
 from simest.analysis.assessment.assessing import distinct_names, fit
 from simest.analysis.assessment.storage import open_fit
 from simest.catalogue.catalogue import CALF, COW
+from simest.report.assessment.tables import summary
 
 STORED = sorted((Path(__file__).parent / "stored").glob("format-*.nc"))
 
@@ -97,6 +98,17 @@ def test_whales_first_seen_in_the_last_year_count(catalogue, constant_fit):
 def test_a_series_too_short_for_the_penalties_is_refused(catalogue):
     with pytest.raises(InputError, match=r"early_penalty.weight = 0"):
         fit(catalogue.until(1988), "constant")
+
+
+def test_a_single_survey_is_refused(catalogue):
+    with pytest.raises(InputError, match="only one survey"):
+        fit(catalogue.until(1979), "constant")
+
+
+def test_a_catalogue_without_resightings_is_summarised_with_a_warning(catalogue):
+    fitted = fit(catalogue.select(np.count_nonzero(catalogue.histories, axis=1) == 1), "constant")
+    assert any("No cow was seen twice" in text for text in fitted.warnings)
+    assert summary([fitted]).shape == (3, 1)
 
 
 def test_models_get_names_that_differ():

@@ -61,6 +61,8 @@ def fit_models(
     age = max(model.first_calving_age for model in loaded.values())
     catalogue, dropped = screen(catalogue, drop=drop_forbidden, first_calving_age=age)
     counts = catalogue.counts()
+    if counts.surveyed.sum() < 2:
+        raise InputError("the catalogue has only one survey; a fit needs at least two")
     for name, model in loaded.items():
         try:
             Problem.of(model, counts)

@@ -96,9 +96,12 @@ def diagnose(
         if count < 0:
             raise InputError(f"{name}: expected 0 or more, found {count}")
     ends = final_years(fit.solution.problem.counts, retrospective)
-    variables: Variables = {"diagnostics_seed": str(seed)} | _bounds(fit)
+    variables: Variables = {"diagnostics_seed": str(seed)}
     if restarts:
         variables |= _restarts(fit, _generators(seed, _RESTARTS, restarts))
+    if fit.status != "converged":  # the other checks are relative to a minimum
+        return Diagnostics(xr.Dataset(variables))
+    variables |= _bounds(fit)
     if bootstrap:
         variables |= _goodness(fit, _generators(seed, _BOOTSTRAP, bootstrap))
     if ends:

@@ -65,8 +65,8 @@ def _missing_data(model: Model, counts: Counts) -> Iterator[str]:
         yield "No cow was seen twice, so nothing informs survival or the calving cycle."
     if empty := counts.years[counts.surveyed & (counts.pairs == 0)].tolist():
         yield (
-            f"No pairs were seen in {year_ranges(empty)}, which the fit takes as a survey that "
-            "found none. Give --no-survey for any of those years that had no survey."
+            f"No pairs were seen in {year_ranges(empty)}; the fit takes that as a count of 0."
+            " Give --no-survey for any of those years that had no survey."
         )
 
 

@@ -1,6 +1,7 @@
 """The assessment's figures of estimates. Each model keeps one colour throughout."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,6 +18,7 @@ from simest.variables import LIFE_CYCLE_RATES, RATES
 
 Fits = Sequence[Assessment]
 
+BAND: dict[str, Any] = {"alpha": 0.14, "linewidth": 0}
 TITLES = {
     "alpha": "α: receptive straight after calving",
     "beta": "β: resting for another year",
@@ -38,6 +40,10 @@ TITLES = {
 def label(fit: Assessment) -> str:
     """matplotlib leaves out of a legend any label that starts with an underscore."""
     return f" {fit.name}" if fit.name.startswith("_") else fit.name
+
+
+def marked(index: int) -> dict[str, Any]:
+    return {"marker": MARKERS[index % len(MARKERS)], "markersize": 3.2, **line(index)}
 
 
 def by_year(axes: Axes, title: str, unit: str = "") -> None:
@@ -76,8 +82,7 @@ def rates(fits: Fits, names: Sequence[str]) -> Figure:
             ends = [np.where(shown, end, np.nan) for end in (series.lower, series.upper)]
             bars = np.column_stack([*ends, np.full(len(years), np.nan)]).ravel()
             axes.plot(at.repeat(3), bars, color=colour(index), linewidth=0.9, alpha=0.5)
-            marker = {"marker": MARKERS[index % len(MARKERS)], "markersize": 3.2}
-            axes.plot(at, estimate, linewidth=0.7, label=label(fit), **marker, **line(index))
+            axes.plot(at, estimate, linewidth=0.7, label=label(fit), **marked(index))
         by_year(axes, TITLES[name], "probability")
         axes.set_xlim(fits[0].counts.years[0] - 1, fits[0].counts.years[-1] + 1)
         if name != "survival":
@@ -93,8 +98,7 @@ def numbers(fits: Fits, names: Sequence[str]) -> Figure:
         highest = 0.0
         for index, fit in enumerate(fits):
             years, series = fit.counts.years, series_of(fit.result, name)
-            band = {"color": colour(index), "alpha": 0.14, "linewidth": 0}
-            axes.fill_between(years, series.lower, series.upper, **band)
+            axes.fill_between(years, series.lower, series.upper, color=colour(index), **BAND)
             axes.plot(years, series.estimate, label=label(fit), **line(index))
             # One vague year must not flatten the rest.
             tops = np.fmin(np.fmax(series.upper, series.estimate), 2.5 * series.estimate.max())
@@ -113,11 +117,10 @@ def maturity(fits: Fits) -> Figure:
         age, spread = fit["maturity_age"].estimate, fit["maturity_spread"].estimate
         curve = maturity_curve(age, spread, *fit.model.maturity_ages)
         ages = np.arange(len(curve))
-        style = {"marker": MARKERS[index % len(MARKERS)], "markersize": 3.2, **line(index)}
-        yearly.plot(ages, curve, label=label(fit), **style)
-        yearly.fill_between(*_maturity_band(fit), color=colour(index), alpha=0.14, linewidth=0)
+        yearly.plot(ages, curve, label=label(fit), **marked(index))
+        yearly.fill_between(*_maturity_band(fit), color=colour(index), **BAND)
         # A female who matures at one age is receptive at the next, and can calve at the one after.
-        reached.plot(ages + 2, 1 - np.cumprod(1 - curve), **style)
+        reached.plot(ages + 2, 1 - np.cumprod(1 - curve), **marked(index))
     yearly.set(title="Chance that an immature female matures", ylabel="probability")
     reached.set(title="Share of females old enough to calve")
     for axes in (yearly, reached):

@@ -8,8 +8,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from simest.analysis.assessment.estimates import series_of
 from simest.analysis.assessment.goodness import by_interval, expected_next, prediction_of
 from simest.catalogue.counts import Counts
-from simest.report.assessment.figures import TITLES, Fits, by_year, label
-from simest.report.style import GREY, INK, MARKERS, colour, legend_above, line, panels, styled
+from simest.report.assessment.figures import BAND, TITLES, Fits, by_year, label, marked
+from simest.report.style import INK, colour, legend_above, line, panels, styled
 
 #: Longer intervals are pooled: in the distribution, and in its change over the years.
 _LONGEST, _LONGEST_BY_YEAR = 12, 6
@@ -39,9 +39,8 @@ def pairs(fits: Fits) -> Figure:
     axes.bar(counts.years[seen], counts.pairs[seen], color=_BARS, label="seen")
     for index, fit in enumerate(fits):
         calving, p_adult = (series_of(fit.result, name).estimate for name in ("calving", "p_adult"))
-        style = {"marker": MARKERS[index % len(MARKERS)], "markersize": 3, **line(index)}
         expected = np.where(seen, calving * p_adult, np.nan)
-        axes.plot(counts.years, expected, label=label(fit), linewidth=1.1, **style)
+        axes.plot(counts.years, expected, label=label(fit), linewidth=1.1, **marked(index))
     by_year(axes, "", "mothers with calves")
     legend_above(figure)
     return figure
@@ -76,9 +75,8 @@ def intervals(fits: Fits) -> Figure:
     )
     for index, fit in enumerate(fits):
         expected = by_interval(expected_next(prediction_of(fit.solved))[0])
-        marker = {"marker": MARKERS[index % len(MARKERS)], "markersize": 3, "linewidth": 1}
         totals = _pooled(expected, _LONGEST).sum(axis=0)
-        spread.plot(lengths, totals, label=label(fit), **marker, **line(index))
+        spread.plot(lengths, totals, label=label(fit), linewidth=1, **marked(index))
         means.plot(counts.years, _shares(expected) @ gaps, **line(index))
     spread.set(title="All years together", xlabel="interval in years", ylabel="intervals")
     by_year(means, "Mean of those ending in each year", "years")
@@ -113,8 +111,7 @@ def retrospective(fits: Fits) -> Figure:
         dataset, years, full = fit.dataset, fit.counts.years, series_of(fit.result, name)
         ends = dataset["final_year"].values
         shown = years >= ends.min() - 10
-        band = {"color": GREY, "alpha": 0.2, "linewidth": 0}
-        axes.fill_between(years[shown], full.lower[shown], full.upper[shown], **band)
+        axes.fill_between(years[shown], full.lower[shown], full.upper[shown], color=INK, **BAND)
         axes.plot(years[shown], full.estimate[shown], color=INK, label="all years")
         for end, shade in zip(
             ends, colormaps["viridis"](np.linspace(0.2, 0.9, len(ends))), strict=True

@@ -1,6 +1,7 @@
 """The assessment's tables of estimates, as text for the page."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -64,25 +65,25 @@ def _interval(quantity: str, cell: Estimate | None) -> str:
 
 
 def summary(fits: Fits) -> pd.DataFrame:
-    def column(fit: Assessment) -> dict[str, str]:
-        last, growth = fit.counts.years[-1], fit["growth_rate"]
-        rows = {
-            f"{title} in {last}": (
-                number(cell.estimate, decimals_for(name, cell)),
-                _interval(name, cell),
-            )
-            for title, name in (("Parous females", "parous"), ("All whales", "total"))
-            for cell in [fit[f"{name}[{last}]"]]
-        }
-        ends = " to ".join(percent(end, 1) for end in (growth.lower, growth.upper))
-        rows["Growth rate of parous females, a year"] = (
-            percent(growth.estimate, 1),
-            ends if growth.se > 0 else MISSING,
+    def headline(cell: Estimate | None, write: Callable[[float], str]) -> str:
+        if cell is None:
+            return MISSING
+        ends = f"{write(cell.lower)} to {write(cell.upper)}" if cell.is_estimable else "?"
+        return Markup('<b>{}</b> <span class="muted">({})</span>').format(
+            write(cell.estimate), ends
         )
-        both = Markup('<b>{}</b> <span class="muted">({})</span>')
-        return {title: both.format(*texts) for title, texts in rows.items()}
 
-    return pd.DataFrame({fit.name: column(fit) for fit in fits}, dtype=object)
+    last = fits[0].counts.years[-1]
+    whales, share = partial(number, decimals=0), partial(percent, decimals=1)
+    rows = {
+        title: [headline(fit.estimates.get(name), write) for fit in fits]
+        for title, name, write in (
+            (f"Parous females in {last}", f"parous[{last}]", whales),
+            (f"All whales in {last}", f"total[{last}]", whales),
+            ("Growth rate of parous females, a year", "growth_rate", share),
+        )
+    }
+    return pd.DataFrame.from_dict(rows, "index", object, [fit.name for fit in fits])
 
 
 def estimates(fits: Fits) -> pd.DataFrame:
