@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from difflib import get_close_matches
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,11 @@ from operating_models.config.settings import Settings, Shelf, Table, read_toml, 
 from operating_models.errors import InputError
 from operating_models.model import OPERATING_MODELS, OperatingModel, resolve_operating_model
 from simest.estimation.model import MODELS, Model, resolve_model
+from simest.study.costs import Costs
+from simest.study.designs import Planning, PlanningSettings, resolve_design
 from simest.study.outside.command import Command
 from simest.study.outside.function import Function
-from simest.study.study import Estimator, Replicates, Scenario, Seed, Study
+from simest.study.study import Crossing, Estimator, Replicates, Scenario, Seed, Study
 from simest.study.sweeps import grid, swept_table, variant_name
 
 _INSTALLED = Path(__file__).parent / "scenarios"
@@ -29,8 +32,13 @@ class StudyFile(Settings):
     seed: Seed = 1
     scenarios: dict[str, Table]
     estimators: dict[str, Table]
+    planning: PlanningSettings | None = None
+    costs: Costs | None = None
+    designs: dict[str, Table] | None = None
+    #: Read by `simest design` alone.
+    search: Table | None = None
 
-    @field_validator("scenarios", "estimators", mode="before")
+    @field_validator("scenarios", "estimators", "designs", mode="before")
     @classmethod
     def _are_named_tables(cls, entries: Any, info: ValidationInfo) -> Any:
         tables = entries.values() if isinstance(entries, Mapping) else []
@@ -58,6 +66,8 @@ def load_study(
 
 def _resolve(table: Mapping[str, Any], name: str, beside: Path, place: str) -> Study:
     file = validate(StudyFile, table, place)
+    if file.designs is None and (file.planning or file.costs or file.search):
+        raise InputError(f"{place}: designs: expected at least one, each under [designs.NAME]")
     truths = _variants(file.scenarios, OPERATING_MODELS, _truth, beside, f"{place}: scenarios")
     models = _variants(file.estimators, MODELS, _estimator, beside, f"{place}: estimators")
     study = Study(
@@ -68,8 +78,50 @@ def _resolve(table: Mapping[str, Any], name: str, beside: Path, place: str) -> S
         scenarios={label: Scenario(**variant) for label, variant in truths},
         estimators={label: Estimator(**variant) for label, variant in models},
     )
+    if file.designs is not None:
+        study = _with_designs(study, file, beside, place)
     _check_spans(study, place)
     return study
+
+
+def _with_designs(study: Study, file: StudyFile, beside: Path, place: str) -> Study:
+    """Every scenario under every design."""
+    if file.planning is None or file.designs is None:
+        raise InputError(f"{place}: planning: designs need its first_year and last_year")
+    file.planning.check(study.scenarios, list(study.estimators), place)
+    span = file.planning.span
+    models = {k: v.model for k, v in study.estimators.items() if isinstance(v.model, Model)}
+    designs = {}
+    for name, table in file.designs.items():
+        _check_name(name, f"{place}: designs")
+        designs[name] = resolve_design(table, span, models, beside, f"{place}: designs.{name}")
+    scenarios = {}
+    for (truth, scenario), (name, design) in product(study.scenarios.items(), designs.items()):
+        assert isinstance(scenario.model, OperatingModel)
+        where = f"{place}: scenarios.{truth} with designs.{name}"
+        if (label := f"{truth} / {name}") in scenarios:
+            raise InputError(f"{where}: the name '{label}' is used twice")
+        model = design.applied_to(scenario.model, span, where)
+        scenarios[label] = scenario.model_copy(
+            update={
+                "model": model.model_copy(update={"description": scenario.model.description}),
+                "crossing": Crossing(truth=truth, design_name=name, design=design, span=span),
+            }
+        )
+    planning = Planning(
+        **dict(file.planning),
+        costs=file.costs or Costs(),
+        designs=designs,
+        own=file.planning.own_estimators(study.scenarios, list(study.estimators)),
+        truths={name: scenario.model for name, scenario in study.scenarios.items()},
+        search=file.search or {},
+    )
+    return study.model_copy(update={"scenarios": scenarios, "planning": planning})
+
+
+def _check_name(name: str, section: str) -> None:
+    if not (name.strip() and name.isprintable()):
+        raise InputError(f"{section}: {name!r} cannot be used as a name")
 
 
 def _truth(table: Table, beside: Path, place: str) -> OperatingModel | Function:
@@ -108,8 +160,7 @@ def _variants(
             place = f"{section}.{name}"
             if name in names:
                 raise InputError(f"{place}: this name is used twice")
-            if not (name.strip() and name.isprintable()):
-                raise InputError(f"{section}: {name!r} cannot be used as a name")
+            _check_name(name, section)
             names.add(name)
             table = swept_table(entry, swept, shelf, beside, place)
             yield name, {"parent": parent, "swept": swept, "model": resolve(table, beside, place)}

@@ -1,23 +1,27 @@
 """A study with every name, file and sweep resolved: all that a worker needs to run any of it."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from operating_models.by_year import Span
 from operating_models.config.settings import Settings
 from operating_models.errors import InputError
 from operating_models.model import OperatingModel
 from operating_models.seeds import Streams
-from simest.catalogue.catalogue import Catalogue
+from simest.catalogue.catalogue import COW, Catalogue
 from simest.estimation.model import Model
+from simest.study.designs import Design, Planning
 from simest.study.outside.answers import simulate_by
 from simest.study.outside.command import Command
 from simest.study.outside.function import Function
 from simest.study.outside.processes import OutsideError
-from simest.study.simulation import Replicate, simulate
+from simest.study.rules import effort_by
+from simest.study.simulation import Replicate, Rule, simulate
 
 Replicates = Annotated[int, Field(ge=1, le=1_000_000, strict=True)]
 Seed = Annotated[int, Field(ge=0, lt=2**63, strict=True)]
@@ -37,15 +41,43 @@ class Variant(Settings):
     swept: dict[str, Any]
 
 
+class Crossing(Settings):
+    """How a scenario was made from a truth and a design."""
+
+    truth: str
+    design_name: str
+    design: Design
+    span: Span
+
+    def rule(self) -> Rule | None:
+        if (rule := self.design.rule) is None:
+            return None
+        if isinstance(rule, Function):
+            return partial(rule.call, effort_by)
+        scheduled = self.design.schedule(self.span).effort
+        if_flown = self.design.effort_if_flown(self.span)
+
+        def next_effort(so_far: Catalogue) -> float:
+            year = so_far.years[-1] + 1 - self.span.first
+            return rule.effort(so_far, scheduled[year], if_flown[year])
+
+        return next_effort
+
+
 class Scenario(Variant):
     model: OperatingModel | Function
+    crossing: Crossing | None = None
 
     def simulate(self, seed: int, replicate: int) -> Simulated:
         if isinstance(self.model, Function):
             rng = Streams(seed, replicate).generator("outside")
             return Simulated(*self.model.call(simulate_by, rng))
-        made = simulate(self.model, seed=seed, replicate=replicate)
+        rule = self.crossing.rule() if self.crossing else None
+        rule_from = self.crossing.span.first if self.crossing and rule else None
+        made = simulate(self.model, seed=seed, replicate=replicate, rule=rule, rule_from=rule_from)
         single = {**made.truth.single, "calving_interval": _mean_calving_interval(made)}
+        if self.crossing:
+            single["mothers_seen"] = _share_of_mothers_seen(made, self.crossing.span.first)
         return Simulated(made.catalogue, single, made.truth.annual)
 
 
@@ -56,6 +88,14 @@ def _mean_calving_interval(made: Replicate) -> float:
     by_mother = np.argsort(mothers, kind="stable")
     gaps = np.diff(year[by_mother])[np.diff(mothers[by_mother]) == 0]
     return float(gaps.mean()) if gaps.size else np.nan
+
+
+def _share_of_mothers_seen(made: Replicate, since: int) -> float:
+    """Of the females that calved from that year on, those photographed with a calf in that time."""
+    recent = made.truth.years >= since
+    calved = made.population.mothers[recent.repeat(made.truth.annual["calving"].astype(np.intp))]
+    seen = made.whales[(made.catalogue.histories[:, recent] == COW).any(axis=1)]
+    return float(np.isin(np.unique(calved), seen).mean()) if calved.size else np.nan
 
 
 class Estimator(Variant):
@@ -71,6 +111,8 @@ class Study(Settings):
     seed: Seed
     scenarios: dict[str, Scenario]
     estimators: dict[str, Estimator]
+    #: In a study with designs, each scenario is one truth under one design.
+    planning: Planning | None = None
 
     def outside_code(self) -> Iterator[tuple[str, Function | Command]]:
         """Each function or command that the study names, after its place in the file."""
@@ -78,6 +120,9 @@ class Study(Settings):
             for variant in getattr(self, kind).values():
                 if isinstance(variant.model, Function | Command):
                     yield f"{kind}.{variant.parent}", variant.model
+        for name, design in self.planning.designs.items() if self.planning else ():
+            if isinstance(design.rule, Function):
+                yield f"designs.{name}: rule", design.rule
 
     def check_outside_code(self) -> None:
         """Raise InputError unless all of it can be started on this machine."""

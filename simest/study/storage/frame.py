@@ -38,6 +38,7 @@ def frame_of(attributes: dict[str, Any], labels: Labels) -> xr.Dataset:
     coordinates = {
         **_variants("scenario", scenarios, depth),
         **_variants("estimator", estimators, depth),
+        **_crossings(scenarios),
         "replicate": np.arange(study["replicates"], dtype=np.int32),
         **{axis: np.array(labels[axis], np.int32 if axis == "year" else object) for axis in labels},
         "sweep": np.arange(depth, dtype=np.int32),
@@ -49,6 +50,15 @@ def frame_of(attributes: dict[str, Any], labels: Labels) -> xr.Dataset:
         "fits_planned": np.int32(len(scenarios) * len(estimators) * study["replicates"]),
     }
     return xr.Dataset(coords=coordinates, attrs=attributes | numbers)
+
+
+def _crossings(scenarios: dict[str, Any]) -> dict[str, Any]:
+    crossings = [entry["crossing"] for entry in scenarios.values() if entry.get("crossing")]
+    return {
+        f"scenario_{name}": ("scenario", np.array([one[key] for one in crossings], object))
+        for name, key in (("truth", "truth"), ("design", "design_name"))
+        if crossings
+    }
 
 
 def _variants(axis: str, entries: dict[str, Any], depth: int) -> dict[str, Any]:

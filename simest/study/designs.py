@@ -1,0 +1,202 @@
+"""Survey designs: the fieldwork of the years being planned, laid over any operating model."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from operating_models.by_year import PROBABILITY, Floats, Limits, Span, at_key, lay_out
+from operating_models.config.settings import Settings, Table, validate
+from operating_models.config.years import Years
+from operating_models.errors import InputError, suggest
+from operating_models.model import OperatingModel, Year, vary
+from operating_models.plan import EFFORT, MAX_FEMALES, Schedule
+from operating_models.sections import ByYear, PregnancyTests, Probability, Strandings
+from simest.estimation.model import Model
+from simest.study.costs import Costs
+from simest.study.outside.function import Function
+from simest.study.rules import Trigger, resolve_rule
+
+_SAMPLE_SIZE = Limits(0, MAX_FEMALES, "a number of whales, 0 or more")
+_PATTERN = ("every", "fly", "start")
+
+
+class Design(Settings):
+    """With no keys: one flight every year at the usual effort, and no other data."""
+
+    description: str = ""
+    #: From `start` on, fly in the first `fly` years of each `every`; or else in `years`.
+    every: Annotated[int, Field(ge=1, le=1000, strict=True)] = 1
+    fly: Annotated[int, Field(ge=1, strict=True)] = 1
+    start: int | None = None
+    years: Years | None = None
+    effort: ByYear = 1
+    second_flight: bool = False
+    calf_share: Probability | None = None
+    pregnancy_tests: PregnancyTests = PregnancyTests()
+    strandings: Strandings = Strandings()
+    rule: Trigger | Function | None = None
+
+    @model_validator(mode="after")
+    def _has_one_schedule(self) -> Self:
+        if self.years is not None and (self.every, self.fly, self.start) != (1, 1, None):
+            raise ValueError(f"give `years` or a pattern ({', '.join(_PATTERN)}), not both")
+        if self.fly > self.every:
+            raise ValueError(f"fly: cannot fly {self.fly} years in every {self.every}")
+        return self
+
+    def effort_if_flown(self, span: Span) -> Floats:
+        with at_key("effort"):
+            return lay_out(self.effort, span, EFFORT, 1)[0]
+
+    def schedule(self, span: Span) -> Schedule:
+        """The fieldwork in these years, before any rule changes it."""
+        effort = self.effort_if_flown(span) * self._flown(span)
+        if not effort.any():
+            raise ValueError(f"no year of {span.first}-{span.last} is flown")
+        tests, strandings = self.pregnancy_tests, self.strandings
+        with at_key("pregnancy_tests"):
+            samples = lay_out(tests.sample_size, span, _SAMPLE_SIZE, 0)[0] * span.mask(tests.years)
+        with at_key("strandings"):
+            reporting = lay_out(strandings.reporting_rate, span, PROBABILITY, 0)[0]
+            reporting *= span.mask(strandings.years)
+        twice = np.full(len(effort), self.second_flight)
+        return Schedule(effort, twice, samples.round().astype(np.int64), reporting)
+
+    def _flown(self, span: Span) -> NDArray[np.bool_]:
+        if self.years is not None:
+            with at_key("years"):
+                return span.mask(self.years)
+        with at_key("start"):
+            start = span.first if self.start is None else self.start
+            span.mask(start)
+        return (span.years >= start) & ((span.years - start) % self.every < self.fly)
+
+    def catalogues_more_calves(self, grey_blazed: float) -> bool:
+        return self.calf_share is not None and self.calf_share > grey_blazed
+
+    def planned_cost(self, span: Span, costs: Costs, grey_blazed: float) -> float:
+        plan = self.schedule(span)
+        return float(
+            costs.total(
+                plan.effort,
+                plan.second_flight.astype(float),
+                plan.sample_size.astype(float),
+                plan.reporting_rate > 0,
+                self.catalogues_more_calves(grey_blazed),
+            )
+        )
+
+    def applied_to(self, truth: OperatingModel, span: Span, place: str = "") -> OperatingModel:
+        """The truth, with its own surveys before the span and this design's within it."""
+        if truth.last_year != span.last:
+            truth = vary(truth, {"last_year": span.last}, place)
+        past, plan, n_past = truth.plan.schedule, self.schedule(span), span.first - truth.first_year
+
+        def joined(name: str) -> list[Any]:
+            return [*getattr(past, name)[:n_past].tolist(), *getattr(plan, name).tolist()]
+
+        tests = {"sample_size": joined("sample_size"), "years": None}
+        if plan.sample_size.any():
+            tests |= self._test_quality(truth, past.sample_size[:n_past].any(), place)
+        survey: Table = {
+            **{"flown": None, "skip": [], "pattern": None, "effort": joined("effort")},
+            "second_flight": truth.plan.span.years[joined("second_flight")].tolist(),
+            "pregnancy_tests": tests,
+            "strandings": {"reporting_rate": joined("reporting_rate"), "years": None},
+        }
+        if self.calf_share is not None:
+            survey["calf_share"] = {f"{span.first} to last": self.calf_share}
+        return vary(truth, {"survey": survey}, place)
+
+    def _test_quality(self, truth: OperatingModel, tested_before: bool, place: str) -> Table:
+        keys = {"sensitivity", "specificity"}
+        quality = self.pregnancy_tests.model_dump(include=keys)
+        if tested_before and quality != truth.survey.pregnancy_tests.model_dump(include=keys):
+            raise InputError(
+                f"{place}: pregnancy_tests: the sensitivity and specificity must be those of "
+                "the scenario's earlier tests"
+            )
+        return quality
+
+
+class PlanningSettings(Settings):
+    """The `[planning]` table of a study file."""
+
+    first_year: Year
+    last_year: Year
+    #: The chance of picking the right explanation at which its cause counts as known.
+    power: Annotated[float, Field(gt=0, lt=1)] = 0.8
+    #: The estimator that is right for each scenario, where their names differ.
+    explanations: dict[str, str] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _runs_forwards(self) -> Self:
+        if self.last_year <= self.first_year:
+            raise ValueError(
+                f"last_year: expected a year after {self.first_year}, found {self.last_year}"
+            )
+        return self
+
+    @property
+    def span(self) -> Span:
+        return Span(self.first_year, self.last_year)
+
+    def own_estimators(self, truths: Mapping[str, Any], estimators: list[str]) -> dict[str, str]:
+        wanted = {
+            name: self.explanations.get(name, self.explanations.get(truth.parent, truth.parent))
+            for name, truth in truths.items()
+        }
+        return {name: own for name, own in wanted.items() if own in estimators}
+
+    def check(self, truths: Mapping[str, Any], estimators: list[str], place: str) -> None:
+        """`truths` are the study's scenarios, before they are crossed with designs."""
+        names = [*truths, *(truth.parent for truth in truths.values())]
+        for name, estimator in self.explanations.items():
+            for found, known, kind in (
+                (name, names, "scenario"),
+                (estimator, estimators, "estimator"),
+            ):
+                if found not in known:
+                    raise InputError(
+                        f"{place}: planning.explanations: no {kind} is named '{found}'; "
+                        f"{suggest(found, known)}"
+                    )
+        for name, truth in truths.items():
+            if not isinstance(truth.model, OperatingModel):
+                raise InputError(f"{place}: scenarios.{name}: designs need an operating model")
+            if self.first_year <= truth.model.first_year:
+                raise InputError(
+                    f"{place}: planning.first_year: expected a year after the start of "
+                    f"scenarios.{name} in {truth.model.first_year}, found {self.first_year}"
+                )
+
+
+class Planning(PlanningSettings):
+    costs: Costs
+    #: The first is the one that the others are compared with.
+    designs: dict[str, Design]
+    #: The estimator that is right for each truth, where one is.
+    own: dict[str, str]
+    #: For `simest design`, and no part of the record of a run: the truths before any design, and
+    #: the file's `[search]` table.
+    truths: dict[str, OperatingModel] = Field(default_factory=dict, exclude=True)
+    search: Table = Field(default_factory=dict, exclude=True)
+
+
+def resolve_design(
+    table: Mapping[str, Any], span: Span, models: Mapping[str, Model], beside: Path, place: str
+) -> Design:
+    """A design from a table in a study file. A rule may refit any of `models`."""
+    table = dict(table)
+    if table.get("rule") is not None:
+        table["rule"] = resolve_rule(table["rule"], models, beside, f"{place}: rule")
+    design = validate(Design, table, place)
+    try:
+        design.schedule(span)
+    except ValueError as error:
+        raise InputError(f"{place}: {error}") from None
+    return design

@@ -1,0 +1,127 @@
+"""Rules that set next year's effort from the catalogue so far, and from nothing else."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from operating_models.config.settings import Settings, validate
+from operating_models.config.years import select_years
+from operating_models.errors import InputError, suggest
+from simest.catalogue.catalogue import COW, Catalogue
+from simest.catalogue.checking import screen
+from simest.estimation.fitting import fit_counts
+from simest.estimation.model import PENALTIES, Model, split_name
+from simest.study.outside.function import Function
+from simest.variables import LIFE_CYCLE_RATES, RATES, SINGLE, YEARLY
+
+_COUNTS = ("pairs", "share_of_peak")
+
+
+class TriggerSettings(Settings):
+    #: A count, or a quantity that `estimator` estimates.
+    watch: str
+    below: float | None = None
+    above: float | None = None
+    estimator: str | None = None
+
+    @model_validator(mode="after")
+    def _can_be_checked(self) -> Self:
+        if self.watch not in (known := [*_COUNTS, *YEARLY, *SINGLE]):
+            raise ValueError(f"watch: found '{self.watch}'; {suggest(self.watch, known)}")
+        if self.below is None and self.above is None:
+            raise ValueError("give the level that triggers it, as `below` or `above`")
+        if self.watch in _COUNTS and self.estimator is not None:
+            raise ValueError(f"estimator: '{self.watch}' is counted, and needs no estimator")
+        if self.watch not in _COUNTS and self.estimator is None:
+            raise ValueError(f"estimator: name the one to refit for '{self.watch}'")
+        return self
+
+
+class Trigger(TriggerSettings):
+    """Keep to the schedule, but fly again next year whenever a survey crosses the level."""
+
+    model: Model | None = None
+
+    def effort(self, so_far: Catalogue, scheduled: float, if_flown: float) -> float:
+        if scheduled > 0 or not so_far.surveyed[-1]:
+            return scheduled
+        return if_flown if self.is_crossed(so_far) else 0.0
+
+    def is_crossed(self, so_far: Catalogue) -> bool:
+        """A value that cannot be estimated crosses, since it gives no reassurance."""
+        if self.model is None:
+            pairs = np.count_nonzero(so_far.histories == COW, axis=0)
+            value = pairs[-1] / (1 if self.watch == "pairs" else max(pairs.max(), 1))
+        else:
+            value = _latest_estimate(so_far, self.model, self.watch)
+        high_enough = self.below is None or value >= self.below
+        return not (high_enough and (self.above is None or value <= self.above))
+
+
+def _latest_estimate(so_far: Catalogue, model: Model, quantity: str) -> float:
+    allowed, _ = screen(so_far, drop=True, first_calving_age=model.first_calving_age)
+    fit = fit_counts(allowed.counts(), model_until(model, *so_far.years[[0, -1]].tolist()))
+    if fit.status != "converged":
+        return np.nan
+    if quantity not in YEARLY:
+        return fit[quantity].estimate
+    # The last year's life-cycle rates lead beyond the data.
+    for year in so_far.years[::-1][quantity in LIFE_CYCLE_RATES :]:
+        found = fit[f"{quantity}[{year}]"]
+        if found.at_bound or np.isfinite(found.se):
+            return found.estimate
+    return np.nan
+
+
+def model_until(model: Model, first: int, last: int) -> Model:
+    """The estimator for a catalogue that ends early, less what it says of later years."""
+    keys = model.model_dump()
+
+    def clipped(years: Any, end: int = last) -> list[int]:
+        return [year for year in select_years(years, first, last, clip=True) if year <= end]
+
+    for name in RATES:
+        keys[name]["steps"] = clipped(keys[name]["steps"], last - (name in LIFE_CYCLE_RATES))
+        keys[name] |= {key: clipped(keys[name][key]) for key in ("free", "shared")}
+    for name in filter(keys.get, PENALTIES):
+        keys[name] |= {key: clipped(keys[name][key]) for key in ("years", "reference")}
+        if not keys[name]["years"]:
+            keys[name] = None
+    for section in ("fixed", "penalties"):
+        keys[section] = {
+            f"{stem}[{_as_range(clipped(years))}]" if years else stem: value
+            for name, value in keys[section].items()
+            for stem, years in [split_name(name)]
+            if not years or clipped(years)
+        }
+    return validate(Model, keys, f"the estimator, on the years to {last}")
+
+
+def _as_range(years: list[int]) -> str:
+    return str(years[0]) if len(years) == 1 else f"{years[0]}-{years[-1]}"
+
+
+def effort_by(function: Callable[[Catalogue], Any], so_far: Catalogue) -> Any:
+    """Run in the process that holds a user's rule, which is sent the catalogue alone."""
+    return function(so_far)
+
+
+def resolve_rule(
+    table: Any, models: Mapping[str, Model], beside: Path, place: str
+) -> Trigger | Function:
+    if not isinstance(table, Mapping):
+        raise InputError(f"{place}: expected a table with `watch` or `function`, found {table!r}")
+    if "function" in table:
+        return Function.resolve(table, beside, place)
+    settings = validate(TriggerSettings, table, place)
+    if settings.estimator is None:
+        return Trigger(**dict(settings))
+    if settings.estimator not in models:
+        raise InputError(
+            f"{place}: estimator: the study has no built-in estimator named "
+            f"'{settings.estimator}'; {suggest(settings.estimator, models)}"
+        )
+    return Trigger(**dict(settings), model=models[settings.estimator])
