@@ -119,7 +119,7 @@ def _measures(rows: pd.DataFrame) -> pd.DataFrame:
         )
     table.insert(2, "median bias", list(map(with_error, rows.median_bias, rows.median_bias_mcse)))
     table.insert(4, "SE ratio", list(map(with_error, rows.se_ratio, rows.se_ratio_mcse)))
-    table.insert(6, "on a bound", list(map(percent, rows.on_bound)))
+    table.insert(6, "on bound", list(map(percent, rows.on_bound)))
     return table
 
 
