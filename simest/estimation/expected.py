@@ -13,6 +13,10 @@ from simest.estimation.model import BOUNDS
 from simest.estimation.problem import Problem
 from simest.variables import YEARLY
 
+#: How many events there are, given their mean; and how a number falls among chances.
+Occur = Callable[[Floats], Floats]
+Divide = Callable[[float, Floats], np.ndarray]
+
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
@@ -28,19 +32,22 @@ class Prediction:
     calf_next: Floats
 
     def expected_counts(self) -> Counts:
-        return self._counts(np.asarray, lambda number, chances: number * chances)
+        return self._counts(self.new_cows, self.new_calves, np.asarray, np.multiply)
 
-    def random_counts(self, generator: np.random.Generator) -> Counts:
-        """A catalogue's counts drawn from the likelihood's own distribution."""
-        return self._counts(
-            lambda mean: generator.poisson(mean).astype(float),
-            lambda number, chances: generator.multinomial(round(number), chances / chances.sum()),
-        )
+    def random_counts(self, generator: np.random.Generator, *, keep_calves: bool = False) -> Counts:
+        """Counts drawn from the likelihood's own distribution, or that given the new calves."""
 
-    def _counts(
-        self, occur: Callable[[Floats], Floats], divide: Callable[[float, Floats], np.ndarray]
-    ) -> Counts:
-        new_cows, new_calves = occur(self.new_cows), occur(self.new_calves)
+        def occur(mean: Floats) -> Floats:
+            return generator.poisson(mean).astype(float)
+
+        def divide(number: float, chances: Floats) -> np.ndarray:
+            return generator.multinomial(round(number), chances / chances.sum())
+
+        new_cows = occur(self.new_cows)
+        new_calves = self.problem.counts.new_calves if keep_calves else occur(self.new_calves)
+        return self._counts(new_cows, new_calves, occur, divide)
+
+    def _counts(self, new_cows: Floats, new_calves: Floats, occur: Occur, divide: Divide) -> Counts:
         unknown_age, known_age, calf_next = np.zeros((3, *self.cow_next.shape))
         for year, chances in enumerate(self.cow_next):
             calf_next[year] = divide(new_calves[year], self.calf_next[year])
@@ -57,12 +64,7 @@ class Prediction:
             fieldwork=self._fieldwork(cow_next.sum(axis=1), occur, divide),
         )
 
-    def _fieldwork(
-        self,
-        pairs: Floats,
-        occur: Callable[[Floats], Floats],
-        divide: Callable[[float, Floats], np.ndarray],
-    ) -> Fieldwork:
+    def _fieldwork(self, pairs: Floats, occur: Occur, divide: Divide) -> Fieldwork:
         def successes(trials: Floats, chances: Floats) -> Floats:
             found = np.zeros(len(trials))
             for year in np.flatnonzero(trials):

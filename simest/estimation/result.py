@@ -1,5 +1,6 @@
 """What a fit returns."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, NamedTuple
@@ -26,13 +27,21 @@ class Estimates(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """One quantity, with its 95% interval."""
+    """With its 95% interval. `se` is 0 if it is fixed, and NaN on a bound or if not estimable."""
 
     estimate: float
     se: float
     lower: float
     upper: float
     at_bound: bool
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.se == 0
+
+    @property
+    def is_estimable(self) -> bool:
+        return self.at_bound or not math.isnan(self.se)
 
 
 class Solution(NamedTuple):

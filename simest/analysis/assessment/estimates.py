@@ -2,31 +2,13 @@
 
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from simest.estimation.model import STAGES
-from simest.estimation.result import Estimates, Fit
+from simest.estimation.result import Estimate, Estimates, Fit
 from simest.variables import VARIABLES
-
-
-class Estimate(NamedTuple):
-    """With its 95% interval. `se` is 0 if it is fixed, and NaN on a bound or if not estimable."""
-
-    estimate: float
-    se: float
-    lower: float
-    upper: float
-    at_bound: bool
-
-    @property
-    def is_fixed(self) -> bool:
-        return self.se == 0
-
-    @property
-    def is_estimable(self) -> bool:
-        return self.at_bound or not math.isnan(self.se)
 
 
 def without_unused(fit: Fit) -> Fit:

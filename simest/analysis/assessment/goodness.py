@@ -74,22 +74,6 @@ def _simulated(fit: Fit, generator: np.random.Generator) -> Counts:
     problem, values = fit.solution.problem, fit.solution.optimum.values.copy()
     # The estimated effects are shrunken, so counts made from them would vary too little.
     values[problem.random] = generator.standard_normal(len(problem.random))
-    return _GivenCalves(**vars(predict(problem, values))).random_counts(generator)
-
-
-class _GivenCalves(Prediction):
-    """Keeps the calves catalogued in each year as they were.
-
-    A yearly P^C reproduces those counts, so drawing them again would add their noise twice.
-    """
-
-    def random_counts(self, generator: np.random.Generator) -> Counts:
-        def occur(mean: Floats) -> Floats:
-            if mean is self.new_calves and self.problem.model.p_calf.free:
-                return self.problem.counts.new_calves
-            return generator.poisson(mean).astype(float)
-
-        return self._counts(
-            occur,
-            lambda number, chances: generator.multinomial(round(number), chances / chances.sum()),
-        )
+    # A yearly P^C reproduces the calves catalogued, so drawing them would add their noise twice.
+    keep_calves = bool(problem.model.p_calf.free)
+    return predict(problem, values).random_counts(generator, keep_calves=keep_calves)

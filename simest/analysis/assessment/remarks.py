@@ -3,12 +3,11 @@
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
-from simest.analysis.assessment.estimates import Estimate
 from simest.analysis.assessment.goodness import STATISTICS
 from simest.catalogue.counts import Counts
 from simest.catalogue.words import year_ranges
 from simest.estimation.model import Model, split_name
-from simest.estimation.result import Fit
+from simest.estimation.result import Estimate, Fit
 
 if TYPE_CHECKING:
     from simest.analysis.assessment.diagnostics import Diagnostics

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
-from simest.analysis.assessment.estimates import Estimate, periods
+from simest.analysis.assessment.estimates import periods
 from simest.catalogue.counts import Counts
 from simest.catalogue.words import counted
+from simest.estimation.result import Estimate
 from simest.variables import RATES
 
 if TYPE_CHECKING:

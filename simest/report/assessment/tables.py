@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from operating_models.config.years import YearSet, select_years
 from simest.analysis.assessment.assessment import Assessment
-from simest.analysis.assessment.estimates import Estimate, periods
+from simest.analysis.assessment.estimates import periods
 from simest.analysis.assessment.wording import (
     COMPONENTS,
     NUMBERS,
@@ -19,6 +19,7 @@ from simest.analysis.assessment.wording import (
 )
 from simest.catalogue.words import year_ranges
 from simest.estimation.model import PENALTIES
+from simest.estimation.result import Estimate
 from simest.report.style import MISSING, number, percent
 from simest.variables import RATES, VARIABLES
 
