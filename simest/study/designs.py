@@ -101,7 +101,7 @@ class Design(Settings):
 
         tests = {"sample_size": joined("sample_size"), "years": None}
         if plan.sample_size.any():
-            tests |= self._test_quality(truth, past.sample_size[:n_past].any(), place)
+            tests |= self._test_quality(truth, bool(past.sample_size[:n_past].any()), place)
         survey: Table = {
             **{"flown": None, "skip": [], "pattern": None, "effort": joined("effort")},
             "second_flight": truth.plan.span.years[joined("second_flight")].tolist(),

@@ -95,16 +95,16 @@ def _with_designs(study: Study, file: StudyFile, beside: Path, place: str) -> St
     for name, table in file.designs.items():
         _check_name(name, f"{place}: designs")
         designs[name] = resolve_design(table, span, models, beside, f"{place}: designs.{name}")
+    truths = {k: v.model for k, v in study.scenarios.items() if isinstance(v.model, OperatingModel)}
     scenarios = {}
-    for (truth, scenario), (name, design) in product(study.scenarios.items(), designs.items()):
-        assert isinstance(scenario.model, OperatingModel)
+    for (truth, base), (name, design) in product(truths.items(), designs.items()):
         where = f"{place}: scenarios.{truth} with designs.{name}"
         if (label := f"{truth} / {name}") in scenarios:
             raise InputError(f"{where}: the name '{label}' is used twice")
-        model = design.applied_to(scenario.model, span, where)
-        scenarios[label] = scenario.model_copy(
+        model = design.applied_to(base, span, where)
+        scenarios[label] = study.scenarios[truth].model_copy(
             update={
-                "model": model.model_copy(update={"description": scenario.model.description}),
+                "model": model.model_copy(update={"description": base.description}),
                 "crossing": Crossing(truth=truth, design_name=name, design=design, span=span),
             }
         )
@@ -113,7 +113,7 @@ def _with_designs(study: Study, file: StudyFile, beside: Path, place: str) -> St
         costs=file.costs or Costs(),
         designs=designs,
         own=file.planning.own_estimators(study.scenarios, list(study.estimators)),
-        truths={name: scenario.model for name, scenario in study.scenarios.items()},
+        truths=truths,
         search=file.search or {},
     )
     return study.model_copy(update={"scenarios": scenarios, "planning": planning})

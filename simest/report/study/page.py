@@ -4,7 +4,9 @@ import json
 from collections.abc import Callable
 from typing import Any
 
+from simest.analysis.design.comparison import under_design
 from simest.analysis.performance.review import Review
+from simest.report.design.comparison import DesignReview
 from simest.report.page import render
 from simest.report.study import sections
 
@@ -21,7 +23,10 @@ SECTIONS: dict[str, Callable[[Review], dict[str, Any] | None]] = {
 }
 
 
-def study_page(review: Review) -> str:
+def study_page(review: Review, designs: DesignReview | None = None) -> str:
+    """A study with designs opens with them, and the other sections look at the first alone."""
+    if designs:
+        review = Review(under_design(review.results, designs.designs[0]))
     attributes = review.results.attrs
     parts = {name: values(review) for name, values in SECTIONS.items()}
     versions = json.loads(attributes["versions"]).items()
@@ -29,6 +34,7 @@ def study_page(review: Review) -> str:
         "study/page.html",
         title=f"Study: {attributes['title']}",
         subtitle=json.loads(attributes["study"])["description"],
+        designs=designs and designs.values(),
         parts={name: values for name, values in parts.items() if values is not None},
         versions=", ".join(f"{package} {version}" for package, version in versions),
     )

@@ -22,7 +22,7 @@ _BY_YEAR = [
 ]
 
 
-def write_summaries(review: Review, folder: Path) -> None:
+def write_summaries(review: Review, folder: Path, designs: pd.DataFrame | None = None) -> None:
     yearly = review.table[
         review.table.year.notna() & ~(review.table.fixed & (review.table.rmse == 0))
     ]
@@ -37,13 +37,16 @@ def write_summaries(review: Review, folder: Path) -> None:
         "leakage.csv": _tidy(review.leakage),
         "correlations.csv": _tidy(review.correlations),
     }
+    tables = {
+        name: _with_sweeps(table, review.results) if len(table.columns) else table
+        for name, table in tables.items()
+    }
+    tables["designs.csv"] = pd.DataFrame() if designs is None else designs
     for name, table in tables.items():
         if table.empty and name not in ("measures.csv", "failures.csv"):
             (folder / name).unlink(missing_ok=True)  # it would be from other results
             continue
-        text = _rounded(_with_sweeps(table, review.results)).to_csv(
-            index=False, lineterminator="\n"
-        )
+        text = _rounded(table).to_csv(index=False, lineterminator="\n")
         content = text.encode(errors="replace")
         write_whole(folder / name, gzip.compress(content, mtime=0) if ".gz" in name else content)
 
@@ -72,7 +75,7 @@ def _rounded(table: pd.DataFrame) -> pd.DataFrame:
 
     def text(column: pd.Series) -> pd.Series:
         name = str(column.name)
-        digits = 2 if name.endswith("_mcse") else 5 if name.startswith("mean_") else 3
+        digits = 2 if name.endswith("_mcse") else 5 if name.startswith(("mean_", "cost")) else 3
         return column.round(12).map(lambda value: f"{value:z.{digits}g}", na_action="ignore")
 
     flags = {

@@ -31,6 +31,9 @@ def print_summary(review: Review, console: Console) -> None:
         console.print("No estimate has a true value of the same name to be judged against.")
     if review.confusion.wins_n.any():
         console.print(_winners(review))
+
+
+def print_outcomes(review: Review, console: Console) -> None:
     console.print(Text("\n".join(["", *outcomes(review)])))
     for message, count in review.failures.message.value_counts().head(3).items():
         console.print(Text(f"  {count:,} × {message}"))

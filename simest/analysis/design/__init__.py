@@ -1,0 +1,1 @@
+"""Survey designs: compared by simulation, and screened and searched from expected counts."""

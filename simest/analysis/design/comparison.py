@@ -1,0 +1,182 @@
+"""Designs compared on the same simulated whales."""
+
+import json
+from collections.abc import Mapping
+from itertools import product
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from operating_models.by_year import Span
+from operating_models.config.settings import validate
+from operating_models.errors import InputError, suggest
+from simest.analysis.design.targets import TARGETS, UNINFORMED_ERROR, VAGUE_WIDTH, Target
+from simest.analysis.performance import statistics as stat
+from simest.analysis.performance.confusion import confusion_matrix
+from simest.analysis.performance.fits import Fits, Pair, check_results, read_fits
+from simest.analysis.performance.measures import covers, rmse_difference
+from simest.analysis.performance.statistics import Flags, Floats, only
+from simest.study.costs import Costs
+
+_CELL = ("truth", "design")
+
+
+def stored_planning(results: xr.Dataset) -> dict[str, Any] | None:
+    return json.loads(results.attrs["study"]).get("planning")
+
+
+def compare_designs(
+    results: xr.Dataset, *, reference: str | None = None, costs: Mapping[str, Any] | None = None
+) -> xr.Dataset:
+    """Cost, error, coverage and the chance of the right explanation, over `truth` and `design`.
+
+    Each measure `m` comes with `m_mcse` and `m_n`, and with `m_change`: its difference from the
+    `reference` design (by default the first), replicate by replicate. Errors are those of the
+    truth's own estimator, or else of the first. `costs` changes some of the study's prices.
+    """
+    planning = _planning_of(results)
+    prices = validate(Costs, planning["costs"] | dict(costs or {}), "costs")
+    span = Span(planning["first_year"], planning["last_year"])
+    labels = {axis: list(dict.fromkeys(results[f"scenario_{axis}"].values)) for axis in _CELL}
+    if (reference := reference or labels["design"][0]) not in labels["design"]:
+        raise _no_such_design(reference, labels["design"])
+    entries = json.loads(results.attrs["study"])["scenarios"]
+    judges = {t: planning["own"].get(t, results.estimator.values[0]) for t in labels["truth"]}
+    groups = confusion_matrix(results.isel(scenario=[0])).group.to_series()
+
+    cells = []
+    for truth, design in product(*labels.values()):
+        pair = Pair(f"{truth} / {design}", judges[truth])
+        check_results(results, scenario=pair.scenario, estimator=pair.estimator)
+        group = groups[pair.estimator] if truth in planning["own"] else -1
+        candidates = groups.index[groups == group].tolist() if group >= 0 else []
+        cells.append(
+            _fieldwork(results.sel(scenario=pair.scenario), entries[pair.scenario], span, prices)
+            | _accuracy(results, pair, span)
+            | {"right_explanation": _wins(results, pair, candidates)}
+        )
+    variables: dict[str, Any] = {}
+    for name in cells[0]:
+        values = np.reshape([cell[name] for cell in cells], (*map(len, labels.values()), -1))
+        variables |= _with_change(name, values, labels["design"].index(reference))
+    estimators = {"estimator": ("truth", list(judges.values()))}
+    return xr.Dataset(variables, labels | estimators, {"unit": prices.unit})
+
+
+def under_design(results: xr.Dataset, design: str) -> xr.Dataset:
+    """The results of one design alone, with each scenario named after its truth."""
+    if design not in (designs := _planning_of(results)["designs"]):
+        raise _no_such_design(design, list(designs))
+    part = results.isel(scenario=np.flatnonzero(results.scenario_design.values == design))
+    study = json.loads(results.attrs["study"])
+    truths = dict(zip(part.scenario.values, part.scenario_truth.values, strict=True))
+    study["scenarios"] = {truth: study["scenarios"][name] for name, truth in truths.items()}
+    part = part.assign_coords(scenario=np.array(list(truths.values()), object))
+    return part.assign_attrs(study=json.dumps(study | {"planning": None}))
+
+
+def _no_such_design(name: str, known: list[str]) -> InputError:
+    return InputError(f"no design is named '{name}'; {suggest(name, known)}")
+
+
+def _planning_of(results: xr.Dataset) -> dict[str, Any]:
+    check_results(results)
+    if (planning := stored_planning(results)) is None:
+        raise InputError("these results are of a study with no [designs]")
+    return planning
+
+
+def _with_change(name: str, values: Floats, reference: int) -> dict[str, Any]:
+    """`values` are truth × design × replicate."""
+    first = np.broadcast_to(values[:, [reference]], values.shape)
+    if name.endswith("_rmse"):
+        level, change = stat.root_mean_square(values), rmse_difference(values, first)
+    else:
+        level, change = stat.mean(values), stat.mean(values - first)
+    return level.named(name, _CELL) | change.named(f"{name}_change", _CELL)
+
+
+def _fieldwork(
+    scenario: xr.Dataset, entry: dict[str, Any], span: Span, prices: Costs
+) -> dict[str, Floats]:
+    """What each replicate really flew: a rule makes it differ between them."""
+    planned = scenario.sel(year=span.years)
+    effort, twice, tested, strandings = (
+        planned[name].values for name in ("effort", "second_flight", "tested", "strandings")
+    )
+    more_calves = (entry["crossing"]["design"]["calf_share"] or 0) > entry["model"]["grey_blazed"]
+    seen = scenario.truth.reindex(parameter=["mothers_seen"]).values[:, 0]
+    return {
+        "cost": prices.total(effort, twice, tested, np.isfinite(strandings), more_calves),
+        "years_flown": np.sign(effort).sum(axis=-1),
+        "mothers_seen": seen,
+    }
+
+
+def _accuracy(results: xr.Dataset, pair: Pair, span: Span) -> dict[str, Floats]:
+    found = {"converged": _share_converged(results, pair)}
+    for name, target in TARGETS.items():
+        fits = _read(results, pair, target.quantity, target.years(span))
+        found[f"{name}_rmse"] = np.sqrt(_over_years(_errors(fits, target) ** 2))
+        has_interval = _estimated(fits) & np.isfinite(fits.lower) & np.isfinite(fits.upper)
+        found[f"{name}_coverage"] = _over_years(only(covers(fits), has_interval))
+    delta = _read(results, pair, "delta", TARGETS["delta"].years(span))
+    found["delta_uninformed"] = _over_years(only(_uninformed(delta), _estimated(delta)))
+    found["delta_vague"] = _over_years(vague_deltas(results, pair, span))
+    # A year with no flight has a P^A of 0, which tells nothing.
+    flown = results.surveyed.sel(scenario=pair.scenario, year=span.years).values.T
+    unknown = _uninformed(_read(results, pair, "p_adult", span.years.tolist())) | ~flown
+    found["p_adult_uninformed"] = _over_years(only(unknown, found["converged"] == 1))
+    return found
+
+
+def vague_deltas(results: xr.Dataset, pair: Pair, span: Span) -> Floats:
+    """1 or 0 by year and replicate, and NaN where δ was not estimated."""
+    fits = _read(results, pair, "delta", TARGETS["delta"].years(span))
+    return only(_uninformed(fits) | (fits.upper - fits.lower > VAGUE_WIDTH), _estimated(fits))
+
+
+def _share_converged(results: xr.Dataset, pair: Pair) -> Floats:
+    status = results.status.sel(pair._asdict()).values
+    return only(status == "converged", status != "pending")
+
+
+def _read(results: xr.Dataset, pair: Pair, quantity: str, years: list[int] | None) -> Fits:
+    """As year × replicate."""
+    if years is None:
+        return read_fits(results, pair, parameter=[quantity])
+    return read_fits(results, pair, "annual_", series=quantity, year=years)
+
+
+def _estimated(fits: Fits) -> Flags:
+    return np.isfinite(fits.estimate) & ~fits.is_fixed.all()
+
+
+def _uninformed(fits: Fits) -> Flags:
+    return np.isfinite(fits.estimate) & np.isnan(fits.se) & ~fits.at_bound
+
+
+def _errors(fits: Fits, target: Target) -> Floats:
+    with np.errstate(all="ignore"):
+        errors = fits.error / (fits.truth if target.relative else 1)
+    if target.quantity == "delta":
+        errors = np.where(_uninformed(fits), UNINFORMED_ERROR, errors)
+    return only(errors, _estimated(fits))
+
+
+def _over_years(values: Floats) -> Floats:
+    """One value for each replicate, since its years are not independent."""
+    return stat.mean(values.T).value
+
+
+def _wins(results: xr.Dataset, pair: Pair, candidates: list[str]) -> Floats:
+    """1 where the own estimator has the lowest AIC, in replicates where all of them converged."""
+    if not candidates:
+        return np.full(results.sizes["replicate"], np.nan)
+    part = results[["aic", "status"]].sel(scenario=pair.scenario, estimator=candidates)
+    aic = part.aic.where(part.status == "converged").values
+    # Models this close are one model by two names, and share the win.
+    best = aic - aic.min(axis=0) < 0.01
+    wins = best[candidates.index(pair.estimator)] / np.maximum(best.sum(axis=0), 1)
+    return only(wins, np.isfinite(aic).all(axis=0))

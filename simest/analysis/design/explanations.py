@@ -1,0 +1,107 @@
+"""The chance that AIC picks the right explanation, and how soon, from expected counts."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import ndtr
+
+from operating_models.by_year import Span
+from operating_models.errors import SimestError
+from operating_models.model import OperatingModel, vary
+from simest.analysis.expected.approximation import Approximation, approximate
+from simest.analysis.expected.counts import Expectation, expect
+from simest.analysis.expected.power import noncentrality
+from simest.analysis.performance.roles import penalties
+from simest.estimation.model import Model
+from simest.study.rules import model_until
+
+#: What an approximation raises when counts are too few, or too far from the model, to fit.
+UNFITTABLE = (SimestError, np.linalg.LinAlgError)
+
+
+def candidates_for(own: str, models: Mapping[str, Model]) -> dict[str, Model]:
+    """The own estimator, then those whose AIC compare with its."""
+
+    def terms(model: Model) -> tuple[object, int]:
+        return penalties(model.model_dump()), model.maturity_ages[0]
+
+    return {own: models[own]} | {k: m for k, m in models.items() if terms(m) == terms(models[own])}
+
+
+def chance_of_winning(own: Approximation, rivals: Iterable[Approximation]) -> float:
+    """Against the closest rival, taking the difference in AIC to be normal.
+
+    Its variance is four times the evidence, and two for each parameter that only one model has.
+    """
+    chances = []
+    for rival in rivals:
+        unshared = len(_parameters(own) ^ _parameters(rival))
+        variance = 4 * abs(noncentrality(own, rival)) + 2 * unshared
+        chances.append(ndtr((rival.aic - own.aic) / np.sqrt(max(variance, 1e-9))))
+    return float(min(chances, default=np.nan))
+
+
+def _parameters(approximation: Approximation) -> set[str]:
+    problem = approximation.fit.problem
+    return {problem.names[place] for place in problem.free}
+
+
+def approximate_all(
+    expectation: Expectation, models: Mapping[str, Model], starts: Mapping[str, Approximation]
+) -> dict[str, Approximation]:
+    """Each from its start, and afresh if that finds no minimum. Any that fail are left out."""
+    found = {}
+    for name, model in models.items():
+        for start in [starts[name], None] if name in starts else [None]:
+            with suppress(*UNFITTABLE):
+                found[name] = approximate(expectation, model, start=start)
+                if found[name].converged:
+                    break
+    return found
+
+
+def chance_among(fits: Mapping[str, Approximation], models: Mapping[str, Model]) -> float:
+    """That the first model wins. A rival too far off to settle is taken where it stopped."""
+    if len(fits) < len(models):
+        return np.nan
+    own, *rivals = (fits[name] for name in models)
+    return chance_of_winning(own, rivals) if own.converged else np.nan
+
+
+@dataclass
+class Wait:
+    """The years of further survey until one truth's own estimator wins with a given chance."""
+
+    #: The own estimator first.
+    models: Mapping[str, Model]
+    span: Span
+    power: float
+    #: Every design has the same past, so it is worked out once.
+    _chance_now: float | None = None
+    _starts: dict[str, Approximation] = field(default_factory=dict)
+
+    def years(self, designed: OperatingModel) -> float:
+        """0 if the past surveys are enough, and infinite if the planned ones are not."""
+        if len(self.models) < 2:
+            return np.nan
+        if self._chance_now is None:
+            self._chance_now = self._chance_by(designed, self.span.first - 1)
+        if self._chance_now >= self.power:
+            return 0.0
+        schedule, chance = designed.plan.schedule, np.nan
+        with_data = designed.plan.span.years[(schedule.effort > 0) | (schedule.reporting_rate > 0)]
+        for year in with_data[with_data >= self.span.first].tolist():
+            if (chance := self._chance_by(designed, year)) >= self.power:
+                return float(year + 1 - self.span.first)
+        return np.nan if np.isnan(chance) else np.inf
+
+    def _chance_by(self, designed: OperatingModel, year: int) -> float:
+        try:
+            expectation = expect(vary(designed, {"last_year": year}))
+            models = {k: model_until(m, designed.first_year, year) for k, m in self.models.items()}
+        except UNFITTABLE:
+            return np.nan
+        self._starts |= (fits := approximate_all(expectation, models, self._starts))
+        return chance_among(fits, models)

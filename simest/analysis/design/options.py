@@ -1,0 +1,137 @@
+"""The designs that a search may choose from: any years to fly, and one of each listed option."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import Annotated, Any, Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from operating_models.by_year import Floats
+from operating_models.config.settings import Settings, Table, validate
+from operating_models.errors import InputError
+from operating_models.sections import Probability
+from simest.analysis.design.screening import planned_cost
+from simest.study.designs import Design, Planning
+
+OPTIONS = ("effort", "second_flight", "calf_share", "pregnancy_tests", "strandings")
+_LONGEST_CYCLE = 4
+_MOST_COMBINATIONS = 500
+
+Aim = Literal["delta", "survival", "abundance", "growth_rate", "explanation"]
+
+
+class SearchSettings(Settings):
+    """The `[search]` table of a study file."""
+
+    budget: Annotated[float, Field(ge=0, strict=True)] | None = None
+    aim: Aim = "delta"
+    #: A design's score is its error under its worst truth, or its mean over the truths.
+    across: Literal["worst", "mean"] = "worst"
+    #: The most designs to try, besides the study's own.
+    designs: Annotated[int, Field(ge=1, le=100_000, strict=True)] = 200
+
+    effort: list[Annotated[float, Field(gt=0, le=1000, strict=True)]] = [0.5, 1, 1.5]  # noqa: RUF012
+    second_flight: list[bool] = [False]  # noqa: RUF012
+    calf_share: list[Probability] | None = None
+    pregnancy_tests: list[Table] = [{}]  # noqa: RUF012
+    strandings: list[Table] = [{}]  # noqa: RUF012
+
+    @model_validator(mode="after")
+    def _leaves_a_choice(self) -> "SearchSettings":
+        for name in OPTIONS:
+            if getattr(self, name) == []:
+                raise ValueError(f"{name}: expected at least one value")
+        sizes = [len(getattr(self, name) or [None]) for name in OPTIONS]
+        if (size := np.prod(sizes)) > _MOST_COMBINATIONS:
+            raise ValueError(f"{size:,} combinations of options; the most is {_MOST_COMBINATIONS}")
+        return self
+
+
+class Candidate(NamedTuple):
+    years: tuple[int, ...]
+    #: A position in each option's list.
+    choices: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    planning: Planning
+    settings: SearchSettings
+
+    @cached_property
+    def values(self) -> list[list[Any]]:
+        return [getattr(self.settings, name) or [None] for name in OPTIONS]
+
+    @cached_property
+    def years(self) -> list[int]:
+        return self.planning.span.years.tolist()
+
+    @cached_property
+    def _prices(self) -> dict[tuple[int, ...], tuple[float, Floats]]:
+        """For each combination: its cost with no flights, and what each year's flying adds."""
+        prices = {}
+        for choices in product(*(range(len(values)) for values in self.values)):
+
+            def cost(years: list[int], choices: tuple[int, ...] = choices) -> float:
+                return planned_cost(self.design(Candidate(tuple(years), choices)), self.planning)
+
+            try:
+                alone = np.array([cost([year]) for year in self.years])
+            except ValueError as error:
+                raise InputError(f"search: {error}") from None
+            fixed = alone[0] + alone[1] - cost(self.years[:2])
+            prices[choices] = fixed, alone - fixed
+        return prices
+
+    def cost(self, candidate: Candidate) -> float:
+        fixed, by_year = self._prices[candidate.choices]
+        return round(fixed + by_year[np.subtract(candidate.years, self.years[0])].sum(), 9)
+
+    @cached_property
+    def cheapest(self) -> Candidate:
+        single = (Candidate((y,), choices) for y in self.years[::-1] for choices in self._prices)
+        return min(single, key=self.cost)
+
+    def design(self, candidate: Candidate) -> Design:
+        chosen = zip(OPTIONS, self.values, candidate.choices, strict=True)
+        keys = {name: values[choice] for name, values, choice in chosen}
+        return validate(Design, keys | {"years": list(candidate.years)}, "search")
+
+    def regular(self) -> list[Candidate]:
+        """Repeating patterns, and evenly spread flights, under every combination of options."""
+        first, n_years = self.years[0], len(self.years)
+        schedules = {
+            tuple(year for year in self.years if (year - phase) % every < fly)
+            for every in range(1, _LONGEST_CYCLE + 1)
+            for fly, phase in product(range(1, every + 1), range(every))
+        }
+        schedules |= {
+            tuple(first - 1 - (-n_years * flight // n) for flight in range(1, n + 1))
+            for n in range(1, n_years + 1)
+        }
+        return [Candidate(*pair) for pair in product(sorted(schedules - {()}), self._prices)]
+
+    def neighbours(self, candidate: Candidate) -> Iterator[Candidate]:
+        """One flight added, dropped or moved; or one option changed, and a flight to pay for it."""
+        flown = set(candidate.years)
+        toggled = [flown ^ {year} for year in self.years]
+        moved = [flown ^ {old, new} for old in flown for new in self.years if new not in flown]
+        for years in filter(None, toggled + moved):
+            yield Candidate(tuple(sorted(years)), candidate.choices)
+        for option, values in enumerate(self.values):
+            for choice in set(range(len(values))) - {candidate.choices[option]}:
+                choices = (*candidate.choices[:option], choice, *candidate.choices[option + 1 :])
+                for years in filter(None, [flown, *toggled]):
+                    yield Candidate(tuple(sorted(years)), choices)
+
+    def features(self, candidate: Candidate) -> Floats:
+        """Which years it flies, how its gaps fall, and which options it takes."""
+        flown = np.isin(self.years, candidate.years)
+        unflown = np.append(False, ~flown)
+        gaps = [(unflown[1:] & unflown[:-1]).sum(), (flown[3:] & flown[:-3]).sum()]
+        chosen = zip(self.values, candidate.choices, strict=True)
+        options = [np.arange(len(values)) == choice for values, choice in chosen]
+        return np.concatenate([flown, gaps, [np.log(flown.sum())], *options], dtype=float)

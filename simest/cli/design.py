@@ -1,0 +1,49 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    study: Annotated[str, typer.Argument(help="A study with designs: a shipped name or a file.")],
+    budget: Annotated[
+        float | None, typer.Option(help="Search for the best design that costs no more than this.")
+    ] = None,
+    aim: Annotated[
+        str | None,
+        typer.Option(help="delta (the default), survival, abundance, growth_rate or explanation."),
+    ] = None,
+    across: Annotated[
+        str | None, typer.Option(help="Judge by the worst truth (the default), or by their mean.")
+    ] = None,
+    designs: Annotated[
+        int | None, typer.Option(help="The most designs that a search tries. By default, 200.")
+    ] = None,
+    jobs: Annotated[
+        int | None, typer.Option(help="Worker processes. By default, one for each core.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Folder for the files. By default, runs/STUDY-design.")
+    ] = None,
+) -> None:
+    """Screen survey designs from expected counts, and search for the best within a budget."""
+    from rich.console import Console
+
+    from operating_models.errors import InputError
+    from simest.analysis.design.search import search_designs
+
+    if out is not None and any(path.is_file() for path in (out, *out.parents)):
+        raise InputError(f"{out}: cannot be used as a folder, since a file is in the way")
+    with Console(stderr=True).status("Screening designs") as status:
+        search = search_designs(
+            study,
+            budget=budget,
+            aim=aim,
+            across=across,
+            designs=designs,
+            jobs=jobs,
+            progress=lambda tried: status.update(f"Searching: {tried:,} designs tried"),
+        )
+    from simest.report.design.search import publish_search
+
+    publish_search(search, out or Path("runs", f"{search.study.name}-design"), Console())

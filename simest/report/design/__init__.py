@@ -1,0 +1,1 @@
+"""Survey designs, for the terminal and the page."""

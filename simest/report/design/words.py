@@ -1,0 +1,83 @@
+"""Designs and their measures, in a survey manager's words."""
+
+import math
+from collections.abc import Mapping
+from itertools import groupby
+from typing import Any
+
+from operating_models.by_year import Span
+from simest.analysis.design.targets import VAGUE_WIDTH
+from simest.analysis.performance.wording import MISSING, figure, percent, with_error
+from simest.report.style import number
+from simest.study.designs import Design
+
+AIMS = {
+    "delta": "error in yearly δ",
+    "survival": "error in survival",
+    "abundance": "error in final abundance",
+    "growth_rate": "error in growth rate",
+    "explanation": "chance of a wrong explanation",
+}
+VAGUE = f"A year’s δ is vague if its 95% interval is wider than {VAGUE_WIDTH}, or it has none."
+
+
+def cost_heading(unit: str) -> str:
+    return f"illustrative cost ({unit})" if unit else "illustrative cost"
+
+
+def cost(value: float, mcse: float = math.nan) -> str:
+    if mcse > 1e-9:
+        return with_error(value, mcse)
+    return number(value, 0 if abs(value) >= 100 or value % 1 < 1e-9 else 1)
+
+
+def error(target: str, value: float, mcse: float = math.nan, *, signed: bool = False) -> str:
+    """Abundance has its error as a percentage."""
+    if target == "explanation":
+        return percent(value)
+    if target != "abundance" or not math.isfinite(value):
+        return with_error(value, mcse, signed=signed)
+    if mcse > 1e-12:
+        return f"{with_error(100 * value, 100 * mcse, signed=signed)}%"
+    return f"{figure(100 * value, 100 * abs(value), signed=signed)}%"
+
+
+def wait(years: float, span: Span) -> str:
+    if math.isnan(years):
+        return MISSING
+    return f"> {len(span.years)}" if math.isinf(years) else f"{years:.0f}"
+
+
+def describe(design: Design, span: Span) -> str:
+    plan = design.schedule(span)
+    flown = plan.effort > 0
+    parts = ["every year" if flown.all() else _ranges(span.years[flown].tolist())]
+    if (efforts := sorted(set(plan.effort[flown].tolist()))) != [1]:
+        parts.append(f"{'–'.join(dict.fromkeys(f'{efforts[at]:g}' for at in (0, -1)))}× hours")
+    if design.second_flight:
+        parts.append("two flights")
+    if design.calf_share is not None:
+        parts.append(f"{design.calf_share:.0%} of calves catalogued")
+    if samples := plan.sample_size[flown].max():
+        parts.append(f"{samples} pregnancy tests")
+    if plan.reporting_rate.any():
+        parts.append("strandings counted")
+    return "; ".join(parts)
+
+
+def _ranges(years: list[int]) -> str:
+    runs = [[y for _, y in run] for _, run in groupby(enumerate(years), lambda at: at[1] - at[0])]
+    return ", ".join(f"{run[0]}–{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+
+
+def prices(costs: Mapping[str, Any]) -> str:
+    items = {
+        "per_hour": f"a flying hour, with {costs['usual_hours']:g} to a usual flight",
+        "per_flight": "a flight",
+        "per_sample": "a pregnancy test",
+        "per_calf_year": "a year of cataloguing more calves",
+        "per_stranding_year": "a year of counting strandings",
+    }
+    listed = "; ".join(f"{costs[key]:,g} for {item}" for key, item in items.items() if costs[key])
+    unit = f" ({costs['unit']})" if costs["unit"] else ""
+    return f"All costs are illustrative{unit}: {listed or 'nothing has a price'}."

@@ -1,0 +1,72 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from operating_models.errors import InputError
+from simest.analysis.design.comparison import compare_designs, under_design
+from simest.report.study import publish
+
+
+@pytest.fixture(scope="module")
+def table(results):
+    return compare_designs(results).sel(truth="delta").to_dataframe()
+
+
+def test_costs_are_those_of_the_fieldwork_done(results, table):
+    assert table.cost[["yearly", "early", "all"]].tolist() == [5 * 25, 2 * 25, 5 * (2 * 15 + 10)]
+    flights = results.surveyed.sel(scenario="delta / rule", year=slice(2011, None)).sum("year")
+    assert table.cost["rule"] == pytest.approx(25 * float(flights.mean()))
+    assert table.cost_mcse["rule"] > 0
+    repriced = compare_designs(results, costs={"per_stranding_year": 3})
+    assert repriced.cost.sel(design="all").item() == table.cost["all"] + 5 * 3
+
+
+def test_errors_match_a_direct_calculation(results, table):
+    fits = results.sel(scenario="delta / yearly", estimator="delta")
+    assert (fits.status == "converged").all()
+    error = fits.annual_estimate - fits.annual_truth
+    delta = error.sel(series="delta", year=slice(2011, 2014))
+    parous = (error / fits.annual_truth).sel(series="parous", year=2015)
+    assert table.delta_rmse["yearly"] == pytest.approx(float(np.sqrt((delta**2).mean())))
+    assert table.abundance_rmse["yearly"] == pytest.approx(float(np.sqrt((parous**2).mean())))
+    held = (fits.lower <= fits.truth) & (fits.truth <= fits.upper)
+    assert table.growth_rate_coverage["yearly"] == float(held.sel(parameter="growth_rate").mean())
+
+
+def test_the_right_explanation_is_the_own_estimator_winning(results, table):
+    wins = results.aic.sel(estimator="delta") < results.aic.sel(estimator="no-change")
+    np.testing.assert_allclose(table.right_explanation, wins.mean("replicate"))
+
+
+def test_differences_are_paired(results, table):
+    assert table.delta_rmse_mcse["copy"] > 0
+    assert (table.delta_rmse_change["copy"], table.delta_rmse_change_mcse["copy"]) == (0, 0)
+    reversed_ = compare_designs(results, reference="early").delta_rmse_change
+    assert reversed_.sel(design="yearly").item() == pytest.approx(-table.delta_rmse_change["early"])
+
+
+def test_years_beyond_the_last_flight_are_uninformed(table):
+    assert (table.delta_uninformed["yearly"], table.p_adult_uninformed["yearly"]) == (0, 0)
+    assert table.delta_uninformed["early"] == 0.75
+    assert table.delta_vague["early"] >= 0.75 > table.delta_vague["yearly"]
+    assert table.p_adult_uninformed["early"] == pytest.approx(0.6)
+    assert table.delta_rmse["early"] > 0.5 * 0.75**0.5
+
+
+def test_one_design_can_be_taken_alone(results):
+    alone = under_design(results, "early")
+    assert alone.scenario.values.tolist() == ["delta"]
+    assert not alone.surveyed.sel(year=2013).any()
+    with pytest.raises(InputError, match="no design is named 'erly'"):
+        under_design(results, "erly")
+
+
+def test_the_report_opens_with_the_designs(results, table, tmp_path):
+    publish(results, tmp_path)
+    page = (tmp_path / "report.html").read_text()
+    opening = page[page.index("<main>") : page.index("</section>")]
+    assert "Which design?" in opening
+    assert "All costs are illustrative" in opening
+    assert f"“early” leaves δ vague in {table.delta_vague['early']:.0%} of years" in opening
+    stored = pd.read_csv(tmp_path / "designs.csv", index_col="design")
+    np.testing.assert_allclose(stored.delta_rmse, table.delta_rmse, rtol=0.01)
