@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simest.estimation.kernel.arrays import P_CALF, Floats, Indices
+from simest.estimation.kernel.arrays import Floats, Indices
 from simest.estimation.log_determinant import LogDeterminant
 from simest.estimation.newton import Point, cholesky, solve
 from simest.estimation.problem import Problem, neighbours
@@ -49,35 +49,34 @@ class Laplace:
         assert isinstance(point, Mode)
         drift = self.drift(point)
         self._last = point.values, drift
-        rows = self.problem.hessian(point.values, self.places)[2]
-        return self._assemble(point, rows, drift, self.problem.variance_parameters)
+        hessian = self.problem.rough_hessian(point.values, self.places)[1]
+        profiled = hessian + point.rows[:, self.places].T @ drift
+        return self._with_log_det(point, drift, profiled, self.problem.variance_parameters)
 
     def precise_derivatives(self, point: Point) -> tuple[Floats, Floats]:
         """The gradient and the whole Hessian, for standard errors."""
         assert isinstance(point, Mode)
-        problem = self.problem
-        rows = problem.precise_hessian(point.values, np.concatenate([self.places, self.random]))
-        rows, effect_rows = rows[: len(self.places)], rows[len(self.places) :]
-        drift = -np.linalg.solve(effect_rows[:, self.random], effect_rows[:, self.places])
-        # The yearly P^C are two fifths of the parameters, and H hardly depends on them.
-        yearly_p_calf = problem.plan.source[P_CALF][~problem.plan.shifted[P_CALF]]
-        return self._assemble(point, rows, drift, np.setdiff1d(self.places, yearly_p_calf))
+        problem, places, random = self.problem, self.places, self.random
+        rows = problem.hessian(point.values, np.concatenate([places, random]))
+        rows, effect_rows = rows[: len(places)], rows[len(places) :]
+        drift = -np.linalg.solve(effect_rows[:, random], effect_rows[:, places])
+        profiled = rows[:, places] + rows[:, random] @ drift
+        # H hardly depends on the yearly P^C.
+        return self._with_log_det(point, drift, profiled, places[~problem.is_yearly_p_calf[places]])
 
     def drift(self, mode: Mode) -> Floats:
         """How the best u moves with each parameter."""
         return -solve(mode.factor, mode.rows[:, self.places])
 
-    def _assemble(
-        self, mode: Mode, rows: Floats, drift: Floats, refreshed: Indices
+    def _with_log_det(
+        self, mode: Mode, drift: Floats, profiled: Floats, refreshed: Indices
     ) -> tuple[Floats, Floats]:
+        """Completes the derivatives, given the Hessian of the joint minimum over u."""
         log_det = LogDeterminant(self.problem, mode.values, mode.factor, mode.joint_gradient)
-        gradient = mode.joint_gradient + log_det.gradient
         columns = np.searchsorted(self.places, refreshed)
         self._curvature[np.ix_(columns, columns)] = log_det.hessian(refreshed, drift[:, columns])
-        return (
-            gradient[self.places] + gradient[self.random] @ drift,
-            rows[:, self.places] + rows[:, self.random] @ drift + self._curvature,
-        )
+        partial = mode.joint_gradient + log_det.gradient
+        return partial[self.places] + partial[self.random] @ drift, profiled + self._curvature
 
     def _joint(self, values: Floats) -> float:
         return self.problem.evaluate(values[None])[0]

@@ -57,8 +57,7 @@ class Joint:
         return Point(values, self.problem.evaluate(values[None])[0])
 
     def derivatives(self, point: Point) -> tuple[Floats, Floats]:
-        _, gradient, rows = self.problem.hessian(point.values, self.places)
-        return gradient[self.places], rows[:, self.places]
+        return self.problem.rough_hessian(point.values, self.places)
 
 
 def cholesky(matrix: Floats) -> Floats | None:

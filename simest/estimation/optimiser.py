@@ -49,7 +49,7 @@ def optimise(problem: Problem, start: Floats, *, precise: bool = True) -> Optimu
     joint = Joint(problem, problem.free)
     point, converged, iterations = minimise(joint, _feasible(joint, start), damping=_FIRST_DAMPING)
     gradient = problem.gradients(point.values[None])[0, problem.free]
-    hessian = problem.precise_hessian(point.values, problem.free)[:, problem.free]
+    hessian = problem.hessian(point.values, problem.free)[:, problem.free]
     no_effects = np.zeros((0, len(gradient))), np.zeros((0, 0))
     return Optimum(
         point.values, point.objective, converged, iterations, gradient, hessian, *no_effects

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simest.catalogue.counts import Counts
 from simest.estimation.kernel import arrays
@@ -54,6 +55,12 @@ class Problem:
         )
 
     @cached_property
+    def is_yearly_p_calf(self) -> NDArray[np.bool_]:
+        """Marks the P^C that belong to one year each: two fifths of the usual parameters."""
+        uses = np.bincount(self.plan.source[arrays.P_CALF], minlength=len(self.start))
+        return uses == 1
+
+    @cached_property
     def _weights(self) -> Floats:
         weights = np.ones(arrays.N_TERMS)
         weights[[arrays.EARLY, arrays.LATE]] = self.plan.penalty_settings[:, 0]
@@ -88,14 +95,21 @@ class Problem:
         values[sigmas] = np.where(np.abs(values[sigmas]) < 0.1, 0.1, values[sigmas])
         return values
 
-    def hessian(self, values: Floats, places: Indices) -> tuple[float, Floats, Floats]:
-        """The joint objective, its gradient, and the rows of its Hessian for `places`."""
-        steps = self.steps(values, places, 1e-6)
-        objective, gradients = self.evaluate(neighbours(values, places, steps))
-        return objective, gradients[0], (gradients[1:] - gradients[0]) / steps[:, None]
+    def rough_hessian(self, values: Floats, places: Indices) -> tuple[Floats, Floats]:
+        """The joint gradient in `places`, and a Hessian that is good enough to steer by."""
+        steps, apart = self.steps(values, places, 1e-6), self.is_yearly_p_calf[places]
+        # One year's P^C hardly touches another's, so a single gradient serves for them all.
+        points = neighbours(values, np.append(places[~apart], 0), np.append(steps[~apart], 0.0))
+        points[-1, places[apart]] += steps[apart]
+        gradients = self.gradients(points)[:, places]
+        changes, hessian = gradients[1:] - gradients[0], np.zeros((len(places), len(places)))
+        hessian[~apart] = changes[:-1] / steps[~apart, None]
+        hessian[apart] = hessian[:, apart].T
+        hessian[apart, apart] = (changes[-1] / steps)[apart]
+        return gradients[0], hessian
 
-    def precise_hessian(self, values: Floats, places: Indices) -> Floats:
-        """The same rows by central differences, for standard errors."""
+    def hessian(self, values: Floats, places: Indices) -> Floats:
+        """The joint Hessian's rows for `places`, by central differences."""
         steps = self.steps(values, places, 1e-4)
         ahead = self.gradients(neighbours(values, places, steps)[1:])
         behind = self.gradients(neighbours(values, places, -steps)[1:])

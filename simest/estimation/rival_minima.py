@@ -7,6 +7,7 @@ shows the weakness that allows it, and is followed up only if it leads somewhere
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from simest.estimation.problem import Problem
 from simest.estimation.uncertainty import Uncertainty
 
 # The signs of weakness: standard errors of r*, log ω and a late P^A; and the late penalty's size.
-_VAGUE_R_STAR, _VAGUE_SPREAD, _VAGUE_P_ADULT, _STRAINED_PENALTY = 0.2, 0.45, 0.12, 1.5
+_VAGUE_R_STAR, _VAGUE_SPREAD, _VAGUE_P_ADULT, _USUAL_PENALTY = 0.2, 0.45, 0.12, 1.5
 _LARGE_SIGMA = 2.0
 # In the objective: near enough a minimum; too far above the best to follow up; a real gain.
 _CLOSE, _HOPELESS, _WORTHWHILE_GAIN = 0.05, 8.0, 1e-3
@@ -52,6 +53,17 @@ class _Probes:
     values: Floats
     errors: Floats
 
+    @cached_property
+    def strain(self) -> float:
+        """The late penalty, as a multiple of its size under a model that fits."""
+        if not self.problem.plan.penalty_years[1].any():
+            return 0.0
+        return self.problem.components(self.values)["late_penalty"] / _USUAL_PENALTY
+
+    @cached_property
+    def free_delta(self) -> Indices:
+        return np.intersect1d(self.problem.plan.source[arrays.DELTA], self.problem.free)
+
     def maturity(self) -> Iterator[Floats]:
         """Maturity may be sudden and early, or a low chance at every age."""
         spread = arrays.MATURITY_SPREAD
@@ -64,7 +76,8 @@ class _Probes:
 
     def first_cows(self) -> Iterator[Floats]:
         """The first cows may be young and often seen, or many, old and seldom seen."""
-        if self.errors[arrays.R_STAR] > _VAGUE_R_STAR and self.values[arrays.R_STAR] < 1:
+        vague = self.errors[arrays.R_STAR] > _VAGUE_R_STAR
+        if (vague or self.strain > 10) and self.values[arrays.R_STAR] < 1:
             stages = arrays.INITIAL + np.arange(3)
             early = np.unique(self.problem.plan.source[arrays.P_ADULT, :6])
             places = np.concatenate([[arrays.R_STAR], stages, early])
@@ -77,9 +90,8 @@ class _Probes:
         target = plan.source[arrays.P_ADULT][plan.penalty_years[1, 0]]
         if not target.size:
             return
-        strain = problem.components(self.values)["late_penalty"] / _STRAINED_PENALTY
-        vague = self.errors[target].max() > _VAGUE_P_ADULT
-        for factor, worth_trying in ((0.2, vague or strain > 1), (10.0, strain > 2)):
+        vague = self.errors[target].max() > _VAGUE_P_ADULT or self.free_delta.size > 0
+        for factor, worth_trying in ((0.2, vague or self.strain > 1), (10.0, self.strain > 2)):
             if worth_trying:
                 settings = plan.penalty_settings * [[1, 1, 1], [factor, 1, 1]]
                 reweighted = replace(problem, plan=plan._replace(penalty_settings=settings))
@@ -88,9 +100,8 @@ class _Probes:
 
     def long_rests(self) -> Iterator[Floats]:
         """Long rests may stand in for early abortions. Nothing at a small σ hints at that."""
-        problem = self.problem
+        problem, delta = self.problem, self.free_delta
         sigma = problem.plan.modifiers[arrays.BETA, arrays.SIGMA]
-        delta = np.intersect1d(problem.plan.source[arrays.DELTA], problem.free)
         if delta.size and sigma in problem.free and abs(self.values[sigma]) < _LARGE_SIGMA / 2:
             start = self.values.copy()
             start[problem.random] *= start[sigma] / _LARGE_SIGMA

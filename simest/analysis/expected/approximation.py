@@ -112,7 +112,7 @@ class Approximation:
             slopes, direct = slopes[: len(places)], slopes[len(places) :]
             errors = [fit.inverse.root @ slopes]
             for row, sigma, own in zip(rows, sigmas, direct, strict=True):
-                drift = -fit.covariance @ problem.hessian(values, sigma[None])[2][0, places]
+                drift = -fit.covariance @ problem.hessian(values, sigma[None])[0, places]
                 errors.append(fit.sigma(row)[1] * (own + drift @ slopes))
         return estimate, slopes, np.vstack(errors)
 

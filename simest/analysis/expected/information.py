@@ -60,7 +60,7 @@ class Information:
         penalties = np.zeros_like(whole)
         if (touched := np.isin(places, _penalised_places(problem))).any():
             block, own = np.ix_(touched, touched), places[touched]
-            bare = _without_penalties(problem).hessian(values, own)[2][:, own]
+            bare = _without_penalties(problem).hessian(values, own)[:, own]
             penalties[block] = whole[block] - _symmetric(bare)
         data = whole - penalties - np.diag(np.isin(places, problem.random).astype(float))
         return cls(problem, values, places, data, penalties)

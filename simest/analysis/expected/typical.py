@@ -87,7 +87,7 @@ class TypicalFit:
         # speed, is the same only where the model fits.
         information, problem = self.information, self.problem.with_counts(self._fitted_counts)
         places = information.places
-        hessian = problem.hessian(information.values, places)[2][:, places]
+        hessian = problem.hessian(information.values, places)[:, places]
         score = 0.5 * (hessian + hessian.T) - information.shrinkage
         sampling = self.covariance @ score @ self.covariance
         return sampling + (self.pull * self.yearly_noise) @ self.pull.T

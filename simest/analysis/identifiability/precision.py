@@ -56,7 +56,7 @@ def expected_information(solution: Solution) -> Information:
         for at in estimated_spreads(problem)
     ]
     problem = with_spreads(problem, np.sqrt(variances))
-    information = Information.at(problem, values, problem.hessian(values, places)[2][:, places])
+    information = Information.at(problem, values, problem.hessian(values, places)[:, places])
     # One that could lie far from its bound may be there only because a ridge ends there.
     pinned = uncertainty.at_bound & (np.abs(uncertainty.reach) < WEAK * problem.scale)
     return information.holding(pinned[places])
