@@ -17,7 +17,7 @@ from simest.analysis.design.targets import TARGETS, UNINFORMED_ERROR
 from simest.analysis.performance.wording import percent, with_error
 from simest.report.design import words
 from simest.report.design.advice import advice
-from simest.report.design.figures import plot_vague_years, plot_trade_offs
+from simest.report.design.figures import plot_trade_offs, plot_vague_years
 from simest.report.design.terminal import print_designs
 
 Cell = Callable[[pd.Series], str]
