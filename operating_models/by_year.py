@@ -11,10 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from operating_models.array_types import Flags, Floats
 from operating_models.config.years import YearSet, select_years
 from operating_models.errors import suggest
-
-Floats = NDArray[np.float64]
 
 NOISE_KEYS = ("sd", "autocorrelation")
 _WORDS = ("default", "future", *NOISE_KEYS)
@@ -29,7 +28,7 @@ class Span(NamedTuple):
     def years(self) -> NDArray[np.int64]:
         return np.arange(self.first, self.last + 1, dtype=np.int64)
 
-    def mask(self, years: YearSet | None) -> NDArray[np.bool_]:
+    def mask(self, years: YearSet | None) -> Flags:
         """Which years of the span are among those named. None names them all."""
         return np.isin(self.years, self.years if years is None else select_years(years, *self))
 
@@ -114,7 +113,7 @@ def _spread(entry: Any, n_years: int, limits: Limits) -> list[float]:
 
 def lay_out(
     written: Any, span: Span, limits: Limits, usual: float | None = None, *, noisy: bool = False
-) -> tuple[Floats, NDArray[np.bool_]]:
+) -> tuple[Floats, Flags]:
     """A value for every year, and which of the years take the default."""
     table = as_table(written)
     if not noisy and (stray := [key for key in NOISE_KEYS if key in table]):

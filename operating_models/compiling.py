@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.extending
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -37,6 +38,11 @@ def step(function: Function) -> Function:
         "no_cfunc_wrapper": True,
     }
     return cast(Function, numba.njit(**options)(function))
+
+
+def intrinsic(emitter: Callable[..., Any]) -> Callable[..., Any]:
+    """An operation written in LLVM. Callers leave out its first parameter, the typing context."""
+    return numba.extending.intrinsic(emitter)
 
 
 @cache

@@ -1,9 +1,8 @@
 """The chance of seeing a mother and her calf."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from operating_models.by_year import Floats
+from operating_models.array_types import Flags, Floats
 from operating_models.rates import Rates
 from operating_models.trajectories import scale_odds
 
@@ -18,12 +17,12 @@ def per_flight(rates: Rates, effort: Floats) -> Floats:
     return flown * scale_odds(rates.visibility * rates.p_adult, np.where(flown, effort, 1))
 
 
-def per_season(flight: Floats, second_flight: NDArray[np.bool_]) -> Floats:
+def per_season(flight: Floats, second_flight: Flags) -> Floats:
     return flight + second_flight * flight * (1 - flight)
 
 
 def overall_detection(
-    rates: Rates, effort: Floats, second_flight: NDArray[np.bool_], detection_sd: float
+    rates: Rates, effort: Floats, second_flight: Flags, detection_sd: float
 ) -> Floats:
     """The chance that a pair is seen in each year, averaged over females."""
     flight = per_flight(rates, effort)

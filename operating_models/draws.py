@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from operating_models.array_types import Floats
 from operating_models.by_year import (
     CORRELATION,
     NOISE_KEYS,
@@ -14,7 +15,6 @@ from operating_models.by_year import (
     NUMBER,
     PROBABILITY,
     SPREAD,
-    Floats,
     Limits,
     Span,
     at_key,

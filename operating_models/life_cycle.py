@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.by_year import Floats
+from operating_models.array_types import Floats
 from operating_models.rates import Rates
 from operating_models.sections import Departures
 

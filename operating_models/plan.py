@@ -8,15 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.by_year import (
-    NOT_NEGATIVE,
-    PROBABILITY,
-    Floats,
-    Limits,
-    Span,
-    at_key,
-    lay_out,
-)
+from operating_models.array_types import Flags, Floats
+from operating_models.by_year import NOT_NEGATIVE, PROBABILITY, Limits, Span, at_key, lay_out
 from operating_models.config.years import select_years
 from operating_models.draws import Draws, arrange_draws
 from operating_models.life_cycle import CALF, Crowding, expected_females, fit_crowding
@@ -39,7 +32,7 @@ class Schedule:
 
     #: 0 in a year with no flight.
     effort: Floats
-    second_flight: NDArray[np.bool_]
+    second_flight: Flags
     sample_size: NDArray[np.int64]
     #: 0 in a year when strandings are not monitored.
     reporting_rate: Floats
@@ -139,7 +132,7 @@ def _schedule(survey: SurveyDesign, span: Span) -> Schedule:
     return Schedule(effort, second_flight, sample_size.round().astype(np.int64), reporting_rate)
 
 
-def _flown(survey: SurveyDesign, span: Span) -> NDArray[np.bool_]:
+def _flown(survey: SurveyDesign, span: Span) -> Flags:
     with at_key("survey.flown"):
         flown = span.mask(survey.flown)
     with at_key("survey.skip"):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.by_year import Floats
+from operating_models.array_types import Flags, Floats
 from operating_models.errors import InputError
 from operating_models.life_cycle import ABSENT, CALF, CALVING, fates, first_year_females
 from operating_models.lives import Biology, Integers, Lives, live
@@ -41,9 +41,9 @@ class Population:
     mother: Integers
     #: By female: the share of calves that are easier to catalogue than she is.
     plainness: Floats
-    grey_blazed: NDArray[np.bool_]
+    grey_blazed: Flags
     #: By female: whether, if catalogued as a calf, she can be recognised as an adult.
-    keeps_markings: NDArray[np.bool_]
+    keeps_markings: Flags
     #: By calving, in order of time: the mother, and her daughter or -1 for a son.
     mothers: Integers
     daughters: Integers

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.by_year import Floats
+from operating_models.array_types import Floats
 from operating_models.draws import RATES
 from operating_models.trajectories import Trajectory
 

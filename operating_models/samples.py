@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from operating_models.by_year import Floats
+from operating_models.array_types import Floats
 from operating_models.compiling import compiled
 from operating_models.life_cycle import CALF, RECEPTIVE, RECRUIT, RESTING
 from operating_models.model import OperatingModel

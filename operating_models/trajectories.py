@@ -6,13 +6,12 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from operating_models.array_types import Flags, Floats
 from operating_models.by_year import (
     CORRELATION,
     PROBABILITY,
     SPREAD,
-    Floats,
     Limits,
     Span,
     as_table,
@@ -33,8 +32,8 @@ class Trajectory:
     sd: Floats
     autocorrelation: float
     #: The years in which the median, and the standard deviation, take their default.
-    default_years: NDArray[np.bool_]
-    default_sd_years: NDArray[np.bool_]
+    default_years: Flags
+    default_sd_years: Flags
 
     @classmethod
     def read(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.by_year import Floats
+from operating_models.array_types import Floats
 from operating_models.detection import overall_detection
 from operating_models.life_cycle import CALVING, RECEPTIVE, RECRUIT, RESTING, overall_alpha
 from operating_models.model import OperatingModel

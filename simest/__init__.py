@@ -8,8 +8,7 @@ __version__ = "0.1.0"
 # Imported on first use, so that the command line starts quickly.
 _PUBLIC = {
     "operating_models.errors": ["InputError", "SimestError"],
-    "operating_models.model": ["OperatingModel", "load_operating_model"],
-    "operating_models": ["vary"],
+    "operating_models.model": ["OperatingModel", "load_operating_model", "vary"],
     "simest.catalogue.catalogue": ["Catalogue"],
     "simest.catalogue.checking": ["forbidden_histories"],
     "simest.catalogue.reading": ["read_catalogue"],
@@ -34,6 +33,9 @@ _PUBLIC = {
     "simest.analysis.performance.measures": ["contrast", "summarise"],
     "simest.analysis.performance.power": ["delta_power"],
     "simest.analysis.performance.tables": ["summary_table"],
+    "simest.analysis.design.comparison": ["compare_designs", "under_design"],
+    "simest.analysis.design.screening": ["screen_designs"],
+    "simest.analysis.design.search": ["search_designs"],
     "simest.testing": ["verify"],
     "simest.study.loading": ["load_study"],
     "simest.study.runner": ["run_replicate", "run_study"],

@@ -46,16 +46,18 @@ SINGLE = {
 LIFE_CYCLE_RATES = ("alpha", "beta", "gamma", "delta", "survival")
 RATES = (*LIFE_CYCLE_RATES, "p_adult", "p_calf", "presence", "visibility")
 
+_MODIFIERS: tuple[tuple[str, str, Link, str], ...] = (
+    ("sigma", "σ", "log", "yearly standard deviation of logit {}"),
+    ("autocorrelation", "AR", "identity", "lag-one correlation of logit {}"),
+    ("slope", "slope", "identity", "change in logit {} per unit of its covariate"),
+)
+
 #: Reported only by the models that have them.
 OPTIONAL = {
     "reporting_rate": Variable("reporting", "log", "strandings counted per female death"),
     **{
         f"{prefix}_{rate}": Variable(f"{symbol}({YEARLY[rate].symbol})", link, meaning.format(rate))
-        for prefix, symbol, link, meaning in (
-            ("sigma", "σ", "log", "yearly standard deviation of logit {}"),
-            ("autocorrelation", "AR", "identity", "lag-one correlation of logit {}"),
-            ("slope", "slope", "identity", "change in logit {} per unit of its covariate"),
-        )
+        for prefix, symbol, link, meaning in _MODIFIERS
         for rate in RATES
         if f"{prefix}_{rate}" not in SINGLE
     },

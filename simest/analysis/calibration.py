@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.optimize import least_squares
 from scipy.special import kl_div
 
+from operating_models.array_types import Floats
 from operating_models.config.years import YearSet
 from operating_models.errors import InputError, suggest
 from operating_models.model import OperatingModel, vary
@@ -19,7 +20,6 @@ from simest.analysis.expected.counts import (
     has_closed_form,
 )
 from simest.catalogue.catalogue import Catalogue
-from simest.estimation.kernel.arrays import Floats
 from simest.estimation.model import years_in_span
 from simest.variables import LIFE_CYCLE_RATES
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from operating_models.array_types import Flags
 from operating_models.errors import InputError
 from simest.catalogue.counts import Counts
 from simest.catalogue.fieldwork import Fieldwork
@@ -42,7 +43,7 @@ class Catalogue:
     years: NDArray[np.int64]
     #: Whales by years: 0 not seen, 1 seen with a calf, 2 catalogued as a calf.
     histories: NDArray[np.int8]
-    surveyed: NDArray[np.bool_]
+    surveyed: Flags
     ids: Sequence[str]
     fieldwork: Fieldwork
     #: What the reader left out or took for granted, for the user to see.
@@ -122,7 +123,7 @@ class Catalogue:
             fieldwork=self.fieldwork.first(n),
         )
 
-    def select(self, keep: NDArray[np.bool_]) -> Self:
+    def select(self, keep: Flags) -> Self:
         """The catalogue of just the whales marked."""
         return replace(self, histories=self.histories[keep], ids=self._ids_of(keep))
 
@@ -139,5 +140,5 @@ class Catalogue:
         frame.insert(0, "id", list(self.ids))
         return frame
 
-    def _ids_of(self, keep: NDArray[np.bool_]) -> list[str]:
+    def _ids_of(self, keep: Flags) -> list[str]:
         return [self.ids[row] for row in np.flatnonzero(keep).tolist()]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from operating_models.array_types import Flags, Floats
 from simest.catalogue.fieldwork import Fieldwork
 
 
@@ -17,19 +18,19 @@ class Counts:
     """
 
     years: NDArray[np.int64]
-    surveyed: NDArray[np.bool_]
+    surveyed: Flags
     #: Whales first seen in each year, as cows and as calves.
-    new_cows: NDArray[np.float64]
-    new_calves: NDArray[np.float64]
+    new_cows: Floats
+    new_calves: Floats
     #: From every sighting with a calf.
-    cow_next: NDArray[np.float64]
+    cow_next: Floats
     #: From every sighting as a calf.
-    calf_next: NDArray[np.float64]
+    calf_next: Floats
     #: The part of `cow_next` made by whales first catalogued as calves.
-    known_age_next: NDArray[np.float64]
+    known_age_next: Floats
     fieldwork: Fieldwork
 
     @property
-    def pairs(self) -> NDArray[np.float64]:
+    def pairs(self) -> Floats:
         """Mothers seen with a calf in each year."""
         return self.cow_next.sum(axis=1)

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
+from operating_models.array_types import Floats
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.counts import Counts
 from simest.catalogue.words import counted, year_ranges
@@ -57,7 +57,7 @@ def _yearly(counts: Counts) -> Iterator[str]:
         yield "  ".join(map(str.rjust, row, widths))
 
 
-def _by_gap(next_seen: NDArray[np.float64]) -> dict[int, int]:
+def _by_gap(next_seen: Floats) -> dict[int, int]:
     """How many sightings were followed by another after each number of years."""
     totals = {gap: int(next_seen[:, :-1].trace(gap)) for gap in range(1, len(next_seen))}
     return {gap: total for gap, total in totals.items() if total}

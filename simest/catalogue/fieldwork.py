@@ -4,7 +4,8 @@ from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
+
+from operating_models.array_types import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -12,19 +13,19 @@ class Fieldwork:
     """One value a year in every array."""
 
     #: Flying time as a multiple of the usual. It multiplies the odds of seeing a pair on a flight.
-    effort: NDArray[np.float64]
+    effort: Floats
     #: 1 in a season flown twice. The catalogue then holds the pairs seen on either flight.
-    second_flight: NDArray[np.float64]
+    second_flight: Floats
     #: In a season flown twice, the pairs seen on just one flight and on both.
-    seen_once: NDArray[np.float64]
-    seen_twice: NDArray[np.float64]
+    seen_once: Floats
+    seen_twice: Floats
     #: Pregnancy tests of mature females without a calf.
-    tested: NDArray[np.float64]
-    positive: NDArray[np.float64]
-    sensitivity: NDArray[np.float64]
-    specificity: NDArray[np.float64]
+    tested: Floats
+    positive: Floats
+    sensitivity: Floats
+    specificity: Floats
     #: Dead whales, calves aside, counted since the season before. NaN where nobody looked.
-    strandings: NDArray[np.float64]
+    strandings: Floats
 
     @classmethod
     def usual(cls, n_years: int) -> Self:

@@ -29,8 +29,8 @@ def listed(texts: Sequence[str]) -> str:
     return ", ".join(map(quoted, texts[:_MAX_LISTED])) + more
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+def counted(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
 def year_ranges(years: Iterable[int]) -> str:

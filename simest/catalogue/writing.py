@@ -1,9 +1,8 @@
 """Writing a catalogue and its fieldwork, in forms that read back as they were."""
 
 import csv
-import os
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, TextIO
@@ -14,6 +13,7 @@ from operating_models.errors import InputError, suggest
 from simest.catalogue.catalogue import CALF, NO_SURVEY, NOT_SEEN, SYMBOLS, Catalogue
 from simest.catalogue.safety import safe_cell
 from simest.catalogue.words import quoted
+from simest.files import whole_file
 
 _FORMS = ("wide", "long", "inp")
 
@@ -31,7 +31,7 @@ def write_catalogue(catalogue: Catalogue, path: str | Path, form: str | None = N
     if named_inp and form != "inp":
         raise InputError(f"{path}: the {form} form is a table; name the file .csv or .tsv")
     if form == "inp":
-        with _whole_file(path) as file:
+        with _text_file(path) as file:
             file.writelines(_inp_lines(catalogue))
     else:
         _write_table(path, _wide_rows(catalogue) if form == "wide" else _long_rows(catalogue))
@@ -83,28 +83,12 @@ def _inp_lines(catalogue: Catalogue) -> Iterator[str]:
 
 
 def _write_table(path: Path, rows: Iterable[Sequence[Any]]) -> None:
-    with _whole_file(path) as file:
+    with _text_file(path) as file:
         separator = "\t" if path.suffix.lower() == ".tsv" else ","
         csv.writer(file, delimiter=separator, lineterminator="\n").writerows(rows)
 
 
-@contextmanager
-def _whole_file(path: Path) -> Iterator[TextIO]:
-    """A file that appears complete or not at all, leaving any earlier one as it was."""
+def _text_file(path: Path) -> AbstractContextManager[TextIO]:
     if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
         raise InputError(f"{path}: workbooks are not written; a spreadsheet will open a .csv file")
-    # Renaming would replace a link, or a pipe such as /dev/stdout, and not write to it.
-    direct = path.exists() and not path.is_file()
-    target = path if direct else path.resolve()
-    draft = target if direct else target.with_name(f".{target.name}.{os.getpid()}.part")
-    try:
-        with draft.open("w", encoding="utf-8", newline="") as file:
-            yield file
-        if not direct:
-            draft.replace(target)
-    except OSError as error:
-        raise InputError(f"{path}: cannot write the file ({error.strerror})") from None
-    finally:
-        if not direct:
-            with suppress(OSError):
-                draft.unlink()
+    return whole_file(path)

@@ -4,13 +4,26 @@ Commands import the libraries they need when they run, so that `--help` answers 
 """
 
 import sys
-from importlib import import_module
 from io import TextIOWrapper
-from pkgutil import iter_modules
+from typing import Annotated
 
 import typer
 
 from operating_models.errors import InputError, SimestError
+from simest import __version__
+from simest.cli import (
+    approximate,
+    check,
+    convert,
+    design,
+    fit,
+    identify,
+    list_,
+    report,
+    run,
+    simulate,
+    verify,
+)
 
 app = typer.Typer(
     help="Simulation-estimation testing for the photo-identification model of right whales.",
@@ -20,14 +33,29 @@ app = typer.Typer(
 )
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"simest {__version__}")
+        raise typer.Exit
+
+
 @app.callback()
-def options() -> None:
+def options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
     pass
 
 
-for found in iter_modules(__path__):
-    if command := getattr(import_module(f"{__name__}.{found.name}"), "command", None):
-        app.command(found.name.rstrip("_"))(command)
+for panel, modules in {
+    "Studies": (run, report, approximate, design, simulate, list_),
+    "Catalogues": (check, fit, identify, convert),
+    "Likelihood code": (verify,),
+}.items():
+    for module in modules:
+        name = module.__name__.rpartition(".")[2].rstrip("_")
+        app.command(name, rich_help_panel=panel)(module.command)
 
 
 def main() -> None:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from operating_models.errors import InputError
+from simest.files import write_whole
 
 if TYPE_CHECKING:
     from operating_models.truth import Truth
@@ -51,9 +52,9 @@ def command(
     write_catalogue(made.catalogue, out)
     if truth:
         as_json = truth.suffix.lower() == ".json"
-        _write(truth, _truth_json(made.truth) if as_json else _truth_csv(made.truth))
+        write_whole(truth, _truth_json(made.truth) if as_json else _truth_csv(made.truth))
     if life_histories:
-        _write(life_histories, made.life_histories().to_csv(lineterminator="\n"))
+        write_whole(life_histories, made.life_histories().to_csv(lineterminator="\n"))
     if fieldwork:
         write_fieldwork(made.catalogue, fieldwork)
     print(f"Wrote {counted(len(made.catalogue), 'whale')} to {out}", file=sys.stderr)
@@ -88,10 +89,3 @@ def _truth_json(truth: "Truth") -> str:
         "annual": truth.annual,
     }
     return json.dumps(content, default=lambda array: array.tolist(), indent=1) + "\n"
-
-
-def _write(path: Path, text: str) -> None:
-    try:
-        path.write_text(text, encoding="utf-8", newline="")
-    except OSError as error:
-        raise InputError(f"{path}: cannot write the file ({error.strerror})") from None

@@ -1,12 +1,10 @@
 """95% intervals that are symmetric on a link scale."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import expit, logit
 
+from operating_models.array_types import Floats
 from simest.variables import Link
-
-Floats = NDArray[np.float64]
 
 Z_95 = 1.959963984540054
 

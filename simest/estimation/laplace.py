@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simest.estimation.kernel.arrays import Floats, Indices
+from operating_models.array_types import Floats, Indices
 from simest.estimation.log_determinant import LogDeterminant
 from simest.estimation.newton import Point, cholesky, solve
 from simest.estimation.problem import Problem, neighbours
@@ -59,7 +59,7 @@ class Laplace:
         problem, places, random = self.problem, self.places, self.random
         rows = problem.hessian(point.values, np.concatenate([places, random]))
         rows, effect_rows = rows[: len(places)], rows[len(places) :]
-        drift = -np.linalg.solve(effect_rows[:, random], effect_rows[:, places])
+        drift = -np.linalg.solve(effect_rows[:, random], effect_rows[:, places]).astype(float)
         profiled = rows[:, places] + rows[:, random] @ drift
         # H hardly depends on the yearly P^C.
         return self._with_log_det(point, drift, profiled, places[~problem.is_yearly_p_calf[places]])

@@ -4,18 +4,16 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from operating_models.array_types import Flags, Floats, Indices
 from operating_models.config.years import YearSet, select_years
 from operating_models.errors import InputError
 from simest.catalogue.counts import Counts
 from simest.estimation.kernel import arrays
-from simest.estimation.kernel.arrays import Floats, Indices, Plan
+from simest.estimation.kernel.arrays import Plan
 from simest.estimation.model import BOUNDS, MODIFIER_BOUNDS, PENALTIES, STAGES, Model, split_name
 from simest.estimation.starting import SINGLE_STARTS, first_year_calving, yearly_starts
 from simest.variables import LIFE_CYCLE_RATES, RATES
-
-Mask = NDArray[np.bool_]
 
 _SCALES = {"maturity_age": 3.0, "maturity_spread": 2.0, "r_star": 0.5, "reporting_rate": 0.1}
 _CHANCE_SCALE = 0.3
@@ -52,7 +50,7 @@ class _Builder:
         self.entries.append(Entry(name, start, 0.0, 1.0, _CHANCE_SCALE))
         return len(self.entries) - 1
 
-    def mask(self, years: YearSet) -> Mask:
+    def mask(self, years: YearSet) -> Flags:
         span = self.counts.years
         chosen = np.zeros(len(span), dtype=bool)
         if years != ():
@@ -60,7 +58,7 @@ class _Builder:
             chosen[[year - first for year in select_years(years, first, last)]] = True
         return chosen
 
-    def pins(self, stem: str) -> list[tuple[Mask, float]]:
+    def pins(self, stem: str) -> list[tuple[Flags, float]]:
         """The years and values that the model's `fixed` table gives for one quantity."""
         named = [(*split_name(name), value) for name, value in self.model.fixed.items()]
         named.sort(key=lambda pin: pin[1] is not None)  # particular years win
@@ -86,7 +84,7 @@ class _Builder:
             else:
                 self.add(name, calving, 0.0, 100 * calving + 1e4, calving)
 
-    def add_rate(self, name: str, starts: Floats) -> tuple[Indices, Mask, Mask]:
+    def add_rate(self, name: str, starts: Floats) -> tuple[Indices, Flags, Flags]:
         """Where each year's base value is; the years with an estimate; those that share one."""
         rate, years = self.model.rate(name), self.counts.years
         source = np.zeros(len(years), dtype=np.int64)
@@ -115,7 +113,7 @@ class _Builder:
             source[year] = self.add_chance(f"{name}[{years[year]}]", starts[year])
         return source, estimated, pooled
 
-    def add_modifiers(self, name: str, pooled: Mask, places: Indices, covariate: Floats) -> None:
+    def add_modifiers(self, name: str, pooled: Flags, places: Indices, covariate: Floats) -> None:
         rate, years = self.model.rate(name), self.counts.years
         if rate.covariate is not None:
             given = np.array([rate.covariate.get(str(year), np.nan) for year in years])
@@ -143,7 +141,7 @@ class _Builder:
             Entry(f"u_{name}[{year}]", 0.0, -np.inf, np.inf, 1.0) for year in random_years.tolist()
         ]
 
-    def sighting_penalties(self) -> tuple[Mask, Floats]:
+    def sighting_penalties(self) -> tuple[Flags, Floats]:
         years = np.zeros((2, 2, len(self.counts.years)), dtype=bool)
         settings = np.zeros((2, 3))
         for which, name in enumerate(PENALTIES):
@@ -159,7 +157,7 @@ class _Builder:
             settings[which] = penalty.weight, (penalty.spread or 0.0) ** 2, penalty.floor**2
         return years, settings
 
-    def normal_penalties(self, source: Indices, shifted: Mask) -> tuple[Indices, Floats]:
+    def normal_penalties(self, source: Indices, shifted: Flags) -> tuple[Indices, Floats]:
         names, rows = [entry.name for entry in self.entries], []
         for name, penalty in self.model.penalties.items():
             stem, years = split_name(name)
@@ -171,7 +169,7 @@ class _Builder:
             rate = RATES.index(stem)
             distinct = {
                 (source[rate, year], shifted[rate, year] and year + 1): year
-                for year in np.flatnonzero(self.mask(years or "first to last"))
+                for year in np.flatnonzero(self.mask(years or "first to last")).tolist()
                 if self.entries[source[rate, year]].low < self.entries[source[rate, year]].high
             }
             rows += [(rate, year, penalty.mean, penalty.sd) for year in distinct.values()]
@@ -204,7 +202,7 @@ def lay_out(model: Model, counts: Counts) -> tuple[list[Entry], Plan]:
 
 
 def _leave_room_for_fixed_delta(
-    entries: list[Entry], source: Indices, estimated: Mask, years: Indices
+    entries: list[Entry], source: Indices, estimated: Flags, years: Indices
 ) -> None:
     for year in np.flatnonzero(~estimated[arrays.DELTA]).tolist():
         place, room = source[arrays.GAMMA, year], 1 - entries[source[arrays.DELTA, year]].start

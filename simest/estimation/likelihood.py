@@ -12,16 +12,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from operating_models.array_types import Floats
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.counts import Counts
-from simest.estimation.kernel.arrays import INITIAL, N_RATES, Floats, Plan
+from simest.estimation.kernel.arrays import INITIAL, N_RATES, Plan
 from simest.estimation.model import BOUNDS, Model
 from simest.estimation.problem import Problem, kernel_data
 from simest.variables import RATES, YEARLY
 
 Parameters = Mapping[str, Any]
 
-_DEFAULTS = {"delta": 0.0, "presence": 1.0, "visibility": 1.0, "reporting_rate": np.nan}
+_DEFAULTS: dict[str, Any] = {
+    "delta": 0.0,
+    "presence": 1.0,
+    "visibility": 1.0,
+    "reporting_rate": np.nan,
+}
 _SETTINGS = ("recruit_split", "female_fraction", "maturity_ages")
 
 
@@ -37,7 +43,7 @@ def gradient(parameters: Parameters, histories: ArrayLike | Counts) -> dict[str,
     flat = problem.gradients(problem.start[None])[0]
     found = dict(zip(BOUNDS, flat, strict=False)) | {"initial": flat[INITIAL : INITIAL + 3]}
     for name, yearly in zip(RATES, flat[problem.plan.source], strict=True):
-        found[name] = yearly if np.ndim(parameters.get(name)) else yearly.sum()
+        found[name] = yearly if np.ndim(parameters.get(name, 0)) else yearly.sum()
     return {name: value for name, value in found.items() if name in parameters}
 
 
@@ -50,7 +56,7 @@ def project(parameters: Parameters, counts: Counts) -> dict[str, Floats]:
 def problem_at(parameters: Parameters, counts: Counts) -> Problem:
     """A problem in which every rate has a place for every year, starting at `parameters`."""
     given, n_years = _DEFAULTS | dict(parameters), len(counts.years)
-    model = Model(**{key: given[key] for key in _SETTINGS if key in given})
+    model = Model.model_validate({key: given[key] for key in _SETTINGS if key in given})
     yearly = [np.broadcast_to(given[name], n_years) for name in RATES]
     values = np.concatenate(
         [[given[name] for name in BOUNDS], given["initial"], *yearly], dtype=float

@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.linalg import lapack
 
-from simest.estimation.kernel.arrays import Floats, Indices
+from operating_models.array_types import Floats, Indices
 from simest.estimation.problem import Problem
 
 #: Converged when a Newton step promises less than half of this: 0.001 standard errors.

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from operating_models.array_types import Floats, Indices
 from operating_models.errors import SimestError
-from simest.estimation.kernel.arrays import Floats, Indices
 from simest.estimation.laplace import Laplace, Mode
 from simest.estimation.newton import Descent, Joint, Point, is_minimum, minimise
 from simest.estimation.problem import Problem
@@ -79,7 +79,7 @@ def _integrate(problem: Problem, descent: Descent, precise: bool) -> Optimum:
         if converged := is_minimum(laplace, point, gradient, hessian):
             break
     assert isinstance(point, Mode)
-    covariance = np.linalg.inv(point.factor @ point.factor.T)
+    covariance = np.linalg.inv(point.factor @ point.factor.T).astype(float)
     return Optimum(
         point.values, point.objective, converged, iterations, gradient, hessian,
         laplace.drift(point), covariance,

@@ -5,11 +5,11 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from operating_models.array_types import Flags, Floats, Indices
 from simest.catalogue.counts import Counts
 from simest.estimation.kernel import arrays
-from simest.estimation.kernel.arrays import Data, Floats, Indices, Plan
+from simest.estimation.kernel.arrays import Data, Plan
 from simest.estimation.kernel.batches import evaluate, yearly_series
 from simest.estimation.layout import lay_out
 from simest.estimation.model import Model
@@ -55,7 +55,7 @@ class Problem:
         )
 
     @cached_property
-    def is_yearly_p_calf(self) -> NDArray[np.bool_]:
+    def is_yearly_p_calf(self) -> Flags:
         """Marks the P^C that belong to one year each: two fifths of the usual parameters."""
         uses = np.bincount(self.plan.source[arrays.P_CALF], minlength=len(self.start))
         return uses == 1

@@ -4,8 +4,9 @@ from typing import get_args
 
 import numpy as np
 
+from operating_models.array_types import Floats
 from simest.estimation.intervals import interval
-from simest.estimation.kernel.arrays import BETA, INITIAL, N_RATES, PRESENCE, VISIBILITY, Floats
+from simest.estimation.kernel.arrays import BETA, INITIAL, N_RATES, PRESENCE, VISIBILITY
 from simest.estimation.problem import Problem, neighbours
 from simest.estimation.result import Estimates
 from simest.estimation.uncertainty import Uncertainty

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from operating_models.array_types import Flags, Floats
+
 if TYPE_CHECKING:
     from simest.estimation.optimiser import Optimum
     from simest.estimation.problem import Problem
@@ -19,11 +21,11 @@ Status = Literal["converged", "not_converged", "failed"]
 class Estimates(NamedTuple):
     """Arrays of one shape. A fixed value has a standard error of 0; an unknown one is NaN."""
 
-    estimate: NDArray[np.float64]
-    se: NDArray[np.float64]
-    lower: NDArray[np.float64]
-    upper: NDArray[np.float64]
-    at_bound: NDArray[np.bool_]
+    estimate: Floats
+    se: Floats
+    lower: Floats
+    upper: Floats
+    at_bound: Flags
 
 
 class Estimate(NamedTuple):

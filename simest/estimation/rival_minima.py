@@ -11,8 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
+from operating_models.array_types import Floats, Indices
 from simest.estimation.kernel import arrays
-from simest.estimation.kernel.arrays import Floats, Indices
 from simest.estimation.laplace import Laplace
 from simest.estimation.optimiser import FitError, Optimum, approach, optimise
 from simest.estimation.problem import Problem

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
+from operating_models.array_types import Flags, Floats
 from simest.estimation.intervals import Z_95
-from simest.estimation.kernel.arrays import SIGMA, Floats
+from simest.estimation.kernel.arrays import SIGMA
 from simest.estimation.newton import cholesky
 from simest.estimation.optimiser import Optimum
 from simest.estimation.problem import Problem
@@ -25,8 +26,8 @@ class Uncertainty:
     #: The covariance is `root.T @ root`: each row is an independent source of error.
     root: Floats
     #: The rows that are flat directions. They are given the variance of the curvature `FLAT`.
-    flat: NDArray[np.bool_]
-    at_bound: NDArray[np.bool_]
+    flat: Flags
+    at_bound: Flags
     #: For a parameter on a bound, the signed distance to the other end of its 95% interval.
     reach: Floats
 
@@ -72,7 +73,7 @@ def _sigma_floor(problem: Problem) -> Floats:
     return floor
 
 
-def _bounds_reached(problem: Problem, optimum: Optimum) -> tuple[NDArray[np.bool_], Floats]:
+def _bounds_reached(problem: Problem, optimum: Optimum) -> tuple[Flags, Floats]:
     """Which free parameters are on a bound, and the direction away from it."""
     free = problem.free
     values, scale = optimum.values[free], problem.scale[free]
@@ -85,7 +86,7 @@ def _bounds_reached(problem: Problem, optimum: Optimum) -> tuple[NDArray[np.bool
     return (distance < 1e-6 * scale) | (near & (pressed | is_sigma)), inwards
 
 
-def _inverse_root(hessian: Floats, scale: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+def _inverse_root(hessian: Floats, scale: Floats) -> tuple[Floats, Flags]:
     scaled = hessian * scale * scale[:, None]
     if len(scaled) and (factor := cholesky(scaled)) is not None:
         root = lapack.dtrtri(factor, lower=True)[0]

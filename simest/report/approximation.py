@@ -9,7 +9,7 @@ from rich.console import Console
 
 from operating_models.errors import InputError, suggest
 from simest.analysis.expected.study import measures_table
-from simest.analysis.files import write_whole
+from simest.files import write_whole
 from simest.report.style import number, percent
 
 _COMPARISON = ["delta_aic", "noncentrality", "power", "converged", "message"]

@@ -28,17 +28,14 @@ from matplotlib.ticker import FuncFormatter, LogFormatter, NullFormatter
 from PIL import Image
 
 from simest import __version__
-from simest.analysis.files import write_whole
 from simest.report.style import MISSING, WIDTH, number, percent, styled
-
-__all__ = ["render", "write_whole"]
 
 #: A drawing with more bytes than this is smaller as a bitmap.
 _LARGEST_SVG = 90_000
 
 
 def render(template: str, *, title: str, subtitle: str = "", **values: Any) -> str:
-    """The page made by a template in simest/report/templates. Write it with `write_whole`."""
+    """The page made by a template in simest/report/templates."""
     parts = _Parts()
     helpers = {"section": parts.section, "figure": parts.figure, "table": parts.table}
     page = {"title": title, "subtitle": subtitle, "contents": parts.contents}

@@ -18,6 +18,8 @@ from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from simest.analysis.performance.wording import MISSING
+
 #: Okabe and Ito's colours, which stay apart under every common colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F7F7F", "#000000")
 #: Pair these with the colours, so that a figure also reads in black and white.
@@ -26,7 +28,6 @@ MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 INK, GREY = "#1f2933", "#8a949e"
 #: The width of the page's column, in inches of figure.
 WIDTH = 9.0
-MISSING = "–"
 
 _SETTINGS: dict[Any, Any] = {
     "axes.axisbelow": True,

@@ -2,14 +2,12 @@
 
 from typing import Annotated
 
-import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
+from operating_models.array_types import Flags, Floats
 from operating_models.config.settings import Settings
 
 Price = Annotated[float, Field(ge=0, strict=True)]
-Yearly = NDArray[np.float64]
 
 
 class Costs(Settings):
@@ -26,12 +24,12 @@ class Costs(Settings):
 
     def total(
         self,
-        effort: Yearly,
-        second_flight: Yearly,
-        tested: Yearly,
-        strandings_counted: NDArray[np.bool_],
+        effort: Floats,
+        second_flight: Floats,
+        tested: Floats,
+        strandings_counted: Flags,
         more_calves: bool,
-    ) -> Yearly:
+    ) -> Floats:
         """Summed over years, the last axis. `more_calves` than the grey-blazed ones cost extra."""
         flown = effort > 0
         one_flight = self.per_flight + self.per_hour * self.usual_hours * effort

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from operating_models.by_year import PROBABILITY, Floats, Limits, Span, at_key, lay_out
+from operating_models.array_types import Flags, Floats
+from operating_models.by_year import PROBABILITY, Limits, Span, at_key, lay_out
 from operating_models.config.settings import Settings, Table, validate
 from operating_models.config.years import Years
 from operating_models.errors import InputError, suggest
@@ -66,7 +66,7 @@ class Design(Settings):
         twice = np.full(len(effort), self.second_flight)
         return Schedule(effort, twice, samples.round().astype(np.int64), reporting)
 
-    def _flown(self, span: Span) -> NDArray[np.bool_]:
+    def _flown(self, span: Span) -> Flags:
         if self.years is not None:
             with at_key("years"):
                 return span.mask(self.years)

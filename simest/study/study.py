@@ -5,9 +5,9 @@ from functools import partial
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
+from operating_models.array_types import Floats
 from operating_models.by_year import Span
 from operating_models.config.settings import Settings
 from operating_models.errors import InputError
@@ -32,7 +32,7 @@ class Simulated(NamedTuple):
 
     catalogue: Catalogue
     single: Mapping[str, Any]
-    annual: Mapping[str, NDArray[np.float64]]
+    annual: Mapping[str, Floats]
 
 
 class Variant(Settings):

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from operating_models.array_types import Floats
 from simest.testing.cases import Case
 from simest.testing.failures import Failure, Kind
-from simest.testing.model import YEARLY, Floats
+from simest.testing.model import YEARLY
 from simest.testing.reference import Population
 from simest.testing.subject import Subject, estimable
 from simest.testing.support import Support

@@ -7,9 +7,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from operating_models.array_types import Floats
+
 Parameters = Mapping[str, Any]
 Histories = NDArray[np.int64]
-Floats = NDArray[np.float64]
 
 NOT_SEEN, WITH_CALF, AS_CALF = 0, 1, 2
 YEARLY = ("alpha", "beta", "gamma", "delta", "survival", "p_adult", "p_calf")

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simest.testing.model import AS_CALF, NOT_SEEN, WITH_CALF, Floats, Histories, Model, Parameters
+from operating_models.array_types import Floats
+from simest.testing.model import AS_CALF, NOT_SEEN, WITH_CALF, Histories, Model, Parameters
 
 __all__ = ["negative_log_likelihood"]
 

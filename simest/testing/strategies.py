@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from hypothesis import assume
 from hypothesis import strategies as st
-from numpy.typing import NDArray
 
+from operating_models.array_types import Flags, Floats
 from simest.testing.cases import LEAST_CHANCE, Case
-from simest.testing.model import AS_CALF, WITH_CALF, Floats, Histories, Parameters
+from simest.testing.model import AS_CALF, WITH_CALF, Histories, Parameters
 from simest.testing.reference import Population
 from simest.testing.support import DEFAULT_SUPPORT, Support
 
@@ -30,7 +30,7 @@ def series_lengths() -> st.SearchStrategy[int]:
 
 
 @st.composite
-def survey_schedules(draw: st.DrawFn, years: Years | None = None) -> NDArray[np.bool_]:
+def survey_schedules(draw: st.DrawFn, years: Years | None = None) -> Flags:
     """Whether each year was surveyed. At least one was; the first and last need not be."""
     length = _draw_length(draw, years)
     surveyed = np.ones(length, dtype=bool)

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from operating_models.array_types import Floats
 from simest.testing.cases import Case
 from simest.testing.command import Command, Conversation
 from simest.testing.failures import Failure, Kind
-from simest.testing.model import DEFAULTS, Floats
+from simest.testing.model import DEFAULTS
 from simest.testing.support import Support
 from simest.testing.worker import Function, Worker
 

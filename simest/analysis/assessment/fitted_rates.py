@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import logit
 
+from operating_models.array_types import Flags, Floats
 from operating_models.config.years import select_years
 from simest.catalogue.fieldwork import Fieldwork
 from simest.estimation.kernel.arrays import (
@@ -17,7 +17,6 @@ from simest.estimation.kernel.arrays import (
     PRESENCE,
     SIGMA,
     VISIBILITY,
-    Floats,
 )
 from simest.estimation.problem import Problem
 from simest.variables import LIFE_CYCLE_RATES, RATES
@@ -31,7 +30,7 @@ class FittedRate:
 
     yearly: Floats
     #: The years whose value the fit gives. The others take the default, with its noise.
-    known: NDArray[np.bool_]
+    known: Flags
     default: Floats
     sd: Floats
     autocorrelation: Floats

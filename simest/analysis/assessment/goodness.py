@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from operating_models.array_types import Floats
 from simest.catalogue.counts import Counts
 from simest.estimation.expected import Prediction, predict
 from simest.estimation.fitting import fit_counts
-from simest.estimation.kernel.arrays import Floats
 from simest.estimation.result import Fit
 
 STATISTICS = {

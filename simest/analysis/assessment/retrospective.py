@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from operating_models.array_types import Floats
 from operating_models.config.years import YearSet, select_years
 from operating_models.errors import InputError
 from simest.catalogue.counts import Counts
 from simest.estimation.fitting import fit_counts
-from simest.estimation.kernel.arrays import Floats
 from simest.estimation.model import PENALTIES, Model, split_name
 from simest.estimation.result import Fit
 from simest.variables import RATES

@@ -6,10 +6,11 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 from threadpoolctl import threadpool_limits
 
-from simest.estimation.kernel.arrays import FIRST_EFFECT, N_EFFECTS, SIGMA, Floats
+from operating_models.array_types import Floats
+from simest.estimation.intervals import Z_95
+from simest.estimation.kernel.arrays import FIRST_EFFECT, N_EFFECTS, SIGMA
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit
-from simest.estimation.uncertainty import Z_95
 from simest.variables import YEARLY
 
 _NUMBERS = [list(YEARLY).index(name) for name in ("parous", "total")]

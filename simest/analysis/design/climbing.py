@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
-from operating_models.by_year import Floats, Span
+from operating_models.array_types import Floats
+from operating_models.by_year import Span
 from simest.analysis.design.options import Candidate, SearchSettings, Space
 from simest.analysis.design.screening import Judge, screen
 from simest.study.designs import Design

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from operating_models.array_types import Flags, Floats
 from operating_models.by_year import Span
 from operating_models.config.settings import validate
 from operating_models.errors import InputError, suggest
@@ -16,7 +17,7 @@ from simest.analysis.performance import statistics as stat
 from simest.analysis.performance.confusion import confusion_matrix
 from simest.analysis.performance.fits import Fits, Pair, check_results, read_fits
 from simest.analysis.performance.measures import covers, rmse_difference
-from simest.analysis.performance.statistics import Flags, Floats, only
+from simest.analysis.performance.statistics import only
 from simest.study.costs import Costs
 
 _CELL = ("truth", "design")

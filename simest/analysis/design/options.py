@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import Field, model_validator
 
-from operating_models.by_year import Floats
+from operating_models.array_types import Floats
 from operating_models.config.settings import Settings, Table, validate
 from operating_models.errors import InputError
 from operating_models.sections import Probability

@@ -22,8 +22,8 @@ from simest.analysis.design.explanations import (
 from simest.analysis.design.targets import TARGETS, UNINFORMED_ERROR, VAGUE_WIDTH
 from simest.analysis.expected.approximation import Approximation
 from simest.analysis.expected.counts import expect
+from simest.estimation.intervals import Z_95
 from simest.estimation.model import Model
-from simest.estimation.uncertainty import Z_95
 from simest.study.designs import Design, Planning, PlanningSettings
 from simest.study.loading import StudyLike, load_study
 from simest.study.study import Study

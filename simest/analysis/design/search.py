@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from joblib import Parallel, delayed
 
-from operating_models.by_year import Floats
+from operating_models.array_types import Floats
 from operating_models.config.settings import validate
 from operating_models.errors import InputError, SimestError
 from simest.analysis.design.climbing import LEADERS, Climb, score

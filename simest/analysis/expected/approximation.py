@@ -11,14 +11,15 @@ import xarray as xr
 from scipy.special import ndtr
 from threadpoolctl import ThreadpoolController
 
+from operating_models.array_types import Floats
 from operating_models.errors import InputError, suggest
 from simest.analysis.expected.counts import Expectation, OperatingModelLike, expect
 from simest.analysis.expected.information import linearise, quantity_names
 from simest.analysis.expected.settling import fit_typical
 from simest.analysis.expected.typical import TypicalFit, estimated_sigmas
-from simest.estimation.kernel.arrays import SIGMA, Floats
+from simest.estimation.intervals import Z_95
+from simest.estimation.kernel.arrays import SIGMA
 from simest.estimation.model import Model, load_model, split_name
-from simest.estimation.uncertainty import Z_95
 from simest.variables import VARIABLES, YEARLY
 
 MEASURES = {

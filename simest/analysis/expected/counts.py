@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from operating_models.array_types import Floats
 from operating_models.model import OperatingModel, load_operating_model
 from operating_models.sections import Departures
 from operating_models.trajectories import Trajectory, scale_odds
@@ -13,7 +14,6 @@ from simest.catalogue.checking import screen
 from simest.catalogue.counts import Counts
 from simest.catalogue.fieldwork import Fieldwork
 from simest.estimation.expected import predict
-from simest.estimation.kernel.arrays import Floats
 from simest.estimation.likelihood import problem_at
 from simest.study.simulation import simulate
 from simest.variables import RATES, SINGLE, YEARLY

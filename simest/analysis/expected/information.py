@@ -4,11 +4,10 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import lapack
 
+from operating_models.array_types import Flags, Floats, Indices
 from simest.estimation.kernel import arrays
-from simest.estimation.kernel.arrays import Floats, Indices
 from simest.estimation.model import PENALTIES
 from simest.estimation.newton import cholesky
 from simest.estimation.problem import Problem, neighbours
@@ -24,7 +23,7 @@ class Inverse(NamedTuple):
     """A covariance as `root.T @ root`. Rows that are flat have the variance of `FLAT`."""
 
     root: Floats
-    flat: NDArray[np.bool_]
+    flat: Flags
 
     @classmethod
     def of(cls, curvature: Floats, scale: Floats) -> Self:
@@ -36,7 +35,7 @@ class Inverse(NamedTuple):
         sizes, directions = np.linalg.eigh(scaled)
         return cls((directions / np.sqrt(np.maximum(sizes, FLAT))).T * scale, sizes < FLAT)
 
-    def undetermined(self, jacobian: Floats) -> NDArray[np.bool_]:
+    def undetermined(self, jacobian: Floats) -> Flags:
         """Which quantities owe most of their variance to flat directions."""
         parts = (self.root @ jacobian) ** 2
         return parts[self.flat].sum(axis=0) > 0.5 * parts.sum(axis=0) + 1e-12
@@ -80,14 +79,14 @@ class Information:
         pressed[on_bound] = slope**2 * np.abs(columns[on_bound].diagonal()) > 1
         return self.holding(pressed)
 
-    def holding(self, held: NDArray[np.bool_]) -> Self:
+    def holding(self, held: Flags) -> Self:
         kept = np.ix_(~held, ~held)
         return replace(
             self, places=self.places[~held], data=self.data[kept], penalties=self.penalties[kept]
         )
 
     @property
-    def is_random(self) -> NDArray[np.bool_]:
+    def is_random(self) -> Flags:
         return np.isinf(self.problem.low[self.places])
 
     @property

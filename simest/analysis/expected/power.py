@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from operating_models.array_types import Floats
 from operating_models.errors import InputError
 from simest.analysis.expected.approximation import Approximation, small_matrices
-from simest.estimation.kernel.arrays import Floats
 from simest.estimation.problem import Problem
 from simest.variables import RATES
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from operating_models.array_types import Floats
 from simest.analysis.expected.counts import Expectation
 from simest.analysis.expected.information import (
     VARIANCE,
@@ -15,7 +16,6 @@ from simest.analysis.expected.information import (
 )
 from simest.analysis.expected.typical import TypicalFit, estimated_sigmas
 from simest.estimation.kernel import arrays
-from simest.estimation.kernel.arrays import Floats
 from simest.estimation.model import Model
 from simest.estimation.newton import Joint, Point, minimise
 from simest.estimation.optimiser import FitError

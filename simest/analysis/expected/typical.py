@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import kl_div
 
+from operating_models.array_types import Floats
 from simest.analysis.expected.counts import Expectation, yearly_moments
 from simest.analysis.expected.information import (
     FLOOR,
@@ -25,7 +26,6 @@ from simest.analysis.expected.information import (
 from simest.catalogue.counts import Counts
 from simest.estimation.expected import predict
 from simest.estimation.kernel import arrays
-from simest.estimation.kernel.arrays import Floats
 from simest.estimation.model import PENALTIES, Model, split_name
 from simest.estimation.problem import Problem
 from simest.variables import RATES

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from operating_models.array_types import Floats
 from simest.analysis.expected.information import (
     FLOOR,
     Information,
@@ -14,11 +15,10 @@ from simest.analysis.expected.information import (
     with_spreads,
 )
 from simest.estimation.expected import predict
-from simest.estimation.kernel.arrays import Floats
 from simest.estimation.model import split_name
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit, Solution
-from simest.variables import RATES, VARIABLES
+from simest.variables import LIFE_CYCLE_RATES, RATES, VARIABLES
 
 #: From worst to best.
 VERDICTS = {
@@ -126,7 +126,8 @@ def _rows(
 def _order(quantity: str) -> tuple[bool, int, int]:
     """The life cycle first, then the survey."""
     stem, year = split_name(quantity)
-    return stem in RATES[5:], list(VARIABLES).index(stem), int(year or 0)
+    of_survey = stem in RATES and stem not in LIFE_CYCLE_RATES
+    return of_survey, list(VARIABLES).index(stem), int(year or 0)
 
 
 def _errors(inverse: Inverse, slopes: Floats) -> Floats:

@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 from pydantic import ValidationError
 
+from operating_models.array_types import Floats
 from operating_models.errors import InputError, SimestError
 from operating_models.model import OperatingModel
 from simest.analysis.performance import statistics as stat
 from simest.analysis.performance.fits import Pair, check_results, converged, read_fits
 from simest.analysis.performance.leakage import RIVALS, delta_years
-from simest.analysis.performance.statistics import Floats
 from simest.catalogue.checking import screen
 from simest.estimation.fitting import fit_counts
 from simest.estimation.model import Model

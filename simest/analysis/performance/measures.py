@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 import xarray as xr
 
+from operating_models.array_types import Flags, Floats
 from simest.analysis.performance import statistics as stat
 from simest.analysis.performance.fits import (
     KINDS,
@@ -15,7 +16,7 @@ from simest.analysis.performance.fits import (
     names_of,
     read_fits,
 )
-from simest.analysis.performance.statistics import ENDINGS, Flags, Floats, Statistic, only
+from simest.analysis.performance.statistics import ENDINGS, Statistic, only
 
 MEASURES = {
     "mean_truth": "mean true value",

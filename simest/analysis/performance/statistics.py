@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
+from operating_models.array_types import Flags, Floats
+from simest.estimation.intervals import Z_95
 
-_Z = 1.959963984540054
 _quietly = np.errstate(all="ignore")
 
 
@@ -57,7 +56,7 @@ def median(values: Floats) -> Statistic:
     """Its error is read off the order statistics that bound a 95% interval for it."""
     ordered = np.sort(only(values, np.isfinite(values)), axis=-1)
     n = np.isfinite(ordered).sum(axis=-1)
-    reach = np.minimum(_Z / (2 * np.sqrt(n)), 0.5)
+    reach = np.minimum(Z_95 / (2 * np.sqrt(n)), 0.5)
     low, middle, high = (_quantile(ordered, n, 0.5 + step * reach) for step in (-1, 0, 1))
     return Statistic(middle, only((high - low) / (4 * reach * np.sqrt(n)), n > 1), n)
 

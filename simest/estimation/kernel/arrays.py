@@ -2,11 +2,7 @@
 
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-Floats = NDArray[np.float64]
-Indices = NDArray[np.int64]
+from operating_models.array_types import Flags, Floats, Indices
 
 # Rows of `rates`, in the order of `variables.RATES`, then the chance per flight.
 ALPHA, BETA, GAMMA, DELTA, SURVIVAL, P_ADULT, P_CALF, PRESENCE, VISIBILITY, DETECTION = range(10)
@@ -54,14 +50,14 @@ class Plan(NamedTuple):
     #: rate × year: where in the vector each rate's base value is.
     source: Indices
     #: rate × year: whether the rate's covariate and random effect apply.
-    shifted: NDArray[np.bool_]
+    shifted: Flags
     #: By year: whether δ is given as a share of 1 − γ, which keeps any estimate of it valid.
-    delta_is_share: NDArray[np.bool_]
+    delta_is_share: Flags
     #: rate × 5: where each rate's slope, σ and so on are, or -1; and how many effects it has.
     modifiers: Indices
     covariates: Floats
     #: (early, late) × (target, reference) × year.
-    penalty_years: NDArray[np.bool_]
+    penalty_years: Flags
     #: (early, late) × (weight, fixed variance or 0, floor of the estimated variance).
     penalty_settings: Floats
     #: One row for each normal penalty: (rate, year) or (-1, place in the vector); (mean, sd).

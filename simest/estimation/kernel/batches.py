@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from operating_models.array_types import Floats
 from operating_models.compiling import compiled, step
 from simest.estimation.kernel import fieldwork, penalties, sightings
 from simest.estimation.kernel.arrays import (
@@ -19,7 +20,6 @@ from simest.estimation.kernel.arrays import (
     PREGNANCY,
     RANDOM_EFFECTS,
     Data,
-    Floats,
     Plan,
 )
 from simest.estimation.kernel.lanes import WIDTH, first, lane, with_lane

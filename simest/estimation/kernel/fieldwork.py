@@ -2,6 +2,7 @@
 
 import math
 
+from operating_models.array_types import Floats
 from operating_models.compiling import step
 from simest.estimation.kernel.arrays import (
     DETECTION,
@@ -16,7 +17,6 @@ from simest.estimation.kernel.arrays import (
     STRANDINGS,
     SURVIVAL,
     TESTED,
-    Floats,
 )
 from simest.estimation.kernel.lanes import Lanes, first, log, spread
 from simest.estimation.kernel.projection import Population, older_females, older_females_reverse

@@ -15,9 +15,9 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typeconv import Conversion
-from numba.extending import intrinsic, lower_cast, models, overload, register_model
+from numba.extending import lower_cast, models, overload, register_model
 
-from operating_models.compiling import step
+from operating_models.compiling import intrinsic, step
 
 WIDTH = 8
 Lanes = Any

@@ -1,5 +1,6 @@
 """From a parameter vector to yearly rates, as a `Plan` lays out."""
 
+from operating_models.array_types import Floats
 from operating_models.compiling import step
 from simest.estimation.kernel.arrays import (
     AUTOCORRELATION,
@@ -16,7 +17,6 @@ from simest.estimation.kernel.arrays import (
     SIGMA,
     SLOPE,
     VISIBILITY,
-    Floats,
     Plan,
 )
 from simest.estimation.kernel.lanes import Lanes, exp, spread, sqrt

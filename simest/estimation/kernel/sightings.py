@@ -5,6 +5,7 @@ derivatives to `d`. A sighting fixes a female's stage, so a history is a chain o
 intervals, each ending in her next sighting or in "never again".
 """
 
+from operating_models.array_types import Floats
 from operating_models.compiling import step
 from simest.estimation.kernel.arrays import (
     CALVING,
@@ -15,7 +16,6 @@ from simest.estimation.kernel.arrays import (
     RHO,
     SURVIVAL,
     Data,
-    Floats,
 )
 from simest.estimation.kernel.cycle import (
     CONCEIVE_AT_ONCE,

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, make_attribute_wrapper, models, overload, register_model
+from numba.extending import make_attribute_wrapper, models, overload, register_model
 
-from operating_models.compiling import step
-from simest.estimation.kernel.arrays import Floats, Indices
+from operating_models.array_types import Floats, Indices
+from operating_models.compiling import intrinsic, step
 from simest.estimation.kernel.lanes import VECTOR, WIDTH, lanes_type
 
 LaneArray = Any

@@ -12,7 +12,7 @@ from scipy.special import expit
 from simest.analysis.assessment.assessment import Assessment
 from simest.analysis.assessment.estimates import periods, series_of
 from simest.estimation.expected import maturity_curve
-from simest.estimation.uncertainty import Z_95
+from simest.estimation.intervals import Z_95
 from simest.report.style import MARKERS, colour, legend_above, line, panels, styled
 from simest.variables import LIFE_CYCLE_RATES, RATES
 

@@ -9,8 +9,8 @@ from operating_models.errors import InputError
 from simest.analysis.assessment.assessment import Assessment
 from simest.analysis.assessment.conditioning import SIGNATURE, draws_file
 from simest.analysis.assessment.storage import KIND
-from simest.analysis.files import write_whole
 from simest.catalogue.safety import safe_cell
+from simest.files import write_whole
 from simest.report.assessment.page import assessment_page
 
 PAGE, ESTIMATES, MODELS = "assessment.html", "estimates.csv", "models.csv"

@@ -13,6 +13,7 @@ from simest.analysis.design.comparison import vague_deltas
 from simest.analysis.design.search import Search
 from simest.analysis.performance.fits import Pair
 from simest.analysis.performance.statistics import mean
+from simest.estimation.intervals import Z_95
 from simest.report.design.words import AIMS, cost_heading
 from simest.report.style import GREY, INK, MARKERS, colour, legend_above, panels, styled
 
@@ -69,7 +70,7 @@ def plot_trade_offs(compared: xr.Dataset, targets: dict[str, str]) -> Figure:
             axes.errorbar(
                 float(cell.cost),
                 error,
-                1.96 * mcse,
+                Z_95 * mcse,
                 **_mark(index),
                 ms=7,
                 elinewidth=0.8,

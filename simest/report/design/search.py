@@ -9,8 +9,8 @@ from simest.analysis.design.confirming import confirming_study
 from simest.analysis.design.screening import planning_of
 from simest.analysis.design.search import Search
 from simest.analysis.design.targets import TARGETS, UNINFORMED_ERROR
-from simest.analysis.files import write_whole
 from simest.analysis.performance.wording import listed, percent, quoted
+from simest.files import write_whole
 from simest.report.design import words
 from simest.report.design.figures import plot_frontier
 from simest.report.design.terminal import print_designs

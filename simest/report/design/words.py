@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from itertools import groupby
 from typing import Any
 
 from operating_models.by_year import Span
 from simest.analysis.design.targets import VAGUE_WIDTH
 from simest.analysis.performance.wording import MISSING, figure, percent, with_error
+from simest.catalogue.words import year_ranges
 from simest.report.style import number
 from simest.study.designs import Design
 
@@ -51,7 +51,8 @@ def wait(years: float, span: Span) -> str:
 def describe(design: Design, span: Span) -> str:
     plan = design.schedule(span)
     flown = plan.effort > 0
-    parts = ["every year" if flown.all() else _ranges(span.years[flown].tolist())]
+    years = year_ranges(span.years[flown].tolist()).replace("-", "–").replace(",", ", ")
+    parts = ["every year" if flown.all() else years]
     if (efforts := sorted(set(plan.effort[flown].tolist()))) != [1]:
         parts.append(f"{'–'.join(dict.fromkeys(f'{efforts[at]:g}' for at in (0, -1)))}× hours")
     if design.second_flight:
@@ -63,11 +64,6 @@ def describe(design: Design, span: Span) -> str:
     if plan.reporting_rate.any():
         parts.append("strandings counted")
     return "; ".join(parts)
-
-
-def _ranges(years: list[int]) -> str:
-    runs = [[y for _, y in run] for _, run in groupby(enumerate(years), lambda at: at[1] - at[0])]
-    return ", ".join(f"{run[0]}–{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
 
 def prices(costs: Mapping[str, Any]) -> str:

@@ -7,8 +7,9 @@ from markupsafe import Markup
 
 from simest.analysis.identifiability.diagnosis import Identifiability
 from simest.analysis.identifiability.precision import VERDICTS
+from simest.files import write_whole
 from simest.report.identifiability import figures, summary
-from simest.report.page import render, write_whole
+from simest.report.page import render
 
 
 def write_identifiability(found: Identifiability, folder: str | Path, subject: str = "") -> Path:

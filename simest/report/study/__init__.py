@@ -6,8 +6,8 @@ import xarray as xr
 from rich.console import Console
 
 from simest.analysis.design.comparison import stored_planning
-from simest.analysis.files import write_whole
 from simest.analysis.performance.review import Review
+from simest.files import write_whole
 from simest.report.design.comparison import DesignReview
 from simest.report.study.page import study_page
 from simest.report.study.summaries import write_summaries

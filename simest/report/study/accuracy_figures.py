@@ -16,6 +16,7 @@ from simest.analysis.performance.measures import covers
 from simest.analysis.performance.roles import featured_pairs
 from simest.analysis.performance.tables import PAIR, headline_table, is_biased, summary_table
 from simest.analysis.performance.wording import in_words, percent
+from simest.estimation.intervals import Z_95
 from simest.estimation.model import split_name
 from simest.report.study.drawing import grid_of, heat_map, label_rows, pair_names, wrapped
 from simest.report.style import GREY, INK, colour, legend_above, line, panels, styled
@@ -95,7 +96,7 @@ def draw_bias(headline: pd.DataFrame) -> Figure:
         places = pairs.get_indexer(pd.MultiIndex.from_frame(own[PAIR]))
         for spread, width, shade, label in (
             (own.empirical_se, 5, "#c5dcec", "± one empirical standard error"),
-            (1.96 * own.bias_mcse, 1.2, colour(0), "95% Monte Carlo interval"),
+            (Z_95 * own.bias_mcse, 1.2, colour(0), "95% Monte Carlo interval"),
         ):
             axes.hlines(places, own.bias - spread, own.bias + spread, shade, lw=width, label=label)
         axes.plot(own.bias, places, "o", markersize=3, label="bias")

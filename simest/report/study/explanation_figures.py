@@ -10,6 +10,7 @@ from operating_models.errors import InputError
 from simest.analysis.performance.fits import Pair
 from simest.analysis.performance.roles import is_own
 from simest.analysis.performance.wording import in_words, percent
+from simest.estimation.intervals import Z_95
 from simest.report.study.drawing import heat_map, label_rows, outline, wrapped
 from simest.report.style import GREY, MARKERS, colour, legend_above, line, panels, styled
 
@@ -39,7 +40,7 @@ def plot_power(power: xr.Dataset) -> Figure:
         raise InputError("the study has no estimator of δ beside the same model without δ")
     table = power.to_dataframe().reset_index()
     rate = "rejected" if table.rejected.notna().any() else "chi2_rejected"
-    table = table.assign(rate=table[rate], reach=1.96 * table[f"{rate}_mcse"].fillna(0))
+    table = table.assign(rate=table[rate], reach=Z_95 * table[f"{rate}_mcse"].fillna(0))
     swept = table.swept_value.notna().all() and table.swept_key.nunique() == 1
     return (_power_curves if swept else _power_by_scenario)(table, power.attrs["level"])
 

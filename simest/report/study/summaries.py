@@ -6,10 +6,10 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from simest.analysis.files import write_whole
 from simest.analysis.performance import roles
 from simest.analysis.performance.review import Review
 from simest.analysis.performance.tables import COLUMNS, PAIR
+from simest.files import write_whole
 from simest.study.sweeps import as_text
 
 _HEADLINE = [*PAIR, "quantity", "year", "last_year", *COLUMNS]

@@ -9,6 +9,7 @@ from typing import Any, get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from operating_models.array_types import Floats
 from operating_models.errors import suggest
 from simest.catalogue.catalogue import Catalogue
 from simest.estimation.intervals import interval
@@ -17,7 +18,7 @@ from simest.study.outside.processes import OutsideError
 from simest.variables import VARIABLES, YEARLY
 
 Years = NDArray[np.int64]
-Values = dict[str, NDArray[np.float64]]
+Values = dict[str, Floats]
 
 _IN_ONE_YEAR = re.compile(r"(.+)\[(\d+)\]")
 
@@ -153,7 +154,7 @@ def _by_year(table: Mapping[Any, Any], years: Years) -> tuple[Values, Values]:
     return single, annual
 
 
-def _numbers(value: Any, key: str) -> NDArray[np.float64]:
+def _numbers(value: Any, key: str) -> Floats:
     try:
         cells = np.array(value, dtype=object)
         cells[cells == "NA"] = np.nan  # as R's jsonlite writes it

@@ -24,7 +24,10 @@ def load(reference: str, source: str | None, folder: Path) -> Callable[..., Any]
         sys.path.insert(0, str(folder))
         module = import_module(where)
     else:
-        module = sys.modules["outside_code"] = ModuleType("outside_code")
+        # Its usual name, if that is free: numba's cache and pickles record it.
+        stem = Path(where).stem
+        module = ModuleType(f"outside_{stem}" if stem in sys.modules else stem)
+        sys.modules[module.__name__] = module
         module.__file__ = str(folder / where)
         sys.path.insert(0, str((folder / where).parent))
         exec(compile(source, module.__file__, "exec"), vars(module))

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 from filelock import FileLock, Timeout
-from numpy.typing import NDArray
 
+from operating_models.array_types import Flags
 from operating_models.errors import InputError, SimestError
 from simest import __version__
 from simest.study.storage.checkpoints import Checkpoints, Packed
@@ -102,7 +102,7 @@ def _saving(path: Path) -> Iterator[None]:
         ) from None
 
 
-def _finished(study: Study, contents: Contents) -> NDArray[np.bool_]:
+def _finished(study: Study, contents: Contents) -> Flags:
     stored = []
     for scenario in range(len(study.scenarios)):
         replicates = contents.checkpoints.finished(scenario) if contents.checkpoints else []

@@ -10,7 +10,6 @@ from simest.analysis.performance.measures import contrast
 from simest.analysis.performance.review import ENOUGH, Review
 from simest.analysis.performance.tables import PAIR, is_biased, is_undercovered
 from simest.analysis.performance.wording import (
-    counted,
     figure,
     in_words,
     listed,
@@ -18,6 +17,7 @@ from simest.analysis.performance.wording import (
     quoted,
     with_error,
 )
+from simest.catalogue.words import counted
 
 _MOST_PAIRS = 10
 _MOST_CONTRASTS = 6

@@ -9,12 +9,8 @@ from simest.analysis.performance.findings.power import rates_by_scenario
 from simest.analysis.performance.fits import Pair
 from simest.analysis.performance.review import Review
 from simest.analysis.performance.roles import is_own
-from simest.analysis.performance.wording import (
-    counted,
-    listed,
-    percent,
-    quoted,
-)
+from simest.analysis.performance.wording import listed, percent, quoted
+from simest.catalogue.words import counted
 
 _MOST_TRUTHS = 10
 _PUBLISHED = ("delta", "mortality")

@@ -1,0 +1,8 @@
+"""Short names for the kinds of numpy array, for both packages."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int64]
+Flags = NDArray[np.bool_]
