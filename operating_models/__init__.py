@@ -5,14 +5,9 @@ from typing import Any
 
 # Imported on first use, so that reading `operating_models.errors` does not load numba.
 _HOMES = {
-    "OPERATING_MODELS": "model",
     "OperatingModel": "model",
     "load_operating_model": "model",
-    "resolve_operating_model": "model",
     "vary": "model",
-    "Population": "population",
-    "Streams": "seeds",
-    "Truth": "truth",
     "median_parameters": "truth",
     "replicate_parameters": "truth",
 }

@@ -13,6 +13,10 @@ from pathlib import Path
 
 import pytest
 
+import operating_models
+import simest.testing
+from simest.cli import app
+
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w*)(?: title="([^"]+)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
@@ -46,3 +50,13 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.+)", linked.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_reference_lists_the_whole_public_surface():
+    reference = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    for package in simest, simest.testing, operating_models:
+        for name in package.__all__:
+            assert getattr(package, name)
+            assert re.search(rf"`{name}[`(]", reference), name
+    for command in app.registered_commands:
+        assert f"`simest {command.name}" in reference

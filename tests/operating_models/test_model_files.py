@@ -11,15 +11,14 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from operating_models import (
-    OPERATING_MODELS,
     OperatingModel,
     load_operating_model,
     median_parameters,
-    resolve_operating_model,
     vary,
 )
 from operating_models.config.settings import validate
 from operating_models.errors import InputError
+from operating_models.model import OPERATING_MODELS, resolve_operating_model
 
 
 def by_year(model, rate):

@@ -6,13 +6,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import logit
 
 from operating_models import (
-    Streams,
     load_operating_model,
     median_parameters,
     replicate_parameters,
     vary,
 )
 from operating_models.errors import InputError
+from operating_models.seeds import Streams
 from simest.study.simulation import simulate
 
 DRAWS = {
