@@ -78,8 +78,13 @@ OPERATING_MODELS = OperatingModelShelf(
 )
 
 
-def load_operating_model(name_or_path: str | Path) -> OperatingModel:
-    """A shipped model by its name, or the model in a TOML file."""
+OperatingModelLike = OperatingModel | str | Path
+
+
+def load_operating_model(name_or_path: OperatingModelLike) -> OperatingModel:
+    """A shipped model by its name, or the model in a TOML file. A loaded one is given back."""
+    if isinstance(name_or_path, OperatingModel):
+        return name_or_path
     return validate(OperatingModel, OPERATING_MODELS.read(name_or_path), str(name_or_path))
 
 
@@ -88,12 +93,8 @@ def resolve_operating_model(table: Mapping[str, Any], beside: Path, place: str) 
     return validate(OperatingModel, OPERATING_MODELS.resolve(table, beside, place), place)
 
 
-def vary(
-    model: OperatingModel | str | Path, changes: Mapping[str, Any], place: str = ""
-) -> OperatingModel:
+def vary(model: OperatingModelLike, changes: Mapping[str, Any], place: str = "") -> OperatingModel:
     """The model with some keys changed, just as a file that extends it would change them."""
-    if not isinstance(model, OperatingModel):
-        model = load_operating_model(model)
-    base = model.model_dump(mode="json", exclude={"description"})
+    base = load_operating_model(model).model_dump(mode="json", exclude={"description"})
     merged = OPERATING_MODELS.merge(base, inline_draws(dict(changes), Path()))
     return validate(OperatingModel, merged, place)

@@ -12,13 +12,8 @@ from scipy.special import kl_div
 from operating_models.array_types import Floats
 from operating_models.config.years import YearSet
 from operating_models.errors import InputError, suggest
-from operating_models.model import OperatingModel, vary
-from simest.analysis.expected.counts import (
-    OperatingModelLike,
-    as_operating_model,
-    expected_counts,
-    has_closed_form,
-)
+from operating_models.model import OperatingModel, OperatingModelLike, load_operating_model, vary
+from simest.analysis.expected.counts import expected_counts, has_closed_form
 from simest.catalogue.catalogue import Catalogue
 from simest.estimation.model import years_in_span
 from simest.variables import LIFE_CYCLE_RATES
@@ -64,7 +59,7 @@ def calibrate(
     `yearly` and `shared` map settings, such as "beta" or "survey.visibility", to the years in
     which they may change: each year by itself, or one range of years together.
     """
-    model = as_operating_model(operating_model)
+    model = load_operating_model(operating_model)
     if not has_closed_form(model):
         raise InputError(
             "a model with departures, draws or autocorrelation cannot be calibrated; "

@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from operating_models.errors import InputError
-from operating_models.model import OperatingModel, load_operating_model
+from operating_models.model import OperatingModelLike, load_operating_model
 from operating_models.population import Population, simulate_population
 from operating_models.rates import draw_rates
 from operating_models.seeds import Streams
@@ -44,7 +43,7 @@ class Replicate:
 
 
 def simulate(
-    model: OperatingModel | str | Path,
+    model: OperatingModelLike,
     *,
     seed: int,
     replicate: int = 0,
@@ -58,8 +57,7 @@ def simulate(
     """
     if (rule is None) != (rule_from is None):
         raise InputError("give `rule` and `rule_from` together")
-    if not isinstance(model, OperatingModel):
-        model = load_operating_model(model)
+    model = load_operating_model(model)
     streams = Streams(seed, replicate)
     rates = draw_rates(model, streams.generator("environment"))
     population = simulate_population(model, rates, streams)

@@ -213,3 +213,8 @@ def test_a_fault_in_a_parents_file_is_not_clipped_away(tmp_path):
     (tmp_path / "parent.toml").write_text('extends = "delta"\ndelta.2041 = 0.3\n')
     with pytest.raises(InputError, match="2041 is outside"):
         resolve_operating_model({"extends": "parent.toml", "last_year": 2015}, tmp_path, "study")
+
+
+def test_a_loaded_model_is_accepted_in_place_of_a_name():
+    model = load_operating_model("delta")
+    assert load_operating_model(model) is model

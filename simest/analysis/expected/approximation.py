@@ -13,7 +13,8 @@ from threadpoolctl import ThreadpoolController
 
 from operating_models.array_types import Floats
 from operating_models.errors import InputError, suggest
-from simest.analysis.expected.counts import Expectation, OperatingModelLike, expect
+from operating_models.model import OperatingModelLike
+from simest.analysis.expected.counts import Expectation, expect
 from simest.analysis.expected.information import linearise, quantity_names
 from simest.analysis.expected.settling import fit_typical
 from simest.analysis.expected.typical import TypicalFit, estimated_sigmas

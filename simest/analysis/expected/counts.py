@@ -1,12 +1,11 @@
 """The counts that an operating model gives on average, and the truth behind them."""
 
 from dataclasses import dataclass, fields, replace
-from pathlib import Path
 
 import numpy as np
 
 from operating_models.array_types import Floats
-from operating_models.model import OperatingModel, load_operating_model
+from operating_models.model import OperatingModel, OperatingModelLike, load_operating_model
 from operating_models.sections import Departures
 from operating_models.trajectories import Trajectory, scale_odds
 from operating_models.truth import median_parameters
@@ -24,8 +23,6 @@ AVERAGED = 200
 _TABLES = ("new_cows", "new_calves", "cow_next", "calf_next", "known_age_next")
 _DEVIATES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
-
-OperatingModelLike = OperatingModel | str | Path
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +43,8 @@ def expected_counts(operating_model: OperatingModelLike) -> Counts:
 def expect(operating_model: OperatingModelLike | Expectation) -> Expectation:
     if isinstance(operating_model, Expectation):
         return operating_model
-    model = as_operating_model(operating_model)
+    model = load_operating_model(operating_model)
     return _closed_form(model) if has_closed_form(model) else _averaged(model)
-
-
-def as_operating_model(model: OperatingModelLike) -> OperatingModel:
-    return model if isinstance(model, OperatingModel) else load_operating_model(model)
 
 
 def has_closed_form(model: OperatingModel) -> bool:
