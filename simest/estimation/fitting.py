@@ -1,5 +1,7 @@
 """One model fitted to one set of counts."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from time import perf_counter
 
@@ -20,6 +22,13 @@ from simest.estimation.uncertainty import Uncertainty
 from simest.variables import YEARLY
 
 _thread_pools = cache(ThreadpoolController)
+
+
+@contextmanager
+def small_matrices() -> Iterator[None]:
+    """On matrices this small, threads only slow BLAS down."""
+    with _thread_pools().limit(limits=1), np.errstate(all="ignore"):
+        yield
 
 
 def fit_counts(
@@ -44,8 +53,7 @@ def fit_problem(
 ) -> Fit:
     """The minimum nearest `start`; with no start, the lowest that a search finds."""
     began = perf_counter() if began is None else began
-    # On matrices this small, threads only slow BLAS down.
-    with _thread_pools().limit(limits=1), np.errstate(all="ignore"):
+    with small_matrices():
         try:
             return _fit(problem, start, standard_errors, began)
         except (SimestError, np.linalg.LinAlgError) as error:
@@ -112,13 +120,10 @@ def _failure(model: Model, counts: Counts, reason: str, began: float) -> Fit:
 
 def carry_over(fit: Fit, problem: Problem) -> Floats:
     """Starting values that take each parameter from a related fit, where it has one."""
-    start = problem.start.copy()
     if fit.solution is None:
-        return start
+        return problem.start.copy()
     earlier = dict(zip(fit.solution.problem.names, fit.solution.optimum.values, strict=True))
-    for place in (*problem.free, *problem.random):
-        start[place] = earlier.get(problem.names[place], start[place])
-    start = problem.off_bounds(np.where(np.isnan(start), problem.start, start))
+    start = problem.off_bounds(problem.start_from(earlier))
     return start if np.isfinite(problem.evaluate(start[None])[0]) else problem.start
 
 

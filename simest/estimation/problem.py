@@ -1,5 +1,6 @@
 """A model and a set of counts, joined into a function of one parameter vector."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Self
@@ -86,6 +87,13 @@ class Problem:
         scale = self.scale[places]
         room = np.minimum(np.maximum(np.minimum(above, below), 0.01 * scale), scale)
         return np.copysign(size * room, np.where(above < below, -1.0, 1.0))
+
+    def start_from(self, earlier: Mapping[str, float]) -> Floats:
+        """The usual start, but with each parameter and random effect that `earlier` names."""
+        start = self.start.copy()
+        for place in (*self.free, *self.random):
+            start[place] = earlier.get(self.names[place], start[place])
+        return np.where(np.isnan(start), self.start, start)
 
     def off_bounds(self, values: Floats) -> Floats:
         """A start inside the bounds, and with σ off zero: the optimiser is slow to leave either."""

@@ -13,9 +13,7 @@ SINGLE_STARTS = {
     "maturity_spread": 2.0,
     "r_star": 0.0,
     "reporting_rate": 0.1,
-    "slope": 0.0,
     "sigma": 0.5,
-    "autocorrelation": 0.0,
 }
 
 

@@ -36,7 +36,7 @@ class Uncertainty:
         free, n_values = problem.free, len(optimum.values)
         hessian = 0.5 * (optimum.hessian + optimum.hessian.T)
         bound, inwards = _bounds_reached(problem, optimum)
-        inner_root, flat = _inverse_root(
+        inner_root, flat = inverse_root(
             hessian[np.ix_(~bound, ~bound)], problem.scale[free][~bound]
         )
 
@@ -86,7 +86,8 @@ def _bounds_reached(problem: Problem, optimum: Optimum) -> tuple[Flags, Floats]:
     return (distance < 1e-6 * scale) | (near & (pressed | is_sigma)), inwards
 
 
-def _inverse_root(hessian: Floats, scale: Floats) -> tuple[Floats, Flags]:
+def inverse_root(hessian: Floats, scale: Floats) -> tuple[Floats, Flags]:
+    """The inverse as `root.T @ root`, and which rows of `root` are flat directions."""
     scaled = hessian * scale * scale[:, None]
     if len(scaled) and (factor := cholesky(scaled)) is not None:
         root = lapack.dtrtri(factor, lower=True)[0]

@@ -166,9 +166,7 @@ class Assessment:
         found = self.result
         if found.solution is None and self.saved_values:
             problem = Problem.of(self.model, self.counts)
-            start = problem.start.copy()
-            for place in (*problem.free, *problem.random):
-                start[place] = self.saved_values.get(problem.names[place], start[place])
+            start = problem.start_from(self.saved_values)
             found = fit_problem(problem, np.clip(start, problem.low, problem.high))
         if found.solution is None:
             raise SimestError(f"the fit of {self.name} failed: {found.message}")

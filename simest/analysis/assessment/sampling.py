@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.special import ndtr, ndtri
-from threadpoolctl import threadpool_limits
 
 from operating_models.array_types import Floats
+from simest.estimation.fitting import small_matrices
 from simest.estimation.intervals import Z_95
 from simest.estimation.kernel.arrays import FIRST_EFFECT, N_EFFECTS, SIGMA
 from simest.estimation.problem import Problem
@@ -42,7 +42,7 @@ def draw_values(fit: Fit, count: int, generator: np.random.Generator) -> Floats:
 
     values = _within_bounds(problem, centre, errors, sd)
     if len(root):
-        with np.errstate(all="ignore"), threadpool_limits(1):
+        with small_matrices():
             slopes = log_numbers(centre + _STEP * root) / _STEP
             se = np.linalg.norm(slopes, axis=0)
             for draw, target in enumerate(deviates @ slopes):

@@ -1,15 +1,13 @@
 """What a simulation study would find for one truth and one estimator, from expected counts."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 from scipy.special import ndtr
-from threadpoolctl import ThreadpoolController
 
 from operating_models.array_types import Floats
 from operating_models.errors import InputError, suggest
@@ -18,6 +16,7 @@ from simest.analysis.expected.counts import Expectation, expect
 from simest.analysis.expected.information import linearise, quantity_names
 from simest.analysis.expected.settling import fit_typical
 from simest.analysis.expected.typical import TypicalFit, estimated_sigmas
+from simest.estimation.fitting import small_matrices
 from simest.estimation.intervals import Z_95
 from simest.estimation.kernel.arrays import SIGMA
 from simest.estimation.model import Model, load_model, split_name
@@ -32,15 +31,6 @@ MEASURES = {
     "rmse": "root mean square error",
     "coverage": "share of 95% intervals that hold the truth",
 }
-
-_thread_pools = cache(ThreadpoolController)
-
-
-@contextmanager
-def small_matrices() -> Iterator[None]:
-    """On matrices this small, threads only slow BLAS down."""
-    with _thread_pools().limit(limits=1), np.errstate(all="ignore"):
-        yield
 
 
 @dataclass(frozen=True, eq=False)

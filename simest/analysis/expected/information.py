@@ -4,15 +4,13 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.linalg import lapack
 
 from operating_models.array_types import Flags, Floats, Indices
 from simest.estimation.kernel import arrays
 from simest.estimation.model import PENALTIES
-from simest.estimation.newton import cholesky
 from simest.estimation.problem import Problem, neighbours
 from simest.estimation.quantities import quantities
-from simest.estimation.uncertainty import FLAT
+from simest.estimation.uncertainty import FLAT, inverse_root
 from simest.variables import YEARLY
 
 #: The columns of `Plan.penalty_settings`.
@@ -24,16 +22,6 @@ class Inverse(NamedTuple):
 
     root: Floats
     flat: Flags
-
-    @classmethod
-    def of(cls, curvature: Floats, scale: Floats) -> Self:
-        scaled = curvature * scale * scale[:, None]
-        if (factor := cholesky(scaled)) is not None:
-            root = lapack.dtrtri(factor, lower=True)[0]
-            if (root**2).sum() < 1 / FLAT:
-                return cls(root * scale, np.zeros(len(root), dtype=bool))
-        sizes, directions = np.linalg.eigh(scaled)
-        return cls((directions / np.sqrt(np.maximum(sizes, FLAT))).T * scale, sizes < FLAT)
 
     def undetermined(self, jacobian: Floats) -> Flags:
         """Which quantities owe most of their variance to flat directions."""
@@ -95,7 +83,7 @@ class Information:
         return self.penalties + np.diag(self.is_random.astype(float))
 
     def invert(self, curvature: Floats) -> Inverse:
-        return Inverse.of(curvature, self.problem.scale[self.places])
+        return Inverse(*inverse_root(curvature, self.problem.scale[self.places]))
 
     def usual_detection(self) -> tuple[Floats, Floats]:
         """P^A as the penalties see it, and its slopes as place × year."""

@@ -4,7 +4,8 @@ import numpy as np
 
 from operating_models.array_types import Floats
 from operating_models.errors import InputError
-from simest.analysis.expected.approximation import Approximation, small_matrices
+from simest.analysis.expected.approximation import Approximation
+from simest.estimation.fitting import small_matrices
 from simest.estimation.problem import Problem
 from simest.variables import RATES
 

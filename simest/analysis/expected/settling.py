@@ -88,10 +88,7 @@ def _starting_point(problem: Problem, start: TypicalFit | None) -> tuple[Problem
     if start is None:
         return cold, problem.start.copy()
     earlier = dict(zip(start.problem.names, start.information.values, strict=True))
-    values = problem.start.copy()
-    for place in (*problem.free, *problem.random):
-        values[place] = earlier.get(problem.names[place], values[place])
-    values = np.where(np.isnan(values), problem.start, values)
+    values = problem.start_from(earlier)
     margin = np.minimum(0.01 * problem.scale, (problem.high - problem.low) / 2)
     inside = np.clip(values, problem.low + margin, problem.high - margin)
     spreads = np.sqrt(start.problem.plan.penalty_settings[penalties, VARIANCE])

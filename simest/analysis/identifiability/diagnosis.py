@@ -8,7 +8,7 @@ import pandas as pd
 
 from operating_models.errors import InputError
 from operating_models.model import OperatingModel
-from simest.analysis.expected.approximation import approximate, small_matrices
+from simest.analysis.expected.approximation import approximate
 from simest.analysis.identifiability.directions import Direction, flat_directions
 from simest.analysis.identifiability.precision import (
     VERDICTS,
@@ -20,7 +20,7 @@ from simest.analysis.profiles import estimate_of
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.checking import screen
 from simest.catalogue.reading import read_catalogue
-from simest.estimation.fitting import fit_counts, fit_problem
+from simest.estimation.fitting import fit_counts, fit_problem, small_matrices
 from simest.estimation.model import STAGES, Model, load_model, split_name
 from simest.estimation.optimiser import FitError
 from simest.estimation.problem import Problem
