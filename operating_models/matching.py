@@ -5,10 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.array_types import Flags, Floats
+from operating_models.array_types import Flags, Floats, Integers
 from operating_models.compiling import compiled
-
-Integers = NDArray[np.int32]
 
 WITH_CALF, AS_CALF = 1, 2
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 #: The most females, living and dead, in one replicate.
 MAX_FEMALES = 2_000_000
 EFFORT = Limits(0, 1000, "a multiple of the usual effort, from 0 to 1000")
-_SAMPLE_SIZE = Limits(0, MAX_FEMALES, f"a number of whales from 0 to {MAX_FEMALES:,}")
+SAMPLE_SIZE = Limits(0, MAX_FEMALES, f"a number of whales from 0 to {MAX_FEMALES:,}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +121,7 @@ def _schedule(survey: SurveyDesign, span: Span) -> Schedule:
     with at_key("survey.second_flight"):
         second_flight = span.mask(survey.second_flight)
     with at_key("survey.pregnancy_tests.sample_size"):
-        sample_size = lay_out(survey.pregnancy_tests.sample_size, span, _SAMPLE_SIZE, 0)[0]
+        sample_size = lay_out(survey.pregnancy_tests.sample_size, span, SAMPLE_SIZE, 0)[0]
     with at_key("survey.pregnancy_tests.years"):
         sample_size *= span.mask(survey.pregnancy_tests.years)
     with at_key("survey.strandings.reporting_rate"):

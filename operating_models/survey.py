@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.array_types import Flags, Floats
+from operating_models.array_types import Flags, Floats, Integers
 from operating_models.detection import per_flight, per_season
 from operating_models.errors import InputError
 from operating_models.life_cycle import CALVING
-from operating_models.matching import Integers, Photographs, file_photographs
+from operating_models.matching import Photographs, file_photographs
 from operating_models.model import OperatingModel
 from operating_models.plan import EFFORT
 from operating_models.population import Population, lasting_odds

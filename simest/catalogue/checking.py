@@ -7,6 +7,9 @@ import numpy as np
 from operating_models.errors import InputError
 from simest.catalogue.catalogue import CALF, NOT_SEEN, Catalogue
 
+#: The earliest, with the usual ages of maturity.
+FIRST_CALVING_AGE = 6
+
 
 @dataclass(frozen=True)
 class Forbidden:
@@ -20,13 +23,15 @@ class Forbidden:
         return f"{self.id} in {self.year}: {self.reason}"
 
 
-def forbidden_histories(catalogue: Catalogue, *, first_calving_age: int = 6) -> list[Forbidden]:
+def forbidden_histories(
+    catalogue: Catalogue, *, first_calving_age: int = FIRST_CALVING_AGE
+) -> list[Forbidden]:
     """Every forbidden sighting, by whale and then by year."""
     return [found for _, found in _forbidden_rows(catalogue, first_calving_age)]
 
 
 def screen(
-    catalogue: Catalogue, *, drop: bool, first_calving_age: int = 6
+    catalogue: Catalogue, *, drop: bool, first_calving_age: int = FIRST_CALVING_AGE
 ) -> tuple[Catalogue, list[Forbidden]]:
     """A catalogue that can be fitted, and why any whales were dropped from it.
 

@@ -11,7 +11,7 @@ from operating_models.errors import InputError, SimestError
 from simest.study.storage.checkpoints import Packed
 from simest.study.storage.frame import versions
 from simest.study.study import Study
-from simest.study.workers import Arrivals, Batch, WorkerLostError, parcel_of, run_batch
+from simest.study.workers import CARRY_ON, Arrivals, Batch, WorkerLostError, parcel_of, run_batch
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -75,7 +75,7 @@ def run_on_cluster(study: Study, batches: Iterator[Batch], client: "Client") -> 
     except Exception as error:
         raise SimestError(
             f"the cluster failed ({type(error).__name__}: {' '.join(str(error).split())}). "
-            "Finished replicates are kept, and the same command carries on"
+            f"{CARRY_ON}"
         ) from None
 
 

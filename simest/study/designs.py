@@ -8,19 +8,18 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from operating_models.array_types import Flags, Floats
-from operating_models.by_year import PROBABILITY, Limits, Span, at_key, lay_out
+from operating_models.by_year import PROBABILITY, Span, at_key, lay_out
 from operating_models.config.settings import Settings, Table, validate
 from operating_models.config.years import Years
 from operating_models.errors import InputError, suggest
 from operating_models.model import OperatingModel, Year, vary
-from operating_models.plan import EFFORT, MAX_FEMALES, Schedule
+from operating_models.plan import EFFORT, SAMPLE_SIZE, Schedule
 from operating_models.sections import ByYear, PregnancyTests, Probability, Strandings
 from simest.estimation.model import Model
 from simest.study.costs import Costs
 from simest.study.outside.function import Function
 from simest.study.rules import Trigger, resolve_rule
 
-_SAMPLE_SIZE = Limits(0, MAX_FEMALES, "a number of whales, 0 or more")
 _PATTERN = ("every", "fly", "start")
 
 
@@ -59,7 +58,7 @@ class Design(Settings):
             raise ValueError(f"no year of {span.first}-{span.last} is flown")
         tests, strandings = self.pregnancy_tests, self.strandings
         with at_key("pregnancy_tests"):
-            samples = lay_out(tests.sample_size, span, _SAMPLE_SIZE, 0)[0] * span.mask(tests.years)
+            samples = lay_out(tests.sample_size, span, SAMPLE_SIZE, 0)[0] * span.mask(tests.years)
         with at_key("strandings"):
             reporting = lay_out(strandings.reporting_rate, span, PROBABILITY, 0)[0]
             reporting *= span.mask(strandings.years)

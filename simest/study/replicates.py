@@ -8,7 +8,7 @@ import numpy as np
 
 from operating_models.errors import SimestError
 from simest.catalogue.catalogue import Catalogue
-from simest.catalogue.checking import screen
+from simest.catalogue.checking import FIRST_CALVING_AGE, screen
 from simest.catalogue.counts import Counts
 from simest.estimation.fitting import fit_counts
 from simest.estimation.model import Model
@@ -20,8 +20,6 @@ from simest.study.outside.processes import OutsideError
 from simest.study.records import Attempt, record_of
 from simest.study.storage.layout import Record
 from simest.study.study import Study
-
-_USUAL_FIRST_CALVING_AGE = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +54,7 @@ def run_one(study: Study, scenario: int, replicate: int) -> Record:
 def _attempt(
     model: Model | Function | Command, catalogue: Catalogue, screened: dict[int, _Screened]
 ) -> Attempt:
-    age = model.first_calving_age if isinstance(model, Model) else _USUAL_FIRST_CALVING_AGE
+    age = model.first_calving_age if isinstance(model, Model) else FIRST_CALVING_AGE
     if age not in screened:
         try:
             kept, _ = screen(catalogue, drop=True, first_calving_age=age)

@@ -24,14 +24,13 @@ from simest.study.storage.frame import attributes_of, frame_of
 from simest.study.storage.netcdf import write_results
 from simest.study.storage.results import open_results
 from simest.study.study import Study
-from simest.study.workers import Arrivals, Batch, WorkerLostError, run_locally
+from simest.study.workers import CARRY_ON, Arrivals, Batch, WorkerLostError, run_locally
 
 #: Enough that sending and saving a batch is a small part of its cost, and little to lose.
 _FITS_PER_BATCH = 12
 #: So few take less time than starting the workers would.
 _FITS_WORTH_NO_WORKERS = 60
 _FRUITLESS_ATTEMPTS = 3
-_CARRY_ON = "Finished replicates are kept, and the same command carries on"
 
 Pool = Callable[[Iterator[Batch]], Arrivals]
 
@@ -122,11 +121,11 @@ def _run_missing(folder: Folder, pool: Pool, reporter: Reporter) -> None:
             except WorkerLostError:
                 if (fruitless := fruitless + 1) == _FRUITLESS_ATTEMPTS:
                     raise SimestError(
-                        f"workers keep dying, perhaps for want of memory. {_CARRY_ON}"
+                        f"workers keep dying, perhaps for want of memory. {CARRY_ON}"
                     ) from None
                 reporter.tell("A worker died; its replicates are being run again.")
             except OSError as error:
-                raise SimestError(f"the run cannot go on ({error}). {_CARRY_ON}") from None
+                raise SimestError(f"the run cannot go on ({error}). {CARRY_ON}") from None
 
 
 def _missing_batches(folder: Folder) -> Iterator[Batch]:

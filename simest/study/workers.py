@@ -21,6 +21,8 @@ from simest.study.replicates import run_one
 from simest.study.storage.checkpoints import Packed, pack
 from simest.study.study import Study
 
+CARRY_ON = "Finished replicates are kept, and the same command carries on"
+
 #: Pairs of (scenario, replicate).
 Batch = Sequence[tuple[int, int]]
 #: The records of each batch, in the order that they finish.

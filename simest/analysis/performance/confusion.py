@@ -6,12 +6,11 @@ import numpy as np
 import xarray as xr
 
 from simest.analysis.performance import statistics as stat
-from simest.analysis.performance.fits import check_results, converged, names_of
+from simest.analysis.performance.fits import BY_PAIR, check_results, converged, names_of
 from simest.analysis.performance.roles import Entry, built_in_models, penalties
 
 #: Models whose AIC differ by less than this are one model by two names, and share the win.
 _TIE = 0.01
-_PAIR = ("scenario", "estimator")
 _WORDS = {
     "early_penalty": "early penalty",
     "late_penalty": "late penalty",
@@ -32,7 +31,7 @@ def confusion_matrix(results: xr.Dataset, among: Sequence[str] | None = None) ->
     names = names_of(results, "estimator")
     terms = {name: _terms(model) for name, model in built_in_models(results).items()}
     groups = _groups(terms)
-    aic = results.aic.where(converged(results)).transpose(*_PAIR, "replicate").values
+    aic = results.aic.where(converged(results)).transpose(*BY_PAIR, "replicate").values
     wins, behind = np.full((2, *aic.shape), np.nan)
     group = np.full(len(names), -1)
     for number, members in enumerate(members for members in groups if len(members) > 1):
@@ -46,7 +45,7 @@ def confusion_matrix(results: xr.Dataset, among: Sequence[str] | None = None) ->
         for name, number in zip(names, group, strict=True)
     ]
     return xr.Dataset(
-        stat.mean(wins).named("wins", _PAIR) | stat.median(behind).named("behind", _PAIR),
+        stat.mean(wins).named("wins", BY_PAIR) | stat.median(behind).named("behind", BY_PAIR),
         {
             "scenario": names_of(results, "scenario"),
             "estimator": names,

@@ -18,6 +18,10 @@ class Pair(NamedTuple):
     estimator: str
 
 
+#: The dimensions of a measure that has one value for each pair.
+BY_PAIR = Pair._fields
+
+
 class Fits(NamedTuple):
     """Replicates lie along the last axis. Fits that did not converge have no numbers."""
 

@@ -6,14 +6,13 @@ import xarray as xr
 from operating_models.array_types import Floats
 from simest.analysis.performance import roles
 from simest.analysis.performance import statistics as stat
-from simest.analysis.performance.fits import Pair, check_results, names_of, read_fits
+from simest.analysis.performance.fits import BY_PAIR, Pair, check_results, names_of, read_fits
 
 #: The rates that can pass for δ. Each is taken this many years after δ, so that both bear on the
 #: same season's count.
 RIVALS = {"delta": 0, "beta": -1, "gamma": 0, "survival": 0, "p_adult": 1}
 #: The least change in a rate that counts as one.
 NOTICEABLE = 0.02
-_PAIR = ("scenario", "estimator")
 
 
 def delta_leakage(results: xr.Dataset, *, reference: str | None = None) -> xr.Dataset:
@@ -49,12 +48,12 @@ def delta_leakage(results: xr.Dataset, *, reference: str | None = None) -> xr.Da
     changed = np.abs(true_change.value) >= np.fmax(NOTICEABLE, 3 * true_change.mcse)
     alone = changed & (changed.sum(axis=-1, keepdims=True) == 1)
     per_unit = stat.ratio_of_means(excess[:, :, None], stat.only(change, alone[..., None]))
-    by_rate = (*_PAIR, "rate")
+    by_rate = (*BY_PAIR, "rate")
     return xr.Dataset(
         {
-            **stat.mean(apparent).named("apparent", _PAIR),
-            "true_delta": (_PAIR, stat.mean(true[:, :, 0]).value),
-            **stat.mean(excess).named("excess", _PAIR),
+            **stat.mean(apparent).named("apparent", BY_PAIR),
+            "true_delta": (BY_PAIR, stat.mean(true[:, :, 0]).value),
+            **stat.mean(excess).named("excess", BY_PAIR),
             **true_change.named("true_change", by_rate),
             "changed": (by_rate, changed),
             **per_unit.named("per_unit", by_rate),

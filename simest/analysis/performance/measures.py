@@ -8,6 +8,7 @@ import xarray as xr
 from operating_models.array_types import Flags, Floats
 from simest.analysis.performance import statistics as stat
 from simest.analysis.performance.fits import (
+    BY_PAIR,
     KINDS,
     Fits,
     Pair,
@@ -35,7 +36,6 @@ MEASURES = {
     "on_bound": "share of estimates on a bound",
     "no_interval": "share of estimates given without an interval",
 }
-_PAIR = ("scenario", "estimator")
 _ROUNDING = 1e-9
 
 
@@ -47,10 +47,10 @@ def summarise(results: xr.Dataset) -> xr.Dataset:
     `converged` is their share of those run.
     """
     check_results(results)
-    run = (results.status != "pending").transpose(*_PAIR, "replicate").values
-    done = converged(results).transpose(*_PAIR, "replicate").values
+    run = (results.status != "pending").transpose(*BY_PAIR, "replicate").values
+    done = converged(results).transpose(*BY_PAIR, "replicate").values
     summary = xr.Dataset(
-        stat.share(done, run).named("converged", _PAIR),
+        stat.share(done, run).named("converged", BY_PAIR),
         coords=results.drop_dims(["replicate", "component"], errors="ignore").coords,
         attrs={key: results.attrs[key] for key in ("title", "seed") if key in results.attrs},
     )
@@ -58,13 +58,13 @@ def summarise(results: xr.Dataset) -> xr.Dataset:
     for prefix, own in KINDS.items():
         for name, values in _measure_all(results, prefix).items():
             meaning = {"long_name": MEASURES[name]} if name in MEASURES else {}
-            summary[prefix + name] = ((*_PAIR, *own), values, meaning)
+            summary[prefix + name] = ((*BY_PAIR, *own), values, meaning)
     return summary.load()
 
 
 def _measure_all(results: xr.Dataset, prefix: str) -> dict[str, np.ndarray]:
     """A pair at a time, so that memory does not grow with the study."""
-    names = [names_of(results, dimension) for dimension in _PAIR]
+    names = [names_of(results, dimension) for dimension in BY_PAIR]
     found: dict[str, list[np.ndarray]] = {}
     for pair in product(*names):
         fits = read_fits(results, Pair(*pair), prefix)

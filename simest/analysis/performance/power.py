@@ -8,13 +8,12 @@ from operating_models.array_types import Floats
 from operating_models.errors import InputError
 from simest.analysis.performance import roles
 from simest.analysis.performance import statistics as stat
-from simest.analysis.performance.fits import check_results, converged, names_of
+from simest.analysis.performance.fits import BY_PAIR, check_results, converged, names_of
 from simest.analysis.performance.statistics import Statistic
 from simest.study.sweeps import variant_name
 
 LEVEL = 0.05
 _RESAMPLES = 400
-_PAIR = ("scenario", "estimator")
 
 
 def delta_power(
@@ -42,7 +41,7 @@ def delta_power(
         return xr.Dataset()
     return (
         xr.concat(tests, "estimator")
-        .transpose(*_PAIR)
+        .transpose(*BY_PAIR)
         .assign_coords(
             scenario=list(scenarios),
             estimator=list(nulls),

@@ -9,7 +9,7 @@ from typing import Any
 
 import xarray as xr
 
-from simest.analysis.performance.fits import Pair, names_of
+from simest.analysis.performance.fits import BY_PAIR, Pair, names_of
 
 Entry = dict[str, Any]
 
@@ -100,7 +100,7 @@ def twin_without_delta(scenarios: dict[str, Entry], name: str, candidates: list[
 
 def featured_pairs(results: xr.Dataset) -> list[Pair]:
     """Every pair of a small study; of a large one, own estimators and the first estimator of δ."""
-    scenarios, estimators = (names_of(results, axis) for axis in Pair._fields)
+    scenarios, estimators = (names_of(results, axis) for axis in BY_PAIR)
     pairs = [Pair(*pair) for pair in product(scenarios, estimators)]
     if len(pairs) <= MOST_FEATURED:
         return pairs

@@ -7,12 +7,13 @@ import pandas as pd
 import xarray as xr
 from scipy.special import bdtr
 
-from simest.analysis.performance.fits import converged
+from simest.analysis.performance.fits import BY_PAIR, KINDS, converged
 from simest.analysis.performance.measures import MEASURES
 from simest.analysis.performance.statistics import ENDINGS
 from simest.variables import VARIABLES, YEARLY
 
-PAIR = ["scenario", "estimator"]
+#: A list, since pandas takes a tuple for the name of one column.
+PAIR = list(BY_PAIR)
 COLUMNS = [name + ending for name in MEASURES for ending in ENDINGS] + ["fixed"]
 _STEADY_RATES = ("alpha", "gamma", "delta", "survival")
 _MOST_PERIODS = 10
@@ -23,7 +24,7 @@ _KEY = ("delta", "survival", "parous", "growth_rate")
 def summary_table(summary: xr.Dataset) -> pd.DataFrame:
     """One row for each scenario, estimator, quantity and year (empty for single quantities)."""
     parts = []
-    for prefix, own in (("", ["parameter"]), ("annual_", ["series", "year"])):
+    for prefix, own in KINDS.items():
         part = summary[[prefix + name for name in COLUMNS]].reset_coords(drop=True)
         table = part.to_dataframe([*PAIR, *own]).set_axis(COLUMNS, axis=1).reset_index()
         parts.append(table[table.mean_estimate_n > 0].rename(columns={own[0]: "quantity"}))
