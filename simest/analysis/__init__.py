@@ -1,1 +1,1 @@
-"""analysis"""
+"""What fits and studies say: diagnostics, measures, identifiability and survey design."""

@@ -1,1 +1,1 @@
-"""study"""
+"""Study files, their runner, outside code, and the store of results."""

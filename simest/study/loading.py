@@ -90,12 +90,12 @@ def _with_designs(study: Study, file: StudyFile, beside: Path, place: str) -> St
         raise InputError(f"{place}: planning: designs need its first_year and last_year")
     file.planning.check(study.scenarios, list(study.estimators), place)
     span = file.planning.span
-    models = {k: v.model for k, v in study.estimators.items() if isinstance(v.model, Model)}
+    models = study.built_in_models()
     designs = {}
     for name, table in file.designs.items():
         _check_name(name, f"{place}: designs")
         designs[name] = resolve_design(table, span, models, beside, f"{place}: designs.{name}")
-    truths = {k: v.model for k, v in study.scenarios.items() if isinstance(v.model, OperatingModel)}
+    truths = study.operating_models()
     scenarios = {}
     for (truth, base), (name, design) in product(truths.items(), designs.items()):
         where = f"{place}: scenarios.{truth} with designs.{name}"
@@ -168,15 +168,13 @@ def _variants(
 
 def _check_spans(study: Study, place: str) -> None:
     spans = {
-        (scenario.model.first_year, scenario.model.last_year): name
-        for name, scenario in reversed(study.scenarios.items())
-        if isinstance(scenario.model, OperatingModel)
+        (truth.first_year, truth.last_year): name
+        for name, truth in reversed(study.operating_models().items())
     }
-    for name, estimator in study.estimators.items():
+    for name, model in study.built_in_models().items():
         for span, scenario_name in spans.items():
             try:
-                if isinstance(estimator.model, Model):
-                    estimator.model.check_span(*span)
+                model.check_span(*span)
             except InputError as error:
                 raise InputError(
                     f"{place}: estimators.{name} cannot be fitted to scenarios.{scenario_name}: "

@@ -114,6 +114,16 @@ class Study(Settings):
     #: In a study with designs, each scenario is one truth under one design.
     planning: Planning | None = None
 
+    def operating_models(self) -> dict[str, OperatingModel]:
+        """The scenarios that are not outside code."""
+        scenarios = self.scenarios.items()
+        return {name: one.model for name, one in scenarios if isinstance(one.model, OperatingModel)}
+
+    def built_in_models(self) -> dict[str, Model]:
+        """The estimators that are not outside code."""
+        estimators = self.estimators.items()
+        return {name: one.model for name, one in estimators if isinstance(one.model, Model)}
+
     def outside_code(self) -> Iterator[tuple[str, Function | Command]]:
         """Each function or command that the study names, after its place in the file."""
         for kind in ("scenarios", "estimators"):

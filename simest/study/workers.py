@@ -14,7 +14,6 @@ from threadpoolctl import threadpool_limits
 
 from operating_models.errors import SimestError
 from simest.estimation.fitting import warm_up
-from simest.estimation.model import Model
 from simest.study.outside.function import close_interpreters
 from simest.study.outside.processes import end_with_parent
 from simest.study.replicates import run_one
@@ -85,7 +84,7 @@ def _prepared(parcel: bytes) -> Study:
 
 
 def _compile_for(study: Study) -> None:
-    if any(isinstance(estimator.model, Model) for estimator in study.estimators.values()):
+    if study.built_in_models():
         warm_up()
 
 

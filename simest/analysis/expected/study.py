@@ -22,8 +22,8 @@ def approximate_study(study: StudyLike, *, null: str | None = None) -> xr.Datase
     study has it. Outside code cannot be approximated, and is named in the attribute `left_out`.
     """
     study = load_study(study)
-    truths = {k: v.model for k, v in study.scenarios.items() if isinstance(v.model, OperatingModel)}
-    models = {k: v.model for k, v in study.estimators.items() if isinstance(v.model, Model)}
+    truths = study.operating_models()
+    models = study.built_in_models()
     if not truths or not models:
         raise InputError(
             f"{study.name}: outside code cannot be approximated, and that leaves "
