@@ -28,7 +28,8 @@ from matplotlib.ticker import FuncFormatter, LogFormatter, NullFormatter
 from PIL import Image
 
 from simest import __version__
-from simest.report.style import MISSING, WIDTH, number, percent, styled
+from simest.analysis.performance.wording import MISSING
+from simest.report.style import WIDTH, number, percent, styled
 
 #: A drawing with more bytes than this is smaller as a bitmap.
 _LARGEST_SVG = 90_000
@@ -40,6 +41,10 @@ def render(template: str, *, title: str, subtitle: str = "", **values: Any) -> s
     helpers = {"section": parts.section, "figure": parts.figure, "table": parts.table}
     page = {"title": title, "subtitle": subtitle, "contents": parts.contents}
     return _templates().get_template(template).render(values | helpers | page)
+
+
+def flagged(text: str, flag: bool = True) -> str:
+    return Markup('<span class="flag">{}</span>').format(text) if flag else text
 
 
 @cache

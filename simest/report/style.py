@@ -108,5 +108,5 @@ def number(value: float, decimals: int | None = None, *, signed: bool = False) -
     return f"{value:{'+' if signed else ''}z{form}}".replace("-", "−").replace("inf", "∞")
 
 
-def percent(share: float, decimals: int = 0, *, signed: bool = False) -> str:
-    return MISSING if math.isnan(share) else f"{number(100 * share, decimals, signed=signed)}%"
+def percent(share: float, decimals: int = 0) -> str:
+    return MISSING if math.isnan(share) else f"{number(100 * share, decimals)}%"

@@ -10,6 +10,7 @@ from scipy.special import bdtr
 from simest.analysis.performance.fits import BY_PAIR, KINDS, converged
 from simest.analysis.performance.measures import MEASURES
 from simest.analysis.performance.statistics import ENDINGS
+from simest.estimation.model import split_name
 from simest.variables import VARIABLES, YEARLY
 
 #: A list, since pandas takes a tuple for the name of one column.
@@ -127,6 +128,6 @@ def failures_table(results: xr.Dataset) -> pd.DataFrame:
 def delta_correlations(correlations: xr.Dataset) -> pd.DataFrame:
     """Those between δ and each other `rate`, the strongest first."""
     table = correlations.to_dataframe().reset_index().dropna(subset="empirical")
-    table = table.assign(rate=[label.partition("[")[0] for label in table["second"]])
+    table = table.assign(rate=[split_name(label)[0] for label in table["second"]])
     table = table[table["first"].str.startswith("delta[") & (table.rate != "delta")]
     return table.sort_values("empirical", key=abs, ascending=False)

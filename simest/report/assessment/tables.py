@@ -17,10 +17,12 @@ from simest.analysis.assessment.wording import (
     headline_rows,
     unlike_penalties,
 )
+from simest.analysis.performance.wording import MISSING
 from simest.catalogue.words import year_ranges
 from simest.estimation.model import PENALTIES
 from simest.estimation.result import Estimate
-from simest.report.style import MISSING, number, percent
+from simest.report.page import flagged
+from simest.report.style import number, percent
 from simest.variables import RATES, VARIABLES
 
 Fits = Sequence[Assessment]
@@ -35,10 +37,6 @@ _SYMBOLS = {
 
 def symbol(quantity: str) -> Markup:
     return Markup(_SYMBOLS.get(quantity, VARIABLES[quantity].symbol))
-
-
-def flagged(text: str, flag: bool = True) -> str:
-    return Markup('<span class="flag">{}</span>').format(text) if flag else text
 
 
 def dashed(years: str) -> str:

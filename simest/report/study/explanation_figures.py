@@ -11,6 +11,7 @@ from simest.analysis.performance.fits import Pair
 from simest.analysis.performance.roles import is_own
 from simest.analysis.performance.wording import in_words, percent
 from simest.estimation.intervals import Z_95
+from simest.estimation.model import split_name
 from simest.report.study.drawing import heat_map, label_rows, outline, wrapped
 from simest.report.style import GREY, MARKERS, colour, legend_above, line, panels, styled
 
@@ -96,7 +97,7 @@ def plot_correlations(correlations: xr.Dataset) -> Figure:
     shown = [name for name in titles if name == "empirical" or correlations.hessian_n.any()]
     figure, grid = panels(1, len(shown), height=4.7, width=9 if len(shown) > 1 else 6, sharey=True)
     labels = [in_words(label, " ") for label in correlations["first"].values]
-    rates = np.array([label.partition("[")[0] for label in correlations["first"].values])
+    rates = np.array([split_name(label)[0] for label in correlations["first"].values])
     for axes, name in zip(grid, shown, strict=True):
         values = correlations[name].values.copy()
         np.fill_diagonal(values, np.nan)

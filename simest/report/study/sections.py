@@ -3,7 +3,6 @@
 from typing import Any
 
 import pandas as pd
-from markupsafe import Markup
 
 from simest.analysis.performance import roles
 from simest.analysis.performance.findings import findings_of
@@ -11,6 +10,7 @@ from simest.analysis.performance.fits import Pair
 from simest.analysis.performance.review import ENOUGH, Review
 from simest.analysis.performance.tables import PAIR, delta_correlations, is_biased, is_undercovered
 from simest.analysis.performance.wording import MISSING, figure, in_words, percent, with_error
+from simest.report.page import flagged
 from simest.report.study.accuracy_figures import draw_bias, draw_coverage, plot_by_year, plot_zip
 from simest.report.study.cells import HEADINGS, measure_cells, notes
 from simest.report.study.explanation_figures import plot_confusion, plot_correlations, plot_power
@@ -107,16 +107,9 @@ def _measures(rows: pd.DataFrame) -> pd.DataFrame:
     table = pd.DataFrame(
         [measure_cells(row) for row in rows.itertuples()], labels, HEADINGS, object
     )
-    for column, flagged in (("bias", is_biased(rows)), ("coverage", is_undercovered(rows))):
-        marked = (flagged & ~rows.truth_on_bound & (rows.bias_n >= ENOUGH)).to_numpy()
-        table[column] = pd.Series(
-            [
-                Markup('<span class="flag">{}</span>').format(text) if mark else text
-                for text, mark in zip(table[column], marked, strict=True)
-            ],
-            labels,
-            object,
-        )
+    for column, doubtful in (("bias", is_biased(rows)), ("coverage", is_undercovered(rows))):
+        marked = (doubtful & ~rows.truth_on_bound & (rows.bias_n >= ENOUGH)).to_numpy()
+        table[column] = pd.Series(list(map(flagged, table[column], marked)), labels, object)
     table.insert(2, "median bias", list(map(with_error, rows.median_bias, rows.median_bias_mcse)))
     table.insert(4, "SE ratio", list(map(with_error, rows.se_ratio, rows.se_ratio_mcse)))
     table.insert(6, "on bound", list(map(percent, rows.on_bound)))
