@@ -9,6 +9,13 @@ from typing import TextIO
 from operating_models.errors import InputError
 
 
+def check_distinct(*paths: str | Path | None) -> None:
+    """Of the files that one command reads and writes, no two may be the same."""
+    files = [Path(path).resolve() for path in paths if path]
+    if len(set(files)) < len(files):
+        raise InputError("each file needs its own name, or one would be written over another")
+
+
 def write_whole(path: str | Path, content: str | bytes) -> Path:
     """Write the file, and its folder if need be."""
     path = Path(path)

@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-from operating_models.errors import InputError
 from simest.cli.reading import (
     CatalogueFile,
     DropForbidden,
@@ -14,10 +13,12 @@ from simest.cli.reading import (
     Reader,
     with_reader_options,
 )
+from simest.files import check_distinct
 
 
 @with_reader_options
 def command(
+    context: typer.Context,
     file: CatalogueFile,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The .csv, .tsv or .inp to write.")],
     form: Annotated[
@@ -37,9 +38,7 @@ def command(
     from simest.catalogue.words import counted
     from simest.catalogue.writing import write_catalogue, write_fieldwork
 
-    paths = [path.resolve() for path in (file, out, fieldwork_out) if path]
-    if len(set(paths)) < len(paths):
-        raise InputError("each file needs its own name, or one would be written over another")
+    check_distinct(file, context.params["fieldwork"], out, fieldwork_out)
     catalogue = read(file)
     if drop_forbidden:
         catalogue, dropped = screen(catalogue, drop=True, first_calving_age=first_calving_age)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from operating_models.errors import InputError
-from simest.files import write_whole
+from simest.files import check_distinct, write_whole
 
 if TYPE_CHECKING:
     from operating_models.truth import Truth
@@ -61,8 +61,7 @@ def command(
 
 
 def _check_paths(outputs: list[Path], model: Path) -> None:
-    if len({path.resolve() for path in (*outputs, model)}) <= len(outputs):
-        raise InputError("each file needs its own name, or one would be written over another")
+    check_distinct(*outputs, model)
     for path in outputs:
         if path.is_dir():
             raise InputError(f"{path}: this is a folder; expected the name of a file")

@@ -55,3 +55,14 @@ def test_reading_text_loads_no_heavy_library(save):
     )
     output = subprocess.check_output([sys.executable, "-c", script, save(FORBIDDEN)], text=True)
     assert output.strip() == "2 set()"
+
+
+def test_convert_spares_the_fieldwork_that_it_reads(simest, save, tmp_path):
+    fieldwork, text = tmp_path / "fieldwork.csv", "year,effort\n2000,2\n"
+    fieldwork.write_text(text)
+    status, _, err = simest(
+        "convert", save(FORBIDDEN), "--fieldwork", fieldwork, "--out", fieldwork
+    )
+    assert fieldwork.read_text() == text
+    assert status == 2
+    assert "its own name" in err
