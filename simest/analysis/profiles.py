@@ -17,6 +17,7 @@ from scipy.special import ndtri
 from operating_models.array_types import Floats
 from operating_models.errors import InputError, suggest
 from simest.estimation.fitting import carry_over, fit_problem
+from simest.estimation.intervals import check_level
 from simest.estimation.kernel.arrays import DELTA, GAMMA
 from simest.estimation.model import split_name
 from simest.estimation.problem import Problem
@@ -68,6 +69,7 @@ def profile_surface(fit: Fit, names: Sequence[str], rows: ArrayLike, columns: Ar
 
 def profile_interval(fit: Fit, name: str, level: float = 0.95) -> tuple[float, float]:
     """The values that a likelihood-ratio test accepts. An end may be the parameter's bound."""
+    check_level(level)
     problem, _, uncertainty = _solution(fit)
     place, z = _place(problem, name), float(ndtri(0.5 + level / 2))
     se = float(np.linalg.norm(uncertainty.root[:, place]))

@@ -4,9 +4,16 @@ import numpy as np
 from scipy.special import expit, logit
 
 from operating_models.array_types import Floats
+from operating_models.errors import InputError
 from simest.variables import Link
 
 Z_95 = 1.959963984540054
+
+
+def check_level(level: float) -> None:
+    """Of an interval or a test."""
+    if not 0 < level < 1:
+        raise InputError(f"level: expected a number between 0 and 1, found {level}")
 
 
 def interval(estimate: Floats, se: Floats, link: Link) -> Floats:

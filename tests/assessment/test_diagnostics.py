@@ -94,3 +94,9 @@ def test_mohns_rho_compares_final_years_with_the_full_fit(delta_fit, cases):
     assert found.mohn_rho["parous"] == pytest.approx(np.mean(expected) - 1, abs=1e-4)
     with pytest.raises(InputError, match="1981 to 2019, found 2020"):
         delta_fit.diagnose(retrospective=[2020])
+
+
+@pytest.mark.parametrize("level", [95, 1, 0, -0.5])
+def test_a_profile_interval_refuses_a_level_that_is_no_chance(constant_fit, level):
+    with pytest.raises(InputError, match="level: expected a number between 0 and 1"):
+        constant_fit.profile_interval("rho", level)

@@ -6,6 +6,7 @@ from operating_models.array_types import Floats
 from operating_models.errors import InputError
 from simest.analysis.expected.approximation import Approximation
 from simest.estimation.fitting import small_matrices
+from simest.estimation.intervals import check_level
 from simest.estimation.problem import Problem
 from simest.variables import RATES
 
@@ -28,8 +29,7 @@ def approximate_power(
     A parameter that the null holds at 0 or 1 can move only one way, so the statistic is not
     chi-squared. Its distribution is found from normal errors stopped at those bounds.
     """
-    if not 0 < level < 1:
-        raise InputError(f"level: expected a number between 0 and 1, found {level}")
+    check_level(level)
     if not is_nested(alternative, null):
         raise InputError("the null model must be the alternative with some yearly rates held")
     extra = alternative.n_parameters - null.n_parameters

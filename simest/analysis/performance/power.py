@@ -10,6 +10,7 @@ from simest.analysis.performance import roles
 from simest.analysis.performance import statistics as stat
 from simest.analysis.performance.fits import BY_PAIR, check_results, converged, names_of
 from simest.analysis.performance.statistics import Statistic
+from simest.estimation.intervals import check_level
 from simest.study.sweeps import variant_name
 
 LEVEL = 0.05
@@ -26,8 +27,7 @@ def delta_power(
     `calibrated_on`, which `null` can set. `chi2_rejected` uses the usual χ² threshold.
     """
     check_results(results, scenario=null)
-    if not 0 < level < 1:
-        raise InputError(f"level: expected a number between 0 and 1, found {level}")
+    check_level(level)
     scenarios, zero = roles.entries(results, "scenario"), roles.without_delta(results)
     if null is not None and null not in zero:
         raise InputError(f"null: the true δ of '{null}' is not 0")
