@@ -20,7 +20,7 @@ from simest.study.outside.answers import simulate_by
 from simest.study.outside.command import Command
 from simest.study.outside.function import Function
 from simest.study.outside.processes import OutsideError
-from simest.study.rules import effort_by
+from simest.study.rules import Trigger, effort_by
 from simest.study.simulation import Replicate, Rule, simulate
 
 Replicates = Annotated[int, Field(ge=1, le=1_000_000, strict=True)]
@@ -67,6 +67,11 @@ class Crossing(Settings):
 class Scenario(Variant):
     model: OperatingModel | Function
     crossing: Crossing | None = None
+
+    @property
+    def rule(self) -> Trigger | Function | None:
+        """What changes the model's schedule from one replicate to the next, if anything."""
+        return self.crossing.design.rule if self.crossing else None
 
     def simulate(self, seed: int, replicate: int) -> Simulated:
         if isinstance(self.model, Function):

@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+from simest import approximate_study
 from simest.estimation.model import load_model
 from simest.study.loading import load_study
 from simest.study.outside.function import close_interpreters
@@ -72,3 +73,10 @@ def test_an_estimator_is_cut_to_the_years_so_far():
     assert cut.delta.free == (2014, 2015, 2016, 2017)
     assert cut.fixed == {"delta[2016-2018]": 0}
     assert model_until(model, 1979, 2012).late_penalty is None
+
+
+def test_a_rule_is_not_approximated_as_if_it_never_fired(small_study):
+    rule = {"every": 2, "rule": {"watch": "pairs", "below": 1e9}}
+    found = approximate_study(small_study(designs={"second": {"every": 2}, "rule": rule}))
+    assert found.scenario.values.tolist() == ["delta / second"]
+    assert found.attrs["left_out"] == "delta / rule"

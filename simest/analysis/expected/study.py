@@ -19,14 +19,16 @@ def approximate_study(study: StudyLike, *, null: str | None = None) -> xr.Datase
     """The measures of `approximate` over `scenario` and `estimator`, with AIC and power.
 
     `null` is the estimator that the others are tested against: by default "no-change", if the
-    study has it. Outside code cannot be approximated, and is named in the attribute `left_out`.
+    study has it. Outside code and designs with a rule cannot be approximated, and are named in the
+    attribute `left_out`.
     """
     study = load_study(study)
-    truths = study.operating_models()
+    # A rule's flights depend on each replicate's luck, so it has no expected counts.
+    truths = {k: v for k, v in study.operating_models().items() if study.scenarios[k].rule is None}
     models = study.built_in_models()
     if not truths or not models:
         raise InputError(
-            f"{study.name}: outside code cannot be approximated, and that leaves "
+            f"{study.name}: outside code cannot be approximated, nor can a rule, and that leaves "
             f"no {'estimator' if truths else 'scenario'}"
         )
     if null is not None and null not in models:
