@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from simest import approximate_study
+from simest import approximate_study, error_correlations, run_study
 from simest.estimation.model import load_model
 from simest.study.loading import load_study
 from simest.study.outside.function import close_interpreters
@@ -80,3 +80,22 @@ def test_a_rule_is_not_approximated_as_if_it_never_fired(small_study):
     found = approximate_study(small_study(designs={"second": {"every": 2}, "rule": rule}))
     assert found.scenario.values.tolist() == ["delta / second"]
     assert found.attrs["left_out"] == "delta / rule"
+
+
+def test_correlations_refit_beside_outside_code_and_never_run_it(small_study, tmp_path):
+    (tmp_path / "spy.py").write_text(SPY)
+    log = tmp_path / "spy.log"
+    rule = {"function": f"{tmp_path}/spy.py:rule", "options": {"log": str(log)}}
+    study = small_study(designs={"yearly": {}, "d": {"rule": rule}}, replicates=2)
+    results = run_study(study, jobs=1, progress=False)
+    assert error_correlations(results, "delta / yearly", "delta").hessian_n.max() == 2
+
+    # A stored study lacks the folder that a function needs, unless someone has edited it.
+    stored = json.loads(results.attrs["study"])
+    stored["scenarios"]["delta / d"]["crossing"]["design"]["rule"]["folder"] = str(tmp_path)
+    stored["planning"] = None
+    log.unlink()
+    edited = results.assign_attrs(study=json.dumps(stored))
+    found = error_correlations(edited, "delta / d", "delta")
+    assert not log.exists()
+    assert not found.hessian_n.any()

@@ -1,5 +1,6 @@
 """Whether errors in δ go with errors in other rates, and whether a fit's Hessian knows it."""
 
+import json
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,7 +9,6 @@ from pydantic import ValidationError
 
 from operating_models.array_types import Floats
 from operating_models.errors import InputError, SimestError
-from operating_models.model import OperatingModel
 from simest.analysis.performance import statistics as stat
 from simest.analysis.performance.fits import Pair, check_results, converged, read_fits
 from simest.analysis.performance.leakage import RIVALS, delta_years
@@ -17,7 +17,8 @@ from simest.estimation.fitting import fit_counts
 from simest.estimation.model import Model
 from simest.estimation.problem import neighbours
 from simest.estimation.result import Fit
-from simest.study.study import Study
+from simest.study.outside.function import Function
+from simest.study.study import Estimator, Scenario
 
 _MOST_YEARS = 8
 #: A refit stands for the stored fit if their objectives are this close.
@@ -73,16 +74,19 @@ def _errors(results: xr.Dataset, pair: Pair) -> dict[Quantity, Floats]:
 
 
 def _refits(results: xr.Dataset, pair: Pair, most: int) -> Iterator[Fit]:
+    # Only this pair is read, since outside code elsewhere in a stored study cannot be.
+    study = json.loads(results.attrs["study"])
     try:
-        study = Study.model_validate_json(results.attrs["study"])
+        scenario = Scenario.model_validate(study["scenarios"][pair.scenario])
+        model = Estimator.model_validate(study["estimators"][pair.estimator]).model
     except (ValidationError, SimestError):
         return
-    scenario, model = study.scenarios[pair.scenario], study.estimators[pair.estimator].model
-    if not (isinstance(scenario.model, OperatingModel) and isinstance(model, Model)):
+    runs_code = isinstance(scenario.model, Function) or isinstance(scenario.rule, Function)
+    if runs_code or not isinstance(model, Model):
         return
     stored = results.objective.where(converged(results)).sel(pair._asdict()).dropna("replicate")
     for objective in stored[:most]:
-        catalogue = scenario.simulate(study.seed, int(objective.replicate)).catalogue
+        catalogue = scenario.simulate(study["seed"], int(objective.replicate)).catalogue
         kept, _ = screen(catalogue, drop=True, first_calving_age=model.first_calving_age)
         fit = fit_counts(kept.counts(), model)
         if abs(fit.objective - float(objective)) < _SAME_FIT:
