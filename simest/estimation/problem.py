@@ -64,7 +64,7 @@ class Problem:
     @cached_property
     def _weights(self) -> Floats:
         weights = np.ones(arrays.N_TERMS)
-        weights[[arrays.EARLY, arrays.LATE]] = self.plan.penalty_settings[:, 0]
+        weights[[arrays.EARLY, arrays.LATE]] = self.plan.penalty_settings[:, arrays.WEIGHT]
         return weights
 
     def evaluate(self, points: Floats) -> tuple[float, Floats]:

@@ -8,14 +8,14 @@ import numpy as np
 from pydantic import model_validator
 
 from operating_models.config.settings import Settings, validate
-from operating_models.config.years import select_years
 from operating_models.errors import InputError, suggest
 from simest.catalogue.catalogue import COW, Catalogue
 from simest.catalogue.checking import screen
 from simest.estimation.fitting import fit_counts
-from simest.estimation.model import PENALTIES, Model, split_name
+from simest.estimation.model import Model
+from simest.estimation.shortening import model_within
 from simest.study.outside.function import Function
-from simest.variables import LIFE_CYCLE_RATES, RATES, SINGLE, YEARLY
+from simest.variables import LIFE_CYCLE_RATES, SINGLE, YEARLY
 
 _COUNTS = ("pairs", "share_of_peak")
 
@@ -63,7 +63,8 @@ class Trigger(TriggerSettings):
 
 def _latest_estimate(so_far: Catalogue, model: Model, quantity: str) -> float:
     allowed, _ = screen(so_far, drop=True, first_calving_age=model.first_calving_age)
-    fit = fit_counts(allowed.counts(), model_until(model, *so_far.years[[0, -1]].tolist()))
+    counts = allowed.counts()
+    fit = fit_counts(counts, model_within(model, counts))
     if fit.status != "converged":
         return np.nan
     if quantity not in YEARLY:
@@ -74,34 +75,6 @@ def _latest_estimate(so_far: Catalogue, model: Model, quantity: str) -> float:
         if found.at_bound or np.isfinite(found.se):
             return found.estimate
     return np.nan
-
-
-def model_until(model: Model, first: int, last: int) -> Model:
-    """The estimator for a catalogue that ends early, less what it says of later years."""
-    keys = model.model_dump()
-
-    def clipped(years: Any, end: int = last) -> list[int]:
-        return [year for year in select_years(years, first, last, clip=True) if year <= end]
-
-    for name in RATES:
-        keys[name]["steps"] = clipped(keys[name]["steps"], last - (name in LIFE_CYCLE_RATES))
-        keys[name] |= {key: clipped(keys[name][key]) for key in ("free", "shared")}
-    for name in filter(keys.get, PENALTIES):
-        keys[name] |= {key: clipped(keys[name][key]) for key in ("years", "reference")}
-        if not keys[name]["years"]:
-            keys[name] = None
-    for section in ("fixed", "penalties"):
-        keys[section] = {
-            f"{stem}[{_as_range(clipped(years))}]" if years else stem: value
-            for name, value in keys[section].items()
-            for stem, years in [split_name(name)]
-            if not years or clipped(years)
-        }
-    return validate(Model, keys, f"the estimator, on the years to {last}")
-
-
-def _as_range(years: list[int]) -> str:
-    return str(years[0]) if len(years) == 1 else f"{years[0]}-{years[-1]}"
 
 
 def effort_by(function: Callable[[Catalogue], Any], so_far: Catalogue) -> Any:

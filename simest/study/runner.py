@@ -1,6 +1,7 @@
 """Running a study: whatever its folder still lacks, saved as it arrives."""
 
 import io
+import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -10,7 +11,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import xarray as xr
-from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 
 from operating_models.errors import InputError, SimestError, suggest
@@ -23,13 +23,17 @@ from simest.study.storage.folder import Folder, claim
 from simest.study.storage.frame import attributes_of, frame_of
 from simest.study.storage.netcdf import write_results
 from simest.study.storage.results import open_results
-from simest.study.study import Study
-from simest.study.workers import CARRY_ON, Arrivals, Batch, WorkerLostError, run_locally
+from simest.study.workers import (
+    CARRY_ON,
+    Arrivals,
+    Batch,
+    WorkerLostError,
+    run_locally,
+    workers_for,
+)
 
 #: Enough that sending and saving a batch is a small part of its cost, and little to lose.
 _FITS_PER_BATCH = 12
-#: So few take less time than starting the workers would.
-_FITS_WORTH_NO_WORKERS = 60
 _FRUITLESS_ATTEMPTS = 3
 
 Pool = Callable[[Iterator[Batch]], Arrivals]
@@ -52,8 +56,8 @@ def run_study(
     `scheduler` at that address; the numbers are the same either way.
     """
     study = load_study(study, replicates=replicates, seed=seed)
-    if jobs is not None and jobs < 1:
-        raise InputError(f"jobs: expected 1 or more, found {jobs}")
+    n_fits = len(study.scenarios) * len(study.estimators) * study.replicates
+    workers = workers_for(math.inf if any(study.outside_code()) else n_fits, jobs)
     if jobs is not None and scheduler is not None:
         raise InputError("give jobs or a scheduler, not both: a cluster has its own workers")
     with ExitStack() as stack:
@@ -61,7 +65,7 @@ def run_study(
         reporter = Reporter(shown=progress)
         if scheduler is None:
             study.check_outside_code()
-            pool: Pool = partial(run_locally, study, jobs=jobs or _usual_jobs(study))
+            pool: Pool = partial(run_locally, study, jobs=workers)
         else:
             client = stack.enter_context(connect(scheduler, reporter.tell))
             pool = partial(run_on_cluster, study, client=client)
@@ -96,11 +100,6 @@ def run_replicate(
     frame = frame_of(attributes_of(study), record.labels).assign_coords(replicate=[replicate])
     write_results(file := io.BytesIO(), frame, lambda *_: [record])
     return xr.load_dataset(file, engine="h5netcdf")
-
-
-def _usual_jobs(study: Study) -> int:
-    fits = len(study.scenarios) * len(study.estimators) * study.replicates
-    return 1 if fits <= _FITS_WORTH_NO_WORKERS and not any(study.outside_code()) else cpu_count()
 
 
 def _run_missing(folder: Folder, pool: Pool, reporter: Reporter) -> None:

@@ -8,11 +8,11 @@ import warnings
 from collections.abc import Generator, Iterator, Sequence
 from functools import lru_cache
 
-from joblib import Parallel, delayed
+from joblib import Parallel, cpu_count, delayed
 from joblib.externals.loky import BrokenProcessPool
 from threadpoolctl import threadpool_limits
 
-from operating_models.errors import SimestError
+from operating_models.errors import InputError, SimestError
 from simest.estimation.fitting import warm_up
 from simest.study.outside.function import close_interpreters
 from simest.study.outside.processes import end_with_parent
@@ -26,6 +26,14 @@ CARRY_ON = "Finished replicates are kept, and the same command carries on"
 Batch = Sequence[tuple[int, int]]
 #: The records of each batch, in the order that they finish.
 Arrivals = Generator[list[Packed], None, None]
+#: So few fits take less time than starting the workers would.
+_FITS_WORTH_NO_WORKERS = 60
+
+
+def workers_for(n_fits: float, jobs: int | None) -> int:
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs: expected 1 or more, found {jobs}")
+    return jobs or (1 if n_fits <= _FITS_WORTH_NO_WORKERS else cpu_count())
 
 
 class WorkerLostError(SimestError):

@@ -6,12 +6,12 @@ import pytest
 from simest import InputError, load_model, read_catalogue
 from simest.analysis.assessment.assessing import fit
 from simest.analysis.assessment.goodness import by_interval, discrepancies
-from simest.analysis.assessment.retrospective import counts_until, model_within
 from simest.analysis.profiles import profile_surface
 from simest.estimation.expected import predict
 from simest.estimation.fitting import fit_counts
 from simest.estimation.model import MODELS
 from simest.estimation.problem import Problem
+from simest.estimation.shortening import counts_until, model_within
 
 NONE = {"restarts": 0, "bootstrap": 0, "retrospective": 0}
 

@@ -1,13 +1,9 @@
 import json
 
-import numpy as np
 import pytest
 
-from simest import approximate_study, error_correlations, run_study
-from simest.estimation.model import load_model
 from simest.study.loading import load_study
 from simest.study.outside.function import close_interpreters
-from simest.study.rules import model_until
 
 SPY = """
 import gc, json, pickle, zlib
@@ -61,41 +57,3 @@ def test_a_rule_sees_neither_the_truth_nor_the_future(small_study, tmp_path):
     assert not any(held for _, _, held in logs[0])
     # The worlds part between 2013 and 2014, and until then the rule is sent the very same bytes.
     assert [one == other for one, other in zip(*logs, strict=True)] == [True] * 4 + [False]
-
-
-def test_an_estimator_is_cut_to_the_years_so_far():
-    model = load_model("delta").changed(
-        survival={"steps": [2014, 2018, 2026]}, fixed={"delta[2016-2030]": 0, "gamma[2030]": 0}
-    )
-    cut = model_until(model, 1979, 2018)
-    cut.check_span(1979, 2018)
-    np.testing.assert_equal(cut.survival.steps, (2014,))
-    assert cut.delta.free == (2014, 2015, 2016, 2017)
-    assert cut.fixed == {"delta[2016-2018]": 0}
-    assert model_until(model, 1979, 2012).late_penalty is None
-
-
-def test_a_rule_is_not_approximated_as_if_it_never_fired(small_study):
-    rule = {"every": 2, "rule": {"watch": "pairs", "below": 1e9}}
-    found = approximate_study(small_study(designs={"second": {"every": 2}, "rule": rule}))
-    assert found.scenario.values.tolist() == ["delta / second"]
-    assert found.attrs["left_out"] == "delta / rule"
-
-
-def test_correlations_refit_beside_outside_code_and_never_run_it(small_study, tmp_path):
-    (tmp_path / "spy.py").write_text(SPY)
-    log = tmp_path / "spy.log"
-    rule = {"function": f"{tmp_path}/spy.py:rule", "options": {"log": str(log)}}
-    study = small_study(designs={"yearly": {}, "d": {"rule": rule}}, replicates=2)
-    results = run_study(study, jobs=1, progress=False)
-    assert error_correlations(results, "delta / yearly", "delta").hessian_n.max() == 2
-
-    # A stored study lacks the folder that a function needs, unless someone has edited it.
-    stored = json.loads(results.attrs["study"])
-    stored["scenarios"]["delta / d"]["crossing"]["design"]["rule"]["folder"] = str(tmp_path)
-    stored["planning"] = None
-    log.unlink()
-    edited = results.assign_attrs(study=json.dumps(stored))
-    found = error_correlations(edited, "delta / d", "delta")
-    assert not log.exists()
-    assert not found.hessian_n.any()

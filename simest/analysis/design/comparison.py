@@ -14,7 +14,7 @@ from operating_models.config.settings import validate
 from operating_models.errors import InputError, suggest
 from simest.analysis.design.targets import TARGETS, UNINFORMED_ERROR, VAGUE_WIDTH, Target
 from simest.analysis.performance import statistics as stat
-from simest.analysis.performance.confusion import confusion_matrix
+from simest.analysis.performance.confusion import TIE, confusion_matrix
 from simest.analysis.performance.fits import Fits, Pair, check_results, read_fits
 from simest.analysis.performance.measures import covers, rmse_difference
 from simest.analysis.performance.statistics import only
@@ -177,7 +177,6 @@ def _wins(results: xr.Dataset, pair: Pair, candidates: list[str]) -> Floats:
         return np.full(results.sizes["replicate"], np.nan)
     part = results[["aic", "status"]].sel(scenario=pair.scenario, estimator=candidates)
     aic = part.aic.where(part.status == "converged").values
-    # Models this close are one model by two names, and share the win.
-    best = aic - aic.min(axis=0) < 0.01
+    best = aic - aic.min(axis=0) < TIE
     wins = best[candidates.index(pair.estimator)] / np.maximum(best.sum(axis=0), 1)
     return only(wins, np.isfinite(aic).all(axis=0))

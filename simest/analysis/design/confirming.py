@@ -5,14 +5,14 @@ from typing import Any
 import tomli_w
 from pydantic import BaseModel
 
-from simest.analysis.design.screening import built_in, planning_of
+from simest.analysis.design.screening import planning_of
 from simest.analysis.design.search import Search
 
 
 def confirming_study(search: Search) -> str:
     """TOML that stands alone: the study's first design and the leaders, under every truth."""
     study, planning = search.study, planning_of(search.study)
-    models = built_in(study)
+    models = study.built_in_models()
     reference = [name for name in list(planning.designs)[:1] if name in search.designs]
     years = planning.model_dump(include={"first_year", "last_year", "power"})
     table = {

@@ -13,9 +13,9 @@ from operating_models.model import OperatingModel, vary
 from simest.analysis.expected.approximation import Approximation, approximate
 from simest.analysis.expected.counts import Expectation, expect
 from simest.analysis.expected.power import noncentrality
-from simest.analysis.performance.roles import penalties
+from simest.analysis.performance.confusion import aic_terms
 from simest.estimation.model import Model
-from simest.study.rules import model_until
+from simest.estimation.shortening import model_within
 
 #: What an approximation raises when counts are too few, or too far from the model, to fit.
 UNFITTABLE = (SimestError, np.linalg.LinAlgError)
@@ -23,11 +23,8 @@ UNFITTABLE = (SimestError, np.linalg.LinAlgError)
 
 def candidates_for(own: str, models: Mapping[str, Model]) -> dict[str, Model]:
     """The own estimator, then those whose AIC compare with its."""
-
-    def terms(model: Model) -> tuple[object, int]:
-        return penalties(model.model_dump()), model.maturity_ages[0]
-
-    return {own: models[own]} | {k: m for k, m in models.items() if terms(m) == terms(models[own])}
+    terms = {name: aic_terms(model.model_dump()) for name, model in models.items()}
+    return {own: models[own]} | {k: m for k, m in models.items() if terms[k] == terms[own]}
 
 
 def chance_of_winning(own: Approximation, rivals: Iterable[Approximation]) -> float:
@@ -100,7 +97,7 @@ class Wait:
     def _chance_by(self, designed: OperatingModel, year: int) -> float:
         try:
             expectation = expect(vary(designed, {"last_year": year}))
-            models = {k: model_until(m, designed.first_year, year) for k, m in self.models.items()}
+            models = {k: model_within(m, expectation.counts) for k, m in self.models.items()}
         except UNFITTABLE:
             return np.nan
         self._starts |= (fits := approximate_all(expectation, models, self._starts))

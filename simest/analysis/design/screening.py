@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 import xarray as xr
-from joblib import Parallel, cpu_count, delayed
+from joblib import Parallel, delayed
 
 from operating_models.config.settings import validate
 from operating_models.errors import InputError
@@ -27,6 +27,7 @@ from simest.estimation.model import Model
 from simest.study.designs import Design, Planning, PlanningSettings
 from simest.study.loading import StudyLike, load_study
 from simest.study.study import Study
+from simest.study.workers import workers_for
 
 MEASURES = (
     *(f"{name}_rmse" for name in TARGETS),
@@ -34,8 +35,6 @@ MEASURES = (
     "delta_vague",
     "right_explanation",
 )
-#: So few fits take less time than starting the workers would.
-_FITS_WORTH_NO_WORKERS = 60
 
 
 @dataclass(frozen=True)
@@ -90,12 +89,8 @@ def planning_of(study: Study) -> Planning:
     return study.planning
 
 
-def built_in(study: Study) -> dict[str, Model]:
-    return {k: v.model for k, v in study.estimators.items() if isinstance(v.model, Model)}
-
-
 def judges_of(study: Study, *, rivals: bool = True) -> dict[str, Judge]:
-    planning, models = planning_of(study), built_in(study)
+    planning, models = planning_of(study), study.built_in_models()
     judges = {}
     for name, truth in planning.truths.items():
         own = planning.own.get(name, next(iter(study.estimators)))
@@ -105,12 +100,6 @@ def judges_of(study: Study, *, rivals: bool = True) -> dict[str, Judge]:
         candidates = candidates_for(own, models) if wanted else {own: models[own]}
         judges[name] = Judge(truth, planning, candidates)
     return judges
-
-
-def workers_for(n_fits: int, jobs: int | None) -> int:
-    if jobs is not None and jobs < 1:
-        raise InputError(f"jobs: expected 1 or more, found {jobs}")
-    return jobs or (1 if n_fits <= _FITS_WORTH_NO_WORKERS else cpu_count())
 
 
 def screen(judges: Mapping[str, Judge], designs: Mapping[str, Design], jobs: int) -> xr.Dataset:

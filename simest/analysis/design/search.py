@@ -20,11 +20,11 @@ from simest.analysis.design.screening import (
     planned_cost,
     planning_of,
     screen,
-    workers_for,
 )
 from simest.study.designs import Design
 from simest.study.loading import StudyLike, load_study
 from simest.study.study import Study
+from simest.study.workers import workers_for
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,14 +7,12 @@ import numpy as np
 
 from operating_models.array_types import Flags, Floats, Indices
 from simest.estimation.kernel import arrays
+from simest.estimation.kernel.arrays import VARIANCE
 from simest.estimation.model import PENALTIES
 from simest.estimation.problem import Problem, neighbours
 from simest.estimation.quantities import quantities
 from simest.estimation.uncertainty import FLAT, inverse_root
 from simest.variables import YEARLY
-
-#: The columns of `Plan.penalty_settings`.
-WEIGHT, VARIANCE, FLOOR = range(3)
 
 
 class Inverse(NamedTuple):

@@ -7,7 +7,6 @@ import numpy as np
 from operating_models.array_types import Floats
 from simest.analysis.expected.counts import Expectation
 from simest.analysis.expected.information import (
-    VARIANCE,
     Information,
     effect_places,
     estimated_spreads,
@@ -16,6 +15,7 @@ from simest.analysis.expected.information import (
 )
 from simest.analysis.expected.typical import TypicalFit, estimated_sigmas
 from simest.estimation.kernel import arrays
+from simest.estimation.kernel.arrays import VARIANCE
 from simest.estimation.model import Model
 from simest.estimation.newton import Joint, Point, minimise
 from simest.estimation.optimiser import FitError

@@ -15,9 +15,6 @@ from scipy.special import kl_div
 from operating_models.array_types import Floats
 from simest.analysis.expected.counts import Expectation, yearly_moments
 from simest.analysis.expected.information import (
-    FLOOR,
-    VARIANCE,
-    WEIGHT,
     Information,
     Inverse,
     effect_places,
@@ -26,6 +23,7 @@ from simest.analysis.expected.information import (
 from simest.catalogue.counts import Counts
 from simest.estimation.expected import predict
 from simest.estimation.kernel import arrays
+from simest.estimation.kernel.arrays import FLOOR, VARIANCE, WEIGHT
 from simest.estimation.model import PENALTIES, Model, split_name
 from simest.estimation.problem import Problem
 from simest.variables import RATES

@@ -5,7 +5,6 @@ import pandas as pd
 
 from operating_models.array_types import Floats
 from simest.analysis.expected.information import (
-    FLOOR,
     Information,
     Inverse,
     estimated_spreads,
@@ -15,6 +14,7 @@ from simest.analysis.expected.information import (
     with_spreads,
 )
 from simest.estimation.expected import predict
+from simest.estimation.kernel.arrays import FLOOR
 from simest.estimation.model import split_name
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit, Solution

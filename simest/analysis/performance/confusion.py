@@ -10,7 +10,7 @@ from simest.analysis.performance.fits import BY_PAIR, check_results, converged, 
 from simest.analysis.performance.roles import Entry, built_in_models, penalties
 
 #: Models whose AIC differ by less than this are one model by two names, and share the win.
-_TIE = 0.01
+TIE = 0.01
 _WORDS = {
     "early_penalty": "early penalty",
     "late_penalty": "late penalty",
@@ -29,7 +29,7 @@ def confusion_matrix(results: xr.Dataset, among: Sequence[str] | None = None) ->
     check_results(results, estimator=None if among is None else list(among))
     results = results if among is None else results.sel(estimator=list(among))
     names = names_of(results, "estimator")
-    terms = {name: _terms(model) for name, model in built_in_models(results).items()}
+    terms = {name: aic_terms(model) for name, model in built_in_models(results).items()}
     groups = _groups(terms)
     aic = results.aic.where(converged(results)).transpose(*BY_PAIR, "replicate").values
     wins, behind = np.full((2, *aic.shape), np.nan)
@@ -38,7 +38,7 @@ def confusion_matrix(results: xr.Dataset, among: Sequence[str] | None = None) ->
         rows = [names.index(name) for name in members]
         group[rows] = number
         behind[:, rows] = aic[:, rows] - aic[:, rows].min(axis=1, keepdims=True)
-        best = stat.only(behind[:, rows] < _TIE, np.isfinite(behind[:, rows]))
+        best = stat.only(behind[:, rows] < TIE, np.isfinite(behind[:, rows]))
         wins[:, rows] = best / best.sum(axis=1, keepdims=True)
     reasons = [
         _why_unranked(name, terms, groups) if number < 0 else ""
@@ -55,7 +55,8 @@ def confusion_matrix(results: xr.Dataset, among: Sequence[str] | None = None) ->
     )
 
 
-def _terms(model: Entry) -> Entry:
+def aic_terms(model: Entry) -> Entry:
+    """What two models must share for their AIC to compare."""
     return penalties(model) | {"youngest": model["maturity_ages"][0]}
 
 

@@ -32,6 +32,10 @@ def in_words(label: str, joint: str = " in ") -> str:
     return _NAMES.get(name, name) + (joint + years.replace("-", "–") if years else "")
 
 
+def dashed(years: str) -> str:
+    return years.replace("-", "–").replace(",", ", ")
+
+
 def figure(value: float, scale: float = math.nan, *, signed: bool = False) -> str:
     """To two significant digits of `scale`, or without one to three of its own."""
     if not math.isfinite(value):

@@ -25,6 +25,9 @@ N_TERMS = 9
 # Columns of `Plan.modifiers`.
 SLOPE, SIGMA, AUTOCORRELATION, FIRST_EFFECT, N_EFFECTS = range(5)
 
+# Columns of `Plan.penalty_settings`.
+WEIGHT, VARIANCE, FLOOR = range(3)
+
 
 class Data(NamedTuple):
     """The reduced counts, with the fixed facts of the life history."""

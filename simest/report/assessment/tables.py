@@ -17,7 +17,7 @@ from simest.analysis.assessment.wording import (
     headline_rows,
     unlike_penalties,
 )
-from simest.analysis.performance.wording import MISSING
+from simest.analysis.performance.wording import MISSING, dashed
 from simest.catalogue.words import year_ranges
 from simest.estimation.model import PENALTIES
 from simest.estimation.result import Estimate
@@ -37,10 +37,6 @@ _SYMBOLS = {
 
 def symbol(quantity: str) -> Markup:
     return Markup(_SYMBOLS.get(quantity, VARIABLES[quantity].symbol))
-
-
-def dashed(years: str) -> str:
-    return years.replace("-", "–").replace(",", ", ")
 
 
 def _with_error(quantity: str, cell: Estimate | None) -> str:

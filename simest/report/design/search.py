@@ -28,7 +28,9 @@ def publish_search(search: Search, folder: str | Path, console: Console | None =
     described = {name: words.describe(one, planning.span) for name, one in search.designs.items()}
     tidy = search.screened.to_dataframe(["design", "truth"]).reset_index()
     tidy.insert(1, "fieldwork", tidy.design.map(described))
-    write_whole(folder / "screened.csv", tidy.to_csv(index=False, float_format="%.4g"))
+    write_whole(
+        folder / "screened.csv", tidy.to_csv(index=False, float_format="%.4g", lineterminator="\n")
+    )
     confirm = write_whole(folder / "confirm.toml", confirming_study(search))
     html = render(
         "design/search.html",

@@ -6,7 +6,7 @@ from typing import Any
 
 from operating_models.by_year import Span
 from simest.analysis.design.targets import VAGUE_WIDTH
-from simest.analysis.performance.wording import MISSING, figure, percent, with_error
+from simest.analysis.performance.wording import MISSING, dashed, figure, percent, with_error
 from simest.catalogue.words import year_ranges
 from simest.report.style import number
 from simest.study.designs import Design
@@ -51,7 +51,7 @@ def wait(years: float, span: Span) -> str:
 def describe(design: Design, span: Span) -> str:
     plan = design.schedule(span)
     flown = plan.effort > 0
-    years = year_ranges(span.years[flown].tolist()).replace("-", "–").replace(",", ", ")
+    years = dashed(year_ranges(span.years[flown].tolist()))
     parts = ["every year" if flown.all() else years]
     if (efforts := sorted(set(plan.effort[flown].tolist()))) != [1]:
         parts.append(f"{'–'.join(dict.fromkeys(f'{efforts[at]:g}' for at in (0, -1)))}× hours")
