@@ -38,11 +38,10 @@ class Marks(dict[str, int]):
 
 def unknown_code(cell: str, place: str) -> InputError:
     found = f"unknown code {quoted(cell)}" if cell.strip() else "the cell is empty"
-    example = (
-        shlex.quote(f"{cell.strip()}=1") if len(cell) < 30 and cell.isprintable() else "CODE=1"
-    )
+    code = cell.strip() if len(cell) < 30 and cell.isprintable() else "CODE"
+    example = shlex.quote(f"{code}=MEANING")
     return InputError(
-        f"{place}: {found}. Say what it means with --codes, as in --codes {example} "
+        f"{place}: {found}. Say what it means with --codes {example} "
         "(1 seen with a calf, C catalogued as a calf, 0 not seen, . no survey)"
     )
 

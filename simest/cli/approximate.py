@@ -3,6 +3,8 @@ from typing import Annotated
 
 import typer
 
+from simest.report.outputs import APPROXIMATION_FILES, check_replaceable
+
 
 def command(
     study: Annotated[str, typer.Argument(help="A shipped study's name, or a TOML file.")],
@@ -27,6 +29,8 @@ def command(
     from simest.analysis.expected.study import approximate_study
     from simest.report.approximation import print_approximation, write_approximation
 
+    if out:
+        check_replaceable(out, APPROXIMATION_FILES)
     approximated = approximate_study(study, null=null)
     written = write_approximation(approximated, out) if out else []
     print_approximation(approximated, quantity or ["growth_rate"])

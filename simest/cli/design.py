@@ -3,6 +3,8 @@ from typing import Annotated
 
 import typer
 
+from simest.report.outputs import SEARCH_FILES, check_replaceable
+
 
 def command(
     study: Annotated[str, typer.Argument(help="A study with designs: a shipped name or a file.")],
@@ -29,14 +31,15 @@ def command(
     """Screen survey designs from expected counts, and search for the best within a budget."""
     from rich.console import Console
 
-    from operating_models.errors import InputError
     from simest.analysis.design.search import search_designs
+    from simest.study.loading import load_study
 
-    if out is not None and any(path.is_file() for path in (out, *out.parents)):
-        raise InputError(f"{out}: cannot be used as a folder, since a file is in the way")
+    loaded = load_study(study)
+    folder = out or Path("runs", f"{loaded.name}-design")
+    check_replaceable(folder, SEARCH_FILES)
     with Console(stderr=True).status("Screening designs") as status:
         search = search_designs(
-            study,
+            loaded,
             budget=budget,
             aim=aim,
             across=across,
@@ -46,4 +49,4 @@ def command(
         )
     from simest.report.design.search import publish_search
 
-    publish_search(search, out or Path("runs", f"{search.study.name}-design"), Console())
+    publish_search(search, folder, Console())

@@ -5,6 +5,7 @@ import typer
 
 from operating_models.errors import InputError
 from simest.cli.reading import DropForbidden, Reader, with_reader_options
+from simest.report.outputs import IDENTIFIABILITY_FILES, check_replaceable
 
 _FOR_ANY_SOURCE = ("source", "model", "profile", "pair", "out")
 
@@ -43,6 +44,8 @@ def command(
 
     if pair and not out:
         raise InputError("--pair draws a figure, so it needs --out")
+    if out:
+        check_replaceable(out, IDENTIFIABILITY_FILES)
     loaded = load_model(model)
     data: Catalogue | str = source
     if names_a_catalogue(source):

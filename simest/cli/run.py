@@ -4,6 +4,8 @@ from typing import Annotated
 
 import typer
 
+from simest.report.outputs import STUDY_FILES, check_replaceable
+
 
 def command(
     study: Annotated[str, typer.Argument(help="A shipped study's name, or a TOML file.")],
@@ -29,6 +31,7 @@ def command(
 
     loaded = load_study(study, replicates=replicates, seed=seed)
     folder = out or Path("runs", loaded.name)
+    check_replaceable(folder, STUDY_FILES)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # as at a job's time limit
     try:
         results = run_study(loaded, out=folder, jobs=jobs, scheduler=scheduler)

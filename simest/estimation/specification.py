@@ -61,6 +61,10 @@ class Rate(Settings):
             raise ValueError("`hold_last` applies only with `random`")
         return self
 
+    @property
+    def is_estimated(self) -> bool:
+        return bool(self.fixed is None or self.free or self.shared)
+
 
 class SightingPenalty(Settings):
     """Draws P^A in `years` towards its mean in the `reference` years."""

@@ -65,6 +65,17 @@ class Design(Settings):
         twice = np.full(len(effort), self.second_flight)
         return Schedule(effort, twice, samples.round().astype(np.int64), reporting)
 
+    def check(self, span: Span) -> None:
+        """Raise ValueError if it is impossible, or names data that it would never collect."""
+        plan = self.schedule(span)
+        may_fly = (plan.effort > 0) | (self.rule is not None)
+        if self.pregnancy_tests != PregnancyTests() and not plan.sample_size[may_fly].any():
+            raise ValueError(
+                "pregnancy_tests: none would be made; give a sample_size for a year that is flown"
+            )
+        if self.strandings != Strandings() and not plan.reporting_rate.any():
+            raise ValueError("strandings: none would be counted; give a reporting_rate")
+
     def _flown(self, span: Span) -> Flags:
         if self.years is not None:
             with at_key("years"):
@@ -195,7 +206,7 @@ def resolve_design(
         table["rule"] = resolve_rule(table["rule"], models, beside, f"{place}: rule")
     design = validate(Design, table, place)
     try:
-        design.schedule(span)
+        design.check(span)
     except ValueError as error:
         raise InputError(f"{place}: {error}") from None
     return design

@@ -15,7 +15,7 @@ from simest.estimation.fitting import fit_counts
 from simest.estimation.model import Model
 from simest.estimation.shortening import model_within
 from simest.study.outside.function import Function
-from simest.variables import LIFE_CYCLE_RATES, SINGLE, YEARLY
+from simest.variables import LIFE_CYCLE_RATES, RATES, SINGLE, YEARLY
 
 _COUNTS = ("pairs", "share_of_peak")
 
@@ -97,4 +97,7 @@ def resolve_rule(
             f"{place}: estimator: the study has no built-in estimator named "
             f"'{settings.estimator}'; {suggest(settings.estimator, models)}"
         )
-    return Trigger(**dict(settings), model=models[settings.estimator])
+    model, watch = models[settings.estimator], settings.watch
+    if watch in model.fixed or (watch in RATES and not model.rate(watch).is_estimated):
+        raise InputError(f"{place}: watch: '{settings.estimator}' does not estimate {watch}")
+    return Trigger(**dict(settings), model=model)

@@ -27,7 +27,7 @@ def test_check_exits_by_what_it_finds(simest, save):
     assert "B in 2001: calves in consecutive years" in out
     status, out, err = simest("check", save("id,2000\nA,x\n"))
     assert (status, out) == (2, "")
-    assert "--codes x=1" in err
+    assert "--codes x=MEANING" in err
 
 
 def test_the_reader_options_reach_the_reader(simest, save, tmp_path):

@@ -70,3 +70,13 @@ def test_the_report_opens_with_the_designs(results, table, tmp_path):
     assert f"“early” leaves δ vague in {table.delta_vague['early']:.0%} of years" in opening
     stored = pd.read_csv(tmp_path / "designs.csv", index_col="design")
     np.testing.assert_allclose(stored.delta_rmse, table.delta_rmse, rtol=0.01)
+
+
+def test_the_report_accounts_for_failures_under_every_design(results, tmp_path):
+    broken, where = results.load().copy(deep=True), {"scenario": "delta / early", "replicate": 0}
+    broken["message"] = broken.message.astype(object)
+    broken.status.loc[where], broken.message.loc[where] = "failed", "the rule broke"
+    publish(broken, tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Of 60 fits, 2 failed" in page
+    assert "the rule broke" in page

@@ -76,6 +76,13 @@ def _design(**keys):
         (_design(every=2, fly=3), "cannot fly 3 years in every 2"),
         (_design(evry=2), "evry: unknown key.*every"),
         (_design(pregnancy_tests={"sample_size": -4}), "pregnancy_tests: expected a number"),
+        (_design(pregnancy_tests={"sensitivity": 0.9}), "none would be made"),
+        (_design(every=2, pregnancy_tests={"sample_size": 9, "years": 2012}), "none would be made"),
+        (_design(strandings={"years": [2012]}), "none would be counted"),
+        (
+            _design(rule={"watch": "delta", "above": 0, "estimator": "no-change"}),
+            "'no-change' does not estimate delta",
+        ),
         (_design(rule="mine.py"), "rule: expected a table"),
         (_design(rule={"watch": "pairs"}), "`below` or `above`"),
         (_design(rule={"watch": "delta", "above": 0.3}), "name the one to refit"),

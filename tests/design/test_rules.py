@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from simest import InputError, run_study
 from simest.study.loading import load_study
 from simest.study.outside.function import close_interpreters
 
@@ -57,3 +58,18 @@ def test_a_rule_sees_neither_the_truth_nor_the_future(small_study, tmp_path):
     assert not any(held for _, _, held in logs[0])
     # The worlds part between 2013 and 2014, and until then the rule is sent the very same bytes.
     assert [one == other for one, other in zip(*logs, strict=True)] == [True] * 4 + [False]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"lag": "x"}, "unexpected keyword argument 'lag'"),
+        ({}, "required argument: 'log'"),
+    ],
+)
+def test_options_that_do_not_suit_a_function_stop_the_run(small_study, tmp_path, options, message):
+    (tmp_path / "spy.py").write_text(SPY)
+    rule = {"function": f"{tmp_path}/spy.py:rule", "options": options}
+    with pytest.raises(InputError, match=f"designs.d: rule: .*{message}$"):
+        run_study(small_study(designs={"d": {"rule": rule}}), out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()

@@ -12,6 +12,7 @@ from simest.analysis.design.options import SearchSettings, Space
 from simest.analysis.design.screening import judges_of, planned_cost, screen, screen_designs
 from simest.analysis.design.search import on_frontier, search_designs
 from simest.cli import app
+from simest.report.design.search import publish_search
 from simest.study.designs import Design
 from simest.study.loading import load_study
 
@@ -84,6 +85,7 @@ def test_the_frontier_holds_what_nothing_cheaper_beats():
         ({"budget": -1}, "budget: expected greater than or equal to 0"),
         ({"aim": "dleta"}, "aim: expected 'delta'"),
         ({"effort": []}, "effort: expected at least one value"),
+        ({"budget": 99, "pregnancy_tests": [{"sensitivity": 0.9}]}, "none would be made"),
         ({"budget": 99, "strandings": [{"rate": 1}]}, "strandings.rate: unknown key"),
         ({"budget": 99, "strandings": [{"reporting_rate": 2}]}, "expected a probability"),
     ],
@@ -110,3 +112,29 @@ def test_the_command_writes_a_study_that_confirms_the_leaders(small_study, tmp_p
     assert confirming.estimators == original.estimators
     before, after = (s.scenarios["delta / yearly"].simulate(1, 0) for s in (original, confirming))
     np.testing.assert_array_equal(before.catalogue.histories, after.catalogue.histories)
+
+
+@pytest.mark.parametrize(
+    "rule", [{"watch": "delta", "above": 0.3, "estimator": "delta"}, {"function": "mine.py:rule"}]
+)
+def test_a_rule_stays_the_reference_of_the_confirming_study(
+    small_study, tmp_path, monkeypatch, rule
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.py").write_text("def rule(so_far): return 1")
+    study = load_study(small_study(designs={"first": {"every": 2, "rule": rule}, "yearly": {}}))
+    publish_search(search_designs(study, jobs=1), "out")
+    designs = load_study("out/confirm.toml").planning.designs
+    assert list(designs) == ["first", "yearly"]
+    before, after = (d["first"].rule for d in (study.planning.designs, designs))
+    assert after.model_dump(exclude={"function"}) == before.model_dump(exclude={"function"})
+
+
+def test_the_page_says_where_no_cause_is_judged(small_study, tmp_path):
+    study = small_study()
+    study["scenarios"]["other"] = study["scenarios"]["delta"]
+    del study["estimators"]["no-change"]
+    publish_search(search_designs(study, jobs=1), tmp_path)
+    page = (tmp_path / "design.html").read_text(encoding="utf-8")
+    assert "right for “other”, so the errors there are those of “delta”" in page
+    assert "No cause is judged under “delta”" in page

@@ -79,6 +79,7 @@ class Space:
                 return planned_cost(self.design(Candidate(tuple(years), choices)), self.planning)
 
             try:
+                self.design(Candidate(tuple(self.years), choices)).check(self.planning.span)
                 alone = np.array([cost([year]) for year in self.years])
             except ValueError as error:
                 raise InputError(f"search: {error}") from None

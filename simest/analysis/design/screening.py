@@ -57,8 +57,7 @@ class Judge:
 
     @property
     def estimates_delta(self) -> bool:
-        delta = next(iter(self.models.values())).delta
-        return bool(delta.fixed is None or delta.free or delta.shared)
+        return next(iter(self.models.values())).delta.is_estimated
 
     def _measure(self, design: Design) -> dict[str, float]:
         span, found = self.planning.span, dict.fromkeys(MEASURES, np.nan)

@@ -114,7 +114,10 @@ def _judges_for(study: Study, aim: str) -> dict[str, Judge]:
         judges = {name: judge for name, judge in judges.items() if len(judge.models) >= least}
         lack = "a scenario with an estimator of its own, and a rival with the same penalties"
     if not judges:
-        raise InputError(f"{study.name}: the aim '{aim}' needs {lack}; choose another with --aim")
+        raise InputError(
+            f"{study.name}: the aim '{aim}' needs {lack}; name each scenario's estimator in "
+            "planning.explanations, or choose another aim with --aim"
+        )
     return judges
 
 

@@ -12,6 +12,7 @@ from simest.analysis.assessment.storage import KIND
 from simest.catalogue.safety import safe_cell
 from simest.files import write_whole
 from simest.report.assessment.page import assessment_page
+from simest.report.outputs import PAGE_MARK, check_replaceable
 
 PAGE, ESTIMATES, MODELS = "assessment.html", "estimates.csv", "models.csv"
 
@@ -21,27 +22,12 @@ def operating_model_file(folder: Path, name: str) -> Path:
 
 
 def check_folder(folder: Path, names: Iterable[str]) -> None:
-    """Refuse to replace any file that an earlier fit did not write: it may be the user's input."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder}: this is a file; expected a folder to write in")
-    marks = {
-        folder / PAGE: "Made with simest",
-        folder / ESTIMATES: "model,name,quantity,year,",
-        folder / MODELS: "model,status,",
-    }
+    marks = {PAGE: PAGE_MARK, ESTIMATES: b"model,name,quantity,year,", MODELS: b"model,status,"}
     for name in names:
         model = operating_model_file(folder, name)
-        marks |= {folder / f"{name}.nc": KIND, model: SIGNATURE, draws_file(model): SIGNATURE}
-    for path, mark in marks.items():
-        try:
-            ours = not path.exists() or (path.is_file() and mark.encode() in path.read_bytes())
-        except OSError as error:
-            raise InputError(f"{path}: cannot read the file ({error.strerror})") from None
-        if not ours:
-            raise InputError(
-                f"{path}: this is not from an earlier fit, and would be written over; "
-                "move it, or choose another folder"
-            )
+        marks[f"{name}.nc"] = KIND.encode()
+        marks[model.name] = marks[draws_file(model).name] = SIGNATURE.encode()
+    check_replaceable(folder, marks)
 
 
 def write_assessment(

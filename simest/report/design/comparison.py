@@ -90,12 +90,17 @@ class DesignReview:
             for key, name in (names | {"explanation": "the cause"}).items()
             if key in self.truths
         )
-        return (
-            f"{words.prices(self.study['planning']['costs'])} "
-            f"A rule’s cost is a range over the truths. {words.VAGUE} "
-            + (f"Each measure is shown under its hardest truth: {hardest}. " if hardest else "")
-            + "The years to wait come from expected counts, which a rule does not have."
-        )
+        planning, compared = self.study["planning"], self.compared
+        note = f"{words.prices(planning['costs'])} {words.VAGUE}"
+        if hardest:
+            note += f" Each measure is shown under its hardest truth: {hardest}."
+        if any(design["rule"] for design in planning["designs"].values()):
+            note += (
+                " A rule’s cost is a range over the truths. The years to wait come from expected "
+                "counts, which a rule does not have."
+            )
+        estimators = compared.estimator.to_series().to_dict()
+        return note + words.judged_by(estimators, planning["own"], compared.right_explanation)
 
     def sentences(self) -> list[str]:
         return advice(self.compared, self.truths, self.study["planning"]["power"], self.span)

@@ -6,15 +6,19 @@ import pandas as pd
 from rich.console import Console
 
 from simest.analysis.design.confirming import confirming_study
-from simest.analysis.design.screening import planning_of
+from simest.analysis.design.screening import judges_of, planning_of
 from simest.analysis.design.search import Search
 from simest.analysis.design.targets import TARGETS, UNINFORMED_ERROR
 from simest.analysis.performance.wording import listed, percent, quoted
+from simest.catalogue.words import counted
 from simest.files import write_whole
 from simest.report.design import words
 from simest.report.design.figures import plot_frontier
 from simest.report.design.terminal import print_designs
+from simest.report.outputs import CONFIRM_MARK
 from simest.report.page import render
+
+_CONFIRM_HEADER = f"{CONFIRM_MARK} Copy it before you edit it: another search replaces it."
 
 
 def publish_search(search: Search, folder: str | Path, console: Console | None = None) -> None:
@@ -24,14 +28,14 @@ def publish_search(search: Search, folder: str | Path, console: Console | None =
     featured = [name for name in featured if name in search.designs]
     table, note, sentences = _table(search, featured), _note(search), _sentences(search)
     if console is not None:
-        print_designs(table, note, sentences, console)
+        print_designs(table, note, sentences, console, search.settings.aim)
     described = {name: words.describe(one, planning.span) for name, one in search.designs.items()}
     tidy = search.screened.to_dataframe(["design", "truth"]).reset_index()
     tidy.insert(1, "fieldwork", tidy.design.map(described))
     write_whole(
         folder / "screened.csv", tidy.to_csv(index=False, float_format="%.4g", lineterminator="\n")
     )
-    confirm = write_whole(folder / "confirm.toml", confirming_study(search))
+    confirm = write_whole(folder / "confirm.toml", f"{_CONFIRM_HEADER}\n{confirming_study(search)}")
     html = render(
         "design/search.html",
         title=f"Survey designs: {search.study.name}",
@@ -50,7 +54,8 @@ def publish_search(search: Search, folder: str | Path, console: Console | None =
     )
     page = write_whole(folder / "design.html", html)
     if console is not None:
-        written = f"\nThe frontier is in {page}. To confirm the leaders: simest run {confirm}"
+        command = f"simest run {confirm} --out {folder / 'confirmed'}"
+        written = f"\nThe frontier is in {page}. To confirm the leaders: {command}"
         console.print(written, markup=False, highlight=False, soft_wrap=True)
 
 
@@ -76,16 +81,22 @@ def _note(search: Search) -> str:
     planning = planning_of(search.study)
     note = words.prices(planning.costs.model_dump())
     note += f" Each measure is its worst over the truths. {words.VAGUE}"
+    note += words.judged_by(_estimators(search), planning.own, search.screened.right_explanation)
     if rules := [name for name in planning.designs if name not in search.designs]:
         note += f" A rule needs simulation, so this leaves out {listed(map(quoted, rules))}."
     return note
 
 
+def _estimators(search: Search) -> dict[str, str]:
+    return {truth: next(iter(judge.models)) for truth, judge in judges_of(search.study).items()}
+
+
 def _sentences(search: Search) -> list[str]:
     settings, span = search.settings, planning_of(search.study).span
     within = "" if settings.budget is None else f" within a budget of {settings.budget:,g}"
+    tried = counted(len(search.designs), "design")
     sentences = [
-        f"Of {len(search.designs):,} designs, these have the lowest {words.AIMS[settings.aim]}"
+        f"Of {tried}, these have the lowest {words.AIMS[settings.aim]}"
         f"{within}, {'under their worst truth' if settings.across == 'worst' else 'on average'}:"
     ]
     for rank, name in enumerate(search.leaders, 1):

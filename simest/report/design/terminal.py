@@ -18,12 +18,18 @@ _HEADINGS = {
 }
 
 
-def print_designs(table: pd.DataFrame, note: str, sentences: list[str], console: Console) -> None:
+def print_designs(
+    table: pd.DataFrame, note: str, sentences: list[str], console: Console, aim: str = ""
+) -> None:
     """Columns have two levels of heading, as on the page."""
+    headings = dict(_HEADINGS)
+    if aim == "growth_rate":
+        del headings["survival"]
+        headings["growth rate"] = "error in\ngrowth"
     shown = {
         column: heading
         for column in table.columns
-        for start, heading in _HEADINGS.items()
+        for start, heading in headings.items()
         if column[1].startswith(start)
     }
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=0)

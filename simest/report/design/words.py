@@ -4,9 +4,19 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import xarray as xr
+
 from operating_models.by_year import Span
 from simest.analysis.design.targets import VAGUE_WIDTH
-from simest.analysis.performance.wording import MISSING, dashed, figure, percent, with_error
+from simest.analysis.performance.wording import (
+    MISSING,
+    dashed,
+    figure,
+    listed,
+    percent,
+    quoted,
+    with_error,
+)
 from simest.catalogue.words import year_ranges
 from simest.report.style import number
 from simest.study.designs import Design
@@ -46,6 +56,23 @@ def wait(years: float, span: Span) -> str:
     if math.isnan(years):
         return MISSING
     return f"> {len(span.years)}" if math.isinf(years) else f"{years:.0f}"
+
+
+def judged_by(estimators: Mapping[str, str], own: Mapping[str, str], chances: xr.DataArray) -> str:
+    """Sentences on the truths that have no chance of the right cause, to add to a note."""
+    note = ""
+    if borrowed := [truth for truth in estimators if truth not in own]:
+        note += (
+            f" No estimator is named as right for {listed(map(quoted, borrowed))}, so the errors "
+            f"there are those of {quoted(estimators[borrowed[0]])} and no cause is judged; "
+            "name one in planning.explanations."
+        )
+    if alone := [truth for truth in own if chances.sel(truth=truth).isnull().all()]:
+        note += (
+            f" No cause is judged under {listed(map(quoted, alone))}: that takes a rival estimator "
+            "with the same penalties, and fits that converge."
+        )
+    return note
 
 
 def describe(design: Design, span: Span) -> str:

@@ -9,11 +9,13 @@ from simest.analysis.identifiability.diagnosis import Identifiability
 from simest.analysis.identifiability.precision import VERDICTS
 from simest.files import write_whole
 from simest.report.identifiability import figures, summary
+from simest.report.outputs import IDENTIFIABILITY_FILES, check_replaceable
 from simest.report.page import render
 
 
 def write_identifiability(found: Identifiability, folder: str | Path, subject: str = "") -> Path:
     """Write identifiability.html, whose path is returned, and four CSV files."""
+    check_replaceable(Path(folder), IDENTIFIABILITY_FILES)
     page = render(
         "identifiability.html",
         title="What the data can determine",

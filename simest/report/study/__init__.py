@@ -9,6 +9,7 @@ from simest.analysis.design.comparison import stored_planning
 from simest.analysis.performance.review import Review
 from simest.files import write_whole
 from simest.report.design.comparison import DesignReview
+from simest.report.outputs import STUDY_FILES, check_replaceable
 from simest.report.study.page import study_page
 from simest.report.study.summaries import write_summaries
 from simest.report.study.terminal import print_outcomes, print_summary
@@ -19,6 +20,7 @@ REPORT = "report.html"
 def publish(results: xr.Dataset, folder: str | Path, console: Console | None = None) -> None:
     """Write report.html and the CSV summaries to a folder, and print the main table."""
     review, folder = Review(results), Path(folder)
+    check_replaceable(folder, STUDY_FILES)
     designs = DesignReview(results) if stored_planning(results) else None
     if console is not None:
         if designs:

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from simest.analysis.design.comparison import under_design
+from simest.analysis.performance.findings import FITS_TOPIC
+from simest.analysis.performance.findings.accuracy import outcomes
 from simest.analysis.performance.review import Review
 from simest.report.design.comparison import DesignReview
 from simest.report.page import render
@@ -25,10 +27,13 @@ SECTIONS: dict[str, Callable[[Review], dict[str, Any] | None]] = {
 
 def study_page(review: Review, designs: DesignReview | None = None) -> str:
     """A study with designs opens with them, and the other sections look at the first alone."""
+    whole = review
     if designs:
         review = Review(under_design(review.results, designs.designs[0]))
     attributes = review.results.attrs
     parts = {name: values(review) for name, values in SECTIONS.items()}
+    if designs and (found := parts["findings"]):  # a failure matters under any design
+        parts["fits"], found["topics"][FITS_TOPIC] = sections.fits(whole), list(outcomes(whole))
     versions = json.loads(attributes["versions"]).items()
     return render(
         "study/page.html",

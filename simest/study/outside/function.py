@@ -1,5 +1,6 @@
 """A Python function that a study names."""
 
+import inspect
 import json
 import os
 import pickle
@@ -9,6 +10,7 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -57,8 +59,8 @@ class Function(FunctionSettings):
         return cls(**dict(settings), source=source, folder=beside.resolve())
 
     def check(self) -> None:
-        """Raise OutsideError unless the function can be loaded."""
-        _idle[self._identity()].append(self._take_interpreter())
+        """Raise OutsideError unless the function can be loaded, and takes these options."""
+        self.call(_check_arguments)
 
     def call(self, through: Callable[..., Result], *arguments: Any) -> Result:
         """Run `through(function, *arguments)` in another process, with the options bound."""
@@ -84,6 +86,20 @@ class Function(FunctionSettings):
             interpreter.close()
             raise
         return interpreter
+
+
+def _check_arguments(bound: partial) -> None:
+    try:
+        signature = inspect.signature(bound.func)
+    except ValueError:  # compiled code may have none
+        return
+    try:
+        signature.bind_partial(None, **bound.keywords)  # a misspelling, before what it leaves out
+        signature.bind(None, **bound.keywords)
+    except TypeError as error:
+        raise OutsideError(
+            f"the function takes {signature}, and is given one argument and its options: {error}"
+        ) from None
 
 
 class _Interpreter:

@@ -41,7 +41,7 @@ def describe(error: Exception) -> str:
     if isinstance(error, SimestError):
         return str(error)
     frame = traceback.extract_tb(error.__traceback__)[-1]
-    in_user_code = Path(frame.filename).parent != Path(__file__).parent
+    in_user_code = not Path(frame.filename).is_relative_to(Path(__file__).parents[2])
     line = f" ({Path(frame.filename).name}, line {frame.lineno})" if in_user_code else ""
     return f"{type(error).__name__}: {error}{line}"
 

@@ -5,13 +5,14 @@ import xarray as xr
 from simest.analysis.performance.findings import accuracy, confounding, explanations, power
 from simest.analysis.performance.review import Review
 
+FITS_TOPIC = "The fits"
 _TOPICS = {
     "Which explanation wins": explanations.winners,
     "Testing for δ > 0": power.test_of_delta,
     "What passes for δ": confounding.false_delta_and_correlations,
     "Bias and coverage": accuracy.bias_and_coverage,
     "What the settings change": accuracy.swept_settings,
-    "The fits": accuracy.outcomes,
+    FITS_TOPIC: accuracy.outcomes,
 }
 
 
