@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from simest import InputError, read_catalogue, write_catalogue
+from simest import InputError, read_catalogue, simulate, write_catalogue
 from simest.analysis.assessment.assessing import distinct_names, fit
 from simest.analysis.assessment.storage import open_fit
 from simest.catalogue.catalogue import CALF, COW
@@ -150,3 +150,11 @@ def test_other_files_are_not_opened_as_fits(constant_fit, tmp_path):
     newer.to_netcdf(tmp_path / "newer.nc", engine="h5netcdf")
     with pytest.raises(InputError, match="newer simest"):
         open_fit(tmp_path / "newer.nc")
+
+
+def test_a_negative_number_of_parous_females_is_explained():
+    catalogue = simulate("delta", seed=2023, replicate=407).catalogue  # one of the few like this
+    fitted = fit(catalogue, "delta")
+    assert fitted["parous[1979]"].estimate < 0
+    assert any("more new recruits in 1979" in text for text in fitted.warnings)
+    assert fit(catalogue, "delta", fixed={"r_star": 0.03})["growth_rate"].estimate > 0

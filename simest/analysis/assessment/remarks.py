@@ -44,6 +44,12 @@ def warnings_about(
         )
     if extreme := [name for name, row in estimates.items() if _is_extreme(name, row)]:
         yield f"Estimated at the limit of the range allowed: {listing(extreme, counts)}."
+    if estimates[f"parous[{counts.years[0]}]"].estimate <= 0:
+        yield (
+            f"The estimate of r_star implies more new recruits in {counts.years[0]} than there are "
+            "mature females. So that year's parous number is negative, and there is no "
+            "growth_rate. Fix r_star, as in --fix r_star=0.03, or give it a penalty."
+        )
 
 
 def _is_extreme(name: str, row: Estimate) -> bool:
