@@ -40,15 +40,16 @@ def tmb(path: Path, model: str, form: str) -> dict:
 
 def compare(name: str, form: str, repeats: int) -> tuple[float, bool]:
     path = ROOT / "tests" / "data" / "cases" / f"{name}.csv"
-    catalogue, model = simest.read_catalogue(path), simest.load_model(name)
+    # Neither side's time includes reducing the histories to counts.
+    counts, model = simest.read_catalogue(path).counts(), simest.load_model(name)
     ours, theirs = [], []
     for _ in range(repeats):  # in turns, so that a change in the machine's speed hits both
         peer = tmb(path, name, form)
         theirs.append(peer["seconds"]["total"])
-        ours.append(median_seconds(lambda: fit_counts(catalogue.counts(), model), 21))
+        ours.append(median_seconds(lambda: fit_counts(counts, model), 21))
     seconds, peer_seconds = statistics.median(ours), statistics.median(theirs)
 
-    fit, known = fit_counts(catalogue.counts(), model), peer["estimates"].items()
+    fit, known = fit_counts(counts, model), peer["estimates"].items()
     objective = abs(fit.objective - peer["objective"])
     estimates = max(
         abs(fit[key].estimate - value["estimate"]) / value["se"] for key, value in known
@@ -88,7 +89,7 @@ def main() -> int:
     for form in options.forms:
         for name in TARGETS:
             slow = form == "per_history" and name == "delta"
-            fit_seconds[name], ok = compare(name, form, 1 if slow else 3 if name == "delta" else 7)
+            fit_seconds[name], ok = compare(name, form, 1 if slow else 3 if name == "delta" else 21)
             passed.append(ok)
 
     whales = simest.load_operating_model("delta")

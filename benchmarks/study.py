@@ -11,6 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 from joblib import cpu_count
 from joblib.externals.loky import get_reusable_executor
@@ -27,6 +28,15 @@ MOST_BYTES_PER_FIT = 2500
 MEMORY_RATIO = 4
 #: Results are written in blocks, and memory does grow until there is one full block.
 LEAST_REPLICATES = 200
+
+
+class Run(NamedTuple):
+    fits: int
+    seconds: float
+    #: The sum of the fits' own times, taken with every core busy.
+    fitting_seconds: float
+    peak_memory: int
+    file_size: int
 
 
 def seconds_per_fit(study: Study, replicates: int) -> float:
@@ -46,8 +56,8 @@ def seconds_per_fit(study: Study, replicates: int) -> float:
         return (time.perf_counter() - started) / (len(catalogues) * len(models))
 
 
-def whole_study(replicates: int, jobs: int) -> tuple[int, float, int, int]:
-    """Fits, seconds, the runner's peak memory and the size of results.nc, start-up aside."""
+def whole_study(replicates: int, jobs: int) -> Run:
+    """Start-up aside."""
     run_study("quick", replicates=10 * jobs, jobs=jobs, progress=False)
     with TemporaryDirectory() as folder:
         started = time.perf_counter()
@@ -55,13 +65,15 @@ def whole_study(replicates: int, jobs: int) -> tuple[int, float, int, int]:
             "quick", out=folder, replicates=replicates, jobs=jobs, progress=False
         ) as run:
             seconds, fits = time.perf_counter() - started, int(run.attrs["fits_done"])
+            fitting = float(run["seconds"].sum())
         size = Path(folder, "results.nc").stat().st_size
     get_reusable_executor().shutdown()
     unit = 1 if sys.platform == "darwin" else 1024
-    return fits, seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit, size
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+    return Run(fits, seconds, fitting, memory, size)
 
 
-def in_a_new_process(replicates: int, jobs: int) -> tuple[int, float, int, int]:
+def in_a_new_process(replicates: int, jobs: int) -> Run:
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(whole_study, replicates, jobs).result()
 
@@ -74,17 +86,20 @@ def main() -> int:
     if options.replicates < LEAST_REPLICATES:
         parser.error(f"--replicates must be at least {LEAST_REPLICATES}")
 
-    fits, seconds, memory, _ = in_a_new_process(options.replicates, options.jobs)
-    more_fits, _, more_memory, size = in_a_new_process(
-        MEMORY_RATIO * options.replicates, options.jobs
-    )
+    fits, seconds, fitting, memory, _ = in_a_new_process(options.replicates, options.jobs)
+    # Straight afterwards, since the speed of a shared machine drifts.
     alone = seconds_per_fit(load_study("quick"), options.replicates)
     efficiency = fits * alone / options.jobs / seconds
+    more_fits, _, _, more_memory, size = in_a_new_process(
+        MEMORY_RATIO * options.replicates, options.jobs
+    )
     growth = (more_memory - memory) / (more_fits - fits)
 
     print(f"one fit alone     {1000 * alone:.1f} ms")
+    print(f"one fit in study  {1000 * fitting / fits:.1f} ms")
     print(f"whole study       {fits:,} fits in {seconds:.1f} s on {options.jobs} cores")
     print(f"efficiency        {efficiency:.0%} (at least {LEAST_EFFICIENCY:.0%})")
+    print(f"time in fits      {fitting / options.jobs / seconds:.0%} of the cores' time")
     print(
         f"runner's memory   {memory / 1e6:.0f} MB; {more_memory / 1e6:.0f} MB at {more_fits:,} fits"
     )

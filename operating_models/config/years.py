@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator
@@ -36,6 +37,12 @@ def _year(end: str, first: int, last: int) -> int:
 
 def select_years(years: YearSet, first: int, last: int, *, clip: bool = False) -> list[int]:
     """The years named, in order. One outside first..last is a ValueError, unless clipped."""
+    parts = years if isinstance(years, list | tuple) else [years]
+    return list(_selected(tuple(map(str, parts)), first, last, clip))
+
+
+@lru_cache(maxsize=1024)  # every fit of a study asks for the same few
+def _selected(years: tuple[str, ...], first: int, last: int, clip: bool) -> list[int]:
     selected: set[int] = set()
     for start, end in _ranges(years):
         low, high = _year(start, first, last), _year(end, first, last)

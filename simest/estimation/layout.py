@@ -103,15 +103,23 @@ class _Builder:
                 estimated &= ~where
 
         pooled = estimated & ~free
-        periods = np.where(shared, -1, np.cumsum(self.mask(rate.steps)))
-        for period in sorted(set(periods[pooled].tolist())):
-            where = pooled & (periods == period)
+        for where in self.periods(rate.steps, shared, pooled):
             span = years[where]
             label = name if where.sum() == estimated.sum() else f"{name}[{span[0]}-{span[-1]}]"
             source[where] = self.add_chance(label, starts[where].mean())
-        for year in np.flatnonzero(estimated & free).tolist():
-            source[year] = self.add_chance(f"{name}[{years[year]}]", starts[year])
+        own = estimated & free
+        source[own] = [
+            self.add_chance(f"{name}[{year}]", start)
+            for year, start in zip(years[own].tolist(), starts[own].tolist(), strict=True)
+        ]
         return source, estimated, pooled
+
+    def periods(self, steps: YearSet, shared: Flags, pooled: Flags) -> list[Flags]:
+        """The pooled years, in groups that share one estimate."""
+        if not pooled.any():
+            return []
+        period = np.where(shared, -1, self.mask(steps).cumsum())
+        return [pooled & (period == each) for each in sorted(set(period[pooled].tolist()))]
 
     def add_modifiers(self, name: str, pooled: Flags, places: Indices, covariate: Floats) -> None:
         rate, years = self.model.rate(name), self.counts.years
@@ -204,8 +212,9 @@ def lay_out(model: Model, counts: Counts) -> tuple[list[Entry], Plan]:
 def _leave_room_for_fixed_delta(
     entries: list[Entry], source: Indices, estimated: Flags, years: Indices
 ) -> None:
+    gammas, deltas = source[[arrays.GAMMA, arrays.DELTA]].tolist()
     for year in np.flatnonzero(~estimated[arrays.DELTA]).tolist():
-        place, room = source[arrays.GAMMA, year], 1 - entries[source[arrays.DELTA, year]].start
+        place, room = gammas[year], 1 - entries[deltas[year]].start
         gamma = entries[place]
         if gamma.low > room + 1e-12:
             raise InputError(f"gamma and delta are fixed at more than 1 in all in {years[year]}")

@@ -1,10 +1,11 @@
 """The reported quantities, with their standard errors and intervals."""
 
+from functools import lru_cache
 from typing import get_args
 
 import numpy as np
 
-from operating_models.array_types import Floats
+from operating_models.array_types import Floats, Indices
 from simest.estimation.intervals import interval
 from simest.estimation.kernel.arrays import BETA, INITIAL, N_RATES, PRESENCE, VISIBILITY
 from simest.estimation.problem import Problem, neighbours
@@ -56,14 +57,9 @@ def _with_intervals(problem: Problem, values: Floats, uncertainty: Uncertainty) 
     estimate = table[0].copy()
     se = uncertainty.standard_errors((table[1:] - estimate) / steps[:, None], places)
 
-    names = problem.model.parameter_names()
-    links = np.repeat(
-        [VARIABLES[name].link for name in (*names, *YEARLY)],
-        [1] * len(names) + [len(problem.counts.years)] * len(YEARLY),
-    )
     lower, upper = ends = np.empty((2, len(estimate)))
-    for link in get_args(Link):
-        ends[:, links == link] = interval(estimate[links == link], se[links == link], link)
+    for link, on in _by_link(problem.model.parameter_names(), len(problem.counts.years)).items():
+        ends[:, on] = interval(estimate[on], se[on], link)
 
     owner = _owners(problem)
     at_bound = (owner >= 0) & uncertainty.at_bound[owner]
@@ -76,6 +72,13 @@ def _with_intervals(problem: Problem, values: Floats, uncertainty: Uncertainty) 
         se[at_bound] = np.nan
         lower[at_bound], upper[at_bound] = np.minimum(near, far), np.maximum(near, far)
     return Estimates(estimate, se, lower, upper, at_bound)
+
+
+@lru_cache
+def _by_link(names: tuple[str, ...], n_years: int) -> dict[Link, Indices]:
+    """The quantities whose intervals are on each scale."""
+    links = [VARIABLES[name].link for name in (*names, *np.repeat(list(YEARLY), n_years))]
+    return {link: np.flatnonzero(np.array(links) == link) for link in get_args(Link)}
 
 
 def _owners(problem: Problem) -> np.ndarray:
