@@ -13,9 +13,13 @@ _RANGE = re.compile(rf"\s*({_END})\s*(?:(?:to|-|–|:)\s*({_END})\s*)?", re.IGNO
 YearSet = int | str | Sequence[int | str]
 
 
+def _parts(years: Any) -> Sequence[Any]:
+    return years if isinstance(years, list | tuple) else [years]
+
+
 def _ranges(years: Any) -> list[tuple[str, str]]:
     ranges = []
-    for part in years if isinstance(years, list | tuple) else [years]:
+    for part in _parts(years):
         if not (match := _RANGE.fullmatch(str(part))):
             raise ValueError(
                 f"{part!r} is not a year or a range of years "
@@ -37,8 +41,7 @@ def _year(end: str, first: int, last: int) -> int:
 
 def select_years(years: YearSet, first: int, last: int, *, clip: bool = False) -> list[int]:
     """The years named, in order. One outside first..last is a ValueError, unless clipped."""
-    parts = years if isinstance(years, list | tuple) else [years]
-    return list(_selected(tuple(map(str, parts)), first, last, clip))
+    return list(_selected(tuple(map(str, _parts(years))), first, last, clip))
 
 
 @lru_cache(maxsize=1024)  # every fit of a study asks for the same few

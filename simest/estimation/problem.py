@@ -107,9 +107,8 @@ class Problem:
         """The joint gradient in `places`, and a Hessian that is good enough to steer by."""
         steps, apart = self.steps(values, places, 1e-6), self.is_yearly_p_calf[places]
         # One year's P^C hardly touches another's, so a single gradient serves for them all.
-        points = np.empty((2 + len(places) - np.count_nonzero(apart), len(values)))
-        points[:] = values
-        points[np.where(apart, -1, np.cumsum(~apart)), places] += steps
+        points = neighbours(values, np.append(places[~apart], 0), np.append(steps[~apart], 0.0))
+        points[-1, places[apart]] += steps[apart]
         gradients = self.gradients(points)[:, places]
         changes, hessian = gradients[1:] - gradients[0], np.zeros((len(places), len(places)))
         hessian[~apart] = changes[:-1] / steps[~apart, None]

@@ -99,8 +99,8 @@ class DesignReview:
                 " A rule’s cost is a range over the truths. The years to wait come from expected "
                 "counts, which a rule does not have."
             )
-        estimators = compared.estimator.to_series().to_dict()
-        return note + words.judged_by(estimators, planning["own"], compared.right_explanation)
+        first_estimator, *_ = self.results.estimator.values
+        return note + words.judged_by(planning["own"], first_estimator, compared.right_explanation)
 
     def sentences(self) -> list[str]:
         return advice(self.compared, self.truths, self.study["planning"]["power"], self.span)

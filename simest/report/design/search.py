@@ -6,7 +6,7 @@ import pandas as pd
 from rich.console import Console
 
 from simest.analysis.design.confirming import confirming_study
-from simest.analysis.design.screening import judges_of, planning_of
+from simest.analysis.design.screening import planning_of
 from simest.analysis.design.search import Search
 from simest.analysis.design.targets import TARGETS, UNINFORMED_ERROR
 from simest.analysis.performance.wording import listed, percent, quoted
@@ -81,14 +81,11 @@ def _note(search: Search) -> str:
     planning = planning_of(search.study)
     note = words.prices(planning.costs.model_dump())
     note += f" Each measure is its worst over the truths. {words.VAGUE}"
-    note += words.judged_by(_estimators(search), planning.own, search.screened.right_explanation)
+    first_estimator, *_ = search.study.estimators
+    note += words.judged_by(planning.own, first_estimator, search.screened.right_explanation)
     if rules := [name for name in planning.designs if name not in search.designs]:
         note += f" A rule needs simulation, so this leaves out {listed(map(quoted, rules))}."
     return note
-
-
-def _estimators(search: Search) -> dict[str, str]:
-    return {truth: next(iter(judge.models)) for truth, judge in judges_of(search.study).items()}
 
 
 def _sentences(search: Search) -> list[str]:

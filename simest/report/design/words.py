@@ -58,13 +58,13 @@ def wait(years: float, span: Span) -> str:
     return f"> {len(span.years)}" if math.isinf(years) else f"{years:.0f}"
 
 
-def judged_by(estimators: Mapping[str, str], own: Mapping[str, str], chances: xr.DataArray) -> str:
+def judged_by(own: Mapping[str, str], first_estimator: str, chances: xr.DataArray) -> str:
     """Sentences on the truths that have no chance of the right cause, to add to a note."""
     note = ""
-    if borrowed := [truth for truth in estimators if truth not in own]:
+    if borrowed := [truth for truth in chances.truth.values if truth not in own]:
         note += (
             f" No estimator is named as right for {listed(map(quoted, borrowed))}, so the errors "
-            f"there are those of {quoted(estimators[borrowed[0]])} and no cause is judged; "
+            f"there are those of {quoted(first_estimator)} and no cause is judged; "
             "name one in planning.explanations."
         )
     if alone := [truth for truth in own if chances.sel(truth=truth).isnull().all()]:

@@ -31,9 +31,10 @@ def study_page(review: Review, designs: DesignReview | None = None) -> str:
     if designs:
         review = Review(under_design(review.results, designs.designs[0]))
     attributes = review.results.attrs
-    parts = {name: values(review) for name, values in SECTIONS.items()}
-    if designs and (found := parts["findings"]):  # a failure matters under any design
-        parts["fits"], found["topics"][FITS_TOPIC] = sections.fits(whole), list(outcomes(whole))
+    # A failure matters under any design.
+    parts = {name: values(whole if name == "fits" else review) for name, values in SECTIONS.items()}
+    if designs and (found := parts["findings"]):
+        found["topics"][FITS_TOPIC] = list(outcomes(whole))
     versions = json.loads(attributes["versions"]).items()
     return render(
         "study/page.html",
