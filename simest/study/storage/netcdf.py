@@ -55,6 +55,7 @@ def write_results(
                 _copy(block, labels, record.replicate - start, record.arrays, record.labels)
             _write_block(out, block, scenario, replicates)
             done += int((block["status"] != PENDING).sum())
+            del block  # or two would be held while the next is made
         out.attrs["fits_done"] = np.int32(done)
 
 
