@@ -28,10 +28,11 @@ class Costs(Settings):
         second_flight: Floats,
         tested: Floats,
         strandings_counted: Flags,
-        more_calves: bool,
+        calf_share: float | None,
+        grey_blazed: float,
     ) -> Floats:
-        """Summed over years, the last axis. `more_calves` than the grey-blazed ones cost extra."""
-        flown = effort > 0
+        """Summed over years, the last axis. Calves beyond the grey-blazed ones cost extra."""
+        flown, more_calves = effort > 0, (calf_share or 0) > grey_blazed
         one_flight = self.per_flight + self.per_hour * self.usual_hours * effort
         season = one_flight * (1 + second_flight) + self.per_sample * tested
         season = season + self.per_calf_year * more_calves

@@ -85,9 +85,6 @@ class Design(Settings):
             span.mask(start)
         return (span.years >= start) & ((span.years - start) % self.every < self.fly)
 
-    def catalogues_more_calves(self, grey_blazed: float) -> bool:
-        return self.calf_share is not None and self.calf_share > grey_blazed
-
     def planned_cost(self, span: Span, costs: Costs, grey_blazed: float) -> float:
         plan = self.schedule(span)
         return float(
@@ -96,7 +93,8 @@ class Design(Settings):
                 plan.second_flight.astype(float),
                 plan.sample_size.astype(float),
                 plan.reporting_rate > 0,
-                self.catalogues_more_calves(grey_blazed),
+                self.calf_share,
+                grey_blazed,
             )
         )
 

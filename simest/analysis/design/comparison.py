@@ -106,10 +106,10 @@ def _fieldwork(
     effort, twice, tested, strandings = (
         planned[name].values for name in ("effort", "second_flight", "tested", "strandings")
     )
-    more_calves = (entry["crossing"]["design"]["calf_share"] or 0) > entry["model"]["grey_blazed"]
+    calves = entry["crossing"]["design"]["calf_share"], entry["model"]["grey_blazed"]
     seen = scenario.truth.reindex(parameter=["mothers_seen"]).values[:, 0]
     return {
-        "cost": prices.total(effort, twice, tested, np.isfinite(strandings), more_calves),
+        "cost": prices.total(effort, twice, tested, np.isfinite(strandings), *calves),
         "years_flown": np.sign(effort).sum(axis=-1),
         "mothers_seen": seen,
     }

@@ -26,9 +26,9 @@ _MOST_REPLICATES_NAMED = 12
 _ZIPS = 6
 
 
-def findings(review: Review) -> Values:
+def findings(review: Review, whole: Review) -> Values:
     return {
-        "topics": findings_of(review),
+        "topics": findings_of(review, whole),
         "sizes": review.results.sizes,
         "pending": int(review.fits.pending.sum()),
     }
