@@ -73,9 +73,10 @@ def run_study(
         with claim(path, study) as folder:
             if (reached := folder.study.replicates) > study.replicates:
                 reporter.tell(f"{path} already reaches {reached:,} replicates; all are kept.")
-            if not folder.is_complete():
+            if not folder.is_up_to_date():
                 folder.begin()
-                _run_missing(folder, pool, reporter)
+                if not folder.finished.all():
+                    _run_missing(folder, pool, reporter)
                 folder.finish()
         results = open_results(path)
         return stack.enter_context(results).load() if out is None else results

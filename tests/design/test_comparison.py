@@ -5,6 +5,7 @@ import pytest
 from operating_models.errors import InputError
 from simest.analysis.design.comparison import compare_designs, under_design
 from simest.report.study import publish
+from simest.study.runner import run_study
 
 
 @pytest.fixture(scope="module")
@@ -19,6 +20,19 @@ def test_costs_are_those_of_the_fieldwork_done(results, table):
     assert table.cost_mcse["rule"] > 0
     repriced = compare_designs(results, costs={"per_stranding_year": 3})
     assert repriced.cost.sel(design="all").item() == table.cost["all"] + 5 * 3
+
+
+def test_a_finished_study_takes_new_prices_without_a_refit(small_study, tmp_path, monkeypatch):
+    def costs(**changes):
+        with run_study(small_study(**changes), replicates=1, out=tmp_path, progress=False) as run:
+            return compare_designs(run).cost.values.ravel().tolist()
+
+    assert costs() == [5 * 25, 3 * 25]
+    monkeypatch.delattr("simest.study.workers.run_one")
+    planning = {"first_year": 2011, "last_year": 2015, "power": 0.9}
+    assert costs(costs={"per_hour": 7}, planning=planning) == [5 * 7, 3 * 7]
+    with pytest.raises(InputError, match="holds a different study"):
+        costs(designs={"yearly": {}, "second": {"every": 3}})
 
 
 def test_errors_match_a_direct_calculation(results, table):

@@ -130,10 +130,19 @@ def test_a_different_study_is_refused(small, folder, tmp_path, old, new, reason)
     assert (folder / "results.nc").read_bytes() == before
 
 
-def test_a_renamed_and_described_study_is_the_same(small, folder, tmp_path):
+def test_a_renamed_and_described_study_is_the_same(small, folder, results, ran, tmp_path):
     renamed = tmp_path / "renamed.toml"
     renamed.write_text('description = "New words"' + small.read_text())
-    assert run(renamed, out=folder).fits_done == 12
+    again = run(renamed, out=folder)
+    assert (again.title, json.loads(again.study)["description"]) == ("renamed", "New words")
+    xr.testing.assert_equal(again, results)
+    assert ran == []
+
+
+def test_a_finished_study_is_left_untouched(small, folder):
+    before = (folder / "results.nc").stat().st_mtime_ns
+    run(small, out=folder).close()
+    assert (folder / "results.nc").stat().st_mtime_ns == before
 
 
 def test_another_release_may_not_add_to_a_folder(small, folder, monkeypatch):

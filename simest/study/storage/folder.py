@@ -21,7 +21,11 @@ from simest.study.storage.results import CHECKPOINTS, RESULTS, Contents, content
 from simest.study.study import Study
 
 #: Keys of a study that have no bearing on any replicate's numbers.
-_INCIDENTAL = ("name", "replicates")
+_INCIDENTAL = {
+    "name",
+    "replicates",
+    *(f"planning.{key}" for key in ("costs", "power", "explanations", "own")),
+}
 _LONGEST_VALUE_SHOWN = 60
 
 
@@ -34,13 +38,19 @@ class Folder:
         self.finished = _finished(study, contents)
         #: The study, with more replicates than it asked for if the folder already has them.
         self.study = study.model_copy(update={"replicates": self.finished.shape[1]})
+        stored, self._attributes = contents.attributes(), attributes_of(self.study)
+        self._described_as_asked = stored.get("study") == self._attributes["study"]
+        if self.finished.all():  # no number will come from the packages now installed
+            self._attributes["versions"] = stored["versions"]
 
-    def is_complete(self) -> bool:
-        return bool(self.finished.all()) and not (self.path / CHECKPOINTS).exists()
+    def is_up_to_date(self) -> bool:
+        """Whether results.nc has every replicate, and the study's latest words and prices."""
+        merged = not (self.path / CHECKPOINTS).exists()
+        return bool(self.finished.all()) and merged and self._described_as_asked
 
     def begin(self) -> None:
         with self._checkpoints() as checkpoints:
-            checkpoints.begin(attributes_of(self.study))
+            checkpoints.begin(self._attributes)
 
     def save(self, batch: list[Packed]) -> None:
         with self._checkpoints() as checkpoints:
@@ -125,8 +135,6 @@ def _check_same_study(path: Path, attributes: dict[str, Any], study: Study) -> N
             f"added to them; {elsewhere}"
         )
     stored, asked = json.loads(attributes["study"]), json.loads(attributes_of(study)["study"])
-    for key in _INCIDENTAL:
-        del stored[key], asked[key]
     for key in ("scenarios", "estimators"):
         if list(stored[key]) != list(asked[key]):
             raise InputError(
@@ -140,7 +148,7 @@ def _check_same_study(path: Path, attributes: dict[str, Any], study: Study) -> N
 def _differences(stored: Any, asked: Any, keys: Iterable[str] = ()) -> Iterator[str]:
     if isinstance(stored, dict) and isinstance(asked, dict):
         for key in stored | asked:
-            if key != "description":
+            if key != "description" and ".".join([*keys, key]) not in _INCIDENTAL:
                 yield from _differences(stored.get(key), asked.get(key), [*keys, key])
     elif stored != asked:
         was, now = ("not set" if value is None else json.dumps(value) for value in (stored, asked))
