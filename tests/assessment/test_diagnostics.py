@@ -1,9 +1,10 @@
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 import pytest
 
-from simest import InputError, load_model, read_catalogue
+from operating_models import vary
+from simest import InputError, load_model, open_fit, read_catalogue, simulate
 from simest.analysis.assessment.assessing import fit
 from simest.analysis.assessment.goodness import by_interval, discrepancies
 from simest.analysis.profiles import profile_surface
@@ -42,6 +43,28 @@ def test_restarts_find_the_same_minimum_and_repeat(constant_fit):
     first, again = (constant_fit.diagnose(**NONE | {"restarts": 3}).diagnostics for _ in range(2))
     assert first.restarts["rise"].abs().max() < 1e-3
     assert first.restarts.equals(again.restarts)
+    assert first.restart_gain is None
+
+
+def test_a_restart_at_a_lower_minimum_takes_the_fits_place(monkeypatch, tmp_path):
+    two_minima = simulate(vary("constant", {"scale": 0.15}), seed=1, replicate=26).catalogue
+    best = fit(two_minima, "constant")
+    monkeypatch.setattr("simest.estimation.fitting.lower_minimum", lambda *_: None)
+    stuck = fit(two_minima, "constant")
+    assert stuck.objective - best.objective == pytest.approx(3.86, abs=0.01)
+
+    checked = open_fit(stuck.diagnose(**NONE | {"restarts": 10}).save(tmp_path / "fit.nc"))
+    assert checked.objective == checked.solved.objective == pytest.approx(best.objective, abs=1e-4)
+    assert checked["survival"] == pytest.approx(best["survival"], rel=0.01)
+    assert checked.diagnostics.restarts["rise"].min() == pytest.approx(0, abs=1e-4)
+    assert any("the first fit ended 3.86 higher" in text for text in checked.warnings)
+
+
+def test_a_restart_that_converges_rescues_a_fit_that_did_not(constant_fit):
+    stalled = replace(constant_fit, result=replace(constant_fit.result, status="not_converged"))
+    checked = stalled.diagnose(**NONE | {"restarts": 1})
+    assert checked.status == "converged"
+    assert any("the first fit did not converge" in text for text in checked.warnings)
 
 
 def test_the_bootstrap_tells_a_wrong_model_from_a_right_one(constant_fit, cases):

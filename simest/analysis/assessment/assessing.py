@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from operating_models.errors import InputError
 from simest.analysis.assessment.assessment import Assessment
-from simest.analysis.assessment.estimates import with_vague_intervals_profiled, without_unused
+from simest.analysis.assessment.estimates import as_reported
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.checking import screen
 from simest.catalogue.reading import read_catalogue
@@ -75,7 +75,7 @@ def fit_models(
     about = source, catalogue.notes, tuple(dropped)
     fits = []
     for name, model in loaded.items():
-        result = with_vague_intervals_profiled(without_unused(fit_counts(counts, model)))
+        result = as_reported(fit_counts(counts, model))
         fits.append(Assessment(name, model, counts, result, *about))
     return fits
 

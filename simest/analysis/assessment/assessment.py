@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from operating_models.errors import InputError, SimestError, suggest
-from simest.analysis.assessment.estimates import flat_estimates, periods
+from simest.analysis.assessment.estimates import as_reported, flat_estimates, periods
 from simest.analysis.assessment.remarks import concerns_from, warnings_about
 from simest.analysis.assessment.wording import plain_summary
 from simest.catalogue.checking import Forbidden
@@ -121,15 +121,16 @@ class Assessment:
         """A copy with `diagnostics`. A count of 0 leaves that check out.
 
         Args:
-            restarts: Fits from jittered starting values.
+            restarts: Fits from jittered starting values. A better one takes this fit's place.
             bootstrap: Catalogues to simulate and refit, for goodness of fit.
             retrospective: How many final surveys to remove in turn, or the years to end in.
             seed: For the restarts and the bootstrap.
         """
         from simest.analysis.assessment.diagnostics import diagnose
 
-        found = diagnose(self.solved, restarts, bootstrap, retrospective, seed)
-        return replace(self, diagnostics=found)
+        best, found = diagnose(self.solved, restarts, bootstrap, retrospective, seed)
+        result = self.result if best is self.solved else as_reported(best)
+        return replace(self, result=result, diagnostics=found)
 
     def profile(self, name: str, values: Sequence[float]) -> "Profile":
         """The rise of the objective with one parameter held at each of these values."""

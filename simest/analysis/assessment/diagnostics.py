@@ -10,6 +10,7 @@ import xarray as xr
 
 from operating_models.errors import InputError
 from simest.analysis.assessment.goodness import STATISTICS, bootstrap_fit, discrepancies
+from simest.analysis.assessment.remarks import SAME_MINIMUM
 from simest.analysis.assessment.retrospective import final_years, fit_until
 from simest.analysis.profiles import estimate_of, profile_interval
 from simest.estimation.fitting import fit_problem, jitter
@@ -43,6 +44,11 @@ class Diagnostics:
     def restarts(self) -> pd.DataFrame:
         """Each restart's status, and its objective less that of the fit."""
         return self._table("restart_", "status", "rise")
+
+    @property
+    def restart_gain(self) -> float | None:
+        """If a restart took the place of the first fit, how much lower its objective is."""
+        return float(self.dataset["restart_gain"]) if "restart_gain" in self.dataset else None
 
     @property
     def goodness(self) -> pd.DataFrame:
@@ -90,7 +96,8 @@ class Diagnostics:
 
 def diagnose(
     fit: Fit, restarts: int, bootstrap: int, retrospective: int | Sequence[int], seed: int
-) -> Diagnostics:
+) -> tuple[Fit, Diagnostics]:
+    """The best of the fit and its restarts, and the checks of that one."""
     assert fit.solution is not None
     for name, count in ("restarts", restarts), ("bootstrap", bootstrap), ("seed", seed):
         if count < 0:
@@ -98,15 +105,16 @@ def diagnose(
     ends = final_years(fit.solution.problem.counts, retrospective)
     variables: Variables = {"diagnostics_seed": str(seed)}
     if restarts:
-        variables |= _restarts(fit, _generators(seed, _RESTARTS, restarts))
+        fit, found = _restarts(fit, _generators(seed, _RESTARTS, restarts))
+        variables |= found
     if fit.status != "converged":  # the other checks are relative to a minimum
-        return Diagnostics(xr.Dataset(variables))
+        return fit, Diagnostics(xr.Dataset(variables))
     variables |= _bounds(fit)
     if bootstrap:
         variables |= _goodness(fit, _generators(seed, _BOOTSTRAP, bootstrap))
     if ends:
         variables |= _retrospective(fit, ends)
-    return Diagnostics(xr.Dataset(variables))
+    return fit, Diagnostics(xr.Dataset(variables))
 
 
 def _generators(seed: int, check: int, count: int) -> list[np.random.Generator]:
@@ -129,15 +137,29 @@ def _bounds(fit: Fit) -> Variables:
     }
 
 
-def _restarts(fit: Fit, generators: list[np.random.Generator]) -> Variables:
-    assert fit.solution is not None
-    problem = fit.solution.problem
+def _restarts(first: Fit, generators: list[np.random.Generator]) -> tuple[Fit, Variables]:
+    assert first.solution is not None
+    problem = first.solution.problem
     starts = [jitter(problem, generator) for generator in generators]
     fits = [fit_problem(problem, start, standard_errors=False) for start in starts]
-    return {
+    best = _best_of(first, fits)
+    return best, {
         "restart_status": ("restart", [found.status for found in fits]),
-        "restart_rise": ("restart", [found.objective - fit.objective for found in fits]),
+        "restart_rise": ("restart", [found.objective - best.objective for found in fits]),
+        **({} if best is first else {"restart_gain": first.objective - best.objective}),
     }
+
+
+def _best_of(first: Fit, restarts: list[Fit]) -> Fit:
+    """A restart wins if it converges lower; or as low, where the first fit did not converge."""
+    margin = -SAME_MINIMUM if first.status == "converged" else SAME_MINIMUM
+    lower = [fit for fit in restarts if fit.objective < first.objective + margin]
+    for fit in sorted(lower, key=lambda fit: fit.objective):
+        assert fit.solution is not None
+        whole = fit_problem(fit.solution.problem, fit.solution.optimum.values)
+        if whole.status == "converged":
+            return whole
+    return first
 
 
 def _goodness(fit: Fit, generators: list[np.random.Generator]) -> Variables:

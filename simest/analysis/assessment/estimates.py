@@ -11,7 +11,11 @@ from simest.estimation.result import Estimate, Estimates, Fit
 from simest.variables import VARIABLES
 
 
-def without_unused(fit: Fit) -> Fit:
+def as_reported(fit: Fit) -> Fit:
+    return _with_vague_intervals_profiled(_without_unused(fit))
+
+
+def _without_unused(fit: Fit) -> Fit:
     """The fit less the quantities that its model does not have."""
     if fit.status == "failed":
         return fit
@@ -27,7 +31,7 @@ def without_unused(fit: Fit) -> Fit:
     )
 
 
-def with_vague_intervals_profiled(fit: Fit) -> Fit:
+def _with_vague_intervals_profiled(fit: Fit) -> Fit:
     """Profiles each parameter that has a log scale and a standard error above its estimate.
 
     An interval that is symmetric on that scale would run to many thousand times the estimate.

@@ -76,8 +76,17 @@ def _missing_data(model: Model, counts: Counts) -> Iterator[str]:
 
 
 def concerns_from(found: "Diagnostics") -> Iterator[str]:
+    if (gain := found.restart_gain) is not None:
+        first = f"ended {gain:.2f} higher" if gain > SAME_MINIMUM else "did not converge"
+        yield (
+            f"These estimates are from a restart, since the first fit {first}. "
+            "There may be yet other minima, so try more restarts."
+        )
     if (lower := -found.restarts["rise"].min()) > SAME_MINIMUM:
-        yield f"A restart reached an objective lower by {lower:.2f}, so this is not the best fit."
+        yield (
+            f"A restart reached an objective lower by {lower:.2f} without converging, "
+            "so this may not be the best fit."
+        )
     if len(found.goodness) and (chance := found.goodness["p_value"]["overall"]) <= POOR_FIT:
         yield (
             f"The model fits worse than chance would explain (p = {chance:.2g}), "
