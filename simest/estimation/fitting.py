@@ -88,7 +88,7 @@ def _fit(problem: Problem, start: Floats | None, standard_errors: bool, began: f
         annual,
         objective=float(optimum.objective),
         components=components,
-        n_parameters=len(problem.free),
+        n_parameters=len(problem.effective),
         max_gradient=float(gradient[loose].max(initial=0.0)),
         positive_definite=optimum.converged and not uncertainty.flat.any(),
         iterations=optimum.iterations,

@@ -14,6 +14,10 @@ from simest.estimation.kernel.arrays import Data, Plan
 from simest.estimation.kernel.batches import evaluate, yearly_series
 from simest.estimation.layout import lay_out
 from simest.estimation.model import Model
+from simest.variables import LIFE_CYCLE_RATES
+
+#: A slope this small is the rounding error of one that is zero.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +46,24 @@ class Problem:
     def free(self) -> Indices:
         """The places of the estimated parameters, random effects aside."""
         return np.flatnonzero((self.low < self.high) & np.isfinite(self.low))
+
+    @cached_property
+    def effective(self) -> Indices:
+        """The free places on which the objective depends: not a δ after the last survey, say."""
+        # Where all the random effects are 0, a σ has no slope either.
+        anywhere = self.start.copy()
+        anywhere[self.random] = 0.1 * np.cos(np.arange(len(self.random)))
+        slopes = (self.gradients(anywhere[None])[0] * self.scale)[self.free]
+        return self.free[~(np.abs(slopes) < _ROUNDING)]
+
+    @cached_property
+    def is_between_surveys(self) -> Flags:
+        """Marks the life-cycle rates that lead only into years with no survey."""
+        source = self.plan.source[: len(LIFE_CYCLE_RATES)]
+        marked = np.zeros(len(self.start), dtype=bool)
+        marked[source] = True
+        marked[source[:, :-1][:, self.counts.surveyed[1:]]] = False
+        return marked
 
     @cached_property
     def random(self) -> Indices:

@@ -21,7 +21,9 @@ FLAT = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
-    """Over the whole parameter vector. Parameters on a bound are taken as known."""
+    """Over the whole parameter vector. Parameters on a bound are taken as known, with one
+    exception: a rate that no survey follows.
+    """
 
     #: The covariance is `root.T @ root`: each row is an independent source of error.
     root: Floats
@@ -34,37 +36,53 @@ class Uncertainty:
     @classmethod
     def at(cls, problem: Problem, optimum: Optimum) -> Self:
         free, n_values = problem.free, len(optimum.values)
-        hessian = 0.5 * (optimum.hessian + optimum.hessian.T)
+        hessian, scale = 0.5 * (optimum.hessian + optimum.hessian.T), problem.scale[free]
         bound, inwards = _bounds_reached(problem, optimum)
-        inner_root, flat = inverse_root(
-            hessian[np.ix_(~bound, ~bound)], problem.scale[free][~bound]
-        )
+        inner = ~bound
+        inner_root, flat = inverse_root(hessian[np.ix_(inner, inner)], scale[inner])
+        reach = np.zeros(n_values)
+        reach[free[bound]] = inwards[bound] * _reach(problem, optimum, hessian, bound, inner_root)
+
+        # Across a gap in the surveys, rates slide along a ridge until some meet a bound. Taking
+        # those as known would make the others look sure. A slope g holds one only to within 1/g.
+        if (slid := bound & problem.is_between_surveys[free]).any():
+            hessian[slid, slid] += optimum.gradient[slid] ** 2
+            inner |= slid
+            inner_root, flat = inverse_root(hessian[np.ix_(inner, inner)], scale[inner])
+            bound[inner] &= ~mostly_flat(inner_root**2, flat)
 
         n_inner, n_effects = len(inner_root), len(problem.random)
         root = np.zeros((n_inner + n_effects, n_values))
-        root[:n_inner, free[~bound]] = inner_root
+        root[:n_inner, free[inner]] = inner_root
         if n_effects:
-            root[:n_inner, problem.random] = inner_root @ optimum.drift[:, ~bound].T
+            root[:n_inner, problem.random] = inner_root @ optimum.drift[:, inner].T
             root[n_inner:, problem.random] = np.linalg.cholesky(optimum.effect_covariance).T
-
-        # Solve slope × d + curvature × d² / 2 = z² / 2, along the profile.
-        slope = np.abs(optimum.gradient[bound])
-        shared = inner_root @ hessian[np.ix_(~bound, bound)]
-        curvature = np.maximum(hessian.diagonal()[bound] - (shared**2).sum(axis=0), 0.0)
-        distance = Z_95**2 / (slope + np.sqrt(slope**2 + curvature * Z_95**2) + 1e-300)
-        at_bound, reach = np.zeros(n_values, dtype=bool), np.zeros(n_values)
+        at_bound = np.zeros(n_values, dtype=bool)
         at_bound[free[bound]] = True
-        widths = (problem.high - np.maximum(problem.low, _sigma_floor(problem)))[at_bound]
-        reach[at_bound] = inwards[bound] * np.minimum(distance, widths)
-        return cls(root, np.append(flat, np.zeros(n_effects, dtype=bool)), at_bound, reach)
+        flat = np.append(flat, np.zeros(n_effects, dtype=bool))
+        return cls(root, flat, at_bound, reach * at_bound)
 
     def standard_errors(self, jacobian: Floats, places: NDArray[np.int64]) -> Floats:
         """By the delta method; NaN for a quantity that moves mostly along flat directions."""
         parts = (self.root[:, places] @ jacobian) ** 2
-        variance = parts.sum(axis=0)
-        return np.where(
-            parts[self.flat].sum(axis=0) > 0.5 * variance + 1e-12, np.nan, np.sqrt(variance)
-        )
+        return np.where(mostly_flat(parts, self.flat), np.nan, np.sqrt(parts.sum(axis=0)))
+
+
+def mostly_flat(variances: Floats, flat: Flags) -> Flags:
+    """Which quantities owe most of their variance, given by direction, to the flat directions."""
+    return variances[flat].sum(axis=0) > 0.5 * variances.sum(axis=0) + 1e-12
+
+
+def _reach(
+    problem: Problem, optimum: Optimum, hessian: Floats, bound: Flags, inner_root: Floats
+) -> Floats:
+    """Solves slope × d + curvature × d² / 2 = z² / 2, along the profile of each on a bound."""
+    slope = np.abs(optimum.gradient[bound])
+    shared = inner_root @ hessian[np.ix_(~bound, bound)]
+    curvature = np.maximum(hessian.diagonal()[bound] - (shared**2).sum(axis=0), 0.0)
+    distance = Z_95**2 / (slope + np.sqrt(slope**2 + curvature * Z_95**2) + 1e-300)
+    widths = problem.high - np.maximum(problem.low, _sigma_floor(problem))
+    return np.minimum(distance, widths[problem.free[bound]])
 
 
 def _sigma_floor(problem: Problem) -> Floats:

@@ -29,7 +29,7 @@ def draw_values(fit: Fit, count: int, generator: np.random.Generator) -> Floats:
     """
     assert fit.solution is not None
     problem, optimum, uncertainty = fit.solution
-    centre, root = optimum.values, uncertainty.root[~uncertainty.flat]
+    centre, root = optimum.values, uncertainty.root[~uncertainty.flat] * ~uncertainty.at_bound
     on_bounds = np.diag(np.abs(uncertainty.reach) / Z_95)[uncertainty.at_bound]
     deviates = generator.standard_normal((count, len(root)))
     errors = deviates @ root + generator.standard_normal((count, len(on_bounds))) @ on_bounds

@@ -42,7 +42,7 @@ def chance_of_winning(own: Approximation, rivals: Iterable[Approximation]) -> fl
 
 def _parameters(approximation: Approximation) -> set[str]:
     problem = approximation.fit.problem
-    return {problem.names[place] for place in problem.free}
+    return {problem.names[place] for place in problem.effective}
 
 
 def approximate_all(

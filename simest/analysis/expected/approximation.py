@@ -48,13 +48,14 @@ class Approximation:
 
     @property
     def n_parameters(self) -> int:
-        return len(self.fit.problem.free)
+        return len(self.fit.problem.effective)
 
     @property
     def aic(self) -> float:
         """The mean AIC, less a constant that every estimator of the same truth shares."""
-        information = self.fit.information
-        fitted = len(self.fit.problem.variance_parameters) + (~information.is_random).sum()
+        problem = self.fit.problem
+        moving = np.append(self.fit.information.places, problem.variance_parameters)
+        fitted = np.isin(problem.effective, moving).sum()
         return float(2 * self.fit.objective - fitted + 2 * self.n_parameters)
 
     @cached_property

@@ -11,7 +11,7 @@ from simest.estimation.kernel.arrays import VARIANCE
 from simest.estimation.model import PENALTIES
 from simest.estimation.problem import Problem, neighbours
 from simest.estimation.quantities import quantities
-from simest.estimation.uncertainty import FLAT, inverse_root
+from simest.estimation.uncertainty import FLAT, inverse_root, mostly_flat
 from simest.variables import YEARLY
 
 
@@ -23,8 +23,7 @@ class Inverse(NamedTuple):
 
     def undetermined(self, jacobian: Floats) -> Flags:
         """Which quantities owe most of their variance to flat directions."""
-        parts = (self.root @ jacobian) ** 2
-        return parts[self.flat].sum(axis=0) > 0.5 * parts.sum(axis=0) + 1e-12
+        return mostly_flat((self.root @ jacobian) ** 2, self.flat)
 
 
 @dataclass(frozen=True, eq=False)
