@@ -102,7 +102,8 @@ def _why_not(optimum: Optimum) -> str:
     if np.linalg.eigvalsh(optimum.effect_covariance).max(initial=0.0) > 10:
         return (
             "the Laplace approximation breaks down: the random effects have no single minimum, "
-            "as when a model is far from the data"
+            "because the model is far from the data or two of its rates can stand in for each "
+            "other; fixing a σ often helps"
         )
     return f"no minimum found in {optimum.iterations} iterations"
 

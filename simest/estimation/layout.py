@@ -132,7 +132,7 @@ class _Builder:
                 )
             covariate[:] = np.nan_to_num(given - used.mean())
             places[arrays.SLOPE] = self.add(f"slope_{name}", 0.0, -20 / sd, 20 / sd, 1 / sd)
-        if rate.random is None:
+        if rate.random is None or not pooled.any():
             return
         # The objective is even in σ. Letting it pass through zero makes zero an ordinary minimum.
         most = MODIFIER_BOUNDS["sigma"][1]
@@ -171,7 +171,8 @@ class _Builder:
             stem, years = split_name(name)
             if stem not in RATES:
                 full_name = f"{stem}[{self.counts.years[0]}]" if stem in STAGES else stem
-                rows.append((-1, names.index(full_name), penalty.mean, penalty.sd))
+                if full_name in names:  # a rate that is fixed throughout has no σ
+                    rows.append((-1, names.index(full_name), penalty.mean, penalty.sd))
                 continue
             # One penalty for each estimate, however many years share it.
             rate = RATES.index(stem)

@@ -60,12 +60,10 @@ class Model(Settings):
     def _check_names_and_values(self) -> Self:
         if self.maturity_ages[0] > self.maturity_ages[1]:
             raise ValueError("maturity_ages: the first age is above the last")
-        for name in self.penalties:
-            self._range_of("penalties", name)
+        for name, penalty in self.penalties.items():
+            _check_within(f"penalties.{name}.mean", penalty.mean, self._range_of("penalties", name))
         for name, value in self.fixed.items():
-            low, high = self._range_of("fixed", name)
-            if not low <= value <= high:
-                raise ValueError(f"fixed.{name}: expected {low:g} to {high:g}, found {value:g}")
+            _check_within(f"fixed.{name}", value, self._range_of("fixed", name))
         return self
 
     def _range_of(self, section: str, name: str) -> tuple[float, float]:
@@ -135,6 +133,12 @@ class Model(Settings):
                 named = years_in_span(f"{section}.{name}", years or "first", first, last)
                 if stem in STAGES and named != [first]:
                     raise InputError(f"{section}.{name}: only {stem}[{first}] is a parameter")
+
+
+def _check_within(key: str, value: float, limits: tuple[float, float]) -> None:
+    low, high = limits
+    if not low <= value <= high:
+        raise ValueError(f"{key}: expected {low:g} to {high:g}, found {value:g}")
 
 
 def years_in_span(key: str, years: YearSet, first: int, last: int, advice: str = "") -> list[int]:

@@ -40,8 +40,10 @@ def lower_minimum(problem: Problem, found: Optimum, uncertainty: Uncertainty) ->
                 ):
                     continue
                 rival = optimise(problem, values, precise=False)
-                if rival.converged and rival.objective < to_beat:
-                    best, to_beat = rival.values, rival.objective
+                # One that does not converge still shows a far higher minimum to be no answer.
+                score = rival.objective + (0.0 if rival.converged else _HOPELESS)
+                if score < to_beat:
+                    best, to_beat = rival.values, score
     return best
 
 

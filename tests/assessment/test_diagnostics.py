@@ -77,6 +77,26 @@ def test_the_bootstrap_tells_a_wrong_model_from_a_right_one(constant_fit, cases)
     assert any("fits worse" in text for text in wrong.warnings)
 
 
+def test_a_bootstrap_too_small_to_reject_says_so(constant_fit):
+    few, enough = (constant_fit.diagnose(**NONE | {"bootstrap": n}) for n in (18, 19))
+    assert any("the test of fit cannot fail" in text for text in few.warnings)
+    assert not enough.warnings
+
+
+def test_retrospective_errors_that_cancel_are_still_pointed_out():
+    fitted = fit(simulate("delta", seed=1).catalogue, "mortality")
+    checked = fitted.diagnose(**NONE | {"retrospective": 3})
+    assert abs(checked.diagnostics.mohn_rho["parous"]) < 0.1
+    assert any("puts parous numbers then 84% lower" in text for text in checked.warnings)
+
+
+def test_a_penalty_on_nothing_that_is_estimated_is_pointed_out(cases):
+    penalty = {"mean": 0.5, "sd": 1}
+    penalties = dict.fromkeys(["delta[2005]", "gamma[2005]", "rho"], penalty)
+    fitted = fit(cases / "constant.csv", load_model("constant").changed(penalties=penalties))
+    assert [text.split(" moves")[0] for text in fitted.warnings] == ["The penalty on delta[2005]"]
+
+
 def test_expected_counts_have_no_discrepancy(constant_fit):
     problem, optimum, _ = constant_fit.solution
     counts = predict(problem, optimum.values).expected_counts()

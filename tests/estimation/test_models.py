@@ -160,6 +160,24 @@ def test_the_lower_of_two_minima_is_found(replicate, scale):
     assert searched.objective < nearest.objective - 1
 
 
+def test_a_minimum_far_above_a_known_point_is_not_reported_as_the_answer():
+    counts = simest.simulate("delta", seed=1).catalogue.counts()
+    model = simest.load_model("delta").changed(delta={"free": "2010-2015"})
+    fit, held = (fit_counts(counts, one) for one in (model, model.fixing({"sigma_beta": 1.3})))
+    assert fit.objective < held.objective
+    assert (fit.status, held.status) == ("not_converged", "converged")
+    assert "Laplace approximation breaks down" in fit.message
+
+
+def test_a_random_rate_that_is_then_fixed_has_no_sigma(case_counts):
+    random = simest.load_model("beta").changed(penalties={"sigma_beta": {"mean": 1, "sd": 1}})
+    fixed, plain = (
+        fit_counts(case_counts("constant"), one.fixing({"beta": 0.2})) for one in (random, CONSTANT)
+    )
+    assert fixed.aic == pytest.approx(plain.aic, abs=1e-5)
+    assert np.isnan(fixed["sigma_beta"].estimate)
+
+
 def test_a_fit_that_cannot_be_done_is_a_status_with_a_reason(case_counts):
     counts = case_counts("constant")
     failures = {
@@ -184,6 +202,7 @@ def test_a_fit_that_cannot_be_done_is_a_status_with_a_reason(case_counts):
         ("beta = { fixed = 0.1, random = 'ar1' }", "needs an estimated level"),
         ("fixed.roh = 0.9", "fixed.roh: not a parameter of this model; did you mean 'rho'?"),
         ("fixed.sigma_beta = 0.3", "fixed.sigma_beta: not a parameter of this model"),
+        ("penalties.rho = { mean = 90, sd = 8 }", "penalties.rho.mean: expected 0 to 1, found 90"),
         ("fixed.rho = 9", "fixed.rho: expected 0 to 1, found 9"),
         ("extends = 'delat'", "no model is named 'delat'; did you mean 'delta'?"),
         ("extends = 'model.toml'", "leads back to this file"),

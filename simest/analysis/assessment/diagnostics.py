@@ -51,6 +51,10 @@ class Diagnostics:
         return float(self.dataset["restart_gain"]) if "restart_gain" in self.dataset else None
 
     @property
+    def bootstrap_size(self) -> int:
+        return self.dataset.sizes.get("bootstrap", 0)
+
+    @property
     def goodness(self) -> pd.DataFrame:
         """Each discrepancy, its bootstrap mean, and the chance of one as large."""
         table = self._table("goodness_", "observed")

@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
+from operating_models.config.years import select_years
 from simest.analysis.assessment.goodness import STATISTICS
 from simest.catalogue.counts import Counts
-from simest.catalogue.words import year_ranges
+from simest.catalogue.words import counted, year_ranges
 from simest.estimation.model import Model, split_name
 from simest.estimation.result import Estimate, Fit
 
@@ -16,6 +17,9 @@ if TYPE_CHECKING:
 SAME_MINIMUM = 0.01
 #: What is pointed out: a p-value this small, and a Mohn's rho this large.
 POOR_FIT, LARGE_RHO = 0.05, 0.2
+#: One retrospective error that is pointed out, since errors of both signs cancel in Mohn's rho.
+_LARGE_ERROR = 2 * LARGE_RHO
+_FEWEST_BOOTSTRAP = round(1 / POOR_FIT) - 1
 #: What only known-age females inform, with the South African estimates (Brandão et al. 2023).
 _FROM_KNOWN_AGES = {
     "calf_survival": 0.874,
@@ -37,6 +41,8 @@ def warnings_about(
             "Try a simpler model, or fix the parameters that the data say least about."
         )
     yield from _missing_data(model, counts)
+    if idle := [name for name in model.penalties if not _covers_estimate(name, counts, estimates)]:
+        yield f"The penalty on {_and(idle)} moves no estimate, since the model fixes all it covers."
     if unknown := [name for name, row in estimates.items() if not row.is_estimable]:
         yield (
             f"The data cannot estimate {listing(unknown, counts)}. "
@@ -50,6 +56,13 @@ def warnings_about(
             "mature females. So that year's parous number is negative, and there is no "
             "growth_rate. Fix r_star, as in --fix r_star=0.03, or give it a penalty."
         )
+
+
+def _covers_estimate(name: str, counts: Counts, estimates: Mapping[str, Estimate]) -> bool:
+    stem, years = split_name(name)
+    chosen = select_years(years or "first to last", int(counts.years[0]), int(counts.years[-1]))
+    covered = [stem, *(f"{stem}[{year}]" for year in chosen)]
+    return any(not estimates[one].is_fixed for one in covered if one in estimates)
 
 
 def _is_extreme(name: str, row: Estimate) -> bool:
@@ -97,12 +110,24 @@ def concerns_from(found: "Diagnostics") -> Iterator[str]:
             f"The model fits one part of the data badly: {STATISTICS[str(parts.idxmin())].lower()} "
             f"(p = {parts.min():.2g})."
         )
+    if 0 < (draws := found.bootstrap_size) < _FEWEST_BOOTSTRAP:
+        yield (
+            f"With {counted(draws, 'bootstrap catalogue')} the test of fit cannot fail; "
+            f"it needs at least {_FEWEST_BOOTSTRAP}."
+        )
     if abs(rho := found.mohn_rho["parous"]) > LARGE_RHO:
         yield (
             f"Fits that end in earlier years put parous numbers {abs(rho):.0%} "
             f"{'higher' if rho > 0 else 'lower'} on average than the full fit does."
         )
     ends = found.retrospective
+    errors = ends.loc[ends["status"] == "converged", "parous"].dropna()
+    if abs(rho) <= LARGE_RHO and len(errors) and errors.abs().max() > _LARGE_ERROR:
+        worst = errors[year := errors.abs().idxmax()]
+        yield (
+            f"A fit that ends in {year} puts parous numbers then {abs(worst):.0%} "
+            f"{'higher' if worst > 0 else 'lower'} than the full fit does."
+        )
     if lost := ends.index[ends["status"] != "converged"].tolist():
         yield f"Retrospective fits to {year_ranges(lost)} did not converge."
 
