@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import ValidationInfo, field_validator
 
 from operating_models.config.settings import Settings, Shelf, Table, read_toml, validate
-from operating_models.errors import InputError
+from operating_models.errors import InputError, suggest
 from operating_models.model import OPERATING_MODELS, OperatingModel, resolve_operating_model
 from simest.estimation.model import MODELS, Model, resolve_model
 from simest.study.costs import Costs
@@ -69,19 +69,35 @@ def _resolve(table: Mapping[str, Any], name: str, beside: Path, place: str) -> S
     if file.designs is None and (file.planning or file.costs or file.search):
         raise InputError(f"{place}: designs: expected at least one, each under [designs.NAME]")
     truths = _variants(file.scenarios, OPERATING_MODELS, _truth, beside, f"{place}: scenarios")
-    models = _variants(file.estimators, MODELS, _estimator, beside, f"{place}: estimators")
     study = Study(
         name=name,
         description=file.description,
         replicates=file.replicates,
         seed=file.seed,
         scenarios={label: Scenario(**variant) for label, variant in truths},
-        estimators={label: Estimator(**variant) for label, variant in models},
+        estimators=_estimators(file.estimators, beside, f"{place}: estimators"),
     )
     if file.designs is not None:
         study = _with_designs(study, file, beside, place)
     _check_spans(study, place)
     return study
+
+
+def _estimators(entries: Mapping[str, Table], beside: Path, section: str) -> dict[str, Estimator]:
+    tables = {name: dict(table) for name, table in entries.items()}
+    peers = {name: table.pop("ranked_with", None) for name, table in tables.items()}
+    variants = dict(_variants(tables, MODELS, _estimator, beside, section))
+    leaders = [name for name, variant in variants.items() if peers[variant["parent"]] is None]
+    for variant in variants.values():
+        peer, place = peers[variant["parent"]], f"{section}.{variant['parent']}: ranked_with"
+        if peer is not None and isinstance(variant["model"], Model):
+            raise InputError(f"{place}: only for outside code; built-in models need no telling")
+        if peer is not None and peer not in leaders:
+            raise InputError(
+                f"{place}: expected an estimator with no ranked_with of its own, found {peer!r}; "
+                f"{suggest(str(peer), leaders)}"
+            )
+    return {name: Estimator(**v, ranked_with=peers[v["parent"]]) for name, v in variants.items()}
 
 
 def _with_designs(study: Study, file: StudyFile, beside: Path, place: str) -> Study:

@@ -105,6 +105,8 @@ def _share_of_mothers_seen(made: Replicate, since: int) -> float:
 
 class Estimator(Variant):
     model: Model | Function | Command
+    #: For outside code: the estimator whose objective it shares, so that their AIC compare.
+    ranked_with: str | None = None
 
 
 class Study(Settings):

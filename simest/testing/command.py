@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from operating_models.errors import InputError
@@ -77,6 +78,9 @@ class Conversation:
     def _start(self) -> None:
         if not (words := self.command.words()):
             raise InputError("the command is empty")
+        for script in filter(processes.is_script, words[1:]):
+            if not Path(script).is_file():
+                raise InputError(f"{script}: no such file")
         self.errors = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the process
         try:
             self.process = processes.start(

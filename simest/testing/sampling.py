@@ -61,10 +61,23 @@ def listable_cases(support: Support, seed: int, examples: int) -> list[Case]:
 
 
 def full_size_cases(support: Support, seed: int, examples: int) -> list[Case]:
-    """A series as long as the South African one, and a history too common for a small integer."""
+    """Series as long as the South African one, and a history too common for a small integer."""
     long = typical_case(support, 42, 12, np.random.default_rng(seed))
     short = long.during(slice(6))
-    return [long, short.with_histories(np.repeat(short.histories[:1], 300, axis=0))]
+    repeated = short.with_histories(np.repeat(short.histories[:1], 300, axis=0))
+    return [long, _with_extreme_histories(long), repeated]
+
+
+def _with_extreme_histories(case: Case) -> Case:
+    """The most calvings that there is room for, and the longest gaps for a cow and for a calf."""
+    given, flown = case.parameters, np.flatnonzero(case.parameters["p_adult"])
+    busiest, cow, calf = histories = np.zeros((3, case.years), dtype=np.int64)
+    for year in flown:
+        busiest[year] = WITH_CALF * (year == 0 or not busiest[year - 1])
+    cow[flown[[0, -1]]] = calf[flown[[0, -1]]] = WITH_CALF
+    calf[flown[0]] = AS_CALF if given["p_calf"][flown[0]] else WITH_CALF
+    # Seldom seen, so that such a gap is likely enough not to be lost to rounding.
+    return Case(given | {"p_adult": given["p_adult"] / 4}, histories)
 
 
 def simulated_cases(support: Support, seed: int, examples: int) -> list[Case]:

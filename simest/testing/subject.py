@@ -27,6 +27,7 @@ class TimedCode:
 
     def __init__(self, code: Code, key: str, timeout: float) -> None:
         self.channel = Conversation(code, key) if isinstance(code, Command) else Worker(code)
+        self.timeout = timeout
         self.limit, self.first_limit = timeout, START_UP_ALLOWANCE * timeout
         #: The longest call so far, by whether it included starting up.
         self.slowest = {True: 0.0, False: 0.0}
@@ -39,12 +40,14 @@ class TimedCode:
             answer = self.channel.ask(case, seconds)
         except TimeoutError as error:
             self.channel.stop()
+            advice = f"{error}; if it is only slow, raise the timeout from {self.timeout:g} s"
             if not any(self.slowest.values()):
-                what = f"the code gave no answer to its first call in {seconds:.3g} s{error}"
+                what = f"the code gave no answer to its first call in {seconds:.3g} s{advice}"
                 raise Failure(Kind.SILENT, what, case) from None
+            shortened = " (a limit shortened after it first hung)" * (self.limit < self.timeout)
             self.limit = min(self.limit, 0.5 + 10 * self.slowest[False])
             self.first_limit = min(self.first_limit, self.limit + 2 * self.slowest[True])
-            what = f"the code gave no answer in {seconds:.3g} s{error}"
+            what = f"the code gave no answer in {seconds:.3g} s{shortened}{advice}"
             raise Failure(Kind.HUNG, what, case) from None
         self.slowest[starting] = max(self.slowest[starting], time.monotonic() - began)
         return answer

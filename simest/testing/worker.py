@@ -85,7 +85,9 @@ def _serve(function: Function | str, pipe: Connection, parents_end: Connection) 
     end_with_parent(os.getppid())
     # Thousands of calls follow: their printing, and numpy's warnings about log(0), are noise.
     warnings.simplefilter("ignore")
-    sys.stdout = Path(os.devnull).open("w")  # noqa: SIM115 - lives as long as the process
+    sys.stdout = sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115 - lives with the process
+    for descriptor in (1, 2):  # where C and Fortran print
+        os.dup2(sys.stdout.fileno(), descriptor)
     try:
         while True:
             case = pipe.recv()
@@ -104,7 +106,8 @@ def _serve(function: Function | str, pipe: Connection, parents_end: Connection) 
 
 def _split(target: str) -> tuple[str, str]:
     source, _, name = target.rpartition(":")
-    if not source or not name.isidentifier():
+    other_language = not source.endswith(".py") and Path(source).is_file() and "." in source
+    if not source or not name.isidentifier() or other_language:
         raise InputError(f"'{target}': expected FILE.py:FUNCTION (other languages need --command)")
     if source.endswith(".py") and not Path(source).is_file():
         raise InputError(f"{source}: no such file")

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from operating_models.errors import InputError
+from simest import confusion_matrix
 from simest.catalogue.catalogue import Catalogue
 from simest.study import calving_interval
 from simest.study.loading import load_study
@@ -172,6 +173,8 @@ def test_rs_boxed_and_missing_values_are_read():
         ({"rho": None}, "failed"),
         ({"estimates": {"rho": 0.5}, "positive_definite": False}, "not_converged"),
         ({"status": "failed"}, "failed"),
+        ({"status": "converged"}, "failed"),
+        ({"status": "converged", "rho": 0.5, "positive_definite": False}, "converged"),
     ],
 )
 def test_the_status_follows_from_the_answer(answer, status):
@@ -186,6 +189,7 @@ def test_the_status_follows_from_the_answer(answer, status):
         ({"rho": {"value": 1}}, "rho: has no 'estimate'"),
         ({"beta": [0.1, 0.2]}, "one for each year of 2000-2002; found 2"),
         ({"beta[1990]": 0.1}, "outside the catalogue's span"),
+        ({"rho": {"estimate": 0.8, "se": -0.1}}, "rho: has a negative se"),
         ({"status": "ok"}, "status: found 'ok'"),
         ({"estimates": [1]}, "estimates: expected values by name"),
         ({"estimates": {"rho": 1}, "n_parameters": "Inf"}, "n_parameters: expected a whole"),
@@ -194,6 +198,63 @@ def test_the_status_follows_from_the_answer(answer, status):
 def test_an_unusable_answer_says_why(answer, message):
     with pytest.raises(OutsideError, match=message):
         read_fit(answer, YEARS)
+
+
+def test_estimates_may_stand_beside_the_status():
+    fit = read_fit({"status": "converged", "objective": 3, "rho": 0.8}, YEARS)
+    assert (fit.parameters, fit["rho"].estimate, fit.objective) == (("rho",), 0.8, 3)
+
+
+def test_a_chance_of_one_still_gets_an_interval():
+    rho = read_fit({"rho": {"estimate": 1, "se": 0.05}}, YEARS)["rho"]
+    assert (rho.lower, rho.upper) == pytest.approx((0.902, 1), abs=1e-3)
+
+
+WRAPPERS = """
+import simest
+
+def truth(rng):
+    return simest.simulate("constant", seed=int(rng.integers(1000)))
+
+def estimate(catalogue, model):
+    return simest.fit(catalogue, model)
+"""
+
+
+def test_simests_own_answers_are_taken_and_ranked_when_asked(tmp_path):
+    (tmp_path / "wrap.py").write_text(WRAPPERS)
+    wrapped = '{ function = "wrap.py:estimate", options.model = "constant"'
+    results = run(
+        tmp_path,
+        f"""
+        replicates = 1
+        scenarios.a.function = "wrap.py:truth"
+        [estimators]
+        built-in.extends = "constant"
+        twin = {wrapped}, ranked_with = "built-in" }}
+        apart = {wrapped} }}
+        """,
+    )
+    assert results["truth"].sel(parameter="rho").item() == 0.733
+    rho = results["estimate"].sel(parameter="rho").values.ravel()
+    assert rho == pytest.approx([rho[0]] * 3)
+    found = confusion_matrix(results)
+    np.testing.assert_array_equal(found.wins.values, [[0.5, 0.5, np.nan]])
+    assert "no `ranked_with`" in found.unranked.sel(estimator="apart").item()
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ('function = "mine.py:estimate"\nranked_with = "bse"', "found 'bse'; did you mean 'base'"),
+        ('function = "mine.py:estimate"\nranked_with = "b"', "no ranked_with of its own"),
+        ('extends = "constant"\nranked_with = "base"', "only for outside code"),
+    ],
+)
+def test_ranking_needs_outside_code_and_another_estimator(tmp_path, keys, message):
+    text = '[scenarios.a]\nextends = "constant"\n[estimators.base]\nextends = "constant"\n'
+    with pytest.raises(InputError, match=f"estimators.b: ranked_with: .*{message}"):
+        run(tmp_path, f"{text}[estimators.b]\n{keys}")
 
 
 def test_the_apparent_interval_of_a_hand_worked_catalogue():

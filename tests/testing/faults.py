@@ -107,6 +107,16 @@ FAULTS = {
     ),
     "the last whale skipped": ("whale-order", "in histories:", "in histories[:-1]:"),
     "room for 40 years only": ("full-size", "len(history))", "min(len(history), 40))"),
+    "room for 15 sightings only": (
+        "full-size",
+        "        if history[year]:",
+        "        if history[year] and np.count_nonzero(history[:year]) < 15:",
+    ),
+    "room for gaps of 30 years only": (
+        "full-size",
+        "        if history[year]:",
+        "        if history[year] and history[max(year - 30, 0) : year].any():",
+    ),
 }
 
 

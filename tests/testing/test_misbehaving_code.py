@@ -44,12 +44,23 @@ def test_a_hang_is_shrunk_and_ends_the_run():
     first, *rest = report.outcomes
     assert first.failure.kind == "hung"
     assert first.failure.case.whales == 1
+    assert "raise the timeout from 0.3 s" in first.failure.what
     assert {outcome.skipped for outcome in rest} == {"the code hung earlier"}
 
 
 def test_code_that_never_answers_is_tried_once():
     (outcome,) = verify(lambda parameters, histories: time.sleep(600), timeout=0.05).failed
     assert (outcome.failure.kind, outcome.cases) == ("never answered", 1)
+
+
+def test_nothing_that_the_code_prints_is_shown(capfd):
+    def noisy(parameters, histories):
+        print("from Python", file=sys.stderr, flush=True)
+        os.write(1, b"from Fortran")
+        return 1.0
+
+    assert verify(noisy, only=["whale-order"], examples=2)
+    assert tuple(capfd.readouterr()) == ("", "")
 
 
 def test_code_may_overwrite_its_arguments():

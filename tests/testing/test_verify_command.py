@@ -55,6 +55,8 @@ def test_a_failure_exits_with_1_and_replays(tmp_path):
         ([TARGET, "--examples", "0"], "examples: expected"),
         ([TARGET, "--seed", "-1"], "seed: expected"),
         (["--command", "'unclosed"], "cannot read the command"),
+        (["--command", f"{sys.executable} absent.R"], "absent.R: no such file"),
+        ([f"{PLAIN.with_name('tmb_peer.R')}:nll"], "other languages need --command"),
         (["--command", ""], "the command is empty"),
     ],
 )

@@ -7,7 +7,7 @@ import xarray as xr
 
 from simest.analysis.performance import statistics as stat
 from simest.analysis.performance.fits import BY_PAIR, check_results, converged, names_of
-from simest.analysis.performance.roles import Entry, built_in_models, penalties
+from simest.analysis.performance.roles import Entry, built_in_models, entries, penalties
 
 #: Models whose AIC differ by less than this are one model by two names, and share the win.
 TIE = 0.01
@@ -27,10 +27,11 @@ def confusion_matrix(results: xr.Dataset, among: Sequence[str] | None = None) ->
     group -1, and `unranked` says why. `among` limits the candidates.
     """
     check_results(results, estimator=None if among is None else list(among))
+    terms = {name: aic_terms(model) for name, model in built_in_models(results).items()}
+    comparable = _with_outside_code(terms, entries(results, "estimator"))
     results = results if among is None else results.sel(estimator=list(among))
     names = names_of(results, "estimator")
-    terms = {name: aic_terms(model) for name, model in built_in_models(results).items()}
-    groups = _groups(terms)
+    groups = _groups({name: comparable[name] for name in names if name in comparable})
     aic = results.aic.where(converged(results)).transpose(*BY_PAIR, "replicate").values
     wins, behind = np.full((2, *aic.shape), np.nan)
     group = np.full(len(names), -1)
@@ -60,6 +61,15 @@ def aic_terms(model: Entry) -> Entry:
     return penalties(model) | {"youngest": model["maturity_ages"][0]}
 
 
+def _with_outside_code(terms: dict[str, Entry], estimators: dict[str, Entry]) -> dict[str, Entry]:
+    """Outside code has the terms of the estimator that it is `ranked_with`."""
+    terms = dict(terms)
+    for name, entry in estimators.items():
+        if peer := entry.get("ranked_with"):
+            terms[name] = terms.setdefault(peer, {"outside": peer})
+    return terms
+
+
 def _groups(terms: dict[str, Entry]) -> list[list[str]]:
     """The largest first."""
     groups = {tuple(name for name in terms if terms[name] == own): None for own in terms.values()}
@@ -68,8 +78,9 @@ def _groups(terms: dict[str, Entry]) -> list[list[str]]:
 
 def _why_unranked(name: str, terms: dict[str, Entry], groups: list[list[str]]) -> str:
     if name not in terms:
-        return "it is outside code, whose objective may have other constants and penalties"
-    other = next((members[0] for members in groups if name not in members), None)
+        return "it is outside code, and no `ranked_with` says which objective it shares"
+    others = (one for members in groups if name not in members for one in members)
+    other = next((one for one in others if one in terms), None)
     if other is None:
         return "there is no other built-in estimator"
     key = next(key for key in _WORDS if terms[name][key] != terms[other][key])

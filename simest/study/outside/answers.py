@@ -11,15 +11,21 @@ from numpy.typing import NDArray
 
 from operating_models.array_types import Floats
 from operating_models.errors import suggest
+from operating_models.truth import Truth
 from simest.catalogue.catalogue import Catalogue
 from simest.estimation.intervals import interval
 from simest.estimation.result import Estimates, Fit, Status
 from simest.study.outside.processes import OutsideError
+from simest.study.simulation import Replicate
 from simest.variables import VARIABLES, YEARLY
 
 Years = NDArray[np.int64]
 Values = dict[str, Floats]
 
+_ABOUT_A_FIT = {
+    *("status", "message", "objective", "components", "n_parameters"),
+    *("max_gradient", "positive_definite", "iterations", "seconds"),
+}
 _IN_ONE_YEAR = re.compile(r"(.+)\[(\d+)\]")
 
 
@@ -32,6 +38,8 @@ def simulate_by(
 ) -> tuple[Catalogue, Values, Values]:
     """The catalogue, and the single and yearly true values."""
     match function(rng):
+        case Replicate(catalogue, truth) | (Catalogue() as catalogue, Truth() as truth):
+            return catalogue, *_by_year(truth.single | truth.annual, catalogue.years)
         case (Catalogue() as catalogue, Mapping() as truth):
             _check_shape(catalogue)
             return catalogue, *_by_year(truth, catalogue.years)
@@ -43,12 +51,12 @@ def simulate_by(
 
 def read_fit(answer: Any, years: Years) -> Fit:
     """A fit from the form that `simest fit --json` prints, or from its `estimates` alone."""
-    if isinstance(answer, Fit):
-        return replace(answer, solution=None)
+    if isinstance(fit := getattr(answer, "result", answer), Fit):  # as `simest.fit` returns it
+        return replace(fit, solution=None)
     if not isinstance(answer, Mapping):
         raise OutsideError(f"expected a dict of estimates, found {reprlib.repr(answer)}")
-    if not {"estimates", "status"} & answer.keys():
-        answer = {"estimates": answer}
+    if "estimates" not in answer:
+        answer = {**answer, "estimates": {k: v for k, v in answer.items() if k not in _ABOUT_A_FIT}}
     singles, annuals = _read_estimates(_table(answer, "estimates"), years)
     numbers = {
         key: _number(answer.get(key), key)
@@ -79,15 +87,13 @@ def _outcome(
     answer: Mapping[str, Any], positive_definite: float, found: list[dict[str, Estimates]]
 ) -> tuple[Status, str]:
     status, message = _unboxed(answer.get("status")), str(_unboxed(answer.get("message")) or "")
-    if status is not None:
-        if status not in get_args(Status):
-            raise OutsideError(
-                f"status: found {status!r}; {suggest(str(status), get_args(Status))}"
-            )
+    if status not in (None, *get_args(Status)):
+        raise OutsideError(f"status: found {status!r}; {suggest(str(status), get_args(Status))}")
+    if status in ("failed", "not_converged"):
         return status, message
     if not any(np.isfinite(one.estimate).any() for group in found for one in group.values()):
         return "failed", message or "returned no finite estimate"
-    if positive_definite == 0:
+    if status is None and positive_definite == 0:
         return "not_converged", message or "the Hessian is not positive definite"
     return "converged", message
 
@@ -118,7 +124,13 @@ def _with_interval(name: str, given: list[Any]) -> Estimates:
     estimate, se, lower, upper, at_bound = np.broadcast_arrays(
         *(np.nan if values is None else values for values in given)
     )
-    ends = interval(estimate, se, VARIABLES[name].link if name in VARIABLES else "identity")
+    if np.any(se < 0) or np.any(lower > upper):
+        raise OutsideError(f"{name}: has a negative se, or a lower end above the upper")
+    link = VARIABLES[name].link if name in VARIABLES else "identity"
+    ends = interval(estimate, se, link)
+    # At 0 or 1 the link scale has no interval.
+    plain = np.clip(interval(estimate, se, "identity"), 0, 1 if link == "logit" else None)
+    ends = np.where(np.isnan(ends).any(axis=0), plain, ends)
     lower, upper = np.where(np.isnan([lower, upper]), ends, [lower, upper])
     return Estimates(estimate, se, lower, upper, at_bound == 1)
 

@@ -18,10 +18,16 @@ from operating_models.config.settings import Settings, validate
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.writing import write_catalogue, write_fieldwork
 from simest.study.outside.function import DEFAULT_TIMEOUT
-from simest.study.outside.processes import OutsideError, how_it_ended, start, stop, time_limit
+from simest.study.outside.processes import (
+    OutsideError,
+    how_it_ended,
+    is_script,
+    start,
+    stop,
+    time_limit,
+)
 
 _FILES = {"{catalogue}": write_catalogue, "{fieldwork}": write_fieldwork}
-_SCRIPT_SUFFIXES = (".r", ".py", ".jl", ".sh")
 
 
 class CommandSettings(Settings):
@@ -59,8 +65,7 @@ class Command(CommandSettings):
         self._program()
         found = _checksums(self.command, self.folder)
         for name in self.command[1:]:
-            is_script = name.lower().endswith(_SCRIPT_SUFFIXES) and not name.startswith("-")
-            if name not in found and (is_script or name in self.checksums):
+            if name not in found and (is_script(name) or name in self.checksums):
                 raise OutsideError(f"{self.folder / name}: no such file")
         for name, checksum in self.checksums.items():
             if found.get(name) != checksum:

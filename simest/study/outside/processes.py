@@ -1,6 +1,7 @@
 """Processes that are given a time limit, and that do not outlive whoever started them."""
 
 import os
+import re
 import signal
 import subprocess
 import threading
@@ -19,6 +20,11 @@ _running: set[Process] = set()
 
 class OutsideError(SimestError):
     """Outside code raised, crashed, ran out of time or gave an answer that cannot be used."""
+
+
+def is_script(argument: str) -> bool:
+    """Whether a command's argument is surely the name of a file, which must then exist."""
+    return bool(re.fullmatch(r"[^-\n][^\n;()]*\.(r|py|jl|sh)", argument, re.IGNORECASE))
 
 
 def start(arguments: Sequence[str], **options: Any) -> Process:

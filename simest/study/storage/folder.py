@@ -26,6 +26,7 @@ _INCIDENTAL = {
     "replicates",
     *(f"planning.{key}" for key in ("costs", "power", "explanations", "own")),
 }
+_INCIDENTAL_ANYWHERE = ("description", "ranked_with")
 _LONGEST_VALUE_SHOWN = 60
 
 
@@ -148,7 +149,7 @@ def _check_same_study(path: Path, attributes: dict[str, Any], study: Study) -> N
 def _differences(stored: Any, asked: Any, keys: Iterable[str] = ()) -> Iterator[str]:
     if isinstance(stored, dict) and isinstance(asked, dict):
         for key in stored | asked:
-            if key != "description" and ".".join([*keys, key]) not in _INCIDENTAL:
+            if key not in _INCIDENTAL_ANYWHERE and ".".join([*keys, key]) not in _INCIDENTAL:
                 yield from _differences(stored.get(key), asked.get(key), [*keys, key])
     elif stored != asked:
         was, now = ("not set" if value is None else json.dumps(value) for value in (stored, asked))
