@@ -11,6 +11,7 @@ from simest.catalogue.table import CERTAIN, Table
 from simest.catalogue.words import name_key, plain, quoted
 
 _WHALES = ["whale", "animal", "individual", "ind", "female", "catalogue", "catalog", "photo"]
+_DATES = ["date", "sightingdate", "surveydate"]
 #: The usual names for each role, the likeliest first.
 NAMES = {
     "id": [
@@ -19,7 +20,7 @@ NAMES = {
         "photoid",
         "name",
     ],
-    "year": ["year", "yr", "season", "surveyyear", "date", "sightingdate", "surveydate"],
+    "year": ["year", "yr", "season", "surveyyear", *_DATES],
     "seen_as": ["seenas", "seen", "sighting", "sighted", "detected", "observed", "value"],
     "ch": ["ch", "capturehistory", "encounterhistory"],
     "freq": ["freq", "frequency"],
@@ -30,7 +31,9 @@ _YEAR_PREFIXES = {"", "x", "y", "yr", "year", "season", "survey"}
 def find_column(table: Table, role: str, options: ReadOptions) -> int | None:
     """The column named for this role by the user, or else by its usual names."""
     if role not in options.columns:
-        return table.find(NAMES[role])
+        # Beside a column of years, only the dates can give the seasons asked for.
+        first = _DATES if role == "year" and options.season_start else []
+        return table.find([*first, *NAMES[role]])
     name = options.columns[role]
     column = table.find([name]) if name else None
     if name and column is None:
@@ -62,6 +65,7 @@ def year_columns(header: Sequence[str]) -> dict[int, When]:
     for column, heading in enumerate(map(plain, header)):
         if len(heading) < 4:
             continue
+        heading = re.sub(rf"^x({YEAR})\.(\d\d|{YEAR})$", r"\1/\2", heading)  # R's form of 2008/09
         # Five digits are a date to a spreadsheet, but in a header more likely something else.
         if not re.fullmatch(r"x?\d{5}", heading) and (when := parse_when(heading.lstrip("x"))):
             found[column] = when

@@ -81,9 +81,10 @@ def seasons(whens: Mapping[str, When], options: ReadOptions, place: str) -> dict
         )
     months = _months(dates, options, place)
     flown = set(months.values())
-    if options.season_start is None and {12, 1} <= flown and not flown & {6, 7, 8}:
+    either_side = flown & {10, 11, 12} and flown & {1, 2, 3}
+    if options.season_start is None and either_side and not flown & {6, 7, 8}:
         raise InputError(
-            f"{place}: the dates run from December into January, so a season may cross New Year. "
+            f"{place}: the dates are late and early in the year, so a season may cross New Year. "
             "Give the month in which a season starts, as in --season-start 7 (1 for calendar years)"
         )
     start = options.season_start or 1

@@ -87,13 +87,20 @@ def _text_table(source: Text, wanted: Wanted) -> Table:
     table = table_under(source.place, rows, header_at, "line")
     table.notes[:0] = source.notes
     table.rows_at_least = sum(1 for _ in _FILLED_LINE.finditer(source.text)) - TOP_ROWS
-    # R's write.table gives its row names no heading.
-    top = [cells for cells in table.peek() if cells]
-    if top and all(len(cells) == len(table.header) + 1 for cells in top):
-        numbered = all(cells[0].isdigit() for cells in top) and all(cells[-1] for cells in top)
-        if numbered and separator in " \t":
-            table.header.insert(0, "")
+    if _has_row_names(table, source.text, separator):
+        table.header.insert(0, "")
     return table
+
+
+def _has_row_names(table: Table, text: str, separator: str) -> bool:
+    """R's write.table gives them no heading. They are quoted like the header, or numbered."""
+    top = [cells for cells in table.peek() if cells]
+    if not top or not all(len(cells) == len(table.header) + 1 and cells[-1] for cells in top):
+        return False
+    if len({cells[0] for cells in top}) < len(top):
+        return False
+    is_quoted = all(line[0].startswith('"') for line in islice(_LINE.finditer(text), len(top) + 1))
+    return is_quoted or (separator in " \t" and all(cells[0].isdigit() for cells in top))
 
 
 def _text_rows(source: Text, separator: str, strict: bool, lenient_rows: int = 0) -> Iterator[Row]:

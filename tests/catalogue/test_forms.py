@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import re
 
 import openpyxl
 import pandas as pd
@@ -40,6 +41,8 @@ SAME = {
     + BODY.replace("\n", ',1999,7,"a,\nb"\n'),
     "row names": '"id" "2000" "2001" "2002" "2003"\n'
     + "".join(f'"{n}" {row.replace(",", " ")}\n' for n, row in enumerate(BODY.split(), 1)),
+    "ids as row names": '"2000","2001","2002","2003"\n' + re.sub(r"(?m)^(\w+)", r'"\1"', BODY),
+    "R's split seasons": "id,X2000.01,X2001.02,X2002.03,X2003.2004\n" + BODY,
     "totals and a second header": WIDE + WIDE.split()[0] + "\nTotal,1,2,0,2\n",
     "flights": "id,2000-09-01,2000-10-01,2001-10-01,2002-10-01,2003-09-01,2003-10-01\n"
     "Zoë,1,1,0,.,.,1\n007,0,0,C,.,.,0\nB,0,0,1,.,.,1\n",
@@ -113,6 +116,13 @@ def test_dates_in_place_of_years(date, read, spelled):
     catalogue = read(f"id;date\nA;{date}\nA;2001-09-01\nB;2000\n")
     assert spelled(catalogue) == (2000, {"A": "01", "B": "10"})
     assert "(1 repeated)" in catalogue.notes[-1]
+
+
+def test_seasons_come_from_the_dates_even_beside_years(read, spelled):
+    both = "id,year,date\nA,2010,2010-11-20\nB,2011,2011-02-15\nC,2011,2011-11-18\n"
+    assert spelled(read(both, season_start=7)) == (2010, {"A": "10", "B": "10", "C": "01"})
+    with pytest.raises(InputError, match="may cross New Year"):
+        read(both, columns={"year": "date"})
 
 
 def test_a_season_that_crosses_new_year(read, spelled):
