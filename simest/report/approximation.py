@@ -10,6 +10,7 @@ from rich.console import Console
 from operating_models.errors import InputError, suggest
 from simest.analysis.expected.study import measures_table
 from simest.files import write_whole
+from simest.report.csv_files import csv_text
 from simest.report.style import number, percent
 
 _COMPARISON = ["delta_aic", "noncentrality", "power", "converged", "message"]
@@ -19,7 +20,7 @@ def write_approximation(approximated: xr.Dataset, folder: Path) -> list[Path]:
     comparison = approximated[_COMPARISON].to_dataframe(["scenario", "estimator"])
     tables = {"approximation.csv": measures_table(approximated), "comparison.csv": comparison}
     return [
-        write_whole(folder / name, table.to_csv(float_format="%.6g", lineterminator="\n"))
+        write_whole(folder / name, csv_text(table.reset_index(), "%.6g"))
         for name, table in tables.items()
     ]
 

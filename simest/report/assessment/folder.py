@@ -9,9 +9,9 @@ from operating_models.errors import InputError
 from simest.analysis.assessment.assessment import Assessment
 from simest.analysis.assessment.conditioning import SIGNATURE, draws_file
 from simest.analysis.assessment.storage import KIND
-from simest.catalogue.safety import safe_cell
 from simest.files import write_whole
 from simest.report.assessment.page import assessment_page
+from simest.report.csv_files import csv_text
 from simest.report.outputs import PAGE_MARK, check_replaceable
 
 PAGE, ESTIMATES, MODELS = "assessment.html", "estimates.csv", "models.csv"
@@ -45,7 +45,7 @@ def write_assessment(
         fit.save(folder / f"{fit.name}.nc")
         if reason := _write_operating_model(fit, folder, draws, seed):
             unconditioned[fit.name] = reason
-    estimates = [fit.to_frame().reset_index().assign(model=safe_cell(fit.name)) for fit in fits]
+    estimates = [fit.to_frame().reset_index().assign(model=fit.name) for fit in fits]
     _write_csv(
         pd.concat([rows for rows in estimates if len(rows)] or estimates), folder / ESTIMATES
     )
@@ -88,9 +88,9 @@ def _write_operating_model(fit: Assessment, folder: Path, draws: int, seed: int)
 
 def _outcome(fit: Assessment) -> dict[str, object]:
     return {
-        "model": safe_cell(fit.name),
+        "model": fit.name,
         "status": fit.status,
-        "message": safe_cell(fit.result.message),
+        "message": fit.result.message,
         "objective": fit.objective,
         "n_parameters": fit.result.n_parameters,
         "aic": fit.aic,
@@ -101,4 +101,4 @@ def _outcome(fit: Assessment) -> dict[str, object]:
 
 
 def _write_csv(table: pd.DataFrame, path: Path) -> None:
-    write_whole(path, table.set_index("model").to_csv(lineterminator="\n"))
+    write_whole(path, csv_text(table.set_index("model").reset_index()))

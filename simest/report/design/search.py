@@ -12,6 +12,7 @@ from simest.analysis.design.targets import TARGETS, UNINFORMED_ERROR
 from simest.analysis.performance.wording import listed, percent, quoted
 from simest.catalogue.words import counted
 from simest.files import write_whole
+from simest.report.csv_files import csv_text
 from simest.report.design import words
 from simest.report.design.figures import plot_frontier
 from simest.report.design.terminal import print_designs
@@ -32,9 +33,7 @@ def publish_search(search: Search, folder: str | Path, console: Console | None =
     described = {name: words.describe(one, planning.span) for name, one in search.designs.items()}
     tidy = search.screened.to_dataframe(["design", "truth"]).reset_index()
     tidy.insert(1, "fieldwork", tidy.design.map(described))
-    write_whole(
-        folder / "screened.csv", tidy.to_csv(index=False, float_format="%.4g", lineterminator="\n")
-    )
+    write_whole(folder / "screened.csv", csv_text(tidy, "%.4g"))
     confirm = write_whole(folder / "confirm.toml", f"{_CONFIRM_HEADER}\n{confirming_study(search)}")
     html = render(
         "design/search.html",

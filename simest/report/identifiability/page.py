@@ -8,6 +8,7 @@ from markupsafe import Markup
 from simest.analysis.identifiability.diagnosis import Identifiability
 from simest.analysis.identifiability.precision import VERDICTS
 from simest.files import write_whole
+from simest.report.csv_files import csv_text
 from simest.report.identifiability import figures, summary
 from simest.report.outputs import IDENTIFIABILITY_FILES, check_replaceable
 from simest.report.page import render
@@ -27,8 +28,7 @@ def write_identifiability(found: Identifiability, folder: str | Path, subject: s
         verdicts=pd.DataFrame({"meaning": VERDICTS}).rename_axis("verdict"),
     )
     for name, table in _tables(found).items():
-        text = table.to_csv(index=False, float_format="%.6g", lineterminator="\n")
-        write_whole(Path(folder, f"{name}.csv"), text)
+        write_whole(Path(folder, f"{name}.csv"), csv_text(table, "%.6g"))
     return write_whole(Path(folder, "identifiability.html"), page)
 
 

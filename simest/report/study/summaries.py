@@ -10,6 +10,7 @@ from simest.analysis.performance import roles
 from simest.analysis.performance.review import Review
 from simest.analysis.performance.tables import COLUMNS, PAIR
 from simest.files import write_whole
+from simest.report.csv_files import csv_text
 from simest.study.sweeps import as_text
 
 _HEADLINE = [*PAIR, "quantity", "year", "last_year", *COLUMNS]
@@ -46,8 +47,7 @@ def write_summaries(review: Review, folder: Path, designs: pd.DataFrame | None =
         if table.empty and name not in ("measures.csv", "failures.csv"):
             (folder / name).unlink(missing_ok=True)  # it would be from other results
             continue
-        text = _rounded(table).to_csv(index=False, lineterminator="\n")
-        content = text.encode(errors="replace")
+        content = csv_text(_rounded(table)).encode(errors="replace")
         write_whole(folder / name, gzip.compress(content, mtime=0) if ".gz" in name else content)
 
 
