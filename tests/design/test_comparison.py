@@ -1,9 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 from operating_models.errors import InputError
 from simest.analysis.design.comparison import compare_designs, under_design
+from simest.report.design.comparison import DesignReview
 from simest.report.study import publish
 from simest.study.runner import run_study
 
@@ -84,6 +86,16 @@ def test_the_report_opens_with_the_designs(results, table, tmp_path):
     assert f"“early” leaves δ vague in {table.delta_vague['early']:.0%} of years" in opening
     stored = pd.read_csv(tmp_path / "designs.csv", index_col="design")
     np.testing.assert_allclose(stored.delta_rmse, table.delta_rmse, rtol=0.01)
+
+
+def test_the_headline_gives_the_longest_wait_under_any_truth(results):
+    review = DesignReview(results)
+    one = review.compared
+    other = one.assign_coords(truth=["other"])
+    review.__dict__["compared"] = xr.concat([one, other], "truth", data_vars="all")
+    review.compared.right_explanation[:] = 1
+    review.compared.years_to_power[:] = [[2], [4]]
+    assert set(review.headline()["right cause", "years to 80%"]) == {"4"}
 
 
 def test_the_report_accounts_for_failures_under_every_design(results, tmp_path):

@@ -60,6 +60,13 @@ def test_a_normal_penalty_adds_just_its_own_precision():
     assert row["from_penalties"] == pytest.approx((row["se"] / 0.081) ** 2, abs=0.02)
 
 
+def test_a_survey_that_saw_nobody_is_on_a_bound_and_not_a_ridge():
+    whales = vary("constant", {"scale": 0.05, "survey": {"p_adult": {"1985": 0}}})
+    found = identify(simulate(whales, seed=1).catalogue, "constant", **NO_PROFILES)
+    assert found.fit["p_adult[1985]"].upper > 0.15
+    assert found.parameters.loc["p_adult[1985]", "verdict"] == "on a bound"
+
+
 def test_mistaken_names_are_refused():
     with pytest.raises(InputError, match="rho"):
         identify("constant", "constant", profiles=["roh"])

@@ -90,6 +90,27 @@ def test_one_replicate_of_outside_code_with_its_own_names(tmp_path):
     assert "<i>" not in page
 
 
+def test_a_name_is_not_a_formula_in_any_summary(blank, tmp_path):
+    swept = {"=1+1": {"extends": "delta", "sweep": {"r_star": [-0.01]}}}
+    results = blank(swept, ["delta", "mortality"], 1)
+    results.aic[:] = 1
+    published(results, tmp_path)
+    for name in ("fits.csv", "confusion.csv"):
+        table = pd.read_csv(tmp_path / name)
+        assert table.scenario.str.startswith("'=1+1").all()
+        assert (table["scenario.r_star"] == -0.01).all()
+
+
+@pytest.mark.parametrize(("shared", "named"), [(0, False), (5, True)])
+def test_a_correlation_is_named_only_if_chance_cannot_explain_it(blank, shared, named):
+    results, random = blank(["delta"], ["delta"], 12), np.random.default_rng(0)
+    results.annual_truth[:], results.annual_se[:] = 0.5, 0.1
+    noise = random.normal(size=results.annual_estimate.shape)
+    results.annual_estimate[:] = 0.5 + 0.01 * (noise + shared * noise[..., :1, :1])
+    sentences = " ".join(simest.findings(results)["What passes for δ"])
+    assert ("go most closely" in sentences, "no error in δ" in sentences) == (named, not named)
+
+
 def test_a_stale_summary_does_not_outlive_its_results(blank, tmp_path):
     results = blank(["delta"], ["delta", "mortality"], 1)
     results.aic[:] = 1

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import chdtri, ndtr
 
 from operating_models.by_year import Span
 from operating_models.errors import SimestError
@@ -19,6 +19,9 @@ from simest.estimation.shortening import model_within
 
 #: What an approximation raises when counts are too few, or too far from the model, to fit.
 UNFITTABLE = (SimestError, np.linalg.LinAlgError)
+_QUANTILES = (np.arange(200) + 0.5) / 200
+#: Less than this is within the error of the approximation itself.
+_LEAST_EVIDENCE = 0.05
 
 
 def candidates_for(own: str, models: Mapping[str, Model]) -> dict[str, Model]:
@@ -28,21 +31,19 @@ def candidates_for(own: str, models: Mapping[str, Model]) -> dict[str, Model]:
 
 
 def chance_of_winning(own: Approximation, rivals: Iterable[Approximation]) -> float:
-    """Against the closest rival, taking the difference in AIC to be normal.
+    """Against the closest rival."""
+    return min((_chance_of_beating(own, rival) for rival in rivals), default=np.nan)
 
-    Its variance is four times the evidence, and two for each parameter that only one model has.
+
+def _chance_of_beating(own: Approximation, rival: Approximation) -> float:
+    """The difference in AIC is a normal, with four times the evidence as its variance, and a χ².
+
+    Rivals fit much the same noise, so the χ² is only for the parameters that one has more of.
     """
-    chances = []
-    for rival in rivals:
-        unshared = len(_parameters(own) ^ _parameters(rival))
-        variance = 4 * abs(noncentrality(own, rival)) + 2 * unshared
-        chances.append(ndtr((rival.aic - own.aic) / np.sqrt(max(variance, 1e-9))))
-    return float(min(chances, default=np.nan))
-
-
-def _parameters(approximation: Approximation) -> set[str]:
-    problem = approximation.fit.problem
-    return {problem.names[place] for place in problem.effective}
+    surplus = rival.n_parameters - own.n_parameters
+    luck = np.sign(surplus) * chdtri(abs(surplus), _QUANTILES) - surplus if surplus else 0.0
+    evidence = max(abs(noncentrality(own, rival)), _LEAST_EVIDENCE)
+    return float(np.mean(ndtr((rival.aic - own.aic - luck) / np.sqrt(4 * evidence))))
 
 
 def approximate_all(

@@ -59,6 +59,9 @@ def expected_information(solution: Solution) -> Information:
     information = Information.at(problem, values, problem.hessian(values, places)[:, places])
     # One that could lie far from its bound may be there only because a ridge ends there.
     pinned = uncertainty.at_bound & (np.abs(uncertainty.reach) < WEAK * problem.scale)
+    # Where nobody is expected to be seen, the expected counts have no curvature to measure.
+    of_survey = np.isin(np.arange(len(values)), problem.plan.source[len(LIFE_CYCLE_RATES) :])
+    pinned |= uncertainty.at_bound & of_survey & (uncertainty.reach > 0)
     return information.holding(pinned[places])
 
 

@@ -80,7 +80,7 @@ class DesignReview:
             chance = own.right_explanation[truth], own.right_explanation_mcse[truth]
             row["right cause", "chance"] = percent(*chance)
             heading = f"years to {self.study['planning']['power']:.0%}"
-            row["right cause", heading] = words.wait(own.years_to_power[truth], self.span)
+            row["right cause", heading] = words.wait(own.years_to_power.max(), self.span)
         return row
 
     def headline_note(self) -> str:
@@ -94,6 +94,8 @@ class DesignReview:
         note = f"{words.prices(planning['costs'])} {words.VAGUE}"
         if hardest:
             note += f" Each measure is shown under its hardest truth: {hardest}."
+        if "explanation" in self.truths:
+            note += " The years to wait are the longest under any truth."
         if any(design["rule"] for design in planning["designs"].values()):
             note += (
                 " A rule’s cost is a range over the truths. The years to wait come from expected "

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from simest.analysis.performance.review import Review
 from simest.analysis.performance.tables import delta_correlations
@@ -15,6 +17,8 @@ from simest.analysis.performance.wording import (
 )
 
 _MOST_TRUTHS = 10
+#: The chance of naming any correlation when there is none.
+_FALSE_ALARM = 0.05
 
 
 def false_delta_and_correlations(review: Review) -> Iterator[str]:
@@ -72,11 +76,20 @@ def _correlations(review: Review) -> Iterator[str]:
             f"(correlation {with_error(row.empirical, row.empirical_mcse)}{claim})"
         )
 
-    strongest = table.drop_duplicates("rate").head(3)
-    yield (
-        f"With {estimator} fitted to {scenario}, the errors in δ that go most closely with those "
-        f"in other rates are {listed(described(row) for _, row in strongest.iterrows())}."
-    )
+    # The strongest of many are large by chance alone, so each must stand well clear of zero.
+    with np.errstate(divide="ignore"):
+        z = np.arctanh(table.empirical.abs().clip(upper=1)) * (table.empirical_n - 3) ** 0.5
+    strongest = table[z > -ndtri(_FALSE_ALARM / 2 / len(table))].drop_duplicates("rate").head(3)
+    if len(strongest):
+        yield (
+            f"With {estimator} fitted to {scenario}, the errors in δ that go most closely with "
+            f"those in other rates are {listed(described(row) for _, row in strongest.iterrows())}."
+        )
+    else:
+        yield (
+            f"With {estimator} fitted to {scenario}, no error in δ clearly goes with one in "
+            f"another rate over these {table.empirical_n.max():,} replicates."
+        )
     gap = (table.empirical - table.hessian).abs()
     # In a small study, an error that is estimated from the replicates is often too small.
     if_right = (1 - table.hessian**2) / table.empirical_n**0.5
