@@ -21,9 +21,7 @@ FLAT = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
-    """Over the whole parameter vector. Parameters on a bound are taken as known, with one
-    exception: a rate that no survey follows.
-    """
+    """Over the whole parameter vector. Those on a bound are taken as known, except in gaps."""
 
     #: The covariance is `root.T @ root`: each row is an independent source of error.
     root: Floats
