@@ -13,6 +13,7 @@ from operating_models.errors import SimestError
 from simest.catalogue.counts import Counts
 from simest.catalogue.fieldwork import Fieldwork
 from simest.estimation.model import Model
+from simest.estimation.newton import Joint, minimise
 from simest.estimation.optimiser import Optimum, optimise
 from simest.estimation.problem import Problem
 from simest.estimation.quantities import estimate_quantities
@@ -141,6 +142,7 @@ def warm_up() -> None:
     years, none = np.arange(3), np.zeros((3, 4))
     counts = Counts(years, years >= 0, none[:, 0], none[:, 0], none, none, none, Fieldwork.usual(3))
     problem = Problem.of(Model(), counts)
-    problem.gradients(problem.start[None])
+    joint = Joint(problem, problem.free)
+    with small_matrices():
+        minimise(joint, joint.at(problem.start), most_iterations=1)
     problem.series(problem.start[None])
-    _thread_pools()

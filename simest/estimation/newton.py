@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from operating_models.array_types import Floats, Indices
+from operating_models.compiling import compiled
 from simest.estimation.problem import Problem
 
 #: Converged when a Newton step promises less than half of this: 0.001 standard errors.
@@ -70,6 +71,21 @@ def solve(factor: Floats, right: Floats) -> Floats:
     return lapack.dpotrs(factor, right, lower=True)[0]
 
 
+@compiled
+def _bounded(
+    hessian: Floats, scale: Floats, slopes: Floats, below: Floats, above: Floats
+) -> Floats:
+    """The Hessian made symmetric and scaled, with the push of each bound on its diagonal."""
+    scaled = np.empty(hessian.shape)
+    for row in range(len(scale)):
+        for column in range(len(scale)):
+            twice = hessian[row, column] + hessian[column, row]
+            scaled[row, column] = twice * (0.5 * scale[column]) * scale[row]
+    for row, slope in enumerate(slopes):
+        scaled[row, row] += abs(slope) / max(below[row] if slope > 0 else above[row], 1e-14)
+    return scaled
+
+
 class _Quadratic:
     """The objective near one point, in units of each parameter's scale."""
 
@@ -77,11 +93,11 @@ class _Quadratic:
         problem, places = surface.problem, surface.places
         self.scale = scale = problem.scale[places]
         self.gradient = gradient * scale
-        self.hessian = (hessian + hessian.T) * (0.5 * scale) * scale[:, None]
-        self.below = (point.values[places] - problem.low[places]) / scale
-        self.above = (problem.high[places] - point.values[places]) / scale
-        ahead = np.where(self.gradient > 0, self.below, self.above)
-        self.hessian.flat[:: len(places) + 1] += np.abs(self.gradient) / np.maximum(ahead, 1e-14)
+        self.below = (point.values - problem.low)[places] / scale
+        self.above = (problem.high - point.values)[places] / scale
+        self.hessian = _bounded(
+            np.ascontiguousarray(hessian), scale, self.gradient, self.below, self.above
+        )
         self.finite = bool(np.isfinite(self.hessian.sum()))
 
     def step(self, damping: float) -> tuple[Floats, float, float]:
@@ -97,16 +113,15 @@ class _Quadratic:
         # Far from the minimum, stop well short of a bound: it is slow to climb back from one.
         reach = 1 - min(0.2, max(0.1 * decrement, 1e-6))
         low, high = -reach * self.below, reach * self.above
-        held = np.zeros(len(step), dtype=bool)
+        held, newton = np.zeros(len(step), dtype=bool), step
         for _ in range(4):
             over = (step < low - 1e-6) | (step > high + 1e-6)
             step = np.minimum(np.maximum(step, low), high)
             if not over.any():
-                break
+                return step, decrement, damping
             # Let the other parameters make the best of the shortened steps.
             held |= over
             units = solve(factor, np.eye(len(step))[:, held])
-            newton = -solve(factor, self.gradient)
             step = newton + units @ np.linalg.solve(units[held], (step - newton)[held])
         return np.minimum(np.maximum(step, low), high), decrement, damping
 

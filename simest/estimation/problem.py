@@ -12,6 +12,7 @@ from simest.catalogue.counts import Counts
 from simest.estimation.kernel import arrays
 from simest.estimation.kernel.arrays import Data, Plan
 from simest.estimation.kernel.batches import evaluate, yearly_series
+from simest.estimation.kernel.differences import inward_steps, steering_hessian, steering_points
 from simest.estimation.layout import lay_out
 from simest.estimation.model import Model
 from simest.variables import LIFE_CYCLE_RATES
@@ -104,11 +105,8 @@ class Problem:
         return flat.reshape(len(points), -1, len(self.counts.years))
 
     def steps(self, values: Floats, places: Indices, size: float) -> Floats:
-        """Small steps for differencing: inwards, and smaller near a bound, where logs bend."""
-        above, below = self.high[places] - values[places], values[places] - self.low[places]
-        scale = self.scale[places]
-        room = np.minimum(np.maximum(np.minimum(above, below), 0.01 * scale), scale)
-        return np.copysign(size * room, np.where(above < below, -1.0, 1.0))
+        """Small steps for differencing, of `size` times each parameter's scale at most."""
+        return inward_steps(values, self.low, self.high, self.scale, places, size)
 
     def start_from(self, earlier: Mapping[str, float]) -> Floats:
         """The usual start, but with each parameter and random effect that `earlier` names."""
@@ -129,14 +127,8 @@ class Problem:
         """The joint gradient in `places`, and a Hessian that is good enough to steer by."""
         steps, apart = self.steps(values, places, 1e-6), self.is_yearly_p_calf[places]
         # One year's P^C hardly touches another's, so a single gradient serves for them all.
-        points = neighbours(values, np.append(places[~apart], 0), np.append(steps[~apart], 0.0))
-        points[-1, places[apart]] += steps[apart]
-        gradients = self.gradients(points)[:, places]
-        changes, hessian = gradients[1:] - gradients[0], np.zeros((len(places), len(places)))
-        hessian[~apart] = changes[:-1] / steps[~apart, None]
-        hessian[apart] = hessian[:, apart].T
-        hessian[apart, apart] = (changes[-1] / steps)[apart]
-        return gradients[0], hessian
+        gradients = self.gradients(steering_points(values, places, steps, apart))
+        return gradients[0, places], steering_hessian(gradients, places, steps, apart)
 
     def hessian(self, values: Floats, places: Indices) -> Floats:
         """The joint Hessian's rows for `places`, by central differences."""
