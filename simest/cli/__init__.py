@@ -4,7 +4,6 @@ Commands import the libraries they need when they run, so that `--help` answers 
 """
 
 import sys
-from io import TextIOWrapper
 from typing import Annotated
 
 import typer
@@ -24,6 +23,7 @@ from simest.cli import (
     simulate,
     verify,
 )
+from simest.cli.streams import sturdy
 
 app = typer.Typer(
     help="Simulation-estimation testing for the photo-identification model of right whales.",
@@ -59,8 +59,7 @@ for panel, modules in {
 
 
 def main() -> None:
-    if isinstance(sys.stdout, TextIOWrapper):  # a Windows code page has no δ
-        sys.stdout.reconfigure(errors="backslashreplace")
+    sys.stdout, sys.stderr = sturdy(sys.stdout), sturdy(sys.stderr)
     try:
         app()
     except SimestError as error:

@@ -136,3 +136,13 @@ def test_a_full_disk_or_ctrl_c_while_writing_results(small, tmp_path, monkeypatc
     stopped_by(press_ctrl_c, KeyboardInterrupt)
     assert capfd.readouterr().err == ""
     assert finish(small, tmp_path).fits_done == 12
+
+
+def test_a_reader_that_stops_early_loses_no_file(launch, small, tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = "-m", "simest", "run", small, "--jobs", 1, "--out", tmp_path / "run"
+    run = launch(*command, stdout=writer, stderr=writer)
+    os.close(writer)
+    assert run.wait(timeout=180) == 0
+    assert (tmp_path / "run" / "report.html").is_file()
