@@ -1,8 +1,9 @@
 """numba's options, in one place for both packages."""
 
 import inspect
+import re
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -15,12 +16,19 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Division by zero gives infinity, as in numpy. Full fastmath would remove the checks for it.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
 
+_ROOT = Path(__file__).parents[1]
+#: An import from either package: the module, and any names taken from it. Parsing the files would
+#: slow every start, and ruff allows no relative import, which this would miss.
+_IMPORT = re.compile(
+    r"\n *(?:from|import) ((?:simest|operating_models)\b[\w.]*)(?: import (\([^)]*|.*))?"
+)
+
 
 def compiled(function: Function) -> Function:
     """Compile on first use, and keep the machine code wherever there is room to write it."""
-    # numba notices edits only to a function's own file, not to those of its callees. It names
-    # the cache after the function, so the name carries a checksum of all the code beside it.
-    function.__qualname__ += f"_{_checksum(Path(inspect.getfile(function)).parent):08x}"
+    # numba notices edits only to a function's own file, not to those that hold its callees and
+    # constants. It names the cache after the function, so the name carries a checksum of them all.
+    function.__qualname__ += f"_{_checksum(Path(inspect.getfile(function))):08x}"
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # neither the install nor the user's cache folder is writable
@@ -46,6 +54,29 @@ def intrinsic(emitter: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @cache
-def _checksum(folder: Path) -> int:
-    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
-    return zlib.crc32(b"".join(source for source in sources if b"compiling" in source))
+def _checksum(path: Path) -> int:
+    """Of a file, and of every file of the project that it imports, directly or not."""
+    reached, waiting = set(), {path}
+    while waiting:
+        reached |= waiting
+        waiting = {imported for file in waiting for imported in _imports(file)} - reached
+    return zlib.crc32("".join(sorted(map(_source, reached))).encode())
+
+
+@cache
+def _source(path: Path) -> str:
+    return path.read_text(encoding="utf-8")
+
+
+def _imports(path: Path) -> Iterator[Path]:
+    for module, names in _IMPORT.findall("\n" + _source(path)):
+        yield from _files_of(module, names)
+
+
+@cache
+def _files_of(module: str, names: str) -> list[Path]:
+    """The file of a module or a package, and of any module that is imported from that package."""
+    stem = _ROOT.joinpath(*module.split("."))
+    inside = ("__init__", *re.findall(r"\w+", names)) if stem.is_dir() else ()
+    files = [stem.with_suffix(".py"), *(stem / f"{name}.py" for name in inside)]
+    return [file for file in files if file.is_file()]

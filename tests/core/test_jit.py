@@ -1,0 +1,97 @@
+"""Cached machine code is never run after the source behind it has changed."""
+
+import os
+import shutil
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+JIT = "operating_models.compiling"
+INPUTS = "simest.estimation.kernel.arrays"
+
+PROBE = f"""
+from {JIT} import compiled
+{{imports}}
+
+@compiled
+def probe(x):
+    return {{expression}}
+
+try:
+    print(probe(1.0), sum(probe.stats.cache_hits.values()))
+except ZeroDivisionError:
+    print("raised", 0)
+"""
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    for package in ("simest", "operating_models"):
+        unwanted = shutil.ignore_patterns("__pycache__")
+        shutil.copytree(ROOT / package, tmp_path / package, ignore=unwanted)
+    return tmp_path
+
+
+def file_of(module, checkout):
+    return checkout / Path(import_module(module).__file__).relative_to(ROOT)
+
+
+def run_probe(checkout):
+    """What the probe returns, and whether its machine code came from the cache."""
+    environment = os.environ | {"PYTHONPATH": str(checkout), "PYTHONDONTWRITEBYTECODE": "1"}
+    environment["NUMBA_CACHE_DIR"] = str(checkout / "cache")
+    command = [sys.executable, "-m", "simest.estimation.kernel.probe"]
+    printed = subprocess.check_output(command, cwd=checkout, env=environment, text=True)
+    answer, hits = printed.split()
+    return answer, hits == "1"
+
+
+def write_probe(checkout, imports, expression):
+    source = PROBE.format(imports=imports, expression=expression)
+    (checkout / "simest" / "estimation" / "kernel" / "probe.py").write_text(source)
+
+
+@pytest.mark.parametrize(
+    ("imports", "expression", "edited", "line", "before", "after"),
+    [
+        (f"from {INPUTS} import N_TERMS", "N_TERMS", INPUTS, "N_TERMS = 70", "9", "70"),
+        (
+            "from operating_models import (\n    seeds,\n    life_cycle as stages,\n)",
+            "stages.CALF",
+            "operating_models.life_cycle",
+            "CALF = 70",
+            "5",
+            "70",
+        ),
+        (
+            "import operating_models.population as population",
+            "population.ABSENT",
+            "operating_models.life_cycle",
+            "ABSENT = 70",
+            "0",
+            "70",
+        ),
+        ("", "x / (x - 1)", JIT, "_OPTIONS['error_model'] = 'python'", "inf", "raised"),
+    ],
+    ids=["beside it", "in another package", "through another module", "numba's options"],
+)
+def test_an_edit_to_anything_compiled_in_is_noticed(
+    checkout, imports, expression, edited, line, before, after
+):
+    write_probe(checkout, imports, expression)
+    assert run_probe(checkout) == (before, False)
+    with file_of(edited, checkout).open("a") as file:
+        file.write(f"{line}\n")
+    assert run_probe(checkout) == (after, False)
+
+
+def test_an_edit_to_anything_else_costs_no_compiling(checkout):
+    write_probe(checkout, f"from {INPUTS} import N_TERMS", "N_TERMS")
+    assert run_probe(checkout) == ("9", False)
+    with file_of("simest.variables", checkout).open("a") as file:
+        file.write("UNRELATED = 1\n")
+    assert run_probe(checkout) == ("9", True)
