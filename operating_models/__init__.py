@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-# Imported on first use, so that reading `operating_models.errors` does not load numba.
+# Imported on first use, so that reading a model file does not load numba.
 _HOMES = {
     "OperatingModel": "model",
     "load_operating_model": "model",

@@ -9,28 +9,14 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from operating_models.array_types import Flags, Floats
-from operating_models.config.years import YearSet, select_years
-from operating_models.errors import suggest
+from simest.core.array_types import Flags, Floats
+from simest.core.errors import suggest
+from simest.core.years import Span, select_years
 
 NOISE_KEYS = ("sd", "autocorrelation")
 _WORDS = ("default", "future", *NOISE_KEYS)
 _OPEN_END = re.compile(r"(to|-|–|:)\s*last\s*$", re.IGNORECASE)
-
-
-class Span(NamedTuple):
-    first: int
-    last: int
-
-    @property
-    def years(self) -> NDArray[np.int64]:
-        return np.arange(self.first, self.last + 1, dtype=np.int64)
-
-    def mask(self, years: YearSet | None) -> Flags:
-        """Which years of the span are among those named. None names them all."""
-        return np.isin(self.years, self.years if years is None else select_years(years, *self))
 
 
 class Limits(NamedTuple):

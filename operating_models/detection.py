@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from operating_models.array_types import Flags, Floats
 from operating_models.rates import Rates
 from operating_models.trajectories import scale_odds
+from simest.core.array_types import Flags, Floats
 
 # Equal steps integrate a logistic-normal far better than Gauss-Hermite nodes when it is wide.
 _DEVIATES = np.linspace(-7, 7, 141)

@@ -1,13 +1,11 @@
 """Joint parameter sets, such as those from a fit, of which each replicate takes one."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.array_types import Floats
 from operating_models.by_year import (
     CORRELATION,
     NOISE_KEYS,
@@ -16,12 +14,13 @@ from operating_models.by_year import (
     PROBABILITY,
     SPREAD,
     Limits,
-    Span,
     at_key,
     named_years,
 )
-from operating_models.errors import suggest
 from operating_models.trajectories import Trajectory
+from simest.core.array_types import Floats
+from simest.core.errors import suggest
+from simest.core.years import Span, split_name
 
 #: The order fixes which random numbers each rate gets: add new ones at the end.
 RATES = (
@@ -44,13 +43,12 @@ _LIMITS = {
     **{f"sigma_{rate}": SPREAD for rate in RATES},
     **{f"autocorrelation_{rate}": CORRELATION for rate in RATES},
 }
-_YEARLY = re.compile(r"(\w+)\[(.+)\]")
 
 
 def columns_by_year(names: list[str], rate: str) -> dict[str, int]:
     """A table by year of the positions of a rate's columns, such as `delta[2015]`."""
-    matches = enumerate(map(_YEARLY.fullmatch, names))
-    return {match[2]: at for at, match in matches if match and match[1] == rate}
+    parts = enumerate(map(split_name, names))
+    return {years: at for at, (quantity, years) in parts if years and quantity == rate}
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,11 +101,11 @@ def arrange_draws(
 
 
 def _check_column(name: str, values: list[float], n_draws: int) -> None:
-    match = _YEARLY.fullmatch(name)
-    quantity, known = (match[1], RATES) if match else (name, tuple(_LIMITS))
+    quantity, years = split_name(name)
+    known = RATES if years else tuple(_LIMITS)
     if quantity not in known:
         raise ValueError(f"unknown column; {suggest(quantity, known)}")
-    if match and match[2] in ("default", *NOISE_KEYS):
+    if years in ("default", *NOISE_KEYS):
         raise ValueError("expected a year, a range of years or `future` in the brackets")
     if not values or len(values) != n_draws:
         raise ValueError(f"expected {n_draws or 'some'} values, found {len(values)}")

@@ -3,8 +3,8 @@
 import csv
 from pathlib import Path
 
-from operating_models.config.text import read_text
-from operating_models.errors import InputError
+from simest.core.errors import InputError
+from simest.core.files import read_text
 
 Row = tuple[int, list[str]]
 

@@ -10,11 +10,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from operating_models.by_year import NOISE_KEYS, Span, as_table, carry_over, named_years, runs_on
-from operating_models.config.settings import Shelf, Table
-from operating_models.config.years import select_years
+from operating_models.by_year import NOISE_KEYS, as_table, carry_over, named_years, runs_on
 from operating_models.draws import RATES, SINGLES, columns_by_year
 from operating_models.draws_file import read_draws
+from simest.core.settings import SettingsFiles, Table
+from simest.core.years import Span, select_years
 
 SECTIONS = (
     *("initial", "departures", "survey"),
@@ -41,7 +41,7 @@ def inline_draws(table: Table, folder: Path) -> Table:
     return table
 
 
-class OperatingModelShelf(Shelf):
+class OperatingModelFiles(SettingsFiles):
     def merge(self, base: Mapping[str, Any], changes: Mapping[str, Any], at: str = "") -> Table:
         if at == "survey.pattern." and {"start", "every"} <= changes.keys():
             return dict(changes)  # a whole pattern must not pick up the parent's `fly`

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.array_types import Floats
 from operating_models.rates import Rates
 from operating_models.sections import Departures
+from simest.core.array_types import Floats
 
 #: ABSENT is unborn or dead, and a RECRUIT is receptive for the first time. An immature female of
 #: age a is in stage CALF + a. lives.py compiles these numbers in.

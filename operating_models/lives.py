@@ -8,10 +8,10 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.array_types import Floats, Integers
-from operating_models.compiling import compiled
 from operating_models.life_cycle import ABSENT, CALF, CALVING, RECEPTIVE, RESTING, Crowding
 from operating_models.rates import Rates
+from simest.core.array_types import Floats, Integers
+from simest.core.jit import compiled
 
 
 class Lives(NamedTuple):

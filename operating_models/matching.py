@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.array_types import Flags, Floats, Integers
-from operating_models.compiling import compiled
+from simest.core.array_types import Flags, Floats, Integers
+from simest.core.jit import compiled
 
 WITH_CALF, AS_CALF = 1, 2
 

@@ -7,8 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from operating_models.config.settings import Settings, validate
-from operating_models.inheritance import MAX_YEARS, SECTIONS, OperatingModelShelf, inline_draws
+from operating_models.inheritance import MAX_YEARS, SECTIONS, OperatingModelFiles, inline_draws
 from operating_models.plan import Plan, make_plan
 from operating_models.sections import (
     ByYear,
@@ -18,6 +17,7 @@ from operating_models.sections import (
     Probability,
     SurveyDesign,
 )
+from simest.core.settings import Settings, validate
 
 Year = Annotated[int, Field(ge=0, le=9999)]
 Age = Annotated[int, Field(ge=1, le=60)]
@@ -73,7 +73,7 @@ class OperatingModel(Settings):
         return copy
 
 
-OPERATING_MODELS = OperatingModelShelf(
+OPERATING_MODELS = OperatingModelFiles(
     "operating model", Path(__file__).with_name("models"), SECTIONS, inline_draws
 )
 

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.array_types import Flags, Floats
-from operating_models.by_year import NOT_NEGATIVE, PROBABILITY, Limits, Span, at_key, lay_out
-from operating_models.config.years import select_years
+from operating_models.by_year import NOT_NEGATIVE, PROBABILITY, Limits, at_key, lay_out
 from operating_models.draws import Draws, arrange_draws
 from operating_models.life_cycle import CALF, Crowding, expected_females, fit_crowding
 from operating_models.rates import build_rates
 from operating_models.trajectories import Trajectory
+from simest.core.array_types import Flags, Floats
+from simest.core.years import Span, select_years
 
 if TYPE_CHECKING:
     from operating_models.model import OperatingModel

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.array_types import Flags, Floats, Integers
-from operating_models.errors import InputError
 from operating_models.life_cycle import ABSENT, CALF, CALVING, fates, first_year_females
 from operating_models.lives import Biology, Lives, live
 from operating_models.model import OperatingModel
 from operating_models.plan import MAX_FEMALES
 from operating_models.rates import Rates
 from operating_models.seeds import Streams
+from simest.core.array_types import Flags, Floats, Integers
+from simest.core.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.array_types import Floats
 from operating_models.draws import RATES
 from operating_models.trajectories import Trajectory
+from simest.core.array_types import Floats
 
 if TYPE_CHECKING:
     from operating_models.model import OperatingModel

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from operating_models.array_types import Floats
-from operating_models.compiling import compiled
 from operating_models.life_cycle import CALF, RECEPTIVE, RECRUIT, RESTING
 from operating_models.model import OperatingModel
 from operating_models.population import Population
 from operating_models.seeds import Streams
+from simest.core.array_types import Floats
+from simest.core.jit import compiled
 
 
 def sample_pregnancies(

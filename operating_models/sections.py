@@ -5,8 +5,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from operating_models.config.settings import Settings
-from operating_models.config.years import Years
+from simest.core.settings import Settings
+from simest.core.years import Years
 
 
 def _plain(written: Any) -> Any:

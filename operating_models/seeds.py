@@ -6,7 +6,7 @@ from zlib import crc32
 
 import numpy as np
 
-from operating_models.errors import InputError
+from simest.core.errors import InputError
 
 
 @dataclass(frozen=True)

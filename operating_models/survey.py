@@ -10,9 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.array_types import Flags, Floats, Integers
 from operating_models.detection import per_flight, per_season
-from operating_models.errors import InputError
 from operating_models.life_cycle import CALVING
 from operating_models.matching import Photographs, file_photographs
 from operating_models.model import OperatingModel
@@ -22,6 +20,8 @@ from operating_models.rates import Rates
 from operating_models.samples import count_strandings, sample_pregnancies
 from operating_models.seeds import Streams
 from operating_models.trajectories import scale_odds
+from simest.core.array_types import Flags, Floats, Integers
+from simest.core.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,17 +7,17 @@ from typing import Any, Self
 
 import numpy as np
 
-from operating_models.array_types import Flags, Floats
 from operating_models.by_year import (
     CORRELATION,
     PROBABILITY,
     SPREAD,
     Limits,
-    Span,
     as_table,
     at_key,
     lay_out,
 )
+from simest.core.array_types import Flags, Floats
+from simest.core.years import Span
 
 
 def scale_odds(chance: Floats, factor: Floats | float) -> Floats:

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.array_types import Floats
 from operating_models.detection import overall_detection
 from operating_models.life_cycle import CALVING, RECEPTIVE, RECRUIT, RESTING, overall_alpha
 from operating_models.model import OperatingModel
 from operating_models.population import Population
 from operating_models.rates import Rates, draw_rates, median_rates
 from operating_models.seeds import Streams
+from simest.core.array_types import Floats
 
 _SINGLES = ("calf_survival", "rho", "maturity_age", "maturity_spread", "r_star")
 

@@ -7,7 +7,7 @@ __version__ = "0.1.0"
 
 # Imported on first use, so that the command line starts quickly.
 _PUBLIC = {
-    "operating_models.errors": ["InputError", "SimestError"],
+    "simest.core.errors": ["InputError", "SimestError"],
     "operating_models.model": ["OperatingModel", "load_operating_model", "vary"],
     "simest.catalogue.catalogue": ["Catalogue"],
     "simest.catalogue.checking": ["forbidden_histories"],

@@ -12,34 +12,44 @@ class Variable:
     #: The scale on which its intervals are symmetric.
     link: Link
     meaning: str
+    #: What a sentence calls it, if not by its name.
+    words: str = ""
 
 
 YEARLY = {
-    "alpha": Variable("α", "logit", "chance that a calving female is receptive next year"),
-    "beta": Variable("β", "logit", "chance that a resting female rests another year"),
-    "gamma": Variable("γ", "logit", "chance of a late abortion"),
-    "delta": Variable("δ", "logit", "chance of an early abortion"),
+    "alpha": Variable("α", "logit", "chance that a calving female is receptive next year", "α"),
+    "beta": Variable("β", "logit", "chance that a resting female rests another year", "β"),
+    "gamma": Variable("γ", "logit", "chance of a late abortion", "γ"),
+    "delta": Variable("δ", "logit", "chance of an early abortion", "δ"),
     "survival": Variable("S", "logit", "yearly survival after the first year of life"),
-    "p_adult": Variable("Pᴬ", "logit", "chance that a mother with her calf is seen"),
-    "p_calf": Variable("Pᶜ", "logit", "chance that a female calf is catalogued"),
+    "p_adult": Variable("Pᴬ", "logit", "chance that a mother with her calf is seen", "Pᴬ"),
+    "p_calf": Variable("Pᶜ", "logit", "chance that a female calf is catalogued", "Pᶜ"),
     "presence": Variable("presence", "logit", "chance that a mother is on the surveyed coast"),
     "visibility": Variable("visibility", "logit", "detection as a share of its usual level"),
     "calving": Variable("calving", "log", "females with a calf"),
     "receptive": Variable("receptive", "log", "receptive (pregnant) females"),
     "resting": Variable("resting", "log", "resting females"),
-    "parous": Variable("parous", "log", "mature females, less those receptive for the first time"),
-    "total": Variable("total", "log", "whales of both sexes, calves included"),
+    "parous": Variable(
+        "parous", "log", "mature females, less those receptive for the first time", "parous females"
+    ),
+    "total": Variable("total", "log", "whales of both sexes, calves included", "total abundance"),
 }
 
 SINGLE = {
-    "calf_survival": Variable("Sⱼ", "logit", "survival through the first year of life"),
-    "rho": Variable("ρ", "logit", "chance that a catalogued calf is recognisable as an adult"),
-    "maturity_age": Variable("aₘ", "identity", "age at which the chance of maturing is a half"),
-    "maturity_spread": Variable("ω", "log", "spread of the maturity curve, in years"),
-    "r_star": Variable("r*", "identity", "growth rate before the first year"),
-    "sigma_beta": Variable("σ(β)", "log", "yearly standard deviation of logit β"),
-    "mean_beta": Variable("mean β", "logit", "mean of β over all years"),
-    "growth_rate": Variable("r", "identity", "slope of log parous numbers on year"),
+    "calf_survival": Variable(
+        "Sⱼ", "logit", "survival through the first year of life", "calf survival"
+    ),
+    "rho": Variable("ρ", "logit", "chance that a catalogued calf is recognisable as an adult", "ρ"),
+    "maturity_age": Variable(
+        "aₘ", "identity", "age at which the chance of maturing is a half", "age at maturity"
+    ),
+    "maturity_spread": Variable(
+        "ω", "log", "spread of the maturity curve, in years", "spread of maturity"
+    ),
+    "r_star": Variable("r*", "identity", "growth rate before the first year", "r*"),
+    "sigma_beta": Variable("σ(β)", "log", "yearly standard deviation of logit β", "σ(β)"),
+    "mean_beta": Variable("mean β", "logit", "mean of β over all years", "mean β"),
+    "growth_rate": Variable("r", "identity", "slope of log parous numbers on year", "growth rate"),
 }
 
 #: The rates of one year that move a whale to the next.

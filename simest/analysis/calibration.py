@@ -9,12 +9,12 @@ import pandas as pd
 from scipy.optimize import least_squares
 from scipy.special import kl_div
 
-from operating_models.array_types import Floats
-from operating_models.config.years import YearSet
-from operating_models.errors import InputError, suggest
 from operating_models.model import OperatingModel, OperatingModelLike, load_operating_model, vary
 from simest.analysis.expected.counts import expected_counts, has_closed_form
 from simest.catalogue.catalogue import Catalogue
+from simest.core.array_types import Floats
+from simest.core.errors import InputError, suggest
+from simest.core.years import YearSet
 from simest.estimation.model import years_in_span
 from simest.variables import LIFE_CYCLE_RATES
 

@@ -14,12 +14,12 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
-from operating_models.array_types import Floats
-from operating_models.errors import InputError, suggest
+from simest.core.array_types import Floats
+from simest.core.errors import InputError, suggest
+from simest.core.years import split_name
 from simest.estimation.fitting import carry_over, fit_problem
 from simest.estimation.intervals import check_level
 from simest.estimation.kernel.arrays import DELTA, GAMMA
-from simest.estimation.model import split_name
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit, Solution
 from simest.variables import RATES

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from operating_models.array_types import Flags
-from operating_models.errors import InputError
 from simest.catalogue.counts import Counts
 from simest.catalogue.fieldwork import Fieldwork
+from simest.core.array_types import Flags
+from simest.core.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd

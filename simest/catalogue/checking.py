@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from operating_models.errors import InputError
 from simest.catalogue.catalogue import CALF, NOT_SEEN, Catalogue
+from simest.core.errors import InputError
 
 #: The earliest, with the usual ages of maturity.
 FIRST_CALVING_AGE = 6

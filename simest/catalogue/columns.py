@@ -4,11 +4,12 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
-from operating_models.errors import InputError, suggest
 from simest.catalogue.dates import YEAR, When, parse_when
 from simest.catalogue.options import ReadOptions
 from simest.catalogue.table import CERTAIN, Table
-from simest.catalogue.words import name_key, plain, quoted
+from simest.catalogue.words import name_key, plain
+from simest.core.errors import InputError, suggest
+from simest.formatting import excerpt
 
 _WHALES = ["whale", "animal", "individual", "ind", "female", "catalogue", "catalog", "photo"]
 _DATES = ["date", "sightingdate", "surveydate"]
@@ -98,7 +99,7 @@ def numbered_columns(header: Sequence[str]) -> list[int]:
 
 
 def missing_column(table: Table, role: str) -> InputError:
-    headings = ", ".join(map(quoted, table.header[:12]))
+    headings = ", ".join(map(excerpt, table.header[:12]))
     return InputError(
         f"{table.place}: no {role} column among {headings}; name it with --columns {role}=NAME"
     )

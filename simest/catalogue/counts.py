@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.array_types import Flags, Floats
 from simest.catalogue.fieldwork import Fieldwork
+from simest.core.array_types import Flags, Floats
 
 
 @dataclass(frozen=True, eq=False)

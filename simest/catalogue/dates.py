@@ -6,9 +6,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-from operating_models.errors import InputError
 from simest.catalogue.options import ReadOptions
-from simest.catalogue.words import plain, quoted
+from simest.catalogue.words import plain
+from simest.core.errors import InputError
+from simest.formatting import excerpt
 
 YEAR = r"[12]\d{3}"
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
@@ -76,7 +77,7 @@ def seasons(whens: Mapping[str, When], options: ReadOptions, place: str) -> dict
     short = [text for text, when in dates.items() if when.short_year]
     if short and not options.date_order:
         raise InputError(
-            f"{place}: the date {quoted(short[0])} has a two-digit year. Write years in full, or "
+            f"{place}: the date {excerpt(short[0])} has a two-digit year. Write years in full, or "
             "give --date-order dmy or mdy to read its last number as a year from 1950 to 2049"
         )
     months = _months(dates, options, place)
@@ -98,12 +99,12 @@ def _months(dates: Mapping[str, When], options: ReadOptions, place: str) -> dict
     if possible and possible[0] == possible[-1]:
         return possible[0]
     if options.date_order:
-        wrong = quoted(next(text for text, month in readings[0].items() if not month))
+        wrong = excerpt(next(text for text, month in readings[0].items() if not month))
         raise InputError(f"{place}: the date {wrong} does not fit --date-order {orders[0]}")
     # The order of day and month cannot change a calendar year.
     if (options.season_start or 1) == 1:
         return {}
-    unclear = quoted(next(text for text, when in dates.items() if when.dmy != when.mdy))
+    unclear = excerpt(next(text for text, when in dates.items() if when.dmy != when.mdy))
     raise InputError(
         f"{place}: dates such as {unclear} do not show whether the day or the month comes first; "
         "give --date-order dmy or --date-order mdy"

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from operating_models.array_types import Floats
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.counts import Counts
-from simest.catalogue.words import counted, year_ranges
+from simest.core.array_types import Floats
+from simest.formatting import counted, year_ranges
 
 _BAR = 40
 

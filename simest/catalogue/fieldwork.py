@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from operating_models.array_types import Floats
+from simest.core.array_types import Floats
 
 
 @dataclass(frozen=True, eq=False)

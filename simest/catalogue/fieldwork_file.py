@@ -6,12 +6,13 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from operating_models.errors import InputError
 from simest.catalogue.catalogue import COW, Catalogue
 from simest.catalogue.fieldwork import Fieldwork
 from simest.catalogue.table import Table
-from simest.catalogue.words import name_key, quoted, year_ranges
+from simest.catalogue.words import name_key
 from simest.catalogue.yearly import open_yearly, rows_by_year, yearly_numbers
+from simest.core.errors import InputError
+from simest.formatting import excerpt, year_ranges
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,7 +64,7 @@ def _columns(table: Table, year_column: int) -> dict[str, int]:
     for heading in (table.header[column] for column in table.others(used)):
         if meant := get_close_matches(name_key(heading), absent, n=1, cutoff=0.75):
             raise InputError(
-                f"{table.place}: unknown column {quoted(heading)}; did you mean '{meant[0]}'?"
+                f"{table.place}: unknown column {excerpt(heading)}; did you mean '{meant[0]}'?"
             )
     if not columns:
         raise InputError(f"{table.place}: expected one or more of the columns {', '.join(NAMES)}")

@@ -5,13 +5,13 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
-from operating_models.errors import InputError
 from simest.catalogue.limits import check_whales
 from simest.catalogue.options import ReadOptions
 from simest.catalogue.records import Records, clean_id
 from simest.catalogue.sources import Text
 from simest.catalogue.strings import Strings, string_records, whole_number
-from simest.catalogue.words import counted, quoted
+from simest.core.errors import InputError
+from simest.formatting import counted, excerpt
 
 _COMMENT = re.compile(r"/\*(.*?)(\*/|\Z)", re.DOTALL)
 _FIRST_YEAR = re.compile(r"first year\W{1,3}(\d{1,4})", re.IGNORECASE)
@@ -67,7 +67,7 @@ def _records(text: str, place: str) -> Iterator[tuple[int, str]]:
     for piece in re.finditer(r"(\s*)([^;]*)(;?)", text):
         line += piece[1].count("\n")
         if piece[2] and not piece[3]:
-            raise InputError(f"{place}, line {line}: no semicolon after {quoted(piece[2])}")
+            raise InputError(f"{place}, line {line}: no semicolon after {excerpt(piece[2])}")
         if piece[2] and not _STATEMENT.match(piece[2]):
             yield line, piece[2]
         line += piece[2].count("\n")
@@ -96,7 +96,7 @@ def _frequencies(
         if len(counts[row]) < (options.group_columns or 1):
             raise InputError(
                 f"{strings.at(index)}: expected {counted(options.group_columns or 1, 'count')} "
-                f"after the history, found {quoted(' '.join(row))}"
+                f"after the history, found {excerpt(' '.join(row))}"
             )
     n_groups = options.group_columns or _count_groups(list(counts.values()), strings.place)
     if (options.group or 1) > n_groups:

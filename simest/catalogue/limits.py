@@ -1,6 +1,6 @@
 """How large a catalogue may be."""
 
-from operating_models.errors import InputError
+from simest.core.errors import InputError
 
 MAX_YEARS = 200
 MAX_WHALES = 1_000_000

@@ -5,7 +5,6 @@ from array import array
 
 import numpy as np
 
-from operating_models.errors import InputError
 from simest.catalogue.columns import find_column, missing_column
 from simest.catalogue.dates import When, parse_when, seasons
 from simest.catalogue.limits import check_span, check_whales
@@ -13,7 +12,9 @@ from simest.catalogue.marks import COW_MARK, SEEN, UNKNOWN, Marks, unknown_code
 from simest.catalogue.options import ReadOptions
 from simest.catalogue.records import Records, clean_id
 from simest.catalogue.table import Table
-from simest.catalogue.words import plain, quoted
+from simest.catalogue.words import plain
+from simest.core.errors import InputError
+from simest.formatting import excerpt
 
 _NOBODY = -1
 
@@ -88,11 +89,13 @@ class _Times:
             if (when := parse_when(cell)) is None:
                 raise InputError(
                     f"{self.table.at(row, self.column)}: expected a year such as 1981 or a date "
-                    f"such as 1981-10-14, found {quoted(cell)}"
+                    f"such as 1981-10-14, found {excerpt(cell)}"
                 )
             # Five digits are a spreadsheet's date, but under "year" they are a slip.
             if re.fullmatch(r"\d{5}", cell.strip()) and "date" not in self._heading:
-                raise InputError(f"{self.table.at(row, self.column)}: {quoted(cell)} is not a year")
+                raise InputError(
+                    f"{self.table.at(row, self.column)}: {excerpt(cell)} is not a year"
+                )
             time = self._by_cell[cell] = len(self.whens)
             self.whens[cell] = when
         return time
@@ -110,9 +113,9 @@ def _columns(table: Table, options: ReadOptions) -> tuple[int, int, int | None]:
             if any(plain(cells[column]) in ("cow", "calf") for cells in top if cells[column:]):
                 heading = table.header[column].strip()
                 raise InputError(
-                    f"{table.place}: column {quoted(heading)} seems to tell cows from calves. Give "
-                    f"--columns {quoted(f'seen_as={heading}')} if so, or --columns seen_as= if "
-                    "every row is a cow"
+                    f"{table.place}: column {excerpt(heading)} seems to tell cows from calves. "
+                    f"Give --columns {excerpt(f'seen_as={heading}')} if so, or --columns seen_as= "
+                    "if every row is a cow"
                 )
         table.notes.append("no seen_as column, so every row is a cow with a calf")
     table.ignore_others({id_column, year_column, seen_as})

@@ -4,8 +4,9 @@ import shlex
 from collections.abc import Mapping
 from contextlib import suppress
 
-from operating_models.errors import InputError
-from simest.catalogue.words import plain, quoted
+from simest.catalogue.words import plain
+from simest.core.errors import InputError
+from simest.formatting import excerpt
 
 # One bit each, so that `|` gathers all that is said of a season or a whale.
 BLANK, ZERO, DOT, COW_MARK, CALF_MARK = 0, 1, 2, 4, 8
@@ -37,7 +38,7 @@ class Marks(dict[str, int]):
 
 
 def unknown_code(cell: str, place: str) -> InputError:
-    found = f"unknown code {quoted(cell)}" if cell.strip() else "the cell is empty"
+    found = f"unknown code {excerpt(cell)}" if cell.strip() else "the cell is empty"
     code = cell.strip() if len(cell) < 30 and cell.isprintable() else "CODE"
     example = shlex.quote(f"{code}=MEANING")
     return InputError(

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from operating_models.config.years import select_years
-from operating_models.errors import InputError, suggest
+from simest.core.errors import InputError, suggest
+from simest.core.years import select_years
 
 YearList = int | str | Iterable[int | str]
 _LAST_YEAR = 9999

@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from operating_models.errors import InputError
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.columns import find_column, header_score, numbered_columns, year_columns
 from simest.catalogue.fieldwork_file import read_fieldwork
@@ -19,6 +18,7 @@ from simest.catalogue.strings import read_ch
 from simest.catalogue.table import Wanted
 from simest.catalogue.wide import read_wide
 from simest.catalogue.workbook import Workbook
+from simest.core.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.errors import InputError
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.limits import check_span
 from simest.catalogue.marks import COW_MARK, DOT, SEEN, ZERO
 from simest.catalogue.options import ReadOptions
-from simest.catalogue.safety import original_cell
-from simest.catalogue.words import counted, listed, quoted, year_ranges
+from simest.core.errors import InputError
+from simest.core.files import original_cell
+from simest.formatting import counted, excerpt, excerpts, year_ranges
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]+")
 
@@ -80,7 +80,7 @@ def assemble(records: Records, options: ReadOptions) -> Catalogue:
     if histories.max() == SEEN // COW_MARK:
         whale, column = divmod(int(histories.argmax()), len(records.years))
         raise InputError(
-            f"{records.at(whale)}: {quoted(records.ids[whale])} is both a cow and a calf in "
+            f"{records.at(whale)}: {excerpt(records.ids[whale])} is both a cow and a calf in "
             f"{records.years[column]}; a calf needs an id of her own"
         )
     return Catalogue(records.years, histories, surveyed, records.ids, notes=records.notes)
@@ -131,8 +131,8 @@ def _one_row_a_whale(records: Records, repeated_ids: str | None) -> None:
     if repeats and repeated_ids is None:
         row, first = repeats[0]
         raise InputError(
-            f"{records.at(row)}: the id {quoted(records.ids[row])} repeats "
-            f"{quoted(records.ids[first])} of {records.unit} {records.rows[first]}. Give "
+            f"{records.at(row)}: the id {excerpt(records.ids[row])} repeats "
+            f"{excerpt(records.ids[first])} of {records.unit} {records.rows[first]}. Give "
             "--repeated-ids merge if they are one whale, or --repeated-ids separate if they are two"
         )
     for row, first in repeats:
@@ -167,11 +167,11 @@ def _seen_without_survey(records: Records, column: int, is_stated: bool) -> Inpu
     marks, year = records.marks[:, column], records.years[column]
     seen = int(np.flatnonzero(marks & SEEN)[0])
     if is_stated:
-        whale = quoted(records.ids[seen])
+        whale = excerpt(records.ids[seen])
         return InputError(f"{records.at(seen)}: {whale} was seen in {year}, a year with no survey")
     return InputError(
         f"{records.at(int(np.flatnonzero(marks & DOT)[0]))}: '.' says that {year} had no survey, "
-        f"but {quoted(records.ids[seen])} was seen that year. If '.' means not seen, give "
+        f"but {excerpt(records.ids[seen])} was seen that year. If '.' means not seen, give "
         "--codes .=0, and --no-survey for any years without a survey"
     )
 
@@ -185,5 +185,5 @@ def _drop_unseen(records: Records) -> None:
     seen = (records.marks & SEEN).any(axis=1)
     if unseen := [records.ids[whale] for whale in np.flatnonzero(~seen).tolist()]:
         rows = counted(len(unseen), "row")
-        records.notes.append(f"left out {rows} with no sighting: {listed(unseen)}")
+        records.notes.append(f"left out {rows} with no sighting: {excerpts(unseen)}")
         records.keep(np.flatnonzero(seen).tolist())

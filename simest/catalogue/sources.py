@@ -10,8 +10,6 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from operating_models.config.text import decode, read_bytes
-from operating_models.errors import InputError
 from simest.catalogue.table import (
     CERTAIN,
     TOP_ROWS,
@@ -22,8 +20,10 @@ from simest.catalogue.table import (
     cell_text,
     table_under,
 )
-from simest.catalogue.words import listed, quoted
 from simest.catalogue.workbook import Workbook, workbook_table
+from simest.core.errors import InputError
+from simest.core.files import decode, read_bytes
+from simest.formatting import excerpt, excerpts
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -81,7 +81,7 @@ def _text_table(source: Text, wanted: Wanted) -> Table:
     if score < CERTAIN and (spaced := header_with(" "))[0] >= (CERTAIN if score else 1):
         score, header_at, separator = spaced
     if not score:
-        start = quoted(source.text.lstrip().partition("\n")[0])
+        start = excerpt(source.text.lstrip().partition("\n")[0])
         raise InputError(f"{source.place}: found no {wanted.header}; the file starts {start}")
     rows = _text_rows(source, separator, strict=True, lenient_rows=header_at)
     table = table_under(source.place, rows, header_at, "line")
@@ -128,7 +128,7 @@ def _frame_table(frame: "pd.DataFrame", wanted: Wanted) -> Table:
             frame = frame.reset_index(names=names, allow_duplicates=True)
     header = [cell_text(name[-1] or name[0] if type(name) is tuple else name) for name in frame]
     if not wanted.score(header):
-        raise InputError(f"DataFrame: found no {wanted.header}; its columns are {listed(header)}")
+        raise InputError(f"DataFrame: found no {wanted.header}; its columns are {excerpts(header)}")
     return Table("DataFrame", header, _frame_rows(frame), rows_at_least=len(frame))
 
 

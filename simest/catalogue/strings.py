@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from operating_models.errors import InputError
 from simest.catalogue.columns import find_column
 from simest.catalogue.limits import check_whales
 from simest.catalogue.marks import UNKNOWN, Marks, unknown_code
 from simest.catalogue.options import ReadOptions
 from simest.catalogue.records import Records, clean_id, occasion_years
 from simest.catalogue.table import Table
-from simest.catalogue.words import counted, quoted
+from simest.core.errors import InputError
+from simest.formatting import counted, excerpt
 
 _WHOLE = re.compile(r"([+-]?\d{1,18})(?:[.,]0{0,2}|\.0+)?(?:[eE]\+?(\d\d?))?")
 # marked puts commas between occasions; people add quotes to keep a spreadsheet off the zeros.
@@ -50,11 +50,11 @@ def read_ch(table: Table, ch: int, options: ReadOptions) -> Records:
     for number, cells in table.padded():
         frequency = 1 if freq is None else whole_number(cells[freq])
         if frequency is None:
-            found = quoted(cells[freq or 0])
+            found = excerpt(cells[freq or 0])
             raise InputError(f"{table.at(number, freq)}: expected a whole number, found {found}")
         if re.search(r"\d[eE]\+\d", cells[ch]):
             raise InputError(
-                f"{table.at(number, ch)}: {quoted(cells[ch])} is a history that was rounded to a "
+                f"{table.at(number, ch)}: {excerpt(cells[ch])} is a history that was rounded to a "
                 "number, and cannot be recovered. Export it again with the column kept as text"
             )
         strings.rows.append(number)
@@ -100,7 +100,9 @@ def _common_length(strings: Strings) -> int:
         return usual
     index = next(at for at, history in enumerate(strings.histories) if len(history) != usual)
     odd = strings.histories[index]
-    problem = f"{strings.at(index)}: {quoted(odd)} has {len(odd)} occasions and others have {usual}"
+    problem = (
+        f"{strings.at(index)}: {excerpt(odd)} has {len(odd)} occasions and others have {usual}"
+    )
     if not any(history.isdigit() and history[0] == "0" for history in strings.histories):
         problem += ". If a spreadsheet dropped the leading zeros, give --years FIRST-LAST"
     raise InputError(problem)

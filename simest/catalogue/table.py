@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from itertools import chain, islice
 from typing import Any
 
-from operating_models.errors import InputError
 from simest.catalogue.limits import MAX_COLUMNS
-from simest.catalogue.words import counted, listed, name_key, quoted
+from simest.catalogue.words import name_key
+from simest.core.errors import InputError
+from simest.formatting import counted, excerpt, excerpts
 
 #: A row's number, as an editor or a spreadsheet shows it, and its cells.
 Row = tuple[int, Sequence[str]]
@@ -60,7 +61,7 @@ class Table:
             if len(cells) > width and (extra := "".join(cells[width:]).strip()):
                 raise InputError(
                     f"{self.at(number)}: {len(cells)} cells under a header of {width} "
-                    f"({quoted(extra)} is beyond the last column)"
+                    f"({excerpt(extra)} is beyond the last column)"
                 )
             yield number, cells
 
@@ -78,14 +79,14 @@ class Table:
 
     def at(self, number: int, column: int | None = None) -> str:
         where = f"{self.place}, {self.unit} {number}"
-        return where if column is None else f"{where}, column {quoted(self.header[column])}"
+        return where if column is None else f"{where}, column {excerpt(self.header[column])}"
 
     def find(self, names: Iterable[str]) -> int | None:
         """The column with the first of these names that any has."""
         keys = [name_key(heading) for heading in self.header]
         for key in map(name_key, names):
             if keys.count(key) > 1:
-                heading = quoted(self.header[keys.index(key)])
+                heading = excerpt(self.header[keys.index(key)])
                 raise InputError(f"{self.place}: two columns are named {heading}; rename one")
             if key in keys:
                 return keys.index(key)
@@ -103,7 +104,7 @@ class Table:
             if column not in used and (heading.strip() or is_filled(top, column))
         ]
         if ignored:
-            self.notes.append(f"ignored {counted(len(ignored), 'column')}: {listed(ignored)}")
+            self.notes.append(f"ignored {counted(len(ignored), 'column')}: {excerpts(ignored)}")
 
 
 def cell_text(value: Any) -> str:

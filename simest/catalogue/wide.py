@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from operating_models.errors import InputError
 from simest.catalogue.columns import find_column, numbered_columns, year_columns
 from simest.catalogue.dates import seasons
 from simest.catalogue.limits import check_span, check_whales
@@ -12,7 +11,8 @@ from simest.catalogue.marks import CALF_MARK, COW_MARK, UNKNOWN, ZERO, Marks, un
 from simest.catalogue.options import ReadOptions
 from simest.catalogue.records import Records, clean_id, occasion_years
 from simest.catalogue.table import Table, is_filled
-from simest.catalogue.words import quoted
+from simest.core.errors import InputError
+from simest.formatting import excerpt
 
 
 def read_wide(table: Table, options: ReadOptions) -> Records:
@@ -72,7 +72,7 @@ def _id_column(table: Table, occasions: Sequence[int], options: ReadOptions) -> 
     for column in sorted(set(range(len(table.header))) - set(occasions)):
         if is_filled(top, column):
             table.notes.append(
-                f"took the ids from column {column + 1}, {quoted(table.header[column])}; "
+                f"took the ids from column {column + 1}, {excerpt(table.header[column])}; "
                 "--columns id=NAME chooses another, and --columns id= none"
             )
             return column

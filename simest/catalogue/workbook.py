@@ -10,8 +10,6 @@ from itertools import islice
 from typing import Any
 from zipfile import ZipFile
 
-from operating_models.config.text import MAX_BYTES
-from operating_models.errors import InputError, suggest
 from simest.catalogue.table import (
     CERTAIN,
     EXACT_BELOW,
@@ -23,7 +21,9 @@ from simest.catalogue.table import (
     cell_text,
     table_under,
 )
-from simest.catalogue.words import listed, quoted
+from simest.core.errors import InputError, suggest
+from simest.core.files import MAX_BYTES
+from simest.formatting import excerpt, excerpts
 
 # A script can save a formula without its result, which openpyxl gives as an empty cell.
 _UNCALCULATED = re.compile(rb'<c (?![^<>]*t="str")[^<>]*><f[^<>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
@@ -48,13 +48,13 @@ def workbook_table(source: Workbook, wanted: Wanted, sheet: str | None) -> Table
     names = [name for name, (score, _) in headers.items() if score >= CERTAIN]
     names = names or [name for name, (score, _) in headers.items() if score]
     if not names:
-        raise InputError(f"{source.place}: found no {wanted.header} in {listed(list(sheets))}")
+        raise InputError(f"{source.place}: found no {wanted.header} in {excerpts(list(sheets))}")
     if names[1:]:
         raise InputError(
-            f"{source.place}: the sheets {listed(names)} could each be the table; "
+            f"{source.place}: the sheets {excerpts(names)} could each be the table; "
             f"{wanted.which_sheet}"
         )
-    place = f"{source.place}, sheet {quoted(names[0])}"
+    place = f"{source.place}, sheet {excerpt(names[0])}"
     table = table_under(place, _sheet_rows(sheets[names[0]], place), headers[names[0]][1], "row")
     # A sheet has no row ends: cells stop at the last one filled, in the header as elsewhere.
     width = max(map(len, [table.header, *table.peek()]))

@@ -9,11 +9,10 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from operating_models.errors import InputError, suggest
 from simest.catalogue.catalogue import CALF, NO_SURVEY, NOT_SEEN, SYMBOLS, Catalogue
-from simest.catalogue.safety import safe_cell
-from simest.catalogue.words import quoted
-from simest.files import whole_file
+from simest.core.errors import InputError, suggest
+from simest.core.files import safe_cell, whole_file
+from simest.formatting import excerpt
 
 _FORMS = ("wide", "long", "inp")
 
@@ -78,7 +77,7 @@ def _inp_lines(catalogue: Catalogue) -> Iterator[str]:
     yield "/* 1 seen with a calf, C catalogued as a calf, 0 not seen, . no survey */\n"
     for name, history in _history_strings(catalogue):
         if "*/" in name:
-            raise InputError(f"an .inp comment cannot hold the id {quoted(name)}; write a table")
+            raise InputError(f"an .inp comment cannot hold the id {excerpt(name)}; write a table")
         yield f"/* {safe_cell(name)} */ {history} 1;\n"
 
 

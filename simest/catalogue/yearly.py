@@ -6,11 +6,12 @@ from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from operating_models.errors import InputError, suggest
 from simest.catalogue.dates import parse_when
 from simest.catalogue.sources import find_table, load
 from simest.catalogue.table import CERTAIN, Row, Table, Wanted
-from simest.catalogue.words import listed, name_key, plain, quoted
+from simest.catalogue.words import name_key, plain
+from simest.core.errors import InputError, suggest
+from simest.formatting import excerpt, excerpts
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,12 +36,12 @@ def read_yearly_column(path: str | Path, column: str | None = None) -> dict[int,
     if not others:
         raise InputError(f"{table.place}: no column of values beside the years")
     if column is None and others[1:]:
-        raise InputError(f"{table.place}: name the column to use, one of {listed(headings)}")
+        raise InputError(f"{table.place}: name the column to use, one of {excerpts(headings)}")
     if (found := others[0] if column is None else table.find([column])) is None:
         raise InputError(f"{table.place}: no column '{column}'; {suggest(column or '', headings)}")
     rows = rows_by_year(table, year_column)
     if not (values := yearly_numbers(table, rows, found)):
-        raise InputError(f"{table.place}: column {quoted(table.header[found])} has no values")
+        raise InputError(f"{table.place}: column {excerpt(table.header[found])} has no values")
     return values
 
 
@@ -64,7 +65,7 @@ def rows_by_year(table: Table, year_column: int) -> dict[int, Row]:
     for number, cells in table.padded():
         when = parse_when(cells[year_column])
         if when is None or when.short_year or re.fullmatch(r"\d{5}", cells[year_column].strip()):
-            found = quoted(cells[year_column])
+            found = excerpt(cells[year_column])
             raise InputError(f"{table.at(number, year_column)}: expected a year, found {found}")
         if when.year in rows:
             raise InputError(
@@ -83,7 +84,7 @@ def yearly_numbers(table: Table, rows: dict[int, Row], column: int) -> dict[int,
     for year, text in texts.items():
         if text in _MISSING:
             continue
-        place, cell = table.at(rows[year][0], column), quoted(rows[year][1][column])
+        place, cell = table.at(rows[year][0], column), excerpt(rows[year][1][column])
         if decimal is None and re.fullmatch(r"[+-]?\d+,\d{3}", text):
             raise InputError(
                 f"{place}: the comma in {cell} could mark decimals or thousands; "

@@ -8,7 +8,6 @@ from typing import Annotated
 
 import typer
 
-from operating_models.errors import InputError, SimestError
 from simest import __version__
 from simest.cli import (
     approximate,
@@ -24,6 +23,7 @@ from simest.cli import (
     verify,
 )
 from simest.cli.streams import sturdy
+from simest.core.errors import InputError, SimestError
 
 app = typer.Typer(
     help="Simulation-estimation testing for the photo-identification model of right whales.",

@@ -13,7 +13,7 @@ from simest.cli.reading import (
     Reader,
     with_reader_options,
 )
-from simest.files import check_distinct
+from simest.core.files import check_distinct
 
 
 @with_reader_options
@@ -35,8 +35,8 @@ def command(
 ) -> None:
     """Write a catalogue as a clean wide table, long table or MARK .inp file."""
     from simest.catalogue.checking import screen
-    from simest.catalogue.words import counted
     from simest.catalogue.writing import write_catalogue, write_fieldwork
+    from simest.formatting import counted
 
     check_distinct(file, context.params["fieldwork"], out, fieldwork_out)
     catalogue = read(file)

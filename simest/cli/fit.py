@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from operating_models.errors import InputError
 from simest.cli.reading import CatalogueFile, DropForbidden, Reader, with_reader_options
+from simest.core.errors import InputError
 
 if TYPE_CHECKING:
     from simest.analysis.assessment.assessment import Assessment

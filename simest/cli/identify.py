@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from operating_models.errors import InputError
 from simest.cli.reading import DropForbidden, Reader, with_reader_options
+from simest.core.errors import InputError
 from simest.report.outputs import IDENTIFIABILITY_FILES, check_replaceable
 
 _FOR_ANY_SOURCE = ("source", "model", "profile", "pair", "out")
@@ -38,8 +38,8 @@ def command(
     from simest.analysis.identifiability.diagnosis import identify, names_a_catalogue
     from simest.catalogue.catalogue import Catalogue
     from simest.catalogue.checking import screen
-    from simest.catalogue.words import counted
     from simest.estimation.model import load_model
+    from simest.formatting import counted
     from simest.report.identifiability.terminal import print_identifiability
 
     if pair and not out:

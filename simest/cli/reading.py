@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from operating_models.errors import InputError
+from simest.core.errors import InputError
 
 if TYPE_CHECKING:
     from simest.catalogue.catalogue import Catalogue

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from operating_models.errors import InputError
-from simest.files import check_distinct, write_whole
+from simest.core.errors import InputError
+from simest.core.files import check_distinct, write_whole
 
 if TYPE_CHECKING:
     from operating_models.truth import Truth
@@ -39,8 +39,8 @@ def command(
 ) -> None:
     """Simulate whales and surveys of them, and write the catalogue."""
     from operating_models.model import OPERATING_MODELS
-    from simest.catalogue.words import counted
     from simest.catalogue.writing import write_catalogue, write_fieldwork
+    from simest.formatting import counted
     from simest.study.simulation import simulate
 
     outputs = [path for path in (out, truth, life_histories, fieldwork) if path]

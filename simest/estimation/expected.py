@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit
 
-from operating_models.array_types import Floats
 from simest.catalogue.counts import Counts
 from simest.catalogue.fieldwork import Fieldwork
+from simest.core.array_types import Floats
 from simest.estimation.model import BOUNDS
 from simest.estimation.problem import Problem
 from simest.variables import YEARLY

@@ -8,10 +8,10 @@ from time import perf_counter
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from operating_models.array_types import Floats
-from operating_models.errors import SimestError
 from simest.catalogue.counts import Counts
 from simest.catalogue.fieldwork import Fieldwork
+from simest.core.array_types import Floats
+from simest.core.errors import SimestError
 from simest.estimation.model import Model
 from simest.estimation.newton import Joint, minimise
 from simest.estimation.optimiser import Optimum, optimise

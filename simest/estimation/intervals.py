@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import expit, logit
 
-from operating_models.array_types import Floats
-from operating_models.errors import InputError
+from simest.core.array_types import Floats
+from simest.core.errors import InputError
 from simest.variables import Link
 
 Z_95 = 1.959963984540054

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from operating_models.array_types import Floats, Indices
+from simest.core.array_types import Floats, Indices
 from simest.estimation.log_determinant import LogDeterminant
 from simest.estimation.newton import Point, cholesky, solve
 from simest.estimation.problem import Problem, neighbours

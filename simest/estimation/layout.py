@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.array_types import Flags, Floats, Indices
-from operating_models.config.years import YearSet, select_years
-from operating_models.errors import InputError
 from simest.catalogue.counts import Counts
+from simest.core.array_types import Flags, Floats, Indices
+from simest.core.errors import InputError
+from simest.core.years import YearSet, select_years, split_name
 from simest.estimation.kernel import arrays
 from simest.estimation.kernel.arrays import Plan
-from simest.estimation.model import BOUNDS, MODIFIER_BOUNDS, PENALTIES, STAGES, Model, split_name
+from simest.estimation.model import BOUNDS, MODIFIER_BOUNDS, PENALTIES, STAGES, Model
 from simest.estimation.starting import SINGLE_STARTS, first_year_calving, yearly_starts
 from simest.variables import LIFE_CYCLE_RATES, RATES
 
@@ -37,7 +37,7 @@ class _Builder:
     entries: list[Entry] = field(default_factory=list)
 
     def add(self, name: str, start: float, low: float, high: float, scale: float) -> int:
-        if name in self.model.fixed and "[" not in name:
+        if name in self.model.fixed and split_name(name)[1] is None:
             return self.add_fixed(name, self.model.fixed[name])
         self.entries.append(Entry(name, start, low, high, scale))
         return len(self.entries) - 1

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operating_models.array_types import Floats
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.counts import Counts
+from simest.core.array_types import Floats
 from simest.estimation.kernel.arrays import INITIAL, N_RATES, Plan
 from simest.estimation.model import BOUNDS, Model
 from simest.estimation.problem import Problem, kernel_data

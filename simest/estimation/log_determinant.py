@@ -11,7 +11,7 @@ with Z and w = H⁻¹ ∇_u D held. One gradient for each z gives both ∇ψ and
 import numpy as np
 from scipy.linalg import lapack
 
-from operating_models.array_types import Floats, Indices
+from simest.core.array_types import Floats, Indices
 from simest.estimation.problem import Problem
 
 # Differencing steps: two in standard deviations of u, and one as a share of a parameter's scale.

@@ -1,15 +1,14 @@
 """An estimation model, as a model file describes it."""
 
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from operating_models.config.settings import Settings, Shelf, Table, validate
-from operating_models.config.years import YearSet, select_years
-from operating_models.errors import InputError, suggest
+from simest.core.errors import InputError, suggest
+from simest.core.settings import Settings, SettingsFiles, Table, validate
+from simest.core.years import YearSet, select_years, split_name
 from simest.estimation.specification import NormalPenalty, Rate, SightingPenalty
 from simest.variables import LIFE_CYCLE_RATES, RATES, SINGLE
 
@@ -25,12 +24,6 @@ BOUNDS = {
 MODIFIER_BOUNDS = {"slope": (-1e9, 1e9), "sigma": (0.0, 5.0), "autocorrelation": (-0.99, 0.99)}
 STAGES = ("calving", "receptive", "resting")
 PENALTIES = ("early_penalty", "late_penalty")
-
-
-def split_name(name: str) -> tuple[str, str | None]:
-    """("delta", "2015") from "delta[2015]", and ("rho", None) from "rho"."""
-    match = re.fullmatch(r"(\w+)\[(.+)\]", name)
-    return (match[1], match[2]) if match else (name, None)
 
 
 class Model(Settings):
@@ -161,7 +154,7 @@ def _read_covariates(table: Table, beside: Path) -> Table:
     return table
 
 
-MODELS = Shelf(
+MODELS = SettingsFiles(
     "model",
     Path(__file__).parent / "models",
     sections=(*PENALTIES, "fixed", "penalties"),

@@ -11,8 +11,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.linalg import lapack
 
-from operating_models.array_types import Floats, Indices
-from operating_models.compiling import compiled
+from simest.core.array_types import Floats, Indices
+from simest.core.jit import compiled
 from simest.estimation.problem import Problem
 
 #: Converged when a Newton step promises less than half of this: 0.001 standard errors.

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.array_types import Floats, Indices
-from operating_models.errors import SimestError
+from simest.core.array_types import Floats, Indices
+from simest.core.errors import SimestError
 from simest.estimation.laplace import Laplace, Mode
 from simest.estimation.newton import Descent, Joint, Point, is_minimum, minimise
 from simest.estimation.problem import Problem

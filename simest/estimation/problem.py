@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from operating_models.array_types import Flags, Floats, Indices
 from simest.catalogue.counts import Counts
+from simest.core.array_types import Flags, Floats, Indices
 from simest.estimation.kernel import arrays
 from simest.estimation.kernel.arrays import Data, Plan
 from simest.estimation.kernel.batches import evaluate, yearly_series

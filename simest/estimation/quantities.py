@@ -5,7 +5,7 @@ from typing import get_args
 
 import numpy as np
 
-from operating_models.array_types import Floats, Indices
+from simest.core.array_types import Floats, Indices
 from simest.estimation.intervals import interval
 from simest.estimation.kernel.arrays import BETA, INITIAL, N_RATES, PRESENCE, VISIBILITY
 from simest.estimation.problem import Problem, neighbours

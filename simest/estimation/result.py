@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.array_types import Flags, Floats
+from simest.core.array_types import Flags, Floats
+from simest.core.years import split_name
 
 if TYPE_CHECKING:
     from simest.estimation.optimiser import Optimum
@@ -77,7 +78,7 @@ class Fit:
 
     def __getitem__(self, name: str) -> Estimate:
         """A quantity by its flat name, such as "rho" or "delta[2015]"."""
-        series, _, year = name.rstrip("]").partition("[")
+        series, year = split_name(name)
         if not year:
             return Estimate(*(part[self.parameters.index(name)].item() for part in self.single))
         at = self.series.index(series), self.years.tolist().index(int(year))

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from operating_models.array_types import Floats, Indices
+from simest.core.array_types import Floats, Indices
 from simest.estimation.kernel import arrays
 from simest.estimation.laplace import Laplace
 from simest.estimation.optimiser import FitError, Optimum, approach, optimise

@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from operating_models.array_types import Floats
-from operating_models.config.years import YearSet, select_years
 from simest.catalogue.counts import Counts
-from simest.estimation.model import PENALTIES, Model, split_name
+from simest.core.array_types import Floats
+from simest.core.years import YearSet, select_years, split_name
+from simest.estimation.model import PENALTIES, Model
 from simest.estimation.specification import Rate
 from simest.variables import LIFE_CYCLE_RATES, RATES
 

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from operating_models.config.settings import Settings
-from operating_models.config.years import Years
+from simest.core.settings import Settings
+from simest.core.years import Years
 
 Probability = Annotated[float, Field(ge=0, le=1)]
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from operating_models.array_types import Floats
 from simest.catalogue.counts import Counts
+from simest.core.array_types import Floats
 
 _SEEN = 0.7
 

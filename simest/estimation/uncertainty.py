@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from operating_models.array_types import Flags, Floats
+from simest.core.array_types import Flags, Floats
 from simest.estimation.intervals import Z_95
 from simest.estimation.kernel.arrays import SIGMA
 from simest.estimation.newton import cholesky

@@ -1,17 +1,18 @@
 """A study's approximation, in the terminal and as CSV files."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 from rich.console import Console
 
-from operating_models.errors import InputError, suggest
 from simest.analysis.expected.study import measures_table
-from simest.files import write_whole
+from simest.core.errors import InputError, suggest
+from simest.core.files import write_whole
+from simest.formatting import number, percent
 from simest.report.csv_files import csv_text
-from simest.report.style import number, percent
 
 _COMPARISON = ["delta_aic", "noncentrality", "power", "converged", "message"]
 
@@ -44,7 +45,11 @@ def print_approximation(approximated: xr.Dataset, quantities: Sequence[str]) -> 
             lambda aic: number(aic, 1),
         )
     if (power := approximated["power"].dropna("estimator", how="all").to_pandas()).size > 0:
-        show(f"Power against {approximated.attrs['null']}, at the 5% level", power, percent)
+        show(
+            f"Power against {approximated.attrs['null']}, at the 5% level",
+            power,
+            partial(percent, decimals=0),
+        )
     for name in quantities:
         rows = table.xs(name, level="quantity")
         for measure, label in (("bias", "Bias"), ("se", "Standard error")):

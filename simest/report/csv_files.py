@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from simest.catalogue.safety import safe_cell
+from simest.core.files import safe_cell
 
 _NUMBER = re.compile(r"-?(?:[\d.]+(?:e[+-]?\d+)?|inf)")
 

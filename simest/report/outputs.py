@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from operating_models.errors import InputError
+from simest.core.errors import InputError
 
 PAGE_MARK = b"Made with simest"
 CONFIRM_MARK = "# Written by simest design."

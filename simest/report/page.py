@@ -28,8 +28,8 @@ from matplotlib.ticker import FuncFormatter, LogFormatter, NullFormatter
 from PIL import Image
 
 from simest import __version__
-from simest.analysis.performance.wording import MISSING
-from simest.report.style import WIDTH, number, percent, styled
+from simest.formatting import MISSING, number, percent
+from simest.report.style import WIDTH, styled
 
 #: A drawing with more bytes than this is smaller as a bitmap.
 _LARGEST_SVG = 90_000

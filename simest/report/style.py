@@ -1,4 +1,4 @@
-"""One look for every figure and number.
+"""One look for every figure.
 
 @styled()
 def abundance(years, numbers) -> Figure:
@@ -7,7 +7,6 @@ def abundance(years, numbers) -> Figure:
     return figure
 """
 
-import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,8 +16,6 @@ import matplotlib as mpl
 from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-
-from simest.analysis.performance.wording import MISSING
 
 #: Okabe and Ito's colours, which stay apart under every common colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F7F7F", "#000000")
@@ -96,17 +93,3 @@ def legend_above(figure: Figure, columns: int = 5) -> None:
     }
     if entries:
         figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
-
-
-def number(value: float, decimals: int | None = None, *, signed: bool = False) -> str:
-    """A number for reading: by default 0.123, 12.35 or 1,235, and a dash for NaN."""
-    if math.isnan(value):
-        return MISSING
-    if decimals is None:
-        decimals = 0 if abs(value) >= 100 else 2 if abs(value) >= 10 else 3
-    form = ".2e" if abs(value) >= 1e9 else f",.{decimals}f"
-    return f"{value:{'+' if signed else ''}z{form}}".replace("-", "−").replace("inf", "∞")
-
-
-def percent(share: float, decimals: int = 0) -> str:
-    return MISSING if math.isnan(share) else f"{number(100 * share, decimals)}%"

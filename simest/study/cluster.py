@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import TYPE_CHECKING
 
-from operating_models.errors import InputError, SimestError
+from simest.core.errors import InputError, SimestError
 from simest.study.storage.checkpoints import Packed
 from simest.study.storage.frame import versions
 from simest.study.study import Study

@@ -4,8 +4,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from operating_models.array_types import Flags, Floats
-from operating_models.config.settings import Settings
+from simest.core.array_types import Flags, Floats
+from simest.core.settings import Settings
 
 Price = Annotated[float, Field(ge=0, strict=True)]
 

@@ -7,14 +7,14 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from operating_models.array_types import Flags, Floats
-from operating_models.by_year import PROBABILITY, Span, at_key, lay_out
-from operating_models.config.settings import Settings, Table, validate
-from operating_models.config.years import Years
-from operating_models.errors import InputError, suggest
+from operating_models.by_year import PROBABILITY, at_key, lay_out
 from operating_models.model import OperatingModel, Year, vary
 from operating_models.plan import EFFORT, SAMPLE_SIZE, Schedule
 from operating_models.sections import ByYear, PregnancyTests, Probability, Strandings
+from simest.core.array_types import Flags, Floats
+from simest.core.errors import InputError, suggest
+from simest.core.settings import Settings, Table, validate
+from simest.core.years import Span, Years
 from simest.estimation.model import Model
 from simest.study.costs import Costs
 from simest.study.outside.function import Function

@@ -8,9 +8,9 @@ from typing import Any
 
 from pydantic import ValidationInfo, field_validator
 
-from operating_models.config.settings import Settings, Shelf, Table, read_toml, validate
-from operating_models.errors import InputError, suggest
 from operating_models.model import OPERATING_MODELS, OperatingModel, resolve_operating_model
+from simest.core.errors import InputError, suggest
+from simest.core.settings import Settings, SettingsFiles, Table, read_toml, validate
 from simest.estimation.model import MODELS, Model, resolve_model
 from simest.study.costs import Costs
 from simest.study.designs import Planning, PlanningSettings, resolve_design
@@ -21,7 +21,7 @@ from simest.study.sweeps import grid, swept_table, variant_name
 
 _INSTALLED = Path(__file__).parent / "scenarios"
 _IN_CHECKOUT = Path(__file__).parents[2] / "scenarios"
-STUDIES = Shelf("study", _INSTALLED if _INSTALLED.is_dir() else _IN_CHECKOUT)
+STUDIES = SettingsFiles("study", _INSTALLED if _INSTALLED.is_dir() else _IN_CHECKOUT)
 
 StudyLike = str | Path | Mapping[str, Any] | Study
 
@@ -163,7 +163,7 @@ def _names(key: str, table: Table) -> bool:
 
 def _variants(
     entries: Mapping[str, Table],
-    shelf: Shelf,
+    files: SettingsFiles,
     resolve: Callable[[Table, Path, str], Any],
     beside: Path,
     section: str,
@@ -178,7 +178,7 @@ def _variants(
                 raise InputError(f"{place}: this name is used twice")
             _check_name(name, section)
             names.add(name)
-            table = swept_table(entry, swept, shelf, beside, place)
+            table = swept_table(entry, swept, files, beside, place)
             yield name, {"parent": parent, "swept": swept, "model": resolve(table, beside, place)}
 
 

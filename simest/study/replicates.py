@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from operating_models.errors import SimestError
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.checking import FIRST_CALVING_AGE, screen
 from simest.catalogue.counts import Counts
+from simest.core.errors import SimestError
 from simest.estimation.fitting import fit_counts
 from simest.estimation.model import Model
 from simest.estimation.result import Estimates, Fit

@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from operating_models.config.settings import Settings, validate
-from operating_models.errors import InputError, suggest
 from simest.catalogue.catalogue import COW, Catalogue
 from simest.catalogue.checking import screen
+from simest.core.errors import InputError, suggest
+from simest.core.settings import Settings, validate
 from simest.estimation.fitting import fit_counts
 from simest.estimation.model import Model
 from simest.estimation.shortening import model_within

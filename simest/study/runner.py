@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from operating_models.errors import InputError, SimestError, suggest
+from simest.core.errors import InputError, SimestError, suggest
 from simest.study.cluster import connect, run_on_cluster
 from simest.study.loading import StudyLike, load_study
 from simest.study.outside.function import close_interpreters

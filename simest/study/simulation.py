@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.errors import InputError
 from operating_models.model import OperatingModelLike, load_operating_model
 from operating_models.population import Population, simulate_population
 from operating_models.rates import draw_rates
@@ -16,6 +15,7 @@ from operating_models.survey import Observations, Survey
 from operating_models.truth import Truth, record_truth
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.fieldwork import Fieldwork
+from simest.core.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,13 +7,13 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from operating_models.array_types import Floats
-from operating_models.by_year import Span
-from operating_models.config.settings import Settings
-from operating_models.errors import InputError
 from operating_models.model import OperatingModel
 from operating_models.seeds import Streams
 from simest.catalogue.catalogue import COW, Catalogue
+from simest.core.array_types import Floats
+from simest.core.errors import InputError
+from simest.core.settings import Settings
+from simest.core.years import Span
 from simest.estimation.model import Model
 from simest.study.designs import Design, Planning
 from simest.study.outside.answers import simulate_by

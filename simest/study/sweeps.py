@@ -6,9 +6,9 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
-from operating_models.config.settings import Shelf, Table
-from operating_models.errors import InputError
 from operating_models.model import OPERATING_MODELS
+from simest.core.errors import InputError
+from simest.core.settings import SettingsFiles, Table
 
 LARGEST_GRID = 1000
 #: In a table by year, one of these alone would start the table afresh or leave half a trend.
@@ -44,16 +44,18 @@ def _axes(sweep: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any
             yield f"{prefix}{key}", values
 
 
-def swept_table(entry: Table, swept: Table, shelf: Shelf, beside: Path, place: str) -> Table:
+def swept_table(
+    entry: Table, swept: Table, files: SettingsFiles, beside: Path, place: str
+) -> Table:
     """The entry with each swept key set, and all around that key as it was."""
     table = entry | {key: value for key, value in swept.items() if "." not in key}
     for dotted in (key for key in swept if "." in key):
         keys, value = dotted.split("."), swept[dotted]
-        if shelf is OPERATING_MODELS and "function" not in table:
-            table = shelf.resolve(table, beside, place)
-            table = shelf.merge(table, _amendment(table, keys, value))
+        if files is OPERATING_MODELS and "function" not in table:
+            table = files.resolve(table, beside, place)
+            table = files.merge(table, _amendment(table, keys, value))
         else:
-            inherited = shelf.resolve({"extends": table.get("extends")}, beside, place)
+            inherited = files.resolve({"extends": table.get("extends")}, beside, place)
             table = _with_value(table, inherited, keys, value, f"{place}: sweep.{dotted}")
     return table
 

@@ -12,7 +12,7 @@ from joblib import Parallel, cpu_count, delayed
 from joblib.externals.loky import BrokenProcessPool
 from threadpoolctl import threadpool_limits
 
-from operating_models.errors import InputError, SimestError
+from simest.core.errors import InputError, SimestError
 from simest.estimation.fitting import warm_up
 from simest.study.outside.function import close_interpreters
 from simest.study.outside.processes import end_with_parent

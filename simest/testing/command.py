@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from operating_models.errors import InputError
+from simest.core.errors import InputError
 from simest.study.outside import processes
 from simest.testing.cases import Case
 from simest.testing.failures import Failure, Kind

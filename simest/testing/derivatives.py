@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from operating_models.array_types import Floats
+from simest.core.array_types import Floats
 from simest.testing.cases import Case
 from simest.testing.failures import Failure, Kind
 from simest.testing.model import YEARLY

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from operating_models.array_types import Floats
+from simest.core.array_types import Floats
 from simest.testing.model import AS_CALF, WITH_CALF, Histories, Model, Parameters
 
 #: For each stage, the weight of every path that has reached it.

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.array_types import Floats
+from simest.core.array_types import Floats
 
 Parameters = Mapping[str, Any]
 Histories = NDArray[np.int64]

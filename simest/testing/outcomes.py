@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from simest.formatting import counted
 from simest.testing.cases import Case
 from simest.testing.failures import Failure
 from simest.testing.model import YEARLY
@@ -32,7 +33,7 @@ class Outcome:
 
     def summary(self) -> str:
         """One line."""
-        note = self.skipped or _count(self.cases, "case")
+        note = self.skipped or counted(self.cases, "case")
         if self.failure:
             note = f"{self.failure.kind}: {_size(self.failure.case)}"
         return f"{self.status.upper() if self.failure else self.status:<8} {self.name:<22} {note}"
@@ -80,12 +81,8 @@ class Report:
         return "\n\n".join(["\n".join(map(Outcome.summary, self.outcomes)), *details])
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
-
-
 def _size(case: Case) -> str:
-    return f"{_count(case.whales, 'whale')}, {case.years} years"
+    return f"{counted(case.whales, 'whale')}, {case.years} years"
 
 
 def _values(failure: Failure) -> Iterator[str]:

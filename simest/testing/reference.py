@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from operating_models.array_types import Floats
+from simest.core.array_types import Floats
 from simest.testing.model import AS_CALF, NOT_SEEN, WITH_CALF, Histories, Model, Parameters
 
 __all__ = ["negative_log_likelihood"]

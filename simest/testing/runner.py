@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from unittest import SkipTest
 
-from operating_models.errors import InputError, suggest
+from simest.core.errors import InputError, suggest
 from simest.testing.cases import Case
 from simest.testing.failures import Failure, Kind
 from simest.testing.outcomes import Outcome, Report

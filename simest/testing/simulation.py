@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from operating_models.array_types import Floats
+from simest.core.array_types import Floats
 from simest.testing.cases import Case
 from simest.testing.model import AS_CALF, WITH_CALF, Histories, Model, Parameters
 from simest.testing.reference import CALF, CALVING, GONE, RECEPTIVE, RESTING, Population

@@ -10,7 +10,7 @@ import numpy as np
 from hypothesis import assume
 from hypothesis import strategies as st
 
-from operating_models.array_types import Flags, Floats
+from simest.core.array_types import Flags, Floats
 from simest.testing.cases import LEAST_CHANCE, Case
 from simest.testing.model import AS_CALF, WITH_CALF, Histories, Parameters
 from simest.testing.reference import Population

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from operating_models.array_types import Floats
+from simest.core.array_types import Floats
 from simest.testing.cases import Case
 from simest.testing.command import Command, Conversation
 from simest.testing.failures import Failure, Kind

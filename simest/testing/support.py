@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
-from operating_models.errors import InputError, suggest
+from simest.core.errors import InputError, suggest
 
 RECRUIT_SPLITS = ("consistent", "as_printed", "both")
 

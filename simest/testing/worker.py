@@ -14,7 +14,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from operating_models.errors import InputError, suggest
+from simest.core.errors import InputError, suggest
 from simest.study.outside.processes import end_with_parent
 from simest.testing.cases import Case
 from simest.testing.failures import Failure, Kind

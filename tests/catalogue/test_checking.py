@@ -2,11 +2,11 @@ from pathlib import Path
 
 import pytest
 
-from operating_models.errors import InputError
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.checking import forbidden_histories, screen
 from simest.catalogue.describing import describe
 from simest.catalogue.reading import read_catalogue
+from simest.core.errors import InputError
 
 REAL = Path(__file__).parents[3] / "shared" / "real"
 needs_real_files = pytest.mark.skipif(not REAL.is_dir(), reason="other people's data is absent")

@@ -3,9 +3,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from operating_models.errors import InputError
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.reading import read_catalogue
+from simest.core.errors import InputError
 
 CASES = Path(__file__).parents[1] / "data" / "cases"
 

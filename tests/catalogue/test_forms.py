@@ -8,8 +8,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from operating_models.errors import InputError
 from simest.catalogue.reading import read_catalogue
+from simest.core.errors import InputError
 
 EXPECTED = (2000, {"Zoë": "10.1", "007": "0C.0", "B": "01.1"})
 WIDE = "id,2000,2001,2002,2003\nZoë,1,0,.,1\n007,0,C,.,0\nB,0,1,.,1\n"

@@ -4,11 +4,11 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from operating_models.config.settings import read_toml
-from operating_models.config.text import MAX_BYTES, read_text
-from operating_models.errors import InputError
 from simest.catalogue import limits
 from simest.catalogue.reading import read_catalogue
+from simest.core.errors import InputError
+from simest.core.files import MAX_BYTES, read_text
+from simest.core.settings import read_toml
 
 HEAD = "id,2000,2001\n"
 

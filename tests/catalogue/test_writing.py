@@ -3,11 +3,11 @@ from pathlib import Path
 
 import pytest
 
-from operating_models.errors import InputError
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.reading import read_catalogue
-from simest.catalogue.safety import safe_cell
 from simest.catalogue.writing import write_catalogue
+from simest.core.errors import InputError
+from simest.core.files import safe_cell
 
 GAPS = Path(__file__).parents[1] / "data" / "cases" / "gaps.csv"
 IDS = ["=1+1", "'=1+1", "-5", "@a", "007", "7", "1.0", "NA", 'a,"b"; c', "Кит", "# 1", "id", "Sum"]

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-JIT = "operating_models.compiling"
+JIT = "simest.core.jit"
 INPUTS = "simest.estimation.kernel.arrays"
 
 PROBE = f"""

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from operating_models.errors import InputError
 from simest.analysis.design.comparison import compare_designs, under_design
+from simest.core.errors import InputError
 from simest.report.design.comparison import DesignReview
 from simest.report.study import publish
 from simest.study.runner import run_study

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from operating_models.errors import InputError
 from simest.catalogue.catalogue import CALF
+from simest.core.errors import InputError
 from simest.study.loading import load_study
 
 

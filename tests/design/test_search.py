@@ -6,12 +6,12 @@ import pytest
 import tomli_w
 from typer.testing import CliRunner
 
-from operating_models.errors import InputError
 from simest.analysis.design.explanations import Wait
 from simest.analysis.design.options import SearchSettings, Space
 from simest.analysis.design.screening import judges_of, planned_cost, screen, screen_designs
 from simest.analysis.design.search import on_frontier, search_designs
 from simest.cli import app
+from simest.core.errors import InputError
 from simest.report.design.search import publish_search
 from simest.study.designs import Design
 from simest.study.loading import load_study

@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import simest
-from operating_models.compiling import compiled
+from simest.core.jit import compiled
 from simest.estimation import likelihood
 from simest.estimation.kernel.lanes import exp, first
 from simest.estimation.problem import Problem

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from operating_models.errors import InputError
 from operating_models.model import load_operating_model, vary
 from simest.analysis.calibration import calibrate
 from simest.analysis.expected.counts import expected_counts
+from simest.core.errors import InputError
 from simest.study.simulation import simulate
 
 

@@ -4,10 +4,10 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from operating_models.errors import InputError
 from simest.analysis.expected.approximation import approximate
 from simest.analysis.expected.study import approximate_study
 from simest.cli import app
+from simest.core.errors import InputError
 
 CASE = Path(__file__).parents[1] / "data" / "cases" / "constant.csv"
 STUDY = """

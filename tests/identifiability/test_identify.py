@@ -3,9 +3,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from operating_models.errors import InputError
 from operating_models.model import vary
 from simest.analysis.identifiability.diagnosis import identify
+from simest.core.errors import InputError
 from simest.estimation.model import load_model
 from simest.study.simulation import simulate
 

@@ -16,9 +16,9 @@ from operating_models import (
     median_parameters,
     vary,
 )
-from operating_models.config.settings import validate
-from operating_models.errors import InputError
 from operating_models.model import OPERATING_MODELS, resolve_operating_model
+from simest.core.errors import InputError
+from simest.core.settings import validate
 
 
 def by_year(model, rate):

@@ -6,7 +6,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from operating_models import load_operating_model, vary
-from operating_models.errors import InputError
 from operating_models.life_cycle import (
     ABSENT,
     CALF,
@@ -17,6 +16,7 @@ from operating_models.life_cycle import (
     expected_females,
 )
 from operating_models.rates import median_rates
+from simest.core.errors import InputError
 from simest.study.simulation import simulate
 from simest.variables import SINGLE, VARIABLES, YEARLY
 

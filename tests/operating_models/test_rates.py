@@ -11,8 +11,8 @@ from operating_models import (
     replicate_parameters,
     vary,
 )
-from operating_models.errors import InputError
 from operating_models.seeds import Streams
+from simest.core.errors import InputError
 from simest.study.simulation import simulate
 
 DRAWS = {

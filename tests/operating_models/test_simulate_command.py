@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from operating_models.errors import InputError
 from simest.catalogue.reading import read_catalogue
 from simest.cli.simulate import command
+from simest.core.errors import InputError
 from simest.study.simulation import simulate
 
 CASE = Path(__file__).parents[1] / "data" / "cases" / "delta.truth.json"

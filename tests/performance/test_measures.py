@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from operating_models.errors import InputError
 from simest.analysis.performance.measures import MEASURES, contrast, summarise
 from simest.analysis.performance.tables import headline_table, summary_table
-from simest.analysis.performance.wording import percent, with_error
+from simest.core.errors import InputError
+from simest.formatting import percent, with_error
 
 NAN = np.nan
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import pytest
 
-from operating_models.errors import InputError, SimestError
+from simest.core.errors import InputError, SimestError
 from simest.study import cluster as cluster_module
 from simest.study.runner import run_study
 from simest.study.storage.folder import Folder

@@ -9,7 +9,7 @@ from functools import partial
 
 import pytest
 
-from operating_models.errors import InputError, SimestError
+from simest.core.errors import InputError, SimestError
 from simest.estimation.fitting import warm_up
 from simest.study.runner import run_study
 from simest.study.storage.netcdf import write_results

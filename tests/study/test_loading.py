@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from operating_models.errors import InputError
+from simest.core.errors import InputError
 from simest.study.loading import STUDIES, load_study
 
 TRUTH = '[scenarios.a]\nextends = "delta"\n'

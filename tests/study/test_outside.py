@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from operating_models.errors import InputError
 from simest import confusion_matrix
 from simest.catalogue.catalogue import Catalogue
+from simest.core.errors import InputError
 from simest.study import calving_interval
 from simest.study.loading import load_study
 from simest.study.outside.answers import read_fit

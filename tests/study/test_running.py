@@ -7,8 +7,8 @@ import pytest
 import xarray as xr
 from typer.testing import CliRunner
 
-from operating_models.errors import InputError
 from simest.cli import app
+from simest.core.errors import InputError
 from simest.estimation.fitting import fit_counts
 from simest.study import replicates, workers
 from simest.study.loading import load_study

@@ -5,7 +5,7 @@ from pathlib import Path
 import h5netcdf
 import pytest
 
-from operating_models.errors import InputError
+from simest.core.errors import InputError
 from simest.study.storage.layout import FORMAT_VERSION, STORED
 from simest.study.storage.results import open_results
 

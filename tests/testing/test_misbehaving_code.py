@@ -6,7 +6,7 @@ from unittest import SkipTest
 import numpy as np
 import pytest
 
-from operating_models.errors import InputError
+from simest.core.errors import InputError
 from simest.testing import Command, Support, check, verify
 from simest.testing.reference import negative_log_likelihood
 

@@ -6,8 +6,8 @@ import sys
 import pytest
 from typer.testing import CliRunner
 
-from operating_models.errors import InputError
 from simest.cli import app
+from simest.core.errors import InputError
 from simest.testing import Command, Support, verify
 from tests.testing.faults import FAULTS, PLAIN, source_with
 

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from operating_models.errors import InputError
 from simest.analysis.assessment.assessment import Assessment
 from simest.analysis.assessment.estimates import as_reported
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.checking import screen
 from simest.catalogue.reading import read_catalogue
+from simest.core.errors import InputError
 from simest.estimation.fitting import fit_counts, warm_up
 from simest.estimation.model import Model, load_model
 from simest.estimation.problem import Problem

@@ -8,17 +8,18 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from operating_models.errors import InputError, SimestError, suggest
 from simest.analysis.assessment.estimates import as_reported, flat_estimates, periods
 from simest.analysis.assessment.remarks import concerns_from, warnings_about
 from simest.analysis.assessment.wording import plain_summary
 from simest.catalogue.checking import Forbidden
 from simest.catalogue.counts import Counts
+from simest.core.errors import InputError, SimestError, suggest
+from simest.core.files import write_whole
+from simest.core.years import split_name
 from simest.estimation.fitting import fit_problem
-from simest.estimation.model import Model, split_name
+from simest.estimation.model import Model
 from simest.estimation.problem import Problem
 from simest.estimation.result import Estimate, Fit, Solution, Status
-from simest.files import write_whole
 
 if TYPE_CHECKING:
     import pandas as pd

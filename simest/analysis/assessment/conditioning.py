@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from operating_models.array_types import Floats
-from operating_models.config.settings import Table, validate
-from operating_models.errors import InputError
 from operating_models.model import OperatingModel
 from simest.analysis.assessment.assessment import Assessment
 from simest.analysis.assessment.fitted_rates import FittedRate, calf_shares, fitted_rates
 from simest.analysis.assessment.sampling import draw_values
 from simest.catalogue.counts import Counts
-from simest.catalogue.words import year_ranges
+from simest.core.array_types import Floats
+from simest.core.errors import InputError
+from simest.core.files import write_whole
+from simest.core.settings import Table, validate
 from simest.estimation.kernel.arrays import INITIAL, REPORTING_RATE
 from simest.estimation.model import STAGES
-from simest.files import write_whole
+from simest.formatting import year_ranges
 from simest.variables import LIFE_CYCLE_RATES
 
 #: The first line of both files.

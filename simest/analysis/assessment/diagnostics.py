@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from operating_models.errors import InputError
 from simest.analysis.assessment.goodness import STATISTICS, bootstrap_fit, discrepancies
 from simest.analysis.assessment.remarks import SAME_MINIMUM
 from simest.analysis.assessment.retrospective import final_years, fit_until
 from simest.analysis.profiles import estimate_of, profile_interval
+from simest.core.errors import InputError
 from simest.estimation.fitting import fit_problem, jitter
 from simest.estimation.result import Fit
 

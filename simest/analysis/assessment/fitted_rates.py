@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import logit
 
-from operating_models.array_types import Flags, Floats
-from operating_models.config.years import select_years
 from simest.catalogue.fieldwork import Fieldwork
+from simest.core.array_types import Flags, Floats
+from simest.core.years import select_years
 from simest.estimation.kernel.arrays import (
     AUTOCORRELATION,
     CALVING,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from operating_models.array_types import Floats
 from simest.catalogue.counts import Counts
+from simest.core.array_types import Floats
 from simest.estimation.expected import Prediction, predict
 from simest.estimation.fitting import fit_counts
 from simest.estimation.result import Fit

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
-from operating_models.config.years import select_years
 from simest.analysis.assessment.goodness import STATISTICS
 from simest.catalogue.counts import Counts
-from simest.catalogue.words import counted, year_ranges
-from simest.estimation.model import Model, split_name
+from simest.core.years import select_years, split_name
+from simest.estimation.model import Model
 from simest.estimation.result import Estimate, Fit
+from simest.formatting import counted, listed, year_ranges
 
 if TYPE_CHECKING:
     from simest.analysis.assessment.diagnostics import Diagnostics
@@ -42,7 +42,8 @@ def warnings_about(
         )
     yield from _missing_data(model, counts)
     if idle := [name for name in model.penalties if not _covers_estimate(name, counts, estimates)]:
-        yield f"The penalty on {_and(idle)} moves no estimate, since the model fixes all it covers."
+        names = listed(idle, most=None)
+        yield f"The penalty on {names} moves no estimate, since the model fixes all it covers."
     if unknown := [name for name, row in estimates.items() if not row.is_estimable]:
         yield (
             f"The data cannot estimate {listing(unknown, counts)}. "
@@ -76,7 +77,7 @@ def _missing_data(model: Model, counts: Counts) -> Iterator[str]:
         lack = "was seen again" if counts.new_calves.any() else "is in the file"
         options = " ".join(f"--fix {name}={_FROM_KNOWN_AGES[name]}" for name in loose)
         yield (
-            f"No whale catalogued as a calf {lack}, so the model must fix {_and(loose)}. "
+            f"No whale catalogued as a calf {lack}, so the model must fix {listed(loose)}. "
             f"For the South African values, give {options}"
         )
     if not counts.cow_next[:, :-1].any():
@@ -137,13 +138,10 @@ def listing(names: list[str], counts: Counts) -> str:
     years: dict[str, list[int]] = {}
     for stem, year in map(split_name, names):
         years.setdefault(stem, []).extend([int(year)] if year else [])
-    return _and(
+    return listed(
         [
             stem if len(found) in (0, len(counts.years)) else f"{stem}[{year_ranges(found)}]"
             for stem, found in years.items()
-        ]
+        ],
+        most=None,
     )
-
-
-def _and(words: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from numbers import Integral
 
-from operating_models.errors import InputError
 from simest.catalogue.counts import Counts
+from simest.core.errors import InputError
 from simest.estimation.fitting import fit_counts
 from simest.estimation.result import Fit
 from simest.estimation.shortening import counts_until, model_within

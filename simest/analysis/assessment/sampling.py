@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from operating_models.array_types import Floats
+from simest.core.array_types import Floats
 from simest.estimation.fitting import small_matrices
 from simest.estimation.intervals import Z_95
 from simest.estimation.kernel.arrays import FIRST_EFFECT, N_EFFECTS, SIGMA

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from operating_models.config.settings import validate
-from operating_models.errors import InputError
 from simest import __version__
 from simest.analysis.assessment.assessment import Assessment
 from simest.analysis.assessment.diagnostics import Diagnostics
 from simest.catalogue.checking import Forbidden
 from simest.catalogue.counts import Counts
 from simest.catalogue.fieldwork import Fieldwork
+from simest.core.errors import InputError
+from simest.core.settings import validate
 from simest.estimation.model import Model
 from simest.estimation.result import Estimates, Fit
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from simest.analysis.assessment.estimates import periods
 from simest.catalogue.counts import Counts
-from simest.catalogue.words import counted
 from simest.estimation.result import Estimate
+from simest.formatting import counted
 from simest.variables import RATES
 
 if TYPE_CHECKING:

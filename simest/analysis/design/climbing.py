@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
-from operating_models.array_types import Floats
-from operating_models.by_year import Span
 from simest.analysis.design.options import Candidate, SearchSettings, Space
 from simest.analysis.design.screening import Judge, screen
+from simest.core.array_types import Floats
+from simest.core.years import Span
 from simest.study.designs import Design
 
 LEADERS = 3

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from operating_models.array_types import Flags, Floats
-from operating_models.by_year import Span
-from operating_models.config.settings import validate
-from operating_models.errors import InputError, suggest
 from simest.analysis.design.targets import TARGETS, UNINFORMED_ERROR, VAGUE_WIDTH, Target
 from simest.analysis.performance import statistics as stat
 from simest.analysis.performance.confusion import TIE, confusion_matrix
 from simest.analysis.performance.fits import Fits, Pair, check_results, read_fits
 from simest.analysis.performance.measures import covers, rmse_difference
 from simest.analysis.performance.statistics import only
+from simest.core.array_types import Flags, Floats
+from simest.core.errors import InputError, suggest
+from simest.core.settings import validate
+from simest.core.years import Span
 from simest.study.costs import Costs
 
 _CELL = ("truth", "design")

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import chdtri, ndtr
 
-from operating_models.by_year import Span
-from operating_models.errors import SimestError
 from operating_models.model import OperatingModel, vary
 from simest.analysis.expected.approximation import Approximation, approximate
 from simest.analysis.expected.counts import Expectation, expect
 from simest.analysis.expected.power import noncentrality
 from simest.analysis.performance.confusion import aic_terms
+from simest.core.errors import SimestError
+from simest.core.years import Span
 from simest.estimation.model import Model
 from simest.estimation.shortening import model_within
 

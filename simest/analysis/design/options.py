@@ -9,11 +9,11 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import Field, model_validator
 
-from operating_models.array_types import Floats
-from operating_models.config.settings import Settings, Table, validate
-from operating_models.errors import InputError
 from operating_models.sections import Probability
 from simest.analysis.design.screening import planned_cost
+from simest.core.array_types import Floats
+from simest.core.errors import InputError
+from simest.core.settings import Settings, Table, validate
 from simest.study.designs import Design, Planning
 
 OPTIONS = ("effort", "second_flight", "calf_share", "pregnancy_tests", "strandings")

@@ -10,8 +10,6 @@ import numpy as np
 import xarray as xr
 from joblib import Parallel, delayed
 
-from operating_models.config.settings import validate
-from operating_models.errors import InputError
 from operating_models.model import OperatingModel
 from simest.analysis.design.explanations import (
     Wait,
@@ -22,6 +20,8 @@ from simest.analysis.design.explanations import (
 from simest.analysis.design.targets import TARGETS, UNINFORMED_ERROR, VAGUE_WIDTH
 from simest.analysis.expected.approximation import Approximation
 from simest.analysis.expected.counts import expect
+from simest.core.errors import InputError
+from simest.core.settings import validate
 from simest.estimation.intervals import Z_95
 from simest.estimation.model import Model
 from simest.study.designs import Design, Planning, PlanningSettings

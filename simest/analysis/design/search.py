@@ -7,9 +7,6 @@ import numpy as np
 import xarray as xr
 from joblib import Parallel, delayed
 
-from operating_models.array_types import Floats
-from operating_models.config.settings import validate
-from operating_models.errors import InputError, SimestError
 from simest.analysis.design.climbing import LEADERS, Climb, score
 from simest.analysis.design.explanations import Wait
 from simest.analysis.design.options import SearchSettings, Space
@@ -21,6 +18,9 @@ from simest.analysis.design.screening import (
     planning_of,
     screen,
 )
+from simest.core.array_types import Floats
+from simest.core.errors import InputError, SimestError
+from simest.core.settings import validate
 from simest.study.designs import Design
 from simest.study.loading import StudyLike, load_study
 from simest.study.study import Study

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from operating_models.by_year import Span
+from simest.core.years import Span
 
 
 class Target(NamedTuple):

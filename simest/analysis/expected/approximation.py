@@ -9,17 +9,18 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtr
 
-from operating_models.array_types import Floats
-from operating_models.errors import InputError, suggest
 from operating_models.model import OperatingModelLike
 from simest.analysis.expected.counts import Expectation, expect
 from simest.analysis.expected.information import linearise, quantity_names
 from simest.analysis.expected.settling import fit_typical
 from simest.analysis.expected.typical import TypicalFit, estimated_sigmas
+from simest.core.array_types import Floats
+from simest.core.errors import InputError, suggest
+from simest.core.years import split_name
 from simest.estimation.fitting import small_matrices
 from simest.estimation.intervals import Z_95
 from simest.estimation.kernel.arrays import SIGMA
-from simest.estimation.model import Model, load_model, split_name
+from simest.estimation.model import Model, load_model
 from simest.variables import VARIABLES, YEARLY
 
 MEASURES = {

@@ -4,7 +4,6 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from operating_models.array_types import Floats
 from operating_models.model import OperatingModel, OperatingModelLike, load_operating_model
 from operating_models.sections import Departures
 from operating_models.trajectories import Trajectory, scale_odds
@@ -12,6 +11,7 @@ from operating_models.truth import median_parameters
 from simest.catalogue.checking import screen
 from simest.catalogue.counts import Counts
 from simest.catalogue.fieldwork import Fieldwork
+from simest.core.array_types import Floats
 from simest.estimation.expected import predict
 from simest.estimation.likelihood import problem_at
 from simest.study.simulation import simulate

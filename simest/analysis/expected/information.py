@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from operating_models.array_types import Flags, Floats, Indices
+from simest.core.array_types import Flags, Floats, Indices
 from simest.estimation.kernel import arrays
 from simest.estimation.kernel.arrays import VARIANCE
 from simest.estimation.model import PENALTIES

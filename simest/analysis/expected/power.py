@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from operating_models.array_types import Floats
-from operating_models.errors import InputError
 from simest.analysis.expected.approximation import Approximation
+from simest.core.array_types import Floats
+from simest.core.errors import InputError
 from simest.estimation.fitting import small_matrices
 from simest.estimation.intervals import check_level
 from simest.estimation.problem import Problem

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from operating_models.array_types import Floats
 from simest.analysis.expected.counts import Expectation
 from simest.analysis.expected.information import (
     Information,
@@ -14,6 +13,7 @@ from simest.analysis.expected.information import (
     with_spreads,
 )
 from simest.analysis.expected.typical import TypicalFit, estimated_sigmas
+from simest.core.array_types import Floats
 from simest.estimation.kernel import arrays
 from simest.estimation.kernel.arrays import VARIANCE
 from simest.estimation.model import Model

@@ -12,7 +12,6 @@ from functools import cached_property
 import numpy as np
 from scipy.special import kl_div
 
-from operating_models.array_types import Floats
 from simest.analysis.expected.counts import Expectation, yearly_moments
 from simest.analysis.expected.information import (
     Information,
@@ -21,10 +20,12 @@ from simest.analysis.expected.information import (
     estimated_spreads,
 )
 from simest.catalogue.counts import Counts
+from simest.core.array_types import Floats
+from simest.core.years import split_name
 from simest.estimation.expected import predict
 from simest.estimation.kernel import arrays
 from simest.estimation.kernel.arrays import FLOOR, VARIANCE, WEIGHT
-from simest.estimation.model import PENALTIES, Model, split_name
+from simest.estimation.model import PENALTIES, Model
 from simest.estimation.problem import Problem
 from simest.variables import RATES
 

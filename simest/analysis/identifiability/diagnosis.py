@@ -6,7 +6,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from operating_models.errors import InputError
 from operating_models.model import OperatingModel
 from simest.analysis.expected.approximation import approximate
 from simest.analysis.identifiability.directions import Direction, flat_directions
@@ -20,8 +19,10 @@ from simest.analysis.profiles import estimate_of
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.checking import screen
 from simest.catalogue.reading import read_catalogue
+from simest.core.errors import InputError
+from simest.core.years import split_name
 from simest.estimation.fitting import fit_counts, fit_problem, small_matrices
-from simest.estimation.model import STAGES, Model, load_model, split_name
+from simest.estimation.model import STAGES, Model, load_model
 from simest.estimation.optimiser import FitError
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import qr
 
-from operating_models.array_types import Floats
 from simest.analysis.expected.information import Information
+from simest.core.array_types import Floats
 from simest.estimation.uncertainty import FLAT
 
 #: Curvature, in units of `Problem.scale`, below which a direction is nearly flat.

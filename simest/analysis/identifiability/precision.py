@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from operating_models.array_types import Floats
 from simest.analysis.expected.information import (
     Information,
     Inverse,
@@ -13,9 +12,10 @@ from simest.analysis.expected.information import (
     quantity_names,
     with_spreads,
 )
+from simest.core.array_types import Floats
+from simest.core.years import split_name
 from simest.estimation.expected import predict
 from simest.estimation.kernel.arrays import FLOOR
-from simest.estimation.model import split_name
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit, Solution
 from simest.variables import LIFE_CYCLE_RATES, RATES, VARIABLES

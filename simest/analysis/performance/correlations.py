@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 from pydantic import ValidationError
 
-from operating_models.array_types import Floats
-from operating_models.errors import InputError, SimestError
 from simest.analysis.performance import statistics as stat
 from simest.analysis.performance.fits import Pair, check_results, converged, read_fits
 from simest.analysis.performance.leakage import RIVALS, delta_years
 from simest.catalogue.checking import screen
+from simest.core.array_types import Floats
+from simest.core.errors import InputError, SimestError
 from simest.estimation.fitting import fit_counts
 from simest.estimation.model import Model
 from simest.estimation.problem import neighbours

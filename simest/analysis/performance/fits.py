@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from operating_models.array_types import Flags, Floats
-from operating_models.errors import InputError, suggest
 from simest.analysis.performance.statistics import only
+from simest.core.array_types import Flags, Floats
+from simest.core.errors import InputError, suggest
 
 #: The prefix of the stored variables, and their own dimensions: single quantities, then yearly.
 KINDS = {"": ("parameter",), "annual_": ("series", "year")}

@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from operating_models.array_types import Floats
 from simest.analysis.performance import roles
 from simest.analysis.performance import statistics as stat
 from simest.analysis.performance.fits import BY_PAIR, Pair, check_results, names_of, read_fits
+from simest.core.array_types import Floats
 
 #: The rates that can pass for δ. Each is taken this many years after δ, so that both bear on the
 #: same season's count.

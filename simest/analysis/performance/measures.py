@@ -5,7 +5,6 @@ from itertools import product
 import numpy as np
 import xarray as xr
 
-from operating_models.array_types import Flags, Floats
 from simest.analysis.performance import statistics as stat
 from simest.analysis.performance.fits import (
     BY_PAIR,
@@ -18,6 +17,7 @@ from simest.analysis.performance.fits import (
     read_fits,
 )
 from simest.analysis.performance.statistics import ENDINGS, Statistic, only
+from simest.core.array_types import Flags, Floats
 
 MEASURES = {
     "mean_truth": "mean true value",

@@ -4,12 +4,12 @@ import numpy as np
 import xarray as xr
 from scipy.special import chdtri
 
-from operating_models.array_types import Floats
-from operating_models.errors import InputError
 from simest.analysis.performance import roles
 from simest.analysis.performance import statistics as stat
 from simest.analysis.performance.fits import BY_PAIR, check_results, converged, names_of
 from simest.analysis.performance.statistics import Statistic
+from simest.core.array_types import Floats
+from simest.core.errors import InputError
 from simest.estimation.intervals import check_level
 from simest.study.sweeps import variant_name
 

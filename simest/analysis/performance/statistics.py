@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.array_types import Flags, Floats
+from simest.core.array_types import Flags, Floats
 from simest.estimation.intervals import Z_95
 
 _quietly = np.errstate(all="ignore")

@@ -10,7 +10,7 @@ from scipy.special import bdtr
 from simest.analysis.performance.fits import BY_PAIR, KINDS, converged
 from simest.analysis.performance.measures import MEASURES
 from simest.analysis.performance.statistics import ENDINGS
-from simest.estimation.model import split_name
+from simest.core.years import split_name
 from simest.variables import VARIABLES, YEARLY
 
 #: A list, since pandas takes a tuple for the name of one column.

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from operating_models.array_types import Flags, Floats, Indices
+from simest.core.array_types import Flags, Floats, Indices
 
 # Rows of `rates`, in the order of `variables.RATES`, then the chance per flight.
 ALPHA, BETA, GAMMA, DELTA, SURVIVAL, P_ADULT, P_CALF, PRESENCE, VISIBILITY, DETECTION = range(10)

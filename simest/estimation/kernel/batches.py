@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from operating_models.array_types import Floats
-from operating_models.compiling import compiled, step
+from simest.core.array_types import Floats
+from simest.core.jit import compiled, step
 from simest.estimation.kernel import fieldwork, penalties, sightings
 from simest.estimation.kernel.arrays import (
     CALVES,

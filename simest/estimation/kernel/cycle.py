@@ -1,6 +1,6 @@
 """One year of the calving cycle: calving, receptive, resting."""
 
-from operating_models.compiling import step
+from simest.core.jit import step
 from simest.estimation.kernel.arrays import ALPHA, BETA, DELTA, GAMMA, SURVIVAL
 from simest.estimation.kernel.lanes import Lanes
 from simest.estimation.kernel.tables import LaneArray, Scratch, table

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from operating_models.array_types import Flags, Floats, Indices
-from operating_models.compiling import compiled
+from simest.core.array_types import Flags, Floats, Indices
+from simest.core.jit import compiled
 
 
 @compiled

@@ -2,8 +2,8 @@
 
 import math
 
-from operating_models.array_types import Floats
-from operating_models.compiling import step
+from simest.core.array_types import Floats
+from simest.core.jit import step
 from simest.estimation.kernel.arrays import (
     DETECTION,
     POSITIVE,

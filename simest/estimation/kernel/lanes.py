@@ -17,7 +17,7 @@ from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.extending import lower_cast, models, overload, register_model
 
-from operating_models.compiling import intrinsic, step
+from simest.core.jit import intrinsic, step
 
 WIDTH = 8
 Lanes = Any

@@ -1,6 +1,6 @@
 """What is added to the likelihood."""
 
-from operating_models.compiling import step
+from simest.core.jit import step
 from simest.estimation.kernel.arrays import FIRST_EFFECT, N_EFFECTS, N_RATES, P_ADULT, Plan
 from simest.estimation.kernel.lanes import first, spread, sqrt
 from simest.estimation.kernel.tables import LaneArray

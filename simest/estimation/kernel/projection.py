@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from operating_models.compiling import step
+from simest.core.jit import step
 from simest.estimation.kernel.arrays import (
     CALF_SURVIVAL,
     CALVING,

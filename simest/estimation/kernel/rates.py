@@ -1,7 +1,7 @@
 """From a parameter vector to yearly rates, as a `Plan` lays out."""
 
-from operating_models.array_types import Floats
-from operating_models.compiling import step
+from simest.core.array_types import Floats
+from simest.core.jit import step
 from simest.estimation.kernel.arrays import (
     AUTOCORRELATION,
     DELTA,

@@ -4,7 +4,7 @@ Cohorts begin `oldest + 1` years before the first survey, so that the first year
 females need no rules of their own. They had the first year's survival.
 """
 
-from operating_models.compiling import step
+from simest.core.jit import step
 from simest.estimation.kernel.arrays import (
     CALF_SURVIVAL,
     MATURITY_AGE,

@@ -5,8 +5,8 @@ derivatives to `d`. A sighting fixes a female's stage, so a history is a chain o
 intervals, each ending in her next sighting or in "never again".
 """
 
-from operating_models.array_types import Floats
-from operating_models.compiling import step
+from simest.core.array_types import Floats
+from simest.core.jit import step
 from simest.estimation.kernel.arrays import (
     CALVING,
     INITIAL,

@@ -13,8 +13,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import make_attribute_wrapper, models, overload, register_model
 
-from operating_models.array_types import Floats, Indices
-from operating_models.compiling import intrinsic, step
+from simest.core.array_types import Floats, Indices
+from simest.core.jit import intrinsic, step
 from simest.estimation.kernel.lanes import VECTOR, WIDTH, lanes_type
 
 LaneArray = Any

@@ -8,10 +8,9 @@ from simest.analysis.assessment.assessment import Assessment
 from simest.analysis.assessment.diagnostics import Diagnostics
 from simest.analysis.assessment.goodness import STATISTICS
 from simest.analysis.assessment.remarks import LARGE_RHO, POOR_FIT, SAME_MINIMUM
-from simest.analysis.performance.wording import MISSING
+from simest.formatting import MISSING, number
 from simest.report.assessment.figures import TITLES
 from simest.report.page import flagged
-from simest.report.style import number
 
 Fits = Sequence[Assessment]
 

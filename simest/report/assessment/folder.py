@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from operating_models.errors import InputError
 from simest.analysis.assessment.assessment import Assessment
 from simest.analysis.assessment.conditioning import SIGNATURE, draws_file
 from simest.analysis.assessment.storage import KIND
-from simest.files import write_whole
+from simest.core.errors import InputError
+from simest.core.files import write_whole
 from simest.report.assessment.page import assessment_page
 from simest.report.csv_files import csv_text
 from simest.report.outputs import PAGE_MARK, check_replaceable

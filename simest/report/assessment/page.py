@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from simest.analysis.assessment.assessment import Assessment
 from simest.analysis.assessment.conditioning import condition
 from simest.analysis.assessment.wording import catalogue_in_words, cautions, unlike_penalties
-from simest.catalogue.words import year_ranges
+from simest.formatting import year_ranges
 from simest.report.assessment import checks, figures, fit_figures, tables
 from simest.report.page import render
 

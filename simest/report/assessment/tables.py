@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from operating_models.config.years import YearSet, select_years
 from simest.analysis.assessment.assessment import Assessment
 from simest.analysis.assessment.estimates import periods
 from simest.analysis.assessment.wording import (
@@ -17,12 +16,11 @@ from simest.analysis.assessment.wording import (
     headline_rows,
     unlike_penalties,
 )
-from simest.analysis.performance.wording import MISSING, dashed
-from simest.catalogue.words import year_ranges
+from simest.core.years import YearSet, select_years
 from simest.estimation.model import PENALTIES
 from simest.estimation.result import Estimate
+from simest.formatting import MISSING, dashed, number, percent, year_ranges
 from simest.report.page import flagged
-from simest.report.style import number, percent
 from simest.variables import RATES, VARIABLES
 
 Fits = Sequence[Assessment]

@@ -5,11 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from operating_models.by_year import Span
 from simest.analysis.design.targets import TARGETS
 from simest.analysis.performance.review import ENOUGH
-from simest.analysis.performance.wording import listed, percent, quoted
-from simest.catalogue.words import counted
+from simest.core.years import Span
+from simest.formatting import counted, listed, percent, quoted
 from simest.report.design import words
 
 #: A difference counts if it is beyond this many Monte Carlo standard errors, and this share.

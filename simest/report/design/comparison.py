@@ -10,11 +10,11 @@ import pandas as pd
 import xarray as xr
 from rich.console import Console
 
-from operating_models.by_year import Span
 from simest.analysis.design.comparison import compare_designs
 from simest.analysis.design.screening import years_to_power
 from simest.analysis.design.targets import TARGETS, UNINFORMED_ERROR
-from simest.analysis.performance.wording import percent, with_error
+from simest.core.years import Span
+from simest.formatting import percent, with_error
 from simest.report.design import words
 from simest.report.design.advice import advice
 from simest.report.design.figures import plot_trade_offs, plot_vague_years

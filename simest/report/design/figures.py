@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator
 
-from operating_models.by_year import Span
 from simest.analysis.design.comparison import vague_deltas
 from simest.analysis.design.search import Search
 from simest.analysis.performance.fits import Pair
 from simest.analysis.performance.statistics import mean
+from simest.core.years import Span
 from simest.estimation.intervals import Z_95
 from simest.report.design.words import AIMS, cost_heading
 from simest.report.style import GREY, INK, MARKERS, colour, legend_above, panels, styled

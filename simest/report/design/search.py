@@ -9,9 +9,8 @@ from simest.analysis.design.confirming import confirming_study
 from simest.analysis.design.screening import planning_of
 from simest.analysis.design.search import Search
 from simest.analysis.design.targets import TARGETS, UNINFORMED_ERROR
-from simest.analysis.performance.wording import listed, percent, quoted
-from simest.catalogue.words import counted
-from simest.files import write_whole
+from simest.core.files import write_whole
+from simest.formatting import counted, listed, percent, quoted
 from simest.report.csv_files import csv_text
 from simest.report.design import words
 from simest.report.design.figures import plot_frontier

@@ -6,19 +6,19 @@ from typing import Any
 
 import xarray as xr
 
-from operating_models.by_year import Span
 from simest.analysis.design.targets import VAGUE_WIDTH
-from simest.analysis.performance.wording import (
+from simest.core.years import Span
+from simest.formatting import (
     MISSING,
     dashed,
-    figure,
     listed,
+    number,
     percent,
     quoted,
+    significant,
     with_error,
+    year_ranges,
 )
-from simest.catalogue.words import year_ranges
-from simest.report.style import number
 from simest.study.designs import Design
 
 AIMS = {
@@ -49,7 +49,7 @@ def error(target: str, value: float, mcse: float = math.nan, *, signed: bool = F
         return with_error(value, mcse, signed=signed)
     if mcse > 1e-12:
         return f"{with_error(100 * value, 100 * mcse, signed=signed)}%"
-    return f"{figure(100 * value, 100 * abs(value), signed=signed)}%"
+    return f"{significant(100 * value, 100 * abs(value), signed=signed)}%"
 
 
 def wait(years: float, span: Span) -> str:
@@ -101,6 +101,6 @@ def prices(costs: Mapping[str, Any]) -> str:
         "per_calf_year": "a year of cataloguing more calves",
         "per_stranding_year": "a year of counting strandings",
     }
-    listed = "; ".join(f"{costs[key]:,g} for {item}" for key, item in items.items() if costs[key])
+    priced = "; ".join(f"{costs[key]:,g} for {item}" for key, item in items.items() if costs[key])
     unit = f" ({costs['unit']})" if costs["unit"] else ""
-    return f"All costs are illustrative{unit}: {listed or 'nothing has a price'}."
+    return f"All costs are illustrative{unit}: {priced or 'nothing has a price'}."

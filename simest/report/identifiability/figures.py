@@ -6,9 +6,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from scipy.interpolate import PchipInterpolator
 
-from operating_models.array_types import Floats
 from simest.analysis.identifiability.diagnosis import Identifiability
 from simest.analysis.identifiability.profiling import PENALISED, Surface
+from simest.core.array_types import Floats
 from simest.report.identifiability.summary import grouped
 from simest.report.style import GREY, INK, WIDTH, colour, legend_above, line, panels, styled
 

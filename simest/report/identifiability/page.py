@@ -7,7 +7,7 @@ from markupsafe import Markup
 
 from simest.analysis.identifiability.diagnosis import Identifiability
 from simest.analysis.identifiability.precision import VERDICTS
-from simest.files import write_whole
+from simest.core.files import write_whole
 from simest.report.csv_files import csv_text
 from simest.report.identifiability import figures, summary
 from simest.report.outputs import IDENTIFIABILITY_FILES, check_replaceable

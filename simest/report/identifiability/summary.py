@@ -1,13 +1,14 @@
 """The sentences and tables that the terminal and the page share."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from simest.analysis.identifiability.diagnosis import Identifiability
 from simest.analysis.identifiability.precision import VERDICTS
-from simest.catalogue.words import year_ranges
-from simest.estimation.model import split_name
-from simest.report.style import number, percent
+from simest.core.years import split_name
+from simest.formatting import number, percent, year_ranges
 
 #: A yearly rate with more rows than this is summarised by verdict. δ never is.
 _MOST_ROWS = 12
@@ -21,6 +22,8 @@ _OPENINGS = {
     "on a bound": "On a bound",
     "estimable": "Determined by the data",
 }
+
+_whole_percent = partial(percent, decimals=0)
 
 
 def basis(found: Identifiability) -> str:
@@ -77,8 +80,8 @@ def parameter_table(found: Identifiability) -> pd.DataFrame:
             "estimate": rows["estimate"].map(number),
             "SE": rows["se"].map(_error),
             "SE without penalties": rows["se_without_penalties"].map(_error),
-            "from data": rows["from_data"].map(percent),
-            "from penalties": rows["from_penalties"].map(percent),
+            "from data": rows["from_data"].map(_whole_percent),
+            "from penalties": rows["from_penalties"].map(_whole_percent),
             "verdict": rows["verdict"],
             "confounded with": rows["confounded_with"],
         }

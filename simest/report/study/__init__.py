@@ -7,7 +7,7 @@ from rich.console import Console
 
 from simest.analysis.design.comparison import stored_planning
 from simest.analysis.performance.review import Review
-from simest.files import write_whole
+from simest.core.files import write_whole
 from simest.report.design.comparison import DesignReview
 from simest.report.outputs import STUDY_FILES, check_replaceable
 from simest.report.study.page import study_page

@@ -9,15 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from operating_models.errors import InputError
 from simest.analysis.performance import statistics as stat
 from simest.analysis.performance.fits import Fits, Pair, check_results, names_of, read_fits
 from simest.analysis.performance.measures import covers
 from simest.analysis.performance.roles import featured_pairs
 from simest.analysis.performance.tables import PAIR, headline_table, is_biased, summary_table
-from simest.analysis.performance.wording import in_words, percent
+from simest.core.errors import InputError
+from simest.core.years import split_name
 from simest.estimation.intervals import Z_95
-from simest.estimation.model import split_name
+from simest.formatting import in_words, percent
 from simest.report.study.drawing import grid_of, heat_map, label_rows, pair_names, wrapped
 from simest.report.style import GREY, INK, colour, legend_above, line, panels, styled
 from simest.variables import LIFE_CYCLE_RATES, RATES, VARIABLES

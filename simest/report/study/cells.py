@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from simest.analysis.performance.wording import MISSING, figure, percent, with_error
+from simest.formatting import MISSING, percent, significant, with_error
 
 HEADINGS = ("truth", "bias", "RMSE", "coverage", "fits")
 _NOTES = {
@@ -17,7 +17,7 @@ def measure_cells(row: Any) -> list[str]:
     """Under HEADINGS, for one row of the headline table."""
     coverage = "fixed" if row.fixed else percent(row.coverage, row.coverage_mcse)
     return [
-        figure(row.mean_truth),
+        significant(row.mean_truth),
         with_error(row.bias, row.bias_mcse, signed=True),
         with_error(row.rmse, row.rmse_mcse) + "†" * row.heavy_tailed,
         coverage + "‡" * (row.truth_on_bound and coverage not in ("fixed", MISSING)),

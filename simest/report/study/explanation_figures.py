@@ -6,12 +6,12 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from operating_models.errors import InputError
 from simest.analysis.performance.fits import Pair
 from simest.analysis.performance.roles import is_own
-from simest.analysis.performance.wording import in_words, percent
+from simest.core.errors import InputError
+from simest.core.years import split_name
 from simest.estimation.intervals import Z_95
-from simest.estimation.model import split_name
+from simest.formatting import in_words, percent
 from simest.report.study.drawing import heat_map, label_rows, outline, wrapped
 from simest.report.style import GREY, MARKERS, colour, legend_above, line, panels, styled
 

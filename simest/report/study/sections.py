@@ -9,7 +9,7 @@ from simest.analysis.performance.findings import findings_of
 from simest.analysis.performance.fits import Pair
 from simest.analysis.performance.review import ENOUGH, Review
 from simest.analysis.performance.tables import PAIR, delta_correlations, is_biased, is_undercovered
-from simest.analysis.performance.wording import MISSING, figure, in_words, percent, with_error
+from simest.formatting import MISSING, in_words, percent, significant, with_error
 from simest.report.page import flagged
 from simest.report.study.accuracy_figures import draw_bias, draw_coverage, plot_by_year, plot_zip
 from simest.report.study.cells import HEADINGS, measure_cells, notes
@@ -145,11 +145,11 @@ def _leakage(table: pd.DataFrame) -> pd.DataFrame:
         row, changed = rows.iloc[0], rows[rows.changed]
         compared = row.reference != row.scenario
         changes = ", ".join(
-            f"{in_words(c.rate)} {figure(c.true_change, 0.1, signed=True)}"
+            f"{in_words(c.rate)} {significant(c.true_change, 0.1, signed=True)}"
             for c in changed.itertuples()
         )
         lines[pair] = {
-            "true δ": figure(row.true_delta, 0.1),
+            "true δ": significant(row.true_delta, 0.1),
             "estimated δ": with_error(row.apparent, row.apparent_mcse),
             "compared with": row.reference if compared else MISSING,
             "excess δ": with_error(row.excess, row.excess_mcse, signed=True)

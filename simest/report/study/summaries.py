@@ -9,7 +9,7 @@ import xarray as xr
 from simest.analysis.performance import roles
 from simest.analysis.performance.review import Review
 from simest.analysis.performance.tables import COLUMNS, PAIR
-from simest.files import write_whole
+from simest.core.files import write_whole
 from simest.report.csv_files import csv_text
 from simest.study.sweeps import as_text
 

@@ -9,7 +9,7 @@ from rich.text import Text
 from simest.analysis.performance.findings.accuracy import outcomes
 from simest.analysis.performance.review import Review
 from simest.analysis.performance.tables import PAIR, is_biased, is_undercovered
-from simest.analysis.performance.wording import percent
+from simest.formatting import percent
 from simest.report.study.cells import HEADINGS, measure_cells, notes
 
 #: With more pairs of scenario and estimator than this, only the key quantities are printed.

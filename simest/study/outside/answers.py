@@ -1,6 +1,5 @@
 """What outside code returns, checked and put in the form of the built-in fits and truths."""
 
-import re
 import reprlib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -9,10 +8,11 @@ from typing import Any, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.array_types import Floats
-from operating_models.errors import suggest
 from operating_models.truth import Truth
 from simest.catalogue.catalogue import Catalogue
+from simest.core.array_types import Floats
+from simest.core.errors import suggest
+from simest.core.years import split_name
 from simest.estimation.intervals import interval
 from simest.estimation.result import Estimates, Fit, Status
 from simest.study.outside.processes import OutsideError
@@ -26,7 +26,6 @@ _ABOUT_A_FIT = {
     *("status", "message", "objective", "components", "n_parameters"),
     *("max_gradient", "positive_definite", "iterations", "seconds"),
 }
-_IN_ONE_YEAR = re.compile(r"(.+)\[(\d+)\]")
 
 
 def fit_by(function: Callable[[Catalogue], Any], catalogue: Catalogue) -> Fit:
@@ -150,11 +149,12 @@ def _by_year(table: Mapping[Any, Any], years: Years) -> tuple[Values, Values]:
     span = f"{years[0]}-{years[-1]}"
     for key, value in table.items():
         name, values = str(key), _numbers(value, key)
-        if match := _IN_ONE_YEAR.fullmatch(name):
-            if int(match[2]) not in years:
+        quantity, year = split_name(name)
+        if year and year.isdecimal():
+            if int(year) not in years:
                 raise OutsideError(f"{key}: the year is outside the catalogue's span, {span}")
-            series = annual.setdefault(match[1], np.full(len(years), np.nan))
-            series[years == int(match[2])] = _number(value, key)
+            series = annual.setdefault(quantity, np.full(len(years), np.nan))
+            series[years == int(year)] = _number(value, key)
         elif values.size == 1 and name not in YEARLY:
             single[name] = values.reshape(())
         elif values.size == 1 or values.shape == years.shape:

@@ -16,9 +16,9 @@ from typing import Any, Self, TypeVar
 
 from pydantic import Field, JsonValue, field_validator
 
-from operating_models.config.settings import Settings, validate
-from operating_models.config.text import read_text
-from operating_models.errors import InputError
+from simest.core.errors import InputError
+from simest.core.files import read_text
+from simest.core.settings import Settings, validate
 from simest.study.outside.processes import OutsideError, how_it_ended, start, stop, time_limit
 
 Result = TypeVar("Result")

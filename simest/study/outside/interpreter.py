@@ -12,7 +12,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import IO, Any
 
-from operating_models.errors import SimestError, suggest
+from simest.core.errors import SimestError, suggest
 from simest.study.outside.processes import OutsideError, end_with_parent
 
 

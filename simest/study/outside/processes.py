@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import IO, Any
 
-from operating_models.errors import SimestError
+from simest.core.errors import SimestError
 
 Process = subprocess.Popen[bytes]
 

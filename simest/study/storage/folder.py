@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from filelock import FileLock, Timeout
 
-from operating_models.array_types import Flags
-from operating_models.errors import InputError, SimestError
 from simest import __version__
+from simest.core.array_types import Flags
+from simest.core.errors import InputError, SimestError
 from simest.study.storage.checkpoints import Checkpoints, Packed
 from simest.study.storage.draft import Draft, replace_file
 from simest.study.storage.frame import attributes_of

@@ -10,7 +10,7 @@ from typing import IO, Any
 
 import xarray as xr
 
-from operating_models.errors import InputError
+from simest.core.errors import InputError
 from simest.study.storage.checkpoints import Checkpoints
 from simest.study.storage.frame import frame_of
 from simest.study.storage.layout import FORMAT_VERSION, Labels, Record, united

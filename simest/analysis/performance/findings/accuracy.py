@@ -9,15 +9,7 @@ from simest.analysis.performance.fits import Pair
 from simest.analysis.performance.measures import contrast
 from simest.analysis.performance.review import ENOUGH, Review
 from simest.analysis.performance.tables import PAIR, is_biased, is_undercovered
-from simest.analysis.performance.wording import (
-    figure,
-    in_words,
-    listed,
-    percent,
-    quoted,
-    with_error,
-)
-from simest.catalogue.words import counted
+from simest.formatting import counted, in_words, listed, percent, quoted, significant, with_error
 
 _MOST_PAIRS = 10
 _MOST_CONTRASTS = 6
@@ -67,8 +59,8 @@ def _bias(rows: pd.DataFrame) -> str:
     worst = biased.loc[(biased.bias.abs() / biased.empirical_se).idxmax()]
     return (
         f"a clear bias in {len(biased)} of {among}, most marked for {in_words(worst.label)}, which "
-        f"averages {figure(worst.mean_estimate, abs(worst.bias))} for a true "
-        f"{figure(worst.mean_truth, abs(worst.bias))} "
+        f"averages {significant(worst.mean_estimate, abs(worst.bias))} for a true "
+        f"{significant(worst.mean_truth, abs(worst.bias))} "
         f"(bias {with_error(worst.bias, worst.bias_mcse, signed=True)})."
     )
 

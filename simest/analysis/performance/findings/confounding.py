@@ -8,13 +8,7 @@ from scipy.special import ndtri
 
 from simest.analysis.performance.review import Review
 from simest.analysis.performance.tables import delta_correlations
-from simest.analysis.performance.wording import (
-    figure,
-    in_words,
-    listed,
-    quoted,
-    with_error,
-)
+from simest.formatting import in_words, listed, quoted, significant, with_error
 
 _MOST_TRUTHS = 10
 #: The chance of naming any correlation when there is none.
@@ -70,7 +64,7 @@ def _correlations(review: Review) -> Iterator[str]:
     scenario, estimator = map(quoted, review.lead)
 
     def described(row: pd.Series) -> str:
-        claim = f"; the Hessian claims {figure(row.hessian, 0.1)}" if row.hessian_n else ""
+        claim = f"; the Hessian claims {significant(row.hessian, 0.1)}" if row.hessian_n else ""
         return (
             f"{in_words(row['first'])} with {in_words(row['second'])} "
             f"(correlation {with_error(row.empirical, row.empirical_mcse)}{claim})"

@@ -9,8 +9,7 @@ from simest.analysis.performance.findings.power import rates_by_scenario
 from simest.analysis.performance.fits import Pair
 from simest.analysis.performance.review import Review
 from simest.analysis.performance.roles import is_own
-from simest.analysis.performance.wording import listed, percent, quoted
-from simest.catalogue.words import counted
+from simest.formatting import counted, listed, percent, quoted
 
 _MOST_TRUTHS = 10
 _PUBLISHED = ("delta", "mortality")

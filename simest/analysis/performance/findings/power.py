@@ -5,13 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from simest.analysis.performance.review import Review
-from simest.analysis.performance.wording import (
-    figure,
-    listed,
-    percent,
-    quoted,
-    with_error,
-)
+from simest.formatting import listed, percent, quoted, significant, with_error
 
 _MOST_RATES = 14
 
@@ -52,7 +46,7 @@ def _calibration(test: str, nulls: pd.DataFrame, level: float) -> Iterator[str]:
             f"{test} needs a likelihood-ratio statistic above "
             f"{with_error(null.threshold, null.threshold_mcse)} to hold false alarms to "
             f"{percent(level)} under {quoted(null.scenario)}.{held_out * (null.rejected_n > 0)} "
-            f"The usual χ² threshold of {figure(null.chi2_threshold)} gives "
+            f"The usual χ² threshold of {significant(null.chi2_threshold)} gives "
             f"{percent(null.chi2_rejected, null.chi2_rejected_mcse)}."
         )
 

@@ -9,8 +9,8 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from operating_models.config.text import read_text
-from operating_models.errors import InputError, suggest
+from simest.core.errors import InputError, suggest
+from simest.core.files import read_text
 
 Table = dict[str, Any]
 
@@ -51,7 +51,7 @@ def _advice(text: str, error: str) -> str:
 
 
 @dataclass(frozen=True)
-class Shelf:
+class SettingsFiles:
     """One kind of settings file, and the folder of those that ship by name."""
 
     kind: str

@@ -16,7 +16,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Division by zero gives infinity, as in numpy. Full fastmath would remove the checks for it.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
 
-_ROOT = Path(__file__).parents[1]
+_ROOT = Path(__file__).parents[2]
 #: An import from either package: the module, and any names taken from it. Parsing the files would
 #: slow every start, and ruff allows no relative import, which this would miss.
 _IMPORT = re.compile(

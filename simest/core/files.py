@@ -1,10 +1,14 @@
-"""The one place where a user's file becomes text."""
+"""Files: read however they were saved, and written whole or not at all."""
 
 import codecs
+import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TextIO
 
-from operating_models.errors import InputError
+from simest.core.errors import InputError
 
 #: Room for a million whales over 200 years, even in UTF-16.
 MAX_BYTES = 1_000_000_000
@@ -26,6 +30,10 @@ _NOT_TEXT = {
 _SAMPLE = 4096
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
+
+# A spreadsheet runs a cell that starts with one of these. Apostrophes already in front get one
+# more, so that the guard can always be taken off again.
+_FORMULA = re.compile(r"'*(?:\s*[=+\-@]|[\t\r\n])")
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
@@ -96,3 +104,50 @@ def _utf8_or_windows(raw: bytes) -> tuple[str, bool]:
 def _windows_letter(stray: re.Match[str]) -> str:
     byte = stray[0].encode("utf-8", "surrogateescape")
     return byte.decode("cp1252", "ignore") or byte.decode("cp1252", "backslashreplace")
+
+
+def check_distinct(*paths: str | Path | None) -> None:
+    """Of the files that one command reads and writes, no two may be the same."""
+    files = [Path(path).resolve() for path in paths if path]
+    if len(set(files)) < len(files):
+        raise InputError("each file needs its own name, or one would be written over another")
+
+
+def write_whole(path: str | Path, content: str | bytes) -> Path:
+    """Write the file, and its folder if need be."""
+    path = Path(path)
+    with suppress(OSError):  # the write then fails too, and says why
+        path.parent.mkdir(parents=True, exist_ok=True)
+    with whole_file(path) as file:
+        file.buffer.write(content.encode(errors="replace") if isinstance(content, str) else content)
+    return path
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[TextIO]:
+    """A file that appears complete or not at all, leaving any earlier one as it was."""
+    # Renaming would replace a link, or a pipe such as /dev/stdout, and not write to it.
+    direct = os.path.exists(path) and not os.path.isfile(path)  # noqa: PTH110, PTH113 - never raise
+    target = path if direct else path.resolve()
+    draft = target if direct else target.with_name(f".{target.name}.{os.getpid()}.part")
+    try:
+        with draft.open("w", encoding="utf-8", newline="") as file:
+            yield file
+        if not direct:
+            draft.replace(target)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write the file ({error.strerror})") from None
+    finally:
+        if not direct:
+            with suppress(OSError):
+                draft.unlink()
+
+
+def safe_cell(text: str) -> str:
+    """The text, behind an apostrophe if a spreadsheet would run it as a formula."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def original_cell(text: str) -> str:
+    """The inverse of `safe_cell`."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text

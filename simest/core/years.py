@@ -1,14 +1,19 @@
-"""Sets of years as users write them: 2014, "2014-2019", "2015 to last", [2016, 2018]."""
+"""Years as users write them: 2014, "2014-2019", "2015 to last", [2016, 2018], "delta[2015]"."""
 
 import re
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import PlainSerializer, PlainValidator
+
+from simest.core.array_types import Flags
 
 _END = r"\d+|(?:first|last)(?:\s*[+-]\s*\d+)?"
 _RANGE = re.compile(rf"\s*({_END})\s*(?:(?:to|-|–|:)\s*({_END})\s*)?", re.IGNORECASE)
+_WITH_YEARS = re.compile(r"(.+)\[(.+)\]")
 
 YearSet = int | str | Sequence[int | str]
 
@@ -67,3 +72,22 @@ Years = Annotated[
     PlainSerializer(lambda years: list(years) if isinstance(years, tuple) else years),
 ]
 """A settings field that holds a set of years."""
+
+
+class Span(NamedTuple):
+    first: int
+    last: int
+
+    @property
+    def years(self) -> NDArray[np.int64]:
+        return np.arange(self.first, self.last + 1, dtype=np.int64)
+
+    def mask(self, years: YearSet | None) -> Flags:
+        """Which years of the span are among those named. None names them all."""
+        return np.isin(self.years, self.years if years is None else select_years(years, *self))
+
+
+def split_name(name: str) -> tuple[str, str | None]:
+    """("delta", "2015") from "delta[2015]", and ("rho", None) from "rho"."""
+    match = _WITH_YEARS.fullmatch(name)
+    return (match[1], match[2]) if match else (name, None)

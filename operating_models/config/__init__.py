@@ -1,1 +1,0 @@
-"""Reading what users write: text files, TOML settings and spans of years."""

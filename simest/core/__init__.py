@@ -1,0 +1,1 @@
+"""What both packages share: errors, settings, years, files and numba's options."""
