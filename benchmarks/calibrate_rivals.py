@@ -19,7 +19,9 @@ SHOWN = range(2015, 2021)
 #: Rates of the life cycle stay off 0 and 1, which no real population would reach.
 NATURAL = (0.02, 0.98)
 
-HALF_DELTA = (load_operating_model("delta").plan.trajectories["delta"].median[-7:-1] / 2).round(4)
+HALF_DELTA = (load_operating_model("delta").resolved.trajectories["delta"].median[-7:-1] / 2).round(
+    4
+)
 
 
 class Rival(NamedTuple):

@@ -1,12 +1,17 @@
-"""Values by year as users write them: a number, a list, or a table keyed by years and ranges."""
+"""Values by year: as users write them, and as a median with yearly noise about it.
+
+A value is written as a number, a list, or a table keyed by years and ranges.
+"""
 
 import math
 import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -76,7 +81,7 @@ def named_years(
                 raise ValueError(f"the range holds no year of {span.first}-{span.last}")
             if repeated := values.keys() & years:
                 raise ValueError(f"the year {min(repeated)} is given twice")
-            values.update(zip(years, _spread(entry, len(years), limits), strict=True))
+            values.update(zip(years, _values_over_years(entry, len(years), limits), strict=True))
         if runs_on(key):
             future = values[span.last]
     if "future" in table:
@@ -85,7 +90,7 @@ def named_years(
     return values, future
 
 
-def _spread(entry: Any, n_years: int, limits: Limits) -> list[float]:
+def _values_over_years(entry: Any, n_years: int, limits: Limits) -> list[float]:
     if isinstance(entry, Mapping):
         if set(entry) != {"from", "to"} or n_years < 2:
             raise ValueError("a trend is written { from = 0.1, to = 0.3 }, over two years or more")
@@ -128,3 +133,64 @@ def carry_over(
     if future is not None and named.get(new.last + 1) == future:
         carried["future"] = future
     return carried
+
+
+def scale_odds(chance: Floats, factor: Floats | float) -> Floats:
+    """The chance whose odds are `factor` times as great. A factor of 1 changes no digit."""
+    scaled = chance * factor
+    return scaled / (1 - chance + scaled)
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    median: Floats
+    sd: Floats
+    autocorrelation: float
+    #: The years in which the median, and the standard deviation, take their default.
+    default_years: Flags
+    default_sd_years: Flags
+
+    @classmethod
+    def read(
+        cls, written: Any, span: Span, usual: float | None = None, limits: Limits = PROBABILITY
+    ) -> Self:
+        table = as_table(written)
+        median, default_years = lay_out(table, span, limits, usual, noisy=True)
+        with at_key("sd"):
+            sd, default_sd_years = lay_out(table.get("sd", 0), span, SPREAD, 0)
+        with at_key("autocorrelation"):
+            autocorrelation = CORRELATION.check(table.get("autocorrelation", 0))
+        return cls(median, sd, autocorrelation, default_years, default_sd_years)
+
+    @cached_property
+    def noisy(self) -> bool:
+        return bool(self.sd.any())
+
+    def realise(self, shocks: Floats, room: Floats | None = None) -> Floats:
+        """The yearly values, given a standard normal shock for each year.
+
+        With `room`, the noise acts on the share of that room, which the values never exceed.
+        """
+        if not self.noisy:
+            return self.median.copy()
+        factor = np.exp(self.sd * self._correlate(shocks))
+        if room is None:
+            return scale_odds(self.median, factor)
+        share = np.minimum(self.median / np.maximum(room, 1e-300), 1)
+        return np.where(self.sd > 0, room * scale_odds(share, factor), self.median)
+
+    def _correlate(self, shocks: Floats) -> Floats:
+        """A stationary AR(1) series of unit variance."""
+        if not self.autocorrelation:
+            return shocks
+        series = shocks.tolist()
+        fresh = math.sqrt(1 - self.autocorrelation**2)
+        for year in range(1, len(series)):
+            series[year] = self.autocorrelation * series[year - 1] + fresh * series[year]
+        return np.array(series)
+
+    @cached_property
+    def sigma(self) -> float:
+        """The standard deviation of a random effect about one mean; NaN if it is not that."""
+        steady = (self.median == self.median[0]).all() and (self.sd == self.sd[0]).all()
+        return float(self.sd[0]) if steady else math.nan

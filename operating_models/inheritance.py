@@ -11,8 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from operating_models.by_year import NOISE_KEYS, as_table, carry_over, named_years, runs_on
-from operating_models.draws import RATES, SINGLES, columns_by_year
-from operating_models.draws_file import read_draws
+from operating_models.draws import RATES, SINGLES, columns_by_year, read_draws
 from simest.core.settings import SettingsFiles, Table
 from simest.core.years import Span, select_years
 

@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from operating_models.rates import Rates
-from operating_models.sections import Departures
+from operating_models.settings import Departures
 from simest.core.array_types import Floats
 
 #: ABSENT is unborn or dead, and a RECRUIT is receptive for the first time. An immature female of
-#: age a is in stage CALF + a. lives.py compiles these numbers in.
+#: age a is in stage CALF + a. population.py compiles these numbers in.
 ABSENT, CALVING, RECEPTIVE, RECRUIT, RESTING, CALF = range(6)
 
 
-class Crowding(NamedTuple):
-    """Density dependence: the chance of ending a rest falls by strength × (N/K)^exponent."""
+class DensityDependence(NamedTuple):
+    """The chance of ending a rest falls by strength × (N/K)^exponent."""
 
     strength: float = 0.0
     #: K, in females.
@@ -72,7 +72,7 @@ def fates(rates: Rates) -> tuple[NDArray[np.uint8], Floats]:
     return stages, np.stack(chances, axis=-1)
 
 
-def expected_females(rates: Rates, crowding: Crowding) -> Floats:
+def expected_females(rates: Rates, density_dependence: DensityDependence) -> Floats:
     """Expected numbers by year and stage, if all females are alike."""
     stages, chances = fates(rates)
     numbers = np.zeros((len(rates.years), len(stages)))
@@ -80,9 +80,11 @@ def expected_females(rates: Rates, crowding: Crowding) -> Floats:
         numbers[0] = first_year_females(rates)
         for year in range(len(numbers) - 1):
             flows = numbers[year, :, None] * chances[year]
-            if crowding.strength:
-                density = (numbers[year].sum() / crowding.capacity) ** crowding.exponent
-                held_back = flows[RESTING, 1] * min(crowding.strength * density, 1)
+            if density_dependence.strength:
+                density = (
+                    numbers[year].sum() / density_dependence.capacity
+                ) ** density_dependence.exponent
+                held_back = flows[RESTING, 1] * min(density_dependence.strength * density, 1)
                 flows[RESTING] += 0, -held_back, 0, held_back
             following = np.bincount(stages.ravel(), flows.ravel(), len(stages))
             following[ABSENT], following[CALF] = 0, rates.female_fraction * following[CALVING]
@@ -96,10 +98,10 @@ def overall_alpha(rates: Rates, departures: Departures) -> Floats:
     return rates.alpha + (1 - rates.alpha) * hastened
 
 
-def fit_crowding(rates: Rates, departures: Departures) -> Crowding:
+def fit_density_dependence(rates: Rates, departures: Departures) -> DensityDependence:
     """The strength at which, on the first year's rates, growth stops at the carrying capacity."""
     if departures.carrying_capacity is None:
-        return Crowding()
+        return DensityDependence()
     rates = replace(rates, alpha=overall_alpha(rates, departures))
     if _growth(rates, 0) <= 1 or _growth(rates, 1) >= 1:
         raise ValueError(
@@ -111,7 +113,7 @@ def fit_crowding(rates: Rates, departures: Departures) -> Crowding:
         middle = (weak + strong) / 2
         weak, strong = (middle, strong) if _growth(rates, middle) > 1 else (weak, middle)
     females = departures.carrying_capacity * rates.female_fraction
-    return Crowding(strong, females, departures.density_exponent)
+    return DensityDependence(strong, females, departures.density_exponent)
 
 
 def _growth(rates: Rates, strength: float) -> float:

@@ -3,51 +3,24 @@
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
-from pydantic import Field, model_validator
+import numpy as np
+from pydantic import model_validator
 
+from operating_models.draws import RATES
 from operating_models.inheritance import MAX_YEARS, SECTIONS, OperatingModelFiles, inline_draws
-from operating_models.plan import Plan, make_plan
-from operating_models.sections import (
-    ByYear,
-    Departures,
-    Initial,
-    Positive,
-    Probability,
-    SurveyDesign,
-)
-from simest.core.settings import Settings, validate
+from operating_models.rates import Rates, build_rates
+from operating_models.resolved import ResolvedModel, resolve_years
+from operating_models.settings import OperatingModelSettings
+from simest.core.settings import validate
 
-Year = Annotated[int, Field(ge=0, le=9999)]
-Age = Annotated[int, Field(ge=1, le=60)]
+# Shocks are drawn year by year, so that a longer span leaves the earlier ones alone. The spare
+# ones let rates be added without changing anybody's numbers.
+_SHOCKS_A_YEAR = 16
 
 
-class OperatingModel(Settings):
-    description: str = ""
-    first_year: Year
-    last_year: Year
-    alpha: ByYear
-    beta: ByYear
-    gamma: ByYear
-    delta: ByYear = 0
-    survival: ByYear = None
-    mortality: ByYear = None
-    calf_survival: Probability
-    rho: Probability
-    maturity_age: Annotated[float, Field(strict=True)]
-    maturity_spread: Positive
-    #: The first age at which a female can mature, and the age at which she must.
-    maturity_ages: tuple[Age, Age] = (4, 14)
-    r_star: Annotated[float, Field(ge=-1, strict=True)]
-    initial: Initial
-    scale: Positive = 1.0
-    female_fraction: Annotated[float, Field(gt=0, le=1, strict=True)] = 0.5
-    grey_blazed: Probability = 0.13
-    survey: SurveyDesign
-    departures: Departures = Departures()
-    draws: dict[str, list[float]] = Field(default_factory=dict, repr=False)
-
+class OperatingModel(OperatingModelSettings):
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
         if not 0 < self.last_year - self.first_year < MAX_YEARS:
@@ -59,17 +32,17 @@ class OperatingModel(Settings):
             raise ValueError("give either `survival` or `mortality`, and not both")
         if self.maturity_ages[0] > self.maturity_ages[1]:
             raise ValueError(f"maturity_ages: {list(self.maturity_ages)} runs backwards")
-        _ = self.plan  # laying out the years checks everything that is given by year
+        _ = self.resolved  # laying out the years checks everything that is given by year
         return self
 
     @cached_property
-    def plan(self) -> Plan:
+    def resolved(self) -> ResolvedModel:
         """The settings as arrays by year, worked out once for all replicates."""
-        return make_plan(self)
+        return resolve_years(self)
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         copy = super().model_copy(update=update, deep=deep)
-        vars(copy).pop("plan", None)  # it was laid out for the original
+        vars(copy).pop("resolved", None)  # it was laid out for the original
         return copy
 
 
@@ -98,3 +71,19 @@ def vary(model: OperatingModelLike, changes: Mapping[str, Any], place: str = "")
     base = load_operating_model(model).model_dump(mode="json", exclude={"description"})
     merged = OPERATING_MODELS.merge(base, inline_draws(dict(changes), Path()))
     return validate(OperatingModel, merged, place)
+
+
+def median_rates(model: OperatingModel) -> Rates:
+    """The rates as the model states them: no yearly noise, and none of its draws."""
+    return build_rates(model, model.resolved.trajectories)
+
+
+def draw_rates(model: OperatingModel, environment: np.random.Generator) -> Rates:
+    trajectories, draws = model.resolved.trajectories, model.resolved.draws
+    pick = environment.random()
+    shocks = environment.standard_normal((len(model.resolved.span.years), _SHOCKS_A_YEAR))
+    if draws is None:
+        return build_rates(model, trajectories, shocks)
+    row = int(pick * len(draws.values))
+    drawn = {rate: draws.trajectory(rate, trajectories[rate], row) for rate in RATES}
+    return build_rates(model, drawn, shocks, draws.singles(row))

@@ -1,25 +1,38 @@
-"""The individual females of one replicate."""
+"""The individual females of one replicate, and below them the compiled loop that makes them.
+
+Random numbers are used in order of time, so a longer span leaves the earlier years alone.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.life_cycle import ABSENT, CALF, CALVING, fates, first_year_females
-from operating_models.lives import Biology, Lives, live
+from operating_models.life_cycle import (
+    ABSENT,
+    CALF,
+    CALVING,
+    RECEPTIVE,
+    RESTING,
+    DensityDependence,
+    fates,
+    first_year_females,
+)
 from operating_models.model import OperatingModel
-from operating_models.plan import MAX_FEMALES
 from operating_models.rates import Rates
+from operating_models.resolved import MAX_FEMALES
 from operating_models.seeds import Streams
 from simest.core.array_types import Flags, Floats, Integers
 from simest.core.errors import InputError
+from simest.core.jit import compiled
 
 if TYPE_CHECKING:
     import pandas as pd
+
 
 _STAGE_NAMES = ("calving", "receptive", "resting", "calf", "immature")
 #: For each stage up to the first after CALF, the position of its name.
@@ -35,7 +48,7 @@ class Population:
     stages: NDArray[np.uint8]
     #: Females by year and stage.
     census: NDArray[np.int64]
-    #: Each year's β as the whales met it, after crowding and differences between them.
+    #: Each year's β as the whales met it, after density dependence and differences between them.
     beta: Floats
     #: By female. -1 where she was born before the first year.
     mother: Integers
@@ -86,7 +99,7 @@ class Population:
 def simulate_population(model: OperatingModel, rates: Rates, streams: Streams) -> Population:
     expected = first_year_females(rates)
     expected[CALF] = 0  # the first year's calves are born to its mothers, like any others
-    room = int(1.5 * max(model.plan.n_females, min(expected.sum(), MAX_FEMALES))) + 200
+    room = int(1.5 * max(model.resolved.n_females, min(expected.sum(), MAX_FEMALES))) + 200
     while (population := _try_population(model, rates, streams, expected, room)) is None:
         if room > MAX_FEMALES:
             raise InputError(
@@ -104,8 +117,10 @@ def _try_population(
     rng = streams.generator("population")
     if expected.sum() >= room or (numbers := rng.poisson(expected)).sum() >= room:
         return None
-    lives = Lives.begin(numbers, rates, room)
-    n_females = live(numbers.sum(), _biology(model, rates, streams, lives), lives, rng)
+    lives = LifeHistories.begin(numbers, rates, room)
+    n_females = _project_individuals(
+        numbers.sum(), _biology(model, rates, streams, lives), lives, rng
+    )
     if n_females < 0:
         return None
     n_calvings = lives.census[:, CALVING].sum()
@@ -124,26 +139,207 @@ def _try_population(
     )
 
 
-def _biology(model: OperatingModel, rates: Rates, streams: Streams, lives: Lives) -> Biology:
+def _biology(
+    model: OperatingModel, rates: Rates, streams: Streams, lives: LifeHistories
+) -> Biology:
     departures = model.departures
     next_stage, chances = fates(rates)
-    loss_luck = np.empty((0, 2))
+    loss_uniforms = np.empty((0, 2))
     if departures.receptive_after_loss:
-        loss_luck = streams.generator("calf loss").random((len(lives.mothers), 2))
+        loss_uniforms = streams.generator("calf loss").random((len(lives.mothers), 2))
     return Biology(
         next_stage=next_stage,
         thresholds=chances.cumsum(axis=-1),
         female_fraction=float(rates.female_fraction),
         calf_survival=float(rates.calf_survival),
         receptive_after_loss=float(departures.receptive_after_loss),
-        loss_luck=loss_luck,
-        crowding=model.plan.crowding,
-        rest_odds=lasting_odds(departures.resting_sd, len(lives.mother), streams, "resting"),
+        loss_uniforms=loss_uniforms,
+        density_dependence=model.resolved.density_dependence,
+        rest_odds=individual_odds(departures.resting_sd, len(lives.mother), streams, "resting"),
     )
 
 
-def lasting_odds(sd: float, n_females: int, streams: Streams, trait: str) -> Floats:
+def individual_odds(sd: float, n_females: int, streams: Streams, trait: str) -> Floats:
     """Each female's lifelong multiple of some odds; or nothing, if all females are alike."""
     if sd == 0:
         return np.empty(0)
     return np.exp(sd * streams.generator(trait).standard_normal(n_females))
+
+
+class LifeHistories(NamedTuple):
+    """What the loop writes. Females are numbered in order of birth, after the founders."""
+
+    #: By year and female.
+    stages: NDArray[np.uint8]
+    #: -1 for a female whose mother is unknown.
+    mother: Integers
+    #: Females by year and stage.
+    census: NDArray[np.int64]
+    #: The chance of resting on, averaged over each year's resting females.
+    beta: Floats
+    #: By calving, in order of time: the mother, and her daughter or -1 for a son.
+    mothers: Integers
+    daughters: Integers
+
+    @classmethod
+    def begin(cls, founders: NDArray[np.int64], rates: Rates, room: int) -> Self:
+        """Room for so many females, holding only the first year's numbers in each stage."""
+        n_years, n_stages = len(rates.years), len(founders)
+        stages = np.zeros((n_years, room), dtype=np.uint8)
+        stages[0, : founders.sum()] = np.arange(n_stages).repeat(founders)
+        # Enough for the calvings that so many daughters need, sons included.
+        n_calvings = int(room * min(1 + 1 / rates.female_fraction, n_years))
+        return cls(
+            stages=stages,
+            mother=np.full(room, -1, dtype=np.int32),
+            census=np.zeros((n_years, n_stages), dtype=np.int64),
+            beta=rates.beta.copy(),
+            mothers=np.empty(n_calvings, dtype=np.int32),
+            daughters=np.empty(n_calvings, dtype=np.int32),
+        )
+
+
+class Biology(NamedTuple):
+    #: The stage that each fate leads to, and the cumulative chances of the fates in each year.
+    next_stage: NDArray[np.uint8]
+    thresholds: Floats
+    female_fraction: float
+    calf_survival: float
+    receptive_after_loss: float
+    #: By calving, random numbers for a son's death and for the mother's response to a loss.
+    loss_uniforms: Floats
+    density_dependence: DensityDependence
+    #: Each female's lasting multiple of the odds of resting on. Empty if all are alike.
+    rest_odds: Floats
+
+
+@compiled
+def _project_individuals(
+    n_founders: int, biology: Biology, lives: LifeHistories, rng: np.random.Generator
+) -> int:
+    """Fill in `lives`, and return the number of females, or -1 if there is no room for them."""
+    n_years, room = lives.stages.shape
+    n_females = n_living = n_founders
+    living = np.empty(room, dtype=np.uint32)
+    for female in range(n_founders):
+        living[female] = female
+    end = 0
+    for year in range(n_years):
+        stages, start = lives.stages[year], end
+        if start + n_living > len(lives.mothers):
+            return -1
+        end += _take_census(living[:n_living], stages, lives.census[year], lives.mothers[start:])
+        if n_females + end - start > room:
+            return -1
+        for calving in range(start, end):
+            lives.daughters[calving] = -1
+            if rng.random() < biology.female_fraction:
+                lives.daughters[calving] = living[n_living] = n_females
+                stages[n_females] = CALF
+                lives.mother[n_females] = lives.mothers[calving]
+                lives.census[year, CALF] += 1
+                n_females += 1
+                n_living += 1
+        beta = _density_dependent_beta(lives.beta[year], n_living, biology.density_dependence)
+        lives.beta[year] = _mean_beta(beta, living[:n_living], stages, biology.rest_odds)
+        if year + 1 < n_years:
+            following = lives.stages[year + 1]
+            n_living = _advance_year(living[:n_living], stages, following, biology, year, beta, rng)
+            if biology.receptive_after_loss > 0:
+                _skip_rest_after_calf_loss(lives, start, end, following, biology)
+    return n_females
+
+
+@compiled
+def _take_census(
+    living: NDArray[np.uint32],
+    stages: NDArray[np.uint8],
+    census: NDArray[np.int64],
+    mothers: Integers,
+) -> int:
+    """Count the living by stage, list those with a calf, and return how many those are."""
+    n_pairs = 0
+    for female in living:
+        stage = stages[female]
+        census[stage] += 1
+        mothers[n_pairs] = female  # kept only if she calves: faster than a branch
+        n_pairs += stage == CALVING
+    return n_pairs
+
+
+@compiled
+def _density_dependent_beta(
+    beta: float, n_living: int, density_dependence: DensityDependence
+) -> float:
+    held_back = (
+        density_dependence.strength
+        * (n_living / density_dependence.capacity) ** density_dependence.exponent
+    )
+    return beta + (1 - beta) * min(held_back, 1.0)
+
+
+@compiled
+def _own_beta(beta: float, odds: float) -> float:
+    return beta * odds / (1 - beta + beta * odds)
+
+
+@compiled
+def _mean_beta(
+    beta: float, living: NDArray[np.uint32], stages: NDArray[np.uint8], rest_odds: Floats
+) -> float:
+    total, n_resting = 0.0, 0
+    if len(rest_odds):
+        for female in living:
+            if stages[female] == RESTING:
+                total += _own_beta(beta, rest_odds[female])
+                n_resting += 1
+    return total / n_resting if n_resting else beta
+
+
+@compiled
+def _advance_year(
+    living: NDArray[np.uint32],
+    stages: NDArray[np.uint8],
+    following: NDArray[np.uint8],
+    biology: Biology,
+    year: int,
+    beta: float,
+    rng: np.random.Generator,
+) -> int:
+    """Give each female her fate, move the survivors to the front, and return their number."""
+    thresholds, next_stage, rest_odds = (
+        biology.thresholds[year],
+        biology.next_stage,
+        biology.rest_odds,
+    )
+    survival = 1 - thresholds[RESTING, 0]
+    thresholds[RESTING, 1:3] = 1 - survival * beta
+    n_survivors = 0
+    for female in living:
+        stage = stages[female]
+        if len(rest_odds) and stage == RESTING:
+            thresholds[RESTING, 1:3] = 1 - survival * _own_beta(beta, rest_odds[female])
+        uniform = rng.random()
+        fate = 0
+        for passed in range(3):
+            fate += uniform >= thresholds[stage, passed]
+        following[female] = next_stage[stage, fate]
+        living[n_survivors] = female
+        n_survivors += fate > 0
+    return n_survivors
+
+
+@compiled
+def _skip_rest_after_calf_loss(
+    lives: LifeHistories, start: int, end: int, following: NDArray[np.uint8], biology: Biology
+) -> None:
+    """Let mothers whose calf has died skip their rest. Sons die as often as daughters."""
+    for calving in range(start, end):
+        mother, daughter = lives.mothers[calving], lives.daughters[calving]
+        if daughter >= 0:
+            lost = following[daughter] == ABSENT
+        else:
+            lost = biology.loss_uniforms[calving, 0] >= biology.calf_survival
+        hastened = biology.loss_uniforms[calving, 1] < biology.receptive_after_loss
+        if lost and hastened and following[mother] == RESTING:
+            following[mother] = RECEPTIVE

@@ -1,24 +1,15 @@
 """The rates of one replicate: its draw of the parameters, and its yearly noise."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
+from operating_models.by_year import Trajectory
 from operating_models.draws import RATES
-from operating_models.trajectories import Trajectory
+from operating_models.settings import OperatingModelSettings
 from simest.core.array_types import Floats
-
-if TYPE_CHECKING:
-    from operating_models.model import OperatingModel
-
-# Shocks are drawn year by year, so that a longer span leaves the earlier ones alone. The spare
-# ones let rates be added without changing anybody's numbers.
-_SHOCKS_A_YEAR = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,24 +38,8 @@ class Rates:
     trajectories: Mapping[str, Trajectory]
 
 
-def median_rates(model: OperatingModel) -> Rates:
-    """The rates as the model states them: no yearly noise, and none of its draws."""
-    return build_rates(model, model.plan.trajectories)
-
-
-def draw_rates(model: OperatingModel, environment: np.random.Generator) -> Rates:
-    trajectories, draws = model.plan.trajectories, model.plan.draws
-    pick = environment.random()
-    shocks = environment.standard_normal((len(model.plan.span.years), _SHOCKS_A_YEAR))
-    if draws is None:
-        return build_rates(model, trajectories, shocks)
-    row = int(pick * len(draws.values))
-    drawn = {rate: draws.trajectory(rate, trajectories[rate], row) for rate in RATES}
-    return build_rates(model, drawn, shocks, draws.singles(row))
-
-
 def build_rates(
-    model: OperatingModel,
+    model: OperatingModelSettings,
     trajectories: Mapping[str, Trajectory],
     shocks: Floats | None = None,
     drawn: Mapping[str, float] | None = None,

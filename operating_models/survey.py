@@ -1,7 +1,8 @@
-"""Helicopter surveys of a population.
+"""Helicopter surveys of a population, and the pregnancy tests and strandings beside them.
 
-Every pair's luck is drawn before any flight is planned. Designs therefore differ only where
-their effort does, and what is flown later cannot change what was seen earlier.
+The random number that decides whether a pair is detected is drawn before any flight is planned.
+Designs therefore differ only where their effort does, and what is flown later cannot change what
+was seen earlier.
 """
 
 from collections.abc import Callable
@@ -10,18 +11,21 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.detection import per_flight, per_season
-from operating_models.life_cycle import CALVING
+from operating_models.by_year import scale_odds
+from operating_models.life_cycle import CALF, CALVING, RECEPTIVE, RECRUIT, RESTING
 from operating_models.matching import Photographs, file_photographs
 from operating_models.model import OperatingModel
-from operating_models.plan import EFFORT
-from operating_models.population import Population, lasting_odds
+from operating_models.population import Population, individual_odds
 from operating_models.rates import Rates
-from operating_models.samples import count_strandings, sample_pregnancies
+from operating_models.resolved import EFFORT
 from operating_models.seeds import Streams
-from operating_models.trajectories import scale_odds
 from simest.core.array_types import Flags, Floats, Integers
 from simest.core.errors import InputError
+from simest.core.jit import compiled
+
+# Equal steps integrate a logistic-normal far better than Gauss-Hermite nodes when it is wide.
+_DEVIATES = np.linspace(-7, 7, 141)
+_WEIGHTS = np.exp(-(_DEVIATES**2) / 2) / np.exp(-(_DEVIATES**2) / 2).sum()
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +41,7 @@ class Observations:
 
 
 class Survey:
-    """A population with its luck drawn, ready to be flown at any effort."""
+    """A population with its random numbers drawn, ready to be flown at any effort."""
 
     def __init__(
         self, model: OperatingModel, rates: Rates, population: Population, streams: Streams
@@ -45,11 +49,11 @@ class Survey:
         self._model, self._rates, self._population = model, rates, population
         departures, n_pairs = model.departures, len(population.mothers)
         self._n_pairs = population.census[:, CALVING]
-        self._luck = streams.generator("survey").random(n_pairs)
-        self._odds = lasting_odds(departures.detection_sd, len(population), streams, "detection")
-        self._matching_luck = None
+        self._uniforms = streams.generator("survey").random(n_pairs)
+        self._odds = individual_odds(departures.detection_sd, len(population), streams, "detection")
+        self._matching_uniforms = None
         if departures.missed_match or departures.false_match:
-            self._matching_luck = streams.generator("matching").random((n_pairs, 3))
+            self._matching_uniforms = streams.generator("matching").random((n_pairs, 3))
         self._tested, self._positive = sample_pregnancies(model, population, streams)
         self._strandings = count_strandings(model, population, streams)
 
@@ -57,7 +61,7 @@ class Survey:
         """What the first `n_years` seasons show, and the female who began each record."""
         n_years = len(effort) if n_years is None else n_years
         flown = effort > 0
-        second_flight = self._model.plan.schedule.second_flight & flown
+        second_flight = self._model.resolved.schedule.second_flight & flown
         ends = np.cumsum(self._n_pairs[:n_years])
         seen, twice = self._sight(effort, second_flight)
         seen = seen[: np.searchsorted(seen, ends[-1])]
@@ -95,10 +99,10 @@ class Survey:
             flight = scale_odds(flight.repeat(repeats), self._odds[self._population.mothers])
             presence, second_flight = presence.repeat(repeats), second_flight.repeat(repeats)
             repeats = 1
-        seen = self._luck < (presence * per_season(flight, second_flight)).repeat(repeats)
+        seen = self._uniforms < (presence * per_season(flight, second_flight)).repeat(repeats)
         if not second_flight.any():
             return np.flatnonzero(seen), np.empty(0, dtype=np.intp)
-        twice = self._luck < (presence * second_flight * flight**2).repeat(repeats)
+        twice = self._uniforms < (presence * second_flight * flight**2).repeat(repeats)
         return np.flatnonzero(seen), np.flatnonzero(twice)
 
     def _photograph(self, seen: NDArray[np.intp], starts: NDArray[np.int64]) -> Photographs:
@@ -107,21 +111,21 @@ class Survey:
         share = self._rates.calf_share[: len(starts) - 1].repeat(np.diff(starts))
         calf = np.where(population.plainness[calf] < share, calf, np.int32(-1))
         missed, mistaken = np.zeros(len(seen), dtype=bool), np.full(len(seen), -1.0)
-        if self._matching_luck is not None:
-            overlook, confuse, pick = self._matching_luck[seen].T
+        if self._matching_uniforms is not None:
+            overlook, confuse, pick = self._matching_uniforms[seen].T
             missed = overlook < departures.missed_match
             mistaken = np.where(confuse < departures.false_match, pick, -1.0)
         return Photographs(starts, population.mothers[seen], calf, missed, mistaken)
 
     def follow(self, rule: Callable[[Observations], float], rule_from: int) -> Floats:
         """The yearly effort when, from that year on, the rule sets it from the seasons before."""
-        span = self._model.plan.span
+        span = self._model.resolved.span
         if rule_from not in range(span.first + 1, span.last + 1):
             raise InputError(
                 f"rule_from: expected a year from {span.first + 1} to {span.last}, "
                 f"found {rule_from!r}"
             )
-        effort = self._model.plan.schedule.effort.copy()
+        effort = self._model.resolved.schedule.effort.copy()
         for year in range(int(rule_from) - span.first, len(effort)):
             chosen = rule(self.fly(effort, n_years=year)[0])
             try:
@@ -131,3 +135,69 @@ class Survey:
             except ValueError as error:
                 raise InputError(f"the rule's effort for {span.first + year}: {error}") from None
         return effort
+
+
+def per_flight(rates: Rates, effort: Floats) -> Floats:
+    """The chance that one flight sees the median pair that is on the coast, in each year."""
+    flown = effort > 0
+    return flown * scale_odds(rates.visibility * rates.p_adult, np.where(flown, effort, 1))
+
+
+def per_season(flight: Floats, second_flight: Flags) -> Floats:
+    return flight + second_flight * flight * (1 - flight)
+
+
+def overall_detection(
+    rates: Rates, effort: Floats, second_flight: Flags, detection_sd: float
+) -> Floats:
+    """The chance that a pair is seen in each year, averaged over females."""
+    flight = per_flight(rates, effort)
+    if detection_sd == 0:
+        return rates.presence * per_season(flight, second_flight)
+    flights = scale_odds(flight, np.exp(detection_sd * _DEVIATES)[:, None])
+    return rates.presence * (_WEIGHTS[:, None] * per_season(flights, second_flight)).sum(axis=0)
+
+
+def sample_pregnancies(
+    model: OperatingModel, population: Population, streams: Streams
+) -> tuple[Floats, Floats]:
+    """The numbers that would be tested, and test positive, in each year if it were flown."""
+    tests, sample_size = model.survey.pregnancy_tests, model.resolved.schedule.sample_size
+    pregnant = population.census[:, RECEPTIVE] + population.census[:, RECRUIT]
+    candidates = pregnant + population.census[:, RESTING]
+    tested = np.minimum(sample_size, candidates)
+    positive = np.zeros(len(tested))
+    for year in np.flatnonzero(tested).tolist():
+        # A stream for each year: a larger sample holds the smaller, whatever other years do.
+        uniforms = streams.generator("pregnancy tests", year).random((tested[year], 2))
+        positive[year] = _count_positive(
+            uniforms, pregnant[year], candidates[year], tests.sensitivity, tests.specificity
+        )
+    return tested.astype(float), positive
+
+
+@compiled
+def _count_positive(
+    uniforms: Floats, pregnant: int, candidates: int, sensitivity: float, specificity: float
+) -> int:
+    """Test females one after another, none of them twice."""
+    positive = 0
+    for sample in range(len(uniforms)):
+        if uniforms[sample, 0] * (candidates - sample) < pregnant:
+            pregnant -= 1
+            positive += int(uniforms[sample, 1] < sensitivity)
+        else:
+            positive += int(uniforms[sample, 1] >= specificity)
+    return positive
+
+
+def count_strandings(model: OperatingModel, population: Population, streams: Streams) -> Floats:
+    """Females aged 1 or more found dead since the season before; NaN where nobody looked."""
+    rate = model.resolved.schedule.reporting_rate
+    if not rate.any():
+        return np.full(len(rate), np.nan)
+    dead = np.flatnonzero(population.last_alive < len(rate) - 1)
+    dead = dead[population.stages[population.last_alive[dead], dead] != CALF]
+    year = population.last_alive[dead] + 1
+    found = streams.generator("strandings").random(len(population))[dead] < rate[year]
+    return np.where(rate > 0, np.bincount(year[found], minlength=len(rate)), np.nan)

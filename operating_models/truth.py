@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.detection import overall_detection
 from operating_models.life_cycle import CALVING, RECEPTIVE, RECRUIT, RESTING, overall_alpha
-from operating_models.model import OperatingModel
+from operating_models.model import OperatingModel, draw_rates, median_rates
 from operating_models.population import Population
-from operating_models.rates import Rates, draw_rates, median_rates
+from operating_models.rates import Rates
 from operating_models.seeds import Streams
+from operating_models.survey import overall_detection
 from simest.core.array_types import Floats
 
 _SINGLES = ("calf_survival", "rho", "maturity_age", "maturity_spread", "r_star")
@@ -55,7 +55,7 @@ def record_truth(
     single = {name: float(getattr(rates, name)) for name in _SINGLES} | _noise(model, rates)
     single["mean_beta"] = float(population.beta.mean())
     single["growth_rate"] = _log_slope(annual["parous"])
-    reporting = model.plan.schedule.reporting_rate
+    reporting = model.resolved.schedule.reporting_rate
     if monitored := set(reporting[reporting > 0].tolist()):
         single["reporting_rate"] = monitored.pop() if len(monitored) == 1 else math.nan
     return Truth(rates.years, single, annual, rates)
@@ -64,20 +64,20 @@ def record_truth(
 def median_parameters(model: OperatingModel) -> dict[str, Any]:
     """The parameters with no yearly noise, in the form of `Truth.parameters`."""
     rates = median_rates(model)
-    return _parameters(rates, _annual_rates(model, rates, model.plan.schedule.effort))
+    return _parameters(rates, _annual_rates(model, rates, model.resolved.schedule.effort))
 
 
 def replicate_parameters(model: OperatingModel, *, seed: int, replicate: int = 0) -> dict[str, Any]:
     """One replicate's parameters, found without simulating its whales.
 
-    β is that of a typical female with no crowding, since the rest depends on the whales.
+    β is that of the median female with no density dependence: the rest depends on the whales.
     """
     rates = draw_rates(model, Streams(seed, replicate).generator("environment"))
-    return _parameters(rates, _annual_rates(model, rates, model.plan.schedule.effort))
+    return _parameters(rates, _annual_rates(model, rates, model.resolved.schedule.effort))
 
 
 def _annual_rates(model: OperatingModel, rates: Rates, effort: Floats) -> dict[str, Floats]:
-    second_flight = model.plan.schedule.second_flight
+    second_flight = model.resolved.schedule.second_flight
     seen = overall_detection(rates, effort, second_flight, model.departures.detection_sd)
     return {
         "alpha": overall_alpha(rates, model.departures),

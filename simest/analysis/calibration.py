@@ -94,7 +94,7 @@ def _dials(
 ) -> list[_Dial]:
     if not 0 <= limits[0] < limits[1] <= 1:
         raise InputError(f"limits: expected a low and a high value from 0 to 1, found {limits}")
-    span, rates = model.plan.span, model.plan.trajectories
+    span, rates = model.resolved.span, model.resolved.trajectories
     groups = [
         (key, str(year), [year])
         for key, years in yearly.items()

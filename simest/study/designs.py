@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from operating_models.by_year import PROBABILITY, at_key, lay_out
-from operating_models.model import OperatingModel, Year, vary
-from operating_models.plan import EFFORT, SAMPLE_SIZE, Schedule
-from operating_models.sections import ByYear, PregnancyTests, Probability, Strandings
+from operating_models.model import OperatingModel, vary
+from operating_models.resolved import EFFORT, SAMPLE_SIZE, Schedule
+from operating_models.settings import ByYear, PregnancyTests, Probability, Strandings, Year
 from simest.core.array_types import Flags, Floats
 from simest.core.errors import InputError, suggest
 from simest.core.settings import Settings, Table, validate
@@ -67,13 +67,13 @@ class Design(Settings):
 
     def check(self, span: Span) -> None:
         """Raise ValueError if it is impossible, or names data that it would never collect."""
-        plan = self.schedule(span)
-        may_fly = (plan.effort > 0) | (self.rule is not None)
-        if self.pregnancy_tests != PregnancyTests() and not plan.sample_size[may_fly].any():
+        schedule = self.schedule(span)
+        may_fly = (schedule.effort > 0) | (self.rule is not None)
+        if self.pregnancy_tests != PregnancyTests() and not schedule.sample_size[may_fly].any():
             raise ValueError(
                 "pregnancy_tests: none would be made; give a sample_size for a year that is flown"
             )
-        if self.strandings != Strandings() and not plan.reporting_rate.any():
+        if self.strandings != Strandings() and not schedule.reporting_rate.any():
             raise ValueError("strandings: none would be counted; give a reporting_rate")
 
     def _flown(self, span: Span) -> Flags:
@@ -86,13 +86,13 @@ class Design(Settings):
         return (span.years >= start) & ((span.years - start) % self.every < self.fly)
 
     def planned_cost(self, span: Span, costs: Costs, grey_blazed: float) -> float:
-        plan = self.schedule(span)
+        schedule = self.schedule(span)
         return float(
             costs.total(
-                plan.effort,
-                plan.second_flight.astype(float),
-                plan.sample_size.astype(float),
-                plan.reporting_rate > 0,
+                schedule.effort,
+                schedule.second_flight.astype(float),
+                schedule.sample_size.astype(float),
+                schedule.reporting_rate > 0,
                 self.calf_share,
                 grey_blazed,
             )
@@ -102,17 +102,21 @@ class Design(Settings):
         """The truth, with its own surveys before the span and this design's within it."""
         if truth.last_year != span.last:
             truth = vary(truth, {"last_year": span.last}, place)
-        past, plan, n_past = truth.plan.schedule, self.schedule(span), span.first - truth.first_year
+        past, schedule, n_past = (
+            truth.resolved.schedule,
+            self.schedule(span),
+            span.first - truth.first_year,
+        )
 
         def joined(name: str) -> list[Any]:
-            return [*getattr(past, name)[:n_past].tolist(), *getattr(plan, name).tolist()]
+            return [*getattr(past, name)[:n_past].tolist(), *getattr(schedule, name).tolist()]
 
         tests = {"sample_size": joined("sample_size"), "years": None}
-        if plan.sample_size.any():
+        if schedule.sample_size.any():
             tests |= self._test_quality(truth, bool(past.sample_size[:n_past].any()), place)
         survey: Table = {
             **{"flown": None, "skip": [], "pattern": None, "effort": joined("effort")},
-            "second_flight": truth.plan.span.years[joined("second_flight")].tolist(),
+            "second_flight": truth.resolved.span.years[joined("second_flight")].tolist(),
             "pregnancy_tests": tests,
             "strandings": {"reporting_rate": joined("reporting_rate"), "years": None},
         }

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.model import OperatingModelLike, load_operating_model
+from operating_models.model import OperatingModelLike, draw_rates, load_operating_model
 from operating_models.population import Population, simulate_population
-from operating_models.rates import draw_rates
 from operating_models.seeds import Streams
 from operating_models.survey import Observations, Survey
 from operating_models.truth import Truth, record_truth
@@ -62,7 +61,7 @@ def simulate(
     rates = draw_rates(model, streams.generator("environment"))
     population = simulate_population(model, rates, streams)
     survey = Survey(model, rates, population, streams)
-    effort = model.plan.schedule.effort
+    effort = model.resolved.schedule.effort
     if rule is not None and rule_from is not None:
         effort = survey.follow(lambda so_far: rule(_catalogue(so_far)), rule_from)
     observations, whales = survey.fly(effort)

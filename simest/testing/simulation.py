@@ -54,16 +54,16 @@ def _live(
 def _next_state(model: Model, state: int, year: int, random: np.random.Generator) -> int:
     if random.random() >= (model.calf_survival if state == CALF else model.survival[year]):
         return GONE
-    luck = random.random()
+    uniform = random.random()
     if state == CALVING:
-        return RECEPTIVE if luck < model.alpha[year] else RESTING
+        return RECEPTIVE if uniform < model.alpha[year] else RESTING
     if state == RESTING:
-        return RESTING if luck < model.beta[year] else RECEPTIVE
+        return RESTING if uniform < model.beta[year] else RECEPTIVE
     if state == RECEPTIVE:
-        if luck < model.delta[year]:
+        if uniform < model.delta[year]:
             return RECEPTIVE
-        return RESTING if luck < model.delta[year] + model.gamma[year] else CALVING
-    return RECEPTIVE if luck < model.maturing[state - CALF] else state + 1
+        return RESTING if uniform < model.delta[year] + model.gamma[year] else CALVING
+    return RECEPTIVE if uniform < model.maturing[state - CALF] else state + 1
 
 
 def typical_case(support: Support, years: int, cows: int, random: np.random.Generator) -> Case:

@@ -42,7 +42,9 @@ def test_each_shipped_rival_is_as_close_to_delta_as_it_can_be(name, adjust):
     pairs = calibrate(name, to="delta", **adjust).pairs
     np.testing.assert_allclose(pairs["before"], pairs["after"], rtol=0.01)
     np.testing.assert_allclose(pairs["before"].loc[:2014], pairs["target"].loc[:2014])
-    assert load_operating_model(name).plan.trajectories["delta"].median.any() == (name == "mixture")
+    assert load_operating_model(name).resolved.trajectories["delta"].median.any() == (
+        name == "mixture"
+    )
 
 
 def test_one_flight_cannot_tell_missed_from_away():

@@ -22,12 +22,14 @@ from simest.core.settings import validate
 
 
 def by_year(model, rate):
-    return dict(zip(model.plan.span.years, model.plan.trajectories[rate].median, strict=True))
+    return dict(
+        zip(model.resolved.span.years, model.resolved.trajectories[rate].median, strict=True)
+    )
 
 
 def flown(model, start):
-    years = model.plan.span.years
-    return years[(model.plan.schedule.effort > 0) & (years >= start)].tolist()
+    years = model.resolved.span.years
+    return years[(model.resolved.schedule.effort > 0) & (years >= start)].tolist()
 
 
 @pytest.mark.parametrize("name", OPERATING_MODELS.names())
@@ -53,7 +55,7 @@ def test_a_table_with_a_default_replaces_the_parents():
     model = resolve_operating_model(table, Path(), "study.toml")
     assert_array_equal(median_parameters(model)["delta"], [0] * 35 + [0.35] * 6 + [0])
     assert_array_equal(median_parameters(model)["beta"], 0.2)
-    assert not model.plan.trajectories["beta"].noisy
+    assert not model.resolved.trajectories["beta"].noisy
     assert flown(model, 2015) == [2015, 2017, 2019, 2020]
     assert model.survey.p_adult == {"default": 0.7, "sd": 0.35}
 
@@ -64,7 +66,7 @@ def test_a_table_without_a_default_changes_only_what_it_names():
         median_parameters(model)["delta"][35:], [0.501, 0.867, 0.1, 0.1, 0.721, 0.829, 0]
     )
     assert by_year(model, "beta") == by_year(load_operating_model("delta"), "beta")
-    assert_array_equal(model.plan.trajectories["beta"].sd[29:33], [0.4, 0, 0.2, 0])
+    assert_array_equal(model.resolved.trajectories["beta"].sd[29:33], [0.4, 0, 0.2, 0])
 
 
 def test_trends_and_lists():

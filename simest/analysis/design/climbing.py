@@ -121,6 +121,6 @@ def _spread(candidates: list[Candidate], number: int) -> list[Candidate]:
 
 def _fingerprint(design: Design, span: Span) -> str:
     """The same for designs that do the same fieldwork, however they are written."""
-    plan, tests = design.schedule(span), design.pregnancy_tests
-    arrays = [values.tolist() for values in vars(plan).values()]
+    schedule, tests = design.schedule(span), design.pregnancy_tests
+    arrays = [values.tolist() for values in vars(schedule).values()]
     return repr([arrays, design.calf_share, tests.sensitivity, tests.specificity])

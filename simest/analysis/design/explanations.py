@@ -88,8 +88,10 @@ class Wait:
             self._chance_now = self._chance_by(designed, self.span.first - 1)
         if self._chance_now >= self.power:
             return 0.0
-        schedule, chance = designed.plan.schedule, np.nan
-        with_data = designed.plan.span.years[(schedule.effort > 0) | (schedule.reporting_rate > 0)]
+        schedule, chance = designed.resolved.schedule, np.nan
+        with_data = designed.resolved.span.years[
+            (schedule.effort > 0) | (schedule.reporting_rate > 0)
+        ]
         for year in with_data[with_data >= self.span.first].tolist():
             if (chance := self._chance_by(designed, year)) >= self.power:
                 return float(year + 1 - self.span.first)

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import Field, model_validator
 
-from operating_models.sections import Probability
+from operating_models.settings import Probability
 from simest.analysis.design.screening import planned_cost
 from simest.core.array_types import Floats
 from simest.core.errors import InputError

@@ -123,7 +123,7 @@ def planned_cost(design: Design, planning: Planning) -> float:
 
 
 def fixed_designs(study: Study) -> dict[str, Design]:
-    """A rule's flights depend on each replicate's luck, so it has no expected counts."""
+    """A rule's flights depend on each replicate's sightings, so it has no expected counts."""
     return {k: design for k, design in planning_of(study).designs.items() if design.rule is None}
 
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from operating_models.by_year import Trajectory, scale_odds
 from operating_models.model import OperatingModel, OperatingModelLike, load_operating_model
-from operating_models.sections import Departures
-from operating_models.trajectories import Trajectory, scale_odds
+from operating_models.settings import Departures
 from operating_models.truth import median_parameters
 from simest.catalogue.checking import screen
 from simest.catalogue.counts import Counts
@@ -53,7 +53,7 @@ def has_closed_form(model: OperatingModel) -> bool:
         model.departures == Departures(density_exponent=model.departures.density_exponent)
         and not model.draws
         and not any(
-            rate.autocorrelation and rate.noisy for rate in model.plan.trajectories.values()
+            rate.autocorrelation and rate.noisy for rate in model.resolved.trajectories.values()
         )
     )
 
@@ -69,7 +69,7 @@ def yearly_moments(rate: Trajectory, room: Floats | float = 1.0) -> tuple[Floats
 
 
 def _closed_form(model: OperatingModel) -> Expectation:
-    rates, schedule = model.plan.trajectories, model.plan.schedule
+    rates, schedule = model.resolved.trajectories, model.resolved.schedule
     means = {name: yearly_moments(rate)[0] for name, rate in rates.items()}
     means["delta"] = yearly_moments(rates["delta"], 1 - rates["gamma"].median)[0]
     means["gamma"] = yearly_moments(rates["gamma"], 1 - means["delta"])[0]
@@ -98,9 +98,9 @@ def _closed_form(model: OperatingModel) -> Expectation:
 def _survey_plan(model: OperatingModel) -> Counts:
     """Counts that hold the planned fieldwork and no whales."""
     schedule, tests, years = (
-        model.plan.schedule,
+        model.resolved.schedule,
         model.survey.pregnancy_tests,
-        model.plan.span.years,
+        model.resolved.span.years,
     )
     flown, n_years = schedule.effort > 0, len(years)
     tested = (schedule.sample_size * flown).astype(float)

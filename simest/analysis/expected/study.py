@@ -23,7 +23,7 @@ def approximate_study(study: StudyLike, *, null: str | None = None) -> xr.Datase
     attribute `left_out`.
     """
     study = load_study(study)
-    # A rule's flights depend on each replicate's luck, so it has no expected counts.
+    # A rule's flights depend on each replicate's sightings, so it has no expected counts.
     truths = {k: v for k, v in study.operating_models().items() if study.scenarios[k].rule is None}
     models = study.built_in_models()
     if not truths or not models:

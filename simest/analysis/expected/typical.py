@@ -60,7 +60,10 @@ class TypicalFit:
     def yearly_noise(self) -> Floats:
         """The variance between replicates of the true value at each place."""
         problem, values = self.problem, self.information.values
-        variance, rates = np.zeros(len(values)), self.expectation.operating_model.plan.trajectories
+        variance, rates = (
+            np.zeros(len(values)),
+            self.expectation.operating_model.resolved.trajectories,
+        )
         yearly = [split_name(name)[1] or "" for name in problem.names]
         for row, name in enumerate(RATES):
             if name not in rates or not rates[name].noisy:

@@ -76,19 +76,19 @@ def judged_by(own: Mapping[str, str], first_estimator: str, chances: xr.DataArra
 
 
 def describe(design: Design, span: Span) -> str:
-    plan = design.schedule(span)
-    flown = plan.effort > 0
+    schedule = design.schedule(span)
+    flown = schedule.effort > 0
     years = dashed(year_ranges(span.years[flown].tolist()))
     parts = ["every year" if flown.all() else years]
-    if (efforts := sorted(set(plan.effort[flown].tolist()))) != [1]:
+    if (efforts := sorted(set(schedule.effort[flown].tolist()))) != [1]:
         parts.append(f"{'–'.join(dict.fromkeys(f'{efforts[at]:g}' for at in (0, -1)))}× hours")
     if design.second_flight:
         parts.append("two flights")
     if design.calf_share is not None:
         parts.append(f"{design.calf_share:.0%} of calves catalogued")
-    if samples := plan.sample_size[flown].max():
+    if samples := schedule.sample_size[flown].max():
         parts.append(f"{samples} pregnancy tests")
-    if plan.reporting_rate.any():
+    if schedule.reporting_rate.any():
         parts.append("strandings counted")
     return "; ".join(parts)
 

@@ -1,24 +1,22 @@
 """An operating model laid out year by year, and checked as a whole."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.by_year import NOT_NEGATIVE, PROBABILITY, Limits, at_key, lay_out
+from operating_models.by_year import NOT_NEGATIVE, PROBABILITY, Limits, Trajectory, at_key, lay_out
 from operating_models.draws import Draws, arrange_draws
-from operating_models.life_cycle import CALF, Crowding, expected_females, fit_crowding
+from operating_models.life_cycle import (
+    CALF,
+    DensityDependence,
+    expected_females,
+    fit_density_dependence,
+)
 from operating_models.rates import build_rates
-from operating_models.trajectories import Trajectory
+from operating_models.settings import OperatingModelSettings, SurveyDesign
 from simest.core.array_types import Flags, Floats
 from simest.core.years import Span, select_years
-
-if TYPE_CHECKING:
-    from operating_models.model import OperatingModel
-    from operating_models.sections import SurveyDesign
 
 #: The most females, living and dead, in one replicate.
 MAX_FEMALES = 2_000_000
@@ -39,17 +37,17 @@ class Schedule:
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class ResolvedModel:
     span: Span
     trajectories: dict[str, Trajectory]
     draws: Draws | None
     schedule: Schedule
-    crowding: Crowding
+    density_dependence: DensityDependence
     #: Females expected to live at some time in the span.
     n_females: int
 
 
-def make_plan(model: OperatingModel) -> Plan:
+def resolve_years(model: OperatingModelSettings) -> ResolvedModel:
     span = Span(model.first_year, model.last_year)
     trajectories = _trajectories(model, span)
     _check_abortions(trajectories["gamma"].median, trajectories["delta"].median, span)
@@ -65,12 +63,14 @@ def make_plan(model: OperatingModel) -> Plan:
     schedule = _schedule(model.survey, span)
     rates = build_rates(model, trajectories)
     with at_key("departures.carrying_capacity"):
-        crowding = fit_crowding(rates, model.departures)
-    numbers = expected_females(rates, crowding)
-    return Plan(span, trajectories, draws, schedule, crowding, _count_females(numbers))
+        density_dependence = fit_density_dependence(rates, model.departures)
+    numbers = expected_females(rates, density_dependence)
+    return ResolvedModel(
+        span, trajectories, draws, schedule, density_dependence, _count_females(numbers)
+    )
 
 
-def _trajectories(model: OperatingModel, span: Span) -> dict[str, Trajectory]:
+def _trajectories(model: OperatingModelSettings, span: Span) -> dict[str, Trajectory]:
     survey = model.survey
     settings = {
         "alpha": (model.alpha, None),
@@ -92,7 +92,7 @@ def _trajectories(model: OperatingModel, span: Span) -> dict[str, Trajectory]:
     return trajectories
 
 
-def _survival(model: OperatingModel, span: Span) -> Trajectory:
+def _survival(model: OperatingModelSettings, span: Span) -> Trajectory:
     if model.mortality is None:
         with at_key("survival"):
             return Trajectory.read(model.survival, span)

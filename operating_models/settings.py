@@ -1,4 +1,4 @@
-"""The tables inside an operating model's file."""
+"""The keys of an operating model's file."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
@@ -7,6 +7,9 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from simest.core.settings import Settings
 from simest.core.years import Years
+
+Year = Annotated[int, Field(ge=0, le=9999)]
+Age = Annotated[int, Field(ge=1, le=60)]
 
 
 def _plain(written: Any) -> Any:
@@ -89,3 +92,31 @@ class Departures(Settings):
     #: Whales of both sexes at which longer rests stop the population's growth.
     carrying_capacity: Positive | None = None
     density_exponent: Annotated[float, Field(gt=0, le=20, strict=True)] = 2.39
+
+
+class OperatingModelSettings(Settings):
+    """Each key checked alone. `OperatingModel` checks them together."""
+
+    description: str = ""
+    first_year: Year
+    last_year: Year
+    alpha: ByYear
+    beta: ByYear
+    gamma: ByYear
+    delta: ByYear = 0
+    survival: ByYear = None
+    mortality: ByYear = None
+    calf_survival: Probability
+    rho: Probability
+    maturity_age: Annotated[float, Field(strict=True)]
+    maturity_spread: Positive
+    #: The first age at which a female can mature, and the age at which she must.
+    maturity_ages: tuple[Age, Age] = (4, 14)
+    r_star: Annotated[float, Field(ge=-1, strict=True)]
+    initial: Initial
+    scale: Positive = 1.0
+    female_fraction: Annotated[float, Field(gt=0, le=1, strict=True)] = 0.5
+    grey_blazed: Probability = 0.13
+    survey: SurveyDesign
+    departures: Departures = Departures()
+    draws: dict[str, list[float]] = Field(default_factory=dict, repr=False)
