@@ -16,7 +16,7 @@ from pathlib import Path
 
 import simest
 from simest.estimation.fitting import fit_counts, warm_up
-from simest.estimation.kernel.batches import evaluate
+from simest.estimation.kernel.objective import evaluate
 
 ROOT = Path(__file__).parents[1]
 TARGETS = {"delta": 100, "constant": 10}

@@ -19,7 +19,7 @@ from simest.core.errors import InputError, suggest
 from simest.core.years import split_name
 from simest.estimation.fitting import carry_over, fit_problem
 from simest.estimation.intervals import check_level
-from simest.estimation.kernel.arrays import DELTA, GAMMA
+from simest.estimation.kernel.inputs import DELTA, GAMMA
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit, Solution
 from simest.variables import RATES
@@ -141,8 +141,8 @@ def _place(problem: Problem, name: str) -> int:
         return estimated[name]
     if stem in RATES and year in (years := [str(year) for year in problem.counts.years]):
         at = RATES.index(stem), years.index(year)
-        if problem.plan.source[at] in problem.free and not problem.plan.shifted[at]:
-            return int(problem.plan.source[at])
+        if problem.plan.rate_indices[at] in problem.free and not problem.plan.shifted[at]:
+            return int(problem.plan.rate_indices[at])
     raise InputError(
         f"{name} is not a parameter that this fit estimates; {suggest(name, estimated)}"
     )
@@ -151,7 +151,7 @@ def _place(problem: Problem, name: str) -> int:
 def _share_years(problem: Problem, place: int) -> np.ndarray:
     """The years in which this parameter is δ as a share of 1 − γ, and nothing shifts it."""
     plan = problem.plan
-    return (plan.source[DELTA] == place) & plan.delta_is_share & ~plan.shifted[DELTA]
+    return (plan.rate_indices[DELTA] == place) & plan.delta_is_share & ~plan.shifted[DELTA]
 
 
 def _hold(problem: Problem, place: int, value: float) -> Problem:
@@ -159,7 +159,7 @@ def _hold(problem: Problem, place: int, value: float) -> Problem:
     start[place] = low[place] = high[place] = value
     # Hold δ itself, and not its share of 1 − γ. That leaves γ less room.
     years = _share_years(problem, place)
-    for gamma in np.intersect1d(problem.plan.source[GAMMA, years], problem.free):
+    for gamma in np.intersect1d(problem.plan.rate_indices[GAMMA, years], problem.free):
         high[gamma] = max(min(high[gamma], 1 - value), low[gamma])
         start[gamma] = min(start[gamma], high[gamma] / 2)
     plan = problem.plan._replace(delta_is_share=problem.plan.delta_is_share & ~years)

@@ -38,7 +38,8 @@ def compiled(function: Function) -> Function:
 def step(function: Function) -> Function:
     """Compile a function that only compiled code calls, and that makes no numpy arrays.
 
-    It keeps no reference counts, and is cached as part of its callers.
+    It is cached as part of its callers. It keeps no reference counts, so one that returns an array,
+    even inside a tuple, may be called only by another step.
     """
     options: dict[str, Any] = _OPTIONS | {
         "_nrt": False,

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from simest.core.array_types import Floats, Indices
+from simest.estimation.differences import neighbours
 from simest.estimation.log_determinant import LogDeterminant
 from simest.estimation.newton import Point, cholesky, solve
-from simest.estimation.problem import Problem, neighbours
+from simest.estimation.problem import Problem
 
 _EFFECT_STEP = 1e-5
 

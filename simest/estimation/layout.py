@@ -9,8 +9,16 @@ from simest.catalogue.counts import Counts
 from simest.core.array_types import Flags, Floats, Indices
 from simest.core.errors import InputError
 from simest.core.years import YearSet, select_years, split_name
-from simest.estimation.kernel import arrays
-from simest.estimation.kernel.arrays import Plan
+from simest.estimation.kernel.inputs import (
+    AUTOCORRELATION,
+    DELTA,
+    FIRST_EFFECT,
+    GAMMA,
+    N_EFFECTS,
+    SIGMA,
+    SLOPE,
+    ParameterLayout,
+)
 from simest.estimation.model import BOUNDS, MODIFIER_BOUNDS, PENALTIES, STAGES, Model
 from simest.estimation.starting import SINGLE_STARTS, first_year_calving, yearly_starts
 from simest.variables import LIFE_CYCLE_RATES, RATES
@@ -131,20 +139,18 @@ class _Builder:
                     f"{name}.covariate: it has one value in every year where it applies"
                 )
             covariate[:] = np.nan_to_num(given - used.mean())
-            places[arrays.SLOPE] = self.add(f"slope_{name}", 0.0, -20 / sd, 20 / sd, 1 / sd)
+            places[SLOPE] = self.add(f"slope_{name}", 0.0, -20 / sd, 20 / sd, 1 / sd)
         if rate.random is None or not pooled.any():
             return
         # The objective is even in σ. Letting it pass through zero makes zero an ordinary minimum.
         most = MODIFIER_BOUNDS["sigma"][1]
-        places[arrays.SIGMA] = self.add(f"sigma_{name}", SINGLE_STARTS["sigma"], -most, most, 0.5)
+        places[SIGMA] = self.add(f"sigma_{name}", SINGLE_STARTS["sigma"], -most, most, 0.5)
         if rate.random == "ar1":
             low, high = MODIFIER_BOUNDS["autocorrelation"]
-            places[arrays.AUTOCORRELATION] = self.add(
-                f"autocorrelation_{name}", 0.0, low, high, 0.5
-            )
+            places[AUTOCORRELATION] = self.add(f"autocorrelation_{name}", 0.0, low, high, 0.5)
         held = 2 * (name in LIFE_CYCLE_RATES) if rate.hold_last is None else rate.hold_last
         random_years = years[: max(len(years) - held, 0)]
-        places[[arrays.FIRST_EFFECT, arrays.N_EFFECTS]] = len(self.entries), len(random_years)
+        places[[FIRST_EFFECT, N_EFFECTS]] = len(self.entries), len(random_years)
         self.entries += [
             Entry(f"u_{name}[{year}]", 0.0, -np.inf, np.inf, 1.0) for year in random_years.tolist()
         ]
@@ -186,7 +192,7 @@ class _Builder:
         return table[:, :2].astype(np.int64), table[:, 2:].copy()
 
 
-def lay_out(model: Model, counts: Counts) -> tuple[list[Entry], Plan]:
+def lay_out(model: Model, counts: Counts) -> tuple[list[Entry], ParameterLayout]:
     builder = _Builder(model, counts)
     builder.add_singles()
     shape = len(RATES), len(counts.years)
@@ -197,12 +203,12 @@ def lay_out(model: Model, counts: Counts) -> tuple[list[Entry], Plan]:
     for row, name in enumerate(RATES):
         source[row], estimated[row], pooled = builder.add_rate(name, starts[name])
         builder.add_modifiers(name, pooled, modifiers[row], covariates[row])
-        shifted[row] = pooled & (modifiers[row, : arrays.AUTOCORRELATION].max() >= 0)
+        shifted[row] = pooled & (modifiers[row, :AUTOCORRELATION].max() >= 0)
     _leave_room_for_fixed_delta(builder.entries, source, estimated, counts.years)
-    return builder.entries, Plan(
+    return builder.entries, ParameterLayout(
         source,
         shifted,
-        estimated[arrays.DELTA].copy(),
+        estimated[DELTA].copy(),
         modifiers,
         covariates,
         *builder.sighting_penalties(),
@@ -213,8 +219,8 @@ def lay_out(model: Model, counts: Counts) -> tuple[list[Entry], Plan]:
 def _leave_room_for_fixed_delta(
     entries: list[Entry], source: Indices, estimated: Flags, years: Indices
 ) -> None:
-    gammas, deltas = source[[arrays.GAMMA, arrays.DELTA]].tolist()
-    for year in np.flatnonzero(~estimated[arrays.DELTA]).tolist():
+    gammas, deltas = source[[GAMMA, DELTA]].tolist()
+    for year in np.flatnonzero(~estimated[DELTA]).tolist():
         place, room = gammas[year], 1 - entries[deltas[year]].start
         gamma = entries[place]
         if gamma.low > room + 1e-12:

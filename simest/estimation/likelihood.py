@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.counts import Counts
 from simest.core.array_types import Floats
-from simest.estimation.kernel.arrays import INITIAL, N_RATES, Plan
+from simest.estimation.kernel.inputs import INITIAL, N_RATES, ParameterLayout
 from simest.estimation.model import BOUNDS, Model
 from simest.estimation.problem import Problem, kernel_data
 from simest.variables import RATES, YEARLY
@@ -42,7 +42,7 @@ def gradient(parameters: Parameters, histories: ArrayLike | Counts) -> dict[str,
     problem = problem_at(parameters, _counts(histories))
     flat = problem.gradients(problem.start[None])[0]
     found = dict(zip(BOUNDS, flat, strict=False)) | {"initial": flat[INITIAL : INITIAL + 3]}
-    for name, yearly in zip(RATES, flat[problem.plan.source], strict=True):
+    for name, yearly in zip(RATES, flat[problem.plan.rate_indices], strict=True):
         found[name] = yearly if np.ndim(parameters.get(name, 0)) else yearly.sum()
     return {name: value for name, value in found.items() if name in parameters}
 
@@ -61,15 +61,17 @@ def problem_at(parameters: Parameters, counts: Counts) -> Problem:
     values = np.concatenate(
         [[given[name] for name in BOUNDS], given["initial"], *yearly], dtype=float
     )
-    plan = Plan(
-        source=INITIAL + 3 + np.arange(N_RATES * n_years, dtype=np.int64).reshape(N_RATES, n_years),
+    plan = ParameterLayout(
+        rate_indices=INITIAL
+        + 3
+        + np.arange(N_RATES * n_years, dtype=np.int64).reshape(N_RATES, n_years),
         shifted=np.zeros((N_RATES, n_years), dtype=bool),
         delta_is_share=np.zeros(n_years, dtype=bool),
         modifiers=np.tile([-1, -1, -1, 0, 0], (N_RATES, 1)).astype(np.int64),
         covariates=np.zeros((N_RATES, n_years)),
         penalty_years=np.zeros((2, 2, n_years), dtype=bool),
         penalty_settings=np.zeros((2, 3)),
-        normal_places=np.zeros((0, 2), dtype=np.int64),
+        normal_indices=np.zeros((0, 2), dtype=np.int64),
         normal_settings=np.zeros((0, 2)),
     )
     data = kernel_data(model, counts)

@@ -9,10 +9,31 @@ import numpy as np
 
 from simest.catalogue.counts import Counts
 from simest.core.array_types import Flags, Floats, Indices
-from simest.estimation.kernel import arrays
-from simest.estimation.kernel.arrays import Data, Plan
-from simest.estimation.kernel.batches import evaluate, yearly_series
-from simest.estimation.kernel.differences import inward_steps, steering_hessian, steering_points
+from simest.estimation.differences import (
+    inward_steps,
+    neighbours,
+    steering_hessian,
+    steering_points,
+)
+from simest.estimation.kernel.inputs import (
+    AUTOCORRELATION,
+    CALVES,
+    COWS,
+    DEATHS,
+    EARLY,
+    FLIGHTS,
+    LATE,
+    N_TERMS,
+    NORMAL,
+    P_CALF,
+    PREGNANCY,
+    RANDOM_EFFECTS,
+    SIGMA,
+    WEIGHT,
+    Data,
+    ParameterLayout,
+)
+from simest.estimation.kernel.objective import evaluate, yearly_series
 from simest.estimation.layout import lay_out
 from simest.estimation.model import Model
 from simest.variables import LIFE_CYCLE_RATES
@@ -27,7 +48,7 @@ class Problem:
 
     model: Model
     counts: Counts
-    plan: Plan
+    plan: ParameterLayout
     data: Data
     names: tuple[str, ...]
     start: Floats
@@ -60,7 +81,7 @@ class Problem:
     @cached_property
     def is_between_surveys(self) -> Flags:
         """Marks the life-cycle rates that lead only into years with no survey."""
-        source = self.plan.source[: len(LIFE_CYCLE_RATES)]
+        source = self.plan.rate_indices[: len(LIFE_CYCLE_RATES)]
         marked = np.zeros(len(self.start), dtype=bool)
         marked[source] = True
         marked[source[:, :-1][:, self.counts.surveyed[1:]]] = False
@@ -73,7 +94,7 @@ class Problem:
     @cached_property
     def variance_parameters(self) -> Indices:
         """The places of the estimated σs and autocorrelations."""
-        places = self.plan.modifiers[:, [arrays.SIGMA, arrays.AUTOCORRELATION]].ravel()
+        places = self.plan.modifiers[:, [SIGMA, AUTOCORRELATION]].ravel()
         return np.array(
             [p for p in places if p >= 0 and self.low[p] < self.high[p]], dtype=np.int64
         )
@@ -81,13 +102,13 @@ class Problem:
     @cached_property
     def is_yearly_p_calf(self) -> Flags:
         """Marks the P^C that belong to one year each: two fifths of the usual parameters."""
-        uses = np.bincount(self.plan.source[arrays.P_CALF], minlength=len(self.start))
+        uses = np.bincount(self.plan.rate_indices[P_CALF], minlength=len(self.start))
         return uses == 1
 
     @cached_property
     def _weights(self) -> Floats:
-        weights = np.ones(arrays.N_TERMS)
-        weights[[arrays.EARLY, arrays.LATE]] = self.plan.penalty_settings[:, arrays.WEIGHT]
+        weights = np.ones(N_TERMS)
+        weights[[EARLY, LATE]] = self.plan.penalty_settings[:, WEIGHT]
         return weights
 
     def evaluate(self, points: Floats) -> tuple[float, Floats]:
@@ -119,7 +140,7 @@ class Problem:
         """A start inside the bounds, and with σ off zero: the optimiser is slow to leave either."""
         margin = np.minimum(1e-3 * self.scale, (self.high - self.low) / 2)
         values = np.clip(values, self.low + margin, self.high - margin)
-        sigmas = np.intersect1d(self.plan.modifiers[:, arrays.SIGMA], self.variance_parameters)
+        sigmas = np.intersect1d(self.plan.modifiers[:, SIGMA], self.variance_parameters)
         values[sigmas] = np.where(np.abs(values[sigmas]) < 0.1, 0.1, values[sigmas])
         return values
 
@@ -141,34 +162,26 @@ class Problem:
         """The joint objective's terms, with the penalties unweighted."""
         terms = evaluate(values[None], self.plan, self.data, True)[0].tolist()
         unknown_age = self.data._replace(cow_next=self.data.cow_next - self.counts.known_age_next)
-        adults = float(evaluate(values[None], self.plan, unknown_age, True)[0][arrays.COWS])
-        histories = terms[arrays.COWS] + terms[arrays.CALVES]
+        adults = float(evaluate(values[None], self.plan, unknown_age, True)[0][COWS])
+        histories = terms[COWS] + terms[CALVES]
         optional = {
-            "pregnancy_tests": terms[arrays.PREGNANCY],
-            "strandings": terms[arrays.DEATHS],
-            "second_flights": terms[arrays.FLIGHTS],
+            "pregnancy_tests": terms[PREGNANCY],
+            "strandings": terms[DEATHS],
+            "second_flights": terms[FLIGHTS],
         }
         return {
             "adult_histories": adults,
             "calf_histories": histories - adults,
             **{name: term for name, term in optional.items() if term != 0},
-            "random_effects": terms[arrays.RANDOM_EFFECTS],
-            "early_penalty": terms[arrays.EARLY],
-            "late_penalty": terms[arrays.LATE],
-            **({"parameter_penalties": terms[arrays.NORMAL]} if self.model.penalties else {}),
+            "random_effects": terms[RANDOM_EFFECTS],
+            "early_penalty": terms[EARLY],
+            "late_penalty": terms[LATE],
+            **({"parameter_penalties": terms[NORMAL]} if self.model.penalties else {}),
         }
 
     def with_counts(self, counts: Counts) -> Self:
         """The same parameters, set against other counts of the same years."""
         return replace(self, counts=counts, data=kernel_data(self.model, counts))
-
-
-def neighbours(values: Floats, places: Indices, steps: Floats) -> Floats:
-    """The point itself, then one row for a step in each place."""
-    points = np.empty((len(places) + 1, len(values)))
-    points[:] = values
-    points[np.arange(1, len(points)), places] += steps
-    return points
 
 
 def kernel_data(model: Model, counts: Counts) -> Data:

@@ -6,9 +6,10 @@ from typing import get_args
 import numpy as np
 
 from simest.core.array_types import Floats, Indices
+from simest.estimation.differences import neighbours
 from simest.estimation.intervals import interval
-from simest.estimation.kernel.arrays import BETA, INITIAL, N_RATES, PRESENCE, VISIBILITY
-from simest.estimation.problem import Problem, neighbours
+from simest.estimation.kernel.inputs import BETA, INITIAL, N_RATES, PRESENCE, VISIBILITY
+from simest.estimation.problem import Problem
 from simest.estimation.result import Estimates
 from simest.estimation.uncertainty import Uncertainty
 from simest.variables import VARIABLES, YEARLY, Link
@@ -85,7 +86,7 @@ def _owners(problem: Problem) -> np.ndarray:
     """The place of the parameter that each quantity stands for, or -1 if it is derived."""
     names = problem.model.parameter_names()
     yearly = np.full((len(YEARLY), len(problem.counts.years)), -1)
-    yearly[:N_RATES] = problem.plan.source
+    yearly[:N_RATES] = problem.plan.rate_indices
     yearly[N_RATES : N_RATES + 3, 0] = range(INITIAL, INITIAL + 3)
     single = [problem.names.index(name) if name in problem.names else -1 for name in names]
     return np.append(single, yearly)

@@ -12,7 +12,16 @@ from functools import cached_property
 import numpy as np
 
 from simest.core.array_types import Floats, Indices
-from simest.estimation.kernel import arrays
+from simest.estimation.kernel.inputs import (
+    BETA,
+    DELTA,
+    INITIAL,
+    MATURITY_AGE,
+    MATURITY_SPREAD,
+    P_ADULT,
+    R_STAR,
+    SIGMA,
+)
 from simest.estimation.laplace import Laplace
 from simest.estimation.optimiser import FitError, Optimum, approach, optimise
 from simest.estimation.problem import Problem
@@ -64,32 +73,32 @@ class _Probes:
 
     @cached_property
     def free_delta(self) -> Indices:
-        return np.intersect1d(self.problem.plan.source[arrays.DELTA], self.problem.free)
+        return np.intersect1d(self.problem.plan.rate_indices[DELTA], self.problem.free)
 
     def maturity(self) -> Iterator[Floats]:
         """Maturity may be sudden and early, or a low chance at every age."""
-        spread = arrays.MATURITY_SPREAD
+        spread = MATURITY_SPREAD
         if self.errors[spread] > _VAGUE_SPREAD * min(self.values[spread], 4):
-            curve = np.array([arrays.MATURITY_AGE, spread])
+            curve = np.array([MATURITY_AGE, spread])
             youngest, oldest = self.problem.model.maturity_ages
-            yearly = np.arange(arrays.INITIAL + 3, len(self.values))
+            yearly = np.arange(INITIAL + 3, len(self.values))
             for rival in ([youngest + 1.5, 0.6], [oldest + 6.0, 10.0]):
                 yield from self._if_new(self._moved(curve, np.array(rival)), curve, held=yearly)
 
     def first_cows(self) -> Iterator[Floats]:
         """The first cows may be young and often seen, or many, old and seldom seen."""
-        vague = self.errors[arrays.R_STAR] > _VAGUE_R_STAR
-        if (vague or self.strain > 10) and self.values[arrays.R_STAR] < 1:
-            stages = arrays.INITIAL + np.arange(3)
-            early = np.unique(self.problem.plan.source[arrays.P_ADULT, :6])
-            places = np.concatenate([[arrays.R_STAR], stages, early])
+        vague = self.errors[R_STAR] > _VAGUE_R_STAR
+        if (vague or self.strain > 10) and self.values[R_STAR] < 1:
+            stages = INITIAL + np.arange(3)
+            early = np.unique(self.problem.plan.rate_indices[P_ADULT, :6])
+            places = np.concatenate([[R_STAR], stages, early])
             new = np.concatenate([[2.0], 2 * self.values[stages], 0.55 * self.values[early]])
             yield from self._if_new(self._moved(places, new), places)
 
     def missed_sightings(self) -> Iterator[Floats]:
         """A low count may be explained, or put down to missed sightings despite the penalty."""
         problem, plan = self.problem, self.problem.plan
-        target = plan.source[arrays.P_ADULT][plan.penalty_years[1, 0]]
+        target = plan.rate_indices[P_ADULT][plan.penalty_years[1, 0]]
         if not target.size:
             return
         vague = self.errors[target].max() > _VAGUE_P_ADULT or self.free_delta.size > 0
@@ -103,7 +112,7 @@ class _Probes:
     def long_rests(self) -> Iterator[Floats]:
         """Long rests may stand in for early abortions. Nothing at a small σ hints at that."""
         problem, delta = self.problem, self.free_delta
-        sigma = problem.plan.modifiers[arrays.BETA, arrays.SIGMA]
+        sigma = problem.plan.modifiers[BETA, SIGMA]
         if delta.size and sigma in problem.free and abs(self.values[sigma]) < _LARGE_SIGMA / 2:
             start = self.values.copy()
             start[problem.random] *= start[sigma] / _LARGE_SIGMA

@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 
 from simest.core.array_types import Flags, Floats
 from simest.estimation.intervals import Z_95
-from simest.estimation.kernel.arrays import SIGMA
+from simest.estimation.kernel.inputs import SIGMA
 from simest.estimation.newton import cholesky
 from simest.estimation.optimiser import Optimum
 from simest.estimation.problem import Problem

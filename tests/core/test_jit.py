@@ -11,7 +11,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 JIT = "simest.core.jit"
-INPUTS = "simest.estimation.kernel.arrays"
+INPUTS = "simest.estimation.kernel.inputs"
 
 PROBE = f"""
 from {JIT} import compiled

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import simest
 from simest.core.jit import compiled
 from simest.estimation import likelihood
-from simest.estimation.kernel.lanes import exp, first
+from simest.estimation.kernel.simd import exp, first_lane
 from simest.estimation.problem import Problem
 from simest.testing import Support, reference, strategies
 
@@ -76,7 +76,7 @@ def test_a_point_has_the_same_gradient_in_any_lane(counts, n_points):
 def test_vector_exponential_is_as_good_as_the_library_one():
     @compiled
     def lanes_exp(x):
-        return first(exp(x))
+        return first_lane(exp(x))
 
     arguments = np.linspace(-40, 40, 2001)
     assert [lanes_exp(x) for x in arguments] == pytest.approx(np.exp(arguments), rel=1e-14, abs=0)

@@ -76,8 +76,8 @@ def test_mean_numbers_are_the_expected_ones_and_start_as_poisson():
 
 def test_every_life_follows_the_life_cycle():
     made = simulate(vary("delta", {"maturity_age": 11}), seed=2)  # some reach the oldest age
-    histories = made.life_histories()
-    stages = histories[list(range(1979, 2021))].astype(object).fillna("none").to_numpy()
+    lives = made.life_histories()
+    stages = lives[list(range(1979, 2021))].astype(object).fillna("none").to_numpy()
     assert set(zip(stages[:, :-1].ravel(), stages[:, 1:].ravel(), strict=True)) == {
         (stage, following)
         for stage, allowed in {
@@ -90,14 +90,14 @@ def test_every_life_follows_the_life_cycle():
         }.items()
         for following in [*allowed.split(), "none"]
     }
-    daughters = histories[histories.born >= 1979]
+    daughters = lives[lives.born >= 1979]
     birth = daughters.born.to_numpy(int) - 1979
     assert (stages[daughters.mother.to_numpy(int), birth] == "calving").all()
-    assert histories.mother.notna().sum() == len(daughters)
+    assert lives.mother.notna().sum() == len(daughters)
     receptive = stages[daughters.index] == "receptive"
     ages = (receptive.argmax(axis=1) - birth)[receptive.any(axis=1)]
     assert (ages.min(), ages.max()) == (5, 15)
-    years_alive = histories.died.fillna(2021) - histories.born.fillna(1979).clip(lower=1979)
+    years_alive = lives.died.fillna(2021) - lives.born.fillna(1979).clip(lower=1979)
     assert_array_equal((stages != "none").sum(axis=1), years_alive)
     for stage in ("calving", "receptive", "resting"):
         assert_array_equal(made.truth.annual[stage], (stages == stage).sum(axis=0))
@@ -129,7 +129,7 @@ def test_scenarios_share_their_whales_until_their_rates_part():
 def test_the_whales_do_not_depend_on_the_room_first_given():
     model = vary("constant", {"departures": {"resting_sd": 1, "receptive_after_loss": 1}})
     roomy = simulate(model, seed=1).population
-    vars(model)["plan"] = replace(model.resolved, n_females=1)
+    vars(model)["resolved"] = replace(model.resolved, n_females=1)
     assert_array_equal(simulate(model, seed=1).population.stages, roomy.stages)
 
 

@@ -19,7 +19,7 @@ from simest.core.array_types import Floats
 from simest.core.errors import InputError
 from simest.core.files import write_whole
 from simest.core.settings import Table, validate
-from simest.estimation.kernel.arrays import INITIAL, REPORTING_RATE
+from simest.estimation.kernel.inputs import INITIAL, REPORTING_RATE
 from simest.estimation.model import STAGES
 from simest.formatting import year_ranges
 from simest.variables import LIFE_CYCLE_RATES

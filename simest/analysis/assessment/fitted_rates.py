@@ -8,7 +8,7 @@ from scipy.special import logit
 from simest.catalogue.fieldwork import Fieldwork
 from simest.core.array_types import Flags, Floats
 from simest.core.years import select_years
-from simest.estimation.kernel.arrays import (
+from simest.estimation.kernel.inputs import (
     AUTOCORRELATION,
     CALVING,
     N_RATES,
@@ -60,11 +60,11 @@ def fitted_rates(problem: Problem, points: Floats) -> dict[str, FittedRate]:
 
 def _rates(problem: Problem, points: Floats) -> Floats:
     """point × rate × year, with P^A for one flight at the usual effort, presence and visibility."""
-    source, shifted = problem.plan.source.copy(), problem.plan.shifted.copy()
+    source, shifted = problem.plan.rate_indices.copy(), problem.plan.shifted.copy()
     source[[PRESENCE, VISIBILITY]], shifted[[PRESENCE, VISIBILITY]] = points.shape[1], False
     usual = replace(problem.counts, fieldwork=Fieldwork.usual(len(problem.counts.years)))
     plain = replace(
-        problem.with_counts(usual), plan=problem.plan._replace(source=source, shifted=shifted)
+        problem.with_counts(usual), plan=problem.plan._replace(rate_indices=source, shifted=shifted)
     )
     rates = problem.series(points)[:, :N_RATES]
     rates[:, P_ADULT] = plain.series(np.column_stack([points, np.ones(len(points))]))[:, P_ADULT]

@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 from simest.core.array_types import Floats
 from simest.estimation.fitting import small_matrices
 from simest.estimation.intervals import Z_95
-from simest.estimation.kernel.arrays import FIRST_EFFECT, N_EFFECTS, SIGMA
+from simest.estimation.kernel.inputs import FIRST_EFFECT, N_EFFECTS, SIGMA
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit
 from simest.variables import YEARLY

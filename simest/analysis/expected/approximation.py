@@ -19,7 +19,7 @@ from simest.core.errors import InputError, suggest
 from simest.core.years import split_name
 from simest.estimation.fitting import small_matrices
 from simest.estimation.intervals import Z_95
-from simest.estimation.kernel.arrays import SIGMA
+from simest.estimation.kernel.inputs import SIGMA
 from simest.estimation.model import Model, load_model
 from simest.variables import VARIABLES, YEARLY
 

@@ -6,10 +6,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from simest.core.array_types import Flags, Floats, Indices
-from simest.estimation.kernel import arrays
-from simest.estimation.kernel.arrays import VARIANCE
+from simest.estimation.differences import neighbours
+from simest.estimation.kernel.inputs import FIRST_EFFECT, N_EFFECTS, P_ADULT, SIGMA, VARIANCE
 from simest.estimation.model import PENALTIES
-from simest.estimation.problem import Problem, neighbours
+from simest.estimation.problem import Problem
 from simest.estimation.quantities import quantities
 from simest.estimation.uncertainty import FLAT, inverse_root, mostly_flat
 from simest.variables import YEARLY
@@ -85,10 +85,10 @@ class Information:
     def usual_detection(self) -> tuple[Floats, Floats]:
         """P^A as the penalties see it, and its slopes as place × year."""
         plan = self.problem.plan
-        p_adult = self.values[plan.source[arrays.P_ADULT]]
-        slopes = (self.places[:, None] == plan.source[arrays.P_ADULT]).astype(float)
-        if (sigma := plan.modifiers[arrays.P_ADULT, arrays.SIGMA]) >= 0:
-            effects = effect_places(self.problem, arrays.P_ADULT)
+        p_adult = self.values[plan.rate_indices[P_ADULT]]
+        slopes = (self.places[:, None] == plan.rate_indices[P_ADULT]).astype(float)
+        if (sigma := plan.modifiers[P_ADULT, SIGMA]) >= 0:
+            effects = effect_places(self.problem, P_ADULT)
             per_effect = (self.values[sigma] * p_adult * (1 - p_adult))[: len(effects)]
             slopes[:, : len(effects)] += (self.places[:, None] == effects) * per_effect
             p_adult[: len(effects)] += per_effect * self.values[effects]
@@ -108,7 +108,7 @@ def with_spreads(problem: Problem, spreads: Floats) -> Problem:
 
 
 def effect_places(problem: Problem, row: int) -> Indices:
-    first, number = problem.plan.modifiers[row, [arrays.FIRST_EFFECT, arrays.N_EFFECTS]]
+    first, number = problem.plan.modifiers[row, [FIRST_EFFECT, N_EFFECTS]]
     return np.arange(first, first + number)
 
 
@@ -132,9 +132,9 @@ def linearise(problem: Problem, values: Floats, places: Indices) -> tuple[Floats
 def _penalised_places(problem: Problem) -> Indices:
     """Every place on which a penalty may depend."""
     plan = problem.plan
-    if len(plan.normal_places) or plan.shifted[arrays.P_ADULT].any():
+    if len(plan.normal_indices) or plan.shifted[P_ADULT].any():
         return moving_places(problem)
-    return plan.source[arrays.P_ADULT, plan.penalty_years.any(axis=(0, 1))]
+    return plan.rate_indices[P_ADULT, plan.penalty_years.any(axis=(0, 1))]
 
 
 def _without_penalties(problem: Problem) -> Problem:
@@ -143,7 +143,7 @@ def _without_penalties(problem: Problem) -> Problem:
         problem,
         plan=plan._replace(
             penalty_years=np.zeros_like(plan.penalty_years),
-            normal_places=plan.normal_places[:0].copy(),
+            normal_indices=plan.normal_indices[:0].copy(),
             normal_settings=plan.normal_settings[:0].copy(),
         ),
     )

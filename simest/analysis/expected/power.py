@@ -72,14 +72,14 @@ def is_nested(alternative: Approximation, null: Approximation) -> bool:
     ):
         return False
     fixed = np.isfinite(held := _fixed_values(wide))
-    estimated = wide.plan.source[~fixed], narrow.plan.source[~fixed]
+    estimated = wide.plan.rate_indices[~fixed], narrow.plan.rate_indices[~fixed]
     each_has_one_counterpart = len(set(zip(*estimated, strict=True))) == len(set(estimated[0]))
     return each_has_one_counterpart and np.array_equal(held[fixed], _fixed_values(narrow)[fixed])
 
 
 def _fixed_values(problem: Problem) -> Floats:
     """rate × year, with NaN where it is estimated."""
-    return np.where(problem.low == problem.high, problem.low, np.nan)[problem.plan.source]
+    return np.where(problem.low == problem.high, problem.low, np.nan)[problem.plan.rate_indices]
 
 
 def _bounds_held(alternative: Approximation, null: Approximation) -> Floats:
@@ -88,7 +88,7 @@ def _bounds_held(alternative: Approximation, null: Approximation) -> Floats:
     held = _fixed_values(narrow)
     freed = np.isin(held, (0, 1)) & np.isnan(_fixed_values(wide))
     bounds = np.full(len(wide.low), np.nan)
-    bounds[wide.plan.source[freed]] = held[freed]
+    bounds[wide.plan.rate_indices[freed]] = held[freed]
     return bounds
 
 

@@ -14,8 +14,7 @@ from simest.analysis.expected.information import (
 )
 from simest.analysis.expected.typical import TypicalFit, estimated_sigmas
 from simest.core.array_types import Floats
-from simest.estimation.kernel import arrays
-from simest.estimation.kernel.arrays import VARIANCE
+from simest.estimation.kernel.inputs import SIGMA, VARIANCE
 from simest.estimation.model import Model
 from simest.estimation.newton import Joint, Point, minimise
 from simest.estimation.optimiser import FitError
@@ -48,7 +47,7 @@ def _settle(
 ) -> TypicalFit:
     """Fit, update the σs and spreads, and repeat until they stay put."""
     rows = estimated_sigmas(problem)
-    sigmas, penalties = problem.plan.modifiers[rows, arrays.SIGMA], estimated_spreads(problem)
+    sigmas, penalties = problem.plan.modifiers[rows, SIGMA], estimated_spreads(problem)
     for _ in range(_ROUNDS):
         fit = TypicalFit(expectation, *_descend(problem, values, damping))
         values, damping = fit.information.values.copy(), 0.01

@@ -23,8 +23,7 @@ from simest.catalogue.counts import Counts
 from simest.core.array_types import Floats
 from simest.core.years import split_name
 from simest.estimation.expected import predict
-from simest.estimation.kernel import arrays
-from simest.estimation.kernel.arrays import FLOOR, VARIANCE, WEIGHT
+from simest.estimation.kernel.inputs import FLOOR, SIGMA, VARIANCE, WEIGHT
 from simest.estimation.model import PENALTIES, Model
 from simest.estimation.problem import Problem
 from simest.variables import RATES
@@ -68,9 +67,9 @@ class TypicalFit:
         for row, name in enumerate(RATES):
             if name not in rates or not rates[name].noisy:
                 continue
-            own = np.array([yearly[place].isdigit() for place in problem.plan.source[row]])
-            variance[problem.plan.source[row, own]] = yearly_moments(rates[name])[1][own]
-            if (sigma := problem.plan.modifiers[row, arrays.SIGMA]) >= 0 and values[sigma]:
+            own = np.array([yearly[place].isdigit() for place in problem.plan.rate_indices[row]])
+            variance[problem.plan.rate_indices[row, own]] = yearly_moments(rates[name])[1][own]
+            if (sigma := problem.plan.modifiers[row, SIGMA]) >= 0 and values[sigma]:
                 effects = effect_places(problem, row)
                 sd = (rates[name].sd * problem.plan.shifted[row])[: len(effects)]
                 variance[effects] = (sd / values[sigma]) ** 2
@@ -130,7 +129,7 @@ class TypicalFit:
         learnt = (np.eye(effects.sum()) - given_rest)[np.ix_(own[effects], own[effects])]
         squares = (information.values[information.places[own]] ** 2).sum()
         squares += self.scatter.diagonal()[own].sum()
-        sigma = abs(information.values[self.problem.plan.modifiers[row, arrays.SIGMA]])
+        sigma = abs(information.values[self.problem.plan.modifiers[row, SIGMA]])
         ratio = max(squares, 0.0) / max(np.trace(learnt), 1e-12)
         se = sigma / np.sqrt(2 * max((learnt**2).sum(), 1e-12))
         return float(np.clip(sigma * ratio**0.6, _LEAST_SIGMA, 5.0)), float(se)
@@ -169,5 +168,5 @@ class TypicalFit:
 
 def estimated_sigmas(problem: Problem) -> list[int]:
     """The rows of the rates that have one."""
-    sigmas = problem.plan.modifiers[:, arrays.SIGMA]
+    sigmas = problem.plan.modifiers[:, SIGMA]
     return np.flatnonzero(np.isin(sigmas, problem.variance_parameters)).tolist()

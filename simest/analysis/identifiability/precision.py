@@ -15,7 +15,7 @@ from simest.analysis.expected.information import (
 from simest.core.array_types import Floats
 from simest.core.years import split_name
 from simest.estimation.expected import predict
-from simest.estimation.kernel.arrays import FLOOR
+from simest.estimation.kernel.inputs import FLOOR
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit, Solution
 from simest.variables import LIFE_CYCLE_RATES, RATES, VARIABLES
@@ -60,7 +60,7 @@ def expected_information(solution: Solution) -> Information:
     # One that could lie far from its bound may be there only because a ridge ends there.
     pinned = uncertainty.at_bound & (np.abs(uncertainty.reach) < WEAK * problem.scale)
     # Where nobody is expected to be seen, the expected counts have no curvature to measure.
-    of_survey = np.isin(np.arange(len(values)), problem.plan.source[len(LIFE_CYCLE_RATES) :])
+    of_survey = np.isin(np.arange(len(values)), problem.plan.rate_indices[len(LIFE_CYCLE_RATES) :])
     pinned |= uncertainty.at_bound & of_survey & (uncertainty.reach > 0)
     return information.holding(pinned[places])
 
@@ -112,7 +112,10 @@ def _rows(
         if (stem := split_name(name)[0]) not in RATES:
             rows[name] = name, scale
             continue
-        own, shifted = plan.source[RATES.index(stem)] == place, plan.shifted[RATES.index(stem)]
+        own, shifted = (
+            plan.rate_indices[RATES.index(stem)] == place,
+            plan.shifted[RATES.index(stem)],
+        )
         if shifted[own].any():
             rows |= {f"{stem}[{year}]": (f"{stem}[{year}]", scale) for year in years[own]}
         else:

@@ -13,9 +13,9 @@ from simest.analysis.performance.leakage import RIVALS, delta_years
 from simest.catalogue.checking import screen
 from simest.core.array_types import Floats
 from simest.core.errors import InputError, SimestError
+from simest.estimation.differences import neighbours
 from simest.estimation.fitting import fit_counts
 from simest.estimation.model import Model
-from simest.estimation.problem import neighbours
 from simest.estimation.result import Fit
 from simest.study.outside.function import Function
 from simest.study.study import Estimator, Scenario

@@ -1,5 +1,9 @@
 """The compiled objective and its exact gradient, for eight parameter vectors at a time.
 
-Everything here works on arrays. `d_x` is the derivative of the objective with respect to `x`,
-and each `*_reverse` function carries those derivatives back through the step that it is named for.
+Everything here works on arrays. Each forward step stands under the numbered equation of
+docs/model.md that it computes.
+
+The gradient is reverse-mode differentiation, written by hand. `d_x` is the adjoint of `x`: the
+derivative of the objective with respect to it. A term of the objective adds to the adjoints of
+whatever it read, and each `*_reverse` function carries them back through the step of that name.
 """

@@ -4,7 +4,7 @@ import math
 
 from simest.core.array_types import Floats
 from simest.core.jit import step
-from simest.estimation.kernel.arrays import (
+from simest.estimation.kernel.inputs import (
     DETECTION,
     POSITIVE,
     RECEPTIVE,
@@ -18,25 +18,26 @@ from simest.estimation.kernel.arrays import (
     SURVIVAL,
     TESTED,
 )
-from simest.estimation.kernel.lanes import Lanes, first, log, spread
-from simest.estimation.kernel.projection import Population, older_females, older_females_reverse
-from simest.estimation.kernel.tables import zeros
+from simest.estimation.kernel.projection import Projection, older_females, older_females_reverse
+from simest.estimation.kernel.simd import Lanes, broadcast, first_lane, log_first_lane, zeros
 
 
 @step
-def _binomial(successes: float, failures: float, chance: Lanes) -> tuple[float, Lanes]:
-    term, d_chance = 0.0, spread(0.0)
+def _binomial(successes: float, failures: float, probability: Lanes) -> tuple[float, Lanes]:
+    term, d_probability = 0.0, broadcast(0.0)
     if successes > 0:
-        term -= successes * log(chance)
-        d_chance -= successes / chance
+        term -= successes * log_first_lane(probability)
+        d_probability -= successes / probability
     if failures > 0:
-        term -= failures * log(1.0 - chance)
-        d_chance += failures / (1.0 - chance)
-    return term, d_chance
+        term -= failures * log_first_lane(1.0 - probability)
+        d_probability += failures / (1.0 - probability)
+    return term, d_probability
 
 
+# (18) positive ~ Binomial(tested, sensitivity × π + (1 − specificity) × (1 − π))
+#      π = receptive / (receptive + resting)
 @step
-def pregnancy_tests(population: Population, d: Population, fieldwork: Floats) -> float:
+def pregnancy_tests(projection: Projection, d: Projection, fieldwork: Floats) -> float:
     """Of the mature females without a calf, the receptive ones are pregnant."""
     total = 0.0
     for year in range(fieldwork.shape[1]):
@@ -45,54 +46,57 @@ def pregnancy_tests(population: Population, d: Population, fieldwork: Floats) ->
             continue
         false_positive = 1 - fieldwork[SPECIFICITY, year]
         contrast = fieldwork[SENSITIVITY, year] - false_positive
-        without_calf = population.numbers[year, RECEPTIVE] + population.numbers[year, RESTING]
-        pregnant = population.numbers[year, RECEPTIVE] / without_calf
-        term, d_chance = _binomial(
+        without_calf = projection.numbers[year, RECEPTIVE] + projection.numbers[year, RESTING]
+        pregnant = projection.numbers[year, RECEPTIVE] / without_calf
+        term, d_probability = _binomial(
             positive, tested - positive, false_positive + contrast * pregnant
         )
         total += term
-        d.numbers[year, RECEPTIVE] += d_chance * contrast * (1.0 - pregnant) / without_calf
-        d.numbers[year, RESTING] -= d_chance * contrast * pregnant / without_calf
+        d.numbers[year, RECEPTIVE] += d_probability * contrast * (1.0 - pregnant) / without_calf
+        d.numbers[year, RESTING] -= d_probability * contrast * pregnant / without_calf
     return total
 
 
+# (20) seen twice ~ Binomial(seen once + seen twice, d / (2 − d))
 @step
-def second_flights(population: Population, d: Population, fieldwork: Floats) -> float:
-    """Of the pairs seen at all, a share p / (2 − p) is seen on both flights."""
+def second_flights(projection: Projection, d: Projection, fieldwork: Floats) -> float:
     total = 0.0
     for year in range(fieldwork.shape[1]):
         once, twice = fieldwork[SEEN_ONCE, year], fieldwork[SEEN_TWICE, year]
         if once + twice > 0:
-            detection = population.rates[DETECTION, year]
-            term, d_chance = _binomial(twice, once, detection / (2.0 - detection))
+            detection = projection.rates[DETECTION, year]
+            term, d_probability = _binomial(twice, once, detection / (2.0 - detection))
             total += term
-            d.rates[DETECTION, year] += 2.0 * d_chance / ((2.0 - detection) * (2.0 - detection))
+            d.rates[DETECTION, year] += (
+                2.0 * d_probability / ((2.0 - detection) * (2.0 - detection))
+            )
     return total
 
 
+# (19) strandings(y) ~ Poisson(reporting_rate × (1 − S(y−1)) × older(y−1))
 @step
-def strandings(population: Population, d: Population, fieldwork: Floats) -> float:
+def strandings(projection: Projection, d: Projection, fieldwork: Floats) -> float:
     """A Poisson count, in proportion to the deaths since the season before.
 
     The reporting rate is NaN when there are no counts at all.
     """
     n_years = fieldwork.shape[1]
-    if math.isnan(first(population.values[REPORTING_RATE])):
+    if math.isnan(first_lane(projection.values[REPORTING_RATE])):
         return 0.0
-    total, reporting = 0.0, population.values[REPORTING_RATE]
-    older, d_older = older_females(population), zeros(population.scratch, n_years)
+    total, reporting = 0.0, projection.values[REPORTING_RATE]
+    older, d_older = older_females(projection), zeros(projection.scratch, n_years)
     for year in range(1, n_years):
         if math.isnan(fieldwork[STRANDINGS, year]):
             continue
-        dies = 1.0 - population.rates[SURVIVAL, year - 1]
-        expected, d_expected = reporting * older[year - 1] * dies, spread(1.0)
-        total += first(expected)
+        dies = 1.0 - projection.rates[SURVIVAL, year - 1]
+        expected, d_expected = reporting * older[year - 1] * dies, broadcast(1.0)
+        total += first_lane(expected)
         count = fieldwork[STRANDINGS, year]
         if count > 0:
-            total -= count * log(expected)
+            total -= count * log_first_lane(expected)
             d_expected -= count / expected
         d.values[REPORTING_RATE] += d_expected * older[year - 1] * dies
         d.rates[SURVIVAL, year - 1] -= d_expected * reporting * older[year - 1]
-        d_older[year - 1] = d_expected * reporting * dies
-    older_females_reverse(population, older, d_older, d)
+        d_older[year - 1] += d_expected * reporting * dies
+    older_females_reverse(projection, older, d_older, d)
     return total

@@ -1,25 +1,33 @@
 """What is added to the likelihood."""
 
 from simest.core.jit import step
-from simest.estimation.kernel.arrays import FIRST_EFFECT, N_EFFECTS, N_RATES, P_ADULT, Plan
-from simest.estimation.kernel.lanes import first, spread, sqrt
-from simest.estimation.kernel.tables import LaneArray
+from simest.estimation.kernel.inputs import (
+    FIRST_EFFECT,
+    N_EFFECTS,
+    N_RATES,
+    P_ADULT,
+    ParameterLayout,
+)
+from simest.estimation.kernel.simd import LaneArray, broadcast, first_lane, sqrt
 
 
+# (21) sighting penalty = w × Σ_y (p(y) − mean)² / 2v
 @step
-def sighting_penalty(modelled: LaneArray, d_modelled: LaneArray, plan: Plan, which: int) -> float:
+def sighting_penalty(
+    modelled: LaneArray, d_modelled: LaneArray, layout: ParameterLayout, which: int
+) -> float:
     """Draws P^A in the target years towards its mean in the reference years.
 
     The term is returned unweighted; its derivatives are weighted.
     """
-    target, reference = plan.penalty_years[which, 0], plan.penalty_years[which, 1]
-    weight, fixed_variance, floor = plan.penalty_settings[which]
+    target, reference = layout.penalty_years[which, 0], layout.penalty_years[which, 1]
+    weight, fixed_variance, floor = layout.penalty_settings[which]
     n_reference, n_years = 0, len(target)
     for year in range(n_years):
         n_reference += reference[year]
     if n_reference == 0:
         return 0.0
-    mean = estimated = distance = squares = spread(0.0)
+    mean = estimated = distance = squares = broadcast(0.0)
     for year in range(n_years):
         if reference[year]:
             mean += modelled[P_ADULT, year]
@@ -33,7 +41,7 @@ def sighting_penalty(modelled: LaneArray, d_modelled: LaneArray, plan: Plan, whi
             squares += gap * gap
     estimated /= n_reference
 
-    variance, d_estimated = spread(fixed_variance), spread(0.0)
+    variance, d_estimated = broadcast(fixed_variance), broadcast(0.0)
     if fixed_variance == 0:
         # A smooth maximum: a kink would stall Newton's method.
         variance = sqrt(sqrt(estimated * estimated * estimated * estimated + floor**4))
@@ -47,32 +55,38 @@ def sighting_penalty(modelled: LaneArray, d_modelled: LaneArray, plan: Plan, whi
             d_modelled[P_ADULT, year] += d_gap * gap - d_mean
         if target[year]:
             d_modelled[P_ADULT, year] += pull * gap
-    return first(0.5 * squares / variance)
+    return first_lane(0.5 * squares / variance)
 
 
+# (25) random effects = Σ u² / 2
 @step
-def random_effects(values: LaneArray, d_values: LaneArray, plan: Plan) -> float:
+def random_effects(values: LaneArray, d_values: LaneArray, layout: ParameterLayout) -> float:
     term = 0.0
     for rate in range(N_RATES):
-        start = plan.modifiers[rate, FIRST_EFFECT]
-        for effect in range(start, start + plan.modifiers[rate, N_EFFECTS]):
-            term += 0.5 * first(values[effect]) ** 2
+        start = layout.modifiers[rate, FIRST_EFFECT]
+        for effect in range(start, start + layout.modifiers[rate, N_EFFECTS]):
+            term += 0.5 * first_lane(values[effect]) ** 2
             d_values[effect] += values[effect]
     return term
 
 
+# (22) normal penalty = (value − mean)² / 2 sd²
 @step
 def normal_penalties(
-    values: LaneArray, rates: LaneArray, d_values: LaneArray, d_rates: LaneArray, plan: Plan
+    values: LaneArray,
+    rates: LaneArray,
+    d_values: LaneArray,
+    d_rates: LaneArray,
+    layout: ParameterLayout,
 ) -> float:
     term = 0.0
-    for row in range(len(plan.normal_places)):
-        rate, place = plan.normal_places[row]
-        mean, sd = plan.normal_settings[row]
-        score = ((values[place] if rate < 0 else rates[rate, place]) - mean) / sd
-        term += 0.5 * first(score) ** 2
+    for row in range(len(layout.normal_indices)):
+        rate, index = layout.normal_indices[row]
+        mean, sd = layout.normal_settings[row]
+        score = ((values[index] if rate < 0 else rates[rate, index]) - mean) / sd
+        term += 0.5 * first_lane(score) ** 2
         if rate < 0:
-            d_values[place] += score / sd
+            d_values[index] += score / sd
         else:
-            d_rates[rate, place] += score / sd
+            d_rates[rate, index] += score / sd
     return term

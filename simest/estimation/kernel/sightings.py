@@ -1,15 +1,16 @@
-"""The likelihood of the sighting histories.
+"""The likelihood of the capture histories, reduced to first sightings and m-arrays.
 
-Each function returns its term of the negative log-likelihood, if `valued`, and adds that term's
-derivatives to `d`. A sighting fixes a female's stage, so a history is a chain of independent
+Each function returns its term of the negative log-likelihood, if `with_value`, and adds that term's
+adjoints to `d`. A sighting fixes a female's stage, so a history is a chain of independent
 intervals, each ending in her next sighting or in "never again".
 """
 
 from simest.core.array_types import Floats
 from simest.core.jit import step
-from simest.estimation.kernel.arrays import (
+from simest.estimation.kernel.inputs import (
     CALVING,
     INITIAL,
+    N_STAGES,
     P_ADULT,
     P_CALF,
     RECEPTIVE,
@@ -17,25 +18,33 @@ from simest.estimation.kernel.arrays import (
     SURVIVAL,
     Data,
 )
-from simest.estimation.kernel.cycle import (
+from simest.estimation.kernel.projection import (
     CONCEIVE_AT_ONCE,
     WEAN,
+    Projection,
     Stages,
+    add_transition_adjoints,
     advance,
-    credit_moves,
-    look_ahead,
-    record,
+    set_stages,
     stages_at,
+    step_back,
 )
-from simest.estimation.kernel.lanes import first, log, spread
-from simest.estimation.kernel.projection import Population
-from simest.estimation.kernel.tables import LaneArray, table, zeros
+from simest.estimation.kernel.simd import (
+    LaneArray,
+    broadcast,
+    first_lane,
+    log_first_lane,
+    table,
+    zeros,
+)
 
 
+# (11) seen(y) = Pᴬ(y) × calving(y)
+#      and (1) carries the rest on, with (1 − Pᴬ(y)) × calving(y) in place of calving(y)
 @step
 def _first_sightings(
-    population: Population,
-    d: Population,
+    projection: Projection,
+    d: Projection,
     start: int,
     stop: int,
     stages: Stages,
@@ -44,177 +53,190 @@ def _first_sightings(
     counts: Floats,
     exposure: float,
     path: LaneArray,
-    valued: bool,
+    with_value: bool,
 ) -> tuple[float, Stages]:
     """Follow females from `start` to `stop`, taking out each one when she is seen.
 
-    `arrivals` join them as receptive. The term is the sum over years of
-    exposure × seen − counts × log(seen). Also returns the derivatives for `stages`.
+    `arrivals` join them as receptive in each year after `start`. The term is the sum over years
+    of exposure × seen − counts × log(seen). Also returns the adjoints of `stages`.
     """
-    rates, moves = population.rates, population.moves
+    rates, transitions = projection.rates, projection.transitions
     for year in range(start, stop + 1):
-        record(path, year, stages)
+        set_stages(path, year, stages)
         if year < stop:
             missed = stages[0] * (1.0 - rates[P_ADULT, year]), stages[1], stages[2]
-            calving, receptive, resting = advance(moves, year, missed)
+            calving, receptive, resting = advance(transitions, year, missed)
             stages = calving, receptive + arrivals[year + 1], resting
 
-    term, nothing = 0.0, spread(0.0)
-    worth = nothing, nothing, nothing
+    term, nothing = 0.0, broadcast(0.0)
+    adjoint = nothing, nothing, nothing
     for year in range(stop, start - 1, -1):
         calving, receptive, resting = stages_at(path, year)
         p_adult = rates[P_ADULT, year]
-        seen, d_seen = calving * p_adult, spread(exposure)
+        seen, d_seen = calving * p_adult, broadcast(exposure)
         if counts[year] > 0:
             d_seen -= counts[year] / seen
-            if valued:
-                term -= counts[year] * log(seen)
-        if valued:
-            term += exposure * first(seen)
-        credit_moves(d.moves, year, (calving - seen, receptive, resting), worth)
-        d_missed, d_receptive, d_resting = look_ahead(moves, year, worth)
+            if with_value:
+                term -= counts[year] * log_first_lane(seen)
+        if with_value:
+            term += exposure * first_lane(seen)
+        add_transition_adjoints(d.transitions, year, (calving - seen, receptive, resting), adjoint)
+        d_missed, d_receptive, d_resting = step_back(transitions, year, adjoint)
         d.rates[P_ADULT, year] += calving * (d_seen - d_missed)
-        worth = d_missed + p_adult * (d_seen - d_missed), d_receptive, d_resting
-        d_arrivals[year] = d_receptive
-    return term, worth
+        adjoint = d_missed + p_adult * (d_seen - d_missed), d_receptive, d_resting
+        if year > start:
+            d_arrivals[year] += d_receptive
+    return term, adjoint
 
 
+# (12) new cows = Σ_y A(y) − n(y) log A(y),  with A = seen among the females never seen before
 @step
-def new_cows(population: Population, d: Population, data: Data, valued: bool) -> float:
+def new_cows(projection: Projection, d: Projection, data: Data, with_value: bool) -> float:
     """Mothers that had never been seen before."""
     last = len(data.new_cows) - 1
-    term, worth = _first_sightings(
-        population, d, 0, last, stages_at(population.numbers, 0),
-        population.unknown_recruits, d.unknown_recruits,
-        data.new_cows, 1.0, table(population.scratch, last + 1, 3), valued,
+    term, adjoint = _first_sightings(
+        projection, d, 0, last, stages_at(projection.numbers, 0),
+        projection.unknown_recruits, d.unknown_recruits,
+        data.new_cows, 1.0, table(projection.scratch, last + 1, N_STAGES), with_value,
     )  # fmt: skip
-    for stage in range(3):
-        d.values[INITIAL + stage] += worth[stage]
+    for stage in range(N_STAGES):
+        d.values[INITIAL + stage] += adjoint[stage]
     return term
 
 
+# (14) new calves = Σ_y C(y) − n(y) log C(y),  with C = B × Pᶜ
 @step
-def new_calves(population: Population, d: Population, data: Data, valued: bool) -> float:
+def new_calves(projection: Projection, d: Projection, data: Data, with_value: bool) -> float:
     term, lead = 0.0, data.oldest + 1
     for year, count in enumerate(data.new_calves):
-        births, p_calf = population.births[lead + year], population.rates[P_CALF, year]
-        term += first(births * p_calf)
-        d_expected = spread(1.0)
+        births, p_calf = projection.births[lead + year], projection.rates[P_CALF, year]
+        term += first_lane(births * p_calf)
+        d_expected = broadcast(1.0)
         if count > 0:
             d_expected -= count / (births * p_calf)
-            if valued:
-                term -= count * log(births * p_calf)
+            if with_value:
+                term -= count * log_first_lane(births * p_calf)
         d.births[lead + year] += d_expected * p_calf
         d.rates[P_CALF, year] += d_expected * births
     return term
 
 
+# (15) χ(y, s) = 1 − S + Σ_t T(y, s, t) × χ(y+1, t) × (1 − Pᴬ(y+1) if t is calving, else 1)
 @step
-def never_again(population: Population) -> LaneArray:
-    """year × stage: the chance that a female is not seen in any later year."""
-    rates = population.rates
+def never_again(projection: Projection) -> LaneArray:
+    """year × stage: the χ of Cormack-Jolly-Seber, the probability of no later sighting."""
+    rates = projection.rates
     last = rates.shape[1] - 1
-    never, certain = table(population.scratch, last + 1, 3), spread(1.0)
-    record(never, last, (certain, certain, certain))
+    chi, certain = table(projection.scratch, last + 1, N_STAGES), broadcast(1.0)
+    set_stages(chi, last, (certain, certain, certain))
     for year in range(last - 1, -1, -1):
-        calving, receptive, resting = stages_at(never, year + 1)
+        calving, receptive, resting = stages_at(chi, year + 1)
         missed = calving * (1.0 - rates[P_ADULT, year + 1]), receptive, resting
-        calving, receptive, resting = look_ahead(population.moves, year, missed)
+        calving, receptive, resting = step_back(projection.transitions, year, missed)
         dies = 1.0 - rates[SURVIVAL, year]
-        record(never, year, (dies + calving, dies + receptive, dies + resting))
-    return never
+        set_stages(chi, year, (dies + calving, dies + receptive, dies + resting))
+    return chi
 
 
 @step
 def never_again_reverse(
-    population: Population, never: LaneArray, d_never: LaneArray, d: Population
+    projection: Projection, chi: LaneArray, d_chi: LaneArray, d: Projection
 ) -> None:
-    for year in range(len(never) - 1):
-        weights, miss = stages_at(d_never, year), 1.0 - population.rates[P_ADULT, year + 1]
-        calving, receptive, resting = stages_at(never, year + 1)
+    for year in range(len(chi) - 1):
+        weights, miss = stages_at(d_chi, year), 1.0 - projection.rates[P_ADULT, year + 1]
+        calving, receptive, resting = stages_at(chi, year + 1)
         d.rates[SURVIVAL, year] -= weights[0] + weights[1] + weights[2]
-        credit_moves(d.moves, year, weights, (calving * miss, receptive, resting))
-        d_missed, d_receptive, d_resting = advance(population.moves, year, weights)
+        add_transition_adjoints(d.transitions, year, weights, (calving * miss, receptive, resting))
+        d_missed, d_receptive, d_resting = advance(projection.transitions, year, weights)
         d.rates[P_ADULT, year + 1] -= d_missed * calving
-        d_never[year + 1, 0] += d_missed * miss
-        d_never[year + 1, 1] += d_receptive
-        d_never[year + 1, 2] += d_resting
+        d_chi[year + 1, 0] += d_missed * miss
+        d_chi[year + 1, 1] += d_receptive
+        d_chi[year + 1, 2] += d_resting
 
 
+# (16) cow intervals = −Σ_y ( Σ_k m(y, k) log q(y, k) + m(y, never) log χ(y, calving) )
 @step
 def cow_intervals(
-    population: Population,
-    d: Population,
+    projection: Projection,
+    d: Projection,
     data: Data,
-    never: LaneArray,
-    d_never: LaneArray,
-    valued: bool,
+    chi: LaneArray,
+    d_chi: LaneArray,
+    with_value: bool,
 ) -> float:
-    """What followed each sighting with a calf."""
-    term, n_years, moves = 0.0, len(never), population.moves
+    """The cows' m-array: what followed each sighting with a calf."""
+    term, n_years, transitions = 0.0, len(chi), projection.transitions
     path, nobody, unused = (
-        table(population.scratch, n_years, 3),
-        zeros(population.scratch, n_years),
-        zeros(population.scratch, n_years),
+        table(projection.scratch, n_years, N_STAGES),
+        zeros(projection.scratch, n_years),
+        zeros(projection.scratch, n_years),
     )
     for seen in range(n_years - 1):
         last_seen = data.cow_next[seen, n_years]
         if last_seen > 0:
-            d_never[seen, CALVING] -= last_seen / never[seen, CALVING]
-            if valued:
-                term -= last_seen * log(never[seen, CALVING])
-        next_year = spread(0.0), moves[seen, CONCEIVE_AT_ONCE], moves[seen, WEAN]
-        resighted, worth = _first_sightings(
-            population, d, seen + 1, data.cow_reach[seen], next_year, nobody, unused,
-            data.cow_next[seen], 0.0, path, valued,
+            d_chi[seen, CALVING] -= last_seen / chi[seen, CALVING]
+            if with_value:
+                term -= last_seen * log_first_lane(chi[seen, CALVING])
+        next_year = broadcast(0.0), transitions[seen, CONCEIVE_AT_ONCE], transitions[seen, WEAN]
+        resighted, adjoint = _first_sightings(
+            projection, d, seen + 1, data.cow_last_resighting[seen], next_year, nobody, unused,
+            data.cow_next[seen], 0.0, path, with_value,
         )  # fmt: skip
         term += resighted
-        d.moves[seen, CONCEIVE_AT_ONCE] += worth[1]
-        d.moves[seen, WEAN] += worth[2]
+        d.transitions[seen, CONCEIVE_AT_ONCE] += adjoint[1]
+        d.transitions[seen, WEAN] += adjoint[2]
     return term
 
 
+# (17) calf intervals = −Σ_c ( Σ_k m(c, k) log q(c, k) + m(c, never) log χ₀(c) )
+#      χ₀(c) = 1 − Σ_a ρ × l(c, a) × g(a) × (1 − χ(c+a, receptive))
 @step
 def calf_intervals(
-    population: Population,
-    d: Population,
+    projection: Projection,
+    d: Projection,
     data: Data,
-    never: LaneArray,
-    d_never: LaneArray,
-    valued: bool,
+    chi: LaneArray,
+    d_chi: LaneArray,
+    with_value: bool,
 ) -> float:
-    """What followed each sighting as a calf. She keeps her markings, or not, once and for all."""
-    term, n_years, lead = 0.0, len(never), data.oldest + 1
-    rho, ages, alive, nothing = population.values[RHO], population.ages, population.alive, spread(0)
+    """The calves' m-array. A calf keeps her markings, or not, once and for all."""
+    term, n_years, lead = 0.0, len(chi), data.oldest + 1
+    rho, ages, alive, nothing = (
+        projection.values[RHO],
+        projection.ages,
+        projection.alive,
+        broadcast(0),
+    )
     path, arrivals, d_arrivals = (
-        table(population.scratch, n_years, 3),
-        zeros(population.scratch, n_years),
-        zeros(population.scratch, n_years),
+        table(projection.scratch, n_years, N_STAGES),
+        zeros(projection.scratch, n_years),
+        zeros(projection.scratch, n_years),
     )
     for born in range(n_years - 1):
         if data.new_calves[born] == 0:
             continue
         recruiting = range(born + data.youngest + 1, min(born + lead + 1, n_years))
-        lost = spread(1.0)
+        chi_calf = broadcast(1.0)
         for year in recruiting:
             arrivals[year] = rho * alive[lead + born, year - born] * ages[year - born]
-            lost -= arrivals[year] * (1.0 - never[year, RECEPTIVE])
-        d_lost = nothing
+            d_arrivals[year] = nothing  # this cohort has arrivals of its own
+            chi_calf -= arrivals[year] * (1.0 - chi[year, RECEPTIVE])
+        d_chi_calf = nothing
         last_seen = data.calf_next[born, n_years]
         if last_seen > 0:
-            d_lost -= last_seen / lost
-            if valued:
-                term -= last_seen * log(lost)
+            d_chi_calf -= last_seen / chi_calf
+            if with_value:
+                term -= last_seen * log_first_lane(chi_calf)
         term += _first_sightings(
-            population, d, born + 1, data.calf_reach[born], (nothing, nothing, nothing),
-            arrivals, d_arrivals, data.calf_next[born], 0.0, path, valued,
+            projection, d, born + 1, data.calf_last_resighting[born], (nothing, nothing, nothing),
+            arrivals, d_arrivals, data.calf_next[born], 0.0, path, with_value,
         )[0]  # fmt: skip
         for year in recruiting:
             age = year - born
-            d_arrival = d_lost * (never[year, RECEPTIVE] - 1.0)
-            if year <= data.calf_reach[born]:
+            d_arrival = d_chi_calf * (chi[year, RECEPTIVE] - 1.0)
+            if year <= data.calf_last_resighting[born]:
                 d_arrival += d_arrivals[year]
-            d_never[year, RECEPTIVE] += d_lost * arrivals[year]
+            d_chi[year, RECEPTIVE] += d_chi_calf * arrivals[year]
             d.values[RHO] += d_arrival * alive[lead + born, age] * ages[age]
             d.alive[lead + born, age] += d_arrival * rho * ages[age]
             d.ages[age] += d_arrival * rho * alive[lead + born, age]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from simest.core.array_types import Flags, Floats, Indices
 
-# Rows of `rates`, in the order of `variables.RATES`, then the chance per flight.
+# Rows of `rates`, in the order of `variables.RATES`, then the detection probability on one flight.
 ALPHA, BETA, GAMMA, DELTA, SURVIVAL, P_ADULT, P_CALF, PRESENCE, VISIBILITY, DETECTION = range(10)
 N_RATES = DETECTION
 
@@ -13,6 +13,7 @@ CALF_SURVIVAL, RHO, MATURITY_AGE, MATURITY_SPREAD, R_STAR, REPORTING_RATE, INITI
 
 # Columns of `numbers`.
 CALVING, RECEPTIVE, RESTING = range(3)
+N_STAGES = 3
 
 # Rows of `Data.fieldwork`, in the order of the fields of `Fieldwork`.
 EFFORT, SECOND_FLIGHT, SEEN_ONCE, SEEN_TWICE = range(4)
@@ -22,10 +23,10 @@ TESTED, POSITIVE, SENSITIVITY, SPECIFICITY, STRANDINGS = range(4, 9)
 COWS, CALVES, PREGNANCY, DEATHS, FLIGHTS, RANDOM_EFFECTS, EARLY, LATE, NORMAL = range(9)
 N_TERMS = 9
 
-# Columns of `Plan.modifiers`.
+# Columns of `ParameterLayout.modifiers`.
 SLOPE, SIGMA, AUTOCORRELATION, FIRST_EFFECT, N_EFFECTS = range(5)
 
-# Columns of `Plan.penalty_settings`.
+# Columns of `ParameterLayout.penalty_settings`.
 WEIGHT, VARIANCE, FLOOR = range(3)
 
 
@@ -34,11 +35,12 @@ class Data(NamedTuple):
 
     new_cows: Floats
     new_calves: Floats
+    #: The m-arrays: year seen × year next seen, with a last column for "never again".
     cow_next: Floats
     calf_next: Floats
     #: For each year, the latest year in which its cows, or its calves, were next seen.
-    cow_reach: Indices
-    calf_reach: Indices
+    cow_last_resighting: Indices
+    calf_last_resighting: Indices
     fieldwork: Floats
     female_fraction: float
     #: The first and last ages at which a female may mature.
@@ -47,11 +49,11 @@ class Data(NamedTuple):
     as_printed: bool
 
 
-class Plan(NamedTuple):
+class ParameterLayout(NamedTuple):
     """How a parameter vector becomes yearly rates, and what is added to the likelihood."""
 
     #: rate × year: where in the vector each rate's base value is.
-    source: Indices
+    rate_indices: Indices
     #: rate × year: whether the rate's covariate and random effect apply.
     shifted: Flags
     #: By year: whether δ is given as a share of 1 − γ, which keeps any estimate of it valid.
@@ -63,6 +65,6 @@ class Plan(NamedTuple):
     penalty_years: Flags
     #: (early, late) × (weight, fixed variance or 0, floor of the estimated variance).
     penalty_settings: Floats
-    #: One row for each normal penalty: (rate, year) or (-1, place in the vector); (mean, sd).
-    normal_places: Indices
+    #: One row for each normal penalty: (rate, year) or (-1, index in the vector); (mean, sd).
+    normal_indices: Indices
     normal_settings: Floats

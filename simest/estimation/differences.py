@@ -48,3 +48,11 @@ def steering_hessian(gradients: Floats, places: Indices, steps: Floats, apart: F
                 hessian[index, other] = 0.0 if apart[other] else hessian[other, index]
             hessian[index, index] = (gradients[-1, place] - gradients[0, place]) / steps[index]
     return hessian
+
+
+def neighbours(values: Floats, places: Indices, steps: Floats) -> Floats:
+    """The point itself, then one row for a step in each place."""
+    points = np.empty((len(places) + 1, len(values)))
+    points[:] = values
+    points[np.arange(1, len(points)), places] += steps
+    return points

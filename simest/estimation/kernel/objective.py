@@ -1,0 +1,173 @@
+"""The kernel's two entry points. Each takes any number of parameter vectors, one to a row."""
+
+import numpy as np
+
+from simest.core.array_types import Floats
+from simest.core.jit import compiled, step
+from simest.estimation.kernel import fieldwork, penalties, sightings
+from simest.estimation.kernel.inputs import (
+    CALVES,
+    COWS,
+    DEATHS,
+    DELTA,
+    EARLY,
+    FLIGHTS,
+    GAMMA,
+    LATE,
+    N_RATES,
+    N_STAGES,
+    N_TERMS,
+    NORMAL,
+    PREGNANCY,
+    RANDOM_EFFECTS,
+    Data,
+    ParameterLayout,
+)
+from simest.estimation.kernel.projection import (
+    older_females,
+    project,
+    project_reverse,
+    zero_adjoints,
+)
+from simest.estimation.kernel.rates import (
+    model_rates,
+    model_rates_reverse,
+    realised_rates,
+    realised_rates_reverse,
+)
+from simest.estimation.kernel.simd import (
+    WIDTH,
+    LaneArray,
+    Scratch,
+    first_lane,
+    lane,
+    reset,
+    table,
+    with_lane,
+    zeros,
+)
+
+N_SERIES = N_RATES + 5
+
+
+@compiled
+def evaluate(
+    points: Floats, layout: ParameterLayout, data: Data, with_value: bool
+) -> tuple[Floats, Floats]:
+    """The gradient at every point and, if `with_value`, the objective's terms at the first."""
+    terms, gradients = np.empty(N_TERMS), np.empty_like(points)
+    block, scratch = np.empty(_scratch_size(points, layout, data)), np.empty(2, dtype=np.int64)
+    # Backwards, so that the terms left at the end are those of the first point.
+    for start in range((len(points) - 1) // WIDTH * WIDTH, -1, -WIDTH):
+        reset(scratch, block)
+        values = _load(scratch, points, start)
+        found = _gradient(scratch, values, layout, data, terms, with_value and start == 0)
+        _store(found, gradients, start)
+    reset(scratch, block)  # numba frees the block after its last use
+    return terms, gradients
+
+
+@compiled
+def yearly_series(points: Floats, layout: ParameterLayout, data: Data) -> Floats:
+    """For every point, its series one after another, in the order of `variables.YEARLY`."""
+    series = np.empty((len(points), N_SERIES * layout.rate_indices.shape[1]))
+    block, scratch = np.empty(_scratch_size(points, layout, data)), np.empty(2, dtype=np.int64)
+    for start in range(0, len(points), WIDTH):
+        reset(scratch, block)
+        _store(_series(scratch, _load(scratch, points, start), layout, data), series, start)
+    reset(scratch, block)
+    return series
+
+
+@step
+def _scratch_size(points: Floats, layout: ParameterLayout, data: Data) -> int:
+    """More floats than one pass needs."""
+    cohorts = data.oldest + 1 + layout.rate_indices.shape[1]
+    return WIDTH * (2 * points.shape[1] + cohorts * (2 * data.oldest + 150))
+
+
+# (10) −log L = new cows + new calves + cow intervals + calf intervals + fieldwork
+@step
+def _gradient(
+    scratch: Scratch,
+    values: LaneArray,
+    layout: ParameterLayout,
+    data: Data,
+    terms: Floats,
+    with_value: bool,
+) -> LaneArray:
+    modelled = model_rates(scratch, values, layout)
+    rates = realised_rates(scratch, modelled, layout, data.fieldwork)
+    projection, d = (
+        project(scratch, values, rates, data),
+        zero_adjoints(scratch, values, rates, data),
+    )
+    chi, d_chi = sightings.never_again(projection), table(scratch, rates.shape[1], N_STAGES)
+
+    terms[COWS] = sightings.new_cows(projection, d, data, with_value)
+    terms[COWS] += sightings.cow_intervals(projection, d, data, chi, d_chi, with_value)
+    terms[CALVES] = sightings.new_calves(projection, d, data, with_value)
+    terms[CALVES] += sightings.calf_intervals(projection, d, data, chi, d_chi, with_value)
+    terms[PREGNANCY] = fieldwork.pregnancy_tests(projection, d, data.fieldwork)
+    terms[DEATHS] = fieldwork.strandings(projection, d, data.fieldwork)
+    terms[FLIGHTS] = fieldwork.second_flights(projection, d, data.fieldwork)
+    terms[RANDOM_EFFECTS] = penalties.random_effects(values, d.values, layout)
+    terms[NORMAL] = penalties.normal_penalties(values, rates, d.values, d.rates, layout)
+
+    sightings.never_again_reverse(projection, chi, d_chi, d)
+    project_reverse(projection, d, data)
+    realised_rates_reverse(modelled, layout, data.fieldwork, d.rates)
+    for term in (EARLY, LATE):
+        terms[term] = penalties.sighting_penalty(modelled, d.rates, layout, term - EARLY)
+    model_rates_reverse(scratch, values, layout, d.rates, d.values)
+    if with_value and not _leaves_room_to_calve(rates):
+        terms[COWS] = np.inf
+    return d.values
+
+
+@step
+def _leaves_room_to_calve(rates: LaneArray) -> bool:
+    """Beside a fixed δ, an estimated γ can be too large."""
+    most = 0.0
+    for year in range(rates.shape[1]):
+        most = max(most, first_lane(rates[GAMMA, year] + rates[DELTA, year]))
+    return most < 1 + 1e-12
+
+
+# (8)  parous = calving + receptive + resting − R
+#      total = older / f + calving
+@step
+def _series(scratch: Scratch, values: LaneArray, layout: ParameterLayout, data: Data) -> LaneArray:
+    rates = realised_rates(scratch, model_rates(scratch, values, layout), layout, data.fieldwork)
+    projection = project(scratch, values, rates, data)
+    older, numbers = older_females(projection), projection.numbers
+    series = table(scratch, N_SERIES, len(older))
+    for year in range(len(older)):
+        for rate in range(N_RATES):
+            series[rate, year] = rates[rate, year]
+        for stage in range(N_STAGES):
+            series[N_RATES + stage, year] = numbers[year, stage]
+        mature = numbers[year, 0] + numbers[year, 1] + numbers[year, 2]
+        series[N_RATES + 3, year] = mature - projection.recruits[year]
+        series[N_RATES + 4, year] = older[year] / data.female_fraction + numbers[year, 0]
+    return series
+
+
+@step
+def _load(scratch: Scratch, points: Floats, start: int) -> LaneArray:
+    values = zeros(scratch, points.shape[1])
+    for item in range(len(values)):
+        value = values[item]
+        for index in range(WIDTH):
+            value = with_lane(value, index, points[min(start + index, len(points) - 1), item])
+        values[item] = value
+    return values
+
+
+@step
+def _store(results: LaneArray, rows: Floats, start: int) -> None:
+    for item in range(rows.shape[1]):
+        result = results[item]
+        for index in range(WIDTH):
+            if start + index < len(rows):
+                rows[start + index, item] = lane(result, index)

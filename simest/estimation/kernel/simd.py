@@ -1,0 +1,254 @@
+"""Numbers with eight lanes, and tables of them: one pass serves eight parameter vectors.
+
+Hessians and the Laplace gradient are batches of nearby gradients. `Lanes` is an LLVM vector with
+the arithmetic of a float, so the model is written once, as if for one vector, and compiles to
+whatever SIMD instructions the processor has. It exists only inside compiled code.
+
+A pass of the kernel makes some forty small arrays. As numba arrays, their allocation, reference
+counts and checks for negative indices cost more than the arithmetic. A table is only an address in
+one block of scratch memory, and a shape: it has `len`, `shape`, and indexing by one or two
+non-negative integers.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typeconv import Conversion
+from numba.extending import lower_cast, make_attribute_wrapper, models, overload, register_model
+
+from simest.core.array_types import Floats, Indices
+from simest.core.jit import intrinsic, step
+
+WIDTH = 8
+Lanes = Any
+
+VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_BITS = ir.VectorType(ir.IntType(64), WIDTH)
+
+LaneArray = Any
+#: The addresses of the first free byte and of the end of the block.
+Scratch = Indices
+
+_BYTES = 8 * WIDTH
+
+
+class _LanesType(types.Type):
+    """A plain number converts to lanes by filling all of them."""
+
+    def can_convert_from(self, typingctx: Any, other: Any) -> Any:
+        return Conversion.safe if isinstance(other, types.Float | types.Integer) else None
+
+
+lanes_type = _LanesType("Lanes")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Any) -> None:
+        super().__init__(manager, lanes, VECTOR)
+
+
+@lower_cast(types.Integer, _LanesType)
+@lower_cast(types.Float, _LanesType)
+def _broadcast(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
+    number = context.cast(builder, value, source, types.float64)
+    one = builder.insert_element(VECTOR(ir.Undefined), number, cgutils.int32_t(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(cgutils.int32_t, WIDTH)(None))
+
+
+def _unary(emit: Callable[[Any, Any], Any], result: Any = lanes_type) -> Any:
+    @intrinsic
+    def operation(typingctx: Any, x: Any) -> Any:
+        return result(lanes_type), lambda context, builder, signature, args: emit(builder, *args)
+
+    return operation
+
+
+def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:
+    @intrinsic
+    def operation(typingctx: Any, x: Any, y: Any) -> Any:
+        return lanes_type(lanes_type, lanes_type), lambda context, builder, _, args: emit(
+            builder, *args
+        )
+
+    return operation
+
+
+def _define_arithmetic(name: str, instruction: str) -> None:
+    operation = _binary(lambda builder, x, y: getattr(builder, instruction)(x, y, "", ["contract"]))
+
+    def choose(x, y):  # type: ignore[no-untyped-def]  # numba wants the signatures to match
+        return (lambda x, y: operation(x, y)) if lanes_type in (x, y) else None
+
+    overload(getattr(operator, name))(choose)
+    overload(getattr(operator, f"i{name}"))(choose)
+
+
+_define_arithmetic("add", "fadd")
+_define_arithmetic("sub", "fsub")
+_define_arithmetic("mul", "fmul")
+_define_arithmetic("truediv", "fdiv")
+
+
+def _llvm(name: str) -> Any:
+    def emit(builder: Any, x: Any) -> Any:
+        kind = ir.FunctionType(VECTOR, [VECTOR])
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
+        return builder.call(function, [x])
+
+    return _unary(emit)
+
+
+def _emit_power_of_two(builder: Any, whole: Any) -> Any:
+    exponent = builder.add(builder.fptosi(whole, _BITS), _BITS([1023] * WIDTH))
+    return builder.bitcast(builder.shl(exponent, _BITS([52] * WIDTH)), VECTOR)
+
+
+broadcast = _unary(lambda builder, x: x)
+first_lane = _unary(
+    lambda builder, x: builder.extract_element(x, cgutils.int32_t(0)), types.float64
+)
+sqrt = _llvm("sqrt")
+_nearest_whole = _llvm("rint")
+_power_of_two = _unary(_emit_power_of_two)
+_at_least = _binary(lambda builder, x, y: builder.select(builder.fcmp_ordered("<", x, y), y, x))
+_at_most = _binary(lambda builder, x, y: builder.select(builder.fcmp_ordered(">", x, y), y, x))
+
+
+@intrinsic
+def lane(typingctx: Any, x: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.extract_element(*args)
+
+    return types.float64(lanes_type, types.intp), emit
+
+
+@intrinsic
+def with_lane(typingctx: Any, x: Any, index: Any, number: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.insert_element(args[0], args[2], args[1])
+
+    return lanes_type(lanes_type, types.intp, types.float64), emit
+
+
+_TAYLOR = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
+
+
+@step
+def exp(x: Lanes) -> Lanes:
+    """The C library's exp would take the lanes one by one. Saturates at ±300."""
+    x = _at_most(_at_least(x, -300.0), 300.0)
+    doublings = _nearest_whole(x * (1 / math.log(2)))
+    rest = x - doublings * math.log(2)
+    series = broadcast(0.0)
+    for coefficient in _TAYLOR:
+        series = series * rest + coefficient
+    return series * _power_of_two(doublings)
+
+
+@step
+def log_first_lane(x: Lanes) -> float:
+    """A plain float, for the objective's value. The other lanes are there for their gradients.
+
+    Nothing that an adjoint depends on may pass through this, or through `first_lane`.
+    """
+    return np.log(max(first_lane(x), 0.0))
+
+
+class _TableType(types.Type):
+    pass
+
+
+_table_type = _TableType("LaneTable")
+_SHAPE = types.UniTuple(types.intp, 2)
+
+
+@register_model(_TableType)
+class _TableModel(models.StructModel):
+    def __init__(self, manager: Any, table: Any) -> None:
+        super().__init__(manager, table, [("data", types.CPointer(lanes_type)), ("shape", _SHAPE)])
+
+
+make_attribute_wrapper(_TableType, "shape", "shape")
+
+
+@intrinsic
+def _zeroed_at(typingctx: Any, address: Any, rows: Any, columns: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        made = cgutils.create_struct_proxy(_table_type)(context, builder)
+        made.data = builder.inttoptr(args[0], VECTOR.as_pointer())
+        made.shape = context.make_tuple(builder, _SHAPE, args[1:])
+        size = builder.mul(builder.mul(*args[1:]), cgutils.intp_t(_BYTES))
+        cgutils.memset(builder, made.data, size, 0)
+        return made._getvalue()
+
+    return _table_type(types.intp, types.intp, types.intp), emit
+
+
+def _address(context: Any, builder: Any, table: Any, index: Any) -> Any:
+    parts = cgutils.create_struct_proxy(_table_type)(context, builder, table)
+    if index.type != cgutils.intp_t:
+        row, column = cgutils.unpack_tuple(builder, index)
+        index = builder.add(builder.mul(row, builder.extract_value(parts.shape, 1)), column)
+    return builder.gep(parts.data, [index], inbounds=True)
+
+
+def _plain(index: Any) -> Any:
+    return types.intp if isinstance(index, types.Integer) else _SHAPE
+
+
+@intrinsic
+def _get(typingctx: Any, table: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, *args))
+
+    return lanes_type(table, _plain(index)), emit
+
+
+@intrinsic
+def _set(typingctx: Any, table: Any, index: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _address(context, builder, *args[:2]))
+        return context.get_dummy_value()
+
+    return types.none(table, _plain(index), lanes_type), emit
+
+
+# numba wants each overload's signature to match its implementation's, annotations included.
+overload(operator.getitem)(
+    lambda table, index: (lambda table, index: _get(table, index)) if table == _table_type else None
+)
+overload(operator.setitem)(
+    lambda table, index, value: (
+        (lambda table, index, value: _set(table, index, value)) if table == _table_type else None
+    )
+)
+overload(len)(lambda table: (lambda table: table.shape[0]) if table == _table_type else None)
+
+
+@step
+def reset(scratch: Scratch, block: Floats) -> None:
+    """Free every table. Vector loads need addresses that are multiples of a vector's size."""
+    start = np.int64(block.ctypes.data)
+    scratch[0], scratch[1] = start + -start % _BYTES, start + 8 * len(block)
+
+
+@step
+def table(scratch: Scratch, rows: int, columns: int) -> LaneArray:
+    """A table of zeros."""
+    address = scratch[0]
+    scratch[0] += rows * columns * _BYTES
+    if scratch[0] > scratch[1]:
+        raise MemoryError("the kernel's scratch block is too small")
+    return _zeroed_at(address, rows, columns)
+
+
+@step
+def zeros(scratch: Scratch, length: int) -> LaneArray:
+    return table(scratch, length, 1)
