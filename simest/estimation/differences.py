@@ -8,51 +8,53 @@ from simest.core.jit import compiled
 
 @compiled
 def inward_steps(
-    values: Floats, low: Floats, high: Floats, scale: Floats, places: Indices, size: float
+    values: Floats, low: Floats, high: Floats, scale: Floats, indices: Indices, size: float
 ) -> Floats:
     """Steps away from the nearer bound, and smaller beside it, where logs bend."""
-    steps = np.empty(len(places))
-    for index, place in enumerate(places):
-        above, below = high[place] - values[place], values[place] - low[place]
-        room = min(max(min(above, below), 0.01 * scale[place]), scale[place])
-        steps[index] = -size * room if above < below else size * room
+    steps = np.empty(len(indices))
+    for at, index in enumerate(indices):
+        above, below = high[index] - values[index], values[index] - low[index]
+        room = min(max(min(above, below), 0.01 * scale[index]), scale[index])
+        steps[at] = -size * room if above < below else size * room
     return steps
 
 
 @compiled
-def steering_points(values: Floats, places: Indices, steps: Floats, apart: Flags) -> Floats:
-    """The point itself, a row for a step in each place not `apart`, and one for all that are."""
-    points = np.empty((len(places) - apart.sum() + 2, len(values)))
+def hessian_points(values: Floats, indices: Indices, steps: Floats, separable: Flags) -> Floats:
+    """The point itself, a step in each parameter not `separable`, and one step in all that are."""
+    points = np.empty((len(indices) - separable.sum() + 2, len(values)))
     for row in range(len(points)):
-        for place, value in enumerate(values):
-            points[row, place] = value
+        for index, value in enumerate(values):
+            points[row, index] = value
     row = 0
-    for index, place in enumerate(places):
-        row += not apart[index]
-        points[-1 if apart[index] else row, place] += steps[index]
+    for at, index in enumerate(indices):
+        row += not separable[at]
+        points[-1 if separable[at] else row, index] += steps[at]
     return points
 
 
 @compiled
-def steering_hessian(gradients: Floats, places: Indices, steps: Floats, apart: Flags) -> Floats:
-    """From the gradients at `steering_points`, taking those `apart` not to touch each other."""
-    hessian, row = np.empty((len(places), len(places))), 0
-    for index in range(len(places)):
-        if not apart[index]:
+def hessian_from_gradients(
+    gradients: Floats, indices: Indices, steps: Floats, separable: Flags
+) -> Floats:
+    """From the gradients at `hessian_points`, taking those `separable` not to touch each other."""
+    hessian, row = np.empty((len(indices), len(indices))), 0
+    for at in range(len(indices)):
+        if not separable[at]:
             row += 1
-            for other, place in enumerate(places):
-                hessian[index, other] = (gradients[row, place] - gradients[0, place]) / steps[index]
-    for index, place in enumerate(places):
-        if apart[index]:
-            for other in range(len(places)):
-                hessian[index, other] = 0.0 if apart[other] else hessian[other, index]
-            hessian[index, index] = (gradients[-1, place] - gradients[0, place]) / steps[index]
+            for other, index in enumerate(indices):
+                hessian[at, other] = (gradients[row, index] - gradients[0, index]) / steps[at]
+    for at, index in enumerate(indices):
+        if separable[at]:
+            for other in range(len(indices)):
+                hessian[at, other] = 0.0 if separable[other] else hessian[other, at]
+            hessian[at, at] = (gradients[-1, index] - gradients[0, index]) / steps[at]
     return hessian
 
 
-def neighbours(values: Floats, places: Indices, steps: Floats) -> Floats:
-    """The point itself, then one row for a step in each place."""
-    points = np.empty((len(places) + 1, len(values)))
+def neighbours(values: Floats, indices: Indices, steps: Floats) -> Floats:
+    """The point itself, then one row for a step in each index."""
+    points = np.empty((len(indices) + 1, len(values)))
     points[:] = values
-    points[np.arange(1, len(points)), places] += steps
+    points[np.arange(1, len(points)), indices] += steps
     return points

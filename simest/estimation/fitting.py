@@ -12,13 +12,13 @@ from simest.catalogue.counts import Counts
 from simest.catalogue.fieldwork import Fieldwork
 from simest.core.array_types import Floats
 from simest.core.errors import SimestError
+from simest.estimation.derived import estimate_quantities
 from simest.estimation.model import Model
+from simest.estimation.multistart import lower_minimum
 from simest.estimation.newton import Joint, minimise
 from simest.estimation.optimiser import Optimum, optimise
 from simest.estimation.problem import Problem
-from simest.estimation.quantities import estimate_quantities
 from simest.estimation.result import Estimates, Fit, Solution
-from simest.estimation.rival_minima import lower_minimum
 from simest.estimation.uncertainty import Uncertainty
 from simest.variables import YEARLY
 
@@ -26,7 +26,7 @@ _thread_pools = cache(ThreadpoolController)
 
 
 @contextmanager
-def small_matrices() -> Iterator[None]:
+def single_threaded() -> Iterator[None]:
     """On matrices this small, threads only slow BLAS down."""
     with _thread_pools().limit(limits=1), np.errstate(all="ignore"):
         yield
@@ -41,7 +41,7 @@ def fit_counts(
         problem = Problem.of(model, counts)
     except SimestError as error:
         return _failure(model, counts, str(error), began)
-    values = None if start is None else carry_over(start, problem)
+    values = None if start is None else start_from_fit(start, problem)
     return fit_problem(problem, values, standard_errors=standard_errors, began=began)
 
 
@@ -54,7 +54,7 @@ def fit_problem(
 ) -> Fit:
     """The minimum nearest `start`; with no start, the lowest that a search finds."""
     began = perf_counter() if began is None else began
-    with small_matrices():
+    with single_threaded():
         try:
             return _fit(problem, start, standard_errors, began)
         except (SimestError, np.linalg.LinAlgError) as error:
@@ -120,7 +120,7 @@ def _failure(model: Model, counts: Counts, reason: str, began: float) -> Fit:
     return Fit("failed", reason, years, names, tuple(YEARLY), single, annual, seconds=seconds)
 
 
-def carry_over(fit: Fit, problem: Problem) -> Floats:
+def start_from_fit(fit: Fit, problem: Problem) -> Floats:
     """Starting values that take each parameter from a related fit, where it has one."""
     if fit.solution is None:
         return problem.start.copy()
@@ -143,6 +143,6 @@ def warm_up() -> None:
     counts = Counts(years, years >= 0, none[:, 0], none[:, 0], none, none, none, Fieldwork.usual(3))
     problem = Problem.of(Model(), counts)
     joint = Joint(problem, problem.free)
-    with small_matrices():
+    with single_threaded():
         minimise(joint, joint.at(problem.start), most_iterations=1)
     problem.series(problem.start[None])

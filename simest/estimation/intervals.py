@@ -18,12 +18,12 @@ def check_level(level: float) -> None:
 
 def interval(estimate: Floats, se: Floats, link: Link) -> Floats:
     """The lower ends, then the upper ends."""
-    reach = np.multiply.outer([-Z_95, Z_95], se)
+    half_width = np.multiply.outer([-Z_95, Z_95], se)
     with np.errstate(all="ignore"):
         if link == "logit":
-            ends = expit(logit(estimate) + reach / (estimate * (1 - estimate)))
+            ends = expit(logit(estimate) + half_width / (estimate * (1 - estimate)))
         elif link == "log":
-            ends = estimate * np.exp(np.minimum(reach / estimate, 50))
+            ends = estimate * np.exp(np.minimum(half_width / estimate, 50))
         else:
-            ends = estimate + reach
+            ends = estimate + half_width
     return np.where(se == 0, estimate, ends)

@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.counts import Counts
 from simest.core.array_types import Floats
-from simest.estimation.kernel.inputs import INITIAL, N_RATES, ParameterLayout
 from simest.estimation.model import BOUNDS, Model
+from simest.estimation.parameters import saturated_layout
 from simest.estimation.problem import Problem, kernel_data
 from simest.variables import RATES, YEARLY
 
@@ -41,8 +41,9 @@ def gradient(parameters: Parameters, histories: ArrayLike | Counts) -> dict[str,
     """The exact gradient, with the keys and shapes of the numeric parameters."""
     problem = problem_at(parameters, _counts(histories))
     flat = problem.gradients(problem.start[None])[0]
-    found = dict(zip(BOUNDS, flat, strict=False)) | {"initial": flat[INITIAL : INITIAL + 3]}
-    for name, yearly in zip(RATES, flat[problem.plan.rate_indices], strict=True):
+    found = dict(zip(BOUNDS, flat, strict=False)) | {"initial": flat[problem.initial]}
+    for name in RATES:
+        yearly = flat[problem.rate(name).indices]
         found[name] = yearly if np.ndim(parameters.get(name, 0)) else yearly.sum()
     return {name: value for name, value in found.items() if name in parameters}
 
@@ -54,28 +55,15 @@ def project(parameters: Parameters, counts: Counts) -> dict[str, Floats]:
 
 
 def problem_at(parameters: Parameters, counts: Counts) -> Problem:
-    """A problem in which every rate has a place for every year, starting at `parameters`."""
+    """A problem in which every rate has a parameter for every year, starting at `parameters`."""
     given, n_years = _DEFAULTS | dict(parameters), len(counts.years)
     model = Model.model_validate({key: given[key] for key in _SETTINGS if key in given})
     yearly = [np.broadcast_to(given[name], n_years) for name in RATES]
     values = np.concatenate(
         [[given[name] for name in BOUNDS], given["initial"], *yearly], dtype=float
     )
-    plan = ParameterLayout(
-        rate_indices=INITIAL
-        + 3
-        + np.arange(N_RATES * n_years, dtype=np.int64).reshape(N_RATES, n_years),
-        shifted=np.zeros((N_RATES, n_years), dtype=bool),
-        delta_is_share=np.zeros(n_years, dtype=bool),
-        modifiers=np.tile([-1, -1, -1, 0, 0], (N_RATES, 1)).astype(np.int64),
-        covariates=np.zeros((N_RATES, n_years)),
-        penalty_years=np.zeros((2, 2, n_years), dtype=bool),
-        penalty_settings=np.zeros((2, 3)),
-        normal_indices=np.zeros((0, 2), dtype=np.int64),
-        normal_settings=np.zeros((0, 2)),
-    )
-    data = kernel_data(model, counts)
-    return Problem(model, counts, plan, data, (), values, values, values, np.ones_like(values))
+    layout, data = saturated_layout(n_years), kernel_data(model, counts)
+    return Problem(model, counts, layout, data, (), values, values, values, np.ones_like(values))
 
 
 def _counts(histories: ArrayLike | Counts) -> Counts:

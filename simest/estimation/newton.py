@@ -30,11 +30,11 @@ class Point:
     objective: float
 
 
-class Surface(Protocol):
+class Objective(Protocol):
     """An objective in some of a problem's parameters."""
 
     problem: Problem
-    places: Indices
+    indices: Indices
 
     def at(self, values: Floats) -> Point: ...
 
@@ -52,13 +52,13 @@ class Joint:
     """The objective with any random effects treated as parameters."""
 
     problem: Problem
-    places: Indices
+    indices: Indices
 
     def at(self, values: Floats) -> Point:
         return Point(values, self.problem.evaluate(values[None])[0])
 
     def derivatives(self, point: Point) -> tuple[Floats, Floats]:
-        return self.problem.rough_hessian(point.values, self.places)
+        return self.problem.approximate_hessian(point.values, self.indices)
 
 
 def cholesky(matrix: Floats) -> Floats | None:
@@ -89,12 +89,14 @@ def _bounded(
 class _Quadratic:
     """The objective near one point, in units of each parameter's scale."""
 
-    def __init__(self, surface: Surface, point: Point, gradient: Floats, hessian: Floats) -> None:
-        problem, places = surface.problem, surface.places
-        self.scale = scale = problem.scale[places]
+    def __init__(
+        self, objective: Objective, point: Point, gradient: Floats, hessian: Floats
+    ) -> None:
+        problem, indices = objective.problem, objective.indices
+        self.scale = scale = problem.scale[indices]
         self.gradient = gradient * scale
-        self.below = (point.values - problem.low)[places] / scale
-        self.above = (problem.high - point.values)[places] / scale
+        self.below = (point.values - problem.low)[indices] / scale
+        self.above = (problem.high - point.values)[indices] / scale
         self.hessian = _bounded(
             np.ascontiguousarray(hessian), scale, self.gradient, self.below, self.above
         )
@@ -111,8 +113,8 @@ class _Quadratic:
         step = -solve(factor, self.gradient)
         decrement = -float(self.gradient @ step)
         # Far from the minimum, stop well short of a bound: it is slow to climb back from one.
-        reach = 1 - min(0.2, max(0.1 * decrement, 1e-6))
-        low, high = -reach * self.below, reach * self.above
+        share = 1 - min(0.2, max(0.1 * decrement, 1e-6))
+        low, high = -share * self.below, share * self.above
         held, newton = np.zeros(len(step), dtype=bool), step
         for _ in range(4):
             over = (step < low - 1e-6) | (step > high + 1e-6)
@@ -135,17 +137,17 @@ class _Quadratic:
 
 
 def minimise(
-    surface: Surface,
+    objective: Objective,
     point: Point,
     *,
     tolerance: float = TOLERANCE,
     damping: float = _LEAST_DAMPING,
     most_iterations: int = 200,
 ) -> Descent:
-    if len(surface.places) == 0:
+    if len(objective.indices) == 0:
         return Descent(point, True, 0)
     for iteration in range(most_iterations):
-        quadratic = _Quadratic(surface, point, *surface.derivatives(point))
+        quadratic = _Quadratic(objective, point, *objective.derivatives(point))
         if not quadratic.finite:
             return Descent(point, False, iteration)
         step, decrement, damping = quadratic.step(damping)
@@ -154,11 +156,11 @@ def minimise(
         if decrement < tolerance:
             if damping <= _NEGLIGIBLE or tolerance > TOLERANCE:
                 return Descent(point, True, iteration)
-            if (lower := _leave_saddle(surface, point, quadratic)) is None:
+            if (lower := _leave_saddle(objective, point, quadratic)) is None:
                 return Descent(point, damping <= _DOUBTFUL, iteration)
             point = lower
             continue
-        while (found := _line_search(surface, point, quadratic, step)) is None:
+        while (found := _line_search(objective, point, quadratic, step)) is None:
             if damping > 1e8:
                 return Descent(point, False, iteration)
             step, _, damping = quadratic.step(max(30 * damping, 1.0))
@@ -167,42 +169,42 @@ def minimise(
     return Descent(point, False, most_iterations)
 
 
-def is_minimum(surface: Surface, point: Point, gradient: Floats, hessian: Floats) -> bool:
+def is_minimum(objective: Objective, point: Point, gradient: Floats, hessian: Floats) -> bool:
     """Confirms a minimum with a better Hessian than the one that found it."""
     if len(gradient) == 0:
         return True
-    quadratic = _Quadratic(surface, point, gradient, hessian)
+    quadratic = _Quadratic(objective, point, gradient, hessian)
     if not quadratic.finite:
         return False
     _, decrement, damping = quadratic.step(_LEAST_DAMPING)
     if decrement > 10 * TOLERANCE or damping > _DOUBTFUL:
         return False
-    return damping <= _NEGLIGIBLE or _leave_saddle(surface, point, quadratic) is None
+    return damping <= _NEGLIGIBLE or _leave_saddle(objective, point, quadratic) is None
 
 
-def _leave_saddle(surface: Surface, point: Point, quadratic: _Quadratic) -> Point | None:
+def _leave_saddle(objective: Objective, point: Point, quadratic: _Quadratic) -> Point | None:
     """A lower point along the most negative curvature. On a curved ridge there may be none."""
     direction = quadratic.most_negative()
     for length in (0.5, -0.5, 0.1, -0.1, 0.02):
         step = np.clip(length * direction, -0.9 * quadratic.below, 0.9 * quadratic.above)
-        trial = _moved(surface, point, step * quadratic.scale)
+        trial = _moved(objective, point, step * quadratic.scale)
         if trial.objective < point.objective - 100 * TOLERANCE:
             return trial
     return None
 
 
-def _moved(surface: Surface, point: Point, step: Floats) -> Point:
+def _moved(objective: Objective, point: Point, step: Floats) -> Point:
     values = point.values.copy()
-    values[surface.places] += step
-    return surface.at(values)
+    values[objective.indices] += step
+    return objective.at(values)
 
 
 def _line_search(
-    surface: Surface, point: Point, quadratic: _Quadratic, step: Floats
+    objective: Objective, point: Point, quadratic: _Quadratic, step: Floats
 ) -> tuple[Point, float] | None:
     slope = min(float(quadratic.gradient @ step), 0.0)
     for length in (1.0, 0.4, 0.1):
-        trial = _moved(surface, point, length * step * quadratic.scale)
+        trial = _moved(objective, point, length * step * quadratic.scale)
         if trial.objective <= point.objective + 0.05 * length * slope + _NOISE:
             return trial, length
     return None

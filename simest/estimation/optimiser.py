@@ -27,11 +27,11 @@ class Optimum(NamedTuple):
     gradient: Floats
     hessian: Floats
     #: The random effects' change per unit of each parameter, and their covariance given those.
-    drift: Floats
+    du_dtheta: Floats
     effect_covariance: Floats
 
 
-def approach(
+def minimise_joint(
     problem: Problem, start: Floats, tolerance: float = 1.0, held: Indices | None = None
 ) -> Descent:
     """Get near the minimum. With σ held, the joint minimum is cheap and close to Laplace's."""
@@ -45,7 +45,7 @@ def approach(
 def optimise(problem: Problem, start: Floats, *, precise: bool = True) -> Optimum:
     """Minimise from `start`. `precise` asks for a Hessian that is fit for standard errors."""
     if len(problem.random):
-        return _integrate(problem, approach(problem, start), precise)
+        return _integrate(problem, minimise_joint(problem, start), precise)
     joint = Joint(problem, problem.free)
     point, converged, iterations = minimise(joint, _feasible(joint, start), damping=_FIRST_DAMPING)
     gradient = problem.gradients(point.values[None])[0, problem.free]
@@ -82,5 +82,5 @@ def _integrate(problem: Problem, descent: Descent, precise: bool) -> Optimum:
     covariance = np.linalg.inv(point.factor @ point.factor.T).astype(float)
     return Optimum(
         point.values, point.objective, converged, iterations, gradient, hessian,
-        laplace.drift(point), covariance,
+        laplace.du_dtheta(point), covariance,
     )  # fmt: skip

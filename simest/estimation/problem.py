@@ -1,19 +1,28 @@
-"""A model and a set of counts, joined into a function of one parameter vector."""
+"""A model and a set of counts, joined into a function of one parameter vector.
+
+Only `estimation` knows how the vector is laid out. Other code asks by name:
+
+    problem.index("rho")                     where one parameter is
+    problem.rate("delta").indices            where each year's δ is
+    problem.penalty("late_penalty").years    which years a sighting penalty acts on
+    problem.holding(index, 0.5)              the same problem with one parameter held
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from simest.catalogue.counts import Counts
+from simest.catalogue.fieldwork import Fieldwork
 from simest.core.array_types import Flags, Floats, Indices
 from simest.estimation.differences import (
+    hessian_from_gradients,
+    hessian_points,
     inward_steps,
     neighbours,
-    steering_hessian,
-    steering_points,
 )
 from simest.estimation.kernel.inputs import (
     AUTOCORRELATION,
@@ -22,24 +31,54 @@ from simest.estimation.kernel.inputs import (
     DEATHS,
     EARLY,
     FLIGHTS,
+    INITIAL,
     LATE,
+    N_STAGES,
     N_TERMS,
     NORMAL,
-    P_CALF,
     PREGNANCY,
+    PRESENCE,
     RANDOM_EFFECTS,
     SIGMA,
+    VARIANCE,
+    VISIBILITY,
     WEIGHT,
     Data,
     ParameterLayout,
 )
 from simest.estimation.kernel.objective import evaluate, yearly_series
-from simest.estimation.layout import lay_out
-from simest.estimation.model import Model
-from simest.variables import LIFE_CYCLE_RATES
+from simest.estimation.model import PENALTIES, Model
+from simest.estimation.parameters import lay_out
+from simest.variables import LIFE_CYCLE_RATES, RATES, YEARLY
 
 #: A slope this small is the rounding error of one that is zero.
 _ROUNDING = 1e-9
+
+
+class RateParameters(NamedTuple):
+    """Where one yearly rate's parameters are in the vector."""
+
+    #: By year: the index of its base value, which years may share.
+    indices: Indices
+    #: By year: whether a covariate or a random effect shifts that value.
+    shifted: Flags
+    #: None for a rate without one.
+    sigma: int | None
+    autocorrelation: int | None
+    #: The random effects, one a year from the first.
+    effects: Indices
+
+
+class PenaltyTerms(NamedTuple):
+    """One sighting penalty, as it applies to these surveys. One that is off has no years."""
+
+    #: By year: those that are penalised, and those whose mean they are drawn to.
+    years: Flags
+    reference: Flags
+    weight: float
+    #: A fixed variance, or 0 for that of the reference years; and the least that the latter can be.
+    variance: float
+    floor: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +87,8 @@ class Problem:
 
     model: Model
     counts: Counts
-    plan: ParameterLayout
-    data: Data
+    _layout: ParameterLayout
+    _data: Data
     names: tuple[str, ...]
     start: Floats
     low: Floats
@@ -59,19 +98,50 @@ class Problem:
     @classmethod
     def of(cls, model: Model, counts: Counts) -> Self:
         model.check_span(int(counts.years[0]), int(counts.years[-1]))
-        entries, plan = lay_out(model, counts)
+        entries, layout = lay_out(model, counts)
         names, *columns = zip(*entries, strict=True)
         data = kernel_data(model, counts)
-        return cls(model, counts, plan, data, names, *np.array(columns, dtype=float))
+        return cls(model, counts, layout, data, names, *np.array(columns, dtype=float))
+
+    def index(self, name: str) -> int:
+        """Of a single parameter, such as "rho" or "sigma_beta"."""
+        return self.names.index(name)
+
+    @property
+    def initial(self) -> Indices:
+        """The indices of the first year's calving, receptive and resting numbers."""
+        return INITIAL + np.arange(N_STAGES)
+
+    def rate(self, name: str) -> RateParameters:
+        row = RATES.index(name)
+        _, sigma, autocorrelation, first, n_effects = self._layout.modifiers[row].tolist()
+        return RateParameters(
+            self._layout.rate_indices[row],
+            self._layout.shifted[row],
+            sigma if sigma >= 0 else None,
+            autocorrelation if autocorrelation >= 0 else None,
+            np.arange(first, first + n_effects),
+        )
+
+    def penalty(self, name: str) -> PenaltyTerms:
+        """The "early_penalty" or the "late_penalty"."""
+        row = PENALTIES.index(name)
+        return PenaltyTerms(*self._layout.penalty_years[row], *self._layout.penalty_settings[row])
+
+    @cached_property
+    def sigmas(self) -> dict[str, int]:
+        """For each rate with a random effect, the index of its σ, whether estimated or fixed."""
+        indices = self._layout.modifiers[:, SIGMA].tolist()
+        return {name: index for name, index in zip(RATES, indices, strict=True) if index >= 0}
 
     @cached_property
     def free(self) -> Indices:
-        """The places of the estimated parameters, random effects aside."""
+        """The indices of the estimated parameters, random effects aside."""
         return np.flatnonzero((self.low < self.high) & np.isfinite(self.low))
 
     @cached_property
     def effective(self) -> Indices:
-        """The free places on which the objective depends: not a δ after the last survey, say."""
+        """The free indices on which the objective depends: not a δ after the last survey, say."""
         # Where all the random effects are 0, a σ has no slope either.
         anywhere = self.start.copy()
         anywhere[self.random] = 0.1 * np.cos(np.arange(len(self.random)))
@@ -81,10 +151,10 @@ class Problem:
     @cached_property
     def is_between_surveys(self) -> Flags:
         """Marks the life-cycle rates that lead only into years with no survey."""
-        source = self.plan.rate_indices[: len(LIFE_CYCLE_RATES)]
+        indices = self._layout.rate_indices[: len(LIFE_CYCLE_RATES)]
         marked = np.zeros(len(self.start), dtype=bool)
-        marked[source] = True
-        marked[source[:, :-1][:, self.counts.surveyed[1:]]] = False
+        marked[indices] = True
+        marked[indices[:, :-1][:, self.counts.surveyed[1:]]] = False
         return marked
 
     @cached_property
@@ -93,76 +163,99 @@ class Problem:
 
     @cached_property
     def variance_parameters(self) -> Indices:
-        """The places of the estimated σs and autocorrelations."""
-        places = self.plan.modifiers[:, [SIGMA, AUTOCORRELATION]].ravel()
+        """The indices of the estimated σs and autocorrelations."""
+        indices = self._layout.modifiers[:, [SIGMA, AUTOCORRELATION]].ravel()
         return np.array(
-            [p for p in places if p >= 0 and self.low[p] < self.high[p]], dtype=np.int64
+            [p for p in indices if p >= 0 and self.low[p] < self.high[p]], dtype=np.int64
         )
+
+    @property
+    def has_normal_penalties(self) -> bool:
+        return len(self._layout.normal_indices) > 0
 
     @cached_property
     def is_yearly_p_calf(self) -> Flags:
         """Marks the P^C that belong to one year each: two fifths of the usual parameters."""
-        uses = np.bincount(self.plan.rate_indices[P_CALF], minlength=len(self.start))
+        uses = np.bincount(self.rate("p_calf").indices, minlength=len(self.start))
         return uses == 1
 
     @cached_property
     def _weights(self) -> Floats:
         weights = np.ones(N_TERMS)
-        weights[[EARLY, LATE]] = self.plan.penalty_settings[:, WEIGHT]
+        weights[[EARLY, LATE]] = self._layout.penalty_settings[:, WEIGHT]
         return weights
 
     def evaluate(self, points: Floats) -> tuple[float, Floats]:
         """The joint objective at the first point (infinite if impossible), and all gradients."""
-        terms, gradients = evaluate(points, self.plan, self.data, True)
+        terms, gradients = evaluate(points, self._layout, self._data, True)
         objective = float(np.dot(terms, self._weights)) if terms.max() < np.inf else np.inf
         return objective, gradients
 
     def gradients(self, points: Floats) -> Floats:
-        return evaluate(points, self.plan, self.data, False)[1]
+        return evaluate(points, self._layout, self._data, False)[1]
 
     def series(self, points: Floats) -> Floats:
         """point × series × year, in the order of `variables.YEARLY`."""
-        flat = yearly_series(points, self.plan, self.data)
+        flat = yearly_series(points, self._layout, self._data)
         return flat.reshape(len(points), -1, len(self.counts.years))
 
-    def steps(self, values: Floats, places: Indices, size: float) -> Floats:
+    def yearly(self, points: Floats) -> dict[str, Floats]:
+        """The same by name, each as point × year."""
+        return dict(zip(YEARLY, self.series(points).swapaxes(0, 1), strict=True))
+
+    def usual_p_adult(self, points: Floats) -> Floats:
+        """point × year: P^A for one flight at the usual effort, presence and visibility."""
+        indices, shifted = self._layout.rate_indices.copy(), self._layout.shifted.copy()
+        # Both read a 1 that is added to the end of each point.
+        rows = [PRESENCE, VISIBILITY]
+        indices[rows], shifted[rows] = points.shape[1], False
+        usual = replace(self.counts, fieldwork=Fieldwork.usual(len(self.counts.years)))
+        plain = self._with_layout(rate_indices=indices, shifted=shifted).with_counts(usual)
+        return plain.yearly(np.column_stack([points, np.ones(len(points))]))["p_adult"]
+
+    def delta_share_years(self, index: int) -> Flags:
+        """The years in which this parameter is δ as a share of 1 − γ, and nothing shifts it."""
+        delta = self.rate("delta")
+        return (delta.indices == index) & self._layout.delta_is_share & ~delta.shifted
+
+    def steps(self, values: Floats, indices: Indices, size: float) -> Floats:
         """Small steps for differencing, of `size` times each parameter's scale at most."""
-        return inward_steps(values, self.low, self.high, self.scale, places, size)
+        return inward_steps(values, self.low, self.high, self.scale, indices, size)
 
     def start_from(self, earlier: Mapping[str, float]) -> Floats:
         """The usual start, but with each parameter and random effect that `earlier` names."""
         start = self.start.copy()
-        for place in (*self.free, *self.random):
-            start[place] = earlier.get(self.names[place], start[place])
+        for index in (*self.free, *self.random):
+            start[index] = earlier.get(self.names[index], start[index])
         return np.where(np.isnan(start), self.start, start)
 
     def off_bounds(self, values: Floats) -> Floats:
         """A start inside the bounds, and with σ off zero: the optimiser is slow to leave either."""
         margin = np.minimum(1e-3 * self.scale, (self.high - self.low) / 2)
         values = np.clip(values, self.low + margin, self.high - margin)
-        sigmas = np.intersect1d(self.plan.modifiers[:, SIGMA], self.variance_parameters)
+        sigmas = [index for index in self.sigmas.values() if index in self.variance_parameters]
         values[sigmas] = np.where(np.abs(values[sigmas]) < 0.1, 0.1, values[sigmas])
         return values
 
-    def rough_hessian(self, values: Floats, places: Indices) -> tuple[Floats, Floats]:
-        """The joint gradient in `places`, and a Hessian that is good enough to steer by."""
-        steps, apart = self.steps(values, places, 1e-6), self.is_yearly_p_calf[places]
+    def approximate_hessian(self, values: Floats, indices: Indices) -> tuple[Floats, Floats]:
+        """The joint gradient in `indices`, and a Hessian that is good enough for Newton steps."""
+        steps, separable = self.steps(values, indices, 1e-6), self.is_yearly_p_calf[indices]
         # One year's P^C hardly touches another's, so a single gradient serves for them all.
-        gradients = self.gradients(steering_points(values, places, steps, apart))
-        return gradients[0, places], steering_hessian(gradients, places, steps, apart)
+        gradients = self.gradients(hessian_points(values, indices, steps, separable))
+        return gradients[0, indices], hessian_from_gradients(gradients, indices, steps, separable)
 
-    def hessian(self, values: Floats, places: Indices) -> Floats:
-        """The joint Hessian's rows for `places`, by central differences."""
-        steps = self.steps(values, places, 1e-4)
-        ahead = self.gradients(neighbours(values, places, steps)[1:])
-        behind = self.gradients(neighbours(values, places, -steps)[1:])
+    def hessian(self, values: Floats, indices: Indices) -> Floats:
+        """The joint Hessian's rows for `indices`, by central differences."""
+        steps = self.steps(values, indices, 1e-4)
+        ahead = self.gradients(neighbours(values, indices, steps)[1:])
+        behind = self.gradients(neighbours(values, indices, -steps)[1:])
         return (ahead - behind) / (2 * steps[:, None])
 
     def components(self, values: Floats) -> dict[str, float]:
         """The joint objective's terms, with the penalties unweighted."""
-        terms = evaluate(values[None], self.plan, self.data, True)[0].tolist()
-        unknown_age = self.data._replace(cow_next=self.data.cow_next - self.counts.known_age_next)
-        adults = float(evaluate(values[None], self.plan, unknown_age, True)[0][COWS])
+        terms = evaluate(values[None], self._layout, self._data, True)[0].tolist()
+        unknown_age = self._data._replace(cow_next=self._data.cow_next - self.counts.known_age_next)
+        adults = float(evaluate(values[None], self._layout, unknown_age, True)[0][COWS])
         histories = terms[COWS] + terms[CALVES]
         optional = {
             "pregnancy_tests": terms[PREGNANCY],
@@ -181,11 +274,48 @@ class Problem:
 
     def with_counts(self, counts: Counts) -> Self:
         """The same parameters, set against other counts of the same years."""
-        return replace(self, counts=counts, data=kernel_data(self.model, counts))
+        return replace(self, counts=counts, _data=kernel_data(self.model, counts))
+
+    def with_penalty(
+        self, name: str, *, weight: float | None = None, variance: float | None = None
+    ) -> Self:
+        """With another weight, or a fixed variance, for one sighting penalty."""
+        settings = self._layout.penalty_settings.copy()
+        for column, value in ((WEIGHT, weight), (VARIANCE, variance)):
+            if value is not None:
+                settings[PENALTIES.index(name), column] = value
+        return self._with_layout(penalty_settings=settings)
+
+    def without_penalties(self) -> Self:
+        """Without the sighting penalties or those on parameters. Random effects stay."""
+        return self._with_layout(
+            penalty_years=np.zeros_like(self._layout.penalty_years),
+            normal_indices=self._layout.normal_indices[:0].copy(),
+            normal_settings=self._layout.normal_settings[:0].copy(),
+        )
+
+    def without_covariates(self) -> Self:
+        """With every covariate at its mean."""
+        return self._with_layout(covariates=np.zeros_like(self._layout.covariates))
+
+    def holding(self, index: int, value: float) -> Self:
+        """With one parameter fixed. For δ it is the rate itself, and not its share of 1 − γ."""
+        start, low, high = self.start.copy(), self.low.copy(), self.high.copy()
+        start[index] = low[index] = high[index] = value
+        # A fixed δ leaves γ less room.
+        years = self.delta_share_years(index)
+        for gamma in np.intersect1d(self.rate("gamma").indices[years], self.free):
+            high[gamma] = max(min(high[gamma], 1 - value), low[gamma])
+            start[gamma] = min(start[gamma], high[gamma] / 2)
+        held = self._with_layout(delta_is_share=self._layout.delta_is_share & ~years)
+        return replace(held, start=start, low=low, high=high)
+
+    def _with_layout(self, **changes: Any) -> Self:
+        return replace(self, _layout=self._layout._replace(**changes))
 
 
 def kernel_data(model: Model, counts: Counts) -> Data:
-    def reach(next_seen: Floats) -> Indices:
+    def last_resighting(next_seen: Floats) -> Indices:
         return ((next_seen[:, :-1] > 0) * np.arange(len(next_seen))).max(axis=1).astype(np.int64)
 
     # Fresh copies: numba would compile again for a read-only or strided array.
@@ -197,8 +327,8 @@ def kernel_data(model: Model, counts: Counts) -> Data:
         new_calves,
         cow_next,
         calf_next,
-        reach(cow_next),
-        reach(calf_next),
+        last_resighting(cow_next),
+        last_resighting(calf_next),
         np.array(fieldwork, dtype=float),
         float(model.female_fraction),
         *model.maturity_ages,

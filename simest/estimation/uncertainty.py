@@ -9,7 +9,6 @@ from scipy.linalg import lapack
 
 from simest.core.array_types import Flags, Floats
 from simest.estimation.intervals import Z_95
-from simest.estimation.kernel.inputs import SIGMA
 from simest.estimation.newton import cholesky
 from simest.estimation.optimiser import Optimum
 from simest.estimation.problem import Problem
@@ -23,13 +22,13 @@ FLAT = 0.05
 class Uncertainty:
     """Over the whole parameter vector. Those on a bound are taken as known, except in gaps."""
 
-    #: The covariance is `root.T @ root`: each row is an independent source of error.
-    root: Floats
+    #: The covariance is its transpose times itself: each row is an independent source of error.
+    covariance_root: Floats
     #: The rows that are flat directions. They are given the variance of the curvature `FLAT`.
     flat: Flags
     at_bound: Flags
     #: For a parameter on a bound, the signed distance to the other end of its 95% interval.
-    reach: Floats
+    bound_distance: Floats
 
     @classmethod
     def at(cls, problem: Problem, optimum: Optimum) -> Self:
@@ -38,8 +37,10 @@ class Uncertainty:
         bound, inwards = _bounds_reached(problem, optimum)
         inner = ~bound
         inner_root, flat = inverse_root(hessian[np.ix_(inner, inner)], scale[inner])
-        reach = np.zeros(n_values)
-        reach[free[bound]] = inwards[bound] * _reach(problem, optimum, hessian, bound, inner_root)
+        bound_distance = np.zeros(n_values)
+        bound_distance[free[bound]] = inwards[bound] * _bound_distance(
+            problem, optimum, hessian, bound, inner_root
+        )
 
         # Across a gap in the surveys, rates slide along a ridge until some meet a bound. Taking
         # those as known would make the others look sure. A slope g holds one only to within 1/g.
@@ -53,16 +54,16 @@ class Uncertainty:
         root = np.zeros((n_inner + n_effects, n_values))
         root[:n_inner, free[inner]] = inner_root
         if n_effects:
-            root[:n_inner, problem.random] = inner_root @ optimum.drift[:, inner].T
+            root[:n_inner, problem.random] = inner_root @ optimum.du_dtheta[:, inner].T
             root[n_inner:, problem.random] = np.linalg.cholesky(optimum.effect_covariance).T
         at_bound = np.zeros(n_values, dtype=bool)
         at_bound[free[bound]] = True
         flat = np.append(flat, np.zeros(n_effects, dtype=bool))
-        return cls(root, flat, at_bound, reach * at_bound)
+        return cls(root, flat, at_bound, bound_distance * at_bound)
 
-    def standard_errors(self, jacobian: Floats, places: NDArray[np.int64]) -> Floats:
+    def standard_errors(self, slopes: Floats, indices: NDArray[np.int64]) -> Floats:
         """By the delta method; NaN for a quantity that moves mostly along flat directions."""
-        parts = (self.root[:, places] @ jacobian) ** 2
+        parts = (self.covariance_root[:, indices] @ slopes) ** 2
         return np.where(mostly_flat(parts, self.flat), np.nan, np.sqrt(parts.sum(axis=0)))
 
 
@@ -71,7 +72,7 @@ def mostly_flat(variances: Floats, flat: Flags) -> Flags:
     return variances[flat].sum(axis=0) > 0.5 * variances.sum(axis=0) + 1e-12
 
 
-def _reach(
+def _bound_distance(
     problem: Problem, optimum: Optimum, hessian: Floats, bound: Flags, inner_root: Floats
 ) -> Floats:
     """Solves slope × d + curvature × d² / 2 = z² / 2, along the profile of each on a bound."""
@@ -84,8 +85,8 @@ def _reach(
 
 
 def _sigma_floor(problem: Problem) -> Floats:
-    floor, sigmas = np.full(len(problem.low), -np.inf), problem.plan.modifiers[:, SIGMA]
-    floor[sigmas[sigmas >= 0]] = 0.0
+    floor = np.full(len(problem.low), -np.inf)
+    floor[list(problem.sigmas.values())] = 0.0
     return floor
 
 

@@ -13,7 +13,7 @@ from simest.core.errors import InputError, suggest
 from simest.core.settings import Settings, validate
 from simest.estimation.fitting import fit_counts
 from simest.estimation.model import Model
-from simest.estimation.shortening import model_within
+from simest.estimation.truncation import model_within
 from simest.study.outside.function import Function
 from simest.variables import LIFE_CYCLE_RATES, RATES, SINGLE, YEARLY
 

@@ -5,8 +5,8 @@ from operating_models import vary
 from simest import load_model, load_operating_model, load_study, simulate
 from simest.analysis.assessment.assessing import fit
 from simest.analysis.assessment.goodness import by_interval, prediction_of
-from simest.analysis.assessment.sampling import draw_values
-from simest.estimation.quantities import quantities
+from simest.estimation.derived import quantities
+from simest.estimation.sampling import draw_values
 from simest.variables import YEARLY
 
 RICH_SURVEY = {

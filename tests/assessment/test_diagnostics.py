@@ -7,12 +7,12 @@ from operating_models import vary
 from simest import InputError, load_model, open_fit, read_catalogue, simulate
 from simest.analysis.assessment.assessing import fit
 from simest.analysis.assessment.goodness import by_interval, discrepancies
-from simest.analysis.profiles import profile_surface
-from simest.estimation.expected import predict
 from simest.estimation.fitting import fit_counts
 from simest.estimation.model import MODELS
+from simest.estimation.prediction import predict
 from simest.estimation.problem import Problem
-from simest.estimation.shortening import counts_until, model_within
+from simest.estimation.profile import profile_surface
+from simest.estimation.truncation import counts_until, model_within
 
 NONE = {"restarts": 0, "bootstrap": 0, "retrospective": 0}
 

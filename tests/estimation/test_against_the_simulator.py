@@ -5,7 +5,7 @@ import pytest
 
 import simest
 from simest.estimation import likelihood
-from simest.estimation.expected import predict
+from simest.estimation.prediction import predict
 
 N_REPLICATES = 400
 # Some 700 means are compared, so a sound model passes this with a chance of over 99%.

@@ -48,18 +48,18 @@ def counts(every_kind_of_data):
 def test_gradient_of_the_whole_objective_matches_differences(counts, seed, split):
     model = simest.load_model("delta").changed(**EVERY_FORM, recruit_split=split)
     problem = Problem.of(model, counts)
-    places, values = np.concatenate([problem.free, problem.random]), problem.start.copy()
-    room = np.abs(problem.steps(values, places, 1.0))
-    values[places] += room * np.random.default_rng(seed).uniform(-0.5, 0.5, len(places))
+    indices, values = np.concatenate([problem.free, problem.random]), problem.start.copy()
+    room = np.abs(problem.steps(values, indices, 1.0))
+    values[indices] += room * np.random.default_rng(seed).uniform(-0.5, 0.5, len(indices))
 
-    def slope(place, step):
+    def slope(index, step):
         ahead, behind = values.copy(), values.copy()
-        ahead[place] += step
-        behind[place] -= step
+        ahead[index] += step
+        behind[index] -= step
         return (problem.evaluate(ahead[None])[0] - problem.evaluate(behind[None])[0]) / (2 * step)
 
-    expected = np.array([slope(*pair) for pair in zip(places, 1e-5 * room, strict=True)])
-    found = problem.gradients(values[None])[0, places]
+    expected = np.array([slope(*pair) for pair in zip(indices, 1e-5 * room, strict=True)])
+    found = problem.gradients(values[None])[0, indices]
     assert found * room == pytest.approx(expected * room, rel=1e-6, abs=1e-6)
 
 

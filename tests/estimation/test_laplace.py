@@ -83,7 +83,7 @@ def test_objective(counts, processes):
         fixed |= {f"sigma_{name}": sigma} | ({f"autocorrelation_{name}": phi} if phi else {})
     problem = Problem.of(Model(**forms, fixed=fixed), counts)
     values = problem.start.copy()
-    values[problem.free] = [LEVELS[problem.names[place]] for place in problem.free]
+    values[problem.free] = [LEVELS[problem.names[index]] for index in problem.free]
 
     found = Laplace(problem).at(values).objective
     assert found == pytest.approx(independent_laplace(counts, processes), abs=1e-4)

@@ -10,10 +10,10 @@ from scipy.special import expit, logit
 import simest
 from operating_models import median_parameters, vary
 from simest import InputError
-from simest.estimation.expected import predict
 from simest.estimation.fitting import fit_counts, fit_problem
 from simest.estimation.likelihood import problem_at
 from simest.estimation.model import MODELS, Model
+from simest.estimation.prediction import predict
 from simest.estimation.problem import Problem
 
 CONSTANT = simest.load_model("constant")

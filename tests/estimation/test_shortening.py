@@ -2,7 +2,7 @@ import pytest
 
 import simest
 from simest.estimation.fitting import fit_counts
-from simest.estimation.shortening import counts_until, model_within
+from simest.estimation.truncation import counts_until, model_within
 
 
 @pytest.fixture(scope="module")

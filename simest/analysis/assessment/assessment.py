@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
     from operating_models.model import OperatingModel
     from simest.analysis.assessment.diagnostics import Diagnostics
-    from simest.analysis.profiles import Profile
+    from simest.estimation.profile import Profile
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -135,12 +135,12 @@ class Assessment:
 
     def profile(self, name: str, values: Sequence[float]) -> "Profile":
         """The rise of the objective with one parameter held at each of these values."""
-        from simest.analysis.profiles import profile
+        from simest.estimation.profile import profile
 
         return profile(self.solved, name, values)
 
     def profile_interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
-        from simest.analysis.profiles import profile_interval
+        from simest.estimation.profile import profile_interval
 
         return profile_interval(self.solved, name, level)
 

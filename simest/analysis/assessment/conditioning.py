@@ -13,14 +13,13 @@ import tomli_w
 from operating_models.model import OperatingModel
 from simest.analysis.assessment.assessment import Assessment
 from simest.analysis.assessment.fitted_rates import FittedRate, calf_shares, fitted_rates
-from simest.analysis.assessment.sampling import draw_values
 from simest.catalogue.counts import Counts
 from simest.core.array_types import Floats
 from simest.core.errors import InputError
 from simest.core.files import write_whole
 from simest.core.settings import Table, validate
-from simest.estimation.kernel.inputs import INITIAL, REPORTING_RATE
 from simest.estimation.model import STAGES
+from simest.estimation.sampling import draw_values
 from simest.formatting import year_ranges
 from simest.variables import LIFE_CYCLE_RATES
 
@@ -69,8 +68,8 @@ def condition(fitted: Assessment, draws: int, seed: int) -> Conditioned:
     if draws:
         points = np.vstack([points, draw_values(fitted.solved, draws, np.random.default_rng(seed))])
     rates = fitted_rates(problem, points)
-    singles = {name: points[:, problem.names.index(name)].round(6) for name in _SINGLES}
-    initial = dict(zip(STAGES, points[:, INITIAL:].round(4).T, strict=False))
+    singles = {name: points[:, problem.index(name)].round(6) for name in _SINGLES}
+    initial = dict(zip(STAGES, points[:, problem.initial].round(4).T, strict=True))
     trajectories = {name: _trajectory(rate, years) for name, rate in rates.items()}
     life_cycle = {name: trajectories.pop(name) for name in LIFE_CYCLE_RATES}
     survey = {
@@ -86,7 +85,8 @@ def condition(fitted: Assessment, draws: int, seed: int) -> Conditioned:
         "grey_blazed": float(rates["calf_share"].default[0]),
         "initial": {stage: float(numbers[0]) for stage, numbers in initial.items()},
         **life_cycle,
-        "survey": _schedule(fitted.counts, float(optimum.values[REPORTING_RATE])) | survey,
+        "survey": _schedule(fitted.counts, float(optimum.values[problem.index("reporting_rate")]))
+        | survey,
     }
     columns = singles | {f"initial.{stage}": numbers for stage, numbers in initial.items()}
     for name, rate in rates.items():
@@ -177,7 +177,7 @@ def _caveats(fitted: Assessment, has_draws: bool) -> Iterator[str]:
             f"The fit's p_calf is above its p_adult in {year_ranges(problem.counts.years[over])}. "
             "A simulated calf is seen only with her mother, so fewer will be catalogued then."
         )
-    if optimum.values[REPORTING_RATE] > 1:
+    if optimum.values[problem.index("reporting_rate")] > 1:
         yield "The fit's reporting_rate is above 1, but a simulated death is counted once at most."
     if uncertainty.flat.any():
         held = ", and do not vary among the draws" if has_draws else ""

@@ -11,9 +11,9 @@ import xarray as xr
 from simest.analysis.assessment.goodness import STATISTICS, bootstrap_fit, discrepancies
 from simest.analysis.assessment.remarks import SAME_MINIMUM
 from simest.analysis.assessment.retrospective import final_years, fit_until
-from simest.analysis.profiles import estimate_of, profile_interval
 from simest.core.errors import InputError
 from simest.estimation.fitting import fit_problem, jitter
+from simest.estimation.profile import estimate_of, profile_interval
 from simest.estimation.result import Fit
 
 #: The yearly quantities that retrospective fits keep.
@@ -128,7 +128,7 @@ def _generators(seed: int, check: int, count: int) -> list[np.random.Generator]:
 def _bounds(fit: Fit) -> Variables:
     assert fit.solution is not None
     problem, _, uncertainty = fit.solution
-    if not (names := [problem.names[place] for place in np.flatnonzero(uncertainty.at_bound)]):
+    if not (names := [problem.names[index] for index in np.flatnonzero(uncertainty.at_bound)]):
         return {}
     lower, upper = np.array([profile_interval(fit, name) for name in names]).T
     # The optimiser stops a hair short of a bound.

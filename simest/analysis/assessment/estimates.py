@@ -45,7 +45,7 @@ def _with_vague_intervals_profiled(fit: Fit) -> Fit:
     places |= {f"{name}[{fit.years[0]}]": (annual, (fit.series.index(name), 0)) for name in STAGES}
     for name, (part, at) in places.items():
         if fit.status == "converged" and part.se[at] > part.estimate[at]:
-            from simest.analysis.profiles import profile_interval  # slow to import, seldom needed
+            from simest.estimation.profile import profile_interval  # slow to import, seldom needed
 
             part.lower[at], part.upper[at] = profile_interval(fit, name)
     return replace(fit, single=single, annual=annual)

@@ -5,19 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import logit
 
-from simest.catalogue.fieldwork import Fieldwork
 from simest.core.array_types import Flags, Floats
 from simest.core.years import select_years
-from simest.estimation.kernel.inputs import (
-    AUTOCORRELATION,
-    CALVING,
-    N_RATES,
-    P_ADULT,
-    P_CALF,
-    PRESENCE,
-    SIGMA,
-    VISIBILITY,
-)
 from simest.estimation.problem import Problem
 from simest.variables import LIFE_CYCLE_RATES, RATES
 
@@ -40,12 +29,11 @@ def fitted_rates(problem: Problem, points: Floats) -> dict[str, FittedRate]:
     """By their names in an operating model."""
     steady = points.copy()
     steady[:, problem.random] = 0
-    level = replace(problem, plan=problem.plan._replace(covariates=0 * problem.plan.covariates))
-    yearly, levels = _rates(problem, points), _rates(level, steady)
+    yearly, levels = _rates(problem, points), _rates(problem.without_covariates(), steady)
     rates = {
-        name: _rate(problem, points, row, yearly[:, row], levels[:, row])
-        for row, name in enumerate(RATES)
-        if row != P_CALF
+        name: _rate(problem, points, name, yearly[name], levels[name])
+        for name in RATES
+        if name != "p_calf"
     }
     rates["calf_share"] = _calf_share(problem, points)
     # After rounding, and with a γ that varies, δ may have less room than it takes.
@@ -58,22 +46,15 @@ def fitted_rates(problem: Problem, points: Floats) -> dict[str, FittedRate]:
     return rates
 
 
-def _rates(problem: Problem, points: Floats) -> Floats:
-    """point × rate × year, with P^A for one flight at the usual effort, presence and visibility."""
-    source, shifted = problem.plan.rate_indices.copy(), problem.plan.shifted.copy()
-    source[[PRESENCE, VISIBILITY]], shifted[[PRESENCE, VISIBILITY]] = points.shape[1], False
-    usual = replace(problem.counts, fieldwork=Fieldwork.usual(len(problem.counts.years)))
-    plain = replace(
-        problem.with_counts(usual), plan=problem.plan._replace(rate_indices=source, shifted=shifted)
-    )
-    rates = problem.series(points)[:, :N_RATES]
-    rates[:, P_ADULT] = plain.series(np.column_stack([points, np.ones(len(points))]))[:, P_ADULT]
-    return np.clip(rates, 0, 1).round(_DIGITS)
+def _rates(problem: Problem, points: Floats) -> dict[str, Floats]:
+    """Each as point × year, with P^A as an operating model states it."""
+    rates = problem.yearly(points) | {"p_adult": problem.usual_p_adult(points)}
+    return {name: np.clip(rates[name], 0, 1).round(_DIGITS) for name in RATES}
 
 
-def _rate(problem: Problem, points: Floats, row: int, yearly: Floats, level: Floats) -> FittedRate:
-    """The default carries on the rule of the last year: its value, or that of a typical year."""
-    years, name = problem.counts.years, RATES[row]
+def _rate(problem: Problem, points: Floats, name: str, yearly: Floats, level: Floats) -> FittedRate:
+    """The default carries on the rule of the last year: its value, or that of a median year."""
+    years, parameters = problem.counts.years, problem.rate(name)
     # The last year's life-cycle rates lead beyond the data.
     known = years < years[-1] if name in LIFE_CYCLE_RATES else problem.counts.surveyed
     last = -1 if name in LIFE_CYCLE_RATES else int(np.flatnonzero(known)[-1])
@@ -84,25 +65,24 @@ def _rate(problem: Problem, points: Floats, row: int, yearly: Floats, level: Flo
         lower, upper = np.percentile(logit(np.clip(own[0], 0.01, 0.99)), [25, 75])
         sd += round((upper - lower) / 1.349, 3)  # the quartiles of a normal distribution
         return FittedRate(yearly, known, np.median(own, axis=1).round(_DIGITS), sd, autocorrelation)
-    sigma, persistence = problem.plan.modifiers[row, [SIGMA, AUTOCORRELATION]]
-    if sigma >= 0 and problem.plan.shifted[row, last]:
-        sd = np.abs(points[:, sigma]).round(4)
-        if persistence >= 0:
-            autocorrelation = points[:, persistence].round(4)
+    if parameters.sigma is not None and parameters.shifted[last]:
+        sd = np.abs(points[:, parameters.sigma]).round(4)
+        if parameters.autocorrelation is not None:
+            autocorrelation = points[:, parameters.autocorrelation].round(4)
     return FittedRate(yearly, known, level[:, last], sd, autocorrelation)
 
 
 def calf_shares(problem: Problem, points: Floats) -> Floats:
     """P^C ÷ P^A, or NaN where no mother can be seen. A simulator sees calves with mothers only."""
-    series = problem.series(points)
-    seen = series[0, P_ADULT] > 1e-4
-    return series[:, P_CALF] / np.where(seen, np.maximum(series[:, P_ADULT], 1e-9), np.nan)
+    series = problem.yearly(points)
+    seen = series["p_adult"][0] > 1e-4
+    return series["p_calf"] / np.where(seen, np.maximum(series["p_adult"], 1e-9), np.nan)
 
 
 def _calf_share(problem: Problem, points: Floats) -> FittedRate:
-    series, shares = problem.series(points), np.minimum(calf_shares(problem, points), 1)
+    series, shares = problem.yearly(points), np.minimum(calf_shares(problem, points), 1)
     known = ~np.isnan(shares[0])
-    pairs = (series[:, P_ADULT] * series[:, N_RATES + CALVING])[:, known]
+    pairs = (series["p_adult"] * series["calving"])[:, known]
     overall = (shares[:, known] * pairs).sum(axis=1) / np.maximum(pairs.sum(axis=1), 1e-300)
     # Yearly shares rest on a few calves each, so their scatter is mostly chance and not noise.
     none = np.zeros(len(points))

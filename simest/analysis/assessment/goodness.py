@@ -4,8 +4,8 @@ import numpy as np
 
 from simest.catalogue.counts import Counts
 from simest.core.array_types import Floats
-from simest.estimation.expected import Prediction, predict
 from simest.estimation.fitting import fit_counts
+from simest.estimation.prediction import Prediction, predict
 from simest.estimation.result import Fit
 
 STATISTICS = {

@@ -7,7 +7,7 @@ from simest.catalogue.counts import Counts
 from simest.core.errors import InputError
 from simest.estimation.fitting import fit_counts
 from simest.estimation.result import Fit
-from simest.estimation.shortening import counts_until, model_within
+from simest.estimation.truncation import counts_until, model_within
 
 #: No calving interval can be seen in fewer years.
 _FEWEST_YEARS = 3

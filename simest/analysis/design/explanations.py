@@ -15,7 +15,7 @@ from simest.analysis.performance.confusion import aic_terms
 from simest.core.errors import SimestError
 from simest.core.years import Span
 from simest.estimation.model import Model
-from simest.estimation.shortening import model_within
+from simest.estimation.truncation import model_within
 
 #: What an approximation raises when counts are too few, or too far from the model, to fit.
 UNFITTABLE = (SimestError, np.linalg.LinAlgError)

@@ -11,15 +11,14 @@ from scipy.special import ndtr
 
 from operating_models.model import OperatingModelLike
 from simest.analysis.expected.counts import Expectation, expect
-from simest.analysis.expected.information import linearise, quantity_names
 from simest.analysis.expected.settling import fit_typical
 from simest.analysis.expected.typical import TypicalFit, estimated_sigmas
 from simest.core.array_types import Floats
 from simest.core.errors import InputError, suggest
 from simest.core.years import split_name
-from simest.estimation.fitting import small_matrices
+from simest.estimation.derived import jacobian, quantity_names
+from simest.estimation.fitting import single_threaded
 from simest.estimation.intervals import Z_95
-from simest.estimation.kernel.inputs import SIGMA
 from simest.estimation.model import Model, load_model
 from simest.variables import VARIABLES, YEARLY
 
@@ -55,7 +54,7 @@ class Approximation:
     def aic(self) -> float:
         """The mean AIC, less a constant that every estimator of the same truth shares."""
         problem = self.fit.problem
-        moving = np.append(self.fit.information.places, problem.variance_parameters)
+        moving = np.append(self.fit.information.indices, problem.variance_parameters)
         fitted = np.isin(problem.effective, moving).sum()
         return float(2 * self.fit.objective - fitted + 2 * self.n_parameters)
 
@@ -98,16 +97,16 @@ class Approximation:
     def _linear(self) -> tuple[Floats, Floats, Floats]:
         """The quantities, their slopes, and their errors from each independent source."""
         fit, problem = self.fit, self.fit.problem
-        values, places = fit.information.values, fit.information.places
-        rows = estimated_sigmas(problem)
-        sigmas = problem.plan.modifiers[rows, SIGMA]
-        with small_matrices():
-            estimate, slopes = linearise(problem, values, np.append(places, sigmas))
-            slopes, direct = slopes[: len(places)], slopes[len(places) :]
+        values, indices = fit.information.values, fit.information.indices
+        rates = estimated_sigmas(problem)
+        sigmas = np.array(list(rates.values()), dtype=np.int64)
+        with single_threaded():
+            estimate, slopes = jacobian(problem, values, np.append(indices, sigmas))
+            slopes, direct = np.split(np.nan_to_num(slopes), [len(indices)])
             errors = [fit.inverse.root @ slopes]
-            for row, sigma, own in zip(rows, sigmas, direct, strict=True):
-                drift = -fit.covariance @ problem.hessian(values, sigma[None])[0, places]
-                errors.append(fit.sigma(row)[1] * (own + drift @ slopes))
+            for rate, sigma, own in zip(rates, sigmas, direct, strict=True):
+                per_sigma = -fit.covariance @ problem.hessian(values, sigma[None])[0, indices]
+                errors.append(fit.sigma(rate)[1] * (own + per_sigma @ slopes))
         return estimate, slopes, np.vstack(errors)
 
     @cached_property
@@ -120,7 +119,7 @@ class Approximation:
                 *(annual[name] for name in YEARLY),
             ]
         )
-        with small_matrices():
+        with single_threaded():
             known = np.where(fit.inverse.undetermined(slopes) | np.isnan(estimate), np.nan, 1.0)
             se = known * np.sqrt((errors**2).sum(axis=0))
             variance = np.maximum((slopes * (fit.error_covariance @ slopes)).sum(axis=0), 0)
@@ -147,7 +146,7 @@ def approximate(
     A `start` from a similar truth, design or estimator saves time.
     """
     expectation, model = expect(operating_model), load_model(model)
-    with small_matrices():
+    with single_threaded():
         return Approximation(fit_typical(expectation, model, start.fit if start else None))
 
 

@@ -12,10 +12,10 @@ from simest.catalogue.checking import screen
 from simest.catalogue.counts import Counts
 from simest.catalogue.fieldwork import Fieldwork
 from simest.core.array_types import Floats
-from simest.estimation.expected import predict
 from simest.estimation.likelihood import problem_at
+from simest.estimation.prediction import predict
 from simest.study.simulation import simulate
-from simest.variables import RATES, SINGLE, YEARLY
+from simest.variables import SINGLE, YEARLY
 
 #: Catalogues averaged where there is no closed form. Their noise is a fourteenth of one's.
 AVERAGED = 200
@@ -73,13 +73,13 @@ def _closed_form(model: OperatingModel) -> Expectation:
     means = {name: yearly_moments(rate)[0] for name, rate in rates.items()}
     means["delta"] = yearly_moments(rates["delta"], 1 - rates["gamma"].median)[0]
     means["gamma"] = yearly_moments(rates["gamma"], 1 - means["delta"])[0]
-    plan = _survey_plan(model)
-    means["p_adult"] = means["p_adult"] * plan.surveyed
+    planned = _planned_surveys(model)
+    means["p_adult"] = means["p_adult"] * planned.surveyed
     parameters = median_parameters(model) | means | {"reporting_rate": 1.0}
     # A calf is catalogued only if her mother is seen, which the projection works out.
-    problem = problem_at(parameters, plan)
-    seen = problem.series(problem.start[None])[0, RATES.index("p_adult")]
-    problem = problem_at(parameters | {"p_calf": seen * means["calf_share"]}, plan)
+    problem = problem_at(parameters, planned)
+    seen = problem.yearly(problem.start[None])["p_adult"][0]
+    problem = problem_at(parameters | {"p_calf": seen * means["calf_share"]}, planned)
 
     prediction = predict(problem, problem.start)
     counts, annual = prediction.expected_counts(), prediction.yearly
@@ -89,13 +89,13 @@ def _closed_form(model: OperatingModel) -> Expectation:
     single = {name: value for name, value in prediction.single.items() if name in SINGLE}
     single["sigma_beta"] = rates["beta"].sigma
     single["mean_beta"] = float(annual["beta"].mean())
-    single["growth_rate"] = float(np.polyfit(plan.years, np.log(annual["parous"]), 1)[0])
+    single["growth_rate"] = float(np.polyfit(planned.years, np.log(annual["parous"]), 1)[0])
     if len(reporting := set(schedule.reporting_rate.tolist()) - {0.0}) == 1:
         single["reporting_rate"] = reporting.pop()
     return Expectation(model, counts, single, annual)
 
 
-def _survey_plan(model: OperatingModel) -> Counts:
+def _planned_surveys(model: OperatingModel) -> Counts:
     """Counts that hold the planned fieldwork and no whales."""
     schedule, tests, years = (
         model.resolved.schedule,

@@ -3,9 +3,9 @@
 import numpy as np
 
 from simest.analysis.expected.approximation import Approximation
-from simest.core.array_types import Floats
+from simest.core.array_types import Floats, Indices
 from simest.core.errors import InputError
-from simest.estimation.fitting import small_matrices
+from simest.estimation.fitting import single_threaded
 from simest.estimation.intervals import check_level
 from simest.estimation.problem import Problem
 from simest.variables import RATES
@@ -37,12 +37,12 @@ def approximate_power(
     bounds = _bounds_held(alternative, null)
     # Those pressed firmly against the bound stay there, but would not under the null.
     n_bounded = min(int(np.isfinite(bounds).sum()), extra)
-    places = fit.information.places
-    loose = np.isfinite(bounds[places])
-    inwards = np.where(bounds[places[loose]] == 0, 1.0, -1.0)
-    distance = np.abs(fit.information.values - bounds)[places[loose]]
+    indices = fit.information.indices
+    loose = np.isfinite(bounds[indices])
+    inwards = np.where(bounds[indices[loose]] == 0, 1.0, -1.0)
+    distance = np.abs(fit.information.values - bounds)[indices[loose]]
 
-    with small_matrices():
+    with single_threaded():
         normal = np.random.default_rng(0).standard_normal((extra + len(distance), _DRAWS // 2))
         normal = np.hstack([normal, -normal])
         covariance = fit.covariance[np.ix_(loose, loose)] * inwards * inwards[:, None]
@@ -68,27 +68,31 @@ def is_nested(alternative: Approximation, null: Approximation) -> bool:
         alternative.n_parameters <= null.n_parameters
         or wide.model.model_dump(exclude=ignored) != narrow.model.model_dump(exclude=ignored)
         or wide.model.modifiers() != narrow.model.modifiers()
-        or not np.array_equal(wide.plan.shifted, narrow.plan.shifted)
+        or not all(np.array_equal(wide.rate(r).shifted, narrow.rate(r).shifted) for r in RATES)
     ):
         return False
     fixed = np.isfinite(held := _fixed_values(wide))
-    estimated = wide.plan.rate_indices[~fixed], narrow.plan.rate_indices[~fixed]
+    estimated = _rate_indices(wide)[~fixed], _rate_indices(narrow)[~fixed]
     each_has_one_counterpart = len(set(zip(*estimated, strict=True))) == len(set(estimated[0]))
     return each_has_one_counterpart and np.array_equal(held[fixed], _fixed_values(narrow)[fixed])
 
 
+def _rate_indices(problem: Problem) -> Indices:
+    return np.array([problem.rate(name).indices for name in RATES])
+
+
 def _fixed_values(problem: Problem) -> Floats:
     """rate × year, with NaN where it is estimated."""
-    return np.where(problem.low == problem.high, problem.low, np.nan)[problem.plan.rate_indices]
+    return np.where(problem.low == problem.high, problem.low, np.nan)[_rate_indices(problem)]
 
 
 def _bounds_held(alternative: Approximation, null: Approximation) -> Floats:
-    """For each of the alternative's places, the 0 or 1 at which the null holds it, or NaN."""
+    """For each of the alternative's indices, the 0 or 1 at which the null holds it, or NaN."""
     wide, narrow = alternative.fit.problem, null.fit.problem
     held = _fixed_values(narrow)
     freed = np.isin(held, (0, 1)) & np.isnan(_fixed_values(wide))
     bounds = np.full(len(wide.low), np.nan)
-    bounds[wide.plan.rate_indices[freed]] = held[freed]
+    bounds[_rate_indices(wide)[freed]] = held[freed]
     return bounds
 
 

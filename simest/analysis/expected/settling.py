@@ -5,16 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from simest.analysis.expected.counts import Expectation
-from simest.analysis.expected.information import (
-    Information,
-    effect_places,
-    estimated_spreads,
-    moving_places,
-    with_spreads,
-)
 from simest.analysis.expected.typical import TypicalFit, estimated_sigmas
 from simest.core.array_types import Floats
-from simest.estimation.kernel.inputs import SIGMA, VARIANCE
+from simest.estimation.information import (
+    Information,
+    estimated_spreads,
+    moving_indices,
+    with_spreads,
+)
 from simest.estimation.model import Model
 from simest.estimation.newton import Joint, Point, minimise
 from simest.estimation.optimiser import FitError
@@ -46,21 +44,25 @@ def _settle(
     expectation: Expectation, problem: Problem, values: Floats, damping: float
 ) -> TypicalFit:
     """Fit, update the σs and spreads, and repeat until they stay put."""
-    rows = estimated_sigmas(problem)
-    sigmas, penalties = problem.plan.modifiers[rows, SIGMA], estimated_spreads(problem)
+    sigmas, penalties = estimated_sigmas(problem), estimated_spreads(problem)
     for _ in range(_ROUNDS):
         fit = TypicalFit(expectation, *_descend(problem, values, damping))
         values, damping = fit.information.values.copy(), 0.01
-        spreads = np.sqrt(problem.plan.penalty_settings[penalties, VARIANCE])
-        now = np.append(values[sigmas], spreads)
-        then = np.array([fit.sigma(row)[0] for row in rows] + [fit.spread(p)[0] for p in penalties])
+        now = np.append(values[list(sigmas.values())], _spreads(problem, penalties))
+        then = np.array(
+            [fit.sigma(rate)[0] for rate in sigmas] + [fit.spread(p)[0] for p in penalties]
+        )
         if np.allclose(then, now, rtol=_SETTLED, atol=0):
             return fit
-        for row, place, sigma in zip(rows, sigmas, then, strict=False):
-            values[effect_places(problem, row)] *= min(values[place] / sigma, 1.0)
-            values[place] = sigma
-        problem = with_spreads(problem, then[len(rows) :])
+        for (rate, index), sigma in zip(sigmas.items(), then, strict=False):
+            values[problem.rate(rate).effects] *= min(values[index] / sigma, 1.0)
+            values[index] = sigma
+        problem = with_spreads(problem, then[len(sigmas) :])
     return replace(fit, converged=False)
+
+
+def _spreads(problem: Problem, penalties: list[str]) -> Floats:
+    return np.sqrt([problem.penalty(name).variance for name in penalties])
 
 
 class _Remembering(Joint):
@@ -74,11 +76,11 @@ class _Remembering(Joint):
 
 
 def _descend(problem: Problem, values: Floats, damping: float) -> tuple[Information, bool]:
-    joint = _Remembering(problem, moving_places(problem))
+    joint = _Remembering(problem, moving_indices(problem))
     if not np.isfinite((point := joint.at(values)).objective):
         raise FitError("the model gives these counts no chance at its fixed values")
     point, converged, _ = minimise(joint, point, tolerance=_TOLERANCE, damping=damping)
-    return Information.at(problem, point.values, joint.hessian).holding_pressed(), converged
+    return Information.at(problem, point.values, joint.hessian).without_active_bounds(), converged
 
 
 def _starting_point(problem: Problem, start: TypicalFit | None) -> tuple[Problem, Floats]:
@@ -90,7 +92,7 @@ def _starting_point(problem: Problem, start: TypicalFit | None) -> tuple[Problem
     values = problem.start_from(earlier)
     margin = np.minimum(0.01 * problem.scale, (problem.high - problem.low) / 2)
     inside = np.clip(values, problem.low + margin, problem.high - margin)
-    spreads = np.sqrt(start.problem.plan.penalty_settings[penalties, VARIANCE])
+    spreads = _spreads(start.problem, penalties)
     warm = with_spreads(problem, np.where(spreads > 0, spreads, _FIRST_SPREAD))
     possible = np.isfinite(warm.evaluate(inside[None])[0])
     return (warm, inside) if possible else (cold, problem.start.copy())

@@ -13,18 +13,12 @@ import numpy as np
 from scipy.special import kl_div
 
 from simest.analysis.expected.counts import Expectation, yearly_moments
-from simest.analysis.expected.information import (
-    Information,
-    Inverse,
-    effect_places,
-    estimated_spreads,
-)
 from simest.catalogue.counts import Counts
 from simest.core.array_types import Floats
 from simest.core.years import split_name
-from simest.estimation.expected import predict
-from simest.estimation.kernel.inputs import FLOOR, SIGMA, VARIANCE, WEIGHT
-from simest.estimation.model import PENALTIES, Model
+from simest.estimation.information import Information, Inverse, estimated_spreads
+from simest.estimation.model import Model
+from simest.estimation.prediction import predict
 from simest.estimation.problem import Problem
 from simest.variables import RATES
 
@@ -57,23 +51,23 @@ class TypicalFit:
 
     @cached_property
     def yearly_noise(self) -> Floats:
-        """The variance between replicates of the true value at each place."""
+        """The variance between replicates of the true value at each index."""
         problem, values = self.problem, self.information.values
         variance, rates = (
             np.zeros(len(values)),
             self.expectation.operating_model.resolved.trajectories,
         )
         yearly = [split_name(name)[1] or "" for name in problem.names]
-        for row, name in enumerate(RATES):
+        for name in RATES:
             if name not in rates or not rates[name].noisy:
                 continue
-            own = np.array([yearly[place].isdigit() for place in problem.plan.rate_indices[row]])
-            variance[problem.plan.rate_indices[row, own]] = yearly_moments(rates[name])[1][own]
-            if (sigma := problem.plan.modifiers[row, SIGMA]) >= 0 and values[sigma]:
-                effects = effect_places(problem, row)
-                sd = (rates[name].sd * problem.plan.shifted[row])[: len(effects)]
-                variance[effects] = (sd / values[sigma]) ** 2
-        return variance[self.information.places]
+            rate = problem.rate(name)
+            own = np.array([yearly[index].isdigit() for index in rate.indices])
+            variance[rate.indices[own]] = yearly_moments(rates[name])[1][own]
+            if rate.sigma is not None and values[rate.sigma]:
+                sd = (rates[name].sd * rate.shifted)[: len(rate.effects)]
+                variance[rate.effects] = (sd / values[rate.sigma]) ** 2
+        return variance[self.information.indices]
 
     @cached_property
     def scatter(self) -> Floats:
@@ -87,8 +81,8 @@ class TypicalFit:
         # The score's variance is the expected information. The observed one, used above for
         # speed, is the same only where the model fits.
         information, problem = self.information, self.problem.with_counts(self._fitted_counts)
-        places = information.places
-        hessian = problem.hessian(information.values, places)[:, places]
+        indices = information.indices
+        hessian = problem.hessian(information.values, indices)[:, indices]
         score = 0.5 * (hessian + hessian.T) - information.shrinkage
         sampling = self.covariance @ score @ self.covariance
         return sampling + (self.pull * self.yearly_noise) @ self.pull.T
@@ -114,45 +108,44 @@ class TypicalFit:
         resisted = shrinkage.diagonal() - (shrinkage * self.pull.T).sum(axis=1)
         noise = np.trace(self.pull) + resisted @ self.yearly_noise
         log_det = np.linalg.slogdet((information.data + shrinkage)[np.ix_(effects, effects)])[1]
-        widening = sum(self.spread(which)[1] for which in estimated_spreads(self.problem))
+        widening = sum(self.spread(name)[1] for name in estimated_spreads(self.problem))
         joint = self.problem.evaluate(information.values[None])[0]
         return float(joint + 0.5 * (log_det + noise - effects.sum()) + widening)
 
-    def sigma(self, row: int) -> tuple[float, float]:
+    def sigma(self, rate: str) -> tuple[float, float]:
         """The σ at which a rate's score averages zero, one step nearer; and its standard error."""
         information = self.information
-        own = np.isin(information.places, effect_places(self.problem, row))
+        own = np.isin(information.indices, self.problem.rate(rate).effects)
         effects = information.is_random
         given_rest = np.linalg.inv(
             information.data[np.ix_(effects, effects)] + np.eye(effects.sum())
         )
         learnt = (np.eye(effects.sum()) - given_rest)[np.ix_(own[effects], own[effects])]
-        squares = (information.values[information.places[own]] ** 2).sum()
+        squares = (information.values[information.indices[own]] ** 2).sum()
         squares += self.scatter.diagonal()[own].sum()
-        sigma = abs(information.values[self.problem.plan.modifiers[row, SIGMA]])
+        sigma = abs(information.values[self.problem.sigmas[rate]])
         ratio = max(squares, 0.0) / max(np.trace(learnt), 1e-12)
         se = sigma / np.sqrt(2 * max((learnt**2).sum(), 1e-12))
         return float(np.clip(sigma * ratio**0.6, _LEAST_SIGMA, 5.0)), float(se)
 
-    def spread(self, which: int) -> tuple[float, float]:
+    def spread(self, name: str) -> tuple[float, float]:
         """A penalty's standard deviation in a replicate, and the cost in fit of widening it.
 
         Where P^A strays in the penalised years, a fit eases the penalty by spreading out the
         reference years.
         """
-        problem, information = self.problem, self.information
-        target, reference = problem.plan.penalty_years[which]
+        information = self.information
+        target, reference, weight, _, floor = self.problem.penalty(name)
         p_adult, slopes = information.usual_detection()
         centre = reference / reference.sum()
         gaps, gap_slopes = p_adult - centre @ p_adult, slopes - (slopes @ centre)[:, None]
         squares = gaps**2 + (gap_slopes * (self.scatter @ gap_slopes)).sum(axis=0)
         looseness = (gap_slopes * (self.covariance @ gap_slopes)).sum(axis=0)[reference].mean()
 
-        settings = problem.plan.penalty_settings[which]
-        usual = np.sqrt(max(squares[reference].mean(), settings[FLOOR]))
+        usual = np.sqrt(max(squares[reference].mean(), floor))
         spreads = usual * np.geomspace(1, 10, 2000)
         cost = reference.sum() * (spreads - usual) ** 2 / (2 * max(looseness, 1e-12))
-        best = np.argmin(cost + settings[WEIGHT] * squares[target].sum() / (2 * spreads**2))
+        best = np.argmin(cost + weight * squares[target].sum() / (2 * spreads**2))
         return float(spreads[best]), float(cost[best])
 
     def settled_model(self) -> Model:
@@ -160,13 +153,12 @@ class TypicalFit:
         problem = self.problem
         held = {problem.names[p]: self.information.values[p] for p in problem.variance_parameters}
         spreads = {
-            PENALTIES[which]: {"spread": problem.plan.penalty_settings[which, VARIANCE] ** 0.5}
-            for which in estimated_spreads(problem)
+            name: {"spread": problem.penalty(name).variance ** 0.5}
+            for name in estimated_spreads(problem)
         }
         return problem.model.fixing({k: float(v) for k, v in held.items()}).changed(**spreads)
 
 
-def estimated_sigmas(problem: Problem) -> list[int]:
-    """The rows of the rates that have one."""
-    sigmas = problem.plan.modifiers[:, SIGMA]
-    return np.flatnonzero(np.isin(sigmas, problem.variance_parameters)).tolist()
+def estimated_sigmas(problem: Problem) -> dict[str, int]:
+    """For each rate whose σ is estimated, its index."""
+    return {rate: at for rate, at in problem.sigmas.items() if at in problem.variance_parameters}

@@ -15,16 +15,16 @@ from simest.analysis.identifiability.precision import (
     precision_table,
 )
 from simest.analysis.identifiability.profiling import Curve, Profiler, Surface
-from simest.analysis.profiles import estimate_of
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.checking import screen
 from simest.catalogue.reading import read_catalogue
 from simest.core.errors import InputError
 from simest.core.years import split_name
-from simest.estimation.fitting import fit_counts, fit_problem, small_matrices
+from simest.estimation.fitting import fit_counts, fit_problem, single_threaded
 from simest.estimation.model import STAGES, Model, load_model
 from simest.estimation.optimiser import FitError
 from simest.estimation.problem import Problem
+from simest.estimation.profile import estimate_of
 from simest.estimation.result import Fit
 
 #: Seldom of interest in themselves, so never profiled unless asked for.
@@ -67,7 +67,7 @@ def identify(
         raise FitError(f"the model cannot be fitted: {fit.message}")
     for name in (*(profiles or ()), *(name for pair in pairs or () for name in pair)):
         estimate_of(fit, name)  # a mistaken name is refused before the slow part
-    with small_matrices():
+    with single_threaded():
         information = expected_information(fit.solution)
         table, directions = precision_table(fit, information), flat_directions(information)
     doubtful = _doubtful(table, fit)

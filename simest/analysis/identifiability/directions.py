@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import qr
 
-from simest.analysis.expected.information import Information
 from simest.core.array_types import Floats
+from simest.estimation.information import Information
 from simest.estimation.uncertainty import FLAT
 
 #: Curvature, in units of `Problem.scale`, below which a direction is nearly flat.
@@ -36,8 +36,8 @@ class Direction:
 def flat_directions(information: Information) -> list[Direction]:
     """Those of the information without penalties, flattest first. Random effects follow along."""
     problem, fixed = information.problem, ~information.is_random
-    places = information.places[fixed]
-    names, scale = [problem.names[place] for place in places], problem.scale[places]
+    indices = information.indices[fixed]
+    names, scale = [problem.names[index] for index in indices], problem.scale[indices]
     curvature = information.data + information.shrinkage
     whole, unpenalised = (
         _integrate_effects(part, fixed) * scale * scale[:, None]

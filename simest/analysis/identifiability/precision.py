@@ -3,19 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from simest.analysis.expected.information import (
+from simest.core.array_types import Floats
+from simest.core.years import split_name
+from simest.estimation.derived import jacobian, quantity_names
+from simest.estimation.information import (
     Information,
     Inverse,
     estimated_spreads,
-    linearise,
-    moving_places,
-    quantity_names,
+    moving_indices,
     with_spreads,
 )
-from simest.core.array_types import Floats
-from simest.core.years import split_name
-from simest.estimation.expected import predict
-from simest.estimation.kernel.inputs import FLOOR
+from simest.estimation.prediction import predict
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit, Solution
 from simest.variables import LIFE_CYCLE_RATES, RATES, VARIABLES
@@ -44,35 +42,31 @@ def expected_information(solution: Solution) -> Information:
     the estimates on it.
     """
     problem, optimum, uncertainty = solution
-    values, places = optimum.values, moving_places(problem)
+    values, indices = optimum.values, moving_indices(problem)
     problem = problem.with_counts(predict(problem, values).expected_counts())
-    blank = np.zeros((len(places), len(places)))
-    p_adult = Information(problem, values, places, blank, blank).usual_detection()[0]
-    variances = [
-        max(
-            p_adult[problem.plan.penalty_years[at, 1]].var(),
-            problem.plan.penalty_settings[at, FLOOR],
-        )
-        for at in estimated_spreads(problem)
-    ]
+    blank = np.zeros((len(indices), len(indices)))
+    p_adult = Information(problem, values, indices, blank, blank).usual_detection()[0]
+    penalties = map(problem.penalty, estimated_spreads(problem))
+    variances = [max(p_adult[one.reference].var(), one.floor) for one in penalties]
     problem = with_spreads(problem, np.sqrt(variances))
-    information = Information.at(problem, values, problem.hessian(values, places)[:, places])
+    information = Information.at(problem, values, problem.hessian(values, indices)[:, indices])
     # One that could lie far from its bound may be there only because a ridge ends there.
-    pinned = uncertainty.at_bound & (np.abs(uncertainty.reach) < WEAK * problem.scale)
+    pinned = uncertainty.at_bound & (np.abs(uncertainty.bound_distance) < WEAK * problem.scale)
     # Where nobody is expected to be seen, the expected counts have no curvature to measure.
-    of_survey = np.isin(np.arange(len(values)), problem.plan.rate_indices[len(LIFE_CYCLE_RATES) :])
-    pinned |= uncertainty.at_bound & of_survey & (uncertainty.reach > 0)
-    return information.holding(pinned[places])
+    survey = [problem.rate(name).indices for name in RATES if name not in LIFE_CYCLE_RATES]
+    of_survey = np.isin(np.arange(len(values)), survey)
+    pinned |= uncertainty.at_bound & of_survey & (uncertainty.bound_distance > 0)
+    return information.holding(pinned[indices])
 
 
 def precision_table(fit: Fit, information: Information) -> pd.DataFrame:
     """A row for each parameter, each year of a random rate, and the main derived quantities."""
-    problem, places = information.problem, information.places
-    estimates, slopes = linearise(problem, information.values, places)
+    problem, indices = information.problem, information.indices
+    estimates, slopes = jacobian(problem, information.values, indices)
     columns = {name: at for at, name in enumerate(quantity_names(problem))}
     rows = _rows(problem, estimates, columns)
     at = [columns[quantity] for quantity, _ in rows.values()]
-    slopes, scale = slopes[:, at], np.array([size for _, size in rows.values()])
+    slopes, scale = np.nan_to_num(slopes[:, at]), np.array([size for _, size in rows.values()])
 
     curvature = information.data + information.shrinkage
     whole, unpenalised, bare = (
@@ -105,24 +99,21 @@ def _rows(
     problem: Problem, estimates: Floats, columns: dict[str, int]
 ) -> dict[str, tuple[str, float]]:
     """For each row, the reported quantity that stands for it, and a large change in that."""
-    plan, years = problem.plan, problem.counts.years
-    rows = {}
-    for place in np.setdiff1d(problem.free, problem.variance_parameters):
-        name, scale = problem.names[place], float(problem.scale[place])
+    years, rows = problem.counts.years, {}
+    for index in np.setdiff1d(problem.free, problem.variance_parameters):
+        name, scale = problem.names[index], float(problem.scale[index])
         if (stem := split_name(name)[0]) not in RATES:
             rows[name] = name, scale
             continue
-        own, shifted = (
-            plan.rate_indices[RATES.index(stem)] == place,
-            plan.shifted[RATES.index(stem)],
-        )
-        if shifted[own].any():
+        rate = problem.rate(stem)
+        own = rate.indices == index
+        if rate.shifted[own].any():
             rows |= {f"{stem}[{year}]": (f"{stem}[{year}]", scale) for year in years[own]}
         else:
             rows[name] = f"{stem}[{years[own][0]}]", scale
     by_stem = sorted(rows, key=lambda name: _order(rows[name][0]))
     derived = {name: (name, scale) for name, scale in _DERIVED_SCALES.items()}
-    if not plan.shifted[RATES.index("beta")].any():
+    if not problem.rate("beta").shifted.any():
         del derived["mean_beta"]
     for name in (f"parous[{years[-1]}]", f"total[{years[-1]}]"):
         derived[name] = name, estimates[columns[name]] / 2
@@ -170,11 +161,11 @@ def _rivals(errors: Floats, names: list[str]) -> list[str]:
 def _variance_rows(fit: Fit, problem: Problem) -> list[pd.DataFrame]:
     """σs and autocorrelations are held above, so their standard errors are the fit's own."""
     rows = []
-    for place in problem.variance_parameters:
-        at = fit.parameters.index(name := problem.names[place])
+    for index in problem.variance_parameters:
+        at = fit.parameters.index(name := problem.names[index])
         se = fit.single.se[at]
         verdict = np.select(
-            [fit.single.at_bound[at], np.isnan(se), se > WEAK * problem.scale[place]],
+            [fit.single.at_bound[at], np.isnan(se), se > WEAK * problem.scale[index]],
             ["on a bound", "not estimable", "weak"],
             "estimable",
         )

@@ -6,11 +6,11 @@ from functools import cache, cached_property
 import numpy as np
 import pandas as pd
 
-from simest.analysis.profiles import estimate_of, profile, profile_interval, profile_surface
 from simest.core.array_types import Floats
 from simest.core.years import split_name
 from simest.estimation.fitting import fit_counts
 from simest.estimation.model import BOUNDS, PENALTIES, STAGES, Model
+from simest.estimation.profile import estimate_of, profile, profile_interval, profile_surface
 from simest.estimation.result import Fit
 from simest.variables import RATES
 

@@ -13,7 +13,7 @@ from simest.analysis.performance.leakage import RIVALS, delta_years
 from simest.catalogue.checking import screen
 from simest.core.array_types import Floats
 from simest.core.errors import InputError, SimestError
-from simest.estimation.differences import neighbours
+from simest.estimation.derived import jacobian, quantity_names
 from simest.estimation.fitting import fit_counts
 from simest.estimation.model import Model
 from simest.estimation.result import Fit
@@ -65,10 +65,10 @@ def _errors(results: xr.Dataset, pair: Pair) -> dict[Quantity, Floats]:
     for name, lag in RIVALS.items():
         fits = read_fits(results, pair, "annual_", series=name)
         before = None
-        for place in np.flatnonzero(np.isin(results.year, years + lag) & ~fits.is_fixed):
-            year = fits.select(place)
+        for index in np.flatnonzero(np.isin(results.year, years + lag) & ~fits.is_fixed):
+            year = fits.select(index)
             if before is None or not np.array_equal(year.estimate, before, equal_nan=True):
-                errors[name, int(results.year[place])] = year.error
+                errors[name, int(results.year[index])] = year.error
             before = year.estimate
     return {quantity: error for quantity, error in errors.items() if np.isfinite(error).any()}
 
@@ -99,9 +99,10 @@ def _claimed(fit: Fit, quantities: list[Quantity]) -> Floats:
     problem, optimum, uncertainty = fit.solution
     rows = [fit.series.index(name) for name, _ in quantities]
     columns = np.searchsorted(fit.years, [year for _, year in quantities])
-    places = np.concatenate([problem.free, problem.random])
-    steps = problem.steps(optimum.values, places, 1e-6)
-    table = problem.series(neighbours(optimum.values, places, steps))[:, rows, columns]
-    root = uncertainty.root[:, places] @ ((table[1:] - table[0]) / steps[:, None])
+    indices = np.concatenate([problem.free, problem.random])
+    names = quantity_names(problem)
+    wanted = [names.index(f"{name}[{year}]") for name, year in quantities]
+    slopes = jacobian(problem, optimum.values, indices)[1][:, wanted]
+    root = uncertainty.covariance_root[:, indices] @ slopes
     root /= stat.only(np.linalg.norm(root, axis=0), fit.annual.se[rows, columns] > 0)
     return root.T @ root

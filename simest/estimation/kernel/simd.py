@@ -186,7 +186,7 @@ def _zeroed_at(typingctx: Any, address: Any, rows: Any, columns: Any) -> Any:
         made.shape = context.make_tuple(builder, _SHAPE, args[1:])
         size = builder.mul(builder.mul(*args[1:]), cgutils.intp_t(_BYTES))
         cgutils.memset(builder, made.data, size, 0)
-        return made._getvalue()
+        return made._getvalue()  # noqa: SLF001 - numba's own way
 
     return _table_type(types.intp, types.intp, types.intp), emit
 

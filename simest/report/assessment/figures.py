@@ -11,8 +11,8 @@ from scipy.special import expit
 
 from simest.analysis.assessment.assessment import Assessment
 from simest.analysis.assessment.estimates import periods, series_of
-from simest.estimation.expected import maturity_curve
 from simest.estimation.intervals import Z_95
+from simest.estimation.prediction import maturity_curve
 from simest.report.style import MARKERS, colour, legend_above, line, panels, styled
 from simest.variables import LIFE_CYCLE_RATES, RATES
 
@@ -136,6 +136,6 @@ def _maturity_band(fit: Assessment) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     age, spread = fit["maturity_age"].estimate, fit["maturity_spread"].estimate
     ages = np.arange(*fit.model.maturity_ages)
     logits = (ages - age) / spread
-    places = np.array([problem.names.index(name) for name in ("maturity_age", "maturity_spread")])
-    se = uncertainty.standard_errors(-np.array([np.ones(len(ages)), logits]) / spread, places)
+    indices = np.array([problem.index(name) for name in ("maturity_age", "maturity_spread")])
+    se = uncertainty.standard_errors(-np.array([np.ones(len(ages)), logits]) / spread, indices)
     return ages, expit(logits - Z_95 * se), expit(logits + Z_95 * se)

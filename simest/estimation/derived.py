@@ -1,4 +1,4 @@
-"""The reported quantities, with their standard errors and intervals."""
+"""The reported quantities, derived from the parameters, with their delta-method intervals."""
 
 from functools import lru_cache
 from typing import get_args
@@ -8,13 +8,13 @@ import numpy as np
 from simest.core.array_types import Floats, Indices
 from simest.estimation.differences import neighbours
 from simest.estimation.intervals import interval
-from simest.estimation.kernel.inputs import BETA, INITIAL, N_RATES, PRESENCE, VISIBILITY
+from simest.estimation.model import STAGES
 from simest.estimation.problem import Problem
 from simest.estimation.result import Estimates
 from simest.estimation.uncertainty import Uncertainty
-from simest.variables import VARIABLES, YEARLY, Link
+from simest.variables import RATES, VARIABLES, YEARLY, Link
 
-_PAROUS = list(YEARLY).index("parous")
+_ROW = {name: row for row, name in enumerate(YEARLY)}
 
 
 def quantities(problem: Problem, points: Floats) -> Floats:
@@ -24,14 +24,27 @@ def quantities(problem: Problem, points: Floats) -> Floats:
     single = np.full((len(points), len(names)), np.nan)
     for column, name in enumerate(names):
         if name == "mean_beta":
-            single[:, column] = series[:, BETA].mean(axis=1)
+            single[:, column] = series[:, _ROW["beta"]].mean(axis=1)
         elif name == "growth_rate":
-            single[:, column] = np.log(series[:, _PAROUS]) @ centred / (centred @ centred)
+            single[:, column] = np.log(series[:, _ROW["parous"]]) @ centred / (centred @ centred)
         elif name in problem.names:
-            values = points[:, problem.names.index(name)]
+            values = points[:, problem.index(name)]
             single[:, column] = np.abs(values) if name.startswith("sigma") else values
-    series[:, [[PRESENCE], [VISIBILITY]], ~problem.counts.surveyed] = np.nan
+    series[:, [[_ROW["presence"]], [_ROW["visibility"]]], ~problem.counts.surveyed] = np.nan
     return np.hstack([single, series.reshape(len(points), -1)])
+
+
+def jacobian(problem: Problem, values: Floats, indices: Indices) -> tuple[Floats, Floats]:
+    """Every reported quantity, and its slopes as index × quantity. A missing one has NaN."""
+    steps = problem.steps(values, indices, 1e-6)
+    table = quantities(problem, neighbours(values, indices, steps))
+    return table[0].copy(), (table[1:] - table[0]) / steps[:, None]
+
+
+def quantity_names(problem: Problem) -> list[str]:
+    """Flat names, such as `rho` and `delta[2015]`, in the order of `quantities`."""
+    years = problem.counts.years.tolist()
+    return [*problem.model.parameter_names(), *(f"{s}[{year}]" for s in YEARLY for year in years)]
 
 
 def estimate_quantities(
@@ -52,21 +65,21 @@ def estimate_quantities(
 
 
 def _with_intervals(problem: Problem, values: Floats, uncertainty: Uncertainty) -> Estimates:
-    places = np.concatenate([problem.free, problem.random])
-    steps = problem.steps(values, places, 1e-6)
-    table = quantities(problem, neighbours(values, places, steps))
-    estimate = table[0].copy()
-    se = uncertainty.standard_errors((table[1:] - estimate) / steps[:, None], places)
+    indices = np.concatenate([problem.free, problem.random])
+    estimate, slopes = jacobian(problem, values, indices)
+    se = uncertainty.standard_errors(slopes, indices)
 
     lower, upper = ends = np.empty((2, len(estimate)))
     for link, on in _by_link(problem.model.parameter_names(), len(problem.counts.years)).items():
         ends[:, on] = interval(estimate[on], se[on], link)
 
-    owner = _owners(problem)
+    owner = _parameter_indices(problem)
     at_bound = (owner >= 0) & uncertainty.at_bound[owner]
     if at_bound.any():
         bound = np.flatnonzero(uncertainty.at_bound)
-        far_ends = quantities(problem, neighbours(values, bound, uncertainty.reach[bound]))[1:]
+        far_ends = quantities(
+            problem, neighbours(values, bound, uncertainty.bound_distance[bound])
+        )[1:]
         far = far_ends[np.searchsorted(bound, owner[at_bound]), at_bound]
         # The optimiser stops a hair short of a bound.
         near = estimate[at_bound] = estimate[at_bound].round(4)
@@ -82,11 +95,12 @@ def _by_link(names: tuple[str, ...], n_years: int) -> dict[Link, Indices]:
     return {link: np.flatnonzero(np.array(links) == link) for link in get_args(Link)}
 
 
-def _owners(problem: Problem) -> np.ndarray:
-    """The place of the parameter that each quantity stands for, or -1 if it is derived."""
+def _parameter_indices(problem: Problem) -> np.ndarray:
+    """The index of the parameter that each quantity stands for, or -1 if it is derived."""
     names = problem.model.parameter_names()
     yearly = np.full((len(YEARLY), len(problem.counts.years)), -1)
-    yearly[:N_RATES] = problem.plan.rate_indices
-    yearly[N_RATES : N_RATES + 3, 0] = range(INITIAL, INITIAL + 3)
-    single = [problem.names.index(name) if name in problem.names else -1 for name in names]
+    for name in RATES:
+        yearly[_ROW[name]] = problem.rate(name).indices
+    yearly[[_ROW[stage] for stage in STAGES], 0] = problem.initial
+    single = [problem.index(name) if name in problem.names else -1 for name in names]
     return np.append(single, yearly)

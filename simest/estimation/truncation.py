@@ -9,8 +9,7 @@ import numpy as np
 from simest.catalogue.counts import Counts
 from simest.core.array_types import Floats
 from simest.core.years import YearSet, select_years, split_name
-from simest.estimation.model import PENALTIES, Model
-from simest.estimation.specification import Rate
+from simest.estimation.model import PENALTIES, Model, Rate
 from simest.variables import LIFE_CYCLE_RATES, RATES
 
 T = TypeVar("T")

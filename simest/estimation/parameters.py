@@ -1,4 +1,7 @@
-"""Lays a model's parameters out in one vector, and plans how the kernel reads it."""
+"""A model's parameters laid out in one vector, with their bounds and starting values.
+
+Starting values come from the counts, and from what any long-lived whale is like.
+"""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -14,17 +17,29 @@ from simest.estimation.kernel.inputs import (
     DELTA,
     FIRST_EFFECT,
     GAMMA,
+    INITIAL,
     N_EFFECTS,
+    N_STAGES,
     SIGMA,
     SLOPE,
     ParameterLayout,
 )
 from simest.estimation.model import BOUNDS, MODIFIER_BOUNDS, PENALTIES, STAGES, Model
-from simest.estimation.starting import SINGLE_STARTS, first_year_calving, yearly_starts
 from simest.variables import LIFE_CYCLE_RATES, RATES
 
 _SCALES = {"maturity_age": 3.0, "maturity_spread": 2.0, "r_star": 0.5, "reporting_rate": 0.1}
-_CHANCE_SCALE = 0.3
+_PROBABILITY_SCALE = 0.3
+
+_SEEN = 0.7
+
+SINGLE_STARTS = {
+    "calf_survival": 0.85,
+    "rho": 0.8,
+    "maturity_spread": 2.0,
+    "r_star": 0.0,
+    "reporting_rate": 0.1,
+    "sigma": 0.5,
+}
 
 
 class Entry(NamedTuple):
@@ -54,8 +69,8 @@ class _Builder:
         self.entries.append(Entry(name, value, value, value, 1.0))
         return len(self.entries) - 1
 
-    def add_chance(self, name: str, start: float) -> int:
-        self.entries.append(Entry(name, start, 0.0, 1.0, _CHANCE_SCALE))
+    def add_probability(self, name: str, start: float) -> int:
+        self.entries.append(Entry(name, start, 0.0, 1.0, _PROBABILITY_SCALE))
         return len(self.entries) - 1
 
     def mask(self, years: YearSet) -> Flags:
@@ -83,7 +98,7 @@ class _Builder:
             if name == "reporting_rate" and not monitored:
                 self.add_fixed(name, np.nan)
             else:
-                self.add(name, starts[name], low, high, _SCALES.get(name, _CHANCE_SCALE))
+                self.add(name, starts[name], low, high, _SCALES.get(name, _PROBABILITY_SCALE))
         calving = first_year_calving(self.counts)
         for stage in STAGES:
             name = f"{stage}[{self.counts.years[0]}]"
@@ -95,7 +110,7 @@ class _Builder:
     def add_rate(self, name: str, starts: Floats) -> tuple[Indices, Flags, Flags]:
         """Where each year's base value is; the years with an estimate; those that share one."""
         rate, years = self.model.rate(name), self.counts.years
-        source = np.zeros(len(years), dtype=np.int64)
+        rate_indices = np.zeros(len(years), dtype=np.int64)
         free, shared = self.mask(rate.free), self.mask(rate.shared)
         # Later entries override earlier ones.
         known = [] if rate.fixed is None else [(~free & ~shared, rate.fixed)]
@@ -107,20 +122,20 @@ class _Builder:
         estimated = np.ones(len(years), dtype=bool)
         for where, value in known:
             if where.any():
-                source[where] = self.add_fixed(name, value)
+                rate_indices[where] = self.add_fixed(name, value)
                 estimated &= ~where
 
         pooled = estimated & ~free
         for where in self.periods(rate.steps, shared, pooled):
             span = years[where]
             label = name if where.sum() == estimated.sum() else f"{name}[{span[0]}-{span[-1]}]"
-            source[where] = self.add_chance(label, starts[where].mean())
+            rate_indices[where] = self.add_probability(label, starts[where].mean())
         own = estimated & free
-        source[own] = [
-            self.add_chance(f"{name}[{year}]", start)
+        rate_indices[own] = [
+            self.add_probability(f"{name}[{year}]", start)
             for year, start in zip(years[own].tolist(), starts[own].tolist(), strict=True)
         ]
-        return source, estimated, pooled
+        return rate_indices, estimated, pooled
 
     def periods(self, steps: YearSet, shared: Flags, pooled: Flags) -> list[Flags]:
         """The pooled years, in groups that share one estimate."""
@@ -129,7 +144,7 @@ class _Builder:
         period = np.where(shared, -1, self.mask(steps).cumsum())
         return [pooled & (period == each) for each in sorted(set(period[pooled].tolist()))]
 
-    def add_modifiers(self, name: str, pooled: Flags, places: Indices, covariate: Floats) -> None:
+    def add_modifiers(self, name: str, pooled: Flags, indices: Indices, covariate: Floats) -> None:
         rate, years = self.model.rate(name), self.counts.years
         if rate.covariate is not None:
             given = np.array([rate.covariate.get(str(year), np.nan) for year in years])
@@ -139,18 +154,18 @@ class _Builder:
                     f"{name}.covariate: it has one value in every year where it applies"
                 )
             covariate[:] = np.nan_to_num(given - used.mean())
-            places[SLOPE] = self.add(f"slope_{name}", 0.0, -20 / sd, 20 / sd, 1 / sd)
+            indices[SLOPE] = self.add(f"slope_{name}", 0.0, -20 / sd, 20 / sd, 1 / sd)
         if rate.random is None or not pooled.any():
             return
         # The objective is even in σ. Letting it pass through zero makes zero an ordinary minimum.
         most = MODIFIER_BOUNDS["sigma"][1]
-        places[SIGMA] = self.add(f"sigma_{name}", SINGLE_STARTS["sigma"], -most, most, 0.5)
+        indices[SIGMA] = self.add(f"sigma_{name}", SINGLE_STARTS["sigma"], -most, most, 0.5)
         if rate.random == "ar1":
             low, high = MODIFIER_BOUNDS["autocorrelation"]
-            places[AUTOCORRELATION] = self.add(f"autocorrelation_{name}", 0.0, low, high, 0.5)
+            indices[AUTOCORRELATION] = self.add(f"autocorrelation_{name}", 0.0, low, high, 0.5)
         held = 2 * (name in LIFE_CYCLE_RATES) if rate.hold_last is None else rate.hold_last
         random_years = years[: max(len(years) - held, 0)]
-        places[[FIRST_EFFECT, N_EFFECTS]] = len(self.entries), len(random_years)
+        indices[[FIRST_EFFECT, N_EFFECTS]] = len(self.entries), len(random_years)
         self.entries += [
             Entry(f"u_{name}[{year}]", 0.0, -np.inf, np.inf, 1.0) for year in random_years.tolist()
         ]
@@ -171,7 +186,7 @@ class _Builder:
             settings[which] = penalty.weight, (penalty.spread or 0.0) ** 2, penalty.floor**2
         return years, settings
 
-    def normal_penalties(self, source: Indices, shifted: Flags) -> tuple[Indices, Floats]:
+    def normal_penalties(self, rate_indices: Indices, shifted: Flags) -> tuple[Indices, Floats]:
         names, rows = [entry.name for entry in self.entries], []
         for name, penalty in self.model.penalties.items():
             stem, years = split_name(name)
@@ -183,9 +198,10 @@ class _Builder:
             # One penalty for each estimate, however many years share it.
             rate = RATES.index(stem)
             distinct = {
-                (source[rate, year], shifted[rate, year] and year + 1): year
+                (rate_indices[rate, year], shifted[rate, year] and year + 1): year
                 for year in np.flatnonzero(self.mask(years or "first to last")).tolist()
-                if self.entries[source[rate, year]].low < self.entries[source[rate, year]].high
+                if self.entries[rate_indices[rate, year]].low
+                < self.entries[rate_indices[rate, year]].high
             }
             rows += [(rate, year, penalty.mean, penalty.sd) for year in distinct.values()]
         table = np.array(rows).reshape(-1, 4)
@@ -196,34 +212,83 @@ def lay_out(model: Model, counts: Counts) -> tuple[list[Entry], ParameterLayout]
     builder = _Builder(model, counts)
     builder.add_singles()
     shape = len(RATES), len(counts.years)
-    source, covariates = np.zeros(shape, dtype=np.int64), np.zeros(shape)
+    rate_indices, covariates = np.zeros(shape, dtype=np.int64), np.zeros(shape)
     estimated, shifted = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=bool)
-    modifiers = np.tile([-1, -1, -1, 0, 0], (len(RATES), 1)).astype(np.int64)
+    modifiers = _no_modifiers()
     starts = yearly_starts(counts, model.female_fraction)
     for row, name in enumerate(RATES):
-        source[row], estimated[row], pooled = builder.add_rate(name, starts[name])
+        rate_indices[row], estimated[row], pooled = builder.add_rate(name, starts[name])
         builder.add_modifiers(name, pooled, modifiers[row], covariates[row])
         shifted[row] = pooled & (modifiers[row, :AUTOCORRELATION].max() >= 0)
-    _leave_room_for_fixed_delta(builder.entries, source, estimated, counts.years)
+    _leave_room_for_fixed_delta(builder.entries, rate_indices, estimated, counts.years)
     return builder.entries, ParameterLayout(
-        source,
+        rate_indices,
         shifted,
         estimated[DELTA].copy(),
         modifiers,
         covariates,
         *builder.sighting_penalties(),
-        *builder.normal_penalties(source, shifted),
+        *builder.normal_penalties(rate_indices, shifted),
     )
 
 
+def saturated_layout(n_years: int) -> ParameterLayout:
+    """After the single parameters, a value of every rate in every year; and no penalties."""
+    shape = len(RATES), n_years
+    first = INITIAL + N_STAGES
+    return ParameterLayout(
+        rate_indices=first + np.arange(len(RATES) * n_years, dtype=np.int64).reshape(shape),
+        shifted=np.zeros(shape, dtype=bool),
+        delta_is_share=np.zeros(n_years, dtype=bool),
+        modifiers=_no_modifiers(),
+        covariates=np.zeros(shape),
+        penalty_years=np.zeros((2, 2, n_years), dtype=bool),
+        penalty_settings=np.zeros((2, 3)),
+        normal_indices=np.zeros((0, 2), dtype=np.int64),
+        normal_settings=np.zeros((0, 2)),
+    )
+
+
+def _no_modifiers() -> Indices:
+    return np.tile([-1, -1, -1, 0, 0], (len(RATES), 1)).astype(np.int64)
+
+
 def _leave_room_for_fixed_delta(
-    entries: list[Entry], source: Indices, estimated: Flags, years: Indices
+    entries: list[Entry], rate_indices: Indices, estimated: Flags, years: Indices
 ) -> None:
-    gammas, deltas = source[[GAMMA, DELTA]].tolist()
+    gammas, deltas = rate_indices[[GAMMA, DELTA]].tolist()
     for year in np.flatnonzero(~estimated[DELTA]).tolist():
-        place, room = gammas[year], 1 - entries[deltas[year]].start
-        gamma = entries[place]
+        index, room = gammas[year], 1 - entries[deltas[year]].start
+        gamma = entries[index]
         if gamma.low > room + 1e-12:
             raise InputError(f"gamma and delta are fixed at more than 1 in all in {years[year]}")
         if gamma.low < gamma.high > room:
-            entries[place] = gamma._replace(start=min(gamma.start, room / 4), high=room)
+            entries[index] = gamma._replace(start=min(gamma.start, room / 4), high=room)
+
+
+def first_year_calving(counts: Counts) -> float:
+    return max(counts.pairs[counts.surveyed][:3].mean(), 1.0) / _SEEN
+
+
+def yearly_starts(counts: Counts, female_fraction: float) -> dict[str, Floats]:
+    n_years, pairs = len(counts.years), counts.pairs + 1.0
+    window = np.ones(min(3, n_years))
+    nearby = np.convolve(pairs * counts.surveyed, window, "same") / np.maximum(
+        np.convolve(counts.surveyed, window, "same"), 1.0
+    )
+    # The sighting penalties divide by the variance of P^A, so it must not start at zero.
+    p_adult = np.clip(_SEEN * np.sqrt(pairs / np.maximum(nearby, 1.0)), 0.5, 0.85)
+    two_years, intervals = np.trace(counts.cow_next[:, :-1], 2), counts.cow_next[:, :-1].sum()
+    levels = {
+        "alpha": min((two_years + 0.5) / (intervals + 10), 0.5),
+        "beta": 0.2,
+        "gamma": 0.1,
+        "delta": 0.4,
+        "survival": 0.97,
+        "presence": 0.8,
+        "visibility": 0.8,
+    }
+    return {name: np.full(n_years, level) for name, level in levels.items()} | {
+        "p_adult": p_adult,
+        "p_calf": np.clip(counts.new_calves * p_adult / (female_fraction * pairs), 0.01, 0.9),
+    }

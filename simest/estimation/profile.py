@@ -5,7 +5,6 @@ stands for every year that shares its estimate. Random effects stay integrated o
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -17,9 +16,8 @@ from scipy.special import ndtri
 from simest.core.array_types import Floats
 from simest.core.errors import InputError, suggest
 from simest.core.years import split_name
-from simest.estimation.fitting import carry_over, fit_problem
+from simest.estimation.fitting import fit_problem, start_from_fit
 from simest.estimation.intervals import check_level
-from simest.estimation.kernel.inputs import DELTA, GAMMA
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit, Solution
 from simest.variables import RATES
@@ -36,12 +34,12 @@ def held_fit(fit: Fit, held: Mapping[str, float], *, start: Fit | None = None) -
     """The fit again, without standard errors, with some of its parameters held."""
     problem = whole = _solution(fit).problem
     for name, value in held.items():
-        place = _place(whole, name)
-        low, high = whole.low[place], whole.high[place]
+        index = _index(whole, name)
+        low, high = whole.low[index], whole.high[index]
         if not low - 1e-9 <= value <= high + 1e-9:
             raise InputError(f"{name}: expected {low:g} to {high:g}, found {value:g}")
-        problem = _hold(problem, place, float(np.clip(value, low, high)))
-    found = fit_problem(problem, carry_over(start or fit, problem), standard_errors=False)
+        problem = problem.holding(index, float(np.clip(value, low, high)))
+    found = fit_problem(problem, start_from_fit(start or fit, problem), standard_errors=False)
     if found.status == "converged":
         return found
     afresh = fit_problem(problem, problem.start, standard_errors=False)
@@ -71,20 +69,20 @@ def profile_interval(fit: Fit, name: str, level: float = 0.95) -> tuple[float, f
     """The values that a likelihood-ratio test accepts. An end may be the parameter's bound."""
     check_level(level)
     problem, _, uncertainty = _solution(fit)
-    place, z = _place(problem, name), float(ndtri(0.5 + level / 2))
-    se = float(np.linalg.norm(uncertainty.root[:, place]))
-    step = abs(uncertainty.reach[place]) or z * se or 0.1 * problem.scale[place]
-    low = 0.0 if name.startswith("sigma") else float(problem.low[place])
-    return _end(fit, name, low, step, z), _end(fit, name, float(problem.high[place]), step, z)
+    index, z = _index(problem, name), float(ndtri(0.5 + level / 2))
+    se = float(np.linalg.norm(uncertainty.covariance_root[:, index]))
+    step = abs(uncertainty.bound_distance[index]) or z * se or 0.1 * problem.scale[index]
+    low = 0.0 if name.startswith("sigma") else float(problem.low[index])
+    return _end(fit, name, low, step, z), _end(fit, name, float(problem.high[index]), step, z)
 
 
 def estimate_of(fit: Fit, name: str) -> float:
     """The estimate of a parameter, on the scale on which it is profiled."""
     problem, optimum, _ = _solution(fit)
-    place = _place(problem, name)
-    if (years := _share_years(problem, place)).any():
-        return float(problem.series(optimum.values[None])[0, DELTA, years].mean())
-    value = float(optimum.values[place])
+    index = _index(problem, name)
+    if (years := problem.delta_share_years(index)).any():
+        return float(problem.yearly(optimum.values[None])["delta"][0, years].mean())
+    value = float(optimum.values[index])
     return abs(value) if name.startswith("sigma") else value
 
 
@@ -118,10 +116,10 @@ def _walk(fit: Fit, name: str, grid: Floats, held: dict[str, float], start: Fit)
     fits: dict[int, Fit] = {}
     for side in (grid >= estimate, grid < estimate):
         last = start
-        for index in sorted(np.flatnonzero(side).tolist(), key=lambda at: abs(grid[at] - estimate)):
-            fits[index] = held_fit(fit, held | {name: float(grid[index])}, start=last)
-            last = fits[index] if fits[index].solution else last
-    return [fits[index] for index in range(len(grid))]
+        for at in sorted(np.flatnonzero(side).tolist(), key=lambda one: abs(grid[one] - estimate)):
+            fits[at] = held_fit(fit, held | {name: float(grid[at])}, start=last)
+            last = fits[at] if fits[at].solution else last
+    return [fits[at] for at in range(len(grid))]
 
 
 def _rise(found: Fit, best: Fit) -> float:
@@ -134,33 +132,15 @@ def _solution(fit: Fit) -> Solution:
     return fit.solution
 
 
-def _place(problem: Problem, name: str) -> int:
-    estimated = {problem.names[place]: int(place) for place in problem.free}
+def _index(problem: Problem, name: str) -> int:
+    estimated = {problem.names[index]: int(index) for index in problem.free}
     stem, year = split_name(name)
     if name in estimated:
         return estimated[name]
     if stem in RATES and year in (years := [str(year) for year in problem.counts.years]):
-        at = RATES.index(stem), years.index(year)
-        if problem.plan.rate_indices[at] in problem.free and not problem.plan.shifted[at]:
-            return int(problem.plan.rate_indices[at])
+        rate, at = problem.rate(stem), years.index(year)
+        if rate.indices[at] in problem.free and not rate.shifted[at]:
+            return int(rate.indices[at])
     raise InputError(
         f"{name} is not a parameter that this fit estimates; {suggest(name, estimated)}"
     )
-
-
-def _share_years(problem: Problem, place: int) -> np.ndarray:
-    """The years in which this parameter is δ as a share of 1 − γ, and nothing shifts it."""
-    plan = problem.plan
-    return (plan.rate_indices[DELTA] == place) & plan.delta_is_share & ~plan.shifted[DELTA]
-
-
-def _hold(problem: Problem, place: int, value: float) -> Problem:
-    start, low, high = problem.start.copy(), problem.low.copy(), problem.high.copy()
-    start[place] = low[place] = high[place] = value
-    # Hold δ itself, and not its share of 1 − γ. That leaves γ less room.
-    years = _share_years(problem, place)
-    for gamma in np.intersect1d(problem.plan.rate_indices[GAMMA, years], problem.free):
-        high[gamma] = max(min(high[gamma], 1 - value), low[gamma])
-        start[gamma] = min(start[gamma], high[gamma] / 2)
-    plan = problem.plan._replace(delta_is_share=problem.plan.delta_is_share & ~years)
-    return replace(problem, plan=plan, start=start, low=low, high=high)

@@ -71,23 +71,23 @@ class Prediction:
                 found[year] = divide(trials[year], np.array([chances[year], 1 - chances[year]]))[0]
             return found
 
-        plan, yearly = self.problem.counts.fieldwork, self.yearly
+        planned, yearly = self.problem.counts.fieldwork, self.yearly
         with np.errstate(all="ignore"):
             detection = 1 - np.sqrt(1 - np.minimum(yearly["p_adult"] / yearly["presence"], 1))
             pregnant = yearly["receptive"] / (yearly["receptive"] + yearly["resting"])
-        flown_twice = pairs * plan.second_flight
+        flown_twice = pairs * planned.second_flight
         seen_twice = successes(flown_twice, detection / (2 - detection))
-        positive = pregnant * plan.sensitivity + (1 - pregnant) * (1 - plan.specificity)
+        positive = pregnant * planned.sensitivity + (1 - pregnant) * (1 - planned.specificity)
 
         older = (yearly["total"] - yearly["calving"]) * self.problem.model.female_fraction
         deaths = (older * (1 - yearly["survival"]))[:-1]
-        strandings, monitored = np.full(len(pairs), np.nan), np.isfinite(plan.strandings[1:])
+        strandings, monitored = np.full(len(pairs), np.nan), np.isfinite(planned.strandings[1:])
         strandings[1:][monitored] = occur(self.single["reporting_rate"] * deaths[monitored])
         return replace(
-            plan,
+            planned,
             seen_once=flown_twice - seen_twice,
             seen_twice=seen_twice,
-            positive=successes(plan.tested, positive),
+            positive=successes(planned.tested, positive),
             strandings=strandings,
         )
 

@@ -6,9 +6,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from simest.core.array_types import Floats
-from simest.estimation.fitting import small_matrices
+from simest.estimation.fitting import single_threaded
 from simest.estimation.intervals import Z_95
-from simest.estimation.kernel.inputs import FIRST_EFFECT, N_EFFECTS, SIGMA
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit
 from simest.variables import YEARLY
@@ -29,8 +28,11 @@ def draw_values(fit: Fit, count: int, generator: np.random.Generator) -> Floats:
     """
     assert fit.solution is not None
     problem, optimum, uncertainty = fit.solution
-    centre, root = optimum.values, uncertainty.root[~uncertainty.flat] * ~uncertainty.at_bound
-    on_bounds = np.diag(np.abs(uncertainty.reach) / Z_95)[uncertainty.at_bound]
+    centre, root = (
+        optimum.values,
+        uncertainty.covariance_root[~uncertainty.flat] * ~uncertainty.at_bound,
+    )
+    on_bounds = np.diag(np.abs(uncertainty.bound_distance) / Z_95)[uncertainty.at_bound]
     deviates = generator.standard_normal((count, len(root)))
     errors = deviates @ root + generator.standard_normal((count, len(on_bounds))) @ on_bounds
     sd = np.linalg.norm(np.vstack([root, on_bounds]), axis=0)
@@ -42,7 +44,7 @@ def draw_values(fit: Fit, count: int, generator: np.random.Generator) -> Floats:
 
     values = _within_bounds(problem, centre, errors, sd)
     if len(root):
-        with small_matrices():
+        with single_threaded():
             slopes = log_numbers(centre + _STEP * root) / _STEP
             se = np.linalg.norm(slopes, axis=0)
             for draw, target in enumerate(deviates @ slopes):
@@ -64,10 +66,10 @@ def _within_bounds(problem: Problem, centre: Floats, errors: Floats, sd: Floats)
 def _linear_in_effects(problem: Problem, centre: Floats, values: Floats) -> Floats:
     """The data pin down σ × u, which the product of two normal draws would blur."""
     values = values.copy()
-    for place, first, count in problem.plan.modifiers[:, [SIGMA, FIRST_EFFECT, N_EFFECTS]]:
-        if place >= 0 and abs(centre[place]) > 0.01:
-            effects, sigma = slice(first, first + count), values[:, [place]]
-            shifts = centre[place] * values[:, effects] + (sigma - centre[place]) * centre[effects]
+    for name, index in problem.sigmas.items():
+        if abs(centre[index]) > 0.01:
+            effects, sigma = problem.rate(name).effects, values[:, [index]]
+            shifts = centre[index] * values[:, effects] + (sigma - centre[index]) * centre[effects]
             values[:, effects] = shifts / sigma
     return values
 
