@@ -1,1 +1,1 @@
-"""Sighting histories: reading, checking, writing, and reducing them to counts."""
+"""Capture histories: reading, checking, writing, and reducing them to counts."""

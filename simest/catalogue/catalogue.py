@@ -1,23 +1,79 @@
-"""The sighting histories of a photo-identification catalogue."""
+"""A photo-identification catalogue: its capture histories, its fieldwork, and their counts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from simest.catalogue.counts import Counts
-from simest.catalogue.fieldwork import Fieldwork
-from simest.core.array_types import Flags
+from simest.core.array_types import Flags, Floats
 from simest.core.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
+
 NOT_SEEN, COW, CALF, NO_SURVEY = 0, 1, 2, 3
 #: How each of the above is written. `histories` never holds NO_SURVEY; only files do.
 SYMBOLS = "01C."
+
+
+@dataclass(frozen=True, eq=False)
+class Fieldwork:
+    """What a survey records besides photographs. Every array has one value a year."""
+
+    #: Flying time as a multiple of the usual. It multiplies the odds of seeing a pair on a flight.
+    effort: Floats
+    #: 1 in a season flown twice. The catalogue then holds the pairs seen on either flight.
+    second_flight: Floats
+    #: In a season flown twice, the pairs seen on just one flight and on both.
+    seen_once: Floats
+    seen_twice: Floats
+    #: Pregnancy tests of mature females without a calf.
+    tested: Floats
+    positive: Floats
+    sensitivity: Floats
+    specificity: Floats
+    #: Dead whales, calves aside, counted since the season before. NaN where nobody looked.
+    strandings: Floats
+
+    @classmethod
+    def usual(cls, n_years: int) -> Self:
+        """One flight a year at the usual effort, and no other data."""
+        start = {"effort": 1.0, "sensitivity": 1.0, "specificity": 1.0, "strandings": np.nan}
+        return cls(*(np.full(n_years, start.get(field.name, 0.0)) for field in fields(cls)))
+
+    def first(self, n_years: int) -> Self:
+        return type(self)(*(getattr(self, field.name)[:n_years] for field in fields(self)))
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """Capture histories reduced, without loss, to what the likelihood needs.
+
+    Counts are floats, so that expected counts can stand in for observed ones.
+    The `*_next` tables are m-arrays: a row for the year seen, and a column for the year next seen
+    with a calf. Their extra last column is "never again".
+    """
+
+    years: NDArray[np.int64]
+    surveyed: Flags
+    #: Whales first seen in each year, as cows and as calves.
+    new_cows: Floats
+    new_calves: Floats
+    #: From every sighting with a calf.
+    cow_next: Floats
+    #: From every sighting as a calf.
+    calf_next: Floats
+    #: The part of `cow_next` made by whales first catalogued as calves.
+    known_age_next: Floats
+    fieldwork: Fieldwork
+
+    @property
+    def pairs(self) -> Floats:
+        """Mothers seen with a calf in each year."""
+        return self.cow_next.sum(axis=1)
 
 
 class _NumberedIds(Sequence[str]):

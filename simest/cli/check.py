@@ -8,8 +8,8 @@ from simest.cli.reading import CatalogueFile, FirstCalvingAge, Reader, with_read
 @with_reader_options
 def command(file: CatalogueFile, first_calving_age: FirstCalvingAge = 6, *, read: Reader) -> None:
     """Describe a catalogue, and list the histories that the model forbids."""
-    from simest.catalogue.checking import forbidden_histories, verdict
-    from simest.catalogue.describing import describe
+    from simest.catalogue.validation import forbidden_histories, verdict
+    from simest.report.catalogue import describe
 
     catalogue = read(file)
     print(describe(catalogue), end="\n\n")

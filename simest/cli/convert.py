@@ -34,8 +34,8 @@ def command(
     read: Reader,
 ) -> None:
     """Write a catalogue as a clean wide table, long table or MARK .inp file."""
-    from simest.catalogue.checking import screen
-    from simest.catalogue.writing import write_catalogue, write_fieldwork
+    from simest.catalogue.io.writing import write_catalogue, write_fieldwork
+    from simest.catalogue.validation import screen
     from simest.formatting import counted
 
     check_distinct(file, context.params["fieldwork"], out, fieldwork_out)

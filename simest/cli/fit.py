@@ -83,7 +83,7 @@ def _fixed(options: list[str]) -> dict[str, float]:
 
 
 def _retrospective(option: str) -> int | list[int]:
-    from simest.catalogue.options import year_list
+    from simest.catalogue.io.options import year_list
 
     if re.fullmatch(r"\d{1,3}", option):
         return int(option)

@@ -37,7 +37,7 @@ def command(
     """Say which parameters the data can determine, and which rest on the penalties."""
     from simest.analysis.identifiability.diagnosis import identify, names_a_catalogue
     from simest.catalogue.catalogue import Catalogue
-    from simest.catalogue.checking import screen
+    from simest.catalogue.validation import screen
     from simest.estimation.model import load_model
     from simest.formatting import counted
     from simest.report.identifiability.terminal import print_identifiability

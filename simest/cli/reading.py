@@ -77,7 +77,7 @@ def _parameter(name: str) -> inspect.Parameter:
 
 
 def _read(file: Path, options: dict[str, Any]) -> "Catalogue":
-    from simest.catalogue.reading import read_catalogue
+    from simest.catalogue.io.reading import read_catalogue
 
     given = {name: value for name, value in options.items() if value is not None}
     given |= {name: _pairs(name, given.get(name, [])) for name in ("codes", "columns")}

@@ -39,7 +39,7 @@ def command(
 ) -> None:
     """Simulate whales and surveys of them, and write the catalogue."""
     from operating_models.model import OPERATING_MODELS
-    from simest.catalogue.writing import write_catalogue, write_fieldwork
+    from simest.catalogue.io.writing import write_catalogue, write_fieldwork
     from simest.formatting import counted
     from simest.study.simulation import simulate
 

@@ -220,7 +220,7 @@ def _read_covariates(table: Table, beside: Path) -> Table:
     for name in RATES:
         rate = table.get(name)
         if isinstance(rate, dict) and isinstance(rate.get("covariate"), str):
-            from simest.catalogue.yearly import read_yearly_column  # pandas is slow to import
+            from simest.catalogue.io.yearly import read_yearly_column  # pandas is slow to import
 
             rate = table[name] = dict(rate)
             values = read_yearly_column(beside / rate["covariate"], rate.pop("column", None))

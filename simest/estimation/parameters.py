@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simest.catalogue.counts import Counts
+from simest.catalogue.catalogue import Counts
 from simest.core.array_types import Flags, Floats, Indices
 from simest.core.errors import InputError
 from simest.core.years import YearSet, select_years, split_name

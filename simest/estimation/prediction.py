@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit
 
-from simest.catalogue.counts import Counts
-from simest.catalogue.fieldwork import Fieldwork
+from simest.catalogue.catalogue import Counts, Fieldwork
 from simest.core.array_types import Floats
 from simest.estimation.model import BOUNDS
 from simest.estimation.problem import Problem

@@ -15,8 +15,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from simest.catalogue.counts import Counts
-from simest.catalogue.fieldwork import Fieldwork
+from simest.catalogue.catalogue import Counts, Fieldwork
 from simest.core.array_types import Flags, Floats, Indices
 from simest.estimation.differences import (
     hessian_from_gradients,

@@ -6,9 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from simest.catalogue.catalogue import Catalogue
-from simest.catalogue.checking import FIRST_CALVING_AGE, screen
-from simest.catalogue.counts import Counts
+from simest.catalogue.catalogue import Catalogue, Counts
+from simest.catalogue.validation import FIRST_CALVING_AGE, screen
 from simest.core.errors import SimestError
 from simest.estimation.fitting import fit_counts
 from simest.estimation.model import Model

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import model_validator
 
 from simest.catalogue.catalogue import COW, Catalogue
-from simest.catalogue.checking import screen
+from simest.catalogue.validation import screen
 from simest.core.errors import InputError, suggest
 from simest.core.settings import Settings, validate
 from simest.estimation.fitting import fit_counts

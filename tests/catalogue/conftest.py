@@ -1,6 +1,6 @@
 import pytest
 
-from simest.catalogue.reading import read_catalogue
+from simest.catalogue.io.reading import read_catalogue
 
 
 @pytest.fixture

@@ -3,10 +3,10 @@ from pathlib import Path
 import pytest
 
 from simest.catalogue.catalogue import Catalogue
-from simest.catalogue.checking import forbidden_histories, screen
-from simest.catalogue.describing import describe
-from simest.catalogue.reading import read_catalogue
+from simest.catalogue.io.reading import read_catalogue
+from simest.catalogue.validation import forbidden_histories, screen
 from simest.core.errors import InputError
+from simest.report.catalogue import describe
 
 REAL = Path(__file__).parents[3] / "shared" / "real"
 needs_real_files = pytest.mark.skipif(not REAL.is_dir(), reason="other people's data is absent")

@@ -50,7 +50,7 @@ def test_convert_reports_what_it_drops_and_spares_its_source(simest, save, tmp_p
 
 def test_reading_text_loads_no_heavy_library(save):
     script = (
-        "import sys; from simest.catalogue.reading import read_catalogue as read; "
+        "import sys; from simest import read_catalogue as read; "
         "print(len(read(sys.argv[1])), {'pandas', 'openpyxl'} & set(sys.modules))"
     )
     output = subprocess.check_output([sys.executable, "-c", script, save(FORBIDDEN)], text=True)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from simest.catalogue.catalogue import Catalogue
-from simest.catalogue.reading import read_catalogue
+from simest.catalogue.io.reading import read_catalogue
 from simest.core.errors import InputError
 
 CASES = Path(__file__).parents[1] / "data" / "cases"

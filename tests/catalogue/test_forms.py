@@ -8,7 +8,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from simest.catalogue.reading import read_catalogue
+from simest.catalogue.io.reading import read_catalogue
 from simest.core.errors import InputError
 
 EXPECTED = (2000, {"Zoë": "10.1", "007": "0C.0", "B": "01.1"})

@@ -4,8 +4,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from simest.catalogue import limits
-from simest.catalogue.reading import read_catalogue
+from simest.catalogue.io.reading import read_catalogue
 from simest.core.errors import InputError
 from simest.core.files import MAX_BYTES, read_text
 from simest.core.settings import read_toml
@@ -95,14 +94,14 @@ def test_an_option_that_cannot_apply(options, message, read):
 
 @pytest.mark.parametrize(("header", "row"), [(HEAD, "W{},1,0\n"), ("id,year\n", "W{},2000\n")])
 def test_the_limit_on_whales_is_exact(header, row, read, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_WHALES", 3)
+    monkeypatch.setattr("simest.catalogue.io.options.MAX_WHALES", 3)
     assert len(read(header + "".join(map(row.format, range(3))))) == 3
     with pytest.raises(InputError, match="more whales than the limit"):
         read(header + "".join(map(row.format, range(4))))
 
 
 def test_too_many_rows_are_refused_before_any_is_read(read, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_WHALES", 3)
+    monkeypatch.setattr("simest.catalogue.io.options.MAX_WHALES", 3)
     with pytest.raises(InputError, match="more whales than the limit"):
         read(HEAD + "A,?,?\n" * 200)
 

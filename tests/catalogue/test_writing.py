@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from simest.catalogue.catalogue import Catalogue
-from simest.catalogue.reading import read_catalogue
-from simest.catalogue.writing import write_catalogue
+from simest.catalogue.io.reading import read_catalogue
+from simest.catalogue.io.writing import write_catalogue
 from simest.core.errors import InputError
 from simest.core.files import safe_cell
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from simest.catalogue.writing import write_fieldwork
-from simest.catalogue.yearly import read_yearly_column
+from simest.catalogue.io.writing import write_fieldwork
+from simest.catalogue.io.yearly import read_yearly_column
 from simest.core.errors import InputError
 
 WHALES = "id,2000,2001,2002\nA,1,.,1\nB,1,.,0\nC,1,.,0\n"

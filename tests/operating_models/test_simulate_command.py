@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from simest.catalogue.reading import read_catalogue
+from simest.catalogue.io.reading import read_catalogue
 from simest.cli.simulate import command
 from simest.core.errors import InputError
 from simest.study.simulation import simulate

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
 from operating_models import vary
 from operating_models.life_cycle import ABSENT, CALF, CALVING
-from simest.catalogue.checking import forbidden_histories
+from simest.catalogue.validation import forbidden_histories
 from simest.core.errors import InputError
 from simest.study.simulation import simulate
 

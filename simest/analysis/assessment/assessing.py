@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 from simest.analysis.assessment.assessment import Assessment
 from simest.analysis.assessment.estimates import as_reported
 from simest.catalogue.catalogue import Catalogue
-from simest.catalogue.checking import screen
-from simest.catalogue.reading import read_catalogue
+from simest.catalogue.io.reading import read_catalogue
+from simest.catalogue.validation import screen
 from simest.core.errors import InputError
 from simest.estimation.fitting import fit_counts, warm_up
 from simest.estimation.model import Model, load_model

@@ -11,8 +11,8 @@ import numpy as np
 from simest.analysis.assessment.estimates import as_reported, flat_estimates, periods
 from simest.analysis.assessment.remarks import concerns_from, warnings_about
 from simest.analysis.assessment.wording import plain_summary
-from simest.catalogue.checking import Forbidden
-from simest.catalogue.counts import Counts
+from simest.catalogue.catalogue import Counts
+from simest.catalogue.validation import Forbidden
 from simest.core.errors import InputError, SimestError, suggest
 from simest.core.files import write_whole
 from simest.core.years import split_name

@@ -13,7 +13,7 @@ import tomli_w
 from operating_models.model import OperatingModel
 from simest.analysis.assessment.assessment import Assessment
 from simest.analysis.assessment.fitted_rates import FittedRate, calf_shares, fitted_rates
-from simest.catalogue.counts import Counts
+from simest.catalogue.catalogue import Counts
 from simest.core.array_types import Floats
 from simest.core.errors import InputError
 from simest.core.files import write_whole

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simest.catalogue.counts import Counts
+from simest.catalogue.catalogue import Counts
 from simest.core.array_types import Floats
 from simest.estimation.fitting import fit_counts
 from simest.estimation.prediction import Prediction, predict

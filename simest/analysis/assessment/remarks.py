@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from simest.analysis.assessment.goodness import STATISTICS
-from simest.catalogue.counts import Counts
+from simest.catalogue.catalogue import Counts
 from simest.core.years import select_years, split_name
 from simest.estimation.model import Model
 from simest.estimation.result import Estimate, Fit

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from numbers import Integral
 
-from simest.catalogue.counts import Counts
+from simest.catalogue.catalogue import Counts
 from simest.core.errors import InputError
 from simest.estimation.fitting import fit_counts
 from simest.estimation.result import Fit

@@ -12,9 +12,8 @@ import xarray as xr
 from simest import __version__
 from simest.analysis.assessment.assessment import Assessment
 from simest.analysis.assessment.diagnostics import Diagnostics
-from simest.catalogue.checking import Forbidden
-from simest.catalogue.counts import Counts
-from simest.catalogue.fieldwork import Fieldwork
+from simest.catalogue.catalogue import Counts, Fieldwork
+from simest.catalogue.validation import Forbidden
 from simest.core.errors import InputError
 from simest.core.settings import validate
 from simest.estimation.model import Model

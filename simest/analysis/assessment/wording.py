@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 from simest.analysis.assessment.estimates import periods
-from simest.catalogue.counts import Counts
+from simest.catalogue.catalogue import Counts
 from simest.estimation.result import Estimate
 from simest.formatting import counted
 from simest.variables import RATES

@@ -8,9 +8,8 @@ from operating_models.by_year import Trajectory, scale_odds
 from operating_models.model import OperatingModel, OperatingModelLike, load_operating_model
 from operating_models.settings import Departures
 from operating_models.truth import median_parameters
-from simest.catalogue.checking import screen
-from simest.catalogue.counts import Counts
-from simest.catalogue.fieldwork import Fieldwork
+from simest.catalogue.catalogue import Counts, Fieldwork
+from simest.catalogue.validation import screen
 from simest.core.array_types import Floats
 from simest.estimation.likelihood import problem_at
 from simest.estimation.prediction import predict

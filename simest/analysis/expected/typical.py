@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import kl_div
 
 from simest.analysis.expected.counts import Expectation, yearly_moments
-from simest.catalogue.counts import Counts
+from simest.catalogue.catalogue import Counts
 from simest.core.array_types import Floats
 from simest.core.years import split_name
 from simest.estimation.information import Information, Inverse, estimated_spreads

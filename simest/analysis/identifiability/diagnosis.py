@@ -16,8 +16,8 @@ from simest.analysis.identifiability.precision import (
 )
 from simest.analysis.identifiability.profiling import Curve, Profiler, Surface
 from simest.catalogue.catalogue import Catalogue
-from simest.catalogue.checking import screen
-from simest.catalogue.reading import read_catalogue
+from simest.catalogue.io.reading import read_catalogue
+from simest.catalogue.validation import screen
 from simest.core.errors import InputError
 from simest.core.years import split_name
 from simest.estimation.fitting import fit_counts, fit_problem, single_threaded

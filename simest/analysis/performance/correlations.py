@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from simest.analysis.performance import statistics as stat
 from simest.analysis.performance.fits import Pair, check_results, converged, read_fits
 from simest.analysis.performance.leakage import RIVALS, delta_years
-from simest.catalogue.checking import screen
+from simest.catalogue.validation import screen
 from simest.core.array_types import Floats
 from simest.core.errors import InputError, SimestError
 from simest.estimation.derived import jacobian, quantity_names

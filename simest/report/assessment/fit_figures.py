@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from simest.analysis.assessment.estimates import series_of
 from simest.analysis.assessment.goodness import by_interval, expected_next, prediction_of
-from simest.catalogue.counts import Counts
+from simest.catalogue.catalogue import Counts
 from simest.report.assessment.figures import BAND, TITLES, Fits, by_year, label, marked
 from simest.report.style import INK, colour, legend_above, line, panels, styled
 

@@ -15,7 +15,7 @@ from typing import Any, Self
 from pydantic import Field, field_validator
 
 from simest.catalogue.catalogue import Catalogue
-from simest.catalogue.writing import write_catalogue, write_fieldwork
+from simest.catalogue.io.writing import write_catalogue, write_fieldwork
 from simest.core.settings import Settings, validate
 from simest.study.outside.function import DEFAULT_TIMEOUT
 from simest.study.outside.processes import (

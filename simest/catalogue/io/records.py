@@ -1,21 +1,15 @@
 """A file's rows as marks by year, and the steps that make any such rows a catalogue."""
 
-import re
-import unicodedata
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from simest.catalogue.catalogue import Catalogue
-from simest.catalogue.limits import check_span
-from simest.catalogue.marks import COW_MARK, DOT, SEEN, ZERO
-from simest.catalogue.options import ReadOptions
+from simest.catalogue.io.cells import COW_MARK, DOT, SEEN, ZERO
+from simest.catalogue.io.options import ReadOptions, check_span
 from simest.core.errors import InputError
-from simest.core.files import original_cell
 from simest.formatting import counted, excerpt, excerpts, year_ranges
-
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]+")
 
 
 @dataclass
@@ -41,11 +35,6 @@ class Records:
         self.marks = self.marks[whales]
         self.ids = [self.ids[whale] for whale in whales]
         self.rows = [self.rows[whale] for whale in whales]
-
-
-def clean_id(cell: str) -> str:
-    name = unicodedata.normalize("NFC", original_cell(cell.strip()))
-    return _CONTROL.sub(" ", name).strip()
 
 
 def occasion_years(n_occasions: int, options: ReadOptions, place: str) -> list[int]:

@@ -7,17 +7,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from simest.catalogue.catalogue import Catalogue
-from simest.catalogue.columns import find_column, header_score, numbered_columns, year_columns
-from simest.catalogue.fieldwork_file import read_fieldwork
-from simest.catalogue.inp import is_inp, read_inp
-from simest.catalogue.long import read_long
-from simest.catalogue.options import ReadOptions, YearList, year_list
-from simest.catalogue.records import Records, assemble
-from simest.catalogue.sources import Text, find_table, load
-from simest.catalogue.strings import read_ch
-from simest.catalogue.table import Wanted
-from simest.catalogue.wide import read_wide
-from simest.catalogue.workbook import Workbook
+from simest.catalogue.io.columns import find_column, header_score, numbered_columns, year_columns
+from simest.catalogue.io.mark import is_inp, read_ch, read_inp
+from simest.catalogue.io.options import ReadOptions, YearList, year_list
+from simest.catalogue.io.records import Records, assemble
+from simest.catalogue.io.tables import TableKind, Text, Workbook, find_table, load
+from simest.catalogue.io.wide_long import read_long, read_wide
+from simest.catalogue.io.yearly import read_fieldwork
 from simest.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -92,13 +88,13 @@ def _records(
         return read_inp(source, options)
     if options.group or options.group_columns:
         raise InputError("--group and --group-columns apply only to a MARK .inp file")
-    wanted = Wanted(
+    kind = TableKind(
         partial(header_score, options=options),
         "header with years as columns, with id and year columns, or with a ch column "
         "(--columns names columns that are called something else)",
         "choose one with --sheet NAME",
     )
-    table = find_table(source, wanted, sheet)
+    table = find_table(source, kind, sheet)
     if (ch := find_column(table, "ch", options)) is not None:
         return read_ch(table, ch, options)
     n_years = len(year_columns(table.header))

@@ -4,10 +4,9 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
-from simest.catalogue.dates import YEAR, When, parse_when
-from simest.catalogue.options import ReadOptions
-from simest.catalogue.table import CERTAIN, Table
-from simest.catalogue.words import name_key, plain
+from simest.catalogue.io.cells import YEAR, When, name_key, parse_when, plain
+from simest.catalogue.io.options import ReadOptions
+from simest.catalogue.io.tables import CERTAIN, Table
 from simest.core.errors import InputError, suggest
 from simest.formatting import excerpt
 

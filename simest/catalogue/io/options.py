@@ -1,4 +1,4 @@
-"""What a user can tell the reader, checked once."""
+"""What a user can tell the reader, checked once; and how large a catalogue may be."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -9,6 +9,11 @@ from simest.core.years import select_years
 
 YearList = int | str | Iterable[int | str]
 _LAST_YEAR = 9999
+
+MAX_YEARS = 200
+MAX_WHALES = 1_000_000
+#: As many as a spreadsheet has.
+MAX_COLUMNS = 16_384
 
 
 @dataclass(frozen=True)
@@ -60,3 +65,15 @@ def _one_of(option: str, value: str | None, valid: tuple[str, ...]) -> None:
 def _within(option: str, value: int | None, most: int) -> None:
     if value is not None and value not in range(1, most + 1):
         raise InputError(f"{option}: expected a whole number from 1 to {most}, found {value!r}")
+
+
+def check_span(first: int, last: int, place: str) -> None:
+    if last - first >= MAX_YEARS:
+        raise InputError(
+            f"{place}: the years {first}-{last} span more than the limit of {MAX_YEARS} years"
+        )
+
+
+def check_whales(n_whales: int, place: str) -> None:
+    if n_whales > MAX_WHALES:
+        raise InputError(f"{place}: more whales than the limit of {MAX_WHALES:,}")

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from simest.catalogue.catalogue import Catalogue
-from simest.catalogue.counts import Counts
+from simest.catalogue.catalogue import Catalogue, Counts
 from simest.core.array_types import Floats
 from simest.formatting import counted, year_ranges
 

@@ -1,0 +1,1 @@
+"""Catalogue files: `reading` picks the form, and `records` makes any form a catalogue."""
