@@ -9,8 +9,8 @@ import sys
 import numpy as np
 
 from simest.testing import Support, verify
-from simest.testing.derivatives import SCORE_LIMIT, score_spreads
-from simest.testing.sampling import simulated_cases
+from simest.testing.properties import SCORE_LIMIT, score_spreads
+from simest.testing.strategies import simulated_cases
 from tests.testing.correct import CORRECT, backward_for_all_whales
 from tests.testing.faults import FAULTS, planted
 

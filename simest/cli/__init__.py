@@ -22,7 +22,7 @@ from simest.cli import (
     simulate,
     verify,
 )
-from simest.cli.streams import sturdy
+from simest.cli.streams import ignoring_broken_pipe
 from simest.core.errors import InputError, SimestError
 
 app = typer.Typer(
@@ -59,7 +59,7 @@ for panel, modules in {
 
 
 def main() -> None:
-    sys.stdout, sys.stderr = sturdy(sys.stdout), sturdy(sys.stderr)
+    sys.stdout, sys.stderr = ignoring_broken_pipe(sys.stdout), ignoring_broken_pipe(sys.stderr)
     try:
         app()
     except SimestError as error:

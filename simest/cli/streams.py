@@ -17,7 +17,7 @@ class _Pipe(FileIO):
             return len(data)
 
 
-def sturdy(stream: TextIO) -> TextIO:
+def ignoring_broken_pipe(stream: TextIO) -> TextIO:
     if not isinstance(stream, TextIOWrapper):
         return stream
     with suppress(OSError):  # not every stream has a descriptor

@@ -1,4 +1,4 @@
-"""Survey designs: the fieldwork of the years being planned, laid over any operating model."""
+"""Survey designs: the fieldwork of the years being planned, and its cost, over any truth."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,11 +16,41 @@ from simest.core.errors import InputError, suggest
 from simest.core.settings import Settings, Table, validate
 from simest.core.years import Span, Years
 from simest.estimation.model import Model
-from simest.study.costs import Costs
-from simest.study.outside.function import Function
-from simest.study.rules import Trigger, resolve_rule
+from simest.study.adaptive import Trigger, resolve_rule
+from simest.study.external.function import ExternalFunction
+
+Price = Annotated[float, Field(ge=0, strict=True)]
 
 _PATTERN = ("every", "fly", "start")
+
+
+class Costs(Settings):
+    """Prices, in any one currency. With no keys, a cost is a number of usual surveys."""
+
+    unit: str = ""
+    #: The length of one flight along the coast at the usual effort.
+    usual_hours: Annotated[float, Field(gt=0, strict=True)] = 1.0
+    per_hour: Price = 1.0
+    per_flight: Price = 0.0
+    per_sample: Price = 0.0
+    per_calf_year: Price = 0.0
+    per_stranding_year: Price = 0.0
+
+    def total(
+        self,
+        effort: Floats,
+        second_flight: Floats,
+        tested: Floats,
+        strandings_counted: Flags,
+        calf_share: float | None,
+        grey_blazed: float,
+    ) -> Floats:
+        """Summed over years, the last axis. Calves beyond the grey-blazed ones cost extra."""
+        flown, more_calves = effort > 0, (calf_share or 0) > grey_blazed
+        one_flight = self.per_flight + self.per_hour * self.usual_hours * effort
+        season = one_flight * (1 + second_flight) + self.per_sample * tested
+        season = season + self.per_calf_year * more_calves
+        return (flown * season + self.per_stranding_year * strandings_counted).sum(axis=-1)
 
 
 class Design(Settings):
@@ -37,7 +67,7 @@ class Design(Settings):
     calf_share: Probability | None = None
     pregnancy_tests: PregnancyTests = PregnancyTests()
     strandings: Strandings = Strandings()
-    rule: Trigger | Function | None = None
+    rule: Trigger | ExternalFunction | None = None
 
     @model_validator(mode="after")
     def _has_one_schedule(self) -> Self:

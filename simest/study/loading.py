@@ -12,10 +12,9 @@ from operating_models.model import OPERATING_MODELS, OperatingModel, resolve_ope
 from simest.core.errors import InputError, suggest
 from simest.core.settings import Settings, SettingsFiles, Table, read_toml, validate
 from simest.estimation.model import MODELS, Model, resolve_model
-from simest.study.costs import Costs
-from simest.study.designs import Planning, PlanningSettings, resolve_design
-from simest.study.outside.command import Command
-from simest.study.outside.function import Function
+from simest.study.designs import Costs, Planning, PlanningSettings, resolve_design
+from simest.study.external.command import EstimatorCommand
+from simest.study.external.function import ExternalFunction
 from simest.study.study import Crossing, Estimator, Replicates, Scenario, Seed, Study
 from simest.study.sweeps import grid, swept_table, variant_name
 
@@ -140,19 +139,21 @@ def _check_name(name: str, section: str) -> None:
         raise InputError(f"{section}: {name!r} cannot be used as a name")
 
 
-def _truth(table: Table, beside: Path, place: str) -> OperatingModel | Function:
+def _truth(table: Table, beside: Path, place: str) -> OperatingModel | ExternalFunction:
     if _names("function", table):
-        return Function.resolve(table, beside, place)
+        return ExternalFunction.resolve(table, beside, place)
     if "command" in table:
         raise InputError(f"{place}: command: only an estimator can be a command; use `function`")
     return resolve_operating_model(table, beside, place)
 
 
-def _estimator(table: Table, beside: Path, place: str) -> Model | Function | Command:
+def _estimator(
+    table: Table, beside: Path, place: str
+) -> Model | ExternalFunction | EstimatorCommand:
     if _names("function", table):
-        return Function.resolve(table, beside, place)
+        return ExternalFunction.resolve(table, beside, place)
     if _names("command", table):
-        return Command.resolve(table, beside, place)
+        return EstimatorCommand.resolve(table, beside, place)
     return resolve_model(table, beside, place)
 
 

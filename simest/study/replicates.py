@@ -1,24 +1,104 @@
-"""One replicate of one scenario: simulate a catalogue, and fit it with every estimator."""
+"""One replicate of one scenario: simulated, fitted by every estimator, and made a record."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from simest.catalogue.catalogue import Catalogue, Counts
+from simest.catalogue.catalogue import CALF, COW, Catalogue, Counts
 from simest.catalogue.validation import FIRST_CALVING_AGE, screen
 from simest.core.errors import SimestError
 from simest.estimation.fitting import fit_counts
 from simest.estimation.model import Model
 from simest.estimation.result import Estimates, Fit
-from simest.study.outside.answers import fit_by, read_fit
-from simest.study.outside.command import Command
-from simest.study.outside.function import Function
-from simest.study.outside.processes import OutsideError
-from simest.study.records import Attempt, record_of
-from simest.study.storage.layout import Record
-from simest.study.study import Study
+from simest.study.external.command import EstimatorCommand
+from simest.study.external.function import ExternalFunction
+from simest.study.external.processes import ExternalError
+from simest.study.external.results import fit_by, read_fit
+from simest.study.storage.schema import (
+    DIAGNOSTICS,
+    FIELDWORK,
+    Arrays,
+    Labels,
+    Record,
+    assign_at,
+    empty_arrays,
+    positions,
+    united,
+)
+from simest.study.study import Simulated, Study
+
+_LONGEST_MESSAGE = 400
+
+
+class Attempt(NamedTuple):
+    fit: Fit
+    dropped_histories: float = np.nan
+
+
+def record_of(
+    scenario: int, replicate: int, simulated: Simulated | None, attempts: Sequence[Attempt]
+) -> Record:
+    groups = [_labels_of(attempt.fit) for attempt in attempts]
+    if simulated is not None:
+        catalogue, single, annual = simulated
+        groups.append(
+            {"parameter": list(single), "series": list(annual), "year": catalogue.years.tolist()}
+        )
+    labels = united(groups)
+    arrays = empty_arrays({**labels, "estimator": range(len(attempts))})
+    for row, attempt in enumerate(attempts):
+        _enter_fit(arrays, labels, row, attempt)
+    if simulated is not None:
+        _enter_simulation(arrays, labels, simulated)
+    return Record(scenario, replicate, labels, arrays)
+
+
+def _labels_of(fit: Fit) -> Labels:
+    return {
+        "parameter": fit.parameters,
+        "series": fit.series,
+        "year": fit.years.tolist(),
+        "component": list(fit.components),
+    }
+
+
+def _enter_fit(arrays: Arrays, labels: Labels, row: int, attempt: Attempt) -> None:
+    fit = attempt.fit
+    for name in DIAGNOSTICS:
+        arrays[name][row] = getattr(fit, name)
+    arrays["message"][row] = _storable(fit.message)
+    arrays["dropped_histories"][row] = attempt.dropped_histories
+    if fit.n_parameters:  # outside code need not give the number
+        arrays["n_parameters"][row], arrays["aic"][row] = fit.n_parameters, fit.aic
+    at = {axis: positions(own, labels[axis]) for axis, own in _labels_of(fit).items()}
+    arrays["objective_component"][row, at["component"]] = list(fit.components.values())
+    for name, single, annual in zip(Estimates._fields, fit.single, fit.annual, strict=True):
+        arrays[name][row, at["parameter"]] = single
+        if fit.series:
+            assign_at(arrays[f"annual_{name}"][row], [at["series"], at["year"]], annual)
+
+
+def _enter_simulation(arrays: Arrays, labels: Labels, simulated: Simulated) -> None:
+    catalogue, single, annual = simulated
+    years = positions(catalogue.years.tolist(), labels["year"])
+    arrays["truth"][positions(list(single), labels["parameter"])] = list(single.values())
+    for name, values in annual.items():
+        arrays["annual_truth"][labels["series"].index(name), years] = values
+    arrays["surveyed"][years] = catalogue.surveyed
+    arrays["pairs"][years] = np.count_nonzero(catalogue.histories == COW, axis=0)
+    arrays["calves"][years] = np.count_nonzero(catalogue.histories == CALF, axis=0)
+    for name in FIELDWORK:
+        arrays[name][years] = getattr(catalogue.fieldwork, name)
+
+
+def _storable(message: str) -> str:
+    """One short line, without the control characters that netCDF refuses or a terminal obeys."""
+    line = "".join(char if char.isprintable() else " " for char in message[:_LONGEST_MESSAGE])
+    return line + "…" * (len(message) > _LONGEST_MESSAGE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +131,9 @@ def run_one(study: Study, scenario: int, replicate: int) -> Record:
 
 
 def _attempt(
-    model: Model | Function | Command, catalogue: Catalogue, screened: dict[int, _Screened]
+    model: Model | ExternalFunction | EstimatorCommand,
+    catalogue: Catalogue,
+    screened: dict[int, _Screened],
 ) -> Attempt:
     age = model.first_calving_age if isinstance(model, Model) else FIRST_CALVING_AGE
     if age not in screened:
@@ -63,7 +145,7 @@ def _attempt(
     data = screened[age]
     if isinstance(model, Model):
         return Attempt(_built_in_fit(model, data.counts), data.dropped)
-    return Attempt(_outside_fit(model, data.catalogue), data.dropped)
+    return Attempt(_external_fit(model, data.catalogue), data.dropped)
 
 
 def _built_in_fit(model: Model, counts: Counts) -> Fit:
@@ -75,14 +157,14 @@ def _built_in_fit(model: Model, counts: Counts) -> Fit:
         return _failed(_reason(error))
 
 
-def _outside_fit(code: Function | Command, catalogue: Catalogue) -> Fit:
+def _external_fit(code: ExternalFunction | EstimatorCommand, catalogue: Catalogue) -> Fit:
     started = time.perf_counter()
     try:
-        if isinstance(code, Function):
+        if isinstance(code, ExternalFunction):
             fit = code.call(fit_by, catalogue)
         else:
             fit = read_fit(code.run(catalogue), catalogue.years)
-    except OutsideError as error:
+    except ExternalError as error:
         fit = _failed(str(error))
     return replace(fit, seconds=time.perf_counter() - started)
 

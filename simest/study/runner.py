@@ -2,8 +2,9 @@
 
 import io
 import math
+import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -11,32 +12,43 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import xarray as xr
+from rich.console import Console
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    TextColumn,
+    TimeElapsedColumn,
+    TimeRemainingColumn,
+)
 from threadpoolctl import threadpool_limits
 
 from simest.core.errors import InputError, SimestError, suggest
-from simest.study.cluster import connect, run_on_cluster
-from simest.study.loading import StudyLike, load_study
-from simest.study.outside.function import close_interpreters
-from simest.study.progress import Reporter
-from simest.study.replicates import run_one
-from simest.study.storage.folder import Folder, claim
-from simest.study.storage.frame import attributes_of, frame_of
-from simest.study.storage.netcdf import write_results
-from simest.study.storage.results import open_results
-from simest.study.workers import (
+from simest.study.backends import (
     CARRY_ON,
     Arrivals,
     Batch,
     WorkerLostError,
+    connect,
     run_locally,
+    run_on_cluster,
     workers_for,
 )
+from simest.study.external.function import close_interpreters
+from simest.study.loading import StudyLike, load_study
+from simest.study.replicates import run_one
+from simest.study.storage.folder import Folder, claim
+from simest.study.storage.netcdf import write_results
+from simest.study.storage.results import open_results
+from simest.study.storage.schema import attributes_of, frame_of
 
 #: Enough that sending and saving a batch is a small part of its cost, and little to lose.
 _FITS_PER_BATCH = 12
 _FRUITLESS_ATTEMPTS = 3
 
 Pool = Callable[[Iterator[Batch]], Arrivals]
+
+_LOG_SECONDS = 60
 
 
 def run_study(
@@ -57,14 +69,14 @@ def run_study(
     """
     study = load_study(study, replicates=replicates, seed=seed)
     n_fits = len(study.scenarios) * len(study.estimators) * study.replicates
-    workers = workers_for(math.inf if any(study.outside_code()) else n_fits, jobs)
+    workers = workers_for(math.inf if any(study.external_code()) else n_fits, jobs)
     if jobs is not None and scheduler is not None:
         raise InputError("give jobs or a scheduler, not both: a cluster has its own workers")
     with ExitStack() as stack:
         stack.callback(close_interpreters)
-        reporter = Reporter(shown=progress)
+        reporter = ProgressReporter(shown=progress)
         if scheduler is None:
-            study.check_outside_code()
+            study.check_external_code()
             pool: Pool = partial(run_locally, study, jobs=workers)
         else:
             client = stack.enter_context(connect(scheduler, reporter.tell))
@@ -93,7 +105,7 @@ def run_replicate(
         raise InputError(f"replicate: expected 0 or more, found {replicate}")
     study = study.model_copy(update={"scenarios": {scenario: study.scenarios[scenario]}})
     try:
-        study.check_outside_code()
+        study.check_external_code()
         with threadpool_limits(1):
             record = replace(run_one(study, 0, replicate), replicate=0)
     finally:
@@ -103,7 +115,7 @@ def run_replicate(
     return xr.load_dataset(file, engine="h5netcdf")
 
 
-def _run_missing(folder: Folder, pool: Pool, reporter: Reporter) -> None:
+def _run_missing(folder: Folder, pool: Pool, reporter: "ProgressReporter") -> None:
     n_estimators = len(folder.study.estimators)
     done, total = int(folder.finished.sum()) * n_estimators, folder.finished.size * n_estimators
     reporter.tell(
@@ -137,7 +149,45 @@ def _missing_batches(folder: Folder) -> Iterator[Batch]:
         for scenario in range(n_scenarios)
         if not folder.finished[scenario, replicate]
     )
-    may_be_slow = any(folder.study.outside_code())
+    may_be_slow = any(folder.study.external_code())
     size = 1 if may_be_slow else max(1, _FITS_PER_BATCH // len(folder.study.estimators))
     while batch := list(islice(missing, size)):
         yield batch
+
+
+class ProgressReporter:
+    """What a run tells the person waiting for it."""
+
+    def __init__(self, *, shown: bool) -> None:
+        self._console = Console(stderr=True, quiet=not shown, markup=False, highlight=False)
+        self._shown = shown
+
+    def tell(self, message: str) -> None:
+        self._console.print(message, soft_wrap=True)
+
+    @contextmanager
+    def counting(self, done: int, total: int) -> Iterator[Callable[[int], None]]:
+        """A function to call as fits finish. It moves a bar, or logs a line a minute."""
+        if self._shown and (self._console.is_terminal or self._console.is_jupyter):
+            columns = (
+                BarColumn(),
+                MofNCompleteColumn(),
+                TimeElapsedColumn(),
+                TimeRemainingColumn(),
+            )
+            with Progress(
+                TextColumn("Fits"), *columns, console=self._console, refresh_per_second=2
+            ) as bar:
+                task = bar.add_task("", completed=done, total=total)
+                yield lambda fits: bar.advance(task, fits)
+            return
+        logged_at = time.monotonic()
+
+        def log(fits: int) -> None:
+            nonlocal done, logged_at
+            done += fits
+            if time.monotonic() > logged_at + _LOG_SECONDS:
+                self.tell(f"{done:,} of {total:,} fits are done.")
+                logged_at = time.monotonic()
+
+        yield log

@@ -15,12 +15,12 @@ from simest.core.errors import InputError
 from simest.core.settings import Settings
 from simest.core.years import Span
 from simest.estimation.model import Model
+from simest.study.adaptive import Trigger, effort_by
 from simest.study.designs import Design, Planning
-from simest.study.outside.answers import simulate_by
-from simest.study.outside.command import Command
-from simest.study.outside.function import Function
-from simest.study.outside.processes import OutsideError
-from simest.study.rules import Trigger, effort_by
+from simest.study.external.command import EstimatorCommand
+from simest.study.external.function import ExternalFunction
+from simest.study.external.processes import ExternalError
+from simest.study.external.results import simulate_by
 from simest.study.simulation import Replicate, Rule, simulate
 
 Replicates = Annotated[int, Field(ge=1, le=1_000_000, strict=True)]
@@ -52,7 +52,7 @@ class Crossing(Settings):
     def rule(self) -> Rule | None:
         if (rule := self.design.rule) is None:
             return None
-        if isinstance(rule, Function):
+        if isinstance(rule, ExternalFunction):
             return partial(rule.call, effort_by)
         scheduled = self.design.schedule(self.span).effort
         if_flown = self.design.effort_if_flown(self.span)
@@ -65,16 +65,16 @@ class Crossing(Settings):
 
 
 class Scenario(Variant):
-    model: OperatingModel | Function
+    model: OperatingModel | ExternalFunction
     crossing: Crossing | None = None
 
     @property
-    def rule(self) -> Trigger | Function | None:
+    def rule(self) -> Trigger | ExternalFunction | None:
         """What changes the model's schedule from one replicate to the next, if anything."""
         return self.crossing.design.rule if self.crossing else None
 
     def simulate(self, seed: int, replicate: int) -> Simulated:
-        if isinstance(self.model, Function):
+        if isinstance(self.model, ExternalFunction):
             rng = Streams(seed, replicate).generator("outside")
             return Simulated(*self.model.call(simulate_by, rng))
         rule = self.crossing.rule() if self.crossing else None
@@ -104,7 +104,7 @@ def _share_of_mothers_seen(made: Replicate, since: int) -> float:
 
 
 class Estimator(Variant):
-    model: Model | Function | Command
+    model: Model | ExternalFunction | EstimatorCommand
     #: For outside code: the estimator whose objective it shares, so that their AIC compare.
     ranked_with: str | None = None
 
@@ -131,20 +131,20 @@ class Study(Settings):
         estimators = self.estimators.items()
         return {name: one.model for name, one in estimators if isinstance(one.model, Model)}
 
-    def outside_code(self) -> Iterator[tuple[str, Function | Command]]:
+    def external_code(self) -> Iterator[tuple[str, ExternalFunction | EstimatorCommand]]:
         """Each function or command that the study names, after its place in the file."""
         for kind in ("scenarios", "estimators"):
             for variant in getattr(self, kind).values():
-                if isinstance(variant.model, Function | Command):
+                if isinstance(variant.model, ExternalFunction | EstimatorCommand):
                     yield f"{kind}.{variant.parent}", variant.model
         for name, design in self.planning.designs.items() if self.planning else ():
-            if isinstance(design.rule, Function):
+            if isinstance(design.rule, ExternalFunction):
                 yield f"designs.{name}: rule", design.rule
 
-    def check_outside_code(self) -> None:
+    def check_external_code(self) -> None:
         """Raise InputError unless all of it can be started on this machine."""
-        for place, code in self.outside_code():
+        for place, code in self.external_code():
             try:
                 code.check()
-            except OutsideError as error:
+            except ExternalError as error:
                 raise InputError(f"{self.name}: {place}: {error}") from None

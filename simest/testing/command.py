@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from simest.core.errors import InputError
-from simest.study.outside import processes
+from simest.study.external import processes
 from simest.testing.cases import Case
-from simest.testing.failures import Failure, Kind
+from simest.testing.outcomes import Failure, Kind
 
 _SECONDS_TO_END = 1
 
@@ -57,7 +57,7 @@ class Conversation:
         try:
             with processes.time_limit(self.process, seconds):
                 reply = self._exchange(case)
-        except processes.OutsideError:
+        except processes.ExternalError:
             hint = "; it must answer each line at once and flush, or else be run one-shot"
             raise TimeoutError(("" if answered_before else hint) + self._chatter()) from None
         if reply is None:

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from simest.core.array_types import Floats
-from simest.testing.model import AS_CALF, WITH_CALF, Histories, Model, Parameters
+from simest.testing.parameters import AS_CALF, WITH_CALF, Histories, Parameters, ReferenceParameters
 
 #: For each stage, the weight of every path that has reached it.
 Paths = dict[str, Floats]
@@ -19,7 +19,7 @@ _NO_PATHS = np.empty(0)
 
 
 def negative_log_likelihood(parameters: Parameters, histories: Histories) -> float:
-    model = Model.of(parameters)
+    model = ReferenceParameters.of(parameters)
     entries = _entries(model)
     total = sum(sum(by_year) for by_year in entries.values())
     for history in histories:
@@ -29,7 +29,7 @@ def negative_log_likelihood(parameters: Parameters, histories: Histories) -> flo
     return float(total)
 
 
-def _branches(model: Model, year: int) -> Iterator[tuple[str, str, float]]:
+def _branches(model: ReferenceParameters, year: int) -> Iterator[tuple[str, str, float]]:
     yield "calving", "receptive", model.alpha[year]
     yield "calving", "resting", 1 - model.alpha[year]
     yield "receptive", "calving", 1 - model.gamma[year] - model.delta[year]
@@ -39,7 +39,7 @@ def _branches(model: Model, year: int) -> Iterator[tuple[str, str, float]]:
     yield "resting", "resting", model.beta[year]
 
 
-def _extend(paths: Paths, model: Model, year: int, recruits: float) -> Paths:
+def _extend(paths: Paths, model: ReferenceParameters, year: int, recruits: float) -> Paths:
     """Each path carried into next year in every way it can survive, and one begun by recruits."""
     longer = defaultdict(list, receptive=[np.array([recruits])] if recruits else [])
     for stage, following, chance in _branches(model, year):
@@ -53,7 +53,7 @@ def _start(calving: float = 0, receptive: float = 0, resting: float = 0) -> Path
     return {stage: np.array([weight] if weight else []) for stage, weight in weights.items()}
 
 
-def _still_immature(model: Model, born: int, year: int) -> float:
+def _still_immature(model: ReferenceParameters, born: int, year: int) -> float:
     """The chance that a calf lives to this year unmatured. Earlier years are like the first."""
     chance = 1.0
     for age, maturing in enumerate(model.maturing[: year - born]):
@@ -61,7 +61,7 @@ def _still_immature(model: Model, born: int, year: int) -> float:
     return chance
 
 
-def _matures(model: Model, born: int, year: int) -> float:
+def _matures(model: ReferenceParameters, born: int, year: int) -> float:
     """The chance that a calf is first receptive in the year after this one."""
     age = year - born
     if age >= len(model.maturing):
@@ -69,7 +69,7 @@ def _matures(model: Model, born: int, year: int) -> float:
     return _still_immature(model, born, year) * model.survival_at(age, year) * model.maturing[age]
 
 
-def _entries(model: Model) -> dict[int, list[float]]:
+def _entries(model: ReferenceParameters) -> dict[int, list[float]]:
     """Expected new cows and new calves in each year."""
     first_cohort = model.female_fraction * model.initial[0]
     cohorts = {
@@ -93,7 +93,7 @@ def _entries(model: Model) -> dict[int, list[float]]:
     return entries
 
 
-def _chance_of(history: Histories, first: int, model: Model) -> float:
+def _chance_of(history: Histories, first: int, model: ReferenceParameters) -> float:
     """The summed probability of the lives that would leave this record after its first sighting."""
     last = int(np.flatnonzero(history)[-1])
     if AS_CALF in history[first + 1 :]:

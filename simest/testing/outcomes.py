@@ -1,20 +1,42 @@
-"""What became of each property, and a failure set out for a person to read."""
+"""How code under test can fail, what became of each property, and that set out to be read."""
 
 import math
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Any
 
 import numpy as np
 
 from simest.formatting import counted
 from simest.testing.cases import Case
-from simest.testing.failures import Failure
-from simest.testing.model import YEARLY
+from simest.testing.parameters import YEARLY
 
 _MOST_WHALES_SHOWN = 8
 _WIDTH = 96
+
+
+class Kind(StrEnum):
+    WRONG = "wrong value"
+    #: Wrong on average over a simulated catalogue, so that no smaller case would show it.
+    BIASED = "biased"
+    NOT_A_NUMBER = "not a number"
+    RAISED = "raised"
+    HUNG = "hung"
+    #: Hung before it had ever answered, so that nothing is known of how long a call should take.
+    SILENT = "never answered"
+
+
+@dataclass(eq=False)
+class Failure(Exception):
+    """A case on which a property does not hold."""
+
+    kind: Kind
+    what: str
+    case: Case
+    expected: float | None = None
+    found: float | None = None
 
 
 @dataclass(frozen=True)

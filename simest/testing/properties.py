@@ -1,12 +1,233 @@
-"""The named properties: what each says, how it is checked, and on which cases."""
+"""The named properties: how each is checked and, at the end, what each says and on which cases.
 
-from collections.abc import Callable
+A check raises a Failure unless two numbers that the model makes equal are equal.
+"""
+
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from simest.testing import derivatives, identities, sampling
-from simest.testing.cases import Case
-from simest.testing.subject import Subject
-from simest.testing.support import Support
+import numpy as np
+
+from simest.core.array_types import Floats
+from simest.testing import enumeration, reference
+from simest.testing.cases import LEAST_CHANCE, Case, Support
+from simest.testing.outcomes import Failure, Kind
+from simest.testing.parameters import AS_CALF, DEFAULTS, WITH_CALF, YEARLY, Histories
+from simest.testing.reference import ForwardPass
+from simest.testing.strategies import (
+    full_size_cases,
+    listable_cases,
+    simulated_cases,
+    small_cases,
+    some_small_cases,
+)
+from simest.testing.subject import Subject, estimable
+
+#: Far above rounding in double precision, and far below what a fault does to a few whales.
+ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE = 1e-6, 1e-9
+
+#: Code may put a floor such as 1e-300 under a probability. One this small is as good as zero.
+IMPOSSIBLE = -math.log(1e-250)
+
+#: A normal deviate is this far from zero about once in ten billion draws.
+SCORE_LIMIT = 6.5
+_SCORE_STEP = 1e-4
+
+_GRADIENT_STEP, _GRADIENT_TOLERANCE = 1e-5, 1e-4
+_PROBABILITIES = (*YEARLY, "calf_survival", "rho")
+
+
+def _require(what: str, case: Case, expected: float, found: float, slack: float = 0) -> None:
+    tolerance = ABSOLUTE_TOLERANCE + RELATIVE_TOLERANCE * abs(expected) + slack
+    if not abs(found - expected) <= tolerance:
+        raise Failure(Kind.WRONG, what, case, expected, found)
+
+
+def agrees_with_enumeration(subject: Subject, case: Case) -> None:
+    expected = enumeration.negative_log_likelihood(*case)
+    _require("the negative log-likelihood", case, expected, subject.value(case))
+
+
+def agrees_with_forward_pass(subject: Subject, case: Case) -> None:
+    expected = reference.negative_log_likelihood(*case)
+    _require("the negative log-likelihood", case, expected, subject.value(case))
+
+
+def _expected_total(subject: Subject, case: Case) -> float:
+    """The code's value for an empty catalogue, found without asking it to handle one."""
+    once, twice = (case.with_histories(case.histories[rows]) for rows in ([0], [0, 0]))
+    return 2 * subject.value(once) - subject.value(twice)
+
+
+def expected_counts_add_up(subject: Subject, case: Case) -> None:
+    total = _expected_total(subject, case)
+    forward = reference.ForwardPass(case.parameters)
+    counted = too_rare = 0.0
+    for history in _spaced_histories(case.years):
+        if (count := forward.expected_count(history)) < LEAST_CHANCE:
+            too_rare += count
+        else:
+            log_count = total - subject.value(case.with_histories(history[None]))
+            counted += math.exp(min(log_count, IMPOSSIBLE))
+    what = (
+        "the expected count of each possible history, exp(E − f(history)), summed; against the "
+        "expected entries E = 2 f(whale 1) − f(whale 1 twice)"
+    )
+    _require(what, case, total, counted + too_rare, slack=ABSOLUTE_TOLERANCE * abs(total))
+
+
+def _spaced_histories(years: int) -> Iterator[Histories]:
+    """Every history with no sightings in consecutive years."""
+    for pattern in range(1, 2**years):
+        if not pattern & (pattern >> 1):
+            cow = (pattern >> np.arange(years)) & 1
+            calf = cow.copy()
+            calf[cow.argmax()] = AS_CALF
+            yield from (cow, calf)
+
+
+def order_is_ignored(subject: Subject, case: Case) -> None:
+    if case.whales > 1:
+        expected = subject.value(case)
+        for order, rows in (
+            ("in reverse order", case.histories[::-1].copy()),
+            ("with the first moved to the end", np.roll(case.histories, -1, axis=0)),
+        ):
+            found = subject.value(case.with_histories(rows))
+            _require(f"the value for these whales {order}, against as shown", case, expected, found)
+
+
+def whales_add_up(subject: Subject, case: Case) -> None:
+    if case.whales > 1:
+        parts = (case.with_histories(rows) for rows in np.array_split(case.histories, 2))
+        expected = sum(map(subject.value, parts)) - _expected_total(subject, case)
+        what = (
+            "the value for all these whales, against f(first half) + f(second half) less the "
+            "expected entries, 2 f(whale 1) − f(whale 1 twice)"
+        )
+        _require(what, case, expected, subject.value(case))
+
+
+def impossible_is_impossible(subject: Subject, case: Case) -> None:
+    possible = subject.value(case)
+    for reason, history in _spoiled(case):
+        spoiled = case.with_histories(np.vstack([case.histories[:-1], history]))
+        if (found := subject.value_or_infinity(spoiled)) < possible + IMPOSSIBLE:
+            raise Failure(Kind.WRONG, f"the last whale {reason}", spoiled, math.inf, found)
+
+
+def _spoiled(case: Case) -> Iterator[tuple[str, Histories]]:
+    """The last whale's history with one sighting added that the life cycle forbids."""
+    history = case.histories[-1]
+    seen = np.flatnonzero(history)
+    first_calving = case.parameters.get("maturity_ages", DEFAULTS["maturity_ages"])[0] + 2
+    for year in seen[:1].tolist() + seen[1:][-1:].tolist():
+        gap = first_calving - 1 if history[year] == AS_CALF else 1
+        if year + gap < case.years and case.parameters["p_adult"][year + gap] > 0:
+            spoiled = history.copy()
+            spoiled[year + gap] = WITH_CALF
+            too_young = history[year] == AS_CALF
+            yield f"has a calf at age {gap}" if too_young else "calves two years running", spoiled
+
+
+def unsurveyed_year_changes_nothing(subject: Subject, case: Case) -> None:
+    longer = case.during([*range(case.years), -1])
+    for unobserved in (longer.histories, longer.parameters["p_adult"], longer.parameters["p_calf"]):
+        unobserved[..., -1] = 0
+    what = "the value with the last year, which had no survey, against the value without it"
+    _require(what, longer, subject.value(case), subject.value(longer))
+
+
+def no_delta_gives_older_model(subject: Subject, case: Case) -> None:
+    older = case.with_parameters(delta=np.zeros(case.years))
+    if not older.is_fair():
+        return
+    agrees_with_forward_pass(subject, older)
+    if subject.support.delta:
+        # Code with a branch for δ = 0 must reach the same value through its other branch.
+        barely = case.with_parameters(delta=np.full(case.years, 1e-15))
+        what = "the value with δ barely above 0, against the value with δ = 0"
+        _require(what, barely, subject.value(older), subject.value(barely))
+
+
+def _moved(case: Case, name: str, change: Floats) -> Case:
+    value = case.parameters[name] + change
+    return case.with_parameters(**{name: value if value.ndim else float(value)})
+
+
+def _room(case: Case, name: str) -> Floats:
+    """How far each element of a parameter is from leaving its valid range, up to 1."""
+    value = np.asarray(case.parameters[name], dtype=float)
+    if name not in _PROBABILITIES:
+        return np.ones_like(value)
+    room = np.minimum(value, 1 - value)
+    if name in ("gamma", "delta"):
+        calving = 1 - case.parameters["gamma"] - case.parameters["delta"]
+        room = np.minimum(room, calving if value.ndim else calving.min())
+    return room
+
+
+def score_spreads(case: Case, support: Support) -> Iterator[tuple[str, Case, float]]:
+    """For each parameter, the case with it nudged up, and the standard deviation of the effect."""
+    distinct, frequency = np.unique(case.histories, axis=0, return_counts=True)
+
+    def log_counts(at: Case) -> Floats:
+        forward = ForwardPass(at.parameters)
+        return np.log([forward.expected_count(history) for history in distinct])
+
+    before = log_counts(case)
+    for name in estimable(case, support):
+        nudged = _moved(case, name, _SCORE_STEP * _room(case, name))
+        # Counts of histories are Poisson, so the variance is the sum of squares over whales.
+        if spread := math.sqrt(frequency @ (log_counts(nudged) - before) ** 2):
+            yield name, nudged, spread
+
+
+def score_is_centred(subject: Subject, case: Case) -> None:
+    at_truth = subject.value(case)
+    scores = {
+        name: (at_truth - subject.value(nudged)) / spread
+        for name, nudged, spread in score_spreads(case, subject.support)
+    }
+    worst = max(scores, key=lambda name: abs(scores[name]))
+    if abs(scores[worst]) > SCORE_LIMIT:
+        side = "high" if scores[worst] > 0 else "low"
+        what = (
+            f"the score for {worst}, in standard errors (chance allows ±{SCORE_LIMIT}); "
+            f"the code favours too {side} a value"
+        )
+        raise Failure(Kind.BIASED, what, case, 0, scores[worst])
+
+
+def gradient_matches_differences(subject: Subject, case: Case) -> None:
+    for name, slopes in subject.slopes(case).items():
+        room = _room(case, name)
+        together = room.ndim == 0 or subject.support.is_constant(name)
+        # Unequal weights, so that a slope filed under the wrong year does not go unnoticed.
+        direction = room if together else room * (2 + np.cos(np.arange(room.size))) / 3
+        try:
+            _compare_slope(subject, case, name, slopes, direction, f"the slope for {name}")
+        except Failure:
+            for index, alone in enumerate([] if together else np.diag(room)):
+                _compare_slope(subject, case, name, slopes, alone, f"the slope for {name}[{index}]")
+            raise
+
+
+def _compare_slope(
+    subject: Subject, case: Case, name: str, slopes: Floats, direction: Floats, what: str
+) -> None:
+    if not (length := direction.max()):
+        return
+    step = _GRADIENT_STEP * direction
+    above, below = (subject.value(_moved(case, name, change)) for change in (step, -step))
+    expected = (above - below) / (2 * _GRADIENT_STEP * length)
+    # Elements on a bound are not moved, and their slopes may be anything.
+    terms = np.where(direction > 0, slopes, 0) * direction / length
+    tolerance = _GRADIENT_TOLERANCE * (1 / length + np.abs(terms).sum())
+    if not (np.isfinite(terms).all() and abs(terms.sum() - expected) <= tolerance):
+        what += ", against central differences of the code's own values"
+        raise Failure(Kind.WRONG, what, case, expected, terms.sum())
 
 
 @dataclass(frozen=True)
@@ -15,7 +236,7 @@ class Property:
     statement: str
     check: Callable[[Subject, Case], None]
     #: The cases to try, given the support, the seed and the number of examples.
-    cases: Callable[[Support, int, int], list[Case]] = sampling.small_cases
+    cases: Callable[[Support, int, int], list[Case]] = small_cases
     #: Why the property cannot be tried on this code, if it cannot.
     obstacle: Callable[[Subject], str | None] = lambda _: None
 
@@ -24,57 +245,57 @@ _ALL = (
     Property(
         "enumeration",
         "The value is what comes from listing every life that each whale could have led.",
-        identities.agrees_with_enumeration,
+        agrees_with_enumeration,
     ),
     Property(
         "expected-counts",
         "The expected counts of all possible histories sum to the expected number of entries.",
-        identities.expected_counts_add_up,
-        sampling.listable_cases,
+        expected_counts_add_up,
+        listable_cases,
     ),
     Property(
         "whale-order",
         "The order of the whales does not matter.",
-        identities.order_is_ignored,
+        order_is_ignored,
     ),
     Property(
         "additivity",
         "Each whale adds a term of her own, whichever others are in the catalogue.",
-        identities.whales_add_up,
+        whales_add_up,
     ),
     Property(
         "impossible-histories",
         "Calves in consecutive years, or a calf before maturity, make the value infinite.",
-        identities.impossible_is_impossible,
+        impossible_is_impossible,
     ),
     Property(
         "unsurveyed-final-year",
         "A further year with no survey changes nothing.",
-        identities.unsurveyed_year_changes_nothing,
+        unsurveyed_year_changes_nothing,
         obstacle=lambda subject: None if subject.support.skipped_years else "no skipped years",
     ),
     Property(
         "older-model",
         "With δ = 0, the value is that of the older model, which has no early abortion.",
-        identities.no_delta_gives_older_model,
+        no_delta_gives_older_model,
     ),
     Property(
         "full-size",
         "On hundreds of whales, and over 42 years, the value is that of a plain forward pass.",
-        identities.agrees_with_forward_pass,
-        sampling.full_size_cases,
+        agrees_with_forward_pass,
+        full_size_cases,
     ),
     Property(
         "zero-mean-score",
         "On simulated whales, the likelihood is level at the true parameters, apart from chance.",
-        derivatives.score_is_centred,
-        sampling.simulated_cases,
+        score_is_centred,
+        simulated_cases,
     ),
     Property(
         "gradient",
         "The gradient is the slope of the code's own values.",
-        derivatives.gradient_matches_differences,
-        sampling.some_small_cases,
+        gradient_matches_differences,
+        some_small_cases,
         obstacle=lambda subject: None if subject.gradient else "no gradient given",
     ),
 )

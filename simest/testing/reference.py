@@ -10,7 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simest.core.array_types import Floats
-from simest.testing.model import AS_CALF, NOT_SEEN, WITH_CALF, Histories, Model, Parameters
+from simest.testing.parameters import (
+    AS_CALF,
+    NOT_SEEN,
+    WITH_CALF,
+    Histories,
+    Parameters,
+    ReferenceParameters,
+)
 
 __all__ = ["negative_log_likelihood"]
 
@@ -19,17 +26,17 @@ CALVING, RECEPTIVE, RESTING, GONE, CALF = range(5)
 
 def negative_log_likelihood(parameters: Parameters, histories: ArrayLike) -> float:
     """Adult plus calf negative log-likelihood, without penalties; infinite if a whale cannot be."""
-    population = Population(parameters)
-    counts = [population.expected_count(history) for history in np.asarray(histories)]
+    forward = ForwardPass(parameters)
+    counts = [forward.expected_count(history) for history in np.asarray(histories)]
     with np.errstate(divide="ignore"):
-        return float(population.expected_total - np.log(counts).sum())
+        return float(forward.expected_total - np.log(counts).sum())
 
 
-class Population:
+class ForwardPass:
     """The life cycle in each year, and the numbers of females that follow from it."""
 
     def __init__(self, parameters: Parameters) -> None:
-        self.model = model = Model.of(parameters)
+        self.model = model = ReferenceParameters.of(parameters)
         self.moves = [life_cycle(model, year) for year in range(model.years)]
         self.females = np.array(list(self._project_all_females()))
         #: Expected first sightings in each year, by the code that they get in a history.
@@ -91,7 +98,7 @@ class Population:
         return chances
 
 
-def life_cycle(model: Model, year: int) -> Floats:
+def life_cycle(model: ReferenceParameters, year: int) -> Floats:
     """The chance of going from each state (row) in this year to each state (column) in the next."""
     alpha, beta = model.alpha[year], model.beta[year]
     gamma, delta = model.gamma[year], model.delta[year]
@@ -113,7 +120,7 @@ def life_cycle(model: Model, year: int) -> Floats:
     return move
 
 
-def first_year(model: Model) -> Floats:
+def first_year(model: ReferenceParameters) -> Floats:
     """Females by state. The immature come from cohorts that grew at the rate `r_star`."""
     immature = [model.female_fraction * model.initial[CALVING]]
     for age, maturing in enumerate(model.maturing[:-1]):

@@ -5,13 +5,11 @@ from functools import partial
 from unittest import SkipTest
 
 from simest.core.errors import InputError, suggest
-from simest.testing.cases import Case
-from simest.testing.failures import Failure, Kind
-from simest.testing.outcomes import Outcome, Report
+from simest.testing.cases import DEFAULT_SUPPORT, Case, Support
+from simest.testing.outcomes import Failure, Kind, Outcome, Report
 from simest.testing.properties import BY_NAME, PROPERTIES, Property
 from simest.testing.shrinking import shrink
 from simest.testing.subject import Code, Subject, TimedCode
-from simest.testing.support import DEFAULT_SUPPORT, Support
 
 EXAMPLES, TIMEOUT = 100, 10.0
 _LONGEST_TIMEOUT = 86_400

@@ -10,10 +10,9 @@ from itertools import islice
 
 import numpy as np
 
-from simest.testing.cases import Case
-from simest.testing.failures import Failure, Kind
-from simest.testing.model import DEFAULTS
-from simest.testing.support import Support
+from simest.testing.cases import Case, Support
+from simest.testing.outcomes import Failure, Kind
+from simest.testing.parameters import DEFAULTS
 
 _MOST_ATTEMPTS = 400
 #: Each hang costs a time limit.

@@ -6,37 +6,40 @@ from typing import Any
 import numpy as np
 
 from simest.core.array_types import Floats
-from simest.testing.cases import Case
-from simest.testing.model import AS_CALF, WITH_CALF, Histories, Model, Parameters
-from simest.testing.reference import CALF, CALVING, GONE, RECEPTIVE, RESTING, Population
-from simest.testing.support import Support
+from simest.testing.cases import Case, Support
+from simest.testing.parameters import AS_CALF, WITH_CALF, Histories, Parameters, ReferenceParameters
+from simest.testing.reference import CALF, CALVING, GONE, RECEPTIVE, RESTING, ForwardPass
 
 
 def simulate(parameters: Parameters, random: np.random.Generator) -> Histories:
     """The catalogue of one population, in which the count of each history is Poisson."""
-    population = Population(parameters)
+    forward = ForwardPass(parameters)
     lives = [
-        _live(population.model, state, year, catalogued, random)
-        for state, year, catalogued, expected in _arrivals(population)
+        _live(forward.model, state, year, catalogued, random)
+        for state, year, catalogued, expected in _arrivals(forward)
         for _ in range(random.poisson(expected))
     ]
-    histories = np.array(lives, dtype=np.int64).reshape(-1, population.model.years)
+    histories = np.array(lives, dtype=np.int64).reshape(-1, forward.model.years)
     return histories[histories.any(axis=1)]
 
 
-def _arrivals(population: Population) -> Iterator[tuple[int, int, bool, float]]:
+def _arrivals(forward: ForwardPass) -> Iterator[tuple[int, int, bool, float]]:
     """The first year's females and each year's calves: state, year, whether catalogued, number."""
-    model = population.model
-    for state, expected in enumerate(population.females[0]):
+    model = forward.model
+    for state, expected in enumerate(forward.females[0]):
         if state != CALF:
             yield state, 0, False, expected
-    for year, calves in enumerate(population.females[:, CALF]):
+    for year, calves in enumerate(forward.females[:, CALF]):
         yield CALF, year, True, calves * model.p_calf[year]
         yield CALF, year, False, calves * (1 - model.p_calf[year] * model.known_share)
 
 
 def _live(
-    model: Model, state: int, first: int, catalogued: bool, random: np.random.Generator
+    model: ReferenceParameters,
+    state: int,
+    first: int,
+    catalogued: bool,
+    random: np.random.Generator,
 ) -> list[int]:
     history = [0] * model.years
     if catalogued:
@@ -51,7 +54,9 @@ def _live(
     return history
 
 
-def _next_state(model: Model, state: int, year: int, random: np.random.Generator) -> int:
+def _next_state(
+    model: ReferenceParameters, state: int, year: int, random: np.random.Generator
+) -> int:
     if random.random() >= (model.calf_survival if state == CALF else model.survival[year]):
         return GONE
     uniform = random.random()
@@ -66,7 +71,7 @@ def _next_state(model: Model, state: int, year: int, random: np.random.Generator
     return RECEPTIVE if uniform < model.maturing[state - CALF] else state + 1
 
 
-def typical_case(support: Support, years: int, cows: int, random: np.random.Generator) -> Case:
+def realistic_case(support: Support, years: int, cows: int, random: np.random.Generator) -> Case:
     """A simulated catalogue, with about this many cows calving in the first year.
 
     No rate is near a bound and no two are alike, so every part of the model leaves its mark.

@@ -1,25 +1,142 @@
-"""The code under test as the properties see it: a call gives a number, or raises a Failure."""
+"""The code under test as the properties see it: a call gives a number, or raises a Failure.
 
+Python code runs in a process of its own, so that a hang or a crash can be reported.
+"""
+
+import gc
 import math
+import multiprocessing
+import os
+import sys
 import time
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from simest.core.array_types import Floats
-from simest.testing.cases import Case
+from simest.core.errors import InputError
+from simest.study.external.importing import describe_error, load_function, split_reference
+from simest.study.external.processes import ExternalError, end_with_parent
+from simest.testing.cases import Case, Support
 from simest.testing.command import Command, Conversation
-from simest.testing.failures import Failure, Kind
-from simest.testing.model import DEFAULTS
-from simest.testing.support import Support
-from simest.testing.worker import Function, Worker
+from simest.testing.outcomes import Failure, Kind
+from simest.testing.parameters import DEFAULTS
+
+Function = Callable[..., Any]
+
+# Forking lets a test pass a closure, but is safe on Linux only.
+_START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 
 Code = Function | str | Command
 
 #: The first call may also have to import and compile, so it gets this many time limits.
 START_UP_ALLOWANCE = 3
+
+
+@dataclass
+class Worker:
+    """Calls a function, or the one named by "FILE.py:FUNCTION" or "module:FUNCTION"."""
+
+    function: Function | str
+    process: Any = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.function, str):
+            _check_target(self.function)  # a mistyped file should not wait for its turn
+
+    @property
+    def running(self) -> bool:
+        return self.process is not None
+
+    def ask(self, case: Case, seconds: float) -> Any:
+        if not self.running:
+            self._start()
+        try:
+            self.pipe.send(case)
+            if not self.pipe.poll(seconds):
+                raise TimeoutError
+            answer = self.pipe.recv()
+        except (EOFError, ConnectionError):
+            self.process.join(seconds)
+            what = f"the code ended its process, with exit status {self.process.exitcode}"
+            self.stop()
+            raise Failure(Kind.RAISED, what, case) from None
+        if isinstance(answer, InputError):
+            raise answer
+        if isinstance(answer, _Raised):
+            raise Failure(Kind.RAISED, f"the code raised {answer}", case)
+        return answer
+
+    def _start(self) -> None:
+        context: Any = multiprocessing.get_context(_START_METHOD)
+        self.pipe, far_end = context.Pipe()
+        process = context.Process(target=_serve, args=(self.function, far_end, self.pipe))
+        process.start()
+        self.process = process
+        far_end.close()
+
+    def stop(self) -> None:
+        if self.running:
+            self.process.kill()
+            self.process.join()
+            self.pipe.close()
+            self.process = None
+
+
+class _Raised(str):
+    """An exception in words, since not every exception can pass between processes."""
+
+
+def _serve(function: Function | str, pipe: Connection, parents_end: Connection) -> None:
+    parents_end.close()
+    gc.freeze()  # Collecting what was inherited would copy all its memory.
+    end_with_parent(os.getppid())
+    # Thousands of calls follow: their printing, and numpy's warnings about log(0), are noise.
+    warnings.simplefilter("ignore")
+    sys.stdout = sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115 - lives with the process
+    for descriptor in (1, 2):  # where C and Fortran print
+        os.dup2(sys.stdout.fileno(), descriptor)
+    try:
+        while True:
+            case = pipe.recv()
+            try:
+                function = _load(function) if isinstance(function, str) else function
+            except InputError as error:
+                pipe.send(error)
+                return
+            try:
+                pipe.send(function(*case))
+            except (Exception, SystemExit) as error:
+                pipe.send(_Raised(describe_error(error)))
+    except (EOFError, KeyboardInterrupt):
+        return
+
+
+def _check_target(target: str) -> None:
+    try:
+        source, _ = split_reference(target)
+    except ValueError:
+        source = ""
+    other_language = not source.endswith(".py") and Path(source).is_file() and "." in source
+    if not source or other_language:
+        raise InputError(f"'{target}': expected FILE.py:FUNCTION (other languages need --command)")
+    if source.endswith(".py") and not Path(source).is_file():
+        raise InputError(f"{source}: no such file")
+
+
+def _load(target: str) -> Function:
+    try:
+        return load_function(target, Path.cwd())
+    except ExternalError as error:
+        raise InputError(str(error)) from None
+    except (Exception, SystemExit) as error:
+        source, _ = split_reference(target)
+        raise InputError(f"{source}: cannot be imported: {describe_error(error)}") from None
 
 
 class TimedCode:

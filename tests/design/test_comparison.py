@@ -30,7 +30,7 @@ def test_a_finished_study_takes_new_prices_without_a_refit(small_study, tmp_path
             return compare_designs(run).cost.values.ravel().tolist()
 
     assert costs() == [5 * 25, 3 * 25]
-    monkeypatch.delattr("simest.study.workers.run_one")
+    monkeypatch.delattr("simest.study.backends.run_one")
     planning = {"first_year": 2011, "last_year": 2015, "power": 0.9}
     assert costs(costs={"per_hour": 7}, planning=planning) == [5 * 7, 3 * 7]
     with pytest.raises(InputError, match="holds a different study"):

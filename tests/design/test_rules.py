@@ -3,8 +3,8 @@ import json
 import pytest
 
 from simest import InputError, run_study
+from simest.study.external.function import close_interpreters
 from simest.study.loading import load_study
-from simest.study.outside.function import close_interpreters
 
 SPY = """
 import gc, json, pickle, zlib

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from simest.study.loading import load_study
-from simest.study.storage.frame import attributes_of, frame_of
-from simest.study.storage.layout import STORED
+from simest.study.storage.schema import STORED, attributes_of, frame_of
 
 SERIES = ["beta", "gamma", "delta", "survival", "p_adult", "parous"]
 

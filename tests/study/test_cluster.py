@@ -8,7 +8,7 @@ from contextlib import suppress
 import pytest
 
 from simest.core.errors import InputError, SimestError
-from simest.study import cluster as cluster_module
+from simest.study import backends
 from simest.study.runner import run_study
 from simest.study.storage.folder import Folder
 
@@ -68,20 +68,20 @@ def test_a_cluster_from_start_to_end(cluster, small, tmp_path, monkeypatch, matc
     assert workers[0].wait(timeout=30) < 0
     matches_unbroken_run(results)
 
-    monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 2)
+    monkeypatch.setattr(backends, "CONNECT_SECONDS", 2)
     after_first_save(monkeypatch, scheduler.kill)
     with pytest.raises(SimestError, match=r"the cluster failed .* the same command carries on"):
         run_study(small, replicates=1000, **options)
 
 
 def test_a_worker_that_joins_late_is_checked_too():
-    expected = cluster_module.versions() | {"numpy": "1.0"}
+    expected = backends.versions() | {"numpy": "1.0"}
     with pytest.raises(InputError, match=r"has numpy .* but this machine has numpy 1\.0"):
-        cluster_module._run_checked(expected, b"", [])
+        backends._run_checked(expected, b"", [])
 
 
 def test_an_unreachable_scheduler(small, tmp_path, monkeypatch):
-    monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(backends, "CONNECT_SECONDS", 0.3)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))  # ours, and not listening
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"

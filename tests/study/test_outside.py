@@ -9,9 +9,9 @@ from simest import confusion_matrix
 from simest.catalogue.catalogue import Catalogue
 from simest.core.errors import InputError
 from simest.study import calving_interval
+from simest.study.external.processes import ExternalError
+from simest.study.external.results import read_fit
 from simest.study.loading import load_study
-from simest.study.outside.answers import read_fit
-from simest.study.outside.processes import OutsideError
 from simest.study.runner import run_study
 
 REPO = Path(__file__).parents[2]
@@ -196,7 +196,7 @@ def test_the_status_follows_from_the_answer(answer, status):
     ],
 )
 def test_an_unusable_answer_says_why(answer, message):
-    with pytest.raises(OutsideError, match=message):
+    with pytest.raises(ExternalError, match=message):
         read_fit(answer, YEARS)
 
 
@@ -281,4 +281,4 @@ def test_the_apparent_interval_is_the_true_one_when_every_mother_is_seen():
     "path", sorted((REPO / "examples/estimators").glob("*.toml")), ids=lambda path: path.stem
 )
 def test_the_examples_load(path):
-    assert any(load_study(path).outside_code())
+    assert any(load_study(path).external_code())

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from simest.cli import app
 from simest.core.errors import InputError
 from simest.estimation.fitting import fit_counts
-from simest.study import replicates, workers
+from simest.study import replicates
 from simest.study.loading import load_study
 from simest.study.runner import run_replicate, run_study
 from simest.study.simulation import simulate
@@ -47,7 +47,7 @@ def ran(monkeypatch):
         calls.append((scenario, replicate))
         return replicates.run_one(study, scenario, replicate)
 
-    monkeypatch.setattr(workers, "run_one", run_one)
+    monkeypatch.setattr("simest.study.backends.run_one", run_one)
     return calls
 
 
@@ -164,7 +164,7 @@ def test_a_stopped_top_up_shows_old_and_new(small, folder, results, monkeypatch)
             raise KeyboardInterrupt
         return replicates.run_one(study, scenario, replicate)
 
-    monkeypatch.setattr(workers, "run_one", run_one)
+    monkeypatch.setattr("simest.study.backends.run_one", run_one)
     with pytest.raises(KeyboardInterrupt):
         run(small, out=folder, replicates=10)
     so_far = open_results(folder)

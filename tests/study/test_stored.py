@@ -6,8 +6,8 @@ import h5netcdf
 import pytest
 
 from simest.core.errors import InputError
-from simest.study.storage.layout import FORMAT_VERSION, STORED
 from simest.study.storage.results import open_results
+from simest.study.storage.schema import FORMAT_VERSION, STORED
 
 HERE = Path(__file__).parent
 

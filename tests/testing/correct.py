@@ -3,13 +3,13 @@
 import numpy as np
 from scipy.special import logsumexp, xlogy
 
-from simest.testing.model import AS_CALF, WITH_CALF
-from simest.testing.reference import CALVING, Population
+from simest.testing.parameters import AS_CALF, WITH_CALF
+from simest.testing.reference import CALVING, ForwardPass
 
 
 def from_reduced_counts(parameters, histories):
     """Counts by year seen and next seen, with "never again" as one less the rest."""
-    population = Population(parameters)
+    population = ForwardPass(parameters)
     years = histories.shape[1]
     counts, entries = np.zeros((3, years, years + 1)), np.zeros((3, years))
     for history in histories:
@@ -35,7 +35,7 @@ def _emissions(population, codes, year):
 
 def backward_for_all_whales(parameters, histories):
     """A backward pass over all whales at once, with a floor at the limit of floating point."""
-    population = Population(parameters)
+    population = ForwardPass(parameters)
     first = (histories > 0).argmax(axis=1)
     future = np.ones((len(histories), len(population.moves[0])))
     counts = np.zeros(len(histories))
@@ -49,7 +49,7 @@ def backward_for_all_whales(parameters, histories):
 
 
 def in_log_space(parameters, histories):
-    population = Population(parameters)
+    population = ForwardPass(parameters)
     state = np.zeros((len(histories), len(population.moves[0])))
     first = (histories > 0).argmax(axis=1)
     for year, codes in enumerate(histories.T):

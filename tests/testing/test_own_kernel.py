@@ -3,13 +3,13 @@ import pytest
 
 from simest.estimation.likelihood import gradient, negative_log_likelihood
 from simest.testing import PROPERTIES, Support, check
-from simest.testing.simulation import typical_case
+from simest.testing.simulation import realistic_case
 
 
 @pytest.fixture(scope="module", autouse=True)
 def compiled():
     """Once here, and not again in the process that each property starts."""
-    case = typical_case(Support(), 8, 10, np.random.default_rng(0))
+    case = realistic_case(Support(), 8, 10, np.random.default_rng(0))
     negative_log_likelihood(*case)
     gradient(*case)
 

@@ -18,7 +18,7 @@ from simest.core.array_types import Flags, Floats
 from simest.core.errors import InputError, suggest
 from simest.core.settings import validate
 from simest.core.years import Span
-from simest.study.costs import Costs
+from simest.study.designs import Costs
 
 _CELL = ("truth", "design")
 

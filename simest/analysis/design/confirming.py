@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from simest.analysis.design.screening import planning_of
 from simest.analysis.design.search import Search
 from simest.study.designs import Design
-from simest.study.outside.function import Function
+from simest.study.external.function import ExternalFunction
 
 
 def confirming_study(search: Search) -> str:
@@ -35,7 +35,7 @@ def confirming_study(search: Search) -> str:
 def _design_keys(design: Design) -> dict[str, Any]:
     """With its rule as a study file gives one, and not as it was resolved."""
     keys = _keys(design)
-    if isinstance(rule := design.rule, Function) and keys["rule"].pop("source", None):
+    if isinstance(rule := design.rule, ExternalFunction) and keys["rule"].pop("source", None):
         keys["rule"]["function"] = (rule.folder / rule.function).as_posix()
     elif rule is not None:
         keys["rule"].pop("model", None)

@@ -24,10 +24,10 @@ from simest.core.errors import InputError
 from simest.core.settings import validate
 from simest.estimation.intervals import Z_95
 from simest.estimation.model import Model
+from simest.study.backends import workers_for
 from simest.study.designs import Design, Planning, PlanningSettings
 from simest.study.loading import StudyLike, load_study
 from simest.study.study import Study
-from simest.study.workers import workers_for
 
 MEASURES = (
     *(f"{name}_rmse" for name in TARGETS),

@@ -21,10 +21,10 @@ from simest.analysis.design.screening import (
 from simest.core.array_types import Floats
 from simest.core.errors import InputError, SimestError
 from simest.core.settings import validate
+from simest.study.backends import workers_for
 from simest.study.designs import Design
 from simest.study.loading import StudyLike, load_study
 from simest.study.study import Study
-from simest.study.workers import workers_for
 
 
 @dataclass(frozen=True, eq=False)

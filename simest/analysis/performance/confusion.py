@@ -28,7 +28,7 @@ def confusion_matrix(results: xr.Dataset, among: Sequence[str] | None = None) ->
     """
     check_results(results, estimator=None if among is None else list(among))
     terms = {name: aic_terms(model) for name, model in built_in_models(results).items()}
-    comparable = _with_outside_code(terms, entries(results, "estimator"))
+    comparable = _with_external_code(terms, entries(results, "estimator"))
     results = results if among is None else results.sel(estimator=list(among))
     names = names_of(results, "estimator")
     groups = _groups({name: comparable[name] for name in names if name in comparable})
@@ -61,7 +61,7 @@ def aic_terms(model: Entry) -> Entry:
     return penalties(model) | {"youngest": model["maturity_ages"][0]}
 
 
-def _with_outside_code(terms: dict[str, Entry], estimators: dict[str, Entry]) -> dict[str, Entry]:
+def _with_external_code(terms: dict[str, Entry], estimators: dict[str, Entry]) -> dict[str, Entry]:
     """Outside code has the terms of the estimator that it is `ranked_with`."""
     terms = dict(terms)
     for name, entry in estimators.items():

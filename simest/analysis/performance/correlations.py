@@ -17,7 +17,7 @@ from simest.estimation.derived import jacobian, quantity_names
 from simest.estimation.fitting import fit_counts
 from simest.estimation.model import Model
 from simest.estimation.result import Fit
-from simest.study.outside.function import Function
+from simest.study.external.function import ExternalFunction
 from simest.study.study import Estimator, Scenario
 
 _MOST_YEARS = 8
@@ -81,7 +81,9 @@ def _refits(results: xr.Dataset, pair: Pair, most: int) -> Iterator[Fit]:
         model = Estimator.model_validate(study["estimators"][pair.estimator]).model
     except (ValidationError, SimestError):
         return
-    runs_code = isinstance(scenario.model, Function) or isinstance(scenario.rule, Function)
+    runs_code = isinstance(scenario.model, ExternalFunction) or isinstance(
+        scenario.rule, ExternalFunction
+    )
     if runs_code or not isinstance(model, Model):
         return
     stored = results.objective.where(converged(results)).sel(pair._asdict()).dropna("replicate")

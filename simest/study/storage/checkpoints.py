@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simest.study.storage.layout import Labels, Record
+from simest.study.storage.schema import Labels, Record
 
 _TABLES = """
 CREATE TABLE IF NOT EXISTS attributes (id INTEGER PRIMARY KEY, json TEXT);

@@ -14,10 +14,9 @@ from simest import __version__
 from simest.core.array_types import Flags
 from simest.core.errors import InputError, SimestError
 from simest.study.storage.checkpoints import Checkpoints, Packed
-from simest.study.storage.draft import Draft, replace_file
-from simest.study.storage.frame import attributes_of
-from simest.study.storage.layout import PENDING
+from simest.study.storage.netcdf import Draft, replace_file
 from simest.study.storage.results import CHECKPOINTS, RESULTS, Contents, contents_of
+from simest.study.storage.schema import PENDING, attributes_of
 from simest.study.study import Study
 
 #: Keys of a study that have no bearing on any replicate's numbers.

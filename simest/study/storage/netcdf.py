@@ -1,7 +1,15 @@
-"""Writing results.nc a block of replicates at a time, so that memory does not grow with them."""
+"""Writing results.nc, whole or not at all, a block of replicates at a time to bound memory.
 
+HDF5 does not recover from a write that fails or is interrupted: it crashes the process later. So it
+is shown neither a full disk nor Ctrl-C, and is stopped between writes instead.
+"""
+
+import io
+import os
 from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from itertools import product
+from pathlib import Path
 from typing import IO, Any
 
 import h5netcdf
@@ -9,7 +17,7 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from simest.study.storage.layout import (
+from simest.study.storage.schema import (
     OPEN_DIMENSIONS,
     PENDING,
     STORED,
@@ -17,8 +25,8 @@ from simest.study.storage.layout import (
     Labels,
     Record,
     Stored,
+    assign_at,
     empty_arrays,
-    place,
     positions,
 )
 
@@ -99,7 +107,7 @@ def _copy(
     rows = slice(rows, rows + 1) if isinstance(rows, int) else rows
     for name, values in arrays.items():
         axes = [where.get(axis, slice(None)) for axis in STORED[name].within_replicate]
-        place(block[name][rows], axes, values)
+        assign_at(block[name][rows], axes, values)
 
 
 def _copy_earlier(
@@ -130,3 +138,63 @@ def _write_block(out: h5netcdf.File, block: Arrays, scenario: int, replicates: r
             out[name][scenario, :, rows] = values.swapaxes(0, 1)
         else:
             out[name][scenario, rows] = values
+
+
+class Draft(io.FileIO):
+    """A file that, once the disk has failed it, holds further writes in memory until `check`."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, "w+")
+        self.failure: BaseException | None = None
+        self._held: list[tuple[int, bytes]] = []
+
+    def check(self) -> None:
+        if self.failure is not None:
+            raise self.failure
+
+    def write(self, data: Any) -> int:
+        start, left = self.tell(), memoryview(data).cast("B")
+        size = len(left)
+        try:
+            while left and self.failure is None:
+                left = left[super().write(left) :]
+        except OSError as error:
+            self.failure = error
+        if left:
+            self._held.append((start + size - len(left), bytes(left)))
+            self.seek(start + size)
+        return size
+
+    def readinto(self, buffer: Any) -> int:
+        start, view = self.tell(), memoryview(buffer).cast("B")
+        size = super().readinto(view) or 0
+        view[size:] = bytes(len(view) - size)
+        for at, data in self._held:
+            low, high = max(at, start), min(at + len(data), start + len(view))
+            if low < high:
+                view[low - start : high - start] = data[low - at : high - at]
+        return len(view)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+        return self.tell() if size is None else size
+
+
+def replace_file(path: Path, write: Callable[[Draft], None]) -> None:
+    temporary = path.with_name(f"{path.name}.part")
+    try:
+        # Ctrl-C reaches only the main thread.
+        with Draft(temporary) as draft, ThreadPoolExecutor(1) as thread:
+            try:
+                thread.submit(write, draft).result()
+            except KeyboardInterrupt:
+                draft.failure = CancelledError()
+                raise
+            draft.check()
+            os.fsync(draft.fileno())
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)

@@ -12,9 +12,8 @@ import xarray as xr
 
 from simest.core.errors import InputError
 from simest.study.storage.checkpoints import Checkpoints
-from simest.study.storage.frame import frame_of
-from simest.study.storage.layout import FORMAT_VERSION, Labels, Record, united
 from simest.study.storage.netcdf import labels_of, write_results
+from simest.study.storage.schema import FORMAT_VERSION, Labels, Record, frame_of, united
 from simest.variables import SINGLE, YEARLY
 
 RESULTS = "results.nc"

@@ -13,7 +13,7 @@ from simest.study.replicates import run_one
 from simest.study.runner import run_study
 from simest.study.storage.checkpoints import pack
 from simest.study.storage.folder import claim
-from simest.study.storage.layout import FORMAT_VERSION
+from simest.study.storage.schema import FORMAT_VERSION
 
 STUDY = {
     "replicates": 2,

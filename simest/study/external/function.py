@@ -19,7 +19,8 @@ from pydantic import Field, JsonValue, field_validator
 from simest.core.errors import InputError
 from simest.core.files import read_text
 from simest.core.settings import Settings, validate
-from simest.study.outside.processes import OutsideError, how_it_ended, start, stop, time_limit
+from simest.study.external.importing import split_reference
+from simest.study.external.processes import ExternalError, how_it_ended, start, stop, time_limit
 
 Result = TypeVar("Result")
 
@@ -37,13 +38,11 @@ class FunctionSettings(Settings):
     @field_validator("function")
     @classmethod
     def _names_a_function(cls, function: str) -> str:
-        module, _, name = function.rpartition(":")
-        if not (module and name.isidentifier()):
-            raise ValueError(f'expected "file.py:name" or "module:name", found {function!r}')
+        split_reference(function)
         return function
 
 
-class Function(FunctionSettings):
+class ExternalFunction(FunctionSettings):
     #: A file's text travels with the study: to workers, and into the record of what was run.
     source: str | None = None
     folder: Path = Field(exclude=True)
@@ -51,7 +50,7 @@ class Function(FunctionSettings):
     @classmethod
     def resolve(cls, table: Mapping[str, Any], beside: Path, place: str) -> Self:
         settings = validate(FunctionSettings, table, place)
-        module = settings.function.rpartition(":")[0]
+        module, _ = split_reference(settings.function)
         try:
             source = read_text(beside / module) if module.endswith(".py") else None
         except InputError as error:
@@ -82,7 +81,7 @@ class Function(FunctionSettings):
             # Loading may compile something, and is no part of the time allowed for a call.
             loading = max(self.timeout, DEFAULT_TIMEOUT)
             interpreter.ask((self.function, self.source, self.folder), loading)
-        except OutsideError:
+        except ExternalError:
             interpreter.close()
             raise
         return interpreter
@@ -97,7 +96,7 @@ def _check_arguments(bound: partial) -> None:
         signature.bind_partial(None, **bound.keywords)  # a misspelling, before what it leaves out
         signature.bind(None, **bound.keywords)
     except TypeError as error:
-        raise OutsideError(
+        raise ExternalError(
             f"the function takes {signature}, and is given one argument and its options: {error}"
         ) from None
 
@@ -125,13 +124,13 @@ class _Interpreter:
             with time_limit(self._process, timeout):
                 reply = self._exchange(request)
             if reply is None:
-                raise OutsideError(how_it_ended(self._process, self._errors))
+                raise ExternalError(how_it_ended(self._process, self._errors))
         except BaseException:
             self.close()
             raise
         answer, problem = reply
         if problem:
-            raise OutsideError(problem)
+            raise ExternalError(problem)
         return answer
 
     def _exchange(self, request: Any) -> tuple[Any, str] | None:

@@ -18,7 +18,7 @@ DEFAULTS = {"recruit_split": "consistent", "female_fraction": 0.5, "maturity_age
 
 
 @dataclass(frozen=True)
-class Model:
+class ReferenceParameters:
     alpha: Floats
     beta: Floats
     gamma: Floats

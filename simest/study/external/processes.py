@@ -14,11 +14,11 @@ from simest.core.errors import SimestError
 
 Process = subprocess.Popen[bytes]
 
-_LAST_WORDS = 300
+_STDERR_TAIL = 300
 _running: set[Process] = set()
 
 
-class OutsideError(SimestError):
+class ExternalError(SimestError):
     """Outside code raised, crashed, ran out of time or gave an answer that cannot be used."""
 
 
@@ -63,16 +63,16 @@ def time_limit(process: Process, seconds: float) -> Iterator[None]:
     finally:
         timer.cancel()
     if expired.is_set():
-        raise OutsideError(f"timed out after {seconds:g} s")
+        raise ExternalError(f"timed out after {seconds:g} s")
 
 
 def how_it_ended(process: Process, errors: IO[bytes]) -> str:
     """Its exit status, and the end of what it wrote to its error stream."""
     code = process.wait()
     ending = f"exit status {code}" if code >= 0 else f"signal {-code} ({signal.strsignal(-code)})"
-    errors.seek(max(0, errors.seek(0, os.SEEK_END) - _LAST_WORDS))
-    last_words = " ".join(errors.read().decode(errors="replace").split())
-    return ": ".join(filter(None, [f"ended with {ending}", last_words]))
+    errors.seek(max(0, errors.seek(0, os.SEEK_END) - _STDERR_TAIL))
+    stderr_tail = " ".join(errors.read().decode(errors="replace").split())
+    return ": ".join(filter(None, [f"ended with {ending}", stderr_tail]))
 
 
 def end_with_parent(parent: int) -> None:

@@ -15,7 +15,7 @@ from simest.core.errors import suggest
 from simest.core.years import split_name
 from simest.estimation.intervals import interval
 from simest.estimation.result import Estimates, Fit, Status
-from simest.study.outside.processes import OutsideError
+from simest.study.external.processes import ExternalError
 from simest.study.simulation import Replicate
 from simest.variables import VARIABLES, YEARLY
 
@@ -43,7 +43,7 @@ def simulate_by(
             _check_shape(catalogue)
             return catalogue, *_by_year(truth, catalogue.years)
         case answer:
-            raise OutsideError(
+            raise ExternalError(
                 f"expected a Catalogue and a dict of true values, found {reprlib.repr(answer)}"
             )
 
@@ -53,7 +53,7 @@ def read_fit(answer: Any, years: Years) -> Fit:
     if isinstance(fit := getattr(answer, "result", answer), Fit):  # as `simest.fit` returns it
         return replace(fit, solution=None)
     if not isinstance(answer, Mapping):
-        raise OutsideError(f"expected a dict of estimates, found {reprlib.repr(answer)}")
+        raise ExternalError(f"expected a dict of estimates, found {reprlib.repr(answer)}")
     if "estimates" not in answer:
         answer = {**answer, "estimates": {k: v for k, v in answer.items() if k not in _ABOUT_A_FIT}}
     singles, annuals = _read_estimates(_table(answer, "estimates"), years)
@@ -87,7 +87,7 @@ def _outcome(
 ) -> tuple[Status, str]:
     status, message = _unboxed(answer.get("status")), str(_unboxed(answer.get("message")) or "")
     if status not in (None, *get_args(Status)):
-        raise OutsideError(f"status: found {status!r}; {suggest(str(status), get_args(Status))}")
+        raise ExternalError(f"status: found {status!r}; {suggest(str(status), get_args(Status))}")
     if status in ("failed", "not_converged"):
         return status, message
     if not any(np.isfinite(one.estimate).any() for group in found for one in group.values()):
@@ -106,7 +106,7 @@ def _read_estimates(
     }
     for name, entry in entries.items():
         if "estimate" not in entry:
-            raise OutsideError(f"{name}: has no 'estimate', only {', '.join(map(str, entry))}")
+            raise ExternalError(f"{name}: has no 'estimate', only {', '.join(map(str, entry))}")
     columns = [
         _by_year({name: entry[field] for name, entry in entries.items() if field in entry}, years)
         for field in Estimates._fields
@@ -124,7 +124,7 @@ def _with_interval(name: str, given: list[Any]) -> Estimates:
         *(np.nan if values is None else values for values in given)
     )
     if np.any(se < 0) or np.any(lower > upper):
-        raise OutsideError(f"{name}: has a negative se, or a lower end above the upper")
+        raise ExternalError(f"{name}: has a negative se, or a lower end above the upper")
     link = VARIABLES[name].link if name in VARIABLES else "identity"
     ends = interval(estimate, se, link)
     # At 0 or 1 the link scale has no interval.
@@ -152,7 +152,7 @@ def _by_year(table: Mapping[Any, Any], years: Years) -> tuple[Values, Values]:
         quantity, year = split_name(name)
         if year and year.isdecimal():
             if int(year) not in years:
-                raise OutsideError(f"{key}: the year is outside the catalogue's span, {span}")
+                raise ExternalError(f"{key}: the year is outside the catalogue's span, {span}")
             series = annual.setdefault(quantity, np.full(len(years), np.nan))
             series[years == int(year)] = _number(value, key)
         elif values.size == 1 and name not in YEARLY:
@@ -160,7 +160,7 @@ def _by_year(table: Mapping[Any, Any], years: Years) -> tuple[Values, Values]:
         elif values.size == 1 or values.shape == years.shape:
             annual[name] = np.resize(values, len(years))
         else:
-            raise OutsideError(
+            raise ExternalError(
                 f"{key}: expected one value, or one for each year of {span}; found {values.size}"
             )
     return single, annual
@@ -172,19 +172,19 @@ def _numbers(value: Any, key: str) -> Floats:
         cells[cells == "NA"] = np.nan  # as R's jsonlite writes it
         return cells.astype(float)
     except (TypeError, ValueError):
-        raise OutsideError(f"{key}: expected a number, found {reprlib.repr(value)}") from None
+        raise ExternalError(f"{key}: expected a number, found {reprlib.repr(value)}") from None
 
 
 def _number(value: Any, key: str) -> float:
     if (values := _numbers(value, key)).size != 1:
-        raise OutsideError(f"{key}: expected one number, found {reprlib.repr(value)}")
+        raise ExternalError(f"{key}: expected one number, found {reprlib.repr(value)}")
     return values.item()
 
 
 def _count(answer: Mapping[str, Any], key: str) -> int:
     number = _number(answer.get(key), key)
     if not (np.isnan(number) or number.is_integer()):
-        raise OutsideError(f"{key}: expected a whole number, found {number}")
+        raise ExternalError(f"{key}: expected a whole number, found {number}")
     return int(np.nan_to_num(number))
 
 
@@ -194,15 +194,17 @@ def _unboxed(value: Any) -> Any:
 
 def _table(answer: Mapping[str, Any], key: str) -> Mapping[str, Any]:
     if not isinstance(table := answer.get(key) or {}, Mapping):
-        raise OutsideError(f"{key}: expected values by name, found {reprlib.repr(table)}")
+        raise ExternalError(f"{key}: expected values by name, found {reprlib.repr(table)}")
     return table
 
 
 def _check_shape(catalogue: Catalogue) -> None:
     years = catalogue.years
     if years.ndim != 1 or not years.size or np.any(np.diff(years) != 1):
-        raise OutsideError("the catalogue's years must run from first to last with none left out")
+        raise ExternalError("the catalogue's years must run from first to last with none left out")
     if not catalogue.histories.shape[1:] == catalogue.surveyed.shape == years.shape:
-        raise OutsideError(f"the catalogue's histories and `surveyed` need {len(years)} years each")
+        raise ExternalError(
+            f"the catalogue's histories and `surveyed` need {len(years)} years each"
+        )
     if not np.isin(catalogue.histories, (0, 1, 2)).all():
-        raise OutsideError("the catalogue's histories may hold only 0, 1 and 2")
+        raise ExternalError("the catalogue's histories may hold only 0, 1 and 2")

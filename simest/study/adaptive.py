@@ -1,4 +1,4 @@
-"""Rules that set next year's effort from the catalogue so far, and from nothing else."""
+"""Adaptive surveys: rules that set next year's effort from the catalogue so far alone."""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -14,7 +14,7 @@ from simest.core.settings import Settings, validate
 from simest.estimation.fitting import fit_counts
 from simest.estimation.model import Model
 from simest.estimation.truncation import model_within
-from simest.study.outside.function import Function
+from simest.study.external.function import ExternalFunction
 from simest.variables import LIFE_CYCLE_RATES, RATES, SINGLE, YEARLY
 
 _COUNTS = ("pairs", "share_of_peak")
@@ -84,11 +84,11 @@ def effort_by(function: Callable[[Catalogue], Any], so_far: Catalogue) -> Any:
 
 def resolve_rule(
     table: Any, models: Mapping[str, Model], beside: Path, place: str
-) -> Trigger | Function:
+) -> Trigger | ExternalFunction:
     if not isinstance(table, Mapping):
         raise InputError(f"{place}: expected a table with `watch` or `function`, found {table!r}")
     if "function" in table:
-        return Function.resolve(table, beside, place)
+        return ExternalFunction.resolve(table, beside, place)
     settings = validate(TriggerSettings, table, place)
     if settings.estimator is None:
         return Trigger(**dict(settings))

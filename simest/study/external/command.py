@@ -17,9 +17,9 @@ from pydantic import Field, field_validator
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.io.writing import write_catalogue, write_fieldwork
 from simest.core.settings import Settings, validate
-from simest.study.outside.function import DEFAULT_TIMEOUT
-from simest.study.outside.processes import (
-    OutsideError,
+from simest.study.external.function import DEFAULT_TIMEOUT
+from simest.study.external.processes import (
+    ExternalError,
     how_it_ended,
     is_script,
     start,
@@ -49,7 +49,7 @@ class CommandSettings(Settings):
         return [str(part) if type(part) in (int, float) else part for part in command]
 
 
-class Command(CommandSettings):
+class EstimatorCommand(CommandSettings):
     #: Of the files that the command names, so that a changed script makes a different study.
     checksums: dict[str, str]
     folder: Path = Field(exclude=True)
@@ -66,10 +66,10 @@ class Command(CommandSettings):
         found = _checksums(self.command, self.folder)
         for name in self.command[1:]:
             if name not in found and (is_script(name) or name in self.checksums):
-                raise OutsideError(f"{self.folder / name}: no such file")
+                raise ExternalError(f"{self.folder / name}: no such file")
         for name, checksum in self.checksums.items():
             if found.get(name) != checksum:
-                raise OutsideError(f"{self.folder / name} is not as it was when the run began")
+                raise ExternalError(f"{self.folder / name} is not as it was when the run began")
 
     def run(self, catalogue: Catalogue) -> Any:
         with TemporaryDirectory() as scratch:
@@ -85,7 +85,7 @@ class Command(CommandSettings):
         name = self.command[0]
         if found := shutil.which(self.folder / name if os.path.dirname(name) else name):  # noqa: PTH120 - Path drops "./"
             return str(found)
-        raise OutsideError(f"cannot find a program '{name}' to run")
+        raise ExternalError(f"cannot find a program '{name}' to run")
 
 
 def _checksums(command: tuple[str, ...], folder: Path) -> dict[str, str]:
@@ -108,14 +108,14 @@ def _output_of(arguments: list[str], folder: Path, timeout: float) -> str:
                 stderr=errors,
             )
         except OSError as error:
-            raise OutsideError(f"cannot start {arguments[0]} ({error.strerror})") from None
+            raise ExternalError(f"cannot start {arguments[0]} ({error.strerror})") from None
         try:
             with time_limit(process, timeout):
                 output, _ = process.communicate()
         finally:
             stop(process)
         if process.returncode:
-            raise OutsideError(how_it_ended(process, errors))
+            raise ExternalError(how_it_ended(process, errors))
     return output.decode("utf-8-sig", errors="replace")
 
 
@@ -127,5 +127,5 @@ def _last_json(output: str) -> Any:
             with suppress(json.JSONDecodeError):
                 found, end = json.JSONDecoder().raw_decode(output, opening.start(1))
     if found is None:
-        raise OutsideError(f"printed no JSON object; its output ends {output.strip()[-200:]!r}")
+        raise ExternalError(f"printed no JSON object; its output ends {output.strip()[-200:]!r}")
     return found

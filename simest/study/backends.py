@@ -1,24 +1,121 @@
-"""Running batches of replicates on a dask.distributed cluster, which needs no shared disk."""
+"""Running batches of replicates: in this process, in worker processes, or on a cluster.
 
+The cluster is one of dask.distributed, and needs no shared disk.
+"""
+
+import os
+import pickle
 import pkgutil
+import signal
 import time
-from collections.abc import Callable, Iterator
+import uuid
+import warnings
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from itertools import islice
 from typing import TYPE_CHECKING
 
+from joblib import Parallel, cpu_count, delayed
+from joblib.externals.loky import BrokenProcessPool
+from threadpoolctl import threadpool_limits
+
 from simest.core.errors import InputError, SimestError
-from simest.study.storage.checkpoints import Packed
-from simest.study.storage.frame import versions
+from simest.estimation.fitting import warm_up
+from simest.study.external.function import close_interpreters
+from simest.study.external.processes import end_with_parent
+from simest.study.replicates import run_one
+from simest.study.storage.checkpoints import Packed, pack
+from simest.study.storage.schema import versions
 from simest.study.study import Study
-from simest.study.workers import CARRY_ON, Arrivals, Batch, WorkerLostError, parcel_of, run_batch
 
 if TYPE_CHECKING:
     from distributed import Client
 
+
+CARRY_ON = "Finished replicates are kept, and the same command carries on"
+
+#: Pairs of (scenario, replicate).
+Batch = Sequence[tuple[int, int]]
+#: The records of each batch, in the order that they finish.
+Arrivals = Generator[list[Packed], None, None]
+#: So few fits take less time than starting the workers would.
+_MOST_FITS_WITHOUT_WORKERS = 60
+
 CONNECT_SECONDS = 5
 _BATCHES_PER_THREAD = 3
 _RECOUNT_SECONDS = 2
+
+
+def workers_for(n_fits: float, jobs: int | None) -> int:
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs: expected 1 or more, found {jobs}")
+    return jobs or (1 if n_fits <= _MOST_FITS_WITHOUT_WORKERS else cpu_count())
+
+
+class WorkerLostError(SimestError):
+    """A worker process died, and took the batches in hand with it."""
+
+
+def run_locally(study: Study, batches: Iterator[Batch], jobs: int) -> Arrivals:
+    # Compiling once here lets every worker load the result.
+    _compile_for(study)
+    if jobs == 1:
+        with threadpool_limits(1):
+            yield from (_run(study, batch) for batch in batches)
+        return
+    close_interpreters()
+    parallel = Parallel(
+        jobs,
+        backend="loky",
+        return_as="generator_unordered",
+        batch_size=1,
+        max_nbytes=None,
+        initializer=_start_worker,
+        initargs=(os.getpid(),),
+    )
+    pickled_study = pickle_study(study)
+    try:
+        with warnings.catch_warnings():
+            # joblib remarks on the batches left unused when a run is stopped.
+            warnings.filterwarnings("ignore", r"\d+ tasks", UserWarning)
+            yield from parallel(delayed(run_batch)(pickled_study, batch) for batch in batches)
+    except BrokenProcessPool as error:
+        raise WorkerLostError(str(error)) from None
+
+
+def pickle_study(study: Study) -> bytes:
+    """The study as it is sent with every batch. Each worker unpacks it once in each run."""
+    return pickle.dumps((study, uuid.uuid4()))
+
+
+def run_batch(pickled_study: bytes, batch: Batch) -> list[Packed]:
+    return _run(_unpickled(pickled_study), batch)
+
+
+def _run(study: Study, batch: Batch) -> list[Packed]:
+    return [pack(run_one(study, scenario, replicate)) for scenario, replicate in batch]
+
+
+@lru_cache(maxsize=4)
+def _unpickled(pickled_study: bytes) -> Study:
+    study: Study = pickle.loads(pickled_study)[0]
+    close_interpreters()
+    study.check_external_code()
+    _compile_for(study)
+    # Threaded linear algebra would fight the other workers, and could change the last digits.
+    threadpool_limits(1)
+    return study
+
+
+def _compile_for(study: Study) -> None:
+    if study.built_in_models():
+        warm_up()
+
+
+def _start_worker(runner: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the runner answers Ctrl-C for everyone
+    end_with_parent(runner)
 
 
 @contextmanager
@@ -56,7 +153,7 @@ def run_on_cluster(study: Study, batches: Iterator[Batch], client: "Client") -> 
     """Only a few batches for each worker are out at a time, so memory stays flat."""
     from distributed import KilledWorker, as_completed
 
-    parcel, expected = parcel_of(study), versions()
+    pickled_study, expected = pickle_study(study), versions()
     out, room, counted_at = as_completed(loop=client.loop), 0, -float("inf")
     try:
         while True:
@@ -64,7 +161,7 @@ def run_on_cluster(study: Study, batches: Iterator[Batch], client: "Client") -> 
                 room = _BATCHES_PER_THREAD * max(1, sum(client.nthreads().values()))
                 counted_at = time.monotonic()
             for batch in islice(batches, max(0, room - out.count())):
-                out.add(client.submit(_run_checked, expected, parcel, batch, pure=False))
+                out.add(client.submit(_run_checked, expected, pickled_study, batch, pure=False))
             if out.is_empty():
                 return
             yield next(out).result()
@@ -79,11 +176,11 @@ def run_on_cluster(study: Study, batches: Iterator[Batch], client: "Client") -> 
         ) from None
 
 
-def _run_checked(expected: dict[str, str], parcel: bytes, batch: Batch) -> list[Packed]:
+def _run_checked(expected: dict[str, str], pickled_study: bytes, batch: Batch) -> list[Packed]:
     """A worker may join after the run began, and so after `_check_workers`."""
     for package, version in versions().items():
         _compare("it", package, version, expected[package])
-    return run_batch(parcel, batch)
+    return run_batch(pickled_study, batch)
 
 
 def _check_workers(client: "Client") -> None:

@@ -1,0 +1,1 @@
+"""Outside code: other people's estimators and truths, each in a process that may crash or hang."""

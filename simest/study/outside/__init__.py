@@ -1,1 +1,0 @@
-"""Other people's estimators and truths, each run in a process that may crash or hang."""
