@@ -15,10 +15,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from simest.analysis.design.comparison import compare_designs
-from simest.analysis.design.options import SearchSettings, Space
-from simest.analysis.design.screening import judges_of, planning_of, screen, screen_designs
-from simest.analysis.design.targets import TARGETS
+from simest.analysis.design.comparison import TARGETS, compare_designs
+from simest.analysis.design.screening import evaluators_of, planning_of, screen, screen_designs
+from simest.analysis.design.space import DesignSpace, SearchSettings
 from simest.estimation.fitting import warm_up
 from simest.study.loading import load_study
 from simest.study.storage.results import open_results
@@ -40,10 +39,12 @@ def time_screening() -> tuple[float, float]:
     began = time.perf_counter()
     study = load_study(STUDY)
     planning = planning_of(study)
-    space = Space(planning, SearchSettings(**planning.search))
+    space = DesignSpace(planning, SearchSettings(**planning.search))
     regular = space.regular()
     chosen = np.random.default_rng(0).choice(len(regular), N_DESIGNS, replace=False)
-    screened = screen(judges_of(study), {str(at): space.design(regular[at]) for at in chosen}, JOBS)
+    screened = screen(
+        evaluators_of(study), {str(at): space.design(regular[at]) for at in chosen}, JOBS
+    )
     return time.perf_counter() - began, float(screened.abundance_rmse.notnull().mean())
 
 

@@ -11,26 +11,32 @@ import sys
 
 import numpy as np
 
-from simest.analysis.performance import statistics as stat
-from simest.analysis.performance.fits import Fits
+from simest.analysis.performance import monte_carlo as mc
 from simest.analysis.performance.measures import measure, rmse_difference
-from simest.analysis.performance.power import calibrated_threshold, held_out_rate, rejection_rate
-from simest.analysis.performance.statistics import Statistic
+from simest.analysis.performance.model_choice import (
+    calibrated_threshold,
+    held_out_rate,
+    rejection_rate,
+)
+from simest.analysis.performance.monte_carlo import Statistic
+from simest.analysis.performance.selection import ReplicateEstimates
 
 LIMITS = (0.8, 1.25)
 LEVEL = 0.05
 
 
-def simulated_fits(shape: str, size: tuple[int, int], rng: np.random.Generator) -> Fits:
+def simulated_fits(
+    shape: str, size: tuple[int, int], rng: np.random.Generator
+) -> ReplicateEstimates:
     """A truth that varies, estimates that are biased, and a tenth of fits lost."""
     truth = rng.normal(1, 0.2, size)
     error = 0.1 + (rng.normal(size=size) if shape != "skewed" else rng.gamma(3, 0.6, size) - 1.8)
-    estimate = stat.only(truth + error, rng.random(size) > 0.1)
+    estimate = mc.only(truth + error, rng.random(size) > 0.1)
     at_bound = (estimate < 0.2) & (shape == "bounded")
     estimate[at_bound] = 0.2
-    se = stat.only(rng.lognormal(-0.1, 0.2, size), np.isfinite(estimate))
-    lower, upper = stat.only([estimate - 1.96 * se, estimate + 1.96 * se], rng.random(size) > 0.05)
-    return Fits(estimate, stat.only(se, ~at_bound), lower, upper, at_bound, truth)
+    se = mc.only(rng.lognormal(-0.1, 0.2, size), np.isfinite(estimate))
+    lower, upper = mc.only([estimate - 1.96 * se, estimate + 1.96 * se], rng.random(size) > 0.05)
+    return ReplicateEstimates(estimate, mc.only(se, ~at_bound), lower, upper, at_bound, truth)
 
 
 def tests_of_delta(studies: int, replicates: int) -> dict[str, Statistic]:
@@ -54,7 +60,7 @@ def measures(studies: int, replicates: int) -> dict[str, Statistic]:
         fits = simulated_fits(shape, (studies, replicates), rng)
         other = 0.7 * fits.error + rng.normal(0, 0.5, fits.error.shape)
         own = measure(fits) | {
-            "correlation": stat.correlation(fits.error, other),
+            "correlation": mc.correlation(fits.error, other),
             "rmse difference": rmse_difference(fits.error, other),
         }
         found |= {f"{name}, {shape}": each for name, each in own.items() if each.value.any()}
@@ -78,7 +84,7 @@ def main() -> int:
             inside = LIMITS[0] < ratio < LIMITS[1]
             print(f"  {name:32} {ratio:.2f}{'' if inside else '  FAILED'}")
             passed &= inside
-        alarms = stat.mean(tests["false alarms"].value)
+        alarms = mc.mean(tests["false alarms"].value)
         print(f"  mean false-alarm rate: {alarms.value:.4f} ± {alarms.mcse:.4f}")
         passed &= bool(alarms.value < LEVEL + 3 * alarms.mcse)
     return 0 if passed else 1

@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 from scipy.special import kl_div
 
 from operating_models.model import OperatingModel, OperatingModelLike, load_operating_model, vary
-from simest.analysis.expected.counts import expected_counts, has_closed_form
+from simest.analysis.approximation.expected_counts import expected_counts, has_closed_form
 from simest.catalogue.catalogue import Catalogue
 from simest.core.array_types import Floats
 from simest.core.errors import InputError, suggest
@@ -36,7 +36,7 @@ class Calibration:
         return float((_residuals(self.pairs["target"], self.pairs["after"]) ** 2).sum())
 
 
-class _Dial(NamedTuple):
+class _Adjustment(NamedTuple):
     """One value to find: a setting in a year, or in years that share it."""
 
     key: str
@@ -65,15 +65,15 @@ def calibrate(
             "a model with departures, draws or autocorrelation cannot be calibrated; "
             "calibrate it without them, and add them to the result"
         )
-    dials = _dials(model, yearly or {}, shared or {}, limits)
+    adjustments = _adjustments(model, yearly or {}, shared or {}, limits)
     pairs = pd.concat({"target": _pairs(to), "before": _pairs(model)}, axis=1, join="inner")
     if pairs.empty:
         raise InputError("the model and its target survey no year in common")
 
     def pairs_at(values: Floats) -> pd.Series:
-        return _pairs(vary(model, _changes(dials, values)))[pairs.index]
+        return _pairs(vary(model, _changes(adjustments, values)))[pairs.index]
 
-    start, low, high = np.array([dial[2:] for dial in dials]).T
+    start, low, high = np.array([adjustment[2:] for adjustment in adjustments]).T
     margin = 0.05 * (high - low)
     found = least_squares(
         lambda values: _residuals(pairs["target"], pairs_at(values)),
@@ -82,16 +82,16 @@ def calibrate(
         xtol=1e-6,
     )
     values = np.clip(found.x.round(_DECIMALS), low, high)
-    changes = _changes(dials, values)
+    changes = _changes(adjustments, values)
     return Calibration(vary(model, changes), changes, pairs.assign(after=pairs_at(values)))
 
 
-def _dials(
+def _adjustments(
     model: OperatingModel,
     yearly: Mapping[str, YearSet],
     shared: Mapping[str, str],
     limits: tuple[float, float],
-) -> list[_Dial]:
+) -> list[_Adjustment]:
     if not 0 <= limits[0] < limits[1] <= 1:
         raise InputError(f"limits: expected a low and a high value from 0 to 1, found {limits}")
     span, rates = model.resolved.span, model.resolved.trajectories
@@ -105,7 +105,7 @@ def _dials(
             "nothing to adjust: give `yearly` or `shared`, as in {'beta': '2013-2018'}"
         )
 
-    dials, aborting = [], {"gamma": set[int](), "delta": set[int]()}
+    adjustments, aborting = [], {"gamma": set[int](), "delta": set[int]()}
     for key, label, years in groups:
         if key not in ADJUSTABLE:
             raise InputError(f"'{key}' cannot be calibrated; {suggest(key, ADJUSTABLE)}")
@@ -116,7 +116,7 @@ def _dials(
             if high <= limits[0]:
                 raise InputError(f"{key}: {other} leaves it no room within the limits in {label}")
         start = rates[key.removeprefix("survey.")].median[within].mean()
-        dials.append(_Dial(key, label, start, limits[0], high))
+        adjustments.append(_Adjustment(key, label, start, limits[0], high))
     for key in yearly.keys() & shared.keys():
         if twice := {*years_in_span(key, yearly[key], *span)} & {
             *years_in_span(key, shared[key], *span)
@@ -124,16 +124,16 @@ def _dials(
             raise InputError(f"{key}: {min(twice)} is in both `yearly` and `shared`")
     if both := aborting["gamma"] & aborting["delta"]:
         raise InputError(f"gamma and delta cannot both be adjusted in {min(both)}; fix one")
-    return dials
+    return adjustments
 
 
-def _changes(dials: list[_Dial], values: Floats) -> dict[str, Any]:
+def _changes(adjustments: list[_Adjustment], values: Floats) -> dict[str, Any]:
     changes: dict[str, Any] = {}
-    for dial, value in zip(dials, values.tolist(), strict=True):
+    for adjustment, value in zip(adjustments, values.tolist(), strict=True):
         table = changes
-        for part in dial.key.split("."):
+        for part in adjustment.key.split("."):
             table = table.setdefault(part, {})
-        table[dial.label] = value
+        table[adjustment.label] = value
     return changes
 
 

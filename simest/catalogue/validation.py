@@ -30,7 +30,7 @@ def forbidden_histories(
     return [found for _, found in _forbidden_rows(catalogue, first_calving_age)]
 
 
-def screen(
+def screen_histories(
     catalogue: Catalogue, *, drop: bool, first_calving_age: int = FIRST_CALVING_AGE
 ) -> tuple[Catalogue, list[Forbidden]]:
     """A catalogue that can be fitted, and why any whales were dropped from it.

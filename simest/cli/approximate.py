@@ -26,7 +26,7 @@ def command(
     ] = None,
 ) -> None:
     """A study's bias, standard errors and power in seconds, from expected counts."""
-    from simest.analysis.expected.study import approximate_study
+    from simest.analysis.approximation.study import approximate_study
     from simest.report.approximation import print_approximation, write_approximation
 
     if out:

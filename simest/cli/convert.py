@@ -35,13 +35,15 @@ def command(
 ) -> None:
     """Write a catalogue as a clean wide table, long table or MARK .inp file."""
     from simest.catalogue.io.writing import write_catalogue, write_fieldwork
-    from simest.catalogue.validation import screen
+    from simest.catalogue.validation import screen_histories
     from simest.formatting import counted
 
     check_distinct(file, context.params["fieldwork"], out, fieldwork_out)
     catalogue = read(file)
     if drop_forbidden:
-        catalogue, dropped = screen(catalogue, drop=True, first_calving_age=first_calving_age)
+        catalogue, dropped = screen_histories(
+            catalogue, drop=True, first_calving_age=first_calving_age
+        )
         for found in dropped:
             print(f"dropped {found}", file=sys.stderr)
     write_catalogue(catalogue, out, form)

@@ -35,12 +35,12 @@ def command(
     read: Reader,
 ) -> None:
     """Say which parameters the data can determine, and which rest on the penalties."""
-    from simest.analysis.identifiability.diagnosis import identify, names_a_catalogue
+    from simest.analysis.identifiability.identify import identify, names_a_catalogue
     from simest.catalogue.catalogue import Catalogue
-    from simest.catalogue.validation import screen
+    from simest.catalogue.validation import screen_histories
     from simest.estimation.model import load_model
     from simest.formatting import counted
-    from simest.report.identifiability.terminal import print_identifiability
+    from simest.report.identifiability.summary import print_identifiability
 
     if pair and not out:
         raise InputError("--pair draws a figure, so it needs --out")
@@ -50,7 +50,9 @@ def command(
     data: Catalogue | str = source
     if names_a_catalogue(source):
         whole = read(Path(source))
-        data, _ = screen(whole, drop=drop_forbidden, first_calving_age=loaded.first_calving_age)
+        data, _ = screen_histories(
+            whole, drop=drop_forbidden, first_calving_age=loaded.first_calving_age
+        )
         if dropped := len(whole) - len(data):
             typer.echo(f"note: {counted(dropped, 'forbidden record')} left out", err=True)
     elif stray := [

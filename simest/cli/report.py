@@ -13,7 +13,7 @@ def command(
     """Rebuild a study's table, summaries and report from its stored results, finished or not."""
     from rich.console import Console
 
-    from simest.report.study import publish
+    from simest.report.study.folder import publish
     from simest.study.storage.results import open_results
 
     with open_results(folder) as results:

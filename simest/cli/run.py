@@ -42,7 +42,7 @@ def command(
         )
         raise typer.Exit(130) from None
     # Imported only now: it is slow to load, and bad input should not wait for it.
-    from simest.report.study import publish
+    from simest.report.study.folder import publish
 
     with results:
         publish(results, folder, Console())

@@ -8,11 +8,11 @@ import pandas as pd
 import xarray as xr
 from rich.console import Console
 
-from simest.analysis.expected.study import measures_table
+from simest.analysis.approximation.study import measures_table
 from simest.core.errors import InputError, suggest
 from simest.core.files import write_whole
 from simest.formatting import number, percent
-from simest.report.csv_files import csv_text
+from simest.report.outputs import csv_text
 
 _COMPARISON = ["delta_aic", "noncentrality", "power", "converged", "message"]
 

@@ -1,9 +1,15 @@
-"""The files that each command writes, with a mark that tells them from the user's own."""
+"""The files that each command writes: the marks that tell them from a user's, and CSV text."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from simest.core.errors import InputError
+from simest.core.files import safe_cell
+
+if TYPE_CHECKING:  # `simest --help` imports this module
+    import pandas as pd
 
 PAGE_MARK = b"Made with simest"
 CONFIRM_MARK = "# Written by simest design."
@@ -30,6 +36,8 @@ IDENTIFIABILITY_FILES = {
     "pairs.csv": b"first,second,version,",
 }
 
+_NUMBER = re.compile(r"-?(?:[\d.]+(?:e[+-]?\d+)?|inf)")
+
 
 def check_replaceable(folder: Path, files: Mapping[str, bytes]) -> None:
     """Refuse to replace any file that simest did not write: it may be the user's input."""
@@ -45,3 +53,14 @@ def check_replaceable(folder: Path, files: Mapping[str, bytes]) -> None:
                 )
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be read ({error.strerror})") from None
+
+
+def csv_text(table: "pd.DataFrame", float_format: str | None = None) -> str:
+    """Without the index, and with no name or message that a spreadsheet would run as a formula."""
+    words = table.select_dtypes(exclude=["number", "bool"])
+    safe = table.assign(**{name: words[name].map(_guarded) for name in words})
+    return safe.to_csv(index=False, float_format=float_format, lineterminator="\n")
+
+
+def _guarded(cell: Any) -> Any:
+    return safe_cell(cell) if isinstance(cell, str) and not _NUMBER.fullmatch(cell) else cell

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import model_validator
 
 from simest.catalogue.catalogue import COW, Catalogue
-from simest.catalogue.validation import screen
+from simest.catalogue.validation import screen_histories
 from simest.core.errors import InputError, suggest
 from simest.core.settings import Settings, validate
 from simest.estimation.fitting import fit_counts
@@ -62,7 +62,7 @@ class Trigger(TriggerSettings):
 
 
 def _latest_estimate(so_far: Catalogue, model: Model, quantity: str) -> float:
-    allowed, _ = screen(so_far, drop=True, first_calving_age=model.first_calving_age)
+    allowed, _ = screen_histories(so_far, drop=True, first_calving_age=model.first_calving_age)
     counts = allowed.counts()
     fit = fit_counts(counts, model_within(model, counts))
     if fit.status != "converged":

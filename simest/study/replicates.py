@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simest.catalogue.catalogue import CALF, COW, Catalogue, Counts
-from simest.catalogue.validation import FIRST_CALVING_AGE, screen
+from simest.catalogue.validation import FIRST_CALVING_AGE, screen_histories
 from simest.core.errors import SimestError
 from simest.estimation.fitting import fit_counts
 from simest.estimation.model import Model
@@ -138,7 +138,7 @@ def _attempt(
     age = model.first_calving_age if isinstance(model, Model) else FIRST_CALVING_AGE
     if age not in screened:
         try:
-            kept, _ = screen(catalogue, drop=True, first_calving_age=age)
+            kept, _ = screen_histories(catalogue, drop=True, first_calving_age=age)
         except SimestError as error:
             return Attempt(_failed(str(error)), len(catalogue))
         screened[age] = _Screened(kept, len(catalogue) - len(kept))

@@ -4,7 +4,7 @@ import pytest
 
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.io.reading import read_catalogue
-from simest.catalogue.validation import forbidden_histories, screen
+from simest.catalogue.validation import forbidden_histories, screen_histories
 from simest.core.errors import InputError
 from simest.report.catalogue import describe
 
@@ -34,7 +34,7 @@ def test_a_forbidden_history_is_named_by_id_and_year(history, year, reason):
 
 def test_the_edges_of_what_is_allowed():
     allowed = catalogue_of("1010101", "C000001", "C000000", "0100000", "0010000", "000000C")
-    assert screen(allowed, drop=False) == (allowed, [])
+    assert screen_histories(allowed, drop=False) == (allowed, [])
     assert forbidden_histories(catalogue_of("C000010"), first_calving_age=5) == []
 
 
@@ -46,12 +46,12 @@ def test_a_sighting_needs_a_survey():
 def test_screening_refuses_or_drops_whole_whales(spelled):
     catalogue = catalogue_of(*["111"] * 6, "101")
     with pytest.raises(InputError, match=r"(?s)^6 whales.*and 2 more.*--drop-forbidden"):
-        screen(catalogue, drop=False)
-    kept, dropped = screen(catalogue, drop=True)
+        screen_histories(catalogue, drop=False)
+    kept, dropped = screen_histories(catalogue, drop=True)
     assert spelled(kept) == (2000, {"W0007": "101"})
     assert len(dropped) == 12
     with pytest.raises(InputError, match="none is left"):
-        screen(catalogue_of("11"), drop=True)
+        screen_histories(catalogue_of("11"), drop=True)
 
 
 def test_the_description_counts_intervals_and_says_what_is_lacking():
@@ -82,7 +82,7 @@ def test_other_species_parse_and_are_then_refused(name, n_occasions, n_groups):
     assert catalogue.histories.shape == (n_animals, n_occasions)
     assert f"pooled {n_groups} groups" in catalogue.notes[-1]
     with pytest.raises(InputError, match="consecutive years"):
-        screen(catalogue, drop=False)
+        screen_histories(catalogue, drop=False)
 
 
 @needs_real_files

@@ -6,7 +6,7 @@ import xarray as xr
 from simest.analysis.design.comparison import compare_designs, under_design
 from simest.core.errors import InputError
 from simest.report.design.comparison import DesignReview
-from simest.report.study import publish
+from simest.report.study.folder import publish
 from simest.study.runner import run_study
 
 

@@ -6,10 +6,15 @@ import pytest
 import tomli_w
 from typer.testing import CliRunner
 
-from simest.analysis.design.explanations import Wait
-from simest.analysis.design.options import SearchSettings, Space
-from simest.analysis.design.screening import judges_of, planned_cost, screen, screen_designs
+from simest.analysis.design.screening import (
+    YearsToPower,
+    evaluators_of,
+    planned_cost,
+    screen,
+    screen_designs,
+)
 from simest.analysis.design.search import on_frontier, search_designs
+from simest.analysis.design.space import DesignSpace, SearchSettings
 from simest.cli import app
 from simest.core.errors import InputError
 from simest.report.design.search import publish_search
@@ -26,7 +31,7 @@ def every_design(small_study):
     schedules = [years for n in range(1, 6) for years in combinations(range(2011, 2016), n)]
     designs = {str(k): Design(years=k[0], effort=k[1]) for k in product(schedules, EFFORTS)}
     costs = [len(design.years) * (5 + 20 * design.effort) for design in designs.values()]
-    screened = screen(judges_of(study, rivals=False), designs, 1)
+    screened = screen(evaluators_of(study, rivals=False), designs, 1)
     return study, screened.squeeze("truth").to_dataframe().assign(cost=costs)
 
 
@@ -56,8 +61,8 @@ def test_the_wait_is_longer_for_a_fainter_cause(small_study):
         study = small_study()
         study["scenarios"]["delta"]["delta"] = delta
         study["estimators"]["delta"]["delta"]["free"] = "2006 to last-1"
-        judge = judges_of(loaded := load_study(study))["delta"]
-        waiting = Wait(judge.models, judge.planning.span, 0.8)
+        evaluator = evaluators_of(loaded := load_study(study))["delta"]
+        waiting = YearsToPower(evaluator.models, evaluator.planning.span, 0.8)
         return waiting.years(loaded.scenarios["delta / yearly"].model)
 
     # δ in 2011 first shows as calves missing in 2012, the second year of the plan.
@@ -68,7 +73,7 @@ def test_quick_prices_are_the_planned_costs(small_study):
     costs = {"per_flight": 3, "per_sample": 0.5, "per_stranding_year": 7, "per_calf_year": 2}
     planning = load_study(small_study(costs=costs)).planning
     options = {"pregnancy_tests": [{"sample_size": {"2012": 30}}], "calf_share": [0, 0.5]}
-    space = Space(planning, SearchSettings(**options, strandings=[{"reporting_rate": 0.1}]))
+    space = DesignSpace(planning, SearchSettings(**options, strandings=[{"reporting_rate": 0.1}]))
     for candidate in space.regular():
         assert space.cost(candidate) == planned_cost(space.design(candidate), planning)
 
@@ -91,7 +96,7 @@ def test_the_frontier_holds_what_nothing_cheaper_beats():
     ],
 )
 def test_an_impossible_search_is_refused_before_any_work(small_study, monkeypatch, keys, message):
-    monkeypatch.delattr("simest.analysis.design.screening.Judge.measure")
+    monkeypatch.delattr("simest.analysis.design.screening.DesignEvaluator.measure")
     with pytest.raises(InputError, match=message):
         search_designs(small_study(search=keys))
 

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from simest.analysis.expected.approximation import approximate
-from simest.analysis.expected.study import approximate_study
+from simest.analysis.approximation.measures import approximate
+from simest.analysis.approximation.study import approximate_study
 from simest.cli import app
 from simest.core.errors import InputError
 

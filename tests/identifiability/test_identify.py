@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from operating_models.model import vary
-from simest.analysis.identifiability.diagnosis import identify
+from simest.analysis.identifiability.identify import identify
 from simest.core.errors import InputError
 from simest.estimation.model import load_model
 from simest.study.simulation import simulate

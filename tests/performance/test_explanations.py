@@ -1,13 +1,11 @@
 import numpy as np
 import pytest
 
-from simest.analysis.performance.confusion import confusion_matrix
-from simest.analysis.performance.correlations import error_correlations
-from simest.analysis.performance.findings import findings
-from simest.analysis.performance.leakage import delta_leakage
-from simest.analysis.performance.power import delta_power
-from simest.analysis.performance.roles import featured_pairs, nested_nulls
+from simest.analysis.performance.confounding import delta_leakage, error_correlations
+from simest.analysis.performance.model_choice import confusion_matrix, delta_power
+from simest.analysis.performance.selection import featured_pairs, nested_nulls
 from simest.core.errors import InputError
+from simest.report.study.findings import findings
 
 LATE = {"year": slice(2014, 2019)}
 

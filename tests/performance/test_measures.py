@@ -1,8 +1,13 @@
 import numpy as np
 import pytest
 
-from simest.analysis.performance.measures import MEASURES, contrast, summarise
-from simest.analysis.performance.tables import headline_table, summary_table
+from simest.analysis.performance.measures import (
+    MEASURES,
+    contrast,
+    headline_table,
+    summarise,
+    summary_table,
+)
 from simest.core.errors import InputError
 from simest.formatting import percent, with_error
 

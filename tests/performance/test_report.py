@@ -8,9 +8,9 @@ from rich.console import Console
 from typer.testing import CliRunner
 
 import simest
-from simest.analysis.performance.correlations import error_correlations
+from simest.analysis.performance.confounding import error_correlations
 from simest.cli import app
-from simest.report.study import publish
+from simest.report.study.folder import publish
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

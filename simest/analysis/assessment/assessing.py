@@ -8,7 +8,7 @@ from simest.analysis.assessment.assessment import Assessment
 from simest.analysis.assessment.estimates import as_reported
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.io.reading import read_catalogue
-from simest.catalogue.validation import screen
+from simest.catalogue.validation import screen_histories
 from simest.core.errors import InputError
 from simest.estimation.fitting import fit_counts, warm_up
 from simest.estimation.model import Model, load_model
@@ -59,7 +59,7 @@ def fit_models(
     """Fit each model to the same whales: those that every one of them allows."""
     loaded = {name: _fixing(name, load_model(model), fixed) for name, model in models.items()}
     age = max(model.first_calving_age for model in loaded.values())
-    catalogue, dropped = screen(catalogue, drop=drop_forbidden, first_calving_age=age)
+    catalogue, dropped = screen_histories(catalogue, drop=drop_forbidden, first_calving_age=age)
     counts = catalogue.counts()
     if counts.surveyed.sum() < 2:
         raise InputError("the catalogue has only one survey; a fit needs at least two")

@@ -37,13 +37,15 @@ def _with_vague_intervals_profiled(fit: Fit) -> Fit:
     An interval that is symmetric on that scale would run to many thousand times the estimate.
     """
     single, annual = (Estimates._make(map(np.copy, part)) for part in (fit.single, fit.annual))
-    places: dict[str, tuple[Estimates, Any]] = {
+    estimates: dict[str, tuple[Estimates, Any]] = {
         name: (single, at)
         for at, name in enumerate(fit.parameters)
         if VARIABLES[name].link == "log"
     }
-    places |= {f"{name}[{fit.years[0]}]": (annual, (fit.series.index(name), 0)) for name in STAGES}
-    for name, (part, at) in places.items():
+    estimates |= {
+        f"{name}[{fit.years[0]}]": (annual, (fit.series.index(name), 0)) for name in STAGES
+    }
+    for name, (part, at) in estimates.items():
         if fit.status == "converged" and part.se[at] > part.estimate[at]:
             from simest.estimation.profile import profile_interval  # slow to import, seldom needed
 

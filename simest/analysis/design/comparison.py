@@ -1,19 +1,18 @@
-"""Designs compared on the same simulated whales."""
+"""What a design is judged on, and designs compared on the same simulated whales."""
 
 import json
 from collections.abc import Mapping
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from simest.analysis.design.targets import TARGETS, UNINFORMED_ERROR, VAGUE_WIDTH, Target
-from simest.analysis.performance import statistics as stat
-from simest.analysis.performance.confusion import TIE, confusion_matrix
-from simest.analysis.performance.fits import Fits, Pair, check_results, read_fits
+from simest.analysis.performance import monte_carlo as mc
 from simest.analysis.performance.measures import covers, rmse_difference
-from simest.analysis.performance.statistics import only
+from simest.analysis.performance.model_choice import TIE, confusion_matrix
+from simest.analysis.performance.monte_carlo import only
+from simest.analysis.performance.selection import Pair, ReplicateEstimates, check_results, read_fits
 from simest.core.array_types import Flags, Floats
 from simest.core.errors import InputError, suggest
 from simest.core.settings import validate
@@ -21,6 +20,36 @@ from simest.core.years import Span
 from simest.study.designs import Costs
 
 _CELL = ("truth", "design")
+
+
+class Target(NamedTuple):
+    quantity: str
+    #: Whether its error is taken as a share of the true value.
+    relative: bool = False
+
+    def years(self, span: Span) -> list[int] | None:
+        """None for a single quantity. The last year's rates lead beyond the data."""
+        if self.quantity == "growth_rate":
+            return None
+        return [span.last] if self.relative else list(range(span.first, span.last))
+
+    def names(self, span: Span) -> list[str]:
+        years = self.years(span)
+        return [f"{self.quantity}[{year}]" for year in years] if years else [self.quantity]
+
+
+TARGETS = {
+    "delta": Target("delta"),
+    "survival": Target("survival"),
+    "abundance": Target("parous", relative=True),
+    "growth_rate": Target("growth_rate"),
+}
+
+#: The error given to a year's δ that the data cannot inform: the most by which a guess of a half
+#: can be wrong. Leaving such years out would flatter the designs that have them.
+UNINFORMED_ERROR = 0.5
+#: A year's δ is vague if it is uninformed, or if its 95% interval is wider than this.
+VAGUE_WIDTH = 0.5
 
 
 def stored_planning(results: xr.Dataset) -> dict[str, Any] | None:
@@ -43,12 +72,14 @@ def compare_designs(
     if (reference := reference or labels["design"][0]) not in labels["design"]:
         raise _no_such_design(reference, labels["design"])
     entries = json.loads(results.attrs["study"])["scenarios"]
-    judges = {t: planning["own"].get(t, results.estimator.values[0]) for t in labels["truth"]}
+    own_estimators = {
+        t: planning["own"].get(t, results.estimator.values[0]) for t in labels["truth"]
+    }
     groups = confusion_matrix(results.isel(scenario=[0])).group.to_series()
 
     cells = []
     for truth, design in product(*labels.values()):
-        pair = Pair(f"{truth} / {design}", judges[truth])
+        pair = Pair(f"{truth} / {design}", own_estimators[truth])
         check_results(results, scenario=pair.scenario, estimator=pair.estimator)
         group = groups[pair.estimator] if truth in planning["own"] else -1
         candidates = groups.index[groups == group].tolist() if group >= 0 else []
@@ -61,7 +92,7 @@ def compare_designs(
     for name in cells[0]:
         values = np.reshape([cell[name] for cell in cells], (*map(len, labels.values()), -1))
         variables |= _with_change(name, values, labels["design"].index(reference))
-    estimators = {"estimator": ("truth", list(judges.values()))}
+    estimators = {"estimator": ("truth", list(own_estimators.values()))}
     return xr.Dataset(variables, labels | estimators, {"unit": prices.unit})
 
 
@@ -92,9 +123,9 @@ def _with_change(name: str, values: Floats, reference: int) -> dict[str, Any]:
     """`values` are truth × design × replicate."""
     first = np.broadcast_to(values[:, [reference]], values.shape)
     if name.endswith("_rmse"):
-        level, change = stat.root_mean_square(values), rmse_difference(values, first)
+        level, change = mc.root_mean_square(values), rmse_difference(values, first)
     else:
-        level, change = stat.mean(values), stat.mean(values - first)
+        level, change = mc.mean(values), mc.mean(values - first)
     return level.named(name, _CELL) | change.named(f"{name}_change", _CELL)
 
 
@@ -143,22 +174,24 @@ def _share_converged(results: xr.Dataset, pair: Pair) -> Floats:
     return only(status == "converged", status != "pending")
 
 
-def _read(results: xr.Dataset, pair: Pair, quantity: str, years: list[int] | None) -> Fits:
+def _read(
+    results: xr.Dataset, pair: Pair, quantity: str, years: list[int] | None
+) -> ReplicateEstimates:
     """As year × replicate."""
     if years is None:
         return read_fits(results, pair, parameter=[quantity])
     return read_fits(results, pair, "annual_", series=quantity, year=years)
 
 
-def _estimated(fits: Fits) -> Flags:
+def _estimated(fits: ReplicateEstimates) -> Flags:
     return np.isfinite(fits.estimate) & ~fits.is_fixed.all()
 
 
-def _uninformed(fits: Fits) -> Flags:
+def _uninformed(fits: ReplicateEstimates) -> Flags:
     return np.isfinite(fits.estimate) & np.isnan(fits.se) & ~fits.at_bound
 
 
-def _errors(fits: Fits, target: Target) -> Floats:
+def _errors(fits: ReplicateEstimates, target: Target) -> Floats:
     with np.errstate(all="ignore"):
         errors = fits.error / (fits.truth if target.relative else 1)
     if target.quantity == "delta":
@@ -168,7 +201,7 @@ def _errors(fits: Fits, target: Target) -> Floats:
 
 def _over_years(values: Floats) -> Floats:
     """One value for each replicate, since its years are not independent."""
-    return stat.mean(values.T).value
+    return mc.mean(values.T).value
 
 
 def _wins(results: xr.Dataset, pair: Pair, candidates: list[str]) -> Floats:

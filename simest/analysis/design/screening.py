@@ -1,33 +1,39 @@
-"""A design's measures from expected counts, in a fraction of a second."""
+"""A design's errors, and how soon AIC would pick the right cause, from expected counts."""
 
 import json
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
 
 import numpy as np
 import xarray as xr
 from joblib import Parallel, delayed
+from scipy.special import chdtri, ndtr
 
-from operating_models.model import OperatingModel
-from simest.analysis.design.explanations import (
-    Wait,
-    approximate_all,
-    candidates_for,
-    chance_among,
-)
-from simest.analysis.design.targets import TARGETS, UNINFORMED_ERROR, VAGUE_WIDTH
-from simest.analysis.expected.approximation import Approximation
-from simest.analysis.expected.counts import expect
-from simest.core.errors import InputError
+from operating_models.model import OperatingModel, vary
+from simest.analysis.approximation.expected_counts import Expectation, expect
+from simest.analysis.approximation.measures import Approximation, approximate
+from simest.analysis.approximation.power import noncentrality
+from simest.analysis.design.comparison import TARGETS, UNINFORMED_ERROR, VAGUE_WIDTH
+from simest.analysis.performance.model_choice import aic_terms
+from simest.core.errors import InputError, SimestError
 from simest.core.settings import validate
+from simest.core.years import Span
 from simest.estimation.intervals import Z_95
 from simest.estimation.model import Model
+from simest.estimation.truncation import model_within
 from simest.study.backends import workers_for
 from simest.study.designs import Design, Planning, PlanningSettings
 from simest.study.loading import StudyLike, load_study
 from simest.study.study import Study
+
+#: What an approximation raises when counts are too few, or too far from the model, to fit.
+UNFITTABLE = (SimestError, np.linalg.LinAlgError)
+_QUANTILES = (np.arange(200) + 0.5) / 200
+#: Less than this is within the error of the approximation itself.
+_LEAST_EVIDENCE = 0.05
 
 MEASURES = (
     *(f"{name}_rmse" for name in TARGETS),
@@ -37,8 +43,91 @@ MEASURES = (
 )
 
 
+def candidates_for(own: str, models: Mapping[str, Model]) -> dict[str, Model]:
+    """The own estimator, then those whose AIC compare with its."""
+    terms = {name: aic_terms(model.model_dump()) for name, model in models.items()}
+    return {own: models[own]} | {k: m for k, m in models.items() if terms[k] == terms[own]}
+
+
+def chance_of_winning(own: Approximation, rivals: Iterable[Approximation]) -> float:
+    """Against the closest rival."""
+    return min((_chance_of_beating(own, rival) for rival in rivals), default=np.nan)
+
+
+def _chance_of_beating(own: Approximation, rival: Approximation) -> float:
+    """The difference in AIC is a normal, with four times the evidence as its variance, and a χ².
+
+    Rivals fit much the same noise, so the χ² is only for the parameters that one has more of.
+    """
+    surplus = rival.n_parameters - own.n_parameters
+    noise = np.sign(surplus) * chdtri(abs(surplus), _QUANTILES) - surplus if surplus else 0.0
+    evidence = max(abs(noncentrality(own, rival)), _LEAST_EVIDENCE)
+    return float(np.mean(ndtr((rival.aic - own.aic - noise) / np.sqrt(4 * evidence))))
+
+
+def approximate_all(
+    expectation: Expectation, models: Mapping[str, Model], starts: Mapping[str, Approximation]
+) -> dict[str, Approximation]:
+    """Each from its start, and afresh if that finds no minimum. Any that fail are left out."""
+    found = {}
+    for name, model in models.items():
+        for start in [starts[name], None] if name in starts else [None]:
+            with suppress(*UNFITTABLE):
+                found[name] = approximate(expectation, model, start=start)
+                if found[name].converged:
+                    break
+    return found
+
+
+def chance_among(fits: Mapping[str, Approximation], models: Mapping[str, Model]) -> float:
+    """That the first model wins. A rival too far off to converge is taken where it stopped."""
+    if len(fits) < len(models):
+        return np.nan
+    own, *rivals = (fits[name] for name in models)
+    return chance_of_winning(own, rivals) if own.converged else np.nan
+
+
+@dataclass
+class YearsToPower:
+    """The years of further survey until one truth's own estimator wins with a given chance."""
+
+    #: The own estimator first.
+    models: Mapping[str, Model]
+    span: Span
+    power: float
+    #: Every design has the same past, so it is worked out once.
+    _chance_now: float | None = None
+    _starts: dict[str, Approximation] = field(default_factory=dict)
+
+    def years(self, designed: OperatingModel) -> float:
+        """0 if the past surveys are enough, and infinite if the planned ones are not."""
+        if len(self.models) < 2:
+            return np.nan
+        if self._chance_now is None:
+            self._chance_now = self._chance_by(designed, self.span.first - 1)
+        if self._chance_now >= self.power:
+            return 0.0
+        schedule, chance = designed.resolved.schedule, np.nan
+        with_data = designed.resolved.span.years[
+            (schedule.effort > 0) | (schedule.reporting_rate > 0)
+        ]
+        for year in with_data[with_data >= self.span.first].tolist():
+            if (chance := self._chance_by(designed, year)) >= self.power:
+                return float(year + 1 - self.span.first)
+        return np.nan if np.isnan(chance) else np.inf
+
+    def _chance_by(self, designed: OperatingModel, year: int) -> float:
+        try:
+            expectation = expect(vary(designed, {"last_year": year}))
+            models = {k: model_within(m, expectation.counts) for k, m in self.models.items()}
+        except UNFITTABLE:
+            return np.nan
+        self._starts |= (fits := approximate_all(expectation, models, self._starts))
+        return chance_among(fits, models)
+
+
 @dataclass(frozen=True)
-class Judge:
+class DesignEvaluator:
     """Measures designs under one truth."""
 
     truth: OperatingModel
@@ -88,32 +177,37 @@ def planning_of(study: Study) -> Planning:
     return study.planning
 
 
-def judges_of(study: Study, *, rivals: bool = True) -> dict[str, Judge]:
+def evaluators_of(study: Study, *, rivals: bool = True) -> dict[str, DesignEvaluator]:
     planning, models = planning_of(study), study.built_in_models()
-    judges = {}
+    evaluators = {}
     for name, truth in planning.truths.items():
         own = planning.own.get(name, next(iter(study.estimators)))
         if own not in models:
             raise InputError(f"{study.name}: estimators.{own}: outside code cannot be screened")
         wanted = rivals and name in planning.own
         candidates = candidates_for(own, models) if wanted else {own: models[own]}
-        judges[name] = Judge(truth, planning, candidates)
-    return judges
+        evaluators[name] = DesignEvaluator(truth, planning, candidates)
+    return evaluators
 
 
-def screen(judges: Mapping[str, Judge], designs: Mapping[str, Design], jobs: int) -> xr.Dataset:
+def screen(
+    evaluators: Mapping[str, DesignEvaluator], designs: Mapping[str, Design], jobs: int
+) -> xr.Dataset:
     """`MEASURES` over truth and design."""
-    for judge in judges.values():
-        _ = judge.starts  # made once, and sent to the workers with the judge
+    for evaluator in evaluators.values():
+        _ = evaluator.starts  # made once, and sent to the workers with the judge
     size = -(-len(designs) // jobs)
     listed = list(designs.values())
     shares = [listed[start : start + size] for start in range(0, len(listed), size)]
-    tasks = (delayed(judge.measure)(share) for judge, share in product(judges.values(), shares))
+    tasks = (
+        delayed(evaluator.measure)(share)
+        for evaluator, share in product(evaluators.values(), shares)
+    )
     rows = [row for part in Parallel(jobs, max_nbytes=None)(tasks) for row in part]
-    shape = len(judges), len(designs)
+    shape = len(evaluators), len(designs)
     return xr.Dataset(
         {m: (("truth", "design"), np.reshape([row[m] for row in rows], shape)) for m in MEASURES},
-        {"truth": list(judges), "design": list(designs)},
+        {"truth": list(evaluators), "design": list(designs)},
     )
 
 
@@ -130,11 +224,11 @@ def fixed_designs(study: Study) -> dict[str, Design]:
 def screen_designs(study: StudyLike, *, jobs: int | None = None) -> xr.Dataset:
     """The cost, errors and chance of the right explanation for each design but the rules."""
     study = load_study(study)
-    judges, designs = judges_of(study), fixed_designs(study)
+    evaluators, designs = evaluators_of(study), fixed_designs(study)
     if not designs:
         raise InputError(f"{study.name}: every design is a rule, and needs `simest run`")
-    n_fits = len(designs) * sum(len(judge.models) for judge in judges.values())
-    found = screen(judges, designs, workers_for(n_fits, jobs))
+    n_fits = len(designs) * sum(len(evaluator.models) for evaluator in evaluators.values())
+    found = screen(evaluators, designs, workers_for(n_fits, jobs))
     costs = [planned_cost(design, planning_of(study)) for design in designs.values()]
     return found.assign(cost=("design", costs))
 
@@ -154,7 +248,7 @@ def years_to_power(results: xr.Dataset) -> xr.DataArray:
         if "delta" in entry["model"]
     }
     waits = {
-        truth: Wait(candidates_for(own, models), span, planning["power"])
+        truth: YearsToPower(candidates_for(own, models), span, planning["power"])
         for truth, own in planning["own"].items()
         if own in models
     }

@@ -1,7 +1,10 @@
-"""Where each estimate's precision comes from, and a verdict on it."""
+"""Where each estimate's precision comes from, a verdict on it, and the flat directions."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import qr
 
 from simest.core.array_types import Floats
 from simest.core.years import split_name
@@ -16,23 +19,24 @@ from simest.estimation.information import (
 from simest.estimation.prediction import predict
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit, Solution
+from simest.estimation.uncertainty import FLAT
 from simest.variables import LIFE_CYCLE_RATES, RATES, VARIABLES
 
 #: From worst to best.
-VERDICTS = {
-    "not estimable": "even with the penalties, other values fit as well",
-    "set by penalties": "without the penalties, other values would fit as well",
-    "weak": "its standard error is too large for the estimate to say much",
-    "leans on penalties": "most of its precision comes from the penalties",
-    "leans on random effects": "most of its precision comes from treating years as alike",
-    "on a bound": "the estimate is at the edge of its range",
-    "estimable": "the data determine it",
-}
+VERDICTS = (
+    *("not estimable", "set by penalties", "weak"),
+    *("leans on penalties", "leans on random effects", "on a bound", "estimable"),
+)
 #: A standard error is too large above this share of a parameter's scale: 0.15 for a chance.
 WEAK = 0.5
 #: The least correlation at which another parameter is named as a rival.
 CLOSE = 0.7
 _DERIVED_SCALES = {"mean_beta": 0.3, "growth_rate": 0.04}
+
+#: Curvature, in units of `Problem.scale`, below which a direction is nearly flat.
+NEARLY_FLAT = 2.0
+#: A parameter is named if its move, made alone, would matter this much beside the greatest.
+_NAMED = 0.2
 
 
 def expected_information(solution: Solution) -> Information:
@@ -172,3 +176,76 @@ def _variance_rows(fit: Fit, problem: Problem) -> list[pd.DataFrame]:
         row = {"estimate": fit.single.estimate[at], "se": se, "verdict": str(verdict)}
         rows.append(pd.DataFrame(row | {"confounded_with": ""}, [name]))
     return rows
+
+
+@dataclass(frozen=True)
+class Direction:
+    #: How far each parameter moves for a unit of the first. δ is its share of 1 − γ.
+    moves: dict[str, float]
+    #: The standard error of the first parameter along it, infinite if it is flat: from the data
+    #: and random effects alone, and with the penalties.
+    se_without_penalties: float
+    se: float
+
+    def __str__(self) -> str:
+        (first, _), *others = self.moves.items()
+        if not others:
+            return f"{first} alone"
+        named = ", ".join(f"{name} {_two_digits(move)}" for name, move in others[:4])
+        more = f" and {len(others) - 4} more" if len(others) > 4 else ""
+        return f"{first} +1 with {named}{more}"
+
+
+def flat_directions(information: Information) -> list[Direction]:
+    """Those of the information without penalties, flattest first. Random effects follow along."""
+    problem, fixed = information.problem, ~information.is_random
+    indices = information.indices[fixed]
+    names, scale = [problem.names[index] for index in indices], problem.scale[indices]
+    curvature = information.data + information.shrinkage
+    whole, unpenalised = (
+        _integrate_effects(part, fixed) * scale * scale[:, None]
+        for part in (curvature, curvature - information.penalties)
+    )
+    sizes, vectors = np.linalg.eigh(unpenalised)
+    flat = sizes < FLAT
+    # Some flat directions may be fixed by the penalties and others not; keep the two kinds apart.
+    penalised, turn = np.linalg.eigh(vectors[:, flat].T @ whole @ vectors[:, flat])
+    turned = vectors[:, flat] @ turn
+    basis = np.hstack(
+        [
+            _simplest_basis(turned[:, penalised < FLAT]),
+            _simplest_basis(turned[:, penalised >= FLAT]),
+            vectors[:, ~flat & (sizes < NEARLY_FLAT)],
+        ]
+    )
+
+    def described(vector: Floats) -> Direction:
+        vector = vector / np.linalg.norm(vector)
+        leader = np.abs(vector).argmax()
+        size = np.abs(vector) * np.sqrt(np.maximum(unpenalised.diagonal(), NEARLY_FLAT))
+        others = [at for at in np.argsort(-size) if size[at] >= _NAMED * size.max()]
+        order = list(dict.fromkeys([leader, *others]))
+        step = vector * scale
+        bends = np.array([vector @ matrix @ vector for matrix in (unpenalised, whole)])
+        errors = np.where(bends < FLAT, np.inf, abs(step[order[0]]) / np.sqrt(np.abs(bends)))
+        moves = {names[at]: float(step[at] / step[order[0]]) for at in order}
+        return Direction(moves, *errors.tolist())
+
+    return [described(vector) for vector in basis.T]
+
+
+def _two_digits(value: float) -> str:
+    return np.format_float_positional(value, 2, fractional=False, trim="-", sign=True)
+
+
+def _integrate_effects(curvature: Floats, fixed: np.ndarray) -> Floats:
+    cross, effects = curvature[np.ix_(~fixed, fixed)], curvature[np.ix_(~fixed, ~fixed)]
+    return curvature[np.ix_(fixed, fixed)] - cross.T @ np.linalg.solve(effects, cross)
+
+
+def _simplest_basis(vectors: Floats) -> Floats:
+    """The same space, with each direction led by a parameter that is in no other."""
+    if vectors.shape[1] < 2:
+        return vectors
+    leaders = np.sort(qr(vectors.T, pivoting=True)[2][: vectors.shape[1]])
+    return vectors @ np.linalg.inv(vectors[leaders])

@@ -6,13 +6,22 @@ from functools import cached_property
 import pandas as pd
 import xarray as xr
 
-from simest.analysis.performance import roles, tables
-from simest.analysis.performance.confusion import confusion_matrix
-from simest.analysis.performance.correlations import error_correlations
-from simest.analysis.performance.fits import Pair, check_results
-from simest.analysis.performance.leakage import delta_leakage
-from simest.analysis.performance.measures import summarise
-from simest.analysis.performance.power import delta_power
+from simest.analysis.performance.confounding import delta_leakage, error_correlations
+from simest.analysis.performance.measures import (
+    PAIR,
+    failures_table,
+    fits_table,
+    headline_table,
+    summarise,
+    summary_table,
+)
+from simest.analysis.performance.model_choice import confusion_matrix, delta_power
+from simest.analysis.performance.selection import (
+    Pair,
+    check_results,
+    featured_pairs,
+    is_correctly_specified,
+)
 
 #: With fewer fits than this, Monte Carlo standard errors are themselves too unsure to judge by.
 ENOUGH = 10
@@ -29,30 +38,30 @@ class Review:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        return tables.summary_table(summarise(self.results))
+        return summary_table(summarise(self.results))
 
     @cached_property
     def headline(self) -> pd.DataFrame:
-        return tables.headline_table(self.table)
+        return headline_table(self.table)
 
     @cached_property
     def pairs(self) -> list[Pair]:
         """Those that tables and figures show."""
-        return roles.featured_pairs(self.results)
+        return featured_pairs(self.results)
 
     @cached_property
     def featured(self) -> pd.DataFrame:
         """The headline rows of those pairs."""
         rows = self.headline
-        return rows[rows.set_index(tables.PAIR).index.isin(self.pairs)]
+        return rows[rows.set_index(PAIR).index.isin(self.pairs)]
 
     @cached_property
     def fits(self) -> pd.DataFrame:
-        return tables.fits_table(self.results)
+        return fits_table(self.results)
 
     @cached_property
     def failures(self) -> pd.DataFrame:
-        return tables.failures_table(self.results)
+        return failures_table(self.results)
 
     @cached_property
     def confusion(self) -> xr.Dataset:
@@ -78,12 +87,12 @@ class Review:
             delta.sort_values("mean_truth", ascending=False, kind="stable") if len(delta) else rows
         )
         real = rows[rows.mean_truth > 0]
-        pairs = [Pair(*pair) for pair in (real if len(real) else rows)[tables.PAIR].to_numpy()]
-        return next(filter(roles.is_own, pairs), pairs[0] if pairs else None)
+        pairs = [Pair(*pair) for pair in (real if len(real) else rows)[PAIR].to_numpy()]
+        return next(filter(is_correctly_specified, pairs), pairs[0] if pairs else None)
 
     @cached_property
     def correlations(self) -> xr.Dataset:
-        if self.lead is None or self.fits.set_index(tables.PAIR).converged[self.lead] < ENOUGH:
+        if self.lead is None or self.fits.set_index(PAIR).converged[self.lead] < ENOUGH:
             return xr.Dataset()
         found = error_correlations(self.results, *self.lead)
         return found if found.sizes.get("first", 0) > 1 else xr.Dataset()

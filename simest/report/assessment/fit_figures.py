@@ -106,8 +106,8 @@ def goodness(fits: Fits, chosen: list[int]) -> Figure:
 def retrospective(fits: Fits) -> Figure:
     names = ("parous", "total")
     figure, all_axes = panels(len(fits), len(names), height=2.4)
-    places = ((fit, name) for fit in fits for name in names)
-    for axes, (fit, name) in zip(all_axes, places, strict=True):
+    cases = ((fit, name) for fit in fits for name in names)
+    for axes, (fit, name) in zip(all_axes, cases, strict=True):
         dataset, years, full = fit.dataset, fit.counts.years, series_of(fit.result, name)
         ends = dataset["final_year"].values
         shown = years >= ends.min() - 10

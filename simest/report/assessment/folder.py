@@ -11,8 +11,7 @@ from simest.analysis.assessment.storage import KIND
 from simest.core.errors import InputError
 from simest.core.files import write_whole
 from simest.report.assessment.page import assessment_page
-from simest.report.csv_files import csv_text
-from simest.report.outputs import PAGE_MARK, check_replaceable
+from simest.report.outputs import PAGE_MARK, check_replaceable, csv_text
 
 PAGE, ESTIMATES, MODELS = "assessment.html", "estimates.csv", "models.csv"
 

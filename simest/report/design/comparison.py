@@ -8,21 +8,33 @@ from typing import Any
 
 import pandas as pd
 import xarray as xr
+from rich import box
 from rich.console import Console
+from rich.table import Table
+from rich.text import Text
 
-from simest.analysis.design.comparison import compare_designs
+from simest.analysis.design.comparison import TARGETS, UNINFORMED_ERROR, compare_designs
 from simest.analysis.design.screening import years_to_power
-from simest.analysis.design.targets import TARGETS, UNINFORMED_ERROR
 from simest.core.years import Span
 from simest.formatting import percent, with_error
 from simest.report.design import words
-from simest.report.design.advice import advice
 from simest.report.design.figures import plot_trade_offs, plot_vague_years
-from simest.report.design.terminal import print_designs
+from simest.report.design.findings import advice
 
 Cell = Callable[[pd.Series], str]
 
 _HEADLINE = ("delta", "survival", "abundance")
+
+#: Short enough for eighty columns. Measures that are not here are left to the page.
+_HEADINGS = {
+    "illustrative cost": "cost",
+    "years with δ vague": "δ is\nvague",
+    "yearly δ": "error\nin δ",
+    "survival": "error in\nsurvival",
+    "final abundance": "error in\nnumbers",
+    "chance": "right\ncause",
+    "years to": "years\nto wait",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +87,7 @@ class DesignReview:
         for target in _HEADLINE:
             if truth := self.truths.get(target):
                 error = words.error(target, own[f"{target}_rmse"][truth])
-                row["typical error in", TARGETS[target].words] = error
+                row["typical error in", words.TARGET_NAMES[target]] = error
         if truth := self.truths.get("explanation"):
             chance = own.right_explanation[truth], own.right_explanation_mcse[truth]
             row["right cause", "chance"] = percent(*chance)
@@ -84,7 +96,7 @@ class DesignReview:
         return row
 
     def headline_note(self) -> str:
-        names = {target: TARGETS[target].words for target in _HEADLINE}
+        names = {target: words.TARGET_NAMES[target] for target in _HEADLINE}
         hardest = ", ".join(
             f"{name} under “{self.truths[key]}”"
             for key, name in (names | {"explanation": "the cause"}).items()
@@ -130,7 +142,9 @@ class DesignReview:
         def cell(name: str) -> Cell:
             return lambda row: percent(row[f"{name}_coverage"], row[f"{name}_coverage_mcse"])
 
-        return self._by_truth({("coverage", t.words): cell(name) for name, t in TARGETS.items()})
+        return self._by_truth(
+            {("coverage", words.TARGET_NAMES[name]): cell(name) for name in TARGETS}
+        )
 
     def reach(self) -> pd.DataFrame:
         return self._by_truth(
@@ -190,4 +204,30 @@ def _rmse_columns(measure: str) -> dict[tuple[str, str], Cell]:
             target, row[name], row[f"{name}_mcse"], signed=measure != "rmse"
         )
 
-    return {("root mean square error", t.words): cell(name) for name, t in TARGETS.items()}
+    return {("root mean square error", words.TARGET_NAMES[name]): cell(name) for name in TARGETS}
+
+
+def print_designs(
+    table: pd.DataFrame, note: str, sentences: list[str], console: Console, aim: str = ""
+) -> None:
+    """Columns have two levels of heading, as on the page."""
+    headings = dict(_HEADINGS)
+    if aim == "growth_rate":
+        del headings["survival"]
+        headings["growth rate"] = "error in\ngrowth"
+    shown = {
+        column: heading
+        for column in table.columns
+        for start, heading in headings.items()
+        if column[1].startswith(start)
+    }
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=0)
+    grid.add_column("design", overflow="fold")
+    for heading in shown.values():
+        grid.add_column(heading, justify="right", no_wrap=True)
+    for name, row in table[list(shown)].iterrows():
+        grid.add_row(Text(str(name)), *map(Text, row))
+    console.print(grid)
+    console.print(Text(f"\n{note}\n", "dim"))
+    for sentence in sentences:
+        console.print(Text(sentence))

@@ -10,8 +10,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator
 
 from simest.analysis.design.comparison import vague_deltas
 from simest.analysis.design.search import Search
-from simest.analysis.performance.fits import Pair
-from simest.analysis.performance.statistics import mean
+from simest.analysis.performance.monte_carlo import mean
+from simest.analysis.performance.selection import Pair
 from simest.core.years import Span
 from simest.estimation.intervals import Z_95
 from simest.report.design.words import AIMS, cost_heading

@@ -1,22 +1,25 @@
 """A screening or search: its table, page, CSV file and confirming study."""
 
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
+import tomli_w
+from pydantic import BaseModel
 from rich.console import Console
 
-from simest.analysis.design.confirming import confirming_study
+from simest.analysis.design.comparison import TARGETS, UNINFORMED_ERROR
 from simest.analysis.design.screening import planning_of
 from simest.analysis.design.search import Search
-from simest.analysis.design.targets import TARGETS, UNINFORMED_ERROR
 from simest.core.files import write_whole
 from simest.formatting import counted, listed, percent, quoted
-from simest.report.csv_files import csv_text
 from simest.report.design import words
+from simest.report.design.comparison import print_designs
 from simest.report.design.figures import plot_frontier
-from simest.report.design.terminal import print_designs
-from simest.report.outputs import CONFIRM_MARK
+from simest.report.outputs import CONFIRM_MARK, csv_text
 from simest.report.page import render
+from simest.study.designs import Design
+from simest.study.external.function import ExternalFunction
 
 _CONFIRM_HEADER = f"{CONFIRM_MARK} Copy it before you edit it: another search replaces it."
 
@@ -64,8 +67,10 @@ def _table(search: Search, featured: list[str]) -> pd.DataFrame:
         worst = measures.max(numeric_only=True)
         row = {("", words.cost_heading(planning.costs.unit)): words.cost(worst.cost)}
         row["", "years with δ vague"] = percent(worst.delta_vague)
-        for key, target in TARGETS.items():
-            row["typical error in", target.words] = words.error(key, worst[f"{key}_rmse"])
+        for key in TARGETS:
+            row["typical error in", words.TARGET_NAMES[key]] = words.error(
+                key, worst[f"{key}_rmse"]
+            )
         # The normal approximation cannot vouch for a closer approach to certainty.
         chance = measures.right_explanation.min()
         row["right cause", "chance"] = "> 99%" if chance > 0.99 else percent(round(chance, 2))
@@ -114,3 +119,38 @@ def _frontier(search: Search, described: dict[str, str]) -> pd.DataFrame:
             "fieldwork": [f"Fly {described[name]}" for name in table.index],
         }
     )
+
+
+def confirming_study(search: Search) -> str:
+    """TOML that stands alone: the study's first design and the leaders, under every truth."""
+    study, planning = search.study, planning_of(search.study)
+    models = study.built_in_models()
+    reference, *_ = planning.designs
+    designs = {reference: planning.designs[reference]}
+    designs |= {name: search.designs[name] for name in search.leaders}
+    years = planning.model_dump(include={"first_year", "last_year", "power"})
+    table = {
+        "description": f"The leaders of a search of {study.name}, by full simulation",
+        "replicates": study.replicates,
+        "seed": study.seed,
+        "planning": years | {"explanations": planning.own},
+        "costs": _keys(planning.costs),
+        "designs": {name: _design_keys(design) for name, design in designs.items()},
+        "scenarios": {name: _keys(truth) for name, truth in planning.truths.items()},
+        "estimators": {name: _keys(model) for name, model in models.items()},
+    }
+    return tomli_w.dumps(table)
+
+
+def _design_keys(design: Design) -> dict[str, Any]:
+    """With its rule as a study file gives one, and not as it was resolved."""
+    keys = _keys(design)
+    if isinstance(rule := design.rule, ExternalFunction) and keys["rule"].pop("source", None):
+        keys["rule"]["function"] = (rule.folder / rule.function).as_posix()
+    elif rule is not None:
+        keys["rule"].pop("model", None)
+    return keys
+
+
+def _keys(settings: BaseModel) -> dict[str, Any]:
+    return settings.model_dump(mode="json", exclude_defaults=True, exclude_none=True)

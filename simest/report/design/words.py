@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from simest.analysis.design.targets import VAGUE_WIDTH
+from simest.analysis.design.comparison import VAGUE_WIDTH
 from simest.core.years import Span
 from simest.formatting import (
     MISSING,
@@ -21,12 +21,14 @@ from simest.formatting import (
 )
 from simest.study.designs import Design
 
-AIMS = {
-    "delta": "error in yearly δ",
-    "survival": "error in survival",
-    "abundance": "error in final abundance",
-    "growth_rate": "error in growth rate",
-    "explanation": "chance of a wrong explanation",
+TARGET_NAMES = {
+    "delta": "yearly δ",
+    "survival": "survival",
+    "abundance": "final abundance",
+    "growth_rate": "growth rate",
+}
+AIMS = {target: f"error in {name}" for target, name in TARGET_NAMES.items()} | {
+    "explanation": "chance of a wrong explanation"
 }
 VAGUE = f"A year’s δ is vague if its 95% interval is wider than {VAGUE_WIDTH}, or it has none."
 

@@ -6,8 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from scipy.interpolate import PchipInterpolator
 
-from simest.analysis.identifiability.diagnosis import Identifiability
-from simest.analysis.identifiability.profiling import PENALISED, Surface
+from simest.analysis.identifiability.identify import PENALISED, Identifiability, ProfileSurface
 from simest.core.array_types import Floats
 from simest.report.identifiability.summary import grouped
 from simest.report.style import GREY, INK, WIDTH, colour, legend_above, line, panels, styled
@@ -66,7 +65,7 @@ def profile_figure(found: Identifiability) -> Figure:
 
 
 @styled()
-def pair_figure(surface: Surface) -> Figure:
+def pair_figure(surface: ProfileSurface) -> Figure:
     """A two-parameter profile, with its 95% region outlined."""
     count = len(surface.rise)
     figure, every = panels(1, count, height=3.6, width=WIDTH * (count + 1) / 3)

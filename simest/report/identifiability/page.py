@@ -5,13 +5,21 @@ from pathlib import Path
 import pandas as pd
 from markupsafe import Markup
 
-from simest.analysis.identifiability.diagnosis import Identifiability
-from simest.analysis.identifiability.precision import VERDICTS
+from simest.analysis.identifiability.identify import Identifiability
 from simest.core.files import write_whole
-from simest.report.csv_files import csv_text
 from simest.report.identifiability import figures, summary
-from simest.report.outputs import IDENTIFIABILITY_FILES, check_replaceable
+from simest.report.outputs import IDENTIFIABILITY_FILES, check_replaceable, csv_text
 from simest.report.page import render
+
+_MEANINGS = {
+    "not estimable": "even with the penalties, other values fit as well",
+    "set by penalties": "without the penalties, other values would fit as well",
+    "weak": "its standard error is too large for the estimate to say much",
+    "leans on penalties": "most of its precision comes from the penalties",
+    "leans on random effects": "most of its precision comes from treating years as alike",
+    "on a bound": "the estimate is at the edge of its range",
+    "estimable": "the data determine it",
+}
 
 
 def write_identifiability(found: Identifiability, folder: str | Path, subject: str = "") -> Path:
@@ -25,7 +33,7 @@ def write_identifiability(found: Identifiability, folder: str | Path, subject: s
         parameters=_parameters(found),
         summary=summary,
         figures=figures,
-        verdicts=pd.DataFrame({"meaning": VERDICTS}).rename_axis("verdict"),
+        verdicts=pd.DataFrame({"meaning": _MEANINGS}).rename_axis("verdict"),
     )
     for name, table in _tables(found).items():
         write_whole(Path(folder, f"{name}.csv"), csv_text(table, "%.6g"))

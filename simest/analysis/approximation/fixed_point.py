@@ -1,32 +1,48 @@
-"""A fit to expected counts that behaves as a fit to a typical catalogue would.
+"""A fit to expected counts that behaves as a fit to a simulated catalogue would.
 
 Left to itself, a fit to noise-free counts finds σ and the spread of P^A near zero, and so is far
 too sure of everything. Here they are held at what a replicate would estimate: the scatter of the
 noise-free estimates, plus the truth's yearly noise, plus sampling error. The last two are carried
-through the objective's quadratic approximation.
+through the objective's quadratic approximation. The σs and spreads depend on the fit, and it on
+them, so both are found by fixed-point iteration.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.special import kl_div
 
-from simest.analysis.expected.counts import Expectation, yearly_moments
+from simest.analysis.approximation.expected_counts import Expectation, yearly_moments
 from simest.catalogue.catalogue import Counts
 from simest.core.array_types import Floats
 from simest.core.years import split_name
-from simest.estimation.information import Information, Inverse, estimated_spreads
+from simest.estimation.information import (
+    Information,
+    Inverse,
+    estimated_spreads,
+    moving_indices,
+    with_spreads,
+)
 from simest.estimation.model import Model
+from simest.estimation.newton import Joint, Point, minimise
+from simest.estimation.optimiser import FitError
 from simest.estimation.prediction import predict
 from simest.estimation.problem import Problem
 from simest.variables import RATES
 
 _LEAST_SIGMA = 0.02
 
+_ROUNDS, _RELATIVE_CHANGE = 25, 0.015
+#: Within a thirtieth of a standard error of the minimum.
+_TOLERANCE = 1e-3
+_FIRST_SPREAD, _WIDE_SPREAD = 0.1, 0.4
+#: The deviance beyond which a model is plainly wrong for its expected counts.
+_POOR_FIT = 15.0
+
 
 @dataclass(frozen=True, eq=False)
-class TypicalFit:
+class ExpectedFit:
     expectation: Expectation
     information: Information
     converged: bool
@@ -45,7 +61,7 @@ class TypicalFit:
         return self.inverse.root.T @ self.inverse.root
 
     @cached_property
-    def pull(self) -> Floats:
+    def shrinkage_factor(self) -> Floats:
         """The part of a change in the true parameters that the estimates fail to follow."""
         return self.covariance @ self.information.shrinkage
 
@@ -72,7 +88,7 @@ class TypicalFit:
     @cached_property
     def scatter(self) -> Floats:
         """The covariance of the estimates between replicates."""
-        follow = np.eye(len(self.pull)) - self.pull
+        follow = np.eye(len(self.shrinkage_factor)) - self.shrinkage_factor
         return follow @ self.covariance + (follow * self.yearly_noise) @ follow.T
 
     @cached_property
@@ -85,14 +101,14 @@ class TypicalFit:
         hessian = problem.hessian(information.values, indices)[:, indices]
         score = 0.5 * (hessian + hessian.T) - information.shrinkage
         sampling = self.covariance @ score @ self.covariance
-        return sampling + (self.pull * self.yearly_noise) @ self.pull.T
+        return sampling + (self.shrinkage_factor * self.yearly_noise) @ self.shrinkage_factor.T
 
     @cached_property
     def _fitted_counts(self) -> Counts:
         return predict(self.problem, self.information.values).expected_counts()
 
     @cached_property
-    def misfit(self) -> float:
+    def deviance(self) -> float:
         """The deviance of the calving intervals from the model's."""
         fitted = np.maximum(self._fitted_counts.cow_next, 1e-9)
         return float(2 * kl_div(self.problem.counts.cow_next, fitted).sum())
@@ -105,8 +121,8 @@ class TypicalFit:
         """
         information, effects = self.information, self.information.is_random
         shrinkage = information.shrinkage
-        resisted = shrinkage.diagonal() - (shrinkage * self.pull.T).sum(axis=1)
-        noise = np.trace(self.pull) + resisted @ self.yearly_noise
+        resisted = shrinkage.diagonal() - (shrinkage * self.shrinkage_factor.T).sum(axis=1)
+        noise = np.trace(self.shrinkage_factor) + resisted @ self.yearly_noise
         log_det = np.linalg.slogdet((information.data + shrinkage)[np.ix_(effects, effects)])[1]
         widening = sum(self.spread(name)[1] for name in estimated_spreads(self.problem))
         joint = self.problem.evaluate(information.values[None])[0]
@@ -148,7 +164,7 @@ class TypicalFit:
         best = np.argmin(cost + weight * squares[target].sum() / (2 * spreads**2))
         return float(spreads[best]), float(cost[best])
 
-    def settled_model(self) -> Model:
+    def fixed_model(self) -> Model:
         """The estimator with its σs and spreads fixed at these values."""
         problem = self.problem
         held = {problem.names[p]: self.information.values[p] for p in problem.variance_parameters}
@@ -162,3 +178,75 @@ class TypicalFit:
 def estimated_sigmas(problem: Problem) -> dict[str, int]:
     """For each rate whose σ is estimated, its index."""
     return {rate: at for rate, at in problem.sigmas.items() if at in problem.variance_parameters}
+
+
+def fit_expected(expectation: Expectation, model: Model, start: ExpectedFit | None) -> ExpectedFit:
+    problem = Problem.of(model, expectation.counts)
+    fit = _iterate(expectation, *_starting_point(problem, start), 30.0 if start is None else 1.0)
+    penalties = estimated_spreads(problem)
+    if not penalties or fit.deviance < _POOR_FIT:
+        return fit
+    if start and start.problem.model == model and start.deviance >= _POOR_FIT:
+        return fit  # the search below was made for the start
+    # A wrong model can have two minima: one obeys the sighting penalty, the other the data.
+    loose = with_spreads(problem, np.full(len(penalties), _WIDE_SPREAD))
+    other = _iterate(expectation, loose, fit.information.values, 1.0)
+    return min(fit, other, key=lambda one: (not one.converged, one.objective))
+
+
+def _iterate(
+    expectation: Expectation, problem: Problem, values: Floats, damping: float
+) -> ExpectedFit:
+    """Fit, update the σs and spreads, and repeat until they converge."""
+    sigmas, penalties = estimated_sigmas(problem), estimated_spreads(problem)
+    for _ in range(_ROUNDS):
+        fit = ExpectedFit(expectation, *_descend(problem, values, damping))
+        values, damping = fit.information.values.copy(), 0.01
+        now = np.append(values[list(sigmas.values())], _spreads(problem, penalties))
+        then = np.array(
+            [fit.sigma(rate)[0] for rate in sigmas] + [fit.spread(p)[0] for p in penalties]
+        )
+        if np.allclose(then, now, rtol=_RELATIVE_CHANGE, atol=0):
+            return fit
+        for (rate, index), sigma in zip(sigmas.items(), then, strict=False):
+            values[problem.rate(rate).effects] *= min(values[index] / sigma, 1.0)
+            values[index] = sigma
+        problem = with_spreads(problem, then[len(sigmas) :])
+    return replace(fit, converged=False)
+
+
+def _spreads(problem: Problem, penalties: list[str]) -> Floats:
+    return np.sqrt([problem.penalty(name).variance for name in penalties])
+
+
+class _JointKeepingHessian(Joint):
+    """Keeps its last Hessian. At the end of a descent, that is the one at the minimum."""
+
+    hessian: Floats
+
+    def derivatives(self, point: Point) -> tuple[Floats, Floats]:
+        gradient, self.hessian = super().derivatives(point)
+        return gradient, self.hessian
+
+
+def _descend(problem: Problem, values: Floats, damping: float) -> tuple[Information, bool]:
+    joint = _JointKeepingHessian(problem, moving_indices(problem))
+    if not np.isfinite((point := joint.at(values)).objective):
+        raise FitError("the model gives these counts no chance at its fixed values")
+    point, converged, _ = minimise(joint, point, tolerance=_TOLERANCE, damping=damping)
+    return Information.at(problem, point.values, joint.hessian).without_active_bounds(), converged
+
+
+def _starting_point(problem: Problem, start: ExpectedFit | None) -> tuple[Problem, Floats]:
+    penalties = estimated_spreads(problem)
+    cold = with_spreads(problem, np.full(len(penalties), _FIRST_SPREAD))
+    if start is None:
+        return cold, problem.start.copy()
+    earlier = dict(zip(start.problem.names, start.information.values, strict=True))
+    values = problem.start_from(earlier)
+    margin = np.minimum(0.01 * problem.scale, (problem.high - problem.low) / 2)
+    inside = np.clip(values, problem.low + margin, problem.high - margin)
+    spreads = _spreads(start.problem, penalties)
+    warm = with_spreads(problem, np.where(spreads > 0, spreads, _FIRST_SPREAD))
+    possible = np.isfinite(warm.evaluate(inside[None])[0])
+    return (warm, inside) if possible else (cold, problem.start.copy())

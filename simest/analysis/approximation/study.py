@@ -5,9 +5,9 @@ import pandas as pd
 import xarray as xr
 
 from operating_models.model import OperatingModel
-from simest.analysis.expected.approximation import MEASURES, Approximation, approximate
-from simest.analysis.expected.counts import expect
-from simest.analysis.expected.power import approximate_power, is_nested, noncentrality
+from simest.analysis.approximation.expected_counts import expect
+from simest.analysis.approximation.measures import MEASURES, Approximation, approximate
+from simest.analysis.approximation.power import approximate_power, is_nested, noncentrality
 from simest.core.errors import InputError, SimestError, suggest
 from simest.estimation.model import Model
 from simest.study.loading import StudyLike, load_study

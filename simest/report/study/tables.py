@@ -1,4 +1,6 @@
-"""The table of bias, RMSE and coverage that ends a run."""
+"""Bias, RMSE and coverage as text: cells for the page too, and the table that ends a run."""
+
+from typing import Any
 
 import pandas as pd
 from rich import box
@@ -6,14 +8,42 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from simest.analysis.performance.findings.accuracy import outcomes
+from simest.analysis.performance.measures import PAIR, is_biased, is_undercovered
 from simest.analysis.performance.review import Review
-from simest.analysis.performance.tables import PAIR, is_biased, is_undercovered
-from simest.formatting import percent
-from simest.report.study.cells import HEADINGS, measure_cells, notes
+from simest.formatting import MISSING, percent, significant, with_error
+from simest.report.study.findings import outcomes
+
+HEADINGS = ("truth", "bias", "RMSE", "coverage", "fits")
+_NOTES = {
+    "fixed": "“fixed”: the estimator sets this value, so it has an error but no interval.",
+    "heavy_tailed": "† A few wild fits make most of this RMSE: see the medians in measures.csv.",
+    "truth_on_bound": "‡ The truth is on a bound, so only an estimate on that bound covers it.",
+    "fewer": "Under fits, 480/500 means that 500 give an estimate and 480 of them an interval.",
+}
 
 #: With more pairs of scenario and estimator than this, only the key quantities are printed.
 _MOST_IN_FULL = 4
+
+
+def measure_cells(row: Any) -> list[str]:
+    """Under HEADINGS, for one row of the headline table."""
+    coverage = "fixed" if row.fixed else percent(row.coverage, row.coverage_mcse)
+    return [
+        significant(row.mean_truth),
+        with_error(row.bias, row.bias_mcse, signed=True),
+        with_error(row.rmse, row.rmse_mcse) + "†" * row.heavy_tailed,
+        coverage + "‡" * (row.truth_on_bound and coverage not in ("fixed", MISSING)),
+        f"{row.coverage_n}/{row.bias_n}" if 0 < row.coverage_n < row.bias_n else str(row.bias_n),
+    ]
+
+
+def notes(rows: Any) -> list[str]:
+    """What the marks in these rows mean."""
+    rows = rows.assign(
+        fewer=(rows.coverage_n > 0) & (rows.coverage_n < rows.bias_n),
+        truth_on_bound=rows.truth_on_bound & (rows.coverage_n > 0),
+    )
+    return [note for mark, note in _NOTES.items() if rows[mark].any()]
 
 
 def print_summary(review: Review, console: Console) -> None:

@@ -1,4 +1,4 @@
-"""Whether errors in δ go with errors in other rates, and whether a fit's Hessian knows it."""
+"""What passes for δ: true changes in other rates, and errors in them that go with its own."""
 
 import json
 from collections.abc import Iterator
@@ -7,10 +7,21 @@ import numpy as np
 import xarray as xr
 from pydantic import ValidationError
 
-from simest.analysis.performance import statistics as stat
-from simest.analysis.performance.fits import Pair, check_results, converged, read_fits
-from simest.analysis.performance.leakage import RIVALS, delta_years
-from simest.catalogue.validation import screen
+from simest.analysis.performance import monte_carlo as mc
+from simest.analysis.performance.selection import (
+    BY_PAIR,
+    Pair,
+    check_results,
+    converged,
+    delta_estimators,
+    entries,
+    names_of,
+    null_scenario,
+    read_fits,
+    twin_without_delta,
+    without_delta,
+)
+from simest.catalogue.validation import screen_histories
 from simest.core.array_types import Floats
 from simest.core.errors import InputError, SimestError
 from simest.estimation.derived import jacobian, quantity_names
@@ -20,11 +31,83 @@ from simest.estimation.result import Fit
 from simest.study.external.function import ExternalFunction
 from simest.study.study import Estimator, Scenario
 
+#: The rates that can pass for δ. Each is taken this many years after δ, so that both bear on the
+#: same season's count.
+RIVALS = {"delta": 0, "beta": -1, "gamma": 0, "survival": 0, "p_adult": 1}
+#: The least change in a rate that counts as one.
+NOTICEABLE = 0.02
+
 _MOST_YEARS = 8
 #: A refit stands for the stored fit if their objectives are this close.
 _SAME_FIT = 0.01
 
 Quantity = tuple[str, int]
+
+
+def delta_leakage(results: xr.Dataset, *, reference: str | None = None) -> xr.Dataset:
+    """The δ that is estimated under each truth, set against what really changed.
+
+    All are means over the years in which δ is estimated. `excess` is the `apparent` δ less that in
+    the `reference` scenario, replicate by replicate; `true_change` is the same for each true rate;
+    and `per_unit` is their ratio, where just one rate changed. The dataset is empty if nothing
+    estimates δ.
+    """
+    check_results(results, scenario=reference)
+    estimators, scenarios = delta_estimators(results), entries(results, "scenario")
+    if not estimators or not set(RIVALS) <= set(names_of(results, "series")):
+        return xr.Dataset()
+    zero = without_delta(results)
+    usual = null_scenario(zero) or ""
+    references = [reference or twin_without_delta(scenarios, s, zero) or usual for s in scenarios]
+    truths = results.annual_truth.sel(series=list(RIVALS)).load()
+    shape = (len(scenarios), len(estimators), results.sizes["replicate"])
+    apparent, true = np.empty(shape), np.empty((*shape[:2], len(RIVALS), shape[2]))
+    for row, column in np.ndindex(shape[:2]):
+        pair = Pair(list(scenarios)[row], estimators[column])
+        apparent[row, column], true[row, column] = _window_means(results, truths, pair)
+
+    def against_reference(values: Floats) -> Floats:
+        by_name = dict(zip(scenarios, values, strict=True))
+        return values - np.array([by_name.get(name, np.nan * values[0]) for name in references])
+
+    excess, change = against_reference(apparent), against_reference(true)
+    true_change = mc.mean(change)
+    changed = np.abs(true_change.value) >= np.fmax(NOTICEABLE, 3 * true_change.mcse)
+    alone = changed & (changed.sum(axis=-1, keepdims=True) == 1)
+    per_unit = mc.ratio_of_means(excess[:, :, None], mc.only(change, alone[..., None]))
+    by_rate = (*BY_PAIR, "rate")
+    return xr.Dataset(
+        {
+            **mc.mean(apparent).named("apparent", BY_PAIR),
+            "true_delta": (BY_PAIR, mc.mean(true[:, :, 0]).value),
+            **mc.mean(excess).named("excess", BY_PAIR),
+            **true_change.named("true_change", by_rate),
+            "changed": (by_rate, changed),
+            **per_unit.named("per_unit", by_rate),
+        },
+        {
+            "scenario": list(scenarios),
+            "estimator": estimators,
+            "rate": list(RIVALS),
+            "reference": ("scenario", references),
+        },
+    )
+
+
+def delta_years(results: xr.Dataset, pair: Pair) -> np.ndarray:
+    """The years in which this estimator estimates δ."""
+    fits = read_fits(results, pair, "annual_", series="delta")
+    return results.year.values[np.isfinite(fits.estimate).any(axis=-1) & ~fits.is_fixed]
+
+
+def _window_means(results: xr.Dataset, truths: xr.DataArray, pair: Pair) -> tuple[Floats, Floats]:
+    years, truths = delta_years(results, pair), truths.sel(scenario=pair.scenario)
+    estimate = read_fits(results, pair, "annual_", series="delta").estimate
+    true = [
+        mc.mean(truths.sel(series=rate).values[:, np.isin(results.year, years + lag)]).value
+        for rate, lag in RIVALS.items()
+    ]
+    return mc.mean(estimate[np.isin(results.year, years)].T).value, np.array(true)
 
 
 def error_correlations(
@@ -53,8 +136,8 @@ def error_correlations(
         for name, year in errors
     ]
     return xr.Dataset(
-        stat.correlation(table[:, None], table[None]).named("empirical", over)
-        | stat.mean(claimed).named("hessian", over),
+        mc.correlation(table[:, None], table[None]).named("empirical", over)
+        | mc.mean(claimed).named("hessian", over),
         {"first": labels, "second": labels, **pair._asdict()},
     )
 
@@ -89,7 +172,7 @@ def _refits(results: xr.Dataset, pair: Pair, most: int) -> Iterator[Fit]:
     stored = results.objective.where(converged(results)).sel(pair._asdict()).dropna("replicate")
     for objective in stored[:most]:
         catalogue = scenario.simulate(study["seed"], int(objective.replicate)).catalogue
-        kept, _ = screen(catalogue, drop=True, first_calving_age=model.first_calving_age)
+        kept, _ = screen_histories(catalogue, drop=True, first_calving_age=model.first_calving_age)
         fit = fit_counts(kept.counts(), model)
         if abs(fit.objective - float(objective)) < _SAME_FIT:
             yield fit
@@ -106,5 +189,5 @@ def _claimed(fit: Fit, quantities: list[Quantity]) -> Floats:
     wanted = [names.index(f"{name}[{year}]") for name, year in quantities]
     slopes = jacobian(problem, optimum.values, indices)[1][:, wanted]
     root = uncertainty.covariance_root[:, indices] @ slopes
-    root /= stat.only(np.linalg.norm(root, axis=0), fit.annual.se[rows, columns] > 0)
+    root /= mc.only(np.linalg.norm(root, axis=0), fit.annual.se[rows, columns] > 0)
     return root.T @ root

@@ -1,17 +1,24 @@
-"""Tidy CSV files: one row for each case, and one column for each measure."""
+"""What a study prints and writes. Its CSV files have a row a case and a column a measure."""
 
 import gzip
 from pathlib import Path
 
 import pandas as pd
 import xarray as xr
+from rich.console import Console
 
-from simest.analysis.performance import roles
+from simest.analysis.design.comparison import stored_planning
+from simest.analysis.performance.measures import COLUMNS, PAIR
 from simest.analysis.performance.review import Review
-from simest.analysis.performance.tables import COLUMNS, PAIR
+from simest.analysis.performance.selection import entries
 from simest.core.files import write_whole
-from simest.report.csv_files import csv_text
+from simest.report.design.comparison import DesignReview
+from simest.report.outputs import STUDY_FILES, check_replaceable, csv_text
+from simest.report.study.page import study_page
+from simest.report.study.tables import print_outcomes, print_summary
 from simest.study.sweeps import as_text
+
+REPORT = "report.html"
 
 _HEADLINE = [*PAIR, "quantity", "year", "last_year", *COLUMNS]
 #: Every year of every series makes tens of thousands of rows, so they get the main measures only.
@@ -21,6 +28,24 @@ _BY_YEAR = [
     *("bias", "bias_mcse", "bias_n", "rmse", "rmse_mcse"),
     *("coverage", "coverage_mcse", "coverage_n"),
 ]
+
+
+def publish(results: xr.Dataset, folder: str | Path, console: Console | None = None) -> None:
+    """Write report.html and the CSV summaries to a folder, and print the main table."""
+    review, folder = Review(results), Path(folder)
+    check_replaceable(folder, STUDY_FILES)
+    designs = DesignReview(results) if stored_planning(results) else None
+    if console is not None:
+        if designs:
+            designs.print(console)
+        else:
+            print_summary(review, console)
+        print_outcomes(review, console)
+    write_summaries(review, folder, designs.tidy() if designs else None)
+    page = write_whole(folder / REPORT, study_page(review, designs))
+    if console is not None:
+        written = f"\nThe report is {page}, with the summaries beside it as CSV files."
+        console.print(written, markup=False, highlight=False, soft_wrap=True)
 
 
 def write_summaries(review: Review, folder: Path, designs: pd.DataFrame | None = None) -> None:
@@ -63,9 +88,9 @@ def _with_sweeps(table: pd.DataFrame, results: xr.Dataset) -> pd.DataFrame:
     """A column for each swept key, to plot against."""
     swept = {}
     for axis in PAIR:
-        entries = roles.entries(results, axis)
-        for key in dict.fromkeys(key for entry in entries.values() for key in entry["swept"]):
-            values = {name: as_text(e["swept"].get(key, "")) for name, e in entries.items()}
+        stored = entries(results, axis)
+        for key in dict.fromkeys(key for entry in stored.values() for key in entry["swept"]):
+            values = {name: as_text(e["swept"].get(key, "")) for name, e in stored.items()}
             swept[f"{axis}.{key}"] = table[axis].map(values)
     return table.assign(**swept)
 

@@ -57,7 +57,7 @@ class Candidate(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Space:
+class DesignSpace:
     planning: Planning
     settings: SearchSettings
 

@@ -62,12 +62,12 @@ def median(values: Floats) -> Statistic:
 
 
 def _quantile(ordered: Floats, n: NDArray[np.intp], level: Floats) -> Floats:
-    place = level * np.maximum(n - 1, 0)
+    position = level * np.maximum(n - 1, 0)
     below, above = (
-        np.take_along_axis(ordered, np.asarray(end(place), np.intp)[..., None], -1)[..., 0]
+        np.take_along_axis(ordered, np.asarray(end(position), np.intp)[..., None], -1)[..., 0]
         for end in (np.floor, np.ceil)
     )
-    return below + (place % 1) * (above - below)
+    return below + (position % 1) * (above - below)
 
 
 @_quietly

@@ -10,9 +10,8 @@ import xarray as xr
 from scipy.special import ndtr
 
 from operating_models.model import OperatingModelLike
-from simest.analysis.expected.counts import Expectation, expect
-from simest.analysis.expected.settling import fit_typical
-from simest.analysis.expected.typical import TypicalFit, estimated_sigmas
+from simest.analysis.approximation.expected_counts import Expectation, expect
+from simest.analysis.approximation.fixed_point import ExpectedFit, estimated_sigmas, fit_expected
 from simest.core.array_types import Floats
 from simest.core.errors import InputError, suggest
 from simest.core.years import split_name
@@ -40,7 +39,7 @@ class Approximation:
     One that the data cannot determine has a standard error of NaN, and a fixed one of 0.
     """
 
-    fit: TypicalFit
+    fit: ExpectedFit
 
     @property
     def converged(self) -> bool:
@@ -147,7 +146,7 @@ def approximate(
     """
     expectation, model = expect(operating_model), load_model(model)
     with single_threaded():
-        return Approximation(fit_typical(expectation, model, start.fit if start else None))
+        return Approximation(fit_expected(expectation, model, start.fit if start else None))
 
 
 def _clipped_to_chances(mean: Floats, sd: Floats) -> tuple[Floats, Floats]:

@@ -9,7 +9,7 @@ from operating_models.model import OperatingModel, OperatingModelLike, load_oper
 from operating_models.settings import Departures
 from operating_models.truth import median_parameters
 from simest.catalogue.catalogue import Counts, Fieldwork
-from simest.catalogue.validation import screen
+from simest.catalogue.validation import screen_histories
 from simest.core.array_types import Floats
 from simest.estimation.likelihood import problem_at
 from simest.estimation.prediction import predict
@@ -120,7 +120,9 @@ def _averaged(model: OperatingModel) -> Expectation:
     counts, truths = [], []
     for replicate in range(AVERAGED):
         made = simulate(model, seed=0, replicate=replicate)
-        allowed, _ = screen(made.catalogue, drop=True, first_calving_age=model.maturity_ages[0] + 2)
+        allowed, _ = screen_histories(
+            made.catalogue, drop=True, first_calving_age=model.maturity_ages[0] + 2
+        )
         counts.append(allowed.counts())
         truths.append(made.truth)
     tables = {name: np.mean([getattr(one, name) for one in counts], axis=0) for name in _TABLES}

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from simest.analysis.design.targets import TARGETS
+from simest.analysis.design.comparison import TARGETS
 from simest.analysis.performance.review import ENOUGH
 from simest.core.years import Span
 from simest.formatting import counted, listed, percent, quoted

@@ -1,21 +1,100 @@
-"""The part that each scenario and estimator plays, worked out from the stored study.
+"""Picking from a study's results: one estimator's fits to one scenario, and the part each plays.
 
-The study is read as plain JSON, so that results from any release can be analysed.
+The stored study is read as plain JSON, so that results from any release can be analysed.
 """
 
 import json
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import xarray as xr
 
-from simest.analysis.performance.fits import BY_PAIR, Pair, names_of
+from simest.analysis.performance.monte_carlo import only
+from simest.core.array_types import Flags, Floats
+from simest.core.errors import InputError, suggest
+
+#: The prefix of the stored variables, and their own dimensions: single quantities, then yearly.
+KINDS = {"": ("parameter",), "annual_": ("series", "year")}
 
 Entry = dict[str, Any]
 
 #: The shipped truths whose own estimators go by another name.
 _OWN_ESTIMATOR = {"baseline": "no-change", "mortality-matched": "mortality", "away": "missed"}
 MOST_FEATURED = 20
+
+
+class Pair(NamedTuple):
+    scenario: str
+    estimator: str
+
+
+#: The dimensions of a measure that has one value for each pair.
+BY_PAIR = Pair._fields
+
+
+class ReplicateEstimates(NamedTuple):
+    """Replicates lie along the last axis. Fits that did not converge have no numbers."""
+
+    estimate: Floats
+    se: Floats
+    lower: Floats
+    upper: Floats
+    at_bound: Flags
+    truth: Floats
+
+    @property
+    def error(self) -> Floats:
+        return self.estimate - self.truth
+
+    def select(self, index: Any) -> "ReplicateEstimates":
+        return ReplicateEstimates._make(part[index] for part in self)
+
+    @property
+    def is_fixed(self) -> Flags:
+        """Whether the estimator sets the quantity in every fit, and so never estimates it."""
+        given = np.isfinite(self.estimate)
+        return given.any(axis=-1) & ((self.se == 0) | ~given).all(axis=-1)
+
+
+def read_fits(
+    results: xr.Dataset, pair: Pair, prefix: str = "", **labels: object
+) -> ReplicateEstimates:
+    """Single quantities, or yearly ones with the prefix "annual_". `labels` select among them."""
+    names = [prefix + name for name in ReplicateEstimates._fields]
+    part = results[names].sel({**pair._asdict(), **labels})
+    *numbers, at_bound, truth = (
+        np.ascontiguousarray(np.moveaxis(part[name].values, part[name].dims.index("replicate"), -1))
+        for name in names
+    )
+    kept = converged(results).sel(pair._asdict()).values & np.isfinite(numbers[0])
+    estimate, se, lower, upper = (only(values, kept) for values in numbers)
+    return ReplicateEstimates(estimate, se, lower, upper, at_bound & kept, truth)
+
+
+def converged(results: xr.Dataset) -> xr.DataArray:
+    return results.status.load() == "converged"
+
+
+def names_of(results: xr.Dataset, dimension: str) -> list[str]:
+    return results[dimension].values.tolist()
+
+
+def check_results(results: xr.Dataset, **named: str | list[str] | None) -> None:
+    """Raise InputError unless these are a study's results, with the named labels among them."""
+    if not isinstance(results, xr.Dataset) or "status" not in results:
+        raise InputError("expected a study's results, as `run_study` and `open_results` give them")
+    for dimension in ("scenario", "estimator", "replicate", "parameter", "series", "year"):
+        if not results.sizes.get(dimension) and dimension != "year":
+            raise InputError(
+                f"the results have no {dimension} dimension; "
+                f"select with a list, as in .sel({dimension}=[...])"
+            )
+    for dimension, wanted in named.items():
+        known = names_of(results, dimension)
+        for name in [wanted] if isinstance(wanted, str) else wanted or ():
+            if name not in known:
+                raise InputError(f"no {dimension} is named '{name}'; {suggest(name, known)}")
 
 
 def entries(results: xr.Dataset, dimension: str) -> dict[str, Entry]:
@@ -73,7 +152,7 @@ def without_delta(results: xr.Dataset) -> list[str]:
     return results.scenario.values[none.values].tolist()
 
 
-def is_own(pair: Pair) -> bool:
+def is_correctly_specified(pair: Pair) -> bool:
     """Whether the estimator is the scenario's own, which is shown by giving them one name."""
     return pair.estimator in (pair.scenario, _OWN_ESTIMATOR.get(pair.scenario))
 
@@ -104,7 +183,7 @@ def featured_pairs(results: xr.Dataset) -> list[Pair]:
     pairs = [Pair(*pair) for pair in product(scenarios, estimators)]
     if len(pairs) <= MOST_FEATURED:
         return pairs
-    own = list(filter(is_own, pairs))
+    own = list(filter(is_correctly_specified, pairs))
     room = 1 if own else max(1, MOST_FEATURED // len(scenarios))
     leading = list(dict.fromkeys(delta_estimators(results) + estimators))[:room]
     wanted = list(dict.fromkeys(own + [pair for pair in pairs if pair.estimator in leading]))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simest.analysis.expected.approximation import Approximation
+from simest.analysis.approximation.measures import Approximation
 from simest.core.array_types import Floats, Indices
 from simest.core.errors import InputError
 from simest.estimation.fitting import single_threaded

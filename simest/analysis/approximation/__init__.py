@@ -1,0 +1,1 @@
+"""What a simulation study would find, from expected counts and with no replicates."""

@@ -1,1 +1,0 @@
-"""Answers from expected counts, with no replicates."""
