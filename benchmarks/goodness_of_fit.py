@@ -11,7 +11,7 @@ from scipy.stats import binomtest
 
 from operating_models import vary
 from simest import simulate
-from simest.analysis.assessment.assessing import fit
+from simest.assessment import fit
 
 LEVEL = 0.05
 

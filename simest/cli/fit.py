@@ -12,7 +12,7 @@ from simest.cli.reading import CatalogueFile, DropForbidden, Reader, with_reader
 from simest.core.errors import InputError
 
 if TYPE_CHECKING:
-    from simest.analysis.assessment.assessment import Assessment
+    from simest.analysis.assessment.fitted import FittedModel
 
 
 def _with_out(text: str, metavar: str = "N", **settings: Any) -> Any:
@@ -50,7 +50,7 @@ def command(
     read: Reader,
 ) -> None:
     """Fit models to a catalogue. With --out, write the whole assessment."""
-    from simest.analysis.assessment.assessing import distinct_names, fit_models
+    from simest.analysis.assessment.fitted import distinct_names, fit_models
 
     if draws and out is None:
         raise InputError("--draws needs --out, where the operating model is written")
@@ -91,8 +91,8 @@ def _retrospective(option: str) -> int | list[int]:
 
 
 def _write(
-    fits: list["Assessment"], out: Path, checks: dict[str, Any], draws: int, seed: int
-) -> list["Assessment"]:
+    fits: list["FittedModel"], out: Path, checks: dict[str, Any], draws: int, seed: int
+) -> list["FittedModel"]:
     from rich.console import Console
 
     from simest.report.assessment.folder import check_folder, operating_model_file, write_assessment
@@ -110,10 +110,9 @@ def _write(
     return fits
 
 
-def _print(fits: list["Assessment"], as_json: bool) -> None:
-    from simest.analysis.assessment.estimates import json_object
-    from simest.analysis.assessment.wording import cautions
-    from simest.report.assessment.terminal import print_fits
+def _print(fits: list["FittedModel"], as_json: bool) -> None:
+    from simest.report.assessment.summary import json_object, print_fits
+    from simest.report.assessment.warnings import cautions
 
     if as_json:
         objects = {fit.name: json_object(fit.result) for fit in fits}

@@ -16,7 +16,11 @@ if TYPE_CHECKING:
     from simest.estimation.problem import Problem
     from simest.estimation.uncertainty import Uncertainty
 
+
 Status = Literal["converged", "not_converged", "failed"]
+
+#: Objectives that differ by less than this are the same minimum.
+SAME_MINIMUM = 0.01
 
 
 class Estimates(NamedTuple):
@@ -87,3 +91,23 @@ class Fit:
     @property
     def aic(self) -> float:
         return 2 * self.objective + 2 * self.n_parameters
+
+
+def flat_estimates(fit: Fit) -> dict[str, Estimate]:
+    names = [*fit.parameters, *(f"{name}[{year}]" for name in fit.series for year in fit.years)]
+    columns = [np.append(*arrays).tolist() for arrays in zip(fit.single, fit.annual, strict=True)]
+    rows = zip(names, map(Estimate._make, zip(*columns, strict=True)), strict=True)
+    return {name: row for name, row in rows if not math.isnan(row.estimate)}
+
+
+def series_of(fit: Fit, name: str) -> Estimates:
+    """One yearly quantity, with an entry for each year."""
+    return Estimates._make(array[fit.series.index(name)] for array in fit.annual)
+
+
+def periods(fit: Fit, name: str) -> list[tuple[int, int]]:
+    """The first and last years of each run of years that share one estimate."""
+    series = series_of(fit, name)
+    pairs = np.nan_to_num([series.estimate, series.se], nan=-1.0)
+    starts = np.flatnonzero(~np.isclose(pairs[:, 1:], pairs[:, :-1], 1e-9, 0).all(axis=0)) + 1
+    return [(int(run[0]), int(run[-1])) for run in np.split(fit.years, starts)]

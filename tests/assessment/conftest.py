@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from simest.analysis.assessment.assessing import fit
+from simest.assessment import fit
 from simest.cli import main
 
 REPO = Path(__file__).parents[2]

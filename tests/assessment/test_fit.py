@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 
 from simest import InputError, read_catalogue, simulate, write_catalogue
-from simest.analysis.assessment.assessing import distinct_names, fit
-from simest.analysis.assessment.storage import open_fit
+from simest.analysis.assessment.fitted import distinct_names
+from simest.assessment import fit, open_fit
 from simest.catalogue.catalogue import CALF, COW
 from simest.report.assessment.tables import summary
 

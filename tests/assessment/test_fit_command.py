@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from simest import load_operating_model
-from simest.analysis.assessment.storage import open_fit
+from simest.assessment import open_fit
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "own-data" / "catalogue.csv"
 QUICK = ["--restarts", 1, "--bootstrap", 2, "--retrospective", 1]

@@ -1,66 +1,116 @@
-"""An operating model whose truth is a fit."""
+"""An operating model whose truth is a fit: its yearly rates, and what they are beyond the data."""
 
-import textwrap
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tomli_w
+from scipy.special import logit
 
 from operating_models.model import OperatingModel
-from simest.analysis.assessment.assessment import Assessment
-from simest.analysis.assessment.fitted_rates import FittedRate, calf_shares, fitted_rates
+from simest.analysis.assessment.fitted import FittedModel
 from simest.catalogue.catalogue import Counts
-from simest.core.array_types import Floats
+from simest.core.array_types import Flags, Floats
 from simest.core.errors import InputError
-from simest.core.files import write_whole
 from simest.core.settings import Table, validate
+from simest.core.years import select_years
 from simest.estimation.model import STAGES
+from simest.estimation.problem import Problem
 from simest.estimation.sampling import draw_values
 from simest.formatting import year_ranges
-from simest.variables import LIFE_CYCLE_RATES
+from simest.variables import LIFE_CYCLE_RATES, RATES
 
-#: The first line of both files.
-SIGNATURE = "# Written by simest from a fit. Change it by extending it: a new fit will replace it."
+_DIGITS = 7
+
 _SINGLES = ("calf_survival", "rho", "maturity_age", "maturity_spread", "r_star")
-_FUTURE = (
-    "Years with a value of their own are as fitted. Unsurveyed years, and any added by a later "
-    "last_year, take `default`, with yearly noise of `sd` on the logit scale."
-)
+
+
+@dataclass(frozen=True, eq=False)
+class FittedRate:
+    """The first axis of each number runs over parameter vectors: the estimate, then its draws."""
+
+    yearly: Floats
+    #: The years whose value the fit gives. The others take the default, with its noise.
+    known: Flags
+    default: Floats
+    sd: Floats
+    autocorrelation: Floats
+
+
+def fitted_rates(problem: Problem, points: Floats) -> dict[str, FittedRate]:
+    """By their names in an operating model."""
+    steady = points.copy()
+    steady[:, problem.random] = 0
+    yearly, levels = _rates(problem, points), _rates(problem.without_covariates(), steady)
+    rates = {
+        name: _rate(problem, points, name, yearly[name], levels[name])
+        for name in RATES
+        if name != "p_calf"
+    }
+    rates["calf_share"] = _calf_share(problem, points)
+    # After rounding, and with a γ that varies, δ may have less room than it takes.
+    gamma, delta = rates["gamma"], rates["delta"]
+    rates["delta"] = replace(
+        delta,
+        yearly=np.minimum(delta.yearly, (1 - gamma.yearly).round(_DIGITS)),
+        default=np.minimum(delta.default, (1 - gamma.default).round(_DIGITS)),
+    )
+    return rates
+
+
+def _rates(problem: Problem, points: Floats) -> dict[str, Floats]:
+    """Each as point × year, with P^A as an operating model states it."""
+    rates = problem.yearly(points) | {"p_adult": problem.usual_p_adult(points)}
+    return {name: np.clip(rates[name], 0, 1).round(_DIGITS) for name in RATES}
+
+
+def _rate(problem: Problem, points: Floats, name: str, yearly: Floats, level: Floats) -> FittedRate:
+    """The default carries on the rule of the last year: its value, or that of a median year."""
+    years, parameters = problem.counts.years, problem.rate(name)
+    # The last year's life-cycle rates lead beyond the data.
+    known = years < years[-1] if name in LIFE_CYCLE_RATES else problem.counts.surveyed
+    last = -1 if name in LIFE_CYCLE_RATES else int(np.flatnonzero(known)[-1])
+    free = np.isin(years, select_years(problem.model.rate(name).free, *years[[0, -1]].tolist()))
+    sd, autocorrelation = np.zeros((2, len(points)))
+    if free[last] and (free & known).any():
+        own = yearly[:, free & known]
+        lower, upper = np.percentile(logit(np.clip(own[0], 0.01, 0.99)), [25, 75])
+        sd += round((upper - lower) / 1.349, 3)  # the quartiles of a normal distribution
+        return FittedRate(yearly, known, np.median(own, axis=1).round(_DIGITS), sd, autocorrelation)
+    if parameters.sigma is not None and parameters.shifted[last]:
+        sd = np.abs(points[:, parameters.sigma]).round(4)
+        if parameters.autocorrelation is not None:
+            autocorrelation = points[:, parameters.autocorrelation].round(4)
+    return FittedRate(yearly, known, level[:, last], sd, autocorrelation)
+
+
+def calf_shares(problem: Problem, points: Floats) -> Floats:
+    """P^C ÷ P^A, or NaN where no mother can be seen. A simulator sees calves with mothers only."""
+    series = problem.yearly(points)
+    seen = series["p_adult"][0] > 1e-4
+    return series["p_calf"] / np.where(seen, np.maximum(series["p_adult"], 1e-9), np.nan)
+
+
+def _calf_share(problem: Problem, points: Floats) -> FittedRate:
+    series, shares = problem.yearly(points), np.minimum(calf_shares(problem, points), 1)
+    known = ~np.isnan(shares[0])
+    pairs = (series["p_adult"] * series["calving"])[:, known]
+    overall = (shares[:, known] * pairs).sum(axis=1) / np.maximum(pairs.sum(axis=1), 1e-300)
+    # Yearly shares rest on a few calves each, so their scatter is mostly chance and not noise.
+    none = np.zeros(len(points))
+    return FittedRate(shares.round(_DIGITS), known, overall.round(_DIGITS), none, none)
 
 
 @dataclass(frozen=True, eq=False)
 class Conditioned:
     table: Table
     draws: dict[str, list[float]]
-    #: Where the simulator cannot follow the fit, and what it assumes instead.
-    caveats: list[str]
 
     def model(self) -> OperatingModel:
         return validate(OperatingModel, self.table | {"draws": self.draws}, "the operating model")
 
-    def write(self, path: Path) -> Path:
-        self.model()  # write nothing that a study would refuse
-        table = self.table
-        if self.draws:
-            rows = [self.draws, *zip(*self.draws.values(), strict=True)]
-            lines = [SIGNATURE, *(",".join(map(str, row)) for row in rows), ""]
-            table = table | {"draws": write_whole(draws_file(path), "\n".join(lines)).name}
-        comments = [
-            textwrap.fill(text, 98, initial_indent="# ", subsequent_indent="# ")
-            for text in (_FUTURE, *self.caveats)
-        ]
-        return write_whole(path, "\n".join([SIGNATURE, *comments, "", tomli_w.dumps(table)]))
 
-
-def draws_file(operating_model: Path) -> Path:
-    return operating_model.with_suffix(".draws.csv")
-
-
-def condition(fitted: Assessment, draws: int, seed: int) -> Conditioned:
+def condition(fitted: FittedModel, draws: int, seed: int) -> Conditioned:
     if min(draws, seed) < 0:
         raise InputError(f"draws and seed: expected 0 or more, found {min(draws, seed)}")
     problem, optimum, _ = fitted.solution
@@ -92,7 +142,7 @@ def condition(fitted: Assessment, draws: int, seed: int) -> Conditioned:
     for name, rate in rates.items():
         columns |= _columns(name, rate, years)
     drawn = {name: column[1:].tolist() for name, column in columns.items() if np.ptp(column) > 0}
-    return Conditioned(table, drawn, list(_caveats(fitted, bool(draws))))
+    return Conditioned(table, drawn)
 
 
 def _runs(values: Floats, where: np.ndarray, years: np.ndarray) -> dict[str, Floats]:
@@ -160,25 +210,3 @@ def _schedule(counts: Counts, reporting_rate: float) -> Table:
         rates = np.full(len(counts.years), round(min(reporting_rate, 1), 6))
         schedule["strandings"] = {"reporting_rate": by_year(rates, np.isfinite(work.strandings), 0)}
     return schedule
-
-
-def _caveats(fitted: Assessment, has_draws: bool) -> Iterator[str]:
-    problem, optimum, uncertainty = fitted.solution
-    if fitted.status != "converged":
-        yield "The fit did not converge."
-    if fitted.model.recruit_split == "as_printed":
-        yield (
-            "The fit used recruit_split = as_printed, which no population of whales can follow. "
-            "Simulated catalogues will have fewer new cows than it expects if rho is above 0.5, "
-            "and more if below."
-        )
-    if (over := calf_shares(problem, optimum.values[None])[0] > 1.001).any():
-        yield (
-            f"The fit's p_calf is above its p_adult in {year_ranges(problem.counts.years[over])}. "
-            "A simulated calf is seen only with her mother, so fewer will be catalogued then."
-        )
-    if optimum.values[problem.index("reporting_rate")] > 1:
-        yield "The fit's reporting_rate is above 1, but a simulated death is counted once at most."
-    if uncertainty.flat.any():
-        held = ", and do not vary among the draws" if has_draws else ""
-        yield f"Values that the data cannot estimate are as the optimiser left them{held}."

@@ -2,19 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from simest.analysis.assessment.goodness import STATISTICS, bootstrap_fit, discrepancies
-from simest.analysis.assessment.remarks import SAME_MINIMUM
-from simest.analysis.assessment.retrospective import final_years, fit_until
+from simest.catalogue.catalogue import Counts
+from simest.core.array_types import Floats
 from simest.core.errors import InputError
-from simest.estimation.fitting import fit_problem, jitter
+from simest.estimation.fitting import fit_counts, fit_problem, jitter
+from simest.estimation.prediction import Prediction, predict
 from simest.estimation.profile import estimate_of, profile_interval
-from simest.estimation.result import Fit
+from simest.estimation.result import SAME_MINIMUM, Fit
+from simest.estimation.truncation import counts_until, model_within
 
 #: The yearly quantities that retrospective fits keep.
 RETROSPECTIVE = ("parous", "total", "calving", "receptive", "resting", "p_adult")
@@ -22,6 +24,11 @@ _PREFIXES = ("bound_", "restart_", "goodness_", "retrospective_", "diagnostics_"
 _RESTARTS, _BOOTSTRAP = range(2)
 
 Variables = dict[str, Any]
+
+STATISTICS = ("overall", "new_cows", "new_calves", "cow_next", "calf_next", "intervals")
+
+#: No calving interval can be seen in fewer years.
+_FEWEST_YEARS = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,7 +113,7 @@ def diagnose(
     for name, count in ("restarts", restarts), ("bootstrap", bootstrap), ("seed", seed):
         if count < 0:
             raise InputError(f"{name}: expected 0 or more, found {count}")
-    ends = final_years(fit.solution.problem.counts, retrospective)
+    ends = _final_years(fit.solution.problem.counts, retrospective)
     variables: Variables = {"diagnostics_seed": str(seed)}
     if restarts:
         fit, found = _restarts(fit, _generators(seed, _RESTARTS, restarts))
@@ -169,7 +176,7 @@ def _best_of(first: Fit, restarts: list[Fit]) -> Fit:
 def _goodness(fit: Fit, generators: list[np.random.Generator]) -> Variables:
     statuses, simulated = [], []
     for generator in generators:
-        refit = bootstrap_fit(fit, generator)
+        refit = _bootstrap_fit(fit, generator)
         statuses.append(refit.status)
         simulated.append(discrepancies(refit))
     return {
@@ -187,7 +194,7 @@ def _retrospective(fit: Fit, ends: list[int]) -> Variables:
             series, [(0, 0), (0, len(fit.years) - len(found.years))], constant_values=np.nan
         )
 
-    fits = [fit_until(fit, year) for year in ends]
+    fits = [_fit_until(fit, year) for year in ends]
     estimates, full = np.array([kept(found) for found in fits]), kept(fit)
     ratios = estimates / np.where(full > 1e-4, full, np.nan)
     final = ratios[np.arange(len(ends)), :, np.array(ends) - fit.years[0]]
@@ -200,3 +207,88 @@ def _retrospective(fit: Fit, ends: list[int]) -> Variables:
         "retrospective_estimate": (("final_year", "quantity", "year"), estimates),
         "retrospective_difference": (("final_year", "quantity"), final - 1),
     }
+
+
+def prediction_of(fit: Fit) -> Prediction:
+    assert fit.solution is not None
+    return predict(fit.solution.problem, fit.solution.optimum.values)
+
+
+def expected_next(prediction: Prediction) -> tuple[Floats, Floats]:
+    """`cow_next` and `calf_next` as the fit expects them of the whales that were really seen."""
+    counts = prediction.problem.counts
+    return (
+        counts.pairs[:, None] * prediction.cow_next,
+        counts.new_calves[:, None] * prediction.calf_next,
+    )
+
+
+def by_interval(next_seen: Floats) -> Floats:
+    """year × interval: the sightings that came that many years after the one before."""
+    before, year = np.triu_indices(len(next_seen), 1)
+    table = np.zeros((len(next_seen), len(next_seen)))
+    table[year, year - before] = next_seen[before, year]
+    return table
+
+
+def discrepancies(fit: Fit) -> Floats:
+    """The Freeman–Tukey distances of `STATISTICS`, which suit tables that are mostly zeros."""
+    if fit.solution is None:
+        return np.full(len(STATISTICS), np.nan)
+
+    def distance(observed: Floats, expected: Floats) -> float:
+        return float(((np.sqrt(observed) - np.sqrt(np.maximum(expected, 0))) ** 2).sum())
+
+    prediction, counts = prediction_of(fit), fit.solution.problem.counts
+    cow_next, calf_next = expected_next(prediction)
+    parts = [
+        distance(counts.new_cows, prediction.new_cows),
+        distance(counts.new_calves, prediction.new_calves),
+        distance(counts.cow_next, cow_next),
+        distance(counts.calf_next, calf_next),
+    ]
+    intervals = distance(
+        by_interval(counts.cow_next).sum(axis=0), by_interval(cow_next).sum(axis=0)
+    )
+    return np.array([sum(parts), *parts, intervals])
+
+
+def _bootstrap_fit(fit: Fit, generator: np.random.Generator) -> Fit:
+    """The model refitted to counts that it made itself."""
+    assert fit.solution is not None
+    model = fit.solution.problem.model
+    return fit_counts(_simulated(fit, generator), model, start=fit, standard_errors=False)
+
+
+def _simulated(fit: Fit, generator: np.random.Generator) -> Counts:
+    assert fit.solution is not None
+    problem, values = fit.solution.problem, fit.solution.optimum.values.copy()
+    # The estimated effects are shrunken, so counts made from them would vary too little.
+    values[problem.random] = generator.standard_normal(len(problem.random))
+    # A yearly P^C reproduces the calves catalogued, so drawing them would add their noise twice.
+    keep_calves = bool(problem.model.p_calf.free)
+    return predict(problem, values).random_counts(generator, keep_calves=keep_calves)
+
+
+def _final_years(counts: Counts, wanted: int | Sequence[int]) -> list[int]:
+    """The years in which the shortened catalogues end, latest first."""
+    first, last = int(counts.years[0]) + _FEWEST_YEARS - 1, int(counts.years[-1]) - 1
+    if isinstance(wanted, Integral | int):
+        if not 0 <= wanted < 1000:
+            raise InputError(f"retrospective: expected a count or a list of years, found {wanted}")
+        surveys = counts.years[counts.surveyed][:-1].tolist()
+        return [year for year in reversed(surveys) if year >= first][:wanted]
+    if outside := [year for year in wanted if year not in range(first, last + 1)]:
+        raise InputError(
+            f"retrospective: expected years from {first} to {last}, found {outside[0]}"
+        )
+    return sorted(set(map(int, wanted)), reverse=True)
+
+
+def _fit_until(fit: Fit, year: int) -> Fit:
+    assert fit.solution is not None
+    problem = fit.solution.problem
+    counts = counts_until(problem.counts, year)
+    model = model_within(problem.model, counts)
+    # From the usual start, so that nothing learnt in later years can leak in.
+    return fit_counts(counts, model, standard_errors=False)

@@ -1,6 +1,7 @@
 """A fit as an xarray Dataset, and as a netCDF file that needs nothing else to be used again."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, fields
 from io import BytesIO
 from pathlib import Path
@@ -10,11 +11,12 @@ import numpy as np
 import xarray as xr
 
 from simest import __version__
-from simest.analysis.assessment.assessment import Assessment
 from simest.analysis.assessment.diagnostics import Diagnostics
+from simest.analysis.assessment.fitted import FittedModel
 from simest.catalogue.catalogue import Counts, Fieldwork
 from simest.catalogue.validation import Forbidden
 from simest.core.errors import InputError
+from simest.core.files import write_whole
 from simest.core.settings import validate
 from simest.estimation.model import Model
 from simest.estimation.result import Estimates, Fit
@@ -44,7 +46,7 @@ _OUTCOME = {
 }
 
 
-def to_dataset(fitted: Assessment) -> xr.Dataset:
+def to_dataset(fitted: FittedModel, warnings: Sequence[str]) -> xr.Dataset:
     fit, counts, values = fitted.result, fitted.counts, fitted.saved_values
     if fit.solution is not None:
         problem, optimum, _ = fit.solution
@@ -66,10 +68,10 @@ def to_dataset(fitted: Assessment) -> xr.Dataset:
     dataset = xr.Dataset(variables, labels).copy(deep=True)
     if fitted.diagnostics is not None:
         dataset = dataset.merge(fitted.diagnostics.dataset, join="exact", compat="equals")
-    return dataset.assign_attrs(_attributes(fitted))
+    return dataset.assign_attrs(_attributes(fitted, warnings))
 
 
-def _attributes(fitted: Assessment) -> dict[str, Any]:
+def _attributes(fitted: FittedModel, warnings: Sequence[str]) -> dict[str, Any]:
     outcome = {
         name: (np.int32 if kind in (int, bool) else kind)(getattr(fitted.result, name))
         for name, kind in _OUTCOME.items()
@@ -88,21 +90,20 @@ def _attributes(fitted: Assessment) -> dict[str, Any]:
                 "source": fitted.source,
                 "notes": fitted.notes,
                 "dropped": [asdict(found) for found in fitted.dropped],
-                "warnings": fitted.warnings,
+                "warnings": list(warnings),
             }
         ),
     }
 
 
-def to_netcdf(dataset: xr.Dataset) -> bytes:
-    file = BytesIO()
+def save_fit(fitted: FittedModel, warnings: Sequence[str], path: str | Path) -> Path:
+    dataset, file = to_dataset(fitted, warnings), BytesIO()
     packing = {name: {"zlib": True} for name, array in dataset.items() if array.size > 500}
     dataset.drop_encoding().to_netcdf(file, engine="h5netcdf", encoding=packing)
-    return file.getvalue()
+    return write_whole(path, file.getvalue())
 
 
-def open_fit(path: str | Path) -> Assessment:
-    """A fit saved by `Assessment.save` or by `simest fit --out`."""
+def load_fit(path: str | Path) -> FittedModel:
     if not Path(path).is_file():
         raise InputError(f"{path}: no such file")
     try:
@@ -119,7 +120,7 @@ def open_fit(path: str | Path) -> Assessment:
         raise InputError(f"{path}: not a saved fit, or damaged") from None
 
 
-def _from_dataset(dataset: xr.Dataset, place: str) -> Assessment:
+def _from_dataset(dataset: xr.Dataset, place: str) -> FittedModel:
     def mapping(name: str) -> dict[str, float]:
         return dataset[name].to_series().to_dict() if name in dataset else {}
 
@@ -135,7 +136,7 @@ def _from_dataset(dataset: xr.Dataset, place: str) -> Assessment:
         components=mapping("component"),
         **{name: kind(dataset.attrs[name]) for name, kind in _OUTCOME.items()},
     )
-    return Assessment(
+    return FittedModel(
         name=about["name"],
         model=validate(Model, json.loads(dataset.attrs["model"]), place),
         counts=counts,

@@ -27,7 +27,7 @@ from simest.core.errors import InputError, SimestError
 from simest.estimation.derived import jacobian, quantity_names
 from simest.estimation.fitting import fit_counts
 from simest.estimation.model import Model
-from simest.estimation.result import Fit
+from simest.estimation.result import SAME_MINIMUM, Fit
 from simest.study.external.function import ExternalFunction
 from simest.study.study import Estimator, Scenario
 
@@ -38,8 +38,6 @@ RIVALS = {"delta": 0, "beta": -1, "gamma": 0, "survival": 0, "p_adult": 1}
 NOTICEABLE = 0.02
 
 _MOST_YEARS = 8
-#: A refit stands for the stored fit if their objectives are this close.
-_SAME_FIT = 0.01
 
 Quantity = tuple[str, int]
 
@@ -174,7 +172,7 @@ def _refits(results: xr.Dataset, pair: Pair, most: int) -> Iterator[Fit]:
         catalogue = scenario.simulate(study["seed"], int(objective.replicate)).catalogue
         kept, _ = screen_histories(catalogue, drop=True, first_calving_age=model.first_calving_age)
         fit = fit_counts(kept.counts(), model)
-        if abs(fit.objective - float(objective)) < _SAME_FIT:
+        if abs(fit.objective - float(objective)) < SAME_MINIMUM:
             yield fit
 
 

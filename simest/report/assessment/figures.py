@@ -1,24 +1,31 @@
-"""The assessment's figures of estimates. Each model keeps one colour throughout."""
+"""The assessment's figures: the estimates, then the fit set against the data and itself.
+
+Each model keeps one colour throughout.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import xarray as xr
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 from scipy.special import expit
 
-from simest.analysis.assessment.assessment import Assessment
-from simest.analysis.assessment.estimates import periods, series_of
+from simest.analysis.assessment.diagnostics import by_interval, expected_next, prediction_of
+from simest.analysis.assessment.fitted import FittedModel
+from simest.catalogue.catalogue import Counts
 from simest.estimation.intervals import Z_95
 from simest.estimation.prediction import maturity_curve
-from simest.report.style import MARKERS, colour, legend_above, line, panels, styled
+from simest.estimation.result import periods, series_of
+from simest.report.style import INK, MARKERS, colour, legend_above, line, panels, styled
 from simest.variables import LIFE_CYCLE_RATES, RATES
 
-Fits = Sequence[Assessment]
+Fits = Sequence[FittedModel]
 
-BAND: dict[str, Any] = {"alpha": 0.14, "linewidth": 0}
+_BAND: dict[str, Any] = {"alpha": 0.14, "linewidth": 0}
 TITLES = {
     "alpha": "α: receptive straight after calving",
     "beta": "β: resting for another year",
@@ -36,22 +43,26 @@ TITLES = {
     "total": "All whales",
 }
 
+#: Longer intervals are pooled: in the distribution, and in its change over the years.
+_LONGEST, _LONGEST_BY_YEAR = 12, 6
+_BARS = "#cdd4db"
 
-def label(fit: Assessment) -> str:
+
+def _label(fit: FittedModel) -> str:
     """matplotlib leaves out of a legend any label that starts with an underscore."""
     return f" {fit.name}" if fit.name.startswith("_") else fit.name
 
 
-def marked(index: int) -> dict[str, Any]:
+def _marked(index: int) -> dict[str, Any]:
     return {"marker": MARKERS[index % len(MARKERS)], "markersize": 3.2, **line(index)}
 
 
-def by_year(axes: Axes, title: str, unit: str = "") -> None:
+def _by_year(axes: Axes, title: str, unit: str = "") -> None:
     axes.set(title=title, ylabel=unit)
     axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 
 
-def _having(fits: Fits, name: str) -> Iterator[tuple[int, Assessment]]:
+def _having(fits: Fits, name: str) -> Iterator[tuple[int, FittedModel]]:
     return ((index, fit) for index, fit in enumerate(fits) if name in fit.result.series)
 
 
@@ -82,8 +93,8 @@ def rates(fits: Fits, names: Sequence[str]) -> Figure:
             ends = [np.where(shown, end, np.nan) for end in (series.lower, series.upper)]
             bars = np.column_stack([*ends, np.full(len(years), np.nan)]).ravel()
             axes.plot(at.repeat(3), bars, color=colour(index), linewidth=0.9, alpha=0.5)
-            axes.plot(at, estimate, linewidth=0.7, label=label(fit), **marked(index))
-        by_year(axes, TITLES[name], "probability")
+            axes.plot(at, estimate, linewidth=0.7, label=_label(fit), **_marked(index))
+        _by_year(axes, TITLES[name], "probability")
         axes.set_xlim(fits[0].counts.years[0] - 1, fits[0].counts.years[-1] + 1)
         if name != "survival":
             axes.set_ylim(bottom=-0.02 * axes.get_ylim()[1])
@@ -98,12 +109,12 @@ def numbers(fits: Fits, names: Sequence[str]) -> Figure:
         highest = 0.0
         for index, fit in enumerate(fits):
             years, series = fit.counts.years, series_of(fit.result, name)
-            axes.fill_between(years, series.lower, series.upper, color=colour(index), **BAND)
-            axes.plot(years, series.estimate, label=label(fit), **line(index))
+            axes.fill_between(years, series.lower, series.upper, color=colour(index), **_BAND)
+            axes.plot(years, series.estimate, label=_label(fit), **line(index))
             # One vague year must not flatten the rest.
             tops = np.fmin(np.fmax(series.upper, series.estimate), 2.5 * series.estimate.max())
             highest = max(highest, tops.max())
-        by_year(axes, TITLES[name])
+        _by_year(axes, TITLES[name])
         axes.set_ylim(0, 1.04 * highest or 1)
         axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
     legend_above(figure)
@@ -117,10 +128,10 @@ def maturity(fits: Fits) -> Figure:
         age, spread = fit["maturity_age"].estimate, fit["maturity_spread"].estimate
         curve = maturity_curve(age, spread, *fit.model.maturity_ages)
         ages = np.arange(len(curve))
-        yearly.plot(ages, curve, label=label(fit), **marked(index))
-        yearly.fill_between(*_maturity_band(fit), color=colour(index), **BAND)
+        yearly.plot(ages, curve, label=_label(fit), **_marked(index))
+        yearly.fill_between(*_maturity_band(fit), color=colour(index), **_BAND)
         # A female who matures at one age is receptive at the next, and can calve at the one after.
-        reached.plot(ages + 2, 1 - np.cumprod(1 - curve), **marked(index))
+        reached.plot(ages + 2, 1 - np.cumprod(1 - curve), **_marked(index))
     yearly.set(title="Chance that an immature female matures", ylabel="probability")
     reached.set(title="Share of females old enough to calve")
     for axes in (yearly, reached):
@@ -130,7 +141,7 @@ def maturity(fits: Fits) -> Figure:
     return figure
 
 
-def _maturity_band(fit: Assessment) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _maturity_band(fit: FittedModel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """By the delta method on the logit scale, at the ages where the curve is estimated."""
     problem, _, uncertainty = fit.solution
     age, spread = fit["maturity_age"].estimate, fit["maturity_spread"].estimate
@@ -139,3 +150,120 @@ def _maturity_band(fit: Assessment) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     indices = np.array([problem.index(name) for name in ("maturity_age", "maturity_spread")])
     se = uncertainty.standard_errors(-np.array([np.ones(len(ages)), logits]) / spread, indices)
     return ages, expit(logits - Z_95 * se), expit(logits + Z_95 * se)
+
+
+def _pooled(intervals: np.ndarray, longest: int) -> np.ndarray:
+    """The columns for intervals from 2 years to `longest` or more."""
+    padded = np.pad(intervals, [(0, 0), (0, longest)])
+    return np.column_stack([padded[:, 2:longest], padded[:, longest:].sum(axis=1)])
+
+
+def _lengths(longest: int) -> list[str]:
+    return [*map(str, range(2, longest)), f"{longest}+"]
+
+
+def _shares(table: np.ndarray) -> np.ndarray:
+    totals = table.sum(axis=1, keepdims=True)
+    return table / np.where(totals > 1e-3, totals, np.nan)
+
+
+@styled()
+def pairs(fits: Fits) -> Figure:
+    figure, (axes,) = panels(height=3.3)
+    counts = fits[0].counts
+    seen = counts.surveyed
+    axes.bar(counts.years[seen], counts.pairs[seen], color=_BARS, label="seen")
+    for index, fit in enumerate(fits):
+        calving, p_adult = (series_of(fit.result, name).estimate for name in ("calving", "p_adult"))
+        expected = np.where(seen, calving * p_adult, np.nan)
+        axes.plot(counts.years, expected, label=_label(fit), linewidth=1.1, **_marked(index))
+    _by_year(axes, "", "mothers with calves")
+    legend_above(figure)
+    return figure
+
+
+@styled()
+def intervals_by_year(counts: Counts) -> Figure:
+    figure, (axes,) = panels()
+    shares = np.nan_to_num(_shares(_pooled(by_interval(counts.cow_next), _LONGEST_BY_YEAR)))
+    shades = colormaps["cividis"](np.linspace(0, 1, shares.shape[1]))
+    below = np.zeros(len(shares))
+    edges = np.append(counts.years, counts.years[-1] + 1) - 0.5
+    for length, share, shade in zip(_lengths(_LONGEST_BY_YEAR), shares.T, shades, strict=True):
+        style = {"fill": True, "color": shade, "linewidth": 0}
+        axes.stairs(below + share, edges, baseline=below, label=f"{length} years", **style)
+        below = below + share
+    _by_year(axes, "", "share of intervals")
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.set_ylim(0, 1)
+    legend_above(figure)
+    return figure
+
+
+@styled()
+def intervals(fits: Fits) -> Figure:
+    figure, (spread, means) = panels(1, 2, height=3.3, width_ratios=[2, 3])
+    counts, lengths = fits[0].counts, _lengths(_LONGEST)
+    gaps, observed = np.arange(len(counts.years)), by_interval(counts.cow_next)
+    spread.bar(lengths, _pooled(observed, _LONGEST).sum(axis=0), color=_BARS, label="seen")
+    means.plot(
+        counts.years, _shares(observed) @ gaps, "o", color=INK, markerfacecolor=_BARS, zorder=3
+    )
+    for index, fit in enumerate(fits):
+        expected = by_interval(expected_next(prediction_of(fit.solved))[0])
+        totals = _pooled(expected, _LONGEST).sum(axis=0)
+        spread.plot(lengths, totals, label=_label(fit), linewidth=1, **_marked(index))
+        means.plot(counts.years, _shares(expected) @ gaps, **line(index))
+    spread.set(title="All years together", xlabel="interval in years", ylabel="intervals")
+    _by_year(means, "Mean of those ending in each year", "years")
+    legend_above(figure)
+    return figure
+
+
+def _checks(fit: FittedModel) -> xr.Dataset:
+    assert fit.diagnostics is not None
+    return fit.diagnostics.dataset
+
+
+@styled()
+def goodness(fits: Fits, chosen: list[int]) -> Figure:
+    columns = min(len(chosen), 3)
+    rows = -(-len(chosen) // columns)
+    figure, all_axes = panels(rows, columns, height=2.4, width=max(3.0 * columns, 5.0))
+    for axes, index in zip(all_axes, chosen, strict=False):
+        overall = _checks(fits[index]).sel(statistic="overall")
+        simulated = overall["goodness_simulated"].dropna("bootstrap").values
+        axes.hist(simulated, bins=15, color=colour(index), alpha=0.55, histtype="stepfilled")
+        axes.axvline(float(overall["goodness_observed"]), color=INK)
+        axes.set(title=fits[index].name, xlabel="Freeman–Tukey discrepancy")
+        axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    all_axes[0].set_ylabel("simulated catalogues")
+    for axes in all_axes[len(chosen) :]:
+        axes.remove()
+    return figure
+
+
+@styled()
+def retrospective(fits: Fits) -> Figure:
+    names = ("parous", "total")
+    figure, all_axes = panels(len(fits), len(names), height=2.4)
+    cases = ((fit, name) for fit in fits for name in names)
+    for axes, (fit, name) in zip(all_axes, cases, strict=True):
+        dataset, years, full = _checks(fit), fit.counts.years, series_of(fit.result, name)
+        ends = dataset["final_year"].values
+        shown = years >= ends.min() - 10
+        axes.fill_between(years[shown], full.lower[shown], full.upper[shown], color=INK, **_BAND)
+        axes.plot(years[shown], full.estimate[shown], color=INK, label="all years")
+        for end, shade in zip(
+            ends, colormaps["viridis"](np.linspace(0.2, 0.9, len(ends))), strict=True
+        ):
+            peel = dataset.sel(final_year=end, quantity=name)
+            if peel["retrospective_status"] == "converged":
+                kept = shown & (years <= end)
+                style = {"color": shade, "linewidth": 1.1, "marker": "o", "markevery": [-1]}
+                estimates = peel["retrospective_estimate"].values[kept]
+                axes.plot(years[kept], estimates, label=f"to {end}", **style)
+        _by_year(axes, f"{fit.name}: {TITLES[name].lower()}")
+        axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
+    legend_above(figure, columns=8)
+    return figure

@@ -1,17 +1,27 @@
-"""The files of `simest fit --out`."""
+"""The files of `simest fit --out`: the page, the tables, and each fit's own."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
 
-from simest.analysis.assessment.assessment import Assessment
-from simest.analysis.assessment.conditioning import SIGNATURE, draws_file
-from simest.analysis.assessment.storage import KIND
+from simest.analysis.assessment.conditioning import condition
+from simest.analysis.assessment.fitted import FittedModel
+from simest.analysis.assessment.storage import KIND, save_fit
 from simest.core.errors import InputError
 from simest.core.files import write_whole
-from simest.report.assessment.page import assessment_page
+from simest.formatting import dashed, year_ranges
+from simest.report.assessment import figures, tables
+from simest.report.assessment.operating_model import (
+    SIGNATURE,
+    caveats,
+    draws_file,
+    write_operating_model,
+)
+from simest.report.assessment.summary import catalogue_in_words
+from simest.report.assessment.warnings import cautions, unlike_penalties, warnings_about
 from simest.report.outputs import PAGE_MARK, check_replaceable, csv_text
+from simest.report.page import render
 
 PAGE, ESTIMATES, MODELS = "assessment.html", "estimates.csv", "models.csv"
 
@@ -30,29 +40,29 @@ def check_folder(folder: Path, names: Iterable[str]) -> None:
 
 
 def write_assessment(
-    fits: Assessment | Sequence[Assessment], folder: str | Path, *, draws: int = 0, seed: int = 1
+    fits: FittedModel | Sequence[FittedModel], folder: str | Path, *, draws: int = 0, seed: int = 1
 ) -> Path:
     """Write the page, the tables, and each model's netCDF and operating model. Returns the page.
 
     The page shows the diagnostics of those fits that have them: see `Assessment.diagnose`.
     """
-    fits, folder = [fits] if isinstance(fits, Assessment) else list(fits), Path(folder)
+    fits, folder = [fits] if isinstance(fits, FittedModel) else list(fits), Path(folder)
     _check_fits(fits)
     check_folder(folder, (fit.name for fit in fits))
     unconditioned = {}
     for fit in fits:
-        fit.save(folder / f"{fit.name}.nc")
-        if reason := _write_operating_model(fit, folder, draws, seed):
+        save_fit(fit, warnings_about(fit), folder / f"{fit.name}.nc")
+        if reason := _replace_operating_model(fit, folder, draws, seed):
             unconditioned[fit.name] = reason
     estimates = [fit.to_frame().reset_index().assign(model=fit.name) for fit in fits]
     _write_csv(
         pd.concat([rows for rows in estimates if len(rows)] or estimates), folder / ESTIMATES
     )
     _write_csv(pd.DataFrame(map(_outcome, fits)), folder / MODELS)
-    return write_whole(folder / PAGE, assessment_page(fits, unconditioned, draws))
+    return write_whole(folder / PAGE, _page(fits, unconditioned, draws))
 
 
-def _check_fits(fits: list[Assessment]) -> None:
+def _check_fits(fits: list[FittedModel]) -> None:
     if not fits:
         raise InputError("there is no fit to write")
     names = [fit.name.casefold() for fit in fits]
@@ -66,12 +76,12 @@ def _check_fits(fits: list[Assessment]) -> None:
                 raise InputError(f"{fit.name} and {fits[0].name} are fits to different catalogues")
 
 
-def _write_operating_model(fit: Assessment, folder: Path, draws: int, seed: int) -> str:
+def _replace_operating_model(fit: FittedModel, folder: Path, draws: int, seed: int) -> str:
     """Returns why there is none, if so. No earlier fit's files are left to pass for this one's."""
     path, reason = operating_model_file(folder, fit.name), ""
     try:
         if fit.status == "converged":
-            fit.operating_model()
+            condition(fit, 0, seed).model()
         else:
             reason = "the fit did not converge"
     except InputError as error:
@@ -79,13 +89,13 @@ def _write_operating_model(fit: Assessment, folder: Path, draws: int, seed: int)
     if reason:
         path.unlink(missing_ok=True)
     else:
-        fit.save_operating_model(path, draws=draws, seed=seed)
+        write_operating_model(fit, path, draws, seed)
     if reason or not draws:
         draws_file(path).unlink(missing_ok=True)
     return reason
 
 
-def _outcome(fit: Assessment) -> dict[str, object]:
+def _outcome(fit: FittedModel) -> dict[str, object]:
     return {
         "model": fit.name,
         "status": fit.status,
@@ -101,3 +111,35 @@ def _outcome(fit: Assessment) -> dict[str, object]:
 
 def _write_csv(table: pd.DataFrame, path: Path) -> None:
     write_whole(path, csv_text(table.set_index("model").reset_index()))
+
+
+def _page(all_fits: Sequence[FittedModel], unconditioned: Mapping[str, str], draws: int) -> str:
+    """`unconditioned` holds the reason for each fit that has no operating model."""
+    fits = [fit for fit in all_fits if fit.status != "failed"]
+    first, counts = all_fits[0], all_fits[0].counts
+    return render(
+        "assessment.html",
+        title="Photo-identification assessment",
+        subtitle=": ".join(
+            filter(None, [first.source, catalogue_in_words(counts).replace("-", "–")])
+        ),
+        all_fits=all_fits,
+        fits=fits,
+        counts=counts,
+        seen_as_mothers=counts.calf_next[:, :-1].sum(),
+        any_intervals=counts.cow_next[:, :-1].any(),
+        unsurveyed=dashed(year_ranges(counts.years[~counts.surveyed].tolist())),
+        cautions=cautions(all_fits),
+        unlike_penalties=unlike_penalties(fits) if fits else "",
+        bootstrapped=[at for at, fit in enumerate(fits) if _was_run(fit, "goodness_observed")],
+        peeled=[fit for fit in fits if _was_run(fit, "final_year")],
+        unconditioned=unconditioned,
+        caveats={fit.name: list(caveats(fit, has_draws=False)) for fit in fits},
+        draws=draws,
+        figures=figures,
+        tables=tables,
+    )
+
+
+def _was_run(fit: FittedModel, check: str) -> bool:
+    return fit.diagnostics is not None and check in fit.diagnostics.dataset

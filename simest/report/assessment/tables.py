@@ -1,4 +1,4 @@
-"""The assessment's tables of estimates, as text for the page."""
+"""The assessment's tables of estimates and of diagnostics, as text for the page."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -7,23 +7,24 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from simest.analysis.assessment.assessment import Assessment
-from simest.analysis.assessment.estimates import periods
-from simest.analysis.assessment.wording import (
-    COMPONENTS,
-    NUMBERS,
-    decimals_for,
-    headline_rows,
-    unlike_penalties,
-)
+from simest.analysis.assessment.diagnostics import Diagnostics
+from simest.analysis.assessment.fitted import FittedModel
 from simest.core.years import YearSet, select_years
 from simest.estimation.model import PENALTIES
-from simest.estimation.result import Estimate
+from simest.estimation.result import SAME_MINIMUM, Estimate, periods
 from simest.formatting import MISSING, dashed, number, percent, year_ranges
+from simest.report.assessment.figures import TITLES
+from simest.report.assessment.summary import COMPONENTS, NUMBERS, decimals_for, headline_rows
+from simest.report.assessment.warnings import (
+    LARGE_RHO,
+    POOR_FIT,
+    STATISTIC_TITLES,
+    unlike_penalties,
+)
 from simest.report.page import flagged
 from simest.variables import RATES, VARIABLES
 
-Fits = Sequence[Assessment]
+Fits = Sequence[FittedModel]
 
 _SYMBOLS = {
     "calf_survival": "S<sub>j</sub>",
@@ -100,7 +101,7 @@ def estimates(fits: Fits) -> pd.DataFrame:
 
 
 def objective(fits: Fits) -> pd.DataFrame:
-    def term(fit: Assessment, name: str) -> str:
+    def term(fit: FittedModel, name: str) -> str:
         if not (value := fit.components.get(name, 0.0)):
             return MISSING
         weight = getattr(fit.model, name).weight if name in PENALTIES else 1
@@ -116,12 +117,12 @@ def objective(fits: Fits) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, "index", object, [fit.name for fit in fits])
 
 
-def _aic_gap(fit: Assessment, fits: Fits) -> str:
+def _aic_gap(fit: FittedModel, fits: Fits) -> str:
     alike = [other.aic for other in fits if not unlike_penalties([fit, other])]
     return number(fit.aic - min(alike), 1) if len(alike) > 1 else MISSING
 
 
-def yearly(fit: Assessment) -> pd.DataFrame:
+def yearly(fit: FittedModel) -> pd.DataFrame:
     names = [
         name for name in fit.result.series if name in NUMBERS or len(periods(fit.result, name)) > 1
     ]
@@ -133,7 +134,7 @@ def yearly(fit: Assessment) -> pd.DataFrame:
     return pd.DataFrame(lines, pd.Index(fit.counts.years, name="year"), headings, dtype=object)
 
 
-def data(fit: Assessment) -> pd.DataFrame:
+def data(fit: FittedModel) -> pd.DataFrame:
     counts = fit.counts
     columns = {
         "pairs seen": counts.pairs,
@@ -153,7 +154,7 @@ def definitions(fits: Fits) -> pd.DataFrame:
     return table.fillna("none")
 
 
-def _definition(fit: Assessment) -> Iterator[tuple[str, str]]:
+def _definition(fit: FittedModel) -> Iterator[tuple[str, str]]:
     model, (first, last) = fit.model, fit.counts.years[[0, -1]].tolist()
 
     def years(named: YearSet) -> str:
@@ -185,3 +186,69 @@ def _definition(fit: Assessment) -> Iterator[tuple[str, str]]:
     yield "Maturing", "at ages {} to {}".format(*model.maturity_ages)
     yield "Calves", f"female with probability {model.female_fraction:g}"
     yield "Known share of recruits", model.recruit_split.replace("_", " ")
+
+
+def _diagnosed(fits: Fits) -> Iterator[tuple[str, Diagnostics]]:
+    return ((fit.name, fit.diagnostics) for fit in fits if fit.diagnostics is not None)
+
+
+def _side_by_side(columns: dict[str, dict[str, str]]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {name: rows for name, rows in columns.items() if rows}, dtype=object
+    ).fillna(MISSING)
+
+
+def convergence(fits: Fits) -> pd.DataFrame:
+    return _side_by_side({fit.name: dict(_convergence(fit)) for fit in fits})
+
+
+def _convergence(fit: FittedModel) -> Iterator[tuple[str, str]]:
+    result = fit.result
+    yield "Status", flagged(fit.status.replace("_", " "), fit.status != "converged")
+    yield "Newton steps", str(result.iterations)
+    yield "Largest scaled gradient", number(result.max_gradient, 4)
+    definite = result.positive_definite
+    yield "Hessian positive definite", flagged("yes" if definite else "no", not definite)
+    yield "Parameters on a bound", str(fit.solution.uncertainty.at_bound.sum())
+    if fit.diagnostics is not None and len(restarts := fit.diagnostics.restarts):
+        rise = restarts["rise"]
+        same, lower = (rise.abs() <= SAME_MINIMUM).sum(), (rise < -SAME_MINIMUM).sum()
+        yield "Restarts that reached the same minimum", f"{same} of {len(rise)}"
+        yield "Restarts that reached a lower one", flagged(str(lower), lower > 0)
+
+
+def bounds(fits: Fits) -> pd.DataFrame:
+    return _side_by_side(
+        {
+            name: {
+                str(parameter): f"{number(estimate)} ({number(lower)} to {number(upper)})"
+                for parameter, estimate, lower, upper in found.bounds.itertuples()
+            }
+            for name, found in _diagnosed(fits)
+        }
+    )
+
+
+def goodness(fits: Fits) -> pd.DataFrame:
+    def column(found: Diagnostics) -> Iterator[tuple[str, str]]:
+        for statistic, observed, simulated, chance in found.goodness.itertuples():
+            ratio = observed / simulated if simulated > 1e-3 else float("nan")
+            yield (
+                STATISTIC_TITLES[statistic],
+                flagged(f"{number(chance, 2)} ({number(ratio, 2)})", chance <= POOR_FIT),
+            )
+        if len(found.goodness):
+            status = found.dataset["goodness_status"].values
+            yield "Refits that converged", f"{(status == 'converged').sum()} of {len(status)}"
+
+    return _side_by_side({name: dict(column(found)) for name, found in _diagnosed(fits)})
+
+
+def mohn_rho(fits: Fits) -> pd.DataFrame:
+    def column(found: Diagnostics) -> Iterator[tuple[str, str]]:
+        if len(status := found.retrospective["status"]):
+            for name, rho in found.mohn_rho.items():
+                yield TITLES[str(name)], flagged(number(rho, signed=True), abs(rho) > LARGE_RHO)
+            yield "Fits that converged", f"{(status == 'converged').sum()} of {len(status)}"
+
+    return _side_by_side({name: dict(column(found)) for name, found in _diagnosed(fits)})

@@ -1,17 +1,21 @@
-"""The rows of a table of estimates, shared by the terminal, `repr` and the page."""
+"""Fits in brief: the rows that the page shares, and the terminal's tables, `repr` and JSON."""
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
-from simest.analysis.assessment.estimates import periods
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from simest.analysis.assessment.fitted import FittedModel
 from simest.catalogue.catalogue import Counts
-from simest.estimation.result import Estimate
+from simest.estimation.result import Estimate, Fit, flat_estimates, periods
 from simest.formatting import counted
+from simest.report.assessment.warnings import unlike_penalties, warnings_about
 from simest.variables import RATES
-
-if TYPE_CHECKING:
-    from simest.analysis.assessment.assessment import Assessment
 
 #: A rate with more values than this is left to the figures and the yearly tables.
 _MOST_PERIODS = 10
@@ -42,7 +46,7 @@ class Row(NamedTuple):
         return f"{self.quantity}[{self.years}]" if self.years else self.quantity
 
 
-def headline_rows(fits: Sequence["Assessment"]) -> list[Row]:
+def headline_rows(fits: Sequence[FittedModel]) -> list[Row]:
     """The rates, the single parameters, and the numbers in the first and last years."""
     rows = [row for rate in RATES for row in _rate_rows(fits, rate)]
     for name in dict.fromkeys(name for fit in fits for name in fit.result.parameters):
@@ -54,7 +58,7 @@ def headline_rows(fits: Sequence["Assessment"]) -> list[Row]:
     return [row for row in rows if any(row.cells)]
 
 
-def _rate_rows(fits: Sequence["Assessment"], rate: str) -> Iterator[Row]:
+def _rate_rows(fits: Sequence[FittedModel], rate: str) -> Iterator[Row]:
     first, last = fits[0].counts.years[[0, -1]].tolist()
     spans = [periods(fit.result, rate) if rate in fit.result.series else [] for fit in fits]
     spans = [found if len(found) <= _MOST_PERIODS else [] for found in spans]
@@ -96,35 +100,7 @@ def catalogue_in_words(counts: Counts) -> str:
     return f"{counted(whales, 'whale')}, {counts.years[0]}-{counts.years[-1]}"
 
 
-def unlike_penalties(fits: Sequence["Assessment"]) -> str:
-    """A caution, if the objectives hold different penalties."""
-    kinds = [
-        [fit.model.penalties]
-        + [p if p and p.weight else None for p in (fit.model.early_penalty, fit.model.late_penalty)]
-        for fit in fits
-    ]
-    groups = [
-        [fit.name for fit, own in zip(fits, kinds, strict=True) if own == kind]
-        for at, kind in enumerate(kinds)
-        if kind not in kinds[:at]
-    ]
-    if len(groups) == 1:
-        return ""
-    alike = "; ".join(", ".join(group) for group in groups if len(group) > 1)
-    caution = "These models have different penalties, so their objectives and AICs do not compare"
-    return f"{caution}, except among those that share them: {alike}." if alike else f"{caution}."
-
-
-def cautions(fits: Sequence["Assessment"]) -> dict[str, str]:
-    """Each warning once, with the models that it concerns unless that is all of them."""
-    named: dict[str, list[str]] = {}
-    for fit in fits:
-        for text in fit.warnings:
-            named.setdefault(text, []).append(fit.name)
-    return {text: ", ".join(names) * (len(names) < len(fits)) for text, names in named.items()}
-
-
-def plain_summary(fit: "Assessment") -> str:
+def plain_summary(fit: FittedModel) -> str:
     lines = [f"Fit of {fit.name} to {catalogue_in_words(fit.counts)}: {fit.status}"]
     if rows := [
         (row.name, *plain_cells(row.quantity, row.cells[0])) for row in headline_rows([fit])
@@ -137,4 +113,70 @@ def plain_summary(fit: "Assessment") -> str:
             lines.append(line.rstrip())
     if fit.dropped:
         lines.append(f"dropped: {counted(len({found.id for found in fit.dropped}), 'whale')}")
-    return "\n".join([*lines, *(f"warning: {warning}" for warning in fit.warnings)])
+    return "\n".join([*lines, *(f"warning: {warning}" for warning in warnings_about(fit))])
+
+
+def print_fits(fits: Sequence[FittedModel]) -> None:
+    """Wide tables run on, rather than lose digits."""
+    console = Console(markup=False, highlight=False, emoji=False, width=1000)
+    console.print(f"{fits[0].source}: {catalogue_in_words(fits[0].counts)}\n")
+    if headline_rows(fits):
+        console.print(_estimates(fits), "")
+    console.print(_objectives(fits))
+    if caution := unlike_penalties(fits):
+        console.print(f"\n{caution}")
+
+
+def _table(first: str, headings: Sequence[str]) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    table.add_column(first)
+    for heading in headings:
+        table.add_column(Text(heading), justify="right")
+    return table
+
+
+def _estimates(fits: Sequence[FittedModel]) -> Table:
+    alone = len(fits) == 1
+    names = ["estimate", "se", "95% interval"] if alone else [fit.name for fit in fits]
+    table = _table("" if alone else "estimate (se)", names)
+    for row in headline_rows(fits):
+        cells = [plain_cells(row.quantity, cell) for cell in row.cells]
+        paired = [estimate and f"{estimate} ({se})" for estimate, se, _ in cells]
+        table.add_row(row.name, *(cells[0] if alone else paired))
+    return table
+
+
+def _objectives(fits: Sequence[FittedModel]) -> Table:
+    table = _table("", [fit.name for fit in fits])
+    for name, *cells in _objective_rows(fits):
+        table.add_row(name, *(cell.replace("nan", "") for cell in cells))
+    return table
+
+
+def _objective_rows(fits: Sequence[FittedModel]) -> Iterator[list[str]]:
+    yield ["status", *(fit.status for fit in fits)]
+    for name in dict.fromkeys(name for fit in fits for name in fit.components):
+        if any(terms := [fit.components.get(name, 0.0) for fit in fits]):
+            yield [name, *(f"{term:.3f}" if term else "" for term in terms)]
+    if any(fit.components for fit in fits):
+        yield ["objective", *(f"{fit.objective:.3f}" for fit in fits)]
+        yield [
+            "parameters",
+            *(str(fit.result.n_parameters) if fit.components else "" for fit in fits),
+        ]
+        yield ["AIC", *(f"{fit.aic:.2f}" for fit in fits)]
+
+
+def json_object(fit: Fit) -> dict[str, Any]:
+    """What `simest fit --json` prints. JSON has no NaN, so an unknown number is None."""
+
+    def known(numbers: dict[str, Any]) -> dict[str, Any]:
+        return {name: value if math.isfinite(value) else None for name, value in numbers.items()}
+
+    return {
+        "status": fit.status,
+        **known({"objective": fit.objective}),
+        "components": known({name: float(term) for name, term in fit.components.items()}),
+        "seconds": fit.seconds,
+        "estimates": {name: known(row._asdict()) for name, row in flat_estimates(fit).items()},
+    }

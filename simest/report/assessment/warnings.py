@@ -1,25 +1,32 @@
 """What a user should know before trusting a fit, in plain words."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from simest.analysis.assessment.goodness import STATISTICS
+from simest.analysis.assessment.fitted import FittedModel
 from simest.catalogue.catalogue import Counts
 from simest.core.years import select_years, split_name
 from simest.estimation.model import Model
-from simest.estimation.result import Estimate, Fit
+from simest.estimation.result import SAME_MINIMUM, Estimate
 from simest.formatting import counted, listed, year_ranges
 
 if TYPE_CHECKING:
     from simest.analysis.assessment.diagnostics import Diagnostics
 
-#: Objectives that differ by less than this are the same minimum.
-SAME_MINIMUM = 0.01
+
 #: What is pointed out: a p-value this small, and a Mohn's rho this large.
 POOR_FIT, LARGE_RHO = 0.05, 0.2
 #: One retrospective error that is pointed out, since errors of both signs cancel in Mohn's rho.
 _LARGE_ERROR = 2 * LARGE_RHO
 _FEWEST_BOOTSTRAP = round(1 / POOR_FIT) - 1
+STATISTIC_TITLES = {
+    "overall": "All counts",
+    "new_cows": "New cows by year",
+    "new_calves": "New calves by year",
+    "cow_next": "Next sightings of cows",
+    "calf_next": "First sightings of known-age mothers",
+    "intervals": "Calving intervals, all years pooled",
+}
 #: What only known-age females inform, with the South African estimates (Brandão et al. 2023).
 _FROM_KNOWN_AGES = {
     "calf_survival": 0.874,
@@ -29,9 +36,13 @@ _FROM_KNOWN_AGES = {
 }
 
 
-def warnings_about(
-    fit: Fit, model: Model, counts: Counts, estimates: Mapping[str, Estimate]
-) -> Iterator[str]:
+def warnings_about(fitted: FittedModel) -> tuple[str, ...]:
+    checked = _from_diagnostics(fitted.diagnostics) if fitted.diagnostics else ()
+    return (*_from_estimates(fitted), *checked)
+
+
+def _from_estimates(fitted: FittedModel) -> Iterator[str]:
+    fit, model, counts, estimates = fitted.result, fitted.model, fitted.counts, fitted.estimates
     if fit.status == "failed":
         yield f"The fit failed: {fit.message}."
         return
@@ -46,11 +57,12 @@ def warnings_about(
         yield f"The penalty on {names} moves no estimate, since the model fixes all it covers."
     if unknown := [name for name, row in estimates.items() if not row.is_estimable]:
         yield (
-            f"The data cannot estimate {listing(unknown, counts)}. "
+            f"The data cannot estimate {_with_years_gathered(unknown, counts)}. "
             "Other values would fit about as well, so these have no standard error."
         )
     if extreme := [name for name, row in estimates.items() if _is_extreme(name, row)]:
-        yield f"Estimated at the limit of the range allowed: {listing(extreme, counts)}."
+        names = _with_years_gathered(extreme, counts)
+        yield f"Estimated at the limit of the range allowed: {names}."
     if estimates[f"parous[{counts.years[0]}]"].estimate <= 0:
         yield (
             f"The estimate of r_star implies more new recruits in {counts.years[0]} than there are "
@@ -89,7 +101,7 @@ def _missing_data(model: Model, counts: Counts) -> Iterator[str]:
         )
 
 
-def concerns_from(found: "Diagnostics") -> Iterator[str]:
+def _from_diagnostics(found: "Diagnostics") -> Iterator[str]:
     if (gain := found.restart_gain) is not None:
         first = f"ended {gain:.2f} higher" if gain > SAME_MINIMUM else "did not converge"
         yield (
@@ -107,9 +119,9 @@ def concerns_from(found: "Diagnostics") -> Iterator[str]:
             "so its intervals may be too narrow."
         )
     elif len(parts := found.goodness["p_value"][1:]) and parts.min() <= POOR_FIT / len(parts):
+        part = STATISTIC_TITLES[str(parts.idxmin())]
         yield (
-            f"The model fits one part of the data badly: {STATISTICS[str(parts.idxmin())].lower()} "
-            f"(p = {parts.min():.2g})."
+            f"The model fits one part of the data badly: {part.lower()} (p = {parts.min():.2g})."
         )
     if 0 < (draws := found.bootstrap_size) < _FEWEST_BOOTSTRAP:
         yield (
@@ -133,7 +145,7 @@ def concerns_from(found: "Diagnostics") -> Iterator[str]:
         yield f"Retrospective fits to {year_ranges(lost)} did not converge."
 
 
-def listing(names: list[str], counts: Counts) -> str:
+def _with_years_gathered(names: list[str], counts: Counts) -> str:
     """Flat names with their years gathered: "rho and delta[2014-2016]"."""
     years: dict[str, list[int]] = {}
     for stem, year in map(split_name, names):
@@ -145,3 +157,31 @@ def listing(names: list[str], counts: Counts) -> str:
         ],
         most=None,
     )
+
+
+def unlike_penalties(fits: Sequence[FittedModel]) -> str:
+    """A caution, if the objectives hold different penalties."""
+    kinds = [
+        [fit.model.penalties]
+        + [p if p and p.weight else None for p in (fit.model.early_penalty, fit.model.late_penalty)]
+        for fit in fits
+    ]
+    groups = [
+        [fit.name for fit, own in zip(fits, kinds, strict=True) if own == kind]
+        for at, kind in enumerate(kinds)
+        if kind not in kinds[:at]
+    ]
+    if len(groups) == 1:
+        return ""
+    alike = "; ".join(", ".join(group) for group in groups if len(group) > 1)
+    caution = "These models have different penalties, so their objectives and AICs do not compare"
+    return f"{caution}, except among those that share them: {alike}." if alike else f"{caution}."
+
+
+def cautions(fits: Sequence[FittedModel]) -> dict[str, str]:
+    """Each warning once, with the models that it concerns unless that is all of them."""
+    named: dict[str, list[str]] = {}
+    for fit in fits:
+        for text in warnings_about(fit):
+            named.setdefault(text, []).append(fit.name)
+    return {text: ", ".join(names) * (len(names) < len(fits)) for text, names in named.items()}

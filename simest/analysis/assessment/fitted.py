@@ -1,0 +1,237 @@
+"""Models fitted to a user's own catalogue, as numbers. `simest.Assessment` adds the words.
+
+xarray and pandas are imported only when they are asked for, so that `simest fit` starts quickly.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from simest.catalogue.catalogue import Catalogue, Counts
+from simest.catalogue.validation import Forbidden, screen_histories
+from simest.core.errors import InputError, SimestError, suggest
+from simest.core.years import split_name
+from simest.estimation.fitting import fit_counts, fit_problem, warm_up
+from simest.estimation.model import STAGES, Model, load_model
+from simest.estimation.problem import Problem
+from simest.estimation.result import (
+    Estimate,
+    Estimates,
+    Fit,
+    Solution,
+    Status,
+    flat_estimates,
+    periods,
+)
+from simest.variables import VARIABLES
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from simest.analysis.assessment.diagnostics import Diagnostics
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FittedModel:
+    """One model fitted to one catalogue."""
+
+    name: str
+    model: Model
+    counts: Counts
+    result: Fit
+    #: The catalogue's file name, what its reader took for granted, and the histories left out.
+    source: str = ""
+    notes: tuple[str, ...] = ()
+    dropped: tuple[Forbidden, ...] = ()
+    #: None until `diagnose` has been called.
+    diagnostics: "Diagnostics | None" = None
+    #: The optimiser's parameters as they were saved, for a fit opened from a file.
+    saved_values: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def status(self) -> Status:
+        return self.result.status
+
+    @property
+    def objective(self) -> float:
+        return self.result.objective
+
+    @property
+    def components(self) -> Mapping[str, float]:
+        return self.result.components
+
+    @property
+    def aic(self) -> float:
+        return self.result.aic
+
+    @cached_property
+    def estimates(self) -> dict[str, Estimate]:
+        return flat_estimates(self.result)
+
+    def __getitem__(self, name: str) -> Estimate:
+        """By flat name. A rate that is the same in all years needs no year."""
+        years = self.counts.years
+        if name in self.result.series and self.estimates:
+            if len(periods(self.result, name)) > 1:
+                raise InputError(f"{name} varies by year; ask for one, as in '{name}[{years[-1]}]'")
+            name = f"{name}[{years[0]}]"
+        if name not in self.estimates:
+            known = [*self.result.parameters, *self.result.series]
+            cause = suggest(split_name(name)[0], known)
+            if split_name(name)[0] in known:
+                cause = self.result.message or f"its years are {years[0]}-{years[-1]}"
+            raise InputError(f"this fit has no estimate of '{name}'; {cause}")
+        return self.estimates[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.estimates
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each estimate, by flat name, with its `quantity` and any `year`."""
+        import pandas as pd
+
+        index = pd.Index(list(self.estimates), name="name", dtype=object)
+        frame = pd.DataFrame(list(self.estimates.values()), index, list(Estimate._fields))
+        parts = [split_name(name) for name in index]
+        frame.insert(0, "quantity", [stem for stem, _ in parts])
+        frame.insert(1, "year", pd.array([year and int(year) for _, year in parts], dtype="Int64"))
+        return frame
+
+    def diagnose(
+        self,
+        *,
+        restarts: int = 10,
+        bootstrap: int = 99,
+        retrospective: int | Sequence[int] = 5,
+        seed: int = 1,
+    ) -> Self:
+        """A copy with `diagnostics`. A count of 0 leaves that check out.
+
+        Args:
+            restarts: Fits from jittered starting values. A better one takes this fit's place.
+            bootstrap: Catalogues to simulate and refit, for goodness of fit.
+            retrospective: How many final surveys to remove in turn, or the years to end in.
+            seed: For the restarts and the bootstrap.
+        """
+        from simest.analysis.assessment.diagnostics import diagnose
+
+        best, found = diagnose(self.solved, restarts, bootstrap, retrospective, seed)
+        result = self.result if best is self.solved else _as_reported(best)
+        return replace(self, result=result, diagnostics=found)
+
+    @cached_property
+    def solved(self) -> Fit:
+        """The result with the optimiser's own view of it, which a file does not hold."""
+        found = self.result
+        if found.solution is None and self.saved_values:
+            problem = Problem.of(self.model, self.counts)
+            start = problem.start_from(self.saved_values)
+            found = fit_problem(problem, np.clip(start, problem.low, problem.high))
+        if found.solution is None:
+            raise SimestError(f"the fit of {self.name} failed: {found.message}")
+        return found
+
+    @property
+    def solution(self) -> Solution:
+        assert self.solved.solution is not None
+        return self.solved.solution
+
+
+def fit_models(
+    catalogue: Catalogue,
+    models: Mapping[str, Model | str | Path],
+    source: str,
+    drop_forbidden: bool,
+    fixed: Mapping[str, float],
+) -> list[FittedModel]:
+    """Fit each model to the same whales: those that every one of them allows."""
+    loaded = {name: _fixing(name, load_model(model), fixed) for name, model in models.items()}
+    age = max(model.first_calving_age for model in loaded.values())
+    catalogue, dropped = screen_histories(catalogue, drop=drop_forbidden, first_calving_age=age)
+    counts = catalogue.counts()
+    if counts.surveyed.sum() < 2:
+        raise InputError("the catalogue has only one survey; a fit needs at least two")
+    for name, model in loaded.items():
+        try:
+            Problem.of(model, counts)
+        except InputError as error:
+            raise InputError(
+                f"the model {name} cannot be fitted to this catalogue: {error}\n"
+                "Choose another --model, or write a model file that extends one and sets its years."
+            ) from None
+    warm_up()  # so that a fit's `seconds` are its own
+    about = source, catalogue.notes, tuple(dropped)
+    fits = []
+    for name, model in loaded.items():
+        result = _as_reported(fit_counts(counts, model))
+        fits.append(FittedModel(name, model, counts, result, *about))
+    return fits
+
+
+def distinct_names(models: Sequence[str]) -> dict[str, str]:
+    """The models by names that differ, even to a file system that ignores case."""
+    named: dict[str, str] = {}
+    for model in dict.fromkeys(models):
+        name, copies = name_of(model), 1
+        while name.casefold() in map(str.casefold, named):
+            copies += 1
+            name = f"{name_of(model)}-{copies}"
+        named[name] = model
+    return named
+
+
+def name_of(model: Model | str | Path) -> str:
+    return "model" if isinstance(model, Model) else Path(model).name.removesuffix(".toml")
+
+
+def _fixing(name: str, model: Model, fixed: Mapping[str, float]) -> Model:
+    try:
+        return model.fixing(fixed) if fixed else model
+    except InputError as error:
+        raise InputError(f"{name}: {str(error).removeprefix('model: ')}") from None
+
+
+def _as_reported(fit: Fit) -> Fit:
+    return _with_vague_intervals_profiled(_without_unused(fit))
+
+
+def _without_unused(fit: Fit) -> Fit:
+    """The fit less the quantities that its model does not have."""
+    if fit.status == "failed":
+        return fit
+    has_single = ~np.isnan(fit.single.estimate)
+    always_one = ((fit.annual.estimate == 1) & (fit.annual.se == 0)) | np.isnan(fit.annual.estimate)
+    has_series = ~(np.isin(fit.series, ["presence", "visibility"]) & always_one.all(axis=1))
+    return replace(
+        fit,
+        parameters=tuple(np.array(fit.parameters)[has_single].tolist()),
+        series=tuple(np.array(fit.series)[has_series].tolist()),
+        single=Estimates._make(array[has_single] for array in fit.single),
+        annual=Estimates._make(array[has_series] for array in fit.annual),
+    )
+
+
+def _with_vague_intervals_profiled(fit: Fit) -> Fit:
+    """Profiles each parameter that has a log scale and a standard error above its estimate.
+
+    An interval that is symmetric on that scale would run to many thousand times the estimate.
+    """
+    single, annual = (Estimates._make(map(np.copy, part)) for part in (fit.single, fit.annual))
+    estimates: dict[str, tuple[Estimates, Any]] = {
+        name: (single, at)
+        for at, name in enumerate(fit.parameters)
+        if VARIABLES[name].link == "log"
+    }
+    estimates |= {
+        f"{name}[{fit.years[0]}]": (annual, (fit.series.index(name), 0)) for name in STAGES
+    }
+    for name, (part, at) in estimates.items():
+        if fit.status == "converged" and part.se[at] > part.estimate[at]:
+            from simest.estimation.profile import profile_interval  # slow to import, seldom needed
+
+            part.lower[at], part.upper[at] = profile_interval(fit, name)
+    return replace(fit, single=single, annual=annual)

@@ -1,0 +1,115 @@
+"""The verbs `fit` and `open_fit`, and what they return: a fit's numbers, joined to its words.
+
+Each method imports what it needs when it is called, since some of that is slow to load.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from simest.analysis.assessment.fitted import FittedModel, fit_models, name_of
+from simest.catalogue.catalogue import Catalogue
+from simest.catalogue.io.reading import read_catalogue
+from simest.core.errors import InputError
+from simest.estimation.model import Model
+from simest.report.assessment.summary import plain_summary
+from simest.report.assessment.warnings import warnings_about
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from operating_models.model import OperatingModel
+    from simest.estimation.profile import Profile
+
+
+class Assessment(FittedModel):
+    """One model fitted to one catalogue. `fitted["delta[2015]"]` is one of its estimates."""
+
+    def __repr__(self) -> str:
+        return plain_summary(self)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """What to know before trusting the fit, in sentences."""
+        return warnings_about(self)
+
+    @cached_property
+    def dataset(self) -> "xr.Dataset":
+        """Everything in the fit, as `save` stores it."""
+        from simest.analysis.assessment.storage import to_dataset
+
+        return to_dataset(self, self.warnings)
+
+    def profile(self, name: str, values: Sequence[float]) -> "Profile":
+        """The rise of the objective with one parameter held at each of these values."""
+        from simest.estimation.profile import profile
+
+        return profile(self.solved, name, values)
+
+    def profile_interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
+        from simest.estimation.profile import profile_interval
+
+        return profile_interval(self.solved, name, level)
+
+    def operating_model(self, *, draws: int = 0, seed: int = 1) -> "OperatingModel":
+        """The fit as the truth of a simulation, with this many draws from its uncertainty."""
+        from simest.analysis.assessment.conditioning import condition
+
+        return condition(self, draws, seed).model()
+
+    def save_operating_model(self, path: str | Path, *, draws: int = 0, seed: int = 1) -> Path:
+        """Write a TOML file for a study to extend. Draws go in NAME.draws.csv beside it."""
+        from simest.report.assessment.operating_model import write_operating_model
+
+        return write_operating_model(self, Path(path), draws, seed)
+
+    def save(self, path: str | Path) -> Path:
+        """Write a netCDF file for `open_fit`. It holds the counts and the model too."""
+        from simest.analysis.assessment.storage import save_fit
+
+        return save_fit(self, self.warnings, path)
+
+
+def fit(
+    catalogue: "Catalogue | str | Path | pd.DataFrame",
+    model: Model | str | Path = "delta",
+    *,
+    drop_forbidden: bool = False,
+    fixed: Mapping[str, float] | None = None,
+    name: str | None = None,
+    **reading: Any,
+) -> Assessment:
+    """Fit a model to a catalogue.
+
+    Input that cannot be used is an InputError. A fit that fails is not: see the result's `status`
+    and `warnings`.
+
+    Args:
+        catalogue: A Catalogue, or a file or DataFrame to read.
+        model: A shipped name, the path of a model file, or a Model.
+        drop_forbidden: Leave out the whales whose histories the model forbids.
+        fixed: Values at which to hold parameters, as {"rho": 0.9, "delta[2015]": 0}.
+        name: What tables and files call this fit. By default, the model's name.
+        reading: Options of `read_catalogue`.
+    """
+    source = Path(catalogue).name if isinstance(catalogue, str | Path) else ""
+    if not isinstance(catalogue, Catalogue):
+        catalogue = read_catalogue(catalogue, **reading)
+    elif reading:
+        raise InputError(f"{next(iter(reading))}: a Catalogue has been read already")
+    models = {name or name_of(model): model}
+    return _assessment(fit_models(catalogue, models, source, drop_forbidden, fixed or {})[0])
+
+
+def open_fit(path: str | Path) -> Assessment:
+    """A fit saved by `Assessment.save` or by `simest fit --out`."""
+    from simest.analysis.assessment.storage import load_fit
+
+    return _assessment(load_fit(path))
+
+
+def _assessment(fitted: FittedModel) -> Assessment:
+    return Assessment(**{field.name: getattr(fitted, field.name) for field in fields(fitted)})

@@ -1,0 +1,61 @@
+"""A fit written as an operating-model file, with where the simulator cannot follow it."""
+
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+
+import tomli_w
+
+from simest.analysis.assessment.conditioning import calf_shares, condition
+from simest.analysis.assessment.fitted import FittedModel
+from simest.core.files import write_whole
+from simest.formatting import year_ranges
+
+#: The first line of both files.
+SIGNATURE = "# Written by simest from a fit. Change it by extending it: a new fit will replace it."
+_FUTURE = (
+    "Years with a value of their own are as fitted. Unsurveyed years, and any added by a later "
+    "last_year, take `default`, with yearly noise of `sd` on the logit scale."
+)
+
+
+def write_operating_model(fitted: FittedModel, path: Path, draws: int, seed: int) -> Path:
+    conditioned = condition(fitted, draws, seed)
+    conditioned.model()  # write nothing that a study would refuse
+    table, columns = conditioned.table, conditioned.draws
+    if columns:
+        rows = [columns, *zip(*columns.values(), strict=True)]
+        lines = [SIGNATURE, *(",".join(map(str, row)) for row in rows), ""]
+        table = table | {"draws": write_whole(draws_file(path), "\n".join(lines)).name}
+    comments = [
+        textwrap.fill(text, 98, initial_indent="# ", subsequent_indent="# ")
+        for text in (_FUTURE, *caveats(fitted, bool(draws)))
+    ]
+    return write_whole(path, "\n".join([SIGNATURE, *comments, "", tomli_w.dumps(table)]))
+
+
+def draws_file(operating_model: Path) -> Path:
+    return operating_model.with_suffix(".draws.csv")
+
+
+def caveats(fitted: FittedModel, has_draws: bool) -> Iterator[str]:
+    """Where the simulator cannot follow the fit, and what it assumes instead."""
+    problem, optimum, uncertainty = fitted.solution
+    if fitted.status != "converged":
+        yield "The fit did not converge."
+    if fitted.model.recruit_split == "as_printed":
+        yield (
+            "The fit used recruit_split = as_printed, which no population of whales can follow. "
+            "Simulated catalogues will have fewer new cows than it expects if rho is above 0.5, "
+            "and more if below."
+        )
+    if (over := calf_shares(problem, optimum.values[None])[0] > 1.001).any():
+        yield (
+            f"The fit's p_calf is above its p_adult in {year_ranges(problem.counts.years[over])}. "
+            "A simulated calf is seen only with her mother, so fewer will be catalogued then."
+        )
+    if optimum.values[problem.index("reporting_rate")] > 1:
+        yield "The fit's reporting_rate is above 1, but a simulated death is counted once at most."
+    if uncertainty.flat.any():
+        held = ", and do not vary among the draws" if has_draws else ""
+        yield f"Values that the data cannot estimate are as the optimiser left them{held}."
