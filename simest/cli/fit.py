@@ -111,6 +111,8 @@ def _write(
 
 
 def _print(fits: list["FittedModel"], as_json: bool) -> None:
+    from rich.console import Console
+
     from simest.report.assessment.summary import json_object, print_fits
     from simest.report.assessment.warnings import cautions
 
@@ -118,7 +120,7 @@ def _print(fits: list["FittedModel"], as_json: bool) -> None:
         objects = {fit.name: json_object(fit.result) for fit in fits}
         print(json.dumps(objects if len(fits) > 1 else objects[fits[0].name], allow_nan=False))
     else:
-        print_fits(fits)
+        print_fits(fits, Console(highlight=False))
     for text, names in cautions(fits).items():
         _tell(f"warning: {names}: {text}" if names else f"warning: {text}")
 

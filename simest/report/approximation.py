@@ -13,6 +13,7 @@ from simest.core.errors import InputError, suggest
 from simest.core.files import write_whole
 from simest.formatting import number, percent
 from simest.report.outputs import csv_text
+from simest.report.terminal import print_frame
 
 _COMPARISON = ["delta_aic", "noncentrality", "power", "converged", "message"]
 
@@ -34,9 +35,9 @@ def print_approximation(approximated: xr.Dataset, quantities: Sequence[str]) -> 
             raise InputError(f"'{name}' is not a quantity of this study; {suggest(name, known)}")
 
     def show(title: str, values: pd.DataFrame, form: Callable[[float], str]) -> None:
-        text = values.map(form).rename_axis(index=None, columns="truth").to_string()
         console.print(title, style="bold")
-        console.print(text, end="\n\n", soft_wrap=True)
+        print_frame(console, values.map(form).rename_axis("truth"))
+        console.line()
 
     if approximated.sizes["estimator"] > 1:
         show(

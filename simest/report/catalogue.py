@@ -7,6 +7,7 @@ import numpy as np
 from simest.catalogue.catalogue import Catalogue, Counts
 from simest.core.array_types import Floats
 from simest.formatting import counted, year_ranges
+from simest.report.terminal import table_lines
 
 _BAR = 40
 
@@ -47,13 +48,9 @@ def _yearly(counts: Counts) -> Iterator[str]:
     ):
         if where.any():
             columns |= {name: np.where(where, getattr(work, name), np.nan) for name in names}
-    cells = [
-        [name, *("." if np.isnan(value) else f"{value:g}" for value in values)]
-        for name, values in columns.items()
-    ]
-    widths = [max(map(len, column)) for column in cells]
-    for row in zip(*cells, strict=True):
-        yield "  ".join(map(str.rjust, row, widths))
+    rows = zip(*columns.values(), strict=True)
+    cells = [["." if np.isnan(value) else f"{value:g}" for value in row] for row in rows]
+    yield from table_lines(list(columns), cells, left=())
 
 
 def _by_gap(next_seen: Floats) -> dict[int, int]:
@@ -67,9 +64,11 @@ def _histogram(title: str, unit: str, totals: dict[int, int]) -> Iterator[str]:
         return
     mean = sum(gap * total for gap, total in totals.items()) / sum(totals.values())
     yield f"{title} (mean {mean:.2f} years)"
-    yield f"{unit:>5}  number"
-    for gap, total in totals.items():
-        yield f"{gap:5}  {total:6}  {'#' * round(_BAR * total / max(totals.values()))}".rstrip()
+    rows = [
+        (str(gap), str(total), "#" * round(_BAR * total / max(totals.values())))
+        for gap, total in totals.items()
+    ]
+    yield from table_lines([f"{unit:>5}", "number", ""], rows, left=(2,))
 
 
 def _remarks(counts: Counts) -> Iterator[str]:

@@ -5,20 +5,19 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from rich import box
 from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 from simest.analysis.assessment.fitted import FittedModel
 from simest.catalogue.catalogue import Counts
 from simest.estimation.result import Estimate, Fit, flat_estimates, periods
 from simest.formatting import counted
 from simest.report.assessment.warnings import unlike_penalties, warnings_about
+from simest.report.terminal import print_table, table_lines
 from simest.variables import RATES
 
 #: A rate with more values than this is left to the figures and the yearly tables.
 _MOST_PERIODS = 10
+_HEADINGS = ("", "estimate", "se", "95% interval")
 NUMBERS = ("calving", "receptive", "resting", "parous", "total")
 COMPONENTS = {
     "adult_histories": "Histories of whales first seen as cows",
@@ -81,7 +80,7 @@ def decimals_for(quantity: str, row: Estimate) -> int:
     return 4 if 0 < row.se < 0.005 else 3
 
 
-def plain_cells(quantity: str, row: Estimate | None) -> tuple[str, str, str]:
+def _plain_cells(quantity: str, row: Estimate | None) -> tuple[str, str, str]:
     """The estimate, its standard error or why it has none, and its interval."""
     if row is None:
         return "", "", ""
@@ -102,55 +101,33 @@ def catalogue_in_words(counts: Counts) -> str:
 
 def plain_summary(fit: FittedModel) -> str:
     lines = [f"Fit of {fit.name} to {catalogue_in_words(fit.counts)}: {fit.status}"]
-    if rows := [
-        (row.name, *plain_cells(row.quantity, row.cells[0])) for row in headline_rows([fit])
-    ]:
+    if rows := _estimate_rows([fit]):
         lines.append(f"objective {fit.objective:.3f}, AIC {fit.aic:.2f}\n")
-        rows.insert(0, ("", "estimate", "se", "95% interval"))
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        for name, estimate, se, interval in rows:
-            line = f"{name:{widths[0]}}  {estimate:>{widths[1]}}  {se:>{widths[2]}}  {interval}"
-            lines.append(line.rstrip())
+        lines += table_lines(_HEADINGS, rows, left=(0, 3))
     if fit.dropped:
         lines.append(f"dropped: {counted(len({found.id for found in fit.dropped}), 'whale')}")
     return "\n".join([*lines, *(f"warning: {warning}" for warning in warnings_about(fit))])
 
 
-def print_fits(fits: Sequence[FittedModel]) -> None:
-    """Wide tables run on, rather than lose digits."""
-    console = Console(markup=False, highlight=False, emoji=False, width=1000)
-    console.print(f"{fits[0].source}: {catalogue_in_words(fits[0].counts)}\n")
-    if headline_rows(fits):
-        console.print(_estimates(fits), "")
-    console.print(_objectives(fits))
+def print_fits(fits: Sequence[FittedModel], console: Console) -> None:
+    console.out(f"{fits[0].source}: {catalogue_in_words(fits[0].counts)}\n")
+    names = [fit.name for fit in fits]
+    if rows := _estimate_rows(fits):
+        print_table(console, _HEADINGS if len(fits) == 1 else ["estimate (se)", *names], rows)
+        console.line()
+    print_table(console, ["", *names], _objective_rows(fits))
     if caution := unlike_penalties(fits):
-        console.print(f"\n{caution}")
+        console.out(f"\n{caution}")
 
 
-def _table(first: str, headings: Sequence[str]) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    table.add_column(first)
-    for heading in headings:
-        table.add_column(Text(heading), justify="right")
-    return table
-
-
-def _estimates(fits: Sequence[FittedModel]) -> Table:
-    alone = len(fits) == 1
-    names = ["estimate", "se", "95% interval"] if alone else [fit.name for fit in fits]
-    table = _table("" if alone else "estimate (se)", names)
+def _estimate_rows(fits: Sequence[FittedModel]) -> list[list[str]]:
+    """Under `_HEADINGS` for one fit; for several, a column for each."""
+    rows = []
     for row in headline_rows(fits):
-        cells = [plain_cells(row.quantity, cell) for cell in row.cells]
+        cells = [_plain_cells(row.quantity, cell) for cell in row.cells]
         paired = [estimate and f"{estimate} ({se})" for estimate, se, _ in cells]
-        table.add_row(row.name, *(cells[0] if alone else paired))
-    return table
-
-
-def _objectives(fits: Sequence[FittedModel]) -> Table:
-    table = _table("", [fit.name for fit in fits])
-    for name, *cells in _objective_rows(fits):
-        table.add_row(name, *(cell.replace("nan", "") for cell in cells))
-    return table
+        rows.append([row.name, *(cells[0] if len(fits) == 1 else paired)])
+    return rows
 
 
 def _objective_rows(fits: Sequence[FittedModel]) -> Iterator[list[str]]:
@@ -159,12 +136,13 @@ def _objective_rows(fits: Sequence[FittedModel]) -> Iterator[list[str]]:
         if any(terms := [fit.components.get(name, 0.0) for fit in fits]):
             yield [name, *(f"{term:.3f}" if term else "" for term in terms)]
     if any(fit.components for fit in fits):
-        yield ["objective", *(f"{fit.objective:.3f}" for fit in fits)]
-        yield [
-            "parameters",
-            *(str(fit.result.n_parameters) if fit.components else "" for fit in fits),
-        ]
-        yield ["AIC", *(f"{fit.aic:.2f}" for fit in fits)]
+        for name, form in (
+            ("objective", "{0.objective:.3f}"),
+            ("parameters", "{0.n_parameters}"),
+            ("AIC", "{0.aic:.2f}"),
+        ):
+            # A fit that failed has no components, and none of these.
+            yield [name, *(form.format(fit.result) if fit.components else "" for fit in fits)]
 
 
 def json_object(fit: Fit) -> dict[str, Any]:

@@ -8,9 +8,7 @@ from typing import Any
 
 import pandas as pd
 import xarray as xr
-from rich import box
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 from simest.analysis.design.comparison import TARGETS, UNINFORMED_ERROR, compare_designs
@@ -20,6 +18,7 @@ from simest.formatting import percent, with_error
 from simest.report.design import words
 from simest.report.design.figures import plot_trade_offs, plot_vague_years
 from simest.report.design.findings import advice
+from simest.report.terminal import print_frame
 
 Cell = Callable[[pd.Series], str]
 
@@ -221,13 +220,8 @@ def print_designs(
         for start, heading in headings.items()
         if column[1].startswith(start)
     }
-    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=0)
-    grid.add_column("design", overflow="fold")
-    for heading in shown.values():
-        grid.add_column(heading, justify="right", no_wrap=True)
-    for name, row in table[list(shown)].iterrows():
-        grid.add_row(Text(str(name)), *map(Text, row))
-    console.print(grid)
+    headed = table[list(shown)].set_axis(list(shown.values()), axis=1)
+    print_frame(console, headed.rename_axis("design"))
     console.print(Text(f"\n{note}\n", "dim"))
     for sentence in sentences:
         console.print(Text(sentence))

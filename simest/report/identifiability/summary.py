@@ -4,15 +4,14 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from rich import box
 from rich.console import Console
-from rich.table import Table
 
 from simest.analysis.identifiability.identify import Identifiability
 from simest.analysis.identifiability.precision import VERDICTS
 from simest.core.years import split_name
 from simest.formatting import number, percent, year_ranges
 from simest.report.identifiability import summary
+from simest.report.terminal import print_frame
 
 #: A yearly rate with more rows than this is summarised by verdict. δ never is.
 _MOST_ROWS = 12
@@ -173,12 +172,8 @@ def print_identifiability(found: Identifiability, subject: str) -> None:
 
 
 def _show(console: Console, title: str, frame: pd.DataFrame) -> None:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    table.add_column(str(frame.index.name), overflow="fold")
-    for name in frame.columns:
-        heading = name.replace(" ", "\n", 1).replace("SE\nwithout ", "SE without\n")
-        table.add_column(heading, justify="left" if name in _WORDS else "right", overflow="fold")
-    for name, row in frame.iterrows():
-        table.add_row(str(name), *row)
+    words = [0, *(1 + at for at, name in enumerate(frame.columns) if name in _WORDS)]
+    headings = ["\n".join(name.rsplit(" ", 1)) for name in frame.columns]
     console.print(title, style="bold")
-    console.print(table)
+    print_frame(console, frame.set_axis(headings, axis=1), left=words)
+    console.line()

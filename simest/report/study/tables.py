@@ -1,17 +1,17 @@
 """Bias, RMSE and coverage as text: cells for the page too, and the table that ends a run."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
-from rich import box
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 from simest.analysis.performance.measures import PAIR, is_biased, is_undercovered
 from simest.analysis.performance.review import Review
 from simest.formatting import MISSING, percent, significant, with_error
 from simest.report.study.findings import outcomes
+from simest.report.terminal import print_table, table_lines
 
 HEADINGS = ("truth", "bias", "RMSE", "coverage", "fits")
 _NOTES = {
@@ -60,7 +60,9 @@ def print_summary(review: Review, console: Console) -> None:
     elif review.fits.converged.any():
         console.print("No estimate has a true value of the same name to be judged against.")
     if review.confusion.wins_n.any():
-        console.print(_winners(review))
+        console.line()
+        headings = "scenario", "lowest AIC, as a share of replicates", "replicates"
+        print_table(console, headings, _winners(review), left=(0, 1))
 
 
 def print_outcomes(review: Review, console: Console) -> None:
@@ -71,31 +73,21 @@ def print_outcomes(review: Review, console: Console) -> None:
 
 def _print_measures(rows: pd.DataFrame, console: Console) -> None:
     """Names of pairs can be long, so each has a line to itself above columns that all share."""
-    cells = [[row.label, *measure_cells(row)] for row in rows.itertuples()]
-    headings = ["", *HEADINGS]
-    widths = [max(map(len, column)) for column in zip(headings, *cells, strict=True)]
-    gap = " " * (2 if sum(widths) + 2 * len(widths) <= console.width else 1)
-
-    def line(texts: list[str], style: str = "") -> Text:
-        rest = (text.rjust(width) for text, width in zip(texts[1:], widths[1:], strict=True))
-        return Text(gap + gap.join([texts[0].ljust(widths[0]), *rest]), style)
-
-    console.print(Text("\n") + line(headings, "bold"), soft_wrap=True)
+    cells = [["", row.label, *measure_cells(row)] for row in rows.itertuples()]
+    heading, *lines = table_lines(["", "", *HEADINGS], cells, left=(1,), width=console.width)
+    console.out(f"\n{heading}", style="bold", highlight=False)
     doubtful = (is_biased(rows) | is_undercovered(rows)) & ~rows.truth_on_bound
     above = None
-    for pair, texts, flagged in zip(rows[PAIR].to_numpy().tolist(), cells, doubtful, strict=True):
+    for pair, line, flagged in zip(rows[PAIR].to_numpy().tolist(), lines, doubtful, strict=True):
         if pair != above:
             console.print(Text(f"scenario {pair[0]}, estimator {pair[1]}", "bold cyan"))
-        console.print(line(texts, "yellow" if flagged else ""), soft_wrap=True)
+        console.out(line, style="yellow" if flagged else None, highlight=False)
         above = pair
 
 
-def _winners(review: Review) -> Table:
-    table = Table("scenario", "lowest AIC, as a share of replicates", box=box.SIMPLE_HEAD)
-    table.add_column("replicates", justify="right")
+def _winners(review: Review) -> Iterator[list[str]]:
     wins = review.confusion[["wins", "wins_n"]].to_dataframe().reset_index().query("wins > 0")
     for (scenario, _), rows in wins.groupby(["scenario", "group"], sort=False):
         best = rows.nlargest(3, "wins").itertuples()
         shares = ", ".join(f"{row.estimator} {percent(row.wins)}" for row in best)
-        table.add_row(Text(scenario), Text(shares), str(rows.wins_n.iloc[0]))
-    return table
+        yield [scenario, shares, str(rows.wins_n.iloc[0])]

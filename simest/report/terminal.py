@@ -1,0 +1,78 @@
+"""The one layout of a table as text, for the terminal and for `repr`."""
+
+import textwrap
+from collections.abc import Collection, Iterable, Sequence
+from itertools import zip_longest
+from typing import TYPE_CHECKING
+
+from rich.cells import cell_len
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from rich.console import Console
+
+Rows = Iterable[Sequence[str]]
+#: A column of words is not wrapped any narrower than this.
+_NARROWEST = 16
+
+
+def print_table(
+    console: "Console", headings: Sequence[str], rows: Rows, *, left: Collection[int] = (0,)
+) -> None:
+    """Words are wrapped to fit the console. A table still too wide runs on, and loses no digit."""
+    lines = table_lines(headings, rows, left=left, width=console.width, wrap=True)
+    depth = 1 + max(heading.count("\n") for heading in headings)
+    rule = ("-" if console.options.ascii_only else "─") * max(map(cell_len, lines))
+    for part, style in ((lines[:depth], "bold"), ([rule, *lines[depth:]], None)):
+        console.out("\n".join(part), style=style, highlight=False)
+
+
+def print_frame(console: "Console", frame: "pd.DataFrame", *, left: Collection[int] = (0,)) -> None:
+    """A frame of text, with its index as column 0."""
+    headings = [str(frame.index.name or ""), *map(str, frame.columns)]
+    print_table(console, headings, (list(map(str, row)) for row in frame.itertuples()), left=left)
+
+
+def table_lines(
+    headings: Sequence[str],
+    rows: Rows,
+    *,
+    left: Collection[int] = (0,),
+    width: int | None = None,
+    wrap: bool = False,
+) -> list[str]:
+    """The headings, which may have several lines, and then the rows.
+
+    The `left` columns hold words, and the rest numbers. To fit a `width`, columns close up and,
+    with `wrap`, words go on to further lines.
+    """
+    stacked = (heading.split("\n")[::-1] for heading in headings)
+    top, body = list(zip_longest(*stacked, fillvalue=""))[::-1], list(rows)
+    widths = _widths([*top, *body])
+    n_gaps = len(widths) - 1
+    gap = 2 if width is None or sum(widths) + 2 * n_gaps <= width else 1
+    if wrap and width is not None:
+        least = [max(heading, _NARROWEST) for heading in _widths(top)]
+        for column in sorted(left, key=widths.__getitem__, reverse=True):
+            excess = sum(widths) + gap * n_gaps - width
+            widths[column] -= max(min(excess, widths[column] - least[column]), 0)
+        body = [line for row in body for line in _wrapped(row, widths)]
+
+    def aligned(column: int, cell: str) -> str:
+        padding = " " * (widths[column] - cell_len(cell))
+        return cell + padding if column in left else padding + cell
+
+    columns = range(len(widths))
+    return [(" " * gap).join(map(aligned, columns, row)).rstrip() for row in (*top, *body)]
+
+
+def _widths(rows: Rows) -> list[int]:
+    return [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+
+
+def _wrapped(row: Sequence[str], widths: Sequence[int]) -> Rows:
+    cells = (
+        textwrap.wrap(cell, width, break_on_hyphens=False) if len(cell) > width else [cell]
+        for cell, width in zip(row, widths, strict=True)
+    )
+    return zip_longest(*cells, fillvalue="")

@@ -1,0 +1,50 @@
+from io import BytesIO, StringIO, TextIOWrapper
+
+from rich.console import Console
+
+from simest.report.terminal import print_table, table_lines
+
+HEADINGS = ["design", "error\nin δ", "cost"]
+ROWS = [["every second year, with samples", "0.0764", "1,480"], ["[bold]yearly", "0.05", "900"]]
+
+
+def printed(width):
+    console = Console(file=StringIO(), width=width)
+    print_table(console, HEADINGS, ROWS)
+    return console.file.getvalue().splitlines()
+
+
+def test_words_are_set_left_and_numbers_right_under_headings_of_any_depth():
+    assert printed(80) == [
+        "                                  error",
+        "design                             in δ   cost",
+        "──────────────────────────────────────────────",
+        "every second year, with samples  0.0764  1,480",
+        "[bold]yearly                       0.05    900",
+    ]
+
+
+def test_a_narrow_console_wraps_the_words():
+    assert printed(33)[3:] == [
+        "every second year,   0.0764 1,480",
+        "with samples",
+        "[bold]yearly           0.05   900",
+    ]
+
+
+def test_a_table_that_cannot_fit_runs_on_with_every_digit():
+    assert printed(10)[3].split()[-2:] == ["0.0764", "1,480"]
+
+
+def test_wide_characters_keep_the_columns_in_line():
+    assert table_lines(["id", "n"], [["鯨鯨", "1"], ["abcd", "2"]]) == [
+        "id    n",
+        "鯨鯨  1",
+        "abcd  2",
+    ]
+
+
+def test_the_rule_is_plain_where_the_encoding_has_no_line():
+    file = TextIOWrapper(BytesIO(), "cp1252")
+    print_table(Console(file=file), ["a", "b"], [["1", "2"]])
+    assert file.buffer.getvalue().splitlines() == [b"a  b", b"----", b"1  2"]
