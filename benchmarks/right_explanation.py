@@ -12,7 +12,7 @@ import pandas as pd
 
 import simest
 from operating_models import vary
-from simest.analysis.design.screening import chance_of_winning
+from simest.analysis.design.screening import win_probability
 from simest.estimation.fitting import fit_counts
 
 MOST_MEAN_ERROR = 0.08
@@ -37,13 +37,13 @@ TRUTHS = {
 def chances(own: str, last_year: int, replicates: int) -> pd.DataFrame:
     """Of beating each rival."""
     truth = vary("constant", {"last_year": last_year, **TRUTHS[own]})
-    typical = {name: simest.approximate(truth, model) for name, model in MODELS.items()}
+    approximated = {name: simest.approximate(truth, model) for name, model in MODELS.items()}
     catalogues = (simest.simulate(truth, seed=1, replicate=at) for at in range(replicates))
     aic = pd.DataFrame(
         {name: fit_counts(counts, m, standard_errors=False).aic for name, m in MODELS.items()}
         for counts in (made.catalogue.counts() for made in catalogues)
     )
-    expected = {name: chance_of_winning(typical[own], [typical[name]]) for name in MODELS}
+    expected = {name: win_probability(approximated[own], [approximated[name]]) for name in MODELS}
     simulated = aic.gt(aic[own], axis=0).mean()
     return pd.DataFrame({"expected": expected, "simulated": simulated}).drop(own)
 

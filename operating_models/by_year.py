@@ -135,10 +135,10 @@ def carry_over(
     return carried
 
 
-def scale_odds(chance: Floats, factor: Floats | float) -> Floats:
-    """The chance whose odds are `factor` times as great. A factor of 1 changes no digit."""
-    scaled = chance * factor
-    return scaled / (1 - chance + scaled)
+def scale_odds(probability: Floats, factor: Floats | float) -> Floats:
+    """The probability whose odds are `factor` times as great. A factor of 1 changes no digit."""
+    scaled = probability * factor
+    return scaled / (1 - probability + scaled)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""The stages of a female's life, the chances of moving between them, and expected numbers."""
+"""The stages of a female's life, the probabilities of moving between them, and expected numbers."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -16,7 +16,7 @@ ABSENT, CALVING, RECEPTIVE, RECRUIT, RESTING, CALF = range(6)
 
 
 class DensityDependence(NamedTuple):
-    """The chance of ending a rest falls by strength × (N/K)^exponent."""
+    """The probability of ending a rest falls by strength × (N/K)^exponent."""
 
     strength: float = 0.0
     #: K, in females.
@@ -25,13 +25,13 @@ class DensityDependence(NamedTuple):
 
 
 def maturing(rates: Rates) -> Floats:
-    """The chance, at each age, that a surviving immature female is receptive next year."""
+    """The probability, at each age, that a surviving immature female is receptive next year."""
     youngest, oldest = rates.maturity_ages
     ages = np.arange(oldest + 1)
-    chance = 0.5 + 0.5 * np.tanh((ages - rates.maturity_age) / (2 * rates.maturity_spread))
-    chance[:youngest] = 0
-    chance[oldest] = 1
-    return chance
+    probability = 0.5 + 0.5 * np.tanh((ages - rates.maturity_age) / (2 * rates.maturity_spread))
+    probability[:youngest] = 0
+    probability[oldest] = 1
+    return probability
 
 
 def first_year_females(rates: Rates) -> Floats:
@@ -47,7 +47,7 @@ def first_year_females(rates: Rates) -> Floats:
 
 
 def fates(rates: Rates) -> tuple[NDArray[np.uint8], Floats]:
-    """The four fates open to each stage, and their chances by year, stage and fate.
+    """The four fates open to each stage, and their probabilities by year, stage and fate.
 
     The fates are to die, to be receptive, to calve, and to wait (resting, or still immature).
     """
@@ -68,18 +68,18 @@ def fates(rates: Rates) -> tuple[NDArray[np.uint8], Floats]:
     receptive[:, CALF:] = matures
     calves[:, RECEPTIVE] = calves[:, RECRUIT] = np.maximum(1 - rates.gamma - rates.delta, 0)
     waits = 1 - receptive - calves
-    chances = (1 - survives, survives * receptive, survives * calves, survives * waits)
-    return stages, np.stack(chances, axis=-1)
+    probabilities = (1 - survives, survives * receptive, survives * calves, survives * waits)
+    return stages, np.stack(probabilities, axis=-1)
 
 
 def expected_females(rates: Rates, density_dependence: DensityDependence) -> Floats:
     """Expected numbers by year and stage, if all females are alike."""
-    stages, chances = fates(rates)
+    stages, probabilities = fates(rates)
     numbers = np.zeros((len(rates.years), len(stages)))
     with np.errstate(over="ignore", invalid="ignore"):  # absurd sizes are for the caller to refuse
         numbers[0] = first_year_females(rates)
         for year in range(len(numbers) - 1):
-            flows = numbers[year, :, None] * chances[year]
+            flows = numbers[year, :, None] * probabilities[year]
             if density_dependence.strength:
                 density = (
                     numbers[year].sum() / density_dependence.capacity
@@ -118,8 +118,8 @@ def fit_density_dependence(rates: Rates, departures: Departures) -> DensityDepen
 
 def _growth(rates: Rates, strength: float) -> float:
     """The long-run yearly multiplier, with that share of females held back from ending a rest."""
-    stages, chances = fates(replace(rates, beta=1 - (1 - rates.beta) * (1 - strength)))
+    stages, probabilities = fates(replace(rates, beta=1 - (1 - rates.beta) * (1 - strength)))
     moves = np.zeros((len(stages), len(stages)))
-    np.add.at(moves, (np.arange(len(stages))[:, None], stages), chances[0])
+    np.add.at(moves, (np.arange(len(stages))[:, None], stages), probabilities[0])
     moves[:, CALF] = rates.female_fraction * moves[:, CALVING]
     return float(np.abs(np.linalg.eigvals(moves[CALVING:, CALVING:])).max())

@@ -143,13 +143,13 @@ def _biology(
     model: OperatingModel, rates: Rates, streams: Streams, lives: LifeHistories
 ) -> Biology:
     departures = model.departures
-    next_stage, chances = fates(rates)
+    next_stage, probabilities = fates(rates)
     loss_uniforms = np.empty((0, 2))
     if departures.receptive_after_loss:
         loss_uniforms = streams.generator("calf loss").random((len(lives.mothers), 2))
     return Biology(
         next_stage=next_stage,
-        thresholds=chances.cumsum(axis=-1),
+        thresholds=probabilities.cumsum(axis=-1),
         female_fraction=float(rates.female_fraction),
         calf_survival=float(rates.calf_survival),
         receptive_after_loss=float(departures.receptive_after_loss),
@@ -175,7 +175,7 @@ class LifeHistories(NamedTuple):
     mother: Integers
     #: Females by year and stage.
     census: NDArray[np.int64]
-    #: The chance of resting on, averaged over each year's resting females.
+    #: The probability of resting on, averaged over each year's resting females.
     beta: Floats
     #: By calving, in order of time: the mother, and her daughter or -1 for a son.
     mothers: Integers
@@ -200,7 +200,7 @@ class LifeHistories(NamedTuple):
 
 
 class Biology(NamedTuple):
-    #: The stage that each fate leads to, and the cumulative chances of the fates in each year.
+    #: The stage that each fate leads to, and the fates' cumulative probabilities in each year.
     next_stage: NDArray[np.uint8]
     thresholds: Floats
     female_fraction: float

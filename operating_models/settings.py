@@ -87,7 +87,7 @@ class Departures(Settings):
     resting_sd: Spread = 0.0
     missed_match: Probability = 0.0
     false_match: Probability = 0.0
-    #: Chance that a mother who would have rested is receptive instead, if her calf dies.
+    #: Probability that a mother who would have rested is receptive instead, if her calf dies.
     receptive_after_loss: Probability = 0.0
     #: Whales of both sexes at which longer rests stop the population's growth.
     carrying_capacity: Positive | None = None

@@ -95,7 +95,7 @@ class Survey:
         """
         flight, presence = per_flight(self._rates, effort), self._rates.presence
         repeats: NDArray[np.int64] | int = self._n_pairs
-        if len(self._odds):  # chances by pair, rather than by year
+        if len(self._odds):  # probabilities by pair, rather than by year
             flight = scale_odds(flight.repeat(repeats), self._odds[self._population.mothers])
             presence, second_flight = presence.repeat(repeats), second_flight.repeat(repeats)
             repeats = 1
@@ -138,7 +138,7 @@ class Survey:
 
 
 def per_flight(rates: Rates, effort: Floats) -> Floats:
-    """The chance that one flight sees the median pair that is on the coast, in each year."""
+    """The probability that one flight sees the median pair that is on the coast, in each year."""
     flown = effort > 0
     return flown * scale_odds(rates.visibility * rates.p_adult, np.where(flown, effort, 1))
 
@@ -150,7 +150,7 @@ def per_season(flight: Floats, second_flight: Flags) -> Floats:
 def overall_detection(
     rates: Rates, effort: Floats, second_flight: Flags, detection_sd: float
 ) -> Floats:
-    """The chance that a pair is seen in each year, averaged over females."""
+    """The probability that a pair is seen in each year, averaged over females."""
     flight = per_flight(rates, effort)
     if detection_sd == 0:
         return rates.presence * per_season(flight, second_flight)

@@ -129,7 +129,7 @@ def start_from_fit(fit: Fit, problem: Problem) -> Floats:
 
 
 def jitter(problem: Problem, generator: np.random.Generator) -> Floats:
-    """The usual starting values, each moved at random: about a unit of logit for a chance."""
+    """The usual starting values, each moved at random: about a unit of logit for a probability."""
     start, free = problem.start.copy(), problem.free
     room = np.abs(problem.steps(start, free, 1.0))
     start[free] += room * generator.uniform(-0.8, 0.8, len(free))

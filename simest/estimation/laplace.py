@@ -50,7 +50,7 @@ class Laplace:
         return self._find_mode(values)
 
     def derivatives(self, point: Point) -> tuple[Floats, Floats]:
-        """The exact gradient, and a Hessian that is close enough to steer by."""
+        """The exact gradient, and a Hessian that is close enough for Newton steps."""
         assert isinstance(point, Mode)
         du_dtheta = self.du_dtheta(point)
         self._last = point.values, du_dtheta

@@ -66,7 +66,7 @@ class _OtherStarts:
         return np.intersect1d(self.problem.rate("delta").indices, self.problem.free)
 
     def maturity(self) -> Iterator[Floats]:
-        """Maturity may be sudden and early, or a low chance at every age."""
+        """Maturity may be sudden and early, or a low probability at every age."""
         spread = self.problem.index("maturity_spread")
         if self.errors[spread] > _LARGE_SE_SPREAD * min(self.values[spread], 4):
             curve = np.array([self.problem.index("maturity_age"), spread])

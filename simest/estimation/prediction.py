@@ -12,7 +12,7 @@ from simest.estimation.model import BOUNDS
 from simest.estimation.problem import Problem
 from simest.variables import YEARLY
 
-#: How many events there are, given their mean; and how a number falls among chances.
+#: How many events there are, given their mean; and how a number falls among probabilities.
 Occur = Callable[[Floats], Floats]
 Divide = Callable[[float, Floats], np.ndarray]
 
@@ -26,7 +26,7 @@ class Prediction:
     yearly: dict[str, Floats]
     new_cows: Floats
     new_calves: Floats
-    #: year seen × year next seen, or never: chances that add to 1 along each row.
+    #: year seen × year next seen, or never: probabilities that add to 1 along each row.
     cow_next: Floats
     calf_next: Floats
 
@@ -39,8 +39,8 @@ class Prediction:
         def occur(mean: Floats) -> Floats:
             return generator.poisson(mean).astype(float)
 
-        def divide(number: float, chances: Floats) -> np.ndarray:
-            return generator.multinomial(round(number), chances / chances.sum())
+        def divide(number: float, probabilities: Floats) -> np.ndarray:
+            return generator.multinomial(round(number), probabilities / probabilities.sum())
 
         new_cows = occur(self.new_cows)
         new_calves = self.problem.counts.new_calves if keep_calves else occur(self.new_calves)
@@ -48,10 +48,10 @@ class Prediction:
 
     def _counts(self, new_cows: Floats, new_calves: Floats, occur: Occur, divide: Divide) -> Counts:
         unknown_age, known_age, calf_next = np.zeros((3, *self.cow_next.shape))
-        for year, chances in enumerate(self.cow_next):
+        for year, probabilities in enumerate(self.cow_next):
             calf_next[year] = divide(new_calves[year], self.calf_next[year])
-            unknown_age[year] = divide(new_cows[year] + unknown_age[:, year].sum(), chances)
-            known_age[year] = divide((calf_next + known_age)[:, year].sum(), chances)
+            unknown_age[year] = divide(new_cows[year] + unknown_age[:, year].sum(), probabilities)
+            known_age[year] = divide((calf_next + known_age)[:, year].sum(), probabilities)
         cow_next = unknown_age + known_age
         return replace(
             self.problem.counts,
@@ -64,10 +64,12 @@ class Prediction:
         )
 
     def _fieldwork(self, pairs: Floats, occur: Occur, divide: Divide) -> Fieldwork:
-        def successes(trials: Floats, chances: Floats) -> Floats:
+        def successes(trials: Floats, probabilities: Floats) -> Floats:
             found = np.zeros(len(trials))
             for year in np.flatnonzero(trials):
-                found[year] = divide(trials[year], np.array([chances[year], 1 - chances[year]]))[0]
+                found[year] = divide(
+                    trials[year], np.array([probabilities[year], 1 - probabilities[year]])
+                )[0]
             return found
 
         planned, yearly = self.problem.counts.fieldwork, self.yearly
@@ -108,29 +110,38 @@ def predict(problem: Problem, values: Floats) -> Prediction:
     arrivals[1:, -1, 1] = np.maximum(unknown_recruits[1:], 0)
     arrivals[0, -1] = mature[:, 0]
     seen = _follow(arrivals, yearly)
-    chances = np.column_stack([seen[:-1], np.maximum(1 - seen[:-1].sum(axis=1), 0)])
+    probabilities = np.column_stack([seen[:-1], np.maximum(1 - seen[:-1].sum(axis=1), 0)])
     return Prediction(
-        problem, single, yearly, seen[-1], new_calves, chances[:n_years], chances[n_years:]
+        problem,
+        single,
+        yearly,
+        seen[-1],
+        new_calves,
+        probabilities[:n_years],
+        probabilities[n_years:],
     )
 
 
 def maturity_curve(age: float, spread: float, youngest: int, oldest: int) -> Floats:
-    """The chance of maturing at each age from 0 to `oldest`."""
+    """The probability of maturing at each age from 0 to `oldest`."""
     ages = np.arange(oldest + 1)
     return np.select([ages < youngest, ages == oldest], [0.0, 1.0], expit((ages - age) / spread))
 
 
 def _maturing(single: dict[str, float], survival: Floats, youngest: int, oldest: int) -> Floats:
-    """year born × year: the chance that a newborn is receptive for the first time then."""
+    """year born × year: the probability that a newborn is receptive for the first time then."""
     curve = maturity_curve(single["maturity_age"], single["maturity_spread"], youngest, oldest)
     n_years = len(survival)
-    chances, immature = np.zeros((n_years, n_years)), np.full(n_years, single["calf_survival"])
+    probabilities, immature = (
+        np.zeros((n_years, n_years)),
+        np.full(n_years, single["calf_survival"]),
+    )
     for age in range(1, min(oldest + 1, n_years - 1)):
         born = np.arange(n_years - age - 1)
         immature = immature[born] * survival[born + age]
-        chances[born, born + age + 1] = immature * curve[age]
+        probabilities[born, born + age + 1] = immature * curve[age]
         immature *= 1 - curve[age]
-    return chances
+    return probabilities
 
 
 def _follow(arrivals: Floats, yearly: dict[str, Floats]) -> Floats:

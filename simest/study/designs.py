@@ -170,7 +170,7 @@ class PlanningSettings(Settings):
 
     first_year: Year
     last_year: Year
-    #: The chance of picking the right explanation at which its cause counts as known.
+    #: The probability of picking the right explanation at which its cause counts as known.
     power: Annotated[float, Field(gt=0, lt=1)] = 0.8
     #: The estimator that is right for each scenario, where their names differ.
     explanations: dict[str, str] = Field(default_factory=dict)

@@ -15,7 +15,7 @@ RECRUIT_SPLITS = ("consistent", "as_printed", "both")
 
 #: Correct code may find "never seen again" as one less the rest, which loses digits when it is
 #: tiny. So no entry, and no step from one sighting to the next, is rarer than this.
-LEAST_CHANCE = 1e-6
+LEAST_PROBABILITY = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,9 +112,9 @@ class Case(NamedTuple):
         forward = ForwardPass(self.parameters)
         for history in self.histories:
             seen = np.flatnonzero(history).tolist()
-            if not seen or forward.entries[history[seen[0]]][seen[0]] < LEAST_CHANCE:
+            if not seen or forward.entries[history[seen[0]]][seen[0]] < LEAST_PROBABILITY:
                 return False
             for year, following in pairwise([*seen, self.years]):
-                if forward.next_sighting(history[year], year)[following] < LEAST_CHANCE:
+                if forward.next_sighting(history[year], year)[following] < LEAST_PROBABILITY:
                     return False
         return self.whales > 0

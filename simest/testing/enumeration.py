@@ -25,7 +25,7 @@ def negative_log_likelihood(parameters: Parameters, histories: Histories) -> flo
     for history in histories:
         first = int(np.flatnonzero(history)[0])
         with np.errstate(divide="ignore"):
-            total -= np.log(entries[history[first]][first] * _chance_of(history, first, model))
+            total -= np.log(entries[history[first]][first] * _probability_of(history, first, model))
     return float(total)
 
 
@@ -42,9 +42,9 @@ def _branches(model: ReferenceParameters, year: int) -> Iterator[tuple[str, str,
 def _extend(paths: Paths, model: ReferenceParameters, year: int, recruits: float) -> Paths:
     """Each path carried into next year in every way it can survive, and one begun by recruits."""
     longer = defaultdict(list, receptive=[np.array([recruits])] if recruits else [])
-    for stage, following, chance in _branches(model, year):
-        if chance > 0:
-            longer[following].append(paths[stage] * (model.survival[year] * chance))
+    for stage, following, probability in _branches(model, year):
+        if probability > 0:
+            longer[following].append(paths[stage] * (model.survival[year] * probability))
     return {stage: np.concatenate([_NO_PATHS, *longer[stage]]) for stage in paths}
 
 
@@ -54,15 +54,15 @@ def _start(calving: float = 0, receptive: float = 0, resting: float = 0) -> Path
 
 
 def _still_immature(model: ReferenceParameters, born: int, year: int) -> float:
-    """The chance that a calf lives to this year unmatured. Earlier years are like the first."""
-    chance = 1.0
+    """The probability that a calf is alive and immature now. Earlier years are like the first."""
+    probability = 1.0
     for age, maturing in enumerate(model.maturing[: year - born]):
-        chance *= model.survival_at(age, max(born + age, 0)) * (1 - maturing)
-    return chance
+        probability *= model.survival_at(age, max(born + age, 0)) * (1 - maturing)
+    return probability
 
 
 def _matures(model: ReferenceParameters, born: int, year: int) -> float:
-    """The chance that a calf is first receptive in the year after this one."""
+    """The probability that a calf is first receptive in the year after this one."""
     age = year - born
     if age >= len(model.maturing):
         return 0.0
@@ -93,7 +93,7 @@ def _entries(model: ReferenceParameters) -> dict[int, list[float]]:
     return entries
 
 
-def _chance_of(history: Histories, first: int, model: ReferenceParameters) -> float:
+def _probability_of(history: Histories, first: int, model: ReferenceParameters) -> float:
     """The summed probability of the lives that would leave this record after its first sighting."""
     last = int(np.flatnonzero(history)[-1])
     if AS_CALF in history[first + 1 :]:

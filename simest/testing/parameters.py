@@ -32,7 +32,7 @@ class ReferenceParameters:
     #: Calving, receptive and resting females in the first year.
     initial: Floats
     female_fraction: float
-    #: By age, the chance that an immature female who survives is receptive next year.
+    #: By age, the probability that an immature female who survives is receptive next year.
     maturing: Floats
     #: The share of catalogued calves that is kept out of the never-seen recruits.
     known_share: float

@@ -11,7 +11,7 @@ import numpy as np
 
 from simest.core.array_types import Floats
 from simest.testing import enumeration, reference
-from simest.testing.cases import LEAST_CHANCE, Case, Support
+from simest.testing.cases import LEAST_PROBABILITY, Case, Support
 from simest.testing.outcomes import Failure, Kind
 from simest.testing.parameters import AS_CALF, DEFAULTS, WITH_CALF, YEARLY, Histories
 from simest.testing.reference import ForwardPass
@@ -65,7 +65,7 @@ def expected_counts_add_up(subject: Subject, case: Case) -> None:
     forward = reference.ForwardPass(case.parameters)
     counted = too_rare = 0.0
     for history in _spaced_histories(case.years):
-        if (count := forward.expected_count(history)) < LEAST_CHANCE:
+        if (count := forward.expected_count(history)) < LEAST_PROBABILITY:
             too_rare += count
         else:
             log_count = total - subject.value(case.with_histories(history[None]))

@@ -64,7 +64,7 @@ class ForwardPass:
             never_seen = never_seen @ move
 
     def expected_count(self, history: Histories) -> float:
-        """How many whales should have this history: her entry, times the chance of the rest."""
+        """How many whales should have this history: her entry, times the rest's probability."""
         first = int(np.flatnonzero(history)[0])
         state = self.state_when_seen(history[first])
         for year in range(first + 1, self.model.years):
@@ -87,19 +87,19 @@ class ForwardPass:
         return state
 
     def next_sighting(self, code: int, seen: int) -> Floats:
-        """After a sighting, the chance that the next is in each year; last, that there is none."""
-        chances = np.zeros(self.model.years + 1)
+        """A row of the m-array: the probability of the next sighting in each year, or of none."""
+        probabilities = np.zeros(self.model.years + 1)
         state = self.state_when_seen(code)
         for year in range(seen + 1, self.model.years):
             state = state @ self.moves[year - 1]
-            chances[year] = state[CALVING] * self.model.p_adult[year]
-            state[CALVING] -= chances[year]
-        chances[-1] = state.sum()
-        return chances
+            probabilities[year] = state[CALVING] * self.model.p_adult[year]
+            state[CALVING] -= probabilities[year]
+        probabilities[-1] = state.sum()
+        return probabilities
 
 
 def life_cycle(model: ReferenceParameters, year: int) -> Floats:
-    """The chance of going from each state (row) in this year to each state (column) in the next."""
+    """The transition matrix, from each state (row) this year to each state (column) next year."""
     alpha, beta = model.alpha[year], model.beta[year]
     gamma, delta = model.gamma[year], model.delta[year]
     states = CALF + len(model.maturing)

@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 
 from simest.core.array_types import Flags, Floats
 from simest.testing import strategies
-from simest.testing.cases import DEFAULT_SUPPORT, LEAST_CHANCE, Case, Support
+from simest.testing.cases import DEFAULT_SUPPORT, LEAST_PROBABILITY, Case, Support
 from simest.testing.parameters import AS_CALF, WITH_CALF, Histories, Parameters
 from simest.testing.reference import ForwardPass
 from simest.testing.simulation import realistic_case
@@ -57,21 +57,21 @@ def parameters(
     has_gaps = support.skipped_years and draw(st.booleans())
     surveyed = draw(survey_schedules(length)) if has_gaps else np.ones(length, dtype=bool)
 
-    def chance(*edges: float) -> float:
+    def probability(*edges: float) -> float:
         if at_edges and draw(st.integers(0, 4)) == 4:
             return draw(st.sampled_from(edges))
         return draw(st.integers(2, 98)) / 100
 
     def by_year(name: str, *edges: float) -> Floats:
         if support.is_constant(name):
-            return np.full(length, chance(*edges))
-        return np.array([chance(*edges) for _ in range(length)])
+            return np.full(length, probability(*edges))
+        return np.array([probability(*edges) for _ in range(length)])
 
     drawn: dict[str, Any] = {
-        "alpha": by_year("alpha", 0.0, 1.0) if support.yearly_alpha else chance(0.0, 1.0),
-        "gamma": by_year("gamma", 0.0) if support.yearly_gamma else chance(0.0),
-        "calf_survival": chance(1.0),
-        "rho": chance(0.0, 1.0),
+        "alpha": by_year("alpha", 0.0, 1.0) if support.yearly_alpha else probability(0.0, 1.0),
+        "gamma": by_year("gamma", 0.0) if support.yearly_gamma else probability(0.0),
+        "calf_survival": probability(1.0),
+        "rho": probability(0.0, 1.0),
         "maturity_age": draw(st.integers(40, 130)) / 10,
         "maturity_spread": draw(st.integers(3, 40)) / 10,
         "r_star": draw(st.integers(-10, 15)) / 100,
@@ -122,8 +122,8 @@ def histories(parameters: Parameters) -> st.SearchStrategy[Histories]:
 
 @st.composite
 def _histories(draw: st.DrawFn, forward: ForwardPass) -> Histories:
-    def likely_enough(chances: Floats) -> list[int]:
-        return np.flatnonzero(chances >= LEAST_CHANCE).tolist()
+    def likely_enough(probabilities: Floats) -> list[int]:
+        return np.flatnonzero(probabilities >= LEAST_PROBABILITY).tolist()
 
     years = forward.model.years
     codes = [c for c in (WITH_CALF, AS_CALF) if likely_enough(forward.entries[c])]

@@ -16,14 +16,6 @@ def cases():
 
 
 @pytest.fixture(scope="session")
-def orcas():
-    path = REPO.parent / "shared" / "real" / "orca-calvings.csv"
-    if not path.exists():
-        pytest.skip("the killer whale catalogue is not here")
-    return path
-
-
-@pytest.fixture(scope="session")
 def delta_fit(cases):
     return fit(cases / "delta.csv", "delta")
 

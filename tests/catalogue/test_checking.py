@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import pytest
 
 from simest.catalogue.catalogue import Catalogue
@@ -7,9 +5,6 @@ from simest.catalogue.io.reading import read_catalogue
 from simest.catalogue.validation import forbidden_histories, screen_histories
 from simest.core.errors import InputError
 from simest.report.catalogue import describe
-
-REAL = Path(__file__).parents[3] / "shared" / "real"
-needs_real_files = pytest.mark.skipif(not REAL.is_dir(), reason="other people's data is absent")
 
 
 def catalogue_of(*histories):
@@ -63,19 +58,17 @@ def test_the_description_counts_intervals_and_says_what_is_lacking():
     assert "must fix" not in describe(catalogue_of("C000001"))
 
 
-@needs_real_files
-def test_the_orcas_are_all_allowed():
-    orcas = read_catalogue(REAL / "orca-calvings.csv")
+def test_the_orcas_are_all_allowed(real_file):
+    orcas = read_catalogue(real_file("orca-calvings.csv"))
     assert (len(orcas), orcas.years[0], orcas.years[-1]) == (88, 1976, 2025)
     assert forbidden_histories(orcas) == []
 
 
-@needs_real_files
 @pytest.mark.parametrize(
     ("name", "n_occasions", "n_groups"), [("dipper", 7, 2), ("multi_group", 5, 4)]
 )
-def test_other_species_parse_and_are_then_refused(name, n_occasions, n_groups):
-    path = REAL / f"{name}.inp"
+def test_other_species_parse_and_are_then_refused(real_file, name, n_occasions, n_groups):
+    path = real_file(f"{name}.inp")
     catalogue = read_catalogue(path, first_year=1981)
     records = [line.strip("; ").split() for line in path.read_text().splitlines() if ";" in line]
     n_animals = sum(int(count) for record in records for count in record[1:])
@@ -85,7 +78,6 @@ def test_other_species_parse_and_are_then_refused(name, n_occasions, n_groups):
         screen_histories(catalogue, drop=False)
 
 
-@needs_real_files
-def test_capsids_are_refused_for_their_losses():
+def test_capsids_are_refused_for_their_losses(real_file):
     with pytest.raises(InputError, match=r"line 56: .*losses on capture"):
-        read_catalogue(REAL / "capsid.inp")
+        read_catalogue(real_file("capsid.inp"))

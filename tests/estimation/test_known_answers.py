@@ -12,7 +12,6 @@ from simest.estimation.fitting import fit_counts
 from simest.estimation.likelihood import problem_at, project
 
 CASES = Path(__file__).parents[1] / "data" / "cases"
-ORCAS = Path(__file__).parents[3] / "shared" / "real" / "orca-calvings.csv"
 
 
 @pytest.mark.parametrize("split", ["consistent", "as_printed"])
@@ -69,10 +68,9 @@ def test_fit_agrees_with_tmb(case_counts, path):
     )
 
 
-@pytest.mark.skipif(not ORCAS.exists(), reason="other people's data, not shipped")
 @pytest.mark.parametrize("model", ["constant", "beta"])
-def test_orcas_converge_with_many_estimates_on_a_bound(model):
-    fit = fit_counts(simest.read_catalogue(ORCAS).counts(), simest.load_model(model))
+def test_orcas_converge_with_many_estimates_on_a_bound(orcas, model):
+    fit = fit_counts(simest.read_catalogue(orcas).counts(), simest.load_model(model))
     assert fit.status == "converged"
     assert fit.objective <= 437.84
     assert fit["survival[2000]"].estimate == pytest.approx(0.955, abs=0.001)

@@ -32,8 +32,10 @@ def expected(model):
     return expected_females(median_rates(model), model.resolved.density_dependence)
 
 
-def assert_share(events, chance):
-    assert abs(events.mean() - chance) <= 4 * math.sqrt(chance * (1 - chance) / events.size)
+def assert_share(events, probability):
+    assert abs(events.mean() - probability) <= 4 * math.sqrt(
+        probability * (1 - probability) / events.size
+    )
 
 
 @pytest.mark.parametrize("name", PUBLISHED)

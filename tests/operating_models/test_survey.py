@@ -40,9 +40,9 @@ def sightings(made, code=1):
     return set(zip(made.whales[rows].tolist(), years.tolist(), strict=True))
 
 
-def assert_binomial(found, trials, chance):
-    spread = math.sqrt(np.sum(trials * chance * (1 - chance)))
-    assert abs(np.sum(found) - np.sum(trials * chance)) <= 4 * spread
+def assert_binomial(found, trials, probability):
+    spread = math.sqrt(np.sum(trials * probability * (1 - probability)))
+    assert abs(np.sum(found) - np.sum(trials * probability)) <= 4 * spread
 
 
 def assert_same_catalogue(one, other):
@@ -77,16 +77,16 @@ def test_detection_worked_by_hand():
     survey = {"p_adult": 0.8, "visibility": 0.5, "presence": 0.9, "effort": 3, "skip": 2000}
     made = surveyed(survey | {"second_flight": "2000 to last"}, scale=10)
     # Odds of 0.4 are 2/3; three times that is 2, so each flight sees 2/3 of those present.
-    chance = np.array([0.6] * 21 + [0] + [0.8] * 10)
+    probability = np.array([0.6] * 21 + [0] + [0.8] * 10)
     calving, work = made.truth.annual["calving"], made.catalogue.fieldwork
-    assert_allclose(made.truth.annual["p_adult"], chance)
-    assert_array_equal(made.catalogue.surveyed, chance > 0)
+    assert_allclose(made.truth.annual["p_adult"], probability)
+    assert_array_equal(made.catalogue.surveyed, probability > 0)
     assert_binomial(pairs(made)[:21], calving[:21], 0.6)
     assert_binomial(work.seen_once, calving[22:], 0.4)
     assert_binomial(work.seen_twice, calving[22:], 0.4)
     assert_array_equal(work.seen_once + work.seen_twice, pairs(made) * work.second_flight)
     assert pairs(made)[21] == work.effort[21] == work.second_flight[21] == 0
-    assert_binomial(len(sightings(made, 2)), made.population.census[:, CALF], 0.13 * chance)
+    assert_binomial(len(sightings(made, 2)), made.population.census[:, CALF], 0.13 * probability)
 
 
 def test_more_flying_only_adds_sightings_of_the_same_whales():

@@ -20,17 +20,17 @@ def from_reduced_counts(parameters, histories):
     for code in (WITH_CALF, AS_CALF):
         total -= xlogy(entries[code], population.entries[code]).sum()
         for year in np.flatnonzero(counts[code].any(axis=1)):
-            chances = population.next_sighting(code, year)
-            chances[-1] = 1 - chances[:-1].sum()
-            total -= xlogy(counts[code, year], chances).sum()
+            probabilities = population.next_sighting(code, year)
+            probabilities[-1] = 1 - probabilities[:-1].sum()
+            total -= xlogy(counts[code, year], probabilities).sum()
     return total
 
 
 def _emissions(population, codes, year):
-    chances = np.outer(codes == 0, np.ones(len(population.moves[0])))
+    probabilities = np.outer(codes == 0, np.ones(len(population.moves[0])))
     seen = population.model.p_adult[year]
-    chances[:, CALVING] = np.where(codes == 0, 1 - seen, seen)
-    return chances
+    probabilities[:, CALVING] = np.where(codes == 0, 1 - seen, seen)
+    return probabilities
 
 
 def backward_for_all_whales(parameters, histories):

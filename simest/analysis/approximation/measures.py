@@ -68,7 +68,7 @@ class Approximation:
         return self._measures[measure][self._positions(names)]
 
     def covariance(self, names: Sequence[str]) -> Floats:
-        """The covariance that a typical fit reports for these quantities."""
+        """The covariance that a fit to one catalogue would report for these quantities."""
         at = self._positions(names)
         root = np.where(np.isnan(self._measures["se"][at]), np.nan, self._linear[2][:, at])
         return root.T @ root
@@ -125,7 +125,7 @@ class Approximation:
             sd = known * np.sqrt(variance + (errors[len(slopes) :] ** 2).sum(axis=0))
             links = np.array([VARIABLES[split_name(name)[0]].link for name in self.names])
             mean, empirical_se = np.where(
-                (links == "logit") & (sd > 0), _clipped_to_chances(estimate, sd), (estimate, sd)
+                (links == "logit") & (sd > 0), _censored_at_0_and_1(estimate, sd), (estimate, sd)
             )
             off = estimate - truth
             coverage = ndtr((Z_95 * se - off) / sd) - ndtr((-Z_95 * se - off) / sd)
@@ -149,7 +149,7 @@ def approximate(
         return Approximation(fit_expected(expectation, model, start.fit if start else None))
 
 
-def _clipped_to_chances(mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
+def _censored_at_0_and_1(mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
     """The mean and standard deviation of a normal variable that is stopped at 0 and 1."""
     low, high = -mean / sd, (1 - mean) / sd
     below, above = ndtr(low), ndtr(-high)

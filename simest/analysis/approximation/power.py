@@ -24,7 +24,7 @@ def noncentrality(alternative: Approximation, null: Approximation) -> float:
 def approximate_power(
     alternative: Approximation, null: Approximation, *, level: float = 0.05
 ) -> float:
-    """The chance of rejecting `null`, which must be `alternative` with some parameters held.
+    """The probability of rejecting `null`, which must be `alternative` with some parameters held.
 
     A parameter that the null holds at 0 or 1 can move only one way, so the statistic is not
     chi-squared. Its distribution is found from normal errors stopped at those bounds.

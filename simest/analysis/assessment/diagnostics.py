@@ -63,14 +63,14 @@ class Diagnostics:
 
     @property
     def goodness(self) -> pd.DataFrame:
-        """Each discrepancy, its bootstrap mean, and the chance of one as large."""
+        """Each discrepancy, its bootstrap mean, and the probability of one as large."""
         table = self._table("goodness_", "observed")
         if table.empty:
             return table.reindex(columns=["observed", "simulated", "p_value"])
         simulated = self.dataset["goodness_simulated"]
         as_large = (simulated >= self.dataset["goodness_observed"] - 1e-6).sum("bootstrap")
-        chance = (1 + as_large) / (1 + simulated.count("bootstrap"))
-        return table.assign(simulated=simulated.mean("bootstrap").values, p_value=chance.values)
+        p_value = (1 + as_large) / (1 + simulated.count("bootstrap"))
+        return table.assign(simulated=simulated.mean("bootstrap").values, p_value=p_value.values)
 
     @property
     def retrospective(self) -> pd.DataFrame:

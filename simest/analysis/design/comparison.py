@@ -59,7 +59,7 @@ def stored_planning(results: xr.Dataset) -> dict[str, Any] | None:
 def compare_designs(
     results: xr.Dataset, *, reference: str | None = None, costs: Mapping[str, Any] | None = None
 ) -> xr.Dataset:
-    """Cost, error, coverage and the chance of the right explanation, over `truth` and `design`.
+    """Cost, error, coverage and how often the right explanation wins, over `truth` and `design`.
 
     Each measure `m` comes with `m_mcse` and `m_n`, and with `m_change`: its difference from the
     `reference` design (by default the first), replicate by replicate. Errors are those of the

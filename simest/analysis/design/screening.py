@@ -49,12 +49,12 @@ def candidates_for(own: str, models: Mapping[str, Model]) -> dict[str, Model]:
     return {own: models[own]} | {k: m for k, m in models.items() if terms[k] == terms[own]}
 
 
-def chance_of_winning(own: Approximation, rivals: Iterable[Approximation]) -> float:
+def win_probability(own: Approximation, rivals: Iterable[Approximation]) -> float:
     """Against the closest rival."""
-    return min((_chance_of_beating(own, rival) for rival in rivals), default=np.nan)
+    return min((_beats(own, rival) for rival in rivals), default=np.nan)
 
 
-def _chance_of_beating(own: Approximation, rival: Approximation) -> float:
+def _beats(own: Approximation, rival: Approximation) -> float:
     """The difference in AIC is a normal, with four times the evidence as its variance, and a χ².
 
     Rivals fit much the same noise, so the χ² is only for the parameters that one has more of.
@@ -79,51 +79,51 @@ def approximate_all(
     return found
 
 
-def chance_among(fits: Mapping[str, Approximation], models: Mapping[str, Model]) -> float:
+def win_probability_among(fits: Mapping[str, Approximation], models: Mapping[str, Model]) -> float:
     """That the first model wins. A rival too far off to converge is taken where it stopped."""
     if len(fits) < len(models):
         return np.nan
     own, *rivals = (fits[name] for name in models)
-    return chance_of_winning(own, rivals) if own.converged else np.nan
+    return win_probability(own, rivals) if own.converged else np.nan
 
 
 @dataclass
 class YearsToPower:
-    """The years of further survey until one truth's own estimator wins with a given chance."""
+    """The years of further survey until one truth's own estimator wins with a given probability."""
 
     #: The own estimator first.
     models: Mapping[str, Model]
     span: Span
     power: float
     #: Every design has the same past, so it is worked out once.
-    _chance_now: float | None = None
+    _probability_now: float | None = None
     _starts: dict[str, Approximation] = field(default_factory=dict)
 
     def years(self, designed: OperatingModel) -> float:
         """0 if the past surveys are enough, and infinite if the planned ones are not."""
         if len(self.models) < 2:
             return np.nan
-        if self._chance_now is None:
-            self._chance_now = self._chance_by(designed, self.span.first - 1)
-        if self._chance_now >= self.power:
+        if self._probability_now is None:
+            self._probability_now = self._probability_by(designed, self.span.first - 1)
+        if self._probability_now >= self.power:
             return 0.0
-        schedule, chance = designed.resolved.schedule, np.nan
+        schedule, probability = designed.resolved.schedule, np.nan
         with_data = designed.resolved.span.years[
             (schedule.effort > 0) | (schedule.reporting_rate > 0)
         ]
         for year in with_data[with_data >= self.span.first].tolist():
-            if (chance := self._chance_by(designed, year)) >= self.power:
+            if (probability := self._probability_by(designed, year)) >= self.power:
                 return float(year + 1 - self.span.first)
-        return np.nan if np.isnan(chance) else np.inf
+        return np.nan if np.isnan(probability) else np.inf
 
-    def _chance_by(self, designed: OperatingModel, year: int) -> float:
+    def _probability_by(self, designed: OperatingModel, year: int) -> float:
         try:
             expectation = expect(vary(designed, {"last_year": year}))
             models = {k: model_within(m, expectation.counts) for k, m in self.models.items()}
         except UNFITTABLE:
             return np.nan
         self._starts |= (fits := approximate_all(expectation, models, self._starts))
-        return chance_among(fits, models)
+        return win_probability_among(fits, models)
 
 
 @dataclass(frozen=True)
@@ -166,7 +166,7 @@ class DesignEvaluator:
                 found["delta_vague"] = 1 - (width <= VAGUE_WIDTH).mean()
             errors = np.nan_to_num(errors, nan=UNINFORMED_ERROR if name == "delta" else np.inf)
             found[f"{name}_rmse"] = np.sqrt(np.mean(errors**2))
-        return found | {"right_explanation": chance_among(fits, self.models)}
+        return found | {"right_explanation": win_probability_among(fits, self.models)}
 
 
 def planning_of(study: Study) -> Planning:
@@ -195,7 +195,7 @@ def screen(
 ) -> xr.Dataset:
     """`MEASURES` over truth and design."""
     for evaluator in evaluators.values():
-        _ = evaluator.starts  # made once, and sent to the workers with the judge
+        _ = evaluator.starts  # made once, and sent to the workers with the evaluator
     size = -(-len(designs) // jobs)
     listed = list(designs.values())
     shares = [listed[start : start + size] for start in range(0, len(listed), size)]
@@ -222,7 +222,7 @@ def fixed_designs(study: Study) -> dict[str, Design]:
 
 
 def screen_designs(study: StudyLike, *, jobs: int | None = None) -> xr.Dataset:
-    """The cost, errors and chance of the right explanation for each design but the rules."""
+    """The cost, errors and probability of the right explanation for each design but the rules."""
     study = load_study(study)
     evaluators, designs = evaluators_of(study), fixed_designs(study)
     if not designs:

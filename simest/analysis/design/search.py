@@ -31,7 +31,7 @@ LEADERS = 3
 _ROUND = 8
 #: The frontier is traced to this multiple of the budget.
 _REACH = 2.5
-#: Scores are compared as logarithms, and chances of a wrong explanation below this are all alike.
+#: Scores are compared as logarithms. Probabilities of a wrong explanation below this are alike.
 _NEGLIGIBLE = 1e-4
 
 

@@ -36,8 +36,8 @@ from simest.variables import RATES
 
 PENALISED, UNPENALISED = "with penalties", "without penalties"
 _CURVE_POINTS, _SURFACE_POINTS = 7, 9
-#: A chance of exactly 0 or 1 usually makes some history impossible.
-_CHANCES = (0.01, 0.99)
+#: A probability of exactly 0 or 1 usually makes some history impossible.
+_PROBABILITY_RANGE = (0.01, 0.99)
 
 #: Seldom of interest in themselves, so never profiled unless asked for.
 _NUISANCE = ("p_adult", "p_calf", "r_star", *STAGES)
@@ -124,7 +124,10 @@ def _grid(name: str, interval: tuple[float, float], points: int) -> Floats:
     """A little beyond the interval, within the parameter's range."""
     (low, high), stem = interval, split_name(name)[0]
     if stem in RATES or BOUNDS.get(stem) == (0, 1):
-        least, most = min(_CHANCES[0], max(low, 1e-3)), max(_CHANCES[1], min(high, 0.999))
+        least, most = (
+            min(_PROBABILITY_RANGE[0], max(low, 1e-3)),
+            max(_PROBABILITY_RANGE[1], min(high, 0.999)),
+        )
     else:
         least, most = BOUNDS.get(stem, (0 if stem.startswith(("sigma", *STAGES)) else low, high))
     margin = 0.25 * (high - low)

@@ -27,7 +27,7 @@ VERDICTS = (
     *("not estimable", "set by penalties", "weak"),
     *("leans on penalties", "leans on random effects", "on a bound", "estimable"),
 )
-#: A standard error is too large above this share of a parameter's scale: 0.15 for a chance.
+#: A standard error is too large above this share of a parameter's scale: 0.15 for a probability.
 WEAK = 0.5
 #: The least correlation at which another parameter is named as a rival.
 CLOSE = 0.7

@@ -188,8 +188,8 @@ def headline_table(table: pd.DataFrame) -> pd.DataFrame:
     table = table.iloc[list(ends)].assign(last_year=last_years).sort_index()
     table = table[~(table.fixed & ~(table.rmse > 1e-12))]
     spans = zip(table.quantity, table.year, table.last_year, strict=True)
-    chances = [name for name, variable in VARIABLES.items() if variable.link != "identity"]
-    on_bound = table.quantity.isin(chances) & table.mean_truth.isin([0, 1])
+    bounded = [name for name, variable in VARIABLES.items() if variable.link != "identity"]
+    on_bound = table.quantity.isin(bounded) & table.mean_truth.isin([0, 1])
     # For normal errors this ratio is 1.5 or less.
     wild = (table.rmse > 4 * table.median_absolute_error) & (table.median_absolute_error > 0)
     return table.assign(

@@ -216,7 +216,7 @@ def _rate(statistics: Floats, null: Floats, level: float) -> Statistic:
 
 
 def _threshold(null: Floats, level: float) -> Floats:
-    """The order statistic that a new replicate exceeds with a chance of at most `level`.
+    """The order statistic that a new replicate exceeds with a probability of at most `level`.
 
     It is missing if there are too few for that: 19 are needed at 5%.
     """

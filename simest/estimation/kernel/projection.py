@@ -128,7 +128,7 @@ def set_stages(numbers: LaneArray, year: int, stages: Stages) -> None:
 # (2)  φ(a) = 0 below age 4,  1 / (1 + exp(−(a − aₘ) / ω)) at ages 4 to 13,  1 at age 14
 @step
 def _maturing(values: LaneArray, age: int) -> tuple[Lanes, Lanes]:
-    """The chances that an immature female of this age matures, and that she does not."""
+    """The probabilities that an immature female of this age matures, and that she does not."""
     odds = exp((age - values[MATURITY_AGE]) / values[MATURITY_SPREAD])
     waits = 1.0 / (1.0 + odds)
     return odds * waits, waits
@@ -165,7 +165,7 @@ def recruitment_ages_reverse(
 # (4)  l(c, a) = Sⱼ × S(c+1) × … × S(c+a−1)
 @step
 def survivorship(scratch: Scratch, values: LaneArray, rates: LaneArray, data: Data) -> LaneArray:
-    """cohort × age: the chance that a newborn female is alive at that age."""
+    """cohort × age: the probability that a newborn female is alive at that age."""
     lead, n_years = data.oldest + 1, rates.shape[1]
     alive = table(scratch, lead + n_years, lead + 1)
     for born in range(-lead, n_years - 1):

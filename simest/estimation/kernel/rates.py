@@ -33,7 +33,7 @@ from simest.estimation.kernel.simd import (
 
 @step
 def _scale_odds(probability: Lanes, odds_ratio: Lanes) -> tuple[Lanes, Lanes]:
-    """The chance with its odds multiplied, and the slope of that in the chance."""
+    """The probability with its odds multiplied, and the slope of that in the probability."""
     scale = 1.0 / (1.0 - probability + probability * odds_ratio)
     return probability * odds_ratio * scale, odds_ratio * scale * scale
 

@@ -231,11 +231,11 @@ def bounds(fits: Fits) -> pd.DataFrame:
 
 def goodness(fits: Fits) -> pd.DataFrame:
     def column(found: Diagnostics) -> Iterator[tuple[str, str]]:
-        for statistic, observed, simulated, chance in found.goodness.itertuples():
+        for statistic, observed, simulated, p_value in found.goodness.itertuples():
             ratio = observed / simulated if simulated > 1e-3 else float("nan")
             yield (
                 STATISTIC_TITLES[statistic],
-                flagged(f"{number(chance, 2)} ({number(ratio, 2)})", chance <= POOR_FIT),
+                flagged(f"{number(p_value, 2)} ({number(ratio, 2)})", p_value <= POOR_FIT),
             )
         if len(found.goodness):
             status = found.dataset["goodness_status"].values

@@ -79,7 +79,7 @@ def _covers_estimate(name: str, counts: Counts, estimates: Mapping[str, Estimate
 
 
 def _is_extreme(name: str, row: Estimate) -> bool:
-    """A yearly chance of 0 or 1 is ordinary. A life-history parameter on a bound is less so."""
+    """A yearly probability of 0 or 1 is ordinary. A life-history parameter on a bound is not."""
     return row.at_bound and (name in _FROM_KNOWN_AGES or name == "r_star")
 
 
@@ -113,9 +113,9 @@ def _from_diagnostics(found: "Diagnostics") -> Iterator[str]:
             f"A restart reached an objective lower by {lower:.2f} without converging, "
             "so this may not be the best fit."
         )
-    if len(found.goodness) and (chance := found.goodness["p_value"]["overall"]) <= POOR_FIT:
+    if len(found.goodness) and (p_value := found.goodness["p_value"]["overall"]) <= POOR_FIT:
         yield (
-            f"The model fits worse than chance would explain (p = {chance:.2g}), "
+            f"The model fits worse than chance would explain (p = {p_value:.2g}), "
             "so its intervals may be too narrow."
         )
     elif len(parts := found.goodness["p_value"][1:]) and parts.min() <= POOR_FIT / len(parts):

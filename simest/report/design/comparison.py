@@ -88,8 +88,8 @@ class DesignReview:
                 error = words.error(target, own[f"{target}_rmse"][truth])
                 row["typical error in", words.TARGET_NAMES[target]] = error
         if truth := self.truths.get("explanation"):
-            chance = own.right_explanation[truth], own.right_explanation_mcse[truth]
-            row["right cause", "chance"] = percent(*chance)
+            probability = own.right_explanation[truth], own.right_explanation_mcse[truth]
+            row["right cause", "chance"] = percent(*probability)
             heading = f"years to {self.study['planning']['power']:.0%}"
             row["right cause", heading] = words.wait(own.years_to_power.max(), self.span)
         return row

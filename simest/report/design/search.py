@@ -72,8 +72,10 @@ def _table(search: Search, featured: list[str]) -> pd.DataFrame:
                 key, worst[f"{key}_rmse"]
             )
         # The normal approximation cannot vouch for a closer approach to certainty.
-        chance = measures.right_explanation.min()
-        row["right cause", "chance"] = "> 99%" if chance > 0.99 else percent(round(chance, 2))
+        probability = measures.right_explanation.min()
+        row["right cause", "chance"] = (
+            "> 99%" if probability > 0.99 else percent(round(probability, 2))
+        )
         wait = words.wait(worst.years_to_power, planning.span)
         rows[name] = row | {("right cause", f"years to {planning.power:.0%}"): wait}
     table = pd.DataFrame(rows).T

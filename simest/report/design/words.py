@@ -60,16 +60,16 @@ def wait(years: float, span: Span) -> str:
     return f"> {len(span.years)}" if math.isinf(years) else f"{years:.0f}"
 
 
-def judged_by(own: Mapping[str, str], first_estimator: str, chances: xr.DataArray) -> str:
+def judged_by(own: Mapping[str, str], first_estimator: str, probabilities: xr.DataArray) -> str:
     """Sentences on the truths that have no chance of the right cause, to add to a note."""
     note = ""
-    if borrowed := [truth for truth in chances.truth.values if truth not in own]:
+    if borrowed := [truth for truth in probabilities.truth.values if truth not in own]:
         note += (
             f" No estimator is named as right for {listed(map(quoted, borrowed))}, so the errors "
             f"there are those of {quoted(first_estimator)} and no cause is judged; "
             "name one in planning.explanations."
         )
-    if alone := [truth for truth in own if chances.sel(truth=truth).isnull().all()]:
+    if alone := [truth for truth in own if probabilities.sel(truth=truth).isnull().all()]:
         note += (
             f" No cause is judged under {listed(map(quoted, alone))}: that takes a rival estimator "
             "with the same penalties, and fits that converge."

@@ -23,7 +23,7 @@ _MOST_TRUTHS = 10
 _PUBLISHED = ("delta", "mortality")
 
 _MOST_RATES = 14
-#: The chance of naming any correlation when there is none.
+#: The probability of naming any correlation when there is none.
 _FALSE_ALARM = 0.05
 
 _MOST_PAIRS = 10
