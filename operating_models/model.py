@@ -21,6 +21,17 @@ _SHOCKS_A_YEAR = 16
 
 
 class OperatingModel(OperatingModelSettings):
+    """A truth: every setting needed to simulate whales, and surveys of them.
+
+    Its attributes are the keys of its file, which docs/operating-models.md lists. It is frozen:
+    make one with `load_operating_model`, and change it with `vary`.
+
+    Example:
+        >>> import simest
+        >>> simest.load_operating_model("delta").last_year
+        2020
+    """
+
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
         if not 0 < self.last_year - self.first_year < MAX_YEARS:
@@ -55,7 +66,19 @@ OperatingModelLike = OperatingModel | str | Path
 
 
 def load_operating_model(name_or_path: OperatingModelLike) -> OperatingModel:
-    """A shipped model by its name, or the model in a TOML file. A loaded one is given back."""
+    """Read an operating model.
+
+    Args:
+        name_or_path: A shipped name, the path of a TOML file, or an OperatingModel to give back.
+
+    Returns:
+        The OperatingModel, with everything that it extends, checked in full.
+
+    Example:
+        >>> import simest
+        >>> simest.load_operating_model("constant").first_year
+        1979
+    """
     if isinstance(name_or_path, OperatingModel):
         return name_or_path
     return validate(OperatingModel, OPERATING_MODELS.read(name_or_path), str(name_or_path))
@@ -67,7 +90,22 @@ def resolve_operating_model(table: Mapping[str, Any], beside: Path, place: str) 
 
 
 def vary(model: OperatingModelLike, changes: Mapping[str, Any], place: str = "") -> OperatingModel:
-    """The model with some keys changed, just as a file that extends it would change them."""
+    """The model with some keys changed, just as a file that extends it would change them.
+
+    Args:
+        model: A shipped name, the path of a TOML file, or an OperatingModel.
+        changes: Keys as in its file, with a nested dict for each table.
+        place: What an error message should call the result.
+
+    Returns:
+        A new OperatingModel.
+
+    Example:
+        >>> import simest
+        >>> smaller = simest.vary("delta", {"scale": 0.25, "survey": {"skip": [2016]}})
+        >>> smaller.scale
+        0.25
+    """
     base = load_operating_model(model).model_dump(mode="json", exclude={"description"})
     merged = OPERATING_MODELS.merge(base, inline_draws(dict(changes), Path()))
     return validate(OperatingModel, merged, place)

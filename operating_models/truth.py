@@ -62,7 +62,21 @@ def record_truth(
 
 
 def median_parameters(model: OperatingModel) -> dict[str, Any]:
-    """The parameters with no yearly noise, in the form of `Truth.parameters`."""
+    """The parameters as the model states them, with no yearly noise.
+
+    Args:
+        model: A loaded OperatingModel.
+
+    Returns:
+        A dict as a likelihood takes it. `beta`, `delta`, `survival`, `p_adult` and `p_calf` have
+        shape (year,), as have `alpha` and `gamma` if they vary. `initial` is the calving, receptive
+        and resting numbers, and `maturity_ages` a pair. The rest are numbers.
+
+    Example:
+        >>> from operating_models import load_operating_model, median_parameters
+        >>> median_parameters(load_operating_model("delta"))["delta"].shape
+        (42,)
+    """
     rates = median_rates(model)
     return _parameters(rates, _annual_rates(model, rates, model.resolved.schedule.effort))
 
@@ -71,6 +85,19 @@ def replicate_parameters(model: OperatingModel, *, seed: int, replicate: int = 0
     """One replicate's parameters, found without simulating its whales.
 
     β is that of the median female with no density dependence: the rest depends on the whales.
+
+    Args:
+        model: A loaded OperatingModel.
+        seed: The seed of the simulation or study.
+        replicate: Which replicate, from 0.
+
+    Returns:
+        A dict with the keys and shapes of `median_parameters`.
+
+    Example:
+        >>> from operating_models import load_operating_model, replicate_parameters
+        >>> replicate_parameters(load_operating_model("delta"), seed=1)["beta"].shape
+        (42,)
     """
     rates = draw_rates(model, Streams(seed, replicate).generator("environment"))
     return _parameters(rates, _annual_rates(model, rates, model.resolved.schedule.effort))

@@ -26,7 +26,27 @@ if TYPE_CHECKING:
 
 
 class Assessment(FittedModel):
-    """One model fitted to one catalogue. `fitted["delta[2015]"]` is one of its estimates."""
+    """One model fitted to one catalogue. Made by `fit` and `open_fit`.
+
+    Index it by a name such as "rho" or "delta[2015]" for that quantity's `estimate`, `se`, `lower`,
+    `upper` and `at_bound`.
+
+    Attributes:
+        status: "converged", "not_converged" or "failed".
+        objective: The penalised negative log-likelihood. `components` has its terms.
+        aic: Twice the objective, plus twice the number of estimated parameters.
+        warnings: What to know before trusting the fit, in sentences.
+        dataset: The whole fit as an xarray Dataset. `estimate`, `se`, `lower` and `upper` are over
+            (parameter,), and the same names after `annual_` over (series, year).
+        diagnostics: None until `diagnose` has been called.
+
+    Example:
+        >>> import simest
+        >>> fitted = simest.fit(simest.simulate("constant", seed=1).catalogue, "constant")
+        >>> rho = fitted["rho"]
+        >>> rho.lower < rho.estimate < rho.upper
+        True
+    """
 
     def __repr__(self) -> str:
         return plain_summary(self)
@@ -44,30 +64,102 @@ class Assessment(FittedModel):
         return to_dataset(self, self.warnings)
 
     def profile(self, name: str, values: Sequence[float]) -> "Profile":
-        """The rise of the objective with one parameter held at each of these values."""
+        """The rise of the objective with one parameter held at each of these values.
+
+        Args:
+            name: An estimated parameter, such as "rho" or "delta[2015]".
+            values: Where to hold it; shape (value,).
+
+        Returns:
+            A profile whose `rise`, of shape (value,), is the objective less its minimum.
+
+        Example:
+            >>> import simest
+            >>> fitted = simest.fit(simest.simulate("constant", seed=1).catalogue, "constant")
+            >>> fitted.profile("rho", [0.6, 0.8, 0.95]).rise.shape
+            (3,)
+        """
         from simest.estimation.profile import profile
 
         return profile(self.solved, name, values)
 
     def profile_interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
+        """The values of one parameter that a likelihood-ratio test accepts.
+
+        Args:
+            name: An estimated parameter, such as "rho" or "delta[2015]".
+            level: The confidence level.
+
+        Returns:
+            The lower and upper ends. Either may be the parameter's bound.
+
+        Example:
+            >>> import simest
+            >>> fitted = simest.fit(simest.simulate("constant", seed=1).catalogue, "constant")
+            >>> lower, upper = fitted.profile_interval("rho")
+            >>> lower < fitted["rho"].estimate < upper
+            True
+        """
         from simest.estimation.profile import profile_interval
 
         return profile_interval(self.solved, name, level)
 
     def operating_model(self, *, draws: int = 0, seed: int = 1) -> "OperatingModel":
-        """The fit as the truth of a simulation, with this many draws from its uncertainty."""
+        """The fit as the truth of a simulation.
+
+        Args:
+            draws: Parameter sets to draw from the fit's uncertainty. Each replicate takes one.
+            seed: For those draws.
+
+        Returns:
+            An OperatingModel.
+
+        Example:
+            >>> import simest
+            >>> fitted = simest.fit(simest.simulate("constant", seed=1).catalogue, "constant")
+            >>> simest.simulate(fitted.operating_model(), seed=2).catalogue.years.shape
+            (32,)
+        """
         from simest.analysis.assessment.conditioning import condition
 
         return condition(self, draws, seed).model()
 
     def save_operating_model(self, path: str | Path, *, draws: int = 0, seed: int = 1) -> Path:
-        """Write a TOML file for a study to extend. Draws go in NAME.draws.csv beside it."""
+        """Write the fit as an operating model, for a study to extend.
+
+        Args:
+            path: The TOML file. Any draws go in NAME.draws.csv beside it.
+            draws: Parameter sets to draw from the fit's uncertainty. Each replicate takes one.
+            seed: For those draws.
+
+        Returns:
+            The path.
+
+        Example:
+            >>> import simest
+            >>> fitted = simest.fit(simest.simulate("constant", seed=1).catalogue, "constant")
+            >>> fitted.save_operating_model("fitted.toml", draws=20).name
+            'fitted.toml'
+        """
         from simest.report.assessment.operating_model import write_operating_model
 
         return write_operating_model(self, Path(path), draws, seed)
 
     def save(self, path: str | Path) -> Path:
-        """Write a netCDF file for `open_fit`. It holds the counts and the model too."""
+        """Write a netCDF file for `open_fit`. It holds the counts and the model too.
+
+        Args:
+            path: The file, usually NAME.nc.
+
+        Returns:
+            The path.
+
+        Example:
+            >>> import simest
+            >>> fitted = simest.fit(simest.simulate("constant", seed=1).catalogue, "constant")
+            >>> fitted.save("constant.nc").name
+            'constant.nc'
+        """
         from simest.analysis.assessment.storage import save_fit
 
         return save_fit(self, self.warnings, path)
@@ -94,6 +186,16 @@ def fit(
         fixed: Values at which to hold parameters, as {"rho": 0.9, "delta[2015]": 0}.
         name: What tables and files call this fit. By default, the model's name.
         reading: Options of `read_catalogue`.
+
+    Returns:
+        An Assessment.
+
+    Example:
+        >>> import simest
+        >>> catalogue = simest.simulate("delta", seed=1).catalogue
+        >>> fitted = simest.fit(catalogue, "delta", fixed={"rho": 0.8})
+        >>> fitted.status, fitted["rho"].estimate
+        ('converged', 0.8)
     """
     source = Path(catalogue).name if isinstance(catalogue, str | Path) else ""
     if not isinstance(catalogue, Catalogue):
@@ -105,7 +207,20 @@ def fit(
 
 
 def open_fit(path: str | Path) -> Assessment:
-    """A fit saved by `Assessment.save` or by `simest fit --out`."""
+    """A fit saved by `Assessment.save` or by `simest fit --out`.
+
+    Args:
+        path: Its netCDF file.
+
+    Returns:
+        An Assessment, which can be profiled and diagnosed without the catalogue.
+
+    Example:
+        >>> import simest
+        >>> fitted = simest.fit(simest.simulate("constant", seed=1).catalogue, "constant")
+        >>> simest.open_fit(fitted.save("constant.nc")).aic == fitted.aic
+        True
+    """
     from simest.analysis.assessment.storage import load_fit
 
     return _assessment(load_fit(path))

@@ -56,8 +56,24 @@ def calibrate(
 ) -> Calibration:
     """Adjust an operating model until its expected pairs are closest to those of `to`.
 
-    `yearly` and `shared` map settings, such as "beta" or "survey.visibility", to the years in
-    which they may change: each year by itself, or one range of years together.
+    Args:
+        operating_model: A shipped name, the path of a TOML file, or an OperatingModel.
+        to: An operating model, or a Catalogue, whose counts are to be matched.
+        yearly: Settings, such as "beta" or "survey.visibility", and the years in which each gets a
+            value of its own.
+        shared: Settings, and a range of years that share one value.
+        limits: The lowest and highest value allowed.
+
+    Returns:
+        A calibration with the adjusted `model`, its `changes`, the `deviance` left, and `pairs`: a
+        data frame by year of the `target`, `before` and `after`.
+
+    Example:
+        >>> import simest
+        >>> start = simest.vary("delta", {"delta": 0})
+        >>> found = simest.calibrate(start, to="delta", shared={"survival": "2014 to last"})
+        >>> list(found.changes), list(found.pairs)
+        (['survival'], ['target', 'before', 'after'])
     """
     model = load_operating_model(operating_model)
     if not has_closed_form(model):

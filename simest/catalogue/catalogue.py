@@ -93,7 +93,21 @@ class _NumberedIds(Sequence[str]):
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Catalogue:
-    """Who was seen when. Building one checks nothing: see `forbidden_histories`."""
+    """Who was seen when. Building one checks nothing: see `forbidden_histories`.
+
+    Args:
+        years: Every year from the first to the last, surveyed or not; shape (year,).
+        histories: Shape (whale, year): 0 not seen, 1 seen with a calf, 2 catalogued as a calf.
+        surveyed: Whether each year had a survey; shape (year,).
+        ids: A name for each whale. By default W0001, W0002 and so on.
+        fieldwork: Yearly effort and other data. By default one flight a year at the usual effort.
+        notes: What a reader left out or took for granted.
+
+    Example:
+        >>> import simest
+        >>> simest.Catalogue(range(2001, 2005), [[1, 0, 0, 1], [0, 2, 0, 0]], [True] * 4)
+        <Catalogue of 2 whales, 2001-2004>
+    """
 
     #: Every year from the first to the last, surveyed or not.
     years: NDArray[np.int64]
@@ -189,7 +203,14 @@ class Catalogue:
         return np.array(list(SYMBOLS))[np.where(unflown, np.int8(NO_SURVEY), self.histories)]
 
     def to_frame(self) -> "pd.DataFrame":
-        """The wide table: `id`, then one column of symbols a year."""
+        """The wide table: `id`, then one column of symbols a year.
+
+        Example:
+            >>> import simest
+            >>> catalogue = simest.simulate("constant", seed=1).catalogue
+            >>> list(catalogue.to_frame().columns[:3])
+            ['id', '1979', '1980']
+        """
         import pandas as pd
 
         frame = pd.DataFrame(self.symbols(), columns=[str(year) for year in self.years])

@@ -26,7 +26,22 @@ class Forbidden:
 def forbidden_histories(
     catalogue: Catalogue, *, first_calving_age: int = FIRST_CALVING_AGE
 ) -> list[Forbidden]:
-    """Every forbidden sighting, by whale and then by year."""
+    """Every forbidden sighting, by whale and then by year.
+
+    Args:
+        catalogue: A Catalogue.
+        first_calving_age: The earliest age at which a female can have a calf.
+
+    Returns:
+        A list of sightings, each with its `id`, `year` and `reason`. It is empty if all are
+        allowed.
+
+    Example:
+        >>> import simest
+        >>> catalogue = simest.Catalogue(range(2001, 2005), [[1, 1, 0, 0]], [True] * 4)
+        >>> print(*simest.forbidden_histories(catalogue))
+        W0001 in 2002: calves in consecutive years (2001 and 2002)
+    """
     return [found for _, found in _forbidden_rows(catalogue, first_calving_age)]
 
 

@@ -9,7 +9,16 @@ class SimestError(Exception):
 
 
 class InputError(SimestError):
-    """A file, setting or argument cannot be used. The message names the cause and the place."""
+    """A file, setting or argument cannot be used. The message names the cause and the place.
+
+    Example:
+        >>> import simest
+        >>> try:
+        ...     simest.load_model("detla")
+        ... except simest.InputError as error:
+        ...     print(error)
+        no model is named 'detla'; did you mean 'delta'?
+    """
 
 
 def suggest(found: str, valid: Iterable[str]) -> str:

@@ -101,6 +101,17 @@ class NormalPenalty(Settings):
 
 
 class Model(Settings):
+    """An estimation model: the form of each yearly rate, the fixed values and the penalties.
+
+    Its attributes are the keys of a model file, which docs/model-files.md lists. It is frozen: make
+    one with `load_model`, and vary it with `changed`.
+
+    Example:
+        >>> import simest
+        >>> simest.load_model("delta").late_penalty.weight
+        1.0
+    """
+
     description: str = ""
 
     alpha: Rate = Rate()
@@ -175,7 +186,20 @@ class Model(Settings):
         return self.changed(fixed=self.fixed | dict(values))
 
     def changed(self, **keys: Any) -> Self:
-        """A copy with some keys given as they would be in a model file."""
+        """A copy with some keys given as they would be in a model file.
+
+        Args:
+            keys: Keys of a model file, with a dict for each table.
+
+        Returns:
+            A new Model.
+
+        Example:
+            >>> import simest
+            >>> model = simest.load_model("delta").changed(late_penalty={"weight": 8})
+            >>> model.late_penalty.weight
+            8.0
+        """
         return validate(type(self), MODELS.merge(self.model_dump(), keys), "model")
 
     def check_span(self, first: int, last: int) -> None:
@@ -237,7 +261,19 @@ MODELS = SettingsFiles(
 
 
 def load_model(model: Model | str | Path) -> Model:
-    """A model from a shipped name or the path of a model file."""
+    """Read an estimation model.
+
+    Args:
+        model: A shipped name, the path of a model file, or a Model to give back.
+
+    Returns:
+        The Model, with everything that it extends.
+
+    Example:
+        >>> import simest
+        >>> simest.load_model("beta").beta.random
+        'independent'
+    """
     return model if isinstance(model, Model) else validate(Model, MODELS.read(model), str(model))
 
 

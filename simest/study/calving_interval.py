@@ -9,6 +9,20 @@ def estimate(catalogue: Catalogue, longest: int | None = None) -> dict[str, dict
     """The mean gap between a mother's successive sightings, leaving out any over `longest` years.
 
     A missed calving joins two true intervals into one, so this overstates the true mean.
+
+    Args:
+        catalogue: A Catalogue.
+        longest: The longest gap to count, in years.
+
+    Returns:
+        The `estimate` and `se` of `calving_interval`, as a study takes them from outside code.
+
+    Example:
+        >>> import simest
+        >>> from simest.study.calving_interval import estimate
+        >>> catalogue = simest.Catalogue(range(2001, 2009), [[1, 0, 0, 1, 0, 0, 0, 1]], [True] * 8)
+        >>> float(estimate(catalogue)["calving_interval"]["estimate"])
+        3.5
     """
     whale, year = np.nonzero(catalogue.histories == COW)
     gaps = np.diff(year)[np.diff(whale) == 0]

@@ -49,9 +49,20 @@ class StudyFile(Settings):
 def load_study(
     study: StudyLike, *, replicates: int | None = None, seed: int | None = None
 ) -> Study:
-    """A study from a shipped name, a TOML file, or a dict with the keys of one.
+    """Read a study and check it in full, without running any code that it names.
 
-    Loading runs none of the code that the study may name.
+    Args:
+        study: A shipped name, the path of a study file, a dict with its keys, or a loaded study.
+        replicates: Replicates of each scenario, in place of the file's.
+        seed: A seed in place of the file's.
+
+    Returns:
+        The study, with every name, file and sweep resolved.
+
+    Example:
+        >>> import simest
+        >>> list(simest.load_study("quick").scenarios)
+        ['early-abortion', 'more-deaths']
     """
     if isinstance(study, Mapping):
         study = _resolve(study, "study", Path.cwd(), "study")

@@ -61,11 +61,29 @@ def run_study(
     scheduler: str | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
-    """Simulate every scenario's replicates, fit each with every estimator, and return the results.
+    """Simulate every scenario's replicates, and fit each with every estimator.
 
-    With `out`, they are kept in that folder, and whatever it already holds of this study is not
-    run again. The work goes to `jobs` processes (by default one for each core), or to the dask
-    `scheduler` at that address; the numbers are the same either way.
+    Args:
+        study: A shipped name, the path of a study file, a dict with its keys, or a loaded study.
+        out: A folder to keep the results in. Whatever it already holds of this study is not run
+            again.
+        replicates: Replicates of each scenario, in place of the file's.
+        seed: A seed in place of the file's.
+        jobs: Worker processes. By default one for each core, unless the work is small.
+        scheduler: The address of a dask scheduler to use in place of `jobs`. The numbers are the
+            same either way.
+        progress: Whether to show progress.
+
+    Returns:
+        A dataset, which docs/results.md describes. `estimate`, `se`, `lower` and `upper` are over
+        (scenario, estimator, replicate, parameter), and `truth` over the same less estimator. After
+        `annual_`, they have (series, year) in place of parameter.
+
+    Example:
+        >>> import simest
+        >>> results = simest.run_study("quick", replicates=2, progress=False)
+        >>> results.estimate.sel(parameter="rho").shape
+        (2, 2, 2)
     """
     study = load_study(study, replicates=replicates, seed=seed)
     n_fits = len(study.scenarios) * len(study.estimators) * study.replicates
@@ -97,7 +115,22 @@ def run_study(
 def run_replicate(
     study: StudyLike, scenario: str, replicate: int, *, seed: int | None = None
 ) -> xr.Dataset:
-    """One replicate of one scenario, run alone: the same numbers as it has in the whole study."""
+    """One replicate of one scenario, run alone: the same numbers as it has in the whole study.
+
+    Args:
+        study: A shipped name, the path of a study file, a dict with its keys, or a loaded study.
+        scenario: The name of one of its scenarios.
+        replicate: Which replicate, from 0.
+        seed: A seed in place of the file's.
+
+    Returns:
+        A dataset like that of `run_study`, with one scenario and one replicate.
+
+    Example:
+        >>> import simest
+        >>> simest.run_replicate("quick", "more-deaths", 17).objective.shape
+        (1, 2, 1)
+    """
     study = load_study(study, replicates=1, seed=seed)
     if scenario not in study.scenarios:
         raise InputError(f"no scenario is named '{scenario}'; {suggest(scenario, study.scenarios)}")

@@ -48,10 +48,26 @@ def simulate(
     rule: Rule | None = None,
     rule_from: int | None = None,
 ) -> Replicate:
-    """Simulate one replicate of an operating model: a loaded one, a shipped name or a file.
+    """Simulate one replicate of an operating model: whales, and surveys of them.
 
-    With a `rule`, the effort in `rule_from` and each later year is what the rule returns when
-    given the catalogue up to the year before. That replaces the model's schedule and effort.
+    Args:
+        model: A shipped name, the path of a TOML file, or an OperatingModel.
+        seed: The same seed gives the same whales.
+        replicate: Which replicate of a study with this seed, from 0.
+        rule: A function from the catalogue so far to next year's effort, with 0 for no flight. It
+            replaces the model's schedule and effort.
+        rule_from: The first year that the rule sets.
+
+    Returns:
+        A replicate. Its `catalogue` has histories of shape (whale, year). `truth.single` holds
+        numbers by name, and `truth.annual` arrays of shape (year,). `life_histories()` has a row
+        for every female, seen or not.
+
+    Example:
+        >>> import simest
+        >>> made = simest.simulate("delta", seed=1)
+        >>> made.truth.single["rho"], made.truth.annual["parous"].shape
+        (0.804, (42,))
     """
     if (rule is None) != (rule_from is None):
         raise InputError("give `rule` and `rule_from` together")

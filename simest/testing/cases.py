@@ -20,7 +20,16 @@ LEAST_PROBABILITY = 1e-6
 
 @dataclass(frozen=True, kw_only=True)
 class Support:
-    """The parts of the model that the code under test covers. The default is the 2023 model."""
+    """The parts of the model that the code under test covers. The default is the 2023 model.
+
+    Each keyword but `recruit_split` turns one feature on or off; docs/test-kit.md lists them.
+
+    Example:
+        >>> from simest.testing import Support
+        >>> older = Support(delta=False, yearly_survival=False)
+        >>> older.delta, older.yearly_beta
+        (False, True)
+    """
 
     #: Early abortion. Without it, `delta` is 0 in every year.
     delta: bool = True
@@ -82,6 +91,20 @@ DEFAULT_SUPPORT = Support()
 
 
 class Case(NamedTuple):
+    """The two arguments of one call to the code under test. It unpacks as a pair.
+
+    Attributes:
+        parameters: By name. Yearly rates have shape (year,).
+        histories: Shape (whale, year): 0 not seen, 1 seen with a calf, 2 catalogued as a calf.
+
+    Example:
+        >>> import numpy as np
+        >>> from simest.testing import Case
+        >>> case = Case({"rho": 0.8}, np.array([[1, 0, 1]]))
+        >>> case.with_parameters(rho=0.5).parameters
+        {'rho': 0.5}
+    """
+
     parameters: dict[str, Any]
     histories: Histories
 

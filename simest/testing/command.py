@@ -21,7 +21,13 @@ _SECONDS_TO_END = 1
 
 @dataclass(frozen=True)
 class Command:
-    """A program and its arguments, as a list or as one string. No shell is involved."""
+    """A program and its arguments, as a list or as one string. No shell is involved.
+
+    Example:
+        >>> from simest.testing import Command
+        >>> Command("Rscript mine.R gradient").words()
+        ['Rscript', 'mine.R', 'gradient']
+    """
 
     arguments: str | Sequence[str | os.PathLike[str]]
     #: Start the program afresh for every request, and close its input after the request.

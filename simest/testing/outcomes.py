@@ -41,6 +41,20 @@ class Failure(Exception):
 
 @dataclass(frozen=True)
 class Outcome:
+    """What became of one property.
+
+    Attributes:
+        name: One of `PROPERTIES`.
+        statement: The property in words.
+        status: "passed", "failed" or "skipped".
+
+    Example:
+        >>> from simest.testing import reference, verify
+        >>> report = verify(reference.negative_log_likelihood, only=["whale-order"], examples=5)
+        >>> report.outcomes[0].name, report.outcomes[0].status
+        ('whale-order', 'passed')
+    """
+
     name: str
     statement: str
     #: How many cases were tried, the failing one included.
@@ -80,6 +94,20 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Report:
+    """The result of `verify`. Printed, it shows each failure with its minimal case.
+
+    Attributes:
+        outcomes: One for each property tried.
+        seed: The seed of the cases.
+        passed: Whether none failed. That is also the truth value of the report.
+
+    Example:
+        >>> from simest.testing import reference, verify
+        >>> report = verify(reference.negative_log_likelihood, only=["whale-order"], examples=5)
+        >>> len(report.outcomes), report.passed
+        (1, True)
+    """
+
     outcomes: tuple[Outcome, ...]
     seed: int
 

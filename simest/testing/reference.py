@@ -25,7 +25,21 @@ CALVING, RECEPTIVE, RESTING, GONE, CALF = range(5)
 
 
 def negative_log_likelihood(parameters: Parameters, histories: ArrayLike) -> float:
-    """Adult plus calf negative log-likelihood, without penalties; infinite if a whale cannot be."""
+    """Adult plus calf negative log-likelihood, without penalties; infinite if a whale cannot be.
+
+    Args:
+        parameters: By name, as docs/test-kit.md lists them. `p_adult` has shape (year,). Any other
+            yearly rate has that shape, or is one number.
+        histories: Shape (whale, year): 0 not seen, 1 seen with a calf, 2 catalogued as a calf.
+
+    Example:
+        >>> import simest
+        >>> from simest.testing import reference
+        >>> made = simest.simulate("constant", seed=1)
+        >>> consecutive = [[1, 1] + [0] * 30]
+        >>> reference.negative_log_likelihood(made.truth.parameters(), consecutive)
+        inf
+    """
     forward = ForwardPass(parameters)
     counts = [forward.expected_count(history) for history in np.asarray(histories)]
     with np.errstate(divide="ignore"):

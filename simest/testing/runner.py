@@ -25,9 +25,27 @@ def verify(
     examples: int = EXAMPLES,
     timeout: float = TIMEOUT,
 ) -> Report:
-    """Try the properties on `likelihood(parameters, histories)`, and report on each.
+    """Try the properties on code for the likelihood, and shrink any failure to a minimal case.
 
-    The code is a function, "FILE.py:FUNCTION" or a `Command`. `timeout` is in seconds a call.
+    Args:
+        likelihood: The negative log-likelihood, f(parameters, histories), with histories of shape
+            (whale, year). It is a function, "FILE.py:FUNCTION" or a `Command`.
+        gradient: Code given in the same way, which returns a dict of slopes with the keys and
+            shapes of the parameters.
+        support: The parts of the model that the code covers.
+        only: The properties to try, from `PROPERTIES`.
+        seed: The same seed gives the same cases.
+        examples: How many small cases to generate.
+        timeout: Seconds allowed for one call.
+
+    Returns:
+        A Report, with an outcome for each property.
+
+    Example:
+        >>> from simest.testing import reference, verify
+        >>> report = verify(reference.negative_log_likelihood, only=["whale-order"], examples=5)
+        >>> report.passed
+        True
     """
     return Report(
         tuple(outcomes(likelihood, gradient, support, only, seed, examples, timeout)), seed
@@ -44,7 +62,23 @@ def check(
     examples: int = EXAMPLES,
     timeout: float = TIMEOUT,
 ) -> None:
-    """One property as the body of a test, which fails with the minimal case or is skipped."""
+    """One property as the body of a test, which fails with the minimal case or is skipped.
+
+    Args:
+        likelihood: The negative log-likelihood, f(parameters, histories), with histories of shape
+            (whale, year). It is a function, "FILE.py:FUNCTION" or a `Command`.
+        name: One of `PROPERTIES`.
+        gradient: Code given in the same way, which returns a dict of slopes with the keys and
+            shapes of the parameters.
+        support: The parts of the model that the code covers.
+        seed: The same seed gives the same cases.
+        examples: How many small cases to generate.
+        timeout: Seconds allowed for one call.
+
+    Example:
+        >>> from simest.testing import check, reference
+        >>> check(reference.negative_log_likelihood, "additivity", examples=5)
+    """
     __tracebackhide__ = True
     (outcome,) = outcomes(likelihood, gradient, support, [name], seed, examples, timeout)
     if outcome.skipped:

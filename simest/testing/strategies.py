@@ -34,13 +34,40 @@ LISTABLE_YEARS = 8
 
 
 def series_lengths() -> st.SearchStrategy[int]:
-    """Short series, and those long enough for a calf to reach the last age of maturity."""
+    """Short series, and those long enough for a calf to reach the last age of maturity.
+
+    Returns:
+        A strategy for a number of years: 2 to 10, or 16 to 18.
+
+    Example:
+        >>> from hypothesis import given
+        >>> from simest.testing import strategies
+        >>> @given(strategies.series_lengths())
+        ... def test(years):
+        ...     assert 2 <= years <= 18
+        >>> test()
+    """
     return st.integers(2, _SHORT_SERIES) | st.integers(16, 18)
 
 
 @st.composite
 def survey_schedules(draw: st.DrawFn, years: Years | None = None) -> Flags:
-    """Whether each year was surveyed. At least one was; the first and last need not be."""
+    """Whether each year was surveyed. At least one was; the first and last need not be.
+
+    Args:
+        years: The length of the series, as a number or a strategy. By default `series_lengths()`.
+
+    Returns:
+        A strategy for a boolean array of shape (year,).
+
+    Example:
+        >>> from hypothesis import given
+        >>> from simest.testing import strategies
+        >>> @given(strategies.survey_schedules(5))
+        ... def test(surveyed):
+        ...     assert surveyed.shape == (5,) and surveyed.any()
+        >>> test()
+    """
     length = _draw_length(draw, years)
     surveyed = np.ones(length, dtype=bool)
     surveyed[list(draw(st.sets(st.integers(0, length - 1), max_size=length - 1)))] = False
@@ -51,7 +78,23 @@ def survey_schedules(draw: st.DrawFn, years: Years | None = None) -> Flags:
 def parameters(
     draw: st.DrawFn, support: Support = DEFAULT_SUPPORT, years: Years | None = None
 ) -> dict[str, Any]:
-    """Valid parameters. In some, probabilities are exactly 0 or 1 and years go unsurveyed."""
+    """Valid parameters. In some, probabilities are exactly 0 or 1 and years go unsurveyed.
+
+    Args:
+        support: The parts of the model that the code covers.
+        years: The length of the series, as a number or a strategy. By default `series_lengths()`.
+
+    Returns:
+        A strategy for a dict, in which yearly rates have shape (year,).
+
+    Example:
+        >>> from hypothesis import given
+        >>> from simest.testing import strategies
+        >>> @given(strategies.parameters(years=5))
+        ... def test(parameters):
+        ...     assert parameters["beta"].shape == (5,)
+        >>> test()
+    """
     length = _draw_length(draw, years)
     at_edges = support.boundaries and draw(st.booleans())
     has_gaps = support.skipped_years and draw(st.booleans())
@@ -116,7 +159,22 @@ def _draw_settings(draw: st.DrawFn, support: Support) -> dict[str, Any]:
 
 
 def histories(parameters: Parameters) -> st.SearchStrategy[Histories]:
-    """One whale's history that is possible under these parameters."""
+    """One whale's history that is possible under these parameters.
+
+    Args:
+        parameters: As `strategies.parameters` gives them.
+
+    Returns:
+        A strategy for an array of shape (year,).
+
+    Example:
+        >>> from hypothesis import given
+        >>> from simest.testing import strategies
+        >>> @given(strategies.parameters(years=5).flatmap(strategies.histories))
+        ... def test(history):
+        ...     assert history.shape == (5,) and history.any()
+        >>> test()
+    """
     return _histories(ForwardPass(parameters))
 
 
@@ -141,7 +199,23 @@ def _histories(draw: st.DrawFn, forward: ForwardPass) -> Histories:
 
 
 def catalogues(parameters: Parameters, max_whales: int = 6) -> st.SearchStrategy[Histories]:
-    """Whales × years: at least one possible history, some of them perhaps alike."""
+    """At least one possible history, some of them perhaps alike.
+
+    Args:
+        parameters: As `strategies.parameters` gives them.
+        max_whales: The most rows.
+
+    Returns:
+        A strategy for an array of shape (whale, year).
+
+    Example:
+        >>> from hypothesis import given
+        >>> from simest.testing import strategies
+        >>> @given(strategies.parameters(years=5).flatmap(strategies.catalogues))
+        ... def test(histories):
+        ...     assert 1 <= len(histories) <= 6
+        >>> test()
+    """
     return st.lists(histories(parameters), min_size=1, max_size=max_whales).map(np.array)
 
 
@@ -152,7 +226,24 @@ def cases(
     years: Years | None = None,
     max_whales: int = 6,
 ) -> Case:
-    """Parameters with a catalogue that is possible under them, as a named pair."""
+    """Parameters with a catalogue that is possible under them, as a named pair.
+
+    Args:
+        support: The parts of the model that the code covers.
+        years: The length of the series, as a number or a strategy. By default `series_lengths()`.
+        max_whales: The most histories in a case.
+
+    Returns:
+        A strategy for a Case.
+
+    Example:
+        >>> from hypothesis import given
+        >>> from simest.testing import strategies
+        >>> @given(strategies.cases(years=5, max_whales=2))
+        ... def test(case):
+        ...     assert case.histories.shape in [(1, 5), (2, 5)]
+        >>> test()
+    """
     drawn = draw(parameters(support, years))
     return Case(drawn, draw(catalogues(drawn, max_whales)))
 

@@ -35,7 +35,21 @@ class Expectation:
 
 
 def expected_counts(operating_model: OperatingModelLike) -> Counts:
-    """The counts of an average catalogue, which can be fitted like observed ones."""
+    """The counts of an average catalogue, which can be fitted like observed ones.
+
+    Args:
+        operating_model: A shipped name, the path of a TOML file, or an OperatingModel.
+
+    Returns:
+        Counts. `pairs`, `new_cows` and `new_calves` have shape (year,). The m-arrays `cow_next` and
+        `calf_next` have shape (year, year + 1), the last column being "never again".
+
+    Example:
+        >>> import simest
+        >>> counts = simest.expected_counts("delta")
+        >>> round(counts.pairs[counts.years == 2018].item()), counts.cow_next.shape
+        (746, (42, 43))
+    """
     return expect(operating_model).counts
 
 

@@ -142,7 +142,20 @@ def approximate(
 ) -> Approximation:
     """Approximate bias and standard errors, by a fit to the operating model's expected counts.
 
-    A `start` from a similar truth, design or estimator saves time.
+    Args:
+        operating_model: A shipped name, the path of a TOML file, or an OperatingModel.
+        model: The estimation model: a shipped name, the path of a model file, or a Model.
+        start: The approximation for a similar truth, design or estimator, to save time.
+
+    Returns:
+        An approximation. `measure(name, quantities)` has shape (quantity,), for a measure such as
+        "bias", "se", "rmse" or "coverage". `to_dataset()` has them all.
+
+    Example:
+        >>> import simest
+        >>> approximated = simest.approximate("delta", "delta")
+        >>> approximated.measure("se", ["delta[2015]", "rho"]).shape
+        (2,)
     """
     expectation, model = expect(operating_model), load_model(model)
     with single_threaded():

@@ -28,6 +28,20 @@ def approximate_power(
 
     A parameter that the null holds at 0 or 1 can move only one way, so the statistic is not
     chi-squared. Its distribution is found from normal errors stopped at those bounds.
+
+    Args:
+        alternative: The result of `approximate` for the wider model.
+        null: The same for the narrower model, under the same truth.
+        level: The false-alarm rate of the test.
+
+    Returns:
+        The power, from 0 to 1.
+
+    Example:
+        >>> import simest
+        >>> wide, narrow = (simest.approximate("delta", name) for name in ("delta", "no-change"))
+        >>> simest.approximate_power(wide, narrow)
+        1.0
     """
     check_level(level)
     if not is_nested(alternative, null):

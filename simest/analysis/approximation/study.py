@@ -16,11 +16,25 @@ _USUAL_NULL = "no-change"
 
 
 def approximate_study(study: StudyLike, *, null: str | None = None) -> xr.Dataset:
-    """The measures of `approximate` over `scenario` and `estimator`, with AIC and power.
+    """The measures of `approximate` for every scenario and estimator, with AIC and power.
 
-    `null` is the estimator that the others are tested against: by default "no-change", if the
-    study has it. Outside code and designs with a rule cannot be approximated, and are named in the
-    attribute `left_out`.
+    Outside code and designs with a rule cannot be approximated, and are named in the attribute
+    `left_out`.
+
+    Args:
+        study: A shipped name, the path of a study file, a dict with its keys, or a loaded study.
+        null: The estimator that the others are tested against. By default "no-change", if the study
+            has it.
+
+    Returns:
+        A dataset. `bias`, `se` and the other measures are over (scenario, estimator, parameter),
+        and after `annual_` over (scenario, estimator, series, year). `delta_aic` and `power` are
+        over (scenario, estimator).
+
+    Example:
+        >>> import simest
+        >>> simest.approximate_study("quick").bias.dims
+        ('scenario', 'estimator', 'parameter')
     """
     study = load_study(study)
     # A rule's flights depend on each replicate's sightings, so it has no expected counts.

@@ -91,7 +91,18 @@ class FittedModel:
         return name in self.estimates
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each estimate, by flat name, with its `quantity` and any `year`."""
+        """A row for each estimate, by a name such as "rho" or "delta[2015]".
+
+        Returns:
+            A data frame with the columns `quantity`, `year`, `estimate`, `se`, `lower`, `upper` and
+            `at_bound`.
+
+        Example:
+            >>> import simest
+            >>> fitted = simest.fit(simest.simulate("constant", seed=1).catalogue, "constant")
+            >>> fitted.to_frame().loc["parous[2010]", "quantity"]
+            'parous'
+        """
         import pandas as pd
 
         index = pd.Index(list(self.estimates), name="name", dtype=object)
@@ -116,6 +127,17 @@ class FittedModel:
             bootstrap: Catalogues to simulate and refit, for goodness of fit.
             retrospective: How many final surveys to remove in turn, or the years to end in.
             seed: For the restarts and the bootstrap.
+
+        Returns:
+            The fit, whose `diagnostics` has the tables `bounds`, `restarts`, `goodness`,
+            `retrospective` and `mohn_rho`.
+
+        Example:
+            >>> import simest
+            >>> fitted = simest.fit(simest.simulate("constant", seed=1).catalogue, "constant")
+            >>> checked = fitted.diagnose(restarts=2, bootstrap=0, retrospective=3)
+            >>> checked.diagnostics.retrospective.index.tolist()
+            [2009, 2008, 2007]
         """
         from simest.analysis.assessment.diagnostics import diagnose
 

@@ -59,11 +59,31 @@ def stored_planning(results: xr.Dataset) -> dict[str, Any] | None:
 def compare_designs(
     results: xr.Dataset, *, reference: str | None = None, costs: Mapping[str, Any] | None = None
 ) -> xr.Dataset:
-    """Cost, error, coverage and how often the right explanation wins, over `truth` and `design`.
+    """The cost, error and coverage of each design, and how often the right explanation wins.
 
     Each measure `m` comes with `m_mcse` and `m_n`, and with `m_change`: its difference from the
-    `reference` design (by default the first), replicate by replicate. Errors are those of the
-    truth's own estimator, or else of the first. `costs` changes some of the study's prices.
+    reference design, replicate by replicate. Errors are those of the truth's own estimator, or else
+    of the first.
+
+    Args:
+        results: The results of a study with designs.
+        reference: The design that the others are compared with. By default the first.
+        costs: Keys of `[costs]` to change, such as {"per_hour": 2}.
+
+    Returns:
+        A dataset over (truth, design).
+
+    Example:
+        >>> import simest
+        >>> study = {
+        ...     "planning": {"first_year": 2011, "last_year": 2016},
+        ...     "scenarios": {"constant": {"extends": "constant"}},
+        ...     "estimators": {"constant": {"extends": "constant"}},
+        ...     "designs": {"yearly": {}, "alternate": {"every": 2, "start": 2012}},
+        ... }
+        >>> results = simest.run_study(study, replicates=2, progress=False)
+        >>> simest.compare_designs(results).cost.values.tolist()
+        [[6.0, 3.0]]
     """
     planning = _planning_of(results)
     prices = validate(Costs, planning["costs"] | dict(costs or {}), "costs")
@@ -97,7 +117,27 @@ def compare_designs(
 
 
 def under_design(results: xr.Dataset, design: str) -> xr.Dataset:
-    """The results of one design alone, with each scenario named after its truth."""
+    """The results of one design alone, with each scenario named after its truth.
+
+    Args:
+        results: The results of a study with designs.
+        design: The name of one.
+
+    Returns:
+        Results with the same dimensions, which any measure takes.
+
+    Example:
+        >>> import simest
+        >>> study = {
+        ...     "planning": {"first_year": 2011, "last_year": 2016},
+        ...     "scenarios": {"constant": {"extends": "constant"}},
+        ...     "estimators": {"constant": {"extends": "constant"}},
+        ...     "designs": {"yearly": {}, "alternate": {"every": 2, "start": 2012}},
+        ... }
+        >>> results = simest.run_study(study, replicates=2, progress=False)
+        >>> print(*simest.under_design(results, "alternate").scenario.values)
+        constant
+    """
     if design not in (designs := _planning_of(results)["designs"]):
         raise _no_such_design(design, list(designs))
     part = results.isel(scenario=np.flatnonzero(results.scenario_design.values == design))

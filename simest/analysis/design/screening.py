@@ -222,7 +222,27 @@ def fixed_designs(study: Study) -> dict[str, Design]:
 
 
 def screen_designs(study: StudyLike, *, jobs: int | None = None) -> xr.Dataset:
-    """The cost, errors and probability of the right explanation for each design but the rules."""
+    """Each design's cost and errors, from expected counts. Designs with a rule are left out.
+
+    Args:
+        study: A shipped name, the path of a study file, a dict with its keys, or a loaded study.
+        jobs: Worker processes. By default one for each core, unless the work is small.
+
+    Returns:
+        A dataset. `cost` is over (design,), and `delta_rmse`, `right_explanation` and the other
+        measures over (truth, design).
+
+    Example:
+        >>> import simest
+        >>> study = {
+        ...     "planning": {"first_year": 2011, "last_year": 2016},
+        ...     "scenarios": {"constant": {"extends": "constant"}},
+        ...     "estimators": {"constant": {"extends": "constant"}},
+        ...     "designs": {"yearly": {}, "alternate": {"every": 2, "start": 2012}},
+        ... }
+        >>> simest.screen_designs(study).survival_rmse.shape
+        (1, 2)
+    """
     study = load_study(study)
     evaluators, designs = evaluators_of(study), fixed_designs(study)
     if not designs:

@@ -167,7 +167,33 @@ def search_designs(
 ) -> Search:
     """Screen a study's designs and, given a budget, search schedules and options for better ones.
 
-    The keywords replace the keys of the study's `[search]` table.
+    `budget`, `aim`, `across` and `designs` replace the keys of the study's `[search]` table.
+
+    Args:
+        study: A shipped name, the path of a study file, a dict with its keys, or a loaded study.
+        budget: The most that a design may cost. Without one, nothing is searched.
+        aim: The error to minimise: "delta", "survival", "abundance", "growth_rate" or
+            "explanation".
+        across: Score a design by its "worst" truth, or by the "mean".
+        designs: The most designs to try.
+        jobs: Worker processes. By default one for each core, unless the work is small.
+        progress: Called with the number of designs tried so far.
+
+    Returns:
+        A search. `leaders` names the best, `designs` holds every one tried, and `screened` is a
+        dataset of their measures over (truth, design).
+
+    Example:
+        >>> import simest
+        >>> study = {
+        ...     "planning": {"first_year": 2011, "last_year": 2016},
+        ...     "scenarios": {"constant": {"extends": "constant"}},
+        ...     "estimators": {"constant": {"extends": "constant"}},
+        ...     "designs": {"yearly": {}, "alternate": {"every": 2, "start": 2012}},
+        ... }
+        >>> search = simest.search_designs(study, budget=3, aim="survival", designs=4)
+        >>> float(search.screened.cost.sel(design=search.leaders[0])) <= 3
+        True
     """
     study = load_study(study)
     planning = planning_of(study)

@@ -160,8 +160,23 @@ def identify(
 ) -> Identifiability:
     """Which of a model's parameters a catalogue, or an operating model's surveys, can determine.
 
-    Unless told which, it profiles the three most doubtful parameters, and the worst of them
-    together with its closest rival. Give `()` for none.
+    Args:
+        source: A Catalogue or its file; or an operating model, whose expected counts are fitted.
+        model: The estimation model: a shipped name, the path of a model file, or a Model.
+        profiles: Parameters to profile. By default the three most doubtful; give `()` for none.
+        pairs: Pairs of parameters to profile together. By default the most doubtful with its
+            closest rival; give `()` for none.
+
+    Returns:
+        `parameters` is a data frame with a row for each parameter: its standard errors, the sources
+        of its precision, and a `verdict`. `directions`, `profiles` and `pairs` are lists, and `fit`
+        is the fit behind them.
+
+    Example:
+        >>> import simest
+        >>> found = simest.identify("constant", "constant", profiles=(), pairs=())
+        >>> found.parameters.loc["survival", "verdict"]
+        'estimable'
     """
     model = load_model(model)
     for pair in pairs or ():

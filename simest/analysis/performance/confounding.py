@@ -49,6 +49,24 @@ def delta_leakage(results: xr.Dataset, *, reference: str | None = None) -> xr.Da
     the `reference` scenario, replicate by replicate; `true_change` is the same for each true rate;
     and `per_unit` is their ratio, where just one rate changed. The dataset is empty if nothing
     estimates δ.
+
+    Args:
+        results: A study's results, from `run_study` or `open_results`.
+        reference: The scenario to compare with. By default one in which δ is 0.
+
+    Returns:
+        A dataset. `apparent` and `excess` are over (scenario, estimator), and `true_change` and
+        `per_unit` over (scenario, estimator, rate).
+
+    Example:
+        >>> import simest
+        >>> study = {
+        ...     "scenarios": {name: {"extends": name} for name in ("baseline", "delta")},
+        ...     "estimators": {name: {"extends": name} for name in ("no-change", "delta")},
+        ... }
+        >>> results = simest.run_study(study, replicates=2, progress=False)
+        >>> simest.delta_leakage(results).true_change.dims
+        ('scenario', 'estimator', 'rate')
     """
     check_results(results, scenario=reference)
     estimators, scenarios = delta_estimators(results), entries(results, "scenario")
@@ -117,6 +135,22 @@ def error_correlations(
     claim; results do not hold it, so the first `refits` converged replicates are fitted again. It
     is missing for outside code, which is never run here, and if this release no longer reproduces
     the stored fits.
+
+    Args:
+        results: A study's results, from `run_study` or `open_results`.
+        scenario: The name of one scenario.
+        estimator: The name of one estimator of δ.
+        refits: How many replicates to fit again.
+
+    Returns:
+        A dataset of `empirical` and `hessian` over (first, second), which both name quantities.
+
+    Example:
+        >>> import simest
+        >>> results = simest.run_study("quick", replicates=2, progress=False)
+        >>> found = simest.error_correlations(results, "early-abortion", "delta", refits=1)
+        >>> found.hessian.dims
+        ('first', 'second')
     """
     check_results(results, scenario=scenario, estimator=estimator)
     if refits < 0:

@@ -59,8 +59,20 @@ def summarise(results: xr.Dataset) -> xr.Dataset:
     """Bias, RMSE, coverage and the other measures, for every scenario, estimator and quantity.
 
     Each measure `m` comes with `m_mcse`, its Monte Carlo standard error, and `m_n`, its count of
-    fits. Yearly quantities have the same names after `annual_`. Only converged fits are measured;
-    `converged` is their share of those run.
+    fits. Only converged fits are measured; `converged` is their share of those run.
+
+    Args:
+        results: A study's results, from `run_study` or `open_results`.
+
+    Returns:
+        A dataset. Each measure is over (scenario, estimator, parameter), and after `annual_` over
+        (scenario, estimator, series, year).
+
+    Example:
+        >>> import simest
+        >>> results = simest.run_study("quick", replicates=2, progress=False)
+        >>> simest.summarise(results).bias.sel(parameter="rho").shape
+        (2, 2)
     """
     check_results(results)
     run = (results.status != "pending").transpose(*BY_PAIR, "replicate").values
@@ -130,6 +142,22 @@ def contrast(results: xr.Dataset, first: tuple[str, str], second: tuple[str, str
     """How much larger the bias and RMSE are for one (scenario, estimator) than for a second.
 
     Replicates are paired by their index, since they share random numbers.
+
+    Args:
+        results: A study's results, from `run_study` or `open_results`.
+        first: A (scenario, estimator).
+        second: The one that is subtracted from it.
+
+    Returns:
+        A dataset of `bias` and `rmse` over (parameter,), and after `annual_` over (series, year),
+        each with `_mcse` and `_n`.
+
+    Example:
+        >>> import simest
+        >>> results = simest.run_study("quick", replicates=2, progress=False)
+        >>> pairs = ("more-deaths", "delta"), ("more-deaths", "mortality")
+        >>> simest.contrast(results, *pairs).annual_bias.dims
+        ('series', 'year')
     """
     check_results(results, scenario=[first[0], second[0]], estimator=[first[1], second[1]])
     variables: dict[str, tuple] = {}
@@ -149,7 +177,20 @@ def rmse_difference(one: Floats, other: Floats) -> Statistic:
 
 
 def summary_table(summary: xr.Dataset) -> pd.DataFrame:
-    """One row for each scenario, estimator, quantity and year (empty for single quantities)."""
+    """One row for each scenario, estimator, quantity and year (empty for single quantities).
+
+    Args:
+        summary: The result of `summarise`.
+
+    Returns:
+        A data frame with those four columns, and one for each measure.
+
+    Example:
+        >>> import simest
+        >>> results = simest.run_study("quick", replicates=2, progress=False)
+        >>> list(simest.summary_table(simest.summarise(results)).columns[:5])
+        ['scenario', 'estimator', 'quantity', 'year', 'mean_truth']
+    """
     parts = []
     for prefix, own in KINDS.items():
         part = summary[[prefix + name for name in COLUMNS]].reset_coords(drop=True)

@@ -45,7 +45,20 @@ def confusion_matrix(results: xr.Dataset, among: Sequence[str] | None = None) ->
 
     AIC compares only objectives with the same penalties, so estimators are ranked within a `group`
     that has them, on the replicates in which all of the group converged. One that is alone has the
-    group -1, and `unranked` says why. `among` limits the candidates.
+    group -1, and `unranked` says why.
+
+    Args:
+        results: A study's results, from `run_study` or `open_results`.
+        among: The estimators to rank. By default all.
+
+    Returns:
+        A dataset of `wins` and `behind` over (scenario, estimator), each with `_mcse` and `_n`.
+
+    Example:
+        >>> import simest
+        >>> results = simest.run_study("quick", replicates=2, progress=False)
+        >>> simest.confusion_matrix(results).wins.sel(scenario="early-abortion").values.tolist()
+        [1.0, 0.0]
     """
     check_results(results, estimator=None if among is None else list(among))
     terms = {name: aic_terms(model) for name, model in built_in_models(results).items()}
@@ -115,9 +128,28 @@ def delta_power(
 ) -> xr.Dataset:
     """How often the test finds δ > 0: its power, or where δ is 0 its false-alarm rate.
 
-    Each estimator of δ is tested against the one that differs only in holding δ at 0; without such
-    a pair the dataset is empty. `rejected` uses the `threshold` found in the scenario named by
-    `calibrated_on`, which `null` can set. `chi2_rejected` uses the usual χ² threshold.
+    Each estimator of δ is tested against the one that differs only in holding δ at 0. Without such
+    a pair the dataset is empty.
+
+    Args:
+        results: A study's results, from `run_study` or `open_results`.
+        level: The false-alarm rate that the threshold is set for.
+        null: The scenario, with δ = 0, that sets the threshold. By default one is chosen, and named
+            in `calibrated_on`.
+
+    Returns:
+        A dataset over (scenario, estimator). `rejected` uses the simulated `threshold`, which takes
+        19 replicates at 5%. `chi2_rejected` uses the usual χ² threshold.
+
+    Example:
+        >>> import simest
+        >>> study = {
+        ...     "scenarios": {name: {"extends": name} for name in ("baseline", "delta")},
+        ...     "estimators": {name: {"extends": name} for name in ("no-change", "delta")},
+        ... }
+        >>> results = simest.run_study(study, replicates=2, progress=False)
+        >>> simest.delta_power(results).chi2_rejected.sel(scenario="delta").item()
+        1.0
     """
     check_results(results, scenario=null)
     check_level(level)

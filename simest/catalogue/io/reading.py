@@ -60,6 +60,16 @@ def read_catalogue(
         sheet: The sheet of a workbook.
         encoding: The encoding of a text file, such as "cp1251".
         fieldwork: A yearly table of effort, second flights, pregnancy tests and strandings.
+
+    Returns:
+        A Catalogue, whose `histories` have shape (whale, year).
+
+    Example:
+        >>> import pandas as pd
+        >>> import simest
+        >>> sightings = pd.DataFrame({"id": ["A", "B", "A"], "year": [2001, 2002, 2004]})
+        >>> simest.read_catalogue(sightings, no_survey=2003).histories.tolist()
+        [[1, 0, 0, 1], [0, 1, 0, 0]]
     """
     options = ReadOptions(
         first_year=first_year,

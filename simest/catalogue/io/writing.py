@@ -18,9 +18,19 @@ _FORMS = ("wide", "long", "inp")
 
 
 def write_catalogue(catalogue: Catalogue, path: str | Path, form: str | None = None) -> None:
-    """Write the `wide`, `long` or `inp` form; by default `inp` for a .inp file, else `wide`.
+    """Write a catalogue in a form that reads back as it was.
 
-    Tables are CSV, or tab-separated in a .tsv file. Fieldwork has its own file: `write_fieldwork`.
+    Args:
+        catalogue: A Catalogue. Its fieldwork has a file of its own: see `write_fieldwork`.
+        path: The file. A table is CSV, or tab-separated in a .tsv file.
+        form: "wide", "long" or "inp". By default "inp" for an .inp file, and otherwise "wide".
+
+    Example:
+        >>> import simest
+        >>> catalogue = simest.simulate("constant", seed=1).catalogue
+        >>> simest.write_catalogue(catalogue, "sightings.csv", "long")
+        >>> len(simest.read_catalogue("sightings.csv")) == len(catalogue)
+        True
     """
     path = Path(path)
     named_inp = path.suffix.lower() == ".inp"
@@ -37,7 +47,17 @@ def write_catalogue(catalogue: Catalogue, path: str | Path, form: str | None = N
 
 
 def write_fieldwork(catalogue: Catalogue, path: str | Path) -> None:
-    """Write the catalogue's effort and other yearly data, one row a year."""
+    """Write the catalogue's effort and other yearly data, one row a year.
+
+    Args:
+        catalogue: A Catalogue.
+        path: A .csv or .tsv file, which `read_catalogue` takes as `fieldwork`.
+
+    Example:
+        >>> import simest
+        >>> catalogue = simest.simulate("constant", seed=1).catalogue
+        >>> simest.write_fieldwork(catalogue, "fieldwork.csv")
+    """
     names = [field.name for field in fields(catalogue.fieldwork)]
     columns = [map(_number_cell, getattr(catalogue.fieldwork, name)) for name in names]
     _write_table(Path(path), [["year", *names], *zip(catalogue.years, *columns, strict=True)])

@@ -42,9 +42,24 @@ def check_folder(folder: Path, names: Iterable[str]) -> None:
 def write_assessment(
     fits: FittedModel | Sequence[FittedModel], folder: str | Path, *, draws: int = 0, seed: int = 1
 ) -> Path:
-    """Write the page, the tables, and each model's netCDF and operating model. Returns the page.
+    """Write the page, the tables, and each model's netCDF file and operating model.
 
     The page shows the diagnostics of those fits that have them: see `Assessment.diagnose`.
+
+    Args:
+        fits: One fit, or several to the same catalogue, each with its own name.
+        folder: Made if need be. No file in it that simest did not write is replaced.
+        draws: Parameter sets to draw for each operating model.
+        seed: For those draws.
+
+    Returns:
+        The path of the page.
+
+    Example:
+        >>> import simest
+        >>> fitted = simest.fit(simest.simulate("constant", seed=1).catalogue, "constant")
+        >>> simest.write_assessment(fitted, "assessment").name
+        'assessment.html'
     """
     fits, folder = [fits] if isinstance(fits, FittedModel) else list(fits), Path(folder)
     _check_fits(fits)

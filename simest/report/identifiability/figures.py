@@ -20,7 +20,17 @@ _SOURCES = {"from_data": 0, "from_random_effects": 5, "from_penalties": 1}
 
 @styled()
 def precision_figure(found: Identifiability) -> Figure:
-    """The share of each estimate's precision from data, random effects and penalties."""
+    """The share of each estimate's precision from data, random effects and penalties.
+
+    Args:
+        found: The result of `identify`.
+
+    Example:
+        >>> import simest
+        >>> from simest.report.identifiability import figures
+        >>> found = simest.identify("constant", "constant", profiles=(), pairs=())
+        >>> figures.precision_figure(found).savefig("precision.png")
+    """
     rows = grouped(found).dropna(subset="from_data")
     # Medians over years need not add up.
     shares = rows[list(_SOURCES)].div(rows[list(_SOURCES)].sum(axis=1), axis=0)
@@ -41,7 +51,17 @@ def precision_figure(found: Identifiability) -> Figure:
 
 @styled()
 def profile_figure(found: Identifiability) -> Figure:
-    """Each one-parameter profile, with the penalties and without."""
+    """Each one-parameter profile, with the penalties and without.
+
+    Args:
+        found: The result of `identify`, with at least one profile.
+
+    Example:
+        >>> import simest
+        >>> from simest.report.identifiability import figures
+        >>> found = simest.identify("constant", "constant", profiles=["rho"], pairs=())
+        >>> figures.profile_figure(found).savefig("profiles.png")
+    """
     across = min(len(found.profiles), 3)
     down = -(-len(found.profiles) // across)
     figure, every = panels(down, across, height=2.8, width=WIDTH * (across + 1) / 4, sharey=True)
@@ -66,7 +86,18 @@ def profile_figure(found: Identifiability) -> Figure:
 
 @styled()
 def pair_figure(surface: ProfileSurface) -> Figure:
-    """A two-parameter profile, with its 95% region outlined."""
+    """A two-parameter profile, with its 95% region outlined.
+
+    Args:
+        surface: One of the `pairs` that `identify` found.
+
+    Example:
+        >>> import simest
+        >>> from simest.report.identifiability import figures
+        >>> pairs = [("rho", "calf_survival")]
+        >>> found = simest.identify("constant", "constant", profiles=(), pairs=pairs)
+        >>> figures.pair_figure(found.pairs[0]).savefig("pair.png")
+    """
     count = len(surface.rise)
     figure, every = panels(1, count, height=3.6, width=WIDTH * (count + 1) / 3)
     for axes, (label, rise) in zip(every, surface.rise.items(), strict=True):

@@ -23,7 +23,22 @@ _MEANINGS = {
 
 
 def write_identifiability(found: Identifiability, folder: str | Path, subject: str = "") -> Path:
-    """Write identifiability.html, whose path is returned, and four CSV files."""
+    """Write identifiability.html, and four CSV files.
+
+    Args:
+        found: The result of `identify`.
+        folder: Made if need be. No file in it that simest did not write is replaced.
+        subject: A subtitle for the page.
+
+    Returns:
+        The path of the page.
+
+    Example:
+        >>> import simest
+        >>> found = simest.identify("constant", "constant", profiles=(), pairs=())
+        >>> simest.write_identifiability(found, "identified").name
+        'identifiability.html'
+    """
     check_replaceable(Path(folder), IDENTIFIABILITY_FILES)
     page = render(
         "identifiability.html",

@@ -70,7 +70,17 @@ def plot_by_year(
 ) -> Figure:
     """A panel for each scenario: the mean truth, and around it the median and 90% of the errors.
 
-    `pairs` are the (scenario, estimator) to draw; by default, those that the report shows.
+    Args:
+        results: A study's results, from `run_study` or `open_results`.
+        series: A yearly quantity, such as "delta" or "parous".
+        pairs: The (scenario, estimator) to draw. By default, those that the report shows.
+        first_year: The first year to draw.
+
+    Example:
+        >>> import simest
+        >>> from simest.report.study import figures
+        >>> results = simest.run_study("quick", replicates=2, progress=False)
+        >>> figures.plot_by_year(results, "delta", first_year=2008).savefig("delta.png")
     """
     pairs = featured_pairs(results) if pairs is None else pairs
     scenarios, estimators = (list(dict.fromkeys(names)) for names in zip(*pairs, strict=True))
@@ -109,12 +119,32 @@ def plot_by_year(
 
 
 def plot_bias(summary: xr.Dataset) -> Figure:
-    """The bias of the key quantities, from the result of `summarise`."""
+    """The bias of the key quantities, with a row for each scenario and estimator.
+
+    Args:
+        summary: The result of `summarise`.
+
+    Example:
+        >>> import simest
+        >>> from simest.report.study import figures
+        >>> results = simest.run_study("quick", replicates=2, progress=False)
+        >>> figures.plot_bias(simest.summarise(results)).savefig("bias.png")
+    """
     return draw_bias(headline_table(summary_table(summary)))
 
 
 def plot_coverage(summary: xr.Dataset) -> Figure:
-    """The coverage of every headline quantity, from the result of `summarise`."""
+    """The coverage of every headline quantity, as a heat map.
+
+    Args:
+        summary: The result of `summarise`.
+
+    Example:
+        >>> import simest
+        >>> from simest.report.study import figures
+        >>> results = simest.run_study("quick", replicates=2, progress=False)
+        >>> figures.plot_coverage(simest.summarise(results)).savefig("coverage.png")
+    """
     return draw_coverage(headline_table(summary_table(summary)))
 
 
@@ -180,7 +210,16 @@ def draw_coverage(headline: pd.DataFrame) -> Figure:
 def plot_zip(results: xr.Dataset, cases: Sequence[tuple[str, str, str]]) -> Figure:
     """Every interval less its truth, ranked by how nearly it misses (Morris et al. 2019).
 
-    Each case is (scenario, estimator, quantity), with a quantity such as "rho" or "delta[2015]".
+    Args:
+        results: A study's results, from `run_study` or `open_results`.
+        cases: A (scenario, estimator, quantity) for each panel, with a quantity such as "rho" or
+            "delta[2015]".
+
+    Example:
+        >>> import simest
+        >>> from simest.report.study import figures
+        >>> results = simest.run_study("quick", replicates=2, progress=False)
+        >>> figures.plot_zip(results, [("early-abortion", "delta", "rho")]).savefig("zip.png")
     """
     if not cases:
         raise InputError("cases: expected at least one (scenario, estimator, quantity)")
@@ -235,7 +274,17 @@ def _draw_zip(axes: Axes, fits: ReplicateEstimates) -> float:
 
 @styled()
 def plot_confusion(confusion: xr.Dataset) -> Figure:
-    """The result of `confusion_matrix`, with each truth's own estimator outlined."""
+    """How often each estimator wins under each truth, with the truth's own outlined.
+
+    Args:
+        confusion: The result of `confusion_matrix`.
+
+    Example:
+        >>> import simest
+        >>> from simest.report.study import figures
+        >>> results = simest.run_study("quick", replicates=2, progress=False)
+        >>> figures.plot_confusion(simest.confusion_matrix(results)).savefig("wins.png")
+    """
     ranked = confusion.isel(estimator=confusion.group.values >= 0).sortby("group")
     if not ranked.sizes["estimator"]:
         raise InputError("no two of these estimators can be ranked by AIC")
@@ -253,7 +302,21 @@ def plot_confusion(confusion: xr.Dataset) -> Figure:
 
 @styled()
 def plot_power(power: xr.Dataset) -> Figure:
-    """The result of `delta_power`: against the swept value where there is one, else by scenario."""
+    """How often the test finds δ > 0: against the swept value if there is one, or by scenario.
+
+    Args:
+        power: The result of `delta_power`.
+
+    Example:
+        >>> import simest
+        >>> from simest.report.study import figures
+        >>> study = {
+        ...     "scenarios": {name: {"extends": name} for name in ("baseline", "delta")},
+        ...     "estimators": {name: {"extends": name} for name in ("no-change", "delta")},
+        ... }
+        >>> results = simest.run_study(study, replicates=2, progress=False)
+        >>> figures.plot_power(simest.delta_power(results)).savefig("power.png")
+    """
     if not power:
         raise InputError("the study has no estimator of δ beside the same model without δ")
     table = power.to_dataframe().reset_index()
@@ -307,7 +370,18 @@ def _power_by_scenario(table: pd.DataFrame, level: float) -> Figure:
 
 @styled()
 def plot_correlations(correlations: xr.Dataset) -> Figure:
-    """The result of `error_correlations`: across replicates, beside what the Hessian claims."""
+    """The correlations of errors across replicates, beside those that the Hessian claims.
+
+    Args:
+        correlations: The result of `error_correlations`.
+
+    Example:
+        >>> import simest
+        >>> from simest.report.study import figures
+        >>> results = simest.run_study("quick", replicates=2, progress=False)
+        >>> found = simest.error_correlations(results, "early-abortion", "delta", refits=1)
+        >>> figures.plot_correlations(found).savefig("correlations.png")
+    """
     if not correlations:
         raise InputError("this estimator has no converged estimates of δ in this scenario")
     titles = {"empirical": "Errors across replicates", "hessian": "Claimed by the Hessian"}

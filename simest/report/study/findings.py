@@ -31,7 +31,20 @@ _MOST_CONTRASTS = 6
 
 
 def findings(results: xr.Dataset) -> dict[str, list[str]]:
-    """Sentences by topic. A figure after ± is one Monte Carlo standard error."""
+    """The sentences that open a study's report. After ± is one Monte Carlo standard error.
+
+    Args:
+        results: A study's results, from `run_study` or `open_results`.
+
+    Returns:
+        A list of sentences under each topic that applies.
+
+    Example:
+        >>> import simest
+        >>> results = simest.run_study("quick", replicates=2, progress=False)
+        >>> simest.findings(results)["The fits"][0]
+        'All 8 fits converged.'
+    """
     review = Review(results)
     return findings_of(review, review)
 

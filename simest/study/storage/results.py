@@ -27,6 +27,19 @@ def open_results(path: str | Path) -> xr.Dataset:
 
     The folder of a stopped or running study gives what is done so far: the other fits have the
     status "pending", and the attributes `fits_done` and `fits_planned` count them.
+
+    Args:
+        path: The folder or the file.
+
+    Returns:
+        A dataset like that of `run_study`. Close it, or use it in a `with` block.
+
+    Example:
+        >>> import simest
+        >>> simest.run_study("quick", out="quick", replicates=1, progress=False).close()
+        >>> with simest.open_results("quick") as results:
+        ...     print(results.attrs["fits_done"])
+        4
     """
     path = Path(path)
     if path.is_file():
