@@ -1,5 +1,7 @@
 import json
+import os
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +11,7 @@ from simest import confusion_matrix
 from simest.catalogue.catalogue import Catalogue
 from simest.core.errors import InputError
 from simest.study import calving_interval
+from simest.study.external.function import ExternalFunction, close_interpreters
 from simest.study.external.processes import ExternalError
 from simest.study.external.results import read_fit
 from simest.study.loading import load_study
@@ -62,6 +65,17 @@ def command_study(fault, more=""):
         'replicates = 1\n[scenarios.a]\nextends = "constant"\n'
         f"[estimators.b]\ncommand = {command}\n{more}"
     )
+
+
+def test_simests_own_imports_do_not_count_against_the_timeout(tmp_path, monkeypatch):
+    (tmp_path / "slow_wrapper.py").write_text(
+        f"import os, time\nif os.getpid() != {os.getpid()}: time.sleep(2.5)\n"
+        "def through(function, x): return function(x)"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    function = ExternalFunction.resolve({"function": "math:sqrt", "timeout": 2}, tmp_path, "")
+    assert function.call(import_module("slow_wrapper").through, 4) == 2
+    close_interpreters()
 
 
 def test_outside_truths_and_functions_are_stored_like_any_other(tmp_path):

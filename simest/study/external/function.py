@@ -65,6 +65,8 @@ class ExternalFunction(FunctionSettings):
         """Run `through(function, *arguments)` in another process, with the options bound."""
         interpreter = self._take_interpreter()
         try:
+            # Receiving `through` imports its module, which does not count against the timeout.
+            interpreter.ask((_receive, (through,), {}), DEFAULT_TIMEOUT)
             return interpreter.ask((through, arguments, self.options), self.timeout)
         finally:
             if interpreter.is_alive():
@@ -85,6 +87,10 @@ class ExternalFunction(FunctionSettings):
             interpreter.close()
             raise
         return interpreter
+
+
+def _receive(*_: Any) -> None:
+    pass
 
 
 def _check_arguments(bound: partial) -> None:
