@@ -7,7 +7,14 @@ import numpy as np
 
 from simest.core.array_types import Floats
 from simest.testing.cases import Case, Support
-from simest.testing.parameters import AS_CALF, WITH_CALF, Histories, Parameters, ReferenceParameters
+from simest.testing.parameters import (
+    AS_CALF,
+    DEFAULTS,
+    WITH_CALF,
+    Histories,
+    Parameters,
+    ReferenceParameters,
+)
 from simest.testing.reference import CALF, CALVING, GONE, RECEPTIVE, RESTING, ForwardPass
 
 
@@ -102,6 +109,8 @@ def realistic_case(support: Support, years: int, cows: int, random: np.random.Ge
     }
     if support.female_fraction:
         parameters["female_fraction"] = single(0.45, 0.55)
+    if support.maturity_ages:
+        parameters["maturity_ages"] = DEFAULTS["maturity_ages"]
     if support.recruit_split == "as_printed":
         parameters["recruit_split"] = "as_printed"
     return Case(parameters, simulate(parameters, random))

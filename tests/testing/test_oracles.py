@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 
 from simest.testing import Case, Support, enumeration, reference, strategies
+from simest.testing.properties import BY_NAME
 
 CASES = Path(__file__).parents[1] / "data" / "cases"
 NAMES = ["constant", "delta", "gaps", "mortality"]
@@ -50,3 +51,10 @@ def test_generated_cases_are_possible_and_the_oracles_agree_on_them(case):
 def test_impossible_histories_are_infinite(oracle, history):
     parameters = known_case("constant", "consistent")[0].during(slice(6)).parameters
     assert oracle.negative_log_likelihood(parameters, np.array([history])) == np.inf
+
+
+@pytest.mark.parametrize("name", BY_NAME)
+def test_code_that_reads_the_optional_keys_is_given_them_in_every_case(name):
+    support = Support(female_fraction=True, maturity_ages=True)
+    for case in BY_NAME[name].cases(support, 0, 5):
+        assert {"female_fraction", "maturity_ages"} <= case.parameters.keys()
