@@ -46,7 +46,7 @@ def _ar1_weights(values: LaneArray, layout: ParameterLayout, rate: int) -> tuple
     return autocorrelation, sqrt(1.0 - autocorrelation * autocorrelation)
 
 
-# (24) e(y) = r × e(y−1) + √(1 − r²) × u(y)
+# (24) e(y) = κ × e(y−1) + √(1 − κ²) × u(y)
 @step
 def _shifts(
     scratch: Scratch, values: LaneArray, layout: ParameterLayout, rate: int

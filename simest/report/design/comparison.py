@@ -1,4 +1,4 @@
-"""The opening of the report of a study with designs."""
+"""Designs compared: the opening of their study's page, and their table in the terminal."""
 
 import json
 from collections.abc import Callable
