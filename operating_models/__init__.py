@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import Any
 
+import simest.core  # noqa: F401  (it notes the time, for the compile cache)
+
 # Imported on first use, so that reading a model file does not load numba.
 _HOMES = {
     "OperatingModel": "model",

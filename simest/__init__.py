@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import Any
 
+from simest import core  # noqa: F401  (it notes the time, for the compile cache)
+
 __version__ = "0.1.0"
 
 # Imported on first use, so that the command line starts quickly.

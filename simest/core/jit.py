@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import time
 import zlib
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -10,6 +11,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numba.extending
+
+from simest.core import IMPORTED_AT
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,9 +31,11 @@ def compiled(function: Function) -> Function:
     """Compile on first use, and keep the machine code wherever there is room to write it."""
     # numba notices edits only to a function's own file, not to those that hold its callees and
     # constants. It names the cache after the function, so the name carries a checksum of them all.
-    function.__qualname__ += f"_{_checksum(Path(inspect.getfile(function))):08x}"
+    files = _reached_from(Path(inspect.getfile(function)))
+    function.__qualname__ += f"_{_checksum(files):08x}"
+    unchanged = not any(map(_edited_since_import, files))
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=unchanged, **_OPTIONS)(function))
     except RuntimeError:  # neither the install nor the user's cache folder is writable
         return cast(Function, numba.njit(**_OPTIONS)(function))
 
@@ -55,13 +60,24 @@ def intrinsic(emitter: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @cache
-def _checksum(path: Path) -> int:
-    """Of a file, and of every file of the project that it imports, directly or not."""
-    reached, waiting = set(), {path}
+def _reached_from(path: Path) -> frozenset[Path]:
+    """A file, and every file of the project that it imports, directly or not."""
+    reached: set[Path] = set()
+    waiting = {path}
     while waiting:
         reached |= waiting
         waiting = {imported for file in waiting for imported in _imports(file)} - reached
-    return zlib.crc32("".join(sorted(map(_source, reached))).encode())
+    return frozenset(reached)
+
+
+@cache
+def _checksum(files: frozenset[Path]) -> int:
+    return zlib.crc32("".join(sorted(map(_source, files))).encode())
+
+
+def _edited_since_import(file: Path) -> bool:
+    """If so, the checksum need not describe the code in memory: in a notebook, say."""
+    return not file.exists() or IMPORTED_AT < file.stat().st_mtime <= time.time()
 
 
 @cache

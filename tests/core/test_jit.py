@@ -12,6 +12,7 @@ import pytest
 ROOT = Path(__file__).parents[2]
 JIT = "simest.core.jit"
 INPUTS = "simest.estimation.kernel.inputs"
+PROBE_MODULE = "simest.estimation.kernel.probe"
 
 PROBE = f"""
 from {JIT} import compiled
@@ -40,13 +41,13 @@ def file_of(module, checkout):
     return checkout / Path(import_module(module).__file__).relative_to(ROOT)
 
 
-def run_probe(checkout):
+def run_probe(checkout, script=""):
     """What the probe returns, and whether its machine code came from the cache."""
     environment = os.environ | {"PYTHONPATH": str(checkout), "PYTHONDONTWRITEBYTECODE": "1"}
     environment["NUMBA_CACHE_DIR"] = str(checkout / "cache")
-    command = [sys.executable, "-m", "simest.estimation.kernel.probe"]
+    command = [sys.executable, "-c", script or f"import {PROBE_MODULE}"]
     printed = subprocess.check_output(command, cwd=checkout, env=environment, text=True)
-    answer, hits = printed.split()
+    answer, hits = printed.splitlines()[-1].split()
     return answer, hits == "1"
 
 
@@ -95,3 +96,26 @@ def test_an_edit_to_anything_else_costs_no_compiling(checkout):
     with file_of("simest.variables", checkout).open("a") as file:
         file.write("UNRELATED = 1\n")
     assert run_probe(checkout) == ("9", True)
+
+
+EDIT = f"""
+import importlib, time
+import {INPUTS} as inputs
+
+def edit(value):
+    time.sleep(0.05)  # files are stamped by a coarse clock
+    with open(inputs.__file__, "a") as file:
+        print("N_TERMS =", value, file=file)
+"""
+
+
+def test_an_edit_is_noticed_when_modules_are_reloaded(checkout):
+    write_probe(checkout, f"from {INPUTS} import N_TERMS", "N_TERMS")
+    reload = "edit(70); importlib.reload(inputs); importlib.reload(probe)"
+    assert run_probe(checkout, f"{EDIT}import {PROBE_MODULE} as probe; {reload}") == ("70", False)
+
+
+def test_code_from_before_an_edit_is_not_kept_for_a_later_process(checkout):
+    write_probe(checkout, f"from {INPUTS} import N_TERMS", "N_TERMS")
+    assert run_probe(checkout, f"{EDIT}edit(70); import {PROBE_MODULE}") == ("9", False)
+    assert run_probe(checkout) == ("70", False)
