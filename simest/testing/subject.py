@@ -130,6 +130,7 @@ def _check_target(target: str) -> None:
 
 
 def _load(target: str) -> Function:
+    sys.path.append(str(Path.cwd()))  # last, so that it hides no installed package
     try:
         return load_function(target, Path.cwd())
     except ExternalError as error:

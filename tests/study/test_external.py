@@ -1,4 +1,5 @@
 import json
+import operator
 import os
 import sys
 from importlib import import_module
@@ -75,6 +76,17 @@ def test_simests_own_imports_do_not_count_against_the_timeout(tmp_path, monkeypa
     monkeypatch.syspath_prepend(tmp_path)
     function = ExternalFunction.resolve({"function": "math:sqrt", "timeout": 2}, tmp_path, "")
     assert function.call(import_module("slow_wrapper").through, 4) == 2
+    close_interpreters()
+
+
+@pytest.mark.parametrize("where", ["linked.py", "beside"])
+def test_a_study_imports_from_its_own_folder_even_through_a_link(tmp_path, where):
+    (tmp_path / "real").mkdir()
+    (tmp_path / "real" / "linked.py").write_text("from beside import f")
+    (tmp_path / "linked.py").symlink_to(tmp_path / "real" / "linked.py")
+    (tmp_path / "beside.py").write_text("def f(): return 7")
+    function = ExternalFunction.resolve({"function": f"{where}:f"}, tmp_path, "")
+    assert function.call(operator.call) == 7
     close_interpreters()
 
 

@@ -65,6 +65,31 @@ def test_bad_input_names_its_cause(arguments, message):
         run(*arguments)
 
 
+def test_a_linked_file_finds_what_is_beside_the_real_one(tmp_path):
+    real = tmp_path / "real"
+    real.mkdir()
+    shutil.copy(PLAIN, real / "beside.py")
+    (real / "data.txt").touch()
+    (real / "model.py").write_text(
+        "import pathlib\nfrom beside import negative_log_likelihood as f\n"
+        "pathlib.Path(__file__).with_name('data.txt').read_text()"
+    )
+    (tmp_path / "model.py").symlink_to(real / "model.py")
+    assert run(f"{tmp_path}/model.py:f", "--examples", "2", "--only", "enumeration").exit_code == 0
+
+
+def test_the_working_folder_hides_no_installed_module(tmp_path, monkeypatch):
+    shutil.copy(PLAIN, tmp_path / "beside.py")
+    (tmp_path / "colorsys.py").write_text("raise ImportError")
+    (tmp_path / "my_model.py").write_text(
+        "import sys\nsys.modules.pop('colorsys', None)\nimport colorsys\n"
+        "from beside import negative_log_likelihood as f"
+    )
+    monkeypatch.setattr(sys, "path", [folder for folder in sys.path if folder])
+    monkeypatch.chdir(tmp_path)
+    assert run("my_model:f", "--examples", "2", "--only", "enumeration").exit_code == 0
+
+
 def has_tmb():
     probe = ["Rscript", "-e", "find.package(c('TMB', 'jsonlite'))"]
     return shutil.which("Rscript") and subprocess.run(probe, capture_output=True).returncode == 0

@@ -25,13 +25,12 @@ def split_reference(reference: str) -> tuple[str, str]:
 
 
 def load_function(reference: str, folder: Path, source: str | None = None) -> Callable[..., Any]:
-    """Files and modules are sought in `folder`. A `source` stands in for the file's text."""
+    """A file is sought in `folder`, and a module on `sys.path`.
+
+    A `source` stands in for the file's text. Without one, a link is followed to the real file.
+    """
     where, name = split_reference(reference)
-    if where.endswith(".py"):
-        module = _run_file(folder / where, source)
-    else:
-        sys.path.insert(0, str(folder))
-        module = import_module(where)
+    module = _run_file(folder / where, source) if where.endswith(".py") else import_module(where)
     if not callable(function := getattr(module, name, None)):
         functions = [key for key, value in vars(module).items() if callable(value)]
         raise ExternalError(f"{where} has no function '{name}'; {suggest(name, functions)}")
@@ -39,11 +38,12 @@ def load_function(reference: str, folder: Path, source: str | None = None) -> Ca
 
 
 def _run_file(path: Path, source: str | None) -> ModuleType:
+    path = path.resolve() if source is None else path
     # Its usual name, if that is free: numba's cache and pickles record it.
     name = f"outside_{path.stem}" if path.stem in sys.modules else path.stem
     spec: Any = importlib.util.spec_from_file_location(name, path)
     sys.modules[name] = module = importlib.util.module_from_spec(spec)
-    sys.path.insert(0, str(path.resolve().parent))
+    sys.path.insert(0, str(path.parent))
     exec(compile(path.read_bytes() if source is None else source, path, "exec"), vars(module))
     return module
 

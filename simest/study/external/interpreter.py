@@ -22,6 +22,8 @@ def serve(requests: IO[bytes], replies: IO[bytes]) -> None:
                 reference, source, folder = request
                 with suppress(OSError):  # a cluster's worker need not have the study's folder
                     os.chdir(folder)
+                if source is None:
+                    sys.path.insert(0, str(folder))
                 function = load_function(reference, folder, source)
             else:
                 through, arguments, options = request
