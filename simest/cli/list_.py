@@ -17,5 +17,6 @@ def command() -> None:
         rows = [
             (name, read_toml(files.find(name)).get("description", "")) for name in files.names()
         ]
-        print_table(console, (title, use), rows, left=(0, 1))
+        console.print(f"{title}, {use}", style="bold", markup=False, highlight=False)
+        print_table(console, ("name", "description"), rows, left=(0, 1))
         console.line()

@@ -1,7 +1,9 @@
 from io import BytesIO, StringIO, TextIOWrapper
 
 from rich.console import Console
+from typer.testing import CliRunner
 
+from simest.cli import app
 from simest.report.terminal import print_table, table_lines
 
 HEADINGS = ["design", "error\nin δ", "cost"]
@@ -48,3 +50,9 @@ def test_the_rule_is_plain_where_the_encoding_has_no_line():
     file = TextIOWrapper(BytesIO(), "cp1252")
     print_table(Console(file=file), ["a", "b"], [["1", "2"]])
     assert file.buffer.getvalue().splitlines() == [b"a  b", b"----", b"1  2"]
+
+
+def test_the_shipped_files_are_listed_within_a_narrow_terminal():
+    listed = CliRunner().invoke(app, ["list"], env={"COLUMNS": "40"}).output
+    assert "survey-design" in listed
+    assert max(map(len, listed.splitlines())) <= 40
