@@ -1,4 +1,6 @@
-"""Prints what the shipped truths give, to set beside the published record of South Africa."""
+"""Writes what the shipped truths give, to set beside the published record of South Africa."""
+
+from pathlib import Path
 
 import pandas as pd
 
@@ -21,8 +23,13 @@ study = {
 results = simest.run_study(study, replicates=REPLICATES, seed=2023, jobs=1, progress=False)
 terms = results.objective_component.sel(component=["late_penalty", "calf_histories"]).squeeze()
 pairs = pd.DataFrame({truth: expected_pairs(truth)[list(YEARS)] for truth in TRUTHS})
-print("Expected pairs seen", pairs, sep="\n")
-print("\nTerms of the δ model's objective: median", terms.median("replicate").to_pandas(), sep="\n")
-print("\nand largest", terms.max("replicate").to_pandas(), sep="\n")
 future = simest.load_study("survey-design").scenarios["delta / yearly"].model
-print(f"\nPairs expected in 2021 by survey-design's δ future: {expected_pairs(future)[2021]:.0f}")
+pairs.loc[2021, "delta future of survey-design"] = expected_pairs(future)[2021]
+rows = {
+    "expected pairs": pairs,
+    "median": terms.median("replicate").transpose("component", ...).to_pandas(),
+    "largest": terms.max("replicate").transpose("component", ...).to_pandas(),
+}
+table = pd.concat(rows, names=["statistic", "of"]).round(2)
+table.to_csv(Path(__file__).with_name("real-record.csv"))
+print(table.to_string(na_rep=""))
