@@ -1,4 +1,4 @@
-"""The one layout of a table as text, for the terminal and for `repr`."""
+"""The one layout of a table as text, for the terminal and for a printed fit."""
 
 import textwrap
 from collections.abc import Collection, Iterable, Sequence

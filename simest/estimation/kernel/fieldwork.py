@@ -78,7 +78,7 @@ def second_flights(projection: Projection, d: Projection, fieldwork: Floats) -> 
 def strandings(projection: Projection, d: Projection, fieldwork: Floats) -> float:
     """A Poisson count, in proportion to the deaths since the season before.
 
-    The reporting rate is NaN when there are no counts at all.
+    With no counts at all, the reporting rate is held at NaN, so every lane takes the same branch.
     """
     n_years = fieldwork.shape[1]
     if math.isnan(first_lane(projection.values[REPORTING_RATE])):
