@@ -54,8 +54,8 @@ class Survey:
         self._matching_uniforms = None
         if departures.missed_match or departures.false_match:
             self._matching_uniforms = streams.generator("matching").random((n_pairs, 3))
-        self._tested, self._positive = sample_pregnancies(model, population, streams)
-        self._strandings = count_strandings(model, population, streams)
+        self._tested, self._positive = _sample_pregnancies(model, population, streams)
+        self._strandings = _count_strandings(model, population, streams)
 
     def fly(self, effort: Floats, n_years: int | None = None) -> tuple[Observations, Integers]:
         """What the first `n_years` seasons show, and the female who began each record."""
@@ -99,7 +99,7 @@ class Survey:
             flight = scale_odds(flight.repeat(repeats), self._odds[self._population.mothers])
             presence, second_flight = presence.repeat(repeats), second_flight.repeat(repeats)
             repeats = 1
-        seen = self._uniforms < (presence * per_season(flight, second_flight)).repeat(repeats)
+        seen = self._uniforms < (presence * _per_season(flight, second_flight)).repeat(repeats)
         if not second_flight.any():
             return np.flatnonzero(seen), np.empty(0, dtype=np.intp)
         twice = self._uniforms < (presence * second_flight * flight**2).repeat(repeats)
@@ -143,7 +143,7 @@ def per_flight(rates: Rates, effort: Floats) -> Floats:
     return flown * scale_odds(rates.visibility * rates.p_adult, np.where(flown, effort, 1))
 
 
-def per_season(flight: Floats, second_flight: Flags) -> Floats:
+def _per_season(flight: Floats, second_flight: Flags) -> Floats:
     return flight + second_flight * flight * (1 - flight)
 
 
@@ -153,12 +153,12 @@ def overall_detection(
     """The probability that a pair is seen in each year, averaged over females."""
     flight = per_flight(rates, effort)
     if detection_sd == 0:
-        return rates.presence * per_season(flight, second_flight)
+        return rates.presence * _per_season(flight, second_flight)
     flights = scale_odds(flight, np.exp(detection_sd * _DEVIATES)[:, None])
-    return rates.presence * (_WEIGHTS[:, None] * per_season(flights, second_flight)).sum(axis=0)
+    return rates.presence * (_WEIGHTS[:, None] * _per_season(flights, second_flight)).sum(axis=0)
 
 
-def sample_pregnancies(
+def _sample_pregnancies(
     model: OperatingModel, population: Population, streams: Streams
 ) -> tuple[Floats, Floats]:
     """The numbers that would be tested, and test positive, in each year if it were flown."""
@@ -191,7 +191,7 @@ def _count_positive(
     return positive
 
 
-def count_strandings(model: OperatingModel, population: Population, streams: Streams) -> Floats:
+def _count_strandings(model: OperatingModel, population: Population, streams: Streams) -> Floats:
     """Females aged 1 or more found dead since the season before; NaN where nobody looked."""
     rate = model.resolved.schedule.reporting_rate
     if not rate.any():

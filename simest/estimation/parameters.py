@@ -99,7 +99,7 @@ class _Builder:
                 self.add_fixed(name, np.nan)
             else:
                 self.add(name, starts[name], low, high, _SCALES.get(name, _PROBABILITY_SCALE))
-        calving = first_year_calving(self.counts)
+        calving = _first_year_calving(self.counts)
         for stage in STAGES:
             name = f"{stage}[{self.counts.years[0]}]"
             if pins := self.pins(stage):
@@ -215,7 +215,7 @@ def lay_out(model: Model, counts: Counts) -> tuple[list[Entry], ParameterLayout]
     rate_indices, covariates = np.zeros(shape, dtype=np.int64), np.zeros(shape)
     estimated, shifted = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=bool)
     modifiers = _no_modifiers()
-    starts = yearly_starts(counts, model.female_fraction)
+    starts = _yearly_starts(counts, model.female_fraction)
     for row, name in enumerate(RATES):
         rate_indices[row], estimated[row], pooled = builder.add_rate(name, starts[name])
         builder.add_modifiers(name, pooled, modifiers[row], covariates[row])
@@ -266,11 +266,11 @@ def _leave_room_for_fixed_delta(
             entries[index] = gamma._replace(start=min(gamma.start, room / 4), high=room)
 
 
-def first_year_calving(counts: Counts) -> float:
+def _first_year_calving(counts: Counts) -> float:
     return max(counts.pairs[counts.surveyed][:3].mean(), 1.0) / _SEEN
 
 
-def yearly_starts(counts: Counts, female_fraction: float) -> dict[str, Floats]:
+def _yearly_starts(counts: Counts, female_fraction: float) -> dict[str, Floats]:
     n_years, pairs = len(counts.years), counts.pairs + 1.0
     window = np.ones(min(3, n_years))
     nearby = np.convolve(pairs * counts.surveyed, window, "same") / np.maximum(

@@ -74,22 +74,22 @@ def run_locally(study: Study, batches: Iterator[Batch], jobs: int) -> Arrivals:
         initializer=_start_worker,
         initargs=(os.getpid(),),
     )
-    pickled_study = pickle_study(study)
+    pickled_study = _pickle_study(study)
     try:
         with warnings.catch_warnings():
             # joblib remarks on the batches left unused when a run is stopped.
             warnings.filterwarnings("ignore", r"\d+ tasks", UserWarning)
-            yield from parallel(delayed(run_batch)(pickled_study, batch) for batch in batches)
+            yield from parallel(delayed(_run_batch)(pickled_study, batch) for batch in batches)
     except BrokenProcessPool as error:
         raise WorkerLostError(str(error)) from None
 
 
-def pickle_study(study: Study) -> bytes:
+def _pickle_study(study: Study) -> bytes:
     """The study as it is sent with every batch. Each worker unpacks it once in each run."""
     return pickle.dumps((study, uuid.uuid4()))
 
 
-def run_batch(pickled_study: bytes, batch: Batch) -> list[Packed]:
+def _run_batch(pickled_study: bytes, batch: Batch) -> list[Packed]:
     return _run(_unpickled(pickled_study), batch)
 
 
@@ -153,7 +153,7 @@ def run_on_cluster(study: Study, batches: Iterator[Batch], client: "Client") -> 
     """Only a few batches for each worker are out at a time, so memory stays flat."""
     from distributed import KilledWorker, as_completed
 
-    pickled_study, expected = pickle_study(study), versions()
+    pickled_study, expected = _pickle_study(study), versions()
     out, room, counted_at = as_completed(loop=client.loop), 0, -float("inf")
     try:
         while True:
@@ -180,7 +180,7 @@ def _run_checked(expected: dict[str, str], pickled_study: bytes, batch: Batch) -
     """A worker may join after the run began, and so after `_check_workers`."""
     for package, version in versions().items():
         _compare("it", package, version, expected[package])
-    return run_batch(pickled_study, batch)
+    return _run_batch(pickled_study, batch)
 
 
 def _check_workers(client: "Client") -> None:

@@ -24,7 +24,7 @@ from simest.testing.simulation import realistic_case
 
 __all__ = ["cases", "catalogues", "histories", "parameters", "series_lengths", "survey_schedules"]
 
-Years = int | st.SearchStrategy[int]
+YearCount = int | st.SearchStrategy[int]
 
 #: Each year with early abortion multiplies the number of life paths, so long series get few.
 _MOST_DELTA_YEARS, _SHORT_SERIES = 4, 10
@@ -51,7 +51,7 @@ def series_lengths() -> st.SearchStrategy[int]:
 
 
 @st.composite
-def survey_schedules(draw: st.DrawFn, years: Years | None = None) -> Flags:
+def survey_schedules(draw: st.DrawFn, years: YearCount | None = None) -> Flags:
     """Whether each year was surveyed. At least one was; the first and last need not be.
 
     Args:
@@ -76,7 +76,7 @@ def survey_schedules(draw: st.DrawFn, years: Years | None = None) -> Flags:
 
 @st.composite
 def parameters(
-    draw: st.DrawFn, support: Support = DEFAULT_SUPPORT, years: Years | None = None
+    draw: st.DrawFn, support: Support = DEFAULT_SUPPORT, years: YearCount | None = None
 ) -> dict[str, Any]:
     """Valid parameters. In some, probabilities are exactly 0 or 1 and years go unsurveyed.
 
@@ -130,7 +130,7 @@ def parameters(
     return drawn | _draw_settings(draw, support)
 
 
-def _draw_length(draw: st.DrawFn, years: Years | None) -> int:
+def _draw_length(draw: st.DrawFn, years: YearCount | None) -> int:
     if isinstance(years, int):
         return years
     return draw(series_lengths() if years is None else years)
@@ -223,7 +223,7 @@ def catalogues(parameters: Parameters, max_whales: int = 6) -> st.SearchStrategy
 def cases(
     draw: st.DrawFn,
     support: Support = DEFAULT_SUPPORT,
-    years: Years | None = None,
+    years: YearCount | None = None,
     max_whales: int = 6,
 ) -> Case:
     """Parameters with a catalogue that is possible under them, as a named pair.

@@ -29,7 +29,7 @@ def truth(rng, whales):
     if not whales:
         raise RuntimeError("no whales")
     catalogue = Catalogue([2000, 2001, 2002], [[1, 0, 1]] * whales, [True] * 3)
-    return catalogue, {"size": whales, "luck": rng.random(), "seen": [whales, 0, whales]}
+    return catalogue, {"size": whales, "draw": rng.random(), "seen": [whales, 0, whales]}
 
 def estimate(catalogue, fault):
     print("chatter")
@@ -122,7 +122,7 @@ def test_outside_truths_and_functions_are_stored_like_any_other(tmp_path):
     seen = four.isel(estimator=0).sel(series="seen")
     np.testing.assert_array_equal(seen["annual_truth"], [4, 0, 4])
     np.testing.assert_array_equal(seen["annual_estimate"], [np.nan, np.nan, 7])
-    assert one["truth"].sel(parameter="luck") == four["truth"].sel(parameter="luck")
+    assert one["truth"].sel(parameter="draw") == four["truth"].sel(parameter="draw")
 
 
 def test_a_command_gets_the_catalogue_and_no_shell(tmp_path):

@@ -85,7 +85,7 @@ def compare_designs(
         >>> simest.compare_designs(results).cost.values.tolist()
         [[6.0, 3.0]]
     """
-    planning = _planning_of(results)
+    planning = _stored_planning(results)
     prices = validate(Costs, planning["costs"] | dict(costs or {}), "costs")
     span = Span(planning["first_year"], planning["last_year"])
     labels = {axis: list(dict.fromkeys(results[f"scenario_{axis}"].values)) for axis in _CELL}
@@ -138,7 +138,7 @@ def under_design(results: xr.Dataset, design: str) -> xr.Dataset:
         >>> print(*simest.under_design(results, "alternate").scenario.values)
         constant
     """
-    if design not in (designs := _planning_of(results)["designs"]):
+    if design not in (designs := _stored_planning(results)["designs"]):
         raise _no_such_design(design, list(designs))
     part = results.isel(scenario=np.flatnonzero(results.scenario_design.values == design))
     study = json.loads(results.attrs["study"])
@@ -152,7 +152,7 @@ def _no_such_design(name: str, known: list[str]) -> InputError:
     return InputError(f"no design is named '{name}'; {suggest(name, known)}")
 
 
-def _planning_of(results: xr.Dataset) -> dict[str, Any]:
+def _stored_planning(results: xr.Dataset) -> dict[str, Any]:
     check_results(results)
     if (planning := stored_planning(results)) is None:
         raise InputError("these results are of a study with no [designs]")

@@ -43,7 +43,7 @@ MEASURES = (
 )
 
 
-def candidates_for(own: str, models: Mapping[str, Model]) -> dict[str, Model]:
+def _candidates_for(own: str, models: Mapping[str, Model]) -> dict[str, Model]:
     """The own estimator, then those whose AIC compare with its."""
     terms = {name: aic_terms(model.model_dump()) for name, model in models.items()}
     return {own: models[own]} | {k: m for k, m in models.items() if terms[k] == terms[own]}
@@ -65,7 +65,7 @@ def _beats(own: Approximation, rival: Approximation) -> float:
     return float(np.mean(ndtr((rival.aic - own.aic - noise) / np.sqrt(4 * evidence))))
 
 
-def approximate_all(
+def _approximate_all(
     expectation: Expectation, models: Mapping[str, Model], starts: Mapping[str, Approximation]
 ) -> dict[str, Approximation]:
     """Each from its start, and afresh if that finds no minimum. Any that fail are left out."""
@@ -79,7 +79,7 @@ def approximate_all(
     return found
 
 
-def win_probability_among(fits: Mapping[str, Approximation], models: Mapping[str, Model]) -> float:
+def _win_probability_among(fits: Mapping[str, Approximation], models: Mapping[str, Model]) -> float:
     """That the first model wins. A rival too far off to converge is taken where it stopped."""
     if len(fits) < len(models):
         return np.nan
@@ -122,8 +122,8 @@ class YearsToPower:
             models = {k: model_within(m, expectation.counts) for k, m in self.models.items()}
         except UNFITTABLE:
             return np.nan
-        self._starts |= (fits := approximate_all(expectation, models, self._starts))
-        return win_probability_among(fits, models)
+        self._starts |= (fits := _approximate_all(expectation, models, self._starts))
+        return _win_probability_among(fits, models)
 
 
 @dataclass(frozen=True)
@@ -142,7 +142,7 @@ class DesignEvaluator:
     def starts(self) -> dict[str, Approximation]:
         """Every design starts from yearly surveys, so that none depends on what came before it."""
         yearly = Design().applied_to(self.truth, self.planning.span)
-        return approximate_all(expect(yearly), self.models, {})
+        return _approximate_all(expect(yearly), self.models, {})
 
     @property
     def estimates_delta(self) -> bool:
@@ -151,7 +151,7 @@ class DesignEvaluator:
     def _measure(self, design: Design) -> dict[str, float]:
         span, found = self.planning.span, dict.fromkeys(MEASURES, np.nan)
         expectation = expect(design.applied_to(self.truth, span))
-        fits = approximate_all(expectation, self.models, self.starts)
+        fits = _approximate_all(expectation, self.models, self.starts)
         if (own := fits.get(next(iter(self.models)))) is None or not own.converged:
             return found
         for name, target in TARGETS.items():
@@ -166,7 +166,7 @@ class DesignEvaluator:
                 found["delta_vague"] = 1 - (width <= VAGUE_WIDTH).mean()
             errors = np.nan_to_num(errors, nan=UNINFORMED_ERROR if name == "delta" else np.inf)
             found[f"{name}_rmse"] = np.sqrt(np.mean(errors**2))
-        return found | {"right_explanation": win_probability_among(fits, self.models)}
+        return found | {"right_explanation": _win_probability_among(fits, self.models)}
 
 
 def planning_of(study: Study) -> Planning:
@@ -185,7 +185,7 @@ def evaluators_of(study: Study, *, rivals: bool = True) -> dict[str, DesignEvalu
         if own not in models:
             raise InputError(f"{study.name}: estimators.{own}: outside code cannot be screened")
         wanted = rivals and name in planning.own
-        candidates = candidates_for(own, models) if wanted else {own: models[own]}
+        candidates = _candidates_for(own, models) if wanted else {own: models[own]}
         evaluators[name] = DesignEvaluator(truth, planning, candidates)
     return evaluators
 
@@ -268,7 +268,7 @@ def years_to_power(results: xr.Dataset) -> xr.DataArray:
         if "delta" in entry["model"]
     }
     waits = {
-        truth: YearsToPower(candidates_for(own, models), span, planning["power"])
+        truth: YearsToPower(_candidates_for(own, models), span, planning["power"])
         for truth, own in planning["own"].items()
         if own in models
     }

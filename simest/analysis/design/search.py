@@ -163,7 +163,7 @@ def search_designs(
     across: str | None = None,
     designs: int | None = None,
     jobs: int | None = None,
-    progress: Callable[[int], None] = lambda tried: None,
+    progress: Callable[[int], None] | None = None,
 ) -> Search:
     """Screen a study's designs and, given a budget, search schedules and options for better ones.
 
@@ -208,7 +208,7 @@ def search_designs(
 
     parts = [screen(full, tried, jobs)] if tried else []
     if settings.budget is not None:
-        search = LocalSearch(space, evaluators, jobs, progress)
+        search = LocalSearch(space, evaluators, jobs, progress or (lambda tried: None))
         search.run()
         found, measures = search.ranked(taken=tried)
         tried, parts = tried | found, [*parts, measures]

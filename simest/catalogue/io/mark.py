@@ -30,7 +30,7 @@ _RECORD = re.compile(r"^[ \t]*[0-9Cc.]{2,}(?:[ \t]+-?[\d.]+)+[ \t]*;[ \t]*$", re
 
 
 @dataclass
-class Strings:
+class _Strings:
     """Histories, each shared by some number of whales."""
 
     place: str
@@ -46,7 +46,7 @@ class Strings:
         return f"{self.place}, {self.unit} {self.rows[index]}"
 
 
-def whole_number(cell: str) -> int | None:
+def _whole_number(cell: str) -> int | None:
     match = _WHOLE.fullmatch(cell.strip())
     return int(match[1]) * 10 ** int(match[2] or 0) if match else None
 
@@ -55,9 +55,9 @@ def read_ch(table: Table, ch: int, options: ReadOptions) -> Records:
     check_whales(table.rows_at_least, table.place)
     id_column, freq = find_column(table, "id", options), find_column(table, "freq", options)
     table.ignore_others({ch, id_column, freq})
-    strings = Strings(table.place, table.unit, table.notes)
+    strings = _Strings(table.place, table.unit, table.notes)
     for number, cells in table.padded():
-        frequency = 1 if freq is None else whole_number(cells[freq])
+        frequency = 1 if freq is None else _whole_number(cells[freq])
         if frequency is None:
             found = excerpt(cells[freq or 0])
             raise InputError(f"{table.at(number, freq)}: expected a whole number, found {found}")
@@ -74,10 +74,10 @@ def read_ch(table: Table, ch: int, options: ReadOptions) -> Records:
             history.zfill(len(options.years)) if history[:1] > "0" else history
         )
         strings.frequencies.append(frequency)
-    return string_records(strings, options)
+    return _string_records(strings, options)
 
 
-def string_records(strings: Strings, options: ReadOptions) -> Records:
+def _string_records(strings: _Strings, options: ReadOptions) -> Records:
     """One record for every whale that the histories stand for."""
     if not strings.histories:
         raise InputError(f"{strings.place}: the file holds no sightings")
@@ -100,7 +100,7 @@ def string_records(strings: Strings, options: ReadOptions) -> Records:
     return Records(strings.place, strings.unit, rows, ids, years, marks, strings.notes)
 
 
-def _common_length(strings: Strings) -> int:
+def _common_length(strings: _Strings) -> int:
     lengths = Counter(map(len, strings.histories))
     if 0 in lengths:
         raise InputError(f"{strings.at(strings.histories.index(''))}: the history is empty")
@@ -117,7 +117,7 @@ def _common_length(strings: Strings) -> int:
     raise InputError(problem)
 
 
-def _marks(strings: Strings, options: ReadOptions) -> bytes:
+def _marks(strings: _Strings, options: ReadOptions) -> bytes:
     mark_of = Marks(options.codes)
     symbols = "".join(strings.histories)
     marks = symbols.translate({ord(symbol): mark_of[symbol] for symbol in set(symbols)}).encode()
@@ -135,7 +135,7 @@ def is_inp(source: Text) -> bool:
 def read_inp(source: Text, options: ReadOptions) -> Records:
     check_whales(source.text.count(";") - 100, source.place)
     text, comments = _without_comments(source)
-    strings = Strings(source.place, "line", list(source.notes))
+    strings = _Strings(source.place, "line", list(source.notes))
     numbers = []
     for line, record in _records(text, source.place):
         history, *rest = record.split()
@@ -147,7 +147,7 @@ def read_inp(source: Text, options: ReadOptions) -> Records:
     stated = filter(None, map(_FIRST_YEAR.fullmatch, map(str.strip, comments.values())))
     if options.first_year is None and not options.years and (match := next(stated, None)):
         options = replace(options, first_year=int(match[1]))
-    return string_records(strings, options)
+    return _string_records(strings, options)
 
 
 def _without_comments(source: Text) -> tuple[str, dict[int, str]]:
@@ -189,7 +189,7 @@ def _ids(lines: list[int], comments: dict[int, str]) -> list[str]:
 
 
 def _frequencies(
-    strings: Strings, numbers: list[tuple[str, ...]], options: ReadOptions
+    strings: _Strings, numbers: list[tuple[str, ...]], options: ReadOptions
 ) -> list[int]:
     width = Counter(map(len, numbers)).most_common(1)[0][0]
     counts = {row: _leading_whole_numbers(row) for row in set(numbers)}
@@ -224,7 +224,7 @@ def _frequencies(
 def _leading_whole_numbers(row: tuple[str, ...]) -> list[int]:
     numbers = []
     for cell in row:
-        if (number := whole_number(cell)) is None:
+        if (number := _whole_number(cell)) is None:
             break
         numbers.append(number)
     return numbers

@@ -126,7 +126,7 @@ class Table:
             self.notes.append(f"ignored {counted(len(ignored), 'column')}: {excerpts(ignored)}")
 
 
-def cell_text(value: Any) -> str:
+def _cell_text(value: Any) -> str:
     if isinstance(value, float) and value.is_integer():
         return str(int(value)) if abs(value) < EXACT_BELOW else f"{value:.14e}"
     return "" if value is None else str(value)
@@ -136,13 +136,13 @@ def is_filled(rows: Iterable[Sequence[str]], column: int) -> bool:
     return any(cells[column].strip() for cells in rows if len(cells) > column)
 
 
-def best_header(top: Sequence[Row], score: HeaderScore) -> tuple[float, int]:
+def _best_header(top: Sequence[Row], score: HeaderScore) -> tuple[float, int]:
     """The score and index of the first row among those most like the header."""
     scores = [score(cells[:MAX_COLUMNS]) for _, cells in top] or [0]
     return max(scores), scores.index(max(scores))
 
 
-def table_under(place: str, rows: Iterator[Row], header_at: int, unit: str) -> Table:
+def _table_under(place: str, rows: Iterator[Row], header_at: int, unit: str) -> Table:
     """The table whose header is the row with this index."""
     *above, (_, header) = islice(rows, header_at + 1)
     if len(header) > MAX_COLUMNS:
@@ -183,7 +183,7 @@ def find_table(
     source: "Text | Workbook | pd.DataFrame", kind: TableKind, sheet: str | None = None
 ) -> Table:
     if isinstance(source, Workbook):
-        return workbook_table(source, kind, sheet)
+        return _workbook_table(source, kind, sheet)
     if sheet is not None:
         raise InputError("--sheet applies only to an Excel workbook")
     if isinstance(source, Text):
@@ -196,7 +196,7 @@ def _text_table(source: Text, kind: TableKind) -> Table:
         top: list[Row] = []
         with suppress(InputError):
             top.extend(islice(_text_rows(source, separator, strict=False), TOP_ROWS))
-        return *best_header(top, kind.score), separator
+        return *_best_header(top, kind.score), separator
 
     score, header_at, separator = max(map(header_with, ",;\t|"), key=lambda found: found[0])
     if score < CERTAIN and (spaced := header_with(" "))[0] >= (CERTAIN if score else 1):
@@ -205,7 +205,7 @@ def _text_table(source: Text, kind: TableKind) -> Table:
         start = excerpt(source.text.lstrip().partition("\n")[0])
         raise InputError(f"{source.place}: found no {kind.header}; the file starts {start}")
     rows = _text_rows(source, separator, strict=True, lenient_rows=header_at)
-    table = table_under(source.place, rows, header_at, "line")
+    table = _table_under(source.place, rows, header_at, "line")
     table.notes[:0] = source.notes
     table.rows_at_least = sum(1 for _ in _FILLED_LINE.finditer(source.text)) - TOP_ROWS
     if _has_row_names(table, source.text, separator):
@@ -247,7 +247,7 @@ def _frame_table(frame: "pd.DataFrame", kind: TableKind) -> Table:
         names = [name or "" for name in frame.index.names]
         if not any(name in frame.columns for name in names):
             frame = frame.reset_index(names=names, allow_duplicates=True)
-    header = [cell_text(name[-1] or name[0] if type(name) is tuple else name) for name in frame]
+    header = [_cell_text(name[-1] or name[0] if type(name) is tuple else name) for name in frame]
     if not kind.score(header):
         raise InputError(f"DataFrame: found no {kind.header}; its columns are {excerpts(header)}")
     return Table("DataFrame", header, _frame_rows(frame), rows_at_least=len(frame))
@@ -264,7 +264,7 @@ def _frame_rows(frame: "pd.DataFrame", block: int = 10_000) -> Iterator[Row]:
             except TypeError:  # cells that hold lists
                 which, values = column.map(str).factorize()
             # A missing value has the index -1.
-            columns.append(np.array([*map(cell_text, values), ""], object)[which].tolist())
+            columns.append(np.array([*map(_cell_text, values), ""], object)[which].tolist())
         yield from enumerate(zip(*columns, strict=True), start + 1)
 
 
@@ -274,14 +274,14 @@ class Workbook:
     raw: bytes
 
 
-def workbook_table(source: Workbook, kind: TableKind, sheet: str | None) -> Table:
+def _workbook_table(source: Workbook, kind: TableKind, sheet: str | None) -> Table:
     sheets = _sheets(source)
     if sheet is not None:
         if sheet not in sheets:
             raise InputError(f"{source.place}: no sheet '{sheet}'; {suggest(sheet, sheets)}")
         sheets = {sheet: sheets[sheet]}
     headers = {
-        name: best_header(list(islice(_sheet_rows(cells, source.place), TOP_ROWS)), kind.score)
+        name: _best_header(list(islice(_sheet_rows(cells, source.place), TOP_ROWS)), kind.score)
         for name, cells in sheets.items()
     }
     names = [name for name, (score, _) in headers.items() if score >= CERTAIN]
@@ -294,7 +294,7 @@ def workbook_table(source: Workbook, kind: TableKind, sheet: str | None) -> Tabl
             f"{kind.which_sheet}"
         )
     place = f"{source.place}, sheet {excerpt(names[0])}"
-    table = table_under(place, _sheet_rows(sheets[names[0]], place), headers[names[0]][1], "row")
+    table = _table_under(place, _sheet_rows(sheets[names[0]], place), headers[names[0]][1], "row")
     # A sheet has no row ends: cells stop at the last one filled, in the header as elsewhere.
     width = max(map(len, [table.header, *table.peek()]))
     table.header += [""] * (width - len(table.header))
@@ -322,7 +322,7 @@ def _sheet_rows(sheet: Any, place: str) -> Iterator[Row]:
     with _workbook_faults(place):
         sheet.reset_dimensions()  # some programs state them wrongly, which would hide rows
         for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-            yield number, [cell_text(_as_stored(value)) for value in values]
+            yield number, [_cell_text(_as_stored(value)) for value in values]
 
 
 @contextmanager

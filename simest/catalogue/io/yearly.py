@@ -38,7 +38,7 @@ def read_yearly_column(path: str | Path, column: str | None = None) -> dict[int,
 
     A year whose value is blank or NA is left out.
     """
-    table, year_column = open_yearly(path, [column] if column else [])
+    table, year_column = _open_yearly(path, [column] if column else [])
     others = table.others({year_column})
     headings = [table.header[at].strip() for at in others]
     if not others:
@@ -47,13 +47,13 @@ def read_yearly_column(path: str | Path, column: str | None = None) -> dict[int,
         raise InputError(f"{table.place}: name the column to use, one of {excerpts(headings)}")
     if (found := others[0] if column is None else table.find([column])) is None:
         raise InputError(f"{table.place}: no column '{column}'; {suggest(column or '', headings)}")
-    rows = rows_by_year(table, year_column)
-    if not (values := yearly_numbers(table, rows, found)):
+    rows = _rows_by_year(table, year_column)
+    if not (values := _yearly_numbers(table, rows, found)):
         raise InputError(f"{table.place}: column {excerpt(table.header[found])} has no values")
     return values
 
 
-def open_yearly(source: "str | Path | pd.DataFrame", names: Collection[str]) -> tuple[Table, int]:
+def _open_yearly(source: "str | Path | pd.DataFrame", names: Collection[str]) -> tuple[Table, int]:
     """The table with a year column, and that column. `names` are others that it may have."""
 
     def score(cells: Sequence[str]) -> float:
@@ -68,7 +68,7 @@ def open_yearly(source: "str | Path | pd.DataFrame", names: Collection[str]) -> 
     return table, table.find(_YEAR_NAMES) or 0
 
 
-def rows_by_year(table: Table, year_column: int) -> dict[int, Row]:
+def _rows_by_year(table: Table, year_column: int) -> dict[int, Row]:
     rows: dict[int, Row] = {}
     for number, cells in table.padded():
         when = parse_when(cells[year_column])
@@ -84,7 +84,7 @@ def rows_by_year(table: Table, year_column: int) -> dict[int, Row]:
     return dict(sorted(rows.items()))
 
 
-def yearly_numbers(table: Table, rows: dict[int, Row], column: int) -> dict[int, float]:
+def _yearly_numbers(table: Table, rows: dict[int, Row], column: int) -> dict[int, float]:
     """One column's numbers by year, without the missing ones."""
     texts = {year: plain(cells[column]).replace("−", "-") for year, (_, cells) in rows.items()}
     decimal = _decimal_mark(texts.values())
@@ -125,10 +125,10 @@ def read_fieldwork(
     source: "str | Path | pd.DataFrame", catalogue: Catalogue
 ) -> tuple[Fieldwork, list[str]]:
     """The fieldwork of the catalogue's years, and notes on what was skipped or assumed."""
-    table, year_column = open_yearly(source, NAMES)
+    table, year_column = _open_yearly(source, NAMES)
     columns = _columns(table, year_column)
-    rows = rows_by_year(table, year_column)
-    values = {name: yearly_numbers(table, rows, column) for name, column in columns.items()}
+    rows = _rows_by_year(table, year_column)
+    values = {name: _yearly_numbers(table, rows, column) for name, column in columns.items()}
     if not any(values.values()):
         raise InputError(f"{table.place}: the table holds no values")
     first, last = catalogue.years[0], catalogue.years[-1]

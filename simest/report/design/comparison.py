@@ -113,7 +113,9 @@ class DesignReview:
                 "counts, which a rule does not have."
             )
         first_estimator, *_ = self.results.estimator.values
-        return note + words.judged_by(planning["own"], first_estimator, compared.right_explanation)
+        return note + words.estimators_note(
+            planning["own"], first_estimator, compared.right_explanation
+        )
 
     def sentences(self) -> list[str]:
         return advice(self.compared, self.truths, self.study["planning"]["power"], self.span)

@@ -87,7 +87,7 @@ def _note(search: Search) -> str:
     note = words.prices(planning.costs.model_dump())
     note += f" Each measure is its worst over the truths. {words.VAGUE}"
     first_estimator, *_ = search.study.estimators
-    note += words.judged_by(planning.own, first_estimator, search.screened.right_explanation)
+    note += words.estimators_note(planning.own, first_estimator, search.screened.right_explanation)
     if rules := [name for name in planning.designs if name not in search.designs]:
         note += f" A rule needs simulation, so this leaves out {listed(map(quoted, rules))}."
     return note

@@ -60,7 +60,9 @@ def wait(years: float, span: Span) -> str:
     return f"> {len(span.years)}" if math.isinf(years) else f"{years:.0f}"
 
 
-def judged_by(own: Mapping[str, str], first_estimator: str, probabilities: xr.DataArray) -> str:
+def estimators_note(
+    own: Mapping[str, str], first_estimator: str, probabilities: xr.DataArray
+) -> str:
     """Sentences on the truths that have no chance of the right cause, to add to a note."""
     note = ""
     if borrowed := [truth for truth in probabilities.truth.values if truth not in own]:

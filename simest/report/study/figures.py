@@ -86,7 +86,7 @@ def plot_by_year(
     scenarios, estimators = (list(dict.fromkeys(names)) for names in zip(*pairs, strict=True))
     check_results(results, series=series, scenario=scenarios, estimator=estimators)
     across = 2 if len(scenarios) in (2, 4) else 4 if len(scenarios) > 9 else 3
-    figure, grid = grid_of(
+    figure, grid = _grid_of(
         len(scenarios), across, 1.9 if len(scenarios) > 4 else 2.6, sharex=True, sharey=True
     )
     for pair in pairs:
@@ -172,7 +172,7 @@ def draw_bias(headline: pd.DataFrame) -> Figure:
         )
         axes.xaxis.set_major_locator(MaxNLocator(2, min_n_ticks=2))
         axes.tick_params(axis="x", labelsize=8)
-        label_rows(axes, pair_names(pairs))
+        _label_rows(axes, _pair_names(pairs))
     legend_above(figure)
     return figure
 
@@ -199,10 +199,10 @@ def draw_coverage(headline: pd.DataFrame) -> Figure:
     table = table.loc[
         pd.MultiIndex.from_frame(rows.sort_index()[PAIR]).unique(), rows.column.unique()
     ]
-    table = table.set_axis(pair_names(table.index))
+    table = table.set_axis(_pair_names(table.index))
     width = min(9, 4.5 + 0.6 * table.shape[1])
     figure, (axes,) = panels(height=1.5 + 0.28 * len(table), width=width)
-    heat_map(axes, table, table.map(lambda share: f"{100 * share:.0f}"), "Oranges_r", (0.3, 0.95))
+    _heat_map(axes, table, table.map(lambda share: f"{100 * share:.0f}"), "Oranges_r", (0.3, 0.95))
     return figure
 
 
@@ -223,7 +223,7 @@ def plot_zip(results: xr.Dataset, cases: Sequence[tuple[str, str, str]]) -> Figu
     """
     if not cases:
         raise InputError("cases: expected at least one (scenario, estimator, quantity)")
-    figure, grid = grid_of(len(cases), 3, 2.5, sharey=True)
+    figure, grid = _grid_of(len(cases), 3, 2.5, sharey=True)
     for axes, (scenario, estimator, quantity) in zip(grid, cases, strict=True):
         coverage = _draw_zip(axes, _one_quantity(results, Pair(scenario, estimator), quantity))
         pair = wrapped(f"{scenario} · {estimator}", 38, 3)
@@ -290,7 +290,7 @@ def plot_confusion(confusion: xr.Dataset) -> Figure:
         raise InputError("no two of these estimators can be ranked by AIC")
     wins = ranked.wins.to_pandas()
     figure, (axes,) = panels(height=1.1 + 0.36 * len(wins), width=min(9, 4 + 0.8 * wins.shape[1]))
-    heat_map(axes, wins, wins.map(percent), "Blues", (0, 1))
+    _heat_map(axes, wins, wins.map(percent), "Blues", (0, 1))
     for row, column in np.ndindex(wins.shape):
         if is_correctly_specified(Pair(wins.index[row], wins.columns[column])):
             outline(axes, row, column)
@@ -360,7 +360,7 @@ def _power_by_scenario(table: pd.DataFrame, level: float) -> Figure:
         axes.xaxis.set_major_formatter(PercentFormatter(1))
         axes.set(xlim=(-0.03, 1.03), xlabel="Tests that find δ > 0")
         axes.set_title(wrapped(f"{estimator} against {against}", 44))
-        label_rows(axes, rows.scenario)
+        _label_rows(axes, rows.scenario)
         axes.grid(True)
     for axes in grid[len(tests) :]:
         axes.remove()
@@ -392,7 +392,7 @@ def plot_correlations(correlations: xr.Dataset) -> Figure:
     for axes, name in zip(grid, shown, strict=True):
         values = correlations[name].values.copy()
         np.fill_diagonal(values, np.nan)
-        image = heat_map(axes, pd.DataFrame(values, labels, labels), None, "RdBu_r", (-1, 1))
+        image = _heat_map(axes, pd.DataFrame(values, labels, labels), None, "RdBu_r", (-1, 1))
         for edge in np.flatnonzero(rates[1:] != rates[:-1]) + 0.5:
             axes.axhline(edge, color=GREY, linewidth=0.6)
             axes.axvline(edge, color=GREY, linewidth=0.6)
@@ -407,7 +407,7 @@ def wrapped(name: str, width: int, most: int = 2) -> str:
     return "\n".join(lines if len(lines) <= most else [*lines[: most - 1], "…" + name[1 - width :]])
 
 
-def pair_names(pairs: Iterable[tuple[str, str]]) -> list[str]:
+def _pair_names(pairs: Iterable[tuple[str, str]]) -> list[str]:
     """Scenario, then estimator, leaving out whichever is always the same."""
     pairs = list(pairs)
     varies = [len(set(names)) > 1 for names in zip(*pairs, strict=True)]
@@ -419,7 +419,9 @@ def pair_names(pairs: Iterable[tuple[str, str]]) -> list[str]:
     ]
 
 
-def grid_of(count: int, across: int, height: float, **sharing: object) -> tuple[Figure, list[Axes]]:
+def _grid_of(
+    count: int, across: int, height: float, **sharing: object
+) -> tuple[Figure, list[Axes]]:
     """Just `count` panels, `across` to a row."""
     across = min(across, count)
     width = min(WIDTH, 1.5 + 3.75 * across)
@@ -430,14 +432,14 @@ def grid_of(count: int, across: int, height: float, **sharing: object) -> tuple[
     return figure, grid[:count]
 
 
-def label_rows(axes: Axes, names: Iterable[str]) -> None:
+def _label_rows(axes: Axes, names: Iterable[str]) -> None:
     labels = [wrapped(name, 44) for name in names]
     axes.set_yticks(range(len(labels)), labels, fontsize=8)
     axes.set_ylim(len(labels) - 0.5, -0.5)
     axes.grid(False, axis="y")
 
 
-def heat_map(
+def _heat_map(
     axes: Axes,
     values: pd.DataFrame,
     texts: pd.DataFrame | None,
@@ -449,7 +451,7 @@ def heat_map(
     upright = values.shape[1] > 9
     columns = [wrapped(name, 30 if upright else 14) for name in values.columns]
     axes.set_xticks(range(len(columns)), columns, rotation=90 * upright, fontsize=8)
-    label_rows(axes, values.index)
+    _label_rows(axes, values.index)
     axes.grid(False)
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)

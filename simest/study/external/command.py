@@ -61,7 +61,7 @@ class EstimatorCommand(CommandSettings):
         return cls(**dict(settings), checksums=checksums, folder=beside.resolve())
 
     def check(self) -> None:
-        """Raise OutsideError unless this machine has the program and the files it names."""
+        """Raise ExternalError unless this machine has the program and the files it names."""
         self._program()
         found = _checksums(self.command, self.folder)
         for name in self.command[1:]:

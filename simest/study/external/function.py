@@ -58,7 +58,7 @@ class ExternalFunction(FunctionSettings):
         return cls(**dict(settings), source=source, folder=beside.resolve())
 
     def check(self) -> None:
-        """Raise OutsideError unless the function can be loaded, and takes these options."""
+        """Raise ExternalError unless the function can be loaded, and takes these options."""
         self.call(_check_arguments)
 
     def call(self, through: Callable[..., Result], *arguments: Any) -> Result:

@@ -48,7 +48,7 @@ def stop(process: Process) -> None:
 
 @contextmanager
 def time_limit(process: Process, seconds: float) -> Iterator[None]:
-    """Stop the process, and raise OutsideError, if the block takes longer than this."""
+    """Stop the process, and raise ExternalError, if the block takes longer than this."""
     expired = threading.Event()
 
     def expire() -> None:

@@ -6,11 +6,10 @@ from dataclasses import replace
 from typing import Any, get_args
 
 import numpy as np
-from numpy.typing import NDArray
 
 from operating_models.truth import Truth
 from simest.catalogue.catalogue import Catalogue
-from simest.core.array_types import Floats
+from simest.core.array_types import Floats, Indices
 from simest.core.errors import suggest
 from simest.core.years import split_name
 from simest.estimation.intervals import interval
@@ -19,7 +18,6 @@ from simest.study.external.processes import ExternalError
 from simest.study.simulation import Replicate
 from simest.variables import VARIABLES, YEARLY
 
-Years = NDArray[np.int64]
 Values = dict[str, Floats]
 
 _ABOUT_A_FIT = {
@@ -48,7 +46,7 @@ def simulate_by(
             )
 
 
-def read_fit(answer: Any, years: Years) -> Fit:
+def read_fit(answer: Any, years: Indices) -> Fit:
     """A fit from the form that `simest fit --json` prints, or from its `estimates` alone."""
     if isinstance(fit := getattr(answer, "result", answer), Fit):  # as `simest.fit` returns it
         return replace(fit, solution=None)
@@ -98,7 +96,7 @@ def _outcome(
 
 
 def _read_estimates(
-    table: Mapping[str, Any], years: Years
+    table: Mapping[str, Any], years: Indices
 ) -> tuple[dict[str, Estimates], dict[str, Estimates]]:
     entries = {
         name: entry if isinstance(entry, Mapping) else {"estimate": entry}
@@ -142,7 +140,7 @@ def _stacked(named: dict[str, Estimates], shape: tuple[int, ...]) -> Estimates:
     return Estimates(estimate, se, lower, upper, at_bound.astype(bool))
 
 
-def _by_year(table: Mapping[Any, Any], years: Years) -> tuple[Values, Values]:
+def _by_year(table: Mapping[Any, Any], years: Indices) -> tuple[Values, Values]:
     """Single values and yearly series, from names such as `rho`, `delta` and `delta[2015]`."""
     single: Values = {}
     annual: Values = {}
