@@ -120,6 +120,7 @@ def run_one(study: Study, scenario: int, replicate: int) -> Record:
     except (OSError, MemoryError):
         raise
     except Exception as error:
+        _raise_any_interrupt(error)
         failure = Attempt(_failed(f"the simulation failed: {_reason(error)}"))
         return record_of(scenario, replicate, None, [failure] * len(study.estimators))
     screened: dict[int, _Screened] = {}
@@ -154,7 +155,16 @@ def _built_in_fit(model: Model, counts: Counts) -> Fit:
     except (OSError, MemoryError):
         raise
     except Exception as error:
+        _raise_any_interrupt(error)
         return _failed(_reason(error))
+
+
+def _raise_any_interrupt(error: BaseException | None) -> None:
+    """Ctrl-C inside compiled code comes out as the cause of a SystemError, and is no failure."""
+    while error is not None:
+        if isinstance(error, KeyboardInterrupt):
+            raise error from None
+        error = error.__cause__
 
 
 def _external_fit(code: ExternalFunction | EstimatorCommand, catalogue: Catalogue) -> Fit:

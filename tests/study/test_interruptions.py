@@ -146,3 +146,15 @@ def test_a_reader_that_stops_early_loses_no_file(launch, small, tmp_path):
     os.close(writer)
     assert run.wait(timeout=180) == 0
     assert (tmp_path / "run" / "report.html").is_file()
+
+
+@pytest.mark.parametrize(
+    "interrupted", ["simest.study.replicates.fit_counts", "simest.study.study.Scenario.simulate"]
+)
+def test_ctrl_c_inside_compiled_code_is_not_stored_as_a_failed_fit(interrupted, monkeypatch):
+    def as_numba_raises_it(*arguments):
+        raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
+
+    monkeypatch.setattr(interrupted, as_numba_raises_it)
+    with pytest.raises(KeyboardInterrupt):
+        run_study("quick", replicates=1, jobs=1, progress=False)
