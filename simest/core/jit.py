@@ -5,6 +5,7 @@ import re
 import time
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -13,6 +14,7 @@ import numba
 import numba.extending
 
 from simest.core import IMPORTED_AT
+from simest.core.compile_cache import CheckedCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -33,11 +35,12 @@ def compiled(function: Function) -> Function:
     # constants. It names the cache after the function, so the name carries a checksum of them all.
     files = _reached_from(Path(inspect.getfile(function)))
     function.__qualname__ += f"_{_checksum(files):08x}"
-    unchanged = not any(map(_edited_since_import, files))
-    try:
-        return cast(Function, numba.njit(cache=unchanged, **_OPTIONS)(function))
-    except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    if not any(map(_edited_since_import, files)):
+        # RuntimeError: neither the install nor the user's cache folder is writable.
+        with suppress(RuntimeError):
+            dispatcher._cache = CheckedCache(function)  # noqa: SLF001 - as `cache=True` does
+    return cast(Function, dispatcher)
 
 
 def step(function: Function) -> Function:
