@@ -1,11 +1,15 @@
 """The one layout of a table as text, for the terminal and for a printed fit."""
 
+import sys
 import textwrap
 from collections.abc import Collection, Iterable, Sequence
+from functools import partial
 from itertools import zip_longest
 from typing import TYPE_CHECKING
 
 from rich.cells import cell_len
+
+from simest.core.spelling import spelled_for
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,7 +24,9 @@ def print_table(
     console: "Console", headings: Sequence[str], rows: Rows, *, left: Collection[int] = (0,)
 ) -> None:
     """Words are wrapped to fit the console. A table still too wide runs on, and loses no digit."""
-    lines = table_lines(headings, rows, left=left, width=console.width, wrap=True)
+    lines = table_lines(
+        headings, rows, left=left, width=console.width, wrap=True, encoding=console.encoding
+    )
     depth = 1 + max(heading.count("\n") for heading in headings)
     rule = ("-" if console.options.ascii_only else "─") * max(map(cell_len, lines))
     for part, style in ((lines[:depth], "bold"), ([rule, *lines[depth:]], None)):
@@ -40,14 +46,18 @@ def table_lines(
     left: Collection[int] = (0,),
     width: int | None = None,
     wrap: bool = False,
+    encoding: str | None = None,
 ) -> list[str]:
     """The headings, which may have several lines, and then the rows.
 
     The `left` columns hold words, and the rest numbers. To fit a `width`, columns close up and,
-    with `wrap`, words go on to further lines.
+    with `wrap`, words go on to further lines. What the `encoding` lacks, by default that of
+    standard output, is spelled out first, since "delta" is wider than "δ".
     """
-    stacked = (heading.split("\n")[::-1] for heading in headings)
-    top, body = list(zip_longest(*stacked, fillvalue=""))[::-1], list(rows)
+    spelled = partial(spelled_for, encoding or getattr(sys.stdout, "encoding", None))
+    stacked = (spelled(heading).split("\n")[::-1] for heading in headings)
+    top = list(zip_longest(*stacked, fillvalue=""))[::-1]
+    body: list[Sequence[str]] = [list(map(spelled, row)) for row in rows]
     widths = _widths([*top, *body])
     n_gaps = len(widths) - 1
     gap = 2 if width is None or sum(widths) + 2 * n_gaps <= width else 1

@@ -52,6 +52,14 @@ def test_the_rule_is_plain_where_the_encoding_has_no_line():
     assert file.buffer.getvalue().splitlines() == [b"a  b", b"----", b"1  2"]
 
 
+def test_columns_stay_in_line_where_letters_are_spelled_out(monkeypatch):
+    file = TextIOWrapper(BytesIO(), "cp1252")
+    print_table(Console(file=file), ["in δ", "n"], [["−∞", "1"]])
+    assert file.buffer.getvalue().splitlines() == [b"in delta  n", b"-" * 11, b"-inf      1"]
+    monkeypatch.setattr("sys.stdout", file)
+    assert table_lines(["in δ", "n"], [["−∞", "1"]]) == ["in delta  n", "-inf      1"]
+
+
 def test_the_shipped_files_are_listed_within_a_narrow_terminal():
     listed = CliRunner().invoke(app, ["list"], env={"COLUMNS": "40"}).output
     assert "survey-design" in listed
