@@ -4,7 +4,10 @@ Commands import the libraries they need when they run, so that `--help` answers 
 """
 
 import sys
-from typing import Annotated
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Annotated, Any, NoReturn
 
 import typer
 
@@ -22,8 +25,9 @@ from simest.cli import (
     simulate,
     verify,
 )
-from simest.cli.streams import ignoring_broken_pipe
+from simest.cli.streams import guarded_streams
 from simest.core.errors import InputError, SimestError
+from simest.core.replacing import FileKeptWarning
 
 app = typer.Typer(
     help="Simulation-estimation testing for the photo-identification model of right whales.",
@@ -39,13 +43,30 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
+@contextmanager
+def _noting_kept_files() -> Iterator[None]:
+    """What Python gives as a warning is a plain line here, whatever PYTHONWARNINGS says."""
+    show_others = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if category is FileKeptWarning:
+            print(f"note: {message}", file=sys.stderr)
+        else:
+            show_others(message, category, *place, **more)
+
+    with warnings.catch_warnings(action="always", category=FileKeptWarning):
+        warnings.showwarning = show
+        yield
+
+
 @app.callback()
 def options(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    pass
+    context.with_resource(_noting_kept_files())
 
 
 for panel, modules in {
@@ -59,9 +80,19 @@ for panel, modules in {
 
 
 def main() -> None:
-    sys.stdout, sys.stderr = ignoring_broken_pipe(sys.stdout), ignoring_broken_pipe(sys.stderr)
     try:
-        app()
+        with guarded_streams():
+            app()
     except SimestError as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        _fail(str(error), 2 if isinstance(error, InputError) else 1)
+    except MemoryError as error:
+        _fail(f"there is not enough memory ({error})".removesuffix(" ()"), 1)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        _fail(f"{place}{error.strerror or error}", 1)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    with suppress(SimestError), guarded_streams():  # standard error may be closed or full too
+        print(f"error: {message}", file=sys.stderr)
+    sys.exit(status)

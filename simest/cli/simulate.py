@@ -10,6 +10,8 @@ import typer
 
 from simest.core.errors import InputError
 from simest.core.files import check_distinct, write_whole
+from simest.core.ledger import writing_simulated
+from simest.core.replacing import check_writable
 
 if TYPE_CHECKING:
     from operating_models.truth import Truth
@@ -49,14 +51,15 @@ def command(
     _check_suffix("--life-histories", life_histories, ".csv")
     _check_suffix("--fieldwork", fieldwork, ".csv", ".tsv")
     made = simulate(model, seed=seed, replicate=replicate)
-    write_catalogue(made.catalogue, out)
-    if truth:
-        as_json = truth.suffix.lower() == ".json"
-        write_whole(truth, _truth_json(made.truth) if as_json else _truth_csv(made.truth))
-    if life_histories:
-        write_whole(life_histories, made.life_histories().to_csv(lineterminator="\n"))
-    if fieldwork:
-        write_fieldwork(made.catalogue, fieldwork)
+    with writing_simulated():
+        write_catalogue(made.catalogue, out)
+        if truth:
+            as_json = truth.suffix.lower() == ".json"
+            write_whole(truth, _truth_json(made.truth) if as_json else _truth_csv(made.truth))
+        if life_histories:
+            write_whole(life_histories, made.life_histories().to_csv(lineterminator="\n"))
+        if fieldwork:
+            write_fieldwork(made.catalogue, fieldwork)
     print(f"Wrote {counted(len(made.catalogue), 'whale')} to {out}", file=sys.stderr)
 
 
@@ -67,6 +70,7 @@ def _check_paths(outputs: list[Path], model: Path) -> None:
             raise InputError(f"{path}: this is a folder; expected the name of a file")
         if not path.parent.is_dir():
             raise InputError(f"{path}: there is no folder {path.parent}")
+        check_writable(path)
 
 
 def _check_suffix(option: str, path: Path | None, *suffixes: str) -> None:

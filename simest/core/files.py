@@ -3,12 +3,15 @@
 import codecs
 import os
 import re
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from io import TextIOWrapper
 from pathlib import Path
-from typing import TextIO
+from typing import BinaryIO, TextIO
 
 from simest.core.errors import InputError
+from simest.core.replacing import cannot_write, replacing
 
 #: Room for a million whales over 200 years, even in UTF-16.
 MAX_BYTES = 1_000_000_000
@@ -108,13 +111,21 @@ def _windows_letter(stray: re.Match[str]) -> str:
 
 def check_distinct(*paths: str | Path | None) -> None:
     """Of the files that one command reads and writes, no two may be the same."""
-    files = [Path(path).resolve() for path in paths if path]
-    if len(set(files)) < len(files):
-        raise InputError("each file needs its own name, or one would be written over another")
+    seen: dict[object, str | Path] = {}
+    for path in filter(None, paths):
+        identity: object = os.path.normcase(os.path.realpath(path))
+        with suppress(OSError):  # on macOS, a.csv and A.csv are one file
+            if (found := Path(path).stat()).st_ino:
+                identity = found.st_dev, found.st_ino
+        if identity in seen:
+            raise InputError(
+                f"{path}: each file needs its own name, or one would be written over another"
+            )
+        seen[identity] = path
 
 
 def write_whole(path: str | Path, content: str | bytes) -> Path:
-    """Write the file, and its folder if need be."""
+    """Write the file as `whole_file` does, and its folder if need be."""
     path = Path(path)
     with suppress(OSError):  # the write then fails too, and says why
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -125,22 +136,34 @@ def write_whole(path: str | Path, content: str | bytes) -> Path:
 
 @contextmanager
 def whole_file(path: Path) -> Iterator[TextIO]:
-    """A file that appears complete or not at all, leaving any earlier one as it was."""
-    # Renaming would replace a link, or a pipe such as /dev/stdout, and not write to it.
-    direct = os.path.exists(path) and not os.path.isfile(path)  # noqa: PTH110, PTH113 - never raise
-    target = path if direct else path.resolve()
-    draft = target if direct else target.with_name(f".{target.name}.{os.getpid()}.part")
+    """A file that appears complete or not at all. An earlier one is kept, unless it is ours."""
     try:
-        with draft.open("w", encoding="utf-8", newline="") as file:
+        # A reader that stops early, such as head, is no failure.
+        with (
+            suppress(BrokenPipeError),
+            _stream(path) or replacing(path) as binary,
+            TextIOWrapper(binary, encoding="utf-8", newline="") as file,
+        ):
             yield file
-        if not direct:
-            draft.replace(target)
     except OSError as error:
-        raise InputError(f"{path}: cannot write the file ({error.strerror})") from None
-    finally:
-        if not direct:
-            with suppress(OSError):
-                draft.unlink()
+        raise cannot_write(path, error) from None
+
+
+def _stream(path: Path) -> BinaryIO | None:
+    """The pipe, device or redirected output that the path names, which a rename would not reach."""
+    try:
+        found = path.stat()
+    except OSError:
+        return None
+    if not stat.S_ISREG(found.st_mode) and not stat.S_ISSOCK(found.st_mode):
+        return path.open("wb")
+    # Opening /dev/stdout afresh would empty the file that it is being appended to.
+    numbered = re.fullmatch(r"/(?:dev|proc/self)/fd/(\d+)", path.as_posix())
+    for descriptor in [int(numbered[1])] if numbered else [1, 2]:
+        with suppress(OSError):
+            if found.st_ino and os.path.samestat(found, os.fstat(descriptor)):
+                return os.fdopen(os.dup(descriptor), "wb")
+    return None if stat.S_ISREG(found.st_mode) else path.open("wb")
 
 
 def safe_cell(text: str) -> str:

@@ -6,53 +6,79 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simest.core.errors import InputError
-from simest.core.files import safe_cell
+from simest.core.files import read_bytes, safe_cell
+from simest.core.replacing import check_writable, is_disposable
 
 if TYPE_CHECKING:  # `simest --help` imports this module
     import pandas as pd
 
-PAGE_MARK = b"Made with simest"
+
+def first_line(start: str, column: str = "") -> bytes:
+    """The mark of a table whose headings start so and include this one, even saved by Excel."""
+    return rb"\A(?:\xef\xbb\xbf)?" + f"{re.escape(start)}.*{column}".encode()
+
+
+# A mark is a regular expression for a file that simest may have written, on any machine and in any
+# release. A user may have edited that file since, so a mark alone never lets one be destroyed.
+PAGE_MARK = b"<footer>Made with simest"
 CONFIRM_MARK = "# Written by simest design."
 
-_BY_PAIR = ("measures", "fits", "failures", "confusion", "power", "leakage", "correlations")
+_BY_PAIR = {
+    "measures": "mean_truth_mcse",
+    "fits": "flat_hessian",
+    "failures": "replicate,status,message",
+    "confusion": "wins_mcse",
+    "power": "rejected_mcse",
+    "leakage": "apparent_mcse",
+    "correlations": "empirical_mcse",
+}
 
 STUDY_FILES = {
     "report.html": PAGE_MARK,
-    **{f"{name}.csv": b"scenario,estimator," for name in _BY_PAIR},
-    "measures-by-year.csv.gz": b"\x1f\x8b\x08\x00\x00\x00\x00\x00",  # gzip, with no name or date
-    "designs.csv": b"truth,design,estimator,",
+    **{f"{name}.csv": first_line("scenario,estimator,", own) for name, own in _BY_PAIR.items()},
+    "measures-by-year.csv.gz": rb"\A\x1f\x8b\x08\x00{5}",  # gzip, with no name or date
+    "designs.csv": first_line("truth,design,estimator,", "cost_mcse"),
 }
 SEARCH_FILES = {
     "design.html": PAGE_MARK,
-    "screened.csv": b"design,fieldwork,truth,",
-    "confirm.toml": CONFIRM_MARK.encode(),
+    "screened.csv": first_line("design,fieldwork,truth,"),
+    "confirm.toml": re.escape(CONFIRM_MARK).encode(),
 }
-APPROXIMATION_FILES = dict.fromkeys(["approximation.csv", "comparison.csv"], b"scenario,estimator,")
+APPROXIMATION_FILES = {
+    "approximation.csv": first_line("scenario,estimator,quantity,", "bias"),
+    "comparison.csv": first_line("scenario,estimator,delta_aic,noncentrality,"),
+}
 IDENTIFIABILITY_FILES = {
     "identifiability.html": PAGE_MARK,
-    "parameters.csv": b",verdict",
-    "directions.csv": b"direction,parameter,move,",
-    "profiles.csv": b"parameter,version,value,",
-    "pairs.csv": b"first,second,version,",
+    "parameters.csv": first_line("parameter,", "se_without_penalties.*,verdict"),
+    "directions.csv": first_line("direction,parameter,move,"),
+    "profiles.csv": first_line("parameter,version,value,rise,"),
+    "pairs.csv": first_line("first,second,version,first_value,"),
 }
 
 _NUMBER = re.compile(r"-?(?:[\d.]+(?:e[+-]?\d+)?|inf)")
 
 
 def check_replaceable(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Refuse to replace any file that simest did not write: it may be the user's input."""
+    """Refuse, before any work, a folder with a file that is plainly the user's or is locked."""
     try:
         if any(path.is_file() for path in (folder, *folder.parents)):
             raise InputError(f"{folder}: cannot be used as a folder, since a file is in the way")
         for name, mark in files.items():
             path = folder / name
-            if path.exists() and not (path.is_file() and mark in path.read_bytes()):
+            if path.exists() and not _may_be_ours(path, mark):
                 raise InputError(
                     f"{path}: simest did not write this, and it would be written over; "
                     "move it, or choose another folder"
                 )
+            check_writable(path)
     except OSError as error:
-        raise InputError(f"{error.filename}: cannot be read ({error.strerror})") from None
+        place = error.filename or folder
+        raise InputError(f"{place}: cannot be read ({error.strerror})") from None
+
+
+def _may_be_ours(path: Path, mark: bytes) -> bool:
+    return path.is_file() and (is_disposable(path) or bool(re.search(mark, read_bytes(path))))
 
 
 def csv_text(table: "pd.DataFrame", float_format: str | None = None) -> str:

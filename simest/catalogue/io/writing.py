@@ -22,7 +22,8 @@ def write_catalogue(catalogue: Catalogue, path: str | Path, form: str | None = N
 
     Args:
         catalogue: A Catalogue. Its fieldwork has a file of its own: see `write_fieldwork`.
-        path: The file. A table is CSV, or tab-separated in a .tsv file.
+        path: The file. A table is CSV, or tab-separated in a .tsv file. A file already there is
+            kept as NAME.kept-1, with a warning, unless it is simest's own unchanged output.
         form: "wide", "long" or "inp". By default "inp" for an .inp file, and otherwise "wide".
 
     Example:

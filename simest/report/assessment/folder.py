@@ -10,17 +10,19 @@ from simest.analysis.assessment.fitted import FittedModel
 from simest.analysis.assessment.storage import KIND, save_fit
 from simest.core.errors import InputError
 from simest.core.files import write_whole
+from simest.core.limits import MOST_DRAWS, whole_number
+from simest.core.replacing import remove
 from simest.formatting import dashed, year_ranges
 from simest.report.assessment import figures, tables
 from simest.report.assessment.operating_model import (
-    SIGNATURE,
+    SIGNATURE_MARK,
     caveats,
     draws_file,
     write_operating_model,
 )
 from simest.report.assessment.summary import catalogue_in_words
 from simest.report.assessment.warnings import cautions, unlike_penalties, warnings_about
-from simest.report.outputs import PAGE_MARK, check_replaceable, csv_text
+from simest.report.outputs import PAGE_MARK, check_replaceable, csv_text, first_line
 from simest.report.page import render
 
 PAGE, ESTIMATES, MODELS = "assessment.html", "estimates.csv", "models.csv"
@@ -31,11 +33,15 @@ def operating_model_file(folder: Path, name: str) -> Path:
 
 
 def check_folder(folder: Path, names: Iterable[str]) -> None:
-    marks = {PAGE: PAGE_MARK, ESTIMATES: b"model,name,quantity,year,", MODELS: b"model,status,"}
+    marks = {
+        PAGE: PAGE_MARK,
+        ESTIMATES: first_line("model,name,quantity,year,"),
+        MODELS: first_line("model,status,message,objective,"),
+    }
     for name in names:
         model = operating_model_file(folder, name)
-        marks[f"{name}.nc"] = KIND.encode()
-        marks[model.name] = marks[draws_file(model).name] = SIGNATURE.encode()
+        marks[f"{name}.nc"] = rb"(?s)\A\x89HDF.*" + KIND.encode()
+        marks[model.name] = marks[draws_file(model).name] = SIGNATURE_MARK
     check_replaceable(folder, marks)
 
 
@@ -62,6 +68,7 @@ def write_assessment(
         'assessment.html'
     """
     fits, folder = [fits] if isinstance(fits, FittedModel) else list(fits), Path(folder)
+    draws, seed = whole_number(draws, "draws", 0, MOST_DRAWS), whole_number(seed, "seed")
     _check_fits(fits)
     check_folder(folder, (fit.name for fit in fits))
     unconditioned = {}
@@ -102,11 +109,11 @@ def _replace_operating_model(fit: FittedModel, folder: Path, draws: int, seed: i
     except InputError as error:
         reason = str(error)
     if reason:
-        path.unlink(missing_ok=True)
+        remove(path)
     else:
         write_operating_model(fit, path, draws, seed)
     if reason or not draws:
-        draws_file(path).unlink(missing_ok=True)
+        remove(draws_file(path))
     return reason
 
 

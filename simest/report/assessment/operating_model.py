@@ -1,5 +1,6 @@
 """A fit written as an operating-model file, with where the simulator cannot follow it."""
 
+import re
 import textwrap
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,10 +10,13 @@ import tomli_w
 from simest.analysis.assessment.conditioning import calf_shares, condition
 from simest.analysis.assessment.fitted import FittedModel
 from simest.core.files import write_whole
+from simest.core.limits import MOST_DRAWS, whole_number
+from simest.core.replacing import check_writable
 from simest.formatting import year_ranges
 
 #: The first line of both files.
 SIGNATURE = "# Written by simest from a fit. Change it by extending it: a new fit will replace it."
+SIGNATURE_MARK = re.escape(SIGNATURE).encode()
 _FUTURE = (
     "Years with a value of their own are as fitted. Unsurveyed years, and any added by a later "
     "last_year, take `default`, with yearly noise of `sd` on the logit scale."
@@ -20,6 +24,8 @@ _FUTURE = (
 
 
 def write_operating_model(fitted: FittedModel, path: Path, draws: int, seed: int) -> Path:
+    draws, seed = whole_number(draws, "draws", 0, MOST_DRAWS), whole_number(seed, "seed")
+    check_writable(path)  # before the draws of an earlier model are replaced
     conditioned = condition(fitted, draws, seed)
     conditioned.model()  # write nothing that a study would refuse
     table, columns = conditioned.table, conditioned.draws

@@ -1,5 +1,8 @@
 """A screening or search: its table, page, CSV file and confirming study."""
 
+import shlex
+import subprocess
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +24,7 @@ from simest.report.page import render
 from simest.study.designs import Design
 from simest.study.external.function import ExternalFunction
 
+_command_line = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
 _CONFIRM_HEADER = f"{CONFIRM_MARK} Copy it before you edit it: another search replaces it."
 
 
@@ -55,7 +59,7 @@ def publish_search(search: Search, folder: str | Path, console: Console | None =
     )
     page = write_whole(folder / "design.html", html)
     if console is not None:
-        command = f"simest run {confirm} --out {folder / 'confirmed'}"
+        command = _command_line(["simest", "run", str(confirm), "--out", str(folder / "confirmed")])
         written = f"\nThe frontier is in {page}. To confirm the leaders: {command}"
         console.print(written, markup=False, highlight=False, soft_wrap=True)
 

@@ -12,6 +12,7 @@ from simest.analysis.performance.measures import COLUMNS, PAIR
 from simest.analysis.performance.review import Review
 from simest.analysis.performance.selection import entries
 from simest.core.files import write_whole
+from simest.core.replacing import remove
 from simest.report.design.comparison import DesignReview
 from simest.report.outputs import STUDY_FILES, check_replaceable, csv_text
 from simest.report.study.page import study_page
@@ -70,7 +71,7 @@ def write_summaries(review: Review, folder: Path, designs: pd.DataFrame | None =
     tables["designs.csv"] = pd.DataFrame() if designs is None else designs
     for name, table in tables.items():
         if table.empty and name not in ("measures.csv", "failures.csv"):
-            (folder / name).unlink(missing_ok=True)  # it would be from other results
+            remove(folder / name)  # it would be from other results
             continue
         content = csv_text(_rounded(table)).encode(errors="replace")
         write_whole(folder / name, gzip.compress(content, mtime=0) if ".gz" in name else content)
