@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+FLOORS := build/floors
+INSTALL := install --quiet --no-compile --disable-pip-version-check
 
-.PHONY: quickstart install test examples lint
+.PHONY: quickstart install test examples lint floors
 
 quickstart: install
 	$(BIN)/simest run quick --out runs/quick
@@ -10,7 +12,7 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --editable ".[dev]"
+	$(BIN)/python -m pip $(INSTALL) --editable ".[dev]"
 	touch $@
 
 test: install
@@ -24,3 +26,13 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Some of the lowest versions have no wheels for a Python after 3.11.
+floors: $(FLOORS)/installed
+	NUMBA_CACHE_DIR="$(CURDIR)/$(FLOORS)/numba" $(FLOORS)/bin/python .ci/smoke.py
+
+$(FLOORS)/installed: pyproject.toml .ci/floors.py
+	$(PYTHON) -m venv --clear $(FLOORS)
+	$(FLOORS)/bin/python .ci/floors.py > $(FLOORS)/floors.txt
+	$(FLOORS)/bin/python -m pip $(INSTALL) --constraint $(FLOORS)/floors.txt --editable .
+	touch $@
