@@ -90,7 +90,10 @@ class Conversation:
         self.errors = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the process
         try:
             self.process = processes.start(
-                words, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self.errors
+                [processes.find_program(words[0]) or words[0], *words[1:]],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=self.errors,
             )
         except OSError as error:
             self.errors.close()

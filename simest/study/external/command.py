@@ -4,7 +4,6 @@ import hashlib
 import json
 import os
 import re
-import shutil
 import subprocess
 from collections.abc import Mapping
 from contextlib import suppress
@@ -16,10 +15,13 @@ from pydantic import Field, field_validator
 
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.io.writing import write_catalogue, write_fieldwork
+from simest.core.errors import InputError
 from simest.core.settings import Settings, validate
 from simest.study.external.function import DEFAULT_TIMEOUT
 from simest.study.external.processes import (
     ExternalError,
+    StartError,
+    find_program,
     how_it_ended,
     is_script,
     start,
@@ -28,6 +30,7 @@ from simest.study.external.processes import (
 )
 
 _FILES = {"{catalogue}": write_catalogue, "{fieldwork}": write_fieldwork}
+_ROOM_FOR_LAST_WORDS = 1 << 16
 
 
 class CommandSettings(Settings):
@@ -72,20 +75,39 @@ class EstimatorCommand(CommandSettings):
                 raise ExternalError(f"{self.folder / name} is not as it was when the run began")
 
     def run(self, catalogue: Catalogue) -> Any:
-        with TemporaryDirectory() as scratch:
+        # Windows will not remove a file that a child of the command still has open.
+        with TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
             arguments = [self._program(), *self.command[1:]]
             for mark, write in _FILES.items():
                 if any(mark in argument for argument in arguments):
-                    write(catalogue, path := Path(scratch, f"{mark.strip('{}')}.csv"))
+                    try:
+                        write(catalogue, path := Path(scratch, f"{mark.strip('{}')}.csv"))
+                    except InputError as error:
+                        raise StartError(str(error)) from None
                     arguments = [argument.replace(mark, str(path)) for argument in arguments]
             folder = self.folder if self.folder.is_dir() else Path(scratch)
-            return _last_json(_output_of(arguments, folder, self.timeout))
+            try:
+                return _last_json(_output_of(arguments, folder, self.timeout))
+            except ExternalError:
+                self._check_surroundings(Path(scratch))
+                raise
+
+    def _check_surroundings(self, scratch: Path) -> None:
+        """A command that failed is not to blame if its script has gone, or its disk is full."""
+        try:
+            self.check()
+            with TemporaryFile(dir=scratch) as file:
+                file.write(bytes(_ROOM_FOR_LAST_WORDS))
+        except ExternalError as error:
+            raise StartError(str(error)) from None
+        except OSError as error:
+            raise StartError(f"cannot write in {scratch.parent} ({error.strerror})") from None
 
     def _program(self) -> str:
         name = self.command[0]
-        if found := shutil.which(self.folder / name if os.path.dirname(name) else name):  # noqa: PTH120 - Path drops "./"
-            return str(found)
-        raise ExternalError(f"cannot find a program '{name}' to run")
+        if found := find_program(str(self.folder / name) if os.path.dirname(name) else name):  # noqa: PTH120 - Path drops "./"
+            return found
+        raise StartError(f"cannot find a program '{name}' to run")
 
 
 def _checksums(command: tuple[str, ...], folder: Path) -> dict[str, str]:
@@ -108,7 +130,7 @@ def _output_of(arguments: list[str], folder: Path, timeout: float) -> str:
                 stderr=errors,
             )
         except OSError as error:
-            raise ExternalError(f"cannot start {arguments[0]} ({error.strerror})") from None
+            raise StartError(f"cannot start {arguments[0]} ({error.strerror})") from None
         try:
             with time_limit(process, timeout):
                 output, _ = process.communicate()

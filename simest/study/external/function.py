@@ -20,7 +20,14 @@ from simest.core.errors import InputError
 from simest.core.files import read_text
 from simest.core.settings import Settings, validate
 from simest.study.external.importing import split_reference
-from simest.study.external.processes import ExternalError, how_it_ended, start, stop, time_limit
+from simest.study.external.processes import (
+    ExternalError,
+    StartError,
+    how_it_ended,
+    start,
+    stop,
+    time_limit,
+)
 
 Result = TypeVar("Result")
 
@@ -78,14 +85,17 @@ class ExternalFunction(FunctionSettings):
     def _take_interpreter(self) -> "_Interpreter":
         with suppress(IndexError):
             return _idle[self._identity()].pop()
-        interpreter = _Interpreter()
+        try:
+            interpreter = _Interpreter()
+        except OSError as error:
+            raise StartError(f"cannot start {sys.executable} ({error.strerror})") from None
         try:
             # Loading may compile something, and is no part of the time allowed for a call.
             loading = max(self.timeout, DEFAULT_TIMEOUT)
             interpreter.ask((self.function, self.source, self.folder), loading)
-        except ExternalError:
+        except ExternalError as error:
             interpreter.close()
-            raise
+            raise StartError(str(error)) from None
         return interpreter
 
 

@@ -2,8 +2,10 @@
 
 import os
 import re
+import shutil
 import signal
 import subprocess
+import sys
 import threading
 import time
 from collections.abc import Iterator, Sequence
@@ -15,11 +17,23 @@ from simest.core.errors import SimestError
 Process = subprocess.Popen[bytes]
 
 _STDERR_TAIL = 300
+#: `subprocess` names it only on Windows.
+_CREATE_NEW_PROCESS_GROUP = 0x200
 _running: set[Process] = set()
 
 
 class ExternalError(SimestError):
     """Outside code raised, crashed, ran out of time or gave an answer that cannot be used."""
+
+
+class StartError(ExternalError):
+    """Outside code could not be started or loaded, so it never saw the data."""
+
+
+def find_program(name: str) -> str | None:
+    """As a shell would. Before Python 3.12, `which` adds no extension to a name with a folder."""
+    endings = os.environ.get("PATHEXT", "").split(";") if sys.platform == "win32" else []
+    return next(filter(None, (shutil.which(name + ending) for ending in [*endings, ""])), None)
 
 
 def is_script(argument: str) -> bool:
@@ -28,8 +42,12 @@ def is_script(argument: str) -> bool:
 
 
 def start(arguments: Sequence[str], **options: Any) -> Process:
-    # In a session of its own, Ctrl-C does not reach it, and so is never recorded as its crash.
-    process = subprocess.Popen(arguments, start_new_session=True, **options)
+    # In a group of its own, Ctrl-C does not reach it, and so is never recorded as its crash.
+    if sys.platform == "win32":
+        options["creationflags"] = _CREATE_NEW_PROCESS_GROUP
+    else:
+        options["start_new_session"] = True
+    process = subprocess.Popen(arguments, **options)
     _running.add(process)
     return process
 
@@ -38,12 +56,22 @@ def stop(process: Process) -> None:
     """End the process and any that it started."""
     if process in _running:
         _running.discard(process)
-        with suppress(ProcessLookupError, PermissionError):
-            if hasattr(os, "killpg"):
+        if sys.platform == "win32":
+            _stop_tree(process)
+        else:
+            with suppress(ProcessLookupError, PermissionError):
                 os.killpg(process.pid, signal.SIGKILL)
-            else:
-                process.kill()
     process.wait()
+
+
+def _stop_tree(process: Process) -> None:
+    """Windows cannot kill a group, and a child that lived on would hold the pipes open."""
+    if process.poll() is None:
+        with suppress(OSError):
+            command = ["taskkill", "/F", "/T", "/PID", str(process.pid)]
+            subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
+        with suppress(OSError):
+            process.kill()
 
 
 @contextmanager
@@ -79,11 +107,21 @@ def end_with_parent(parent: int) -> None:
     """From now on, this process and those it starts end when its parent does, even by kill -9."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
+        _wait_for_the_end_of(parent)
         for process in list(_running):
             stop(process)
         os._exit(1)
 
-    if os.name == "posix":  # elsewhere an orphan keeps its parent's id
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _wait_for_the_end_of(parent: int) -> None:
+    if sys.platform == "win32":  # there an orphan keeps its parent's id
+        import _winapi
+
+        # This raises if the parent cannot be watched, and the process then lives on.
+        handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+        _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+    else:
+        while os.getppid() == parent:
+            time.sleep(0.2)
