@@ -1,6 +1,7 @@
 """A fit as an xarray Dataset, and as a netCDF file that needs nothing else to be used again."""
 
 import json
+import os
 from collections.abc import Sequence
 from dataclasses import asdict, fields
 from io import BytesIO
@@ -16,7 +17,7 @@ from simest.analysis.assessment.fitted import FittedModel
 from simest.catalogue.catalogue import Counts, Fieldwork
 from simest.catalogue.validation import Forbidden
 from simest.core.errors import InputError
-from simest.core.files import write_whole
+from simest.core.files import read_bytes, write_whole
 from simest.core.settings import validate
 from simest.estimation.model import Model
 from simest.estimation.result import Estimates, Fit
@@ -104,10 +105,12 @@ def save_fit(fitted: FittedModel, warnings: Sequence[str], path: str | Path) -> 
 
 
 def load_fit(path: str | Path) -> FittedModel:
-    if not Path(path).is_file():
+    if not os.path.isfile(path):  # noqa: PTH113 - never raises
         raise InputError(f"{path}: no such file")
+    # Read first, so that HDF5 asks for no lock, and any error below is the file's own.
+    content = BytesIO(read_bytes(Path(path)))
     try:
-        dataset = xr.load_dataset(path, engine="h5netcdf")
+        dataset = xr.load_dataset(content, engine="h5netcdf")
         if dataset.attrs.get("kind") != KIND:
             raise InputError(f"{path}: not a saved fit")
         if (version := dataset.attrs["format_version"]) > FORMAT_VERSION:
