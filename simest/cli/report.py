@@ -13,8 +13,10 @@ def command(
     """Rebuild a study's table, summaries and report from its stored results, finished or not."""
     from rich.console import Console
 
+    from simest.analysis.performance.selection import begun, check_results
     from simest.report.study.folder import publish
     from simest.study.storage.results import open_results
 
     with open_results(folder) as results:
-        publish(results, out or (folder if folder.is_dir() else folder.parent), Console())
+        check_results(results)
+        publish(begun(results), out or (folder if folder.is_dir() else folder.parent), Console())

@@ -11,6 +11,7 @@ from simest.analysis.performance import monte_carlo as mc
 from simest.analysis.performance.selection import (
     BY_PAIR,
     Pair,
+    begun,
     check_results,
     converged,
     delta_estimators,
@@ -69,6 +70,7 @@ def delta_leakage(results: xr.Dataset, *, reference: str | None = None) -> xr.Da
         ('scenario', 'estimator', 'rate')
     """
     check_results(results, scenario=reference)
+    results = begun(results)
     estimators, scenarios = delta_estimators(results), entries(results, "scenario")
     if not estimators or not set(RIVALS) <= set(names_of(results, "series")):
         return xr.Dataset()
@@ -155,7 +157,7 @@ def error_correlations(
     check_results(results, scenario=scenario, estimator=estimator)
     if refits < 0:
         raise InputError(f"refits: expected 0 or more, found {refits}")
-    pair = Pair(scenario, estimator)
+    results, pair = begun(results), Pair(scenario, estimator)
     errors = _errors(results, pair)
     if not errors:
         return xr.Dataset()

@@ -18,10 +18,12 @@ from simest.analysis.performance.selection import (
     KINDS,
     Pair,
     ReplicateEstimates,
+    begun,
     check_results,
     converged,
     names_of,
     read_fits,
+    replicates_left_out,
 )
 from simest.core.array_types import Flags, Floats
 from simest.core.years import split_name
@@ -75,6 +77,7 @@ def summarise(results: xr.Dataset) -> xr.Dataset:
         (2, 2)
     """
     check_results(results)
+    results = begun(results)
     run = (results.status != "pending").transpose(*BY_PAIR, "replicate").values
     done = converged(results).transpose(*BY_PAIR, "replicate").values
     summary = xr.Dataset(
@@ -160,6 +163,7 @@ def contrast(results: xr.Dataset, first: tuple[str, str], second: tuple[str, str
         ('series', 'year')
     """
     check_results(results, scenario=[first[0], second[0]], estimator=[first[1], second[1]])
+    results = begun(results)
     variables: dict[str, tuple] = {}
     for prefix, own in KINDS.items():
         one, other = (read_fits(results, Pair(*pair), prefix).error for pair in (first, second))
@@ -282,6 +286,7 @@ def fits_table(results: xr.Dataset) -> pd.DataFrame:
     counts["flat_hessian"] = converged(results) & built_in & ~results.positive_definite
     counts["dropped_histories"] = results.dropped_histories.fillna(0).astype(int)
     totals = xr.Dataset(counts).sum("replicate").reset_coords(drop=True)
+    totals["pending"] += replicates_left_out(results)
     return totals.to_dataframe(PAIR).reset_index()
 
 

@@ -11,6 +11,7 @@ from simest.analysis.performance.monte_carlo import Statistic
 from simest.analysis.performance.selection import (
     BY_PAIR,
     Entry,
+    begun,
     built_in_models,
     check_results,
     converged,
@@ -61,6 +62,7 @@ def confusion_matrix(results: xr.Dataset, among: Sequence[str] | None = None) ->
         [1.0, 0.0]
     """
     check_results(results, estimator=None if among is None else list(among))
+    results = begun(results)
     terms = {name: aic_terms(model) for name, model in built_in_models(results).items()}
     comparable = _with_external_code(terms, entries(results, "estimator"))
     results = results if among is None else results.sel(estimator=list(among))
@@ -153,6 +155,7 @@ def delta_power(
     """
     check_results(results, scenario=null)
     check_level(level)
+    results = begun(results)
     scenarios, zero = entries(results, "scenario"), without_delta(results)
     if null is not None and null not in zero:
         raise InputError(f"null: the true δ of '{null}' is not 0")

@@ -1,6 +1,5 @@
 """Every analysis of one study's results, each worked out when it is first asked for."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import pandas as pd
@@ -18,27 +17,39 @@ from simest.analysis.performance.measures import (
 from simest.analysis.performance.model_choice import confusion_matrix, delta_power
 from simest.analysis.performance.selection import (
     Pair,
+    begun,
     check_results,
     featured_pairs,
     is_correctly_specified,
+    pairs_run,
 )
 
 #: With fewer fits than this, Monte Carlo standard errors are themselves too unsure to judge by.
 ENOUGH = 10
 
 
-@dataclass(frozen=True, eq=False)
 class Review:
     """An analysis that does not apply to the study is empty."""
 
-    results: xr.Dataset
+    def __init__(self, results: xr.Dataset) -> None:
+        check_results(results)
+        self.results = begun(results)
 
-    def __post_init__(self) -> None:
-        check_results(self.results)
+    @cached_property
+    def _reached(self) -> xr.Dataset:
+        """Without the scenarios and estimators that a stopped study has yet to begin."""
+        run = pairs_run(self.results)
+        if run.all():
+            return self.results
+        if not run.any():
+            return self.results.head(scenario=1, estimator=1)
+        return self.results.isel(
+            scenario=run.any("estimator").values, estimator=run.any("scenario").values
+        )
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        return summary_table(summarise(self.results))
+        return summary_table(summarise(self._reached))
 
     @cached_property
     def headline(self) -> pd.DataFrame:
@@ -69,12 +80,12 @@ class Review:
 
     @cached_property
     def power(self) -> xr.Dataset:
-        power = delta_power(self.results)
+        power = delta_power(self._reached)
         return power if power and power.chi2_rejected_n.any() else xr.Dataset()
 
     @cached_property
     def leakage(self) -> xr.Dataset:
-        leakage = delta_leakage(self.results)
+        leakage = delta_leakage(self._reached)
         applies = leakage and (leakage.excess_n * (leakage.reference != leakage.scenario)).any()
         return leakage if applies else xr.Dataset()
 

@@ -23,6 +23,10 @@ Entry = dict[str, Any]
 _OWN_ESTIMATOR = {"baseline": "no-change", "mortality-matched": "mortality", "away": "missed"}
 MOST_FEATURED = 20
 
+#: The attribute in which `begun` counts the replicates that it left out.
+_LEFT_OUT = "replicates_left_out"
+_MOST_FITS_SCANNED = 200_000
+
 
 class Pair(NamedTuple):
     scenario: str
@@ -74,6 +78,36 @@ def read_fits(
 
 def converged(results: xr.Dataset) -> xr.DataArray:
     return results.status.load() == "converged"
+
+
+def begun(results: xr.Dataset) -> xr.Dataset:
+    """Without the replicates that a stopped study has yet to reach, so that they cost nothing.
+
+    The first of them stays, to show that the study is unfinished.
+    """
+    status, planned = results.status.variable, results.sizes["replicate"]
+    widest = max(1, _MOST_FITS_SCANNED * planned // max(1, status.size))
+    end, width = planned, 1
+    while end:
+        start = max(0, end - width)
+        run = status.isel(replicate=slice(start, end)).transpose("replicate", ...).values
+        if (found := np.nonzero(run != "pending")[0]).size:
+            end = start + int(found.max()) + 1
+            break
+        end, width = start, min(8 * width, widest)
+    if end + 1 >= planned:
+        return results
+    left_out = replicates_left_out(results) + planned - end - 1
+    return results.head(replicate=end + 1).assign_attrs({_LEFT_OUT: left_out})
+
+
+def replicates_left_out(results: xr.Dataset) -> int:
+    return results.attrs.get(_LEFT_OUT, 0)
+
+
+def pairs_run(results: xr.Dataset) -> xr.DataArray:
+    """Whether each scenario and estimator has any fit that is not pending."""
+    return (results.status.load() != "pending").any("replicate").transpose(*BY_PAIR)
 
 
 def names_of(results: xr.Dataset, dimension: str) -> list[str]:

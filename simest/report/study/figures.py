@@ -23,6 +23,7 @@ from simest.analysis.performance.measures import (
 from simest.analysis.performance.selection import (
     Pair,
     ReplicateEstimates,
+    begun,
     check_results,
     featured_pairs,
     is_correctly_specified,
@@ -85,6 +86,7 @@ def plot_by_year(
     pairs = featured_pairs(results) if pairs is None else pairs
     scenarios, estimators = (list(dict.fromkeys(names)) for names in zip(*pairs, strict=True))
     check_results(results, series=series, scenario=scenarios, estimator=estimators)
+    results = begun(results)
     across = 2 if len(scenarios) in (2, 4) else 4 if len(scenarios) > 9 else 3
     figure, grid = _grid_of(
         len(scenarios), across, 1.9 if len(scenarios) > 4 else 2.6, sharex=True, sharey=True
@@ -236,6 +238,7 @@ def plot_zip(results: xr.Dataset, cases: Sequence[tuple[str, str, str]]) -> Figu
 
 def _one_quantity(results: xr.Dataset, pair: Pair, quantity: str) -> ReplicateEstimates:
     check_results(results, **pair._asdict())
+    results = begun(results)
     name, years = split_name(quantity)
     if years is None or quantity in names_of(results, "parameter"):
         check_results(results, parameter=quantity)

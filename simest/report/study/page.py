@@ -13,7 +13,12 @@ from simest.analysis.performance.measures import (
     is_undercovered,
 )
 from simest.analysis.performance.review import ENOUGH, Review
-from simest.analysis.performance.selection import Pair, entries, is_correctly_specified
+from simest.analysis.performance.selection import (
+    Pair,
+    entries,
+    is_correctly_specified,
+    replicates_left_out,
+)
 from simest.formatting import MISSING, in_words, percent, significant, with_error
 from simest.report.design.comparison import DesignReview
 from simest.report.page import flagged, render
@@ -67,9 +72,10 @@ def study_page(whole: Review, designs: DesignReview | None = None) -> str:
 
 
 def findings(review: Review, whole: Review) -> Values:
+    planned = review.results.sizes["replicate"] + replicates_left_out(review.results)
     return {
         "topics": findings_of(review, whole),
-        "sizes": review.results.sizes,
+        "sizes": {**review.results.sizes, "replicate": planned},
         "pending": int(review.fits.pending.sum()),
     }
 
