@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from simest.core.limits import MOST_JOBS, whole_number
 from simest.report.outputs import STUDY_FILES, check_replaceable
 
 
@@ -24,6 +25,8 @@ def command(
     ] = None,
 ) -> None:
     """Simulate and refit a study. The same command carries on a run that was stopped."""
+    if jobs is not None:  # before the slow imports
+        whole_number(jobs, "jobs", 1, MOST_JOBS)
     from rich.console import Console
 
     from simest.study.loading import load_study

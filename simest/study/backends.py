@@ -12,31 +12,38 @@ import uuid
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import lru_cache
 from itertools import islice
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from joblib import Parallel, cpu_count, delayed
 from joblib.externals.loky import BrokenProcessPool
 from threadpoolctl import threadpool_limits
 
 from simest.core.errors import InputError, SimestError
+from simest.core.limits import MOST_JOBS, whole_number
 from simest.estimation.fitting import warm_up
 from simest.study.external.function import close_interpreters
 from simest.study.external.processes import end_with_parent
+from simest.study.faults import CARRY_ON, MachineError, stopping_at_faults
 from simest.study.replicates import run_one
 from simest.study.storage.checkpoints import Packed, pack
-from simest.study.storage.schema import versions
+from simest.study.storage.schema import Record, versions
 from simest.study.study import Study
 
 if TYPE_CHECKING:
     from distributed import Client
 
 
-CARRY_ON = "Finished replicates are kept, and the same command carries on"
+class Task(NamedTuple):
+    scenario: int
+    replicate: int
+    #: The positions of the estimators whose fits it lacks.
+    estimators: tuple[int, ...]
 
-#: Pairs of (scenario, replicate).
-Batch = Sequence[tuple[int, int]]
+
+Batch = Sequence[Task]
 #: The records of each batch, in the order that they finish.
 Arrivals = Generator[list[Packed], None, None]
 #: So few fits take less time than starting the workers would.
@@ -48,9 +55,9 @@ _RECOUNT_SECONDS = 2
 
 
 def workers_for(n_fits: float, jobs: int | None) -> int:
-    if jobs is not None and jobs < 1:
-        raise InputError(f"jobs: expected 1 or more, found {jobs}")
-    return jobs or (1 if n_fits <= _MOST_FITS_WITHOUT_WORKERS else cpu_count())
+    if jobs is not None:
+        return whole_number(jobs, "jobs", 1, MOST_JOBS)
+    return 1 if n_fits <= _MOST_FITS_WITHOUT_WORKERS else cpu_count()
 
 
 class WorkerLostError(SimestError):
@@ -90,11 +97,21 @@ def _pickle_study(study: Study) -> bytes:
 
 
 def _run_batch(pickled_study: bytes, batch: Batch) -> list[Packed]:
-    return _run(_unpickled(pickled_study), batch)
+    with stopping_at_faults():
+        return _run(_unpickled(pickled_study), batch)
 
 
 def _run(study: Study, batch: Batch) -> list[Packed]:
-    return [pack(run_one(study, scenario, replicate)) for scenario, replicate in batch]
+    return [pack(_record_of(study, task)) for task in batch]
+
+
+def _record_of(study: Study, task: Task) -> Record:
+    if len(task.estimators) == len(study.estimators):
+        return run_one(study, task.scenario, task.replicate)
+    entries = list(study.estimators.items())
+    wanted = dict(entries[position] for position in task.estimators)
+    record = run_one(study.model_copy(update={"estimators": wanted}), task.scenario, task.replicate)
+    return replace(record, labels={**record.labels, "estimator": list(wanted)})
 
 
 @lru_cache(maxsize=4)
@@ -167,8 +184,8 @@ def run_on_cluster(study: Study, batches: Iterator[Batch], client: "Client") -> 
             yield next(out).result()
     except KilledWorker as error:
         raise WorkerLostError(str(error)) from None
-    except InputError as error:
-        raise InputError(f"on a worker of the cluster: {error}") from None
+    except (InputError, MachineError) as error:
+        raise type(error)(f"on a worker of the cluster: {error}") from None
     except Exception as error:
         raise SimestError(
             f"the cluster failed ({type(error).__name__}: {' '.join(str(error).split())}). "

@@ -16,8 +16,16 @@ from simest.estimation.model import Model
 from simest.estimation.result import Estimates, Fit
 from simest.study.external.command import EstimatorCommand
 from simest.study.external.function import ExternalFunction
-from simest.study.external.processes import ExternalError
+from simest.study.external.processes import ExternalError, StartError
 from simest.study.external.results import fit_by, read_fit
+from simest.study.faults import (
+    SIMULATION_FAILED,
+    MachineError,
+    is_fault,
+    raise_any_interrupt,
+    reason_for,
+    tells_of_a_fault,
+)
 from simest.study.storage.schema import (
     DIAGNOSTICS,
     FIELDWORK,
@@ -114,19 +122,18 @@ class _Screened:
 
 
 def run_one(study: Study, scenario: int, replicate: int) -> Record:
-    """A failed simulation or fit is recorded. A fault of the machine is raised."""
+    """A failed simulation or fit is recorded. A fault of the machine raises MachineError."""
+    name = list(study.scenarios)[scenario]
+    place = f"replicate {replicate} of scenario '{name}'"
     try:
-        simulated = list(study.scenarios.values())[scenario].simulate(study.seed, replicate)
-    except (OSError, MemoryError):
-        raise
+        simulated = study.scenarios[name].simulate(study.seed, replicate)
     except Exception as error:
-        _raise_any_interrupt(error)
-        failure = Attempt(_failed(f"the simulation failed: {_reason(error)}"))
+        failure = Attempt(_failed(SIMULATION_FAILED + _reason_to_store(error, place)))
         return record_of(scenario, replicate, None, [failure] * len(study.estimators))
     screened: dict[int, _Screened] = {}
     attempts = [
-        _attempt(estimator.model, simulated.catalogue, screened)
-        for estimator in study.estimators.values()
+        _attempt(estimator.model, simulated.catalogue, screened, f"{place}, estimator '{label}'")
+        for label, estimator in study.estimators.items()
     ]
     return record_of(scenario, replicate, simulated, attempts)
 
@@ -135,6 +142,7 @@ def _attempt(
     model: Model | ExternalFunction | EstimatorCommand,
     catalogue: Catalogue,
     screened: dict[int, _Screened],
+    place: str,
 ) -> Attempt:
     age = model.first_calving_age if isinstance(model, Model) else FIRST_CALVING_AGE
     if age not in screened:
@@ -145,45 +153,47 @@ def _attempt(
         screened[age] = _Screened(kept, len(catalogue) - len(kept))
     data = screened[age]
     if isinstance(model, Model):
-        return Attempt(_built_in_fit(model, data.counts), data.dropped)
-    return Attempt(_external_fit(model, data.catalogue), data.dropped)
+        return Attempt(_built_in_fit(model, data.counts, place), data.dropped)
+    return Attempt(_external_fit(model, data.catalogue, place), data.dropped)
 
 
-def _built_in_fit(model: Model, counts: Counts) -> Fit:
+def _built_in_fit(model: Model, counts: Counts, place: str) -> Fit:
     try:
         return fit_counts(counts, model)
-    except (OSError, MemoryError):
-        raise
     except Exception as error:
-        _raise_any_interrupt(error)
-        return _failed(_reason(error))
+        return _failed(_reason_to_store(error, place))
 
 
-def _raise_any_interrupt(error: BaseException | None) -> None:
-    """Ctrl-C inside compiled code comes out as the cause of a SystemError, and is no failure."""
-    while error is not None:
-        if isinstance(error, KeyboardInterrupt):
-            raise error from None
-        error = error.__cause__
-
-
-def _external_fit(code: ExternalFunction | EstimatorCommand, catalogue: Catalogue) -> Fit:
+def _external_fit(
+    code: ExternalFunction | EstimatorCommand, catalogue: Catalogue, place: str
+) -> Fit:
     started = time.perf_counter()
     try:
         if isinstance(code, ExternalFunction):
             fit = code.call(fit_by, catalogue)
         else:
             fit = read_fit(code.run(catalogue), catalogue.years)
-    except ExternalError as error:
-        fit = _failed(str(error))
+    except Exception as error:
+        fit = _failed(_reason_to_store(error, place))
+    if fit.status == "failed" and tells_of_a_fault(fit.message, outside=True):
+        raise MachineError.of(fit.message, place)  # the code caught the fault, and reported it
     return replace(fit, seconds=time.perf_counter() - started)
+
+
+def _reason_to_store(error: Exception, place: str) -> str:
+    """Why the simulation or fit failed, if the failure is its own."""
+    raise_any_interrupt(error)
+    reason = reason_for(error)
+    if isinstance(error, ExternalError):
+        is_machines = isinstance(error, StartError) or tells_of_a_fault(reason, outside=True)
+    else:
+        is_machines = is_fault(error)
+    if is_machines:
+        raise MachineError.of(reason, place) from error
+    return reason
 
 
 def _failed(message: str) -> Fit:
     none = np.empty(0)
     nothing = Estimates(none, none, none, none, none.astype(bool))
     return Fit("failed", message, np.empty(0, np.int64), (), (), nothing, nothing)
-
-
-def _reason(error: Exception) -> str:
-    return str(error) if isinstance(error, SimestError) else f"{type(error).__name__}: {error}"

@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import partial
-from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
 import xarray as xr
 from rich.console import Console
 from rich.progress import (
@@ -24,10 +24,11 @@ from rich.progress import (
 from threadpoolctl import threadpool_limits
 
 from simest.core.errors import InputError, SimestError, suggest
+from simest.core.limits import whole_number
 from simest.study.backends import (
-    CARRY_ON,
     Arrivals,
     Batch,
+    Task,
     WorkerLostError,
     connect,
     run_locally,
@@ -35,6 +36,7 @@ from simest.study.backends import (
     workers_for,
 )
 from simest.study.external.function import close_interpreters
+from simest.study.faults import CARRY_ON, stopping_at_faults
 from simest.study.loading import StudyLike, load_study
 from simest.study.replicates import run_one
 from simest.study.storage.folder import Folder, claim
@@ -45,6 +47,8 @@ from simest.study.storage.schema import attributes_of, frame_of
 #: Enough that sending and saving a batch is a small part of its cost, and little to lose.
 _FITS_PER_BATCH = 12
 _FRUITLESS_ATTEMPTS = 3
+#: The coordinate is stored in 32 bits.
+_LAST_REPLICATE = 2**31 - 1
 
 Pool = Callable[[Iterator[Batch]], Arrivals]
 
@@ -66,7 +70,7 @@ def run_study(
     Args:
         study: A shipped name, the path of a study file, a dict with its keys, or a loaded study.
         out: A folder to keep the results in. Whatever it already holds of this study is not run
-            again.
+            again, even if scenarios, estimators or replicates have since been added.
         replicates: Replicates of each scenario, in place of the file's.
         seed: A seed in place of the file's.
         jobs: Worker processes. By default one for each core, unless the work is small.
@@ -86,26 +90,30 @@ def run_study(
         (2, 2, 2)
     """
     study = load_study(study, replicates=replicates, seed=seed)
-    n_fits = len(study.scenarios) * len(study.estimators) * study.replicates
-    workers = workers_for(math.inf if any(study.external_code()) else n_fits, jobs)
+    jobs = None if jobs is None else workers_for(math.inf, jobs)
     if jobs is not None and scheduler is not None:
         raise InputError("give jobs or a scheduler, not both: a cluster has its own workers")
     with ExitStack() as stack:
         stack.callback(close_interpreters)
         reporter = ProgressReporter(shown=progress)
+        client = None
         if scheduler is None:
             study.check_external_code()
-            pool: Pool = partial(run_locally, study, jobs=workers)
         else:
             client = stack.enter_context(connect(scheduler, reporter.tell))
-            pool = partial(run_on_cluster, study, client=client)
-        path = Path(stack.enter_context(TemporaryDirectory()) if out is None else out)
+        with stopping_at_faults():
+            path = Path(stack.enter_context(TemporaryDirectory()) if out is None else out)
         with claim(path, study) as folder:
             if (reached := folder.study.replicates) > study.replicates:
                 reporter.tell(f"{path} already reaches {reached:,} replicates; all are kept.")
             if not folder.is_up_to_date():
                 folder.begin()
-                if not folder.finished.all():
+                if not folder.done.all():
+                    pool: Pool = (
+                        partial(run_locally, study, jobs=_workers(folder, jobs))
+                        if client is None
+                        else partial(run_on_cluster, study, client=client)
+                    )
                     _run_missing(folder, pool, reporter)
                 folder.finish()
         results = open_results(path)
@@ -134,12 +142,11 @@ def run_replicate(
     study = load_study(study, replicates=1, seed=seed)
     if scenario not in study.scenarios:
         raise InputError(f"no scenario is named '{scenario}'; {suggest(scenario, study.scenarios)}")
-    if replicate < 0:
-        raise InputError(f"replicate: expected 0 or more, found {replicate}")
+    replicate = whole_number(replicate, "replicate", 0, _LAST_REPLICATE)
     study = study.model_copy(update={"scenarios": {scenario: study.scenarios[scenario]}})
     try:
         study.check_external_code()
-        with threadpool_limits(1):
+        with stopping_at_faults(), threadpool_limits(1):
             record = replace(run_one(study, 0, replicate), replicate=0)
     finally:
         close_interpreters()
@@ -148,20 +155,26 @@ def run_replicate(
     return xr.load_dataset(file, engine="h5netcdf")
 
 
+def _workers(folder: Folder, jobs: int | None) -> int:
+    """No more than there are replicates to share among them."""
+    n_fits = math.inf if any(folder.study.external_code()) else int((~folder.done).sum())
+    return min(workers_for(n_fits, jobs), int(np.count_nonzero(~folder.done.all(axis=1))))
+
+
 def _run_missing(folder: Folder, pool: Pool, reporter: "ProgressReporter") -> None:
-    n_estimators = len(folder.study.estimators)
-    done, total = int(folder.finished.sum()) * n_estimators, folder.finished.size * n_estimators
+    done, total = int(np.count_nonzero(folder.done)), folder.done.size
     reporter.tell(
         f"Carrying on from {done:,} of {total:,} fits." if done else f"Running {total:,} fits."
     )
-    with reporter.counting(done, total) as count:
+    with reporter.counting(done, total) as count, stopping_at_faults():
         fruitless = 0
-        while not folder.finished.all():
+        while not folder.done.all():
             try:
                 with closing(pool(_missing_batches(folder))) as arrivals:
                     for batch in arrivals:
+                        n_fits = sum(len(_lacking(folder, *packed[:2])) for packed in batch)
                         folder.save(batch)
-                        count(len(batch) * n_estimators)
+                        count(n_fits)
                         fruitless = 0
             except WorkerLostError:
                 if (fruitless := fruitless + 1) == _FRUITLESS_ATTEMPTS:
@@ -169,23 +182,26 @@ def _run_missing(folder: Folder, pool: Pool, reporter: "ProgressReporter") -> No
                         f"workers keep dying, perhaps for want of memory. {CARRY_ON}"
                     ) from None
                 reporter.tell("A worker died; its replicates are being run again.")
-            except OSError as error:
-                raise SimestError(f"the run cannot go on ({error}). {CARRY_ON}") from None
 
 
 def _missing_batches(folder: Folder) -> Iterator[Batch]:
     """Replicate by replicate, so that an unfinished study has about as many of each scenario."""
-    n_scenarios, n_replicates = folder.finished.shape
-    missing = (
-        (scenario, replicate)
-        for replicate in range(n_replicates)
-        for scenario in range(n_scenarios)
-        if not folder.finished[scenario, replicate]
-    )
     may_be_slow = any(folder.study.external_code())
-    size = 1 if may_be_slow else max(1, _FITS_PER_BATCH // len(folder.study.estimators))
-    while batch := list(islice(missing, size)):
+    most_fits = 1 if may_be_slow else _FITS_PER_BATCH
+    batch: list[Task] = []
+    for replicate in range(folder.study.replicates):
+        for scenario in np.flatnonzero(~folder.done[..., replicate].all(axis=1)).tolist():
+            task = Task(scenario, replicate, _lacking(folder, scenario, replicate))
+            if batch and sum(len(one.estimators) for one in [*batch, task]) > most_fits:
+                yield batch
+                batch = []
+            batch.append(task)
+    if batch:
         yield batch
+
+
+def _lacking(folder: Folder, scenario: int, replicate: int) -> tuple[int, ...]:
+    return tuple(np.flatnonzero(~folder.done[scenario, :, replicate]).tolist())
 
 
 class ProgressReporter:

@@ -211,7 +211,7 @@ def test_sweeps_are_coordinates_and_forbidden_histories_are_counted():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"jobs": 0}, "jobs: expected 1 or more"),
+        ({"jobs": 0}, "jobs: expected a whole number from 1 to 1,024, found 0"),
         ({"jobs": 2, "scheduler": "x"}, "not both"),
         ({"scheduler": "127.0.0.1:port"}, "expected an address"),
     ],

@@ -4,7 +4,6 @@ SQLite makes each save atomic through kills and full disks, and lets others read
 """
 
 import json
-import sqlite3
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from pathlib import Path
@@ -12,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from simest.study.storage.database import Database
 from simest.study.storage.schema import Labels, Record
 
 _TABLES = """
@@ -22,7 +22,6 @@ CREATE TABLE IF NOT EXISTS records (
     PRIMARY KEY (scenario, replicate)
 );
 """
-_PATIENCE_SECONDS = 120
 
 
 class Packed(NamedTuple):
@@ -49,7 +48,7 @@ def pack(record: Record) -> Packed:
     )
 
 
-def _unpack(packed: Packed) -> Record:
+def unpack(packed: Packed) -> Record:
     labels, dtype = _parsed(packed.layout)
     numbers = np.frombuffer(packed.numbers, dtype)[0]
     arrays = {name: numbers[name] for name in dtype.names or ()}
@@ -65,20 +64,20 @@ def _parsed(layout: str) -> tuple[Labels, np.dtype[Any]]:
 
 
 class Checkpoints:
-    def __init__(self, path: Path, *, create: bool = False) -> None:
-        address = f"{path.resolve().as_uri()}?mode={'rwc' if create else 'rw'}"
-        self._database = sqlite3.connect(address, uri=True, timeout=_PATIENCE_SECONDS)
+    def __init__(self, path: Path, *, to_write: bool = False) -> None:
+        self._database = Database(path, to_write=to_write)
+        self._rows = self._database.rows
 
     def close(self) -> None:
         self._database.close()
 
     def begin(self, attributes: dict[str, Any]) -> None:
-        with self._database as database:
+        with self._database.connection as database:
             database.executescript(f"PRAGMA page_size = 8192; BEGIN; {_TABLES}")
             database.execute("REPLACE INTO attributes VALUES (1, ?)", [json.dumps(attributes)])
 
     def save(self, batch: Iterable[Packed]) -> None:
-        with self._database as database:
+        with self._database.connection as database:
             for packed in batch:
                 database.execute("INSERT OR IGNORE INTO layouts (json) VALUES (?)", [packed.layout])
                 database.execute(
@@ -88,14 +87,24 @@ class Checkpoints:
                 )
 
     def attributes(self) -> dict[str, Any]:
-        """What `begin` was given, or nothing if the run was stopped before that."""
-        if not self._rows("SELECT 1 FROM sqlite_master WHERE name = 'attributes'"):
+        """What `begin` was given; nothing if it was never called, as in someone else's file."""
+        tables = self._rows("SELECT name FROM sqlite_master WHERE type = 'table'")
+        columns = self._rows("SELECT name FROM pragma_table_info('attributes')")
+        if {("layouts",), ("records",)} - set(tables) or columns != [("id",), ("json",)]:
             return {}
         return json.loads(self._rows("SELECT json FROM attributes")[0][0])
 
-    def finished(self, scenario: int) -> list[int]:
-        rows = self._rows("SELECT replicate FROM records WHERE scenario = ?", scenario)
-        return [replicate for (replicate,) in rows]
+    def outcomes(self, scenario: int) -> Iterator[tuple[int, Labels, dict[str, list[str]]]]:
+        """Each record's replicate, its labels, and the status and message of its fits."""
+        rows = self._rows(
+            "SELECT replicate, layout, texts FROM records WHERE scenario = ?", scenario
+        )
+        layouts = dict(self._rows("SELECT id, json FROM layouts")) if rows else {}
+        for replicate, layout, texts in rows:
+            yield replicate, _parsed(layouts[layout])[0], json.loads(texts)
+
+    def replicates_reached(self) -> int:
+        return self._rows("SELECT coalesce(max(replicate) + 1, 0) FROM records")[0][0]
 
     def newest(self) -> int:
         """A mark to read up to, so that a reader sees one moment of a live run."""
@@ -111,8 +120,4 @@ class Checkpoints:
             "WHERE scenario = ? AND replicate >= ? AND replicate < ? AND records.rowid <= ?",
             *(scenario, replicates.start, replicates.stop, newest),
         )
-        return (_unpack(Packed(*row)) for row in rows)
-
-    def _rows(self, query: str, *values: int) -> list[Any]:
-        # Fetched at once: an open cursor would keep a live run from saving.
-        return self._database.execute(query, values).fetchall()
+        return (unpack(Packed(*row)) for row in rows)

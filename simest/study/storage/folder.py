@@ -2,81 +2,149 @@
 
 import json
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from filelock import FileLock, Timeout
+import xarray as xr
 
 from simest import __version__
-from simest.core.array_types import Flags
 from simest.core.errors import InputError, SimestError
-from simest.study.storage.checkpoints import Checkpoints, Packed
-from simest.study.storage.netcdf import Draft, replace_file
-from simest.study.storage.results import CHECKPOINTS, RESULTS, Contents, contents_of
-from simest.study.storage.schema import PENDING, attributes_of
+from simest.study.storage.changes import conflict
+from simest.study.storage.checkpoints import Checkpoints, Packed, unpack
+from simest.study.storage.inventory import (
+    Inventory,
+    common,
+    fingerprint,
+    of_checkpoints,
+    of_results,
+)
+from simest.study.storage.lazy import release
+from simest.study.storage.lock import Lease, locked
+from simest.study.storage.netcdf import Draft, remove_drafts, replace_file
+from simest.study.storage.opening import reading
+from simest.study.storage.results import CHECKPOINTS, RESULTS, Contents, contents_of, not_ours
+from simest.study.storage.schema import STORED, attributes_of
 from simest.study.study import Study
 
-#: Keys of a study that have no bearing on any replicate's numbers.
-_INCIDENTAL = {
-    "name",
-    "replicates",
-    *(f"planning.{key}" for key in ("costs", "power", "explanations", "own")),
-}
-_INCIDENTAL_ANYWHERE = ("description", "ranked_with")
-_LONGEST_VALUE_SHOWN = 60
+_ELSEWHERE = "choose another folder with --out, or remove this one"
+_AXES = ("scenarios", "estimators")
 
 
 class Folder:
     """Made by `claim`."""
 
-    def __init__(self, path: Path, study: Study, contents: Contents) -> None:
-        self.path = path
-        #: Which replicates of each scenario are stored.
-        self.finished = _finished(study, contents)
-        #: The study, with more replicates than it asked for if the folder already has them.
-        self.study = study.model_copy(update={"replicates": self.finished.shape[1]})
-        stored, self._attributes = contents.attributes(), attributes_of(self.study)
+    def __init__(self, path: Path, study: Study, lease: Lease) -> None:
+        self.path, self.study, self._lease = path, study, lease
+        self._take_stock()
+
+    def _take_stock(self) -> None:
+        asked = json.loads(attributes_of(self.study)["study"])
+        with reading(self.path), contents_of(self.path, to_write=True) as contents:
+            earlier, recent = _inventories(self.path, contents, asked)
+            held = [one for one in (earlier, recent) if one is not None]
+            n_replicates = max([self.study.replicates, *(one.done.shape[-1] for one in held)])
+            #: The study, with more replicates than it asked for if the folder already has them.
+            self.study = self.study.model_copy(update={"replicates": n_replicates})
+            #: Which fits are done, by scenario, estimator and replicate.
+            self.done = np.zeros((*(len(asked[key]) for key in _AXES), n_replicates), bool)
+            for one in held:
+                self.done |= one.laid_out(one.done, asked, n_replicates)
+            self._must_merge = recent is not None and not self._can_add_to(recent, asked)
+            self._catalogues = self._fingerprints(contents.results)
+            stored, self._attributes = contents.attributes(), attributes_of(self.study)
         self._described_as_asked = stored.get("study") == self._attributes["study"]
-        if self.finished.all():  # no number will come from the packages now installed
+        if self.done.all():  # no number will come from the packages now installed
             self._attributes["versions"] = stored["versions"]
 
+    def _can_add_to(self, recent: Inventory, asked: dict[str, Any]) -> bool:
+        """Checkpoints go by position, and have room for one record of each replicate."""
+        if any(list(recent.study[key]) != list(asked[key]) for key in _AXES):
+            return False
+        recorded = recent.laid_out(recent.stored, asked, self.study.replicates).any(axis=1)
+        return not (recorded & ~self.done.all(axis=1)).any()
+
+    def _fingerprints(self, results: xr.Dataset | None) -> dict[int, np.ndarray]:
+        """By scenario, of the stored catalogues that must be simulated again for further fits."""
+        if results is None:
+            return {}
+        places = common(results["scenario"].values.tolist(), list(self.study.scenarios))
+        done = self.done[..., : results.sizes["replicate"]]
+        partly_done = (done & ~done.all(axis=1, keepdims=True)).max(axis=1)
+        return {
+            row: fingerprint(results["pairs"][stored].values, results["year"]) * partly_done[row]
+            for stored, row in zip(*places, strict=True)
+            if partly_done[row].any()
+        }
+
     def is_up_to_date(self) -> bool:
-        """Whether results.nc has every replicate, and the study's latest words and prices."""
+        """Whether results.nc has every fit, and the study's latest words and prices."""
         merged = not (self.path / CHECKPOINTS).exists()
-        return bool(self.finished.all()) and merged and self._described_as_asked
+        return bool(self.done.all()) and merged and self._described_as_asked
 
     def begin(self) -> None:
+        if self._must_merge:
+            self._merge()
+            with _saving(self.path), _unless_open(self.path / CHECKPOINTS):
+                (self.path / CHECKPOINTS).unlink()
+            self._take_stock()
         with self._checkpoints() as checkpoints:
             checkpoints.begin(self._attributes)
 
     def save(self, batch: list[Packed]) -> None:
+        """Each record must have every fit that its replicate lacks."""
+        for packed in batch:
+            self._check_same_catalogue(packed)
         with self._checkpoints() as checkpoints:
             checkpoints.save(batch)
         for packed in batch:
-            self.finished[packed.scenario, packed.replicate] = True
+            self.done[packed.scenario, :, packed.replicate] = True
+
+    def _check_same_catalogue(self, packed: Packed) -> None:
+        known = self._catalogues.get(packed.scenario)
+        if known is None or packed.replicate >= len(known) or not known[packed.replicate]:
+            return
+        record = unpack(packed)
+        found = fingerprint(record.arrays["pairs"], record.labels["year"])
+        if found and found != known[packed.replicate]:
+            raise InputError(
+                f"{self.path}: scenario '{list(self.study.scenarios)[packed.scenario]}' no longer "
+                f"gives the catalogue stored for replicate {packed.replicate}, so new fits would "
+                "not compare with the old. Outside code may draw random numbers of its own, or a "
+                "package may have changed; choose another folder with --out"
+            )
 
     def finish(self) -> None:
         """Move the checkpoints into results.nc. Stopping at any point leaves a whole copy."""
-
-        def write(draft: Draft) -> None:
-            with contents_of(self.path) as contents:
-                contents.merge_into(draft, between_blocks=draft.check)
-
-        with _saving(self.path):
-            replace_file(self.path / RESULTS, write)
+        self._merge()
         with suppress(PermissionError):  # Windows, if someone is reading; the next run removes it
             (self.path / CHECKPOINTS).unlink()
 
+    def _merge(self) -> None:
+        def write(draft: Draft) -> None:
+            with contents_of(self.path, to_write=True) as contents:
+                contents.merge_into(draft, between_blocks=draft.check)
+
+        def replace(draft: Path) -> None:
+            self._lease.renew()
+            release(target)
+            with _unless_open(target):
+                draft.replace(target)
+
+        target = self.path / RESULTS
+        with _saving(self.path):
+            self._lease.renew()
+            remove_drafts(target)
+            replace_file(target, write, replace)
+
     @contextmanager
     def _checkpoints(self) -> Iterator[Checkpoints]:
-        with (
-            _saving(self.path),
-            closing(Checkpoints(self.path / CHECKPOINTS, create=True)) as opened,
-        ):
-            yield opened
+        with _saving(self.path):
+            self._lease.renew()
+            with closing(Checkpoints(self.path / CHECKPOINTS, to_write=True)) as opened:
+                yield opened
 
 
 @contextmanager
@@ -85,20 +153,10 @@ def claim(path: Path, study: Study) -> Iterator[Folder]:
     with ExitStack() as stack:
         try:
             path.mkdir(parents=True, exist_ok=True)
-            # The system releases this lock when its process ends, however that happens.
-            stack.enter_context(FileLock(path / ".lock", timeout=0))
-        except Timeout:
-            raise InputError(
-                f"{path}: another run is writing to this folder; "
-                "wait for it to end, or choose another folder with --out"
-            ) from None
+            lease = stack.enter_context(locked(path, activity=path / CHECKPOINTS))
         except OSError as error:
             raise InputError(f"{path}: cannot be used as a folder ({error.strerror})") from None
-        with contents_of(path) as contents:
-            if not contents.is_empty():
-                _check_same_study(path, contents.attributes(), study)
-            folder = Folder(path, study, contents)
-        yield folder
+        yield Folder(path, study, lease)
 
 
 @contextmanager
@@ -112,45 +170,60 @@ def _saving(path: Path) -> Iterator[None]:
         ) from None
 
 
-def _finished(study: Study, contents: Contents) -> Flags:
-    stored = []
-    for scenario in range(len(study.scenarios)):
-        replicates = contents.checkpoints.finished(scenario) if contents.checkpoints else []
-        if contents.results is not None:
-            status = contents.results["status"][scenario, 0].values
-            replicates += np.flatnonzero(status != PENDING).tolist()
-        stored.append(np.array(replicates, dtype=np.intp))
-    needed = max(study.replicates, *(1 + int(row.max(initial=0)) for row in stored))
-    finished = np.zeros((len(stored), needed), dtype=bool)
-    for scenario, row in enumerate(stored):
-        finished[scenario, row] = True
-    return finished
+@contextmanager
+def _unless_open(path: Path) -> Iterator[None]:
+    """Windows will not replace or remove a file that any program has open."""
+    try:
+        yield
+    except PermissionError:
+        raise SimestError(
+            f"{path}: cannot be replaced, most likely because it is open in a program such as R or "
+            "a notebook. Every fit is safe: close it there, and the same command carries on"
+        ) from None
 
 
-def _check_same_study(path: Path, attributes: dict[str, Any], study: Study) -> None:
-    elsewhere = "choose another folder with --out, or remove this one"
-    if (release := json.loads(attributes["versions"])["simest"]) != __version__:
-        raise InputError(
-            f"{path}: holds results of simest {release}, and those of {__version__} cannot be "
-            f"added to them; {elsewhere}"
-        )
-    stored, asked = json.loads(attributes["study"]), json.loads(attributes_of(study)["study"])
-    for key in ("scenarios", "estimators"):
-        if list(stored[key]) != list(asked[key]):
+def _inventories(
+    path: Path, contents: Contents, asked: dict[str, Any]
+) -> tuple[Inventory | None, Inventory | None]:
+    """Of results.nc and of the checkpoints, once it is sure that this study may add to them."""
+    earlier = recent = None
+    if (results := contents.results) is not None:
+        _check_release(path / RESULTS, results.attrs)
+        if not _is_as_written(results):
+            raise not_ours(path / RESULTS)
+        earlier = of_results(results)
+    if (checkpoints := contents.checkpoints) is not None and checkpoints.newest():
+        _check_release(path / CHECKPOINTS, checkpoints.attributes())
+        recent = of_checkpoints(checkpoints)
+    for one in filter(None, (earlier, recent)):
+        if reason := conflict(one.study, asked, one.fitted()):
             raise InputError(
-                f"{path}: holds a different study: its {key} are {', '.join(stored[key])}, "
-                f"not {', '.join(asked[key])}; {elsewhere}"
+                f"{path}: holds a different study: {reason}; put that back, or {_ELSEWHERE}"
             )
-    if difference := next(_differences(stored, asked), None):
-        raise InputError(f"{path}: holds a different study: {difference}; {elsewhere}")
+    return earlier, recent
 
 
-def _differences(stored: Any, asked: Any, keys: Iterable[str] = ()) -> Iterator[str]:
-    if isinstance(stored, dict) and isinstance(asked, dict):
-        for key in stored | asked:
-            if key not in _INCIDENTAL_ANYWHERE and ".".join([*keys, key]) not in _INCIDENTAL:
-                yield from _differences(stored.get(key), asked.get(key), [*keys, key])
-    elif stored != asked:
-        was, now = ("not set" if value is None else json.dumps(value) for value in (stored, asked))
-        brief = max(len(was), len(now)) <= _LONGEST_VALUE_SHOWN
-        yield ".".join(keys) + (f" was {was} and is now {now}" if brief else " has changed")
+def _is_as_written(results: xr.Dataset) -> bool:
+    """A user may have saved a selection of the results, or added to them, under the same name."""
+    try:
+        study = json.loads(results.attrs["study"])
+        labels = {key[:-1]: list(study[key]) for key in _AXES}
+        labels["replicate"] = list(range(results.sizes["replicate"]))
+        dimensions = {name: stored.dimensions for name, stored in STORED.items()}
+        return {name: array.dims for name, array in results.items()} == dimensions and all(
+            results[axis].values.tolist() == own for axis, own in labels.items()
+        )
+    except (KeyError, TypeError, ValueError):
+        return False
+
+
+def _check_release(file: Path, attributes: dict[Any, Any]) -> None:
+    try:
+        release = json.loads(attributes["versions"])["simest"]
+    except (KeyError, TypeError, ValueError):
+        raise not_ours(file) from None
+    if release != __version__:
+        raise InputError(
+            f"{file.parent}: holds results of simest {release}, and those of {__version__} cannot "
+            f"be added to them; {_ELSEWHERE}"
+        )

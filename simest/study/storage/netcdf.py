@@ -6,6 +6,7 @@ is shown neither a full disk nor Ctrl-C, and is stopped between writes instead.
 
 import io
 import os
+import secrets
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from itertools import product
@@ -42,7 +43,10 @@ def write_results(
     records: Source,
     earlier: xr.Dataset | None = None,
 ) -> None:
-    """Fill a frame of coordinates and attributes with earlier results and new records."""
+    """Fill a frame of coordinates and attributes with earlier results, and then new records.
+
+    The earlier results may have fewer scenarios and estimators, or have them in another order.
+    """
     labels = {str(name): frame[name].values.tolist() for name in frame.dims}
     n_replicates = frame.sizes["replicate"]
     per_block = min(n_replicates, max(1, _FITS_PER_BLOCK // frame.sizes["estimator"]))
@@ -56,14 +60,20 @@ def write_results(
             range(frame.sizes["scenario"]), range(0, n_replicates, per_block)
         ):
             replicates = range(start, min(start + per_block, n_replicates))
+            before = _earlier_part(earlier, labels, scenario, replicates)
+            new = list(records(scenario, replicates))
+            if before is None and not new:
+                # HDF5 takes no room for the numbers that are never written.
+                out["status"][scenario, :, start : replicates.stop] = PENDING
+                continue
             block = empty_arrays(labels, len(replicates))
-            if earlier is not None:
-                _copy_earlier(block, labels, earlier, scenario, replicates)
-            for record in records(scenario, replicates):
+            if before is not None:
+                _copy_earlier(block, labels, before)
+            for record in new:
                 _copy(block, labels, record.replicate - start, record.arrays, record.labels)
             _write_block(out, block, scenario, replicates)
             done += int((block["status"] != PENDING).sum())
-            del block  # or two would be held while the next is made
+            del block, new  # or two would be held while the next is made
         out.attrs["fits_done"] = np.int32(done)
 
 
@@ -110,17 +120,26 @@ def _copy(
         assign_at(block[name][rows], axes, values)
 
 
-def _copy_earlier(
-    block: Arrays, labels: Labels, earlier: xr.Dataset, scenario: int, replicates: range
-) -> None:
-    part = earlier.isel(scenario=scenario, replicate=slice(replicates.start, replicates.stop))
-    if n_rows := part.sizes["replicate"]:
-        arrays = {
-            name: np.moveaxis(part[name].values, part[name].get_axis_num("replicate"), 0)
-            for name in STORED
-            if name in part and part[name].size
-        }
-        _copy(block, labels, slice(n_rows), arrays, labels_of(earlier))
+def _earlier_part(
+    earlier: xr.Dataset | None, labels: Labels, scenario: int, replicates: range
+) -> xr.Dataset | None:
+    """None if it has no fit among these replicates of this scenario."""
+    if earlier is None or (name := labels["scenario"][scenario]) not in earlier.indexes["scenario"]:
+        return None
+    part = earlier.sel(scenario=name).isel(replicate=slice(replicates.start, replicates.stop))
+    if not (kept := part["estimator"].isin(labels["estimator"]).values).all():
+        part = part.isel(estimator=kept)
+    return part if (part["status"] != PENDING).any() else None
+
+
+def _copy_earlier(block: Arrays, labels: Labels, part: xr.Dataset) -> None:
+    arrays = {
+        name: np.moveaxis(part[name].values, part[name].get_axis_num("replicate"), 0)
+        for name in STORED
+        if name in part and part[name].size
+    }
+    own = {**labels_of(part), "estimator": part["estimator"].values.tolist()}
+    _copy(block, labels, slice(part.sizes["replicate"]), arrays, own)
 
 
 def labels_of(results: xr.Dataset) -> Labels:
@@ -183,8 +202,16 @@ class Draft(io.FileIO):
         return self.tell() if size is None else size
 
 
-def replace_file(path: Path, write: Callable[[Draft], None]) -> None:
-    temporary = path.with_name(f"{path.name}.part")
+def remove_drafts(path: Path) -> None:
+    """Those that killed runs left of this file."""
+    for draft in path.parent.glob(f".{path.name}.{'[0-9a-f]' * 16}.part"):
+        draft.unlink(missing_ok=True)
+
+
+def replace_file(
+    path: Path, write: Callable[[Draft], None], put_in_place: Callable[[Path], None]
+) -> None:
+    temporary = path.with_name(f".{path.name}.{secrets.token_hex(8)}.part")
     try:
         # Ctrl-C reaches only the main thread.
         with Draft(temporary) as draft, ThreadPoolExecutor(1) as thread:
@@ -195,6 +222,6 @@ def replace_file(path: Path, write: Callable[[Draft], None]) -> None:
                 raise
             draft.check()
             os.fsync(draft.fileno())
-        temporary.replace(path)
+        put_in_place(temporary)
     finally:
         temporary.unlink(missing_ok=True)

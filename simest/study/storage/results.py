@@ -1,6 +1,8 @@
 """Opening what a study has stored, finished or not."""
 
 import io
+import json
+import os
 import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -10,10 +12,13 @@ from typing import IO, Any
 
 import xarray as xr
 
-from simest.core.errors import InputError
+from simest.core.errors import InputError, SimestError
 from simest.study.storage.checkpoints import Checkpoints
+from simest.study.storage.database import error_code
+from simest.study.storage.lazy import lazy_results
 from simest.study.storage.netcdf import labels_of, write_results
-from simest.study.storage.schema import FORMAT_VERSION, Labels, Record, frame_of, united
+from simest.study.storage.opening import check_format, open_file, reading
+from simest.study.storage.schema import Labels, Record, frame_of, united
 from simest.variables import SINGLE, YEARLY
 
 RESULTS = "results.nc"
@@ -42,28 +47,41 @@ def open_results(path: str | Path) -> xr.Dataset:
         4
     """
     path = Path(path)
-    if path.is_file():
-        return _open_file(path)
-    if not path.is_dir():
-        raise InputError(f"{path}: no such file or folder")
-    with contents_of(path) as contents:
-        if contents.checkpoints is not None:
-            contents.merge_into(merged := io.BytesIO())
-            return xr.open_dataset(merged, engine="h5netcdf")
-        if contents.results is None:
+    with reading(path):
+        if path.is_file():
+            return _as_planned(open_file(path), path)
+        if not path.is_dir():
+            raise InputError(f"{path}: no such file or folder")
+        with _checkpoints_in(path, to_write=False) as checkpoints:
+            if checkpoints is not None:
+                with _results_in(path) as results:
+                    Contents(results, checkpoints).merge_into(merged := io.BytesIO())
+                return _as_planned(xr.open_dataset(merged, engine="h5netcdf"))
+        if not (path / RESULTS).exists():
             raise InputError(f"{path}: this folder holds no results; `simest run` makes them")
-    return _open_file(path / RESULTS)
+        return _as_planned(open_file(path / RESULTS), path / RESULTS)
+
+
+def _as_planned(stored: xr.Dataset, path: Path | None = None) -> xr.Dataset:
+    """An unfinished study is stored only as far as the last replicate that has been begun."""
+    if "replicate" not in stored.sizes:  # a part of some results, saved by their user
+        return stored
+    n_replicates = stored.sizes["replicate"]
+    is_unfinished = stored.attrs.get("fits_done") != stored.attrs.get("fits_planned")
+    if is_unfinished and stored["replicate"].values.tolist() == list(range(n_replicates)):
+        n_replicates = max(n_replicates, json.loads(stored.attrs["study"])["replicates"])
+    return lazy_results(stored, n_replicates, path)
 
 
 @dataclass(frozen=True)
 class Contents:
-    """A folder holds results, checkpoints, or both while a finished study is being topped up."""
+    """A folder holds results, checkpoints, or both while a study is being added to.
+
+    The checkpoints are the later, so their study is the folder's, and their fits take precedence.
+    """
 
     results: xr.Dataset | None
     checkpoints: Checkpoints | None
-
-    def is_empty(self) -> bool:
-        return self.results is None and not (self.checkpoints and self.checkpoints.newest())
 
     def attributes(self) -> dict[str, Any]:
         if self.checkpoints is not None:
@@ -75,11 +93,12 @@ class Contents:
     ) -> None:
         checkpoints = self.checkpoints
         assert checkpoints is not None
-        newest = checkpoints.newest()
+        newest, reached = checkpoints.newest(), checkpoints.replicates_reached()
         labels = [_ALWAYS, *checkpoints.labels()]
         if self.results is not None:
             labels.append(labels_of(self.results))
-        frame = frame_of(self.attributes(), united(labels))
+            reached = max(reached, self.results.sizes["replicate"])
+        frame = frame_of(self.attributes(), united(labels)).head(replicate=max(1, reached))
 
         def records(scenario: int, replicates: range) -> Iterator[Record]:
             between_blocks()
@@ -89,48 +108,59 @@ class Contents:
 
 
 @contextmanager
-def contents_of(folder: Path) -> Iterator[Contents]:
-    with ExitStack() as stack:
-        # Checkpoints first: a run that ends meanwhile removes them only after writing its results.
-        checkpoints = _open_checkpoints(folder / CHECKPOINTS, stack)
-        results = None
-        if (folder / RESULTS).exists():
-            results = stack.enter_context(_open_file(folder / RESULTS))
+def contents_of(folder: Path, *, to_write: bool = False) -> Iterator[Contents]:
+    """`to_write` is for the run that holds the folder, which a user's own file must stop."""
+    # Checkpoints first: a run that ends meanwhile removes them only after writing its results.
+    with _checkpoints_in(folder, to_write=to_write) as checkpoints, _results_in(folder) as results:
         yield Contents(results, checkpoints)
 
 
-def _open_checkpoints(path: Path, stack: ExitStack) -> Checkpoints | None:
+def not_ours(path: Path) -> InputError:
+    return InputError(
+        f"{path}: simest did not write this, and it would be written over; "
+        "move it, or choose another folder with --out"
+    )
+
+
+@contextmanager
+def _results_in(folder: Path) -> Iterator[xr.Dataset | None]:
+    if os.path.lexists(folder / RESULTS):
+        with open_file(folder / RESULTS) as results:
+            yield results
+    else:
+        yield None
+
+
+@contextmanager
+def _checkpoints_in(folder: Path, *, to_write: bool) -> Iterator[Checkpoints | None]:
+    path = folder / CHECKPOINTS
     try:
-        checkpoints = stack.enter_context(closing(Checkpoints(path)))
-        attributes = checkpoints.attributes()
+        with ExitStack() as stack:
+            yield _open_checkpoints(path, stack, to_write=to_write)
     except sqlite3.Error as error:
-        if not path.exists():
-            return None
-        raise InputError(f"{path}: cannot be read as a study's checkpoints ({error})") from None
-    if not attributes:
+        if error_code(error) in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT):
+            raise InputError(f"{path}: cannot be read as a study's checkpoints ({error})") from None
+        raise SimestError(
+            f"{path}: cannot be read just now ({error}); check its permissions and its disk"
+        ) from None
+
+
+def _open_checkpoints(path: Path, stack: ExitStack, *, to_write: bool) -> Checkpoints | None:
+    if not path.is_file():
+        if to_write and os.path.lexists(path):
+            raise not_ours(path)
         return None
-    _check_format(attributes, path)
-    return checkpoints
-
-
-def _open_file(path: Path) -> xr.Dataset:
     try:
-        results = xr.open_dataset(path, engine="h5netcdf")
-    except (OSError, ValueError):
-        raise InputError(f"{path}: not a study's results: it cannot be read as netCDF") from None
-    try:
-        _check_format(results.attrs, path)
-    except InputError:
-        results.close()
+        checkpoints = stack.enter_context(closing(Checkpoints(path, to_write=to_write)))
+        attributes = checkpoints.attributes()
+    except (sqlite3.Error, FileNotFoundError):
+        if not path.exists():  # the run has just ended
+            return None
         raise
-    return results
-
-
-def _check_format(attributes: dict[Any, Any], path: Path) -> None:
-    if not {"format_version", "study"} <= attributes.keys():
-        raise InputError(f"{path}: not a study's results: it does not name the study behind it")
-    if attributes["format_version"] > FORMAT_VERSION:
-        raise InputError(
-            f"{path}: stored in format {attributes['format_version']}, but this release reads "
-            f"formats up to {FORMAT_VERSION}; install a newer simest"
-        )
+    if not attributes:
+        # A run that is stopped as it begins leaves an empty file.
+        if to_write and path.stat().st_size:
+            raise not_ours(path)
+        return None
+    check_format(attributes, path)
+    return checkpoints

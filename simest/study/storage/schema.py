@@ -102,7 +102,7 @@ STORED = {
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """One replicate of one scenario, with the fits of every estimator."""
+    """One replicate of one scenario, fitted by the estimators in its labels, or else by all."""
 
     scenario: int
     replicate: int
