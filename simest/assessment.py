@@ -9,9 +9,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from simest.analysis.assessment.fitted import FittedModel, fit_models, name_of
+from simest.analysis.assessment.fitted import FittedModel, fit_models
+from simest.analysis.assessment.preparation import FitPlan, name_of
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.io.reading import read_catalogue
+from simest.catalogue.questions import asking_also
+from simest.catalogue.validation import what_to_drop
 from simest.core.errors import InputError
 from simest.estimation.model import Model
 from simest.report.assessment.summary import plain_summary
@@ -170,6 +173,8 @@ def fit(
     model: Model | str | Path = "delta",
     *,
     drop_forbidden: bool = False,
+    drop_forbidden_sightings: bool = False,
+    first_calving_age: int | None = None,
     fixed: Mapping[str, float] | None = None,
     name: str | None = None,
     **reading: Any,
@@ -183,6 +188,8 @@ def fit(
         catalogue: A Catalogue, or a file or DataFrame to read.
         model: A shipped name, the path of a model file, or a Model.
         drop_forbidden: Leave out the whales whose histories the model forbids.
+        drop_forbidden_sightings: Leave out only the sightings that make those histories forbidden.
+        first_calving_age: The earliest age at which a female can calve, in place of the model's.
         fixed: Values at which to hold parameters, as {"rho": 0.9, "delta[2015]": 0}.
         name: What tables and files call this fit. By default, the model's name.
         reading: Options of `read_catalogue`.
@@ -198,12 +205,14 @@ def fit(
         ('converged', 0.8)
     """
     source = Path(catalogue).name if isinstance(catalogue, str | Path) else ""
+    drop = what_to_drop(drop_forbidden, drop_forbidden_sightings)
+    plan = FitPlan.of({name or name_of(model): model}, drop, fixed, first_calving_age)
     if not isinstance(catalogue, Catalogue):
-        catalogue = read_catalogue(catalogue, **reading)
+        with asking_also(plan.questions):
+            catalogue = read_catalogue(catalogue, **reading)
     elif reading:
         raise InputError(f"{next(iter(reading))}: a Catalogue has been read already")
-    models = {name or name_of(model): model}
-    return _assessment(fit_models(catalogue, models, source, drop_forbidden, fixed or {})[0])
+    return _assessment(fit_models(catalogue, plan, source)[0])
 
 
 def open_fit(path: str | Path) -> Assessment:

@@ -83,9 +83,9 @@ def excerpt(text: str) -> str:
     return repr(text if len(text) <= _MAX_SHOWN else f"{text[:_MAX_SHOWN]}...")
 
 
-def excerpts(texts: Sequence[str]) -> str:
-    more = f" and {len(texts) - _MAX_LISTED:,} more" if len(texts) > _MAX_LISTED else ""
-    return ", ".join(map(excerpt, texts[:_MAX_LISTED])) + more
+def excerpts(texts: Sequence[str], most: int = _MAX_LISTED) -> str:
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(map(excerpt, texts[:most])) + more
 
 
 def counted(number: int, noun: str, plural: str = "") -> str:

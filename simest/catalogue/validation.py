@@ -1,14 +1,26 @@
 """Histories that the life cycle cannot produce, and that would make the likelihood zero."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 
-from simest.catalogue.catalogue import CALF, NOT_SEEN, Catalogue
+from simest.catalogue.catalogue import CALF, COW, NOT_SEEN, Catalogue
+from simest.catalogue.questions import Question
 from simest.core.errors import InputError
+from simest.formatting import counted, percent
 
 #: The earliest, with the usual ages of maturity.
 FIRST_CALVING_AGE = 6
+#: A first calf at this age is rare in right whales, and one any younger is likely to be a slip.
+_YOUNGEST_CREDIBLE = 5
+#: A female matures two years before her first calf, and at age 1 at the earliest.
+YEARS_TO_FIRST_CALF = 2
+#: Calvings would hardly be followed by another the next year so often.
+_ALL_SIGHTINGS_SHARE, _ALL_SIGHTINGS_NUMBER = 0.15, 5
+
+#: What is left out of a catalogue to make it one that the model allows.
+Drop = Literal["whales", "sightings"] | None
 
 
 @dataclass(frozen=True)
@@ -18,6 +30,8 @@ class Forbidden:
     id: str
     year: int
     reason: str
+    #: Whether this sighting alone was dropped, and not the whale.
+    whale_kept: bool = False
 
     def __str__(self) -> str:
         return f"{self.id} in {self.year}: {self.reason}"
@@ -59,21 +73,98 @@ def screen_histories(
     keep = np.ones(len(catalogue), np.bool_)
     keep[[row for row, _ in rows]] = False
     if not drop:
-        raise InputError(verdict(forbidden))
+        raise forbidden_question(catalogue, first_calving_age)
     if not keep.any():
         raise InputError(f"every history is forbidden, so none is left to fit ({forbidden[0]})")
     return catalogue.select(keep), forbidden
 
 
-def verdict(forbidden: list[Forbidden], listed: int = 10) -> str:
+def what_to_drop(whales: bool, sightings: bool) -> Drop:
+    if whales and sightings:
+        raise InputError("give --drop-forbidden or --drop-forbidden-sightings, not both")
+    return "whales" if whales else "sightings" if sightings else None
+
+
+def without_forbidden(
+    catalogue: Catalogue, drop: Drop, first_calving_age: int
+) -> tuple[Catalogue, list[Forbidden]]:
+    """As `screen_histories`, or without just the later sighting of each forbidden pair."""
+    if drop != "sightings":
+        return screen_histories(catalogue, drop=bool(drop), first_calving_age=first_calving_age)
+    dropped = []
+    # One of each whale's at a time: of three calves in a row, only the middle one need go.
+    while earliest := dict(reversed(_forbidden_rows(catalogue, first_calving_age))):
+        histories = catalogue.histories.copy()
+        columns = [found.year - catalogue.years[0] for found in earliest.values()]
+        histories[list(earliest), columns] = NOT_SEEN
+        catalogue = replace(catalogue, histories=histories)
+        dropped += [(row, replace(found, whale_kept=True)) for row, found in earliest.items()]
+    dropped.sort(key=lambda pair: pair[0])
+    return catalogue.select(np.count_nonzero(catalogue.histories, axis=1) > 0), [
+        found for _, found in dropped
+    ]
+
+
+def forbidden_question(catalogue: Catalogue, first_calving_age: int, listed: int = 10) -> Question:
     """The first few forbidden sightings, and what can be done about them."""
+    forbidden = forbidden_histories(catalogue, first_calving_age=first_calving_age)
     n_whales = len({found.id for found in forbidden})
     whose = "1 whale has a history" if n_whales == 1 else f"{n_whales:,} whales have histories"
+    all_sightings = _as_all_sightings(catalogue)
+    listed = min(listed, 10) if all_sightings else listed
     lines = [f"{whose} that the model forbids:", *(f"  {found}" for found in forbidden[:listed])]
     if len(forbidden) > listed:
-        lines.append(f"  and {len(forbidden) - listed:,} more; `simest check` lists them all")
-    lines.append("Correct the catalogue, or fit without those whales by giving --drop-forbidden.")
-    return "\n".join(lines)
+        rest = "" if all_sightings else "; `simest check` lists them all"
+        lines.append(f"  and {len(forbidden) - listed:,} more{rest}")
+    whales = (
+        f"{n_whales:,} of {counted(len(catalogue), 'whale')} ({percent(n_whales / len(catalogue))})"
+    )
+    if all_sightings:
+        lines += [all_sightings, f"--drop-forbidden is no cure: it would leave out {whales}."]
+        return Question("\n".join(lines))
+
+    answer: dict[str, Any] = {}
+    young = [
+        age for age in _calving_ages(catalogue) if YEARS_TO_FIRST_CALF < age < first_calving_age
+    ]
+    if young:
+        age = min([age for age in young if age >= _YOUNGEST_CREDIBLE] or young)
+        lines.append(
+            f"If a first calf at age {age} is right, give --first-calving-age {age}, or put "
+            f"maturity_ages = [{age - YEARS_TO_FIRST_CALF}, 14] in a model file."
+        )
+        answer |= {"first_calving_age": age} if age >= _YOUNGEST_CREDIBLE else {}
+    if forbidden_histories(catalogue, **{"first_calving_age": first_calving_age} | answer):
+        answer["drop_forbidden_sightings"] = True
+    n_sightings = int(np.count_nonzero(catalogue.histories))
+    n_dropped = len(without_forbidden(catalogue, "sightings", first_calving_age)[1])
+    sightings = f"{n_dropped:,} of {counted(n_sightings, 'sighting')}"
+    lines.append(
+        f"Correct the catalogue, or give --drop-forbidden-sightings to leave out {sightings}, or "
+        f"--drop-forbidden to leave out {whales}."
+    )
+    return Question("\n".join(lines), **answer)
+
+
+def _as_all_sightings(catalogue: Catalogue) -> str:
+    """Why the catalogue seems to hold every sighting of a whale, if it does."""
+    cows = catalogue.histories == COW
+    n_followed = int((cows[:, :-1] & cows[:, 1:]).sum())
+    share = n_followed / max(int(cows[:, :-1].sum()), 1)
+    if n_followed < _ALL_SIGHTINGS_NUMBER or share < _ALL_SIGHTINGS_SHARE:
+        return ""
+    return (
+        f"These look like all sightings, not calvings: {percent(share)} are followed by another "
+        "the next year. The model needs only the sightings of a mother with her calf. Choose those "
+        "with --where COLUMN=VALUE or --codes, or take them from a table of births."
+    )
+
+
+def _calving_ages(catalogue: Catalogue) -> set[int]:
+    """Every age at which a whale catalogued as a calf was seen with one."""
+    known = catalogue.histories[(catalogue.histories == CALF).any(axis=1)]
+    whale, column = np.nonzero(known == COW)
+    return set((column - (known == CALF).argmax(axis=1)[whale]).tolist())
 
 
 def _forbidden_rows(catalogue: Catalogue, first_calving_age: int) -> list[tuple[int, Forbidden]]:

@@ -1,19 +1,42 @@
-"""`simest check`: describe a catalogue and list the histories that the model forbids."""
+"""`simest check`: describe a catalogue, list its forbidden histories, and say how to fit it."""
+
+import sys
 
 import typer
 
+from simest.cli.next_command import next_command
 from simest.cli.reading import CatalogueFile, FirstCalvingAge, Reader, with_reader_options
 
 
 @with_reader_options
-def command(file: CatalogueFile, first_calving_age: FirstCalvingAge = 6, *, read: Reader) -> None:
+def command(
+    context: typer.Context,
+    file: CatalogueFile,
+    first_calving_age: FirstCalvingAge = 6,
+    *,
+    read: Reader,
+) -> None:
     """Describe a catalogue, and list the histories that the model forbids."""
-    from simest.catalogue.validation import forbidden_histories, verdict
+    from simest.analysis.assessment.preparation import FitPlan
+    from simest.catalogue.questions import asking_also, combined
+    from simest.catalogue.validation import forbidden_histories, forbidden_question
     from simest.report.catalogue import describe
 
-    catalogue = read(file)
+    # Histories can be checked against any age, but the default model has ages of 3 to 16.
+    plan = FitPlan.of({"delta": "delta"}, first_calving_age=min(max(first_calving_age, 3), 16))
+    with asking_also(plan.questions):
+        catalogue = read(file)
     print(describe(catalogue), end="\n\n")
-    if forbidden := forbidden_histories(catalogue, first_calving_age=first_calving_age):
-        print(verdict(forbidden, listed=len(forbidden)))
+    forbidden = forbidden_histories(catalogue, first_calving_age=first_calving_age)
+    if forbidden:
+        print(forbidden_question(catalogue, first_calving_age, listed=len(forbidden)), flush=True)
+    else:
+        print("The model allows every history.", flush=True)
+    questions = plan.questions(catalogue)
+    if all(question.answer for question in questions):
+        for question in questions[bool(forbidden) :]:
+            print(f"note: {question}", file=sys.stderr)
+        line = next_command(context, combined(question.answer for question in questions))
+        print(f"To fit it, give this command:\n  {line}", file=sys.stderr)
+    if forbidden:
         raise typer.Exit(1)
-    print("The model allows every history.")

@@ -9,8 +9,10 @@ import typer
 from simest.cli.reading import (
     CatalogueFile,
     DropForbidden,
+    DropSightings,
     FirstCalvingAge,
     Reader,
+    tell_dropped,
     with_reader_options,
 )
 from simest.core.files import check_distinct
@@ -29,23 +31,23 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="Also write the yearly fieldwork table.")
     ] = None,
     drop_forbidden: DropForbidden = False,
+    drop_forbidden_sightings: DropSightings = False,
     first_calving_age: FirstCalvingAge = 6,
     *,
     read: Reader,
 ) -> None:
     """Write a catalogue as a clean wide table, long table or MARK .inp file."""
     from simest.catalogue.io.writing import write_catalogue, write_fieldwork
-    from simest.catalogue.validation import screen_histories
+    from simest.catalogue.validation import what_to_drop, without_forbidden
     from simest.formatting import counted
 
     check_distinct(file, context.params["fieldwork"], out, fieldwork_out)
+    check_distinct(context.params["individuals"], out, fieldwork_out)
+    drop = what_to_drop(drop_forbidden, drop_forbidden_sightings)
     catalogue = read(file)
-    if drop_forbidden:
-        catalogue, dropped = screen_histories(
-            catalogue, drop=True, first_calving_age=first_calving_age
-        )
-        for found in dropped:
-            print(f"dropped {found}", file=sys.stderr)
+    if drop:
+        catalogue, dropped = without_forbidden(catalogue, drop, first_calving_age)
+        tell_dropped(catalogue, dropped)
     write_catalogue(catalogue, out, form)
     if fieldwork_out:
         write_fieldwork(catalogue, fieldwork_out)

@@ -8,8 +8,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from simest.cli.reading import CatalogueFile, DropForbidden, Reader, with_reader_options
+from simest.cli.reading import (
+    CatalogueFile,
+    DropForbidden,
+    DropSightings,
+    ModelCalvingAge,
+    Reader,
+    with_reader_options,
+)
 from simest.core.errors import InputError
+from simest.core.limits import MOST_BOOTSTRAP, MOST_DRAWS, MOST_RESTARTS, whole_number
 
 if TYPE_CHECKING:
     from simest.analysis.assessment.fitted import FittedModel
@@ -21,6 +29,7 @@ def _with_out(text: str, metavar: str = "N", **settings: Any) -> Any:
 
 @with_reader_options
 def command(
+    context: typer.Context,
     file: CatalogueFile,
     model: Annotated[
         list[str] | None,
@@ -34,6 +43,8 @@ def command(
         typer.Option(metavar="NAME=VALUE", help="Hold a parameter, as in rho=0.9. Repeatable."),
     ] = None,
     drop_forbidden: DropForbidden = False,
+    drop_forbidden_sightings: DropSightings = False,
+    first_calving_age: ModelCalvingAge = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Run diagnostics; write the page, tables and fits here."),
@@ -50,15 +61,30 @@ def command(
     read: Reader,
 ) -> None:
     """Fit models to a catalogue. With --out, write the whole assessment."""
-    from simest.analysis.assessment.fitted import distinct_names, fit_models
+    from simest.analysis.assessment.preparation import FitPlan, distinct_names
+    from simest.catalogue.questions import asking_also
+    from simest.catalogue.validation import what_to_drop
+    from simest.report.catalogue import dropped_lines
 
-    if draws and out is None:
+    whole_number(restarts, "--restarts", most=MOST_RESTARTS)
+    whole_number(bootstrap, "--bootstrap", most=MOST_BOOTSTRAP)
+    if whole_number(draws, "--draws", most=MOST_DRAWS) and out is None:
         raise InputError("--draws needs --out, where the operating model is written")
-    models, fixed = distinct_names(model or ["delta"]), _fixed(fix or [])
-    ends = _retrospective(retrospective)
-    fits = fit_models(read(file), models, file.name, drop_forbidden, fixed)
-    for found in fits[0].dropped:
-        _tell(f"dropped {found}")
+    ends, drop = (
+        _retrospective(retrospective),
+        what_to_drop(drop_forbidden, drop_forbidden_sightings),
+    )
+    plan = FitPlan.of(
+        distinct_names(model or ["delta"]), drop, _fixed(fix or []), first_calving_age
+    )
+    with asking_also(plan.questions):
+        catalogue = read(file)
+    # Imported only now: the kernel is slow to load, and bad input should not wait for it.
+    from simest.analysis.assessment.fitted import fit_models
+
+    fits = fit_models(catalogue, plan, file.name)
+    for line in dropped_lines(fits[0].counts, fits[0].dropped):
+        _tell(line)
     if out is not None:
         checks = {"restarts": restarts, "bootstrap": bootstrap, "retrospective": ends}
         fits = _write(fits, out, checks, draws, seed)

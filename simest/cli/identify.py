@@ -3,7 +3,14 @@ from typing import Annotated
 
 import typer
 
-from simest.cli.reading import DropForbidden, Reader, with_reader_options
+from simest.cli.reading import (
+    DropForbidden,
+    DropSightings,
+    ModelCalvingAge,
+    Reader,
+    tell_dropped,
+    with_reader_options,
+)
 from simest.core.errors import InputError
 from simest.report.outputs import IDENTIFIABILITY_FILES, check_replaceable
 
@@ -31,30 +38,31 @@ def command(
         ),
     ] = None,
     drop_forbidden: DropForbidden = False,
+    drop_forbidden_sightings: DropSightings = False,
+    first_calving_age: ModelCalvingAge = None,
     *,
     read: Reader,
 ) -> None:
     """Say which parameters the data can determine, and which rest on the penalties."""
+    from simest.analysis.assessment.preparation import FitPlan
     from simest.analysis.identifiability.identify import identify, names_a_catalogue
     from simest.catalogue.catalogue import Catalogue
-    from simest.catalogue.validation import screen_histories
-    from simest.estimation.model import load_model
-    from simest.formatting import counted
+    from simest.catalogue.questions import asking_also
+    from simest.catalogue.validation import what_to_drop
     from simest.report.identifiability.summary import print_identifiability
 
     if pair and not out:
         raise InputError("--pair draws a figure, so it needs --out")
     if out:
         check_replaceable(out, IDENTIFIABILITY_FILES)
-    loaded = load_model(model)
+    drop = what_to_drop(drop_forbidden, drop_forbidden_sightings)
+    plan = FitPlan.of({model: model}, drop, first_calving_age=first_calving_age, advises=False)
     data: Catalogue | str = source
     if names_a_catalogue(source):
-        whole = read(Path(source))
-        data, _ = screen_histories(
-            whole, drop=drop_forbidden, first_calving_age=loaded.first_calving_age
-        )
-        if dropped := len(whole) - len(data):
-            typer.echo(f"note: {counted(dropped, 'forbidden record')} left out", err=True)
+        with asking_also(plan.questions):
+            whole = read(Path(source))
+        data, dropped = plan.prepare(whole)
+        tell_dropped(data, dropped)
     elif stray := [
         key for key, given in context.params.items() if given and key not in _FOR_ANY_SOURCE
     ]:
@@ -65,7 +73,7 @@ def command(
     pairs = [tuple(name.strip() for name in text.split(",")) for text in pair or ()]
     found = identify(
         data,
-        loaded,
+        plan.models[model],
         profiles=None if automatic else profile or (),
         pairs=None if automatic else pairs,
     )

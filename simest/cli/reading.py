@@ -1,47 +1,66 @@
 """The options of every command that reads a catalogue, declared once.
 
 @with_reader_options
-def command(file: CatalogueFile, *, read: Reader) -> None:
+def command(context: typer.Context, file: CatalogueFile, *, read: Reader) -> None:
     catalogue = read(file)
 """
 
 import inspect
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from simest.cli.next_command import as_options, next_command
 from simest.core.errors import InputError
 
 if TYPE_CHECKING:
     from simest.catalogue.catalogue import Catalogue
+    from simest.catalogue.validation import Forbidden
 
 Reader = Callable[[Path], "Catalogue"]
 CatalogueFile = Annotated[
     Path,
-    typer.Argument(help="A catalogue: CSV, TSV, xlsx or MARK .inp.", show_default=False),
+    typer.Argument(help="A catalogue: text, a workbook or a MARK .inp file.", show_default=False),
 ]
 DropForbidden = Annotated[
     bool,
     typer.Option("--drop-forbidden", help="Leave out whales whose histories the model forbids."),
 ]
+DropSightings = Annotated[
+    bool,
+    typer.Option("--drop-forbidden-sightings", help="Leave out only the forbidden sightings."),
+]
 FirstCalvingAge = Annotated[
     int, typer.Option(min=1, metavar="AGE", help="The earliest age at which a female can calve.")
+]
+ModelCalvingAge = Annotated[
+    int | None,
+    typer.Option(metavar="AGE", help="The earliest age of calving, in place of the model's."),
 ]
 
 #: The keywords of `read_catalogue`: type, placeholder and help. A list may be given repeatedly.
 _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "fieldwork": (Path, "FILE", "Yearly effort, second flights, pregnancy tests and strandings."),
+    "individuals": (Path, "FILE", "A table of each whale's year of birth and sex."),
+    "keep_years": (list[str], "YEARS", "Read only these years, as in 1990-2008."),
+    "where": (list[str], "COLUMN=VALUE", "Read only these rows, as in sex=F or site!=north."),
     "first_year": (int, "YEAR", "The year of the first occasion."),
     "years": (list[str], "YEARS", "Every year surveyed, as in 1979-1985,1987-2020."),
     "no_survey": (list[str], "YEARS", "Years without a survey, as in 1986,2001-2002."),
     "none_seen": (list[str], "YEARS", "Years whose survey saw no whale."),
     "codes": (list[str], "CODE=MEANING", "What the file's own codes mean, as in 2=C,NA=0."),
-    "columns": (list[str], "ROLE=NAME", "The column that holds id, year, seen_as, ch or freq."),
+    "columns": (
+        list[str],
+        "ROLE=NAME",
+        "The column of id, year, seen_as, ch, freq, mother, calf, sex or birth_year.",
+    ),
+    "ids": (list[str], "ID=MEANING", "Whether an id is a 'whale', 'unidentified' or as 'above'."),
+    "sexes": (list[str], "CODE=SEX", "What the codes for sex mean, as in 1=F,2=M,0=U."),
     "repeated_ids": (str, "HOW", "'merge' rows with one id, or keep them 'separate'."),
     "season_start": (int, "MONTH", "The month, 1 to 12, in which a season starts."),
     "date_order": (str, "ORDER", "'dmy' or 'mdy', for dates that could be either."),
@@ -53,12 +72,21 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
 
 
 def with_reader_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the reader's options in place of its `read` parameter."""
+    """Give a command the reader's options in place of its `read` parameter.
+
+    If it meets problems that options settle, its message ends with the whole command to give.
+    """
 
     @wraps(command)
     def with_options(**arguments: Any) -> None:
+        from simest.catalogue.questions import UnsettledError
+
         options = {name: arguments.pop(name, None) for name in _OPTIONS}
-        command(**arguments, read=partial(_read, options=options))
+        try:
+            command(**arguments, read=partial(_read, options=options))
+        except UnsettledError as error:
+            line = next_command(arguments["context"], error.answers)
+            raise InputError(error.message(as_options, "this command", line)) from None
 
     own = inspect.signature(command, eval_str=True).parameters
     parameters = [own[name] for name in own if name != "read"] + list(map(_parameter, _OPTIONS))
@@ -80,11 +108,22 @@ def _read(file: Path, options: dict[str, Any]) -> "Catalogue":
     from simest.catalogue.io.reading import read_catalogue
 
     given = {name: value for name, value in options.items() if value is not None}
-    given |= {name: _pairs(name, given.get(name, [])) for name in ("codes", "columns")}
+    given |= {
+        name: _pairs(name, given.get(name, [])) for name in ("codes", "columns", "ids", "sexes")
+    }
     catalogue = read_catalogue(file, **given)
     for note in catalogue.notes:
         print(f"note: {note}", file=sys.stderr)
     return catalogue
+
+
+def tell_dropped(kept: "Catalogue", dropped: "Sequence[Forbidden]") -> None:
+    from simest.report.catalogue import dropped_lines, large_drop_warnings
+
+    counts = kept.counts()
+    warnings = (f"warning: {text}" for text in large_drop_warnings(counts, dropped))
+    for line in [*dropped_lines(counts, dropped), *warnings]:
+        print(line, file=sys.stderr)
 
 
 def _pairs(name: str, values: list[str]) -> dict[str, str]:

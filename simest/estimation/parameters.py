@@ -25,6 +25,7 @@ from simest.estimation.kernel.inputs import (
     ParameterLayout,
 )
 from simest.estimation.model import BOUNDS, MODIFIER_BOUNDS, PENALTIES, STAGES, Model
+from simest.formatting import year_ranges
 from simest.variables import LIFE_CYCLE_RATES, RATES
 
 _SCALES = {"maturity_age": 3.0, "maturity_spread": 2.0, "r_star": 0.5, "reporting_rate": 0.1}
@@ -179,8 +180,10 @@ class _Builder:
             years[which] = self.mask(penalty.years), self.mask(penalty.reference)
             years[which] &= self.counts.surveyed
             if years[which, 1].sum() < (needed := 1 if penalty.spread else 2):
+                reference = self.counts.years[self.mask(penalty.reference)].tolist()
                 raise InputError(
-                    f"{name}.reference: needs at least {needed} surveyed years; "
+                    f"{name}.reference: needs at least {needed} surveyed years, and "
+                    f"{year_ranges(reference)} has {years[which, 1].sum()}; "
                     f"change its years, or turn it off with {name}.weight = 0"
                 )
             settings[which] = penalty.weight, (penalty.spread or 0.0) ** 2, penalty.floor**2

@@ -1,15 +1,19 @@
 """A catalogue in words and small tables, for a look before any fit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from simest.catalogue.catalogue import Catalogue, Counts
+from simest.catalogue.validation import Forbidden
 from simest.core.array_types import Floats
-from simest.formatting import counted, year_ranges
+from simest.formatting import counted, percent, year_ranges
 from simest.report.terminal import table_lines
 
 _BAR = 40
+_MOST_LISTED = 3
+#: More than slips of the pen would explain.
+_LARGE_SHARE = 0.1
 
 
 def describe(catalogue: Catalogue) -> str:
@@ -87,3 +91,37 @@ def _remarks(counts: Counts) -> Iterator[str]:
         )
     if not counts.cow_next[:, :-1].any():
         yield "No cow was seen twice, so nothing informs survival or the calving cycle."
+
+
+def _dropped_share(kept: Counts, dropped: Sequence[Forbidden]) -> tuple[float, str]:
+    if dropped[0].whale_kept:
+        noun, number, left = "sighting", len(dropped), kept.pairs.sum() + kept.calf_next.sum()
+    else:
+        noun, number = "whale", len({found.id for found in dropped})
+        left = kept.new_cows.sum() + kept.new_calves.sum()
+    total = number + int(left)
+    return number / total, f"{number:,} of {counted(total, noun)} ({percent(number / total)})"
+
+
+def dropped_in_words(kept: Counts, dropped: Sequence[Forbidden]) -> str:
+    """As in "3 of 60 whales (5%)"."""
+    return _dropped_share(kept, dropped)[1]
+
+
+def dropped_lines(kept: Counts, dropped: Sequence[Forbidden]) -> list[str]:
+    """The first few reasons, and the share of the catalogue that was left out."""
+    if not dropped:
+        return []
+    rest = "; `simest check` gives the reasons" * (len(dropped) > _MOST_LISTED)
+    total = f"dropped {dropped_in_words(kept, dropped)} in all{rest}"
+    return [*(f"dropped {found}" for found in dropped[:_MOST_LISTED]), total]
+
+
+def large_drop_warnings(kept: Counts, dropped: Sequence[Forbidden]) -> list[str]:
+    if not dropped or _dropped_share(kept, dropped)[0] <= _LARGE_SHARE:
+        return []
+    return [
+        f"Dropping {dropped_in_words(kept, dropped)} is too large a share: what is left is no fair "
+        "sample, so estimates from it will be biased. Check that the file holds only calvings, and "
+        "not all sightings."
+    ]

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 from simest import InputError, read_catalogue, simulate, write_catalogue
-from simest.analysis.assessment.fitted import distinct_names
+from simest.analysis.assessment.preparation import distinct_names
 from simest.assessment import fit, open_fit
 from simest.catalogue.catalogue import CALF, COW
 from simest.report.assessment.tables import summary

@@ -6,17 +6,17 @@ xarray and pandas are imported only when they are asked for, so that `simest fit
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from simest.analysis.assessment.preparation import FitPlan
 from simest.catalogue.catalogue import Catalogue, Counts
-from simest.catalogue.validation import Forbidden, screen_histories
+from simest.catalogue.validation import Forbidden
 from simest.core.errors import InputError, SimestError, suggest
 from simest.core.years import split_name
 from simest.estimation.fitting import fit_counts, fit_problem, warm_up
-from simest.estimation.model import STAGES, Model, load_model
+from simest.estimation.model import STAGES, Model
 from simest.estimation.problem import Problem
 from simest.estimation.result import (
     Estimate,
@@ -163,58 +163,17 @@ class FittedModel:
         return self.solved.solution
 
 
-def fit_models(
-    catalogue: Catalogue,
-    models: Mapping[str, Model | str | Path],
-    source: str,
-    drop_forbidden: bool,
-    fixed: Mapping[str, float],
-) -> list[FittedModel]:
+def fit_models(catalogue: Catalogue, plan: FitPlan, source: str) -> list[FittedModel]:
     """Fit each model to the same whales: those that every one of them allows."""
-    loaded = {name: _fixing(name, load_model(model), fixed) for name, model in models.items()}
-    age = max(model.first_calving_age for model in loaded.values())
-    catalogue, dropped = screen_histories(catalogue, drop=drop_forbidden, first_calving_age=age)
+    catalogue, dropped = plan.prepare(catalogue)
     counts = catalogue.counts()
-    if counts.surveyed.sum() < 2:
-        raise InputError("the catalogue has only one survey; a fit needs at least two")
-    for name, model in loaded.items():
-        try:
-            Problem.of(model, counts)
-        except InputError as error:
-            raise InputError(
-                f"the model {name} cannot be fitted to this catalogue: {error}\n"
-                "Choose another --model, or write a model file that extends one and sets its years."
-            ) from None
     warm_up()  # so that a fit's `seconds` are its own
     about = source, catalogue.notes, tuple(dropped)
     fits = []
-    for name, model in loaded.items():
+    for name, model in plan.models.items():
         result = _as_reported(fit_counts(counts, model))
         fits.append(FittedModel(name, model, counts, result, *about))
     return fits
-
-
-def distinct_names(models: Sequence[str]) -> dict[str, str]:
-    """The models by names that differ, even to a file system that ignores case."""
-    named: dict[str, str] = {}
-    for model in dict.fromkeys(models):
-        name, copies = name_of(model), 1
-        while name.casefold() in map(str.casefold, named):
-            copies += 1
-            name = f"{name_of(model)}-{copies}"
-        named[name] = model
-    return named
-
-
-def name_of(model: Model | str | Path) -> str:
-    return "model" if isinstance(model, Model) else Path(model).name.removesuffix(".toml")
-
-
-def _fixing(name: str, model: Model, fixed: Mapping[str, float]) -> Model:
-    try:
-        return model.fixing(fixed) if fixed else model
-    except InputError as error:
-        raise InputError(f"{name}: {str(error).removeprefix('model: ')}") from None
 
 
 def _as_reported(fit: Fit) -> Fit:

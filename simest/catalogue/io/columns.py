@@ -2,21 +2,28 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 
-from simest.catalogue.io.cells import YEAR, When, name_key, parse_when, plain
+from simest.catalogue.io.cells import name_key, plain
+from simest.catalogue.io.dates import MONTH, YEAR, When, parse_when
+from simest.catalogue.io.ids import id_key, is_placeholder
 from simest.catalogue.io.options import ReadOptions
-from simest.catalogue.io.tables import CERTAIN, Table
-from simest.core.errors import InputError, suggest
+from simest.catalogue.io.tables import Table
 from simest.formatting import excerpt
 
-_WHALES = ["whale", "animal", "individual", "ind", "female", "catalogue", "catalog", "photo"]
+
+def _ids_of(*nouns: str) -> list[str]:
+    return [noun + word for word in ("id", "no", "number", "") for noun in nouns]
+
+
 _DATES = ["date", "sightingdate", "surveydate"]
+_BIRTH_DATES = ["birthdate", "dateofbirth", "dob", "calvingdate"]
+_MOTHERS, _CALVES = ("mother", "mom", "mum", "dam", "cow"), ("calf", "offspring", "pup", "chick")
 #: The usual names for each role, the likeliest first.
 NAMES = {
     "id": [
         "id",
-        *(whale + word for word in ("id", "no", "number", "") for whale in _WHALES[:-1]),
+        *_ids_of("whale", "animal", "individual", "ind", "female", "catalogue", "catalog"),
         "photoid",
         "name",
     ],
@@ -24,43 +31,124 @@ NAMES = {
     "seen_as": ["seenas", "seen", "sighting", "sighted", "detected", "observed", "value"],
     "ch": ["ch", "capturehistory", "encounterhistory"],
     "freq": ["freq", "frequency"],
+    "mother": [*_ids_of(*_MOTHERS), "mothername", "mothersid", "cowname"],
+    "calf": [*_ids_of(*_CALVES), "calfname", "calfsid"],
+    "sex": ["calfsex", "calfssex", "sexofcalf", "sexcalf", "offspringsex", "sex", "gender"],
+    "birth_year": [
+        *("birthyear", "birthyr", "yearofbirth", "yob", "yearborn", "born", "birth", "birthseason"),
+        *("calvingyear", "calvingseason", "calfyear", "cohort", *_BIRTH_DATES),
+    ],
 }
+#: Two columns with one of these names are no fault, since most forms read neither.
+_OFTEN_IGNORED = ("mother", "calf", "sex", "birth_year")
 _YEAR_PREFIXES = {"", "x", "y", "yr", "year", "season", "survey"}
+_FLIGHT_SUFFIX = rf"(?:flight|survey|f|s)?(?<!\d)[ _]*\d|[ab]|[ap]m|{MONTH}"
+
+#: As in "sex (1 = F)", sexF1M2 and $COV:sex.
+_SEX_WITH_CODES = re.compile(r"sex\W*(?:[fm]\W*)?\d|sex\W+[fm]\b|\$?cov:sex$")
+_ID_WORD = re.compile(r"\b(?:\w*id|no|nr|num|number)\b|tag|code|name|band|ring|catalog|egno")
+_ATTRIBUTE_WORD = re.compile(
+    r"\b(?:sex|gender|age|class|stage|status|state|species|colou?r|length|weight|mass|size|site|area"
+    r"|region|location|place|pod|group|population|lat|long?|latitude|longitude|notes?|comments?"
+    r"|remarks?|total|sum|count|freq|frequency|sightings|observer|photographer|pilot|flight|survey"
+    r"|birth|born|death|died|cohort|date|time|year|day|month)\b"
+)
+_FLAGS = {"0", "1", "true", "false", "yes", "no", "y", "n", "f", "m", "u", "female", "male"}
+#: So few values, each repeated, are classes of whale and not whales.
+_MOST_CLASSES = 6
 
 
 def find_column(table: Table, role: str, options: ReadOptions) -> int | None:
     """The column named for this role by the user, or else by its usual names."""
-    if role not in options.columns:
-        # Beside a column of years, only the dates can give the seasons asked for.
-        first = _DATES if role == "year" and options.season_start else []
-        return table.find([*first, *NAMES[role]])
-    name = options.columns[role]
-    column = table.find([name]) if name else None
-    if name and column is None:
-        raise InputError(f"{table.place}: no column '{name}'; {suggest(name, table.header)}")
-    return column
+    if role in options.columns:
+        name = options.columns[role]
+        column = table.named(name) if name else None
+        if name and column is None:
+            raise table.no_such_column(name)
+        return column
+    if role == "id":
+        return _usual_id_column(table)
+    # Beside a column of years, only the dates can give the seasons asked for.
+    first = {"year": _DATES, "birth_year": _BIRTH_DATES}.get(role, []) * bool(options.season_start)
+    coded = [heading for heading in table.header if _SEX_WITH_CODES.match(plain(heading))]
+    names = [*first, *NAMES[role], *coded * (role == "sex")]
+    return table.find(names, only_one=role not in _OFTEN_IGNORED)
 
 
-def header_score(cells: Sequence[str], options: ReadOptions) -> float:
-    """How much a row looks like the header of a catalogue, and not a title or a whale."""
-    keys = set(map(name_key, cells)) - {""}
-    roles = {
-        role
-        for role, names in NAMES.items()
-        if keys & {*names, name_key(options.columns.get(role, ""))}
-    }
-    n_years = len(year_columns(cells))
-    n_occasions = n_years if n_years > 1 or "id" in roles else 0
-    n_occasions = n_occasions or len(numbered_columns(cells))
-    if "ch" in roles or ("id" in roles and ("year" in roles or n_occasions)):
-        return CERTAIN + len(roles) + n_occasions
-    # Two named columns outweigh a row of data that happens to hold a few years.
-    return min(n_occasions + 3.5 * len(roles & {"id", "year", "seen_as"}), CERTAIN - 1)
+def _usual_id_column(table: Table) -> int | None:
+    names = [name for name in NAMES["id"] if name in set(map(name_key, table.header))]
+    for name in names:
+        column = table.find([name])
+        # `female` may say whether she is one, and only some whales may have a `name`.
+        if column is None or (name != "id" and holds_flags(table.top(column))):
+            continue
+        n_named = _n_ids(table, column)
+        fuller = (at for at in id_like_columns(table, {column}) if _n_ids(table, at) > n_named)
+        return next(fuller, column) if name == "name" else column
+    return None
+
+
+def _n_ids(table: Table, column: int) -> int:
+    return sum(not is_placeholder(cell) for cell in table.top(column))
+
+
+def holds_flags(cells: Sequence[str]) -> bool:
+    values = {plain(cell) for cell in cells if not is_placeholder(cell)}
+    return bool(values) and values <= _FLAGS and len(values) < len(cells)
+
+
+def holds_classes(cells: Sequence[str]) -> bool:
+    values = [id_key(cell) for cell in cells if not is_placeholder(cell)]
+    return len(set(values)) <= min(len(values) / 2, _MOST_CLASSES)
+
+
+def _words(heading: str) -> str:
+    return plain(re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]", " ", heading))
+
+
+def possible_id_columns(table: Table, used: Collection[int | None]) -> Iterator[int]:
+    """The columns that could hold ids, to judge by their headings and first rows."""
+    n_rows = sum(any(map(str.strip, cells)) for cells in table.peek())
+    for column, heading in enumerate(table.header):
+        if column in used or _ATTRIBUTE_WORD.search(_words(heading)):
+            continue
+        cells = table.top(column)
+        n_measured = sum(bool(re.fullmatch(r"-?\d+[.,]\d+|.*\d:\d\d.*", cell)) for cell in cells)
+        is_measured = n_measured > len(cells) / 2 and not _ID_WORD.search(_words(heading))
+        if len(cells) >= n_rows / 2 and cells and not (is_measured or holds_flags(cells)):
+            yield column
+
+
+def id_like_columns(table: Table, used: Collection[int | None]) -> Iterator[int]:
+    """Those of the possible id columns whose headings say so."""
+    for column in possible_id_columns(table, used):
+        heading = table.header[column]
+        if name_key(heading) in NAMES["id"] or _ID_WORD.search(_words(heading)):
+            yield column
+
+
+def guess_id_column(table: Table, used: Collection[int | None], options: ReadOptions) -> int | None:
+    """The id of a table with a row for each whale, where no heading is a usual one."""
+    named = set(id_like_columns(table, used))
+    for column in possible_id_columns(table, used):
+        if column in named or options.repeated_ids or not holds_classes(table.top(column)):
+            table.notes.append(
+                f"took the ids from column {column + 1}, {excerpt(table.header[column])}; "
+                "--columns id=NAME chooses another, and --columns id= none"
+            )
+            return column
+    return None
+
+
+def headed_columns(header: Sequence[str], label: str) -> list[int]:
+    """The columns of one kind in a HEADED file: H for the history, S for counts, RC for losses."""
+    return [at for at, text in enumerate(header) if re.fullmatch(rf"{label}:\S*", text.strip())]
 
 
 def year_columns(header: Sequence[str]) -> dict[int, When]:
-    """The columns headed by a year or a date: 1981, X1981, year_1981, 1981-10-14."""
+    """The columns headed by a year or a date: 1981, X1981, year_1981, 1981b, 1981-10-14."""
     found: dict[int, When] = {}
+    flights: dict[int, When] = {}
     worded: dict[tuple[str, str], dict[int, When]] = defaultdict(dict)
     for column, heading in enumerate(map(plain, header)):
         if len(heading) < 4:
@@ -69,13 +157,16 @@ def year_columns(header: Sequence[str]) -> dict[int, When]:
         # Five digits are a date to a spreadsheet, but in a header more likely something else.
         if not re.fullmatch(r"x?\d{5}", heading) and (when := parse_when(heading.lstrip("x"))):
             found[column] = when
+        elif match := re.fullmatch(rf"x?({YEAR})[ _(-]*(?:{_FLIGHT_SUFFIX})\)?", heading):
+            flights[column] = When(int(match[1]), is_flight=True)
         elif match := re.fullmatch(rf"(\D*)({YEAR})(?:\.+\d|(\D*))", heading):
             worded[name_key(match[1]), name_key(match[3] or "")][column] = When(int(match[2]))
     for prefix in _YEAR_PREFIXES:
         found |= worded.pop((prefix, ""), {})
-    if not found:
+    if not found and len(flights) < 2:
         commonest = max(worded.values(), key=len, default={})
         return commonest if len(commonest) > 1 else {}
+    found |= flights
     # "2020 (partial)" is a year, unless it only stands beside one as "2020 notes" does.
     years = {when.year for when in found.values()}
     for (prefix, _), columns in worded.items():
@@ -95,10 +186,3 @@ def numbered_columns(header: Sequence[str]) -> list[int]:
     if len(numbers) < 3 or numbers != list(range(numbers[0], numbers[0] + len(numbers))):
         return []
     return [column for _, column in longest]
-
-
-def missing_column(table: Table, role: str) -> InputError:
-    headings = ", ".join(map(excerpt, table.header[:12]))
-    return InputError(
-        f"{table.place}: no {role} column among {headings}; name it with --columns {role}=NAME"
-    )

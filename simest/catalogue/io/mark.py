@@ -1,153 +1,102 @@
-"""Histories written as strings: the `ch` column of RMark and marked, and MARK's .inp file.
+"""MARK's .inp file.
 
-A record of an .inp file is a history, its count in each group, any covariates, and a semicolon.
+A record is a history, its count in each group, any covariates, and a semicolon. Statements before
+the records may say how many there are of each, and how far apart the occasions are.
 """
 
 import re
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate, takewhile
 
-import numpy as np
-
-from simest.catalogue.io.cells import UNKNOWN, Marks, clean_id, unknown_code
-from simest.catalogue.io.columns import find_column
-from simest.catalogue.io.options import ReadOptions, check_whales
-from simest.catalogue.io.records import Records, occasion_years
-from simest.catalogue.io.tables import Table, Text
+from simest.catalogue.io.cells import parse_whole
+from simest.catalogue.io.codes import DOT
+from simest.catalogue.io.groups import chosen_groups, likely_groups, total_count
+from simest.catalogue.io.histories import Histories
+from simest.catalogue.io.ids import clean_id, is_placeholder
+from simest.catalogue.io.options import MAX_YEARS, ReadOptions, check_whales
+from simest.catalogue.io.records import Records
+from simest.catalogue.io.strings import common_length, string_records
+from simest.catalogue.io.surveys import occasion_years
+from simest.catalogue.io.tables import Text
+from simest.catalogue.questions import Question
 from simest.core.errors import InputError
 from simest.formatting import counted, excerpt
 
-_WHOLE = re.compile(r"([+-]?\d{1,18})(?:[.,]0{0,2}|\.0+)?(?:[eE]\+?(\d\d?))?")
-# marked puts commas between occasions; people add quotes to keep a spreadsheet off the zeros.
-_PACKING = re.compile(r"""[\s,'"=]+""")
-
 _COMMENT = re.compile(r"/\*(.*?)(\*/|\Z)", re.DOTALL)
 _FIRST_YEAR = re.compile(r"first year\W{1,3}(\d{1,4})", re.IGNORECASE)
-# Left over from program RELEASE, whose files MARK also reads.
-_STATEMENT = re.compile(r"proc\s|glabel|time\s+interval", re.IGNORECASE)
+_STATEMENT = re.compile(r"proc\s|glabel|time\s*interval|icovariates|strata\b", re.IGNORECASE)
 _RECORD = re.compile(r"^[ \t]*[0-9Cc.]{2,}(?:[ \t]+-?[\d.]+)+[ \t]*;[ \t]*$", re.MULTILINE)
+#: How a table of histories starts, once its comments are gone.
+_LIST_OF_HISTORIES = re.compile(r"\s*(?:H:|ch[ \n]|[01Cc.]{3,}\s|[01][ \t]+[01]\s)")
+#: Types of data whose histories are not one mark an occasion for a live animal.
+_OTHER_TYPES = re.compile(r"known|dead|brownie|both|burnham|barker|nest|.*occup", re.IGNORECASE)
 
 
 @dataclass
-class _Strings:
-    """Histories, each shared by some number of whales."""
+class _Stated:
+    """What a file says of itself: in statements or, failing those, in comments."""
 
-    place: str
-    unit: str
-    notes: list[str]
-    rows: list[int] = field(default_factory=list)
-    #: Empty where the file gives no id.
-    ids: list[str] = field(default_factory=list)
-    histories: list[str] = field(default_factory=list)
-    frequencies: list[int] = field(default_factory=list)
+    statements: str
+    comments: str
 
-    def at(self, index: int) -> str:
-        return f"{self.place}, {self.unit} {self.rows[index]}"
-
-
-def _whole_number(cell: str) -> int | None:
-    match = _WHOLE.fullmatch(cell.strip())
-    return int(match[1]) * 10 ** int(match[2] or 0) if match else None
-
-
-def read_ch(table: Table, ch: int, options: ReadOptions) -> Records:
-    check_whales(table.rows_at_least, table.place)
-    id_column, freq = find_column(table, "id", options), find_column(table, "freq", options)
-    table.ignore_others({ch, id_column, freq})
-    strings = _Strings(table.place, table.unit, table.notes)
-    for number, cells in table.padded():
-        frequency = 1 if freq is None else _whole_number(cells[freq])
-        if frequency is None:
-            found = excerpt(cells[freq or 0])
-            raise InputError(f"{table.at(number, freq)}: expected a whole number, found {found}")
-        if re.search(r"\d[eE]\+\d", cells[ch]):
-            raise InputError(
-                f"{table.at(number, ch)}: {excerpt(cells[ch])} is a history that was rounded to a "
-                "number, and cannot be recovered. Export it again with the column kept as text"
-            )
-        strings.rows.append(number)
-        strings.ids.append("" if id_column is None else clean_id(cells[id_column]))
-        history = _PACKING.sub("", cells[ch])
-        # A spreadsheet drops leading zeros; only the full list of years shows how many.
-        strings.histories.append(
-            history.zfill(len(options.years)) if history[:1] > "0" else history
-        )
-        strings.frequencies.append(frequency)
-    return _string_records(strings, options)
-
-
-def _string_records(strings: _Strings, options: ReadOptions) -> Records:
-    """One record for every whale that the histories stand for."""
-    if not strings.histories:
-        raise InputError(f"{strings.place}: the file holds no sightings")
-    if lost := [index for index, frequency in enumerate(strings.frequencies) if frequency < 0]:
-        raise InputError(
-            f"{strings.at(lost[0])}: a negative count means losses on capture, which the model "
-            f"does not have ({counted(len(lost), strings.unit)} in all). If those animals were "
-            "released alive, make the counts positive"
-        )
-    check_whales(sum(strings.frequencies), strings.place)
-    n_occasions = _common_length(strings)
-    years = occasion_years(n_occasions, options, strings.place)
-    marks = np.frombuffer(_marks(strings, options), np.uint8).reshape(-1, n_occasions)
-    rows, ids = [], []
-    for row, name, frequency in zip(strings.rows, strings.ids, strings.frequencies, strict=True):
-        name = name or f"{strings.unit} {row}"
-        ids += [name] if frequency == 1 else [f"{name} #{copy + 1}" for copy in range(frequency)]
-        rows += [row] * frequency
-    marks = marks.repeat(strings.frequencies, axis=0)
-    return Records(strings.place, strings.unit, rows, ids, years, marks, strings.notes)
-
-
-def _common_length(strings: _Strings) -> int:
-    lengths = Counter(map(len, strings.histories))
-    if 0 in lengths:
-        raise InputError(f"{strings.at(strings.histories.index(''))}: the history is empty")
-    usual = lengths.most_common(1)[0][0]
-    if len(lengths) == 1:
-        return usual
-    index = next(at for at, history in enumerate(strings.histories) if len(history) != usual)
-    odd = strings.histories[index]
-    problem = (
-        f"{strings.at(index)}: {excerpt(odd)} has {len(odd)} occasions and others have {usual}"
-    )
-    if not any(history.isdigit() and history[0] == "0" for history in strings.histories):
-        problem += ". If a spreadsheet dropped the leading zeros, give --years FIRST-LAST"
-    raise InputError(problem)
-
-
-def _marks(strings: _Strings, options: ReadOptions) -> bytes:
-    mark_of = Marks(options.codes)
-    symbols = "".join(strings.histories)
-    marks = symbols.translate({ord(symbol): mark_of[symbol] for symbol in set(symbols)}).encode()
-    if (at := marks.find(UNKNOWN)) >= 0:
-        raise unknown_code(symbols[at], strings.at(at // len(strings.histories[0])))
-    return marks
+    def number(self, name: str, *, or_in_comment: bool = False) -> int | None:
+        for text in (self.statements, self.comments * or_in_comment):
+            if match := re.search(rf"(?i)\b{name}\s*=\s*(\d{{1,6}})\b", text):
+                return int(match[1])
+        return None
 
 
 def is_inp(source: Text) -> bool:
+    start = _COMMENT.sub("", source.text[:20_000])
     if source.place.lower().endswith(".inp"):
-        return True
-    return bool(_RECORD.search(_COMMENT.sub("", source.text[:20_000])))
+        return not start.lstrip().startswith("H:")
+    return bool(_RECORD.search(start) or re.search(r"(?im)^\s*proc\s+chmatrix\b", start))
+
+
+def without_mark_comments(source: Text) -> Text:
+    """RMark and E-SURGE allow MARK's comments in a plain list of histories too."""
+    if "/*" in source.text and _LIST_OF_HISTORIES.match(_COMMENT.sub("", source.text[:20_000])):
+        return replace(source, text=_without_comments(source)[0])
+    return source
 
 
 def read_inp(source: Text, options: ReadOptions) -> Records:
+    if options.where:
+        raise InputError(f"{source.place}: a MARK file has no headings for --where; try --group")
     check_whales(source.text.count(";") - 100, source.place)
     text, comments = _without_comments(source)
-    strings = _Strings(source.place, "line", list(source.notes))
-    numbers = []
+    statements, lines, strings, numbers = [], [], [], []
     for line, record in _records(text, source.place):
-        history, *rest = record.split()
-        strings.rows.append(line)
-        strings.histories.append(history)
-        numbers.append(tuple(rest))
-    strings.ids = _ids(strings.rows, comments)
-    strings.frequencies = _frequencies(strings, numbers, options) if numbers else []
-    stated = filter(None, map(_FIRST_YEAR.fullmatch, map(str.strip, comments.values())))
-    if options.first_year is None and not options.years and (match := next(stated, None)):
+        if not _STATEMENT.match(record):
+            # Commas part the numbers, unless spaces do and they are decimal marks.
+            string, *rest = (
+                record.replace(",", " ") if "," in record.split()[0] else record
+            ).split() or [""]
+            lines.append(line)
+            strings.append(string)
+            numbers.append(tuple(rest))
+        elif not re.match(r"(?i)proc\s+title|glabel", record):
+            statements.append(record)
+    all_comments = " ".join(found[1] for found in _COMMENT.finditer(source.text[:20_000]))
+    stated = _Stated(";".join([*statements, ""]), all_comments)
+    histories = Histories(source.place, "line", list(source.notes))
+    if lines:
+        _check_type(stated, strings[0], histories)
+        ids = _ids(lines, comments)
+        one_each = (any(map(comments.get, lines)) and any(ids)) or len(set(strings)) < len(strings)
+        histories.rows = lines
+        histories.ids = [name or histories.unnamed(at) for name, at in zip(ids, lines, strict=True)]
+        histories.frequencies = _frequencies(histories, numbers, stated, options, one_each)
+    histories.check_frequencies()
+    given = filter(None, map(_FIRST_YEAR.fullmatch, map(str.strip, comments.values())))
+    if options.first_year is None and not options.years and (match := next(given, None)):
         options = replace(options, first_year=int(match[1]))
-    return _string_records(strings, options)
+    years = _years(common_length(histories, strings), stated, options, histories)
+    records = string_records(histories, strings, years, options)
+    records.empty_years = dict.fromkeys(set(range(years[0], years[-1])) - set(years), DOT)
+    return records
 
 
 def _without_comments(source: Text) -> tuple[str, dict[int, str]]:
@@ -169,78 +118,127 @@ def _without_comments(source: Text) -> tuple[str, dict[int, str]]:
 
 
 def _records(text: str, place: str) -> Iterator[tuple[int, str]]:
+    """Each statement and record, as far as the model that a file written for MARK ends with."""
+    if ";" not in text:  # RMark needs none
+        text = text.replace("\n", ";\n") + ";"
     line = 1
     for piece in re.finditer(r"(\s*)([^;]*)(;?)", text):
         line += piece[1].count("\n")
+        if re.match(r"(?i)proc\s+(?:estimate|stop)", piece[2]):
+            return
         if piece[2] and not piece[3]:
             raise InputError(f"{place}, line {line}: no semicolon after {excerpt(piece[2])}")
-        if piece[2] and not _STATEMENT.match(piece[2]):
+        if piece[2]:
             yield line, piece[2]
         line += piece[2].count("\n")
 
 
+def _check_type(stated: _Stated, string: str, histories: Histories) -> None:
+    kind = re.search(r"(?i)\betype\s*=\s*(\w+)", stated.statements)
+    occasions = stated.number("occasions", or_in_comment=True)
+    if kind and _OTHER_TYPES.match(kind[1]):
+        cause = f"etype={kind[1]} is not"
+    elif occasions and len(string) == 2 * occasions:
+        cause = f"{occasions} occasions in {len(string)} characters are live-dead pairs, and not"
+    else:
+        if stated.number("occasions") not in (None, len(string)):
+            histories.notes.append(f"it states {occasions} occasions, but has {len(string)}")
+        return
+    raise InputError(f"{histories.place}: {cause} a record of live sightings, one an occasion")
+
+
+def _years(n_occasions: int, stated: _Stated, options: ReadOptions, of: Histories) -> list[int]:
+    """The year of each occasion. Occasions with no time between them are flights of one season."""
+    if not (match := re.search(r"(?i)time\s*intervals?\s*=?([^;]*)", stated.statements)):
+        return occasion_years(n_occasions, options, of.place)
+    steps = [parse_whole(text) for text in re.findall(r"[^\s,]+", match[1])]
+    gaps = [step for step in steps if step is not None and 0 <= step < MAX_YEARS]
+    is_usable = len(gaps) == len(steps) == n_occasions - 1
+    if len(options.years) == n_occasions:
+        if list(accumulate(gaps, initial=options.years[0])) != list(options.years):
+            of.notes.append("took the years from --years, and not from the file's time intervals")
+        return list(options.years)
+    if not is_usable:
+        raise InputError(
+            f"{of.place}: time interval {excerpt(match[1])} is not {n_occasions - 1} whole numbers "
+            f"of years. List the years of the {n_occasions} occasions with --years"
+        )
+    if options.years:
+        seasons = occasion_years(1 + sum(map(bool, gaps)), options, of.place)
+        return [seasons[at] for at in accumulate(map(bool, gaps), initial=0)]
+    return list(accumulate(gaps, initial=occasion_years(n_occasions, options, of.place)[0]))
+
+
 def _ids(lines: list[int], comments: dict[int, str]) -> list[str]:
     """A comment beside a history is its id, unless the comments are labels such as "female"."""
-    ids = [clean_id(comments.get(line, "")) for line in lines]
-    given = list(filter(None, ids))
     if len(set(lines)) < len(lines):
         return [f"line {line}, history {number}" for number, line in enumerate(lines, 1)]
-    return ids if len(set(given)) > len(given) / 2 else [""] * len(ids)
+    cells = [comments.get(line, "").strip() for line in lines]
+    given = [clean_id(cell) for cell in cells if not is_placeholder(cell)]
+    return cells if len(set(given)) > len(given) / 2 else [""] * len(cells)
 
 
 def _frequencies(
-    strings: _Strings, numbers: list[tuple[str, ...]], options: ReadOptions
+    histories: Histories,
+    numbers: list[tuple[str, ...]],
+    stated: _Stated,
+    options: ReadOptions,
+    one_whale_each: bool,
 ) -> list[int]:
     width = Counter(map(len, numbers)).most_common(1)[0][0]
-    counts = {row: _leading_whole_numbers(row) for row in set(numbers)}
+    counts = {row: _leading_whole_numbers(row) for row in dict.fromkeys(numbers)}
+    n_groups = options.group_columns or _stated_groups(stated, width, histories.place)
     for index, row in enumerate(numbers):
         if len(row) != width:
             raise InputError(
-                f"{strings.at(index)}: {counted(len(row), 'number')} after the history, where "
+                f"{histories.at(index)}: {counted(len(row), 'number')} after the history, where "
                 f"other lines have {width}; is a semicolon missing?"
             )
-        if len(counts[row]) < (options.group_columns or 1):
+        if len(counts[row]) < (n_groups or 1):
             raise InputError(
-                f"{strings.at(index)}: expected {counted(options.group_columns or 1, 'count')} "
+                f"{histories.at(index)}: expected {counted(n_groups or 1, 'count')} "
                 f"after the history, found {excerpt(' '.join(row))}"
             )
-    n_groups = options.group_columns or _count_groups(list(counts.values()), strings.place)
-    if (options.group or 1) > n_groups:
-        groups = counted(n_groups, "group")
-        raise InputError(f"{strings.place}: --group {options.group}, but the file has {groups}")
-    if width > 1 and not options.group_columns:
-        strings.notes.append(
-            f"took {counted(n_groups, 'column')} as group counts and {width - n_groups} as "
-            "covariates, which are ignored; --group-columns N says otherwise"
-        )
-    if n_groups > 1 and not options.group:
-        strings.notes.append(f"pooled {n_groups} groups; --group N reads just one")
-    chosen = slice(options.group - 1, options.group) if options.group else slice(n_groups)
-    # A loss in one group must not be hidden by the count of another.
-    total = {row: min(0, *own[chosen]) or sum(own[chosen]) for row, own in counts.items()}
+    if n_groups is None:
+        rows = [counts[row] for row in numbers]
+        n_groups = _groups_shown(rows, stated, one_whale_each, histories.place)
+        if width > 1:
+            histories.notes.append(
+                f"took {counted(n_groups, 'column')} as group counts and {width - n_groups} as "
+                "covariates, which are ignored; --group-columns N says otherwise"
+            )
+    chosen = chosen_groups(n_groups, options, histories.place, histories.notes)
+    total = {row: total_count(own[chosen]) for row, own in counts.items()}
     return [total[row] for row in numbers]
 
 
-def _leading_whole_numbers(row: tuple[str, ...]) -> list[int]:
-    numbers = []
-    for cell in row:
-        if (number := _whole_number(cell)) is None:
-            break
-        numbers.append(number)
-    return numbers
+def _leading_whole_numbers(row: Sequence[str]) -> list[int]:
+    return [number or 0 for number in takewhile(lambda n: n is not None, map(parse_whole, row))]
 
 
-def _count_groups(rows: list[list[int]], place: str) -> int:
-    """The file does not say where groups end and covariates begin, but mostly it shows."""
+def _stated_groups(stated: _Stated, width: int, place: str) -> int | None:
+    groups, covariates = stated.number("groups"), stated.number("icovar")
+    if covariates is None:
+        return groups or None
+    if covariates >= width or groups not in (None, width - covariates):
+        said = f"groups={groups} " * (groups is not None) + f"icovar={covariates}"
+        raise Question(
+            f"{place}: it states {said}, but a history has {counted(width, 'number')} after it. "
+            "Say how many of those are counts with --group-columns",
+            group_columns=min(groups or 1, width),
+        )
+    return width - covariates
+
+
+def _groups_shown(rows: list[list[int]], stated: _Stated, one_whale_each: bool, place: str) -> int:
+    n_groups, is_sure = likely_groups(rows, one_whale_each=one_whale_each)
+    if is_sure:
+        return n_groups
     most = min(map(len, rows))
-    rows = [row[:most] for row in rows if any(row[:most])]
-    # Every animal is in some group, so the groups reach to the latest first count.
-    least = max((next(at for at, count in enumerate(row, 1) if count) for row in rows), default=1)
-    if least == most or all(sum(map(abs, row[:least])) == 1 for row in rows):
-        return least
-    if least > 1:
-        return most
-    raise InputError(
+    if 0 < (in_comment := stated.number("groups", or_in_comment=True) or 0) <= most:
+        return in_comment
+    raise Question(
         f"{place}: the {most} whole numbers after each history could be counts of groups or "
-        f"covariates. Say how many are counts, from --group-columns 1 to --group-columns {most}"
+        f"covariates. Say how many are counts, from --group-columns 1 to --group-columns {most}",
+        group_columns=n_groups,
     )

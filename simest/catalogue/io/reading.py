@@ -1,27 +1,42 @@
 """Reading a catalogue from any of the forms that people keep one in."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TypeGuard
 
 from simest.catalogue.catalogue import Catalogue
-from simest.catalogue.io.columns import find_column, header_score, numbered_columns, year_columns
-from simest.catalogue.io.mark import is_inp, read_ch, read_inp
-from simest.catalogue.io.options import ReadOptions, YearList, year_list
-from simest.catalogue.io.records import Records, assemble
-from simest.catalogue.io.tables import TableKind, Text, Workbook, find_table, load
-from simest.catalogue.io.wide_long import read_long, read_wide
+from simest.catalogue.io.assembly import assemble
+from simest.catalogue.io.cells import plain
+from simest.catalogue.io.columns import find_column, headed_columns, numbered_columns, year_columns
+from simest.catalogue.io.headers import find_header
+from simest.catalogue.io.individuals import (
+    MALE,
+    SEXES,
+    Individuals,
+    find_individuals,
+    matching_id_column,
+    read_individuals,
+)
+from simest.catalogue.io.long import read_long
+from simest.catalogue.io.long_columns import long_columns
+from simest.catalogue.io.mark import is_inp, read_inp, without_mark_comments
+from simest.catalogue.io.options import Condition, ReadOptions, Where, YearList
+from simest.catalogue.io.records import Records
+from simest.catalogue.io.selection import select_rows
+from simest.catalogue.io.strings import read_ch
+from simest.catalogue.io.tables import Given, Source, Table, TableKind, Text, find_table, load
+from simest.catalogue.io.wide import read_wide
 from simest.catalogue.io.yearly import read_fieldwork
+from simest.catalogue.questions import settle
 from simest.core.errors import InputError
+from simest.formatting import excerpt
 
-if TYPE_CHECKING:
-    import pandas as pd
+_OF_INDIVIDUALS = ("birth_year", "sex")
 
 
 def read_catalogue(
-    source: "str | Path | pd.DataFrame",
+    source: Given,
     *,
     first_year: int | None = None,
     years: YearList = (),
@@ -36,22 +51,28 @@ def read_catalogue(
     group: int | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
-    fieldwork: "str | Path | pd.DataFrame | None" = None,
+    fieldwork: "Given | None" = None,
+    individuals: "Given | None" = None,
+    keep_years: YearList = (),
+    where: Where = (),
+    ids: Mapping[str, str] | None = None,
+    sexes: Mapping[str, str] | None = None,
 ) -> Catalogue:
-    """Read a wide table, a long table, a `ch` column or a MARK .inp file.
+    """Read a wide or long table, a table of births, a list of histories or a MARK .inp file.
 
-    No option is needed unless the source is ambiguous, and then the InputError names the one that
-    settles it. What was skipped or assumed is in the catalogue's `notes`. Histories that the
-    model forbids are read like any other: see `forbidden_histories`.
+    No option is needed unless the source is ambiguous. Then the InputError lists every problem, and
+    the options that most likely settle them. What was skipped or assumed is in the catalogue's
+    `notes`. Histories that the model forbids are read like any other: see `forbidden_histories`.
 
     Args:
-        source: A CSV, TSV, xlsx or .inp file, or a DataFrame.
+        source: A text file, an .xlsx, .xls or .ods workbook, or a DataFrame.
         first_year: The year of the first occasion.
         years: Every year surveyed, as "1979-1985,1987-2020" or a list.
         no_survey: Years without a survey.
         none_seen: Years whose survey saw no whale.
         codes: What the file's own codes mean, as {"2": "C", "NA": "0"}.
-        columns: The heading of the id, year, seen_as, ch or freq column; "" for none.
+        columns: The heading of the id, year, seen_as, ch, freq, mother, calf, sex or birth_year
+            column; "" for none.
         repeated_ids: "merge" if rows with one id are one whale, "separate" if they are not.
         season_start: The month, 1 to 12, in which a season starts.
         date_order: "dmy" or "mdy".
@@ -60,6 +81,11 @@ def read_catalogue(
         sheet: The sheet of a workbook.
         encoding: The encoding of a text file, such as "cp1251".
         fieldwork: A yearly table of effort, second flights, pregnancy tests and strandings.
+        individuals: A table of each whale's year of birth and sex.
+        keep_years: The years to read, as "1990-2008".
+        where: The rows to read, as {"site": ["north", "south"]}, "sex=F" or "site!=west".
+        ids: What a doubtful id is, as {"0": "unidentified", "NA": "whale", "": "above"}.
+        sexes: What the file's own codes for sex mean, as {"1": "F", "2": "M", "0": "U"}.
 
     Returns:
         A Catalogue, whose `histories` have shape (whale, year).
@@ -71,45 +97,144 @@ def read_catalogue(
         >>> simest.read_catalogue(sightings, no_survey=2003).histories.tolist()
         [[1, 0, 0, 1], [0, 1, 0, 0]]
     """
-    options = ReadOptions(
-        first_year=first_year,
-        years=year_list(years, "--years"),
-        no_survey=year_list(no_survey, "--no-survey"),
-        none_seen=year_list(none_seen, "--none-seen"),
-        codes=codes or {},
-        columns=columns or {},
-        repeated_ids=repeated_ids,
-        season_start=season_start,
-        date_order=date_order,
-        group_columns=group_columns,
-        group=group,
+    options = ReadOptions().adding(
+        {
+            "first_year": first_year,
+            "years": years,
+            "no_survey": no_survey,
+            "none_seen": none_seen,
+            "keep_years": keep_years,
+            "where": where,
+            "codes": codes,
+            "columns": columns,
+            "ids": ids,
+            "sexes": sexes,
+            "repeated_ids": repeated_ids,
+            "season_start": season_start,
+            "date_order": date_order,
+            "group_columns": group_columns,
+            "group": group,
+            "sheet": sheet,
+        }
     )
-    catalogue = assemble(_records(load(source, encoding), options, sheet), options)
-    if fieldwork is None:
+    sources = _Sources(
+        load(source, encoding),
+        None if individuals is None else load(individuals, encoding),
+        None if fieldwork is None else load(fieldwork),
+    )
+    return settle(lambda answers: _read(sources, options.adding(answers)))
+
+
+@dataclass(frozen=True)
+class _Sources:
+    """Loaded once, since they are read again after each question."""
+
+    sightings: Source
+    individuals: "Source | None"
+    fieldwork: "Source | None"
+
+
+def _read(sources: _Sources, options: ReadOptions) -> Catalogue:
+    if sources.individuals is None:
+        records, individuals = _read_alone(sources.sightings, options)
+    else:
+        table = find_individuals(sources.individuals, options)
+        records, individuals = _read_joined(sources.sightings, table, options)
+    catalogue = assemble(records, individuals, options)
+    if sources.fieldwork is None:
         return catalogue
-    yearly, notes = read_fieldwork(fieldwork, catalogue)
+    yearly, notes = read_fieldwork(sources.fieldwork, catalogue, options.keeps)
     return replace(catalogue, fieldwork=yearly, notes=(*catalogue.notes, *notes))
 
 
-def _records(
-    source: "Text | Workbook | pd.DataFrame", options: ReadOptions, sheet: str | None
-) -> Records:
-    if isinstance(source, Text) and sheet is None and is_inp(source):
-        return read_inp(source, options)
-    if options.group or options.group_columns:
-        raise InputError("--group and --group-columns apply only to a MARK .inp file")
+def _read_alone(source: Source, options: ReadOptions) -> tuple[Records, Individuals | None]:
+    """With years of birth and sexes from its own columns, if the user named those."""
+    if _is_mark_file(source, options):
+        return read_inp(source, options), None
+    table = _open(source, options, options.where)
+    is_named = any(map(options.columns.get, _OF_INDIVIDUALS))
+    if is_named:
+        table.reserved = [find_column(table, role, options) for role in _OF_INDIVIDUALS]
+    hints = [] if is_named else _hint_of_males(table, options)
+    records = _records(table, options)
+    if records.calves is not None:
+        return records, None
+    records.notes += hints
+    if not is_named:
+        return records, None
+    again = _open(source, options, options.where)
+    again.id_column = table.id_column
+    individuals = replace(read_individuals(again, records.ids, options), chosen=None)
+    records.notes += [note for note in again.notes if "years of birth" in note]
+    return records, individuals
+
+
+def _read_joined(
+    source: Source, whales: Table, options: ReadOptions
+) -> tuple[Records, Individuals]:
+    """A condition applies to each of the two tables that has its column."""
+    theirs = [one for one in options.where if whales.named(one.column) is not None]
+    roles = {role: name for role, name in options.columns.items() if role not in _OF_INDIVIDUALS}
+    own = [one for one in options.where if one not in theirs]
+    if _is_mark_file(source, options):
+        records = read_inp(source, replace(options, where=tuple(own)))
+    else:
+        table = _open(source, options, ())
+        own += [one for one in theirs if table.named(one.column) is not None]
+        select_rows(table, own)
+        records = _records(table, replace(options, columns={**roles, "birth_year": ""}))
+    whales.fill_merged_rows()
+    whales.id_column = matching_id_column(whales, records.ids, options)
+    select_rows(whales, theirs)
+    whales.ignore_others(
+        [whales.id_column, *(find_column(whales, role, options) for role in _OF_INDIVIDUALS)]
+    )
+    individuals = read_individuals(whales, records.ids, options)
+    records.notes += [f"{whales.place}: {note}" for note in whales.notes]
+    return records, individuals if set(theirs) - set(own) else replace(individuals, chosen=None)
+
+
+def _is_mark_file(source: Source, options: ReadOptions) -> TypeGuard[Text]:
+    return isinstance(source, Text) and options.sheet is None and is_inp(source)
+
+
+def _open(source: Source, options: ReadOptions, conditions: Sequence[Condition]) -> Table:
     kind = TableKind(
-        partial(header_score, options=options),
+        partial(find_header, options=options),
         "header with years as columns, with id and year columns, or with a ch column "
         "(--columns names columns that are called something else)",
-        "choose one with --sheet NAME",
+        has_sheet_option=True,
     )
-    table = find_table(source, kind, sheet)
-    if (ch := find_column(table, "ch", options)) is not None:
-        return read_ch(table, ch, options)
+    source = without_mark_comments(source) if isinstance(source, Text) else source
+    table = find_table(source, kind, options.sheet)
+    select_rows(table, conditions)
+    return table
+
+
+def _records(table: Table, options: ReadOptions) -> Records:
+    headed = headed_columns(table.header, "H")
+    ch = find_column(table, "ch", options)
+    if ch is not None or len(headed) == 1:
+        return read_ch(table, headed[0] if ch is None else ch, options)
     n_years = len(year_columns(table.header))
-    if n_years > 1 and not options.columns.get("year"):
+    if headed or (n_years > 1 and not options.columns.get("year")):
         return read_wide(table, options)
     if find_column(table, "year", options) is None and (n_years or numbered_columns(table.header)):
         return read_wide(table, options)
-    return read_long(table, options)
+    if options.group or options.group_columns:
+        raise InputError("--group and --group-columns apply only to a MARK .inp or HEADED file")
+    table.fill_merged_rows()
+    return read_long(table, long_columns(table, options), options)
+
+
+def _hint_of_males(table: Table, options: ReadOptions) -> list[str]:
+    """Only a hint, since the column may be the sex of her calf."""
+    column = find_column(table, "sex", options)
+    if column is None or column in table.selected_by or "calf" in plain(table.header[column]):
+        return []
+    if MALE not in (SEXES.get(plain(cell)) for cell in table.top(column)):
+        return []
+    option = excerpt(f"sex={table.label(column)}")
+    return [
+        f"if {table.title(column)} is each whale's own sex, --columns {option} leaves males out"
+    ]

@@ -1,56 +1,67 @@
-"""Finding the rows under a header, in delimited text, an Excel workbook or a DataFrame."""
+"""Finding the rows under a header, in delimited text, a workbook or a DataFrame."""
 
 import csv
-import io
 import re
-import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-from zipfile import ZipFile
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
-from simest.catalogue.io.cells import name_key
+from simest.catalogue.io.cells import name_key, visible
 from simest.catalogue.io.options import MAX_COLUMNS
+from simest.catalogue.io.workbooks import Merged, Row, Workbook, cell_text, is_workbook
+from simest.catalogue.questions import Question
 from simest.core.errors import InputError, suggest
-from simest.core.files import MAX_BYTES, decode, read_bytes
-from simest.formatting import counted, excerpt, excerpts
+from simest.core.files import decode, read_bytes
+from simest.formatting import counted, excerpt, excerpts, listed
 
 if TYPE_CHECKING:
     import pandas as pd
 
+#: A file or a DataFrame, as a user gives it and once it is loaded.
+Given: TypeAlias = "str | Path | pd.DataFrame"
+Source: TypeAlias = "Text | Workbook | pd.DataFrame"
 
-#: A row's number, as an editor or a spreadsheet shows it, and its cells.
-Row = tuple[int, Sequence[str]]
-#: How much a row looks like the header wanted: 0 not at all, CERTAIN or more beyond doubt.
-HeaderScore = Callable[[Sequence[str]], float]
-CERTAIN = 1000
+#: Scores of a header: beyond doubt, and recognised by some heading. Below that it is a last resort.
+CERTAIN, LIKELY = 1000, 1
 #: How far down the header may be.
 TOP_ROWS = 100
-#: Spreadsheets keep 15 digits of a number, and round the rest away.
-EXACT_BELOW = 10**15
 
 _TOTALS = {"total", "totals", "grand total"}
+#: What pandas and R put in place of a blank heading.
+_NO_HEADING = re.compile(r"Unnamed: \d+|X(?:\.\d+)?|\.\.\.\d+|")
 
 _LINE = re.compile(r".*\n|.+")
 _FILLED_LINE = re.compile(r"\w.*")
 
-# A script can save a formula without its result, which openpyxl gives as an empty cell.
-_UNCALCULATED = re.compile(rb'<c (?![^<>]*t="str")[^<>]*><f[^<>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+
+class Header(NamedTuple):
+    """Where a table starts among the first rows, and how sure that is. A score of 0 is nowhere."""
+
+    score: float
+    row: int = 0
+    #: Headings for a table that has none, and so has data in that row.
+    supplied: Sequence[str] | None = None
 
 
 @dataclass(frozen=True)
 class TableKind:
     """The kind of table to look for."""
 
-    score: HeaderScore
+    find: Callable[[Sequence[Sequence[str]]], Header]
     #: Its header, in words, for when none is found.
     header: str
-    #: What to do about a workbook with several such tables.
-    which_sheet: str = "keep one, or save it as CSV"
+    #: Whether an option chooses among the sheets of a workbook.
+    has_sheet_option: bool = False
+
+
+def best_row(scores: Iterable[float]) -> Header:
+    """The first of the rows with the highest score."""
+    scored = (Header(score, row) for row, score in enumerate(scores))
+    return max(scored, key=lambda header: header.score, default=Header(0))
 
 
 @dataclass
@@ -63,10 +74,23 @@ class Table:
     unit: str = "row"
     #: A count that lets too large a file be refused before it is read.
     rows_at_least: int = 0
+    #: 0 if the source has no header, so that the headings were supplied.
+    header_row: int = 1
+    merged: Sequence[Merged] = ()
+    #: Passes on the rows that the user chose, by these columns.
+    select: Callable[[Iterator[Row]], Iterator[Row]] = iter
+    selected_by: Collection[int] = ()
+    #: The columns of sex and year of birth, if a later step will read them.
+    reserved: Collection[int | None] = ()
+    #: Once a reader has found it.
+    id_column: int | None = None
     notes: list[str] = field(default_factory=list)
 
     def __iter__(self) -> Iterator[Row]:
         """The rows that hold data. One may be shorter than the header; none is longer."""
+        return self.select(self._data())
+
+    def _data(self) -> Iterator[Row]:
         width = len(self.header)
         for number, cells in self.rows:
             first = next(filter(str.strip, cells), "").strip()
@@ -98,58 +122,109 @@ class Table:
 
     def at(self, number: int, column: int | None = None) -> str:
         where = f"{self.place}, {self.unit} {number}"
-        return where if column is None else f"{where}, column {excerpt(self.header[column])}"
+        return where if column is None else f"{where}, {self.title(column)}"
 
-    def find(self, names: Iterable[str]) -> int | None:
+    def title(self, column: int) -> str:
+        """The column, in a message."""
+        heading = self.header[column]
+        return f"column {excerpt(heading) if self.header_row and heading.strip() else column + 1}"
+
+    def label(self, column: int) -> str:
+        """The column, as an option can name it."""
+        key, keys = name_key(self.header[column]), list(map(name_key, self.header))
+        is_clear = key and keys.count(key) == 1
+        return visible(re.sub("[,=!]", " ", self.header[column])) if is_clear else str(column + 1)
+
+    def is_unheaded(self, column: int) -> bool:
+        return bool(_NO_HEADING.fullmatch(visible(self.header[column])))
+
+    def top(self, column: int) -> list[str]:
+        """The filled cells of a column, in the first rows."""
+        return [cells[column] for cells in self.peek() if cells[column:] and cells[column].strip()]
+
+    def fill_merged_rows(self) -> None:
+        """Repeat in each of its rows a value that is merged down several."""
+        starts: dict[int, list[Merged]] = {}
+        for area in self.merged:
+            if len(area.rows) > 1 and area.rows[0] > self.header_row:
+                starts.setdefault(area.rows[0], []).append(area)
+
+        def filled(rows: Iterator[Row]) -> Iterator[Row]:
+            held: list[tuple[Merged, str]] = []
+            for number, given in rows:
+                cells = list(given)
+                held = [(area, value) for area, value in held if number in area.rows]
+                begun = (area for area in starts.get(number, ()) if area.columns[0] < len(cells))
+                held += [(area, cells[area.columns[0]]) for area in begun]
+                for area, value in held:
+                    cells[area.columns[0]] = value
+                yield number, cells
+
+        if starts:
+            self.rows = filled(self.rows)
+
+    def find(self, names: Iterable[str], *, only_one: bool = True) -> int | None:
         """The column with the first of these names that any has."""
         keys = [name_key(heading) for heading in self.header]
         for key in map(name_key, names):
-            if keys.count(key) > 1:
+            if only_one and keys.count(key) > 1:
                 heading = excerpt(self.header[keys.index(key)])
                 raise InputError(f"{self.place}: two columns are named {heading}; rename one")
             if key in keys:
                 return keys.index(key)
         return None
 
+    def named(self, name: str) -> int | None:
+        """The column that a user means: by its heading, or else by its number."""
+        # A HEADED file puts $COV: before the name of a covariate.
+        found = self.find([name, f"cov{name}"]) if name_key(name) else None
+        number = re.fullmatch(r"(?:column)?(\d{1,5})", name_key(name))
+        if found is None and number and 0 < int(number[1]) <= len(self.header):
+            return int(number[1]) - 1
+        return found
+
+    def no_such_column(self, name: str) -> InputError:
+        headings = [self.label(column) for column in range(len(self.header))]
+        return InputError(f"{self.place}: no column '{name}'; {suggest(name, headings)}")
+
     def others(self, used: Collection[int | None]) -> list[int]:
         """The named columns apart from those used."""
         return [at for at, heading in enumerate(self.header) if at not in used and heading.strip()]
 
     def ignore_others(self, used: Collection[int | None]) -> None:
-        top = self.peek()
+        top, used = self.peek(), {*used, *self.selected_by, *self.reserved}
         ignored = [
             heading if heading.strip() else f"column {column + 1}"
             for column, heading in enumerate(self.header)
-            if column not in used and (heading.strip() or is_filled(top, column))
+            if column not in used and (heading.strip() or _is_filled(top, column))
         ]
         if ignored:
             self.notes.append(f"ignored {counted(len(ignored), 'column')}: {excerpts(ignored)}")
 
 
-def _cell_text(value: Any) -> str:
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value)) if abs(value) < EXACT_BELOW else f"{value:.14e}"
-    return "" if value is None else str(value)
+def also_in(rows: Sequence[int], unit: str) -> str:
+    """The end of a message about one row, naming the others that have the same fault."""
+    return f" (as in {unit}{'s' * (len(rows) > 1)} {listed(map(str, rows))})" if rows else ""
 
 
-def is_filled(rows: Iterable[Sequence[str]], column: int) -> bool:
+def _is_filled(rows: Iterable[Sequence[str]], column: int) -> bool:
     return any(cells[column].strip() for cells in rows if len(cells) > column)
 
 
-def _best_header(top: Sequence[Row], score: HeaderScore) -> tuple[float, int]:
-    """The score and index of the first row among those most like the header."""
-    scores = [score(cells[:MAX_COLUMNS]) for _, cells in top] or [0]
-    return max(scores), scores.index(max(scores))
+def _header_among(top: Iterable[Row], kind: TableKind) -> Header:
+    return kind.find([cells[:MAX_COLUMNS] for _, cells in top])
 
 
-def _table_under(place: str, rows: Iterator[Row], header_at: int, unit: str) -> Table:
-    """The table whose header is the row with this index."""
-    *above, (_, header) = islice(rows, header_at + 1)
-    if len(header) > MAX_COLUMNS:
+def _table_under(place: str, rows: Iterator[Row], header: Header, unit: str) -> Table:
+    above = list(islice(rows, header.row))
+    number, headings = (0, header.supplied) if header.supplied else next(rows)
+    if len(headings) > MAX_COLUMNS:
         raise InputError(f"{place}: more columns than the limit of {MAX_COLUMNS:,}")
-    table = Table(place, list(header), rows, unit)
+    table = Table(place, list(headings), rows, unit, header_row=number)
     if titles := sum(bool("".join(cells).strip()) for _, cells in above):
-        table.notes.append(f"skipped {counted(titles, unit)} above the header")
+        table.notes.append(
+            f"skipped {counted(titles, unit)} above the {'header' if number else 'table'}"
+        )
     return table
 
 
@@ -160,9 +235,7 @@ class Text:
     notes: tuple[str, ...]
 
 
-def load(
-    source: "str | Path | pd.DataFrame", encoding: str | None = None
-) -> "Text | Workbook | pd.DataFrame":
+def load(source: Given, encoding: str | None = None) -> Source:
     """A file is judged by its content and not by its name. A DataFrame needs no loading."""
     if not isinstance(source, str | PathLike):
         if not hasattr(source, "iloc") or source.ndim != 2:
@@ -170,7 +243,7 @@ def load(
         return source
     path = Path(source)
     place, raw = str(path), read_bytes(path)
-    if raw.startswith(b"PK\x03\x04"):
+    if is_workbook(raw):
         return Workbook(place, raw)
     text, guessed = decode(raw, place, encoding)
     if not text or text.isspace():
@@ -179,33 +252,35 @@ def load(
     return Text(place, text, (guess,) if guessed else ())
 
 
-def find_table(
-    source: "Text | Workbook | pd.DataFrame", kind: TableKind, sheet: str | None = None
-) -> Table:
+def find_table(source: Source, kind: TableKind, sheet: str | None = None) -> Table:
     if isinstance(source, Workbook):
         return _workbook_table(source, kind, sheet)
     if sheet is not None:
-        raise InputError("--sheet applies only to an Excel workbook")
+        raise InputError("--sheet applies only to an Excel or .ods workbook")
     if isinstance(source, Text):
         return _text_table(source, kind)
     return _frame_table(source, kind)
 
 
 def _text_table(source: Text, kind: TableKind) -> Table:
-    def header_with(separator: str) -> tuple[float, int, str]:
+    def header_with(separator: str) -> tuple[Header, str]:
         top: list[Row] = []
         with suppress(InputError):
             top.extend(islice(_text_rows(source, separator, strict=False), TOP_ROWS))
-        return *_best_header(top, kind.score), separator
+        return _header_among(top, kind), separator
 
-    score, header_at, separator = max(map(header_with, ",;\t|"), key=lambda found: found[0])
-    if score < CERTAIN and (spaced := header_with(" "))[0] >= (CERTAIN if score else 1):
-        score, header_at, separator = spaced
-    if not score:
+    header, separator = max(map(header_with, ",;\t|"), key=lambda found: found[0].score)
+    if header.score < CERTAIN:
+        # Titles and notes have spaces too, so spaces must give a surer kind of header.
+        spaced, _ = header_with(" ")
+        is_surer = spaced.score >= (CERTAIN if header.score >= LIKELY else LIKELY)
+        if is_surer or (header.score < LIKELY and spaced.score > header.score):
+            header, separator = spaced, " "
+    if not header.score:
         start = excerpt(source.text.lstrip().partition("\n")[0])
         raise InputError(f"{source.place}: found no {kind.header}; the file starts {start}")
-    rows = _text_rows(source, separator, strict=True, lenient_rows=header_at)
-    table = _table_under(source.place, rows, header_at, "line")
+    rows = _text_rows(source, separator, strict=True, lenient_rows=header.row)
+    table = _table_under(source.place, rows, header, "line")
     table.notes[:0] = source.notes
     table.rows_at_least = sum(1 for _ in _FILLED_LINE.finditer(source.text)) - TOP_ROWS
     if _has_row_names(table, source.text, separator):
@@ -214,14 +289,16 @@ def _text_table(source: Text, kind: TableKind) -> Table:
 
 
 def _has_row_names(table: Table, text: str, separator: str) -> bool:
-    """R's write.table gives them no heading. They are quoted like the header, or numbered."""
+    """R's write.table gives them no heading. They are quoted, numbered, or before years."""
     top = [cells for cells in table.peek() if cells]
     if not top or not all(len(cells) == len(table.header) + 1 and cells[-1] for cells in top):
         return False
     if len({cells[0] for cells in top}) < len(top):
         return False
     is_quoted = all(line[0].startswith('"') for line in islice(_LINE.finditer(text), len(top) + 1))
-    return is_quoted or (separator in " \t" and all(cells[0].isdigit() for cells in top))
+    is_numbered = all(cells[0].isdigit() for cells in top)
+    precede_years = re.search(r"\d$", table.header[0]) and any(len(row[0]) > 1 for row in top)
+    return is_quoted or (separator in " \t" and bool(is_numbered or precede_years))
 
 
 def _text_rows(source: Text, separator: str, strict: bool, lenient_rows: int = 0) -> Iterator[Row]:
@@ -247,10 +324,14 @@ def _frame_table(frame: "pd.DataFrame", kind: TableKind) -> Table:
         names = [name or "" for name in frame.index.names]
         if not any(name in frame.columns for name in names):
             frame = frame.reset_index(names=names, allow_duplicates=True)
-    header = [_cell_text(name[-1] or name[0] if type(name) is tuple else name) for name in frame]
-    if not kind.score(header):
+    header = [cell_text(name[-1] or name[0] if type(name) is tuple else name) for name in frame]
+    table = Table("DataFrame", header, _frame_rows(frame), rows_at_least=len(frame))
+    found = kind.find([header, *table.peek()])
+    if not found.score or found.row or found.supplied:
+        found = kind.find([header])
+    if not found.score or found.supplied:
         raise InputError(f"DataFrame: found no {kind.header}; its columns are {excerpts(header)}")
-    return Table("DataFrame", header, _frame_rows(frame), rows_at_least=len(frame))
+    return table
 
 
 def _frame_rows(frame: "pd.DataFrame", block: int = 10_000) -> Iterator[Row]:
@@ -264,84 +345,32 @@ def _frame_rows(frame: "pd.DataFrame", block: int = 10_000) -> Iterator[Row]:
             except TypeError:  # cells that hold lists
                 which, values = column.map(str).factorize()
             # A missing value has the index -1.
-            columns.append(np.array([*map(_cell_text, values), ""], object)[which].tolist())
+            columns.append(np.array([*map(cell_text, values), ""], object)[which].tolist())
         yield from enumerate(zip(*columns, strict=True), start + 1)
 
 
-@dataclass(frozen=True)
-class Workbook:
-    place: str
-    raw: bytes
-
-
 def _workbook_table(source: Workbook, kind: TableKind, sheet: str | None) -> Table:
-    sheets = _sheets(source)
+    sheets = source.sheets
     if sheet is not None:
         if sheet not in sheets:
             raise InputError(f"{source.place}: no sheet '{sheet}'; {suggest(sheet, sheets)}")
         sheets = {sheet: sheets[sheet]}
-    headers = {
-        name: _best_header(list(islice(_sheet_rows(cells, source.place), TOP_ROWS)), kind.score)
-        for name, cells in sheets.items()
-    }
-    names = [name for name, (score, _) in headers.items() if score >= CERTAIN]
-    names = names or [name for name, (score, _) in headers.items() if score]
-    if not names:
+    headers = {name: _header_among(islice(sheets[name].rows(), TOP_ROWS), kind) for name in sheets}
+    if not (best := max((header.score for header in headers.values()), default=0)):
         raise InputError(f"{source.place}: found no {kind.header} in {excerpts(list(sheets))}")
+    least = next(level for level in (CERTAIN, LIKELY, best) if best >= level)
+    names = [name for name, header in headers.items() if header.score >= least]
     if names[1:]:
-        raise InputError(
-            f"{source.place}: the sheets {excerpts(names)} could each be the table; "
-            f"{kind.which_sheet}"
-        )
-    place = f"{source.place}, sheet {excerpt(names[0])}"
-    table = _table_under(place, _sheet_rows(sheets[names[0]], place), headers[names[0]][1], "row")
+        problem = f"{source.place}: the sheets {excerpts(names)} could each be the table"
+        if kind.has_sheet_option:
+            raise Question(f"{problem}; choose one with --sheet NAME", sheet=names[0])
+        raise InputError(f"{problem}; keep one, or save it as CSV")
+    place, chosen = f"{source.place}, sheet {excerpt(names[0])}", sheets[names[0]]
+    table = _table_under(place, chosen.rows(), headers[names[0]], "row")
     # A sheet has no row ends: cells stop at the last one filled, in the header as elsewhere.
     width = max(map(len, [table.header, *table.peek()]))
     table.header += [""] * (width - len(table.header))
     table.rows = ((at, [*cells[:width], *[""] * (width - len(cells))]) for at, cells in table.rows)
-    if _has_uncalculated_formulas(source):
-        table.notes.append(
-            "the workbook has formulas that were never calculated, and they read as blanks; "
-            "open it in a spreadsheet and save it"
-        )
+    table.merged = chosen.merged()
+    table.notes += source.notes
     return table
-
-
-def _sheets(source: Workbook) -> dict[str, Any]:
-    from openpyxl import load_workbook
-
-    with _workbook_faults(source.place), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and other things that are not data
-        if sum(part.file_size for part in ZipFile(io.BytesIO(source.raw)).infolist()) > MAX_BYTES:
-            raise InputError(f"{source.place}: unpacks to over the limit of {MAX_BYTES:,} bytes")
-        book = load_workbook(io.BytesIO(source.raw), read_only=True, data_only=True)
-        return {sheet.title: sheet for sheet in book.worksheets}
-
-
-def _sheet_rows(sheet: Any, place: str) -> Iterator[Row]:
-    with _workbook_faults(place):
-        sheet.reset_dimensions()  # some programs state them wrongly, which would hide rows
-        for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-            yield number, [_cell_text(_as_stored(value)) for value in values]
-
-
-@contextmanager
-def _workbook_faults(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl has no exception type of its own for a damaged file
-        raise InputError(
-            f"{place}: cannot be read as an .xlsx workbook ({error}); save it as .xlsx or CSV"
-        ) from None
-
-
-def _as_stored(value: Any) -> Any:
-    return float(value) if isinstance(value, int) and abs(value) >= EXACT_BELOW else value
-
-
-def _has_uncalculated_formulas(source: Workbook) -> bool:
-    with _workbook_faults(source.place), ZipFile(io.BytesIO(source.raw)) as parts:
-        sheets = (parts.read(name) for name in parts.namelist() if "worksheets/" in name)
-        return any(b"</f>" in sheet and _UNCALCULATED.search(sheet) for sheet in sheets)

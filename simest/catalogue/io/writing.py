@@ -10,8 +10,9 @@ from typing import Any, TextIO
 import numpy as np
 
 from simest.catalogue.catalogue import CALF, NO_SURVEY, NOT_SEEN, SYMBOLS, Catalogue
+from simest.catalogue.io.ids import id_cells
 from simest.core.errors import InputError, suggest
-from simest.core.files import safe_cell, whole_file
+from simest.core.files import whole_file
 from simest.formatting import excerpt
 
 _FORMS = ("wide", "long", "inp")
@@ -72,20 +73,20 @@ def _history_strings(catalogue: Catalogue) -> Iterator[tuple[str, str]]:
     symbols = np.frombuffer(SYMBOLS.encode(), np.uint8)
     unseen = np.where(catalogue.surveyed, NOT_SEEN, NO_SURVEY).astype(np.int8)
     cells = np.where(catalogue.histories == NOT_SEEN, unseen, catalogue.histories)
-    for name, history in zip(catalogue.ids, cells, strict=True):
+    for name, history in zip(id_cells(catalogue.ids), cells, strict=True):
         yield name, symbols[history].tobytes().decode()
 
 
 def _wide_rows(catalogue: Catalogue) -> Iterator[Sequence[Any]]:
     yield ["id", *catalogue.years]
     for name, history in _history_strings(catalogue):
-        yield [safe_cell(name), *history]
+        yield [name, *history]
 
 
 def _long_rows(catalogue: Catalogue) -> Iterator[Sequence[Any]]:
     years = catalogue.years.tolist()
     yield ["id", "year", "seen_as"]
-    for name, history in zip(map(safe_cell, catalogue.ids), catalogue.histories, strict=True):
+    for name, history in zip(id_cells(catalogue.ids), catalogue.histories, strict=True):
         for column in history.nonzero()[0].tolist():
             yield [name, years[column], "calf" if history[column] == CALF else "cow"]
     # Without a row of its own, a year with no sightings would be ambiguous, or lost at either end.
@@ -99,7 +100,7 @@ def _inp_lines(catalogue: Catalogue) -> Iterator[str]:
     for name, history in _history_strings(catalogue):
         if "*/" in name:
             raise InputError(f"an .inp comment cannot hold the id {excerpt(name)}; write a table")
-        yield f"/* {safe_cell(name)} */ {history} 1;\n"
+        yield f"/* {name} */ {history} 1;\n"
 
 
 def _write_table(path: Path, rows: Iterable[Sequence[Any]]) -> None:

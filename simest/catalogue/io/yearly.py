@@ -2,24 +2,20 @@
 
 import math
 import re
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import fields
 from difflib import get_close_matches
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from simest.catalogue.catalogue import COW, Catalogue, Fieldwork
-from simest.catalogue.io.cells import name_key, parse_when, plain
-from simest.catalogue.io.tables import CERTAIN, Row, Table, TableKind, find_table, load
+from simest.catalogue.io.cells import MISSING, name_key, plain
+from simest.catalogue.io.dates import parse_year_cell
+from simest.catalogue.io.tables import CERTAIN, Source, Table, TableKind, best_row, find_table, load
+from simest.catalogue.io.workbooks import Row
 from simest.core.errors import InputError, suggest
 from simest.formatting import excerpt, excerpts, year_ranges
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-
 _YEAR_NAMES = ["year", "yr", "season", "surveyyear", "years", "date"]
-_MISSING = {"", "na", "n/a", "nan", "#n/a", ".", "-"}
 _YES_NO = {"yes": 1.0, "true": 1.0, "no": 0.0, "false": 0.0}
 # A mark before exactly three digits may stand for thousands; any other is a decimal mark.
 _DECIMAL_MARK = re.compile(
@@ -28,6 +24,7 @@ _DECIMAL_MARK = re.compile(
 
 NAMES = [field.name for field in fields(Fieldwork)]
 _COUNTS = ("seen_once", "seen_twice", "tested", "positive", "strandings")
+_HARDLY_A_MULTIPLE = 10
 
 #: One year's values by name, without the blank ones.
 Season = dict[str, float]
@@ -38,7 +35,7 @@ def read_yearly_column(path: str | Path, column: str | None = None) -> dict[int,
 
     A year whose value is blank or NA is left out.
     """
-    table, year_column = _open_yearly(path, [column] if column else [])
+    table, year_column = _open_yearly(load(path), [column] if column else [])
     others = table.others({year_column})
     headings = [table.header[at].strip() for at in others]
     if not others:
@@ -53,7 +50,7 @@ def read_yearly_column(path: str | Path, column: str | None = None) -> dict[int,
     return values
 
 
-def _open_yearly(source: "str | Path | pd.DataFrame", names: Collection[str]) -> tuple[Table, int]:
+def _open_yearly(source: Source, names: Collection[str]) -> tuple[Table, int]:
     """The table with a year column, and that column. `names` are others that it may have."""
 
     def score(cells: Sequence[str]) -> float:
@@ -64,15 +61,16 @@ def _open_yearly(source: "str | Path | pd.DataFrame", names: Collection[str]) ->
         n_names = sum(not key[0].isdigit() for key in keys)
         return n_names + CERTAIN * (not keys.isdisjoint(map(name_key, names)))
 
-    table = find_table(load(source), TableKind(score, "header with a year column"))
+    kind = TableKind(lambda top: best_row(map(score, top)), "header with a year column")
+    table = find_table(source, kind)
     return table, table.find(_YEAR_NAMES) or 0
 
 
 def _rows_by_year(table: Table, year_column: int) -> dict[int, Row]:
     rows: dict[int, Row] = {}
     for number, cells in table.padded():
-        when = parse_when(cells[year_column])
-        if when is None or when.short_year or re.fullmatch(r"\d{5}", cells[year_column].strip()):
+        when = parse_year_cell(cells[year_column], "year")
+        if when is None or when.short_year:
             found = excerpt(cells[year_column])
             raise InputError(f"{table.at(number, year_column)}: expected a year, found {found}")
         if when.year in rows:
@@ -86,11 +84,11 @@ def _rows_by_year(table: Table, year_column: int) -> dict[int, Row]:
 
 def _yearly_numbers(table: Table, rows: dict[int, Row], column: int) -> dict[int, float]:
     """One column's numbers by year, without the missing ones."""
-    texts = {year: plain(cells[column]).replace("−", "-") for year, (_, cells) in rows.items()}
+    texts = {year: plain(cells[column]) for year, (_, cells) in rows.items()}
     decimal = _decimal_mark(texts.values())
     numbers = {}
     for year, text in texts.items():
-        if text in _MISSING:
+        if text in MISSING:
             continue
         place, cell = table.at(rows[year][0], column), excerpt(rows[year][1][column])
         if decimal is None and re.fullmatch(r"[+-]?\d+,\d{3}", text):
@@ -122,7 +120,7 @@ def _number(text: str, decimal: str) -> float | None:
 
 
 def read_fieldwork(
-    source: "str | Path | pd.DataFrame", catalogue: Catalogue
+    source: Source, catalogue: Catalogue, keeps: Callable[[int], bool]
 ) -> tuple[Fieldwork, list[str]]:
     """The fieldwork of the catalogue's years, and notes on what was skipped or assumed."""
     table, year_column = _open_yearly(source, NAMES)
@@ -135,7 +133,7 @@ def read_fieldwork(
     fieldwork = Fieldwork.usual(len(catalogue.years))
     for year, (number, _) in rows.items():
         season = {name: by_year[year] for name, by_year in values.items() if year in by_year}
-        if not season:
+        if not (season and keeps(year)):
             continue
         if not first <= year <= last:
             raise InputError(
@@ -151,6 +149,11 @@ def read_fieldwork(
     flown = set(catalogue.years[catalogue.surveyed].tolist())
     if values.get("effort") and (unstated := flown - set(values["effort"])):
         table.notes.append(f"took the effort in {year_ranges(unstated)} as the usual, 1")
+    if (most := fieldwork.effort.max()) >= _HARDLY_A_MULTIPLE:
+        table.notes.append(
+            f"effort is a multiple of the usual, not hours or a percentage, yet it reaches "
+            f"{most:g}; if you mean {most:g}%, write {most / 100:g}"
+        )
     return fieldwork, [f"{table.place}: {note}" for note in table.notes]
 
 
@@ -180,7 +183,8 @@ def _problems(season: Season, surveyed: bool, pairs: int) -> Iterator[str]:
         if name in _COUNTS and not value.is_integer():
             yield f"{name} must be a whole number, found {value:g}"
         if name in ("second_flight", "sensitivity", "specificity") and value > 1:
-            yield f"{name} cannot be above 1, found {value:g}"
+            share = f"; if you mean {value:g}%, write {value / 100:g}" * (name != "second_flight")
+            yield f"{name} cannot be above 1, found {value:g}{share * (value <= 100)}"
     if surveyed and season.get("effort") == 0:
         yield "effort is 0, but the catalogue has a survey that year"
     yield from _flight_problems(season, surveyed, pairs)

@@ -22,6 +22,7 @@ from simest.report.assessment.operating_model import (
 )
 from simest.report.assessment.summary import catalogue_in_words
 from simest.report.assessment.warnings import cautions, unlike_penalties, warnings_about
+from simest.report.catalogue import dropped_in_words
 from simest.report.outputs import PAGE_MARK, check_replaceable, csv_text, first_line
 from simest.report.page import render
 
@@ -148,6 +149,7 @@ def _page(all_fits: Sequence[FittedModel], unconditioned: Mapping[str, str], dra
         all_fits=all_fits,
         fits=fits,
         counts=counts,
+        dropped=first.dropped and dropped_in_words(counts, first.dropped),
         seen_as_mothers=counts.calf_next[:, :-1].sum(),
         any_intervals=counts.cow_next[:, :-1].any(),
         unsurveyed=dashed(year_ranges(counts.years[~counts.surveyed].tolist())),

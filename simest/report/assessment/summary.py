@@ -12,6 +12,7 @@ from simest.catalogue.catalogue import Counts
 from simest.estimation.result import Estimate, Fit, flat_estimates, periods
 from simest.formatting import counted
 from simest.report.assessment.warnings import unlike_penalties, warnings_about
+from simest.report.catalogue import dropped_in_words
 from simest.report.terminal import print_table, table_lines
 from simest.variables import RATES
 
@@ -105,7 +106,7 @@ def plain_summary(fit: FittedModel) -> str:
         lines.append(f"objective {fit.objective:.3f}, AIC {fit.aic:.2f}\n")
         lines += table_lines(_HEADINGS, rows, left=(0, 3))
     if fit.dropped:
-        lines.append(f"dropped: {counted(len({found.id for found in fit.dropped}), 'whale')}")
+        lines.append(f"dropped: {dropped_in_words(fit.counts, fit.dropped)}")
     return "\n".join([*lines, *(f"warning: {warning}" for warning in warnings_about(fit))])
 
 

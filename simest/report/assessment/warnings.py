@@ -4,11 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from simest.analysis.assessment.fitted import FittedModel
+from simest.analysis.assessment.preparation import FROM_KNOWN_AGES, known_age_questions
 from simest.catalogue.catalogue import Counts
 from simest.core.years import select_years, split_name
 from simest.estimation.model import Model
 from simest.estimation.result import SAME_MINIMUM, Estimate
 from simest.formatting import counted, listed, year_ranges
+from simest.report.catalogue import large_drop_warnings
 
 if TYPE_CHECKING:
     from simest.analysis.assessment.diagnostics import Diagnostics
@@ -27,18 +29,12 @@ STATISTIC_TITLES = {
     "calf_next": "First sightings of known-age mothers",
     "intervals": "Calving intervals, all years pooled",
 }
-#: What only known-age females inform, with the South African estimates (Brandão et al. 2023).
-_FROM_KNOWN_AGES = {
-    "calf_survival": 0.874,
-    "rho": 0.804,
-    "maturity_age": 8.12,
-    "maturity_spread": 2.099,
-}
 
 
 def warnings_about(fitted: FittedModel) -> tuple[str, ...]:
     checked = _from_diagnostics(fitted.diagnostics) if fitted.diagnostics else ()
-    return (*_from_estimates(fitted), *checked)
+    dropped = large_drop_warnings(fitted.counts, fitted.dropped)
+    return (*dropped, *_from_estimates(fitted), *checked)
 
 
 def _from_estimates(fitted: FittedModel) -> Iterator[str]:
@@ -80,18 +76,11 @@ def _covers_estimate(name: str, counts: Counts, estimates: Mapping[str, Estimate
 
 def _is_extreme(name: str, row: Estimate) -> bool:
     """A yearly probability of 0 or 1 is ordinary. A life-history parameter on a bound is not."""
-    return row.at_bound and (name in _FROM_KNOWN_AGES or name == "r_star")
+    return row.at_bound and (name in FROM_KNOWN_AGES or name == "r_star")
 
 
 def _missing_data(model: Model, counts: Counts) -> Iterator[str]:
-    loose = [name for name in _FROM_KNOWN_AGES if name not in model.fixed | model.penalties]
-    if loose and not counts.calf_next[:, :-1].any():
-        lack = "was seen again" if counts.new_calves.any() else "is in the file"
-        options = " ".join(f"--fix {name}={_FROM_KNOWN_AGES[name]}" for name in loose)
-        yield (
-            f"No whale catalogued as a calf {lack}, so the model must fix {listed(loose)}. "
-            f"For the South African values, give {options}"
-        )
+    yield from map(str, known_age_questions([model], counts))
     if not counts.cow_next[:, :-1].any():
         yield "No cow was seen twice, so nothing informs survival or the calving cycle."
     if empty := counts.years[counts.surveyed & (counts.pairs == 0)].tolist():

@@ -1,0 +1,172 @@
+"""What stands between a catalogue and a fit, found all at once and before any slow import."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from simest.catalogue.catalogue import Catalogue, Counts
+from simest.catalogue.io.surveys import main_series
+from simest.catalogue.questions import Question, UnsettledError
+from simest.catalogue.validation import (
+    YEARS_TO_FIRST_CALF,
+    Drop,
+    Forbidden,
+    forbidden_histories,
+    forbidden_question,
+    without_forbidden,
+)
+from simest.core.errors import InputError
+from simest.core.limits import whole_number
+from simest.estimation.model import Model, load_model
+from simest.estimation.suitability import why_unsuited
+from simest.formatting import listed, year_ranges
+
+ModelLike = Model | str | Path
+
+#: What only known-age females inform, with the South African estimates (Brandão et al. 2023).
+FROM_KNOWN_AGES = {
+    "calf_survival": 0.874,
+    "rho": 0.804,
+    "maturity_age": 8.12,
+    "maturity_spread": 2.099,
+}
+#: Shipped models that name no calendar year. The second suits a series of any length.
+_FOR_ANY_YEARS = ("constant", "constant-detection")
+
+
+@dataclass(frozen=True)
+class FitPlan:
+    """The models to fit by name, as they were given and as they are to be fitted."""
+
+    given: Mapping[str, ModelLike]
+    models: Mapping[str, Model]
+    drop: Drop
+    #: Whether to advise fixing what the data say nothing of. `identify` is there to show that.
+    advises: bool = True
+
+    @classmethod
+    def of(
+        cls,
+        models: Mapping[str, ModelLike],
+        drop: Drop = None,
+        fixed: Mapping[str, float] | None = None,
+        first_calving_age: int | None = None,
+        advises: bool = True,
+    ) -> Self:
+        loaded = {
+            name: _changed(name, load_model(model), fixed, first_calving_age)
+            for name, model in models.items()
+        }
+        return cls(models, loaded, drop, advises)
+
+    @property
+    def first_calving_age(self) -> int:
+        return max(model.first_calving_age for model in self.models.values())
+
+    def prepare(self, catalogue: Catalogue) -> tuple[Catalogue, list[Forbidden]]:
+        """The catalogue to fit and what was dropped from it, or every reason why there is none."""
+        if obstacles := self._obstacles(catalogue):
+            raise UnsettledError(self._with_advice(obstacles, catalogue))
+        return without_forbidden(catalogue, self.drop, self.first_calving_age)
+
+    def questions(self, catalogue: Catalogue, has_years: bool = True) -> list[Question]:
+        return self._with_advice(self._obstacles(catalogue, has_years), catalogue)
+
+    def _with_advice(self, obstacles: list[Question], catalogue: Catalogue) -> list[Question]:
+        """These, and what would not stop a fit but would spoil it."""
+        if not self.advises or (obstacles and not obstacles[-1].answer):
+            return obstacles
+        return [*obstacles, *known_age_questions(self.models.values(), catalogue.counts())]
+
+    def _obstacles(self, catalogue: Catalogue, has_years: bool = True) -> list[Question]:
+        """Without `has_years`, the catalogue's years only number its occasions."""
+        found, age = [], self.first_calving_age
+        if self.drop is None and forbidden_histories(catalogue, first_calving_age=age):
+            found.append(forbidden_question(catalogue, age))
+            if not found[0].answer:
+                return found
+        counts = without_forbidden(catalogue, self.drop or "sightings", age)[0].counts()
+        if counts.surveyed.sum() < 2:
+            return [*found, Question("the catalogue has only one survey; a fit needs at least two")]
+        return [*found, *self._unsuited(catalogue, counts, has_years)]
+
+    def _unsuited(self, catalogue: Catalogue, counts: Counts, has_years: bool) -> list[Question]:
+        causes = {name: why_unsuited(model, counts) for name, model in self.models.items()}
+        if not any(causes.values()):
+            return []
+        lines = [
+            f"the model {name} cannot be fitted to this catalogue: {cause}"
+            if has_years
+            else f"the model {name} may not suit this catalogue's years"
+            for name, cause in causes.items()
+            if cause
+        ]
+        answer: dict[str, Any] = {}
+        seen = counts.pairs + counts.new_calves
+        main = main_series(dict(zip(counts.years.tolist(), seen.astype(int).tolist(), strict=True)))
+        if has_years and len(main) < len(counts.years) and main[0] > counts.years[0] + 2:
+            lines.append(f"Nearly all sightings are in {year_ranges(main)}: give --keep-years.")
+            answer["keep_years"] = year_ranges(main)
+            kept = slice(main[0] - counts.years[0], main[-1] - counts.years[0] + 1)
+            counts = Catalogue(
+                main, catalogue.histories[:, kept], catalogue.surveyed[kept]
+            ).counts()
+        suited = [
+            self.given[name] for name in causes if not why_unsuited(self.models[name], counts)
+        ]
+        if len(suited) < len(causes):
+            spare = next(it for it in _FOR_ANY_YEARS if not why_unsuited(load_model(it), counts))
+            lines.append(
+                f"Choose a model that suits these years, such as --model {spare}, or write a model "
+                "file that extends one and sets its years."
+            )
+            answer["model"] = tuple(dict.fromkeys([*suited, spare])) if suited else spare
+        return [Question("\n".join(lines), **answer)]
+
+
+def known_age_questions(models: Iterable[Model], counts: Counts) -> list[Question]:
+    """About the parameters that these counts say nothing of, if a model leaves any of them free."""
+    held = [model.fixed | model.penalties for model in models]
+    loose = {
+        name: value
+        for name, value in FROM_KNOWN_AGES.items()
+        if any(name not in one for one in held)
+    }
+    if not loose or counts.calf_next[:, :-1].any():
+        return []
+    lack = "was seen again" if counts.new_calves.any() else "is in the file"
+    options = " ".join(f"--fix {name}={value}" for name, value in loose.items())
+    problem = (
+        f"No whale catalogued as a calf {lack}, so the model must fix {listed(loose)}. "
+        f"For the South African values, give {options}"
+    )
+    return [Question(problem, fixed=loose)]
+
+
+def _changed(name: str, model: Model, fixed: Mapping[str, float] | None, age: int | None) -> Model:
+    try:
+        if age is not None:
+            oldest = model.maturity_ages[1]
+            limits = 1 + YEARS_TO_FIRST_CALF, oldest + YEARS_TO_FIRST_CALF
+            age = whole_number(age, "--first-calving-age", *limits)
+            model = model.changed(maturity_ages=(age - YEARS_TO_FIRST_CALF, oldest))
+        return model.fixing(fixed) if fixed else model
+    except InputError as error:
+        raise InputError(f"{name}: {str(error).removeprefix('model: ')}") from None
+
+
+def distinct_names(models: Sequence[str]) -> dict[str, str]:
+    """The models by names that differ, even to a file system that ignores case."""
+    named: dict[str, str] = {}
+    for model in dict.fromkeys(models):
+        name, copies = name_of(model), 1
+        while name.casefold() in map(str.casefold, named):
+            copies += 1
+            name = f"{name_of(model)}-{copies}"
+        named[name] = model
+    return named
+
+
+def name_of(model: ModelLike) -> str:
+    return "model" if isinstance(model, Model) else Path(model).name.removesuffix(".toml")

@@ -1,0 +1,189 @@
+"""The long table, with a row a sighting; and the table of births, with a row a calf."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simest.catalogue.io.cells import plain, visible
+from simest.catalogue.io.codes import BLANK, COW_MARK, SEEN, UNKNOWN, ZERO, Marks
+from simest.catalogue.io.dates import parse_year_cell, seasons
+from simest.catalogue.io.factors import Rows, gather
+from simest.catalogue.io.ids import (
+    ABOVE,
+    UNIDENTIFIED,
+    Blank,
+    clean_id,
+    id_meanings,
+    is_placeholder,
+    look_alike_note,
+    unidentified_note,
+)
+from simest.catalogue.io.individuals import Entry, Individuals, individuals_of
+from simest.catalogue.io.long_columns import LongColumns, query_columns
+from simest.catalogue.io.options import ReadOptions, check_whales
+from simest.catalogue.io.records import Records
+from simest.catalogue.io.tables import Table
+from simest.catalogue.questions import MEANING, Question
+from simest.core.array_types import Flags
+from simest.core.errors import InputError
+from simest.formatting import counted, excerpt, excerpts
+
+_NOBODY = -1
+_MOST_UNDATED = 12
+
+
+def read_long(table: Table, roles: LongColumns, options: ReadOptions) -> Records:
+    rows = gather(table, roles.to_read)
+    _drop_rows_about_nothing(rows, roles)
+    if not len(rows.numbers):
+        raise InputError(f"{table.place}: the table holds no sightings")
+    season = _seasons(rows, roles, options)
+    kept = np.isin(season, options.keep_years) if options.keep_years else np.ones(len(season), bool)
+    said = _marks(rows, roles, kept, options)
+    whale, ids = _whales(rows, roles, said * kept, options)
+    query_columns(rows, roles, options, season, said)
+    calves = _calves(rows, roles, season, whale, ids, options) if roles.calf is not None else None
+
+    # A year with only unidentified whales was surveyed, but it does not lengthen the series.
+    unidentified = (whale == _NOBODY) & (said & (SEEN | UNKNOWN) > 0)
+    if unidentified.all():
+        raise InputError(f"{table.place}: the table holds no sighting of an identified whale")
+    within = (season >= season[~unidentified].min()) & (season <= season[~unidentified].max())
+    said[unidentified] = BLANK if roles.calf is not None else ZERO
+    used = ~unidentified | within
+    years, column = np.unique(season[used], return_inverse=True)
+    # The extra last row gathers what is said of nobody: "no survey" or "none seen".
+    grid = np.zeros((len(ids) + 1, len(years)), np.uint8)
+    np.bitwise_or.at(grid, (whale[used], column), said[used])
+    if repeats := np.count_nonzero(said & SEEN) - np.count_nonzero(grid & SEEN):
+        table.notes.append(f"counted each whale once a season ({repeats:,} repeated)")
+    empty = {int(years[at]): int(grid[-1, at]) for at in np.flatnonzero(grid[-1])}
+    first_rows = np.zeros(len(ids) + 1, np.intc)
+    first_rows[whale[::-1]] = rows.numbers[::-1]
+    return Records(
+        table.place,
+        table.unit,
+        first_rows[:-1].tolist(),
+        ids,
+        years.tolist(),
+        grid[:-1],
+        table.notes,
+        empty,
+        calves,
+    )
+
+
+def _drop_rows_about_nothing(rows: Rows, roles: LongColumns) -> None:
+    undated = rows.columns[roles.year].map(is_placeholder)
+    if not undated.any():
+        return
+    # A census lists the adults too, with no year of birth.
+    lack = "no year of birth" if roles.calf is not None else "neither an id nor a year"
+    empty = (
+        undated if roles.calf is not None else undated & rows.columns[roles.id].map(is_placeholder)
+    )
+    if n_empty := int(empty.sum()):
+        unit, first = rows.table.unit, rows.numbers[empty][0]
+        rows.table.notes.append(
+            f"skipped {counted(n_empty, unit)} with {lack}, from {unit} {first}"
+        )
+    rows.keep(~empty)
+
+
+def _seasons(rows: Rows, roles: LongColumns, options: ReadOptions) -> NDArray[np.int64]:
+    table, column = rows.table, rows.columns[roles.year]
+    whens = {cell: parse_year_cell(cell, table.header[roles.year]) for cell in column.cells}
+    if bad := [cell for cell, when in whens.items() if when is None]:
+        found = excerpt(bad[0])
+        problem = f"expected a year such as 1981 or a date such as 1981-10-14, found {found}"
+        if bad[0].strip().isdigit() and len(bad[0].strip()) == 5:
+            problem = f"{found} is not a year"
+        place = rows.at(column.first_row(column.cells.index(bad[0])), roles.year)
+        problem = f"{place}: {problem}" + f"; likewise {excerpts(bad[1:])}" * bool(bad[1:])
+        n_bad, n_rows = int(column.map(lambda cell: not whens[cell]).sum()), len(rows.numbers)
+        if len(bad) > _MOST_UNDATED or n_bad > n_rows / 4 or any("=" in cell for cell in bad):
+            raise InputError(problem)
+        raise Question(
+            f"{problem}. Correct {counted(n_bad, table.unit)}, or leave out with --where",
+            where=[f"{table.label(roles.year)}!={visible(cell)}" for cell in bad],
+        )
+    season = seasons({cell: when for cell, when in whens.items() if when}, options, table.place)
+    return column.map(season.__getitem__, np.int64)
+
+
+def _marks(rows: Rows, roles: LongColumns, kept: Flags, options: ReadOptions) -> NDArray[np.uint8]:
+    if roles.seen_as is None:
+        return np.full(len(rows.numbers), COW_MARK, np.uint8)
+    column = rows.columns[roles.seen_as]
+    # Beside 0 and 1, C is a calf as in the wide table. Beside words, it may be short for cow.
+    words = set(map(plain, column.cells))
+    codes = Marks(options.codes, [""] if words & {"0", "1"} else ["", "c"])
+    column.keep(kept).map(codes.__getitem__)
+    if UNKNOWN in codes.values():
+        first = int((column.map(lambda cell: codes.get(cell) == UNKNOWN) & kept).argmax())
+        likely = {"c": "1" if "calf" in words else "C", "m": "1" if "c" in words else MEANING}
+        raise codes.question(rows.at(first, roles.seen_as), likely)
+    return column.map(codes.__getitem__, np.uint8)
+
+
+def _whales(
+    rows: Rows, roles: LongColumns, said: NDArray[np.uint8], options: ReadOptions
+) -> tuple[NDArray[np.intp], list[str]]:
+    """Each row's whale, numbered in the order of the table, and their ids."""
+    table, column = rows.table, rows.columns[roles.id]
+    sightings = np.bincount(column.of_row[said & SEEN > 0], minlength=len(column.cells)).tolist()
+    written = column.map(lambda cell: bool(visible(cell)))
+    # If no id is ever written twice, a blank is likely to continue the one above.
+    is_once = written[0] and written.sum() == len(np.unique(column.of_row[written]))
+    stated: Mapping[str, str] = options.ids
+    if roles.calf is not None and not is_once:
+        stated = {"": UNIDENTIFIED, **stated}
+    meanings = id_meanings(
+        column.cells,
+        sightings,
+        stated,
+        lambda cell: rows.at(column.first_row(cell)),
+        Blank("a sighting with no id", ABOVE if is_once else UNIDENTIFIED),
+    )
+    left_out = [(column.cells[at], sightings[at]) for at, it in meanings.items() if it != ABOVE]
+    table.notes += unidentified_note(left_out, "sighting" if roles.calf is None else "mother")
+
+    numbers: dict[str, int] = {}
+    ids: list[str] = []
+    of_cell = np.full(len(column.cells), _NOBODY)
+    for at, cell in enumerate(column.cells):
+        if at in meanings:
+            continue
+        name = clean_id(cell)
+        of_cell[at] = number = numbers.setdefault(visible(name), len(ids))
+        if number == len(ids):
+            ids.append(name)
+        elif name != ids[number]:
+            ids[number] = visible(name)
+    check_whales(len(ids), table.place)
+    table.notes += look_alike_note(ids)
+    continues = np.isin(column.of_row, [at for at, it in meanings.items() if it == ABOVE])
+    source_row = np.maximum.accumulate(np.where(continues, 0, np.arange(len(continues))))
+    return of_cell[column.of_row[source_row]], ids
+
+
+def _calves(
+    rows: Rows,
+    roles: LongColumns,
+    season: NDArray[np.int64],
+    whale: NDArray[np.intp],
+    ids: list[str],
+    options: ReadOptions,
+) -> Individuals:
+    assert roles.calf is not None
+    calves = rows.columns[roles.calf]
+    sexes = None if roles.sex is None else rows.columns[roles.sex]
+    entries = []
+    for row, (number, year) in enumerate(zip(rows.numbers.tolist(), season.tolist(), strict=True)):
+        mother = ids[whale[row]] if whale[row] != _NOBODY else ""
+        # A calf filed under her mother's id has none of her own.
+        name = calves[row] if visible(clean_id(calves[row])) != visible(mother) else ""
+        entries.append(Entry(number, name, year, sexes[row] if sexes else ""))
+    return replace(individuals_of(rows.table, entries, ids, options), are_births=True)

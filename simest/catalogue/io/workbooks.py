@@ -1,0 +1,172 @@
+"""The sheets of a workbook as rows of text: .xlsx by openpyxl, and .xls and .ods by calamine.
+
+calamine reads .xlsx too, but holds a whole sheet in memory and turns #N/A into a blank.
+"""
+
+import io
+import re
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+from xml.etree.ElementTree import iterparse
+from zipfile import ZipFile
+
+from simest.core.errors import InputError
+from simest.core.files import MAX_BYTES
+
+#: A row's number, as an editor or a spreadsheet shows it, and its cells.
+Row = tuple[int, Sequence[str]]
+
+_ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+#: Spreadsheets keep 15 digits of a number, and round the rest away.
+_EXACT_BELOW = 10**15
+#: calamine lays out every cell up to the last one filled.
+_MOST_CELLS = 50_000_000
+
+# A script can save a formula without its result, which openpyxl gives as an empty cell.
+_UNCALCULATED = re.compile(rb'<c (?![^<>]*t="str")[^<>]*><f[^<>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+_MERGED = re.compile(rb"""[<:]mergeCell [^<>]*?ref=["']([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)""")
+_ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+
+
+class Merged(NamedTuple):
+    """Cells shown as one, whose value is in the first. Rows count from 1, and columns from 0."""
+
+    rows: range
+    columns: range
+
+
+class Sheet(NamedTuple):
+    rows: Callable[[], Iterator[Row]]
+    merged: Callable[[], list[Merged]]
+
+
+def is_workbook(raw: bytes) -> bool:
+    return raw.startswith((_ZIP, _OLD_OFFICE))
+
+
+def cell_text(value: Any) -> str:
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value)) if abs(value) < _EXACT_BELOW else f"{value:.14e}"
+    return "" if value is None else str(value)
+
+
+@dataclass
+class Workbook:
+    place: str
+    raw: bytes
+    notes: list[str] = field(default_factory=list)
+
+    @cached_property
+    def sheets(self) -> dict[str, Sheet]:
+        with self._faults():
+            if self.raw.startswith(_OLD_OFFICE):
+                return self._calamine_sheets(None)
+            parts = ZipFile(io.BytesIO(self.raw))
+            if sum(part.file_size for part in parts.infolist()) > MAX_BYTES:
+                raise InputError(f"{self.place}: unpacks to over the limit of {MAX_BYTES:,} bytes")
+            if "content.xml" in parts.namelist():
+                return self._calamine_sheets(_ods_merged_cells(parts, self.place))
+            return self._xlsx_sheets(parts)
+
+    def _xlsx_sheets(self, parts: ZipFile) -> dict[str, Sheet]:
+        from openpyxl import load_workbook
+        from openpyxl.utils import range_boundaries
+
+        def values(sheet: Any) -> Iterator[Sequence[Any]]:
+            sheet.reset_dimensions()  # some programs state them wrongly, which would hide rows
+            return sheet.iter_rows(values_only=True)
+
+        def merged(sheet: Any) -> list[Merged]:
+            # A sheet that is read row by row does not offer them.
+            with self._faults():
+                xml = parts.read(sheet._worksheet_path)  # noqa: SLF001
+                corners = [range_boundaries(found.decode()) for found in _MERGED.findall(xml)]
+            return [Merged(range(top, end + 1), range(a - 1, z)) for a, top, z, end in corners]
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and other things that are not data
+            book = load_workbook(io.BytesIO(self.raw), read_only=True, data_only=True)
+        texts = (parts.read(name) for name in parts.namelist() if "worksheets/" in name)
+        if any(b"</f>" in text and _UNCALCULATED.search(text) for text in texts):
+            self.notes.append(
+                "the workbook has formulas that were never calculated, and they read as blanks; "
+                "open it in a spreadsheet and save it"
+            )
+        return {
+            sheet.title: Sheet(partial(self._rows, partial(values, sheet)), partial(merged, sheet))
+            for sheet in book.worksheets
+        }
+
+    def _calamine_sheets(self, merged: dict[str, list[Merged]] | None) -> dict[str, Sheet]:
+        from python_calamine import CalamineWorkbook
+
+        book = CalamineWorkbook.from_filelike(io.BytesIO(self.raw))
+        sheets = {}
+        for name in book.sheet_names:
+            sheet = book.get_sheet_by_name(name)
+            areas = (merged or {}).get(name) or [
+                Merged(range(top + 1, end + 2), range(a, z + 1))
+                for (top, a), (end, z) in sheet.merged_cell_ranges or ()
+            ]
+            values = partial(sheet.to_python, skip_empty_area=False)
+            sheets[name] = Sheet(partial(self._rows, values), areas.copy)
+        return sheets
+
+    def _rows(self, values: Callable[[], Any]) -> Iterator[Row]:
+        with self._faults():
+            for number, row in enumerate(values(), 1):
+                yield number, [cell_text(_as_stored(value)) for value in row]
+
+    @contextmanager
+    def _faults(self) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, KeyboardInterrupt, GeneratorExit):
+            raise
+        # Neither library has one type for a damaged file, and calamine's may not be an Exception.
+        except BaseException as error:
+            kind = "an .xlsx workbook or an .ods spreadsheet"
+            if self.raw.startswith(_OLD_OFFICE):
+                kind = "an .xls workbook; it may be an old .doc or a protected office document"
+            raise InputError(
+                f"{self.place}: cannot be read as {kind} ({error}); save it as .xlsx or CSV"
+            ) from None
+
+
+def _as_stored(value: Any) -> Any:
+    return float(value) if isinstance(value, int) and abs(value) >= _EXACT_BELOW else value
+
+
+def _ods_merged_cells(parts: ZipFile, place: str) -> dict[str, list[Merged]]:
+    """By sheet, since calamine leaves them out. A sheet too large for it to lay out is refused."""
+    sheets: dict[str, list[Merged]] = {}
+    merged: list[Merged] = []
+    row, column, width, height = 1, 0, 0, 0
+    is_filled = False
+    for _, element in iterparse(parts.open("content.xml")):
+        number = partial(_ods_number, element)
+        if element.tag in (f"{_ODS}table-cell", f"{_ODS}covered-table-cell"):
+            down, across = number("rows-spanned"), number("columns-spanned")
+            if down * across > 1:
+                merged.append(Merged(range(row, row + down), range(column, column + across)))
+            column += number("columns-repeated")
+            if len(element) or any(key.endswith("value-type") for key in element.attrib):
+                width, is_filled = max(width, column), True
+        elif element.tag == f"{_ODS}table-row":
+            row += number("rows-repeated")
+            column, height, is_filled = 0, row if is_filled else height, False
+            element.clear()
+        elif element.tag == f"{_ODS}table":
+            if width * height > _MOST_CELLS:
+                raise InputError(f"{place}: a sheet has over the limit of {_MOST_CELLS:,} cells")
+            sheets[element.get(f"{_ODS}name", "")] = merged
+            merged, row, width, height = [], 1, 0, 0
+    return sheets
+
+
+def _ods_number(element: Any, name: str) -> int:
+    return int(element.get(f"{_ODS}number-{name}", 1))

@@ -1,0 +1,50 @@
+"""The command that the user gave, with the options that settle its problems, ready to be copied."""
+
+import os
+import re
+import shlex
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import typer
+
+#: Python's keywords whose flags are not the same words.
+_FLAGS = {"fixed": "fix"}
+#: Options of which a later value does not add to an earlier one.
+_REPLACED = {"model", "first_calving_age"}
+
+
+def next_command(context: typer.Context, answers: Mapping[str, Any]) -> str:
+    """After `check`, the next command is `fit`, which has all its options."""
+    words = ["simest", "fit" if context.info_name == "check" else str(context.info_name)]
+    for parameter in context.command.params:
+        name = str(parameter.name)
+        source, value = context.get_parameter_source(name), context.params.get(name)
+        if not source or source.name != "COMMANDLINE" or name in _REPLACED & set(answers):
+            continue
+        flag = parameter.opts[0]
+        words += _option(flag, value) if flag.startswith("-") else [str(value)]
+    return " ".join([*map(_quoted, words), as_options(answers)]).rstrip()
+
+
+def as_options(answers: Mapping[str, Any]) -> str:
+    flags = {"--" + _FLAGS.get(name, name).replace("_", "-"): it for name, it in answers.items()}
+    return " ".join(_quoted(word) for flag in flags for word in _option(flag, flags[flag]))
+
+
+def _option(flag: str, value: Any) -> Iterator[str]:
+    if isinstance(value, Mapping):
+        pairs = [f"{key}={meaning}" for key, meaning in value.items()]
+        value = pairs if flag == "--fix" else ",".join(pairs)
+    if value is True:
+        yield flag
+    else:
+        for one in value if isinstance(value, list | tuple) else [value]:
+            yield from (flag, str(one))
+
+
+def _quoted(word: str) -> str:
+    if os.name != "nt":
+        return shlex.quote(word)
+    # Both Windows shells take double quotes, and PowerShell splits at a bare comma.
+    return word if re.fullmatch(r"[\w.:=/\\-]+", word) else '"' + word.replace('"', '""') + '"'
