@@ -9,6 +9,7 @@ import pytest
 
 from simest.core.errors import InputError, SimestError
 from simest.study import backends
+from simest.study.loading import load_study
 from simest.study.runner import run_study
 from simest.study.storage.folder import Folder
 
@@ -63,10 +64,21 @@ def test_a_cluster_from_start_to_end(cluster, small, tmp_path, monkeypatch, matc
         )
     assert not options["out"].exists()
 
+    # Begun on this machine with one estimator, so the cluster also adds to stored replicates.
+    first = load_study(small)
+    first = first.model_copy(update={"estimators": {"printed": first.estimators["printed"]}})
+    run_study(first, out=options["out"], jobs=1, progress=False).close()
     after_first_save(monkeypatch, workers[0].kill)
     results = run_study(small, replicates=15, **options)
     assert workers[0].wait(timeout=30) < 0
     matches_unbroken_run(results)
+
+    with distributed.Client(address, set_as_default=False) as client:
+        patch = "import simest.study.replicates as r; r.kept, r.fit_counts = r.fit_counts, None"
+        client.run(exec, patch)
+        with pytest.raises(SimestError, match=r"^on a worker of the cluster: the run cannot go on"):
+            run_study(small, scheduler=address, progress=False)
+        client.run(exec, "import simest.study.replicates as r; r.fit_counts = r.kept")
 
     monkeypatch.setattr(backends, "CONNECT_SECONDS", 2)
     after_first_save(monkeypatch, scheduler.kill)

@@ -63,7 +63,7 @@ def test_ctrl_c_then_killed_workers_then_a_killed_run(
 ):
     run = start(jobs=2)
     wait_for(lambda: saved(tmp_path))
-    with pytest.raises(InputError, match="another run is writing to this folder"):
+    with pytest.raises(InputError, match=f"another run is writing .* process {run.pid} on "):
         finish(small, tmp_path)
     os.killpg(run.pid, signal.SIGINT)
     said = run.communicate()[1]
@@ -126,7 +126,7 @@ def test_a_full_disk_or_ctrl_c_while_writing_results(small, tmp_path, monkeypatc
             finally:
                 limit_files_to(usual)
         assert (tmp_path / "results.nc").read_bytes() == before
-        assert not (tmp_path / "results.nc.part").exists()
+        assert not list(tmp_path.glob("*.part"))
         return str(caught.value)
 
     for room in (0.02, 0.99):
@@ -138,10 +138,12 @@ def test_a_full_disk_or_ctrl_c_while_writing_results(small, tmp_path, monkeypatc
     assert finish(small, tmp_path).fits_done == 12
 
 
-def test_a_reader_that_stops_early_loses_no_file(launch, small, tmp_path):
+def test_a_reader_that_stops_early_loses_no_file(launch, tmp_path):
+    study = tmp_path / "study.toml"  # its one fit fails, so there are no figures to draw
+    study.write_text("scenarios.a.extends = 'constant'\nestimators.b.function = 'math:sqrt'")
     reader, writer = os.pipe()
     os.close(reader)
-    command = "-m", "simest", "run", small, "--jobs", 1, "--out", tmp_path / "run"
+    command = "-m", "simest", "run", study, "--replicates", 1, "--out", tmp_path / "run"
     run = launch(*command, stdout=writer, stderr=writer)
     os.close(writer)
     assert run.wait(timeout=180) == 0

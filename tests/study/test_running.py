@@ -1,6 +1,7 @@
 import json
 import shutil
 import subprocess
+from itertools import product
 
 import numpy as np
 import pytest
@@ -19,36 +20,6 @@ from simest.study.storage.results import open_results
 
 def run(study, **options):
     return run_study(study, jobs=1, progress=False, **options)
-
-
-@pytest.fixture(scope="module")
-def finished(small, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("finished")
-    run(small, out=folder).close()
-    return folder
-
-
-@pytest.fixture
-def results(finished):
-    return xr.load_dataset(finished / "results.nc")
-
-
-@pytest.fixture
-def folder(finished, tmp_path):
-    return shutil.copytree(finished, tmp_path / "out")
-
-
-@pytest.fixture
-def ran(monkeypatch):
-    """The replicates that get run."""
-    calls = []
-
-    def run_one(study, scenario, replicate):
-        calls.append((scenario, replicate))
-        return replicates.run_one(study, scenario, replicate)
-
-    monkeypatch.setattr("simest.study.backends.run_one", run_one)
-    return calls
 
 
 def test_results_have_the_promised_shape(results, finished):
@@ -95,16 +66,19 @@ def test_stored_values_are_those_of_the_simulation_and_the_fit(small, results):
 
 
 def test_one_replicate_alone_has_the_same_numbers(small, results):
-    alone = run_replicate(small, "usual", 2).drop_vars("seconds")
+    alone = run_replicate(small, "usual", 2.0).drop_vars("seconds")
     within = results.sel(scenario=["usual"], replicate=[2]).drop_vars("seconds")
     xr.testing.assert_equal(alone, within)
     with pytest.raises(InputError, match="did you mean 'usual'"):
         run_replicate(small, "usal", 2)
+    for replicate in (-1, 2.5, 2**31):
+        with pytest.raises(InputError, match="replicate: expected a whole number from 0 to"):
+            run_replicate(small, "usual", replicate)
 
 
 def test_topping_up_runs_only_the_new_replicates(small, folder, ran, matches_unbroken_run):
     topped_up = run(small, out=folder, replicates=4)
-    assert ran == [(0, 3), (1, 3)]
+    assert ran == list(product(["usual", "gaps"], ["base", "printed"], [3]))
     matches_unbroken_run(topped_up)
 
 
@@ -119,6 +93,8 @@ def test_asking_for_fewer_replicates_loses_none(small, folder, results, ran):
         ("seed = 11", "seed = 12", "seed was 11 and is now 12"),
         ("2005", "2006", "scenarios.gaps.model.last_year was 2005 and is now 2006"),
         ("estimators.printed", "estimators.other", "estimators are base, printed, not base, other"),
+        ("scenarios.usual", "estimators.usual", "the fits of usual would be lost"),
+        ("as_printed", "consistent", "estimators.printed.model.recruit_split was"),
     ],
 )
 def test_a_different_study_is_refused(small, folder, tmp_path, old, new, reason):
@@ -151,13 +127,6 @@ def test_another_release_may_not_add_to_a_folder(small, folder, monkeypatch):
         run(small, out=folder, replicates=4)
 
 
-def test_someone_elses_file_is_not_overwritten(small, tmp_path):
-    xr.Dataset({"depth": ("x", [1.0])}).to_netcdf(tmp_path / "results.nc")
-    with pytest.raises(InputError, match="not a study's results"):
-        run(small, out=tmp_path)
-    assert list(xr.load_dataset(tmp_path / "results.nc")) == ["depth"]
-
-
 def test_a_stopped_top_up_shows_old_and_new(small, folder, results, monkeypatch):
     def run_one(study, scenario, replicate):
         if replicate == 7:
@@ -173,6 +142,10 @@ def test_a_stopped_top_up_shows_old_and_new(small, folder, results, monkeypatch)
         [False] * 6 + [True] * 4
     )
     xr.testing.assert_equal(so_far.isel(replicate=slice(3)), results)
+    rho = so_far["estimate"].sel(parameter="rho")
+    assert rho.isel(replicate=[9, 1, 6]).notnull().values[0, 0].tolist() == [False, True, False]
+    assert rho[1, 1, ::-4].notnull().values.tolist() == [False, True, True]
+    assert (so_far["message"][0, 0, -1], so_far["at_bound"][0, 0, -1].any()) == ("", False)
 
 
 def test_blocks_of_replicates_join_up(small, results, monkeypatch, tmp_path, same_numbers):
@@ -212,6 +185,8 @@ def test_sweeps_are_coordinates_and_forbidden_histories_are_counted():
     ("options", "message"),
     [
         ({"jobs": 0}, "jobs: expected a whole number from 1 to 1,024, found 0"),
+        ({"jobs": 10**9}, "from 1 to 1,024, found 1000000000"),
+        ({"jobs": 1.5}, "jobs: expected a whole number"),
         ({"jobs": 2, "scheduler": "x"}, "not both"),
         ({"scheduler": "127.0.0.1:port"}, "expected an address"),
     ],
@@ -220,6 +195,22 @@ def test_bad_options_leave_no_folder(small, tmp_path, options, message):
     with pytest.raises(InputError, match=message):
         run_study(small, out=tmp_path / "out", **options)
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("jobs", [-1, 0, 10**30])
+def test_the_command_refuses_jobs_before_it_reads_the_study(jobs):
+    refused = CliRunner().invoke(app, ["run", "no-such-study", "--jobs", str(jobs)]).exception
+    assert "jobs: expected a whole number from 1 to 1,024" in str(refused)
+
+
+def test_no_more_workers_are_started_than_there_are_replicates(small, tmp_path, monkeypatch):
+    def run_locally(study, batches, jobs):
+        raise InputError(repr(jobs))
+
+    monkeypatch.setattr("simest.study.runner.run_locally", run_locally)
+    for asked, started in ((2.0, "2"), (1000, "6")):
+        with pytest.raises(InputError, match=f"^{started}$"):
+            run_study(small, out=tmp_path, jobs=asked, progress=False)
 
 
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")

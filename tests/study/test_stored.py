@@ -1,11 +1,21 @@
+import errno
 import json
+import os
+import re
 import shutil
+import tracemalloc
 from pathlib import Path
 
 import h5netcdf
 import pytest
 
-from simest.core.errors import InputError
+from simest import confusion_matrix, summarise
+from simest.analysis.performance.review import Review
+from simest.core.errors import InputError, SimestError
+from simest.study.loading import load_study
+from simest.study.replicates import run_one
+from simest.study.storage.checkpoints import pack
+from simest.study.storage.folder import claim
 from simest.study.storage.results import open_results
 from simest.study.storage.schema import FORMAT_VERSION, STORED
 
@@ -54,3 +64,36 @@ def test_a_folder_of_something_else_is_refused(tmp_path, name, message):
 def test_the_manual_names_every_variable():
     page = (HERE.parents[1] / "docs/results.md").read_text(encoding="utf-8")
     assert [name for name in STORED if f"`{name}`" not in page] == []
+
+
+@pytest.mark.parametrize("number", [errno.EIO, errno.EMFILE, errno.EACCES])
+def test_a_fault_of_the_machine_is_not_called_a_bad_file(monkeypatch, number):
+    def fail(*_, **__):
+        raise OSError(f"Unable to open file (file read failed: errno = {number}, ...)")
+
+    monkeypatch.setattr("h5netcdf.File", fail)
+    with pytest.raises(SimestError, match=re.escape(f"cannot be read ({os.strerror(number)})")):
+        open_results(HERE / "stored/format-1/finished")
+
+
+def test_a_stopped_study_takes_memory_for_the_fits_done(small, tmp_path):
+    study = load_study(small, replicates=250_000)
+    with claim(tmp_path, study) as folder:
+        folder.begin()
+        folder.save([pack(run_one(study, 0, replicate)) for replicate in range(2)])
+    with open_results(tmp_path) as results:
+        assert (results.fits_done, results.fits_planned) == (4, 1_000_000)
+        assert results["status"][0, 0, [1, 2, -1]].values.tolist() == [
+            "converged",
+            *["pending"] * 2,
+        ]
+        tracemalloc.start()
+        try:
+            review = Review(results)
+            assert review.table.bias_n.max() == summarise(results).bias_n.max() == 2
+            assert confusion_matrix(results).wins_n.max() == 2
+            assert review.fits.pending.tolist() == [249_998] * 2 + [250_000] * 2
+            _, peak = tracemalloc.get_traced_memory()
+        finally:
+            tracemalloc.stop()
+    assert peak < 30e6  # one variable of the planned fits would take over 3 GB

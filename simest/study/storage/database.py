@@ -90,7 +90,9 @@ def _connect(
 def _uri(path: PurePath) -> str:
     """With no host, since SQLite refuses the one that `as_uri` gives a Windows network drive."""
     text = path.as_posix()
-    return f"file://{'' if text.startswith('/') else '/'}{quote(text, errors='surrogateescape')}"
+    return (
+        f"file://{'' if text.startswith('/') else '/'}{quote(text, '/:', errors='surrogateescape')}"
+    )
 
 
 def _has_locks(path: Path, mode: str) -> bool:
