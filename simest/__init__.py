@@ -4,6 +4,11 @@ from importlib import import_module
 from typing import Any
 
 from simest import core  # noqa: F401  (it notes the time, for the compile cache)
+from simest.core.global_random import global_random_kept
+
+# rich draws a global random number when first imported, which would otherwise be during a verb.
+with global_random_kept():
+    import_module("rich.style")
 
 __version__ = "0.1.0"
 
