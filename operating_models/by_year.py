@@ -17,6 +17,8 @@ import numpy as np
 
 from simest.core.array_types import Flags, Floats
 from simest.core.errors import suggest
+from simest.core.limits import shown
+from simest.core.percentages import percentage_hint
 from simest.core.years import Span, select_years
 
 NOISE_KEYS = ("sd", "autocorrelation")
@@ -31,10 +33,14 @@ class Limits(NamedTuple):
 
     def check(self, value: Any) -> float:
         if isinstance(value, bool) or not isinstance(value, Real):
-            raise ValueError(f"expected {self.expected}, found {value!r}")
-        if not (self.low <= float(value) <= self.high and math.isfinite(value)):
-            raise ValueError(f"expected {self.expected}, found {value}")
-        return float(value)
+            found = shown(value)
+        elif self.low <= float(value) <= self.high and math.isfinite(value):
+            return float(value)
+        else:
+            found = str(value)
+        is_fraction = self.high == 1 or self.low == -1 or isinstance(value, str)
+        hint = percentage_hint(value, self.low, self.high) if is_fraction else ""
+        raise ValueError(f"expected {self.expected}, found {found}{hint}")
 
 
 NUMBER = Limits(-math.inf, math.inf, "a number")

@@ -4,6 +4,9 @@ They are read from a CSV file, as R or a spreadsheet saves it.
 """
 
 import csv
+import math
+import re
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -26,6 +29,8 @@ from operating_models.by_year import (
 from simest.core.array_types import Floats
 from simest.core.errors import InputError, suggest
 from simest.core.files import read_text
+from simest.core.limits import shown
+from simest.core.percentages import percentage_hint
 from simest.core.years import Span, split_name
 
 #: The order fixes which random numbers each rate gets: add new ones at the end.
@@ -111,6 +116,12 @@ def arrange_draws(
 def _check_column(name: str, values: list[float], n_draws: int) -> None:
     quantity, years = split_name(name)
     known = RATES if years else tuple(_LIMITS)
+    if renamed := re.fullmatch(r"(\w+)\.(\d+)\.(\d+\.)?", name):
+        span = "-".join(filter(None, renamed.groups()[1:])).rstrip(".")
+        raise ValueError(
+            f"unknown column; did you mean '{renamed[1]}[{span}]'? "
+            "R keeps such names with check.names = FALSE"
+        )
     if quantity not in known:
         raise ValueError(f"unknown column; {suggest(quantity, known)}")
     if years in ("default", *NOISE_KEYS):
@@ -130,7 +141,7 @@ def read_draws(path: Path) -> dict[str, list[float]]:
     if len(rows) < 2:
         raise InputError(f"{path}: expected a line of names, then a line for each draw")
     (heading, names), *rows = rows
-    if repeated := [name for name in names if name and names.count(name) > 1]:
+    if repeated := [name for name, count in Counter(names).items() if name and count > 1]:
         raise InputError(f"{path}: the column '{repeated[0]}' appears twice")
     columns: dict[str, list[float]] = {name: [] for name in names if name}
     for line, cells in rows:
@@ -173,6 +184,9 @@ def _is_text(cells: list[str]) -> bool:
 
 def _number(cell: str, delimiter: str, place: str) -> float:
     try:
-        return float((cell if delimiter == "," else cell.replace(",", ".")).replace("−", "-"))
+        number = float((cell if delimiter == "," else cell.replace(",", ".")).replace("−", "-"))
     except ValueError:
-        raise InputError(f"{place}: expected a number, found {cell!r}") from None
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{place}: expected a number, found {shown(cell)}{percentage_hint(cell)}")
+    return number

@@ -12,8 +12,9 @@ from typing import Any
 
 from operating_models.by_year import NOISE_KEYS, as_table, carry_over, named_years, runs_on
 from operating_models.draws import RATES, SINGLES, columns_by_year, read_draws
+from simest.core.limits import int_if_whole
 from simest.core.settings import SettingsFiles, Table
-from simest.core.years import Span, select_years
+from simest.core.years import Span, plain_year_keys, select_years
 
 SECTIONS = (
     *("initial", "departures", "survey"),
@@ -46,6 +47,7 @@ class OperatingModelFiles(SettingsFiles):
             return dict(changes)  # a whole pattern must not pick up the parent's `fly`
         if at:
             return super().merge(base, changes, at)
+        base, changes = plain_year_keys(base), plain_year_keys(changes)
         old, new = _span(base), _span({**base, **changes})
         base = _in_the_childs_terms(base, changes, old)
         merged = super().merge(base, changes)
@@ -95,8 +97,7 @@ def _inherit(inherited: Any, change: Any, old: Span, new: Span, *, hold: bool = 
         return change
     if change is None and (old == new or not isinstance(inherited, Mapping | list)):
         return inherited
-    table = {str(key): value for key, value in as_table(inherited).items()}
-    change = {str(key): value for key, value in (change or {}).items()}
+    table, change = dict(as_table(inherited)), dict(change or {})
     with suppress(*_SENSELESS):
         if hold and "default" not in table:
             table.setdefault("future", named_years(table, old)[0].get(old.last))
@@ -109,7 +110,7 @@ def _inherit(inherited: Any, change: Any, old: Span, new: Span, *, hold: bool = 
 def _make_room(table: Mapping[str, Any], change: Mapping[str, Any], old: Span, new: Span) -> Table:
     """The inherited table on the new span, less the years that the change names."""
     try:
-        named, future = named_years({str(key): value for key, value in change.items()}, new)
+        named, future = named_years(change, new)
     except _SENSELESS:
         # Clear every year, so that the fault reported is the change's own.
         named, future = dict.fromkeys(range(new.first, new.last + 1), 0.0), None
@@ -145,11 +146,11 @@ def _move_schedules(merged: Table, changes: Mapping[str, Any], old: Span, new: S
         if _get(changes, key) is None and (years := _get(merged, key)) is not None:
             with suppress(*_SENSELESS):
                 merged = _set(merged, key, _move_years(years, old, new))
-    start = _get(merged, "survey.pattern.start")
+    start = int_if_whole(_get(merged, "survey.pattern.start"))
     if _get(changes, "survey.pattern") is None and isinstance(start, int) and start > new.last:
         merged = _set(merged, "survey.pattern", None)
     elif _get(changes, "survey.pattern.start") is None and isinstance(start, int):
-        every = _get(merged, "survey.pattern.every")
+        every = int_if_whole(_get(merged, "survey.pattern.every"))
         if start < new.first and isinstance(every, int) and every > 0:
             merged = _skip_to_next_cycle(merged, start, every, new)
     return merged

@@ -8,12 +8,16 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
+from operating_models.doubts import doubts_about
 from operating_models.draws import RATES
 from operating_models.inheritance import MAX_YEARS, SECTIONS, OperatingModelFiles, inline_draws
 from operating_models.rates import Rates, build_rates
 from operating_models.resolved import ResolvedModel, resolve_years
 from operating_models.settings import OperatingModelSettings
+from simest.core.kinds import OPERATING_MODEL
+from simest.core.percentages import warn_of
 from simest.core.settings import validate
+from simest.core.tables import plain_table
 
 # Shocks are drawn year by year, so that a longer span leaves the earlier ones alone. The spare
 # ones let rates be added without changing anybody's numbers.
@@ -57,9 +61,7 @@ class OperatingModel(OperatingModelSettings):
         return copy
 
 
-OPERATING_MODELS = OperatingModelFiles(
-    "operating model", Path(__file__).with_name("models"), SECTIONS, inline_draws
-)
+OPERATING_MODELS = OperatingModelFiles(OPERATING_MODEL, SECTIONS, inline_draws)
 
 
 OperatingModelLike = OperatingModel | str | Path
@@ -81,7 +83,9 @@ def load_operating_model(name_or_path: OperatingModelLike) -> OperatingModel:
     """
     if isinstance(name_or_path, OperatingModel):
         return name_or_path
-    return validate(OperatingModel, OPERATING_MODELS.read(name_or_path), str(name_or_path))
+    model = validate(OperatingModel, OPERATING_MODELS.read(name_or_path), str(name_or_path))
+    warn_of(doubts_about(model), str(name_or_path))
+    return model
 
 
 def resolve_operating_model(table: Mapping[str, Any], beside: Path, place: str) -> OperatingModel:
@@ -106,7 +110,16 @@ def vary(model: OperatingModelLike, changes: Mapping[str, Any], place: str = "")
         >>> smaller.scale
         0.25
     """
-    base = load_operating_model(model).model_dump(mode="json", exclude={"description"})
+    base = load_operating_model(model)
+    varied = amend(base, plain_table(changes, place), place)
+    known = set(doubts_about(base))
+    warn_of((doubt for doubt in doubts_about(varied) if doubt not in known), place)
+    return varied
+
+
+def amend(model: OperatingModel, changes: Mapping[str, Any], place: str = "") -> OperatingModel:
+    """As `vary`, with no warnings: for changes that come from settings already checked."""
+    base = model.model_dump(mode="json", exclude={"description"})
     merged = OPERATING_MODELS.merge(base, inline_draws(dict(changes), Path()))
     return validate(OperatingModel, merged, place)
 

@@ -47,6 +47,7 @@ class ResolvedModel:
     n_females: int
 
 
+@np.errstate(over="ignore")  # a population that overflows is refused, with a message of its own
 def resolve_years(model: OperatingModelSettings) -> ResolvedModel:
     span = Span(model.first_year, model.last_year)
     trajectories = _trajectories(model, span)

@@ -5,17 +5,17 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from simest.core.settings import Settings
-from simest.core.years import Years
+from simest.core.settings import WHOLE, Settings, Whole
+from simest.core.years import Years, plain_year_keys
 
-Year = Annotated[int, Field(ge=0, le=9999)]
-Age = Annotated[int, Field(ge=1, le=60)]
+Year = Annotated[int, Field(ge=0, le=9999), WHOLE]
+Age = Annotated[int, Field(ge=1, le=60), WHOLE]
 
 
 def _plain(written: Any) -> Any:
     """A copy in JSON's types, whatever Python or numpy types were given."""
     if isinstance(written, Mapping):
-        return {str(key): _plain(value) for key, value in written.items()}
+        return {key: _plain(value) for key, value in plain_year_keys(written).items()}
     if isinstance(written, list | tuple):
         return [_plain(value) for value in written]
     return written.tolist() if hasattr(written, "tolist") else written
@@ -40,9 +40,9 @@ class Initial(Settings):
 class Pattern(Settings):
     """From `start` on, fly in the first `fly` years of each `every`."""
 
-    start: int
-    every: Annotated[int, Field(ge=1, le=1000)]
-    fly: Annotated[int, Field(ge=1)] = 1
+    start: Whole
+    every: Annotated[int, Field(ge=1, le=1000), WHOLE]
+    fly: Annotated[int, Field(ge=1), WHOLE] = 1
 
     @model_validator(mode="after")
     def _fits(self) -> Self:

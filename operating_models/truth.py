@@ -8,7 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from operating_models.life_cycle import CALVING, RECEPTIVE, RECRUIT, RESTING, overall_alpha
-from operating_models.model import OperatingModel, draw_rates, median_rates
+from operating_models.model import (
+    OperatingModel,
+    OperatingModelLike,
+    draw_rates,
+    load_operating_model,
+    median_rates,
+)
 from operating_models.population import Population
 from operating_models.rates import Rates
 from operating_models.seeds import Streams
@@ -61,11 +67,11 @@ def record_truth(
     return Truth(rates.years, single, annual, rates)
 
 
-def median_parameters(model: OperatingModel) -> dict[str, Any]:
+def median_parameters(model: OperatingModelLike) -> dict[str, Any]:
     """The parameters as the model states them, with no yearly noise.
 
     Args:
-        model: A loaded OperatingModel.
+        model: A shipped name, the path of a TOML file, or an OperatingModel.
 
     Returns:
         A dict as a likelihood takes it. `beta`, `delta`, `survival`, `p_adult` and `p_calf` have
@@ -77,17 +83,20 @@ def median_parameters(model: OperatingModel) -> dict[str, Any]:
         >>> median_parameters(load_operating_model("delta"))["delta"].shape
         (42,)
     """
+    model = load_operating_model(model)
     rates = median_rates(model)
     return _parameters(rates, _annual_rates(model, rates, model.resolved.schedule.effort))
 
 
-def replicate_parameters(model: OperatingModel, *, seed: int, replicate: int = 0) -> dict[str, Any]:
+def replicate_parameters(
+    model: OperatingModelLike, *, seed: int, replicate: int = 0
+) -> dict[str, Any]:
     """One replicate's parameters, found without simulating its whales.
 
     β is that of the median female with no density dependence: the rest depends on the whales.
 
     Args:
-        model: A loaded OperatingModel.
+        model: A shipped name, the path of a TOML file, or an OperatingModel.
         seed: The seed of the simulation or study.
         replicate: Which replicate, from 0.
 
@@ -99,6 +108,7 @@ def replicate_parameters(model: OperatingModel, *, seed: int, replicate: int = 0
         >>> replicate_parameters(load_operating_model("delta"), seed=1)["beta"].shape
         (42,)
     """
+    model = load_operating_model(model)
     rates = draw_rates(model, Streams(seed, replicate).generator("environment"))
     return _parameters(rates, _annual_rates(model, rates, model.resolved.schedule.effort))
 

@@ -14,7 +14,8 @@ from simest.analysis.approximation.expected_counts import expected_counts, has_c
 from simest.catalogue.catalogue import Catalogue
 from simest.core.array_types import Floats
 from simest.core.errors import InputError, suggest
-from simest.core.years import YearSet
+from simest.core.percentages import percentage_hint
+from simest.core.years import YearSet, plain_years
 from simest.estimation.model import years_in_span
 from simest.variables import LIFE_CYCLE_RATES
 
@@ -109,13 +110,19 @@ def _adjustments(
     limits: tuple[float, float],
 ) -> list[_Adjustment]:
     if not 0 <= limits[0] < limits[1] <= 1:
-        raise InputError(f"limits: expected a low and a high value from 0 to 1, found {limits}")
+        raise InputError(
+            "limits: expected a low and a high value from 0 to 1, "
+            f"found {limits}{percentage_hint(limits[1], 0, 1)}"
+        )
     span, rates = model.resolved.span, model.resolved.trajectories
     groups = [
         (key, str(year), [year])
         for key, years in yearly.items()
         for year in years_in_span(key, years, *span)
-    ] + [(key, str(years), years_in_span(key, years, *span)) for key, years in shared.items()]
+    ] + [
+        (key, str(plain_years(years)), years_in_span(key, years, *span))
+        for key, years in shared.items()
+    ]
     if not groups:
         raise InputError(
             "nothing to adjust: give `yearly` or `shared`, as in {'beta': '2013-2018'}"

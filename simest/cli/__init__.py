@@ -26,7 +26,8 @@ from simest.cli import (
     verify,
 )
 from simest.cli.streams import guarded_streams
-from simest.core.errors import InputError, SimestError
+from simest.cli.whole_numbers import WholeNumberCommand
+from simest.core.errors import InputError, InputWarning, SimestError
 from simest.core.replacing import FileKeptWarning
 
 app = typer.Typer(
@@ -44,17 +45,21 @@ def _print_version(wanted: bool) -> None:
 
 
 @contextmanager
-def _noting_kept_files() -> Iterator[None]:
+def _warnings_as_lines() -> Iterator[None]:
     """What Python gives as a warning is a plain line here, whatever PYTHONWARNINGS says."""
-    show_others = warnings.showwarning
+    show_others, told = warnings.showwarning, set[str]()
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
         if category is FileKeptWarning:
             print(f"note: {message}", file=sys.stderr)
-        else:
+        elif category is not InputWarning:
             show_others(message, category, *place, **more)
+        elif str(message) not in told:  # several models may share one doubtful value
+            told.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
 
     with warnings.catch_warnings(action="always", category=FileKeptWarning):
+        warnings.simplefilter("always", InputWarning)
         warnings.showwarning = show
         yield
 
@@ -66,7 +71,7 @@ def options(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    context.with_resource(_noting_kept_files())
+    context.with_resource(_warnings_as_lines())
 
 
 for panel, modules in {
@@ -76,7 +81,7 @@ for panel, modules in {
 }.items():
     for module in modules:
         name = module.__name__.rpartition(".")[2].rstrip("_")
-        app.command(name, rich_help_panel=panel)(module.command)
+        app.command(name, cls=WholeNumberCommand, rich_help_panel=panel)(module.command)
 
 
 def main() -> None:

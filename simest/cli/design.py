@@ -32,9 +32,9 @@ def command(
     from rich.console import Console
 
     from simest.analysis.design.search import search_designs
-    from simest.study.loading import load_study
+    from simest.study.loading import load_to_approximate
 
-    loaded = load_study(study)
+    loaded = load_to_approximate(study)
     folder = out or Path("runs", f"{loaded.name}-design")
     check_replaceable(folder, SEARCH_FILES)
     with Console(stderr=True).status("Screening designs") as status:

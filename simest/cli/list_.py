@@ -3,7 +3,7 @@ def command() -> None:
     from rich.console import Console
 
     from operating_models.model import OPERATING_MODELS
-    from simest.core.settings import read_toml
+    from simest.core.tables import read_toml
     from simest.estimation.model import MODELS
     from simest.report.terminal import print_table
     from simest.study.loading import STUDIES

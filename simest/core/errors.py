@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from unicodedata import normalize
 
 
 class SimestError(Exception):
@@ -21,9 +22,14 @@ class InputError(SimestError):
     """
 
 
+class InputWarning(UserWarning):
+    """A value is used as it stands, but is probably not what was meant."""
+
+
 def suggest(found: str, valid: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest valid one, or else all of them."""
     names = list(valid)
-    if nearest := get_close_matches(found, names, n=1):
+    folded = normalize("NFKC", found).casefold()
+    if nearest := get_close_matches(found, names, n=1) or get_close_matches(folded, names, n=1):
         return f"did you mean '{nearest[0]}'?"
     return f"expected one of: {', '.join(names)}"

@@ -13,6 +13,18 @@ MOST_JOBS = 1024
 MOST_REPLICATES = 1_000_000
 #: Replicates × scenarios × estimators.
 MOST_FITS = 10_000_000
+#: Once sweeps and designs are multiplied out.
+MOST_SCENARIOS = MOST_ESTIMATORS = 100_000
+MOST_SWEPT = 1000
+MOST_DESIGNS_TRIED = 100_000
+MOST_SEARCH_OPTIONS = 500
+MOST_EXAMPLES = 100_000
+#: Files in one chain of `extends`.
+MOST_EXTENDED = 1000
+#: Levels of tables and lists within one another.
+MOST_NESTED = 100
+#: Of any whole number. With a few more, it could not be turned into a float.
+MOST_DIGITS = 300
 
 _LONGEST_SHOWN = 60
 
@@ -26,10 +38,16 @@ def whole_number(value: Any, name: str, least: int = 0, most: int | None = None)
         3
     """
     number = int_if_whole(value)
-    if type(number) is int and number >= least and (most is None or number <= most):
-        return number
-    span = f", {least:,} or more" if most is None else f" from {least:,} to {most:,}"
-    raise InputError(f"{name}: expected a whole number{span}, found {shown(number)}")
+    if type(number) is not int or number < least or (most is not None and number > most):
+        span = f", {least:,} or more" if most is None else f" from {least:,} to {most:,}"
+        raise InputError(f"{name}: expected a whole number{span}, found {shown(number)}")
+    check_digits(number, name)
+    return number
+
+
+def check_digits(number: int, name: str) -> None:
+    if abs(number) >= 10**MOST_DIGITS:
+        raise InputError(f"{name}: expected a number of at most {MOST_DIGITS} digits")
 
 
 def int_if_whole(value: Any) -> Any:

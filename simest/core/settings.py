@@ -1,25 +1,22 @@
 """TOML settings: found by name or path, layered by `extends`, and checked once."""
 
-import re
-import tomllib
+import os
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from simest.core.errors import InputError, suggest
-from simest.core.files import read_text
+from simest.core.kinds import Kind, mistaken_name, mistaken_object, mistaken_table
+from simest.core.limits import MOST_EXTENDED, int_if_whole, shown
+from simest.core.percentages import percentage_hint
+from simest.core.tables import Table, read_toml
 
-Table = dict[str, Any]
-
-_HINTS = {
-    r'"[^"]*\\': "put a Windows path in single quotes, or write it with /",
-    "[“”‘’]": "use straight quotes",
-    "\u00a0": "replace its no-break space with a plain one",
-    r"=\s*\d+,\d+\s*$": "write decimals with a point",
-}
+#: For the end of an int field's annotation, after its range: takes 1.0 and numpy's numbers too.
+WHOLE = BeforeValidator(int_if_whole)
+Whole = Annotated[int, WHOLE]
 
 
 class Settings(BaseModel):
@@ -31,73 +28,77 @@ class Settings(BaseModel):
 SettingsT = TypeVar("SettingsT", bound=BaseModel)
 
 
-def read_toml(path: Path) -> Table:
-    text = read_text(path)
-    try:
-        table = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}{_advice(text, str(error))}") from None
-    if not table:
-        raise InputError(f"{path}: the file is empty")
-    return table
-
-
-def _advice(text: str, error: str) -> str:
-    """The line at fault, and the likely cause where a word processor or Windows is to blame."""
-    number = re.search(r"line (\d+)", error)
-    line = text.split("\n")[int(number[1]) - 1] if number else text.rstrip().split("\n")[-1]
-    hints = [hint for pattern, hint in _HINTS.items() if re.search(pattern, line)]
-    return "; ".join([f", in: {line.strip()[:80]}", *hints])
-
-
 @dataclass(frozen=True)
 class SettingsFiles:
-    """One kind of settings file, and the folder of those that ship by name."""
+    """How the files of one kind are found and read."""
 
-    kind: str
-    folder: Path
+    kind: Kind
     #: Dotted keys whose tables merge with the parent's. Any other value replaces the parent's.
     sections: Collection[str] = ()
     #: Rewrites a table's relative paths, given the folder of the file that holds it.
     anchor: Callable[[Table, Path], Table] = lambda table, _: table
 
     def names(self) -> list[str]:
-        return sorted(path.stem for path in self.folder.glob("*.toml"))
+        return self.kind.names()
 
     def find(self, name: str | Path, beside: Path = Path()) -> Path:
         """The file of a shipped name, or else of a path relative to `beside`."""
+        if not isinstance(name, str | os.PathLike):
+            raise InputError(mistaken_object(name, self.kind))
         if isinstance(name, str) and name in self.names():
-            return self.folder / f"{name}.toml"
+            return self.kind.folder / f"{name}.toml"
         path = beside / name
-        if path.is_file():
+        if os.path.isfile(path):  # noqa: PTH113 - never raises, even for too long a name
             return path
         if Path(name).suffix == ".toml" or len(Path(name).parts) > 1:
-            raise InputError(f"{path}: no such {self.kind} file")
-        raise InputError(f"no {self.kind} is named '{name}'; {suggest(str(name), self.names())}")
+            raise InputError(f"{path}: no such {self.kind.name} file")
+        cause = mistaken_name(str(name), self.kind) or suggest(str(name), self.names())
+        raise InputError(f"no {self.kind.name} is named '{name}'; {cause}")
+
+    def read_one(self, path: Path) -> Table:
+        """A file's own keys, unless it is of another kind."""
+        table = read_toml(path, self.kind)
+        if mistake := mistaken_table(table, self.kind):
+            raise InputError(f"{path}: {mistake}")
+        return table
 
     def read(self, name: str | Path) -> Table:
         """A file's keys, laid over those of everything it extends."""
         path = self.find(name)
-        return self.resolve(read_toml(path), path.parent, str(path), (path.resolve(),))
+        return self.resolve(self.read_one(path), path.parent, str(path), path)
 
     def resolve(
-        self, table: Mapping[str, Any], beside: Path, place: str, chain: tuple[Path, ...] = ()
+        self, table: Mapping[str, Any], beside: Path, place: str, file: Path | None = None
     ) -> Table:
-        """A table's keys, laid over those of everything it extends."""
-        own = self.anchor(dict(table), beside)
-        if (parent := own.pop("extends", None)) is None:
-            return own
+        """A table's keys, laid over those of everything it extends. It may be all of `file`."""
+        start, chain = place, {file.resolve()} if file else set()
+        layers = [self.anchor(dict(table), beside)]
+        while (parent := layers[-1].pop("extends", None)) is not None:
+            if len(layers) > MOST_EXTENDED:
+                raise InputError(f"{start}: extends: a chain of more than {MOST_EXTENDED:,} files")
+            path = self._parent(parent, beside, place)
+            if path.resolve() in chain:
+                raise InputError(f"{place}: extends: '{parent}' leads back to this file")
+            chain.add(path.resolve())
+            try:
+                own = self.read_one(path)
+            except InputError as error:
+                raise InputError(f"{place}: extends: {error}") from None
+            beside, place = path.parent, str(path)
+            layers.append(self.anchor(own, beside))
+        merged = layers.pop()
+        for own in reversed(layers):
+            merged.pop("description", None)
+            merged = self.merge(merged, own)
+        return merged
+
+    def _parent(self, parent: Any, beside: Path, place: str) -> Path:
         if not isinstance(parent, str):
-            raise InputError(f"{place}: extends: expected a name or a path, found {parent!r}")
+            raise InputError(f"{place}: extends: expected a name or a path, found {shown(parent)}")
         try:
-            path = self.find(parent, beside)
+            return self.find(parent, beside)
         except InputError as error:
             raise InputError(f"{place}: extends: {error}") from None
-        if path.resolve() in chain:
-            raise InputError(f"{place}: extends: '{parent}' leads back to this file")
-        base = self.resolve(read_toml(path), path.parent, str(path), (*chain, path.resolve()))
-        base.pop("description", None)
-        return self.merge(base, own)
 
     def merge(self, base: Mapping[str, Any], changes: Mapping[str, Any], at: str = "") -> Table:
         merged = dict(base)
@@ -125,8 +126,17 @@ def validate(schema: type[SettingsT], table: Mapping[str, Any], place: str) -> S
         cause = str(problem["ctx"]["error"])
     else:
         expected = problem["msg"].replace("Input should be", "expected", 1)
-        cause = f"{expected}, found {problem['input']!r}"
+        cause = f"{expected}, found {shown(problem['input'])}{_percentage_hint(problem)}"
     raise InputError(": ".join(filter(None, [place, ".".join(keys), cause])))
+
+
+def _percentage_hint(problem: Mapping[str, Any]) -> str:
+    """For "6%" as any number, and for 6 or -6 as a number that ends at 1 or -1."""
+    found, bounds = problem["input"], problem.get("ctx", {})
+    if problem["type"] in ("float_type", "float_parsing"):
+        return percentage_hint(found)
+    is_fraction = 1 in (bounds.get("le"), bounds.get("lt")) or bounds.get("ge") == -1
+    return percentage_hint(found, -1, 1) if is_fraction else ""
 
 
 def _keys_beside(schema: type[BaseModel], keys: list[str]) -> list[str]:

@@ -1,7 +1,7 @@
 """Years as users write them: 2014, "2014-2019", "2015 to last", [2016, 2018], "delta[2015]"."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Annotated, Any, NamedTuple
 
@@ -10,16 +10,47 @@ from numpy.typing import NDArray
 from pydantic import PlainSerializer, PlainValidator
 
 from simest.core.array_types import Flags
+from simest.core.limits import int_if_whole, shown
 
-_END = r"\d+|(?:first|last)(?:\s*[+-]\s*\d+)?"
+_END = r"\d{1,300}|(?:first|last)(?:\s*[+-]\s*\d{1,300})?"
 _RANGE = re.compile(rf"\s*({_END})\s*(?:(?:to|-|–|:)\s*({_END})\s*)?", re.IGNORECASE)
 _WITH_YEARS = re.compile(r"(.+)\[(.+)\]")
+_POINT_ZERO = re.compile(r"(?<=\d)\.0+(?![\d.])")
 
 YearSet = int | str | Sequence[int | str]
 
 
+def plain_years(years: Any) -> Any:
+    """Years as they would be written with whole numbers: 2014 for 2014.0, as R gives it."""
+    if hasattr(years, "tolist"):
+        years = years.tolist()
+    if isinstance(years, list | tuple):
+        return tuple(map(_plain_part, years))
+    return _plain_part(years)
+
+
+def _plain_part(part: Any) -> Any:
+    return _POINT_ZERO.sub("", part) if isinstance(part, str) else int_if_whole(part)
+
+
+def plain_year_keys(table: Any) -> Any:
+    """A table with "2014" for each key "2014.0", at any depth. Anything else is left as it is."""
+    if not isinstance(table, Mapping):
+        return table
+    plain = {}
+    for key, value in table.items():
+        name = str(_plain_part(key))
+        # TOML reads a bare `2014.0 = 0.3` as a table 2014 with the one key 0.
+        if name.isdigit() and isinstance(value, Mapping) and list(value) == ["0"]:
+            value = value["0"]
+        # A year that is there in both spellings keeps them, to be refused as given twice.
+        plain[str(key) if name in table else name] = plain_year_keys(value)
+    return plain
+
+
 def _parts(years: Any) -> Sequence[Any]:
-    return years if isinstance(years, list | tuple) else [years]
+    years = plain_years(years)
+    return years if isinstance(years, tuple) else [years]
 
 
 def _ranges(years: Any) -> list[tuple[str, str]]:
@@ -27,7 +58,7 @@ def _ranges(years: Any) -> list[tuple[str, str]]:
     for part in _parts(years):
         if not (match := _RANGE.fullmatch(str(part))):
             raise ValueError(
-                f"{part!r} is not a year or a range of years "
+                f"{shown(part)} is not a year or a range of years "
                 'such as 2014, "2014-2019" or "2014 to last-1"'
             )
         start, end = match[1], match[2] or match[1]
@@ -63,7 +94,7 @@ def _selected(years: tuple[str, ...], first: int, last: int, clip: bool) -> list
 
 def _checked(years: Any) -> YearSet:
     _ranges(years)
-    return tuple(years) if isinstance(years, list) else years
+    return plain_years(years)
 
 
 Years = Annotated[

@@ -5,6 +5,7 @@ from scipy.special import expit, logit
 
 from simest.core.array_types import Floats
 from simest.core.errors import InputError
+from simest.core.percentages import percentage_hint
 from simest.variables import Link
 
 Z_95 = 1.959963984540054
@@ -13,7 +14,9 @@ Z_95 = 1.959963984540054
 def check_level(level: float) -> None:
     """Of an interval or a test."""
     if not 0 < level < 1:
-        raise InputError(f"level: expected a number between 0 and 1, found {level}")
+        raise InputError(
+            f"level: expected a number between 0 and 1, found {level}{percentage_hint(level, 0, 1)}"
+        )
 
 
 def interval(estimate: Floats, se: Floats, link: Link) -> Floats:

@@ -1,14 +1,18 @@
 """An estimation model, as a model file describes it: its yearly rates and its penalties."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from simest.core.errors import InputError, suggest
-from simest.core.settings import Settings, SettingsFiles, Table, validate
-from simest.core.years import Years, YearSet, select_years, split_name
+from simest.core.kinds import MODEL
+from simest.core.limits import shown
+from simest.core.percentages import Doubt, growth_doubts, percentage_hint, warn_of
+from simest.core.settings import WHOLE, Settings, SettingsFiles, Table, validate
+from simest.core.tables import plain_table
+from simest.core.years import Years, YearSet, plain_year_keys, select_years, split_name
 from simest.variables import LIFE_CYCLE_RATES, RATES, SINGLE
 
 Probability = Annotated[float, Field(ge=0, le=1)]
@@ -43,9 +47,9 @@ class Rate(Settings):
     shared: Years = ()
     random: Literal["independent", "ar1"] | None = None
     #: The number of final years with no random effect. By default 2, or 0 for a survey's rates.
-    hold_last: Annotated[int, Field(ge=0)] | None = None
+    hold_last: Annotated[int, Field(ge=0), WHOLE] | None = None
     #: By year. In a file: the path of a CSV file, with `column` if it has several.
-    covariate: dict[str, float] | None = None
+    covariate: Annotated[dict[str, float], BeforeValidator(plain_year_keys)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -61,7 +65,10 @@ class Rate(Settings):
             "ar1": {"random": "ar1"},
         }
         if not isinstance(given, str) or given not in forms:
-            raise ValueError(f"expected a number, a table or one of {list(forms)}, found {given!r}")
+            raise ValueError(
+                f"expected a number, a table or one of {list(forms)}, "
+                f"found {shown(given)}{percentage_hint(given, 0, 1)}"
+            )
         return forms[given]
 
     @model_validator(mode="after")
@@ -83,6 +90,15 @@ class Rate(Settings):
         return bool(self.fixed is None or self.free or self.shared)
 
 
+def _can_be_squared(sd: float) -> float:
+    if sd > 1e150:
+        raise ValueError(f"expected at most 1e150, found {sd:g}")
+    return sd
+
+
+StandardDeviation = Annotated[float, Field(gt=0), AfterValidator(_can_be_squared)]
+
+
 class SightingPenalty(Settings):
     """Draws P^A in `years` towards its mean in the `reference` years."""
 
@@ -90,9 +106,9 @@ class SightingPenalty(Settings):
     reference: Years
     weight: Annotated[float, Field(ge=0)] = 1.0
     #: A fixed standard deviation, in place of that of the reference estimates.
-    spread: Annotated[float, Field(gt=0)] | None = None
+    spread: StandardDeviation | None = None
     #: The least that the estimated standard deviation is allowed to be.
-    floor: Annotated[float, Field(gt=0)] = 0.01
+    floor: StandardDeviation = 0.01
 
 
 class NormalPenalty(Settings):
@@ -132,16 +148,20 @@ class Model(Settings):
 
     recruit_split: Literal["consistent", "as_printed"] = "consistent"
     female_fraction: Annotated[float, Field(gt=0, le=1)] = 0.5
-    maturity_ages: tuple[Annotated[int, Field(ge=1)], Annotated[int, Field(le=60)]] = (4, 14)
+    maturity_ages: tuple[
+        Annotated[int, Field(ge=1), WHOLE], Annotated[int, Field(le=60), WHOLE]
+    ] = (4, 14)
 
     @model_validator(mode="after")
     def _check_names_and_values(self) -> Self:
         if self.maturity_ages[0] > self.maturity_ages[1]:
             raise ValueError("maturity_ages: the first age is above the last")
         for name, penalty in self.penalties.items():
-            _check_within(f"penalties.{name}.mean", penalty.mean, self._range_of("penalties", name))
+            _check_within(
+                f"penalties.{name}.mean", name, penalty.mean, self._range_of("penalties", name)
+            )
         for name, value in self.fixed.items():
-            _check_within(f"fixed.{name}", value, self._range_of("fixed", name))
+            _check_within(f"fixed.{name}", name, value, self._range_of("fixed", name))
         return self
 
     def _range_of(self, section: str, name: str) -> tuple[float, float]:
@@ -200,7 +220,35 @@ class Model(Settings):
             >>> model.late_penalty.weight
             8.0
         """
+        model = self.amended(plain_table(keys, "model"))
+        known = set(self.doubts())
+        warn_of((doubt for doubt in model.doubts() if doubt not in known), "")
+        return model
+
+    def amended(self, keys: Mapping[str, Any]) -> Self:
+        """As `changed`, with no warnings: for values that no user wrote."""
         return validate(type(self), MODELS.merge(self.model_dump(), keys), "model")
+
+    def doubts(self) -> Iterator[Doubt]:
+        """The values that are possible, but look like percentages."""
+        values = [(f"fixed.{name}", name, value) for name, value in self.fixed.items()]
+        values += [(f"penalties.{name}.mean", name, p.mean) for name, p in self.penalties.items()]
+        for key, name, value in values:
+            if name == "r_star":
+                yield from growth_doubts(key, value)
+            elif name == "reporting_rate" and value > 1:
+                yield Doubt(key, value, f"{value:g} strandings for each female's death")
+        spreads = {
+            f"penalties.{name}.sd": penalty.sd
+            for name, penalty in self.penalties.items()
+            if _is_fraction(name)
+        }
+        for name in PENALTIES:
+            if penalty := getattr(self, name):
+                spreads |= {f"{name}.spread": penalty.spread or 0, f"{name}.floor": penalty.floor}
+        for key, sd in spreads.items():
+            if sd > 1:
+                yield Doubt(key, sd, "a standard deviation too wide to have any effect")
 
     def check_span(self, first: int, last: int) -> None:
         """Raise an InputError if the model cannot apply to these years."""
@@ -226,10 +274,22 @@ class Model(Settings):
                     raise InputError(f"{section}.{name}: only {stem}[{first}] is a parameter")
 
 
-def _check_within(key: str, value: float, limits: tuple[float, float]) -> None:
-    low, high = limits
-    if not low <= value <= high:
-        raise ValueError(f"{key}: expected {low:g} to {high:g}, found {value:g}")
+def _is_fraction(name: str) -> bool:
+    """Whether people also state this parameter as a percentage."""
+    stem = split_name(name)[0]
+    fractions = (*RATES, "calf_survival", "rho", "r_star", "reporting_rate")
+    return stem in fractions or stem.startswith("autocorrelation_")
+
+
+def range_problem(name: str, value: float, low: float, high: float) -> str:
+    """What to say of a parameter's value that is out of range."""
+    hint = percentage_hint(value, low, high) if _is_fraction(name) else ""
+    return f"expected {low:g} to {high:g}, found {value:g}{hint}"
+
+
+def _check_within(key: str, name: str, value: float, limits: tuple[float, float]) -> None:
+    if not limits[0] <= value <= limits[1]:
+        raise ValueError(f"{key}: {range_problem(name, value, *limits)}")
 
 
 def years_in_span(key: str, years: YearSet, first: int, last: int, advice: str = "") -> list[int]:
@@ -253,8 +313,7 @@ def _read_covariates(table: Table, beside: Path) -> Table:
 
 
 MODELS = SettingsFiles(
-    "model",
-    Path(__file__).parent / "models",
+    MODEL,
     sections=(*PENALTIES, "fixed", "penalties"),
     anchor=_read_covariates,
 )
@@ -274,7 +333,11 @@ def load_model(model: Model | str | Path) -> Model:
         >>> simest.load_model("beta").beta.random
         'independent'
     """
-    return model if isinstance(model, Model) else validate(Model, MODELS.read(model), str(model))
+    if isinstance(model, Model):
+        return model
+    loaded = validate(Model, MODELS.read(model), str(model))
+    warn_of(loaded.doubts(), str(model))
+    return loaded
 
 
 def resolve_model(table: Mapping[str, Any], beside: Path, place: str) -> Model:

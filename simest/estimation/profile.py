@@ -18,6 +18,7 @@ from simest.core.errors import InputError, suggest
 from simest.core.years import split_name
 from simest.estimation.fitting import fit_problem, start_from_fit
 from simest.estimation.intervals import check_level
+from simest.estimation.model import range_problem
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit, Solution
 from simest.variables import RATES
@@ -37,7 +38,7 @@ def held_fit(fit: Fit, held: Mapping[str, float], *, start: Fit | None = None) -
         index = _index(whole, name)
         low, high = whole.low[index], whole.high[index]
         if not low - 1e-9 <= value <= high + 1e-9:
-            raise InputError(f"{name}: expected {low:g} to {high:g}, found {value:g}")
+            raise InputError(f"{name}: {range_problem(name, value, low, high)}")
         problem = problem.holding(index, float(np.clip(value, low, high)))
     found = fit_problem(problem, start_from_fit(start or fit, problem), standard_errors=False)
     if found.status == "converged":

@@ -1,6 +1,6 @@
 """Adaptive surveys: rules that set next year's effort from the catalogue so far alone."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -10,6 +10,7 @@ from pydantic import model_validator
 from simest.catalogue.catalogue import COW, Catalogue
 from simest.catalogue.validation import screen_histories
 from simest.core.errors import InputError, suggest
+from simest.core.percentages import Doubt, growth_doubts
 from simest.core.settings import Settings, validate
 from simest.estimation.fitting import fit_counts
 from simest.estimation.model import Model
@@ -18,6 +19,7 @@ from simest.study.external.function import ExternalFunction
 from simest.variables import LIFE_CYCLE_RATES, RATES, SINGLE, YEARLY
 
 _COUNTS = ("pairs", "share_of_peak")
+_SHARES = ("share_of_peak", *RATES, "calf_survival", "rho", "mean_beta")
 
 
 class TriggerSettings(Settings):
@@ -44,6 +46,14 @@ class Trigger(TriggerSettings):
     """Keep to the schedule, but fly again next year whenever a survey crosses the level."""
 
     model: Model | None = None
+
+    def doubts(self) -> Iterator[Doubt]:
+        """The levels that are possible, but look like percentages."""
+        for key, level in (("rule.below", self.below or 0), ("rule.above", self.above or 0)):
+            if self.watch in ("growth_rate", "r_star"):
+                yield from growth_doubts(key, level)
+            elif self.watch in _SHARES and level > 1:
+                yield Doubt(key, level, f"a level that {self.watch} can never reach")
 
     def effort(self, so_far: Catalogue, scheduled: float, if_flown: float) -> float:
         if scheduled > 0 or not so_far.surveyed[-1]:

@@ -1,6 +1,6 @@
 """Survey designs: the fieldwork of the years being planned, and its cost, over any truth."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -8,12 +8,14 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from operating_models.by_year import PROBABILITY, at_key, lay_out
-from operating_models.model import OperatingModel, vary
+from operating_models.doubts import effort_doubts
+from operating_models.model import OperatingModel, amend
 from operating_models.resolved import EFFORT, SAMPLE_SIZE, Schedule
 from operating_models.settings import ByYear, PregnancyTests, Probability, Strandings, Year
 from simest.core.array_types import Flags, Floats
 from simest.core.errors import InputError, suggest
-from simest.core.settings import Settings, Table, validate
+from simest.core.percentages import Doubt
+from simest.core.settings import WHOLE, Settings, Table, Whole, validate
 from simest.core.years import Span, Years
 from simest.estimation.model import Model
 from simest.study.adaptive import Trigger, resolve_rule
@@ -58,9 +60,9 @@ class Design(Settings):
 
     description: str = ""
     #: From `start` on, fly in the first `fly` years of each `every`; or else in `years`.
-    every: Annotated[int, Field(ge=1, le=1000, strict=True)] = 1
-    fly: Annotated[int, Field(ge=1, strict=True)] = 1
-    start: int | None = None
+    every: Annotated[int, Field(ge=1, le=1000, strict=True), WHOLE] = 1
+    fly: Annotated[int, Field(ge=1, strict=True), WHOLE] = 1
+    start: Whole | None = None
     years: Years | None = None
     effort: ByYear = 1
     second_flight: bool = False
@@ -106,6 +108,12 @@ class Design(Settings):
         if self.strandings != Strandings() and not schedule.reporting_rate.any():
             raise ValueError("strandings: none would be counted; give a reporting_rate")
 
+    def doubts(self, span: Span) -> Iterator[Doubt]:
+        """The values that are possible, but look like percentages."""
+        yield from effort_doubts("effort", float(self.effort_if_flown(span).max()))
+        if isinstance(self.rule, Trigger):
+            yield from self.rule.doubts()
+
     def _flown(self, span: Span) -> Flags:
         if self.years is not None:
             with at_key("years"):
@@ -131,7 +139,7 @@ class Design(Settings):
     def applied_to(self, truth: OperatingModel, span: Span, place: str = "") -> OperatingModel:
         """The truth, with its own surveys before the span and this design's within it."""
         if truth.last_year != span.last:
-            truth = vary(truth, {"last_year": span.last}, place)
+            truth = amend(truth, {"last_year": span.last}, place)
         past, schedule, n_past = (
             truth.resolved.schedule,
             self.schedule(span),
@@ -152,7 +160,7 @@ class Design(Settings):
         }
         if self.calf_share is not None:
             survey["calf_share"] = {f"{span.first} to last": self.calf_share}
-        return vary(truth, {"survey": survey}, place)
+        return amend(truth, {"survey": survey}, place)
 
     def _test_quality(self, truth: OperatingModel, tested_before: bool, place: str) -> Table:
         keys = {"sensitivity", "specificity"}

@@ -8,21 +8,31 @@ from typing import Any
 
 from pydantic import ValidationInfo, field_validator
 
+from operating_models.doubts import doubts_about
 from operating_models.model import OPERATING_MODELS, OperatingModel, resolve_operating_model
 from simest.core.errors import InputError, suggest
-from simest.core.settings import Settings, SettingsFiles, Table, read_toml, validate
+from simest.core.kinds import STUDY, mistaken_table
+from simest.core.limits import MOST_ESTIMATORS, MOST_FITS, MOST_SCENARIOS
+from simest.core.percentages import Doubt, warn_of
+from simest.core.settings import Settings, SettingsFiles, Table, validate
+from simest.core.tables import plain_table
 from simest.estimation.model import MODELS, Model, resolve_model
 from simest.study.designs import Costs, Planning, PlanningSettings, resolve_design
 from simest.study.external.command import EstimatorCommand
 from simest.study.external.function import ExternalFunction
 from simest.study.study import Crossing, Estimator, Replicates, Scenario, Seed, Study
-from simest.study.sweeps import grid, swept_table, variant_name
+from simest.study.sweeps import grid, grid_size, swept_table, variant_name
 
-_INSTALLED = Path(__file__).parent / "scenarios"
-_IN_CHECKOUT = Path(__file__).parents[2] / "scenarios"
-STUDIES = SettingsFiles("study", _INSTALLED if _INSTALLED.is_dir() else _IN_CHECKOUT)
+STUDIES = SettingsFiles(STUDY)
 
 StudyLike = str | Path | Mapping[str, Any] | Study
+
+
+class _Overrides(Settings):
+    """The keys that an argument or an option may replace."""
+
+    replicates: Replicates | None = None
+    seed: Seed | None = None
 
 
 class StudyFile(Settings):
@@ -64,18 +74,85 @@ def load_study(
         >>> list(simest.load_study("quick").scenarios)
         ['early-abortion', 'more-deaths']
     """
+    given = validate(_Overrides, {"replicates": replicates, "seed": seed}, "")
+    changes = given.model_dump(exclude_none=True)
+    if not isinstance(study, Study):
+        study = _read(study, given.replicates)
+    else:
+        sizes = len(study.scenarios), len(study.estimators), given.replicates or study.replicates
+        _check_size(*sizes, study.name)
+    return study.model_copy(update=changes) if changes else study
+
+
+def load_to_approximate(study: StudyLike) -> Study:
+    """As `load_study`, for work on expected counts, to which its replicates add no fits."""
+    return study if isinstance(study, Study) else _read(study, replicates=1)
+
+
+def _read(study: str | Path | Mapping[str, Any], replicates: int | None) -> Study:
+    """`replicates` is how many will be fitted, if not the file's own number."""
     if isinstance(study, Mapping):
-        study = _resolve(study, "study", Path.cwd(), "study")
-    elif not isinstance(study, Study):
+        name, beside, place = "study", Path.cwd(), "study"
+        table = plain_table(study, place)
+        if mistake := mistaken_table(table, STUDY):
+            raise InputError(f"{place}: {mistake}")
+    else:
         path = STUDIES.find(study)
-        study = _resolve(read_toml(path), path.stem, path.parent.absolute(), str(path))
-    changes = {"replicates": replicates, "seed": seed}
-    changes = {key: value for key, value in changes.items() if value is not None}
-    return validate(Study, dict(study) | changes, "") if changes else study
-
-
-def _resolve(table: Mapping[str, Any], name: str, beside: Path, place: str) -> Study:
+        name, beside, place = path.stem, path.parent.absolute(), str(path)
+        table = STUDIES.read_one(path)
     file = validate(StudyFile, table, place)
+    # Counted before any is resolved, which for so many would itself take hours.
+    n_scenarios = _count(file.scenarios, f"{place}: scenarios") * max(len(file.designs or ()), 1)
+    n_estimators = _count(file.estimators, f"{place}: estimators")
+    _check_size(n_scenarios, n_estimators, replicates or file.replicates, place)
+    resolved = _resolve(file, name, beside, place)
+    _warn_of_doubts(resolved, place)
+    return resolved
+
+
+def _count(entries: Mapping[str, Table], section: str) -> int:
+    sweeps = {name: entry.get("sweep", {}) for name, entry in entries.items()}
+    return sum(grid_size(sweep, f"{section}.{name}") for name, sweep in sweeps.items())
+
+
+def _check_size(n_scenarios: int, n_estimators: int, replicates: int, place: str) -> None:
+    for key, count, most in (
+        ("scenarios", n_scenarios, MOST_SCENARIOS),
+        ("estimators", n_estimators, MOST_ESTIMATORS),
+    ):
+        if count > most:
+            raise InputError(
+                f"{place}: {key}: these multiply out to {count:,}; the most is {most:,}"
+            )
+    if (n_fits := replicates * n_scenarios * n_estimators) > MOST_FITS:
+        raise InputError(
+            f"{place}: replicates × scenarios × estimators is {replicates:,} × {n_scenarios:,} × "
+            f"{n_estimators:,} = {n_fits:,} fits; the most is {MOST_FITS:,}"
+        )
+
+
+def _warn_of_doubts(study: Study, place: str) -> None:
+    """Once for each key of an entry, however many variants a sweep or the designs make of it."""
+    found: dict[tuple[str, str], Doubt] = {}
+
+    def note(entry: str, doubts: Iterator[Doubt]) -> None:
+        for doubt in doubts:
+            found.setdefault((entry, doubt.key), doubt)
+
+    truths = study.planning.truths if study.planning else study.operating_models()
+    for name, scenario in study.scenarios.items():
+        if truth := truths.get(scenario.crossing.truth if scenario.crossing else name):
+            note(f"scenarios.{scenario.parent}", doubts_about(truth))
+    for name, model in study.built_in_models().items():
+        note(f"estimators.{study.estimators[name].parent}", model.doubts())
+    if planning := study.planning:
+        for name, design in planning.designs.items():
+            note(f"designs.{name}", design.doubts(planning.span))
+    for (entry, _), doubt in found.items():
+        warn_of([doubt], f"{place}: {entry}")
+
+
+def _resolve(file: StudyFile, name: str, beside: Path, place: str) -> Study:
     if file.designs is None and (file.planning or file.costs or file.search):
         raise InputError(f"{place}: designs: expected at least one, each under [designs.NAME]")
     truths = _variants(file.scenarios, OPERATING_MODELS, _truth, beside, f"{place}: scenarios")

@@ -12,7 +12,8 @@ from operating_models.seeds import Streams
 from simest.catalogue.catalogue import COW, Catalogue
 from simest.core.array_types import Floats
 from simest.core.errors import InputError
-from simest.core.settings import Settings
+from simest.core.limits import MOST_REPLICATES
+from simest.core.settings import WHOLE, Settings
 from simest.core.years import Span
 from simest.estimation.model import Model
 from simest.study.adaptive import Trigger, effort_by
@@ -23,8 +24,8 @@ from simest.study.external.processes import ExternalError
 from simest.study.external.results import simulate_by
 from simest.study.simulation import Replicate, Rule, simulate
 
-Replicates = Annotated[int, Field(ge=1, le=1_000_000, strict=True)]
-Seed = Annotated[int, Field(ge=0, lt=2**63, strict=True)]
+Replicates = Annotated[int, Field(ge=1, le=MOST_REPLICATES, strict=True), WHOLE]
+Seed = Annotated[int, Field(ge=0, lt=2**63, strict=True), WHOLE]
 
 
 class Simulated(NamedTuple):

@@ -8,32 +8,48 @@ from typing import Any
 
 from operating_models.model import OPERATING_MODELS
 from simest.core.errors import InputError
+from simest.core.limits import MOST_NESTED, MOST_SWEPT, shown
 from simest.core.settings import SettingsFiles, Table
+from simest.core.years import plain_years
 
-LARGEST_GRID = 1000
 #: In a table by year, one of these alone would start the table afresh or leave half a trend.
 _NEVER_ALONE = ("default", "from", "to")
 
 
 def grid(sweep: Any, place: str) -> list[Table]:
     """Every combination, by dotted key, with the last key changing fastest."""
+    axes = _checked_axes(sweep, place)
+    return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+
+
+def grid_size(sweep: Any, place: str) -> int:
+    return prod(map(len, _checked_axes(sweep, place).values()))
+
+
+def _checked_axes(sweep: Any, place: str) -> dict[str, list[Any]]:
     if not isinstance(sweep, Mapping):
         raise InputError(
             f"{place}: sweep: expected a key and its values, "
-            f"such as sweep.rho = [0.6, 0.8]; found {sweep!r}"
+            f"such as sweep.rho = [0.6, 0.8]; found {shown(sweep)}"
         )
     axes: dict[str, list[Any]] = {}
     for key, values in _axes(sweep):
+        if key.count(".") >= MOST_NESTED:
+            raise InputError(f"{place}: sweep: a key is nested more than {MOST_NESTED} deep")
+        key = plain_years(key)
         if not isinstance(values, list | tuple) or not values:
-            raise InputError(f"{place}: sweep.{key}: expected a list of values, found {values!r}")
+            raise InputError(
+                f"{place}: sweep.{key}: expected a list of values, found {shown(values)}"
+            )
         if len({as_text(value) for value in values}) < len(values):
             raise InputError(f"{place}: sweep.{key}: a value is listed twice")
         if key in axes:
             raise InputError(f"{place}: sweep.{key}: this key is swept twice")
         axes[key] = list(values)
-    if (size := prod(map(len, axes.values()))) > LARGEST_GRID:
-        raise InputError(f"{place}: sweep: {size:,} combinations; the most is {LARGEST_GRID:,}")
-    return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+    if (size := prod(map(len, axes.values()))) > MOST_SWEPT:
+        many = f"{size:,}" if size < 10**12 else "too many"
+        raise InputError(f"{place}: sweep: {many} combinations; the most is {MOST_SWEPT:,}")
+    return axes
 
 
 def _axes(sweep: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

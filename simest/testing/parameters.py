@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simest.core.array_types import Floats
+from simest.core.limits import int_if_whole
 
 Parameters = Mapping[str, Any]
 Histories = NDArray[np.int64]
@@ -41,7 +42,7 @@ class ReferenceParameters:
     def of(cls, parameters: Parameters) -> Self:
         given: dict[str, Any] = {**DEFAULTS, **parameters}
         years = len(given["p_adult"])
-        youngest, oldest = given["maturity_ages"]
+        youngest, oldest = map(int_if_whole, given["maturity_ages"])
         ages = np.arange(oldest + 1)
         maturing = (1 + np.tanh((ages - given["maturity_age"]) / given["maturity_spread"] / 2)) / 2
         maturing[:youngest], maturing[oldest] = 0, 1

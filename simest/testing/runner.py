@@ -5,6 +5,7 @@ from functools import partial
 from unittest import SkipTest
 
 from simest.core.errors import InputError, suggest
+from simest.core.limits import MOST_EXAMPLES, whole_number
 from simest.testing.cases import DEFAULT_SUPPORT, Case, Support
 from simest.testing.outcomes import Failure, Kind, Outcome, Report
 from simest.testing.properties import BY_NAME, PROPERTIES, Property
@@ -47,6 +48,7 @@ def verify(
         >>> report.passed
         True
     """
+    seed = whole_number(seed, "seed")
     return Report(
         tuple(outcomes(likelihood, gradient, support, only, seed, examples, timeout)), seed
     )
@@ -80,6 +82,7 @@ def check(
         >>> check(reference.negative_log_likelihood, "additivity", examples=5)
     """
     __tracebackhide__ = True
+    seed = whole_number(seed, "seed")
     (outcome,) = outcomes(likelihood, gradient, support, [name], seed, examples, timeout)
     if outcome.skipped:
         raise SkipTest(outcome.skipped)
@@ -98,7 +101,12 @@ def outcomes(
 ) -> Iterator[Outcome]:
     """Each property's outcome as soon as it is known."""
     chosen = _choose([only] if isinstance(only, str) else list(only))
-    _check_options(seed, examples, timeout)
+    seed, examples = (
+        whole_number(seed, "seed"),
+        whole_number(examples, "examples", 1, MOST_EXAMPLES),
+    )
+    if not 0 < timeout <= _LONGEST_TIMEOUT:
+        raise InputError(f"timeout: expected seconds above 0 and within a day, found {timeout}")
     subject = Subject(
         TimedCode(likelihood, "negative_log_likelihood", timeout),
         None if gradient is None else TimedCode(gradient, "gradient", timeout),
@@ -124,15 +132,6 @@ def _choose(names: list[str]) -> list[Property]:
         if name not in BY_NAME:
             raise InputError(f"no property is named '{name}'; {suggest(name, PROPERTIES)}")
     return [each for name, each in BY_NAME.items() if name in names]
-
-
-def _check_options(seed: int, examples: int, timeout: float) -> None:
-    if seed < 0:
-        raise InputError(f"seed: expected 0 or more, found {seed}")
-    if examples < 1:
-        raise InputError(f"examples: expected 1 or more, found {examples}")
-    if not 0 < timeout <= _LONGEST_TIMEOUT:
-        raise InputError(f"timeout: expected seconds above 0 and within a day, found {timeout}")
 
 
 def _try(wanted: Property, subject: Subject, cases: list[Case]) -> Outcome:

@@ -16,6 +16,7 @@ from hypothesis import assume
 from hypothesis import strategies as st
 
 from simest.core.array_types import Flags, Floats
+from simest.core.limits import whole_number
 from simest.testing import strategies
 from simest.testing.cases import DEFAULT_SUPPORT, LEAST_PROBABILITY, Case, Support
 from simest.testing.parameters import AS_CALF, WITH_CALF, Histories, Parameters
@@ -28,6 +29,7 @@ YearCount = int | st.SearchStrategy[int]
 
 #: Each year with early abortion multiplies the number of life paths, so long series get few.
 _MOST_DELTA_YEARS, _SHORT_SERIES = 4, 10
+_LONGEST_SERIES = 10_000
 
 #: Series short enough for every possible history to be tried, yet with a calf's first calving.
 LISTABLE_YEARS = 8
@@ -131,9 +133,9 @@ def parameters(
 
 
 def _draw_length(draw: st.DrawFn, years: YearCount | None) -> int:
-    if isinstance(years, int):
-        return years
-    return draw(series_lengths() if years is None else years)
+    years = series_lengths() if years is None else years
+    length = draw(years) if isinstance(years, st.SearchStrategy) else years
+    return whole_number(length, "years", 1, _LONGEST_SERIES)
 
 
 def _draw_delta_shares(draw: st.DrawFn, length: int) -> Floats:
@@ -216,7 +218,8 @@ def catalogues(parameters: Parameters, max_whales: int = 6) -> st.SearchStrategy
         ...     assert 1 <= len(histories) <= 6
         >>> test()
     """
-    return st.lists(histories(parameters), min_size=1, max_size=max_whales).map(np.array)
+    most = whole_number(max_whales, "max_whales", 1)
+    return st.lists(histories(parameters), min_size=1, max_size=most).map(np.array)
 
 
 @st.composite

@@ -220,3 +220,18 @@ def test_a_fault_in_a_parents_file_is_not_clipped_away(tmp_path):
 def test_a_loaded_model_is_accepted_in_place_of_a_name():
     model = load_operating_model("delta")
     assert load_operating_model(model) is model
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("rho\n0.8\nNaN", "draws.csv: line 3: rho: expected a number, found 'NaN'"),
+        ("RHO\n0.8", "RHO: unknown column; did you mean 'rho'?"),
+        ("delta.2014.2016.\n0.8", "did you mean 'delta[2014-2016]'? R keeps such names"),
+        ("delta.2014.\n0.8", "did you mean 'delta[2014]'?"),
+    ],
+)
+def test_a_slip_in_a_draws_file_is_named(tmp_path, text, message):
+    (tmp_path / "draws.csv").write_text(text)
+    with pytest.raises(InputError, match=re.escape(message)):
+        vary("delta", {"draws": tmp_path / "draws.csv"})

@@ -172,7 +172,7 @@ class ExpectedFit:
             name: {"spread": problem.penalty(name).variance ** 0.5}
             for name in estimated_spreads(problem)
         }
-        return problem.model.fixing({k: float(v) for k, v in held.items()}).changed(**spreads)
+        return problem.model.amended({"fixed": {k: float(v) for k, v in held.items()}, **spreads})
 
 
 def estimated_sigmas(problem: Problem) -> dict[str, int]:

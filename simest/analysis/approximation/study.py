@@ -10,7 +10,7 @@ from simest.analysis.approximation.measures import MEASURES, Approximation, appr
 from simest.analysis.approximation.power import approximate_power, is_nested, noncentrality
 from simest.core.errors import InputError, SimestError, suggest
 from simest.estimation.model import Model
-from simest.study.loading import StudyLike, load_study
+from simest.study.loading import StudyLike, load_to_approximate
 
 _USUAL_NULL = "no-change"
 
@@ -36,7 +36,7 @@ def approximate_study(study: StudyLike, *, null: str | None = None) -> xr.Datase
         >>> simest.approximate_study("quick").bias.dims
         ('scenario', 'estimator', 'parameter')
     """
-    study = load_study(study)
+    study = load_to_approximate(study)
     # A rule's flights depend on each replicate's sightings, so it has no expected counts.
     truths = {k: v for k, v in study.operating_models().items() if study.scenarios[k].rule is None}
     models = study.built_in_models()

@@ -11,7 +11,7 @@ from operating_models.model import OperatingModel
 from simest.analysis.assessment.fitted import FittedModel
 from simest.catalogue.catalogue import Counts
 from simest.core.array_types import Flags, Floats
-from simest.core.errors import InputError
+from simest.core.limits import MOST_DRAWS, whole_number
 from simest.core.settings import Table, validate
 from simest.core.years import select_years
 from simest.estimation.model import STAGES
@@ -111,8 +111,7 @@ class Conditioned:
 
 
 def condition(fitted: FittedModel, draws: int, seed: int) -> Conditioned:
-    if min(draws, seed) < 0:
-        raise InputError(f"draws and seed: expected 0 or more, found {min(draws, seed)}")
+    draws, seed = whole_number(draws, "draws", most=MOST_DRAWS), whole_number(seed, "seed")
     problem, optimum, _ = fitted.solution
     points, years = optimum.values[None], fitted.counts.years
     if draws:

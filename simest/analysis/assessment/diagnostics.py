@@ -1,8 +1,7 @@
 """Checks of one fit: bounds, restarts, goodness of fit and retrospective fits."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +11,7 @@ import xarray as xr
 from simest.catalogue.catalogue import Counts
 from simest.core.array_types import Floats
 from simest.core.errors import InputError
+from simest.core.limits import MOST_BOOTSTRAP, MOST_RESTARTS, int_if_whole, shown, whole_number
 from simest.estimation.fitting import fit_counts, fit_problem, jitter
 from simest.estimation.prediction import Prediction, predict
 from simest.estimation.profile import estimate_of, profile_interval
@@ -110,9 +110,9 @@ def diagnose(
 ) -> tuple[Fit, Diagnostics]:
     """The best of the fit and its restarts, and the checks of that one."""
     assert fit.solution is not None
-    for name, count in ("restarts", restarts), ("bootstrap", bootstrap), ("seed", seed):
-        if count < 0:
-            raise InputError(f"{name}: expected 0 or more, found {count}")
+    restarts = whole_number(restarts, "restarts", most=MOST_RESTARTS)
+    bootstrap = whole_number(bootstrap, "bootstrap", most=MOST_BOOTSTRAP)
+    seed = whole_number(seed, "seed")
     ends = _final_years(fit.solution.problem.counts, retrospective)
     variables: Variables = {"diagnostics_seed": str(seed)}
     if restarts:
@@ -273,16 +273,22 @@ def _simulated(fit: Fit, generator: np.random.Generator) -> Counts:
 def _final_years(counts: Counts, wanted: int | Sequence[int]) -> list[int]:
     """The years in which the shortened catalogues end, latest first."""
     first, last = int(counts.years[0]) + _FEWEST_YEARS - 1, int(counts.years[-1]) - 1
-    if isinstance(wanted, Integral | int):
-        if not 0 <= wanted < 1000:
-            raise InputError(f"retrospective: expected a count or a list of years, found {wanted}")
+    wanted = int_if_whole(wanted)
+    if isinstance(wanted, str) or not isinstance(wanted, Iterable):
+        if type(wanted) is not int or not 0 <= wanted < 1000:
+            raise InputError(
+                f"retrospective: expected a count or a list of years, found {shown(wanted)}"
+            )
         surveys = counts.years[counts.surveyed][:-1].tolist()
         return [year for year in reversed(surveys) if year >= first][:wanted]
-    if outside := [year for year in wanted if year not in range(first, last + 1)]:
-        raise InputError(
-            f"retrospective: expected years from {first} to {last}, found {outside[0]}"
-        )
-    return sorted(set(map(int, wanted)), reverse=True)
+    ends = set()
+    for year in map(int_if_whole, wanted):
+        if type(year) is not int or not first <= year <= last:
+            raise InputError(
+                f"retrospective: expected years from {first} to {last}, found {shown(year)}"
+            )
+        ends.add(year)
+    return sorted(ends, reverse=True)
 
 
 def _fit_until(fit: Fit, year: int) -> Fit:

@@ -26,7 +26,7 @@ from simest.estimation.model import Model
 from simest.estimation.truncation import model_within
 from simest.study.backends import workers_for
 from simest.study.designs import Design, Planning, PlanningSettings
-from simest.study.loading import StudyLike, load_study
+from simest.study.loading import StudyLike, load_to_approximate
 from simest.study.study import Study
 
 #: What an approximation raises when counts are too few, or too far from the model, to fit.
@@ -243,7 +243,7 @@ def screen_designs(study: StudyLike, *, jobs: int | None = None) -> xr.Dataset:
         >>> simest.screen_designs(study).survival_rmse.shape
         (1, 2)
     """
-    study = load_study(study)
+    study = load_to_approximate(study)
     evaluators, designs = evaluators_of(study), fixed_designs(study)
     if not designs:
         raise InputError(f"{study.name}: every design is a rule, and needs `simest run`")

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from joblib import Parallel, delayed
 
+from operating_models.doubts import effort_doubts
 from simest.analysis.design.screening import (
     DesignEvaluator,
     YearsToPower,
@@ -19,11 +20,12 @@ from simest.analysis.design.screening import (
 from simest.analysis.design.space import Candidate, DesignSpace, SearchSettings
 from simest.core.array_types import Floats
 from simest.core.errors import InputError, SimestError
+from simest.core.percentages import warn_of
 from simest.core.settings import validate
 from simest.core.years import Span
 from simest.study.backends import workers_for
 from simest.study.designs import Design
-from simest.study.loading import StudyLike, load_study
+from simest.study.loading import StudyLike, load_to_approximate
 from simest.study.study import Study
 
 LEADERS = 3
@@ -195,11 +197,12 @@ def search_designs(
         >>> float(search.screened.cost.sel(design=search.leaders[0])) <= 3
         True
     """
-    study = load_study(study)
+    study = load_to_approximate(study)
     planning = planning_of(study)
     given = {"budget": budget, "aim": aim, "across": across, "designs": designs}
     given = {key: value for key, value in given.items() if value is not None}
     settings = validate(SearchSettings, planning.search | given, f"{study.name}: search")
+    warn_of(effort_doubts("effort", max(settings.effort)), f"{study.name}: search")
     space, tried, full = DesignSpace(planning, settings), fixed_designs(study), evaluators_of(study)
     evaluators = _evaluators_for(study, settings.aim)
     _check_budget(space, tried, study.name)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
+from math import prod
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
@@ -13,12 +14,12 @@ from operating_models.settings import Probability
 from simest.analysis.design.screening import planned_cost
 from simest.core.array_types import Floats
 from simest.core.errors import InputError
-from simest.core.settings import Settings, Table, validate
+from simest.core.limits import MOST_DESIGNS_TRIED, MOST_SEARCH_OPTIONS
+from simest.core.settings import WHOLE, Settings, Table, validate
 from simest.study.designs import Design, Planning
 
 OPTIONS = ("effort", "second_flight", "calf_share", "pregnancy_tests", "strandings")
 _LONGEST_CYCLE = 4
-_MOST_COMBINATIONS = 500
 
 Aim = Literal["delta", "survival", "abundance", "growth_rate", "explanation"]
 
@@ -31,7 +32,7 @@ class SearchSettings(Settings):
     #: A design's score is its error under its worst truth, or its mean over the truths.
     across: Literal["worst", "mean"] = "worst"
     #: The most designs to try, besides the study's own.
-    designs: Annotated[int, Field(ge=1, le=100_000, strict=True)] = 200
+    designs: Annotated[int, Field(ge=1, le=MOST_DESIGNS_TRIED, strict=True), WHOLE] = 200
 
     effort: list[Annotated[float, Field(gt=0, le=1000, strict=True)]] = [0.5, 1, 1.5]  # noqa: RUF012
     second_flight: list[bool] = [False]  # noqa: RUF012
@@ -45,8 +46,8 @@ class SearchSettings(Settings):
             if getattr(self, name) == []:
                 raise ValueError(f"{name}: expected at least one value")
         sizes = [len(getattr(self, name) or [None]) for name in OPTIONS]
-        if (size := np.prod(sizes)) > _MOST_COMBINATIONS:
-            raise ValueError(f"{size:,} combinations of options; the most is {_MOST_COMBINATIONS}")
+        if (size := prod(sizes)) > MOST_SEARCH_OPTIONS:
+            raise ValueError(f"{size:,} combinations of options; the most is {MOST_SEARCH_OPTIONS}")
         return self
 
 
