@@ -29,6 +29,15 @@ _MOST_CELLS = 50_000_000
 # A script can save a formula without its result, which openpyxl gives as an empty cell.
 _UNCALCULATED = re.compile(rb'<c (?![^<>]*t="str")[^<>]*><f[^<>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 _MERGED = re.compile(rb"""[<:]mergeCell [^<>]*?ref=["']([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)""")
+#: A cell that holds an error: in .ods, and as the BOOLERR or FORMULA record of an .xls.
+_ODS_ERROR = b'value-type="error"'
+_XLS_ERROR = re.compile(
+    rb"\x05\x02\x08\x00.{7}\x01|\x06\x00.{8}\x02\x00.\x00{3}\xff\xff", re.DOTALL
+)
+_ERRORS_NOTE = (
+    "the workbook has cells with errors, such as #N/A, and they read as blanks; "
+    "save it as .xlsx to be told where they are"
+)
 _ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
@@ -64,11 +73,13 @@ class Workbook:
     def sheets(self) -> dict[str, Sheet]:
         with self._faults():
             if self.raw.startswith(_OLD_OFFICE):
+                self.notes += [_ERRORS_NOTE] * bool(_XLS_ERROR.search(self.raw))
                 return self._calamine_sheets(None)
             parts = ZipFile(io.BytesIO(self.raw))
             if sum(part.file_size for part in parts.infolist()) > MAX_BYTES:
                 raise InputError(f"{self.place}: unpacks to over the limit of {MAX_BYTES:,} bytes")
             if "content.xml" in parts.namelist():
+                self.notes += [_ERRORS_NOTE] * (_ODS_ERROR in parts.read("content.xml"))
                 return self._calamine_sheets(_ods_merged_cells(parts, self.place))
             return self._xlsx_sheets(parts)
 
