@@ -1,6 +1,10 @@
+import sys
+from pathlib import Path
+
 import pytest
 
 from simest.catalogue.io.reading import read_catalogue
+from simest.cli import main
 
 
 @pytest.fixture
@@ -29,3 +33,20 @@ def spelled():
         return int(catalogue.years[0]), dict(zip(catalogue.ids, histories, strict=True))
 
     return spelled
+
+
+@pytest.fixture
+def faults():
+    """Small files of the kinds that are easily misread."""
+    return Path(__file__).parents[1] / "data" / "faults"
+
+
+@pytest.fixture
+def simest(monkeypatch, capsys):
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["simest", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return run

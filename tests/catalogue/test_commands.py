@@ -1,22 +1,7 @@
 import subprocess
 import sys
 
-import pytest
-
-from simest.cli import main
-
 FORBIDDEN = "id,2000,2001,2002\nA,1,0,1\nB,1,1,0\n"
-
-
-@pytest.fixture
-def simest(monkeypatch, capsys):
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["simest", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
-
-    return run
 
 
 def test_check_exits_by_what_it_finds(simest, save):

@@ -2,9 +2,9 @@ import pytest
 
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.io.reading import read_catalogue
-from simest.catalogue.validation import forbidden_histories, screen_histories
+from simest.catalogue.validation import forbidden_histories, screen_histories, without_forbidden
 from simest.core.errors import InputError
-from simest.report.catalogue import describe
+from simest.report.catalogue import describe, dropped_lines, large_drop_warnings
 
 
 def catalogue_of(*histories):
@@ -47,6 +47,35 @@ def test_screening_refuses_or_drops_whole_whales(spelled):
     assert len(dropped) == 12
     with pytest.raises(InputError, match="none is left"):
         screen_histories(catalogue_of("11"), drop=True)
+
+
+@pytest.mark.parametrize(
+    ("history", "left"),
+    [
+        ("1100100", "1000100"),
+        ("1110000", "1010000"),
+        ("1111000", "1010000"),
+        ("C010001", "C000001"),
+        ("C000011", "C000001"),
+        ("100C001", "1000001"),
+    ],
+)
+def test_only_the_offending_sightings_are_dropped(history, left, spelled):
+    kept, dropped = without_forbidden(catalogue_of(history, "0100100"), "sightings", 6)
+    assert spelled(kept)[1] == {"W0001": left, "W0002": "0100100"}
+    assert [found.year - 2000 for found in dropped] == [
+        at for at in range(7) if history[at] != left[at]
+    ]
+
+
+@pytest.mark.parametrize(("n_sound", "share", "warns"), [(90, "10%", False), (80, "11%", True)])
+def test_a_drop_gives_its_share_briefly_and_warns_if_it_is_large(n_sound, share, warns):
+    catalogue = catalogue_of(*["110"] * 10, *["101"] * n_sound)
+    kept, dropped = without_forbidden(catalogue, "whales", 6)
+    lines = dropped_lines(kept.counts(), dropped)
+    assert len(lines) == 4
+    assert lines[-1].startswith(f"dropped 10 of {10 + n_sound} whales ({share})")
+    assert bool(large_drop_warnings(kept.counts(), dropped)) == warns
 
 
 def test_the_description_counts_intervals_and_says_what_is_lacking():
