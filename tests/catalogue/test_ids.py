@@ -85,10 +85,11 @@ def test_spacing_does_not_split_a_whale(faults, read, spelled):
             read(f'id,2001,2002,2003\nRW 11,1,0,0\n"{again}",0,0,1\n')
 
 
-def test_ids_that_differ_visibly_stay_apart_with_a_note(read):
-    catalogue = read("id,year\nRW11,2001\nRW-11,2002\n")
-    assert catalogue.ids == ("RW11", "RW-11")
-    assert "ids that differ little: 'RW11', 'RW-11'" in catalogue.notes[-1]
+@pytest.mark.parametrize("other", ["RW-11", "RW\u201311", "RW11.", "RW011", "\uff32\uff3711"])
+def test_ids_that_differ_visibly_stay_apart_with_a_note(other, read):
+    catalogue = read(f"id,year\nRW11,2001\n{other},2002\nRW101,2002\n")
+    assert catalogue.ids == ("RW11", other, "RW101")
+    assert catalogue.notes[-1].endswith(f"ids that differ little: 'RW11', '{other}'")
 
 
 def test_a_column_is_the_id_only_if_it_can_be_one(faults, read):

@@ -15,7 +15,8 @@ from simest.formatting import counted, excerpt, excerpts
 WHALE, UNIDENTIFIED, ABOVE = "whale", "unidentified", "above"
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]+")
-_SEPARATOR = re.compile(r"(?<=\w)[ _-](?=\w)|\.0$")
+#: What a typist or a spreadsheet may add to an id, or take from it.
+_SLIP = re.compile(r"(?<=\w)[ _\u2010-\u2015-](?=\w)|\.0$|[.,;:*]+$|(?<![\d.])0+(?=\d)")
 _UNKNOWN = (
     r"unk(?:n|own|nown)?|un\W?id(?:ent|entified|entifiable|['e]?d)?|indet(?:erminate)?|undetermined"
     r"|(?:un|not\W?|non\W?)(?:known|identified|id['e]?d|matched|marked|tagged|banded|ringed|named"
@@ -159,7 +160,7 @@ def look_alike_note(ids: Sequence[str]) -> list[str]:
     """A note on ids such as RW11 and RW-11, which are kept apart but may be one whale."""
     groups = defaultdict(set)
     for key in map(id_key, ids):
-        groups[_SEPARATOR.sub("", key)].add(key)
+        groups[_SLIP.sub("", unicodedata.normalize("NFKC", key))].add(key)
     if not (alike := [keys for keys in groups.values() if len(keys) > 1]):
         return []
     first = [name for name in ids if id_key(name) in alike[0]]
