@@ -136,7 +136,7 @@ def test_draws_beside_a_file_are_read_into_the_model(tmp_path, saved):
         ("rho,alpha\n0.5,NA", "line 2: alpha: expected a number, found 'NA'"),
         ("rho,alpha\n0.5,0.1\n0.5", "line 3: found 1 values for the 2 names"),
         ("rho,\n0.5,0.1", "column 2 has values but no name"),
-        ("rho\nNaN", "draws.rho.0: expected a finite number"),
+        ("rho\nNaN", "line 2: rho: expected a number, found 'NaN'"),
         ("beta[sd]\n0.5", "draws: beta[sd]: expected a year"),
         ("roh\n0.5", "draws: roh: unknown column; did you mean 'rho'?"),
         ("rho\n0.5\n1.5", "draws: rho: draw 2: expected a probability"),

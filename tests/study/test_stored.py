@@ -71,7 +71,7 @@ def test_a_fault_of_the_machine_is_not_called_a_bad_file(monkeypatch, number):
     def fail(*_, **__):
         raise OSError(f"Unable to open file (file read failed: errno = {number}, ...)")
 
-    monkeypatch.setattr("h5netcdf.File", fail)
+    monkeypatch.setattr("xarray.open_dataset", fail)
     with pytest.raises(SimestError, match=re.escape(f"cannot be read ({os.strerror(number)})")):
         open_results(HERE / "stored/format-1/finished")
 
