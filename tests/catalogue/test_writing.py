@@ -22,11 +22,12 @@ def awkward(ids=IDS):
 
 @pytest.mark.parametrize(("name", "form"), FILES)
 def test_every_form_reads_back_as_it_was(name, form, tmp_path, spelled):
-    for catalogue in (awkward(), read_catalogue(GAPS)):
+    alike = ("took as different whales ids that differ little: '007', '7'",) * (form == "long")
+    for catalogue, notes in ((awkward(), alike), (read_catalogue(GAPS), ())):
         write_catalogue(catalogue, tmp_path / name, form)
         again = read_catalogue(tmp_path / name)
         assert spelled(again) == spelled(catalogue)
-        assert again.notes == ()
+        assert again.notes == notes
 
 
 def test_the_wide_form_is_the_canonical_file(tmp_path):
