@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from simest.catalogue.io.cells import spelling, visible
+from simest.catalogue.io.cells import plain, spelling, visible
 from simest.catalogue.questions import Question
 from simest.core.files import original_cell, safe_cell
 from simest.formatting import counted, excerpt, excerpts
@@ -16,7 +16,7 @@ WHALE, UNIDENTIFIED, ABOVE = "whale", "unidentified", "above"
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]+")
 #: What a typist or a spreadsheet may add to an id, or take from it.
-_SLIP = re.compile(r"(?<=\w)[ _\u2010-\u2015-](?=\w)|\.0$|[.,;:*]+$|(?<![\d.])0+(?=\d)")
+_SLIP = re.compile(r"(?<=\w)[ _-](?=\w)|\.0$|[.,;:*]+$|(?<![\d.])0+(?=\d)")
 _UNKNOWN = (
     r"unk(?:n|own|nown)?|un\W?id(?:ent|entified|entifiable|['e]?d)?|indet(?:erminate)?|undetermined"
     r"|(?:un|not\W?|non\W?)(?:known|identified|id['e]?d|matched|marked|tagged|banded|ringed|named"
@@ -160,7 +160,7 @@ def look_alike_note(ids: Sequence[str]) -> list[str]:
     """A note on ids such as RW11 and RW-11, which are kept apart but may be one whale."""
     groups = defaultdict(set)
     for key in map(id_key, ids):
-        groups[_SLIP.sub("", unicodedata.normalize("NFKC", key))].add(key)
+        groups[_SLIP.sub("", plain(key))].add(key)
     if not (alike := [keys for keys in groups.values() if len(keys) > 1]):
         return []
     first = [name for name in ids if id_key(name) in alike[0]]
