@@ -34,7 +34,8 @@ PENALTIES = ("early_penalty", "late_penalty")
 class Rate(Settings):
     """One yearly rate. With no keys it is a single estimate for all years.
 
-    Shorthand: a number fixes it, and "constant", "free", "random" and "ar1" name its form.
+    Shorthand: a number fixes it, and "constant", "free", "trend", "random", "ar1" and "walk" name
+    its form.
     """
 
     #: Its value in the years that are not `free`. Estimated if left out.
@@ -45,7 +46,9 @@ class Rate(Settings):
     free: Years = ()
     #: Years that share one estimate of their own.
     shared: Years = ()
-    random: Literal["independent", "ar1"] | None = None
+    #: Years over which its logit is a straight line. It is level before and after them.
+    trend: Years | None = None
+    random: Literal["independent", "ar1", "walk"] | None = None
     #: The number of final years with no random effect. By default 2, or 0 for a survey's rates.
     hold_last: Annotated[int, Field(ge=0), WHOLE] | None = None
     #: By year. In a file: the path of a CSV file, with `column` if it has several.
@@ -61,8 +64,10 @@ class Rate(Settings):
         forms = {
             "constant": {},
             "free": {"free": "first to last"},
+            "trend": {"trend": "first to last"},
             "random": {"random": "independent"},
             "ar1": {"random": "ar1"},
+            "walk": {"random": "walk"},
         }
         if not isinstance(given, str) or given not in forms:
             raise ValueError(
@@ -73,17 +78,23 @@ class Rate(Settings):
 
     @model_validator(mode="after")
     def _check_form(self) -> Self:
-        shifted = self.random is not None or self.covariate is not None
+        shifted = self.random is not None or self.has_slope
+        if self.trend is not None and self.covariate is not None:
+            raise ValueError("a rate has one slope; give `trend` or `covariate`, and not both")
         if self.fixed is not None and self.steps:
             raise ValueError("a fixed rate cannot have steps; give `shared` or `free` years")
         if self.fixed is not None and shifted and not self.shared:
             raise ValueError(
-                "a random effect or covariate needs an estimated level: "
+                "a trend, random effect or covariate needs an estimated level: "
                 "remove `fixed`, or give the years it applies to as `shared`"
             )
         if self.hold_last is not None and self.random is None:
             raise ValueError("`hold_last` applies only with `random`")
         return self
+
+    @property
+    def has_slope(self) -> bool:
+        return self.trend is not None or self.covariate is not None
 
     @property
     def is_estimated(self) -> bool:
@@ -146,6 +157,8 @@ class Model(Settings):
     fixed: dict[str, float] = Field(default_factory=dict)
     penalties: dict[str, NormalPenalty] = Field(default_factory=dict)
 
+    #: "stable" gives the first year the stages and ages of steady growth at that year's rates.
+    initial: Literal["free", "stable"] | None = None
     recruit_split: Literal["consistent", "as_printed"] = "consistent"
     female_fraction: Annotated[float, Field(gt=0, le=1)] = 0.5
     maturity_ages: tuple[
@@ -191,7 +204,7 @@ class Model(Settings):
             f"{kind}_{name}"
             for name in RATES
             for kind, present in (
-                ("slope", self.rate(name).covariate is not None),
+                ("slope", self.rate(name).has_slope),
                 ("sigma", self.rate(name).random is not None),
                 ("autocorrelation", self.rate(name).random == "ar1"),
             )

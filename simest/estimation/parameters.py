@@ -147,13 +147,16 @@ class _Builder:
 
     def add_modifiers(self, name: str, pooled: Flags, indices: Indices, covariate: Floats) -> None:
         rate, years = self.model.rate(name), self.counts.years
-        if rate.covariate is not None:
-            given = np.array([rate.covariate.get(str(year), np.nan) for year in years])
+        if rate.has_slope:
+            if rate.trend is not None:
+                sloping = self.mask(rate.trend)
+                key, given = "trend", np.append(0.0, (sloping[1:] & sloping[:-1]).cumsum())
+            else:
+                by_year = rate.covariate or {}
+                key, given = "covariate", np.array([by_year.get(str(y), np.nan) for y in years])
             used = given[pooled & np.isfinite(given)]
             if not used.size or (sd := used.std()) == 0:
-                raise InputError(
-                    f"{name}.covariate: it has one value in every year where it applies"
-                )
+                raise InputError(f"{name}.{key}: it has one value in every year where it applies")
             covariate[:] = np.nan_to_num(given - used.mean())
             indices[SLOPE] = self.add(f"slope_{name}", 0.0, -20 / sd, 20 / sd, 1 / sd)
         if rate.random is None or not pooled.any():
