@@ -27,11 +27,21 @@ def quantities(problem: Problem, points: Floats) -> Floats:
             single[:, column] = series[:, _ROW["beta"]].mean(axis=1)
         elif name == "growth_rate":
             single[:, column] = np.log(series[:, _ROW["parous"]]) @ centred / (centred @ centred)
+        elif name == "r_star" and problem.model.initial == "stable":
+            single[:, column] = _steady_growth(series)
         elif name in problem.names:
             values = points[:, problem.index(name)]
             single[:, column] = np.abs(values) if name.startswith("sigma") else values
     series[:, [[_ROW["presence"]], [_ROW["visibility"]]], ~problem.counts.surveyed] = np.nan
     return np.hstack([single, series.reshape(len(points), -1)])
+
+
+def _steady_growth(series: Floats) -> Floats:
+    """The first year's stages are in steady proportions, so any of them grows at that rate."""
+    survival, gamma, delta, receptive, calving = (
+        series[:, _ROW[name], 0] for name in ("survival", "gamma", "delta", "receptive", "calving")
+    )
+    return np.log(survival * (1 - gamma - delta) * receptive / calving)
 
 
 def jacobian(problem: Problem, values: Floats, indices: Indices) -> tuple[Floats, Floats]:

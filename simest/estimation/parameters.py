@@ -18,6 +18,7 @@ from simest.estimation.kernel.inputs import (
     FIRST_EFFECT,
     GAMMA,
     INITIAL,
+    IS_WALK,
     N_EFFECTS,
     N_STAGES,
     SIGMA,
@@ -32,6 +33,7 @@ _SCALES = {"maturity_age": 3.0, "maturity_spread": 2.0, "r_star": 0.5, "reportin
 _PROBABILITY_SCALE = 0.3
 
 _SEEN = 0.7
+_WALK_SIGMA = 0.2
 
 SINGLE_STARTS = {
     "calf_survival": 0.85,
@@ -95,15 +97,21 @@ class _Builder:
     def add_singles(self) -> None:
         starts = SINGLE_STARTS | {"maturity_age": sum(self.model.maturity_ages) / 2 - 1}
         monitored = np.isfinite(self.counts.fieldwork.strandings[1:]).any()
+        # What steady growth determines keeps its place in the vector, which the kernel ignores.
+        stable = self.model.initial == "stable"
         for name, (low, high) in BOUNDS.items():
             if name == "reporting_rate" and not monitored:
                 self.add_fixed(name, np.nan)
+            elif name == "r_star" and stable:
+                self.add_fixed(name, 0.0)
             else:
                 self.add(name, starts[name], low, high, _SCALES.get(name, _PROBABILITY_SCALE))
         calving = _first_year_calving(self.counts)
         for stage in STAGES:
             name = f"{stage}[{self.counts.years[0]}]"
-            if pins := self.pins(stage):
+            if stable and stage != "calving":
+                self.add_fixed(name, 0.0)
+            elif pins := self.pins(stage):
                 self.add_fixed(name, pins[-1][1])
             else:
                 self.add(name, calving, 0.0, 100 * calving + 1e4, calving)
@@ -163,7 +171,9 @@ class _Builder:
             return
         # The objective is even in σ. Letting it pass through zero makes zero an ordinary minimum.
         most = MODIFIER_BOUNDS["sigma"][1]
-        indices[SIGMA] = self.add(f"sigma_{name}", SINGLE_STARTS["sigma"], -most, most, 0.5)
+        indices[IS_WALK] = rate.random == "walk"
+        start = _WALK_SIGMA if indices[IS_WALK] else SINGLE_STARTS["sigma"]
+        indices[SIGMA] = self.add(f"sigma_{name}", start, -most, most, 0.5)
         if rate.random == "ar1":
             low, high = MODIFIER_BOUNDS["autocorrelation"]
             indices[AUTOCORRELATION] = self.add(f"autocorrelation_{name}", 0.0, low, high, 0.5)
@@ -256,7 +266,7 @@ def saturated_layout(n_years: int) -> ParameterLayout:
 
 
 def _no_modifiers() -> Indices:
-    return np.tile([-1, -1, -1, 0, 0], (len(RATES), 1)).astype(np.int64)
+    return np.tile([-1, -1, -1, 0, 0, 0], (len(RATES), 1)).astype(np.int64)
 
 
 def _leave_room_for_fixed_delta(

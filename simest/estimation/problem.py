@@ -113,7 +113,7 @@ class Problem:
 
     def rate(self, name: str) -> RateParameters:
         row = RATES.index(name)
-        _, sigma, autocorrelation, first, n_effects = self._layout.modifiers[row].tolist()
+        _, sigma, autocorrelation, first, n_effects, _ = self._layout.modifiers[row].tolist()
         return RateParameters(
             self._layout.rate_indices[row],
             self._layout.shifted[row],
@@ -332,4 +332,5 @@ def kernel_data(model: Model, counts: Counts) -> Data:
         float(model.female_fraction),
         *model.maturity_ages,
         model.recruit_split == "as_printed",
+        model.initial == "stable",
     )

@@ -13,7 +13,7 @@ from simest.estimation.problem import kernel_data
 
 PARTS = (
     *("transitions", "ages", "alive", "births", "unknown_births"),
-    *("recruits", "unknown_recruits", "numbers"),
+    *("recruits", "unknown_recruits", "numbers", "discount"),
 )
 SINGLES = [0.85, 0.8, 7.5, 2.0, 0.03, 0.1, 40.0, 50.0, 60.0]
 
@@ -24,7 +24,7 @@ def added_term(point, data, part):
 
     `point` is the single parameters, then the rates by year.
     """
-    block, scratch = np.empty(200_000), np.empty(2, dtype=np.int64)
+    block, scratch = np.zeros(200_000), np.empty(2, dtype=np.int64)
     gradient = np.empty(len(point))
     reset(scratch, block)
     term = _added_term(scratch, point, data, part, gradient)
@@ -49,6 +49,7 @@ def _added_term(scratch, point, data, part, gradient):
         (p.recruits, d.recruits),
         (p.unknown_recruits, d.unknown_recruits),
         (p.numbers, d.numbers),
+        (p.discount, d.discount),
     )[part]
     term = 0.0
     for at in range(read.shape[0] * read.shape[1]):

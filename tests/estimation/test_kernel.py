@@ -19,7 +19,7 @@ EVERY_FORM = {
     "beta": {"random": "ar1", "free": [2013]},
     "gamma": {"random": "independent", "steps": [2000]},
     "delta": {"fixed": 0.02, "shared": "2009-2013", "free": "2014-2019", "random": "ar1"},
-    "survival": {"steps": [1990, 2014]},
+    "survival": {"steps": [1990, 2014], "random": "walk", "trend": "1995-2010"},
     "p_calf": {"random": "independent"},
     "presence": {"fixed": 1, "shared": "2015 to last"},
     "visibility": {"fixed": 0.9, "free": "2017 to last"},
@@ -45,8 +45,9 @@ def counts(every_kind_of_data):
 
 @settings(seeded, max_examples=8)
 @given(seed=st.integers(0, 2**32), split=st.sampled_from(["consistent", "as_printed"]))
-def test_gradient_of_the_whole_objective_matches_differences(counts, seed, split):
-    model = simest.load_model("delta").changed(**EVERY_FORM, recruit_split=split)
+@pytest.mark.parametrize("initial", ["free", "stable"])
+def test_gradient_of_the_whole_objective_matches_differences(counts, initial, seed, split):
+    model = simest.load_model("delta").changed(**EVERY_FORM, recruit_split=split, initial=initial)
     problem = Problem.of(model, counts)
     indices, values = np.concatenate([problem.free, problem.random]), problem.start.copy()
     room = np.abs(problem.steps(values, indices, 1.0))

@@ -4,6 +4,7 @@ import math
 
 from simest.core.array_types import Floats
 from simest.core.jit import step
+from simest.estimation.kernel.abundance import older_females, older_females_reverse
 from simest.estimation.kernel.inputs import (
     DETECTION,
     POSITIVE,
@@ -18,7 +19,7 @@ from simest.estimation.kernel.inputs import (
     SURVIVAL,
     TESTED,
 )
-from simest.estimation.kernel.projection import Projection, older_females, older_females_reverse
+from simest.estimation.kernel.projection import Projection
 from simest.estimation.kernel.simd import Lanes, broadcast, first_lane, log_first_lane, zeros
 
 

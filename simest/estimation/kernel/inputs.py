@@ -24,7 +24,11 @@ COWS, CALVES, PREGNANCY, DEATHS, FLIGHTS, RANDOM_EFFECTS, EARLY, LATE, NORMAL = 
 N_TERMS = 9
 
 # Columns of `ParameterLayout.modifiers`.
-SLOPE, SIGMA, AUTOCORRELATION, FIRST_EFFECT, N_EFFECTS = range(5)
+SLOPE, SIGMA, AUTOCORRELATION, FIRST_EFFECT, N_EFFECTS, IS_WALK = range(6)
+
+# Rows of the reported series that follow the rates and the stages.
+PAROUS, TOTAL = N_RATES + N_STAGES, N_RATES + N_STAGES + 1
+N_SERIES = TOTAL + 1
 
 # Columns of `ParameterLayout.penalty_settings`.
 WEIGHT, VARIANCE, FLOOR = range(3)
@@ -47,6 +51,8 @@ class Data(NamedTuple):
     youngest: int
     oldest: int
     as_printed: bool
+    #: Whether r* and the first year's receptive and resting numbers follow from steady growth.
+    stable: bool
 
 
 class ParameterLayout(NamedTuple):
@@ -58,13 +64,15 @@ class ParameterLayout(NamedTuple):
     shifted: Flags
     #: By year: whether δ is given as a share of 1 − γ, which keeps any estimate of it valid.
     delta_is_share: Flags
-    #: rate × 5: where each rate's slope, σ and so on are, or -1; and how many effects it has.
+    #: rate × 6: where each rate's slope, σ and so on are, or -1; how many effects it has; and
+    #: whether they make a random walk.
     modifiers: Indices
     covariates: Floats
     #: (early, late) × (target, reference) × year.
     penalty_years: Flags
     #: (early, late) × (weight, fixed variance or 0, floor of the estimated variance).
     penalty_settings: Floats
-    #: One row for each normal penalty: (rate, year) or (-1, index in the vector); (mean, sd).
+    #: One row for each normal penalty: (series, year) or (-1, index in the vector); (mean, sd).
+    #: The series is a rate, `PAROUS` or `TOTAL`.
     normal_indices: Indices
     normal_settings: Floats

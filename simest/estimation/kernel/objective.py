@@ -5,6 +5,7 @@ import numpy as np
 from simest.core.array_types import Floats
 from simest.core.jit import compiled, step
 from simest.estimation.kernel import fieldwork, penalties, sightings
+from simest.estimation.kernel.abundance import older_females, parous, total
 from simest.estimation.kernel.inputs import (
     CALVES,
     COWS,
@@ -15,16 +16,18 @@ from simest.estimation.kernel.inputs import (
     GAMMA,
     LATE,
     N_RATES,
+    N_SERIES,
     N_STAGES,
     N_TERMS,
     NORMAL,
+    PAROUS,
     PREGNANCY,
     RANDOM_EFFECTS,
+    TOTAL,
     Data,
     ParameterLayout,
 )
 from simest.estimation.kernel.projection import (
-    older_females,
     project,
     project_reverse,
     zero_adjoints,
@@ -39,15 +42,14 @@ from simest.estimation.kernel.simd import (
     WIDTH,
     LaneArray,
     Scratch,
+    broadcast,
     first_lane,
     lane,
     reset,
     table,
+    unfilled,
     with_lane,
-    zeros,
 )
-
-N_SERIES = N_RATES + 5
 
 
 @compiled
@@ -97,7 +99,7 @@ def _gradient(
     with_value: bool,
 ) -> LaneArray:
     modelled = model_rates(scratch, values, layout)
-    rates = realised_rates(scratch, modelled, layout, data.fieldwork)
+    rates = realised_rates(scratch, modelled.rates, layout, data.fieldwork)
     projection, d = (
         project(scratch, values, rates, data),
         zero_adjoints(scratch, values, rates, data),
@@ -112,14 +114,14 @@ def _gradient(
     terms[DEATHS] = fieldwork.strandings(projection, d, data.fieldwork)
     terms[FLIGHTS] = fieldwork.second_flights(projection, d, data.fieldwork)
     terms[RANDOM_EFFECTS] = penalties.random_effects(values, d.values, layout)
-    terms[NORMAL] = penalties.normal_penalties(values, rates, d.values, d.rates, layout)
+    terms[NORMAL] = penalties.normal_penalties(projection, d, layout, data)
 
     sightings.never_again_reverse(projection, chi, d_chi, d)
     project_reverse(projection, d, data)
-    realised_rates_reverse(modelled, layout, data.fieldwork, d.rates)
+    realised_rates_reverse(modelled.rates, layout, data.fieldwork, d.rates)
     for term in (EARLY, LATE):
-        terms[term] = penalties.sighting_penalty(modelled, d.rates, layout, term - EARLY)
-    model_rates_reverse(scratch, values, layout, d.rates, d.values)
+        terms[term] = penalties.sighting_penalty(modelled.rates, d.rates, layout, term - EARLY)
+    model_rates_reverse(values, layout, modelled, d.rates, d.values)
     if with_value and not _leaves_room_to_calve(rates):
         terms[COWS] = np.inf
     return d.values
@@ -134,30 +136,28 @@ def _leaves_room_to_calve(rates: LaneArray) -> bool:
     return most < 1 + 1e-12
 
 
-# (8)  parous = calving + receptive + resting − R
-#      total = older / f + calving
 @step
 def _series(scratch: Scratch, values: LaneArray, layout: ParameterLayout, data: Data) -> LaneArray:
-    rates = realised_rates(scratch, model_rates(scratch, values, layout), layout, data.fieldwork)
+    modelled = model_rates(scratch, values, layout)
+    rates = realised_rates(scratch, modelled.rates, layout, data.fieldwork)
     projection = project(scratch, values, rates, data)
     older, numbers = older_females(projection), projection.numbers
-    series = table(scratch, N_SERIES, len(older))
+    series = unfilled(scratch, N_SERIES, len(older))
     for year in range(len(older)):
         for rate in range(N_RATES):
             series[rate, year] = rates[rate, year]
         for stage in range(N_STAGES):
             series[N_RATES + stage, year] = numbers[year, stage]
-        mature = numbers[year, 0] + numbers[year, 1] + numbers[year, 2]
-        series[N_RATES + 3, year] = mature - projection.recruits[year]
-        series[N_RATES + 4, year] = older[year] / data.female_fraction + numbers[year, 0]
+        series[PAROUS, year] = parous(projection, year)
+        series[TOTAL, year] = total(projection, older, year, data)
     return series
 
 
 @step
 def _load(scratch: Scratch, points: Floats, start: int) -> LaneArray:
-    values = zeros(scratch, points.shape[1])
+    values = unfilled(scratch, points.shape[1], 1)
     for item in range(len(values)):
-        value = values[item]
+        value = broadcast(0.0)
         for index in range(WIDTH):
             value = with_lane(value, index, points[min(start + index, len(points) - 1), item])
         values[item] = value

@@ -1,13 +1,24 @@
 """What is added to the likelihood."""
 
 from simest.core.jit import step
+from simest.estimation.kernel.abundance import (
+    older_females,
+    parous,
+    parous_reverse,
+    total,
+    total_reverse,
+)
 from simest.estimation.kernel.inputs import (
     FIRST_EFFECT,
     N_EFFECTS,
     N_RATES,
     P_ADULT,
+    PAROUS,
+    TOTAL,
+    Data,
     ParameterLayout,
 )
+from simest.estimation.kernel.projection import Projection
 from simest.estimation.kernel.simd import LaneArray, broadcast, first_lane, sqrt
 
 
@@ -73,20 +84,24 @@ def random_effects(values: LaneArray, d_values: LaneArray, layout: ParameterLayo
 # (22) normal penalty = (value − mean)² / 2 sd²
 @step
 def normal_penalties(
-    values: LaneArray,
-    rates: LaneArray,
-    d_values: LaneArray,
-    d_rates: LaneArray,
-    layout: ParameterLayout,
+    projection: Projection, d: Projection, layout: ParameterLayout, data: Data
 ) -> float:
     term = 0.0
     for row in range(len(layout.normal_indices)):
-        rate, index = layout.normal_indices[row]
+        series, index = layout.normal_indices[row]
         mean, sd = layout.normal_settings[row]
-        score = ((values[index] if rate < 0 else rates[rate, index]) - mean) / sd
-        term += 0.5 * first_lane(score) ** 2
-        if rate < 0:
-            d_values[index] += score / sd
+        if series == TOTAL:
+            older = older_females(projection)
+            score = (total(projection, older, index, data) - mean) / sd
+            total_reverse(projection, older, index, data, score / sd, d)
+        elif series == PAROUS:
+            score = (parous(projection, index) - mean) / sd
+            parous_reverse(projection, index, score / sd, d)
+        elif series >= 0:
+            score = (projection.rates[series, index] - mean) / sd
+            d.rates[series, index] += score / sd
         else:
-            d_rates[rate, index] += score / sd
+            score = (projection.values[index] - mean) / sd
+            d.values[index] += score / sd
+        term += 0.5 * first_lane(score) ** 2
     return term

@@ -1,4 +1,4 @@
-"""Expected numbers of females, year by year: the calving cycle, recruitment, and their sum.
+"""Expected numbers of females, year by year: the calving cycle joined to recruitment.
 
 Cohorts begin `lead = oldest + 1` years before the first survey, so that the first year's immature
 females need no rules of their own. They had the first year's survival.
@@ -7,13 +7,19 @@ females need no rules of their own. They had the first year's survival.
 from typing import NamedTuple
 
 from simest.core.jit import step
+from simest.estimation.kernel.cycle import (
+    N_TRANSITIONS,
+    add_transition_adjoints,
+    advance,
+    set_stages,
+    stages_at,
+    step_back,
+    transition_probabilities,
+    transition_probabilities_reverse,
+)
 from simest.estimation.kernel.inputs import (
-    ALPHA,
-    BETA,
     CALF_SURVIVAL,
     CALVING,
-    DELTA,
-    GAMMA,
     INITIAL,
     MATURITY_AGE,
     MATURITY_SPREAD,
@@ -26,103 +32,17 @@ from simest.estimation.kernel.inputs import (
     SURVIVAL,
     Data,
 )
-from simest.estimation.kernel.simd import LaneArray, Lanes, Scratch, broadcast, exp, table, zeros
-
-#: Calving, receptive and resting, as numbers or as probabilities.
-Stages = tuple[Lanes, Lanes, Lanes]
-
-# The transitions that a surviving female can make.
-CONCEIVE_AT_ONCE, WEAN, CALVE, ABORT_EARLY, ABORT_LATE, CONCEIVE, REST_AGAIN = range(7)
-N_TRANSITIONS = 7
-
-
-@step
-def transition_probabilities(scratch: Scratch, rates: LaneArray) -> LaneArray:
-    """year × transition: the coefficients of (1), each a probability of surviving and moving."""
-    transitions = table(scratch, rates.shape[1], N_TRANSITIONS)
-    for year in range(len(transitions)):
-        survival = rates[SURVIVAL, year]
-        transitions[year, CONCEIVE_AT_ONCE] = survival * rates[ALPHA, year]
-        transitions[year, WEAN] = survival * (1.0 - rates[ALPHA, year])
-        transitions[year, CALVE] = survival * (1.0 - rates[GAMMA, year] - rates[DELTA, year])
-        transitions[year, ABORT_EARLY] = survival * rates[DELTA, year]
-        transitions[year, ABORT_LATE] = survival * rates[GAMMA, year]
-        transitions[year, CONCEIVE] = survival * (1.0 - rates[BETA, year])
-        transitions[year, REST_AGAIN] = survival * rates[BETA, year]
-    return transitions
-
-
-@step
-def transition_probabilities_reverse(
-    rates: LaneArray, d_transitions: LaneArray, d_rates: LaneArray
-) -> None:
-    for year in range(len(d_transitions)):
-        d_alpha = d_transitions[year, CONCEIVE_AT_ONCE] - d_transitions[year, WEAN]
-        d_beta = d_transitions[year, REST_AGAIN] - d_transitions[year, CONCEIVE]
-        d_gamma = d_transitions[year, ABORT_LATE] - d_transitions[year, CALVE]
-        d_delta = d_transitions[year, ABORT_EARLY] - d_transitions[year, CALVE]
-        d_survival = (
-            d_transitions[year, WEAN] + d_transitions[year, CONCEIVE] + d_transitions[year, CALVE]
-        )
-        for rate, d_rate in ((ALPHA, d_alpha), (BETA, d_beta), (GAMMA, d_gamma), (DELTA, d_delta)):
-            d_rates[rate, year] += d_rate * rates[SURVIVAL, year]
-            d_survival += d_rate * rates[rate, year]
-        d_rates[SURVIVAL, year] += d_survival
-
-
-# (1)  calving(y+1) = S (1 − γ − δ) receptive
-#      receptive(y+1) = S (α calving + δ receptive + (1 − β) resting) + R(y+1)
-#      resting(y+1) = S ((1 − α) calving + γ receptive + β resting)
-@step
-def advance(transitions: LaneArray, year: int, stages: Stages) -> Stages:
-    """Where this year's females are next year. The caller adds the recruits, R."""
-    calving, receptive, resting = stages
-    return (
-        transitions[year, CALVE] * receptive,
-        transitions[year, ABORT_EARLY] * receptive
-        + transitions[year, CONCEIVE] * resting
-        + transitions[year, CONCEIVE_AT_ONCE] * calving,
-        transitions[year, ABORT_LATE] * receptive
-        + transitions[year, REST_AGAIN] * resting
-        + transitions[year, WEAN] * calving,
-    )
-
-
-@step
-def step_back(transitions: LaneArray, year: int, following: Stages) -> Stages:
-    """The transpose of `advance`: carries adjoints, or backward probabilities, a year back."""
-    calving, receptive, resting = following
-    return (
-        transitions[year, CONCEIVE_AT_ONCE] * receptive + transitions[year, WEAN] * resting,
-        transitions[year, ABORT_EARLY] * receptive
-        + transitions[year, ABORT_LATE] * resting
-        + transitions[year, CALVE] * calving,
-        transitions[year, CONCEIVE] * receptive + transitions[year, REST_AGAIN] * resting,
-    )
-
-
-@step
-def add_transition_adjoints(
-    d_transitions: LaneArray, year: int, stages: Stages, adjoint: Stages
-) -> None:
-    """A transition's adjoint is the females who could make it, times that of where it leads."""
-    d_transitions[year, CONCEIVE_AT_ONCE] += stages[0] * adjoint[1]
-    d_transitions[year, WEAN] += stages[0] * adjoint[2]
-    d_transitions[year, CALVE] += stages[1] * adjoint[0]
-    d_transitions[year, ABORT_EARLY] += stages[1] * adjoint[1]
-    d_transitions[year, ABORT_LATE] += stages[1] * adjoint[2]
-    d_transitions[year, CONCEIVE] += stages[2] * adjoint[1]
-    d_transitions[year, REST_AGAIN] += stages[2] * adjoint[2]
-
-
-@step
-def stages_at(numbers: LaneArray, year: int) -> Stages:
-    return numbers[year, 0], numbers[year, 1], numbers[year, 2]
-
-
-@step
-def set_stages(numbers: LaneArray, year: int, stages: Stages) -> None:
-    numbers[year, 0], numbers[year, 1], numbers[year, 2] = stages
+from simest.estimation.kernel.simd import (
+    LaneArray,
+    Lanes,
+    Scratch,
+    broadcast,
+    exp,
+    table,
+    unfilled,
+    zeros,
+)
+from simest.estimation.kernel.stable import steady_state, steady_state_reverse
 
 
 # (2)  φ(a) = 0 below age 4,  1 / (1 + exp(−(a − aₘ) / ω)) at ages 4 to 13,  1 at age 14
@@ -165,9 +85,9 @@ def recruitment_ages_reverse(
 # (4)  l(c, a) = Sⱼ × S(c+1) × … × S(c+a−1)
 @step
 def survivorship(scratch: Scratch, values: LaneArray, rates: LaneArray, data: Data) -> LaneArray:
-    """cohort × age: the probability that a newborn female is alive at that age."""
+    """cohort × age: the probability that a newborn female is alive, from age 1 to the last year."""
     lead, n_years = data.oldest + 1, rates.shape[1]
-    alive = table(scratch, lead + n_years, lead + 1)
+    alive = unfilled(scratch, lead + n_years, lead + 1)
     for born in range(-lead, n_years - 1):
         probability = alive[lead + born, 1] = values[CALF_SURVIVAL]
         for age in range(1, min(lead, n_years - 1 - born)):
@@ -208,6 +128,8 @@ class Projection(NamedTuple):
     unknown_recruits: LaneArray
     #: year × stage.
     numbers: LaneArray
+    #: One cell: exp(−r*).
+    discount: LaneArray
     scratch: Scratch
 
 
@@ -225,6 +147,7 @@ def zero_adjoints(scratch: Scratch, values: LaneArray, rates: LaneArray, data: D
         zeros(scratch, n_years),
         zeros(scratch, n_years),
         table(scratch, n_years, N_STAGES),
+        zeros(scratch, 1),
         scratch,
     )
 
@@ -253,10 +176,16 @@ def project(scratch: Scratch, values: LaneArray, rates: LaneArray, data: Data) -
         table(scratch, n_years, N_STAGES),
     )
 
-    stages = values[INITIAL + CALVING], values[INITIAL + RECEPTIVE], values[INITIAL + RESTING]
-    earlier, shrink = data.female_fraction * stages[CALVING], exp(0.0 - values[R_STAR])
+    calving, discount = values[INITIAL + CALVING], zeros(scratch, 1)
+    if data.stable:
+        discount[0], receptive, resting = steady_state(rates, transitions, ages, alive, data)
+        stages = calving, calving * receptive, calving * resting
+    else:
+        discount[0] = exp(0.0 - values[R_STAR])
+        stages = calving, values[INITIAL + RECEPTIVE], values[INITIAL + RESTING]
+    earlier = data.female_fraction * calving
     for cohort in range(lead - 1, -1, -1):
-        earlier *= shrink
+        earlier *= discount[0]
         births[cohort] = unknown_births[cohort] = earlier
 
     known = _known_share(values, data)
@@ -285,13 +214,15 @@ def project(scratch: Scratch, values: LaneArray, rates: LaneArray, data: Data) -
         recruits,
         unknown_recruits,
         numbers,
+        discount,
         scratch,
     )
 
 
 @step
 def project_reverse(projection: Projection, d: Projection, data: Data) -> None:
-    values, rates, transitions, ages, alive, births, unknown_births, _, _, numbers, _ = projection
+    values, rates, transitions, ages, alive, births, unknown_births = projection[:7]
+    numbers, discount = projection.numbers, projection.discount[0]
     lead, known = data.oldest + 1, _known_share(values, data)
     d_known = nothing = broadcast(0.0)
     adjoint = nothing, nothing, nothing
@@ -321,54 +252,26 @@ def project_reverse(projection: Projection, d: Projection, data: Data) -> None:
             add_transition_adjoints(d.transitions, year - 1, stages_at(numbers, year - 1), adjoint)
             adjoint = step_back(transitions, year - 1, adjoint)
 
-    for stage in range(N_STAGES):
-        d.values[INITIAL + stage] += adjoint[stage]
     d.values[RHO] += 0.0 - d_known if data.as_printed else d_known
-    d_earlier, shrink = nothing, exp(0.0 - values[R_STAR])
+    d_earlier, d_discount = nothing, d.discount[0]
     for cohort in range(lead):
-        d_births = d.births[cohort] + d.unknown_births[cohort]
-        d.values[R_STAR] -= d_births * births[cohort] * (lead - cohort)
-        d_earlier = (d_earlier + d_births) * shrink
-    d.values[INITIAL + CALVING] += data.female_fraction * d_earlier
+        d_earlier += d.births[cohort] + d.unknown_births[cohort]
+        d_discount += d_earlier * births[cohort + 1]
+        d_earlier *= discount
+    d.values[INITIAL + CALVING] += adjoint[CALVING] + data.female_fraction * d_earlier
+    if data.stable:
+        calving = numbers[0, CALVING]
+        receptive, resting = steady_state_reverse(
+            transitions, ages, alive, data, discount,
+            (d_discount, calving * adjoint[RECEPTIVE], calving * adjoint[RESTING]),
+            d.transitions, d.ages, d.alive,
+        )  # fmt: skip
+        d.values[INITIAL + CALVING] += adjoint[RECEPTIVE] * receptive + adjoint[RESTING] * resting
+    else:
+        d.values[R_STAR] -= d_discount * discount
+        d.values[INITIAL + RECEPTIVE] += adjoint[RECEPTIVE]
+        d.values[INITIAL + RESTING] += adjoint[RESTING]
 
     survivorship_reverse(rates, alive, d.alive, d.rates, d.values)
     recruitment_ages_reverse(values, data, ages, d.ages, d.values)
     transition_probabilities_reverse(rates, d.transitions, d.rates)
-
-
-# (7)  older(y+1) = S × older(y) + Sⱼ × B(y)
-@step
-def older_females(projection: Projection) -> LaneArray:
-    """All females but calves, by year."""
-    values, rates, _, ages, alive, births, _, _, _, numbers, scratch = projection
-    lead, older = len(ages) - 1, zeros(scratch, len(numbers))
-    older[0] = numbers[0, CALVING] + numbers[0, RECEPTIVE] + numbers[0, RESTING]
-    immature = broadcast(0.0)
-    for age in range(lead - 1, 0, -1):
-        immature += ages[age + 1]
-        older[0] += births[lead - age] * alive[lead - age, age] * immature
-    for year in range(len(older) - 1):
-        yearlings = births[lead + year] * values[CALF_SURVIVAL]
-        older[year + 1] = older[year] * rates[SURVIVAL, year] + yearlings
-    return older
-
-
-@step
-def older_females_reverse(
-    projection: Projection, older: LaneArray, d_older: LaneArray, d: Projection
-) -> None:
-    values, rates, _, ages, alive, births, _, _, _, _, _ = projection
-    lead = len(ages) - 1
-    for year in range(len(older) - 2, -1, -1):
-        d_older[year] += d_older[year + 1] * rates[SURVIVAL, year]
-        d.rates[SURVIVAL, year] += d_older[year + 1] * older[year]
-        d.births[lead + year] += d_older[year + 1] * values[CALF_SURVIVAL]
-        d.values[CALF_SURVIVAL] += d_older[year + 1] * births[lead + year]
-    for stage in range(N_STAGES):
-        d.numbers[0, stage] += d_older[0]
-    for age in range(1, lead):
-        cohort = lead - age
-        for recruited_at in range(age + 1, lead + 1):
-            d.births[cohort] += d_older[0] * alive[cohort, age] * ages[recruited_at]
-            d.alive[cohort, age] += d_older[0] * births[cohort] * ages[recruited_at]
-            d.ages[recruited_at] += d_older[0] * births[cohort] * alive[cohort, age]

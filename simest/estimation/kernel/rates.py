@@ -1,5 +1,7 @@
 """From a parameter vector to yearly rates, as a `ParameterLayout` lays out."""
 
+from typing import NamedTuple
+
 from simest.core.array_types import Floats
 from simest.core.jit import step
 from simest.estimation.kernel.inputs import (
@@ -9,6 +11,7 @@ from simest.estimation.kernel.inputs import (
     EFFORT,
     FIRST_EFFECT,
     GAMMA,
+    IS_WALK,
     N_EFFECTS,
     N_RATES,
     P_ADULT,
@@ -26,8 +29,7 @@ from simest.estimation.kernel.simd import (
     broadcast,
     exp,
     sqrt,
-    table,
-    zeros,
+    unfilled,
 )
 
 
@@ -39,35 +41,13 @@ def _scale_odds(probability: Lanes, odds_ratio: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @step
-def _ar1_weights(values: LaneArray, layout: ParameterLayout, rate: int) -> tuple[Lanes, Lanes]:
-    """The weights of last year's deviation and of this year's effect in an AR(1) process."""
+def _weights(values: LaneArray, layout: ParameterLayout, rate: int) -> tuple[Lanes, Lanes, float]:
+    """The weights of last year's deviation, of this year's effect, and of the first year's."""
+    if layout.modifiers[rate, IS_WALK]:
+        return broadcast(1.0), broadcast(1.0), 0.0
     index = layout.modifiers[rate, AUTOCORRELATION]
     autocorrelation = values[index] if index >= 0 else broadcast(0.0)
-    return autocorrelation, sqrt(1.0 - autocorrelation * autocorrelation)
-
-
-# (24) e(y) = κ × e(y−1) + √(1 − κ²) × u(y)
-@step
-def _shifts(
-    scratch: Scratch, values: LaneArray, layout: ParameterLayout, rate: int
-) -> tuple[LaneArray, LaneArray]:
-    """A rate's yearly odds ratios, and the random deviations, of variance 1, that go into them."""
-    slope, sigma = layout.modifiers[rate, SLOPE], layout.modifiers[rate, SIGMA]
-    autocorrelation, innovation = _ar1_weights(values, layout, rate)
-    n_years = layout.rate_indices.shape[1]
-    odds_ratios, deviations = zeros(scratch, n_years), zeros(scratch, n_years)
-    deviation = broadcast(0.0)
-    for year in range(n_years):
-        shift = values[slope] * layout.covariates[rate, year] if slope >= 0 else broadcast(0.0)
-        if sigma >= 0:
-            deviation *= autocorrelation
-            if year < layout.modifiers[rate, N_EFFECTS]:
-                effect = values[layout.modifiers[rate, FIRST_EFFECT] + year]
-                deviation += innovation * effect if year > 0 else effect
-            deviations[year] = deviation
-            shift += values[sigma] * deviation
-        odds_ratios[year] = exp(shift) if layout.shifted[rate, year] else broadcast(1.0)
-    return odds_ratios, deviations
+    return autocorrelation, sqrt(1.0 - autocorrelation * autocorrelation), 1.0
 
 
 @step
@@ -75,77 +55,104 @@ def _is_shifted(layout: ParameterLayout, rate: int) -> bool:
     return layout.modifiers[rate, SLOPE] >= 0 or layout.modifiers[rate, SIGMA] >= 0
 
 
+class Modelled(NamedTuple):
+    """Each is rate × year. The last two are filled in only for rates that are shifted."""
+
+    #: With δ as a share of 1 − γ where it is estimated, and the usual P^A.
+    rates: LaneArray
+    #: The slope of each in its base value, and the random deviation e.
+    per_base: LaneArray
+    deviations: LaneArray
+
+
 # (23) logit rate(y) = logit base(y) + slope × covariate(y) + σ e(y)
+# (24) e(y) = κ × e(y−1) + √(1 − κ²) × u(y),  or in a random walk e(y) = e(y−1) + u(y)
 @step
-def model_rates(scratch: Scratch, values: LaneArray, layout: ParameterLayout) -> LaneArray:
-    """rate × year, with δ as a share of 1 − γ where it is estimated, and the usual P^A."""
-    rates = table(scratch, N_RATES + 1, layout.rate_indices.shape[1])
+def model_rates(scratch: Scratch, values: LaneArray, layout: ParameterLayout) -> Modelled:
+    n_years = layout.rate_indices.shape[1]
+    rates, per_base, deviations = (
+        unfilled(scratch, N_RATES, n_years),
+        unfilled(scratch, N_RATES, n_years),
+        unfilled(scratch, N_RATES, n_years),
+    )
     for rate in range(N_RATES):
-        for year in range(rates.shape[1]):
+        for year in range(n_years):
             rates[rate, year] = values[layout.rate_indices[rate, year]]
-        if _is_shifted(layout, rate):
-            odds_ratios = _shifts(scratch, values, layout, rate)[0]
-            for year in range(rates.shape[1]):
-                rates[rate, year] = _scale_odds(rates[rate, year], odds_ratios[year])[0]
-    return rates
+        if not _is_shifted(layout, rate):
+            continue
+        slope, sigma = layout.modifiers[rate, SLOPE], layout.modifiers[rate, SIGMA]
+        carried, innovation, first = _weights(values, layout, rate)
+        deviation = broadcast(0.0)
+        for year in range(n_years):
+            shift = values[slope] * layout.covariates[rate, year] if slope >= 0 else broadcast(0.0)
+            if sigma >= 0:
+                deviation *= carried
+                if year < layout.modifiers[rate, N_EFFECTS]:
+                    effect = values[layout.modifiers[rate, FIRST_EFFECT] + year]
+                    deviation += innovation * effect if year > 0 else first * effect
+                deviations[rate, year] = deviation
+                shift += values[sigma] * deviation
+            if layout.shifted[rate, year]:
+                rates[rate, year], per_base[rate, year] = _scale_odds(rates[rate, year], exp(shift))
+    return Modelled(rates, per_base, deviations)
 
 
 @step
 def model_rates_reverse(
-    scratch: Scratch,
     values: LaneArray,
     layout: ParameterLayout,
+    modelled: Modelled,
     d_rates: LaneArray,
     d_values: LaneArray,
 ) -> None:
     for rate in range(N_RATES):
         if _is_shifted(layout, rate):
-            _shifts_reverse(scratch, values, layout, rate, d_rates, d_values)
+            _shifts_reverse(values, layout, rate, modelled, d_rates, d_values)
+        # Years that share a parameter are summed first: adding each in memory is slow.
+        index, total = layout.rate_indices[rate, 0], broadcast(0.0)
         for year in range(d_rates.shape[1]):
-            d_values[layout.rate_indices[rate, year]] += d_rates[rate, year]
+            if layout.rate_indices[rate, year] != index:
+                d_values[index] += total
+                index, total = layout.rate_indices[rate, year], broadcast(0.0)
+            total += d_rates[rate, year]
+        d_values[index] += total
 
 
 @step
 def _shifts_reverse(
-    scratch: Scratch,
     values: LaneArray,
     layout: ParameterLayout,
     rate: int,
+    modelled: Modelled,
     d_rates: LaneArray,
     d_values: LaneArray,
 ) -> None:
     """Replaces the adjoints in `d_rates` by those of the base values."""
     slope, sigma = layout.modifiers[rate, SLOPE], layout.modifiers[rate, SIGMA]
-    odds_ratios, deviations = _shifts(scratch, values, layout, rate)
-    autocorrelation, innovation = _ar1_weights(values, layout, rate)
-    d_deviation = d_autocorrelation = d_innovation = broadcast(0.0)
-    for year in range(len(deviations) - 1, -1, -1):
-        probability, d_base = _scale_odds(
-            values[layout.rate_indices[rate, year]], odds_ratios[year]
-        )
-        d_shift = (
-            d_rates[rate, year]
-            * probability
-            * (1.0 - probability)
-            * int(layout.shifted[rate, year])
-        )
-        d_rates[rate, year] *= d_base
+    rates, per_base, deviations = modelled
+    carried, innovation, first = _weights(values, layout, rate)
+    d_deviation = d_carried = d_innovation = broadcast(0.0)
+    for year in range(rates.shape[1] - 1, -1, -1):
+        d_shift = broadcast(0.0)
+        if layout.shifted[rate, year]:
+            d_shift = d_rates[rate, year] * rates[rate, year] * (1.0 - rates[rate, year])
+            d_rates[rate, year] *= per_base[rate, year]
         if slope >= 0:
             d_values[slope] += d_shift * layout.covariates[rate, year]
         if sigma < 0:
             continue
-        d_values[sigma] += d_shift * deviations[year]
-        d_deviation = d_deviation * autocorrelation + d_shift * values[sigma]
+        d_values[sigma] += d_shift * deviations[rate, year]
+        d_deviation = d_deviation * carried + d_shift * values[sigma]
         if year > 0:
-            d_autocorrelation += d_deviation * deviations[year - 1]
+            d_carried += d_deviation * deviations[rate, year - 1]
         if year < layout.modifiers[rate, N_EFFECTS]:
             effect = layout.modifiers[rate, FIRST_EFFECT] + year
-            d_values[effect] += d_deviation * innovation if year > 0 else d_deviation
+            d_values[effect] += d_deviation * innovation if year > 0 else d_deviation * first
             if year > 0:
                 d_innovation += d_deviation * values[effect]
     if layout.modifiers[rate, AUTOCORRELATION] >= 0:
         d_values[layout.modifiers[rate, AUTOCORRELATION]] += (
-            d_autocorrelation - d_innovation * autocorrelation / innovation
+            d_carried - d_innovation * carried / innovation
         )
 
 
@@ -156,7 +163,7 @@ def realised_rates(
     scratch: Scratch, modelled: LaneArray, layout: ParameterLayout, fieldwork: Floats
 ) -> LaneArray:
     """The rates as whales meet them: δ itself, and P^A after effort, flights and absence."""
-    rates = table(scratch, len(modelled), modelled.shape[1])
+    rates = unfilled(scratch, N_RATES + 1, modelled.shape[1])
     for year in range(rates.shape[1]):
         for rate in range(N_RATES):
             rates[rate, year] = modelled[rate, year]

@@ -5,11 +5,22 @@ adjoints to `d`. A sighting fixes a female's stage, so a history is a chain of i
 intervals, each ending in her next sighting or in "never again".
 """
 
+import math
+
 from simest.core.array_types import Floats
 from simest.core.jit import step
+from simest.estimation.kernel.cycle import (
+    CONCEIVE_AT_ONCE,
+    WEAN,
+    Stages,
+    add_transition_adjoints,
+    advance,
+    set_stages,
+    stages_at,
+    step_back,
+)
 from simest.estimation.kernel.inputs import (
     CALVING,
-    INITIAL,
     N_STAGES,
     P_ADULT,
     P_CALF,
@@ -18,23 +29,14 @@ from simest.estimation.kernel.inputs import (
     SURVIVAL,
     Data,
 )
-from simest.estimation.kernel.projection import (
-    CONCEIVE_AT_ONCE,
-    WEAN,
-    Projection,
-    Stages,
-    add_transition_adjoints,
-    advance,
-    set_stages,
-    stages_at,
-    step_back,
-)
+from simest.estimation.kernel.projection import Projection
 from simest.estimation.kernel.simd import (
     LaneArray,
     broadcast,
     first_lane,
     log_first_lane,
     table,
+    unfilled,
     zeros,
 )
 
@@ -97,10 +99,10 @@ def new_cows(projection: Projection, d: Projection, data: Data, with_value: bool
     term, adjoint = _first_sightings(
         projection, d, 0, last, stages_at(projection.numbers, 0),
         projection.unknown_recruits, d.unknown_recruits,
-        data.new_cows, 1.0, table(projection.scratch, last + 1, N_STAGES), with_value,
+        data.new_cows, 1.0, unfilled(projection.scratch, last + 1, N_STAGES), with_value,
     )  # fmt: skip
     for stage in range(N_STAGES):
-        d.values[INITIAL + stage] += adjoint[stage]
+        d.numbers[0, stage] += adjoint[stage]
     return term
 
 
@@ -167,7 +169,7 @@ def cow_intervals(
     """The cows' m-array: what followed each sighting with a calf."""
     term, n_years, transitions = 0.0, len(chi), projection.transitions
     path, nobody, unused = (
-        table(projection.scratch, n_years, N_STAGES),
+        unfilled(projection.scratch, n_years, N_STAGES),
         zeros(projection.scratch, n_years),
         zeros(projection.scratch, n_years),
     )
@@ -208,13 +210,17 @@ def calf_intervals(
         broadcast(0),
     )
     path, arrivals, d_arrivals = (
-        table(projection.scratch, n_years, N_STAGES),
+        unfilled(projection.scratch, n_years, N_STAGES),
         zeros(projection.scratch, n_years),
         zeros(projection.scratch, n_years),
     )
     for born in range(n_years - 1):
         if data.new_calves[born] == 0:
             continue
+        # No calf is followed before she can mature, so a sighting that early is ruled out here.
+        for year in range(born + 1, min(born + data.youngest, n_years)):
+            if with_value and data.calf_next[born, year] > 0:
+                term = math.inf
         recruiting = range(born + data.youngest + 1, min(born + lead + 1, n_years))
         chi_calf = broadcast(1.0)
         for year in recruiting:
@@ -228,8 +234,9 @@ def calf_intervals(
             if with_value:
                 term -= last_seen * log_first_lane(chi_calf)
         term += _first_sightings(
-            projection, d, born + 1, data.calf_last_resighting[born], (nothing, nothing, nothing),
-            arrivals, d_arrivals, data.calf_next[born], 0.0, path, with_value,
+            projection, d, born + data.youngest, data.calf_last_resighting[born],
+            (nothing, nothing, nothing), arrivals, d_arrivals, data.calf_next[born], 0.0, path,
+            with_value,
         )[0]  # fmt: skip
         for year in recruiting:
             age = year - born

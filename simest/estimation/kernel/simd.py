@@ -117,8 +117,12 @@ first_lane = _unary(
 sqrt = _llvm("sqrt")
 _nearest_whole = _llvm("rint")
 _power_of_two = _unary(_emit_power_of_two)
-_at_least = _binary(lambda builder, x, y: builder.select(builder.fcmp_ordered("<", x, y), y, x))
-_at_most = _binary(lambda builder, x, y: builder.select(builder.fcmp_ordered(">", x, y), y, x))
+at_least = _binary(lambda builder, x, y: builder.select(builder.fcmp_ordered("<", x, y), y, x))
+at_most = _binary(lambda builder, x, y: builder.select(builder.fcmp_ordered(">", x, y), y, x))
+#: 1 or 0 in each lane.
+is_positive = _unary(
+    lambda builder, x: builder.uitofp(builder.fcmp_ordered(">", x, VECTOR([0.0] * WIDTH)), VECTOR)
+)
 
 
 @intrinsic
@@ -143,13 +147,14 @@ _TAYLOR = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
 @step
 def exp(x: Lanes) -> Lanes:
     """The C library's exp would take the lanes one by one. Saturates at ±300."""
-    x = _at_most(_at_least(x, -300.0), 300.0)
+    x = at_most(at_least(x, -300.0), 300.0)
     doublings = _nearest_whole(x * (1 / math.log(2)))
     rest = x - doublings * math.log(2)
-    series = broadcast(0.0)
-    for coefficient in _TAYLOR:
-        series = series * rest + coefficient
-    return series * _power_of_two(doublings)
+    # The odd and even powers apart, so that the processor works on both at once.
+    square, odd, even = rest * rest, broadcast(0.0), broadcast(0.0)
+    for at in range(0, len(_TAYLOR), 2):
+        odd, even = odd * square + _TAYLOR[at], even * square + _TAYLOR[at + 1]
+    return (odd * rest + even) * _power_of_two(doublings)
 
 
 @step
@@ -179,13 +184,11 @@ make_attribute_wrapper(_TableType, "shape", "shape")
 
 
 @intrinsic
-def _zeroed_at(typingctx: Any, address: Any, rows: Any, columns: Any) -> Any:
+def _table_at(typingctx: Any, address: Any, rows: Any, columns: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         made = cgutils.create_struct_proxy(_table_type)(context, builder)
         made.data = builder.inttoptr(args[0], VECTOR.as_pointer())
         made.shape = context.make_tuple(builder, _SHAPE, args[1:])
-        size = builder.mul(builder.mul(*args[1:]), cgutils.intp_t(_BYTES))
-        cgutils.memset(builder, made.data, size, 0)
         return made._getvalue()  # noqa: SLF001 - numba's own way
 
     return _table_type(types.intp, types.intp, types.intp), emit
@@ -240,13 +243,22 @@ def reset(scratch: Scratch, block: Floats) -> None:
 
 
 @step
-def table(scratch: Scratch, rows: int, columns: int) -> LaneArray:
-    """A table of zeros."""
+def unfilled(scratch: Scratch, rows: int, columns: int) -> LaneArray:
+    """A table whose every cell must be written before it is read."""
     address = scratch[0]
     scratch[0] += rows * columns * _BYTES
     if scratch[0] > scratch[1]:
         raise MemoryError("the kernel's scratch block is too small")
-    return _zeroed_at(address, rows, columns)
+    return _table_at(address, rows, columns)
+
+
+@step
+def table(scratch: Scratch, rows: int, columns: int) -> LaneArray:
+    """A table of zeros."""
+    made = unfilled(scratch, rows, columns)
+    for cell in range(rows * columns):
+        made[cell] = 0.0
+    return made
 
 
 @step
