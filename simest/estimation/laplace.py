@@ -5,16 +5,20 @@ Every derivative comes from differences of the joint objective's exact gradient.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
 
 from simest.core.array_types import Floats, Indices
 from simest.estimation.differences import neighbours
-from simest.estimation.newton import Point, cholesky, solve
+from simest.estimation.newton import Point
 from simest.estimation.problem import Problem
+from simest.estimation.quadratic import cholesky, solve
 
 _EFFECT_STEP = 1e-5
+#: A Newton decrement in u that leaves the log determinant right to about 1e-8.
+_AT_MODE = 1e-15
 
 # Differencing steps: two in standard deviations of u, and one as a share of a parameter's scale.
 _ALONG_Z, _ALONG_SUM, _ALONG_PARAMETER = 0.01, 1e-3, 1e-3
@@ -25,67 +29,71 @@ _BATCH = 8
 class Mode(Point):
     """A point whose random effects are at their minimum."""
 
-    joint_gradient: Floats
+    problem: Problem
     #: The random effects' rows of the joint Hessian, and the Cholesky factor of H.
     rows: Floats
     factor: Floats
+
+    @cached_property
+    def du_dtheta(self) -> Floats:
+        """How the best u moves with each free parameter."""
+        return -solve(self.factor, self.rows[:, self.problem.free])
+
+    @cached_property
+    def log_det(self) -> "LogDeterminant":
+        return LogDeterminant(self.problem, self.values, self.factor, self.joint_gradient)
 
 
 class Laplace:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.indices, self.random = problem, problem.free, problem.random
         self._steps = np.full(len(self.random), _EFFECT_STEP)
-        #: The Hessian of ½ log det H. It is costly and changes slowly, so it is kept.
+        #: What the steering Hessian lacks, which is mostly the Hessian of ½ log det H. That is
+        #: costly and changes slowly, so it is kept.
         self._curvature = np.zeros((len(self.indices), len(self.indices)))
-        self._last: tuple[Floats, Floats] | None = None
+        self._last: Mode | None = None
 
     def at(self, values: Floats) -> Point:
         """The objective, searching for u from where it is expected to have moved."""
-        if self._last is not None:
-            origin, du_dtheta = self._last
+        if (last := self._last) is not None:
             predicted = values.copy()
-            predicted[self.random] += du_dtheta @ (values - origin)[self.indices]
-            if self._joint(predicted) <= self._joint(values):
+            predicted[self.random] += last.du_dtheta @ (values - last.values)[self.indices]
+            if (near := self._approach_mode(predicted, last.factor)) is not None:
+                values = near
+            elif self._joint(predicted) <= self._joint(values):
                 values = predicted
         return self._find_mode(values)
 
-    def derivatives(self, point: Point) -> tuple[Floats, Floats]:
-        """The exact gradient, and a Hessian that is close enough for Newton steps."""
+    def gradient(self, point: Point) -> Floats:
         assert isinstance(point, Mode)
-        du_dtheta = self.du_dtheta(point)
-        self._last = point.values, du_dtheta
-        hessian = self.problem.approximate_hessian(point.values, self.indices)[1]
-        profiled = hessian + point.rows[:, self.indices].T @ du_dtheta
-        return self._with_log_det(point, du_dtheta, profiled, self.problem.variance_parameters)
+        self._last = point
+        partial = point.joint_gradient + point.log_det.gradient
+        return partial[self.indices] + partial[self.random] @ point.du_dtheta
+
+    def derivatives(self, point: Point) -> tuple[Floats, Floats]:
+        assert isinstance(point, Mode)
+        hessian = self.problem.approximate_hessian(point.values, self.indices)
+        profiled = hessian + point.rows[:, self.indices].T @ point.du_dtheta
+        self._refresh(point, point.du_dtheta, self.problem.variance_parameters)
+        return self.gradient(point), profiled + self._curvature
 
     def precise_derivatives(self, point: Point) -> tuple[Floats, Floats]:
-        """The gradient and the whole Hessian, for standard errors."""
         assert isinstance(point, Mode)
         problem, indices, random = self.problem, self.indices, self.random
         rows = problem.hessian(point.values, np.concatenate([indices, random]))
         rows, effect_rows = rows[: len(indices)], rows[len(indices) :]
         du_dtheta = -np.linalg.solve(effect_rows[:, random], effect_rows[:, indices]).astype(float)
         profiled = rows[:, indices] + rows[:, random] @ du_dtheta
-        # H hardly depends on the yearly P^C.
-        return self._with_log_det(
-            point, du_dtheta, profiled, indices[~problem.is_yearly_p_calf[indices]]
-        )
+        # H hardly depends on any one year's detection.
+        yearly = problem.is_yearly_p_calf | problem.is_yearly("p_adult")
+        self._refresh(point, du_dtheta, indices[~yearly[indices]])
+        return self.gradient(point), profiled + self._curvature
 
-    def du_dtheta(self, mode: Mode) -> Floats:
-        """How the best u moves with each parameter."""
-        return -solve(mode.factor, mode.rows[:, self.indices])
-
-    def _with_log_det(
-        self, mode: Mode, du_dtheta: Floats, profiled: Floats, refreshed: Indices
-    ) -> tuple[Floats, Floats]:
-        """Completes the derivatives, given the Hessian of the joint minimum over u."""
-        log_det = LogDeterminant(self.problem, mode.values, mode.factor, mode.joint_gradient)
+    def _refresh(self, mode: Mode, du_dtheta: Floats, refreshed: Indices) -> None:
         columns = np.searchsorted(self.indices, refreshed)
-        self._curvature[np.ix_(columns, columns)] = log_det.hessian(
+        self._curvature[columns[:, None], columns] = mode.log_det.hessian(
             refreshed, du_dtheta[:, columns]
         )
-        partial = mode.joint_gradient + log_det.gradient
-        return partial[self.indices] + partial[self.random] @ du_dtheta, profiled + self._curvature
 
     def _joint(self, values: Floats) -> float:
         return self.problem.evaluate(values[None])[0]
@@ -96,6 +104,19 @@ class Laplace:
         rows = (gradients[1:] - gradients[0]) / _EFFECT_STEP
         hessian = rows[:, self.random]
         return objective, gradients[0], rows, 0.5 * (hessian + hessian.T)
+
+    def _approach_mode(self, values: Floats, factor: Floats) -> Floats | None:
+        """Steps with an earlier H, for a gradient each. None unless they close in on a point."""
+        values, decrement = values.copy(), 10.0
+        for taken in range(8):
+            gradient = self.problem.gradients(values[None])[0, self.random]
+            step, before = solve(factor, gradient), decrement
+            if not (decrement := float(gradient @ step)) < 0.1 * before:
+                return values if taken > 1 else None
+            values[self.random] -= step
+            if decrement * (decrement / before if taken else 1) < 0.1 * _AT_MODE:
+                break
+        return values
 
     def _find_mode(self, values: Floats) -> Point:
         for _ in range(40):
@@ -109,17 +130,20 @@ class Laplace:
                 damping *= 4
             step = -solve(damped, gradient[self.random])
             decrement = -gradient[self.random] @ step
-            if decrement < 1e-15:
+            if decrement < _AT_MODE:
                 if factor is None:
                     break
                 objective += np.log(factor.diagonal()).sum()
-                return Mode(values, objective, gradient, rows, factor)
+                return Mode(values, objective, gradient, self.problem, rows, factor)
             origin, values = values, values.copy()
             for halvings in range(20):
                 values[self.random] = origin[self.random] + step / 2**halvings
                 if decrement < 1e-3 or self._joint(values) < objective:
                     break
-        return Point(values, np.inf)
+            if factor is not None and decrement < 1:
+                near = self._approach_mode(values, factor)
+                values = values if near is None else near
+        return Point(values, np.inf, gradient)
 
 
 class LogDeterminant:

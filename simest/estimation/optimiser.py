@@ -7,11 +7,12 @@ import numpy as np
 from simest.core.array_types import Floats, Indices
 from simest.core.errors import SimestError
 from simest.estimation.laplace import Laplace, Mode
-from simest.estimation.newton import Descent, Joint, Point, is_minimum, minimise
+from simest.estimation.newton import TOLERANCE, Descent, Joint, Objective, is_minimum, minimise
 from simest.estimation.problem import Problem
+from simest.estimation.quadratic import solve
 
 _FIRST_DAMPING = 30.0
-_ROUNDS, _ITERATIONS_PER_ROUND = 8, 15
+_ROUNDS, _STEPS_PER_ROUND = 8, 30
 
 
 class FitError(SimestError):
@@ -32,55 +33,54 @@ class Optimum(NamedTuple):
 
 
 def minimise_joint(
-    problem: Problem, start: Floats, tolerance: float = 1.0, held: Indices | None = None
+    problem: Problem,
+    start: Floats,
+    tolerance: float = 1.0,
+    held: Indices | None = None,
+    damping: float = _FIRST_DAMPING,
 ) -> Descent:
     """Get near the minimum. With σ held, the joint minimum is cheap and close to Laplace's."""
-    moving = np.concatenate([problem.free, problem.random])
+    moving = problem.low < problem.high
+    moving[problem.variance_parameters] = False
     if held is not None:
-        moving = np.setdiff1d(moving, held)
-    joint = Joint(problem, np.setdiff1d(moving, problem.variance_parameters))
-    return minimise(joint, _feasible(joint, start), tolerance=tolerance, damping=_FIRST_DAMPING)
+        moving[held] = False
+    joint = Joint(problem, np.flatnonzero(moving))
+    point = joint.at(start)
+    if not np.isfinite(point.objective):
+        raise FitError("the model gives these data no chance at its starting and fixed values")
+    return minimise(joint, point, tolerance=tolerance, damping=damping, confirm=False)
 
 
 def optimise(problem: Problem, start: Floats, *, precise: bool = True) -> Optimum:
     """Minimise from `start`. `precise` asks for a Hessian that is fit for standard errors."""
+    objective: Objective
     if len(problem.random):
-        return _integrate(problem, minimise_joint(problem, start), precise)
-    joint = Joint(problem, problem.free)
-    point, converged, iterations = minimise(joint, _feasible(joint, start), damping=_FIRST_DAMPING)
-    gradient = problem.gradients(point.values[None])[0, problem.free]
-    hessian = problem.hessian(point.values, problem.free)[:, problem.free]
-    no_effects = np.zeros((0, len(gradient))), np.zeros((0, 0))
+        point, _, iterations = minimise_joint(problem, start)
+        objective = Laplace(problem)
+        if not isinstance(point := objective.at(point.values), Mode):
+            raise FitError("the random effects have no minimum at the starting values")
+    else:
+        point, _, iterations = minimise_joint(problem, start, TOLERANCE)
+        objective, precise = Joint(problem, problem.free), True
+
+    hessian, converged = None, False
+    for attempt in range(_ROUNDS):
+        if attempt or isinstance(point, Mode):
+            point, converged, taken = minimise(
+                objective, point, most_iterations=_STEPS_PER_ROUND, hessian=hessian, confirm=False
+            )
+            iterations += taken
+        # The precise Hessian may show this point to be a saddle, or short of the minimum along a
+        # ridge. The next round then starts with it.
+        rough = converged and not precise
+        derivatives = objective.derivatives if rough else objective.precise_derivatives
+        gradient, hessian = derivatives(point)
+        if converged := is_minimum(objective, point, hessian):
+            break
+    assert hessian is not None
+    du_dtheta, covariance = np.zeros((0, len(gradient))), np.zeros((0, 0))
+    if isinstance(point, Mode):
+        du_dtheta, covariance = point.du_dtheta, solve(point.factor, np.eye(len(point.factor)))
     return Optimum(
-        point.values, point.objective, converged, iterations, gradient, hessian, *no_effects
+        point.values, point.objective, converged, iterations, gradient, hessian, du_dtheta, covariance
     )
-
-
-def _feasible(joint: Joint, start: Floats) -> Point:
-    point = joint.at(start)
-    if not np.isfinite(point.objective):
-        raise FitError("the model gives these data no chance at its starting and fixed values")
-    return point
-
-
-def _integrate(problem: Problem, descent: Descent, precise: bool) -> Optimum:
-    laplace = Laplace(problem)
-    point, iterations = laplace.at(descent.point.values), descent.iterations
-    if not isinstance(point, Mode):
-        raise FitError("the random effects have no minimum at the starting values")
-    for _ in range(_ROUNDS):
-        point, converged, taken = minimise(laplace, point, most_iterations=_ITERATIONS_PER_ROUND)
-        iterations += taken
-        if converged and not precise:
-            gradient, hessian = laplace.derivatives(point)
-            break
-        # The whole Hessian also speeds the next round, and may show this point to be a saddle.
-        gradient, hessian = laplace.precise_derivatives(point)
-        if converged := is_minimum(laplace, point, gradient, hessian):
-            break
-    assert isinstance(point, Mode)
-    covariance = np.linalg.inv(point.factor @ point.factor.T).astype(float)
-    return Optimum(
-        point.values, point.objective, converged, iterations, gradient, hessian,
-        laplace.du_dtheta(point), covariance,
-    )  # fmt: skip

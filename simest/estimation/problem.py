@@ -175,8 +175,11 @@ class Problem:
     @cached_property
     def is_yearly_p_calf(self) -> Flags:
         """Marks the P^C that belong to one year each: two fifths of the usual parameters."""
-        uses = np.bincount(self.rate("p_calf").indices, minlength=len(self.start))
-        return uses == 1
+        return self.is_yearly("p_calf")
+
+    def is_yearly(self, rate: str) -> Flags:
+        """Marks the values of a rate that belong to one year each."""
+        return np.bincount(self.rate(rate).indices, minlength=len(self.start)) == 1
 
     @cached_property
     def _weights(self) -> Floats:
@@ -236,12 +239,12 @@ class Problem:
         values[sigmas] = np.where(np.abs(values[sigmas]) < 0.1, 0.1, values[sigmas])
         return values
 
-    def approximate_hessian(self, values: Floats, indices: Indices) -> tuple[Floats, Floats]:
-        """The joint gradient in `indices`, and a Hessian that is good enough for Newton steps."""
+    def approximate_hessian(self, values: Floats, indices: Indices) -> Floats:
+        """The joint Hessian in `indices`, good enough for Newton steps."""
         steps, separable = self.steps(values, indices, 1e-6), self.is_yearly_p_calf[indices]
         # One year's P^C hardly touches another's, so a single gradient serves for them all.
         gradients = self.gradients(hessian_points(values, indices, steps, separable))
-        return gradients[0, indices], hessian_from_gradients(gradients, indices, steps, separable)
+        return hessian_from_gradients(gradients, indices, steps, separable)
 
     def hessian(self, values: Floats, indices: Indices) -> Floats:
         """The joint Hessian's rows for `indices`, by central differences."""

@@ -9,9 +9,9 @@ from scipy.linalg import lapack
 
 from simest.core.array_types import Flags, Floats
 from simest.estimation.intervals import Z_95
-from simest.estimation.newton import cholesky
 from simest.estimation.optimiser import Optimum
 from simest.estimation.problem import Problem
+from simest.estimation.quadratic import cholesky
 
 #: Curvature, in units of `Problem.scale`, below which a direction is flat. It is a standard
 #: error of 1.3 for a probability.
