@@ -1,7 +1,7 @@
 """One model fitted to one set of counts."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from time import perf_counter
 
@@ -15,7 +15,7 @@ from simest.estimation.derived import estimate_quantities
 from simest.estimation.model import Model
 from simest.estimation.multistart import lower_minimum
 from simest.estimation.newton import Joint, minimise
-from simest.estimation.optimiser import Optimum, optimise
+from simest.estimation.optimiser import FitError, Optimum, optimise
 from simest.estimation.problem import Problem
 from simest.estimation.result import Estimates, Fit, Solution
 from simest.estimation.uncertainty import Uncertainty
@@ -66,11 +66,10 @@ def _fit(problem: Problem, start: Floats | None, standard_errors: bool, began: f
     optimum = optimise(problem, problem.start if start is None else start, precise=standard_errors)
     uncertainty = Uncertainty.at(problem, optimum)
     if start is None and (rival := lower_minimum(problem, optimum, uncertainty)) is not None:
-        optimum = optimise(problem, rival, precise=standard_errors)
-        uncertainty = Uncertainty.at(problem, optimum)
-    single, annual = estimate_quantities(
-        problem, optimum.values, uncertainty if standard_errors else None
-    )
+        with suppress(FitError, np.linalg.LinAlgError):
+            lower = optimise(problem, rival, precise=standard_errors)
+            optimum, uncertainty = lower, Uncertainty.at(problem, lower)
+    single, annual = estimate_quantities(problem, optimum, uncertainty if standard_errors else None)
     components = problem.components(optimum.values)
     if len(problem.random):
         components["log_determinant"] = (

@@ -30,3 +30,12 @@ def interval(estimate: Floats, se: Floats, link: Link) -> Floats:
         else:
             ends = estimate + half_width
     return np.where(se == 0, estimate, ends)
+
+
+def widened(estimate: Floats, se: Floats, reach: Floats, link: Link) -> Floats:
+    """The same, moved out by as much as `reach`, down and up, exceeds 1.96 standard errors."""
+    (lower, upper), (down, up) = interval(estimate, se, link), reach - Z_95 * se
+    if link == "log":  # a number falls in proportion, and so stays positive
+        with np.errstate(all="ignore"):
+            down = np.where(down > 0, -lower * np.expm1(-down / estimate), 0.0)
+    return np.array([lower - down, upper + up])

@@ -31,7 +31,7 @@ def lower_minimum(problem: Problem, found: Optimum, uncertainty: Uncertainty) ->
     starts = _OtherStarts(problem, problem.off_bounds(found.values), errors)
     best, to_beat = None, found.objective - _LEAST_GAIN
     for kind in (starts.maturity, starts.first_cows, starts.missed_sightings, starts.long_rests):
-        with suppress(FitError):
+        with suppress(FitError, np.linalg.LinAlgError):  # a failed search leaves the fit as it was
             for values in kind():
                 if (
                     len(problem.random)

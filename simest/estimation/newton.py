@@ -1,4 +1,4 @@
-"""Newton's method within bounds. A Hessian costs a hundred gradients, so each serves a few steps."""
+"""Newton's method within bounds. A Hessian is costly, so each one serves a few steps."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -136,7 +136,9 @@ def is_minimum(objective: Objective, point: Point, hessian: Floats) -> bool:
 
 
 def _about(objective: Objective, point: Point, hessian: Floats | None = None) -> Quadratic:
-    given = objective.derivatives(point) if hessian is None else (objective.gradient(point), hessian)
+    given = (
+        objective.derivatives(point) if hessian is None else (objective.gradient(point), hessian)
+    )
     return Quadratic(objective.problem, objective.indices, point.values, *given)
 
 

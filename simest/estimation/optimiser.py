@@ -12,6 +12,7 @@ from simest.estimation.problem import Problem
 from simest.estimation.quadratic import solve
 
 _FIRST_DAMPING = 30.0
+_PROFILE_TOLERANCE = 0.004
 _ROUNDS, _STEPS_PER_ROUND = 8, 30
 
 
@@ -51,14 +52,29 @@ def minimise_joint(
     return minimise(joint, point, tolerance=tolerance, damping=damping, confirm=False)
 
 
+def lowest_near(problem: Problem, start: Floats) -> Descent:
+    """The minimum to within about 0.002 in the objective, from a start that is already close."""
+    if not len(problem.random):
+        return minimise_joint(problem, start, _PROFILE_TOLERANCE, damping=1.0)
+    laplace, mode = _laplace_at(problem, minimise_joint(problem, start, damping=1.0).point.values)
+    return minimise(
+        laplace, mode, tolerance=_PROFILE_TOLERANCE, most_iterations=_STEPS_PER_ROUND, confirm=False
+    )
+
+
+def _laplace_at(problem: Problem, values: Floats) -> tuple[Laplace, Mode]:
+    laplace = Laplace(problem)
+    if not isinstance(mode := laplace.at(values), Mode):
+        raise FitError("the random effects have no minimum at the starting values")
+    return laplace, mode
+
+
 def optimise(problem: Problem, start: Floats, *, precise: bool = True) -> Optimum:
     """Minimise from `start`. `precise` asks for a Hessian that is fit for standard errors."""
     objective: Objective
     if len(problem.random):
         point, _, iterations = minimise_joint(problem, start)
-        objective = Laplace(problem)
-        if not isinstance(point := objective.at(point.values), Mode):
-            raise FitError("the random effects have no minimum at the starting values")
+        objective, point = _laplace_at(problem, point.values)
     else:
         point, _, iterations = minimise_joint(problem, start, TOLERANCE)
         objective, precise = Joint(problem, problem.free), True
@@ -82,5 +98,12 @@ def optimise(problem: Problem, start: Floats, *, precise: bool = True) -> Optimu
     if isinstance(point, Mode):
         du_dtheta, covariance = point.du_dtheta, solve(point.factor, np.eye(len(point.factor)))
     return Optimum(
-        point.values, point.objective, converged, iterations, gradient, hessian, du_dtheta, covariance
+        point.values,
+        point.objective,
+        converged,
+        iterations,
+        gradient,
+        hessian,
+        du_dtheta,
+        covariance,
     )

@@ -134,6 +134,13 @@ class Problem:
         return {name: index for name, index in zip(RATES, indices, strict=True) if index >= 0}
 
     @cached_property
+    def least(self) -> Floats:
+        """The lower bounds as they are reported. The optimiser lets a σ pass through 0."""
+        least, sigmas = self.low.copy(), list(self.sigmas.values())
+        least[sigmas] = np.maximum(least[sigmas], 0.0)
+        return least
+
+    @cached_property
     def free(self) -> Indices:
         """The indices of the estimated parameters, random effects aside."""
         return np.flatnonzero((self.low < self.high) & np.isfinite(self.low))
@@ -311,6 +318,14 @@ class Problem:
             start[gamma] = min(start[gamma], high[gamma] / 2)
         held = self._with_layout(delta_is_share=self._layout.delta_is_share & ~years)
         return replace(held, start=start, low=low, high=high)
+
+    def holding_number(self, name: str, year: int, value: float, slack: float) -> Self:
+        """With a year's "parous" or "total" number tied to a value, by a penalty of that sd."""
+        layout, where = self._layout, [list(YEARLY).index(name), year - self.counts.years[0]]
+        return self._with_layout(
+            normal_indices=np.vstack([layout.normal_indices, where]),
+            normal_settings=np.vstack([layout.normal_settings, [value, slack]]),
+        )
 
     def _with_layout(self, **changes: Any) -> Self:
         return replace(self, _layout=self._layout._replace(**changes))

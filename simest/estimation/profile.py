@@ -5,28 +5,32 @@ stands for every year that shares its estimate. Random effects stay integrated o
 """
 
 from collections.abc import Mapping, Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 from scipy.special import ndtri
 
 from simest.core.array_types import Floats
 from simest.core.errors import InputError, suggest
 from simest.core.years import split_name
-from simest.estimation.fitting import fit_problem, start_from_fit
+from simest.estimation.fitting import fit_problem, single_threaded, start_from_fit
 from simest.estimation.intervals import check_level
+from simest.estimation.limits import Profiled
 from simest.estimation.model import range_problem
+from simest.estimation.optimiser import lowest_near
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit, Solution
 from simest.variables import RATES
 
+#: How far from its estimate the profile of a derived number is followed.
+_MOST_RATIO = 100.0
+
 
 class Profile(NamedTuple):
     values: Floats
-    #: The objective less its minimum; infinite where no fit is possible. 1.92 marks 95%.
+    #: The objective less its minimum; infinite where no fit is possible, and NaN where the refit
+    #: did not converge. 1.92 marks 95%.
     rise: Floats
     fits: list[Fit]
 
@@ -44,7 +48,7 @@ def held_fit(fit: Fit, held: Mapping[str, float], *, start: Fit | None = None) -
     if found.status == "converged":
         return found
     afresh = fit_problem(problem, problem.start, standard_errors=False)
-    return min(found, afresh, key=lambda attempt: _rise(attempt, fit))
+    return afresh if afresh.status == "converged" or found.status == "failed" else found
 
 
 def profile(fit: Fit, name: str, values: ArrayLike) -> Profile:
@@ -67,14 +71,41 @@ def profile_surface(fit: Fit, names: Sequence[str], rows: ArrayLike, columns: Ar
 
 
 def profile_interval(fit: Fit, name: str, level: float = 0.95) -> tuple[float, float]:
-    """The values that a likelihood-ratio test accepts. An end may be the parameter's bound."""
+    """The values that a likelihood-ratio test accepts. An end may be the parameter's bound.
+
+    Besides a parameter, the name may be a year's `parous` or `total` number.
+    """
     check_level(level)
-    problem, _, uncertainty = _solution(fit)
-    index, z = _index(problem, name), float(ndtri(0.5 + level / 2))
-    se = float(np.linalg.norm(uncertainty.covariance_root[:, index]))
-    step = abs(uncertainty.bound_distance[index]) or z * se or 0.1 * problem.scale[index]
-    low = 0.0 if name.startswith("sigma") else float(problem.low[index])
-    return _end(fit, name, low, step, z), _end(fit, name, float(problem.high[index]), step, z)
+    problem, optimum, uncertainty = _solution(fit)
+    z = float(ndtri(0.5 + level / 2))
+    with single_threaded():
+        if name in _numbers(fit):
+            profiled, step = _profiled_number(fit, name)
+            low, high = profiled.estimate / _MOST_RATIO, profiled.estimate * _MOST_RATIO
+        else:
+            index = _index(problem, name)
+            se = float(np.linalg.norm(uncertainty.covariance_root[:, index]))
+            step = abs(uncertainty.bound_distance[index]) or z * se or 0.1 * problem.scale[index]
+            profiled = Profiled.parameter(problem, optimum, index, estimate_of(fit, name))
+            low, high = float(problem.least[index]), float(problem.high[index])
+        return profiled.end(low, step, z), profiled.end(high, step, z)
+
+
+def _numbers(fit: Fit) -> list[str]:
+    return [f"{name}[{year}]" for name in ("parous", "total") for year in fit.years]
+
+
+def _profiled_number(fit: Fit, name: str) -> tuple[Profiled, float]:
+    """A derived number is held by a penalty with a twentieth of its standard error."""
+    (problem, optimum, _), found, (stem, year) = _solution(fit), fit[name], split_name(name)
+    share = float(np.clip(np.nan_to_num(found.se / found.estimate, nan=0.3), 0.01, 0.3))
+
+    def holding(value: float) -> Problem:
+        return problem.holding_number(stem, int(year or 0), value, share * value / 20)
+
+    # The penalty adds to the log determinant, about equally at every value.
+    lowest = lowest_near(holding(found.estimate), optimum.values).point.objective
+    return Profiled(holding, optimum.values, lowest, found.estimate), share * found.estimate
 
 
 def estimate_of(fit: Fit, name: str) -> float:
@@ -87,30 +118,6 @@ def estimate_of(fit: Fit, name: str) -> float:
     return abs(value) if name.startswith("sigma") else value
 
 
-def _end(fit: Fit, name: str, bound: float, step: float, z: float) -> float:
-    estimate = estimate_of(fit, name)
-    room, direction = abs(bound - estimate), np.sign(bound - estimate)
-
-    @cache
-    def excess(distance: float) -> float:
-        """On the scale of standard errors, where a profile is nearly straight."""
-        if distance == 0:
-            return -z
-        rise = _rise(held_fit(fit, {name: estimate + direction * distance}), fit)
-        beyond = min(np.sqrt(2 * max(rise, 0.0)), 5 * z) - z
-        return 0.0 if abs(beyond) < 0.005 else beyond
-
-    if room < 1e-3 * step:
-        return bound
-    inside, outside = 0.0, min(step, room)
-    while excess(outside) < 0:
-        if outside == room:
-            return bound
-        growth = np.clip(1.1 * z / max(excess(outside) + z, 1e-3), 1.2, 5.0)
-        inside, outside = outside, min(growth * outside, room)
-    return float(estimate + direction * brentq(excess, inside, outside, xtol=1e-3 * outside))
-
-
 def _walk(fit: Fit, name: str, grid: Floats, held: dict[str, float], start: Fit) -> list[Fit]:
     """Outwards from the estimate, each fit starting from its neighbour."""
     estimate = estimate_of(start if start.solution else fit, name)
@@ -119,12 +126,14 @@ def _walk(fit: Fit, name: str, grid: Floats, held: dict[str, float], start: Fit)
         last = start
         for at in sorted(np.flatnonzero(side).tolist(), key=lambda one: abs(grid[one] - estimate)):
             fits[at] = held_fit(fit, held | {name: float(grid[at])}, start=last)
-            last = fits[at] if fits[at].solution else last
+            last = fits[at] if fits[at].status == "converged" else last
     return [fits[at] for at in range(len(grid))]
 
 
 def _rise(found: Fit, best: Fit) -> float:
-    return np.inf if found.status == "failed" else found.objective - best.objective
+    if found.status == "converged":
+        return found.objective - best.objective
+    return np.inf if found.status == "failed" else np.nan
 
 
 def _solution(fit: Fit) -> Solution:

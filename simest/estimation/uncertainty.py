@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from simest.core.array_types import Flags, Floats
-from simest.estimation.intervals import Z_95
+from simest.estimation.bounds import Release
 from simest.estimation.optimiser import Optimum
 from simest.estimation.problem import Problem
 from simest.estimation.quadratic import cholesky
@@ -20,7 +20,10 @@ FLAT = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
-    """Over the whole parameter vector. Those on a bound are taken as known, except in gaps."""
+    """Over the whole parameter vector.
+
+    The covariance takes those on a bound as known, except in gaps. `release` lets them go.
+    """
 
     #: The covariance is its transpose times itself: each row is an independent source of error.
     covariance_root: Floats
@@ -29,6 +32,7 @@ class Uncertainty:
     at_bound: Flags
     #: For a parameter on a bound, the signed distance to the other end of its 95% interval.
     bound_distance: Floats
+    release: Release
 
     @classmethod
     def at(cls, problem: Problem, optimum: Optimum) -> Self:
@@ -36,19 +40,19 @@ class Uncertainty:
         hessian, scale = 0.5 * (optimum.hessian + optimum.hessian.T), problem.scale[free]
         bound, inwards = _bounds_reached(problem, optimum)
         inner = ~bound
-        inner_root, flat = inverse_root(hessian[np.ix_(inner, inner)], scale[inner])
+        inner_root, flat = inverse_root(hessian[inner][:, inner], scale[inner])
+        release = _release(problem, optimum, hessian, inwards * bound, inner_root)
         bound_distance = np.zeros(n_values)
-        bound_distance[free[bound]] = inwards[bound] * _bound_distance(
-            problem, optimum, hessian, bound, inner_root
-        )
+        bound_distance[free[bound]] = (inwards * scale)[bound] * release.distances()
 
         # Across a gap in the surveys, rates slide along a ridge until some meet a bound. Taking
         # those as known would make the others look sure. A slope g holds one only to within 1/g.
         if (slid := bound & problem.is_between_surveys[free]).any():
             hessian[slid, slid] += optimum.gradient[slid] ** 2
             inner |= slid
-            inner_root, flat = inverse_root(hessian[np.ix_(inner, inner)], scale[inner])
+            inner_root, flat = inverse_root(hessian[inner][:, inner], scale[inner])
             bound[inner] &= ~mostly_flat(inner_root**2, flat)
+            release = _release(problem, optimum, hessian, inwards * ~inner, inner_root)
 
         n_inner, n_effects = len(inner_root), len(problem.random)
         root = np.zeros((n_inner + n_effects, n_values))
@@ -59,7 +63,7 @@ class Uncertainty:
         at_bound = np.zeros(n_values, dtype=bool)
         at_bound[free[bound]] = True
         flat = np.append(flat, np.zeros(n_effects, dtype=bool))
-        return cls(root, flat, at_bound, bound_distance * at_bound)
+        return cls(root, flat, at_bound, bound_distance * at_bound, release)
 
     def standard_errors(self, slopes: Floats, indices: NDArray[np.int64]) -> Floats:
         """By the delta method; NaN for a quantity that moves mostly along flat directions."""
@@ -72,32 +76,33 @@ def mostly_flat(variances: Floats, flat: Flags) -> Flags:
     return variances[flat].sum(axis=0) > 0.5 * variances.sum(axis=0) + 1e-12
 
 
-def _bound_distance(
-    problem: Problem, optimum: Optimum, hessian: Floats, bound: Flags, inner_root: Floats
-) -> Floats:
-    """Solves slope × d + curvature × d² / 2 = z² / 2, along the profile of each on a bound."""
-    slope = np.abs(optimum.gradient[bound])
-    shared = inner_root @ hessian[np.ix_(~bound, bound)]
-    curvature = np.maximum(hessian.diagonal()[bound] - (shared**2).sum(axis=0), 0.0)
-    distance = Z_95**2 / (slope + np.sqrt(slope**2 + curvature * Z_95**2) + 1e-300)
-    widths = problem.high - np.maximum(problem.low, _sigma_floor(problem))
-    return np.minimum(distance, widths[problem.free[bound]])
-
-
-def _sigma_floor(problem: Problem) -> Floats:
-    floor = np.full(len(problem.low), -np.inf)
-    floor[list(problem.sigmas.values())] = 0.0
-    return floor
+def _release(
+    problem: Problem, optimum: Optimum, hessian: Floats, inwards: Floats, inner_root: Floats
+) -> Release:
+    """`inwards` is ±1 for each free parameter that is to be released, and 0 for the rest."""
+    free, bound = problem.free, inwards != 0
+    scale = problem.scale[free[bound]]
+    units, rows = inwards[bound] * scale, hessian[bound]
+    shared = (units[:, None] * rows[:, ~bound]) @ inner_root.T
+    moves = np.zeros((len(units), len(optimum.values)))
+    moves[:, free[bound]], moves[:, free[~bound]] = np.diag(units), -shared @ inner_root
+    moves[:, problem.random] = moves[:, free] @ optimum.du_dtheta.T
+    return Release(
+        moves,
+        np.maximum(optimum.gradient[bound] * units, 0.0),
+        rows[:, bound] * units * units[:, None] - shared @ shared.T,
+        (problem.high - problem.least)[free[bound]] / scale,
+    )
 
 
 def _bounds_reached(problem: Problem, optimum: Optimum) -> tuple[Flags, Floats]:
     """Which free parameters are on a bound, and the direction away from it."""
     free = problem.free
-    values, scale = optimum.values[free], problem.scale[free]
-    is_sigma = _sigma_floor(problem)[free] == 0
-    below = np.where(is_sigma, np.abs(values), values - problem.low[free])
-    above = problem.high[free] - np.where(is_sigma, np.abs(values), values)
-    distance, inwards = np.minimum(below, above), np.where(below < above, 1.0, -1.0)
+    values, scale, least = optimum.values[free], problem.scale[free], problem.least[free]
+    is_sigma = least > problem.low[free]
+    sign = np.where(is_sigma & (values < 0), -1.0, 1.0)
+    below, above = sign * values - least, problem.high[free] - sign * values
+    distance, inwards = np.minimum(below, above), np.where(below < above, sign, -sign)
     pressed = inwards * optimum.gradient > distance * np.abs(optimum.hessian.diagonal())
     near = distance < 0.01 * scale
     return (distance < 1e-6 * scale) | (near & (pressed | is_sigma)), inwards

@@ -6,7 +6,7 @@ xarray and pandas are imported only when they are asked for, so that `simest fit
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from simest.catalogue.validation import Forbidden
 from simest.core.errors import InputError, SimestError, suggest
 from simest.core.years import split_name
 from simest.estimation.fitting import fit_counts, fit_problem, warm_up
-from simest.estimation.model import STAGES, Model
+from simest.estimation.model import Model
 from simest.estimation.problem import Problem
 from simest.estimation.result import (
     Estimate,
@@ -27,7 +27,6 @@ from simest.estimation.result import (
     flat_estimates,
     periods,
 )
-from simest.variables import VARIABLES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -142,7 +141,7 @@ class FittedModel:
         from simest.analysis.assessment.diagnostics import diagnose
 
         best, found = diagnose(self.solved, restarts, bootstrap, retrospective, seed)
-        result = self.result if best is self.solved else _as_reported(best)
+        result = self.result if best is self.solved else _without_unused(best)
         return replace(self, result=result, diagnostics=found)
 
     @cached_property
@@ -171,13 +170,9 @@ def fit_models(catalogue: Catalogue, plan: FitPlan, source: str) -> list[FittedM
     about = source, catalogue.notes, tuple(dropped)
     fits = []
     for name, model in plan.models.items():
-        result = _as_reported(fit_counts(counts, model))
+        result = _without_unused(fit_counts(counts, model))
         fits.append(FittedModel(name, model, counts, result, *about))
     return fits
-
-
-def _as_reported(fit: Fit) -> Fit:
-    return _with_vague_intervals_profiled(_without_unused(fit))
 
 
 def _without_unused(fit: Fit) -> Fit:
@@ -194,25 +189,3 @@ def _without_unused(fit: Fit) -> Fit:
         single=Estimates._make(array[has_single] for array in fit.single),
         annual=Estimates._make(array[has_series] for array in fit.annual),
     )
-
-
-def _with_vague_intervals_profiled(fit: Fit) -> Fit:
-    """Profiles each parameter that has a log scale and a standard error above its estimate.
-
-    An interval that is symmetric on that scale would run to many thousand times the estimate.
-    """
-    single, annual = (Estimates._make(map(np.copy, part)) for part in (fit.single, fit.annual))
-    estimates: dict[str, tuple[Estimates, Any]] = {
-        name: (single, at)
-        for at, name in enumerate(fit.parameters)
-        if VARIABLES[name].link == "log"
-    }
-    estimates |= {
-        f"{name}[{fit.years[0]}]": (annual, (fit.series.index(name), 0)) for name in STAGES
-    }
-    for name, (part, at) in estimates.items():
-        if fit.status == "converged" and part.se[at] > part.estimate[at]:
-            from simest.estimation.profile import profile_interval  # slow to import, seldom needed
-
-            part.lower[at], part.upper[at] = profile_interval(fit, name)
-    return replace(fit, single=single, annual=annual)

@@ -1,0 +1,86 @@
+"""The ends of a profile interval: where the best fit with one quantity held is just rejected."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from simest.core.array_types import Floats
+from simest.estimation.optimiser import FitError, Optimum, lowest_near
+from simest.estimation.problem import Problem
+
+#: In standard errors: how near to its limit an end must be, and the most that a refit counts as.
+_CLOSE, _FAR = 0.02, 10.0
+_MOST_REFITS = 16
+
+
+@dataclass
+class Profiled:
+    """A quantity, with the problem that holds it at any value."""
+
+    holding: Callable[[float], Problem]
+    #: The fit's parameters, and the objective from which the profile rises.
+    values: Floats
+    lowest: float
+    estimate: float
+    _refits: dict[float, Floats] = field(default_factory=dict)
+
+    @classmethod
+    def parameter(
+        cls, problem: Problem, optimum: Optimum, index: int, estimate: float
+    ) -> "Profiled":
+        # A σ may have come out negative, with its random effects to match.
+        sign = -1.0 if index in problem.sigmas.values() and optimum.values[index] < 0 else 1.0
+        return cls(
+            lambda value: problem.holding(index, sign * value),
+            optimum.values,
+            optimum.objective,
+            estimate,
+        )
+
+    def end(self, bound: float, step: float, z: float) -> float:
+        """Towards `bound`, trying `step` first. The search works on √(2 × rise), nearly a line."""
+        room, direction = abs(bound - self.estimate), np.sign(bound - self.estimate)
+        if room < 1e-3 * step:
+            return bound
+        inside, outside, distance = (0.0, 0.0), (np.inf, np.inf), min(step, room)
+        for refit in range(_MOST_REFITS):
+            errors = self._errors_at(self.estimate + direction * distance, z)
+            if abs(errors - z) < _CLOSE:
+                distance = min(distance * z / errors, room)
+                break
+            if errors < z and distance == room:
+                return bound
+            if errors < z:
+                inside = distance, errors
+            else:
+                outside = distance, errors
+            (near, low), (far, high) = inside, outside
+            if np.isinf(far):
+                distance = min(near * np.clip(1.15 * z / max(low, 1e-3), 1.3, 5.0), room)
+                continue
+            # A line through the two, but never so near to either that the search would stall.
+            margin = 0.02 if refit < 3 else 0.2
+            distance = near + (far - near) * np.clip((z - low) / (high - low), margin, 1 - margin)
+            if far - near < 0.005 * far:
+                break
+        return float(self.estimate + direction * distance)
+
+    def _errors_at(self, value: float, z: float) -> float:
+        """Only a refit that converges can reject a value."""
+        problem = self.holding(value)
+        known = {self.estimate: self.values} | self._refits
+        nearest = known[min(known, key=lambda other: abs(other - value))]
+        possible = False
+        for start in (problem.off_bounds(nearest), problem.start):
+            try:
+                point, converged, _ = lowest_near(problem, start)
+            except FitError:
+                continue
+            possible = True
+            errors = min(np.sqrt(2 * max(point.objective - self.lowest, 0.0)), _FAR)
+            if converged and errors < 2 * z:
+                self._refits[value] = point.values
+            if converged or errors < z:
+                return float(errors)
+        return 0.0 if possible else _FAR
