@@ -32,7 +32,7 @@ class Assessment(FittedModel):
     """One model fitted to one catalogue. Made by `fit` and `open_fit`.
 
     Index it by a name such as "rho" or "delta[2015]" for that quantity's `estimate`, `se`, `lower`,
-    `upper` and `at_bound`.
+    `upper` and `at_bound`. "mortality" and "mortality[2015]" give −log of survival.
 
     Attributes:
         status: "converged", "not_converged" or "failed".
@@ -175,6 +175,7 @@ def fit(
     drop_forbidden: bool = False,
     drop_forbidden_sightings: bool = False,
     first_calving_age: int | None = None,
+    change_year: int | None = None,
     fixed: Mapping[str, float] | None = None,
     name: str | None = None,
     **reading: Any,
@@ -190,6 +191,7 @@ def fit(
         drop_forbidden: Leave out the whales whose histories the model forbids.
         drop_forbidden_sightings: Leave out only the sightings that make those histories forbidden.
         first_calving_age: The earliest age at which a female can calve, in place of the model's.
+        change_year: The year of the change, in place of the model's. The shipped ones have 2014.
         fixed: Values at which to hold parameters, as {"rho": 0.9, "delta[2015]": 0}.
         name: What tables and files call this fit. By default, the model's name.
         reading: Options of `read_catalogue`.
@@ -206,7 +208,8 @@ def fit(
     """
     source = Path(catalogue).name if isinstance(catalogue, str | Path) else ""
     drop = what_to_drop(drop_forbidden, drop_forbidden_sightings)
-    plan = FitPlan.of({name or name_of(model): model}, drop, fixed, first_calving_age)
+    models = {name or name_of(model): model}
+    plan = FitPlan.of(models, drop, fixed, first_calving_age, change_year=change_year)
     if not isinstance(catalogue, Catalogue):
         with asking_also(plan.questions):
             catalogue = read_catalogue(catalogue, **reading)

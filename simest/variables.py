@@ -47,7 +47,9 @@ SINGLE = {
         "ω", "log", "spread of the maturity curve, in years", "spread of maturity"
     ),
     "r_star": Variable("r*", "identity", "growth rate before the first year", "r*"),
-    "sigma_beta": Variable("σ(β)", "log", "yearly standard deviation of logit β", "σ(β)"),
+    "sigma_beta": Variable(
+        "σ(β)", "log", "yearly standard deviation of logit β, or of its steps in a walk", "σ(β)"
+    ),
     "mean_beta": Variable("mean β", "logit", "mean of β over all years", "mean β"),
     "growth_rate": Variable("r", "identity", "slope of log parous numbers on year", "growth rate"),
 }
@@ -57,9 +59,14 @@ LIFE_CYCLE_RATES = ("alpha", "beta", "gamma", "delta", "survival")
 RATES = (*LIFE_CYCLE_RATES, "p_adult", "p_calf", "presence", "visibility")
 
 _MODIFIERS: tuple[tuple[str, str, Link, str], ...] = (
-    ("sigma", "σ", "log", "yearly standard deviation of logit {}"),
+    ("sigma", "σ", "log", "yearly standard deviation of logit {}, or of its steps in a walk"),
     ("autocorrelation", "AR", "identity", "lag-one correlation of logit {}"),
-    ("slope", "slope", "identity", "change in logit {} per unit of its covariate"),
+    (
+        "slope",
+        "slope",
+        "identity",
+        "change in logit {} per year of its trend, or per unit of its covariate",
+    ),
 )
 
 #: Reported only by the models that have them.

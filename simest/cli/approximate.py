@@ -3,6 +3,7 @@ from typing import Annotated
 
 import typer
 
+from simest.cli.change_year import ChangeYear
 from simest.report.outputs import APPROXIMATION_FILES, check_replaceable
 
 
@@ -21,6 +22,7 @@ def command(
             metavar="ESTIMATOR", help="Test the others against this one. By default, no-change."
         ),
     ] = None,
+    change_year: ChangeYear = None,
     out: Annotated[
         Path | None, typer.Option(help="Folder for CSV files of every measure and quantity.")
     ] = None,
@@ -31,7 +33,7 @@ def command(
 
     if out:
         check_replaceable(out, APPROXIMATION_FILES)
-    approximated = approximate_study(study, null=null)
+    approximated = approximate_study(study, null=null, change_year=change_year)
     written = write_approximation(approximated, out) if out else []
     print_approximation(approximated, quantity or ["growth_rate"])
     for path in written:

@@ -4,6 +4,7 @@ import sys
 
 import typer
 
+from simest.cli.change_year import ChangeYear
 from simest.cli.next_command import next_command
 from simest.cli.reading import CatalogueFile, FirstCalvingAge, Reader, with_reader_options
 
@@ -13,6 +14,7 @@ def command(
     context: typer.Context,
     file: CatalogueFile,
     first_calving_age: FirstCalvingAge = 6,
+    change_year: ChangeYear = None,
     *,
     read: Reader,
 ) -> None:
@@ -23,7 +25,8 @@ def command(
     from simest.report.catalogue import describe
 
     # Histories can be checked against any age, but the default model has ages of 3 to 16.
-    plan = FitPlan.of({"delta": "delta"}, first_calving_age=min(max(first_calving_age, 3), 16))
+    age = min(max(first_calving_age, 3), 16)
+    plan = FitPlan.of({"delta": "delta"}, first_calving_age=age, change_year=change_year)
     with asking_also(plan.questions):
         catalogue = read(file)
     print(describe(catalogue), end="\n\n")

@@ -3,6 +3,7 @@ from typing import Annotated
 
 import typer
 
+from simest.cli.change_year import ChangeYear
 from simest.report.outputs import SEARCH_FILES, check_replaceable
 
 
@@ -21,6 +22,7 @@ def command(
     designs: Annotated[
         int | None, typer.Option(help="The most designs that a search tries. By default, 200.")
     ] = None,
+    change_year: ChangeYear = None,
     jobs: Annotated[
         int | None, typer.Option(help="Worker processes. By default, one for each core.")
     ] = None,
@@ -34,7 +36,7 @@ def command(
     from simest.analysis.design.search import search_designs
     from simest.study.loading import load_to_approximate
 
-    loaded = load_to_approximate(study)
+    loaded = load_to_approximate(study, change_year)
     folder = out or Path("runs", f"{loaded.name}-design")
     check_replaceable(folder, SEARCH_FILES)
     with Console(stderr=True).status("Screening designs") as status:

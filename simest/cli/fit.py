@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from simest.cli.change_year import ChangeYear
 from simest.cli.reading import (
     CatalogueFile,
     DropForbidden,
@@ -38,6 +39,7 @@ def command(
             help="A shipped name or a TOML file; delta unless given. Repeat it to compare models.",
         ),
     ] = None,
+    change_year: ChangeYear = None,
     fix: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME=VALUE", help="Hold a parameter, as in rho=0.9. Repeatable."),
@@ -74,9 +76,8 @@ def command(
         _retrospective(retrospective),
         what_to_drop(drop_forbidden, drop_forbidden_sightings),
     )
-    plan = FitPlan.of(
-        distinct_names(model or ["delta"]), drop, _fixed(fix or []), first_calving_age
-    )
+    models = distinct_names(model or ["delta"])
+    plan = FitPlan.of(models, drop, _fixed(fix or []), first_calving_age, change_year=change_year)
     with asking_also(plan.questions):
         catalogue = read(file)
     # Imported only now: the kernel is slow to load, and bad input should not wait for it.

@@ -3,6 +3,7 @@ from typing import Annotated
 
 import typer
 
+from simest.cli.change_year import ChangeYear
 from simest.cli.reading import (
     DropForbidden,
     DropSightings,
@@ -14,7 +15,7 @@ from simest.cli.reading import (
 from simest.core.errors import InputError
 from simest.report.outputs import IDENTIFIABILITY_FILES, check_replaceable
 
-_FOR_ANY_SOURCE = ("source", "model", "profile", "pair", "out")
+_FOR_ANY_SOURCE = ("source", "model", "change_year", "profile", "pair", "out")
 
 
 @with_reader_options
@@ -24,6 +25,7 @@ def command(
         str, typer.Argument(help="A catalogue file, or an operating model's name or TOML file.")
     ],
     model: Annotated[str, typer.Option(help="A shipped model's name, or a TOML file.")] = "delta",
+    change_year: ChangeYear = None,
     profile: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Profile this parameter.")
     ] = None,
@@ -56,7 +58,13 @@ def command(
     if out:
         check_replaceable(out, IDENTIFIABILITY_FILES)
     drop = what_to_drop(drop_forbidden, drop_forbidden_sightings)
-    plan = FitPlan.of({model: model}, drop, first_calving_age=first_calving_age, advises=False)
+    plan = FitPlan.of(
+        {model: model},
+        drop,
+        first_calving_age=first_calving_age,
+        advises=False,
+        change_year=change_year,
+    )
     data: Catalogue | str = source
     if names_a_catalogue(source):
         with asking_also(plan.questions):

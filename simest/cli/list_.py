@@ -4,7 +4,7 @@ def command() -> None:
 
     from operating_models.model import OPERATING_MODELS
     from simest.core.tables import read_toml
-    from simest.estimation.model import MODELS
+    from simest.estimation.model import MODELS, USUAL_CHANGE_YEAR, load_model
     from simest.report.terminal import print_table
     from simest.study.loading import STUDIES
 
@@ -17,6 +17,17 @@ def command() -> None:
         rows = [
             (name, read_toml(files.find(name)).get("description", "")) for name in files.names()
         ]
+        if files is MODELS:
+            rows = [
+                (name, text + " †" * load_model(name).follows_change_year) for name, text in rows
+            ]
         console.print(f"{title}, {use}", style="bold", markup=False, highlight=False)
         print_table(console, ("name", "description"), rows, left=(0, 1))
+        if files is MODELS:
+            console.print(
+                f"† Its change year is {USUAL_CHANGE_YEAR}, South Africa's. For another "
+                "population, give --change-year, or change_year in a file.",
+                markup=False,
+                highlight=False,
+            )
         console.line()

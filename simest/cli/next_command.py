@@ -11,7 +11,7 @@ import typer
 #: Python's keywords whose flags are not the same words.
 _FLAGS = {"fixed": "fix"}
 #: Options of which a later value does not add to an earlier one.
-_REPLACED = {"model", "first_calving_age"}
+_REPLACED = {"model", "first_calving_age", "change_year"}
 
 
 def next_command(context: typer.Context, answers: Mapping[str, Any]) -> str:
@@ -38,7 +38,7 @@ def _option(flag: str, value: Any) -> Iterator[str]:
         value = pairs if flag == "--fix" else ",".join(pairs)
     if value is True:
         yield flag
-    else:
+    elif value is not None:  # None is the answer that an option must go
         for one in value if isinstance(value, list | tuple) else [value]:
             yield from (flag, str(one))
 

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from simest.cli.change_year import ChangeYear
 from simest.core.limits import MOST_JOBS, whole_number
 from simest.report.outputs import STUDY_FILES, check_replaceable
 
@@ -14,6 +15,7 @@ def command(
         int | None, typer.Option(help="Replicates of each scenario, in place of the file's.")
     ] = None,
     seed: Annotated[int | None, typer.Option(help="A seed in place of the file's.")] = None,
+    change_year: ChangeYear = None,
     jobs: Annotated[
         int | None, typer.Option(help="Worker processes. By default, one for each core.")
     ] = None,
@@ -32,7 +34,7 @@ def command(
     from simest.study.loading import load_study
     from simest.study.runner import run_study
 
-    loaded = load_study(study, replicates=replicates, seed=seed)
+    loaded = load_study(study, replicates=replicates, seed=seed, change_year=change_year)
     folder = out or Path("runs", loaded.name)
     check_replaceable(folder, STUDY_FILES)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # as at a job's time limit

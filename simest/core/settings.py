@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import AliasChoices, BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from simest.core.errors import InputError, suggest
 from simest.core.kinds import Kind, mistaken_name, mistaken_object, mistaken_table
@@ -141,9 +141,18 @@ def _percentage_hint(problem: Mapping[str, Any]) -> str:
 
 def _keys_beside(schema: type[BaseModel], keys: list[str]) -> list[str]:
     for key in keys[:-1]:
-        if key in schema.model_fields:
-            schema = next(_schemas_in(schema.model_fields[key].annotation), schema)
-    return list(schema.model_fields)
+        schema = next(_schemas_in(_types_by_key(schema).get(key)), schema)
+    return list(_types_by_key(schema))
+
+
+def _types_by_key(schema: type[BaseModel]) -> dict[str, Any]:
+    """A field with aliases has a key for each."""
+    types = {}
+    for name, field in schema.model_fields.items():
+        alias = field.validation_alias
+        for key in alias.choices if isinstance(alias, AliasChoices) else [name]:
+            types[str(key)] = field.annotation
+    return types
 
 
 def _schemas_in(annotation: Any) -> Iterator[type[BaseModel]]:

@@ -15,6 +15,7 @@ from simest.core.limits import int_if_whole, shown
 _END = r"\d{1,300}|(?:first|last)(?:\s*[+-]\s*\d{1,300})?"
 _RANGE = re.compile(rf"\s*({_END})\s*(?:(?:to|-|–|:)\s*({_END})\s*)?", re.IGNORECASE)
 _WITH_YEARS = re.compile(r"(.+)\[(.+)\]")
+_CHANGE = re.compile(r"\bchange\b(?:\s*([+-])\s*(\d{1,300}))?", re.IGNORECASE)
 _POINT_ZERO = re.compile(r"(?<=\d)\.0+(?![\d.])")
 
 YearSet = int | str | Sequence[int | str]
@@ -90,6 +91,31 @@ def _selected(years: tuple[str, ...], first: int, last: int, clip: bool) -> list
             raise ValueError(f"the year {outside[0]} is outside the span {first}-{last}")
         selected.update(range(max(low, first), min(high, last) + 1))
     return sorted(selected)
+
+
+def counts_from_change(years: Any) -> bool:
+    return any(isinstance(part, str) and _CHANGE.search(part) for part in _parts(years))
+
+
+def with_change_year(years: Any, change: int) -> Any:
+    """Years as they would be written with a number for `change`: 2015 for "change+1"."""
+
+    def number(match: re.Match[str]) -> str:
+        if (year := change + int("".join(match.groups("")) or 0)) < 0:
+            raise ValueError(
+                f"{shown(match[0])} is the year {year} when change_year is {change}; "
+                'a range is written as in "change to 2019"'
+            )
+        return str(year)
+
+    def moved(part: Any) -> Any:
+        if not counts_from_change(part) or not isinstance(part, str):
+            return part
+        text = _CHANGE.sub(number, part)
+        return int(text) if text.isdecimal() else text
+
+    years = plain_years(years)
+    return tuple(map(moved, years)) if isinstance(years, tuple) else moved(years)
 
 
 def _checked(years: Any) -> YearSet:

@@ -1,18 +1,39 @@
 """An estimation model, as a model file describes it: its yearly rates and its penalties."""
 
+import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    AliasChoices,
+    BeforeValidator,
+    Field,
+    ModelWrapValidatorHandler,
+    PrivateAttr,
+    TypeAdapter,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from simest.core.errors import InputError, suggest
 from simest.core.kinds import MODEL
-from simest.core.limits import shown
+from simest.core.limits import int_if_whole, shown
 from simest.core.percentages import Doubt, growth_doubts, percentage_hint, warn_of
 from simest.core.settings import WHOLE, Settings, SettingsFiles, Table, validate
 from simest.core.tables import plain_table
-from simest.core.years import Years, YearSet, plain_year_keys, select_years, split_name
+from simest.core.years import (
+    Years,
+    YearSet,
+    counts_from_change,
+    plain_year_keys,
+    plain_years,
+    select_years,
+    split_name,
+    with_change_year,
+)
 from simest.variables import LIFE_CYCLE_RATES, RATES, SINGLE
 
 Probability = Annotated[float, Field(ge=0, le=1)]
@@ -29,6 +50,20 @@ BOUNDS = {
 MODIFIER_BOUNDS = {"slope": (-1e9, 1e9), "sigma": (0.0, 5.0), "autocorrelation": (-0.99, 0.99)}
 STAGES = ("calving", "receptive", "resting")
 PENALTIES = ("early_penalty", "late_penalty")
+#: When South Africa's calving counts fell.
+USUAL_CHANGE_YEAR = 2014
+
+#: The tables whose keys name parameters; and, for the other tables, the keys that hold years.
+_BY_PARAMETER = ("fixed", "penalties")
+_RATE_YEARS = ("steps", "free", "shared", "trend")
+_YEAR_KEYS: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys((*RATES, "mortality"), _RATE_YEARS),
+    **dict.fromkeys(PENALTIES, ("years", "reference")),
+}
+#: What a stable start derives from the first year's rates.
+_FROM_STEADY_GROWTH = ("r_star", "receptive", "resting")
+_OTHER_SCALE = {"survival": "mortality", "mortality": "survival"}
+_FLOAT = TypeAdapter(float)
 
 
 class Rate(Settings):
@@ -75,6 +110,11 @@ class Rate(Settings):
                 f"found {shown(given)}{percentage_hint(given, 0, 1)}"
             )
         return forms[given]
+
+    @field_validator("trend", mode="before")
+    @classmethod
+    def _expand_trend(cls, given: Any) -> Any:
+        return ("first to last" if given else None) if isinstance(given, bool) else given
 
     @model_validator(mode="after")
     def _check_form(self) -> Self:
@@ -140,12 +180,15 @@ class Model(Settings):
     """
 
     description: str = ""
+    #: What `change` stood for where years were written as "change+1". They are numbers by now, so a
+    #: stored model needs no more, and two models with the same years compare as equal.
+    change_year: int | None = Field(default=None, exclude=True)
 
     alpha: Rate = Rate()
     beta: Rate = Rate()
     gamma: Rate = Rate()
     delta: Rate = Rate(fixed=0)
-    survival: Rate = Rate()
+    survival: Rate = Field(default=Rate(), validation_alias=AliasChoices("survival", "mortality"))
     p_adult: Rate = Rate(free="first to last")
     p_calf: Rate = Rate(free="first to last")
     presence: Rate = Rate(fixed=1)
@@ -165,6 +208,25 @@ class Model(Settings):
         Annotated[int, Field(ge=1), WHOLE], Annotated[int, Field(le=60), WHOLE]
     ] = (4, 14)
 
+    #: The years that count from the change, as they were written, by table and key.
+    _relative: dict[tuple[str, str], Any] = PrivateAttr(default_factory=dict)
+    _mortality_doubts: tuple[Doubt, ...] = PrivateAttr(default=())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self.model_dump() == other.model_dump()
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _from_written(cls, given: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        if not isinstance(given, Mapping):
+            return handler(given)
+        table = {key: dict(it) if isinstance(it, Mapping) else it for key, it in given.items()}
+        doubts = _mortality_to_survival(table)
+        relative = _fill_in_change_year(table)
+        model = handler(table)
+        model._relative, model._mortality_doubts = relative, doubts  # noqa: SLF001 - its own
+        return model
+
     @model_validator(mode="after")
     def _check_names_and_values(self) -> Self:
         if self.maturity_ages[0] > self.maturity_ages[1]:
@@ -182,18 +244,32 @@ class Model(Settings):
             modifier: MODIFIER_BOUNDS[modifier.partition("_")[0]] for modifier in self.modifiers()
         }
         stem, years = split_name(name)
+        if self.initial == "stable" and stem in _FROM_STEADY_GROWTH:
+            raise ValueError(
+                f'{section}.{name}: with initial = "stable", {stem} follows from the first '
+                'year\'s rates; leave it out, or set initial = "free"'
+            )
+        if stem in (f"autocorrelation_{it}" for it in RATES if self.rate(it).random == "walk"):
+            raise ValueError(
+                f'{section}.{name}: a walk has no autocorrelation; for one, use random = "ar1"'
+            )
         if years is None and stem in singles:
             return singles[stem]
         if stem in RATES:
             return 0.0, 1.0
         if stem in STAGES:
             return 0.0, 1e9
-        cause = suggest(stem, [*singles, *RATES, *STAGES])
+        cause = suggest(stem, [*singles, *RATES, "mortality", *STAGES])
         raise ValueError(f"{section}.{name}: not a parameter of this model; {cause}")
 
     @property
     def first_calving_age(self) -> int:
         return self.maturity_ages[0] + 2
+
+    @property
+    def follows_change_year(self) -> bool:
+        """Whether any of its years count from the change year."""
+        return bool(self._relative)
 
     def rate(self, name: str) -> Rate:
         return getattr(self, name)
@@ -216,7 +292,7 @@ class Model(Settings):
         return tuple(dict.fromkeys([*SINGLE, *self.modifiers(), "reporting_rate"]))
 
     def fixing(self, values: Mapping[str, float]) -> Self:
-        return self.changed(fixed=self.fixed | dict(values))
+        return self.changed(fixed=dict(values))
 
     def changed(self, **keys: Any) -> Self:
         """A copy with some keys given as they would be in a model file.
@@ -240,10 +316,27 @@ class Model(Settings):
 
     def amended(self, keys: Mapping[str, Any]) -> Self:
         """As `changed`, with no warnings: for values that no user wrote."""
-        return validate(type(self), MODELS.merge(self.model_dump(), keys), "model")
+        model = validate(type(self), MODELS.merge(self.as_written(), keys), "model")
+        model._mortality_doubts += self._mortality_doubts  # noqa: SLF001 - its own
+        return _using_any_change_year(model, keys, "model")
+
+    def as_written(self) -> Table:
+        """Its keys, with the change year and the years that count from it as they were given."""
+        table = self.model_dump() | {"change_year": self.change_year}
+        for (section, key), written in self._relative.items():
+            own = table[section] or {}
+            if section in _BY_PARAMETER:
+                table[section] = {written if name == key else name: own[name] for name in own}
+            # `model_copy` may have put other years in their place.
+            elif self.change_year is not None and plain_years(own.get(key)) == with_change_year(
+                written, self.change_year
+            ):
+                own[key] = written
+        return table
 
     def doubts(self) -> Iterator[Doubt]:
         """The values that are possible, but look like percentages."""
+        yield from self._mortality_doubts
         values = [(f"fixed.{name}", name, value) for name, value in self.fixed.items()]
         values += [(f"penalties.{name}.mean", name, p.mean) for name, p in self.penalties.items()]
         for key, name, value in values:
@@ -267,8 +360,9 @@ class Model(Settings):
         """Raise an InputError if the model cannot apply to these years."""
         for name in RATES:
             rate = self.rate(name)
-            for key in ("steps", "free", "shared"):
-                years_in_span(f"{name}.{key}", getattr(rate, key), first, last)
+            for key in _RATE_YEARS:
+                if (given := getattr(rate, key)) is not None:
+                    years_in_span(f"{name}.{key}", given, first, last, self._advice(name, key))
             if rate.covariate is not None:
                 # The last year's life-cycle rates lead beyond the data.
                 needed = range(first, last + (name not in LIFE_CYCLE_RATES))
@@ -276,15 +370,178 @@ class Model(Settings):
                     raise InputError(f"{name}.covariate: no value for {missing[0]}")
         for name in PENALTIES:
             if (penalty := getattr(self, name)) and penalty.weight > 0:
-                advice = f"; change its years, or turn it off with {name}.weight = 0"
+                otherwise = f"; change its years, or turn it off with {name}.weight = 0"
                 for key in ("years", "reference"):
+                    advice = self._advice(name, key) or otherwise
                     years_in_span(f"{name}.{key}", getattr(penalty, key), first, last, advice)
         for section, names in (("fixed", self.fixed), ("penalties", self.penalties)):
             for name in names:
                 stem, years = split_name(name)
-                named = years_in_span(f"{section}.{name}", years or "first", first, last)
+                advice = self._advice(section, name)
+                named = years_in_span(f"{section}.{name}", years or "first", first, last, advice)
                 if stem in STAGES and named != [first]:
                     raise InputError(f"{section}.{name}: only {stem}[{first}] is a parameter")
+
+    def _advice(self, section: str, key: str) -> str:
+        if (section, key) not in self._relative:
+            return ""
+        usual = " (South Africa's)" * (self.change_year == USUAL_CHANGE_YEAR)
+        return (
+            f"; it counts from the change year, {self.change_year}{usual}, "
+            "which change_year or --change-year moves"
+        )
+
+
+def _fill_in_change_year(table: Table) -> dict[tuple[str, str], Any]:
+    """Puts numbers in place of `change`, and returns what was written there."""
+    if (given := table.get("change_year")) is not None:
+        try:
+            table["change_year"] = given = _one_year(given, "change_year")
+        except InputError as error:
+            raise ValueError(str(error)) from None
+    change = USUAL_CHANGE_YEAR if given is None else given
+
+    def filled(place: str, years: Any) -> Any:
+        try:
+            return with_change_year(years, change)
+        except ValueError as error:
+            raise ValueError(f"{place}: {error}") from None
+
+    relative = {}
+    for section, own in table.items():
+        if not isinstance(own, dict):
+            continue
+        for key in _YEAR_KEYS.get(section, ()):
+            if counts_from_change(own.get(key)):
+                relative["survival" if section == "mortality" else section, key] = own[key]
+                own[key] = filled(f"{section}.{key}", own[key])
+        if section in _BY_PARAMETER:
+            table[section] = {}
+            for written, value in own.items():
+                name, (stem, years) = written, split_name(str(written))
+                if counts_from_change(years):
+                    name = f"{stem}[{filled(f'{section}.{written}', years)}]"
+                    relative[section, name] = written
+                else:
+                    relative.pop((section, name), None)  # the later of two spellings wins
+                table[section][name] = value
+    if relative:
+        table["change_year"] = change
+    return relative
+
+
+def _one_year(year: Any, name: str) -> int:
+    year = int_if_whole(year)
+    if type(year) is not int or not 0 <= year <= 9999:
+        raise InputError(f"{name}: expected one year, such as 2010, found {shown(year)}")
+    return year
+
+
+def _using_any_change_year(model: Model, keys: Mapping[str, Any], place: str) -> Model:
+    """One that is only inherited may go unused, as in a null model that extends its rival."""
+    if keys.get("change_year") is not None and not model.follows_change_year:
+        raise InputError(f"{place}: change_year: {_nothing_to_move(['this model'])}")
+    return model
+
+
+def _nothing_to_move(names: list[str]) -> str:
+    subject = f"{names[0]} has no year" if len(names) == 1 else "none of these models has a year"
+    return (
+        f'{subject} that counts from the change, as "change+1 to last" does, so nothing would '
+        "move; leave it out"
+    )
+
+
+def at_change_year(models: Mapping[str, Model], year: int | None) -> dict[str, Model]:
+    """Moves the years of those that follow the change year. At least one must."""
+    if year is None:
+        return dict(models)
+    year = _one_year(year, "--change-year")
+    if not any(model.follows_change_year for model in models.values()):
+        raise InputError(f"--change-year: {_nothing_to_move(list(models))}")
+    moved = dict(models)
+    for name, model in models.items():
+        try:
+            if model.follows_change_year:
+                moved[name] = model.amended({"change_year": year})
+        except InputError as error:
+            raise InputError(f"{name}: {str(error).removeprefix('model: ')}") from None
+    return moved
+
+
+def _mortality_to_survival(table: Table) -> tuple[Doubt, ...]:
+    """Puts S = exp(−M) in place of each M. The rate keeps its key, for errors to name."""
+    doubts = []
+
+    def survival(key: str, given: Any) -> float:
+        if not 0 <= (mortality := _number(given)) < math.inf:
+            found = f"found {shown(given)}{percentage_hint(given, 0)}"
+            raise ValueError(f"{key}: expected a mortality of 0 or more, {found}")
+        if mortality >= 1:
+            doubts.append(Doubt(key, mortality, "a rate at which most whales die each year"))
+        return math.exp(-mortality)
+
+    if "mortality" in table:
+        if "survival" in table:
+            raise ValueError("give either `survival` or `mortality`, and not both")
+        rate = table["mortality"]
+        if isinstance(rate, dict) and rate.get("fixed") is not None:
+            rate["fixed"] = survival("mortality.fixed", rate["fixed"])
+        elif isinstance(rate, int | float) and not isinstance(rate, bool):
+            table["mortality"] = survival("mortality", rate)
+    for section in _BY_PARAMETER:
+        if not isinstance(own := table.get(section), dict):
+            continue
+        table[section] = {}
+        for name, value in own.items():
+            if split_name(str(name))[0] == "mortality":
+                key, name = f"{section}.{name}", _on_other_scale(name)
+                if name in own:
+                    raise ValueError(f"{key}: give either `survival` or `mortality`, and not both")
+                if section == "fixed":
+                    value = survival(key, value)
+                else:
+                    penalty = _penalty(key, value)
+                    mean = survival(f"{key}.mean", penalty.mean)
+                    value = {"mean": mean, "sd": mean * penalty.sd}  # the delta method
+            table[section][name] = value
+    return tuple(doubts)
+
+
+def _number(given: Any) -> float:
+    """As a field would read it, or NaN."""
+    try:
+        return _FLOAT.validate_python(given)
+    except ValidationError:
+        return math.nan
+
+
+def _penalty(key: str, given: Any) -> NormalPenalty:
+    try:
+        return validate(NormalPenalty, given, key)
+    except InputError as error:
+        raise ValueError(str(error)) from None
+
+
+def _on_other_scale(name: str) -> str:
+    """Swaps survival and mortality, as in "survival[2015]". Other names are left as they are."""
+    stem = split_name(name)[0]
+    return _OTHER_SCALE.get(stem, stem) + name.removeprefix(stem)
+
+
+def with_both_scales(table: Table) -> Table:
+    """A model's keys with its survival as mortality too, or the reverse, for a sweep of either."""
+
+    def converted(rate: Any, to: str) -> Any:
+        if isinstance(rate, dict) and "fixed" in rate:
+            return rate | {"fixed": converted(rate["fixed"], to)}
+        if not 0 <= (value := _number(rate)) < math.inf:
+            return rate
+        if to == "survival":
+            return math.exp(-value)
+        return -math.log(value) if value else math.inf
+
+    return {to: converted(table[of], to) for of, to in _OTHER_SCALE.items() if of in table} | table
 
 
 def _is_fraction(name: str) -> bool:
@@ -314,7 +571,7 @@ def years_in_span(key: str, years: YearSet, first: int, last: int, advice: str =
 
 def _read_covariates(table: Table, beside: Path) -> Table:
     """Puts each covariate's values in place of its file, so that the model stands alone."""
-    for name in RATES:
+    for name in (*RATES, "mortality"):
         rate = table.get(name)
         if isinstance(rate, dict) and isinstance(rate.get("covariate"), str):
             from simest.catalogue.io.yearly import read_yearly_column  # pandas is slow to import
@@ -325,18 +582,26 @@ def _read_covariates(table: Table, beside: Path) -> Table:
     return table
 
 
-MODELS = SettingsFiles(
+class _ModelFiles(SettingsFiles):
+    def merge(self, base: Mapping[str, Any], changes: Mapping[str, Any], at: str = "") -> Table:
+        """Mortality replaces an inherited survival, and the reverse."""
+        replaced = {_on_other_scale(key) for key in changes} - set(changes)
+        return super().merge({k: v for k, v in base.items() if k not in replaced}, changes, at)
+
+
+MODELS = _ModelFiles(
     MODEL,
     sections=(*PENALTIES, "fixed", "penalties"),
     anchor=_read_covariates,
 )
 
 
-def load_model(model: Model | str | Path) -> Model:
+def load_model(model: Model | str | Path, *, change_year: int | None = None) -> Model:
     """Read an estimation model.
 
     Args:
         model: A shipped name, the path of a model file, or a Model to give back.
+        change_year: The year of the change, in place of the model's. The shipped ones have 2014.
 
     Returns:
         The Model, with everything that it extends.
@@ -345,14 +610,20 @@ def load_model(model: Model | str | Path) -> Model:
         >>> import simest
         >>> simest.load_model("beta").beta.random
         'independent'
+        >>> simest.load_model("delta", change_year=2005).delta.free
+        '2005 to last-1'
     """
     if isinstance(model, Model):
-        return model
-    loaded = validate(Model, MODELS.read(model), str(model))
-    warn_of(loaded.doubts(), str(model))
-    return loaded
+        name, loaded = "the model", model
+    else:
+        name, loaded = str(model), validate(Model, MODELS.read(model), str(model))
+        if loaded.change_year is not None and not loaded.follows_change_year:
+            _using_any_change_year(loaded, MODELS.read_one(MODELS.find(model)), name)
+        warn_of(loaded.doubts(), name)
+    return at_change_year({name: loaded}, change_year)[name]
 
 
 def resolve_model(table: Mapping[str, Any], beside: Path, place: str) -> Model:
     """A model from a table in a study file."""
-    return validate(Model, MODELS.resolve(table, beside, place), place)
+    model = validate(Model, MODELS.resolve(table, beside, place), place)
+    return _using_any_change_year(model, table, place)

@@ -1,6 +1,6 @@
 """A model and its counts, as they stood in an earlier year."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -52,6 +52,10 @@ def model_within(model: Model, counts: Counts) -> Model:
                 kept[f"{stem}[{inside[0]}-{inside[-1]}]"] = value
         return kept
 
+    def pinned(rate: str) -> set[int]:
+        named = (years for stem, years in map(split_name, model.fixed) if stem == rate)
+        return {year for years in named for year in clipped(years or "first to last")}
+
     changes: dict[str, Any] = {"fixed": renamed(model.fixed), "penalties": renamed(model.penalties)}
     for name in RATES:
         rate = model.rate(name)
@@ -59,8 +63,15 @@ def model_within(model: Model, counts: Counts) -> Model:
         if name in LIFE_CYCLE_RATES:  # the last year's rates lead beyond the data
             years["steps"] = tuple(year for year in years["steps"] if year < last)
         if rate.fixed is not None and not years["shared"]:
-            rate = Rate(fixed=rate.fixed)  # no level is left for an effect or covariate to shift
-        changes[name] = rate.model_copy(update=years)
+            rate = Rate(fixed=rate.fixed)  # no level is left for an effect or a slope to shift
+        rate = rate.model_copy(update=years)
+        if rate.trend is not None:
+            trend = clipped(rate.trend)
+            informed = set(range(first, last)) if name in LIFE_CYCLE_RATES else surveyed
+            pooled = informed - set(years["free"]) - pinned(name)
+            pooled &= informed if rate.fixed is None else set(years["shared"])
+            rate = rate.model_copy(update={"trend": trend if _slopes(trend, pooled) else None})
+        changes[name] = rate
     for name in PENALTIES:
         if penalty := getattr(model, name):
             years = {key: clipped(getattr(penalty, key)) for key in ("years", "reference")}
@@ -71,3 +82,10 @@ def model_within(model: Model, counts: Counts) -> Model:
     for section in ("fixed", "penalties"):
         changes[section] = {k: value for k, value in changes[section].items() if k not in gone}
     return model.model_copy(update=changes)
+
+
+def _slopes(trend: Collection[int], years: Collection[int]) -> bool:
+    """Whether a trend over the first years makes any two of the second differ."""
+    return bool(years) and any(
+        min(years) < year <= max(years) and year - 1 in trend for year in trend
+    )

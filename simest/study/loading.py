@@ -16,7 +16,7 @@ from simest.core.limits import MOST_ESTIMATORS, MOST_FITS, MOST_SCENARIOS
 from simest.core.percentages import Doubt, warn_of
 from simest.core.settings import Settings, SettingsFiles, Table, validate
 from simest.core.tables import plain_table
-from simest.estimation.model import MODELS, Model, resolve_model
+from simest.estimation.model import MODELS, Model, at_change_year, resolve_model
 from simest.study.designs import Costs, Planning, PlanningSettings, resolve_design
 from simest.study.external.command import EstimatorCommand
 from simest.study.external.function import ExternalFunction
@@ -57,7 +57,11 @@ class StudyFile(Settings):
 
 
 def load_study(
-    study: StudyLike, *, replicates: int | None = None, seed: int | None = None
+    study: StudyLike,
+    *,
+    replicates: int | None = None,
+    seed: int | None = None,
+    change_year: int | None = None,
 ) -> Study:
     """Read a study and check it in full, without running any code that it names.
 
@@ -65,6 +69,7 @@ def load_study(
         study: A shipped name, the path of a study file, a dict with its keys, or a loaded study.
         replicates: Replicates of each scenario, in place of the file's.
         seed: A seed in place of the file's.
+        change_year: The year of the change, in place of each estimator's. No truth moves.
 
     Returns:
         The study, with every name, file and sweep resolved.
@@ -77,19 +82,49 @@ def load_study(
     given = validate(_Overrides, {"replicates": replicates, "seed": seed}, "")
     changes = given.model_dump(exclude_none=True)
     if not isinstance(study, Study):
-        study = _read(study, given.replicates)
+        study = _read(study, given.replicates, change_year)
     else:
         sizes = len(study.scenarios), len(study.estimators), given.replicates or study.replicates
         _check_size(*sizes, study.name)
+        study = _loaded_at(study, change_year)
     return study.model_copy(update=changes) if changes else study
 
 
-def load_to_approximate(study: StudyLike) -> Study:
+def load_to_approximate(study: StudyLike, change_year: int | None = None) -> Study:
     """As `load_study`, for work on expected counts, to which its replicates add no fits."""
-    return study if isinstance(study, Study) else _read(study, replicates=1)
+    if isinstance(study, Study):
+        return _loaded_at(study, change_year)
+    return _read(study, 1, change_year)
 
 
-def _read(study: str | Path | Mapping[str, Any], replicates: int | None) -> Study:
+def _loaded_at(study: Study, change_year: int | None) -> Study:
+    if change_year is None:
+        return study
+    if study.planning:  # a design's rule holds its own copy of an estimator
+        raise InputError(
+            f"{study.name}: change_year: a study with designs takes it only when it is first loaded"
+        )
+    study = _at_change_year(study, change_year, study.name)
+    _check_spans(study, study.name)
+    return study
+
+
+def _at_change_year(study: Study, year: int | None, place: str) -> Study:
+    if year is None:
+        return study
+    for one in study.estimators.values():
+        if "change_year" in one.swept:
+            raise InputError(f"--change-year: {place} sweeps it in estimators.{one.parent}")
+    moved = {
+        name: study.estimators[name].model_copy(update={"model": model})
+        for name, model in at_change_year(study.built_in_models(), year).items()
+    }
+    return study.model_copy(update={"estimators": study.estimators | moved})
+
+
+def _read(
+    study: str | Path | Mapping[str, Any], replicates: int | None, change_year: int | None
+) -> Study:
     """`replicates` is how many will be fitted, if not the file's own number."""
     if isinstance(study, Mapping):
         name, beside, place = "study", Path.cwd(), "study"
@@ -105,7 +140,7 @@ def _read(study: str | Path | Mapping[str, Any], replicates: int | None) -> Stud
     n_scenarios = _count(file.scenarios, f"{place}: scenarios") * max(len(file.designs or ()), 1)
     n_estimators = _count(file.estimators, f"{place}: estimators")
     _check_size(n_scenarios, n_estimators, replicates or file.replicates, place)
-    resolved = _resolve(file, name, beside, place)
+    resolved = _resolve(file, name, beside, place, change_year)
     _warn_of_doubts(resolved, place)
     return resolved
 
@@ -152,7 +187,9 @@ def _warn_of_doubts(study: Study, place: str) -> None:
         warn_of([doubt], f"{place}: {entry}")
 
 
-def _resolve(file: StudyFile, name: str, beside: Path, place: str) -> Study:
+def _resolve(
+    file: StudyFile, name: str, beside: Path, place: str, change_year: int | None
+) -> Study:
     if file.designs is None and (file.planning or file.costs or file.search):
         raise InputError(f"{place}: designs: expected at least one, each under [designs.NAME]")
     truths = _variants(file.scenarios, OPERATING_MODELS, _truth, beside, f"{place}: scenarios")
@@ -164,6 +201,7 @@ def _resolve(file: StudyFile, name: str, beside: Path, place: str) -> Study:
         scenarios={label: Scenario(**variant) for label, variant in truths},
         estimators=_estimators(file.estimators, beside, f"{place}: estimators"),
     )
+    study = _at_change_year(study, change_year, place)
     if file.designs is not None:
         study = _with_designs(study, file, beside, place)
     _check_spans(study, place)

@@ -11,6 +11,7 @@ from simest.core.errors import InputError
 from simest.core.limits import MOST_NESTED, MOST_SWEPT, shown
 from simest.core.settings import SettingsFiles, Table
 from simest.core.years import plain_years
+from simest.estimation.model import with_both_scales
 
 #: In a table by year, one of these alone would start the table afresh or leave half a trend.
 _NEVER_ALONE = ("default", "from", "to")
@@ -71,7 +72,10 @@ def swept_table(
             table = files.resolve(table, beside, place)
             table = files.merge(table, _amendment(table, keys, value))
         else:
-            inherited = files.resolve({"extends": table.get("extends")}, beside, place)
+            parent = files.resolve({"extends": table.get("extends")}, beside, place)
+            inherited = with_both_scales(parent)
+            if keys[0] in files.sections:  # the rest of it is inherited anyway
+                table = {keys[0]: {}} | table
             table = _with_value(table, inherited, keys, value, f"{place}: sweep.{dotted}")
     return table
 

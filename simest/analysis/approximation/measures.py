@@ -139,6 +139,7 @@ def approximate(
     model: Model | str | Path,
     *,
     start: Approximation | None = None,
+    change_year: int | None = None,
 ) -> Approximation:
     """Approximate bias and standard errors, by a fit to the operating model's expected counts.
 
@@ -146,6 +147,7 @@ def approximate(
         operating_model: A shipped name, the path of a TOML file, or an OperatingModel.
         model: The estimation model: a shipped name, the path of a model file, or a Model.
         start: The approximation for a similar truth, design or estimator, to save time.
+        change_year: The year of the change, in place of the estimation model's.
 
     Returns:
         An approximation. `measure(name, quantities)` has shape (quantity,), for a measure such as
@@ -157,7 +159,7 @@ def approximate(
         >>> approximated.measure("se", ["delta[2015]", "rho"]).shape
         (2,)
     """
-    expectation, model = expect(operating_model), load_model(model)
+    expectation, model = expect(operating_model), load_model(model, change_year=change_year)
     with single_threaded():
         return Approximation(fit_expected(expectation, model, start.fit if start else None))
 

@@ -15,7 +15,9 @@ from simest.study.loading import StudyLike, load_to_approximate
 _USUAL_NULL = "no-change"
 
 
-def approximate_study(study: StudyLike, *, null: str | None = None) -> xr.Dataset:
+def approximate_study(
+    study: StudyLike, *, null: str | None = None, change_year: int | None = None
+) -> xr.Dataset:
     """The measures of `approximate` for every scenario and estimator, with AIC and power.
 
     Outside code and designs with a rule cannot be approximated, and are named in the attribute
@@ -25,6 +27,7 @@ def approximate_study(study: StudyLike, *, null: str | None = None) -> xr.Datase
         study: A shipped name, the path of a study file, a dict with its keys, or a loaded study.
         null: The estimator that the others are tested against. By default "no-change", if the study
             has it.
+        change_year: The year of the change, in place of each estimator's. No truth moves.
 
     Returns:
         A dataset. `bias`, `se` and the other measures are over (scenario, estimator, parameter),
@@ -36,7 +39,7 @@ def approximate_study(study: StudyLike, *, null: str | None = None) -> xr.Datase
         >>> simest.approximate_study("quick").bias.dims
         ('scenario', 'estimator', 'parameter')
     """
-    study = load_to_approximate(study)
+    study = load_to_approximate(study, change_year)
     # A rule's flights depend on each replicate's sightings, so it has no expected counts.
     truths = {k: v for k, v in study.operating_models().items() if study.scenarios[k].rule is None}
     models = study.built_in_models()

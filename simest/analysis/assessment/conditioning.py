@@ -14,6 +14,7 @@ from simest.core.array_types import Flags, Floats
 from simest.core.limits import MOST_DRAWS, whole_number
 from simest.core.settings import Table, validate
 from simest.core.years import select_years
+from simest.estimation.derived import quantities, quantity_names
 from simest.estimation.model import STAGES
 from simest.estimation.problem import Problem
 from simest.estimation.sampling import draw_values
@@ -39,9 +40,7 @@ class FittedRate:
 
 def fitted_rates(problem: Problem, points: Floats) -> dict[str, FittedRate]:
     """By their names in an operating model."""
-    steady = points.copy()
-    steady[:, problem.random] = 0
-    yearly, levels = _rates(problem, points), _rates(problem.without_covariates(), steady)
+    yearly, levels = _rates(problem, points), _levels(problem, points)
     rates = {
         name: _rate(problem, points, name, yearly[name], levels[name])
         for name in RATES
@@ -64,6 +63,16 @@ def _rates(problem: Problem, points: Floats) -> dict[str, Floats]:
     return {name: np.clip(rates[name], 0, 1).round(_DIGITS) for name in RATES}
 
 
+def _levels(problem: Problem, points: Floats) -> dict[str, Floats]:
+    """The rates less what comes and goes, noise and covariates. Walks and trends last."""
+    steady, model = points.copy(), problem.model
+    for name in problem.sigmas:
+        if model.rate(name).random != "walk":
+            steady[:, problem.rate(name).effects] = 0
+    sloped, level = _rates(problem, steady), _rates(problem.without_covariates(), steady)
+    return {name: (level if model.rate(name).trend is None else sloped)[name] for name in RATES}
+
+
 def _rate(problem: Problem, points: Floats, name: str, yearly: Floats, level: Floats) -> FittedRate:
     """The default carries on the rule of the last year: its value, or that of a median year."""
     years, parameters = problem.counts.years, problem.rate(name)
@@ -77,7 +86,8 @@ def _rate(problem: Problem, points: Floats, name: str, yearly: Floats, level: Fl
         lower, upper = np.percentile(logit(np.clip(own[0], 0.01, 0.99)), [25, 75])
         sd += round((upper - lower) / 1.349, 3)  # the quartiles of a normal distribution
         return FittedRate(yearly, known, np.median(own, axis=1).round(_DIGITS), sd, autocorrelation)
-    if parameters.sigma is not None and parameters.shifted[last]:
+    walks = problem.model.rate(name).random == "walk"
+    if parameters.sigma is not None and parameters.shifted[last] and not walks:
         sd = np.abs(points[:, parameters.sigma]).round(4)
         if parameters.autocorrelation is not None:
             autocorrelation = points[:, parameters.autocorrelation].round(4)
@@ -117,8 +127,11 @@ def condition(fitted: FittedModel, draws: int, seed: int) -> Conditioned:
     if draws:
         points = np.vstack([points, draw_values(fitted.solved, draws, np.random.default_rng(seed))])
     rates = fitted_rates(problem, points)
-    singles = {name: points[:, problem.index(name)].round(6) for name in _SINGLES}
-    initial = dict(zip(STAGES, points[:, problem.initial].round(4).T, strict=True))
+    # As reported, since a stable start derives r* and the stages from the rates.
+    with np.errstate(invalid="ignore", divide="ignore"):  # of growth_rate, which is not used
+        reported = dict(zip(quantity_names(problem), quantities(problem, points).T, strict=True))
+    singles = {name: reported[name].round(6) for name in _SINGLES}
+    initial = {stage: reported[f"{stage}[{years[0]}]"].round(4) for stage in STAGES}
     trajectories = {name: _trajectory(rate, years) for name, rate in rates.items()}
     life_cycle = {name: trajectories.pop(name) for name in LIFE_CYCLE_RATES}
     survey = {

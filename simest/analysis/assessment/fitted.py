@@ -74,18 +74,25 @@ class FittedModel:
 
     def __getitem__(self, name: str) -> Estimate:
         """By flat name. A rate that is the same in all years needs no year."""
-        years = self.counts.years
-        if name in self.result.series and self.estimates:
-            if len(periods(self.result, name)) > 1:
+        years, stem = self.counts.years, split_name(name)[0]
+        key = name.replace("mortality", "survival") if stem == "mortality" else name
+        if key in self.result.series and self.estimates:
+            if len(periods(self.result, key)) > 1:
                 raise InputError(f"{name} varies by year; ask for one, as in '{name}[{years[-1]}]'")
-            name = f"{name}[{years[0]}]"
-        if name not in self.estimates:
-            known = [*self.result.parameters, *self.result.series]
-            cause = suggest(split_name(name)[0], known)
-            if split_name(name)[0] in known:
+            key = f"{key}[{years[0]}]"
+        if key not in self.estimates:
+            known = [*self.result.parameters, *self.result.series, "mortality"]
+            cause = suggest(stem, known)
+            if stem in known:
                 cause = self.result.message or f"its years are {years[0]}-{years[-1]}"
             raise InputError(f"this fit has no estimate of '{name}'; {cause}")
-        return self.estimates[name]
+        found = self.estimates[key]
+        if stem != "mortality":
+            return found
+        with np.errstate(divide="ignore", invalid="ignore"):  # survival's interval may reach 0
+            rate, lower, upper = (0 - np.log([found.estimate, found.upper, found.lower])).tolist()
+            se = found.se and float(np.divide(found.se, found.estimate))
+        return found._replace(estimate=rate, se=se, lower=lower, upper=upper)
 
     def __contains__(self, name: str) -> bool:
         return name in self.estimates

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from simest.catalogue.catalogue import Catalogue, Counts
 from simest.catalogue.io.surveys import main_series
-from simest.catalogue.questions import Question, UnsettledError
+from simest.catalogue.questions import YEAR, Question, UnsettledError
 from simest.catalogue.validation import (
     YEARS_TO_FIRST_CALF,
     Drop,
@@ -18,7 +18,7 @@ from simest.catalogue.validation import (
 )
 from simest.core.errors import InputError
 from simest.core.limits import whole_number
-from simest.estimation.model import Model, load_model
+from simest.estimation.model import Model, at_change_year, load_model
 from simest.estimation.suitability import why_unsuited
 from simest.formatting import listed, year_ranges
 
@@ -44,6 +44,8 @@ class FitPlan:
     drop: Drop
     #: Whether to advise fixing what the data say nothing of. `identify` is there to show that.
     advises: bool = True
+    #: The one given in place of the models' own, if any.
+    change_year: int | None = None
 
     @classmethod
     def of(
@@ -53,12 +55,13 @@ class FitPlan:
         fixed: Mapping[str, float] | None = None,
         first_calving_age: int | None = None,
         advises: bool = True,
+        change_year: int | None = None,
     ) -> Self:
-        loaded = {
-            name: _changed(name, load_model(model), fixed, first_calving_age)
-            for name, model in models.items()
+        loaded = at_change_year({name: load_model(it) for name, it in models.items()}, change_year)
+        changed = {
+            name: _changed(name, it, fixed, first_calving_age) for name, it in loaded.items()
         }
-        return cls(models, loaded, drop, advises)
+        return cls(models, changed, drop, advises, change_year)
 
     @property
     def first_calving_age(self) -> int:
@@ -112,17 +115,40 @@ class FitPlan:
             counts = Catalogue(
                 main, catalogue.histories[:, kept], catalogue.surveyed[kept]
             ).counts()
-        suited = [
-            self.given[name] for name in causes if not why_unsuited(self.models[name], counts)
-        ]
-        if len(suited) < len(causes):
-            spare = next(it for it in _FOR_ANY_YEARS if not why_unsuited(load_model(it), counts))
+        suited = [name for name in causes if not why_unsuited(self.models[name], counts)]
+        if len(suited) == len(causes):
+            return [Question("\n".join(lines), **answer)]
+        if possible := self._change_years(counts) if has_years else []:
             lines.append(
-                f"Choose a model that suits these years, such as --model {spare}, or write a model "
-                "file that extends one and sets its years."
+                "If this population's rates changed, give the year with --change-year; "
+                f"these surveys allow {year_ranges(possible)}."
             )
-            answer["model"] = tuple(dict.fromkeys([*suited, spare])) if suited else spare
+            if self.change_year is not None:
+                trial = answer | {"change_year": possible[-1]}
+                return [Question("\n".join(lines), trial=trial, **answer, change_year=YEAR)]
+        spare = next(it for it in _FOR_ANY_YEARS if not why_unsuited(load_model(it), counts))
+        lines.append(
+            f"{'Otherwise choose' if possible else 'Choose'} a model that suits these years, such "
+            f"as --model {spare}, or write a model file that extends one and sets its years."
+        )
+        kept = [self.given[name] for name in suited]
+        answer["model"] = tuple(dict.fromkeys([*kept, spare])) if kept else spare
+        still_moves = any(self.models[name].follows_change_year for name in suited)
+        if self.change_year is not None and not still_moves:
+            answer["change_year"] = None
         return [Question("\n".join(lines), **answer)]
+
+    def _change_years(self, counts: Counts) -> list[int]:
+        """Those with which every model would suit these counts."""
+
+        def suits(year: int) -> bool:
+            try:
+                moved = at_change_year(self.models, year)
+            except InputError:
+                return False
+            return not any(why_unsuited(model, counts) for model in moved.values())
+
+        return list(filter(suits, counts.years.tolist()))
 
 
 def known_age_questions(models: Iterable[Model], counts: Counts) -> list[Question]:

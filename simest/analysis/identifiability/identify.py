@@ -157,6 +157,7 @@ def identify(
     *,
     profiles: Sequence[str] | None = None,
     pairs: Sequence[Sequence[str]] | None = None,
+    change_year: int | None = None,
 ) -> Identifiability:
     """Which of a model's parameters a catalogue, or an operating model's surveys, can determine.
 
@@ -166,6 +167,7 @@ def identify(
         profiles: Parameters to profile. By default the three most doubtful; give `()` for none.
         pairs: Pairs of parameters to profile together. By default the most doubtful with its
             closest rival; give `()` for none.
+        change_year: The year of the change, in place of the estimation model's.
 
     Returns:
         `parameters` is a data frame with a row for each parameter: its standard errors, the sources
@@ -178,7 +180,7 @@ def identify(
         >>> found.parameters.loc["survival", "verdict"]
         'estimable'
     """
-    model = load_model(model)
+    model = load_model(model, change_year=change_year)
     for pair in pairs or ():
         if len(pair) != 2 or pair[0] == pair[1]:
             raise InputError(f"a pair is two different parameters, found '{','.join(pair)}'")
