@@ -318,11 +318,12 @@ class Model(Settings):
         """As `changed`, with no warnings: for values that no user wrote."""
         model = validate(type(self), MODELS.merge(self.as_written(), keys), "model")
         model._mortality_doubts += self._mortality_doubts  # noqa: SLF001 - its own
-        return _using_any_change_year(model, keys, "model")
+        _check_change_year_is_used(model, keys, "model")
+        return model
 
     def as_written(self) -> Table:
         """Its keys, with the change year and the years that count from it as they were given."""
-        table = self.model_dump() | {"change_year": self.change_year}
+        table: Table = self.model_dump() | {"change_year": self.change_year}
         for (section, key), written in self._relative.items():
             own = table[section] or {}
             if section in _BY_PARAMETER:
@@ -437,11 +438,10 @@ def _one_year(year: Any, name: str) -> int:
     return year
 
 
-def _using_any_change_year(model: Model, keys: Mapping[str, Any], place: str) -> Model:
+def _check_change_year_is_used(model: Model, keys: Mapping[str, Any], place: str) -> None:
     """One that is only inherited may go unused, as in a null model that extends its rival."""
     if keys.get("change_year") is not None and not model.follows_change_year:
         raise InputError(f"{place}: change_year: {_nothing_to_move(['this model'])}")
-    return model
 
 
 def _nothing_to_move(names: list[str]) -> str:
@@ -618,7 +618,7 @@ def load_model(model: Model | str | Path, *, change_year: int | None = None) -> 
     else:
         name, loaded = str(model), validate(Model, MODELS.read(model), str(model))
         if loaded.change_year is not None and not loaded.follows_change_year:
-            _using_any_change_year(loaded, MODELS.read_one(MODELS.find(model)), name)
+            _check_change_year_is_used(loaded, MODELS.read_one(MODELS.find(model)), name)
         warn_of(loaded.doubts(), name)
     return at_change_year({name: loaded}, change_year)[name]
 
@@ -626,4 +626,5 @@ def load_model(model: Model | str | Path, *, change_year: int | None = None) -> 
 def resolve_model(table: Mapping[str, Any], beside: Path, place: str) -> Model:
     """A model from a table in a study file."""
     model = validate(Model, MODELS.resolve(table, beside, place), place)
-    return _using_any_change_year(model, table, place)
+    _check_change_year_is_used(model, table, place)
+    return model

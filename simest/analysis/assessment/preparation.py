@@ -131,8 +131,8 @@ class FitPlan:
             f"{'Otherwise choose' if possible else 'Choose'} a model that suits these years, such "
             f"as --model {spare}, or write a model file that extends one and sets its years."
         )
-        kept = [self.given[name] for name in suited]
-        answer["model"] = tuple(dict.fromkeys([*kept, spare])) if kept else spare
+        given = [self.given[name] for name in suited]
+        answer["model"] = tuple(dict.fromkeys([*given, spare])) if given else spare
         still_moves = any(self.models[name].follows_change_year for name in suited)
         if self.change_year is not None and not still_moves:
             answer["change_year"] = None
