@@ -37,9 +37,8 @@ OPERATING_MODEL = Kind(
     "an operating model",
     _PACKAGE.parent / "operating_models" / "models",
     (
-        *("first_year", "last_year", "survey", "initial", "departures", "draws", "scale"),
-        *("mortality", "grey_blazed", "calf_survival", "rho", "maturity_age", "maturity_spread"),
-        "r_star",
+        *("first_year", "last_year", "survey", "departures", "draws", "scale"),
+        *("grey_blazed", "calf_survival", "rho", "maturity_age", "maturity_spread", "r_star"),
     ),
     "`simest simulate`, or to `extends` under [scenarios.NAME] in a study",
 )
@@ -48,7 +47,7 @@ MODEL = Kind(
     "an estimation model",
     _PACKAGE / "estimation" / "models",
     (
-        *("early_penalty", "late_penalty", "fixed", "penalties", "recruit_split"),
+        *("early_penalty", "late_penalty", "fixed", "penalties", "recruit_split", "change_year"),
         *("p_calf", "p_adult", "presence", "visibility"),
     ),
     "`simest fit FILE --model`, or to `extends` under [estimators.NAME] in a study",
@@ -57,10 +56,10 @@ _KINDS = (STUDY, OPERATING_MODEL, MODEL)
 _CLASSES = {"Study": STUDY, "OperatingModel": OPERATING_MODEL, "Model": MODEL}
 
 #: Both kinds of model have these keys, but write the rates differently.
-_RATES = ("alpha", "beta", "gamma", "delta", "survival")
-_SHARED_KEYS = ("extends", *_RATES, "female_fraction", "maturity_ages")
-_FORMS = ("constant", "free", "random", "ar1")
-_FORM_KEYS = ("fixed", "steps", "free", "shared", "random", "covariate")
+_RATES = ("alpha", "beta", "gamma", "delta", "survival", "mortality")
+_SHARED_KEYS = ("extends", *_RATES, "initial", "female_fraction", "maturity_ages")
+_FORMS = ("constant", "free", "trend", "random", "ar1", "walk")
+_FORM_KEYS = ("fixed", "steps", "free", "shared", "trend", "random", "covariate")
 _TRAJECTORY_KEY = re.compile(r"default|sd|\d.*")
 
 #: The file may be of the right kind after all, with one of these keys outside its table.
@@ -131,6 +130,8 @@ def mistaken_table(table: Mapping[str, Any], wanted: Kind) -> str | None:
 def _signs(table: Mapping[str, Any]) -> Iterator[tuple[Kind, str]]:
     for kind in _KINDS:
         yield from ((kind, key) for key in kind.own_keys if key in table)
+    if "initial" in table:
+        yield (OPERATING_MODEL if isinstance(table["initial"], Mapping) else MODEL), "initial"
     for name in _RATES:
         rate = table.get(name)
         if isinstance(rate, Mapping):

@@ -33,7 +33,15 @@ def test_each_kind_lists_just_the_keys_that_no_other_has():
     schemas = {STUDY: StudyFile, OPERATING_MODEL: simest.OperatingModel, MODEL: simest.Model}
     for kind, schema in schemas.items():
         others = [other.model_fields for other in schemas.values() if other is not schema]
-        assert set(kind.own_keys) == set(schema.model_fields).difference(*others)
+        assert set(kind.own_keys) == set(schema.model_fields).difference(*others, ["mortality"])
+
+
+@pytest.mark.parametrize(
+    "line", ["mortality = 0.013", "mortality.steps = 2000", 'initial = "stable"']
+)
+def test_a_key_that_both_kinds_of_model_have_is_no_sign_of_an_operating_model(tmp_path, line):
+    (tmp_path / "mine.toml").write_text(f'extends = "delta"\n{line}')
+    assert isinstance(simest.load_model(tmp_path / "mine.toml"), simest.Model)
 
 
 @pytest.mark.parametrize(("found", "wanted"), PAIRS)
@@ -57,6 +65,8 @@ def test_a_file_or_name_or_object_of_another_kind(found, wanted):
         ('extends = "no-change"', OPERATING_MODEL, "extends: .*that is an estimation model"),
         ('extends = "delta"\ngamma = "ar1"', OPERATING_MODEL, "like an estimation model"),
         ('extends = "delta"\nbeta.steps = 2000', OPERATING_MODEL, "like an estimation model"),
+        ('extends = "delta"\nmortality = "walk"', OPERATING_MODEL, "like an estimation model"),
+        ('extends = "delta"\ninitial.calving = 9', MODEL, "like an operating model"),
         ('extends = "delta"\ndelta.2015 = 0.1', MODEL, "like an operating model"),
         ('extends = "delta"\nrho = 0.9', MODEL, "write `fixed.rho`"),
         ('extends = "delta"\np_adult = 0.9', OPERATING_MODEL, "write `survey.p_adult`"),
