@@ -12,6 +12,7 @@ from simest.catalogue.catalogue import Counts, Fieldwork
 from simest.core.array_types import Floats
 from simest.core.errors import SimestError
 from simest.estimation.derived import estimate_quantities
+from simest.estimation.log_determinant import GUARDED
 from simest.estimation.model import Model
 from simest.estimation.multistart import lower_minimum
 from simest.estimation.newton import Joint, minimise
@@ -20,6 +21,11 @@ from simest.estimation.problem import Problem
 from simest.estimation.result import Estimates, Fit, Solution
 from simest.estimation.uncertainty import Uncertainty
 from simest.variables import YEARLY
+
+ROUGH_LAPLACE = (
+    "the random effects are close to having two minima, so the Laplace approximation is rough, and "
+    "σ and the AIC with it; fixing σ at a smaller value avoids that"
+)
 
 _thread_pools = cache(ThreadpoolController)
 
@@ -79,7 +85,7 @@ def _fit(problem: Problem, start: Floats | None, standard_errors: bool, began: f
     gradient = np.abs(optimum.gradient * problem.steps(optimum.values, problem.free, 1.0))
     return Fit(
         "converged" if optimum.converged else "not_converged",
-        "" if optimum.converged else _why_not(optimum),
+        _message(optimum),
         problem.counts.years,
         problem.model.parameter_names(),
         tuple(YEARLY),
@@ -96,15 +102,13 @@ def _fit(problem: Problem, start: Floats | None, standard_errors: bool, began: f
     )
 
 
-def _why_not(optimum: Optimum) -> str:
-    # Before any data each effect has a variance of 1, so a much larger one is no real variance.
-    if np.linalg.eigvalsh(optimum.effect_covariance).max(initial=0.0) > 10:
-        return (
-            "the Laplace approximation breaks down: the random effects have no single minimum, "
-            "because the model is far from the data or two of its rates can stand in for each "
-            "other; fixing a σ often helps"
-        )
-    return f"no minimum found in {optimum.iterations} iterations"
+def _message(optimum: Optimum) -> str:
+    if not optimum.converged:
+        return f"no minimum found in {optimum.iterations} iterations"
+    # At 0.4, the guard on the log determinant is still under 0.002.
+    if np.linalg.eigvalsh(optimum.effect_covariance).max(initial=0.0) > 1 / (0.8 * GUARDED):
+        return ROUGH_LAPLACE
+    return ""
 
 
 def _failure(model: Model, counts: Counts, reason: str, began: float) -> Fit:

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
 
 from simest.core.array_types import Floats, Indices
 from simest.estimation.differences import neighbours
+from simest.estimation.log_determinant import LogDeterminant, half_log_determinant
 from simest.estimation.newton import Point
 from simest.estimation.problem import Problem
 from simest.estimation.quadratic import cholesky, solve
@@ -20,18 +20,15 @@ _EFFECT_STEP = 1e-5
 #: A Newton decrement in u that leaves the log determinant right to about 1e-8.
 _AT_MODE = 1e-15
 
-# Differencing steps: two in standard deviations of u, and one as a share of a parameter's scale.
-_ALONG_Z, _ALONG_SUM, _ALONG_PARAMETER = 0.01, 1e-3, 1e-3
-_BATCH = 8
-
 
 @dataclass
 class Mode(Point):
     """A point whose random effects are at their minimum."""
 
     problem: Problem
-    #: The random effects' rows of the joint Hessian, and the Cholesky factor of H.
+    #: The random effects' rows of the joint Hessian; H; and its Cholesky factor.
     rows: Floats
+    hessian: Floats
     factor: Floats
 
     @cached_property
@@ -40,16 +37,17 @@ class Mode(Point):
         return -solve(self.factor, self.rows[:, self.problem.free])
 
     @cached_property
-    def log_det(self) -> "LogDeterminant":
-        return LogDeterminant(self.problem, self.values, self.factor, self.joint_gradient)
+    def log_det(self) -> LogDeterminant:
+        return LogDeterminant(
+            self.problem, self.values, self.hessian, self.factor, self.joint_gradient
+        )
 
 
 class Laplace:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.indices, self.random = problem, problem.free, problem.random
         self._steps = np.full(len(self.random), _EFFECT_STEP)
-        #: What the steering Hessian lacks, which is mostly the Hessian of ½ log det H. That is
-        #: costly and changes slowly, so it is kept.
+        #: The Hessian of ½ log det H. It is costly and changes slowly, so it is kept.
         self._curvature = np.zeros((len(self.indices), len(self.indices)))
         self._last: Mode | None = None
 
@@ -74,26 +72,55 @@ class Laplace:
         assert isinstance(point, Mode)
         hessian = self.problem.approximate_hessian(point.values, self.indices)
         profiled = hessian + point.rows[:, self.indices].T @ point.du_dtheta
-        self._refresh(point, point.du_dtheta, self.problem.variance_parameters)
-        return self.gradient(point), profiled + self._curvature
+        variances = np.searchsorted(self.indices, self.problem.variance_parameters)
+        self._refresh(point, point.du_dtheta, variances, np.eye(len(self.indices))[variances])
+        return self.gradient(point), profiled + self._of_log_det(point, point.du_dtheta)
 
-    def precise_derivatives(self, point: Point) -> tuple[Floats, Floats]:
+    def precise_derivatives(self, point: Point, *, whole: bool = False) -> tuple[Floats, Floats]:
+        """Unless `whole`, the log determinant's part for the yearly P^A and P^C is left out."""
         assert isinstance(point, Mode)
         problem, indices, random = self.problem, self.indices, self.random
         rows = problem.hessian(point.values, np.concatenate([indices, random]))
         rows, effect_rows = rows[: len(indices)], rows[len(indices) :]
         du_dtheta = -np.linalg.solve(effect_rows[:, random], effect_rows[:, indices]).astype(float)
         profiled = rows[:, indices] + rows[:, random] @ du_dtheta
-        # H hardly depends on any one year's detection.
-        yearly = problem.is_yearly_p_calf | problem.is_yearly("p_adult")
-        self._refresh(point, du_dtheta, indices[~yearly[indices]])
-        return self.gradient(point), profiled + self._curvature
-
-    def _refresh(self, mode: Mode, du_dtheta: Floats, refreshed: Indices) -> None:
-        columns = np.searchsorted(self.indices, refreshed)
-        self._curvature[columns[:, None], columns] = mode.log_det.hessian(
-            refreshed, du_dtheta[:, columns]
+        directions = None if whole else self._with_detection_following(point.values, profiled)
+        self._curvature[:] = 0.0
+        self._refresh(
+            point, du_dtheta, *directions or (np.arange(len(indices)), np.eye(len(indices)))
         )
+        return self.gradient(point), profiled + self._of_log_det(point, du_dtheta)
+
+    def _with_detection_following(
+        self, values: Floats, hessian: Floats
+    ) -> tuple[Indices, Floats] | None:
+        """The other parameters, and a direction for each in which detection stays at its best.
+
+        Four fifths of the parameters are yearly P^A and P^C, and H hardly depends on any one of
+        them. But they all move when abundance does, and holding them would misjudge its error.
+        """
+        problem, indices = self.problem, self.indices
+        yearly = (problem.is_yearly_p_calf | problem.is_yearly("p_adult"))[indices]
+        room = np.minimum(values - problem.low, problem.high - values)[indices]
+        leading, following = np.flatnonzero(~yearly), np.flatnonzero(yearly & (room > 1e-3))
+        directions = np.eye(len(indices))[leading]
+        if len(following) and len(leading):
+            if (factor := cholesky(hessian[following][:, following])) is None:
+                return None
+            directions[:, following] = -solve(factor, hessian[following][:, leading]).T
+        return leading, directions
+
+    def _refresh(self, mode: Mode, du_dtheta: Floats, which: Indices, directions: Floats) -> None:
+        """The log determinant's Hessian among some parameters, with a direction for each."""
+        tangents = np.zeros((len(which), len(mode.values)))
+        tangents[:, self.indices], tangents[:, self.random] = directions, directions @ du_dtheta.T
+        self._curvature[which[:, None], which] = mode.log_det.hessian(self.indices[which], tangents)
+
+    def _of_log_det(self, mode: Mode, du_dtheta: Floats) -> Floats:
+        if not len(barrier := mode.log_det.barrier):
+            return self._curvature
+        rows = barrier[:, self.indices] + barrier[:, self.random] @ du_dtheta
+        return self._curvature + rows.T @ rows
 
     def _joint(self, values: Floats) -> float:
         return self.problem.evaluate(values[None])[0]
@@ -133,8 +160,8 @@ class Laplace:
             if decrement < _AT_MODE:
                 if factor is None:
                     break
-                objective += np.log(factor.diagonal()).sum()
-                return Mode(values, objective, gradient, self.problem, rows, factor)
+                objective += half_log_determinant(hessian, factor)
+                return Mode(values, objective, gradient, self.problem, rows, hessian, factor)
             origin, values = values, values.copy()
             for halvings in range(20):
                 values[self.random] = origin[self.random] + step / 2**halvings
@@ -144,57 +171,3 @@ class Laplace:
                 near = self._approach_mode(values, factor)
                 values = values if near is None else near
         return Point(values, np.inf, gradient)
-
-
-class LogDeterminant:
-    """Derivatives of D = ½ log det H.
-
-    Write H⁻¹ = Σ z zᵀ, and g for the joint gradient. Then ∇D is half the sum of g's second
-    differences along the z. Along directions i and j that keep u at its minimum,
-
-        D_ij = ψ_ij − ½ trace(E_i E_j),    ψ = ½ Σ zᵀ H z − wᵀ g_u,    E = Zᵀ H Z,
-
-    with Z and w = H⁻¹ ∇_u D held. One gradient for each z gives both ∇ψ and E at a point.
-    """
-
-    def __init__(self, problem: Problem, values: Floats, factor: Floats, gradient: Floats) -> None:
-        self._problem, self._values = problem, values
-        self._z = np.zeros((len(problem.random), len(values)))
-        self._z[:, problem.random] = lapack.dtrtri(factor, lower=True)[0]
-        steps = _ALONG_Z * self._z
-        differences = problem.gradients(values + np.vstack([steps, -steps])) - gradient
-        #: Partial derivatives, for the whole vector.
-        self.gradient = differences.sum(axis=0) / (2 * _ALONG_Z**2)
-
-    def hessian(self, indices: Indices, du_dtheta: Floats) -> Floats:
-        """For some parameters, given how the best u moves with each."""
-        problem, n_indices = self._problem, len(indices)
-        if n_indices == 0:
-            return np.zeros((0, 0))
-        tangents = np.zeros((n_indices, len(self._values)))
-        tangents[np.arange(n_indices), indices] = 1.0
-        tangents[:, problem.random] = du_dtheta.T
-        steps = problem.steps(self._values, indices, _ALONG_PARAMETER)[:, None]
-        centres = np.vstack([self._values, self._values + steps * tangents])
-
-        # A few centres at a time, so that the points stay in the processor's cache.
-        batches = [self._probe(centres[at : at + _BATCH]) for at in range(0, len(centres), _BATCH)]
-        d_psi, whitened = (np.vstack(parts) for parts in zip(*batches, strict=True))
-        d_whitened = (whitened[1:] - whitened[0]) / steps
-        return ((d_psi[1:] - d_psi[0]) / steps) @ tangents.T - 0.5 * d_whitened @ d_whitened.T
-
-    def _probe(self, centres: Floats) -> tuple[Floats, Floats]:
-        """∇ψ and the flattened E at each centre."""
-        z, random = self._z, self._problem.random
-        # One-sided differences along the z carry a first-order term H Σz. It is taken off,
-        # together with H w, by one central difference.
-        first_order = z.sum(axis=0) + _ALONG_Z * (z @ self.gradient) @ z
-        step = _ALONG_SUM * first_order
-        offsets = np.vstack([np.zeros_like(step), step, -step, _ALONG_Z * z])
-        points = (centres[:, None] + offsets).reshape(-1, len(step))
-        gradients = self._problem.gradients(points).reshape(len(centres), len(offsets), -1)
-        slopes = (gradients[:, 3:] - gradients[:, :1]) / _ALONG_Z
-        linear = (gradients[:, 1] - gradients[:, 2]) / (2 * _ALONG_SUM)
-        whitened = slopes[:, :, random] @ z[:, random].T
-        whitened = 0.5 * (whitened + whitened.transpose(0, 2, 1))
-        return (slopes.sum(axis=1) - linear) / _ALONG_Z, whitened.reshape(len(centres), -1)

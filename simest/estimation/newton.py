@@ -39,8 +39,8 @@ class Objective(Protocol):
     def derivatives(self, point: Point) -> tuple[Floats, Floats]:
         """The gradient, and a Hessian that is close enough to steer by."""
 
-    def precise_derivatives(self, point: Point) -> tuple[Floats, Floats]:
-        """The gradient, and a Hessian that is fit for standard errors."""
+    def precise_derivatives(self, point: Point, *, whole: bool = False) -> tuple[Floats, Floats]:
+        """The same with a Hessian that is fit for standard errors; if `whole`, at any cost."""
 
 
 class Descent(NamedTuple):
@@ -67,7 +67,7 @@ class Joint:
         hessian = self.problem.approximate_hessian(point.values, self.indices)
         return self.gradient(point), hessian
 
-    def precise_derivatives(self, point: Point) -> tuple[Floats, Floats]:
+    def precise_derivatives(self, point: Point, *, whole: bool = False) -> tuple[Floats, Floats]:
         rows = self.problem.hessian(point.values, self.indices)
         return self.gradient(point), rows[:, self.indices]
 

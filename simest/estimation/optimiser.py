@@ -7,7 +7,15 @@ import numpy as np
 from simest.core.array_types import Floats, Indices
 from simest.core.errors import SimestError
 from simest.estimation.laplace import Laplace, Mode
-from simest.estimation.newton import TOLERANCE, Descent, Joint, Objective, is_minimum, minimise
+from simest.estimation.newton import (
+    TOLERANCE,
+    Descent,
+    Joint,
+    Objective,
+    Point,
+    is_minimum,
+    minimise,
+)
 from simest.estimation.problem import Problem
 from simest.estimation.quadratic import solve
 
@@ -69,6 +77,10 @@ def _laplace_at(problem: Problem, values: Floats) -> tuple[Laplace, Mode]:
     return laplace, mode
 
 
+def _is_guarded(point: Point) -> bool:
+    return isinstance(point, Mode) and point.log_det.is_guarded
+
+
 def optimise(problem: Problem, start: Floats, *, precise: bool = True) -> Optimum:
     """Minimise from `start`. `precise` asks for a Hessian that is fit for standard errors."""
     objective: Objective
@@ -82,15 +94,21 @@ def optimise(problem: Problem, start: Floats, *, precise: bool = True) -> Optimu
     hessian, converged = None, False
     for attempt in range(_ROUNDS):
         if attempt or isinstance(point, Mode):
+            # On a curved ridge, what is left of the gradient looks like negative curvature.
+            tolerance = TOLERANCE / 100 if attempt > 1 else TOLERANCE
             point, converged, taken = minimise(
-                objective, point, most_iterations=_STEPS_PER_ROUND, hessian=hessian, confirm=False
-            )
+                objective, point, tolerance=tolerance, most_iterations=_STEPS_PER_ROUND,
+                hessian=hessian, confirm=False,
+            )  # fmt: skip
             iterations += taken
         # The precise Hessian may show this point to be a saddle, or short of the minimum along a
         # ridge. The next round then starts with it.
-        rough = converged and not precise
-        derivatives = objective.derivatives if rough else objective.precise_derivatives
-        gradient, hessian = derivatives(point)
+        if converged and not (precise or attempt):
+            gradient, hessian = objective.derivatives(point)
+        else:
+            gradient, hessian = objective.precise_derivatives(
+                point, whole=attempt > 0 or _is_guarded(point)
+            )
         if converged := is_minimum(objective, point, hessian):
             break
     assert hessian is not None

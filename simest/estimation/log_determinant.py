@@ -1,0 +1,121 @@
+"""The Laplace approximation's term D = ½ log det H, and its derivatives.
+
+H is the joint Hessian in the random effects, whose own density gives each a curvature of 1. With few
+whales the data can take nearly all of that away. The integral stays finite, but log det H falls
+without limit and draws the fit in. So each eigenvalue λ of H counts as
+
+    (28) log λ + (½ / λ − 1)³ / 6  below ½,  and as log λ above
+
+which is lowest at ¼: a direction is never taken for much more than twice as wide as its prior.
+"""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from simest.core.array_types import Floats, Indices
+from simest.estimation.problem import Problem
+from simest.estimation.quadratic import cholesky
+
+#: The eigenvalue of H below which (28) departs from the logarithm.
+GUARDED = 0.5
+
+# Differencing steps: three in standard deviations of u, and one as a share of a parameter's scale.
+_FOR_GRADIENT, _ALONG_Z, _ALONG_SUM, _ALONG_PARAMETER = 0.003, 0.01, 1e-3, 1e-3
+_BATCH = 8
+
+
+def _needs_guard(hessian: Floats) -> bool:
+    return cholesky(hessian - GUARDED * np.eye(len(hessian))) is None
+
+
+def _shortfall(sizes: Floats) -> Floats:
+    return np.maximum(GUARDED / sizes - 1, 0.0)
+
+
+def half_log_determinant(hessian: Floats, factor: Floats) -> float:
+    """D, given H and its Cholesky factor."""
+    guard = (_shortfall(np.linalg.eigvalsh(hessian)) ** 3).sum() / 6 if _needs_guard(hessian) else 0
+    return float(np.log(factor.diagonal()).sum() + guard / 2)
+
+
+def _guarded_weights(sizes: Floats) -> tuple[Floats, Floats]:
+    """With f for (28): λ f′ for each eigenvalue; and for each pair, −λ μ (f′(λ) − f′(μ)) / (λ − μ)."""
+    short = _shortfall(sizes)
+    single = 1 - short**2 * (short + 1) / 2
+    apart, crossed = sizes[:, None] - sizes, sizes[:, None] * single - single[:, None] * sizes
+    alike = np.abs(apart) < 1e-6 * sizes
+    own = 1 - short * (short + 1) * (2 * short + 1)
+    return single, np.where(alike, own, crossed / np.where(alike, 1.0, apart))
+
+
+class LogDeterminant:
+    """Derivatives of D.
+
+    Write H⁻¹ = Σ z zᵀ, and g for the joint gradient. Then ∇D is half the sum of g's second
+    differences along the z. Along directions i and j that keep u at its minimum,
+
+        D_ij = ψ_ij − ½ trace(E_i E_j),    ψ = ½ Σ zᵀ H z − wᵀ g_u,    E = Zᵀ H Z,
+
+    with Z and w = H⁻¹ ∇_u D held. One gradient for each z gives both ∇ψ and E at a point. Where (28)
+    acts, the z are eigenvectors and each sum has weights.
+    """
+
+    def __init__(
+        self, problem: Problem, values: Floats, hessian: Floats, factor: Floats, gradient: Floats
+    ) -> None:
+        self._problem, self._values = problem, values
+        self._z = np.zeros((len(hessian), len(values)))
+        self._weights, self._pair_weights = np.ones(len(hessian)), np.ones(hessian.shape)
+        self.is_guarded = _needs_guard(hessian)
+        if self.is_guarded:
+            sizes, vectors = np.linalg.eigh(hessian)
+            self._z[:, problem.random] = (vectors / np.sqrt(sizes)).T
+            self._weights, self._pair_weights = _guarded_weights(sizes)
+        else:
+            self._z[:, problem.random] = lapack.dtrtri(factor, lower=True)[0]
+        steps = _FOR_GRADIENT * self._z
+        differences = problem.gradients(values + np.vstack([steps, -steps])) - gradient
+        #: Partial derivatives, for the whole vector.
+        self.gradient = np.tile(self._weights, 2) @ differences / (2 * _FOR_GRADIENT**2)
+
+        # Where (28) curves upwards it does so steeply, and that part of the Hessian is free.
+        steep = np.flatnonzero(self._pair_weights.diagonal() < 0)
+        slopes = (differences[steep] + differences[len(hessian) + steep]) / _FOR_GRADIENT**2
+        #: Its rows' outer products add to the Hessian of D, and `hessian` leaves them out.
+        self.barrier = slopes * np.sqrt(-0.5 * self._pair_weights[steep, steep])[:, None]
+        self._pair_weights[steep, steep] = 0.0
+
+    def hessian(self, indices: Indices, tangents: Floats) -> Floats:
+        """Along some tangents, each led by one parameter, that keep u at its minimum."""
+        if len(indices) == 0:
+            return np.zeros((0, 0))
+        problem = self._problem
+        steps = problem.steps(self._values, indices, _ALONG_PARAMETER)[:, None]
+        # A small change in survival, say, can call for a large one in what follows it.
+        steps /= np.maximum(
+            np.abs(steps * tangents / problem.scale).max(axis=1) / _ALONG_PARAMETER, 1
+        )[:, None]
+        centres = np.vstack([self._values, self._values + steps * tangents])
+
+        # A few centres at a time, so that the points stay in the processor's cache.
+        batches = [self._probe(centres[at : at + _BATCH]) for at in range(0, len(centres), _BATCH)]
+        d_psi, whitened = (np.vstack(parts) for parts in zip(*batches, strict=True))
+        d_whitened = (whitened[1:] - whitened[0]) / steps
+        traces = (d_whitened * self._pair_weights.ravel()) @ d_whitened.T
+        return ((d_psi[1:] - d_psi[0]) / steps) @ tangents.T - 0.5 * traces
+
+    def _probe(self, centres: Floats) -> tuple[Floats, Floats]:
+        """∇ψ and the flattened E at each centre."""
+        z, random = self._z, self._problem.random
+        # One-sided differences along the z carry a first-order term H Σz. It is taken off,
+        # together with H w, by one central difference.
+        first_order = self._weights @ z + _ALONG_Z * (z @ self.gradient) @ z
+        step = _ALONG_SUM * first_order
+        offsets = np.vstack([np.zeros_like(step), step, -step, _ALONG_Z * z])
+        points = (centres[:, None] + offsets).reshape(-1, len(step))
+        gradients = self._problem.gradients(points).reshape(len(centres), len(offsets), -1)
+        slopes = (gradients[:, 3:] - gradients[:, :1]) / _ALONG_Z
+        linear = (gradients[:, 1] - gradients[:, 2]) / (2 * _ALONG_SUM)
+        whitened = slopes[:, :, random] @ z[:, random].T
+        whitened = 0.5 * (whitened + whitened.transpose(0, 2, 1))
+        return (self._weights @ slopes - linear) / _ALONG_Z, whitened.reshape(len(centres), -1)
