@@ -28,7 +28,7 @@ LEVEL = 0.05
 def simulated_fits(
     shape: str, size: tuple[int, int], rng: np.random.Generator
 ) -> ReplicateEstimates:
-    """A truth that varies, estimates that are biased, and a tenth of fits lost."""
+    """A truth that varies, estimates that are biased, and a tenth of fits lost or uninformed."""
     truth = rng.normal(1, 0.2, size)
     error = 0.1 + (rng.normal(size=size) if shape != "skewed" else rng.gamma(3, 0.6, size) - 1.8)
     estimate = mc.only(truth + error, rng.random(size) > 0.1)
@@ -36,7 +36,9 @@ def simulated_fits(
     estimate[at_bound] = 0.2
     se = mc.only(rng.lognormal(-0.1, 0.2, size), np.isfinite(estimate))
     lower, upper = mc.only([estimate - 1.96 * se, estimate + 1.96 * se], rng.random(size) > 0.05)
-    return ReplicateEstimates(estimate, mc.only(se, ~at_bound), lower, upper, at_bound, truth)
+    not_estimable = np.isnan(estimate) & (np.arange(size[-1]) % 2 == 0)
+    se = mc.only(se, ~at_bound)
+    return ReplicateEstimates(estimate, se, lower, upper, at_bound, truth, not_estimable)
 
 
 def tests_of_delta(studies: int, replicates: int) -> dict[str, Statistic]:

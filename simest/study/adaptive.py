@@ -78,11 +78,13 @@ def _latest_estimate(so_far: Catalogue, model: Model, quantity: str) -> float:
     if fit.status != "converged":
         return np.nan
     if quantity not in YEARLY:
-        return fit[quantity].estimate
+        return fit[quantity].estimate if fit[quantity].is_estimable else np.nan
     # The last year's life-cycle rates lead beyond the data.
-    for year in so_far.years[::-1][quantity in LIFE_CYCLE_RATES :]:
+    years = so_far.years[::-1][quantity in LIFE_CYCLE_RATES :]
+    for year in years:
         found = fit[f"{quantity}[{year}]"]
-        if found.at_bound or np.isfinite(found.se):
+        # A value that the model fixes in an earlier year says nothing of the latest.
+        if found.is_estimable and (year == years[0] or not found.is_fixed):
             return found.estimate
     return np.nan
 

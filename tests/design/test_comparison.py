@@ -106,3 +106,14 @@ def test_the_report_accounts_for_failures_under_every_design(results, tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "Of 60 fits, 2 failed" in page
     assert "the rule broke" in page
+
+
+def test_an_abundance_that_is_not_estimable_has_no_error_and_is_counted(results):
+    broken = results.load().copy(deep=True)
+    where = {"scenario": "delta / copy", "replicate": [0, 1], "series": "parous"}
+    broken.annual_estimate.loc[where], broken.annual_se.loc[where] = 1e9, np.nan
+    review = DesignReview(broken)
+    copy = review.compared.sel(design="copy").squeeze()
+    assert (copy.abundance_rmse_n, copy.abundance_uninformed) == pytest.approx((4, 1 / 3))
+    assert copy.abundance_rmse < 0.2
+    assert any("final abundance" in one and "33% with “copy”" in one for one in review.sentences())

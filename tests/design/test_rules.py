@@ -2,7 +2,8 @@ import json
 
 import pytest
 
-from simest import InputError, run_study
+from simest import InputError, load_model, run_study, simulate, vary
+from simest.study.adaptive import Trigger
 from simest.study.external.function import close_interpreters
 from simest.study.loading import load_study
 
@@ -41,6 +42,18 @@ def test_a_refit_trigger_follows_the_estimates(small_study, delta, years):
     study = small_study(designs={"d": {"every": 3, "start": 2012, "rule": rule}})
     study["scenarios"]["delta"] |= {"scale": 10, "delta": {"2010 to last": delta}}
     assert flown(study) == years
+
+
+def test_a_value_that_is_not_estimable_gives_no_reassurance():
+    short, model = vary("constant", {"last_year": 1998}), load_model("constant")
+    rho = Trigger(watch="rho", below=0.1, estimator="it", model=model)
+    assert not rho.is_crossed(simulate(short, seed=1).catalogue)
+    assert rho.is_crossed(simulate(vary(short, {"grey_blazed": 0}), seed=1).catalogue)
+
+    # The last δ is lost in the last detection, and the 0 fixed before it is no estimate.
+    model = model.changed(delta={"fixed": 0, "free": "last-1"})
+    delta = Trigger(watch="delta", above=0.99, estimator="it", model=model)
+    assert delta.is_crossed(simulate(vary(short, {"delta": {"1997": 0.5}}), seed=1).catalogue)
 
 
 def test_a_rule_sees_neither_the_truth_nor_the_future(small_study, tmp_path):

@@ -12,7 +12,7 @@ def _entries(given):
 
 
 def _blank(scenarios, estimators, replicates, parameters=("rho",)):
-    """The results of a real study file, with every fit converged and no numbers yet."""
+    """The results of a real study file, with every fit converged and no estimates yet."""
     file = {"scenarios": _entries(scenarios), "estimators": _entries(estimators)}
     study = load_study(file, replicates=replicates)
     labels = {"parameter": parameters, "series": SERIES, "year": range(2012, 2021), "component": []}
@@ -21,6 +21,7 @@ def _blank(scenarios, estimators, replicates, parameters=("rho",)):
         shape = [results.sizes[axis] for axis in stored.dimensions]
         results[name] = (stored.dimensions, np.full(shape, stored.missing, stored.dtype))
     results.status[:] = "converged"
+    results.se[:] = results.annual_se[:] = 1  # without one, an estimate is not estimable
     return results
 
 

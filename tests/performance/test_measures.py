@@ -59,8 +59,9 @@ def test_each_measure_has_its_own_count(blank):
         upper=[0.95, 0.87, 1, NAN],
         at_bound=[False, False, True, False],
     )
-    assert (found.bias_n, found.coverage_n, found.model_se_n) == (4, 3, 2)
+    assert (found.bias_n, found.coverage_n, found.model_se_n) == (3, 3, 2)
     assert (found.coverage, found.on_bound, found.no_interval) == (2 / 3, 0.25, 0.25)
+    assert (found.not_estimable, found.not_estimable_n) == (0.25, 4)
 
 
 def test_a_fixed_value_has_an_error_but_no_coverage(blank):

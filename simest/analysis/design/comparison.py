@@ -193,12 +193,11 @@ def _accuracy(results: xr.Dataset, pair: Pair, span: Span) -> dict[str, Floats]:
         found[f"{name}_rmse"] = np.sqrt(_over_years(_errors(fits, target) ** 2))
         has_interval = _estimated(fits) & np.isfinite(fits.lower) & np.isfinite(fits.upper)
         found[f"{name}_coverage"] = _over_years(only(covers(fits), has_interval))
-    delta = _read(results, pair, "delta", TARGETS["delta"].years(span))
-    found["delta_uninformed"] = _over_years(only(_uninformed(delta), _estimated(delta)))
+        found[f"{name}_uninformed"] = _over_years(only(fits.not_estimable, _estimated(fits)))
     found["delta_vague"] = _over_years(vague_deltas(results, pair, span))
     # A year with no flight has a P^A of 0, which tells nothing.
     flown = results.surveyed.sel(scenario=pair.scenario, year=span.years).values.T
-    unknown = _uninformed(_read(results, pair, "p_adult", span.years.tolist())) | ~flown
+    unknown = _read(results, pair, "p_adult", span.years.tolist()).not_estimable | ~flown
     found["p_adult_uninformed"] = _over_years(only(unknown, found["converged"] == 1))
     return found
 
@@ -206,7 +205,7 @@ def _accuracy(results: xr.Dataset, pair: Pair, span: Span) -> dict[str, Floats]:
 def vague_deltas(results: xr.Dataset, pair: Pair, span: Span) -> Floats:
     """1 or 0 by year and replicate, and NaN where δ was not estimated."""
     fits = _read(results, pair, "delta", TARGETS["delta"].years(span))
-    return only(_uninformed(fits) | (fits.upper - fits.lower > VAGUE_WIDTH), _estimated(fits))
+    return only(fits.not_estimable | (fits.upper - fits.lower > VAGUE_WIDTH), _estimated(fits))
 
 
 def _share_converged(results: xr.Dataset, pair: Pair) -> Floats:
@@ -224,18 +223,14 @@ def _read(
 
 
 def _estimated(fits: ReplicateEstimates) -> Flags:
-    return np.isfinite(fits.estimate) & ~fits.is_fixed.all()
-
-
-def _uninformed(fits: ReplicateEstimates) -> Flags:
-    return np.isfinite(fits.estimate) & np.isnan(fits.se) & ~fits.at_bound
+    return fits.reported & ~fits.is_fixed.all()
 
 
 def _errors(fits: ReplicateEstimates, target: Target) -> Floats:
     with np.errstate(all="ignore"):
         errors = fits.error / (fits.truth if target.relative else 1)
     if target.quantity == "delta":
-        errors = np.where(_uninformed(fits), UNINFORMED_ERROR, errors)
+        errors = np.where(fits.not_estimable, UNINFORMED_ERROR, errors)
     return only(errors, _estimated(fits))
 
 

@@ -2,6 +2,8 @@
 
 import json
 from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -23,7 +25,7 @@ from simest.analysis.performance.selection import (
     without_delta,
 )
 from simest.catalogue.validation import screen_histories
-from simest.core.array_types import Floats
+from simest.core.array_types import Flags, Floats
 from simest.core.errors import InputError, SimestError
 from simest.estimation.derived import jacobian, quantity_names
 from simest.estimation.fitting import fit_counts
@@ -49,7 +51,8 @@ def delta_leakage(results: xr.Dataset, *, reference: str | None = None) -> xr.Da
     All are means over the years in which δ is estimated. `excess` is the `apparent` δ less that in
     the `reference` scenario, replicate by replicate; `true_change` is the same for each true rate;
     and `per_unit` is their ratio, where just one rate changed. The dataset is empty if nothing
-    estimates δ.
+    estimates δ. A year whose δ a fit cannot estimate is left out of that replicate's means, and
+    `not_estimable` is the share of such years.
 
     Args:
         results: A study's results, from `run_study` or `open_results`.
@@ -79,16 +82,21 @@ def delta_leakage(results: xr.Dataset, *, reference: str | None = None) -> xr.Da
     references = [reference or twin_without_delta(scenarios, s, zero) or usual for s in scenarios]
     truths = results.annual_truth.sel(series=list(RIVALS)).load()
     shape = (len(scenarios), len(estimators), results.sizes["replicate"])
-    apparent, true = np.empty(shape), np.empty((*shape[:2], len(RIVALS), shape[2]))
-    for row, column in np.ndindex(shape[:2]):
-        pair = Pair(list(scenarios)[row], estimators[column])
-        apparent[row, column], true[row, column] = _window_means(results, truths, pair)
+    apparent, true_delta, unknown, excess = np.full((4, *shape), np.nan)
+    change = np.full((*shape[:2], len(RIVALS), shape[2]), np.nan)
+    reference_window = cache(lambda pair: _window(results, truths, pair))
+    for at in np.ndindex(shape[:2]):
+        pair = Pair(list(scenarios)[at[0]], estimators[at[1]])
+        own = _window(results, truths, pair)
+        apparent[at], true_delta[at], *_ = own.means(own.not_estimable)
+        reported = np.isfinite(own.values[0]) | own.not_estimable
+        unknown[at] = mc.share(own.not_estimable, reported).value
+        if references[at[0]]:
+            other = reference_window(pair._replace(scenario=references[at[0]]))
+            either = own.not_estimable | other.not_estimable
+            difference = own.means(either) - other.means(either)
+            excess[at], change[at] = difference[0], difference[1:]
 
-    def against_reference(values: Floats) -> Floats:
-        by_name = dict(zip(scenarios, values, strict=True))
-        return values - np.array([by_name.get(name, np.nan * values[0]) for name in references])
-
-    excess, change = against_reference(apparent), against_reference(true)
     true_change = mc.mean(change)
     changed = np.abs(true_change.value) >= np.fmax(NOTICEABLE, 3 * true_change.mcse)
     alone = changed & (changed.sum(axis=-1, keepdims=True) == 1)
@@ -97,11 +105,12 @@ def delta_leakage(results: xr.Dataset, *, reference: str | None = None) -> xr.Da
     return xr.Dataset(
         {
             **mc.mean(apparent).named("apparent", BY_PAIR),
-            "true_delta": (BY_PAIR, mc.mean(true[:, :, 0]).value),
+            "true_delta": (BY_PAIR, mc.mean(true_delta).value),
             **mc.mean(excess).named("excess", BY_PAIR),
             **true_change.named("true_change", by_rate),
             "changed": (by_rate, changed),
             **per_unit.named("per_unit", by_rate),
+            **mc.mean(unknown).named("not_estimable", BY_PAIR),
         },
         {
             "scenario": list(scenarios),
@@ -115,17 +124,28 @@ def delta_leakage(results: xr.Dataset, *, reference: str | None = None) -> xr.Da
 def delta_years(results: xr.Dataset, pair: Pair) -> np.ndarray:
     """The years in which this estimator estimates δ."""
     fits = read_fits(results, pair, "annual_", series="delta")
-    return results.year.values[np.isfinite(fits.estimate).any(axis=-1) & ~fits.is_fixed]
+    return results.year.values[fits.reported.any(axis=-1) & ~fits.is_fixed]
 
 
-def _window_means(results: xr.Dataset, truths: xr.DataArray, pair: Pair) -> tuple[Floats, Floats]:
-    years, truths = delta_years(results, pair), truths.sel(scenario=pair.scenario)
-    estimate = read_fits(results, pair, "annual_", series="delta").estimate
+class _Window(NamedTuple):
+    """By replicate and year of δ, and missing outside the years in which δ is estimated."""
+
+    #: The estimated δ, then the true value of each of `RIVALS`.
+    values: Floats
+    not_estimable: Flags
+
+    def means(self, left_out: Flags) -> Floats:
+        return mc.mean(mc.only(self.values, ~left_out)).value
+
+
+def _window(results: xr.Dataset, truths: xr.DataArray, pair: Pair) -> _Window:
+    years, truths = results.year.values, truths.sel(scenario=pair.scenario)
+    fits = read_fits(results, pair, "annual_", series="delta")
     true = [
-        mc.mean(truths.sel(series=rate).values[:, np.isin(results.year, years + lag)]).value
-        for rate, lag in RIVALS.items()
+        truths.sel(series=rate).reindex(year=years + lag).values for rate, lag in RIVALS.items()
     ]
-    return mc.mean(estimate[np.isin(results.year, years)].T).value, np.array(true)
+    within = np.isin(years, delta_years(results, pair))
+    return _Window(mc.only(np.array([fits.estimate.T, *true]), within), fits.not_estimable.T)
 
 
 def error_correlations(

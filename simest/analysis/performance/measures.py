@@ -45,6 +45,7 @@ MEASURES = {
     "median_width": "median width of the intervals",
     "on_bound": "share of estimates on a bound",
     "no_interval": "share of estimates given without an interval",
+    "not_estimable": "share of fits whose data cannot estimate it, which no error includes",
 }
 _ROUNDING = 1e-9
 
@@ -61,7 +62,8 @@ def summarise(results: xr.Dataset) -> xr.Dataset:
     """Bias, RMSE, coverage and the other measures, for every scenario, estimator and quantity.
 
     Each measure `m` comes with `m_mcse`, its Monte Carlo standard error, and `m_n`, its count of
-    fits. Only converged fits are measured; `converged` is their share of those run.
+    fits. Only converged fits are measured; `converged` is their share of those run. Errors leave
+    out the fits whose data cannot estimate the quantity; `not_estimable` is their share.
 
     Args:
         results: A study's results, from `run_study` or `open_results`.
@@ -112,12 +114,13 @@ def _measure_all(results: xr.Dataset, prefix: str) -> dict[str, np.ndarray]:
 def measure(fits: ReplicateEstimates) -> dict[str, Statistic]:
     error, given = fits.error, np.isfinite(fits.estimate)
     # A value that the estimator fixes can be wrong, but it makes no claim of 95%.
-    estimated = given & ~fits.is_fixed[..., None]
+    estimated = fits.reported & ~fits.is_fixed[..., None]
     has_interval = estimated & ~np.isnan(fits.lower) & ~np.isnan(fits.upper)
     se = only(fits.se, estimated)
     with np.errstate(invalid="ignore"):
         width = only(fits.upper - fits.lower, has_interval)
-    truth = mc.mean(only(fits.truth, given))
+    # What no fit can estimate still has a true value to show.
+    truth = mc.mean(only(fits.truth, np.where(given.any(-1, keepdims=True), given, fits.reported)))
     return {
         "mean_truth": truth,
         "mean_estimate": mc.mean(fits.estimate),
@@ -134,6 +137,7 @@ def measure(fits: ReplicateEstimates) -> dict[str, Statistic]:
         "median_width": mc.median(width),
         "on_bound": mc.share(fits.at_bound, estimated),
         "no_interval": mc.share(~has_interval, estimated),
+        "not_estimable": mc.share(fits.not_estimable, estimated),
     }
 
 
@@ -199,7 +203,8 @@ def summary_table(summary: xr.Dataset) -> pd.DataFrame:
     for prefix, own in KINDS.items():
         part = summary[[prefix + name for name in COLUMNS]].reset_coords(drop=True)
         table = part.to_dataframe([*PAIR, *own]).set_axis(COLUMNS, axis=1).reset_index()
-        parts.append(table[table.mean_estimate_n > 0].rename(columns={own[0]: "quantity"}))
+        reported = (table.mean_estimate_n > 0) | (table.not_estimable > 0)
+        parts.append(table[reported].rename(columns={own[0]: "quantity"}))
     table = pd.concat(parts, ignore_index=True).astype({"year": "Int64"})
     ranks = [summary.get_index(axis).get_indexer(table[axis]) for axis in reversed(PAIR)]
     return table.iloc[np.lexsort(ranks)][[*PAIR, "quantity", "year", *COLUMNS]]
@@ -243,6 +248,11 @@ def headline_table(table: pd.DataFrame) -> pd.DataFrame:
         truth_on_bound=on_bound,
         heavy_tailed=wild & ~on_bound,
     )
+
+
+def has_truth(rows: pd.DataFrame) -> pd.Series:
+    """Those with a bias, and those that would have one if they could be estimated."""
+    return rows.mean_truth_n > 0
 
 
 def is_biased(rows: pd.DataFrame) -> pd.Series:

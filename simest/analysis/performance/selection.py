@@ -4,6 +4,7 @@ The stored study is read as plain JSON, so that results from any release can be 
 """
 
 import json
+from functools import lru_cache
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ import xarray as xr
 from simest.analysis.performance.monte_carlo import only
 from simest.core.array_types import Flags, Floats
 from simest.core.errors import InputError, suggest
+from simest.estimation.result import Estimates
 
 #: The prefix of the stored variables, and their own dimensions: single quantities, then yearly.
 KINDS = {"": ("parameter",), "annual_": ("series", "year")}
@@ -38,7 +40,10 @@ BY_PAIR = Pair._fields
 
 
 class ReplicateEstimates(NamedTuple):
-    """Replicates lie along the last axis. Fits that did not converge have no numbers."""
+    """Replicates lie along the last axis.
+
+    A fit has no numbers if it did not converge, nor for a quantity that it could not estimate.
+    """
 
     estimate: Floats
     se: Floats
@@ -46,6 +51,8 @@ class ReplicateEstimates(NamedTuple):
     upper: Floats
     at_bound: Flags
     truth: Floats
+    #: The fit converged, but other values of the quantity would fit as well.
+    not_estimable: Flags
 
     @property
     def error(self) -> Floats:
@@ -55,9 +62,14 @@ class ReplicateEstimates(NamedTuple):
         return ReplicateEstimates._make(part[index] for part in self)
 
     @property
+    def reported(self) -> Flags:
+        """Whether the fit converged and has the quantity, estimable or not."""
+        return np.isfinite(self.estimate) | self.not_estimable
+
+    @property
     def is_fixed(self) -> Flags:
         """Whether the estimator sets the quantity in every fit, and so never estimates it."""
-        given = np.isfinite(self.estimate)
+        given = self.reported
         return given.any(axis=-1) & ((self.se == 0) | ~given).all(axis=-1)
 
 
@@ -65,15 +77,25 @@ def read_fits(
     results: xr.Dataset, pair: Pair, prefix: str = "", **labels: object
 ) -> ReplicateEstimates:
     """Single quantities, or yearly ones with the prefix "annual_". `labels` select among them."""
-    names = [prefix + name for name in ReplicateEstimates._fields]
+    names = [prefix + name for name in (*Estimates._fields, "truth")]
     part = results[names].sel({**pair._asdict(), **labels})
     *numbers, at_bound, truth = (
         np.ascontiguousarray(np.moveaxis(part[name].values, part[name].dims.index("replicate"), -1))
         for name in names
     )
     kept = converged(results).sel(pair._asdict()).values & np.isfinite(numbers[0])
-    estimate, se, lower, upper = (only(values, kept) for values in numbers)
-    return ReplicateEstimates(estimate, se, lower, upper, at_bound & kept, truth)
+    # Outside code need give no standard error, so from it a missing one means nothing.
+    built_in = pair.estimator in _built_in_names(results.attrs.get("study", "{}"))
+    not_estimable = kept & np.isnan(numbers[1]) & ~at_bound & built_in
+    estimate, se, lower, upper = (only(values, kept & ~not_estimable) for values in numbers)
+    return ReplicateEstimates(estimate, se, lower, upper, at_bound & kept, truth, not_estimable)
+
+
+@lru_cache(maxsize=4)
+def _built_in_names(study: str) -> frozenset[str]:
+    """Cached, since a large study is slow to parse and is read a pair at a time."""
+    estimators = json.loads(study).get("estimators", {})
+    return frozenset(name for name, entry in estimators.items() if "delta" in entry["model"])
 
 
 def converged(results: xr.Dataset) -> xr.DataArray:

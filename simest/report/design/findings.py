@@ -24,6 +24,7 @@ def advice(compared: xr.Dataset, truths: dict[str, str], power: float, span: Spa
         *_flying_less(compared, truths),
         *_blind_spots(compared, truths),
         *_improvements(compared, truths),
+        *_not_estimable(compared),
     ]
 
 
@@ -91,6 +92,21 @@ def _blind_spots(compared: xr.Dataset, truths: dict[str, str]) -> Iterator[str]:
                 f"{percent(as_few.max())}."
             )
         yield sentence
+
+
+def _not_estimable(compared: xr.Dataset) -> Iterator[str]:
+    """An uninformed δ is charged an error. The other targets have none that would be fair."""
+    for target in (name for name in TARGETS if name != "delta"):
+        shares = compared[f"{target}_uninformed"].to_series().groupby("design", sort=False).max()
+        if len(shares := shares[shares > 0].sort_values(ascending=False, kind="stable")):
+            designs = listed(
+                f"{percent(share)} with {quoted(name)}" for name, share in shares.items()
+            )
+            yield (
+                f"The data cannot always estimate {words.TARGET_NAMES[target]}: under the worst "
+                f"truth, that is so of {designs}. Errors leave those estimates out, and so may "
+                "flatter the design."
+            )
 
 
 def _improvements(compared: xr.Dataset, truths: dict[str, str]) -> Iterator[str]:

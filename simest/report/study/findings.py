@@ -11,6 +11,7 @@ from simest.analysis.performance.measures import (
     PAIR,
     contrast,
     delta_correlations,
+    has_truth,
     is_biased,
     is_undercovered,
 )
@@ -55,6 +56,7 @@ def findings_of(part: Review, whole: Review) -> dict[str, list[str]]:
         "Which explanation wins": list(_winners(part)),
         "Testing for δ > 0": list(_test_of_delta(part)),
         "What passes for δ": list(_false_delta_and_correlations(part)),
+        "What cannot be estimated": list(_not_estimable(part)),
         "Bias and coverage": list(_bias_and_coverage(part)),
         "What the settings change": list(_swept_settings(part)),
         "The fits": list(outcomes(whole)),
@@ -224,6 +226,11 @@ def _leakage(table: pd.DataFrame) -> Iterator[str]:
             f"With no early abortions, {quoted(rows.estimator.iloc[0])} reports a mean δ of "
             f"{listed(f'{row.apparent:.2f} under {quoted(row.scenario)}' for row in means)}."
         )
+    if (unknown := false.not_estimable.max()) > 0:
+        yield (
+            "These means leave out the years in which δ is not estimable, "
+            f"which are up to {percent(unknown)} of them."
+        )
 
 
 def _false_delta(rates: pd.DataFrame) -> str:
@@ -286,6 +293,24 @@ def _correlations(review: Review) -> Iterator[str]:
             )
         else:
             yield f"The Hessian is not clearly out by more than 0.1 for any of {among}."
+
+
+def _not_estimable(review: Review) -> Iterator[str]:
+    rows = review.featured[has_truth(review.featured) & (review.featured.not_estimable > 0)]
+    pairs = sorted(rows.groupby(PAIR, sort=False), key=lambda own: -own[1].not_estimable.sum())
+    for (scenario, estimator), own in pairs[:_MOST_PAIRS]:
+        never = listed(map(in_words, own.label[own.not_estimable == 1]))
+        some = own[own.not_estimable < 1].sort_values("not_estimable", ascending=False)
+        at_times = listed(
+            f"{in_words(row.label)} ({percent(row.not_estimable)})" for row in some.itertuples()
+        )
+        parts = [f"Not estimable in any fit, so with no bias or RMSE: {never}."] * bool(never)
+        parts += [f"Not estimable in some fits, and judged on the rest alone: {at_times}."] * bool(
+            at_times
+        )
+        yield f"{quoted(estimator)} fitted to {quoted(scenario)}. {' '.join(parts)}"
+    if more := len(pairs[_MOST_PAIRS:]):
+        yield f"For {counted(more, 'more pair')}, see not_estimable in measures.csv."
 
 
 def _bias_and_coverage(review: Review) -> Iterator[str]:
@@ -430,7 +455,7 @@ def outcomes(review: Review) -> Iterator[str]:
     if flat := int(fits.flat_hessian.sum()):
         yield (
             f"In {counted(flat, 'converged fit')} the likelihood is flat in some direction. "
-            "Quantities along it have no interval: they count in bias, but not in coverage."
+            "Quantities along it are not estimable, and count in no bias, RMSE or coverage."
         )
     if dropped := int((review.results.dropped_histories > 0).sum()):
         yield f"Histories that the model forbids were left out of {counted(dropped, 'fit')}."

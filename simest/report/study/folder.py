@@ -28,6 +28,7 @@ _BY_YEAR = [
     *("quantity", "year", "mean_truth"),
     *("bias", "bias_mcse", "bias_n", "rmse", "rmse_mcse"),
     *("coverage", "coverage_mcse", "coverage_n"),
+    "not_estimable",
 ]
 
 

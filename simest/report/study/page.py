@@ -9,6 +9,7 @@ from simest.analysis.design.comparison import under_design
 from simest.analysis.performance.measures import (
     PAIR,
     delta_correlations,
+    has_truth,
     is_biased,
     is_undercovered,
 )
@@ -101,6 +102,8 @@ def confusion(review: Review) -> Values | None:
 def by_year(review: Review) -> Values | None:
     table = review.table[review.table.set_index(PAIR).index.isin(review.pairs)]
     table = table[table.year.notna() & ~table.fixed]
+    selected = set(table.quantity[table.not_estimable > 0])
+    table = table[table.mean_estimate_n > 0]
     own = [name for name in table.quantity.unique() if name not in YEARLY][:3]
     figures = {}
     for series in (*_SERIES, *own):
@@ -114,22 +117,27 @@ def by_year(review: Review) -> Values | None:
             figures[in_words(series)] = plot_by_year(
                 review.results, series, pairs, first_year=first
             )
-    return {"figures": figures, "some": len(review.pairs) < len(review.fits)} if figures else None
+    values = {
+        "selected": set(map(in_words, selected)),
+        "some": len(review.pairs) < len(review.fits),
+    }
+    return {"figures": figures, **values} if figures else None
 
 
 def accuracy(review: Review) -> Values | None:
-    rows = review.featured[review.featured.bias_n > 0]
+    rows = review.featured[has_truth(review.featured)]
     if rows.empty:
         return None
     cases = _zip_cases(review)
     return {
-        "bias": draw_bias(rows) if rows.key.any() else None,
+        "bias": draw_bias(rows) if (rows.key & (rows.bias_n > 0)).any() else None,
         "coverage": draw_coverage(rows) if rows.coverage_n.any() else None,
         "zips": plot_zip(review.results, cases) if cases else None,
         "tables": {
             pair: (_measures(own), notes(own)) for pair, own in rows.groupby(PAIR, sort=False)
         },
-        "lead": review.lead,
+        "lead": review.lead or tuple(rows[PAIR].iloc[0]),
+        "selected": bool((rows.not_estimable > 0).any()),
         "some": len(review.pairs) < len(review.fits),
     }
 
@@ -188,8 +196,8 @@ def confounding(review: Review) -> Values | None:
 
 
 def _leakage(table: pd.DataFrame) -> pd.DataFrame:
-    lines = {}
-    for pair, rows in table[table.apparent_n > 0].groupby(PAIR[::-1], sort=False):
+    lines, any_unknown = {}, (table.not_estimable > 0).any()
+    for pair, rows in table[table.not_estimable_n > 0].groupby(PAIR[::-1], sort=False):
         row, changed = rows.iloc[0], rows[rows.changed]
         compared = row.reference != row.scenario
         changes = ", ".join(
@@ -205,7 +213,7 @@ def _leakage(table: pd.DataFrame) -> pd.DataFrame:
             else MISSING,
             "true change": changes or MISSING,
             "δ per unit": with_error(rows.per_unit.mean(), rows.per_unit_mcse.mean(), signed=True),
-        }
+        } | ({"years not estimable": percent(row.not_estimable)} if any_unknown else {})
     return _by_estimator(pd.DataFrame.from_dict(lines, orient="index"))
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 from rich.console import Console
 from rich.text import Text
 
-from simest.analysis.performance.measures import PAIR, is_biased, is_undercovered
+from simest.analysis.performance.measures import PAIR, has_truth, is_biased, is_undercovered
 from simest.analysis.performance.review import Review
 from simest.formatting import MISSING, percent, significant, with_error
 from simest.report.study.findings import outcomes
@@ -19,6 +19,9 @@ _NOTES = {
     "heavy_tailed": "† A few wild fits make most of this RMSE: see the medians in measures.csv.",
     "truth_on_bound": "‡ The truth is on a bound, so only an estimate on that bound covers it.",
     "fewer": "Under fits, 480/500 means that 500 give an estimate and 480 of them an interval.",
+    "never": "“not estimable”: in every fit, other values would fit the data about as well.",
+    "selected": "Under fits, “9 of 12” means that it was estimable in only 9 of 12 converged fits. "
+    "The measures are of those 9, and may flatter the estimator.",
 }
 
 #: With more pairs of scenario and estimator than this, only the key quantities are printed.
@@ -28,12 +31,15 @@ _MOST_IN_FULL = 4
 def measure_cells(row: Any) -> list[str]:
     """Under HEADINGS, for one row of the headline table."""
     coverage = "fixed" if row.fixed else percent(row.coverage, row.coverage_mcse)
+    fits = f"{row.coverage_n}/" * (0 < row.coverage_n < row.bias_n) + str(row.bias_n)
     return [
         significant(row.mean_truth),
-        with_error(row.bias, row.bias_mcse, signed=True),
+        "not estimable"
+        if row.not_estimable == 1
+        else with_error(row.bias, row.bias_mcse, signed=True),
         with_error(row.rmse, row.rmse_mcse) + "†" * row.heavy_tailed,
         coverage + "‡" * (row.truth_on_bound and coverage not in ("fixed", MISSING)),
-        f"{row.coverage_n}/{row.bias_n}" if 0 < row.coverage_n < row.bias_n else str(row.bias_n),
+        f"{fits} of {row.not_estimable_n}" if row.not_estimable > 0 else fits,
     ]
 
 
@@ -41,20 +47,22 @@ def notes(rows: Any) -> list[str]:
     """What the marks in these rows mean."""
     rows = rows.assign(
         fewer=(rows.coverage_n > 0) & (rows.coverage_n < rows.bias_n),
+        never=rows.not_estimable == 1,
+        selected=rows.not_estimable.between(0, 1, inclusive="neither"),
         truth_on_bound=rows.truth_on_bound & (rows.coverage_n > 0),
     )
     return [note for mark, note in _NOTES.items() if rows[mark].any()]
 
 
 def print_summary(review: Review, console: Console) -> None:
-    rows = review.featured[review.featured.bias_n > 0]
+    rows = review.featured[has_truth(review.featured)]
     if len(review.pairs) > _MOST_IN_FULL:
         rows = rows[rows.key]
     if len(rows):
         _print_measures(rows, console)
         said = ["After ± is one Monte Carlo standard error. Coverage is of 95% intervals."]
         said += notes(rows)
-        if len(rows) < (review.headline.bias_n > 0).sum():
+        if len(rows) < has_truth(review.headline).sum():
             said.append("measures.csv has every quantity, for every scenario and estimator.")
         console.print(Text("\n".join(["", *said]), "dim"))
     elif review.fits.converged.any():
