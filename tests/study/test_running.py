@@ -60,7 +60,8 @@ def test_stored_values_are_those_of_the_simulation_and_the_fit(small, results):
     np.testing.assert_array_equal(
         own["annual_truth"].sel(series="parous"), made.truth.annual["parous"]
     )
-    np.testing.assert_array_equal(own["pairs"], made.catalogue.counts().pairs)
+    pairs = np.where(made.catalogue.surveyed, made.catalogue.counts().pairs, np.nan)
+    np.testing.assert_array_equal(own["pairs"], pairs)
     assert own["year"][~own["surveyed"]].values.tolist() == [1999]
     assert row["annual_estimate"].sel(year=slice(2006, None)).isnull().all()
 

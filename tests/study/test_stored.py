@@ -8,8 +8,9 @@ from pathlib import Path
 
 import h5netcdf
 import pytest
+import xarray as xr
 
-from simest import confusion_matrix, summarise
+from simest import confusion_matrix, run_study, summarise
 from simest.analysis.performance.review import Review
 from simest.core.errors import InputError, SimestError
 from simest.study.loading import load_study
@@ -37,6 +38,30 @@ def test_every_released_format_still_opens(version, state, statuses):
         assert first["objective"] == expected["objective"]
         assert first["estimate"].sel(parameter="rho") == expected["rho"]
         assert first["annual_truth"].sel(series="parous", year=2010) == expected["parous"]
+
+
+def test_a_year_with_no_survey_has_no_counts_even_if_stored_as_zero(tmp_path):
+    gap = {"extends": "constant", "last_year": 1995, "survey": {"skip": [1990]}}
+    study = {"scenarios": {"gap": gap}, "estimators": {"constant": {"extends": "constant"}}}
+    counts, path = (
+        ["pairs", "calves", "seen_once", "seen_twice", "positive"],
+        tmp_path / "results.nc",
+    )
+
+    def check(opened):
+        with opened as results:
+            missing = results[counts].to_dataarray().isnull()
+            assert (missing == (results.year == 1990)).all()
+            assert (results[["effort", "tested"]].sel(year=1990).to_dataarray() == 0).all()
+
+    run_study(study, out=tmp_path, replicates=1, jobs=1, progress=False).close()
+    check(xr.open_dataset(path))
+    with h5netcdf.File(path, "a") as file:
+        for name in counts:
+            file[name][0, 0, 1990 - 1979] = 0
+    check(open_results(tmp_path))
+    run_study(study, out=tmp_path, replicates=2, jobs=1, progress=False).close()
+    check(xr.open_dataset(path))
 
 
 def test_a_later_format_is_refused(tmp_path):

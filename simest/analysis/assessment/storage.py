@@ -34,6 +34,8 @@ _COUNTS = {
     "known_age_next": ("year", "next_seen"),
 }
 _FIELDWORK = [field.name for field in fields(Fieldwork)]
+#: Missing in a year with no survey, where `Counts` has 0.
+_FOUND_BY_SURVEY = ("new_cows", "new_calves", "seen_once", "seen_twice", "positive")
 #: The attributes that come straight from a `Fit`, with their types. netCDF has no booleans.
 _OUTCOME = {
     "status": str,
@@ -57,6 +59,9 @@ def to_dataset(fitted: FittedModel, warnings: Sequence[str]) -> xr.Dataset:
         variables |= {name: ("parameter", single), f"annual_{name}": (("series", "year"), annual)}
     variables |= {name: (axes, getattr(counts, name)) for name, axes in _COUNTS.items()}
     variables |= {name: ("year", getattr(counts.fieldwork, name)) for name in _FIELDWORK}
+    for name in _FOUND_BY_SURVEY:
+        found = variables[name][1]
+        variables[name] = "year", np.where(counts.surveyed | (found != 0), found, np.nan)
     labels = {
         "parameter": list(fit.parameters),
         "series": list(fit.series),
@@ -128,6 +133,7 @@ def _from_dataset(dataset: xr.Dataset, place: str) -> FittedModel:
         return dataset[name].to_series().to_dict() if name in dataset else {}
 
     years, about = dataset["year"].values.astype(np.int64), json.loads(dataset.attrs["about"])
+    dataset = dataset.assign({name: dataset[name].fillna(0) for name in _FOUND_BY_SURVEY})
     fieldwork = Fieldwork(**{name: dataset[name].values for name in _FIELDWORK})
     counts = Counts(years, fieldwork=fieldwork, **{name: dataset[name].values for name in _COUNTS})
     result = Fit(

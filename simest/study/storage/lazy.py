@@ -13,7 +13,7 @@ from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
 from simest.study.storage.opening import open_file, reading
-from simest.study.storage.schema import STORED
+from simest.study.storage.schema import FOUND_BY_SURVEY, STORED, missing_if_unsurveyed
 
 _in_use: WeakSet["_Source"] = WeakSet()
 
@@ -50,7 +50,13 @@ class _Source:
                 whole = open_file(self.path)
                 self._dataset = whole.sel(self._labels)
                 self._dataset.set_close(whole.close)
-            return self._dataset.variables[name][key].values
+            variables = self._dataset.variables
+            values = variables[name][key].values
+            # Release 0.1 stored zeros. A part saved by its user may lack `surveyed`.
+            surveyed = variables.get("surveyed") if name in FOUND_BY_SURVEY else None
+            if surveyed is None or surveyed.dims != variables[name].dims:
+                return values
+            return missing_if_unsurveyed(values, surveyed[key].values)
 
     def close(self) -> None:
         if self.path is not None and self._dataset is not None:

@@ -19,6 +19,7 @@ import numpy as np
 import xarray as xr
 
 from simest.study.storage.schema import (
+    FOUND_BY_SURVEY,
     OPEN_DIMENSIONS,
     PENDING,
     STORED,
@@ -28,6 +29,7 @@ from simest.study.storage.schema import (
     Stored,
     assign_at,
     empty_arrays,
+    missing_if_unsurveyed,
     positions,
 )
 
@@ -71,6 +73,9 @@ def write_results(
                 _copy_earlier(block, labels, before)
             for record in new:
                 _copy(block, labels, record.replicate - start, record.arrays, record.labels)
+            # Here, so that it reaches what an earlier release stored too.
+            for name in FOUND_BY_SURVEY:
+                block[name] = missing_if_unsurveyed(block[name], block["surveyed"])
             _write_block(out, block, scenario, replicates)
             done += int((block["status"] != PENDING).sum())
             del block, new  # or two would be held while the next is made

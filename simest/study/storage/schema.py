@@ -94,10 +94,17 @@ STORED = {
     **_estimates("annual_", "series", "year"),
     "dropped_histories": Stored(_FIT, "histories that the model forbids, left out of the fit"),
     "surveyed": Stored(_SEASON, "whether the year was surveyed", False),
-    "pairs": Stored(_SEASON, "mothers seen with a calf"),
-    "calves": Stored(_SEASON, "calves catalogued"),
+    "pairs": Stored(_SEASON, "mothers seen with a calf, missing with no survey"),
+    "calves": Stored(_SEASON, "calves catalogued, missing with no survey"),
     **FIELDWORK,
 }
+
+#: What a survey finds. `effort` and `tested` are work done, and are rightly 0 without one.
+FOUND_BY_SURVEY = ("pairs", "calves", "seen_once", "seen_twice", "positive")
+
+
+def missing_if_unsurveyed(counts: NDArray[Any], surveyed: NDArray[Any]) -> NDArray[Any]:
+    return np.where((counts == 0) & (surveyed == 0), np.nan, counts)
 
 
 @dataclass(frozen=True, eq=False)
