@@ -34,13 +34,35 @@ def totals(counts):
     return np.concatenate([*yearly, counts.known_age_next.sum(axis=0), intervals, *fieldwork])
 
 
-def test_expected_counts_are_the_mean_of_simulated_whales():
-    model = vary("constant", EVERY_KIND_OF_DATA)
+NOISY_DETECTION = {
+    "last_year": 2000,
+    "survey": {
+        "skip": [1985],
+        "p_adult": {"default": 0.7, "sd": 1.5},
+        "visibility": {"default": 0.8, "sd": 1.5},
+        "presence": {"default": 0.8, "sd": 1.0},
+        "calf_share": {"default": 0.5, "sd": 1.0},
+        "effort": {"1986-1989": 0.2, "1990-1997": 5},
+        "second_flight": "1994 to last",
+    },
+}
+
+
+@pytest.mark.parametrize("changes", [EVERY_KIND_OF_DATA, NOISY_DETECTION])
+def test_expected_counts_are_the_mean_of_simulated_whales(changes):
+    model = vary("constant", changes)
     drawn = np.array([totals(simulate(model, seed=seed).catalogue.counts()) for seed in range(300)])
     expected, mean = totals(expected_counts(model)), drawn.mean(axis=0)
     np.testing.assert_array_equal(np.isnan(expected), np.isnan(mean))
     se = np.sqrt((drawn.var(axis=0) + 0.01) / len(drawn))
     assert np.nanmax(abs(expected - mean) / se) < 4.5
+
+
+def test_noisy_detection_on_two_flights_does_not_pass_for_fewer_whales():
+    survey = {"p_adult": {"default": 0.5, "sd": 1.0}, "second_flight": "first to last"}
+    found = approximate(vary("constant", {"survey": survey}), "constant")
+    bias, se = (found.measure(name, ["parous[2010]"]) for name in ("bias", "se"))
+    assert abs(bias) < 0.1 * se
 
 
 def test_departures_reach_the_expected_counts():

@@ -20,8 +20,9 @@ from simest.variables import SINGLE, YEARLY
 AVERAGED = 200
 
 _TABLES = ("new_cows", "new_calves", "cow_next", "calf_next", "known_age_next")
-_DEVIATES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
-_WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
+# Equal steps integrate a logistic-normal far better than Gauss-Hermite nodes when it is wide.
+_DEVIATES = np.linspace(-7, 7, 41)
+_WEIGHTS = np.exp(-(_DEVIATES**2) / 2) / np.exp(-(_DEVIATES**2) / 2).sum()
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +30,11 @@ class Expectation:
     """An operating model's average counts, and its average truth by the names of estimates."""
 
     operating_model: OperatingModel
+    #: To be fitted. They differ from `mean_counts` only in how second flights split the pairs.
     counts: Counts
     single: dict[str, float]
     annual: dict[str, Floats]
+    mean_counts: Counts
 
 
 def expected_counts(operating_model: OperatingModelLike) -> Counts:
@@ -50,7 +53,7 @@ def expected_counts(operating_model: OperatingModelLike) -> Counts:
         >>> round(counts.pairs[counts.years == 2018].item()), counts.cow_next.shape
         (746, (42, 43))
     """
-    return expect(operating_model).counts
+    return expect(operating_model).mean_counts
 
 
 def expect(operating_model: OperatingModelLike | Expectation) -> Expectation:
@@ -61,7 +64,7 @@ def expect(operating_model: OperatingModelLike | Expectation) -> Expectation:
 
 
 def has_closed_form(model: OperatingModel) -> bool:
-    """A count is linear in each year's rates, so independent noise leaves only their means."""
+    """A count is linear in each year's rates and overall detection, so only their means matter."""
     return (
         model.departures == Departures(density_exponent=model.departures.density_exponent)
         and not model.draws
@@ -81,23 +84,52 @@ def yearly_moments(rate: Trajectory, room: Floats | float = 1.0) -> tuple[Floats
     return mean, _WEIGHTS @ (values - mean) ** 2
 
 
+def _flight_moments(model: OperatingModel) -> tuple[Floats, Floats]:
+    """By year, the mean and the mean square of the probability that one flight sees a pair."""
+
+    def nodes(name: str) -> tuple[Floats, Floats]:
+        rate = model.resolved.trajectories[name]
+        if not rate.noisy:
+            return rate.median[None], np.ones(1)
+        return scale_odds(rate.median, np.exp(rate.sd * _DEVIATES[:, None])), _WEIGHTS
+
+    (p_adult, down), (visibility, across) = nodes("p_adult"), nodes("visibility")
+    effort = model.resolved.schedule.effort
+    flight = (effort > 0) * scale_odds(p_adult[:, None] * visibility, np.where(effort, effort, 1))
+    return down @ (across @ flight), down @ (across @ flight**2)
+
+
 def _closed_form(model: OperatingModel) -> Expectation:
     rates, schedule = model.resolved.trajectories, model.resolved.schedule
     means = {name: yearly_moments(rate)[0] for name, rate in rates.items()}
     means["delta"] = yearly_moments(rates["delta"], 1 - rates["gamma"].median)[0]
     means["gamma"] = yearly_moments(rates["gamma"], 1 - means["delta"])[0]
     planned = _planned_surveys(model)
-    means["p_adult"] = means["p_adult"] * planned.surveyed
-    parameters = median_parameters(model) | means | {"reporting_rate": 1.0}
-    # A calf is catalogued only if her mother is seen, which the projection works out.
-    problem = problem_at(parameters, planned)
-    seen = problem.yearly(problem.start[None])["p_adult"][0]
-    problem = problem_at(parameters | {"p_calf": seen * means["calf_share"]}, planned)
+    # Effort and second flights are not linear in detection, so its noise is averaged after them.
+    flight, square = _flight_moments(model)
+    flown_twice = planned.fieldwork.second_flight
+    season = flight + flown_twice * (flight - square)
+    steady_flight = np.where(flown_twice, 1 - np.sqrt(np.maximum(1 - season, 0)), season)
+    detection = {
+        "p_adult": steady_flight,
+        "visibility": 1.0,
+        # A calf is catalogued only if her mother is seen.
+        "p_calf": means["presence"] * season * means["calf_share"],
+    }
+    parameters = median_parameters(model) | means | detection | {"reporting_rate": 1.0}
+    usual_effort = replace(planned.fieldwork, effort=np.ones(len(season)))
+    problem = problem_at(parameters, replace(planned, fieldwork=usual_effort))
 
     prediction = predict(problem, problem.start)
-    counts, annual = prediction.expected_counts(), prediction.yearly
+    counts = prediction.expected_counts()
+    annual = prediction.yearly | {"visibility": means["visibility"]}
     strandings = counts.fieldwork.strandings * schedule.reporting_rate
-    counts = replace(counts, fieldwork=replace(counts.fieldwork, strandings=strandings))
+    fieldwork = replace(counts.fieldwork, effort=planned.fieldwork.effort, strandings=strandings)
+    counts = replace(counts, fieldwork=fieldwork)
+    # On average more pairs are seen twice than one steady detection would give. A fit would take
+    # that for fewer whales, though no single catalogue shows it, so it is kept from `counts`.
+    twice = flown_twice * annual["calving"] * means["presence"] * square
+    mean = replace(fieldwork, seen_once=flown_twice * counts.pairs - twice, seen_twice=twice)
 
     single = {name: value for name, value in prediction.single.items() if name in SINGLE}
     single["sigma_beta"] = rates["beta"].sigma
@@ -105,7 +137,7 @@ def _closed_form(model: OperatingModel) -> Expectation:
     single["growth_rate"] = float(np.polyfit(planned.years, np.log(annual["parous"]), 1)[0])
     if len(reporting := set(schedule.reporting_rate.tolist()) - {0.0}) == 1:
         single["reporting_rate"] = reporting.pop()
-    return Expectation(model, counts, single, annual)
+    return Expectation(model, counts, single, annual, replace(counts, fieldwork=mean))
 
 
 def _planned_surveys(model: OperatingModel) -> Counts:
@@ -146,9 +178,11 @@ def _averaged(model: OperatingModel) -> Expectation:
             for field in fields(Fieldwork)
         )
     )
+    mean = replace(counts[0], **tables, fieldwork=fieldwork)
     return Expectation(
         model,
-        replace(counts[0], **tables, fieldwork=fieldwork),
+        mean,
         {name: float(np.mean([one.single[name] for one in truths])) for name in truths[0].single},
         {name: np.mean([one.annual[name] for one in truths], axis=0) for name in YEARLY},
+        mean,
     )
