@@ -67,6 +67,28 @@ def test_a_survey_that_saw_nobody_is_on_a_bound_and_not_a_ridge():
     assert found.parameters.loc["p_adult[1985]", "verdict"] == "on a bound"
 
 
+def test_a_delta_that_a_flat_direction_hardly_moves_is_not_set_by_the_penalty():
+    found = identify(CASE, "delta", profiles=["delta[2015]"], pairs=())
+    low, high = found.profiles[0].intervals["without penalties"]
+    assert high - low < 0.15
+    verdicts = found.parameters.loc[["delta[2015]", "p_adult[2016]"], "verdict"]
+    assert verdicts.tolist() == ["leans on penalties", "set by penalties"]
+
+
+def test_abundance_is_no_surer_for_survival_landing_on_its_bound():
+    on, off = (
+        identify(simulate("delta", seed=seed).catalogue, "delta-mortality", **NO_PROFILES)
+        for seed in (5, 4)
+    )
+    assert [found.fit["survival[2016]"].at_bound for found in (on, off)] == [True, False]
+    survival = on.parameters.loc["survival[2014-2020]"]
+    assert (survival["verdict"], np.isnan(survival["se"])) == ("on a bound", True)
+    parous, usual = (found.parameters.loc["parous[2020]"] for found in (on, off))
+    assert parous["verdict"] == usual["verdict"] == "leans on penalties"
+    share = parous["se"] / parous["estimate"]
+    assert share == pytest.approx(usual["se"] / usual["estimate"], rel=0.25)
+
+
 def test_mistaken_names_are_refused():
     with pytest.raises(InputError, match="rho"):
         identify("constant", "constant", profiles=["roh"])

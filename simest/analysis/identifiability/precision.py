@@ -1,4 +1,4 @@
-"""Where each estimate's precision comes from, a verdict on it, and the flat directions."""
+"""The table of each estimate's precision and verdict, and the flat directions."""
 
 from dataclasses import dataclass
 
@@ -6,32 +6,24 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import qr
 
+from simest.analysis.identifiability.verdicts import (
+    DERIVED,
+    VERDICTS,
+    WEAK,
+    Precision,
+    expected_information,
+)
 from simest.core.array_types import Floats
 from simest.core.years import split_name
-from simest.estimation.derived import jacobian, quantity_names
-from simest.estimation.information import (
-    Information,
-    Inverse,
-    estimated_spreads,
-    moving_indices,
-    with_spreads,
-)
-from simest.estimation.prediction import predict
+from simest.estimation.information import Information
 from simest.estimation.problem import Problem
-from simest.estimation.result import Fit, Solution
+from simest.estimation.result import Fit
 from simest.estimation.uncertainty import FLAT
-from simest.variables import LIFE_CYCLE_RATES, RATES, VARIABLES
 
-#: From worst to best.
-VERDICTS = (
-    *("not estimable", "set by penalties", "weak"),
-    *("leans on penalties", "leans on random effects", "on a bound", "estimable"),
-)
-#: A standard error is too large above this share of a parameter's scale: 0.15 for a probability.
-WEAK = 0.5
+__all__ = ["VERDICTS", "Direction", "expected_information", "flat_directions", "precision_table"]
+
 #: The least correlation at which another parameter is named as a rival.
 CLOSE = 0.7
-_DERIVED_SCALES = {"mean_beta": 0.3, "growth_rate": 0.04}
 
 #: Curvature, in units of `Problem.scale`, below which a direction is nearly flat.
 NEARLY_FLAT = 2.0
@@ -39,114 +31,16 @@ NEARLY_FLAT = 2.0
 _NAMED = 0.2
 
 
-def expected_information(solution: Solution) -> Information:
-    """The information that such data hold on average, if the estimates are the truth.
-
-    Unlike the observed curvature, it is exactly flat along a ridge, wherever a penalty has put
-    the estimates on it.
-    """
-    problem, optimum, uncertainty = solution
-    values, indices = optimum.values, moving_indices(problem)
-    problem = problem.with_counts(predict(problem, values).expected_counts())
-    blank = np.zeros((len(indices), len(indices)))
-    p_adult = Information(problem, values, indices, blank, blank).usual_detection()[0]
-    penalties = map(problem.penalty, estimated_spreads(problem))
-    variances = [max(p_adult[one.reference].var(), one.floor) for one in penalties]
-    problem = with_spreads(problem, np.sqrt(variances))
-    information = Information.at(problem, values, problem.hessian(values, indices)[:, indices])
-    # One that could lie far from its bound may be there only because a ridge ends there.
-    pinned = uncertainty.at_bound & (np.abs(uncertainty.bound_distance) < WEAK * problem.scale)
-    # Where nobody is expected to be seen, the expected counts have no curvature to measure.
-    survey = [problem.rate(name).indices for name in RATES if name not in LIFE_CYCLE_RATES]
-    of_survey = np.isin(np.arange(len(values)), survey)
-    pinned |= uncertainty.at_bound & of_survey & (uncertainty.bound_distance > 0)
-    return information.holding(pinned[indices])
-
-
 def precision_table(fit: Fit, information: Information) -> pd.DataFrame:
     """A row for each parameter, each year of a random rate, and the main derived quantities."""
-    problem, indices = information.problem, information.indices
-    estimates, slopes = jacobian(problem, information.values, indices)
-    columns = {name: at for at, name in enumerate(quantity_names(problem))}
-    rows = _rows(problem, estimates, columns)
-    at = [columns[quantity] for quantity, _ in rows.values()]
-    slopes, scale = np.nan_to_num(slopes[:, at]), np.array([size for _, size in rows.values()])
-
-    curvature = information.data + information.shrinkage
-    whole, unpenalised, bare = (
-        information.invert(part)
-        for part in (curvature, curvature - information.penalties, information.data)
-    )
-    se, se_unpenalised, se_bare = (_errors(one, slopes) for one in (whole, unpenalised, bare))
-    without_penalties = np.minimum(np.nan_to_num((se / se_unpenalised) ** 2), 1)
-    data = np.minimum(np.nan_to_num((se / se_bare) ** 2), without_penalties)
-    table = pd.DataFrame(
-        {
-            "estimate": estimates[at],
-            "se": se,
-            "se_without_penalties": se_unpenalised,
-            "from_data": data,
-            "from_random_effects": without_penalties - data,
-            "from_penalties": 1 - without_penalties,
-        },
-        pd.Index(list(rows), name="parameter"),
-    )
-    held = np.abs(slopes).sum(axis=0) == 0
-    table.loc[held | np.isnan(se), "se":] = np.nan
-    table["verdict"] = _verdicts(table, scale, held)
-    table["confounded_with"] = _rivals(unpenalised.root @ slopes, list(rows))
+    assert fit.solution is not None
+    found = Precision.of(fit.solution, information)
+    names, at = list(found.rows), list(found.rows.values())
+    columns = {"estimate": found.estimate, **found.measures, "verdict": found.verdicts}
+    table = pd.DataFrame({name: values[at] for name, values in columns.items()}, names)
+    table["confounded_with"] = _rivals(found.unpenalised.root @ found.slopes[:, at], names)
     table.loc[table["verdict"].isin(["estimable", "on a bound"]), "confounded_with"] = ""
-    return pd.concat([table, *_variance_rows(fit, problem)]).rename_axis("parameter")
-
-
-def _rows(
-    problem: Problem, estimates: Floats, columns: dict[str, int]
-) -> dict[str, tuple[str, float]]:
-    """For each row, the reported quantity that stands for it, and a large change in that."""
-    years, rows = problem.counts.years, {}
-    for index in np.setdiff1d(problem.free, problem.variance_parameters):
-        name, scale = problem.names[index], float(problem.scale[index])
-        if (stem := split_name(name)[0]) not in RATES:
-            rows[name] = name, scale
-            continue
-        rate = problem.rate(stem)
-        own = rate.indices == index
-        if rate.shifted[own].any():
-            rows |= {f"{stem}[{year}]": (f"{stem}[{year}]", scale) for year in years[own]}
-        else:
-            rows[name] = f"{stem}[{years[own][0]}]", scale
-    by_stem = sorted(rows, key=lambda name: _order(rows[name][0]))
-    derived = {name: (name, scale) for name, scale in _DERIVED_SCALES.items()}
-    if not problem.rate("beta").shifted.any():
-        del derived["mean_beta"]
-    for name in (f"parous[{years[-1]}]", f"total[{years[-1]}]"):
-        derived[name] = name, estimates[columns[name]] / 2
-    return {name: rows[name] for name in by_stem} | derived
-
-
-def _order(quantity: str) -> tuple[bool, int, int]:
-    """The life cycle first, then the survey."""
-    stem, year = split_name(quantity)
-    of_survey = stem in RATES and stem not in LIFE_CYCLE_RATES
-    return of_survey, list(VARIABLES).index(stem), int(year or 0)
-
-
-def _errors(inverse: Inverse, slopes: Floats) -> Floats:
-    se = np.sqrt(((inverse.root @ slopes) ** 2).sum(axis=0))
-    return np.where(inverse.undetermined(slopes), np.nan, se)
-
-
-def _verdicts(table: pd.DataFrame, scale: Floats, held: np.ndarray) -> np.ndarray:
-    leaning = table["from_data"] < 0.5
-    tests = {
-        "on a bound": held,
-        "not estimable": table["se"].isna(),
-        "set by penalties": table["se_without_penalties"].isna(),
-        "weak": table["se"] > WEAK * scale,
-        "leans on penalties": leaning & (table["from_penalties"] >= table["from_random_effects"]),
-        "leans on random effects": leaning,
-    }
-    return np.select(list(tests.values()), list(tests), "estimable")
+    return pd.concat([table, *_variance_rows(fit, information.problem)]).rename_axis("parameter")
 
 
 def _rivals(errors: Floats, names: list[str]) -> list[str]:
@@ -154,7 +48,7 @@ def _rivals(errors: Floats, names: list[str]) -> list[str]:
     unit = errors / np.maximum(np.linalg.norm(errors, axis=0), 1e-300)
     closeness = np.abs(unit.T @ unit).round(3)
     np.fill_diagonal(closeness, 0)
-    derived = [split_name(name)[0] in (*_DERIVED_SCALES, "parous", "total") for name in names]
+    derived = [split_name(name)[0] in DERIVED for name in names]
     closeness[:, derived] = 0
     return [
         ", ".join(names[at] for at in np.argsort(-row, kind="stable")[:3] if row[at] >= CLOSE)
