@@ -44,7 +44,10 @@ class Diagnostics:
 
     @property
     def bounds(self) -> pd.DataFrame:
-        """The parameters on a bound, with their one-sided 95% profile intervals."""
+        """The parameters on a bound, with their one-sided 95% profile intervals.
+
+        They are a check on the intervals that the fit reports, which are the ones on the page.
+        """
         return self._table("bound_", "estimate", "lower", "upper")
 
     @property
@@ -88,7 +91,7 @@ class Diagnostics:
 
     def __repr__(self) -> str:
         tables = {
-            "On a bound": self.bounds,
+            "On a bound, with profile intervals": self.bounds,
             "Restarts": self.restarts,
             "Goodness of fit": self.goodness,
             "Mohn's rho": self.mohn_rho.dropna(),

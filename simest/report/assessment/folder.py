@@ -8,6 +8,7 @@ import pandas as pd
 from simest.analysis.assessment.conditioning import condition
 from simest.analysis.assessment.fitted import FittedModel
 from simest.analysis.assessment.storage import KIND, save_fit
+from simest.analysis.identifiability.reliance import reliance_on_penalties
 from simest.core.errors import InputError
 from simest.core.files import write_whole
 from simest.core.limits import MOST_DRAWS, whole_number
@@ -20,7 +21,7 @@ from simest.report.assessment.operating_model import (
     draws_file,
     write_operating_model,
 )
-from simest.report.assessment.summary import catalogue_in_words
+from simest.report.assessment.summary import catalogue_in_words, ranked_aic
 from simest.report.assessment.warnings import cautions, unlike_penalties, warnings_about
 from simest.report.catalogue import dropped_in_words
 from simest.report.outputs import PAGE_MARK, check_replaceable, csv_text, first_line
@@ -125,7 +126,7 @@ def _outcome(fit: FittedModel) -> dict[str, object]:
         "message": fit.result.message,
         "objective": fit.objective,
         "n_parameters": fit.result.n_parameters,
-        "aic": fit.aic,
+        "aic": ranked_aic(fit),
         "max_gradient": fit.result.max_gradient,
         "positive_definite": fit.result.positive_definite,
         **fit.components,
@@ -158,6 +159,7 @@ def _page(all_fits: Sequence[FittedModel], unconditioned: Mapping[str, str], dra
         bootstrapped=[at for at, fit in enumerate(fits) if _was_run(fit, "goodness_observed")],
         peeled=[fit for fit in fits if _was_run(fit, "final_year")],
         unconditioned=unconditioned,
+        any_set_by_penalties=any(reliance_on_penalties(fit).quantities for fit in fits),
         caveats={fit.name: list(caveats(fit, has_draws=False)) for fit in fits},
         draws=draws,
         figures=figures,

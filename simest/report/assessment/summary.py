@@ -5,16 +5,17 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+import numpy as np
 from rich.console import Console
 
 from simest.analysis.assessment.fitted import FittedModel
 from simest.catalogue.catalogue import Counts
-from simest.estimation.result import Estimate, Fit, flat_estimates, periods
+from simest.estimation.result import Estimate, Fit, flat_estimates, periods, series_of
 from simest.formatting import counted
 from simest.report.assessment.warnings import unlike_penalties, warnings_about
 from simest.report.catalogue import dropped_in_words
 from simest.report.terminal import print_table, table_lines
-from simest.variables import RATES
+from simest.variables import RATES, YEARLY
 
 #: A rate with more values than this is left to the figures and the yearly tables.
 _MOST_PERIODS = 10
@@ -45,6 +46,12 @@ class Row(NamedTuple):
     def name(self) -> str:
         return f"{self.quantity}[{self.years}]" if self.years else self.quantity
 
+    def flat_name(self, first_year: int) -> str:
+        """Of an estimate that stands for the row."""
+        if self.quantity not in YEARLY:
+            return self.quantity
+        return f"{self.quantity}[{self.years.partition('-')[0] or first_year}]"
+
 
 def headline_rows(fits: Sequence[FittedModel]) -> list[Row]:
     """The rates, the single parameters, and the numbers in the first and last years."""
@@ -58,9 +65,18 @@ def headline_rows(fits: Sequence[FittedModel]) -> list[Row]:
     return [row for row in rows if any(row.cells)]
 
 
+def spans_of(fit: FittedModel, name: str) -> list[tuple[int, int]]:
+    """The runs of years that share an estimate. Years on one bound may differ in interval."""
+    series, years = series_of(fit.result, name), fit.counts.years
+    ends = np.array([series.lower, series.upper])
+    differs = series.at_bound[1:] & ~np.isclose(ends[:, 1:], ends[:, :-1]).all(axis=0)
+    starts = {start for start, _ in periods(fit.result, name)} | set(years[1:][differs].tolist())
+    return [(start, end - 1) for start, end in pairwise([*sorted(starts), int(years[-1]) + 1])]
+
+
 def _rate_rows(fits: Sequence[FittedModel], rate: str) -> Iterator[Row]:
     first, last = fits[0].counts.years[[0, -1]].tolist()
-    spans = [periods(fit.result, rate) if rate in fit.result.series else [] for fit in fits]
+    spans = [spans_of(fit, rate) if rate in fit.result.series else [] for fit in fits]
     spans = [found if len(found) <= _MOST_PERIODS else [] for found in spans]
     starts = sorted({start for found in spans for start, _ in found})
     for start, following in pairwise([*starts, last + 1]):
@@ -95,6 +111,11 @@ def _plain_cells(quantity: str, row: Estimate | None) -> tuple[str, str, str]:
     return plain(row.estimate), "on bound" if row.at_bound else plain(row.se), interval
 
 
+def ranked_aic(fit: FittedModel) -> float:
+    """Missing unless the fit converged: short of a minimum, the objective ranks nothing."""
+    return fit.aic if fit.status == "converged" else math.nan
+
+
 def catalogue_in_words(counts: Counts) -> str:
     whales = int(counts.new_cows.sum() + counts.new_calves.sum())
     return f"{counted(whales, 'whale')}, {counts.years[0]}-{counts.years[-1]}"
@@ -103,7 +124,7 @@ def catalogue_in_words(counts: Counts) -> str:
 def plain_summary(fit: FittedModel) -> str:
     lines = [f"Fit of {fit.name} to {catalogue_in_words(fit.counts)}: {fit.status}"]
     if rows := _estimate_rows([fit]):
-        lines.append(f"objective {fit.objective:.3f}, AIC {fit.aic:.2f}\n")
+        lines.append(f"objective {fit.objective:.3f}, AIC {_plain_aic(fit)}\n")
         lines += table_lines(_HEADINGS, rows, left=(0, 3))
     if fit.dropped:
         lines.append(f"dropped: {dropped_in_words(fit.counts, fit.dropped)}")
@@ -137,13 +158,14 @@ def _objective_rows(fits: Sequence[FittedModel]) -> Iterator[list[str]]:
         if any(terms := [fit.components.get(name, 0.0) for fit in fits]):
             yield [name, *(f"{term:.3f}" if term else "" for term in terms)]
     if any(fit.components for fit in fits):
-        for name, form in (
-            ("objective", "{0.objective:.3f}"),
-            ("parameters", "{0.n_parameters}"),
-            ("AIC", "{0.aic:.2f}"),
-        ):
+        for name, form in ("objective", "{0.objective:.3f}"), ("parameters", "{0.n_parameters}"):
             # A fit that failed has no components, and none of these.
             yield [name, *(form.format(fit.result) if fit.components else "" for fit in fits)]
+        yield ["AIC", *map(_plain_aic, fits)]
+
+
+def _plain_aic(fit: FittedModel) -> str:
+    return "not ranked" if math.isnan(aic := ranked_aic(fit)) else f"{aic:.2f}"
 
 
 def json_object(fit: Fit) -> dict[str, Any]:

@@ -9,12 +9,20 @@ from markupsafe import Markup
 
 from simest.analysis.assessment.diagnostics import Diagnostics
 from simest.analysis.assessment.fitted import FittedModel
-from simest.core.years import YearSet, select_years
+from simest.analysis.identifiability.reliance import reliance_on_penalties
+from simest.core.years import YearSet, select_years, split_name
 from simest.estimation.model import PENALTIES
 from simest.estimation.result import SAME_MINIMUM, Estimate, periods
 from simest.formatting import MISSING, dashed, number, percent, year_ranges
 from simest.report.assessment.figures import TITLES
-from simest.report.assessment.summary import COMPONENTS, NUMBERS, decimals_for, headline_rows
+from simest.report.assessment.summary import (
+    COMPONENTS,
+    NUMBERS,
+    decimals_for,
+    headline_rows,
+    ranked_aic,
+    spans_of,
+)
 from simest.report.assessment.warnings import (
     LARGE_RHO,
     POOR_FIT,
@@ -31,6 +39,11 @@ _SYMBOLS = {
     "maturity_age": "a<sub>m</sub>",
     "p_adult": "P<sup>A</sup>",
     "p_calf": "P<sup>C</sup>",
+}
+_RANDOM = {
+    "independent": "random by year",
+    "ar1": "random by year, AR(1)",
+    "walk": "a random walk on the logit scale",
 }
 
 
@@ -49,6 +62,12 @@ def _with_error(quantity: str, cell: Estimate | None) -> str:
         number(cell.estimate, decimals), error
     )
     return shown if cell.is_estimable else flagged(f"{number(cell.estimate, decimals)} (?)")
+
+
+def _marked(text: str, fit: FittedModel, name: str) -> str:
+    """With a dagger if the penalties set this estimate."""
+    is_set = name in reliance_on_penalties(fit).quantities
+    return Markup("{}&nbsp;{}").format(text, flagged("†")) if is_set else text
 
 
 def _interval(quantity: str, cell: Estimate | None) -> str:
@@ -70,7 +89,7 @@ def summary(fits: Fits) -> pd.DataFrame:
     last = fits[0].counts.years[-1]
     whales, share = partial(number, decimals=0), partial(percent, decimals=1)
     rows = {
-        title: [headline(fit.estimates.get(name), write) for fit in fits]
+        title: [_marked(headline(fit.estimates.get(name), write), fit, name) for fit in fits]
         for title, name, write in (
             (f"Parous females in {last}", f"parous[{last}]", whales),
             (f"All whales in {last}", f"total[{last}]", whales),
@@ -86,7 +105,7 @@ def estimates(fits: Fits) -> pd.DataFrame:
         cells = [
             "by year"
             if cell is None and row.quantity in fit.result.series
-            else _with_error(row.quantity, cell)
+            else _marked(_with_error(row.quantity, cell), fit, row.flat_name(fit.counts.years[0]))
             for fit, cell in zip(fits, row.cells, strict=True)
         ]
         if len(fits) == 1:
@@ -111,25 +130,31 @@ def objective(fits: Fits) -> pd.DataFrame:
     rows = {title: cells for title, cells in rows.items() if set(cells) != {MISSING}}
     rows["Objective"] = [Markup("<b>{}</b>").format(number(fit.objective, 2)) for fit in fits]
     rows["Estimated parameters"] = [str(fit.result.n_parameters) for fit in fits]
-    rows["AIC"] = [number(fit.aic, 1) for fit in fits]
+    rows["AIC"] = [
+        flagged("not converged") if np.isnan(aic) else number(aic, 1)
+        for aic in map(ranked_aic, fits)
+    ]
     if len(fits) > 1:
         rows["AIC above the best with the same penalties"] = [_aic_gap(fit, fits) for fit in fits]
     return pd.DataFrame.from_dict(rows, "index", object, [fit.name for fit in fits])
 
 
 def _aic_gap(fit: FittedModel, fits: Fits) -> str:
-    alike = [other.aic for other in fits if not unlike_penalties([fit, other])]
-    return number(fit.aic - min(alike), 1) if len(alike) > 1 else MISSING
+    alike = [ranked_aic(other) for other in fits if not unlike_penalties([fit, other])]
+    ranked = [aic for aic in alike if not np.isnan(aic)]
+    return number(ranked_aic(fit) - min(ranked), 1) if len(ranked) > 1 else MISSING
 
 
 def yearly(fit: FittedModel) -> pd.DataFrame:
     names = [
         name for name in fit.result.series if name in NUMBERS or len(periods(fit.result, name)) > 1
     ]
-    lines = [
-        [_with_error(name, fit.estimates.get(f"{name}[{year}]")) for name in names]
-        for year in fit.counts.years
-    ]
+
+    def cell(name: str, year: int) -> str:
+        flat = f"{name}[{year}]"
+        return _marked(_with_error(name, fit.estimates.get(flat)), fit, flat)
+
+    lines = [[cell(name, year) for name in names] for year in fit.counts.years]
     headings = pd.Index([symbol(name) for name in names], dtype=object)
     return pd.DataFrame(lines, pd.Index(fit.counts.years, name="year"), headings, dtype=object)
 
@@ -164,7 +189,8 @@ def _definition(fit: FittedModel) -> Iterator[tuple[str, str]]:
         rate = model.rate(name)
         forms = {
             f"stepped from {years(rate.steps)}": years(rate.steps),
-            "random by year" + ", AR(1)" * (rate.random == "ar1"): rate.random,
+            f"a logit-linear trend over {years(rate.trend or ())}": rate.trend,
+            _RANDOM.get(rate.random or "", ""): rate.random,
             "logit-linear in a covariate": rate.covariate,
         }
         usual = [form for form, present in forms.items() if present]
@@ -183,6 +209,8 @@ def _definition(fit: FittedModel) -> Iterator[tuple[str, str]]:
     if model.penalties:
         texts = (f"{name}: {p.mean:g} ± {p.sd:g}" for name, p in model.penalties.items())
         yield COMPONENTS["parameter_penalties"], ", ".join(texts)
+    stable = "the stages and ages of steady growth at that year's rates"
+    yield "First year", stable if model.initial == "stable" else "a number for each stage"
     yield "Maturing", "at ages {} to {}".format(*model.maturity_ages)
     yield "Calves", f"female with probability {model.female_fraction:g}"
     yield "Known share of recruits", model.recruit_split.replace("_", " ")
@@ -218,15 +246,22 @@ def _convergence(fit: FittedModel) -> Iterator[tuple[str, str]]:
 
 
 def bounds(fits: Fits) -> pd.DataFrame:
-    return _side_by_side(
-        {
-            name: {
-                str(parameter): f"{number(estimate)} ({number(lower)} to {number(upper)})"
-                for parameter, estimate, lower, upper in found.bounds.itertuples()
-            }
-            for name, found in _diagnosed(fits)
-        }
-    )
+    """With the fit's own intervals, and not the diagnostics' profiles, so that each has one."""
+    return _side_by_side({fit.name: dict(_on_bounds(fit)) for fit in fits})
+
+
+def _on_bounds(fit: FittedModel) -> Iterator[tuple[str, str]]:
+    names = {name: name for name in fit.result.parameters}
+    for name in fit.result.series:
+        spans = spans_of(fit, name)
+        for first, last in spans:
+            years = f"[{year_ranges(range(first, last + 1))}]" if len(spans) > 1 else ""
+            names[name + years] = f"{name}[{first}]"
+    for label, name in names.items():
+        if (cell := fit.estimates.get(name)) and cell.at_bound:
+            quantity = split_name(name)[0]
+            estimate = number(cell.estimate, decimals_for(quantity, cell))
+            yield label, f"{estimate} ({_interval(quantity, cell)})"
 
 
 def goodness(fits: Fits) -> pd.DataFrame:

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 from simest.analysis.assessment.fitted import FittedModel
 from simest.analysis.assessment.preparation import FROM_KNOWN_AGES, known_age_questions
+from simest.analysis.identifiability.reliance import reliance_on_penalties
 from simest.catalogue.catalogue import Counts
-from simest.core.years import select_years, split_name
+from simest.core.years import YearSet, select_years, split_name
 from simest.estimation.model import Model
 from simest.estimation.result import SAME_MINIMUM, Estimate
 from simest.formatting import counted, listed, year_ranges
@@ -56,6 +57,7 @@ def _from_estimates(fitted: FittedModel) -> Iterator[str]:
             f"The data cannot estimate {_with_years_gathered(unknown, counts)}. "
             "Other values would fit about as well, so these have no standard error."
         )
+    yield from _set_by_penalties(fitted)
     if extreme := [name for name, row in estimates.items() if _is_extreme(name, row)]:
         names = _with_years_gathered(extreme, counts)
         yield f"Estimated at the limit of the range allowed: {names}."
@@ -65,6 +67,38 @@ def _from_estimates(fitted: FittedModel) -> Iterator[str]:
             "mature females. So that year's parous number is negative, and there is no "
             "growth_rate. Fix r_star, as in --fix r_star=0.03, or give it a penalty."
         )
+
+
+def _set_by_penalties(fitted: FittedModel) -> Iterator[str]:
+    found = reliance_on_penalties(fitted)
+    for penalty, names in found.sets.items():
+        if not names:
+            continue
+        leaning = _with_years_gathered(found.steadies[penalty], fitted.counts)
+        partly = f", and gives much of the precision of {leaning}," if leaning else ""
+        source, assumption = _assumption(fitted, penalty)
+        yield (
+            f"{source} sets {_with_years_gathered(names, fitted.counts)}{partly} by assuming "
+            f"{assumption}. State that assumption with these estimates, and use "
+            "simest identify --profile to see what the data allow without it."
+        )
+
+
+def _assumption(fitted: FittedModel, penalty: str) -> tuple[str, str]:
+    """What a sentence calls the penalty, and what it assumes."""
+    model, (first, last) = fitted.model, fitted.counts.years[[0, -1]].tolist()
+    if penalty == "penalties":
+        values = (f"{name} is {one.mean:g} ± {one.sd:g}" for name, one in model.penalties.items())
+        return "A penalty on parameters", f"that {listed(values)}"
+
+    def years(named: YearSet) -> str:
+        return year_ranges(select_years(named, first, last, clip=True))
+
+    own = getattr(model, penalty)
+    assumption = f"that detection in {years(own.years)} was like that in {years(own.reference)}"
+    if others := [name for name in ("presence", "visibility") if model.rate(name).is_estimated]:
+        assumption += f", {listed(others)} aside"
+    return f"The {penalty.replace('_', ' ')}", assumption
 
 
 def _covers_estimate(name: str, counts: Counts, estimates: Mapping[str, Estimate]) -> bool:
@@ -137,8 +171,9 @@ def _from_diagnostics(found: "Diagnostics") -> Iterator[str]:
 def _with_years_gathered(names: list[str], counts: Counts) -> str:
     """Flat names with their years gathered: "rho and delta[2014-2016]"."""
     years: dict[str, list[int]] = {}
-    for stem, year in map(split_name, names):
-        years.setdefault(stem, []).extend([int(year)] if year else [])
+    span = counts.years[[0, -1]].tolist()
+    for stem, own in map(split_name, names):
+        years.setdefault(stem, []).extend(select_years(own, *span) if own else [])
     return listed(
         [
             stem if len(found) in (0, len(counts.years)) else f"{stem}[{year_ranges(found)}]"
