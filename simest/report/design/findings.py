@@ -103,9 +103,9 @@ def _not_estimable(compared: xr.Dataset) -> Iterator[str]:
                 f"{percent(share)} with {quoted(name)}" for name, share in shares.items()
             )
             yield (
-                f"The data cannot always estimate {words.TARGET_NAMES[target]}: under the worst "
-                f"truth, that is so of {designs}. Errors leave those estimates out, and so may "
-                "flatter the design."
+                f"Under the worst truth, the share of fits in which {words.TARGET_NAMES[target]} "
+                f"is not estimable is {designs}. Errors leave those out, and so may flatter the "
+                "design."
             )
 
 
