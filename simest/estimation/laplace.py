@@ -19,6 +19,8 @@ from simest.estimation.quadratic import cholesky, solve
 _EFFECT_STEP = 1e-5
 #: A Newton decrement in u that leaves the log determinant right to about 1e-8.
 _AT_MODE = 1e-15
+#: A sign that the log determinant adds little to a parameter's curvature, as a share of that.
+_SLIGHT = 1e-3
 
 
 @dataclass
@@ -49,6 +51,7 @@ class Laplace:
         self._steps = np.full(len(self.random), _EFFECT_STEP)
         #: The Hessian of ½ log det H. It is costly and changes slowly, so it is kept.
         self._curvature = np.zeros((len(self.indices), len(self.indices)))
+        self._axes = np.eye(len(self.indices))
         self._last: Mode | None = None
 
     def at(self, values: Floats) -> Point:
@@ -73,48 +76,54 @@ class Laplace:
         hessian = self.problem.approximate_hessian(point.values, self.indices)
         profiled = hessian + point.rows[:, self.indices].T @ point.du_dtheta
         variances = np.searchsorted(self.indices, self.problem.variance_parameters)
-        self._refresh(point, point.du_dtheta, variances, np.eye(len(self.indices))[variances])
+        self._refresh(point, point.du_dtheta, variances, self._axes[variances])
         return self.gradient(point), profiled + self._of_log_det(point, point.du_dtheta)
 
     def precise_derivatives(self, point: Point, *, whole: bool = False) -> tuple[Floats, Floats]:
-        """Unless `whole`, the log determinant's part for the yearly P^A and P^C is left out."""
+        """Unless `whole`, the log determinant's part is left out where it is slight."""
         assert isinstance(point, Mode)
         problem, indices, random = self.problem, self.indices, self.random
         rows = problem.hessian(point.values, np.concatenate([indices, random]))
         rows, effect_rows = rows[: len(indices)], rows[len(indices) :]
         du_dtheta = -np.linalg.solve(effect_rows[:, random], effect_rows[:, indices]).astype(float)
         profiled = rows[:, indices] + rows[:, random] @ du_dtheta
-        directions = None if whole else self._with_detection_following(point.values, profiled)
+        whole |= point.log_det.is_guarded
+        fewer = None if whole else self._with_detection_following(point, profiled)
         self._curvature[:] = 0.0
-        self._refresh(
-            point, du_dtheta, *directions or (np.arange(len(indices)), np.eye(len(indices)))
-        )
+        self._refresh(point, du_dtheta, *fewer or (np.arange(len(indices)), self._axes), whole)
         return self.gradient(point), profiled + self._of_log_det(point, du_dtheta)
 
     def _with_detection_following(
-        self, values: Floats, hessian: Floats
+        self, mode: Mode, hessian: Floats
     ) -> tuple[Indices, Floats] | None:
         """The other parameters, and a direction for each in which detection stays at its best.
 
-        Four fifths of the parameters are yearly P^A and P^C, and H hardly depends on any one of
+        Four fifths of the parameters are yearly P^A and P^C, and H hardly depends on most of
         them. But they all move when abundance does, and holding them would misjudge its error.
         """
         problem, indices = self.problem, self.indices
         yearly = (problem.is_yearly_p_calf | problem.is_yearly("p_adult"))[indices]
-        room = np.minimum(values - problem.low, problem.high - values)[indices]
+        slopes = (
+            mode.log_det.slopes[:, indices] + mode.log_det.slopes[:, self.random] @ mode.du_dtheta
+        )
+        room = np.minimum(mode.values - problem.low, problem.high - mode.values)[indices]
+        yearly &= (room < 1e-6) | (0.5 * (slopes**2).sum(axis=0) < _SLIGHT * hessian.diagonal())
         leading, following = np.flatnonzero(~yearly), np.flatnonzero(yearly & (room > 1e-3))
-        directions = np.eye(len(indices))[leading]
+        directions = self._axes[leading]
         if len(following) and len(leading):
             if (factor := cholesky(hessian[following][:, following])) is None:
                 return None
             directions[:, following] = -solve(factor, hessian[following][:, leading]).T
         return leading, directions
 
-    def _refresh(self, mode: Mode, du_dtheta: Floats, which: Indices, directions: Floats) -> None:
+    def _refresh(
+        self, mode: Mode, du_dtheta: Floats, which: Indices, directions: Floats, whole: bool = False
+    ) -> None:
         """The log determinant's Hessian among some parameters, with a direction for each."""
         tangents = np.zeros((len(which), len(mode.values)))
         tangents[:, self.indices], tangents[:, self.random] = directions, directions @ du_dtheta.T
-        self._curvature[which[:, None], which] = mode.log_det.hessian(self.indices[which], tangents)
+        found = mode.log_det.hessian(self.indices[which], tangents, whole)
+        self._curvature[which[:, None], which] = found
 
     def _of_log_det(self, mode: Mode, du_dtheta: Floats) -> Floats:
         if not len(barrier := mode.log_det.barrier):

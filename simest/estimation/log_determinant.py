@@ -9,8 +9,10 @@ without limit and draws the fit in. So each eigenvalue λ of H counts as
 which is lowest at ¼: a direction is never taken for much more than twice as wide as its prior.
 """
 
+from functools import cache
+
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import hadamard, lapack
 
 from simest.core.array_types import Floats, Indices
 from simest.estimation.problem import Problem
@@ -22,6 +24,8 @@ GUARDED = 0.5
 # Differencing steps: three in standard deviations of u, and one as a share of a parameter's scale.
 _FOR_GRADIENT, _ALONG_Z, _ALONG_SUM, _ALONG_PARAMETER = 0.003, 0.01, 1e-3, 1e-3
 _BATCH = 8
+#: With the three other points of a probe, this fills the kernel's lanes twice.
+_PROBES = 13
 
 
 def _needs_guard(hessian: Floats) -> bool:
@@ -74,48 +78,69 @@ class LogDeterminant:
         else:
             self._z[:, problem.random] = lapack.dtrtri(factor, lower=True)[0]
         steps = _FOR_GRADIENT * self._z
-        differences = problem.gradients(values + np.vstack([steps, -steps])) - gradient
+        around = problem.gradients(values + np.vstack([steps, -steps]))
+        #: z × whole vector: the partial derivatives of E's diagonal.
+        self.slopes = (
+            around[: len(steps)] + around[len(steps) :] - 2 * gradient
+        ) / _FOR_GRADIENT**2
         #: Partial derivatives, for the whole vector.
-        self.gradient = np.tile(self._weights, 2) @ differences / (2 * _FOR_GRADIENT**2)
+        self.gradient = self._weights @ self.slopes / 2
 
         # Where (28) curves upwards it does so steeply, and that part of the Hessian is free.
         steep = np.flatnonzero(self._pair_weights.diagonal() < 0)
-        slopes = (differences[steep] + differences[len(hessian) + steep]) / _FOR_GRADIENT**2
         #: Its rows' outer products add to the Hessian of D, and `hessian` leaves them out.
-        self.barrier = slopes * np.sqrt(-0.5 * self._pair_weights[steep, steep])[:, None]
+        self.barrier = (
+            self.slopes[steep] * np.sqrt(-0.5 * self._pair_weights[steep, steep])[:, None]
+        )
         self._pair_weights[steep, steep] = 0.0
 
-    def hessian(self, indices: Indices, tangents: Floats) -> Floats:
-        """Along some tangents, each led by one parameter, that keep u at its minimum."""
+    def hessian(self, indices: Indices, tangents: Floats, whole: bool) -> Floats:
+        """Along some tangents, each led by one parameter, that keep u at its minimum.
+
+        Effects many years apart hardly touch, so unless `whole` one gradient serves several z.
+        """
         if len(indices) == 0:
             return np.zeros((0, 0))
-        problem = self._problem
+        problem, n_effects = self._problem, len(self._z)
         steps = problem.steps(self._values, indices, _ALONG_PARAMETER)[:, None]
         # A small change in survival, say, can call for a large one in what follows it.
-        steps /= np.maximum(
-            np.abs(steps * tangents / problem.scale).max(axis=1) / _ALONG_PARAMETER, 1
-        )[:, None]
+        largest = np.abs(steps * tangents / problem.scale).max(axis=1, keepdims=True)
+        steps /= np.maximum(largest / _ALONG_PARAMETER, 1)
         centres = np.vstack([self._values, self._values + steps * tangents])
 
+        probes, weights, pair_weights = self._z, self._weights, self._pair_weights
+        if not (whole or self.is_guarded) and n_effects > _PROBES:
+            probes, weights = _probe_signs(n_effects) @ self._z, np.ones(_PROBES)
+            pair_weights = np.ones((_PROBES, n_effects))
         # A few centres at a time, so that the points stay in the processor's cache.
-        batches = [self._probe(centres[at : at + _BATCH]) for at in range(0, len(centres), _BATCH)]
+        batches = [
+            self._probe(centres[at : at + _BATCH], probes, weights)
+            for at in range(0, len(centres), _BATCH)
+        ]
         d_psi, whitened = (np.vstack(parts) for parts in zip(*batches, strict=True))
         d_whitened = (whitened[1:] - whitened[0]) / steps
-        traces = (d_whitened * self._pair_weights.ravel()) @ d_whitened.T
+        traces = (d_whitened * pair_weights.ravel()) @ d_whitened.T
         return ((d_psi[1:] - d_psi[0]) / steps) @ tangents.T - 0.5 * traces
 
-    def _probe(self, centres: Floats) -> tuple[Floats, Floats]:
+    def _probe(self, centres: Floats, probes: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """∇ψ and the flattened E at each centre."""
         z, random = self._z, self._problem.random
         # One-sided differences along the z carry a first-order term H Σz. It is taken off,
         # together with H w, by one central difference.
-        first_order = self._weights @ z + _ALONG_Z * (z @ self.gradient) @ z
-        step = _ALONG_SUM * first_order
-        offsets = np.vstack([np.zeros_like(step), step, -step, _ALONG_Z * z])
+        step = _ALONG_SUM * (weights @ probes + _ALONG_Z * (z @ self.gradient) @ z)
+        offsets = np.vstack([np.zeros_like(step), step, -step, _ALONG_Z * probes])
         points = (centres[:, None] + offsets).reshape(-1, len(step))
         gradients = self._problem.gradients(points).reshape(len(centres), len(offsets), -1)
         slopes = (gradients[:, 3:] - gradients[:, :1]) / _ALONG_Z
         linear = (gradients[:, 1] - gradients[:, 2]) / (2 * _ALONG_SUM)
         whitened = slopes[:, :, random] @ z[:, random].T
-        whitened = 0.5 * (whitened + whitened.transpose(0, 2, 1))
-        return (self._weights @ slopes - linear) / _ALONG_Z, whitened.reshape(len(centres), -1)
+        return (weights @ slopes - linear) / _ALONG_Z, whitened.reshape(len(centres), -1)
+
+
+@cache
+def _probe_signs(n_effects: int) -> Floats:
+    """probe × effect. The signs vary so that what distant effects do share tends to cancel."""
+    turn, probe = np.divmod(np.arange(n_effects), _PROBES)
+    signs = np.zeros((_PROBES, n_effects))
+    signs[probe, np.arange(n_effects)] = hadamard(16)[probe, turn % 16]
+    return signs

@@ -77,10 +77,6 @@ def _laplace_at(problem: Problem, values: Floats) -> tuple[Laplace, Mode]:
     return laplace, mode
 
 
-def _is_guarded(point: Point) -> bool:
-    return isinstance(point, Mode) and point.log_det.is_guarded
-
-
 def optimise(problem: Problem, start: Floats, *, precise: bool = True) -> Optimum:
     """Minimise from `start`. `precise` asks for a Hessian that is fit for standard errors."""
     objective: Objective
@@ -106,9 +102,7 @@ def optimise(problem: Problem, start: Floats, *, precise: bool = True) -> Optimu
         if converged and not (precise or attempt):
             gradient, hessian = objective.derivatives(point)
         else:
-            gradient, hessian = objective.precise_derivatives(
-                point, whole=attempt > 0 or _is_guarded(point)
-            )
+            gradient, hessian = objective.precise_derivatives(point, whole=attempt > 0)
         if converged := is_minimum(objective, point, hessian):
             break
     assert hessian is not None
