@@ -27,6 +27,8 @@ ROUGH_LAPLACE = (
     "σ and the AIC with it; fixing σ at a smaller value avoids that"
 )
 
+_MOST_SEARCHES = 3
+
 _thread_pools = cache(ThreadpoolController)
 
 
@@ -71,8 +73,11 @@ def _fit(problem: Problem, start: Floats | None, standard_errors: bool, began: f
         raise SimestError("no mother was ever seen with a calf")
     optimum = optimise(problem, problem.start if start is None else start, precise=standard_errors)
     uncertainty = Uncertainty.at(problem, optimum)
-    if start is None and (rival := lower_minimum(problem, optimum, uncertainty)) is not None:
-        with suppress(FitError, np.linalg.LinAlgError):
+    # A lower minimum may have rivals of its own. One that cannot be computed costs the fit nothing.
+    with suppress(FitError, np.linalg.LinAlgError):
+        for _ in range(_MOST_SEARCHES if start is None else 0):
+            if (rival := lower_minimum(problem, optimum, uncertainty)) is None:
+                break
             lower = optimise(problem, rival, precise=standard_errors)
             optimum, uncertainty = lower, Uncertainty.at(problem, lower)
     single, annual = estimate_quantities(problem, optimum, uncertainty if standard_errors else None)

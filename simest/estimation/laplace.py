@@ -102,7 +102,7 @@ class Laplace:
         them. But they all move when abundance does, and holding them would misjudge its error.
         """
         problem, indices = self.problem, self.indices
-        yearly = (problem.is_yearly_p_calf | problem.is_yearly("p_adult"))[indices]
+        yearly = problem.is_yearly_detection[indices]
         slopes = (
             mode.log_det.slopes[:, indices] + mode.log_det.slopes[:, self.random] @ mode.du_dtheta
         )

@@ -1,15 +1,16 @@
 """Looks for a lower minimum where this model is known to have more than one.
 
-Four kinds turn up with few whales or a wrong model. Each is tried only when the first minimum
+Five kinds turn up with few whales or a wrong model. Each is tried only when the first minimum
 shows the weakness that allows it, and is followed up only if it leads somewhere new.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import logit
 
 from simest.core.array_types import Floats, Indices
 from simest.estimation.laplace import Laplace
@@ -30,7 +31,7 @@ def lower_minimum(problem: Problem, found: Optimum, uncertainty: Uncertainty) ->
     errors[uncertainty.at_bound] = problem.scale[uncertainty.at_bound]
     starts = _OtherStarts(problem, problem.off_bounds(found.values), errors)
     best, to_beat = None, found.objective - _LEAST_GAIN
-    for kind in (starts.maturity, starts.first_cows, starts.missed_sightings, starts.long_rests):
+    for kind in starts.kinds():
         with suppress(FitError, np.linalg.LinAlgError):  # a failed search leaves the fit as it was
             for values in kind():
                 if (
@@ -54,6 +55,15 @@ class _OtherStarts:
     values: Floats
     errors: Floats
 
+    def kinds(self) -> list[Callable[[], Iterator[Floats]]]:
+        return [
+            self.maturity,
+            self.first_cows,
+            self.missed_sightings,
+            self.few_abortions,
+            self.long_rests,
+        ]
+
     @cached_property
     def relative_penalty(self) -> float:
         """The late penalty, as a multiple of its size under a model that fits."""
@@ -64,6 +74,17 @@ class _OtherStarts:
     @cached_property
     def free_delta(self) -> Indices:
         return np.intersect1d(self.problem.rate("delta").indices, self.problem.free)
+
+    @cached_property
+    def long_before(self) -> Indices:
+        """Yearly parameters that have little to do with δ. Holding them shortens a search."""
+        problem = self.problem
+        before = max(np.isin(problem.rate("delta").indices, self.free_delta).argmax() - 6, 0)
+        held = problem.is_yearly_detection.copy()
+        held[problem.rate("p_adult").indices[before:]] = False
+        held[problem.rate("p_calf").indices[before:]] = False
+        held[problem.rate("beta").effects[:before]] = True
+        return np.flatnonzero(held)
 
     def maturity(self) -> Iterator[Floats]:
         """Maturity may be sudden and early, or a low probability at every age."""
@@ -92,7 +113,7 @@ class _OtherStarts:
         target = problem.rate("p_adult").indices[penalty.years]
         if not target.size:
             return
-        imprecise = self.errors[target].max() > _LARGE_SE_P_ADULT or self.free_delta.size > 0
+        imprecise = self.errors[target].max() > _LARGE_SE_P_ADULT
         for factor, promising in (
             (0.2, imprecise or self.relative_penalty > 1),
             (10.0, self.relative_penalty > 2),
@@ -101,6 +122,12 @@ class _OtherStarts:
                 reweighted = problem.with_penalty("late_penalty", weight=factor * penalty.weight)
                 start = minimise_joint(reweighted, self.values, _CLOSE).point.values
                 yield from self._if_new(problem.off_bounds(start), target)
+
+    def few_abortions(self) -> Iterator[Floats]:
+        """In each year, early abortions and missed sightings may each explain a low count."""
+        if self.free_delta.size:
+            start = self._moved(self.free_delta, np.array(0.1))
+            yield from self._if_new(start, self.free_delta, self.long_before)
 
     def long_rests(self) -> Iterator[Floats]:
         """Long rests may stand in for early abortions. Nothing at a small σ hints at that."""
@@ -112,7 +139,13 @@ class _OtherStarts:
             start = self.values.copy()
             start[problem.random] *= start[sigma] / _LARGE_SIGMA
             start[sigma], start[delta] = _LARGE_SIGMA, 0.1
-            yield minimise_joint(problem, start).point.values
+            # A longer rest must begin a year before the abortion that it stands in for.
+            yearly, effects = problem.yearly(self.values[None]), problem.rate("beta").effects
+            beta, calves = yearly["beta"][0, :-1], np.minimum((1 - yearly["delta"][0, 1:]) / 0.9, 1)
+            longer = np.minimum(1 - (1 - beta) * calves**2, np.maximum(beta, 0.9))
+            shifts = np.nan_to_num(logit(longer) - logit(beta), posinf=0.0)[: len(effects)]
+            start[effects[: len(shifts)]] += shifts / _LARGE_SIGMA
+            yield minimise_joint(problem, start, held=self.long_before).point.values
 
     def _moved(self, indices: Indices, new: Floats) -> Floats:
         start = self.values.copy()

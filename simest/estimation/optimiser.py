@@ -20,7 +20,7 @@ from simest.estimation.problem import Problem
 from simest.estimation.quadratic import solve
 
 _FIRST_DAMPING = 30.0
-_PROFILE_TOLERANCE = 0.004
+_ROUGH_TOLERANCE, _PROFILE_TOLERANCE = 30.0, 0.004
 _ROUNDS, _STEPS_PER_ROUND = 8, 30
 
 
@@ -80,6 +80,10 @@ def _laplace_at(problem: Problem, values: Floats) -> tuple[Laplace, Mode]:
 def optimise(problem: Problem, start: Floats, *, precise: bool = True) -> Optimum:
     """Minimise from `start`. `precise` asks for a Hessian that is fit for standard errors."""
     objective: Objective
+    if start is problem.start:
+        # The usual start may have the growth far out, and few parameters are needed to mend that.
+        held = np.append(np.flatnonzero(problem.is_yearly_detection), problem.random)
+        start = minimise_joint(problem, start, _ROUGH_TOLERANCE, held).point.values
     if len(problem.random):
         point, _, iterations = minimise_joint(problem, start)
         objective, point = _laplace_at(problem, point.values)

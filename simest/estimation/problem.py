@@ -182,10 +182,14 @@ class Problem:
     @cached_property
     def is_yearly_p_calf(self) -> Flags:
         """Marks the P^C that belong to one year each: two fifths of the usual parameters."""
-        return self.is_yearly("p_calf")
+        return self._is_yearly("p_calf")
 
-    def is_yearly(self, rate: str) -> Flags:
-        """Marks the values of a rate that belong to one year each."""
+    @cached_property
+    def is_yearly_detection(self) -> Flags:
+        """Marks those, and the P^A that belong to one year each."""
+        return self.is_yearly_p_calf | self._is_yearly("p_adult")
+
+    def _is_yearly(self, rate: str) -> Flags:
         return np.bincount(self.rate(rate).indices, minlength=len(self.start)) == 1
 
     @cached_property

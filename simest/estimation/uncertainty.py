@@ -67,8 +67,11 @@ class Uncertainty:
 
     def standard_errors(self, slopes: Floats, indices: NDArray[np.int64]) -> Floats:
         """By the delta method; NaN for a quantity that moves mostly along flat directions."""
-        parts = (self.covariance_root[:, indices] @ slopes) ** 2
-        return np.where(mostly_flat(parts, self.flat), np.nan, np.sqrt(parts.sum(axis=0)))
+        # Most yearly quantities are fixed, or the same as in the year before.
+        new = np.append(True, (slopes[:, 1:] != slopes[:, :-1]).any(axis=0))[: slopes.shape[1]]
+        parts = (self.covariance_root[:, indices] @ slopes[:, new]) ** 2
+        se = np.where(mostly_flat(parts, self.flat), np.nan, np.sqrt(parts.sum(axis=0)))
+        return se[new.cumsum() - 1]
 
 
 def mostly_flat(variances: Floats, flat: Flags) -> Flags:
