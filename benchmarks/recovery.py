@@ -11,6 +11,7 @@ import sys
 
 import numpy as np
 import pandas as pd
+from contained import TRUTHS
 from joblib import Parallel, delayed
 
 import simest
@@ -19,29 +20,11 @@ from simest.estimation.fitting import fit_counts, warm_up
 from simest.estimation.likelihood import gradient
 
 MOST_STANDARD_ERRORS = 4.0
-
-
-def noisy(median: float, last_year: int, **more: float) -> dict:
-    """As the estimator has it: no random effect in the last two years."""
-    return {"default": median, "sd": {"default": 0.4, f"{last_year - 1} to last": 0}, **more}
-
-
-# The 2023 truths' β follows a chosen path. Here it is random, as the estimators assume.
-RANDOM_BETA = {"beta": noisy(0.15, 2020)}
-TRUTHS = {
-    "constant": ("constant", {}),
-    "beta": ("constant", {"beta": noisy(0.119, 2010)}),
-    "gamma": ("constant", {"gamma": noisy(0.071, 2010)}),
-    "beta-gamma": ("constant", {"beta": noisy(0.119, 2010), "gamma": noisy(0.071, 2010)}),
-    "rho-penalty": ("constant", {"rho": 0.902}),
-    "rho-fixed": ("constant", {"rho": 0.9}),
-    "female-54": ("constant", {"female_fraction": 0.54}),
-    "delta": ("delta", RANDOM_BETA),
-    "delta-w2.5": ("delta", RANDOM_BETA),
-    "delta-w5": ("delta", RANDOM_BETA),
-    "delta-w8": ("delta", RANDOM_BETA),
-    "mortality": ("mortality", RANDOM_BETA),
-}
+#: The published models.
+ESTIMATORS = (
+    *("constant", "beta", "gamma", "beta-gamma", "rho-penalty", "rho-fixed", "female-54"),
+    *("delta", "delta-w2.5", "delta-w5", "delta-w8", "mortality"),
+)
 SCORED = ("alpha", "beta", "gamma", "survival", "calf_survival", "rho", "maturity_age", "r_star")
 CHECKED = (
     *("alpha[1990]", "gamma[1990]", "survival[1990]", "mean_beta", "calf_survival", "rho"),
@@ -80,7 +63,9 @@ def main() -> int:
     options = parser.parse_args()
 
     warm_up()
-    table = pd.concat(Parallel(options.jobs)(delayed(examine)(name, options) for name in TRUTHS))
+    table = pd.concat(
+        Parallel(options.jobs)(delayed(examine)(name, options) for name in ESTIMATORS)
+    )
     table = table.rename_axis("quantity").reset_index()
     worst = (
         table.z.abs().groupby([table.estimator, table.quantity.str.startswith("score")]).idxmax()

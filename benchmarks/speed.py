@@ -19,7 +19,7 @@ from simest.estimation.fitting import fit_counts, warm_up
 from simest.estimation.kernel.objective import evaluate
 
 ROOT = Path(__file__).parents[1]
-TARGETS = {"delta": 100, "constant": 10}
+TARGETS = {"delta": 300, "constant": 10}
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
