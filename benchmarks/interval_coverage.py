@@ -6,7 +6,8 @@ At full size and at 300 whales. Numbers are judged against the simulated populat
 - at least 90% of intervals cover;
 - at least 85% do in the fits with a parameter on a bound, and in those where a life-cycle rate is,
   if there are 50 such fits;
-- in a fit with nothing on a bound, no interval is wider than its standard error makes it.
+- in a fit with nothing on a bound or within reach of one, no interval is wider than the one that its
+  standard error gives on the log or logit scale.
 """
 
 import argparse
@@ -20,10 +21,10 @@ from joblib import Parallel, delayed
 
 import simest
 from simest.estimation.fitting import fit_counts, warm_up
-from simest.estimation.intervals import interval
+from simest.estimation.intervals import Z_95, interval
 from simest.estimation.likelihood import project
-from simest.estimation.model import MODELS
-from simest.estimation.result import series_of
+from simest.estimation.model import BOUNDS, MODELS, STAGES
+from simest.estimation.result import Fit, series_of
 from simest.variables import LIFE_CYCLE_RATES, VARIABLES
 
 SIZES = {"full": None, "300": 300}
@@ -45,6 +46,9 @@ def examine(estimator: str, size: str, replicates: range, seed: int) -> list[dic
             continue
         row["bound"] = fit.solution.uncertainty.at_bound.any()
         row["rate_bound"] = any(series_of(fit, name).at_bound.any() for name in LIFE_CYCLE_RATES)
+        row["clear"] = not row["bound"] and all(
+            is_clear(fit, name) for name in weak_parameters(fit)
+        )
         expected, widening = project(made.truth.parameters(), counts), []
         for name in QUANTITIES:
             found, true = series_of(fit, name), made.truth.annual[name]
@@ -60,6 +64,17 @@ def examine(estimator: str, size: str, replicates: range, seed: int) -> list[dic
                 row["expected"] *= (expected[name] <= found.upper)[-1]
         row["widening"], row["most_widening"] = widening[0][-1], pd.Series(np.ravel(widening)).max()
     return rows
+
+
+def weak_parameters(fit: Fit) -> list[str]:
+    first = [f"{stage}[{fit.years[0]}]" for stage in STAGES]
+    return [*first, "maturity_spread", "r_star", *(n for n in fit.parameters if "sigma" in n)]
+
+
+def is_clear(fit: Fit, name: str) -> bool:
+    """Whether its interval, were it symmetric, would stop short of its lower bound."""
+    found, least = fit[name], BOUNDS.get(name, (0,))[0]
+    return bool(np.isnan(found.estimate) or found.estimate - Z_95 * found.se >= least)
 
 
 def coverage(fits: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
@@ -84,7 +99,7 @@ def main() -> int:
     every = pd.DataFrame(itertools.chain(*found))
     if options.out:
         every.to_csv(options.out, index=False)
-    fits = every[every.converged].astype({"bound": bool, "rate_bound": bool})
+    fits = every[every.converged].astype({"bound": bool, "rate_bound": bool, "clear": bool})
 
     judged = [f"{name} {years}" for name in QUANTITIES for years in ("last", "all")]
     overall = coverage(fits, [*judged, "parous first", "total first", "expected"])
@@ -100,9 +115,9 @@ def main() -> int:
         if len(some):
             print(f"Lowest with {words} on a bound: {some.min():.1%}, {', '.join(some.idxmin())}")
             passed &= some.min() >= LEAST_ON_A_BOUND
-    free = fits[~fits.bound].most_widening
+    free = fits[fits.clear].most_widening
     print(
-        f"In {len(free)} fits with no bound, the most that an interval widens is {free.max():.6f}"
+        f"In {len(free)} fits clear of every bound, the most that an interval widens is {free.max():.6f}"
     )
     only_others = fits[fits.bound & ~fits.rate_bound].widening
     print(

@@ -11,7 +11,7 @@ from threadpoolctl import ThreadpoolController
 from simest.catalogue.catalogue import Counts, Fieldwork
 from simest.core.array_types import Floats
 from simest.core.errors import SimestError
-from simest.estimation.derived import estimate_quantities
+from simest.estimation.estimates import estimate_quantities
 from simest.estimation.log_determinant import GUARDED
 from simest.estimation.model import Model
 from simest.estimation.multistart import lower_minimum

@@ -1,14 +1,30 @@
 """95% intervals that are symmetric on a link scale."""
 
+from typing import Literal
+
 import numpy as np
 from scipy.special import expit, logit
 
 from simest.core.array_types import Floats
 from simest.core.errors import InputError
 from simest.core.percentages import percentage_hint
-from simest.variables import Link
+from simest.variables import VARIABLES, Link
 
 Z_95 = 1.959963984540054
+
+
+Scale = Link | Literal["arcsine"]
+RANGES: dict[Scale, tuple[float, float]] = {
+    "logit": (0.0, 1.0),
+    "arcsine": (0.0, 1.0),
+    "log": (0.0, np.inf),
+    "identity": (-np.inf, np.inf),
+}
+
+
+def scale_of(name: str) -> Scale:
+    """For a built-in fit. Survival is close to 1, where the logit scale would stop too far short."""
+    return "arcsine" if name == "survival" else VARIABLES[name].link
 
 
 def check_level(level: float) -> None:
@@ -19,12 +35,19 @@ def check_level(level: float) -> None:
         )
 
 
-def interval(estimate: Floats, se: Floats, link: Link) -> Floats:
+def interval(estimate: Floats, se: Floats, link: Scale) -> Floats:
     """The lower ends, then the upper ends."""
     half_width = np.multiply.outer([-Z_95, Z_95], se)
     with np.errstate(all="ignore"):
         if link == "logit":
             ends = expit(logit(estimate) + half_width / (estimate * (1 - estimate)))
+        elif link == "arcsine":
+            angles = np.arcsin(np.sqrt(estimate)) + half_width / np.sqrt(
+                4 * estimate * (1 - estimate)
+            )
+            # Beside a bound the far end would run away, which no profile does.
+            far = estimate + 2 * half_width
+            ends = np.clip(np.sin(np.clip(angles, 0, np.pi / 2)) ** 2, *far)
         elif link == "log":
             ends = estimate * np.exp(np.minimum(half_width / estimate, 50))
         else:
@@ -32,7 +55,7 @@ def interval(estimate: Floats, se: Floats, link: Link) -> Floats:
     return np.where(se == 0, estimate, ends)
 
 
-def widened(estimate: Floats, se: Floats, reach: Floats, link: Link) -> Floats:
+def widened(estimate: Floats, se: Floats, reach: Floats, link: Scale) -> Floats:
     """The same, moved out by as much as `reach`, down and up, exceeds 1.96 standard errors."""
     (lower, upper), (down, up) = interval(estimate, se, link), reach - Z_95 * se
     if link == "log":  # a number falls in proportion, and so stays positive

@@ -2,16 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from simest.core.array_types import Floats
-from simest.estimation.optimiser import FitError, Optimum, lowest_near
+from simest.estimation.optimiser import FitError, Optimum, log_det_slopes, lowest_near
 from simest.estimation.problem import Problem
 
 #: In standard errors: how near to its limit an end must be, and the most that a refit counts as.
-_CLOSE, _FAR = 0.02, 10.0
+_CLOSE, _FAR = 0.06, 10.0
 _MOST_REFITS = 16
+
+
+class Refit(NamedTuple):
+    values: Floats
+    #: How far it is from the fit, in standard errors: √(2 × rise).
+    errors: float
 
 
 @dataclass
@@ -23,7 +30,9 @@ class Profiled:
     values: Floats
     lowest: float
     estimate: float
-    _refits: dict[float, Floats] = field(default_factory=dict)
+    tilt: Floats | None
+    #: Those that converged, by the value held.
+    refits: dict[float, Refit] = field(default_factory=dict)
 
     @classmethod
     def parameter(
@@ -36,6 +45,7 @@ class Profiled:
             optimum.values,
             optimum.objective,
             estimate,
+            log_det_slopes(problem, optimum),
         )
 
     def end(self, bound: float, step: float, z: float) -> float:
@@ -69,18 +79,18 @@ class Profiled:
     def _errors_at(self, value: float, z: float) -> float:
         """Only a refit that converges can reject a value."""
         problem = self.holding(value)
-        known = {self.estimate: self.values} | self._refits
+        known = {self.estimate: self.values} | {at: one.values for at, one in self.refits.items()}
         nearest = known[min(known, key=lambda other: abs(other - value))]
         possible = False
         for start in (problem.off_bounds(nearest), problem.start):
             try:
-                point, converged, _ = lowest_near(problem, start)
+                point, converged = lowest_near(problem, start, self.tilt)
             except FitError:
                 continue
             possible = True
             errors = min(np.sqrt(2 * max(point.objective - self.lowest, 0.0)), _FAR)
             if converged and errors < 2 * z:
-                self._refits[value] = point.values
+                self.refits[value] = Refit(point.values, errors)
             if converged or errors < z:
                 return float(errors)
         return 0.0 if possible else _FAR

@@ -47,6 +47,8 @@ class Descent(NamedTuple):
     point: Point
     converged: bool
     iterations: int
+    #: What one more Newton step promises to gain, if it converged.
+    left: float = 0.0
 
 
 @dataclass
@@ -55,10 +57,15 @@ class Joint:
 
     problem: Problem
     indices: Indices
+    #: For the whole vector: the slopes of a plane that stands in for the log determinant.
+    tilt: Floats | None = None
 
     def at(self, values: Floats) -> Point:
         objective, gradients = self.problem.evaluate(values[None])
-        return Point(values, objective, gradients[0])
+        if self.tilt is None:
+            return Point(values, objective, gradients[0])
+        plane = self.tilt[self.indices] @ values[self.indices]
+        return Point(values, objective + plane, gradients[0] + self.tilt)
 
     def gradient(self, point: Point) -> Floats:
         return point.joint_gradient[self.indices]
@@ -98,7 +105,7 @@ def minimise(
             if quadratic.age and (confirm or not definite):
                 quadratic = None
             elif definite or tolerance > TOLERANCE:
-                return Descent(point, True, iteration)
+                return Descent(point, True, iteration, decrement / 2)
             elif lower := _leave_saddle(objective, point, quadratic):
                 point, quadratic = lower, None
             else:

@@ -1,5 +1,6 @@
 """The route from starting values to the minimum."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from simest.estimation.problem import Problem
 from simest.estimation.quadratic import solve
 
 _FIRST_DAMPING = 30.0
-_ROUGH_TOLERANCE, _PROFILE_TOLERANCE = 30.0, 0.004
+_ROUGH_TOLERANCE, _PROFILE_TOLERANCE = 30.0, 0.03
 _ROUNDS, _STEPS_PER_ROUND = 8, 30
 
 
@@ -47,27 +48,41 @@ def minimise_joint(
     tolerance: float = 1.0,
     held: Indices | None = None,
     damping: float = _FIRST_DAMPING,
+    tilt: Floats | None = None,
 ) -> Descent:
     """Get near the minimum. With σ held, the joint minimum is cheap and close to Laplace's."""
     moving = problem.low < problem.high
     moving[problem.variance_parameters] = False
     if held is not None:
         moving[held] = False
-    joint = Joint(problem, np.flatnonzero(moving))
+    joint = Joint(problem, np.flatnonzero(moving), tilt)
     point = joint.at(start)
     if not np.isfinite(point.objective):
         raise FitError("the model gives these data no chance at its starting and fixed values")
     return minimise(joint, point, tolerance=tolerance, damping=damping, confirm=False)
 
 
-def lowest_near(problem: Problem, start: Floats) -> Descent:
-    """The minimum to within about 0.002 in the objective, from a start that is already close."""
+def lowest_near(problem: Problem, start: Floats, tilt: Floats | None = None) -> tuple[Point, bool]:
+    """The minimum to within about 0.01, from a start that is close; and whether it converged.
+
+    `tilt` is that of a `Joint`, from a fit like this one.
+    """
+    found = minimise_joint(problem, start, _PROFILE_TOLERANCE, damping=1.0, tilt=tilt)
+    if len(problem.random):
+        found = minimise(
+            *_laplace_at(problem, found.point.values), tolerance=_PROFILE_TOLERANCE,
+            most_iterations=_STEPS_PER_ROUND, confirm=False,
+        )  # fmt: skip
+    return replace(found.point, objective=found.point.objective - found.left), found.converged
+
+
+def log_det_slopes(problem: Problem, optimum: Optimum) -> Floats | None:
+    """The gradient of the Laplace objective, less that of the joint one."""
     if not len(problem.random):
-        return minimise_joint(problem, start, _PROFILE_TOLERANCE, damping=1.0)
-    laplace, mode = _laplace_at(problem, minimise_joint(problem, start, damping=1.0).point.values)
-    return minimise(
-        laplace, mode, tolerance=_PROFILE_TOLERANCE, most_iterations=_STEPS_PER_ROUND, confirm=False
-    )
+        return None
+    tilt, free = np.zeros(len(optimum.values)), problem.free
+    tilt[free] = optimum.gradient - problem.gradients(optimum.values[None])[0, free]
+    return tilt
 
 
 def _laplace_at(problem: Problem, values: Floats) -> tuple[Laplace, Mode]:
@@ -85,10 +100,10 @@ def optimise(problem: Problem, start: Floats, *, precise: bool = True) -> Optimu
         held = np.append(np.flatnonzero(problem.is_yearly_detection), problem.random)
         start = minimise_joint(problem, start, _ROUGH_TOLERANCE, held).point.values
     if len(problem.random):
-        point, _, iterations = minimise_joint(problem, start)
+        point, _, iterations, _ = minimise_joint(problem, start)
         objective, point = _laplace_at(problem, point.values)
     else:
-        point, _, iterations = minimise_joint(problem, start, TOLERANCE)
+        point, _, iterations, _ = minimise_joint(problem, start, TOLERANCE)
         objective, precise = Joint(problem, problem.free), True
 
     hessian, converged = None, False
@@ -96,7 +111,7 @@ def optimise(problem: Problem, start: Floats, *, precise: bool = True) -> Optimu
         if attempt or isinstance(point, Mode):
             # On a curved ridge, what is left of the gradient looks like negative curvature.
             tolerance = TOLERANCE / 100 if attempt > 1 else TOLERANCE
-            point, converged, taken = minimise(
+            point, converged, taken, _ = minimise(
                 objective, point, tolerance=tolerance, most_iterations=_STEPS_PER_ROUND,
                 hessian=hessian, confirm=False,
             )  # fmt: skip

@@ -18,7 +18,7 @@ from simest.estimation.fitting import fit_problem, single_threaded, start_from_f
 from simest.estimation.intervals import check_level
 from simest.estimation.limits import Profiled
 from simest.estimation.model import range_problem
-from simest.estimation.optimiser import lowest_near
+from simest.estimation.optimiser import log_det_slopes, lowest_near
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit, Solution
 from simest.variables import RATES
@@ -104,8 +104,9 @@ def _profiled_number(fit: Fit, name: str) -> tuple[Profiled, float]:
         return problem.holding_number(stem, int(year or 0), value, share * value / 20)
 
     # The penalty adds to the log determinant, about equally at every value.
-    lowest = lowest_near(holding(found.estimate), optimum.values).point.objective
-    return Profiled(holding, optimum.values, lowest, found.estimate), share * found.estimate
+    tilt = log_det_slopes(problem, optimum)
+    lowest = lowest_near(holding(found.estimate), optimum.values, tilt)[0].objective
+    return Profiled(holding, optimum.values, lowest, found.estimate, tilt), share * found.estimate
 
 
 def estimate_of(fit: Fit, name: str) -> float:

@@ -233,7 +233,7 @@ def _descend(problem: Problem, values: Floats, damping: float) -> tuple[Informat
     joint = _JointKeepingHessian(problem, moving_indices(problem))
     if not np.isfinite((point := joint.at(values)).objective):
         raise FitError("the model gives these counts no chance at its fixed values")
-    point, converged, _ = minimise(joint, point, tolerance=_TOLERANCE, damping=damping)
+    point, converged, *_ = minimise(joint, point, tolerance=_TOLERANCE, damping=damping)
     return Information.at(problem, point.values, joint.hessian).without_active_bounds(), converged
 
 
