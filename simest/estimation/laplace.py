@@ -52,6 +52,7 @@ class Laplace:
         #: The Hessian of ½ log det H. It is costly and changes slowly, so it is kept.
         self._curvature = np.zeros((len(self.indices), len(self.indices)))
         self._axes = np.eye(len(self.indices))
+        self._steered = 0
         self._last: Mode | None = None
 
     def at(self, values: Floats) -> Point:
@@ -75,8 +76,15 @@ class Laplace:
         assert isinstance(point, Mode)
         hessian = self.problem.approximate_hessian(point.values, self.indices)
         profiled = hessian + point.rows[:, self.indices].T @ point.du_dtheta
-        variances = np.searchsorted(self.indices, self.problem.variance_parameters)
-        self._refresh(point, point.du_dtheta, variances, self._axes[variances])
+        # Most fits need only one or two of these. The rest lie along curved valleys, where the
+        # log determinant's curvature matters in more than σ.
+        self._steered += 1
+        if self._steered > 2 and (most := self._with_detection_following(point, profiled, np.inf)):
+            self._curvature[:] = 0.0
+            self._refresh(point, point.du_dtheta, *most)
+        else:
+            variances = np.searchsorted(self.indices, self.problem.variance_parameters)
+            self._refresh(point, point.du_dtheta, variances, self._axes[variances])
         return self.gradient(point), profiled + self._of_log_det(point, point.du_dtheta)
 
     def precise_derivatives(self, point: Point, *, whole: bool = False) -> tuple[Floats, Floats]:
@@ -88,13 +96,13 @@ class Laplace:
         du_dtheta = -np.linalg.solve(effect_rows[:, random], effect_rows[:, indices]).astype(float)
         profiled = rows[:, indices] + rows[:, random] @ du_dtheta
         whole |= point.log_det.is_guarded
-        fewer = None if whole else self._with_detection_following(point, profiled)
+        fewer = None if whole else self._with_detection_following(point, profiled, _SLIGHT)
         self._curvature[:] = 0.0
         self._refresh(point, du_dtheta, *fewer or (np.arange(len(indices)), self._axes), whole)
         return self.gradient(point), profiled + self._of_log_det(point, du_dtheta)
 
     def _with_detection_following(
-        self, mode: Mode, hessian: Floats
+        self, mode: Mode, hessian: Floats, slight: float
     ) -> tuple[Indices, Floats] | None:
         """The other parameters, and a direction for each in which detection stays at its best.
 
@@ -107,7 +115,9 @@ class Laplace:
             mode.log_det.slopes[:, indices] + mode.log_det.slopes[:, self.random] @ mode.du_dtheta
         )
         room = np.minimum(mode.values - problem.low, problem.high - mode.values)[indices]
-        yearly &= (room < 1e-6) | (0.5 * (slopes**2).sum(axis=0) < _SLIGHT * hessian.diagonal())
+        yearly &= (room < 1e-6) | (
+            0.5 * (slopes**2).sum(axis=0) < slight * np.abs(hessian.diagonal())
+        )
         leading, following = np.flatnonzero(~yearly), np.flatnonzero(yearly & (room > 1e-3))
         directions = self._axes[leading]
         if len(following) and len(leading):

@@ -13,6 +13,8 @@ from simest.estimation.problem import Problem
 #: In standard errors: how near to its limit an end must be, and the most that a refit counts as.
 _CLOSE, _FAR = 0.06, 10.0
 _MOST_REFITS = 16
+#: An interval that gets this share of the way to a bound is taken to reach it.
+_NEARLY = 0.995
 
 
 class Refit(NamedTuple):
@@ -59,7 +61,7 @@ class Profiled:
             if abs(errors - z) < _CLOSE:
                 distance = min(distance * z / errors, room)
                 break
-            if errors < z and distance == room:
+            if errors < z and distance >= _NEARLY * room:
                 return bound
             if errors < z:
                 inside = distance, errors
@@ -68,12 +70,16 @@ class Profiled:
             (near, low), (far, high) = inside, outside
             if np.isinf(far):
                 distance = min(near * np.clip(1.15 * z / max(low, 1e-3), 1.3, 5.0), room)
-                continue
-            # A line through the two, but never so near to either that the search would stall.
-            margin = 0.02 if refit < 3 else 0.2
-            distance = near + (far - near) * np.clip((z - low) / (high - low), margin, 1 - margin)
-            if far - near < 0.005 * far:
-                break
+            elif far == room and high == _FAR:  # often only the bound itself is impossible
+                distance = _NEARLY * room
+            else:
+                # A line through the two, but never so near to either that the search would stall.
+                margin = 0.02 if refit < 3 and high < _FAR else 0.3
+                distance = near + (far - near) * np.clip(
+                    (z - low) / (high - low), margin, 1 - margin
+                )
+                if far - near < 0.02 * far:
+                    break
         return float(self.estimate + direction * distance)
 
     def _errors_at(self, value: float, z: float) -> float:

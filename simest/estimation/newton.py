@@ -1,5 +1,6 @@
 """Newton's method within bounds. A Hessian is costly, so each one serves a few steps."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -100,6 +101,9 @@ def minimise(
         step, decrement, damping = quadratic.step(damping)
         if decrement < tolerance and damping > _NEGLIGIBLE:
             step, decrement, damping = quadratic.step(LEAST_DAMPING)
+        if decrement == math.inf:
+            quadratic = None
+            continue
         if decrement < tolerance:
             definite = damping <= _NEGLIGIBLE
             if quadratic.age and (confirm or not definite):

@@ -5,6 +5,8 @@ to the Hessian's diagonal. That lands on a bound in one step when the objective 
 is exact for a Poisson rate, and fades away at a minimum inside.
 """
 
+from itertools import count
+
 import numpy as np
 from scipy.linalg import blas, lapack
 
@@ -56,12 +58,17 @@ class Quadratic:
         return True
 
     def step(self, damping: float) -> tuple[Floats, float, float]:
-        """A step inside the bounds, the Newton decrement, and the damping that it needed."""
-        while True:
+        """A step inside the bounds, the Newton decrement, and the damping that it needed.
+
+        The decrement is infinite if updates have left the Hessian far from positive definite.
+        """
+        for failures in count():
             damped = _with_diagonal(self.hessian.T, self._push, damping).T
             factor, failed = lapack.dpotrf(damped, lower=True, clean=False, overwrite_a=True)
             if not failed:
                 break
+            if self.age and failures == 2:
+                return self.gradient, np.inf, damping / 16
             damping = max(4 * damping, 0.02)
         half = blas.dtrsv(factor, -self.gradient, lower=True)
         newton = blas.dtrsv(factor, half, lower=True, trans=1)

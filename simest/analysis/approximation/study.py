@@ -61,8 +61,9 @@ def approximate_study(
         raise SimestError(f"no estimator could be fitted: {found['message'].values.flat[0]}")
     left_out = [name for name in study.scenarios if name not in truths]
     left_out += [name for name in study.estimators if name not in models]
-    found["delta_aic"] = found["aic"] - found["aic"].min("estimator")
     found["converged"] = found["converged"] == 1
+    ranked = found["aic"].where(found["converged"])
+    found["delta_aic"] = ranked - ranked.min("estimator")
     return found.drop_vars("aic").assign_attrs(
         title=study.name, null=null, left_out=", ".join(left_out)
     )
