@@ -19,6 +19,8 @@ from simest.estimation.quadratic import cholesky, solve
 _EFFECT_STEP = 1e-5
 #: A Newton decrement in u that leaves the log determinant right to about 1e-8.
 _AT_MODE = 1e-15
+#: One that leaves it right to a unit or two.
+_SHORT_STEP = 10.0
 #: A sign that the log determinant adds little to a parameter's curvature, as a share of that.
 _SLIGHT = 1e-3
 
@@ -65,6 +67,15 @@ class Laplace:
             elif self._joint(predicted) <= self._joint(values):
                 values = predicted
         return self._find_mode(values)
+
+    def roughly(self, values: Floats) -> float:
+        """The objective from a single Newton step in u, if that is short."""
+        objective, gradient, _, hessian = self._expand(values)
+        if np.isfinite(objective + hessian.sum()) and (factor := cholesky(hessian)) is not None:
+            decrement = gradient[self.random] @ solve(factor, gradient[self.random])
+            if decrement < _SHORT_STEP:
+                return objective - decrement / 2 + half_log_determinant(hessian, factor)
+        return self.at(values).objective
 
     def gradient(self, point: Point) -> Floats:
         assert isinstance(point, Mode)

@@ -21,6 +21,7 @@ from simest.estimation.uncertainty import Uncertainty
 # The signs of weakness: standard errors of r*, log ω and a late P^A; and the late penalty's size.
 _LARGE_SE_R_STAR, _LARGE_SE_SPREAD, _LARGE_SE_P_ADULT, _USUAL_PENALTY = 0.2, 0.45, 0.12, 1.5
 _LARGE_SIGMA = 2.0
+_OF_THE_YOUNG = ("rho", "maturity_age", "maturity_spread")
 # In the objective: near enough a minimum; too far above the best to follow up; a real gain.
 _CLOSE, _HOPELESS, _LEAST_GAIN = 0.05, 8.0, 1e-3
 
@@ -34,10 +35,7 @@ def lower_minimum(problem: Problem, found: Optimum, uncertainty: Uncertainty) ->
     for kind in starts.kinds():
         with suppress(FitError, np.linalg.LinAlgError):  # a failed search leaves the fit as it was
             for values in kind():
-                if (
-                    len(problem.random)
-                    and Laplace(problem).at(values).objective > to_beat + _HOPELESS
-                ):
+                if len(problem.random) and Laplace(problem).roughly(values) > to_beat + _HOPELESS:
                     continue
                 rival = optimise(problem, values, precise=False)
                 # One that does not converge still shows a far higher minimum to be no answer.
@@ -77,13 +75,14 @@ class _OtherStarts:
 
     @cached_property
     def long_before(self) -> Indices:
-        """Yearly parameters that have little to do with δ. Holding them shortens a search."""
+        """Parameters that have little to do with δ. Holding them shortens a search."""
         problem = self.problem
         before = max(np.isin(problem.rate("delta").indices, self.free_delta).argmax() - 6, 0)
         held = problem.is_yearly_detection.copy()
         held[problem.rate("p_adult").indices[before:]] = False
         held[problem.rate("p_calf").indices[before:]] = False
         held[problem.rate("beta").effects[:before]] = True
+        held[[problem.index(name) for name in _OF_THE_YOUNG]] = True
         return np.flatnonzero(held)
 
     def maturity(self) -> Iterator[Floats]:
@@ -128,6 +127,14 @@ class _OtherStarts:
         if self.free_delta.size:
             start = self._moved(self.free_delta, np.array(0.1))
             yield from self._if_new(start, self.free_delta, self.long_before)
+        if self.free_delta.size and self.relative_penalty > 2:
+            # No later survey can show that the last years' mothers were there and missed.
+            p_adult, late = self.problem.rate("p_adult").indices, self.free_delta[-2:]
+            usual = self.values[p_adult[self.problem.penalty("late_penalty").reference]].mean()
+            start = self._moved(
+                np.append(late, p_adult[-2:]), np.repeat([0.85, usual], [len(late), 2])
+            )
+            yield from self._if_new(start, late, self.long_before)
 
     def long_rests(self) -> Iterator[Floats]:
         """Long rests may stand in for early abortions. Nothing at a small σ hints at that."""

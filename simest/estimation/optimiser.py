@@ -21,7 +21,8 @@ from simest.estimation.problem import Problem
 from simest.estimation.quadratic import solve
 
 _FIRST_DAMPING = 30.0
-_ROUGH_TOLERANCE, _PROFILE_TOLERANCE = 30.0, 0.03
+#: Newton decrements at which to end: the first rough stage, the joint one, and a refit of a profile.
+_ROUGH_TOLERANCE, _HANDOVER, _PROFILE_TOLERANCE = 30.0, 0.05, 0.03
 _ROUNDS, _STEPS_PER_ROUND = 8, 30
 
 
@@ -100,7 +101,7 @@ def optimise(problem: Problem, start: Floats, *, precise: bool = True) -> Optimu
         held = np.append(np.flatnonzero(problem.is_yearly_detection), problem.random)
         start = minimise_joint(problem, start, _ROUGH_TOLERANCE, held).point.values
     if len(problem.random):
-        point, _, iterations, _ = minimise_joint(problem, start)
+        point, _, iterations, _ = minimise_joint(problem, start, _HANDOVER)
         objective, point = _laplace_at(problem, point.values)
     else:
         point, _, iterations, _ = minimise_joint(problem, start, TOLERANCE)

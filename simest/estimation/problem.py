@@ -267,7 +267,8 @@ class Problem:
     def components(self, values: Floats) -> dict[str, float]:
         """The joint objective's terms, with the penalties unweighted."""
         terms = evaluate(values[None], self._layout, self._data, True)[0].tolist()
-        unknown_age = self._data._replace(cow_next=self._data.cow_next - self.counts.known_age_next)
+        cow_next = self._data.cow_next - self.counts.known_age_next
+        unknown_age = self._data._replace(cow_next=cow_next, cows_resighted=cow_next[:, :-1].sum(0))
         adults = float(evaluate(values[None], self._layout, unknown_age, True)[0][COWS])
         histories = terms[COWS] + terms[CALVES]
         optional = {
@@ -350,6 +351,8 @@ def kernel_data(model: Model, counts: Counts) -> Data:
         calf_next,
         last_resighting(cow_next),
         last_resighting(calf_next),
+        cow_next[:, :-1].sum(axis=0),
+        calf_next[:, :-1].sum(axis=0),
         np.array(fieldwork, dtype=float),
         float(model.female_fraction),
         *model.maturity_ages,

@@ -13,7 +13,7 @@ from simest.estimation.problem import kernel_data
 
 PARTS = (
     *("transitions", "ages", "alive", "births", "unknown_births"),
-    *("recruits", "unknown_recruits", "numbers", "discount"),
+    *("recruits", "unknown_recruits", "numbers", "discount", "unseen"),
 )
 SINGLES = [0.85, 0.8, 7.5, 2.0, 0.03, 0.1, 40.0, 50.0, 60.0]
 
@@ -50,6 +50,7 @@ def _added_term(scratch, point, data, part, gradient):
         (p.unknown_recruits, d.unknown_recruits),
         (p.numbers, d.numbers),
         (p.discount, d.discount),
+        (p.unseen, d.unseen),
     )[part]
     term = 0.0
     for at in range(read.shape[0] * read.shape[1]):

@@ -18,7 +18,7 @@ from simest.estimation.kernel.simd import LaneArray, Lanes, at_least, broadcast,
 @step
 def older_females(projection: Projection) -> LaneArray:
     """All females but calves, by year."""
-    values, rates, _, ages, alive, births, _, _, _, numbers, _, scratch = projection
+    values, rates, _, ages, alive, births, _, _, _, numbers, _, _, scratch = projection
     lead, older = len(ages) - 1, zeros(scratch, len(numbers))
     older[0] = numbers[0, CALVING] + numbers[0, RECEPTIVE] + numbers[0, RESTING]
     immature = broadcast(0.0)

@@ -1,7 +1,7 @@
 """The calving cycle: how mature females move between its stages from one year to the next."""
 
 from simest.core.jit import step
-from simest.estimation.kernel.inputs import ALPHA, BETA, DELTA, GAMMA, SURVIVAL
+from simest.estimation.kernel.inputs import ALPHA, BETA, DELTA, GAMMA, P_ADULT, SURVIVAL
 from simest.estimation.kernel.simd import LaneArray, Lanes, Scratch, unfilled
 
 #: Calving, receptive and resting, as numbers or as probabilities.
@@ -44,6 +44,34 @@ def transition_probabilities_reverse(
             d_rates[rate, year] += d_rate * rates[SURVIVAL, year]
             d_survival += d_rate * rates[rate, year]
         d_rates[SURVIVAL, year] += d_survival
+
+
+# (11) (1) carries on the females not seen, with (1 − Pᴬ(y)) × calving(y) in place of calving(y)
+@step
+def unseen_transitions(scratch: Scratch, rates: LaneArray, transitions: LaneArray) -> LaneArray:
+    unseen = unfilled(scratch, len(transitions), N_TRANSITIONS)
+    for year in range(len(unseen)):
+        for move in range(N_TRANSITIONS):
+            unseen[year, move] = transitions[year, move]
+        for move in (CONCEIVE_AT_ONCE, WEAN):
+            unseen[year, move] *= 1.0 - rates[P_ADULT, year]
+    return unseen
+
+
+@step
+def unseen_transitions_reverse(
+    rates: LaneArray,
+    transitions: LaneArray,
+    d_unseen: LaneArray,
+    d_rates: LaneArray,
+    d_transitions: LaneArray,
+) -> None:
+    for year in range(len(transitions)):
+        for move in (CONCEIVE_AT_ONCE, WEAN):
+            d_rates[P_ADULT, year] -= d_unseen[year, move] * transitions[year, move]
+            d_unseen[year, move] *= 1.0 - rates[P_ADULT, year]
+        for move in range(N_TRANSITIONS):
+            d_transitions[year, move] += d_unseen[year, move]
 
 
 # (1)  calving(y+1) = S (1 − γ − δ) receptive

@@ -45,6 +45,9 @@ class Data(NamedTuple):
     #: For each year, the latest year in which its cows, or its calves, were next seen.
     cow_last_resighting: Indices
     calf_last_resighting: Indices
+    #: The m-arrays' sums by the year next seen.
+    cows_resighted: Floats
+    calves_resighted: Floats
     fieldwork: Floats
     female_fraction: float
     #: The first and last ages at which a female may mature.

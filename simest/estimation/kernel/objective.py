@@ -85,7 +85,7 @@ def yearly_series(points: Floats, layout: ParameterLayout, data: Data) -> Floats
 def _scratch_size(points: Floats, layout: ParameterLayout, data: Data) -> int:
     """More floats than one pass needs."""
     cohorts = data.oldest + 1 + layout.rate_indices.shape[1]
-    return WIDTH * (2 * points.shape[1] + cohorts * (2 * data.oldest + 150))
+    return WIDTH * (2 * points.shape[1] + cohorts * (2 * data.oldest + 180))
 
 
 # (10) −log L = new cows + new calves + cow intervals + calf intervals + fieldwork

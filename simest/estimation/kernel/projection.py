@@ -16,6 +16,8 @@ from simest.estimation.kernel.cycle import (
     step_back,
     transition_probabilities,
     transition_probabilities_reverse,
+    unseen_transitions,
+    unseen_transitions_reverse,
 )
 from simest.estimation.kernel.inputs import (
     CALF_SURVIVAL,
@@ -130,6 +132,8 @@ class Projection(NamedTuple):
     numbers: LaneArray
     #: One cell: exp(−r*).
     discount: LaneArray
+    #: The transitions of a female who is not seen.
+    unseen: LaneArray
     scratch: Scratch
 
 
@@ -148,6 +152,7 @@ def zero_adjoints(scratch: Scratch, values: LaneArray, rates: LaneArray, data: D
         zeros(scratch, n_years),
         table(scratch, n_years, N_STAGES),
         zeros(scratch, 1),
+        table(scratch, n_years, N_TRANSITIONS),
         scratch,
     )
 
@@ -215,6 +220,7 @@ def project(scratch: Scratch, values: LaneArray, rates: LaneArray, data: Data) -
         unknown_recruits,
         numbers,
         discount,
+        unseen_transitions(scratch, rates, transitions),
         scratch,
     )
 
@@ -274,4 +280,5 @@ def project_reverse(projection: Projection, d: Projection, data: Data) -> None:
 
     survivorship_reverse(rates, alive, d.alive, d.rates, d.values)
     recruitment_ages_reverse(values, data, ages, d.ages, d.values)
+    unseen_transitions_reverse(rates, transitions, d.unseen, d.rates, d.transitions)
     transition_probabilities_reverse(rates, d.transitions, d.rates)

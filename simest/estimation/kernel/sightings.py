@@ -42,11 +42,11 @@ from simest.estimation.kernel.simd import (
 
 
 # (11) seen(y) = Pᴬ(y) × calving(y)
-#      and (1) carries the rest on, with (1 − Pᴬ(y)) × calving(y) in place of calving(y)
 @step
 def _first_sightings(
-    projection: Projection,
-    d: Projection,
+    rates: LaneArray,
+    unseen: LaneArray,
+    d_unseen: LaneArray,
     start: int,
     stop: int,
     stages: Stages,
@@ -59,51 +59,64 @@ def _first_sightings(
 ) -> tuple[float, Stages]:
     """Follow females from `start` to `stop`, taking out each one when she is seen.
 
-    `arrivals` join them as receptive in each year after `start`. The term is the sum over years
-    of exposure × seen − counts × log(seen). Also returns the adjoints of `stages`.
+    `arrivals`, unless empty, join them as receptive in each year after `start`. The term is the sum
+    over years of exposure × seen − counts × log(calving), and `_detections` adds the counts ×
+    log(Pᴬ). Also returns the adjoints of `stages`.
     """
-    rates, transitions = projection.rates, projection.transitions
+    joined = len(arrivals) > 0
     for year in range(start, stop + 1):
         set_stages(path, year, stages)
         if year < stop:
-            missed = stages[0] * (1.0 - rates[P_ADULT, year]), stages[1], stages[2]
-            calving, receptive, resting = advance(transitions, year, missed)
-            stages = calving, receptive + arrivals[year + 1], resting
+            calving, receptive, resting = advance(unseen, year, stages)
+            stages = calving, receptive + arrivals[year + 1] if joined else receptive, resting
 
     term, nothing = 0.0, broadcast(0.0)
     adjoint = nothing, nothing, nothing
     for year in range(stop, start - 1, -1):
-        calving, receptive, resting = stages_at(path, year)
-        p_adult = rates[P_ADULT, year]
-        seen, d_seen = calving * p_adult, broadcast(exposure)
+        stages = stages_at(path, year)
+        add_transition_adjoints(d_unseen, year, stages, adjoint)
+        d_calving, d_receptive, d_resting = step_back(unseen, year, adjoint)
         if counts[year] > 0:
-            d_seen -= counts[year] / seen
+            d_calving -= counts[year] / stages[CALVING]
             if with_value:
-                term -= counts[year] * log_first_lane(seen)
-        if with_value:
-            term += exposure * first_lane(seen)
-        add_transition_adjoints(d.transitions, year, (calving - seen, receptive, resting), adjoint)
-        d_missed, d_receptive, d_resting = step_back(transitions, year, adjoint)
-        d.rates[P_ADULT, year] += calving * (d_seen - d_missed)
-        adjoint = d_missed + p_adult * (d_seen - d_missed), d_receptive, d_resting
-        if year > start:
+                term -= counts[year] * log_first_lane(stages[CALVING])
+        if exposure:
+            d_calving += exposure * rates[P_ADULT, year]
+            term += exposure * first_lane(stages[CALVING] * rates[P_ADULT, year])
+        adjoint = d_calving, d_receptive, d_resting
+        if joined and year > start:
             d_arrivals[year] += d_receptive
     return term, adjoint
+
+
+@step
+def _detections(projection: Projection, d: Projection, counts: Floats, with_value: bool) -> float:
+    """−Σ counts × log(Pᴬ), once for all who were seen in a year."""
+    term = 0.0
+    for year, count in enumerate(counts):
+        if count > 0:
+            d.rates[P_ADULT, year] -= count / projection.rates[P_ADULT, year]
+            if with_value:
+                term -= count * log_first_lane(projection.rates[P_ADULT, year])
+    return term
 
 
 # (12) new cows = Σ_y A(y) − n(y) log A(y),  with A = seen among the females never seen before
 @step
 def new_cows(projection: Projection, d: Projection, data: Data, with_value: bool) -> float:
     """Mothers that had never been seen before."""
-    last = len(data.new_cows) - 1
+    n_years = len(data.new_cows)
+    path = unfilled(projection.scratch, n_years, N_STAGES)
     term, adjoint = _first_sightings(
-        projection, d, 0, last, stages_at(projection.numbers, 0),
-        projection.unknown_recruits, d.unknown_recruits,
-        data.new_cows, 1.0, unfilled(projection.scratch, last + 1, N_STAGES), with_value,
+        projection.rates, projection.unseen, d.unseen, 0, n_years - 1,
+        stages_at(projection.numbers, 0), projection.unknown_recruits, d.unknown_recruits,
+        data.new_cows, 1.0, path, with_value,
     )  # fmt: skip
     for stage in range(N_STAGES):
         d.numbers[0, stage] += adjoint[stage]
-    return term
+    for year in range(n_years):
+        d.rates[P_ADULT, year] += path[year, CALVING]
+    return term + _detections(projection, d, data.new_cows, with_value)
 
 
 # (14) new calves = Σ_y C(y) − n(y) log C(y),  with C = B × Pᶜ
@@ -168,11 +181,7 @@ def cow_intervals(
 ) -> float:
     """The cows' m-array: what followed each sighting with a calf."""
     term, n_years, transitions = 0.0, len(chi), projection.transitions
-    path, nobody, unused = (
-        unfilled(projection.scratch, n_years, N_STAGES),
-        zeros(projection.scratch, n_years),
-        zeros(projection.scratch, n_years),
-    )
+    path, nobody = unfilled(projection.scratch, n_years, N_STAGES), zeros(projection.scratch, 0)
     for seen in range(n_years - 1):
         last_seen = data.cow_next[seen, n_years]
         if last_seen > 0:
@@ -181,13 +190,13 @@ def cow_intervals(
                 term -= last_seen * log_first_lane(chi[seen, CALVING])
         next_year = broadcast(0.0), transitions[seen, CONCEIVE_AT_ONCE], transitions[seen, WEAN]
         resighted, adjoint = _first_sightings(
-            projection, d, seen + 1, data.cow_last_resighting[seen], next_year, nobody, unused,
-            data.cow_next[seen], 0.0, path, with_value,
+            projection.rates, projection.unseen, d.unseen, seen + 1, data.cow_last_resighting[seen],
+            next_year, nobody, nobody, data.cow_next[seen], 0.0, path, with_value,
         )  # fmt: skip
         term += resighted
         d.transitions[seen, CONCEIVE_AT_ONCE] += adjoint[1]
         d.transitions[seen, WEAN] += adjoint[2]
-    return term
+    return term + _detections(projection, d, data.cows_resighted, with_value)
 
 
 # (17) calf intervals = −Σ_c ( Σ_k m(c, k) log q(c, k) + m(c, never) log χ₀(c) )
@@ -234,9 +243,9 @@ def calf_intervals(
             if with_value:
                 term -= last_seen * log_first_lane(chi_calf)
         term += _first_sightings(
-            projection, d, born + data.youngest, data.calf_last_resighting[born],
-            (nothing, nothing, nothing), arrivals, d_arrivals, data.calf_next[born], 0.0, path,
-            with_value,
+            projection.rates, projection.unseen, d.unseen, born + data.youngest,
+            data.calf_last_resighting[born], (nothing, nothing, nothing), arrivals, d_arrivals,
+            data.calf_next[born], 0.0, path, with_value,
         )[0]  # fmt: skip
         for year in recruiting:
             age = year - born
@@ -248,4 +257,4 @@ def calf_intervals(
             d.alive[lead + born, age] += d_arrival * rho * ages[age]
             d.ages[age] += d_arrival * rho * alive[lead + born, age]
             arrivals[year] = nothing
-    return term
+    return term + _detections(projection, d, data.calves_resighted, with_value)
