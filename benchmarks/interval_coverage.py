@@ -1,13 +1,13 @@
-"""How often the 95% intervals hold the truth, for every shipped estimator under a truth it contains.
+"""How often 95% intervals hold the truth, for each shipped estimator under a truth it contains.
 
-At full size and at 300 whales. Numbers are judged against the simulated population's own. Exits with
-1 unless, for parous and total numbers and for survival, both in the last year and over all years:
+At full size and at 300 whales. Numbers are judged against the simulated population's own. Exits
+with 1 unless, for parous and total numbers and for survival, in the last year and over all years:
 
 - at least 90% of intervals cover;
 - at least 85% do in the fits with a parameter on a bound, and in those where a life-cycle rate is,
   if there are 50 such fits;
-- in a fit with nothing on a bound or within reach of one, no interval is wider than the one that its
-  standard error gives on the log or logit scale.
+- in a fit that is clear of every bound, no interval is wider than the one that its standard error
+  gives on the log or logit scale.
 """
 
 import argparse
@@ -107,22 +107,17 @@ def main() -> int:
     passed = overall[judged].min().min() >= LEAST
     print(f"{len(fits)} of {len(every)} fits converged")
     print(f"Lowest coverage: {overall[judged].min().min():.1%}")
-    print(
-        f"Fits that give no interval, in the last year: {fits[judged[::2]].isna().any(axis=1).sum()}"
-    )
+    silent = fits[judged[::2]].isna().any(axis=1)
+    print(f"Fits with no interval in the last year: {fits[silent].estimator.value_counts()}")
     for column, words in (("bound", "any parameter"), ("rate_bound", "a life-cycle rate")):
         some = coverage(fits[fits[column]], judged).query("fits >= @FEWEST_FITS")[judged].stack()
         if len(some):
             print(f"Lowest with {words} on a bound: {some.min():.1%}, {', '.join(some.idxmin())}")
             passed &= some.min() >= LEAST_ON_A_BOUND
     free = fits[fits.clear].most_widening
-    print(
-        f"In {len(free)} fits clear of every bound, the most that an interval widens is {free.max():.6f}"
-    )
-    only_others = fits[fits.bound & ~fits.rate_bound].widening
-    print(
-        f"With only other parameters on a bound, parous widens by a median {only_others.median():.3f}"
-    )
+    print(f"In {len(free)} fits clear of every bound, the most widening is {free.max():.6f}")
+    others = fits[~fits.clear & ~fits.rate_bound].widening.quantile([0.5, 0.9]).round(3).tolist()
+    print(f"With no life-cycle rate on a bound, parous widens by (median, 90%) {others}")
     return int(not passed or free.max() > 1 + 1e-9)
 
 

@@ -1,7 +1,7 @@
 """Every reported quantity with its standard error and its 95% interval.
 
-A standard error takes the parameters on a bound as known, as TMB's does. An interval starts from it,
-and is widened by what those parameters could do, and by what the profiles of weak ones show.
+A standard error takes the parameters on a bound as known, as TMB's does. An interval starts from
+it, and is widened by what those parameters could do, and by what the profiles of weak ones show.
 """
 
 from collections.abc import Iterator

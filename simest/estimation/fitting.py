@@ -11,6 +11,7 @@ from threadpoolctl import ThreadpoolController
 from simest.catalogue.catalogue import Counts, Fieldwork
 from simest.core.array_types import Floats
 from simest.core.errors import SimestError
+from simest.estimation.bounds import Release
 from simest.estimation.estimates import estimate_quantities
 from simest.estimation.log_determinant import GUARDED
 from simest.estimation.model import Model
@@ -152,4 +153,6 @@ def warm_up() -> None:
     joint = Joint(problem, problem.free)
     with single_threaded():
         minimise(joint, joint.at(problem.start), most_iterations=1)
+    one = np.ones((1, 1))
+    Release(one, one[0], one, one[0]).reach(one, one[0])
     problem.series(problem.start[None])

@@ -23,7 +23,7 @@ RANGES: dict[Scale, tuple[float, float]] = {
 
 
 def scale_of(name: str) -> Scale:
-    """For a built-in fit. Survival is close to 1, where the logit scale would stop too far short."""
+    """For a built-in fit. Survival is close to 1, where the logit scale would stop short."""
     return "arcsine" if name == "survival" else VARIABLES[name].link
 
 

@@ -72,7 +72,7 @@ class Laplace:
         """The objective from a single Newton step in u, if that is short."""
         objective, gradient, _, hessian = self._expand(values)
         if np.isfinite(objective + hessian.sum()) and (factor := cholesky(hessian)) is not None:
-            decrement = gradient[self.random] @ solve(factor, gradient[self.random])
+            decrement = float(gradient[self.random] @ solve(factor, gradient[self.random]))
             if decrement < _SHORT_STEP:
                 return objective - decrement / 2 + half_log_determinant(hessian, factor)
         return self.at(values).objective

@@ -1,7 +1,7 @@
 """The Laplace approximation's term D = ½ log det H, and its derivatives.
 
-H is the joint Hessian in the random effects, whose own density gives each a curvature of 1. With few
-whales the data can take nearly all of that away. The integral stays finite, but log det H falls
+H is the joint Hessian in the random effects, whose own density gives each a curvature of 1. With
+few whales the data can take nearly all of that away. The integral stays finite, but log det H falls
 without limit and draws the fit in. So each eigenvalue λ of H counts as
 
     (28) log λ + (½ / λ − 1)³ / 6  below ½,  and as log λ above
@@ -38,12 +38,14 @@ def _shortfall(sizes: Floats) -> Floats:
 
 def half_log_determinant(hessian: Floats, factor: Floats) -> float:
     """D, given H and its Cholesky factor."""
-    guard = (_shortfall(np.linalg.eigvalsh(hessian)) ** 3).sum() / 6 if _needs_guard(hessian) else 0
-    return float(np.log(factor.diagonal()).sum() + guard / 2)
+    value = np.log(factor.diagonal()).sum()
+    if _needs_guard(hessian):
+        value += (_shortfall(np.linalg.eigvalsh(hessian).astype(float)) ** 3).sum() / 12
+    return float(value)
 
 
 def _guarded_weights(sizes: Floats) -> tuple[Floats, Floats]:
-    """With f for (28): λ f′ for each eigenvalue; and for each pair, −λ μ (f′(λ) − f′(μ)) / (λ − μ)."""
+    """With f for (28): λ f′ for each λ, and for each pair −λμ (f′(λ) − f′(μ)) / (λ − μ)."""
     short = _shortfall(sizes)
     single = 1 - short**2 * (short + 1) / 2
     apart, crossed = sizes[:, None] - sizes, sizes[:, None] * single - single[:, None] * sizes
@@ -60,8 +62,8 @@ class LogDeterminant:
 
         D_ij = ψ_ij − ½ trace(E_i E_j),    ψ = ½ Σ zᵀ H z − wᵀ g_u,    E = Zᵀ H Z,
 
-    with Z and w = H⁻¹ ∇_u D held. One gradient for each z gives both ∇ψ and E at a point. Where (28)
-    acts, the z are eigenvectors and each sum has weights.
+    with Z and w = H⁻¹ ∇_u D held. One gradient for each z gives both ∇ψ and E at a point. Where
+    (28) acts, the z are eigenvectors and each sum has weights.
     """
 
     def __init__(

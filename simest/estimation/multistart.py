@@ -126,6 +126,12 @@ class _OtherStarts:
         """In each year, early abortions and missed sightings may each explain a low count."""
         if self.free_delta.size:
             start = self._moved(self.free_delta, np.array(0.1))
+            # Detection falls by as much as the mothers rise.
+            before, after = self.problem.yearly(np.array([self.values, start]))["calving"]
+            p_adult = self.problem.rate("p_adult").indices
+            fewer = self.problem.is_yearly_detection[p_adult] & (before < after)
+            start[p_adult[fewer]] *= (before / after)[fewer]
+            start = self.problem.off_bounds(start)
             yield from self._if_new(start, self.free_delta, self.long_before)
         if self.free_delta.size and self.relative_penalty > 2:
             # No later survey can show that the last years' mothers were there and missed.

@@ -65,7 +65,7 @@ class Joint:
         objective, gradients = self.problem.evaluate(values[None])
         if self.tilt is None:
             return Point(values, objective, gradients[0])
-        plane = self.tilt[self.indices] @ values[self.indices]
+        plane = float(self.tilt[self.indices] @ values[self.indices])
         return Point(values, objective + plane, gradients[0] + self.tilt)
 
     def gradient(self, point: Point) -> Floats:

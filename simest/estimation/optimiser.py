@@ -21,7 +21,7 @@ from simest.estimation.problem import Problem
 from simest.estimation.quadratic import solve
 
 _FIRST_DAMPING = 30.0
-#: Newton decrements at which to end: the first rough stage, the joint one, and a refit of a profile.
+#: Newton decrements at which to end: the first rough stage, the joint one, and a profile's refit.
 _ROUGH_TOLERANCE, _HANDOVER, _PROFILE_TOLERANCE = 30.0, 0.05, 0.03
 _ROUNDS, _STEPS_PER_ROUND = 8, 30
 

@@ -196,7 +196,7 @@ class _Builder:
                 reference = self.counts.years[self.mask(penalty.reference)].tolist()
                 raise InputError(
                     f"{name}.reference: needs at least {needed} surveyed years, and "
-                    f"{year_ranges(reference)} has {years[which, 1].sum()}; "
+                    f"{year_ranges(reference) or 'its range'} has {years[which, 1].sum()}; "
                     f"change its years, or turn it off with {name}.weight = 0"
                 )
             settings[which] = penalty.weight, (penalty.spread or 0.0) ** 2, penalty.floor**2

@@ -23,31 +23,35 @@ Numbers = Callable[[Floats], Floats]
 def draw_values(fit: Fit, count: int, generator: np.random.Generator) -> Floats:
     """draw × parameter. Each is normal about its estimate and cut off at its bounds.
 
-    They keep the estimates' correlations. One on a bound is half-normal over its interval, and
-    directions that the data cannot inform stay at the estimates.
+    They keep the estimates' correlations. One on a bound is half-normal over its interval, and the
+    others follow it. Directions that the data cannot inform stay at the estimates.
     """
     assert fit.solution is not None
     problem, optimum, uncertainty = fit.solution
-    centre, root = (
+    centre, root, release = (
         optimum.values,
-        uncertainty.covariance_root[~uncertainty.flat] * ~uncertainty.at_bound,
+        uncertainty.covariance_root[~uncertainty.flat],
+        uncertainty.release,
     )
-    on_bounds = np.diag(np.abs(uncertainty.bound_distance) / Z_95)[uncertainty.at_bound]
-    deviates = generator.standard_normal((count, len(root)))
-    errors = deviates @ root + generator.standard_normal((count, len(on_bounds))) @ on_bounds
-    sd = np.linalg.norm(np.vstack([root, on_bounds]), axis=0)
+    deviates, sd = generator.standard_normal((count, len(root))), np.linalg.norm(root, axis=0)
+    widths = release.distances() / Z_95
+    # Half-normal, and cut off at the opposite bound.
+    ranks = generator.uniform(0.5, ndtr(release.room / widths), (count, len(widths)))
+    released = widths[:, None] * release.moves
+    shifts = ndtri(ranks) @ released
 
     def log_numbers(values: Floats) -> Floats:
         """Parous and total numbers in every year, relative to the estimates."""
         series = problem.series(_linear_in_effects(problem, centre, np.vstack([centre, values])))
         return np.log(series[1:, _NUMBERS] / series[0, _NUMBERS]).reshape(len(values), -1)
 
-    values = _within_bounds(problem, centre, errors, sd)
+    values = _within_bounds(problem, centre, deviates @ root + shifts, sd)
+    values = np.where(sd > 0, values, np.clip(centre + shifts, problem.low, problem.high))
     if len(root):
         with single_threaded():
-            slopes = log_numbers(centre + _STEP * root) / _STEP
+            slopes = log_numbers(centre + _STEP * np.vstack([root, released])) / _STEP
             se = np.linalg.norm(slopes, axis=0)
-            for draw, target in enumerate(deviates @ slopes):
+            for draw, target in enumerate(np.hstack([deviates, ndtri(ranks)]) @ slopes):
                 values[draw] = _straightened(problem, values[draw], target, root, se, log_numbers)
             values = _plausible(values, centre, se, log_numbers)
     return _linear_in_effects(problem, centre, values)

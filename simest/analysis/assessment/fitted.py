@@ -94,7 +94,7 @@ class FittedModel:
         return found._replace(estimate=rate, se=se, lower=lower, upper=upper)
 
     def __contains__(self, name: str) -> bool:
-        return name in self.estimates
+        return name.replace("mortality[", "survival[") in self.estimates
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each estimate, by a name such as "rho" or "delta[2015]".

@@ -136,7 +136,7 @@ def _grid(name: str, interval: tuple[float, float], points: int) -> Floats:
 
 def _from_lowest(rise: Floats) -> Floats:
     """On a ridge, a held fit can end a hair below the fit that it started from."""
-    return rise - min(rise.min(), 0.0)
+    return rise - np.fmin.reduce(rise, axis=None, initial=0.0)
 
 
 @dataclass(frozen=True, eq=False)

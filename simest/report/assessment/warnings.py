@@ -48,6 +48,8 @@ def _from_estimates(fitted: FittedModel) -> Iterator[str]:
             f"The fit did not converge ({fit.message}), so do not rely on its estimates. "
             "Try a simpler model, or fix the parameters that the data say least about."
         )
+    elif fit.message:
+        yield f"The fit converged, but {fit.message}."
     yield from _missing_data(model, counts)
     if idle := [name for name in model.penalties if not _covers_estimate(name, counts, estimates)]:
         names = listed(idle, most=None)
@@ -61,12 +63,6 @@ def _from_estimates(fitted: FittedModel) -> Iterator[str]:
     if extreme := [name for name, row in estimates.items() if _is_extreme(name, row)]:
         names = _with_years_gathered(extreme, counts)
         yield f"Estimated at the limit of the range allowed: {names}."
-    if estimates[f"parous[{counts.years[0]}]"].estimate <= 0:
-        yield (
-            f"The estimate of r_star implies more new recruits in {counts.years[0]} than there are "
-            "mature females. So that year's parous number is negative, and there is no "
-            "growth_rate. Fix r_star, as in --fix r_star=0.03, or give it a penalty."
-        )
 
 
 def _set_by_penalties(fitted: FittedModel) -> Iterator[str]:

@@ -68,7 +68,7 @@ def _estimates(prefix: str, *dimensions: str) -> dict[str, Stored]:
 #: Copied from the fields of a fit and of the survey's fieldwork that have the same names.
 DIAGNOSTICS = {
     "status": Stored(_FIT, "converged, not_converged, failed, or pending if not yet run", PENDING),
-    "message": Stored(_FIT, "why the fit failed or did not converge", ""),
+    "message": Stored(_FIT, "why the fit failed or did not converge, or a caution about it", ""),
     "objective": Stored(_FIT, "penalised negative log-likelihood"),
     "max_gradient": Stored(_FIT, "largest absolute gradient at the end of the fit"),
     "positive_definite": Stored(_FIT, "whether the Hessian is positive definite", False),
