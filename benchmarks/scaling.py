@@ -1,7 +1,8 @@
 """How time and memory grow with whales and years, and how quickly the command line starts.
 
 Exits with 1 if, at ten times the whales, a fit takes over twice as long or simulation, reading or
-memory grow more than twelvefold; or if `--help` takes 0.5 s or a second `fit` 3 s.
+memory grow more than twelvefold; if twice the years cost over five times as much; or if `--help`
+takes 0.5 s or a second `fit` 3 s.
 """
 
 import statistics
@@ -51,13 +52,16 @@ def main() -> int:
     truths = {
         "delta": vary("delta", {}),
         "10 × whales": vary("delta", {"scale": 10}),
-        # Reaching back keeps the population, and the years of free δ, as they are.
-        "2 × years": vary("delta", {"first_year": 1937, "scale": 0.065}),
+        # Reaching back keeps the years of free δ as they are. The population can start as it does
+        # now, or end as it does now, having started with ten mature females.
+        "2 × years": vary("delta", {"first_year": 1937}),
+        "from 10 females": vary("delta", {"first_year": 1937, "scale": 0.065}),
     }
     with tempfile.TemporaryDirectory() as folder:
         table = pd.DataFrame({name: measure(truth, Path(folder)) for name, truth in truths.items()})
     growth = table["10 × whales"] / table["delta"]
-    print(table.assign(**{"10 × ratio": growth}).round(2))
+    cost = table.loc["fit ms"] / table.loc["fit ms", "delta"]
+    print(pd.concat([table, cost.to_frame("fit ratio").T]).round(2))
 
     catalogue = ROOT / "tests" / "data" / "cases" / "delta.csv"
     helping, fitting = (
@@ -66,7 +70,8 @@ def main() -> int:
     )
     print(f"\nsimest --help: {helping:.2f} s\nsimest fit: {fitting:.2f} s")
     linear = growth[["simulate ms", "read ms", "peak MB"]].max() <= 12
-    return int(not (growth["fit ms"] <= 2 and linear and helping < 0.5 and fitting < 3))
+    fits = cost["10 × whales"] <= 2 and cost["2 × years"] <= 5
+    return int(not (fits and linear and helping < 0.5 and fitting < 3))
 
 
 if __name__ == "__main__":

@@ -23,7 +23,12 @@ from simest.estimation.result import Estimates, Fit, Solution
 from simest.estimation.uncertainty import Uncertainty
 from simest.variables import YEARLY
 
-ROUGH_LAPLACE = (
+_BREAKDOWN = (
+    "the Laplace approximation breaks down: the random effects have no single minimum, because the "
+    "model is far from the data or two of its rates can stand in for each other; fixing a σ often "
+    "helps"
+)
+_ROUGH_LAPLACE = (
     "the random effects are close to having two minima, so the Laplace approximation is rough, and "
     "σ and the AIC with it; fixing σ at a smaller value avoids that"
 )
@@ -109,12 +114,11 @@ def _fit(problem: Problem, start: Floats | None, standard_errors: bool, began: f
 
 
 def _message(optimum: Optimum) -> str:
-    if not optimum.converged:
-        return f"no minimum found in {optimum.iterations} iterations"
-    # At 0.4, the guard on the log determinant is still under 0.002.
-    if np.linalg.eigvalsh(optimum.effect_covariance).max(initial=0.0) > 1 / (0.8 * GUARDED):
-        return ROUGH_LAPLACE
-    return ""
+    # At an eigenvalue of 0.4, the guard on the log determinant is still under 0.002.
+    rough = np.linalg.eigvalsh(optimum.effect_covariance).max(initial=0.0) > 1 / (0.8 * GUARDED)
+    if optimum.converged:
+        return _ROUGH_LAPLACE * bool(rough)
+    return _BREAKDOWN if rough else f"no minimum found in {optimum.iterations} iterations"
 
 
 def _failure(model: Model, counts: Counts, reason: str, began: float) -> Fit:

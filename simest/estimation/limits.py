@@ -11,7 +11,7 @@ from simest.estimation.optimiser import FitError, Optimum, log_det_slopes, lowes
 from simest.estimation.problem import Problem
 
 #: In standard errors: how near to its limit an end must be, and the most that a refit counts as.
-_CLOSE, _FAR = 0.06, 10.0
+_CLOSE, _FAR = 0.02, 10.0
 _MOST_REFITS = 16
 #: An interval that gets this share of the way to a bound is taken to reach it.
 _NEARLY = 0.995

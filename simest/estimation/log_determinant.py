@@ -99,7 +99,8 @@ class LogDeterminant:
     def hessian(self, indices: Indices, tangents: Floats, whole: bool) -> Floats:
         """Along some tangents, each led by one parameter, that keep u at its minimum.
 
-        Effects many years apart hardly touch, so unless `whole` one gradient serves several z.
+        One rate's independent effects hardly touch if they are many years apart. So unless
+        `whole`, one gradient then serves several z.
         """
         if len(indices) == 0:
             return np.zeros((0, 0))
@@ -111,7 +112,8 @@ class LogDeterminant:
         centres = np.vstack([self._values, self._values + steps * tangents])
 
         probes, weights, pair_weights = self._z, self._weights, self._pair_weights
-        if not (whole or self.is_guarded) and n_effects > _PROBES:
+        apart = [problem.model.rate(name).random for name in problem.sigmas] == ["independent"]
+        if apart and not (whole or self.is_guarded) and n_effects > _PROBES:
             probes, weights = _probe_signs(n_effects) @ self._z, np.ones(_PROBES)
             pair_weights = np.ones((_PROBES, n_effects))
         # A few centres at a time, so that the points stay in the processor's cache.
@@ -136,6 +138,8 @@ class LogDeterminant:
         slopes = (gradients[:, 3:] - gradients[:, :1]) / _ALONG_Z
         linear = (gradients[:, 1] - gradients[:, 2]) / (2 * _ALONG_SUM)
         whitened = slopes[:, :, random] @ z[:, random].T
+        if len(probes) == len(z):
+            whitened = 0.5 * (whitened + whitened.transpose(0, 2, 1))
         return (weights @ slopes - linear) / _ALONG_Z, whitened.reshape(len(centres), -1)
 
 

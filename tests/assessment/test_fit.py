@@ -152,9 +152,9 @@ def test_other_files_are_not_opened_as_fits(constant_fit, tmp_path):
         open_fit(tmp_path / "newer.nc")
 
 
-def test_a_negative_number_of_parous_females_is_explained():
+def test_a_very_low_r_star_leaves_the_first_parous_number_positive():
     catalogue = simulate("delta", seed=2023, replicate=407).catalogue  # one of the few like this
     fitted = fit(catalogue, "delta")
-    assert fitted["parous[1979]"].estimate < 0
-    assert any("more new recruits in 1979" in text for text in fitted.warnings)
-    assert fit(catalogue, "delta", fixed={"r_star": 0.03})["growth_rate"].estimate > 0
+    floor = fitted["calving[1979]"].estimate + fitted["resting[1979]"].estimate
+    assert fitted["parous[1979]"].estimate == pytest.approx(floor)
+    assert fitted["growth_rate"].estimate > 0

@@ -19,7 +19,7 @@ def test_without_the_late_penalty_the_last_delta_is_lost_in_the_last_sightings(s
     row = found.parameters.loc["delta[2019]"]
     assert row["verdict"] == "not estimable"
     assert set(row["confounded_with"].split(", ")) == {"p_adult[2020]", "p_calf[2020]"}
-    (ridge,) = [one for one in found.directions if "delta[2019]" in one.moves]
+    (ridge,) = [one for one in found.directions if "p_calf[2020]" in one.moves]
     assert set(ridge.moves) == {"delta[2019]", "p_adult[2020]", "p_calf[2020]"}
     assert ridge.se == np.inf
     # Along it, the pairs seen, (1 − share) × P^A, stay the same.
