@@ -4,9 +4,9 @@ H is the joint Hessian in the random effects, whose own density gives each a cur
 few whales the data can take nearly all of that away. The integral stays finite, but log det H falls
 without limit and draws the fit in. So each eigenvalue λ of H counts as
 
-    (28) log λ + (½ / λ − 1)³ / 6  below ½,  and as log λ above
+    log λ + (½ / λ − 1)³ / 6  below ½,  and as log λ above
 
-which is lowest at ¼: a direction is never taken for much more than twice as wide as its prior.
+This guard is lowest at ¼: a direction is never taken for much over twice its prior width.
 """
 
 from functools import cache
@@ -18,7 +18,7 @@ from simest.core.array_types import Floats, Indices
 from simest.estimation.problem import Problem
 from simest.estimation.quadratic import cholesky
 
-#: The eigenvalue of H below which (28) departs from the logarithm.
+#: The eigenvalue of H below which the guard departs from the logarithm.
 GUARDED = 0.5
 
 # Differencing steps: three in standard deviations of u, and one as a share of a parameter's scale.
@@ -45,7 +45,7 @@ def half_log_determinant(hessian: Floats, factor: Floats) -> float:
 
 
 def _guarded_weights(sizes: Floats) -> tuple[Floats, Floats]:
-    """With f for (28): λ f′ for each λ, and for each pair −λμ (f′(λ) − f′(μ)) / (λ − μ)."""
+    """With f the guard: λ f′ for each λ, and for each pair −λμ (f′(λ) − f′(μ)) / (λ − μ)."""
     short = _shortfall(sizes)
     single = 1 - short**2 * (short + 1) / 2
     apart, crossed = sizes[:, None] - sizes, sizes[:, None] * single - single[:, None] * sizes
@@ -63,7 +63,7 @@ class LogDeterminant:
         D_ij = ψ_ij − ½ trace(E_i E_j),    ψ = ½ Σ zᵀ H z − wᵀ g_u,    E = Zᵀ H Z,
 
     with Z and w = H⁻¹ ∇_u D held. One gradient for each z gives both ∇ψ and E at a point. Where
-    (28) acts, the z are eigenvectors and each sum has weights.
+    the guard acts, the z are eigenvectors and each sum has weights.
     """
 
     def __init__(
@@ -88,7 +88,7 @@ class LogDeterminant:
         #: Partial derivatives, for the whole vector.
         self.gradient = self._weights @ self.slopes / 2
 
-        # Where (28) curves upwards it does so steeply, and that part of the Hessian is free.
+        # Where the guard curves upwards it does so steeply, and that part of the Hessian is free.
         steep = np.flatnonzero(self._pair_weights.diagonal() < 0)
         #: Its rows' outer products add to the Hessian of D, and `hessian` leaves them out.
         self.barrier = (

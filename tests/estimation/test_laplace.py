@@ -13,6 +13,7 @@ from scipy.stats import multivariate_normal
 
 import simest
 from operating_models import vary
+from simest.estimation.fitting import fit_counts
 from simest.estimation.laplace import Laplace
 from simest.estimation.likelihood import negative_log_likelihood
 from simest.estimation.model import Model
@@ -105,3 +106,24 @@ def test_gradient_and_hessian_match_differences(counts):
     assert gradient * room == pytest.approx(slopes, rel=1e-3, abs=1e-3)
     expected = second_differences(objective, np.zeros(len(free)), 5e-3)
     assert hessian * room * room[:, None] == pytest.approx(expected, rel=0.01, abs=0.01)
+
+
+def test_the_guard_on_the_log_determinant_has_its_exact_derivatives():
+    counts = simest.simulate(
+        vary("delta", {"scale": 0.055}), seed=5, replicate=1
+    ).catalogue.counts()
+    fit = fit_counts(counts, simest.load_model("beta").fixing({"sigma_beta": 1.5}))
+    assert fit.status == "converged"
+    assert "Laplace approximation is rough" in fit.message
+    problem, optimum, uncertainty = fit.solution
+    laplace, direction = Laplace(problem), np.zeros(len(optimum.values))
+    # Away from the minimum, along the estimates' own uncertainty.
+    direction[problem.free] = uncertainty.covariance_root[:6, problem.free].sum(axis=0)
+    centre = laplace.at(optimum.values + 0.02 * direction)
+    assert centre.log_det.is_guarded
+    gradient, hessian = laplace.precise_derivatives(centre)
+    ahead, behind = (laplace.at(centre.values + h * direction).objective for h in (3e-3, -3e-3))
+    along = direction[problem.free]
+    assert gradient @ along == pytest.approx((ahead - behind) / 6e-3, rel=0.01)
+    bend = (ahead + behind - 2 * centre.objective) / 9e-6
+    assert along @ hessian @ along == pytest.approx(bend, rel=0.03)

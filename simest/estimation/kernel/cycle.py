@@ -46,9 +46,9 @@ def transition_probabilities_reverse(
         d_rates[SURVIVAL, year] += d_survival
 
 
-# (11) (1) carries on the females not seen, with (1 − Pᴬ(y)) × calving(y) in place of calving(y)
 @step
 def unseen_transitions(scratch: Scratch, rates: LaneArray, transitions: LaneArray) -> LaneArray:
+    """The same for a female who is not seen, as (11) needs them."""
     unseen = unfilled(scratch, len(transitions), N_TRANSITIONS)
     for year in range(len(unseen)):
         for move in range(N_TRANSITIONS):

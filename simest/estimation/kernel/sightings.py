@@ -42,6 +42,7 @@ from simest.estimation.kernel.simd import (
 
 
 # (11) seen(y) = Pᴬ(y) × calving(y)
+#      and (1) carries the rest on, with (1 − Pᴬ(y)) × calving(y) in place of calving(y)
 @step
 def _first_sightings(
     rates: LaneArray,
