@@ -74,7 +74,8 @@ class Assessment(FittedModel):
             values: Where to hold it; shape (value,).
 
         Returns:
-            A profile whose `rise`, of shape (value,), is the objective less its minimum.
+            A profile whose `rise`, of shape (value,), is the objective less its minimum. It is
+            NaN where the refit did not converge.
 
         Example:
             >>> import simest
@@ -87,10 +88,11 @@ class Assessment(FittedModel):
         return profile(self.solved, name, values)
 
     def profile_interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
-        """The values of one parameter that a likelihood-ratio test accepts.
+        """The values of one quantity that a likelihood-ratio test accepts.
 
         Args:
-            name: An estimated parameter, such as "rho" or "delta[2015]".
+            name: An estimated parameter, such as "rho" or "delta[2015]"; or a year's `parous` or
+                `total` number.
             level: The confidence level.
 
         Returns:
