@@ -19,6 +19,14 @@ from simest.estimation.intervals import Z_95
 _LEAST_CURVATURE = 1e-4
 
 
+class Limit(NamedTuple):
+    """A parameter that is not on its upper bound, but within 1.96 standard errors of it."""
+
+    parameter: int
+    variance: float
+    room: float
+
+
 class Release(NamedTuple):
     """The parameters on a bound, each in units of its scale and pointing inwards."""
 
@@ -41,6 +49,21 @@ class Release(NamedTuple):
         by_quantity = np.ascontiguousarray(np.nan_to_num(np.hstack([-effects, effects]).T))
         found = _reach(by_quantity, np.tile(se, 2), self.slopes, curvature, self.room)
         return found.reshape(2, -1)
+
+    def reach_short_of(
+        self, limit: Limit, effects: Floats, variance: Floats, covariance: Floats
+    ) -> Floats:
+        """The same, while one more parameter, with that covariance, stays below a bound near it.
+
+        A quantity q is c × the parameter, which the bound limits, and a rest, which can only reach
+        so far. That holds for any c ≥ 0; the one taken is the best with nothing else on a bound.
+        """
+        slope, left = covariance / limit.variance, Z_95**2 - limit.room**2 / limit.variance
+        apart = np.sqrt(np.maximum(variance - slope * covariance, 0.0) / left)
+        c = np.sign(slope) * np.maximum(np.abs(slope) - apart * limit.room / limit.variance, 0.0)
+        rest = np.maximum(variance - 2 * c * covariance + c**2 * limit.variance, 0.0)
+        found = self.reach(effects - np.outer(self.moves[:, limit.parameter], c), np.sqrt(rest))
+        return np.where([c < 0, c > 0], found + np.abs(c) * limit.room, np.inf)
 
 
 def _convex(curvature: Floats) -> Floats:

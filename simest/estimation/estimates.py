@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from simest.core.array_types import Floats, Indices
+from simest.estimation.bounds import Limit
 from simest.estimation.derived import jacobian, parameter_indices, quantities
-from simest.estimation.intervals import RANGES, Z_95, Scale, scale_of, widened
+from simest.estimation.intervals import RANGES, Z_95, Scale, narrowed, scale_of, widened
 from simest.estimation.limits import Profiled
 from simest.estimation.optimiser import Optimum
 from simest.estimation.problem import Problem
@@ -22,6 +23,7 @@ from simest.variables import YEARLY
 
 #: Above this r*, the first year has so few immature females that slopes in it say little.
 _HIGH_R_STAR = 0.25
+_DETECTION = ("p_adult", "presence", "visibility")
 #: The optimiser stops a hair short of a bound.
 _DECIMALS = 4
 
@@ -50,12 +52,19 @@ def _with_intervals(problem: Problem, optimum: Optimum, uncertainty: Uncertainty
     variance = np.nan_to_num(se) ** 2 + _variance_at_a_larger_sigma(
         problem, optimum, uncertainty, slopes
     )
-    reach = release.reach(release.moves[:, indices] @ slopes, np.sqrt(variance))
+    effects = release.moves[:, indices] @ slopes
+    reach = release.reach(effects, np.sqrt(variance))
 
     scales = _scales(problem.model.parameter_names(), len(problem.counts.years))
     ends, (least, most) = np.empty((2, len(estimate))), scales.ranges.copy()
     for scale, on in scales.members.items():
         ends[:, on] = widened(estimate[on], se[on], reach[:, on], scale)
+    # An imprecise survival would otherwise allow numbers that need it to be above 1.
+    root, on = uncertainty.covariance_root, scales.members["log"]
+    for limit in _survivals_near_one(problem, optimum, uncertainty):
+        covariance = root[:, limit.parameter] @ root[:, indices] @ np.nan_to_num(slopes[:, on])
+        short = release.reach_short_of(limit, effects[:, on], variance[on], covariance)
+        ends[:, on] = narrowed(estimate[on], ends[:, on], short)
 
     owner = parameter_indices(problem)
     at_bound = (owner >= 0) & uncertainty.at_bound[owner]
@@ -74,6 +83,16 @@ def _with_intervals(problem: Problem, optimum: Optimum, uncertainty: Uncertainty
         _profile_weak(problem, optimum, found, np.flatnonzero(positive), owner)
     np.clip(ends, least, most, out=ends)
     return found
+
+
+def _survivals_near_one(
+    problem: Problem, optimum: Optimum, uncertainty: Uncertainty
+) -> Iterator[Limit]:
+    for index in np.intersect1d(problem.rate("survival").indices, problem.free).tolist():
+        variance = float((uncertainty.covariance_root[:, index] ** 2).sum())
+        room = float(problem.high[index] - optimum.values[index])
+        if not uncertainty.at_bound[index] and room**2 < Z_95**2 * variance:
+            yield Limit(index, variance, room)
 
 
 def _profile_weak(
@@ -118,6 +137,11 @@ def _weak_ends(
         bound = float(problem.low[owner[r_star]])
         if not estimate[r_star] - Z_95 * se[r_star] > bound:
             yield r_star, bound, estimate[r_star] - _HIGH_R_STAR / 2
+    # No later survey limits the mothers missed in the last year, and they rise as 1 / detection.
+    yearly = np.arange(len(names), len(estimate)).reshape(len(YEARLY), -1)
+    for at in yearly[np.isin(list(YEARLY), _DETECTION), -1].tolist():
+        if owner[at] in problem.free and np.isnan(se[at]) and not found.at_bound[at]:
+            yield at, 0.0, 0.6 * estimate[at]
 
 
 def _variance_at_a_larger_sigma(

@@ -62,3 +62,11 @@ def widened(estimate: Floats, se: Floats, reach: Floats, link: Scale) -> Floats:
         with np.errstate(all="ignore"):
             down = np.where(down > 0, -lower * np.expm1(-down / estimate), 0.0)
     return np.array([lower - down, upper + up])
+
+
+def narrowed(estimate: Floats, ends: Floats, reach: Floats) -> Floats:
+    """The ends for a number, moved in where they go beyond `reach` on the log scale."""
+    with np.errstate(all="ignore"):
+        least, most = estimate * np.exp(reach / estimate * [[-1], [1]])
+    lower, upper = ends
+    return np.array([np.where(least > lower, least, lower), np.where(most < upper, most, upper)])

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 import simest
 from operating_models import vary
 from simest.estimation import limits, multistart, profile
-from simest.estimation.bounds import Release
+from simest.estimation.bounds import Limit, Release
 from simest.estimation.fitting import fit_counts
 from simest.estimation.intervals import Z_95, interval
 from simest.estimation.result import series_of
@@ -38,6 +38,21 @@ def test_numbers_take_in_a_survival_on_its_bound(survival_on_its_bound, name):
     assert (found.lower, found.upper) == pytest.approx(profiled, rel=0.015)
 
 
+def test_no_number_is_so_high_that_it_needs_a_survival_above_one():
+    fitted = simest.fit(simest.simulate("mixture", seed=1, replicate=11).catalogue, "all-causes")
+    survival, parous = fitted["survival[2016]"], fitted["parous[2020]"]
+    assert survival.estimate < 1 < survival.estimate + survival.se
+    assert parous.upper < parous.estimate + parous.se
+    assert parous.upper == pytest.approx(fitted.profile_interval("parous[2020]")[1], rel=0.05)
+
+
+def test_total_takes_in_the_calves_that_the_last_survey_may_have_missed():
+    fitted = simest.fit(simest.simulate("mixture", seed=1, replicate=1).catalogue, "all-causes")
+    assert np.isnan(fitted["visibility[2020]"].se)
+    profiled = fitted.profile_interval("total[2020]")
+    assert fitted["total[2020]"].upper == pytest.approx(profiled[1], rel=0.03)
+
+
 def test_draws_follow_a_survival_off_its_bound(survival_on_its_bound):
     fit, parous = survival_on_its_bound.solved, survival_on_its_bound["parous[2020]"]
     drawn = fit.solution.problem.yearly(draw_values(fit, 200, np.random.default_rng(1)))
@@ -63,6 +78,17 @@ def test_reach_is_the_constrained_maximum(seed):
     ]
     found = Release(np.eye(4), slopes, curvature, room).reach(effects[:, None], np.array([0.3]))
     assert found[:, 0] == pytest.approx(best, rel=1e-3)
+
+
+@pytest.mark.parametrize("slope", [-2.0, 2.0])
+def test_reach_stops_where_a_near_bound_is_met(slope):
+    none = Release(np.zeros((0, 1)), np.zeros(0), np.zeros((0, 0)), np.zeros(0))
+    # The quantity is slope × the parameter, whose se is 1, and an independent error of 0.3.
+    variance, covariance = np.array([slope**2 + 0.3**2]), np.array([slope])
+    found = none.reach_short_of(Limit(0, 1.0, 0.5), np.zeros((0, 1)), variance, covariance)
+    towards, away = found[::-1, 0] if slope > 0 else found[:, 0]
+    assert towards == pytest.approx(2 * 0.5 + 0.3 * np.sqrt(Z_95**2 - 0.5**2))
+    assert away == np.inf
 
 
 def test_with_no_bound_in_reach_an_interval_is_that_of_its_standard_error(case_counts):
