@@ -23,6 +23,8 @@ _AT_MODE = 1e-15
 _SHORT_STEP = 10.0
 #: A sign that the log determinant adds little to a parameter's curvature, as a share of that.
 _SLIGHT = 1e-3
+#: A nearly singular H magnifies errors in a rough Hessian. After this many, precise ones steer.
+_PATIENCE = 12
 
 
 @dataclass
@@ -85,6 +87,8 @@ class Laplace:
 
     def derivatives(self, point: Point) -> tuple[Floats, Floats]:
         assert isinstance(point, Mode)
+        if self._steered > _PATIENCE and point.log_det.is_guarded:
+            return self.precise_derivatives(point)
         hessian = self.problem.approximate_hessian(point.values, self.indices)
         profiled = hessian + point.rows[:, self.indices].T @ point.du_dtheta
         # Most fits need only one or two of these. The rest lie along curved valleys, where the
