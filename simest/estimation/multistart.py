@@ -52,13 +52,15 @@ class _OtherStarts:
     problem: Problem
     values: Floats
     errors: Floats
+    #: Whether δ has shown a second minimum. There may then be more, one for each set of years.
+    delta_has_rival: bool = False
 
     def kinds(self) -> list[Callable[[], Iterator[Floats]]]:
         return [
             self.maturity,
             self.first_cows,
-            self.missed_sightings,
             self.few_abortions,
+            self.missed_sightings,
             self.long_rests,
         ]
 
@@ -113,8 +115,13 @@ class _OtherStarts:
         if not target.size:
             return
         imprecise = self.errors[target].max() > _LARGE_SE_P_ADULT
+        # A yearly γ or β can explain any low count, and then nothing hints at the other minimum.
+        flexible = self.delta_has_rival or any(
+            len(np.intersect1d(problem.rate(name).indices, problem.free)) > 2
+            for name in ("gamma", "beta")
+        )
         for factor, promising in (
-            (0.2, imprecise or self.relative_penalty > 1),
+            (0.2, imprecise or flexible or self.relative_penalty > 1),
             (10.0, self.relative_penalty > 2),
         ):
             if promising:
@@ -132,7 +139,9 @@ class _OtherStarts:
             fewer = self.problem.is_yearly_detection[p_adult] & (before < after)
             start[p_adult[fewer]] *= (before / after)[fewer]
             start = self.problem.off_bounds(start)
-            yield from self._if_new(start, self.free_delta, self.long_before)
+            for rival in self._if_new(start, self.free_delta, self.long_before):
+                self.delta_has_rival = True
+                yield rival
         if self.free_delta.size and self.relative_penalty > 2:
             # No later survey can show that the last years' mothers were there and missed.
             p_adult, late = self.problem.rate("p_adult").indices, self.free_delta[-2:]

@@ -230,3 +230,11 @@ def test_a_model_file_saved_on_windows(tmp_path, encoding):
     (tmp_path / "model.toml").write_bytes(text.encode(encoding))
     model = simest.load_model(tmp_path / "model.toml")
     assert (model.description, model.fixed) == ("Brandão", {"rho": 0.9})
+
+
+@pytest.mark.parametrize(
+    ("model", "seed", "replicate"), [("delta", 3, 32), ("late-abortion", 4, 5)]
+)
+def test_one_low_count_is_put_down_to_missed_sightings_if_that_fits_better(model, seed, replicate):
+    counts = simest.simulate("missed", seed=seed, replicate=replicate).catalogue.counts()
+    assert fit_counts(counts, simest.load_model(model))["p_adult[2016]"].estimate < 0.15
