@@ -10,10 +10,10 @@ from pydantic import (
     AliasChoices,
     BeforeValidator,
     Field,
-    ModelWrapValidatorHandler,
     PrivateAttr,
     TypeAdapter,
     ValidationError,
+    ValidatorFunctionWrapHandler,
     field_validator,
     model_validator,
 )
@@ -217,7 +217,7 @@ class Model(Settings):
 
     @model_validator(mode="wrap")
     @classmethod
-    def _from_written(cls, given: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+    def _from_written(cls, given: Any, handler: ValidatorFunctionWrapHandler) -> Self:
         if not isinstance(given, Mapping):
             return handler(given)
         table = {key: dict(it) if isinstance(it, Mapping) else it for key, it in given.items()}
