@@ -10,7 +10,9 @@ from scipy.special import expit, logit
 import simest
 from operating_models import median_parameters, vary
 from simest import InputError
+from simest.estimation import optimiser
 from simest.estimation.fitting import fit_counts, fit_problem
+from simest.estimation.laplace import Laplace
 from simest.estimation.likelihood import problem_at
 from simest.estimation.model import MODELS, Model
 from simest.estimation.prediction import predict
@@ -44,7 +46,21 @@ def test_shipped_model_converges_and_survives_json(case_counts, name):
     assert 0 < fit["parous[2010]"].se < fit["parous[2010]"].estimate
 
 
-def test_a_breakdown_of_the_laplace_approximation_is_not_called_converged(case_counts):
+def test_a_minimum_where_the_laplace_approximation_is_rough_is_found_and_flagged(case_counts):
+    problem = Problem.of(simest.load_model("gamma"), case_counts("gaps"))
+    fit = fit_problem(problem, problem.start)
+    assert fit.status == "converged"
+    assert "Laplace approximation is rough" in fit.message
+    values, generator = fit.solution.optimum.values, np.random.default_rng(1)
+    for _ in range(30):
+        near = values.copy()
+        near[problem.free] *= 1 + 1e-4 * generator.normal(size=len(problem.free))
+        assert Laplace(problem).at(near.clip(problem.low, problem.high)).objective > fit.objective
+
+
+def test_a_breakdown_of_the_laplace_approximation_is_not_called_converged(case_counts, monkeypatch):
+    monkeypatch.setattr(optimiser, "_ROUNDS", 1)
+    monkeypatch.setattr(optimiser, "_STEPS_PER_ROUND", 12)
     problem = Problem.of(simest.load_model("gamma"), case_counts("gaps"))
     fit = fit_problem(problem, problem.start)
     assert fit.status == "not_converged"
