@@ -88,7 +88,7 @@ def _with_intervals(problem: Problem, optimum: Optimum, uncertainty: Uncertainty
 def _survivals_near_one(
     problem: Problem, optimum: Optimum, uncertainty: Uncertainty
 ) -> Iterator[Limit]:
-    for index in np.intersect1d(problem.rate("survival").indices, problem.free).tolist():
+    for index in problem.free_in("survival").tolist():
         variance = float((uncertainty.covariance_root[:, index] ** 2).sum())
         room = float(problem.high[index] - optimum.values[index])
         if not uncertainty.at_bound[index] and room**2 < Z_95**2 * variance:

@@ -59,7 +59,7 @@ class _OtherStarts:
         return [
             self.maturity,
             self.first_cows,
-            self.few_abortions,
+            self.few_abortions,  # sets `delta_has_rival` for the next
             self.missed_sightings,
             self.long_rests,
         ]
@@ -73,7 +73,7 @@ class _OtherStarts:
 
     @cached_property
     def free_delta(self) -> Indices:
-        return np.intersect1d(self.problem.rate("delta").indices, self.problem.free)
+        return self.problem.free_in("delta")
 
     @cached_property
     def long_before(self) -> Indices:
@@ -117,8 +117,7 @@ class _OtherStarts:
         imprecise = self.errors[target].max() > _LARGE_SE_P_ADULT
         # A yearly γ or β can explain any low count, and then nothing hints at the other minimum.
         flexible = self.delta_has_rival or any(
-            len(np.intersect1d(problem.rate(name).indices, problem.free)) > 2
-            for name in ("gamma", "beta")
+            len(problem.free_in(name)) > 2 for name in ("gamma", "beta")
         )
         for factor, promising in (
             (0.2, imprecise or flexible or self.relative_penalty > 1),

@@ -111,6 +111,10 @@ class Problem:
         """The indices of the first year's calving, receptive and resting numbers."""
         return INITIAL + np.arange(N_STAGES)
 
+    def free_in(self, rate: str) -> Indices:
+        """The rate's estimated parameters, each once."""
+        return np.intersect1d(self.rate(rate).indices, self.free)
+
     def rate(self, name: str) -> RateParameters:
         row = RATES.index(name)
         _, sigma, autocorrelation, first, n_effects, _ = self._layout.modifiers[row].tolist()
