@@ -58,6 +58,26 @@ SINGLE = {
 LIFE_CYCLE_RATES = ("alpha", "beta", "gamma", "delta", "survival")
 RATES = (*LIFE_CYCLE_RATES, "p_adult", "p_calf", "presence", "visibility")
 
+
+@dataclass(frozen=True)
+class Cause:
+    """A way in which fewer pairs may come to be seen."""
+
+    #: The yearly rate that changes.
+    rate: str
+    words: str
+    #: Whether a rise in that rate lowers the counts, as opposed to a fall.
+    rises: bool
+
+
+CAUSES = {
+    "delta": Cause("delta", "early abortions", True),
+    "beta": Cause("beta", "longer rests", True),
+    "gamma": Cause("gamma", "late abortions", True),
+    "survival": Cause("survival", "deaths", False),
+    "detection": Cause("visibility", "missed sightings", False),
+}
+
 _MODIFIERS: tuple[tuple[str, str, Link, str], ...] = (
     ("sigma", "σ", "log", "yearly standard deviation of logit {}, or of its steps in a walk"),
     ("autocorrelation", "AR", "identity", "lag-one correlation of logit {}"),

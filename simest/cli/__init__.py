@@ -15,11 +15,14 @@ from simest import __version__
 from simest.cli import (
     approximate,
     check,
+    condition,
     convert,
     design,
+    explain,
     fit,
     identify,
     list_,
+    plausibility,
     report,
     run,
     simulate,
@@ -76,7 +79,8 @@ def options(
 
 for panel, modules in {
     "Studies": (run, report, approximate, design, simulate, list_),
-    "Catalogues": (check, fit, identify, convert),
+    "Catalogues": (check, fit, explain, identify, convert),
+    "Published records": (plausibility, condition),
     "Likelihood code": (verify,),
 }.items():
     for module in modules:

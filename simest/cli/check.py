@@ -4,8 +4,8 @@ import sys
 
 import typer
 
-from simest.cli.change_year import ChangeYear
 from simest.cli.next_command import next_command
+from simest.cli.options import ChangeYear
 from simest.cli.reading import CatalogueFile, FirstCalvingAge, Reader, with_reader_options
 
 

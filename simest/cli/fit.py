@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from simest.cli.change_year import ChangeYear
+from simest.cli.options import AsJson, ChangeYear, Fix, fixed_values
 from simest.cli.reading import (
     CatalogueFile,
     DropForbidden,
@@ -40,10 +40,7 @@ def command(
         ),
     ] = None,
     change_year: ChangeYear = None,
-    fix: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME=VALUE", help="Hold a parameter, as in rho=0.9. Repeatable."),
-    ] = None,
+    fix: Fix = None,
     drop_forbidden: DropForbidden = False,
     drop_forbidden_sightings: DropSightings = False,
     first_calving_age: ModelCalvingAge = None,
@@ -51,7 +48,7 @@ def command(
         Path | None,
         typer.Option(metavar="DIR", help="Run diagnostics; write the page, tables and fits here."),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")] = False,
+    as_json: AsJson = False,
     restarts: Annotated[int, _with_out("Fits from jittered starting values.", min=0)] = 10,
     bootstrap: Annotated[int, _with_out("Catalogues simulated for goodness of fit.", min=0)] = 99,
     retrospective: Annotated[
@@ -77,7 +74,7 @@ def command(
         what_to_drop(drop_forbidden, drop_forbidden_sightings),
     )
     models = distinct_names(model or ["delta"])
-    plan = FitPlan.of(models, drop, _fixed(fix or []), first_calving_age, change_year=change_year)
+    plan = FitPlan.of(models, drop, fixed_values(fix), first_calving_age, change_year=change_year)
     with asking_also(plan.questions):
         catalogue = read(file)
     # Imported only now: the kernel is slow to load, and bad input should not wait for it.
@@ -92,21 +89,6 @@ def command(
     _print(fits, as_json)
     if any(fit.status != "converged" for fit in fits):
         raise typer.Exit(1)
-
-
-def _fixed(options: list[str]) -> dict[str, float]:
-    fixed = {}
-    for option in options:
-        name, _, value = (part.strip() for part in option.partition("="))
-        if name in fixed:
-            raise InputError(f"--fix: {name} is given twice")
-        try:
-            fixed[name] = float(value)
-        except ValueError:
-            raise InputError(
-                f"--fix: expected NAME=VALUE, as in rho=0.9, found '{option}'"
-            ) from None
-    return fixed
 
 
 def _retrospective(option: str) -> int | list[int]:

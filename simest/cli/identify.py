@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from simest.cli.change_year import ChangeYear
+from simest.cli.options import ChangeYear
 from simest.cli.reading import (
     DropForbidden,
     DropSightings,

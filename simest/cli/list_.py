@@ -1,8 +1,10 @@
 def command() -> None:
-    """Name the shipped operating models, estimation models and studies."""
+    """Name the shipped operating models, estimation models, studies and published records."""
     from rich.console import Console
 
     from operating_models.model import OPERATING_MODELS
+    from simest.core.kinds import RECORD
+    from simest.core.settings import SettingsFiles
     from simest.core.tables import read_toml
     from simest.estimation.model import MODELS, USUAL_CHANGE_YEAR, load_model
     from simest.report.terminal import print_table
@@ -13,6 +15,7 @@ def command() -> None:
         (OPERATING_MODELS, "Operating models", "for simulate, and [scenarios] in a study"),
         (MODELS, "Estimation models", "for fit --model, and [estimators] in a study"),
         (STUDIES, "Studies", "for run"),
+        (SettingsFiles(RECORD), "Published records", "for plausibility --record, and condition"),
     ):
         rows = [
             (name, read_toml(files.find(name)).get("description", "")) for name in files.names()

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from simest.cli.change_year import ChangeYear
+from simest.cli.options import ChangeYear, Jobs
 from simest.core.limits import MOST_JOBS, whole_number
 from simest.report.outputs import STUDY_FILES, check_replaceable
 
@@ -16,9 +16,7 @@ def command(
     ] = None,
     seed: Annotated[int | None, typer.Option(help="A seed in place of the file's.")] = None,
     change_year: ChangeYear = None,
-    jobs: Annotated[
-        int | None, typer.Option(help="Worker processes. By default, one for each core.")
-    ] = None,
+    jobs: Jobs = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this dask scheduler's workers.")
     ] = None,

@@ -1,4 +1,4 @@
-"""The three kinds of settings file, and what to say when one is given in place of another."""
+"""The kinds of settings file, and what to say when one is given in place of another."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -52,7 +52,14 @@ MODEL = Kind(
     ),
     "`simest fit FILE --model`, or to `extends` under [estimators.NAME] in a study",
 )
-_KINDS = (STUDY, OPERATING_MODEL, MODEL)
+RECORD = Kind(
+    "published record",
+    "a published record",
+    _PACKAGE / "analysis" / "record" / "records",
+    ("field_counts", "mothers", "cows", "calves", "resightings", "duplicates", "fits", "prior"),
+    "`simest plausibility --record` or `simest condition`",
+)
+_KINDS = (STUDY, OPERATING_MODEL, MODEL, RECORD)
 _CLASSES = {"Study": STUDY, "OperatingModel": OPERATING_MODEL, "Model": MODEL}
 
 #: Both kinds of model have these keys, but write the rates differently.

@@ -53,15 +53,35 @@ def project(parameters: Parameters, counts: Counts) -> dict[str, Floats]:
     return dict(zip(YEARLY, problem.series(problem.start[None])[0], strict=True))
 
 
+def project_many(parameters: Parameters, counts: Counts) -> dict[str, Floats]:
+    """The same as set × year, for parameters with a first axis that runs over many sets.
+
+    Every rate that is given has shape (set, year) or (set, 1).
+    """
+    given, shape = _DEFAULTS | dict(parameters), (len(parameters["initial"]), len(counts.years))
+    points = np.column_stack(
+        [
+            *(np.broadcast_to(given[name], shape[0]) for name in BOUNDS),
+            given["initial"],
+            *(np.broadcast_to(given[name], shape) for name in RATES),
+        ]
+    )
+    return _saturated(given, counts, points[0]).yearly(np.ascontiguousarray(points))
+
+
 def problem_at(parameters: Parameters, counts: Counts) -> Problem:
     """A problem in which every rate has a parameter for every year, starting at `parameters`."""
     given, n_years = _DEFAULTS | dict(parameters), len(counts.years)
-    model = Model.model_validate({key: given[key] for key in _SETTINGS if key in given})
     yearly = [np.broadcast_to(given[name], n_years) for name in RATES]
     values = np.concatenate(
         [[given[name] for name in BOUNDS], given["initial"], *yearly], dtype=float
     )
-    layout, data = saturated_layout(n_years), kernel_data(model, counts)
+    return _saturated(given, counts, values)
+
+
+def _saturated(settings: Parameters, counts: Counts, values: Floats) -> Problem:
+    model = Model.model_validate({key: settings[key] for key in _SETTINGS if key in settings})
+    layout, data = saturated_layout(len(counts.years)), kernel_data(model, counts)
     return Problem(model, counts, layout, data, (), values, values, values, np.ones_like(values))
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from simest.estimation.optimiser import FitError, Optimum, log_det_slopes, lowes
 from simest.estimation.problem import Problem
 
 #: In standard errors: how near to its limit an end must be, and the most that a refit counts as.
-_CLOSE, _FAR = 0.02, 10.0
+_CLOSE, FAR = 0.02, 10.0
 _MOST_REFITS = 16
 #: An interval that gets this share of the way to a bound is taken to reach it.
 _NEARLY = 0.995
@@ -51,36 +52,7 @@ class Profiled:
         )
 
     def end(self, bound: float, step: float, z: float) -> float:
-        """Towards `bound`, trying `step` first. The search works on √(2 × rise), nearly a line."""
-        room, direction = abs(bound - self.estimate), np.sign(bound - self.estimate)
-        if room < 1e-3 * step:
-            return bound
-        inside, outside, distance = (0.0, 0.0), (np.inf, np.inf), min(step, room)
-        for refit in range(_MOST_REFITS):
-            errors = self._errors_at(self.estimate + direction * distance, z)
-            if abs(errors - z) < _CLOSE:
-                distance = min(distance * z / errors, room)
-                break
-            if errors < z and distance >= _NEARLY * room:
-                return bound
-            if errors < z:
-                inside = distance, errors
-            else:
-                outside = distance, errors
-            (near, low), (far, high) = inside, outside
-            if np.isinf(far):
-                distance = min(near * np.clip(1.15 * z / max(low, 1e-3), 1.3, 5.0), room)
-            elif far == room and high == _FAR:  # often only the bound itself is impossible
-                distance = _NEARLY * room
-            else:
-                # A line through the two, but never so near to either that the search would stall.
-                margin = 0.02 if refit < 3 and high < _FAR else 0.3
-                distance = near + (far - near) * np.clip(
-                    (z - low) / (high - low), margin, 1 - margin
-                )
-                if far - near < 0.02 * far:
-                    break
-        return float(self.estimate + direction * distance)
+        return interval_end(partial(self._errors_at, z=z), self.estimate, bound, step, z)
 
     def _errors_at(self, value: float, z: float) -> float:
         """Only a refit that converges can reject a value."""
@@ -94,9 +66,42 @@ class Profiled:
             except FitError:
                 continue
             possible = True
-            errors = min(np.sqrt(2 * max(point.objective - self.lowest, 0.0)), _FAR)
+            errors = min(np.sqrt(2 * max(point.objective - self.lowest, 0.0)), FAR)
             if converged and errors < 2 * z:
                 self.refits[value] = Refit(point.values, errors)
             if converged or errors < z:
                 return float(errors)
-        return 0.0 if possible else _FAR
+        return 0.0 if possible else FAR
+
+
+def interval_end(
+    errors_at: Callable[[float], float], estimate: float, bound: float, step: float, z: float
+) -> float:
+    """Towards `bound`, trying `step` first. The search works on √(2 × rise), nearly a line."""
+    room, direction = abs(bound - estimate), np.sign(bound - estimate)
+    if room < 1e-3 * step:
+        return bound
+    inside, outside, distance = (0.0, 0.0), (np.inf, np.inf), min(step, room)
+    for refit in range(_MOST_REFITS):
+        errors = errors_at(estimate + direction * distance)
+        if abs(errors - z) < _CLOSE:
+            distance = min(distance * z / errors, room)
+            break
+        if errors < z and distance >= _NEARLY * room:
+            return bound
+        if errors < z:
+            inside = distance, errors
+        else:
+            outside = distance, errors
+        (near, low), (far, high) = inside, outside
+        if np.isinf(far):
+            distance = min(near * np.clip(1.15 * z / max(low, 1e-3), 1.3, 5.0), room)
+        elif far == room and high == FAR:  # often only the bound itself is impossible
+            distance = _NEARLY * room
+        else:
+            # A line through the two, but never so near to either that the search would stall.
+            margin = 0.02 if refit < 3 and high < FAR else 0.3
+            distance = near + (far - near) * np.clip((z - low) / (high - low), margin, 1 - margin)
+            if far - near < 0.02 * far:
+                break
+    return float(estimate + direction * distance)

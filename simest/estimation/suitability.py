@@ -1,9 +1,13 @@
-"""Whether a model can be fitted to a series of surveys, without loading the kernel."""
+"""Whether a model suits a series of surveys or a test of causes, without loading the kernel."""
 
 from simest.catalogue.catalogue import Counts
 from simest.core.errors import InputError
 from simest.estimation.model import Model
 from simest.estimation.parameters import lay_out
+from simest.variables import CAUSES
+
+#: The keys of a rate by which it can change, as they are when it does not.
+UNCHANGING = {"free": (), "shared": (), "steps": ()}
 
 
 def why_unsuited(model: Model, counts: Counts) -> str:
@@ -14,3 +18,16 @@ def why_unsuited(model: Model, counts: Counts) -> str:
     except InputError as error:
         return str(error)
     return ""
+
+
+def causes_of(model: Model) -> list[str]:
+    """Those whose rates the model lets change, in `free` or `shared` years or by `steps`."""
+    rates = {name: model.rate(cause.rate) for name, cause in CAUSES.items()}
+    return [name for name, rate in rates.items() if any(getattr(rate, key) for key in UNCHANGING)]
+
+
+def why_untestable(model: Model) -> str:
+    """Empty if it has a cause to test."""
+    if causes_of(model):
+        return ""
+    return "it lets none of δ, β, γ, survival and visibility change, so it has no cause to test"

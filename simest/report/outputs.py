@@ -29,6 +29,7 @@ _BY_PAIR = {
     "failures": "replicate,status,message",
     "confusion": "wins_mcse",
     "power": "rejected_mcse",
+    "causes": "false_alarms_mcse",
     "leakage": "apparent_mcse",
     "correlations": "empirical_mcse",
 }
@@ -54,6 +55,21 @@ IDENTIFIABILITY_FILES = {
     "directions.csv": first_line("direction,parameter,move,"),
     "profiles.csv": first_line("parameter,version,value,rise,"),
     "pairs.csv": first_line("first,second,version,first_value,"),
+}
+
+EXPLANATION_FILES = {
+    "explanation.html": PAGE_MARK,
+    "explanation.csv": first_line("cause,verdict,rivals,statistic,"),
+}
+PLAUSIBILITY_FILES = {
+    "plausibility.html": PAGE_MARK,
+    "figures.csv": first_line("figure,group,published,median,"),
+}
+REFERENCE_SET_MARK = "# Written by simest condition. Change it by extending it."
+REFERENCE_SET_FILES = {
+    "reference-set.toml": re.escape(REFERENCE_SET_MARK).encode(),
+    "reference-set.draws.csv": re.escape(REFERENCE_SET_MARK).encode(),
+    "reference-set.causes.csv": first_line("cause,prior,posterior,"),
 }
 
 _NUMBER = re.compile(r"-?(?:[\d.]+(?:e[+-]?\d+)?|inf)")

@@ -10,12 +10,12 @@ import signal
 import time
 import uuid
 import warnings
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import islice
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from joblib import Parallel, cpu_count, delayed
 from joblib.externals.loky import BrokenProcessPool
@@ -23,7 +23,7 @@ from threadpoolctl import threadpool_limits
 
 from simest.core.errors import InputError, SimestError
 from simest.core.limits import MOST_JOBS, whole_number
-from simest.estimation.fitting import warm_up
+from simest.estimation.fitting import single_threaded, warm_up
 from simest.study.external.function import close_interpreters
 from simest.study.external.processes import end_with_parent
 from simest.study.faults import CARRY_ON, MachineError, stopping_at_faults
@@ -43,6 +43,8 @@ class Task(NamedTuple):
     estimators: tuple[int, ...]
 
 
+Item = TypeVar("Item")
+Done = TypeVar("Done")
 Batch = Sequence[Task]
 #: The records of each batch, in the order that they finish.
 Arrivals = Generator[list[Packed], None, None]
@@ -72,21 +74,39 @@ def run_locally(study: Study, batches: Iterator[Batch], jobs: int) -> Arrivals:
             yield from (_run(study, batch) for batch in batches)
         return
     close_interpreters()
+    yield from _in_workers(partial(_run_batch, _pickle_study(study)), batches, jobs, ordered=False)
+
+
+def map_in_workers(work: Callable[[Item], Done], items: Sequence[Item], jobs: int) -> list[Done]:
+    """`work` done on each item, in order. The numbers do not depend on `jobs`."""
+    warm_up()
+    if jobs == 1:
+        return [_single_threaded(work, item) for item in items]
+    return list(_in_workers(partial(_single_threaded, work), items, jobs, ordered=True))
+
+
+def _single_threaded(work: Callable[[Item], Done], item: Item) -> Done:
+    with single_threaded():
+        return work(item)
+
+
+def _in_workers(
+    work: Callable[[Item], Done], items: Iterable[Item], jobs: int, *, ordered: bool
+) -> Iterator[Done]:
     parallel = Parallel(
         jobs,
         backend="loky",
-        return_as="generator_unordered",
+        return_as="generator" if ordered else "generator_unordered",
         batch_size=1,
         max_nbytes=None,
         initializer=_start_worker,
         initargs=(os.getpid(),),
     )
-    pickled_study = _pickle_study(study)
     try:
         with warnings.catch_warnings():
             # joblib remarks on the batches left unused when a run is stopped.
             warnings.filterwarnings("ignore", r"\d+ tasks", UserWarning)
-            yield from parallel(delayed(_run_batch)(pickled_study, batch) for batch in batches)
+            yield from parallel(map(delayed(work), items))
     except BrokenProcessPool as error:
         raise WorkerLostError(str(error)) from None
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from difflib import get_close_matches
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import ValidationInfo, field_validator
 
@@ -12,11 +12,12 @@ from operating_models.doubts import doubts_about
 from operating_models.model import OPERATING_MODELS, OperatingModel, resolve_operating_model
 from simest.core.errors import InputError, suggest
 from simest.core.kinds import STUDY, mistaken_table
-from simest.core.limits import MOST_ESTIMATORS, MOST_FITS, MOST_SCENARIOS
+from simest.core.limits import MOST_ESTIMATORS, MOST_FITS, MOST_SCENARIOS, shown
 from simest.core.percentages import Doubt, warn_of
 from simest.core.settings import Settings, SettingsFiles, Table, validate
 from simest.core.tables import plain_table
 from simest.estimation.model import MODELS, Model, at_change_year, resolve_model
+from simest.estimation.suitability import why_untestable
 from simest.study.designs import Costs, Planning, PlanningSettings, resolve_design
 from simest.study.external.command import EstimatorCommand
 from simest.study.external.function import ExternalFunction
@@ -211,9 +212,12 @@ def _resolve(
 def _estimators(entries: Mapping[str, Table], beside: Path, section: str) -> dict[str, Estimator]:
     tables = {name: dict(table) for name, table in entries.items()}
     peers = {name: table.pop("ranked_with", None) for name, table in tables.items()}
+    explains = {name: table.pop("explain", False) for name, table in tables.items()}
     variants = dict(_variants(tables, MODELS, _estimator, beside, section))
     leaders = [name for name, variant in variants.items() if peers[variant["parent"]] is None]
     for variant in variants.values():
+        place = f"{section}.{variant['parent']}: explain"
+        variant["explain"] = _explains(explains[variant["parent"]], variant["model"], place)
         peer, place = peers[variant["parent"]], f"{section}.{variant['parent']}: ranked_with"
         if peer is not None and isinstance(variant["model"], Model):
             raise InputError(f"{place}: only for outside code; built-in models need no telling")
@@ -223,6 +227,16 @@ def _estimators(entries: Mapping[str, Table], beside: Path, section: str) -> dic
                 f"{suggest(str(peer), leaders)}"
             )
     return {name: Estimator(**v, ranked_with=peers[v["parent"]]) for name, v in variants.items()}
+
+
+def _explains(given: Any, model: Any, place: str) -> Literal[True] | None:
+    if not isinstance(given, bool):
+        raise InputError(f"{place}: expected true or false, found {shown(given)}")
+    if given and not isinstance(model, Model):
+        raise InputError(f"{place}: only for a built-in model, such as any-cause")
+    if given and (reason := why_untestable(model)):
+        raise InputError(f'{place}: {reason}; write extends = "any-cause"')
+    return given or None
 
 
 def _with_designs(study: Study, file: StudyFile, beside: Path, place: str) -> Study:

@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from operating_models.seeds import Streams
 from simest.catalogue.catalogue import CALF, COW, Catalogue, Counts
 from simest.catalogue.validation import FIRST_CALVING_AGE, screen_histories
 from simest.core.errors import SimestError
-from simest.estimation.fitting import fit_counts
+from simest.estimation.causes import CauseTests
+from simest.estimation.fitting import fit_counts, single_threaded
 from simest.estimation.model import Model
 from simest.estimation.result import Estimates, Fit
 from simest.study.external.command import EstimatorCommand
@@ -125,16 +127,21 @@ def run_one(study: Study, scenario: int, replicate: int) -> Record:
     """A failed simulation or fit is recorded. A fault of the machine raises MachineError."""
     name = list(study.scenarios)[scenario]
     place = f"replicate {replicate} of scenario '{name}'"
+    explains = any(estimator.explain for estimator in study.estimators.values())
     try:
-        simulated = study.scenarios[name].simulate(study.seed, replicate)
+        simulated = study.scenarios[name].simulate(study.seed, replicate, with_causes=explains)
     except Exception as error:
         failure = Attempt(_failed(SIMULATION_FAILED + _reason_to_store(error, place)))
         return record_of(scenario, replicate, None, [failure] * len(study.estimators))
     screened: dict[int, _Screened] = {}
-    attempts = [
-        _attempt(estimator.model, simulated.catalogue, screened, f"{place}, estimator '{label}'")
-        for label, estimator in study.estimators.items()
-    ]
+    attempts = []
+    for label, estimator in study.estimators.items():
+        where = f"{place}, estimator '{label}'"
+        attempt = _attempt(estimator.model, simulated.catalogue, screened, where)
+        if estimator.explain:
+            streams = Streams(study.seed, replicate)
+            attempt = attempt._replace(fit=_with_tests(attempt.fit, streams, where))
+        attempts.append(attempt)
     return record_of(scenario, replicate, simulated, attempts)
 
 
@@ -162,6 +169,22 @@ def _built_in_fit(model: Model, counts: Counts, place: str) -> Fit:
         return fit_counts(counts, model)
     except Exception as error:
         return _failed(_reason_to_store(error, place))
+
+
+def _with_tests(fit: Fit, streams: Streams, place: str) -> Fit:
+    """With the statistic of each cause, and that of one bootstrap catalogue, as components."""
+    if fit.solution is None:
+        return fit
+    started, found = time.perf_counter(), dict(fit.components)
+    try:
+        with single_threaded():
+            tests = CauseTests.of(fit)
+            for cause in tests.causes:
+                found[f"statistic_{cause}"] = tests.statistic(cause)
+                found[f"bootstrap_{cause}"] = tests.bootstrap(cause, streams.generator(cause))
+    except Exception as error:
+        return _failed(_reason_to_store(error, place))
+    return replace(fit, components=found, seconds=fit.seconds + time.perf_counter() - started)
 
 
 def _external_fit(

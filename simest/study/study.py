@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -17,6 +17,7 @@ from simest.core.settings import WHOLE, Settings
 from simest.core.years import Span
 from simest.estimation.model import Model
 from simest.study.adaptive import Trigger, effort_by
+from simest.study.causes import true_changes
 from simest.study.designs import Design, Planning
 from simest.study.external.command import EstimatorCommand
 from simest.study.external.function import ExternalFunction
@@ -74,7 +75,7 @@ class Scenario(Variant):
         """What changes the model's schedule from one replicate to the next, if anything."""
         return self.crossing.design.rule if self.crossing else None
 
-    def simulate(self, seed: int, replicate: int) -> Simulated:
+    def simulate(self, seed: int, replicate: int, *, with_causes: bool = False) -> Simulated:
         if isinstance(self.model, ExternalFunction):
             rng = Streams(seed, replicate).generator("outside")
             return Simulated(*self.model.call(simulate_by, rng))
@@ -82,6 +83,8 @@ class Scenario(Variant):
         rule_from = self.crossing.span.first if self.crossing and rule else None
         made = simulate(self.model, seed=seed, replicate=replicate, rule=rule, rule_from=rule_from)
         single = {**made.truth.single, "calving_interval": _mean_calving_interval(made)}
+        if with_causes:
+            single |= true_changes(self.model, made.truth.rates)
         if self.crossing:
             single["mothers_seen"] = _share_of_mothers_seen(made, self.crossing.span.first)
         return Simulated(made.catalogue, single, made.truth.annual)
@@ -108,6 +111,9 @@ class Estimator(Variant):
     model: Model | ExternalFunction | EstimatorCommand
     #: For outside code: the estimator whose objective it shares, so that their AIC compare.
     ranked_with: str | None = None
+    #: For a built-in model: whether to test each of its causes too. Never False, since stored
+    #: studies that lack the key must compare as equal.
+    explain: Literal[True] | None = None
 
 
 class Study(Settings):

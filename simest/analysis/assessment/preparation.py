@@ -46,6 +46,8 @@ class FitPlan:
     advises: bool = True
     #: The one given in place of the models' own, if any.
     change_year: int | None = None
+    #: Whether the work is about a change, so that a model with none is no way out.
+    needs_change: bool = False
 
     @classmethod
     def of(
@@ -123,9 +125,11 @@ class FitPlan:
                 "If this population's rates changed, give the year with --change-year; "
                 f"these surveys allow {year_ranges(possible)}."
             )
-            if self.change_year is not None:
+            if self.change_year is not None or self.needs_change:
                 trial = answer | {"change_year": possible[-1]}
                 return [Question("\n".join(lines), trial=trial, **answer, change_year=YEAR)]
+        if self.needs_change:
+            return [Question("\n".join(lines))]
         spare = next(it for it in _FOR_ANY_YEARS if not why_unsuited(load_model(it), counts))
         lines.append(
             f"{'Otherwise choose' if possible else 'Choose'} a model that suits these years, such "

@@ -225,8 +225,8 @@ def _test(
 
 
 def calibrated_threshold(null: Floats, level: float) -> Statistic:
-    value = _threshold(null, level)
-    resampled = _threshold(null[_resamples(len(null))], level)
+    value = threshold_of(null, level)
+    resampled = threshold_of(null[_resamples(len(null))], level)
     mcse = mc.only(mc.standard_deviation(resampled).value, np.isfinite(value))
     return Statistic(value, mcse, np.isfinite(null).sum())
 
@@ -246,11 +246,11 @@ def held_out_rate(null: Floats, level: float) -> Statistic:
 
 
 def _rate(statistics: Floats, null: Floats, level: float) -> Statistic:
-    threshold = _threshold(null, level)[..., None]
+    threshold = threshold_of(null, level)[..., None]
     return mc.share(statistics > threshold, np.isfinite(statistics + threshold))
 
 
-def _threshold(null: Floats, level: float) -> Floats:
+def threshold_of(null: Floats, level: float) -> Floats:
     """The order statistic that a new replicate exceeds with a probability of at most `level`.
 
     It is missing if there are too few for that: 19 are needed at 5%.

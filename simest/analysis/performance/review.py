@@ -5,6 +5,7 @@ from functools import cached_property
 import pandas as pd
 import xarray as xr
 
+from simest.analysis.performance.cause_tests import cause_power
 from simest.analysis.performance.confounding import delta_leakage, error_correlations
 from simest.analysis.performance.measures import (
     PAIR,
@@ -82,6 +83,10 @@ class Review:
     def power(self) -> xr.Dataset:
         power = delta_power(self._reached)
         return power if power and power.chi2_rejected_n.any() else xr.Dataset()
+
+    @cached_property
+    def cause_power(self) -> xr.Dataset:
+        return cause_power(self._reached)
 
     @cached_property
     def leakage(self) -> xr.Dataset:

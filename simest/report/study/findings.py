@@ -19,6 +19,7 @@ from simest.analysis.performance.model_choice import confusion_matrix
 from simest.analysis.performance.review import ENOUGH, Review
 from simest.analysis.performance.selection import Entry, Pair, entries, is_correctly_specified
 from simest.formatting import counted, in_words, listed, percent, quoted, significant, with_error
+from simest.variables import CAUSES
 
 _MOST_TRUTHS = 10
 _PUBLISHED = ("delta", "mortality")
@@ -53,6 +54,7 @@ def findings(results: xr.Dataset) -> dict[str, list[str]]:
 def findings_of(part: Review, whole: Review) -> dict[str, list[str]]:
     """Of one part of a study, but with an account of all its fits."""
     found = {
+        "The test of each cause": list(_tests_of_causes(part)),
         "Which explanation wins": list(_winners(part)),
         "Testing for δ > 0": list(_test_of_delta(part)),
         "What passes for δ": list(_false_delta_and_correlations(part)),
@@ -62,6 +64,23 @@ def findings_of(part: Review, whole: Review) -> dict[str, list[str]]:
         "The fits": list(outcomes(whole)),
     }
     return {topic: sentences for topic, sentences in found.items() if sentences}
+
+
+def _tests_of_causes(review: Review) -> Iterator[str]:
+    if not review.cause_power:
+        return
+    table = review.cause_power.to_dataframe().reset_index()
+    for (estimator, cause), rows in table.groupby(["estimator", "cause"], sort=False):
+        parts = []
+        if len(absent := rows[rows.false_alarms_n > 0]):
+            worst = absent.loc[absent.false_alarms.idxmax()]
+            rate = percent(worst.false_alarms, worst.false_alarms_mcse)
+            parts.append(f"at most {rate} where there are none (under {quoted(worst.scenario)})")
+        if len(power := rows.power.dropna()):
+            span = " to ".join(dict.fromkeys(map(percent, (power.min(), power.max()))))
+            parts.append(f"{span} where there are")
+        if parts:
+            yield f"{quoted(estimator)} finds {CAUSES[cause].words} in {', and in '.join(parts)}."
 
 
 def _winners(review: Review) -> Iterator[str]:

@@ -62,6 +62,7 @@ def write_summaries(review: Review, folder: Path, designs: pd.DataFrame | None =
         "failures.csv": review.failures,
         "confusion.csv": confusion[confusion.group >= 0].drop(columns="unranked"),
         "power.csv": _tidy(review.power),
+        "causes.csv": _tidy(review.cause_power),
         "leakage.csv": _tidy(review.leakage),
         "correlations.csv": _tidy(review.correlations),
     }

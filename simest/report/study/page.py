@@ -33,7 +33,7 @@ from simest.report.study.figures import (
     plot_zip,
 )
 from simest.report.study.findings import findings_of
-from simest.report.study.tables import HEADINGS, measure_cells, notes
+from simest.report.study.tables import HEADINGS, cause_table, measure_cells, notes
 from simest.variables import YEARLY
 
 Values = dict[str, Any]
@@ -52,6 +52,7 @@ def study_page(whole: Review, designs: DesignReview | None = None) -> str:
     # In page order: the values for templates/study/NAME.html, or None to be left out.
     parts = {
         "findings": findings(review, whole),
+        "causes": causes(review),
         "confusion": confusion(review),
         "by_year": by_year(review),
         "accuracy": accuracy(review),
@@ -78,6 +79,14 @@ def findings(review: Review, whole: Review) -> Values:
         "topics": findings_of(review, whole),
         "sizes": {**review.results.sizes, "replicate": planned},
         "pending": int(review.fits.pending.sum()),
+    }
+
+
+def causes(review: Review) -> Values | None:
+    if not (found := review.cause_power):
+        return None
+    return {
+        "tables": {name: cause_table(found.sel(estimator=name)) for name in found.estimator.values}
     }
 
 

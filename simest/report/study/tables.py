@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 from rich.console import Console
 from rich.text import Text
 
@@ -11,7 +12,8 @@ from simest.analysis.performance.measures import PAIR, has_truth, is_biased, is_
 from simest.analysis.performance.review import Review
 from simest.formatting import MISSING, percent, significant, with_error
 from simest.report.study.findings import outcomes
-from simest.report.terminal import print_table, table_lines
+from simest.report.terminal import print_frame, print_table, table_lines
+from simest.variables import CAUSES
 
 HEADINGS = ("truth", "bias", "RMSE", "coverage", "fits")
 _NOTES = {
@@ -54,6 +56,24 @@ def notes(rows: Any) -> list[str]:
     return [note for mark, note in _NOTES.items() if rows[mark].any()]
 
 
+def cause_table(found: xr.Dataset) -> pd.DataFrame:
+    """How often one estimator finds each cause, by scenario. A star marks a cause that acts."""
+
+    def cell(row: Any) -> str:
+        parts = (
+            percent(getattr(row, name), getattr(row, f"{name}_mcse")) + mark
+            for name, mark in (("false_alarms", ""), ("power", "*"))
+            if getattr(row, f"{name}_n")
+        )
+        return ", ".join(parts) or MISSING
+
+    rows = found.to_dataframe().reset_index()
+    rows["text"] = list(map(cell, rows.itertuples()))
+    table = rows.pivot(index="scenario", columns="cause", values="text")
+    table = table.loc[found.scenario.values, found.cause.values]
+    return table.rename(columns=lambda cause: CAUSES[cause].words).rename_axis(columns=None)
+
+
 def print_summary(review: Review, console: Console) -> None:
     rows = review.featured[has_truth(review.featured)]
     if len(review.pairs) > _MOST_IN_FULL:
@@ -71,6 +91,10 @@ def print_summary(review: Review, console: Console) -> None:
         console.line()
         headings = "scenario", "lowest AIC, as a share of replicates", "replicates"
         print_table(console, headings, _winners(review), left=(0, 1))
+    for name in review.cause_power.estimator.values if review.cause_power else ():
+        console.print(Text(f"\nHow often “{name}” finds each cause"))
+        print_frame(console, cause_table(review.cause_power.sel(estimator=name)))
+        console.print(Text("* The cause acts, so this is power. The rest are false alarms.", "dim"))
 
 
 def print_outcomes(review: Review, console: Console) -> None:

@@ -89,7 +89,9 @@ STORED = {
     **DIAGNOSTICS,
     "n_parameters": Stored(_FIT, "number of estimated parameters"),
     "aic": Stored(_FIT, "twice the objective plus twice the number of parameters"),
-    "objective_component": Stored((*_FIT, "component"), "part of the objective, unweighted"),
+    "objective_component": Stored(
+        (*_FIT, "component"), "part of the objective, unweighted, or the test statistic of a cause"
+    ),
     **_estimates("", "parameter"),
     **_estimates("annual_", "series", "year"),
     "dropped_histories": Stored(_FIT, "histories that the model forbids, left out of the fit"),

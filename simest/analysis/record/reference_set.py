@@ -1,0 +1,268 @@
+"""A reference set: truths drawn from a prior, conditioned on a published record.
+
+The method is sequential synthetic likelihood. Each round simulates catalogues from the truths that
+are plausible so far and refits the published models. A regression on those rounds then stands in
+for the simulator, and the next truths are sampled from the posterior that it gives.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from hashlib import sha256
+from io import BytesIO
+from pathlib import Path
+from typing import NamedTuple
+from zipfile import BadZipFile
+
+import numpy as np
+import pandas as pd
+
+from operating_models.model import OperatingModel
+from operating_models.seeds import Streams
+from simest.analysis.record.emulator import Emulator
+from simest.analysis.record.figures import Figure, measure_replicates, on_scale, published_figures
+from simest.analysis.record.predictors import predictors
+from simest.analysis.record.prior import Prior, Truths
+from simest.analysis.record.settings import PublishedRecord, RecordLike, load_record
+from simest.analysis.record.tempering import sample
+from simest.core.array_types import Floats
+from simest.core.errors import InputError, SimestError
+from simest.core.files import write_whole
+from simest.core.limits import MOST_DRAWS, whole_number
+from simest.estimation.fitting import single_threaded
+from simest.estimation.shortfall import missing_pairs
+from simest.study.backends import map_in_workers, workers_for
+from simest.variables import CAUSES
+
+#: Rounds that use the counts alone, which need no fits; and the latest rounds that are learnt from.
+_COUNT_ROUNDS, _ROUNDS_LEARNT = 2, 4
+#: Rounds simulate from a flattened posterior, so that the regression also knows its outskirts.
+_FLATTENED = 0.6
+#: Samplers run apart. Their disagreement shows the Monte Carlo error.
+SAMPLERS = 4
+#: Rounds of moves at each temperature: for a round, and for the members.
+_SWEEPS, _FINAL_SWEEPS = 3, 6
+
+
+class Effort(NamedTuple):
+    rounds: int
+    #: In each round.
+    simulations: int
+    members: int
+    seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class ReferenceSet:
+    """Truths conditioned on a record. Made by `condition`."""
+
+    record: PublishedRecord
+    prior: Prior
+    #: sampler × particle × deviate.
+    particles: Floats
+    n_members: int
+    #: Catalogues simulated, and those left out because a fit did not converge.
+    simulations: int
+    unusable: int
+
+    def __repr__(self) -> str:
+        return f"<ReferenceSet of {self.n_members:,} members>"
+
+    @cached_property
+    def members(self) -> Truths:
+        every = self.particles.reshape(-1, self.prior.n_deviates)
+        return self.prior.truths(every[np.linspace(0, len(every) - 1, self.n_members).astype(int)])
+
+    def operating_model(self) -> OperatingModel:
+        """One of whose replicates each draws a member."""
+        return self.members.operating_model()
+
+    @cached_property
+    def causes(self) -> pd.DataFrame:
+        """By cause: how probable it is that it acts, and its share of the missing pairs."""
+        truths = self.prior.truths(self.particles.reshape(-1, self.prior.n_deviates))
+        window, rows = self.prior.window, {}
+
+        def pairs(causes: Sequence[str]) -> Floats:
+            expected = truths.expected(causes)
+            return (expected["calving"] * expected["p_adult"])[:, window].sum(axis=1)
+
+        missing = missing_pairs(pairs, list(truths.struck))
+        total = np.maximum(sum(missing.values()), 1e-9)
+        for name in (name for name in CAUSES if name in missing):
+            acts = truths.struck[name].any(axis=1).reshape(len(self.particles), -1).mean(axis=1)
+            share = missing[name] / total
+            rows[name] = {
+                "prior": 1 - self.prior.settings.causes[name].absent,
+                "posterior": acts.mean(),
+                "posterior_mcse": acts.std(ddof=1) / np.sqrt(len(acts)),
+                "share": np.median(share),
+                "share_lower": np.quantile(share, 0.025),
+                "share_upper": np.quantile(share, 0.975),
+            }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("cause")
+
+
+def condition(
+    record: RecordLike,
+    *,
+    rounds: int = 7,
+    simulations: int = 1500,
+    members: int = 400,
+    seed: int = 1,
+    checkpoints: str | Path | None = None,
+    jobs: int | None = None,
+    tell: Callable[[str], None] = lambda _: None,
+) -> ReferenceSet:
+    """Find the truths that could have given a published record.
+
+    Args:
+        record: A shipped name, or the path of a record file with a `prior` table.
+        rounds: Of simulation. The first two use the record's counts alone.
+        simulations: Catalogues in each round.
+        members: Truths in the reference set.
+        seed: The same seed gives the same set.
+        checkpoints: A folder that keeps each round, so that the same call carries on if stopped.
+        jobs: Worker processes. By default, one for each core.
+        tell: Is given a line about each round.
+
+    Returns:
+        A reference set, with its `operating_model()`, and `causes`: a data frame of the probability
+        that each cause acts and its share of the missing pairs.
+
+    Example:
+        >>> import simest
+        >>> found = simest.condition("south-africa")  # doctest: +SKIP
+        >>> simest.simulate(found.operating_model(), seed=1).catalogue  # doctest: +SKIP
+    """
+    effort = Effort(
+        whole_number(rounds, "rounds", 1, 100),
+        whole_number(simulations, "simulations", 100, MOST_DRAWS),
+        whole_number(members, "members", 1, MOST_DRAWS),
+        Streams(seed).seed,
+    )
+    loaded, jobs = load_record(record), workers_for(np.inf, jobs)
+    prior = Prior.of(loaded)
+    # Standard errors would double the cost. Left out, they are a check on the result.
+    figures = [one for one in published_figures(loaded) if one.judged and one.kind != "se"]
+    counts = [one for one in figures if one.kind == "count"]
+    store = _Checkpoints(None if checkpoints is None else Path(checkpoints), loaded, effort)
+    done: list[_Round] = []
+    for number in range(effort.rounds):
+        used = counts if counts and number < min(_COUNT_ROUNDS, effort.rounds - 1) else figures
+        if (simulated := store.read(number, used)) is None:
+            tell(f"Round {number + 1} of {effort.rounds}: {effort.simulations:,} catalogues")
+            simulated = _simulate_round(loaded, prior, used, done, effort, jobs)
+            store.write(number, simulated)
+        done.append(simulated)
+    tell("Sampling the members")
+    n_particles = max(effort.simulations, effort.members)
+    sampler = _Sampler(prior, _learn(prior, done), effort.seed, effort.rounds)
+    draw = partial(sampler.draw, n_particles, _FINAL_SWEEPS, 1.0)
+    particles = np.array(map_in_workers(draw, range(SAMPLERS), jobs))
+    unusable = sum(int(np.isnan(one.values).any(axis=1).sum()) for one in done)
+    total = effort.rounds * effort.simulations
+    return ReferenceSet(loaded, prior, particles, effort.members, total, unusable)
+
+
+class _Round(NamedTuple):
+    figures: list[Figure]
+    #: simulation × deviate, and simulation × figure.
+    deviates: Floats
+    values: Floats
+
+
+def _simulate_round(
+    record: PublishedRecord,
+    prior: Prior,
+    figures: list[Figure],
+    done: list[_Round],
+    effort: Effort,
+    jobs: int,
+) -> _Round:
+    if done:
+        sampler = _Sampler(prior, _learn(prior, done), effort.seed, len(done))
+        draw = partial(sampler.draw, -(-effort.simulations // 2), _SWEEPS, _FLATTENED)
+        deviates = np.vstack(map_in_workers(draw, range(2), jobs))[: effort.simulations]
+    else:
+        shape = effort.simulations, prior.n_deviates
+        deviates = Streams(effort.seed).generator("prior").standard_normal(shape)
+    numbered = enumerate(deviates, len(done) * effort.simulations)
+    truths = {replicate: prior.truths(own[None]).operating_model for replicate, own in numbered}
+    return _Round(figures, deviates, measure_replicates(figures, record, truths, effort.seed, jobs))
+
+
+def _learn(prior: Prior, done: list[_Round]) -> Emulator:
+    figures = done[-1].figures
+    latest = [one for one in done[-_ROUNDS_LEARNT:] if one.figures == figures]
+    deviates, values = (
+        np.vstack([one.deviates for one in latest]),
+        np.vstack([one.values for one in latest]),
+    )
+    usable = np.isfinite(values).all(axis=1)
+    if usable.mean() < 0.5:
+        raise SimestError(
+            f"the record's models could not be fitted to {(~usable).sum():,} of {len(usable):,} "
+            "simulated catalogues; check that the prior gives a population of the right size"
+        )
+    misses, rounding = (
+        on_scale(figures, values[usable]),
+        np.array([one.rounding for one in figures]),
+    )
+    with single_threaded():
+        return Emulator.trained(predictors(prior, deviates[usable]), misses, rounding)
+
+
+@dataclass(frozen=True, eq=False)
+class _Sampler:
+    prior: Prior
+    emulator: Emulator
+    seed: int
+    rounds_done: int
+
+    def draw(self, n_particles: int, sweeps: int, power: float, number: int) -> Floats:
+        generator = Streams(self.seed, self.rounds_done).generator("sampler", number)
+        blocks = [block for block in self.prior.blocks.values() if block.stop > block.start]
+        return sample(self._log_likelihood, blocks, n_particles, sweeps, generator, power)
+
+    def _log_likelihood(self, deviates: Floats) -> Floats:
+        return self.emulator.log_likelihood(predictors(self.prior, deviates))
+
+
+class _Checkpoints:
+    """A file for each finished round, marked with all that its numbers depend on."""
+
+    def __init__(self, folder: Path | None, record: PublishedRecord, effort: Effort) -> None:
+        settings = record.model_dump_json(exclude={"description"}), effort.simulations, effort.seed
+        self._folder, self._mark = folder, sha256(repr(settings).encode()).hexdigest()
+
+    def read(self, number: int, figures: list[Figure]) -> _Round | None:
+        if self._folder is None or not (path := self._path(number)).exists():
+            return None
+        try:
+            with np.load(path) as stored:
+                mark, found = stored["mark"], _Round(figures, stored["deviates"], stored["values"])
+        except (BadZipFile, EOFError, KeyError, ValueError):
+            raise InputError(
+                f"{path}: this is damaged; delete it, and it will be made again"
+            ) from None
+        if mark != self._mark or found.values.shape[1] != len(figures):
+            raise InputError(
+                f"{self._folder}: holds rounds of another record, prior, seed or number of "
+                "simulations; choose another folder"
+            )
+        return found
+
+    def write(self, number: int, simulated: _Round) -> None:
+        if self._folder is not None:
+            np.savez(
+                content := BytesIO(),
+                mark=self._mark,
+                deviates=simulated.deviates,
+                values=simulated.values,
+            )
+            write_whole(self._path(number), content.getvalue())
+
+    def _path(self, number: int) -> Path:
+        assert self._folder is not None
+        return self._folder / f"round-{number + 1}.npz"

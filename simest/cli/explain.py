@@ -1,0 +1,71 @@
+"""`simest explain`: which causes of missing pairs a catalogue needs."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from simest.cli.options import AsJson, ChangeYear, Fix, Jobs, fixed_values
+from simest.cli.reading import (
+    CatalogueFile,
+    DropForbidden,
+    DropSightings,
+    ModelCalvingAge,
+    Reader,
+    tell_dropped,
+    with_reader_options,
+)
+from simest.report.outputs import EXPLANATION_FILES, check_replaceable
+
+
+@with_reader_options
+def command(
+    context: typer.Context,
+    file: CatalogueFile,
+    change_year: ChangeYear = None,
+    bootstrap: Annotated[
+        int, typer.Option(metavar="N", help="Catalogues simulated for each cause's threshold.")
+    ] = 199,
+    seed: Annotated[int, typer.Option(metavar="N", help="For those catalogues.")] = 1,
+    model: Annotated[
+        str, typer.Option(help="The model with every cause: a shipped name, or a TOML file.")
+    ] = "any-cause",
+    fix: Fix = None,
+    drop_forbidden: DropForbidden = False,
+    drop_forbidden_sightings: DropSightings = False,
+    first_calving_age: ModelCalvingAge = None,
+    jobs: Jobs = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write a page and a CSV file here.")
+    ] = None,
+    as_json: AsJson = False,
+    *,
+    read: Reader,
+) -> None:
+    """Test each cause of missing pairs, with all the others free."""
+    from rich.console import Console
+
+    from simest.analysis.explanation import explain_prepared, plan_explanation
+    from simest.catalogue.questions import asking_also
+    from simest.catalogue.validation import what_to_drop
+    from simest.report import explanation as report
+
+    if out:
+        check_replaceable(out, EXPLANATION_FILES)
+    drop = what_to_drop(drop_forbidden, drop_forbidden_sightings)
+    plan = plan_explanation(model, drop, fixed_values(fix), first_calving_age, change_year)
+    with asking_also(plan.questions):
+        whole = read(file)
+    catalogue, dropped = plan.prepare(whole)
+    tell_dropped(catalogue, dropped)
+    with Console(stderr=True).status("Testing each cause"):
+        found = explain_prepared(catalogue, plan, bootstrap, seed, jobs, file.name)
+    if as_json:
+        print(json.dumps(report.json_object(found), allow_nan=False))
+    else:
+        report.print_explanation(found, Console())
+    for caution in report.cautions(found):
+        typer.echo(f"warning: {caution}", err=True)
+    if out:
+        typer.echo(f"Wrote {report.write_explanation(found, out)}, and a CSV file", err=True)

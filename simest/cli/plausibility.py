@@ -1,0 +1,49 @@
+"""`simest plausibility`: whether a truth could have given a published record."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from simest.cli.options import AsJson, Jobs
+from simest.report.outputs import PLAUSIBILITY_FILES, check_replaceable
+
+
+def command(
+    operating_model: Annotated[
+        str, typer.Argument(help="A shipped operating model's name, or a TOML file.")
+    ],
+    record: Annotated[
+        str, typer.Option(help="A shipped record's name, or a TOML file.")
+    ] = "south-africa",
+    replicates: Annotated[int, typer.Option(metavar="N", help="Catalogues to simulate.")] = 200,
+    seed: Annotated[int, typer.Option(metavar="N", help="For those catalogues.")] = 1,
+    every_figure: Annotated[
+        bool, typer.Option("--all", help="Print every figure, and not just counts and misses.")
+    ] = False,
+    jobs: Jobs = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write a page and a CSV file here.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show where each published figure falls among a truth's simulated catalogues."""
+    from rich.console import Console
+
+    from simest.analysis.record.plausibility import plausibility
+    from simest.report.record import plausibility as report
+
+    if out:
+        check_replaceable(out, PLAUSIBILITY_FILES)
+    with Console(stderr=True).status("Simulating catalogues, and refitting the published models"):
+        found = plausibility(operating_model, record, replicates=replicates, seed=seed, jobs=jobs)
+    if as_json:
+        print(json.dumps(report.json_object(found), allow_nan=False))
+    else:
+        report.print_plausibility(found, Console(), every_figure=every_figure)
+    if out:
+        subject = f"The {Path(operating_model).stem} truth, and the {Path(record).stem} record"
+        typer.echo(
+            f"Wrote {report.write_plausibility(found, out, subject)}, and a CSV file", err=True
+        )

@@ -1,0 +1,136 @@
+"""The likelihood-ratio test of each cause of missing pairs, with all the other causes free.
+
+Every σ is held at one value, so that the objective needs no Laplace approximation and a refit takes
+milliseconds. The statistic has no standard distribution, since rates lie on bounds and stand in for
+each other, so a parametric bootstrap finds it.
+"""
+
+import math
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from simest.catalogue.catalogue import Counts
+from simest.core.array_types import Flags, Floats
+from simest.core.errors import SimestError
+from simest.estimation.optimiser import FitError, minimise_joint
+from simest.estimation.prediction import predict
+from simest.estimation.problem import Problem
+from simest.estimation.result import Fit
+from simest.estimation.suitability import UNCHANGING, causes_of
+from simest.variables import CAUSES
+
+#: The Newton decrement at which a refit ends, and the damping with which it begins.
+TOLERANCE, DAMPING = 0.01, 3.0
+
+
+class Minimum(NamedTuple):
+    problem: Problem
+    values: Floats
+    objective: float
+
+    def start_for(self, problem: Problem) -> Floats:
+        return problem.off_bounds(
+            problem.start_from(dict(zip(self.problem.names, self.values, strict=True)))
+        )
+
+
+def _lowest(problem: Problem, starts: Iterable[Floats]) -> Minimum:
+    found = []
+    for start in starts:
+        with suppress(FitError, np.linalg.LinAlgError):
+            found.append(minimise_joint(problem, start, TOLERANCE, damping=DAMPING).point)
+    if not found:
+        raise FitError("the model gives these data no chance once a cause is left out")
+    best = min(found, key=lambda point: point.objective)
+    return Minimum(problem, best.values, best.objective)
+
+
+@dataclass
+class CauseTests:
+    """The fit with every cause, and the fits without some."""
+
+    full: Minimum
+    _without: dict[frozenset[str], Minimum] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, fit: Fit) -> Self:
+        if fit.solution is None:
+            raise SimestError(f"the model with every cause could not be fitted: {fit.message}")
+        fitted, optimum, _ = fit.solution
+        values, held = optimum.values.copy(), {}
+        for rate, index in fitted.sigmas.items():
+            # A σ comes out too low, and its own error is otherwise ignored, so it is held above its
+            # estimate: halfway to the top of its interval.
+            sigma = fit[f"sigma_{rate}"]
+            top = sigma.upper if math.isfinite(sigma.upper) else sigma.estimate
+            held[f"sigma_{rate}"] = max((sigma.estimate + top) / 2, 1e-3)
+            values[fitted.rate(rate).effects] *= values[index] / held[f"sigma_{rate}"]
+        problem = Problem.of(fitted.model.amended({"fixed": held}), fitted.counts)
+        tests = cls(_lowest(problem, [Minimum(fitted, values, math.nan).start_for(problem)]))
+        # A fit without a cause may lead to a lower minimum with it, which the others then follow.
+        starts = [tests.without(cause).start_for(problem) for cause in tests.causes]
+        lower = _lowest(problem, [tests.full.values, *starts])
+        if lower.objective < tests.full.objective - 10 * TOLERANCE:
+            for causes, null in tests._without.items():
+                starts = [null.values, lower.start_for(null.problem)]
+                tests._without[causes] = _lowest(null.problem, starts)
+        tests.full = lower
+        return tests
+
+    @property
+    def causes(self) -> list[str]:
+        return causes_of(self.full.problem.model)
+
+    def changing_years(self, cause: str) -> Flags:
+        """Those in which its rate has an estimate that the fit without it lacks."""
+        rate = CAUSES[cause].rate
+        indices = self.full.problem.rate(rate).indices
+        return np.isin(indices, self.full.problem.free) & (indices != indices[0])
+
+    def without(self, *causes: str) -> Minimum:
+        if not causes:
+            return self.full
+        if (key := frozenset(causes)) not in self._without:
+            model, counts = self.full.problem.model, self.full.problem.counts
+            rates = [CAUSES[cause].rate for cause in causes]
+            steady = {rate: model.rate(rate).model_copy(update=UNCHANGING) for rate in rates}
+            problem = Problem.of(model.model_copy(update=steady), counts)
+            nearer = [self.without(*(key - {cause})).start_for(problem) for cause in causes]
+            self._without[key] = _lowest(problem, [*nearer, problem.start])
+        return self._without[key]
+
+    def statistic(self, cause: str, *left_out: str) -> float:
+        """Twice the rise in the objective without this cause, in a model that lacks `left_out`."""
+        return _statistic(self.without(cause, *left_out), self.without(*left_out))
+
+    def bootstrap(self, cause: str, generator: np.random.Generator) -> float:
+        """The statistic of one catalogue simulated without the cause; NaN if it cannot be found."""
+        null, counts = self.without(cause), self._simulate(self.without(cause), generator)
+        try:
+            refit = _lowest(null.problem.with_counts(counts), [null.start_for(null.problem)])
+            problem = self.full.problem.with_counts(counts)
+            starts = [refit.start_for(problem), self.full.start_for(problem)]
+            return _statistic(refit, _lowest(problem, starts))
+        except FitError:
+            return math.nan
+
+    def _simulate(self, null: Minimum, generator: np.random.Generator) -> Counts:
+        """With new yearly variation in the years under test, since the fitted values are shrunk."""
+        problem, values = null.problem, null.values.copy()
+        first = min(int(self.changing_years(cause).argmax()) for cause in self.causes)
+        for rate in problem.sigmas:
+            effects = problem.rate(rate).effects[first:]
+            values[effects] = generator.standard_normal(len(effects))
+        penalty, p_adult = problem.penalty("late_penalty"), problem.rate("p_adult").indices
+        if penalty.years.any():
+            usual = values[p_adult[penalty.reference]]
+            values[p_adult[penalty.years]] = generator.choice(usual, penalty.years.sum())
+        return predict(problem, values).random_counts(generator, keep_calves=True)
+
+
+def _statistic(null: Minimum, full: Minimum) -> float:
+    return max(2 * (null.objective - full.objective), 0.0)

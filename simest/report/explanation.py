@@ -1,0 +1,177 @@
+"""What `simest explain` prints and writes."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from rich.console import Console
+
+from simest.analysis.explanation import NEEDED, Explanation
+from simest.core.files import write_whole
+from simest.formatting import counted, listed, number
+from simest.report.outputs import EXPLANATION_FILES, check_replaceable, csv_text
+from simest.report.page import render
+from simest.report.style import GREY, INK, colour, legend_above, panels, styled
+from simest.report.terminal import print_frame
+from simest.variables import CAUSES, YEARLY
+
+_NOT_ABSENT = "“Not needed” does not mean absent: the other causes can stand in for it."
+
+
+def answer(found: Explanation) -> list[str]:
+    causes = found.causes
+    needed = [CAUSES[name].words for name in causes.index[causes["verdict"] == NEEDED]]
+    sentences = [
+        f"This catalogue needs {listed(needed)}." if needed else "No one cause is needed by itself."
+    ]
+    groups = {
+        frozenset([name, *rivals.split()]) for name, rivals in causes["rivals"].items() if rivals
+    }
+    for group in sorted(groups, key=sorted):
+        if not any(other < group for other in groups):
+            words = listed(cause.words for name, cause in CAUSES.items() if name in group)
+            sentences.append(f"It needs at least one of {words}, but cannot tell which.")
+    if (missing := found.missing_pairs) >= 1:
+        sentences.append(
+            f"By the best fit, the causes took {missing:,.0f} pairs from the surveys since "
+            f"{causes['first_year'].min()}."
+        )
+    return sentences
+
+
+def verdict_table(found: Explanation) -> pd.DataFrame:
+    rows = {
+        CAUSES[row.Index].words: {
+            "verdict": row.verdict,
+            "p": number(row.p_value),
+            "missing pairs (95%)": _with_range(row, "missing", 0),
+        }
+        for row in found.causes.itertuples()
+    }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("cause")
+
+
+def size_table(found: Explanation) -> pd.DataFrame:
+    rows = {
+        CAUSES[row.Index].words: {
+            "rate": YEARLY[CAUSES[row.Index].rate].symbol,
+            "years": f"{row.first_year}–{row.last_year}",
+            "usual": number(row.usual),
+            "mean (95%)": _with_range(row, "size", 3),
+        }
+        for row in found.causes.itertuples()
+    }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("cause")
+
+
+def _with_range(row: Any, name: str, decimals: int) -> str:
+    ends = (number(getattr(row, name + end), decimals) for end in ("", "_lower", "_upper"))
+    return "{} ({} to {})".format(*ends)
+
+
+def cautions(found: Explanation) -> list[str]:
+    said = []
+    if found.fit.status != "converged":
+        said.append(f"the fit that sets σ did not converge ({found.fit.message})")
+    if failed := sum(int(np.isnan(own).sum()) for own in found.bootstrap.values()):
+        said.append(
+            f"{counted(failed, 'bootstrap catalogue')} could not be refitted; "
+            "they count against the cause under test"
+        )
+    return said
+
+
+def print_explanation(found: Explanation, console: Console) -> None:
+    print_frame(console, size_table(found), left=(0, 1))
+    console.line()
+    print_frame(console, verdict_table(found), left=(0, 1))
+    console.print(_NOT_ABSENT, "", " ".join(answer(found)), sep="\n", markup=False, highlight=False)
+
+
+def json_object(found: Explanation) -> dict[str, Any]:
+    causes = found.causes.assign(rivals=found.causes["rivals"].str.split()).to_dict("index")
+    for row in causes.values():
+        row |= {
+            key: None for key, it in row.items() if isinstance(it, float) and not math.isfinite(it)
+        }
+    return {
+        "causes": causes,
+        "missing_pairs": found.missing_pairs,
+        "bootstrap": len(next(iter(found.bootstrap.values()))),
+        "answer": " ".join(answer(found)),
+        "warnings": cautions(found),
+    }
+
+
+def write_explanation(found: Explanation, folder: str | Path) -> Path:
+    """Write explanation.html, and the table of causes as explanation.csv.
+
+    Args:
+        found: The result of `explain`.
+        folder: Made if need be. No file in it that simest did not write is replaced.
+
+    Returns:
+        The path of the page.
+
+    Example:
+        >>> import simest
+        >>> found = simest.explain(simest.simulate("delta", seed=1).catalogue, bootstrap=19)
+        >>> simest.write_explanation(found, "explained").name
+        'explanation.html'
+    """
+    check_replaceable(Path(folder), EXPLANATION_FILES)
+    page = render(
+        "explanation.html",
+        title="Which causes the catalogue needs",
+        subtitle=found.source,
+        answer=answer(found),
+        cautions=cautions(found),
+        not_absent=_NOT_ABSENT,
+        verdicts=verdict_table(found),
+        sizes=size_table(found),
+        n_bootstrap=len(next(iter(found.bootstrap.values()))),
+        pairs=_pairs_figure(found),
+        tests=_bootstrap_figure(found),
+    )
+    write_whole(Path(folder, "explanation.csv"), csv_text(found.causes.reset_index(), "%.6g"))
+    return write_whole(Path(folder, "explanation.html"), page)
+
+
+@styled()
+def _pairs_figure(found: Explanation) -> Figure:
+    figure, (yearly, shares) = panels(1, 2, height=3.2)
+    pairs, causes = found.pairs.loc[found.causes["first_year"].min() - 10 :], found.causes
+    yearly.plot(pairs["no_cause"], color=GREY, linestyle="--", label="expected with no cause")
+    yearly.plot(pairs["fitted"], color=colour(0), label="fitted with every cause")
+    yearly.plot(pairs["seen"], "o", color=INK, label="seen")
+    yearly.set(ylabel="pairs", ylim=(0, None))
+    yearly.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    for at, row in enumerate(causes.itertuples()):
+        shade = colour(1) if row.verdict == NEEDED else GREY
+        shares.plot([row.missing_lower, row.missing_upper], [at, at], color=shade, linewidth=3)
+        shares.plot(row.missing, at, "o", color=shade, markersize=8)
+    labels = [
+        CAUSES[name].words + " (needed)" * (it == NEEDED) for name, it in causes["verdict"].items()
+    ]
+    shares.set_yticks(range(len(causes)), labels)
+    shares.axvline(0, color=INK, linewidth=0.8)
+    shares.set(xlabel="missing pairs", ylim=(len(causes) - 0.5, -0.5))
+    legend_above(figure)
+    return figure
+
+
+@styled()
+def _bootstrap_figure(found: Explanation) -> Figure:
+    figure, every = panels(1, len(found.causes), height=2.3, sharey=True)
+    for axes, row in zip(every, found.causes.itertuples(), strict=True):
+        simulated = found.bootstrap[row.Index]
+        axes.hist(simulated[np.isfinite(simulated)], 15, color=GREY, label="without the cause")
+        axes.axvline(row.statistic, color=colour(1), label="this catalogue")
+        axes.set(title=CAUSES[row.Index].words, xlabel="statistic", xlim=(0, None))
+    every[0].set_ylabel("catalogues")
+    legend_above(figure)
+    return figure

@@ -1,0 +1,1 @@
+"""What `simest plausibility` and `simest condition` print and write."""

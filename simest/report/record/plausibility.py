@@ -1,0 +1,167 @@
+"""What `simest plausibility` prints and writes."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure as Drawing
+from rich.console import Console
+
+from simest.analysis.record.figures import Figure, on_scale
+from simest.analysis.record.plausibility import IMPLAUSIBLE, PLAUSIBLE, TOO_WIDE, WIDE, Plausibility
+from simest.core.files import write_whole
+from simest.formatting import counted, dashed, in_words, number, percent, year_ranges
+from simest.report.outputs import PLAUSIBILITY_FILES, check_replaceable, csv_text
+from simest.report.page import flagged, render
+from simest.report.style import GREY, INK, colour, legend_above, panels, styled
+from simest.report.terminal import print_frame
+
+_COUNTS = {
+    "field_counts": "field count in",
+    "mothers": "mothers seen in",
+    "cows": "cows to",
+    "resightings": "resightings to",
+    "calves": "calves to",
+}
+_VERDICTS = {
+    PLAUSIBLE: "This truth could have given the record",
+    IMPLAUSIBLE: "This truth is unlikely to have given the record",
+    TOO_WIDE: "This truth is too wide to judge, although the record lies among its catalogues",
+}
+_MOST_MISSES_PRINTED = 12
+#: The figure's axis ends this many times a figure's own precision from its published value.
+_AXIS = 8
+
+
+def label(figure: Figure) -> str:
+    if figure.kind == "count":
+        return f"{_COUNTS[figure.group]} {figure.year}"
+    words = in_words(figure.name).replace("_", " ")
+    return {"se": f"SE of {words}", "difference": f"{words}, less {figure.less}"}.get(
+        figure.kind, words
+    )
+
+
+def _section(figure: Figure) -> str:
+    return "counts" if figure.kind == "count" else f"{figure.group} fit"
+
+
+def answer(found: Plausibility) -> list[str]:
+    judged = found.judged
+    missed, wide = (judged["verdict"] == "missed").sum(), (judged["spread"] > WIDE).sum()
+    sentences = [
+        f"{_VERDICTS[found.verdict]} (joint p = {number(found.p_value)}).",
+        f"Of {counted(len(judged), 'figure')}, its 95% ranges miss {missed}; chance alone would "
+        f"miss up to about {0.05 * len(judged):.0f}.",
+        f"Its median spread is {judged['spread'].median():.1f} times what chance alone would give, "
+        f"and over {WIDE:g} times in {percent(wide / len(judged))} of the figures.",
+    ]
+    if found.beyond:
+        years = dashed(year_ranges({figure.year for figure in found.beyond}))
+        sentences.append(f"Figures of {years} are left out, since they lie after its last_year.")
+    estimates = [figure.key for figure in found.published if figure.kind == "estimate"]
+    if failed := int(found.simulated[estimates].isna().any(axis=1).sum()):
+        sentences.append(
+            f"In {counted(failed, 'catalogue')} a fit did not converge, and gives no figures."
+        )
+    return sentences
+
+
+def figure_table(found: Plausibility) -> pd.DataFrame:
+    rows = {}
+    for figure, row in zip(found.published, found.figures.itertuples(), strict=True):
+        published, median, lower, upper = (
+            number(value, figure.decimals)
+            for value in (row.published, row.median, row.lower, row.upper)
+        )
+        rows[_section(figure), label(figure)] = {
+            "published": published,
+            "simulated (95%)": f"{median} ({lower} to {upper})",
+            "percentile": number(row.percentile, 0),
+            "spread": number(row.spread, 1),
+            "verdict": row.verdict,
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["", "figure"])
+
+
+def print_plausibility(found: Plausibility, console: Console, *, every_figure: bool) -> None:
+    """Unless `every_figure`, the counts and the first few other misses."""
+    table = figure_table(found).rename(columns={"percentile": "%ile"})
+    is_count = table.index.get_level_values(0) == "counts"
+    missed = ~is_count & (table["verdict"] == "missed")
+    shown = table[is_count | every_figure | (missed & (missed.cumsum() <= _MOST_MISSES_PRINTED))]
+    names = [
+        name if part == "counts" else f"{part.removesuffix(' fit')}: {name}"
+        for part, name in shown.index
+    ]
+    print_frame(console, shown.set_axis(pd.Index(names, name="figure")), left=(0, 5))
+    if len(shown) < len(table):
+        console.print(f"--all prints the other {len(table) - len(shown)} figures.", highlight=False)
+    console.print("", " ".join(answer(found)), sep="\n", markup=False, highlight=False)
+
+
+def json_object(found: Plausibility) -> dict[str, Any]:
+    figures = found.figures.astype(object)
+    return {
+        "verdict": found.verdict,
+        "p_value": found.p_value,
+        "answer": " ".join(answer(found)),
+        "figures": figures.where(figures.notna(), None).to_dict("index"),
+    }
+
+
+def write_plausibility(found: Plausibility, folder: Path, subject: str) -> Path:
+    check_replaceable(folder, PLAUSIBILITY_FILES)
+    table, record = figure_table(found), found.record
+    table["verdict"] = pd.Series(
+        [flagged(it, it == "missed") for it in table["verdict"]], table.index, object
+    )
+    sources = {
+        kind.replace("_", " "): it.source for kind, it in record.counts.items() if it.by_year
+    }
+    sources |= {f"{name} fit": fit.source for name, fit in record.fits.items()}
+    page = render(
+        "plausibility.html",
+        title="Could this truth have given the record?",
+        subtitle=subject,
+        answer=answer(found),
+        n_catalogues=len(found.simulated),
+        wide=WIDE,
+        drawing=_positions(found),
+        tables={part: rows.droplevel(0) for part, rows in table.groupby(level=0, sort=False)},
+        sources=pd.DataFrame({"source": sources}),
+    )
+    write_whole(folder / "figures.csv", csv_text(found.figures.reset_index(), "%.6g"))
+    return write_whole(folder / "plausibility.html", page)
+
+
+@styled()
+def _positions(found: Plausibility) -> Drawing:
+    """A panel for the counts and one for each fit, without the standard errors."""
+    ends = found.figures[["lower", "median", "upper"]].to_numpy().T
+    units = [one.scaled_width(one.precision) for one in found.published]
+    ends = np.clip(on_scale(found.published, ends) / units, -_AXIS, _AXIS)
+    parts: dict[str, list[int]] = {}
+    for at, one in enumerate(found.published):
+        if one.kind != "se" and one.judged:
+            parts.setdefault(_section(one), []).append(at)
+    across, longest = min(len(parts), 2), max(map(len, parts.values()))
+    drawing, every = panels(-(-len(parts) // across), across, height=1 + 0.155 * longest)
+    for axes, (part, rows) in zip(every, parts.items(), strict=False):
+        for height, at in enumerate(rows):
+            missed = found.figures["verdict"].iloc[at] == "missed"
+            style = {
+                "color": colour(1) if missed else GREY,
+                "label": "missed" if missed else "not missed",
+            }
+            axes.plot(ends[::2, at], [height] * 2, **style)
+            axes.plot(ends[1, at], height, "s" if missed else "o", color=style["color"])
+        axes.axvline(0, color=INK, linewidth=0.8)
+        axes.set_yticks(range(len(rows)), [label(found.published[at]) for at in rows], fontsize=8)
+        axes.set(title=part, xlim=(-_AXIS - 0.3, _AXIS + 0.3), ylim=(len(rows), -1))
+        axes.set_xlabel("simulated less published, in units of chance")
+    for axes in every[len(parts) :]:
+        axes.set_visible(False)
+    legend_above(drawing)
+    return drawing
