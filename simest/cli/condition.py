@@ -13,7 +13,7 @@ from simest.report.outputs import REFERENCE_SET_FILES, check_replaceable
 
 def command(
     record: Annotated[str, typer.Argument(help="A shipped record's name, or a TOML file.")],
-    rounds: Annotated[int, typer.Option(metavar="N", help="Rounds of simulation.")] = 7,
+    rounds: Annotated[int, typer.Option(metavar="N", help="Rounds of simulation.")] = 6,
     simulations: Annotated[int, typer.Option(metavar="N", help="Catalogues in each round.")] = 1500,
     members: Annotated[int, typer.Option(metavar="N", help="Truths in the reference set.")] = 400,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same set.")] = 1,

@@ -18,7 +18,7 @@ from simest.core.array_types import Floats
 
 #: In standard deviations: beyond this distance from the record, a figure is drawn in.
 _TAILS = 2.0
-_MOST_REGRESSIONS, _SIMULATIONS_FOR_EACH, _EM_STEPS = 3, 700, 12
+_MOST_REGRESSIONS, _SIMULATIONS_FOR_EACH, _EM_STEPS = 3, 700, 10
 #: The ridge penalties to choose from for each figure, and that of the mixture's weights.
 _RIDGES, _WEIGHTS_RIDGE = 10.0 ** np.arange(-1, 5.1, 0.5), 10.0
 #: A constant predictor this large is hardly penalised.
@@ -37,31 +37,32 @@ class Emulator:
     constants: Floats
 
     @classmethod
-    def trained(cls, predictors: Floats, misses: Floats, rounding: Floats) -> Self:
+    def trained(cls, predictors: Floats, misses: Floats, rounding: Floats, counts: Floats) -> Self:
         """By expectation-maximisation, with covariances from leave-one-out errors.
 
         `misses` is simulation × figure: each figure less its published value. `rounding` is the
-        standard deviation of each published value's rounding.
+        standard deviation of each published value's rounding. `counts` is how much each
+        simulation counts for, with a mean of 1.
         """
         reach = np.maximum(robust_sd(misses), np.abs(np.median(misses, axis=0))) + rounding
         misses = _TAILS * reach * np.arcsinh(misses / (_TAILS * reach))
         centre, scale = predictors.mean(axis=0), predictors.std(axis=0) + 1e-3
         design = _design(predictors, centre, scale)
         # Each regression is shrunk towards the one that fits all the simulations.
-        shared, errors = _ridge(design, misses, np.ones(len(design)))
+        shared, errors = _ridge(design, misses, counts)
         own_error = np.diag(TOLERANCE**2 * errors.var(axis=0) + rounding**2)
         membership = _clusters(errors / np.sqrt(own_error.diagonal()))
         weights = np.zeros((design.shape[1], membership.shape[1]))
         for _ in range(_EM_STEPS if membership.shape[1] > 1 else 1):
             slopes, constants, densities = [], [], []
-            for share in membership.T + 1e-6:
+            for share in counts * membership.T + 1e-6:
                 departure, errors = _ridge(design, misses - design @ shared, share)
                 covariance = (errors.T * share) @ errors / share.sum() + own_error
                 whitening = np.linalg.inv(np.linalg.cholesky(covariance)).T
                 slopes.append((shared + departure) @ whitening)
                 constants.append(np.log(whitening.diagonal()).sum())
                 densities.append(constants[-1] - ((errors @ whitening) ** 2).sum(axis=1) / 2)
-            weights = _multinomial(design, membership, weights)
+            weights = _multinomial(design, counts[:, None] * membership, weights)
             membership = softmax(log_softmax(design @ weights, 1) + np.transpose(densities), 1)
         return cls(centre, scale, weights, np.hstack(slopes), np.array(constants))
 
@@ -110,7 +111,10 @@ def _multinomial(design: Floats, membership: Floats, start: Floats) -> Floats:
     def objective(flat: Floats) -> tuple[float, Floats]:
         slopes = units * flat.reshape(start.shape)
         logs = log_softmax(design @ slopes, axis=1)
-        gradient = design.T @ (np.exp(logs) - membership) + _WEIGHTS_RIDGE * slopes
+        gradient = (
+            design.T @ (np.exp(logs) * membership.sum(1, keepdims=True) - membership)
+            + _WEIGHTS_RIDGE * slopes
+        )
         penalty = _WEIGHTS_RIDGE * (slopes**2).sum() / 2
         return penalty - (membership * logs).sum(), (units * gradient).ravel()
 

@@ -29,7 +29,6 @@ from simest.core.array_types import Floats
 from simest.core.errors import InputError, SimestError
 from simest.core.files import write_whole
 from simest.core.limits import MOST_DRAWS, whole_number
-from simest.estimation.fitting import single_threaded
 from simest.estimation.shortfall import missing_pairs
 from simest.study.backends import map_in_workers, workers_for
 from simest.variables import CAUSES
@@ -39,9 +38,9 @@ _COUNT_ROUNDS, _ROUNDS_LEARNT = 2, 4
 #: Rounds simulate from a flattened posterior, so that the regression also knows its outskirts.
 _FLATTENED = 0.6
 #: Samplers run apart. Their disagreement shows the Monte Carlo error.
-SAMPLERS = 4
+_SAMPLERS = 8
 #: Rounds of moves at each temperature: for a round, and for the members.
-_SWEEPS, _FINAL_SWEEPS = 3, 6
+_SWEEPS, _FINAL_SWEEPS = 3, 5
 
 
 class Effort(NamedTuple):
@@ -106,7 +105,7 @@ class ReferenceSet:
 def condition(
     record: RecordLike,
     *,
-    rounds: int = 7,
+    rounds: int = 6,
     simulations: int = 1500,
     members: int = 400,
     seed: int = 1,
@@ -156,10 +155,10 @@ def condition(
             store.write(number, simulated)
         done.append(simulated)
     tell("Sampling the members")
-    n_particles = max(effort.simulations, effort.members)
-    sampler = _Sampler(prior, _learn(prior, done), effort.seed, effort.rounds)
+    n_particles = max(effort.simulations // 2, effort.members)
+    sampler = _Sampler(prior, done, effort.seed)
     draw = partial(sampler.draw, n_particles, _FINAL_SWEEPS, 1.0)
-    particles = np.array(map_in_workers(draw, range(SAMPLERS), jobs))
+    particles = np.array(map_in_workers(draw, range(_SAMPLERS), jobs))
     unusable = sum(int(np.isnan(one.values).any(axis=1).sum()) for one in done)
     total = effort.rounds * effort.simulations
     return ReferenceSet(loaded, prior, particles, effort.members, total, unusable)
@@ -181,7 +180,7 @@ def _simulate_round(
     jobs: int,
 ) -> _Round:
     if done:
-        sampler = _Sampler(prior, _learn(prior, done), effort.seed, len(done))
+        sampler = _Sampler(prior, done, effort.seed)
         draw = partial(sampler.draw, -(-effort.simulations // 2), _SWEEPS, _FLATTENED)
         deviates = np.vstack(map_in_workers(draw, range(2), jobs))[: effort.simulations]
     else:
@@ -192,41 +191,43 @@ def _simulate_round(
     return _Round(figures, deviates, measure_replicates(figures, record, truths, effort.seed, jobs))
 
 
-def _learn(prior: Prior, done: list[_Round]) -> Emulator:
-    figures = done[-1].figures
-    latest = [one for one in done[-_ROUNDS_LEARNT:] if one.figures == figures]
-    deviates, values = (
-        np.vstack([one.deviates for one in latest]),
-        np.vstack([one.values for one in latest]),
-    )
-    usable = np.isfinite(values).all(axis=1)
-    if usable.mean() < 0.5:
-        raise SimestError(
-            f"the record's models could not be fitted to {(~usable).sum():,} of {len(usable):,} "
-            "simulated catalogues; check that the prior gives a population of the right size"
-        )
-    misses, rounding = (
-        on_scale(figures, values[usable]),
-        np.array([one.rounding for one in figures]),
-    )
-    with single_threaded():
-        return Emulator.trained(predictors(prior, deviates[usable]), misses, rounding)
-
-
 @dataclass(frozen=True, eq=False)
 class _Sampler:
+    """Draws truths from the posterior that the rounds so far give."""
+
     prior: Prior
-    emulator: Emulator
+    done: list[_Round]
     seed: int
-    rounds_done: int
 
     def draw(self, n_particles: int, sweeps: int, power: float, number: int) -> Floats:
-        generator = Streams(self.seed, self.rounds_done).generator("sampler", number)
+        generator = Streams(self.seed, len(self.done)).generator("sampler", number)
+        emulator = self._emulator(generator)
         blocks = [block for block in self.prior.blocks.values() if block.stop > block.start]
-        return sample(self._log_likelihood, blocks, n_particles, sweeps, generator, power)
 
-    def _log_likelihood(self, deviates: Floats) -> Floats:
-        return self.emulator.log_likelihood(predictors(self.prior, deviates))
+        def log_likelihood(deviates: Floats) -> Floats:
+            return emulator.log_likelihood(predictors(self.prior, deviates))
+
+        return sample(log_likelihood, blocks, n_particles, sweeps, generator, power)
+
+    def _emulator(self, generator: np.random.Generator) -> Emulator:
+        """From a Bayesian bootstrap of the simulations, so that samplers differ by its error too."""
+        figures = self.done[-1].figures
+        latest = [one for one in self.done[-_ROUNDS_LEARNT:] if one.figures == figures]
+        deviates = np.vstack([one.deviates for one in latest])
+        values = np.vstack([one.values for one in latest])
+        usable = np.isfinite(values).all(axis=1)
+        if usable.mean() < 0.5:
+            raise SimestError(
+                f"the record's models could not be fitted to {(~usable).sum():,} of "
+                f"{len(usable):,} simulated catalogues; check that the prior gives a population "
+                "of the right size"
+            )
+        return Emulator.trained(
+            predictors(self.prior, deviates[usable]),
+            on_scale(figures, values[usable]),
+            np.array([one.rounding for one in figures]),
+            generator.exponential(size=usable.sum()),
+        )
 
 
 class _Checkpoints:
