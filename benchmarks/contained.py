@@ -65,6 +65,7 @@ TRUTHS = {
     "away": ("away", RANDOM_BETA),
     "delta-free-beta": ("delta", {}),
     "all-causes": ("mixture", {}),
+    "any-cause": ("mixture", {}),
 }
 
 

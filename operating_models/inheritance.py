@@ -10,7 +10,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from operating_models.by_year import NOISE_KEYS, as_table, carry_over, named_years, runs_on
+from operating_models.by_year import (
+    NOISE_KEYS,
+    PROBABILITY,
+    as_table,
+    carry_over,
+    lay_out,
+    named_years,
+    runs_on,
+)
 from operating_models.draws import RATES, SINGLES, columns_by_year, read_draws
 from simest.core.limits import int_if_whole
 from simest.core.settings import SettingsFiles, Table
@@ -63,6 +71,7 @@ class OperatingModelFiles(SettingsFiles):
         if "draws" not in changes and isinstance(base.get("draws"), Mapping):
             with suppress(*_SENSELESS):
                 merged["draws"] = _inherit_draws(base["draws"], changes, old, new)
+                merged = _yield_to_abortions(merged, changes, new)
         return merged
 
 
@@ -207,3 +216,30 @@ def _inherit_draws(
         if not _amends(change) or "autocorrelation" in change:
             kept.pop(f"autocorrelation_{rate}", None)
     return kept
+
+
+def _yield_to_abortions(merged: Table, changes: Mapping[str, Any], span: Span) -> Table:
+    """Where the child sets δ, each year's drawn γ is cut to the room left; and the reverse."""
+    for own, other in (("delta", "gamma"), ("gamma", "delta")):
+        if own not in changes or other in changes:
+            continue
+        draws, (stated, _) = merged["draws"], lay_out(merged[own], span, PROBABILITY, 0, noisy=True)
+        room = {
+            year: 1 - value
+            for year, value in enumerate(stated.tolist(), span.first)
+            if f"{own}[{year}]" not in draws and max(draws.get(f"{other}[{year}]", [0])) > 1 - value
+        }
+        cut = {
+            f"{other}[{year}]": [min(value, most) for value in draws[f"{other}[{year}]"]]
+            for year, most in room.items()
+        }
+        if cut:
+            medians, _ = lay_out(merged[other], span, PROBABILITY, 0, noisy=True)
+            lowered = {
+                str(year): min(float(medians[year - span.first]), room[year]) for year in room
+            }
+            merged = merged | {
+                "draws": draws | cut,
+                other: _inherit(merged[other], lowered, span, span),
+            }
+    return merged

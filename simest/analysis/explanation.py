@@ -96,7 +96,7 @@ def explain(
     if not isinstance(catalogue, Catalogue):
         from simest.catalogue.io.reading import read_catalogue
 
-        catalogue, source = read_catalogue(catalogue), Path(catalogue).name
+        source, catalogue = Path(catalogue).name, read_catalogue(catalogue)
     return explain_prepared(plan.prepare(catalogue)[0], plan, bootstrap, seed, jobs, source)
 
 

@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from itertools import combinations
 from math import comb
 
+import numpy as np
+
 from simest.core.array_types import Floats
 
 
@@ -18,12 +20,13 @@ def missing_pairs(
     """
     subsets = [some for size in range(len(causes) + 1) for some in combinations(causes, size)]
     seen = {frozenset(some): pairs(some) for some in subsets}
-    return {
-        cause: sum(
+
+    def part(cause: str) -> Floats:
+        losses = [
             (seen[others] - seen[others | {cause}]) / comb(len(causes) - 1, len(others))
             for others in seen
             if cause not in others
-        )
-        / len(causes)
-        for cause in causes
-    }
+        ]
+        return np.sum(losses, axis=0) / len(causes)
+
+    return {cause: part(cause) for cause in causes}

@@ -61,7 +61,8 @@ def cause_power(results: xr.Dataset, *, level: float = LEVEL) -> xr.Dataset:
         ):
             observed, simulated = (only(values, among) for values in statistics)
             found[name].append(rejection_rate(observed, simulated, level))
-    shape, variables = tuple(map(len, labels.values())), {}
+    shape = tuple(map(len, labels.values()))
+    variables: dict[str, tuple] = {}
     for name, rates in found.items():
         parts = (np.reshape(part, shape) for part in zip(*rates, strict=True))
         variables |= Statistic(*parts).named(name, (*BY_PAIR, "cause"))

@@ -131,8 +131,15 @@ def condition(
 
     Example:
         >>> import simest
-        >>> found = simest.condition("south-africa")  # doctest: +SKIP
-        >>> simest.simulate(found.operating_model(), seed=1).catalogue  # doctest: +SKIP
+        >>> with open("slump.toml", "w") as file:
+        ...     _ = file.write('''
+        ...         first_year = 1979
+        ...         mothers.by_year = { 2005 = 200, 2008 = 60 }
+        ...         prior.extends = "constant"
+        ...         prior.causes.detection = { onset = [2007, 2008], most = 0.9 }
+        ...     ''')
+        >>> simest.condition("slump.toml", rounds=2, simulations=100, members=50)
+        <ReferenceSet of 50 members>
     """
     effort = Effort(
         whole_number(rounds, "rounds", 1, 100),
@@ -219,7 +226,7 @@ class _Sampler:
         if usable.mean() < 0.5:
             raise SimestError(
                 f"the record's models could not be fitted to {(~usable).sum():,} of "
-                f"{len(usable):,} simulated catalogues; check that the prior gives a population "
+                f"{len(values):,} simulated catalogues; check that the prior gives a population "
                 "of the right size"
             )
         return Emulator.trained(

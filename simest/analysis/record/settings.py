@@ -4,16 +4,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from operating_models.model import OperatingModel, amend, resolve_operating_model
 from operating_models.settings import NotNegative, Positive, Probability, Spread, Year
 from simest.core.errors import InputError, suggest
 from simest.core.kinds import RECORD
+from simest.core.limits import shown
 from simest.core.settings import Settings, SettingsFiles, Table, validate
 from simest.core.years import split_name
-from simest.estimation.model import Model, resolve_model
-from simest.variables import CAUSES, YEARLY
+from simest.estimation.model import Model, range_problem, resolve_model
+from simest.variables import CAUSES, VARIABLES, YEARLY
 
 #: The kinds of count. The last three are sizes of the catalogue, up to and including a year.
 COUNTS = ("field_counts", "mothers", "cows", "resightings", "calves")
@@ -30,12 +31,24 @@ USUAL = {
     "maturity_spread": (0.05, 50.0),
     "r_star": (-1.0, 1.0),
 }
+_RANGES = {"logit": (0.0, 1.0), "log": (0.0, 1e9), "identity": (-1e9, 1e9)}
 
 
 def _in_order(ends: tuple[float, float]) -> tuple[float, float]:
     if ends[0] > ends[1]:
         raise ValueError(f"expected the lower end first, found {ends[0]:g} and {ends[1]:g}")
     return ends
+
+
+def _with_its_error(given: Any) -> Any:
+    if not isinstance(given, list | tuple) or len(given) != 2:
+        raise ValueError(
+            f"expected an estimate and its standard error, as in [0.8, 0.06], found {shown(given)}"
+        )
+    return given
+
+
+WithError = Annotated[tuple[float, Positive], BeforeValidator(_with_its_error)]
 
 
 class PublishedCounts(Settings):
@@ -58,7 +71,7 @@ class PublishedFit(Settings):
     last_year: Year
     model: Model
     #: Each with its standard error. A yearly rate with no year is that of the first year.
-    estimates: dict[str, tuple[float, Positive]] = Field(default_factory=dict)
+    estimates: dict[str, WithError] = Field(default_factory=dict)
     terms: dict[Term, float] = Field(default_factory=dict)
     #: Estimates and terms that are shown, but neither judged nor conditioned on.
     not_judged: tuple[str, ...] = ()
@@ -71,7 +84,7 @@ class PublishedFit(Settings):
         except InputError as error:
             raise InputError(f"model: {error}") from None
         years = list(map(str, range(first_year, self.last_year + 1)))
-        for name in self.estimates:
+        for name, (value, _) in self.estimates.items():
             stem, year = split_name(name)
             known = [*YEARLY, *(() if year else self.model.parameter_names())]
             if stem not in known:
@@ -80,6 +93,9 @@ class PublishedFit(Settings):
                 raise InputError(
                     f"estimates.{name}: expected a year from {years[0]} to {years[-1]}"
                 )
+            low, high = _RANGES[VARIABLES[stem].link]
+            if not low <= value <= high:
+                raise InputError(f"estimates.{name}: {range_problem(name, value, low, high)}")
         for name in self.not_judged:
             if name not in (given := [*self.estimates, *self.terms]):
                 raise InputError(f"not_judged: '{name}' is not given; {suggest(name, given)}")

@@ -151,12 +151,11 @@ def _positions(found: Plausibility) -> Drawing:
     for axes, (part, rows) in zip(every, parts.items(), strict=False):
         for height, at in enumerate(rows):
             missed = found.figures["verdict"].iloc[at] == "missed"
-            style = {
-                "color": colour(1) if missed else GREY,
-                "label": "missed" if missed else "not missed",
-            }
-            axes.plot(ends[::2, at], [height] * 2, **style)
-            axes.plot(ends[1, at], height, "s" if missed else "o", color=style["color"])
+            shade, marker, name = (
+                (colour(1), "s", "missed") if missed else (GREY, "o", "not missed")
+            )
+            axes.plot(ends[::2, at], [height] * 2, color=shade, label=name)
+            axes.plot(ends[1, at], height, marker, color=shade)
         axes.axvline(0, color=INK, linewidth=0.8)
         axes.set_yticks(range(len(rows)), [label(found.published[at]) for at in rows], fontsize=8)
         axes.set(title=part, xlim=(-_AXIS - 0.3, _AXIS + 0.3), ylim=(len(rows), -1))

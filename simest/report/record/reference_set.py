@@ -38,13 +38,15 @@ def print_reference_set(found: ReferenceSet, console: Console) -> None:
         CAUSES[row.Index].words: {
             "acts:\nprior": percent(row.prior),
             "acts:\nposterior": percent(row.posterior, row.posterior_mcse),
-            "share of missing\npairs (95%)": f"{row.share:z.0%} ({row.share_lower:z.0%} to {row.share_upper:z.0%})",
+            "share of missing\npairs (95%)": (
+                f"{row.share:z.0%} ({row.share_lower:z.0%} to {row.share_upper:z.0%})"
+            ),
         }
         for row in found.causes.itertuples()
     }
     print_frame(console, pd.DataFrame.from_dict(rows, orient="index").rename_axis("cause"))
     console.print(
-        f"After ± is one Monte Carlo standard error of the sampler. Of {found.simulations:,} "
+        f"After ± is one Monte Carlo standard error. Of {found.simulations:,} "
         f"simulated catalogues, {counted(found.unusable, 'was', 'were')} left out because a fit "
         "did not converge.",
         highlight=False,

@@ -1,0 +1,53 @@
+"""`explain` in full, on catalogues of the reference set to 2020: its verdicts and its intervals.
+
+Each catalogue has its own bootstrap, unlike a study's. Exits with 1 if the intervals for any cause's
+size cover too seldom, or if absent causes are too often called needed.
+"""
+
+import argparse
+import sys
+from functools import partial
+
+import pandas as pd
+
+import simest
+from simest.study.backends import map_in_workers, workers_for
+from simest.study.causes import true_changes
+from simest.variables import CAUSES
+
+LEAST_COVERAGE, MOST_FALSE_ALARMS = 0.85, 0.1
+
+
+def explained(truth: simest.OperatingModel, replicate: int) -> pd.DataFrame:
+    made = simest.simulate(truth, seed=2024, replicate=replicate)
+    causes = simest.explain(made.catalogue, bootstrap=19, seed=replicate, jobs=1).causes
+    changes, years = true_changes(truth, made.truth.rates), made.truth.years
+    for row in causes.itertuples():
+        rate = made.truth.annual[CAUSES[row.Index].rate]
+        size = rate[(years >= row.first_year) & (years <= row.last_year)].mean()
+        causes.loc[row.Index, "covered"] = float(
+            row.size_lower - 1e-6 <= size <= row.size_upper + 1e-6
+        )
+        causes.loc[row.Index, "acts"] = float(changes[f"change_{row.Index}"] > 0)
+    return causes.assign(verdict=causes.verdict.str.replace(r" from.*", "", regex=True))
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--replicates", type=int, default=60)
+    replicates = parser.parse_args().replicates
+    truth = simest.vary("south-africa", {"last_year": 2020})
+    found = map_in_workers(partial(explained, truth), range(replicates), workers_for(1000, None))
+    rows = pd.concat(found).reset_index()
+    rows["width"] = rows.size_upper - rows.size_lower
+    table = rows.groupby("cause", sort=False).agg({"covered": "mean", "width": "median"})
+    false_alarms = (rows.verdict[rows.acts == 0] == "needed").mean()
+    print(
+        pd.crosstab([rows.cause, rows.acts.astype(bool)], rows.verdict), table.round(2), sep="\n\n"
+    )
+    print(f"\n{false_alarms:.1%} of {(rows.acts == 0).sum()} absent causes were called needed")
+    return int(table.covered.min() < LEAST_COVERAGE or false_alarms > MOST_FALSE_ALARMS)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

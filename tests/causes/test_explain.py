@@ -1,0 +1,132 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import simest
+from simest.analysis.explanation import _rivals, _test
+from simest.cli import app
+from simest.estimation.cause_sizes import CauseSizes, _Profile
+from simest.estimation.causes import CauseTests
+from simest.estimation.fitting import fit_counts, single_threaded
+from simest.estimation.optimiser import minimise_joint
+from simest.estimation.shortfall import missing_pairs
+from simest.variables import CAUSES
+
+ANY_CAUSE = simest.load_model("any-cause")
+
+
+def cause_tests(truth, model=ANY_CAUSE):
+    with single_threaded():
+        return CauseTests.of(fit_counts(simest.expected_counts(truth), model))
+
+
+@pytest.fixture(scope="module")
+def early():
+    """Early abortions alone, with no noise in the counts."""
+    return cause_tests(simest.vary("delta", {"beta": 0.132}))
+
+
+@pytest.mark.parametrize(
+    ("cause", "changes"),
+    [
+        ("delta", {"delta": {"2011-2014": 0.7}}),
+        ("beta", {"beta": {"2012-2015": 0.8}}),
+        ("gamma", {"gamma": {"2015-2017": 0.7}}),
+        ("survival", {"survival": {"2010-2012": 0.7}}),
+        ("detection", {"survey": {"visibility": {"2015-2016": 0.2}}}),
+    ],
+)
+def test_expected_counts_need_their_own_cause_and_no_other(cause, changes):
+    model = ANY_CAUSE.changed(late_penalty={"spread": 0.07}, early_penalty={"spread": 0.07})
+    tests = cause_tests(simest.vary(simest.vary("baseline", {"beta": 0.132}), changes), model)
+    statistics = {name: tests.statistic(name) for name in CAUSES}
+    assert statistics.pop(cause) > 10
+    assert max(statistics.values()) < 0.5
+
+
+def test_bootstrap_catalogues_lack_the_cause(early):
+    simulated = [early.bootstrap("delta", np.random.default_rng(seed)) for seed in range(8)]
+    assert 0 < np.median(simulated) < 12 < early.statistic("delta")
+
+
+def test_a_tied_refit_is_the_profile_of_a_parameter(early):
+    problem, values, lowest = early.full
+    rho = problem.index("rho")
+    with single_threaded():
+        found = _Profile(early.full, lambda points: points[:, rho], 0.05).range(0, 1, 1.5)
+        for end in found.lower, found.upper:
+            held = problem.holding(rho, end)
+            rise = minimise_joint(held, held.off_bounds(values), 1e-3).point.objective - lowest
+            assert np.sqrt(2 * rise) == pytest.approx(1.5, abs=0.1)
+
+
+def test_sizes_are_those_of_the_truth(early):
+    sizes, truth = CauseSizes(early), simest.vary("delta", {"beta": 0.132})
+    mean = sum([0.501, 0.867, 0.764, 0.155, 0.721, 0.829]) / 11
+    without = simest.expected_counts(simest.vary(truth, {"delta": 0})).pairs.sum()
+    missing = without - simest.expected_counts(truth).pairs.sum()
+    with single_threaded():
+        size, pairs = sizes.size("delta", 1.96), sizes.missing("delta", 1.96)
+    assert 0 < size.lower < mean < size.upper < 0.6
+    assert 0 < pairs.lower < missing < pairs.upper
+    total = sizes.pairs(early.full.values[None], ()) - sizes.pairs(early.full.values[None], CAUSES)
+    assert total.sum() == pytest.approx(missing, rel=0.03)
+    assert (sizes.usual("delta"), sizes.usual("detection")) == (0, 1)
+
+
+def test_overlapping_causes_share_the_missing_pairs():
+    left = {"deaths": 0.5, "missed": 0.8, "nothing": 1.0}
+    parts = missing_pairs(lambda some: 100 * np.prod([left[it] for it in some]), list(left))
+    assert parts == pytest.approx({"deaths": 45, "missed": 15, "nothing": 0})
+
+
+def test_causes_that_stand_in_for_each_other_are_named_as_rivals():
+    """No later survey shows what became of the last year's missing mothers."""
+    changes = {"beta": 0.132, "survey": {"visibility": {"2020": 0.1}}}
+    model = ANY_CAUSE.changed(survival="constant", gamma="constant", late_penalty={"spread": 0.07})
+    tests = cause_tests(simest.vary("baseline", changes), model)
+    assert tests.causes == ["delta", "beta", "detection"]
+    assert tests.statistic("detection") < 1
+    assert "delta" in _rivals(tests, "detection", tests.causes, 5.0)
+    assert _rivals(tests, "detection", ["detection"], 5.0) == ()
+
+
+def test_a_bootstrap_catalogue_that_fails_counts_against_the_cause():
+    assert _test(50.0, np.arange(19.0))["p_value"] == 0.05
+    assert _test(50.0, np.append(np.arange(18.0), np.nan))["p_value"] == 0.1
+
+
+def test_the_command_explains_a_change_in_another_year(tmp_path):
+    truth = simest.vary("constant", {"scale": 2, "delta": {"2003-2006": [0.5, 0.85, 0.7, 0.2]}})
+    simest.write_catalogue(simest.simulate(truth, seed=1).catalogue, file := tmp_path / "c.csv")
+    options = ["--change-year", "2003", "--bootstrap", "19", "--jobs", "1", "--json"]
+    done = CliRunner().invoke(app, ["explain", str(file), *options, "--out", str(tmp_path)])
+    assert done.exit_code == 0, done.output
+    causes = json.loads(done.stdout)["causes"]
+    assert list(causes) == ["delta", "beta", "gamma", "survival", "detection"]
+    delta = causes["delta"]
+    assert (delta["verdict"], delta["p_value"], delta["first_year"]) == ("needed", 0.05, 1998)
+    assert delta["size_lower"] < 2.25 / 12 < delta["size_upper"]
+    for cause in causes.values():
+        assert (cause["verdict"] == "needed") == (cause["statistic"] > cause["threshold"])
+        assert cause["verdict"] == "needed" or cause["missing_lower"] <= 0
+    table = pd.read_csv(tmp_path / "explanation.csv", index_col="cause")
+    assert table.statistic["delta"] == pytest.approx(delta["statistic"], rel=1e-5)
+    page = (tmp_path / "explanation.html").read_text(encoding="utf-8")
+    assert "This catalogue needs early abortions" in page
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"model": "constant"}, "no cause to test"),
+        ({"bootstrap": 5}, "bootstrap: expected a whole number from 19"),
+        ({"change_year": 1981}, r"these surveys allow 1984-2019"),
+    ],
+)
+def test_bad_input_is_refused(options, message):
+    with pytest.raises(simest.InputError, match=message):
+        simest.explain(simest.simulate("delta", seed=1).catalogue, **options)

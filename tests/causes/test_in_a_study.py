@@ -1,0 +1,86 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import simest
+from operating_models.model import draw_rates
+from simest.analysis.performance.review import Review
+from simest.report.study.folder import publish
+from simest.study.causes import true_changes
+
+EXPLAIN = {"explain": {"extends": "any-cause", "explain": True}}
+
+
+@pytest.fixture(scope="module")
+def results():
+    study = {"scenarios": {"delta": {"extends": "delta"}}, "estimators": EXPLAIN}
+    return simest.run_study(study, replicates=2, jobs=1, progress=False).load()
+
+
+@pytest.fixture(scope="module")
+def many(results):
+    """200 replicates with known statistics. δ acts in the second hundred alone."""
+    made = results.isel(replicate=[0] * 200).assign_coords(replicate=np.arange(200)).copy(deep=True)
+    ranks = np.arange(100.0)
+    made.truth.loc[{"parameter": "change_delta"}] = np.repeat([0.0, 0.5], 100)
+    terms = made.objective_component
+    terms.loc[{"component": "bootstrap_delta"}] = np.append(ranks, 1000 + ranks)
+    terms.loc[{"component": "statistic_delta"}] = np.append(ranks + 3, 1066 + ranks)
+    return made
+
+
+@pytest.mark.parametrize(
+    ("truth", "acting"),
+    [
+        ("baseline", set()),
+        ("delta", {"delta", "beta"}),
+        ("away", {"beta", "detection"}),
+        ("mortality", {"beta", "survival"}),
+        ("late-abortion", {"beta", "gamma"}),
+        (simest.vary("baseline", {"delta": 0.1}), {"delta"}),
+        (simest.vary("baseline", {"survey": {"p_adult": {"2016": 0.3}}}), {"detection"}),
+        (simest.vary("baseline", {"departures": {"carrying_capacity": 6000}}), {"beta"}),
+    ],
+)
+def test_which_causes_act(truth, acting):
+    model = simest.load_operating_model(truth)
+    changes = true_changes(model, draw_rates(model, np.random.default_rng(1)))
+    assert {name.removeprefix("change_") for name, size in changes.items() if size > 0} == acting
+
+
+def test_a_replicate_has_each_statistic_and_one_bootstrap(results):
+    terms = results.objective_component.squeeze()
+    assert (terms.sel(component="statistic_delta") > terms.sel(component="bootstrap_delta")).all()
+    assert terms.sel(component="bootstrap_detection").notnull().all()
+    assert results.truth.sel(parameter="change_delta").values.tolist() == [[0.867, 0.867]]
+    assert not simest.cause_power(results).power_n.any()
+
+
+def test_replicates_with_and_without_the_cause_each_have_their_own_threshold(many):
+    found = simest.cause_power(many).sel(cause="delta").squeeze()
+    # The threshold of 100 is the 96th smallest: 95, and 1,095.
+    assert (found.false_alarms.item(), found.power.item()) == (0.07, 0.7)
+    assert (found.false_alarms_n.item(), found.power_n.item()) == (100, 100)
+
+
+def test_the_report_has_them(many, tmp_path, monkeypatch):
+    monkeypatch.setattr(Review, "correlations", xr.Dataset())  # they would refit the replicates
+    publish(many, tmp_path)
+    assert pd.read_csv(tmp_path / "causes.csv", index_col="cause").power["delta"] == 0.7
+    assert "finds early abortions in at most 7" in (tmp_path / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("estimator", "message"),
+    [
+        ({"extends": "any-cause", "explain": "yes"}, "explain: expected true or false"),
+        ({"extends": "no-change", "explain": True}, "no cause to test"),
+        ({"function": "simest.study.calving_interval:estimate", "explain": True}, "built-in model"),
+    ],
+)
+def test_bad_estimators_are_refused(estimator, message):
+    with pytest.raises(simest.InputError, match=message):
+        simest.load_study(
+            {"scenarios": {"a": {"extends": "delta"}}, "estimators": {"b": estimator}}
+        )

@@ -1,0 +1,144 @@
+import numpy as np
+import pytest
+from scipy.stats import norm
+from typer.testing import CliRunner
+
+import simest
+from simest.analysis.record import reference_set
+from simest.analysis.record.emulator import Emulator
+from simest.analysis.record.predictors import _sightings
+from simest.analysis.record.prior import Prior
+from simest.analysis.record.settings import load_record
+from simest.analysis.record.tempering import sample
+from simest.cli import app
+
+#: `constant` expects about 240 mothers in 2008 and 260 in 2009.
+SLUMP = """
+first_year = 1979
+mothers.by_year = { 2004 = 190, 2005 = 200, 2008 = 60, 2009 = 260 }
+[prior]
+extends = "constant"
+usual.p_adult = [0.6, 0.8]
+causes.detection = { onset = [2007, 2008], most = 0.8, yearly_sd = 2 }
+"""
+
+
+@pytest.fixture(scope="module")
+def prior():
+    return Prior.of(load_record("south-africa"))
+
+
+@pytest.fixture(scope="module")
+def truths(prior):
+    return prior.truths(np.random.default_rng(1).standard_normal((4000, prior.n_deviates)))
+
+
+def test_any_cause_may_be_absent_and_may_begin_in_any_year_allowed(prior, truths):
+    for struck in truths.struck.values():
+        acts = struck.any(axis=1)
+        assert acts.mean() == pytest.approx(0.5, abs=0.03)
+        assert set(prior.years[prior.window][(struck[acts] > 0).argmax(1)]) == set(
+            range(2009, 2017)
+        )
+    rates = truths.window_rates()
+    assert (rates["gamma"] + rates["delta"]).max() <= 1
+    assert not rates["delta"][~truths.struck["delta"].any(axis=1)].any()
+
+
+def test_a_truth_is_simulated_with_the_rates_that_the_sampler_projects(prior):
+    truth = prior.truths(np.full((1, prior.n_deviates), 0.5))
+    expected, made = truth.expected(), simest.simulate(truth.operating_model(), seed=1).truth.annual
+    for rate in "alpha", "beta", "gamma", "delta", "survival", "p_adult":
+        assert made[rate][prior.window] == pytest.approx(expected[rate][0, prior.window], abs=2e-4)
+
+
+def test_the_predictors_are_the_expected_m_array():
+    model = simest.vary(
+        "mixture", {"grey_blazed": 0, "beta": {"sd": 0}, "survey": {"p_adult": 0.7}}
+    )
+    counts, annual = simest.expected_counts(model), simest.simulate(model, seed=1).truth.annual
+    names = "alpha", "beta", "gamma", "delta", "survival", "p_adult"
+    rates = np.stack([annual[name] for name in names], axis=-1)[None]
+    new_cows, intervals = _sightings(rates, np.array([[41.0, 48, 67]]), np.zeros((1, 42)), 32)
+    assert new_cows[0, :2] == pytest.approx(counts.new_cows[:2])
+    assert intervals[0, :6] == pytest.approx(counts.cow_next[32, 35:41] / counts.pairs[32])
+
+
+def test_the_sampler_finds_a_posterior_with_a_known_probability_of_absence():
+    """A size of max(z, 0) is observed as 0.5 ± 0.2, and the sum of two more as 3 ± 0.1."""
+
+    def log_likelihood(z):
+        return norm.logpdf(0.5, np.maximum(z[:, 0], 0), 0.2) + norm.logpdf(
+            3, z[:, 1] + z[:, 2], 0.1
+        )
+
+    z = sample(log_likelihood, [slice(0, 1), slice(1, 3)], 4000, 5, np.random.default_rng(1))
+    grid = np.linspace(-6, 6, 6001)
+    density = norm.pdf(grid) * norm.pdf(0.5, np.maximum(grid, 0), 0.2)
+    assert (z[:, 0] < 0).mean() == pytest.approx(density[grid < 0].sum() / density.sum(), abs=0.02)
+    assert z[:, 1].mean() == pytest.approx(3 / 2.01, abs=0.05)
+    assert z[:, 1].std() == pytest.approx(np.sqrt(1 - 1 / 2.01), abs=0.05)
+
+
+def test_the_emulator_learns_a_likelihood_with_two_modes():
+    """The second figure jumps by 8 with a probability that rises with the second predictor."""
+    generator = np.random.default_rng(1)
+    predictors = generator.normal(size=(1500, 2))
+    jumps = generator.random(1500) < 1 / (1 + np.exp(-2 * predictors[:, 1]))
+    figures = np.column_stack([predictors[:, 0] - 0.5, 8 * (jumps - 1.0), 8 * (jumps - 1.0)])
+    figures += 0.3 * generator.normal(size=figures.shape)
+    emulator = Emulator.trained(predictors, figures, np.full(3, 1e-3), np.ones(1500))
+    grid = np.linspace(-1, 2, 61)
+    along = emulator.log_likelihood(np.column_stack([grid, np.zeros(61)]))
+    assert grid[along.argmax()] == pytest.approx(0.5, abs=0.1)
+    odds = np.diff(emulator.log_likelihood(np.array([[0.5, -1], [0.5, 0], [0.5, 2]])))
+    assert odds == pytest.approx([np.log(0.5 / 0.119), np.log(0.982 / 0.5)], abs=0.3)
+
+
+def test_conditioning_finds_the_cause_and_carries_on_if_stopped(tmp_path, monkeypatch):
+    (record := tmp_path / "slump.toml").write_text(SLUMP, encoding="utf-8")
+    monkeypatch.setattr(reference_set, "_SAMPLERS", 2)
+    effort = {"rounds": 2, "simulations": 100, "members": 60, "jobs": 1}
+    command = ["condition", str(record), "--out", str(tmp_path)]
+    command += [f"--{name}={value}" for name, value in effort.items()]
+    simulate_round = reference_set._simulate_round
+
+    def stop_in_the_second(record, prior, figures, done, *rest):
+        if done:
+            raise KeyboardInterrupt
+        return simulate_round(record, prior, figures, done, *rest)
+
+    with monkeypatch.context() as stopping:
+        stopping.setattr(reference_set, "_simulate_round", stop_in_the_second)
+        assert CliRunner().invoke(app, command).exit_code == 130
+    done = CliRunner().invoke(app, command)
+    assert done.exit_code == 0, done.output
+    assert "Round 1" not in done.output
+    assert "Round 2" in done.output
+
+    unbroken = simest.condition(record, **effort)
+    written = simest.load_operating_model(tmp_path / "reference-set.toml")
+    assert written.draws == unbroken.operating_model().draws
+    assert unbroken.causes.posterior["detection"] > 0.95
+    assert np.median(written.draws["visibility[2008]"]) == pytest.approx(0.25, abs=0.12)
+    assert np.median(written.draws["visibility[2009]"]) > 0.75
+
+    with pytest.raises(simest.InputError, match="holds rounds of another record"):
+        simest.condition(record, **effort, seed=2, checkpoints=tmp_path)
+    (tmp_path / "round-1.npz").write_bytes(b"PK\x03\x04")
+    with pytest.raises(simest.InputError, match=r"round-1\.npz: this is damaged"):
+        simest.condition(record, **effort, checkpoints=tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (SLUMP.partition("[prior]")[0], "prior: conditioning needs this table"),
+        (SLUMP.replace("2007, 2008", "2007, 2018"), "onset: expected years from 1980 to 2009"),
+        (SLUMP.replace("causes.detection", "causes.deaths"), "deaths: unknown cause"),
+    ],
+)
+def test_a_bad_prior_gets_one_message(tmp_path, text, message):
+    (record := tmp_path / "slump.toml").write_text(text, encoding="utf-8")
+    with pytest.raises(simest.InputError, match=message):
+        simest.condition(record)
