@@ -70,7 +70,7 @@ def quantities(usual: dict, yearly: dict) -> pd.DataFrame:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("truth", choices=TRUTHS)
-    parser.add_argument("--simulations", type=int, default=1000)
+    parser.add_argument("--simulations", type=int, default=800)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     model = simest.vary(simest.vary("delta", SHARED), TRUTHS[options.truth])

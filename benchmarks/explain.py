@@ -1,7 +1,7 @@
 """`explain` in full, on catalogues of the reference set to 2020: its verdicts and its intervals.
 
-Each catalogue has its own bootstrap, unlike a study's. Exits with 1 if the intervals for any cause's
-size cover too seldom, or if absent causes are too often called needed.
+Each catalogue has its own bootstrap, unlike a study's. Exits with 1 if the intervals for any
+cause's size cover too seldom, or if absent causes are too often called needed.
 """
 
 import argparse

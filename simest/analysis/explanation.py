@@ -75,7 +75,7 @@ def explain(
     Args:
         catalogue: A Catalogue, or the path of its file.
         model: The model with every cause: a shipped name, the path of a model file, or a Model.
-        change_year: About when the counts fell, in place of the model's. The shipped ones have 2014.
+        change_year: About when the counts fell, in place of the model's. Shipped ones have 2014.
         bootstrap: Catalogues simulated for each cause, to set its threshold.
         seed: For those catalogues.
         fixed: Values to hold, by name, as in {"rho": 0.9}.

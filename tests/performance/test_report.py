@@ -124,5 +124,6 @@ def test_every_shipped_study_loads():
     names = {"identifiability", "self-test", "penalty-weight", "recruit-split", "robustness"}
     for name in (*names, "delta-power"):
         assert simest.load_study(name).replicates == (200 if name == "delta-power" else 500)
+    assert simest.load_study("causes").estimators["explain"].explain
     own = simest.load_study("self-test")
     assert list(own.scenarios) == list(own.estimators)

@@ -89,6 +89,17 @@ def test_the_command_leaves_out_years_that_the_truth_lacks(tmp_path):
     assert "Butterworth" in (tmp_path / "plausibility.html").read_text(encoding="utf-8")
 
 
+def test_extending_a_record_keeps_what_it_does_not_name(tmp_path):
+    text = """extends = "south-africa"
+    field_counts.by_year.2024 = 300
+    fits.base.estimates.rho = [0.9, 0.1]
+    prior.usual.initial.calving = [10, 20]"""
+    real, own = load_record("south-africa"), load_record(record_file(tmp_path, text))
+    assert own.field_counts.by_year == real.field_counts.by_year | {2024: 300}
+    assert own.fits["base"].estimates == real.fits["base"].estimates | {"rho": (0.9, 0.1)}
+    assert own.prior.usual == real.prior.usual | {"initial.calving": (10, 20)}
+
+
 FIT = 'first_year = 1979\n[fits.a]\nlast_year = 2010\nmodel = "constant"\n'
 
 
@@ -99,6 +110,7 @@ FIT = 'first_year = 1979\n[fits.a]\nlast_year = 2010\nmodel = "constant"\n'
         ("first_year = 1979\ncows.by_year.1970 = 5", "cows.by_year: 1970 is before first_year"),
         ("first_year = 1979\ncows.by_year.1990 = -5", "cows.by_year.1990: expected"),
         ("first_year = 1979\ncows.1990 = 5", "cows.1990: unknown key"),
+        ("first_year = 1979\ncows.by_year.1990-1995 = 5", "expected one year for each count"),
         ("first_year = 1990\ncows.by_year.1999 = 5", "begins in 1979, but the record's"),
         ("first_year = 1979\ncows.by_year.2015 = 5", "ends in 2010, before"),
         (FIT + "estimates.rh = [0.8, 0.1]", "fits.a.estimates.rh: not reported.*'rho'"),

@@ -110,7 +110,7 @@ def _terms(group: str, fit: PublishedFit, first: str, first_fit: PublishedFit) -
         if group != first and name.endswith("_histories") and name in first_fit.terms:
             difference = round(value - first_fit.terms[name], 9)
             figure = replace(figure, kind="difference", value=difference, less=first)
-        # Twice a log-likelihood ratio is about noncentral χ², whose variance is four times its mean.
+        # Twice a log-likelihood ratio is near noncentral χ², with a variance of four means.
         size = abs(figure.value)
         yield replace(
             figure, precision=math.sqrt(1 + 2 * size + (_BETWEEN_POPULATIONS * size) ** 2)

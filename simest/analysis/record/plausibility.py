@@ -23,6 +23,7 @@ from simest.core.limits import MOST_BOOTSTRAP, whole_number
 from simest.study.backends import workers_for
 
 PLAUSIBLE, IMPLAUSIBLE, TOO_WIDE = "plausible", "implausible", "too wide to judge"
+_JUDGED = ("within", "missed", "too wide")
 #: With fewer, the record could not be among the furthest 5% of the catalogues.
 FEWEST_REPLICATES = 20
 LEVEL = 0.05
@@ -49,7 +50,7 @@ class Plausibility:
 
     @property
     def judged(self) -> pd.DataFrame:
-        return self.figures[self.figures["verdict"].isin(["within", "missed", "too wide"])]
+        return self.figures[self.figures["verdict"].isin(_JUDGED)]
 
     @property
     def wide_share(self) -> float:
@@ -65,8 +66,8 @@ class Plausibility:
         return TOO_WIDE if self.wide_share > MOST_WIDE else PLAUSIBLE
 
     def __repr__(self) -> str:
-        missed = (self.figures["verdict"] == "missed").sum()
-        return f"<{self.verdict}: p = {self.p_value:.3f}; {missed} of {len(self.judged)} figures missed>"
+        missed = f"{(self.figures['verdict'] == 'missed').sum()} of {len(self.judged)}"
+        return f"<{self.verdict}: p = {self.p_value:.3f}; {missed} figures missed>"
 
 
 def plausibility(
@@ -108,7 +109,7 @@ def plausibility(
     keys = pd.Index([one.key for one in published], name="figure")
     misses = on_scale(published, values)
     table = pd.DataFrame(list(map(_row, published, values.T, misses.T)), keys)
-    judged = table["verdict"].isin(["within", "missed", "too wide"]).to_numpy()
+    judged = table["verdict"].isin(_JUDGED).to_numpy()
     if not judged.any():
         raise InputError("none of the record's figures could be found in the simulated catalogues")
     rounding = np.array([one.rounding for one in published])

@@ -217,7 +217,7 @@ class _Sampler:
         return sample(log_likelihood, blocks, n_particles, sweeps, generator, power)
 
     def _emulator(self, generator: np.random.Generator) -> Emulator:
-        """From a Bayesian bootstrap of the simulations, so that samplers differ by its error too."""
+        """From a Bayesian bootstrap of the simulations, so that samplers differ by its error."""
         figures = self.done[-1].figures
         latest = [one for one in self.done[-_ROUNDS_LEARNT:] if one.figures == figures]
         deviates = np.vstack([one.deviates for one in latest])

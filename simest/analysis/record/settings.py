@@ -34,26 +34,46 @@ USUAL = {
 _RANGES = {"logit": (0.0, 1.0), "log": (0.0, 1e9), "identity": (-1e9, 1e9)}
 
 
+def _pair(meaning: str) -> BeforeValidator:
+    def check(given: Any) -> Any:
+        if not isinstance(given, list | tuple) or len(given) != 2:
+            raise ValueError(f"expected {meaning}, found {shown(given)}")
+        return given
+
+    return BeforeValidator(check)
+
+
 def _in_order(ends: tuple[float, float]) -> tuple[float, float]:
     if ends[0] > ends[1]:
         raise ValueError(f"expected the lower end first, found {ends[0]:g} and {ends[1]:g}")
     return ends
 
 
-def _with_its_error(given: Any) -> Any:
-    if not isinstance(given, list | tuple) or len(given) != 2:
-        raise ValueError(
-            f"expected an estimate and its standard error, as in [0.8, 0.06], found {shown(given)}"
-        )
+def _keyed_by_year(given: Any) -> Any:
+    for key in given if isinstance(given, Mapping) else ():
+        if not str(key).isdigit():
+            raise ValueError(f"expected one year for each count, as in 2018 = 426, found '{key}'")
     return given
 
 
-WithError = Annotated[tuple[float, Positive], BeforeValidator(_with_its_error)]
+WithError = Annotated[
+    tuple[float, Positive], _pair("an estimate and its standard error, as in [0.8, 0.06]")
+]
+Range = Annotated[
+    tuple[float, float], _pair("a range, as in [0.6, 0.9]"), AfterValidator(_in_order)
+]
+YearRange = Annotated[
+    tuple[Year, Year],
+    _pair("a first and a last year, as in [2009, 2016]"),
+    AfterValidator(_in_order),
+]
 
 
 class PublishedCounts(Settings):
     source: str = ""
-    by_year: dict[Year, NotNegative] = Field(default_factory=dict)
+    by_year: Annotated[dict[Year, NotNegative], BeforeValidator(_keyed_by_year)] = Field(
+        default_factory=dict
+    )
 
 
 class Duplicates(Settings):
@@ -105,7 +125,7 @@ class CausePrior(Settings):
     #: The probability that it never acts.
     absent: Probability = 0.5
     #: The first and last years in which it may begin.
-    onset: Annotated[tuple[Year, Year], AfterValidator(_in_order)]
+    onset: YearRange
     #: If it acts, the share of whales that it strikes in a median year is uniform up to this.
     most: Annotated[float, Field(gt=0, lt=1)]
     #: Of the logit of that share, between years.
@@ -115,9 +135,7 @@ class CausePrior(Settings):
 class PriorSettings(Settings):
     #: Gives whatever is not drawn, such as the years surveyed.
     extends: OperatingModel
-    usual: dict[str, Annotated[tuple[float, float], AfterValidator(_in_order)]] = Field(
-        default_factory=dict
-    )
+    usual: dict[str, Range] = Field(default_factory=dict)
     causes: dict[str, CausePrior]
 
     @field_validator("usual")
@@ -208,17 +226,24 @@ def _read_models(table: Table, beside: Path) -> Table:
                 fit["model"] = resolve_model(extending(fit["model"]), beside, f"fits.{name}.model")
     if isinstance(prior := table.get("prior"), dict) and "extends" in prior:
         prior["extends"] = resolve_operating_model(extending(prior["extends"]), beside, "prior")
+    usual = prior.get("usual") if isinstance(prior, dict) else None
+    if isinstance(usual, dict) and isinstance(usual.get("initial"), dict):  # written without quotes
+        usual |= {f"initial.{stage}": ends for stage, ends in usual.pop("initial").items()}
     return table
 
 
-RECORDS = SettingsFiles(
-    RECORD,
-    sections=(
-        *("duplicates", "prior", "prior.usual", "prior.causes"),
-        *(f"prior.causes.{name}" for name in CAUSES),
-    ),
-    anchor=_read_models,
-)
+class _RecordFiles(SettingsFiles):
+    def merge(self, base: Mapping[str, Any], changes: Mapping[str, Any], at: str = "") -> Table:
+        """Every table merges key by key, so that one more year's count loses none of the others."""
+        both = [
+            key
+            for key in changes
+            if isinstance(changes[key], dict) and isinstance(base.get(key), dict)
+        ]
+        return {**base, **changes, **{key: self.merge(base[key], changes[key]) for key in both}}
+
+
+RECORDS = _RecordFiles(RECORD, anchor=_read_models)
 RecordLike = PublishedRecord | str | Path
 
 

@@ -15,9 +15,9 @@ from simest.report.terminal import print_frame
 from simest.variables import CAUSES
 
 _ABOUT = (
-    "Each replicate draws one member: a row of the draws. The values below are the members' medians, "
-    "and serve only where no member is drawn. In years added by a later last_year every cause has "
-    "ended, and each member's rates are its usual ones."
+    "Each replicate draws one member: a row of the draws. The values below are the members' "
+    "medians, and serve only where no member is drawn. In years added by a later last_year every "
+    "cause has ended, and each member's rates are its usual ones."
 )
 
 
