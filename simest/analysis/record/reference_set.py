@@ -87,7 +87,7 @@ class ReferenceSet:
             return (expected["calving"] * expected["p_adult"])[:, window].sum(axis=1)
 
         missing = missing_pairs(pairs, list(truths.struck))
-        total = np.maximum(sum(missing.values()), 1e-9)
+        total = np.maximum(sum(missing.values()), 1.0)  # with no pair missing, no cause has a share
         for name in (name for name in CAUSES if name in missing):
             acts = truths.struck[name].any(axis=1).reshape(len(self.particles), -1).mean(axis=1)
             share = missing[name] / total

@@ -56,12 +56,12 @@ def notes(rows: Any) -> list[str]:
     return [note for mark, note in _NOTES.items() if rows[mark].any()]
 
 
-def cause_table(found: xr.Dataset) -> pd.DataFrame:
+def cause_table(found: xr.Dataset, *, errors: bool = True) -> pd.DataFrame:
     """How often one estimator finds each cause, by scenario. A star marks a cause that acts."""
 
     def cell(row: Any) -> str:
         parts = (
-            percent(getattr(row, name), getattr(row, f"{name}_mcse")) + mark
+            percent(getattr(row, name), errors * getattr(row, f"{name}_mcse")) + mark
             for name, mark in (("false_alarms", ""), ("power", "*"))
             if getattr(row, f"{name}_n")
         )
@@ -93,7 +93,8 @@ def print_summary(review: Review, console: Console) -> None:
         print_table(console, headings, _winners(review), left=(0, 1))
     for name in review.cause_power.estimator.values if review.cause_power else ():
         console.print(Text(f"\nHow often “{name}” finds each cause"))
-        print_frame(console, cause_table(review.cause_power.sel(estimator=name)))
+        table = cause_table(review.cause_power.sel(estimator=name), errors=False)
+        print_frame(console, table.rename(columns=lambda words: words.replace(" ", "\n")))
         console.print(Text("* The cause acts, so this is power. The rest are false alarms.", "dim"))
 
 
