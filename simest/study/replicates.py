@@ -127,9 +127,8 @@ def run_one(study: Study, scenario: int, replicate: int) -> Record:
     """A failed simulation or fit is recorded. A fault of the machine raises MachineError."""
     name = list(study.scenarios)[scenario]
     place = f"replicate {replicate} of scenario '{name}'"
-    explains = any(estimator.explain for estimator in study.estimators.values())
     try:
-        simulated = study.scenarios[name].simulate(study.seed, replicate, with_causes=explains)
+        simulated = study.scenarios[name].simulate(study.seed, replicate)
     except Exception as error:
         failure = Attempt(_failed(SIMULATION_FAILED + _reason_to_store(error, place)))
         return record_of(scenario, replicate, None, [failure] * len(study.estimators))
@@ -139,6 +138,8 @@ def run_one(study: Study, scenario: int, replicate: int) -> Record:
         where = f"{place}, estimator '{label}'"
         attempt = _attempt(estimator.model, simulated.catalogue, screened, where)
         if estimator.explain:
+            changes = study.scenarios[name].true_changes(study.seed, replicate)
+            simulated = simulated._replace(single={**simulated.single, **changes})
             streams = Streams(study.seed, replicate)
             attempt = attempt._replace(fit=_with_tests(attempt.fit, streams, where))
         attempts.append(attempt)

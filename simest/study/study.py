@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from operating_models.model import OperatingModel
+from operating_models.model import OperatingModel, draw_rates
 from operating_models.seeds import Streams
 from simest.catalogue.catalogue import COW, Catalogue
 from simest.core.array_types import Floats
@@ -75,7 +75,7 @@ class Scenario(Variant):
         """What changes the model's schedule from one replicate to the next, if anything."""
         return self.crossing.design.rule if self.crossing else None
 
-    def simulate(self, seed: int, replicate: int, *, with_causes: bool = False) -> Simulated:
+    def simulate(self, seed: int, replicate: int) -> Simulated:
         if isinstance(self.model, ExternalFunction):
             rng = Streams(seed, replicate).generator("outside")
             return Simulated(*self.model.call(simulate_by, rng))
@@ -83,11 +83,16 @@ class Scenario(Variant):
         rule_from = self.crossing.span.first if self.crossing and rule else None
         made = simulate(self.model, seed=seed, replicate=replicate, rule=rule, rule_from=rule_from)
         single = {**made.truth.single, "calving_interval": _mean_calving_interval(made)}
-        if with_causes:
-            single |= true_changes(self.model, made.truth.rates)
         if self.crossing:
             single["mothers_seen"] = _share_of_mothers_seen(made, self.crossing.span.first)
         return Simulated(made.catalogue, single, made.truth.annual)
+
+    def true_changes(self, seed: int, replicate: int) -> dict[str, float]:
+        """The size of each cause in that replicate. Outside code gives its own, if any."""
+        if isinstance(self.model, ExternalFunction):
+            return {}
+        environment = Streams(seed, replicate).generator("environment")
+        return true_changes(self.model, draw_rates(self.model, environment))
 
 
 def _mean_calving_interval(made: Replicate) -> float:

@@ -57,6 +57,20 @@ def test_a_replicate_has_each_statistic_and_one_bootstrap(results):
     assert not simest.cause_power(results).power_n.any()
 
 
+def test_the_tests_can_be_added_to_a_finished_study_and_outlast_later_additions(results, tmp_path):
+    study = {"scenarios": {"delta": {"extends": "delta"}}, "estimators": {}}
+    for more in {"first": {"extends": "constant"}}, EXPLAIN, {"last": {"extends": "constant"}}:
+        study["estimators"] |= more
+        with simest.run_study(study, replicates=1, jobs=1, progress=False, out=tmp_path) as stored:
+            grown = stored.load()
+    assert grown.truth.sel(parameter="change_delta").item() == 0.867
+    added, alone = (
+        it.objective_component.sel(estimator="explain", replicate=0, component="bootstrap_delta")
+        for it in (grown, results)
+    )
+    assert added.item() == alone.item()
+
+
 def test_replicates_with_and_without_the_cause_each_have_their_own_threshold(many):
     found = simest.cause_power(many).sel(cause="delta").squeeze()
     # The threshold of 100 is the 96th smallest: 95, and 1,095.
