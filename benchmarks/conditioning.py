@@ -1,12 +1,13 @@
 """Whether `condition` recovers a known truth from the tables of one of its catalogues.
 
-Both truths have about South Africa's counts, and neither is drawn from the prior. Exits with 1 if
-too few true values lie in their 95% intervals, if those are hardly narrower than the prior's, or if
-the set is sure of the wrong answer about early abortions.
+`member` is drawn from the reference set, so the prior allows it. `late` is made by hand, with late
+abortions and steadily longer rests. Exits with 1 if too few true values lie in their 95% intervals,
+if those are hardly narrower than the prior's, or if the set is sure of the wrong answer about δ.
 """
 
 import argparse
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -20,27 +21,22 @@ LEAST_COVERED, MOST_WIDTH, LEAST_PROBABILITY = 0.85, 0.7, 0.1
 YEARS = range(2014, 2020)
 USUAL = ("alpha", "gamma", "survival", "calf_survival", "rho", "maturity_age", "maturity_spread")
 
-SHARED = {
+LATE = {
     "last_year": 2023,
-    "survey": {"calf_share": {"first to last": {"from": 0.22, "to": 0.08}}},
-}
-TRUTHS = {
-    "early": {
-        "delta": {"2020-2022": [0.75, 0.6, 0.4]},
-        "survey": {"visibility": {"2018": 0.57}},
-    },
-    "late": {
-        "delta": 0,
-        "beta": {"2013-2018": [0.5, 0.5, 0.5, 0.27, 0.4, 0.5]},
-        "gamma": {"2014-2022": [0.418, 0.873, 0.65, 0.07, 0.75, 0.82, 0.7, 0.5, 0.3]},
-        "survey": {"visibility": {"2018": 0.65}},
+    "delta": 0,
+    "beta": {"2013-2018": [0.5, 0.5, 0.5, 0.27, 0.4, 0.5]},
+    "gamma": {"2014-2022": [0.418, 0.873, 0.65, 0.07, 0.75, 0.82, 0.7, 0.5, 0.3]},
+    "survey": {
+        "visibility": {"2018": 0.65},
+        "calf_share": {"first to last": {"from": 0.22, "to": 0.08}},
     },
 }
+TRUTHS = {"member": simest.load_operating_model("south-africa"), "late": simest.vary("delta", LATE)}
 
 
-def record_of(catalogue: simest.Catalogue, seed: int) -> PublishedRecord:
-    """The South African record, with every figure replaced by this catalogue's."""
-    real = load_record("south-africa")
+def record_of(catalogue: simest.Catalogue, like: str, seed: int) -> PublishedRecord:
+    """That record, with every figure replaced by this catalogue's."""
+    real = load_record(like)
     figures = published_figures(real)
     values = measure(figures, real, catalogue, Streams(seed).generator("duplicates"))
     record = real.model_copy(deep=True)
@@ -70,16 +66,16 @@ def quantities(usual: dict, yearly: dict) -> pd.DataFrame:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("truth", choices=TRUTHS)
+    parser.add_argument("--record", default="south-africa", help="gives the figures and the prior")
     parser.add_argument("--simulations", type=int, default=800)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
-    model = simest.vary(simest.vary("delta", SHARED), TRUTHS[options.truth])
-    made = simest.simulate(model, seed=options.seed)
+    made = simest.simulate(TRUTHS[options.truth], seed=options.seed)
     found = simest.condition(
-        record_of(made.catalogue, options.seed),
+        record_of(made.catalogue, options.record, options.seed),
         simulations=options.simulations,
         seed=options.seed + 1,
-        checkpoints=f"runs/conditioning-{options.truth}-{options.seed}",
+        checkpoints=f"runs/{Path(options.record).stem}-{options.truth}-{options.seed}",
         tell=print,
     )
 

@@ -49,6 +49,8 @@ def test_each_figure_is_measured_as_it_was_published():
     published = {figure.key: figure for figure in figures}
     assert published["weight-8: adult_histories - base"].value == 11
     assert not published["base: random_effects"].judged
+    assert not published["base: se(resting[2020])"].judged
+    assert published["base: resting[2020]"].judged
 
 
 @pytest.mark.parametrize(

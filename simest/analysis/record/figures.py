@@ -89,7 +89,9 @@ def published_figures(record: PublishedRecord) -> list[Figure]:
     for name, fit in record.fits.items():
         first = first_to.setdefault(fit.last_year, name)
         own = [*_estimates(name, fit), *_terms(name, fit, first, record.fits[first])]
-        figures += [replace(one, judged=one.name not in fit.not_judged) for one in own]
+        for one in own:
+            names = {one.name, one.key.removeprefix(f"{name}: ")}
+            figures.append(replace(one, judged=names.isdisjoint(fit.not_judged)))
     return figures
 
 

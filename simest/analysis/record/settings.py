@@ -93,7 +93,7 @@ class PublishedFit(Settings):
     #: Each with its standard error. A yearly rate with no year is that of the first year.
     estimates: dict[str, WithError] = Field(default_factory=dict)
     terms: dict[Term, float] = Field(default_factory=dict)
-    #: Estimates and terms that are shown, but neither judged nor conditioned on.
+    #: Estimates, terms, and standard errors such as "se(rho)", that are only shown.
     not_judged: tuple[str, ...] = ()
 
     def check(self, first_year: int) -> None:
@@ -116,8 +116,9 @@ class PublishedFit(Settings):
             low, high = _RANGES[VARIABLES[stem].link]
             if not low <= value <= high:
                 raise InputError(f"estimates.{name}: {range_problem(name, value, low, high)}")
+        given = [*self.estimates, *self.terms, *(f"se({name})" for name in self.estimates)]
         for name in self.not_judged:
-            if name not in (given := [*self.estimates, *self.terms]):
+            if name not in given:
                 raise InputError(f"not_judged: '{name}' is not given; {suggest(name, given)}")
 
 
