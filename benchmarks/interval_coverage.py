@@ -23,7 +23,7 @@ import simest
 from simest.estimation.fitting import fit_counts, warm_up
 from simest.estimation.intervals import Z_95, interval
 from simest.estimation.likelihood import project
-from simest.estimation.model import BOUNDS, MODELS, STAGES
+from simest.estimation.model import BOUNDS, STAGES
 from simest.estimation.result import Fit, series_of
 from simest.variables import LIFE_CYCLE_RATES, VARIABLES
 
@@ -84,7 +84,7 @@ def coverage(fits: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--estimators", nargs="+", default=MODELS.names(), choices=TRUTHS)
+    parser.add_argument("--estimators", nargs="+", default=sorted(TRUTHS), choices=TRUTHS)
     parser.add_argument("--replicates", type=int, default=300)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--jobs", type=int, default=-1)
