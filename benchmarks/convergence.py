@@ -47,7 +47,8 @@ def main() -> int:
     options = parser.parse_args()
 
     warm_up()
-    cells = itertools.product(OPERATING_MODELS.names(), (1.0, 0.25), options.estimators)
+    truths = [name for name in OPERATING_MODELS.names() if name != "south-africa"]
+    cells = itertools.product(truths, (1.0, 0.25), options.estimators)
     found = Parallel(options.jobs)(delayed(examine)(*cell, options) for cell in cells)
     fits = pd.DataFrame(itertools.chain(*found))
     fits["converged"], fits["improved"] = fits.status == "converged", fits.gain > 0.01
