@@ -29,7 +29,8 @@ def explained(truth: simest.OperatingModel, replicate: int) -> pd.DataFrame:
             row.size_lower - 1e-6 <= size <= row.size_upper + 1e-6
         )
         causes.loc[row.Index, "acts"] = float(changes[f"change_{row.Index}"] > 0)
-    return causes.assign(verdict=causes.verdict.str.replace(r" from.*", "", regex=True))
+    verdict = causes.verdict.str.replace(r" from.*", "", regex=True)
+    return causes.assign(verdict=verdict.mask(causes.p_value <= 0.05, "needed"))
 
 
 def main() -> int:

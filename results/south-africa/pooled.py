@@ -1,7 +1,7 @@
 """Samples under each prior from one likelihood, learnt from the simulations of both runs.
 
-A run learns best where its own rounds went. Pooling shows how much of the difference between two runs
-is due to that, and how much to their priors. Give it the folder that holds the two runs.
+A run learns best where its own rounds went. Pooling shows how much of the difference between two
+runs is due to that, and how much to their priors. Give it the folder that holds the two runs.
 """
 
 import sys

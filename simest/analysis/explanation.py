@@ -30,6 +30,7 @@ from simest.study.backends import map_in_workers, workers_for
 from simest.variables import CAUSES
 
 NEEDED, NOT_NEEDED, CONFOUNDED = "needed", "not needed", "cannot be told from"
+OTHER_WAY = "changed the other way"
 #: With fewer bootstrap catalogues, no p-value could reach the level of the test.
 FEWEST_BOOTSTRAP = 19
 _BATCH = 25
@@ -135,8 +136,7 @@ def explain_prepared(
             rivals = (
                 _rivals(tests, cause, spare, rows[cause]["threshold"]) if cause in spare else ()
             )
-            verdict = f"{CONFOUNDED} {listed(CAUSES[rival].words for rival in rivals)}"
-            verdict = verdict if rivals else NOT_NEEDED if cause in spare else NEEDED
+            verdict = _verdict(cause, cause in spare, rivals, size["size"] - size["usual"])
             rows[cause] = {"verdict": verdict, "rivals": " ".join(rivals), **rows[cause], **size}
     fitted, no_cause = (sizes.pairs(tests.full.values[None], some)[0] for some in (causes, ()))
     pairs = pd.DataFrame(
@@ -174,6 +174,15 @@ def _measure(sizes: CauseSizes, spare: list[str], cause: str) -> dict[str, Any]:
         ends = [found.lower, found.upper, *([without] if cause in spare else [])]
         row |= {name: found.estimate, f"{name}_lower": min(ends), f"{name}_upper": max(ends)}
     return row
+
+
+def _verdict(cause: str, is_spare: bool, rivals: tuple[str, ...], change: float) -> str:
+    if rivals:
+        return f"{CONFOUNDED} {listed(CAUSES[rival].words for rival in rivals)}"
+    if is_spare:
+        return NOT_NEEDED
+    # The test finds any change in the rate, and shorter rests must not be called longer ones.
+    return NEEDED if (change > 0) == CAUSES[cause].rises else OTHER_WAY
 
 
 def _rivals(tests: CauseTests, cause: str, spare: list[str], threshold: float) -> tuple[str, ...]:

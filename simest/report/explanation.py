@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from rich.console import Console
 
-from simest.analysis.explanation import NEEDED, Explanation
+from simest.analysis.explanation import NEEDED, OTHER_WAY, Explanation
 from simest.core.files import write_whole
 from simest.formatting import counted, listed, number
 from simest.report.outputs import EXPLANATION_FILES, check_replaceable, csv_text
@@ -27,6 +27,11 @@ def answer(found: Explanation) -> list[str]:
     needed = [CAUSES[name].words for name in causes.index[causes["verdict"] == NEEDED]]
     sentences = [
         f"This catalogue needs {listed(needed)}." if needed else "No one cause is needed by itself."
+    ]
+    sentences += [
+        f"{YEARLY[CAUSES[name].rate].symbol} has changed, but on average away from "
+        f"{CAUSES[name].words}."
+        for name in causes.index[causes["verdict"] == OTHER_WAY]
     ]
     groups = {
         frozenset([name, *rivals.split()]) for name, rivals in causes["rivals"].items() if rivals

@@ -6,7 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 import simest
-from simest.analysis.explanation import _rivals, _test
+from simest.analysis.explanation import _rivals, _test, _verdict
 from simest.cli import app
 from simest.estimation.cause_sizes import CauseSizes, _Profile
 from simest.estimation.causes import CauseTests
@@ -92,6 +92,14 @@ def test_causes_that_stand_in_for_each_other_are_named_as_rivals():
     assert tests.statistic("detection") < 1
     assert "delta" in _rivals(tests, "detection", tests.causes, 5.0)
     assert _rivals(tests, "detection", ["detection"], 5.0) == ()
+
+
+@pytest.mark.parametrize(("cause", "worse"), [("beta", 0.2), ("survival", -0.1)])
+def test_a_rate_that_improved_is_not_called_a_cause(cause, worse):
+    assert _verdict(cause, False, (), worse) == "needed"
+    assert _verdict(cause, False, (), -worse) == "changed the other way"
+    assert _verdict(cause, True, (), worse) == "not needed"
+    assert _verdict(cause, True, ("delta",), worse) == "cannot be told from early abortions"
 
 
 def test_a_bootstrap_catalogue_that_fails_counts_against_the_cause():
