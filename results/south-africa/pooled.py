@@ -55,7 +55,7 @@ if __name__ == "__main__":
     work, tables = partial(draw, Path(sys.argv[1])), {}
     found = np.array(map_in_workers(work, range(SAMPLERS), workers_for(np.inf, None)))
     for (name, prior), particles in zip(PRIORS.items(), found.swapaxes(0, 1), strict=True):
-        tables[name] = ReferenceSet(RECORDS[name], prior, particles, PARTICLES, 0, 0).causes
+        tables[name] = ReferenceSet(prior, particles, PARTICLES, 0, 0).causes
     table = pd.concat(tables, names=["record"]).round(3)
     table.to_csv(HERE / "pooled.csv")
     print(table.to_string())

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from simest.cli.options import ChangeYear
+from simest.cli.options import ChangeYear, Jobs
 from simest.report.outputs import SEARCH_FILES, check_replaceable
 
 
@@ -23,9 +23,7 @@ def command(
         int | None, typer.Option(help="The most designs that a search tries. By default, 200.")
     ] = None,
     change_year: ChangeYear = None,
-    jobs: Annotated[
-        int | None, typer.Option(help="Worker processes. By default, one for each core.")
-    ] = None,
+    jobs: Jobs = None,
     out: Annotated[
         Path | None, typer.Option(help="Folder for the files. By default, runs/STUDY-design.")
     ] = None,

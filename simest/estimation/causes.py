@@ -109,7 +109,8 @@ class CauseTests:
 
     def bootstrap(self, cause: str, generator: np.random.Generator) -> float:
         """The statistic of one catalogue simulated without the cause; NaN if it cannot be found."""
-        null, counts = self.without(cause), self._simulate(self.without(cause), generator)
+        null = self.without(cause)
+        counts = self._simulate(null, generator)
         try:
             refit = _lowest(null.problem.with_counts(counts), [null.start_for(null.problem)])
             problem = self.full.problem.with_counts(counts)

@@ -55,7 +55,6 @@ class Effort(NamedTuple):
 class ReferenceSet:
     """Truths conditioned on a record. Made by `condition`."""
 
-    record: PublishedRecord
     prior: Prior
     #: sampler × particle × deviate.
     particles: Floats
@@ -168,7 +167,7 @@ def condition(
     particles = np.array(map_in_workers(draw, range(_SAMPLERS), jobs))
     unusable = sum(int(np.isnan(one.values).any(axis=1).sum()) for one in done)
     total = effort.rounds * effort.simulations
-    return ReferenceSet(loaded, prior, particles, effort.members, total, unusable)
+    return ReferenceSet(prior, particles, effort.members, total, unusable)
 
 
 class _Round(NamedTuple):
