@@ -5,10 +5,15 @@ INSTALL := install --quiet --no-compile --disable-pip-version-check
 
 .PHONY: quickstart install test examples lint floors
 
-quickstart: install
+# Without the tests' packages, which take as long again to install.
+quickstart: .venv/bin/simest
 	$(BIN)/simest run quick --out runs/quick
 
 install: .venv/installed
+
+.venv/bin/simest:
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip $(INSTALL) --editable .
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

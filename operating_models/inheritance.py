@@ -37,7 +37,7 @@ _BY_YEAR = (
     *("survey.pregnancy_tests.sample_size", "survey.strandings.reporting_rate"),
 )
 _YEAR_SETS = (
-    *("survey.flown", "survey.skip", "survey.second_flight"),
+    *("survey.flown", "survey.skip", "survey.second_flight", "survey.count_only"),
     *("survey.pregnancy_tests.years", "survey.strandings.years"),
 )
 _SENSELESS = (ValueError, TypeError, OverflowError)

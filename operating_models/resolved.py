@@ -42,6 +42,8 @@ class ResolvedModel:
     trajectories: dict[str, Trajectory]
     draws: Draws | None
     schedule: Schedule
+    #: The years with a field count in place of histories.
+    count_only: Flags
     density_dependence: DensityDependence
     #: Females expected to live at some time in the span.
     n_females: int
@@ -61,13 +63,15 @@ def resolve_years(model: OperatingModelSettings) -> ResolvedModel:
                 for rate in ("gamma", "delta")
             )
             _check_abortions(gamma, delta, span)
-    schedule = _schedule(model.survey, span)
+    with at_key("survey.count_only"):
+        count_only = span.mask(() if model.survey.count_only is None else model.survey.count_only)
+    schedule = _schedule(model.survey, span, count_only)
     rates = build_rates(model, trajectories)
     with at_key("departures.carrying_capacity"):
         density_dependence = fit_density_dependence(rates, model.departures)
     numbers = expected_females(rates, density_dependence)
     return ResolvedModel(
-        span, trajectories, draws, schedule, density_dependence, _count_females(numbers)
+        span, trajectories, draws, schedule, count_only, density_dependence, _count_females(numbers)
     )
 
 
@@ -113,10 +117,10 @@ def _check_abortions(gamma: Floats, delta: Floats, span: Span) -> None:
         )
 
 
-def _schedule(survey: SurveyDesign, span: Span) -> Schedule:
+def _schedule(survey: SurveyDesign, span: Span, count_only: Flags) -> Schedule:
     with at_key("survey.effort"):
         effort = lay_out(survey.effort, span, EFFORT, 1)[0]
-    effort *= _flown(survey, span)
+    effort *= _flown(survey, span) & ~count_only
     if not effort.any():
         raise ValueError("survey: no year is flown")
     with at_key("survey.second_flight"):

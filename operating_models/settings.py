@@ -1,7 +1,7 @@
 """The keys of an operating model's file."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -26,6 +26,7 @@ ByYear = Annotated[Any, BeforeValidator(_plain)]
 Probability = Annotated[float, Field(ge=0, le=1, strict=True)]
 Positive = Annotated[float, Field(gt=0, strict=True)]
 NotNegative = Annotated[float, Field(ge=0, strict=True)]
+EffortLink = Literal["odds", "coverage"]
 Spread = Annotated[float, Field(ge=0, le=5, strict=True)]
 
 
@@ -69,12 +70,16 @@ class SurveyDesign(Settings):
     visibility: ByYear = 1
     presence: ByYear = 1
     effort: ByYear = 1
+    #: What fewer flying hours do: lower the odds of detection (the default), or the coverage.
+    effort_link: EffortLink | None = None
     #: Of the female calves seen, the share catalogued. Unless set, the grey-blazed ones.
     calf_share: ByYear = None
     flown: Years | None = None
     skip: Years = ()
     pattern: Pattern | None = None
     second_flight: Years = ()
+    #: Seasons with one usual flight whose pairs are counted, and not matched.
+    count_only: Years | None = None
     pregnancy_tests: PregnancyTests = PregnancyTests()
     strandings: Strandings = Strandings()
 

@@ -19,6 +19,7 @@ from operating_models.population import Population, individual_odds
 from operating_models.rates import Rates
 from operating_models.resolved import EFFORT
 from operating_models.seeds import Streams
+from operating_models.settings import EffortLink
 from simest.core.array_types import Flags, Floats, Integers
 from simest.core.errors import InputError
 from simest.core.jit import compiled
@@ -36,7 +37,7 @@ class Observations:
     #: Records by year: 0 not seen, 1 seen with a calf, 2 catalogued as a calf.
     histories: NDArray[np.int8]
     surveyed: Flags
-    #: Yearly effort, second flights, pregnancy tests and strandings.
+    #: Yearly effort, second flights, pregnancy tests, strandings and field counts.
     fieldwork: dict[str, Floats]
 
 
@@ -71,8 +72,9 @@ class Survey:
         )
         seen_twice = np.diff(np.searchsorted(twice, ends), prepend=0) if len(twice) else 0
         tests = self._model.survey.pregnancy_tests
+        count_only = self._model.resolved.count_only & ~flown
         fieldwork = {
-            "effort": effort,
+            "effort": np.where(count_only, 1, effort),
             "second_flight": second_flight,
             "seen_once": (np.diff(starts) - seen_twice) * second_flight[:n_years],
             "seen_twice": seen_twice * second_flight[:n_years],
@@ -81,10 +83,19 @@ class Survey:
             "sensitivity": np.where(self._tested * flown > 0, tests.sensitivity, 1),
             "specificity": np.where(self._tested * flown > 0, tests.specificity, 1),
             "strandings": self._strandings,
+            "field_count": self._count(count_only),
         }
         copies = {name: np.array(values[:n_years], float) for name, values in fieldwork.items()}
         years, surveyed = self._rates.years[:n_years].copy(), flown[:n_years].copy()
         return Observations(years, histories, surveyed, copies), begun_by
+
+    def _count(self, counted: Flags) -> Floats:
+        """The pairs that one usual flight sees in these years, and NaN in the others."""
+        if not counted.any():
+            return np.full(len(counted), np.nan)
+        seen, _ = self._sight(counted.astype(float), np.zeros_like(counted))
+        by_year = np.diff(np.searchsorted(seen, np.cumsum(self._n_pairs)), prepend=0)
+        return np.where(counted, by_year, np.nan)
 
     def _sight(
         self, effort: Floats, second_flight: Flags
@@ -93,12 +104,16 @@ class Survey:
 
         One random number settles presence and both flights, so that more flying only adds pairs.
         """
-        flight, presence = per_flight(self._rates, effort), self._rates.presence
+        link, presence = self._model.survey.effort_link, self._rates.presence
+        usual = self._rates.visibility * self._rates.p_adult
         repeats: NDArray[np.int64] | int = self._n_pairs
         if len(self._odds):  # probabilities by pair, rather than by year
-            flight = scale_odds(flight.repeat(repeats), self._odds[self._population.mothers])
+            odds = self._odds[self._population.mothers]
+            flight = per_flight(usual.repeat(repeats), effort.repeat(repeats), link, odds)
             presence, second_flight = presence.repeat(repeats), second_flight.repeat(repeats)
             repeats = 1
+        else:
+            flight = per_flight(usual, effort, link)
         seen = self._uniforms < (presence * _per_season(flight, second_flight)).repeat(repeats)
         if not second_flight.any():
             return np.flatnonzero(seen), np.empty(0, dtype=np.intp)
@@ -137,24 +152,28 @@ class Survey:
         return effort
 
 
-def per_flight(rates: Rates, effort: Floats) -> Floats:
-    """The probability that one flight sees the median pair that is on the coast, in each year."""
-    flown = effort > 0
-    return flown * scale_odds(rates.visibility * rates.p_adult, np.where(flown, effort, 1))
+def per_flight(
+    usual: Floats, effort: Floats, link: EffortLink | None, odds: Floats | None = None
+) -> Floats:
+    """The probability that one flight sees a pair on the coast, whose own odds may be unusual."""
+    if link == "coverage":  # hours beyond the usual find no more coast to cover
+        covered, seen = np.minimum(effort, 1), scale_odds(usual, np.maximum(effort, 1))
+    else:
+        covered, seen = np.sign(effort), scale_odds(usual, np.where(effort > 0, effort, 1))
+    return covered * (seen if odds is None else scale_odds(seen, odds))
 
 
 def _per_season(flight: Floats, second_flight: Flags) -> Floats:
     return flight + second_flight * flight * (1 - flight)
 
 
-def overall_detection(
-    rates: Rates, effort: Floats, second_flight: Flags, detection_sd: float
-) -> Floats:
+def overall_detection(model: OperatingModel, rates: Rates, effort: Floats) -> Floats:
     """The probability that a pair is seen in each year, averaged over females."""
-    flight = per_flight(rates, effort)
-    if detection_sd == 0:
-        return rates.presence * _per_season(flight, second_flight)
-    flights = scale_odds(flight, np.exp(detection_sd * _DEVIATES)[:, None])
+    second_flight, sd = model.resolved.schedule.second_flight, model.departures.detection_sd
+    usual, link = rates.visibility * rates.p_adult, model.survey.effort_link
+    if sd == 0:
+        return rates.presence * _per_season(per_flight(usual, effort, link), second_flight)
+    flights = per_flight(usual, effort, link, np.exp(sd * _DEVIATES)[:, None])
     return rates.presence * (_WEIGHTS[:, None] * _per_season(flights, second_flight)).sum(axis=0)
 
 

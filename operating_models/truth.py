@@ -114,8 +114,7 @@ def replicate_parameters(
 
 
 def _annual_rates(model: OperatingModel, rates: Rates, effort: Floats) -> dict[str, Floats]:
-    second_flight = model.resolved.schedule.second_flight
-    seen = overall_detection(rates, effort, second_flight, model.departures.detection_sd)
+    seen = overall_detection(model, rates, effort)
     return {
         "alpha": overall_alpha(rates, model.departures),
         "beta": rates.beta,

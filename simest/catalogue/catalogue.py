@@ -1,7 +1,7 @@
 """A photo-identification catalogue: its capture histories, its fieldwork, and their counts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -37,15 +37,22 @@ class Fieldwork:
     specificity: Floats
     #: Dead whales, calves aside, counted since the season before. NaN where nobody looked.
     strandings: Floats
+    #: Pairs counted before matching, duplicates included. NaN where there is no such count.
+    field_count: Floats = field(default_factory=lambda: np.empty(0))
+
+    def __post_init__(self) -> None:
+        if not len(self.field_count):
+            object.__setattr__(self, "field_count", np.full(len(self.effort), np.nan))
 
     @classmethod
     def usual(cls, n_years: int) -> Self:
         """One flight a year at the usual effort, and no other data."""
-        start = {"effort": 1.0, "sensitivity": 1.0, "specificity": 1.0, "strandings": np.nan}
-        return cls(*(np.full(n_years, start.get(field.name, 0.0)) for field in fields(cls)))
+        start = dict.fromkeys(["effort", "sensitivity", "specificity"], 1.0)
+        start |= dict.fromkeys(["strandings", "field_count"], np.nan)
+        return cls(*(np.full(n_years, start.get(part.name, 0.0)) for part in fields(cls)))
 
     def first(self, n_years: int) -> Self:
-        return type(self)(*(getattr(self, field.name)[:n_years] for field in fields(self)))
+        return type(self)(*(getattr(self, part.name)[:n_years] for part in fields(self)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,6 +198,22 @@ class Catalogue:
             surveyed=self.surveyed[:n],
             ids=self._ids_of(seen),
             fieldwork=self.fieldwork.first(n),
+        )
+
+    def extended(self, year: int) -> Self:
+        """With the years up to that one added, as years with no histories."""
+        added = max(int(year - self.years[-1]), 0)
+        usual = Fieldwork.usual(added)
+        joined = (
+            np.append(getattr(self.fieldwork, f.name), getattr(usual, f.name))
+            for f in fields(usual)
+        )
+        return replace(
+            self,
+            years=self.years[0] + np.arange(len(self.years) + added),
+            histories=np.pad(self.histories, ((0, 0), (0, added))),
+            surveyed=np.pad(self.surveyed, (0, added)),
+            fieldwork=Fieldwork(*joined),
         )
 
     def select(self, keep: Flags) -> Self:

@@ -45,7 +45,7 @@ ModelCalvingAge = Annotated[
 
 #: The keywords of `read_catalogue`: type, placeholder and help. A list may be given repeatedly.
 _OPTIONS: dict[str, tuple[Any, str, str]] = {
-    "fieldwork": (Path, "FILE", "Yearly effort, second flights, pregnancy tests and strandings."),
+    "fieldwork": (Path, "FILE", "Yearly effort, second flights, tests, strandings, field counts."),
     "individuals": (Path, "FILE", "A table of each whale's year of birth and sex."),
     "keep_years": (list[str], "YEARS", "Read only these years, as in 1990-2008."),
     "where": (list[str], "COLUMN=VALUE", "Read only these rows, as in sex=F or site!=north."),

@@ -48,7 +48,7 @@ MODEL = Kind(
     _PACKAGE / "estimation" / "models",
     (
         *("early_penalty", "late_penalty", "fixed", "penalties", "recruit_split", "change_year"),
-        *("p_calf", "p_adult", "presence", "visibility"),
+        *("p_calf", "p_adult", "presence", "visibility", "priors", "field_count"),
     ),
     "`simest fit FILE --model`, or to `extends` under [estimators.NAME] in a study",
 )

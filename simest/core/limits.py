@@ -7,6 +7,7 @@ from typing import Any
 from simest.core.errors import InputError
 
 MOST_DRAWS = 100_000
+MOST_CHAINS = 64
 MOST_BOOTSTRAP = 100_000
 MOST_RESTARTS = 100_000
 MOST_JOBS = 1024

@@ -34,6 +34,7 @@ from simest.core.years import (
     split_name,
     with_change_year,
 )
+from simest.estimation.prior_settings import Priors
 from simest.variables import LIFE_CYCLE_RATES, RATES, SINGLE
 
 Probability = Annotated[float, Field(ge=0, le=1)]
@@ -167,6 +168,15 @@ class NormalPenalty(Settings):
     sd: Annotated[float, Field(gt=0)]
 
 
+class FieldCountSettings(Settings):
+    """How a count of pairs made before matching relates to the mothers that matching will find."""
+
+    #: Pairs counted for each one catalogued. Unless given, that of the years with both, or else 1.
+    ratio: Annotated[float, Field(gt=0, le=100)] | None = None
+    #: How far detection and duplicates vary between seasons, as a coefficient of variation.
+    cv: Annotated[float, Field(ge=0.001, le=5)] = 0.2
+
+
 class Model(Settings):
     """An estimation model: the form of each yearly rate, the fixed values and the penalties.
 
@@ -199,6 +209,13 @@ class Model(Settings):
     #: Values, and normal penalties, for parameters named as in the output: "rho", "delta[2015]".
     fixed: dict[str, float] = Field(default_factory=dict)
     penalties: dict[str, NormalPenalty] = Field(default_factory=dict)
+
+    # These three are None unless set, so that a model stored without them is still the same model.
+    #: What fewer flying hours do: lower the odds of detection (the default), or the coverage.
+    effort_link: Literal["odds", "coverage"] | None = None
+    field_count: FieldCountSettings | None = None
+    #: For a posterior alone.
+    priors: Priors | None = None
 
     #: "stable" gives the first year the stages and ages of steady growth at that year's rates.
     initial: Literal["free", "stable"] | None = None
@@ -591,7 +608,7 @@ class _ModelFiles(SettingsFiles):
 
 MODELS = _ModelFiles(
     MODEL,
-    sections=(*PENALTIES, "fixed", "penalties"),
+    sections=(*PENALTIES, "fixed", "penalties", "field_count", "priors", "priors.causes"),
     anchor=_read_covariates,
 )
 

@@ -60,6 +60,8 @@ class Entry(NamedTuple):
 class _Builder:
     model: Model
     counts: Counts
+    #: Whether P^C is 0 in a year with no catalogued calf, which is where a fit would put it.
+    pin_p_calf: bool
     entries: list[Entry] = field(default_factory=list)
 
     def add(self, name: str, start: float, low: float, high: float, scale: float) -> int:
@@ -123,7 +125,7 @@ class _Builder:
         free, shared = self.mask(rate.free), self.mask(rate.shared)
         # Later entries override earlier ones.
         known = [] if rate.fixed is None else [(~free & ~shared, rate.fixed)]
-        if name == "p_calf":
+        if name == "p_calf" and self.pin_p_calf:
             known.append((free & (self.counts.new_calves == 0), 0.0))
         known += self.pins(name)
         if name not in LIFE_CYCLE_RATES:
@@ -224,8 +226,10 @@ class _Builder:
         return table[:, :2].astype(np.int64), table[:, 2:].copy()
 
 
-def lay_out(model: Model, counts: Counts) -> tuple[list[Entry], ParameterLayout]:
-    builder = _Builder(model, counts)
+def lay_out(
+    model: Model, counts: Counts, *, pin_p_calf: bool = True
+) -> tuple[list[Entry], ParameterLayout]:
+    builder = _Builder(model, counts, pin_p_calf)
     builder.add_singles()
     shape = len(RATES), len(counts.years)
     rate_indices, covariates = np.zeros(shape, dtype=np.int64), np.zeros(shape)
@@ -241,6 +245,7 @@ def lay_out(model: Model, counts: Counts) -> tuple[list[Entry], ParameterLayout]
         rate_indices,
         shifted,
         estimated[DELTA].copy(),
+        np.zeros(len(counts.years), dtype=bool),
         modifiers,
         covariates,
         *builder.sighting_penalties(),
@@ -256,6 +261,7 @@ def saturated_layout(n_years: int) -> ParameterLayout:
         rate_indices=first + np.arange(len(RATES) * n_years, dtype=np.int64).reshape(shape),
         shifted=np.zeros(shape, dtype=bool),
         delta_is_share=np.zeros(n_years, dtype=bool),
+        p_calf_is_share=np.zeros(n_years, dtype=bool),
         modifiers=_no_modifiers(),
         covariates=np.zeros(shape),
         penalty_years=np.zeros((2, 2, n_years), dtype=bool),

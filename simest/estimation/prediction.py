@@ -8,6 +8,7 @@ from scipy.special import expit
 
 from simest.catalogue.catalogue import Counts, Fieldwork
 from simest.core.array_types import Floats
+from simest.estimation.field_counts import FieldCounts, split_effort
 from simest.estimation.model import BOUNDS
 from simest.estimation.problem import Problem
 from simest.variables import YEARLY
@@ -22,6 +23,7 @@ class Prediction:
     """What the model expects of the surveys in `problem.counts`, at one parameter vector."""
 
     problem: Problem
+    values: Floats
     single: dict[str, float]
     yearly: dict[str, Floats]
     new_cows: Floats
@@ -44,7 +46,11 @@ class Prediction:
 
         new_cows = occur(self.new_cows)
         new_calves = self.problem.counts.new_calves if keep_calves else occur(self.new_calves)
-        return self._counts(new_cows, new_calves, occur, divide)
+        counts = self._counts(new_cows, new_calves, occur, divide)
+        size = FieldCounts.of(self.problem.model, self.problem.counts).size
+        unmatched = np.isfinite(counted := counts.fieldwork.field_count) & ~counts.surveyed
+        counted[unmatched] = generator.negative_binomial(size, size / (size + counted[unmatched]))
+        return counts
 
     def _counts(self, new_cows: Floats, new_calves: Floats, occur: Occur, divide: Divide) -> Counts:
         unknown_age, known_age, calf_next = np.zeros((3, *self.cow_next.shape))
@@ -90,7 +96,21 @@ class Prediction:
             seen_twice=seen_twice,
             positive=successes(planned.tested, positive),
             strandings=strandings,
+            field_count=self._field_counts(pairs),
         )
+
+    def _field_counts(self, pairs: Floats) -> Floats:
+        """Their means. Those of matched years keep the ratio that the real ones have."""
+        model, counts = self.problem.model, self.problem.counts
+        known, counted = FieldCounts.of(model, counts), counts.fieldwork.field_count
+        if np.isnan(counted).all():
+            return counted.copy()
+        by_year = self.problem.usual_p_adult(self.values[None])[0] * self.yearly["visibility"]
+        usual = known.weights @ (by_year * self.yearly["presence"])
+        coverage, effort = split_effort(counts.fieldwork.effort, model.effort_link)
+        seen = coverage * usual * effort / (1 - usual + usual * effort) * self.yearly["calving"]
+        means = known.ratio * np.where(counts.surveyed, pairs, seen)
+        return np.where(np.isnan(counted), np.nan, means)
 
 
 def predict(problem: Problem, values: Floats) -> Prediction:
@@ -113,6 +133,7 @@ def predict(problem: Problem, values: Floats) -> Prediction:
     probabilities = np.column_stack([seen[:-1], np.maximum(1 - seen[:-1].sum(axis=1), 0)])
     return Prediction(
         problem,
+        values,
         single,
         yearly,
         seen[-1],

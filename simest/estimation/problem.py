@@ -23,9 +23,11 @@ from simest.estimation.differences import (
     inward_steps,
     neighbours,
 )
+from simest.estimation.field_counts import FieldCounts, split_effort
 from simest.estimation.kernel.inputs import (
     AUTOCORRELATION,
     CALVES,
+    COUNTS,
     COWS,
     DEATHS,
     EARLY,
@@ -95,9 +97,9 @@ class Problem:
     scale: Floats
 
     @classmethod
-    def of(cls, model: Model, counts: Counts) -> Self:
+    def of(cls, model: Model, counts: Counts, *, pin_p_calf: bool = True) -> Self:
         model.check_span(int(counts.years[0]), int(counts.years[-1]))
-        entries, layout = lay_out(model, counts)
+        entries, layout = lay_out(model, counts, pin_p_calf=pin_p_calf)
         names, *columns = zip(*entries, strict=True)
         data = kernel_data(model, counts)
         return cls(model, counts, layout, data, names, *np.array(columns, dtype=float))
@@ -279,6 +281,7 @@ class Problem:
             "pregnancy_tests": terms[PREGNANCY],
             "strandings": terms[DEATHS],
             "second_flights": terms[FLIGHTS],
+            "field_counts": terms[COUNTS],
         }
         return {
             "adult_histories": adults,
@@ -311,6 +314,21 @@ class Problem:
             normal_indices=self._layout.normal_indices[:0].copy(),
             normal_settings=self._layout.normal_settings[:0].copy(),
         )
+
+    def with_calf_shares(self, years: Flags) -> Self:
+        """With P^C given as a share of P^A in these years."""
+        return self._with_layout(p_calf_is_share=years.copy())
+
+    def with_shifts(self, rate: str, years: Flags) -> Self:
+        """With the rate's random effect and slope acting in these years too."""
+        shifted = self._layout.shifted.copy()
+        shifted[RATES.index(rate)] |= years
+        return self._with_layout(shifted=shifted)
+
+    @property
+    def kernel_inputs(self) -> tuple[ParameterLayout, Data, Floats]:
+        """For compiled code that calls the kernel itself: its arguments, and its terms' weights."""
+        return self._layout, self._data, self._weights
 
     def without_covariates(self) -> Self:
         """With every covariate at its mean."""
@@ -347,7 +365,10 @@ def kernel_data(model: Model, counts: Counts) -> Data:
     # Fresh copies: numba would compile again for a read-only or strided array.
     tables = counts.new_cows, counts.new_calves, counts.cow_next, counts.calf_next
     new_cows, new_calves, cow_next, calf_next = (np.array(t, float, order="C") for t in tables)
-    fieldwork = [getattr(counts.fieldwork, field.name) for field in fields(counts.fieldwork)]
+    field_counts = FieldCounts.of(model, counts)
+    coverage, effort = split_effort(counts.fieldwork.effort, model.effort_link)
+    work = replace(counts.fieldwork, effort=effort, field_count=field_counts.unmatched)
+    fieldwork = [getattr(work, field.name) for field in fields(work)]
     return Data(
         new_cows,
         new_calves,
@@ -357,7 +378,9 @@ def kernel_data(model: Model, counts: Counts) -> Data:
         last_resighting(calf_next),
         cow_next[:, :-1].sum(axis=0),
         calf_next[:, :-1].sum(axis=0),
-        np.array(fieldwork, dtype=float),
+        np.array([*fieldwork, coverage, field_counts.weights], dtype=float),
+        field_counts.ratio,
+        field_counts.size,
         float(model.female_fraction),
         *model.maturity_ages,
         model.recruit_split == "as_printed",

@@ -49,6 +49,7 @@ def _yearly(counts: Counts) -> Iterator[str]:
         (["seen_once", "seen_twice"], work.second_flight > 0),
         (["tested", "positive"], work.tested > 0),
         (["strandings"], ~np.isnan(work.strandings)),
+        (["field_count"], ~np.isnan(work.field_count)),
     ):
         if where.any():
             columns |= {name: np.where(where, getattr(work, name), np.nan) for name in names}

@@ -7,6 +7,7 @@ import numpy as np
 from operating_models.by_year import Trajectory, scale_odds
 from operating_models.model import OperatingModel, OperatingModelLike, load_operating_model
 from operating_models.settings import Departures
+from operating_models.survey import per_flight
 from operating_models.truth import median_parameters
 from simest.catalogue.catalogue import Counts, Fieldwork
 from simest.catalogue.validation import screen_histories
@@ -68,6 +69,7 @@ def has_closed_form(model: OperatingModel) -> bool:
     return (
         model.departures == Departures(density_exponent=model.departures.density_exponent)
         and not model.draws
+        and not model.resolved.count_only.any()
         and not any(
             rate.autocorrelation and rate.noisy for rate in model.resolved.trajectories.values()
         )
@@ -94,8 +96,8 @@ def _flight_moments(model: OperatingModel) -> tuple[Floats, Floats]:
         return scale_odds(rate.median, np.exp(rate.sd * _DEVIATES[:, None])), _WEIGHTS
 
     (p_adult, down), (visibility, across) = nodes("p_adult"), nodes("visibility")
-    effort = model.resolved.schedule.effort
-    flight = (effort > 0) * scale_odds(p_adult[:, None] * visibility, np.where(effort, effort, 1))
+    effort, link = model.resolved.schedule.effort, model.survey.effort_link
+    flight = per_flight(p_adult[:, None] * visibility, effort, link)
     return down @ (across @ flight), down @ (across @ flight**2)
 
 

@@ -9,7 +9,6 @@ from scipy.special import logit
 
 from operating_models.model import OperatingModel
 from simest.analysis.assessment.fitted import FittedModel
-from simest.catalogue.catalogue import Counts
 from simest.core.array_types import Flags, Floats
 from simest.core.limits import MOST_DRAWS, whole_number
 from simest.core.settings import Table, validate
@@ -123,10 +122,16 @@ class Conditioned:
 def condition(fitted: FittedModel, draws: int, seed: int) -> Conditioned:
     draws, seed = whole_number(draws, "draws", most=MOST_DRAWS), whole_number(seed, "seed")
     problem, optimum, _ = fitted.solution
-    points, years = optimum.values[None], fitted.counts.years
+    points = optimum.values[None]
     if draws:
         points = np.vstack([points, draw_values(fitted.solved, draws, np.random.default_rng(seed))])
-    rates = fitted_rates(problem, points)
+    description = f"The fit of {fitted.name} to {fitted.source or 'a catalogue'}"
+    return conditioned_on(problem, points, description)
+
+
+def conditioned_on(problem: Problem, points: Floats, description: str) -> Conditioned:
+    """The first parameter vector gives the stated values, and the others the draws."""
+    rates, years = fitted_rates(problem, points), problem.counts.years
     # As reported, since a stable start derives r* and the stages from the rates.
     with np.errstate(invalid="ignore", divide="ignore"):  # of growth_rate, which is not used
         reported = dict(zip(quantity_names(problem), quantities(problem, points).T, strict=True))
@@ -138,17 +143,16 @@ def condition(fitted: FittedModel, draws: int, seed: int) -> Conditioned:
         name: value for name, value in trajectories.items() if value != 1 or name == "p_adult"
     }
     table = {
-        "description": f"The fit of {fitted.name} to {fitted.source or 'a catalogue'}",
+        "description": description,
         "first_year": int(years[0]),
         "last_year": int(years[-1]),
         **{name: float(values[0]) for name, values in singles.items()},
-        "maturity_ages": list(fitted.model.maturity_ages),
-        "female_fraction": fitted.model.female_fraction,
+        "maturity_ages": list(problem.model.maturity_ages),
+        "female_fraction": problem.model.female_fraction,
         "grey_blazed": float(rates["calf_share"].default[0]),
         "initial": {stage: float(numbers[0]) for stage, numbers in initial.items()},
         **life_cycle,
-        "survey": _schedule(fitted.counts, float(optimum.values[problem.index("reporting_rate")]))
-        | survey,
+        "survey": _schedule(problem, float(points[0, problem.index("reporting_rate")])) | survey,
     }
     columns = singles | {f"initial.{stage}": numbers for stage, numbers in initial.items()}
     for name, rate in rates.items():
@@ -195,8 +199,9 @@ def _columns(name: str, rate: FittedRate, years: np.ndarray) -> dict[str, Floats
     }
 
 
-def _schedule(counts: Counts, reporting_rate: float) -> Table:
+def _schedule(problem: Problem, reporting_rate: float) -> Table:
     """The fieldwork as it was done. Later years have one flight at the usual effort."""
+    counts = problem.counts
 
     def ranges(where: np.ndarray) -> list[str]:
         return year_ranges(counts.years[where].tolist()).split(",")
@@ -206,6 +211,10 @@ def _schedule(counts: Counts, reporting_rate: float) -> Table:
         return {"default": default} | {span: float(value[0]) for span, value in runs.items()}
 
     work, schedule = counts.fieldwork, dict[str, Any]()
+    if problem.model.effort_link:
+        schedule["effort_link"] = problem.model.effort_link
+    if (unmatched := np.isfinite(work.field_count) & ~counts.surveyed).any():
+        schedule["count_only"] = ranges(unmatched)
     if not counts.surveyed.all():
         schedule["skip"] = ranges(~counts.surveyed)
     if (unusual := counts.surveyed & (work.effort != 1)).any():

@@ -134,7 +134,7 @@ def _from_dataset(dataset: xr.Dataset, place: str) -> FittedModel:
 
     years, about = dataset["year"].values.astype(np.int64), json.loads(dataset.attrs["about"])
     dataset = dataset.assign({name: dataset[name].fillna(0) for name in _FOUND_BY_SURVEY})
-    fieldwork = Fieldwork(**{name: dataset[name].values for name in _FIELDWORK})
+    fieldwork = Fieldwork(**{name: dataset[name].values for name in _FIELDWORK if name in dataset})
     counts = Counts(years, fieldwork=fieldwork, **{name: dataset[name].values for name in _COUNTS})
     result = Fit(
         years=years,

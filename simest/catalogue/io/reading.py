@@ -27,7 +27,7 @@ from simest.catalogue.io.selection import select_rows
 from simest.catalogue.io.strings import read_ch
 from simest.catalogue.io.tables import Given, Source, Table, TableKind, Text, find_table, load
 from simest.catalogue.io.wide import read_wide
-from simest.catalogue.io.yearly import read_fieldwork
+from simest.catalogue.io.yearly import with_fieldwork
 from simest.catalogue.questions import settle
 from simest.core.errors import InputError
 from simest.formatting import excerpt
@@ -80,7 +80,7 @@ def read_catalogue(
         group: The one group of an .inp file to read, from 1.
         sheet: The sheet of a workbook.
         encoding: The encoding of a text file, such as "cp1251".
-        fieldwork: A yearly table of effort, second flights, pregnancy tests and strandings.
+        fieldwork: A yearly table of effort, second flights, tests, strandings and field counts.
         individuals: A table of each whale's year of birth and sex.
         keep_years: The years to read, as "1990-2008".
         where: The rows to read, as {"site": ["north", "south"]}, "sex=F" or "site!=west".
@@ -143,8 +143,7 @@ def _read(sources: _Sources, options: ReadOptions) -> Catalogue:
     catalogue = assemble(records, individuals, options)
     if sources.fieldwork is None:
         return catalogue
-    yearly, notes = read_fieldwork(sources.fieldwork, catalogue, options.keeps)
-    return replace(catalogue, fieldwork=yearly, notes=(*catalogue.notes, *notes))
+    return with_fieldwork(sources.fieldwork, catalogue, options.keeps)
 
 
 def _read_alone(source: Source, options: ReadOptions) -> tuple[Records, Individuals | None]:

@@ -61,6 +61,8 @@ def write_fieldwork(catalogue: Catalogue, path: str | Path) -> None:
         >>> simest.write_fieldwork(catalogue, "fieldwork.csv")
     """
     names = [field.name for field in fields(catalogue.fieldwork)]
+    if np.isnan(catalogue.fieldwork.field_count).all():  # external code may expect the others alone
+        names.remove("field_count")
     columns = [map(_number_cell, getattr(catalogue.fieldwork, name)) for name in names]
     _write_table(Path(path), [["year", *names], *zip(catalogue.years, *columns, strict=True)])
 

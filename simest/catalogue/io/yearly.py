@@ -3,9 +3,11 @@
 import math
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from difflib import get_close_matches
 from pathlib import Path
+
+import numpy as np
 
 from simest.catalogue.catalogue import COW, Catalogue, Fieldwork
 from simest.catalogue.io.cells import MISSING, name_key, plain
@@ -23,7 +25,9 @@ _DECIMAL_MARK = re.compile(
 )
 
 NAMES = [field.name for field in fields(Fieldwork)]
-_COUNTS = ("seen_once", "seen_twice", "tested", "positive", "strandings")
+_COUNTS = ("seen_once", "seen_twice", "tested", "positive", "strandings", "field_count")
+#: A field count further beyond the histories than this is taken for a slip.
+_LONGEST_LAG = 20
 _HARDLY_A_MULTIPLE = 10
 
 #: One year's values by name, without the blank ones.
@@ -119,16 +123,17 @@ def _number(text: str, decimal: str) -> float | None:
     return (number / 100 if text.endswith("%") else number) if math.isfinite(number) else None
 
 
-def read_fieldwork(
-    source: Source, catalogue: Catalogue, keeps: Callable[[int], bool]
-) -> tuple[Fieldwork, list[str]]:
-    """The fieldwork of the catalogue's years, and notes on what was skipped or assumed."""
+def with_fieldwork(source: Source, catalogue: Catalogue, keeps: Callable[[int], bool]) -> Catalogue:
+    """The catalogue with its fieldwork, and with any later years that have a field count."""
     table, year_column = _open_yearly(source, NAMES)
     columns = _columns(table, year_column)
     rows = _rows_by_year(table, year_column)
     values = {name: _yearly_numbers(table, rows, column) for name, column in columns.items()}
     if not any(values.values()):
         raise InputError(f"{table.place}: the table holds no values")
+    lag = range(catalogue.years[-1] + 1, catalogue.years[-1] + 1 + _LONGEST_LAG)
+    if later := [year for year in values.get("field_count", ()) if year in lag and keeps(year)]:
+        catalogue = catalogue.extended(max(later))
     first, last = catalogue.years[0], catalogue.years[-1]
     fieldwork = Fieldwork.usual(len(catalogue.years))
     for year, (number, _) in rows.items():
@@ -154,7 +159,14 @@ def read_fieldwork(
             f"effort is a multiple of the usual, not hours or a percentage, yet it reaches "
             f"{most:g}; if you mean {most:g}%, write {most / 100:g}"
         )
-    return fieldwork, [f"{table.place}: {note}" for note in table.notes]
+    counted = np.isfinite(fieldwork.field_count)
+    if counted.any() and not (counted & catalogue.surveyed).any():
+        table.notes.append(
+            "no year has both a field count and histories, so the counts are taken to have no "
+            "duplicates; add such a year, or set field_count.ratio in the model"
+        )
+    notes = (f"{table.place}: {note}" for note in table.notes)
+    return replace(catalogue, fieldwork=fieldwork, notes=(*catalogue.notes, *notes))
 
 
 def _columns(table: Table, year_column: int) -> dict[str, int]:
@@ -187,6 +199,10 @@ def _problems(season: Season, surveyed: bool, pairs: int) -> Iterator[str]:
             yield f"{name} cannot be above 1, found {value:g}{share * (value <= 100)}"
     if surveyed and season.get("effort") == 0:
         yield "effort is 0, but the catalogue has a survey that year"
+    if "field_count" in season and season.get("effort") == 0:
+        yield "effort is 0, but there is a field count"
+    if season.get("field_count") == 0 and pairs:
+        yield f"field_count is 0, but the catalogue has {pairs} pairs; leave it blank if not known"
     yield from _flight_problems(season, surveyed, pairs)
     yield from _pregnancy_problems(season)
 

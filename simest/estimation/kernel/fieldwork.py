@@ -1,4 +1,4 @@
-"""The likelihood of pregnancy tests, strandings and second flights, without constants."""
+"""The likelihood of each kind of fieldwork, without constants."""
 
 import math
 
@@ -6,8 +6,13 @@ from simest.core.array_types import Floats
 from simest.core.jit import step
 from simest.estimation.kernel.abundance import older_females, older_females_reverse
 from simest.estimation.kernel.inputs import (
+    CALVING,
+    COUNT_WEIGHT,
     DETECTION,
+    FIELD_COUNT,
+    P_ADULT,
     POSITIVE,
+    PRESENCE,
     RECEPTIVE,
     REPORTING_RATE,
     RESTING,
@@ -18,9 +23,19 @@ from simest.estimation.kernel.inputs import (
     STRANDINGS,
     SURVIVAL,
     TESTED,
+    VISIBILITY,
+    Data,
 )
 from simest.estimation.kernel.projection import Projection
-from simest.estimation.kernel.simd import Lanes, broadcast, first_lane, log_first_lane, zeros
+from simest.estimation.kernel.rates import one_flight
+from simest.estimation.kernel.simd import (
+    LaneArray,
+    Lanes,
+    broadcast,
+    first_lane,
+    log_first_lane,
+    zeros,
+)
 
 
 @step
@@ -101,3 +116,47 @@ def strandings(projection: Projection, d: Projection, fieldwork: Floats) -> floa
         d_older[year - 1] += d_expected * reporting * dies
     older_females_reverse(projection, older, d_older, d)
     return total
+
+
+# (28) field count ~ NegativeBinomial(ratio × d × calving, size),  with d from the latest surveys
+@step
+def field_counts(
+    projection: Projection, d: Projection, modelled: LaneArray, data: Data
+) -> tuple[float, Lanes]:
+    """The term, and the adjoint of the usual detection, for `field_counts_reverse`."""
+    fieldwork, size = data.fieldwork, data.count_size
+    total, usual, d_usual = 0.0, broadcast(0.0), broadcast(0.0)
+    for year in range(fieldwork.shape[1]):
+        weight = fieldwork[COUNT_WEIGHT, year]
+        if weight > 0:
+            on_coast = modelled[P_ADULT, year] * modelled[VISIBILITY, year]
+            usual += weight * on_coast * modelled[PRESENCE, year]
+    for year in range(fieldwork.shape[1]):
+        count = fieldwork[FIELD_COUNT, year]
+        if math.isnan(count):
+            continue
+        seen, slope = one_flight(usual, fieldwork, year)
+        calving = projection.numbers[year, CALVING]
+        mean = data.count_ratio * seen * calving
+        total += (count + size) * log_first_lane(1.0 + mean / size)
+        d_mean = (count + size) / (mean + size)
+        if count > 0:
+            total -= count * log_first_lane(mean)
+            d_mean -= count / mean
+        d.numbers[year, CALVING] += d_mean * data.count_ratio * seen
+        d_usual += d_mean * data.count_ratio * calving * slope
+    return total, d_usual
+
+
+@step
+def field_counts_reverse(
+    modelled: LaneArray, fieldwork: Floats, d_usual: Lanes, d_modelled: LaneArray
+) -> None:
+    for year in range(fieldwork.shape[1]):
+        weight = fieldwork[COUNT_WEIGHT, year]
+        if weight > 0:
+            p_adult, visibility = modelled[P_ADULT, year], modelled[VISIBILITY, year]
+            d_on_coast = d_usual * weight * modelled[PRESENCE, year]
+            d_modelled[P_ADULT, year] += d_on_coast * visibility
+            d_modelled[VISIBILITY, year] += d_on_coast * p_adult
+            d_modelled[PRESENCE, year] += d_usual * weight * p_adult * visibility

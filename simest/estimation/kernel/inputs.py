@@ -15,13 +15,15 @@ CALF_SURVIVAL, RHO, MATURITY_AGE, MATURITY_SPREAD, R_STAR, REPORTING_RATE, INITI
 CALVING, RECEPTIVE, RESTING = range(3)
 N_STAGES = 3
 
-# Rows of `Data.fieldwork`, in the order of the fields of `Fieldwork`.
+# Rows of `Data.fieldwork`: the fields of `Fieldwork`, then the share of the coast that is flown,
+# and each year's weight in the detection probability of a field count.
 EFFORT, SECOND_FLIGHT, SEEN_ONCE, SEEN_TWICE = range(4)
-TESTED, POSITIVE, SENSITIVITY, SPECIFICITY, STRANDINGS = range(4, 9)
+TESTED, POSITIVE, SENSITIVITY, SPECIFICITY, STRANDINGS, FIELD_COUNT = range(4, 10)
+COVERAGE, COUNT_WEIGHT = range(10, 12)
 
 # Terms of the objective.
-COWS, CALVES, PREGNANCY, DEATHS, FLIGHTS, RANDOM_EFFECTS, EARLY, LATE, NORMAL = range(9)
-N_TERMS = 9
+COWS, CALVES, PREGNANCY, DEATHS, FLIGHTS, COUNTS, RANDOM_EFFECTS, EARLY, LATE, NORMAL = range(10)
+N_TERMS = 10
 
 # Columns of `ParameterLayout.modifiers`.
 SLOPE, SIGMA, AUTOCORRELATION, FIRST_EFFECT, N_EFFECTS, IS_WALK = range(6)
@@ -49,6 +51,9 @@ class Data(NamedTuple):
     cows_resighted: Floats
     calves_resighted: Floats
     fieldwork: Floats
+    #: Pairs counted in the field for each one catalogued, and a count's negative binomial size.
+    count_ratio: float
+    count_size: float
     female_fraction: float
     #: The first and last ages at which a female may mature.
     youngest: int
@@ -67,6 +72,8 @@ class ParameterLayout(NamedTuple):
     shifted: Flags
     #: By year: whether δ is given as a share of 1 − γ, which keeps any estimate of it valid.
     delta_is_share: Flags
+    #: By year: whether P^C is given as a share of P^A, as it is in a posterior.
+    p_calf_is_share: Flags
     #: rate × 6: where each rate's slope, σ and so on are, or -1; how many effects it has; and
     #: whether they make a random walk.
     modifiers: Indices

@@ -8,6 +8,7 @@ from simest.estimation.kernel import fieldwork, penalties, sightings
 from simest.estimation.kernel.abundance import older_females, parous, total
 from simest.estimation.kernel.inputs import (
     CALVES,
+    COUNTS,
     COWS,
     DEATHS,
     DELTA,
@@ -113,12 +114,14 @@ def _gradient(
     terms[PREGNANCY] = fieldwork.pregnancy_tests(projection, d, data.fieldwork)
     terms[DEATHS] = fieldwork.strandings(projection, d, data.fieldwork)
     terms[FLIGHTS] = fieldwork.second_flights(projection, d, data.fieldwork)
+    terms[COUNTS], d_usual = fieldwork.field_counts(projection, d, modelled.rates, data)
     terms[RANDOM_EFFECTS] = penalties.random_effects(values, d.values, layout)
     terms[NORMAL] = penalties.normal_penalties(projection, d, layout, data)
 
     sightings.never_again_reverse(projection, chi, d_chi, d)
     project_reverse(projection, d, data)
     realised_rates_reverse(modelled.rates, layout, data.fieldwork, d.rates)
+    fieldwork.field_counts_reverse(modelled.rates, data.fieldwork, d_usual, d.rates)
     for term in (EARLY, LATE):
         terms[term] = penalties.sighting_penalty(modelled.rates, d.rates, layout, term - EARLY)
     model_rates_reverse(values, layout, modelled, d.rates, d.values)

@@ -6,6 +6,7 @@ from simest.core.array_types import Floats
 from simest.core.jit import step
 from simest.estimation.kernel.inputs import (
     AUTOCORRELATION,
+    COVERAGE,
     DELTA,
     DETECTION,
     EFFORT,
@@ -15,6 +16,7 @@ from simest.estimation.kernel.inputs import (
     N_EFFECTS,
     N_RATES,
     P_ADULT,
+    P_CALF,
     PRESENCE,
     SECOND_FLIGHT,
     SIGMA,
@@ -156,7 +158,14 @@ def _shifts_reverse(
         )
 
 
-# (9)  odds(d) = effort × odds(visibility × p)
+@step
+def one_flight(usual: Lanes, fieldwork: Floats, year: int) -> tuple[Lanes, Lanes]:
+    """The detection probability at that year's effort, and its slope in the usual one."""
+    seen, slope = _scale_odds(usual, broadcast(fieldwork[EFFORT, year]))
+    return seen * fieldwork[COVERAGE, year], slope * fieldwork[COVERAGE, year]
+
+
+# (9)  odds(d) = effort × odds(visibility × p),  or with less coverage d = effort × visibility × p
 #      Pᴬ = presence × (1 − (1 − d)^flights)
 @step
 def realised_rates(
@@ -170,9 +179,11 @@ def realised_rates(
         if layout.delta_is_share[year]:
             rates[DELTA, year] *= 1.0 - rates[GAMMA, year]
         usual = rates[P_ADULT, year] * rates[VISIBILITY, year]
-        seen = rates[DETECTION, year] = _scale_odds(usual, broadcast(fieldwork[EFFORT, year]))[0]
+        seen = rates[DETECTION, year] = one_flight(usual, fieldwork, year)[0]
         seen += fieldwork[SECOND_FLIGHT, year] * seen * (1.0 - seen)
         rates[P_ADULT, year] = rates[PRESENCE, year] * seen
+        if layout.p_calf_is_share[year]:
+            rates[P_CALF, year] *= rates[P_ADULT, year]
     return rates
 
 
@@ -186,9 +197,13 @@ def realised_rates_reverse(
             d_rates[GAMMA, year] -= d_rates[DELTA, year] * modelled[DELTA, year]
             d_rates[DELTA, year] *= 1.0 - modelled[GAMMA, year]
         p_adult, visibility = modelled[P_ADULT, year], modelled[VISIBILITY, year]
-        once, d_usual = _scale_odds(p_adult * visibility, broadcast(fieldwork[EFFORT, year]))
+        once, d_usual = one_flight(p_adult * visibility, fieldwork, year)
         again = fieldwork[SECOND_FLIGHT, year]
-        d_rates[PRESENCE, year] += d_rates[P_ADULT, year] * (once + again * once * (1.0 - once))
+        seen = once + again * once * (1.0 - once)
+        if layout.p_calf_is_share[year]:
+            d_rates[P_ADULT, year] += d_rates[P_CALF, year] * modelled[P_CALF, year]
+            d_rates[P_CALF, year] *= modelled[PRESENCE, year] * seen
+        d_rates[PRESENCE, year] += d_rates[P_ADULT, year] * seen
         d_seen = d_rates[P_ADULT, year] * modelled[PRESENCE, year]
         d_usual *= d_rates[DETECTION, year] + d_seen * (1.0 + again * (1.0 - 2.0 * once))
         d_rates[P_ADULT, year] = d_usual * visibility

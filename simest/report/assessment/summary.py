@@ -27,6 +27,7 @@ COMPONENTS = {
     "pregnancy_tests": "Pregnancy tests",
     "strandings": "Strandings",
     "second_flights": "Second flights",
+    "field_counts": "Field counts",
     "random_effects": "Random effects",
     "early_penalty": "Penalty on early detection",
     "late_penalty": "Penalty on late detection",

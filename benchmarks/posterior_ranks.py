@@ -1,0 +1,90 @@
+"""Simulation-based calibration of the posterior (Talts and others 2018). Exits 1 if it fails.
+
+Parameters are drawn from the default prior, and a catalogue is simulated from each draw. If the
+posterior is right, the rank of each true value among its draws is uniform. There are three arms:
+
+    whales      catalogues from the simulator of individual whales, which must pass
+    likelihood  counts from the likelihood's own distribution, which must pass
+    fault       as whales, but the sampler counts the random effects' prior twice, which must fail
+
+    python benchmarks/posterior_ranks.py [CATALOGUES] [ARM ...]
+"""
+
+import sys
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy.stats import chisquare
+
+import simest
+from simest.analysis.assessment.conditioning import conditioned_on
+from simest.estimation.posterior.draws import Draws, reported
+from simest.estimation.posterior.nuts import Sampling
+from simest.estimation.posterior.prior import Prior
+from simest.estimation.prediction import predict
+from simest.study.backends import map_in_workers
+
+QUANTITIES = [
+    *("alpha[2000]", "gamma[2000]", "survival[2000]", "calf_survival", "rho", "maturity_age"),
+    *("maturity_spread", "r_star", "sigma_beta", "beta[2000]", "mean_beta", "delta[2016]"),
+    *("delta[2019]", "struck_delta", "p_adult[2010]", "p_calf[2010]", "median_p_adult"),
+    *("yearly_sd_p_adult", "growth_rate", "calving[1979]", "parous[2020]"),
+]
+SAMPLING, THINNED, BINS, LEVEL = Sampling(chains=1, samples=792), 99, 10, 0.01
+#: Choosing catalogues by their data alone leaves the ranks uniform.
+WHALES = 100, 5000
+
+
+def draw_catalogue(prior, arm, generator):
+    """True values by name, and the counts of a catalogue of a usable size."""
+    while True:
+        deviates = generator.standard_normal((1, prior.size))
+        values, truth = prior.values(deviates)[0], reported(prior, deviates)
+        if not truth["total[2020]"][0] < 1e6:  # far too many to be chosen, and slow to simulate
+            continue
+        with suppress(simest.InputError):
+            if arm == "likelihood":
+                counts = predict(prior.problem, values[0]).random_counts(generator)
+            else:
+                model = conditioned_on(prior.problem, values, "").model()
+                counts = simest.simulate(model, seed=generator.integers(2**32)).catalogue.counts()
+            if WHALES[0] <= (counts.new_cows + counts.new_calves).sum() <= WHALES[1]:
+                return truth, counts
+
+
+def ranks(arm, replicate):
+    generator, model = np.random.default_rng(replicate), simest.load_model("delta")
+    truth, counts = draw_catalogue(Prior.of(model, simest.expected_counts("delta")), arm, generator)
+    prior = Prior.of(model, counts)
+    if arm == "fault":
+        prior = replace(prior, transform=prior.transform._replace(weights=np.ones(prior.size)))
+    draws = Draws.sample(prior, SAMPLING, generator)
+    thinned = reported(prior, draws.pooled[:: SAMPLING.samples // THINNED])
+    found = {name: int((thinned[name] < truth[name]).sum()) for name in QUANTITIES}
+    return found | {"divergences": draws.divergences}
+
+
+def passes(arm, n_catalogues):
+    table = pd.DataFrame(map_in_workers(partial(ranks, arm), range(n_catalogues), 2))
+    divergences = table.pop("divergences")
+    summary = pd.DataFrame(
+        {
+            "p": table.apply(lambda r: chisquare(np.bincount(r // BINS, minlength=BINS)).pvalue),
+            "mean rank": table.mean(),
+            "in central 90%": table.apply(lambda rank: rank.between(5, 94).mean()),
+        }
+    )
+    failing = summary.index[summary.p < LEVEL / len(QUANTITIES)].tolist()
+    print(f"\n{arm}: {n_catalogues} catalogues", summary.round(4).to_string(), sep="\n")
+    print(f"divergent draws: {divergences.mean() / SAMPLING.samples:.2%}")
+    print(f"not uniform, at {LEVEL:.0%} for all {len(QUANTITIES)} together: {failing}", flush=True)
+    return not failing
+
+
+if __name__ == "__main__":
+    n_catalogues = int(sys.argv[1]) if sys.argv[1:] else 200
+    arms = sys.argv[2:] or ["whales", "likelihood", "fault"]
+    sys.exit(not all([passes(arm, n_catalogues) != (arm == "fault") for arm in arms]))

@@ -1,0 +1,103 @@
+"""The log posterior and its gradient, compiled, as a function of standard normal deviates.
+
+Every prior is a transformation of one deviate, so the prior density is a standard normal's, there
+is no Jacobian, and a draw from the prior is a draw of the deviates.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from simest.core.array_types import Floats, Indices
+from simest.core.jit import compiled
+from simest.estimation.kernel.inputs import Data, ParameterLayout
+from simest.estimation.kernel.objective import evaluate
+
+IDENTITY, LOG, LOGIT = range(3)
+# Columns of `Transform.indices`, in which -1 is none.
+LINK, TARGET, PARENT, SPREAD, BASE = range(5)
+# Columns of `Transform.numbers`.
+MEAN, SD, START, END = range(4)
+
+
+class Transform(NamedTuple):
+    """A row for each deviate z, after any row that it refers to.
+
+        x = x[parent] + mean + sd × value[spread] × z
+        value[target] = x,  exp(x),  or start + (end − start) × expit(x)
+
+    `value[base]` takes the place of `start`, if there is one.
+    """
+
+    indices: Indices
+    numbers: Floats
+    #: The parameter vector with its fixed values, then room for the hyperparameters.
+    template: Floats
+    n_parameters: int
+    #: 1 for each deviate, or 0 for a random effect, whose density the kernel has already.
+    weights: Floats
+
+
+@compiled
+def _forward(deviates: Floats, transform: Transform) -> tuple[Floats, Floats]:
+    """The values, and for each row its x; or its share expit(x), in a second column."""
+    values, linked = transform.template.copy(), np.empty((len(deviates), 2))
+    for row in range(len(deviates)):
+        link, target, parent, spread, base = transform.indices[row]
+        mean, sd, start, end = transform.numbers[row]
+        x = mean + sd * deviates[row] * (values[spread] if spread >= 0 else 1.0)
+        x += linked[parent, 0] if parent >= 0 else 0.0
+        linked[row, 0] = x
+        if link == LOGIT:
+            share = linked[row, 1] = 1 / (1 + math.exp(-x))
+            start = values[base] if base >= 0 else start
+            values[target] = start + (end - start) * share
+        else:
+            values[target] = math.exp(x) if link == LOG else x
+    return values, linked
+
+
+@compiled
+def transformed(deviates: Floats, transform: Transform) -> Floats:
+    """draw × value, with the hyperparameters last."""
+    values = np.empty((len(deviates), len(transform.template)))
+    for draw in range(len(deviates)):
+        values[draw] = _forward(deviates[draw], transform)[0]
+    return values
+
+
+@compiled
+def log_density(
+    deviates: Floats, transform: Transform, layout: ParameterLayout, data: Data, weights: Floats
+) -> tuple[float, Floats]:
+    """Up to a constant. It is minus infinity where the data are impossible."""
+    values, linked = _forward(deviates, transform)
+    n = transform.n_parameters
+    terms, slopes = evaluate(values[:n].reshape(1, n), layout, data, True)
+    density, gradient = -(terms * weights).sum(), np.empty(len(deviates))
+    d_values, d_linked = np.zeros(len(values)), np.zeros(len(deviates))
+    d_values[:n] = -slopes[0]
+    for row in range(len(deviates) - 1, -1, -1):
+        link, target, parent, spread, base = transform.indices[row]
+        _, sd, start, end = transform.numbers[row]
+        d_x = d_values[target]
+        if link == LOGIT:
+            share = linked[row, 1]
+            if base >= 0:
+                start = values[base]
+                d_values[base] += d_x * (1 - share)
+            d_x *= (end - start) * share * (1 - share)
+        elif link == LOG:
+            d_x *= values[target]
+        d_x += d_linked[row]
+        if parent >= 0:
+            d_linked[parent] += d_x
+        if spread >= 0:
+            d_values[spread] += d_x * sd * deviates[row]
+            sd *= values[spread]
+        density -= 0.5 * transform.weights[row] * deviates[row] ** 2
+        gradient[row] = d_x * sd - transform.weights[row] * deviates[row]
+    if not math.isfinite(density + gradient.sum()):
+        return -math.inf, np.zeros(len(deviates))
+    return density, gradient

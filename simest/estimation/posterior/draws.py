@@ -1,0 +1,138 @@
+"""A posterior's draws, and what they say of each reported quantity."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from simest.core.array_types import Floats
+from simest.core.errors import SimestError
+from simest.estimation.derived import quantities, quantity_names
+from simest.estimation.posterior.convergence import rhat_and_ess
+from simest.estimation.posterior.nuts import Chain, Sampling, require_nutpie, run_chain
+from simest.estimation.posterior.prior import Prior
+from simest.estimation.result import Estimates, Fit
+from simest.variables import YEARLY
+
+#: Beyond this, the chains disagree too much for a study to use them.
+_UNUSABLE_RHAT = 1.1
+_ROUNDING = 1e-10
+
+Generator = np.random.Generator
+#: As `map`, but perhaps in other processes.
+Mapper = Callable[[Callable[[Generator], Chain], Sequence[Generator]], Sequence[Chain]]
+
+
+class Summary(NamedTuple):
+    """The median, standard deviation and central 95%. A fixed value has no `ess` or `rhat`."""
+
+    estimate: float
+    se: float
+    lower: float
+    upper: float
+    ess: float
+    rhat: float
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.se == 0
+
+
+def reported(prior: Prior, deviates: Floats) -> dict[str, Floats]:
+    """Every quantity that the model has, by its flat name, for each draw."""
+    values, hyperparameters = prior.values(deviates)
+    with np.errstate(all="ignore"):
+        table = np.hstack([quantities(prior.problem, values), hyperparameters]).T
+    names = [*quantity_names(prior.problem), *prior.hyperparameters]
+    found = {name: row for name, row in zip(names, table, strict=True) if not np.isnan(row).all()}
+    return found | {f"struck_{rate}": share for rate, share in prior.struck(deviates).items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    prior: Prior
+    #: chain × draw × deviate; and the sampler's statistics, each as chain × draw.
+    deviates: Floats
+    statistics: dict[str, np.ndarray]
+
+    @classmethod
+    def sample(
+        cls, prior: Prior, sampling: Sampling, generator: Generator, mapper: Mapper | None = None
+    ) -> Self:
+        require_nutpie()
+        if not prior.problem.counts.cow_next.any():
+            raise SimestError("no mother was ever seen with a calf")
+        if not prior.size:
+            raise SimestError("every parameter is fixed, so there is nothing to sample")
+        work, generators = partial(run_chain, prior, sampling), generator.spawn(sampling.chains)
+        chains = mapper(work, generators) if mapper else list(map(work, generators))
+        statistics = {
+            name: np.array([chain.statistics[name] for chain in chains])
+            for name in chains[0].statistics
+        }
+        return cls(prior, np.array([chain.deviates for chain in chains]), statistics)
+
+    @property
+    def pooled(self) -> Floats:
+        return self.deviates.reshape(-1, self.prior.size)
+
+    @property
+    def divergences(self) -> int:
+        return int(self.statistics["diverging"].sum())
+
+    def points(self, count: int, generator: Generator) -> Floats:
+        """Parameter vectors, with no draw taken twice until all have been."""
+        rows = np.resize(generator.permutation(len(self.pooled)), count)
+        return self.prior.values(self.pooled[rows])[0]
+
+    @cached_property
+    def quantities(self) -> dict[str, Floats]:
+        """Each as chain × draw."""
+        shape = self.deviates.shape[:2]
+        return {name: row.reshape(shape) for name, row in reported(self.prior, self.pooled).items()}
+
+    @cached_property
+    def summaries(self) -> dict[str, Summary]:
+        # Most yearly quantities are fixed, or the same as in the year before.
+        keys = {name: draws.tobytes() for name, draws in self.quantities.items()}
+        distinct = {key: self.quantities[name] for name, key in keys.items()}
+        table = np.array(list(distinct.values()))
+        with np.errstate(all="ignore"):
+            lower, median, upper = np.quantile(table, [0.025, 0.5, 0.975], axis=(1, 2))
+            varies = np.ptp(table, axis=(1, 2)) > _ROUNDING * np.abs(median)
+            sd = table.std(axis=(1, 2), ddof=1) * varies
+        rhat, ess = np.full((2, len(table)), np.nan)
+        rhat[varies], ess[varies] = rhat_and_ess(table[varies])
+        rows = np.column_stack([median, sd, lower, upper, ess, rhat]).tolist()
+        found = dict(zip(distinct, map(Summary._make, rows), strict=True))
+        return {name: found[key] for name, key in keys.items()}
+
+    def worst(self) -> tuple[str, str]:
+        """The quantities with the highest R-hat and the least effective sample size."""
+        checked = {name: row for name, row in self.summaries.items() if np.isfinite(row.ess)}
+        highest = max(checked, key=lambda name: checked[name].rhat)
+        return highest, min(checked, key=lambda name: checked[name].ess)
+
+    def as_fit(self) -> Fit:
+        """As a study stores it. It has no objective, so AIC does not rank it."""
+        problem, unknown = self.prior.problem, Summary(*[np.nan] * 6)
+        names, years = problem.model.parameter_names(), problem.counts.years
+        rows = np.array([self.summaries.get(name, unknown)[:4] for name in quantity_names(problem)])
+        flat = Estimates._make([*rows.T, np.zeros(len(rows), dtype=bool)])
+        highest, least = self.worst()
+        rhat, ess = self.summaries[highest].rhat, self.summaries[least].ess
+        usable = rhat < _UNUSABLE_RHAT
+        return Fit(
+            "converged" if usable else "not_converged",
+            "" if usable else f"the chains disagree: R-hat is {_UNUSABLE_RHAT} or more",
+            years,
+            names,
+            tuple(YEARLY),
+            Estimates._make(array[: len(names)] for array in flat),
+            Estimates._make(array[len(names) :].reshape(-1, len(years)) for array in flat),
+            components={"rhat": rhat, "ess": ess, "divergences": self.divergences},
+            positive_definite=True,
+            iterations=int(self.statistics["n_steps"].sum()),
+        )

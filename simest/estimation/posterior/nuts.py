@@ -1,0 +1,113 @@
+"""One chain of the No-U-Turn sampler, run by nutpie on the kernel's gradient."""
+
+import inspect
+import warnings
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from pydantic import Field
+from scipy.optimize import minimize
+
+from simest.core.array_types import Floats
+from simest.core.errors import SimestError
+from simest.core.global_random import global_random_kept
+from simest.core.limits import MOST_CHAINS, MOST_DRAWS
+from simest.core.settings import WHOLE, Settings
+from simest.estimation.posterior.density import log_density
+from simest.estimation.posterior.prior import Prior
+
+#: Of each draw, under the names that ArviZ looks for.
+STATISTICS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "lp": "logp",
+    "n_steps": "n_steps",
+    "tree_depth": "depth",
+    "step_size": "step_size",
+}
+_STARTS_TRIED = 20
+
+
+class Sampling(Settings):
+    chains: Annotated[int, Field(ge=1, le=MOST_CHAINS, strict=True), WHOLE] = 4
+    #: Draws kept from each chain, and those before them that only tune the sampler.
+    samples: Annotated[int, Field(ge=20, le=MOST_DRAWS, strict=True), WHOLE] = 1000
+    warmup: Annotated[int, Field(ge=50, le=MOST_DRAWS, strict=True), WHOLE] = 300
+    #: A higher one takes shorter steps, and so diverges less.
+    target_accept: Annotated[float, Field(ge=0.5, lt=1)] = 0.8
+
+
+class Chain(NamedTuple):
+    #: draw × deviate.
+    deviates: Floats
+    statistics: dict[str, np.ndarray]
+
+
+def require_nutpie() -> None:
+    if find_spec("nutpie") is None:
+        raise SimestError(
+            'a posterior needs nutpie; in simest\'s folder, run: pip install ".[posterior]"'
+        )
+
+
+def run_chain(prior: Prior, sampling: Sampling, generator: np.random.Generator) -> Chain:
+    nutpie, start = _nutpie(), _start(prior, generator)
+    inputs = prior.transform, *prior.problem.kernel_inputs
+    model = nutpie.compiled_pyfunc.from_pyfunc(
+        prior.size,
+        lambda: lambda deviates: log_density(deviates, *inputs),
+        lambda *seeds: lambda deviates: {"deviates": deviates.copy()},
+        [np.dtype(float)],
+        [(prior.size,)],
+        ["deviates"],
+        make_initial_point_fn=lambda seed: start.copy(),
+    )
+    # The parameters are strongly correlated, which a diagonal mass matrix cannot follow.
+    is_recent = "adaptation" in inspect.signature(nutpie.sample).parameters
+    low_rank = {"adaptation": "low_rank"} if is_recent else {"low_rank_modified_mass_matrix": True}
+    try:
+        trace = nutpie.sample(
+            model,
+            draws=sampling.samples,
+            tune=sampling.warmup,
+            chains=1,
+            cores=1,
+            seed=int(generator.integers(2**63)),
+            save_warmup=False,
+            progress_bar=False,
+            target_accept=sampling.target_accept,
+            **low_rank,
+        )
+    except RuntimeError as error:
+        raise SimestError(f"the sampler failed: {str(error).splitlines()[0]}") from None
+    deviates = trace["posterior"]["deviates"].values[0]
+    if len(deviates) < sampling.samples:  # nutpie answers an interrupt with what it has so far
+        raise KeyboardInterrupt
+    found = trace["sample_stats"]
+    return Chain(deviates, {ours: found[theirs].values[0] for ours, theirs in STATISTICS.items()})
+
+
+def _nutpie() -> Any:
+    require_nutpie()
+    # It imports ArviZ, which announces its own next release.
+    with warnings.catch_warnings(action="ignore", category=FutureWarning), global_random_kept():
+        import_module("nutpie.compiled_pyfunc")
+    return import_module("nutpie")
+
+
+def _start(prior: Prior, generator: np.random.Generator) -> Floats:
+    """Part of the way up from a random point, so that chains can find different modes."""
+
+    def objective(deviates: Floats) -> tuple[float, Floats]:
+        density, gradient = prior.log_posterior(deviates)
+        return -max(density, -1e30), -gradient
+
+    for _ in range(_STARTS_TRIED):
+        start = 0.5 * generator.standard_normal(prior.size)
+        if np.isfinite(prior.log_posterior(start)[0]):
+            return minimize(
+                objective, start, jac=True, method="L-BFGS-B", options={"maxiter": 80}
+            ).x
+    raise SimestError("the model gives these data no chance at its fixed values")

@@ -1,0 +1,254 @@
+"""A model's priors, laid out as a transformation of standard normal deviates."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.special import logit
+
+from simest.catalogue.catalogue import Counts
+from simest.core.array_types import Flags, Floats
+from simest.core.years import select_years
+from simest.estimation.intervals import Z_95
+from simest.estimation.model import PENALTIES, STAGES, Model
+from simest.estimation.posterior.density import (
+    IDENTITY,
+    LOG,
+    LOGIT,
+    Transform,
+    log_density,
+    transformed,
+)
+from simest.estimation.prior_settings import Priors, Range
+from simest.estimation.problem import Problem
+from simest.variables import RATES
+
+#: The rates through which a cause can act, and the value that each has if it strikes every whale.
+WORST = {"delta": 1, "beta": 1, "gamma": 1, "survival": 0, "presence": 0, "visibility": 0}
+#: What these are when their cause is absent, unless the model says otherwise.
+_UNSTRUCK = {"delta": 0.0, "presence": 1.0, "visibility": 1.0}
+_SINGLE_LINKS = {
+    "calf_survival": LOGIT,
+    "rho": LOGIT,
+    "maturity_age": IDENTITY,
+    "maturity_spread": LOG,
+    "r_star": IDENTITY,
+    "reporting_rate": LOG,
+}
+
+
+class Stated(NamedTuple):
+    """One prior, as a model file would give it."""
+
+    key: str
+    ends: Range
+
+
+class _Row(NamedTuple):
+    link: int
+    target: int
+    parent: int = -1
+    spread: int = -1
+    base: int = -1
+    mean: float = 0.0
+    sd: float = 1.0
+    start: float = 0.0
+    end: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """With the problem whose parameters it gives, which has no sighting penalties."""
+
+    problem: Problem
+    transform: Transform
+    #: The names of the values that follow the problem's own.
+    hyperparameters: tuple[str, ...]
+    #: The keys of `[priors]` that this model uses.
+    stated: tuple[Stated, ...]
+    #: For each rate through which a cause may act: its rows, and the years in which it may.
+    causes: dict[str, tuple[list[int], Flags]]
+
+    @classmethod
+    def of(cls, model: Model, counts: Counts) -> Self:
+        builder = _Builder(Problem.of(_bayesian(model), counts, pin_p_calf=False))
+        builder.add_singles()
+        for name in RATES:
+            builder.add_rate(name)
+        problem, rows = builder.problem, builder.rows
+        is_random = np.isin([row.target for row in rows], problem.random)
+        transform = Transform(
+            np.array([row[:5] for row in rows], dtype=np.int64).reshape(-1, 5),
+            np.array([row[5:] for row in rows], dtype=float).reshape(-1, 4),
+            np.append(problem.start, np.zeros(len(builder.hyperparameters))),
+            len(problem.start),
+            1.0 - is_random,
+        )
+        stated = tuple(Stated(*item) for item in builder.stated.items())
+        return cls(problem, transform, tuple(builder.hyperparameters), stated, builder.causes)
+
+    @property
+    def size(self) -> int:
+        return len(self.transform.indices)
+
+    def values(self, deviates: Floats) -> tuple[Floats, Floats]:
+        """For each draw of the deviates: the parameter vector, and the hyperparameters."""
+        values, n = (
+            transformed(np.array(deviates, order="C"), self.transform),
+            len(self.problem.start),
+        )
+        return values[:, :n].copy(), values[:, n:]
+
+    def log_posterior(self, deviates: Floats) -> tuple[float, Floats]:
+        return log_density(deviates, self.transform, *self.problem.kernel_inputs)
+
+    def struck(self, deviates: Floats) -> dict[str, Floats]:
+        """For each cause and draw, the share of whales struck, as a mean over its years."""
+        values = transformed(np.array(deviates, order="C"), self.transform)
+        shares = {}
+        for rate, (rows, years) in self.causes.items():
+            _, targets, _, _, bases = self.transform.indices[rows].T
+            _, _, starts, ends = self.transform.numbers[rows].T
+            starts = np.where(bases >= 0, values[:, bases], starts)
+            n_years = (self.problem.rate(rate).indices[years] == targets[:, None]).sum(axis=1)
+            each = (values[:, targets] - starts) / np.where(ends == starts, np.inf, ends - starts)
+            shares[rate] = each @ n_years / n_years.sum()
+        return shares
+
+
+def _bayesian(model: Model) -> Model:
+    """Hierarchical detection replaces the sighting penalties, and no random effect is held at 0."""
+    rates = {
+        name: rate.model_copy(update={"hold_last": 0})
+        for name in RATES
+        if (rate := model.rate(name)).random and rate.hold_last is None
+    }
+    priors = model.priors or Priors()
+    if priors.maturity_age is None:
+        youngest, oldest = model.maturity_ages
+        priors = priors.model_copy(update={"maturity_age": (youngest - 2.0, float(oldest))})
+    return model.model_copy(update={**dict.fromkeys(PENALTIES), **rates, "priors": priors})
+
+
+@dataclass
+class _Builder:
+    problem: Problem
+    rows: list[_Row] = field(default_factory=list)
+    hyperparameters: list[str] = field(default_factory=list)
+    stated: dict[str, Range] = field(default_factory=dict)
+    causes: dict[str, tuple[list[int], Flags]] = field(default_factory=dict)
+
+    @property
+    def priors(self) -> Priors:
+        assert self.problem.model.priors is not None
+        return self.problem.model.priors
+
+    def add(self, row: _Row) -> int:
+        self.rows.append(row)
+        return len(self.rows) - 1
+
+    def add_stated(self, key: str, row: _Row, on: int | None = None, times: float = 1.0) -> int:
+        """The row with the normal distribution that gives that key's range, on the link `on`."""
+        table, _, name = key.rpartition(".")
+        ends = self.stated[key] = getattr(self.priors.causes if table else self.priors, name)
+        low, high = (np.asarray, np.log, logit)[row.link if on is None else on](ends) * times
+        return self.add(row._replace(mean=(low + high) / 2, sd=(high - low) / (2 * Z_95)))
+
+    def new_hyperparameter(self, name: str) -> int:
+        self.hyperparameters.append(name)
+        return len(self.problem.start) + len(self.hyperparameters) - 1
+
+    def estimated(self, name: str) -> int | None:
+        problem = self.problem
+        is_free = name in problem.names and problem.index(name) in problem.free
+        return problem.index(name) if is_free else None
+
+    def add_singles(self) -> None:
+        problem, calving, first = self.problem, -1, int(self.problem.initial[0])
+        for name, link in _SINGLE_LINKS.items():
+            if (index := self.estimated(name)) is not None:
+                self.add_stated(name, _Row(link, index))
+        for stage, index in zip(STAGES, problem.initial.tolist(), strict=True):
+            if index not in problem.free:
+                continue
+            row = self.add_stated(stage, _Row(LOG, index, parent=calving))
+            if index == first:
+                calving = row
+            elif calving < 0:  # the calving females are fixed
+                known = np.log(max(problem.start[first], 1.0))
+                self.rows[row] = self.rows[row]._replace(mean=self.rows[row].mean + known)
+
+    def add_rate(self, name: str) -> None:
+        problem, rate = self.problem, self.problem.model.rate(name)
+        years, indices = problem.counts.years, problem.rate(name).indices
+        estimated = np.isin(indices, problem.free)
+        free = estimated & np.isin(years, select_years(rate.free, *years[[0, -1]].tolist()))
+        pooled = estimated & ~free
+        usual = _UNSTRUCK.get(name) if rate.fixed is None else rate.fixed
+        if name in WORST and rate.fixed is not None:
+            self.add_cause(name, estimated, np.full(len(years), -1), rate.fixed)
+        else:
+            self.add_periods(name, _distinct(indices[pooled]))
+            if name in WORST and pooled.any():
+                # Each year's usual value is that of the latest year before it that has one.
+                latest = np.maximum.accumulate(np.where(pooled, np.arange(len(years)), -1))
+                self.add_cause(name, free, indices[np.maximum(latest, pooled.argmax())], 0.0)
+                if problem.rate(name).shifted.any():
+                    self.problem = problem.with_shifts(name, free)
+            elif name in WORST and usual is not None:
+                self.add_cause(name, free, np.full(len(years), -1), usual)
+            else:
+                self.add_hierarchy(name, free)
+        self.add_modifiers(name)
+
+    def probability(self, index: int) -> _Row:
+        return _Row(LOGIT, index, end=float(self.problem.high[index]))
+
+    def add_periods(self, name: str, indices: list[int]) -> None:
+        """Each is centred on the one before."""
+        row = self.add_stated(name, self.probability(indices[0])) if indices else -1
+        for index in indices[1:]:
+            row = self.add_stated("step", self.probability(index)._replace(parent=row), IDENTITY)
+
+    def add_hierarchy(self, name: str, years: Flags) -> None:
+        if not years.any():
+            return
+        label = name
+        if name == "p_calf":  # a calf is catalogued only if her mother is seen
+            self.problem, label = self.problem.with_calf_shares(years), "calf_share"
+        median = self.add_stated(name, _Row(LOGIT, self.new_hyperparameter(f"median_{label}")))
+        spread = self.new_hyperparameter(f"yearly_sd_{label}")
+        self.add_stated("yearly_sd", _Row(LOG, spread))
+        for index in self.problem.rate(name).indices[years].tolist():
+            self.add(self.probability(index)._replace(parent=median, spread=spread))
+
+    def add_cause(self, name: str, years: Flags, bases: np.ndarray, usual: float) -> None:
+        """All years share one size, which may be negligible, so that the cause can be absent."""
+        if not years.any():
+            return
+        size = _Row(LOGIT, self.new_hyperparameter(f"median_struck_{name}"))
+        parent, sd = self.add_stated(f"causes.{name}", size), self.priors.causes.yearly_sd
+        indices = self.problem.rate(name).indices
+        base_of = dict(zip(indices[years].tolist(), bases[years].tolist(), strict=True))
+        rows = []
+        for index, base in base_of.items():
+            worst = WORST[name] * float(self.problem.high[index])
+            rows.append(self.add(_Row(LOGIT, index, parent, -1, base, 0.0, sd, usual, worst)))
+        self.causes[name] = rows, years
+
+    def add_modifiers(self, name: str) -> None:
+        if (index := self.estimated(f"slope_{name}")) is not None:
+            self.add_stated("slope", _Row(IDENTITY, index), times=self.problem.scale[index])
+        if (index := self.estimated(f"sigma_{name}")) is not None:
+            self.add_stated("sigma", _Row(LOG, index))
+        if (index := self.estimated(f"autocorrelation_{name}")) is not None:
+            ends = self.stated["autocorrelation"] = self.priors.autocorrelation
+            low, high = logit((1 + np.array(ends)) / 2)
+            normal = {"mean": (low + high) / 2, "sd": (high - low) / (2 * Z_95)}
+            self.add(_Row(LOGIT, index, start=-1.0, **normal))
+        for index in self.problem.rate(name).effects.tolist():
+            self.add(_Row(IDENTITY, index))
+
+
+def _distinct(indices: np.ndarray) -> list[int]:
+    return list(dict.fromkeys(indices.tolist()))
