@@ -22,8 +22,8 @@ from scipy.stats import chisquare
 import simest
 from simest.analysis.assessment.conditioning import conditioned_on
 from simest.estimation.posterior.draws import Draws, reported
-from simest.estimation.posterior.nuts import Sampling
 from simest.estimation.posterior.prior import Prior
+from simest.estimation.posterior.settings import Sampling
 from simest.estimation.prediction import predict
 from simest.study.backends import map_in_workers
 

@@ -117,9 +117,14 @@ def fit_density_dependence(rates: Rates, departures: Departures) -> DensityDepen
 
 
 def _growth(rates: Rates, strength: float) -> float:
-    """The long-run yearly multiplier, with that share of females held back from ending a rest."""
-    stages, probabilities = fates(replace(rates, beta=1 - (1 - rates.beta) * (1 - strength)))
+    """With that share of females held back from ending a rest."""
+    return steady_growth(replace(rates, beta=1 - (1 - rates.beta) * (1 - strength)), 0)
+
+
+def steady_growth(rates: Rates, year: int) -> float:
+    """The long-run yearly multiplier of a population that kept the rates at this position."""
+    stages, probabilities = fates(rates)
     moves = np.zeros((len(stages), len(stages)))
-    np.add.at(moves, (np.arange(len(stages))[:, None], stages), probabilities[0])
+    np.add.at(moves, (np.arange(len(stages))[:, None], stages), probabilities[year])
     moves[:, CALF] = rates.female_fraction * moves[:, CALVING]
     return float(np.abs(np.linalg.eigvals(moves[CALVING:, CALVING:])).max())

@@ -38,7 +38,7 @@ class Minimum(NamedTuple):
         )
 
 
-def _lowest(problem: Problem, starts: Iterable[Floats]) -> Minimum:
+def lowest(problem: Problem, starts: Iterable[Floats]) -> Minimum:
     found = []
     for start in starts:
         with suppress(FitError, np.linalg.LinAlgError):
@@ -70,14 +70,14 @@ class CauseTests:
             held[f"sigma_{rate}"] = max((sigma.estimate + top) / 2, 1e-3)
             values[fitted.rate(rate).effects] *= values[index] / held[f"sigma_{rate}"]
         problem = Problem.of(fitted.model.amended({"fixed": held}), fitted.counts)
-        tests = cls(_lowest(problem, [Minimum(fitted, values, math.nan).start_for(problem)]))
+        tests = cls(lowest(problem, [Minimum(fitted, values, math.nan).start_for(problem)]))
         # A fit without a cause may lead to a lower minimum with it, which the others then follow.
         starts = [tests.without(cause).start_for(problem) for cause in tests.causes]
-        lower = _lowest(problem, [tests.full.values, *starts])
+        lower = lowest(problem, [tests.full.values, *starts])
         if lower.objective < tests.full.objective - 10 * TOLERANCE:
             for causes, null in tests._without.items():
                 starts = [null.values, lower.start_for(null.problem)]
-                tests._without[causes] = _lowest(null.problem, starts)
+                tests._without[causes] = lowest(null.problem, starts)
         tests.full = lower
         return tests
 
@@ -100,7 +100,7 @@ class CauseTests:
             steady = {rate: model.rate(rate).model_copy(update=UNCHANGING) for rate in rates}
             problem = Problem.of(model.model_copy(update=steady), counts)
             nearer = [self.without(*(key - {cause})).start_for(problem) for cause in causes]
-            self._without[key] = _lowest(problem, [*nearer, problem.start])
+            self._without[key] = lowest(problem, [*nearer, problem.start])
         return self._without[key]
 
     def statistic(self, cause: str, *left_out: str) -> float:
@@ -112,10 +112,10 @@ class CauseTests:
         null = self.without(cause)
         counts = self._simulate(null, generator)
         try:
-            refit = _lowest(null.problem.with_counts(counts), [null.start_for(null.problem)])
+            refit = lowest(null.problem.with_counts(counts), [null.start_for(null.problem)])
             problem = self.full.problem.with_counts(counts)
             starts = [refit.start_for(problem), self.full.start_for(problem)]
-            return _statistic(refit, _lowest(problem, starts))
+            return _statistic(refit, lowest(problem, starts))
         except FitError:
             return math.nan
 

@@ -31,3 +31,8 @@ def why_untestable(model: Model) -> str:
     if causes_of(model):
         return ""
     return "it lets none of δ, β, γ, survival and visibility change, so it has no cause to test"
+
+
+def declining_causes(model: Model) -> list[str]:
+    """Those of its causes that act on the whales, and not on the survey."""
+    return [name for name in causes_of(model) if name != "detection"]

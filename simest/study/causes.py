@@ -1,8 +1,12 @@
 """Which causes act in a replicate, so that a test's false alarms can be told from its power."""
 
+import math
+from dataclasses import replace
+
+from operating_models.life_cycle import steady_growth
 from operating_models.model import OperatingModel
 from operating_models.rates import Rates
-from simest.variables import CAUSES
+from simest.variables import CAUSES, LIFE_CYCLE_RATES
 
 
 def true_changes(model: OperatingModel, rates: Rates) -> dict[str, float]:
@@ -21,3 +25,29 @@ def true_changes(model: OperatingModel, rates: Rates) -> dict[str, float]:
             changes["change_beta"], model.resolved.density_dependence.strength
         )
     return changes
+
+
+def true_decline(rates: Rates, first_year: int, growth_below: float) -> dict[str, float]:
+    """Whether growth falls below the level from that year on, yearly noise aside.
+
+    `decline_year` is the first year in which it does, or NaN. `lowest_growth` is the least that it
+    reaches, and `growth_lost_CAUSE` what it would then regain if that rate were the first year's.
+    """
+    medians = {name: rates.trajectories[name].median for name in LIFE_CYCLE_RATES}
+    steady = replace(rates, **medians)  # type: ignore[arg-type]
+    # The last year's rates lead beyond the data.
+    years = range(first_year - int(rates.years[0]), len(rates.years) - 1)
+    growth = {year: _log(steady_growth(steady, year)) for year in years}
+    below = [float(rates.years[year]) for year in years if growth[year] < growth_below]
+    worst = min(growth, key=growth.__getitem__)
+    found = {"decline_year": min(below, default=math.nan), "lowest_growth": growth[worst]}
+    for name, cause in CAUSES.items():
+        if cause.rate in medians:
+            usual = {cause.rate: medians[cause.rate][:1].repeat(len(rates.years))}
+            regained = steady_growth(replace(steady, **usual), worst)  # type: ignore[arg-type]
+            found[f"growth_lost_{name}"] = _log(regained) - growth[worst]
+    return found
+
+
+def _log(multiplier: float) -> float:
+    return math.log(max(multiplier, 1e-9))

@@ -11,7 +11,14 @@ from operating_models.by_year import PROBABILITY, at_key, lay_out
 from operating_models.doubts import effort_doubts
 from operating_models.model import OperatingModel, amend
 from operating_models.resolved import EFFORT, SAMPLE_SIZE, Schedule
-from operating_models.settings import ByYear, PregnancyTests, Probability, Strandings, Year
+from operating_models.settings import (
+    ByYear,
+    EffortLink,
+    PregnancyTests,
+    Probability,
+    Strandings,
+    Year,
+)
 from simest.core.array_types import Flags, Floats
 from simest.core.errors import InputError, suggest
 from simest.core.percentages import Doubt
@@ -65,6 +72,8 @@ class Design(Settings):
     start: Whole | None = None
     years: Years | None = None
     effort: ByYear = 1
+    #: In place of the scenario's.
+    effort_link: EffortLink | None = None
     second_flight: bool = False
     calf_share: Probability | None = None
     pregnancy_tests: PregnancyTests = PregnancyTests()
@@ -158,6 +167,8 @@ class Design(Settings):
             "pregnancy_tests": tests,
             "strandings": {"reporting_rate": joined("reporting_rate"), "years": None},
         }
+        if self.effort_link is not None:
+            survey["effort_link"] = self.effort_link
         if self.calf_share is not None:
             survey["calf_share"] = {f"{span.first} to last": self.calf_share}
         return amend(truth, {"survey": survey}, place)
@@ -173,6 +184,10 @@ class Design(Settings):
         return quality
 
 
+def linked_name(design: str, link: str) -> str:
+    return f"{design} ({link})"
+
+
 class PlanningSettings(Settings):
     """The `[planning]` table of a study file."""
 
@@ -182,6 +197,8 @@ class PlanningSettings(Settings):
     power: Annotated[float, Field(gt=0, lt=1)] = 0.8
     #: The estimator that is right for each scenario, where their names differ.
     explanations: dict[str, str] = Field(default_factory=dict)
+    #: A design with fewer hours than usual is run under each of these.
+    effort_links: Annotated[list[EffortLink], Field(min_length=1)] | None = None
 
     @model_validator(mode="after")
     def _runs_forwards(self) -> Self:
@@ -194,6 +211,17 @@ class PlanningSettings(Settings):
     @property
     def span(self) -> Span:
         return Span(self.first_year, self.last_year)
+
+    def under_each_link(self, name: str, design: Design) -> dict[str, Design]:
+        """Under the first link it keeps its name. The links differ only below the usual hours."""
+        effort = design.effort_if_flown(self.span)
+        is_short = ((effort > 0) & (effort < 1)).any() or isinstance(design.rule, ExternalFunction)
+        if not (self.effort_links and is_short) or design.effort_link:
+            return {name: design}
+        return {
+            linked_name(name, link) if at else name: design.model_copy(update={"effort_link": link})
+            for at, link in enumerate(dict.fromkeys(self.effort_links))
+        }
 
     def own_estimators(self, truths: Mapping[str, Any], estimators: list[str]) -> dict[str, str]:
         wanted = {

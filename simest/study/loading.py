@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from difflib import get_close_matches
 from itertools import product
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import ValidationInfo, field_validator
 
@@ -12,15 +12,15 @@ from operating_models.doubts import doubts_about
 from operating_models.model import OPERATING_MODELS, OperatingModel, resolve_operating_model
 from simest.core.errors import InputError, suggest
 from simest.core.kinds import STUDY, mistaken_table
-from simest.core.limits import MOST_ESTIMATORS, MOST_FITS, MOST_SCENARIOS, shown
+from simest.core.limits import MOST_ESTIMATORS, MOST_FITS, MOST_SCENARIOS
 from simest.core.percentages import Doubt, warn_of
 from simest.core.settings import Settings, SettingsFiles, Table, validate
 from simest.core.tables import plain_table
 from simest.estimation.model import MODELS, Model, at_change_year, resolve_model
-from simest.estimation.suitability import why_untestable
 from simest.study.designs import Costs, Planning, PlanningSettings, resolve_design
 from simest.study.external.command import EstimatorCommand
 from simest.study.external.function import ExternalFunction
+from simest.study.methods import METHODS, check_procedure, resolve_method
 from simest.study.study import Crossing, Estimator, Replicates, Scenario, Seed, Study
 from simest.study.sweeps import grid, grid_size, swept_table, variant_name
 
@@ -205,6 +205,7 @@ def _resolve(
     study = _at_change_year(study, change_year, place)
     if file.designs is not None:
         study = _with_designs(study, file, beside, place)
+    check_procedure(study, place)
     _check_spans(study, place)
     return study
 
@@ -212,12 +213,15 @@ def _resolve(
 def _estimators(entries: Mapping[str, Table], beside: Path, section: str) -> dict[str, Estimator]:
     tables = {name: dict(table) for name, table in entries.items()}
     peers = {name: table.pop("ranked_with", None) for name, table in tables.items()}
-    explains = {name: table.pop("explain", False) for name, table in tables.items()}
+    methods = {
+        name: {key: table.pop(key) for key in METHODS if key in table}
+        for name, table in tables.items()
+    }
     variants = dict(_variants(tables, MODELS, _estimator, beside, section))
     leaders = [name for name, variant in variants.items() if peers[variant["parent"]] is None]
     for variant in variants.values():
-        place = f"{section}.{variant['parent']}: explain"
-        variant["explain"] = _explains(explains[variant["parent"]], variant["model"], place)
+        place = f"{section}.{variant['parent']}"
+        variant |= resolve_method(methods[variant["parent"]], variant["model"], place)
         peer, place = peers[variant["parent"]], f"{section}.{variant['parent']}: ranked_with"
         if peer is not None and isinstance(variant["model"], Model):
             raise InputError(f"{place}: only for outside code; built-in models need no telling")
@@ -227,16 +231,6 @@ def _estimators(entries: Mapping[str, Table], beside: Path, section: str) -> dic
                 f"{suggest(str(peer), leaders)}"
             )
     return {name: Estimator(**v, ranked_with=peers[v["parent"]]) for name, v in variants.items()}
-
-
-def _explains(given: Any, model: Any, place: str) -> Literal[True] | None:
-    if not isinstance(given, bool):
-        raise InputError(f"{place}: expected true or false, found {shown(given)}")
-    if given and not isinstance(model, Model):
-        raise InputError(f"{place}: only for a built-in model, such as any-cause")
-    if given and (reason := why_untestable(model)):
-        raise InputError(f'{place}: {reason}; write extends = "any-cause"')
-    return given or None
 
 
 def _with_designs(study: Study, file: StudyFile, beside: Path, place: str) -> Study:
@@ -249,7 +243,11 @@ def _with_designs(study: Study, file: StudyFile, beside: Path, place: str) -> St
     designs = {}
     for name, table in file.designs.items():
         _check_name(name, f"{place}: designs")
-        designs[name] = resolve_design(table, span, models, beside, f"{place}: designs.{name}")
+        design = resolve_design(table, span, models, beside, f"{place}: designs.{name}")
+        for label, linked in file.planning.under_each_link(name, design).items():
+            if label in designs:
+                raise InputError(f"{place}: designs: the name '{label}' is used twice")
+            designs[label] = linked
     truths = study.operating_models()
     scenarios = {}
     for (truth, base), (name, design) in product(truths.items(), designs.items()):

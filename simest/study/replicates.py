@@ -1,9 +1,9 @@
 """One replicate of one scenario: simulated, fitted by every estimator, and made a record."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,9 @@ from simest.core.errors import SimestError
 from simest.estimation.causes import CauseTests
 from simest.estimation.fitting import fit_counts, single_threaded
 from simest.estimation.model import Model
+from simest.estimation.monitoring import monitor
+from simest.estimation.posterior.settings import Sampling
+from simest.estimation.procedure import Procedure
 from simest.estimation.result import Estimates, Fit
 from simest.study.external.command import EstimatorCommand
 from simest.study.external.function import ExternalFunction
@@ -39,9 +42,12 @@ from simest.study.storage.schema import (
     positions,
     united,
 )
-from simest.study.study import Simulated, Study
+from simest.study.study import Estimator, Simulated, Study
 
 _LONGEST_MESSAGE = 400
+
+#: What a built-in estimator does with its model.
+Method = Callable[[Counts, Model], Fit]
 
 
 class Attempt(NamedTuple):
@@ -133,21 +139,54 @@ def run_one(study: Study, scenario: int, replicate: int) -> Record:
         failure = Attempt(_failed(SIMULATION_FAILED + _reason_to_store(error, place)))
         return record_of(scenario, replicate, None, [failure] * len(study.estimators))
     screened: dict[int, _Screened] = {}
-    attempts = []
+    attempts, truths, streams = [], dict(simulated.single), Streams(study.seed, replicate)
     for label, estimator in study.estimators.items():
         where = f"{place}, estimator '{label}'"
-        attempt = _attempt(estimator.model, simulated.catalogue, screened, where)
+        method = _method(estimator, study, streams)
+        attempt = _attempt(estimator.model, method, simulated.catalogue, screened, where)
         if estimator.explain:
-            changes = study.scenarios[name].true_changes(study.seed, replicate)
-            simulated = simulated._replace(single={**simulated.single, **changes})
-            streams = Streams(study.seed, replicate)
+            truths |= study.scenarios[name].true_changes(study.seed, replicate)
             attempt = attempt._replace(fit=_with_tests(attempt.fit, streams, where))
+        if estimator.monitor:
+            level = estimator.monitor.growth_below
+            truths |= study.scenarios[name].true_decline(study.seed, replicate, level)
         attempts.append(attempt)
-    return record_of(scenario, replicate, simulated, attempts)
+    return record_of(scenario, replicate, simulated._replace(single=truths), attempts)
+
+
+def _method(estimator: Estimator, study: Study, streams: Streams) -> Method:
+    if estimator.posterior:
+        return partial(_posterior, estimator.posterior, streams)
+    if estimator.monitor and study.planning:
+        return partial(_monitored, estimator.monitor, study.planning.first_year)
+    return fit_counts
+
+
+def _posterior(sampling: Sampling, streams: Streams, counts: Counts, model: Model) -> Fit:
+    from simest.estimation.posterior.draws import Draws
+    from simest.estimation.posterior.prior import Prior
+
+    started, generator = time.perf_counter(), streams.generator("posterior")
+    with single_threaded():
+        fit = Draws.sample(Prior.of(model, counts), sampling, generator).as_fit()
+    return replace(fit, seconds=time.perf_counter() - started)
+
+
+def _monitored(procedure: Procedure, first_year: int, counts: Counts, model: Model) -> Fit:
+    """A fit with no estimates, whose components are what the procedure said."""
+    started = time.perf_counter()
+    with single_threaded():
+        outcome = monitor(counts, model, procedure, first_year)
+    said = {f"statistic_{cause}": value for cause, value in outcome.statistics.items()}
+    said |= {"alarm_year": outcome.alarm_year, "recent_growth": outcome.growth}
+    said["failed_assessments"] = outcome.failures
+    seconds = time.perf_counter() - started
+    return replace(_failed(""), status="converged", components=said, seconds=seconds)
 
 
 def _attempt(
     model: Model | ExternalFunction | EstimatorCommand,
+    method: Method,
     catalogue: Catalogue,
     screened: dict[int, _Screened],
     place: str,
@@ -161,13 +200,13 @@ def _attempt(
         screened[age] = _Screened(kept, len(catalogue) - len(kept))
     data = screened[age]
     if isinstance(model, Model):
-        return Attempt(_built_in_fit(model, data.counts, place), data.dropped)
+        return Attempt(_built_in_fit(method, model, data.counts, place), data.dropped)
     return Attempt(_external_fit(model, data.catalogue, place), data.dropped)
 
 
-def _built_in_fit(model: Model, counts: Counts, place: str) -> Fit:
+def _built_in_fit(method: Method, model: Model, counts: Counts, place: str) -> Fit:
     try:
-        return fit_counts(counts, model)
+        return method(counts, model)
     except Exception as error:
         return _failed(_reason_to_store(error, place))
 

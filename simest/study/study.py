@@ -16,8 +16,10 @@ from simest.core.limits import MOST_REPLICATES
 from simest.core.settings import WHOLE, Settings
 from simest.core.years import Span
 from simest.estimation.model import Model
+from simest.estimation.posterior.settings import Sampling, require_nutpie
+from simest.estimation.procedure import Procedure
 from simest.study.adaptive import Trigger, effort_by
-from simest.study.causes import true_changes
+from simest.study.causes import true_changes, true_decline
 from simest.study.designs import Design, Planning
 from simest.study.external.command import EstimatorCommand
 from simest.study.external.function import ExternalFunction
@@ -94,6 +96,12 @@ class Scenario(Variant):
         environment = Streams(seed, replicate).generator("environment")
         return true_changes(self.model, draw_rates(self.model, environment))
 
+    def true_decline(self, seed: int, replicate: int, growth_below: float) -> dict[str, float]:
+        """When and why growth falls below that level, in the years that its design sets."""
+        assert self.crossing and isinstance(self.model, OperatingModel)
+        rates = draw_rates(self.model, Streams(seed, replicate).generator("environment"))
+        return true_decline(rates, self.crossing.span.first, growth_below)
+
 
 def _mean_calving_interval(made: Replicate) -> float:
     """Over every pair of successive calvings within the span, seen or not."""
@@ -119,6 +127,9 @@ class Estimator(Variant):
     #: For a built-in model: whether to test each of its causes too. Never False, since stored
     #: studies that lack the key must compare as equal.
     explain: Literal[True] | None = None
+    #: For a built-in model: sample its posterior, or follow this procedure, in place of one fit.
+    posterior: Sampling | None = None
+    monitor: Procedure | None = None
 
 
 class Study(Settings):
@@ -143,6 +154,11 @@ class Study(Settings):
         estimators = self.estimators.items()
         return {name: one.model for name, one in estimators if isinstance(one.model, Model)}
 
+    @property
+    def procedure(self) -> Procedure | None:
+        """In a study that judges its designs by one."""
+        return next(iter(self.estimators.values())).monitor
+
     def external_code(self) -> Iterator[tuple[str, ExternalFunction | EstimatorCommand]]:
         """Each function or command that the study names, after its place in the file."""
         for kind in ("scenarios", "estimators"):
@@ -155,6 +171,8 @@ class Study(Settings):
 
     def check_external_code(self) -> None:
         """Raise InputError unless all of it can be started on this machine."""
+        if any(one.posterior for one in self.estimators.values()):
+            require_nutpie()
         for place, code in self.external_code():
             try:
                 code.check()

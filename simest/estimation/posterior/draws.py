@@ -11,8 +11,9 @@ from simest.core.array_types import Floats
 from simest.core.errors import SimestError
 from simest.estimation.derived import quantities, quantity_names
 from simest.estimation.posterior.convergence import rhat_and_ess
-from simest.estimation.posterior.nuts import Chain, Sampling, require_nutpie, run_chain
+from simest.estimation.posterior.nuts import Chain, run_chain
 from simest.estimation.posterior.prior import Prior
+from simest.estimation.posterior.settings import Sampling, require_nutpie
 from simest.estimation.result import Estimates, Fit
 from simest.variables import YEARLY
 

@@ -3,20 +3,17 @@
 import inspect
 import warnings
 from importlib import import_module
-from importlib.util import find_spec
-from typing import Annotated, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from pydantic import Field
 from scipy.optimize import minimize
 
 from simest.core.array_types import Floats
 from simest.core.errors import SimestError
 from simest.core.global_random import global_random_kept
-from simest.core.limits import MOST_CHAINS, MOST_DRAWS
-from simest.core.settings import WHOLE, Settings
 from simest.estimation.posterior.density import log_density
 from simest.estimation.posterior.prior import Prior
+from simest.estimation.posterior.settings import Sampling, require_nutpie
 
 #: Of each draw, under the names that ArviZ looks for.
 STATISTICS = {
@@ -30,26 +27,10 @@ STATISTICS = {
 _STARTS_TRIED = 20
 
 
-class Sampling(Settings):
-    chains: Annotated[int, Field(ge=1, le=MOST_CHAINS, strict=True), WHOLE] = 4
-    #: Draws kept from each chain, and those before them that only tune the sampler.
-    samples: Annotated[int, Field(ge=20, le=MOST_DRAWS, strict=True), WHOLE] = 1000
-    warmup: Annotated[int, Field(ge=50, le=MOST_DRAWS, strict=True), WHOLE] = 300
-    #: A higher one takes shorter steps, and so diverges less.
-    target_accept: Annotated[float, Field(ge=0.5, lt=1)] = 0.8
-
-
 class Chain(NamedTuple):
     #: draw × deviate.
     deviates: Floats
     statistics: dict[str, np.ndarray]
-
-
-def require_nutpie() -> None:
-    if find_spec("nutpie") is None:
-        raise SimestError(
-            'a posterior needs nutpie; in simest\'s folder, run: pip install ".[posterior]"'
-        )
 
 
 def run_chain(prior: Prior, sampling: Sampling, generator: np.random.Generator) -> Chain:

@@ -1,0 +1,136 @@
+"""A monitoring procedure, fixed in advance: refit after each season, and raise an alarm or not.
+
+Each assessment gives every cause one value over the latest years. It raises the alarm if the growth
+that those rates imply is below a level, and they differ significantly from the usual rates.
+"""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+from simest.catalogue.catalogue import Counts
+from simest.core.errors import SimestError
+from simest.estimation.causes import Minimum, lowest
+from simest.estimation.model import Model
+from simest.estimation.parameters import SINGLE_STARTS
+from simest.estimation.prediction import maturity_curve
+from simest.estimation.problem import Problem
+from simest.estimation.procedure import FEWEST_YEARS, Procedure
+from simest.estimation.suitability import declining_causes
+from simest.estimation.truncation import counts_until, model_within
+from simest.variables import CAUSES, LIFE_CYCLE_RATES
+
+
+class Outcome(NamedTuple):
+    #: NaN if there was none.
+    alarm_year: float
+    #: From the last assessment. After an alarm, so is each cause's likelihood-ratio statistic.
+    growth: float
+    statistics: dict[str, float]
+    #: Assessments that could not be fitted. They raise no alarm.
+    failures: int
+
+
+def monitor(counts: Counts, model: Model, procedure: Procedure, first_year: int) -> Outcome:
+    """What the procedure would have said, year by year, of the seasons from `first_year` on."""
+    has_data = counts.surveyed | np.isfinite(counts.fieldwork.strandings)
+    years = counts.years[has_data & (counts.years >= first_year + FEWEST_YEARS)].tolist()
+    alarm, growth, failures = math.nan, math.nan, 0
+    earlier: Minimum | None = None
+    statistics: dict[str, float] = {}
+    for year in years:
+        if not math.isnan(alarm) and year < years[-1]:
+            continue
+        since = max(first_year, year - procedure.window)
+        try:
+            assessment = _Assessment(counts_until(counts, year), model, since, earlier)
+            earlier, growth = assessment.full, assessment.growth()
+            if math.isnan(alarm) and growth < procedure.growth_below:
+                causes = declining_causes(model)
+                if assessment.statistic(causes) > chdtri(len(causes), procedure.significance):
+                    alarm = year
+            if year == years[-1] and not math.isnan(alarm):
+                statistics = {it: assessment.statistic([it]) for it in declining_causes(model)}
+        except (SimestError, np.linalg.LinAlgError):
+            failures += 1
+    if failures == len(years):
+        raise SimestError("no assessment could be fitted")
+    return Outcome(alarm, growth, statistics, failures)
+
+
+@dataclass(frozen=True, eq=False)
+class _Assessment:
+    counts: Counts
+    model: Model
+    #: The first year whose rates are pooled. Earlier years stay as the model has them.
+    since: int
+    earlier: Minimum | None
+
+    @cached_property
+    def full(self) -> Minimum:
+        problem = self._problem(usual=())
+        return lowest(problem, [self._start(problem, self.earlier)])
+
+    def statistic(self, causes: Collection[str]) -> float:
+        """Twice the rise in the objective with these causes' latest rates at their usual values."""
+        problem = self._problem(usual=causes)
+        null = lowest(problem, [self._start(problem, self.full)])
+        return max(2 * (null.objective - self.full.objective), 0.0)
+
+    def growth(self) -> float:
+        """The yearly growth of a population that kept the mean of the latest rates."""
+        problem, values, _ = self.full
+        yearly, latest = problem.yearly(values[None]), self.counts.years[:-1] >= self.since
+        alpha, beta, gamma, delta, survival = (
+            yearly[name][0, :-1][latest].mean() for name in LIFE_CYCLE_RATES
+        )
+        calf_survival, age, spread = (
+            values[problem.index(it)] for it in ("calf_survival", "maturity_age", "maturity_spread")
+        )
+        matures = maturity_curve(age, spread, *self.model.maturity_ages)[1:]
+        # From row to column: calving, receptive, resting, and immature at each age from 1.
+        moves, ages = np.zeros((3 + len(matures),) * 2), 3 + np.arange(len(matures))
+        moves[:3, :3] = (
+            [0, alpha, 1 - alpha],
+            [1 - gamma - delta, delta, gamma],
+            [0, 1 - beta, beta],
+        )
+        moves[ages, 1], moves[ages[:-1], ages[1:]] = matures, 1 - matures[:-1]
+        moves *= survival
+        moves[0, 3] = self.model.female_fraction * calf_survival
+        return math.log(max(np.abs(np.linalg.eigvals(moves)).max(), 1e-9))
+
+    def _problem(self, usual: Collection[str]) -> Problem:
+        model, last = model_within(self.model, self.counts), int(self.counts.years[-1])
+        rates = {}
+        for name in (*declining_causes(self.model), "detection"):
+            rate = model.rate(CAUSES[name].rate)
+            first = self.since + (name == "detection")  # a year's rates show in the next survey
+            years = {
+                key: tuple(year for year in getattr(rate, key) if year < first)
+                for key in ("free", "steps")
+            }
+            shared = () if name in usual else tuple(range(first, last + 1))
+            rates[CAUSES[name].rate] = rate.model_copy(update=years | {"shared": shared})
+        # With each σ held, a refit needs no Laplace approximation, and takes milliseconds.
+        sigmas = [name for name in model.modifiers() if name.startswith("sigma")]
+        fixed = dict.fromkeys(sigmas, SINGLE_STARTS["sigma"]) | model.fixed
+        return Problem.of(model.model_copy(update=rates | {"fixed": fixed}), self.counts)
+
+    def _start(self, problem: Problem, near: Minimum | None) -> np.ndarray:
+        """By year, since a pooled rate changes its name as the years move on."""
+        if near is None:
+            return problem.start
+        start = near.start_for(problem)
+        for cause in CAUSES.values():
+            known = near.values[near.problem.rate(cause.rate).indices]
+            indices = problem.rate(cause.rate).indices
+            by_year = np.pad(known, (0, len(indices) - len(known)), mode="edge")
+            new = np.isin(indices, problem.free) & (indices != indices[0])
+            start[indices[new]] = by_year[new]
+        return problem.off_bounds(start)
