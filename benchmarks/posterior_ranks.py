@@ -7,6 +7,10 @@ posterior is right, the rank of each true value among its draws is uniform. Ther
     likelihood  counts from the likelihood's own distribution, which must pass
     fault       as whales, but the sampler counts the random effects' prior twice, which must fail
 
+The likelihood has expected numbers of whales, and real ones drift from those by chance births and
+deaths. So with whales, the last year's number has no rank test: its 90% interval must instead hold
+the number that were really alive at least 85% of the time.
+
     python benchmarks/posterior_ranks.py [CATALOGUES] [ARM ...]
 """
 
@@ -33,6 +37,7 @@ QUANTITIES = [
     *("delta[2019]", "struck_delta", "p_adult[2010]", "p_calf[2010]", "median_p_adult"),
     *("yearly_sd_p_adult", "growth_rate", "calving[1979]", "parous[2020]"),
 ]
+EXPECTED, ALIVE = "parous[2020]", "parous[2020], alive"
 SAMPLING, THINNED, BINS, LEVEL = Sampling(chains=1, samples=792), 99, 10, 0.01
 #: Choosing catalogues by their data alone leaves the ranks uniform.
 WHALES = 100, 5000
@@ -50,7 +55,8 @@ def draw_catalogue(prior, arm, generator):
                 counts = predict(prior.problem, values[0]).random_counts(generator)
             else:
                 model = conditioned_on(prior.problem, values, "").model()
-                counts = simest.simulate(model, seed=generator.integers(2**32)).catalogue.counts()
+                made = simest.simulate(model, seed=generator.integers(2**32))
+                counts, truth[ALIVE] = made.catalogue.counts(), made.truth.annual["parous"][-1]
             if WHALES[0] <= (counts.new_cows + counts.new_calves).sum() <= WHALES[1]:
                 return truth, counts
 
@@ -64,6 +70,8 @@ def ranks(arm, replicate):
     draws = Draws.sample(prior, SAMPLING, generator)
     thinned = reported(prior, draws.pooled[:: SAMPLING.samples // THINNED])
     found = {name: int((thinned[name] < truth[name]).sum()) for name in QUANTITIES}
+    if ALIVE in truth:
+        found[ALIVE] = int((thinned[EXPECTED] < truth[ALIVE]).sum())
     return found | {"divergences": draws.divergences}
 
 
@@ -77,14 +85,16 @@ def passes(arm, n_catalogues):
             "in central 90%": table.apply(lambda rank: rank.between(5, 94).mean()),
         }
     )
-    failing = summary.index[summary.p < LEVEL / len(QUANTITIES)].tolist()
+    ranked = summary.drop([EXPECTED, ALIVE]) if ALIVE in table else summary
+    failing = ranked.index[ranked.p < LEVEL / len(ranked)].tolist()
     print(f"\n{arm}: {n_catalogues} catalogues", summary.round(4).to_string(), sep="\n")
     print(f"divergent draws: {divergences.mean() / SAMPLING.samples:.2%}")
-    print(f"not uniform, at {LEVEL:.0%} for all {len(QUANTITIES)} together: {failing}", flush=True)
-    return not failing
+    print(f"not uniform, at {LEVEL:.0%} for all {len(ranked)} together: {failing}", flush=True)
+    return not failing and (arm != "whales" or summary["in central 90%"][ALIVE] >= 0.85)
 
 
 if __name__ == "__main__":
     n_catalogues = int(sys.argv[1]) if sys.argv[1:] else 200
     arms = sys.argv[2:] or ["whales", "likelihood", "fault"]
-    sys.exit(not all([passes(arm, n_catalogues) != (arm == "fault") for arm in arms]))
+    outcomes = {arm: passes(arm, n_catalogues) for arm in arms}
+    sys.exit(any(passed == (arm == "fault") for arm, passed in outcomes.items()))

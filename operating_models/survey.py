@@ -167,9 +167,11 @@ def _per_season(flight: Floats, second_flight: Flags) -> Floats:
     return flight + second_flight * flight * (1 - flight)
 
 
-def overall_detection(model: OperatingModel, rates: Rates, effort: Floats) -> Floats:
+def overall_detection(
+    model: OperatingModel, rates: Rates, effort: Floats, second_flight: Flags
+) -> Floats:
     """The probability that a pair is seen in each year, averaged over females."""
-    second_flight, sd = model.resolved.schedule.second_flight, model.departures.detection_sd
+    sd = model.departures.detection_sd
     usual, link = rates.visibility * rates.p_adult, model.survey.effort_link
     if sd == 0:
         return rates.presence * _per_season(per_flight(usual, effort, link), second_flight)

@@ -114,7 +114,7 @@ def replicate_parameters(
 
 
 def _annual_rates(model: OperatingModel, rates: Rates, effort: Floats) -> dict[str, Floats]:
-    seen = overall_detection(model, rates, effort)
+    seen = overall_detection(model, rates, effort, model.resolved.schedule.second_flight)
     return {
         "alpha": overall_alpha(rates, model.departures),
         "beta": rates.beta,

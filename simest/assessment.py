@@ -16,6 +16,7 @@ from simest.catalogue.io.reading import read_catalogue
 from simest.catalogue.questions import asking_also
 from simest.catalogue.validation import what_to_drop
 from simest.core.errors import InputError
+from simest.core.settings import validate
 from simest.estimation.model import Model
 from simest.report.assessment.summary import plain_summary
 from simest.report.assessment.warnings import warnings_about
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from operating_models.model import OperatingModel
+    from simest.bayesian import Posterior
     from simest.estimation.profile import Profile
 
 
@@ -108,6 +110,43 @@ class Assessment(FittedModel):
         from simest.estimation.profile import profile_interval
 
         return profile_interval(self.solved, name, level)
+
+    def posterior(
+        self,
+        *,
+        chains: int = 4,
+        samples: int = 1000,
+        warmup: int = 300,
+        target_accept: float = 0.8,
+        seed: int = 1,
+        jobs: int | None = None,
+    ) -> "Posterior":
+        """Sample the Bayesian posterior of this model and catalogue. It needs nutpie.
+
+        Args:
+            chains: Independent chains.
+            samples: Draws kept from each.
+            warmup: Draws before those, which only tune the sampler.
+            target_accept: Raise it towards 1 if draws diverge.
+            seed: The same seed gives the same draws, whatever `jobs` is.
+            jobs: Worker processes. By default one for each core.
+
+        Returns:
+            A Posterior.
+
+        Example:
+            >>> import simest
+            >>> fitted = simest.fit(simest.simulate("constant", seed=1).catalogue, "constant")
+            >>> rho = fitted.posterior(chains=1, samples=100)["rho"]
+            >>> rho.lower < rho.estimate < rho.upper
+            True
+        """
+        from simest.bayesian import Posterior
+        from simest.estimation.posterior.settings import Sampling
+
+        given = {"chains": chains, "samples": samples, "warmup": warmup}
+        sampling = validate(Sampling, given | {"target_accept": target_accept}, "")
+        return Posterior.of(self, sampling, seed, jobs)
 
     def operating_model(self, *, draws: int = 0, seed: int = 1) -> "OperatingModel":
         """The fit as the truth of a simulation.

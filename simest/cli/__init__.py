@@ -23,6 +23,7 @@ from simest.cli import (
     identify,
     list_,
     plausibility,
+    project,
     report,
     run,
     simulate,
@@ -79,7 +80,7 @@ def options(
 
 for panel, modules in {
     "Studies": (run, report, approximate, design, simulate, list_),
-    "Catalogues": (check, fit, explain, identify, convert),
+    "Catalogues": (check, fit, explain, project, identify, convert),
     "Published records": (plausibility, condition),
     "Likelihood code": (verify,),
 }.items():

@@ -3,12 +3,23 @@
 import json
 import re
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from simest.cli.options import AsJson, ChangeYear, Fix, fixed_values
+from simest.cli.options import (
+    AsJson,
+    Chains,
+    ChangeYear,
+    Fix,
+    Jobs,
+    Samples,
+    TargetAccept,
+    fixed_values,
+    sampling_options,
+)
 from simest.cli.reading import (
     CatalogueFile,
     DropForbidden,
@@ -18,10 +29,11 @@ from simest.cli.reading import (
     with_reader_options,
 )
 from simest.core.errors import InputError
-from simest.core.limits import MOST_BOOTSTRAP, MOST_DRAWS, MOST_RESTARTS, whole_number
+from simest.core.limits import MOST_BOOTSTRAP, MOST_DRAWS, MOST_JOBS, MOST_RESTARTS, whole_number
 
 if TYPE_CHECKING:
     from simest.analysis.assessment.fitted import FittedModel
+    from simest.estimation.posterior.settings import Sampling
 
 
 def _with_out(text: str, metavar: str = "N", **settings: Any) -> Any:
@@ -49,13 +61,20 @@ def command(
         typer.Option(metavar="DIR", help="Run diagnostics; write the page, tables and fits here."),
     ] = None,
     as_json: AsJson = False,
+    posterior: Annotated[
+        bool, typer.Option("--posterior", help="Sample the Bayesian posterior too, and print that.")
+    ] = False,
+    chains: Chains = None,
+    samples: Samples = None,
+    target_accept: TargetAccept = None,
+    jobs: Jobs = None,
     restarts: Annotated[int, _with_out("Fits from jittered starting values.", min=0)] = 10,
     bootstrap: Annotated[int, _with_out("Catalogues simulated for goodness of fit.", min=0)] = 99,
     retrospective: Annotated[
         str, _with_out("Final surveys to remove, or years to end in.", metavar="N|YEARS")
     ] = "5",
     draws: Annotated[int, _with_out("Parameter draws for the operating model.", min=0)] = 0,
-    seed: Annotated[int, _with_out("For restarts, bootstrap and draws.", min=0)] = 1,
+    seed: Annotated[int, _with_out("For restarts, bootstrap, draws and the posterior.", min=0)] = 1,
     *,
     read: Reader,
 ) -> None:
@@ -69,6 +88,9 @@ def command(
     whole_number(bootstrap, "--bootstrap", most=MOST_BOOTSTRAP)
     if whole_number(draws, "--draws", most=MOST_DRAWS) and out is None:
         raise InputError("--draws needs --out, where the operating model is written")
+    sampling = sampling_options(posterior, chains, samples, target_accept)
+    if jobs is not None:
+        whole_number(jobs, "--jobs", 1, MOST_JOBS)
     ends, drop = (
         _retrospective(retrospective),
         what_to_drop(drop_forbidden, drop_forbidden_sightings),
@@ -83,11 +105,19 @@ def command(
     fits = fit_models(catalogue, plan, file.name)
     for line in dropped_lines(fits[0].counts, fits[0].dropped):
         _tell(line)
+    if out is not None and sampling:
+        from simest.report.posterior.page import check_folder
+
+        check_folder(out, models)
     if out is not None:
         checks = {"restarts": restarts, "bootstrap": bootstrap, "retrospective": ends}
         fits = _write(fits, out, checks, draws, seed)
-    _print(fits, as_json)
-    if any(fit.status != "converged" for fit in fits):
+    if sampling:
+        statuses = _sample(fits, sampling, out, draws, seed, jobs, as_json)
+    else:
+        _print(fits, as_json)
+        statuses = [fit.status for fit in fits]
+    if set(statuses) != {"converged"}:
         raise typer.Exit(1)
 
 
@@ -132,6 +162,40 @@ def _print(fits: list["FittedModel"], as_json: bool) -> None:
         print_fits(fits, Console(highlight=False))
     for text, names in cautions(fits).items():
         _tell(f"warning: {names}: {text}" if names else f"warning: {text}")
+
+
+def _sample(
+    fits: list["FittedModel"],
+    sampling: "Sampling",
+    out: Path | None,
+    draws: int,
+    seed: int,
+    jobs: int | None,
+    as_json: bool,
+) -> Sequence[str]:
+    """Print and write each posterior, and return their statuses."""
+    from rich.console import Console
+
+    from simest.analysis.posterior.sampled import SampledModel
+    from simest.report.posterior import summary
+
+    objects = {}
+    for fit in fits:
+        with Console(stderr=True).status(f"Sampling the posterior of {fit.name}"):
+            sampled = SampledModel.of(fit, sampling, seed, jobs)
+        objects[fit.name] = summary.json_object(sampled)
+        if out is not None:
+            from simest.report.posterior.page import USUAL_DRAWS, write_posterior
+
+            page = write_posterior(sampled, out, draws or USUAL_DRAWS, seed)
+            _tell(f"Wrote {page}, with the draws beside it")
+        if not as_json:
+            summary.print_posterior(sampled, Console(highlight=False))
+        for text in objects[fit.name]["warnings"]:
+            _tell(f"warning: {fit.name}: {text}" if fits[1:] else f"warning: {text}")
+    if as_json:
+        print(json.dumps(objects if fits[1:] else objects[fits[0].name], allow_nan=False))
+    return [one["status"] for one in objects.values()]
 
 
 def _tell(text: str) -> None:

@@ -1,10 +1,13 @@
 """Options that several commands share."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from simest.core.errors import InputError
+
+if TYPE_CHECKING:
+    from simest.estimation.posterior.settings import Sampling
 
 ChangeYear = Annotated[
     int | None,
@@ -21,16 +24,44 @@ Jobs = Annotated[int | None, typer.Option(help="Worker processes. By default, on
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")]
 
 
-def fixed_values(options: list[str] | None) -> dict[str, float]:
-    fixed = {}
+def _with_posterior(text: str, metavar: str = "N") -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel="With --posterior")
+
+
+Chains = Annotated[int | None, _with_posterior("Chains to run; 4 unless given.")]
+Samples = Annotated[int | None, _with_posterior("Draws from each chain; 1,000 unless given.")]
+TargetAccept = Annotated[
+    float | None, _with_posterior("Raise it from 0.8 towards 1 if draws diverge.", "P")
+]
+
+
+def sampling_options(
+    posterior: bool, chains: int | None, samples: int | None, target_accept: float | None
+) -> "Sampling | None":
+    from simest.core.settings import validate
+    from simest.estimation.posterior.settings import Sampling, require_nutpie
+
+    options = {"chains": chains, "samples": samples, "target_accept": target_accept}
+    given = {name: value for name, value in options.items() if value is not None}
+    if not posterior:
+        if given:
+            raise InputError(f"--{next(iter(given)).replace('_', '-')} needs --posterior")
+        return None
+    sampling = validate(Sampling, given, "--posterior")
+    require_nutpie()
+    return sampling
+
+
+def fixed_values(options: list[str] | None, flag: str = "--fix") -> dict[str, float]:
+    fixed, example = {}, "rho=0.9" if flag == "--fix" else "survival=0.9"
     for option in options or ():
         name, _, value = (part.strip() for part in option.partition("="))
         if name in fixed:
-            raise InputError(f"--fix: {name} is given twice")
+            raise InputError(f"{flag}: {name} is given twice")
         try:
             fixed[name] = float(value)
         except ValueError:
             raise InputError(
-                f"--fix: expected NAME=VALUE, as in rho=0.9, found '{option}'"
+                f"{flag}: expected NAME=VALUE, as in {example}, found '{option}'"
             ) from None
     return fixed

@@ -39,6 +39,7 @@ STUDY_FILES = {
     **{f"{name}.csv": first_line("scenario,estimator,", own) for name, own in _BY_PAIR.items()},
     "measures-by-year.csv.gz": rb"\A\x1f\x8b\x08\x00{5}",  # gzip, with no name or date
     "designs.csv": first_line("truth,design,estimator,", "cost_mcse"),
+    "decisions.csv": first_line("truth,design,", "false_alarm_mcse"),
 }
 SEARCH_FILES = {
     "design.html": PAGE_MARK,
@@ -60,6 +61,11 @@ IDENTIFIABILITY_FILES = {
 EXPLANATION_FILES = {
     "explanation.html": PAGE_MARK,
     "explanation.csv": first_line("cause,verdict,rivals,statistic,"),
+}
+PROJECTION_FILES = {
+    "projection.html": PAGE_MARK,
+    "projection.csv": first_line("future,quantity,year,median,"),
+    "risks.csv": first_line("future,decline_probability,"),
 }
 PLAUSIBILITY_FILES = {
     "plausibility.html": PAGE_MARK,

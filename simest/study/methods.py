@@ -53,9 +53,7 @@ def check_procedure(study: Study, place: str) -> None:
         if estimator.monitor is None:
             continue
         if len(study.estimators) > 1:
-            raise InputError(
-                f"{where}: one procedure serves every truth; give no other estimator"
-            )
+            raise InputError(f"{where}: one procedure serves every truth; give no other estimator")
         if study.planning is None:
             raise InputError(f"{where}: it needs [planning], and a [designs.NAME] table")
         earliest = study.planning.first_year + FEWEST_YEARS

@@ -2,7 +2,8 @@
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, fields
 from io import BytesIO
 from pathlib import Path
@@ -24,6 +25,7 @@ from simest.estimation.result import Estimates, Fit
 
 FORMAT_VERSION = 1
 KIND = "simest fit"
+_DAMAGE = (OSError, KeyError, RuntimeError, ValueError)
 
 _COUNTS = {
     "surveyed": ("year",),
@@ -110,25 +112,43 @@ def save_fit(fitted: FittedModel, warnings: Sequence[str], path: str | Path) -> 
 
 
 def load_fit(path: str | Path) -> FittedModel:
+    with reading(path, KIND, FORMAT_VERSION) as tree:
+        return from_dataset(tree.to_dataset(), str(path))
+
+
+@contextmanager
+def reading(path: str | Path, kind: str, newest: int) -> Iterator[xr.DataTree]:
+    """A stored file of this kind. Whatever is found amiss in it is an InputError."""
+    name = f"a saved {kind.removeprefix('simest ')}"
+    try:
+        with _opened(path) as tree:
+            if (found := tree.attrs.get("kind")) != kind:
+                is_posterior = found == "simest posterior"
+                raise InputError(f"{path}: not {name}" + ", but a posterior" * is_posterior)
+            if (version := tree.attrs["format_version"]) > newest:
+                raise InputError(
+                    f"{path}: stored in format {version}, but this release reads formats up to "
+                    f"{newest}; install a newer simest"
+                )
+            yield tree.load()
+    except _DAMAGE:
+        raise InputError(f"{path}: not {name}, or damaged") from None
+
+
+def kind_of(path: Path) -> str | None:
+    with suppress(*_DAMAGE), _opened(path) as tree:
+        return tree.attrs.get("kind")
+    return None
+
+
+def _opened(path: str | Path) -> xr.DataTree:
     if not os.path.isfile(path):  # noqa: PTH113 - never raises
         raise InputError(f"{path}: no such file")
-    # Read first, so that HDF5 asks for no lock, and any error below is the file's own.
-    content = BytesIO(read_bytes(Path(path)))
-    try:
-        dataset = xr.load_dataset(content, engine="h5netcdf")
-        if dataset.attrs.get("kind") != KIND:
-            raise InputError(f"{path}: not a saved fit")
-        if (version := dataset.attrs["format_version"]) > FORMAT_VERSION:
-            raise InputError(
-                f"{path}: stored in format {version}, but this release reads formats up to "
-                f"{FORMAT_VERSION}; install a newer simest"
-            )
-        return _from_dataset(dataset, str(path))
-    except (OSError, KeyError, RuntimeError, ValueError):
-        raise InputError(f"{path}: not a saved fit, or damaged") from None
+    # Read first, so that HDF5 asks for no lock, and any later error is the file's own.
+    return xr.open_datatree(BytesIO(read_bytes(Path(path))), engine="h5netcdf")
 
 
-def _from_dataset(dataset: xr.Dataset, place: str) -> FittedModel:
+def from_dataset(dataset: xr.Dataset, place: str) -> FittedModel:
     def mapping(name: str) -> dict[str, float]:
         return dataset[name].to_series().to_dict() if name in dataset else {}
 

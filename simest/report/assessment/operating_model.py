@@ -2,12 +2,12 @@
 
 import re
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import tomli_w
 
-from simest.analysis.assessment.conditioning import calf_shares, condition
+from simest.analysis.assessment.conditioning import Conditioned, calf_shares, condition
 from simest.analysis.assessment.fitted import FittedModel
 from simest.core.files import write_whole
 from simest.core.limits import MOST_DRAWS, whole_number
@@ -25,8 +25,12 @@ _FUTURE = (
 
 def write_operating_model(fitted: FittedModel, path: Path, draws: int, seed: int) -> Path:
     draws, seed = whole_number(draws, "draws", 0, MOST_DRAWS), whole_number(seed, "seed")
+    check_writable(path)  # before the slow draws
+    return write_conditioned(condition(fitted, draws, seed), path, caveats(fitted, bool(draws)))
+
+
+def write_conditioned(conditioned: Conditioned, path: Path, notes: Iterable[str]) -> Path:
     check_writable(path)  # before the draws of an earlier model are replaced
-    conditioned = condition(fitted, draws, seed)
     conditioned.model()  # write nothing that a study would refuse
     table, columns = conditioned.table, conditioned.draws
     if columns:
@@ -35,7 +39,7 @@ def write_operating_model(fitted: FittedModel, path: Path, draws: int, seed: int
         table = table | {"draws": write_whole(draws_file(path), "\n".join(lines)).name}
     comments = [
         textwrap.fill(text, 98, initial_indent="# ", subsequent_indent="# ")
-        for text in (_FUTURE, *caveats(fitted, bool(draws)))
+        for text in (_FUTURE, *notes)
     ]
     return write_whole(path, "\n".join([SIGNATURE, *comments, "", tomli_w.dumps(table)]))
 

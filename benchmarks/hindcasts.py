@@ -1,0 +1,75 @@
+"""Hindcasts: fit a simulated catalogue to 2020, project to 2030, and see what the whales did.
+
+Exits 1 unless the 95% bands cover 90-98% of each quantity, over the ten years together, in every
+case whose future is the right one.
+
+    python benchmarks/hindcasts.py [CATALOGUES] [CASE ...]
+"""
+
+import sys
+from functools import partial
+from typing import NamedTuple
+
+import pandas as pd
+
+import simest
+from simest.study.backends import map_in_workers
+
+NOW, END, DRAWS, LIMITS = 2020, 2030, 300, (0.90, 0.98)
+
+
+class Case(NamedTuple):
+    changes: dict
+    model: str
+    future: str
+    posterior: bool = False
+    judged: bool = True
+
+
+ABORTIONS = {"delta": {"2014 to last": 0.4, "sd": {"2014 to last": 0.7}}}
+CASES = {
+    "steady": Case({}, "no-change", "continue"),
+    "abortions go on": Case(ABORTIONS, "delta", "continue"),
+    "abortions end": Case({"delta": {"2014-2019": 0.5}}, "delta", "end"),
+    "deaths go on": Case({"survival": {"2014 to last": 0.93}}, "mortality", "continue"),
+    "a tenth the size": Case(ABORTIONS | {"scale": 0.1}, "delta", "continue"),
+    "a tenth, posterior": Case(ABORTIONS | {"scale": 0.1}, "delta", "continue", posterior=True),
+    "wrong future": Case(ABORTIONS, "delta", "end", judged=False),
+    "wrong cause": Case({"survival": {"2014 to last": 0.93}}, "delta", "continue", judged=False),
+}
+
+
+def covered(case, replicate):
+    truth = simest.vary("baseline", {"last_year": END} | case.changes)
+    made = simest.simulate(truth, seed=2020, replicate=replicate)
+    source = simest.fit(made.catalogue.until(NOW), case.model)
+    if case.posterior:
+        source = source.posterior(chains=1, samples=DRAWS, seed=replicate, jobs=1)
+    elif source.status != "converged":
+        return None
+    bands = simest.project(source, END, futures=case.future, draws=DRAWS, seed=replicate).to_frame()
+    real = made.truth.annual | {"pairs": made.catalogue.counts().pairs}
+    bands["real"] = [real[row.quantity][row.year - truth.first_year] for row in bands.itertuples()]
+    bands = bands[bands.year > NOW].assign(replicate=replicate)
+    return bands.assign(covered=bands.real.between(bands.lower, bands.upper))
+
+
+def main(n_catalogues, names):
+    passed = True
+    for name in names:
+        runs = map_in_workers(partial(covered, CASES[name]), range(n_catalogues), 2)
+        table = pd.concat(runs)
+        each = table.groupby(["quantity", "replicate"], sort=False).covered.mean()
+        summary = each.groupby("quantity", sort=False).agg(coverage="mean", mcse="sem")
+        for year in (NOW + 1, END):
+            summary[year] = table[table.year == year].groupby("quantity").covered.mean()
+        within = summary.coverage.between(*LIMITS).all()
+        verdict = ("pass" if within else "FAIL") if CASES[name].judged else "not judged"
+        print(f"\n{name}: {verdict}; {sum(run is None for run in runs)} fits did not converge")
+        print(summary.round(3).to_string(), flush=True)
+        passed &= within or not CASES[name].judged
+    return not passed
+
+
+if __name__ == "__main__":
+    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 200, sys.argv[2:] or list(CASES)))

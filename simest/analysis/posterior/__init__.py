@@ -1,0 +1,1 @@
+"""A posterior of a user's own catalogue, and its file."""

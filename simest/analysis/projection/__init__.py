@@ -1,0 +1,1 @@
+"""A population carried forward from a fit, a posterior or an operating model."""

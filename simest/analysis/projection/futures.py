@@ -1,0 +1,141 @@
+"""Futures: which past years' rates the coming years take."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from simest.analysis.projection.history import FUTURE_RATES, History
+from simest.core.array_types import Floats, Indices
+from simest.core.errors import InputError, suggest
+from simest.core.limits import shown
+from simest.core.settings import Settings, validate
+from simest.core.years import YearSet
+from simest.estimation.model import years_in_span
+from simest.variables import LIFE_CYCLE_RATES
+
+#: Two calving cycles.
+RECENT_YEARS = 6
+USUAL_FUTURES = ("continue", "end", "recur")
+#: For an operating model: what its file says of the later years.
+STATED = "stated"
+
+_Probability = Annotated[float, Field(ge=0, le=1)] | None
+FuturesLike = Sequence[str | Mapping[str, Mapping[str, float]]] | Mapping[str, Any] | str
+
+
+class Changes(Settings):
+    """Rates that a future of the user's own holds at one value."""
+
+    alpha: _Probability = None
+    beta: _Probability = None
+    gamma: _Probability = None
+    delta: _Probability = None
+    survival: _Probability = None
+    detection: _Probability = None
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> "Changes":
+        if (self.gamma or 0) + (self.delta or 0) > 1:
+            raise ValueError("gamma + delta cannot exceed 1")
+        return self
+
+
+@dataclass(frozen=True)
+class Future:
+    name: str
+    #: Empty for one of the named futures. The other rates are those of "continue".
+    changes: dict[str, float]
+
+
+def read_futures(given: FuturesLike, *, has_stated: bool) -> list[Future]:
+    known, futures = (*USUAL_FUTURES, *[STATED] * has_stated), []
+    for item in [given] if isinstance(given, str | Mapping) else given:
+        if isinstance(item, str) and item not in known:
+            cause = "only an operating model has it" if item == STATED else suggest(item, known)
+            raise InputError(f"future: no future is named '{item}'; {cause}")
+        if not isinstance(item, str | Mapping):
+            raise InputError(f"future: expected a name or a dict of rates, found {shown(item)}")
+        futures += [Future(item, {})] if isinstance(item, str) else _own_futures(item)
+    names = [future.name for future in futures]
+    if not names or len(set(names)) < len(names):
+        raise InputError("future: expected one or more, each with a name of its own")
+    return futures
+
+
+def _own_futures(tables: Mapping[str, Any]) -> list[Future]:
+    futures = []
+    for name, table in tables.items():
+        if not str(name).strip() or name in (*USUAL_FUTURES, STATED):
+            raise InputError(f"future: '{name}' cannot name a future of your own")
+        changes = validate(Changes, table, f"future {name}").model_dump(exclude_none=True)
+        if not changes:
+            raise InputError(f"future {name}: give a rate, as in survival=0.95")
+        futures.append(Future(str(name), changes))
+    return futures
+
+
+class Periods(NamedTuple):
+    """Years whose rates moved whales on to a year that the history has."""
+
+    recent: list[int]
+    usual: list[int]
+
+
+def choose_periods(history: History, recent: YearSet | None, usual: YearSet | None) -> Periods:
+    first, last = int(history.years[0]), int(history.years[-1]) - 1
+    advice = f"; the rates of {last + 1} lead beyond the data"
+    change = history.change_year
+    if change is not None and not first + 1 < change <= last:
+        change = None
+    latest = list(range(max(last + 1 - RECENT_YEARS, change or first), last + 1))
+    if recent is not None:
+        latest = years_in_span("recent", recent, first, last, advice)
+    earlier = list(range(first, change or min(latest, default=first))) or latest
+    if usual is not None:
+        earlier = years_in_span("usual", usual, first, last, advice)
+    if not (latest and earlier):
+        raise InputError(f"{'usual' if latest else 'recent'}: expected at least one year")
+    return Periods(latest, earlier)
+
+
+def future_rates(
+    history: History, future: Future, periods: Periods, n_years: int, seed: int
+) -> dict[str, Floats]:
+    """Each as draw × year: the life-cycle rates from the last year, and detection from the next."""
+    # Every future has the same random numbers, so that they differ only in what is assumed.
+    generator, n_draws = np.random.default_rng([seed, 1]), len(history.females)
+    recent, usual = (np.array(years) - history.years[0] for years in periods)
+    if future.name == "recur":
+        is_recent = np.arange(n_years) // len(recent) % 2 == 1
+    else:
+        is_recent = np.full(n_years, future.name != "end")
+
+    def positions(recent: Indices, usual: Indices) -> Indices:
+        again, before = (_resample(it, (n_draws, n_years), generator) for it in (recent, usual))
+        if future.name == "recur":
+            again = np.resize(recent, n_years)[None]
+        return np.where(is_recent, again, before)
+
+    at = dict.fromkeys(LIFE_CYCLE_RATES, positions(recent, usual))
+    at["detection"] = positions(*(_surveys_after(it, history) for it in (recent, usual)))
+    rates = {name: np.take_along_axis(history.rates[name], at[name], 1) for name in FUTURE_RATES}
+    rates |= {name: np.full((n_draws, n_years), value) for name, value in future.changes.items()}
+    yielding, other = ("gamma", "delta") if "delta" in future.changes else ("delta", "gamma")
+    return rates | {yielding: np.minimum(rates[yielding], 1 - rates[other])}
+
+
+def _resample(among: Indices, shape: tuple[int, int], generator: np.random.Generator) -> Indices:
+    """A Bayesian bootstrap: a few years tell their long-run mean only roughly."""
+    weights = generator.dirichlet(np.ones(len(among)), shape[0]).cumsum(axis=1)
+    return among[(generator.random((*shape, 1)) > weights[:, None, :-1]).sum(axis=2)]
+
+
+def _surveys_after(years: Indices, history: History) -> Indices:
+    """The surveys that those years led into; or, with none, the nearest."""
+    surveys = np.flatnonzero(history.surveyed)
+    following = np.intersect1d(years + 1, surveys)
+    nearest = surveys[np.argsort(np.abs(surveys - years.mean()))[:RECENT_YEARS]]
+    return following if len(following) else nearest

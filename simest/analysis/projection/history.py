@@ -1,0 +1,156 @@
+"""What a projection starts from: for each draw, the past rates and the females now alive."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from operating_models import life_cycle
+from operating_models.life_cycle import DensityDependence
+from operating_models.model import OperatingModel, draw_rates
+from operating_models.population import simulate_population
+from operating_models.rates import Rates
+from operating_models.seeds import Streams
+from operating_models.survey import overall_detection
+from simest.core.array_types import Flags, Floats, Indices
+from simest.estimation.derived import quantities
+from simest.estimation.prediction import maturity_curve
+from simest.estimation.problem import Problem
+from simest.variables import CAUSES, LIFE_CYCLE_RATES
+
+#: Columns of `History.females`. A recruit is receptive for the first time; ages follow the calf.
+CALVING, RECEPTIVE, RESTING, RECRUIT, CALF = range(5)
+#: What a future sets. Detection is that of one flight at the usual effort.
+FUTURE_RATES = (*LIFE_CYCLE_RATES, "detection")
+NUMBERS = ("parous", "total", "calving")
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    years: Indices
+    surveyed: Flags
+    #: `FUTURE_RATES` and `NUMBERS`, each as draw × year.
+    rates: dict[str, Floats]
+    numbers: dict[str, Floats]
+    #: draw × stage, in the last year.
+    females: NDArray[np.int64]
+    calf_survival: Floats
+    #: draw × age from 0: the probability of maturing.
+    maturing: Floats
+    female_fraction: float
+    #: The first year in which a cause may act, if any.
+    change_year: int | None
+    #: By year, the pairs catalogued or counted; NaN where there are none, or no real ones.
+    pairs: Floats
+    crowding: DensityDependence = field(default_factory=DensityDependence)
+
+
+def fitted_history(problem: Problem, points: Floats, generator: np.random.Generator) -> History:
+    model, counts, yearly = problem.model, problem.counts, problem.yearly(points)
+    with np.errstate(all="ignore"):
+        single = dict(zip(model.parameter_names(), quantities(problem, points).T, strict=False))
+    curves = zip(single["maturity_age"], single["maturity_spread"], strict=True)
+    maturing = np.array([maturity_curve(*curve, *model.maturity_ages) for curve in curves])
+    now = {name: series[:, -1] for name, series in yearly.items()}
+    experienced = now["parous"] - now["calving"] - now["resting"]
+    births = model.female_fraction * yearly["calving"]
+    immature = _immature(births, yearly["survival"], maturing, single)
+    # The fit's uncertainty covers how many are parous, but not the stages that chance put them in.
+    parous = _allot(np.column_stack([now["calving"], experienced, now["resting"]]), generator)
+    others = _allot(np.column_stack([now["receptive"] - experienced, immature]), generator)
+    calves = generator.binomial(parous[:, CALVING], model.female_fraction)
+    detection = problem.usual_p_adult(points) * yearly["visibility"] * yearly["presence"]
+    return History(
+        years=counts.years,
+        surveyed=counts.surveyed,
+        rates={name: yearly[name] for name in LIFE_CYCLE_RATES} | {"detection": detection},
+        numbers={name: yearly[name] for name in NUMBERS},
+        females=np.column_stack([parous, others[:, 0], calves, others[:, 1:]]),
+        calf_survival=single["calf_survival"],
+        maturing=maturing,
+        female_fraction=model.female_fraction,
+        change_year=_first_free_year(problem),
+        pairs=np.where(counts.surveyed, counts.pairs, counts.fieldwork.field_count),
+    )
+
+
+def _immature(
+    births: Floats, survival: Floats, maturing: Floats, single: dict[str, Floats]
+) -> Floats:
+    """draw × age from 1, in the last year. Births before the first year shrink back by r*."""
+    oldest, last = maturing.shape[1] - 1, births.shape[1] - 1
+    numbers = np.empty((len(births), oldest))
+    for age in range(1, oldest + 1):
+        born = last - age
+        cohort = births[:, max(born, 0)] * np.exp(single["r_star"] * min(born, 0))
+        lived = np.maximum(np.arange(born + 1, last), 0)
+        staying = survival[:, lived] * (1 - maturing[:, 1:age])
+        numbers[:, age - 1] = cohort * single["calf_survival"] * staying.prod(axis=1)
+    return numbers
+
+
+def _allot(expected: Floats, generator: np.random.Generator) -> NDArray[np.int64]:
+    """Whole females with these expected numbers, and within one of their total."""
+    expected = np.maximum(expected, 1e-12)
+    total = expected.sum(axis=1)
+    whole = np.floor(total + generator.random(len(total))).astype(np.int64)
+    return generator.multinomial(whole, expected / total[:, None])
+
+
+def _first_free_year(problem: Problem) -> int | None:
+    years, found = problem.counts.years, []
+    for name in (*LIFE_CYCLE_RATES, "presence", "visibility"):
+        indices, is_survey = problem.rate(name).indices, name not in LIFE_CYCLE_RATES
+        differs = (indices != indices[0]) & (problem.counts.surveyed | (not is_survey))
+        found += (years[differs] - is_survey).tolist()
+    return min(found, default=None)
+
+
+def usual_effort_rates(model: OperatingModel, rates: Rates) -> dict[str, Floats]:
+    """`FUTURE_RATES` by year, for one replicate."""
+    one_flight = np.ones(len(rates.years)), np.zeros(len(rates.years), dtype=bool)
+    return {name: getattr(rates, name) for name in LIFE_CYCLE_RATES} | {
+        "alpha": life_cycle.overall_alpha(rates, model.departures),
+        "detection": overall_detection(model, rates, *one_flight),
+    }
+
+
+def simulated_history(model: OperatingModel, draws: int, seed: int) -> History:
+    """Each draw is that replicate of the operating model, with its own whales."""
+    every_rates, censuses = [], []
+    for replicate in range(draws):
+        streams = Streams(seed, replicate)
+        every_rates.append(rates := draw_rates(model, streams.generator("environment")))
+        censuses.append(simulate_population(model, rates, streams).census)
+    parous = [life_cycle.CALVING, life_cycle.RECEPTIVE, life_cycle.RESTING]
+    census, years = np.array(censuses), model.resolved.span.years
+    stages = [*parous, life_cycle.RECRUIT, *range(life_cycle.CALF, census.shape[2])]
+    yearly = [usual_effort_rates(model, rates) for rates in every_rates]
+    return History(
+        years=years,
+        surveyed=np.ones(len(years), dtype=bool),
+        rates={name: np.array([one[name] for one in yearly]) for name in FUTURE_RATES},
+        numbers={
+            "parous": census[..., parous].sum(axis=2),
+            "total": census.sum(axis=2) / model.female_fraction,
+            "calving": census[..., life_cycle.CALVING].astype(float),
+        },
+        females=census[:, -1, stages],
+        calf_survival=np.array([rates.calf_survival for rates in every_rates]),
+        maturing=np.array([life_cycle.maturing(rates) for rates in every_rates]),
+        female_fraction=model.female_fraction,
+        change_year=_first_changed_year(every_rates),
+        pairs=np.full(len(years), np.nan),
+        crowding=model.resolved.density_dependence,
+    )
+
+
+def _first_changed_year(every_rates: list[Rates]) -> int | None:
+    """A rate with a value of its own in each of the early years only varies, as a fitted β does."""
+    years, found = every_rates[0].years, []
+    for name in (*(cause.rate for cause in CAUSES.values()), "presence"):
+        medians = np.array([rates.trajectories[name].median for rates in every_rates])
+        changed = years[(medians != medians[:, :1]).any(axis=0)] - (name not in LIFE_CYCLE_RATES)
+        if len(changed) and changed[0] > years[0] + 1:
+            found.append(int(changed[0]))
+    return min(found, default=None)

@@ -1,0 +1,140 @@
+"""`simest project`: carry a population forward under named futures."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from simest.cli.options import (
+    AsJson,
+    Chains,
+    ChangeYear,
+    Fix,
+    Jobs,
+    Samples,
+    TargetAccept,
+    fixed_values,
+    sampling_options,
+)
+from simest.cli.reading import (
+    DropForbidden,
+    DropSightings,
+    ModelCalvingAge,
+    Reader,
+    with_reader_options,
+)
+from simest.core.errors import InputError
+from simest.report.outputs import PROJECTION_FILES, check_replaceable
+
+#: The options that apply to any source. The rest are for a catalogue.
+_FOR_ANY_SOURCE = (
+    *("source", "to", "future", "below", "reach", "recent", "usual", "start", "draws", "seed"),
+    *("posterior", "chains", "samples", "target_accept", "jobs", "out", "as_json"),
+)
+
+
+def _option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text)
+
+
+@with_reader_options
+def command(
+    context: typer.Context,
+    source: Annotated[
+        str, typer.Argument(help="A catalogue, a saved fit or posterior, or an operating model.")
+    ],
+    to: Annotated[int, _option("YEAR", "The last year to project.")],
+    future: Annotated[
+        list[str] | None,
+        _option("NAME", "continue, end, recur, or your own as in deaths:survival=0.9. Repeatable."),
+    ] = None,
+    below: Annotated[
+        float | None, _option("N", "A number of parous females to fall below.")
+    ] = None,
+    reach: Annotated[float | None, _option("N", "A number of parous females to reach.")] = None,
+    recent: Annotated[str | None, _option("YEARS", "By default, the last six with rates.")] = None,
+    usual: Annotated[str | None, _option("YEARS", "By default, those before the change.")] = None,
+    start: Annotated[
+        int | None, _option("YEAR", "Where an operating model starts from.", "--from")
+    ] = None,
+    draws: Annotated[int, _option("N", "The number of paths.")] = 1000,
+    seed: Annotated[int, _option("N", "For the paths, and any posterior.")] = 1,
+    model: Annotated[
+        str | None, _option("MODEL", "To fit to a catalogue; delta unless given.", "--model")
+    ] = None,
+    change_year: ChangeYear = None,
+    fix: Fix = None,
+    drop_forbidden: DropForbidden = False,
+    drop_forbidden_sightings: DropSightings = False,
+    first_calving_age: ModelCalvingAge = None,
+    posterior: Annotated[
+        bool, typer.Option("--posterior", help="Sample the posterior, and project from that.")
+    ] = False,
+    chains: Chains = None,
+    samples: Samples = None,
+    target_accept: TargetAccept = None,
+    jobs: Jobs = None,
+    out: Annotated[Path | None, _option("DIR", "Write a page and CSV files here.")] = None,
+    as_json: AsJson = False,
+    *,
+    read: Reader,
+) -> None:
+    """Project a population: the risk of decline, and the pairs to expect, under each future."""
+    sampling = sampling_options(posterior, chains, samples, target_accept)
+    if out:
+        check_replaceable(out, PROJECTION_FILES)
+    from rich.console import Console
+
+    from operating_models.model import OperatingModel
+    from simest.analysis.assessment.fitted import FittedModel, fit_models
+    from simest.analysis.assessment.preparation import FitPlan, distinct_names
+    from simest.analysis.posterior.sampled import SampledModel
+    from simest.analysis.projection.projected import Projected, Request
+    from simest.catalogue.io.options import year_list
+    from simest.catalogue.questions import asking_also
+    from simest.catalogue.validation import what_to_drop
+    from simest.core.settings import validate
+    from simest.projection import open_source
+    from simest.report import projection as report
+    from simest.report.catalogue import dropped_lines
+
+    periods = {"recent": recent, "usual": usual}
+    options: dict[str, Any] = {k: list(year_list(it, f"--{k}")) for k, it in periods.items() if it}
+    options |= {"to": to, "start": start, "below": below, "reach": reach, "draws": draws}
+    futures = list(map(_future, future)) if future else None
+    request = validate(Request, options | {"futures": futures, "seed": seed}, "")
+    if (opened := open_source(source)) is None:
+        drop = what_to_drop(drop_forbidden, drop_forbidden_sightings)
+        models, fixed = distinct_names([model or "delta"]), fixed_values(fix)
+        plan = FitPlan.of(models, drop, fixed, first_calving_age, change_year=change_year)
+        with asking_also(plan.questions):
+            catalogue = read(Path(source))
+        [opened] = fit_models(catalogue, plan, Path(source).name)
+        for line in dropped_lines(opened.counts, opened.dropped):
+            typer.echo(line, err=True)
+    elif given := [k for k, it in context.params.items() if it and k not in _FOR_ANY_SOURCE]:
+        raise InputError(f"--{given[0].replace('_', '-')}: only for a catalogue, and not {source}")
+    if sampling and isinstance(opened, OperatingModel):
+        raise InputError("--posterior: an operating model has no data, and so no posterior")
+    with Console(stderr=True).status("Projecting"):
+        if sampling and isinstance(opened, FittedModel):
+            request.check(int(opened.counts.years[-1]), is_operating_model=False)
+            opened = SampledModel.of(opened, sampling, seed, jobs)
+        found = Projected.of(opened, request)
+    if as_json:
+        print(json.dumps(report.json_object(found), allow_nan=False))
+    else:
+        report.print_projection(found, Console(highlight=False))
+    for caution in report.cautions(found):
+        typer.echo(f"warning: {caution}", err=True)
+    if out:
+        page = report.write_projection(found, out, Path(source).name)
+        typer.echo(f"Wrote {page}, with CSV files beside it", err=True)
+
+
+def _future(option: str) -> str | dict[str, dict[str, float]]:
+    if "=" not in option:
+        return option
+    name, _, rates = option.rpartition(":")
+    return {name.strip() or option: fixed_values(rates.split(","), "--future")}

@@ -1,0 +1,1 @@
+"""The words, page and files of a posterior."""

@@ -1,0 +1,123 @@
+"""The files of `simest fit --posterior --out`, and the figures of its page."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from simest.analysis.posterior.sampled import NEGLIGIBLE, NEGLIGIBLE_DEATHS, SampledModel
+from simest.analysis.posterior.storage import KIND, save_posterior
+from simest.core.files import write_whole
+from simest.formatting import in_words
+from simest.report.assessment.operating_model import SIGNATURE_MARK, draws_file, write_conditioned
+from simest.report.assessment.summary import NUMBERS, catalogue_in_words
+from simest.report.outputs import PAGE_MARK, check_replaceable, csv_text, first_line
+from simest.report.page import render
+from simest.report.posterior import summary
+from simest.report.style import GREY, colour, legend_above, panels, styled
+from simest.variables import RATES, VARIABLES
+
+#: In the operating model, unless another number is asked for.
+USUAL_DRAWS = 400
+_COLUMNS = 4
+
+
+def _files(name: str) -> dict[str, bytes]:
+    model = Path(f"{name}.posterior.operating-model.toml")
+    return {
+        f"{name}.posterior.html": PAGE_MARK,
+        f"{name}.posterior.nc": rb"(?s)\A\x89HDF.*" + KIND.encode(),
+        f"{name}.posterior.csv": first_line("name,quantity,year,", "rhat"),
+        model.name: SIGNATURE_MARK,
+        draws_file(model).name: SIGNATURE_MARK,
+    }
+
+
+def check_folder(folder: Path, names: Iterable[str]) -> None:
+    for name in names:
+        check_replaceable(folder, _files(name))
+
+
+def write_posterior(sampled: SampledModel, folder: Path, draws: int, seed: int) -> Path:
+    check_folder(folder, [sampled.name])
+    page, stored, table, model, _ = (folder / name for name in _files(sampled.name))
+    warnings, rows = summary.warnings_about(sampled), summary.headline(sampled)
+    save_posterior(sampled, warnings, stored)
+    write_whole(table, csv_text(sampled.to_frame().reset_index(), "%.6g"))
+    write_conditioned(sampled.conditioned(draws, seed), model, ())
+    sides = {"prior": "prior_", "posterior": "", "Laplace fit": "laplace_"}
+    compared = pd.DataFrame(
+        {side: rows.apply(summary.with_interval, axis=1, args=(it,)) for side, it in sides.items()}
+    ).join(summary.estimates_table(sampled)[["ess", "R-hat"]])
+    priors = {key: f"{low:g} to {high:g}" for key, (low, high) in sampled.draws.prior.stated}
+    about = catalogue_in_words(sampled.fit.counts).replace("-", "–")
+    html = render(
+        "posterior.html",
+        title=f"The posterior of the model “{sampled.name}”",
+        subtitle=": ".join(filter(None, [sampled.fit.source, about])),
+        answer=summary.answer(sampled),
+        warnings=warnings,
+        sampling=summary.sampling_in_words(sampled),
+        against_laplace=summary.against_laplace(sampled),
+        compared=compared.rename(index=in_words),
+        priors=pd.Series(priors, name="95% range").rename_axis("key").to_frame(),
+        negligible=(NEGLIGIBLE, NEGLIGIBLE_DEATHS) if len(sampled.causes) else None,
+        has_penalties=bool(sampled.fit.model.penalties),
+        by_year=_by_year_figure(sampled),
+        densities=_densities_figure(sampled, rows),
+        stored=stored.name,
+    )
+    return write_whole(page, html)
+
+
+@styled()
+def _by_year_figure(sampled: SampledModel) -> Figure:
+    table = sampled.to_frame()
+    table = table[table.year.notna() & (table.se > 0)].astype({"year": int})
+    varies = table.groupby("quantity").estimate.nunique() > 1
+    names = ["parous", *(name for name in RATES if varies.get(name, False) and name != "p_calf")]
+    figure, every = panels(-(-len(names) // 2), 2, height=2.3)
+    for axes, name in zip(every, names, strict=False):
+        rows = table[table.quantity == name]
+        axes.fill_between(rows.year, rows.lower, rows.upper, color=colour(0), alpha=0.25, lw=0)
+        axes.plot(rows.year, rows.estimate, color=colour(0), label="posterior")
+        axes.vlines(rows.year, rows.laplace_lower, rows.laplace_upper, color=colour(1), lw=0.7)
+        axes.plot(
+            rows.year, rows.laplace_estimate, "o", color=colour(1), ms=2.5, label="Laplace fit"
+        )
+        most = 1.5 * rows.upper.max()  # a Laplace interval may be vastly wider
+        axes.set(title=VARIABLES[name].meaning.capitalize(), ylabel=in_words(name))
+        axes.set_ylim(top=min(axes.get_ylim()[1], most))
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    for axes in every[len(names) :]:
+        axes.remove()
+    legend_above(figure)
+    return figure
+
+
+@styled()
+def _densities_figure(sampled: SampledModel, rows: pd.DataFrame) -> Figure:
+    rows = rows[~rows.quantity.isin([*NUMBERS, "growth_rate", "mean_beta"])]
+    figure, every = panels(max(-(-len(rows) // _COLUMNS), 1), _COLUMNS, height=1.5)
+    for axes, (label, row) in zip(every, rows.iterrows(), strict=False):
+        draws, name = sampled.draws.quantities[row["name"]].ravel(), row["name"]
+        low, high = np.quantile(draws, [0.001, 0.999])
+        edges = np.linspace(min(row.prior_lower, low), max(row.prior_upper, high), 50)
+        for values, shade, side in (
+            (sampled.prior_draws[name], GREY, "prior"),
+            (draws, colour(0), "posterior"),
+        ):
+            heights = np.histogram(values, edges)[0]
+            heights = heights / max(heights.max(), 1)
+            axes.stairs(heights, edges, fill=True, color=shade, alpha=0.55, label=side)
+        if edges[0] <= row.laplace_estimate <= edges[-1]:
+            axes.axvline(row.laplace_estimate, color=colour(1), lw=1, label="Laplace estimate")
+        axes.set(title=in_words(str(label)), yticks=[])
+        axes.xaxis.set_major_locator(MaxNLocator(4))
+    for axes in every[len(rows) :]:
+        axes.remove()
+    legend_above(figure)
+    return figure
