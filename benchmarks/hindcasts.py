@@ -41,7 +41,7 @@ CASES = {
 
 def covered(case, replicate):
     truth = simest.vary("baseline", {"last_year": END} | case.changes)
-    made = simest.simulate(truth, seed=2020, replicate=replicate)
+    made = simest.simulate(truth, seed=NOW, replicate=replicate)
     source = simest.fit(made.catalogue.until(NOW), case.model)
     if case.posterior:
         source = source.posterior(chains=1, samples=DRAWS, seed=replicate, jobs=1)

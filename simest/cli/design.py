@@ -4,13 +4,18 @@ from typing import Annotated
 import typer
 
 from simest.cli.options import ChangeYear, Jobs
+from simest.core.errors import InputError
 from simest.report.outputs import SEARCH_FILES, check_replaceable
 
 
 def command(
     study: Annotated[str, typer.Argument(help="A study with designs: a shipped name or a file.")],
     budget: Annotated[
-        float | None, typer.Option(help="Search for the best design that costs no more than this.")
+        str | None,
+        typer.Option(
+            metavar="AMOUNT",
+            help="Search for the best design within this cost; or within 60% of the first's, say.",
+        ),
     ] = None,
     aim: Annotated[
         str | None,
@@ -31,12 +36,18 @@ def command(
     """Screen survey designs from expected counts, and search for the best within a budget."""
     from rich.console import Console
 
-    from simest.analysis.design.search import search_designs
+    from simest.analysis.design.search import search_designs, search_settings
     from simest.study.loading import load_to_approximate
 
     loaded = load_to_approximate(study, change_year)
     folder = out or Path("runs", f"{loaded.name}-design")
     check_replaceable(folder, SEARCH_FILES)
+    if loaded.procedure and (amount := search_settings(loaded, budget=budget).budget) is not None:
+        if aim or across or designs:
+            raise InputError(f"{loaded.name}: a monitoring procedure takes only --budget")
+        from simest.report.design.confirming import publish_at_budget
+
+        return publish_at_budget(loaded, amount, folder, Console())
     with Console(stderr=True).status("Screening designs") as status:
         search = search_designs(
             loaded,
@@ -49,4 +60,4 @@ def command(
         )
     from simest.report.design.search import publish_search
 
-    publish_search(search, folder, Console())
+    return publish_search(search, folder, Console())

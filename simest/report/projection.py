@@ -41,11 +41,11 @@ def describe(future: Future, found: Projected) -> str:
     recent, usual = map(_years, found.periods)
     if future.changes:
         held = listed(f"{_rate(name)} is {value:g}" for name, value in future.changes.items())
-        return f"{held}; the other rates are those of years drawn from {recent}"
+        return f"{held}; the other rates are like those of {recent}"
     return {
-        "continue": f"the recent rates go on: each year has those of one drawn from {recent}",
-        "end": f"the recent rates end: each year has those of one drawn from {usual}",
-        "recur": f"{counted(len(found.periods.recent), 'year')} drawn from {usual}, then "
+        "continue": f"the recent rates go on: each year is like one drawn from {recent}",
+        "end": f"the recent rates end: each year is like one drawn from {usual}",
+        "recur": f"{counted(len(found.periods.recent), 'year')} like those of {usual}, then "
         f"{recent} over again, and so on",
         STATED: "the rates that the operating model gives for those years",
     }[future.name]
@@ -116,7 +116,7 @@ def answer(found: Projected) -> list[str]:
     errors = np.sqrt((others * (1 - others) + declines[name] * (1 - declines[name])) / draws)
     if len(unlike := others[(others - declines[name]).abs() > np.maximum(3 * errors, 0.01)]):
         shares = (f"{_probability(it, draws)} under {quoted(key)}" for key, it in unlike.items())
-        sentences.append(f"That probability is {listed(shares)}.")
+        sentences.append(f"The probability of a decline is {listed(shares)}.")
     return sentences
 
 
@@ -205,7 +205,6 @@ def write_projection(found: Projected, folder: Path, subtitle: str = "") -> Path
         pairs=pairs_table(found),
         rates=rates_table(found),
         fan=fan_chart(found),
-        has_counts=np.isfinite(found.history.pairs).any(),
         most_error=100 * math.sqrt(0.25 / found.request.draws),
     )
     write_whole(folder / "projection.csv", csv_text(found.to_frame(), "%.6g"))

@@ -86,6 +86,8 @@ def compare_designs(
         [[6.0, 3.0]]
     """
     planning = _stored_planning(results)
+    if "alarm_year" in results.component:
+        raise InputError("these results are of a monitoring procedure; use judge_designs")
     prices = validate(Costs, planning["costs"] | dict(costs or {}), "costs")
     span = Span(planning["first_year"], planning["last_year"])
     labels = {axis: list(dict.fromkeys(results[f"scenario_{axis}"].values)) for axis in _CELL}
@@ -104,7 +106,9 @@ def compare_designs(
         group = groups[pair.estimator] if truth in planning["own"] else -1
         candidates = groups.index[groups == group].tolist() if group >= 0 else []
         cells.append(
-            _fieldwork(results.sel(scenario=pair.scenario), entries[pair.scenario], span, prices)
+            fieldwork_done(
+                results.sel(scenario=pair.scenario), entries[pair.scenario], span, prices
+            )
             | _accuracy(results, pair, span)
             | {"right_explanation": _wins(results, pair, candidates)}
         )
@@ -169,7 +173,7 @@ def _with_change(name: str, values: Floats, reference: int) -> dict[str, Any]:
     return level.named(name, _CELL) | change.named(f"{name}_change", _CELL)
 
 
-def _fieldwork(
+def fieldwork_done(
     scenario: xr.Dataset, entry: dict[str, Any], span: Span, prices: Costs
 ) -> dict[str, Floats]:
     """What each replicate really flew: a rule makes it differ between them."""

@@ -179,6 +179,11 @@ def planning_of(study: Study) -> Planning:
 
 def evaluators_of(study: Study, *, rivals: bool = True) -> dict[str, DesignEvaluator]:
     planning, models = planning_of(study), study.built_in_models()
+    if study.procedure:
+        raise InputError(
+            f"{study.name}: a monitoring procedure cannot be judged from expected counts; run the "
+            "study, or give `simest design` a budget for designs to simulate"
+        )
     evaluators = {}
     for name, truth in planning.truths.items():
         own = planning.own.get(name, next(iter(study.estimators)))

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from joblib import Parallel, delayed
 
 from operating_models.doubts import effort_doubts
+from simest.analysis.design.budget import amount_of
 from simest.analysis.design.screening import (
     DesignEvaluator,
     YearsToPower,
@@ -64,6 +66,9 @@ class LocalSearch:
         within = list(filter(self._is_affordable, regular))
         # The dearest that can be afforded are the likeliest.
         self._try(_evenly_spaced(within[-max(limit, len(within) // 4) :], -(-limit // 4)))
+        # So is flying every year, with what hours the budget leaves.
+        yearly = [c for c in within if len(c.years) == len(self.space.years)][-1:]
+        self._try([c for c in yearly if c not in self.scores and len(self.scores) < limit])
         for _ in range(2):
             self._trace_frontier(regular, limit // 10)
         while (room := limit - len(self.scores)) > 0:
@@ -160,7 +165,7 @@ class Search:
 def search_designs(
     study: StudyLike,
     *,
-    budget: float | None = None,
+    budget: float | str | None = None,
     aim: str | None = None,
     across: str | None = None,
     designs: int | None = None,
@@ -173,7 +178,8 @@ def search_designs(
 
     Args:
         study: A shipped name, the path of a study file, a dict with its keys, or a loaded study.
-        budget: The most that a design may cost. Without one, nothing is searched.
+        budget: The most that a design may cost, or a share of the first design's cost, as in "60%".
+            Without one, nothing is searched.
         aim: The error to minimise: "delta", "survival", "abundance", "growth_rate" or
             "explanation".
         across: Score a design by its "worst" truth, or by the "mean".
@@ -199,10 +205,7 @@ def search_designs(
     """
     study = load_to_approximate(study)
     planning = planning_of(study)
-    given = {"budget": budget, "aim": aim, "across": across, "designs": designs}
-    given = {key: value for key, value in given.items() if value is not None}
-    settings = validate(SearchSettings, planning.search | given, f"{study.name}: search")
-    warn_of(effort_doubts("effort", max(settings.effort)), f"{study.name}: search")
+    settings = search_settings(study, budget=budget, aim=aim, across=across, designs=designs)
     space, tried, full = DesignSpace(planning, settings), fixed_designs(study), evaluators_of(study)
     evaluators = _evaluators_for(study, settings.aim)
     _check_budget(space, tried, study.name)
@@ -235,6 +238,16 @@ def search_designs(
         on_frontier=("design", on_frontier(costs, scores)),
     )
     return Search(study, settings, tried, screened, leaders)
+
+
+def search_settings(study: Study, **given: Any) -> SearchSettings:
+    """The study's `[search]` table, with whatever is given in place of its keys."""
+    planning, place = planning_of(study), f"{study.name}: search"
+    keys = planning.search | {key: value for key, value in given.items() if value is not None}
+    keys["budget"] = amount_of(keys.get("budget"), planning, place)
+    settings = validate(SearchSettings, keys, place)
+    warn_of(effort_doubts("effort", max(settings.effort)), place)
+    return settings
 
 
 def on_frontier(costs: Floats, scores: Floats) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The designs that a search may choose from: any years to fly, and one of each listed option."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from operating_models.settings import Probability
+from simest.analysis.design.budget import LEAST_EFFORT, effort_for
 from simest.analysis.design.screening import planned_cost
 from simest.core.array_types import Floats
 from simest.core.errors import InputError
@@ -20,6 +21,8 @@ from simest.study.designs import Design, Planning
 
 OPTIONS = ("effort", "second_flight", "calf_share", "pregnancy_tests", "strandings")
 _LONGEST_CYCLE = 4
+#: Among the efforts to choose from: whatever spends the budget exactly.
+SPEND_ALL = "spend all"
 
 Aim = Literal["delta", "survival", "abundance", "growth_rate", "explanation"]
 
@@ -64,43 +67,76 @@ class DesignSpace:
 
     @cached_property
     def values(self) -> list[list[Any]]:
-        return [getattr(self.settings, name) or [None] for name in OPTIONS]
+        efforts, *others = (getattr(self.settings, name) or [None] for name in OPTIONS)
+        has_price = self.planning.costs.per_hour > 0 and self.settings.budget is not None
+        return [[*efforts, *[SPEND_ALL] * has_price], *others]
 
     @cached_property
     def years(self) -> list[int]:
         return self.planning.span.years.tolist()
 
     @cached_property
-    def _prices(self) -> dict[tuple[int, ...], tuple[float, Floats]]:
-        """For each combination: its cost with no flights, and what each year's flying adds."""
+    def _prices(self) -> dict[tuple[int, ...], tuple[float, Floats, float]]:
+        """By the options after effort: the cost with no flights, of each year's, and of hours."""
         prices = {}
-        for choices in product(*(range(len(values)) for values in self.values)):
+        for choices in product(*(range(len(values)) for values in self.values[1:])):
 
             def cost(years: list[int], choices: tuple[int, ...] = choices) -> float:
-                return planned_cost(self.design(Candidate(tuple(years), choices)), self.planning)
+                return planned_cost(self._design(years, 1, choices), self.planning)
 
             try:
-                self.design(Candidate(tuple(self.years), choices)).check(self.planning.span)
+                self._design(self.years, 1, choices).check(self.planning.span)
                 alone = np.array([cost([year]) for year in self.years])
             except ValueError as error:
                 raise InputError(f"search: {error}") from None
             fixed = alone[0] + alone[1] - cost(self.years[:2])
-            prices[choices] = fixed, alone - fixed
+            longer = planned_cost(self._design(self.years[:1], 2, choices), self.planning)
+            hours = longer - alone[0]
+            prices[choices] = fixed, alone - fixed - hours, hours
         return prices
 
+    def _cost_at(self, candidate: Candidate, effort: float) -> float:
+        fixed, by_year, hours = self._prices[candidate.choices[1:]]
+        flown = np.subtract(candidate.years, self.years[0])
+        return fixed + (by_year[flown] + effort * hours).sum()
+
+    def effort(self, candidate: Candidate) -> float:
+        if (listed := self.values[0][candidate.choices[0]]) != SPEND_ALL:
+            return listed
+        ends = self._cost_at(candidate, 0), self._cost_at(candidate, 1)
+        exact = effort_for(self.settings.budget or 0, *ends)
+        return float(np.clip(exact, min(LEAST_EFFORT, *self.settings.effort), self.most_effort))
+
+    @property
+    def most_effort(self) -> float:
+        return max(self.settings.effort)
+
     def cost(self, candidate: Candidate) -> float:
-        fixed, by_year = self._prices[candidate.choices]
-        return round(fixed + by_year[np.subtract(candidate.years, self.years[0])].sum(), 9)
+        return round(self._cost_at(candidate, self.effort(candidate)), 9)
+
+    def is_distinct(self, candidate: Candidate) -> bool:
+        """Spending the budget may take a listed effort, or one that is out of reach."""
+        if self.values[0][candidate.choices[0]] != SPEND_ALL:
+            return True
+        spent = np.isclose(self.cost(candidate), self.settings.budget or 0)
+        return bool(spent and not np.isclose(self.effort(candidate), self.settings.effort).any())
+
+    @cached_property
+    def _combinations(self) -> list[tuple[int, ...]]:
+        return list(product(*(range(len(values)) for values in self.values)))
 
     @cached_property
     def cheapest(self) -> Candidate:
-        single = (Candidate((y,), choices) for y in self.years[::-1] for choices in self._prices)
-        return min(single, key=self.cost)
+        single = (Candidate((y,), it) for y in self.years[::-1] for it in self._combinations)
+        return min(filter(self.is_distinct, single), key=self.cost)
 
     def design(self, candidate: Candidate) -> Design:
-        chosen = zip(OPTIONS, self.values, candidate.choices, strict=True)
+        return self._design(candidate.years, self.effort(candidate), candidate.choices[1:])
+
+    def _design(self, years: Sequence[int], effort: float, choices: tuple[int, ...]) -> Design:
+        chosen = zip(OPTIONS[1:], self.values[1:], choices, strict=True)
         keys = {name: values[choice] for name, values, choice in chosen}
-        return validate(Design, keys | {"years": list(candidate.years)}, "search")
+        return validate(Design, keys | {"years": list(years), "effort": effort}, "search")
 
     def regular(self) -> list[Candidate]:
         """Repeating patterns, and evenly spread flights, under every combination of options."""
@@ -114,10 +150,14 @@ class DesignSpace:
             tuple(first - 1 - (-n_years * flight // n) for flight in range(1, n + 1))
             for n in range(1, n_years + 1)
         }
-        return [Candidate(*pair) for pair in product(sorted(schedules - {()}), self._prices)]
+        pairs = product(sorted(schedules - {()}), self._combinations)
+        return list(filter(self.is_distinct, map(Candidate._make, pairs)))
 
     def neighbours(self, candidate: Candidate) -> Iterator[Candidate]:
         """One flight added, dropped or moved; or one option changed, and a flight to pay for it."""
+        return filter(self.is_distinct, self._neighbours(candidate))
+
+    def _neighbours(self, candidate: Candidate) -> Iterator[Candidate]:
         flown = set(candidate.years)
         toggled = [flown ^ {year} for year in self.years]
         moved = [flown ^ {old, new} for old in flown for new in self.years if new not in flown]
@@ -136,4 +176,5 @@ class DesignSpace:
         gaps = [(unflown[1:] & unflown[:-1]).sum(), (flown[3:] & flown[:-3]).sum()]
         chosen = zip(self.values, candidate.choices, strict=True)
         options = [np.arange(len(values)) == choice for values, choice in chosen]
-        return np.concatenate([flown, gaps, [np.log(flown.sum())], *options], dtype=float)
+        amounts = np.log([flown.sum(), self.effort(candidate)])
+        return np.concatenate([flown, gaps, amounts, *options], dtype=float)

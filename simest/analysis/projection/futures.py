@@ -113,27 +113,52 @@ def future_rates(
     else:
         is_recent = np.full(n_years, future.name != "end")
 
-    def positions(recent: Indices, usual: Indices) -> Indices:
-        again, before = (_resample(it, (n_draws, n_years), generator) for it in (recent, usual))
-        if future.name == "recur":
-            again = np.resize(recent, n_years)[None]
-        return np.where(is_recent, again, before)
-
-    at = dict.fromkeys(LIFE_CYCLE_RATES, positions(recent, usual))
-    at["detection"] = positions(*(_surveys_after(it, history) for it in (recent, usual)))
-    rates = {name: np.take_along_axis(history.rates[name], at[name], 1) for name in FUTURE_RATES}
+    again, before = (_drawn_from(history, it, n_years, generator) for it in (recent, usual))
+    if future.name == "recur":
+        at = dict.fromkeys(LIFE_CYCLE_RATES, recent) | {"detection": _surveys(recent, history)}
+        again = {name: history.rates[name][:, np.resize(at[name], n_years)] for name in at}
+    rates = {name: np.where(is_recent, again[name], before[name]) for name in FUTURE_RATES}
     rates |= {name: np.full((n_draws, n_years), value) for name, value in future.changes.items()}
     yielding, other = ("gamma", "delta") if "delta" in future.changes else ("delta", "gamma")
     return rates | {yielding: np.minimum(rates[yielding], 1 - rates[other])}
 
 
-def _resample(among: Indices, shape: tuple[int, int], generator: np.random.Generator) -> Indices:
+def _drawn_from(
+    history: History, period: Indices, n_years: int, generator: np.random.Generator
+) -> dict[str, Floats]:
+    """Each year takes all its life-cycle rates from one of the period, and detection from any."""
+    shape, surveys = (len(history.females), n_years), _surveys(period, history)
+    at = _resample(len(period), shape, generator)
+    past = {name: history.rates[name][:, period] for name in LIFE_CYCLE_RATES}
+    past["delta"] = past["delta"] / np.maximum(1 - past["gamma"], 1e-12)
+    rates = {name: _scattered(values, at, generator) for name, values in past.items()}
+    rates["delta"] *= 1 - rates["gamma"]
+    at = _resample(len(surveys), shape, generator)
+    return rates | {"detection": _scattered(history.rates["detection"][:, surveys], at, generator)}
+
+
+def _scattered(past: Floats, at: Indices, generator: np.random.Generator) -> Floats:
+    """The values at those positions, each with beta noise that keeps its mean.
+
+    A new year often falls outside the range of a few past ones. The noise brings the variance up to
+    that of a new year about their mean.
+    """
+    past = np.clip(past, 0, 1)
+    taken = np.take_along_axis(past, at, axis=1)
+    added = past.var(axis=1, keepdims=True) * 2 / max(past.shape[1] - 1, 1)
+    room = (past * (1 - past)).mean(axis=1, keepdims=True)
+    size = 1 / np.clip(added / np.maximum(room, 1e-300), 1e-12, 0.5) - 1
+    noisy = generator.beta(size * taken + 1e-12, size * (1 - taken) + 1e-12)
+    return np.where(added > 1e-20, noisy, taken)
+
+
+def _resample(n_past: int, shape: tuple[int, int], generator: np.random.Generator) -> Indices:
     """A Bayesian bootstrap: a few years tell their long-run mean only roughly."""
-    weights = generator.dirichlet(np.ones(len(among)), shape[0]).cumsum(axis=1)
-    return among[(generator.random((*shape, 1)) > weights[:, None, :-1]).sum(axis=2)]
+    weights = generator.dirichlet(np.ones(n_past), shape[0]).cumsum(axis=1)
+    return (generator.random((*shape, 1)) > weights[:, None, :-1]).sum(axis=2)
 
 
-def _surveys_after(years: Indices, history: History) -> Indices:
+def _surveys(years: Indices, history: History) -> Indices:
     """The surveys that those years led into; or, with none, the nearest."""
     surveys = np.flatnonzero(history.surveyed)
     following = np.intersect1d(years + 1, surveys)

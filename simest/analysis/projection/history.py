@@ -13,8 +13,8 @@ from operating_models.rates import Rates
 from operating_models.seeds import Streams
 from operating_models.survey import overall_detection
 from simest.core.array_types import Flags, Floats, Indices
-from simest.estimation.derived import quantities
-from simest.estimation.prediction import maturity_curve
+from simest.estimation.living import draw_living
+from simest.estimation.model import PENALTIES
 from simest.estimation.problem import Problem
 from simest.variables import CAUSES, LIFE_CYCLE_RATES
 
@@ -45,56 +45,47 @@ class History:
     crowding: DensityDependence = field(default_factory=DensityDependence)
 
 
-def fitted_history(problem: Problem, points: Floats, generator: np.random.Generator) -> History:
+def fitted_history(
+    problem: Problem, points: Floats, generator: np.random.Generator, *, is_posterior: bool
+) -> History:
     model, counts, yearly = problem.model, problem.counts, problem.yearly(points)
-    with np.errstate(all="ignore"):
-        single = dict(zip(model.parameter_names(), quantities(problem, points).T, strict=False))
-    curves = zip(single["maturity_age"], single["maturity_spread"], strict=True)
-    maturing = np.array([maturity_curve(*curve, *model.maturity_ages) for curve in curves])
-    now = {name: series[:, -1] for name, series in yearly.items()}
-    experienced = now["parous"] - now["calving"] - now["resting"]
-    births = model.female_fraction * yearly["calving"]
-    immature = _immature(births, yearly["survival"], maturing, single)
-    # The fit's uncertainty covers how many are parous, but not the stages that chance put them in.
-    parous = _allot(np.column_stack([now["calving"], experienced, now["resting"]]), generator)
-    others = _allot(np.column_stack([now["receptive"] - experienced, immature]), generator)
-    calves = generator.binomial(parous[:, CALVING], model.female_fraction)
-    detection = problem.usual_p_adult(points) * yearly["visibility"] * yearly["presence"]
+    living = draw_living(problem, points, generator)
+    p_adult = problem.usual_p_adult(points)
+    if not is_posterior:
+        penalised = np.any([problem.penalty(name).years for name in PENALTIES], axis=0)
+        is_own = problem.is_yearly_detection[problem.rate("p_adult").indices]
+        free = is_own & counts.surveyed & ~penalised
+        p_adult[:, free] = _shrunk(p_adult[:, free])
+    detection = p_adult * yearly["visibility"] * yearly["presence"]
     return History(
         years=counts.years,
         surveyed=counts.surveyed,
         rates={name: yearly[name] for name in LIFE_CYCLE_RATES} | {"detection": detection},
         numbers={name: yearly[name] for name in NUMBERS},
-        females=np.column_stack([parous, others[:, 0], calves, others[:, 1:]]),
-        calf_survival=single["calf_survival"],
-        maturing=maturing,
+        females=np.column_stack([living.parous, living.recruits, living.immature]),
+        calf_survival=living.calf_survival,
+        maturing=living.maturing,
         female_fraction=model.female_fraction,
         change_year=_first_free_year(problem),
         pairs=np.where(counts.surveyed, counts.pairs, counts.fieldwork.field_count),
     )
 
 
-def _immature(
-    births: Floats, survival: Floats, maturing: Floats, single: dict[str, Floats]
-) -> Floats:
-    """draw × age from 1, in the last year. Births before the first year shrink back by r*."""
-    oldest, last = maturing.shape[1] - 1, births.shape[1] - 1
-    numbers = np.empty((len(births), oldest))
-    for age in range(1, oldest + 1):
-        born = last - age
-        cohort = births[:, max(born, 0)] * np.exp(single["r_star"] * min(born, 0))
-        lived = np.maximum(np.arange(born + 1, last), 0)
-        staying = survival[:, lived] * (1 - maturing[:, 1:age])
-        numbers[:, age - 1] = cohort * single["calf_survival"] * staying.prod(axis=1)
-    return numbers
+def _shrunk(draws: Floats) -> Floats:
+    """Free yearly estimates vary more than the years did. Empirical Bayes takes that out.
 
-
-def _allot(expected: Floats, generator: np.random.Generator) -> NDArray[np.int64]:
-    """Whole females with these expected numbers, and within one of their total."""
-    expected = np.maximum(expected, 1e-12)
-    total = expected.sum(axis=1)
-    whole = np.floor(total + generator.random(len(total))).astype(np.int64)
-    return generator.multinomial(whole, expected / total[:, None])
+    The variance between years is DerSimonian and Laird's, and `draws` is draw × year.
+    """
+    means, errors = draws.mean(axis=0), draws.var(axis=0)
+    if len(means) < 3 or not errors.any():
+        return draws
+    weights = 1 / np.maximum(errors, np.median(errors[errors > 0]) / 4)
+    centre = weights @ means / weights.sum()
+    excess = weights @ (means - centre) ** 2 - (len(means) - 1)
+    between = max(excess / (weights.sum() - weights @ weights / weights.sum()), 0.0)
+    kept = between / (between + 1 / weights)
+    shared = (draws - means) @ weights[:, None] / weights.sum()
+    return centre + shared + kept * (means - centre) + np.sqrt(kept) * (draws - means - shared)
 
 
 def _first_free_year(problem: Problem) -> int | None:

@@ -173,14 +173,14 @@ def _history(source: Source, start: int, request: Request) -> History:
         return simulated_history(model, request.draws, request.seed)
     if isinstance(source, SampledModel):
         points = source.draws.points(request.draws, generator)
-        return fitted_history(source.draws.prior.problem, points, generator)
+        return fitted_history(source.draws.prior.problem, points, generator, is_posterior=True)
     if source.status != "converged":
         raise SimestError(
             f"the fit of {source.name} cannot be projected: {source.result.message}. "
             "Try a simpler model, or its posterior"
         )
     points = draw_values(source.solved, request.draws, generator)
-    return fitted_history(source.solution.problem, points, generator)
+    return fitted_history(source.solution.problem, points, generator, is_posterior=False)
 
 
 def _stated_rates(model: OperatingModel, start: int, request: Request) -> dict[str, Floats]:

@@ -3,16 +3,17 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from simest.analysis.design.comparison import TARGETS
-from simest.analysis.performance.review import ENOUGH
+from simest.analysis.design.decisions import CLEAR, FEWEST_REPLICATES
 from simest.core.years import Span
 from simest.formatting import counted, listed, percent, quoted
 from simest.report.design import words
 
-#: A difference counts if it is beyond this many Monte Carlo standard errors, and this share.
-_CLEAR, _MATERIAL = 2, 0.05
+#: The least share of an error whose saving is worth a sentence.
+_MATERIAL = 0.05
 #: A gap worth a sentence, in the share of years or of mothers.
 _OFTEN = 0.1
 
@@ -20,12 +21,25 @@ _OFTEN = 0.1
 def advice(compared: xr.Dataset, truths: dict[str, str], power: float, span: Span) -> list[str]:
     """`truths` gives the hardest for each measure."""
     return [
+        *_too_few(compared),
         *_causes(compared, power, span),
         *_flying_less(compared, truths),
         *_blind_spots(compared, truths),
         *_improvements(compared, truths),
         *_not_estimable(compared),
     ]
+
+
+def _too_few(compared: xr.Dataset) -> Iterator[str]:
+    if (n := int(compared.cost_n.min())) < FEWEST_REPLICATES:
+        yield too_few_replicates(n)
+
+
+def too_few_replicates(n: int) -> str:
+    return (
+        f"No recommendation yet: {counted(n, 'replicate')} cannot tell designs apart. "
+        f"Run at least {FEWEST_REPLICATES}, and preferably 200."
+    )
 
 
 def _causes(compared: xr.Dataset, power: float, span: Span) -> Iterator[str]:
@@ -54,23 +68,32 @@ def _causes(compared: xr.Dataset, power: float, span: Span) -> Iterator[str]:
         )
 
 
+def _is_clear(table: pd.DataFrame, measure: str) -> pd.Series:
+    """For each design, whether it differs from the first by more than Monte Carlo error."""
+    change = f"{measure}_change"
+    is_beyond = table[change].abs() > CLEAR * table[f"{change}_mcse"]
+    return is_beyond & (table[f"{change}_n"] >= FEWEST_REPLICATES)
+
+
 def _flying_less(compared: xr.Dataset, truths: dict[str, str]) -> Iterator[str]:
-    """The cheaper designs that no other beats on both cost and the leading measure."""
+    """What each cheaper design saves and loses, by the leading measure."""
     if (target := next((name for name in TARGETS if name in truths), None)) is None:
         return
-    table = compared.sel(truth=truths[target])[["cost", f"{target}_rmse"]].to_dataframe()
-    (cost, error), reference = table.iloc[0][["cost", f"{target}_rmse"]], table.index[0]
-    cheaper = table[table.cost < cost].sort_values(["cost", f"{target}_rmse"])
-    errors = cheaper[f"{target}_rmse"]
+    table, measure = compared.sel(truth=truths[target]).to_dataframe(), f"{target}_rmse"
+    first, clear = table.iloc[0], _is_clear(table, measure)
     savings = [
-        f"{quoted(name)} saves {percent(1 - row.cost / cost)} for "
-        f"{row[f'{target}_rmse'] / error:.2f} times the error"
-        for name, row in cheaper[errors <= errors.cummin()][::-1].iterrows()
-        if error > 0
+        f"{quoted(name)} saves {percent(1 - row.cost / first.cost)}"
+        + (
+            f" for {row[measure] / first[measure]:.2f} times the error"
+            if clear[name]
+            else ", and these replicates cannot tell what it loses"
+        )
+        for name, row in table[table.cost < first.cost].sort_values("cost")[::-1].iterrows()
+        if first[measure] > 0
     ]
     if savings:
         yield (
-            f"The best ways to spend less than {quoted(reference)}, judged by the "
+            f"Spending less than {quoted(table.index[0])}, judged by the "
             f"{words.AIMS[target]} under {quoted(truths[target])}: {'; '.join(savings)}."
         )
 
@@ -78,18 +101,20 @@ def _flying_less(compared: xr.Dataset, truths: dict[str, str]) -> Iterator[str]:
 def _blind_spots(compared: xr.Dataset, truths: dict[str, str]) -> Iterator[str]:
     if "delta" not in truths:
         return
-    table = compared.sel(truth=truths["delta"])[["delta_vague", "years_flown"]].to_dataframe()
-    table["seen"] = compared.mothers_seen.to_series().groupby("design").mean()
-    for name, row in table[table.delta_vague > table.delta_vague.iloc[0] + _OFTEN].iterrows():
+    table = compared.sel(truth=truths["delta"]).to_dataframe()
+    blind = _is_clear(table, "delta_vague") & (table.delta_vague_change > _OFTEN)
+    for name, row in table[blind].iterrows():
         sentence = (
             f"{quoted(name)} leaves δ vague in {percent(row.delta_vague)} of years, and "
-            f"photographs {percent(row.seen)} of the mothers."
+            f"photographs {percent(row.mothers_seen)} of the mothers."
         )
-        as_few = table.seen[table.years_flown <= row.years_flown]
-        if as_few.max() > row.seen + _OFTEN:
+        as_few = table[table.years_flown <= row.years_flown]
+        best = as_few.loc[as_few.mothers_seen.fillna(0).idxmax()]
+        error = CLEAR * np.hypot(best.mothers_seen_mcse, row.mothers_seen_mcse)
+        if best.mothers_seen > row.mothers_seen + max(_OFTEN, error):
             sentence += (
-                f" With no more years of flying, {quoted(as_few.idxmax())} photographs "
-                f"{percent(as_few.max())}."
+                f" With no more years of flying, {quoted(best.name)} photographs "
+                f"{percent(best.mothers_seen)}."
             )
         yield sentence
 
@@ -114,10 +139,7 @@ def _improvements(compared: xr.Dataset, truths: dict[str, str]) -> Iterator[str]
         table = compared.sel(truth=truths[target]).to_dataframe()
         first, change = table.iloc[0], table[f"{target}_rmse_change"]
         error = first[f"{target}_rmse"]
-        clear = (change < -_CLEAR * table[f"{target}_rmse_change_mcse"]) & (
-            change < -_MATERIAL * error
-        )
-        clear &= table[f"{target}_rmse_change_n"] >= ENOUGH
+        clear = _is_clear(table, f"{target}_rmse") & (change < -_MATERIAL * error)
         gains = [
             f"{quoted(name)} cuts it by {percent(-change[name] / error)} for "
             f"{table.cost[name] / first.cost:.2f} times the cost"

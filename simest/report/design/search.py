@@ -1,14 +1,8 @@
 """A screening or search: its table, page, CSV file and confirming study."""
 
-import shlex
-import subprocess
-import sys
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
-import tomli_w
-from pydantic import BaseModel
 from rich.console import Console
 
 from simest.analysis.design.comparison import TARGETS, UNINFORMED_ERROR
@@ -18,14 +12,10 @@ from simest.core.files import write_whole
 from simest.formatting import counted, listed, percent, quoted
 from simest.report.design import words
 from simest.report.design.comparison import print_designs
+from simest.report.design.confirming import write_confirming_study
 from simest.report.design.figures import plot_frontier
-from simest.report.outputs import CONFIRM_MARK, csv_text
+from simest.report.outputs import csv_text
 from simest.report.page import render
-from simest.study.designs import Design
-from simest.study.external.function import ExternalFunction
-
-_command_line = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
-_CONFIRM_HEADER = f"{CONFIRM_MARK} Copy it before you edit it: another search replaces it."
 
 
 def publish_search(search: Search, folder: str | Path, console: Console | None = None) -> None:
@@ -40,7 +30,9 @@ def publish_search(search: Search, folder: str | Path, console: Console | None =
     tidy = search.screened.to_dataframe(["design", "truth"]).reset_index()
     tidy.insert(1, "fieldwork", tidy.design.map(described))
     write_whole(folder / "screened.csv", csv_text(tidy, "%.4g"))
-    confirm = write_whole(folder / "confirm.toml", f"{_CONFIRM_HEADER}\n{confirming_study(search)}")
+    leaders = {name: search.designs[name] for name in search.leaders}
+    about = f"The leaders of a search of {search.study.name}, by full simulation"
+    command = write_confirming_study(search.study, leaders, about, folder)
     html = render(
         "design/search.html",
         title=f"Survey designs: {search.study.name}",
@@ -59,7 +51,6 @@ def publish_search(search: Search, folder: str | Path, console: Console | None =
     )
     page = write_whole(folder / "design.html", html)
     if console is not None:
-        command = _command_line(["simest", "run", str(confirm), "--out", str(folder / "confirmed")])
         written = f"\nThe frontier is in {page}. To confirm the leaders: {command}"
         console.print(written, markup=False, highlight=False, soft_wrap=True)
 
@@ -125,38 +116,3 @@ def _frontier(search: Search, described: dict[str, str]) -> pd.DataFrame:
             "fieldwork": [f"Fly {described[name]}" for name in table.index],
         }
     )
-
-
-def confirming_study(search: Search) -> str:
-    """TOML that stands alone: the study's first design and the leaders, under every truth."""
-    study, planning = search.study, planning_of(search.study)
-    models = study.built_in_models()
-    reference, *_ = planning.designs
-    designs = {reference: planning.designs[reference]}
-    designs |= {name: search.designs[name] for name in search.leaders}
-    years = planning.model_dump(include={"first_year", "last_year", "power"})
-    table = {
-        "description": f"The leaders of a search of {study.name}, by full simulation",
-        "replicates": study.replicates,
-        "seed": study.seed,
-        "planning": years | {"explanations": planning.own},
-        "costs": _keys(planning.costs),
-        "designs": {name: _design_keys(design) for name, design in designs.items()},
-        "scenarios": {name: _keys(truth) for name, truth in planning.truths.items()},
-        "estimators": {name: _keys(model) for name, model in models.items()},
-    }
-    return tomli_w.dumps(table)
-
-
-def _design_keys(design: Design) -> dict[str, Any]:
-    """With its rule as a study file gives one, and not as it was resolved."""
-    keys = _keys(design)
-    if isinstance(rule := design.rule, ExternalFunction) and keys["rule"].pop("source", None):
-        keys["rule"]["function"] = (rule.folder / rule.function).as_posix()
-    elif rule is not None:
-        keys["rule"].pop("model", None)
-    return keys
-
-
-def _keys(settings: BaseModel) -> dict[str, Any]:
-    return settings.model_dump(mode="json", exclude_defaults=True, exclude_none=True)

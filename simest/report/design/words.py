@@ -85,7 +85,7 @@ def describe(design: Design, span: Span) -> str:
     years = dashed(year_ranges(span.years[flown].tolist()))
     parts = ["every year" if flown.all() else years]
     if (efforts := sorted(set(schedule.effort[flown].tolist()))) != [1]:
-        parts.append(f"{'–'.join(dict.fromkeys(f'{efforts[at]:g}' for at in (0, -1)))}× hours")
+        parts.append(f"{'–'.join(dict.fromkeys(f'{efforts[at]:.3g}' for at in (0, -1)))}× hours")
     if design.second_flight:
         parts.append("two flights")
     if design.calf_share is not None:

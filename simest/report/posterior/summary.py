@@ -81,6 +81,8 @@ def answer(sampled: SampledModel) -> list[str]:
         f"against {_probability(row.prior)} before the data."
         for rate, row in sampled.causes.iterrows()
     ]
+    if 0 < len(sampled.causes) < len(CAUSES):
+        sentences.append("A cause that this model leaves out could be taken for one that it has.")
     rows = headline(sampled)
     narrowing = (rows.upper - rows.lower) / (rows.prior_upper - rows.prior_lower)
     if weak := [in_words(name) for name in rows.index[narrowing > _MOSTLY_PRIOR]]:

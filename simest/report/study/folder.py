@@ -8,12 +8,14 @@ import xarray as xr
 from rich.console import Console
 
 from simest.analysis.design.comparison import stored_planning
+from simest.analysis.design.decisions import Decisions, stored_procedure
 from simest.analysis.performance.measures import COLUMNS, PAIR
 from simest.analysis.performance.review import Review
 from simest.analysis.performance.selection import entries
 from simest.core.files import write_whole
 from simest.core.replacing import remove
 from simest.report.design.comparison import DesignReview
+from simest.report.design.decisions import decisions_page, print_decisions, tidy
 from simest.report.outputs import STUDY_FILES, check_replaceable, csv_text
 from simest.report.study.page import study_page
 from simest.report.study.tables import print_outcomes, print_summary
@@ -36,7 +38,16 @@ def publish(results: xr.Dataset, folder: str | Path, console: Console | None = N
     """Write report.html and the CSV summaries to a folder, and print the main table."""
     review, folder = Review(results), Path(folder)
     check_replaceable(folder, STUDY_FILES)
-    designs = DesignReview(results) if stored_planning(results) else None
+    report = _report_decisions if stored_procedure(results) else _report_estimates
+    page = write_whole(folder / REPORT, report(review, folder, console))
+    if console is not None:
+        written = f"\nThe report is {page}, with the summaries beside it as CSV files."
+        console.print(written, markup=False, highlight=False, soft_wrap=True)
+
+
+def _report_estimates(review: Review, folder: Path, console: Console | None) -> str:
+    """Print, write the CSV files, and return the page."""
+    designs = DesignReview(review.results) if stored_planning(review.results) else None
     if console is not None:
         if designs:
             designs.print(console)
@@ -44,10 +55,15 @@ def publish(results: xr.Dataset, folder: str | Path, console: Console | None = N
             print_summary(review, console)
         print_outcomes(review, console)
     write_summaries(review, folder, designs.tidy() if designs else None)
-    page = write_whole(folder / REPORT, study_page(review, designs))
+    return study_page(review, designs)
+
+
+def _report_decisions(review: Review, folder: Path, console: Console | None) -> str:
+    decisions = Decisions(review.results)
     if console is not None:
-        written = f"\nThe report is {page}, with the summaries beside it as CSV files."
-        console.print(written, markup=False, highlight=False, soft_wrap=True)
+        print_decisions(decisions, console)
+    _write_tables({"decisions.csv": tidy(decisions), "failures.csv": review.failures}, folder)
+    return decisions_page(decisions)
 
 
 def write_summaries(review: Review, folder: Path, designs: pd.DataFrame | None = None) -> None:
@@ -70,9 +86,13 @@ def write_summaries(review: Review, folder: Path, designs: pd.DataFrame | None =
         name: _with_sweeps(table, review.results) if len(table.columns) else table
         for name, table in tables.items()
     }
-    tables["designs.csv"] = pd.DataFrame() if designs is None else designs
-    for name, table in tables.items():
-        if table.empty and name not in ("measures.csv", "failures.csv"):
+    _write_tables(tables if designs is None else tables | {"designs.csv": designs}, folder)
+
+
+def _write_tables(tables: dict[str, pd.DataFrame], folder: Path) -> None:
+    for name in (name for name in STUDY_FILES if name != REPORT):
+        table = tables.get(name)
+        if table is None or (table.empty and name not in ("measures.csv", "failures.csv")):
             remove(folder / name)  # it would be from other results
             continue
         content = csv_text(_rounded(table)).encode(errors="replace")
