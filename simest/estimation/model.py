@@ -308,6 +308,13 @@ class Model(Settings):
         """The single quantities that its fits report. Those that do not apply are NaN."""
         return tuple(dict.fromkeys([*SINGLE, *self.modifiers(), "reporting_rate"]))
 
+    def with_every_effect(self) -> Self:
+        """With random effects in the last years too, unless the model says how many to hold."""
+        rates = {name: self.rate(name) for name in RATES}
+        held = [name for name, rate in rates.items() if rate.random and rate.hold_last is None]
+        freed = {name: rates[name].model_copy(update={"hold_last": 0}) for name in held}
+        return self.model_copy(update=freed)
+
     def fixing(self, values: Mapping[str, float]) -> Self:
         return self.changed(fixed=dict(values))
 

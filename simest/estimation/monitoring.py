@@ -1,7 +1,8 @@
-"""A monitoring procedure, fixed in advance: refit after each season, and raise an alarm or not.
+"""A monitoring procedure, fixed in advance: refit after each season, and test for a decline.
 
-Each assessment gives every cause one value over the latest years. It raises the alarm if the growth
-that those rates imply is below a level, and they differ significantly from the usual rates.
+Each assessment gives every cause one value over the latest years. The alarm is raised if those
+rates imply slower growth than the usual ones, and differ from them significantly. It asks nothing
+of the estimate's size, since a noisy survey would then raise it sooner than a good one.
 """
 
 import math
@@ -11,9 +12,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import chdtrc
 
 from simest.catalogue.catalogue import Counts
+from simest.core.array_types import Flags, Floats
 from simest.core.errors import SimestError
 from simest.estimation.causes import Minimum, lowest
 from simest.estimation.model import Model
@@ -27,40 +29,38 @@ from simest.variables import CAUSES, LIFE_CYCLE_RATES
 
 
 class Outcome(NamedTuple):
-    #: NaN if there was none.
-    alarm_year: float
-    #: From the last assessment. After an alarm, so is each cause's likelihood-ratio statistic.
-    growth: float
+    #: By year, and NaN where there was no assessment: the growth that the latest rates imply, and
+    #: the p-value of their being the usual ones, which is 1 if they are no worse.
+    growth: Floats
+    p_values: Floats
+    #: From the last assessment: each cause's likelihood-ratio statistic, with the others free.
     statistics: dict[str, float]
-    #: Assessments that could not be fitted. They raise no alarm.
+    #: Assessments that could not be fitted.
     failures: int
 
 
 def monitor(counts: Counts, model: Model, procedure: Procedure, first_year: int) -> Outcome:
     """What the procedure would have said, year by year, of the seasons from `first_year` on."""
     has_data = counts.surveyed | np.isfinite(counts.fieldwork.strandings)
-    years = counts.years[has_data & (counts.years >= first_year + FEWEST_YEARS)].tolist()
-    alarm, growth, failures = math.nan, math.nan, 0
+    assessed = np.flatnonzero(has_data & (counts.years >= first_year + FEWEST_YEARS)).tolist()
+    growth, p_values = np.full((2, len(counts.years)), np.nan)
+    causes, statistics, failures = declining_causes(model), {}, 0
     earlier: Minimum | None = None
-    statistics: dict[str, float] = {}
-    for year in years:
-        if not math.isnan(alarm) and year < years[-1]:
-            continue
+    for at in assessed:
+        year = int(counts.years[at])
         since = max(first_year, year - procedure.window)
         try:
             assessment = _Assessment(counts_until(counts, year), model, since, earlier)
-            earlier, growth = assessment.full, assessment.growth()
-            if math.isnan(alarm) and growth < procedure.growth_below:
-                causes = declining_causes(model)
-                if assessment.statistic(causes) > chdtri(len(causes), procedure.significance):
-                    alarm = year
-            if year == years[-1] and not math.isnan(alarm):
-                statistics = {it: assessment.statistic([it]) for it in declining_causes(model)}
+            earlier, (usual, growth[at]) = assessment.full, assessment.growths()
+            is_worse = growth[at] < usual
+            p_values[at] = chdtrc(len(causes), assessment.statistic(causes)) if is_worse else 1
+            if at == assessed[-1]:
+                statistics = {cause: assessment.statistic([cause]) for cause in causes}
         except (SimestError, np.linalg.LinAlgError):
             failures += 1
-    if failures == len(years):
+    if failures == len(assessed):
         raise SimestError("no assessment could be fitted")
-    return Outcome(alarm, growth, statistics, failures)
+    return Outcome(growth, p_values, statistics, failures)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,12 +82,18 @@ class _Assessment:
         null = lowest(problem, [self._start(problem, self.full)])
         return max(2 * (null.objective - self.full.objective), 0.0)
 
-    def growth(self) -> float:
-        """The yearly growth of a population that kept the mean of the latest rates."""
+    def growths(self) -> tuple[float, float]:
+        """At the usual rates, of the years before any cause may act; and at the latest."""
+        indices = np.array([self.full.problem.rate(name).indices for name in LIFE_CYCLE_RATES])
+        years, usual = self.counts.years, (indices == indices[:, :1]).all(axis=0)
+        return self._growth(usual), self._growth((years >= self.since) & (years < years[-1]))
+
+    def _growth(self, years: Flags) -> float:
+        """The yearly growth of a population that kept the mean rates of these years."""
         problem, values, _ = self.full
-        yearly, latest = problem.yearly(values[None]), self.counts.years[:-1] >= self.since
+        yearly = problem.yearly(values[None])
         alpha, beta, gamma, delta, survival = (
-            yearly[name][0, :-1][latest].mean() for name in LIFE_CYCLE_RATES
+            yearly[name][0, years].mean() for name in LIFE_CYCLE_RATES
         )
         calf_survival, age, spread = (
             values[problem.index(it)] for it in ("calf_survival", "maturity_age", "maturity_spread")

@@ -195,6 +195,11 @@ class Problem:
         """Marks those, and the P^A that belong to one year each."""
         return self.is_yearly_p_calf | self._is_yearly("p_adult")
 
+    def has_own_estimate(self, rate: str) -> Flags:
+        """By year: whether the rate has an estimate that no other year shares."""
+        indices = self.rate(rate).indices
+        return self._is_yearly(rate)[indices] & np.isin(indices, self.free)
+
     def _is_yearly(self, rate: str) -> Flags:
         return np.bincount(self.rate(rate).indices, minlength=len(self.start)) == 1
 

@@ -57,6 +57,18 @@ def draw_values(fit: Fit, count: int, generator: np.random.Generator) -> Floats:
     return _linear_in_effects(problem, centre, values)
 
 
+def with_every_effect(
+    problem: Problem, values: Floats, generator: np.random.Generator
+) -> tuple[Problem, Floats]:
+    """The same draws, with the random effects that a fit holds at 0 in its last years drawn too."""
+    whole = Problem.of(problem.model.with_every_effect(), problem.counts)
+    points = np.tile(whole.start, (len(values), 1))
+    points[:, whole.random] = generator.standard_normal((len(values), len(whole.random)))
+    for index in (*problem.free, *problem.random):
+        points[:, whole.index(problem.names[index])] = values[:, index]
+    return whole, points
+
+
 def _within_bounds(problem: Problem, centre: Floats, errors: Floats, sd: Floats) -> Floats:
     """Gives each error the same rank in a normal distribution that stops at the bounds."""
     values, loose = np.tile(centre, (len(errors), 1)), sd > 0

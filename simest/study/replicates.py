@@ -173,15 +173,22 @@ def _posterior(sampling: Sampling, streams: Streams, counts: Counts, model: Mode
 
 
 def _monitored(procedure: Procedure, first_year: int, counts: Counts, model: Model) -> Fit:
-    """A fit with no estimates, whose components are what the procedure said."""
+    """A fit whose yearly estimates are what the procedure said after each season."""
     started = time.perf_counter()
     with single_threaded():
         outcome = monitor(counts, model, procedure, first_year)
     said = {f"statistic_{cause}": value for cause, value in outcome.statistics.items()}
-    said |= {"alarm_year": outcome.alarm_year, "recent_growth": outcome.growth}
-    said["failed_assessments"] = outcome.failures
-    seconds = time.perf_counter() - started
-    return replace(_failed(""), status="converged", components=said, seconds=seconds)
+    yearly = np.array([outcome.growth, outcome.p_values])
+    unknown = np.full_like(yearly, np.nan)
+    return replace(
+        _failed(""),
+        status="converged",
+        years=counts.years,
+        series=("recent_growth", "alarm_p_value"),
+        annual=Estimates(yearly, unknown, unknown, unknown, np.zeros(yearly.shape, dtype=bool)),
+        components=said | {"failed_assessments": outcome.failures},
+        seconds=time.perf_counter() - started,
+    )
 
 
 def _attempt(

@@ -86,7 +86,7 @@ def compare_designs(
         [[6.0, 3.0]]
     """
     planning = _stored_planning(results)
-    if "alarm_year" in results.component:
+    if "alarm_p_value" in results.series:
         raise InputError("these results are of a monitoring procedure; use judge_designs")
     prices = validate(Costs, planning["costs"] | dict(costs or {}), "costs")
     span = Span(planning["first_year"], planning["last_year"])

@@ -17,6 +17,7 @@ from simest.core.array_types import Floats
 from simest.core.errors import InputError
 from simest.core.settings import validate
 from simest.core.years import Span
+from simest.estimation.procedure import Procedure
 from simest.study.designs import Costs, linked_name
 from simest.variables import CAUSES
 
@@ -45,7 +46,7 @@ class Contrast(NamedTuple):
             name
             for name, (value, mcse, n) in self.differences.items()
             if n >= FEWEST_REPLICATES
-            and sign * MEASURES[name] * value > max(CLEAR * mcse, MARGINS[name] / 5)
+            and sign * MEASURES[name] * value > np.maximum(CLEAR * mcse, MARGINS[name] / 5)
         ]
 
     @property
@@ -70,6 +71,14 @@ class Contrast(NamedTuple):
 class Decisions:
     results: xr.Dataset
     costs: Mapping[str, Any] | None = None
+    #: In place of the procedure's.
+    significance: float | None = None
+
+    @cached_property
+    def procedure(self) -> Procedure:
+        keys = next(iter(self.study["estimators"].values()))["monitor"]
+        changes = {} if self.significance is None else {"significance": self.significance}
+        return validate(Procedure, keys | changes, "")
 
     @cached_property
     def study(self) -> dict[str, Any]:
@@ -106,11 +115,11 @@ class Decisions:
     def outcomes(self) -> dict[str, Floats]:
         """`cost` and each measure as design × truth × replicate; NaN where it does not apply."""
         prices = validate(Costs, self.study["planning"]["costs"] | dict(self.costs or {}), "costs")
-        cells = []
+        cells, level = [], self.procedure.significance
         for name in (f"{truth} / {design}" for design in self.designs for truth in self.truths):
             scenario = self.results.sel(scenario=name).isel(estimator=0)
             done = fieldwork_done(scenario, self.study["scenarios"][name], self.span, prices)
-            cells.append({"cost": done["cost"]} | _outcomes(scenario, self.span))
+            cells.append({"cost": done["cost"]} | _outcomes(scenario, self.span, level))
         shape = len(self.designs), len(self.truths), -1
         return {name: np.reshape([cell[name] for cell in cells], shape) for name in cells[0]}
 
@@ -149,7 +158,7 @@ class Decisions:
         return xr.Dataset(variables, {"truth": self.truths, "design": self.designs})
 
 
-def _outcomes(scenario: xr.Dataset, span: Span) -> dict[str, Floats]:
+def _outcomes(scenario: xr.Dataset, span: Span, significance: float) -> dict[str, Floats]:
     """A procedure that could not be fitted raises no alarm, and is scored so."""
     causes = [name for name in CAUSES if name != "detection"]
 
@@ -159,10 +168,10 @@ def _outcomes(scenario: xr.Dataset, span: Span) -> dict[str, Floats]:
     def true(*names: str) -> Floats:
         return scenario.truth.reindex(parameter=list(names)).values.T
 
-    (alarm, failures), (onset, growth) = (
-        said("alarm_year", "failed_assessments"),
-        true("decline_year", "lowest_growth"),
-    )
+    (failures,), (onset, growth) = said("failed_assessments"), true("decline_year", "lowest_growth")
+    p_values = scenario.annual_estimate.sel(year=span.years).reindex(series=["alarm_p_value"])
+    raised = p_values.values[:, 0] < significance
+    alarm = only(span.years[raised.argmax(axis=1)], raised.any(axis=1))
     was_run, declines = np.isfinite(growth), np.isfinite(onset)
     # A year's rates show in the next survey, so an earlier alarm is no detection.
     found = alarm > onset
@@ -179,12 +188,18 @@ def _outcomes(scenario: xr.Dataset, span: Span) -> dict[str, Floats]:
     }
 
 
-def judge_designs(results: xr.Dataset, *, costs: Mapping[str, Any] | None = None) -> xr.Dataset:
+def judge_designs(
+    results: xr.Dataset,
+    *,
+    costs: Mapping[str, Any] | None = None,
+    significance: float | None = None,
+) -> xr.Dataset:
     """How often, and how soon, a study's monitoring procedure finds a decline under each design.
 
     Args:
         results: The results of a study whose estimator has a `monitor` table.
         costs: Keys of `[costs]` to change, such as {"per_hour": 2}.
+        significance: The level of the alarm's test, in place of the procedure's.
 
     Returns:
         A dataset. `cost`, `missed`, `false_alarm`, `right_cause` and `years_to_detection` are over
@@ -206,4 +221,4 @@ def judge_designs(results: xr.Dataset, *, costs: Mapping[str, Any] | None = None
     check_results(results)
     if stored_procedure(results) is None:
         raise InputError("these results are of a study whose estimator has no `monitor` table")
-    return Decisions(results, costs).dataset
+    return Decisions(results, costs, significance).dataset

@@ -75,7 +75,7 @@ def load_posterior(path: str | Path) -> SampledModel:
     with reading(path, KIND, FORMAT_VERSION) as tree:
         fit = from_dataset(tree["laplace"].to_dataset(), str(path))
         statistics = {str(name): it.values for name, it in tree["sample_stats"].data_vars.items()}
-        deviates = tree["unconstrained_posterior/deviates"].values
+        deviates = np.asarray(tree["unconstrained_posterior/deviates"])
         draws = Draws(Prior.of(fit.model, fit.counts), deviates, statistics)
         if deviates.shape[2] != draws.prior.size:
             raise ValueError("the draws are not those of this model")

@@ -16,6 +16,7 @@ from simest.core.array_types import Flags, Floats, Indices
 from simest.estimation.living import draw_living
 from simest.estimation.model import PENALTIES
 from simest.estimation.problem import Problem
+from simest.estimation.sampling import with_every_effect
 from simest.variables import CAUSES, LIFE_CYCLE_RATES
 
 #: Columns of `History.females`. A recruit is receptive for the first time; ages follow the calf.
@@ -48,19 +49,23 @@ class History:
 def fitted_history(
     problem: Problem, points: Floats, generator: np.random.Generator, *, is_posterior: bool
 ) -> History:
+    if not is_posterior:
+        problem, points = with_every_effect(problem, points, generator)
     model, counts, yearly = problem.model, problem.counts, problem.yearly(points)
     living = draw_living(problem, points, generator)
-    p_adult = problem.usual_p_adult(points)
+    rates = {name: yearly[name].copy() for name in (*LIFE_CYCLE_RATES, "visibility", "presence")}
+    rates["p_adult"] = problem.usual_p_adult(points)
     if not is_posterior:
         penalised = np.any([problem.penalty(name).years for name in PENALTIES], axis=0)
-        is_own = problem.is_yearly_detection[problem.rate("p_adult").indices]
-        free = is_own & counts.surveyed & ~penalised
-        p_adult[:, free] = _shrunk(p_adult[:, free])
-    detection = p_adult * yearly["visibility"] * yearly["presence"]
+        for name, values in rates.items():
+            free = problem.has_own_estimate(name) & ~(penalised & (name == "p_adult"))
+            free[-1] &= name not in LIFE_CYCLE_RATES  # it leads beyond the data
+            values[:, free] = _shrunk(values[:, free])
+    detection = rates["p_adult"] * rates["visibility"] * rates["presence"]
     return History(
         years=counts.years,
         surveyed=counts.surveyed,
-        rates={name: yearly[name] for name in LIFE_CYCLE_RATES} | {"detection": detection},
+        rates={name: rates[name] for name in LIFE_CYCLE_RATES} | {"detection": detection},
         numbers={name: yearly[name] for name in NUMBERS},
         females=np.column_stack([living.parous, living.recruits, living.immature]),
         calf_survival=living.calf_survival,
@@ -74,18 +79,19 @@ def fitted_history(
 def _shrunk(draws: Floats) -> Floats:
     """Free yearly estimates vary more than the years did. Empirical Bayes takes that out.
 
-    The variance between years is DerSimonian and Laird's, and `draws` is draw × year.
+    The variance between years is DerSimonian and Laird's. Each row of draws keeps its mean.
     """
     means, errors = draws.mean(axis=0), draws.var(axis=0)
     if len(means) < 3 or not errors.any():
         return draws
     weights = 1 / np.maximum(errors, np.median(errors[errors > 0]) / 4)
-    centre = weights @ means / weights.sum()
-    excess = weights @ (means - centre) ** 2 - (len(means) - 1)
+    excess = weights @ (means - np.average(means, weights=weights)) ** 2 - (len(means) - 1)
     between = max(excess / (weights.sum() - weights @ weights / weights.sum()), 0.0)
     kept = between / (between + 1 / weights)
-    shared = (draws - means) @ weights[:, None] / weights.sum()
-    return centre + shared + kept * (means - centre) + np.sqrt(kept) * (draws - means - shared)
+    level = draws.mean(axis=1, keepdims=True)
+    steady = means - means.mean()
+    deviations = kept * steady + np.sqrt(kept) * (draws - level - steady)
+    return level + deviations - deviations.mean(axis=1, keepdims=True)
 
 
 def _first_free_year(problem: Problem) -> int | None:

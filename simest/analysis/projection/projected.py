@@ -148,8 +148,8 @@ class Projected:
         """
         draws = self.draws.to_dataarray("quantity").transpose("future", "quantity", ...)
         ends = draws.quantile([0.5, 0.025, 0.975], "draw", skipna=False)
-        ends = ends.assign_coords(quantile=["median", "lower", "upper"]).to_dataset("quantile")
-        return ends.to_dataframe().dropna().reset_index()
+        named = ends.assign_coords(quantile=["median", "lower", "upper"]).to_dataset("quantile")
+        return named.to_dataframe().dropna().reset_index()
 
     def mean_rates(self) -> pd.DataFrame:
         """By future, over all its draws and years."""

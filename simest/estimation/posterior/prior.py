@@ -82,7 +82,7 @@ class Prior:
             np.array([row[5:] for row in rows], dtype=float).reshape(-1, 4),
             np.append(problem.start, np.zeros(len(builder.hyperparameters))),
             len(problem.start),
-            1.0 - is_random,
+            np.where(is_random, 0.0, 1.0),
         )
         stated = tuple(Stated(*item) for item in builder.stated.items())
         return cls(problem, transform, tuple(builder.hyperparameters), stated, builder.causes)
@@ -118,16 +118,13 @@ class Prior:
 
 def _bayesian(model: Model) -> Model:
     """Hierarchical detection replaces the sighting penalties, and no random effect is held at 0."""
-    rates = {
-        name: rate.model_copy(update={"hold_last": 0})
-        for name in RATES
-        if (rate := model.rate(name)).random and rate.hold_last is None
-    }
     priors = model.priors or Priors()
     if priors.maturity_age is None:
         youngest, oldest = model.maturity_ages
         priors = priors.model_copy(update={"maturity_age": (youngest - 2.0, float(oldest))})
-    return model.model_copy(update={**dict.fromkeys(PENALTIES), **rates, "priors": priors})
+    return model.with_every_effect().model_copy(
+        update=dict.fromkeys(PENALTIES) | {"priors": priors}
+    )
 
 
 @dataclass

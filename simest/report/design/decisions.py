@@ -1,13 +1,16 @@
 """The report of a study with a monitoring procedure: its page, its table and its CSV file."""
 
 import math
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from rich.console import Console
 
-from simest.analysis.design.decisions import CLEAR, MEASURES, Decisions, stored_procedure
+from simest.analysis.design.decisions import CLEAR, MEASURES, Decisions
 from simest.formatting import MISSING, percent, with_error
 from simest.report.design import words
 from simest.report.design.recommendation import LINKS, Advisor, worst_case
@@ -53,7 +56,7 @@ def headline(decisions: Decisions, *, errors: bool) -> pd.DataFrame:
 
 
 def _changes(decisions: Decisions) -> pd.DataFrame:
-    rows = {}
+    rows: dict[str, dict[str, str]] = {}
     for design, row in _by_design(decisions).iloc[1:].iterrows():
         rows[design] = {}
         for name, title in _TITLES.items():
@@ -72,11 +75,22 @@ def _by_truth(decisions: Decisions) -> pd.DataFrame:
     return pd.DataFrame(cells, rows.index)
 
 
+def _other_levels(decisions: Decisions) -> pd.DataFrame:
+    """With a looser test, and a stricter one."""
+    columns = {}
+    for times in (10, 0.01):
+        level = min(times * decisions.procedure.significance, 1.0)
+        rows = _by_design(replace(decisions, significance=level))
+        for name in ("missed", "false_alarm", "years_to_detection"):
+            cells = map(partial(_cell, name), rows[f"mean_{name}"], rows[f"mean_{name}_mcse"])
+            columns[f"at {100 * level:g}%", _TITLES[name]] = list(cells)
+    return pd.DataFrame(columns, pd.Index(decisions.designs, name="design"))
+
+
 def _definition(decisions: Decisions) -> str:
-    procedure, span = stored_procedure(decisions.results), decisions.span
-    assert procedure is not None
+    procedure, span = decisions.procedure, decisions.span
     return (
-        f"A decline is a fall in the population’s growth to below {procedure['growth_below']:.1%} "
+        f"A decline is a fall in the population’s growth to below {procedure.growth_below:.1%} "
         f"a year. It is missed if no alarm follows by {span.last}."
     )
 
@@ -129,7 +143,8 @@ def decisions_page(decisions: Decisions) -> str:
         clear=CLEAR,
         replicates=int(dataset.mean_cost_n.min()),
         prices=words.prices(planning["costs"]),
-        procedure=stored_procedure(decisions.results),
+        procedure=decisions.procedure,
+        other_levels=_other_levels(decisions),
         links={link: LINKS[link] for link in decisions.links},
         designs={name: planning["designs"][name]["description"] for name in decisions.choices},
         truths={
@@ -159,7 +174,10 @@ def _trade_offs(decisions: Decisions) -> Figure:
                 mean, worst = row[f"mean_{name}"], row[f"worst_{name}"]
                 axes.plot([costs[design]] * 2, [mean, worst], color=GREY, linewidth=0.8)
                 axes.plot(costs[design], worst, "_", color=GREY, ms=7, label="worst truth")
-                marker = {"marker": MARKERS[(at + at // len(MARKERS)) % len(MARKERS)], "ms": 7}
+                marker: dict[str, Any] = {
+                    "marker": MARKERS[(at + at // len(MARKERS)) % len(MARKERS)],
+                    "ms": 7,
+                }
                 face = "white" if order else shade
                 axes.plot(costs[design], mean, **marker, ls="", color=shade, mfc=face, label=design)
         axes.set(title=_TITLES[name].capitalize(), ylim=(0, None))

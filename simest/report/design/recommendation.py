@@ -95,13 +95,18 @@ class Advisor:
             yield f"No design here is cheaper than {quoted(first)}."
         yield f"Over these truths, {quoted(first)} {self._record(first, self._applicable())}."
 
+    def _standing(self, name: str) -> float:
+        """Lower is better, by the first measure that applies."""
+        measure = self._applicable()[0]
+        return MEASURES[measure] * float(self.decisions.dataset[f"mean_{measure}"].sel(design=name))
+
     def _if_cut(self) -> Iterator[str]:
         """The cheaper designs that no other as cheap beats, whichever link holds."""
         cheaper, every_link = self._by_cost(cheaper=True), self.decisions.links
         beaten = {
             name: rival
             for name in cheaper
-            for rival in cheaper
+            for rival in sorted(cheaper, key=self._standing, reverse=True)
             if self._cost(rival) <= _SAME_COST * self._cost(name)
             and self._wins(rival, name) == every_link
         }
@@ -113,8 +118,9 @@ class Advisor:
         ]
         if steps:
             yield f"If the budget must fall: {'; '.join(steps)}."
-        for name, rival in beaten.items():
-            yield f"Avoid {quoted(name)}: {quoted(rival)} costs no more, and does better."
+        if beaten:
+            rivals = (f"{quoted(name)} by {quoted(rival)}" for name, rival in beaten.items())
+            yield f"Avoid what is beaten at no more cost: {listed(rivals)}."
 
     def _equal_costs(self) -> Iterator[str]:
         """Advice that holds under one link alone."""
