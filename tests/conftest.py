@@ -1,9 +1,12 @@
 import os
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 import simest
+from simest.cli import main
 from simest.estimation.fitting import warm_up
 
 
@@ -34,3 +37,17 @@ def real_file(pytestconfig):
 @pytest.fixture(scope="session")
 def orcas(real_file):
     return real_file("orca-calvings.csv")
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    """Runs a simest command in this process, as from a shell."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["simest", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        out, err = capsys.readouterr()
+        return SimpleNamespace(code=stop.value.code, out=out, err=err)
+
+    return run

@@ -66,7 +66,7 @@ def print_approximation(approximated: xr.Dataset, quantities: Sequence[str]) -> 
     for (scenario, estimator), message in messages[messages != ""].items():
         console.print(f"{estimator} under {scenario}: {message}")
     if left_out := approximated.attrs["left_out"]:
-        console.print(f"Left out, as outside code or a rule: {left_out}")
+        console.print(f"Left out, as outside code, a rule or a posterior: {left_out}")
 
 
 def _decimals(value: float) -> int | None:

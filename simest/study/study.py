@@ -154,6 +154,11 @@ class Study(Settings):
         estimators = self.estimators.items()
         return {name: one.model for name, one in estimators if isinstance(one.model, Model)}
 
+    def fitted_models(self) -> dict[str, Model]:
+        """Those of them that are fitted once by penalised likelihood, as expected counts can be."""
+        others = [name for name, one in self.estimators.items() if one.posterior or one.monitor]
+        return {name: it for name, it in self.built_in_models().items() if name not in others}
+
     @property
     def procedure(self) -> Procedure | None:
         """In a study that judges its designs by one."""

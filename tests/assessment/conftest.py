@@ -1,11 +1,9 @@
-import sys
+from functools import partial
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 
 from simest.assessment import fit
-from simest.cli import main
 
 REPO = Path(__file__).parents[2]
 
@@ -26,12 +24,5 @@ def constant_fit(cases):
 
 
 @pytest.fixture
-def simest_fit(monkeypatch, capsys):
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["simest", "fit", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        out, err = capsys.readouterr()
-        return SimpleNamespace(code=stop.value.code, out=out, err=err)
-
-    return run
+def simest_fit(command):
+    return partial(command, "fit")

@@ -83,7 +83,7 @@ def test_the_report_opens_with_the_designs(results, table, tmp_path):
     opening = page[page.index("<main>") : page.index("</section>")]
     assert "Which design?" in opening
     assert "All costs are illustrative" in opening
-    assert f"“early” leaves δ vague in {table.delta_vague['early']:.0%} of years" in opening
+    assert "“early” saves 60%" in opening
     stored = pd.read_csv(tmp_path / "designs.csv", index_col="design")
     np.testing.assert_allclose(stored.delta_rmse, table.delta_rmse, rtol=0.01)
 
@@ -117,3 +117,20 @@ def test_an_abundance_that_is_not_estimable_has_no_error_and_is_counted(results)
     assert (copy.abundance_rmse_n, copy.abundance_uninformed) == pytest.approx((4, 1 / 3))
     assert copy.abundance_rmse < 0.2
     assert any("final abundance" in one and "33% with “copy”" in one for one in review.sentences())
+
+
+def test_a_difference_within_monte_carlo_error_is_not_advice(results):
+    review = DesignReview(results)
+    said = " ".join(review.sentences())
+    assert said.startswith("No recommendation yet: 6 replicates")
+    assert "times the" not in said
+    compared = review.compared
+    for name in ("cost_n", "delta_rmse_change_n", "delta_vague_change_n"):
+        compared[name][:] = 200
+    compared.delta_rmse.loc[{"design": "rule"}] = 0.73 * compared.delta_rmse[0, 0]
+    compared.cost.loc[{"design": "rule"}] = compared.cost[0, 0] / 2
+    compared.delta_rmse_change_mcse.loc[{"design": "rule"}] = 1
+    said = " ".join(review.sentences())
+    assert "“rule” saves 50%, and these replicates cannot tell what it loses" in said
+    assert "“early” saves 60% for" in said
+    assert "“early” leaves δ vague in" in said

@@ -42,7 +42,12 @@ def test_the_search_finds_what_enumeration_does(every_design, aim, budget):
     best = search.screened.sel(design=search.leaders[0])
     assert len(search.designs) <= 22
     assert best.cost <= budget
-    assert float(best.score) == pytest.approx(table[table.cost <= budget][f"{aim}_rmse"].min())
+    # Hours that spend the whole budget are not among those enumerated, and may do better.
+    listed = table[table.cost <= budget][f"{aim}_rmse"].min()
+    if search.designs[search.leaders[0]].effort in EFFORTS:
+        assert float(best.score) == pytest.approx(listed)
+    else:
+        assert (float(best.cost), best.score < listed) == (pytest.approx(budget), True)
 
 
 def test_screening_ranks_less_flying_lower_and_leaves_out_rules(small_study):
@@ -143,3 +148,13 @@ def test_the_page_says_where_no_cause_is_judged(small_study, tmp_path):
     page = (tmp_path / "design.html").read_text(encoding="utf-8")
     assert "right for “other”, so the errors there are those of “delta”" in page
     assert "No cause is judged under “delta”" in page
+
+
+def test_a_share_of_the_first_design_is_spent_exactly(small_study):
+    search = search_designs(small_study(), budget="62%", designs=8, jobs=1)
+    assert search.settings.budget == 77.5
+    yearly = [one for one in search.designs.values() if len(one.years or ()) == 5]
+    assert 0.525 in [one.effort for one in yearly]
+    assert float(search.screened.cost.sel(design=search.leaders[0])) == pytest.approx(77.5)
+    with pytest.raises(InputError, match=r"budget: expected an amount, or a share .* found 'half'"):
+        search_designs(small_study(), budget="half")

@@ -132,7 +132,7 @@ def test_a_report_keeps_the_table_of_other_results_that_it_clears_away(monkeypat
         "scenarios": {"a": {"extends": "constant"}},
         "estimators": {"b": {"extends": "constant"}},
     }
-    table = (ROOT / "results/survey-design/designs.csv").read_bytes()
+    table = b"truth,design,estimator,cost,cost_mcse\ndelta,yearly,delta,900,0\n"
     Path("designs.csv").write_bytes(table)
     with pytest.warns(FileKeptWarning):
         publish(simest.run_study(study, replicates=1, jobs=1, progress=False), ".")

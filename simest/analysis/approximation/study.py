@@ -42,11 +42,11 @@ def approximate_study(
     study = load_to_approximate(study, change_year)
     # A rule's flights depend on each replicate's sightings, so it has no expected counts.
     truths = {k: v for k, v in study.operating_models().items() if study.scenarios[k].rule is None}
-    models = study.built_in_models()
+    models = study.fitted_models()
     if not truths or not models:
         raise InputError(
-            f"{study.name}: outside code cannot be approximated, nor can a rule, and that leaves "
-            f"no {'estimator' if truths else 'scenario'}"
+            f"{study.name}: outside code cannot be approximated, nor can a rule, a posterior or a "
+            f"procedure, and that leaves no {'estimator' if truths else 'scenario'}"
         )
     if null is not None and null not in models:
         raise InputError(

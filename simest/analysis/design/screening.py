@@ -178,7 +178,7 @@ def planning_of(study: Study) -> Planning:
 
 
 def evaluators_of(study: Study, *, rivals: bool = True) -> dict[str, DesignEvaluator]:
-    planning, models = planning_of(study), study.built_in_models()
+    planning, models = planning_of(study), study.fitted_models()
     if study.procedure:
         raise InputError(
             f"{study.name}: a monitoring procedure cannot be judged from expected counts; run the "
@@ -188,7 +188,8 @@ def evaluators_of(study: Study, *, rivals: bool = True) -> dict[str, DesignEvalu
     for name, truth in planning.truths.items():
         own = planning.own.get(name, next(iter(study.estimators)))
         if own not in models:
-            raise InputError(f"{study.name}: estimators.{own}: outside code cannot be screened")
+            kind = "a posterior" if study.estimators[own].posterior else "outside code"
+            raise InputError(f"{study.name}: estimators.{own}: {kind} cannot be screened")
         wanted = rivals and name in planning.own
         candidates = _candidates_for(own, models) if wanted else {own: models[own]}
         evaluators[name] = DesignEvaluator(truth, planning, candidates)

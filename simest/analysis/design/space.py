@@ -127,8 +127,8 @@ class DesignSpace:
 
     @cached_property
     def cheapest(self) -> Candidate:
-        single = (Candidate((y,), it) for y in self.years[::-1] for it in self._combinations)
-        return min(filter(self.is_distinct, single), key=self.cost)
+        listed = [it for it in self._combinations if self.values[0][it[0]] != SPEND_ALL]
+        return min((Candidate((y,), it) for y in self.years[::-1] for it in listed), key=self.cost)
 
     def design(self, candidate: Candidate) -> Design:
         return self._design(candidate.years, self.effort(candidate), candidate.choices[1:])

@@ -20,6 +20,7 @@ from simest.analysis.performance.selection import (
     nested_nulls,
     null_scenario,
     penalties,
+    sampled_estimators,
     twin_without_delta,
     without_delta,
 )
@@ -63,7 +64,8 @@ def confusion_matrix(results: xr.Dataset, among: Sequence[str] | None = None) ->
     """
     check_results(results, estimator=None if among is None else list(among))
     results = begun(results)
-    terms = {name: aic_terms(model) for name, model in built_in_models(results).items()}
+    models, sampled = built_in_models(results), sampled_estimators(results)
+    terms = {name: aic_terms(model) for name, model in models.items() if name not in sampled}
     comparable = _with_external_code(terms, entries(results, "estimator"))
     results = results if among is None else results.sel(estimator=list(among))
     names = names_of(results, "estimator")
@@ -77,8 +79,9 @@ def confusion_matrix(results: xr.Dataset, among: Sequence[str] | None = None) ->
         behind[:, rows] = aic[:, rows] - aic[:, rows].min(axis=1, keepdims=True)
         best = mc.only(behind[:, rows] < TIE, np.isfinite(behind[:, rows]))
         wins[:, rows] = best / best.sum(axis=1, keepdims=True)
+    known = dict.fromkeys(sampled, "it is a posterior, which has no AIC")
     reasons = [
-        _why_unranked(name, terms, groups) if number < 0 else ""
+        known.get(name) or _why_unranked(name, terms, groups) if number < 0 else ""
         for name, number in zip(names, group, strict=True)
     ]
     return xr.Dataset(

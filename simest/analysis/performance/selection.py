@@ -164,6 +164,11 @@ def built_in_models(results: xr.Dataset) -> dict[str, Entry]:
     return {name: model for name, model in models.items() if "delta" in model}
 
 
+def sampled_estimators(results: xr.Dataset) -> list[str]:
+    """Those that are posteriors, and so have no objective to compare."""
+    return [name for name, entry in entries(results, "estimator").items() if entry.get("posterior")]
+
+
 def _fixes_delta(model: Entry) -> bool:
     return model["delta"]["fixed"] is not None and not (
         model["delta"]["free"] or model["delta"]["shared"]
@@ -177,7 +182,7 @@ def delta_estimators(results: xr.Dataset) -> list[str]:
 
 def nested_nulls(results: xr.Dataset) -> dict[str, str]:
     """For each estimator of δ, the one that is the same but for holding δ at 0, if there is one."""
-    models = built_in_models(results)
+    models, sampled = built_in_models(results), sampled_estimators(results)
 
     def rest(name: str) -> Entry:
         return models[name] | penalties(models[name]) | {"delta": None, "description": None}
@@ -186,7 +191,7 @@ def nested_nulls(results: xr.Dataset) -> dict[str, str]:
     return {
         name: null
         for name, null in product(delta_estimators(results), reversed(nulls))
-        if rest(name) == rest(null)
+        if rest(name) == rest(null) and name not in sampled and null not in sampled
     }
 
 

@@ -79,15 +79,13 @@ def fitted_history(
 def _shrunk(draws: Floats) -> Floats:
     """Free yearly estimates vary more than the years did. Empirical Bayes takes that out.
 
-    The variance between years is DerSimonian and Laird's. Each row of draws keeps its mean.
+    `draws` is draw × year, and each row keeps its mean.
     """
-    means, errors = draws.mean(axis=0), draws.var(axis=0)
-    if len(means) < 3 or not errors.any():
+    if draws.shape[1] < 3:
         return draws
-    weights = 1 / np.maximum(errors, np.median(errors[errors > 0]) / 4)
-    excess = weights @ (means - np.average(means, weights=weights)) ** 2 - (len(means) - 1)
-    between = max(excess / (weights.sum() - weights @ weights / weights.sum()), 0.0)
-    kept = between / (between + 1 / weights)
+    means, errors = draws.mean(axis=0), draws.var(axis=0)
+    between = max(means.var(ddof=1) - errors.mean(), 0.0)
+    kept = between / np.maximum(between + errors, 1e-300)
     level = draws.mean(axis=1, keepdims=True)
     steady = means - means.mean()
     deviations = kept * steady + np.sqrt(kept) * (draws - level - steady)

@@ -21,6 +21,7 @@ from simest.report.outputs import CONFIRM_MARK
 from simest.report.terminal import print_table
 from simest.study.designs import Design
 from simest.study.external.function import ExternalFunction
+from simest.study.methods import METHODS
 from simest.study.study import Study
 
 _command_line = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
@@ -57,8 +58,8 @@ def write_confirming_study(
     planning, estimators = planning_of(study), {}
     designs = dict([next(iter(planning.designs.items()))]) | dict(proposed)
     for name, model in study.built_in_models().items():
-        monitor = study.estimators[name].monitor
-        estimators[name] = _keys(model) | ({"monitor": monitor.model_dump()} if monitor else {})
+        method = study.estimators[name].model_dump(include=set(METHODS), exclude_none=True)
+        estimators[name] = _keys(model) | method
     kept = {"first_year", "last_year", "power", "effort_links"}
     table = {
         "description": description,

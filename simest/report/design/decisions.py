@@ -13,7 +13,7 @@ from rich.console import Console
 from simest.analysis.design.decisions import CLEAR, MEASURES, Decisions
 from simest.formatting import MISSING, percent, with_error
 from simest.report.design import words
-from simest.report.design.recommendation import LINKS, Advisor, worst_case
+from simest.report.design.recommendation import LINKS, Advisor
 from simest.report.page import render
 from simest.report.style import GREY, MARKERS, colour, legend_above, panels, styled
 from simest.report.terminal import print_frame
@@ -132,7 +132,6 @@ def decisions_page(decisions: Decisions) -> str:
         title=f"Which survey for {span.first}–{span.last}?",
         subtitle=study["description"] or study["name"],
         advice=Advisor(decisions).sentences(),
-        worst_case=worst_case(decisions),
         definition=_definition(decisions),
         cautions=_cautions(decisions),
         trade_offs=_trade_offs(decisions),

@@ -9,7 +9,7 @@ from simest.formatting import listed, percent, quoted
 from simest.report.design.findings import too_few_replicates
 
 LINKS = {
-    "odds": "fewer hours only lower the odds of detection",
+    "odds": "fewer hours lower just the odds of detection",
     "coverage": "the coast covered is in proportion to hours",
 }
 #: Designs whose costs are within this ratio cost the same.
@@ -31,7 +31,13 @@ class Advisor:
         n = int(self.decisions.dataset.mean_cost_n.min())
         if n < FEWEST_REPLICATES:
             return [too_few_replicates(n)]
-        parts = self._recommendation, self._if_cut, self._equal_costs, self._if_raised
+        parts = (
+            self._recommendation,
+            self._worst_truth,
+            self._if_cut,
+            self._equal_costs,
+            self._if_raised,
+        )
         return [sentence for part in parts for sentence in part()]
 
     @property
@@ -83,17 +89,37 @@ class Advisor:
                 yield f"Switch to {quoted(name)}: it does about as well, for {self._share(name)}."
                 yield f"It {self._record(name, self._applicable())}."
                 return
-        losses = {name: self._under_every_link(name, first, "worse") for name in cheaper}
-        if open_cases := [quoted(name) for name in cheaper if not losses[name]]:
+        losses = {
+            name: [bool(one.worse) for one in self.decisions.contrasts(name, first).values()]
+            for name in cheaper
+        }
+        if open_cases := [quoted(name) for name in cheaper if not any(losses[name])]:
             yield (
                 f"No cheaper design is shown to do as well as {quoted(first)}, but more "
                 f"replicates are needed to rule out {listed(open_cases)}."
+            )
+        elif risky := [quoted(name) for name in cheaper if not all(losses[name])]:
+            yield (
+                f"Keep to {quoted(first)} if you can: what is lost by {listed(risky)} depends on "
+                "the link from hours to detection, and any other cheaper design does worse."
             )
         elif cheaper:
             yield f"Keep to {quoted(first)} if you can: every cheaper design does clearly worse."
         else:
             yield f"No design here is cheaper than {quoted(first)}."
         yield f"Over these truths, {quoted(first)} {self._record(first, self._applicable())}."
+
+    def _worst_truth(self) -> Iterator[str]:
+        first = self.decisions.dataset.isel(design=0)
+        missed = first.missed.to_series().dropna().sort_values()
+        if missed.empty:
+            yield "No truth here declines, so only false alarms are measured."
+        elif len(missed) > 1:
+            yield (
+                f"Under its worst truth, {quoted(missed.index[-1])}, {quoted(self._first)} misses "
+                f"{percent(missed.iloc[-1])} of declines; under the next worst, "
+                f"{percent(missed.iloc[-2])}."
+            )
 
     def _standing(self, name: str) -> float:
         """Lower is better, by the first measure that applies."""
@@ -150,14 +176,3 @@ class Advisor:
                     f"{quoted(name)}, at {self._share(name)}, beats {quoted(self._first)} only if "
                     f"{listed(LINKS[link] for link in wins)}."
                 )
-
-
-def worst_case(decisions: Decisions) -> str:
-    """Of the first design."""
-    first = decisions.dataset.isel(design=0)
-    if not first.worst_missed_n:
-        return "No truth here declines, so only false alarms are measured."
-    return (
-        f"Under its worst truth, {quoted(first.worst_missed_truth.item())}, "
-        f"{quoted(decisions.designs[0])} misses {percent(float(first.worst_missed))} of declines."
-    )

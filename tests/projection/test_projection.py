@@ -1,0 +1,170 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import simest
+from simest.analysis.projection.futures import _scattered
+from simest.analysis.projection.history import _shrunk
+from simest.estimation import likelihood
+from simest.estimation.living import draw_living
+
+DELTA = Path(__file__).parents[1] / "data" / "cases" / "delta.csv"
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    return simest.fit(DELTA, "delta")
+
+
+@pytest.fixture(scope="module")
+def projected(fitted):
+    futures = ["continue", "end", "recur", {"deaths": {"survival": 0.85}}]
+    return simest.project(fitted, 2033, futures=futures, below=1000, reach=3700, draws=200)
+
+
+@pytest.mark.parametrize("departures", [{}, {"carrying_capacity": 1500}])
+def test_paths_have_the_mean_and_spread_of_simulated_whales(departures):
+    changes = {"scale": 0.3, "delta": {"2012 to last": 0.4}, "departures": departures}
+    model = simest.vary("baseline", changes | {"survival": {"2015 to last": 0.95}})
+    paths = simest.project(model, 2020, start=2005, futures="stated", draws=300).draws.isel(
+        future=0
+    )
+    made = [simest.simulate(model, seed=2, replicate=at) for at in range(300)]
+    for name in paths:
+        real = np.array(
+            [({"pairs": it.catalogue.counts().pairs} | it.truth.annual)[name] for it in made]
+        )
+        for year in (2006, 2013, 2020):
+            ours, theirs = paths[name].sel(year=year).values, real[:, year - 1979]
+            assert abs(ours.mean() - theirs.mean()) < 4 * theirs.std() * (2 / 300) ** 0.5
+            assert ours.std() == pytest.approx(theirs.std(), rel=0.25)
+
+
+def test_the_living_are_drawn_as_they_are_given_the_true_parameters():
+    """Over a longer span, births drift from their expected numbers, and the unseen with them."""
+    model, scores = simest.vary("delta", {"scale": 2, "first_year": 2008}), []
+    for replicate in range(120):
+        made = simest.simulate(model, seed=1, replicate=replicate)
+        problem = likelihood.problem_at(made.truth.parameters(), made.catalogue.counts())
+        names = ("calf_survival", "rho", "maturity_age", "maturity_spread", "r_star")
+        object.__setattr__(problem, "names", names)
+        living = draw_living(
+            problem, np.tile(problem.start, (60, 1)), np.random.default_rng(replicate)
+        )
+        others = living.recruits + living.immature.sum(axis=1)
+        draws = np.column_stack([living.parous[:, [0, 2]], living.parous.sum(axis=1), others])
+        real = {name: series[-1] for name, series in made.truth.annual.items()}
+        truth = [
+            real["calving"],
+            real["resting"],
+            real["parous"],
+            real["total"] / 2 - real["parous"],
+        ]
+        scores.append((truth - draws.mean(axis=0)) / draws.std(axis=0, ddof=1))
+    assert np.mean(scores, axis=0) == pytest.approx(0, abs=0.35)
+    assert np.std(scores, axis=0) == pytest.approx(1, abs=0.3)
+
+
+def test_a_fitted_delta_goes_on_ends_or_recurs(fitted, projected):
+    recent = np.array([fitted[f"delta[{year}]"].estimate for year in range(2014, 2020)])
+    delta = {name: path.rates["delta"].mean(axis=0) for name, path in projected.paths.items()}
+    assert delta["continue"].mean() == pytest.approx(recent.mean(), abs=0.03)
+    assert not delta["end"].any()
+    assert delta["recur"] == pytest.approx([*[0] * 6, *recent, 0], abs=0.04)
+    for path in projected.paths.values():
+        assert (path.rates["gamma"] + path.rates["delta"] <= 1 + 1e-12).all()
+
+
+def test_risks_follow_the_futures(projected):
+    risks = projected.risks
+    assert risks.decline_probability.tolist() == [0, 0, 0, 1]
+    assert risks.below_probability.tolist() == [0, 0, 0, 1]
+    assert risks.reach_probability["end"] > 0.8 > 0.2 > risks.reach_probability["continue"]
+
+
+def test_the_start_agrees_with_the_fit_and_is_known_better(fitted, projected):
+    now = projected.draws.sel(year=2020, future="end")
+    for name in ("parous", "total"):
+        estimate = fitted[f"{name}[2020]"]
+        assert float(now[name].median()) == pytest.approx(estimate.estimate, abs=estimate.se)
+        assert 0.2 * estimate.se < now[name].std() < 1.05 * estimate.se
+
+
+def test_other_periods_can_be_named(fitted):
+    found = simest.project(fitted, 2025, recent=2017, usual="2015-2016", draws=100)
+    assert found.mean_rates().delta.tolist()[:2] == pytest.approx([0.16, 0.83], abs=0.03)
+    assert "drawn from 2017." in repr(found)
+
+
+def test_a_new_year_keeps_the_mean_and_has_the_variance_of_a_prediction():
+    generator = np.random.default_rng(0)
+    past = generator.beta(14, 6, (20_000, 6))
+    new = _scattered(past, generator.integers(6, size=(20_000, 1)), generator)[:, 0]
+    errors = new - past.mean(axis=1)
+    assert errors.mean() == pytest.approx(0, abs=0.003)
+    assert errors.var() == pytest.approx(past.var() * (1 + 1 / 6), rel=0.05)
+
+
+def test_estimation_noise_is_not_projected_as_yearly_variation():
+    generator = np.random.default_rng(0)
+    estimates = 0.6 + generator.normal(0, 0.05, 400) + generator.normal(0, 0.05, 400)
+    draws = estimates + generator.normal(0, 0.05, (300, 400))
+    assert _shrunk(draws).std(axis=1).mean() == pytest.approx(0.05, rel=0.15)
+    assert _shrunk(draws).mean(axis=1) == pytest.approx(draws.mean(axis=1))
+
+
+def test_a_catalogue_and_its_saved_fit_give_the_same_json(fitted, tmp_path, command):
+    options = "--to", 2030, "--draws", 60, "--json"
+    ran = command("project", DELTA, *options, "--out", tmp_path)
+    printed = json.loads(ran.out, parse_constant=pytest.fail)
+    assert (printed["future"], printed["decline_probability"]) == ("continue", 0)
+    band = printed["projection"]["parous[2030]"]
+    assert band["lower"] < band["median"] < band["upper"]
+    assert printed["futures"]["end"]["projection"]["pairs[2021]"]["median"] > 700
+    saved = json.loads(command("project", fitted.save(tmp_path / "fit.nc"), *options).out)
+    assert saved["projection"]["parous[2030]"] == pytest.approx(band, rel=0.1)
+    table = pd.read_csv(tmp_path / "projection.csv").set_index(["future", "quantity", "year"])
+    assert table["median"]["continue", "parous", 2030] == band["median"]
+    assert "drawn from 2014–2019" in (tmp_path / "projection.html").read_text(encoding="utf-8")
+
+
+def test_the_terminal_says_what_was_assumed(command):
+    ran = command("project", "mortality", "--to", 2025, "--draws", 40, "--future", "mine:delta=0.2")
+    assert "mine: δ is 0.2; the other rates are like those of 2014–2019." in ran.out
+    assert "0.806" in ran.out
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (
+            "delta --to 2020",
+            "--to: expected a year from 2021 to 2120, found 2020; to start earlier",
+        ),
+        ("delta --to 2030 --from 2025", "--from: expected 2020 or an earlier year"),
+        ("delta --to 2030 --future ends", "did you mean 'end'"),
+        ("delta --to 2030 --future x:survival=95", "future x: survival: .*0.95"),
+        ("delta --to 2030 --future x:gamma=0.6,delta=0.6", "cannot exceed 1"),
+        ("delta --to 2030 --future end --future end", "a name of its own"),
+        ("delta --to 2030 --draws 40 --recent 2018-2020", "the rates of 2020 lead beyond the data"),
+        ("delta --to 2030 --model beta", "--model: only for a catalogue"),
+        ("delta --to 2030 --posterior", "an operating model has no data"),
+        ("delta --to 2030 --below -5", "below: expected greater than 0"),
+        ("dleta --to 2030", "did you mean 'delta'"),
+        ("nothing.nc --to 2030", "nothing.nc: no such file"),
+        ("nothing.csv --to 2030", "nothing.csv: cannot read"),
+    ],
+)
+def test_bad_input_gets_one_message(command, options, message):
+    ran = command("project", *options.split())
+    assert (ran.code, ran.err.count("\n")) == (2, 1)
+    assert pd.Series([ran.err]).str.contains(message).item(), ran.err
+
+
+def test_the_killer_whales_are_projected_with_their_cautions(orcas):
+    found = simest.project(orcas, 2040, model="constant", draws=100)
+    assert 0.1 < found.decline_probability < 0.9
+    assert "warning:" in repr(found)
