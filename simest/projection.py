@@ -123,6 +123,9 @@ def open_source(source: Any) -> Source | None:
     if not isinstance(source, str | Path):
         return None
     path = Path(source)
+    if path.is_dir() and source not in OPERATING_MODELS.names():
+        saved = next(iter(sorted(path.glob("*.nc"))), path / "MODEL.nc")
+        raise InputError(f"{path}: this is a folder; give a saved fit in it, such as {saved}")
     if path.suffix.lower() == ".nc":
         return load_posterior(path) if kind_of(path) == KIND else load_fit(path)
     is_name = not path.suffix and len(path.parts) == 1 and not path.is_file()

@@ -82,6 +82,11 @@ class Counts:
         """Mothers seen with a calf in each year."""
         return self.cow_next.sum(axis=1)
 
+    @property
+    def unmatched(self) -> Flags:
+        """The years with a field count in place of histories."""
+        return np.isfinite(self.fieldwork.field_count) & ~self.surveyed
+
 
 class _NumberedIds(Sequence[str]):
     """W0001, W0002, ..., made only when asked for: a study never looks at them."""

@@ -61,7 +61,7 @@ def command(
     draws: Annotated[int, _option("N", "The number of paths.")] = 1000,
     seed: Annotated[int, _option("N", "For the paths, and any posterior.")] = 1,
     model: Annotated[
-        str | None, _option("MODEL", "To fit to a catalogue; delta unless given.", "--model")
+        list[str] | None, _option("MODEL", "To fit to a catalogue; delta unless given.", "--model")
     ] = None,
     change_year: ChangeYear = None,
     fix: Fix = None,
@@ -82,6 +82,8 @@ def command(
 ) -> None:
     """Project a population: the risk of decline, and the pairs to expect, under each future."""
     sampling = sampling_options(posterior, chains, samples, target_accept)
+    if model and model[1:]:
+        raise InputError("--model: give one; to compare models, project each in turn")
     if out:
         check_replaceable(out, PROJECTION_FILES)
     from rich.console import Console
@@ -106,7 +108,7 @@ def command(
     request = validate(Request, options | {"futures": futures, "seed": seed}, "")
     if (opened := open_source(source)) is None:
         drop = what_to_drop(drop_forbidden, drop_forbidden_sightings)
-        models, fixed = distinct_names([model or "delta"]), fixed_values(fix)
+        models, fixed = distinct_names(model or ["delta"]), fixed_values(fix)
         plan = FitPlan.of(models, drop, fixed, first_calving_age, change_year=change_year)
         with asking_also(plan.questions):
             catalogue = read(Path(source))
@@ -117,6 +119,10 @@ def command(
         raise InputError(f"--{given[0].replace('_', '-')}: only for a catalogue, and not {source}")
     if sampling and isinstance(opened, OperatingModel):
         raise InputError("--posterior: an operating model has no data, and so no posterior")
+    if isinstance(opened, SampledModel) and (chains or samples or target_accept):
+        raise InputError(
+            f"{source}: this posterior is sampled already; to do so again, give its fit"
+        )
     with Console(stderr=True).status("Projecting"):
         if sampling and isinstance(opened, FittedModel):
             request.check(int(opened.counts.years[-1]), is_operating_model=False)

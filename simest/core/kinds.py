@@ -49,6 +49,7 @@ MODEL = Kind(
     (
         *("early_penalty", "late_penalty", "fixed", "penalties", "recruit_split", "change_year"),
         *("p_calf", "p_adult", "presence", "visibility", "priors", "field_count"),
+        "effort_link",
     ),
     "`simest fit FILE --model`, or to `extends` under [estimators.NAME] in a study",
 )
@@ -72,7 +73,7 @@ _TRAJECTORY_KEY = re.compile(r"default|sd|\d.*")
 #: The file may be of the right kind after all, with one of these keys outside its table.
 _TABLES = {
     MODEL: ("fixed", ("calf_survival", "rho", "maturity_age", "maturity_spread", "r_star")),
-    OPERATING_MODEL: ("survey", ("p_adult", "presence", "visibility")),
+    OPERATING_MODEL: ("survey", ("p_adult", "presence", "visibility", "effort_link")),
 }
 
 _CATALOGUE_SUFFIXES = (".csv", ".tsv", ".inp", ".xlsx", ".xlsm", ".xls", ".ods")

@@ -48,7 +48,7 @@ class Prediction:
         new_calves = self.problem.counts.new_calves if keep_calves else occur(self.new_calves)
         counts = self._counts(new_cows, new_calves, occur, divide)
         size = FieldCounts.of(self.problem.model, self.problem.counts).size
-        unmatched = np.isfinite(counted := counts.fieldwork.field_count) & ~counts.surveyed
+        counted, unmatched = counts.fieldwork.field_count, counts.unmatched
         counted[unmatched] = generator.negative_binomial(size, size / (size + counted[unmatched]))
         return counts
 

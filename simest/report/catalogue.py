@@ -77,7 +77,9 @@ def _histogram(title: str, unit: str, totals: dict[int, int]) -> Iterator[str]:
 
 
 def _remarks(counts: Counts) -> Iterator[str]:
-    if unflown := counts.years[~counts.surveyed].tolist():
+    if unmatched := counts.years[counts.unmatched].tolist():
+        yield f"Counted but not matched: {year_ranges(unmatched)}."
+    if unflown := counts.years[~counts.surveyed & ~counts.unmatched].tolist():
         yield f"No survey in {year_ranges(unflown)}."
     if empty := counts.years[counts.surveyed & (counts.pairs == 0)].tolist():
         yield (

@@ -27,6 +27,7 @@ from simest.variables import YEARLY
 
 _NEXT_SEASONS = 3
 _PAST_SHOWN = 20
+_FEWEST_YEARS = 3
 
 
 def _years(years: list[int]) -> str:
@@ -41,7 +42,8 @@ def describe(future: Future, found: Projected) -> str:
     recent, usual = map(_years, found.periods)
     if future.changes:
         held = listed(f"{_rate(name)} is {value:g}" for name, value in future.changes.items())
-        return f"{held}; the other rates are like those of {recent}"
+        cut = ", but for keeping γ + δ within 1" * bool({"gamma", "delta"} & set(future.changes))
+        return f"{held}; the other rates are like those of {recent}{cut}"
     return {
         "continue": f"the recent rates go on: each year is like one drawn from {recent}",
         "end": f"the recent rates end: each year is like one drawn from {usual}",
@@ -75,12 +77,24 @@ def assumptions(found: Projected) -> list[str]:
 
 
 def cautions(found: Projected) -> list[str]:
-    source = found.source
+    source, said = found.source, []
+    periods = {"recent": set(found.paths) - {"end", STATED}, "usual": {"end", "recur"}}
+    for (name, futures), years in zip(periods.items(), found.periods, strict=True):
+        if len(years) < _FEWEST_YEARS and futures & set(found.paths):
+            said.append(
+                f"The {name} rates are those of {_years(years)} alone, so the bands leave out "
+                f"most variation between years. Name more with --{name}."
+            )
     if isinstance(source, OperatingModel):
-        return []
+        if source.description.startswith(("The fit of", "The posterior of")):
+            said.append(
+                "This operating model simulates its whales afresh from the first year. To project "
+                "the whales that were really seen, give the .nc file of its fit or posterior."
+            )
+        return said
     if isinstance(source, SampledModel):
-        return list(posterior_warnings(source))
-    said = list(fit_warnings(source))
+        return [*said, *posterior_warnings(source)]
+    said += fit_warnings(source)
     if source.solution.uncertainty.flat.any():
         said.append(
             "What the data cannot estimate is held at one value, so the bands may be too narrow. "
@@ -90,10 +104,10 @@ def cautions(found: Projected) -> list[str]:
 
 
 def _probability(share: float, draws: int) -> str:
-    """No path of so many may still hide one in a third as many."""
+    """The paths cannot vouch for a probability of less than three in their number."""
     limit = percent(min(3 / draws, 0.5), decimals=0 if draws <= 300 else 1 if draws <= 3000 else 2)
-    if share in (0, 1):
-        return f"under {limit}" if share == 0 else f"over {100 - float(limit[:-1]):g}%"
+    if min(share, 1 - share) < 3 / draws:
+        return f"under {limit}" if share < 0.5 else f"over {100 - float(limit[:-1]):g}%"
     return percent(share)
 
 

@@ -60,6 +60,7 @@ def test_fieldwork_is_read_and_written_back(read, save, tmp_path):
         "sensitivity": [1, 0.95, 1],
         "specificity": [1, 0.9, 1],
         "strandings": [np.nan, 0, np.nan],
+        "field_count": [np.nan] * 3,
     }
     catalogue = read(WHALES, fieldwork=save(table, "field.csv"))
     np.testing.assert_equal(vars(catalogue.counts().fieldwork), expected)

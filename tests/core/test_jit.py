@@ -59,7 +59,7 @@ def write_probe(checkout, imports, expression):
 @pytest.mark.parametrize(
     ("imports", "expression", "edited", "line", "before", "after"),
     [
-        (f"from {INPUTS} import N_TERMS", "N_TERMS", INPUTS, "N_TERMS = 70", "9", "70"),
+        (f"from {INPUTS} import N_TERMS", "N_TERMS", INPUTS, "N_TERMS = 70", "10", "70"),
         (
             "from operating_models import (\n    seeds,\n    life_cycle as stages,\n)",
             "stages.CALF",
@@ -92,10 +92,10 @@ def test_an_edit_to_anything_compiled_in_is_noticed(
 
 def test_an_edit_to_anything_else_costs_no_compiling(checkout):
     write_probe(checkout, f"from {INPUTS} import N_TERMS", "N_TERMS")
-    assert run_probe(checkout) == ("9", False)
+    assert run_probe(checkout) == ("10", False)
     with file_of("simest.variables", checkout).open("a") as file:
         file.write("UNRELATED = 1\n")
-    assert run_probe(checkout) == ("9", True)
+    assert run_probe(checkout) == ("10", True)
 
 
 EDIT = f"""
@@ -117,5 +117,5 @@ def test_an_edit_is_noticed_when_modules_are_reloaded(checkout):
 
 def test_code_from_before_an_edit_is_not_kept_for_a_later_process(checkout):
     write_probe(checkout, f"from {INPUTS} import N_TERMS", "N_TERMS")
-    assert run_probe(checkout, f"{EDIT}edit(70); import {PROBE_MODULE}") == ("9", False)
+    assert run_probe(checkout, f"{EDIT}edit(70); import {PROBE_MODULE}") == ("10", False)
     assert run_probe(checkout) == ("70", False)

@@ -123,7 +123,7 @@ def test_chance_alone_seldom_gives_advice(monitored):
 def test_a_budget_gives_the_schedules_that_spend_it(tmp_path, command):
     (tmp_path / "plan.toml").write_text(tomli_w.dumps(plan()))
     ran = command("design", tmp_path / "plan.toml", "--budget", "60%", "--out", tmp_path)
-    assert "Each of these costs 120" in ran.out
+    assert "At a cost of 120" in ran.out
     designs = tomllib.loads((tmp_path / "confirm.toml").read_text(encoding="utf-8"))["designs"]
     assert {name: it.get("effort") for name, it in designs.items()} == {
         "yearly": None,

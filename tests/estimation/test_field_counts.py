@@ -31,14 +31,25 @@ def test_a_count_beyond_the_histories_informs_the_year_before(made, tmp_path):
     count = made.catalogue.fieldwork.field_count[-1]
     catalogue = read(made, tmp_path, f"year,field_count\n2021,{count:.0f}\n")
     assert (catalogue.years[-1], catalogue.surveyed[-1]) == (2021, False)
-    assert "taken to have no duplicates" in catalogue.notes[-1]
     fitted = simest.fit(catalogue, "delta")
+    said = " ".join(fitted.warnings)
+    assert "taken to have no duplicates" in said
+    assert "far from" not in said
+    known = simest.load_model("delta").changed(field_count={"ratio": 1.2})
+    assert "duplicates" not in " ".join(simest.fit(catalogue, known).warnings)
     assert fitted["delta[2020]"].lower < 0.8 < fitted["delta[2020]"].upper
     assert fitted["delta[2020]"].se < 0.05
     reopened = simest.open_fit(fitted.save(tmp_path / "fit.nc"))
     assert reopened.solved.objective == pytest.approx(fitted.objective)
     assert simest.project(reopened, 2025, draws=40).years[0] == 2021
     assert fitted.operating_model().resolved.count_only[-2:].tolist() == [False, True]
+
+
+def test_a_count_that_the_fit_cannot_give_is_warned_of(made, tmp_path):
+    fitted = simest.fit(read(made, tmp_path, "year,field_count\n2018,900\n2021,23000\n"), "delta")
+    said = " ".join(fitted.warnings)
+    assert "The field count of 23,000 in 2021 is far from" in said
+    assert "times the pairs, as in 2018" in said
 
 
 def test_a_year_with_both_measures_the_duplicates(made, tmp_path):
@@ -83,7 +94,7 @@ def test_counts_are_written_only_where_there_are_some(made, tmp_path):
         ("2021,20.5,", "field_count must be a whole number"),
         ("2021,-1,", "field_count cannot be negative"),
         ("2021,20,0", "effort is 0, but there is a field count"),
-        ("2018,0,", "field_count is 0, but the catalogue has"),
+        ("2018,90,", "field_count is 90, under half of the catalogue's"),
         ("2201,20,", "2201 is outside the catalogue's years"),
     ],
 )

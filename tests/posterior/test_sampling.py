@@ -12,6 +12,7 @@ from simest.estimation.exact_integral import sigmas_without_laplace
 from simest.estimation.posterior.convergence import rhat_and_ess
 from simest.estimation.posterior.draws import Draws
 from simest.estimation.problem import Problem
+from simest.report.posterior.summary import answer
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning:arviz")
 STORED = Path(__file__).parent / "stored"
@@ -84,14 +85,18 @@ def test_bad_chains_are_warned_of(posterior):
     broken = replace(posterior, draws=Draws(posterior.draws.prior, deviates, statistics))
     assert broken.status == "not_converged"
     said = " ".join(broken.warnings)
-    for part in ("The chains disagree", "effective sample size is", "7 of 600 draws diverged"):
+    for part in ("disagree: R-hat", "effective sample size is", "7 of 600 draws diverged"):
         assert part in said
 
 
 def test_a_prior_at_odds_with_the_data_is_warned_of(catalogue):
-    model = simest.load_model("constant-detection").changed(priors={"survival": [0.7, 0.8]})
+    model = simest.load_model("constant-detection").changed(
+        priors={"survival": [0.7, 0.8], "sigma": [0.1, 1]}
+    )
     found = simest.fit(catalogue, model).posterior(chains=1, samples=50, jobs=1)
     assert any("outside the prior’s 95% range for survival" in one for one in found.warnings)
+    assert "This model has no use for priors.sigma." in found.warnings
+    assert "survival" not in " ".join(answer(found))
 
 
 def test_the_file_opens_here_and_in_arviz(posterior, tmp_path):

@@ -73,6 +73,7 @@ def test_a_fitted_delta_goes_on_ends_or_recurs(fitted, projected):
     delta = {name: path.rates["delta"].mean(axis=0) for name, path in projected.paths.items()}
     assert delta["continue"].mean() == pytest.approx(recent.mean(), abs=0.03)
     assert not delta["end"].any()
+    assert projected.draws.pairs.sel(future="continue", year=2021).quantile(0.025) > 10
     assert delta["recur"] == pytest.approx([*[0] * 6, *recent, 0], abs=0.04)
     for path in projected.paths.values():
         assert (path.rates["gamma"] + path.rates["delta"] <= 1 + 1e-12).all()
@@ -96,7 +97,7 @@ def test_the_start_agrees_with_the_fit_and_is_known_better(fitted, projected):
 def test_other_periods_can_be_named(fitted):
     found = simest.project(fitted, 2025, recent=2017, usual="2015-2016", draws=100)
     assert found.mean_rates().delta.tolist()[:2] == pytest.approx([0.16, 0.83], abs=0.03)
-    assert "drawn from 2017." in repr(found)
+    assert "The recent rates are those of 2017 alone" in repr(found)
 
 
 def test_a_new_year_keeps_the_mean_and_has_the_variance_of_a_prediction():
@@ -133,7 +134,7 @@ def test_a_catalogue_and_its_saved_fit_give_the_same_json(fitted, tmp_path, comm
 
 def test_the_terminal_says_what_was_assumed(command):
     ran = command("project", "mortality", "--to", 2025, "--draws", 40, "--future", "mine:delta=0.2")
-    assert "mine: δ is 0.2; the other rates are like those of 2014–2019." in ran.out
+    assert "mine: δ is 0.2; the other rates are like those of 2014–2019, but" in ran.out
     assert "0.806" in ran.out
 
 
@@ -153,6 +154,9 @@ def test_the_terminal_says_what_was_assumed(command):
         ("delta --to 2030 --model beta", "--model: only for a catalogue"),
         ("delta --to 2030 --posterior", "an operating model has no data"),
         ("delta --to 2030 --below -5", "below: expected greater than 0"),
+        ("delta --to 2030 --from 1979", "--from: expected a year after 1979"),
+        ("x.csv --to 2030 --model beta --model delta", "--model: give one"),
+        (". --to 2030", "this is a folder"),
         ("dleta --to 2030", "did you mean 'delta'"),
         ("nothing.nc --to 2030", "nothing.nc: no such file"),
         ("nothing.csv --to 2030", "nothing.csv: cannot read"),

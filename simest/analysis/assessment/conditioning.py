@@ -213,8 +213,8 @@ def _schedule(problem: Problem, reporting_rate: float) -> Table:
     work, schedule = counts.fieldwork, dict[str, Any]()
     if problem.model.effort_link:
         schedule["effort_link"] = problem.model.effort_link
-    if (unmatched := np.isfinite(work.field_count) & ~counts.surveyed).any():
-        schedule["count_only"] = ranges(unmatched)
+    if counts.unmatched.any():
+        schedule["count_only"] = ranges(counts.unmatched)
     if not counts.surveyed.all():
         schedule["skip"] = ranges(~counts.surveyed)
     if (unusual := counts.surveyed & (work.effort != 1)).any():

@@ -148,6 +148,8 @@ def _scattered(past: Floats, at: Indices, generator: np.random.Generator) -> Flo
     added = past.var(axis=1, keepdims=True) * 2 / max(past.shape[1] - 1, 1)
     room = (past * (1 - past)).mean(axis=1, keepdims=True)
     size = 1 / np.clip(added / np.maximum(room, 1e-300), 1e-12, 0.5) - 1
+    # With a shape below 2, values would pile up at 0 or 1: a year without a single calf, say.
+    size = np.maximum(size, 2 / np.maximum(np.minimum(taken, 1 - taken), 1e-9))
     noisy = generator.beta(size * taken + 1e-12, size * (1 - taken) + 1e-12)
     return np.where(added > 1e-20, noisy, taken)
 

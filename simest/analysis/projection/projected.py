@@ -169,6 +169,8 @@ def _last_year(source: Source) -> int:
 def _history(source: Source, start: int, request: Request) -> History:
     generator = np.random.default_rng([request.seed, 0])
     if isinstance(source, OperatingModel):
+        if start <= source.first_year:
+            raise InputError(f"--from: expected a year after {source.first_year}, found {start}")
         model = amend(source, {"last_year": start}, "--from")
         return simulated_history(model, request.draws, request.seed)
     if isinstance(source, SampledModel):

@@ -7,8 +7,6 @@ from dataclasses import fields, replace
 from difflib import get_close_matches
 from pathlib import Path
 
-import numpy as np
-
 from simest.catalogue.catalogue import COW, Catalogue, Fieldwork
 from simest.catalogue.io.cells import MISSING, name_key, plain
 from simest.catalogue.io.dates import parse_year_cell
@@ -159,11 +157,9 @@ def with_fieldwork(source: Source, catalogue: Catalogue, keeps: Callable[[int], 
             f"effort is a multiple of the usual, not hours or a percentage, yet it reaches "
             f"{most:g}; if you mean {most:g}%, write {most / 100:g}"
         )
-    counted = np.isfinite(fieldwork.field_count)
-    if counted.any() and not (counted & catalogue.surveyed).any():
+    if unkept := [year for year in values.get("field_count", ()) if not keeps(year)]:
         table.notes.append(
-            "no year has both a field count and histories, so the counts are taken to have no "
-            "duplicates; add such a year, or set field_count.ratio in the model"
+            f"left out the field counts of {year_ranges(unkept)}, as years that are not kept"
         )
     notes = (f"{table.place}: {note}" for note in table.notes)
     return replace(catalogue, fieldwork=fieldwork, notes=(*catalogue.notes, *notes))
@@ -201,8 +197,11 @@ def _problems(season: Season, surveyed: bool, pairs: int) -> Iterator[str]:
         yield "effort is 0, but the catalogue has a survey that year"
     if "field_count" in season and season.get("effort") == 0:
         yield "effort is 0, but there is a field count"
-    if season.get("field_count") == 0 and pairs:
-        yield f"field_count is 0, but the catalogue has {pairs} pairs; leave it blank if not known"
+    if (counted := season.get("field_count", pairs)) < pairs / 2:
+        yield (
+            f"field_count is {counted:g}, under half of the catalogue's {pairs} pairs; "
+            "leave it blank if it is not the season's whole count"
+        )
     yield from _flight_problems(season, surveyed, pairs)
     yield from _pregnancy_problems(season)
 

@@ -138,10 +138,11 @@ def field_counts(
         seen, slope = one_flight(usual, fieldwork, year)
         calving = projection.numbers[year, CALVING]
         mean = data.count_ratio * seen * calving
-        total += (count + size) * log_first_lane(1.0 + mean / size)
+        # Measured from a perfect fit, so that a large count does not swamp the objective.
+        total += (count + size) * log_first_lane((mean + size) / (count + size))
         d_mean = (count + size) / (mean + size)
         if count > 0:
-            total -= count * log_first_lane(mean)
+            total -= count * log_first_lane(mean / count)
             d_mean -= count / mean
         d.numbers[year, CALVING] += d_mean * data.count_ratio * seen
         d_usual += d_mean * data.count_ratio * calving * slope

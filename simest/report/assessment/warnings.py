@@ -3,12 +3,16 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from simest.analysis.assessment.fitted import FittedModel
 from simest.analysis.assessment.preparation import FROM_KNOWN_AGES, known_age_questions
 from simest.analysis.identifiability.reliance import reliance_on_penalties
 from simest.catalogue.catalogue import Counts
 from simest.core.years import YearSet, select_years, split_name
+from simest.estimation.field_counts import FieldCounts
 from simest.estimation.model import Model
+from simest.estimation.prediction import predict
 from simest.estimation.result import SAME_MINIMUM, Estimate
 from simest.formatting import counted, listed, year_ranges
 from simest.report.catalogue import large_drop_warnings
@@ -21,6 +25,8 @@ if TYPE_CHECKING:
 POOR_FIT, LARGE_RHO = 0.05, 0.2
 #: One retrospective error that is pointed out, since errors of both signs cancel in Mohn's rho.
 _LARGE_ERROR = 2 * LARGE_RHO
+#: The tail probability at which a field count is pointed out.
+_SURPRISING = 0.005
 _FEWEST_BOOTSTRAP = round(1 / POOR_FIT) - 1
 STATISTIC_TITLES = {
     "overall": "All counts",
@@ -50,7 +56,8 @@ def _from_estimates(fitted: FittedModel) -> Iterator[str]:
         )
     elif fit.message:
         yield f"The fit converged, but {fit.message}."
-    yield from _missing_data(model, counts)
+    yield from about_the_data(model, counts)
+    yield from surprising_counts(fitted)
     if idle := [name for name in model.penalties if not _covers_estimate(name, counts, estimates)]:
         names = listed(idle, most=None)
         yield f"The penalty on {names} moves no estimate, since the model fixes all it covers."
@@ -109,7 +116,41 @@ def _is_extreme(name: str, row: Estimate) -> bool:
     return row.at_bound and (name in FROM_KNOWN_AGES or name == "r_star")
 
 
-def _missing_data(model: Model, counts: Counts) -> Iterator[str]:
+def surprising_counts(fitted: FittedModel) -> Iterator[str]:
+    counts = fitted.counts
+    if not counts.unmatched.any() or fitted.status == "failed":
+        return
+    from scipy.stats import nbinom  # slow to import
+
+    problem, optimum, _ = fitted.solution
+    size = FieldCounts.of(fitted.model, counts).size
+    means = predict(problem, optimum.values).expected_counts().fieldwork.field_count
+    for at in np.flatnonzero(counts.unmatched):
+        count, law = counts.fieldwork.field_count[at], nbinom(size, size / (size + means[at]))
+        if min(law.cdf(count), law.sf(count - 1)) < _SURPRISING:
+            yield (
+                f"The field count of {count:,.0f} in {counts.years[at]} is far from the "
+                f"{means[at]:,.0f} that the fit can give, and distorts other estimates. Check the "
+                "count, or fit a model that lets a cause act in the year before."
+            )
+
+
+def _field_count_ratio(model: Model, counts: Counts) -> Iterator[str]:
+    if not counts.unmatched.any() or (model.field_count and model.field_count.ratio):
+        return
+    both = counts.years[np.isfinite(counts.fieldwork.field_count) & counts.surveyed].tolist()
+    if both:
+        ratio, years = FieldCounts.of(model, counts).ratio, year_ranges(both)
+        yield f"Field counts are taken to be {ratio:.2f} times the pairs, as in {years}."
+    else:
+        yield (
+            "No year has both a field count and histories, so the counts are taken to have no "
+            "duplicates. Add such a year, or set field_count.ratio in the model."
+        )
+
+
+def about_the_data(model: Model, counts: Counts) -> Iterator[str]:
+    yield from _field_count_ratio(model, counts)
     yield from map(str, known_age_questions([model], counts))
     if not counts.cow_next[:, :-1].any():
         yield "No cow was seen twice, so nothing informs survival or the calving cycle."

@@ -35,7 +35,8 @@ def publish_at_budget(study: Study, budget: float, folder: Path, console: Consol
     if not found:
         raise InputError(
             f"{study.name}: budget: no design's schedule can be made to cost {budget:g} by "
-            "changing its hours; add one with more or fewer flights"
+            "changing its hours; add one with more or fewer flights, or for a share of the first "
+            "design's cost, write it as in 60%"
         )
     described = {name: words.describe(design, planning.span) for name, design in found.items()}
     designs = {
@@ -47,7 +48,7 @@ def publish_at_budget(study: Study, budget: float, folder: Path, console: Consol
     print_table(
         console, ["design", "fieldwork"], zip(designs, described.values(), strict=True), left=(0, 1)
     )
-    written = f"\nEach of these costs {budget:,g}. To find which is best: {command}"
+    written = f"\nAt a cost of {budget:,g}. To judge by simulation: {command}"
     console.print(written, markup=False, highlight=False, soft_wrap=True)
 
 

@@ -12,8 +12,10 @@ from simest.analysis.posterior.sampled import SampledModel
 from simest.core.years import split_name
 from simest.estimation.exact_integral import sigmas_without_laplace
 from simest.estimation.posterior.convergence import LEAST_ESS, MOST_RHAT
+from simest.estimation.prior_settings import Priors
 from simest.formatting import MISSING, counted, in_words, listed, number, percent
 from simest.report.assessment.summary import NUMBERS, catalogue_in_words
+from simest.report.assessment.warnings import about_the_data, surprising_counts
 from simest.report.catalogue import large_drop_warnings
 from simest.report.terminal import print_frame, table_lines
 from simest.variables import CAUSES, RATES, VARIABLES
@@ -23,8 +25,8 @@ CAUSE_WORDS = {cause.rate: cause.words for cause in CAUSES.values()} | {
 }
 #: A rate with more values than this is left to the figures and the CSV file.
 _MOST_VALUES = 10
-#: A posterior interval at least this share as wide as the prior's is mostly the prior.
-_MOSTLY_PRIOR = 0.7
+#: A posterior this wide and moved this little, as shares of the prior's width, is mostly the prior.
+_MOSTLY_PRIOR, _UNMOVED = 0.7, 0.15
 
 
 def headline(sampled: SampledModel) -> pd.DataFrame:
@@ -65,12 +67,17 @@ def estimates_table(sampled: SampledModel) -> pd.DataFrame:
             "posterior (95%)": rows.apply(with_interval, axis=1),
             "Laplace fit": [
                 number(row.laplace_estimate, 0 if row.quantity in NUMBERS else 3)
+                + " (bound)" * _on_bound(sampled, row.name)
                 for row in rows.itertuples()
             ],
             "ess": rows.ess.map("{:,.0f}".format),
             "R-hat": rows.rhat.map("{:.3f}".format),
         }
     ).rename_axis("")
+
+
+def _on_bound(sampled: SampledModel, name: str) -> bool:
+    return name in sampled.fit.estimates and sampled.fit.estimates[name].at_bound
 
 
 def answer(sampled: SampledModel) -> list[str]:
@@ -85,7 +92,8 @@ def answer(sampled: SampledModel) -> list[str]:
         sentences.append("A cause that this model leaves out could be taken for one that it has.")
     rows = headline(sampled)
     narrowing = (rows.upper - rows.lower) / (rows.prior_upper - rows.prior_lower)
-    if weak := [in_words(name) for name in rows.index[narrowing > _MOSTLY_PRIOR]]:
+    shift = (rows.estimate - rows.prior_estimate).abs() / (rows.prior_upper - rows.prior_lower)
+    if weak := list(map(in_words, rows.index[(narrowing > _MOSTLY_PRIOR) & (shift < _UNMOVED)])):
         sentences.append(f"The data add little to the prior on {listed(weak)}.")
     return sentences
 
@@ -132,15 +140,29 @@ def against_laplace(sampled: SampledModel) -> list[str]:
 
 
 def warnings_about(sampled: SampledModel) -> tuple[str, ...]:
-    return (*large_drop_warnings(sampled.fit.counts, sampled.fit.dropped), *_doubts(sampled))
+    fit = sampled.fit
+    data = *large_drop_warnings(fit.counts, fit.dropped), *about_the_data(fit.model, fit.counts)
+    return (*data, *surprising_counts(fit), *_unused_priors(sampled), *_doubts(sampled))
+
+
+def _unused_priors(sampled: SampledModel) -> Iterator[str]:
+    given = (sampled.fit.model.priors or Priors()).model_dump(exclude_defaults=True)
+    keys = [*given, *(f"causes.{key}" for key in given.get("causes", ()))]
+    used = {"causes", "maturity_age", *(key for key, _ in sampled.draws.prior.stated)}
+    if sampled.draws.prior.causes:
+        used.add("causes.yearly_sd")
+    for key in (key for key in keys if key not in used):
+        other = f"; the years in which it is free follow causes.{key}" * (f"causes.{key}" in used)
+        yield f"This model has no use for priors.{key}{other}."
 
 
 def _doubts(sampled: SampledModel) -> Iterator[str]:
     highest, least = sampled.draws.worst()
     if not (rhat := sampled.estimates[highest].rhat) < MOST_RHAT:
         yield (
-            f"The chains disagree: R-hat is {rhat:.3f} for {highest}, and should be under "
-            f"{MOST_RHAT}. Raise --samples; if it stays high, the posterior may have two modes."
+            f"The chains, or their halves, disagree: R-hat is {rhat:.3f} for {highest}, and "
+            f"should be under {MOST_RHAT}. Raise --samples; if it stays high, the posterior may "
+            "have two modes."
         )
     if (ess := sampled.estimates[least].ess) < LEAST_ESS:
         yield (
