@@ -7,18 +7,21 @@ under 1.01 in every quantity.
 """
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
 from time import perf_counter
 
 CASE = Path(__file__).parents[1] / "tests" / "data" / "cases" / "delta.csv"
+# Some containers turn off Python's bytecode cache. Every process then compiles scipy and ArviZ.
+CACHING = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
 
 
 def run(*options):
     began = perf_counter()
     command = [sys.executable, "-m", "simest", "fit", CASE, "--json", *options]
-    printed = subprocess.run(command, capture_output=True, check=True).stdout
+    printed = subprocess.run(command, capture_output=True, check=True, env=CACHING).stdout
     return json.loads(printed), perf_counter() - began
 
 
