@@ -100,21 +100,33 @@ def test_other_periods_can_be_named(fitted):
     assert "The recent rates are those of 2017 alone" in repr(found)
 
 
-def test_a_new_year_keeps_the_mean_and_has_the_variance_of_a_prediction():
+@pytest.mark.parametrize("n_past", [4, 6, 30])
+def test_a_new_year_keeps_the_mean_and_falls_in_its_band(n_past):
     generator = np.random.default_rng(0)
-    past = generator.beta(14, 6, (20_000, 6))
-    new = _scattered(past, generator.integers(6, size=(20_000, 1)), generator)[:, 0]
-    errors = new - past.mean(axis=1)
-    assert errors.mean() == pytest.approx(0, abs=0.003)
-    assert errors.var() == pytest.approx(past.var() * (1 + 1 / 6), rel=0.05)
+    covered, errors = [], []
+    for years in generator.beta(28, 12, (1500, n_past + 1)):
+        past, at = np.tile(years[1:], (400, 1)), generator.integers(n_past, size=(400, 1))
+        new = _scattered(past, at, generator)
+        covered.append(np.quantile(new, 0.025) < years[0] < np.quantile(new, 0.975))
+        errors.append(new.mean() - past.mean())
+    assert np.mean(errors) == pytest.approx(0, abs=0.001)
+    assert np.mean(covered) == pytest.approx(0.95, abs=0.02)
 
 
 def test_estimation_noise_is_not_projected_as_yearly_variation():
     generator = np.random.default_rng(0)
     estimates = 0.6 + generator.normal(0, 0.05, 400) + generator.normal(0, 0.05, 400)
     draws = estimates + generator.normal(0, 0.05, (300, 400))
-    assert _shrunk(draws).std(axis=1).mean() == pytest.approx(0.05, rel=0.15)
-    assert _shrunk(draws).mean(axis=1) == pytest.approx(draws.mean(axis=1))
+    shrunk = _shrunk(draws, generator)
+    assert shrunk.std(axis=1).mean() == pytest.approx(0.05, rel=0.15)
+    assert shrunk.mean(axis=1) == pytest.approx(draws.mean(axis=1))
+
+
+def test_a_few_rough_estimates_that_agree_do_not_rule_out_yearly_variation():
+    generator = np.random.default_rng(0)
+    draws = 0.4 + generator.normal(0, 0.1, (2000, 6))
+    low, high = np.quantile(_shrunk(draws, generator).std(axis=1), [0.05, 0.95])
+    assert low < 0.01 < 0.05 < high < 0.1
 
 
 def test_a_catalogue_and_its_saved_fit_give_the_same_json(fitted, tmp_path, command):

@@ -138,14 +138,20 @@ def _drawn_from(
 
 
 def _scattered(past: Floats, at: Indices, generator: np.random.Generator) -> Floats:
-    """The values at those positions, each with beta noise that keeps its mean.
+    """The values at those positions, spread about their mean as a new year would be.
 
-    A new year often falls outside the range of a few past ones. The noise brings the variance up to
-    that of a new year about their mean.
+    A few past years tell their variance only roughly, so each path draws its own, as in Student's
+    prediction interval. A smaller one shrinks the values. A larger one adds beta noise, which keeps
+    the mean and lets a year fall outside the range of the past.
     """
-    past = np.clip(past, 0, 1)
+    past, (n_draws, n_past) = np.clip(past, 0, 1), past.shape
+    if n_past == 1:
+        return np.take_along_axis(past, at, axis=1)
+    ratio = (n_past + 1) / generator.chisquare(n_past - 1, (n_draws, 1))
+    level = past.mean(axis=1, keepdims=True)
     taken = np.take_along_axis(past, at, axis=1)
-    added = past.var(axis=1, keepdims=True) * 2 / max(past.shape[1] - 1, 1)
+    taken -= (1 - np.sqrt(np.minimum(ratio, 1))) * (taken - level)
+    added = past.var(axis=1, keepdims=True) * (ratio - 1)
     room = (past * (1 - past)).mean(axis=1, keepdims=True)
     size = 1 / np.clip(added / np.maximum(room, 1e-300), 1e-12, 0.5) - 1
     # With a shape below 2, values would pile up at 0 or 1: a year without a single calf, say.

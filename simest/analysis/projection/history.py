@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import softmax
 
 from operating_models import life_cycle
 from operating_models.life_cycle import DensityDependence
@@ -60,7 +61,7 @@ def fitted_history(
         for name, values in rates.items():
             free = problem.has_own_estimate(name) & ~(penalised & (name == "p_adult"))
             free[-1] &= name not in LIFE_CYCLE_RATES  # it leads beyond the data
-            values[:, free] = _shrunk(values[:, free])
+            values[:, free] = _shrunk(values[:, free], generator)
     detection = rates["p_adult"] * rates["visibility"] * rates["presence"]
     return History(
         years=counts.years,
@@ -76,20 +77,34 @@ def fitted_history(
     )
 
 
-def _shrunk(draws: Floats) -> Floats:
-    """Free yearly estimates vary more than the years did. Empirical Bayes takes that out.
+def _shrunk(draws: Floats, generator: np.random.Generator) -> Floats:
+    """Free yearly estimates vary more than the years did. A normal hierarchy takes that out.
 
     `draws` is draw × year, and each row keeps its mean.
     """
     if draws.shape[1] < 3:
         return draws
     means, errors = draws.mean(axis=0), draws.var(axis=0)
-    between = max(means.var(ddof=1) - errors.mean(), 0.0)
+    between = _variance_between(means, errors, len(draws), generator)[:, None]
     kept = between / np.maximum(between + errors, 1e-300)
     level = draws.mean(axis=1, keepdims=True)
     steady = means - means.mean()
     deviations = kept * steady + np.sqrt(kept) * (draws - level - steady)
     return level + deviations - deviations.mean(axis=1, keepdims=True)
+
+
+def _variance_between(
+    means: Floats, errors: Floats, n_draws: int, generator: np.random.Generator
+) -> Floats:
+    """Draws of the variance between years, from its posterior with a flat prior on its root.
+
+    Its best estimate is often 0 in a small catalogue, though much more is possible.
+    """
+    grid = (means.var(ddof=1) + errors.mean()) * np.linspace(0.005, 3, 300) ** 2
+    weights = 1 / np.maximum(grid[:, None] + errors, 1e-30)
+    level = (weights * means).sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
+    fit = (np.log(weights) - weights * (means - level) ** 2).sum(axis=1)
+    return generator.choice(grid, n_draws, p=softmax((fit - np.log(weights.sum(axis=1))) / 2))
 
 
 def _first_free_year(problem: Problem) -> int | None:
