@@ -72,4 +72,4 @@ def main(n_catalogues, names):
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 200, sys.argv[2:] or list(CASES)))
+    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 400, sys.argv[2:] or list(CASES)))

@@ -117,15 +117,26 @@ def test_estimation_noise_is_not_projected_as_yearly_variation():
     generator = np.random.default_rng(0)
     estimates = 0.6 + generator.normal(0, 0.05, 400) + generator.normal(0, 0.05, 400)
     draws = estimates + generator.normal(0, 0.05, (300, 400))
-    shrunk = _shrunk(draws, generator)
+    shrunk = _shrunk(draws, generator, np.zeros(400))
     assert shrunk.std(axis=1).mean() == pytest.approx(0.05, rel=0.15)
     assert shrunk.mean(axis=1) == pytest.approx(draws.mean(axis=1))
+
+
+@pytest.mark.parametrize("penalty_sd", [0.05, 0.11])
+def test_penalised_years_end_with_the_spread_of_the_others(penalty_sd):
+    generator = np.random.default_rng(0)
+    estimates = generator.normal(0, 0.05, 4000) + generator.normal(0, 0.1, 4000)
+    pull = np.repeat([0, penalty_sd**-2], 2000)
+    variance = 1 / (0.1**-2 + pull)
+    draws = generator.normal(0.6 + estimates * variance / 0.1**2, np.sqrt(variance), (200, 4000))
+    spread = _shrunk(draws, generator, pull)[:, 2000:].std(axis=1).mean()
+    assert spread == pytest.approx(0.05, rel=0.12)
 
 
 def test_a_few_rough_estimates_that_agree_do_not_rule_out_yearly_variation():
     generator = np.random.default_rng(0)
     draws = 0.4 + generator.normal(0, 0.1, (2000, 6))
-    low, high = np.quantile(_shrunk(draws, generator).std(axis=1), [0.05, 0.95])
+    low, high = np.quantile(_shrunk(draws, generator, np.zeros(6)).std(axis=1), [0.05, 0.95])
     assert low < 0.01 < 0.05 < high < 0.1
 
 

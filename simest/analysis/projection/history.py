@@ -57,11 +57,11 @@ def fitted_history(
     rates = {name: yearly[name].copy() for name in (*LIFE_CYCLE_RATES, "visibility", "presence")}
     rates["p_adult"] = problem.usual_p_adult(points)
     if not is_posterior:
-        penalised = np.any([problem.penalty(name).years for name in PENALTIES], axis=0)
+        pull = _penalty_precision(problem, rates["p_adult"].mean(axis=0))
         for name, values in rates.items():
-            free = problem.has_own_estimate(name) & ~(penalised & (name == "p_adult"))
+            free = problem.has_own_estimate(name).copy()
             free[-1] &= name not in LIFE_CYCLE_RATES  # it leads beyond the data
-            values[:, free] = _shrunk(values[:, free], generator)
+            values[:, free] = _shrunk(values[:, free], generator, pull[free] * (name == "p_adult"))
     detection = rates["p_adult"] * rates["visibility"] * rates["presence"]
     return History(
         years=counts.years,
@@ -77,16 +77,28 @@ def fitted_history(
     )
 
 
-def _shrunk(draws: Floats, generator: np.random.Generator) -> Floats:
+def _penalty_precision(problem: Problem, p_adult: Floats) -> Floats:
+    """By year, the weight of the sighting penalties over their variance."""
+    precision = np.zeros(len(p_adult))
+    for terms in map(problem.penalty, PENALTIES):
+        if terms.years.any():
+            variance = terms.variance or max(p_adult[terms.reference].var(), terms.floor**2)
+            precision[terms.years] += terms.weight / variance
+    return precision
+
+
+def _shrunk(draws: Floats, generator: np.random.Generator, pull: Floats) -> Floats:
     """Free yearly estimates vary more than the years did. A normal hierarchy takes that out.
 
-    `draws` is draw × year, and each row keeps its mean.
+    `draws` is draw × year, and each row keeps its mean. `pull` is the precision with which a
+    penalty has already shrunk each year: too little, as its variance includes estimation error.
     """
-    if draws.shape[1] < 3:
+    unpulled = pull == 0
+    if unpulled.sum() < 3:
         return draws
     means, errors = draws.mean(axis=0), draws.var(axis=0)
-    between = _variance_between(means, errors, len(draws), generator)[:, None]
-    kept = between / np.maximum(between + errors, 1e-300)
+    between = _variance_between(means[unpulled], errors[unpulled], len(draws), generator)[:, None]
+    kept = between / np.maximum(between + errors * np.maximum(1 - pull * between, 0), 1e-300)
     level = draws.mean(axis=1, keepdims=True)
     steady = means - means.mean()
     deviations = kept * steady + np.sqrt(kept) * (draws - level - steady)
