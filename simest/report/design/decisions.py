@@ -176,6 +176,7 @@ def _trade_offs(decisions: Decisions) -> Figure:
                 marker: dict[str, Any] = {
                     "marker": MARKERS[(at + at // len(MARKERS)) % len(MARKERS)],
                     "ms": 7,
+                    "clip_on": False,
                 }
                 face = "white" if order else shade
                 axes.plot(costs[design], mean, **marker, ls="", color=shade, mfc=face, label=design)
