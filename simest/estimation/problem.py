@@ -81,6 +81,10 @@ class PenaltyTerms(NamedTuple):
     variance: float
     floor: float
 
+    def reference_variance(self, p_adult: Floats) -> float:
+        """Of these yearly values in the reference years, and no less than the floor."""
+        return max(float(p_adult[self.reference].var()), self.floor)
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:

@@ -7,7 +7,7 @@ import pytest
 
 import simest
 from simest.analysis.projection.futures import _scattered
-from simest.analysis.projection.history import _shrunk
+from simest.analysis.projection.history import _penalty_precision, _shrunk
 from simest.estimation import likelihood
 from simest.estimation.living import draw_living
 
@@ -131,6 +131,12 @@ def test_penalised_years_end_with_the_spread_of_the_others(penalty_sd):
     draws = generator.normal(0.6 + estimates * variance / 0.1**2, np.sqrt(variance), (200, 4000))
     spread = _shrunk(draws, generator, pull)[:, 2000:].std(axis=1).mean()
     assert spread == pytest.approx(0.05, rel=0.12)
+
+
+def test_a_penalty_pulls_no_harder_than_its_floor_allows(fitted):
+    problem = fitted.solution.problem
+    pull = _penalty_precision(problem, np.full(len(problem.counts.years), 0.7))
+    assert pull[-1] == pytest.approx(1 / 0.01**2)
 
 
 def test_a_few_rough_estimates_that_agree_do_not_rule_out_yearly_variation():

@@ -49,7 +49,7 @@ def expected_information(solution: Solution) -> Information:
     blank = np.zeros((len(indices), len(indices)))
     p_adult = Information(problem, values, indices, blank, blank).usual_detection()[0]
     penalties = map(problem.penalty, estimated_spreads(problem))
-    variances = [max(p_adult[one.reference].var(), one.floor) for one in penalties]
+    variances = [one.reference_variance(p_adult) for one in penalties]
     problem = with_spreads(problem, np.sqrt(variances))
     information = Information.at(problem, values, problem.hessian(values, indices)[:, indices])
     pinned, distance = _pinned(solution)[indices], uncertainty.bound_distance[indices]

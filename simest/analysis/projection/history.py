@@ -59,7 +59,7 @@ def fitted_history(
     if not is_posterior:
         pull = _penalty_precision(problem, rates["p_adult"].mean(axis=0))
         for name, values in rates.items():
-            free = problem.has_own_estimate(name).copy()
+            free = problem.has_own_estimate(name)
             free[-1] &= name not in LIFE_CYCLE_RATES  # it leads beyond the data
             values[:, free] = _shrunk(values[:, free], generator, pull[free] * (name == "p_adult"))
     detection = rates["p_adult"] * rates["visibility"] * rates["presence"]
@@ -82,7 +82,7 @@ def _penalty_precision(problem: Problem, p_adult: Floats) -> Floats:
     precision = np.zeros(len(p_adult))
     for terms in map(problem.penalty, PENALTIES):
         if terms.years.any():
-            variance = terms.variance or max(p_adult[terms.reference].var(), terms.floor**2)
+            variance = terms.variance or terms.reference_variance(p_adult)
             precision[terms.years] += terms.weight / variance
     return precision
 
