@@ -133,7 +133,7 @@ def write_explanation(found: Explanation, folder: str | Path) -> Path:
         "explanation.html",
         title="Which causes the catalogue needs",
         subtitle=found.source,
-        answer=answer(found),
+        sentences=answer(found),
         cautions=cautions(found),
         not_absent=_NOT_ABSENT,
         verdicts=verdict_table(found),
@@ -143,7 +143,7 @@ def write_explanation(found: Explanation, folder: str | Path) -> Path:
         tests=_bootstrap_figure(found),
     )
     write_whole(Path(folder, "explanation.csv"), csv_text(found.causes.reset_index(), "%.6g"))
-    return write_whole(Path(folder, "explanation.html"), page)
+    return page.write(Path(folder, "explanation.html"))
 
 
 @styled()

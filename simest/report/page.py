@@ -1,10 +1,12 @@
-"""A self-contained HTML page, with contents and numbered figures and tables.
+"""A self-contained HTML page: the answer first, then folded sections of detail.
 
 A template extends base.html and fills its `content` block:
 
+    {% call answer(sentences) %}
+      {{ figure(drawing, "The caption.", name="abundance", alt="What the figure shows") }}
+    {% endcall %}
     {% call section("Abundance") %}
       <p>{{ share | percent }} of {{ count | number(0) }}</p>
-      {{ figure(drawing, "The caption.", alt="What the figure shows") }}
       {{ table(frame, "The caption.", note="Small print.") }}
     {% endcall %}
 
@@ -12,35 +14,45 @@ Every value is escaped, unless it is `Markup`.
 """
 
 import re
-from base64 import b64encode
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
 from functools import cache
-from io import BytesIO, StringIO
 from itertools import count, groupby
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
 
 import jinja2
 import pandas as pd
 from markupsafe import Markup
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogFormatter, NullFormatter
-from PIL import Image
 
 from simest import __version__
+from simest.core.files import write_whole
 from simest.formatting import MISSING, number, percent
-from simest.report.style import WIDTH, styled
-
-#: A drawing with more bytes than this is smaller as a bitmap.
-_LARGEST_SVG = 90_000
+from simest.report.drawing import Drawing, write_drawings
+from simest.report.style import WIDTH
 
 
-def render(template: str, *, title: str, subtitle: str = "", **values: Any) -> str:
+@dataclass(frozen=True)
+class Page:
+    html: str
+    #: Its figures, by name.
+    drawings: dict[str, Drawing]
+
+    def write(self, path: Path) -> Path:
+        """Write the page, and beside it each figure as figures/PAGE-NAME.pdf and .svg."""
+        write_drawings(self.drawings, path.parent / "figures", path.stem)
+        return write_whole(path, self.html)
+
+
+def render(template: str, *, title: str, subtitle: str = "", **values: Any) -> Page:
     """The page made by a template in simest/report/templates."""
     parts = _Parts()
-    helpers = {"section": parts.section, "figure": parts.figure, "table": parts.table}
-    page = {"title": title, "subtitle": subtitle, "contents": parts.contents}
-    return _templates().get_template(template).render(values | helpers | page)
+    helpers = {name: getattr(parts, name) for name in ("answer", "section", "figure", "table")}
+    heading = {"title": title, "subtitle": subtitle, "drawings": parts.drawings}
+    html = _templates().get_template(template).render(values | helpers | heading)
+    return Page(html, parts.drawings)
 
 
 def flagged(text: str, flag: bool = True) -> str:
@@ -62,21 +74,26 @@ def _templates() -> jinja2.Environment:
 
 
 class _Parts:
-    """Numbers the sections, figures and tables of one page as the template reaches them."""
+    """Numbers the figures and tables of one page as the template reaches them."""
 
     def __init__(self) -> None:
-        self.contents: list[tuple[str, str]] = []
-        self._figures, self._tables = count(1), count(1)
+        self.drawings: dict[str, Drawing] = {}
+        self._tables = count(1)
         self._macros: Any = _templates().get_template("parts.html").module
 
-    def section(self, title: str, caller: Callable[[], str]) -> Markup:
-        anchor = f"section-{len(self.contents) + 1}"
-        self.contents.append((anchor, title))
-        return self._macros.section(anchor, len(self.contents), title, caller())
+    def answer(self, sentences: Sequence[str], caller: Callable[[], str]) -> Markup:
+        """The first screen: at most five sentences, the main one first, and a figure or table."""
+        return self._macros.answer(sentences, caller())
 
-    def figure(self, figure: Figure, caption: str, *, alt: str) -> Markup:
+    def section(self, title: str, caller: Callable[[], str]) -> Markup:
+        return self._macros.section(title, caller())
+
+    def figure(self, figure: Figure, caption: str, *, name: str, alt: str) -> Markup:
+        """`name` is that of the figure's files."""
+        name = _unused(re.sub(r"[^\w.]+", "-", name.lower()).strip("-")[:80], self.drawings)
+        self.drawings[name] = drawing = Drawing(figure)
         share = min(100, round(100 * figure.get_figwidth() / WIDTH))
-        return self._macros.figure(next(self._figures), _image(figure), share, caption, alt)
+        return self._macros.figure(len(self.drawings), drawing.address(), share, caption, alt)
 
     def table(
         self, frame: pd.DataFrame, caption: str, *, note: str = "", index: bool = True
@@ -93,6 +110,11 @@ class _Parts:
         prose = [_is_prose(column) for _, column in frame.items()]
         headings = _headings(frame.columns)
         return self._macros.table(next(self._tables), caption, note, names, headings, rows, prose)
+
+
+def _unused(name: str, taken: Collection[str]) -> str:
+    numbered = (name if number == 1 else f"{name}-{number}" for number in count(1))
+    return next(free for free in numbered if free not in taken)
 
 
 def _unrepeated(label: tuple[Any, ...], above: tuple[Any, ...]) -> list[Any]:
@@ -125,42 +147,3 @@ def _is_prose(column: pd.Series) -> bool:
     """Words are set to the left, and numbers to the right."""
     texts = [Markup(text).striptags() if isinstance(text, Markup) else text for text in column]
     return sum(isinstance(text, str) and text[:1].isalpha() for text in texts) > len(texts) / 2
-
-
-@styled()
-def _image(figure: Figure) -> str:
-    """The figure as a data address, with the same bytes on every run."""
-    _plain_log_ticks(figure)
-    text = StringIO()
-    figure.savefig(
-        text, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"])
-    )
-    svg = _compact(text.getvalue()).encode()
-    if len(svg) <= _LARGEST_SVG:
-        return f"data:image/svg+xml;base64,{b64encode(svg).decode()}"
-    full, small = BytesIO(), BytesIO()
-    figure.savefig(full, format="png", dpi=150)
-    palette = Image.open(full).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE)
-    palette.save(small, "png", optimize=True)
-    return f"data:image/png;base64,{b64encode(small.getvalue()).decode()}"
-
-
-def _plain_log_ticks(figure: Figure) -> None:
-    """The usual labels of a log axis are mathtext, which is turned off."""
-    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
-        if isinstance(axis.get_major_formatter(), LogFormatter):
-            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
-        if isinstance(axis.get_minor_formatter(), LogFormatter):
-            axis.set_minor_formatter(NullFormatter())
-
-
-def _compact(svg: str) -> str:
-    def tidy(tag: re.Match[str]) -> str:
-        bare = re.sub(r' id="[a-zA-Z][\w.]*_\d+"| transform="rotate\(-0 [^)]*\)"', "", tag[0])
-        if "transform" not in bare:
-            bare = re.sub(r"(\.\d\d)\d+", r"\1", bare)
-        return re.sub(r"\s+", " ", bare)
-
-    # Control characters in a user's text would make the whole drawing unreadable as XML.
-    drawing = re.sub(r"[\x00-\x08\x0b-\x1f]", "", svg[svg.index("<svg") :])
-    return re.sub(r">\s+<", "><", re.sub(r"<[^>]+>", tidy, drawing))

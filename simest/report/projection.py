@@ -211,7 +211,7 @@ def write_projection(found: Projected, folder: Path, subtitle: str = "") -> Path
         "projection.html",
         title=f"Projection from {found.years[0]} to {found.request.to}",
         subtitle=subtitle,
-        answer=answer(found),
+        sentences=answer(found),
         cautions=cautions(found),
         futures={name: describe(path.future, found) for name, path in found.paths.items()},
         assumptions=assumptions(found),
@@ -225,7 +225,7 @@ def write_projection(found: Projected, folder: Path, subtitle: str = "") -> Path
     write_whole(
         folder / "risks.csv", csv_text(found.risks.join(found.mean_rates()).reset_index(), "%.4g")
     )
-    return write_whole(folder / "projection.html", page)
+    return page.write(folder / "projection.html")
 
 
 @styled()

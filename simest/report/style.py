@@ -45,6 +45,7 @@ _SETTINGS: dict[Any, Any] = {
     "legend.frameon": False,
     "lines.linewidth": 1.5,
     "lines.markersize": 4,
+    "pdf.fonttype": 42,  # TrueType, since journals refuse Type 3 fonts
     "svg.fonttype": "none",
     "svg.hashsalt": "simest",
     "text.color": INK,

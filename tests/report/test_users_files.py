@@ -14,6 +14,7 @@ from simest.report.outputs import (
     STUDY_FILES,
     check_replaceable,
 )
+from simest.report.page import Page
 from simest.report.study.folder import publish
 
 pytestmark = pytest.mark.filterwarnings("error::simest.core.replacing.FileKeptWarning")
@@ -113,7 +114,9 @@ def edit(name):
 
 
 def test_an_assessment_keeps_edited_files_whether_it_replaces_or_removes_them(fitted, monkeypatch):
-    monkeypatch.setattr("simest.report.assessment.folder._page", lambda *_: "slow to draw")
+    monkeypatch.setattr(
+        "simest.report.assessment.folder._page", lambda *_: Page("slow to draw", {})
+    )
     simest.write_assessment(fitted, ".", draws=2)
     names = ["constant.operating-model.toml", "constant.operating-model.draws.csv", "models.csv"]
     edited = {f"{name}.kept-1": edit(name) for name in names}
@@ -127,7 +130,9 @@ def test_an_assessment_keeps_edited_files_whether_it_replaces_or_removes_them(fi
 
 
 def test_a_report_keeps_the_table_of_other_results_that_it_clears_away(monkeypatch):
-    monkeypatch.setattr("simest.report.study.folder.study_page", lambda *_: "slow to draw")
+    monkeypatch.setattr(
+        "simest.report.study.folder.study_page", lambda *_: Page("slow to draw", {})
+    )
     study = {
         "scenarios": {"a": {"extends": "constant"}},
         "estimators": {"b": {"extends": "constant"}},

@@ -25,7 +25,7 @@ from simest.report.assessment.summary import catalogue_in_words, ranked_aic
 from simest.report.assessment.warnings import cautions, unlike_penalties, warnings_about
 from simest.report.catalogue import dropped_in_words
 from simest.report.outputs import PAGE_MARK, check_replaceable, csv_text, first_line
-from simest.report.page import render
+from simest.report.page import Page, render
 
 PAGE, ESTIMATES, MODELS = "assessment.html", "estimates.csv", "models.csv"
 
@@ -83,7 +83,7 @@ def write_assessment(
         pd.concat([rows for rows in estimates if len(rows)] or estimates), folder / ESTIMATES
     )
     _write_csv(pd.DataFrame(map(_outcome, fits)), folder / MODELS)
-    return write_whole(folder / PAGE, _page(fits, unconditioned, draws))
+    return _page(fits, unconditioned, draws).write(folder / PAGE)
 
 
 def _check_fits(fits: list[FittedModel]) -> None:
@@ -137,7 +137,7 @@ def _write_csv(table: pd.DataFrame, path: Path) -> None:
     write_whole(path, csv_text(table.set_index("model").reset_index()))
 
 
-def _page(all_fits: Sequence[FittedModel], unconditioned: Mapping[str, str], draws: int) -> str:
+def _page(all_fits: Sequence[FittedModel], unconditioned: Mapping[str, str], draws: int) -> Page:
     """`unconditioned` holds the reason for each fit that has no operating model."""
     fits = [fit for fit in all_fits if fit.status != "failed"]
     first, counts = all_fits[0], all_fits[0].counts

@@ -14,7 +14,7 @@ from simest.analysis.design.decisions import CLEAR, MEASURES, Decisions
 from simest.formatting import MISSING, percent, with_error
 from simest.report.design import words
 from simest.report.design.recommendation import LINKS, Advisor
-from simest.report.page import render
+from simest.report.page import Page, render
 from simest.report.style import GREY, MARKERS, colour, legend_above, panels, styled
 from simest.report.terminal import print_frame
 
@@ -124,7 +124,7 @@ def print_decisions(decisions: Decisions, console: Console) -> None:
     console.print("", *said, sep="\n", markup=False, highlight=False)
 
 
-def decisions_page(decisions: Decisions) -> str:
+def decisions_page(decisions: Decisions) -> Page:
     study, span, dataset = decisions.study, decisions.span, decisions.dataset
     first, planning = decisions.designs[0], study["planning"]
     return render(

@@ -49,7 +49,7 @@ def publish_search(search: Search, folder: str | Path, console: Console | None =
         truths={name: truth.description for name, truth in planning.truths.items()},
         uninformed_error=UNINFORMED_ERROR,
     )
-    page = write_whole(folder / "design.html", html)
+    page = html.write(folder / "design.html")
     if console is not None:
         written = f"\nThe frontier is in {page}. To confirm the leaders: {command}"
         console.print(written, markup=False, highlight=False, soft_wrap=True)

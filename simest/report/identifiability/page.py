@@ -52,7 +52,7 @@ def write_identifiability(found: Identifiability, folder: str | Path, subject: s
     )
     for name, table in _tables(found).items():
         write_whole(Path(folder, f"{name}.csv"), csv_text(table, "%.6g"))
-    return write_whole(Path(folder, "identifiability.html"), page)
+    return page.write(Path(folder, "identifiability.html"))
 
 
 def _parameters(found: Identifiability) -> pd.DataFrame:

@@ -58,7 +58,7 @@ def write_posterior(sampled: SampledModel, folder: Path, draws: int, seed: int) 
         "posterior.html",
         title=f"The posterior of the model “{sampled.name}”",
         subtitle=": ".join(filter(None, [sampled.fit.source, about])),
-        answer=summary.answer(sampled),
+        sentences=summary.answer(sampled),
         warnings=warnings,
         sampling=summary.sampling_in_words(sampled),
         against_laplace=summary.against_laplace(sampled),
@@ -70,7 +70,7 @@ def write_posterior(sampled: SampledModel, folder: Path, draws: int, seed: int) 
         densities=_densities_figure(sampled, rows),
         stored=stored.name,
     )
-    return write_whole(page, html)
+    return html.write(page)
 
 
 @styled()

@@ -125,7 +125,7 @@ def write_plausibility(found: Plausibility, folder: Path, subject: str) -> Path:
         "plausibility.html",
         title="Could this truth have given the record?",
         subtitle=subject,
-        answer=answer(found),
+        sentences=answer(found),
         n_catalogues=len(found.simulated),
         wide=WIDE,
         drawing=_positions(found),
@@ -133,7 +133,7 @@ def write_plausibility(found: Plausibility, folder: Path, subject: str) -> Path:
         sources=pd.DataFrame({"source": sources}),
     )
     write_whole(folder / "figures.csv", csv_text(found.figures.reset_index(), "%.6g"))
-    return write_whole(folder / "plausibility.html", page)
+    return page.write(folder / "plausibility.html")
 
 
 @styled()

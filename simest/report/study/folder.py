@@ -17,6 +17,7 @@ from simest.core.replacing import remove
 from simest.report.design.comparison import DesignReview
 from simest.report.design.decisions import decisions_page, print_decisions, tidy
 from simest.report.outputs import STUDY_FILES, check_replaceable, csv_text
+from simest.report.page import Page
 from simest.report.study.page import study_page
 from simest.report.study.tables import print_outcomes, print_summary
 from simest.study.sweeps import as_text
@@ -39,13 +40,13 @@ def publish(results: xr.Dataset, folder: str | Path, console: Console | None = N
     review, folder = Review(results), Path(folder)
     check_replaceable(folder, STUDY_FILES)
     report = _report_decisions if stored_procedure(results) else _report_estimates
-    page = write_whole(folder / REPORT, report(review, folder, console))
+    page = report(review, folder, console).write(folder / REPORT)
     if console is not None:
         written = f"\nThe report is {page}, with the summaries beside it as CSV files."
         console.print(written, markup=False, highlight=False, soft_wrap=True)
 
 
-def _report_estimates(review: Review, folder: Path, console: Console | None) -> str:
+def _report_estimates(review: Review, folder: Path, console: Console | None) -> Page:
     """Print, write the CSV files, and return the page."""
     designs = DesignReview(review.results) if stored_planning(review.results) else None
     if console is not None:
@@ -58,7 +59,7 @@ def _report_estimates(review: Review, folder: Path, console: Console | None) -> 
     return study_page(review, designs)
 
 
-def _report_decisions(review: Review, folder: Path, console: Console | None) -> str:
+def _report_decisions(review: Review, folder: Path, console: Console | None) -> Page:
     decisions = Decisions(review.results)
     if console is not None:
         print_decisions(decisions, console)

@@ -22,7 +22,7 @@ from simest.analysis.performance.selection import (
 )
 from simest.formatting import MISSING, in_words, percent, significant, with_error
 from simest.report.design.comparison import DesignReview
-from simest.report.page import flagged, render
+from simest.report.page import Page, flagged, render
 from simest.report.study.figures import (
     draw_bias,
     draw_coverage,
@@ -46,7 +46,7 @@ _MOST_REPLICATES_NAMED = 12
 _ZIPS = 6
 
 
-def study_page(whole: Review, designs: DesignReview | None = None) -> str:
+def study_page(whole: Review, designs: DesignReview | None = None) -> Page:
     """A study with designs opens with them, and most other sections look at the first alone."""
     review = Review(under_design(whole.results, designs.designs[0])) if designs else whole
     # In page order: the values for templates/study/NAME.html, or None to be left out.
