@@ -12,23 +12,44 @@ class Variable:
     #: The scale on which its intervals are symmetric.
     link: Link
     meaning: str
-    #: What a sentence calls it, if not by its name.
+    #: What a sentence calls it, for a reader who does not know the symbol. Empty means its name.
     words: str = ""
 
 
 YEARLY = {
-    "alpha": Variable("α", "logit", "chance that a calving female is receptive next year", "α"),
-    "beta": Variable("β", "logit", "chance that a resting female rests another year", "β"),
-    "gamma": Variable("γ", "logit", "chance of a late abortion", "γ"),
-    "delta": Variable("δ", "logit", "chance of an early abortion", "δ"),
-    "survival": Variable("S", "logit", "yearly survival after the first year of life"),
-    "p_adult": Variable("Pᴬ", "logit", "chance that a mother with her calf is seen", "Pᴬ"),
-    "p_calf": Variable("Pᶜ", "logit", "chance that a female calf is catalogued", "Pᶜ"),
-    "presence": Variable("presence", "logit", "chance that a mother is on the surveyed coast"),
-    "visibility": Variable("visibility", "logit", "detection as a share of its usual level"),
-    "calving": Variable("calving", "log", "females with a calf"),
-    "receptive": Variable("receptive", "log", "receptive (pregnant) females"),
-    "resting": Variable("resting", "log", "resting females"),
+    "alpha": Variable(
+        "α",
+        "logit",
+        "probability that a calving female is receptive next year, without a rest",
+        "rest-skipping rate α",
+    ),
+    "beta": Variable(
+        "β", "logit", "probability that a resting female rests another year", "extra-rest rate β"
+    ),
+    "gamma": Variable("γ", "logit", "probability of a late abortion", "late-abortion rate γ"),
+    "delta": Variable("δ", "logit", "probability of an early abortion", "early-abortion rate δ"),
+    "survival": Variable("S", "logit", "yearly survival after the first year of life", "survival"),
+    "p_adult": Variable(
+        "Pᴬ", "logit", "probability that a mother with her calf is seen", "detection probability"
+    ),
+    "p_calf": Variable(
+        "Pᶜ", "logit", "probability that a female calf is catalogued", "calf detection probability"
+    ),
+    "presence": Variable(
+        "presence",
+        "logit",
+        "probability that a mother is on the surveyed coast",
+        "presence on the coast",
+    ),
+    "visibility": Variable(
+        "visibility",
+        "logit",
+        "detection probability as a share of its usual level",
+        "relative detection",
+    ),
+    "calving": Variable("calving", "log", "females with a calf", "calving females"),
+    "receptive": Variable("receptive", "log", "receptive (pregnant) females", "receptive females"),
+    "resting": Variable("resting", "log", "resting females", "resting females"),
     "parous": Variable(
         "parous", "log", "mature females, less those receptive for the first time", "parous females"
     ),
@@ -39,18 +60,28 @@ SINGLE = {
     "calf_survival": Variable(
         "Sⱼ", "logit", "survival through the first year of life", "calf survival"
     ),
-    "rho": Variable("ρ", "logit", "chance that a catalogued calf is recognisable as an adult", "ρ"),
+    "rho": Variable(
+        "ρ",
+        "logit",
+        "probability that a catalogued calf is recognisable as an adult",
+        "calf mark retention ρ",
+    ),
     "maturity_age": Variable(
-        "aₘ", "identity", "age at which the chance of maturing is a half", "age at maturity"
+        "aₘ", "identity", "age at which the probability of maturing is a half", "age at maturity"
     ),
     "maturity_spread": Variable(
         "ω", "log", "spread of the maturity curve, in years", "spread of maturity"
     ),
-    "r_star": Variable("r*", "identity", "growth rate before the first year", "r*"),
-    "sigma_beta": Variable(
-        "σ(β)", "log", "yearly standard deviation of logit β, or of its steps in a walk", "σ(β)"
+    "r_star": Variable(
+        "r*", "identity", "growth rate before the first year", "pre-survey growth rate"
     ),
-    "mean_beta": Variable("mean β", "logit", "mean of β over all years", "mean β"),
+    "sigma_beta": Variable(
+        "σ(β)",
+        "log",
+        "yearly standard deviation of logit β, or of its steps in a walk",
+        "yearly variation in extra-rest rate β",
+    ),
+    "mean_beta": Variable("mean β", "logit", "mean of β over all years", "mean extra-rest rate β"),
     "growth_rate": Variable("r", "identity", "slope of log parous numbers on year", "growth rate"),
 }
 
@@ -91,7 +122,9 @@ _MODIFIERS: tuple[tuple[str, str, Link, str], ...] = (
 
 #: Reported only by the models that have them.
 OPTIONAL = {
-    "reporting_rate": Variable("reporting", "log", "strandings counted per female death"),
+    "reporting_rate": Variable(
+        "reporting", "log", "strandings counted per female death", "stranding reporting rate"
+    ),
     **{
         f"{prefix}_{rate}": Variable(f"{symbol}({YEARLY[rate].symbol})", link, meaning.format(rate))
         for prefix, symbol, link, meaning in _MODIFIERS

@@ -163,7 +163,7 @@ def test_a_catalogue_and_its_saved_fit_give_the_same_json(fitted, tmp_path, comm
 
 def test_the_terminal_says_what_was_assumed(command):
     ran = command("project", "mortality", "--to", 2025, "--draws", 40, "--future", "mine:delta=0.2")
-    assert "mine: δ is 0.2; the other rates are like those of 2014–2019, but" in ran.out
+    assert "δ is 0.2; the other rates are like those of 2014–2019, but" in ran.out
     assert "0.806" in ran.out
 
 
