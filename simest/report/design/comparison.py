@@ -120,7 +120,7 @@ class DesignReview:
     def sentences(self) -> list[str]:
         return advice(self.compared, self.truths, self.study["planning"]["power"], self.span)
 
-    def print(self, console: Console) -> None:
+    def print(self, console: Console, full: bool = False) -> None:
         print_designs(self.headline(), self.headline_note(), self.sentences(), console)
 
     def _by_truth(self, columns: dict[tuple[str, str], Cell]) -> pd.DataFrame:

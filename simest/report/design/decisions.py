@@ -109,7 +109,7 @@ def _cautions(decisions: Decisions) -> list[str]:
     return said
 
 
-def print_decisions(decisions: Decisions, console: Console) -> None:
+def print_decisions(decisions: Decisions, console: Console, full: bool = False) -> None:
     table = headline(decisions, errors=False)
     short = {"cost": table["", "cost"]} | {
         title.replace(" ", "\n").replace("\nto", " to"): table[title, "mean"]

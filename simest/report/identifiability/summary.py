@@ -49,6 +49,11 @@ def warning(found: Identifiability) -> str:
     return f"The fit did not converge ({found.fit.message}), so these verdicts may be wrong."
 
 
+def answer(found: Identifiability) -> list[str]:
+    """At most five sentences, the main one first."""
+    return [*filter(None, [warning(found)]), *findings(found)][:5]
+
+
 def findings(found: Identifiability) -> list[str]:
     """A sentence for each verdict that was given, worst first."""
     sentences, table = [], found.parameters
