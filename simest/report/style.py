@@ -10,12 +10,15 @@ def abundance(years, numbers) -> Figure:
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import BytesIO
 from typing import Any
 
 import matplotlib as mpl
 from cycler import cycler
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogFormatter, NullFormatter
 
 #: Okabe and Ito's colours, which stay apart under every common colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F7F7F", "#000000")
@@ -25,6 +28,8 @@ MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 INK, GREY = "#1f2933", "#8a949e"
 #: The width of the page's column, in inches of figure.
 WIDTH = 9.0
+#: Dots an inch: the least that journals take, and twice a screen's, for those with fine pixels.
+_PRINT_DPI, _SCREEN_DPI = 300, 180
 
 _SETTINGS: dict[Any, Any] = {
     "axes.axisbelow": True,
@@ -68,11 +73,49 @@ def styled() -> Iterator[None]:
         yield
 
 
+class StyledFigure(Figure):
+    """Keeps the house style when it is drawn or saved later, and shows itself in a notebook.
+
+    Ticks and fonts are settled only at drawing, by the settings then in force. pyplot never
+    knows of the figure, so it does not show it a second time.
+    """
+
+    def draw(self, renderer: RendererBase) -> None:
+        with styled():
+            self._plain_log_ticks()
+            super().draw(renderer)
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        own = {key: mpl.rcParams[key] for key in mpl.rcParams if key.startswith("savefig.")}
+        if own["savefig.dpi"] == "figure":
+            options.setdefault("dpi", _PRINT_DPI)
+        with styled(), mpl.rc_context(own):
+            super().savefig(fname, **options)
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        image = BytesIO()
+        with styled():
+            self.savefig(image, format="png", dpi=_SCREEN_DPI)
+        return image.getvalue(), {"width": round(self.get_figwidth() * _SCREEN_DPI / 2)}
+
+    def _plain_log_ticks(self) -> None:
+        """The usual labels of a log axis are mathtext, which is turned off."""
+        for axis in (axis for axes in self.axes for axis in (axes.xaxis, axes.yaxis)):
+            if isinstance(axis.get_major_formatter(), LogFormatter):
+                axis.set_major_formatter(FuncFormatter(_plain))
+            if isinstance(axis.get_minor_formatter(), LogFormatter):
+                axis.set_minor_formatter(NullFormatter())
+
+
+def _plain(value: float, _: int) -> str:
+    return f"{value:,.10g}"
+
+
 def panels(
     rows: int = 1, columns: int = 1, *, height: float = 3.0, width: float = WIDTH, **sharing: Any
 ) -> tuple[Figure, list[Axes]]:
     """A figure and its axes, row by row. `height` is that of one row, in inches."""
-    figure = Figure(figsize=(width, rows * height), layout="constrained")
+    figure = StyledFigure(figsize=(width, rows * height), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
 
 

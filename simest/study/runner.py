@@ -2,9 +2,8 @@
 
 import io
 import math
-import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,15 +11,6 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import xarray as xr
-from rich.console import Console
-from rich.progress import (
-    BarColumn,
-    MofNCompleteColumn,
-    Progress,
-    TextColumn,
-    TimeElapsedColumn,
-    TimeRemainingColumn,
-)
 from threadpoolctl import threadpool_limits
 
 from simest.core.errors import InputError, SimestError, suggest
@@ -38,6 +28,7 @@ from simest.study.backends import (
 from simest.study.external.function import close_interpreters
 from simest.study.faults import CARRY_ON, stopping_at_faults
 from simest.study.loading import StudyLike, load_study
+from simest.study.progress import ProgressReporter
 from simest.study.replicates import run_one
 from simest.study.storage.folder import Folder, claim
 from simest.study.storage.netcdf import write_results
@@ -51,8 +42,6 @@ _FRUITLESS_ATTEMPTS = 3
 _LAST_REPLICATE = 2**31 - 1
 
 Pool = Callable[[Iterator[Batch]], Arrivals]
-
-_LOG_SECONDS = 60
 
 
 def run_study(
@@ -161,7 +150,7 @@ def _workers(folder: Folder, jobs: int | None) -> int:
     return min(workers_for(n_fits, jobs), int(np.count_nonzero(~folder.done.all(axis=1))))
 
 
-def _run_missing(folder: Folder, pool: Pool, reporter: "ProgressReporter") -> None:
+def _run_missing(folder: Folder, pool: Pool, reporter: ProgressReporter) -> None:
     done, total = int(np.count_nonzero(folder.done)), folder.done.size
     reporter.tell(
         f"Carrying on from {done:,} of {total:,} fits." if done else f"Running {total:,} fits."
@@ -202,41 +191,3 @@ def _missing_batches(folder: Folder) -> Iterator[Batch]:
 
 def _lacking(folder: Folder, scenario: int, replicate: int) -> tuple[int, ...]:
     return tuple(np.flatnonzero(~folder.done[scenario, :, replicate]).tolist())
-
-
-class ProgressReporter:
-    """What a run tells the person waiting for it."""
-
-    def __init__(self, *, shown: bool) -> None:
-        self._console = Console(stderr=True, quiet=not shown, markup=False, highlight=False)
-        self._shown = shown
-
-    def tell(self, message: str) -> None:
-        self._console.print(message, soft_wrap=True)
-
-    @contextmanager
-    def counting(self, done: int, total: int) -> Iterator[Callable[[int], None]]:
-        """A function to call as fits finish. It moves a bar, or logs a line a minute."""
-        if self._shown and (self._console.is_terminal or self._console.is_jupyter):
-            columns = (
-                BarColumn(),
-                MofNCompleteColumn(),
-                TimeElapsedColumn(),
-                TimeRemainingColumn(),
-            )
-            with Progress(
-                TextColumn("Fits"), *columns, console=self._console, refresh_per_second=2
-            ) as bar:
-                task = bar.add_task("", completed=done, total=total)
-                yield lambda fits: bar.advance(task, fits)
-            return
-        logged_at = time.monotonic()
-
-        def log(fits: int) -> None:
-            nonlocal done, logged_at
-            done += fits
-            if time.monotonic() > logged_at + _LOG_SECONDS:
-                self.tell(f"{done:,} of {total:,} fits are done.")
-                logged_at = time.monotonic()
-
-        yield log
