@@ -24,6 +24,7 @@ from simest.report.assessment.warnings import warnings_about
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+    from matplotlib.figure import Figure
 
     from operating_models.model import OperatingModel
     from simest.bayesian import Posterior
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
 
 
 class Assessment(FittedModel):
-    """One model fitted to one catalogue. Made by `fit` and `open_fit`.
+    """One estimation model fitted to one catalogue. Made by `fit` and `open_fit`.
 
     Index it by a name such as "rho" or "delta[2015]" for that quantity's `estimate`, `se`, `lower`,
     `upper` and `at_bound`. "mortality" and "mortality[2015]" give −log of survival.
@@ -67,6 +68,27 @@ class Assessment(FittedModel):
         from simest.analysis.assessment.storage import to_dataset
 
         return to_dataset(self, self.warnings)
+
+    def plot(self, kind: str = "summary") -> "Figure":
+        """One of the figures of the assessment's page.
+
+        Args:
+            kind: "summary" has the rates that the model lets change, and parous females. The
+                estimates are in "abundance", "stages", "rates", "detection" and "maturity".
+                "counts" and "intervals" set the fit against the pairs and the calving intervals
+                that were seen. "goodness" and "retrospective" need the fit that `diagnose` returns.
+
+        Returns:
+            A matplotlib figure.
+
+        Example:
+            >>> import simest
+            >>> fitted = simest.fit(simest.simulate("constant", seed=1).catalogue, "constant")
+            >>> fitted.plot("abundance").savefig("abundance.pdf")
+        """
+        from simest.report.assessment.figures import plot_fit
+
+        return plot_fit(self, kind)
 
     def profile(self, name: str, values: Sequence[float]) -> "Profile":
         """The rise of the objective with one parameter held at each of these values.
@@ -149,7 +171,7 @@ class Assessment(FittedModel):
         return Posterior.of(self, sampling, seed, jobs)
 
     def operating_model(self, *, draws: int = 0, seed: int = 1) -> "OperatingModel":
-        """The fit as the truth of a simulation.
+        """The fit as an operating model, to simulate from.
 
         Args:
             draws: Parameter sets to draw from the fit's uncertainty. Each replicate takes one.
@@ -221,7 +243,7 @@ def fit(
     name: str | None = None,
     **reading: Any,
 ) -> Assessment:
-    """Fit a model to a catalogue.
+    """Fit an estimation model to a catalogue of capture histories.
 
     Input that cannot be used is an InputError. A fit that fails is not: see the result's `status`
     and `warnings`.

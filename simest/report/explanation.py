@@ -139,7 +139,7 @@ def write_explanation(found: Explanation, folder: str | Path) -> Path:
         verdicts=verdict_table(found),
         sizes=size_table(found),
         n_bootstrap=len(next(iter(found.bootstrap.values()))),
-        pairs=_pairs_figure(found),
+        pairs=plot_explanation(found),
         tests=_bootstrap_figure(found),
     )
     write_whole(Path(folder, "explanation.csv"), csv_text(found.causes.reset_index(), "%.6g"))
@@ -147,13 +147,14 @@ def write_explanation(found: Explanation, folder: str | Path) -> Path:
 
 
 @styled()
-def _pairs_figure(found: Explanation) -> Figure:
-    figure, (yearly, shares) = panels(1, 2, height=3.2)
+def plot_explanation(found: Explanation) -> Figure:
+    """The pairs that went missing, and how many of them each cause accounts for."""
+    figure, (yearly, shares) = panels(1, 2, height=3.0)
     pairs, causes = found.pairs.loc[found.causes["first_year"].min() - 10 :], found.causes
     yearly.plot(pairs["no_cause"], color=GREY, linestyle="--", label="expected with no cause")
     yearly.plot(pairs["fitted"], color=colour(0), label="fitted with every cause")
-    yearly.plot(pairs["seen"], "o", color=INK, label="seen")
-    yearly.set(ylabel="pairs", ylim=(0, None))
+    yearly.plot(pairs["seen"], "o", color=INK, label="observed")
+    yearly.set(title="Mothers seen with a calf", xlabel="year", ylabel="pairs", ylim=(0, None))
     yearly.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     for at, row in enumerate(causes.itertuples()):
         shade = colour(1) if row.verdict == NEEDED else GREY
@@ -164,7 +165,9 @@ def _pairs_figure(found: Explanation) -> Figure:
     ]
     shares.set_yticks(range(len(causes)), labels)
     shares.axvline(0, color=INK, linewidth=0.8)
-    shares.set(xlabel="missing pairs", ylim=(len(causes) - 0.5, -0.5))
+    shares.set(title="Missing pairs by cause", ylim=(len(causes) - 0.5, -0.5))
+    shares.set_xlabel("pairs, with 95% interval")
+    shares.xaxis.set_major_locator(MaxNLocator(5))
     legend_above(figure)
     return figure
 

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure as Drawing
+from matplotlib.ticker import PercentFormatter
 from rich.console import Console
 
 from simest.analysis.record.figures import Figure, on_scale
 from simest.analysis.record.plausibility import IMPLAUSIBLE, PLAUSIBLE, TOO_WIDE, WIDE, Plausibility
 from simest.core.files import write_whole
-from simest.formatting import counted, dashed, in_words, number, percent, year_ranges
+from simest.formatting import counted, dashed, in_words, number, percent, quoted, year_ranges
 from simest.report.outputs import PLAUSIBILITY_FILES, check_replaceable, csv_text
 from simest.report.page import flagged, render
 from simest.report.style import GREY, INK, colour, legend_above, panels, styled
@@ -24,6 +25,15 @@ _COUNTS = {
     "resightings": "resightings to",
     "calves": "calves to",
 }
+_GROUPS = {
+    "field_counts": "field counts",
+    "mothers": "mothers seen",
+    "cows": "cows catalogued",
+    "resightings": "resightings",
+    "calves": "calves catalogued",
+}
+_INSIDE: dict[str, Any] = {"color": colour(0), "marker": "o", "label": "inside the 95% range"}
+_OUTSIDE: dict[str, Any] = {"color": colour(1), "marker": "s", "label": "outside it"}
 _VERDICTS = {
     PLAUSIBLE: "This truth could have given the record",
     IMPLAUSIBLE: "This truth is unlikely to have given the record",
@@ -134,6 +144,35 @@ def write_plausibility(found: Plausibility, folder: Path, subject: str) -> Path:
     )
     write_whole(folder / "figures.csv", csv_text(found.figures.reset_index(), "%.6g"))
     return page.write(folder / "plausibility.html")
+
+
+def _group(figure: Figure) -> str:
+    return _GROUPS[figure.group] if figure.kind == "count" else f"fit {quoted(figure.group)}"
+
+
+def _judged(found: Plausibility) -> pd.DataFrame:
+    groups = pd.Series(list(map(_group, found.published)), found.figures.index)
+    return found.judged.assign(group=groups)
+
+
+@styled()
+def plot_plausibility(found: Plausibility) -> Drawing:
+    """Where each published value falls among those of the simulated catalogues, by group."""
+    drawing, (axes,) = panels(height=3.2)
+    axes.axvspan(2.5, 97.5, color=GREY, alpha=0.12, linewidth=0)
+    labels = []
+    for at, (group, rows) in enumerate(_judged(found).groupby("group", sort=False)):
+        heights = at + np.linspace(-0.35, 0.35, len(rows) + 2)[1:-1]
+        missed = (rows["verdict"] == "missed").to_numpy()
+        for chosen, style in ((~missed, _INSIDE), (missed, _OUTSIDE)):
+            axes.plot(rows["percentile"][chosen], heights[chosen], linestyle="", **style)
+        labels.append(f"{group}: {missed.sum()} of {len(rows)} outside")
+    axes.set_yticks(range(len(labels)), labels)
+    axes.set(xlim=(-2, 102), ylim=(len(labels) - 0.5, -0.5))
+    axes.set_xlabel("simulated catalogues that fall below the published value")
+    axes.xaxis.set_major_formatter(PercentFormatter())
+    legend_above(drawing)
+    return drawing
 
 
 @styled()
