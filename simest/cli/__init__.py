@@ -22,6 +22,7 @@ from simest.cli import (
     fit,
     identify,
     list_,
+    new,
     plausibility,
     project,
     report,
@@ -79,7 +80,7 @@ def options(
 
 
 for panel, modules in {
-    "Studies": (run, report, approximate, design, simulate, list_),
+    "Studies": (new, run, report, approximate, design, simulate, list_),
     "Catalogues": (check, fit, explain, project, identify, convert),
     "Published records": (plausibility, condition),
     "Likelihood code": (verify,),
