@@ -1,4 +1,4 @@
-"""The truth: individual whales, and surveys of them."""
+"""Operating models: simulated individual whales, and surveys of them."""
 
 from importlib import import_module
 from typing import Any

@@ -25,7 +25,7 @@ _SHOCKS_A_YEAR = 16
 
 
 class OperatingModel(OperatingModelSettings):
-    """A truth: every setting needed to simulate whales, and surveys of them.
+    """An operating model: every setting needed to simulate whales, and surveys of them.
 
     Its attributes are the keys of its file, which docs/operating-models.md lists. It is frozen:
     make one with `load_operating_model`, and change it with `vary`.

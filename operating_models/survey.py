@@ -31,7 +31,7 @@ _WEIGHTS = np.exp(-(_DEVIATES**2) / 2) / np.exp(-(_DEVIATES**2) / 2).sum()
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """All that the field team knows. No array shares its memory with the truth."""
+    """All that the field team knows. No array shares its memory with the true values."""
 
     years: NDArray[np.int64]
     #: Records by year: 0 not seen, 1 seen with a calf, 2 catalogued as a calf.

@@ -40,10 +40,10 @@ class Forbidden:
 def forbidden_histories(
     catalogue: Catalogue, *, first_calving_age: int = FIRST_CALVING_AGE
 ) -> list[Forbidden]:
-    """Every forbidden sighting, by whale and then by year.
+    """Every sighting that the model forbids, by whale and then by year.
 
     Args:
-        catalogue: A Catalogue.
+        catalogue: A Catalogue of capture histories.
         first_calving_age: The earliest age at which a female can have a calf.
 
     Returns:
@@ -75,7 +75,9 @@ def screen_histories(
     if not drop:
         raise forbidden_question(catalogue, first_calving_age)
     if not keep.any():
-        raise InputError(f"every history is forbidden, so none is left to fit ({forbidden[0]})")
+        raise InputError(
+            f"every capture history is forbidden, so none is left to fit ({forbidden[0]})"
+        )
     return catalogue.select(keep), forbidden
 
 
@@ -109,7 +111,9 @@ def forbidden_question(catalogue: Catalogue, first_calving_age: int, listed: int
     """The first few forbidden sightings, and what can be done about them."""
     forbidden = forbidden_histories(catalogue, first_calving_age=first_calving_age)
     n_whales = len({found.id for found in forbidden})
-    whose = "1 whale has a history" if n_whales == 1 else f"{n_whales:,} whales have histories"
+    whose = "1 whale has a capture history"
+    if n_whales > 1:
+        whose = f"{n_whales:,} whales have capture histories"
     all_sightings = _as_all_sightings(catalogue)
     listed = min(listed, 10) if all_sightings else listed
     lines = [f"{whose} that the model forbids:", *(f"  {found}" for found in forbidden[:listed])]

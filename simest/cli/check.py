@@ -18,7 +18,7 @@ def command(
     *,
     read: Reader,
 ) -> None:
-    """Describe a catalogue, and list the histories that the model forbids."""
+    """Describe a catalogue, and list the capture histories that the model forbids."""
     from simest.analysis.assessment.preparation import FitPlan
     from simest.catalogue.questions import asking_also, combined
     from simest.catalogue.validation import forbidden_histories, forbidden_question
@@ -34,7 +34,7 @@ def command(
     if forbidden:
         print(forbidden_question(catalogue, first_calving_age, listed=len(forbidden)), flush=True)
     else:
-        print("The model allows every history.", flush=True)
+        print("The model allows every capture history.", flush=True)
     questions = plan.questions(catalogue)
     if all(question.answer for question in questions):
         for question in questions[bool(forbidden) :]:

@@ -36,7 +36,7 @@ def command(
     *,
     read: Reader,
 ) -> None:
-    """Write a catalogue as a clean wide table, long table or MARK .inp file."""
+    """Write a catalogue's capture histories as a wide table, long table or MARK .inp file."""
     from simest.catalogue.io.writing import write_catalogue, write_fieldwork
     from simest.catalogue.validation import what_to_drop, without_forbidden
     from simest.formatting import counted

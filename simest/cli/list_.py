@@ -12,8 +12,8 @@ def command() -> None:
 
     console = Console()
     for files, title, use in (
-        (OPERATING_MODELS, "Operating models", "for simulate, and [scenarios] in a study"),
-        (MODELS, "Estimation models", "for fit --model, and [estimators] in a study"),
+        (OPERATING_MODELS, "Operating models", "which simulate data: for simulate and [scenarios]"),
+        (MODELS, "Estimation models", "which are fitted to data: for fit --model and [estimators]"),
         (STUDIES, "Studies", "for run"),
         (SettingsFiles(RECORD), "Published records", "for plausibility --record, and condition"),
     ):
@@ -34,3 +34,9 @@ def command() -> None:
                 highlight=False,
             )
         console.line()
+    console.print(
+        "A name such as delta can be both an operating model and an estimation model. They are "
+        "separate files, and the command or table that you give the name to says which is meant.",
+        markup=False,
+        highlight=False,
+    )

@@ -18,7 +18,7 @@ ChangeYear = Annotated[
 ]
 Fix = Annotated[
     list[str] | None,
-    typer.Option(metavar="NAME=VALUE", help="Hold a parameter, as in rho=0.9. Repeatable."),
+    typer.Option(metavar="NAME=VALUE", help="Fix a parameter, as in rho=0.9. Repeatable."),
 ]
 Jobs = Annotated[int | None, typer.Option(help="Worker processes. By default, one for each core.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")]

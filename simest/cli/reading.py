@@ -25,11 +25,16 @@ if TYPE_CHECKING:
 Reader = Callable[[Path], "Catalogue"]
 CatalogueFile = Annotated[
     Path,
-    typer.Argument(help="A catalogue: text, a workbook or a MARK .inp file.", show_default=False),
+    typer.Argument(
+        help="A catalogue of capture histories: text, a workbook or a MARK .inp file.",
+        show_default=False,
+    ),
 ]
 DropForbidden = Annotated[
     bool,
-    typer.Option("--drop-forbidden", help="Leave out whales whose histories the model forbids."),
+    typer.Option(
+        "--drop-forbidden", help="Leave out whales whose capture histories the model forbids."
+    ),
 ]
 DropSightings = Annotated[
     bool,
@@ -40,7 +45,9 @@ FirstCalvingAge = Annotated[
 ]
 ModelCalvingAge = Annotated[
     int | None,
-    typer.Option(metavar="AGE", help="The earliest age of calving, in place of the model's."),
+    typer.Option(
+        metavar="AGE", help="The earliest calving age, in place of the estimation model's."
+    ),
 ]
 
 #: The keywords of `read_catalogue`: type, placeholder and help. A list may be given repeatedly.

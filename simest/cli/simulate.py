@@ -1,4 +1,4 @@
-"""`simest simulate`: one catalogue from an operating model, and the truth behind it."""
+"""`simest simulate`: one catalogue from an operating model, and the true values behind it."""
 
 import json
 import math
@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 
 def command(
     model: Annotated[
-        str, typer.Argument(metavar="OPERATING_MODEL", help="A shipped name or a TOML file.")
+        str,
+        typer.Argument(metavar="OPERATING_MODEL", help="A name from simest list, or a TOML file."),
     ],
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same whales.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The catalogue: .csv, .tsv or .inp.")],
@@ -39,7 +40,7 @@ def command(
         typer.Option(metavar="FILE", help="Also write the yearly effort and other data."),
     ] = None,
 ) -> None:
-    """Simulate whales and surveys of them, and write the catalogue."""
+    """Simulate whales and surveys from an operating model, and write the capture histories."""
     from operating_models.model import OPERATING_MODELS
     from simest.catalogue.io.writing import write_catalogue, write_fieldwork
     from simest.formatting import counted

@@ -18,7 +18,7 @@ class InputError(SimestError):
         ...     simest.load_model("detla")
         ... except simest.InputError as error:
         ...     print(error)
-        no model is named 'detla'; did you mean 'delta'?
+        no estimation model is named 'detla'; did you mean 'delta'?
     """
 
 

@@ -12,7 +12,7 @@ _INSTALLED_STUDIES = _PACKAGE / "study" / "scenarios"
 
 @dataclass(frozen=True)
 class Kind:
-    #: As in "no model is named".
+    #: As in "no study is named".
     name: str
     title: str
     #: Holds the files that ship by name.
@@ -43,7 +43,7 @@ OPERATING_MODEL = Kind(
     "`simest simulate`, or to `extends` under [scenarios.NAME] in a study",
 )
 MODEL = Kind(
-    "model",
+    "estimation model",
     "an estimation model",
     _PACKAGE / "estimation" / "models",
     (

@@ -44,7 +44,7 @@ def lowest(problem: Problem, starts: Iterable[Floats]) -> Minimum:
         with suppress(FitError, np.linalg.LinAlgError):
             found.append(minimise_joint(problem, start, TOLERANCE, damping=DAMPING).point)
     if not found:
-        raise FitError("the model gives these data no chance once a cause is left out")
+        raise FitError("the model gives these data zero probability once a cause is left out")
     best = min(found, key=lambda point: point.objective)
     return Minimum(problem, best.values, best.objective)
 

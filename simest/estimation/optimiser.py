@@ -59,7 +59,9 @@ def minimise_joint(
     joint = Joint(problem, np.flatnonzero(moving), tilt)
     point = joint.at(start)
     if not np.isfinite(point.objective):
-        raise FitError("the model gives these data no chance at its starting and fixed values")
+        raise FitError(
+            "the model gives these data zero probability at its starting and fixed values"
+        )
     return minimise(joint, point, tolerance=tolerance, damping=damping, confirm=False)
 
 

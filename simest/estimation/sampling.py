@@ -99,7 +99,7 @@ def _straightened(
     make the population larger and less certain than the fit says that it is.
     """
     slack, sd = 0.2 * se + 1e-4, np.linalg.norm(root, axis=0) + 1e-300
-    # The curves are in the vague parameters, so the precise ones are left nearly as drawn.
+    # The curves are in the imprecise parameters, so the precise ones are left nearly as drawn.
     root = root * np.minimum(10 * sd / problem.scale, 1)
     for _ in range(4):
         # The nearer a parameter is to a bound, the less it moves, so that none piles up there.

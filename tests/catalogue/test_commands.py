@@ -6,7 +6,7 @@ FORBIDDEN = "id,2000,2001,2002\nA,1,0,1\nB,1,1,0\n"
 
 def test_check_exits_by_what_it_finds(simest, save):
     status, out, _ = simest("check", save("id,2000,2001,2002\nA,1,0,1\n"))
-    assert (status, out.splitlines()[-1]) == (0, "The model allows every history.")
+    assert (status, out.splitlines()[-1]) == (0, "The model allows every capture history.")
     status, out, _ = simest("check", save(FORBIDDEN))
     assert status == 1
     assert "B in 2001: calves in consecutive years" in out

@@ -197,7 +197,7 @@ def test_a_random_rate_that_is_then_fixed_has_no_sigma(case_counts):
 def test_a_fit_that_cannot_be_done_is_a_status_with_a_reason(case_counts):
     counts = case_counts("constant")
     failures = {
-        "no chance": fit_counts(counts, CONSTANT.fixing({"alpha": 0})),
+        "zero probability": fit_counts(counts, CONSTANT.fixing({"alpha": 0})),
         "2014 is outside": fit_counts(counts, simest.load_model("delta")),
         "no mother": fit_counts(replace(counts, cow_next=0 * counts.cow_next), CONSTANT),
     }
@@ -220,7 +220,7 @@ def test_a_fit_that_cannot_be_done_is_a_status_with_a_reason(case_counts):
         ("fixed.sigma_beta = 0.3", "fixed.sigma_beta: not a parameter of this model"),
         ("penalties.rho = { mean = 90, sd = 8 }", "penalties.rho.mean: expected 0 to 1, found 90"),
         ("fixed.rho = 9", "fixed.rho: expected 0 to 1, found 9"),
-        ("extends = 'delat'", "no model is named 'delat'; did you mean 'delta'?"),
+        ("extends = 'delat'", "no estimation model is named 'delat'; did you mean 'delta'?"),
         ("extends = 'model.toml'", "leads back to this file"),
         ("beta = { covariate = 'none.csv' }", "none.csv: cannot read"),
         ("beta = “random”", "line 1"),

@@ -58,7 +58,7 @@ def read_catalogue(
     ids: Mapping[str, str] | None = None,
     sexes: Mapping[str, str] | None = None,
 ) -> Catalogue:
-    """Read a wide or long table, a table of births, a list of histories or a MARK .inp file.
+    """Read capture histories from a wide or long table, births, strings or a MARK .inp file.
 
     No option is needed unless the source is ambiguous. Then the InputError lists every problem, and
     the options that most likely settle them. What was skipped or assumed is in the catalogue's

@@ -19,7 +19,7 @@ _FORMS = ("wide", "long", "inp")
 
 
 def write_catalogue(catalogue: Catalogue, path: str | Path, form: str | None = None) -> None:
-    """Write a catalogue in a form that reads back as it was.
+    """Write a catalogue's capture histories in a form that reads back as it was.
 
     Args:
         catalogue: A Catalogue. Its fieldwork has a file of its own: see `write_fieldwork`.

@@ -91,4 +91,4 @@ def _start(prior: Prior, generator: np.random.Generator) -> Floats:
             return minimize(
                 objective, start, jac=True, method="L-BFGS-B", options={"maxiter": 80}
             ).x
-    raise SimestError("the model gives these data no chance at its fixed values")
+    raise SimestError("the model gives these data zero probability at its fixed values")
