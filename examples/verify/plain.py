@@ -13,7 +13,7 @@ def negative_log_likelihood(parameters, histories):
     for history in histories:
         first = np.flatnonzero(history)[0]
         entry = new_calves[first] if history[first] == 2 else new_cows[first]
-        total -= np.log(entry) + np.log(chance_of_the_rest(history, first, p, maturing))
+        total -= np.log(entry) + np.log(probability_of_the_rest(history, first, p, maturing))
     return total
 
 
@@ -52,7 +52,7 @@ def expected_entries(p, maturing):
     return new_cows, new_calves
 
 
-def chance_of_the_rest(history, first, p, maturing):
+def probability_of_the_rest(history, first, p, maturing):
     mature, young, gone = np.zeros(3), np.zeros(15), 0.0
     if history[first] == 2:
         young[0], gone = p["rho"], 1 - p["rho"]

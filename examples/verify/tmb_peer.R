@@ -1,17 +1,17 @@
-# The TMB peer as a command for the test kit. From the root of the repository:
+# The same model in TMB, as a command for the test kit. From the root of the repository:
 #
 #   simest verify --command "Rscript examples/verify/tmb_peer.R" \
 #     --gradient "Rscript examples/verify/tmb_peer.R gradient" \
 #     --without yearly-survival,boundaries --with female-fraction --recruit-split both --timeout 120
 #
 # The template has at most one step in survival, and its logit scale cannot reach 0 or 1.
-# The argument per_history selects its forward pass over each history, in place of reduced counts.
+# The argument per_history selects its forward pass over each capture history, in place of m-arrays.
 suppressMessages(library(TMB))
 options <- commandArgs(TRUE)
 here <- dirname(sub("--file=", "", grep("--file=", commandArgs(), value = TRUE)))
 template <- file.path(here, "..", "..", "benchmarks", "peer", "whale.cpp")
 
-# Compiled once, in the place where the peer's own fit.R keeps it.
+# Compiled once, in the place where benchmarks/peer/fit.R keeps it.
 build <- file.path(dirname(tempdir()), paste0("whale-tmb-", tools::md5sum(template)))
 library_path <- dynlib(file.path(build, "whale"))
 if (!file.exists(library_path)) {

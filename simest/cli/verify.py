@@ -2,9 +2,9 @@
 
 import shlex
 import tempfile
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -16,7 +16,10 @@ def command(
     context: typer.Context,
     target: Annotated[
         str,
-        typer.Argument(help="FILE.py:FUNCTION, or with --command a program and its arguments."),
+        typer.Argument(
+            help="The negative log-likelihood, f(parameters, histories), as FILE.py:FUNCTION. "
+            "With --command, a program and its arguments."
+        ),
     ],
     gradient: Annotated[
         str | None, typer.Option(help="Code for the gradient, given in the same way as TARGET.")
@@ -30,7 +33,8 @@ def command(
     without: Annotated[
         list[str] | None,
         typer.Option(
-            help="delta, yearly-survival, yearly-beta, skipped-years, calves or boundaries.",
+            help="What your code lacks: delta (the rate δ), yearly-survival, yearly-beta, "
+            "skipped-years, calves or boundaries (probabilities of exactly 0 or 1).",
             metavar="FEATURE",
             rich_help_panel=_FEATURES,
         ),
@@ -39,25 +43,33 @@ def command(
         list[str] | None,
         typer.Option(
             "--with",
-            help="yearly-alpha, yearly-gamma, female-fraction or maturity-ages.",
+            help="What your code adds: yearly-alpha, yearly-gamma, female-fraction or "
+            "maturity-ages.",
             metavar="FEATURE",
             rich_help_panel=_FEATURES,
         ),
     ] = None,
     recruit_split: Annotated[
-        str, typer.Option(help="consistent, as_printed or both.", rich_help_panel=_FEATURES)
+        str,
+        typer.Option(
+            help="The share of recruits already catalogued: consistent for P^C ρ, "
+            "as_printed for the papers' P^C (1 − ρ), or both.",
+            rich_help_panel=_FEATURES,
+        ),
     ] = "consistent",
     only: Annotated[
-        list[str] | None, typer.Option(help="Try this property alone.", metavar="PROPERTY")
+        list[str] | None,
+        typer.Option(help="Check only this property. May be repeated.", metavar="PROPERTY"),
     ] = None,
     seed: Annotated[int, typer.Option(help="The same seed gives the same cases.")] = 0,
-    examples: Annotated[int, typer.Option(help="How many small cases to generate.")] = 100,
+    examples: Annotated[int, typer.Option(help="How many small test cases to generate.")] = 100,
     timeout: Annotated[
         float, typer.Option(help="Seconds allowed for a call; the first gets three times this.")
     ] = 10.0,
 ) -> None:
-    """Test code for the likelihood, f(parameters, histories), and show a minimal failing case."""
+    """Test your code for the likelihood, and show the smallest catalogue on which it fails."""
     from simest.testing import PROPERTIES, Command, Support
+    from simest.testing.outcomes import conclusion
     from simest.testing.runner import outcomes
 
     def code(text: str) -> Command | str:
@@ -73,12 +85,8 @@ def command(
             print(outcome.summary(), flush=True)
             results.append(outcome)
 
-    failed = [outcome for outcome in results if outcome.failure]
-    for outcome in failed:
-        print(f"\n{outcome.explain(_replay(context, outcome.name))}")
-    tally = Counter(outcome.status for outcome in results)
-    print("\n" + ", ".join(f"{count} {status}" for status, count in sorted(tally.items())))
-    if failed:
+    print(f"\n{conclusion(results, partial(_replay, context))}")
+    if any(outcome.failure for outcome in results):
         raise typer.Exit(1)
 
 

@@ -31,7 +31,7 @@ class Support:
         (False, True)
     """
 
-    #: Early abortion. Without it, `delta` is 0 in every year.
+    #: The early abortion rate δ. Without it, `delta` is 0 in every year.
     delta: bool = True
     #: Without these, the array holds one value throughout.
     yearly_survival: bool = True

@@ -2,7 +2,8 @@
 
 import math
 import textwrap
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
@@ -41,7 +42,7 @@ class Failure(Exception):
 
 @dataclass(frozen=True)
 class Outcome:
-    """What became of one property.
+    """The result of checking one property.
 
     Attributes:
         name: One of `PROPERTIES`.
@@ -74,20 +75,26 @@ class Outcome:
             note = f"{self.failure.kind}: {_size(self.failure.case)}"
         return f"{self.status.upper() if self.failure else self.status:<8} {self.name:<22} {note}"
 
-    def explain(self, replay: str) -> str:
-        """The property in words, what went wrong, the case, and how to see it again."""
+    def explain(self, replay: str, alike: Sequence[str] = ()) -> str:
+        """The property in words, what went wrong, the case, and how to see it again.
+
+        `alike` names the other properties that failed with the same message.
+        """
         if (failure := self.failure) is None:
             return self.summary()
         what = failure.what[0].upper() + failure.what[1:]
         parts = [
             [self.statement],
             [*textwrap.wrap(what, _WIDTH, break_on_hyphens=False), *_values(failure)],
-            [f"The case ({_size(failure.case)}; 1 with a calf, 2 as a calf):"],
+            [f"The case ({_size(failure.case)}; 1 = seen with a calf, 2 = seen as a calf):"],
             _table(failure.case),
             [f"To replay: {replay}"],
         ]
         if failure.case.whales <= _MOST_WHALES_SHOWN:
             parts.append(["The case in Python:", *_as_python(failure.case)])
+        if alike:
+            also = f"These failed with the same message: {', '.join(alike)}."
+            parts.append(textwrap.wrap(also, _WIDTH, break_on_hyphens=False))
         body = "\n\n".join("\n".join(part) for part in parts)
         return f"FAILED {self.name}\n{textwrap.indent(body, '  ')}"
 
@@ -99,7 +106,7 @@ class Report:
     Attributes:
         outcomes: One for each property tried.
         seed: The seed of the cases.
-        passed: Whether none failed. That is also the truth value of the report.
+        passed: Whether none failed. `if report:` and `assert report` test the same.
 
     Example:
         >>> from simest.testing import reference, verify
@@ -124,11 +131,33 @@ class Report:
         return self.passed
 
     def __str__(self) -> str:
-        details = [
-            outcome.explain(f"verify(..., only=[{outcome.name!r}], seed={self.seed})")
-            for outcome in self.failed
-        ]
-        return "\n\n".join(["\n".join(map(Outcome.summary, self.outcomes)), *details])
+        ending = conclusion(
+            self.outcomes, lambda name: f"verify(..., only=[{name!r}], seed={self.seed})"
+        )
+        return "\n".join([*map(Outcome.summary, self.outcomes), "", ending])
+
+
+def conclusion(outcomes: Sequence[Outcome], replay: Callable[[str], str]) -> str:
+    """Each distinct failure once, then the verdict. `replay` says how to rerun a named property."""
+    failed = [(outcome, outcome.failure) for outcome in outcomes if outcome.failure]
+    by_message: dict[str, list[Outcome]] = {}
+    for outcome, failure in sorted(failed, key=lambda pair: pair[1].case.histories.size):
+        by_message.setdefault(failure.what, []).append(outcome)
+    groups = list(by_message.values())
+    # The smallest case is the easiest to debug, so it comes last, beside the verdict.
+    details = [
+        first.explain(replay(first.name), [outcome.name for outcome in alike])
+        for first, *alike in reversed(groups)
+    ]
+    statuses = Counter(outcome.status for outcome in outcomes)
+    tally = ", ".join(f"{count} {status}" for status, count in sorted(statuses.items()))
+    if groups:
+        verdict = f"The code fails: {tally}. Start with the case above, from {groups[0][0].name}."
+    else:
+        verdict = (
+            f"{'No error was found' if statuses['passed'] else 'Nothing was tested'}: {tally}."
+        )
+    return "\n\n".join([*details, verdict])
 
 
 def _size(case: Case) -> str:

@@ -72,7 +72,7 @@ def expected_counts_add_up(subject: Subject, case: Case) -> None:
             counted += math.exp(min(log_count, IMPOSSIBLE))
     what = (
         "the expected count of each possible history, exp(E − f(history)), summed; against the "
-        "expected entries E = 2 f(whale 1) − f(whale 1 twice)"
+        "expected number of whales in the catalogue, E = 2 f(whale 1) − f(whale 1 twice)"
     )
     _require(what, case, total, counted + too_rare, slack=ABSOLUTE_TOLERANCE * abs(total))
 
@@ -104,7 +104,7 @@ def whales_add_up(subject: Subject, case: Case) -> None:
         expected = sum(map(subject.value, parts)) - _expected_total(subject, case)
         what = (
             "the value for all these whales, against f(first half) + f(second half) less the "
-            "expected entries, 2 f(whale 1) − f(whale 1 twice)"
+            "expected number of whales in the catalogue, 2 f(whale 1) − f(whale 1 twice)"
         )
         _require(what, case, expected, subject.value(case))
 
@@ -194,8 +194,8 @@ def score_is_centred(subject: Subject, case: Case) -> None:
     if abs(scores[worst]) > SCORE_LIMIT:
         side = "high" if scores[worst] > 0 else "low"
         what = (
-            f"the score for {worst}, in standard errors (chance allows ±{SCORE_LIMIT}); "
-            f"the code favours too {side} a value"
+            f"the score for {worst}, in standard errors (sampling variation allows "
+            f"±{SCORE_LIMIT}); the code favours too {side} a value"
         )
         raise Failure(Kind.BIASED, what, case, 0, scores[worst])
 
@@ -244,12 +244,12 @@ class Property:
 _ALL = (
     Property(
         "enumeration",
-        "The value is what comes from listing every life that each whale could have led.",
+        "The likelihood equals a sum over every life that each whale could have led.",
         agrees_with_enumeration,
     ),
     Property(
         "expected-counts",
-        "The expected counts of all possible histories sum to the expected number of entries.",
+        "The expected counts of all capture histories sum to the expected size of the catalogue.",
         expected_counts_add_up,
         listable_cases,
     ),
@@ -260,40 +260,42 @@ _ALL = (
     ),
     Property(
         "additivity",
-        "Each whale adds a term of her own, whichever others are in the catalogue.",
+        "Each whale adds the same term, whichever other whales are in the catalogue.",
         whales_add_up,
     ),
     Property(
         "impossible-histories",
-        "Calves in consecutive years, or a calf before maturity, make the value infinite.",
+        "Calves in consecutive years, or a calf before maturity, give a likelihood of zero.",
         impossible_is_impossible,
     ),
     Property(
         "unsurveyed-final-year",
         "A further year with no survey changes nothing.",
         unsurveyed_year_changes_nothing,
-        obstacle=lambda subject: None if subject.support.skipped_years else "no skipped years",
+        obstacle=lambda subject: (
+            None if subject.support.skipped_years else "the code needs a survey every year"
+        ),
     ),
     Property(
         "older-model",
-        "With δ = 0, the value is that of the older model, which has no early abortion.",
+        "With δ = 0, the likelihood is that of the 2012 model, which has no early abortion.",
         no_delta_gives_older_model,
     ),
     Property(
         "full-size",
-        "On hundreds of whales, and over 42 years, the value is that of a plain forward pass.",
+        "On hundreds of whales, and over 42 years, the likelihood equals the reference code's.",
         agrees_with_forward_pass,
         full_size_cases,
     ),
     Property(
         "zero-mean-score",
-        "On simulated whales, the likelihood is level at the true parameters, apart from chance.",
+        "On simulated whales, the score at the true parameters is 0, within sampling variation.",
         score_is_centred,
         simulated_cases,
     ),
     Property(
         "gradient",
-        "The gradient is the slope of the code's own values.",
+        "The gradient agrees with finite differences of the code's own values.",
         gradient_matches_differences,
         some_small_cases,
         obstacle=lambda subject: None if subject.gradient else "no gradient given",

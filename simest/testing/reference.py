@@ -25,12 +25,13 @@ CALVING, RECEPTIVE, RESTING, GONE, CALF = range(5)
 
 
 def negative_log_likelihood(parameters: Parameters, histories: ArrayLike) -> float:
-    """Adult plus calf negative log-likelihood, without penalties; infinite if a whale cannot be.
+    """Adult plus calf negative log-likelihood, without penalties. Infinite if impossible.
 
     Args:
         parameters: By name, as docs/test-kit.md lists them. `p_adult` has shape (year,). Any other
             yearly rate has that shape, or is one number.
-        histories: Shape (whale, year): 0 not seen, 1 seen with a calf, 2 catalogued as a calf.
+        histories: Capture histories, of shape (whale, year): 0 not seen, 1 seen with a calf,
+            2 catalogued as a calf.
 
     Example:
         >>> import simest

@@ -26,13 +26,13 @@ def verify(
     examples: int = EXAMPLES,
     timeout: float = TIMEOUT,
 ) -> Report:
-    """Try the properties on code for the likelihood, and shrink any failure to a minimal case.
+    """Test code for the likelihood, and reduce any failure to the smallest case that shows it.
 
     Args:
-        likelihood: The negative log-likelihood, f(parameters, histories), with histories of shape
-            (whale, year). It is a function, "FILE.py:FUNCTION" or a `Command`.
-        gradient: Code given in the same way, which returns a dict of slopes with the keys and
-            shapes of the parameters.
+        likelihood: The negative log-likelihood, f(parameters, histories), with capture histories
+            of shape (whale, year). It is a function, "FILE.py:FUNCTION" or a `Command`.
+        gradient: Code given in the same way, which returns a dict of derivatives with the keys
+            and shapes of the parameters.
         support: The parts of the model that the code covers.
         only: The properties to try, from `PROPERTIES`.
         seed: The same seed gives the same cases.
@@ -64,14 +64,14 @@ def check(
     examples: int = EXAMPLES,
     timeout: float = TIMEOUT,
 ) -> None:
-    """One property as the body of a test, which fails with the minimal case or is skipped.
+    """Check one property inside a test. A failure raises AssertionError with its smallest case.
 
     Args:
-        likelihood: The negative log-likelihood, f(parameters, histories), with histories of shape
-            (whale, year). It is a function, "FILE.py:FUNCTION" or a `Command`.
+        likelihood: The negative log-likelihood, f(parameters, histories), with capture histories
+            of shape (whale, year). It is a function, "FILE.py:FUNCTION" or a `Command`.
         name: One of `PROPERTIES`.
-        gradient: Code given in the same way, which returns a dict of slopes with the keys and
-            shapes of the parameters.
+        gradient: Code given in the same way, which returns a dict of derivatives with the keys
+            and shapes of the parameters.
         support: The parts of the model that the code covers.
         seed: The same seed gives the same cases.
         examples: How many small cases to generate.

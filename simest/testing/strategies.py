@@ -161,7 +161,7 @@ def _draw_settings(draw: st.DrawFn, support: Support) -> dict[str, Any]:
 
 
 def histories(parameters: Parameters) -> st.SearchStrategy[Histories]:
-    """One whale's history that is possible under these parameters.
+    """One whale's capture history that is possible under these parameters.
 
     Args:
         parameters: As `strategies.parameters` gives them.
@@ -201,7 +201,7 @@ def _histories(draw: st.DrawFn, forward: ForwardPass) -> Histories:
 
 
 def catalogues(parameters: Parameters, max_whales: int = 6) -> st.SearchStrategy[Histories]:
-    """At least one possible history, some of them perhaps alike.
+    """One or more possible capture histories, which need not all differ.
 
     Args:
         parameters: As `strategies.parameters` gives them.

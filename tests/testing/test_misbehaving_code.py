@@ -73,7 +73,7 @@ def test_code_may_overwrite_its_arguments():
 
 
 def test_check_fails_a_test_with_a_case_that_can_be_pasted():
-    with pytest.raises(AssertionError, match="listing every life") as caught:
+    with pytest.raises(AssertionError, match="a sum over every life") as caught:
         check(on_calves(lambda: 1.0), "enumeration")
     pasted = {"np": np}
     snippet = str(caught.value).split("The case in Python:")[1]
@@ -83,7 +83,7 @@ def test_check_fails_a_test_with_a_case_that_can_be_pasted():
 
 
 def test_check_skips_what_is_unsupported():
-    with pytest.raises(SkipTest, match="no skipped years"):
+    with pytest.raises(SkipTest, match="needs a survey every year"):
         check(
             negative_log_likelihood, "unsurveyed-final-year", support=Support(skipped_years=False)
         )

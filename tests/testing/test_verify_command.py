@@ -21,7 +21,20 @@ def run(*arguments):
 def test_the_plain_example_passes():
     result = run(TARGET, "--examples", "12")
     assert result.exit_code == 0
-    assert result.output.endswith("9 passed, 1 skipped\n")
+    assert result.output.endswith("No error was found: 9 passed, 1 skipped.\n")
+
+
+def test_a_repeated_failure_is_shown_once_and_the_verdict_comes_last(tmp_path):
+    (tmp_path / "broken.py").write_text("def f(parameters, histories):\n    raise KeyError('S')")
+    only = ["--only", "enumeration", "--only", "older-model"]
+    result = run(f"{tmp_path}/broken.py:f", "--examples", "2", *only)
+    assert result.output.count("The code raised") == 1
+    assert "These failed with the same message: older-model." in result.output
+    assert result.output.splitlines()[-1].startswith("The code fails: 2 failed.")
+
+
+def test_a_run_that_skips_everything_does_not_claim_to_pass():
+    assert run(TARGET, "--only", "gradient").output.endswith("Nothing was tested: 1 skipped.\n")
 
 
 def test_a_failure_exits_with_1_and_replays(tmp_path):
