@@ -1,1 +1,1 @@
-"""Study files, their runner, outside code, and the store of results."""
+"""Study files, their runner, external code, and the store of results."""

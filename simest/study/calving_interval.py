@@ -1,4 +1,4 @@
-"""The simplest estimator, and a pattern for writing one's own."""
+"""The simplest estimator, and a pattern for writing an external one."""
 
 import numpy as np
 
@@ -6,16 +6,16 @@ from simest.catalogue.catalogue import COW, Catalogue
 
 
 def estimate(catalogue: Catalogue, longest: int | None = None) -> dict[str, dict[str, float]]:
-    """The mean gap between a mother's successive sightings, leaving out any over `longest` years.
+    """The mean apparent calving interval: the years between a mother's successive sightings.
 
     A missed calving joins two true intervals into one, so this overstates the true mean.
 
     Args:
         catalogue: A Catalogue.
-        longest: The longest gap to count, in years.
+        longest: Leave out intervals longer than this many years.
 
     Returns:
-        The `estimate` and `se` of `calving_interval`, as a study takes them from outside code.
+        The `estimate` and `se` of `calving_interval`, as a study takes them from external code.
 
     Example:
         >>> import simest

@@ -1,4 +1,4 @@
-"""Which causes act in a replicate, so that a test's false alarms can be told from its power."""
+"""Which causes act in a replicate, so that a test's false positives and power can be counted."""
 
 import math
 from dataclasses import replace

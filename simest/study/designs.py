@@ -1,4 +1,4 @@
-"""Survey designs: the fieldwork of the years being planned, and its cost, over any truth."""
+"""Survey designs: the fieldwork of the years being planned, and its cost, in any scenario."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -146,7 +146,7 @@ class Design(Settings):
         )
 
     def applied_to(self, truth: OperatingModel, span: Span, place: str = "") -> OperatingModel:
-        """The truth, with its own surveys before the span and this design's within it."""
+        """The operating model, with its surveys before the span and this design's within it."""
         if truth.last_year != span.last:
             truth = amend(truth, {"last_year": span.last}, place)
         past, schedule, n_past = (
@@ -245,7 +245,9 @@ class PlanningSettings(Settings):
                     )
         for name, truth in truths.items():
             if not isinstance(truth.model, OperatingModel):
-                raise InputError(f"{place}: scenarios.{name}: designs need an operating model")
+                raise InputError(
+                    f"{place}: scenarios.{name}: designs need a built-in operating model"
+                )
             if self.first_year <= truth.model.first_year:
                 raise InputError(
                     f"{place}: planning.first_year: expected a year after the start of "
@@ -257,10 +259,10 @@ class Planning(PlanningSettings):
     costs: Costs
     #: The first is the one that the others are compared with.
     designs: dict[str, Design]
-    #: The estimator that is right for each truth, where one is.
+    #: The correctly specified estimator of each scenario, where it has one.
     own: dict[str, str]
-    #: For `simest design`, and no part of the record of a run: the truths before any design, and
-    #: the file's `[search]` table.
+    #: For `simest design`, and no part of the record of a run: the scenarios before any design,
+    #: and the file's `[search]` table.
     truths: dict[str, OperatingModel] = Field(default_factory=dict, exclude=True)
     search: Table = Field(default_factory=dict, exclude=True)
 

@@ -22,7 +22,7 @@ _LOADERS = {"numba", "llvmlite", "pickle", "importlib"}
 
 _SHORTAGES = "ENOSPC EDQUOT EFBIG EROFS EIO ESTALE ENOLCK EMFILE ENFILE ENOMEM"
 _ERROR_NUMBERS = "|".join(str(getattr(errno, name, name)) for name in _SHORTAGES.split())
-#: Outside code is known only by its last words, which may come from any language.
+#: External code is known only by its last message, which may come from any language.
 _SIGNS_IN_OUTSIDE_CODE = re.compile(
     rf"""
     ^cannot\ (start|find\ a\ program)\b

@@ -70,7 +70,8 @@ def load_study(
         study: A shipped name, the path of a study file, a dict with its keys, or a loaded study.
         replicates: Replicates of each scenario, in place of the file's.
         seed: A seed in place of the file's.
-        change_year: The year of the change, in place of each estimator's. No truth moves.
+        change_year: The year from which the estimation models let rates change, in place of
+            each one's own. The scenarios stay as they are.
 
     Returns:
         The study, with every name, file and sweep resolved.
@@ -218,17 +219,17 @@ def _estimators(entries: Mapping[str, Table], beside: Path, section: str) -> dic
         for name, table in tables.items()
     }
     variants = dict(_variants(tables, MODELS, _estimator, beside, section))
-    leaders = [name for name, variant in variants.items() if peers[variant["parent"]] is None]
+    rankable = [name for name, variant in variants.items() if peers[variant["parent"]] is None]
     for variant in variants.values():
         place = f"{section}.{variant['parent']}"
         variant |= resolve_method(methods[variant["parent"]], variant["model"], place)
         peer, place = peers[variant["parent"]], f"{section}.{variant['parent']}: ranked_with"
         if peer is not None and isinstance(variant["model"], Model):
-            raise InputError(f"{place}: only for outside code; built-in models need no telling")
-        if peer is not None and peer not in leaders:
+            raise InputError(f"{place}: only for external code, not built-in estimation models")
+        if peer is not None and peer not in rankable:
             raise InputError(
                 f"{place}: expected an estimator with no ranked_with of its own, found {peer!r}; "
-                f"{suggest(str(peer), leaders)}"
+                f"{suggest(str(peer), rankable)}"
             )
     return {name: Estimator(**v, ranked_with=peers[v["parent"]]) for name, v in variants.items()}
 
@@ -296,7 +297,7 @@ def _estimator(
 
 
 def _names(key: str, table: Table) -> bool:
-    """Even if misspelt, so that the complaint is about outside code and not about a model."""
+    """Even if misspelt, so that the complaint is about external code and not about a model."""
     return bool(get_close_matches(key, map(str, table), cutoff=0.8))
 
 

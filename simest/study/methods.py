@@ -30,7 +30,7 @@ def resolve_method(keys: Table, model: Any, place: str) -> Table:
             )
             raise InputError(f"{where}: expected {expected}, found {shown(value)}")
         if not isinstance(model, Model):
-            raise InputError(f"{where}: only for a built-in model, such as any-cause")
+            raise InputError(f"{where}: only for a built-in estimation model, such as any-cause")
         if key == "posterior":
             return {key: validate(Sampling, value, where)}
         if reason := why_untestable(model):
@@ -53,7 +53,9 @@ def check_procedure(study: Study, place: str) -> None:
         if estimator.monitor is None:
             continue
         if len(study.estimators) > 1:
-            raise InputError(f"{where}: one procedure serves every truth; give no other estimator")
+            raise InputError(
+                f"{where}: one procedure serves every scenario; give no other estimator"
+            )
         if study.planning is None:
             raise InputError(f"{where}: it needs [planning], and a [designs.NAME] table")
         earliest = study.planning.first_year + FEWEST_YEARS

@@ -88,7 +88,7 @@ def _enter_fit(arrays: Arrays, labels: Labels, row: int, attempt: Attempt) -> No
         arrays[name][row] = getattr(fit, name)
     arrays["message"][row] = _storable(fit.message)
     arrays["dropped_histories"][row] = attempt.dropped_histories
-    if fit.n_parameters:  # outside code need not give the number
+    if fit.n_parameters:  # external code need not give the number
         arrays["n_parameters"][row], arrays["aic"][row] = fit.n_parameters, fit.aic
     at = {axis: positions(own, labels[axis]) for axis, own in _labels_of(fit).items()}
     arrays["objective_component"][row, at["component"]] = list(fit.components.values())

@@ -46,7 +46,7 @@ class Variant(Settings):
 
 
 class Crossing(Settings):
-    """How a scenario was made from a truth and a design."""
+    """How a scenario was made from an operating model and a design."""
 
     truth: str
     design_name: str
@@ -90,7 +90,7 @@ class Scenario(Variant):
         return Simulated(made.catalogue, single, made.truth.annual)
 
     def true_changes(self, seed: int, replicate: int) -> dict[str, float]:
-        """The size of each cause in that replicate. Outside code gives its own, if any."""
+        """The size of each cause in that replicate. External code gives its own, if any."""
         if isinstance(self.model, ExternalFunction):
             return {}
         environment = Streams(seed, replicate).generator("environment")
@@ -122,7 +122,7 @@ def _share_of_mothers_seen(made: Replicate, since: int) -> float:
 
 class Estimator(Variant):
     model: Model | ExternalFunction | EstimatorCommand
-    #: For outside code: the estimator whose objective it shares, so that their AIC compare.
+    #: For external code: the estimator whose objective it shares, so that their AIC compare.
     ranked_with: str | None = None
     #: For a built-in model: whether to test each of its causes too. Never False, since stored
     #: studies that lack the key must compare as equal.
@@ -141,16 +141,16 @@ class Study(Settings):
     seed: Seed
     scenarios: dict[str, Scenario]
     estimators: dict[str, Estimator]
-    #: In a study with designs, each scenario is one truth under one design.
+    #: In a study with designs, each scenario is one operating model under one design.
     planning: Planning | None = None
 
     def operating_models(self) -> dict[str, OperatingModel]:
-        """The scenarios that are not outside code."""
+        """The scenarios that are not external code."""
         scenarios = self.scenarios.items()
         return {name: one.model for name, one in scenarios if isinstance(one.model, OperatingModel)}
 
     def built_in_models(self) -> dict[str, Model]:
-        """The estimators that are not outside code."""
+        """The estimators that are not external code."""
         estimators = self.estimators.items()
         return {name: one.model for name, one in estimators if isinstance(one.model, Model)}
 

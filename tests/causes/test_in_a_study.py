@@ -90,7 +90,10 @@ def test_the_report_has_them(many, tmp_path, monkeypatch):
     [
         ({"extends": "any-cause", "explain": "yes"}, "explain: expected true or false"),
         ({"extends": "no-change", "explain": True}, "no cause to test"),
-        ({"function": "simest.study.calving_interval:estimate", "explain": True}, "built-in model"),
+        (
+            {"function": "simest.study.calving_interval:estimate", "explain": True},
+            "only for a built-in",
+        ),
     ],
 )
 def test_bad_estimators_are_refused(estimator, message):

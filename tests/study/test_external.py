@@ -274,7 +274,7 @@ def test_simests_own_answers_are_taken_and_ranked_when_asked(tmp_path):
     [
         ('function = "mine.py:estimate"\nranked_with = "bse"', "found 'bse'; did you mean 'base'"),
         ('function = "mine.py:estimate"\nranked_with = "b"', "no ranked_with of its own"),
-        ('extends = "constant"\nranked_with = "base"', "only for outside code"),
+        ('extends = "constant"\nranked_with = "base"', "only for external code"),
     ],
 )
 def test_ranking_needs_outside_code_and_another_estimator(tmp_path, keys, message):

@@ -1,1 +1,1 @@
-"""Outside code: other people's estimators and truths, each in a process that may crash or hang."""
+"""External estimators and operating models, each in a process that may crash or hang."""

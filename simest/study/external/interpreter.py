@@ -1,4 +1,4 @@
-"""The program that holds an outside function: it reads pickled requests and writes replies."""
+"""The program that holds an external function: it reads pickled requests and writes replies."""
 
 import os
 import pickle

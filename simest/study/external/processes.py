@@ -23,11 +23,11 @@ _running: set[Process] = set()
 
 
 class ExternalError(SimestError):
-    """Outside code raised, crashed, ran out of time or gave an answer that cannot be used."""
+    """External code raised, crashed, ran out of time or gave an answer that cannot be used."""
 
 
 class StartError(ExternalError):
-    """Outside code could not be started or loaded, so it never saw the data."""
+    """External code could not be started or loaded, so it never saw the data."""
 
 
 def find_program(name: str) -> str | None:

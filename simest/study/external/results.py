@@ -1,4 +1,4 @@
-"""What outside code returns, checked and put in the form of the built-in fits and truths."""
+"""What external code returns, checked and put in the form of built-in fits and true values."""
 
 import reprlib
 from collections.abc import Callable, Mapping
@@ -205,4 +205,4 @@ def _check_shape(catalogue: Catalogue) -> None:
             f"the catalogue's histories and `surveyed` need {len(years)} years each"
         )
     if not np.isin(catalogue.histories, (0, 1, 2)).all():
-        raise ExternalError("the catalogue's histories may hold only 0, 1 and 2")
+        raise ExternalError("the catalogue's capture histories may hold only 0, 1 and 2")

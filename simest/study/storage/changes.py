@@ -39,7 +39,7 @@ def _some(names: Collection[str]) -> str:
 
 def _differences(stored: Any, asked: Any, keys: Iterable[str] = ()) -> Iterator[str]:
     if isinstance(stored, dict) and isinstance(asked, dict):
-        # A scenario, or an option of outside code, may have any name.
+        # A scenario, or an option of external code, may have any name.
         is_free_form = len(keys := list(keys)) == 1 or "options" in keys[2:]
         for key in stored | asked:
             if is_free_form or key not in _INCIDENTAL:

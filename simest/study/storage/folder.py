@@ -112,7 +112,7 @@ class Folder:
             raise InputError(
                 f"{self.path}: scenario '{list(self.study.scenarios)[packed.scenario]}' no longer "
                 f"gives the catalogue stored for replicate {packed.replicate}, so new fits would "
-                "not compare with the old. Outside code may draw random numbers of its own, or a "
+                "not compare with the old. External code may draw random numbers of its own, or a "
                 "package may have changed; choose another folder with --out"
             )
 
