@@ -14,19 +14,25 @@ def command(
         str | None,
         typer.Option(
             metavar="AMOUNT",
-            help="Search for the best design within this cost; or within 60% of the first's, say.",
+            help="Search within this cost, or a share of the first design's cost, such as 60%.",
         ),
     ] = None,
     aim: Annotated[
         str | None,
-        typer.Option(help="delta (the default), survival, abundance, growth_rate or explanation."),
+        typer.Option(
+            help="The error to minimise: delta (the default), survival, abundance or growth_rate; "
+            "or explanation, for the probability of picking the wrong cause."
+        ),
     ] = None,
     across: Annotated[
-        str | None, typer.Option(help="Judge by the worst truth (the default), or by their mean.")
+        str | None, typer.Option(help="Judge by the worst scenario (the default), or by the mean.")
     ] = None,
     designs: Annotated[
         int | None, typer.Option(help="The most designs that a search tries. By default, 200.")
     ] = None,
+    full: Annotated[
+        bool, typer.Option("--full", help="Print the long tables, and every note.")
+    ] = False,
     change_year: ChangeYear = None,
     jobs: Jobs = None,
     out: Annotated[
@@ -60,4 +66,4 @@ def command(
         )
     from simest.report.design.search import publish_search
 
-    return publish_search(search, folder, Console())
+    return publish_search(search, folder, Console(), full=full)

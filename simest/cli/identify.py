@@ -15,7 +15,7 @@ from simest.cli.reading import (
 from simest.core.errors import InputError
 from simest.report.outputs import IDENTIFIABILITY_FILES, check_replaceable
 
-_FOR_ANY_SOURCE = ("source", "model", "change_year", "profile", "pair", "out")
+_FOR_ANY_SOURCE = ("source", "model", "change_year", "profile", "pair", "out", "full")
 
 
 @with_reader_options
@@ -24,10 +24,12 @@ def command(
     source: Annotated[
         str, typer.Argument(help="A catalogue file, or an operating model's name or TOML file.")
     ],
-    model: Annotated[str, typer.Option(help="A shipped model's name, or a TOML file.")] = "delta",
+    model: Annotated[
+        str, typer.Option(help="The estimation model: a shipped name, or a TOML file.")
+    ] = "delta",
     change_year: ChangeYear = None,
     profile: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Profile this parameter.")
+        list[str] | None, typer.Option(metavar="NAME", help="Profile this parameter, such as rho.")
     ] = None,
     pair: Annotated[
         list[str] | None,
@@ -39,6 +41,9 @@ def command(
             help="Folder for a page and CSV files. It has profiles even if none is named."
         ),
     ] = None,
+    full: Annotated[
+        bool, typer.Option("--full", help="List every parameter, and those that trade off.")
+    ] = False,
     drop_forbidden: DropForbidden = False,
     drop_forbidden_sightings: DropSightings = False,
     first_calving_age: ModelCalvingAge = None,
@@ -46,12 +51,14 @@ def command(
     read: Reader,
 ) -> None:
     """Say which parameters the data can determine, and which rest on the penalties."""
+    from rich.console import Console
+
     from simest.analysis.assessment.preparation import FitPlan
     from simest.analysis.identifiability.identify import identify, names_a_catalogue
     from simest.catalogue.catalogue import Catalogue
     from simest.catalogue.questions import asking_also
     from simest.catalogue.validation import what_to_drop
-    from simest.report.identifiability.summary import print_identifiability
+    from simest.report.identifiability.printing import print_answer, print_tables
 
     if pair and not out:
         raise InputError("--pair draws a figure, so it needs --out")
@@ -85,12 +92,17 @@ def command(
         profiles=None if automatic else profile or (),
         pairs=None if automatic else pairs,
     )
-    kind = "the expected counts of " if found.expected else ""
-    subject = f"The {Path(model).name} model, fitted to {kind}{Path(source).name}"
-    print_identifiability(found, subject)
+    kind = "the expected counts of the operating model " if found.expected else ""
+    subject = f"The estimation model “{Path(model).name}”, fitted to {kind}“{Path(source).name}”"
+    console = Console(markup=False, highlight=False)
+    console.print(subject, style="bold")
+    print_tables(found, console, full=full)
     if out:
         from simest.report.identifiability.page import write_identifiability
 
-        typer.echo(f"Wrote {write_identifiability(found, out, subject)}, and CSV files beside it")
+        page = write_identifiability(found, out, subject)
+        console.print(f"Wrote {page}, with its tables and figures beside it.", soft_wrap=True)
+    console.line()
+    print_answer(found, console)
     if found.fit.status != "converged":
         raise typer.Exit(1)

@@ -1,13 +1,17 @@
+from io import StringIO
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from rich.console import Console
 
 from simest.analysis.design.comparison import compare_designs, under_design
 from simest.core.errors import InputError
 from simest.report.design.comparison import DesignReview
 from simest.report.study.folder import publish
 from simest.study.runner import run_study
+from tests.browser import assert_leads_with_the_answer, opened
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +53,7 @@ def test_errors_match_a_direct_calculation(results, table):
     assert table.growth_rate_coverage["yearly"] == float(held.sel(parameter="growth_rate").mean())
 
 
-def test_the_right_explanation_is_the_own_estimator_winning(results, table):
+def test_the_right_explanation_is_the_correctly_specified_model_winning(results, table):
     wins = results.aic.sel(estimator="delta") < results.aic.sel(estimator="no-change")
     np.testing.assert_allclose(table.right_explanation, wins.mean("replicate"))
 
@@ -78,12 +82,16 @@ def test_one_design_can_be_taken_alone(results):
 
 
 def test_the_report_opens_with_the_designs(results, table, tmp_path):
-    publish(results, tmp_path)
-    page = (tmp_path / "report.html").read_text()
-    opening = page[page.index("<main>") : page.index("</section>")]
-    assert "Which design?" in opening
-    assert "All costs are illustrative" in opening
-    assert "“early” saves 60%" in opening
+    console = Console(file=StringIO(), width=100)
+    publish(results, tmp_path, console)
+    lines = console.file.getvalue().splitlines()
+    assert len(lines) <= 30
+    assert "No recommendation yet" in " ".join(lines[-2:])
+    with opened(tmp_path / "report.html") as page:
+        assert_leads_with_the_answer(page)
+        assert page.inner_text(".lead").startswith("No recommendation yet: 6 replicates")
+        page.get_by_text("What each design costs and buys").click()
+        assert page.get_by_text("All costs are illustrative").is_visible()
     stored = pd.read_csv(tmp_path / "designs.csv", index_col="design")
     np.testing.assert_allclose(stored.delta_rmse, table.delta_rmse, rtol=0.01)
 
@@ -116,21 +124,43 @@ def test_an_abundance_that_is_not_estimable_has_no_error_and_is_counted(results)
     copy = review.compared.sel(design="copy").squeeze()
     assert (copy.abundance_rmse_n, copy.abundance_uninformed) == pytest.approx((4, 1 / 3))
     assert copy.abundance_rmse < 0.2
-    assert any("final abundance" in one and "33% with “copy”" in one for one in review.sentences())
+    (said,) = review.findings.not_estimable()
+    assert "final abundance is not estimable is up to 33% with “copy”" in said
+    assert "errors of “copy” may be too low" in review.findings.answer()[-1]
 
 
 def test_a_difference_within_monte_carlo_error_is_not_advice(results):
     review = DesignReview(results)
-    said = " ".join(review.sentences())
-    assert said.startswith("No recommendation yet: 6 replicates")
-    assert "times the" not in said
+    assert "times the" not in " ".join(review.findings.answer())
     compared = review.compared
     for name in ("cost_n", "delta_rmse_change_n", "delta_vague_change_n"):
         compared[name][:] = 200
-    compared.delta_rmse.loc[{"design": "rule"}] = 0.73 * compared.delta_rmse[0, 0]
+    compared.delta_rmse.loc[{"design": "rule"}] = 1.25 * compared.delta_rmse[0, 0]
     compared.cost.loc[{"design": "rule"}] = compared.cost[0, 0] / 2
+    compared.delta_rmse_change.loc[{"design": "rule"}] = 0.01
     compared.delta_rmse_change_mcse.loc[{"design": "rule"}] = 1
-    said = " ".join(review.sentences())
-    assert "“rule” saves 50%, and these replicates cannot tell what it loses" in said
-    assert "“early” saves 60% for" in said
-    assert "“early” leaves δ vague in" in said
+    lead, *rest = review.findings.answer()
+    assert "“rule” has the lowest error" in lead
+    assert "50% less than “yearly”, and these replicates cannot tell what it loses" in lead
+    assert any("With “early”, δ is imprecise in" in one for one in rest)
+    compared.delta_rmse_change_mcse.loc[{"design": "rule"}] = 0.001
+    assert "for 1.25 times the error" in review.findings.answer()[0]
+
+
+def test_the_answer_names_what_a_ranking_leaves_out(small_study):
+    study = small_study(replicates=1)
+    study["estimators"]["other"] = study["estimators"]["delta"] | {"maturity_ages": [5, 15]}
+    results = run_study(study, jobs=1, progress=False).load()
+    results.status.loc[{"scenario": "delta / second"}] = "failed"
+    caution = DesignReview(results).findings.answer()[-1]
+    assert "leaves out “second”, where no fit gave an estimate" in caution
+    assert "ranking of causes leaves out “other”" in caution
+
+
+def test_the_long_tables_are_printed_on_request(results):
+    review, printed = DesignReview(results), []
+    for full in (False, True):
+        review.print(console := Console(file=StringIO(), width=100), full)
+        printed.append(console.file.getvalue())
+    assert ["coverage" in text for text in printed] == [False, True]
+    assert printed[0].splitlines()[-1] == printed[1].splitlines()[-1]

@@ -1,14 +1,17 @@
 import tomllib
+from io import StringIO
 
 import numpy as np
 import pandas as pd
 import pytest
 import tomli_w
+from rich.console import Console
 
 import simest
 from simest.analysis.design.decisions import Decisions
 from simest.report.design.recommendation import Advisor
 from simest.report.study.folder import publish
+from tests.browser import assert_leads_with_the_answer, opened
 
 
 def plan(**changes):
@@ -80,29 +83,38 @@ def test_an_alarm_before_the_decline_or_none_at_all_is_a_miss(monitored):
 
 
 def test_few_replicates_give_a_table_and_no_advice(monitored, tmp_path):
-    publish(monitored, tmp_path)
-    page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "No recommendation yet: 2 replicates" in page[: page.index("</section>")]
+    publish(monitored, tmp_path, console := Console(file=StringIO(), width=100))
+    assert "No recommendation yet" in " ".join(console.file.getvalue().splitlines()[-2:])
+    with opened(tmp_path / "report.html") as page:
+        assert_leads_with_the_answer(page)
+        assert page.inner_text(".lead").startswith("No recommendation yet: 2 replicates")
     assert len(pd.read_csv(tmp_path / "decisions.csv")) == 12
     with pytest.raises(simest.InputError, match="use judge_designs"):
         simest.compare_designs(monitored)
 
 
-def advice(monitored, missed, n, seed=0):
+def advice(monitored, missed, n, seed=0, costs=(200, 100, 100, 100)):
     """For designs that miss declines with these probabilities, and are otherwise alike."""
     decisions = Decisions(monitored)
     shape = 4, 3, n
     outcomes = {name: np.zeros(shape) for name in decisions.outcomes}
-    outcomes["cost"] += np.reshape([200, 100, 100, 100], (4, 1, 1))
+    outcomes["cost"] += np.reshape(costs, (4, 1, 1))
     outcomes["missed"] += np.random.default_rng(seed).random(shape) < np.reshape(missed, (4, 1, 1))
     vars(decisions)["outcomes"] = outcomes
-    return " ".join(Advisor(decisions).sentences())
+    advisor = Advisor(decisions)
+    assert len(advisor.answer()) <= 5
+    return " ".join([*advisor.answer(), *advisor.details()])
 
 
 @pytest.mark.parametrize(
     ("missed", "n", "said", "unsaid"),
     [
-        ([0.1, 0.4, 0.4, 0.6], 200, ["Keep to “yearly”", "“second” by “short”"], "beats"),
+        (
+            [0.1, 0.4, 0.4, 0.6],
+            200,
+            ["Keep to “yearly”", "Avoid “second”", "fall, “short”"],
+            "beats",
+        ),
         ([0.1, 0.1, 0.1, 0.6], 5000, ["Switch to “short”"], "Keep"),
         ([0.1, 0.1, 0.4, 0.6], 5000, ["lost by “short” depends on"], "Switch"),
         ([0.1, 0.3, 0.7, 0.5], 500, ["“short” beats “second” if fewer", "“second” beats"], "Avoid"),
@@ -115,7 +127,16 @@ def test_advice_needs_a_difference_that_holds_under_every_link(monitored, missed
     assert unsaid not in found.item()
 
 
-def test_chance_alone_seldom_gives_advice(monitored):
+def test_with_nothing_cheaper_the_answer_is_the_cheapest_clear_gain(monitored):
+    costs = 100, 120, 120, 200
+    assert advice(monitored, [0.6, 0.2, 0.2, 0], 200, costs=costs).startswith(
+        "For 120% of the cost, “short” misses"
+    )
+    assert advice(monitored, [0.6, 0.6, 0.6, 0], 200, costs=costs).startswith("For 200%")
+    assert advice(monitored, [0.6] * 4, 200, costs=costs).startswith("No design here is shown")
+
+
+def test_sampling_variation_alone_seldom_gives_advice(monitored):
     said = [advice(monitored, [0.3] * 4, 40, seed) for seed in range(12)]
     assert sum(any(w in one for w in ("Keep", "Switch", "Avoid", "beats")) for one in said) == 0
 
@@ -123,7 +144,7 @@ def test_chance_alone_seldom_gives_advice(monitored):
 def test_a_budget_gives_the_schedules_that_spend_it(tmp_path, command):
     (tmp_path / "plan.toml").write_text(tomli_w.dumps(plan()))
     ran = command("design", tmp_path / "plan.toml", "--budget", "60%", "--out", tmp_path)
-    assert "At a cost of 120" in ran.out
+    assert "Each of these costs 120" in ran.out
     designs = tomllib.loads((tmp_path / "confirm.toml").read_text(encoding="utf-8"))["designs"]
     assert {name: it.get("effort") for name, it in designs.items()} == {
         "yearly": None,

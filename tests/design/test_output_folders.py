@@ -25,7 +25,8 @@ def test_only_its_own_files_are_replaced(small_study, tmp_path, monkeypatch, com
     monkeypatch.chdir(tmp_path)
     Path("plan.toml").write_text(tomli_w.dumps(small_study()))
     assert run().exit_code == run().exit_code == 0
-    written = [path for path in Path("out").iterdir() if path.name not in ("results.nc", ".lock")]
+    others = "results.nc", ".lock", "figures"
+    written = [path for path in Path("out").iterdir() if path.name not in others]
     assert len(written) >= 2
     for path in written:
         ours = path.read_bytes()

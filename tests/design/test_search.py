@@ -17,9 +17,10 @@ from simest.analysis.design.search import on_frontier, search_designs
 from simest.analysis.design.space import DesignSpace, SearchSettings
 from simest.cli import app
 from simest.core.errors import InputError
-from simest.report.design.search import publish_search
+from simest.report.design.search import answer, publish_search
 from simest.study.designs import Design
 from simest.study.loading import load_study
+from tests.browser import assert_leads_with_the_answer, opened
 
 EFFORTS = [0.25, 1.0]
 
@@ -106,12 +107,16 @@ def test_an_impossible_search_is_refused_before_any_work(small_study, monkeypatc
         search_designs(small_study(search=keys))
 
 
-def test_the_command_writes_a_study_that_confirms_the_leaders(small_study, tmp_path):
+def test_the_command_writes_a_study_that_confirms_the_best_designs(small_study, tmp_path):
     (file := tmp_path / "plan.toml").write_text(tomli_w.dumps(small_study()))
     options = ["--budget", "60", "--designs", "8", "--jobs", "1", "--out", str(tmp_path)]
     done = CliRunner().invoke(app, ["design", str(file), *options], catch_exceptions=False)
-    assert "All costs are illustrative" in done.output
-    assert "What more money buys" in (tmp_path / "design.html").read_text()
+    assert len(done.output.splitlines()) <= 30
+    ending = " ".join(done.output.split("\n\n")[-1].split())
+    assert ending.startswith("Of 10 designs tried, the best within a budget of 60 is “found-1”")
+    with opened(tmp_path / "design.html") as page:
+        assert_leads_with_the_answer(page)
+        assert " ".join(page.locator("#answer > p").all_inner_texts()) == ending
 
     original, confirming = load_study(file), load_study(tmp_path / "confirm.toml")
     names = list(tomllib.loads((tmp_path / "confirm.toml").read_text())["designs"])
@@ -133,7 +138,8 @@ def test_a_rule_stays_the_reference_of_the_confirming_study(
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.py").write_text("def rule(so_far): return 1")
     study = load_study(small_study(designs={"first": {"every": 2, "rule": rule}, "yearly": {}}))
-    publish_search(search_designs(study, jobs=1), "out")
+    publish_search(search := search_designs(study, jobs=1), "out")
+    assert "The ranking leaves out “first”, since a rule needs simulation." in answer(search)
     designs = load_study("out/confirm.toml").planning.designs
     assert list(designs) == ["first", "yearly"]
     before, after = (d["first"].rule for d in (study.planning.designs, designs))
@@ -146,7 +152,7 @@ def test_the_page_says_where_no_cause_is_judged(small_study, tmp_path):
     del study["estimators"]["no-change"]
     publish_search(search_designs(study, jobs=1), tmp_path)
     page = (tmp_path / "design.html").read_text(encoding="utf-8")
-    assert "right for “other”, so the errors there are those of “delta”" in page
+    assert "specified for “other”, so the errors there are those of “delta”" in page
     assert "No cause is judged under “delta”" in page
 
 

@@ -8,6 +8,7 @@ from simest.analysis.approximation.measures import approximate
 from simest.analysis.approximation.study import approximate_study
 from simest.cli import app
 from simest.core.errors import InputError
+from tests.browser import assert_leads_with_the_answer, opened
 
 CASE = Path(__file__).parents[1] / "data" / "cases" / "constant.csv"
 STUDY = """
@@ -26,12 +27,24 @@ def test_identify_writes_a_page_and_tables(tmp_path):
     chosen = "--profile", "rho", "--pair", "rho, calf_survival"
     result = run("identify", CASE, "--model", "constant", *chosen, "--out", tmp_path)
     assert result.exit_code == 0
-    assert "Determined by the data: alpha" in result.output
-    assert (tmp_path / "identifiability.html").read_text(encoding="utf-8").count("<img") == 3
+    assert len(result.output.splitlines()) <= 30
+    assert "the data determine survival" in " ".join(result.output.split("\n\n")[-1].split())
+    with opened(tmp_path / "identifiability.html") as page:
+        assert_leads_with_the_answer(page)
+        assert page.locator("img").count() == 3
+    assert (tmp_path / "figures" / "identifiability-profiles.pdf").exists()
     rho = pd.read_csv(tmp_path / "parameters.csv", index_col="parameter").loc["rho"]
     profile = pd.read_csv(tmp_path / "profiles.csv").query("version == 'with penalties'")
     assert profile["value"][profile["rise"].idxmin()] == pytest.approx(rho["estimate"], abs=0.01)
     assert set(pd.read_csv(tmp_path / "pairs.csv")["second"]) == {"calf_survival"}
+
+
+def test_identify_lists_every_parameter_on_request():
+    short, full = (
+        run("identify", "constant", "--model", "constant", *it) for it in ([], ["--full"])
+    )
+    assert ["pre-survey growth" in one.output for one in (short, full)] == [False, True]
+    assert short.output.splitlines()[-1] == full.output.splitlines()[-1]
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,8 @@ from operating_models.model import vary
 from simest.analysis.identifiability.identify import identify
 from simest.core.errors import InputError
 from simest.estimation.model import load_model
+from simest.report.identifiability.names import label
+from simest.report.identifiability.summary import answer
 from simest.study.simulation import simulate
 
 CASE = Path(__file__).parents[1] / "data" / "cases" / "delta.csv"
@@ -28,6 +31,10 @@ def test_without_the_late_penalty_the_last_delta_is_lost_in_the_last_sightings(s
     slope = ridge.moves["delta[2019]"] / ridge.moves["p_adult[2020]"]
     assert slope == pytest.approx(calving / estimate["p_adult[2020]"], rel=0.02)
     assert found.parameters.loc["survival", "verdict"] == "estimable"
+    lead, confounding, *rest = answer(found)
+    assert lead.startswith("Nothing determines the early-abortion rate δ in")
+    assert "from the detection probability in" in confounding
+    assert len(rest) <= 3
 
 
 def test_with_the_late_penalty_it_is_the_penalty_that_sets_it():
@@ -35,6 +42,9 @@ def test_with_the_late_penalty_it_is_the_penalty_that_sets_it():
     row = found.parameters.loc["delta[2019]"]
     assert (row["verdict"], row["from_penalties"]) == ("set by penalties", 1)
     assert row["se"] == pytest.approx(found.fit.annual.se[3, -2], rel=0.15)
+    assert answer(found)[0].endswith("not the data, set the early-abortion rate δ in 2018–2019.")
+    stalled = replace(found, fit=replace(found.fit, status="not converged"))
+    assert "did not converge" in answer(stalled)[0]
     (curve,) = found.profiles
     assert curve.intervals["without penalties"][0] == 0
     assert curve.intervals["with penalties"][0] > 0.6
@@ -87,6 +97,15 @@ def test_abundance_is_no_surer_for_survival_landing_on_its_bound():
     assert parous["verdict"] == usual["verdict"] == "leans on penalties"
     share = parous["se"] / parous["estimate"]
     assert share == pytest.approx(usual["se"] / usual["estimate"], rel=0.25)
+
+
+def test_a_shared_estimate_is_not_named_for_years_that_are_free():
+    model = load_model("constant").changed(gamma={"free": "1995-1996"})
+    found = identify("constant", model, **NO_PROFILES)
+    shared, *free = (name for name in found.parameters.index if name.startswith("gamma"))
+    assert label([shared], found).endswith("γ in 1979–1994 and 1997–2010")
+    assert label(free, found).endswith("γ in 1995–1996")
+    assert label([shared, *free], found).endswith("γ")
 
 
 def test_mistaken_names_are_refused():

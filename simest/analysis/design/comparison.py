@@ -62,8 +62,8 @@ def compare_designs(
     """The cost, error and coverage of each design, and how often the right explanation wins.
 
     Each measure `m` comes with `m_mcse` and `m_n`, and with `m_change`: its difference from the
-    reference design, replicate by replicate. Errors are those of the truth's own estimator, or else
-    of the first.
+    reference design, replicate by replicate. Errors are those of the scenario's correctly specified
+    model, or else of the first estimator.
 
     Args:
         results: The results of a study with designs.
@@ -121,7 +121,7 @@ def compare_designs(
 
 
 def under_design(results: xr.Dataset, design: str) -> xr.Dataset:
-    """The results of one design alone, with each scenario named after its truth.
+    """The results of one design alone, with the design dropped from each scenario's name.
 
     Args:
         results: The results of a study with designs.
@@ -244,7 +244,7 @@ def _over_years(values: Floats) -> Floats:
 
 
 def _wins(results: xr.Dataset, pair: Pair, candidates: list[str]) -> Floats:
-    """1 where the own estimator has the lowest AIC, in replicates where all of them converged."""
+    """1 where `pair.estimator` has the lowest AIC, in replicates where all of them converged."""
     if not candidates:
         return np.full(results.sizes["replicate"], np.nan)
     part = results[["aic", "status"]].sel(scenario=pair.scenario, estimator=candidates)

@@ -44,7 +44,7 @@ MEASURES = (
 
 
 def _candidates_for(own: str, models: Mapping[str, Model]) -> dict[str, Model]:
-    """The own estimator, then those whose AIC compare with its."""
+    """The correctly specified model, then those whose AIC compare with its."""
     terms = {name: aic_terms(model.model_dump()) for name, model in models.items()}
     return {own: models[own]} | {k: m for k, m in models.items() if terms[k] == terms[own]}
 
@@ -89,9 +89,9 @@ def _win_probability_among(fits: Mapping[str, Approximation], models: Mapping[st
 
 @dataclass
 class YearsToPower:
-    """The years of further survey until one truth's own estimator wins with a given probability."""
+    """The years of further survey until the correctly specified model is likely to win."""
 
-    #: The own estimator first.
+    #: The correctly specified model first.
     models: Mapping[str, Model]
     span: Span
     power: float
@@ -128,7 +128,7 @@ class YearsToPower:
 
 @dataclass(frozen=True)
 class DesignEvaluator:
-    """Measures designs under one truth."""
+    """Measures designs under one scenario."""
 
     truth: OperatingModel
     planning: PlanningSettings
@@ -188,7 +188,7 @@ def evaluators_of(study: Study, *, rivals: bool = True) -> dict[str, DesignEvalu
     for name, truth in planning.truths.items():
         own = planning.own.get(name, next(iter(study.estimators)))
         if own not in models:
-            kind = "a posterior" if study.estimators[own].posterior else "outside code"
+            kind = "a posterior" if study.estimators[own].posterior else "external code"
             raise InputError(f"{study.name}: estimators.{own}: {kind} cannot be screened")
         wanted = rivals and name in planning.own
         candidates = _candidates_for(own, models) if wanted else {own: models[own]}

@@ -40,7 +40,7 @@ _NEGLIGIBLE = 1e-4
 
 
 def score(screened: xr.Dataset, settings: SearchSettings) -> Floats:
-    """Lower is better. A design that cannot be fitted under some truth scores infinity."""
+    """Lower is better. A design that cannot be fitted under some scenario scores infinity."""
     if settings.aim == "explanation":
         errors = np.maximum(1 - screened.right_explanation, _NEGLIGIBLE)
     else:
@@ -182,7 +182,7 @@ def search_designs(
             Without one, nothing is searched.
         aim: The error to minimise: "delta", "survival", "abundance", "growth_rate" or
             "explanation".
-        across: Score a design by its "worst" truth, or by the "mean".
+        across: Score a design by its "worst" scenario, or by the "mean".
         designs: The most designs to try.
         jobs: Worker processes. By default one for each core, unless the work is small.
         progress: Called with the number of designs tried so far.
@@ -259,7 +259,7 @@ def on_frontier(costs: Floats, scores: Floats) -> np.ndarray:
 
 
 def _evaluators_for(study: Study, aim: str) -> dict[str, DesignEvaluator]:
-    """The truths under which the aim can be measured, with no more estimators than it needs."""
+    """The scenarios under which the aim can be measured, with no more estimators than it needs."""
     evaluators = evaluators_of(study, rivals=aim == "explanation")
     if aim == "delta":
         evaluators = {
@@ -273,7 +273,7 @@ def _evaluators_for(study: Study, aim: str) -> dict[str, DesignEvaluator]:
             for name, evaluator in evaluators.items()
             if len(evaluator.models) >= least
         }
-        lack = "a scenario with an estimator of its own, and a rival with the same penalties"
+        lack = "a scenario with a correctly specified model, and another with the same penalties"
     if not evaluators:
         raise InputError(
             f"{study.name}: the aim '{aim}' needs {lack}; name each scenario's estimator in "

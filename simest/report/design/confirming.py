@@ -45,10 +45,9 @@ def publish_at_budget(study: Study, budget: float, folder: Path, console: Consol
     }
     about = f"The schedules of {study.name}, each at a cost of {budget:,g}"
     command = write_confirming_study(study, designs, about, folder)
-    print_table(
-        console, ["design", "fieldwork"], zip(designs, described.values(), strict=True), left=(0, 1)
-    )
-    written = f"\nAt a cost of {budget:,g}. To judge by simulation: {command}"
+    rows = [(name, design.description) for name, design in designs.items()]
+    print_table(console, ["design", "fieldwork"], rows, left=(0, 1))
+    written = f"\nEach of these costs {budget:,g}. To judge them by simulation:\n{command}"
     console.print(written, markup=False, highlight=False, soft_wrap=True)
 
 

@@ -3,27 +3,18 @@
 import math
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 from rich.console import Console
 
-from simest.analysis.design.decisions import CLEAR, MEASURES, Decisions
+from simest.analysis.design.decisions import CLEAR, Decisions
 from simest.formatting import MISSING, percent, with_error
 from simest.report.design import words
-from simest.report.design.recommendation import LINKS, Advisor
+from simest.report.design.figures import MOST_ROWS, plot_decisions
+from simest.report.design.printing import print_answer, print_note, print_rows
+from simest.report.design.recommendation import Advisor
+from simest.report.design.words import LINKS, MEASURE_NAMES
 from simest.report.page import Page, render
-from simest.report.style import GREY, MARKERS, colour, legend_above, panels, styled
-from simest.report.terminal import print_frame
-
-_TITLES = {
-    "missed": "decline missed",
-    "false_alarm": "false alarm",
-    "right_cause": "right cause",
-    "years_to_detection": "years to detection",
-}
 
 
 def _cell(measure: str, value: float, mcse: float = math.nan) -> str:
@@ -49,7 +40,7 @@ def headline(decisions: Decisions, *, errors: bool) -> pd.DataFrame:
             (title, side): _cell(
                 name, row[f"{side}_{name}"], row[f"mean_{name}_mcse"] * (errors and side == "mean")
             )
-            for name, title in _TITLES.items()
+            for name, title in MEASURE_NAMES.items()
             for side in ("mean", "worst")
         }
     return pd.DataFrame(rows).T.rename_axis("design")
@@ -59,20 +50,20 @@ def _changes(decisions: Decisions) -> pd.DataFrame:
     rows: dict[str, dict[str, str]] = {}
     for design, row in _by_design(decisions).iloc[1:].iterrows():
         rows[design] = {}
-        for name, title in _TITLES.items():
-            scale, unit = (1, "") if name == "years_to_detection" else (100, ", points")
+        for name, title in MEASURE_NAMES.items():
+            scale, unit = (1, "") if name == "years_to_detection" else (100, " (percentage points)")
             change = (scale * row[f"mean_{name}_change{end}"] for end in ("", "_mcse"))
             rows[design][title + unit] = with_error(*change, signed=True)
     return pd.DataFrame(rows).T.rename_axis("design")
 
 
-def _by_truth(decisions: Decisions) -> pd.DataFrame:
+def _by_scenario(decisions: Decisions) -> pd.DataFrame:
     rows = tidy(decisions).set_index(["truth", "design"])
     cells = {
         title: [_cell(name, row[name], row[f"{name}_mcse"]) for _, row in rows.iterrows()]
-        for name, title in _TITLES.items()
+        for name, title in MEASURE_NAMES.items()
     }
-    return pd.DataFrame(cells, rows.index)
+    return pd.DataFrame(cells, rows.index.rename(["scenario", "design"]))
 
 
 def _other_levels(decisions: Decisions) -> pd.DataFrame:
@@ -83,45 +74,33 @@ def _other_levels(decisions: Decisions) -> pd.DataFrame:
         rows = _by_design(replace(decisions, significance=level))
         for name in ("missed", "false_alarm", "years_to_detection"):
             cells = map(partial(_cell, name), rows[f"mean_{name}"], rows[f"mean_{name}_mcse"])
-            columns[f"at {100 * level:g}%", _TITLES[name]] = list(cells)
+            columns[f"at {100 * level:g}%", MEASURE_NAMES[name]] = list(cells)
     return pd.DataFrame(columns, pd.Index(decisions.designs, name="design"))
 
 
 def _definition(decisions: Decisions) -> str:
     procedure, span = decisions.procedure, decisions.span
     return (
-        f"A decline is a fall in the population’s growth to below {procedure.growth_below:.1%} "
-        f"a year. It is missed if no alarm follows by {span.last}."
+        f"A decline is a fall in growth to below {100 * procedure.growth_below:g}% a year, "
+        f"and is missed if no alarm follows by {span.last}."
     )
 
 
-def _cautions(decisions: Decisions) -> list[str]:
-    status, said = decisions.results.status, []
-    if (status == "pending").any():
-        said.append("This study is unfinished. Everything here rests on the replicates so far.")
-    if (unfitted := float(decisions.dataset.unfitted.max())) > 0:
-        said.append(
-            f"In up to {percent(unfitted)} of a design’s replicates under one truth, an assessment "
-            "could not be fitted. It counts as raising no alarm."
-        )
-    if failed := int((status == "failed").sum()):
-        said.append(f"{failed:,} replicates failed altogether; failures.csv says why.")
-    return said
-
-
 def print_decisions(decisions: Decisions, console: Console, full: bool = False) -> None:
-    table = headline(decisions, errors=False)
+    """Ends with the answer."""
+    table, advisor = headline(decisions, errors=False), Advisor(decisions)
     short = {"cost": table["", "cost"]} | {
-        title.replace(" ", "\n").replace("\nto", " to"): table[title, "mean"]
-        + " ("
-        + table[title, "worst"]
-        + ")"
-        for title in _TITLES.values()
+        title: table[title, "mean"] + " (" + table[title, "worst"] + ")"
+        for title in MEASURE_NAMES.values()
     }
-    print_frame(console, pd.DataFrame(short))
-    note = f"Means over the truths, with the worst in brackets. {_definition(decisions)}"
-    said = [note, *_cautions(decisions), "", *Advisor(decisions).sentences()]
-    console.print("", *said, sep="\n", markup=False, highlight=False)
+    if full:
+        print_rows(_by_scenario(decisions), console, full=True)
+    print_rows(pd.DataFrame(short), console, full=full)
+    note = f"Means over the scenarios, with the worst in brackets. {_definition(decisions)}"
+    for link in decisions.links[1:] if decisions.designs != decisions.choices else ():
+        note += f" “({link})” supposes that {LINKS[link]}."
+    print_note(" ".join([note, *(advisor.details() if full else ())]), console)
+    print_answer(advisor.answer(), console)
 
 
 def decisions_page(decisions: Decisions) -> Page:
@@ -131,13 +110,13 @@ def decisions_page(decisions: Decisions) -> Page:
         "design/decisions.html",
         title=f"Which survey for {span.first}–{span.last}?",
         subtitle=study["description"] or study["name"],
-        advice=Advisor(decisions).sentences(),
+        advisor=Advisor(decisions),
         definition=_definition(decisions),
-        cautions=_cautions(decisions),
-        trade_offs=_trade_offs(decisions),
+        drawing=plot_decisions(decisions),
+        shown=MOST_ROWS if len(decisions.choices) > MOST_ROWS else None,
         headline=headline(decisions, errors=True),
         changes=_changes(decisions),
-        by_truth=_by_truth(decisions),
+        by_scenario=_by_scenario(decisions),
         first=first,
         clear=CLEAR,
         replicates=int(dataset.mean_cost_n.min()),
@@ -146,7 +125,7 @@ def decisions_page(decisions: Decisions) -> Page:
         other_levels=_other_levels(decisions),
         links={link: LINKS[link] for link in decisions.links},
         designs={name: planning["designs"][name]["description"] for name in decisions.choices},
-        truths={
+        scenarios={
             name: (
                 study["scenarios"][f"{name} / {first}"]["model"]["description"],
                 percent(float(dataset.lowest_growth.sel(truth=name, design=first)), decimals=1),
@@ -154,36 +133,3 @@ def decisions_page(decisions: Decisions) -> Page:
             for name in decisions.truths
         },
     )
-
-
-@styled()
-def _trade_offs(decisions: Decisions) -> Figure:
-    figure, every = panels(2, 2, height=2.5, sharex=True)
-    table = _by_design(decisions)
-    step = 0.012 * table.mean_cost.max()  # designs of one cost would hide each other
-    place = table.groupby(table.mean_cost.round()).cumcount()
-    costs = table.mean_cost + step * (
-        place - place.groupby(table.mean_cost.round()).transform("mean")
-    )
-    for axes, name in zip(every, MEASURES, strict=True):
-        for at, choice in enumerate(decisions.choices):
-            variants = dict.fromkeys(decisions.under(choice, link) for link in decisions.links)
-            for order, design in enumerate(variants):
-                row, shade = table.loc[design], colour(at)
-                mean, worst = row[f"mean_{name}"], row[f"worst_{name}"]
-                axes.plot([costs[design]] * 2, [mean, worst], color=GREY, linewidth=0.8)
-                axes.plot(costs[design], worst, "_", color=GREY, ms=7, label="worst truth")
-                marker: dict[str, Any] = {
-                    "marker": MARKERS[(at + at // len(MARKERS)) % len(MARKERS)],
-                    "ms": 7,
-                    "clip_on": False,
-                }
-                face = "white" if order else shade
-                axes.plot(costs[design], mean, **marker, ls="", color=shade, mfc=face, label=design)
-        axes.set(title=_TITLES[name].capitalize(), ylim=(0, None))
-        if name != "years_to_detection":
-            axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    for axes in every[2:]:
-        axes.set_xlabel(words.cost_heading(decisions.study["planning"]["costs"]["unit"]))
-    legend_above(figure, 4)
-    return figure

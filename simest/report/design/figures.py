@@ -1,21 +1,28 @@
-"""Cost against error, and the years in which each design loses sight of δ."""
+"""What each design costs and buys, and the years in which it loses sight of δ."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 
-from simest.analysis.design.comparison import vague_deltas
+from simest.analysis.design.comparison import VAGUE_WIDTH, vague_deltas
+from simest.analysis.design.decisions import MEASURES, Decisions
 from simest.analysis.design.search import Search
 from simest.analysis.performance.monte_carlo import mean
 from simest.analysis.performance.selection import Pair
 from simest.core.years import Span
 from simest.estimation.intervals import Z_95
-from simest.report.design.words import AIMS, cost_heading
+from simest.report.design.words import AIMS, LINKS, MEASURE_NAMES, TARGET_NAMES, cost, cost_heading
 from simest.report.style import GREY, INK, MARKERS, colour, legend_above, panels, styled
+
+#: A figure with a row for each design fits a screen with this many.
+MOST_ROWS = 14
+_PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
+_SHARE = FuncFormatter(lambda value, _: f"{100 * value:g}%")
 
 
 def _mark(index: int) -> dict[str, Any]:
@@ -36,58 +43,116 @@ def _log_errors(axes: Axes, *, as_percent: bool) -> None:
         axes.set_yscale("linear")
     else:
         axes.yaxis.set_major_locator(LogLocator(subs=steps))
-    form = FuncFormatter(lambda value, _: f"{100 * value:g}%" if as_percent else f"{value:g}")
-    axes.yaxis.set_major_formatter(form)
+    axes.yaxis.set_major_formatter(_SHARE if as_percent else _PLAIN)
 
 
 @styled()
 def plot_frontier(search: Search, unit: str, featured: list[str]) -> Figure:
     table = search.screened[["cost", "score", "on_frontier"]].to_dataframe()
     table = table[np.isfinite(table.score)]
-    figure, (axes,) = panels(height=5)
+    figure, (axes,) = panels(height=4)
     if len(others := table.drop(featured, errors="ignore")):
-        axes.plot(others.cost, others.score, ".", color=GREY, alpha=0.5, label="others tried")
+        axes.plot(
+            others.cost, others.score, ".", color=GREY, alpha=0.5, label="other designs tried"
+        )
     frontier = table[table.on_frontier].sort_values("cost")
-    axes.step(frontier.cost, frontier.score, where="post", color=INK, lw=1, label="frontier")
+    axes.step(
+        frontier.cost,
+        frontier.score,
+        where="post",
+        color=INK,
+        lw=1,
+        label="lowest error for the cost",
+    )
     if search.settings.budget is not None:
         axes.axvline(search.settings.budget, color=GREY, linestyle="--", lw=1, label="budget")
+    places = dict(zip(search.leaders, ("best", "second", "third"), strict=False))
     for index, name in enumerate(name for name in featured if name in table.index):
-        axes.plot(*table.loc[name, ["cost", "score"]], **_mark(index), markersize=7, label=name)
+        label = f"{places[name]}: {name}" if name in places else name
+        axes.plot(*table.loc[name, ["cost", "score"]], **_mark(index), markersize=7, label=label)
     _log_errors(axes, as_percent=search.settings.aim in ("abundance", "explanation"))
     axes.set(xlabel=cost_heading(unit), ylabel=AIMS[search.settings.aim])
+    figure.legend(loc="outside right upper")
+    return figure
+
+
+def _rows_by_cost(
+    names: Sequence[str], costs: Sequence[float], unit: str, n_measures: int
+) -> tuple[Figure, list[Axes], list[str]]:
+    """A panel of costs and an empty one for each measure; and the designs of their rows.
+
+    The first design, with which the others are compared, is in bold.
+    """
+    rows = sorted(zip(names[:MOST_ROWS], costs, strict=False), key=lambda row: -row[1])
+    height = max(2.0, 1.25 + 0.19 * len(rows))
+    figure, (first, *others) = panels(1, 1 + n_measures, height=height, sharey=True)
+    bars = first.barh(range(len(rows)), [value for _, value in rows], 0.6, color="#c5ccd3")
+    first.bar_label(bars, [cost(value) for _, value in rows], padding=2)
+    first.set_yticks(range(len(rows)), order := [name for name, _ in rows])
+    first.get_yticklabels()[order.index(names[0])].set_fontweight("bold")
+    first.set(xticks=[], xlim=(0, 1.4 * rows[0][1] or 1), ylim=(len(rows) - 0.4, -0.6))
+    first.set_xlabel(cost_heading(unit).replace(" (", "\n("))
+    first.grid(False)
+    for axes in others:
+        axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+        axes.tick_params(left=False)
+    return figure, others, order
+
+
+@styled()
+def plot_errors(compared: xr.Dataset, scenarios: dict[str, str]) -> Figure:
+    """A panel for each target, under the scenario named for it."""
+    costs = compared.cost.mean("truth").values.tolist()
+    figure, every, order = _rows_by_cost(
+        compared.design.values.tolist(), costs, compared.attrs["unit"], len(scenarios)
+    )
+    for axes, (target, scenario) in zip(every, scenarios.items(), strict=True):
+        cells = compared.sel(truth=scenario, design=order)
+        error, mcse = (cells[f"{target}_rmse{end}"].values for end in ("", "_mcse"))
+        label = "root mean square error, with its 95% Monte Carlo interval"
+        axes.errorbar(error, range(len(order)), xerr=Z_95 * mcse, fmt="o", ms=5, label=label)
+        name = "early-abortion rate δ" if target == "delta" else TARGET_NAMES[target]
+        under = f"\n(“{scenario}”)" if compared.sizes["truth"] > 1 else ""
+        axes.set(xlabel=f"error in\n{name}{under}", xlim=(0, None))
+        axes.xaxis.set_major_formatter(_SHARE if target == "abundance" else _PLAIN)
     legend_above(figure)
     return figure
 
 
 @styled()
-def plot_trade_offs(compared: xr.Dataset, targets: dict[str, str]) -> Figure:
-    """A panel for each target, under the truth named for it."""
-    figure, all_axes = panels(-(-len(targets) // 2), 2, sharex=True)
-    for axes, (target, truth) in zip(all_axes, targets.items(), strict=False):
-        for index, name in enumerate(compared.design.values):
-            cell = compared.sel(truth=truth, design=name)
-            error, mcse = (float(cell[f"{target}_rmse{end}"]) for end in ("", "_mcse"))
-            axes.errorbar(
-                float(cell.cost),
-                error,
-                Z_95 * mcse,
-                **_mark(index),
-                ms=7,
-                elinewidth=0.8,
-                label=name,
-            )
-        axes.set(title=f"{AIMS[target]}, truth “{truth}”", ylim=(0, None))
-        if target == "abundance":
-            axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:g}%"))
-    for axes in all_axes[len(targets) :]:
-        axes.remove()
-    figure.supxlabel(cost_heading(compared.attrs["unit"]), fontsize="medium")
+def plot_decisions(decisions: Decisions) -> Figure:
+    table = decisions.dataset.drop_dims("truth").to_dataframe()
+    measures = [name for name in MEASURES if table[f"mean_{name}_n"].any()]
+    figure, every, order = _rows_by_cost(
+        decisions.choices,
+        table.mean_cost[decisions.choices].tolist(),
+        decisions.study["planning"]["costs"]["unit"],
+        len(measures),
+    )
+    first, *other_links = decisions.links
+    places = range(len(order))
+    marks: dict[str, Any] = {"linestyle": "", "clip_on": False}
+    for axes, name in zip(every, measures, strict=True):
+        means, worst = table[f"mean_{name}"], table[f"worst_{name}"]
+        designs = [decisions.under(choice, first) for choice in order]
+        axes.hlines(places, means[designs], worst[designs], GREY, linewidth=0.8)
+        axes.plot(means[designs], places, "o", ms=5, label="mean over the scenarios", **marks)
+        axes.plot(worst[designs], places, "|", color=INK, ms=7, label="worst scenario", **marks)
+        for link in other_links:
+            rows = [at for at in places if decisions.under(order[at], link) != designs[at]]
+            values = means[[decisions.under(order[at], link) for at in rows]]
+            label = f"mean if {LINKS[link]}" if rows else None
+            axes.plot(values, rows, "D", color=colour(1), mfc="none", label=label, **marks)
+        axes.set(xlabel=MEASURE_NAMES[name], xlim=(0, max(axes.get_xlim()[1], 0.1)))
+        if name != "years_to_detection":
+            axes.set_xlim(0, min(axes.get_xlim()[1], 1))
+            axes.xaxis.set_major_formatter(_SHARE)
     legend_above(figure)
     return figure
 
 
 @styled()
-def plot_vague_years(
+def plot_imprecise_years(
     results: xr.Dataset, truth: str, estimator: str, designs: list[str], span: Span
 ) -> Figure:
     vague, flown = [], []
@@ -96,15 +161,23 @@ def plot_vague_years(
         vague.append(np.append(mean(vague_deltas(results, pair, span)).value, np.nan))
         effort = results.effort.sel(scenario=pair.scenario, year=span.years)
         flown.append(np.sign(effort).mean("replicate").fillna(0).values)
-    figure, (axes,) = panels(height=1 + 0.3 * len(designs))
+    figure, (axes,) = panels(height=max(2.4, 1 + 0.3 * len(designs)))
     rows = np.arange(len(designs))
     mesh = axes.pcolormesh(
         span.years, rows, 100 * np.array(vague), cmap="Oranges", vmin=0, vmax=100
     )
     axes.scatter(*np.meshgrid(span.years, rows), s=28 * np.array(flown), color=INK, linewidths=0)
+    axes.plot([], [], "o", color=INK, label="a year with a flight")
+    axes.set_xlabel("year")
+    legend_above(figure)
     axes.set_yticks(rows, designs)
     axes.set_xticks(span.years[:: 1 + len(span.years) // 18])
     axes.grid(False)
     axes.invert_yaxis()
-    figure.colorbar(mesh, label="δ vague, % of fits", aspect=14, pad=0.02)
+    figure.colorbar(
+        mesh,
+        label=f"fits whose 95% interval for δ is\nover {VAGUE_WIDTH} wide or missing (%)",
+        aspect=14,
+        pad=0.02,
+    )
     return figure

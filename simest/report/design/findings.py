@@ -1,6 +1,8 @@
-"""What the comparison of designs shows, in sentences that follow from its numbers."""
+"""What the comparison of designs shows. No sentence rests on a difference within its error."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,58 +16,157 @@ from simest.report.design import words
 
 #: The least share of an error whose saving is worth a sentence.
 _MATERIAL = 0.05
-#: A gap worth a sentence, in the share of years or of mothers.
+#: A gap worth a sentence, in the share of years or of fits.
 _OFTEN = 0.1
+_MOST_SENTENCES = 5
 
 
-def advice(compared: xr.Dataset, truths: dict[str, str], power: float, span: Span) -> list[str]:
-    """`truths` gives the hardest for each measure."""
-    return [
-        *_too_few(compared),
-        *_causes(compared, power, span),
-        *_flying_less(compared, truths),
-        *_blind_spots(compared, truths),
-        *_improvements(compared, truths),
-        *_not_estimable(compared),
-    ]
+@dataclass(frozen=True, eq=False)
+class Findings:
+    compared: xr.Dataset
+    #: The hardest scenario for each measure.
+    hardest: Mapping[str, str]
+    planning: Mapping[str, Any]
+    span: Span
+    #: The estimators that the ranking of causes leaves out.
+    unranked: list[str]
+    is_unfinished: bool
+
+    def answer(self) -> list[str]:
+        """At most five sentences: what less money loses, what more buys, and any caution."""
+        caution = words.joined(self._cautions())
+        if (n := int(self.compared.cost_n.min())) < FEWEST_REPLICATES:
+            return [words.too_few_replicates(n), *caution]
+        if self._target is None:
+            return ["No design can be judged, since no fit gave an estimate.", *caution]
+        said = [*self._spending_less(), self._improving(), *self._blind_spot(), *self._wait()]
+        return [*said[: _MOST_SENTENCES - len(caution)], *caution]
+
+    @property
+    def _target(self) -> str | None:
+        """The measure by which the answer ranks designs."""
+        return next((name for name in TARGETS if name in self.hardest), None)
+
+    def _table(self, target: str) -> pd.DataFrame:
+        return self.compared.sel(truth=self.hardest[target]).to_dataframe()
+
+    def _spending_less(self) -> Iterator[str]:
+        assert self._target is not None
+        table, measure = self._table(self._target), f"{self._target}_rmse"
+        first, errors = table.iloc[0], table[measure]
+        cheaper = errors[table.cost < first.cost].dropna()
+        if cheaper.empty or not first[measure] > 0:
+            return
+        name = cheaper.idxmin()
+        aim, saving = words.AIMS[self._target], percent(1 - table.cost[name] / first.cost)
+        loss = "and these replicates cannot tell what it loses"
+        if _is_clear(table, measure)[name]:
+            loss = f"for {errors[name] / first[measure]:.2f} times the error"
+        subject = f"Judged by the {aim}, {quoted(name)}"
+        if len(cheaper) > 1:
+            subject = f"Of the cheaper designs, {quoted(name)} has the lowest {aim}: it"
+        yield f"{subject} costs {saving} less than {quoted(first.name)}, {loss}."
+
+    def _improving(self) -> str:
+        """The greatest clear gain, in the first measure that has one."""
+        for target in (name for name in TARGETS if name in self.hardest):
+            table = self._table(target)
+            first, change = table.iloc[0], table[f"{target}_rmse_change"]
+            error = first[f"{target}_rmse"]
+            gains = change[_is_clear(table, f"{target}_rmse") & (change < -_MATERIAL * error)]
+            if len(gains):
+                name = gains.idxmin()
+                cost = (
+                    f", for {table.cost[name] / first.cost:.0%} of the cost" if first.cost else ""
+                )
+                gain = f"{percent(-gains[name] / error)} less {words.AIMS[target]}"
+                design = words.glossed(name, self.planning)
+                return f"The design {design} has {gain} than {quoted(first.name)}{cost}."
+        first = self.compared.design.values[0]
+        if self.compared.sizes["design"] == 1:
+            return f"The study has only the design {quoted(first)}, so there is nothing to compare."
+        return f"No design has clearly smaller errors than {quoted(first)}."
+
+    def _blind_spot(self) -> Iterator[str]:
+        if "delta" not in self.hardest:
+            return
+        table = self._table("delta")
+        blind = table[_is_clear(table, "delta_vague") & (table.delta_vague_change > _OFTEN)]
+        if len(blind):
+            row = blind.loc[blind.delta_vague.idxmax()]
+            yield (
+                f"With {quoted(row.name)}, δ is imprecise in {percent(row.delta_vague)} of years, "
+                f"and {percent(row.mothers_seen)} of the mothers are photographed."
+            )
+
+    def _waits(self) -> pd.DataFrame:
+        """By scenario and design, the longest first."""
+        waits = self.compared.years_to_power.to_pandas().dropna(how="all")
+        return waits.loc[waits.max(axis=1).sort_values(ascending=False, kind="stable").index]
+
+    def _wait(self) -> list[str]:
+        waits = self._waits()
+        return self.causes()[:1] if len(waits) and waits.iloc[0].max() > 0 else []
+
+    def causes(self) -> list[str]:
+        """How soon the lowest AIC would name the right cause, under each scenario."""
+        waits, span, said = self._waits(), self.span, []
+        known = [name for name, row in waits.iterrows() if row.max() == 0]
+        goal = f"{self.planning['power']:.0%} power to pick the right cause"
+        for scenario, row in waits.drop(known).iterrows():
+            opening = f"Under the scenario {quoted(scenario)}"
+            if np.isinf(row.min()):
+                said.append(f"{opening}, no design reaches {goal} by {span.last}.")
+                continue
+            wait = f"{counted(int(row.min()), 'year')} of survey"
+            if np.isinf(row.max()):
+                wait += f" at best, and some designs do not reach it by {span.last}"
+            elif row.max() > row.min():
+                wait = f"{row.min():.0f} to {row.max():.0f} years, depending on the design"
+            said.append(f"{opening}, reaching {goal} takes {wait}.")
+        if known:
+            said.append(
+                f"Under {listed(map(quoted, known))}, the surveys before {span.first} already "
+                "point to the right cause, so that question does not separate the designs."
+            )
+        return said
+
+    def _missing(self, target: str) -> pd.Series:
+        """By design, the greatest share of fits with no estimate, where there are any."""
+        shares = self.compared[f"{target}_uninformed"].to_series().groupby("design").max()
+        return shares[shares > 0].sort_values(ascending=False, kind="stable")
+
+    def not_estimable(self) -> list[str]:
+        """An uninformed δ is charged an error. The other targets have none that would be fair."""
+        said = []
+        for target in (name for name in TARGETS if name != "delta"):
+            if len(shares := self._missing(target)):
+                designs = listed(f"{percent(it)} with {quoted(k)}" for k, it in shares.items())
+                said.append(
+                    f"The share of fits in which {words.TARGET_NAMES[target]} is not estimable is "
+                    f"up to {designs}. Errors leave those fits out, and so may flatter the design."
+                )
+        return said
+
+    def _cautions(self) -> Iterator[str]:
+        if self.is_unfinished:
+            yield "the study is unfinished"
+        unranked: list[str] = []
+        if self._target is not None:
+            errors = self._table(self._target)[f"{self._target}_rmse"]
+            if unranked := errors.index[errors.isna()].tolist():
+                yield f"the ranking leaves out {_few(unranked)}, where no fit gave an estimate"
+        converged = self.compared.converged.to_series().groupby("design", sort=False).min()
+        lossy = set(converged.index[converged < 1 - _OFTEN])
+        for target in (name for name in TARGETS if name != "delta"):
+            lossy |= {name for name, share in self._missing(target).items() if share > _OFTEN}
+        if names := [name for name in converged.index if name in lossy - set(unranked)]:
+            yield f"the errors of {_few(names)} may be too low, since many fits gave no estimate"
+        yield from words.left_out_of_aic(self.unranked)
 
 
-def _too_few(compared: xr.Dataset) -> Iterator[str]:
-    if (n := int(compared.cost_n.min())) < FEWEST_REPLICATES:
-        yield too_few_replicates(n)
-
-
-def too_few_replicates(n: int) -> str:
-    return (
-        f"No recommendation yet: {counted(n, 'replicate')} cannot tell designs apart. "
-        f"Run at least {FEWEST_REPLICATES}, and preferably 200."
-    )
-
-
-def _causes(compared: xr.Dataset, power: float, span: Span) -> Iterator[str]:
-    waits = compared.years_to_power.to_pandas()
-    if known := [truth for truth, row in waits.iterrows() if row.max() == 0]:
-        least = float(compared.right_explanation.sel(truth=known).min())
-        simulated = f" With the new surveys, it is picked in {percent(least)} of replicates"
-        simulated += " under every design." if least == 1 else " or more under every design."
-        yield (
-            f"If the truth is {listed(map(quoted, known)).replace(' and ', ' or ')}, the surveys "
-            f"before {span.first} already point to the right cause, so that question does not "
-            f"separate the designs.{simulated if np.isfinite(least) else ''}"
-        )
-    for truth, row in waits.drop(known).dropna(how="all").iterrows():
-        goal = f"a chance of {power:.0%} of picking the right cause"
-        if np.isinf(row.min()):
-            yield f"If the truth is {quoted(truth)}, no design reaches {goal} by {span.last}."
-            continue
-        soonest, latest = (
-            listed(map(quoted, row.index[row == y]), 4) for y in (row.min(), row.max())
-        )
-        slowest = f", and {words.wait(row.max(), span)} with {latest}" * bool(row.max() > row.min())
-        yield (
-            f"If the truth is {quoted(truth)}, {goal} takes {counted(int(row.min()), 'year')} "
-            f"with {soonest}{slowest}."
-        )
+def _few(names: list[str]) -> str:
+    return listed(map(quoted, names), 3)
 
 
 def _is_clear(table: pd.DataFrame, measure: str) -> pd.Series:
@@ -73,81 +174,3 @@ def _is_clear(table: pd.DataFrame, measure: str) -> pd.Series:
     change = f"{measure}_change"
     is_beyond = table[change].abs() > CLEAR * table[f"{change}_mcse"]
     return is_beyond & (table[f"{change}_n"] >= FEWEST_REPLICATES)
-
-
-def _flying_less(compared: xr.Dataset, truths: dict[str, str]) -> Iterator[str]:
-    """What each cheaper design saves and loses, by the leading measure."""
-    if (target := next((name for name in TARGETS if name in truths), None)) is None:
-        return
-    table, measure = compared.sel(truth=truths[target]).to_dataframe(), f"{target}_rmse"
-    first, clear = table.iloc[0], _is_clear(table, measure)
-    savings = [
-        f"{quoted(name)} saves {percent(1 - row.cost / first.cost)}"
-        + (
-            f" for {row[measure] / first[measure]:.2f} times the error"
-            if clear[name]
-            else ", and these replicates cannot tell what it loses"
-        )
-        for name, row in table[table.cost < first.cost].sort_values("cost")[::-1].iterrows()
-        if first[measure] > 0
-    ]
-    if savings:
-        yield (
-            f"Spending less than {quoted(table.index[0])}, judged by the "
-            f"{words.AIMS[target]} under {quoted(truths[target])}: {'; '.join(savings)}."
-        )
-
-
-def _blind_spots(compared: xr.Dataset, truths: dict[str, str]) -> Iterator[str]:
-    if "delta" not in truths:
-        return
-    table = compared.sel(truth=truths["delta"]).to_dataframe()
-    blind = _is_clear(table, "delta_vague") & (table.delta_vague_change > _OFTEN)
-    for name, row in table[blind].iterrows():
-        sentence = (
-            f"{quoted(name)} leaves δ vague in {percent(row.delta_vague)} of years, and "
-            f"photographs {percent(row.mothers_seen)} of the mothers."
-        )
-        as_few = table[table.years_flown <= row.years_flown]
-        best = as_few.loc[as_few.mothers_seen.fillna(0).idxmax()]
-        error = CLEAR * np.hypot(best.mothers_seen_mcse, row.mothers_seen_mcse)
-        if best.mothers_seen > row.mothers_seen + max(_OFTEN, error):
-            sentence += (
-                f" With no more years of flying, {quoted(best.name)} photographs "
-                f"{percent(best.mothers_seen)}."
-            )
-        yield sentence
-
-
-def _not_estimable(compared: xr.Dataset) -> Iterator[str]:
-    """An uninformed δ is charged an error. The other targets have none that would be fair."""
-    for target in (name for name in TARGETS if name != "delta"):
-        shares = compared[f"{target}_uninformed"].to_series().groupby("design", sort=False).max()
-        if len(shares := shares[shares > 0].sort_values(ascending=False, kind="stable")):
-            designs = listed(
-                f"{percent(share)} with {quoted(name)}" for name, share in shares.items()
-            )
-            yield (
-                f"Under the worst truth, the share of fits in which {words.TARGET_NAMES[target]} "
-                f"is not estimable is {designs}. Errors leave those out, and so may flatter the "
-                "design."
-            )
-
-
-def _improvements(compared: xr.Dataset, truths: dict[str, str]) -> Iterator[str]:
-    for target in (name for name in TARGETS if name in truths):
-        table = compared.sel(truth=truths[target]).to_dataframe()
-        first, change = table.iloc[0], table[f"{target}_rmse_change"]
-        error = first[f"{target}_rmse"]
-        clear = _is_clear(table, f"{target}_rmse") & (change < -_MATERIAL * error)
-        gains = [
-            f"{quoted(name)} cuts it by {percent(-change[name] / error)} for "
-            f"{table.cost[name] / first.cost:.2f} times the cost"
-            for name in change[clear].sort_values().index[:3]
-            if first.cost > 0
-        ]
-        if gains:
-            yield (
-                f"To improve on {quoted(table.index[0])} in the {words.AIMS[target]} under "
-                f"{quoted(truths[target])}: {'; '.join(gains)}."
-            )

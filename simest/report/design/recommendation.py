@@ -5,19 +5,15 @@ from dataclasses import dataclass
 from itertools import combinations
 
 from simest.analysis.design.decisions import FEWEST_REPLICATES, MEASURES, Contrast, Decisions
-from simest.formatting import listed, percent, quoted
-from simest.report.design.findings import too_few_replicates
+from simest.formatting import counted, listed, percent, quoted
+from simest.report.design.words import LINKS, glossed, joined, too_few_replicates
 
-LINKS = {
-    "odds": "fewer hours lower just the odds of detection",
-    "coverage": "the coast covered is in proportion to hours",
-}
 #: Designs whose costs are within this ratio cost the same.
 _SAME_COST = 1.03
 _PHRASES = {
     "missed": "misses {} of declines",
-    "false_alarm": "raises {} false alarms",
-    "right_cause": "names the right cause in {}",
+    "false_alarm": "raises a false alarm in {} of replicates with no decline",
+    "right_cause": "names the right cause of {} of declines",
     "years_to_detection": "takes {} years to raise the alarm",
 }
 
@@ -26,19 +22,47 @@ _PHRASES = {
 class Advisor:
     decisions: Decisions
 
-    def sentences(self) -> list[str]:
-        """The recommendation first."""
-        n = int(self.decisions.dataset.mean_cost_n.min())
-        if n < FEWEST_REPLICATES:
-            return [too_few_replicates(n)]
-        parts = (
-            self._recommendation,
-            self._worst_truth,
-            self._if_cut,
-            self._equal_costs,
-            self._if_raised,
-        )
-        return [sentence for part in parts for sentence in part()]
+    def answer(self) -> list[str]:
+        """At most five sentences, the recommendation first."""
+        if self._n_replicates < FEWEST_REPLICATES:
+            return [too_few_replicates(self._n_replicates), *joined(self._cautions())]
+        if self._by_cost(cheaper=True):
+            lead, name = self._recommendation()
+            advice = [lead, self._performance(name), *self._if_raised()]
+            advice += self._if_cut() if name == self._first else []
+        else:
+            lead = f"No design here is shown to beat {quoted(self._first)}, and none is cheaper."
+            advice = [*(self._if_raised() or [lead]), self._performance(self._first)]
+        return [*advice, *joined(self._cautions())]
+
+    def details(self) -> list[str]:
+        """The other differences that are beyond Monte Carlo error."""
+        if self._n_replicates < FEWEST_REPLICATES:
+            return []
+        beaten = [
+            f"Avoid {quoted(name)}: {quoted(rival)} does better, and costs no more."
+            for name, rival in self._beaten().items()
+        ]
+        return [*beaten, *self._equal_costs(), *self._conditional_gains()]
+
+    @property
+    def _n_replicates(self) -> int:
+        return int(self.decisions.dataset.mean_cost_n.min())
+
+    def _glossed(self, name: str) -> str:
+        return glossed(name, self.decisions.study["planning"])
+
+    def _cautions(self) -> Iterator[str]:
+        status = self.decisions.results.status
+        if (status == "pending").any():
+            yield "the study is unfinished"
+        if failed := int((status == "failed").sum()):
+            yield f"the measures leave out {counted(failed, 'failed replicate')} (see failures.csv)"
+        if (unfitted := float(self.decisions.dataset.unfitted.max())) > 0:
+            yield (
+                f"in up to {percent(unfitted)} of a design’s replicates under one scenario, an "
+                "assessment could not be fitted, and so raised no alarm"
+            )
 
     @property
     def _first(self) -> str:
@@ -66,7 +90,7 @@ class Advisor:
     def _record(self, name: str, measures: list[str], against: str = "") -> str:
         return listed(
             _PHRASES[it].format(self._value(it, name))
-            + (f" (against {self._value(it, against)})" if against else "")
+            + (f", against {self._value(it, against)} for {quoted(against)}" if against else "")
             for it in measures
         )
 
@@ -82,71 +106,62 @@ class Advisor:
         contrasts: dict[str, Contrast] = self.decisions.contrasts(name, reference)
         return [link for link, one in contrasts.items() if one.better and not one.worse]
 
-    def _recommendation(self) -> Iterator[str]:
+    def _recommendation(self) -> tuple[str, str]:
+        """The sentence, and the design that it recommends."""
         first, cheaper = self._first, self._by_cost(cheaper=True)
+        contrasts = {name: self.decisions.contrasts(name, first).values() for name in cheaper}
         for name in cheaper:
-            if all(one.is_as_good for one in self.decisions.contrasts(name, first).values()):
-                yield f"Switch to {quoted(name)}: it does about as well, for {self._share(name)}."
-                yield f"It {self._record(name, self._applicable())}."
-                return
-        losses = {
-            name: [bool(one.worse) for one in self.decisions.contrasts(name, first).values()]
-            for name in cheaper
-        }
+            if all(one.is_as_good for one in contrasts[name]):
+                reason = f"it does about as well as {quoted(first)}, for {self._share(name)}"
+                return f"Switch to {self._glossed(name)}: {reason}.", name
+        losses = {name: [bool(one.worse) for one in contrasts[name]] for name in cheaper}
         if open_cases := [quoted(name) for name in cheaper if not any(losses[name])]:
-            yield (
+            return (
                 f"No cheaper design is shown to do as well as {quoted(first)}, but more "
-                f"replicates are needed to rule out {listed(open_cases)}."
+                f"replicates are needed to rule out {listed(open_cases, 3)}."
+            ), first
+        reason = "every cheaper design does clearly worse"
+        if risky := [quoted(name) for name in cheaper if not all(losses[name])]:
+            reason = (
+                f"what is lost by {listed(risky, 3)} depends on how flying hours affect detection, "
+                "and any other cheaper design does worse"
             )
-        elif risky := [quoted(name) for name in cheaper if not all(losses[name])]:
-            yield (
-                f"Keep to {quoted(first)} if you can: what is lost by {listed(risky)} depends on "
-                "the link from hours to detection, and any other cheaper design does worse."
-            )
-        elif cheaper:
-            yield f"Keep to {quoted(first)} if you can: every cheaper design does clearly worse."
-        else:
-            yield f"No design here is cheaper than {quoted(first)}."
-        yield f"Over these truths, {quoted(first)} {self._record(first, self._applicable())}."
+        return f"Keep to {self._glossed(first)} if you can: {reason}.", first
 
-    def _worst_truth(self) -> Iterator[str]:
-        first = self.decisions.dataset.isel(design=0)
-        missed = first.missed.to_series().dropna().sort_values()
+    def _performance(self, name: str) -> str:
+        missed = self.decisions.dataset.missed.sel(design=name).to_series().dropna()
+        record = f"{quoted(name)} {self._record(name, self._applicable()[:1])}"
         if missed.empty:
-            yield "No truth here declines, so only false alarms are measured."
-        elif len(missed) > 1:
-            yield (
-                f"Under its worst truth, {quoted(missed.index[-1])}, {quoted(self._first)} misses "
-                f"{percent(missed.iloc[-1])} of declines; under the next worst, "
-                f"{percent(missed.iloc[-2])}."
-            )
+            return f"No scenario here has a decline, and {record}."
+        if missed.min() == missed.max():
+            return f"The design {record}."
+        worst = f"{percent(missed.max())} under the scenario {quoted(missed.idxmax())}"
+        return f"On average {record}, but {worst}."
 
     def _standing(self, name: str) -> float:
         """Lower is better, by the first measure that applies."""
         measure = self._applicable()[0]
         return MEASURES[measure] * float(self.decisions.dataset[f"mean_{measure}"].sel(design=name))
 
-    def _if_cut(self) -> Iterator[str]:
-        """The cheaper designs that no other as cheap beats, whichever link holds."""
-        cheaper, every_link = self._by_cost(cheaper=True), self.decisions.links
-        beaten = {
+    def _beaten(self) -> dict[str, str]:
+        """The cheaper designs that another as cheap beats, whichever link holds."""
+        cheaper = self._by_cost(cheaper=True)
+        return {
             name: rival
             for name in cheaper
             for rival in sorted(cheaper, key=self._standing, reverse=True)
             if self._cost(rival) <= _SAME_COST * self._cost(name)
-            and self._wins(rival, name) == every_link
+            and self._wins(rival, name) == self.decisions.links
         }
-        measure = self._applicable()[0]
-        steps = [
-            f"{quoted(name)} {self._record(name, [measure])} at {self._share(name)}"
-            for name in reversed(cheaper)
-            if name not in beaten and measure in self._under_every_link(name, self._first, "worse")
-        ]
-        if steps:
-            yield f"If the budget must fall: {'; '.join(steps)}."
-        if beaten:
-            rivals = (f"{quoted(name)} by {quoted(rival)}" for name, rival in beaten.items())
-            yield f"Avoid what is beaten at no more cost: {listed(rivals)}."
+
+    def _if_cut(self) -> list[str]:
+        beaten, measure = self._beaten(), self._applicable()[0]
+        left = [name for name in self._by_cost(cheaper=True) if name not in beaten]
+        name = min(left, key=self._standing, default="")
+        if not name or measure not in self._under_every_link(name, self._first, "worse"):
+            return []
+        record = f"{self._glossed(name)} {self._record(name, [measure])}"
+        return [f"If the budget must fall, {record}, for {self._share(name)}."]
 
     def _equal_costs(self) -> Iterator[str]:
         """Advice that holds under one link alone."""
@@ -164,15 +179,25 @@ class Advisor:
                 only = "" if partial[1:] else ", and not otherwise"
                 yield f"At the same cost, {', but '.join(partial)}{only}."
 
-    def _if_raised(self) -> Iterator[str]:
+    def _if_raised(self) -> list[str]:
+        """The cheapest outright gain, in the first measure that any design improves."""
+        gains = {
+            name: self._under_every_link(name, self._first, "better")
+            for name in self._by_cost(cheaper=False)
+            if self._wins(name, self._first) == self.decisions.links
+        }
+        for measure in MEASURES:
+            if names := [name for name in gains if measure in gains[name]]:
+                cheapest = (n for n in names if self._cost(n) <= _SAME_COST * self._cost(names[0]))
+                name = min(cheapest, key=self._standing)
+                record = self._record(name, [measure], against=self._first)
+                return [f"For {self._share(name)}, {self._glossed(name)} {record}."]
+        return []
+
+    def _conditional_gains(self) -> Iterator[str]:
         for name in self._by_cost(cheaper=False):
-            wins = self._wins(name, self._first)
-            gains = self._under_every_link(name, self._first, "better")
-            if gains and wins == self.decisions.links:
-                record = self._record(name, gains, against=self._first)
-                yield f"For {self._share(name)}, {quoted(name)} {record}."
-            elif wins:
+            if (wins := self._wins(name, self._first)) and wins != self.decisions.links:
                 yield (
-                    f"{quoted(name)}, at {self._share(name)}, beats {quoted(self._first)} only if "
+                    f"For {self._share(name)}, {quoted(name)} beats {quoted(self._first)} only if "
                     f"{listed(LINKS[link] for link in wins)}."
                 )

@@ -1,15 +1,18 @@
 """Designs and their measures, in a survey manager's words."""
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import xarray as xr
 
 from simest.analysis.design.comparison import VAGUE_WIDTH
+from simest.analysis.design.decisions import FEWEST_REPLICATES
 from simest.core.years import Span
 from simest.formatting import (
     MISSING,
+    counted,
     dashed,
     listed,
     number,
@@ -22,15 +25,62 @@ from simest.formatting import (
 from simest.study.designs import Design
 
 TARGET_NAMES = {
-    "delta": "yearly δ",
+    "delta": "δ",
     "survival": "survival",
     "abundance": "final abundance",
     "growth_rate": "growth rate",
 }
-AIMS = {target: f"error in {name}" for target, name in TARGET_NAMES.items()} | {
-    "explanation": "chance of a wrong explanation"
+AIMS = {
+    "delta": "error in the early-abortion rate δ",
+    "survival": "error in survival",
+    "abundance": "error in final abundance",
+    "growth_rate": "error in the growth rate",
+    "explanation": "probability of picking the wrong cause",
 }
-VAGUE = f"A year’s δ is vague if its 95% interval is wider than {VAGUE_WIDTH}, or it has none."
+MEASURE_NAMES = {
+    "missed": "declines missed",
+    "false_alarm": "false alarms",
+    "right_cause": "right cause named",
+    "years_to_detection": "years to detection",
+}
+LINKS = {
+    "odds": "fewer hours lower just the odds of detection",
+    "coverage": "fewer hours cover less of the coast",
+}
+IMPRECISE = (
+    f"A year’s δ is imprecise if its 95% interval is wider than {VAGUE_WIDTH}, or it has none."
+)
+#: A longer description of a design would swamp the sentence that names it.
+_LONGEST_GLOSS = 70
+
+
+def glossed(name: str, planning: Mapping[str, Any]) -> str:
+    """A design's name, with its description if that is one short sentence."""
+    text = (planning["designs"][name]["description"] or "").rstrip(".")
+    if not text or len(text) > _LONGEST_GLOSS or re.search(r"[.?!]\s", text):
+        return quoted(name)
+    return f"{quoted(name)} ({text[0].lower() + text[1:] if text[1:2].islower() else text})"
+
+
+def too_few_replicates(n: int) -> str:
+    return (
+        f"No recommendation yet: {counted(n, 'replicate')} cannot tell designs apart, so run at "
+        f"least {FEWEST_REPLICATES}, and preferably 200."
+    )
+
+
+def joined(clauses: Iterable[str]) -> list[str]:
+    """Clauses as one sentence, or as none."""
+    text = "; ".join(clauses)
+    return [f"{text[0].upper()}{text[1:]}."] if text else []
+
+
+def left_out_of_aic(estimators: Collection[str]) -> list[str]:
+    """A clause, or none."""
+    if not estimators:
+        return []
+    names = listed(map(quoted, estimators), 4)
+    return [f"the ranking of causes leaves out {names}, whose AIC is not comparable"]
 
 
 def cost_heading(unit: str) -> str:
@@ -63,38 +113,40 @@ def wait(years: float, span: Span) -> str:
 def estimators_note(
     own: Mapping[str, str], first_estimator: str, probabilities: xr.DataArray
 ) -> str:
-    """Sentences on the truths that have no chance of the right cause, to add to a note."""
+    """Sentences on the scenarios under which no cause is judged, to add to a note."""
     note = ""
     if borrowed := [truth for truth in probabilities.truth.values if truth not in own]:
         note += (
-            f" No estimator is named as right for {listed(map(quoted, borrowed))}, so the errors "
-            f"there are those of {quoted(first_estimator)} and no cause is judged; "
+            f" No estimator is named as correctly specified for {listed(map(quoted, borrowed))}, "
+            f"so the errors there are those of {quoted(first_estimator)} and no cause is judged; "
             "name one in planning.explanations."
         )
     if alone := [truth for truth in own if probabilities.sel(truth=truth).isnull().all()]:
         note += (
-            f" No cause is judged under {listed(map(quoted, alone))}: that takes a rival estimator "
+            f" No cause is judged under {listed(map(quoted, alone))}: that takes another estimator "
             "with the same penalties, and fits that converge."
         )
     return note
 
 
 def describe(design: Design, span: Span) -> str:
+    """What follows "fly", as in "every year, with 50% of the usual hours"."""
     schedule = design.schedule(span)
     flown = schedule.effort > 0
-    years = dashed(year_ranges(span.years[flown].tolist()))
-    parts = ["every year" if flown.all() else years]
-    if (efforts := sorted(set(schedule.effort[flown].tolist()))) != [1]:
-        parts.append(f"{'–'.join(dict.fromkeys(f'{efforts[at]:.3g}' for at in (0, -1)))}× hours")
+    runs = dashed(year_ranges(span.years[flown].tolist())).split(", ")
+    when, extras = "every year" if flown.all() else f"in {listed(runs, None)}", []
     if design.second_flight:
-        parts.append("two flights")
+        when = f"twice {when}" if flown.all() else f"twice a season {when}"
+    if (efforts := sorted(set(schedule.effort[flown].tolist()))) != [1]:
+        shares = dict.fromkeys(f"{100 * efforts[at]:,.0f}" for at in (0, -1))
+        extras.append(f"{'–'.join(shares)}% of the usual hours{' each' * design.second_flight}")
     if design.calf_share is not None:
-        parts.append(f"{design.calf_share:.0%} of calves catalogued")
+        extras.append(f"{design.calf_share:.0%} of calves catalogued")
     if samples := schedule.sample_size[flown].max():
-        parts.append(f"{samples} pregnancy tests")
+        extras.append(counted(int(samples), "pregnancy test"))
     if schedule.reporting_rate.any():
-        parts.append("strandings counted")
-    return "; ".join(parts)
+        extras.append("strandings counted")
+    return f"{when}, with {listed(extras)}" if extras else when
 
 
 def prices(costs: Mapping[str, Any]) -> str:

@@ -7,14 +7,17 @@ from matplotlib.ticker import PercentFormatter
 from scipy.interpolate import PchipInterpolator
 
 from simest.analysis.identifiability.identify import PENALISED, Identifiability, ProfileSurface
+from simest.analysis.identifiability.precision import VERDICTS
 from simest.core.array_types import Floats
-from simest.report.identifiability.summary import grouped
+from simest.formatting import in_words
+from simest.report.identifiability.tables import grouped
 from simest.report.style import GREY, INK, WIDTH, colour, legend_above, line, panels, styled
 
 #: The rise in the objective at the edge of a 95% region for one parameter, and for two.
 _EDGE_OF_ONE, _EDGE_OF_TWO = 1.92, 3.0
 #: Stands for the rise where no fit is possible.
 _HIGHEST = 1e3
+_RISE = "rise in negative log-likelihood"
 _SOURCES = {"from_data": 0, "from_random_effects": 5, "from_penalties": 1}
 
 
@@ -31,20 +34,29 @@ def precision_figure(found: Identifiability) -> Figure:
         >>> found = simest.identify("constant", "constant", profiles=(), pairs=())
         >>> figures.precision_figure(found).savefig("precision.png")
     """
-    rows = grouped(found).dropna(subset="from_data")
+    return sources_figure(grouped(found))
+
+
+@styled()
+def sources_figure(rows: pd.DataFrame) -> Figure:
+    """For some of the rows that `grouped` gives."""
     # Medians over years need not add up.
-    shares = rows[list(_SOURCES)].div(rows[list(_SOURCES)].sum(axis=1), axis=0)
-    figure, (axes,) = panels(height=0.9 + 0.19 * len(rows))
-    left = np.zeros(len(rows))
+    shares = rows[list(_SOURCES)].div(rows[list(_SOURCES)].sum(axis=1), axis=0).fillna(0)
+    figure, (axes,) = panels(height=0.85 + 0.185 * len(rows))
+    places, left = range(len(rows)), np.zeros(len(rows))
     for source, index in _SOURCES.items():
         if shares[source].max() > 0.005:
-            label = source.removeprefix("from_").replace("_", " ")
-            axes.barh(range(len(rows)), shares[source], left=left, color=colour(index), label=label)
+            label = source.replace("_", " the ", 1).replace("_", " ")
+            axes.barh(places, shares[source], left=left, color=colour(index), label=label)
             left += shares[source].to_numpy()
-    axes.set_yticks(range(len(rows)), rows.index)
-    axes.set(xlim=(0, 1), ylim=(len(rows) - 0.4, -0.6), xlabel="share of precision")
+    axes.set_yticks(places, rows.index)
+    axes.set(xlim=(0, 1), ylim=(len(rows) - 0.4, -0.6))
+    axes.set_xlabel("share of the estimate’s precision (1 / variance)")
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.grid(False)
+    for place, verdict in enumerate(rows["verdict"]):
+        weight = "bold" if verdict in VERDICTS[:3] else "normal"
+        axes.text(1.015, place, verdict, va="center", weight=weight)
     legend_above(figure)
     return figure
 
@@ -74,12 +86,12 @@ def profile_figure(found: Identifiability) -> Figure:
                 values = np.linspace(known.index[0], known.index[-1], 200)
                 smooth = PchipInterpolator(known.index, root)(values) ** 2
                 axes.plot(values, smooth, label=label, **style)
-        axes.axhline(_EDGE_OF_ONE, color=GREY, linewidth=0.8)
-        axes.set(xlabel=curve.name, ylim=(-0.2, 5))
+        axes.axhline(_EDGE_OF_ONE, color=GREY, linewidth=0.8, label="limit of the 95% interval")
+        axes.set(xlabel=in_words(curve.name), ylim=(-0.2, 5))
     for axes in every[len(found.profiles) :]:
         axes.set_visible(False)
     for axes in every[::across]:
-        axes.set_ylabel("rise in the objective")
+        axes.set_ylabel(_RISE)
     legend_above(figure)
     return figure
 
@@ -98,7 +110,7 @@ def pair_figure(surface: ProfileSurface) -> Figure:
         >>> found = simest.identify("constant", "constant", profiles=(), pairs=pairs)
         >>> figures.pair_figure(found.pairs[0]).savefig("pair.png")
     """
-    count = len(surface.rise)
+    count, (first, second) = len(surface.rise), surface.names
     figure, every = panels(1, count, height=3.6, width=WIDTH * (count + 1) / 3)
     for axes, (label, rise) in zip(every, surface.rise.items(), strict=True):
         down, across, smooth = _between_fits(rise, surface.valley[label])
@@ -107,8 +119,8 @@ def pair_figure(surface: ProfileSurface) -> Figure:
         if smooth.min() < _EDGE_OF_TWO < smooth.max():
             axes.contour(down, across, smooth, [_EDGE_OF_TWO], colors=INK, linewidths=1.2)
         axes.plot(*np.meshgrid(rise.index, rise.columns), ".", color=GREY, markersize=2)
-        axes.set(title=label, xlabel=surface.names[0], ylabel=surface.names[1])
-    figure.colorbar(shading, ax=every, label="rise in the objective")
+        axes.set(title=label, xlabel=in_words(first), ylabel=in_words(second))
+    figure.colorbar(shading, ax=every, label=_RISE)
     return figure
 
 

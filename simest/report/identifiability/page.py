@@ -3,14 +3,16 @@
 from pathlib import Path
 
 import pandas as pd
-from markupsafe import Markup
 
 from simest.analysis.identifiability.identify import Identifiability
 from simest.core.files import write_whole
-from simest.report.identifiability import figures, summary
+from simest.formatting import in_words
+from simest.report.identifiability import figures, summary, tables
 from simest.report.outputs import IDENTIFIABILITY_FILES, check_replaceable, csv_text
 from simest.report.page import render
 
+#: The rows of the figure that fit under the answer.
+_FIRST_SCREEN = 17
 _MEANINGS = {
     "not estimable": "even with the penalties, other values fit as well",
     "set by penalties": "without the penalties, other values would fit as well",
@@ -40,12 +42,21 @@ def write_identifiability(found: Identifiability, folder: str | Path, subject: s
         'identifiability.html'
     """
     check_replaceable(Path(folder), IDENTIFIABILITY_FILES)
+    rows = tables.grouped(found, by_year=True)
+    rivals = rows["confounded_with"]
+    main = tables.main_rows(found, _FIRST_SCREEN)
+    is_cut = len(tables.main_rows(found, _FIRST_SCREEN + 1)) > len(main)
     page = render(
         "identifiability.html",
         title="What the data can determine",
         subtitle=subject,
         found=found,
-        parameters=_parameters(found),
+        parameters=tables.parameter_table(rows).assign(**{"name in files": rows["name"]}),
+        rivals=rivals[rivals != ""].to_frame("confounded with"),
+        main=main,
+        shown="the least well determined estimates" if is_cut else "the main estimates",
+        in_words=in_words,
+        tables=tables,
         summary=summary,
         figures=figures,
         verdicts=pd.DataFrame({"meaning": _MEANINGS}).rename_axis("verdict"),
@@ -53,21 +64,6 @@ def write_identifiability(found: Identifiability, folder: str | Path, subject: s
     for name, table in _tables(found).items():
         write_whole(Path(folder, f"{name}.csv"), csv_text(table, "%.6g"))
     return page.write(Path(folder, "identifiability.html"))
-
-
-def _parameters(found: Identifiability) -> pd.DataFrame:
-    """With each one's rivals under its verdict, so that the table fits the page."""
-    table = summary.parameter_table(found)
-    beneath = Markup('{}<br><span class="muted">confounded with {}</span>')
-    table["verdict"] = pd.Series(
-        [
-            beneath.format(verdict, rivals) if rivals else verdict
-            for verdict, rivals in zip(table["verdict"], table["confounded with"], strict=True)
-        ],
-        table.index,
-        dtype=object,
-    )
-    return table.drop(columns=["confounded with", "from penalties"])
 
 
 def _tables(found: Identifiability) -> dict[str, pd.DataFrame]:
