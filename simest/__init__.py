@@ -5,10 +5,13 @@ from typing import Any
 
 from simest import core  # noqa: F401  (it notes the time, for the compile cache)
 from simest.core.global_random import global_random_kept
+from simest.display.notebook import register_displays
 
 # rich draws a global random number when first imported, which would otherwise be during a verb.
 with global_random_kept():
     import_module("rich.style")
+
+register_displays()
 
 __version__ = "0.1.0"
 
@@ -21,22 +24,21 @@ _PUBLIC = {
     "simest.catalogue.io.reading": ["read_catalogue"],
     "simest.catalogue.io.writing": ["write_catalogue", "write_fieldwork"],
     "simest.estimation.model": ["Model", "load_model"],
-    "simest.study.simulation": ["simulate"],
+    "simest.display.simulation": ["simulate"],
+    "simest.display.analyses": [
+        *("approximate", "calibrate", "condition", "explain"),
+        *("identify", "plausibility", "search_designs"),
+    ],
+    "simest.display.plotting": ["plot"],
     "simest.assessment": ["Assessment", "fit", "open_fit"],
     "simest.bayesian": ["Posterior", "open_posterior"],
     "simest.projection": ["Projection", "project"],
     "simest.report.assessment.folder": ["write_assessment"],
-    "simest.analysis.explanation": ["explain"],
     "simest.report.explanation": ["write_explanation"],
-    "simest.analysis.record.plausibility": ["plausibility"],
-    "simest.analysis.record.reference_set": ["condition"],
     "simest.analysis.performance.cause_tests": ["cause_power"],
-    "simest.analysis.calibration": ["calibrate"],
-    "simest.analysis.approximation.measures": ["approximate"],
     "simest.analysis.approximation.expected_counts": ["expected_counts"],
     "simest.analysis.approximation.power": ["approximate_power"],
     "simest.analysis.approximation.study": ["approximate_study"],
-    "simest.analysis.identifiability.identify": ["identify"],
     "simest.report.identifiability.page": ["write_identifiability"],
     "simest.analysis.performance.model_choice": ["confusion_matrix", "delta_power"],
     "simest.analysis.performance.confounding": ["delta_leakage", "error_correlations"],
@@ -45,8 +47,8 @@ _PUBLIC = {
     "simest.analysis.design.comparison": ["compare_designs", "under_design"],
     "simest.analysis.design.decisions": ["judge_designs"],
     "simest.analysis.design.screening": ["screen_designs"],
-    "simest.analysis.design.search": ["search_designs"],
     "simest.testing": ["verify"],
+    "simest.report.new_study": ["new_study"],
     "simest.study.loading": ["load_study"],
     "simest.study.runner": ["run_replicate", "run_study"],
     "simest.study.storage.results": ["open_results"],

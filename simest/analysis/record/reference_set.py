@@ -137,8 +137,8 @@ def condition(
         ...         prior.extends = "constant"
         ...         prior.causes.detection = { onset = [2007, 2008], most = 0.9 }
         ...     ''')
-        >>> simest.condition("slump.toml", rounds=2, simulations=100, members=50)
-        <ReferenceSet of 50 members>
+        >>> simest.condition("slump.toml", rounds=2, simulations=100, members=50).n_members
+        50
     """
     effort = Effort(
         whole_number(rounds, "rounds", 1, 100),

@@ -1,0 +1,57 @@
+"""Tells IPython how to show the results that cannot show themselves.
+
+Those are xarray's datasets, and the classes that lie below `report`. A subclass of Dataset would
+not compare as identical to a plain one, and its pickle would need simest. So the datasets stay
+plain, and are known by their variables. Any other dataset is left to xarray.
+"""
+
+import html
+import sys
+from typing import Any
+
+#: By name, so that nothing slow is imported until one is shown.
+_DESCRIBED = (
+    "operating_models.model.OperatingModel",
+    "operating_models.population.Population",
+    "operating_models.truth.Truth",
+    "simest.catalogue.catalogue.Counts",
+    "simest.catalogue.catalogue.Fieldwork",
+    "simest.estimation.model.Model",
+    "simest.estimation.profile.Profile",
+    "simest.estimation.result.Fit",
+    "simest.study.study.Study",
+)
+_PRINTED = ("simest.testing.outcomes.Report",)
+
+
+def register_displays() -> None:
+    """Does nothing outside IPython."""
+    if "IPython" not in sys.modules or (shell := sys.modules["IPython"].get_ipython()) is None:
+        return
+    formatter = shell.display_formatter
+    for names, show in ((_DESCRIBED, _described), (_PRINTED, _printed)):
+        for name in names:
+            formatter.formatters["text/plain"].for_type_by_name(*name.rsplit(".", 1), show)
+    formatter.mimebundle_formatter.for_type_by_name("xarray.core.dataset", "Dataset", _dataset)
+
+
+def _described(result: Any, printer: Any, _: bool) -> None:
+    from simest.display.text import describe
+
+    printer.text(describe(result))
+
+
+def _printed(result: Any, printer: Any, _: bool) -> None:
+    printer.text(str(result))
+
+
+def _dataset(dataset: Any) -> dict[str, str]:
+    from simest.display.kinds import kind_of
+
+    if (kind := kind_of(dataset)) is None:
+        return {}
+    from simest.display.datasets import describe_dataset
+
+    text = describe_dataset(dataset, kind)
+    # Without HTML of ours, a notebook would show xarray's.
+    return {"text/plain": text, "text/html": f"<pre>{html.escape(text)}</pre>"} if text else {}
