@@ -1,9 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 FLOORS := build/floors
+# The folder of the R to test with. By default micromamba puts one there, and it joins no PATH.
+R_BIN ?= build/r/bin
+R := $(abspath $(R_BIN))
 INSTALL := install --quiet --no-compile --disable-pip-version-check
 
-.PHONY: quickstart install test examples lint floors
+.PHONY: quickstart install test examples lint floors test-r check-r
 
 # Without the tests' packages, which take as long again to install.
 quickstart: .venv/bin/simest
@@ -31,6 +34,22 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+test-r: install $(R_BIN)/Rscript
+	mkdir -p build/r-library
+	"$(R)/R" CMD INSTALL --library=build/r-library r
+	R_LIBS="$(CURDIR)/build/r-library:$$R_LIBS" RETICULATE_PYTHON="$(CURDIR)/$(BIN)/python" \
+		"$(R)/Rscript" -e 'testthat::test_dir("r/tests/testthat", package = "simest", load_package = "installed")'
+
+check-r: $(R_BIN)/Rscript
+	.ci/check-r "$(R)"
+
+build/r/bin/Rscript:
+	@command -v micromamba > /dev/null || { echo "The R tests need micromamba on the PATH, to \
+	install R. To use your own R, with reticulate 1.41 or later, testthat and tibble, give its \
+	folder: make test-r R_BIN=/usr/local/bin" >&2; exit 1; }
+	micromamba create --yes --quiet --prefix "$(CURDIR)/build/r" --override-channels \
+		--channel conda-forge "r-base>=4.4" "r-reticulate>=1.41" r-testthat r-tibble r-codetools uv
 
 # Some of the lowest versions have no wheels for a Python after 3.11.
 floors: $(FLOORS)/installed

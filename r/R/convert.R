@@ -1,0 +1,167 @@
+# R values as simest's Python takes them, and its replies as R values.
+
+as_dict <- function(x) if (length(x)) x else structure(list(), names = character())
+
+# A value as a TOML file would hold it: names make a table, and whole numbers are integers.
+as_setting <- function(x, place) {
+  if (is.null(x)) {
+    return(NULL)
+  }
+  if (inherits(x, "simest_result")) {
+    return(python_object(x))
+  }
+  if (inherits(x, "python.builtin.object")) {
+    return(x)
+  }
+  if (is.factor(x)) x <- stats::setNames(as.character(x), names(x))
+  if (!is.list(x) && !(is.numeric(x) || is.character(x) || is.logical(x))) {
+    fail(place, ": expected numbers, text or a list, found ", kind_of(x))
+  }
+  if (is.list(x) || length(x) != 1 || !is.null(names(x)) || inherits(x, "AsIs")) {
+    return(as_collection(x, place))
+  }
+  if (is.na(x)) fail(place, ": expected a value, found NA")
+  x <- as.vector(x)
+  if (is.character(x)) {
+    return(enc2utf8(x))
+  }
+  if (is.logical(x) || !is.finite(x) || x != round(x)) {
+    return(x)
+  }
+  if (abs(x) <= .Machine$integer.max) as.integer(x) else x
+}
+
+as_collection <- function(x, place) {
+  if (is.list(x) && length(x) == 0) {
+    return(as_dict(x))
+  }
+  if (is.data.frame(x)) x <- lapply(x, I)
+  keys <- if (is.null(names(x))) character(length(x)) else names(x)
+  places <- ifelse(nzchar(keys), paste0(place, "$", keys), place)
+  items <- Map(as_setting, unname(as.list(unclass(x))), places)
+  if (length(x) > 0 && all(nzchar(keys))) {
+    check_distinct(keys, place)
+    return(as_dict(Filter(Negate(is.null), stats::setNames(items, keys))))
+  }
+  # As in list("end", deaths = list(survival = 0.9)).
+  Map(function(item, key) if (nzchar(key)) stats::setNames(list(item), key) else item, items, keys)
+}
+
+check_distinct <- function(keys, place) {
+  if (anyDuplicated(keys)) fail(place, ": '", keys[anyDuplicated(keys)], "' is given twice")
+}
+
+as_settings <- function(...) {
+  given <- list(...)
+  check_named(given)
+  as_dict(Filter(Negate(is.null), Map(as_setting, given, names(given))))
+}
+
+check_named <- function(given) {
+  if (length(given) && (is.null(names(given)) || !all(nzchar(names(given))))) {
+    fail("every further argument needs a name")
+  }
+  check_distinct(names(given), "arguments")
+}
+
+# A shipped name, a file, or a list of a file's keys, in which `survey.skip` means `survey$skip`.
+as_model <- function(x, place) {
+  if (is.character(x) && is.null(names(x))) {
+    return(as_path(x, place))
+  }
+  as_setting(nested(x, place), place)
+}
+
+nested <- function(x, place) {
+  if (!is.list(x) || is.object(x) || is.null(names(x)) || !all(nzchar(names(x)))) {
+    return(x)
+  }
+  check_distinct(names(x), place)
+  heads <- sub("^([a-z_]+)\\..+", "\\1", names(x))
+  lapply(stats::setNames(nm = unique(heads)), function(head) {
+    dotted <- x[heads == head & names(x) != head]
+    names(dotted) <- substring(names(dotted), nchar(head) + 2)
+    value <- if (length(dotted)) c(as.list(x[[head]]), dotted) else x[[head]]
+    # The options of external code are its own, and may have any names.
+    if (head == "options") value else nested(value, paste0(place, "$", head))
+  })
+}
+
+as_path <- function(x, place) {
+  if (is.null(x)) {
+    return(NULL)
+  }
+  if (!is.character(x) || length(x) != 1 || is.na(x) || !nzchar(x)) {
+    fail(place, ": expected one name or path")
+  }
+  enc2utf8(path.expand(as.vector(x)))
+}
+
+# A catalogue, or a file, data frame or matrix to be read as one.
+as_source <- function(x, place) {
+  if (inherits(x, "simest_catalogue")) {
+    return(python_object(x))
+  }
+  if (is.matrix(x)) x <- as.data.frame(unclass(x))
+  if (is.data.frame(x)) {
+    return(as_frame(x, place))
+  }
+  if (!is.character(x)) fail(place, ": expected a path or a data frame, found ", kind_of(x))
+  as_path(x, place)
+}
+
+as_frame <- function(x, place) {
+  columns <- as.list(x)
+  if (is.character(attr(x, "row.names"))) columns <- c(list(row.names(x)), columns)
+  headings <- enc2utf8(as.character(names(columns)))
+  coded <- Map(coded_column, unname(columns), paste0(place, "$", headings))
+  python_module("values")$frame_from_r(as.list(headings), coded)
+}
+
+coded_column <- function(column, place) {
+  if (is.list(column) && !inherits(column, "POSIXt") || NCOL(column) > 1) {
+    fail(place, ": expected one value in each row; leave this column out")
+  }
+  if (inherits(column, c("Date", "POSIXt"))) column <- format(column, "%Y-%m-%d")
+  if (is.object(column) || is.logical(column)) column <- as.character(column)
+  column <- as.vector(if (is.character(column)) enc2utf8(column) else column)
+  values <- unique(column[!is.na(column)])
+  list(values = as.list(values), codes = as.array(match(column, values, nomatch = 0L)))
+}
+
+as_reading <- function(...) {
+  given <- Filter(Negate(is.null), list(...))
+  check_named(given)
+  as_dict(Map(as_reading_option, given, names(given)))
+}
+
+as_reading_option <- function(value, name) {
+  if (name %in% c("fieldwork", "individuals")) {
+    return(as_source(value, name))
+  }
+  # A blank cell is "", which as a name would otherwise mean that there is none.
+  if (name %in% c("codes", "ids", "sexes") && !is.null(names(value))) {
+    keys <- ifelse(is.na(names(value)), "", names(value))
+    return(reticulate::py_dict(as.list(keys), lapply(unname(as.list(value)), as_setting, name)))
+  }
+  as_setting(value, name)
+}
+
+from_python <- function(x) {
+  if (!is.list(x) || is.object(x)) {
+    return(x)
+  }
+  if (!identical(names(x), ".table")) {
+    return(lapply(x, from_python))
+  }
+  list2DF(lapply(x$.table, function(column) {
+    if (column$kind == "character") {
+      return(c(NA, as.character(unlist(column$values)))[as.vector(column$codes) + 1])
+    }
+    values <- as.vector(column$values)
+    as.vector(replace(values, is.nan(values), NA), column$kind)
+  }))
+}
+
+# call_python(), with each of `options` as an argument of its own.
+call_with <- function(.verb, .options, ...) do.call(call_python, c(list(.verb, ...), .options))

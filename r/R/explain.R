@@ -1,0 +1,55 @@
+#' Test each cause of a fall in the pairs seen
+#'
+#' Tests early abortions (`delta`), longer rests (`beta`), late abortions (`gamma`), deaths
+#' (`survival`) and missed sightings (`detection`), each with all the others free. The threshold of
+#' each likelihood-ratio test comes from a parametric bootstrap.
+#'
+#' @inheritParams fit_model
+#' @param model The estimation model that has every cause, given as for [fit_model()].
+#' @param bootstrap Catalogues simulated for each cause; at least 19.
+#' @param seed For those catalogues.
+#' @param jobs Worker processes. By default one for each core, unless the work is small. The numbers
+#'   do not depend on it.
+#' @return A `simest_explanation`: a list with `warnings` and two data frames. `causes` has each
+#'   cause's `verdict`, `p_value`, `size`, and the `missing` pairs that it accounts for; see
+#'   `docs/explain.md`. `pairs` has the pairs `seen`, `fitted`, and expected with `no_cause`.
+#'
+#'   `as.data.frame()` gives `causes`, and `summary()` its main columns. `plot()` draws the missing
+#'   pairs by cause, with 95% intervals, and takes graphical parameters.
+#' @examplesIf interactive()
+#' found <- explain_causes(simulate_catalogue("delta", seed = 1), bootstrap = 19)
+#' summary(found)
+#' plot(found)
+#' @export
+explain_causes <- function(x, model = "any-cause", ..., change_year = NULL, bootstrap = 199,
+                           seed = 1, jobs = NULL, fixed = NULL, first_calving_age = NULL,
+                           drop_forbidden = FALSE, drop_forbidden_sightings = FALSE) {
+  options <- as_settings(
+    change_year = change_year, bootstrap = bootstrap, seed = seed, jobs = jobs,
+    fixed = check_fixed(fixed), first_calving_age = first_calving_age,
+    drop_forbidden = drop_forbidden, drop_forbidden_sightings = drop_forbidden_sightings
+  )
+  parts <- call_with(
+    "fits.explain", options,
+    source = as_source(x, "x"), model = as_model(model, "model"), reading = as_reading(...)
+  )
+  tell_notes(new_result(parts, "simest_explanation"))
+}
+
+#' @export
+as.data.frame.simest_explanation <- function(x, row.names = NULL, optional = FALSE, ...) x$causes
+
+#' @export
+summary.simest_explanation <- function(object, ...) {
+  object$causes[c("cause", "verdict", "p_value", "missing", "missing_lower", "missing_upper")]
+}
+
+#' @export
+plot.simest_explanation <- function(x, ...) {
+  causes <- x$causes
+  interval_plot(
+    label(x, causes$cause), causes$missing, causes$missing_lower, causes$missing_upper,
+    axis_title = "Missing pairs accounted for, with 95% interval", ...
+  )
+  invisible(x)
+}

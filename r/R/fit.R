@@ -1,0 +1,188 @@
+#' Fit an estimation model to a catalogue
+#'
+#' Maximises the penalised Poisson likelihood of the capture histories. A fit that does not converge
+#' is returned, with a warning.
+#'
+#' @inheritParams forbidden_histories
+#' @param model The estimation model: a name from [list_shipped()], a TOML file, or a list of a
+#'   file's keys, such as `list(extends = "delta", late_penalty.weight = 8)`.
+#' @param fixed Values at which to hold parameters, as in `c(rho = 0.9, "delta[2015]" = 0)`.
+#' @param change_year The year from which the model lets rates change. The shipped models have
+#'   South Africa's, 2014.
+#' @param first_calving_age The earliest age at which a female can calve, in place of the model's.
+#' @param drop_forbidden,drop_forbidden_sightings Leave out the whales that have
+#'   [forbidden_histories()], or only the sightings that make those histories forbidden.
+#' @param name What tables and files call this fit. By default, the model's name.
+#' @return A `simest_fit`: a list with `estimates` (a data frame), `status`, `objective` and its
+#'   `components`, `aic`, and `warnings` on what to know before trusting it. See [fit-methods].
+#' @examplesIf interactive()
+#' catalogue <- simulate_catalogue("delta", seed = 1)
+#' fit <- fit_model(catalogue, "delta")
+#' summary(fit)
+#' plot(fit, "delta")
+#' @export
+fit_model <- function(x, model = "delta", ..., fixed = NULL, change_year = NULL,
+                      first_calving_age = NULL, drop_forbidden = FALSE,
+                      drop_forbidden_sightings = FALSE, name = NULL) {
+  options <- as_settings(
+    fixed = check_fixed(fixed), change_year = change_year, first_calving_age = first_calving_age,
+    drop_forbidden = drop_forbidden, drop_forbidden_sightings = drop_forbidden_sightings,
+    name = name
+  )
+  fit <- new_fit(call_with(
+    "fits.fit", options,
+    source = as_source(x, "x"), model = as_model(model, "model"), reading = as_reading(...)
+  ))
+  if (inherits(x, "simest_catalogue")) fit else tell_notes(fit)
+}
+
+check_fixed <- function(fixed) {
+  if (length(fixed) && (is.null(names(fixed)) || !all(nzchar(names(fixed))))) {
+    fail("fixed: expected values with names, as in c(rho = 0.9)")
+  }
+  if (length(fixed)) fixed
+}
+
+new_fit <- function(parts) {
+  parts$components <- unlist(parts$components)
+  if (parts$status != "converged") {
+    caution("the fit of ", parts$name, " did not converge: ", parts$message)
+  }
+  new_result(parts, "simest_fit")
+}
+
+#' Check a fit by restarts, a bootstrap and a retrospective analysis
+#'
+#' A count of 0 leaves that check out.
+#'
+#' @param fit A fit from [fit_model()].
+#' @param restarts Fits from jittered starting values. A better one takes this fit's place.
+#' @param bootstrap Catalogues to simulate and refit, for goodness of fit.
+#' @param retrospective How many final surveys to remove in turn, or the years to end in.
+#' @param seed For the restarts and the bootstrap.
+#' @return The fit, with `diagnostics`: the data frames `bounds`, `restarts`, `goodness`,
+#'   `retrospective` and `mohn_rho`. [write_report()] shows them.
+#' @examplesIf interactive()
+#' fit <- fit_model(simulate_catalogue("constant", seed = 1), "constant")
+#' diagnose_fit(fit, bootstrap = 19)$diagnostics$goodness
+#' @export
+diagnose_fit <- function(fit, restarts = 10, bootstrap = 99, retrospective = 5, seed = 1) {
+  check_class(fit, "simest_fit", "fit", "fit_model()")
+  options <- as_settings(
+    restarts = restarts, bootstrap = bootstrap, retrospective = retrospective, seed = seed
+  )
+  new_fit(call_with("fits.diagnose", options, fitted = python_object(fit)))
+}
+
+#' Estimates, intervals and AIC of a fit
+#'
+#' Quantities have names such as `"rho"` and `"delta[2015]"`. A standard error is 0 for a fixed
+#' value, and `NA` for one that is on a bound or that the data cannot estimate.
+#'
+#' There is no `logLik()` method, because the objective includes penalties. For the same reason AIC
+#' compares only fits to the same whales with the same penalties, and `AIC()` warns otherwise. A fit
+#' that did not converge has an AIC of `NA`.
+#'
+#' @param x,object A fit from [fit_model()].
+#' @param row.names,optional Ignored.
+#' @param parm Names of estimates, or their positions. By default, all.
+#' @param level Only 0.95.
+#' @param k Only 2.
+#' @param quantity The yearly quantities to draw, each with its 95% interval. By default the parous
+#'   females, the detection probability, and each rate of the life cycle that varies.
+#' @param ... For `AIC()`, further fits. For `plot()`, graphical parameters.
+#' @return `as.data.frame()` has a row for every estimate, and `summary()` for the main ones, with
+#'   years that share an estimate joined. `coef()` is a named vector of every estimate, derived ones
+#'   included, and `confint()` a matrix of their intervals. `AIC()` is a number for one fit, and a
+#'   data frame for several.
+#' @examplesIf interactive()
+#' catalogue <- simulate_catalogue("delta", seed = 1)
+#' delta <- fit_model(catalogue, "delta")
+#' confint(delta, "delta[2015]")
+#' AIC(delta, fit_model(catalogue, "no-change"))
+#' @name fit-methods
+NULL
+
+#' @rdname fit-methods
+#' @export
+as.data.frame.simest_fit <- function(x, row.names = NULL, optional = FALSE, ...) x$estimates
+
+#' @rdname fit-methods
+#' @export
+summary.simest_fit <- function(object, ...) {
+  structure(hidden(object)$headline, class = c("summary.simest_fit", "data.frame"))
+}
+
+# Probabilities share their columns with numbers of whales, which would make them all scientific.
+#' @export
+print.summary.simest_fit <- function(x, digits = 3, ...) {
+  shown <- as.data.frame(x)
+  numbers <- vapply(shown, is.double, NA)
+  shown[numbers] <- lapply(shown[numbers], formatC, digits = digits, format = "fg")
+  print(shown, row.names = FALSE, ...)
+  invisible(x)
+}
+
+#' @rdname fit-methods
+#' @importFrom stats coef
+#' @export
+coef.simest_fit <- function(object, ...) {
+  stats::setNames(object$estimates$estimate, object$estimates$name)
+}
+
+#' @rdname fit-methods
+#' @importFrom stats confint
+#' @export
+confint.simest_fit <- function(object, parm, level = 0.95, ...) {
+  if (!identical(level, 0.95)) fail("level: a fit has only 95% intervals")
+  rows <- object$estimates
+  ends <- cbind(`2.5 %` = rows$lower, `97.5 %` = rows$upper)
+  rownames(ends) <- rows$name
+  if (missing(parm)) {
+    return(ends)
+  }
+  if (is.character(parm) && !all(parm %in% rows$name)) {
+    unknown <- setdiff(parm, rows$name)[1]
+    fail("parm: this fit has no '", unknown, "'; names(coef(fit)) lists what it has")
+  }
+  ends[parm, , drop = FALSE]
+}
+
+#' @rdname fit-methods
+#' @importFrom stats AIC
+#' @export
+AIC.simest_fit <- function(object, ..., k = 2) {
+  if (!isTRUE(k == 2)) fail("k: only 2 is offered")
+  fits <- unname(list(object, ...))
+  for (fit in fits) check_class(fit, "simest_fit", "AIC", "fit_model()")
+  aic <- vapply(fits, function(fit) if (fit$status == "converged") fit$aic else NA_real_, 0)
+  if (length(fits) == 1) {
+    return(aic)
+  }
+  reason <- call_python("fits.why_incomparable", fits = lapply(fits, python_object))
+  if (nzchar(reason)) caution(reason)
+  data.frame(
+    df = vapply(fits, `[[`, 0, "n_parameters"), AIC = aic,
+    row.names = make.unique(vapply(fits, `[[`, "", "name"))
+  )
+}
+
+#' @rdname fit-methods
+#' @export
+plot.simest_fit <- function(x, quantity = NULL, ...) {
+  yearly <- x$estimates[!is.na(x$estimates$year), ]
+  if (nrow(yearly) == 0) fail("the fit of ", x$name, " failed, so it has nothing to draw")
+  series <- split(yearly, yearly$quantity)
+  if (is.null(quantity)) {
+    rates <- intersect(c("delta", "beta", "gamma", "alpha", "survival"), names(series))
+    varies <- function(rate) diff(range(series[[rate]]$estimate)) > 1e-9
+    quantity <- c("parous", "p_adult", Filter(varies, rates))
+  }
+  check_choice(quantity, names(series), "quantity")
+  in_panels(quantity, function(name) {
+    rows <- series[[name]]
+    open_plot(rows$year, c(rows$estimate, rows$lower, rows$upper), "Year", label(x, name), ...)
+    band(rows$year, rows$estimate, rows$lower, rows$upper, colours[1])
+  })
+  invisible(x)
+}

@@ -1,0 +1,85 @@
+#' Project a population
+#'
+#' Carries a population forward under each of several futures, with the uncertainty of its
+#' parameters, yearly variation in its rates, and demographic stochasticity.
+#'
+#' @param x A fit from [fit_model()]; the `.nc` file of a fit or a posterior; or an operating model,
+#'   as a name, a TOML file or a list of a file's keys.
+#' @param to The last year.
+#' @param futures Any of `"continue"` (recent rates go on), `"end"` (rates return to usual) and
+#'   `"recur"`; by default all three. Add your own as in
+#'   `list("end", deaths = list(survival = 0.9))`. See `docs/projection.md`.
+#' @param below,reach Give the probability that parous females ever fall below, or ever reach, this
+#'   number.
+#' @param recent,usual The years whose rates `"continue"` and `"end"` take. By default the last six,
+#'   and those before the change.
+#' @param start For an operating model, the year to start from. By default its last.
+#' @param draws The number of paths.
+#' @param seed For those paths.
+#' @return A `simest_projection`: a list of two data frames. `risks` has the probabilities under
+#'   each future, and `quantiles` the median and central 95% of each number in each year. See
+#'   [projection-methods].
+#' @examplesIf interactive()
+#' fit <- fit_model(simulate_catalogue("delta", seed = 1))
+#' projection <- project_population(fit, to = 2035, below = 1000)
+#' summary(projection)
+#' plot(projection)
+#' @export
+project_population <- function(x, to, futures = NULL, below = NULL, reach = NULL, recent = NULL,
+                               usual = NULL, start = NULL, draws = 1000, seed = 1) {
+  if (is.data.frame(x) || (inherits(x, "simest_result") && !inherits(x, "simest_fit"))) {
+    fail("x: expected a fit or an operating model; give a catalogue to fit_model() first")
+  }
+  options <- as_settings(
+    to = to, futures = futures, below = below, reach = reach, recent = recent, usual = usual,
+    start = start, draws = draws, seed = seed
+  )
+  new_result(call_with("fits.project", options, source = as_model(x, "x")), "simest_projection")
+}
+
+#' Look at a projection
+#'
+#' @param x,object A projection from [project_population()].
+#' @param row.names,optional Ignored.
+#' @param draws Whether to give every path, in place of their quantiles.
+#' @param quantity `"parous"`, `"total"`, `"calving"` or `"pairs"`.
+#' @param ... For `plot()`, graphical parameters.
+#' @return `summary()` gives the data frame `risks`, and `as.data.frame()` gives `quantiles` or a
+#'   row for each future, draw and year. `plot()` draws each future's median and central 95%.
+#' @examplesIf interactive()
+#' paths <- as.data.frame(project_population("constant", 2020, draws = 100), draws = TRUE)
+#' hist(subset(paths, future == "continue" & year == 2020)$parous)
+#' @name projection-methods
+NULL
+
+#' @rdname projection-methods
+#' @export
+as.data.frame.simest_projection <- function(x, row.names = NULL, optional = FALSE, ...,
+                                            draws = FALSE) {
+  if (draws) call_python("fits.draws", projection = python_object(x)) else x$quantiles
+}
+
+#' @rdname projection-methods
+#' @export
+summary.simest_projection <- function(object, ...) object$risks
+
+#' @rdname projection-methods
+#' @export
+plot.simest_projection <- function(x, quantity = "parous", ...) {
+  check_choice(quantity, unique(x$quantiles$quantity), "quantity")
+  futures <- x$risks$future
+  shades <- rep_len(colours, length(futures))
+  in_panels(quantity, function(name) {
+    rows <- x$quantiles[x$quantiles$quantity == name, ]
+    open_plot(rows$year, c(0, rows$upper), "Year", label(x, name), ...)
+    for (at in seq_along(futures)) {
+      one <- rows[rows$future == futures[at], ]
+      band(one$year, one$median, one$lower, one$upper, shades[at], lty = at)
+    }
+    graphics::legend(
+      "bottomleft", futures,
+      title = "Median and central 95%", col = shades, lty = seq_along(futures), lwd = 2, bty = "n"
+    )
+  })
+  invisible(x)
+}

@@ -1,0 +1,124 @@
+# Starting Python, and the one call through which everything reaches it.
+
+session <- new.env()
+
+.onLoad <- function(libname, pkgname) {
+  # By path and never by name: `simest` in the Python package index is another project.
+  reticulate::py_require(bundled_source(), python_version = ">=3.11")
+}
+
+bundled_source <- function() {
+  # Under pkgload there is no bundle, and the package is in its checkout.
+  bundle <- list.files(system.file("python", package = "simest"), full.names = TRUE)
+  if (length(bundle) == 0) bundle <- file.path(getNamespaceInfo("simest", "path"), "..")
+  normalizePath(bundle, winslash = "/")
+}
+
+python_module <- function(name) {
+  if (is.null(session$checked)) {
+    check_python()
+    session$checked <- TRUE
+    reg.finalizer(session, function(...) python_module("calling")$close(), onexit = TRUE)
+  }
+  reticulate::import(paste0("simest.r.", name), convert = FALSE)
+}
+
+check_python <- function() {
+  config <- tryCatch(reticulate::py_config(), error = function(error) {
+    fail(
+      "Python could not be set up: ", conditionMessage(error), "\n",
+      "The first use needs the internet. To use a Python of your own, set RETICULATE_PYTHON to ",
+      "it, after:\n  python -m pip install ", shQuote(bundled_source()),
+      class = NULL
+    )
+  })
+  wanted <- unname(getNamespaceVersion("simest"))
+  problem <- tryCatch(
+    {
+      reticulate::import("simest.r.calling")
+      found <- reticulate::import("simest")$`__version__`
+      if (found != wanted) paste("it has version", found)
+    },
+    python.builtin.Exception = function(error) sub("\n.*", "", conditionMessage(error))
+  )
+  if (!is.null(problem)) {
+    fail(
+      "R is using ", config$python, ", which cannot run simest ", wanted, " (", problem, ").\n",
+      "Restart R after one of these. Either install simest there:\n  ",
+      shQuote(config$python), " -m pip install ", shQuote(bundled_source()), "\n",
+      "or let the package set up its own Python, by starting the session with:\n",
+      "  Sys.unsetenv(\"RETICULATE_PYTHON\"); Sys.setenv(RETICULATE_USE_MANAGED_VENV = \"yes\")",
+      class = NULL
+    )
+  }
+}
+
+# Calls "module.function" in simest/r. An argument that is NULL takes Python's default.
+call_python <- function(.verb, ...) {
+  calling <- python_module("calling")
+  arguments <- Filter(Negate(is.null), list(...))
+  reply <- calling$call(.verb, as_dict(arguments))
+  reply <- reticulate::py_to_r(reply)
+  for (text in unlist(reply$warnings)) caution(text)
+  if (!is.null(error <- reply$error)) {
+    kind <- if (error$is_input) "simest_input_error"
+    fail(error$message, class = kind, python_traceback = error$traceback)
+  }
+  from_python(reply$value)
+}
+
+fail <- function(..., class = "simest_input_error", python_traceback = NULL) {
+  stop(errorCondition(
+    paste0(...),
+    python_traceback = python_traceback, class = c(class, "simest_error")
+  ))
+}
+
+caution <- function(...) warning(warningCondition(paste0(...), class = "simest_warning"))
+
+# A result keeps what is not for the user, whose names Python starts with a dot, out of the way
+# of str(). Its `python` is the object behind it, as bytes.
+new_result <- function(parts, class) {
+  dotted <- startsWith(names(parts), ".")
+  result <- parts[!dotted]
+  for (name in intersect(c("notes", "warnings"), names(result))) {
+    result[[name]] <- as.character(unlist(result[[name]]))
+  }
+  kept <- stats::setNames(parts[dotted], substring(names(parts)[dotted], 2))
+  structure(result, hidden = list2env(kept, parent = emptyenv()), class = c(class, "simest_result"))
+}
+
+hidden <- function(result) attr(result, "hidden")
+
+python_object <- function(x) {
+  call_python("values.unpack", packed = hidden(x)$python)
+}
+
+#' @exportS3Method reticulate::r_to_py
+r_to_py.simest_result <- function(x, convert = FALSE) {
+  if (inherits(x, "simest_verification")) {
+    return(reticulate::r_to_py(unclass(x), convert))
+  }
+  object <- python_object(x)
+  if (inherits(x, "simest_study")) {
+    object <- python_module("studies")$dataset(object)
+  }
+  reticulate::r_to_py(object, convert)
+}
+
+#' @export
+print.simest_result <- function(x, ...) {
+  writeLines(hidden(x)$text)
+  invisible(x)
+}
+
+tell_notes <- function(result) {
+  for (note in result$notes) message("Note: ", note)
+  result
+}
+
+check_class <- function(x, class, name, maker) {
+  if (!inherits(x, class)) fail(name, ": expected the result of ", maker, ", found ", kind_of(x))
+}
+
+kind_of <- function(x) paste0("an object of class '", class(x)[1], "'")

@@ -1,0 +1,4 @@
+library(testthat)
+library(simest)
+
+test_check("simest")

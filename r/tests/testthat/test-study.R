@@ -1,0 +1,68 @@
+design <- list(
+  seed = 3,
+  scenarios = list(`rho.low` = list(extends = "constant", rho = 0.5, sweep.scale = c(0.5, 1))),
+  estimators = list(constant = list(extends = "constant"))
+)
+study <- run_study(design, replicates = 3, jobs = 1)
+
+test_that("a list is the study that its file is, and workers change no number", {
+  file <- withr::local_tempfile(fileext = ".toml", lines = c(
+    "seed = 3", '[scenarios."rho.low"]', 'extends = "constant"', "rho = 0.5",
+    "sweep.scale = [0.5, 1]", "[estimators.constant]", 'extends = "constant"'
+  ))
+  folder <- withr::local_tempdir()
+  stored <- run_study(file, replicates = 3, jobs = 2, out = folder)
+  expect_identical(as.data.frame(stored), as.data.frame(study))
+  expect_identical(summary(open_results(folder)), summary(study))
+
+  workers <- reticulate::import("multiprocessing")$active_children()
+  expect_length(workers, 2)
+})
+
+test_that("the measures are those of the estimates", {
+  rows <- as.data.frame(study, quantity = "growth_rate")
+  expect_identical(rows$replicate, rep(0:2, 2))
+  measures <- subset(summary(study), quantity == "growth_rate")
+  errors <- tapply(rows$estimate - rows$truth, rows$scenario, mean)
+  expect_equal(measures$bias, as.vector(errors[measures$scenario]))
+
+  plot(study, "growth_rate")
+  expect_drawn(measures$bias + 2 * measures$bias_mcse, 1:2)
+})
+
+test_that("a replicate's true values are those of simulate_catalogue", {
+  truth <- simulate_catalogue("constant", rho = 0.5, seed = 3, replicate = 2)$truth
+  rows <- subset(as.data.frame(study, quantity = "parous"), replicate == 2 & grepl("=1", scenario))
+  expect_identical(rows$truth, truth$truth[truth$quantity == "parous"])
+  expect_identical(rows$year, truth$year[truth$quantity == "parous"])
+})
+
+test_that("a scenario can extend a fit", {
+  design$scenarios <- list(fitted = list(extends = fit))
+  design$estimators <- list(delta = list(extends = "delta"))
+  found <- as.data.frame(run_study(design, replicates = 1), quantity = "rho")
+  expect_equal(found$truth, coef(fit)[["rho"]], tolerance = 1e-5)
+})
+
+test_that("a study is saved, printed, tabulated and reported", {
+  path <- withr::local_tempfile()
+  saveRDS(study, path)
+  expect_identical(as.data.frame(readRDS(path)), as.data.frame(study))
+  expect_output(print(study), "3 replicates")
+  for (table in c("yearly", "failures", "confusion", "power", "cause_power", "designs")) {
+    expect_s3_class(summary(study, table), "data.frame")
+  }
+  expect_identical(summary(study, "fits")$converged, c(3L, 3L))
+  expect_true(file.exists(write_report(study, withr::local_tempdir())))
+})
+
+test_that("mistakes are named", {
+  expect_bad_input(run_study("quik"), "quick")
+  expect_bad_input(run_study(design, replicates = 2.5), "replicates")
+  expect_bad_input(run_study(design["scenarios"]), "estimators")
+  design$scenarios$rho.low$rho <- NA
+  expect_bad_input(run_study(design), "rho.low\\$rho.*NA")
+  expect_bad_input(open_results(tempfile()), "no such")
+  expect_bad_input(summary(study, "bias"), "measures")
+  expect_bad_input(as.data.frame(study, quantity = "rhoo"), "'rho'")
+})

@@ -1,0 +1,1 @@
+"""The Python half of the R package in r/. Nothing here is public: the R functions are."""

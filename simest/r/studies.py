@@ -1,0 +1,128 @@
+"""Studies for R. Results are a folder's path if they have one, and otherwise a dataset."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+import simest
+from simest.analysis.design.comparison import stored_planning
+from simest.analysis.design.decisions import stored_procedure
+from simest.analysis.performance.review import Review
+from simest.analysis.performance.selection import begun, check_results
+from simest.core.errors import InputError, suggest
+from simest.display.layout import paragraphs, sentences
+from simest.formatting import counted
+from simest.r.calling import in_r_terms
+from simest.r.fits import labels
+from simest.r.values import pack
+
+Results = str | xr.Dataset
+
+_FIT = ["scenario", "estimator", "replicate"]
+_VALUES = ["truth", "estimate", "se", "lower", "upper", "at_bound"]
+
+
+def run(
+    study: Any, change_year: int | None = None, out: str | None = None, **options: Any
+) -> dict[str, Any]:
+    sizes = {name: options.pop(name, None) for name in ("replicates", "seed")}
+    with TemporaryDirectory() as folder:
+        loaded = simest.load_study(
+            _with_fits_as_files(study, Path(folder)), change_year=change_year, **sizes
+        )
+    with simest.run_study(loaded, out=out, **options) as results:
+        return _study(results, out)
+
+
+def _with_fits_as_files(study: Any, folder: Path) -> Any:
+    """A scenario may extend a fit, which a study file would name by its saved operating model."""
+    scenarios = study.get("scenarios") if isinstance(study, Mapping) else None
+    for number, entry in enumerate(scenarios.values() if isinstance(scenarios, Mapping) else ()):
+        if isinstance(entry, dict) and isinstance(entry.get("extends"), simest.Assessment):
+            entry["extends"] = str(entry["extends"].save_operating_model(folder / f"{number}.toml"))
+    return study
+
+
+def open_folder(path: str) -> dict[str, Any]:
+    with simest.open_results(path) as results:
+        check_results(results)
+        return _study(results, path)
+
+
+def _study(results: xr.Dataset, path: str | None) -> dict[str, Any]:
+    path = path and str(Path(path).resolve())
+    return {
+        "path": path,
+        "fits": Review(results).fits,
+        ".labels": labels(),
+        ".python": pack(path or xr.Dataset(results.data_vars, results.coords, results.attrs)),
+    }
+
+
+@contextmanager
+def _opened(results: Results) -> Iterator[xr.Dataset]:
+    if isinstance(results, str):
+        with simest.open_results(results) as stored:
+            yield begun(stored)
+    else:
+        yield results
+
+
+def dataset(results: Results) -> xr.Dataset:
+    return simest.open_results(results) if isinstance(results, str) else results
+
+
+def text(results: Results) -> str:
+    with _opened(results) as stored:
+        sizes = ", ".join(counted(stored.sizes[axis], axis) for axis in _FIT)
+        heading = f"Study {stored.attrs['title']}: {sizes}"
+        return in_r_terms(paragraphs(heading, sentences(_answer(stored))))
+
+
+def _answer(results: xr.Dataset) -> list[str]:
+    return next(iter(simest.findings(results).values()), [])
+
+
+def table(results: Results, name: str) -> pd.DataFrame:
+    with _opened(results) as stored:
+        if name != "designs":
+            found = getattr(Review(stored), "table" if name == "yearly" else name)
+        elif stored_procedure(stored):
+            found = simest.judge_designs(stored)
+        else:
+            found = simest.compare_designs(stored) if stored_planning(stored) else xr.Dataset()
+        if isinstance(found, xr.Dataset):
+            return found.to_dataframe().reset_index() if found else pd.DataFrame()
+        return found[found.year.notna()] if name == "yearly" else found
+
+
+def estimates(results: Results, quantities: list[str]) -> pd.DataFrame:
+    """A row for each fit and quantity, and for a yearly quantity each year too."""
+    with _opened(results) as stored:
+        single, yearly = (stored[axis].values.tolist() for axis in ("parameter", "series"))
+        parts = []
+        for name in quantities or single:
+            if name not in single + yearly:
+                raise InputError(f"no quantity is named '{name}'; {suggest(name, single + yearly)}")
+            prefix, axis = ("", "parameter") if name in single else ("annual_", "series")
+            part = stored[["status", *(prefix + value for value in _VALUES)]].sel({axis: name})
+            part = part.reset_coords(drop=True).rename({prefix + it: it for it in _VALUES})
+            rows = part.to_dataframe([*_FIT, *["year"] * bool(prefix)]).reset_index()
+            if quantities or rows.estimate.notna().any():
+                parts.append(rows[rows.status != "pending"].assign(quantity=name))
+    columns = [*_FIT, "status", "quantity", "year", *_VALUES]
+    whole = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+    return whole.reindex(columns=columns).astype({"year": "Int64"})
+
+
+def write(results: Results, folder: str) -> str:
+    from simest.report.study.folder import REPORT, publish
+
+    with _opened(results) as stored:
+        publish(stored, folder)
+    return str(Path(folder, REPORT))
