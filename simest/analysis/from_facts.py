@@ -67,7 +67,8 @@ class Facts(Settings):
     calving_interval: Annotated[float, Field(strict=True)] | None = None
     change_year: Year | None = None
     growth: Annotated[float, Field(ge=-1, le=1, strict=True)] | None = None
-    survival: Share | None = None
+    #: Anything lower is likelier to be a death rate.
+    survival: Annotated[float, Field(ge=0.5, le=1, strict=True)] | None = None
     calf_survival: Share | None = None
     age_at_first_calf: Positive | None = None
     maturity_age: Annotated[float, Field(ge=-10, le=60, strict=True)] | None = None
@@ -236,8 +237,9 @@ def _with_interval(rates: Rates, facts: Facts) -> dict[str, float]:
             return changes
     raise InputError(
         f"calving_interval: expected a mean from {_up(interval(shortest(1)), 1)} to "
-        f"{int(interval(longer(1)))} years, since calves are at least two years apart; "
-        f"found {wanted:g}"
+        f"{int(interval(longer(1)))} years, found {wanted:g}"
+        + "; calves are at least two years apart"
+        * (wanted < 3)
     )
 
 
@@ -319,8 +321,8 @@ def _ever_alive(numbers: Floats) -> float:
 def _check_size(key: str, rates: Rates, first_parous: float, n_females: float) -> None:
     if not n_females < 0.99 * MAX_FEMALES:  # with room for rounding in the file
         raise InputError(
-            f"{key}: about {n_females:.3g} females would live in these years, and simest "
-            f"simulates at most {MAX_FEMALES:,}"
+            f"{key}: about {n_females:.3g} females would live in these years, at a growth of "
+            f"{rates.r_star:.1%} a year, and simest simulates at most {MAX_FEMALES:,}"
         )
     if first_parous < 1:
         raise InputError(

@@ -276,13 +276,18 @@ def _estimation_model(population: SteadyPopulation) -> Iterator[str]:
     yield _key("delta", 0, "no early abortions")
     for name in "alpha", "gamma", "survival":
         yield f'{name} = "constant"'
+    shared = f"{BORROWED}, as in the operating model"
+    yield _key("maturity_ages", str(list(rates.maturity_ages)), shared)
+    yield _key("female_fraction", rates.female_fraction, shared)
     yield ""
     varies = _varies(population)
     if not varies:
         yield '# The catalogue is too small to estimate yearly variation. To try, write "random".'
     form = '"random"' if varies else '"constant"'
     yield _key("beta", form, "a yearly random effect" if varies else "one estimate for all years")
-    yield _key("p_adult", form if population.noise("p_adult")[1] else '"constant"', "detection")
+    yield _key(
+        "p_adult", form if population.noise("p_adult")[1] else '"constant"', "a mother is seen"
+    )
     yield _key("p_calf", '"constant"', "a female calf is catalogued")
     yield from _comment(
         'The South African fits have p_adult = "free" and p_calf = "free", with penalties on the '

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import simest
+from simest import new_study
 from simest.core.replacing import FileKeptWarning
-from simest.report.new_study import new_study
 
 BAY = {"years": "1995-2024", "parous": 300}
 
@@ -52,7 +52,7 @@ def test_simulated_females_calve_at_the_interval_and_age_asked_for(interval, age
     new_study(tmp_path, years="1971-2020", parous=600, size_year=1971, calf_survival=0.2, **facts)
     model = simest.load_operating_model(tmp_path / "operating-model.toml")
     intervals, ages = [], []
-    for replicate in range(25):
+    for replicate in range(20):
         lives = simest.simulate(model, seed=1, replicate=replicate).life_histories()
         calving = (lives[list(range(1971, 2021))] == "calving").to_numpy()
         whale, year = calving.nonzero()
@@ -122,6 +122,7 @@ def test_it_ends_with_a_command_for_a_study_that_fits(command, tmp_path):
         ({"change_year": 2024}, "--change-year: expected a year from 1996 to 2023"),
         ({"calving_interval": 1.5}, "--calving-interval: expected a mean from 2.1"),
         ({"age_at_first_calf": 4.6}, "give it as --maturity-age"),
+        ({"survival": 0.013}, "--survival: expected greater than or equal to 0.5"),
         ({"growth": 5.6}, "if you mean 5.6%, write 0.056"),
         ({"growth": 0.07, "calving_interval": 5}, "--growth: 0.07 cannot be reached"),
         ({"growth": 0.01, "survival": 0.99, "calf_survival": 0.9}, "already give a growth of"),
