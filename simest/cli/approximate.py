@@ -26,17 +26,20 @@ def command(
     out: Annotated[
         Path | None, typer.Option(help="Folder for CSV files of every measure and quantity.")
     ] = None,
+    full: Annotated[
+        bool, typer.Option("--full", help="Print every row, and not just one screen.")
+    ] = False,
 ) -> None:
     """A study's bias, standard errors and power in seconds, from expected counts."""
     from simest.analysis.approximation.study import approximate_study
-    from simest.report.approximation import print_approximation, write_approximation
+    from simest.report.approximation import print_approximation, with_ranking, write_approximation
+    from simest.study.loading import load_to_approximate
 
     if out:
         check_replaceable(out, APPROXIMATION_FILES)
-    approximated = approximate_study(study, null=null, change_year=change_year)
+    loaded = load_to_approximate(study, change_year)
+    approximated = with_ranking(approximate_study(loaded, null=null), loaded.fitted_models())
     written = write_approximation(approximated, out) if out else []
-    print_approximation(approximated, quantity or ["growth_rate"])
-    for path in written:
-        typer.echo(f"Wrote {path}")
+    print_approximation(approximated, quantity or ["growth_rate"], written, full=full)
     if not approximated["converged"].all():
         raise typer.Exit(1)

@@ -9,8 +9,11 @@ def command(
     out: Annotated[
         Path | None, typer.Option(help="Folder for the report. By default, that of the results.")
     ] = None,
+    full: Annotated[
+        bool, typer.Option("--full", help="Print every table in full, and not just one screen.")
+    ] = False,
 ) -> None:
-    """Rebuild a study's table, summaries and report from its stored results, finished or not."""
+    """Rebuild a study's report and CSV files from its stored results, finished or not."""
     from rich.console import Console
 
     from simest.analysis.performance.selection import begun, check_results
@@ -19,4 +22,5 @@ def command(
 
     with open_results(folder) as results:
         check_results(results)
-        publish(begun(results), out or (folder if folder.is_dir() else folder.parent), Console())
+        beside = folder if folder.is_dir() else folder.parent
+        publish(begun(results), out or beside, Console(), full=full)

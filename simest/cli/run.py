@@ -23,8 +23,11 @@ def command(
     out: Annotated[
         Path | None, typer.Option(help="Folder for the results. By default, runs/STUDY.")
     ] = None,
+    full: Annotated[
+        bool, typer.Option("--full", help="Print every table in full, and not just one screen.")
+    ] = False,
 ) -> None:
-    """Simulate and refit a study. The same command carries on a run that was stopped."""
+    """Simulate and refit a study, and report it. The same command carries on a stopped run."""
     if jobs is not None:  # before the slow imports
         whole_number(jobs, "jobs", 1, MOST_JOBS)
     from rich.console import Console
@@ -48,4 +51,4 @@ def command(
     from simest.report.study.folder import publish
 
     with results:
-        publish(results, folder, Console())
+        publish(results, folder, Console(), full=full)

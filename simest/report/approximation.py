@@ -1,25 +1,44 @@
 """A study's approximation, in the terminal and as CSV files."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 from rich.console import Console
+from rich.text import Text
 
 from simest.analysis.approximation.study import measures_table
+from simest.analysis.performance.measures import PAIR
+from simest.analysis.performance.model_choice import comparable_models
 from simest.core.errors import InputError, suggest
 from simest.core.files import write_whole
-from simest.formatting import number, percent
+from simest.estimation.model import Model
+from simest.formatting import counted, in_words, listed, number, percent, quoted
 from simest.report.outputs import csv_text
-from simest.report.terminal import print_frame
+from simest.report.study.sentences import correct, fitted, left_out_of_ranking
+from simest.report.terminal import print_table
 
 _COMPARISON = ["delta_aic", "noncentrality", "power", "converged", "message"]
+#: What fits on a screen with the answer.
+_MOST_ROWS = 15
+_MOST_MESSAGES = 3
+
+
+def with_ranking(approximated: xr.Dataset, models: Mapping[str, Model]) -> xr.Dataset:
+    """With the `group` in which each estimator's AIC compares, or -1 and why it is `unranked`."""
+    groups, reasons = comparable_models({n: m.model_dump(mode="json") for n, m in models.items()})
+    numbers = {name: number for number, members in enumerate(groups) for name in members}
+    names = approximated["estimator"].values
+    return approximated.assign(
+        group=("estimator", [numbers.get(name, -1) for name in names]),
+        unranked=("estimator", [reasons.get(name, "") for name in names]),
+    )
 
 
 def write_approximation(approximated: xr.Dataset, folder: Path) -> list[Path]:
-    comparison = approximated[_COMPARISON].to_dataframe(["scenario", "estimator"])
+    comparison = approximated[[*_COMPARISON, "group"]].to_dataframe(PAIR)
     tables = {"approximation.csv": measures_table(approximated), "comparison.csv": comparison}
     return [
         write_whole(folder / name, csv_text(table.reset_index(), "%.6g"))
@@ -27,47 +46,116 @@ def write_approximation(approximated: xr.Dataset, folder: Path) -> list[Path]:
     ]
 
 
-def print_approximation(approximated: xr.Dataset, quantities: Sequence[str]) -> None:
-    console, table = Console(markup=False, highlight=False), measures_table(approximated)
+def print_approximation(
+    approximated: xr.Dataset,
+    quantities: Sequence[str],
+    written: Sequence[Path] = (),
+    *,
+    full: bool = False,
+) -> None:
+    console, rows = Console(markup=False, highlight=False), _pairs(approximated, quantities)
+    shown = rows if full or len(rows) <= _MOST_ROWS else _one_a_scenario(rows)
+    _print_pairs(console, shown, quantities)
+    said = []
+    if shown.behind.notna().any():
+        said.append("AIC is the mean above the lowest of the estimators with the same penalties.")
+    if shown.power.notna().any():
+        said.append(
+            f"Power against {approximated.attrs['null']} is that of a test at the 5% level."
+        )
+    if len(shown) < len(rows):
+        said.append(f"These are {len(shown)} of {len(rows)} rows; --full prints all.")
+    if said:
+        console.print(Text(" ".join(said), "dim"))
+    failures = list(rows[rows.message != ""].groupby("message", sort=False))
+    for message, own in failures if full else failures[:_MOST_MESSAGES]:
+        pairs = (f"{row.estimator} under {row.scenario}" for row in own.itertuples())
+        console.print(f"{listed(pairs, None if full else 3)}: {message}")
+    if written:
+        console.print(f"Wrote {listed(map(str, written))}", soft_wrap=True)
+    first, *rest = _answer(approximated, rows, quantities[0])
+    console.print(Text.assemble("\n", (first, "bold"), *(f" {sentence}" for sentence in rest)))
+
+
+def _pairs(approximated: xr.Dataset, quantities: Sequence[str]) -> pd.DataFrame:
+    """A row for each scenario and estimator, with a bias and a standard error for each quantity."""
+    table = measures_table(approximated)
     known = table.index.unique("quantity")
+    rows = approximated[[*_COMPARISON, "group"]].to_dataframe(PAIR)
     for name in quantities:
         if name not in known:
             raise InputError(f"'{name}' is not a quantity of this study; {suggest(name, known)}")
+        for measure in ("bias", "se"):
+            rows[f"{measure} {name}"] = table[measure].xs(name, level="quantity")
+    rows = rows.reset_index()
+    aic = rows.delta_aic.where(rows.group >= 0)
+    return rows.assign(behind=aic - aic.groupby([rows.scenario, rows.group]).transform("min"))
 
-    def show(title: str, values: pd.DataFrame, form: Callable[[float], str]) -> None:
-        console.print(title, style="bold")
-        print_frame(console, values.map(form).rename_axis("truth"))
-        console.line()
 
-    if approximated.sizes["estimator"] > 1:
-        show(
-            "Mean AIC above the best",
-            approximated["delta_aic"].to_pandas(),
-            lambda aic: number(aic, 1),
-        )
-    if (power := approximated["power"].dropna("estimator", how="all").to_pandas()).size > 0:
-        show(
-            f"Power against {approximated.attrs['null']}, at the 5% level",
-            power,
-            partial(percent, decimals=0),
-        )
+def _one_a_scenario(rows: pd.DataFrame) -> pd.DataFrame:
+    """The estimator with the lowest AIC or, if none is ranked, the first."""
+    best = rows.sort_values(["behind", "group"], kind="stable").drop_duplicates("scenario")
+    return best.sort_index().head(_MOST_ROWS)
+
+
+def _print_pairs(console: Console, rows: pd.DataFrame, quantities: Sequence[str]) -> None:
+    columns = {"scenario": rows.scenario.mask(rows.scenario.duplicated(), "")}
+    columns["estimator"] = rows.estimator
+    if rows.behind.notna().any():
+        columns["AIC"] = rows.behind.map(lambda aic: number(aic, 1))
+    if rows.power.notna().any():
+        columns["power"] = rows.power.map(lambda share: percent(share, decimals=0))
     for name in quantities:
-        rows = table.xs(name, level="quantity")
-        for measure, label in (("bias", "Bias"), ("se", "Standard error")):
-            values = (
-                rows[measure]
-                .unstack()
-                .reindex(
-                    index=approximated["scenario"].values, columns=approximated["estimator"].values
-                )
-            )
-            show(f"{label} of {name}", values, lambda value: number(value, _decimals(value)))
-    messages = approximated["message"].to_series()
-    for (scenario, estimator), message in messages[messages != ""].items():
-        console.print(f"{estimator} under {scenario}: {message}")
+        columns[f"bias of\n{name}"] = rows[f"bias {name}"].map(_text)
+        columns[f"SE of\n{name}"] = rows[f"se {name}"].map(_text)
+    print_table(console, list(columns), zip(*columns.values(), strict=True), left=(0, 1))
+
+
+def _text(value: float) -> str:
+    return number(value, 4 if abs(value) < 1 else None)
+
+
+def _answer(approximated: xr.Dataset, rows: pd.DataFrame, quantity: str) -> Iterator[str]:
+    if len(ranked := rows[rows.behind.notna() & (rows.group == 0)]):
+        yield _lowest_aic(ranked)
+    bias, se = rows[f"bias {quantity}"].where(rows.converged), rows[f"se {quantity}"]
+    if bias.notna().any():
+        worst = bias.abs().idxmax()
+        against = f", against a standard error of {_text(se[worst])}" * bool(se[worst] > 0)
+        size = f"bias in {in_words(quantity)} is {_text(bias[worst])}{against}"
+        where = fitted(rows.scenario[worst], rows.estimator[worst])
+        yield f"The largest {size}, {where}." if len(rows) > 1 else f"The {size}."
+    if approximated.sizes["estimator"] > 1:
+        reasons = {name: why for name, why in approximated.unranked.to_series().items() if why}
+        yield from left_out_of_ranking(reasons, approximated.sizes["estimator"])
+    missing = [f"{counted(lost, 'fit')} failed"] if (lost := np.sum(~rows.converged)) else []
     if left_out := approximated.attrs["left_out"]:
-        console.print(f"Left out, as outside code, a rule or a posterior: {left_out}")
+        missing.append(
+            f"external code, rules and posteriors cannot be approximated, which leaves out {left_out}"
+        )
+    if missing:
+        yield f"Note that {', and that '.join(missing)}."
+    yield "These figures come from expected counts; confirm what matters with simest run."
 
 
-def _decimals(value: float) -> int | None:
-    return 4 if abs(value) < 1 else None
+def _lowest_aic(ranked: pd.DataFrame) -> str:
+    best = ranked.loc[ranked.groupby("scenario", sort=False).behind.idxmin()]
+    if len(own := correct(ranked)) > 1:
+        beaten = best[best.scenario.isin(own.scenario[own.behind > 0.01])]
+        others = listed(
+            (f"{quoted(row.estimator)} in {quoted(row.scenario)}" for row in beaten.itertuples()), 3
+        )
+        return (
+            f"The correctly specified model has the lowest mean AIC in {len(own) - len(beaten)} of "
+            f"the {len(own)} scenarios that have one{f'; it loses to {others}' * bool(others)}."
+        )
+    cases = (
+        f"{quoted(name)} in "
+        + (
+            f"the scenario {quoted(won.scenario.iloc[0])}"
+            if len(won) == 1
+            else f"{len(won)} scenarios"
+        )
+        for name, won in best.groupby("estimator", sort=False)
+    )
+    return f"The estimator with the lowest mean AIC is {listed(cases, 4)}."

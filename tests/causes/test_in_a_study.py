@@ -82,7 +82,7 @@ def test_the_report_has_them(many, tmp_path, monkeypatch):
     monkeypatch.setattr(Review, "correlations", xr.Dataset())  # they would refit the replicates
     publish(many, tmp_path)
     assert pd.read_csv(tmp_path / "causes.csv", index_col="cause").power["delta"] == 0.7
-    assert "finds early abortions in at most 7" in (tmp_path / "report.html").read_text("utf-8")
+    assert "Power is lowest for early abortions" in (tmp_path / "report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

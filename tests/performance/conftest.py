@@ -11,11 +11,13 @@ def _entries(given):
     return given if isinstance(given, dict) else {name: {"extends": name} for name in given}
 
 
-def _blank(scenarios, estimators, replicates, parameters=("rho",)):
+def _blank(
+    scenarios, estimators, replicates, parameters=("rho",), series=SERIES, years=range(2012, 2021)
+):
     """The results of a real study file, with every fit converged and no estimates yet."""
     file = {"scenarios": _entries(scenarios), "estimators": _entries(estimators)}
     study = load_study(file, replicates=replicates)
-    labels = {"parameter": parameters, "series": SERIES, "year": range(2012, 2021), "component": []}
+    labels = {"parameter": parameters, "series": series, "year": years, "component": []}
     results = frame_of(attributes_of(study), {axis: list(own) for axis, own in labels.items()})
     for name, stored in STORED.items():
         shape = [results.sizes[axis] for axis in stored.dimensions]

@@ -17,7 +17,7 @@ def test_wins_are_counted_where_all_converged_and_ties_are_shared(blank):
     found = confusion_matrix(results).squeeze()
     assert found.wins.values == pytest.approx([2 / 3, 1 / 6, 1 / 6, np.nan], nan_ok=True)
     assert list(found.wins_n) == [3, 3, 3, 0]
-    assert found.unranked[3] == "it lacks the late penalty of delta"
+    assert found.unranked[3] == "it lacks the late penalty of “delta”"
     assert confusion_matrix(results, ["delta", "away"]).wins[0, 0] == 0.75
 
 
@@ -122,8 +122,8 @@ def test_findings_follow_the_data(blank):
     results.estimate[..., 0] = np.linspace(0.45, 0.55, 20)
     results.aic[0, 0], results.aic[0, 1] = 2, 1
     welcome = said(results)
-    assert "AIC picks “missed” in 100% of 20" in welcome
-    assert "“missed” fitted to “missed”: no clear bias" in welcome
+    assert "AIC picks the estimator “missed” in 100% of replicates" in welcome
+    assert "With a correctly specified model, estimates of 1 quantity show no clear bias" in welcome
     assert "All 40 fits converged" in welcome
 
     results.aic[0, 0, :15] = 0
@@ -131,11 +131,10 @@ def test_findings_follow_the_data(blank):
     results.status[0, 0, -1] = "failed"
     unwelcome = said(results)
     assert (
-        "picks “delta” in 79 ± 10% of 19 replicates and its own estimator “missed” in 21%"
-        in unwelcome
+        "correctly specified model in only 21 ± 10% of replicates, and “delta” in 79%" in unwelcome
     )
-    assert "averages 0.50 for a true 0.30" in unwelcome
-    assert "clearly short for 1 quantity; the lowest is 0% for ρ" in unwelcome
+    assert "a mean of 0.50 for a true 0.30" in unwelcome
+    assert "clearly too low for 1 quantity; the lowest is 0%, for calf mark retention" in unwelcome
     assert "1 failed" in unwelcome
 
 

@@ -27,12 +27,12 @@ def test_without_calves_rho_has_no_bias_anywhere(tmp_path):
     rho = simest.summarise(results).sel(parameter="rho").squeeze()
     assert (rho.not_estimable, rho.bias_n, rho.rmse_n, rho.mean_truth) == (1, 0, 0, 0.5)
 
-    publish(results, tmp_path, Console(file=(printed := io.StringIO()), width=80))
+    publish(results, tmp_path, Console(file=(printed := io.StringIO()), width=80), full=True)
     (line,) = [line for line in printed.getvalue().splitlines() if " rho " in line]
     assert line.split() == ["rho", "0.500", "not", "estimable", "–", "–", "0", "of", "2"]
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert ">not estimable</td>" in page
-    assert "with no bias or RMSE: ρ" in page
+    assert "ρ (100% of fits)" in page
     row = pd.read_csv(tmp_path / "measures.csv", index_col="quantity").loc["rho"]
     assert row.not_estimable == 1
     assert row[["mean_estimate", "bias", "rmse"]].isna().all()
@@ -48,7 +48,7 @@ def test_where_only_some_fits_can_estimate_it_their_share_is_shown(blank):
     paired = simest.contrast(results, ("delta", "delta"), ("delta", "mortality")).squeeze()
     assert (paired.bias, paired.rmse, paired.bias_n) == pytest.approx((0.1, 0.1, 3))
     (sentence,) = simest.findings(results)["What cannot be estimated"]
-    assert sentence.endswith("judged on the rest alone: ρ (25%).")
+    assert sentence.endswith("ρ (25% of fits).")
 
 
 def test_fixed_in_some_fits_and_not_estimable_in_the_rest_is_not_fixed(blank):
@@ -57,7 +57,7 @@ def test_fixed_in_some_fits_and_not_estimable_in_the_rest_is_not_fixed(blank):
     assert (rho.fixed, rho.not_estimable) == (False, 0.5)
 
 
-def test_outside_code_needs_no_standard_error(blank):
+def test_external_code_needs_no_standard_error(blank):
     mine = {"mine": {"function": "simest.study.calving_interval:estimate"}}
     results = with_rho(blank(["delta"], mine, 2), truth=0.5, estimate=0.6, se=NAN)
     rho = simest.summarise(results).sel(parameter="rho").squeeze()

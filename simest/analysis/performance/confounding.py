@@ -46,7 +46,7 @@ Quantity = tuple[str, int]
 
 
 def delta_leakage(results: xr.Dataset, *, reference: str | None = None) -> xr.Dataset:
-    """The δ that is estimated under each truth, set against what really changed.
+    """The δ that is estimated in each scenario, set against what really changed.
 
     All are means over the years in which δ is estimated. `excess` is the `apparent` δ less that in
     the `reference` scenario, replicate by replicate; `true_change` is the same for each true rate;
@@ -155,7 +155,7 @@ def error_correlations(
 
     `empirical` is that of the errors across replicates. `hessian` is the mean of what single fits
     claim; results do not hold it, so the first `refits` converged replicates are fitted again. It
-    is missing for outside code, which is never run here, and if this release no longer reproduces
+    is missing for external code, which is never run here, and if this release no longer reproduces
     the stored fits.
 
     Args:
@@ -211,7 +211,7 @@ def _errors(results: xr.Dataset, pair: Pair) -> dict[Quantity, Floats]:
 
 
 def _refits(results: xr.Dataset, pair: Pair, most: int) -> Iterator[Fit]:
-    # Only this pair is read, since outside code elsewhere in a stored study cannot be.
+    # Only this pair is read, since external code elsewhere in a stored study cannot be.
     study = json.loads(results.attrs["study"])
     try:
         scenario = Scenario.model_validate(study["scenarios"][pair.scenario])

@@ -1,4 +1,4 @@
-"""How far the estimates fall from the truth, and whether their intervals admit it.
+"""How far the estimates fall from the true values, and whether their intervals admit it.
 
 The measures come first as a dataset, then as tidy tables.
 """
@@ -32,7 +32,7 @@ from simest.variables import VARIABLES, YEARLY
 MEASURES = {
     "mean_truth": "mean true value",
     "mean_estimate": "mean estimate",
-    "bias": "mean error: estimate less truth",
+    "bias": "mean error: estimate less true value",
     "median_bias": "median error",
     "relative_bias": "bias over the size of the mean true value",
     "empirical_se": "standard deviation of the errors",
@@ -40,7 +40,7 @@ MEASURES = {
     "se_ratio": "model over empirical standard error, on the fits that report one",
     "rmse": "root mean square error",
     "median_absolute_error": "median size of the errors",
-    "coverage": "share of 95% intervals that hold the truth",
+    "coverage": "share of 95% intervals that hold the true value",
     "width": "mean width of the intervals",
     "median_width": "median width of the intervals",
     "on_bound": "share of estimates on a bound",
@@ -227,7 +227,7 @@ def headline_table(table: pd.DataFrame) -> pd.DataFrame:
     ).indices.items():
         single, yearly = rows[np.isnan(years[rows])], rows[~np.isnan(years[rows])]
         ends |= {row: row for row in single}
-        # Outside code may report just a few series, or a few years, and then means each one.
+        # External code may report just a few series, or a few years, and then means each one.
         chosen = n_series.get((scenario, estimator), 0) <= _FEW_SERIES
         if name in _STEADY_RATES and len(yearly):
             # The last year's rates lead beyond the data.
@@ -237,6 +237,11 @@ def headline_table(table: pd.DataFrame) -> pd.DataFrame:
     last_years = table.year.array[list(ends.values())]
     table = table.iloc[list(ends)].assign(last_year=last_years).sort_index()
     table = table[~(table.fixed & ~(table.rmse > 1e-12))]
+    return marked(table).assign(key=table.index.isin(list(_key_rows(table))))
+
+
+def marked(table: pd.DataFrame) -> pd.DataFrame:
+    """With the `label`, `truth_on_bound` and `heavy_tailed` of the headline table."""
     spans = zip(table.quantity, table.year, table.last_year, strict=True)
     bounded = [name for name, variable in VARIABLES.items() if variable.link != "identity"]
     on_bound = table.quantity.isin(bounded) & table.mean_truth.isin([0, 1])
@@ -244,7 +249,6 @@ def headline_table(table: pd.DataFrame) -> pd.DataFrame:
     wild = (table.rmse > 4 * table.median_absolute_error) & (table.median_absolute_error > 0)
     return table.assign(
         label=pd.Series([_label(*span) for span in spans], table.index, object),
-        key=table.index.isin(list(_key_rows(table))),
         truth_on_bound=on_bound,
         heavy_tailed=wild & ~on_bound,
     )
@@ -261,7 +265,7 @@ def is_biased(rows: pd.DataFrame) -> pd.Series:
 
 
 def is_undercovered(rows: pd.DataFrame) -> pd.Series:
-    """Below 90%, and lower than true 95% intervals would come by chance once in a thousand."""
+    """Below 90%, and lower than true 95% intervals would come in one study in a thousand."""
     held = (rows.coverage * rows.coverage_n).fillna(0).round().astype(int)
     return (rows.coverage < 0.9) & (bdtr(held, rows.coverage_n.astype(int), 0.95) < 0.001)
 

@@ -27,6 +27,7 @@ from simest.analysis.performance.selection import (
 from simest.core.array_types import Floats
 from simest.core.errors import InputError
 from simest.estimation.intervals import check_level
+from simest.formatting import quoted
 from simest.study.sweeps import variant_name
 
 #: Models whose AIC differ by less than this are one model by two names, and share the win.
@@ -100,8 +101,17 @@ def aic_terms(model: Entry) -> Entry:
     return penalties(model) | {"youngest": model["maturity_ages"][0]}
 
 
+def comparable_models(models: dict[str, Entry]) -> tuple[list[list[str]], dict[str, str]]:
+    """The groups of two or more models whose AIC compare, and why each other one is in none."""
+    terms = {name: aic_terms(model) for name, model in models.items()}
+    groups = _groups(terms)
+    alone = [members[0] for members in groups if len(members) == 1]
+    reasons = {name: _why_unranked(name, terms, groups) for name in alone}
+    return [members for members in groups if len(members) > 1], reasons
+
+
 def _with_external_code(terms: dict[str, Entry], estimators: dict[str, Entry]) -> dict[str, Entry]:
-    """Outside code has the terms of the estimator that it is `ranked_with`."""
+    """External code has the terms of the estimator that it is `ranked_with`."""
     terms = dict(terms)
     for name, entry in estimators.items():
         if peer := entry.get("ranked_with"):
@@ -117,15 +127,15 @@ def _groups(terms: dict[str, Entry]) -> list[list[str]]:
 
 def _why_unranked(name: str, terms: dict[str, Entry], groups: list[list[str]]) -> str:
     if name not in terms:
-        return "it is outside code, and no `ranked_with` says which objective it shares"
+        return "it is external code, and no `ranked_with` says which objective it shares"
     others = (one for members in groups if name not in members for one in members)
     other = next((one for one in others if one in terms), None)
     if other is None:
         return "there is no other built-in estimator"
     key = next(key for key in _WORDS if terms[name][key] != terms[other][key])
     if not terms[name][key]:
-        return f"it lacks the {_WORDS[key]} of {other}"
-    return f"it differs from {other} in its {_WORDS[key]}"
+        return f"it lacks the {_WORDS[key]} of {quoted(other)}"
+    return f"it differs from {quoted(other)} in its {_WORDS[key]}"
 
 
 def delta_power(

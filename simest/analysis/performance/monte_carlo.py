@@ -61,6 +61,13 @@ def median(values: Floats) -> Statistic:
     return Statistic(middle, only((high - low) / (4 * reach * np.sqrt(n)), n > 1), n)
 
 
+def quantiles(values: Floats, levels: tuple[float, ...]) -> Floats:
+    """With the levels along a new first axis."""
+    ordered = np.sort(only(values, np.isfinite(values)), axis=-1)
+    n = np.isfinite(ordered).sum(axis=-1)
+    return np.array([_quantile(ordered, n, np.array(level)) for level in levels])
+
+
 def _quantile(ordered: Floats, n: NDArray[np.intp], level: Floats) -> Floats:
     position = level * np.maximum(n - 1, 0)
     below, above = (

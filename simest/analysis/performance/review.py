@@ -1,5 +1,6 @@
 """Every analysis of one study's results, each worked out when it is first asked for."""
 
+import json
 from functools import cached_property
 
 import pandas as pd
@@ -16,6 +17,7 @@ from simest.analysis.performance.measures import (
     summary_table,
 )
 from simest.analysis.performance.model_choice import confusion_matrix, delta_power
+from simest.analysis.performance.periods import with_every_rate
 from simest.analysis.performance.selection import (
     Pair,
     begun,
@@ -23,7 +25,9 @@ from simest.analysis.performance.selection import (
     featured_pairs,
     is_correctly_specified,
     pairs_run,
+    quantities_in,
 )
+from simest.analysis.performance.sweeps import Sweep, swept_response
 
 #: With fewer fits than this, Monte Carlo standard errors are themselves too unsure to judge by.
 ENOUGH = 10
@@ -57,14 +61,19 @@ class Review:
         return headline_table(self.table)
 
     @cached_property
+    def measures(self) -> pd.DataFrame:
+        """The headline rows, with every other rate that is changed or estimated."""
+        return with_every_rate(self.headline, self.table, self.results)
+
+    @cached_property
     def pairs(self) -> list[Pair]:
         """Those that tables and figures show."""
         return featured_pairs(self.results)
 
     @cached_property
     def featured(self) -> pd.DataFrame:
-        """The headline rows of those pairs."""
-        rows = self.headline
+        """The measures of those pairs."""
+        rows = self.measures
         return rows[rows.set_index(PAIR).index.isin(self.pairs)]
 
     @cached_property
@@ -93,6 +102,19 @@ class Review:
         leakage = delta_leakage(self._reached)
         applies = leakage and (leakage.excess_n * (leakage.reference != leakage.scenario)).any()
         return leakage if applies else xr.Dataset()
+
+    @cached_property
+    def description(self) -> str:
+        """What the study asks, in its author's words."""
+        return json.loads(self.results.attrs["study"])["description"]
+
+    @cached_property
+    def asked_about(self) -> list[str]:
+        return quantities_in(self.description, self.headline.quantity.unique())
+
+    @cached_property
+    def sweep(self) -> Sweep | None:
+        return swept_response(self.results, self.headline, self.asked_about)
 
     @cached_property
     def lead(self) -> Pair | None:

@@ -4,6 +4,8 @@ The stored study is read as plain JSON, so that results from any release can be 
 """
 
 import json
+import re
+from collections.abc import Iterable
 from functools import lru_cache
 from itertools import product
 from typing import Any, NamedTuple
@@ -15,15 +17,27 @@ from simest.analysis.performance.monte_carlo import only
 from simest.core.array_types import Flags, Floats
 from simest.core.errors import InputError, suggest
 from simest.estimation.result import Estimates
+from simest.variables import VARIABLES
 
 #: The prefix of the stored variables, and their own dimensions: single quantities, then yearly.
 KINDS = {"": ("parameter",), "annual_": ("series", "year")}
 
 Entry = dict[str, Any]
 
-#: The shipped truths whose own estimators go by another name.
-_OWN_ESTIMATOR = {"baseline": "no-change", "mortality-matched": "mortality", "away": "missed"}
+#: The shipped operating models whose correctly specified models go by another name.
+_CORRECT_MODEL = {"baseline": "no-change", "mortality-matched": "mortality", "away": "missed"}
 MOST_FEATURED = 20
+#: What a study's description may call a quantity, besides its name and its usual words.
+_ALSO_CALLED = {
+    "alpha": ("α",),
+    "beta": ("β",),
+    "gamma": ("γ", "late abortions"),
+    "delta": ("δ", "early abortions"),
+    "rho": ("ρ",),
+    "maturity_age": ("age at first",),
+    "parous": ("abundance",),
+    "growth_rate": ("growth",),
+}
 
 #: The attribute in which `begun` counts the replicates that it left out.
 _LEFT_OUT = "replicates_left_out"
@@ -84,7 +98,7 @@ def read_fits(
         for name in names
     )
     kept = converged(results).sel(pair._asdict()).values & np.isfinite(numbers[0])
-    # Outside code need give no standard error, so from it a missing one means nothing.
+    # External code need give no standard error, so from it a missing one means nothing.
     built_in = pair.estimator in _built_in_names(results.attrs.get("study", "{}"))
     not_estimable = kept & np.isnan(numbers[1]) & ~at_bound & built_in
     estimate, se, lower, upper = (only(values, kept & ~not_estimable) for values in numbers)
@@ -214,12 +228,12 @@ def without_delta(results: xr.Dataset) -> list[str]:
 
 
 def is_correctly_specified(pair: Pair) -> bool:
-    """Whether the estimator is the scenario's own, which is shown by giving them one name."""
-    return pair.estimator in (pair.scenario, _OWN_ESTIMATOR.get(pair.scenario))
+    """A study marks a scenario's correctly specified model by giving the two one name."""
+    return pair.estimator in (pair.scenario, _CORRECT_MODEL.get(pair.scenario))
 
 
 def null_scenario(candidates: list[str], estimator: str = "no-change") -> str | None:
-    """Of the scenarios with no δ: the estimator's own, or one with a usual name, or the first."""
+    """Of the scenarios with no δ: that of the estimator's name, or of a usual name, or the first."""
     preferred = [name for name in (estimator, "no-delta", "baseline") if name in candidates]
     return next(iter(preferred + candidates), None)
 
@@ -239,7 +253,7 @@ def twin_without_delta(scenarios: dict[str, Entry], name: str, candidates: list[
 
 
 def featured_pairs(results: xr.Dataset) -> list[Pair]:
-    """Every pair of a small study; of a large one, own estimators and the first estimator of δ."""
+    """Of a large study, only correctly specified models and the first estimator of δ."""
     scenarios, estimators = (names_of(results, axis) for axis in BY_PAIR)
     pairs = [Pair(*pair) for pair in product(scenarios, estimators)]
     if len(pairs) <= MOST_FEATURED:
@@ -249,3 +263,16 @@ def featured_pairs(results: xr.Dataset) -> list[Pair]:
     leading = list(dict.fromkeys(delta_estimators(results) + estimators))[:room]
     wanted = list(dict.fromkeys(own + [pair for pair in pairs if pair.estimator in leading]))
     return [pair for pair in pairs if pair in wanted[:MOST_FEATURED]]
+
+
+def quantities_in(text: str, among: Iterable[str]) -> list[str]:
+    """Those that a sentence mentions. "Calf survival" does not also mention survival."""
+    called = {}
+    for name in among:
+        usual = VARIABLES[name].words if name in VARIABLES else ""
+        called |= dict.fromkeys([name, usual or name, *_ALSO_CALLED.get(name, ())], name)
+    found = []
+    for words in sorted(called, key=len, reverse=True):
+        text, times = re.subn(rf"\b{re.escape(words)}\b", "", text, flags=re.IGNORECASE)
+        found += [called[words]] * bool(times)
+    return list(dict.fromkeys(found))

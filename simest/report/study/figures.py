@@ -34,6 +34,7 @@ from simest.core.errors import InputError
 from simest.core.years import split_name
 from simest.estimation.intervals import Z_95
 from simest.formatting import in_words, percent
+from simest.report.study.sentences import setting_in_words
 from simest.report.style import (
     GREY,
     INK,
@@ -59,6 +60,7 @@ __all__ = [
 
 _MOST_COLUMNS = 5
 _FEW_YEARS = 8
+_FOUND = "Replicates in which the test finds δ > 0"
 
 
 @styled()
@@ -69,12 +71,12 @@ def plot_by_year(
     *,
     first_year: int | None = None,
 ) -> Figure:
-    """A panel for each scenario: the mean truth, and around it the median and 90% of the errors.
+    """A panel for each scenario: the true value, and around it the median and 90% of the errors.
 
     Args:
         results: A study's results, from `run_study` or `open_results`.
         series: A yearly quantity, such as "delta" or "parous".
-        pairs: The (scenario, estimator) to draw. By default, those that the report shows.
+        pairs: The (scenario, estimator) to draw. By default all, or 20 of a large study.
         first_year: The first year to draw.
 
     Example:
@@ -101,7 +103,7 @@ def plot_by_year(
         shown &= results.year.values >= (first_year or 0)
         years = results.year.values[shown]
         if not axes.lines:
-            axes.plot(years, truth[shown], color=INK, linewidth=1, label="truth", zorder=3)
+            axes.plot(years, truth[shown], color=INK, linewidth=1, label="true value", zorder=3)
             axes.set_title(wrapped(pair[0], 100 // across, 3), fontsize=8)
             axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
         around = np.where(np.isnan(truth)[:, None], fits.estimate, truth[:, None] + fits.error)
@@ -174,7 +176,7 @@ def draw_bias(headline: pd.DataFrame) -> Figure:
         )
         axes.xaxis.set_major_locator(MaxNLocator(2, min_n_ticks=2))
         axes.tick_params(axis="x", labelsize=8)
-        _label_rows(axes, _pair_names(pairs))
+        label_rows(axes, _pair_names(pairs))
     legend_above(figure)
     return figure
 
@@ -192,9 +194,8 @@ def draw_coverage(headline: pd.DataFrame) -> Figure:
     rows = headline[headline.coverage_n > 0]
     if rows.empty:
         raise InputError("no converged estimate has both an interval and a true value")
-    # δ has a column for each year. Other rates show their worst period.
-    columns = rows.label.where(rows.quantity == "delta", rows.quantity)
-    rows = rows.assign(column=[in_words(label, " ") for label in columns])
+    # A yearly quantity shows its worst period.
+    rows = rows.assign(column=rows.quantity.map(in_words))
     table = rows.pivot_table("coverage", PAIR, "column", "min", sort=False)
     order = [*VARIABLES, *rows.quantity]
     rows = rows.assign(rank=rows.quantity.map(order.index)).sort_values(["rank", "year"])
@@ -203,14 +204,14 @@ def draw_coverage(headline: pd.DataFrame) -> Figure:
     ]
     table = table.set_axis(_pair_names(table.index))
     width = min(9, 4.5 + 0.6 * table.shape[1])
-    figure, (axes,) = panels(height=1.5 + 0.28 * len(table), width=width)
-    _heat_map(axes, table, table.map(lambda share: f"{100 * share:.0f}"), "Oranges_r", (0.3, 0.95))
+    figure, (axes,) = panels(height=2.2 + 0.28 * len(table), width=width)
+    heat_map(axes, table, table.map(lambda share: f"{100 * share:.0f}"), "Oranges_r", (0.3, 0.95))
     return figure
 
 
 @styled()
 def plot_zip(results: xr.Dataset, cases: Sequence[tuple[str, str, str]]) -> Figure:
-    """Every interval less its truth, ranked by how nearly it misses (Morris et al. 2019).
+    """Every interval less the true value, ranked by how nearly it misses (Morris et al. 2019).
 
     Args:
         results: A study's results, from `run_study` or `open_results`.
@@ -230,7 +231,7 @@ def plot_zip(results: xr.Dataset, cases: Sequence[tuple[str, str, str]]) -> Figu
         coverage = _draw_zip(axes, _one_quantity(results, Pair(scenario, estimator), quantity))
         pair = wrapped(f"{scenario} · {estimator}", 38, 3)
         axes.set_title(f"{pair}\n{in_words(quantity, ' ')}: {percent(coverage)}", fontsize=8)
-    figure.supxlabel("Interval less the truth", fontsize=9)
+    figure.supxlabel("Interval less the true value", fontsize=9)
     figure.supylabel("Centile of the error, relative to the interval", fontsize=9)
     legend_above(figure)
     return figure
@@ -262,7 +263,7 @@ def _draw_zip(axes: Axes, fits: ReplicateEstimates) -> float:
     ends = np.abs(np.append(low, high))
     reach = 1.3 * np.quantile(ends[np.isfinite(ends)], 0.95) if np.isfinite(ends).any() else 0
     low, high = np.clip([low, high], -reach, reach)
-    for index, (part, label) in enumerate([(held, "holds the truth"), (~held, "misses it")]):
+    for index, (part, label) in enumerate([(held, "holds the true value"), (~held, "misses it")]):
         thickness = min(2, 130 / len(order))
         axes.hlines(centile[part], low[part], high[part], colour(index), lw=max(thickness, 0.5))
         axes.plot([], [], color=colour(index), label=label)
@@ -277,7 +278,7 @@ def _draw_zip(axes: Axes, fits: ReplicateEstimates) -> float:
 
 @styled()
 def plot_confusion(confusion: xr.Dataset) -> Figure:
-    """How often each estimator wins under each truth, with the truth's own outlined.
+    """How often each estimator has the lowest AIC, with correctly specified models outlined.
 
     Args:
         confusion: The result of `confusion_matrix`.
@@ -293,13 +294,13 @@ def plot_confusion(confusion: xr.Dataset) -> Figure:
         raise InputError("no two of these estimators can be ranked by AIC")
     wins = ranked.wins.to_pandas()
     figure, (axes,) = panels(height=1.1 + 0.36 * len(wins), width=min(9, 4 + 0.8 * wins.shape[1]))
-    _heat_map(axes, wins, wins.map(percent), "Blues", (0, 1))
+    heat_map(axes, wins, wins.map(percent), "Blues", (0, 1))
     for row, column in np.ndindex(wins.shape):
         if is_correctly_specified(Pair(wins.index[row], wins.columns[column])):
             outline(axes, row, column)
     for edge in np.flatnonzero(np.diff(ranked.group.values)):
         axes.axvline(edge + 0.5, color=GREY)
-    axes.set(xlabel="Estimator with the lowest AIC", ylabel="Truth")
+    axes.set(xlabel="Estimator with the lowest AIC", ylabel="Scenario")
     return figure
 
 
@@ -342,8 +343,10 @@ def _power_curves(table: pd.DataFrame, level: float) -> Figure:
         axes.errorbar(rows.swept_value, rows.rate, rows.reach, label=label, elinewidth=0.8, **style)
     axes.axhline(level, color=GREY, linestyle=":")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.set(xlabel=table.swept_key.iloc[0], ylabel="Tests that find δ > 0", ylim=(-0.02, 1.02))
-    legend_above(figure, 2)
+    axes.set(ylabel=_FOUND, ylim=(-0.02, 1.02))
+    axes.set_xlabel(setting_in_words(table.swept_key.iloc[0]).removeprefix("the "))
+    if len(axes.containers) > 1:
+        legend_above(figure, 2)
     return figure
 
 
@@ -353,7 +356,7 @@ def _power_by_scenario(table: pd.DataFrame, level: float) -> Figure:
     figure, grid = panels(down, min(len(tests), 2), height=1.3 + 0.26 * height, sharey=True)
     for axes, ((estimator, against), rows) in zip(grid, tests, strict=False):
         rows = rows.reset_index()
-        for zero, label in enumerate(["δ is real: power", "δ is 0: false alarms"]):
+        for zero, label in enumerate(["δ is above 0: power", "δ is 0: false positives"]):
             if len(part := rows[rows.delta_is_zero == zero]):
                 dots = MARKERS[zero]
                 axes.errorbar(
@@ -361,9 +364,9 @@ def _power_by_scenario(table: pd.DataFrame, level: float) -> Figure:
                 )
         axes.axvline(level, color=GREY, linestyle=":")
         axes.xaxis.set_major_formatter(PercentFormatter(1))
-        axes.set(xlim=(-0.03, 1.03), xlabel="Tests that find δ > 0")
-        axes.set_title(wrapped(f"{estimator} against {against}", 44))
-        _label_rows(axes, rows.scenario)
+        axes.set(xlim=(-0.03, 1.03), xlabel=_FOUND)
+        axes.set_title(wrapped(f"Estimator “{estimator}” against “{against}”", 44))
+        label_rows(axes, rows.scenario)
         axes.grid(True)
     for axes in grid[len(tests) :]:
         axes.remove()
@@ -387,15 +390,21 @@ def plot_correlations(correlations: xr.Dataset) -> Figure:
     """
     if not correlations:
         raise InputError("this estimator has no converged estimates of δ in this scenario")
-    titles = {"empirical": "Errors across replicates", "hessian": "Claimed by the Hessian"}
+    titles = {"empirical": "Errors across replicates", "hessian": "From one fit’s Hessian"}
     shown = [name for name in titles if name == "empirical" or correlations.hessian_n.any()]
-    figure, grid = panels(1, len(shown), height=4.7, width=9 if len(shown) > 1 else 6, sharey=True)
-    labels = [in_words(label, " ") for label in correlations["first"].values]
+    labels = [in_words(label, ", ") for label in correlations["first"].values]
     rates = np.array([split_name(label)[0] for label in correlations["first"].values])
+    figure, grid = panels(
+        1,
+        len(shown),
+        height=max(4.7, 2.4 + 0.14 * len(labels)),
+        width=9 if len(shown) > 1 else 7,
+        sharey=True,
+    )
     for axes, name in zip(grid, shown, strict=True):
         values = correlations[name].values.copy()
         np.fill_diagonal(values, np.nan)
-        image = _heat_map(axes, pd.DataFrame(values, labels, labels), None, "RdBu_r", (-1, 1))
+        image = heat_map(axes, pd.DataFrame(values, labels, labels), None, "RdBu_r", (-1, 1))
         for edge in np.flatnonzero(rates[1:] != rates[:-1]) + 0.5:
             axes.axhline(edge, color=GREY, linewidth=0.6)
             axes.axvline(edge, color=GREY, linewidth=0.6)
@@ -435,14 +444,14 @@ def _grid_of(
     return figure, grid[:count]
 
 
-def _label_rows(axes: Axes, names: Iterable[str]) -> None:
+def label_rows(axes: Axes, names: Iterable[str]) -> None:
     labels = [wrapped(name, 44) for name in names]
     axes.set_yticks(range(len(labels)), labels, fontsize=8)
     axes.set_ylim(len(labels) - 0.5, -0.5)
     axes.grid(False, axis="y")
 
 
-def _heat_map(
+def heat_map(
     axes: Axes,
     values: pd.DataFrame,
     texts: pd.DataFrame | None,
@@ -452,9 +461,9 @@ def _heat_map(
     numbers = values.to_numpy(float)
     image = axes.imshow(numbers, colours, aspect="auto", interpolation="none", clim=limits)
     upright = values.shape[1] > 9
-    columns = [wrapped(name, 30 if upright else 14) for name in values.columns]
+    columns = [wrapped(name, 32 if upright else 14) for name in values.columns]
     axes.set_xticks(range(len(columns)), columns, rotation=90 * upright, fontsize=8)
-    _label_rows(axes, values.index)
+    label_rows(axes, values.index)
     axes.grid(False)
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)

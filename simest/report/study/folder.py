@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 from rich.console import Console
+from rich.text import Text
 
 from simest.analysis.design.comparison import stored_planning
 from simest.analysis.design.decisions import Decisions, stored_procedure
@@ -17,9 +18,8 @@ from simest.core.replacing import remove
 from simest.report.design.comparison import DesignReview
 from simest.report.design.decisions import decisions_page, print_decisions, tidy
 from simest.report.outputs import STUDY_FILES, check_replaceable, csv_text
-from simest.report.page import Page
 from simest.report.study.page import study_page
-from simest.report.study.tables import print_outcomes, print_summary
+from simest.report.study.terminal import print_outcomes, print_review
 from simest.study.sweeps import as_text
 
 REPORT = "report.html"
@@ -35,36 +35,30 @@ _BY_YEAR = [
 ]
 
 
-def publish(results: xr.Dataset, folder: str | Path, console: Console | None = None) -> None:
-    """Write report.html and the CSV summaries to a folder, and print the main table."""
+def publish(
+    results: xr.Dataset, folder: str | Path, console: Console | None = None, *, full: bool = False
+) -> None:
+    """Write report.html and the CSV summaries to a folder, and print the answer."""
     review, folder = Review(results), Path(folder)
     check_replaceable(folder, STUDY_FILES)
-    report = _report_decisions if stored_procedure(results) else _report_estimates
-    page = report(review, folder, console).write(folder / REPORT)
-    if console is not None:
-        written = f"\nThe report is {page}, with the summaries beside it as CSV files."
-        console.print(written, markup=False, highlight=False, soft_wrap=True)
-
-
-def _report_estimates(review: Review, folder: Path, console: Console | None) -> Page:
-    """Print, write the CSV files, and return the page."""
+    written = f"The report is {folder / REPORT}, with CSV files and figures beside it."
+    if stored_procedure(results):
+        decisions = Decisions(review.results)
+        _write_tables({"decisions.csv": tidy(decisions), "failures.csv": review.failures}, folder)
+        decisions_page(decisions).write(folder / REPORT)
+        if console is not None:
+            console.print(Text(written), soft_wrap=True)
+            print_decisions(decisions, console, full=full)
+        return
     designs = DesignReview(review.results) if stored_planning(review.results) else None
-    if console is not None:
-        if designs:
-            designs.print(console)
-        else:
-            print_summary(review, console)
-        print_outcomes(review, console)
     write_summaries(review, folder, designs.tidy() if designs else None)
-    return study_page(review, designs)
-
-
-def _report_decisions(review: Review, folder: Path, console: Console | None) -> Page:
-    decisions = Decisions(review.results)
-    if console is not None:
-        print_decisions(decisions, console)
-    _write_tables({"decisions.csv": tidy(decisions), "failures.csv": review.failures}, folder)
-    return decisions_page(decisions)
+    study_page(review, designs).write(folder / REPORT)
+    if console is not None and designs:
+        print_outcomes(review, console, full=full)
+        console.print(Text(written), soft_wrap=True)
+        designs.print(console, full=full)
+    elif console is not None:
+        print_review(review, console, written, full=full)
 
 
 def write_summaries(review: Review, folder: Path, designs: pd.DataFrame | None = None) -> None:
@@ -73,7 +67,7 @@ def write_summaries(review: Review, folder: Path, designs: pd.DataFrame | None =
     ]
     confusion = _tidy(review.confusion)
     tables = {
-        "measures.csv": review.headline[_HEADLINE],
+        "measures.csv": review.measures[_HEADLINE],
         "measures-by-year.csv.gz": yearly[_BY_YEAR],
         "fits.csv": review.fits,
         "failures.csv": review.failures,

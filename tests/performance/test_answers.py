@@ -1,0 +1,105 @@
+"""The answer is to what the study asks, and says what undermines it."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from rich.console import Console
+from typer.testing import CliRunner
+
+from simest.analysis.performance.review import Review
+from simest.analysis.performance.selection import quantities_in
+from simest.cli import app
+from simest.report.study.findings import Topic, answer, question
+from simest.report.study.terminal import print_review
+from simest.variables import VARIABLES
+
+NOISE = np.linspace(-0.02, 0.02, 21)
+
+
+def unbiased(results):
+    results.truth[:], results.lower[:], results.upper[:], results.aic[:] = 0.5, 0, 1, 1
+    results.estimate[:] = 0.5 + NOISE[:, None]
+    return results
+
+
+def described(results, description):
+    review = Review(results)
+    review.description = description
+    return review
+
+
+def test_a_sweep_leads_with_the_quantity_that_moves_unless_another_is_asked_about(blank):
+    swept = {"small": {"extends": "delta", "sweep": {"scale": [1, 0.1, 0.5]}}}
+    results = unbiased(blank(swept, ["delta"], 21, ("rho", "maturity_age")))
+    results.estimate[:, 0, :, 1] -= np.array([[0], [0.3], [0.1]])
+    first = answer(Review(results))[0]
+    assert "scale goes from 0.1 to 1, the median estimate of age at maturity" in first
+    assert "goes from 0.200 ± 0.004 to 0.500 ± 0.004, for a true value of 0.500" in first
+    assert "ρ stays at 0.500" in answer(described(results, "What becomes of ρ?"))[0]
+
+
+def test_a_description_names_quantities_in_plain_words():
+    found = quantities_in("Calf survival, ρ and the age at first calf in totality", VARIABLES)
+    assert set(found) == {"calf_survival", "rho", "maturity_age"}
+
+
+def test_several_estimators_are_ranked_unless_the_study_asks_about_bias(blank):
+    results = unbiased(blank(["delta"], ["delta", "missed"], 21))
+    assert question(Review(results)) is Topic.AIC
+    assert question(described(results, "Is survival biased?")) is Topic.ACCURACY
+
+
+def test_every_caution_is_among_the_five_sentences(blank):
+    names = ["delta", "missed", "mortality"]
+    results = unbiased(blank(names, [*names, "constant", "beta"], 21))
+    results.status[0, 0, 0], results.status[..., 5:] = "failed", "pending"
+    review = Review(results)
+    review.confusion.unranked[3:] = "it lacks the late penalty of “delta”"
+    said = answer(review)
+    assert len(said) == 5
+    assert "0 of the 3 scenarios" in said[0]
+    for caution in (
+        "unfinished",
+        "1 failed",
+        "only 5 replicates",
+        "“constant” and “beta”, because",
+    ):
+        assert caution in " ".join(said)
+
+
+def test_a_large_study_fits_a_screen_and_names_what_is_not_ranked(blank):
+    scenarios = {f"s{number}": {"extends": "delta"} for number in range(24)}
+    results = unbiased(blank(scenarios, ["delta", "missed", "constant"], 21))
+    console = Console(file=io.StringIO(), width=100)
+    print_review(Review(results), console, "The report is here.")
+    printed = console.file.getvalue()
+    assert len(printed.splitlines()) <= 30
+    assert "leaves out “constant”, because it lacks the late penalty" in " ".join(printed.split())
+
+
+def test_an_approximation_ranks_only_what_compares(tmp_path):
+    (study := tmp_path / "study.toml").write_text(
+        "scenarios.steady = { extends = 'constant', last_year = 2000 }\n"
+        "estimators.plain = { extends = 'constant' }\n"
+        "estimators.stepped = { extends = 'constant', gamma = { steps = [1990] } }\n"
+        "estimators.late = { extends = 'constant', maturity_ages = [5, 14] }\n"
+    )
+    ran = CliRunner().invoke(app, ["approximate", str(study), "--out", str(tmp_path)])
+    assert ran.exception is None or isinstance(ran.exception, SystemExit)
+    said = " ".join(ran.output.rpartition("\n\n")[2].split())
+    assert said.startswith("The estimator with the lowest mean AIC is “plain”")
+    assert "leaves out “late”, because it differs from “plain” in its youngest age" in said
+    assert pd.read_csv(tmp_path / "comparison.csv").group.tolist() == [0, 0, -1]
+
+
+@pytest.mark.parametrize(("powers", "said"), [((0.3, 0.9), "is 0.2:"), ((0.3, 0.5), "less than")])
+def test_a_power_curve_says_where_it_reaches_80_percent(blank, powers, said):
+    swept = {"a": {"extends": "delta", "sweep": {"delta": {"2014-2019": [0, 0.1, 0.2]}}}}
+    results = blank(swept, ["no-change", "delta"], 40)
+    results.annual_truth[:] = np.array([0, 0.1, 0.2])[:, None, None, None]
+    results.objective[:], results.n_parameters[:] = 0, [[1], [7]]
+    results.objective[0, 0] = np.linspace(0, 1, 40)
+    results.objective[1:, 0] = 9.0 * (np.arange(40) < 40 * np.array(powers)[:, None])
+    assert said in answer(Review(results))[0]
