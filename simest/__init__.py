@@ -1,17 +1,18 @@
 """Simulation-estimation testing for the photo-identification model of southern right whales."""
 
+import sys
 from importlib import import_module
 from typing import Any
 
 from simest import core  # noqa: F401  (it notes the time, for the compile cache)
 from simest.core.global_random import global_random_kept
-from simest.display.notebook import register_displays
 
 # rich draws a global random number when first imported, which would otherwise be during a verb.
 with global_random_kept():
     import_module("rich.style")
 
-register_displays()
+if "IPython" in sys.modules:
+    import_module("simest.display.notebook").register_displays()
 
 __version__ = "0.1.0"
 

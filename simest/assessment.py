@@ -18,7 +18,7 @@ from simest.catalogue.validation import what_to_drop
 from simest.core.errors import InputError
 from simest.core.settings import validate
 from simest.estimation.model import Model
-from simest.report.assessment.summary import plain_summary
+from simest.report.assessment.printing import plain_summary
 from simest.report.assessment.warnings import warnings_about
 
 if TYPE_CHECKING:

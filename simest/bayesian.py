@@ -4,11 +4,12 @@ from functools import cached_property
 from pathlib import Path
 
 import xarray as xr
+from matplotlib.figure import Figure
 
 from operating_models.model import OperatingModel
 from simest.analysis.posterior.sampled import SampledModel
 from simest.analysis.posterior.storage import load_posterior, save_posterior, to_tree
-from simest.report.posterior.page import USUAL_DRAWS, write_posterior
+from simest.report.posterior.page import USUAL_DRAWS, plot_posterior, write_posterior
 from simest.report.posterior.summary import plain_summary, warnings_about
 
 
@@ -45,8 +46,26 @@ class Posterior(SampledModel):
         """Everything in it, as `save` stores it."""
         return to_tree(self, self.warnings)
 
+    def plot(self, kind: str = "summary") -> Figure:
+        """One of the figures of the posterior's page.
+
+        Args:
+            kind: "summary" has the rates that the model lets change, and parous females.
+                "abundance" and "rates" set the posterior beside the fit by penalised likelihood.
+                "priors" sets each prior beside its posterior, and "trace" shows the chains.
+
+        Returns:
+            A matplotlib figure.
+
+        Example:
+            >>> import simest
+            >>> fitted = simest.fit(simest.simulate("constant", seed=1).catalogue, "constant")
+            >>> fitted.posterior(chains=1, samples=100).plot("priors").savefig("priors.pdf")
+        """
+        return plot_posterior(self, kind)
+
     def operating_model(self, *, draws: int = USUAL_DRAWS, seed: int = 1) -> OperatingModel:
-        """The posterior as the truth of a simulation.
+        """The posterior as an operating model, to simulate from.
 
         Args:
             draws: Parameter sets to take from it. Each replicate takes one.
@@ -58,8 +77,8 @@ class Posterior(SampledModel):
         Example:
             >>> import simest
             >>> fitted = simest.fit(simest.simulate("constant", seed=1).catalogue, "constant")
-            >>> truth = fitted.posterior(chains=1, samples=100).operating_model(draws=20)
-            >>> len(truth.draws["rho"])
+            >>> model = fitted.posterior(chains=1, samples=100).operating_model(draws=20)
+            >>> len(model.draws["rho"])
             20
         """
         return self.conditioned(draws, seed).model()

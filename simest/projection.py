@@ -37,8 +37,12 @@ class Projection(Projected):
     def __repr__(self) -> str:
         return report.plain_summary(self)
 
-    def plot(self) -> "Figure":
-        """The fan chart.
+    def plot(self, kind: str = "fan") -> "Figure":
+        """A fan chart, with a column for each future.
+
+        Args:
+            kind: "fan" has parous females above the pairs seen. "parous", "total", "calving" and
+                "pairs" each show that number alone.
 
         Returns:
             A matplotlib figure.
@@ -47,7 +51,7 @@ class Projection(Projected):
             >>> import simest
             >>> simest.project("constant", 2020, draws=50).plot().savefig("fan.png")
         """
-        return report.fan_chart(self)
+        return report.plot_projection(self, kind)
 
     def write(self, folder: str | Path) -> Path:
         """Write projection.html, projection.csv and risks.csv.
@@ -80,7 +84,7 @@ def project(
     seed: int = 1,
     **fitting: Any,
 ) -> Projection:
-    """Carry a population forward, with its parameters' uncertainty, yearly variation and chance.
+    """Project a population, with parameter uncertainty, and yearly and demographic variation.
 
     Args:
         source: A fit, a posterior, an operating model or a catalogue; or the file of any of them.

@@ -1,4 +1,4 @@
-"""`simest condition`: a reference set of truths that could have given a published record."""
+"""`simest condition`: a reference set of operating models that could have given a record."""
 
 import signal
 from functools import partial
@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from simest.cli.ending import Full, end_with
 from simest.cli.options import Jobs
 from simest.report.outputs import REFERENCE_SET_FILES, check_replaceable
 
@@ -15,7 +16,7 @@ def command(
     record: Annotated[str, typer.Argument(help="A shipped record's name, or a TOML file.")],
     rounds: Annotated[int, typer.Option(metavar="N", help="Rounds of simulation.")] = 6,
     simulations: Annotated[int, typer.Option(metavar="N", help="Catalogues in each round.")] = 1500,
-    members: Annotated[int, typer.Option(metavar="N", help="Truths in the reference set.")] = 400,
+    members: Annotated[int, typer.Option(metavar="N", help="Members of the reference set.")] = 400,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same set.")] = 1,
     jobs: Jobs = None,
     out: Annotated[
@@ -24,12 +25,13 @@ def command(
             metavar="DIR", help="Folder for the rounds and the set. By default, runs/RECORD."
         ),
     ] = None,
+    full: Full = False,
 ) -> None:
-    """Find truths that could have given a record. The same command carries on if stopped."""
+    """Find operating models that could have given a record. It carries on if it was stopped."""
     from rich.console import Console
 
     from simest.analysis.record.reference_set import condition
-    from simest.report.record.reference_set import print_reference_set, write_reference_set
+    from simest.report.record.reference_set import answer, print_reference_set, write_reference_set
 
     name = Path(record).stem
     folder = out or Path("runs", name)
@@ -46,6 +48,7 @@ def command(
         )
         raise typer.Exit(130) from None
     path = write_reference_set(found, folder, name)
-    print_reference_set(found, Console())
+    print_reference_set(found, Console(), full=full)
     typer.echo(f"\nThe reference set is {path}. Check it with:")
     typer.echo(f"simest plausibility {path} --record {record}")
+    end_with(answer(found))

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from simest.cli.ending import Full, end_with, warn
 from simest.cli.options import AsJson, ChangeYear, Fix, Jobs, fixed_values
 from simest.cli.reading import (
     CatalogueFile,
@@ -29,7 +30,7 @@ def command(
     ] = 199,
     seed: Annotated[int, typer.Option(metavar="N", help="For those catalogues.")] = 1,
     model: Annotated[
-        str, typer.Option(help="The model with every cause: a shipped name, or a TOML file.")
+        str, typer.Option(help="The estimation model with every cause: a name or a TOML file.")
     ] = "any-cause",
     fix: Fix = None,
     drop_forbidden: DropForbidden = False,
@@ -39,6 +40,7 @@ def command(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write a page and a CSV file here.")
     ] = None,
+    full: Full = False,
     as_json: AsJson = False,
     *,
     read: Reader,
@@ -64,8 +66,8 @@ def command(
     if as_json:
         print(json.dumps(report.json_object(found), allow_nan=False))
     else:
-        report.print_explanation(found, Console())
-    for caution in report.cautions(found):
-        typer.echo(f"warning: {caution}", err=True)
-    if out:
-        typer.echo(f"Wrote {report.write_explanation(found, out)}, and a CSV file", err=True)
+        report.print_explanation(found, Console(), full=full)
+    warn(report.cautions(found))
+    pages = [report.write_explanation(found, out)] if out else []
+    wrote = (f"Wrote {page}, with a CSV file and figures beside it" for page in pages)
+    end_with([] if as_json else report.answer(found), *wrote)

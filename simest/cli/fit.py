@@ -1,14 +1,14 @@
-"""`simest fit`: fit models to a catalogue, and write the assessment."""
+"""`simest fit`: fit estimation models to a catalogue, and write the assessment."""
 
 import json
 import re
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from simest.cli.ending import Full, end_with, tell, warn
 from simest.cli.options import (
     AsJson,
     Chains,
@@ -48,7 +48,8 @@ def command(
         list[str] | None,
         typer.Option(
             metavar="MODEL",
-            help="A shipped name or a TOML file; delta unless given. Repeat it to compare models.",
+            help="An estimation model: a shipped name or a TOML file; delta unless given. "
+            "Repeat it to compare models.",
         ),
     ] = None,
     change_year: ChangeYear = None,
@@ -60,6 +61,7 @@ def command(
         Path | None,
         typer.Option(metavar="DIR", help="Run diagnostics; write the page, tables and fits here."),
     ] = None,
+    full: Full = False,
     as_json: AsJson = False,
     posterior: Annotated[
         bool, typer.Option("--posterior", help="Sample the Bayesian posterior too, and print that.")
@@ -78,7 +80,7 @@ def command(
     *,
     read: Reader,
 ) -> None:
-    """Fit models to a catalogue. With --out, write the whole assessment."""
+    """Fit estimation models to a catalogue. With --out, write the whole assessment."""
     from simest.analysis.assessment.preparation import FitPlan, distinct_names
     from simest.catalogue.questions import asking_also
     from simest.catalogue.validation import what_to_drop
@@ -104,18 +106,19 @@ def command(
 
     fits = fit_models(catalogue, plan, file.name)
     for line in dropped_lines(fits[0].counts, fits[0].dropped):
-        _tell(line)
+        tell(line)
     if out is not None and sampling:
         from simest.report.posterior.page import check_folder
 
         check_folder(out, models)
+    wrote: list[str] = []
     if out is not None:
         checks = {"restarts": restarts, "bootstrap": bootstrap, "retrospective": ends}
-        fits = _write(fits, out, checks, draws, seed)
+        fits, wrote = _write(fits, out, checks, draws, seed)
     if sampling:
-        statuses = _sample(fits, sampling, out, draws, seed, jobs, as_json)
+        statuses = _sample(fits, sampling, out, draws, seed, jobs, as_json, full, wrote)
     else:
-        _print(fits, as_json)
+        _print(fits, as_json, full, wrote)
         statuses = [fit.status for fit in fits]
     if set(statuses) != {"converged"}:
         raise typer.Exit(1)
@@ -131,7 +134,8 @@ def _retrospective(option: str) -> int | list[int]:
 
 def _write(
     fits: list["FittedModel"], out: Path, checks: dict[str, Any], draws: int, seed: int
-) -> list["FittedModel"]:
+) -> tuple[list["FittedModel"], list[str]]:
+    """Returns the fits with their diagnostics, and the lines that name the files."""
     from rich.console import Console
 
     from simest.report.assessment.folder import check_folder, operating_model_file, write_assessment
@@ -142,26 +146,26 @@ def _write(
             fit.diagnose(**checks, seed=seed) if fit.status != "failed" else fit for fit in fits
         ]
         page = write_assessment(fits, out, draws=draws, seed=seed)
-    _tell(f"Wrote {page}, with the tables and fits beside it")
     for fit in fits:
         if not operating_model_file(out, fit.name).exists():
-            _tell(f"note: {fit.name} has no operating model; the page says why")
-    return fits
+            tell(f"note: {fit.name} has no operating model; the page says why")
+    return fits, [f"Wrote {page}, with the tables, figures and fits beside it"]
 
 
-def _print(fits: list["FittedModel"], as_json: bool) -> None:
+def _print(fits: list["FittedModel"], as_json: bool, full: bool, wrote: list[str]) -> None:
     from rich.console import Console
 
-    from simest.report.assessment.summary import json_object, print_fits
+    from simest.report.assessment.printing import print_fits
+    from simest.report.assessment.summary import answer, json_object
     from simest.report.assessment.warnings import cautions
 
     if as_json:
         objects = {fit.name: json_object(fit.result) for fit in fits}
         print(json.dumps(objects if len(fits) > 1 else objects[fits[0].name], allow_nan=False))
     else:
-        print_fits(fits, Console(highlight=False))
-    for text, names in cautions(fits).items():
-        _tell(f"warning: {names}: {text}" if names else f"warning: {text}")
+        print_fits(fits, Console(highlight=False), full=full)
+    warn(cautions(fits))
+    end_with([] if as_json else answer(fits), *wrote)
 
 
 def _sample(
@@ -172,31 +176,36 @@ def _sample(
     seed: int,
     jobs: int | None,
     as_json: bool,
+    full: bool,
+    wrote: list[str],
 ) -> Sequence[str]:
     """Print and write each posterior, and return their statuses."""
     from rich.console import Console
 
     from simest.analysis.posterior.sampled import SampledModel
+    from simest.report.cautions import grouped
     from simest.report.posterior import summary
 
-    objects = {}
+    objects, cautions, answers, pages = {}, {}, [], []
     for fit in fits:
         with Console(stderr=True).status(f"Sampling the posterior of {fit.name}"):
             sampled = SampledModel.of(fit, sampling, seed, jobs)
         objects[fit.name] = summary.json_object(sampled)
+        cautions[fit.name] = summary.cautions_about(sampled)
         if out is not None:
             from simest.report.posterior.page import USUAL_DRAWS, write_posterior
 
             page = write_posterior(sampled, out, draws or USUAL_DRAWS, seed)
-            _tell(f"Wrote {page}, with the draws beside it")
+            pages.append(f"Wrote {page}, with the draws beside it")
         if not as_json:
-            summary.print_posterior(sampled, Console(highlight=False))
-        for text in objects[fit.name]["warnings"]:
-            _tell(f"warning: {fit.name}: {text}" if fits[1:] else f"warning: {text}")
+            answers.append(summary.answer(sampled))
+            if full or len(fits) == 1:
+                summary.print_posterior(sampled, Console(highlight=False), full=full)
     if as_json:
         print(json.dumps(objects if fits[1:] else objects[fits[0].name], allow_nan=False))
+    warn(grouped(cautions))
+    for line in (*wrote, *pages):
+        tell(line)
+    for sentences in answers:
+        end_with(sentences)
     return [one["status"] for one in objects.values()]
-
-
-def _tell(text: str) -> None:
-    print(text, file=sys.stderr)

@@ -1,4 +1,4 @@
-"""`simest plausibility`: whether a truth could have given a published record."""
+"""`simest plausibility`: whether an operating model could have given a published record."""
 
 import json
 from pathlib import Path
@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from simest.cli.ending import end_with
 from simest.cli.options import AsJson, Jobs
 from simest.report.outputs import PLAUSIBILITY_FILES, check_replaceable
 
@@ -19,8 +20,8 @@ def command(
     ] = "south-africa",
     replicates: Annotated[int, typer.Option(metavar="N", help="Catalogues to simulate.")] = 200,
     seed: Annotated[int, typer.Option(metavar="N", help="For those catalogues.")] = 1,
-    every_figure: Annotated[
-        bool, typer.Option("--all", help="Print every figure, and not just counts and misses.")
+    full: Annotated[
+        bool, typer.Option("--full", "--all", help="Print every value, and not just some misses.")
     ] = False,
     jobs: Jobs = None,
     out: Annotated[
@@ -28,7 +29,7 @@ def command(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show where each published figure falls among a truth's simulated catalogues."""
+    """Show where each published value falls among an operating model's simulated catalogues."""
     from rich.console import Console
 
     from simest.analysis.record.plausibility import plausibility
@@ -41,9 +42,10 @@ def command(
     if as_json:
         print(json.dumps(report.json_object(found), allow_nan=False))
     else:
-        report.print_plausibility(found, Console(), every_figure=every_figure)
-    if out:
-        subject = f"The {Path(operating_model).stem} truth, and the {Path(record).stem} record"
-        typer.echo(
-            f"Wrote {report.write_plausibility(found, out, subject)}, and a CSV file", err=True
-        )
+        report.print_plausibility(found, Console(), full=full)
+    subject = (
+        f"The operating model {Path(operating_model).stem}, and the {Path(record).stem} record"
+    )
+    pages = [report.write_plausibility(found, out, subject)] if out else []
+    wrote = (f"Wrote {page}, with a CSV file and figures beside it" for page in pages)
+    end_with([] if as_json else report.answer(found), *wrote)

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from simest.cli.ending import Full, end_with, warn
 from simest.cli.options import (
     AsJson,
     Chains,
@@ -30,7 +31,7 @@ from simest.report.outputs import PROJECTION_FILES, check_replaceable
 #: The options that apply to any source. The rest are for a catalogue.
 _FOR_ANY_SOURCE = (
     *("source", "to", "future", "below", "reach", "recent", "usual", "start", "draws", "seed"),
-    *("posterior", "chains", "samples", "target_accept", "jobs", "out", "as_json"),
+    *("posterior", "chains", "samples", "target_accept", "jobs", "out", "full", "as_json"),
 )
 
 
@@ -61,7 +62,7 @@ def command(
     draws: Annotated[int, _option("N", "The number of paths.")] = 1000,
     seed: Annotated[int, _option("N", "For the paths, and any posterior.")] = 1,
     model: Annotated[
-        list[str] | None, _option("MODEL", "To fit to a catalogue; delta unless given.", "--model")
+        list[str] | None, _option("MODEL", "The estimation model; delta unless given.", "--model")
     ] = None,
     change_year: ChangeYear = None,
     fix: Fix = None,
@@ -76,6 +77,7 @@ def command(
     target_accept: TargetAccept = None,
     jobs: Jobs = None,
     out: Annotated[Path | None, _option("DIR", "Write a page and CSV files here.")] = None,
+    full: Full = False,
     as_json: AsJson = False,
     *,
     read: Reader,
@@ -131,12 +133,11 @@ def command(
     if as_json:
         print(json.dumps(report.json_object(found), allow_nan=False))
     else:
-        report.print_projection(found, Console(highlight=False))
-    for caution in report.cautions(found):
-        typer.echo(f"warning: {caution}", err=True)
-    if out:
-        page = report.write_projection(found, out, Path(source).name)
-        typer.echo(f"Wrote {page}, with CSV files beside it", err=True)
+        report.print_projection(found, Console(highlight=False), full=full)
+    warn(report.cautions(found))
+    pages = [report.write_projection(found, out, Path(source).name)] if out else []
+    wrote = (f"Wrote {page}, with CSV files and figures beside it" for page in pages)
+    end_with([] if as_json else report.answer(found), *wrote)
 
 
 def _future(option: str) -> str | dict[str, dict[str, float]]:

@@ -6,8 +6,9 @@ plain, and are known by their variables. Any other dataset is left to xarray.
 """
 
 import html
-import sys
 from typing import Any
+
+from IPython.core.getipython import get_ipython
 
 #: By name, so that nothing slow is imported until one is shown.
 _DESCRIBED = (
@@ -25,8 +26,7 @@ _PRINTED = ("simest.testing.outcomes.Report",)
 
 
 def register_displays() -> None:
-    """Does nothing outside IPython."""
-    if "IPython" not in sys.modules or (shell := sys.modules["IPython"].get_ipython()) is None:
+    if (shell := get_ipython()) is None:
         return
     formatter = shell.display_formatter
     for names, show in ((_DESCRIBED, _described), (_PRINTED, _printed)):

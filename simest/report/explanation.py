@@ -12,40 +12,67 @@ from rich.console import Console
 
 from simest.analysis.explanation import NEEDED, OTHER_WAY, Explanation
 from simest.core.files import write_whole
-from simest.formatting import counted, listed, number
+from simest.formatting import counted, in_words, listed, number
+from simest.report.assessment.words import the
 from simest.report.outputs import EXPLANATION_FILES, check_replaceable, csv_text
 from simest.report.page import render
 from simest.report.style import GREY, INK, colour, legend_above, panels, styled
 from simest.report.terminal import print_frame
-from simest.variables import CAUSES, YEARLY
+from simest.variables import CAUSES
 
 _NOT_ABSENT = "“Not needed” does not mean absent: the other causes can stand in for it."
+_DEATHS = "the test of deaths can be fooled, as by lasting differences between females"
 
 
 def answer(found: Explanation) -> list[str]:
+    """At most five sentences: the causes that are needed, their sizes, and what is left open."""
     causes = found.causes
-    needed = [CAUSES[name].words for name in causes.index[causes["verdict"] == NEEDED]]
+    needed = causes[causes["verdict"] == NEEDED]
     sentences = [
-        f"This catalogue needs {listed(needed)}." if needed else "No one cause is needed by itself."
+        f"This catalogue needs {listed(CAUSES[name].words for name in needed.index)}: no mixture "
+        "of the other causes fits it."
+        if len(needed)
+        else "No one cause is needed by itself."
     ]
-    sentences += [
-        f"{YEARLY[CAUSES[name].rate].symbol} has changed, but on average away from "
-        f"{CAUSES[name].words}."
-        for name in causes.index[causes["verdict"] == OTHER_WAY]
+    sizes = [
+        f"{_rate(row.Index)} averaged {_with_range(row, 'size', 2 + (row.Index == 'survival'))} "
+        f"in {row.first_year}–{row.last_year}"
+        for row in needed.itertuples()
     ]
-    groups = {
-        frozenset([name, *rivals.split()]) for name, rivals in causes["rivals"].items() if rivals
-    }
-    for group in sorted(groups, key=sorted):
-        if not any(other < group for other in groups):
-            words = listed(cause.words for name, cause in CAUSES.items() if name in group)
-            sentences.append(f"It needs at least one of {words}, but cannot tell which.")
     if (missing := found.missing_pairs) >= 1:
-        sentences.append(
-            f"By the best fit, the causes took {missing:,.0f} pairs from the surveys since "
-            f"{causes['first_year'].min()}."
+        sizes.append(
+            f"the causes together took {missing:,.0f} pairs from the surveys since "
+            f"{causes['first_year'].min()}"
         )
-    return sentences
+    if sizes:
+        intervals = ", with 95% intervals" * (len(needed) > 0)
+        sentences.append(f"By the best fit{intervals}, {listed(sizes)}.")
+    if turned := causes.index[causes["verdict"] == OTHER_WAY].tolist():
+        sentences.append(
+            f"There was a change in {listed(map(_rate, turned))}, but on average for the better."
+        )
+    if groups := _rival_groups(found):
+        either = ", and at least one of ".join(groups)
+        sentences.append(f"The catalogue needs at least one of {either}, but cannot tell which.")
+    elif len(needed) + len(turned) < len(causes):
+        sentences.append("A cause that is not needed may still be acting.")
+    doubts = cautions(found) + [_DEATHS] * ("survival" in needed.index)
+    return sentences + [f"Take care: {'; '.join(doubts)}."] * bool(doubts)
+
+
+def _rate(cause: str) -> str:
+    return the(CAUSES[cause].rate)
+
+
+def _rival_groups(found: Explanation) -> list[str]:
+    """In words, the smallest groups of causes of which one must act."""
+    rivals = found.causes["rivals"].items()
+    groups = {frozenset([name, *others.split()]) for name, others in rivals if others}
+    return [
+        listed(cause.words for name, cause in CAUSES.items() if name in group)
+        for group in sorted(groups, key=sorted)
+        if not any(other < group for other in groups)
+    ]
 
 
 def verdict_table(found: Explanation) -> pd.DataFrame:
@@ -63,7 +90,7 @@ def verdict_table(found: Explanation) -> pd.DataFrame:
 def size_table(found: Explanation) -> pd.DataFrame:
     rows = {
         CAUSES[row.Index].words: {
-            "rate": YEARLY[CAUSES[row.Index].rate].symbol,
+            "rate": in_words(CAUSES[row.Index].rate),
             "years": f"{row.first_year}–{row.last_year}",
             "usual": number(row.usual),
             "mean (95%)": _with_range(row, "size", 3),
@@ -81,7 +108,7 @@ def _with_range(row: Any, name: str, decimals: int) -> str:
 def cautions(found: Explanation) -> list[str]:
     said = []
     if found.fit.status != "converged":
-        said.append(f"the fit that sets σ did not converge ({found.fit.message})")
+        said.append(f"the fit with every cause did not converge ({found.fit.message})")
     if failed := sum(int(np.isnan(own).sum()) for own in found.bootstrap.values()):
         said.append(
             f"{counted(failed, 'bootstrap catalogue')} could not be refitted; "
@@ -90,11 +117,23 @@ def cautions(found: Explanation) -> list[str]:
     return said
 
 
-def print_explanation(found: Explanation, console: Console) -> None:
+def statistic_table(found: Explanation) -> pd.DataFrame:
+    table = found.causes[["statistic", "threshold"]].map(number, decimals=1)
+    return table.rename(index=lambda name: CAUSES[name].words)
+
+
+def print_explanation(found: Explanation, console: Console, *, full: bool) -> None:
+    if full:
+        titles = {"no_cause": "with no cause", "fitted": "with every cause", "seen": "pairs seen"}
+        for table in (
+            found.pairs.map(number, decimals=0).rename(columns=titles),
+            statistic_table(found),
+        ):
+            print_frame(console, table)
+            console.line()
     print_frame(console, size_table(found), left=(0, 1))
     console.line()
     print_frame(console, verdict_table(found), left=(0, 1))
-    console.print(_NOT_ABSENT, "", " ".join(answer(found)), sep="\n", markup=False, highlight=False)
 
 
 def json_object(found: Explanation) -> dict[str, Any]:
@@ -134,9 +173,9 @@ def write_explanation(found: Explanation, folder: str | Path) -> Path:
         title="Which causes the catalogue needs",
         subtitle=found.source,
         sentences=answer(found),
-        cautions=cautions(found),
         not_absent=_NOT_ABSENT,
         verdicts=verdict_table(found),
+        statistics=statistic_table(found),
         sizes=size_table(found),
         n_bootstrap=len(next(iter(found.bootstrap.values()))),
         pairs=plot_explanation(found),
@@ -177,9 +216,11 @@ def _bootstrap_figure(found: Explanation) -> Figure:
     figure, every = panels(1, len(found.causes), height=2.3, sharey=True)
     for axes, row in zip(every, found.causes.itertuples(), strict=True):
         simulated = found.bootstrap[row.Index]
-        axes.hist(simulated[np.isfinite(simulated)], 15, color=GREY, label="without the cause")
+        axes.hist(
+            simulated[np.isfinite(simulated)], 15, color=GREY, label="simulated without the cause"
+        )
         axes.axvline(row.statistic, color=colour(1), label="this catalogue")
-        axes.set(title=CAUSES[row.Index].words, xlabel="statistic", xlim=(0, None))
+        axes.set(title=CAUSES[row.Index].words, xlabel="test statistic", xlim=(0, None))
     every[0].set_ylabel("catalogues")
     legend_above(figure)
     return figure

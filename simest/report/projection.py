@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +17,22 @@ from simest.analysis.posterior.sampled import SampledModel
 from simest.analysis.projection.futures import STATED, Future
 from simest.analysis.projection.projected import Projected
 from simest.core.files import write_whole
-from simest.formatting import counted, dashed, listed, number, percent, quoted, year_ranges
-from simest.report.assessment.warnings import warnings_about as fit_warnings
+from simest.formatting import (
+    counted,
+    dashed,
+    in_words,
+    listed,
+    number,
+    percent,
+    quoted,
+    year_ranges,
+)
+from simest.report.assessment.warnings import cautions_about as fit_cautions
+from simest.report.cautions import Caution, take_care
+from simest.report.kinds import of_kind
 from simest.report.outputs import PROJECTION_FILES, check_replaceable, csv_text
 from simest.report.page import render
-from simest.report.posterior.summary import warnings_about as posterior_warnings
+from simest.report.posterior.summary import cautions_about as posterior_cautions
 from simest.report.style import GREY, INK, colour, legend_above, panels, styled
 from simest.report.terminal import print_frame, table_lines
 from simest.variables import YEARLY
@@ -28,6 +40,18 @@ from simest.variables import YEARLY
 _NEXT_SEASONS = 3
 _PAST_SHOWN = 20
 _FEWEST_YEARS = 3
+_TITLES = {
+    "continue": "Recent rates continue",
+    "end": "Usual rates return",
+    "recur": "Usual and recent rates alternate",
+    STATED: "Rates as stated",
+}
+_UNITS = {
+    "parous": "parous females",
+    "total": "all whales",
+    "calving": "calving females",
+    "pairs": "pairs seen",
+}
 
 
 def _years(years: list[int]) -> str:
@@ -35,7 +59,7 @@ def _years(years: list[int]) -> str:
 
 
 def _rate(name: str) -> str:
-    return YEARLY[name].words or name if name in YEARLY else name
+    return in_words(name if name in YEARLY else "p_adult")
 
 
 def describe(future: Future, found: Projected) -> str:
@@ -56,7 +80,11 @@ def describe(future: Future, found: Projected) -> str:
 def assumptions(found: Projected) -> list[str]:
     source, count = found.source, f"{found.request.draws:,}"
     if isinstance(source, OperatingModel):
-        origin = f"The {count} paths start from replicates of the operating model."
+        origin = (
+            f"The {count} paths start from replicates of the operating model, simulated afresh "
+            "from its first year. To project whales that were really seen, give their catalogue, "
+            "or the .nc file of its fit or posterior."
+        )
         if source.departures.resting_sd:
             origin += " Lasting differences in the females’ rests are not carried forward."
     elif isinstance(source, SampledModel):
@@ -70,37 +98,38 @@ def assumptions(found: Projected) -> list[str]:
     )
     return [
         origin,
-        "Each path has its own parameters, yearly rates, and chance births and deaths. "
+        "Each path has its own parameters, yearly rates, and demographic stochasticity. "
         f"{crowding}, and calf survival and maturity stay as they were. Pairs are those that one "
         "flight at the usual effort would catalogue.",
     ]
 
 
 def cautions(found: Projected) -> list[str]:
-    source, said = found.source, []
+    return [caution.text for caution in _cautions(found)]
+
+
+def _cautions(found: Projected) -> Iterator[Caution]:
+    source = found.source
     periods = {"recent": set(found.paths) - {"end", STATED}, "usual": {"end", "recur"}}
     for (name, futures), years in zip(periods.items(), found.periods, strict=True):
         if len(years) < _FEWEST_YEARS and futures & set(found.paths):
-            said.append(
+            yield Caution(
                 f"The {name} rates are those of {_years(years)} alone, so the bands leave out "
-                f"most variation between years. Name more with --{name}."
+                f"most variation between years. Name more with --{name}.",
+                brief=f"the {name} rates are those of {_years(years)} alone",
+                rank=0,
             )
-    if isinstance(source, OperatingModel):
-        if source.description.startswith(("The fit of", "The posterior of")):
-            said.append(
-                "This operating model simulates its whales afresh from the first year. To project "
-                "the whales that were really seen, give the .nc file of its fit or posterior."
-            )
-        return said
     if isinstance(source, SampledModel):
-        return [*said, *posterior_warnings(source)]
-    said += fit_warnings(source)
-    if source.solution.uncertainty.flat.any():
-        said.append(
-            "What the data cannot estimate is held at one value, so the bands may be too narrow. "
-            "Project the posterior instead, with --posterior."
-        )
-    return said
+        yield from posterior_cautions(source)
+    elif not isinstance(source, OperatingModel):
+        yield from fit_cautions(source)
+        if source.solution.uncertainty.flat.any():
+            yield Caution(
+                "What the data cannot estimate is held at one value, so the bands may be too "
+                "narrow. Project the posterior instead, with --posterior.",
+                brief="the ranges may be too narrow",
+                rank=0,
+            )
 
 
 def _probability(share: float, draws: int) -> str:
@@ -111,27 +140,61 @@ def _probability(share: float, draws: int) -> str:
     return percent(share)
 
 
-def _with_range(values: np.ndarray) -> str:
-    ends = (number(end, 0) for end in np.quantile(values, [0.5, 0.025, 0.975]))
-    return "{} ({} to {})".format(*ends)
+def _with_range(values: np.ndarray, *, named: bool = False) -> str:
+    median, lower, upper = (number(end, 0) for end in np.quantile(values, [0.5, 0.025, 0.975]))
+    return f"{median} ({'95% range ' * named}{lower} to {upper})"
+
+
+def _condition(name: str, found: Projected) -> str:
+    recent, usual = map(_years, found.periods)
+    return {
+        "continue": f"if the rates of {recent} continue",
+        "end": f"if the rates of {usual} return",
+        "recur": "if usual and recent rates alternate",
+        STATED: "at the rates that the operating model states",
+    }.get("" if found.paths[name].future.changes else name, f"in the future {quoted(name)}")
 
 
 def answer(found: Projected) -> list[str]:
-    (now, end), draws = found.years[[0, -1]], found.request.draws
+    """At most five sentences: the risk of decline in the first future, and what it rests on."""
+    (now, end), request, source = found.years[[0, -1]], found.request, found.source
     name, path = next(iter(found.paths.items()))
     parous, declines = path.numbers["parous"], found.risks.decline_probability
+    risks = found.risks.loc[name].map(lambda share: _probability(share, request.draws))
+    condition = _condition(name, found)
+    levels = [
+        f"{risks[f'{key}_probability']} that they ever {words} {level:,g}"
+        for key, words, level in (
+            ("below", "fall below", request.below),
+            ("reach", "reach", request.reach),
+        )
+        if level is not None
+    ]
     sentences = [
-        f"Under the future {quoted(name)}, the probability of fewer parous females in {end} than "
-        f"in {now} is {_probability(declines[name], draws)}.",
-        f"They go from {_with_range(parous[:, 0])} to {_with_range(parous[:, -1])}.",
+        f"{condition[0].upper()}{condition[1:]}, the probability of a decline by {end} is "
+        f"{risks['decline_probability']}.",
+        f"Parous females (those that have calved) go from {_with_range(parous[:, 0], named=True)} "
+        f"in {now} to {_with_range(parous[:, -1])}"
+        + f"; the probability is {listed(levels)}" * bool(levels)
+        + ".",
     ]
     others = declines.drop(name)
     # Beyond Monte Carlo error, even if the paths were independent.
-    errors = np.sqrt((others * (1 - others) + declines[name] * (1 - declines[name])) / draws)
-    if len(unlike := others[(others - declines[name]).abs() > np.maximum(3 * errors, 0.01)]):
-        shares = (f"{_probability(it, draws)} under {quoted(key)}" for key, it in unlike.items())
-        sentences.append(f"The probability of a decline is {listed(shares)}.")
-    return sentences
+    variances = others * (1 - others) + declines[name] * (1 - declines[name])
+    least = np.maximum(3 * np.sqrt(variances / request.draws), 0.01)
+    if len(unlike := others[(others - declines[name]).abs() > least]):
+        shares = (
+            f"{_probability(share, request.draws)} {_condition(key, found)}"
+            for key, share in unlike.items()
+        )
+        sentences.append(f"The probability of a decline is {listed(shares, 5)}.")
+    sentences.append(
+        "Each future is an assumption, and the whales are simulated afresh from an operating model."
+        if isinstance(source, OperatingModel)
+        else f"Each future is an assumption, and takes the model {quoted(source.name)} to be right "
+        "about the past."
+    )
+    return sentences + take_care(list(_cautions(found)))
 
 
 def outcomes_table(found: Projected) -> pd.DataFrame:
@@ -159,26 +222,27 @@ def pairs_table(found: Projected) -> pd.DataFrame:
 
 
 def rates_table(found: Projected) -> pd.DataFrame:
-    return found.mean_rates().map(number).rename(columns=_rate).rename_axis("mean rate")
+    return found.mean_rates().map(number).rename(columns=_rate).T.rename_axis("mean rate")
 
 
-def _assumed(found: Projected) -> list[str]:
-    futures = (f"{name}: {describe(path.future, found)}." for name, path in found.paths.items())
-    return ["Assumed:", *futures, " ".join(assumptions(found))]
+def _futures(found: Projected) -> list[str]:
+    return [f"{name}: {describe(path.future, found)}." for name, path in found.paths.items()]
 
 
-def print_projection(found: Projected, console: Console) -> None:
-    console.print(*_assumed(found), "", sep="\n", markup=False)
-    for table in (rates_table(found), pairs_table(found), outcomes_table(found)):
-        print_frame(console, table)
+def print_projection(found: Projected, console: Console, *, full: bool) -> None:
+    console.out("Futures assumed" + " (--full gives their rates)" * (not full))
+    console.print(*_futures(found), sep="\n", markup=False, emoji=False)
+    if full:
+        console.print("", " ".join(assumptions(found)), sep="\n", markup=False, emoji=False)
+    for table in [rates_table] * full + [pairs_table, outcomes_table]:
         console.line()
-    console.print(" ".join(answer(found)), markup=False)
+        print_frame(console, table(found))
 
 
 def plain_summary(found: Projected) -> str:
     table = outcomes_table(found)
     lines = table_lines(["future", *table.columns], map(list, table.itertuples()))
-    said = [*_assumed(found), *(f"warning: {text}" for text in cautions(found))]
+    said = [*_futures(found), "", " ".join(answer(found))]
     return "\n".join([*lines, *(textwrap.fill(text, 100) for text in said)])
 
 
@@ -218,7 +282,7 @@ def write_projection(found: Projected, folder: Path, subtitle: str = "") -> Path
         outcomes=outcomes_table(found),
         pairs=pairs_table(found),
         rates=rates_table(found),
-        fan=fan_chart(found),
+        plot=lambda kind: plot_projection(found, kind),
         most_error=100 * math.sqrt(0.25 / found.request.draws),
     )
     write_whole(folder / "projection.csv", csv_text(found.to_frame(), "%.6g"))
@@ -228,29 +292,46 @@ def write_projection(found: Projected, folder: Path, subtitle: str = "") -> Path
     return page.write(folder / "projection.html")
 
 
+def plot_projection(found: Projected, kind: str) -> Figure:
+    kinds = {"fan": ("parous", "pairs")} | {name: (name,) for name in _UNITS}
+    return _fan_chart(found, of_kind(kind, kinds))
+
+
 @styled()
-def fan_chart(found: Projected) -> Figure:
-    n_futures, history = len(found.paths), found.history
-    figure, every = panels(2, n_futures, height=2.4, sharex=True, sharey="row")
-    past = history.years[-_PAST_SHOWN:]
-    for at, (name, path) in enumerate(found.paths.items()):
-        parous, pairs = every[at], every[n_futures + at]
-        _fan(parous, past, history.numbers["parous"][:, -len(past) :], GREY)
-        _fan(parous, found.years, path.numbers["parous"], colour(at))
-        _fan(pairs, found.years[1:], path.numbers["pairs"][:, 1:], colour(at))
-        if np.isfinite(history.pairs).any():
-            pairs.plot(past, history.pairs[-len(past) :], "o", color=INK, ms=3, label="pairs seen")
-        else:
-            expected = history.numbers["calving"] * history.rates["detection"]
-            _fan(pairs, past, expected[:, -len(past) :], GREY)
-        for level in filter(None, (found.request.below, found.request.reach)):
-            parous.axhline(level, color=INK, linestyle=":", linewidth=1, label="level asked about")
-        parous.set_title(name)
-        pairs.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
-    every[0].set(ylabel="parous females", ylim=(0, None))
-    every[n_futures].set(ylabel="pairs seen", ylim=(0, None))
+def _fan_chart(found: Projected, quantities: Sequence[str]) -> Figure:
+    """A row for each quantity, and a column for each future."""
+    n_futures, height = len(found.paths), 2.4 if quantities[1:] else 3.1
+    figure, every = panels(len(quantities), n_futures, height=height, sharex=True, sharey="row")
+    for row, quantity in enumerate(quantities):
+        own = every[row * n_futures : (row + 1) * n_futures]
+        for at, (axes, path) in enumerate(zip(own, found.paths.values(), strict=True)):
+            _draw_past(axes, found, quantity)
+            first = int(quantity == "pairs")  # those of the last year were seen already
+            _fan(axes, found.years[first:], path.numbers[quantity][:, first:], colour(at))
+            axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+        own[0].set(ylabel=_UNITS[quantity], ylim=(0, None))
+        own[0].yaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
+    for axes, (name, path) in zip(every, found.paths.items(), strict=False):
+        title = f"Future {quoted(name)}" if path.future.changes else _TITLES[name]
+        axes.set_title(textwrap.fill(title, max(100 // n_futures, 10)))
+    every[0].plot([], [], color=GREY, label="median")
+    every[0].fill_between([], [], color=GREY, alpha=0.35, lw=0, label="50%, 80% and 95% of paths")
     legend_above(figure)
     return figure
+
+
+def _draw_past(axes: Any, found: Projected, quantity: str) -> None:
+    history, shown = found.history, slice(-_PAST_SHOWN, None)
+    past = history.years[shown]
+    if quantity != "pairs":
+        _fan(axes, past, history.numbers[quantity][:, shown], GREY)
+    elif np.isfinite(history.pairs).any():
+        axes.plot(past, history.pairs[shown], "o", color=INK, ms=3, label="observed")
+    else:
+        _fan(axes, past, (history.numbers["calving"] * history.rates["detection"])[:, shown], GREY)
+    if quantity == "parous":
+        for level in filter(None, (found.request.below, found.request.reach)):
+            axes.axhline(level, color=INK, linestyle=":", linewidth=1, label="level asked about")
 
 
 def _fan(axes: Any, years: np.ndarray, draws: np.ndarray, shade: str) -> None:

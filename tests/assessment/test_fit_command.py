@@ -9,8 +9,9 @@ from xml.etree import ElementTree
 import pandas as pd
 import pytest
 
-from simest import load_operating_model
+from simest import SimestError, load_operating_model
 from simest.assessment import open_fit
+from tests.browser import assert_leads_with_the_answer, opened
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "own-data" / "catalogue.csv"
 QUICK = ["--restarts", 1, "--bootstrap", 2, "--retrospective", 1]
@@ -64,6 +65,8 @@ def test_a_failed_fit_exits_with_1_and_still_reports(simest_fit, cases, tmp_path
     assert (ran.code, strict_json(ran.out)["objective"]) == (1, None)
     assert "The fit failed" in (tmp_path / "assessment.html").read_text(encoding="utf-8")
     assert open_fit(tmp_path / "constant.nc").status == "failed"
+    with pytest.raises(SimestError, match="failed, so has no plots"):
+        open_fit(tmp_path / "constant.nc").plot()
     assert "failed" in simest_fit(cases / "constant.csv", *options).out
 
 
@@ -90,6 +93,10 @@ def test_the_whole_assessment_keeps_users_text_as_text(simest_fit, tmp_path):
     drawings = [b64decode(text) for text in re.findall(r'svg\+xml;base64,([^"]+)', page)]
     assert any("=$x^$&" in ElementTree.fromstring(svg).itertext() for svg in drawings)
     assert page.count("<img") == page.count('<img src="data:') == 10
+    assert "AIC cannot compare the model “delta” with “=$x^$&”" in " ".join(ran.out.split())
+    with opened(out / "assessment.html") as shown:
+        assert_leads_with_the_answer(shown)
+        assert "early-abortion rate δ in 2014–2019" in shown.inner_text("#answer table")
 
     saved = open_fit(out / "delta.nc")
     table = pd.read_csv(out / "estimates.csv").set_index(["model", "name"])

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from simest import fit, identify, load_model, open_fit, simulate, vary, write_assessment
+from simest.formatting import in_words
 from simest.report.assessment import tables
 
 FAULTS = Path(__file__).parents[1] / "data" / "faults"
@@ -24,7 +25,7 @@ def slump_fit(slump):
 
 
 def penalty_warnings(fitted):
-    return [text for text in fitted.warnings if "by assuming" in text]
+    return [text for text in fitted.warnings if "That assumption sets" in text]
 
 
 def marked(table):
@@ -34,8 +35,8 @@ def marked(table):
 def test_an_estimate_that_a_penalty_sets_is_warned_of_even_from_a_file(slump, slump_fit, tmp_path):
     (warning,) = penalty_warnings(slump_fit)
     assert warning.startswith(
-        "The late penalty sets survival[2021-2025], growth_rate, parous[2025] and total[2025] by "
-        "assuming that detection in 2020-2025 was like that in 1994-2019."
+        "The late penalty assumes that detection in 2020–2025 was like that in 1994–2019. That "
+        "assumption sets survival[2021-2025], growth_rate, parous[2025] and total[2025]."
     )
     verdicts = identify(slump, slump_fit.model, profiles=(), pairs=()).parameters["verdict"]
     assert set(verdicts[["survival[2021-2025]", "growth_rate"]]) == {"set by penalties"}
@@ -52,10 +53,10 @@ def test_the_page_marks_those_estimates(slump_fit, constant_fit):
 
 def test_the_warning_names_the_penalty_at_work(delta_fit, constant_fit):
     (late,) = penalty_warnings(delta_fit)
-    assert "sets delta[2018-2019], and gives much of the precision of delta[2014-2017]," in late
+    assert "sets delta[2018-2019], and gives much of the precision of delta[2014-2017]." in late
     no_calves = simulate(vary("constant", {"grey_blazed": 0}), seed=1).catalogue
     (own,) = penalty_warnings(fit(no_calves, "rho-penalty"))
-    assert "sets rho by assuming that rho is 0.902 ± 0.081" in own
+    assert "assumes that rho is 0.902 ± 0.081. That assumption sets rho." in own
     assert not penalty_warnings(constant_fit)
 
 
@@ -95,8 +96,8 @@ def test_years_on_one_bound_keep_their_own_intervals():
 def test_trends_walks_and_a_stable_start_are_described(constant_fit):
     model = constant_fit.model.changed(beta={"trend": "1990-2000"}, gamma="walk", initial="stable")
     words = tables.definitions([replace(constant_fit, model=model)]).iloc[:, 0]
-    assert words["β"] == "a logit-linear trend over 1990–2000"
-    assert words["γ"] == "a random walk on the logit scale"
+    assert words[in_words("beta")] == "a logit-linear trend over 1990–2000"
+    assert words[in_words("gamma")] == "a random walk on the logit scale"
     assert "steady growth" in words["First year"]
 
 

@@ -1,4 +1,5 @@
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -6,14 +7,16 @@ import pytest
 from typer.testing import CliRunner
 
 import simest
-from simest.analysis.explanation import _rivals, _test, _verdict
+from simest.analysis.explanation import Explanation, _rivals, _test, _verdict
 from simest.cli import app
 from simest.estimation.cause_sizes import CauseSizes, _Profile
 from simest.estimation.causes import CauseTests
 from simest.estimation.fitting import fit_counts, single_threaded
 from simest.estimation.optimiser import minimise_joint
 from simest.estimation.shortfall import missing_pairs
+from simest.report.explanation import answer
 from simest.variables import CAUSES
+from tests.browser import assert_leads_with_the_answer, opened
 
 ANY_CAUSE = simest.load_model("any-cause")
 
@@ -102,6 +105,25 @@ def test_a_rate_that_improved_is_not_called_a_cause(cause, worse):
     assert _verdict(cause, True, ("delta",), worse) == "cannot be told from early abortions"
 
 
+def test_the_answer_keeps_to_five_sentences_whatever_is_found():
+    verdicts = ["cannot be told", "changed the other way", "cannot be told", "needed", "not needed"]
+    columns = {"verdict": verdicts, "rivals": ["gamma", "", "detection", "", ""]}
+    sizes = {"first_year": 2009, "last_year": 2019, "size": 0.9, "size_lower": 0.8, "size_upper": 1}
+    found = Explanation(
+        pd.DataFrame(columns | sizes, list(CAUSES)),
+        pd.DataFrame({"no_cause": [90], "fitted": [50]}),
+        {"delta": np.array([np.nan])},
+        SimpleNamespace(status="converged"),
+    )
+    needs, size, turned, either, caution = answer(found)
+    assert needs.startswith("This catalogue needs deaths")
+    assert "survival averaged 0.900 (0.800 to 1.000) in 2009–2019" in size
+    assert "β" in turned
+    assert either.count("at least one of") == 2
+    assert "1 bootstrap catalogue could not" in caution
+    assert "the test of deaths can be fooled" in caution
+
+
 def test_a_bootstrap_catalogue_that_fails_counts_against_the_cause():
     assert _test(50.0, np.arange(19.0))["p_value"] == 0.05
     assert _test(50.0, np.append(np.arange(18.0), np.nan))["p_value"] == 0.1
@@ -123,8 +145,9 @@ def test_the_command_explains_a_change_in_another_year(tmp_path):
         assert cause["verdict"] == "needed" or cause["missing_lower"] <= 0
     table = pd.read_csv(tmp_path / "explanation.csv", index_col="cause")
     assert table.statistic["delta"] == pytest.approx(delta["statistic"], rel=1e-5)
-    page = (tmp_path / "explanation.html").read_text(encoding="utf-8")
-    assert "This catalogue needs early abortions" in page
+    with opened(tmp_path / "explanation.html") as page:
+        assert_leads_with_the_answer(page)
+        assert "This catalogue needs early abortions" in page.inner_text(".lead")
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,8 @@ from simest.estimation.exact_integral import sigmas_without_laplace
 from simest.estimation.posterior.convergence import rhat_and_ess
 from simest.estimation.posterior.draws import Draws
 from simest.estimation.problem import Problem
-from simest.report.posterior.summary import answer
+from simest.report.posterior.summary import answer, mostly_prior
+from tests.browser import assert_leads_with_the_answer, opened
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning:arviz")
 STORED = Path(__file__).parent / "stored"
@@ -61,6 +62,18 @@ def test_well_informed_quantities_agree_with_the_laplace_fit(posterior):
         assert abs(posterior[name].estimate - posterior.fit[name].estimate) < posterior[name].se
 
 
+def test_it_answers_displays_briefly_and_plots(posterior):
+    yearly = [posterior.draws.quantities[f"delta[{year}]"] for year in range(2014, 2020)]
+    lower, upper = np.quantile(np.mean(yearly, axis=0), [0.025, 0.975])
+    assert f"({lower:.2f} to {upper:.2f}) in 2014–2019" in answer(posterior)[1]
+    lines = repr(posterior).splitlines()
+    assert len(lines) <= 20
+    assert {"beta", "delta[2014-2019]"} <= {line.split()[0] for line in lines}
+    assert len(posterior.plot("trace").axes[0].lines) == 2
+    with pytest.raises(simest.InputError, match="kind: expected one of summary, abundance"):
+        posterior.plot("fan")
+
+
 def test_r_hat_and_effective_size_are_those_of_arviz():
     import arviz
 
@@ -96,7 +109,7 @@ def test_a_prior_at_odds_with_the_data_is_warned_of(catalogue):
     found = simest.fit(catalogue, model).posterior(chains=1, samples=50, jobs=1)
     assert any("outside the prior’s 95% range for survival" in one for one in found.warnings)
     assert "This model has no use for priors.sigma." in found.warnings
-    assert "survival" not in " ".join(answer(found))
+    assert "survival" not in mostly_prior(found)
 
 
 def test_the_file_opens_here_and_in_arviz(posterior, tmp_path):
@@ -104,10 +117,10 @@ def test_the_file_opens_here_and_in_arviz(posterior, tmp_path):
 
     path = posterior.save(tmp_path / "delta.posterior.nc")
     pd.testing.assert_frame_equal(simest.open_posterior(path).to_frame(), posterior.to_frame())
-    opened = arviz.from_netcdf(path)
-    assert opened["posterior"]["delta"].dims == ("chain", "draw", "year")
-    assert {"prior", "sample_stats"} <= set(opened)
-    assert float(arviz.rhat(opened, var_names=["rho"])["rho"]) == pytest.approx(
+    loaded = arviz.from_netcdf(path)
+    assert loaded["posterior"]["delta"].dims == ("chain", "draw", "year")
+    assert {"prior", "sample_stats"} <= set(loaded)
+    assert float(arviz.rhat(loaded, var_names=["rho"])["rho"]) == pytest.approx(
         posterior["rho"].rhat, abs=1e-3
     )
     with pytest.raises(simest.InputError, match="not a saved fit, but a posterior"):
@@ -119,10 +132,10 @@ def test_the_file_opens_here_and_in_arviz(posterior, tmp_path):
 
 @pytest.mark.parametrize("path", sorted(STORED.glob("*.nc")), ids=lambda path: path.name)
 def test_a_stored_posterior_still_gives_the_draws_that_it_holds(path):
-    stored, opened = xr.load_dataset(path, group="posterior"), simest.open_posterior(path)
+    stored, loaded = xr.load_dataset(path, group="posterior"), simest.open_posterior(path)
     for name in ("parous", "delta"):
         expected = stored[name].sel(year=2015)
-        np.testing.assert_allclose(opened.draws.quantities[f"{name}[2015]"], expected, rtol=1e-6)
+        np.testing.assert_allclose(loaded.draws.quantities[f"{name}[2015]"], expected, rtol=1e-6)
 
 
 def test_its_operating_model_draws_from_it(posterior):
@@ -166,8 +179,13 @@ def test_the_command_prints_json_and_writes_its_files(catalogue, tmp_path, comma
     assert simest.open_posterior(tmp_path / "delta.posterior.nc")["rho"].estimate == rho["estimate"]
     assert "integrated exactly" in (tmp_path / "delta.posterior.html").read_text(encoding="utf-8")
     assert simest.load_operating_model(tmp_path / "delta.posterior.operating-model.toml").draws
-    projected = command("project", tmp_path / "delta.posterior.nc", "--to", 2025, "--draws", 50)
+    projected = command(
+        "project", tmp_path / "delta.posterior.nc", "--to", 2025, "--draws", 50, "--full"
+    )
     assert "start from the posterior" in projected.out
+    with opened(tmp_path / "delta.posterior.html") as page:
+        assert_leads_with_the_answer(page)
+        assert "Take care" in page.inner_text("#answer")
 
 
 def test_without_nutpie_one_line_says_what_to_do(monkeypatch, command):

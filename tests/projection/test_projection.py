@@ -10,6 +10,7 @@ from simest.analysis.projection.futures import _scattered
 from simest.analysis.projection.history import _penalty_precision, _shrunk
 from simest.estimation import likelihood
 from simest.estimation.living import draw_living
+from tests.browser import assert_leads_with_the_answer, opened
 
 DELTA = Path(__file__).parents[1] / "data" / "cases" / "delta.csv"
 
@@ -97,7 +98,7 @@ def test_the_start_agrees_with_the_fit_and_is_known_better(fitted, projected):
 def test_other_periods_can_be_named(fitted):
     found = simest.project(fitted, 2025, recent=2017, usual="2015-2016", draws=100)
     assert found.mean_rates().delta.tolist()[:2] == pytest.approx([0.16, 0.83], abs=0.03)
-    assert "The recent rates are those of 2017 alone" in repr(found)
+    assert "the recent rates are those of 2017 alone" in " ".join(repr(found).split())
 
 
 @pytest.mark.parametrize("n_past", [4, 6, 30])
@@ -158,13 +159,29 @@ def test_a_catalogue_and_its_saved_fit_give_the_same_json(fitted, tmp_path, comm
     assert saved["projection"]["parous[2030]"] == pytest.approx(band, rel=0.1)
     table = pd.read_csv(tmp_path / "projection.csv").set_index(["future", "quantity", "year"])
     assert table["median"]["continue", "parous", 2030] == band["median"]
-    assert "drawn from 2014–2019" in (tmp_path / "projection.html").read_text(encoding="utf-8")
+    with opened(tmp_path / "projection.html") as page:
+        assert_leads_with_the_answer(page)
+        assert page.inner_text(".lead") == (
+            "If the rates of 2014–2019 continue, the probability of a decline by 2030 is under 5%."
+        )
 
 
-def test_the_terminal_says_what_was_assumed(command):
-    ran = command("project", "mortality", "--to", 2025, "--draws", 40, "--future", "mine:delta=0.2")
-    assert "δ is 0.2; the other rates are like those of 2014–2019, but" in ran.out
-    assert "0.806" in ran.out
+def test_the_terminal_says_what_was_assumed_and_ends_with_the_answer(command):
+    options = "project", "mortality", "--to", 2025, "--draws", 40, "--future", "mine:delta=0.2"
+    short, full = command(*options).out, command(*options, "--full").out
+    assert "δ is 0.2; the other rates are like those of 2014–2019, but" in " ".join(short.split())
+    assert ("0.806" in short, "0.806" in full) == (False, True)
+    answer = " ".join(short.rpartition("\n\n")[2].split())
+    assert answer.startswith("In the future “mine”, the probability of a decline by 2025 is over")
+    assert answer.endswith("simulated afresh from an operating model.")
+
+
+def test_it_displays_briefly_and_plots(projected):
+    assert len(repr(projected).splitlines()) <= 20
+    assert "over 98% in the future “deaths”" in " ".join(repr(projected).split())
+    assert len(projected.plot().axes) == 2 * len(projected.plot("total").axes) == 8
+    with pytest.raises(simest.InputError, match="kind: expected one of fan, parous"):
+        projected.plot("rates")
 
 
 @pytest.mark.parametrize(
@@ -200,4 +217,4 @@ def test_bad_input_gets_one_message(command, options, message):
 def test_the_killer_whales_are_projected_with_their_cautions(orcas):
     found = simest.project(orcas, 2040, model="constant", draws=100)
     assert 0.1 < found.decline_probability < 0.9
-    assert "warning:" in repr(found)
+    assert "Take care:" in repr(found)

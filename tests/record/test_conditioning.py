@@ -111,10 +111,12 @@ def test_conditioning_finds_the_cause_and_carries_on_if_stopped(tmp_path, monkey
     with monkeypatch.context() as stopping:
         stopping.setattr(reference_set, "_simulate_round", stop_in_the_second)
         assert CliRunner().invoke(app, command).exit_code == 130
-    done = CliRunner().invoke(app, command)
+    done = CliRunner().invoke(app, [*command, "--full"])
     assert done.exit_code == 0, done.output
     assert "Round 1" not in done.output
     assert "Round 2" in done.output
+    assert "over the members" in done.stdout
+    assert "require missed sightings" in " ".join(done.stdout.rpartition("\n\n")[2].split())
 
     unbroken = simest.condition(record, **effort)
     written = simest.load_operating_model(tmp_path / "reference-set.toml")

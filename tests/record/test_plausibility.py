@@ -9,6 +9,7 @@ from simest.analysis.record.figures import measure, published_figures
 from simest.analysis.record.plausibility import joint_p_value
 from simest.analysis.record.settings import load_record
 from simest.cli import app
+from tests.browser import assert_leads_with_the_answer, opened
 
 
 def record_file(folder, text):
@@ -87,8 +88,27 @@ def test_the_command_leaves_out_years_that_the_truth_lacks(tmp_path):
     assert sorted(found["figures"]) == [
         f"{it}[{y}]" for it in ("cows", "resightings") for y in (1998, 2003)
     ]
-    assert "Figures of 2014–2016, 2018–2023 are left out" in found["answer"]
+    assert "Values of 2014–2016, 2018–2023 are left out" in found["answer"]
     assert "Butterworth" in (tmp_path / "plausibility.html").read_text(encoding="utf-8")
+    with opened(tmp_path / "plausibility.html") as page:
+        assert_leads_with_the_answer(page)
+
+
+def test_the_terminal_lists_every_value_only_on_request(average_counts, command):
+    options = (
+        "plausibility",
+        "constant",
+        "--record",
+        average_counts,
+        "--replicates",
+        20,
+        "--jobs",
+        1,
+    )
+    short, full, alias = (command(*options, *flag).out for flag in ([], ["--full"], ["--all"]))
+    assert full == alias
+    assert short.count("mothers seen in") == 0 < full.count("mothers seen in") == 8
+    assert short.rpartition("\n\n")[2].startswith("This operating model could have given")
 
 
 def test_extending_a_record_keeps_what_it_does_not_name(tmp_path):

@@ -1,4 +1,4 @@
-"""An operating model whose truth is a fit: its yearly rates, and what they are beyond the data."""
+"""An operating model made from a fit: its yearly rates, and what they are beyond the data."""
 
 from dataclasses import dataclass, replace
 from itertools import groupby

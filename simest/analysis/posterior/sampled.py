@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from simest.analysis.assessment.comparison import Period, informed_years
 from simest.analysis.assessment.conditioning import Conditioned, conditioned_on
 from simest.analysis.assessment.fitted import FittedModel
 from simest.core.array_types import Floats
@@ -75,6 +76,11 @@ class SampledModel:
             cause = suggest(name, dict.fromkeys(split_name(key)[0] for key in self.estimates))
             raise InputError(f"this posterior has no estimate of '{name}'; {cause}")
         return found
+
+    def mean_over(self, period: Period) -> Floats:
+        """The draws of a rate's mean over a period's years, as chain × draw."""
+        years = informed_years(self.fit, period.rate, period.years)
+        return np.mean([self.draws.quantities[f"{period.rate}[{year}]"] for year in years], axis=0)
 
     @cached_property
     def prior_draws(self) -> dict[str, Floats]:

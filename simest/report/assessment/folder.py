@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from simest.analysis.assessment.comparison import Ranking, freed_periods, level, ranked_aic
 from simest.analysis.assessment.conditioning import condition
 from simest.analysis.assessment.fitted import FittedModel
 from simest.analysis.assessment.storage import KIND, save_fit
@@ -13,7 +14,7 @@ from simest.core.errors import InputError
 from simest.core.files import write_whole
 from simest.core.limits import MOST_DRAWS, whole_number
 from simest.core.replacing import remove
-from simest.formatting import dashed, year_ranges
+from simest.formatting import dashed, in_words, year_ranges
 from simest.report.assessment import figures, tables
 from simest.report.assessment.operating_model import (
     SIGNATURE_MARK,
@@ -21,7 +22,7 @@ from simest.report.assessment.operating_model import (
     draws_file,
     write_operating_model,
 )
-from simest.report.assessment.summary import catalogue_in_words, ranked_aic
+from simest.report.assessment.summary import LEFT_OUT, answer, catalogue_in_words
 from simest.report.assessment.warnings import cautions, unlike_penalties, warnings_about
 from simest.report.catalogue import dropped_in_words
 from simest.report.outputs import PAGE_MARK, check_replaceable, csv_text, first_line
@@ -82,7 +83,7 @@ def write_assessment(
     _write_csv(
         pd.concat([rows for rows in estimates if len(rows)] or estimates), folder / ESTIMATES
     )
-    _write_csv(pd.DataFrame(map(_outcome, fits)), folder / MODELS)
+    _write_csv(_models_table(fits), folder / MODELS)
     return _page(fits, unconditioned, draws).write(folder / PAGE)
 
 
@@ -133,6 +134,19 @@ def _outcome(fit: FittedModel) -> dict[str, object]:
     }
 
 
+def _models_table(fits: Sequence[FittedModel]) -> pd.DataFrame:
+    """Last, every fit's mean of each rate over each period in which any of the models frees it."""
+    table, ranking = pd.DataFrame(map(_outcome, fits)), Ranking.of(fits)
+    added: dict[str, list[object]] = {
+        "aic_above_lowest": [ranking.gap(fit) for fit in fits],
+        "not_ranked": [LEFT_OUT.get(ranking.left_out.get(fit, "")) for fit in fits],
+    }
+    for period in (period for fit in fits for period in freed_periods(fit)):
+        levels = (level(fit, period.rate, period.years) for fit in fits)
+        added[period.name] = [found and found.mean for found in levels]
+    return table.join(pd.DataFrame(added))
+
+
 def _write_csv(table: pd.DataFrame, path: Path) -> None:
     write_whole(path, csv_text(table.set_index("model").reset_index()))
 
@@ -147,6 +161,7 @@ def _page(all_fits: Sequence[FittedModel], unconditioned: Mapping[str, str], dra
         subtitle=": ".join(
             filter(None, [first.source, catalogue_in_words(counts).replace("-", "–")])
         ),
+        sentences=answer(all_fits),
         all_fits=all_fits,
         fits=fits,
         counts=counts,
@@ -157,16 +172,15 @@ def _page(all_fits: Sequence[FittedModel], unconditioned: Mapping[str, str], dra
         unmatched=dashed(year_ranges(counts.years[counts.unmatched].tolist())),
         cautions=cautions(all_fits),
         unlike_penalties=unlike_penalties(fits) if fits else "",
-        bootstrapped=[at for at, fit in enumerate(fits) if _was_run(fit, "goodness_observed")],
-        peeled=[fit for fit in fits if _was_run(fit, "final_year")],
+        bootstrapped=[
+            at for at, fit in enumerate(fits) if figures.was_run(fit, "goodness_observed")
+        ],
+        peeled=[fit for fit in fits if figures.was_run(fit, "final_year")],
         unconditioned=unconditioned,
         any_set_by_penalties=any(reliance_on_penalties(fit).quantities for fit in fits),
         caveats={fit.name: list(caveats(fit, has_draws=False)) for fit in fits},
         draws=draws,
+        in_words=in_words,
         figures=figures,
         tables=tables,
     )
-
-
-def _was_run(fit: FittedModel, check: str) -> bool:
-    return fit.diagnostics is not None and check in fit.diagnostics.dataset

@@ -1,4 +1,4 @@
-"""Fits in brief: the rows that the page shares, and the terminal's tables, `repr` and JSON."""
+"""Fits in brief: their answer, the rows that the page and the terminal share, and JSON."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -6,24 +6,48 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from rich.console import Console
 
+from simest.analysis.assessment.comparison import (
+    OTHER_PENALTIES,
+    Level,
+    Period,
+    Ranking,
+    changes,
+    freed_periods,
+    level,
+    level_before,
+)
 from simest.analysis.assessment.fitted import FittedModel
 from simest.catalogue.catalogue import Counts
 from simest.estimation.result import Estimate, Fit, flat_estimates, periods, series_of
-from simest.formatting import counted
-from simest.report.assessment.warnings import unlike_penalties, warnings_about
-from simest.report.catalogue import dropped_in_words
-from simest.report.terminal import print_table, table_lines
+from simest.formatting import (
+    counted,
+    dashed,
+    in_words,
+    listed,
+    number,
+    quoted,
+    year_ranges,
+)
+from simest.report.assessment.warnings import cautions, cautions_about
+from simest.report.assessment.words import growth_percent, rate_writer, the, whales, with_interval
+from simest.report.cautions import take_care
 from simest.variables import RATES, YEARLY
 
-#: A rate with more values than this is left to the figures and the yearly tables.
+#: A rate with more values than this has rows only for the years in which it may change.
 _MOST_PERIODS = 10
-_HEADINGS = ("", "estimate", "se", "95% interval")
+#: AICs that differ by less than this do not tell two models apart.
+_CLOSE_AIC = 2
+#: Why a fit is left out of the ranking by AIC.
+LEFT_OUT = {
+    "failed": "the fit failed",
+    "not_converged": "the fit did not converge",
+    OTHER_PENALTIES: "the penalties differ",
+}
 NUMBERS = ("calving", "receptive", "resting", "parous", "total")
 COMPONENTS = {
-    "adult_histories": "Histories of whales first seen as cows",
-    "calf_histories": "Histories of whales first seen as calves",
+    "adult_histories": "Capture histories of whales first seen as cows",
+    "calf_histories": "Capture histories of whales first seen as calves",
     "pregnancy_tests": "Pregnancy tests",
     "strandings": "Strandings",
     "second_flights": "Second flights",
@@ -75,15 +99,27 @@ def spans_of(fit: FittedModel, name: str) -> list[tuple[int, int]]:
     return [(start, end - 1) for start, end in pairwise([*sorted(starts), int(years[-1]) + 1])]
 
 
+def _starts(fit: FittedModel, rate: str) -> set[int]:
+    """The years in which this fit needs a new row of the rate."""
+    if rate not in fit.result.series:
+        return set()
+    starts = {start for start, _ in spans_of(fit, rate)}
+    if len(starts) <= _MOST_PERIODS:
+        return starts
+    own = [one.years for one in changes(fit) if one.rate == rate and not one.is_whole]
+    return starts & {year + after for years in own for year in years for after in (0, 1)}
+
+
 def _rate_rows(fits: Sequence[FittedModel], rate: str) -> Iterator[Row]:
     first, last = fits[0].counts.years[[0, -1]].tolist()
     spans = [spans_of(fit, rate) if rate in fit.result.series else [] for fit in fits]
-    spans = [found if len(found) <= _MOST_PERIODS else [] for found in spans]
-    starts = sorted({start for found in spans for start, _ in found})
+    starts = sorted({first}.union(*(_starts(fit, rate) for fit in fits)))
     for start, following in pairwise([*starts, last + 1]):
         cells = [
-            fit.estimates.get(f"{rate}[{start}]") if found else None
-            for fit, found in zip(fits, spans, strict=True)
+            fit.estimates.get(f"{rate}[{start}]")
+            if any(low <= start and following <= high + 1 for low, high in own)
+            else None
+            for fit, own in zip(fits, spans, strict=True)
         ]
         usual = 1 if rate in ("presence", "visibility") else 0
         if not all(cell is None or (cell.is_fixed and cell.estimate == usual) for cell in cells):
@@ -98,75 +134,124 @@ def decimals_for(quantity: str, row: Estimate) -> int:
     return 4 if 0 < row.se < 0.005 else 3
 
 
-def _plain_cells(quantity: str, row: Estimate | None) -> tuple[str, str, str]:
-    """The estimate, its standard error or why it has none, and its interval."""
-    if row is None:
-        return "", "", ""
-
-    def plain(value: float) -> str:
-        return f"{value:z.{decimals_for(quantity, row)}f}" if abs(value) < 1e7 else f"{value:.0e}"
-
-    if row.is_fixed or not row.is_estimable:
-        return plain(row.estimate), "fixed" if row.is_fixed else "not estimable", ""
-    interval = f"{plain(row.lower)} to {plain(row.upper)}"
-    return plain(row.estimate), "on bound" if row.at_bound else plain(row.se), interval
-
-
-def ranked_aic(fit: FittedModel) -> float:
-    """Missing unless the fit converged: short of a minimum, the objective ranks nothing."""
-    return fit.aic if fit.status == "converged" else math.nan
-
-
 def catalogue_in_words(counts: Counts) -> str:
     whales = int(counts.new_cows.sum() + counts.new_calves.sum())
     return f"{counted(whales, 'whale')}, {counts.years[0]}-{counts.years[-1]}"
 
 
-def plain_summary(fit: FittedModel) -> str:
-    lines = [f"Fit of {fit.name} to {catalogue_in_words(fit.counts)}: {fit.status}"]
-    if rows := _estimate_rows([fit]):
-        lines.append(f"objective {fit.objective:.3f}, AIC {_plain_aic(fit)}\n")
-        lines += table_lines(_HEADINGS, rows, left=(0, 3))
-    if fit.dropped:
-        lines.append(f"dropped: {dropped_in_words(fit.counts, fit.dropped)}")
-    return "\n".join([*lines, *(f"warning: {warning}" for warning in warnings_about(fit))])
+def answer(fits: FittedModel | Sequence[FittedModel]) -> list[str]:
+    """At most five sentences: which model won, what it says of the rates and the population."""
+    fits = [fits] if isinstance(fits, FittedModel) else fits
+    ranking = Ranking.of(fits)
+    best = ranking.in_order[0]
+    if best.status == "failed":
+        which = "Every fit" if fits[1:] else f"The fit of the model {quoted(best.name)}"
+        return [f"{which} failed: {best.result.message}."]
+    sentences = [_choice(ranking)] if fits[1:] or not ranking.ranked else []
+    sentences += _rates_and_numbers(ranking.in_order)
+    if len(ranking.ranked) > 1 and ranking.left_out:
+        sentences.append(f"The ranking leaves out {_left_out(ranking)}.")
+    elif not fits[1:] and ranking.ranked and changes(best):
+        sentences.append("The fit assumes which rates changed; simest explain tests each cause.")
+    return sentences + take_care(cautions_about(best), len(cautions(fits)))
 
 
-def print_fits(fits: Sequence[FittedModel], console: Console) -> None:
-    console.out(f"{fits[0].source}: {catalogue_in_words(fits[0].counts)}\n")
-    names = [fit.name for fit in fits]
-    if rows := _estimate_rows(fits):
-        print_table(console, _HEADINGS if len(fits) == 1 else ["estimate (se)", *names], rows)
-        console.line()
-    print_table(console, ["", *names], _objective_rows(fits))
-    if caution := unlike_penalties(fits):
-        console.out(f"\n{caution}")
+def _choice(ranking: Ranking) -> str:
+    best, *others = ranking.in_order
+    if not ranking.ranked:
+        which = "No fit converged" if others else "The fit did not converge"
+        return f"{which}, so do not rely on these estimates."
+    if len(ranking.ranked) == 1:
+        return f"AIC cannot compare the model {quoted(best.name)} with {_left_out(ranking)}."
+    close = [quoted(fit.name) for fit in ranking.ranked[1:] if ranking.gap(fit) < _CLOSE_AIC]
+    lead = (
+        f"though by under {_CLOSE_AIC} from {listed(close, 4)}"
+        if close
+        else f"{number(ranking.gap(others[0]), 1)} below that of {quoted(others[0].name)}"
+    )
+    sentence = f"The estimation model {quoted(best.name)} has the lowest AIC, {lead}"
+    if any(map(changes, ranking.ranked)):
+        sentence += "; but the lowest AIC does not name the cause, which simest explain tests"
+    return f"{sentence}."
 
 
-def _estimate_rows(fits: Sequence[FittedModel]) -> list[list[str]]:
-    """Under `_HEADINGS` for one fit; for several, a column for each."""
-    rows = []
-    for row in headline_rows(fits):
-        cells = [_plain_cells(row.quantity, cell) for cell in row.cells]
-        paired = [estimate and f"{estimate} ({se})" for estimate, se, _ in cells]
-        rows.append([row.name, *(cells[0] if len(fits) == 1 else paired)])
-    return rows
+def _left_out(ranking: Ranking) -> str:
+    names: dict[str, list[str]] = {}
+    for fit, reason in ranking.left_out.items():
+        names.setdefault(reason, []).append(quoted(fit.name))
+    return listed(f"{listed(own, 4)} ({LEFT_OUT[why]})" for why, own in names.items())
 
 
-def _objective_rows(fits: Sequence[FittedModel]) -> Iterator[list[str]]:
-    yield ["status", *(fit.status for fit in fits)]
-    for name in dict.fromkeys(name for fit in fits for name in fit.components):
-        if any(terms := [fit.components.get(name, 0.0) for fit in fits]):
-            yield [name, *(f"{term:.3f}" if term else "" for term in terms)]
-    if any(fit.components for fit in fits):
-        for name, form in ("objective", "{0.objective:.3f}"), ("parameters", "{0.n_parameters}"):
-            # A fit that failed has no components, and none of these.
-            yield [name, *(form.format(fit.result) if fit.components else "" for fit in fits)]
-        yield ["AIC", *map(_plain_aic, fits)]
+def _rates_and_numbers(in_order: Sequence[FittedModel]) -> list[str]:
+    """The best fit's changes; and δ, the usual question, from the best that has it."""
+    best, parts = in_order[0], []
+    if own := changes(best):
+        words = [_change(best, period, in_full=len(own) < 3) for period in own]
+        parts.append(f"the model {quoted(best.name)}, {listed(words, 6)}")
+    with_delta = (
+        (fit, period)
+        for fit in in_order
+        for period in changes(fit)
+        if period.rate == "delta" and (fit.status == "converged" or fit is best)
+    )
+    fit, period = next(with_delta, (best, None))
+    if period and fit is not best:
+        parts.append(f"the model {quoted(fit.name)}, {_change(fit, period, in_full=False)}")
+    first, last = best.counts.years[[0, -1]]
+    parous, growth = (best.estimates.get(name) for name in (f"parous[{last}]", "growth_rate"))
+    subject = "That model" if own and len(parts) == 1 else f"The model {quoted(best.name)}"
+    numbers = (
+        f"{subject} puts parous females (those that have calved) at "
+        f"{with_interval(parous, whales, 'in ' + str(last))}, and their growth since {first} at "
+        f"{with_interval(growth, growth_percent, 'a year', named=False)}."
+    )
+    rates = [f"Under {'; under '.join(parts)}."] if parts else []
+    return [*rates, numbers] if own else [numbers, *rates]
 
 
-def _plain_aic(fit: FittedModel) -> str:
-    return "not ranked" if math.isnan(aic := ranked_aic(fit)) else f"{aic:.2f}"
+def _change(fit: FittedModel, period: Period, *, in_full: bool) -> str:
+    found, years = level(fit, period.rate, period.years), dashed(year_ranges(period.years))
+    if found is None:
+        return f"{the(period.rate)} has no estimate"
+    write = rate_writer(period.rate)
+    if found.shared is None:
+        text = f"averaged {write(found.mean)} in {years}"
+        text += f" (yearly estimates {write(found.lowest)} to {write(found.highest)})" * in_full
+    elif in_full:
+        text = f"was {with_interval(found.shared, write, 'in ' + years)}"
+    else:
+        text = f"was {write(found.mean)} in {years}"
+    if in_full and (before := level_before(fit, period)):
+        text += f", against {write(before.mean) if before.mean else 0} before"
+    return f"{the(period.rate)} {text}"
+
+
+def telling_rates(fit: FittedModel, fits: Sequence[FittedModel]) -> list[str]:
+    """What sets this model apart: its changes, and what it estimates otherwise than the rest."""
+    own = freed_periods(fit)
+    changed = {period.rate for period in changes(fit)}
+    unlike = {
+        rate for rate in RATES if any(one.model.rate(rate) != fit.model.rate(rate) for one in fits)
+    }
+    # A rate that only another model changes is at its usual level here, which needs no line.
+    elsewhere = {period.rate for one in fits for period in changes(one)}
+    chosen = [one for one in own if one.is_change or one.rate in unlike - changed - elsewhere]
+    levels = ((period, level(fit, period.rate, period.years)) for period in chosen)
+    return [_level_in_words(period, found) for period, found in levels if found]
+
+
+def _level_in_words(period: Period, found: Level) -> str:
+    years = "" if period.is_whole else f" in {dashed(year_ranges(period.years))}"
+    value = rate_writer(period.rate)(found.mean)
+    return f"{in_words(period.rate)}{years}: {'' if found.shared else 'mean '}{value}"
+
+
+def comparison_rows(fits: Sequence[FittedModel]) -> Iterator[tuple[FittedModel, str, list[str]]]:
+    """Best first: each fit, its place by AIC, and its `telling_rates`."""
+    ranking = Ranking.of(fits)
+    for fit in ranking.in_order:
+        gap = ranking.gap(fit)
+        yield fit, "not ranked" if math.isnan(gap) else number(gap, 1), telling_rates(fit, fits)
 
 
 def json_object(fit: Fit) -> dict[str, Any]:

@@ -1,34 +1,34 @@
 """The assessment's tables of estimates and of diagnostics, as text for the page."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 
 import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
+from simest.analysis.assessment.comparison import by_penalties, freed_periods, level, ranked_aic
 from simest.analysis.assessment.diagnostics import Diagnostics
 from simest.analysis.assessment.fitted import FittedModel
 from simest.analysis.identifiability.reliance import reliance_on_penalties
 from simest.core.years import YearSet, select_years, split_name
 from simest.estimation.model import PENALTIES
 from simest.estimation.result import SAME_MINIMUM, Estimate, periods
-from simest.formatting import MISSING, dashed, number, percent, year_ranges
+from simest.formatting import MISSING, dashed, in_words, number, year_ranges
 from simest.report.assessment.figures import TITLES
 from simest.report.assessment.summary import (
     COMPONENTS,
     NUMBERS,
+    comparison_rows,
     decimals_for,
     headline_rows,
-    ranked_aic,
     spans_of,
 )
 from simest.report.assessment.warnings import (
     LARGE_RHO,
     POOR_FIT,
     STATISTIC_TITLES,
-    unlike_penalties,
 )
+from simest.report.assessment.words import growth_percent, whales
 from simest.report.page import flagged
 from simest.variables import RATES, VARIABLES
 
@@ -77,26 +77,59 @@ def _interval(quantity: str, cell: Estimate | None) -> str:
     return " to ".join(ends)
 
 
-def summary(fits: Fits) -> pd.DataFrame:
-    def headline(cell: Estimate | None, write: Callable[[float], str]) -> str:
-        if cell is None:
-            return MISSING
-        ends = f"{write(cell.lower)} to {write(cell.upper)}" if cell.is_estimable else "?"
-        return Markup('<b>{}</b> <span class="muted">({})</span>').format(
-            write(cell.estimate), ends
-        )
+def _headline(fit: FittedModel, name: str, write: Callable[[float], str]) -> str:
+    if (cell := fit.estimates.get(name)) is None:
+        return MISSING
+    ends = f"{write(cell.lower)} to {write(cell.upper)}" if cell.is_estimable else "not estimable"
+    text = Markup('<b>{}</b> <span class="muted">({})</span>').format(write(cell.estimate), ends)
+    return _marked(text, fit, name)
 
+
+def summary(fits: Fits) -> pd.DataFrame:
     last = fits[0].counts.years[-1]
-    whales, share = partial(number, decimals=0), partial(percent, decimals=1)
     rows = {
-        title: [_marked(headline(fit.estimates.get(name), write), fit, name) for fit in fits]
+        title: [_headline(fit, name, write) for fit in fits]
         for title, name, write in (
             (f"Parous females in {last}", f"parous[{last}]", whales),
             (f"All whales in {last}", f"total[{last}]", whales),
-            ("Growth rate of parous females, a year", "growth_rate", share),
+            ("Growth rate of parous females, a year", "growth_rate", growth_percent),
         )
     }
     return pd.DataFrame.from_dict(rows, "index", object, [fit.name for fit in fits])
+
+
+def comparison(fits: Fits, most_lines: float = np.inf) -> pd.DataFrame:
+    """A row for each model, best first, for as many as fit in this many lines of text."""
+    last, rows, lines = fits[0].counts.years[-1], {}, 0
+    for fit, place, rates in comparison_rows(fits):
+        if (lines := lines + max(len(rates), 1)) > most_lines and rows:
+            break
+        usual = "the fit failed" if fit.status == "failed" else "no change"
+        parous = _headline(fit, f"parous[{last}]", whales)
+        rows[fit.name] = [place, Markup("<br>").join(rates or [usual]), parous]
+    headings = ["AIC above the lowest", "rates that set it apart", f"parous females in {last}"]
+    return pd.DataFrame.from_dict(rows, "index", object, headings).rename_axis("model")
+
+
+def rates(fits: Fits) -> pd.DataFrame:
+    """Every fit's level of each rate, over each period in which any of the models frees it."""
+
+    def cell(fit: FittedModel, rate: str, years: Sequence[int]) -> str:
+        if (found := level(fit, rate, years)) is None:
+            return MISSING
+        if found.shared:
+            return _with_error(rate, found.shared)
+        return Markup('{} <span class="muted">(mean)</span>').format(number(found.mean))
+
+    every = {period.name: period for fit in fits for period in freed_periods(fit)}.values()
+    rows = {
+        (in_words(one.rate), "all" if one.is_whole else dashed(year_ranges(one.years))): [
+            cell(fit, one.rate, one.years) for fit in fits
+        ]
+        for one in sorted(every, key=lambda one: (RATES.index(one.rate), one.years))
+    }
+    labels = pd.MultiIndex.from_tuples(list(rows), names=["rate", "years"])
+    return pd.DataFrame(list(rows.values()), labels, [fit.name for fit in fits], dtype=object)
 
 
 def estimates(fits: Fits) -> pd.DataFrame:
@@ -140,8 +173,8 @@ def objective(fits: Fits) -> pd.DataFrame:
 
 
 def _aic_gap(fit: FittedModel, fits: Fits) -> str:
-    alike = [ranked_aic(other) for other in fits if not unlike_penalties([fit, other])]
-    ranked = [aic for aic in alike if not np.isnan(aic)]
+    alike = next(group for group in by_penalties(fits) if fit in group)
+    ranked = [aic for aic in map(ranked_aic, alike) if not np.isnan(aic)]
     return number(ranked_aic(fit) - min(ranked), 1) if len(ranked) > 1 else MISSING
 
 
@@ -174,7 +207,7 @@ def data(fit: FittedModel) -> pd.DataFrame:
 
 
 def definitions(fits: Fits) -> pd.DataFrame:
-    """What each model assumes, in words."""
+    """What each estimation model assumes, in words."""
     table = pd.DataFrame({fit.name: dict(_definition(fit)) for fit in fits}, dtype=object)
     return table.fillna("none")
 
@@ -199,7 +232,7 @@ def _definition(fit: FittedModel) -> Iterator[tuple[str, str]]:
         parts += [f"one value for {years(rate.shared)}"] * bool(years(rate.shared))
         if years(rate.free) != years("first to last"):
             parts.append("otherwise " * bool(parts) + ", ".join(usual))
-        yield VARIABLES[name].symbol, "; ".join(parts)
+        yield in_words(name), "; ".join(parts)
     for name in PENALTIES:
         if (penalty := getattr(model, name)) and penalty.weight:
             text = f"{years(penalty.years)} towards the mean of {years(penalty.reference)}"

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from simest.analysis.assessment.comparison import by_penalties
 from simest.analysis.assessment.fitted import FittedModel
 from simest.analysis.assessment.preparation import FROM_KNOWN_AGES, known_age_questions
 from simest.analysis.identifiability.reliance import reliance_on_penalties
@@ -14,8 +15,10 @@ from simest.estimation.field_counts import FieldCounts
 from simest.estimation.model import Model
 from simest.estimation.prediction import predict
 from simest.estimation.result import SAME_MINIMUM, Estimate
-from simest.formatting import counted, listed, year_ranges
+from simest.formatting import counted, dashed, listed, year_ranges
+from simest.report.assessment.words import the
 from simest.report.catalogue import large_drop_warnings
+from simest.report.cautions import Caution, grouped
 
 if TYPE_CHECKING:
     from simest.analysis.assessment.diagnostics import Diagnostics
@@ -39,51 +42,74 @@ STATISTIC_TITLES = {
 
 
 def warnings_about(fitted: FittedModel) -> tuple[str, ...]:
+    return tuple(caution.text for caution in cautions_about(fitted))
+
+
+def cautions_about(fitted: FittedModel) -> list[Caution]:
     checked = _from_diagnostics(fitted.diagnostics) if fitted.diagnostics else ()
-    dropped = large_drop_warnings(fitted.counts, fitted.dropped)
-    return (*dropped, *_from_estimates(fitted), *checked)
+    return [*about_the_dropped(fitted), *_from_estimates(fitted), *checked]
 
 
-def _from_estimates(fitted: FittedModel) -> Iterator[str]:
+def cautions(fits: Sequence[FittedModel]) -> list[str]:
+    """Each kind of warning once, with the models that it concerns unless that is all of them."""
+    return grouped({fit.name: cautions_about(fit) for fit in fits})
+
+
+def about_the_dropped(fitted: FittedModel) -> Iterator[Caution]:
+    for text in large_drop_warnings(fitted.counts, fitted.dropped):
+        yield Caution(text, brief="so much was dropped that the estimates will be biased", rank=0)
+
+
+def _from_estimates(fitted: FittedModel) -> Iterator[Caution]:
     fit, model, counts, estimates = fitted.result, fitted.model, fitted.counts, fitted.estimates
     if fit.status == "failed":
-        yield f"The fit failed: {fit.message}."
+        yield Caution("The fit failed: ", fit.message, ".")
         return
     if fit.status == "not_converged":
-        yield (
-            f"The fit did not converge ({fit.message}), so do not rely on its estimates. "
-            "Try a simpler model, or fix the parameters that the data say least about."
+        yield Caution(
+            "The fit did not converge (",
+            fit.message,
+            "), so do not rely on its estimates. "
+            "Try a simpler model, or fix the parameters that the data say least about.",
         )
     elif fit.message:
-        yield f"The fit converged, but {fit.message}."
+        yield Caution("The fit converged, but ", fit.message, ".")
     yield from about_the_data(model, counts)
     yield from surprising_counts(fitted)
     if idle := [name for name in model.penalties if not _covers_estimate(name, counts, estimates)]:
         names = listed(idle, most=None)
-        yield f"The penalty on {names} moves no estimate, since the model fixes all it covers."
+        yield Caution(
+            "The penalty on ", names, " moves no estimate, since the model fixes all it covers."
+        )
     if unknown := [name for name, row in estimates.items() if not row.is_estimable]:
-        yield (
-            f"The data cannot estimate {_with_years_gathered(unknown, counts)}. "
-            "Other values would fit about as well, so these have no standard error."
+        yield Caution(
+            "The data cannot estimate ",
+            _with_years_gathered(unknown, counts),
+            ". Other values would fit about as well, so these have no standard error.",
+            f"the data cannot estimate {_in_brief(unknown, counts)}",
         )
     yield from _set_by_penalties(fitted)
     if extreme := [name for name, row in estimates.items() if _is_extreme(name, row)]:
         names = _with_years_gathered(extreme, counts)
-        yield f"Estimated at the limit of the range allowed: {names}."
+        brief = f"{_in_brief(extreme, counts)} reached the limit of the range allowed"
+        yield Caution("Estimated at the limit of the range allowed: ", names, ".", brief, rank=3)
 
 
-def _set_by_penalties(fitted: FittedModel) -> Iterator[str]:
-    found = reliance_on_penalties(fitted)
+def _set_by_penalties(fitted: FittedModel) -> Iterator[Caution]:
+    found, counts = reliance_on_penalties(fitted), fitted.counts
     for penalty, names in found.sets.items():
         if not names:
             continue
-        leaning = _with_years_gathered(found.steadies[penalty], fitted.counts)
-        partly = f", and gives much of the precision of {leaning}," if leaning else ""
+        leaning = _with_years_gathered(found.steadies[penalty], counts)
         source, assumption = _assumption(fitted, penalty)
-        yield (
-            f"{source} sets {_with_years_gathered(names, fitted.counts)}{partly} by assuming "
-            f"{assumption}. State that assumption with these estimates, and use "
-            "simest identify --profile to see what the data allow without it."
+        yield Caution(
+            f"{source} assumes {assumption}. That assumption sets ",
+            _with_years_gathered(names, counts)
+            + f", and gives much of the precision of {leaning}" * bool(leaning),
+            ". State it with these estimates; simest identify --profile shows what the data allow "
+            "without it.",
+            f"{_in_brief(names, counts)} can be estimated only by assuming {assumption}",
+            rank=1,
         )
 
 
@@ -95,7 +121,7 @@ def _assumption(fitted: FittedModel, penalty: str) -> tuple[str, str]:
         return "A penalty on parameters", f"that {listed(values)}"
 
     def years(named: YearSet) -> str:
-        return year_ranges(select_years(named, first, last, clip=True))
+        return dashed(year_ranges(select_years(named, first, last, clip=True)))
 
     own = getattr(model, penalty)
     assumption = f"that detection in {years(own.years)} was like that in {years(own.reference)}"
@@ -116,7 +142,7 @@ def _is_extreme(name: str, row: Estimate) -> bool:
     return row.at_bound and (name in FROM_KNOWN_AGES or name == "r_star")
 
 
-def surprising_counts(fitted: FittedModel) -> Iterator[str]:
+def surprising_counts(fitted: FittedModel) -> Iterator[Caution]:
     counts = fitted.counts
     if not counts.unmatched.any() or fitted.status == "failed":
         return
@@ -128,121 +154,130 @@ def surprising_counts(fitted: FittedModel) -> Iterator[str]:
     for at in np.flatnonzero(counts.unmatched):
         count, law = counts.fieldwork.field_count[at], nbinom(size, size / (size + means[at]))
         if min(law.cdf(count), law.sf(count - 1)) < _SURPRISING:
-            yield (
-                f"The field count of {count:,.0f} in {counts.years[at]} is far from the "
-                f"{means[at]:,.0f} that the fit can give, and distorts other estimates. Check the "
-                "count, or fit a model that lets a cause act in the year before."
+            yield Caution(
+                f"The field count of {count:,.0f} in {counts.years[at]} is far from what the fit "
+                "can give (",
+                f"{means[at]:,.0f}",
+                "), and distorts other estimates. Check the count, or fit a model that lets a "
+                "cause act in the year before.",
+                f"the field count of {counts.years[at]} does not fit, and distorts other estimates",
+                rank=0,
             )
 
 
-def _field_count_ratio(model: Model, counts: Counts) -> Iterator[str]:
+def _field_count_ratio(model: Model, counts: Counts) -> Iterator[Caution]:
     if not counts.unmatched.any() or (model.field_count and model.field_count.ratio):
         return
     both = counts.years[np.isfinite(counts.fieldwork.field_count) & counts.surveyed].tolist()
     if both:
         ratio, years = FieldCounts.of(model, counts).ratio, year_ranges(both)
-        yield f"Field counts are taken to be {ratio:.2f} times the pairs, as in {years}."
+        yield Caution(f"Field counts are taken to be {ratio:.2f} times the pairs, as in {years}.")
     else:
-        yield (
+        yield Caution(
             "No year has both a field count and histories, so the counts are taken to have no "
             "duplicates. Add such a year, or set field_count.ratio in the model."
         )
 
 
-def about_the_data(model: Model, counts: Counts) -> Iterator[str]:
+def about_the_data(model: Model, counts: Counts) -> Iterator[Caution]:
     yield from _field_count_ratio(model, counts)
-    yield from map(str, known_age_questions([model], counts))
     if not counts.cow_next[:, :-1].any():
-        yield "No cow was seen twice, so nothing informs survival or the calving cycle."
+        yield Caution(
+            "No cow was seen twice, so nothing informs survival or the calving cycle.",
+            brief="no cow was seen twice",
+            rank=0,
+        )
+    for question in known_age_questions([model], counts):
+        brief = "no female of known age informs calf survival or maturity"
+        yield Caution(str(question), brief=brief, rank=0)
     if empty := counts.years[counts.surveyed & (counts.pairs == 0)].tolist():
-        yield (
+        yield Caution(
             f"No pairs were seen in {year_ranges(empty)}; the fit takes that as a count of 0."
             " Give --no-survey for any of those years that had no survey."
         )
 
 
-def _from_diagnostics(found: "Diagnostics") -> Iterator[str]:
+def _from_diagnostics(found: "Diagnostics") -> Iterator[Caution]:
     if (gain := found.restart_gain) is not None:
-        first = f"ended {gain:.2f} higher" if gain > SAME_MINIMUM else "did not converge"
-        yield (
-            f"These estimates are from a restart, since the first fit {first}. "
-            "There may be yet other minima, so try more restarts."
+        yield Caution(
+            "These estimates are from a restart, since the first fit ",
+            f"ended {gain:.2f} higher" if gain > SAME_MINIMUM else "did not converge",
+            ". There may be yet other minima, so try more restarts.",
         )
     if (lower := -found.restarts["rise"].min()) > SAME_MINIMUM:
-        yield (
-            f"A restart reached an objective lower by {lower:.2f} without converging, "
-            "so this may not be the best fit."
+        yield Caution(
+            "A restart reached an objective lower by ",
+            f"{lower:.2f}",
+            " without converging, so this may not be the best fit.",
+            "this may not be the best fit",
         )
+    yield from _from_goodness(found)
+    yield from _from_retrospective(found)
+
+
+def _from_goodness(found: "Diagnostics") -> Iterator[Caution]:
     if len(found.goodness) and (p_value := found.goodness["p_value"]["overall"]) <= POOR_FIT:
-        yield (
-            f"The model fits worse than chance would explain (p = {p_value:.2g}), "
-            "so its intervals may be too narrow."
+        yield Caution(
+            "The model fits worse than sampling variation would explain (",
+            f"p = {p_value:.2g}",
+            "), so its intervals may be too narrow.",
+            f"the model fits the data badly (p = {p_value:.2g})",
+            rank=0,
         )
     elif len(parts := found.goodness["p_value"][1:]) and parts.min() <= POOR_FIT / len(parts):
-        part = STATISTIC_TITLES[str(parts.idxmin())]
-        yield (
-            f"The model fits one part of the data badly: {part.lower()} (p = {parts.min():.2g})."
-        )
+        part = f"{STATISTIC_TITLES[str(parts.idxmin())].lower()} (p = {parts.min():.2g})"
+        start = "The model fits one part of the data badly: "
+        yield Caution(start, part, ".", "the model fits one part of the data badly")
     if 0 < (draws := found.bootstrap_size) < _FEWEST_BOOTSTRAP:
-        yield (
+        yield Caution(
             f"With {counted(draws, 'bootstrap catalogue')} the test of fit cannot fail; "
             f"it needs at least {_FEWEST_BOOTSTRAP}."
         )
+
+
+def _from_retrospective(found: "Diagnostics") -> Iterator[Caution]:
+    def by(difference: float) -> str:
+        return f"{abs(difference):.0%} {'higher' if difference > 0 else 'lower'}"
+
+    brief = "estimates of abundance changed much as years were added"
     if abs(rho := found.mohn_rho["parous"]) > LARGE_RHO:
-        yield (
-            f"Fits that end in earlier years put parous numbers {abs(rho):.0%} "
-            f"{'higher' if rho > 0 else 'lower'} on average than the full fit does."
-        )
+        start = "Beside the full fit, those that end in earlier years put parous numbers "
+        yield Caution(start, f"{by(rho)} on average", ".", brief)
     ends = found.retrospective
     errors = ends.loc[ends["status"] == "converged", "parous"].dropna()
     if abs(rho) <= LARGE_RHO and len(errors) and errors.abs().max() > _LARGE_ERROR:
-        worst = errors[year := errors.abs().idxmax()]
-        yield (
-            f"A fit that ends in {year} puts parous numbers then {abs(worst):.0%} "
-            f"{'higher' if worst > 0 else 'lower'} than the full fit does."
-        )
+        year = errors.abs().idxmax()
+        start = "Beside the full fit, one that ends in an earlier year puts parous numbers "
+        yield Caution(start, f"{by(errors[year])} in {year}", ".", brief)
     if lost := ends.index[ends["status"] != "converged"].tolist():
-        yield f"Retrospective fits to {year_ranges(lost)} did not converge."
+        yield Caution("Retrospective fits did not converge for ", year_ranges(lost), ".")
 
 
-def _with_years_gathered(names: list[str], counts: Counts) -> str:
-    """Flat names with their years gathered: "rho and delta[2014-2016]"."""
+def _gathered(names: list[str], counts: Counts) -> list[str]:
+    """Flat names with their years gathered, as in "delta[2014-2016]"."""
     years: dict[str, list[int]] = {}
     span = counts.years[[0, -1]].tolist()
     for stem, own in map(split_name, names):
         years.setdefault(stem, []).extend(select_years(own, *span) if own else [])
-    return listed(
-        [
-            stem if len(found) in (0, len(counts.years)) else f"{stem}[{year_ranges(found)}]"
-            for stem, found in years.items()
-        ],
-        most=None,
-    )
+    return [
+        stem if len(found) in (0, len(counts.years)) else f"{stem}[{year_ranges(found)}]"
+        for stem, found in years.items()
+    ]
+
+
+def _with_years_gathered(names: list[str], counts: Counts) -> str:
+    return listed(_gathered(names, counts), most=None)
+
+
+def _in_brief(names: list[str], counts: Counts) -> str:
+    words = list(map(the, _gathered(names, counts)))
+    return listed(words if len(words) < 4 else [*words[:2], f"{len(words) - 2} other quantities"])
 
 
 def unlike_penalties(fits: Sequence[FittedModel]) -> str:
     """A caution, if the objectives hold different penalties."""
-    kinds = [
-        [fit.model.penalties]
-        + [p if p and p.weight else None for p in (fit.model.early_penalty, fit.model.late_penalty)]
-        for fit in fits
-    ]
-    groups = [
-        [fit.name for fit, own in zip(fits, kinds, strict=True) if own == kind]
-        for at, kind in enumerate(kinds)
-        if kind not in kinds[:at]
-    ]
-    if len(groups) == 1:
+    if len(groups := by_penalties(fits)) < 2:
         return ""
-    alike = "; ".join(", ".join(group) for group in groups if len(group) > 1)
+    alike = "; ".join(", ".join(fit.name for fit in group) for group in groups if group[1:])
     caution = "These models have different penalties, so their objectives and AICs do not compare"
     return f"{caution}, except among those that share them: {alike}." if alike else f"{caution}."
-
-
-def cautions(fits: Sequence[FittedModel]) -> dict[str, str]:
-    """Each warning once, with the models that it concerns unless that is all of them."""
-    named: dict[str, list[str]] = {}
-    for fit in fits:
-        for text in warnings_about(fit):
-            named.setdefault(text, []).append(fit.name)
-    return {text: ", ".join(names) * (len(names) < len(fits)) for text, names in named.items()}

@@ -1,24 +1,29 @@
 """The files of `simest fit --posterior --out`, and the figures of its page."""
 
-from collections.abc import Iterable
+import textwrap
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from simest.analysis.assessment.comparison import informed_years, rate_years
 from simest.analysis.posterior.sampled import NEGLIGIBLE, NEGLIGIBLE_DEATHS, SampledModel
 from simest.analysis.posterior.storage import KIND, save_posterior
 from simest.core.files import write_whole
-from simest.formatting import in_words
+from simest.formatting import in_words, listed
+from simest.report.assessment.figures import TITLES, changed_rates, overview_panels
 from simest.report.assessment.operating_model import SIGNATURE_MARK, draws_file, write_conditioned
 from simest.report.assessment.summary import NUMBERS, catalogue_in_words
+from simest.report.kinds import of_kind
 from simest.report.outputs import PAGE_MARK, check_replaceable, csv_text, first_line
 from simest.report.page import render
 from simest.report.posterior import summary
 from simest.report.style import GREY, colour, legend_above, panels, styled
-from simest.variables import RATES, VARIABLES
+from simest.variables import RATES
 
 #: In the operating model, unless another number is asked for.
 USUAL_DRAWS = 400
@@ -66,42 +71,98 @@ def write_posterior(sampled: SampledModel, folder: Path, draws: int, seed: int) 
         priors=pd.Series(priors, name="95% range").rename_axis("key").to_frame(),
         negligible=(NEGLIGIBLE, NEGLIGIBLE_DEATHS) if len(sampled.causes) else None,
         has_penalties=bool(sampled.fit.model.penalties),
-        by_year=_by_year_figure(sampled),
-        densities=_densities_figure(sampled, rows),
+        brief=summary.brief_table(sampled).pipe(_in_words),
+        mostly_prior=listed(summary.mostly_prior(sampled)),
+        plot=lambda kind: plot_posterior(sampled, kind),
         stored=stored.name,
     )
     return html.write(page)
 
 
-@styled()
-def _by_year_figure(sampled: SampledModel) -> Figure:
+def _in_words(brief: pd.DataFrame) -> pd.DataFrame:
+    means = brief[""].str.startswith("mean of")
+    labels = [in_words(name) + ", mean" * is_mean for name, is_mean in means.items()]
+    return brief.drop(columns="").set_axis(labels)
+
+
+def plot_posterior(sampled: SampledModel, kind: str) -> Figure:
+    kinds: dict[str, Callable[[], Figure]] = {
+        "summary": lambda: _overview(sampled),
+        "abundance": lambda: _by_year(sampled, ["parous", "total"]),
+        "rates": lambda: _by_year(sampled, _varying_rates(sampled)),
+        "priors": lambda: _densities_figure(sampled),
+        "trace": lambda: _trace_figure(sampled),
+    }
+    return of_kind(kind, kinds)()
+
+
+def _varying_rates(sampled: SampledModel) -> list[str]:
+    """If none varies, survival stands for them."""
     table = sampled.to_frame()
-    table = table[table.year.notna() & (table.se > 0)].astype({"year": int})
-    varies = table.groupby("quantity").estimate.nunique() > 1
-    names = ["parous", *(name for name in RATES if varies.get(name, False) and name != "p_calf")]
-    figure, every = panels(-(-len(names) // 2), 2, height=2.3)
+    varies = table[table.year.notna()].groupby("quantity").estimate.nunique() > 1
+    return [name for name in RATES if varies.get(name, False) and name != "p_calf"] or ["survival"]
+
+
+@styled()
+def _overview(sampled: SampledModel) -> Figure:
+    names = [*changed_rates(sampled.fit), "parous"]
+    figure, every = overview_panels(len(names))
+    for axes, name in zip(every, names, strict=True):
+        _draw(axes, sampled, name, with_laplace=False)
+    return figure
+
+
+@styled()
+def _by_year(sampled: SampledModel, names: Sequence[str]) -> Figure:
+    columns = min(len(names), 2)
+    figure, every = panels(-(-len(names) // columns), columns, height=2.6)
     for axes, name in zip(every, names, strict=False):
-        rows = table[table.quantity == name]
-        axes.fill_between(rows.year, rows.lower, rows.upper, color=colour(0), alpha=0.25, lw=0)
-        axes.plot(rows.year, rows.estimate, color=colour(0), label="posterior")
-        axes.vlines(rows.year, rows.laplace_lower, rows.laplace_upper, color=colour(1), lw=0.7)
-        axes.plot(
-            rows.year, rows.laplace_estimate, "o", color=colour(1), ms=2.5, label="Laplace fit"
-        )
-        most = 1.5 * rows.upper.max()  # a Laplace interval may be vastly wider
-        axes.set(title=VARIABLES[name].meaning.capitalize(), ylabel=in_words(name))
-        axes.set_ylim(top=min(axes.get_ylim()[1], most))
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        _draw(axes, sampled, name, with_laplace=True)
     for axes in every[len(names) :]:
         axes.remove()
     legend_above(figure)
     return figure
 
 
+def _draw(axes: Axes, sampled: SampledModel, name: str, *, with_laplace: bool) -> None:
+    table, fit = sampled.to_frame(), sampled.fit
+    rows = table[table.quantity == name].astype({"year": int})
+    if name in RATES:
+        rows = rows[rows.year.isin(informed_years(fit, name, rate_years(fit, name)))]
+    axes.fill_between(rows.year, rows.lower, rows.upper, color=colour(0), alpha=0.25, lw=0)
+    axes.plot(rows.year, rows.estimate, color=colour(0), label="posterior median and 95% interval")
+    if with_laplace:
+        label = "penalised likelihood (Laplace) fit"
+        axes.vlines(rows.year, rows.laplace_lower, rows.laplace_upper, color=colour(1), lw=0.7)
+        axes.plot(rows.year, rows.laplace_estimate, "o", color=colour(1), ms=2.5, label=label)
+        most = 1.5 * rows.upper.max()  # a Laplace interval may be vastly wider
+        axes.set_ylim(top=min(axes.get_ylim()[1], most))
+    axes.set(title=TITLES[name], ylabel="probability" if name in RATES else "number")
+    if name not in RATES:
+        axes.set_ylim(bottom=0)
+        axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+
+
 @styled()
-def _densities_figure(sampled: SampledModel, rows: pd.DataFrame) -> Figure:
+def _trace_figure(sampled: SampledModel) -> Figure:
+    """The last year's parous females, and the quantities that were sampled worst."""
+    names = list(dict.fromkeys([f"parous[{sampled.fit.counts.years[-1]}]", *sampled.draws.worst()]))
+    figure, every = panels(len(names), height=1.7, sharex=True)
+    for axes, name in zip(every, names, strict=True):
+        for at, chain in enumerate(sampled.draws.quantities[name]):
+            axes.plot(chain, color=colour(at), lw=0.5, alpha=0.8, label=f"chain {at + 1}")
+        axes.set_title(in_words(name))
+    every[-1].set_xlabel("draw")
+    legend_above(figure, columns=8)
+    return figure
+
+
+@styled()
+def _densities_figure(sampled: SampledModel) -> Figure:
+    rows = summary.headline(sampled)
     rows = rows[~rows.quantity.isin([*NUMBERS, "growth_rate", "mean_beta"])]
-    figure, every = panels(max(-(-len(rows) // _COLUMNS), 1), _COLUMNS, height=1.5)
+    figure, every = panels(max(-(-len(rows) // _COLUMNS), 1), _COLUMNS, height=1.6)
     for axes, (label, row) in zip(every, rows.iterrows(), strict=False):
         draws, name = sampled.draws.quantities[row["name"]].ravel(), row["name"]
         low, high = np.quantile(draws, [0.001, 0.999])
@@ -115,7 +176,7 @@ def _densities_figure(sampled: SampledModel, rows: pd.DataFrame) -> Figure:
             axes.stairs(heights, edges, fill=True, color=shade, alpha=0.55, label=side)
         if edges[0] <= row.laplace_estimate <= edges[-1]:
             axes.axvline(row.laplace_estimate, color=colour(1), lw=1, label="Laplace estimate")
-        axes.set(title=in_words(str(label)), yticks=[])
+        axes.set(title=textwrap.fill(in_words(str(label)), 24), yticks=[])
         axes.xaxis.set_major_locator(MaxNLocator(4))
     for axes in every[len(rows) :]:
         axes.remove()

@@ -1,6 +1,7 @@
 """A posterior in brief: its answer, its warnings, and what the terminal and JSON show."""
 
 import math
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,15 +9,28 @@ import numpy as np
 import pandas as pd
 from rich.console import Console
 
+from simest.analysis.assessment.comparison import Period, changes, freed_periods, level
 from simest.analysis.posterior.sampled import SampledModel
 from simest.core.years import split_name
 from simest.estimation.exact_integral import sigmas_without_laplace
 from simest.estimation.posterior.convergence import LEAST_ESS, MOST_RHAT
 from simest.estimation.prior_settings import Priors
-from simest.formatting import MISSING, counted, in_words, listed, number, percent
+from simest.formatting import (
+    MISSING,
+    counted,
+    dashed,
+    in_words,
+    listed,
+    number,
+    percent,
+    quoted,
+    year_ranges,
+)
+from simest.report.assessment.printing import BRIEF_SINGLES
 from simest.report.assessment.summary import NUMBERS, catalogue_in_words
-from simest.report.assessment.warnings import about_the_data, surprising_counts
-from simest.report.catalogue import large_drop_warnings
+from simest.report.assessment.warnings import about_the_data, about_the_dropped, surprising_counts
+from simest.report.assessment.words import rate_writer, the
+from simest.report.cautions import Caution, take_care
 from simest.report.terminal import print_frame, table_lines
 from simest.variables import CAUSES, RATES, VARIABLES
 
@@ -80,22 +94,75 @@ def _on_bound(sampled: SampledModel, name: str) -> bool:
     return name in sampled.fit.estimates and sampled.fit.estimates[name].at_bound
 
 
+def brief_table(sampled: SampledModel) -> pd.DataFrame:
+    """Every rate that the model frees, by period; then the life history and the population."""
+    fit, rows = sampled.fit, {}
+    for period in freed_periods(fit):
+        median, lower, upper = map(number, _ends(sampled, period))
+        laplace = level(fit, period.rate, period.years) if fit.status == "converged" else None
+        varies = len({sampled.estimates[f"{period.rate}[{year}]"][0] for year in period.years}) > 1
+        rows[period.name] = [
+            f"{median} ({lower} to {upper})",
+            number(laplace.mean) if laplace else MISSING,
+            "mean of yearly " * varies + in_words(period.rate),
+        ]
+    table, last = sampled.to_frame(), fit.counts.years[-1]
+    slopes = (name for name in table.index if name.startswith("slope_"))
+    for name in (*slopes, *BRIEF_SINGLES, f"parous[{last}]", f"total[{last}]"):
+        if name in table.index:
+            row = table.loc[name]
+            laplace_estimate = number(row.laplace_estimate, 0 if row.quantity in NUMBERS else 3)
+            rows[name] = [with_interval(row), laplace_estimate, in_words(row.quantity)]
+    return pd.DataFrame.from_dict(rows, "index", columns=["posterior (95%)", "Laplace fit", ""])
+
+
+def _ends(sampled: SampledModel, period: Period) -> list[float]:
+    return np.quantile(sampled.mean_over(period), [0.5, 0.025, 0.975]).tolist()
+
+
 def answer(sampled: SampledModel) -> list[str]:
-    last, table = sampled.fit.counts.years[-1], sampled.to_frame()
-    sentences = [f"Parous females in {last}: {with_interval(table.loc[f'parous[{last}]'])}."]
-    sentences += [
-        f"The probability of {CAUSE_WORDS[rate]} is {_probability(row.posterior)}, "
-        f"against {_probability(row.prior)} before the data."
-        for rate, row in sampled.causes.iterrows()
-    ]
-    if 0 < len(sampled.causes) < len(CAUSES):
+    """At most five sentences: the probability of each cause, its size, and the population."""
+    model, causes, sentences = f"the model {quoted(sampled.name)}", sampled.causes, []
+    if len(causes):
+        shares = (
+            f"{_probability(row.posterior)} for {CAUSE_WORDS[rate]} "
+            f"(prior {_probability(row.prior)})"
+            for rate, row in causes.iterrows()
+        )
+        sentences.append(f"Under {model}, the posterior probability is {listed(shares)}.")
+    if sizes := [_size(sampled, period) for period in changes(sampled.fit)]:
+        opening = "With 95% intervals," if sentences else f"Under {model}, with 95% intervals,"
+        sentences.append(f"{opening} {listed(sizes, 6)}.")
+    first, last = sampled.fit.counts.years[[0, -1]]
+    parous, growth = sampled[f"parous[{last}]"], sampled["growth_rate"]
+    count = "{} in {year} (95% interval {} to {})".format(
+        *(number(end, 0) for end in (parous.estimate, parous.lower, parous.upper)), year=last
+    )
+    rise = "{} a year ({} to {})".format(
+        *(percent(end, decimals=1) for end in (growth.estimate, growth.lower, growth.upper))
+    )
+    sentences.append(
+        f"The posterior{'' if sentences else ' of ' + model} puts parous females (those that have "
+        f"calved) at {count}, and their growth since {first} at {rise}."
+    )
+    if 0 < len(causes) < len(CAUSES):
         sentences.append("A cause that this model leaves out could be taken for one that it has.")
+    return sentences + take_care(cautions_about(sampled))
+
+
+def _size(sampled: SampledModel, period: Period) -> str:
+    median, lower, upper = map(rate_writer(period.rate), _ends(sampled, period))
+    years = dashed(year_ranges(period.years))
+    return f"{the(period.rate)} averaged {median} ({lower} to {upper}) in {years}"
+
+
+def mostly_prior(sampled: SampledModel) -> list[str]:
+    """In words, the quantities whose priors the data hardly move."""
     rows = headline(sampled)
-    narrowing = (rows.upper - rows.lower) / (rows.prior_upper - rows.prior_lower)
-    shift = (rows.estimate - rows.prior_estimate).abs() / (rows.prior_upper - rows.prior_lower)
-    if weak := list(map(in_words, rows.index[(narrowing > _MOSTLY_PRIOR) & (shift < _UNMOVED)])):
-        sentences.append(f"The data add little to the prior on {listed(weak)}.")
-    return sentences
+    width = rows.prior_upper - rows.prior_lower
+    narrowing, shift = rows.upper - rows.lower, (rows.estimate - rows.prior_estimate).abs()
+    is_weak = (narrowing > _MOSTLY_PRIOR * width) & (shift < _UNMOVED * width)
+    return list(map(in_words, rows.index[is_weak]))
 
 
 def _probability(share: float) -> str:
@@ -127,7 +194,7 @@ def against_laplace(sampled: SampledModel) -> list[str]:
     for name, exact in sigmas_without_laplace(fit.solution, np.random.default_rng(0)).items():
         laplace, median = fit[name].estimate, sampled[name].estimate
         sentence = (
-            f"{in_words(name)} is {laplace:.2f} by Laplace and {median:.2f} in the posterior."
+            f"The {in_words(name)} is {laplace:.2f} by Laplace and {median:.2f} in the posterior."
         )
         if not fit[name].at_bound:
             sentence += (
@@ -140,12 +207,16 @@ def against_laplace(sampled: SampledModel) -> list[str]:
 
 
 def warnings_about(sampled: SampledModel) -> tuple[str, ...]:
+    return tuple(caution.text for caution in cautions_about(sampled))
+
+
+def cautions_about(sampled: SampledModel) -> list[Caution]:
     fit = sampled.fit
-    data = *large_drop_warnings(fit.counts, fit.dropped), *about_the_data(fit.model, fit.counts)
-    return (*data, *surprising_counts(fit), *_unused_priors(sampled), *_doubts(sampled))
+    data = *about_the_dropped(fit), *about_the_data(fit.model, fit.counts), *surprising_counts(fit)
+    return [*data, *_unused_priors(sampled), *_doubts(sampled)]
 
 
-def _unused_priors(sampled: SampledModel) -> Iterator[str]:
+def _unused_priors(sampled: SampledModel) -> Iterator[Caution]:
     given = (sampled.fit.model.priors or Priors()).model_dump(exclude_defaults=True)
     keys = [*given, *(f"causes.{key}" for key in given.get("causes", ()))]
     used = {"causes", "maturity_age", *(key for key, _ in sampled.draws.prior.stated)}
@@ -153,35 +224,47 @@ def _unused_priors(sampled: SampledModel) -> Iterator[str]:
         used.add("causes.yearly_sd")
     for key in (key for key in keys if key not in used):
         other = f"; the years in which it is free follow causes.{key}" * (f"causes.{key}" in used)
-        yield f"This model has no use for priors.{key}{other}."
+        yield Caution(f"This model has no use for priors.{key}{other}.")
 
 
-def _doubts(sampled: SampledModel) -> Iterator[str]:
+def _doubts(sampled: SampledModel) -> Iterator[Caution]:
     highest, least = sampled.draws.worst()
     if not (rhat := sampled.estimates[highest].rhat) < MOST_RHAT:
-        yield (
-            f"The chains, or their halves, disagree: R-hat is {rhat:.3f} for {highest}, and "
-            f"should be under {MOST_RHAT}. Raise --samples; if it stays high, the posterior may "
-            "have two modes."
+        yield Caution(
+            "The chains, or their halves, disagree: R-hat is ",
+            f"{rhat:.3f} for {highest}",
+            f", and should be under {MOST_RHAT}. Raise --samples; if it stays high, the posterior "
+            "may have two modes.",
+            "the sampler may not have converged",
+            rank=0,
         )
     if (ess := sampled.estimates[least].ess) < LEAST_ESS:
-        yield (
-            f"The effective sample size is {ess:,.0f} for {least}, and should be {LEAST_ESS} or "
-            "more, so the ends of the intervals are rough. Raise --samples."
+        yield Caution(
+            "The effective sample size is ",
+            f"{ess:,.0f} for {least}",
+            f", and should be {LEAST_ESS} or more, so the ends of the intervals are rough. "
+            "Raise --samples.",
+            "there are too few draws to trust the intervals",
         )
     if divergences := sampled.divergences:
-        yield (
-            f"{divergences:,} of {len(sampled.draws.pooled):,} draws diverged, so the sampler may "
-            "have missed part of the posterior. Try --target-accept 0.95."
+        yield Caution(
+            "",
+            f"{divergences:,} of {len(sampled.draws.pooled):,} draws",
+            " diverged, so the sampler may have missed part of the posterior. "
+            "Try --target-accept 0.95.",
+            "the sampler may have missed part of the posterior",
         )
     rows = headline(sampled)
     rows = rows[~rows.quantity.isin([*NUMBERS, "growth_rate", "mean_beta"])]
     outside = rows.index[(rows.estimate < rows.prior_lower) | (rows.estimate > rows.prior_upper)]
     # One year of a cause may well be beyond its prior's range.
     if names := [name for name in outside if split_name(name)[0] not in sampled.causes.index]:
-        yield (
-            f"The posterior median is outside the prior’s 95% range for {listed(names)}. If that "
-            "prior does not suit this population, change it under [priors] in a model file."
+        yield Caution(
+            "The posterior median is outside the prior’s 95% range for ",
+            listed(names),
+            ". If that prior does not suit this population, change it under [priors] in a model "
+            "file.",
+            "a prior is at odds with the data",
         )
 
 
@@ -190,17 +273,20 @@ def _title(sampled: SampledModel) -> str:
 
 
 def plain_summary(sampled: SampledModel) -> str:
-    table = estimates_table(sampled)
-    lines = table_lines(["", *table.columns], map(list, table.itertuples()))
-    warnings = (f"warning: {text}" for text in warnings_about(sampled))
-    return "\n".join([_title(sampled), *lines, sampling_in_words(sampled), *warnings])
+    table = brief_table(sampled)
+    lines = table_lines(["", *table.columns], map(list, table.itertuples()), left=(0, 3))
+    said = [sampling_in_words(sampled)]
+    said += [f"{sentence} See .warnings." for sentence in take_care(cautions_about(sampled))]
+    return "\n".join([_title(sampled), *lines, textwrap.fill(" ".join(said), 100)])
 
 
-def print_posterior(sampled: SampledModel, console: Console) -> None:
-    console.out(f"{_title(sampled)}\n")
-    print_frame(console, estimates_table(sampled))
-    paragraphs = sampling_in_words(sampled), " ".join(answer(sampled))
-    console.print("", *paragraphs, sep="\n", markup=False)
+def print_posterior(sampled: SampledModel, console: Console, *, full: bool) -> None:
+    console.out(_title(sampled) + " (--full gives every estimate)" * (not full))
+    if full:
+        print_frame(console, estimates_table(sampled))
+        console.line()
+    print_frame(console, brief_table(sampled), left=(0, 3))
+    console.print(sampling_in_words(sampled), markup=False)
 
 
 def json_object(sampled: SampledModel) -> dict[str, Any]:

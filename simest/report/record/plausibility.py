@@ -12,7 +12,7 @@ from rich.console import Console
 from simest.analysis.record.figures import Figure, on_scale
 from simest.analysis.record.plausibility import IMPLAUSIBLE, PLAUSIBLE, TOO_WIDE, WIDE, Plausibility
 from simest.core.files import write_whole
-from simest.formatting import counted, dashed, in_words, number, percent, quoted, year_ranges
+from simest.formatting import counted, dashed, in_words, number, quoted, year_ranges
 from simest.report.outputs import PLAUSIBILITY_FILES, check_replaceable, csv_text
 from simest.report.page import flagged, render
 from simest.report.style import GREY, INK, colour, legend_above, panels, styled
@@ -35,11 +35,12 @@ _GROUPS = {
 _INSIDE: dict[str, Any] = {"color": colour(0), "marker": "o", "label": "inside the 95% range"}
 _OUTSIDE: dict[str, Any] = {"color": colour(1), "marker": "s", "label": "outside it"}
 _VERDICTS = {
-    PLAUSIBLE: "This truth could have given the record",
-    IMPLAUSIBLE: "This truth is unlikely to have given the record",
-    TOO_WIDE: "This truth is too wide to judge, although the record lies among its catalogues",
+    PLAUSIBLE: "This operating model could have given the published record",
+    IMPLAUSIBLE: "This operating model is unlikely to have given the published record",
+    TOO_WIDE: "The published record lies among this operating model’s catalogues, but they vary "
+    "too widely for that to mean much",
 }
-_MOST_MISSES_PRINTED = 12
+_MOST_MISSES_PRINTED = 8
 #: The figure's axis ends this many times a figure's own precision from its published value.
 _AXIS = 8
 
@@ -58,22 +59,27 @@ def _section(figure: Figure) -> str:
 
 
 def answer(found: Plausibility) -> list[str]:
+    """At most five sentences: the joint verdict, the misses, and what was not tested."""
     judged = found.judged
     missed, wide = (judged["verdict"] == "missed").sum(), (judged["spread"] > WIDE).sum()
     sentences = [
         f"{_VERDICTS[found.verdict]} (joint p = {number(found.p_value)}).",
-        f"Of {counted(len(judged), 'figure')}, its 95% ranges miss {missed}; chance alone would "
-        f"miss up to about {0.05 * len(judged):.0f}.",
-        f"Its median spread is {judged['spread'].median():.1f} times what chance alone would give, "
-        f"and over {WIDE:g} times in {percent(wide / len(judged))} of the figures.",
+        f"Of {counted(len(judged), 'published value')}, {missed} {'lies' if missed == 1 else 'lie'}"
+        f" outside the 95% range of {len(found.simulated):,} simulated catalogues; sampling "
+        f"variation alone would put about {0.05 * len(judged):.0f} there.",
     ]
+    if wide:
+        sentences.append(
+            f"For {counted(wide, 'value')} the range is over {WIDE:g} times as wide as sampling "
+            "variation would make it, which is too wide to be a test."
+        )
     if found.beyond:
         years = dashed(year_ranges({figure.year for figure in found.beyond}))
-        sentences.append(f"Figures of {years} are left out, since they lie after its last_year.")
+        sentences.append(f"Values of {years} are left out, since the operating model ends earlier.")
     estimates = [figure.key for figure in found.published if figure.kind == "estimate"]
     if failed := int(found.simulated[estimates].isna().any(axis=1).sum()):
         sentences.append(
-            f"In {counted(failed, 'catalogue')} a fit did not converge, and gives no figures."
+            f"In {counted(failed, 'catalogue')} a fit did not converge, and gives no values."
         )
     return sentences
 
@@ -92,23 +98,36 @@ def figure_table(found: Plausibility) -> pd.DataFrame:
             "spread": number(row.spread, 1),
             "verdict": row.verdict,
         }
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["", "figure"])
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["", "value"])
 
 
-def print_plausibility(found: Plausibility, console: Console, *, every_figure: bool) -> None:
-    """Unless `every_figure`, the counts and the first few other misses."""
+def group_table(found: Plausibility) -> pd.DataFrame:
+    rows = {
+        group: {
+            "values": len(own),
+            "outside the 95% range": (own["verdict"] == "missed").sum(),
+            "median spread": number(own["spread"].median(), 1),
+        }
+        for group, own in _judged(found).groupby("group", sort=False)
+    }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("published")
+
+
+def print_plausibility(found: Plausibility, console: Console, *, full: bool) -> None:
+    """Unless `full`, the first few misses; then a row for each group of values."""
     table = figure_table(found).rename(columns={"percentile": "%ile"})
-    is_count = table.index.get_level_values(0) == "counts"
-    missed = ~is_count & (table["verdict"] == "missed")
-    shown = table[is_count | every_figure | (missed & (missed.cumsum() <= _MOST_MISSES_PRINTED))]
+    missed = table["verdict"] == "missed"
+    shown = table if full else table[missed].head(_MOST_MISSES_PRINTED)
     names = [
         name if part == "counts" else f"{part.removesuffix(' fit')}: {name}"
         for part, name in shown.index
     ]
-    print_frame(console, shown.set_axis(pd.Index(names, name="figure")), left=(0, 5))
+    if len(shown):
+        print_frame(console, shown.set_axis(pd.Index(names, name="value")), left=(0, 5))
+        console.line()
+    print_frame(console, group_table(found))
     if len(shown) < len(table):
-        console.print(f"--all prints the other {len(table) - len(shown)} figures.", highlight=False)
-    console.print("", " ".join(answer(found)), sep="\n", markup=False, highlight=False)
+        console.out(f"--full prints all {len(table)} values.", highlight=False)
 
 
 def json_object(found: Plausibility) -> dict[str, Any]:
@@ -133,11 +152,13 @@ def write_plausibility(found: Plausibility, folder: Path, subject: str) -> Path:
     sources |= {f"{name} fit": fit.source for name, fit in record.fits.items()}
     page = render(
         "plausibility.html",
-        title="Could this truth have given the record?",
+        title="Could this operating model have given the record?",
         subtitle=subject,
         sentences=answer(found),
         n_catalogues=len(found.simulated),
         wide=WIDE,
+        overview=plot_plausibility(found),
+        groups=group_table(found),
         drawing=_positions(found),
         tables={part: rows.droplevel(0) for part, rows in table.groupby(level=0, sort=False)},
         sources=pd.DataFrame({"source": sources}),
@@ -159,7 +180,6 @@ def _judged(found: Plausibility) -> pd.DataFrame:
 def plot_plausibility(found: Plausibility) -> Drawing:
     """Where each published value falls among those of the simulated catalogues, by group."""
     drawing, (axes,) = panels(height=3.2)
-    axes.axvspan(2.5, 97.5, color=GREY, alpha=0.12, linewidth=0)
     labels = []
     for at, (group, rows) in enumerate(_judged(found).groupby("group", sort=False)):
         heights = at + np.linspace(-0.35, 0.35, len(rows) + 2)[1:-1]
@@ -191,14 +211,16 @@ def _positions(found: Plausibility) -> Drawing:
         for height, at in enumerate(rows):
             missed = found.figures["verdict"].iloc[at] == "missed"
             shade, marker, name = (
-                (colour(1), "s", "missed") if missed else (GREY, "o", "not missed")
+                (colour(1), "s", "misses the published value")
+                if missed
+                else (GREY, "o", "includes it")
             )
             axes.plot(ends[::2, at], [height] * 2, color=shade, label=name)
             axes.plot(ends[1, at], height, marker, color=shade)
         axes.axvline(0, color=INK, linewidth=0.8)
         axes.set_yticks(range(len(rows)), [label(found.published[at]) for at in rows], fontsize=8)
         axes.set(title=part, xlim=(-_AXIS - 0.3, _AXIS + 0.3), ylim=(len(rows), -1))
-        axes.set_xlabel("simulated less published, in units of chance")
+        axes.set_xlabel("simulated less published,\nin sampling standard deviations")
     for axes in every[len(parts) :]:
         axes.set_visible(False)
     legend_above(drawing)

@@ -9,11 +9,13 @@ from rich.console import Console
 
 from simest.analysis.record.reference_set import ReferenceSet
 from simest.core.files import write_whole
-from simest.formatting import counted, percent
+from simest.formatting import counted, listed, percent, significant
 from simest.report.outputs import REFERENCE_SET_MARK, csv_text
 from simest.report.terminal import print_frame
 from simest.variables import CAUSES
 
+#: A cause this close to certain, or to impossible, is called required or ruled out.
+_SETTLED = 0.05
 _ABOUT = (
     "Each replicate draws one member: a row of the draws. The values below are the members' "
     "medians, and serve only where no member is drawn. In years added by a later last_year every "
@@ -33,7 +35,30 @@ def write_reference_set(found: ReferenceSet, folder: Path, record: str) -> Path:
     return write_whole(path, "\n".join([REFERENCE_SET_MARK, about, "", tomli_w.dumps(table)]))
 
 
-def print_reference_set(found: ReferenceSet, console: Console) -> None:
+def answer(found: ReferenceSet) -> list[str]:
+    """Which causes the record requires or rules out, and which is the most probable."""
+    if not len(causes := found.causes):
+        return [f"The reference set has {found.n_members:,} members, and its prior has no cause."]
+    likely, unlikely = (
+        listed(CAUSES[name].words for name in causes.index[chosen]) or "no cause"
+        for chosen in (causes.posterior >= 1 - _SETTLED, causes.posterior <= _SETTLED)
+    )
+    best = causes.loc[causes.posterior.idxmax()]
+    return [
+        f"With a probability of {percent(1 - _SETTLED)} or more, the published record and the "
+        f"prior require {likely}, and rule out {unlikely}.",
+        f"The most probable cause is {CAUSES[str(best.name)].words}, at {percent(best.posterior)} "
+        f"against {percent(best.prior)} under the prior.",
+        "These probabilities depend on the prior in the record’s file.",
+    ]
+
+
+def print_reference_set(found: ReferenceSet, console: Console, *, full: bool) -> None:
+    if full:
+        draws = pd.DataFrame(found.operating_model().draws)
+        ends = draws.quantile([0.5, 0.025, 0.975]).set_axis(["median", "2.5%", "97.5%"])
+        print_frame(console, ends.T.map(significant).rename_axis("over the members"))
+        console.line()
     rows = {
         CAUSES[row.Index].words: {
             "acts:\nprior": percent(row.prior),

@@ -1,0 +1,27 @@
+"""How a command about one catalogue ends: its warnings, the files that it wrote, its answer."""
+
+from collections.abc import Iterable, Sequence
+from typing import Annotated
+
+import typer
+
+Full = Annotated[bool, typer.Option("--full", help="Print the long tables too.")]
+
+
+def tell(text: str) -> None:
+    typer.echo(text, err=True)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for text in warnings:
+        tell(f"warning: {text}")
+
+
+def end_with(answer: Sequence[str], *wrote: str) -> None:
+    """The answer is empty where standard output holds JSON."""
+    from rich.console import Console
+
+    for line in wrote:
+        tell(line)
+    if answer:
+        Console(highlight=False).print("", " ".join(answer), sep="\n", markup=False, emoji=False)
