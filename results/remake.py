@@ -1,0 +1,46 @@
+"""Makes results again, each with its report and its fingerprint.
+
+    python results/remake.py [NAME ...] [--runs FOLDER]
+
+A study is run in runs/NAME, and carries on if it was stopped. So after a change to the code,
+delete that folder first.
+"""
+
+import argparse
+import subprocess
+import sys
+from pathlib import Path
+
+import fingerprints
+from fingerprints import HERE, RECORD
+
+import simest
+
+
+def run(*arguments: object) -> None:
+    subprocess.run([sys.executable, *map(str, arguments)], check=True)
+
+
+def remake_study(name: str, runs: Path) -> None:
+    folder = runs / Path(name).name
+    with simest.run_study(fingerprints.study_of(name), out=folder) as results:
+        fingerprint = fingerprints.of_study(results, results.sizes["replicate"])
+    run("-m", "simest", "report", folder, "--out", HERE / name)
+    fingerprints.write(name, fingerprint)
+
+
+def remake_record() -> None:
+    """From the shipped reference set. README.md has the commands that condition a new one."""
+    run("-m", "simest", "plausibility", RECORD, "--out", HERE / RECORD)
+    run(HERE / RECORD / "published_delta.py")
+    run(HERE / RECORD / "without_delta.py")
+    fingerprints.write(RECORD, fingerprints.of_record())
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("names", nargs="*", metavar="NAME", help="by default, every result")
+    parser.add_argument("--runs", type=Path, default=Path("runs"), help="folder for the replicates")
+    given = parser.parse_args()
+    for name in given.names or fingerprints.names():
+        remake_record() if name == RECORD else remake_study(name, given.runs)

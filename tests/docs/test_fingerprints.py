@@ -1,0 +1,39 @@
+"""That a fingerprint notices a change. `make fingerprints` checks the results themselves."""
+
+import pytest
+
+import simest
+from results import fingerprints
+
+
+def fingerprint(scenario=None, estimator=None, planned=100):
+    study = {
+        "scenarios": {"a": {"extends": "constant", **(scenario or {})}},
+        "estimators": {"b": {"extends": "constant", **(estimator or {})}},
+    }
+    results = simest.run_study(study, replicates=2, jobs=1, progress=False)
+    return fingerprints.of_study(results, planned)
+
+
+@pytest.fixture(scope="module")
+def recorded(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(fingerprints, "HERE", tmp_path_factory.mktemp("results"))
+        fingerprints.write("", fingerprint())
+        return fingerprints.read("")
+
+
+def test_the_same_study_is_current(recorded):
+    assert fingerprints.differences(recorded, fingerprint()).empty
+
+
+@pytest.mark.parametrize(
+    ("change", "moved"),
+    [
+        ({"scenario": {"calf_survival": 0.8}}, "sightings"),
+        ({"estimator": {"female_fraction": 0.505}}, "estimates"),
+        ({"planned": 101}, "replicates"),
+    ],
+)
+def test_a_small_change_makes_it_stale(recorded, change, moved):
+    assert ("a | b", moved) in fingerprints.differences(recorded, fingerprint(**change)).index
