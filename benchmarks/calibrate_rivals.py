@@ -1,4 +1,4 @@
-"""Calibrate the rival truths to the counts of `delta`, and show how close each comes.
+"""Calibrate the alternative hypotheses to the counts of `delta`, and show how close each comes.
 
 python benchmarks/calibrate_rivals.py            exits 1 if a shipped file is out of date
 python benchmarks/calibrate_rivals.py --write    rewrites the files
@@ -18,6 +18,7 @@ FOLDER = Path(__file__).parents[1] / "operating_models" / "models"
 SHOWN = range(2015, 2021)
 #: Rates of the life cycle stay off 0 and 1, which no real population would reach.
 NATURAL = (0.02, 0.98)
+CALIBRATED = "calibrated to the counts of the operating model delta"
 
 HALF_DELTA = (load_operating_model("delta").resolved.trajectories["delta"].median[-7:-1] / 2).round(
     4
@@ -78,7 +79,7 @@ def file_text(rival: Rival, found: Calibration) -> str:
     values = list(table.values()) if "yearly" in rival.adjust else table[years]
     lines = [
         "# Written by benchmarks/calibrate_rivals.py.",
-        f'description = "{rival.description}, calibrated to the counts of delta"',
+        f'description = "{rival.description}, {CALIBRATED}"',
         'extends = "delta"',
         "",
         *(f"{line}  # assumed" for line in rival.assumed),

@@ -23,7 +23,10 @@ HERE = Path(__file__).parent
 FILE, RECORD = "fingerprint.csv", "south-africa"
 REPLICATES = 2
 #: Absolute. Numbers of whales are compared on about a log scale, so for them it is relative.
-TOLERANCE = 1e-3
+TOLERANCE = 1e-5
+#: With every cause free the likelihood is nearly flat, and rounding moves an estimate further.
+FLAT_TOLERANCE = 2e-3
+FLAT = ("causes", "survey-plan", "challenges/departures", "challenges/stranding-reports")
 
 
 def names() -> list[str]:
@@ -87,7 +90,7 @@ def _flat(table: pd.DataFrame) -> pd.Series:
 
 
 def write(name: str, fingerprint: pd.Series) -> None:
-    fingerprint.unstack(sort=False).round(5).to_csv(HERE / name / FILE, lineterminator="\n")
+    fingerprint.unstack(sort=False).round(7).to_csv(HERE / name / FILE, lineterminator="\n")
 
 
 def read(name: str) -> pd.Series:
@@ -102,18 +105,19 @@ def current(name: str) -> pd.Series:
     return of_study(results, study.replicates)
 
 
-def differences(recorded: pd.Series, now: pd.Series) -> pd.DataFrame:
+def differences(recorded: pd.Series, now: pd.Series, tolerance: float = TOLERANCE) -> pd.DataFrame:
     """The numbers that have moved, appeared or gone."""
     both = pd.DataFrame({"recorded": recorded, "now": now}).astype(float)
-    return both[~np.isclose(both["recorded"], both["now"], 0, TOLERANCE, equal_nan=True)]
+    return both[~np.isclose(both["recorded"], both["now"], 0, tolerance, equal_nan=True)]
 
 
 def main(wanted: list[str]) -> int:
     stale = []
     for name in wanted or names():
+        tolerance = FLAT_TOLERANCE if name in FLAT else TOLERANCE
         if not (HERE / name / FILE).exists():
             print(f"{name}: has no {FILE}")
-        elif len(moved := differences(read(name), current(name))):
+        elif len(moved := differences(read(name), current(name), tolerance)):
             print(f"{name}: {len(moved)} numbers differ\n{moved.head(10).to_string()}")
         else:
             print(f"{name}: current", flush=True)

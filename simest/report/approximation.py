@@ -131,7 +131,8 @@ def _answer(approximated: xr.Dataset, rows: pd.DataFrame, quantity: str) -> Iter
     missing = [f"{counted(lost, 'fit')} failed"] if (lost := np.sum(~rows.converged)) else []
     if left_out := approximated.attrs["left_out"]:
         missing.append(
-            f"external code, rules and posteriors cannot be approximated, which leaves out {left_out}"
+            "external code, rules and posteriors cannot be approximated, "
+            f"which leaves out {left_out}"
         )
     if missing:
         yield f"Note that {', and that '.join(missing)}."

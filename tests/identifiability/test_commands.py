@@ -78,7 +78,7 @@ def test_an_estimator_that_cannot_fit_spoils_only_its_own_cell(tmp_path):
     (study := tmp_path / "study.toml").write_text(STUDY + "estimators.delta.alpha = 0")
     result = run("approximate", study, "--out", tmp_path)
     assert result.exit_code == 1
-    assert "delta under missed: the model gives these counts no chance" in result.output
+    assert "delta under missed: the model gives these counts zero probability" in result.output
     converged = pd.read_csv(tmp_path / "comparison.csv", index_col="estimator")["converged"]
     assert converged.to_dict() == {"delta": False, "no-change": True, "constant": True}
 

@@ -232,7 +232,7 @@ class _JointKeepingHessian(Joint):
 def _descend(problem: Problem, values: Floats, damping: float) -> tuple[Information, bool]:
     joint = _JointKeepingHessian(problem, moving_indices(problem))
     if not np.isfinite((point := joint.at(values)).objective):
-        raise FitError("the model gives these counts no chance at its fixed values")
+        raise FitError("the model gives these counts zero probability at its fixed values")
     point, converged, *_ = minimise(joint, point, tolerance=_TOLERANCE, damping=damping)
     return Information.at(problem, point.values, joint.hessian).without_active_bounds(), converged
 

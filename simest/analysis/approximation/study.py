@@ -1,4 +1,4 @@
-"""A whole study file, approximated: every truth against every estimator."""
+"""A whole study file, approximated: every scenario against every estimator."""
 
 import numpy as np
 import pandas as pd
@@ -20,14 +20,14 @@ def approximate_study(
 ) -> xr.Dataset:
     """The measures of `approximate` for every scenario and estimator, with AIC and power.
 
-    Outside code and designs with a rule cannot be approximated, and are named in the attribute
+    External code and designs with a rule cannot be approximated, and are named in the attribute
     `left_out`.
 
     Args:
         study: A shipped name, the path of a study file, a dict with its keys, or a loaded study.
         null: The estimator that the others are tested against. By default "no-change", if the study
             has it.
-        change_year: The year of the change, in place of each estimator's. No truth moves.
+        change_year: The year of the change, in place of each estimator's. No scenario changes.
 
     Returns:
         A dataset. `bias`, `se` and the other measures are over (scenario, estimator, parameter),
@@ -45,7 +45,7 @@ def approximate_study(
     models = study.fitted_models()
     if not truths or not models:
         raise InputError(
-            f"{study.name}: outside code cannot be approximated, nor can a rule, a posterior or a "
+            f"{study.name}: external code cannot be approximated, nor can a rule, a posterior or a "
             f"procedure, and that leaves no {'estimator' if truths else 'scenario'}"
         )
     if null is not None and null not in models:

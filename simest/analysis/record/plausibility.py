@@ -1,4 +1,4 @@
-"""Whether a truth could have given a published record."""
+"""Whether an operating model could have given a published record."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -35,7 +35,7 @@ _TAILS = 3.0
 
 @dataclass(frozen=True, eq=False)
 class Plausibility:
-    """Where a record falls among a truth's catalogues. Made by `plausibility`."""
+    """Where a record falls among simulated catalogues. Made by `plausibility`."""
 
     record: PublishedRecord
     #: Those that the truth's years can give, and those after its last year.
@@ -78,7 +78,7 @@ def plausibility(
     seed: int = 1,
     jobs: int | None = None,
 ) -> Plausibility:
-    """Simulate a truth, refit the published models, and find where each published figure falls.
+    """Simulate catalogues, refit the published models, and find where each published figure falls.
 
     Args:
         operating_model: A shipped name, the path of a TOML file, or an OperatingModel.

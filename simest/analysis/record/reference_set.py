@@ -112,7 +112,7 @@ def condition(
     jobs: int | None = None,
     tell: Callable[[str], None] = lambda _: None,
 ) -> ReferenceSet:
-    """Find the truths that could have given a published record.
+    """Find the parameter sets that could have given a published record.
 
     Args:
         record: A shipped name, or the path of a record file with a `prior` table.

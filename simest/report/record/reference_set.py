@@ -27,7 +27,9 @@ def write_reference_set(found: ReferenceSet, folder: Path, record: str) -> Path:
     path, draws_path = folder / "reference-set.toml", folder / "reference-set.draws.csv"
     table = found.operating_model().model_dump(mode="json", exclude_defaults=True)
     draws = csv_text(pd.DataFrame(table.pop("draws")), "%.6g")
-    description = f"A reference set: {found.n_members:,} truths conditioned on the {record} record"
+    description = (
+        f"A reference set: {found.n_members:,} parameter sets conditioned on the {record} record"
+    )
     table = {"description": description, "draws": draws_path.name} | table
     write_whole(draws_path, f"{REFERENCE_SET_MARK}\n{draws}")
     write_whole(folder / "reference-set.causes.csv", csv_text(found.causes.reset_index(), "%.3g"))
