@@ -78,9 +78,9 @@ def summary(fits):
     }
 
 
-def tabulate(run, name):
-    results = simest.open_results(RUNS / run)
-    assert results.fits_done == results.fits_planned, f"{run} is not finished"
+def tabulate(name):
+    results = simest.open_results(RUNS / name)
+    assert results.fits_done == results.fits_planned, f"{name} is not finished"
     table = pd.DataFrame(
         {"scenario": scenario.partition(" (")[0], "estimator": estimator}
         | summary(results.sel(scenario=scenario, estimator=estimator))
@@ -95,9 +95,9 @@ def percent_and_interval(rows):
     return 100 * rows.low, 100 * np.array([rows.low - rows.low_lower, rows.low_upper - rows.low])
 
 
-calves = tabulate("australia", "calves")
-challenges = tabulate("australia-challenges", "challenges")
-tabulate("australia-random-beta", "random-beta")
+calves = tabulate("calves")
+challenges = tabulate("challenges")
+tabulate("random-beta")
 
 with styled():
     figure, (swept, challenged) = panels(1, 2, height=4.4)
@@ -120,6 +120,6 @@ with styled():
     challenged.set_yticks(range(len(SCENARIOS)), SCENARIOS.values())
     challenged.invert_yaxis()
     challenged.set(xlabel=label, title="Other operating models; all three fixed")
-    challenged.legend(loc="upper right")
+    challenged.legend(loc="center right")
     figure.suptitle("How often a true maturity midpoint of 8.12 is estimated as 4.6 or less")
     figure.savefig(HERE / "maturity.png", dpi=130)

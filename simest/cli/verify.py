@@ -33,7 +33,7 @@ def command(
     without: Annotated[
         list[str] | None,
         typer.Option(
-            help="What your code lacks: delta (the rate δ), yearly-survival, yearly-beta, "
+            help="What your code lacks: delta (early abortions), yearly-survival, yearly-beta, "
             "skipped-years, calves or boundaries (probabilities of exactly 0 or 1).",
             metavar="FEATURE",
             rich_help_panel=_FEATURES,
@@ -52,8 +52,8 @@ def command(
     recruit_split: Annotated[
         str,
         typer.Option(
-            help="The share of recruits already catalogued: consistent for P^C ρ, "
-            "as_printed for the papers' P^C (1 − ρ), or both.",
+            help="The share of recruits already catalogued: consistent for P^C rho, "
+            "as_printed for the papers' P^C (1 - rho), or both.",
             rich_help_panel=_FEATURES,
         ),
     ] = "consistent",

@@ -79,7 +79,12 @@ def test_every_freed_rate_is_on_the_page_and_in_models_csv(rivals, tmp_path, mon
     monkeypatch.setattr("simest.report.assessment.folder._page", lambda *_: Page("slow", {}))
     write_assessment(rivals, tmp_path)
     table = pd.read_csv(tmp_path / "models.csv", index_col="model")
-    listed = {row.name: row.cells[1] for row in headline_rows(rivals)}
+    listed = {  # years on one bound share a row
+        f"{row.quantity}[{year}]": row.cells[1]
+        for row in headline_rows(rivals)
+        if row.years
+        for year in range(int(row.years[:4]), int(row.years[-4:]) + 1)
+    }
     shown = tables.comparison(rivals).loc["any-cause"].iloc[1]
     spans = dict.fromkeys(["delta", "gamma", "survival"], (2009, 2019))
     for rate, (first, last) in (spans | {"beta": (2009, 2018), "visibility": (2015, 2020)}).items():

@@ -87,7 +87,7 @@ def test_retrospective_errors_that_cancel_are_still_pointed_out():
     fitted = fit(simulate("delta", seed=1).catalogue, "mortality")
     checked = fitted.diagnose(**NONE | {"retrospective": 3})
     assert abs(checked.diagnostics.mohn_rho["parous"]) < 0.1
-    assert any("puts parous numbers then 84% lower" in text for text in checked.warnings)
+    assert any("puts parous numbers 84% lower in 20" in text for text in checked.warnings)
 
 
 def test_a_penalty_on_nothing_that_is_estimated_is_pointed_out(cases):

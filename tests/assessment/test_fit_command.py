@@ -91,7 +91,7 @@ def test_the_whole_assessment_keeps_users_text_as_text(simest_fit, tmp_path):
     assert "&lt;i&gt;R999" in page
     assert "AICs do not compare" in page
     drawings = [b64decode(text) for text in re.findall(r'svg\+xml;base64,([^"]+)', page)]
-    assert any("=$x^$&" in ElementTree.fromstring(svg).itertext() for svg in drawings)
+    assert any("model “=$x^$&”" in ElementTree.fromstring(svg).itertext() for svg in drawings)
     assert page.count("<img") == page.count('<img src="data:') == 10
     assert "AIC cannot compare the model “delta” with “=$x^$&”" in " ".join(ran.out.split())
     with opened(out / "assessment.html") as shown:

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -82,7 +84,7 @@ def test_the_report_has_them(many, tmp_path, monkeypatch):
     monkeypatch.setattr(Review, "correlations", xr.Dataset())  # they would refit the replicates
     publish(many, tmp_path)
     assert pd.read_csv(tmp_path / "causes.csv", index_col="cause").power["delta"] == 0.7
-    assert "Power is lowest for early abortions" in (tmp_path / "report.html").read_text("utf-8")
+    assert re.search(r"70 ± \d+%\*", (tmp_path / "report.html").read_text("utf-8"))
 
 
 @pytest.mark.parametrize(

@@ -110,5 +110,7 @@ def _stack(parts: list[xr.Dataset], dimension: str, labels: dict) -> xr.Dataset:
         for axis in ("parameter", "series", "year")
     }
     axes = {axis: sorted(at) if axis == "year" else at for axis, at in axes.items() if at}
-    parts = [part.reindex(axes) if "year" in part.dims else part for part in parts]
+    parts = [
+        part.reindex(axes) if "year" in part.dims else part.assign_coords(axes) for part in parts
+    ]
     return xr.concat(parts, pd.Index(list(labels), name=dimension, dtype=object), data_vars="all")

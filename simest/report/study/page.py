@@ -75,7 +75,7 @@ def _of_most_interest(review: Review, topic: Topic | None) -> pd.Series | None:
         return review.sweep.leading.iloc[-1]
     rows = review.headline
     if review.lead:
-        rows = rows[(rows[PAIR] == review.lead).all(axis=1)]
+        rows = rows[(rows[PAIR] == list(review.lead)).all(axis=1)]
     for wanted in (review.asked_about, ["delta"], ["parous"]):
         if len(named := rows[rows.quantity.isin(wanted) & ~rows.fixed]):
             return named.loc[named.key.idxmax()]

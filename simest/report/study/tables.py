@@ -79,10 +79,12 @@ def grouped_failures(failures: pd.DataFrame) -> pd.DataFrame:
     Messages that differ only in their numbers are one kind. The other columns are of its first fit.
     """
     kind = failures.message.astype(str).str.replace(r"-?\d[\d,.]*(e[-+]?\d+)?", "#", regex=True)
-    kinds = failures.assign(pair=failures.groupby(PAIR).ngroup()).groupby(
-        [failures.status.values, kind.values], sort=False
+    kinds = failures.assign(pair=failures.groupby(PAIR).ngroup(), kind=kind).groupby(
+        ["status", "kind"], sort=False, as_index=False
     )
     grouped = kinds.first().assign(
-        fits=kinds.size(), pairs=kinds.pair.nunique(), alike=kinds.message.nunique() > 1
+        fits=kinds.size()["size"],
+        pairs=kinds.pair.nunique().pair,
+        alike=kinds.message.nunique().message > 1,
     )
     return grouped.sort_values("fits", ascending=False, kind="stable").reset_index(drop=True)
