@@ -15,6 +15,7 @@ import fingerprints
 from fingerprints import HERE, RECORD
 
 import simest
+from simest.report.outputs import STUDY_FILES
 
 
 def run(*arguments: object) -> None:
@@ -25,6 +26,9 @@ def remake_study(name: str, runs: Path) -> None:
     folder = runs / Path(name).name
     with simest.run_study(fingerprints.study_of(name), out=folder) as results:
         fingerprint = fingerprints.of_study(results, results.sizes["replicate"])
+    # An earlier report would be kept beside the new one, as work that might be a user's own.
+    for file in STUDY_FILES:
+        (HERE / name / file).unlink(missing_ok=True)
     run("-m", "simest", "report", folder, "--out", HERE / name)
     fingerprints.write(name, fingerprint)
 

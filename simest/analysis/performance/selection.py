@@ -233,7 +233,7 @@ def is_correctly_specified(pair: Pair) -> bool:
 
 
 def null_scenario(candidates: list[str], estimator: str = "no-change") -> str | None:
-    """Of the scenarios with no δ: that of the estimator's name, or of a usual name, or the first."""
+    """Of the scenarios with no δ: that of the estimator's name or a usual name, or the first."""
     preferred = [name for name in (estimator, "no-delta", "baseline") if name in candidates]
     return next(iter(preferred + candidates), None)
 

@@ -34,6 +34,16 @@ _FALSE_POSITIVE = 0.05
 _MOST_NAMED = 3
 #: The share of fits that must be unable to estimate a quantity for the answer to say so.
 _NOTABLE = 0.05
+#: Keys that are often swept, and are not quantities.
+_SETTINGS = {
+    "survey.calf_share": "the share of female calves catalogued",
+    "survey.effort": "the survey effort",
+    "scale": "the relative size of the population",
+    "last_year": "the last year of surveys",
+    "late_penalty.weight": "the weight of the late penalty",
+    "early_penalty.weight": "the weight of the early penalty",
+    "female_fraction": "the share of calves taken to be female",
+}
 
 
 def _rows(analysis: xr.Dataset) -> pd.DataFrame:
@@ -56,6 +66,8 @@ def fitted(scenario: str, estimator: str) -> str:
 
 def setting_in_words(key: str, axis: str = "scenario") -> str:
     """A swept key, such as delta.2014-2019."""
+    if key in _SETTINGS:
+        return _SETTINGS[key]
     name, _, years = key.removeprefix("survey.").partition(".")
     if axis == "scenario" and name in VARIABLES and re.fullmatch(r"[\d-]*", years):
         return f"the true {in_words(f'{name}[{years}]' if years else name)}"
