@@ -26,9 +26,8 @@ _PRINTED = ("simest.testing.outcomes.Report",)
 
 
 def register_displays() -> None:
-    if (shell := get_ipython()) is None:
+    if (shell := get_ipython()) is None or (formatter := shell.display_formatter) is None:
         return
-    formatter = shell.display_formatter
     for names, show in ((_DESCRIBED, _described), (_PRINTED, _printed)):
         for name in names:
             formatter.formatters["text/plain"].for_type_by_name(*name.rsplit(".", 1), show)

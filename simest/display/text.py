@@ -31,7 +31,7 @@ from simest.report.identifiability import summary as identifiability
 from simest.report.record import plausibility, reference_set
 from simest.study.simulation import Replicate
 from simest.study.study import Study
-from simest.variables import CAUSES, LIFE_CYCLE_RATES
+from simest.variables import LIFE_CYCLE_RATES
 
 #: A rate with more periods than this is left to the figure.
 _MOST_PERIODS = 8
@@ -244,19 +244,9 @@ def _plausibility(found: Plausibility) -> str:
 @describe.register
 def _reference_set(found: ReferenceSet) -> str:
     size = f"A reference set of {counted(found.n_members, 'member')}."
-    rows = {
-        CAUSES[row.Index].words: {
-            "prior probability": percent(row.prior),
-            "posterior probability": percent(row.posterior, row.posterior_mcse),
-            "share of the missing pairs (95% range)": (
-                f"{row.share:z.0%} ({row.share_lower:z.0%} to {row.share_upper:z.0%})"
-            ),
-        }
-        for row in found.causes.itertuples()
-    }
     return paragraphs(
         sentences([size, *reference_set.answer(found)]),
-        table(pd.DataFrame.from_dict(rows, orient="index").rename_axis("cause")),
+        table(reference_set.cause_table(found)),
         _see("operating_model()", "causes", "plot()"),
     )
 

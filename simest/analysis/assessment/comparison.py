@@ -131,7 +131,8 @@ class Ranking(NamedTuple):
     @classmethod
     def of(cls, fits: Sequence[FittedModel]) -> "Ranking":
         groups = by_penalties([fit for fit in fits if fit.status == "converged"])
-        ranked = sorted(max(groups, key=len, default=[]), key=ranked_aic)
+        largest: list[FittedModel] = max(groups, key=len, default=[])
+        ranked = sorted(largest, key=ranked_aic)
         left_out = {
             fit: OTHER_PENALTIES if fit.status == "converged" else fit.status
             for fit in fits

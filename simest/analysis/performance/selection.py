@@ -267,7 +267,7 @@ def featured_pairs(results: xr.Dataset) -> list[Pair]:
 
 def quantities_in(text: str, among: Iterable[str]) -> list[str]:
     """Those that a sentence mentions. "Calf survival" does not also mention survival."""
-    called = {}
+    called: dict[str, str] = {}
     for name in among:
         usual = VARIABLES[name].words if name in VARIABLES else ""
         called |= dict.fromkeys([name, usual or name, *_ALSO_CALLED.get(name, ())], name)

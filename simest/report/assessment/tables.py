@@ -100,7 +100,8 @@ def summary(fits: Fits) -> pd.DataFrame:
 
 def comparison(fits: Fits, most_lines: float = np.inf) -> pd.DataFrame:
     """A row for each model, best first, for as many as fit in this many lines of text."""
-    last, rows, lines = fits[0].counts.years[-1], {}, 0
+    last, lines = fits[0].counts.years[-1], 0
+    rows: dict[str, object] = {}
     for fit, place, rates in comparison_rows(fits):
         if (lines := lines + max(len(rates), 1)) > most_lines and rows:
             break

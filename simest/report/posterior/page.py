@@ -64,7 +64,7 @@ def write_posterior(sampled: SampledModel, folder: Path, draws: int, seed: int) 
         title=f"The posterior of the model “{sampled.name}”",
         subtitle=": ".join(filter(None, [sampled.fit.source, about])),
         sentences=summary.answer(sampled),
-        warnings=warnings,
+        cautions=warnings,
         sampling=summary.sampling_in_words(sampled),
         against_laplace=summary.against_laplace(sampled),
         compared=compared.rename(index=in_words),

@@ -55,23 +55,27 @@ def answer(found: ReferenceSet) -> list[str]:
     ]
 
 
+def cause_table(found: ReferenceSet) -> pd.DataFrame:
+    rows = {
+        CAUSES[row.Index].words: {
+            "prior probability": percent(row.prior),
+            "posterior": percent(row.posterior, row.posterior_mcse),
+            "share of missing pairs (95%)": (
+                f"{row.share:z.0%} ({row.share_lower:z.0%} to {row.share_upper:z.0%})"
+            ),
+        }
+        for row in found.causes.itertuples()
+    }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("cause")
+
+
 def print_reference_set(found: ReferenceSet, console: Console, *, full: bool) -> None:
     if full:
         draws = pd.DataFrame(found.operating_model().draws)
         ends = draws.quantile([0.5, 0.025, 0.975]).set_axis(["median", "2.5%", "97.5%"])
         print_frame(console, ends.T.map(significant).rename_axis("over the members"))
         console.line()
-    rows = {
-        CAUSES[row.Index].words: {
-            "acts:\nprior": percent(row.prior),
-            "acts:\nposterior": percent(row.posterior, row.posterior_mcse),
-            "share of missing\npairs (95%)": (
-                f"{row.share:z.0%} ({row.share_lower:z.0%} to {row.share_upper:z.0%})"
-            ),
-        }
-        for row in found.causes.itertuples()
-    }
-    print_frame(console, pd.DataFrame.from_dict(rows, orient="index").rename_axis("cause"))
+    print_frame(console, cause_table(found))
     console.print(
         f"After ± is one Monte Carlo standard error. Of {found.simulations:,} "
         f"simulated catalogues, {counted(found.unusable, 'was', 'were')} left out because a fit "

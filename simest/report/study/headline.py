@@ -1,6 +1,6 @@
 """The one figure beside a study's answer, for each thing that a study can ask."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -98,7 +98,7 @@ def _causes(review: Review) -> Headline:
     axes.set_ylabel("Scenario")
     shade = axes.images[0].to_rgba
     keys = {"The cause acts: power": 0.9, "It does not: false positives": -0.2}
-    handles = [Patch(color=shade(np.array(at)), label=label) for label, at in keys.items()]
+    handles = [Patch(color=tuple(shade(np.array(at))), label=label) for label, at in keys.items()]
     figure.legend(handles=handles, loc="outside upper center", ncols=2)
     caption = "The share of replicates in which the test finds that each cause is needed."
     if both.any(axis=None):
@@ -129,7 +129,7 @@ def _draw_sweep(sweep: Sweep) -> Figure:
     curves = list(points.groupby(CURVE, sort=False))
     names = _named([curve for curve, _ in curves])
     for index, ((_, rows), name) in enumerate(zip(curves, names, strict=True)):
-        style = {"color": colour(index), "marker": MARKERS[index]}
+        style: dict[str, Any] = {"color": colour(index), "marker": MARKERS[index]}
         grid[0].fill_between(rows.value, rows.low, rows.high, color=colour(index), alpha=0.15, lw=0)
         grid[0].plot(rows.value, rows.middle, label=wrapped(name, 44), **style)
         grid[0].plot(
@@ -192,8 +192,8 @@ def _draw_accuracy(rows: pd.DataFrame) -> Figure:
             shown = ranked.drop_duplicates("quantity")
             at = quantities.get_indexer(shown.quantity) + 0.16 * (index - (len(pairs) - 1) / 2)
             reach = Z_95 * shown[f"{measure}_mcse"].fillna(0)
-            style = {"color": colour(index), "label": wrapped(name, 44), "ms": 3, "lw": 0.7}
-            axes.errorbar(shown[measure], at, None, reach, MARKERS[index], **style)
+            style: dict[str, Any] = {"color": colour(index), "label": wrapped(name, 44)}
+            axes.errorbar(shown[measure], at, None, reach, MARKERS[index], ms=3, lw=0.7, **style)
     grid[0].axvspan(-0.5, 0.5, color="#eef2f5", zorder=0)
     grid[0].axvline(0, color=INK, linewidth=0.8)
     grid[0].set_xlabel("Bias, in standard deviations of the errors")

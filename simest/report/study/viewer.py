@@ -96,7 +96,9 @@ def _shown(review: Review) -> pd.DataFrame:
 
 
 def _opening(rows: pd.DataFrame, wanted: pd.Series | None) -> pd.Series:
-    for column in (*PAIR, "quantity", "year") if wanted is not None else ():
+    if wanted is None:
+        return rows.iloc[0]
+    for column in (*PAIR, "quantity", "year"):
         if (same := (rows[column] == wanted[column]).fillna(False)).any():
             rows = rows[same]
     return rows.iloc[0]
