@@ -8,6 +8,11 @@ from simest.cli.next_command import next_command
 from simest.cli.options import ChangeYear
 from simest.cli.reading import CatalogueFile, FirstCalvingAge, Reader, with_reader_options
 
+_DEFAULT_MODEL = (
+    "Unless given a --model or a --change-year, simest fits South Africa's model, which has early "
+    "abortions from 2014."
+)
+
 
 @with_reader_options
 def command(
@@ -40,6 +45,8 @@ def command(
         for question in questions[bool(forbidden) :]:
             print(f"note: {question}", file=sys.stderr)
         line = next_command(context, combined(question.answer for question in questions))
+        if change_year is None and "--change-year" not in line:
+            print(_DEFAULT_MODEL, file=sys.stderr)
         print(f"To fit it, give this command:\n  {line}", file=sys.stderr)
     if forbidden:
         raise typer.Exit(1)

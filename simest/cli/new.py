@@ -28,7 +28,7 @@ def command(
         float | None, typer.Option(metavar="N", help="Whales of both sexes and all ages.")
     ] = None,
     size_year: Annotated[
-        int | None, _known("YEAR", "The year of that size, if nothing changes; else the last.")
+        int | None, _known("YEAR", "The year of that size; by default the last.")
     ] = None,
     calving_interval: Annotated[
         float | None,
@@ -60,23 +60,27 @@ def command(
     Whatever you leave out is borrowed from South Africa, and marked so in the files.
     """
     facts = {name: value for name, value in locals().items() if name != "folder"}
+    from simest.formatting import listed
     from simest.report import new_study
 
     try:
         population = new_study.population_with(facts)
     except InputError as error:
         raise InputError(_with_flags(str(error), list(facts))) from None
-    study = new_study.write_files(population, folder)
+    written = new_study.write_files(population, folder)
     print("On average, and if nothing changes, the simulated population has")
     print(*new_study.figure_lines(population), sep="\n", end="\n\n")
     for caution in new_study.cautions(population):
         print(fill(f"Note: {caution}", 100))
     print(
-        f"Wrote {new_study.OPERATING_MODEL}, {new_study.ESTIMATION_MODEL} and {study.name} "
-        f"in {folder}."
+        fill(
+            f"Wrote {listed(path.name for path in written)} in {folder}.",
+            100,
+            break_on_hyphens=False,
+        )
     )
     print("Read their comments, then try the study:")
-    print(f"  {_run_command(study)}")
+    print(f"  {_run_command(written[-1])}")
 
 
 def _with_flags(message: str, names: list[str]) -> str:

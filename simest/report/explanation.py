@@ -28,18 +28,21 @@ def answer(found: Explanation) -> list[str]:
     """At most five sentences: the causes that are needed, their sizes, and what is left open."""
     causes = found.causes
     needed = causes[causes["verdict"] == NEEDED]
-    sentences = [
-        f"This catalogue needs {listed(CAUSES[name].words for name in needed.index)}: no mixture "
-        "of the other causes fits it."
-        if len(needed)
-        else "No one cause is needed by itself."
-    ]
+    groups = _rival_groups(found)
+    if len(needed):
+        named = listed(CAUSES[name].words for name in needed.index)
+        sentences = [f"This catalogue needs {named}: no mixture of the other causes fits it."]
+    elif groups:
+        sentences = ["No one cause is needed by itself."]
+    else:
+        sentences = ["This catalogue gives no clear evidence of any cause of missing pairs."]
     sizes = [
         f"{_rate(row.Index)} averaged {_with_range(row, 'size', 2 + (row.Index == 'survival'))} "
         f"in {row.first_year}–{row.last_year}"
         for row in needed.itertuples()
     ]
-    if (missing := found.missing_pairs) >= 1:
+    # With every cause free, the best fit finds some missing pairs even if nothing changed.
+    if (missing := found.missing_pairs) >= 1 and (len(needed) or groups):
         sizes.append(
             f"the causes together took {missing:,.0f} pairs from the surveys since "
             f"{causes['first_year'].min()}"
@@ -51,7 +54,7 @@ def answer(found: Explanation) -> list[str]:
         sentences.append(
             f"There was a change in {listed(map(_rate, turned))}, but on average for the better."
         )
-    if groups := _rival_groups(found):
+    if groups:
         either = ", and at least one of ".join(groups)
         sentences.append(f"The catalogue needs at least one of {either}, but cannot tell which.")
     elif len(needed) + len(turned) < len(causes):
@@ -112,7 +115,7 @@ def cautions(found: Explanation) -> list[str]:
     if failed := sum(int(np.isnan(own).sum()) for own in found.bootstrap.values()):
         said.append(
             f"{counted(failed, 'bootstrap catalogue')} could not be refitted; "
-            "they count against the cause under test"
+            "they make the p-values larger"
         )
     return said
 
@@ -190,8 +193,9 @@ def plot_explanation(found: Explanation) -> Figure:
     """The pairs that went missing, and how many of them each cause accounts for."""
     figure, (yearly, shares) = panels(1, 2, height=3.0)
     pairs, causes = found.pairs.loc[found.causes["first_year"].min() - 10 :], found.causes
-    yearly.plot(pairs["no_cause"], color=GREY, linestyle="--", label="expected with no cause")
-    yearly.plot(pairs["fitted"], color=colour(0), label="fitted with every cause")
+    pairs = pairs.reindex(range(pairs.index[0], pairs.index[-1] + 1))  # no line crosses a gap
+    yearly.plot(pairs["no_cause"], ".--", color=GREY, label="expected with no cause")
+    yearly.plot(pairs["fitted"], ".-", color=colour(0), label="fitted with every cause")
     yearly.plot(pairs["seen"], "o", color=INK, label="observed")
     yearly.set(title="Mothers seen with a calf", xlabel="year", ylabel="pairs", ylim=(0, None))
     yearly.xaxis.set_major_locator(MaxNLocator(6, integer=True))

@@ -56,7 +56,8 @@ def new_study(
     borrowed from South Africa, and a comment in the files says where each value came from.
 
     Args:
-        folder: Where to write operating-model.toml, estimation-model.toml and study.toml.
+        folder: Where to write operating-model.toml, estimation-model.toml and study.toml. With a
+            `change_year`, there is also an estimation model for each cause of the change.
         years: The years surveyed: "1991-2018", "1991-2005,2008-2018", or each year in a list.
         parous: The number of females that have calved. Give this or `total`.
         total: The number of whales of both sexes and all ages.
@@ -84,23 +85,25 @@ def new_study(
     facts = dict(locals())
     if not isinstance(facts.pop("folder"), str | os.PathLike):
         raise InputError(f"folder: expected the path of a folder, found {shown(folder)}")
-    return write_files(population_with(facts), Path(folder))
+    return write_files(population_with(facts), Path(folder))[-1]
 
 
 def population_with(facts: dict[str, Any]) -> SteadyPopulation:
     return solve(validate(Facts, plain_table(facts, ""), ""))
 
 
-def write_files(population: SteadyPopulation, folder: Path) -> Path:
+def write_files(population: SteadyPopulation, folder: Path) -> list[Path]:
+    """The study comes last."""
     files = {
         OPERATING_MODEL: [*_operating_model(population)],
         ESTIMATION_MODEL: [*_estimation_model(population)],
+        **{_model_file(name): [*_changed_model(it)] for name, it in _changes(population).items()},
         STUDY: [*_study(population)],
     }
     check_replaceable(folder, dict.fromkeys(files, re.escape(MARK).encode()))
     for name, lines in files.items():
         write_whole(folder / name, "\n".join([MARK, *lines, ""]))
-    return folder / STUDY
+    return [folder / name for name in files]
 
 
 class Figure(NamedTuple):
@@ -263,15 +266,13 @@ def _operating_model(population: SteadyPopulation) -> Iterator[str]:
 
 
 def _estimation_model(population: SteadyPopulation) -> Iterator[str]:
-    rates, change = population.rates, population.facts.change_year
+    rates = population.rates
     yield from _comment(
         "The estimation model: what is fitted to each catalogue, simulated or real. It extends "
         "nothing, so it inherits none of South Africa's years or penalties."
     )
     yield ""
     yield f'description = "No change in any rate, {_span(population)}"'
-    if change is not None:
-        yield _key("change_year", change, f'{YOURS}: what "change" means in the study')
     yield _key("initial", '"stable"', "the first year is one of steady growth")
     yield _key("delta", 0, "no early abortions")
     for name in "alpha", "gamma", "survival":
@@ -304,48 +305,77 @@ def _estimation_model(population: SteadyPopulation) -> Iterator[str]:
             yield _key(name, getattr(rates, name), _source(population, name))
 
 
+class Change(NamedTuple):
+    description: str
+    #: The line that makes it happen in a scenario, and the line that lets a model estimate it.
+    simulated: str
+    estimated: str
+
+
+def _changes(population: SteadyPopulation) -> dict[str, Change]:
+    """By the name of the scenario and of its correctly specified estimator."""
+    if (year := population.facts.change_year) is None:
+        return {}
+    after = f'"{year} to last"'
+    beta = round((1 + population.noise("beta")[0]) / 2, 3)
+    survival = round(0.95 * population.rates.survival[0], 3)
+    random = ', random = "independent"' * _varies(population)
+    changes = {
+        "early-abortion": Change(
+            f"Early abortions from {year}",
+            _key(f"delta.{after}", 0.4, f"{ASSUMED}: 40% of pregnancies end early"),
+            _key("delta", f'{{ fixed = 0, shared = "{year} to last-1" }}', '"free": one a year'),
+        ),
+        "longer-rests": Change(
+            f"Longer rests from {year}",
+            _key(f"beta.{after}", beta, f"{ASSUMED}: rests last twice as long"),
+            f"beta = {{ steps = [{year}]{random} }}",
+        ),
+        "more-deaths": Change(
+            f"More deaths from {year}",
+            _key(f"survival.{after}", survival, f"{ASSUMED}: 5% fewer survive each year"),
+            f"survival = {{ steps = [{year}] }}",
+        ),
+    }
+    if year > population.facts.years[-1] - 2:  # a longer rest shows in the count two years later
+        del changes["longer-rests"]
+    return changes
+
+
+def _model_file(name: str) -> str:
+    return f"{name}-model.toml"
+
+
+def _changed_model(change: Change) -> Iterator[str]:
+    yield "# An estimation model that allows for one change."
+    yield ""
+    yield f'description = "{change.description}"'
+    yield f'extends = "{ESTIMATION_MODEL}"'
+    yield change.estimated
+
+
 def _study(population: SteadyPopulation) -> Iterator[str]:
-    change, last = population.facts.change_year, population.facts.years[-1]
+    year, span, changes = population.facts.change_year, _span(population), _changes(population)
     yield "# The study: catalogues are simulated from each scenario, and fitted by each estimator."
+    yield "# The report takes an estimator with a scenario's name to be correctly specified for it."
     yield ""
     question = (
-        f"How well would surveys in {_span(population)} estimate this population's rates?"
-        if change is None
-        else f"Would surveys in {_span(population)} find a change in {change}, and its cause?"
+        f"How well would surveys in {span} estimate abundance, with all or half the flying?"
+        if year is None
+        else f"Would surveys in {span} find a change in {year}, and its cause?"
     )
     yield f'description = "{question}"'
     yield "replicates = 100"
     yield "seed = 1"
     scenarios: dict[str, list[str]] = {"no-change": []}
-    estimators: dict[str, list[str]] = {"no-change": []}
-    if change is None:
+    scenarios |= {name: [change.simulated] for name, change in changes.items()}
+    if year is None:
         scenarios["half-the-flying"] = [_key("survey.effort", 0.5, f"{ASSUMED}: an example")]
-    else:
-        after, rates = f'"{change} to last"', population.rates
-        beta = (1 + population.noise("beta")[0]) / 2
-        survival = 0.95 * rates.survival[0]
-        scenarios["early-abortion"] = [
-            _key(f"delta.{after}", 0.4, f"{ASSUMED}: 40% of pregnancies end early")
-        ]
-        estimators["delta"] = [
-            _key("delta", '{ fixed = 0, shared = "change to last-1" }', '"free": one for each year')
-        ]
-        if change <= last - 2:  # a longer rest is missing from the count two years later
-            scenarios["longer-rests"] = [
-                _key(f"beta.{after}", round(beta, 3), f"{ASSUMED}: rests last twice as long")
-            ]
-            random = ', random = "independent"' * _varies(population)
-            estimators["long-rest"] = [f'beta = {{ steps = ["change"]{random} }}']
-        scenarios["more-deaths"] = [
-            _key(f"survival.{after}", round(survival, 3), f"{ASSUMED}: 5% fewer survive each year")
-        ]
-        estimators["mortality"] = ['survival = { steps = ["change"] }']
-    for section, base, entries in (
-        ("scenarios", OPERATING_MODEL, scenarios),
-        ("estimators", ESTIMATION_MODEL, estimators),
-    ):
-        for name, keys in entries.items():
-            yield from ("", f"[{section}.{name}]", f'extends = "{base}"', *keys)
+    for name, keys in scenarios.items():
+        yield from ("", f"[scenarios.{name}]", f'extends = "{OPERATING_MODEL}"', *keys)
+    models = {"no-change": ESTIMATION_MODEL} | {name: _model_file(name) for name in changes}
+    for name, file in models.items():
+        yield from ("", f"[estimators.{name}]", f'extends = "{file}"')
 
 
 def _span(population: SteadyPopulation) -> str:

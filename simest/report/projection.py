@@ -62,12 +62,15 @@ def _rate(name: str) -> str:
     return in_words(name if name in YEARLY else "p_adult")
 
 
+def _held(future: Future) -> str:
+    return listed(f"{_rate(name)} is {value:g}" for name, value in future.changes.items())
+
+
 def describe(future: Future, found: Projected) -> str:
     recent, usual = map(_years, found.periods)
     if future.changes:
-        held = listed(f"{_rate(name)} is {value:g}" for name, value in future.changes.items())
         cut = ", but for keeping γ + δ within 1" * bool({"gamma", "delta"} & set(future.changes))
-        return f"{held}; the other rates are like those of {recent}{cut}"
+        return f"{_held(future)}; the other rates are like those of {recent}{cut}"
     return {
         "continue": f"the recent rates go on: each year is like one drawn from {recent}",
         "end": f"the recent rates end: each year is like one drawn from {usual}",
@@ -146,13 +149,15 @@ def _with_range(values: np.ndarray, *, named: bool = False) -> str:
 
 
 def _condition(name: str, found: Projected) -> str:
+    if (future := found.paths[name].future).changes:
+        return f"in the future {quoted(name)} (where {_held(future)})"
     recent, usual = map(_years, found.periods)
     return {
         "continue": f"if the rates of {recent} continue",
         "end": f"if the rates of {usual} return",
         "recur": "if usual and recent rates alternate",
         STATED: "at the rates that the operating model states",
-    }.get("" if found.paths[name].future.changes else name, f"in the future {quoted(name)}")
+    }[name]
 
 
 def answer(found: Projected) -> list[str]:

@@ -123,6 +123,11 @@ def test_the_answer_keeps_to_five_sentences_whatever_is_found():
     assert "1 bootstrap catalogue could not" in caution
     assert "the test of deaths can be fooled" in caution
 
+    found.causes[["verdict", "rivals"]] = "not needed", ""
+    said = " ".join(answer(found))
+    assert "no clear evidence of any cause" in said
+    assert "pairs from the surveys" not in said
+
 
 def test_a_bootstrap_catalogue_that_fails_counts_against_the_cause():
     assert _test(50.0, np.arange(19.0))["p_value"] == 0.05

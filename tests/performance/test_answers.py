@@ -12,6 +12,7 @@ from simest.analysis.performance.review import Review
 from simest.analysis.performance.selection import quantities_in
 from simest.cli import app
 from simest.report.study.findings import Topic, answer, question
+from simest.report.study.headline import headline
 from simest.report.study.terminal import print_review
 from simest.variables import VARIABLES
 
@@ -20,7 +21,7 @@ NOISE = np.linspace(-0.02, 0.02, 21)
 
 def unbiased(results):
     results.truth[:], results.lower[:], results.upper[:], results.aic[:] = 0.5, 0, 1, 1
-    results.estimate[:] = 0.5 + NOISE[:, None]
+    results.estimate[:] = 0.5 + NOISE[: results.sizes["replicate"], None]
     return results
 
 
@@ -35,7 +36,7 @@ def test_a_sweep_leads_with_the_quantity_that_moves_unless_another_is_asked_abou
     results = unbiased(blank(swept, ["delta"], 21, ("rho", "maturity_age")))
     results.estimate[:, 0, :, 1] -= np.array([[0], [0.3], [0.1]])
     first = answer(Review(results))[0]
-    assert "scale goes from 0.1 to 1, the median estimate of age at maturity" in first
+    assert "population goes from 0.1 to 1, the median estimate of age at maturity" in first
     assert "goes from 0.200 ± 0.004 to 0.500 ± 0.004, for a true value of 0.500" in first
     assert "ρ stays at 0.500" in answer(described(results, "What becomes of ρ?"))[0]
 
@@ -49,6 +50,23 @@ def test_several_estimators_are_ranked_unless_the_study_asks_about_bias(blank):
     results = unbiased(blank(["delta"], ["delta", "missed"], 21))
     assert question(Review(results)) is Topic.AIC
     assert question(described(results, "Is survival biased?")) is Topic.ACCURACY
+
+
+def test_a_quantity_that_is_asked_about_is_compared_between_scenarios(blank):
+    results = unbiased(blank(["delta", "missed"], ["delta"], 21))
+    results.estimate[1] += 0.1
+    review = described(results, "How well is ρ estimated?")
+    first, *rest = answer(review)
+    assert "ρ is lowest in the scenario “delta”, at 0.012" in first
+    assert "highest in the scenario “missed”, at 0.101" in first
+    assert rest[-1] == "With only 21 replicates, these figures are rough."
+    assert headline(review, question(review)).name == "errors"
+
+
+def test_a_quantity_with_too_few_estimates_is_named_as_left_out(blank):
+    results = unbiased(blank(["delta"], ["delta"], 12, ("rho", "maturity_age")))
+    results.se[0, 0, :5, 1] = np.nan
+    assert "leaves out age at maturity wherever fewer than 10" in " ".join(answer(Review(results)))
 
 
 def test_every_caution_is_among_the_five_sentences(blank):

@@ -172,7 +172,8 @@ def test_the_terminal_says_what_was_assumed_and_ends_with_the_answer(command):
     assert "δ is 0.2; the other rates are like those of 2014–2019, but" in " ".join(short.split())
     assert ("0.806" in short, "0.806" in full) == (False, True)
     answer = " ".join(short.rpartition("\n\n")[2].split())
-    assert answer.startswith("In the future “mine”, the probability of a decline by 2025 is over")
+    assert answer.startswith("In the future “mine” (where early-abortion rate δ is 0.2), the")
+    assert "probability of a decline by 2025 is over" in answer
     assert answer.endswith("simulated afresh from an operating model.")
 
 

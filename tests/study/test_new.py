@@ -78,7 +78,12 @@ def test_the_study_has_no_year_or_penalty_of_south_africas(facts, tmp_path):
     study = simest.load_study(new_study(tmp_path, **facts))
     for model in study.built_in_models().values():
         assert model.early_penalty is None and model.late_penalty is None and not model.penalties
-        assert model.change_year == facts.get("change_year") or not model.follows_change_year
+        assert not model.follows_change_year
+    for file in tmp_path.glob("*-model.toml"):
+        if file.name != "operating-model.toml":
+            assert simest.load_model(file).description
+    if "change_year" in facts:
+        assert list(study.scenarios) == list(study.estimators)
     for file in tmp_path.iterdir():
         text = file.read_text(encoding="utf-8")
         assert not re.search(r"\b2014\b", text)

@@ -113,6 +113,15 @@ class Review:
         return quantities_in(self.description, self.headline.quantity.unique())
 
     @cached_property
+    def compared(self) -> pd.DataFrame:
+        """A row for each pair that estimates the first quantity asked about, if several do."""
+        rows = self.headline[(self.headline.bias_n > 0) & ~self.headline.fixed]
+        rows = rows[rows.quantity.isin(self.asked_about[:1])]
+        if len(rows):  # the latest of the periods that most pairs share
+            rows = rows[rows.label == rows.label[::-1].value_counts(sort=False).idxmax()]
+        return rows.reset_index(drop=True).head(len(rows) * (len(rows) > 1))
+
+    @cached_property
     def sweep(self) -> Sweep | None:
         return swept_response(self.results, self.headline, self.asked_about)
 

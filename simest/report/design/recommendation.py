@@ -189,8 +189,11 @@ class Advisor:
         for measure in MEASURES:
             if names := [name for name in gains if measure in gains[name]]:
                 cheapest = (n for n in names if self._cost(n) <= _SAME_COST * self._cost(names[0]))
-                name = min(cheapest, key=self._standing)
+                name, *others = sorted(cheapest, key=self._standing)
                 record = self._record(name, [measure], against=self._first)
+                for other in others[-1:]:
+                    record += f"; at about that cost, {self._glossed(other)} "
+                    record += self._record(other, [measure])
                 return [f"For {self._share(name)}, {self._glossed(name)} {record}."]
         return []
 

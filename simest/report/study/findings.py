@@ -22,6 +22,7 @@ class Topic(Enum):
     FALSE_DELTA = "What passes for δ"
     NOT_ESTIMABLE = "What cannot be estimated"
     ACCURACY = "Bias and coverage"
+    PRECISION = "How well it is estimated"
     SWEEP = "What the settings change"
     FITS = "The fits"
 
@@ -33,6 +34,7 @@ _SENTENCES: dict[Topic, Callable[[Review], Iterator[str]]] = {
     Topic.FALSE_DELTA: sentences.confounding,
     Topic.NOT_ESTIMABLE: sentences.not_estimable,
     Topic.ACCURACY: sentences.bias_and_coverage,
+    Topic.PRECISION: sentences.precision,
     Topic.SWEEP: sentences.sweep,
     Topic.FITS: sentences.outcomes,
 }
@@ -74,10 +76,11 @@ def question(review: Review) -> Topic:
     if review.sweep:
         return Topic.SWEEP
     measured = review.featured.bias_n.any()
-    if review.confusion.wins_n.any() and not (
-        measured and _ASKS_FOR_ACCURACY.search(review.description)
-    ):
+    asks_for_accuracy = measured and _ASKS_FOR_ACCURACY.search(review.description)
+    if review.confusion.wins_n.any() and not asks_for_accuracy:
         return Topic.AIC
+    if len(review.compared) and not asks_for_accuracy:
+        return Topic.PRECISION
     return Topic.ACCURACY if measured else Topic.FITS
 
 
@@ -102,6 +105,6 @@ def answer(review: Review) -> list[str]:
         main += said(review, Topic.ACCURACY)[:1] * sentences.has_enough(review)
     elif topic is Topic.CAUSES:
         main += sentences.false_winner(review)
-    if topic is not Topic.ACCURACY:
+    if topic is not Topic.ACCURACY or sentences.has_enough(review):
         cautions += sentences.too_few(review)
     return [*main[: MOST_SENTENCES - len(cautions)], *cautions]

@@ -47,6 +47,7 @@ def headline(review: Review, topic: Topic) -> Headline | None:
         Topic.AIC: _model_choice,
         Topic.POWER: _power,
         Topic.SWEEP: _sweep,
+        Topic.PRECISION: _precision,
         Topic.ACCURACY: _accuracy,
     }
     found = drawn[topic](review) if topic in drawn else None
@@ -152,6 +153,23 @@ def _draw_sweep(sweep: Sweep) -> Figure:
     figure.supxlabel(setting_in_words(sweep.key, sweep.axis).removeprefix("the "), fontsize=9)
     legend_above(figure, 3 if max(map(len, names)) > 22 else 4)
     return figure
+
+
+@styled()
+def _precision(review: Review) -> Headline:
+    rows = review.compared.head(_MOST_ROWS)
+    figure, grid = panels(1, 2, height=1.2 + 0.3 * len(rows), width=_WIDTH, sharey=True)
+    names = _named(list(rows[PAIR].itertuples(index=False, name=None)))
+    for axes, measure, title in zip(grid, ("rmse", "bias"), ("RMSE", "Bias"), strict=True):
+        reach = Z_95 * rows[f"{measure}_mcse"].fillna(0)
+        axes.errorbar(rows[measure], range(len(rows)), None, reach, "o", color=colour(0))
+        axes.axvline(0, color=INK, linewidth=0.8)
+        axes.set_xlabel(title)
+        label_rows(axes, names)
+    caption = f"Errors in {in_words(rows.label.iloc[0])}, with 95% Monte Carlo intervals."
+    if len(rows) < len(review.compared):
+        caption += " The other cases are in measures.csv."
+    return Headline(figure, caption, "errors")
 
 
 def _accuracy(review: Review) -> Headline | None:

@@ -32,6 +32,8 @@ GOOD_POWER = 0.8
 #: The probability of naming any correlation when there is none.
 _FALSE_POSITIVE = 0.05
 _MOST_NAMED = 3
+#: With fewer replicates than this, the answer says that its figures are rough.
+_ROUGH = 30
 #: The share of fits that must be unable to estimate a quantity for the answer to say so.
 _NOTABLE = 0.05
 #: Keys that are often swept, and are not quantities.
@@ -349,7 +351,39 @@ def bias_and_coverage(review: Review) -> Iterator[str]:
             f"{_rate(worst, 'coverage')}, for {in_words(worst.label)}{where(worst)}."
         )
     rows = correct(review.featured) if specified else review.featured
-    yield from _not_estimable(rows[rows.not_estimable >= _NOTABLE])
+    usable = rows[(rows.not_estimable > 0) & has_truth(rows)].groupby("quantity", sort=False).bias_n
+    if unjudged := [in_words(name) for name, fits in usable if fits.min() < ENOUGH]:
+        yield (
+            f"This leaves out {listed(unjudged, _MOST_NAMED)} wherever fewer than {ENOUGH} fits "
+            f"can estimate {'them' if unjudged[1:] else 'it'}."
+        )
+    else:
+        yield from _not_estimable(rows[rows.not_estimable >= _NOTABLE])
+
+
+def precision(review: Review) -> Iterator[str]:
+    if (rows := review.compared).empty:
+        return
+    best, worst = (rows.loc[at] for at in (rows.rmse.idxmin(), rows.rmse.idxmax()))
+
+    def case(row: pd.Series) -> str:
+        if rows.estimator.nunique() == 1:
+            return f"in the scenario {quoted(row.scenario)}"
+        if rows.scenario.nunique() == 1:
+            return f"with the estimator {quoted(row.estimator)}"
+        return fitted(row.scenario, row.estimator)
+
+    yield (
+        f"The error (RMSE) in {in_words(best.label)} is lowest {case(best)}, at "
+        f"{with_error(best.rmse, best.rmse_mcse)}, and highest {case(worst)}, at "
+        f"{with_error(worst.rmse, worst.rmse_mcse)}."
+    )
+    truths = " to ".join(dict.fromkeys(map(significant, rows.mean_truth.agg(["min", "max"]))))
+    covered = rows.coverage[(rows.coverage_n > 0) & ~rows.truth_on_bound]
+    yield f"The mean true value is {truths}" + (
+        f", and the coverage of 95% intervals is {_span(covered)}." if len(covered) else "."
+    )
+    yield from _not_estimable(rows)
 
 
 def not_estimable(review: Review) -> Iterator[str]:
@@ -417,8 +451,8 @@ def nothing_to_judge(review: Review) -> Iterator[str]:
 
 
 def too_few(review: Review) -> Iterator[str]:
-    if not has_enough(review):
-        fits = counted(int(review.fits.converged.max()), "replicate")
+    if (most := int(review.fits.converged.max())) < _ROUGH:
+        fits = counted(most, "replicate")
         yield f"With only {fits}, these figures are rough."
 
 

@@ -15,10 +15,10 @@ NOTES = {
     "fixed": "“fixed”: the estimator sets this value, so it has an error but no interval.",
     "heavy_tailed": "† A few wild fits make most of this RMSE, so go by the median error.",
     "truth_on_bound": "‡ The true value is on a bound, so only an estimate on the bound covers it.",
-    "fewer": "Under fits, 480/500 means that 500 give an estimate and 480 of them an interval.",
+    "fewer": "Under fits, “n/m” means that m give an estimate, and n of them an interval.",
     "never": "“not estimable”: in every fit, other values would fit the data about as well.",
-    "selected": "Under fits, “9 of 12” means that it was estimable in only 9 of 12 converged fits. "
-    "The measures are of those 9, and may flatter the estimator.",
+    "selected": "Under fits, “n of m” means that it was estimable in only n of m converged fits. "
+    "The measures are of those n, and may flatter the estimator.",
 }
 
 

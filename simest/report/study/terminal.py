@@ -143,10 +143,11 @@ def _foremost(review: Review, topic: Topic, room: int) -> pd.DataFrame:
     rows = review.featured[has_truth(review.featured)]
     if topic in (Topic.SWEEP, Topic.CAUSES):
         return rows.head(0)
-    rows = own if len(own := sentences.correct(rows)) else rows
+    if topic is not Topic.PRECISION and len(own := sentences.correct(rows)):
+        rows = own
     pair = rows.groupby(PAIR, sort=False).ngroup()
     pairs = min(pair.nunique(), room // 2)
-    if pairs <= 0 or (topic is not Topic.ACCURACY and pairs < pair.nunique()):
+    if pairs <= 0 or (topic not in (Topic.ACCURACY, Topic.PRECISION) and pairs < pair.nunique()):
         return rows.head(0)
     rows = rows[pair < pairs]
     unsound = doubtful(rows).any(axis=1) | (rows.not_estimable > 0)
