@@ -146,4 +146,5 @@ def _cell(value: Any) -> str:
 def _is_prose(column: pd.Series) -> bool:
     """Words are set to the left, and numbers to the right."""
     texts = [Markup(text).striptags() if isinstance(text, Markup) else text for text in column]
+    texts = [text for text in texts if text != MISSING]
     return sum(isinstance(text, str) and text[:1].isalpha() for text in texts) > len(texts) / 2
