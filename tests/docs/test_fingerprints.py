@@ -1,5 +1,6 @@
 """That a fingerprint notices a change. `make fingerprints` checks the results themselves."""
 
+import pandas as pd
 import pytest
 
 import simest
@@ -37,3 +38,11 @@ def test_the_same_study_is_current(recorded):
 )
 def test_a_small_change_makes_it_stale(recorded, change, moved):
     assert ("a | b", moved) in fingerprints.differences(recorded, fingerprint(**change)).index
+
+
+@pytest.mark.parametrize(
+    ("moves", "stale"), [([0.004, 0, 0], 0), ([0.03, 0, 0], 1), ([1e-4, 1e-4, 0], 2)]
+)
+def test_rounding_in_a_few_cases_is_no_change(moves, stale):
+    before = pd.Series(1.0, pd.MultiIndex.from_product([["a", "b", "c"], ["estimates"]]))
+    assert len(fingerprints.differences(before, before + moves)) == stale
