@@ -9,32 +9,38 @@ delete that folder first.
 import argparse
 import subprocess
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 
 import fingerprints
 from fingerprints import HERE, RECORD
 
 import simest
-from simest.report.outputs import STUDY_FILES
+from simest.report.outputs import PLAUSIBILITY_FILES, STUDY_FILES
 
 
 def run(*arguments: object) -> None:
     subprocess.run([sys.executable, *map(str, arguments)], check=True)
 
 
+def clear(name: str, files: Iterable[str]) -> None:
+    """Or simest would keep them beside the new ones, as work that might be a user's own."""
+    for file in files:
+        (HERE / name / file).unlink(missing_ok=True)
+
+
 def remake_study(name: str, runs: Path) -> None:
     folder = runs / Path(name).name
     with simest.run_study(fingerprints.study_of(name), out=folder) as results:
         fingerprint = fingerprints.of_study(results, results.sizes["replicate"])
-    # An earlier report would be kept beside the new one, as work that might be a user's own.
-    for file in STUDY_FILES:
-        (HERE / name / file).unlink(missing_ok=True)
+    clear(name, STUDY_FILES)
     run("-m", "simest", "report", folder, "--out", HERE / name)
     fingerprints.write(name, fingerprint)
 
 
 def remake_record() -> None:
     """From the shipped reference set. README.md has the commands that condition a new one."""
+    clear(RECORD, PLAUSIBILITY_FILES)
     run("-m", "simest", "plausibility", RECORD, "--out", HERE / RECORD)
     run(HERE / RECORD / "published_delta.py")
     run(HERE / RECORD / "without_delta.py")
