@@ -29,8 +29,8 @@ causes = pd.read_csv(HERE / "reference-set.causes.csv", index_col="cause")
 with styled():
     figure, (yearly, shares) = panels(1, 2, height=3.2)
     low, lower, _, upper, high = table.loc[NAMES].filter(like="true_").to_numpy().T
-    yearly.vlines(YEARS, low, high, colour(0), linewidth=1.5, label="true δ: 95% of members")
-    yearly.vlines(YEARS, lower, upper, colour(0), linewidth=7, label="50% of members")
+    yearly.vlines(YEARS, low, high, colour(0), linewidth=1.5, label="true δ: 95% of parameter sets")
+    yearly.vlines(YEARS, lower, upper, colour(0), linewidth=7, label="50% of them")
     beside = np.add(YEARS, 0.18)
     yearly.errorbar(
         beside, published, 1.96 * se, fmt="o", color=INK, label="published δ, with its 95% interval"
