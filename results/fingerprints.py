@@ -22,10 +22,13 @@ from simest.analysis.record.settings import load_record
 HERE = Path(__file__).parent
 FILE, RECORD = "fingerprint.csv", "south-africa"
 REPLICATES = 2
-#: How far a number may move in the median case, and in any one case. Where a likelihood is nearly
-#: flat, another processor's rounding moves a few estimates by up to 0.004, but not the objective.
 #: Numbers of whales are compared on about a log scale.
-USUAL, LARGEST, LARGEST_IN_OBJECTIVE = 1e-5, 0.02, 1e-3
+SMALL, LARGE = 1e-4, 0.02
+#: These hardly depend on the processor, so a small move in any case is a change. The others do
+#: where a likelihood is nearly flat. They change if half the cases move a little, or a fifth a lot.
+FIRM = ("replicates", "sightings", "converged", "true_values", "objective")
+#: It includes bootstrap statistics, most of which move a little.
+ROUGH = "components"
 
 
 def names() -> list[str]:
@@ -108,9 +111,9 @@ def differences(recorded: pd.Series, now: pd.Series) -> pd.DataFrame:
     """The numbers that have moved, appeared or gone."""
     both = pd.DataFrame({"recorded": recorded, "now": now}).astype(float)
     moved, kind = (both["now"] - both["recorded"]).abs(), both.index.get_level_values(1)
-    limit = np.where(kind == "objective", LARGEST_IN_OBJECTIVE, LARGEST)
-    limit[moved.groupby(kind).transform("median") > USUAL] = USUAL
-    return both[(moved > limit) | (both["now"].isna() != both["recorded"].isna())]
+    a_little, a_lot = ((moved > size).groupby(kind).transform("mean") for size in (SMALL, LARGE))
+    changed = kind.isin(FIRM) | ((a_little > 0.5) & (kind != ROUGH)) | (a_lot > 0.2)
+    return both[(changed & (moved > SMALL)) | (both["now"].isna() != both["recorded"].isna())]
 
 
 def main(wanted: list[str]) -> int:

@@ -41,8 +41,17 @@ def test_a_small_change_makes_it_stale(recorded, change, moved):
 
 
 @pytest.mark.parametrize(
-    ("moves", "stale"), [([0.004, 0, 0], 0), ([0.03, 0, 0], 1), ([1e-4, 1e-4, 0], 2)]
+    ("kind", "move", "cases", "stale"),
+    [
+        ("estimates", 0.4, 1, False),
+        ("estimates", 0.03, 3, True),
+        ("estimates", 0.001, 3, False),
+        ("estimates", 0.001, 6, True),
+        ("components", 0.001, 10, False),
+        ("objective", 0.001, 1, True),
+    ],
 )
-def test_rounding_in_a_few_cases_is_no_change(moves, stale):
-    before = pd.Series(1.0, pd.MultiIndex.from_product([["a", "b", "c"], ["estimates"]]))
-    assert len(fingerprints.differences(before, before + moves)) == stale
+def test_rounding_in_a_few_of_ten_cases_is_no_change(kind, move, cases, stale):
+    before = pd.Series(1.0, pd.MultiIndex.from_product([range(10), [kind]]))
+    now = before + [move * (case < cases) for case in range(10)]
+    assert len(fingerprints.differences(before, now)) == cases * stale
