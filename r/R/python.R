@@ -23,8 +23,24 @@ python_module <- function(name) {
   reticulate::import(paste0("simest.r.", name), convert = FALSE)
 }
 
+# Told to build on an installed Python, reticulate looks for one by starting Python, which looks
+# again, for minutes on end. An environment that is made before Python starts avoids that.
+prepare_environment <- function() {
+  preference <- Sys.getenv("UV_PYTHON_PREFERENCE", "only-managed")
+  make <- get0("uv_get_or_create_env", asNamespace("reticulate"))
+  if (preference == "only-managed" || is.null(make) || reticulate::py_available()) {
+    return()
+  }
+  if (is.null(reticulate::py_discover_config())) reticulate::use_python(make(), required = TRUE)
+}
+
+start_python <- function() {
+  prepare_environment()
+  reticulate::py_config()
+}
+
 check_python <- function() {
-  config <- tryCatch(reticulate::py_config(), error = function(error) {
+  config <- tryCatch(start_python(), error = function(error) {
     fail(
       "Python could not be set up: ", conditionMessage(error), "\n",
       "The first use needs the internet. To use a Python of your own, set RETICULATE_PYTHON to ",
