@@ -25,18 +25,17 @@ python_module <- function(name) {
 
 # Told to build on an installed Python, reticulate looks for one by starting Python, which looks
 # again, for minutes on end. An environment that is made before Python starts avoids that.
-prepare_environment <- function() {
+start_python <- function() {
   preference <- Sys.getenv("UV_PYTHON_PREFERENCE", "only-managed")
   make <- get0("uv_get_or_create_env", asNamespace("reticulate"))
-  if (preference == "only-managed" || is.null(make) || reticulate::py_available()) {
-    return()
+  would_loop <- preference != "only-managed" && !is.null(make) && !reticulate::py_available() &&
+    is.null(reticulate::py_discover_config())
+  if (!would_loop) {
+    return(reticulate::py_config())
   }
-  if (is.null(reticulate::py_discover_config())) reticulate::use_python(make(), required = TRUE)
-}
-
-start_python <- function() {
-  prepare_environment()
-  reticulate::py_config()
+  reticulate::use_python(make(), required = TRUE)
+  # It would warn that simest, which is required by its path, is not installed.
+  suppressWarnings(reticulate::py_config())
 }
 
 check_python <- function() {
