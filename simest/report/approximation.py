@@ -17,7 +17,7 @@ from simest.core.files import write_whole
 from simest.estimation.model import Model
 from simest.formatting import counted, in_words, listed, number, percent, quoted
 from simest.report.outputs import csv_text
-from simest.report.study.sentences import correct, fitted, left_out_of_ranking
+from simest.report.study.sentences import correct, fitted, unranked
 from simest.report.terminal import print_table
 
 _COMPARISON = ["delta_aic", "noncentrality", "power", "converged", "message"]
@@ -126,8 +126,7 @@ def _answer(approximated: xr.Dataset, rows: pd.DataFrame, quantity: str) -> Iter
         where = fitted(rows.scenario[worst], rows.estimator[worst])
         yield f"The largest {size}, {where}." if len(rows) > 1 else f"The {size}."
     if approximated.sizes["estimator"] > 1:
-        reasons = {name: why for name, why in approximated.unranked.to_series().items() if why}
-        yield from left_out_of_ranking(reasons, approximated.sizes["estimator"])
+        yield from unranked(approximated)
     missing = [f"{counted(lost, 'fit')} failed"] if (lost := np.sum(~rows.converged)) else []
     if left_out := approximated.attrs["left_out"]:
         missing.append(

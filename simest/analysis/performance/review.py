@@ -119,7 +119,7 @@ class Review:
         rows = rows[rows.quantity.isin(self.asked_about[:1])]
         if len(rows):  # the latest of the periods that most pairs share
             rows = rows[rows.label == rows.label[::-1].value_counts(sort=False).idxmax()]
-        return rows.reset_index(drop=True).head(len(rows) * (len(rows) > 1))
+        return rows.reset_index(drop=True) if len(rows) > 1 else rows.head(0)
 
     @cached_property
     def sweep(self) -> Sweep | None:

@@ -1,7 +1,7 @@
 """What a study found on each topic. Each item is one sentence, and the main one comes first."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
+from simest.analysis.design.decisions import FEWEST_REPLICATES
 from simest.analysis.performance.measures import (
     PAIR,
     delta_correlations,
@@ -32,8 +33,6 @@ GOOD_POWER = 0.8
 #: The probability of naming any correlation when there is none.
 _FALSE_POSITIVE = 0.05
 _MOST_NAMED = 3
-#: With fewer replicates than this, the answer says that its figures are rough.
-_ROUGH = 30
 #: The share of fits that must be unable to estimate a quantity for the answer to say so.
 _NOTABLE = 0.05
 #: Keys that are often swept, and are not quantities.
@@ -178,16 +177,12 @@ def false_winner(review: Review) -> Iterator[str]:
         )
 
 
-def unranked(confusion: xr.Dataset) -> Iterator[str]:
-    reasons = {name: why for name, why in confusion.unranked.to_series().items() if why}
-    yield from left_out_of_ranking(reasons, confusion.sizes["estimator"])
-
-
-def left_out_of_ranking(reasons: Mapping[str, str], estimators: int) -> Iterator[str]:
+def unranked(ranking: xr.Dataset) -> Iterator[str]:
     """One sentence, for all the estimators that AIC cannot rank."""
+    reasons = {name: why for name, why in ranking.unranked.to_series().items() if why}
     if not reasons:
         return
-    if len(reasons) == estimators:
+    if len(reasons) == ranking.sizes["estimator"]:
         name, why = list(reasons.items())[-1]
         yield (
             "No two of these estimators can be ranked by AIC; for example, "
@@ -451,7 +446,7 @@ def nothing_to_judge(review: Review) -> Iterator[str]:
 
 
 def too_few(review: Review) -> Iterator[str]:
-    if (most := int(review.fits.converged.max())) < _ROUGH:
+    if (most := int(review.fits.converged.max())) < FEWEST_REPLICATES:
         fits = counted(most, "replicate")
         yield f"With only {fits}, these figures are rough."
 
