@@ -15,6 +15,7 @@ import pandas as pd
 import xarray as xr
 
 import simest
+from simest.analysis.performance.measures import PAIR
 from simest.analysis.record.figures import measure_replicates, published_figures
 from simest.analysis.record.prior import Prior
 from simest.analysis.record.settings import load_record
@@ -59,12 +60,11 @@ def of_study(results: xr.Dataset, planned: int) -> pd.Series:
         "single_estimates": np.arcsinh(first.estimate).where(first.se.notnull()),
         "rmse": np.arcsinh(summary.annual_rmse),
     }
-    pair = ["scenario", "estimator"]
     means = {
-        name: part.where(np.isfinite(part)).mean(set(part.dims) - set(pair))
+        name: part.where(np.isfinite(part)).mean(set(part.dims) - set(PAIR))
         for name, part in parts.items()
     }
-    table = xr.Dataset(means).reset_coords(drop=True).to_dataframe(pair)
+    table = xr.Dataset(means).reset_coords(drop=True).to_dataframe(PAIR)
     return _flat(table)
 
 

@@ -18,12 +18,11 @@ from simest.estimation.model import Model
 from simest.formatting import counted, in_words, listed, number, percent, quoted
 from simest.report.outputs import csv_text
 from simest.report.study.sentences import correct, fitted, unranked
-from simest.report.terminal import print_table
+from simest.report.terminal import MOST_MESSAGES, print_table
 
 _COMPARISON = ["delta_aic", "noncentrality", "power", "converged", "message"]
 #: What fits on a screen with the answer.
 _MOST_ROWS = 15
-_MOST_MESSAGES = 3
 
 
 def with_ranking(approximated: xr.Dataset, models: Mapping[str, Model]) -> xr.Dataset:
@@ -68,9 +67,11 @@ def print_approximation(
     if said:
         console.print(Text(" ".join(said), "dim"))
     failures = list(rows[rows.message != ""].groupby("message", sort=False))
-    for message, own in failures if full else failures[:_MOST_MESSAGES]:
+    for message, own in failures if full else failures[:MOST_MESSAGES]:
         pairs = (f"{row.estimator} under {row.scenario}" for row in own.itertuples())
         console.print(f"{listed(pairs, None if full else 3)}: {message}")
+    if len(failures) > MOST_MESSAGES and not full:
+        console.print(f"These are {MOST_MESSAGES} of {len(failures)} messages; --full prints all.")
     if written:
         console.print(f"Wrote {listed(map(str, written))}", soft_wrap=True)
     first, *rest = _answer(approximated, rows, quantities[0])

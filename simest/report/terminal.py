@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 Rows = Iterable[Sequence[str]]
 #: A column of words is not wrapped any narrower than this.
 _NARROWEST = 16
+#: How many kinds of failure a screen of output spells out.
+MOST_MESSAGES = 3
 
 
 def print_table(

@@ -4,10 +4,12 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+from simest import load_model
 from simest.analysis.approximation.measures import approximate
 from simest.analysis.approximation.study import approximate_study
 from simest.cli import app
 from simest.core.errors import InputError
+from simest.report.approximation import print_approximation, with_ranking
 from tests.browser import assert_leads_with_the_answer, opened
 
 CASE = Path(__file__).parents[1] / "data" / "cases" / "constant.csv"
@@ -81,6 +83,23 @@ def test_an_estimator_that_cannot_fit_spoils_only_its_own_cell(tmp_path):
     assert "delta under missed: the model gives these counts zero probability" in result.output
     converged = pd.read_csv(tmp_path / "comparison.csv", index_col="estimator")["converged"]
     assert converged.to_dict() == {"delta": False, "no-change": True, "constant": True}
+
+
+@pytest.mark.parametrize(("full", "shown"), [(False, 3), (True, 4)])
+def test_approximate_says_when_it_leaves_out_messages(full, shown, capsys):
+    short = {"extends": "constant", "last_year": 2000}
+    models = {"constant": load_model("constant")}
+    found = approximate_study(
+        {
+            "scenarios": dict.fromkeys("abcd", short),
+            "estimators": {"constant": {"extends": "constant"}},
+        }
+    )
+    found["message"] = "failure in " + found.scenario.broadcast_like(found.message)
+    print_approximation(with_ranking(found, models), ["parous[2000]"], full=full)
+    printed = capsys.readouterr().out
+    assert printed.count("failure in") == shown
+    assert ("These are 3 of 4 messages" in printed) != full
 
 
 def test_truths_of_different_spans_share_one_dataset():

@@ -21,12 +21,11 @@ from simest.report.study.tables import (
     measure_cells,
     notes,
 )
-from simest.report.terminal import print_table, table_lines
+from simest.report.terminal import MOST_MESSAGES, print_table, table_lines
 
 _SCREEN = 30
 #: The lines kept for the notes under the tables, and the least that the tables get.
 _NOTE_LINES, _LEAST_ROOM = 3, 10
-_MOST_MESSAGES = 3
 _LONGEST_MESSAGE = 180
 
 
@@ -64,12 +63,12 @@ def _outcomes(review: Review, besides: Sequence[str], full: bool) -> list[Text]:
     said = [*sentences.outcomes(review), *(sentences.unranked(review.confusion) if ranked else ())]
     lines = [" ".join(sentence for sentence in said if sentence not in besides)]
     kinds = grouped_failures(review.failures)
-    for kind in (kinds if full else kinds.head(_MOST_MESSAGES)).itertuples():
+    for kind in (kinds if full else kinds.head(MOST_MESSAGES)).itertuples():
         message = " ".join(kind.message.split())
         if len(message) > _LONGEST_MESSAGE and not full:
             message = f"{message[:_LONGEST_MESSAGE]}…"
         lines.append(f"  {kind.fits:,} × {message}{' (or the like)' * kind.alike}")
-    if len(kinds) > _MOST_MESSAGES and not full:
+    if len(kinds) > MOST_MESSAGES and not full:
         lines.append("  failures.csv has the other messages.")
     return [Text(line) for line in lines if line]
 
