@@ -109,8 +109,12 @@ class Problem:
         return cls(model, counts, layout, data, names, *np.array(columns, dtype=float))
 
     def index(self, name: str) -> int:
-        """Of a single parameter, such as "rho" or "sigma_beta"."""
-        return self.names.index(name)
+        """Of a parameter, such as "rho" or "sigma_beta".
+
+        A rate's fixed years have its bare name, as does one estimate for all its other years. That
+        estimate comes last, and is the one meant.
+        """
+        return len(self.names) - 1 - self.names[::-1].index(name)
 
     @property
     def initial(self) -> Indices:
