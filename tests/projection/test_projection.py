@@ -85,13 +85,14 @@ def test_a_fitted_delta_goes_on_ends_or_recurs(fitted, projected):
     [
         ({"delta": {"fixed": 0, "shared": "2014 to last-1"}}, []),
         ({"fixed": {"survival[1990]": 0.9}}, []),
-        ({"p_adult": "constant", "p_calf": "constant"}, [2000]),
+        ({"p_calf": "constant"}, [2000]),
         ({"p_adult": "random", "beta": "random"}, [2000]),
     ],
 )
 def test_a_rate_estimated_in_some_years_and_fixed_in_others_keeps_both_values(changes, skip):
     truth = simest.vary("delta", {"survey": {"skip": skip, "p_adult": 0.4}})
-    model = simest.load_model("constant").changed(early_penalty={"weight": 0}, **changes)
+    pooled = {"p_adult": "constant", "early_penalty": {"weight": 0}}  # free years would be shrunk
+    model = simest.load_model("constant").changed(**pooled | changes)
     fit = simest.fit(simest.simulate(truth, seed=1).catalogue, model)
     rates = simest.project(fit, 2025, draws=100).history.rates
     for name, own in {"delta": "delta", "survival": "survival", "detection": "p_adult"}.items():
