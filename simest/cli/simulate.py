@@ -20,7 +20,10 @@ if TYPE_CHECKING:
 def command(
     model: Annotated[
         str,
-        typer.Argument(metavar="OPERATING_MODEL", help="A name from simest list, or a TOML file."),
+        typer.Argument(
+            metavar="OPERATING_MODEL",
+            help="A name from simest list, or a TOML file. With --scenario, a study.",
+        ),
     ],
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same whales.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The catalogue: .csv, .tsv or .inp.")],
@@ -39,19 +42,26 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="Also write the yearly effort and other data."),
     ] = None,
+    scenario: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Simulate this scenario of a study.")
+    ] = None,
 ) -> None:
     """Simulate whales and surveys from an operating model, and write the capture histories."""
     from operating_models.model import OPERATING_MODELS
     from simest.catalogue.io.writing import write_catalogue, write_fieldwork
     from simest.formatting import counted
+    from simest.study.loading import STUDIES, load_study
     from simest.study.simulation import simulate
 
     outputs = [path for path in (out, truth, life_histories, fieldwork) if path]
-    _check_paths(outputs, OPERATING_MODELS.find(model))
+    _check_paths(outputs, (OPERATING_MODELS if scenario is None else STUDIES).find(model))
     _check_suffix("--truth", truth, ".csv", ".json")
     _check_suffix("--life-histories", life_histories, ".csv")
     _check_suffix("--fieldwork", fieldwork, ".csv", ".tsv")
-    made = simulate(model, seed=seed, replicate=replicate)
+    if scenario is None:
+        made = simulate(model, seed=seed, replicate=replicate)
+    else:
+        made = load_study(model, replicates=1).scenario(scenario).whales(seed, replicate)
     with writing_simulated():
         write_catalogue(made.catalogue, out)
         if truth:

@@ -30,7 +30,7 @@ STUDY = Kind(
     "a study",
     _INSTALLED_STUDIES if _INSTALLED_STUDIES.is_dir() else _PACKAGE.parent / "scenarios",
     ("scenarios", "estimators", "replicates", "seed", "planning", "costs", "designs", "search"),
-    "`simest run`, `simest approximate` or `simest design`",
+    "`simest run`, `simest approximate`, `simest design` or `simest simulate --scenario NAME`",
 )
 OPERATING_MODEL = Kind(
     "operating model",

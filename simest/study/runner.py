@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from simest.core.errors import InputError, SimestError, suggest
+from simest.core.errors import InputError, SimestError
 from simest.core.limits import whole_number
 from simest.study.backends import (
     Arrivals,
@@ -129,10 +129,8 @@ def run_replicate(
         (1, 2, 1)
     """
     study = load_study(study, replicates=1, seed=seed)
-    if scenario not in study.scenarios:
-        raise InputError(f"no scenario is named '{scenario}'; {suggest(scenario, study.scenarios)}")
+    study = study.model_copy(update={"scenarios": {scenario: study.scenario(scenario)}})
     replicate = whole_number(replicate, "replicate", 0, _LAST_REPLICATE)
-    study = study.model_copy(update={"scenarios": {scenario: study.scenarios[scenario]}})
     try:
         study.check_external_code()
         with stopping_at_faults(), threadpool_limits(1):

@@ -11,7 +11,7 @@ from operating_models.model import OperatingModel, draw_rates
 from operating_models.seeds import Streams
 from simest.catalogue.catalogue import COW, Catalogue
 from simest.core.array_types import Floats
-from simest.core.errors import InputError
+from simest.core.errors import InputError, suggest
 from simest.core.limits import MOST_REPLICATES
 from simest.core.settings import WHOLE, Settings
 from simest.core.years import Span
@@ -77,13 +77,19 @@ class Scenario(Variant):
         """What changes the model's schedule from one replicate to the next, if anything."""
         return self.crossing.design.rule if self.crossing else None
 
+    def whales(self, seed: int, replicate: int) -> Replicate:
+        """One replicate in full, as surveyed under the design's rule."""
+        if isinstance(self.model, ExternalFunction):
+            raise InputError(f"the scenario {self.parent} is simulated by your own code")
+        rule = self.crossing.rule() if self.crossing else None
+        rule_from = self.crossing.span.first if self.crossing and rule else None
+        return simulate(self.model, seed=seed, replicate=replicate, rule=rule, rule_from=rule_from)
+
     def simulate(self, seed: int, replicate: int) -> Simulated:
         if isinstance(self.model, ExternalFunction):
             rng = Streams(seed, replicate).generator("outside")
             return Simulated(*self.model.call(simulate_by, rng))
-        rule = self.crossing.rule() if self.crossing else None
-        rule_from = self.crossing.span.first if self.crossing and rule else None
-        made = simulate(self.model, seed=seed, replicate=replicate, rule=rule, rule_from=rule_from)
+        made = self.whales(seed, replicate)
         single = {**made.truth.single, "calving_interval": _mean_calving_interval(made)}
         if self.crossing:
             single["mothers_seen"] = _share_of_mothers_seen(made, self.crossing.span.first)
@@ -143,6 +149,11 @@ class Study(Settings):
     estimators: dict[str, Estimator]
     #: In a study with designs, each scenario is one operating model under one design.
     planning: Planning | None = None
+
+    def scenario(self, name: str) -> Scenario:
+        if name not in self.scenarios:
+            raise InputError(f"no scenario is named '{name}'; {suggest(name, self.scenarios)}")
+        return self.scenarios[name]
 
     def operating_models(self) -> dict[str, OperatingModel]:
         """The scenarios that are not external code."""

@@ -8,6 +8,7 @@ from numpy.testing import assert_array_equal
 from simest.catalogue.io.reading import read_catalogue
 from simest.cli.simulate import command
 from simest.core.errors import InputError
+from simest.study.runner import run_replicate
 from simest.study.simulation import simulate
 
 CASE = Path(__file__).parents[1] / "data" / "cases" / "delta.truth.json"
@@ -55,3 +56,19 @@ def test_bad_arguments_write_nothing(tmp_path, model, truth, message):
     with pytest.raises(InputError, match=message):
         command(model, 1, tmp_path / "c.csv", truth=tmp_path / truth)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_scenario_gives_the_catalogue_that_its_study_fits(tmp_path):
+    (study := tmp_path / "study.toml").write_text(
+        "seed = 5\n"
+        "scenarios.fewer = { extends = 'constant', last_year = 2000, survival = 0.9 }\n"
+        "estimators.constant.extends = 'constant'\n"
+    )
+    command(str(study), 5, tmp_path / "c.csv", replicate=2, scenario="fewer")
+    pairs = run_replicate(study, "fewer", 2).pairs.squeeze()
+    assert_array_equal(read_catalogue(tmp_path / "c.csv").counts().pairs, pairs)
+    with pytest.raises(InputError, match="did you mean 'fewer'"):
+        command(str(study), 5, tmp_path / "d.csv", scenario="fever")
+    with pytest.raises(InputError, match="simest simulate --scenario NAME"):
+        command(str(study), 5, tmp_path / "d.csv")
+    assert not (tmp_path / "d.csv").exists()
