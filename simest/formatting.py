@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from itertools import groupby
 
 from simest.core.years import split_name
-from simest.variables import VARIABLES
+from simest.variables import RATES, VARIABLES
 
 MISSING = "–"
 
@@ -27,6 +27,8 @@ def in_words(label: str, joint: str = " in ") -> str:
     """The name of a quantity such as delta[2015], as a demographer would say it."""
     name, years = split_name(label)
     words = VARIABLES[name].words if name in VARIABLES else ""
+    if not words and (rate := name.removeprefix("sigma_")) in RATES:
+        words = f"yearly variation in {VARIABLES[rate].words}"
     return (words or name) + (joint + years.replace("-", "–") if years else "")
 
 

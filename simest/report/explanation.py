@@ -57,6 +57,11 @@ def answer(found: Explanation) -> list[str]:
     if groups:
         either = ", and at least one of ".join(groups)
         sentences.append(f"The catalogue needs at least one of {either}, but cannot tell which.")
+    elif not len(needed):
+        sentences.append(
+            "That does not show that nothing changed: a small catalogue gives these tests little "
+            "power, since every cause is estimated at once."
+        )
     elif len(needed) + len(turned) < len(causes):
         sentences.append("A cause that is not needed may still be acting.")
     doubts = cautions(found) + [_DEATHS] * ("survival" in needed.index)

@@ -161,11 +161,18 @@ def cautions(population: SteadyPopulation) -> Iterator[str]:
         yield (
             "Too few catalogued calves could return as mothers (about "
             f"{population.returning_calves:.0f}), so the estimation model is given the true "
-            "maturity curve and rho. That flatters its precision."
+            "maturity curve and rho (the share of them that can be recognised as adults). That "
+            "flatters its precision. In a fit to real data they are assumptions: see [fixed] in "
+            f"{ESTIMATION_MODEL}."
         )
     if not _varies(population):
         yield "The catalogue is small, so the estimation model has no yearly variation in it."
     if (change := facts.change_year) is not None:
+        sizes = "; or ".join(one.size for one in _changes(population).values())
+        yield (
+            f"The scenarios assume that from {change}, {sizes}. Edit {STUDY} to match the fall in "
+            "your own counts."
+        )
         if change - first < _YEARS_BEFORE:
             yield (
                 f"The series has only {counted(change - first, 'year')} before the change, so the "
@@ -307,8 +314,11 @@ def _estimation_model(population: SteadyPopulation) -> Iterator[str]:
 
 class Change(NamedTuple):
     description: str
-    #: The line that makes it happen in a scenario, and the line that lets a model estimate it.
-    simulated: str
+    #: The key and value that make it happen in a scenario, and what they mean.
+    key: str
+    value: float
+    size: str
+    #: The line that lets a model estimate it.
     estimated: str
 
 
@@ -323,17 +333,23 @@ def _changes(population: SteadyPopulation) -> dict[str, Change]:
     changes = {
         "early-abortion": Change(
             f"Early abortions from {year}",
-            _key(f"delta.{after}", 0.4, f"{ASSUMED}: 40% of pregnancies end early"),
+            f"delta.{after}",
+            0.4,
+            "40% of pregnancies end early",
             _key("delta", f'{{ fixed = 0, shared = "{year} to last-1" }}', '"free": one a year'),
         ),
         "longer-rests": Change(
             f"Longer rests from {year}",
-            _key(f"beta.{after}", beta, f"{ASSUMED}: rests last twice as long"),
+            f"beta.{after}",
+            beta,
+            "rests last twice as long",
             f"beta = {{ steps = [{year}]{random} }}",
         ),
         "more-deaths": Change(
             f"More deaths from {year}",
-            _key(f"survival.{after}", survival, f"{ASSUMED}: 5% fewer survive each year"),
+            f"survival.{after}",
+            survival,
+            "5% fewer survive each year",
             f"survival = {{ steps = [{year}] }}",
         ),
     }
@@ -368,7 +384,9 @@ def _study(population: SteadyPopulation) -> Iterator[str]:
     yield "replicates = 100"
     yield "seed = 1"
     scenarios: dict[str, list[str]] = {"no-change": []}
-    scenarios |= {name: [change.simulated] for name, change in changes.items()}
+    scenarios |= {
+        name: [_key(it.key, it.value, f"{ASSUMED}: {it.size}")] for name, it in changes.items()
+    }
     if year is None:
         scenarios["half-the-flying"] = [_key("survey.effort", 0.5, f"{ASSUMED}: an example")]
     for name, keys in scenarios.items():

@@ -126,6 +126,7 @@ def test_the_answer_keeps_to_five_sentences_whatever_is_found():
     found.causes[["verdict", "rivals"]] = "not needed", ""
     said = " ".join(answer(found))
     assert "no clear evidence of any cause" in said
+    assert "does not show that nothing changed" in said
     assert "pairs from the surveys" not in said
 
 

@@ -10,6 +10,7 @@ from simest.core.errors import InputError
 from simest.estimation.model import load_model
 from simest.report.identifiability.names import label
 from simest.report.identifiability.summary import answer
+from simest.report.new_study import new_study
 from simest.study.simulation import simulate
 
 CASE = Path(__file__).parents[1] / "data" / "cases" / "delta.csv"
@@ -50,6 +51,16 @@ def test_with_the_late_penalty_it_is_the_penalty_that_sets_it():
     assert curve.intervals["with penalties"][0] > 0.6
     level = curve.rise.loc[:0.6]
     assert level["without penalties"].max() < 0.05 < 1.92 < level["with penalties"].min()
+
+
+def test_the_answer_says_when_a_rate_rests_on_another_rates_random_effect(tmp_path):
+    new_study(tmp_path, years="2001-2024", parous=250, calving_interval=3.4, change_year=2016)
+    truth = vary(tmp_path / "operating-model.toml", {"delta": {"2016 to last": 0.4}})
+    model = load_model(tmp_path / "early-abortion-model.toml").changed(p_adult="constant")
+    said = " ".join(answer(identify(truth, model, **NO_PROFILES)))
+    assert "precision of the early-abortion rate δ" in said
+    assert "assuming that the extra-rest rate β varies only at random" in said
+    assert "The data inform abundance" not in said
 
 
 def test_without_known_age_calves_rho_is_not_estimable():

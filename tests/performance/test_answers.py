@@ -52,6 +52,16 @@ def test_several_estimators_are_ranked_unless_the_study_asks_about_bias(blank):
     assert question(described(results, "Is survival biased?")) is Topic.ACCURACY
 
 
+def test_a_clean_sweep_by_aic_comes_with_its_condition(blank):
+    results = unbiased(blank(["delta", "missed"], ["delta", "missed"], 21))
+    results.aic[:] = 1 - np.eye(2)[..., None]
+    first = answer(Review(results))[0]
+    assert first.startswith("In every scenario, AIC picks the correctly specified model")
+    assert "may name the wrong cause" in first
+    results.aic[0, 0] = 2
+    assert "in 1 of the 2 scenarios" in answer(Review(results))[0]
+
+
 def test_a_quantity_that_is_asked_about_is_compared_between_scenarios(blank):
     results = unbiased(blank(["delta", "missed"], ["delta"], 21))
     results.estimate[1] += 0.1

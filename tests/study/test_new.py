@@ -109,6 +109,7 @@ def test_it_ends_with_a_command_for_a_study_that_fits(command, tmp_path):
     done = command("new", folder, "--years=2010-2024", "--parous=40", "--change-year=2019")
     assert done.code == 0
     assert "given the true maturity curve" in " ".join(done.out.split())
+    assert "from 2019, 40% of pregnancies end early; or rests" in " ".join(done.out.split())
     program, verb, study, *_ = shlex.split(done.out.splitlines()[-1])
     assert (program, verb) == ("simest", "run")
     assert (simest.run_replicate(study, "early-abortion", 0).status == "converged").all()

@@ -171,7 +171,7 @@ def _choice(ranking: Ranking) -> str:
     )
     sentence = f"The estimation model {quoted(best.name)} has the lowest AIC, {lead}"
     if any(map(changes, ranking.ranked)):
-        sentence += "; but the lowest AIC does not name the cause, which simest explain tests"
+        sentence += "; but the lowest AIC does not name the cause (for that, run simest explain)"
     return f"{sentence}."
 
 
@@ -251,7 +251,9 @@ def comparison_rows(fits: Sequence[FittedModel]) -> Iterator[tuple[FittedModel, 
     ranking = Ranking.of(fits)
     for fit in ranking.in_order:
         gap = ranking.gap(fit)
-        yield fit, "not ranked" if math.isnan(gap) else number(gap, 1), telling_rates(fit, fits)
+        place = "not ranked" if math.isnan(gap) else number(gap, 1)
+        usual = "the fit failed" if fit.status == "failed" else "no change"
+        yield fit, place, telling_rates(fit, fits) or [usual]
 
 
 def json_object(fit: Fit) -> dict[str, Any]:

@@ -103,11 +103,10 @@ def comparison(fits: Fits, most_lines: float = np.inf) -> pd.DataFrame:
     last, lines = fits[0].counts.years[-1], 0
     rows: dict[str, object] = {}
     for fit, place, rates in comparison_rows(fits):
-        if (lines := lines + max(len(rates), 1)) > most_lines and rows:
+        if (lines := lines + len(rates)) > most_lines and rows:
             break
-        usual = "the fit failed" if fit.status == "failed" else "no change"
         parous = _headline(fit, f"parous[{last}]", whales)
-        rows[fit.name] = [place, Markup("<br>").join(rates or [usual]), parous]
+        rows[fit.name] = [place, Markup("<br>").join(rates), parous]
     headings = ["AIC above the lowest", "rates that set it apart", f"parous females in {last}"]
     return pd.DataFrame.from_dict(rows, "index", object, headings).rename_axis("model")
 

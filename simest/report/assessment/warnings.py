@@ -241,13 +241,13 @@ def _from_retrospective(found: "Diagnostics") -> Iterator[Caution]:
 
     brief = "estimates of abundance changed much as years were added"
     if abs(rho := found.mohn_rho["parous"]) > LARGE_RHO:
-        start = "Beside the full fit, those that end in earlier years put parous numbers "
+        start = "There is a retrospective pattern: fits that end earlier put parous numbers "
         yield Caution(start, f"{by(rho)} on average", ".", brief)
     ends = found.retrospective
     errors = ends.loc[ends["status"] == "converged", "parous"].dropna()
     if abs(rho) <= LARGE_RHO and len(errors) and errors.abs().max() > _LARGE_ERROR:
         year = errors.abs().idxmax()
-        start = "Beside the full fit, one that ends in an earlier year puts parous numbers "
+        start = "A retrospective fit, which leaves out the latest years, puts parous numbers "
         yield Caution(start, f"{by(errors[year])} in {year}", ".", brief)
     if lost := ends.index[ends["status"] != "converged"].tolist():
         yield Caution("Retrospective fits did not converge for ", year_ranges(lost), ".")

@@ -6,6 +6,7 @@ import pandas as pd
 
 from simest.analysis.identifiability.identify import Identifiability
 from simest.formatting import counted, listed
+from simest.report.assessment.words import the
 from simest.report.identifiability.names import by_interest, is_minor, label, stem
 
 _MOST_SENTENCES = 5
@@ -31,18 +32,32 @@ def answer(found: Identifiability) -> list[str]:
     def said(forms: dict[str, str]) -> list[str]:
         return [form.format(_named(given[it], found)) for it, form in forms.items() if it in given]
 
-    sentences = said(_UNDETERMINED)
+    sentences, assumed = said(_UNDETERMINED), _resting_on_random_effects(table, found)
     if sentences:
         sentences[1:1] = _confounding(next(given[it] for it in _UNDETERMINED if it in given), found)
-    elif "weak" not in given:
-        sentences = ["The data inform every demographic rate in this model, and abundance."]
-    sentences += said(_DOUBTFUL)
+    elif "weak" not in given and not assumed:
+        sentences = ["The data inform abundance, and every rate that this model estimates."]
+    sentences += [*said(_DOUBTFUL), *assumed]
     if found.fit.status != "converged":
         sentences.insert(0, "The fit did not converge, so everything here may be wrong.")
     if "estimable" not in given:
         return sentences[:_MOST_SENTENCES]
     determined = f"If the model is right, the data determine {_named(given['estimable'], found)}."
     return [*sentences[: _MOST_SENTENCES - 1], determined]
+
+
+def _resting_on_random_effects(table: pd.DataFrame, found: Identifiability) -> list[str]:
+    """A random rate's own years always do, so only the other quantities are worth a sentence."""
+    assert found.fit.solution is not None
+    random = found.fit.solution.problem.sigmas
+    rows = table[(table.verdict == "leans on random effects") & ~table.index.map(stem).isin(random)]
+    if rows.empty:
+        return []
+    return [
+        f"Most of the precision of {_named(rows, found)} comes from assuming that "
+        f"{listed(map(the, random))} {'vary' if len(random) > 1 else 'varies'} only at random "
+        "from year to year."
+    ]
 
 
 def basis(found: Identifiability) -> str:

@@ -115,7 +115,12 @@ def model_choice(review: Review) -> Iterator[str]:
     if len(ranked):
         best = ranked.loc[ranked.groupby(["scenario", "group"], sort=False).wins.idxmax()]
         own = correct(ranked).drop_duplicates("scenario")
-        if len(own) > 1:
+        if 1 < (own.wins > 0.5).sum() == review.results.sizes["scenario"]:
+            yield (
+                "In every scenario, AIC picks the correctly specified model in most replicates; "
+                "but it may name the wrong cause in a population that none of these models fits."
+            )
+        elif len(own) > 1:
             yield (
                 "AIC picks the correctly specified model in most replicates in "
                 f"{(own.wins > 0.5).sum()} of the {len(own)} scenarios that have one."
