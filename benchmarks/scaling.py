@@ -5,6 +5,8 @@ memory grow more than twelvefold; if twice the years cost over five times as muc
 takes 0.5 s or a second `fit` 3 s.
 """
 
+import cProfile
+import pstats
 import statistics
 import subprocess
 import sys
@@ -22,6 +24,20 @@ from simest.estimation.fitting import fit_counts, warm_up
 REPLICATES = 15
 
 
+def shares_of_time(catalogues: list[simest.Catalogue], model: simest.Model) -> dict[str, float]:
+    """Of a fit, by cProfile. The rest goes on finding the minimum, and on its Hessian."""
+    counts = [catalogue.counts() for catalogue in catalogues]
+    with cProfile.Profile() as profile:
+        for one in counts:
+            fit_counts(one, model)
+    calls = pstats.Stats(profile).get_stats_profile().func_profiles
+    parts = {"% on other minima": "lower_minimum", "% on intervals": "estimate_quantities"}
+    return {
+        part: 100 * calls[function].cumtime / calls["fit_counts"].cumtime
+        for part, function in parts.items()
+    }
+
+
 def measure(whales: OperatingModel, folder: Path) -> dict[str, float]:
     model, path = simest.load_model("delta"), folder / "catalogue.csv"
     made = [simest.simulate(whales, seed=1, replicate=r).catalogue for r in range(REPLICATES)]
@@ -36,6 +52,7 @@ def measure(whales: OperatingModel, folder: Path) -> dict[str, float]:
         "whales": len(made[0]),
         "parameters": fits[0].n_parameters,
         "fit ms": 1e3 * statistics.median(fit.seconds for fit in fits),
+        **shares_of_time(made, model),
         "simulate ms": 1e3 * median_seconds(lambda: simest.simulate(whales, seed=1), 21),
         "read ms": 1e3 * median_seconds(lambda: simest.read_catalogue(path).counts(), 7),
         "peak MB": peak / 1e6,

@@ -71,10 +71,10 @@ def vector_share() -> str:
     words = ("add", "sub", "mul", "div", "fmla")
     lines = [line.split() for line in fresh.inspect_asm(evaluate.signatures[0]).splitlines()]
     arithmetic = [line for line in lines if line and any(word in line[0] for word in words)]
-    vector = sum(line[0].endswith("pd") or ".2d" in "".join(line) for line in arithmetic)
+    vector = [line for line in arithmetic if line[0].endswith("pd") or ".2d" in "".join(line)]
     scalar = sum(line[0].endswith("sd") for line in arithmetic)
-    widest = sum("zmm" in "".join(line) for line in arithmetic)
-    return f"{vector} vector ({widest} of them 512-bit) and {scalar} scalar"
+    widest = sum("zmm" in "".join(line) for line in vector)
+    return f"{len(vector)} vector ({widest} of them 512-bit) and {scalar} scalar"
 
 
 def main() -> int:
