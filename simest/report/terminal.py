@@ -83,8 +83,13 @@ def _widths(rows: Rows) -> list[int]:
 
 
 def _wrapped(row: Sequence[str], widths: Sequence[int]) -> Rows:
-    cells = (
-        textwrap.wrap(cell, width, break_on_hyphens=False) if len(cell) > width else [cell]
-        for cell, width in zip(row, widths, strict=True)
-    )
+    cells = (_cell_lines(cell, width) for cell, width in zip(row, widths, strict=True))
     return zip_longest(*cells, fillvalue="")
+
+
+def _cell_lines(cell: str, width: int) -> list[str]:
+    """A name with hyphens stays whole if it can, and is otherwise broken at one of them."""
+    if len(cell) <= width:
+        return [cell]
+    too_long = any(len(word) > width for word in cell.split())
+    return textwrap.wrap(cell, width, break_on_hyphens=too_long)

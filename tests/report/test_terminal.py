@@ -34,6 +34,17 @@ def test_a_narrow_console_wraps_the_words():
     ]
 
 
+def test_a_name_is_broken_only_if_too_long_and_then_at_a_hyphen():
+    rows = [["delta / second-plus-samples", "1"], ["mortality / half-effort", "2"]]
+    lines = table_lines(["scenario", "n"], rows, width=18, wrap=True)
+    assert [line[:16].rstrip() for line in lines[1:]] == [
+        "delta / second-",
+        "plus-samples",
+        "mortality /",
+        "half-effort",
+    ]
+
+
 def test_a_table_that_cannot_fit_runs_on_with_every_digit():
     assert printed(10)[3].split()[-2:] == ["0.0764", "1,480"]
 
