@@ -57,6 +57,10 @@ def test_the_terminal_fits_a_screen_and_ends_with_the_answer(real, printed):
     assert " ".join(printed.split()).endswith(" ".join(said))
 
 
+def test_a_study_that_is_named_study_has_a_plain_title(real, printed):
+    assert "<h1>Simulation study</h1>" in (real / "report.html").read_text(encoding="utf-8")
+
+
 def test_the_full_table_and_the_files_have_the_stored_errors(real, printed):
     console = Console(file=io.StringIO(), width=100)
     with simest.open_results(real) as results:

@@ -48,9 +48,10 @@ def study_page(whole: Review, designs: DesignReview | None = None) -> Page:
         "study": study(whole),
     }
     versions = json.loads(review.results.attrs["versions"]).items()
+    name = review.results.attrs["title"]
     return render(
         "study/page.html",
-        title=f"Study: {review.results.attrs['title']}",
+        title="Simulation study" if name == "study" else f"Study: {name}",
         subtitle=review.description,
         designs=designs and designs.values(),
         opening=topic and opening(review, topic),
