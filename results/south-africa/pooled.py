@@ -20,7 +20,7 @@ from simest.analysis.record.settings import load_record
 from simest.analysis.record.tempering import sample
 from simest.study.backends import map_in_workers, workers_for
 
-HERE, SAMPLERS, PARTICLES = Path(__file__).parent, 4, 500
+HERE, SAMPLERS, PARTICLES = Path(__file__).parent, 16, 500
 RECORDS = {
     "south-africa": load_record("south-africa"),
     "sceptical": load_record(HERE / "sceptical.toml"),

@@ -116,7 +116,9 @@ def test_conditioning_finds_the_cause_and_carries_on_if_stopped(tmp_path, monkey
     assert "Round 1" not in done.output
     assert "Round 2" in done.output
     assert "over the members" in done.stdout
-    assert "require missed sightings" in " ".join(done.stdout.rpartition("\n\n")[2].split())
+    answer = " ".join(done.stdout.rpartition("\n\n")[2].split())
+    assert "require missed sightings" in answer
+    assert "can be too extreme" in answer
 
     unbroken = simest.condition(record, **effort)
     written = simest.load_operating_model(tmp_path / "reference-set.toml")

@@ -119,7 +119,7 @@ def condition(
         rounds: Of simulation. The first two use the record's counts alone.
         simulations: Catalogues in each round.
         members: Truths in the reference set.
-        seed: The same seed gives the same set.
+        seed: The same seed gives the same set, on the same kind of processor.
         checkpoints: A folder that keeps each round, so that the same call carries on if stopped.
         jobs: Worker processes. By default, one for each core.
         tell: Is given a line about each round.

@@ -51,7 +51,8 @@ def answer(found: ReferenceSet) -> list[str]:
         f"prior require {likely}, and rule out {unlikely}.",
         f"The most probable cause is {CAUSES[str(best.name)].words}, at {percent(best.posterior)} "
         f"against {percent(best.prior)} under the prior.",
-        "These probabilities depend on the prior in the record’s file.",
+        "These probabilities depend on the prior in the record’s file, and those near 0 or 100% "
+        "can be too extreme, so try another prior before you rely on them.",
     ]
 
 
