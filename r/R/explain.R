@@ -2,7 +2,8 @@
 #'
 #' Tests early abortions (`delta`), longer rests (`beta`), late abortions (`gamma`), deaths
 #' (`survival`) and missed sightings (`detection`), each with all the others free. The threshold of
-#' each likelihood-ratio test comes from a parametric bootstrap.
+#' each likelihood-ratio test comes from a parametric bootstrap. No other cause is tried: skipped
+#' conception, for one, can pass for early abortions.
 #'
 #' @inheritParams fit_model
 #' @param model The estimation model that has every cause, given as for [fit_model()].

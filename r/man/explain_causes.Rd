@@ -53,7 +53,8 @@ pairs by cause, with 95\% intervals, and takes graphical parameters.
 \description{
 Tests early abortions (\code{delta}), longer rests (\code{beta}), late abortions (\code{gamma}), deaths
 (\code{survival}) and missed sightings (\code{detection}), each with all the others free. The threshold of
-each likelihood-ratio test comes from a parametric bootstrap.
+each likelihood-ratio test comes from a parametric bootstrap. No other cause is tried: skipped
+conception, for one, can pass for early abortions.
 }
 \examples{
 \dontshow{if (interactive()) withAutoprint(\{ # examplesIf}

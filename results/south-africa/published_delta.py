@@ -1,4 +1,4 @@
-"""Sets the published δ beside the true δ of the reference set, and draws the README's figure."""
+"""Sets the published δ beside the reference set's and its prior's, and draws the README figure."""
 
 from pathlib import Path
 
@@ -6,39 +6,74 @@ import numpy as np
 import pandas as pd
 
 import simest
+from simest.analysis.record.prior import Prior
+from simest.analysis.record.reference_set import ReferenceSet
 from simest.analysis.record.settings import load_record
 from simest.report.style import GREY, INK, colour, legend_above, panels, styled
-from simest.variables import CAUSES
 
 HERE = Path(__file__).parent
 YEARS = list(range(2014, 2020))
 NAMES = [f"delta[{year}]" for year in YEARS]
+QUANTILES = [0.025, 0.25, 0.5, 0.75, 0.975]
 
-estimates = load_record("south-africa").fits["base"].estimates
-published, se = np.transpose([estimates[name] for name in NAMES])
-members = pd.DataFrame(simest.load_operating_model("south-africa").draws)[NAMES]
-members["mean"] = members.mean(axis=1)
-table = members.quantile([0.025, 0.25, 0.5, 0.75, 0.975]).T.add_prefix("true_", axis=1)
-table.insert(0, "published", [*published, published.mean()])
-table["share_below_published"] = members.lt(table["published"]).mean()
-table["share_in_published_interval"] = (members[NAMES] - published).abs().le(1.96 * se).mean()
+record = load_record("south-africa")
+published, se = np.transpose([record.fits["base"].estimates[name] for name in NAMES])
+priors = {"even": Prior.of(record), "sceptical": Prior.of(load_record(HERE / "sceptical.toml"))}
+deviates = np.random.default_rng(1).standard_normal((20_000, priors["even"].n_deviates))
+draws = {
+    "prior": priors["even"].truths(deviates).draws(),
+    "members": simest.load_operating_model("south-africa").draws,
+}
+deltas = {name: pd.DataFrame(own)[NAMES] for name, own in draws.items()}
+table = pd.DataFrame({"published": [*published, published.mean()]}, [*NAMES, "mean"])
+for name, own in deltas.items():
+    inside = (own - published).abs().le(1.96 * se).mean()
+    own["mean"] = own.mean(axis=1)
+    table = table.join(own.quantile(QUANTILES).T.add_prefix(f"{name}_", axis=1))
+    table[f"{name}_below_published"] = own.lt(table["published"]).mean()
+    table[f"{name}_in_published_interval"] = inside
 table.round(3).to_csv(HERE / "published-delta.csv", index_label="quantity")
-print(table.round(2).to_string())
+print(table.T.round(2).to_string())
 
-causes = pd.read_csv(HERE / "reference-set.causes.csv", index_col="cause")
+# The members' share of a range, over the prior's, is in proportion to the record's likelihood.
+edges = np.linspace(0, 0.8, 17)
+means = pd.DataFrame(
+    {name: np.histogram(own["mean"], edges)[0] / len(own) for name, own in deltas.items()},
+    pd.Index(edges[:-1].round(2), name="mean_delta_from"),
+)
+means["ratio"] = means["members"] / means["prior"]
+means.round(4).to_csv(HERE / "mean-delta.csv")
+print(
+    means.round(3).to_string(), f"highest member: {deltas['members']['mean'].max():.2f}", sep="\n"
+)
+
+# Only the prior's columns are kept, so the particles do not matter.
+shares = pd.concat(
+    {
+        name: ReferenceSet(prior, np.zeros((2, 1, prior.n_deviates)), 2, 0, 0).causes
+        for name, prior in priors.items()
+    },
+    names=["record"],
+).filter(like="prior")
+shares.round(3).to_csv(HERE / "prior-shares.csv")
+print(shares.round(2).to_string())
+
 with styled():
-    figure, (yearly, shares) = panels(1, 2, height=3.2)
-    low, lower, _, upper, high = table.loc[NAMES].filter(like="true_").to_numpy().T
-    yearly.vlines(YEARS, low, high, colour(0), linewidth=1.5, label="true δ: 95% of parameter sets")
-    yearly.vlines(YEARS, lower, upper, colour(0), linewidth=7, label="50% of them")
-    beside = np.add(YEARS, 0.18)
-    yearly.errorbar(
-        beside, published, 1.96 * se, fmt="o", color=INK, label="published δ, with its 95% interval"
-    )
-    yearly.set(ylabel="δ", ylim=(-0.02, 1))
-    words = [CAUSES[name].words for name in causes.index]
-    shares.hlines(words, 100 * causes.share_lower, 100 * causes.share_upper, GREY, linewidth=3)
-    shares.plot(100 * causes.share, words, "o", color=INK)
-    shares.set(xlabel="% of the missing pairs: median and 95%", xlim=(-2, 100), ylim=(4.5, -0.5))
+    figure, (yearly, mean) = panels(1, 2, height=3.2)
+    shown = {
+        "prior": (-0.22, GREY, "the prior"),
+        "members": (0, colour(0), "given the published record"),
+    }
+    for name, (shift, shade, label) in shown.items():
+        low, lower, _, upper, high = (table.loc[NAMES, f"{name}_{it}"] for it in QUANTILES)
+        yearly.vlines(np.add(YEARS, shift), low, high, shade, linewidth=1.5)
+        yearly.vlines(np.add(YEARS, shift), lower, upper, shade, linewidth=7, label=label)
+        mean.stairs(100 * means[name], edges, color=shade, linewidth=2)
+    label = "published, with its 95% interval"
+    yearly.errorbar(np.add(YEARS, 0.22), published, 1.96 * se, fmt="o", color=INK, label=label)
+    yearly.set(ylabel="δ: 50% and 95% of parameter sets", ylim=(-0.02, 1))
+    mean.axvline(published.mean(), color=INK, linestyle=":")
+    mean.annotate(" published", (published.mean(), 45))
+    mean.set(xlabel="mean δ in 2014–2019", ylabel="% of parameter sets", ylim=(0, None))
     legend_above(figure)
     figure.savefig(HERE / "published-delta.png", dpi=130)

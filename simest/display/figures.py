@@ -142,6 +142,8 @@ def causes(found: ReferenceSet) -> Figure:
     rows = np.arange(len(table))
     acts.plot(table.prior, rows, "s", color=GREY, fillstyle="none", markersize=8, label="prior")
     acts.plot(table.posterior, rows, "o", color=colour(0), label="given the published record")
+    share.hlines(rows - 0.2, table.prior_share_lower, table.prior_share_upper, GREY)
+    share.plot(table.prior_share, rows - 0.2, "s", color=GREY, fillstyle="none", markersize=8)
     share.hlines(rows, table.share_lower, table.share_upper, colour(0))
     share.plot(table.share, rows, "o", color=colour(0))
     acts.set_yticks(rows, [CAUSES[name].words for name in table.index])

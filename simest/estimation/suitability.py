@@ -26,6 +26,22 @@ def causes_of(model: Model) -> list[str]:
     return [name for name, rate in rates.items() if any(getattr(rate, key) for key in UNCHANGING)]
 
 
+def causes_not_allowed(model: Model) -> list[str]:
+    """Those whose rates are the same in every year, whatever the data say."""
+
+    def varies(name: str) -> bool:
+        rate = model.rate(name)
+        return bool(
+            any(getattr(rate, key) for key in UNCHANGING)
+            or (rate.has_slope and model.fixed.get(f"slope_{name}") != 0)
+            or (rate.random and model.fixed.get(f"sigma_{name}") != 0)
+        )
+
+    rates = {name: [cause.rate] for name, cause in CAUSES.items()}
+    rates["detection"] += ["p_adult", "presence"]
+    return [name for name in CAUSES if not any(map(varies, rates[name]))]
+
+
 def why_untestable(model: Model) -> str:
     """Empty if it has a cause to test."""
     if causes_of(model):

@@ -21,7 +21,12 @@ from simest.report.terminal import print_frame
 from simest.variables import CAUSES
 
 _NOT_ABSENT = "“Not needed” does not mean absent: the other causes can stand in for it."
-_DEATHS = "the test of deaths can be fooled, as by lasting differences between females"
+#: What else can make a cause seem needed.
+_LOOKALIKES = {
+    "delta": "the test of early abortions detects a year’s delay that reaches first-time mothers "
+    "too, and skipped conception, which was not tried, can give the same catalogue",
+    "survival": "the test of deaths can be fooled, as by lasting differences between females",
+}
 
 
 def answer(found: Explanation) -> list[str]:
@@ -31,9 +36,14 @@ def answer(found: Explanation) -> list[str]:
     groups = _rival_groups(found)
     if len(needed):
         named = listed(CAUSES[name].words for name in needed.index)
-        sentences = [f"This catalogue needs {named}: no mixture of the other causes fits it."]
+        others = listed(CAUSES[name].words for name in causes.index.drop(needed.index))
+        sentences = [
+            f"This catalogue needs {named}, among the causes tested: "
+            + f"{others} cannot take their place, and " * bool(others)
+            + "other causes were not tried."
+        ]
     elif groups:
-        sentences = ["No one cause is needed by itself."]
+        sentences = ["No one cause is needed by itself, among those tested."]
     else:
         sentences = ["This catalogue gives no clear evidence of any cause of missing pairs."]
     sizes = [
@@ -64,7 +74,7 @@ def answer(found: Explanation) -> list[str]:
         )
     elif len(needed) + len(turned) < len(causes):
         sentences.append("A cause that is not needed may still be acting.")
-    doubts = cautions(found) + [_DEATHS] * ("survival" in needed.index)
+    doubts = cautions(found) + [_LOOKALIKES[it] for it in needed.index if it in _LOOKALIKES]
     return sentences + [f"Take care: {'; '.join(doubts)}."] * bool(doubts)
 
 

@@ -17,6 +17,7 @@ from simest.analysis.posterior.sampled import SampledModel
 from simest.analysis.projection.futures import STATED, Future
 from simest.analysis.projection.projected import Projected
 from simest.core.files import write_whole
+from simest.estimation.suitability import causes_not_allowed
 from simest.formatting import (
     counted,
     dashed,
@@ -35,7 +36,7 @@ from simest.report.page import render
 from simest.report.posterior.summary import cautions_about as posterior_cautions
 from simest.report.style import GREY, INK, colour, legend_above, panels, styled
 from simest.report.terminal import print_frame, table_lines
-from simest.variables import YEARLY
+from simest.variables import CAUSES, YEARLY
 
 _NEXT_SEASONS = 3
 _PAST_SHOWN = 20
@@ -80,6 +81,21 @@ def describe(future: Future, found: Projected) -> str:
     }[future.name]
 
 
+def _not_allowed(found: Projected) -> list[str]:
+    """The causes that the fitted model cannot find. An operating model states its own."""
+    if isinstance(source := found.source, OperatingModel):
+        return []
+    return causes_not_allowed((source.fit if isinstance(source, SampledModel) else source).model)
+
+
+def _blind_spot(found: Projected) -> str:
+    """A clause to follow the mention of the fitted model, or none."""
+    if not (causes := _not_allowed(found)):
+        return ""
+    none = listed(f"no {'extra ' * (name != 'beta')}{CAUSES[name].words}" for name in causes)
+    return f": it allows {none}, so it could miss a decline that is due to them"
+
+
 def assumptions(found: Projected) -> list[str]:
     source, count = found.source, f"{found.request.draws:,}"
     if isinstance(source, OperatingModel):
@@ -95,7 +111,7 @@ def assumptions(found: Projected) -> list[str]:
     else:
         origin = f"The {count} paths start from draws about the fit of {quoted(source.name)}."
     if not isinstance(source, OperatingModel):
-        origin += " They take that model’s account of the past as true."
+        origin += f" They take that model’s account of the past as true{_blind_spot(found)}."
     crowding = (
         "Crowding lengthens rests" if found.history.crowding.strength else "Nothing limits growth"
     )
@@ -197,7 +213,7 @@ def answer(found: Projected) -> list[str]:
         "Each future is an assumption, and the whales are simulated afresh from an operating model."
         if isinstance(source, OperatingModel)
         else f"Each future is an assumption, and takes the model {quoted(source.name)} to be right "
-        "about the past."
+        f"about the past{_blind_spot(found)}."
     )
     return sentences + take_care(list(_cautions(found)))
 
@@ -269,6 +285,7 @@ def json_object(found: Projected) -> dict[str, Any]:
         "future": first,
         **futures[first],
         "futures": futures,
+        "answer": " ".join(answer(found)),
         "assumptions": assumptions(found),
         "warnings": cautions(found),
     }

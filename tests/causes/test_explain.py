@@ -117,11 +117,19 @@ def test_the_answer_keeps_to_five_sentences_whatever_is_found():
     )
     needs, size, turned, either, caution = answer(found)
     assert needs.startswith("This catalogue needs deaths")
+    assert needs.endswith(
+        "early abortions, longer rests, late abortions and missed sightings cannot take their "
+        "place, and other causes were not tried."
+    )
+    assert "skipped conception" not in caution
     assert "survival averaged 0.900 (0.800 to 1.000) in 2009–2019" in size
     assert "β" in turned
     assert either.count("at least one of") == 2
     assert "1 bootstrap catalogue could not" in caution
     assert "the test of deaths can be fooled" in caution
+
+    found.causes.loc["delta", "verdict"] = "needed"
+    assert "skipped conception, which was not tried" in answer(found)[-1]
 
     found.causes[["verdict", "rivals"]] = "not needed", ""
     said = " ".join(answer(found))

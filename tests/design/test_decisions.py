@@ -10,6 +10,7 @@ from rich.console import Console
 import simest
 from simest.analysis.design.decisions import Decisions
 from simest.report.design.recommendation import Advisor
+from simest.report.design.words import steady_reporting
 from simest.report.study.folder import publish
 from tests.browser import assert_leads_with_the_answer, opened
 
@@ -185,3 +186,12 @@ def test_the_shipped_plan_has_the_futures_that_it_describes():
             assert found[f"growth_lost_{cause}"] == pytest.approx(0.03, abs=0.006)
         else:
             assert np.isnan(found["decline_year"])
+
+
+def test_advice_to_count_strandings_says_that_their_reporting_must_be_steady(monitored):
+    decisions = Decisions(monitored)
+    planning, first = decisions.study["planning"], decisions.choices[0]
+    assert not steady_reporting([f"Keep to “{first}”."], planning)
+    counting = {"designs": {first: {"strandings": {"reporting_rate": 0.03}}}}
+    assert "one that falls hides deaths" in steady_reporting([f"Keep to “{first}”."], counting)[0]
+    assert not steady_reporting(["Keep to “another”."], counting)

@@ -10,6 +10,7 @@ from simest.analysis.projection.futures import _scattered
 from simest.analysis.projection.history import _penalty_precision, _shrunk
 from simest.estimation import likelihood
 from simest.estimation.living import draw_living
+from simest.estimation.suitability import causes_not_allowed
 from tests.browser import assert_leads_with_the_answer, opened
 
 DELTA = Path(__file__).parents[1] / "data" / "cases" / "delta.csv"
@@ -170,11 +171,27 @@ def test_a_few_rough_estimates_that_agree_do_not_rule_out_yearly_variation():
     assert low < 0.01 < 0.05 < high < 0.1
 
 
+@pytest.mark.parametrize(
+    ("model", "keys", "causes"),
+    [
+        ("delta", {}, ["gamma", "survival"]),
+        ("delta-mortality", {}, ["gamma"]),
+        ("any-cause", {}, []),
+        ("delta", {"survival": "trend", "gamma": "random"}, []),
+        ("delta", {"survival": "trend", "fixed": {"slope_survival": 0}}, ["gamma", "survival"]),
+        ("constant", {"p_adult": "constant"}, ["delta", "beta", "gamma", "survival", "detection"]),
+    ],
+)
+def test_the_causes_that_a_model_does_not_allow(model, keys, causes):
+    assert causes_not_allowed(simest.load_model(model).amended(keys)) == causes
+
+
 def test_a_catalogue_and_its_saved_fit_give_the_same_json(fitted, tmp_path, command):
     options = "--to", 2030, "--draws", 60, "--json"
     ran = command("project", DELTA, *options, "--out", tmp_path)
     printed = json.loads(ran.out, parse_constant=pytest.fail)
     assert (printed["future"], printed["decline_probability"]) == ("continue", 0)
+    assert "allows no extra late abortions and no extra deaths" in printed["answer"]
     band = printed["projection"]["parous[2030]"]
     assert band["lower"] < band["median"] < band["upper"]
     assert printed["futures"]["end"]["projection"]["pairs[2021]"]["median"] > 700

@@ -117,13 +117,15 @@ def test_conditioning_finds_the_cause_and_carries_on_if_stopped(tmp_path, monkey
     assert "Round 2" in done.output
     assert "over the members" in done.stdout
     answer = " ".join(done.stdout.rpartition("\n\n")[2].split())
-    assert "require missed sightings" in answer
+    assert "require missed sightings (50% under the prior alone)" in answer
     assert "can be too extreme" in answer
 
     unbroken = simest.condition(record, **effort)
     written = simest.load_operating_model(tmp_path / "reference-set.toml")
     assert written.draws == unbroken.operating_model().draws
     assert unbroken.causes.posterior["detection"] > 0.95
+    assert unbroken.causes.prior_share_lower["detection"] == 0
+    assert unbroken.causes.share_lower["detection"] > 0
     assert np.median(written.draws["visibility[2008]"]) == pytest.approx(0.25, abs=0.12)
     assert np.median(written.draws["visibility[2009]"]) > 0.75
 

@@ -41,6 +41,7 @@ _FLATTENED = 0.6
 _SAMPLERS = 8
 #: Rounds of moves at each temperature: for a round, and for the members.
 _SWEEPS, _FINAL_SWEEPS = 3, 5
+_PRIOR_DRAWS = 4000
 
 
 class Effort(NamedTuple):
@@ -71,6 +72,12 @@ class ReferenceSet:
         every = self.particles.reshape(-1, self.prior.n_deviates)
         return self.prior.truths(every[np.linspace(0, len(every) - 1, self.n_members).astype(int)])
 
+    @cached_property
+    def unconditioned(self) -> Truths:
+        """Drawn from the prior, to show what the record added."""
+        shape = _PRIOR_DRAWS, self.prior.n_deviates
+        return self.prior.truths(Streams(0).generator("prior").standard_normal(shape))
+
     def operating_model(self) -> OperatingModel:
         """One of whose replicates each draws a member."""
         return self.members.operating_model()
@@ -78,27 +85,29 @@ class ReferenceSet:
     @cached_property
     def causes(self) -> pd.DataFrame:
         """By cause: how probable it is that it acts, and its share of the missing pairs."""
-        truths = self.prior.truths(self.particles.reshape(-1, self.prior.n_deviates))
-        window, rows = self.prior.window, {}
-
-        def pairs(causes: Sequence[str]) -> Floats:
-            expected = truths.expected(causes)
-            return (expected["calving"] * expected["p_adult"])[:, window].sum(axis=1)
-
-        missing = missing_pairs(pairs, list(truths.struck))
-        total = np.maximum(sum(missing.values()), 1.0)  # with no pair missing, no cause has a share
-        for name in (name for name in CAUSES if name in missing):
+        truths, rows = self.prior.truths(self.particles.reshape(-1, self.prior.n_deviates)), {}
+        for name in (name for name in CAUSES if name in truths.struck):
             acts = truths.struck[name].any(axis=1).reshape(len(self.particles), -1).mean(axis=1)
-            share = missing[name] / total
             rows[name] = {
                 "prior": 1 - self.prior.settings.causes[name].absent,
                 "posterior": acts.mean(),
                 "posterior_mcse": acts.std(ddof=1) / np.sqrt(len(acts)),
-                "share": np.median(share),
-                "share_lower": np.quantile(share, 0.025),
-                "share_upper": np.quantile(share, 0.975),
             }
+        for column, own in (("share", truths), ("prior_share", self.unconditioned)):
+            for name, share in _shares_of_missing_pairs(own).items():
+                ends = np.quantile(share, [0.5, 0.025, 0.975])
+                rows[name] |= zip((column, f"{column}_lower", f"{column}_upper"), ends, strict=True)
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("cause")
+
+
+def _shares_of_missing_pairs(truths: Truths) -> dict[str, Floats]:
+    def pairs(causes: Sequence[str]) -> Floats:
+        expected = truths.expected(causes)
+        return (expected["calving"] * expected["p_adult"])[:, truths.prior.window].sum(axis=1)
+
+    missing = missing_pairs(pairs, list(truths.struck))
+    total = np.maximum(sum(missing.values()), 1.0)  # with no pair missing, no cause has a share
+    return {name: own / total for name, own in missing.items()}
 
 
 def condition(

@@ -40,6 +40,7 @@ class Findings:
         if self._target is None:
             return ["No design can be judged, since no fit gave an estimate.", *caution]
         said = [*self._spending_less(), self._improving(), *self._blind_spot(), *self._wait()]
+        caution = words.joined([*self._cautions(), *words.steady_reporting(said, self.planning)])
         return [*said[: _MOST_SENTENCES - len(caution)], *caution]
 
     @property

@@ -6,7 +6,7 @@ from itertools import combinations
 
 from simest.analysis.design.decisions import FEWEST_REPLICATES, MEASURES, Contrast, Decisions
 from simest.formatting import counted, listed, percent, quoted
-from simest.report.design.words import LINKS, glossed, joined, too_few_replicates
+from simest.report.design.words import LINKS, glossed, joined, steady_reporting, too_few_replicates
 
 #: Designs whose costs are within this ratio cost the same.
 _SAME_COST = 1.03
@@ -33,7 +33,8 @@ class Advisor:
         else:
             lead = f"No design here is shown to beat {quoted(self._first)}, and none is cheaper."
             advice = [*(self._if_raised() or [lead]), self._performance(self._first)]
-        return [*advice, *joined(self._cautions())]
+        strandings = steady_reporting(advice, self.decisions.study["planning"])
+        return [*advice, *joined([*self._cautions(), *strandings])]
 
     def details(self) -> list[str]:
         """The other differences that are beyond Monte Carlo error."""

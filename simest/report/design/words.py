@@ -62,6 +62,17 @@ def glossed(name: str, planning: Mapping[str, Any]) -> str:
     return f"{quoted(name)} ({text[0].lower() + text[1:] if text[1:2].islower() else text})"
 
 
+def steady_reporting(advice: Iterable[str], planning: Mapping[str, Any]) -> list[str]:
+    """A clause, if the advice names a design that counts strandings."""
+    text = " ".join(advice)
+    designs = planning["designs"].items()
+    if not any(it["strandings"]["reporting_rate"] and quoted(name) in text for name, it in designs):
+        return []
+    return [
+        "the fits take the reporting rate of strandings to be steady: one that falls hides deaths"
+    ]
+
+
 def too_few_replicates(n: int) -> str:
     return (
         f"No recommendation yet: {counted(n, 'replicate')} cannot tell designs apart, so run at "

@@ -35,7 +35,8 @@ _GROUPS = {
 _INSIDE: dict[str, Any] = {"color": colour(0), "marker": "o", "label": "inside the 95% range"}
 _OUTSIDE: dict[str, Any] = {"color": colour(1), "marker": "s", "label": "outside it"}
 _VERDICTS = {
-    PLAUSIBLE: "This operating model could have given the published record",
+    PLAUSIBLE: "This operating model could have given the published record, which does not show "
+    "that it is the true one",
     IMPLAUSIBLE: "This operating model is unlikely to have given the published record",
     TOO_WIDE: "The published record lies among this operating model’s catalogues, but they vary "
     "too widely for that to mean much",

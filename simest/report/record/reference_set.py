@@ -7,6 +7,7 @@ import pandas as pd
 import tomli_w
 from rich.console import Console
 
+from simest.analysis.record.prior import Truths
 from simest.analysis.record.reference_set import ReferenceSet
 from simest.core.files import write_whole
 from simest.formatting import counted, listed, percent, significant
@@ -42,7 +43,11 @@ def answer(found: ReferenceSet) -> list[str]:
     if not len(causes := found.causes):
         return [f"The reference set has {found.n_members:,} members, and its prior has no cause."]
     likely, unlikely = (
-        listed(CAUSES[name].words for name in causes.index[chosen]) or "no cause"
+        listed(
+            f"{CAUSES[name].words} ({percent(prior)} under the prior alone)"
+            for name, prior in causes.prior[chosen].items()
+        )
+        or "no cause"
         for chosen in (causes.posterior >= 1 - _SETTLED, causes.posterior <= _SETTLED)
     )
     best = causes.loc[causes.posterior.idxmax()]
@@ -51,34 +56,45 @@ def answer(found: ReferenceSet) -> list[str]:
         f"prior require {likely}, and rule out {unlikely}.",
         f"The most probable cause is {CAUSES[str(best.name)].words}, at {percent(best.posterior)} "
         f"against {percent(best.prior)} under the prior.",
-        "These probabilities depend on the prior in the record’s file, and those near 0 or 100% "
-        "can be too extreme, so try another prior before you rely on them.",
+        "These probabilities hold only among the causes in the record’s prior, which cannot "
+        "include skipped conception.",
+        "They depend on that prior, and those near 0 or 100% can be too extreme, so try another "
+        "prior and another seed before you rely on them.",
     ]
 
 
 def cause_table(found: ReferenceSet) -> pd.DataFrame:
+    def share(row: pd.Series, name: str) -> str:
+        ends = (100 * row[name + end] for end in ("", "_lower", "_upper"))
+        return "{:z.0f}% ({:z.0f} to {:z.0f})".format(*ends)
+
     rows = {
-        CAUSES[row.Index].words: {
-            "prior probability": percent(row.prior),
+        CAUSES[str(name)].words: {
+            "acts: prior": percent(row.prior),
             "posterior": percent(row.posterior, row.posterior_mcse),
-            "share of missing pairs (95%)": (
-                f"{row.share:z.0%} ({row.share_lower:z.0%} to {row.share_upper:z.0%})"
-            ),
+            "share: prior": share(row, "prior_share"),
+            "share: posterior": share(row, "share"),
         }
-        for row in found.causes.itertuples()
+        for name, row in found.causes.iterrows()
     }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("cause")
 
 
+def _ranges(truths: Truths) -> pd.Series:
+    ends = pd.DataFrame(truths.draws()).quantile([0.5, 0.025, 0.975]).map(significant)
+    return ends.apply(lambda own: "{} ({} to {})".format(*own))
+
+
 def print_reference_set(found: ReferenceSet, console: Console, *, full: bool) -> None:
     if full:
-        draws = pd.DataFrame(found.operating_model().draws)
-        ends = draws.quantile([0.5, 0.025, 0.975]).set_axis(["median", "2.5%", "97.5%"])
-        print_frame(console, ends.T.map(significant).rename_axis("over the members"))
+        ranges = {"in the prior": found.unconditioned, "over the members": found.members}
+        table = pd.DataFrame({title: _ranges(truths) for title, truths in ranges.items()})
+        print_frame(console, table.rename_axis("median (95%)"))
         console.line()
     print_frame(console, cause_table(found))
     console.print(
-        f"After ± is one Monte Carlo standard error. Of {found.simulations:,} "
+        "“Acts” is the probability that the cause acts. Its share is of the missing pairs, with a "
+        f"95% range. After ± is one Monte Carlo standard error. Of {found.simulations:,} "
         f"simulated catalogues, {counted(found.unusable, 'was', 'were')} left out because a fit "
         "did not converge.",
         highlight=False,

@@ -104,9 +104,14 @@ def tests_of_causes(review: Review) -> Iterator[str]:
         worst = absent.loc[absent.false_alarms.idxmax()]
         yield (
             "The rate of false positives (type I errors) is meant to be "
-            f"{percent(review.cause_power.level)}; it averages "
+            f"{percent(review.cause_power.level)}; in these scenarios it averages "
             f"{percent(absent.false_alarms.mean())}, and is at most "
             f"{_rate(worst, 'false_alarms')}, for {case(worst)}."
+        )
+    if "delta" in review.cause_power.cause:
+        yield (
+            "The test of early abortions detects a year’s delay that reaches first-time mothers "
+            "too, which skipped conception also gives."
         )
 
 
