@@ -42,7 +42,8 @@ test-r: install $(R_BIN)/Rscript
 	mkdir -p build/r-library
 	"$(R)/R" CMD INSTALL --library=build/r-library r
 	R_LIBS="$(CURDIR)/build/r-library:$$R_LIBS" RETICULATE_PYTHON="$(CURDIR)/$(BIN)/python" \
-		"$(R)/Rscript" -e 'testthat::test_dir("r/tests/testthat", package = "simest", load_package = "installed")'
+		"$(R)/Rscript" -e 'testthat::test_dir("r/tests/testthat", package = "simest", load_package = "installed")' \
+		-e 'for (test in Sys.glob("tests/compatibility/*/test-r.R")) testthat::test_file(test, reporter = "check", stop_on_failure = TRUE)'
 
 check-r: $(R_BIN)/Rscript
 	.ci/check-r "$(R)"
