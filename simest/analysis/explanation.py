@@ -20,9 +20,10 @@ from simest.core.array_types import Floats
 from simest.core.errors import InputError
 from simest.core.limits import MOST_BOOTSTRAP, whole_number
 from simest.estimation.cause_sizes import CauseSizes
-from simest.estimation.causes import CauseTests
+from simest.estimation.causes import CauseTests, baselines_of
 from simest.estimation.fitting import fit_counts, single_threaded
 from simest.estimation.intervals import Z_95
+from simest.estimation.problem import Problem
 from simest.estimation.result import Fit
 from simest.estimation.suitability import why_untestable
 from simest.formatting import listed
@@ -49,6 +50,8 @@ class Explanation:
     #: Of the model with every cause.
     fit: Fit
     source: str = ""
+    #: The years behind the usual rates; None if the model fixes those rates.
+    usual_years: list[int] | None = None
 
     @property
     def missing_pairs(self) -> float:
@@ -121,6 +124,7 @@ def explain_prepared(
     bootstrap = whole_number(bootstrap, "bootstrap", FEWEST_BOOTSTRAP, MOST_BOOTSTRAP)
     seed, jobs = Streams(seed).seed, workers_for(bootstrap, jobs)
     (model,), counts = plan.models.values(), catalogue.counts()
+    _check_baselines(Problem.of(model, counts), *plan.models)
     fit = fit_counts(counts, model)
     with single_threaded():
         tests = CauseTests.of(fit)
@@ -136,7 +140,8 @@ def explain_prepared(
             rivals = (
                 _rivals(tests, cause, spare, rows[cause]["threshold"]) if cause in spare else ()
             )
-            verdict = _verdict(cause, cause in spare, rivals, size["size"] - size["usual"])
+            change = size["size"] - size["usual"]
+            verdict = _verdict(cause, cause in spare, rivals, change, size["missing"])
             rows[cause] = {"verdict": verdict, "rivals": " ".join(rivals), **rows[cause], **size}
     fitted, no_cause = (sizes.pairs(tests.full.values[None], some)[0] for some in (causes, ()))
     pairs = pd.DataFrame(
@@ -144,7 +149,30 @@ def explain_prepared(
         pd.Index(counts.years, name="year"),
     )
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("cause")
-    return Explanation(table, pairs[counts.surveyed], simulated, fit, source)
+    return Explanation(table, pairs[counts.surveyed], simulated, fit, source, _usual_years(tests))
+
+
+def _check_baselines(problem: Problem, name: str) -> None:
+    baselines, counts = baselines_of(problem), problem.counts
+    if not baselines:
+        raise InputError(
+            f"the model {name} cannot explain this catalogue: no cause is free to act in a year "
+            "that the surveys inform; check --change-year and --fix"
+        )
+    if unknown := [cause for cause, baseline in baselines.items() if not baseline.is_known]:
+        raise InputError(
+            f"the model {name} cannot explain this catalogue: it lets "
+            f"{listed(CAUSES[cause].words for cause in unknown)} act from the first survey, in "
+            f"{counts.years[counts.surveyed][0]}, so there are no usual years to compare with. "
+            "Keep earlier years, or give a later --change-year"
+        )
+
+
+def _usual_years(tests: CauseTests) -> list[int] | None:
+    problem = tests.full.problem
+    usual = [it.usual for it in tests.baselines.values() if it.index in problem.free.tolist()]
+    # The last year's rates lead beyond the data.
+    return problem.counts.years[:-1][np.all(usual, axis=0)[:-1]].tolist() if usual else None
 
 
 def _bootstrap(tests: CauseTests, seed: int, task: tuple[str, range]) -> list[float]:
@@ -163,7 +191,7 @@ def _test(statistic: float, simulated: Floats) -> dict[str, Any]:
 
 
 def _measure(sizes: CauseSizes, spare: list[str], cause: str) -> dict[str, Any]:
-    years = sizes.tests.full.problem.counts.years[sizes.tests.changing_years(cause)]
+    years = sizes.tests.full.problem.counts.years[sizes.tests.baselines[cause].measured]
     row: dict[str, Any] = {"first_year": int(years[0]), "last_year": int(years[-1])}
     row["usual"] = sizes.usual(cause)
     for name, found, without in (
@@ -176,22 +204,27 @@ def _measure(sizes: CauseSizes, spare: list[str], cause: str) -> dict[str, Any]:
     return row
 
 
-def _verdict(cause: str, is_spare: bool, rivals: tuple[str, ...], change: float) -> str:
+def _verdict(
+    cause: str, is_spare: bool, rivals: tuple[str, ...], change: float, missing: float
+) -> str:
     if rivals:
         return f"{CONFOUNDED} {listed(CAUSES[rival].words for rival in rivals)}"
     if is_spare:
         return NOT_NEEDED
     # The test finds any change in the rate, and shorter rests must not be called longer ones.
-    return NEEDED if (change > 0) == CAUSES[cause].rises else OTHER_WAY
+    # Nor need a worse mean remove pairs: good early years can outweigh bad late ones.
+    return NEEDED if (change > 0) == CAUSES[cause].rises and missing > 0 else OTHER_WAY
 
 
 def _rivals(tests: CauseTests, cause: str, spare: list[str], threshold: float) -> tuple[str, ...]:
     """The fewest other causes, none of them needed, without which this one would be."""
     # With fewer rivals the statistic is larger by chance, but no larger than χ².
-    threshold = max(threshold, chdtri(tests.changing_years(cause).sum(), LEVEL))
+    threshold = max(threshold, chdtri(tests.baselines[cause].measured.sum(), LEVEL))
     others = [other for other in spare if other != cause]
     for size in range(1, len(others) + 1):
         statistics = {some: tests.statistic(cause, *some) for some in combinations(others, size)}
         if statistics[best := max(statistics, key=statistics.__getitem__)] > threshold:
-            return best
+            alone = CauseTests(tests.without(*best))
+            removes_pairs = CauseSizes(alone).part(cause, alone.full.values[None])[0] > 0
+            return best if removes_pairs else ()
     return ()

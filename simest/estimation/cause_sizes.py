@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -34,11 +35,11 @@ class CauseSizes:
         problem, values, _ = self.tests.full
         removed = self._with_only(values[None], [it for it in self.tests.causes if it != cause])
         yearly = problem.yearly(removed)[CAUSES[cause].rate][0]
-        return float(yearly[self.tests.changing_years(cause)].mean())
+        return float(yearly[self.tests.baselines[cause].measured].mean())
 
     def size(self, cause: str, z: float) -> Range:
-        """The mean of its rate over the years in which it may change."""
-        problem, years = self.tests.full.problem, self.tests.changing_years(cause)
+        """The mean of its rate over the years in which it may change, and that the data inform."""
+        problem, years = self.tests.full.problem, self.tests.baselines[cause].measured
 
         def mean_rate(points: Floats) -> Floats:
             return problem.yearly(points)[CAUSES[cause].rate][:, years].mean(axis=1)
@@ -50,23 +51,22 @@ class CauseSizes:
         yearly = self.tests.full.problem.yearly(self._with_only(points, causes))
         return yearly["calving"] * yearly["p_adult"]
 
-    def missing(self, cause: str, z: float) -> Range:
+    def part(self, cause: str, points: Floats) -> Floats:
         """Its part of the pairs that would have been seen if no cause had acted, and were not."""
+        return missing_pairs(lambda some: self.pairs(points, some).sum(1), self.tests.causes)[cause]
 
-        def own_part(points: Floats) -> Floats:
-            parts = missing_pairs(lambda some: self.pairs(points, some).sum(1), self.tests.causes)
-            return parts[cause]
-
-        years = np.any([self.tests.changing_years(it) for it in self.tests.causes], axis=0)
+    def missing(self, cause: str, z: float) -> Range:
+        own_part = partial(self.part, cause)
+        years = np.any([it.changing for it in self.tests.baselines.values()], axis=0)
         most = float(self.pairs(self.tests.full.values[None], ())[0, years.argmax() :].sum())
         return _Profile(self.tests.full, own_part, 0.05 * most).range(-most, most, z)
 
     def _with_only(self, points: Floats, causes: Sequence[str]) -> Floats:
         points = points.copy()
-        for cause in self.tests.causes:
+        for cause, baseline in self.tests.baselines.items():
             if cause not in causes:
                 indices = self.tests.full.problem.rate(CAUSES[cause].rate).indices
-                points[:, indices[self.tests.changing_years(cause)]] = points[:, indices[:1]]
+                points[:, indices[baseline.changing]] = baseline.values(points)
         return points
 
 

@@ -9,13 +9,15 @@ import math
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from simest.catalogue.catalogue import Counts
-from simest.core.array_types import Flags, Floats
+from simest.core.array_types import Floats
 from simest.core.errors import SimestError
+from simest.estimation.baseline import Baseline
 from simest.estimation.optimiser import FitError, minimise_joint
 from simest.estimation.prediction import predict
 from simest.estimation.problem import Problem
@@ -47,6 +49,12 @@ def lowest(problem: Problem, starts: Iterable[Floats]) -> Minimum:
         raise FitError("the model gives these data zero probability once a cause is left out")
     best = min(found, key=lambda point: point.objective)
     return Minimum(problem, best.values, best.objective)
+
+
+def baselines_of(problem: Problem) -> dict[str, Baseline]:
+    """For each cause whose rate can change in a year that the data inform."""
+    every = {cause: Baseline.of(problem, CAUSES[cause].rate) for cause in causes_of(problem.model)}
+    return {cause: baseline for cause, baseline in every.items() if baseline.measured.any()}
 
 
 @dataclass
@@ -81,15 +89,13 @@ class CauseTests:
         tests.full = lower
         return tests
 
+    @cached_property
+    def baselines(self) -> dict[str, Baseline]:
+        return baselines_of(self.full.problem)
+
     @property
     def causes(self) -> list[str]:
-        return causes_of(self.full.problem.model)
-
-    def changing_years(self, cause: str) -> Flags:
-        """Those in which its rate has an estimate that the fit without it lacks."""
-        rate = CAUSES[cause].rate
-        indices = self.full.problem.rate(rate).indices
-        return np.isin(indices, self.full.problem.free) & (indices != indices[0])
+        return list(self.baselines)
 
     def without(self, *causes: str) -> Minimum:
         if not causes:
@@ -122,7 +128,7 @@ class CauseTests:
     def _simulate(self, null: Minimum, generator: np.random.Generator) -> Counts:
         """With new yearly variation in the years under test, since the fitted values are shrunk."""
         problem, values = null.problem, null.values.copy()
-        first = min(int(self.changing_years(cause).argmax()) for cause in self.causes)
+        first = min(int(baseline.changing.argmax()) for baseline in self.baselines.values())
         for rate in problem.sigmas:
             effects = problem.rate(rate).effects[first:]
             values[effects] = generator.standard_normal(len(effects))

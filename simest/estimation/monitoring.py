@@ -17,6 +17,7 @@ from scipy.special import chdtrc
 from simest.catalogue.catalogue import Counts
 from simest.core.array_types import Flags, Floats
 from simest.core.errors import SimestError
+from simest.estimation.baseline import Baseline, usual_years
 from simest.estimation.causes import Minimum, lowest
 from simest.estimation.model import Model
 from simest.estimation.parameters import SINGLE_STARTS
@@ -52,6 +53,8 @@ def monitor(counts: Counts, model: Model, procedure: Procedure, first_year: int)
         try:
             assessment = _Assessment(counts_until(counts, year), model, since, earlier)
             earlier, (usual, growth[at]) = assessment.full, assessment.growths()
+            if math.isnan(usual):
+                continue
             is_worse = growth[at] < usual
             p_values[at] = chdtrc(len(causes), assessment.statistic(causes)) if is_worse else 1
             if at == assessed[-1]:
@@ -60,6 +63,11 @@ def monitor(counts: Counts, model: Model, procedure: Procedure, first_year: int)
             failures += 1
     if failures == len(assessed):
         raise SimestError("no assessment could be fitted")
+    if np.isnan(p_values).all():
+        raise SimestError(
+            "no assessment had any usual years to compare with, since the model lets a cause act "
+            "from the first survey; give it a later change_year"
+        )
     return Outcome(growth, p_values, statistics, failures)
 
 
@@ -83,10 +91,10 @@ class _Assessment:
         return max(2 * (null.objective - self.full.objective), 0.0)
 
     def growths(self) -> tuple[float, float]:
-        """At the usual rates, of the years before any cause may act; and at the latest."""
-        indices = np.array([self.full.problem.rate(name).indices for name in LIFE_CYCLE_RATES])
-        years, usual = self.counts.years, (indices == indices[:, :1]).all(axis=0)
-        return self._growth(usual), self._growth((years >= self.since) & (years < years[-1]))
+        """At the usual rates, of the years before any cause may act, or NaN; and at the latest."""
+        years, usual = self.counts.years, usual_years(self.full.problem, LIFE_CYCLE_RATES)
+        latest = self._growth((years >= self.since) & (years < years[-1]))
+        return self._growth(usual) if usual.any() else math.nan, latest
 
     def _growth(self, years: Flags) -> float:
         """The yearly growth of a population that kept the mean rates of these years."""
@@ -137,6 +145,6 @@ class _Assessment:
             known = near.values[near.problem.rate(cause.rate).indices]
             indices = problem.rate(cause.rate).indices
             by_year = np.pad(known, (0, len(indices) - len(known)), mode="edge")
-            new = np.isin(indices, problem.free) & (indices != indices[0])
+            new = Baseline.of(problem, cause.rate).changing
             start[indices[new]] = by_year[new]
         return problem.off_bounds(start)

@@ -6,20 +6,23 @@ from dataclasses import replace
 from operating_models.life_cycle import steady_growth
 from operating_models.model import OperatingModel
 from operating_models.rates import Rates
+from simest.estimation.baseline import StatedBaseline, watched_years
 from simest.variables import CAUSES, LIFE_CYCLE_RATES
 
 
 def true_changes(model: OperatingModel, rates: Rates) -> dict[str, float]:
-    """For each cause, the most by which its rate is worse than in the first year, noise aside."""
+    """For each cause, the most by which its rate is worse than usual, noise aside."""
     medians = {name: trajectory.median for name, trajectory in rates.trajectories.items()}
     # A reference set draws each year's p_adult as ordinary variation, so the stated one is used.
     p_adult = model.resolved.trajectories["p_adult"].median
     medians["visibility"] = medians["visibility"] * medians["presence"] * p_adult
-    changes = {}
+    changes, flown = {}, model.resolved.schedule.effort > 0
     for name, cause in CAUSES.items():
         rate = medians[cause.rate]
-        usual = 0.0 if name == "delta" else rate[0]  # the test is of any early abortions
-        changes[f"change_{name}"] = float(((rate - usual) * (1 if cause.rises else -1)).max())
+        # The test is of any early abortions.
+        usual = 0.0 if name == "delta" else rate[StatedBaseline.of(cause.rate, rate, flown).at]
+        worse = (rate - usual) * (1 if cause.rises else -1)
+        changes[f"change_{name}"] = float(worse[watched_years(cause.rate, flown)].max())
     if model.departures.carrying_capacity:  # crowding lengthens rests, by an amount that varies
         changes["change_beta"] = max(
             changes["change_beta"], model.resolved.density_dependence.strength
@@ -27,11 +30,13 @@ def true_changes(model: OperatingModel, rates: Rates) -> dict[str, float]:
     return changes
 
 
-def true_decline(rates: Rates, first_year: int, growth_below: float) -> dict[str, float]:
+def true_decline(
+    model: OperatingModel, rates: Rates, first_year: int, growth_below: float
+) -> dict[str, float]:
     """Whether growth falls below the level from that year on, yearly noise aside.
 
     `decline_year` is the first year in which it does, or NaN. `lowest_growth` is the least that it
-    reaches, and `growth_lost_CAUSE` what it would then regain if that rate were the first year's.
+    reaches, and `growth_lost_CAUSE` what it would then regain if that rate were as usual.
     """
     medians = {name: rates.trajectories[name].median for name in LIFE_CYCLE_RATES}
     steady = replace(rates, **medians)  # type: ignore[arg-type]
@@ -43,7 +48,9 @@ def true_decline(rates: Rates, first_year: int, growth_below: float) -> dict[str
     found = {"decline_year": min(below, default=math.nan), "lowest_growth": growth[worst]}
     for name, cause in CAUSES.items():
         if cause.rate in medians:
-            usual = {cause.rate: medians[cause.rate][:1].repeat(len(rates.years))}
+            rate, flown = medians[cause.rate], model.resolved.schedule.effort > 0
+            at = StatedBaseline.of(cause.rate, rate, flown).at
+            usual = {cause.rate: rate[at].repeat(len(rates.years))}
             regained = steady_growth(replace(steady, **usual), worst)  # type: ignore[arg-type]
             found[f"growth_lost_{name}"] = _log(regained) - growth[worst]
     return found

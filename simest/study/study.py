@@ -106,7 +106,7 @@ class Scenario(Variant):
         """When and why growth falls below that level, in the years that its design sets."""
         assert self.crossing and isinstance(self.model, OperatingModel)
         rates = draw_rates(self.model, Streams(seed, replicate).generator("environment"))
-        return true_decline(rates, self.crossing.span.first, growth_below)
+        return true_decline(self.model, rates, self.crossing.span.first, growth_below)
 
 
 def _mean_calving_interval(made: Replicate) -> float:
