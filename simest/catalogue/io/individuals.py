@@ -124,6 +124,7 @@ def matching_id_column(table: Table, ids: Collection[str], options: ReadOptions)
 def read_individuals(table: Table, ids: Collection[str], options: ReadOptions) -> Individuals:
     """From a table whose `id_column` is set. `ids` are those of the whales that were seen."""
     born, sex = (find_column(table, role, options) for role in ("birth_year", "sex"))
+    mother = find_column(table, "mother", options)
     if born is None and sex is None:
         raise InputError(f"{table.place}: expected a birth_year or a sex column")
     rows = [
@@ -132,15 +133,23 @@ def read_individuals(table: Table, ids: Collection[str], options: ReadOptions) -
             f"{table.unit} {number}" if table.id_column is None else cells[table.id_column],
             "" if born is None else cells[born],
             "" if sex is None else cells[sex],
+            mother is not None and mother != table.id_column and is_placeholder(cells[mother]),
         )
         for number, cells in table.padded()
     ]
     years = {} if born is None else _birth_years({row[2] for row in rows}, table, born, options)
-    entries = [Entry(number, name, years.get(cell), code) for number, name, cell, code in rows]
+    entries = [Entry(number, name, years.get(cell), code) for number, name, cell, code, _ in rows]
     found = individuals_of(table, entries, ids, options)
     listed = {id_key(clean_id(entry.id)) for entry in entries}
     if missing := [name for name in ids if id_key(name) not in listed]:
         table.notes.append(f"no row for {counted(len(missing), 'whale')}: {excerpts(missing)}")
+    motherless = {id_key(clean_id(name)) for _, name, *_, has_none in rows if has_none}
+    if doubtful := [one.id for key, one in found.females.items() if key in motherless]:
+        table.notes.append(
+            f"no mother is known for {counted(len(doubtful), 'female')} of known age: "
+            f"{excerpts(doubtful)}. Blank the year of birth of any first found as an adult, or "
+            "calf_survival and rho will be overstated"
+        )
     return replace(found, chosen=listed)
 
 

@@ -15,6 +15,7 @@ from simest.catalogue.io.ids import (
     UNIDENTIFIED,
     Blank,
     clean_id,
+    id_key,
     id_meanings,
     is_placeholder,
     look_alike_note,
@@ -180,10 +181,20 @@ def _calves(
     assert roles.calf is not None
     calves = rows.columns[roles.calf]
     sexes = None if roles.sex is None else rows.columns[roles.sex]
-    entries = []
+    entries, mothered = [], set()
     for row, (number, year) in enumerate(zip(rows.numbers.tolist(), season.tolist(), strict=True)):
         mother = ids[whale[row]] if whale[row] != _NOBODY else ""
         # A calf filed under her mother's id has none of her own.
         name = calves[row] if visible(clean_id(calves[row])) != visible(mother) else ""
         entries.append(Entry(number, name, year, sexes[row] if sexes else ""))
-    return replace(individuals_of(rows.table, entries, ids, options), are_births=True)
+        if mother:
+            mothered.add(id_key(clean_id(name)))
+    found = individuals_of(rows.table, entries, ids, options)
+    # A census gives a year of birth to a female first found as an adult, who was sure to survive.
+    if motherless := [one.id for key, one in found.females.items() if key not in mothered]:
+        found.notes.append(
+            f"took no age from {counted(len(motherless), 'female')} with no known mother, since "
+            f"any first found as an adult would overstate calf survival: {excerpts(motherless)}"
+        )
+    females = {key: one for key, one in found.females.items() if key in mothered}
+    return replace(found, females=females, are_births=True)
