@@ -95,6 +95,20 @@ def published_figures(record: PublishedRecord) -> list[Figure]:
     return figures
 
 
+def never_counted(figures: Sequence[Figure], model: OperatingModel) -> list[Figure]:
+    """The yearly counts that this operating model's surveys do not make."""
+    resolved = model.resolved
+    matched = resolved.schedule.effort > 0
+    made = {"mothers": matched, "field_counts": matched | resolved.count_only}
+    return [
+        one
+        for one in figures
+        if one.kind == "count"
+        and one.group in made
+        and not made[one.group][one.year - model.first_year]
+    ]
+
+
 def _estimates(group: str, fit: PublishedFit) -> Iterator[Figure]:
     for name, (value, se) in fit.estimates.items():
         stem, decimals = split_name(name)[0], _decimals(value, se)
@@ -195,8 +209,9 @@ def measure(
 
 
 def _counted(counts: Counts, duplication: Floats) -> dict[str, Floats]:
+    pairs = np.where(counts.unmatched, counts.fieldwork.field_count, counts.pairs)
     return {
-        "field_counts": (counts.pairs * duplication).round(),
+        "field_counts": (pairs * duplication).round(),
         "mothers": counts.pairs,
         "cows": counts.new_cows.cumsum(),
         "resightings": (counts.pairs - counts.new_cows).cumsum(),

@@ -1,6 +1,6 @@
 """Whether an operating model could have given a published record."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -12,6 +12,7 @@ from simest.analysis.record.figures import (
     TOLERANCE,
     Figure,
     measure_replicates,
+    never_counted,
     on_scale,
     published_figures,
     robust_sd,
@@ -47,6 +48,14 @@ class Plausibility:
     figures: pd.DataFrame
     #: The share of catalogues, the record among them, that lie as far from the rest as it does.
     p_value: float
+    #: Counts of years in which the truth has no such survey.
+    unsurveyed: list[Figure] = field(default_factory=list)
+
+    @property
+    def outside_unjudged(self) -> pd.DataFrame:
+        """The figures outside their 95% range that the record says not to judge."""
+        rows = self.figures[self.figures["verdict"] == "not judged"]
+        return rows[(rows["published"] < rows["lower"]) | (rows["published"] > rows["upper"])]
 
     @property
     def judged(self) -> pd.DataFrame:
@@ -101,6 +110,12 @@ def plausibility(
     seed, jobs = Streams(seed).seed, workers_for(3 * replicates, jobs)
     model, loaded = load_operating_model(operating_model), load_record(record)
     published, beyond = _within_span(model, loaded)
+    unsurveyed = never_counted(published, model)
+    if not (published := [one for one in published if one not in unsurveyed]):
+        raise InputError(
+            f"survey: the operating model makes none of the record's counts, such as "
+            f"{unsurveyed[0].key}; change the years that it surveys"
+        )
     truths = dict.fromkeys(range(replicates), partial(load_operating_model, model))
     values = measure_replicates(published, loaded, truths, seed, jobs)
     values = np.column_stack(
@@ -115,7 +130,7 @@ def plausibility(
     rounding = np.array([one.rounding for one in published])
     p_value = joint_p_value(misses[:, judged], rounding[judged])
     return Plausibility(
-        loaded, published, beyond, pd.DataFrame(values, columns=keys), table, p_value
+        loaded, published, beyond, pd.DataFrame(values, columns=keys), table, p_value, unsurveyed
     )
 
 

@@ -20,7 +20,13 @@ import pandas as pd
 from operating_models.model import OperatingModel
 from operating_models.seeds import Streams
 from simest.analysis.record.emulator import Emulator
-from simest.analysis.record.figures import Figure, measure_replicates, on_scale, published_figures
+from simest.analysis.record.figures import (
+    Figure,
+    measure_replicates,
+    never_counted,
+    on_scale,
+    published_figures,
+)
 from simest.analysis.record.predictors import predictors
 from simest.analysis.record.prior import Prior, Truths
 from simest.analysis.record.settings import PublishedRecord, RecordLike, load_record
@@ -159,6 +165,12 @@ def condition(
     prior = Prior.of(loaded)
     # Standard errors would double the cost. Left out, they are a check on the result.
     figures = [one for one in published_figures(loaded) if one.judged and one.kind != "se"]
+    if unmade := never_counted(figures, prior.unchanged):
+        one = unmade[0]
+        raise InputError(
+            f"{one.group}.by_year: {one.year} has a count, but the operating model in "
+            "prior.extends makes no such count in that year; change its survey, or leave it out"
+        )
     counts = [one for one in figures if one.kind == "count"]
     store = _Checkpoints(None if checkpoints is None else Path(checkpoints), loaded, effort)
     done: list[_Round] = []

@@ -176,6 +176,8 @@ class PublishedRecord(Settings):
     resightings: PublishedCounts = PublishedCounts()
     calves: PublishedCounts = PublishedCounts()
     fits: dict[str, PublishedFit] = Field(default_factory=dict)
+    #: A clause for the answer. It changes no number, so rounds of conditioning do not depend on it.
+    why_not_judged: str = Field(default="", exclude=True)
     prior: PriorSettings | None = None
 
     @property

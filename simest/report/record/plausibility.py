@@ -1,5 +1,6 @@
 """What `simest plausibility` prints and writes."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from simest.analysis.record.figures import Figure, on_scale
 from simest.analysis.record.plausibility import IMPLAUSIBLE, PLAUSIBLE, TOO_WIDE, WIDE, Plausibility
 from simest.core.files import write_whole
 from simest.formatting import counted, dashed, in_words, number, quoted, year_ranges
+from simest.report.design.words import joined
 from simest.report.outputs import PLAUSIBILITY_FILES, check_replaceable, csv_text
 from simest.report.page import flagged, render
 from simest.report.style import GREY, INK, colour, legend_above, panels, styled
@@ -69,20 +71,33 @@ def answer(found: Plausibility) -> list[str]:
         f" outside the 95% range of {len(found.simulated):,} simulated catalogues; sampling "
         f"variation alone would put about {0.05 * len(judged):.0f} there.",
     ]
+    if outside := len(found.outside_unjudged):
+        why = found.record.why_not_judged.rstrip(".") or "the record lists them under not_judged"
+        sentences.append(
+            f"{counted(outside, 'other value')} {'lies' if outside == 1 else 'lie'} outside too, "
+            f"but the verdict leaves {'it' if outside == 1 else 'them'} out, because {why}."
+        )
     if wide:
         sentences.append(
             f"For {counted(wide, 'value')} the range is over {WIDE:g} times as wide as sampling "
             "variation would make it, which is too wide to be a test."
         )
-    if found.beyond:
-        years = dashed(year_ranges({figure.year for figure in found.beyond}))
-        sentences.append(f"Values of {years} are left out, since the operating model ends earlier.")
+    return sentences + joined(_not_tested(found))
+
+
+def _not_tested(found: Plausibility) -> Iterator[str]:
+    for figures, what, why in (
+        (found.beyond, "values", "ends earlier"),
+        (found.unsurveyed, "counts", "makes no such count then"),
+    ):
+        if figures:
+            years = dashed(year_ranges({figure.year for figure in figures}))
+            yield f"{what} of {years} are left out, since the operating model {why}"
     estimates = [figure.key for figure in found.published if figure.kind == "estimate"]
     if failed := int(found.simulated[estimates].isna().any(axis=1).sum()):
-        sentences.append(
-            f"In {counted(failed, 'catalogue')} a fit did not converge, and gives no values."
-        )
-    return sentences
+        yield f"in {counted(failed, 'catalogue')} a fit did not converge, and gives no values"
+    if lacking := int((found.figures["verdict"] == "not found").sum()):
+        yield f"most catalogues lack {counted(lacking, 'value')}, which the verdict leaves out"
 
 
 def figure_table(found: Plausibility) -> pd.DataFrame:
