@@ -38,7 +38,9 @@ def command(
     if out:
         check_replaceable(out, APPROXIMATION_FILES)
     loaded = load_to_approximate(study, change_year)
-    approximated = with_ranking(approximate_study(loaded, null=null), loaded.fitted_models())
+    approximated = with_ranking(
+        approximate_study(loaded, null=null), loaded.fitted_models(), loaded.operating_models()
+    )
     written = write_approximation(approximated, out) if out else []
     print_approximation(approximated, quantity or ["growth_rate"], written, full=full)
     if not approximated["converged"].all():

@@ -9,7 +9,9 @@ import xarray as xr
 from rich.console import Console
 from rich.text import Text
 
+from operating_models.model import OperatingModel
 from simest.analysis.approximation.study import measures_table
+from simest.analysis.performance.matching import matching
 from simest.analysis.performance.measures import PAIR
 from simest.analysis.performance.model_choice import comparable_models
 from simest.core.errors import InputError, suggest
@@ -17,7 +19,7 @@ from simest.core.files import write_whole
 from simest.estimation.model import Model
 from simest.formatting import counted, in_words, listed, number, percent, quoted
 from simest.report.outputs import csv_text
-from simest.report.study.sentences import correct, fitted, unranked
+from simest.report.study.sentences import MATCHING, fitted, unranked
 from simest.report.terminal import MOST_MESSAGES, print_table
 
 _COMPARISON = ["delta_aic", "noncentrality", "power", "converged", "message"]
@@ -25,12 +27,16 @@ _COMPARISON = ["delta_aic", "noncentrality", "power", "converged", "message"]
 _MOST_ROWS = 15
 
 
-def with_ranking(approximated: xr.Dataset, models: Mapping[str, Model]) -> xr.Dataset:
+def with_ranking(
+    approximated: xr.Dataset, models: Mapping[str, Model], truths: Mapping[str, OperatingModel]
+) -> xr.Dataset:
     """With the `group` in which each estimator's AIC compares, or -1 and why it is `unranked`."""
     groups, reasons = comparable_models({n: m.model_dump(mode="json") for n, m in models.items()})
     numbers = {name: number for number, members in enumerate(groups) for name in members}
     names = approximated["estimator"].values
+    matched, scenarios = matching(truths, models), approximated["scenario"].values
     return approximated.assign(
+        matching=(PAIR, [[(one, name) in matched for name in names] for one in scenarios]),
         group=("estimator", [numbers.get(name, -1) for name in names]),
         unranked=("estimator", [reasons.get(name, "") for name in names]),
     )
@@ -82,7 +88,7 @@ def _pairs(approximated: xr.Dataset, quantities: Sequence[str]) -> pd.DataFrame:
     """A row for each scenario and estimator, with a bias and a standard error for each quantity."""
     table = measures_table(approximated)
     known = table.index.unique("quantity")
-    rows = approximated[[*_COMPARISON, "group"]].to_dataframe(PAIR)
+    rows = approximated[[*_COMPARISON, "group", "matching"]].to_dataframe(PAIR)
     for name in quantities:
         if name not in known:
             raise InputError(f"'{name}' is not a quantity of this study; {suggest(name, known)}")
@@ -141,13 +147,14 @@ def _answer(approximated: xr.Dataset, rows: pd.DataFrame, quantity: str) -> Iter
 
 def _lowest_aic(ranked: pd.DataFrame) -> str:
     best = ranked.loc[ranked.groupby("scenario", sort=False).behind.idxmin()]
-    if len(own := correct(ranked)) > 1:
+    own = ranked[ranked.matching].sort_values("behind").drop_duplicates("scenario")
+    if len(own) > 1 and not ranked.matching.all():
         beaten = best[best.scenario.isin(own.scenario[own.behind > 0.01])]
         others = listed(
             (f"{quoted(row.estimator)} in {quoted(row.scenario)}" for row in beaten.itertuples()), 3
         )
         return (
-            f"The correctly specified model has the lowest mean AIC in {len(own) - len(beaten)} of "
+            f"The lowest mean AIC is that of {MATCHING} in {len(own) - len(beaten)} of "
             f"the {len(own)} scenarios that have one{f'; it loses to {others}' * bool(others)}."
         )
     cases = (

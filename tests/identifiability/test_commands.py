@@ -96,7 +96,7 @@ def test_approximate_says_when_it_leaves_out_messages(full, shown, capsys):
         }
     )
     found["message"] = "failure in " + found.scenario.broadcast_like(found.message)
-    print_approximation(with_ranking(found, models), ["parous[2000]"], full=full)
+    print_approximation(with_ranking(found, models, {}), ["parous[2000]"], full=full)
     printed = capsys.readouterr().out
     assert printed.count("failure in") == shown
     assert ("These are 3 of 4 messages" in printed) != full

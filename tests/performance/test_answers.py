@@ -56,7 +56,7 @@ def test_a_clean_sweep_by_aic_comes_with_its_condition(blank):
     results = unbiased(blank(["delta", "missed"], ["delta", "missed"], 21))
     results.aic[:] = 1 - np.eye(2)[..., None]
     first = answer(Review(results))[0]
-    assert first.startswith("In every scenario, AIC picks the correctly specified model")
+    assert first.startswith("In every scenario, AIC picks a matching model")
     assert "may name the wrong cause" in first
     results.aic[0, 0] = 2
     assert "in 1 of the 2 scenarios" in answer(Review(results))[0]

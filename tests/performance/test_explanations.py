@@ -123,18 +123,16 @@ def test_findings_follow_the_data(blank):
     results.aic[0, 0], results.aic[0, 1] = 2, 1
     welcome = said(results)
     assert "AIC picks the estimator “missed” in 100% of replicates" in welcome
-    assert "With a correctly specified model, estimates of 1 quantity show no clear bias" in welcome
+    assert "rates that change), estimates of 1 quantity show no clear bias" in welcome
     assert "All 40 fits converged" in welcome
 
     results.aic[0, 0, :15] = 0
     results.truth[:] = 0.3
     results.status[0, 0, -1] = "failed"
     unwelcome = said(results)
-    assert (
-        "correctly specified model in only 21 ± 10% of replicates, and “delta” in 79%" in unwelcome
-    )
+    assert "a matching model in only 21 ± 10% of replicates, and “delta” in 79%" in unwelcome
     assert "a mean of 0.50 for a true 0.30" in unwelcome
-    assert "clearly too low for 1 quantity; the lowest is 0%, for calf mark retention" in unwelcome
+    assert "clearly too low for 1 quantity, falling to 0%, for calf mark retention" in unwelcome
     assert "1 failed" in unwelcome
 
 

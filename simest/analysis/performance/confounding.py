@@ -10,6 +10,7 @@ import xarray as xr
 from pydantic import ValidationError
 
 from simest.analysis.performance import monte_carlo as mc
+from simest.analysis.performance.matching import null_scenario
 from simest.analysis.performance.selection import (
     BY_PAIR,
     Pair,
@@ -19,7 +20,6 @@ from simest.analysis.performance.selection import (
     delta_estimators,
     entries,
     names_of,
-    null_scenario,
     read_fits,
     twin_without_delta,
     without_delta,
@@ -78,7 +78,7 @@ def delta_leakage(results: xr.Dataset, *, reference: str | None = None) -> xr.Da
     if not estimators or not set(RIVALS) <= set(names_of(results, "series")):
         return xr.Dataset()
     zero = without_delta(results)
-    usual = null_scenario(zero) or ""
+    usual = null_scenario(results, zero) or ""
     references = [reference or twin_without_delta(scenarios, s, zero) or usual for s in scenarios]
     truths = results.annual_truth.sel(series=list(RIVALS)).load()
     shape = (len(scenarios), len(estimators), results.sizes["replicate"])

@@ -267,7 +267,10 @@ def is_biased(rows: pd.DataFrame) -> pd.Series:
 def is_undercovered(rows: pd.DataFrame) -> pd.Series:
     """Below 90%, and lower than true 95% intervals would come in one study in a thousand."""
     held = (rows.coverage * rows.coverage_n).fillna(0).round().astype(int)
-    return (rows.coverage < 0.9) & (bdtr(held, rows.coverage_n.astype(int), 0.95) < 0.001)
+    by_count = bdtr(held, rows.coverage_n.astype(int), 0.95) < 0.001
+    # A mean over years is more precise than its count of fits suggests.
+    by_error = (rows.coverage_n >= 10) & (0.95 - rows.coverage > 3.1 * rows.coverage_mcse)
+    return (rows.coverage < 0.9) & (by_count | by_error)
 
 
 def _periods(rows: np.ndarray, levels: np.ndarray) -> dict[int, int]:

@@ -7,6 +7,7 @@ import xarray as xr
 from scipy.special import chdtri
 
 from simest.analysis.performance import monte_carlo as mc
+from simest.analysis.performance.matching import matching_pairs, null_scenario
 from simest.analysis.performance.monte_carlo import Statistic
 from simest.analysis.performance.selection import (
     BY_PAIR,
@@ -18,7 +19,6 @@ from simest.analysis.performance.selection import (
     entries,
     names_of,
     nested_nulls,
-    null_scenario,
     penalties,
     sampled_estimators,
     twin_without_delta,
@@ -27,6 +27,7 @@ from simest.analysis.performance.selection import (
 from simest.core.array_types import Floats
 from simest.core.errors import InputError
 from simest.estimation.intervals import check_level
+from simest.estimation.model import FieldCountSettings
 from simest.formatting import quoted
 from simest.study.sweeps import variant_name
 
@@ -37,6 +38,7 @@ _WORDS = {
     "late_penalty": "late penalty",
     "penalties": "penalties on parameters",
     "youngest": "youngest age at maturity (which decides the histories that are fitted)",
+    "cv": "cv of field counts",
 }
 
 LEVEL = 0.05
@@ -56,6 +58,7 @@ def confusion_matrix(results: xr.Dataset, among: Sequence[str] | None = None) ->
 
     Returns:
         A dataset of `wins` and `behind` over (scenario, estimator), each with `_mcse` and `_n`.
+        `matching` is true where the estimator frees just the rates that the scenario changes.
 
     Example:
         >>> import simest
@@ -85,11 +88,13 @@ def confusion_matrix(results: xr.Dataset, among: Sequence[str] | None = None) ->
         known.get(name) or _why_unranked(name, terms, groups) if number < 0 else ""
         for name, number in zip(names, group, strict=True)
     ]
+    scenarios, matched = names_of(results, "scenario"), matching_pairs(results)
     return xr.Dataset(
         mc.mean(wins).named("wins", BY_PAIR) | mc.median(behind).named("behind", BY_PAIR),
         {
-            "scenario": names_of(results, "scenario"),
+            "scenario": scenarios,
             "estimator": names,
+            "matching": (BY_PAIR, [[(s, name) in matched for name in names] for s in scenarios]),
             "group": ("estimator", group),
             "unranked": ("estimator", reasons),
         },
@@ -98,7 +103,8 @@ def confusion_matrix(results: xr.Dataset, among: Sequence[str] | None = None) ->
 
 def aic_terms(model: Entry) -> Entry:
     """What two models must share for their AIC to compare."""
-    return penalties(model) | {"youngest": model["maturity_ages"][0]}
+    cv = (model.get("field_count") or {}).get("cv", FieldCountSettings().cv)
+    return penalties(model) | {"youngest": model["maturity_ages"][0], "cv": cv}
 
 
 def comparable_models(models: dict[str, Entry]) -> tuple[list[list[str]], dict[str, str]]:
@@ -172,10 +178,9 @@ def delta_power(
     scenarios, zero = entries(results, "scenario"), without_delta(results)
     if null is not None and null not in zero:
         raise InputError(f"null: the true δ of '{null}' is not 0")
-    nulls = nested_nulls(results)
+    nulls, usual = nested_nulls(results), null_scenario(results, zero) or ""
     tests = []
     for estimator, simpler in nulls.items():
-        usual = null_scenario(zero, simpler) or ""
         sources = [null or twin_without_delta(scenarios, s, zero) or usual for s in scenarios]
         tests.append(_test(results, estimator, simpler, sources, level))
     if not tests:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from simest.analysis.performance.cause_tests import cause_power
 from simest.analysis.performance.confounding import delta_leakage, error_correlations
+from simest.analysis.performance.matching import matching_pairs
 from simest.analysis.performance.measures import (
     PAIR,
     failures_table,
@@ -23,7 +24,6 @@ from simest.analysis.performance.selection import (
     begun,
     check_results,
     featured_pairs,
-    is_correctly_specified,
     pairs_run,
     quantities_in,
 )
@@ -31,6 +31,8 @@ from simest.analysis.performance.sweeps import Sweep, swept_response
 
 #: With fewer fits than this, Monte Carlo standard errors are themselves too unsure to judge by.
 ENOUGH = 10
+#: The pairs of scenario and estimator that fit on a first screen.
+MOST_PAIRS = 5
 
 
 class Review:
@@ -69,6 +71,19 @@ class Review:
     def pairs(self) -> list[Pair]:
         """Those that tables and figures show."""
         return featured_pairs(self.results)
+
+    @cached_property
+    def matched(self) -> set[tuple[str, str]]:
+        """The pairs in which the estimator frees just the rates that the scenario changes."""
+        return matching_pairs(self.results)
+
+    def is_matched(self, rows: pd.DataFrame) -> pd.Series:
+        return pd.Series(rows.set_index(PAIR).index.isin(list(self.matched)), rows.index, bool)
+
+    def foremost(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """All these rows if they are of few pairs, and otherwise those of any matching models."""
+        own = rows[self.is_matched(rows)]
+        return own if len(own) and rows.groupby(PAIR).ngroups > MOST_PAIRS else rows
 
     @cached_property
     def featured(self) -> pd.DataFrame:
@@ -135,7 +150,7 @@ class Review:
         )
         real = rows[rows.mean_truth > 0]
         pairs = [Pair(*pair) for pair in (real if len(real) else rows)[PAIR].to_numpy()]
-        return next(filter(is_correctly_specified, pairs), pairs[0] if pairs else None)
+        return next((pair for pair in pairs if pair in self.matched), pairs[0] if pairs else None)
 
     @cached_property
     def correlations(self) -> xr.Dataset:

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from simest.analysis.performance.matching import matching_pairs
 from simest.analysis.performance.monte_carlo import only
 from simest.core.array_types import Flags, Floats
 from simest.core.errors import InputError, suggest
@@ -24,8 +25,6 @@ KINDS = {"": ("parameter",), "annual_": ("series", "year")}
 
 Entry = dict[str, Any]
 
-#: The shipped operating models whose correctly specified models go by another name.
-_CORRECT_MODEL = {"baseline": "no-change", "mortality-matched": "mortality", "away": "missed"}
 MOST_FEATURED = 20
 #: What a study's description may call a quantity, besides its name and its usual words.
 _ALSO_CALLED = {
@@ -227,17 +226,6 @@ def without_delta(results: xr.Dataset) -> list[str]:
     return results.scenario.values[none.values].tolist()
 
 
-def is_correctly_specified(pair: Pair) -> bool:
-    """A study marks a scenario's correctly specified model by giving the two one name."""
-    return pair.estimator in (pair.scenario, _CORRECT_MODEL.get(pair.scenario))
-
-
-def null_scenario(candidates: list[str], estimator: str = "no-change") -> str | None:
-    """Of the scenarios with no δ: that of the estimator's name or a usual name, or the first."""
-    preferred = [name for name in (estimator, "no-delta", "baseline") if name in candidates]
-    return next(iter(preferred + candidates), None)
-
-
 def twin_without_delta(scenarios: dict[str, Entry], name: str, candidates: list[str]) -> str | None:
     """In a sweep of δ, the candidate that has the same values of every other swept key."""
 
@@ -253,12 +241,14 @@ def twin_without_delta(scenarios: dict[str, Entry], name: str, candidates: list[
 
 
 def featured_pairs(results: xr.Dataset) -> list[Pair]:
-    """Of a large study, only correctly specified models and the first estimator of δ."""
+    """Of a large study, only a matching model for each scenario, and the first estimator of δ."""
     scenarios, estimators = (names_of(results, axis) for axis in BY_PAIR)
     pairs = [Pair(*pair) for pair in product(scenarios, estimators)]
     if len(pairs) <= MOST_FEATURED:
         return pairs
-    own = list(filter(is_correctly_specified, pairs))
+    matched = matching_pairs(results)
+    first = {pair.scenario: pair for pair in reversed(pairs) if pair in matched}
+    own = [pair for pair in pairs if first.get(pair.scenario) == pair]
     room = 1 if own else max(1, MOST_FEATURED // len(scenarios))
     leading = list(dict.fromkeys(delta_estimators(results) + estimators))[:room]
     wanted = list(dict.fromkeys(own + [pair for pair in pairs if pair.estimator in leading]))

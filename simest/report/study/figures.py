@@ -26,7 +26,6 @@ from simest.analysis.performance.selection import (
     begun,
     check_results,
     featured_pairs,
-    is_correctly_specified,
     names_of,
     read_fits,
 )
@@ -278,7 +277,7 @@ def _draw_zip(axes: Axes, fits: ReplicateEstimates) -> float:
 
 @styled()
 def plot_confusion(confusion: xr.Dataset) -> Figure:
-    """How often each estimator has the lowest AIC, with correctly specified models outlined.
+    """How often each estimator has the lowest AIC, with each scenario's matching models outlined.
 
     Args:
         confusion: The result of `confusion_matrix`.
@@ -295,8 +294,8 @@ def plot_confusion(confusion: xr.Dataset) -> Figure:
     wins = ranked.wins.to_pandas()
     figure, (axes,) = panels(height=1.1 + 0.36 * len(wins), width=min(9, 4 + 0.8 * wins.shape[1]))
     heat_map(axes, wins, wins.map(percent), "Blues", (0, 1))
-    for row, column in np.ndindex(wins.shape):
-        if is_correctly_specified(Pair(wins.index[row], wins.columns[column])):
+    if "matching" in ranked.coords:  # not in a matrix saved by an earlier release
+        for row, column in np.argwhere(ranked.matching.values).tolist():
             outline(axes, row, column)
     for edge in np.flatnonzero(np.diff(ranked.group.values)):
         axes.axvline(edge + 0.5, color=GREY)

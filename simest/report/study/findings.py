@@ -62,7 +62,7 @@ def findings(results: xr.Dataset) -> dict[str, list[str]]:
 
 
 def said(review: Review, topic: Topic) -> list[str]:
-    return list(_SENTENCES[topic](review))
+    return sentences.defining_once(list(_SENTENCES[topic](review)))
 
 
 def question(review: Review) -> Topic:
@@ -107,4 +107,4 @@ def answer(review: Review) -> list[str]:
         main += sentences.false_winner(review)
     if topic is not Topic.ACCURACY or sentences.has_enough(review):
         cautions += sentences.too_few(review)
-    return [*main[: MOST_SENTENCES - len(cautions)], *cautions]
+    return sentences.defining_once([*main[: MOST_SENTENCES - len(cautions)], *cautions])

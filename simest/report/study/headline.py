@@ -10,8 +10,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from simest.analysis.performance.measures import PAIR
-from simest.analysis.performance.review import Review
-from simest.analysis.performance.selection import Pair, is_correctly_specified
+from simest.analysis.performance.review import MOST_PAIRS, Review
 from simest.analysis.performance.sweeps import CURVE, Sweep
 from simest.estimation.intervals import Z_95
 from simest.formatting import in_words, percent
@@ -31,7 +30,6 @@ from simest.variables import CAUSES, VARIABLES
 #: In inches, and in rows of small type: what fits on the first screen below five sentences.
 _TALLEST = 3.8
 _MOST_ROWS = 16
-_MOST_PAIRS = 5
 _WIDTH = 9
 
 
@@ -66,7 +64,7 @@ def _model_choice(review: Review) -> Headline:
     caption = "The share of replicates in which each estimator has the lowest AIC."
     figure = plot_confusion(found.sortby(found.group < 0).head(estimator=_MOST_ROWS))
     if figure.axes[0].patches:
-        caption += " An outline marks a scenario’s correctly specified model."
+        caption += " An outline marks a model that frees just the rates that the scenario changes."
     return Headline(figure, caption + rest, "lowest-aic")
 
 
@@ -173,7 +171,7 @@ def _precision(review: Review) -> Headline:
 
 
 def _accuracy(review: Review) -> Headline | None:
-    rows = judged(review)
+    rows = review.foremost(judged(review))
     rows = rows[~rows.truth_on_bound]
     if rows.empty:
         return None
@@ -182,9 +180,9 @@ def _accuracy(review: Review) -> Headline | None:
         "Bias and coverage, with 95% Monte Carlo intervals. A yearly quantity is shown in its "
         "worst period. A bias beyond the shaded band is large enough to spoil an interval."
     )
-    if pair.max() >= _MOST_PAIRS:
-        caption += f" These are the first {_MOST_PAIRS} pairs of scenario and estimator."
-    return Headline(_draw_accuracy(rows[pair < _MOST_PAIRS]), caption, "bias-and-coverage")
+    if pair.max() >= MOST_PAIRS:
+        caption += f" These are the first {MOST_PAIRS} pairs of scenario and estimator."
+    return Headline(_draw_accuracy(rows[pair < MOST_PAIRS]), caption, "bias-and-coverage")
 
 
 @styled()
@@ -227,7 +225,7 @@ def _draw_accuracy(rows: pd.DataFrame) -> Figure:
 def _named(pairs: list[tuple[str, str]]) -> list[str]:
     """For a legend: the scenario and the estimator, leaving out one that is always the same."""
     scenarios, estimators = (len(set(names)) > 1 for names in zip(*pairs, strict=True))
-    if scenarios and (not estimators or all(is_correctly_specified(Pair(*p)) for p in pairs)):
+    if scenarios and not estimators:
         return [f"scenario {scenario}" for scenario, _ in pairs]
     if estimators and not scenarios:
         return [f"estimator {estimator}" for _, estimator in pairs]

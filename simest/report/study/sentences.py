@@ -21,7 +21,6 @@ from simest.analysis.performance.review import ENOUGH, Review
 from simest.analysis.performance.selection import (
     Pair,
     delta_estimators,
-    is_correctly_specified,
     without_delta,
 )
 from simest.analysis.performance.sweeps import CURVE
@@ -33,6 +32,7 @@ GOOD_POWER = 0.8
 #: The probability of naming any correlation when there is none.
 _FALSE_POSITIVE = 0.05
 _MOST_NAMED = 3
+MATCHING = "a matching model (one that frees just the rates that change)"
 #: The share of fits that must be unable to estimate a quantity for the answer to say so.
 _NOTABLE = 0.05
 #: Keys that are often swept, and are not quantities.
@@ -60,8 +60,6 @@ def _span(shares: pd.Series) -> str:
 
 
 def fitted(scenario: str, estimator: str) -> str:
-    if is_correctly_specified(Pair(scenario, estimator)):
-        return f"in the scenario {quoted(scenario)} with its correctly specified model"
     return f"when the estimator {quoted(estimator)} is fitted to the scenario {quoted(scenario)}"
 
 
@@ -75,9 +73,10 @@ def setting_in_words(key: str, axis: str = "scenario") -> str:
     return f"the {axis}’s setting {key}"
 
 
-def correct(rows: pd.DataFrame) -> pd.DataFrame:
-    """Those in which the estimator is the scenario's correctly specified model."""
-    return rows.loc[[is_correctly_specified(Pair(*pair)) for pair in rows[PAIR].to_numpy()]]
+def defining_once(said: list[str]) -> list[str]:
+    """With a matching model explained only where it is first named."""
+    first = next((at for at, one in enumerate(said) if MATCHING in one), len(said)) + 1
+    return [*said[:first], *(one.replace(MATCHING, "a matching model") for one in said[first:])]
 
 
 def has_rates(cause_power: xr.Dataset) -> bool:
@@ -119,15 +118,15 @@ def model_choice(review: Review) -> Iterator[str]:
     ranked = _rows(review.confusion).query("wins_n > 0")
     if len(ranked):
         best = ranked.loc[ranked.groupby(["scenario", "group"], sort=False).wins.idxmax()]
-        own = correct(ranked).drop_duplicates("scenario")
+        own = _wins_of_matching(ranked)
         if 1 < (own.wins > 0.5).sum() == review.results.sizes["scenario"]:
             yield (
-                "In every scenario, AIC picks the correctly specified model in most replicates; "
+                f"In every scenario, AIC picks {MATCHING} in most replicates; "
                 "but it may name the wrong cause in a population that none of these models fits."
             )
         elif len(own) > 1:
             yield (
-                "AIC picks the correctly specified model in most replicates in "
+                f"AIC picks {MATCHING} in most replicates in "
                 f"{(own.wins > 0.5).sum()} of the {len(own)} scenarios that have one."
             )
         else:
@@ -139,6 +138,16 @@ def model_choice(review: Review) -> Iterator[str]:
             yield "Estimators are ranked only against those with the same penalties."
     if review.results.sizes["estimator"] > 1:
         yield from unranked(review.confusion)
+
+
+def _wins_of_matching(ranked: pd.DataFrame) -> pd.DataFrame:
+    """For each scenario, how often any of its matching models beats the others of their group."""
+    has_rival = ~ranked.groupby(["scenario", "group"]).matching.transform("all")
+    rows = ranked[ranked.matching & has_rival].groupby(["scenario", "group"], sort=False)
+    own = rows.agg(wins=("wins", "sum"), n=("wins_n", "first"), alone=("wins_mcse", "first"))
+    together = (own.wins * (1 - own.wins).clip(lower=0) / (own.n - 1)) ** 0.5
+    own["wins_mcse"] = own.alone.where(rows.size() == 1, together)
+    return own.reset_index().sort_values("group", kind="stable").drop_duplicates("scenario")
 
 
 def _usual_winners(best: pd.DataFrame) -> str:
@@ -159,13 +168,11 @@ def _usual_winners(best: pd.DataFrame) -> str:
 
 def _hardest_choice(own: pd.Series, ranked: pd.DataFrame) -> str:
     others = ranked[
-        (ranked.scenario == own.scenario)
-        & (ranked.group == own.group)
-        & (ranked.estimator != own.estimator)
+        (ranked.scenario == own.scenario) & (ranked.group == own.group) & ~ranked.matching
     ]
     other = others.loc[others.wins.idxmax()]
     return (
-        f"In the scenario {quoted(own.scenario)} it picks the correctly specified model in only "
+        f"In the scenario {quoted(own.scenario)} it picks a matching model in only "
         f"{_rate(own, 'wins')} of replicates, and {quoted(other.estimator)} in "
         f"{percent(other.wins)}."
     )
@@ -306,9 +313,8 @@ def sweep(review: Review) -> Iterator[str]:
 
 
 def judged(review: Review) -> pd.DataFrame:
-    """The estimates with a true value: those of the correctly specified models, if any."""
-    rows = review.featured[(review.featured.bias_n > 0) & ~review.featured.fixed]
-    return own if len(own := correct(rows)) else rows
+    """The estimates with a true value."""
+    return review.featured[(review.featured.bias_n > 0) & ~review.featured.fixed]
 
 
 def has_enough(review: Review) -> bool:
@@ -325,37 +331,19 @@ def bias_and_coverage(review: Review) -> Iterator[str]:
     if (rows := rows[(rows.bias_n >= ENOUGH) & ~rows.truth_on_bound]).empty:
         yield "Every true value is on a bound, where bias and coverage cannot be judged as usual."
         return
-    several, specified = len(review.fits) > 1, len(correct(rows)) > 0
-
-    def where(row: pd.Series) -> str:
-        if specified:
-            return f" in the scenario {quoted(row.scenario)}" * several
-        return f" {fitted(row.scenario, row.estimator)}" * several
-
-    whose = "With a correctly specified model, estimates" if specified else "Estimates"
-    among = counted(rows.quantity.nunique(), "quantity", "quantities")
-    if (biased := rows[is_biased(rows)]).empty:
-        yield f"{whose} of {among} show no clear bias."
-    else:
-        worst = biased.loc[(biased.bias.abs() / biased.empirical_se).idxmax()]
-        mean, truth = (
-            significant(worst[f"mean_{v}"], abs(worst.bias)) for v in ("estimate", "truth")
-        )
-        count = biased.quantity.nunique()
-        yield (
-            f"{whose} are clearly biased for {count} of {among}"
-            f"{', most of all' if count > 1 else ':'} {in_words(worst.label)}, with a mean of "
-            f"{mean} for a true {truth}{where(worst)}."
-        )
-    if len(rows := rows[rows.coverage_n >= ENOUGH]):
-        worst, short = rows.loc[rows.coverage.idxmin()], rows[is_undercovered(rows)]
-        too_often = counted(short.quantity.nunique(), "quantity", "quantities")
-        verdict = f"clearly too low for {too_often}" if len(short) else "nowhere clearly too low"
-        yield (
-            f"The coverage of 95% intervals is {verdict}; the lowest is "
-            f"{_rate(worst, 'coverage')}, for {in_words(worst.label)}{where(worst)}."
-        )
-    rows = correct(review.featured) if specified else review.featured
+    several, matched = len(review.fits) > 1, review.is_matched(rows)
+    parts = {"": rows}
+    if matched.any() and not matched.all():
+        parts = {f"with {MATCHING}, ": rows[matched], "with another model, ": rows[~matched]}
+    yield _sentence(f"{whose}{_bias(own, several)}" for whose, own in parts.items())
+    clauses = [
+        f"{whose}{_coverage(own, several)}"
+        for whose, every in parts.items()
+        if len(own := every[every.coverage_n >= ENOUGH])
+    ]
+    if clauses:
+        yield _sentence(clauses)
+    rows = review.featured
     usable = rows[(rows.not_estimable > 0) & has_truth(rows)].groupby("quantity", sort=False).bias_n
     if unjudged := [in_words(name) for name, fits in usable if fits.min() < ENOUGH]:
         yield (
@@ -364,6 +352,40 @@ def bias_and_coverage(review: Review) -> Iterator[str]:
         )
     else:
         yield from _not_estimable(rows[rows.not_estimable >= _NOTABLE])
+
+
+def _sentence(clauses: Iterable[str]) -> str:
+    text = "; ".join(clauses)
+    return f"{text[0].upper()}{text[1:]}."
+
+
+def _bias(rows: pd.DataFrame, several: bool) -> str:
+    among = counted(rows.quantity.nunique(), "quantity", "quantities")
+    if (biased := rows[is_biased(rows)]).empty:
+        return f"estimates of {among} show no clear bias"
+    worst = biased.loc[(biased.bias.abs() / biased.empirical_se).idxmax()]
+    mean, truth = (significant(worst[f"mean_{v}"], abs(worst.bias)) for v in ("estimate", "truth"))
+    count = biased.quantity.nunique()
+    return (
+        f"estimates are clearly biased for {count} of {among}"
+        f"{', most of all' if count > 1 else ':'} {in_words(worst.label)}, with a mean of "
+        f"{mean} for a true {truth}" + f" {fitted(worst.scenario, worst.estimator)}" * several
+    )
+
+
+def _coverage(rows: pd.DataFrame, several: bool) -> str:
+    short = rows[is_undercovered(rows)]
+    worst = rows.loc[(short if len(short) else rows).coverage.idxmin()]
+    lowest = f"{_rate(worst, 'coverage')}, for {in_words(worst.label)}"
+    lowest += f" {fitted(worst.scenario, worst.estimator)}" * several
+    if len(short):
+        how_many = counted(short.quantity.nunique(), "quantity", "quantities")
+        verdict = f"clearly too low for {how_many}, falling to {lowest}"
+    elif worst.coverage < 0.9:
+        verdict = f"as low as {lowest}, but it takes more replicates to tell that from chance"
+    else:
+        verdict = f"nowhere below {lowest}"
+    return f"the coverage of 95% intervals is {verdict}"
 
 
 def precision(review: Review) -> Iterator[str]:

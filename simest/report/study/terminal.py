@@ -142,8 +142,8 @@ def _foremost(review: Review, topic: Topic, room: int) -> pd.DataFrame:
     rows = review.featured[has_truth(review.featured)]
     if topic in (Topic.SWEEP, Topic.CAUSES):
         return rows.head(0)
-    if topic is not Topic.PRECISION and len(own := sentences.correct(rows)):
-        rows = own
+    if topic is not Topic.PRECISION:
+        rows = review.foremost(rows)
     pair = rows.groupby(PAIR, sort=False).ngroup()
     pairs = min(pair.nunique(), room // 2)
     if pairs <= 0 or (topic not in (Topic.ACCURACY, Topic.PRECISION) and pairs < pair.nunique()):
