@@ -87,6 +87,33 @@ class Counts:
         """The years with a field count in place of histories."""
         return np.isfinite(self.fieldwork.field_count) & ~self.surveyed
 
+    def differs_from(self, other: "Counts") -> str:
+        """In words, the first part of the data that is not the same; empty if none is.
+
+        Likelihoods, and so AICs, compare only between fits to the same data.
+        """
+        mine, theirs = map(Counts._data, (self, other))
+        for part in mine:
+            pairs = zip(mine[part], theirs[part], strict=True)
+            if not all(np.array_equal(one, two, equal_nan=True) for one, two in pairs):
+                return part
+        return ""
+
+    def _data(self) -> dict[str, list[NDArray[Any]]]:
+        """Without the effort of a year with no flight, or the quality of tests never made."""
+        tested = self.fieldwork.tested > 0
+        used = {"effort": self.surveyed | self.unmatched}
+        used |= dict.fromkeys(["sensitivity", "specificity"], tested)
+        tables = [self.cow_next, self.calf_next, self.known_age_next]
+        return {
+            "years": [self.years, self.surveyed],
+            "whales": [self.new_cows, self.new_calves, *tables],
+            "fieldwork": [
+                np.where(used.get(part.name, True), getattr(self.fieldwork, part.name), 0)
+                for part in fields(Fieldwork)
+            ],
+        }
+
 
 class _NumberedIds(Sequence[str]):
     """W0001, W0002, ..., made only when asked for: a study never looks at them."""

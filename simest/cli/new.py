@@ -22,7 +22,11 @@ def command(
         typer.Option(metavar="RANGE", help="The years surveyed: 1991-2018 or 1991-2005,2008-2018."),
     ],
     parous: Annotated[
-        float | None, typer.Option(metavar="N", help="Females that have calved. Or give --total.")
+        float | None,
+        typer.Option(
+            metavar="N",
+            help="Mature females, less those receptive for the first time. Or give --total.",
+        ),
     ] = None,
     total: Annotated[
         float | None, typer.Option(metavar="N", help="Whales of both sexes and all ages.")

@@ -6,7 +6,7 @@ import stat
 import sys
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
@@ -53,6 +53,21 @@ def remove(path: Path) -> None:
             path.unlink(missing_ok=True)
     except OSError as error:
         raise cannot_write(path, error) from None
+
+
+def set_aside(folder: Path, paths: Iterable[Path], name: str, reason: str) -> None:
+    """Move files that belong together into a new folder within theirs, where they still open."""
+    try:
+        for number in count(1):
+            with suppress(FileExistsError):
+                (kept := folder / f"{name}.kept-{number}").mkdir()
+                break
+        for path in filter(os.path.lexists, paths):
+            (target := kept / path.relative_to(folder)).parent.mkdir(exist_ok=True)
+            _rename(path, target)
+    except OSError as error:
+        raise cannot_write(Path(error.filename or folder), error) from None
+    _tell(f"{reason}, so the earlier files are kept in {kept}")
 
 
 def is_disposable(path: Path) -> bool:
@@ -147,10 +162,13 @@ def _rename(source: Path, target: Path) -> None:
 
 
 def _warn(path: Path, kept: Path) -> None:
+    shown = kept if path.is_symlink() else path.with_name(kept.name)
+    _tell(f"{path} may hold your own work, so the earlier file is kept as {shown}")
+
+
+def _tell(message: str) -> None:
     # The warning names the line of the user's script, however deep the write is.
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("simest", "contextlib"):
         frame, level = frame.f_back, level + 1
-    shown = kept if path.is_symlink() else path.with_name(kept.name)
-    message = f"{path} may hold your own work, so the earlier file is kept as {shown}"
     warnings.warn(message, FileKeptWarning, stacklevel=level)

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 import simest
@@ -81,11 +80,9 @@ def labels() -> dict[str, str]:
 
 def why_incomparable(fits: list[Assessment]) -> str:
     """Why the AICs of these fits do not compare; empty if they do."""
-    first = fits[0].counts
     for fitted in fits:
-        for name in ("years", "new_cows", "new_calves", "cow_next", "calf_next"):
-            if not np.array_equal(getattr(first, name), getattr(fitted.counts, name)):
-                return "These fits are to different whales, so their AICs do not compare."
+        if part := fitted.counts.differs_from(fits[0].counts):
+            return f"These fits are to different {part}, so their AICs do not compare."
     return unlike_penalties(fits)
 
 

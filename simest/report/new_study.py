@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 from simest.analysis.from_facts import Facts, SteadyPopulation, solve
 from simest.core.errors import InputError
-from simest.core.files import write_whole
+from simest.core.files import read_bytes, write_whole
 from simest.core.limits import shown
+from simest.core.replacing import remove
 from simest.core.settings import validate
 from simest.core.tables import plain_table
 from simest.formatting import counted, year_ranges
@@ -22,6 +23,7 @@ OPERATING_MODEL, ESTIMATION_MODEL, STUDY = (
     "estimation-model.toml",
     "study.toml",
 )
+_CHANGES = ("early-abortion", "longer-rests", "more-deaths")
 YOURS, DERIVED, BORROWED, ASSUMED = "yours", "derived", "South Africa", "assumed"
 
 #: Below these, a catalogue says too little to estimate the maturity curve, or yearly variation.
@@ -59,7 +61,7 @@ def new_study(
         folder: Where to write operating-model.toml, estimation-model.toml and study.toml. With a
             `change_year`, there is also an estimation model for each cause of the change.
         years: The years surveyed: "1991-2018", "1991-2005,2008-2018", or each year in a list.
-        parous: The number of females that have calved. Give this or `total`.
+        parous: Mature females, less those receptive for the first time. Give this or `total`.
         total: The number of whales of both sexes and all ages.
         size_year: The year of that number, if nothing changes. By default, the last.
         calving_interval: The mean years between a female's calves, seen or not.
@@ -103,7 +105,14 @@ def write_files(population: SteadyPopulation, folder: Path) -> list[Path]:
     check_replaceable(folder, dict.fromkeys(files, re.escape(MARK).encode()))
     for name, lines in files.items():
         write_whole(folder / name, "\n".join([MARK, *lines, ""]))
+    for path in (folder / _model_file(name) for name in _CHANGES):
+        if path.name not in files and _is_ours(path):  # of a change that the study no longer has
+            remove(path)
     return [folder / name for name in files]
+
+
+def _is_ours(path: Path) -> bool:
+    return path.is_file() and MARK.encode() in read_bytes(path)
 
 
 class Figure(NamedTuple):
@@ -323,7 +332,7 @@ class Change(NamedTuple):
 
 
 def _changes(population: SteadyPopulation) -> dict[str, Change]:
-    """By the name of the scenario and of its correctly specified estimator."""
+    """By the name of the scenario and of its matching estimator."""
     if (year := population.facts.change_year) is None:
         return {}
     after = f'"{year} to last"'
@@ -373,7 +382,6 @@ def _changed_model(change: Change) -> Iterator[str]:
 def _study(population: SteadyPopulation) -> Iterator[str]:
     year, span, changes = population.facts.change_year, _span(population), _changes(population)
     yield "# The study: catalogues are simulated from each scenario, and fitted by each estimator."
-    yield "# The report takes an estimator with a scenario's name to be correctly specified for it."
     yield ""
     question = (
         f"How well would surveys in {span} estimate abundance, with all or half the flying?"

@@ -8,7 +8,7 @@ import numpy as np
 
 from simest.analysis.assessment.fitted import FittedModel
 from simest.core.years import select_years
-from simest.estimation.model import PENALTIES
+from simest.estimation.model import PENALTIES, FieldCountSettings
 from simest.estimation.result import Estimate, series_of
 from simest.formatting import year_ranges
 from simest.variables import LIFE_CYCLE_RATES, RATES
@@ -110,7 +110,10 @@ def by_penalties(fits: Sequence[FittedModel]) -> list[list[FittedModel]]:
 
     def penalties(fit: FittedModel) -> list[object]:
         sighting = (getattr(fit.model, name) for name in PENALTIES)
-        return [fit.model.penalties, *(one if one and one.weight else None for one in sighting)]
+        weighted = (one if one and one.weight else None for one in sighting)
+        # A field count's term is measured from a perfect fit, so a wider spread always lowers it.
+        spread = (fit.model.field_count or FieldCountSettings()).cv * fit.counts.unmatched.any()
+        return [fit.model.penalties, spread, *weighted]
 
     kinds = list(map(penalties, fits))
     return [

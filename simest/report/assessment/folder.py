@@ -16,6 +16,7 @@ from simest.core.limits import MOST_DRAWS, whole_number
 from simest.core.replacing import remove
 from simest.formatting import dashed, in_words, year_ranges
 from simest.report.assessment import figures, tables
+from simest.report.assessment.earlier import set_aside_earlier
 from simest.report.assessment.operating_model import (
     SIGNATURE_MARK,
     caveats,
@@ -56,8 +57,9 @@ def write_assessment(
     The page shows the diagnostics of those fits that have them: see `Assessment.diagnose`.
 
     Args:
-        fits: One fit, or several to the same catalogue, each with its own name.
-        folder: Made if need be. No file in it that simest did not write is replaced.
+        fits: One fit, or several to the same histories and fieldwork, each with its own name.
+        folder: Made if need be. No file in it that simest did not write is replaced. Fits of
+            other data are moved to a folder within it, with a warning.
         draws: Parameter sets to draw for each operating model.
         seed: For those draws.
 
@@ -74,6 +76,7 @@ def write_assessment(
     draws, seed = whole_number(draws, "draws", 0, MOST_DRAWS), whole_number(seed, "seed")
     _check_fits(fits)
     check_folder(folder, (fit.name for fit in fits))
+    set_aside_earlier(folder, fits)
     unconditioned = {}
     for fit in fits:
         save_fit(fit, warnings_about(fit), folder / f"{fit.name}.nc")
@@ -96,9 +99,12 @@ def _check_fits(fits: list[FittedModel]) -> None:
             raise InputError(
                 f"'{fit.name}' cannot name this fit's files; give each fit its own plain `name`"
             )
-        for part in ("years", "new_cows", "cow_next", "calf_next"):
-            if getattr(fit.counts, part).tolist() != getattr(fits[0].counts, part).tolist():
-                raise InputError(f"{fit.name} and {fits[0].name} are fits to different catalogues")
+        if part := fit.counts.differs_from(fits[0].counts):
+            raise InputError(
+                f"{fit.name} and {fits[0].name} are fits to different catalogues: their {part} "
+                f"{'differs' if part == 'fieldwork' else 'differ'}, so their AICs do not compare; "
+                "write each to its own folder"
+            )
 
 
 def _replace_operating_model(fit: FittedModel, folder: Path, draws: int, seed: int) -> str:

@@ -16,7 +16,9 @@ from simest.analysis.design.screening import planning_of
 from simest.analysis.design.search import search_settings
 from simest.core.errors import InputError
 from simest.core.files import write_whole
+from simest.core.replacing import remove
 from simest.report.design import words
+from simest.report.drawing import write_drawings
 from simest.report.outputs import CONFIRM_MARK
 from simest.report.terminal import print_table
 from simest.study.designs import Design
@@ -45,6 +47,9 @@ def publish_at_budget(study: Study, budget: float, folder: Path, console: Consol
     }
     about = f"The schedules of {study.name}, each at a cost of {budget:,g}"
     command = write_confirming_study(study, designs, about, folder)
+    for name in ("design.html", "screened.csv"):  # they would be of an earlier search
+        remove(folder / name)
+    write_drawings({}, folder / "figures", "design")
     rows = [(name, design.description) for name, design in designs.items()]
     print_table(console, ["design", "fieldwork"], rows, left=(0, 1))
     written = f"\nEach of these costs {budget:,g}. To judge them by simulation:\n{command}"

@@ -15,6 +15,7 @@ from simest.analysis.posterior.sampled import NEGLIGIBLE, NEGLIGIBLE_DEATHS, Sam
 from simest.analysis.posterior.storage import KIND, save_posterior
 from simest.core.files import write_whole
 from simest.formatting import in_words, listed
+from simest.report.assessment.earlier import set_aside_earlier
 from simest.report.assessment.figures import TITLES, changed_rates, overview_panels
 from simest.report.assessment.operating_model import SIGNATURE_MARK, draws_file, write_conditioned
 from simest.report.assessment.summary import NUMBERS, catalogue_in_words
@@ -48,6 +49,7 @@ def check_folder(folder: Path, names: Iterable[str]) -> None:
 
 def write_posterior(sampled: SampledModel, folder: Path, draws: int, seed: int) -> Path:
     check_folder(folder, [sampled.name])
+    set_aside_earlier(folder, [sampled.fit])
     page, stored, table, model, _ = (folder / name for name in _files(sampled.name))
     warnings, rows = summary.warnings_about(sampled), summary.headline(sampled)
     save_posterior(sampled, warnings, stored)
