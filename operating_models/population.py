@@ -69,6 +69,18 @@ class Population:
         """By female, the position in `years` of her last year alive."""
         return len(self.years) - 1 - (self.stages[::-1] != ABSENT).argmax(axis=0)
 
+    @cached_property
+    def has_calved(self) -> Flags:
+        """By year and female: whether she is alive and has had a calf, this year's included.
+
+        Of the first year's mature females, all but the recruits are taken to have had one.
+        """
+        calved = self.stages == CALVING
+        calved[0] |= np.isin(self.stages[0], (RECEPTIVE, RESTING))
+        for year in range(1, len(calved)):  # several times as fast as accumulating down columns
+            calved[year] |= calved[year - 1]
+        return calved & (self.stages != ABSENT)
+
     def life_histories(self) -> pd.DataFrame:
         """A row for each female, with her stage in a column for each year.
 

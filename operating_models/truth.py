@@ -57,6 +57,7 @@ def record_truth(
         "resting": census[:, RESTING],
         "parous": census[:, CALVING] + census[:, RECEPTIVE] + census[:, RESTING],
         "total": census.sum(axis=1) / rates.female_fraction,
+        "calved": population.has_calved.sum(axis=1, dtype=float),
     }
     single = {name: float(getattr(rates, name)) for name in _SINGLES} | _noise(model, rates)
     single["mean_beta"] = float(population.beta.mean())

@@ -54,7 +54,12 @@ YEARLY = {
         "parous", "log", "mature females, less those receptive for the first time", "parous females"
     ),
     "total": Variable("total", "log", "whales of both sexes, calves included", "total abundance"),
+    "calved": Variable(
+        "calved", "log", "living females that have had a calf", "females that have calved"
+    ),
 }
+#: The sums of the stages, in the order in which reports give them.
+ABUNDANCE = ("calved", "parous", "total")
 
 SINGLE = {
     "calf_survival": Variable(

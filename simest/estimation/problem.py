@@ -360,7 +360,7 @@ class Problem:
         return replace(held, start=start, low=low, high=high)
 
     def holding_number(self, name: str, year: int, value: float, slack: float) -> Self:
-        """With a year's "parous" or "total" number tied to a value, by a penalty of that sd."""
+        """With a year's abundance, such as "total", tied to a value by a penalty of that sd."""
         layout, where = self._layout, [list(YEARLY).index(name), year - self.counts.years[0]]
         return self._with_layout(
             normal_indices=np.vstack([layout.normal_indices, where]),

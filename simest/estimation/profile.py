@@ -21,7 +21,7 @@ from simest.estimation.model import range_problem
 from simest.estimation.optimiser import log_det_slopes, lowest_near
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit, Solution
-from simest.variables import RATES
+from simest.variables import ABUNDANCE, RATES
 
 #: How far from its estimate the profile of a derived number is followed.
 _MOST_RATIO = 100.0
@@ -73,7 +73,7 @@ def profile_surface(fit: Fit, names: Sequence[str], rows: ArrayLike, columns: Ar
 def profile_interval(fit: Fit, name: str, level: float = 0.95) -> tuple[float, float]:
     """The values that a likelihood-ratio test accepts. An end may be the parameter's bound.
 
-    Besides a parameter, the name may be a year's `parous` or `total` number.
+    Besides a parameter, the name may be a year's `calved`, `parous` or `total` number.
     """
     check_level(level)
     problem, optimum, uncertainty = _solution(fit)
@@ -92,7 +92,7 @@ def profile_interval(fit: Fit, name: str, level: float = 0.95) -> tuple[float, f
 
 
 def _numbers(fit: Fit) -> list[str]:
-    return [f"{name}[{year}]" for name in ("parous", "total") for year in fit.years]
+    return [f"{name}[{year}]" for name in ABUNDANCE for year in fit.years]
 
 
 def _profiled_number(fit: Fit, name: str) -> tuple[Profiled, float]:

@@ -37,7 +37,7 @@ def replicates(every_kind_of_data):
 
 def test_mean_numbers_agree_with_the_projection(replicates):
     pairs = [(likelihood.project(given, counts), real) for given, counts, real in replicates]
-    for name in ("calving", "receptive", "resting", "parous", "total", "p_adult"):
+    for name in ("calving", "receptive", "resting", "calved", "parous", "total", "p_adult"):
         assert_mean_is_zero([real[name] - expected[name] for expected, real in pairs], name)
 
 

@@ -30,7 +30,7 @@ def survival_on_its_bound():
     return fitted
 
 
-@pytest.mark.parametrize("name", ["parous[2020]", "total[2020]"])
+@pytest.mark.parametrize("name", ["calved[2020]", "parous[2020]", "total[2020]"])
 def test_numbers_take_in_a_survival_on_its_bound(survival_on_its_bound, name):
     found = survival_on_its_bound[name]
     assert found.lower < found.estimate - 5 * found.se

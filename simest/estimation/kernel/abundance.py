@@ -1,6 +1,13 @@
-"""The sums of the projection that are reported: parous females, and all whales."""
+"""The sums of the projection that are reported: parous and calved females, and all whales."""
 
 from simest.core.jit import step
+from simest.estimation.kernel.cycle import (
+    add_transition_adjoints,
+    advance,
+    set_stages,
+    stages_at,
+    step_back,
+)
 from simest.estimation.kernel.inputs import (
     CALF_SURVIVAL,
     CALVING,
@@ -11,7 +18,15 @@ from simest.estimation.kernel.inputs import (
     Data,
 )
 from simest.estimation.kernel.projection import Projection
-from simest.estimation.kernel.simd import LaneArray, Lanes, at_least, broadcast, is_positive, zeros
+from simest.estimation.kernel.simd import (
+    LaneArray,
+    Lanes,
+    at_least,
+    broadcast,
+    is_positive,
+    unfilled,
+    zeros,
+)
 
 
 # (7)  older(y+1) = S × older(y) + Sⱼ × B(y)
@@ -54,6 +69,7 @@ def older_females_reverse(
 
 # (8)  parous = calving + resting + max(receptive − R, 0)
 #      total = older / f + calving
+#      calved = calving + receptive″ + resting″,  where those two follow (1) with R = 0
 @step
 def parous(projection: Projection, year: int) -> Lanes:
     """Only in the first year can r* imply more recruits than there are receptive females."""
@@ -84,3 +100,40 @@ def total_reverse(
     d_older[year] = d_total / data.female_fraction
     d.numbers[year, CALVING] += d_total
     older_females_reverse(projection, older, d_older, d)
+
+
+@step
+def calved_stages(projection: Projection) -> LaneArray:
+    """year × stage, of females that have calved. In the first year, all parous females have."""
+    numbers = projection.numbers
+    stages = unfilled(projection.scratch, len(numbers), N_STAGES)
+    receptive = at_least(numbers[0, RECEPTIVE] - projection.recruits[0], 0.0)
+    set_stages(stages, 0, (numbers[0, CALVING], receptive, numbers[0, RESTING]))
+    for year in range(1, len(numbers)):
+        _, receptive, resting = advance(
+            projection.transitions, year - 1, stages_at(stages, year - 1)
+        )
+        set_stages(stages, year, (numbers[year, CALVING], receptive, resting))
+    return stages
+
+
+@step
+def calved(stages: LaneArray, year: int) -> Lanes:
+    return stages[year, CALVING] + stages[year, RECEPTIVE] + stages[year, RESTING]
+
+
+@step
+def calved_reverse(
+    projection: Projection, stages: LaneArray, year: int, d_calved: Lanes, d: Projection
+) -> None:
+    d_calving = d_receptive = d_resting = d_calved
+    for later in range(year, 0, -1):
+        d.numbers[later, CALVING] += d_calving
+        adjoint = broadcast(0.0), d_receptive, d_resting
+        add_transition_adjoints(d.transitions, later - 1, stages_at(stages, later - 1), adjoint)
+        d_calving, d_receptive, d_resting = step_back(projection.transitions, later - 1, adjoint)
+    d_receptive *= is_positive(stages[0, RECEPTIVE])
+    d.numbers[0, CALVING] += d_calving
+    d.numbers[0, RECEPTIVE] += d_receptive
+    d.numbers[0, RESTING] += d_resting
+    d.recruits[0] -= d_receptive

@@ -29,8 +29,8 @@ N_TERMS = 10
 SLOPE, SIGMA, AUTOCORRELATION, FIRST_EFFECT, N_EFFECTS, IS_WALK = range(6)
 
 # Rows of the reported series that follow the rates and the stages.
-PAROUS, TOTAL = N_RATES + N_STAGES, N_RATES + N_STAGES + 1
-N_SERIES = TOTAL + 1
+PAROUS, TOTAL, CALVED = range(N_RATES + N_STAGES, N_RATES + N_STAGES + 3)
+N_SERIES = CALVED + 1
 
 # Columns of `ParameterLayout.penalty_settings`.
 WEIGHT, VARIANCE, FLOOR = range(3)
@@ -83,6 +83,6 @@ class ParameterLayout(NamedTuple):
     #: (early, late) × (weight, fixed variance or 0, floor of the estimated variance).
     penalty_settings: Floats
     #: One row for each normal penalty: (series, year) or (-1, index in the vector); (mean, sd).
-    #: The series is a rate, `PAROUS` or `TOTAL`.
+    #: The series is a rate, `PAROUS`, `TOTAL` or `CALVED`.
     normal_indices: Indices
     normal_settings: Floats

@@ -5,8 +5,9 @@ import numpy as np
 from simest.core.array_types import Floats
 from simest.core.jit import compiled, step
 from simest.estimation.kernel import fieldwork, penalties, sightings
-from simest.estimation.kernel.abundance import older_females, parous, total
+from simest.estimation.kernel.abundance import calved, calved_stages, older_females, parous, total
 from simest.estimation.kernel.inputs import (
+    CALVED,
     CALVES,
     COUNTS,
     COWS,
@@ -144,7 +145,11 @@ def _series(scratch: Scratch, values: LaneArray, layout: ParameterLayout, data: 
     modelled = model_rates(scratch, values, layout)
     rates = realised_rates(scratch, modelled.rates, layout, data.fieldwork)
     projection = project(scratch, values, rates, data)
-    older, numbers = older_females(projection), projection.numbers
+    older, mothers, numbers = (
+        older_females(projection),
+        calved_stages(projection),
+        projection.numbers,
+    )
     series = unfilled(scratch, N_SERIES, len(older))
     for year in range(len(older)):
         for rate in range(N_RATES):
@@ -153,6 +158,7 @@ def _series(scratch: Scratch, values: LaneArray, layout: ParameterLayout, data: 
             series[N_RATES + stage, year] = numbers[year, stage]
         series[PAROUS, year] = parous(projection, year)
         series[TOTAL, year] = total(projection, older, year, data)
+        series[CALVED, year] = calved(mothers, year)
     return series
 
 

@@ -2,6 +2,9 @@
 
 from simest.core.jit import step
 from simest.estimation.kernel.abundance import (
+    calved,
+    calved_reverse,
+    calved_stages,
     older_females,
     parous,
     parous_reverse,
@@ -9,6 +12,7 @@ from simest.estimation.kernel.abundance import (
     total_reverse,
 )
 from simest.estimation.kernel.inputs import (
+    CALVED,
     FIRST_EFFECT,
     N_EFFECTS,
     N_RATES,
@@ -97,6 +101,10 @@ def normal_penalties(
         elif series == PAROUS:
             score = (parous(projection, index) - mean) / sd
             parous_reverse(projection, index, score / sd, d)
+        elif series == CALVED:
+            stages = calved_stages(projection)
+            score = (calved(stages, index) - mean) / sd
+            calved_reverse(projection, stages, index, score / sd, d)
         elif series >= 0:
             score = (projection.rates[series, index] - mean) / sd
             d.rates[series, index] += score / sd
