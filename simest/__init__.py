@@ -14,7 +14,7 @@ with global_random_kept():
 if "IPython" in sys.modules:
     import_module("simest.display.notebook").register_displays()
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Imported on first use, so that the command line starts quickly.
 _PUBLIC = {

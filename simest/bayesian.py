@@ -137,4 +137,4 @@ def open_posterior(path: str | Path) -> Posterior:
         'constant'
     """
     stored = load_posterior(path)
-    return Posterior(stored.fit, stored.draws, stored.seconds)
+    return Posterior(stored.fit, stored.draws, stored.seconds, stored.versions)

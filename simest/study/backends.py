@@ -29,7 +29,8 @@ from simest.study.external.processes import end_with_parent
 from simest.study.faults import CARRY_ON, MachineError, stopping_at_faults
 from simest.study.replicates import run_one
 from simest.study.storage.checkpoints import Packed, pack
-from simest.study.storage.schema import Record, versions
+from simest.study.storage.provenance import SAMPLER, versions
+from simest.study.storage.schema import Record, is_sampled
 from simest.study.study import Study
 
 if TYPE_CHECKING:
@@ -190,7 +191,7 @@ def run_on_cluster(study: Study, batches: Iterator[Batch], client: "Client") -> 
     """Only a few batches for each worker are out at a time, so memory stays flat."""
     from distributed import KilledWorker, as_completed
 
-    pickled_study, expected = _pickle_study(study), versions()
+    pickled_study, expected = _pickle_study(study), versions(sampled=is_sampled(study))
     out, room, counted_at = as_completed(loop=client.loop), 0, -float("inf")
     try:
         while True:
@@ -215,8 +216,9 @@ def run_on_cluster(study: Study, batches: Iterator[Batch], client: "Client") -> 
 
 def _run_checked(expected: dict[str, str], pickled_study: bytes, batch: Batch) -> list[Packed]:
     """A worker may join after the run began, and so after `_check_workers`."""
-    for package, version in versions().items():
-        _compare("it", package, version, expected[package])
+    found = versions(sampled=SAMPLER in expected)
+    for package, version in expected.items():
+        _compare("it", package, found.get(package, ImportError()), version)
     return _run_batch(pickled_study, batch)
 
 

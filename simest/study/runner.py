@@ -2,6 +2,7 @@
 
 import io
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -13,7 +14,7 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from simest.core.errors import InputError, SimestError
+from simest.core.errors import InputError, InputWarning, SimestError
 from simest.core.limits import whole_number
 from simest.study.backends import (
     Arrivals,
@@ -59,7 +60,8 @@ def run_study(
     Args:
         study: A shipped name, the path of a study file, a dict with its keys, or a loaded study.
         out: A folder to keep the results in. Whatever it already holds of this study is not run
-            again, even if scenarios, estimators or replicates have since been added.
+            again, even if scenarios, estimators or replicates have since been added. A warning
+            says if those fits were made by other versions of simest or its packages.
         replicates: Replicates of each scenario, in place of the file's.
         seed: A seed in place of the file's.
         jobs: Worker processes. By default one for each core, unless the work is small.
@@ -95,8 +97,11 @@ def run_study(
         with claim(path, study) as folder:
             if (reached := folder.study.replicates) > study.replicates:
                 reporter.tell(f"{path} already reaches {reached:,} replicates; all are kept.")
-            if not folder.is_up_to_date():
+            if not (is_up_to_date := folder.is_up_to_date()):
                 folder.begin()
+            if mixture := folder.mixture():
+                warnings.warn(f"{path}: {mixture}", InputWarning, stacklevel=2)
+            if not is_up_to_date:
                 if not folder.done.all():
                     pool: Pool = (
                         partial(run_locally, study, jobs=_workers(folder, jobs))

@@ -106,7 +106,8 @@ def test_a_folder_of_release_0_1_is_extended(tmp_path, ran, state, n_stored):
         "scenarios": {"usual": CONSTANT | {"sweep": {"rho": [0.6, 0.7]}}},
         "estimators": {"twin": CONSTANT, "base": CONSTANT},
     }
-    results = run(study, out=folder, replicates=2)
+    with pytest.warns(UserWarning, match="mixes methods"):
+        results = run(study, out=folder, replicates=2)
     stored = {("usual (rho=0.7)", "base", replicate) for replicate in range(n_stored)}
     assert sorted(ran) == sorted(fits_of(results) - stored)
     twin, base = results["objective"].values[1, :, 0]

@@ -122,12 +122,6 @@ def test_a_finished_study_is_left_untouched(small, folder):
     assert (folder / "results.nc").stat().st_mtime_ns == before
 
 
-def test_another_release_may_not_add_to_a_folder(small, folder, monkeypatch):
-    monkeypatch.setattr("simest.study.storage.folder.__version__", "99.0")
-    with pytest.raises(InputError, match=r"those of 99\.0 cannot be added"):
-        run(small, out=folder, replicates=4)
-
-
 def test_a_stopped_top_up_shows_old_and_new(small, folder, results, monkeypatch):
     def run_one(study, scenario, replicate):
         if replicate == 7:

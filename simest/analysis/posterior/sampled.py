@@ -1,6 +1,6 @@
 """A model's posterior, beside its prior and its Laplace fit. `simest.Posterior` adds the words."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from time import perf_counter
 from typing import Self
@@ -21,6 +21,7 @@ from simest.estimation.posterior.prior import Prior
 from simest.estimation.posterior.settings import Sampling
 from simest.estimation.result import Status
 from simest.study.backends import map_in_workers, workers_for
+from simest.study.storage.provenance import versions_to_store
 
 _PRIOR_DRAWS = 2000
 #: A cause that strikes a smaller share of whales than this counts as absent.
@@ -33,6 +34,8 @@ class SampledModel:
     fit: FittedModel
     draws: Draws
     seconds: float
+    #: As JSON, of simest and the packages that made the draws.
+    versions: str = field(default_factory=partial(versions_to_store, sampled=True))
 
     @classmethod
     def of(cls, fit: FittedModel, sampling: Sampling, seed: int, jobs: int | None) -> Self:

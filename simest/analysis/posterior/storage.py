@@ -43,6 +43,7 @@ def to_tree(sampled: SampledModel, warnings: Sequence[str]) -> xr.DataTree:
         "kind": KIND,
         "format_version": np.int32(FORMAT_VERSION),
         "simest_version": __version__,
+        "versions": sampled.versions,
         "seconds": sampled.seconds,
         "warnings": json.dumps(list(warnings)),
     }
@@ -79,4 +80,6 @@ def load_posterior(path: str | Path) -> SampledModel:
         draws = Draws(Prior.of(fit.model, fit.counts), deviates, statistics)
         if deviates.shape[2] != draws.prior.size:
             raise ValueError("the draws are not those of this model")
-        return SampledModel(fit, draws, float(tree.attrs["seconds"]))
+        # Release 0.1.0 named only itself.
+        versions = tree.attrs.get("versions", json.dumps({"simest": tree.attrs["simest_version"]}))
+        return SampledModel(fit, draws, float(tree.attrs["seconds"]), versions)

@@ -5,20 +5,19 @@ are plausible so far and refits the published models. A regression on those roun
 for the simulator, and the next truths are sampled from the posterior that it gives.
 """
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from hashlib import sha256
-from io import BytesIO
 from pathlib import Path
 from typing import NamedTuple
-from zipfile import BadZipFile
 
 import numpy as np
 import pandas as pd
 
 from operating_models.model import OperatingModel
 from operating_models.seeds import Streams
+from simest import __version__
 from simest.analysis.record.emulator import Emulator
 from simest.analysis.record.figures import (
     Figure,
@@ -29,13 +28,14 @@ from simest.analysis.record.figures import (
 )
 from simest.analysis.record.predictors import predictors
 from simest.analysis.record.prior import Prior, Truths
+from simest.analysis.record.rounds import Round, StoredRounds
 from simest.analysis.record.settings import PublishedRecord, RecordLike, load_record
 from simest.analysis.record.tempering import sample
 from simest.core.array_types import Floats
-from simest.core.errors import InputError, SimestError
-from simest.core.files import write_whole
+from simest.core.errors import InputError, InputWarning, SimestError
 from simest.core.limits import MOST_DRAWS, whole_number
 from simest.estimation.shortfall import missing_pairs
+from simest.formatting import listed
 from simest.study.backends import map_in_workers, workers_for
 from simest.variables import CAUSES
 
@@ -172,15 +172,23 @@ def condition(
             "prior.extends makes no such count in that year; change its survey, or leave it out"
         )
     counts = [one for one in figures if one.kind == "count"]
-    store = _Checkpoints(None if checkpoints is None else Path(checkpoints), loaded, effort)
-    done: list[_Round] = []
+    folder = None if checkpoints is None else Path(checkpoints)
+    store = StoredRounds(folder, loaded, effort.simulations, effort.seed)
+    done: list[Round] = []
     for number in range(effort.rounds):
         used = counts if counts and number < min(_COUNT_ROUNDS, effort.rounds - 1) else figures
-        if (simulated := store.read(number, used)) is None:
+        if (simulated := store.read(number, used, figures)) is None:
             tell(f"Round {number + 1} of {effort.rounds}: {effort.simulations:,} catalogues")
             simulated = _simulate_round(loaded, prior, used, done, effort, jobs)
             store.write(number, simulated)
         done.append(simulated)
+    if others := sorted(store.other_versions):
+        warnings.warn(
+            f"{folder}: holds rounds of simest {listed(others)}, whose fits can differ from those "
+            f"of {__version__}; for a set from this version alone, choose a new folder.",
+            InputWarning,
+            stacklevel=2,
+        )
     tell("Sampling the members")
     n_particles = max(effort.simulations // 2, effort.members)
     sampler = _Sampler(prior, done, effort.seed)
@@ -191,21 +199,14 @@ def condition(
     return ReferenceSet(prior, particles, effort.members, total, unusable)
 
 
-class _Round(NamedTuple):
-    figures: list[Figure]
-    #: simulation × deviate, and simulation × figure.
-    deviates: Floats
-    values: Floats
-
-
 def _simulate_round(
     record: PublishedRecord,
     prior: Prior,
     figures: list[Figure],
-    done: list[_Round],
+    done: list[Round],
     effort: Effort,
     jobs: int,
-) -> _Round:
+) -> Round:
     if done:
         sampler = _Sampler(prior, done, effort.seed)
         draw = partial(sampler.draw, -(-effort.simulations // 2), _SWEEPS, _FLATTENED)
@@ -215,7 +216,7 @@ def _simulate_round(
         deviates = Streams(effort.seed).generator("prior").standard_normal(shape)
     numbered = enumerate(deviates, len(done) * effort.simulations)
     truths = {replicate: prior.truths(own[None]).operating_model for replicate, own in numbered}
-    return _Round(figures, deviates, measure_replicates(figures, record, truths, effort.seed, jobs))
+    return Round(figures, deviates, measure_replicates(figures, record, truths, effort.seed, jobs))
 
 
 @dataclass(frozen=True, eq=False)
@@ -223,7 +224,7 @@ class _Sampler:
     """Draws truths from the posterior that the rounds so far give."""
 
     prior: Prior
-    done: list[_Round]
+    done: list[Round]
     seed: int
 
     def draw(self, n_particles: int, sweeps: int, power: float, number: int) -> Floats:
@@ -255,42 +256,3 @@ class _Sampler:
             np.array([one.rounding for one in figures]),
             generator.exponential(size=usable.sum()),
         )
-
-
-class _Checkpoints:
-    """A file for each finished round, marked with all that its numbers depend on."""
-
-    def __init__(self, folder: Path | None, record: PublishedRecord, effort: Effort) -> None:
-        settings = record.model_dump_json(exclude={"description"}), effort.simulations, effort.seed
-        self._folder, self._mark = folder, sha256(repr(settings).encode()).hexdigest()
-
-    def read(self, number: int, figures: list[Figure]) -> _Round | None:
-        if self._folder is None or not (path := self._path(number)).exists():
-            return None
-        try:
-            with np.load(path) as stored:
-                mark, found = stored["mark"], _Round(figures, stored["deviates"], stored["values"])
-        except (BadZipFile, EOFError, KeyError, ValueError):
-            raise InputError(
-                f"{path}: this is damaged; delete it, and it will be made again"
-            ) from None
-        if mark != self._mark or found.values.shape[1] != len(figures):
-            raise InputError(
-                f"{self._folder}: holds rounds of another record, prior, seed or number of "
-                "simulations; choose another folder"
-            )
-        return found
-
-    def write(self, number: int, simulated: _Round) -> None:
-        if self._folder is not None:
-            np.savez(
-                content := BytesIO(),
-                mark=self._mark,
-                deviates=simulated.deviates,
-                values=simulated.values,
-            )
-            write_whole(self._path(number), content.getvalue())
-
-    def _path(self, number: int) -> Path:
-        assert self._folder is not None
-        return self._folder / f"round-{number + 1}.npz"

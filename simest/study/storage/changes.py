@@ -4,6 +4,8 @@ import json
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
+from simest.study.study import Study
+
 #: Keys of a scenario or estimator that have no bearing on any replicate's numbers.
 _INCIDENTAL = ("description", "ranked_with")
 _LONGEST_VALUE_SHOWN = 60
@@ -11,13 +13,16 @@ _MOST_NAMES_SHOWN = 8
 
 
 def conflict(
-    stored: Mapping[str, Any], asked: Mapping[str, Any], fitted: Mapping[str, Collection[str]]
+    stored: Mapping[str, Any], study: Study, fitted: Mapping[str, Collection[str]]
 ) -> str | None:
     """The first reason why not, in words.
 
-    Both studies are plain JSON. `fitted` names the "scenarios" and "estimators" that have stored
+    The stored study is plain JSON. `fitted` names the "scenarios" and "estimators" that have stored
     fits: the others are free to change. A design is judged as a part of its scenarios.
     """
+    asked = _as_it_was_stored(
+        stored, study.model_dump(mode="json"), study.model_dump(mode="json", exclude_defaults=True)
+    )
     for key, names in fitted.items():
         if dropped := [name for name in names if name not in asked[key]]:
             return (
@@ -30,6 +35,23 @@ def conflict(
         for study in (stored, asked)
     )
     return next(_differences(before, after), None)
+
+
+def _as_it_was_stored(stored: Any, asked: Any, given: Any) -> Any:
+    """Without the keys that an earlier release lacked, where they have their defaults.
+
+    `given` is `asked` less every key that has its default.
+    """
+    if isinstance(stored, list) and isinstance(asked, list) and len(stored) == len(asked):
+        return list(map(_as_it_was_stored, stored, asked, given or [None] * len(asked)))
+    if not (isinstance(stored, dict) and isinstance(asked, dict)):
+        return asked
+    given = given or {}
+    return {
+        key: _as_it_was_stored(stored.get(key), value, given.get(key))
+        for key, value in asked.items()
+        if key in stored or key in given
+    }
 
 
 def _some(names: Collection[str]) -> str:

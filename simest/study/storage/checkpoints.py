@@ -36,8 +36,10 @@ class Packed(NamedTuple):
 
 
 def pack(record: Record) -> Packed:
-    texts = {name: array.tolist() for name, array in record.arrays.items() if array.dtype == object}
-    numbers = {name: array for name, array in record.arrays.items() if name not in texts}
+    # The file's attributes give the versions, which are the same for all its records.
+    arrays = {name: array for name, array in record.arrays.items() if name != "made_with"}
+    texts = {name: array.tolist() for name, array in arrays.items() if array.dtype == object}
+    numbers = {name: array for name, array in arrays.items() if name not in texts}
     fields = [(name, array.dtype.str, array.shape) for name, array in numbers.items()]
     return Packed(
         record.scenario,
@@ -112,6 +114,14 @@ class Checkpoints:
 
     def labels(self) -> Iterator[Labels]:
         return (_parsed(layout)[0] for (layout,) in self._rows("SELECT json FROM layouts"))
+
+    def variables(self) -> set[str]:
+        rows = self._rows("SELECT json, texts FROM records JOIN layouts ON id = layout GROUP BY id")
+        return {
+            name
+            for layout, texts in rows
+            for name in (*(_parsed(layout)[1].names or ()), *json.loads(texts))
+        }
 
     def records(self, scenario: int, replicates: range, newest: int) -> Iterator[Record]:
         rows = self._rows(

@@ -1,8 +1,10 @@
 """A study's folder while a run holds it: one study, one run at a time, and nothing lost."""
 
 import json
+import re
 import sqlite3
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -12,6 +14,7 @@ import xarray as xr
 
 from simest import __version__
 from simest.core.errors import InputError, SimestError
+from simest.formatting import listed
 from simest.study.storage.changes import conflict
 from simest.study.storage.checkpoints import Checkpoints, Packed, unpack
 from simest.study.storage.inventory import (
@@ -25,6 +28,7 @@ from simest.study.storage.lazy import release
 from simest.study.storage.lock import Lease, locked
 from simest.study.storage.netcdf import Draft, remove_drafts, replace_file
 from simest.study.storage.opening import reading
+from simest.study.storage.provenance import made_with, mixture
 from simest.study.storage.results import CHECKPOINTS, RESULTS, Contents, contents_of, not_ours
 from simest.study.storage.schema import STORED, attributes_of
 from simest.study.study import Study
@@ -43,7 +47,7 @@ class Folder:
     def _take_stock(self) -> None:
         asked = json.loads(attributes_of(self.study)["study"])
         with reading(self.path), contents_of(self.path, to_write=True) as contents:
-            earlier, recent = _inventories(self.path, contents, asked)
+            earlier, recent = _inventories(self.path, contents, self.study)
             held = [one for one in (earlier, recent) if one is not None]
             n_replicates = max([self.study.replicates, *(one.done.shape[-1] for one in held)])
             #: The study, with more replicates than it asked for if the folder already has them.
@@ -52,12 +56,36 @@ class Folder:
             self.done = np.zeros((*(len(asked[key]) for key in _AXES), n_replicates), bool)
             for one in held:
                 self.done |= one.laid_out(one.done, asked, n_replicates)
-            self._must_merge = recent is not None and not self._can_add_to(recent, asked)
+            self._makers = self._makers_of(contents.results, earlier)
             self._catalogues = self._fingerprints(contents.results)
             stored, self._attributes = contents.attributes(), attributes_of(self.study)
         self._described_as_asked = stored.get("study") == self._attributes["study"]
         if self.done.all():  # no number will come from the packages now installed
             self._attributes["versions"] = stored["versions"]
+        # The checkpoints say just once which versions made all their fits.
+        self._must_merge = recent is not None and not (
+            self._can_add_to(recent, asked) and stored["versions"] == self._attributes["versions"]
+        )
+
+    @staticmethod
+    def _makers_of(
+        results: xr.Dataset | None, earlier: Inventory | None
+    ) -> dict[str, Counter[str]]:
+        """By estimator, how many of the fits done in results.nc have each `made_with`."""
+        if results is None or earlier is None:
+            return {}
+        return {
+            name: Counter(results["made_with"][:, column].values[earlier.done[:, column]].tolist())
+            for column, name in enumerate(earlier.study["estimators"])
+        }
+
+    def mixture(self) -> str:
+        """After `begin`: what to say if the finished study will have fits of several versions."""
+        fits = Counter[str]()
+        for name, text in made_with(self._attributes).items():
+            fits += (earlier := self._makers.get(name, Counter()))
+            fits[text] += self.done[:, 0].size - earlier.total()
+        return mixture(fits)
 
     def _can_add_to(self, recent: Inventory, asked: dict[str, Any]) -> bool:
         """Checkpoints go by position, and have room for one record of each replicate."""
@@ -183,20 +211,20 @@ def _unless_open(path: Path) -> Iterator[None]:
 
 
 def _inventories(
-    path: Path, contents: Contents, asked: dict[str, Any]
+    path: Path, contents: Contents, study: Study
 ) -> tuple[Inventory | None, Inventory | None]:
     """Of results.nc and of the checkpoints, once it is sure that this study may add to them."""
     earlier = recent = None
     if (results := contents.results) is not None:
-        _check_release(path / RESULTS, results.attrs)
+        _check_variables(path / RESULTS, results.attrs, results.data_vars)
         if not _is_as_written(results):
             raise not_ours(path / RESULTS)
         earlier = of_results(results)
     if (checkpoints := contents.checkpoints) is not None and checkpoints.newest():
-        _check_release(path / CHECKPOINTS, checkpoints.attributes())
+        _check_variables(path / CHECKPOINTS, checkpoints.attributes(), checkpoints.variables())
         recent = of_checkpoints(checkpoints)
     for one in filter(None, (earlier, recent)):
-        if reason := conflict(one.study, asked, one.fitted()):
+        if reason := conflict(one.study, study, one.fitted()):
             raise InputError(
                 f"{path}: holds a different study: {reason}; put that back, or {_ELSEWHERE}"
             )
@@ -217,13 +245,21 @@ def _is_as_written(results: xr.Dataset) -> bool:
         return False
 
 
-def _check_release(file: Path, attributes: dict[Any, Any]) -> None:
+def _check_variables(file: Path, attributes: dict[Any, Any], variables: Iterable[Any]) -> None:
+    """Any release's fits can be added to, unless that would lose variables that a later one has."""
     try:
         release = json.loads(attributes["versions"])["simest"]
+        is_later = _numbers(release) > _numbers(__version__)
     except (KeyError, TypeError, ValueError):
         raise not_ours(file) from None
-    if release != __version__:
+    if unknown := sorted(set(map(str, variables)) - STORED.keys()):
+        if not is_later:
+            raise not_ours(file)
         raise InputError(
-            f"{file.parent}: holds results of simest {release}, and those of {__version__} cannot "
-            f"be added to them; {_ELSEWHERE}"
+            f"{file}: simest {release} stored {listed(unknown)} in this, which {__version__} would "
+            f"lose; install a newer simest, or choose another folder with --out"
         )
+
+
+def _numbers(release: str) -> list[int]:
+    return [int(number) for number in re.findall(r"\d+", release)]

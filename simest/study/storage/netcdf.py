@@ -18,6 +18,7 @@ import h5py
 import numpy as np
 import xarray as xr
 
+from simest.study.storage.provenance import made_with
 from simest.study.storage.schema import (
     FOUND_BY_SURVEY,
     OPEN_DIMENSIONS,
@@ -47,11 +48,13 @@ def write_results(
 ) -> None:
     """Fill a frame of coordinates and attributes with earlier results, and then new records.
 
-    The earlier results may have fewer scenarios and estimators, or have them in another order.
+    The earlier results may have fewer scenarios, estimators, series and so on, or have them in
+    another order. The new records were made with the versions in the frame's attributes.
     """
     labels = {str(name): frame[name].values.tolist() for name in frame.dims}
     n_replicates = frame.sizes["replicate"]
     per_block = min(n_replicates, max(1, _FITS_PER_BLOCK // frame.sizes["estimator"]))
+    makers = made_with(frame.attrs)
     # Chunks are written whole and once, so a cache of them would only hold memory.
     with h5netcdf.File(file, "w", rdcc_nbytes=0) as out:
         _write_frame(out, frame)
@@ -72,7 +75,9 @@ def write_results(
             if before is not None:
                 _copy_earlier(block, labels, before)
             for record in new:
-                _copy(block, labels, record.replicate - start, record.arrays, record.labels)
+                fitted = record.labels.get("estimator", labels["estimator"])
+                arrays = record.arrays | {"made_with": [makers[name] for name in fitted]}
+                _copy(block, labels, record.replicate - start, arrays, record.labels)
             # Here, so that it reaches what an earlier release stored too.
             for name in FOUND_BY_SURVEY:
                 block[name] = missing_if_unsurveyed(block[name], block["surveyed"])
@@ -120,9 +125,9 @@ def _copy(
 ) -> None:
     where = {axis: positions(own[axis], labels[axis]) for axis in own}
     rows = slice(rows, rows + 1) if isinstance(rows, int) else rows
-    for name, values in arrays.items():
+    for name in arrays.keys() & STORED.keys():  # a later release's checkpoints may have more
         axes = [where.get(axis, slice(None)) for axis in STORED[name].within_replicate]
-        assign_at(block[name][rows], axes, values)
+        assign_at(block[name][rows], axes, arrays[name])
 
 
 def _earlier_part(

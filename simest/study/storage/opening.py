@@ -4,18 +4,20 @@ import errno
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from simest.core.errors import InputError, SimestError
-from simest.study.storage.schema import FORMAT_VERSION
+from simest.study.storage.provenance import made_with
+from simest.study.storage.schema import ALWAYS_STORED, FORMAT_VERSION, PENDING, STORED
 
 
 def open_file(path: Path) -> xr.Dataset:
-    """A results.nc, as xarray opens it."""
+    """A results.nc, with any variables that have been added since it was written."""
     try:
         results = _open_netcdf(path)
     except (OSError, ValueError, KeyError, RuntimeError) as error:
@@ -26,7 +28,24 @@ def open_file(path: Path) -> xr.Dataset:
     except InputError:
         results.close()
         raise
+    _add_later_variables(results)
     return results
+
+
+def _add_later_variables(results: xr.Dataset) -> None:
+    if not results.keys() >= ALWAYS_STORED:  # a part of some results, saved by their user
+        return
+    for name, stored in STORED.items():
+        if name in results or not results.sizes.keys() >= set(stored.dimensions):
+            continue
+        shape = [results.sizes[axis] for axis in stored.dimensions]
+        values = np.broadcast_to(np.array(stored.missing), shape)
+        if name == "made_with":
+            with suppress(KeyError, TypeError, ValueError):  # attributes that a user has altered
+                makers = made_with(results.attrs)
+                texts = [[makers[estimator]] for estimator in results["estimator"].values]
+                values = np.where(results["status"].values == PENDING, "", texts)
+        results[name] = stored.dimensions, values, {"long_name": stored.meaning}
 
 
 def _open_netcdf(path: Path) -> xr.Dataset:
@@ -43,10 +62,14 @@ def _open_netcdf(path: Path) -> xr.Dataset:
 def check_format(attributes: dict[Any, Any], path: Path) -> None:
     if not {"format_version", "study"} <= attributes.keys():
         raise InputError(f"{path}: not a study's results: it does not name the study behind it")
-    if attributes["format_version"] > FORMAT_VERSION:
+    check_format_version(attributes["format_version"], FORMAT_VERSION, path)
+
+
+def check_format_version(found: int, newest: int, path: Path) -> None:
+    if found > newest:
         raise InputError(
-            f"{path}: stored in format {attributes['format_version']}, but this release reads "
-            f"formats up to {FORMAT_VERSION}; install a newer simest"
+            f"{path}: stored in format {found}, but this release reads formats up to {newest}; "
+            "install a newer simest"
         )
 
 

@@ -1,16 +1,15 @@
 """What results.nc holds, declared once: its variables, coordinates and attributes."""
 
 import json
-import platform
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from simest.study.storage.provenance import versions_to_store
 from simest.study.study import Study
 from simest.study.sweeps import as_text
 from simest.variables import VARIABLES
@@ -27,9 +26,6 @@ Arrays = dict[str, NDArray[Any]]
 
 #: The dimensions whose labels are known only once the replicates have run.
 OPEN_DIMENSIONS = ("parameter", "series", "year", "component")
-
-#: The packages on which a replicate's numbers depend.
-NUMERICAL_PACKAGES = ("simest", "numpy", "scipy", "numba")
 
 
 @dataclass(frozen=True)
@@ -99,7 +95,21 @@ STORED = {
     "pairs": Stored(_SEASON, "mothers seen with a calf, missing with no survey"),
     "calves": Stored(_SEASON, "calves catalogued, missing with no survey"),
     **FIELDWORK,
+    "made_with": Stored(_FIT, "versions of simest and its packages that made the fit", ""),
 }
+
+#: What every release has stored. Earlier fits may lack any other variable, so never add to this.
+ALWAYS_STORED = frozenset(
+    {"status", "message", "objective", "max_gradient", "positive_definite", "iterations"}
+    | {"seconds", "n_parameters", "aic", "objective_component", "dropped_histories"}
+    | {"surveyed", "pairs", "calves", "effort", "second_flight", "seen_once", "seen_twice"}
+    | {"tested", "positive", "strandings"}
+    | {
+        prefix + name
+        for prefix in ("", "annual_")
+        for name in ("estimate", "se", "lower", "upper", "at_bound", "truth")
+    }
+)
 
 #: What a survey finds. `effort` and `tested` are work done, and are rightly 0 without one.
 FOUND_BY_SURVEY = ("pairs", "calves", "seen_once", "seen_twice", "positive")
@@ -163,8 +173,8 @@ def assign_at(target: NDArray[Any], where: Sequence[slice | NDArray[np.intp]], v
     target[(..., *where)] = values
 
 
-def versions() -> dict[str, str]:
-    return {name: import_module(name).__version__ for name in NUMERICAL_PACKAGES}
+def is_sampled(study: Study) -> bool:
+    return any(estimator.posterior for estimator in study.estimators.values())
 
 
 def attributes_of(study: Study) -> dict[str, Any]:
@@ -172,7 +182,7 @@ def attributes_of(study: Study) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "title": study.name,
         "seed": study.seed,
-        "versions": json.dumps(versions() | {"python": platform.python_version()}),
+        "versions": versions_to_store(sampled=is_sampled(study)),
         "study": json.dumps(study.model_dump(mode="json")),
     }
 

@@ -1,0 +1,67 @@
+"""Which versions of simest and its packages made each fit, and what to say if they differ."""
+
+import json
+import platform
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import suppress
+from importlib import import_module
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+from simest.formatting import counted, listed
+
+#: The packages on which every fit's numbers depend, and the one that a posterior's do too.
+NUMERICAL_PACKAGES = ("simest", "numpy", "scipy", "numba")
+SAMPLER = "nutpie"
+
+
+def versions(*, sampled: bool = False) -> dict[str, str]:
+    found = {name: import_module(name).__version__ for name in NUMERICAL_PACKAGES}
+    if sampled:
+        # Not imported: that is slow, and the client of a cluster need not have it.
+        with suppress(PackageNotFoundError):
+            found[SAMPLER] = version(SAMPLER)
+    return found
+
+
+def versions_to_store(*, sampled: bool = False) -> str:
+    return json.dumps(versions(sampled=sampled) | {"python": platform.python_version()})
+
+
+def made_with(attributes: Mapping[Any, Any]) -> dict[str, str]:
+    """By estimator, the text for its fits in the run that these attributes describe."""
+    used = json.loads(attributes["versions"])
+    return {
+        name: ", ".join(
+            f"{package} {used[package]}"
+            for package in (*NUMERICAL_PACKAGES, *[SAMPLER] * bool(entry.get("posterior")))
+            if package in used
+        )
+        for name, entry in json.loads(attributes["study"])["estimators"].items()
+    }
+
+
+def mixture(fits: Mapping[str, int]) -> str:
+    """Given how many fits have each `made_with`: a sentence if they differ, or else nothing."""
+    by_package: dict[str, Counter[str]] = {}
+    for text, n_fits in sorted(fits.items()):
+        for used in text.split(", ") if text and n_fits else ():
+            by_package.setdefault(used.partition(" ")[0], Counter())[used] += n_fits
+    mixed = {
+        package: listed(f"{used} for {counted(n_fits, 'fit')}" for used, n_fits in tally.items())
+        for package, tally in by_package.items()
+        if len(tally) > 1
+    }
+    if "simest" in mixed:
+        return (
+            f"This study mixes methods ({mixed['simest']}), whose estimates and intervals can "
+            "differ, so bias and coverage are those of the mixture; for one method, run it in a "
+            "new folder."
+        )
+    if mixed:
+        return (
+            f"This study mixes versions of its packages ({'; '.join(mixed.values())}), so its "
+            "numbers may not be exactly those of one unbroken run."
+        )
+    return ""
