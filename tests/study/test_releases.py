@@ -96,7 +96,17 @@ def test_a_new_estimator_has_the_new_version_and_the_old_one_keeps_its_own(tmp_p
     out = shutil.copytree(FIRST / "finished", tmp_path / "out")
     study = STUDY | {"estimators": {"twin": {"extends": "constant"}} | STUDY["estimators"]}
     with pytest.warns(InputWarning, match="mixes methods"):
-        assert releases(run(out, study)) == [NOW, NOW, "simest 0.1.0", "simest 0.1.0"]
+        results = run(out, study)
+    assert releases(results) == [NOW, NOW, "simest 0.1.0", "simest 0.1.0"]
+    assert "mixes methods" in simest.findings(results)["The fits"][0]
+
+
+def test_the_report_of_a_mixed_study_says_so(command, tmp_path):
+    out = shutil.copytree(SECOND / "watch-finished", tmp_path / "out")
+    done = command("run", SECOND / "watch.toml", "--replicates", 3, "--jobs", 1, "--out", out)
+    said = f"mixes methods (simest 0.1.0 for 6 fits and {NOW} for 3 fits)"
+    for text in done.err, done.out, (out / "report.html").read_text(encoding="utf-8"):
+        assert " ".join(text.split()).count(said) == 1
 
 
 def test_an_earlier_study_that_needs_no_more_fits_is_not_a_mixture(tmp_path):

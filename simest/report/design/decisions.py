@@ -15,6 +15,7 @@ from simest.report.design.printing import print_answer, print_note, print_rows
 from simest.report.design.recommendation import Advisor
 from simest.report.design.words import LINKS, MEASURE_NAMES
 from simest.report.page import Page, render
+from simest.study.storage.provenance import mixture_in
 
 
 def _cell(measure: str, value: float, mcse: float = math.nan) -> str:
@@ -100,6 +101,8 @@ def print_decisions(decisions: Decisions, console: Console, full: bool = False) 
     for link in decisions.links[1:] if decisions.designs != decisions.choices else ():
         note += f" “({link})” supposes that {LINKS[link]}."
     print_note(" ".join([note, *(advisor.details() if full else ())]), console)
+    if mixture := mixture_in(decisions.results):
+        print_note(mixture, console)
     print_answer(advisor.answer(), console)
 
 
@@ -110,6 +113,7 @@ def decisions_page(decisions: Decisions) -> Page:
         "design/decisions.html",
         title=f"Which survey for {span.first}–{span.last}?",
         subtitle=study["description"] or study["name"],
+        mixture=mixture_in(decisions.results),
         advisor=Advisor(decisions),
         definition=_definition(decisions),
         drawing=plot_decisions(decisions),

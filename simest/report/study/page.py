@@ -26,6 +26,7 @@ from simest.report.study.tables import (
     notes,
 )
 from simest.report.study.viewer import viewer
+from simest.study.storage.provenance import mixture_in
 
 Values = dict[str, Any]
 
@@ -53,6 +54,7 @@ def study_page(whole: Review, designs: DesignReview | None = None) -> Page:
         "study/page.html",
         title="Simulation study" if name == "study" else f"Study: {name}",
         subtitle=review.description,
+        mixture=mixture_in(whole.results),
         designs=designs and designs.values(),
         opening=topic and opening(review, topic),
         viewer=viewer(whole, _of_most_interest(whole, topic)),

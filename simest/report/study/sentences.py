@@ -25,6 +25,7 @@ from simest.analysis.performance.selection import (
 )
 from simest.analysis.performance.sweeps import CURVE
 from simest.formatting import counted, in_words, listed, percent, quoted, significant, with_error
+from simest.study.storage.provenance import mixture_in
 from simest.variables import CAUSES, VARIABLES
 
 #: The power that is usually asked of a test.
@@ -509,6 +510,8 @@ def lost_fits(review: Review) -> Iterator[str]:
 
 def outcomes(review: Review) -> Iterator[str]:
     yield from unfinished(review)
+    if mixture := mixture_in(review.results):
+        yield mixture
     yield from lost_fits(review)
     if (run := _run(review).sum()) and run == review.fits.converged.sum():
         yield f"All {run:,} fits converged." if run > 1 else "The one fit converged."

@@ -7,9 +7,12 @@ from collections.abc import Mapping
 from contextlib import suppress
 from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from simest.formatting import counted, listed
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 #: The packages on which every fit's numbers depend, and the one that a posterior's do too.
 NUMERICAL_PACKAGES = ("simest", "numpy", "scipy", "numba")
@@ -40,6 +43,12 @@ def made_with(attributes: Mapping[Any, Any]) -> dict[str, str]:
         )
         for name, entry in json.loads(attributes["study"])["estimators"].items()
     }
+
+
+def mixture_in(results: "xr.Dataset") -> str:
+    """Results that were opened without simest may not say what made them."""
+    texts = results["made_with"].values.ravel().tolist() if "made_with" in results else []
+    return mixture(Counter(texts))
 
 
 def mixture(fits: Mapping[str, int]) -> str:
