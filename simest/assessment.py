@@ -73,7 +73,7 @@ class Assessment(FittedModel):
         """One of the figures of the assessment's page.
 
         Args:
-            kind: "summary" has the rates that the model lets change, and parous females. The
+            kind: "summary" has the rates that the model lets change, and the abundance. The
                 estimates are in "abundance", "stages", "rates", "detection" and "maturity".
                 "counts" and "intervals" set the fit against the pairs and the calving intervals
                 that were seen. "goodness" and "retrospective" need the fit that `diagnose` returns.
@@ -115,8 +115,8 @@ class Assessment(FittedModel):
         """The values of one quantity that a likelihood-ratio test accepts.
 
         Args:
-            name: An estimated parameter, such as "rho" or "delta[2015]"; or a year's `parous` or
-                `total` number.
+            name: An estimated parameter, such as "rho" or "delta[2015]"; or a year's `calved`,
+                `parous` or `total` number.
             level: The confidence level.
 
         Returns:
