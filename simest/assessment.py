@@ -73,10 +73,11 @@ class Assessment(FittedModel):
         """One of the figures of the assessment's page.
 
         Args:
-            kind: "summary" has the rates that the model lets change, and the abundance. The
-                estimates are in "abundance", "stages", "rates", "detection" and "maturity".
-                "counts" and "intervals" set the fit against the pairs and the calving intervals
-                that were seen. "goodness" and "retrospective" need the fit that `diagnose` returns.
+            kind: "summary" has the rates that the model lets change, and the females that have
+                calved. The estimates are in "abundance", "stages", "rates", "detection" and
+                "maturity". "counts" and "intervals" set the fit against the pairs and the calving
+                intervals that were seen. "goodness" and "retrospective" need the fit that
+                `diagnose` returns.
 
         Returns:
             A matplotlib figure.

@@ -29,7 +29,7 @@ class Posterior(SampledModel):
     Example:
         >>> import simest
         >>> fitted = simest.fit(simest.simulate("constant", seed=1).catalogue, "constant")
-        >>> fitted.posterior(chains=1, samples=100).tree["posterior"]["parous"].shape
+        >>> fitted.posterior(chains=1, samples=100).tree["posterior"]["calved"].shape
         (1, 100, 32)
     """
 
@@ -50,9 +50,10 @@ class Posterior(SampledModel):
         """One of the figures of the posterior's page.
 
         Args:
-            kind: "summary" has the rates that the model lets change, and parous females.
-                "abundance" and "rates" set the posterior beside the fit by penalised likelihood.
-                "priors" sets each prior beside its posterior, and "trace" shows the chains.
+            kind: "summary" has the rates that the model lets change, and the females that have
+                calved. "abundance" and "rates" set the posterior beside the fit by penalised
+                likelihood. "priors" sets each prior beside its posterior, and "trace" shows the
+                chains.
 
         Returns:
             A matplotlib figure.

@@ -88,8 +88,8 @@ diagnose_fit <- function(fit, restarts = 10, bootstrap = 99, retrospective = 5, 
 #' @param parm Names of estimates, or their positions. By default, all.
 #' @param level Only 0.95.
 #' @param k Only 2.
-#' @param quantity The yearly quantities to draw, each with its 95% interval. By default the parous
-#'   females, the detection probability, and each rate of the life cycle that varies.
+#' @param quantity The yearly quantities to draw, each with its 95% interval. By default the females
+#'   that have calved, the detection probability, and each rate of the life cycle that varies.
 #' @param ... For `AIC()`, further fits. For `plot()`, graphical parameters.
 #' @return `as.data.frame()` has a row for every estimate, and `summary()` for the main ones, with
 #'   years that share an estimate joined. `coef()` is a named vector of every estimate, derived ones
@@ -176,7 +176,8 @@ plot.simest_fit <- function(x, quantity = NULL, ...) {
   if (is.null(quantity)) {
     rates <- intersect(c("delta", "beta", "gamma", "alpha", "survival"), names(series))
     varies <- function(rate) diff(range(series[[rate]]$estimate)) > 1e-9
-    quantity <- c("parous", "p_adult", Filter(varies, rates))
+    number <- intersect(c("calved", "parous"), names(series))[1] # an older fit has only the second
+    quantity <- c(number, "p_adult", Filter(varies, rates))
   }
   check_choice(quantity, names(series), "quantity")
   in_panels(quantity, function(name) {

@@ -35,8 +35,8 @@
 
 \item{k}{Only 2.}
 
-\item{quantity}{The yearly quantities to draw, each with its 95\% interval. By default the parous
-females, the detection probability, and each rate of the life cycle that varies.}
+\item{quantity}{The yearly quantities to draw, each with its 95\% interval. By default the females
+that have calved, the detection probability, and each rate of the life cycle that varies.}
 }
 \value{
 \code{as.data.frame()} has a row for every estimate, and \code{summary()} for the main ones, with

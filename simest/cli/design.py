@@ -20,7 +20,8 @@ def command(
     aim: Annotated[
         str | None,
         typer.Option(
-            help="The error to minimise: delta (the default), survival, abundance or growth_rate; "
+            help="The error to minimise: delta (the default), survival, calved, abundance (of "
+            "parous females) or growth_rate; "
             "or explanation, for the probability of picking the wrong cause."
         ),
     ] = None,

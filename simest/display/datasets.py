@@ -15,6 +15,7 @@ from simest.display import kinds
 from simest.display.kinds import Kind, Measure
 from simest.display.layout import paragraphs, sentences, table
 from simest.formatting import counted, in_words, listed, percent, with_error
+from simest.report.assessment.words import row_title
 from simest.report.study.findings import answer
 from simest.variables import CAUSES
 
@@ -76,14 +77,14 @@ def measured(dataset: xr.Dataset, kind: Kind) -> pd.DataFrame:
     if "cause" in kind.dimensions:
         rows = rows.rename(lambda name: CAUSES[name].words, level="cause")
     if kind is kinds.CONTRAST:
-        rows = rows.rename(in_words).rename_axis("quantity")
+        rows = rows.rename(row_title).rename_axis("quantity")
     return rows.rename_axis(["scenario" if it == "truth" else it for it in rows.index.names])
 
 
 def _rows(dataset: xr.Dataset, kind: Kind) -> pd.DataFrame:
     if kind is kinds.SUMMARY:
         rows = headline_table(summary_table(dataset))
-        rows = rows[rows.key].assign(quantity=rows.label.map(in_words))
+        rows = rows[rows.key].assign(quantity=rows.label.map(row_title))
         return rows.set_index(["scenario", "estimator", "quantity"])
     rows = measured(dataset, kind)
     if kind is kinds.CORRELATIONS:

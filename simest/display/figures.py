@@ -38,14 +38,14 @@ _ACROSS = 3
 
 @styled()
 def population(made: Replicate) -> Figure:
-    figure, (calving, parous) = panels(1, 2)
+    figure, (calving, calved) = panels(1, 2)
     years, true, counts = made.truth.years, made.truth.annual, made.catalogue.counts()
     seen = counts.years[counts.surveyed], counts.pairs[counts.surveyed]
     calving.plot(years, true["calving"], color=colour(0), label="true number")
     calving.plot(*seen, "o", color=INK, label="seen in the survey")
-    parous.plot(years, true["parous"], color=colour(0))
+    calved.plot(years, true["calved"], color=colour(0))
     _over_years(calving, "Mothers with a calf", "females")
-    _over_years(parous, "Parous females", "females")
+    _over_years(calved, "Females that have calved", "females")
     legend_above(figure)
     return figure
 

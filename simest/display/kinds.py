@@ -24,7 +24,8 @@ _PAIR, _CELL = ("scenario", "estimator"), ("truth", "design")
 _ERRORS = {
     "delta_rmse": Measure("RMSE of yearly δ"),
     "survival_rmse": Measure("RMSE of survival"),
-    "abundance_rmse": Measure("RMSE of final abundance", True),
+    "calved_rmse": Measure("RMSE of calved females", True),
+    "abundance_rmse": Measure("RMSE of parous females", True),
     "right_explanation": Measure("right cause chosen", True),
     "cost": Measure("cost"),
 }
@@ -114,7 +115,13 @@ _KINDS = (
 
 def kind_of(dataset: "xr.Dataset") -> Kind | None:
     """None for any other dataset, and for a part that has lost a dimension or a measure."""
-    for kind in _KINDS:
+    # One number of females is shown: parous ones only if the fits, being older, have no other.
+    has_calved = "calved_rmse" in dataset and bool(dataset["calved_rmse"].count())
+    spare = "abundance_rmse" if has_calved else "calved_rmse"
+    for whole in _KINDS:
+        kind = whole
+        if spare in whole.measures:
+            kind = whole._replace(measures={k: v for k, v in whole.measures.items() if k != spare})
         if (
             all(name in dataset.variables for name in (*kind.measures, kind.mark))
             and set(dataset[next(iter(kind.measures))].dims) == set(kind.dimensions)

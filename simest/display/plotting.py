@@ -33,7 +33,7 @@ from simest.report.kinds import of_kind
 from simest.report.record.plausibility import plot_plausibility
 from simest.report.study import figures as study
 from simest.study.simulation import Replicate
-from simest.variables import LIFE_CYCLE_RATES
+from simest.variables import ABUNDANCE, LIFE_CYCLE_RATES
 
 Figures = dict[str, Callable[[], Figure]]
 
@@ -43,7 +43,7 @@ def plot(result: Any, kind: str | None = None) -> Figure:
 
     Args:
         result: What one of simest's functions returned.
-        kind: Which of its figures to draw, such as "bias", or a yearly quantity such as "parous".
+        kind: Which of its figures to draw, such as "bias", or a yearly quantity such as "calved".
             By default the main one. docs/notebooks.md lists them.
 
     Returns:
@@ -52,7 +52,7 @@ def plot(result: Any, kind: str | None = None) -> Figure:
     Example:
         >>> import simest
         >>> results = simest.run_study("quick", replicates=2, progress=False)
-        >>> simest.plot(results, "parous").savefig("parous.pdf")
+        >>> simest.plot(results, "calved").savefig("calved.pdf")
     """
     if isinstance(result, Assessment | Posterior | Projection):
         return result.plot() if kind is None else result.plot(kind)
@@ -99,7 +99,7 @@ def _approximation(found: Approximation) -> Figures:
     dataset = found.to_dataset()
     rates = dataset[["annual_truth", "annual_estimate"]].sel(series=list(LIFE_CYCLE_RATES))
     changes = (rates.max("year") - rates.min("year") > 1e-9).to_array().any("variable")
-    main = [*changes.series.values[changes.values].tolist(), "parous"]
+    main = [*changes.series.values[changes.values].tolist(), "calved"]
     summary: Figures = {"summary": partial(figures.approximation, dataset, main)}
     yearly = _by_series(dataset.series.values, lambda it: figures.approximation(dataset, [it]))
     return summary | yearly
@@ -197,7 +197,12 @@ def _results(results: xr.Dataset) -> Figures:
 
 
 def _main_first(found: xr.Dataset, values: xr.DataArray) -> list[str]:
-    """The yearly quantities: first δ if it is anywhere estimated, or else parous females."""
+    """The yearly quantities: first δ if it is anywhere estimated, or else the number of females.
+
+    That is `calved`, unless some fits have only `parous`.
+    """
     names = found.series.values.tolist()
     has_delta = "delta" in names and np.nan_to_num(values.sel(series="delta").values).any()
-    return sorted(names, key=lambda name: name != ("delta" if has_delta else "parous"))
+    given = {name: int(values.sel(series=name).count()) for name in ABUNDANCE if name in names}
+    number = "calved" if given.get("calved", 0) >= given.get("parous", 0) else "parous"
+    return sorted(names, key=lambda name: name != ("delta" if has_delta else number))

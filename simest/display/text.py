@@ -31,7 +31,7 @@ from simest.report.identifiability import summary as identifiability
 from simest.report.record import plausibility, reference_set
 from simest.study.simulation import Replicate
 from simest.study.study import Study
-from simest.variables import LIFE_CYCLE_RATES
+from simest.variables import ABUNDANCE, LIFE_CYCLE_RATES
 
 #: A rate with more periods than this is left to the figure.
 _MOST_PERIODS = 8
@@ -65,9 +65,10 @@ def _replicate(made: Replicate) -> str:
 
 
 def _true_numbers(truth: Truth) -> str:
-    parous, total = truth.annual["parous"], truth.annual["total"]
+    calved, parous, total = (truth.annual[name] for name in ABUNDANCE)
     return (
-        f"Parous females went from {parous[0]:,.0f} to {parous[-1]:,.0f}, "
+        f"Females that have calved went from {calved[0]:,.0f} to {calved[-1]:,.0f}, "
+        f"parous females from {parous[0]:,.0f} to {parous[-1]:,.0f}, "
         f"and all whales from {total[0]:,.0f} to {total[-1]:,.0f}."
     )
 
@@ -214,7 +215,7 @@ def _main_quantities(found: Approximation) -> dict[str, str]:
             names[f"{in_words(rate)} in {span}"] = f"{rate}[{run[0]}]"
     judged = (dataset.rmse != 0) & dataset.truth.notnull()
     single = dataset.parameter.values[judged.values].tolist()
-    others = [f"parous[{dataset.year.values[-1]}]", *single]
+    others = [*(f"{name}[{dataset.year.values[-1]}]" for name in ("calved", "parous")), *single]
     return names | {in_words(name): name for name in others}
 
 

@@ -20,6 +20,7 @@ from simest.r.values import pack
 from simest.report import explanation as explanation_report
 from simest.report.assessment.summary import headline_rows
 from simest.report.assessment.warnings import unlike_penalties
+from simest.report.assessment.words import row_title
 from simest.variables import CAUSES, VARIABLES
 
 _DIAGNOSTICS = ("bounds", "restarts", "goodness", "retrospective")
@@ -75,7 +76,7 @@ def labels() -> dict[str, str]:
         name: " ".join(word for word in variable.words.split() if word.isascii())
         for name, variable in VARIABLES.items()
         if variable.words
-    }
+    } | {"growth_rate": row_title("growth_rate")}
 
 
 def why_incomparable(fits: list[Assessment]) -> str:

@@ -66,7 +66,7 @@ def simulate(
     Example:
         >>> import simest
         >>> made = simest.simulate("delta", seed=1)
-        >>> made.truth.single["rho"], made.truth.annual["parous"].shape
+        >>> made.truth.single["rho"], made.truth.annual["calved"].shape
         (0.804, (42,))
     """
     if (rule is None) != (rule_from is None):

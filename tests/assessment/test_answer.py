@@ -36,7 +36,7 @@ def test_the_answer_names_the_winner_and_gives_delta(delta_fit, rivals):
     assert "does not name the cause" in choice
     delta = f"δ averaged {mean_of(delta_fit, 'delta', 2014, 2019):.2f} in 2014–2019"
     assert delta in rates
-    assert f"{delta_fit['parous[2020]'].estimate:,.0f} in 2020" in numbers
+    assert f"{delta_fit['calved[2020]'].estimate:,.0f} in 2020" in numbers
 
     choice, rates, *_ = answer([changed(delta_fit, "delta", objective=1e4), rivals[0]])
     assert "“mortality” has the lowest AIC" in choice
@@ -90,7 +90,9 @@ def test_every_freed_rate_is_on_the_page_and_in_models_csv(rivals, tmp_path, mon
     for rate, (first, last) in (spans | {"beta": (2009, 2018), "visibility": (2015, 2020)}).items():
         mean = mean_of(rivals[1], rate, first, last)
         assert table.loc["any-cause", f"{rate}[{first}-{last}]"] == pytest.approx(mean)
-        assert f"{first}–{last}: mean {mean:.{3 if rate == 'survival' else 2}f}" in shown
+        end = rivals[1].estimable_years(rate, range(first, last + 1))[-1]
+        mean = mean_of(rivals[1], rate, first, end)
+        assert f"{first}–{end}: mean {mean:.{3 if rate == 'survival' else 2}f}" in shown
         assert listed[f"{rate}[2016]"].estimate == rivals[1][f"{rate}[2016]"].estimate
     assert table.loc["mortality", "delta[2009-2019]"] == 0
     assert table.aic_above_lowest.tolist() == pytest.approx(table.aic - table.aic.min())
@@ -130,8 +132,8 @@ def test_warnings_of_one_kind_are_given_once():
 def test_a_fit_displays_briefly_and_plots(delta_fit):
     assert len(repr(delta_fit).splitlines()) <= 20
     assert "delta[2014-2019]" in repr(delta_fit)
-    parous = delta_fit.plot("abundance").axes[0].lines[0].get_ydata()
-    assert parous[-1] == delta_fit["parous[2020]"].estimate
+    drawn = [axes.lines[0].get_ydata()[-1] for axes in delta_fit.plot("abundance").axes]
+    assert drawn == [delta_fit[f"{name}[2020]"].estimate for name in ("calved", "parous", "total")]
     for kind in ("summary", "stages", "rates", "detection", "maturity", "counts", "intervals"):
         assert delta_fit.plot(kind).axes[0].lines
     with pytest.raises(InputError, match="kind: expected one of summary, abundance, stages"):

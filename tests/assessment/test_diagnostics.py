@@ -86,8 +86,8 @@ def test_a_bootstrap_too_small_to_reject_says_so(constant_fit):
 def test_retrospective_errors_that_cancel_are_still_pointed_out():
     fitted = fit(simulate("delta", seed=1).catalogue, "mortality")
     checked = fitted.diagnose(**NONE | {"retrospective": 3})
-    assert abs(checked.diagnostics.mohn_rho["parous"]) < 0.1
-    assert any("puts parous numbers 84% lower in 20" in text for text in checked.warnings)
+    assert abs(checked.diagnostics.mohn_rho["calved"]) < 0.1
+    assert any("puts the females that have calved 84% lower" in text for text in checked.warnings)
 
 
 def test_a_penalty_on_nothing_that_is_estimated_is_pointed_out(cases):

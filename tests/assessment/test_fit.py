@@ -1,4 +1,5 @@
 import json
+import pickle
 from dataclasses import replace
 from pathlib import Path
 
@@ -108,7 +109,7 @@ def test_a_single_survey_is_refused(catalogue):
 def test_a_catalogue_without_resightings_is_summarised_with_a_warning(catalogue):
     fitted = fit(catalogue.select(np.count_nonzero(catalogue.histories, axis=1) == 1), "constant")
     assert any("No cow was seen twice" in text for text in fitted.warnings)
-    assert summary([fitted]).shape == (3, 1)
+    assert summary([fitted]).shape == (4, 1)
 
 
 def test_models_get_names_that_differ():
@@ -139,6 +140,27 @@ def test_stored_fits_keep_opening(path, cases):
     assert opened.objective == pytest.approx(peer["objective"], abs=1e-3)
     assert len(opened.diagnostics.restarts) == 2
     assert opened.operating_model().rho == pytest.approx(opened["rho"].estimate, abs=1e-3)
+
+
+@pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
+def test_a_stored_fit_gains_calved_and_keeps_what_it_holds(path, cases):
+    opened, stored = open_fit(path), xr.load_dataset(path)
+    for name in (name for name in stored if name.startswith("annual_")):
+        np.testing.assert_array_equal(opened.dataset[name].sel(series=stored.series), stored[name])
+    fresh = fit(cases / "constant.csv", "beta")["calved[2010]"]
+    assert opened["calved[2010]"] == pytest.approx(fresh, rel=1e-3)
+    assert "calved[2010]" in repr(opened)
+    assert opened.plot("retrospective").axes[0].get_title("left").startswith("Parous females")
+
+
+def test_a_fit_that_r_saved_without_calved_gains_it(delta_fit):
+    result = delta_fit.result
+    annual = result.annual._make(part[:-1] for part in result.annual)
+    older = replace(delta_fit, result=replace(result, series=result.series[:-1], annual=annual))
+    assert "calved[2020]" not in older
+    opened = pickle.loads(pickle.dumps(older))
+    assert opened["calved[2020]"] == pytest.approx(delta_fit["calved[2020]"], rel=1e-3)
+    assert opened["parous[2020]"] == delta_fit["parous[2020]"]
 
 
 def test_other_files_are_not_opened_as_fits(constant_fit, tmp_path):

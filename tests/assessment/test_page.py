@@ -47,7 +47,7 @@ def test_the_page_marks_those_estimates(slump_fit, constant_fit):
     labels = " ".join(marked(tables.estimates([slump_fit])))
     assert "S&nbsp;2021–2025" in labels
     assert "S&nbsp;1991–2020" not in labels
-    assert len(marked(tables.summary([slump_fit]))) == 3
+    assert len(marked(tables.summary([slump_fit]))) == 4
     assert not marked(tables.summary([constant_fit]))
 
 

@@ -86,7 +86,7 @@ def test_the_report_opens_with_the_designs(results, table, tmp_path):
     publish(results, tmp_path, console)
     lines = console.file.getvalue().splitlines()
     assert len(lines) <= 30
-    assert "No recommendation yet" in " ".join(lines[-2:])
+    assert "No recommendation yet" in " ".join(lines[-3:])
     with opened(tmp_path / "report.html") as page:
         assert_leads_with_the_answer(page)
         assert page.inner_text(".lead").startswith("No recommendation yet: 6 replicates")
@@ -124,9 +124,9 @@ def test_an_abundance_that_is_not_estimable_has_no_error_and_is_counted(results)
     copy = review.compared.sel(design="copy").squeeze()
     assert (copy.abundance_rmse_n, copy.abundance_uninformed) == pytest.approx((4, 1 / 3))
     assert copy.abundance_rmse < 0.2
-    (said,) = review.findings.not_estimable()
-    assert "final abundance is not estimable is up to 33% with “copy”" in said
-    assert "errors of “copy” may be too low" in review.findings.answer()[-1]
+    _, said = review.findings.not_estimable()
+    assert "parous abundance is not estimable is up to 33% with “copy”" in said
+    assert "errors of “copy” and “early” may be too low" in review.findings.answer()[-1]
 
 
 def test_a_difference_within_monte_carlo_error_is_not_advice(results):

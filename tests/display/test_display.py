@@ -69,7 +69,7 @@ def test_a_summary_shows_its_own_numbers(results):
     summary = simest.summarise(results)
     summary["bias"].loc[{"estimator": "held", "parameter": "growth_rate"}] = 0.4321
     (row,) = (line for line in shown(summary).splitlines() if "0.432" in line)
-    assert row.split()[:4] == ["steady", "held", "growth", "rate"]
+    assert row.split()[:4] == ["steady", "held", "growth", "of"]
 
 
 def test_any_other_dataset_is_left_to_xarray(results):

@@ -136,6 +136,9 @@ def test_a_stored_posterior_still_gives_the_draws_that_it_holds(path):
     for name in ("parous", "delta"):
         expected = stored[name].sel(year=2015)
         np.testing.assert_allclose(loaded.draws.quantities[f"{name}[2015]"], expected, rtol=1e-6)
+    calved, parous = (loaded.draws.quantities[f"{name}[2015]"] for name in ("calved", "parous"))
+    assert ((calved > 0.8 * parous) & (calved < parous)).all()
+    assert loaded.to_frame().laplace_upper["calved[2015]"] > loaded.fit["calved[2015]"].estimate
 
 
 def test_its_operating_model_draws_from_it(posterior):

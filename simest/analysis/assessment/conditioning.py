@@ -1,5 +1,6 @@
 """An operating model made from a fit: its yearly rates, and what they are beyond the data."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any
@@ -9,13 +10,14 @@ from scipy.special import logit
 
 from operating_models.model import OperatingModel
 from simest.analysis.assessment.fitted import FittedModel
-from simest.core.array_types import Flags, Floats
+from simest.core.array_types import Flags, Floats, Indices
 from simest.core.limits import MOST_DRAWS, whole_number
 from simest.core.settings import Table, validate
 from simest.core.years import select_years
 from simest.estimation.derived import quantities, quantity_names
 from simest.estimation.model import STAGES
 from simest.estimation.problem import Problem
+from simest.estimation.result import SAME_MINIMUM
 from simest.estimation.sampling import draw_values
 from simest.formatting import year_ranges
 from simest.variables import LIFE_CYCLE_RATES, RATES
@@ -37,11 +39,14 @@ class FittedRate:
     autocorrelation: Floats
 
 
-def fitted_rates(problem: Problem, points: Floats) -> dict[str, FittedRate]:
-    """By their names in an operating model."""
+def fitted_rates(
+    problem: Problem, points: Floats, estimable: Mapping[str, Flags] | None = None
+) -> dict[str, FittedRate]:
+    """By their names in an operating model. `estimable` is by year; by default, all are."""
+    estimable = estimable or dict.fromkeys(RATES, np.ones(len(problem.counts.years), dtype=bool))
     yearly, levels = _rates(problem, points), _levels(problem, points)
     rates = {
-        name: _rate(problem, points, name, yearly[name], levels[name])
+        name: _rate(problem, points, name, yearly[name], levels[name], estimable[name])
         for name in RATES
         if name != "p_calf"
     }
@@ -72,7 +77,9 @@ def _levels(problem: Problem, points: Floats) -> dict[str, Floats]:
     return {name: (level if model.rate(name).trend is None else sloped)[name] for name in RATES}
 
 
-def _rate(problem: Problem, points: Floats, name: str, yearly: Floats, level: Floats) -> FittedRate:
+def _rate(
+    problem: Problem, points: Floats, name: str, yearly: Floats, level: Floats, estimable: Flags
+) -> FittedRate:
     """The default carries on the rule of the last year: its value, or that of a median year."""
     years, parameters = problem.counts.years, problem.rate(name)
     # The last year's life-cycle rates lead beyond the data.
@@ -81,7 +88,8 @@ def _rate(problem: Problem, points: Floats, name: str, yearly: Floats, level: Fl
     free = np.isin(years, select_years(problem.model.rate(name).free, *years[[0, -1]].tolist()))
     sd, autocorrelation = np.zeros((2, len(points)))
     if free[last] and (free & known).any():
-        own = yearly[:, free & known]
+        sound = free & known & estimable
+        own = yearly[:, sound if sound.any() else free & known]
         lower, upper = np.percentile(logit(np.clip(own[0], 0.01, 0.99)), [25, 75])
         sd += round((upper - lower) / 1.349, 3)  # the quartiles of a normal distribution
         return FittedRate(yearly, known, np.median(own, axis=1).round(_DIGITS), sd, autocorrelation)
@@ -122,16 +130,49 @@ class Conditioned:
 def condition(fitted: FittedModel, draws: int, seed: int) -> Conditioned:
     draws, seed = whole_number(draws, "draws", most=MOST_DRAWS), whole_number(seed, "seed")
     problem, optimum, _ = fitted.solution
-    points = optimum.values[None]
+    points = optimum.values[None].copy()
     if draws:
         points = np.vstack([points, draw_values(fitted.solved, draws, np.random.default_rng(seed))])
     description = f"The fit of {fitted.name} to {fitted.source or 'a catalogue'}"
-    return conditioned_on(problem, points, description)
+    for index, donors in stand_ins(fitted).items():
+        points[:, index] = np.median(points[:, donors], axis=1)
+    return conditioned_on(problem, points, description, _estimable(fitted))
 
 
-def conditioned_on(problem: Problem, points: Floats, description: str) -> Conditioned:
+def _estimable(fitted: FittedModel) -> dict[str, Flags]:
+    years = fitted.counts.years
+    return {name: np.isin(years, fitted.estimable_years(name, years)) for name in RATES}
+
+
+def stand_ins(fitted: FittedModel) -> dict[int, Indices]:
+    """By index, each value of a rate on which no data bear, and those whose median replaces it.
+
+    They are the rate's estimable yearly values, or else its last value before. Across a gap in the
+    surveys, values that are not estimable still fit the data together, so those must stay.
+    """
+    problem, optimum, _ = fitted.solution
+    lowest, found = problem.evaluate(optimum.values[None])[0], {}
+    for name, estimable in _estimable(fitted).items():
+        indices = problem.rate(name).indices
+        if name not in LIFE_CYCLE_RATES:
+            estimable = estimable & problem.counts.surveyed
+        yearly = indices[estimable & problem.has_own_estimate(name)]
+        for index in np.setdiff1d(np.intersect1d(indices, problem.free), indices[estimable]):
+            start = np.argmax(indices == index)
+            donors = yearly if len(yearly) else indices[:start][estimable[:start]][-1:]
+            if len(donors):
+                trial = optimum.values.copy()
+                trial[index] = np.median(trial[donors])
+                if abs(problem.evaluate(trial[None])[0] - lowest) < SAME_MINIMUM:
+                    found[int(index)] = donors
+    return found
+
+
+def conditioned_on(
+    problem: Problem, points: Floats, description: str, estimable: Mapping[str, Flags] | None = None
+) -> Conditioned:
     """The first parameter vector gives the stated values, and the others the draws."""
-    rates, years = fitted_rates(problem, points), problem.counts.years
+    rates, years = fitted_rates(problem, points, estimable), problem.counts.years
     # As reported, since a stable start derives r* and the stages from the rates.
     with np.errstate(invalid="ignore", divide="ignore"):  # of growth_rate, which is not used
         reported = dict(zip(quantity_names(problem), quantities(problem, points).T, strict=True))

@@ -19,7 +19,7 @@ from simest.estimation.result import SAME_MINIMUM, Fit
 from simest.estimation.truncation import counts_until, model_within
 
 #: The yearly quantities that retrospective fits keep.
-RETROSPECTIVE = ("parous", "total", "calving", "receptive", "resting", "p_adult")
+RETROSPECTIVE = ("parous", "total", "calving", "receptive", "resting", "p_adult", "calved")
 _PREFIXES = ("bound_", "restart_", "goodness_", "retrospective_", "diagnostics_")
 _RESTARTS, _BOOTSTRAP = range(2)
 
@@ -87,7 +87,13 @@ class Diagnostics:
     def mohn_rho(self) -> "pd.Series[float]":
         """The mean relative difference over the retrospective fits that converged."""
         table = self.retrospective
-        return table.loc[table["status"] == "converged", list(RETROSPECTIVE)].astype(float).mean()
+        converged = table[table["status"] == "converged"]
+        return converged.drop(columns=["status", "message"]).astype(float).mean()
+
+    @property
+    def main_number(self) -> str:
+        """`calved`, unless the retrospective fits were saved without it."""
+        return "calved" if "calved" in self.retrospective else "parous"
 
     def __repr__(self) -> str:
         tables = {
@@ -192,7 +198,9 @@ def _goodness(fit: Fit, generators: list[np.random.Generator]) -> Variables:
 
 def _retrospective(fit: Fit, ends: list[int]) -> Variables:
     def kept(found: Fit) -> np.ndarray:
-        series = found.annual.estimate[[found.series.index(name) for name in RETROSPECTIVE]]
+        """What is not estimable is missing, and so enters no Mohn's rho."""
+        rows, annual = [found.series.index(name) for name in RETROSPECTIVE], found.annual
+        series = np.where(annual.at_bound | ~np.isnan(annual.se), annual.estimate, np.nan)[rows]
         return np.pad(
             series, [(0, 0), (0, len(fit.years) - len(found.years))], constant_values=np.nan
         )
@@ -300,4 +308,4 @@ def _fit_until(fit: Fit, year: int) -> Fit:
     counts = counts_until(problem.counts, year)
     model = model_within(problem.model, counts)
     # From the usual start, so that nothing learnt in later years can leak in.
-    return fit_counts(counts, model, standard_errors=False)
+    return fit_counts(counts, model)

@@ -3,10 +3,10 @@
 xarray and pandas are imported only when they are asked for, so that `simest fit` starts quickly.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from simest.catalogue.catalogue import Catalogue, Counts
 from simest.catalogue.validation import Forbidden
 from simest.core.errors import InputError, SimestError, suggest
 from simest.core.years import split_name
+from simest.estimation.derived import quantities, quantity_names
 from simest.estimation.fitting import fit_counts, fit_problem, warm_up
 from simest.estimation.model import Model
 from simest.estimation.problem import Problem
@@ -26,6 +27,7 @@ from simest.estimation.result import (
     Status,
     flat_estimates,
     periods,
+    series_of,
 )
 
 if TYPE_CHECKING:
@@ -96,6 +98,11 @@ class FittedModel:
     def __contains__(self, name: str) -> bool:
         return name.replace("mortality[", "survival[") in self.estimates
 
+    def estimable_years(self, series: str, years: Iterable[int]) -> list[int]:
+        """Those of these years whose value may enter a mean or a sentence."""
+        cells = ((year, self.estimates.get(f"{series}[{year}]")) for year in years)
+        return [int(year) for year, cell in cells if cell and cell.is_estimable]
+
     def to_frame(self) -> "pd.DataFrame":
         """A row for each estimate, by a name such as "rho" or "delta[2015]".
 
@@ -106,8 +113,8 @@ class FittedModel:
         Example:
             >>> import simest
             >>> fitted = simest.fit(simest.simulate("constant", seed=1).catalogue, "constant")
-            >>> fitted.to_frame().loc["parous[2010]", "quantity"]
-            'parous'
+            >>> fitted.to_frame().loc["calved[2010]", "quantity"]
+            'calved'
         """
         import pandas as pd
 
@@ -151,6 +158,14 @@ class FittedModel:
         result = self.result if best is self.solved else _without_unused(best)
         return replace(self, result=result, diagnostics=found)
 
+    @property
+    def optimum_by_name(self) -> Mapping[str, float]:
+        """The optimiser's parameters, as a file holds them."""
+        if self.result.solution is None:
+            return self.saved_values
+        problem, optimum, _ = self.result.solution
+        return {problem.names[at]: optimum.values[at] for at in (*problem.free, *problem.random)}
+
     @cached_property
     def solved(self) -> Fit:
         """The result with the optimiser's own view of it, which a file does not hold."""
@@ -167,6 +182,34 @@ class FittedModel:
     def solution(self) -> Solution:
         assert self.solved.solution is not None
         return self.solved.solution
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """R saves a fit as a pickle, whose cached tables may be older than `calved` too."""
+        self.__dict__.update(state)
+        if (whole := with_calved(self)) is not self:
+            self.__dict__.clear()
+            self.__dict__.update({one.name: getattr(whole, one.name) for one in fields(whole)})
+
+
+def with_calved(fitted: FittedModel) -> FittedModel:
+    """A fit that was saved without the series `calved`, with that added and nothing changed."""
+    stored = fitted.result
+    if "calved" in stored.series or stored.status == "failed":
+        return fitted
+    problem = Problem.of(fitted.model, fitted.counts)
+    values = problem.start_from(fitted.optimum_by_name)
+    with np.errstate(all="ignore"):
+        named = dict(
+            zip(quantity_names(problem), quantities(problem, values[None])[0], strict=True)
+        )
+    estimate = np.array([named[f"calved[{year}]"] for year in stored.years])
+    refit = fit_problem(problem, np.clip(values, problem.low, problem.high))
+    found = series_of(refit, "calved")
+    # From a fit that did not converge, the optimiser moves on, so its errors are taken as shares.
+    scale = estimate / np.maximum(found.estimate, 1e-300)
+    row = estimate, scale * found.se, scale * found.lower, scale * found.upper, found.at_bound
+    annual = Estimates._make(map(np.vstack, zip(stored.annual, row, strict=True)))
+    return replace(fitted, result=replace(stored, series=(*stored.series, "calved"), annual=annual))
 
 
 def fit_models(catalogue: Catalogue, plan: FitPlan, source: str) -> list[FittedModel]:

@@ -14,7 +14,7 @@ import xarray as xr
 
 from simest import __version__
 from simest.analysis.assessment.diagnostics import Diagnostics
-from simest.analysis.assessment.fitted import FittedModel
+from simest.analysis.assessment.fitted import FittedModel, with_calved
 from simest.catalogue.catalogue import Counts, Fieldwork
 from simest.catalogue.validation import Forbidden
 from simest.core.errors import InputError
@@ -52,10 +52,7 @@ _OUTCOME = {
 
 
 def to_dataset(fitted: FittedModel, warnings: Sequence[str]) -> xr.Dataset:
-    fit, counts, values = fitted.result, fitted.counts, fitted.saved_values
-    if fit.solution is not None:
-        problem, optimum, _ = fit.solution
-        values = {problem.names[at]: optimum.values[at] for at in (*problem.free, *problem.random)}
+    fit, counts, values = fitted.result, fitted.counts, fitted.optimum_by_name
     variables: dict[str, Any] = {}
     for name, single, annual in zip(Estimates._fields, fit.single, fit.annual, strict=True):
         variables |= {name: ("parameter", single), f"annual_{name}": (("series", "year"), annual)}
@@ -165,7 +162,7 @@ def from_dataset(dataset: xr.Dataset, place: str) -> FittedModel:
         components=mapping("component"),
         **{name: kind(dataset.attrs[name]) for name, kind in _OUTCOME.items()},
     )
-    return FittedModel(
+    stored = FittedModel(
         name=about["name"],
         model=validate(Model, json.loads(dataset.attrs["model"]), place),
         counts=counts,
@@ -176,3 +173,4 @@ def from_dataset(dataset: xr.Dataset, place: str) -> FittedModel:
         diagnostics=Diagnostics.within(dataset),
         saved_values=mapping("optimum"),
     )
+    return with_calved(stored)

@@ -41,6 +41,7 @@ class Target(NamedTuple):
 TARGETS = {
     "delta": Target("delta"),
     "survival": Target("survival"),
+    "calved": Target("calved", relative=True),
     "abundance": Target("parous", relative=True),
     "growth_rate": Target("growth_rate"),
 }
@@ -223,6 +224,10 @@ def _read(
     """As year × replicate."""
     if years is None:
         return read_fits(results, pair, parameter=[quantity])
+    if quantity not in results.series:  # an older study has no `calved`
+        *numbers, truth = np.full((5, len(years), results.sizes["replicate"]), np.nan)
+        never = np.zeros(truth.shape, dtype=bool)
+        return ReplicateEstimates._make([*numbers, never, truth, never])
     return read_fits(results, pair, "annual_", series=quantity, year=years)
 
 

@@ -180,8 +180,8 @@ def search_designs(
         study: A shipped name, the path of a study file, a dict with its keys, or a loaded study.
         budget: The most that a design may cost, or a share of the first design's cost, as in "60%".
             Without one, nothing is searched.
-        aim: The error to minimise: "delta", "survival", "abundance", "growth_rate" or
-            "explanation".
+        aim: The error to minimise: "delta", "survival", "calved", "abundance" (of parous females),
+            "growth_rate" or "explanation".
         across: Score a design by its "worst" scenario, or by the "mean".
         designs: The most designs to try.
         jobs: Worker processes. By default one for each core, unless the work is small.

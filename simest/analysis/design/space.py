@@ -24,7 +24,7 @@ _LONGEST_CYCLE = 4
 #: Among the efforts to choose from: whatever spends the budget exactly.
 SPEND_ALL = "spend all"
 
-Aim = Literal["delta", "survival", "abundance", "growth_rate", "explanation"]
+Aim = Literal["delta", "survival", "calved", "abundance", "growth_rate", "explanation"]
 
 
 class SearchSettings(Settings):

@@ -27,7 +27,7 @@ from simest.analysis.performance.selection import (
 )
 from simest.core.array_types import Flags, Floats
 from simest.core.years import split_name
-from simest.variables import VARIABLES, YEARLY
+from simest.variables import ABUNDANCE, VARIABLES, YEARLY
 
 MEASURES = {
     "mean_truth": "mean true value",
@@ -55,7 +55,8 @@ COLUMNS = [name + ending for name in MEASURES for ending in ENDINGS] + ["fixed"]
 _STEADY_RATES = ("alpha", "gamma", "delta", "survival")
 _MOST_PERIODS = 10
 _FEW_SERIES = 4
-_KEY = ("delta", "survival", "parous", "growth_rate")
+#: With the `main_number`.
+_KEY = ("delta", "survival", "growth_rate")
 
 
 def summarise(results: xr.Dataset) -> xr.Dataset:
@@ -232,12 +233,28 @@ def headline_table(table: pd.DataFrame) -> pd.DataFrame:
         if name in _STEADY_RATES and len(yearly):
             # The last year's rates lead beyond the data.
             ends |= _periods(yearly if chosen or len(yearly) == 1 else yearly[:-1], levels)
-        elif chosen or name in ("parous", "total") or name not in YEARLY:
+        elif chosen or name in ABUNDANCE or name not in YEARLY:
             ends |= {row: row for row in yearly[-1:]}
     last_years = table.year.array[list(ends.values())]
     table = table.iloc[list(ends)].assign(last_year=last_years).sort_index()
     table = table[~(table.fixed & ~(table.rmse > 1e-12))]
-    return marked(table).assign(key=table.index.isin(list(_key_rows(table))))
+    main = main_number(table)
+    follows = table.quantity.isin(ABUNDANCE) & (table.quantity != main)
+    table = table.iloc[np.lexsort([follows, table.groupby(PAIR, sort=False).ngroup()])]
+    return marked(table).assign(key=table.index.isin(list(_key_rows(table, main))))
+
+
+def main_number(rows: pd.DataFrame) -> str:
+    """`calved`, unless some fits or truths have only `parous`: older ones, or external code's."""
+    left_out = (rows.not_estimable * rows.not_estimable_n).fillna(0).round()
+    fits = pd.DataFrame(
+        {
+            "given": rows.mean_estimate_n + left_out,
+            "judged": (rows.bias_n + left_out) * has_truth(rows),
+        }
+    )
+    calved, parous = (fits[rows.quantity == name].sum() for name in ("calved", "parous"))
+    return "calved" if (calved >= parous).all() else "parous"
 
 
 def marked(table: pd.DataFrame) -> pd.DataFrame:
@@ -285,10 +302,10 @@ def _label(name: str, first: int, last: int) -> str:
     return f"{name}[{first}]" if first == last else f"{name}[{first}-{last}]"
 
 
-def _key_rows(table: pd.DataFrame) -> Iterator[int]:
+def _key_rows(table: pd.DataFrame, main: str) -> Iterator[int]:
     """δ at its peak (true, or else estimated), the last of other key series, and users' own."""
     for _, rows in table[[*PAIR, "quantity", "mean_truth", "mean_estimate"]].groupby(PAIR):
-        wanted = rows[rows.quantity.isin(_KEY) | ~rows.quantity.isin(list(VARIABLES))]
+        wanted = rows[rows.quantity.isin([*_KEY, main]) | ~rows.quantity.isin(list(VARIABLES))]
         for name, own in (wanted if len(wanted) else rows).groupby("quantity"):
             if name == "delta":
                 own = own.sort_values(["mean_truth", "mean_estimate"], na_position="first")

@@ -34,6 +34,7 @@ _ALSO_CALLED = {
     "delta": ("δ", "early abortions"),
     "rho": ("ρ",),
     "maturity_age": ("age at first",),
+    "calved": ("abundance",),
     "parous": ("abundance",),
     "growth_rate": ("growth",),
 }
@@ -256,11 +257,14 @@ def featured_pairs(results: xr.Dataset) -> list[Pair]:
 
 
 def quantities_in(text: str, among: Iterable[str]) -> list[str]:
-    """Those that a sentence mentions. "Calf survival" does not also mention survival."""
+    """Those that a sentence mentions. "Calf survival" does not also mention survival.
+
+    Words that two quantities share stand for the first of them.
+    """
     called: dict[str, str] = {}
     for name in among:
         usual = VARIABLES[name].words if name in VARIABLES else ""
-        called |= dict.fromkeys([name, usual or name, *_ALSO_CALLED.get(name, ())], name)
+        called = dict.fromkeys([name, usual or name, *_ALSO_CALLED.get(name, ())], name) | called
     found = []
     for words in sorted(called, key=len, reverse=True):
         text, times = re.subn(rf"\b{re.escape(words)}\b", "", text, flags=re.IGNORECASE)

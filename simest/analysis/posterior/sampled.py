@@ -22,6 +22,7 @@ from simest.estimation.posterior.settings import Sampling
 from simest.estimation.result import Status
 from simest.study.backends import map_in_workers, workers_for
 from simest.study.storage.provenance import versions_to_store
+from simest.variables import LIFE_CYCLE_RATES
 
 _PRIOR_DRAWS = 2000
 #: A cause that strikes a smaller share of whales than this counts as absent.
@@ -79,6 +80,18 @@ class SampledModel:
             cause = suggest(name, dict.fromkeys(split_name(key)[0] for key in self.estimates))
             raise InputError(f"this posterior has no estimate of '{name}'; {cause}")
         return found
+
+    def informed(self, period: Period) -> Period | None:
+        """Less the years that only the prior speaks for: not estimable, and with no survey next.
+
+        Rates that a survey sees only together are not estimable either, but the draws weigh them.
+        """
+        fit, years = self.fit, informed_years(self.fit, period.rate, period.years)
+        seen = fit.counts.years[fit.counts.surveyed] - (period.rate in LIFE_CYCLE_RATES)
+        kept = sorted({*fit.estimable_years(period.rate, years), *set(years) & set(seen.tolist())})
+        if kept == years:
+            return period
+        return period._replace(years=tuple(kept), is_whole=False) if kept else None
 
     def mean_over(self, period: Period) -> Floats:
         """The draws of a rate's mean over a period's years, as chain × draw."""

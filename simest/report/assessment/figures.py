@@ -25,7 +25,7 @@ from simest.estimation.result import periods, series_of
 from simest.formatting import quoted
 from simest.report.kinds import of_kind
 from simest.report.style import INK, MARKERS, colour, legend_above, line, panels, styled
-from simest.variables import LIFE_CYCLE_RATES, RATES
+from simest.variables import ABUNDANCE, LIFE_CYCLE_RATES, RATES
 
 Fits = Sequence[FittedModel]
 
@@ -43,6 +43,7 @@ TITLES = {
     "calving": "Calving females",
     "receptive": "Receptive females",
     "resting": "Resting females",
+    "calved": "Females that have calved",
     "parous": "Parous females",
     "total": "All whales",
 }
@@ -67,6 +68,11 @@ def _by_year(axes: Axes, title: str, unit: str = "") -> None:
 
 def _having(fits: Fits, name: str) -> Iterator[tuple[int, FittedModel]]:
     return ((index, fit) for index, fit in enumerate(fits) if name in fit.result.series)
+
+
+def _is_estimable(fit: FittedModel, name: str) -> np.ndarray:
+    """By year. Drawn without an interval, any other value would look exact."""
+    return np.isin(fit.counts.years, fit.estimable_years(name, fit.counts.years))
 
 
 def varying_rates(fits: Fits, *, survey: bool) -> list[str]:
@@ -98,12 +104,12 @@ def changed_rates(fit: FittedModel) -> list[str]:
 
 @styled()
 def overview(fit: FittedModel) -> Figure:
-    """The rates that the model lets change, and parous females."""
+    """The rates that the model lets change, and the females that have calved."""
     names = changed_rates(fit)
     figure, every = overview_panels(len(names) + 1)
     for axes, name in zip(every, names, strict=False):
         _draw_rate(axes, [fit], name)
-    _draw_number(every[-1], [fit], "parous")
+    _draw_number(every[-1], [fit], "calved")
     return figure
 
 
@@ -122,6 +128,7 @@ def _draw_rate(axes: Axes, fits: Fits, name: str) -> None:
         years, series = fit.counts.years, series_of(fit.result, name)
         # The last year's life-cycle rates lead beyond the data.
         shown = years < years[-1] if name in LIFE_CYCLE_RATES else fit.counts.surveyed
+        shown = shown & _is_estimable(fit, name)
         at = years + 0.6 * (index - (len(fits) - 1) / 2) / len(fits)
         estimate = np.where(shown, series.estimate, np.nan)
         ends = [np.where(shown, end, np.nan) for end in (series.lower, series.upper)]
@@ -149,10 +156,14 @@ def _draw_number(axes: Axes, fits: Fits, name: str) -> None:
     for index, fit in enumerate(fits):
         years, series = fit.counts.years, series_of(fit.result, name)
         axes.fill_between(years, series.lower, series.upper, color=colour(index), **_BAND)
-        axes.plot(years, series.estimate, label=_label(fit), **line(index))
+        estimate = np.where(_is_estimable(fit, name), series.estimate, np.nan)
+        axes.plot(years, estimate, label=_label(fit), **line(index))
         # One very wide interval must not flatten the rest.
         tops = np.fmin(np.fmax(series.upper, series.estimate), 2.5 * series.estimate.max())
         highest = max(highest, tops.max())
+    if not any(_is_estimable(fit, name).any() for fit in fits):
+        axes.set_xlim(*fits[0].counts.years[[0, -1]])
+        axes.text(0.5, 0.5, "not estimable", ha="center", transform=axes.transAxes)
     _by_year(axes, TITLES[name], "number")
     axes.set_ylim(0, 1.04 * highest or 1)
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
@@ -286,15 +297,20 @@ def goodness(fits: Fits, chosen: list[int]) -> Figure:
 
 @styled()
 def retrospective(fits: Fits) -> Figure:
-    names = ("parous", "total")
-    figure, all_axes = panels(len(fits), len(names), height=2.4)
-    cases = ((fit, name) for fit in fits for name in names)
+    cases = [
+        (fit, name)
+        for fit in fits
+        if fit.diagnostics
+        for name in (fit.diagnostics.main_number, "total")
+    ]
+    figure, all_axes = panels(len(fits), 2, height=2.4)
     for axes, (fit, name) in zip(all_axes, cases, strict=True):
         dataset, years, full = _checks(fit), fit.counts.years, series_of(fit.result, name)
         ends = dataset["final_year"].values
         shown = years >= ends.min() - 10
         axes.fill_between(years[shown], full.lower[shown], full.upper[shown], color=INK, **_BAND)
-        axes.plot(years[shown], full.estimate[shown], color=INK, label="all years")
+        estimate = np.where(_is_estimable(fit, name), full.estimate, np.nan)
+        axes.plot(years[shown], estimate[shown], color=INK, label="all years")
         for end, shade in zip(
             ends, colormaps["viridis"](np.linspace(0.2, 0.9, len(ends))), strict=True
         ):
@@ -320,7 +336,7 @@ def plot_fit(fit: FittedModel, kind: str) -> Figure:
     constant = [name for name in LIFE_CYCLE_RATES if fit.model.rate(name).is_estimated]
     kinds: dict[str, Callable[[], Figure]] = {
         "summary": lambda: overview(fit),
-        "abundance": lambda: numbers(fits, ["parous", "total"]),
+        "abundance": lambda: numbers(fits, ABUNDANCE),
         "stages": lambda: numbers(fits, ["calving", "receptive", "resting"]),
         "rates": lambda: rates(
             fits, varying_rates(fits, survey=False) or constant or LIFE_CYCLE_RATES

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import tomli_w
 
-from simest.analysis.assessment.conditioning import Conditioned, calf_shares, condition
+from simest.analysis.assessment.conditioning import Conditioned, calf_shares, condition, stand_ins
 from simest.analysis.assessment.fitted import FittedModel
 from simest.core.files import write_whole
 from simest.core.limits import MOST_DRAWS, whole_number
 from simest.core.replacing import check_writable
-from simest.formatting import year_ranges
+from simest.formatting import listed, year_ranges
 
 #: The first line of both files.
 SIGNATURE = "# Written by simest from a fit. Change it by extending it: a new fit will replace it."
@@ -66,6 +66,12 @@ def caveats(fitted: FittedModel, has_draws: bool) -> Iterator[str]:
         )
     if optimum.values[problem.index("reporting_rate")] > 1:
         yield "The fit's reporting_rate is above 1, but a simulated death is counted once at most."
-    if uncertainty.flat.any():
+    if replaced := [problem.names[index] for index in stand_ins(fitted)]:
+        yield (
+            f"No data bear on {listed(replaced, None)}. Each is taken to be the median of its "
+            "rate's estimable yearly values or, if there are none, the value before it."
+        )
+    if uncertainty.flat.sum() > len(replaced):
         held = ", and do not vary among the draws" if has_draws else ""
-        yield f"Values that the data cannot estimate are as the optimiser left them{held}."
+        which = "Other values" if replaced else "Values"
+        yield f"{which} that the data cannot estimate are as the optimiser left them{held}."

@@ -7,7 +7,7 @@ from itertools import zip_longest
 
 from rich.console import Console
 
-from simest.analysis.assessment.comparison import changes, freed_periods, level, ranked_aic
+from simest.analysis.assessment.comparison import changes, freed_periods, ranked_aic
 from simest.analysis.assessment.fitted import FittedModel
 from simest.core.years import split_name
 from simest.estimation.result import Estimate
@@ -16,13 +16,16 @@ from simest.report.assessment.summary import (
     catalogue_in_words,
     comparison_rows,
     decimals_for,
+    estimable_level,
     headline_rows,
+    latest_year,
 )
 from simest.report.assessment.warnings import cautions_about, unlike_penalties
-from simest.report.assessment.words import whales, with_interval
+from simest.report.assessment.words import row_title, whales, with_interval
 from simest.report.catalogue import dropped_in_words
 from simest.report.cautions import take_care
 from simest.report.terminal import print_table, table_lines
+from simest.variables import ABUNDANCE
 
 _HEADINGS = ("", "estimate", "se", "95% interval", "")
 _WORDS = (0, 3, 4)
@@ -53,9 +56,8 @@ def print_fits(fits: Sequence[FittedModel], console: Console, *, full: bool) -> 
     if full:
         _print_long(fits, console)
     if others:
-        last = first.counts.years[-1]
         headings = ["model", "AIC above\nthe lowest", "rates that set it apart"]
-        headings.append(f"parous females\nin {last} (95%)")
+        headings.append(f"females that have\ncalved, {latest_year(fits)} (95%)")
         print_table(console, headings, _compared_rows(fits), left=(0, 2))
     elif not full and first.status != "failed":
         by_year = sum(len(period.years) for period in changes(first)) <= _MOST_YEARS
@@ -79,32 +81,34 @@ def _print_long(fits: Sequence[FittedModel], console: Console) -> None:
 
 def _brief_rows(fit: FittedModel, *, by_year: bool) -> Iterator[list[str]]:
     """Every rate that the model frees, by period; then the life history and the population."""
-    for period in freed_periods(fit):
-        if (found := level(fit, period.rate, period.years)) is None:
-            continue
-        if found.shared:
+    for whole in freed_periods(fit):
+        period, found = estimable_level(fit, whole)
+        words = in_words(period.rate)
+        if found is None:
+            yield [period.name, "", "not estimable", "", words]
+        elif found.shared and period == whole:
             yield _row(period.name, found.shared)
         elif by_year and period.is_change:
-            names = (f"{period.rate}[{year}]" for year in period.years)
+            names = (f"{period.rate}[{year}]" for year in whole.years)
             yield from (_row(name, fit.estimates.get(name)) for name in names)
         else:
-            yield [period.name, f"{found.mean:z.3f}", "", "(mean of years)", in_words(period.rate)]
-    last = fit.counts.years[-1]
+            yield [period.name, f"{found.mean:z.3f}", "", "(mean of years)", words]
+    last = latest_year([fit])
     slopes = (name for name in fit.result.parameters if name.startswith("slope_"))
-    for name in (*slopes, *BRIEF_SINGLES, f"parous[{last}]", f"total[{last}]"):
+    for name in (*slopes, *BRIEF_SINGLES, *(f"{name}[{last}]" for name in ABUNDANCE)):
         yield _row(name, fit.estimates.get(name))
 
 
 def _compared_rows(fits: Sequence[FittedModel]) -> Iterator[Sequence[str]]:
+    name = f"calved[{latest_year(fits)}]"
     for fit, place, rates in comparison_rows(fits):
-        cell = fit.estimates.get(f"parous[{fit.counts.years[-1]}]")
-        parous = with_interval(cell, whales, named=False)
-        yield from zip_longest([fit.name], [place], rates, [parous], fillvalue="")
+        calved = with_interval(fit.estimates.get(name), whales, named=False)
+        yield from zip_longest([fit.name], [place], rates, [calved], fillvalue="")
 
 
 def _row(name: str, cell: Estimate | None) -> list[str]:
     quantity = split_name(name)[0]
-    return [name, *_plain_cells(quantity, cell), in_words(quantity)]
+    return [name, *_plain_cells(quantity, cell), row_title(quantity)]
 
 
 def _paired(quantity: str, cell: Estimate | None) -> str:

@@ -14,8 +14,8 @@ from simest.analysis.assessment.comparison import (
     Ranking,
     changes,
     freed_periods,
+    informed_years,
     level,
-    level_before,
 )
 from simest.analysis.assessment.fitted import FittedModel
 from simest.catalogue.catalogue import Counts
@@ -32,7 +32,7 @@ from simest.formatting import (
 from simest.report.assessment.warnings import cautions, cautions_about
 from simest.report.assessment.words import growth_percent, rate_writer, the, whales, with_interval
 from simest.report.cautions import take_care
-from simest.variables import RATES, YEARLY
+from simest.variables import ABUNDANCE, RATES, YEARLY
 
 #: A rate with more values than this has rows only for the years in which it may change.
 _MOST_PERIODS = 10
@@ -44,7 +44,7 @@ LEFT_OUT = {
     "not_converged": "the fit did not converge",
     OTHER_PENALTIES: "the penalties differ",
 }
-NUMBERS = ("calving", "receptive", "resting", "parous", "total")
+NUMBERS = ("calving", "receptive", "resting", *ABUNDANCE)
 COMPONENTS = {
     "adult_histories": "Capture histories of whales first seen as cows",
     "calf_histories": "Capture histories of whales first seen as calves",
@@ -197,23 +197,55 @@ def _rates_and_numbers(in_order: Sequence[FittedModel]) -> list[str]:
     fit, period = next(with_delta, (best, None))
     if period and fit is not best:
         parts.append(f"the model {quoted(fit.name)}, {_change(fit, period, in_full=False)}")
-    first, last = best.counts.years[[0, -1]]
-    parous, growth = (best.estimates.get(name) for name in (f"parous[{last}]", "growth_rate"))
     subject = "That model" if own and len(parts) == 1 else f"The model {quoted(best.name)}"
-    numbers = (
-        f"{subject} puts parous females (those that have calved) at "
-        f"{with_interval(parous, whales, 'in ' + str(last))}, and their growth since {first} at "
-        f"{with_interval(growth, growth_percent, 'a year', named=False)}."
-    )
+    year = latest_year([best])
+    calved, growth = (best.estimates.get(name) for name in (f"calved[{year}]", "growth_rate"))
+    numbers = population_sentence(subject, calved, growth, best.counts.years[0], year)
     rates = [f"Under {'; under '.join(parts)}."] if parts else []
     return [*rates, numbers] if own else [numbers, *rates]
 
 
+def latest_year(fits: Sequence[FittedModel]) -> int:
+    """The last in which any of the fits can estimate the females that have calved."""
+    years = fits[0].counts.years
+    known = (year for fit in fits for year in fit.estimable_years("calved", years))
+    return max(known, default=int(years[-1]))
+
+
+def population_sentence(
+    subject: str, calved: Estimate | None, growth: Estimate | None, first: int, year: int
+) -> str:
+    """`calved` is that of `year`, and `growth` is since `first`."""
+    number_of, growth_of = "the females that have calved", "the growth of parous females"
+    said, unknown = [], []
+    if calved and calved.is_estimable:
+        said.append(f"{number_of} at {with_interval(calved, whales, f'in {year}')}")
+    else:
+        unknown.append(number_of)
+    if growth and growth.is_estimable:
+        rate = with_interval(growth, growth_percent, "a year", named=not said)
+        said.append(f"{growth_of} since {first} at {rate}")
+    else:
+        unknown.append(growth_of)
+    parts = [f"puts {', and '.join(said)}"] * bool(said)
+    parts += [f"cannot estimate {' or '.join(unknown)}"] * bool(unknown)
+    return f"{subject} {', but '.join(parts)}."
+
+
+def estimable_level(fit: FittedModel, period: Period) -> tuple[Period, Level | None]:
+    """The period less any years that the data cannot estimate, and the rate's level in it."""
+    informed = informed_years(fit, period.rate, period.years)
+    years = fit.estimable_years(period.rate, informed)
+    if years and years != informed:
+        period = period._replace(years=tuple(years), is_whole=False)
+    return period, level(fit, period.rate, years)
+
+
 def _change(fit: FittedModel, period: Period, *, in_full: bool) -> str:
-    found, years = level(fit, period.rate, period.years), dashed(year_ranges(period.years))
+    period, found = estimable_level(fit, period)
+    years, write = dashed(year_ranges(period.years)), rate_writer(period.rate)
     if found is None:
-        return f"{the(period.rate)} has no estimate"
-    write = rate_writer(period.rate)
+        return f"{the(period.rate)} is not estimable in {years}"
     if found.shared is None:
         text = f"averaged {write(found.mean)} in {years}"
         text += f" (yearly estimates {write(found.lowest)} to {write(found.highest)})" * in_full
@@ -221,9 +253,21 @@ def _change(fit: FittedModel, period: Period, *, in_full: bool) -> str:
         text = f"was {with_interval(found.shared, write, 'in ' + years)}"
     else:
         text = f"was {write(found.mean)} in {years}"
-    if in_full and (before := level_before(fit, period)):
-        text += f", against {write(before.mean) if before.mean else 0} before"
-    return f"{the(period.rate)} {text}"
+    return f"{the(period.rate)} {text}{_before(fit, period.rate) * in_full}"
+
+
+def _before(fit: FittedModel, rate: str) -> str:
+    """The level before the rate's first change: an estimate, or the model's assumption."""
+    own = changes(fit)
+    start = min(one.years[0] for one in own if one.rate == rate)
+    years = fit.estimable_years(rate, range(fit.counts.years[0], start))
+    if (before := level(fit, rate, years)) is None:
+        return ""
+    value = rate_writer(rate)(before.mean) if before.mean else 0
+    if not all(fit.estimates[f"{rate}[{year}]"].is_fixed for year in years):
+        return f", against {value} before"
+    assumption = f"the model takes it to be {value} before"
+    return f" ({assumption})" if own[1:] else f"; {assumption}"
 
 
 def telling_rates(fit: FittedModel, fits: Sequence[FittedModel]) -> list[str]:
@@ -236,12 +280,13 @@ def telling_rates(fit: FittedModel, fits: Sequence[FittedModel]) -> list[str]:
     # A rate that only another model changes is at its usual level here, which needs no line.
     elsewhere = {period.rate for one in fits for period in changes(one)}
     chosen = [one for one in own if one.is_change or one.rate in unlike - changed - elsewhere]
-    levels = ((period, level(fit, period.rate, period.years)) for period in chosen)
-    return [_level_in_words(period, found) for period, found in levels if found]
+    return [_level_in_words(*estimable_level(fit, period)) for period in chosen if fit.estimates]
 
 
-def _level_in_words(period: Period, found: Level) -> str:
+def _level_in_words(period: Period, found: Level | None) -> str:
     years = "" if period.is_whole else f" in {dashed(year_ranges(period.years))}"
+    if found is None:
+        return f"{in_words(period.rate)}{years}: not estimable"
     value = rate_writer(period.rate)(found.mean)
     return f"{in_words(period.rate)}{years}: {'' if found.shared else 'mean '}{value}"
 

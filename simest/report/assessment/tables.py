@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from simest.analysis.assessment.comparison import by_penalties, freed_periods, level, ranked_aic
+from simest.analysis.assessment.comparison import Period, by_penalties, freed_periods, ranked_aic
 from simest.analysis.assessment.diagnostics import Diagnostics
 from simest.analysis.assessment.fitted import FittedModel
 from simest.analysis.identifiability.reliance import reliance_on_penalties
@@ -20,7 +20,9 @@ from simest.report.assessment.summary import (
     NUMBERS,
     comparison_rows,
     decimals_for,
+    estimable_level,
     headline_rows,
+    latest_year,
     spans_of,
 )
 from simest.report.assessment.warnings import (
@@ -80,16 +82,19 @@ def _interval(quantity: str, cell: Estimate | None) -> str:
 def _headline(fit: FittedModel, name: str, write: Callable[[float], str]) -> str:
     if (cell := fit.estimates.get(name)) is None:
         return MISSING
-    ends = f"{write(cell.lower)} to {write(cell.upper)}" if cell.is_estimable else "not estimable"
+    if not cell.is_estimable:
+        return "not estimable"
+    ends = f"{write(cell.lower)} to {write(cell.upper)}"
     text = Markup('<b>{}</b> <span class="muted">({})</span>').format(write(cell.estimate), ends)
     return _marked(text, fit, name)
 
 
 def summary(fits: Fits) -> pd.DataFrame:
-    last = fits[0].counts.years[-1]
+    last = latest_year(fits)
     rows = {
         title: [_headline(fit, name, write) for fit in fits]
         for title, name, write in (
+            (f"Females that have calved, in {last}", f"calved[{last}]", whales),
             (f"Parous females in {last}", f"parous[{last}]", whales),
             (f"All whales in {last}", f"total[{last}]", whales),
             ("Growth rate of parous females, a year", "growth_rate", growth_percent),
@@ -100,31 +105,34 @@ def summary(fits: Fits) -> pd.DataFrame:
 
 def comparison(fits: Fits, most_lines: float = np.inf) -> pd.DataFrame:
     """A row for each model, best first, for as many as fit in this many lines of text."""
-    last, lines = fits[0].counts.years[-1], 0
+    last, lines = latest_year(fits), 0
     rows: dict[str, object] = {}
     for fit, place, rates in comparison_rows(fits):
         if (lines := lines + len(rates)) > most_lines and rows:
             break
-        parous = _headline(fit, f"parous[{last}]", whales)
-        rows[fit.name] = [place, Markup("<br>").join(rates), parous]
-    headings = ["AIC above the lowest", "rates that set it apart", f"parous females in {last}"]
+        calved = _headline(fit, f"calved[{last}]", whales)
+        rows[fit.name] = [place, Markup("<br>").join(rates), calved]
+    headings = ["AIC above the lowest", "rates that set it apart"]
+    headings.append(f"females that have calved, in {last}")
     return pd.DataFrame.from_dict(rows, "index", object, headings).rename_axis("model")
 
 
 def rates(fits: Fits) -> pd.DataFrame:
     """Every fit's level of each rate, over each period in which any of the models frees it."""
 
-    def cell(fit: FittedModel, rate: str, years: Sequence[int]) -> str:
-        if (found := level(fit, rate, years)) is None:
-            return MISSING
-        if found.shared:
-            return _with_error(rate, found.shared)
-        return Markup('{} <span class="muted">(mean)</span>').format(number(found.mean))
+    def cell(fit: FittedModel, whole: Period) -> str:
+        period, found = estimable_level(fit, whole)
+        if found is None:
+            return "not estimable" if whole.rate in fit.result.series else MISSING
+        if found.shared and period == whole:
+            return _with_error(period.rate, found.shared)
+        note = "mean" if period == whole else f"mean of {dashed(year_ranges(period.years))}"
+        return Markup('{} <span class="muted">({})</span>').format(number(found.mean), note)
 
     every = {period.name: period for fit in fits for period in freed_periods(fit)}.values()
     rows = {
         (in_words(one.rate), "all" if one.is_whole else dashed(year_ranges(one.years))): [
-            cell(fit, one.rate, one.years) for fit in fits
+            cell(fit, one) for fit in fits
         ]
         for one in sorted(every, key=lambda one: (RATES.index(one.rate), one.years))
     }
@@ -315,8 +323,9 @@ def goodness(fits: Fits) -> pd.DataFrame:
 def mohn_rho(fits: Fits) -> pd.DataFrame:
     def column(found: Diagnostics) -> Iterator[tuple[str, str]]:
         if len(status := found.retrospective["status"]):
-            for name, rho in found.mohn_rho.items():
-                yield TITLES[str(name)], flagged(number(rho, signed=True), abs(rho) > LARGE_RHO)
+            for name in dict.fromkeys([found.main_number, *found.mohn_rho.index]):
+                rho = found.mohn_rho[name]
+                yield TITLES[name], flagged(number(rho, signed=True), abs(rho) > LARGE_RHO)
             yield "Fits that converged", f"{(status == 'converged').sum()} of {len(status)}"
 
     return _side_by_side({name: dict(column(found)) for name, found in _diagnosed(fits)})

@@ -15,7 +15,7 @@ from simest.estimation.field_counts import FieldCounts
 from simest.estimation.model import Model
 from simest.estimation.prediction import predict
 from simest.estimation.result import SAME_MINIMUM, Estimate
-from simest.formatting import counted, dashed, listed, year_ranges
+from simest.formatting import counted, dashed, in_words, listed, year_ranges
 from simest.report.assessment.words import the
 from simest.report.catalogue import large_drop_warnings
 from simest.report.cautions import Caution, grouped
@@ -240,14 +240,17 @@ def _from_retrospective(found: "Diagnostics") -> Iterator[Caution]:
         return f"{abs(difference):.0%} {'higher' if difference > 0 else 'lower'}"
 
     brief = "estimates of abundance changed much as years were added"
-    if abs(rho := found.mohn_rho["parous"]) > LARGE_RHO:
-        start = "There is a retrospective pattern: fits that end earlier put parous numbers "
+    name = found.main_number
+    if abs(rho := found.mohn_rho[name]) > LARGE_RHO:
+        start = f"There is a retrospective pattern: fits that end earlier put the {in_words(name)} "
         yield Caution(start, f"{by(rho)} on average", ".", brief)
     ends = found.retrospective
-    errors = ends.loc[ends["status"] == "converged", "parous"].dropna()
+    errors = ends.loc[ends["status"] == "converged", name].dropna()
     if abs(rho) <= LARGE_RHO and len(errors) and errors.abs().max() > _LARGE_ERROR:
         year = errors.abs().idxmax()
-        start = "A retrospective fit, which leaves out the latest years, puts parous numbers "
+        start = (
+            f"A retrospective fit, which leaves out the latest years, puts the {in_words(name)} "
+        )
         yield Caution(start, f"{by(errors[year])} in {year}", ".", brief)
     if lost := ends.index[ends["status"] != "converged"].tolist():
         yield Caution("Retrospective fits did not converge for ", year_ranges(lost), ".")

@@ -12,6 +12,11 @@ def the(label: str) -> str:
     return "the " * (" rate" in words or " probability" in words) + words
 
 
+def row_title(quantity: str) -> str:
+    """Beside two numbers of females, the growth rate must say whose it is."""
+    return "growth of parous females" if quantity == "growth_rate" else in_words(quantity)
+
+
 def whales(value: float) -> str:
     return number(value, 0)
 
@@ -29,6 +34,8 @@ def with_interval(
 ) -> str:
     if cell is None:
         return "no estimate"
+    if not cell.is_estimable:
+        return "not estimable"
     ends = f"{'95% interval ' * named}{write(cell.lower)} to {write(cell.upper)}"
-    note = "fixed" if cell.is_fixed else ends if cell.is_estimable else "not estimable"
+    note = "fixed" if cell.is_fixed else ends
     return " ".join(filter(None, [write(cell.estimate), unit, f"({note})"]))

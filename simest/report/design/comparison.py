@@ -22,8 +22,6 @@ from simest.report.design.printing import print_answer, print_headline, print_no
 
 Cell = Callable[[pd.Series], str]
 
-_HEADLINE = ("delta", "survival", "abundance")
-
 
 @dataclass(frozen=True, eq=False)
 class DesignReview:
@@ -58,8 +56,23 @@ class DesignReview:
     def truths(self) -> dict[str, str]:
         """For each headline measure that applies, the scenario under which it is hardest."""
         found = {target: self.hardest(f"{target}_rmse") for target in TARGETS}
+        if self._lacks_calved:
+            del found["calved"]
         found["explanation"] = self.hardest("right_explanation", -1)
         return {measure: truth for measure, truth in found.items() if truth is not None}
+
+    @property
+    def _lacks_calved(self) -> bool:
+        """Whether some fits or truths have only parous females: older ones, or external code's."""
+        if "calved" not in self.results.series:
+            return True
+        last = self.results[["annual_estimate", "annual_truth"]].sel(year=self.span.last)
+        calved, parous = (last.sel(series=name).to_dataarray() for name in ("calved", "parous"))
+        return bool((calved.isnull() & parous.notnull()).any())
+
+    @property
+    def _headline_targets(self) -> tuple[str, ...]:
+        return "delta", "survival", "calved" if "calved" in self.truths else "abundance"
 
     def headline(self) -> pd.DataFrame:
         """A row for each design, with each measure under its hardest scenario."""
@@ -72,7 +85,7 @@ class DesignReview:
         row["", "mothers seen"] = percent(own.mothers_seen.mean())
         if truth := self.truths.get("delta"):
             row["", "years with δ imprecise"] = percent(own.delta_vague[truth])
-        for target in _HEADLINE:
+        for target in self._headline_targets:
             if truth := self.truths.get(target):
                 error = words.error(target, own[f"{target}_rmse"][truth])
                 row["error in", words.TARGET_NAMES[target]] = error
@@ -84,7 +97,7 @@ class DesignReview:
         return row
 
     def headline_note(self) -> str:
-        names = {target: words.TARGET_NAMES[target] for target in _HEADLINE}
+        names = {target: words.TARGET_NAMES[target] for target in self._headline_targets}
         hardest = ", ".join(
             f"{name} under “{self.truths[key]}”"
             for key, name in (names | {"explanation": "the cause"}).items()

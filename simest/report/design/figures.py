@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 
-from simest.analysis.design.comparison import VAGUE_WIDTH, vague_deltas
+from simest.analysis.design.comparison import TARGETS, VAGUE_WIDTH, vague_deltas
 from simest.analysis.design.decisions import MEASURES, Decisions
 from simest.analysis.design.search import Search
 from simest.analysis.performance.monte_carlo import mean
@@ -70,7 +70,7 @@ def plot_frontier(search: Search, unit: str, featured: list[str]) -> Figure:
     for index, name in enumerate(name for name in featured if name in table.index):
         label = f"{places[name]}: {name}" if name in places else name
         axes.plot(*table.loc[name, ["cost", "score"]], **_mark(index), markersize=7, label=label)
-    _log_errors(axes, as_percent=search.settings.aim in ("abundance", "explanation"))
+    _log_errors(axes, as_percent=search.settings.aim in ("calved", "abundance", "explanation"))
     axes.set(xlabel=cost_heading(unit), ylabel=AIMS[search.settings.aim])
     figure.legend(loc="outside right upper")
     return figure
@@ -114,7 +114,7 @@ def plot_errors(compared: xr.Dataset, scenarios: dict[str, str]) -> Figure:
         name = "early-abortion rate δ" if target == "delta" else TARGET_NAMES[target]
         under = f"\n(“{scenario}”)" if compared.sizes["truth"] > 1 else ""
         axes.set(xlabel=f"error in\n{name}{under}", xlim=(0, None))
-        axes.xaxis.set_major_formatter(_SHARE if target == "abundance" else _PLAIN)
+        axes.xaxis.set_major_formatter(_SHARE if TARGETS[target].relative else _PLAIN)
     legend_above(figure)
     return figure
 

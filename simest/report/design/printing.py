@@ -16,7 +16,8 @@ _HEADINGS = {
     "years with δ": "years with\nδ imprecise",
     "δ": "error\nin δ",
     "survival": "error in\nsurvival",
-    "final abundance": "error in\nabundance",
+    "calved abundance": "error in\ncalved",
+    "parous abundance": "error in\nparous",
     "probability": "right\ncause",
     "years to": "years\nto wait",
 }
@@ -38,9 +39,11 @@ def print_rows(table: pd.DataFrame, console: Console, *, full: bool) -> None:
 def print_headline(table: pd.DataFrame, console: Console, *, full: bool, aim: str = "") -> None:
     """Columns have two levels of heading, as on the page."""
     headings = dict(_HEADINGS)
+    if ("error in", "calved abundance") in table:  # there is room for one number of females
+        del headings["calved abundance" if aim == "abundance" else "parous abundance"]
     if aim == "growth_rate":
         del headings["survival"]
-        headings["growth rate"] = "error in\ngrowth"
+        headings["parous growth rate"] = "error in\ngrowth"
     shown = {
         column: heading
         for column in table.columns

@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from simest.analysis.design.comparison import VAGUE_WIDTH
+from simest.analysis.design.comparison import TARGETS, VAGUE_WIDTH
 from simest.analysis.design.decisions import FEWEST_REPLICATES
 from simest.core.years import Span
 from simest.formatting import (
@@ -27,14 +27,16 @@ from simest.study.designs import Design
 TARGET_NAMES = {
     "delta": "δ",
     "survival": "survival",
-    "abundance": "final abundance",
-    "growth_rate": "growth rate",
+    "calved": "calved abundance",
+    "abundance": "parous abundance",
+    "growth_rate": "parous growth rate",
 }
 AIMS = {
     "delta": "error in the early-abortion rate δ",
     "survival": "error in survival",
-    "abundance": "error in final abundance",
-    "growth_rate": "error in the growth rate",
+    "calved": "error in the final number of females that have calved",
+    "abundance": "error in the final number of parous females",
+    "growth_rate": "error in the growth rate of parous females",
     "explanation": "probability of picking the wrong cause",
 }
 MEASURE_NAMES = {
@@ -108,7 +110,7 @@ def error(target: str, value: float, mcse: float = math.nan, *, signed: bool = F
     """Abundance has its error as a percentage."""
     if target == "explanation":
         return percent(value)
-    if target != "abundance" or not math.isfinite(value):
+    if not TARGETS[target].relative or not math.isfinite(value):
         return with_error(value, mcse, signed=signed)
     if mcse > 1e-12:
         return f"{with_error(100 * value, 100 * mcse, signed=signed)}%"

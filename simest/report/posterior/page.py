@@ -19,12 +19,13 @@ from simest.report.assessment.earlier import set_aside_earlier
 from simest.report.assessment.figures import TITLES, changed_rates, overview_panels
 from simest.report.assessment.operating_model import SIGNATURE_MARK, draws_file, write_conditioned
 from simest.report.assessment.summary import NUMBERS, catalogue_in_words
+from simest.report.assessment.words import row_title
 from simest.report.kinds import of_kind
 from simest.report.outputs import PAGE_MARK, check_replaceable, csv_text, first_line
 from simest.report.page import render
 from simest.report.posterior import summary
 from simest.report.style import GREY, colour, legend_above, panels, styled
-from simest.variables import RATES
+from simest.variables import ABUNDANCE, RATES
 
 #: In the operating model, unless another number is asked for.
 USUAL_DRAWS = 400
@@ -69,7 +70,7 @@ def write_posterior(sampled: SampledModel, folder: Path, draws: int, seed: int) 
         cautions=warnings,
         sampling=summary.sampling_in_words(sampled),
         against_laplace=summary.against_laplace(sampled),
-        compared=compared.rename(index=in_words),
+        compared=compared.rename(index=row_title),
         priors=pd.Series(priors, name="95% range").rename_axis("key").to_frame(),
         negligible=(NEGLIGIBLE, NEGLIGIBLE_DEATHS) if len(sampled.causes) else None,
         has_penalties=bool(sampled.fit.model.penalties),
@@ -83,14 +84,14 @@ def write_posterior(sampled: SampledModel, folder: Path, draws: int, seed: int) 
 
 def _in_words(brief: pd.DataFrame) -> pd.DataFrame:
     means = brief[""].str.startswith("mean of")
-    labels = [in_words(name) + ", mean" * is_mean for name, is_mean in means.items()]
+    labels = [row_title(name) + ", mean" * is_mean for name, is_mean in means.items()]
     return brief.drop(columns="").set_axis(labels)
 
 
 def plot_posterior(sampled: SampledModel, kind: str) -> Figure:
     kinds: dict[str, Callable[[], Figure]] = {
         "summary": lambda: _overview(sampled),
-        "abundance": lambda: _by_year(sampled, ["parous", "total"]),
+        "abundance": lambda: _by_year(sampled, ABUNDANCE),
         "rates": lambda: _by_year(sampled, _varying_rates(sampled)),
         "priors": lambda: _densities_figure(sampled),
         "trace": lambda: _trace_figure(sampled),
@@ -107,7 +108,7 @@ def _varying_rates(sampled: SampledModel) -> list[str]:
 
 @styled()
 def _overview(sampled: SampledModel) -> Figure:
-    names = [*changed_rates(sampled.fit), "parous"]
+    names = [*changed_rates(sampled.fit), "calved"]
     figure, every = overview_panels(len(names))
     for axes, name in zip(every, names, strict=True):
         _draw(axes, sampled, name, with_laplace=False)
@@ -116,7 +117,7 @@ def _overview(sampled: SampledModel) -> Figure:
 
 @styled()
 def _by_year(sampled: SampledModel, names: Sequence[str]) -> Figure:
-    columns = min(len(names), 2)
+    columns = 3 if len(names) == 3 else min(len(names), 2)
     figure, every = panels(-(-len(names) // columns), columns, height=2.6)
     for axes, name in zip(every, names, strict=False):
         _draw(axes, sampled, name, with_laplace=True)
@@ -136,7 +137,8 @@ def _draw(axes: Axes, sampled: SampledModel, name: str, *, with_laplace: bool) -
     if with_laplace:
         label = "penalised likelihood (Laplace) fit"
         axes.vlines(rows.year, rows.laplace_lower, rows.laplace_upper, color=colour(1), lw=0.7)
-        axes.plot(rows.year, rows.laplace_estimate, "o", color=colour(1), ms=2.5, label=label)
+        estimable = rows.laplace_estimate.where(rows.laplace_lower.notna())
+        axes.plot(rows.year, estimable, "o", color=colour(1), ms=2.5, label=label)
         most = 1.5 * rows.upper.max()  # a Laplace interval may be vastly wider
         axes.set_ylim(top=min(axes.get_ylim()[1], most))
     axes.set(title=TITLES[name], ylabel="probability" if name in RATES else "number")
@@ -148,8 +150,8 @@ def _draw(axes: Axes, sampled: SampledModel, name: str, *, with_laplace: bool) -
 
 @styled()
 def _trace_figure(sampled: SampledModel) -> Figure:
-    """The last year's parous females, and the quantities that were sampled worst."""
-    names = list(dict.fromkeys([f"parous[{sampled.fit.counts.years[-1]}]", *sampled.draws.worst()]))
+    """The last year's females that have calved, and the quantities that were sampled worst."""
+    names = list(dict.fromkeys([f"calved[{sampled.fit.counts.years[-1]}]", *sampled.draws.worst()]))
     figure, every = panels(len(names), height=1.7, sharex=True)
     for axes, name in zip(every, names, strict=True):
         for at, chain in enumerate(sampled.draws.quantities[name]):

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 from rich.console import Console
 
-from simest.analysis.assessment.comparison import Period, changes, freed_periods, level
+from simest.analysis.assessment.comparison import Period, changes, freed_periods
 from simest.analysis.posterior.sampled import SampledModel
 from simest.core.years import split_name
 from simest.estimation.exact_integral import sigmas_without_laplace
 from simest.estimation.posterior.convergence import LEAST_ESS, MOST_RHAT
 from simest.estimation.prior_settings import Priors
+from simest.estimation.result import Estimate
 from simest.formatting import (
     MISSING,
     counted,
@@ -27,12 +28,17 @@ from simest.formatting import (
     year_ranges,
 )
 from simest.report.assessment.printing import BRIEF_SINGLES
-from simest.report.assessment.summary import NUMBERS, catalogue_in_words
+from simest.report.assessment.summary import (
+    NUMBERS,
+    catalogue_in_words,
+    estimable_level,
+    population_sentence,
+)
 from simest.report.assessment.warnings import about_the_data, about_the_dropped, surprising_counts
-from simest.report.assessment.words import rate_writer, the
+from simest.report.assessment.words import rate_writer, row_title, the
 from simest.report.cautions import Caution, take_care
 from simest.report.terminal import print_frame, table_lines
-from simest.variables import CAUSES, RATES, VARIABLES
+from simest.variables import ABUNDANCE, CAUSES, RATES, VARIABLES
 
 CAUSE_WORDS = {cause.rate: cause.words for cause in CAUSES.values()} | {
     "presence": "absences from the coast"
@@ -55,7 +61,7 @@ def headline(sampled: SampledModel) -> pd.DataFrame:
             parts.append(runs.head(1).set_axis(labels))
     parts.append(table[table.year.isna() & table.quantity.isin(VARIABLES)])
     first, last = sampled.fit.counts.years[[0, -1]]
-    numbers = [f"parous[{first}]", *(f"{name}[{last}]" for name in NUMBERS)]
+    numbers = [f"calved[{first}]", f"parous[{first}]", *(f"{name}[{last}]" for name in NUMBERS)]
     return pd.concat([*parts, table.loc[[name for name in numbers if name in table.index]]])
 
 
@@ -80,14 +86,20 @@ def estimates_table(sampled: SampledModel) -> pd.DataFrame:
         {
             "posterior (95%)": rows.apply(with_interval, axis=1),
             "Laplace fit": [
-                number(row.laplace_estimate, 0 if row.quantity in NUMBERS else 3)
-                + " (bound)" * _on_bound(sampled, row.name)
-                for row in rows.itertuples()
+                _laplace(sampled, name) + " (bound)" * _on_bound(sampled, name)
+                for name in rows["name"]
             ],
             "ess": rows.ess.map("{:,.0f}".format),
             "R-hat": rows.rhat.map("{:.3f}".format),
         }
     ).rename_axis("")
+
+
+def _laplace(sampled: SampledModel, name: str) -> str:
+    cell = sampled.fit.estimates.get(name)
+    if cell is None or not cell.is_estimable or sampled.fit.status != "converged":
+        return MISSING
+    return number(cell.estimate, 0 if split_name(name)[0] in NUMBERS else 3)
 
 
 def _on_bound(sampled: SampledModel, name: str) -> bool:
@@ -97,23 +109,33 @@ def _on_bound(sampled: SampledModel, name: str) -> bool:
 def brief_table(sampled: SampledModel) -> pd.DataFrame:
     """Every rate that the model frees, by period; then the life history and the population."""
     fit, rows = sampled.fit, {}
-    for period in freed_periods(fit):
+    for whole in freed_periods(fit):
+        if (period := sampled.informed(whole)) is None:
+            rows[whole.name] = ["not estimable", MISSING, in_words(whole.rate)]
+            continue
+        estimable, laplace = estimable_level(fit, period)
+        compares = fit.status == "converged" and estimable == period
         median, lower, upper = map(number, _ends(sampled, period))
-        laplace = level(fit, period.rate, period.years) if fit.status == "converged" else None
         varies = len({sampled.estimates[f"{period.rate}[{year}]"][0] for year in period.years}) > 1
         rows[period.name] = [
             f"{median} ({lower} to {upper})",
-            number(laplace.mean) if laplace else MISSING,
+            number(laplace.mean) if laplace and compares else MISSING,
             "mean of yearly " * varies + in_words(period.rate),
         ]
-    table, last = sampled.to_frame(), fit.counts.years[-1]
+    table, last = sampled.to_frame(), _latest_year(sampled)
     slopes = (name for name in table.index if name.startswith("slope_"))
-    for name in (*slopes, *BRIEF_SINGLES, f"parous[{last}]", f"total[{last}]"):
+    for name in (*slopes, *BRIEF_SINGLES, *(f"{name}[{last}]" for name in ABUNDANCE)):
         if name in table.index:
             row = table.loc[name]
-            laplace_estimate = number(row.laplace_estimate, 0 if row.quantity in NUMBERS else 3)
-            rows[name] = [with_interval(row), laplace_estimate, in_words(row.quantity)]
+            rows[name] = [with_interval(row), _laplace(sampled, name), row_title(row.quantity)]
     return pd.DataFrame.from_dict(rows, "index", columns=["posterior (95%)", "Laplace fit", ""])
+
+
+def _latest_year(sampled: SampledModel) -> int:
+    """The last with a survey, or a later one whose numbers can be estimated."""
+    counts = sampled.fit.counts
+    estimable = sampled.fit.estimable_years("calved", counts.years)
+    return max([int(counts.years[counts.surveyed][-1]), *estimable])
 
 
 def _ends(sampled: SampledModel, period: Period) -> list[float]:
@@ -133,24 +155,20 @@ def answer(sampled: SampledModel) -> list[str]:
     if sizes := [_size(sampled, period) for period in changes(sampled.fit)]:
         opening = "With 95% intervals," if sentences else f"Under {model}, with 95% intervals,"
         sentences.append(f"{opening} {listed(sizes, 6)}.")
-    first, last = sampled.fit.counts.years[[0, -1]]
-    parous, growth = sampled[f"parous[{last}]"], sampled["growth_rate"]
-    count = "{} in {year} (95% interval {} to {})".format(
-        *(number(end, 0) for end in (parous.estimate, parous.lower, parous.upper)), year=last
+    first, year = sampled.fit.counts.years[0], _latest_year(sampled)
+    calved, growth = (
+        Estimate(*sampled[name][:4], at_bound=False) for name in (f"calved[{year}]", "growth_rate")
     )
-    rise = "{} a year ({} to {})".format(
-        *(percent(end, decimals=1) for end in (growth.estimate, growth.lower, growth.upper))
-    )
-    sentences.append(
-        f"The posterior{'' if sentences else ' of ' + model} puts parous females (those that have "
-        f"calved) at {count}, and their growth since {first} at {rise}."
-    )
+    subject = "The posterior" if sentences else f"The posterior of {model}"
+    sentences.append(population_sentence(subject, calved, growth, first, year))
     if 0 < len(causes) < len(CAUSES):
         sentences.append("A cause that this model leaves out could be taken for one that it has.")
     return sentences + take_care(cautions_about(sampled))
 
 
-def _size(sampled: SampledModel, period: Period) -> str:
+def _size(sampled: SampledModel, whole: Period) -> str:
+    if (period := sampled.informed(whole)) is None:
+        return f"{the(whole.rate)} is not estimable in {dashed(year_ranges(whole.years))}"
     median, lower, upper = map(rate_writer(period.rate), _ends(sampled, period))
     years = dashed(year_ranges(period.years))
     return f"{the(period.rate)} averaged {median} ({lower} to {upper}) in {years}"
@@ -184,6 +202,7 @@ def against_laplace(sampled: SampledModel) -> list[str]:
     fit, rows = sampled.fit, headline(sampled)
     if fit.status != "converged":
         return ["The Laplace fit did not converge, so there is nothing to compare."]
+    rows = rows[rows.laplace_lower.notna()]  # the others are not estimable
     apart = rows.index[(rows.laplace_estimate < rows.lower) | (rows.laplace_estimate > rows.upper)]
     sentences = [
         f"The Laplace estimate is outside the posterior’s 95% interval for "
@@ -192,6 +211,8 @@ def against_laplace(sampled: SampledModel) -> list[str]:
         else "Every Laplace estimate here is inside the posterior’s 95% interval."
     ]
     for name, exact in sigmas_without_laplace(fit.solution, np.random.default_rng(0)).items():
+        if not fit[name].is_estimable:
+            continue
         laplace, median = fit[name].estimate, sampled[name].estimate
         sentence = (
             f"The {in_words(name)} is {laplace:.2f} by Laplace and {median:.2f} in the posterior."

@@ -33,6 +33,7 @@ from simest.core.errors import InputError
 from simest.core.years import split_name
 from simest.estimation.intervals import Z_95
 from simest.formatting import in_words, percent
+from simest.report.assessment.words import row_title
 from simest.report.study.sentences import setting_in_words
 from simest.report.style import (
     GREY,
@@ -74,7 +75,7 @@ def plot_by_year(
 
     Args:
         results: A study's results, from `run_study` or `open_results`.
-        series: A yearly quantity, such as "delta" or "parous".
+        series: A yearly quantity, such as "delta" or "calved".
         pairs: The (scenario, estimator) to draw. By default all, or 20 of a large study.
         first_year: The first year to draw.
 
@@ -171,7 +172,7 @@ def draw_bias(headline: pd.DataFrame) -> Figure:
         axes.plot(own.bias, positions, "o", markersize=3, label="bias")
         axes.axvline(0, color=INK, linewidth=0.8)
         axes.set_title(
-            wrapped(in_words(own.label.iloc[0] if own.label.nunique() == 1 else name), 16)
+            wrapped(row_title(own.label.iloc[0] if own.label.nunique() == 1 else name), 16, 3)
         )
         axes.xaxis.set_major_locator(MaxNLocator(2, min_n_ticks=2))
         axes.tick_params(axis="x", labelsize=8)
@@ -194,7 +195,7 @@ def draw_coverage(headline: pd.DataFrame) -> Figure:
     if rows.empty:
         raise InputError("no converged estimate has both an interval and a true value")
     # A yearly quantity shows its worst period.
-    rows = rows.assign(column=rows.quantity.map(in_words))
+    rows = rows.assign(column=rows.quantity.map(row_title))
     table = rows.pivot_table("coverage", PAIR, "column", "min", sort=False)
     order = [*VARIABLES, *rows.quantity]
     rows = rows.assign(rank=rows.quantity.map(order.index)).sort_values(["rank", "year"])

@@ -79,7 +79,7 @@ def _of_most_interest(review: Review, topic: Topic | None) -> pd.Series | None:
     rows = review.headline
     if review.lead:
         rows = rows[(rows[PAIR] == list(review.lead)).all(axis=1)]
-    for wanted in (review.asked_about, ["delta"], ["parous"]):
+    for wanted in (review.asked_about, ["delta"], ["calved", "parous"]):
         if len(named := rows[rows.quantity.isin(wanted) & ~rows.fixed]):
             return named.loc[named.key.idxmax()]
     return rows.iloc[0] if len(rows) else None

@@ -19,6 +19,7 @@ NOTES = {
     "never": "“not estimable”: in every fit, other values would fit the data about as well.",
     "selected": "Under fits, “n of m” means that it was estimable in only n of m converged fits. "
     "The measures are of those n, and may flatter the estimator.",
+    "growth": "The growth rate is that of parous females.",
 }
 
 
@@ -48,6 +49,7 @@ def notes(rows: Any) -> list[str]:
     """What the marks in these rows mean."""
     rows = rows.assign(
         fewer=(rows.coverage_n > 0) & (rows.coverage_n < rows.bias_n),
+        growth=rows.quantity == "growth_rate",
         never=rows.not_estimable == 1,
         selected=rows.not_estimable.between(0, 1, inclusive="neither"),
         truth_on_bound=rows.truth_on_bound & (rows.coverage_n > 0),

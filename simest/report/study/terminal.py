@@ -151,7 +151,7 @@ def _foremost(review: Review, topic: Topic, room: int) -> pd.DataFrame:
     rows = rows[pair < pairs]
     unsound = doubtful(rows).any(axis=1) | (rows.not_estimable > 0)
     rank = 4 * rows.quantity.isin(review.asked_about) * rows.year.isna() + 2 * rows.key + unsound
-    rank += 0.5 * rows.quantity.isin(["delta", "parous"]) * rows.key
+    rank += 0.5 * rows.quantity.isin(["delta", "calved", "parous"]) * rows.key
     order = rank.groupby(pair).rank(method="first", ascending=False)
     return rows[order < room // pairs]
 
