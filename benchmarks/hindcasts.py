@@ -1,7 +1,7 @@
 """Hindcasts: fit a simulated catalogue to 2020, project to 2030, and see what the whales did.
 
 Exits 1 unless the 95% bands cover 90-98% of each quantity, over the ten years together, in every
-case whose future is the right one.
+case whose future is the right one. The first is `calved`, on which a decline is judged.
 
     python benchmarks/hindcasts.py [CATALOGUES] [CASE ...]
 """

@@ -24,7 +24,8 @@ class Projection(Projected):
     """A population carried forward under each future. Made by `project`.
 
     Attributes:
-        decline_probability: Of fewer parous females at the end than now, under the first future.
+        decline_probability: Of fewer females that have calved at the end than now, or none, under
+            the first future.
         risks: That, and the probabilities for `below` and `reach`, with a row for each future.
         draws: Every path, as an xarray Dataset over (future, draw, year).
 
@@ -41,8 +42,8 @@ class Projection(Projected):
         """A fan chart, with a column for each future.
 
         Args:
-            kind: "fan" has parous females above the pairs seen. "parous", "total", "calving" and
-                "pairs" each show that number alone.
+            kind: "fan" has females that have calved above the pairs seen. "calved", "parous",
+                "total", "calving" and "pairs" each show that number alone.
 
         Returns:
             A matplotlib figure.
@@ -91,9 +92,9 @@ def project(
         to: The last year.
         futures: Any of "continue", "end" and "recur", and for an operating model "stated"; or your
             own, as in ["end", {"deaths": {"survival": 0.9}}].
-        below: Give the probability that parous females ever fall below this number.
+        below: Give the probability that females that have calved ever fall below this number.
         reach: Give the probability that they ever reach this number.
-        recent: The years whose rates "continue" takes. By default the last six.
+        recent: The years whose rates "continue" takes. By default the last six that are known.
         usual: The years whose rates "end" takes. By default those before the change.
         start: For an operating model, the year to start from. By default its last.
         draws: The number of paths.

@@ -9,8 +9,8 @@
 #' @param futures Any of `"continue"` (recent rates go on), `"end"` (rates return to usual) and
 #'   `"recur"`; by default all three. Add your own as in
 #'   `list("end", deaths = list(survival = 0.9))`. See `docs/projection.md`.
-#' @param below,reach Give the probability that parous females ever fall below, or ever reach, this
-#'   number.
+#' @param below,reach Give the probability that females that have calved ever fall below, or ever
+#'   reach, this number.
 #' @param recent,usual The years whose rates `"continue"` and `"end"` take. By default the last six,
 #'   and those before the change.
 #' @param start For an operating model, the year to start from. By default its last.
@@ -42,13 +42,14 @@ project_population <- function(x, to, futures = NULL, below = NULL, reach = NULL
 #' @param x,object A projection from [project_population()].
 #' @param row.names,optional Ignored.
 #' @param draws Whether to give every path, in place of their quantiles.
-#' @param quantity `"parous"`, `"total"`, `"calving"` or `"pairs"`.
+#' @param quantity `"calved"`, `"parous"`, `"total"`, `"calving"` or `"pairs"`. By default the one
+#'   on which the risks are judged: females that have calved.
 #' @param ... For `plot()`, graphical parameters.
 #' @return `summary()` gives the data frame `risks`, and `as.data.frame()` gives `quantiles` or a
 #'   row for each future, draw and year. `plot()` draws each future's median and central 95%.
 #' @examplesIf interactive()
 #' paths <- as.data.frame(project_population("constant", 2020, draws = 100), draws = TRUE)
-#' hist(subset(paths, future == "continue" & year == 2020)$parous)
+#' hist(subset(paths, future == "continue" & year == 2020)$calved)
 #' @name projection-methods
 NULL
 
@@ -65,7 +66,8 @@ summary.simest_projection <- function(object, ...) object$risks
 
 #' @rdname projection-methods
 #' @export
-plot.simest_projection <- function(x, quantity = "parous", ...) {
+plot.simest_projection <- function(x, quantity = NULL, ...) {
+  if (is.null(quantity)) quantity <- x$quantiles$quantity[1]
   check_choice(quantity, unique(x$quantiles$quantity), "quantity")
   futures <- x$risks$future
   shades <- rep_len(colours, length(futures))

@@ -27,8 +27,8 @@ as a name, a TOML file or a list of a file's keys.}
 \code{"recur"}; by default all three. Add your own as in
 \code{list("end", deaths = list(survival = 0.9))}. See \code{docs/projection.md}.}
 
-\item{below, reach}{Give the probability that parous females ever fall below, or ever reach, this
-number.}
+\item{below, reach}{Give the probability that females that have calved ever fall below, or ever
+reach, this number.}
 
 \item{recent, usual}{The years whose rates \code{"continue"} and \code{"end"} take. By default the last six,
 and those before the change.}

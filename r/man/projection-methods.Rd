@@ -11,7 +11,7 @@
 
 \method{summary}{simest_projection}(object, ...)
 
-\method{plot}{simest_projection}(x, quantity = "parous", ...)
+\method{plot}{simest_projection}(x, quantity = NULL, ...)
 }
 \arguments{
 \item{x, object}{A projection from \code{\link[=project_population]{project_population()}}.}
@@ -22,7 +22,8 @@
 
 \item{draws}{Whether to give every path, in place of their quantiles.}
 
-\item{quantity}{\code{"parous"}, \code{"total"}, \code{"calving"} or \code{"pairs"}.}
+\item{quantity}{\code{"calved"}, \code{"parous"}, \code{"total"}, \code{"calving"} or \code{"pairs"}. By default the one
+on which the risks are judged: females that have calved.}
 }
 \value{
 \code{summary()} gives the data frame \code{risks}, and \code{as.data.frame()} gives \code{quantiles} or a
@@ -34,6 +35,6 @@ Look at a projection
 \examples{
 \dontshow{if (interactive()) withAutoprint(\{ # examplesIf}
 paths <- as.data.frame(project_population("constant", 2020, draws = 100), draws = TRUE)
-hist(subset(paths, future == "continue" & year == 2020)$parous)
+hist(subset(paths, future == "continue" & year == 2020)$calved)
 \dontshow{\}) # examplesIf}
 }

@@ -51,9 +51,9 @@ def command(
         _option("NAME", "continue, end, recur, or your own as in deaths:survival=0.9. Repeatable."),
     ] = None,
     below: Annotated[
-        float | None, _option("N", "A number of parous females to fall below.")
+        float | None, _option("N", "A number for females that have calved to fall below.")
     ] = None,
-    reach: Annotated[float | None, _option("N", "A number of parous females to reach.")] = None,
+    reach: Annotated[float | None, _option("N", "A number for them to reach.")] = None,
     recent: Annotated[str | None, _option("YEARS", "By default, the last six with rates.")] = None,
     usual: Annotated[str | None, _option("YEARS", "By default, those before the change.")] = None,
     start: Annotated[

@@ -23,7 +23,8 @@ Whole = NDArray[np.int64]
 class Living(NamedTuple):
     """The first axis of each runs over draws."""
 
-    #: Calving, receptive and resting females, less the recruits.
+    #: Calving, receptive and resting females that have calved; then receptive and resting ones
+    #: whose pregnancies have all failed.
     parous: Whole
     #: Those receptive for the first time.
     recruits: Whole
@@ -69,21 +70,23 @@ def _parous(counts: Counts, yearly: Mapping[str, Floats], generator: np.random.G
     n_draws, n_years = yearly["calving"].shape
     mature = np.stack([yearly[stage] for stage in ("calving", "receptive", "resting")], axis=-1)
     recruits = mature.sum(axis=-1) - yearly["parous"]
-    # draw × group × (three stages, dead), of those not seen since. Each year's mothers are a group,
+    # draw × group × (five stages, dead), of those not seen since. Each year's mothers are a group,
     # as probabilities. The last group is the expected number never seen with a calf.
-    unseen = np.zeros((n_draws, n_years + 1, 4))
-    unseen[:, -1, :3] = mature[:, 0]
+    unseen = np.zeros((n_draws, n_years + 1, 6))
+    # The first year's parous females are taken to have calved.
+    unseen[:, -1, :3], unseen[:, -1, 3] = mature[:, 0], recruits[:, 0]
+    unseen[:, -1, 1] -= recruits[:, 0]
     for year in range(n_years):
         unseen[..., 0] *= 1 - yearly["p_adult"][:, year, None]
         unseen[:, year, 0] = 1
         if year < n_years - 1:
             unseen = unseen @ _moves(yearly, year)
         if year < n_years - 2:
-            unseen[:, -1, 1] += recruits[:, year + 1]
+            unseen[:, -1, 3] += recruits[:, year + 1]
     unseen = np.maximum(unseen, 0) + 1e-300
     fates = unseen[:, :-1] / unseen[:, :-1].sum(axis=-1, keepdims=True)
     known = generator.multinomial(counts.cow_next[:, -1].round().astype(np.int64), fates)
-    return (known.sum(axis=1) + generator.poisson(unseen[:, -1]))[:, :3]
+    return (known.sum(axis=1) + generator.poisson(unseen[:, -1]))[:, :-1]
 
 
 def _moves(yearly: Mapping[str, Floats], year: int) -> Floats:
@@ -92,7 +95,9 @@ def _moves(yearly: Mapping[str, Floats], year: int) -> Floats:
     alpha, beta, gamma, delta, survival = (yearly[name][:, year] for name in names)
     none = np.zeros(len(alpha))
     living = [[none, alpha, 1 - alpha], [1 - gamma - delta, delta, gamma], [none, 1 - beta, beta]]
-    moves = np.zeros((len(alpha), 4, 4))
+    moves = np.zeros((len(alpha), 6, 6))
     moves[:, :3, :3] = (survival * np.array(living)).transpose(2, 0, 1)
-    moves[:, :3, 3], moves[:, 3, 3] = 1 - survival[:, None], 1
+    # Those yet to calve move likewise, and join the others with their first calf.
+    moves[:, 3:5, 0], moves[:, 3:5, 3:5] = moves[:, 1:3, 0], moves[:, 1:3, 1:3]
+    moves[:, :5, 5], moves[:, 5, 5] = 1 - survival[:, None], 1
     return moves

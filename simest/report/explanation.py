@@ -12,7 +12,7 @@ from rich.console import Console
 
 from simest.analysis.explanation import NEEDED, OTHER_WAY, Explanation
 from simest.core.files import write_whole
-from simest.formatting import counted, in_words, listed, number
+from simest.formatting import counted, dashed, in_words, listed, number, year_ranges
 from simest.report.assessment.words import the
 from simest.report.outputs import EXPLANATION_FILES, check_replaceable, csv_text
 from simest.report.page import render
@@ -20,6 +20,8 @@ from simest.report.style import GREY, INK, colour, legend_above, panels, styled
 from simest.report.terminal import print_frame
 from simest.variables import CAUSES
 
+#: Two calving cycles.
+_FEWEST_USUAL_YEARS = 6
 _NOT_ABSENT = "“Not needed” does not mean absent: the other causes can stand in for it."
 #: What else can make a cause seem needed.
 _LOOKALIKES = {
@@ -62,7 +64,7 @@ def answer(found: Explanation) -> list[str]:
         sentences.append(f"By the best fit{intervals}, {listed(sizes)}.")
     if turned := causes.index[causes["verdict"] == OTHER_WAY].tolist():
         sentences.append(
-            f"There was a change in {listed(map(_rate, turned))}, but on average for the better."
+            f"There was a change in {listed(map(_rate, turned))}, but on balance for the better."
         )
     if groups:
         either = ", and at least one of ".join(groups)
@@ -125,6 +127,12 @@ def _with_range(row: Any, name: str, decimals: int) -> str:
 
 def cautions(found: Explanation) -> list[str]:
     said = []
+    if found.usual_years is not None and len(found.usual_years) < _FEWEST_USUAL_YEARS:
+        said.append(
+            f"the usual rates rest on {counted(len(found.usual_years), 'year')} alone "
+            f"({dashed(year_ranges(found.usual_years))}), so the sizes and the missing pairs are "
+            "unreliable"
+        )
     if found.fit.status != "converged":
         said.append(f"the fit with every cause did not converge ({found.fit.message})")
     if failed := sum(int(np.isnan(own).sum()) for own in found.bootstrap.values()):

@@ -14,7 +14,7 @@ from rich.console import Console
 
 from operating_models.model import OperatingModel
 from simest.analysis.posterior.sampled import SampledModel
-from simest.analysis.projection.futures import STATED, Future
+from simest.analysis.projection.futures import STATED, Future, periods_needed
 from simest.analysis.projection.projected import Projected
 from simest.core.files import write_whole
 from simest.estimation.suitability import causes_not_allowed
@@ -36,7 +36,7 @@ from simest.report.page import render
 from simest.report.posterior.summary import cautions_about as posterior_cautions
 from simest.report.style import GREY, INK, colour, legend_above, panels, styled
 from simest.report.terminal import print_frame, table_lines
-from simest.variables import CAUSES, YEARLY
+from simest.variables import ABUNDANCE, CAUSES, YEARLY
 
 _NEXT_SEASONS = 3
 _PAST_SHOWN = 20
@@ -48,6 +48,7 @@ _TITLES = {
     STATED: "Rates as stated",
 }
 _UNITS = {
+    "calved": "females that have calved",
     "parous": "parous females",
     "total": "all whales",
     "calving": "calving females",
@@ -104,7 +105,7 @@ def assumptions(found: Projected) -> list[str]:
             "from its first year. To project whales that were really seen, give their catalogue, "
             "or the .nc file of its fit or posterior."
         )
-        if source.departures.resting_sd:
+        if source.departures.resting_sd and "calved" not in found.quantities:
             origin += " Lasting differences in the females’ rests are not carried forward."
     elif isinstance(source, SampledModel):
         origin = f"The {count} paths start from the posterior of {quoted(source.name)}."
@@ -128,27 +129,63 @@ def cautions(found: Projected) -> list[str]:
 
 
 def _cautions(found: Projected) -> Iterator[Caution]:
-    source = found.source
-    periods = {"recent": set(found.paths) - {"end", STATED}, "usual": {"end", "recur"}}
-    for (name, futures), years in zip(periods.items(), found.periods, strict=True):
-        if len(years) < _FEWEST_YEARS and futures & set(found.paths):
+    source, needed = found.source, periods_needed(found.paths)
+    for name, years in found.periods._asdict().items():
+        if len(years) < _FEWEST_YEARS and name in needed:
             yield Caution(
                 f"The {name} rates are those of {_years(years)} alone, so the bands leave out "
                 f"most variation between years. Name more with --{name}.",
                 brief=f"the {name} rates are those of {_years(years)} alone",
                 rank=0,
             )
+    if found.unsettled and "usual" in needed and found.request.usual is None:
+        rates, usual = listed(map(_rate, found.unsettled)), _years(found.periods.usual)
+        yield Caution(
+            f"The model gives no usual value for {rates}, so those of {usual} are taken as usual, "
+            "and may include a slump. Name other years with --usual.",
+            brief=f"the years {usual} may not be usual ones",
+            rank=1,
+        )
+    if found.unknown_years:
+        unobserved = _years(list(found.unobserved_years))
+        yield Caution(
+            f"The rates of {_years(list(found.unknown_years))} cannot all be estimated, so no "
+            "future draws on them."
+            + f" The paths cross {unobserved} at rates drawn from the years before."
+            * bool(unobserved)
+        )
+    yield from _backlog(found)
     if isinstance(source, SampledModel):
         yield from posterior_cautions(source)
     elif not isinstance(source, OperatingModel):
         yield from fit_cautions(source)
-        if source.solution.uncertainty.flat.any():
+        problem, _, uncertainty = source.solution
+        bridged = (len(problem.free) - len(problem.effective)) * bool(found.unobserved_years)
+        if uncertainty.flat.sum() > bridged:
             yield Caution(
                 "What the data cannot estimate is held at one value, so the bands may be too "
                 "narrow. Project the posterior instead, with --posterior.",
                 brief="the ranges may be too narrow",
                 rank=0,
             )
+
+
+def _backlog(found: Projected) -> Iterator[Caution]:
+    """For the future in which it comes first."""
+    years = {name: year for name in found.paths if (year := found.backlog_year(name))}
+    if not years:
+        return
+    name = min(years, key=years.__getitem__)
+    pairs = np.median(found.paths[name].numbers["pairs"][:, years[name] - found.years[0]])
+    seen = found.history.pairs[np.isfinite(found.history.pairs)]
+    record = f", when the record is {seen.max():,.0f}" if len(seen) and pairs > seen.max() else ""
+    yield Caution(
+        f"In the future {quoted(name)}, the backlog of females waiting to calve does so at once: "
+        f"{pairs:,.0f} pairs in {years[name]}{record}. The rates change overnight and every female "
+        "is ready; a gradual recovery would spread those calves over several years.",
+        brief=f"in the future {quoted(name)} a backlog of females calves at once, in {years[name]}",
+        rank=0 if name == next(iter(found.paths)) else 1,
+    )
 
 
 def _probability(share: float, draws: int) -> str:
@@ -180,22 +217,35 @@ def answer(found: Projected) -> list[str]:
     """At most five sentences: the risk of decline in the first future, and what it rests on."""
     (now, end), request, source = found.years[[0, -1]], found.request, found.source
     name, path = next(iter(found.paths.items()))
-    parous, declines = path.numbers["parous"], found.risks.decline_probability
+    judged, declines = found.quantities[0], found.risks.decline_probability
+    females, words = path.numbers[judged], _UNITS[judged]
     risks = found.risks.loc[name].map(lambda share: _probability(share, request.draws))
     condition = _condition(name, found)
     levels = [
-        f"{risks[f'{key}_probability']} that they ever {words} {level:,g}"
-        for key, words, level in (
+        f"{risks[f'{key}_probability']} that they ever {event} {level:,g}"
+        for key, event, level in (
             ("below", "fall below", request.below),
             ("reach", "reach", request.reach),
         )
         if level is not None
     ]
-    sentences = [
+    gone_now, gone_by_end = (females[:, [0, -1]] == 0).mean(axis=0)
+    if gone_by_end >= 3 / request.draws and gone_now < 0.5:
+        levels.insert(0, f"{_probability(gone_by_end, request.draws)} that none are left by then")
+    lead = (
         f"{condition[0].upper()}{condition[1:]}, the probability of a decline by {end} is "
-        f"{risks['decline_probability']}.",
-        f"Parous females (those that have calved) go from {_with_range(parous[:, 0], named=True)} "
-        f"in {now} to {_with_range(parous[:, -1])}"
+        f"{risks['decline_probability']}."
+    )
+    if gone_now >= 0.5:
+        whales = _with_range(path.numbers["total"][:, 0])
+        lead = (
+            f"No {words} are left in {now}, with a probability of "
+            f"{_probability(gone_now, request.draws)}; whales of any age number {whales}."
+        )
+    sentences = [
+        lead,
+        f"{words.capitalize()} go from {_with_range(females[:, 0], named=True)} "
+        f"in {now} to {_with_range(females[:, -1])}"
         + f"; the probability is {listed(levels)}" * bool(levels)
         + ".",
     ]
@@ -226,9 +276,24 @@ def outcomes_table(found: Projected) -> pd.DataFrame:
         "reach_probability": f"ever reach {request.reach or 0:,g}",
     }
     table = found.risks.map(_probability, draws=request.draws).rename(columns=titles)
-    parous = [_with_range(path.numbers["parous"][:, -1]) for _, path in paths]
-    table.insert(0, f"parous in {request.to} (95%)", parous)
+    judged = found.quantities[0]
+    females = [_with_range(path.numbers[judged][:, -1]) for _, path in paths]
+    table.insert(0, f"{judged} in {request.to} (95%)", females)
     return table
+
+
+def numbers_table(found: Projected) -> pd.DataFrame:
+    """In the first year, and at the end of each future."""
+    shown = [name for name in found.quantities if name in ABUNDANCE]
+    (now, end), first = found.years[[0, -1]], next(iter(found.paths.values()))
+    rows = {f"in {now}": (first, 0)} | {
+        f"{name}, in {end}": (path, -1) for name, path in found.paths.items()
+    }
+    cells = {
+        title: {_UNITS[name]: _with_range(path.numbers[name][:, at]) for name in shown}
+        for title, (path, at) in rows.items()
+    }
+    return pd.DataFrame.from_dict(cells, "index").rename_axis("number (95%)")
 
 
 def pairs_table(found: Projected) -> pd.DataFrame:
@@ -255,7 +320,7 @@ def print_projection(found: Projected, console: Console, *, full: bool) -> None:
     console.print(*_futures(found), sep="\n", markup=False, emoji=False)
     if full:
         console.print("", " ".join(assumptions(found)), sep="\n", markup=False, emoji=False)
-    for table in [rates_table] * full + [pairs_table, outcomes_table]:
+    for table in [rates_table, numbers_table] * full + [pairs_table, outcomes_table]:
         console.line()
         print_frame(console, table(found))
 
@@ -282,6 +347,7 @@ def json_object(found: Projected) -> dict[str, Any]:
     return {
         "from": int(found.years[0]),
         "to": found.request.to,
+        "judged_on": found.quantities[0],
         "future": first,
         **futures[first],
         "futures": futures,
@@ -302,6 +368,9 @@ def write_projection(found: Projected, folder: Path, subtitle: str = "") -> Path
         futures={name: describe(path.future, found) for name, path in found.paths.items()},
         assumptions=assumptions(found),
         outcomes=outcomes_table(found),
+        numbers=numbers_table(found),
+        judged=found.quantities[0],
+        females=_UNITS[found.quantities[0]].capitalize(),
         pairs=pairs_table(found),
         rates=rates_table(found),
         plot=lambda kind: plot_projection(found, kind),
@@ -315,7 +384,7 @@ def write_projection(found: Projected, folder: Path, subtitle: str = "") -> Path
 
 
 def plot_projection(found: Projected, kind: str) -> Figure:
-    kinds = {"fan": ("parous", "pairs")} | {name: (name,) for name in _UNITS}
+    kinds = {"fan": (found.quantities[0], "pairs")} | {name: (name,) for name in found.quantities}
     return _fan_chart(found, of_kind(kind, kinds))
 
 
@@ -351,7 +420,7 @@ def _draw_past(axes: Any, found: Projected, quantity: str) -> None:
         axes.plot(past, history.pairs[shown], "o", color=INK, ms=3, label="observed")
     else:
         _fan(axes, past, (history.numbers["calving"] * history.rates["detection"])[:, shown], GREY)
-    if quantity == "parous":
+    if quantity == found.quantities[0]:
         for level in filter(None, (found.request.below, found.request.reach)):
             axes.axhline(level, color=INK, linestyle=":", linewidth=1, label="level asked about")
 

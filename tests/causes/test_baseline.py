@@ -1,19 +1,22 @@
 """The first year is not the baseline: it may be unsurveyed, unusual, or free to change."""
 
+from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import simest
 from operating_models.model import draw_rates
-from simest.analysis.explanation import _rivals
+from simest.analysis.explanation import Explanation, _rivals, _usual_years
 from simest.estimation.baseline import Baseline, usual_years
 from simest.estimation.cause_sizes import CauseSizes
 from simest.estimation.fitting import single_threaded
 from simest.estimation.monitoring import monitor
 from simest.estimation.problem import Problem
 from simest.estimation.procedure import Procedure
+from simest.report.explanation import cautions
 from simest.study.causes import true_changes, true_decline
 from simest.variables import CAUSES, LIFE_CYCLE_RATES
 from tests.causes.test_explain import ANY_CAUSE, cause_tests
@@ -78,6 +81,14 @@ def test_a_catalogue_with_no_usual_years_is_refused(first_years):
     model = ANY_CAUSE.changed(early_penalty={"weight": 0})
     with pytest.raises(simest.InputError, match=r"from the first survey, in 2009.*--change-year"):
         simest.explain(catalogue, model, bootstrap=19, jobs=1)
+
+
+def test_few_usual_years_are_warned_of():
+    tests = cause_tests(simest.vary(STEADY, {"first_year": 2007}))
+    converged = SimpleNamespace(status="converged")
+    found = Explanation(None, None, {}, converged, usual_years=_usual_years(tests))
+    assert "the usual rates rest on 2 years alone (2007–2008)" in cautions(found)[0]
+    assert not cautions(replace(found, usual_years=list(range(1979, 2009))))
 
 
 def test_a_model_whose_causes_are_all_fixed_is_refused():

@@ -101,6 +101,7 @@ def test_causes_that_stand_in_for_each_other_are_named_as_rivals():
 def test_a_rate_that_improved_is_not_called_a_cause(cause, worse):
     assert _verdict(cause, False, (), worse, 10) == "needed"
     assert _verdict(cause, False, (), -worse, 10) == "changed the other way"
+    assert _verdict(cause, False, (), worse, -10) == "changed the other way"
     assert _verdict(cause, True, (), worse, 10) == "not needed"
     assert _verdict(cause, True, ("delta",), worse, 10) == "cannot be told from early abortions"
 

@@ -11,9 +11,11 @@ from simest.analysis.projection.history import _penalty_precision, _shrunk
 from simest.estimation import likelihood
 from simest.estimation.living import draw_living
 from simest.estimation.suitability import causes_not_allowed
+from simest.report.projection import answer
 from tests.browser import assert_leads_with_the_answer, opened
 
 DELTA = Path(__file__).parents[1] / "data" / "cases" / "delta.csv"
+FAULTS = DELTA.parents[1] / "faults"
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +29,14 @@ def projected(fitted):
     return simest.project(fitted, 2033, futures=futures, below=1000, reach=3700, draws=200)
 
 
-@pytest.mark.parametrize("departures", [{}, {"carrying_capacity": 1500}])
+@pytest.mark.parametrize(
+    "departures",
+    [
+        {},
+        {"carrying_capacity": 1500, "resting_sd": 1.5},
+        {"resting_sd": 4, "receptive_after_loss": 1, "detection_sd": 2, "missed_match": 0.1},
+    ],
+)
 def test_paths_have_the_mean_and_spread_of_simulated_whales(departures):
     changes = {"scale": 0.3, "delta": {"2012 to last": 0.4}, "departures": departures}
     model = simest.vary("baseline", changes | {"survival": {"2015 to last": 0.95}})
@@ -57,11 +66,15 @@ def test_the_living_are_drawn_as_they_are_given_the_true_parameters():
             problem, np.tile(problem.start, (60, 1)), np.random.default_rng(replicate)
         )
         others = living.recruits + living.immature.sum(axis=1)
-        draws = np.column_stack([living.parous[:, [0, 2]], living.parous.sum(axis=1), others])
+        stages = living.parous
+        sums = (stages[:, columns].sum(axis=1) for columns in ([0], [2, 4], [0, 1, 2], [3, 4]))
+        draws = np.column_stack([*sums, stages.sum(axis=1), others])
         real = {name: series[-1] for name, series in made.truth.annual.items()}
         truth = [
             real["calving"],
             real["resting"],
+            real["calved"],
+            real["parous"] - real["calved"],
             real["parous"],
             real["total"] / 2 - real["parous"],
         ]
@@ -111,9 +124,37 @@ def test_risks_follow_the_futures(projected):
     assert risks.reach_probability["end"] > 0.8 > 0.2 > risks.reach_probability["continue"]
 
 
+def test_with_no_births_females_that_have_calved_decline_by_their_deaths(fitted):
+    futures = {"none": {"delta": 1, "survival": 0.98}}
+    found = simest.project(fitted, 2030, futures=futures, below=1600, draws=100)
+    means = found.draws.sel(future="none").mean("draw")
+    assert (means.calved / means.calved[0]).values == pytest.approx(0.98 ** np.arange(11), 0.005)
+    assert means.parous[-1] > 1.1 * means.parous[0]
+    assert found.risks.loc["none"].tolist() == [1, 1]
+    assert answer(found)[1].startswith("Females that have calved go from")
+
+
+def test_lasting_differences_in_rests_are_carried_forward():
+    """The same replicates, so that only their later luck differs."""
+    model = simest.load_operating_model(FAULTS / "restsd.toml")
+    found = simest.project(model, 2020, start=1995, futures="stated", draws=100)
+    real = [simest.simulate(model, seed=1, replicate=at).truth.annual for at in range(100)]
+    for name in ("calved", "parous", "total"):
+        errors = found.paths["stated"].numbers[name][:, -1] - [it[name][-1] for it in real]
+        assert abs(errors.mean()) < 3 * errors.std() / 10
+
+
+def test_a_population_that_has_died_out_is_not_called_safe():
+    gone = simest.project(FAULTS / "extinct.toml", 2030, draws=40)
+    assert answer(gone)[0].startswith("No females that have calved are left in 2020")
+    assert gone.risks.decline_probability.tolist() == [1, 1, 1]
+    going = simest.project(FAULTS / "extinct.toml", 2020, start=2004, draws=40)
+    assert "that none are left by then" in answer(going)[1]
+
+
 def test_the_start_agrees_with_the_fit_and_is_known_better(fitted, projected):
     now = projected.draws.sel(year=2020, future="end")
-    for name in ("parous", "total"):
+    for name in ("calved", "parous", "total"):
         estimate = fitted[f"{name}[2020]"]
         assert float(now[name].median()) == pytest.approx(estimate.estimate, abs=estimate.se)
         assert 0.2 * estimate.se < now[name].std() < 1.05 * estimate.se
@@ -193,6 +234,7 @@ def test_a_catalogue_and_its_saved_fit_give_the_same_json(fitted, tmp_path, comm
     assert (printed["future"], printed["decline_probability"]) == ("continue", 0)
     assert "allows no extra late abortions and no extra deaths" in printed["answer"]
     band = printed["projection"]["parous[2030]"]
+    assert printed["projection"][f"{printed['judged_on']}[2030]"]["median"] < band["median"]
     assert band["lower"] < band["median"] < band["upper"]
     assert printed["futures"]["end"]["projection"]["pairs[2021]"]["median"] > 700
     saved = json.loads(command("project", fitted.save(tmp_path / "fit.nc"), *options).out)
@@ -221,7 +263,7 @@ def test_it_displays_briefly_and_plots(projected):
     assert len(repr(projected).splitlines()) <= 20
     assert "over 98% in the future “deaths”" in " ".join(repr(projected).split())
     assert len(projected.plot().axes) == 2 * len(projected.plot("total").axes) == 8
-    with pytest.raises(simest.InputError, match="kind: expected one of fan, parous"):
+    with pytest.raises(simest.InputError, match="kind: expected one of fan, calved, parous"):
         projected.plot("rates")
 
 

@@ -83,9 +83,9 @@ test_that("a fit that was saved can be projected, under futures of one's own", {
   expect_identical(summary(found)$below_probability, c(0, 1))
 
   paths <- subset(as.data.frame(found, draws = TRUE), future == "deaths" & year == 2030)
-  row <- subset(as.data.frame(found), future == "deaths" & year == 2030 & quantity == "parous")
+  row <- subset(as.data.frame(found), future == "deaths" & year == 2030 & quantity == "calved")
   expect_identical(paths$draw, 1:50)
-  expect_equal(row$median, median(paths$parous))
+  expect_equal(row$median, median(paths$calved))
   plot(found)
   expect_drawn(2030, row$lower)
   expect_true(file.exists(write_report(found, withr::local_tempdir())))

@@ -1,23 +1,22 @@
 """Futures: which past years' rates the coming years take."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from simest.analysis.projection.history import FUTURE_RATES, History
+from simest.analysis.projection.history import FUTURE_RATES, RECENT_YEARS, History
 from simest.core.array_types import Floats, Indices
 from simest.core.errors import InputError, suggest
 from simest.core.limits import shown
 from simest.core.settings import Settings, validate
 from simest.core.years import YearSet
 from simest.estimation.model import years_in_span
+from simest.formatting import year_ranges
 from simest.variables import LIFE_CYCLE_RATES
 
-#: Two calving cycles.
-RECENT_YEARS = 6
 USUAL_FUTURES = ("continue", "end", "recur")
 #: For an operating model: what its file says of the later years.
 STATED = "stated"
@@ -84,20 +83,50 @@ class Periods(NamedTuple):
     usual: list[int]
 
 
-def choose_periods(history: History, recent: YearSet | None, usual: YearSet | None) -> Periods:
-    first, last = int(history.years[0]), int(history.years[-1]) - 1
+def periods_needed(futures: Iterable[str]) -> set[str]:
+    needs = {"end": {"usual"}, "recur": {"usual", "recent"}, STATED: set()}
+    return {period for name in futures for period in needs.get(name, {"recent"})}
+
+
+def choose_periods(
+    history: History, recent: YearSet | None, usual: YearSet | None, needed: Collection[str]
+) -> Periods:
+    """Only years whose rates are known. A period that is not needed may be empty."""
+    years, timeline = history.years, history.timeline
+    first, last = int(years[0]), int(years[-1]) - 1
     advice = f"; the rates of {last + 1} lead beyond the data"
-    change = history.change_year
-    if change is not None and not first + 1 < change <= last:
-        change = None
-    latest = list(range(max(last + 1 - RECENT_YEARS, change or first), last + 1))
+    known = years[timeline.known].tolist()
+
+    def named(option: str, given: YearSet) -> list[int]:
+        if not (asked := years_in_span(option, given, first, last, advice)):
+            raise InputError(f"{option}: expected at least one year")
+        if not (kept := [year for year in asked if year in known]):
+            raise InputError(f"{option}: the rates of {year_ranges(asked)} cannot be estimated")
+        return kept
+
+    # Changed years before the first usual one are an odd start, and not the change.
+    steady = years[timeline.observed & ~timeline.changed].tolist()
+    changed = years[timeline.observed & timeline.changed].tolist()
+    change = min((year for year in changed if year > min(steady, default=-1)), default=None)
+    since = years[timeline.observed & (years >= (change or first))].tolist()
+    latest = [year for year in since[-RECENT_YEARS:] if year in known]
+    latest = latest or [year for year in since if year in known][-RECENT_YEARS:]
     if recent is not None:
-        latest = years_in_span("recent", recent, first, last, advice)
-    earlier = list(range(first, change or min(latest, default=first))) or latest
+        latest = named("recent", recent)
+    steady = [year for year in steady if year in known]
+    earlier = [year for year in steady if year < (change or min(latest, default=first))] or steady
     if usual is not None:
-        earlier = years_in_span("usual", usual, first, last, advice)
-    if not (latest and earlier):
-        raise InputError(f"{'usual' if latest else 'recent'}: expected at least one year")
+        earlier = named("usual", usual)
+    if "recent" in needed and not latest:
+        raise InputError(
+            f"the rates of {year_ranges(since) or 'recent years'} cannot be estimated, so they "
+            "cannot be continued; try a simpler model or --posterior, or name years with --recent"
+        )
+    if "usual" in needed and not earlier:
+        raise InputError(
+            "no year has the usual rates, since the model lets them change from the first survey; "
+            "name the years that end and recur should take with --usual, or give --future continue"
+        )
     return Periods(latest, earlier)
 
 
@@ -106,8 +135,9 @@ def future_rates(
 ) -> dict[str, Floats]:
     """Each as draw × year: the life-cycle rates from the last year, and detection from the next."""
     # Every future has the same random numbers, so that they differ only in what is assumed.
-    generator, n_draws = np.random.default_rng([seed, 1]), len(history.females)
-    recent, usual = (np.array(years) - history.years[0] for years in periods)
+    generator, n_draws = np.random.default_rng([seed, 1]), len(history.mature)
+    # An empty period is one that no future uses.
+    recent, usual = (np.array(it or max(periods, key=len)) - history.years[0] for it in periods)
     if future.name == "recur":
         is_recent = np.arange(n_years) // len(recent) % 2 == 1
     else:
@@ -127,7 +157,7 @@ def _drawn_from(
     history: History, period: Indices, n_years: int, generator: np.random.Generator
 ) -> dict[str, Floats]:
     """Each year takes all its life-cycle rates from one of the period, and detection from any."""
-    shape, surveys = (len(history.females), n_years), _surveys(period, history)
+    shape, surveys = (len(history.mature), n_years), _surveys(period, history)
     at = _resample(len(period), shape, generator)
     past = {name: history.rates[name][:, period] for name in LIFE_CYCLE_RATES}
     past["delta"] = past["delta"] / np.maximum(1 - past["gamma"], 1e-12)
@@ -168,7 +198,7 @@ def _resample(n_past: int, shape: tuple[int, int], generator: np.random.Generato
 
 def _surveys(years: Indices, history: History) -> Indices:
     """The surveys that those years led into; or, with none, the nearest."""
-    surveys = np.flatnonzero(history.surveyed)
+    surveys = np.flatnonzero(history.timeline.surveys)
     following = np.intersect1d(years + 1, surveys)
     nearest = surveys[np.argsort(np.abs(surveys - years.mean()))[:RECENT_YEARS]]
     return following if len(following) else nearest

@@ -1,80 +1,128 @@
 """What a projection starts from: for each draw, the past rates and the females now alive."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import softmax
 
 from operating_models import life_cycle
 from operating_models.life_cycle import DensityDependence
 from operating_models.model import OperatingModel, draw_rates
-from operating_models.population import simulate_population
+from operating_models.population import Population, individual_odds, simulate_population
 from operating_models.rates import Rates
 from operating_models.seeds import Streams
 from operating_models.survey import overall_detection
-from simest.core.array_types import Flags, Floats, Indices
-from simest.estimation.living import draw_living
+from simest.analysis.projection.timeline import Timeline, fitted_timeline, stated_timeline
+from simest.core.array_types import Floats, Indices
+from simest.estimation.baseline import Baseline
+from simest.estimation.living import Whole, draw_living
 from simest.estimation.model import PENALTIES
 from simest.estimation.problem import Problem
+from simest.estimation.result import Fit
 from simest.estimation.sampling import with_every_effect
-from simest.variables import CAUSES, LIFE_CYCLE_RATES
+from simest.variables import LIFE_CYCLE_RATES
 
-#: Columns of `History.females`. A recruit is receptive for the first time; ages follow the calf.
-CALVING, RECEPTIVE, RESTING, RECRUIT, CALF = range(5)
+#: The stages of `History.mature`: calving, receptive and resting females that have calved; then
+#: receptive and resting ones whose pregnancies have all failed; and those newly receptive.
+CALVED, RECRUIT = slice(3), 5
 #: What a future sets. Detection is that of one flight at the usual effort.
 FUTURE_RATES = (*LIFE_CYCLE_RATES, "detection")
-NUMBERS = ("parous", "total", "calving")
+NUMBERS = ("calved", "parous", "total", "calving")
+#: Two calving cycles.
+RECENT_YEARS = 6
+
+
+class RestClasses(NamedTuple):
+    """Lasting differences between females, as classes that each multiply the odds of resting on."""
+
+    odds: Floats
+    #: Of the females that mature.
+    shares: Floats
+
+    @classmethod
+    def of(cls, sd: float = 0.0) -> Self:
+        deviates = np.linspace(-3.5, 3.5, 29) if sd else np.zeros(1)
+        return cls(np.exp(sd * deviates), softmax(-(deviates**2) / 2))
+
+    def nearest(self, odds: Floats) -> Indices:
+        return np.searchsorted(np.sqrt(self.odds[:-1] * self.odds[1:]), odds)
 
 
 @dataclass(frozen=True, eq=False)
 class History:
     years: Indices
-    surveyed: Flags
     #: `FUTURE_RATES` and `NUMBERS`, each as draw × year.
     rates: dict[str, Floats]
     numbers: dict[str, Floats]
-    #: draw × stage, in the last year.
-    females: NDArray[np.int64]
+    timeline: Timeline
+    #: The females of the last year: draw × rest class × stage, and draw × age from 0.
+    mature: Whole
+    immature: Whole
     calf_survival: Floats
     #: draw × age from 0: the probability of maturing.
     maturing: Floats
     female_fraction: float
-    #: The first year in which a cause may act, if any.
-    change_year: int | None
     #: By year, the pairs catalogued or counted; NaN where there are none, or no real ones.
     pairs: Floats
     crowding: DensityDependence = field(default_factory=DensityDependence)
+    rest_classes: RestClasses = field(default_factory=RestClasses.of)
 
 
 def fitted_history(
-    problem: Problem, points: Floats, generator: np.random.Generator, *, is_posterior: bool
+    problem: Problem, points: Floats, generator: np.random.Generator, fit: Fit | None
 ) -> History:
-    if not is_posterior:
+    """`fit` is None for the draws of a posterior."""
+    timeline = fitted_timeline(problem, fit)
+    if fit is not None:
         problem, points = with_every_effect(problem, points, generator)
+    points = _bridged(problem, points, timeline, generator)
     model, counts, yearly = problem.model, problem.counts, problem.yearly(points)
     living = draw_living(problem, points, generator)
     rates = {name: yearly[name].copy() for name in (*LIFE_CYCLE_RATES, "visibility", "presence")}
     rates["p_adult"] = problem.usual_p_adult(points)
-    if not is_posterior:
+    if fit is not None:
         pull = _penalty_precision(problem, rates["p_adult"].mean(axis=0))
         for name, values in rates.items():
-            free = problem.has_own_estimate(name)
-            free[-1] &= name not in LIFE_CYCLE_RATES  # it leads beyond the data
+            is_cycle = name in LIFE_CYCLE_RATES
+            known = timeline.observed & ~timeline.unknown[name] if is_cycle else timeline.surveys
+            free = problem.has_own_estimate(name) & known
             values[:, free] = _shrunk(values[:, free], generator, pull[free] * (name == "p_adult"))
     detection = rates["p_adult"] * rates["visibility"] * rates["presence"]
     return History(
         years=counts.years,
-        surveyed=counts.surveyed,
+        timeline=timeline,
         rates={name: rates[name] for name in LIFE_CYCLE_RATES} | {"detection": detection},
         numbers={name: yearly[name] for name in NUMBERS},
-        females=np.column_stack([living.parous, living.recruits, living.immature]),
+        mature=np.column_stack([living.parous, living.recruits])[:, None],
+        immature=living.immature,
         calf_survival=living.calf_survival,
         maturing=living.maturing,
         female_fraction=model.female_fraction,
-        change_year=_first_free_year(problem),
         pairs=np.where(counts.surveyed, counts.pairs, counts.fieldwork.field_count),
     )
+
+
+def _bridged(
+    problem: Problem, points: Floats, timeline: Timeline, generator: np.random.Generator
+) -> Floats:
+    """With the rates that no data inform, as after the last survey, taken from earlier years.
+
+    The whales must be carried through those years, and a fit leaves them at its starting values.
+    """
+    points, draws = points.copy(), np.arange(len(points))
+    # One number picks the year for every rate, so that rates which trade off stay together.
+    picks = generator.random((len(problem.counts.years), len(points)))
+    for name in LIFE_CYCLE_RATES:
+        baseline, indices = Baseline.of(problem, name), problem.rate(name).indices
+        known = np.flatnonzero(baseline.measured & ~timeline.unknown[name])
+        for year in np.flatnonzero(baseline.changing & ~baseline.measured).tolist():
+            if len(donors := indices[known[known < year][-RECENT_YEARS:]]):
+                chosen = donors[(picks[year] * len(donors)).astype(np.int64)]
+                points[:, indices[year]] = points[draws, chosen]
+            elif baseline.is_known and problem.counts.surveyed[:year].any():
+                points[:, [indices[year]]] = baseline.values(points)
+    return points
 
 
 def _penalty_precision(problem: Problem, p_adult: Floats) -> Floats:
@@ -119,15 +167,6 @@ def _variance_between(
     return generator.choice(grid, n_draws, p=softmax((fit - np.log(weights.sum(axis=1))) / 2))
 
 
-def _first_free_year(problem: Problem) -> int | None:
-    years, found = problem.counts.years, []
-    for name in (*LIFE_CYCLE_RATES, "presence", "visibility"):
-        indices, is_survey = problem.rate(name).indices, name not in LIFE_CYCLE_RATES
-        differs = (indices != indices[0]) & (problem.counts.surveyed | (not is_survey))
-        found += (years[differs] - is_survey).tolist()
-    return min(found, default=None)
-
-
 def usual_effort_rates(model: OperatingModel, rates: Rates) -> dict[str, Floats]:
     """`FUTURE_RATES` by year, for one replicate."""
     one_flight = np.ones(len(rates.years)), np.zeros(len(rates.years), dtype=bool)
@@ -139,40 +178,45 @@ def usual_effort_rates(model: OperatingModel, rates: Rates) -> dict[str, Floats]
 
 def simulated_history(model: OperatingModel, draws: int, seed: int) -> History:
     """Each draw is that replicate of the operating model, with its own whales."""
-    every_rates, censuses = [], []
+    every_rates, censuses, calved, mature = [], [], [], []
+    classes = RestClasses.of(model.departures.resting_sd)
     for replicate in range(draws):
         streams = Streams(seed, replicate)
         every_rates.append(rates := draw_rates(model, streams.generator("environment")))
-        censuses.append(simulate_population(model, rates, streams).census)
+        population = simulate_population(model, rates, streams)
+        censuses.append(population.census)
+        calved.append(population.has_calved.sum(axis=1, dtype=float))
+        odds = individual_odds(model.departures.resting_sd, len(population), streams, "resting")
+        mature.append(_mature_at_the_end(population, classes, odds))
     parous = [life_cycle.CALVING, life_cycle.RECEPTIVE, life_cycle.RESTING]
     census, years = np.array(censuses), model.resolved.span.years
-    stages = [*parous, life_cycle.RECRUIT, *range(life_cycle.CALF, census.shape[2])]
     yearly = [usual_effort_rates(model, rates) for rates in every_rates]
     return History(
         years=years,
-        surveyed=np.ones(len(years), dtype=bool),
+        timeline=stated_timeline(model, every_rates),
         rates={name: np.array([one[name] for one in yearly]) for name in FUTURE_RATES},
         numbers={
+            "calved": np.array(calved),
             "parous": census[..., parous].sum(axis=2),
             "total": census.sum(axis=2) / model.female_fraction,
             "calving": census[..., life_cycle.CALVING].astype(float),
         },
-        females=census[:, -1, stages],
+        mature=np.array(mature),
+        immature=census[:, -1, life_cycle.CALF :],
         calf_survival=np.array([rates.calf_survival for rates in every_rates]),
         maturing=np.array([life_cycle.maturing(rates) for rates in every_rates]),
         female_fraction=model.female_fraction,
-        change_year=_first_changed_year(every_rates),
         pairs=np.full(len(years), np.nan),
         crowding=model.resolved.density_dependence,
+        rest_classes=classes,
     )
 
 
-def _first_changed_year(every_rates: list[Rates]) -> int | None:
-    """A rate with a value of its own in each of the early years only varies, as a fitted β does."""
-    years, found = every_rates[0].years, []
-    for name in (*(cause.rate for cause in CAUSES.values()), "presence"):
-        medians = np.array([rates.trajectories[name].median for rates in every_rates])
-        changed = years[(medians != medians[:, :1]).any(axis=0)] - (name not in LIFE_CYCLE_RATES)
-        if len(changed) and changed[0] > years[0] + 1:
-            found.append(int(changed[0]))
-    return min(found, default=None)
+def _mature_at_the_end(population: Population, classes: RestClasses, odds: Floats) -> Whole:
+    """class × stage. `odds` is each female's own, or empty if all are alike."""
+    stage, has_calved = population.stages[-1], population.has_calved[-1]
+    receptive, resting = stage == life_cycle.RECEPTIVE, stage == life_cycle.RESTING
+    members = [stage == life_cycle.CALVING, receptive & has_calved, resting & has_calved]
+    members += [receptive & ~has_calved, resting & ~has_calved, stage == life_cycle.RECRUIT]
+    own = classes.nearest(odds) if len(odds) else np.zeros(len(stage), dtype=np.int64)
+    return np.column_stack([np.bincount(own[it], minlength=len(classes.odds)) for it in members])

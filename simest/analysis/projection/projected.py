@@ -1,5 +1,6 @@
 """A population projected under each future, as numbers. `simest.Projection` adds the words."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Any, NamedTuple, Self
@@ -13,7 +14,7 @@ from operating_models.model import OperatingModel, amend, draw_rates
 from operating_models.seeds import Streams
 from simest.analysis.assessment.fitted import FittedModel
 from simest.analysis.posterior.sampled import SampledModel
-from simest.analysis.projection.forward import QUANTITIES, carry_forward
+from simest.analysis.projection.forward import carry_forward
 from simest.analysis.projection.futures import (
     STATED,
     USUAL_FUTURES,
@@ -21,6 +22,7 @@ from simest.analysis.projection.futures import (
     Periods,
     choose_periods,
     future_rates,
+    periods_needed,
     read_futures,
 )
 from simest.analysis.projection.history import (
@@ -36,6 +38,9 @@ from simest.core.limits import MOST_PROJECTED_DRAWS, MOST_YEARS_AHEAD
 from simest.core.settings import WHOLE, Settings
 from simest.core.years import Years
 from simest.estimation.sampling import draw_values
+
+#: A backlog is this many times the usual share of parous females calving, and at least so many.
+_BACKLOG, _FEWEST_IN_BACKLOG = 1.5, 5
 
 Source = FittedModel | SampledModel | OperatingModel
 _Year = Annotated[int, Field(ge=0, le=9999, strict=True), WHOLE]
@@ -91,13 +96,19 @@ class Projected:
     history: History
     periods: Periods
     paths: dict[str, Path]
+    #: Past years whose rates cannot be estimated; and those of them that no data inform at all.
+    unknown_years: tuple[int, ...] = ()
+    unobserved_years: tuple[int, ...] = ()
+    #: The rates that have no usual value.
+    unsettled: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, source: Source, request: Request) -> Self:
         is_model = isinstance(source, OperatingModel)
         start, futures = request.check(_last_year(source), is_operating_model=is_model)
         history = _history(source, start, request)
-        periods, paths = choose_periods(history, request.recent, request.usual), {}
+        needed = periods_needed(future.name for future in futures)
+        periods, paths = choose_periods(history, request.recent, request.usual, needed), {}
         for future in futures:
             if isinstance(source, OperatingModel) and future.name == STATED:
                 rates = _stated_rates(source, start, request)
@@ -105,34 +116,64 @@ class Projected:
                 rates = future_rates(history, future, periods, request.to - start, request.seed)
             numbers = carry_forward(history, rates, np.random.default_rng([request.seed, 2]))
             paths[future.name] = Path(future, rates, numbers)
-        return cls(source, request, history, periods, paths)
+        timeline, past = history.timeline, history.years[:-1]
+        since = timeline.observed[:-1].cumsum() > 0
+        unknown, unobserved = (
+            tuple(past[since & ~flags[:-1]].tolist())
+            for flags in (timeline.known, timeline.observed)
+        )
+        return cls(
+            source, request, history, periods, paths, unknown, unobserved, timeline.unsettled
+        )
 
     @property
     def years(self) -> np.ndarray:
         return np.arange(self.history.years[-1], self.request.to + 1)
 
+    @property
+    def quantities(self) -> list[str]:
+        """The first is the one whose risks are given. Some saved projections have no `calved`."""
+        return list(next(iter(self.paths.values())).numbers)
+
     @cached_property
     def draws(self) -> xr.Dataset:
-        """`parous`, `total`, `calving` and `pairs`, over (future, draw, year)."""
+        """`calved`, `parous`, `total`, `calving` and `pairs`, over (future, draw, year)."""
         axes, paths = ("future", "draw", "year"), self.paths.values()
-        variables = {name: (axes, [path.numbers[name] for path in paths]) for name in QUANTITIES}
+        variables = {
+            name: (axes, [path.numbers[name] for path in paths]) for name in self.quantities
+        }
         return xr.Dataset(variables, {"future": list(self.paths), "year": self.years})
 
     @cached_property
     def risks(self) -> pd.DataFrame:
-        """By future, the probabilities for parous females."""
-        parous, request = self.draws.parous, self.request
-        events = {"decline_probability": parous[..., -1] < parous[..., 0]}
+        """By future, the probabilities for females that have calved."""
+        calved, request = self.draws[self.quantities[0]], self.request
+        # With none left at the start, the decline is complete, and not absent.
+        events = {"decline_probability": calved[..., -1] < np.maximum(calved[..., 0], 1)}
         if request.below is not None:
-            events["below_probability"] = parous[..., 1:].min("year") < request.below
+            events["below_probability"] = calved[..., 1:].min("year") < request.below
         if request.reach is not None:
-            events["reach_probability"] = parous[..., 1:].max("year") >= request.reach
+            events["reach_probability"] = calved[..., 1:].max("year") >= request.reach
         return pd.DataFrame({name: it.mean("draw").to_series() for name, it in events.items()})
 
     @property
     def decline_probability(self) -> float:
-        """That there are fewer parous females at the end than now, under the first future."""
+        """Of fewer females that have calved at the end than now, or none, in the first future."""
         return float(self.risks.decline_probability.iloc[0])
+
+    def backlog_year(self, future: str) -> int | None:
+        """The first in which far more of the females calve than a steady cycle would allow."""
+        path, past = self.paths[future], self.history.numbers
+        if "alpha" in path.future.changes:  # a shorter cycle raises that share for good
+            return None
+
+        def share(numbers: Mapping[str, Floats]) -> Floats:
+            return numbers["calving"].sum(axis=0) / np.maximum(numbers["parous"].sum(axis=0), 1)
+
+        years = np.isin(self.history.years, self.periods.usual or self.history.years)
+        bunched = share(path.numbers) > _BACKLOG * np.median(share(past)[years])
+        bunched &= np.median(path.numbers["calving"], axis=0) >= _FEWEST_IN_BACKLOG
+        return next(iter(self.years[1:][bunched[1:]].tolist()), None)
 
     def to_frame(self) -> pd.DataFrame:
         """The median and the central 95% of each number in each year.
@@ -144,7 +185,7 @@ class Projected:
         Example:
             >>> import simest
             >>> simest.project("constant", 2012, draws=50).to_frame().shape
-            (33, 6)
+            (42, 6)
         """
         draws = self.draws.to_dataarray("quantity").transpose("future", "quantity", ...)
         ends = draws.quantile([0.5, 0.025, 0.975], "draw", skipna=False)
@@ -175,14 +216,14 @@ def _history(source: Source, start: int, request: Request) -> History:
         return simulated_history(model, request.draws, request.seed)
     if isinstance(source, SampledModel):
         points = source.draws.points(request.draws, generator)
-        return fitted_history(source.draws.prior.problem, points, generator, is_posterior=True)
+        return fitted_history(source.draws.prior.problem, points, generator, None)
     if source.status != "converged":
         raise SimestError(
             f"the fit of {source.name} cannot be projected: {source.result.message}. "
             "Try a simpler model, or its posterior"
         )
     points = draw_values(source.solved, request.draws, generator)
-    return fitted_history(source.solution.problem, points, generator, is_posterior=False)
+    return fitted_history(source.solution.problem, points, generator, source.solved)
 
 
 def _stated_rates(model: OperatingModel, start: int, request: Request) -> dict[str, Floats]:
