@@ -170,7 +170,7 @@ def _check_baselines(problem: Problem, name: str) -> None:
 
 def _usual_years(tests: CauseTests) -> list[int] | None:
     problem = tests.full.problem
-    usual = [it.usual for it in tests.baselines.values() if it.index in problem.free.tolist()]
+    usual = [it.usual for it in tests.baselines.values() if it.position in problem.free.tolist()]
     # The last year's rates lead beyond the data.
     return problem.counts.years[:-1][np.all(usual, axis=0)[:-1]].tolist() if usual else None
 

@@ -36,7 +36,7 @@ class Baseline(NamedTuple):
     """A rate's usual value in an estimation model: the one it fixes, or else the first it pools."""
 
     #: Where that value is in the vector; None if no year that the data inform has it.
-    index: int | None
+    position: int | None
     #: The value, if the model states it.
     fixed: float | None
     #: By year: the watched years that have it; those with an estimate of another value; and those
@@ -62,20 +62,20 @@ class Baseline(NamedTuple):
         plain = informed & has_shown & ~(among([rate.free, rate.shared]) & estimated)
         # Years held at values of their own are usual only if there are no others.
         found = indices[plain & ~held].tolist() or indices[plain].tolist()
-        index = found[0] if found else None
-        has_it = indices == index
+        position = found[0] if found else None
+        has_it = indices == position
         changing = estimated & ~has_it
-        return cls(index, rate.fixed, has_it & informed, changing, changing & informed)
+        return cls(position, rate.fixed, has_it & informed, changing, changing & informed)
 
     @property
     def is_known(self) -> bool:
-        return self.index is not None or self.fixed is not None
+        return self.position is not None or self.fixed is not None
 
     def values(self, points: Floats) -> Floats:
         """point × 1."""
-        if self.index is None:
+        if self.position is None:
             return np.full((len(points), 1), np.nan if self.fixed is None else self.fixed)
-        return points[:, [self.index]]
+        return points[:, [self.position]]
 
 
 def usual_years(problem: Problem, rates: Iterable[str]) -> Flags:
@@ -97,6 +97,6 @@ class StatedBaseline(NamedTuple):
         years = np.flatnonzero(watched_years(name, surveyed))
         early = np.atleast_2d(medians)[:, years[: _UNSETTLED_YEARS + 2]]
         settled = np.append((early[:, :-1] == early[:, 1:]).all(axis=0), False)
-        if name == "delta" and (none := ~early.any(axis=0)).any():
+        if name == "delta" and (none := np.abs(early).sum(axis=0) == 0).any():
             settled = none  # a single year without early abortions is a usual one
         return cls(int(years[settled.argmax()]) if len(years) else 0, bool(settled.any()))

@@ -51,7 +51,7 @@ def true_decline(
             rate, flown = medians[cause.rate], model.resolved.schedule.effort > 0
             at = StatedBaseline.of(cause.rate, rate, flown).at
             usual = {cause.rate: rate[at].repeat(len(rates.years))}
-            regained = steady_growth(replace(steady, **usual), worst)  # type: ignore[arg-type]
+            regained = steady_growth(replace(steady, **usual), worst)
             found[f"growth_lost_{name}"] = _log(regained) - growth[worst]
     return found
 
