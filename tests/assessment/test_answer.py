@@ -88,10 +88,9 @@ def test_every_freed_rate_is_on_the_page_and_in_models_csv(rivals, tmp_path, mon
     shown = tables.comparison(rivals).loc["any-cause"].iloc[1]
     spans = dict.fromkeys(["delta", "gamma", "survival"], (2009, 2019))
     for rate, (first, last) in (spans | {"beta": (2009, 2018), "visibility": (2015, 2020)}).items():
-        mean = mean_of(rivals[1], rate, first, last)
-        assert table.loc["any-cause", f"{rate}[{first}-{last}]"] == pytest.approx(mean)
         end = rivals[1].estimable_years(rate, range(first, last + 1))[-1]
         mean = mean_of(rivals[1], rate, first, end)
+        assert table.loc["any-cause", f"{rate}[{first}-{last}]"] == pytest.approx(mean)
         assert f"{first}–{end}: mean {mean:.{3 if rate == 'survival' else 2}f}" in shown
         assert listed[f"{rate}[2016]"].estimate == rivals[1][f"{rate}[2016]"].estimate
     assert table.loc["mortality", "delta[2009-2019]"] == 0

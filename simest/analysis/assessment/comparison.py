@@ -84,20 +84,13 @@ def _periods(fit: FittedModel, name: str) -> Iterator[Period]:
 
 
 def level(fit: FittedModel, rate: str, years: Sequence[int]) -> Level | None:
-    """None if the fit failed, or does not have this rate."""
-    years = informed_years(fit, rate, years)
-    if not years or any(f"{rate}[{year}]" not in fit.estimates for year in years):
+    """Over those of the years that are estimable. None if there are none."""
+    if not (years := fit.estimable_years(rate, informed_years(fit, rate, years))):
         return None
     values = series_of(fit.result, rate).estimate[np.array(years) - fit.counts.years[0]]
     own = np.nan_to_num([fit.estimates[f"{rate}[{year}]"] for year in years], nan=-1.0)
     shared = fit.estimates[f"{rate}[{years[0]}]"] if np.allclose(own, own[0], 1e-9, 0) else None
     return Level(float(values.mean()), float(values.min()), float(values.max()), shared)
-
-
-def level_before(fit: FittedModel, period: Period) -> Level | None:
-    """In the years before the rate's first change."""
-    start = min(one.years[0] for one in changes(fit) if one.rate == period.rate)
-    return level(fit, period.rate, range(fit.counts.years[0], start))
 
 
 def ranked_aic(fit: FittedModel) -> float:
