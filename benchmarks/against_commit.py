@@ -16,6 +16,7 @@ import tarfile
 import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import xarray as xr
@@ -133,14 +134,21 @@ def time_ratio(release: Path, folder: Path, arguments: list[str]) -> float:
     return ratio
 
 
+@contextmanager
+def checked_out(commit: str) -> Iterator[Path]:
+    """That commit's files, in a folder of their own inside a temporary one."""
+    archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+    with tempfile.TemporaryDirectory() as scratch:
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(Path(scratch, "release"), filter="data")
+        yield Path(scratch, "release")
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
-    archive = subprocess.check_output(["git", "archive", parser.parse_args().commit], cwd=ROOT)
-    with tempfile.TemporaryDirectory() as scratch:
-        release, then, now = (Path(scratch, name) for name in ("release", "then", "now"))
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(release, filter="data")
+    with checked_out(parser.parse_args().commit) as release:
+        then, now = release.with_name("then"), release.with_name("now")
         write_everything(release, then, release)
         write_everything(ROOT, now, release)
         names = [path.relative_to(then) for path in sorted(then.rglob("*")) if path.is_file()]

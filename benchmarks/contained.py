@@ -9,11 +9,17 @@ import simest
 from operating_models import OperatingModel, vary
 from simest.estimation.derived import quantities, quantity_names
 from simest.estimation.problem import Problem
+from simest.study.simulation import Replicate
+
+#: Whales in a catalogue; and the least and the most calf histories.
+SIZES = {"full": None, "300": 300}
+CALVES = {"few": (20, 20), "many": (100, np.inf)}
+SIGMA = 0.4
 
 
 def noisy(median: float, last_year: int, **more: object) -> dict:
     """As the estimator has it: no random effect in the last two years."""
-    return {"default": median, "sd": {"default": 0.4, f"{last_year - 1} to last": 0}, **more}
+    return {"default": median, "sd": {"default": SIGMA, f"{last_year - 1} to last": 0}, **more}
 
 
 def stable_start(truth: str) -> dict:
@@ -39,7 +45,7 @@ LONG_RESTS = {
     "beta": {
         "default": 0.15,
         "2013-2018": [0.88, 0.95, 0.94, 0.26, 0.95, 0.95],
-        "sd": {"default": 0.4, "2013 to last": 0},
+        "sd": {"default": SIGMA, "2013 to last": 0},
     }
 }
 TRUTHS = {
@@ -81,3 +87,17 @@ def sized(truth: OperatingModel, whales: float) -> OperatingModel:
     counts = simest.expected_counts(truth)
     scale = truth.scale * whales / np.sum(counts.new_cows + counts.new_calves)
     return vary(truth, {"scale": round(float(scale), 4)})
+
+
+def with_calves(truth: OperatingModel, least: float, most: float) -> OperatingModel:
+    """With as many grey-blazed calves as put its expected calf histories within that range."""
+    calves = np.sum(simest.expected_counts(truth).new_calves)
+    share = truth.grey_blazed * np.clip(calves, least, most) / calves
+    return vary(truth, {"grey_blazed": round(float(share), 4)})
+
+
+def true_values(estimator: str, made: Replicate) -> dict[str, float]:
+    """With the σ of the years that have noise, which is what the estimator means by it."""
+    stated = TRUTHS[estimator][1]
+    sigmas = [name for name in ("beta", "gamma") if "sd" in stated.get(name, {})]
+    return made.truth.flat() | {f"sigma_{name}": SIGMA for name in sigmas}

@@ -1,13 +1,15 @@
 """How often 95% intervals hold the truth, for each shipped estimator under a truth it contains.
 
-At full size and at 300 whales. Numbers are judged against the simulated population's own. Exits
-with 1 unless, for parous and total numbers and for survival, in the last year and over all years:
+At full size and at 300 whales, each with few calf histories (20) and with many (the usual share,
+and at least 100). Every reported quantity is judged where it has an interval, a yearly one over all
+its years, and numbers against the simulated population's own. Exits with 1 unless, in every case:
 
-- at least 90% of intervals cover;
-- at least 85% do in the fits with a parameter on a bound, and in those where a life-cycle rate is,
-  if there are 50 such fits;
-- in a fit that is clear of every bound, no interval is wider than the one that its standard error
-  gives on the log or logit scale.
+- at least 90% of each quantity's intervals cover;
+- so do those of the last year's abundance and survival, and of each year's δ;
+- for abundance and survival, at least 85% do in the fits with a parameter on a bound, and in those
+  where a life-cycle rate is.
+
+Coverage of fewer than 50 intervals is not judged.
 """
 
 import argparse
@@ -16,70 +18,88 @@ import sys
 
 import numpy as np
 import pandas as pd
-from contained import TRUTHS, contained_truth
+from contained import CALVES, SIZES, TRUTHS, contained_truth, true_values, with_calves
 from joblib import Parallel, delayed
 
 import simest
+from simest.core.years import split_name
 from simest.estimation.fitting import fit_counts, warm_up
-from simest.estimation.intervals import Z_95, interval
 from simest.estimation.likelihood import project
-from simest.estimation.model import BOUNDS, STAGES
-from simest.estimation.result import Fit, series_of
-from simest.variables import LIFE_CYCLE_RATES, VARIABLES
+from simest.estimation.result import flat_estimates, series_of
+from simest.variables import ABUNDANCE, LIFE_CYCLE_RATES
 
-SIZES = {"full": None, "300": 300}
-QUANTITIES = ("parous", "total", "survival")
-LEAST, LEAST_ON_A_BOUND, FEWEST_FITS = 0.9, 0.85, 50
-BATCH = 25
+LEAST, LEAST_ON_A_BOUND, FEWEST = 0.9, 0.85, 50
+CASE = ["estimator", "whales", "calves"]
+WATCHED = (*ABUNDANCE, "survival")
+BATCH = 50
+#: Estimates on a bound are rounded to this.
+ROUNDING = 1e-9
 
 
-def examine(estimator: str, size: str, replicates: range, seed: int) -> list[dict]:
-    truth, model = contained_truth(estimator, SIZES[size]), simest.load_model(estimator)
-    rows = []
+def examine(case: tuple[str, str, str], replicates: range, seed: int) -> pd.DataFrame:
+    """How many intervals were given, and held the truth, by name and by what was on a bound."""
+    estimator, whales, calves = case
+    truth = with_calves(contained_truth(estimator, SIZES[whales]), *CALVES[calves])
+    model, rows = simest.load_model(estimator), []
     for replicate in replicates:
         made = simest.simulate(truth, seed=seed, replicate=replicate)
         counts = made.catalogue.counts()
         fit = fit_counts(counts, model)
-        row = {"estimator": estimator, "size": size, "converged": fit.status == "converged"}
-        rows.append(row)
-        if not row["converged"]:
+        rows.append(("converged", "", False, True, fit.status == "converged"))
+        if fit.status != "converged":
             continue
-        row["bound"] = fit.solution.uncertainty.at_bound.any()
-        row["rate_bound"] = any(series_of(fit, name).at_bound.any() for name in LIFE_CYCLE_RATES)
-        row["clear"] = not row["bound"] and all(
-            is_clear(fit, name) for name in weak_parameters(fit)
-        )
-        expected, widening = project(made.truth.parameters(), counts), []
-        for name in QUANTITIES:
-            found, true = series_of(fit, name), made.truth.annual[name]
-            # A quantity that is called not estimable makes no claim.
-            given = np.where(np.isnan(found.lower), np.nan, 1.0)
-            holds = given * ((found.lower <= true) & (true <= found.upper))
-            row |= {f"{name} last": holds[-1], f"{name} all": pd.Series(holds).mean()}
-            row[f"{name} first"] = holds[0]
-            lower, upper = interval(found.estimate, found.se, VARIABLES[name].link)
-            widening.append((found.upper - found.lower) / (upper - lower))
-            if name == "parous":
-                row["expected"] = given[-1] * (found.lower <= expected[name])[-1]
-                row["expected"] *= (expected[name] <= found.upper)[-1]
-        row["widening"], row["most_widening"] = widening[0][-1], pd.Series(np.ravel(widening)).max()
-    return rows
+        on_rate = any(series_of(fit, name).at_bound.any() for name in LIFE_CYCLE_RATES)
+        bound = "rate" if on_rate else "other" * bool(fit.solution.uncertainty.at_bound.any())
+        last, true, found = str(fit.years[-1]), true_values(estimator, made), flat_estimates(fit)
+        found["expected calved"] = found[f"calved[{last}]"]
+        true["expected calved"] = project(made.truth.parameters(), counts)["calved"][-1]
+        for name, row in found.items():
+            if not row.is_fixed and np.isfinite(true.get(name, np.nan)):
+                holds = row.lower - ROUNDING <= true[name] <= row.upper + ROUNDING
+                rows.append((name, bound, last in name, not np.isnan(row.lower), holds))
+    table = pd.DataFrame(rows, columns=["name", "bound", "last", "given", "held"])
+    table = table.assign(fits=1, **dict(zip(CASE, case, strict=True)))
+    return table.groupby([*CASE, "name", "bound", "last"], as_index=False).sum()
 
 
-def weak_parameters(fit: Fit) -> list[str]:
-    first = [f"{stage}[{fit.years[0]}]" for stage in STAGES]
-    return [*first, "maturity_spread", "r_star", *(n for n in fit.parameters if "sigma" in n)]
+def coverage(tally: pd.DataFrame, by: str = "quantity") -> pd.Series:
+    sums = tally.groupby([by, *CASE])[["given", "held"]].sum().query("given >= @FEWEST")
+    return 100 * sums.held / sums.given
 
 
-def is_clear(fit: Fit, name: str) -> bool:
-    """Whether its interval, were it symmetric, would stop short of its lower bound."""
-    found, least = fit[name], BOUNDS.get(name, (0,))[0]
-    return bool(np.isnan(found.estimate) or found.estimate - Z_95 * found.se >= least)
+def report(title: str, found: pd.Series, least: float | None) -> bool:
+    """A row for each quantity, over the cases. Those below `least` are listed."""
+    if found.empty:
+        return True
+    table = found.groupby(level=0).agg(["size", "min", "median", "max"])
+    print(f"\n{title}\n{table.rename(columns={'size': 'cases'}).round(1).to_string()}")
+    missed = found[found < 100 * (least or 0)]
+    if len(missed):
+        print(f"MISSED, under {least:.0%}:\n{missed.round(1).to_string()}")
+    return missed.empty
 
 
-def coverage(fits: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
-    groups = fits.groupby(["estimator", "size"], sort=False)
-    return groups[columns].mean().astype(float).assign(fits=groups.size())
+def judge(tally: pd.DataFrame) -> bool:
+    tally = tally.assign(quantity=[split_name(name)[0] for name in tally.name])
+    fits = tally[tally.name == "converged"]
+    print(f"{fits.held.sum()} of {fits.fits.sum()} fits converged")
+    own = tally[~tally.name.isin(["converged", "expected calved"])]
+    watched, yearly = own[own.quantity.isin(WATCHED)], own[own.name != own.quantity]
+    passed = [
+        report("Every quantity", coverage(own), LEAST),
+        report("In the last year", coverage(watched[watched["last"]]), LEAST),
+        report("δ by year", coverage(own[own.quantity == "delta"], "name"), LEAST),
+        report("Anything on a bound", coverage(watched[watched.bound != ""]), LEAST_ON_A_BOUND),
+        report("A rate on a bound", coverage(watched[watched.bound == "rate"]), LEAST_ON_A_BOUND),
+    ]
+    by_year = coverage(yearly, "name").rename(lambda name: split_name(name)[0], level=0)
+    report("Single years, not judged", by_year, None)
+    print(f"{(by_year < 100 * LEAST).sum()} of those {len(by_year)} are under {LEAST:.0%}")
+    average = coverage(tally[tally.name == "expected calved"])
+    report("The average of all such populations, not judged", average, None)
+    sums = own.groupby("quantity")[["given", "fits"]].sum()
+    print(f"\nWith no interval, %\n{(100 - 100 * sums.given / sums.fits).round(1).to_string()}")
+    return all(passed)
 
 
 def main() -> int:
@@ -88,37 +108,17 @@ def main() -> int:
     parser.add_argument("--replicates", type=int, default=300)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--jobs", type=int, default=-1)
-    parser.add_argument("--out", help="a CSV file for the row of every fit")
+    parser.add_argument("--out", help="a CSV file for the counts behind every figure")
     options = parser.parse_args()
 
     warm_up()
     replicates = range(options.replicates)
     batches = [replicates[start : start + BATCH] for start in replicates[::BATCH]]
-    cells = itertools.product(options.estimators, SIZES, batches)
-    found = Parallel(options.jobs)(delayed(examine)(*cell, options.seed) for cell in cells)
-    every = pd.DataFrame(itertools.chain(*found))
+    work = itertools.product(itertools.product(options.estimators, SIZES, CALVES), batches)
+    tally = pd.concat(Parallel(options.jobs)(delayed(examine)(*one, options.seed) for one in work))
     if options.out:
-        every.to_csv(options.out, index=False)
-    fits = every[every.converged].astype({"bound": bool, "rate_bound": bool, "clear": bool})
-
-    judged = [f"{name} {years}" for name in QUANTITIES for years in ("last", "all")]
-    overall = coverage(fits, [*judged, "parous first", "total first", "expected"])
-    print(overall.round(3).to_string(), end="\n\n")
-    passed = overall[judged].min().min() >= LEAST
-    print(f"{len(fits)} of {len(every)} fits converged")
-    print(f"Lowest coverage: {overall[judged].min().min():.1%}")
-    silent = fits[judged[::2]].isna().any(axis=1)
-    print(f"Fits with no interval in the last year: {fits[silent].estimator.value_counts()}")
-    for column, words in (("bound", "any parameter"), ("rate_bound", "a life-cycle rate")):
-        some = coverage(fits[fits[column]], judged).query("fits >= @FEWEST_FITS")[judged].stack()
-        if len(some):
-            print(f"Lowest with {words} on a bound: {some.min():.1%}, {', '.join(some.idxmin())}")
-            passed &= some.min() >= LEAST_ON_A_BOUND
-    free = fits[fits.clear].most_widening
-    print(f"In {len(free)} fits clear of every bound, the most widening is {free.max():.6f}")
-    others = fits[~fits.clear & ~fits.rate_bound].widening.quantile([0.5, 0.9]).round(3).tolist()
-    print(f"With no life-cycle rate on a bound, parous widens by (median, 90%) {others}")
-    return int(not passed or free.max() > 1 + 1e-9)
+        tally.to_csv(options.out, index=False)
+    return int(not judge(tally))
 
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ def shares_of_time(catalogues: list[simest.Catalogue], model: simest.Model) -> d
         for one in counts:
             fit_counts(one, model)
     calls = pstats.Stats(profile).get_stats_profile().func_profiles
-    parts = {"% on other minima": "lower_minimum", "% on intervals": "estimate_quantities"}
+    parts = {"% on other minima": "search", "% on intervals": "estimate_quantities"}
     return {
         part: 100 * calls[function].cumtime / calls["fit_counts"].cumtime
         for part, function in parts.items()
