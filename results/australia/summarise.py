@@ -51,7 +51,7 @@ def mean_age_at_maturity(midpoint, spread):
 def summary(fits):
     age = fits.sel(parameter="maturity_age")
     estimate, spread = age.estimate.values, fits.estimate.sel(parameter="maturity_spread").values
-    low = estimate <= AUSTRALIA
+    low, given = estimate <= AUSTRALIA, age.lower.notnull().values
     interval = binomtest(int(low.sum()), low.size).proportion_ci()
     last = fits.annual_estimate.sel(year=2018)
     whales = (850 * last.sel(series="total") / last.sel(series="parous")).values
@@ -66,6 +66,8 @@ def summary(fits):
         "low_mcse": np.sqrt(low.mean() * (1 - low.mean()) / low.size),
         "low_lower": interval.low,
         "low_upper": interval.high,
+        "with_interval": given.mean(),
+        "coverage": ((age.lower <= age.truth) & (age.truth <= age.upper)).values[given].mean(),
         "low_and_interval_below_8.12": (low & (age.upper.values < SOUTH_AFRICA)).mean(),
         "mean_age_as_young": as_young.mean(),
         "median_estimate": np.nanmedian(estimate),

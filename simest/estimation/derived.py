@@ -1,5 +1,7 @@
 """The reported quantities, derived from the parameters."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from simest.core.array_types import Floats, Indices
@@ -41,6 +43,9 @@ def _steady_growth(series: Floats) -> Floats:
 def jacobian(problem: Problem, values: Floats, indices: Indices) -> tuple[Floats, Floats]:
     """Every reported quantity, and its slopes as index × quantity. A missing one has NaN."""
     steps = problem.steps(values, indices, 1e-6)
+    # A σ is reported without its sign, so its step must not cross 0.
+    crossing = np.isin(indices, list(problem.sigmas.values())) & (abs(values[indices]) < abs(steps))
+    steps[crossing] = np.where(values[indices] < 0, -abs(steps), abs(steps))[crossing]
     table = quantities(problem, neighbours(values, indices, steps))
     return table[0].copy(), (table[1:] - table[0]) / steps[:, None]
 
@@ -49,6 +54,12 @@ def quantity_names(problem: Problem) -> list[str]:
     """Flat names, such as `rho` and `delta[2015]`, in the order of `quantities`."""
     years = problem.counts.years.tolist()
     return [*problem.model.parameter_names(), *(f"{s}[{year}]" for s in YEARLY for year in years)]
+
+
+def yearly_positions(problem: Problem, names: Sequence[str]) -> Indices:
+    """name × year: where those series are among the quantities."""
+    n_years, first = len(problem.counts.years), len(problem.model.parameter_names())
+    return first + np.add.outer([_ROW[name] * n_years for name in names], np.arange(n_years))
 
 
 def parameter_indices(problem: Problem) -> Indices:

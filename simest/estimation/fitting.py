@@ -1,6 +1,6 @@
 """One model fitted to one set of counts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from time import perf_counter
@@ -12,14 +12,15 @@ from simest.catalogue.catalogue import Counts, Fieldwork
 from simest.core.array_types import Floats
 from simest.core.errors import SimestError
 from simest.estimation.bounds import Release
+from simest.estimation.derived import parameter_indices, quantities, quantity_names
 from simest.estimation.estimates import estimate_quantities
 from simest.estimation.log_determinant import GUARDED
 from simest.estimation.model import Model
-from simest.estimation.multistart import lower_minimum
+from simest.estimation.multistart import lower_minimum, other_minima, search
 from simest.estimation.newton import Joint, minimise
 from simest.estimation.optimiser import FitError, Optimum, optimise
 from simest.estimation.problem import Problem
-from simest.estimation.result import Estimates, Fit, Solution
+from simest.estimation.result import SAME_MINIMUM, Estimates, Fit, OtherMinimum, Solution
 from simest.estimation.uncertainty import Uncertainty
 from simest.variables import YEARLY
 
@@ -64,34 +65,53 @@ def fit_problem(
     *,
     standard_errors: bool = True,
     began: float | None = None,
+    rivals: Sequence[Floats] = (),
 ) -> Fit:
-    """The minimum nearest `start`; with no start, the lowest that a search finds."""
+    """The minimum nearest `start`; with no start, the lowest that a search finds.
+
+    `rivals` are points at other minima, which the intervals take in if they are low enough.
+    """
     began = perf_counter() if began is None else began
     with single_threaded():
         try:
-            return _fit(problem, start, standard_errors, began)
+            return _fit(problem, start, rivals, standard_errors, began)
         except (SimestError, np.linalg.LinAlgError) as error:
             return _failure(problem.model, problem.counts, str(error), began)
 
 
-def _fit(problem: Problem, start: Floats | None, standard_errors: bool, began: float) -> Fit:
+def _fit(
+    problem: Problem,
+    start: Floats | None,
+    known: Sequence[Floats],
+    standard_errors: bool,
+    began: float,
+) -> Fit:
     if not problem.counts.cow_next.any():
         raise SimestError("no mother was ever seen with a calf")
     optimum = optimise(problem, problem.start if start is None else start, precise=standard_errors)
-    uncertainty = Uncertainty.at(problem, optimum)
+    uncertainty, rivals = Uncertainty.at(problem, optimum), []
     # A lower minimum may have rivals of its own. One that cannot be computed costs the fit nothing.
     with suppress(FitError, np.linalg.LinAlgError):
+        for values in known:
+            rivals.append(optimise(problem, values, precise=False))
         for _ in range(_MOST_SEARCHES if start is None else 0):
-            if (rival := lower_minimum(problem, optimum, uncertainty)) is None:
+            rivals += (new := search(problem, optimum, uncertainty))
+            if (rival := lower_minimum(optimum, new)) is None:
                 break
-            lower = optimise(problem, rival, precise=standard_errors)
+            rivals.append(optimum)
+            lower = optimise(problem, rival.values, precise=standard_errors)
             optimum, uncertainty = lower, Uncertainty.at(problem, lower)
-    single, annual = estimate_quantities(problem, optimum, uncertainty if standard_errors else None)
+    others = other_minima(problem, optimum, uncertainty, rivals) if standard_errors else []
+    single, annual = estimate_quantities(
+        problem, optimum, uncertainty if standard_errors else None, others
+    )
     components = problem.components(optimum.values)
     if len(problem.random):
         components["log_determinant"] = (
             optimum.objective - problem.evaluate(optimum.values[None])[0]
         )
+    # Points that are just as low lie along a ridge, which the standard errors already show.
+    apart = [one for one in others if one.objective > optimum.objective + SAME_MINIMUM]
     loose = ~uncertainty.at_bound[problem.free]
     gradient = np.abs(optimum.gradient * problem.steps(optimum.values, problem.free, 1.0))
     return Fit(
@@ -109,7 +129,24 @@ def _fit(problem: Problem, start: Floats | None, standard_errors: bool, began: f
         positive_definite=optimum.converged and not uncertainty.flat.any(),
         iterations=optimum.iterations,
         seconds=perf_counter() - began,
+        other_minima=tuple(_described(problem, one, optimum, single, annual) for one in apart),
         solution=Solution(problem, optimum, uncertainty),
+    )
+
+
+def _described(
+    problem: Problem, other: Optimum, best: Optimum, single: Estimates, annual: Estimates
+) -> OtherMinimum:
+    estimate, se = np.append(single.estimate, annual.estimate), np.append(single.se, annual.se)
+    there, owner = quantities(problem, other.values[None])[0], parameter_indices(problem)
+    # One year stands for all that share a parameter.
+    own = [at for at in np.unique(owner, return_index=True)[1] if owner[at] in problem.free]
+    errors = np.nan_to_num(np.abs(there - estimate) / np.where(se > 0, se, problem.scale[owner]))
+    names, apart = quantity_names(problem), sorted(own, key=lambda at: -errors[at])
+    return OtherMinimum(
+        float(other.objective - best.objective),
+        problem.named(other.values),
+        {names[at]: float(there[at]) for at in apart if errors[at] > 1 or at == apart[0]},
     )
 
 

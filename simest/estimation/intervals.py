@@ -45,9 +45,7 @@ def interval(estimate: Floats, se: Floats, link: Scale) -> Floats:
             angles = np.arcsin(np.sqrt(estimate)) + half_width / np.sqrt(
                 4 * estimate * (1 - estimate)
             )
-            # Beside a bound the far end would run away, which no profile does.
-            far = estimate + 2 * half_width
-            ends = np.clip(np.sin(np.clip(angles, 0, np.pi / 2)) ** 2, *far)
+            ends = np.sin(np.clip(angles, 0, np.pi / 2)) ** 2
         elif link == "log":
             ends = estimate * np.exp(np.minimum(half_width / estimate, 50))
         else:
@@ -58,10 +56,21 @@ def interval(estimate: Floats, se: Floats, link: Scale) -> Floats:
 def widened(estimate: Floats, se: Floats, reach: Floats, link: Scale) -> Floats:
     """The same, moved out by as much as `reach`, down and up, exceeds 1.96 standard errors."""
     (lower, upper), (down, up) = interval(estimate, se, link), reach - Z_95 * se
+    if RANGES[link] == (0, 1):  # beside a bound the far end would run away, which no profile does
+        lower, upper = np.clip([lower, upper], estimate - 2 * Z_95 * se, estimate + 2 * Z_95 * se)
     if link == "log":  # a number falls in proportion, and so stays positive
         with np.errstate(all="ignore"):
             down = np.where(down > 0, -lower * np.expm1(-down / estimate), 0.0)
     return np.array([lower - down, upper + up])
+
+
+def rise_in_proportion(share: Floats, se: Floats) -> Floats:
+    """How far a share can rise on the log scale, up to twice as far as on its own.
+
+    That is the scale on which a count of mothers tells the share of pregnancies that succeed.
+    """
+    with np.errstate(all="ignore"):
+        return np.minimum(share * np.expm1(Z_95 * se / share), 2 * Z_95 * se)
 
 
 def narrowed(estimate: Floats, ends: Floats, reach: Floats) -> Floats:

@@ -7,8 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simest.core.array_types import Floats
-from simest.estimation.optimiser import FitError, Optimum, log_det_slopes, lowest_near
+from simest.core.array_types import Floats, Indices
+from simest.estimation.newton import Point
+from simest.estimation.optimiser import (
+    FitError,
+    Optimum,
+    log_det_slopes,
+    lowest_near,
+    roughly_lowest_near,
+)
 from simest.estimation.problem import Problem
 
 #: In standard errors: how near to its limit an end must be, and the most that a refit counts as.
@@ -33,7 +40,8 @@ class Profiled:
     values: Floats
     lowest: float
     estimate: float
-    tilt: Floats | None
+    #: From a problem and a start: the lowest point near it, and whether that converged.
+    refit: Callable[[Problem, Floats], tuple[Point, bool]]
     #: Those that converged, by the value held.
     refits: dict[float, Refit] = field(default_factory=dict)
 
@@ -48,8 +56,19 @@ class Profiled:
             optimum.values,
             optimum.objective,
             estimate,
-            log_det_slopes(problem, optimum),
+            partial(lowest_near, tilt=log_det_slopes(problem, optimum)),
         )
+
+    @classmethod
+    def roughly(
+        cls, problem: Problem, optimum: Optimum, index: int, estimate: float, held: Indices
+    ) -> "Profiled":
+        """Several times as fast, with no log determinant, and with these parameters as fitted."""
+        refit = partial(roughly_lowest_near, fitted=optimum.values, held=held)
+        lowest = optimum.objective
+        if len(problem.random):
+            lowest = refit(problem, optimum.values)[0].objective
+        return cls(partial(problem.holding, index), optimum.values, lowest, estimate, refit)
 
     def end(self, bound: float, step: float, z: float) -> float:
         return interval_end(partial(self._errors_at, z=z), self.estimate, bound, step, z)
@@ -62,7 +81,7 @@ class Profiled:
         possible = False
         for start in (problem.off_bounds(nearest), problem.start):
             try:
-                point, converged = lowest_near(problem, start, self.tilt)
+                point, converged = self.refit(problem, start)
             except FitError:
                 continue
             possible = True
@@ -82,7 +101,8 @@ def interval_end(
     if room < 1e-3 * step:
         return bound
     inside, outside, distance = (0.0, 0.0), (np.inf, np.inf), min(step, room)
-    for refit in range(_MOST_REFITS):
+    before, n_bracketed = inside, 0
+    for _ in range(_MOST_REFITS):
         errors = errors_at(estimate + direction * distance)
         if abs(errors - z) < _CLOSE:
             distance = min(distance * z / errors, room)
@@ -90,18 +110,31 @@ def interval_end(
         if errors < z and distance >= _NEARLY * room:
             return bound
         if errors < z:
-            inside = distance, errors
+            before, inside = inside, (distance, errors)
         else:
             outside = distance, errors
         (near, low), (far, high) = inside, outside
         if np.isinf(far):
-            distance = min(near * np.clip(1.15 * z / max(low, 1e-3), 1.3, 5.0), room)
+            distance = min(near * _growth(before, inside, z), room)
         elif far == room and high == FAR:  # often only the bound itself is impossible
             distance = _NEARLY * room
         else:
             # A line through the two, but never so near to either that the search would stall.
-            margin = 0.02 if refit < 3 and high < FAR else 0.3
+            n_bracketed += 1
+            margin = 0.02 if n_bracketed <= 3 and high < FAR else 0.3
             distance = near + (far - near) * np.clip((z - low) / (high - low), margin, 1 - margin)
             if far - near < 0.02 * far:
                 break
     return float(estimate + direction * distance)
+
+
+def _growth(before: tuple[float, float], last: tuple[float, float], z: float) -> float:
+    """By how much to multiply the distance, from the last two distances and their errors.
+
+    A profile that is levelling off is followed along a line in the log of the distance.
+    """
+    (nearer, lower), (near, low) = before, last
+    straight = 1.15 * z / max(low, 1e-3)
+    if not nearer or low * nearer > 0.9 * lower * near:
+        return float(np.clip(straight, 1.3, 5.0))
+    return float(np.clip((near / nearer) ** min((z - low) / max(low - lower, 1e-3), 20), 1.3, 10.0))

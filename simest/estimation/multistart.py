@@ -1,10 +1,10 @@
-"""Looks for a lower minimum where this model is known to have more than one.
+"""Looks for other minima where this model is known to have more than one.
 
 Five kinds turn up with few whales or a wrong model. Each is tried only when the first minimum
 shows the weakness that allows it, and is followed up only if it leads somewhere new.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import logit
 
 from simest.core.array_types import Floats, Indices
+from simest.estimation.intervals import Z_95
 from simest.estimation.laplace import Laplace
 from simest.estimation.optimiser import FitError, Optimum, minimise_joint, optimise
 from simest.estimation.problem import Problem
@@ -26,23 +27,51 @@ _OF_THE_YOUNG = ("rho", "maturity_age", "maturity_spread")
 _CLOSE, _HOPELESS, _LEAST_GAIN = 0.05, 8.0, 1e-3
 
 
-def lower_minimum(problem: Problem, found: Optimum, uncertainty: Uncertainty) -> Floats | None:
-    """The best rival minimum, if any is below the one found."""
-    errors = np.sqrt((uncertainty.covariance_root**2).sum(axis=0))
-    errors[uncertainty.at_bound] = problem.scale[uncertainty.at_bound]
-    starts = _OtherStarts(problem, problem.off_bounds(found.values), errors)
-    best, to_beat = None, found.objective - _LEAST_GAIN
+def search(problem: Problem, found: Optimum, uncertainty: Uncertainty) -> list[Optimum]:
+    """Where the other starts lead, if that is anywhere near as low as the minimum found."""
+    starts = _OtherStarts(problem, problem.off_bounds(found.values), _errors(problem, uncertainty))
+    rivals, to_beat = [], found.objective - _LEAST_GAIN
     for kind in starts.kinds():
+        if kind == starts.each_year and not starts.delta_is_split(found, uncertainty, rivals):
+            continue
         with suppress(FitError, np.linalg.LinAlgError):  # a failed search leaves the fit as it was
             for values in kind():
                 if len(problem.random) and Laplace(problem).roughly(values) > to_beat + _HOPELESS:
                     continue
-                rival = optimise(problem, values, precise=False)
-                # One that does not converge still shows a far higher minimum to be no answer.
-                score = rival.objective + (0.0 if rival.converged else _HOPELESS)
-                if score < to_beat:
-                    best, to_beat = rival.values, score
-    return best
+                rivals.append(optimise(problem, values, precise=False))
+                to_beat = min(to_beat, _score(rivals[-1]))
+    return rivals
+
+
+def lower_minimum(found: Optimum, rivals: Sequence[Optimum]) -> Optimum | None:
+    """The best rival, if any is below the minimum found."""
+    lower = [rival for rival in rivals if _score(rival) < found.objective - _LEAST_GAIN]
+    return min(lower, key=_score, default=None)
+
+
+def other_minima(
+    problem: Problem, best: Optimum, uncertainty: Uncertainty, rivals: Sequence[Optimum]
+) -> list[Optimum]:
+    """Those within the 95% limit, lowest first. Each is a standard error or more from the rest."""
+    minima, errors = [best], _errors(problem, uncertainty)[problem.free]
+    sigmas = list(problem.sigmas.values())
+    for rival in sorted(rivals, key=_score):
+        if rival.converged and rival.objective < best.objective + Z_95**2 / 2:
+            points = np.array([one.values for one in (rival, *minima)])
+            points[:, sigmas] = np.abs(points[:, sigmas])
+            if (np.abs(points[1:] - points[0])[:, problem.free] > errors).any(axis=1).all():
+                minima.append(rival)
+    return minima[1:]
+
+
+def _score(rival: Optimum) -> float:
+    """One that does not converge still shows a far higher minimum to be no answer."""
+    return rival.objective + (0.0 if rival.converged else _HOPELESS)
+
+
+def _errors(problem: Problem, uncertainty: Uncertainty) -> Floats:
+    errors = np.linalg.norm(uncertainty.covariance_root, axis=0)
+    return np.where(uncertainty.at_bound, problem.scale, errors)
 
 
 @dataclass
@@ -62,7 +91,17 @@ class _OtherStarts:
             self.few_abortions,  # sets `delta_has_rival` for the next
             self.missed_sightings,
             self.long_rests,
+            self.each_year,
         ]
+
+    def delta_is_split(
+        self, found: Optimum, uncertainty: Uncertainty, rivals: Sequence[Optimum]
+    ) -> bool:
+        """Whether a minimum with other δs is about as low."""
+        return any(
+            (np.abs(other.values - found.values) > self.errors)[self.free_delta].any()
+            for other in other_minima(self.problem, found, uncertainty, rivals)
+        )
 
     @cached_property
     def relative_penalty(self) -> float:
@@ -131,13 +170,7 @@ class _OtherStarts:
     def few_abortions(self) -> Iterator[Floats]:
         """In each year, early abortions and missed sightings may each explain a low count."""
         if self.free_delta.size:
-            start = self._moved(self.free_delta, np.array(0.1))
-            # Detection falls by as much as the mothers rise.
-            before, after = self.problem.yearly(np.array([self.values, start]))["calving"]
-            p_adult = self.problem.rate("p_adult").indices
-            fewer = self.problem.is_yearly_detection[p_adult] & (before < after)
-            start[p_adult[fewer]] *= (before / after)[fewer]
-            start = self.problem.off_bounds(start)
+            start = self._with_missed_mothers(self.free_delta)
             for rival in self._if_new(start, self.free_delta, self.long_before):
                 self.delta_has_rival = True
                 yield rival
@@ -167,6 +200,26 @@ class _OtherStarts:
             shifts = np.nan_to_num(logit(longer) - logit(beta), posinf=0.0)[: len(effects)]
             start[effects[: len(shifts)]] += shifts / _LARGE_SIGMA
             yield minimise_joint(problem, start, held=self.long_before).point.values
+
+    def each_year(self) -> Iterator[Floats]:
+        """Where the two causes can divide the years in two ways, any one year may change sides."""
+        for index in self.free_delta[:, None]:
+            delta, starts = self.values[index[0]], []
+            if delta > 0.3:
+                starts.append(self._with_missed_mothers(index))
+            if delta < 0.7:
+                starts.append(self._moved(index, np.array(0.85)))
+            for start in starts:
+                yield from self._if_new(start, self.free_delta, self.long_before)
+
+    def _with_missed_mothers(self, delta: Indices) -> Floats:
+        """Those δs are low, and detection falls by as much as the mothers rise."""
+        start = self._moved(delta, np.array(0.1))
+        before, after = self.problem.yearly(np.array([self.values, start]))["calving"]
+        p_adult = self.problem.rate("p_adult").indices
+        fewer = self.problem.is_yearly_detection[p_adult] & (before < after)
+        start[p_adult[fewer]] *= (before / after)[fewer]
+        return self.problem.off_bounds(start)
 
     def _moved(self, indices: Indices, new: Floats) -> Floats:
         start = self.values.copy()

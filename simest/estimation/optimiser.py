@@ -79,6 +79,16 @@ def lowest_near(problem: Problem, start: Floats, tilt: Floats | None = None) -> 
     return replace(found.point, objective=found.point.objective - found.left), found.converged
 
 
+def roughly_lowest_near(
+    problem: Problem, start: Floats, fitted: Floats, held: Indices
+) -> tuple[Point, bool]:
+    """The same for the joint objective, with each σ and those `held` at their `fitted` values."""
+    start, kept = start.copy(), np.append(held, problem.variance_parameters)
+    start[kept] = fitted[kept]
+    found = minimise_joint(problem, start, _PROFILE_TOLERANCE, held, damping=1.0)
+    return replace(found.point, objective=found.point.objective - found.left), found.converged
+
+
 def log_det_slopes(problem: Problem, optimum: Optimum) -> Floats | None:
     """The gradient of the Laplace objective, less that of the joint one."""
     if not len(problem.random):

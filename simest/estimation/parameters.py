@@ -32,6 +32,9 @@ from simest.variables import LIFE_CYCLE_RATES, RATES
 _SCALES = {"maturity_age": 3.0, "maturity_spread": 2.0, "r_star": 0.5, "reporting_rate": 0.1}
 _PROBABILITY_SCALE = 0.3
 
+#: The name of the P^C that is held at 0 in years with no catalogued calf.
+NO_CALF = "p_calf[no calf]"
+
 _SEEN = 0.7
 _WALK_SIGMA = 0.2
 
@@ -125,15 +128,16 @@ class _Builder:
         free, shared = self.mask(rate.free), self.mask(rate.shared)
         # Later entries override earlier ones.
         known = [] if rate.fixed is None else [(~free & ~shared, rate.fixed)]
+        no_calf = free & (self.counts.new_calves == 0)
         if name == "p_calf" and self.pin_p_calf:
-            known.append((free & (self.counts.new_calves == 0), 0.0))
+            known.append((no_calf, 0.0))
         known += self.pins(name)
         if name not in LIFE_CYCLE_RATES:
             known.append((~self.counts.surveyed, 0.0))
         estimated = np.ones(len(years), dtype=bool)
         for where, value in known:
             if where.any():
-                rate_indices[where] = self.add_fixed(name, value)
+                rate_indices[where] = self.add_fixed(NO_CALF if where is no_calf else name, value)
                 estimated &= ~where
 
         pooled = estimated & ~free

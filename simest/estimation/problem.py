@@ -49,7 +49,7 @@ from simest.estimation.kernel.inputs import (
 )
 from simest.estimation.kernel.objective import evaluate, yearly_series
 from simest.estimation.model import PENALTIES, Model
-from simest.estimation.parameters import lay_out
+from simest.estimation.parameters import NO_CALF, lay_out
 from simest.variables import LIFE_CYCLE_RATES, RATES, YEARLY
 
 #: A slope this small is the rounding error of one that is zero.
@@ -203,6 +203,11 @@ class Problem:
         """Marks those, and the P^A that belong to one year each."""
         return self.is_yearly_p_calf | self._is_yearly("p_adult")
 
+    @property
+    def p_calf_is_pinned(self) -> Flags:
+        """By year: whether P^C is held at 0 only because no calf was catalogued."""
+        return np.array([self.names[index] == NO_CALF for index in self.rate("p_calf").indices])
+
     def has_own_estimate(self, rate: str) -> Flags:
         """By year: whether the rate has an estimate that no other year shares."""
         indices = self.rate(rate).indices
@@ -253,6 +258,10 @@ class Problem:
     def steps(self, values: Floats, indices: Indices, size: float) -> Floats:
         """Small steps for differencing, of `size` times each parameter's scale at most."""
         return inward_steps(values, self.low, self.high, self.scale, indices, size)
+
+    def named(self, values: Floats) -> dict[str, float]:
+        """The estimated parameters and random effects, as `start_from` takes them."""
+        return {self.names[index]: float(values[index]) for index in (*self.free, *self.random)}
 
     def start_from(self, earlier: Mapping[str, float]) -> Floats:
         """The usual start, but with each parameter and random effect that `earlier` names."""

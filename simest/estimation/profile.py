@@ -5,6 +5,7 @@ stands for every year that shares its estimate. Random effects stay integrated o
 """
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -73,11 +74,21 @@ def profile_surface(fit: Fit, names: Sequence[str], rows: ArrayLike, columns: Ar
 def profile_interval(fit: Fit, name: str, level: float = 0.95) -> tuple[float, float]:
     """The values that a likelihood-ratio test accepts. An end may be the parameter's bound.
 
-    Besides a parameter, the name may be a year's `calved`, `parous` or `total` number.
+    It spans every minimum within the limit that the fit has found. Besides a parameter, the name
+    may be a year's `calved`, `parous` or `total` number.
     """
     check_level(level)
+    problem, z = _solution(fit).problem, float(ndtri(0.5 + level / 2))
+    ends = [_interval_about(fit, name, z)]
+    for other in fit.other_minima:
+        there = fit_problem(problem, problem.start_from(other.values))
+        if (left := z**2 - 2 * _rise(there, fit)) > 0:
+            ends.append(_interval_about(there, name, float(np.sqrt(left))))
+    return min(low for low, _ in ends), max(high for _, high in ends)
+
+
+def _interval_about(fit: Fit, name: str, z: float) -> tuple[float, float]:
     problem, optimum, uncertainty = _solution(fit)
-    z = float(ndtri(0.5 + level / 2))
     with single_threaded():
         if name in _numbers(fit):
             profiled, step = _profiled_number(fit, name)
@@ -104,9 +115,9 @@ def _profiled_number(fit: Fit, name: str) -> tuple[Profiled, float]:
         return problem.holding_number(stem, int(year or 0), value, share * value / 20)
 
     # The penalty adds to the log determinant, about equally at every value.
-    tilt = log_det_slopes(problem, optimum)
-    lowest = lowest_near(holding(found.estimate), optimum.values, tilt)[0].objective
-    return Profiled(holding, optimum.values, lowest, found.estimate, tilt), share * found.estimate
+    refit = partial(lowest_near, tilt=log_det_slopes(problem, optimum))
+    lowest = refit(holding(found.estimate), optimum.values)[0].objective
+    return Profiled(holding, optimum.values, lowest, found.estimate, refit), share * found.estimate
 
 
 def estimate_of(fit: Fit, name: str) -> float:

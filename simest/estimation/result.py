@@ -32,6 +32,14 @@ class Estimates(NamedTuple):
     upper: Floats
     at_bound: Flags
 
+    def take_in(self, lower: Floats, upper: Floats) -> None:
+        """Widens the intervals to these ends, in place. Fixed and missing ones stay as they are."""
+        for side, ends, outermost in (
+            (self.lower, lower, np.minimum),
+            (self.upper, upper, np.maximum),
+        ):
+            outermost(side, ends, out=side, where=(self.se != 0) & ~np.isnan(ends))
+
 
 class Estimate(NamedTuple):
     """With its 95% interval. `se` is 0 if it is fixed, and NaN on a bound or if not estimable."""
@@ -49,6 +57,16 @@ class Estimate(NamedTuple):
     @property
     def is_estimable(self) -> bool:
         return self.at_bound or not math.isnan(self.se)
+
+
+class OtherMinimum(NamedTuple):
+    """One that is within the 95% limit, and so lies inside every interval."""
+
+    #: How much higher its objective is.
+    rise: float
+    #: By name: every parameter there; and the estimates that differ most from the fit's.
+    values: Mapping[str, float]
+    estimates: Mapping[str, float]
 
 
 class Solution(NamedTuple):
@@ -78,6 +96,7 @@ class Fit:
     positive_definite: bool = False
     iterations: int = 0
     seconds: float = np.nan
+    other_minima: tuple[OtherMinimum, ...] = ()
     solution: Solution | None = field(default=None, repr=False)
 
     def __getitem__(self, name: str) -> Estimate:

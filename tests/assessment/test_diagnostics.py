@@ -49,7 +49,7 @@ def test_restarts_find_the_same_minimum_and_repeat(constant_fit):
 def test_a_restart_at_a_lower_minimum_takes_the_fits_place(monkeypatch, tmp_path):
     two_minima = simulate(vary("constant", {"scale": 0.15}), seed=1, replicate=26).catalogue
     best = fit(two_minima, "constant")
-    monkeypatch.setattr("simest.estimation.fitting.lower_minimum", lambda *_: None)
+    monkeypatch.setattr("simest.estimation.fitting.search", lambda *_: [])
     stuck = fit(two_minima, "constant")
     assert stuck.objective - best.objective == pytest.approx(3.86, abs=0.01)
 

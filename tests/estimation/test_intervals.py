@@ -146,7 +146,9 @@ def test_a_refit_that_does_not_converge_rules_nothing_out(case_counts, monkeypat
     fit = fit_counts(case_counts("constant"), simest.load_model("constant"))
     assert profile.profile_interval(fit, "maturity_age")[1] < 20
     refit = limits.lowest_near
-    monkeypatch.setattr(limits, "lowest_near", lambda *given: (refit(*given)[0], False))
+    monkeypatch.setattr(
+        limits, "lowest_near", lambda *given, **more: (refit(*given, **more)[0], False)
+    )
     assert profile.profile_interval(fit, "maturity_age") == (-10, 60)
 
 

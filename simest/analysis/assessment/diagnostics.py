@@ -13,6 +13,7 @@ from simest.core.array_types import Floats
 from simest.core.errors import InputError
 from simest.core.limits import MOST_BOOTSTRAP, MOST_RESTARTS, int_if_whole, shown, whole_number
 from simest.estimation.fitting import fit_counts, fit_problem, jitter
+from simest.estimation.intervals import Z_95
 from simest.estimation.prediction import Prediction, predict
 from simest.estimation.profile import estimate_of, profile_interval
 from simest.estimation.result import SAME_MINIMUM, Fit
@@ -163,7 +164,7 @@ def _restarts(first: Fit, generators: list[np.random.Generator]) -> tuple[Fit, V
     starts = [jitter(problem, generator) for generator in generators]
     fits = [fit_problem(problem, start, standard_errors=False) for start in starts]
     best = _best_of(first, fits)
-    return best, {
+    return _with_every_minimum(best, [first, *fits]), {
         "restart_status": ("restart", [found.status for found in fits]),
         "restart_rise": ("restart", [found.objective - best.objective for found in fits]),
         **({} if best is first else {"restart_gain": first.objective - best.objective}),
@@ -180,6 +181,23 @@ def _best_of(first: Fit, restarts: list[Fit]) -> Fit:
         if whole.status == "converged":
             return whole
     return first
+
+
+def _with_every_minimum(best: Fit, fits: list[Fit]) -> Fit:
+    """The best fit, with intervals that take in any further minimum that the others reached."""
+    assert best.solution is not None
+    problem, optimum, _ = best.solution
+    rivals = [problem.start_from(other.values) for fit in fits for other in fit.other_minima]
+    rivals += [
+        fit.solution.optimum.values
+        for fit in fits
+        if fit.solution and SAME_MINIMUM < fit.objective - best.objective < Z_95**2 / 2
+    ]
+    if not rivals or best.status != "converged":
+        return best
+    whole = fit_problem(problem, optimum.values, rivals=rivals)
+    is_wider = whole.status == "converged" and len(whole.other_minima) > len(best.other_minima)
+    return whole if is_wider else best
 
 
 def _goodness(fit: Fit, generators: list[np.random.Generator]) -> Variables:

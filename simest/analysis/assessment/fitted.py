@@ -13,6 +13,7 @@ import numpy as np
 from simest.analysis.assessment.preparation import FitPlan
 from simest.catalogue.catalogue import Catalogue, Counts
 from simest.catalogue.validation import Forbidden
+from simest.core.array_types import Floats
 from simest.core.errors import InputError, SimestError, suggest
 from simest.core.years import split_name
 from simest.estimation.derived import quantities, quantity_names
@@ -164,7 +165,7 @@ class FittedModel:
         if self.result.solution is None:
             return self.saved_values
         problem, optimum, _ = self.result.solution
-        return {problem.names[at]: optimum.values[at] for at in (*problem.free, *problem.random)}
+        return problem.named(optimum.values)
 
     @cached_property
     def solved(self) -> Fit:
@@ -173,7 +174,7 @@ class FittedModel:
         if found.solution is None and self.saved_values:
             problem = Problem.of(self.model, self.counts)
             start = problem.start_from(self.saved_values)
-            found = fit_problem(problem, np.clip(start, problem.low, problem.high))
+            found = _refit(problem, start, found)
         if found.solution is None:
             raise SimestError(f"the fit of {self.name} failed: {found.message}")
         return found
@@ -191,6 +192,12 @@ class FittedModel:
             self.__dict__.update({one.name: getattr(whole, one.name) for one in fields(whole)})
 
 
+def _refit(problem: Problem, values: Floats, stored: Fit) -> Fit:
+    """From the values of a stored fit, and its other minima."""
+    rivals = [problem.start_from(other.values) for other in stored.other_minima]
+    return fit_problem(problem, np.clip(values, problem.low, problem.high), rivals=rivals)
+
+
 def with_calved(fitted: FittedModel) -> FittedModel:
     """A fit that was saved without the series `calved`, with that added and nothing changed."""
     stored = fitted.result
@@ -203,7 +210,7 @@ def with_calved(fitted: FittedModel) -> FittedModel:
             zip(quantity_names(problem), quantities(problem, values[None])[0], strict=True)
         )
     estimate = np.array([named[f"calved[{year}]"] for year in stored.years])
-    refit = fit_problem(problem, np.clip(values, problem.low, problem.high))
+    refit = _refit(problem, values, stored)
     found = series_of(refit, "calved")
     # From a fit that did not converge, the optimiser moves on, so its errors are taken as shares.
     scale = estimate / np.maximum(found.estimate, 1e-300)

@@ -21,7 +21,7 @@ from simest.core.errors import InputError
 from simest.core.files import read_bytes, write_whole
 from simest.core.settings import validate
 from simest.estimation.model import Model
-from simest.estimation.result import Estimates, Fit
+from simest.estimation.result import Estimates, Fit, OtherMinimum
 
 FORMAT_VERSION = 1
 KIND = "simest fit"
@@ -96,6 +96,7 @@ def _attributes(fitted: FittedModel, warnings: Sequence[str]) -> dict[str, Any]:
                 "notes": fitted.notes,
                 "dropped": [asdict(found) for found in fitted.dropped],
                 "warnings": list(warnings),
+                "other_minima": [other._asdict() for other in fitted.result.other_minima],
             }
         ),
     }
@@ -160,6 +161,7 @@ def from_dataset(dataset: xr.Dataset, place: str) -> FittedModel:
         single=Estimates._make(dataset[name].values for name in Estimates._fields),
         annual=Estimates._make(dataset[f"annual_{name}"].values for name in Estimates._fields),
         components=mapping("component"),
+        other_minima=tuple(OtherMinimum(**other) for other in about.get("other_minima", ())),
         **{name: kind(dataset.attrs[name]) for name, kind in _OUTCOME.items()},
     )
     stored = FittedModel(

@@ -16,6 +16,7 @@ from simest.analysis.identifiability.verdicts import (
 from simest.core.array_types import Floats
 from simest.core.years import split_name
 from simest.estimation.information import Information
+from simest.estimation.intervals import Z_95
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit
 from simest.estimation.uncertainty import FLAT
@@ -38,6 +39,10 @@ def precision_table(fit: Fit, information: Information) -> pd.DataFrame:
     names, at = list(found.rows), list(found.rows.values())
     columns = {"estimate": found.estimate, **found.measures, "verdict": found.verdicts}
     table = pd.DataFrame({name: values[at] for name, values in columns.items()}, names)
+    # A standard error knows nothing of a profile that levels off, or of a second minimum.
+    wide = np.append(fit.single.upper - fit.single.lower, fit.annual.upper - fit.annual.lower)
+    is_wide = (wide > 2 * Z_95 * WEAK * found.scale)[at]
+    table.loc[is_wide & (table["verdict"] == "estimable"), "verdict"] = "weak"
     table["confounded_with"] = _rivals(found.unpenalised.root @ found.slopes[:, at], names)
     table.loc[table["verdict"].isin(["estimable", "on a bound"]), "confounded_with"] = ""
     return pd.concat([table, *_variance_rows(fit, information.problem)]).rename_axis("parameter")

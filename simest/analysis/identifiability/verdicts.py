@@ -22,7 +22,7 @@ from simest.estimation.information import (
 from simest.estimation.prediction import predict
 from simest.estimation.problem import Problem
 from simest.estimation.result import Solution
-from simest.variables import LIFE_CYCLE_RATES, RATES, VARIABLES
+from simest.variables import ABUNDANCE, LIFE_CYCLE_RATES, RATES, VARIABLES
 
 #: From worst to best.
 VERDICTS = (
@@ -32,7 +32,7 @@ VERDICTS = (
 #: A standard error is too large above this share of a parameter's scale: 0.15 for a probability.
 WEAK = 0.5
 _DERIVED_SCALES = {"mean_beta": 0.3, "growth_rate": 0.04}
-DERIVED = (*_DERIVED_SCALES, "parous", "total")
+DERIVED = (*_DERIVED_SCALES, *ABUNDANCE)
 #: The least curvature that differences can tell from none, in units of `Problem.scale`.
 _ROUNDING = 1e-9
 
@@ -194,7 +194,7 @@ class Precision:
 
 def _derived_names(problem: Problem) -> list[str]:
     last, varies = problem.counts.years[-1], bool(problem.rate("beta").shifted.any())
-    return [*["mean_beta"] * varies, "growth_rate", f"parous[{last}]", f"total[{last}]"]
+    return [*["mean_beta"] * varies, "growth_rate", *(f"{name}[{last}]" for name in ABUNDANCE)]
 
 
 def _parameter_rows(problem: Problem) -> dict[str, tuple[str, float]]:

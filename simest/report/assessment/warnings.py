@@ -16,6 +16,7 @@ from simest.estimation.model import Model
 from simest.estimation.prediction import predict
 from simest.estimation.result import SAME_MINIMUM, Estimate
 from simest.formatting import counted, dashed, in_words, listed, year_ranges
+from simest.report.assessment.minima import about_other_minima
 from simest.report.assessment.words import the
 from simest.report.catalogue import large_drop_warnings
 from simest.report.cautions import Caution, grouped
@@ -74,6 +75,7 @@ def _from_estimates(fitted: FittedModel) -> Iterator[Caution]:
         )
     elif fit.message:
         yield Caution("The fit converged, but ", fit.message, ".")
+    yield from about_other_minima(fit)
     yield from about_the_data(model, counts)
     yield from surprising_counts(fitted)
     if idle := [name for name in model.penalties if not _covers_estimate(name, counts, estimates)]:
@@ -210,6 +212,13 @@ def _from_diagnostics(found: "Diagnostics") -> Iterator[Caution]:
             f"{lower:.2f}",
             " without converging, so this may not be the best fit.",
             "this may not be the best fit",
+        )
+    rise = found.restarts["rise"]
+    if (same := (rise.abs() < SAME_MINIMUM).sum()) < len(rise) / 2:
+        yield Caution(
+            "Only ",
+            f"{same} of {len(rise)}",
+            " restarts reached this minimum, so there may be others that none found. Try more.",
         )
     yield from _from_goodness(found)
     yield from _from_retrospective(found)

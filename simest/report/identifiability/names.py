@@ -12,7 +12,7 @@ from simest.formatting import dashed, in_words, listed, year_ranges
 #: Years in more runs than this are counted, and not listed.
 _MOST_RUNS = 3
 #: What a reader asks about first. Other demographic parameters follow these.
-_FOREMOST = ("delta", "survival", "parous", "growth_rate", "gamma", "beta", "calf_survival")
+_FOREMOST = ("delta", "survival", "calved", "growth_rate", "gamma", "beta", "calf_survival")
 _MINOR = ("p_calf", "r_star", "mean_beta", "reporting_rate", *STAGES)
 
 

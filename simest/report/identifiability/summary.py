@@ -1,11 +1,13 @@
 """The answer of `identify`, in sentences."""
 
+import re
 from itertools import accumulate
 
 import pandas as pd
 
 from simest.analysis.identifiability.identify import Identifiability
 from simest.formatting import counted, listed
+from simest.report.assessment.minima import about_other_minima
 from simest.report.assessment.words import the
 from simest.report.identifiability.names import by_interest, is_minor, label, stem
 
@@ -38,6 +40,9 @@ def answer(found: Identifiability) -> list[str]:
     elif "weak" not in given and not assumed:
         sentences = ["The data inform abundance, and every rate that this model estimates."]
     sentences += [*said(_DOUBTFUL), *assumed]
+    sentences[1:1] = [
+        f"T{one.brief[1:]}; the intervals span them all." for one in about_other_minima(found.fit)
+    ]
     if found.fit.status != "converged":
         sentences.insert(0, "The fit did not converge, so everything here may be wrong.")
     if "estimable" not in given:
@@ -87,7 +92,7 @@ def _named(rows: pd.DataFrame, found: Identifiability) -> str:
 def _idiomatic(words: str) -> str:
     for plain in ("survival", "calf survival", "total abundance"):
         words = words.replace(f"the {plain}", plain)
-    return words.replace("the parous", "the number of parous")
+    return re.sub("the (?=parous|females)", "the number of ", words)
 
 
 def _confounding(rows: pd.DataFrame, found: Identifiability) -> list[str]:
