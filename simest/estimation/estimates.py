@@ -130,7 +130,8 @@ def _about(
     estimate[at_bound], se[at_bound] = estimate[at_bound].round(_DECIMALS), np.nan
     sides = np.where(reach.round(_DECIMALS) > 0, reach, 0.0) * [[-1], [1]]
     ends[:, at_bound] = (estimate + sides)[:, at_bound]
-    return Estimates(estimate, se, *np.clip(ends, *_ranges(problem, owner)), at_bound)
+    lower, upper = np.clip(ends, *_ranges(problem, owner))
+    return Estimates(estimate, se, lower, upper, at_bound)
 
 
 def _ranges(problem: Problem, owner: Indices) -> tuple[Floats, Floats]:

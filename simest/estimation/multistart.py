@@ -30,7 +30,8 @@ _CLOSE, _HOPELESS, _LEAST_GAIN = 0.05, 8.0, 1e-3
 def search(problem: Problem, found: Optimum, uncertainty: Uncertainty) -> list[Optimum]:
     """Where the other starts lead, if that is anywhere near as low as the minimum found."""
     starts = _OtherStarts(problem, problem.off_bounds(found.values), _errors(problem, uncertainty))
-    rivals, to_beat = [], found.objective - _LEAST_GAIN
+    rivals: list[Optimum] = []
+    to_beat = found.objective - _LEAST_GAIN
     for kind in starts.kinds():
         if kind == starts.each_year and not starts.delta_is_split(found, uncertainty, rivals):
             continue

@@ -38,12 +38,12 @@ def test_identify_calls_that_maturity_weak():
 
 
 def test_maturity_is_covered_with_about_twenty_calf_histories():
-    """Symmetric intervals cover about 70%, and would pass this with a chance of 1%."""
-    truth = simest.vary("constant", {"scale": 0.25, "grey_blazed": 0.05})
+    maturity = {"maturity_age": 8.12, "maturity_spread": 2.099}
+    truth = simest.vary("constant", {"scale": 0.25, "grey_blazed": 0.05, **maturity})
     held = [
         fit[name].lower <= true.single[name] <= fit[name].upper
         for true, fit in replicates(truth, "constant", 40)
-        for name in ("maturity_age", "maturity_spread")
+        for name in maturity
         if fit[name].is_estimable
     ]
     assert len(held) > 60
