@@ -25,7 +25,8 @@ def test_json_is_one_object_and_nothing_else(simest_fit, cases):
     ran = simest_fit(cases / "delta.csv", "--model", "mortality", "--fix", "rho=0.8", "--json")
     printed = strict_json(ran.out)
     assert ran.code == 0
-    assert list(printed) == ["status", "objective", "components", "seconds", "estimates"]
+    keys = ["status", "objective", "components", "seconds", "estimates", "other_minima"]
+    assert list(printed) == keys
     fixed = {"estimate": 0.8, "se": 0, "lower": 0.8, "upper": 0.8, "at_bound": False}
     assert printed["estimates"]["rho"] == fixed
     assert printed["estimates"]["survival[2015]"]["se"] is None

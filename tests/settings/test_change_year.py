@@ -115,13 +115,14 @@ def test_a_study_sets_sweeps_and_overrides_it():
 
 
 def test_stored_fits_are_carried_on_only_with_the_same_years():
-    def stored(**keys):
-        return json.loads(load_study(study(a={"extends": "no-change", **keys})).model_dump_json())
+    def loaded(**keys):
+        return load_study(study(a={"extends": "no-change", **keys}))
 
-    in_numbers = stored(late_penalty={"years": "2015 to last", "reference": "first+3 to 2014"})
+    penalty = {"years": "2015 to last", "reference": "first+3 to 2014"}
+    in_numbers = json.loads(loaded(late_penalty=penalty).model_dump_json())
     fitted = {"estimators": ["a"]}
-    assert conflict(in_numbers, stored(change_year=2014), fitted) is None
-    assert "2006 to last" in conflict(in_numbers, stored(change_year=2005), fitted)
+    assert conflict(in_numbers, loaded(change_year=2014), fitted) is None
+    assert "2006 to last" in conflict(in_numbers, loaded(change_year=2005), fitted)
 
 
 def test_fit_moves_the_models_that_have_such_years(command):

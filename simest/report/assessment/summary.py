@@ -312,8 +312,8 @@ def json_object(fit: Fit) -> dict[str, Any]:
         **known({"objective": fit.objective}),
         "components": known({name: float(term) for name, term in fit.components.items()}),
         "seconds": fit.seconds,
+        "estimates": {name: known(row._asdict()) for name, row in flat_estimates(fit).items()},
         "other_minima": [
             {"rise": other.rise, "estimates": other.estimates} for other in fit.other_minima
         ],
-        "estimates": {name: known(row._asdict()) for name, row in flat_estimates(fit).items()},
     }

@@ -300,7 +300,8 @@ def _on_bounds(fit: FittedModel) -> Iterator[tuple[str, str]]:
             names[name + years] = f"{name}[{first}]"
     for label, name in names.items():
         if (cell := fit.estimates.get(name)) and cell.at_bound:
-            quantity = split_name(name)[0]
+            if (quantity := split_name(name)[0]) == "p_calf" and cell.estimate == 0:
+                continue  # any year with no catalogued calf
             estimate = number(cell.estimate, decimals_for(quantity, cell))
             yield label, f"{estimate} ({_interval(quantity, cell)})"
 
