@@ -68,6 +68,7 @@ def summary(fits):
         "low_upper": interval.high,
         "with_interval": given.mean(),
         "coverage": ((age.lower <= age.truth) & (age.truth <= age.upper)).values[given].mean(),
+        "interval_reaches_4.6": (age.lower.values <= AUSTRALIA)[given].mean(),
         "low_and_interval_below_8.12": (low & (age.upper.values < SOUTH_AFRICA)).mean(),
         "mean_age_as_young": as_young.mean(),
         "median_estimate": np.nanmedian(estimate),

@@ -14,7 +14,7 @@ HEADINGS = ("true value", "bias", "RMSE", "coverage", "fits")
 NOTES = {
     "fixed": "“fixed”: the estimator sets this value, so it has an error but no interval.",
     "heavy_tailed": "† A few wild fits make most of this RMSE, so go by the median error.",
-    "truth_on_bound": "‡ The true value is on a bound, so only an estimate on the bound covers it.",
+    "truth_on_bound": "‡ The true value is on a bound, which an interval must reach to cover it.",
     "fewer": "Under fits, “n/m” means that m give an estimate, and n of them an interval.",
     "never": "“not estimable”: in every fit, other values would fit the data about as well.",
     "selected": "Under fits, “n of m” means that it was estimable in only n of m converged fits. "
