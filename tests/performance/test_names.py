@@ -46,6 +46,12 @@ def test_a_model_matches_by_the_rates_that_it_frees(blank):
     assert set(outlined.index[outlined]) == expected
 
 
+def test_no_model_matches_a_scenario_with_departures(blank):
+    faulty = {"extends": "constant", "departures": {"missed_match": 0.1}}
+    results = blank({"sound": {"extends": "constant"}, "faulty": faulty}, ["constant"], 1)
+    assert matching_pairs(results) == {("sound", "constant")}
+
+
 def test_the_null_scenario_is_one_with_no_other_cause(blank):
     scenarios = {"baseline": {"extends": "mortality"}, "quiet": {"extends": "baseline"}}
     results = blank(scenarios, ["delta"], 1)

@@ -66,10 +66,15 @@ def matching(
 ) -> set[tuple[str, str]]:
     """The pairs in which the estimator frees just the rates that the scenario changes.
 
-    A scenario with draws has none, since its members may differ in what changes.
+    A scenario with draws has none, since its members may differ in what changes. Nor has one with
+    departures, which no estimator allows for.
     """
     freed = {name: Variation.of_estimator(model) for name, model in estimators.items()}
-    truths = {name: Variation.of_scenario(it) for name, it in scenarios.items() if not it.draws}
+    truths = {
+        name: Variation.of_scenario(model)
+        for name, model in scenarios.items()
+        if not model.draws and model.departures == Departures()
+    }
     return {
         (scenario, estimator)
         for scenario, truth in truths.items()
