@@ -9,7 +9,7 @@ its years, and numbers against the simulated population's own. Exits with 1 unle
 - for abundance and survival, at least 85% do in the fits with a parameter on a bound, and in those
   where a life-cycle rate is.
 
-Coverage of fewer than 50 intervals is not judged.
+Coverage in fewer than 50 fits is not judged.
 """
 
 import argparse
@@ -63,7 +63,10 @@ def examine(case: tuple[str, str, str], replicates: range, seed: int) -> pd.Data
 
 
 def coverage(tally: pd.DataFrame, by: str = "quantity") -> pd.Series:
-    sums = tally.groupby([by, *CASE])[["given", "held"]].sum().query("given >= @FEWEST")
+    keys = [by, *CASE]
+    named = tally.groupby([*dict.fromkeys([*keys, "name"])])[["given", "held"]].sum().groupby(keys)
+    # The years of one fit are not independent, so it is the fits that must be many.
+    sums = named.sum()[named.given.max() >= FEWEST]
     return 100 * sums.held / sums.given
 
 
