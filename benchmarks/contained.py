@@ -17,9 +17,8 @@ CALVES = {"few": (20, 20), "many": (100, np.inf)}
 SIGMA = 0.4
 
 
-def noisy(median: float, last_year: int, **more: object) -> dict:
-    """As the estimator has it: no random effect in the last two years."""
-    return {"default": median, "sd": {"default": SIGMA, f"{last_year - 1} to last": 0}, **more}
+def noisy(median: float) -> dict:
+    return {"default": median, "sd": SIGMA}
 
 
 def stable_start(truth: str) -> dict:
@@ -40,7 +39,7 @@ def stable_start(truth: str) -> dict:
 
 
 # The 2023 truths' β follows a chosen path. Here it is random, as the estimators assume.
-RANDOM_BETA = {"beta": noisy(0.15, 2020)}
+RANDOM_BETA = {"beta": noisy(0.15)}
 LONG_RESTS = {
     "beta": {
         "default": 0.15,
@@ -53,11 +52,11 @@ TRUTHS = {
     "constant-detection": ("constant", {"survey": {"p_adult": 0.7}}),
     "high-detection": (
         "constant",
-        {"beta": noisy(0.119, 2010), "survey": {"p_adult": 0.95}, **stable_start("constant")},
+        {"beta": noisy(0.119), "survey": {"p_adult": 0.95}, **stable_start("constant")},
     ),
-    "beta": ("constant", {"beta": noisy(0.119, 2010)}),
-    "gamma": ("constant", {"gamma": noisy(0.071, 2010)}),
-    "beta-gamma": ("constant", {"beta": noisy(0.119, 2010), "gamma": noisy(0.071, 2010)}),
+    "beta": ("constant", {"beta": noisy(0.119)}),
+    "gamma": ("constant", {"gamma": noisy(0.071)}),
+    "beta-gamma": ("constant", {"beta": noisy(0.119), "gamma": noisy(0.071)}),
     "rho-penalty": ("constant", {"rho": 0.902}),
     "rho-fixed": ("constant", {"rho": 0.9}),
     "female-54": ("constant", {"female_fraction": 0.54}),

@@ -1,12 +1,15 @@
 """Variance that an interval allows for, beyond that of the standard error."""
 
 import numpy as np
+from scipy.special import expit, logit
 
-from simest.core.array_types import Floats
+from simest.core.array_types import Floats, Indices
 from simest.estimation.derived import jacobian, yearly_positions
+from simest.estimation.intervals import Z_95
 from simest.estimation.model import STAGES
 from simest.estimation.optimiser import Optimum
 from simest.estimation.problem import Problem
+from simest.estimation.result import Estimates
 from simest.estimation.uncertainty import Uncertainty
 
 #: σ is estimated low by about this many standard errors, since yearly detection absorbs some of it.
@@ -23,6 +26,33 @@ def demographic_variance(problem: Problem, estimate: Floats) -> Floats:
     numbers = np.maximum(estimate[at], 0.0)
     variance[at] = numbers * (1 - numbers / np.maximum(numbers.sum(axis=0), 1e-300))
     return variance
+
+
+def allow_for_held_effects(
+    problem: Problem, optimum: Optimum, found: Estimates, owner: Indices
+) -> None:
+    """Changes `found`. A year whose random effect is held at 0 has one of its own all the same.
+
+    `owner` is the parameter that each quantity stands for.
+    """
+    lower, upper = found.lower.copy(), found.upper.copy()
+    for name, index in problem.sigmas.items():
+        rate, sigma = problem.rate(name), abs(optimum.values[index])
+        for se, end in zip(found.se[owner == index], found.upper[owner == index], strict=True):
+            sigma = np.fmax(sigma, np.fmin(sigma + (1 + SIGMA_BIAS) * se, (sigma + end) / 2))
+        held = slice(len(rate.effects), None)
+        at = yearly_positions(problem, [name])[0, held]
+        variance = np.arange(1.0, len(at) + 1)
+        if problem.model.rate(name).random != "walk":
+            carried = 0.0 if rate.autocorrelation is None else optimum.values[rate.autocorrelation]
+            variance = 1 - carried ** (2 * variance)
+        noise, centre = (
+            Z_95 * sigma * np.sqrt(variance) * rate.shifted[held],
+            logit(found.estimate[at]),
+        )
+        for side, sign in (lower, -1), (upper, 1):
+            side[at] = expit(centre + sign * np.hypot(logit(side[at]) - centre, noise))
+    found.take_in(lower, upper)
 
 
 def variance_at_a_larger_sigma(

@@ -6,6 +6,7 @@ by the other minima.
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ import numpy as np
 from simest.core.array_types import Floats, Indices
 from simest.estimation.allowances import (
     SIGMA_BIAS,
+    allow_for_held_effects,
     demographic_variance,
     variance_at_a_larger_sigma,
 )
@@ -26,6 +28,7 @@ from simest.estimation.derived import (
 )
 from simest.estimation.intervals import (
     RANGES,
+    RISE_95,
     Z_95,
     Scale,
     narrowed,
@@ -34,7 +37,7 @@ from simest.estimation.intervals import (
     widened,
 )
 from simest.estimation.maturity import MATURITY, critical_value, fieller_intervals
-from simest.estimation.optimiser import Optimum
+from simest.estimation.optimiser import FitError, Optimum
 from simest.estimation.problem import Problem
 from simest.estimation.result import Estimates
 from simest.estimation.uncertainty import Uncertainty
@@ -79,15 +82,23 @@ def _with_intervals(
     if optimum.converged:
         profile_weak(problem, optimum, found, owner)
     for other in others:
-        there = _about(problem, other, Uncertainty.at(problem, other), owner)
-        left = np.sqrt(max(1 - 2 * (other.objective - optimum.objective) / Z_95**2, 0.0))
-        ends = there.estimate + left * np.nan_to_num([there.lower, there.upper] - there.estimate)
-        found.take_in(*ends)
+        left = np.sqrt(max(1 - (other.objective - optimum.objective) / RISE_95, 0.0))
+        found.take_in(*_ends_at(problem, other, owner, left))
     sigma = np.isin(owner, list(problem.sigmas.values()))
     found.upper[sigma] += SIGMA_BIAS / Z_95 * (found.upper - found.estimate)[sigma]
+    allow_for_held_effects(problem, optimum, found, owner)
+    least, most = _ranges(problem, owner)
     for side in (found.lower, found.upper):
-        np.clip(side, *_ranges(problem, owner), out=side)
+        np.clip(side, least, most, out=side)
     return found
+
+
+def _ends_at(problem: Problem, other: Optimum, owner: Indices, share: float) -> Floats:
+    """That share of another minimum's intervals; or just its estimates, if it has none."""
+    with suppress(FitError, np.linalg.LinAlgError):
+        there = _about(problem, other, Uncertainty.at(problem, other), owner)
+        return there.estimate + share * np.nan_to_num([there.lower, there.upper] - there.estimate)
+    return quantities(problem, np.tile(other.values, (2, 1)))
 
 
 def _about(
@@ -112,9 +123,7 @@ def _about(
         covariance = root[:, limit.parameter] @ root[:, indices] @ np.nan_to_num(slopes[:, on])
         short = release.reach_short_of(limit, effects[:, on], variance[on], covariance)
         ends[:, on] = narrowed(estimate[on], ends[:, on], short)
-    delta, gamma = yearly_positions(problem, ("delta", "gamma"))
-    calve = 1 - estimate[delta] - estimate[gamma]
-    ends[0, delta] = np.fmin(ends[0, delta], estimate[delta] - rise_in_proportion(calve, se[delta]))
+    _reach_towards_no_change(problem, estimate, se, ends)
     curve = [names.index(name) for name in MATURITY]
     if se[curve[1]] > 0 and np.isfinite(se[curve[0]]):
         errors = root[:, owner[curve]]
@@ -132,6 +141,15 @@ def _about(
     ends[:, at_bound] = (estimate + sides)[:, at_bound]
     lower, upper = np.clip(ends, *_ranges(problem, owner))
     return Estimates(estimate, se, lower, upper, at_bound)
+
+
+def _reach_towards_no_change(problem: Problem, estimate: Floats, se: Floats, ends: Floats) -> None:
+    """Changes `ends`. On the logit scale, no interval could hold a δ of 0 or a visibility of 1."""
+    delta, gamma = yearly_positions(problem, ("delta", "gamma"))
+    calve = 1 - estimate[delta] - estimate[gamma]
+    ends[0, delta] = np.fmin(ends[0, delta], estimate[delta] - rise_in_proportion(calve, se[delta]))
+    seen = yearly_positions(problem, ("presence", "visibility"))
+    ends[1, seen] = np.fmax(ends[1, seen], estimate[seen] + Z_95 * se[seen])
 
 
 def _ranges(problem: Problem, owner: Indices) -> tuple[Floats, Floats]:

@@ -11,7 +11,8 @@ from simest.core.percentages import percentage_hint
 from simest.variables import VARIABLES, Link
 
 Z_95 = 1.959963984540054
-
+#: The 95% limit: how far the objective may rise above its minimum.
+RISE_95 = Z_95**2 / 2
 
 Scale = Link | Literal["arcsine"]
 RANGES: dict[Scale, tuple[float, float]] = {

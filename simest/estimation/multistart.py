@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import logit
 
 from simest.core.array_types import Floats, Indices
-from simest.estimation.intervals import Z_95
+from simest.estimation.intervals import RISE_95
 from simest.estimation.laplace import Laplace
 from simest.estimation.optimiser import FitError, Optimum, minimise_joint, optimise
 from simest.estimation.problem import Problem
@@ -57,7 +57,7 @@ def other_minima(
     minima, errors = [best], _errors(problem, uncertainty)[problem.free]
     sigmas = list(problem.sigmas.values())
     for rival in sorted(rivals, key=_score):
-        if rival.converged and rival.objective < best.objective + Z_95**2 / 2:
+        if rival.converged and rival.objective < best.objective + RISE_95:
             points = np.array([one.values for one in (rival, *minima)])
             points[:, sigmas] = np.abs(points[:, sigmas])
             if (np.abs(points[1:] - points[0])[:, problem.free] > errors).any(axis=1).all():

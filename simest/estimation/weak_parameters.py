@@ -22,6 +22,8 @@ _HIGH_R_STAR = 0.25
 _LOW_SURVIVAL = 0.5
 #: Above this, a year's late abortions are many enough to have been early ones.
 _HIGH_GAMMA = 0.2
+#: Numbers go as 1 / visibility, so below this their slopes at a visibility of 1 are far too small.
+_LOW_VISIBILITY = 0.5
 _DETECTION = ("p_adult", "presence", "visibility")
 
 
@@ -98,6 +100,10 @@ def _weak_ends(problem: Problem, found: Estimates, owner: Indices) -> Iterator[_
     for at in yearly_positions(problem, _DETECTION)[:, -1].tolist():
         if is_free[at] and np.isnan(se[at]) and not found.at_bound[at]:
             yield _End(at, 0.0, 0.6 * estimate[at])
+    for name in ("presence", "visibility"):
+        for at in yearly_positions(problem, [name])[0, problem.has_own_estimate(name)].tolist():
+            if found.at_bound[at] and found.lower[at] < _LOW_VISIBILITY < estimate[at]:
+                yield _End(at, 0.0, 1 - max(found.lower[at], 0.1))
     survival = yearly_positions(problem, ["survival"])[0]
     _, first, n_years = np.unique(owner[survival], return_index=True, return_counts=True)
     for at in survival[first[n_years > 1]].tolist():

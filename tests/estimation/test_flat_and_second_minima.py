@@ -2,13 +2,16 @@
 
 import json
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.special import logit
 
 import simest
-from simest.estimation import fitting
+from simest.estimation import estimates, fitting
 from simest.estimation.fitting import fit_counts
+from simest.estimation.intervals import Z_95
 from simest.estimation.maturity import fieller_intervals
 from simest.estimation.profile import profile
 from simest.estimation.result import series_of
@@ -150,3 +153,49 @@ def test_the_stages_intervals_are_for_the_numbers_really_in_them():
         for found in [series_of(fit, stage)]
     ]
     assert np.mean(held) > 0.93
+
+
+def test_years_whose_random_effect_is_held_are_covered_like_the_rest():
+    held = [
+        fit[name].lower <= truth.flat()[name] <= fit[name].upper
+        for truth, fit in replicates("baseline", "no-change", 30)
+        for name in ("beta[2019]", "beta[2020]")
+    ]
+    assert np.mean(held) >= 0.9
+
+
+@pytest.mark.parametrize("random", ["independent", "ar1", "walk"])
+def test_held_years_add_the_noise_of_their_own_kind_of_random_effect(case_counts, random):
+    fixed = {"sigma_beta": 0.3} | ({"autocorrelation_beta": 0.8} if random == "ar1" else {})
+    model = simest.load_model("beta").changed(beta={"random": random, "hold_last": 3}, fixed=fixed)
+    beta = series_of(fit_counts(case_counts("constant"), model), "beta")
+    estimate, se, upper = beta.estimate[-4:], beta.se[-4:], beta.upper[-4:]
+    added = ((logit(upper) - logit(estimate)) / Z_95) ** 2 - (se / estimate / (1 - estimate)) ** 2
+    variance = {"independent": [0, 1, 1, 1], "ar1": [0, 0.36, 0.5904, 0.7379], "walk": [0, 1, 2, 3]}
+    assert added / 0.3**2 == pytest.approx(variance[random], abs=0.02)
+
+
+def test_mothers_may_be_many_in_a_year_whose_visibility_may_be_far_below_its_bound():
+    truth = simest.vary("mixture", {"scale": 0.15})
+    fits = (fit for _, fit in replicates(truth, "all-causes", 20))
+    fit = next(f for f in fits if f["visibility[2016]"].at_bound and f["calving[2016]"].se > 0)
+    calving, least_visibility = fit["calving[2016]"], fit["visibility[2016]"].lower
+    assert least_visibility < 0.25
+    assert calving.upper > 0.7 * calving.estimate / max(least_visibility, 0.15)
+
+
+def test_a_visibility_near_one_may_be_one():
+    found = [fit["visibility[2018]"] for _, fit in replicates("missed", "missed", 12)]
+    near = [one for one in found if one.estimate + one.se > 1]
+    assert near
+    assert all(one.upper == 1 for one in near)
+
+
+def test_a_second_minimum_with_no_curvature_still_widens_the_intervals(two_minima, monkeypatch):
+    def fail(*_):
+        raise np.linalg.LinAlgError
+
+    monkeypatch.setattr(estimates, "Uncertainty", SimpleNamespace(at=fail))
+    fitted = simest.fit(simest.simulate("south-africa", seed=3).catalogue, "delta")
+    assert fitted.status == "converged"
+    assert two_minima["delta[2021]"].lower < fitted["delta[2021]"].lower < 0.28

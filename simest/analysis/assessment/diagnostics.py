@@ -13,7 +13,7 @@ from simest.core.array_types import Floats
 from simest.core.errors import InputError
 from simest.core.limits import MOST_BOOTSTRAP, MOST_RESTARTS, int_if_whole, shown, whole_number
 from simest.estimation.fitting import fit_counts, fit_problem, jitter
-from simest.estimation.intervals import Z_95
+from simest.estimation.intervals import RISE_95
 from simest.estimation.prediction import Prediction, predict
 from simest.estimation.profile import estimate_of, profile_interval
 from simest.estimation.result import SAME_MINIMUM, Fit
@@ -191,7 +191,7 @@ def _with_every_minimum(best: Fit, fits: list[Fit]) -> Fit:
     rivals += [
         fit.solution.optimum.values
         for fit in fits
-        if fit.solution and SAME_MINIMUM < fit.objective - best.objective < Z_95**2 / 2
+        if fit.solution and SAME_MINIMUM < fit.objective - best.objective < RISE_95
     ]
     if not rivals or best.status != "converged":
         return best
