@@ -1,10 +1,9 @@
 """Variance that an interval allows for, beyond that of the standard error."""
 
 import numpy as np
-from scipy.special import expit, logit
 
 from simest.core.array_types import Floats, Indices
-from simest.estimation.derived import jacobian, yearly_positions
+from simest.estimation.derived import jacobian, quantities, yearly_positions
 from simest.estimation.intervals import Z_95
 from simest.estimation.model import STAGES
 from simest.estimation.optimiser import Optimum
@@ -35,24 +34,23 @@ def allow_for_held_effects(
 
     `owner` is the parameter that each quantity stands for.
     """
-    lower, upper = found.lower.copy(), found.upper.copy()
+    squares = np.zeros((2, len(found.estimate)))
     for name, index in problem.sigmas.items():
-        rate, sigma = problem.rate(name), abs(optimum.values[index])
+        effects, sigma = problem.rate(name).effects, abs(optimum.values[index])
+        if not (n_held := len(problem.counts.years) - len(effects)):
+            continue
         for se, end in zip(found.se[owner == index], found.upper[owner == index], strict=True):
             sigma = np.fmax(sigma, np.fmin(sigma + (1 + SIGMA_BIAS) * se, (sigma + end) / 2))
-        held = slice(len(rate.effects), None)
-        at = yearly_positions(problem, [name])[0, held]
-        variance = np.arange(1.0, len(at) + 1)
-        if problem.model.rate(name).random != "walk":
-            carried = 0.0 if rate.autocorrelation is None else optimum.values[rate.autocorrelation]
-            variance = 1 - carried ** (2 * variance)
-        noise, centre = (
-            Z_95 * sigma * np.sqrt(variance) * rate.shifted[held],
-            logit(found.estimate[at]),
-        )
-        for side, sign in (lower, -1), (upper, 1):
-            side[at] = expit(centre + sign * np.hypot(logit(side[at]) - centre, noise))
-    found.take_in(lower, upper)
+        held = Z_95 * sigma * np.vstack([np.zeros(n_held), np.eye(n_held), -np.eye(n_held)])
+        # With σ as 1, each effect is a shift on the logit scale.
+        point = np.append(optimum.values, optimum.values[index] * optimum.values[effects])
+        point[index] = 1.0
+        points = np.hstack([np.tile(point, (len(held), 1)), held])
+        table = quantities(problem.with_every_effect(name), points)
+        moves = np.nan_to_num(table[1:] - table[0])
+        squares += [(side(moves, 0.0) ** 2).sum(axis=0) for side in (np.minimum, np.maximum)]
+    down, up = np.hypot([found.lower, found.upper] - found.estimate, np.sqrt(squares))
+    found.take_in(found.estimate - down, found.estimate + up)
 
 
 def variance_at_a_larger_sigma(

@@ -31,9 +31,11 @@ from simest.estimation.kernel.inputs import (
     COWS,
     DEATHS,
     EARLY,
+    FIRST_EFFECT,
     FLIGHTS,
     INITIAL,
     LATE,
+    N_EFFECTS,
     N_STAGES,
     N_TERMS,
     NORMAL,
@@ -346,6 +348,13 @@ class Problem:
         shifted = self._layout.shifted.copy()
         shifted[RATES.index(rate)] |= years
         return self._with_layout(shifted=shifted)
+
+    def with_every_effect(self, rate: str) -> Self:
+        """With a random effect for every year, none held at 0, added to the end of each point."""
+        modifiers = self._layout.modifiers.copy()
+        every = len(self.start), len(self.counts.years)
+        modifiers[RATES.index(rate), [FIRST_EFFECT, N_EFFECTS]] = every
+        return self._with_layout(modifiers=modifiers)
 
     @property
     def kernel_inputs(self) -> tuple[ParameterLayout, Data, Floats]:

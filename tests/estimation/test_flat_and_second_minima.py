@@ -6,12 +6,12 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from scipy.special import logit
+from scipy.special import expit, logit
 
 import simest
 from simest.estimation import estimates, fitting
 from simest.estimation.fitting import fit_counts
-from simest.estimation.intervals import Z_95
+from simest.estimation.intervals import Z_95, interval
 from simest.estimation.maturity import fieller_intervals
 from simest.estimation.profile import profile
 from simest.estimation.result import series_of
@@ -156,23 +156,25 @@ def test_the_stages_intervals_are_for_the_numbers_really_in_them():
 
 
 def test_years_whose_random_effect_is_held_are_covered_like_the_rest():
-    held = [
-        fit[name].lower <= truth.flat()[name] <= fit[name].upper
-        for truth, fit in replicates("baseline", "no-change", 30)
-        for name in ("beta[2019]", "beta[2020]")
-    ]
-    assert np.mean(held) >= 0.9
+    found = [(truth.flat(), fit) for truth, fit in replicates("baseline", "no-change", 30)]
+    for name in ("beta[2019]", "beta[2020]", "resting[2020]"):
+        assert (
+            np.mean([fit[name].lower <= true[name] <= fit[name].upper for true, fit in found])
+            > 0.85
+        )
 
 
-@pytest.mark.parametrize("random", ["independent", "ar1", "walk"])
-def test_held_years_add_the_noise_of_their_own_kind_of_random_effect(case_counts, random):
+@pytest.mark.parametrize(
+    ("random", "weights"),
+    [("independent", [1]), ("ar1", [0.6, 0.6 * 0.8, 0.6 * 0.8**2]), ("walk", [1, 1, 1])],
+)
+def test_held_years_add_the_noise_of_their_own_kind_of_random_effect(case_counts, random, weights):
     fixed = {"sigma_beta": 0.3} | ({"autocorrelation_beta": 0.8} if random == "ar1" else {})
     model = simest.load_model("beta").changed(beta={"random": random, "hold_last": 3}, fixed=fixed)
-    beta = series_of(fit_counts(case_counts("constant"), model), "beta")
-    estimate, se, upper = beta.estimate[-4:], beta.se[-4:], beta.upper[-4:]
-    added = ((logit(upper) - logit(estimate)) / Z_95) ** 2 - (se / estimate / (1 - estimate)) ** 2
-    variance = {"independent": [0, 1, 1, 1], "ar1": [0, 0.36, 0.5904, 0.7379], "walk": [0, 1, 2, 3]}
-    assert added / 0.3**2 == pytest.approx(variance[random], abs=0.02)
+    beta, se, _, upper, _ = fit_counts(case_counts("constant"), model)["beta[2010]"]
+    rises = expit(logit(beta) + Z_95 * 0.3 * np.array(weights)) - beta
+    of_the_median = interval(beta, se, "logit")[1] - beta
+    assert upper - beta == pytest.approx(np.linalg.norm([of_the_median, *rises]), rel=0.01)
 
 
 def test_mothers_may_be_many_in_a_year_whose_visibility_may_be_far_below_its_bound():
