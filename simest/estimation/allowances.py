@@ -46,7 +46,7 @@ def allow_for_held_effects(
         point = np.append(optimum.values, optimum.values[index] * optimum.values[effects])
         point[index] = 1.0
         points = np.hstack([np.tile(point, (len(held), 1)), held])
-        table = quantities(problem.with_every_effect(name), points)
+        table = quantities(problem.with_appended_effects(name), points)
         moves = np.nan_to_num(table[1:] - table[0])
         squares += [(side(moves, 0.0) ** 2).sum(axis=0) for side in (np.minimum, np.maximum)]
     down, up = np.hypot([found.lower, found.upper] - found.estimate, np.sqrt(squares))

@@ -349,7 +349,7 @@ class Problem:
         shifted[RATES.index(rate)] |= years
         return self._with_layout(shifted=shifted)
 
-    def with_every_effect(self, rate: str) -> Self:
+    def with_appended_effects(self, rate: str) -> Self:
         """With a random effect for every year, none held at 0, added to the end of each point."""
         modifiers = self._layout.modifiers.copy()
         every = len(self.start), len(self.counts.years)

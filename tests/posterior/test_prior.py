@@ -112,3 +112,10 @@ def test_priors_are_inherited_key_by_key():
     model = simest.load_model("delta").changed(priors={"causes": {"yearly_sd": 1}})
     priors = model.changed(priors={"causes": {"delta": [0.1, 0.2]}}).priors
     assert (priors.causes.yearly_sd, priors.causes.delta) == (1, (0.1, 0.2))
+
+
+def test_years_after_the_last_survey_do_not_count_towards_a_cause():
+    truth = simest.vary("delta", {"survey": {"skip": [2019, 2020]}})
+    draws = drawn(prior_of(simest.simulate(truth, seed=1).catalogue.counts()), 50)
+    shares = [draws[f"delta[{year}]"] / (1 - draws["gamma[2000]"]) for year in range(2014, 2018)]
+    assert draws["struck_delta"] == pytest.approx(np.mean(shares, axis=0))

@@ -9,6 +9,7 @@ from scipy.special import logit
 from simest.catalogue.catalogue import Counts
 from simest.core.array_types import Flags, Floats
 from simest.core.years import select_years
+from simest.estimation.baseline import informed_years
 from simest.estimation.intervals import Z_95
 from simest.estimation.model import PENALTIES, STAGES, Model
 from simest.estimation.posterior.density import (
@@ -103,14 +104,16 @@ class Prior:
         return log_density(deviates, self.transform, *self.problem.kernel_inputs)
 
     def struck(self, deviates: Floats) -> dict[str, Floats]:
-        """For each cause and draw, the share of whales struck, as a mean over its years."""
+        """For each cause and draw, the mean share of whales struck in its informed years."""
         values = transformed(np.array(deviates, order="C"), self.transform)
         shares = {}
         for rate, (rows, years) in self.causes.items():
             _, targets, _, _, bases = self.transform.indices[rows].T
             _, _, starts, ends = self.transform.numbers[rows].T
             starts = np.where(bases >= 0, values[:, bases], starts)
-            n_years = (self.problem.rate(rate).indices[years] == targets[:, None]).sum(axis=1)
+            informed = years & informed_years(self.problem, rate)
+            counted = informed if informed.any() else years
+            n_years = (self.problem.rate(rate).indices[counted] == targets[:, None]).sum(axis=1)
             each = (values[:, targets] - starts) / np.where(ends == starts, np.inf, ends - starts)
             shares[rate] = each @ n_years / n_years.sum()
         return shares
