@@ -9,6 +9,7 @@ from rich.console import Console
 
 import simest
 from simest.analysis.design.decisions import Decisions
+from simest.core.files import write_whole
 from simest.report.design.recommendation import Advisor
 from simest.report.design.words import steady_reporting
 from simest.report.study.folder import publish
@@ -144,8 +145,12 @@ def test_sampling_variation_alone_seldom_gives_advice(monitored):
 
 def test_a_budget_gives_the_schedules_that_spend_it(tmp_path, command):
     (tmp_path / "plan.toml").write_text(tomli_w.dumps(plan()))
+    of_a_search = [tmp_path / "design.html", tmp_path / "screened.csv"]
+    for path in of_a_search:
+        write_whole(path, "an earlier search")
     ran = command("design", tmp_path / "plan.toml", "--budget", "60%", "--out", tmp_path)
     assert "Each of these costs 120" in ran.out
+    assert not any(path.exists() for path in of_a_search)
     designs = tomllib.loads((tmp_path / "confirm.toml").read_text(encoding="utf-8"))["designs"]
     assert {name: it.get("effort") for name, it in designs.items()} == {
         "yearly": None,
