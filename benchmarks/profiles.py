@@ -20,7 +20,7 @@ from simest.estimation.result import series_of
 from simest.variables import LIFE_CYCLE_RATES
 
 CELLS = (("delta-mortality", None), ("delta-mortality", 300), ("delta", 300), ("all-causes", None))
-QUANTITIES = ("calved[2020]", "total[2020]", "survival[2016]")
+QUANTITIES = ("parous[2020]", "total[2020]", "survival[2016]")
 
 
 def examine(estimator: str, whales: int | None, options: argparse.Namespace) -> list[dict]:
