@@ -4,18 +4,16 @@ Each method imports what it needs when it is called, since some of that is slow 
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simest.analysis.assessment.fitted import FittedModel, fit_models
-from simest.analysis.assessment.preparation import FitPlan, name_of
+from simest.analysis.assessment.preparation import DEFAULT_MODEL
+from simest.analysis.sources import prepare, stated
 from simest.catalogue.catalogue import Catalogue
-from simest.catalogue.io.reading import read_catalogue
-from simest.catalogue.questions import asking_also
-from simest.catalogue.validation import what_to_drop
-from simest.core.errors import InputError
+from simest.core.advice import respelt
 from simest.core.settings import validate
 from simest.estimation.model import Model
 from simest.report.assessment.printing import plain_summary
@@ -55,12 +53,12 @@ class Assessment(FittedModel):
     """
 
     def __repr__(self) -> str:
-        return plain_summary(self)
+        return respelt(plain_summary(self))
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What to know before trusting the fit, in sentences."""
-        return warnings_about(self)
+        return tuple(map(respelt, warnings_about(self)))
 
     @cached_property
     def dataset(self) -> "xr.Dataset":
@@ -233,8 +231,8 @@ class Assessment(FittedModel):
 
 
 def fit(
-    catalogue: "Catalogue | str | Path | pd.DataFrame",
-    model: Model | str | Path = "delta",
+    catalogue: "Catalogue | str | Path | pd.DataFrame | Assessment",
+    model: Model | str | Path = DEFAULT_MODEL,
     *,
     drop_forbidden: bool = False,
     drop_forbidden_sightings: bool = False,
@@ -250,8 +248,9 @@ def fit(
     and `warnings`.
 
     Args:
-        catalogue: A Catalogue, or a file or DataFrame to read.
-        model: A shipped name, the path of a model file, or a Model.
+        catalogue: A Catalogue, or a file or DataFrame to read; or a fit or its file, for its data.
+        model: A shipped name, the path of a model file, or a Model. By default "delta", or a
+            fit's own.
         drop_forbidden: Leave out the whales whose histories the model forbids.
         drop_forbidden_sightings: Leave out only the sightings that make those histories forbidden.
         first_calving_age: The earliest age at which a female can calve, in place of the model's.
@@ -270,16 +269,15 @@ def fit(
         >>> fitted.status, fitted["rho"].estimate
         ('converged', 0.8)
     """
-    source = Path(catalogue).name if isinstance(catalogue, str | Path) else ""
-    drop = what_to_drop(drop_forbidden, drop_forbidden_sightings)
-    models = {name or name_of(model): model}
-    plan = FitPlan.of(models, drop, fixed, first_calving_age, change_year=change_year)
-    if not isinstance(catalogue, Catalogue):
-        with asking_also(plan.questions):
-            catalogue = read_catalogue(catalogue, **reading)
-    elif reading:
-        raise InputError(f"{next(iter(reading))}: a Catalogue has been read already")
-    return _assessment(fit_models(catalogue, plan, source)[0])
+    options = stated(reading, fit) | {
+        "drop_forbidden": drop_forbidden,
+        "drop_forbidden_sightings": drop_forbidden_sightings,
+        "first_calving_age": first_calving_age,
+        "change_year": change_year,
+        "fixed": fixed,
+    }
+    [fitted] = fit_models(*prepare(catalogue, model, options))
+    return _assessment(replace(fitted, name=name or fitted.name))
 
 
 def open_fit(path: str | Path) -> Assessment:

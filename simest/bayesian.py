@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from operating_models.model import OperatingModel
 from simest.analysis.posterior.sampled import SampledModel
 from simest.analysis.posterior.storage import load_posterior, save_posterior, to_tree
+from simest.core.advice import respelt
 from simest.report.posterior.page import USUAL_DRAWS, plot_posterior, write_posterior
 from simest.report.posterior.summary import plain_summary, warnings_about
 
@@ -34,12 +35,12 @@ class Posterior(SampledModel):
     """
 
     def __repr__(self) -> str:
-        return plain_summary(self)
+        return respelt(plain_summary(self))
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What to know before trusting it, in sentences."""
-        return warnings_about(self)
+        return tuple(map(respelt, warnings_about(self)))
 
     @cached_property
     def tree(self) -> xr.DataTree:

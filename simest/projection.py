@@ -1,19 +1,22 @@
 """The verb `project`, and what it returns: a projection's numbers, joined to its words."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from operating_models.model import OPERATING_MODELS, OperatingModel, load_operating_model
-from simest.analysis.assessment.fitted import FittedModel
-from simest.analysis.assessment.storage import kind_of, load_fit
+from operating_models.model import OperatingModel
+from simest.analysis.assessment.fitted import fit_models
+from simest.analysis.assessment.preparation import DEFAULT_MODEL, Data, ModelLike
 from simest.analysis.posterior.sampled import SampledModel
-from simest.analysis.posterior.storage import KIND, load_posterior
 from simest.analysis.projection.futures import FuturesLike
 from simest.analysis.projection.projected import Projected, Request, Source
-from simest.assessment import fit
+from simest.analysis.sources import Options, fit_in, open_source, prepare, stated
+from simest.catalogue.validation import Forbidden
+from simest.core.advice import respelt
 from simest.core.errors import InputError
 from simest.core.settings import validate
 from simest.core.years import YearSet
+from simest.estimation.posterior.settings import Sampling, sampling_asked
 from simest.report import projection as report
 
 if TYPE_CHECKING:
@@ -28,6 +31,7 @@ class Projection(Projected):
             the first future.
         risks: That, and the probabilities for `below` and `reach`, with a row for each future.
         draws: Every path, as an xarray Dataset over (future, draw, year).
+        warnings: What to know before trusting it, in sentences.
 
     Example:
         >>> import simest
@@ -36,7 +40,21 @@ class Projection(Projected):
     """
 
     def __repr__(self) -> str:
-        return report.plain_summary(self)
+        return respelt(report.plain_summary(self))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(map(respelt, report.cautions(self)))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the catalogue's reader took for granted."""
+        return fit.notes if (fit := fit_in(self.source)) is not None else ()
+
+    @property
+    def dropped(self) -> tuple[Forbidden, ...]:
+        """The histories left out of the catalogue."""
+        return fit.dropped if (fit := fit_in(self.source)) is not None else ()
 
     def plot(self, kind: str = "fan") -> "Figure":
         """A fan chart, with a column for each future.
@@ -83,12 +101,18 @@ def project(
     start: int | None = None,
     draws: int = 1000,
     seed: int = 1,
+    model: ModelLike = DEFAULT_MODEL,
+    posterior: bool = False,
+    chains: int | None = None,
+    samples: int | None = None,
+    target_accept: float | None = None,
+    jobs: int | None = None,
     **fitting: Any,
 ) -> Projection:
     """Project a population, with parameter uncertainty, and yearly and demographic variation.
 
     Args:
-        source: A fit, a posterior, an operating model or a catalogue; or the file of any of them.
+        source: Any source of `fit`, a posterior or an operating model; or the file of one.
         to: The last year.
         futures: Any of "continue", "end" and "recur", and for an operating model "stated"; or your
             own, as in ["end", {"deaths": {"survival": 0.9}}].
@@ -98,8 +122,14 @@ def project(
         usual: The years whose rates "end" takes. By default those before the change.
         start: For an operating model, the year to start from. By default its last.
         draws: The number of paths.
-        seed: For those paths.
-        fitting: For a catalogue: `model`, and the other options of `fit`.
+        seed: For those paths, and any posterior.
+        model: The estimation model. By default "delta", or a fit's own.
+        posterior: Sample the posterior, and project from that.
+        chains: For that, as in `Assessment.posterior`.
+        samples: Likewise.
+        target_accept: Likewise.
+        jobs: Likewise.
+        fitting: The other options of `fit` and `read_catalogue`.
 
     Returns:
         A Projection.
@@ -114,26 +144,36 @@ def project(
     request = validate(
         Request, options | {"to": to, "start": start, "draws": draws, "seed": seed}, ""
     )
-    if (opened := open_source(source)) is None:
-        opened = fit(source, **fitting)
-    elif fitting:
-        raise InputError(f"{next(iter(fitting))}: only for a catalogue, which has yet to be fitted")
-    return Projection.of(opened, request)
+    sampling = sampling_asked(posterior, chains, samples, target_accept)
+    name = fitting.pop("name", None)
+    models = {name: model} if name else model
+    fitting = stated(fitting, project)
+    return Projection.of(starting_point(source, models, fitting, request, sampling, jobs), request)
 
 
-def open_source(source: Any) -> Source | None:
-    """None for what can only be a catalogue."""
-    if isinstance(source, FittedModel | SampledModel | OperatingModel):
-        return source
-    if not isinstance(source, str | Path):
-        return None
-    path = Path(source)
-    if path.is_dir() and source not in OPERATING_MODELS.names():
-        saved = next(iter(sorted(path.glob("*.nc"))), path / "MODEL.nc")
-        raise InputError(f"{path}: this is a folder; give a saved fit in it, such as {saved}")
-    if path.suffix.lower() == ".nc":
-        return load_posterior(path) if kind_of(path) == KIND else load_fit(path)
-    is_name = not path.suffix and len(path.parts) == 1 and not path.is_file()
-    if is_name or path.suffix.lower() == ".toml" or source in OPERATING_MODELS.names():
-        return load_operating_model(source)
-    return None
+def starting_point(
+    source: Any,
+    model: ModelLike | dict[str, ModelLike],
+    options: Options,
+    request: Request,
+    sampling: Sampling | None,
+    jobs: int | None,
+    on_reading: Callable[[Data], None] = lambda data: None,
+) -> Source:
+    """A fit or a posterior is taken as it is, unless the options ask for another."""
+    opened = open_source(source, operating_models=True)
+    asked = [*(["model"] if model is not DEFAULT_MODEL else []), *stated(options)]
+    if isinstance(opened, OperatingModel):
+        if asked := [*asked, *(["posterior"] if sampling else [])]:
+            flag = asked[0].replace("_", "-").replace("fixed", "fix")
+            raise InputError(f"--{flag}: an operating model has no data, and so is not fitted")
+        return opened
+    if asked or fit_in(opened) is None:
+        plan, data = prepare(opened, model, options)
+        on_reading(data)
+        [opened] = fit_models(plan, data)
+    if sampling is None or (isinstance(opened, SampledModel) and not sampling.model_fields_set):
+        return opened
+    fit = fit_in(opened)
+    request.check(int(fit.counts.years[-1]), is_operating_model=False)
+    return SampledModel.of(fit, sampling, request.seed, jobs)

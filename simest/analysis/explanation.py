@@ -1,10 +1,9 @@
 """Which causes of missing pairs a catalogue needs."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import combinations, product
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,10 +11,10 @@ import pandas as pd
 from scipy.special import chdtri
 
 from operating_models.seeds import Streams
-from simest.analysis.assessment.preparation import FitPlan, ModelLike, name_of
+from simest.analysis.assessment.preparation import Data, FitPlan, ModelLike
 from simest.analysis.performance.model_choice import LEVEL, threshold_of
-from simest.catalogue.catalogue import Catalogue
-from simest.catalogue.validation import Drop
+from simest.analysis.sources import prepare, stated
+from simest.catalogue.validation import Forbidden
 from simest.core.array_types import Floats
 from simest.core.errors import InputError
 from simest.core.limits import MOST_BOOTSTRAP, whole_number
@@ -25,7 +24,6 @@ from simest.estimation.fitting import fit_counts, single_threaded
 from simest.estimation.intervals import Z_95
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit
-from simest.estimation.suitability import why_untestable
 from simest.formatting import listed
 from simest.study.backends import map_in_workers, workers_for
 from simest.variables import CAUSES
@@ -52,6 +50,9 @@ class Explanation:
     source: str = ""
     #: The years behind the usual rates; None if the model fixes those rates.
     usual_years: list[int] | None = None
+    #: What the catalogue's reader took for granted, and the histories left out.
+    notes: tuple[str, ...] = ()
+    dropped: tuple[Forbidden, ...] = ()
 
     @property
     def missing_pairs(self) -> float:
@@ -65,7 +66,7 @@ class Explanation:
 
 
 def explain(
-    catalogue: Catalogue | str | Path,
+    catalogue: Any,
     model: ModelLike = "any-cause",
     *,
     change_year: int | None = None,
@@ -73,17 +74,19 @@ def explain(
     seed: int = 1,
     fixed: Mapping[str, float] | None = None,
     jobs: int | None = None,
+    **options: Any,
 ) -> Explanation:
     """Test each cause of missing pairs, with all the others free.
 
     Args:
-        catalogue: A Catalogue, or the path of its file.
+        catalogue: A Catalogue, or a file or DataFrame to read; or a fit or its file, for its data.
         model: The model with every cause: a shipped name, the path of a model file, or a Model.
         change_year: About when the counts fell, in place of the model's. Shipped ones have 2014.
         bootstrap: Catalogues simulated for each cause, to set its threshold.
         seed: For those catalogues.
         fixed: Values to hold, by name, as in {"rho": 0.9}.
         jobs: Worker processes. By default, one for each core.
+        options: Those of `fit` and `read_catalogue`, such as `drop_forbidden` and `keep_years`.
 
     Returns:
         An explanation. Its `causes` is a data frame with a row for each of delta, beta, gamma,
@@ -95,35 +98,16 @@ def explain(
         >>> simest.explain(catalogue, bootstrap=19).causes.verdict["delta"]
         'needed'
     """
-    plan = plan_explanation(model, None, fixed, None, change_year)
-    source = ""
-    if not isinstance(catalogue, Catalogue):
-        from simest.catalogue.io.reading import read_catalogue
-
-        source, catalogue = Path(catalogue).name, read_catalogue(catalogue)
-    return explain_prepared(plan.prepare(catalogue)[0], plan, bootstrap, seed, jobs, source)
-
-
-def plan_explanation(
-    model: ModelLike,
-    drop: Drop,
-    fixed: Mapping[str, float] | None,
-    first_calving_age: int | None,
-    change_year: int | None,
-) -> FitPlan:
-    name = name_of(model)
-    plan = FitPlan.of({name: model}, drop, fixed, first_calving_age, change_year=change_year)
-    if reason := why_untestable(plan.models[name]):
-        raise InputError(f"the model {name} cannot explain a catalogue: {reason}")
-    return replace(plan, needs_change=True)
+    options = stated(options, explain) | {"fixed": fixed, "change_year": change_year}
+    return explain_prepared(*prepare(catalogue, model, options, "explain"), bootstrap, seed, jobs)
 
 
 def explain_prepared(
-    catalogue: Catalogue, plan: FitPlan, bootstrap: int, seed: int, jobs: int | None, source: str
+    plan: FitPlan, data: Data, bootstrap: int, seed: int, jobs: int | None
 ) -> Explanation:
     bootstrap = whole_number(bootstrap, "bootstrap", FEWEST_BOOTSTRAP, MOST_BOOTSTRAP)
     seed, jobs = Streams(seed).seed, workers_for(bootstrap, jobs)
-    (model,), counts = plan.models.values(), catalogue.counts()
+    (model,), counts = plan.models.values(), data.counts
     _check_baselines(Problem.of(model, counts), *plan.models)
     fit = fit_counts(counts, model)
     with single_threaded():
@@ -149,7 +133,8 @@ def explain_prepared(
         pd.Index(counts.years, name="year"),
     )
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("cause")
-    return Explanation(table, pairs[counts.surveyed], simulated, fit, source, _usual_years(tests))
+    about = data.source, _usual_years(tests), data.notes, data.dropped
+    return Explanation(table, pairs[counts.surveyed], simulated, fit, *about)
 
 
 def _check_baselines(problem: Problem, name: str) -> None:

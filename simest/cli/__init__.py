@@ -32,6 +32,7 @@ from simest.cli import (
 )
 from simest.cli.streams import guarded_streams
 from simest.cli.whole_numbers import WholeNumberCommand
+from simest.core.advice import spelt_by
 from simest.core.errors import InputError, InputWarning, SimestError
 from simest.core.replacing import FileKeptWarning
 
@@ -90,6 +91,7 @@ for panel, modules in {
         app.command(name, cls=WholeNumberCommand, rich_help_panel=panel)(module.command)
 
 
+@spelt_by(None)
 def main() -> None:
     try:
         with guarded_streams():

@@ -6,13 +6,13 @@ from typing import Annotated
 
 import typer
 
+from simest.cli.ending import tell, warn
 from simest.cli.reading import (
     CatalogueFile,
     DropForbidden,
     DropSightings,
     FirstCalvingAge,
     Reader,
-    tell_dropped,
     with_reader_options,
 )
 from simest.core.files import check_distinct
@@ -40,6 +40,7 @@ def command(
     from simest.catalogue.io.writing import write_catalogue, write_fieldwork
     from simest.catalogue.validation import what_to_drop, without_forbidden
     from simest.formatting import counted
+    from simest.report.catalogue import dropped_lines, large_drop_warnings
 
     check_distinct(file, context.params["fieldwork"], out, fieldwork_out)
     check_distinct(context.params["individuals"], out, fieldwork_out)
@@ -47,7 +48,9 @@ def command(
     catalogue = read(file)
     if drop:
         catalogue, dropped = without_forbidden(catalogue, drop, first_calving_age)
-        tell_dropped(catalogue, dropped)
+        for line in dropped_lines(catalogue.counts(), dropped):
+            tell(line)
+        warn(large_drop_warnings(catalogue.counts(), dropped))
     write_catalogue(catalogue, out, form)
     if fieldwork_out:
         write_fieldwork(catalogue, fieldwork_out)

@@ -7,14 +7,14 @@ from typing import Annotated
 import typer
 
 from simest.cli.ending import Full, end_with, warn
-from simest.cli.options import AsJson, ChangeYear, Fix, Jobs, fixed_values
+from simest.cli.options import AsJson, ChangeYear, Fix, Jobs, shared_options
 from simest.cli.reading import (
-    CatalogueFile,
+    DataFile,
     DropForbidden,
     DropSightings,
     ModelCalvingAge,
     Reader,
-    tell_dropped,
+    tell_about,
     with_reader_options,
 )
 from simest.report.outputs import EXPLANATION_FILES, check_replaceable
@@ -23,7 +23,7 @@ from simest.report.outputs import EXPLANATION_FILES, check_replaceable
 @with_reader_options
 def command(
     context: typer.Context,
-    file: CatalogueFile,
+    file: DataFile,
     change_year: ChangeYear = None,
     bootstrap: Annotated[
         int, typer.Option(metavar="N", help="Catalogues simulated for each cause's threshold.")
@@ -48,23 +48,18 @@ def command(
     """Test each cause of missing pairs, with all the others free."""
     from rich.console import Console
 
-    from simest.analysis.explanation import explain_prepared, plan_explanation
-    from simest.catalogue.questions import asking_also
-    from simest.catalogue.validation import what_to_drop
+    from simest.analysis.explanation import explain_prepared
+    from simest.analysis.sources import prepare
     from simest.report import explanation as report
 
     if out:
         check_replaceable(out, EXPLANATION_FILES)
-    drop = what_to_drop(drop_forbidden, drop_forbidden_sightings)
-    plan = plan_explanation(model, drop, fixed_values(fix), first_calving_age, change_year)
-    with asking_also(plan.questions):
-        whole = read(file)
-    catalogue, dropped = plan.prepare(whole)
-    tell_dropped(catalogue, dropped)
+    plan, data = prepare(file, model, shared_options(context, read), "explain")
+    tell_about(data)
     with Console(stderr=True).status("Testing each cause"):
-        found = explain_prepared(catalogue, plan, bootstrap, seed, jobs, file.name)
+        found = explain_prepared(plan, data, bootstrap, seed, jobs)
     if as_json:
-        print(json.dumps(report.json_object(found), allow_nan=False))
+        print(json.dumps(report.json_object(found) | {"notes": found.notes}, allow_nan=False))
     else:
         report.print_explanation(found, Console(), full=full)
     warn(report.cautions(found))

@@ -17,15 +17,15 @@ from simest.cli.options import (
     Jobs,
     Samples,
     TargetAccept,
-    fixed_values,
-    sampling_options,
+    shared_options,
 )
 from simest.cli.reading import (
-    CatalogueFile,
+    DataFile,
     DropForbidden,
     DropSightings,
     ModelCalvingAge,
     Reader,
+    tell_about,
     with_reader_options,
 )
 from simest.core.errors import InputError
@@ -43,13 +43,13 @@ def _with_out(text: str, metavar: str = "N", **settings: Any) -> Any:
 @with_reader_options
 def command(
     context: typer.Context,
-    file: CatalogueFile,
+    file: DataFile,
     model: Annotated[
         list[str] | None,
         typer.Option(
             metavar="MODEL",
-            help="An estimation model: a shipped name or a TOML file; delta unless given. "
-            "Repeat it to compare models.",
+            help="An estimation model: a shipped name or a TOML file; by default delta, or a saved "
+            "fit's own. Repeat it to compare models.",
         ),
     ] = None,
     change_year: ChangeYear = None,
@@ -81,36 +81,30 @@ def command(
     read: Reader,
 ) -> None:
     """Fit estimation models to a catalogue. With --out, write the whole assessment."""
-    from simest.analysis.assessment.preparation import FitPlan, distinct_names
-    from simest.catalogue.questions import asking_also
-    from simest.catalogue.validation import what_to_drop
-    from simest.report.catalogue import dropped_lines
+    from simest.analysis.assessment.preparation import DEFAULT_MODEL, distinct_names
+    from simest.analysis.sources import prepare
+    from simest.estimation.posterior.settings import sampling_asked
 
     whole_number(restarts, "--restarts", most=MOST_RESTARTS)
     whole_number(bootstrap, "--bootstrap", most=MOST_BOOTSTRAP)
     if whole_number(draws, "--draws", most=MOST_DRAWS) and out is None:
         raise InputError("--draws needs --out, where the operating model is written")
-    sampling = sampling_options(posterior, chains, samples, target_accept)
+    sampling = sampling_asked(posterior, chains, samples, target_accept)
     if jobs is not None:
         whole_number(jobs, "--jobs", 1, MOST_JOBS)
-    ends, drop = (
-        _retrospective(retrospective),
-        what_to_drop(drop_forbidden, drop_forbidden_sightings),
-    )
-    models = distinct_names(model or ["delta"])
-    plan = FitPlan.of(models, drop, fixed_values(fix), first_calving_age, change_year=change_year)
-    with asking_also(plan.questions):
-        catalogue = read(file)
-    # Imported only now: the kernel is slow to load, and bad input should not wait for it.
-    from simest.analysis.assessment.fitted import fit_models
-
-    fits = fit_models(catalogue, plan, file.name)
-    for line in dropped_lines(fits[0].counts, fits[0].dropped):
-        tell(line)
+    ends, models = _retrospective(retrospective), distinct_names(model) if model else DEFAULT_MODEL
+    plan, data = prepare(file, models, shared_options(context, read))
+    tell_about(data)
+    if sampling:
+        sampling.check_memory(len(data.counts.years))
     if out is not None and sampling:
         from simest.report.posterior.page import check_folder
 
-        check_folder(out, models)
+        check_folder(out, plan.models)
+    # Imported only now: the kernel is slow to load, and bad input should not wait for it.
+    from simest.analysis.assessment.fitted import fit_models
+
+    fits = fit_models(plan, data)
     wrote: list[str] = []
     if out is not None:
         checks = {"restarts": restarts, "bootstrap": bootstrap, "retrospective": ends}
@@ -157,10 +151,14 @@ def _print(fits: list["FittedModel"], as_json: bool, full: bool, wrote: list[str
 
     from simest.report.assessment.printing import print_fits
     from simest.report.assessment.summary import answer, json_object
-    from simest.report.assessment.warnings import cautions
+    from simest.report.assessment.warnings import cautions, warnings_about
 
     if as_json:
-        objects = {fit.name: json_object(fit.result) for fit in fits}
+        objects = {
+            fit.name: json_object(fit.result)
+            | {"warnings": warnings_about(fit), "notes": fit.notes}
+            for fit in fits
+        }
         print(json.dumps(objects if len(fits) > 1 else objects[fits[0].name], allow_nan=False))
     else:
         print_fits(fits, Console(highlight=False), full=full)
@@ -186,11 +184,12 @@ def _sample(
     from simest.report.cautions import grouped
     from simest.report.posterior import summary
 
-    objects, cautions, answers, pages = {}, {}, [], []
+    objects: dict[str, dict[str, Any]] = {}
+    cautions, answers, pages = {}, [], []
     for fit in fits:
         with Console(stderr=True).status(f"Sampling the posterior of {fit.name}"):
             sampled = SampledModel.of(fit, sampling, seed, jobs)
-        objects[fit.name] = summary.json_object(sampled)
+        objects[fit.name] = summary.json_object(sampled) | {"notes": fit.notes}
         cautions[fit.name] = summary.cautions_about(sampled)
         if out is not None:
             from simest.report.posterior.page import USUAL_DRAWS, write_posterior

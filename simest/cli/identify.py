@@ -1,33 +1,35 @@
+"""`simest identify`: what a catalogue, or an operating model's surveys, can determine."""
+
+import json
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from simest.cli.options import ChangeYear
+from simest.cli.ending import tell, warn
+from simest.cli.options import AsJson, ChangeYear, Fix, shared_options
 from simest.cli.reading import (
     DropForbidden,
     DropSightings,
     ModelCalvingAge,
     Reader,
-    tell_dropped,
+    tell_about,
     with_reader_options,
 )
 from simest.core.errors import InputError
 from simest.report.outputs import IDENTIFIABILITY_FILES, check_replaceable
 
-_FOR_ANY_SOURCE = ("source", "model", "change_year", "profile", "pair", "out", "full")
-
 
 @with_reader_options
 def command(
     context: typer.Context,
-    source: Annotated[
-        str, typer.Argument(help="A catalogue file, or an operating model's name or TOML file.")
-    ],
+    source: Annotated[str, typer.Argument(help="A catalogue, a saved fit, or an operating model.")],
     model: Annotated[
-        str, typer.Option(help="The estimation model: a shipped name, or a TOML file.")
-    ] = "delta",
+        str | None,
+        typer.Option(help="A shipped name or a TOML file; by default delta, or a saved fit's own."),
+    ] = None,
     change_year: ChangeYear = None,
+    fix: Fix = None,
     profile: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Profile this parameter, such as rho.")
     ] = None,
@@ -44,6 +46,7 @@ def command(
     full: Annotated[
         bool, typer.Option("--full", help="List every parameter, and those that trade off.")
     ] = False,
+    as_json: AsJson = False,
     drop_forbidden: DropForbidden = False,
     drop_forbidden_sightings: DropSightings = False,
     first_calving_age: ModelCalvingAge = None,
@@ -53,56 +56,40 @@ def command(
     """Say which parameters the data can determine, and which rest on the penalties."""
     from rich.console import Console
 
-    from simest.analysis.assessment.preparation import FitPlan
-    from simest.analysis.identifiability.identify import identify, names_a_catalogue
-    from simest.catalogue.catalogue import Catalogue
-    from simest.catalogue.questions import asking_also
-    from simest.catalogue.validation import what_to_drop
+    from simest.analysis.assessment.preparation import DEFAULT_MODEL, Data
+    from simest.analysis.identifiability.identify import identify_prepared, prepare_to_identify
+    from simest.report.identifiability.cautions import cautions
+    from simest.report.identifiability.json_object import json_object
     from simest.report.identifiability.printing import print_answer, print_tables
 
     if pair and not out:
         raise InputError("--pair draws a figure, so it needs --out")
     if out:
         check_replaceable(out, IDENTIFIABILITY_FILES)
-    drop = what_to_drop(drop_forbidden, drop_forbidden_sightings)
-    plan = FitPlan.of(
-        {model: model},
-        drop,
-        first_calving_age=first_calving_age,
-        advises=False,
-        change_year=change_year,
-    )
-    data: Catalogue | str = source
-    if names_a_catalogue(source):
-        with asking_also(plan.questions):
-            whole = read(Path(source))
-        data, dropped = plan.prepare(whole)
-        tell_dropped(data, dropped)
-    elif stray := [
-        key for key, given in context.params.items() if given and key not in _FOR_ANY_SOURCE
-    ]:
-        option = stray[0].replace("_", "-")
-        raise InputError(f"--{option} is for a catalogue, but {source} is an operating model")
+    plan, data = prepare_to_identify(source, model or DEFAULT_MODEL, shared_options(context, read))
+    if isinstance(data, Data):
+        tell_about(data)
 
     automatic = out and not (profile or pair)
     pairs = [tuple(name.strip() for name in text.split(",")) for text in pair or ()]
-    found = identify(
-        data,
-        plan.models[model],
-        profiles=None if automatic else profile or (),
-        pairs=None if automatic else pairs,
-    )
+    found = identify_prepared(plan, data, *((None, None) if automatic else (profile or (), pairs)))
     kind = "the expected counts of the operating model " if found.expected else ""
-    subject = f"The estimation model “{Path(model).name}”, fitted to {kind}“{Path(source).name}”"
+    name = Path(model).name if model else next(iter(plan.models))
+    subject = f"The estimation model “{name}”, fitted to {kind}“{Path(source).name}”"
     console = Console(markup=False, highlight=False)
-    console.print(subject, style="bold")
-    print_tables(found, console, full=full)
+    if as_json:
+        print(json.dumps(json_object(found), allow_nan=False))
+    else:
+        console.print(subject, style="bold")
+        print_tables(found, console, full=full)
+    warn(cautions(found))
     if out:
         from simest.report.identifiability.page import write_identifiability
 
         page = write_identifiability(found, out, subject)
-        console.print(f"Wrote {page}, with its tables and figures beside it.", soft_wrap=True)
-    console.line()
-    print_answer(found, console)
+        tell(f"Wrote {page}, with its tables and figures beside it")
+    if not as_json:
+        console.line()
+        print_answer(found, console)
     if found.fit.status != "converged":
         raise typer.Exit(1)

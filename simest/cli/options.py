@@ -7,7 +7,7 @@ import typer
 from simest.core.errors import InputError
 
 if TYPE_CHECKING:
-    from simest.estimation.posterior.settings import Sampling
+    from simest.cli.reading import Reader
 
 ChangeYear = Annotated[
     int | None,
@@ -35,21 +35,11 @@ TargetAccept = Annotated[
 ]
 
 
-def sampling_options(
-    posterior: bool, chains: int | None, samples: int | None, target_accept: float | None
-) -> "Sampling | None":
-    from simest.core.settings import validate
-    from simest.estimation.posterior.settings import Sampling, require_nutpie
-
-    options = {"chains": chains, "samples": samples, "target_accept": target_accept}
-    given = {name: value for name, value in options.items() if value is not None}
-    if not posterior:
-        if given:
-            raise InputError(f"--{next(iter(given)).replace('_', '-')} needs --posterior")
-        return None
-    sampling = validate(Sampling, given, "--posterior")
-    require_nutpie()
-    return sampling
+def shared_options(context: typer.Context, read: "Reader") -> dict[str, Any]:
+    """Those of `fit`, `explain`, `identify` and `project`, as Python's keywords."""
+    same = ("change_year", "first_calving_age", "drop_forbidden", "drop_forbidden_sightings")
+    fixed = fixed_values(context.params["fix"])
+    return {name: context.params[name] for name in same} | {"fixed": fixed} | read.options
 
 
 def fixed_values(options: list[str] | None, flag: str = "--fix") -> dict[str, float]:

@@ -16,23 +16,18 @@ from simest.cli.options import (
     Samples,
     TargetAccept,
     fixed_values,
-    sampling_options,
+    shared_options,
 )
 from simest.cli.reading import (
     DropForbidden,
     DropSightings,
     ModelCalvingAge,
     Reader,
+    tell_about,
     with_reader_options,
 )
 from simest.core.errors import InputError
 from simest.report.outputs import PROJECTION_FILES, check_replaceable
-
-#: The options that apply to any source. The rest are for a catalogue.
-_FOR_ANY_SOURCE = (
-    *("source", "to", "future", "below", "reach", "recent", "usual", "start", "draws", "seed"),
-    *("posterior", "chains", "samples", "target_accept", "jobs", "out", "full", "as_json"),
-)
 
 
 def _option(metavar: str, text: str, *names: str) -> Any:
@@ -62,7 +57,7 @@ def command(
     draws: Annotated[int, _option("N", "The number of paths.")] = 1000,
     seed: Annotated[int, _option("N", "For the paths, and any posterior.")] = 1,
     model: Annotated[
-        list[str] | None, _option("MODEL", "The estimation model; delta unless given.", "--model")
+        list[str] | None, _option("MODEL", "By default delta, or a saved fit's own.", "--model")
     ] = None,
     change_year: ChangeYear = None,
     fix: Fix = None,
@@ -83,55 +78,33 @@ def command(
     read: Reader,
 ) -> None:
     """Project a population: the risk of decline, and the pairs to expect, under each future."""
-    sampling = sampling_options(posterior, chains, samples, target_accept)
+    from simest.estimation.posterior.settings import sampling_asked
+
+    sampling = sampling_asked(posterior, chains, samples, target_accept)
     if model and model[1:]:
         raise InputError("--model: give one; to compare models, project each in turn")
     if out:
         check_replaceable(out, PROJECTION_FILES)
     from rich.console import Console
 
-    from operating_models.model import OperatingModel
-    from simest.analysis.assessment.fitted import FittedModel, fit_models
-    from simest.analysis.assessment.preparation import FitPlan, distinct_names
-    from simest.analysis.posterior.sampled import SampledModel
-    from simest.analysis.projection.projected import Projected, Request
+    from simest.analysis.assessment.preparation import DEFAULT_MODEL
+    from simest.analysis.projection.projected import Request
     from simest.catalogue.io.options import year_list
-    from simest.catalogue.questions import asking_also
-    from simest.catalogue.validation import what_to_drop
     from simest.core.settings import validate
-    from simest.projection import open_source
+    from simest.projection import Projection, starting_point
     from simest.report import projection as report
-    from simest.report.catalogue import dropped_lines
 
     periods = {"recent": recent, "usual": usual}
     options: dict[str, Any] = {k: list(year_list(it, f"--{k}")) for k, it in periods.items() if it}
     options |= {"to": to, "start": start, "below": below, "reach": reach, "draws": draws}
     futures = list(map(_future, future)) if future else None
     request = validate(Request, options | {"futures": futures, "seed": seed}, "")
-    if (opened := open_source(source)) is None:
-        drop = what_to_drop(drop_forbidden, drop_forbidden_sightings)
-        models, fixed = distinct_names(model or ["delta"]), fixed_values(fix)
-        plan = FitPlan.of(models, drop, fixed, first_calving_age, change_year=change_year)
-        with asking_also(plan.questions):
-            catalogue = read(Path(source))
-        [opened] = fit_models(catalogue, plan, Path(source).name)
-        for line in dropped_lines(opened.counts, opened.dropped):
-            typer.echo(line, err=True)
-    elif given := [k for k, it in context.params.items() if it and k not in _FOR_ANY_SOURCE]:
-        raise InputError(f"--{given[0].replace('_', '-')}: only for a catalogue, and not {source}")
-    if sampling and isinstance(opened, OperatingModel):
-        raise InputError("--posterior: an operating model has no data, and so no posterior")
-    if isinstance(opened, SampledModel) and (chains or samples or target_accept):
-        raise InputError(
-            f"{source}: this posterior is sampled already; to do so again, give its fit"
-        )
+    named, fitting = model[0] if model else DEFAULT_MODEL, shared_options(context, read)
     with Console(stderr=True).status("Projecting"):
-        if sampling and isinstance(opened, FittedModel):
-            request.check(int(opened.counts.years[-1]), is_operating_model=False)
-            opened = SampledModel.of(opened, sampling, seed, jobs)
-        found = Projected.of(opened, request)
+        opened = starting_point(source, named, fitting, request, sampling, jobs, tell_about)
+        found = Projection.of(opened, request)
     if as_json:
-        print(json.dumps(report.json_object(found), allow_nan=False))
+        print(json.dumps(report.json_object(found) | {"notes": found.notes}, allow_nan=False))
     else:
         report.print_projection(found, Console(highlight=False), full=full)
     warn(report.cautions(found))

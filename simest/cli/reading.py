@@ -8,8 +8,9 @@ def command(context: typer.Context, file: CatalogueFile, *, read: Reader) -> Non
 import inspect
 import re
 import sys
-from collections.abc import Callable, Sequence
-from functools import partial, wraps
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -19,14 +20,20 @@ from simest.cli.next_command import as_options, next_command
 from simest.core.errors import InputError
 
 if TYPE_CHECKING:
+    from simest.analysis.assessment.preparation import Data
     from simest.catalogue.catalogue import Catalogue
-    from simest.catalogue.validation import Forbidden
 
-Reader = Callable[[Path], "Catalogue"]
 CatalogueFile = Annotated[
     Path,
     typer.Argument(
         help="A catalogue of capture histories: text, a workbook or a MARK .inp file.",
+        show_default=False,
+    ),
+]
+DataFile = Annotated[
+    Path,
+    typer.Argument(
+        help="A catalogue (text, a workbook or a MARK .inp file), or a saved fit for its data.",
         show_default=False,
     ),
 ]
@@ -78,6 +85,20 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
 }
 
 
+@dataclass(frozen=True)
+class Reader:
+    #: The keywords of `read_catalogue` that were given.
+    options: dict[str, Any]
+
+    def __call__(self, file: Path) -> "Catalogue":
+        from simest.catalogue.io.reading import read_catalogue
+
+        catalogue = read_catalogue(file, **self.options)
+        for note in catalogue.notes:
+            print(f"note: {note}", file=sys.stderr)
+        return catalogue
+
+
 def with_reader_options(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the reader's options in place of its `read` parameter.
 
@@ -90,7 +111,7 @@ def with_reader_options(command: Callable[..., None]) -> Callable[..., None]:
 
         options = {name: arguments.pop(name, None) for name in _OPTIONS}
         try:
-            command(**arguments, read=partial(_read, options=options))
+            command(**arguments, read=Reader(_keywords(options)))
         except UnsettledError as error:
             line = next_command(arguments["context"], error.answers)
             raise InputError(error.message(as_options, "this command", line)) from None
@@ -111,25 +132,18 @@ def _parameter(name: str) -> inspect.Parameter:
     )
 
 
-def _read(file: Path, options: dict[str, Any]) -> "Catalogue":
-    from simest.catalogue.io.reading import read_catalogue
-
+def _keywords(options: dict[str, Any]) -> dict[str, Any]:
+    tables = ("codes", "columns", "ids", "sexes")
     given = {name: value for name, value in options.items() if value is not None}
-    given |= {
-        name: _pairs(name, given.get(name, [])) for name in ("codes", "columns", "ids", "sexes")
-    }
-    catalogue = read_catalogue(file, **given)
-    for note in catalogue.notes:
-        print(f"note: {note}", file=sys.stderr)
-    return catalogue
+    return {name: _pairs(name, it) if name in tables else it for name, it in given.items()}
 
 
-def tell_dropped(kept: "Catalogue", dropped: "Sequence[Forbidden]") -> None:
-    from simest.report.catalogue import dropped_lines, large_drop_warnings
+def tell_about(data: "Data") -> None:
+    """What the reader took for granted, and what was left out."""
+    from simest.report.catalogue import dropped_lines
 
-    counts = kept.counts()
-    warnings = (f"warning: {text}" for text in large_drop_warnings(counts, dropped))
-    for line in [*dropped_lines(counts, dropped), *warnings]:
+    notes = (f"note: {note}" for note in data.notes)
+    for line in [*notes, *dropped_lines(data.counts, data.dropped)]:
         print(line, file=sys.stderr)
 
 

@@ -4,9 +4,14 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from unicodedata import normalize
 
+from simest.core.advice import respelt
+
 
 class SimestError(Exception):
     """Base of every error raised on purpose. The message is written for the user."""
+
+    def __str__(self) -> str:
+        return respelt(super().__str__())
 
 
 class InputError(SimestError):

@@ -6,6 +6,7 @@ from simest.analysis.design import search
 from simest.analysis.identifiability import identify as identifiability
 from simest.analysis.record import plausibility as record
 from simest.analysis.record import reference_set
+from simest.core.advice import respelt
 from simest.display.joining import Shown, returning
 
 
@@ -20,9 +21,23 @@ class Calibration(Shown, calibration.Calibration):
 class Explanation(Shown, explanation.Explanation):
     """The test of each cause of missing pairs. Made by `explain`."""
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What to know before trusting it, in sentences."""
+        from simest.report.explanation import cautions
+
+        return tuple(map(respelt, cautions(self)))
+
 
 class Identifiability(Shown, identifiability.Identifiability):
     """Which parameters the data can determine. Made by `identify`."""
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What to know before trusting it, in sentences."""
+        from simest.report.identifiability.cautions import cautions
+
+        return tuple(map(respelt, cautions(self)))
 
 
 class Plausibility(Shown, record.Plausibility):

@@ -5,6 +5,8 @@ from dataclasses import fields
 from functools import wraps
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
+from simest.core.advice import respelt
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -18,7 +20,7 @@ class Shown:
     def __repr__(self) -> str:
         from simest.display.text import describe
 
-        return describe(self)
+        return respelt(describe(self))
 
     def plot(self, kind: str | None = None) -> "Figure":
         """The main figure, or the one of that kind, as `simest.plot` draws it."""

@@ -1,8 +1,6 @@
 """The one way in from R. Errors and warnings go back as values, in the terms of R."""
 
-import inspect
 import json
-import re
 import sys
 import traceback
 import warnings
@@ -10,30 +8,17 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
-from simest.catalogue.io.reading import read_catalogue
 from simest.catalogue.questions import Keywords, UnsettledError
+from simest.core.advice import Blank, respelt, spelt_by
 from simest.core.errors import InputError, SimestError
 from simest.r.values import for_r
-
-#: For each flag that a message may name, the argument that R has in its place.
-_ARGUMENTS = {"--fix": "fixed", "--from": "start", "--future": "futures"} | {
-    "--" + name.replace("_", "-"): name
-    for name in [
-        *inspect.signature(read_catalogue).parameters,
-        *("model", "change_year", "first_calving_age", "drop_forbidden"),
-        *("drop_forbidden_sightings", "to", "below", "reach", "recent", "usual", "draws"),
-        *("bootstrap", "replicates", "seed", "jobs", "scheduler", "out"),
-    ]
-}
-_FLAG = re.compile(r"(?<![\w-])--[a-z]+(?:-[a-z]+)*")
-_FIXES = re.compile(r"--fix \w+=[\d.]+(?: --fix \w+=[\d.]+)*")
 
 
 def call(verb: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
     """Call "module.function" of this package. The reply has a `value` or an `error`."""
     module, _, name = verb.partition(".")
     reply: dict[str, Any]
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, spelt_by(_arguments):
         warnings.simplefilter("always", UserWarning)
         try:
             reply = {
@@ -68,15 +53,8 @@ def _described(error: Exception) -> dict[str, Any]:
 
 def in_r_terms(message: str) -> str:
     """With arguments in place of the command line's flags."""
-
-    def fixes(found: re.Match[str]) -> str:
-        pairs = re.findall(r"(\w+)=(\d*\.?\d+)", found[0])
-        return _arguments({"fixed": {name: float(value) for name, value in pairs}})
-
-    def argument(found: re.Match[str]) -> str:
-        return f"`{_ARGUMENTS[found[0]]}`" if found[0] in _ARGUMENTS else found[0]
-
-    return _FLAG.sub(argument, _FIXES.sub(fixes, message)).replace("DataFrame", "data frame")
+    with spelt_by(_arguments):
+        return respelt(message).replace("DataFrame", "data frame")
 
 
 def _arguments(keywords: Keywords) -> str:
@@ -85,6 +63,8 @@ def _arguments(keywords: Keywords) -> str:
 
 def literal(value: Any) -> str:
     """R code for a value."""
+    if isinstance(value, Blank):
+        return value
     if hasattr(value, "tolist"):
         value = value.tolist()
     if value is None or isinstance(value, bool):

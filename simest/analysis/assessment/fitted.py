@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from simest.analysis.assessment.preparation import FitPlan
-from simest.catalogue.catalogue import Catalogue, Counts
+from simest.analysis.assessment.preparation import Data, FitPlan
+from simest.catalogue.catalogue import Counts
 from simest.catalogue.validation import Forbidden
 from simest.core.array_types import Floats
 from simest.core.errors import InputError, SimestError, suggest
@@ -53,6 +53,10 @@ class FittedModel:
     diagnostics: "Diagnostics | None" = None
     #: The optimiser's parameters as they were saved, for a fit opened from a file.
     saved_values: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def data(self) -> Data:
+        return Data(self.counts, self.source, self.notes, self.dropped)
 
     @property
     def status(self) -> Status:
@@ -97,7 +101,11 @@ class FittedModel:
         return found._replace(estimate=rate, se=se, lower=lower, upper=upper)
 
     def __contains__(self, name: str) -> bool:
-        return name.replace("mortality[", "survival[") in self.estimates
+        """Whether indexing by that name gives an estimate."""
+        try:
+            return isinstance(name, str) and bool(self[name])
+        except InputError:
+            return False
 
     def estimable_years(self, series: str, years: Iterable[int]) -> list[int]:
         """Those of these years whose value may enter a mean or a sentence."""
@@ -219,17 +227,13 @@ def with_calved(fitted: FittedModel) -> FittedModel:
     return replace(fitted, result=replace(stored, series=(*stored.series, "calved"), annual=annual))
 
 
-def fit_models(catalogue: Catalogue, plan: FitPlan, source: str) -> list[FittedModel]:
-    """Fit each model to the same whales: those that every one of them allows."""
-    catalogue, dropped = plan.prepare(catalogue)
-    counts = catalogue.counts()
+def fit_models(plan: FitPlan, data: Data) -> list[FittedModel]:
     warm_up()  # so that a fit's `seconds` are its own
-    about = source, catalogue.notes, tuple(dropped)
-    fits = []
-    for name, model in plan.models.items():
-        result = _without_unused(fit_counts(counts, model))
-        fits.append(FittedModel(name, model, counts, result, *about))
-    return fits
+    counts, about = data.counts, data[1:]
+    return [
+        FittedModel(name, model, counts, _without_unused(fit_counts(counts, model)), *about)
+        for name, model in plan.models.items()
+    ]
 
 
 def _without_unused(fit: Fit) -> Fit:

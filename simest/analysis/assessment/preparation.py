@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from simest.catalogue.catalogue import Catalogue, Counts
 from simest.catalogue.io.surveys import main_series
@@ -19,10 +19,11 @@ from simest.catalogue.validation import (
 from simest.core.errors import InputError
 from simest.core.limits import whole_number
 from simest.estimation.model import Model, at_change_year, load_model
-from simest.estimation.suitability import why_unsuited
+from simest.estimation.suitability import why_unsuited, why_untestable
 from simest.formatting import listed, year_ranges
 
 ModelLike = Model | str | Path
+Purpose = Literal["fit", "explain", "identify"]
 
 #: What only known-age females inform, with the South African estimates (Brandão et al. 2023).
 FROM_KNOWN_AGES = {
@@ -35,6 +36,21 @@ FROM_KNOWN_AGES = {
 _FOR_ANY_YEARS = ("constant", "constant-detection")
 
 
+class Unnamed(str):
+    """The model of a user who names none. A saved fit's own takes its place."""
+
+
+DEFAULT_MODEL = Unnamed("delta")
+
+
+class Data(NamedTuple):
+    counts: Counts
+    #: The catalogue's file name, what its reader took for granted, and the histories left out.
+    source: str = ""
+    notes: tuple[str, ...] = ()
+    dropped: tuple[Forbidden, ...] = ()
+
+
 @dataclass(frozen=True)
 class FitPlan:
     """The models to fit by name, as they were given and as they are to be fitted."""
@@ -42,12 +58,9 @@ class FitPlan:
     given: Mapping[str, ModelLike]
     models: Mapping[str, Model]
     drop: Drop
-    #: Whether to advise fixing what the data say nothing of. `identify` is there to show that.
-    advises: bool = True
+    purpose: Purpose = "fit"
     #: The one given in place of the models' own, if any.
     change_year: int | None = None
-    #: Whether the work is about a change, so that a model with none is no way out.
-    needs_change: bool = False
 
     @classmethod
     def of(
@@ -56,31 +69,47 @@ class FitPlan:
         drop: Drop = None,
         fixed: Mapping[str, float] | None = None,
         first_calving_age: int | None = None,
-        advises: bool = True,
+        purpose: Purpose = "fit",
         change_year: int | None = None,
     ) -> Self:
         loaded = at_change_year({name: load_model(it) for name, it in models.items()}, change_year)
         changed = {
             name: _changed(name, it, fixed, first_calving_age) for name, it in loaded.items()
         }
-        return cls(models, changed, drop, advises, change_year)
+        for name, model in changed.items():
+            if purpose == "explain" and (reason := why_untestable(model)):
+                raise InputError(f"the model {name} cannot explain a catalogue: {reason}")
+        return cls(models, changed, drop, purpose, change_year)
 
     @property
     def first_calving_age(self) -> int:
         return max(model.first_calving_age for model in self.models.values())
 
-    def prepare(self, catalogue: Catalogue) -> tuple[Catalogue, list[Forbidden]]:
-        """The catalogue to fit and what was dropped from it, or every reason why there is none."""
+    def prepare(self, catalogue: Catalogue, source: str = "") -> Data:
+        """The whales that every model allows, or every reason why they cannot be fitted."""
         if obstacles := self._obstacles(catalogue):
             raise UnsettledError(self._with_advice(obstacles, catalogue))
-        return without_forbidden(catalogue, self.drop, self.first_calving_age)
+        kept, dropped = without_forbidden(catalogue, self.drop, self.first_calving_age)
+        return Data(kept.counts(), source, catalogue.notes, tuple(dropped))
+
+    def check(self, counts: Counts) -> None:
+        """As `prepare`, for the counts of a saved fit, from which nothing can be left out."""
+        for age in range(self.first_calving_age):
+            if counts.calf_next[:, :-1].trace(age):
+                raise InputError(
+                    f"this fit's catalogue has a first calf at age {age}, which the model forbids; "
+                    f"give --first-calving-age {age}"
+                )
+        if obstacles := self._unsuited(None, counts):
+            raise UnsettledError(obstacles)
 
     def questions(self, catalogue: Catalogue, has_years: bool = True) -> list[Question]:
         return self._with_advice(self._obstacles(catalogue, has_years), catalogue)
 
     def _with_advice(self, obstacles: list[Question], catalogue: Catalogue) -> list[Question]:
         """These, and what would not stop a fit but would spoil it."""
-        if not self.advises or (obstacles and not obstacles[-1].answer):
+        # `identify` is there to show what the data say nothing of, so that need not be fixed.
+        if self.purpose == "identify" or (obstacles and not obstacles[-1].answer):
             return obstacles
         return [*obstacles, *known_age_questions(self.models.values(), catalogue.counts())]
 
@@ -96,7 +125,9 @@ class FitPlan:
             return [*found, Question("the catalogue has only one survey; a fit needs at least two")]
         return [*found, *self._unsuited(catalogue, counts, has_years)]
 
-    def _unsuited(self, catalogue: Catalogue, counts: Counts, has_years: bool) -> list[Question]:
+    def _unsuited(
+        self, catalogue: Catalogue | None, counts: Counts, has_years: bool = True
+    ) -> list[Question]:
         causes = {name: why_unsuited(model, counts) for name, model in self.models.items()}
         if not any(causes.values()):
             return []
@@ -110,7 +141,8 @@ class FitPlan:
         answer: dict[str, Any] = {}
         seen = counts.pairs + counts.new_calves
         main = main_series(dict(zip(counts.years.tolist(), seen.astype(int).tolist(), strict=True)))
-        if has_years and len(main) < len(counts.years) and main[0] > counts.years[0] + 2:
+        has_strays = len(main) < len(counts.years) and main[0] > counts.years[0] + 2
+        if catalogue is not None and has_years and has_strays:
             lines.append(f"Nearly all sightings are in {year_ranges(main)}: give --keep-years.")
             answer["keep_years"] = year_ranges(main)
             kept = slice(main[0] - counts.years[0], main[-1] - counts.years[0] + 1)
@@ -125,10 +157,10 @@ class FitPlan:
                 "If this population's rates changed, give the year with --change-year; "
                 f"these surveys allow {year_ranges(possible)}."
             )
-            if self.change_year is not None or self.needs_change:
+            if self.change_year is not None or self.purpose == "explain":
                 trial = answer | {"change_year": possible[-1]}
                 return [Question("\n".join(lines), trial=trial, **answer, change_year=YEAR)]
-        if self.needs_change:
+        if self.purpose == "explain":  # a model with no change is no way out
             return [Question("\n".join(lines))]
         spare = next(it for it in _FOR_ANY_YEARS if not why_unsuited(load_model(it), counts))
         lines.append(

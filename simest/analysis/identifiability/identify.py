@@ -3,16 +3,18 @@
 Each profile is found twice, with the model's penalties and without.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from operating_models.model import OperatingModel
 from simest.analysis.approximation.measures import approximate
+from simest.analysis.assessment.preparation import DEFAULT_MODEL, Data, FitPlan
 from simest.analysis.identifiability.precision import (
     VERDICTS,
     Direction,
@@ -20,14 +22,13 @@ from simest.analysis.identifiability.precision import (
     flat_directions,
     precision_table,
 )
-from simest.catalogue.catalogue import Catalogue
-from simest.catalogue.io.reading import read_catalogue
-from simest.catalogue.validation import screen_histories
+from simest.analysis.sources import open_source, plan_for, prepare, refuse_catalogue_options, stated
+from simest.catalogue.validation import Forbidden
 from simest.core.array_types import Floats
 from simest.core.errors import InputError
 from simest.core.years import split_name
 from simest.estimation.fitting import fit_counts, fit_problem, single_threaded
-from simest.estimation.model import BOUNDS, PENALTIES, STAGES, Model, load_model
+from simest.estimation.model import BOUNDS, PENALTIES, STAGES, Model
 from simest.estimation.optimiser import FitError
 from simest.estimation.problem import Problem
 from simest.estimation.profile import estimate_of, profile, profile_interval, profile_surface
@@ -149,25 +150,31 @@ class Identifiability:
     directions: list[Direction]
     profiles: list[ProfileCurve]
     pairs: list[ProfileSurface]
+    #: What the catalogue's reader took for granted, and the histories left out.
+    notes: tuple[str, ...] = ()
+    dropped: tuple[Forbidden, ...] = ()
 
 
 def identify(
-    source: Catalogue | OperatingModel | str | Path,
-    model: Model | str | Path = "delta",
+    source: Any,
+    model: Model | str | Path = DEFAULT_MODEL,
     *,
     profiles: Sequence[str] | None = None,
     pairs: Sequence[Sequence[str]] | None = None,
     change_year: int | None = None,
+    **options: Any,
 ) -> Identifiability:
     """Which of a model's parameters a catalogue, or an operating model's surveys, can determine.
 
     Args:
-        source: A Catalogue or its file; or an operating model, whose expected counts are fitted.
-        model: The estimation model: a shipped name, the path of a model file, or a Model.
+        source: Any source of `fit`; or an operating model, whose expected counts are fitted.
+        model: The estimation model: a shipped name, the path of a model file, or a Model. By
+            default "delta", or a fit's own.
         profiles: Parameters to profile. By default the three most doubtful; give `()` for none.
         pairs: Pairs of parameters to profile together. By default the most doubtful with its
             closest rival; give `()` for none.
         change_year: The year of the change, in place of the estimation model's.
+        options: Those of `fit` and `read_catalogue`, such as `fixed` and `keep_years`.
 
     Returns:
         `parameters` is a data frame with a row for each parameter: its standard errors, the sources
@@ -180,13 +187,32 @@ def identify(
         >>> found.parameters.loc["survival", "verdict"]
         'estimable'
     """
-    model = load_model(model, change_year=change_year)
+    options = stated(options, identify) | {"change_year": change_year}
+    return identify_prepared(*prepare_to_identify(source, model, options), profiles, pairs)
+
+
+def prepare_to_identify(
+    source: Any, model: Model | str | Path, options: Mapping[str, Any]
+) -> tuple[FitPlan, Data | OperatingModel]:
+    opened = open_source(source, operating_models=True)
+    if not isinstance(opened, OperatingModel):
+        return prepare(opened, model, options, "identify")
+    refuse_catalogue_options(stated(options), "an operating model has no capture histories")
+    return plan_for(model, options, "identify"), opened
+
+
+def identify_prepared(
+    plan: FitPlan,
+    data: Data | OperatingModel,
+    profiles: Sequence[str] | None,
+    pairs: Sequence[Sequence[str]] | None,
+) -> Identifiability:
+    profiles = [profiles] if isinstance(profiles, str) else profiles
     for pair in pairs or ():
-        if len(pair) != 2 or pair[0] == pair[1]:
-            raise InputError(f"a pair is two different parameters, found '{','.join(pair)}'")
-    if isinstance(source, str | Path) and names_a_catalogue(source):
-        source = read_catalogue(source)
-    fit = _fit(source, model)
+        if isinstance(pair, str) or len(pair) != 2 or pair[0] == pair[1]:
+            found = pair if isinstance(pair, str) else ",".join(pair)
+            raise InputError(f"a pair is two different parameters, found '{found}'")
+    fit = _fit(data, *plan.models.values())
     if fit.solution is None:
         raise FitError(f"the model cannot be fitted: {fit.message}")
     for name in (*(profiles or ()), *(name for pair in pairs or () for name in pair)):
@@ -200,26 +226,19 @@ def identify(
     profiler = Profiler(fit)
     return Identifiability(
         fit,
-        not isinstance(source, Catalogue),
+        not isinstance(data, Data),
         table,
         directions,
         [profiler.curve(name) for name in dict.fromkeys(profiles)],
         [profiler.surface((first, second)) for first, second in pairs],
+        *((data.notes, data.dropped) if isinstance(data, Data) else ()),
     )
 
 
-def names_a_catalogue(source: str | Path) -> bool:
-    """An operating model is a TOML file, or a bare name that is no file."""
-    path = Path(source)
-    return path.suffix.lower() != ".toml" and (bool(path.suffix) or path.is_file())
-
-
-def _fit(source: Catalogue | OperatingModel | str | Path, model: Model) -> Fit:
-    if isinstance(source, Catalogue):
-        model.check_span(int(source.years[0]), int(source.years[-1]))
-        allowed, _ = screen_histories(source, drop=False, first_calving_age=model.first_calving_age)
-        return fit_counts(allowed.counts(), model)
-    expected = approximate(source, model).fit
+def _fit(data: Data | OperatingModel, model: Model) -> Fit:
+    if isinstance(data, Data):
+        return fit_counts(data.counts, model)
+    expected = approximate(data, model).fit
     problem = Problem.of(expected.fixed_model(), expected.expectation.counts)
     return fit_problem(problem, expected.information.values)
 

@@ -81,6 +81,13 @@ class SampledModel:
             raise InputError(f"this posterior has no estimate of '{name}'; {cause}")
         return found
 
+    def __contains__(self, name: str) -> bool:
+        """Whether indexing by that name gives an estimate."""
+        try:
+            return isinstance(name, str) and bool(self[name])
+        except InputError:
+            return False
+
     def informed(self, period: Period) -> Period | None:
         """Less the years that only the prior speaks for: not estimable, and with no survey next.
 

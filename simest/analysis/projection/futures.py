@@ -1,5 +1,6 @@
 """Futures: which past years' rates the coming years take."""
 
+import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
@@ -34,11 +35,15 @@ class Changes(Settings):
     delta: _Probability = None
     survival: _Probability = None
     detection: _Probability = None
+    #: In place of `survival`, which is exp(−mortality).
+    mortality: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
 
     @model_validator(mode="after")
     def _is_possible(self) -> "Changes":
         if (self.gamma or 0) + (self.delta or 0) > 1:
             raise ValueError("gamma + delta cannot exceed 1")
+        if self.survival is not None and self.mortality is not None:
+            raise ValueError("give either `survival` or `mortality`, and not both")
         return self
 
 
@@ -72,6 +77,8 @@ def _own_futures(tables: Mapping[str, Any]) -> list[Future]:
         changes = validate(Changes, table, f"future {name}").model_dump(exclude_none=True)
         if not changes:
             raise InputError(f"future {name}: give a rate, as in survival=0.95")
+        if (mortality := changes.pop("mortality", None)) is not None:
+            changes["survival"] = math.exp(-mortality)
         futures.append(Future(str(name), changes))
     return futures
 

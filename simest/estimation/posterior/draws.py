@@ -63,6 +63,7 @@ class Draws:
         cls, prior: Prior, sampling: Sampling, generator: Generator, mapper: Mapper | None = None
     ) -> Self:
         require_nutpie()
+        sampling.check_memory(len(prior.problem.counts.years))
         if not prior.problem.counts.cow_next.any():
             raise SimestError("no mother was ever seen with a calf")
         if not prior.size:

@@ -5,9 +5,12 @@ from typing import Annotated
 
 from pydantic import Field
 
-from simest.core.errors import SimestError
-from simest.core.limits import MOST_CHAINS, MOST_DRAWS
-from simest.core.settings import WHOLE, Settings
+from simest.core.errors import InputError, SimestError
+from simest.core.limits import MOST_CHAINS, MOST_DRAWS, MOST_POSTERIOR_BYTES
+from simest.core.settings import WHOLE, Settings, validate
+
+#: At its peak, for one year of one draw: every quantity, and the copies made to summarise it.
+_BYTES_EACH = 1200
 
 
 class Sampling(Settings):
@@ -17,6 +20,29 @@ class Sampling(Settings):
     warmup: Annotated[int, Field(ge=50, le=MOST_DRAWS, strict=True), WHOLE] = 300
     #: A higher one takes shorter steps, and so diverges less.
     target_accept: Annotated[float, Field(ge=0.5, lt=1)] = 0.8
+
+    def check_memory(self, n_years: int) -> None:
+        if self.samples > (most := MOST_POSTERIOR_BYTES // (_BYTES_EACH * n_years * self.chains)):
+            needed = _BYTES_EACH * n_years * self.chains * self.samples
+            raise InputError(
+                f"--samples: {self.chains * self.samples:,} draws over {n_years} years would take "
+                f"about {needed / 1e9:,.0f} GB of memory, and the limit is "
+                f"{MOST_POSTERIOR_BYTES / 1e9:.0f} GB; give --samples {most} or fewer"
+            )
+
+
+def sampling_asked(
+    posterior: bool, chains: int | None, samples: int | None, target_accept: float | None
+) -> Sampling | None:
+    options = {"chains": chains, "samples": samples, "target_accept": target_accept}
+    given = {name: value for name, value in options.items() if value is not None}
+    if not posterior:
+        if given:
+            raise InputError(f"--{next(iter(given)).replace('_', '-')} needs --posterior")
+        return None
+    sampling = validate(Sampling, given, "--posterior")
+    require_nutpie()
+    return sampling
 
 
 def require_nutpie() -> None:
