@@ -6,7 +6,7 @@ R_BIN ?= build/r/bin
 R := $(abspath $(R_BIN))
 INSTALL := install --quiet --no-compile --disable-pip-version-check
 
-.PHONY: quickstart install test examples lint fingerprints floors test-r check-r
+.PHONY: quickstart install test examples lint fingerprints floors wheels test-r check-r
 
 # Without the tests' packages, which take as long again to install.
 quickstart: .venv/bin/simest
@@ -34,6 +34,9 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+wheels: install
+	.ci/wheels "$(CURDIR)/$(BIN)/uv"
 
 fingerprints: install
 	$(BIN)/python results/fingerprints.py
