@@ -14,7 +14,6 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from joblib import cpu_count
-from joblib.externals.loky import get_reusable_executor
 from threadpoolctl import threadpool_limits
 
 from simest.estimation.fitting import fit_counts, warm_up
@@ -67,7 +66,6 @@ def whole_study(replicates: int, jobs: int) -> Run:
             seconds, fits = time.perf_counter() - started, int(run.attrs["fits_done"])
             fitting = float(run["seconds"].sum())
         size = Path(folder, "results.nc").stat().st_size
-    get_reusable_executor().shutdown()
     unit = 1 if sys.platform == "darwin" else 1024
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
     return Run(fits, seconds, fitting, memory, size)

@@ -31,10 +31,9 @@ def call(verb: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def close() -> None:
-    """R ends without Python's exit handlers, so idle workers would be reported as leaks."""
-    if loky := sys.modules.get("joblib.externals.loky"):
-        workers = loky.get_reusable_executor(reuse=True)
-        getattr(workers, "terminate", workers.shutdown)()  # joblib's also clears its folder
+    """R ends without Python's exit handlers, which would end any idle workers."""
+    if pool := sys.modules.get("simest.study.pool"):
+        pool.close_workers()
 
 
 def _described(error: Exception) -> dict[str, Any]:

@@ -3,30 +3,26 @@
 The cluster is one of dask.distributed, and needs no shared disk.
 """
 
-import os
 import pickle
 import pkgutil
-import signal
 import time
 import uuid
-import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from functools import lru_cache, partial
 from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
-from joblib import Parallel, cpu_count, delayed
-from joblib.externals.loky import BrokenProcessPool
+from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 
 from simest.core.errors import InputError, SimestError
 from simest.core.limits import MOST_JOBS, whole_number
 from simest.estimation.fitting import single_threaded, warm_up
 from simest.study.external.function import close_interpreters
-from simest.study.external.processes import end_with_parent
 from simest.study.faults import CARRY_ON, MachineError, stopping_at_faults
+from simest.study.pool import WorkerLostError, in_workers
 from simest.study.replicates import run_one
 from simest.study.storage.checkpoints import Packed, pack
 from simest.study.storage.provenance import SAMPLER, versions
@@ -51,6 +47,9 @@ Batch = Sequence[Task]
 Arrivals = Generator[list[Packed], None, None]
 #: So few fits take less time than starting the workers would.
 _MOST_FITS_WITHOUT_WORKERS = 60
+#: Tries in a row that finish nothing, after which workers that die are given up on.
+FRUITLESS_ATTEMPTS = 3
+KEEP_DYING = "workers keep dying, perhaps for want of memory"
 
 CONNECT_SECONDS = 5
 _BATCHES_PER_THREAD = 3
@@ -63,10 +62,6 @@ def workers_for(n_fits: float, jobs: int | None) -> int:
     return 1 if n_fits <= _MOST_FITS_WITHOUT_WORKERS else cpu_count()
 
 
-class WorkerLostError(SimestError):
-    """A worker process died, and took the batches in hand with it."""
-
-
 def run_locally(study: Study, batches: Iterator[Batch], jobs: int) -> Arrivals:
     # Compiling once here lets every worker load the result.
     _compile_for(study)
@@ -75,41 +70,31 @@ def run_locally(study: Study, batches: Iterator[Batch], jobs: int) -> Arrivals:
             yield from (_run(study, batch) for batch in batches)
         return
     close_interpreters()
-    yield from _in_workers(partial(_run_batch, _pickle_study(study)), batches, jobs, ordered=False)
+    with closing(in_workers(partial(_run_batch, _pickle_study(study)), batches, jobs)) as arrivals:
+        yield from (records for _, records in arrivals)
 
 
 def map_in_workers(work: Callable[[Item], Done], items: Sequence[Item], jobs: int) -> list[Done]:
-    """`work` done on each item, in order. The numbers do not depend on `jobs`."""
+    """`work` done on each item, in order. The numbers depend on neither `jobs` nor any deaths."""
     warm_up()
-    if jobs == 1:
-        return [_single_threaded(work, item) for item in items]
-    return list(_in_workers(partial(_single_threaded, work), items, jobs, ordered=True))
+    each, numbered = partial(_single_threaded, work), list(enumerate(items))
+    if (jobs := min(jobs, len(items))) <= 1:
+        return list(map(each, numbered))
+    done: dict[int, Done] = {}
+    fruitless = 0
+    while left := [one for one in numbered if one[0] not in done]:
+        if fruitless == FRUITLESS_ATTEMPTS:
+            raise SimestError(f"{KEEP_DYING}; try fewer --jobs")
+        fruitless += 1
+        with suppress(WorkerLostError), closing(in_workers(each, left, jobs)) as arrivals:
+            for (at, _), result in arrivals:
+                done[at], fruitless = result, 1
+    return [done[at] for at in range(len(items))]
 
 
-def _single_threaded(work: Callable[[Item], Done], item: Item) -> Done:
+def _single_threaded(work: Callable[[Item], Done], numbered: tuple[int, Item]) -> Done:
     with single_threaded():
-        return work(item)
-
-
-def _in_workers(
-    work: Callable[[Item], Done], items: Iterable[Item], jobs: int, *, ordered: bool
-) -> Iterator[Done]:
-    parallel = Parallel(
-        jobs,
-        backend="loky",
-        return_as="generator" if ordered else "generator_unordered",
-        batch_size=1,
-        max_nbytes=None,
-        initializer=_start_worker,
-        initargs=(os.getpid(),),
-    )
-    try:
-        with warnings.catch_warnings():
-            # joblib remarks on the batches left unused when a run is stopped.
-            warnings.filterwarnings("ignore", r"\d+ tasks", UserWarning)
-            yield from parallel(map(delayed(work), items))
-    except BrokenProcessPool as error:
-        raise WorkerLostError(str(error)) from None
+        return work(numbered[1])
 
 
 def _pickle_study(study: Study) -> bytes:
@@ -149,11 +134,6 @@ def _unpickled(pickled_study: bytes) -> Study:
 def _compile_for(study: Study) -> None:
     if study.built_in_models():
         warm_up()
-
-
-def _start_worker(runner: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the runner answers Ctrl-C for everyone
-    end_with_parent(runner)
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from pickle import PickleError
 
+from simest.core.advice import spelt_by
 from simest.core.errors import SimestError
 
 CARRY_ON = "Finished replicates are kept, and the same command carries on"
@@ -67,7 +68,8 @@ def stopping_at_faults() -> Iterator[None]:
 
 
 def reason_for(error: Exception) -> str:
-    return str(error) if isinstance(error, SimestError) else f"{type(error).__name__}: {error}"
+    with spelt_by(None):  # it is stored, so must not depend on who runs the study
+        return str(error) if isinstance(error, SimestError) else f"{type(error).__name__}: {error}"
 
 
 def raise_any_interrupt(error: BaseException) -> None:

@@ -17,10 +17,11 @@ from threadpoolctl import threadpool_limits
 from simest.core.errors import InputError, InputWarning, SimestError
 from simest.core.limits import whole_number
 from simest.study.backends import (
+    FRUITLESS_ATTEMPTS,
+    KEEP_DYING,
     Arrivals,
     Batch,
     Task,
-    WorkerLostError,
     connect,
     run_locally,
     run_on_cluster,
@@ -29,6 +30,7 @@ from simest.study.backends import (
 from simest.study.external.function import close_interpreters
 from simest.study.faults import CARRY_ON, stopping_at_faults
 from simest.study.loading import StudyLike, load_study
+from simest.study.pool import WorkerLostError
 from simest.study.progress import ProgressReporter
 from simest.study.replicates import run_one
 from simest.study.storage.folder import Folder, claim
@@ -38,7 +40,6 @@ from simest.study.storage.schema import attributes_of, frame_of
 
 #: Enough that sending and saving a batch is a small part of its cost, and little to lose.
 _FITS_PER_BATCH = 12
-_FRUITLESS_ATTEMPTS = 3
 #: The coordinate is stored in 32 bits.
 _LAST_REPLICATE = 2**31 - 1
 
@@ -169,10 +170,8 @@ def _run_missing(folder: Folder, pool: Pool, reporter: ProgressReporter) -> None
                         count(n_fits)
                         fruitless = 0
             except WorkerLostError:
-                if (fruitless := fruitless + 1) == _FRUITLESS_ATTEMPTS:
-                    raise SimestError(
-                        f"workers keep dying, perhaps for want of memory. {CARRY_ON}"
-                    ) from None
+                if (fruitless := fruitless + 1) == FRUITLESS_ATTEMPTS:
+                    raise SimestError(f"{KEEP_DYING}. {CARRY_ON}") from None
                 reporter.tell("A worker died; its replicates are being run again.")
 
 

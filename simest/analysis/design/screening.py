@@ -4,12 +4,12 @@ import json
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
+from operator import call
 
 import numpy as np
 import xarray as xr
-from joblib import Parallel, delayed
 from scipy.special import chdtri, ndtr
 
 from operating_models.model import OperatingModel, vary
@@ -24,7 +24,7 @@ from simest.core.years import Span
 from simest.estimation.intervals import Z_95
 from simest.estimation.model import Model
 from simest.estimation.truncation import model_within
-from simest.study.backends import workers_for
+from simest.study.backends import map_in_workers, workers_for
 from simest.study.designs import Design, Planning, PlanningSettings
 from simest.study.loading import StudyLike, load_to_approximate
 from simest.study.study import Study
@@ -205,11 +205,8 @@ def screen(
     size = -(-len(designs) // jobs)
     listed = list(designs.values())
     shares = [listed[start : start + size] for start in range(0, len(listed), size)]
-    tasks = (
-        delayed(evaluator.measure)(share)
-        for evaluator, share in product(evaluators.values(), shares)
-    )
-    rows = [row for part in Parallel(jobs, max_nbytes=None)(tasks) for row in part]
+    tasks = [partial(one.measure, share) for one, share in product(evaluators.values(), shares)]
+    rows = [row for part in map_in_workers(call, tasks, jobs) for row in part]
     shape = len(evaluators), len(designs)
     return xr.Dataset(
         {m: (("truth", "design"), np.reshape([row[m] for row in rows], shape)) for m in MEASURES},

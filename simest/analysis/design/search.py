@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from joblib import Parallel, delayed
 
 from operating_models.doubts import effort_doubts
 from simest.analysis.design.budget import amount_of
@@ -25,7 +25,7 @@ from simest.core.errors import InputError, SimestError
 from simest.core.percentages import warn_of
 from simest.core.settings import validate
 from simest.core.years import Span
-from simest.study.backends import workers_for
+from simest.study.backends import map_in_workers, workers_for
 from simest.study.designs import Design
 from simest.study.loading import StudyLike, load_to_approximate
 from simest.study.study import Study
@@ -296,9 +296,8 @@ def _check_budget(space: DesignSpace, own: Mapping[str, Design], place: str) -> 
 def _years_to_power(
     evaluators: Mapping[str, DesignEvaluator], designs: Mapping[str, Design], jobs: int
 ) -> xr.DataArray:
-    rows = Parallel(jobs)(
-        delayed(_years_to_power_under)(evaluator, designs) for evaluator in evaluators.values()
-    )
+    work = partial(_years_to_power_under, designs=designs)
+    rows = map_in_workers(work, list(evaluators.values()), jobs)
     return xr.DataArray(
         rows, {"truth": list(evaluators), "design": list(designs)}, ("truth", "design")
     )

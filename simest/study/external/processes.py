@@ -10,7 +10,7 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import IO, Any
+from typing import IO, Any, NoReturn
 
 from simest.core.errors import SimestError
 
@@ -24,6 +24,8 @@ _running: set[Process] = set()
 
 class ExternalError(SimestError):
     """External code raised, crashed, ran out of time or gave an answer that cannot be used."""
+
+    __str__ = Exception.__str__  # any flags in it are the external code's own
 
 
 class StartError(ExternalError):
@@ -108,11 +110,16 @@ def end_with_parent(parent: int) -> None:
 
     def watch() -> None:
         _wait_for_the_end_of(parent)
-        for process in list(_running):
-            stop(process)
-        os._exit(1)
+        end_now()
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+def end_now() -> NoReturn:
+    """End this process, from any thread, and those that it started."""
+    for process in list(_running):
+        stop(process)
+    os._exit(1)
 
 
 def _wait_for_the_end_of(parent: int) -> None:
