@@ -105,6 +105,8 @@ def prepare(
         return plan, plan.prepare(catalogue, name)
     refuse_catalogue_options(options, "a fit holds only counts, and not capture histories")
     if isinstance(models, Unnamed) and purpose != "explain":
+        if "change_year" in options and not fit.model.follows_change_year:
+            raise InputError("--change-year: this fit's model has its years set; give --model too")
         models = {fit.name: fit.model}
     plan = plan_for(models, options, purpose)
     plan.check(fit.counts)

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from simest.cli.ending import Full, end_with
+from simest.cli.next_command import command_line
 from simest.cli.options import Jobs
 from simest.report.outputs import REFERENCE_SET_FILES, check_replaceable
 
@@ -50,5 +51,5 @@ def command(
     path = write_reference_set(found, folder, name)
     print_reference_set(found, Console(), full=full)
     typer.echo(f"\nThe reference set is {path}. Check it with:")
-    typer.echo(f"simest plausibility {path} --record {record}")
+    typer.echo(command_line("simest", "plausibility", path, "--record", record))
     end_with(answer(found))

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from simest.cli.next_command import as_options
+from simest.cli.next_command import command_line
 from simest.core.errors import InputError
 
 
@@ -84,7 +84,8 @@ def command(
         )
     )
     print("Read their comments, then try the study:")
-    print(f"  {_run_command(written[-1])}")
+    study, out = written[-1], written[-1].with_name("run")
+    print(f"  {command_line('simest', 'run', study, '--replicates', 10, '--out', out)}")
 
 
 def _with_flags(message: str, names: list[str]) -> str:
@@ -95,8 +96,3 @@ def _with_flags(message: str, names: list[str]) -> str:
         lambda found: "--" + (found[1] or found[2]).replace("_", "-"),
         message,
     )
-
-
-def _run_command(study: Path) -> str:
-    path = as_options({"study": study}).removeprefix("--study ")
-    return f"simest run {path} {as_options({'replicates': 10, 'out': study.with_name('run')})}"

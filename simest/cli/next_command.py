@@ -24,12 +24,17 @@ def next_command(context: typer.Context, answers: Mapping[str, Any]) -> str:
             continue
         flag = parameter.opts[0]
         words += _option(flag, value) if flag.startswith("-") else [str(value)]
-    return " ".join([*map(_quoted, words), as_options(answers)]).rstrip()
+    return f"{command_line(*words)} {as_options(answers)}".rstrip()
+
+
+def command_line(*words: object) -> str:
+    """Quoted for this system's shell."""
+    return " ".join(_quoted(str(word)) for word in words)
 
 
 def as_options(answers: Mapping[str, Any]) -> str:
     flags = {"--" + _FLAGS.get(name, name).replace("_", "-"): it for name, it in answers.items()}
-    return " ".join(_quoted(word) for flag in flags for word in _option(flag, flags[flag]))
+    return command_line(*(word for flag in flags for word in _option(flag, flags[flag])))
 
 
 def _option(flag: str, value: Any) -> Iterator[str]:

@@ -10,7 +10,9 @@ from simest.report.outputs import STUDY_FILES, check_replaceable
 
 
 def command(
-    study: Annotated[str, typer.Argument(help="A shipped study's name, or a TOML file.")],
+    study: Annotated[
+        str, typer.Argument(help="A shipped study's name, a TOML file, or a study's folder.")
+    ],
     replicates: Annotated[
         int | None, typer.Option(help="Replicates of each scenario, in place of the file's.")
     ] = None,
@@ -21,7 +23,10 @@ def command(
         str | None, typer.Option(metavar="ADDRESS", help="Run on this dask scheduler's workers.")
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(help="Folder for the results. By default, runs/STUDY.")
+        Path | None,
+        typer.Option(
+            help="Folder for the results. By default runs/STUDY, or a stored study's own."
+        ),
     ] = None,
     full: Annotated[
         bool, typer.Option("--full", help="Print every table in full, and not just one screen.")
@@ -34,9 +39,10 @@ def command(
 
     from simest.study.loading import load_study
     from simest.study.runner import run_study
+    from simest.study.stored import own_folder
 
     loaded = load_study(study, replicates=replicates, seed=seed, change_year=change_year)
-    folder = out or Path("runs", loaded.name)
+    folder = out or own_folder(study) or Path("runs", loaded.name)
     check_replaceable(folder, STUDY_FILES)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # as at a job's time limit
     try:

@@ -1,6 +1,5 @@
 """`simest verify`: find faults in likelihood code."""
 
-import shlex
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,6 +7,8 @@ from functools import partial
 from typing import Annotated
 
 import typer
+
+from simest.cli.next_command import command_line
 
 _FEATURES = "What your code supports"
 
@@ -98,7 +99,7 @@ def _replay(context: typer.Context, name: str) -> str:
         if option.name not in ("target", "only", "seed") and value and value != option.default:
             for each in value if isinstance(value, list | tuple) else [value]:
                 words += [option.opts[0]] if each is True else [option.opts[0], str(each)]
-    return shlex.join([*words, "--seed", str(context.params["seed"]), "--only", name])
+    return command_line(*words, "--seed", context.params["seed"], "--only", name)
 
 
 @contextmanager

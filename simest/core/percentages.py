@@ -33,6 +33,10 @@ class Doubt(NamedTuple):
     #: What it means as it stands.
     meaning: str
 
+    def at(self, place: str) -> str:
+        cause = f"{self.value:g} is taken as {self.meaning}{percentage_hint(f'{self.value}%')}"
+        return ": ".join(filter(None, [place, self.key, cause]))
+
 
 def growth_doubts(key: str, value: float) -> Iterator[Doubt]:
     if abs(value) >= _DOUBTFUL_GROWTH:
@@ -40,7 +44,6 @@ def growth_doubts(key: str, value: float) -> Iterator[Doubt]:
 
 
 def warn_of(doubts: Iterable[Doubt], place: str) -> None:
-    for key, value, meaning in doubts:
-        cause = f"{value:g} is taken as {meaning}{percentage_hint(f'{value}%')}"
+    for doubt in doubts:
         # Always from this line, so that Python shows each message once whoever loads the file.
-        warnings.warn(": ".join(filter(None, [place, key, cause])), InputWarning, stacklevel=1)
+        warnings.warn(doubt.at(place), InputWarning, stacklevel=1)

@@ -1,8 +1,10 @@
 """The files that each command writes: the marks that tell them from a user's, and CSV text."""
 
+import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import TYPE_CHECKING, Any
 
 from simest.core.errors import InputError
@@ -82,10 +84,11 @@ _NUMBER = re.compile(r"-?(?:[\d.]+(?:e[+-]?\d+)?|inf)")
 
 
 def check_replaceable(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Refuse, before any work, a folder with a file that is plainly the user's or is locked."""
+    """Refuse, before any work, a folder that cannot be written or has a user's file in the way."""
     try:
         if any(path.is_file() for path in (folder, *folder.parents)):
             raise InputError(f"{folder}: cannot be used as a folder, since a file is in the way")
+        _check_takes_files(folder)
         for name, mark in files.items():
             path = folder / name
             if path.exists() and not _may_be_ours(path, mark):
@@ -97,6 +100,16 @@ def check_replaceable(folder: Path, files: Mapping[str, bytes]) -> None:
     except OSError as error:
         place = error.filename or folder
         raise InputError(f"{place}: cannot be read ({error.strerror})") from None
+
+
+def _check_takes_files(folder: Path) -> None:
+    """By trying, since permissions do not show a read-only or full disk. Nothing is left there."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    try:
+        with TemporaryFile(dir=nearest, buffering=0) as file:
+            file.write(b"\n")
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written to ({error.strerror})") from None
 
 
 def _may_be_ours(path: Path, mark: bytes) -> bool:

@@ -8,12 +8,11 @@ from typing import Any
 
 from pydantic import ValidationInfo, field_validator
 
-from operating_models.doubts import doubts_about
 from operating_models.model import OPERATING_MODELS, OperatingModel, resolve_operating_model
 from simest.core.errors import InputError, suggest
 from simest.core.kinds import STUDY, mistaken_table
 from simest.core.limits import MOST_ESTIMATORS, MOST_FITS, MOST_SCENARIOS
-from simest.core.percentages import Doubt, warn_of
+from simest.core.percentages import warn_of
 from simest.core.settings import Settings, SettingsFiles, Table, validate
 from simest.core.tables import plain_table
 from simest.estimation.model import MODELS, Model, at_change_year, resolve_model
@@ -21,6 +20,7 @@ from simest.study.designs import Costs, Planning, PlanningSettings, resolve_desi
 from simest.study.external.command import EstimatorCommand
 from simest.study.external.function import ExternalFunction
 from simest.study.methods import METHODS, check_procedure, resolve_method
+from simest.study.stored import names_results, stored_study
 from simest.study.study import Crossing, Estimator, Replicates, Scenario, Seed, Study
 from simest.study.sweeps import grid, grid_size, swept_table, variant_name
 
@@ -67,7 +67,8 @@ def load_study(
     """Read a study and check it in full, without running any code that it names.
 
     Args:
-        study: A shipped name, the path of a study file, a dict with its keys, or a loaded study.
+        study: A shipped name, the path of a study file, a dict with its keys, a loaded study, or
+            the folder of a study that has been run.
         replicates: Replicates of each scenario, in place of the file's.
         seed: A seed in place of the file's.
         change_year: The year from which the estimation models let rates change, in place of
@@ -83,6 +84,7 @@ def load_study(
     """
     given = validate(_Overrides, {"replicates": replicates, "seed": seed}, "")
     changes = given.model_dump(exclude_none=True)
+    study = _if_stored(study, change_year)
     if not isinstance(study, Study):
         study = _read(study, given.replicates, change_year)
     else:
@@ -94,9 +96,25 @@ def load_study(
 
 def load_to_approximate(study: StudyLike, change_year: int | None = None) -> Study:
     """As `load_study`, for work on expected counts, to which its replicates add no fits."""
-    if isinstance(study, Study):
-        return _loaded_at(study, change_year)
-    return _read(study, 1, change_year)
+    study = _if_stored(study, change_year)
+    if not isinstance(study, Study):
+        return _read(study, 1, change_year)
+    if study.planning and not study.planning.truths:
+        raise InputError(
+            f"{study.name}: results hold the scenarios only as each design surveys them; "
+            "give the study file"
+        )
+    return _loaded_at(study, change_year)
+
+
+def _if_stored(study: Any, change_year: int | None) -> StudyLike:
+    if not names_results(study):
+        return study
+    if change_year is not None:
+        raise InputError("--change-year: stored models have their years set; give the study file")
+    stored = stored_study(Path(study))
+    _warn_of_doubts(stored, str(study))
+    return stored
 
 
 def _loaded_at(study: Study, change_year: int | None) -> Study:
@@ -169,23 +187,7 @@ def _check_size(n_scenarios: int, n_estimators: int, replicates: int, place: str
 
 
 def _warn_of_doubts(study: Study, place: str) -> None:
-    """Once for each key of an entry, however many variants a sweep or the designs make of it."""
-    found: dict[tuple[str, str], Doubt] = {}
-
-    def note(entry: str, doubts: Iterator[Doubt]) -> None:
-        for doubt in doubts:
-            found.setdefault((entry, doubt.key), doubt)
-
-    truths = study.planning.truths if study.planning else study.operating_models()
-    for name, scenario in study.scenarios.items():
-        if truth := truths.get(scenario.crossing.truth if scenario.crossing else name):
-            note(f"scenarios.{scenario.parent}", doubts_about(truth))
-    for name, model in study.built_in_models().items():
-        note(f"estimators.{study.estimators[name].parent}", model.doubts())
-    if planning := study.planning:
-        for name, design in planning.designs.items():
-            note(f"designs.{name}", design.doubts(planning.span))
-    for (entry, _), doubt in found.items():
+    for entry, doubt in study.doubts():
         warn_of([doubt], f"{place}: {entry}")
 
 
@@ -331,6 +333,8 @@ def _check_spans(study: Study, place: str) -> None:
         for span, scenario_name in spans.items():
             try:
                 model.check_span(*span)
+                if sampling := study.estimators[name].posterior:
+                    sampling.check_memory(span[1] - span[0] + 1)
             except InputError as error:
                 raise InputError(
                     f"{place}: estimators.{name} cannot be fitted to scenarios.{scenario_name}: "

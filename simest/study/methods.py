@@ -4,7 +4,6 @@ from typing import Any
 
 from simest.core.errors import InputError
 from simest.core.limits import shown
-from simest.core.percentages import growth_doubts, warn_of
 from simest.core.settings import Table, validate
 from simest.estimation.model import Model
 from simest.estimation.posterior.settings import Sampling
@@ -42,9 +41,7 @@ def resolve_method(keys: Table, model: Any, place: str) -> Table:
 def _procedure(table: Table, model: Model, place: str) -> Procedure:
     if not declining_causes(model):
         raise InputError(f'{place}: only detection can change in it; write extends = "any-cause"')
-    procedure = validate(Procedure, table, place)
-    warn_of(growth_doubts("growth_below", procedure.growth_below), place)
-    return procedure
+    return validate(Procedure, table, place)
 
 
 def check_procedure(study: Study, place: str) -> None:

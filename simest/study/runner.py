@@ -59,7 +59,8 @@ def run_study(
     """Simulate every scenario's replicates, and fit each with every estimator.
 
     Args:
-        study: A shipped name, the path of a study file, a dict with its keys, or a loaded study.
+        study: A shipped name, the path of a study file, a dict with its keys, a loaded study, or
+            the folder of a study that has been run.
         out: A folder to keep the results in. Whatever it already holds of this study is not run
             again, even if scenarios, estimators or replicates have since been added. A warning
             says if those fits were made by other versions of simest or its packages.
@@ -121,7 +122,8 @@ def run_replicate(
     """One replicate of one scenario, run alone: the same numbers as it has in the whole study.
 
     Args:
-        study: A shipped name, the path of a study file, a dict with its keys, or a loaded study.
+        study: A shipped name, the path of a study file, a dict with its keys, a loaded study, or
+            the folder of a study that has been run.
         scenario: The name of one of its scenarios.
         replicate: Which replicate, from 0.
         seed: A seed in place of the file's.

@@ -7,12 +7,14 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from operating_models.doubts import doubts_about
 from operating_models.model import OperatingModel, draw_rates
 from operating_models.seeds import Streams
 from simest.catalogue.catalogue import COW, Catalogue
 from simest.core.array_types import Floats
 from simest.core.errors import InputError, suggest
 from simest.core.limits import MOST_REPLICATES
+from simest.core.percentages import Doubt, growth_doubts
 from simest.core.settings import WHOLE, Settings
 from simest.core.years import Span
 from simest.estimation.model import Model
@@ -174,6 +176,27 @@ class Study(Settings):
     def procedure(self) -> Procedure | None:
         """In a study that judges its designs by one."""
         return next(iter(self.estimators.values())).monitor
+
+    def doubts(self) -> list[tuple[str, Doubt]]:
+        """Once for each key of an entry, however many variants sweeps and designs make of it."""
+        found: dict[tuple[str, str], Doubt] = {}
+
+        def note(entry: str, doubts: Iterator[Doubt]) -> None:
+            for doubt in doubts:
+                found.setdefault((entry, doubt.key), doubt)
+
+        truths = self.planning.truths if self.planning else self.operating_models()
+        for name, scenario in self.scenarios.items():
+            if truth := truths.get(scenario.crossing.truth if scenario.crossing else name):
+                note(f"scenarios.{scenario.parent}", doubts_about(truth))
+        for name, model in self.built_in_models().items():
+            note(entry := f"estimators.{self.estimators[name].parent}", model.doubts())
+            if monitor := self.estimators[name].monitor:
+                note(f"{entry}: monitor", growth_doubts("growth_below", monitor.growth_below))
+        if planning := self.planning:
+            for name, design in planning.designs.items():
+                note(f"designs.{name}", design.doubts(planning.span))
+        return [(entry, doubt) for (entry, _), doubt in found.items()]
 
     def external_code(self) -> Iterator[tuple[str, ExternalFunction | EstimatorCommand]]:
         """Each function or command that the study names, after its place in the file."""

@@ -139,5 +139,5 @@ def test_a_posterior_too_large_for_memory_is_refused_before_any_work(folder, com
     assert said.code == 2
     assert "about 20 GB of memory" in said.err
     assert not list(tmp_path.iterdir())
-    with pytest.raises(simest.InputError, match=r"give samples=\d+ or fewer"):
+    with pytest.raises(simest.InputError, match=r"at most 39682 samples"):
         simest.project(folder / "mortality.nc", 2025, posterior=True, samples=100000)

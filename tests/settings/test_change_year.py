@@ -110,7 +110,7 @@ def test_a_study_sets_sweeps_and_overrides_it():
     for given in (both, load_study(both)):
         moved, constant = load_study(given, change_year=2000).built_in_models().values()
         assert (moved.late_penalty.years, constant.change_year) == ("2001 to last", None)
-        with pytest.raises(InputError, match=r"change year, 2030, .* --change-year"):
+        with pytest.raises(InputError, match=r"change year, 2030, .* `change_year`"):
             load_study(given, change_year=2030)
 
 

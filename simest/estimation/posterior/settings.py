@@ -25,9 +25,9 @@ class Sampling(Settings):
         if self.samples > (most := MOST_POSTERIOR_BYTES // (_BYTES_EACH * n_years * self.chains)):
             needed = _BYTES_EACH * n_years * self.chains * self.samples
             raise InputError(
-                f"--samples: {self.chains * self.samples:,} draws over {n_years} years would take "
+                f"{self.chains * self.samples:,} draws over {n_years} years would take "
                 f"about {needed / 1e9:,.0f} GB of memory, and the limit is "
-                f"{MOST_POSTERIOR_BYTES / 1e9:.0f} GB; give --samples {most} or fewer"
+                f"{MOST_POSTERIOR_BYTES / 1e9:.0f} GB; take at most {most} samples from each chain"
             )
 
 

@@ -178,12 +178,14 @@ def is_sampled(study: Study) -> bool:
 
 
 def attributes_of(study: Study) -> dict[str, Any]:
+    warnings = "\n".join(doubt.at(entry) for entry, doubt in study.doubts())
     return {
         "format_version": FORMAT_VERSION,
         "title": study.name,
         "seed": study.seed,
         "versions": versions_to_store(sampled=is_sampled(study)),
         "study": json.dumps(study.model_dump(mode="json")),
+        **({"warnings": warnings} if warnings else {}),
     }
 
 
