@@ -55,8 +55,11 @@ def open_source(source: Any, *, operating_models: bool = False) -> Any:
             raise InputError("an operating model has no data; simulate a catalogue from it first")
         return source
     path, shipped = Path(source), source in OPERATING_MODEL.names()
-    if path.is_dir() and not shipped and (saved := sorted(path.glob("*.nc"))):
-        raise InputError(f"{path}: this is a folder; give a saved fit in it, such as {saved[0]}")
+    if path.is_dir() and not shipped:
+        saved = min(path.glob("*.nc"), default=path / "MODEL.nc")
+        raise InputError(
+            f"{path}: this is a folder; give a catalogue, or a saved fit such as {saved}"
+        )
     if path.suffix.lower() == ".nc":
         from simest.analysis.assessment.storage import kind_of, load_fit
         from simest.analysis.posterior.storage import KIND, load_posterior

@@ -97,10 +97,8 @@ def command(
     tell_about(data)
     if sampling:
         sampling.check_memory(len(data.counts.years))
-    if out is not None and sampling:
-        from simest.report.posterior.page import check_folder
-
-        check_folder(out, plan.models)
+    if out is not None:
+        _check_folder(out, list(plan.models), with_posteriors=bool(sampling))
     # Imported only now: the kernel is slow to load, and bad input should not wait for it.
     from simest.analysis.assessment.fitted import fit_models
 
@@ -126,15 +124,24 @@ def _retrospective(option: str) -> int | list[int]:
     return list(year_list(option, "--retrospective"))
 
 
+def _check_folder(out: Path, names: list[str], *, with_posteriors: bool) -> None:
+    from simest.report.assessment import folder
+
+    folder.check_folder(out, names)
+    if with_posteriors:
+        from simest.report.posterior import page
+
+        page.check_folder(out, names)
+
+
 def _write(
     fits: list["FittedModel"], out: Path, checks: dict[str, Any], draws: int, seed: int
 ) -> tuple[list["FittedModel"], list[str]]:
     """Returns the fits with their diagnostics, and the lines that name the files."""
     from rich.console import Console
 
-    from simest.report.assessment.folder import check_folder, operating_model_file, write_assessment
+    from simest.report.assessment.folder import operating_model_file, write_assessment
 
-    check_folder(out, (fit.name for fit in fits))
     with Console(stderr=True).status("Running the diagnostics and drawing the page"):
         fits = [
             fit.diagnose(**checks, seed=seed) if fit.status != "failed" else fit for fit in fits

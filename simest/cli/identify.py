@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from simest.cli.ending import tell, warn
+from simest.cli.ending import warn
 from simest.cli.options import AsJson, ChangeYear, Fix, shared_options
 from simest.cli.reading import (
     DropForbidden,
@@ -87,7 +87,7 @@ def command(
         from simest.report.identifiability.page import write_identifiability
 
         page = write_identifiability(found, out, subject)
-        tell(f"Wrote {page}, with its tables and figures beside it")
+        typer.echo(f"Wrote {page}, with its tables and figures beside it.", err=as_json)
     if not as_json:
         console.line()
         print_answer(found, console)

@@ -1,3 +1,4 @@
+import ast
 import json
 import pickle
 from dataclasses import replace
@@ -70,10 +71,8 @@ def test_forbidden_histories_are_refused_or_dropped_and_named(catalogue):
 
 def test_without_known_ages_the_advice_makes_everything_estimable(catalogue):
     cows = with_histories(catalogue, catalogue.histories * (catalogue.histories != CALF))
-    advice = next(text for text in fit(cows, "constant").warnings if "--fix" in text)
-    fixed = {
-        name: float(value) for name, value in (o.split("=") for o in advice.split("--fix ")[1:])
-    }
+    advice = next(text for text in fit(cows, "constant").warnings if "fixed=" in text)
+    fixed = ast.literal_eval(advice.partition("fixed=")[2])
     assert list(fixed) == ["calf_survival", "rho", "maturity_age", "maturity_spread"]
     assert not fit(cows, "constant")["rho"].is_estimable
     fitted = fit(cows, "constant", fixed=fixed)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 import simest
 from simest.analysis import explanation
 from simest.catalogue.catalogue import COW
+from simest.estimation.problem import Problem
 
 YEARS = range(2000, 2021)
 
@@ -141,3 +143,23 @@ def test_a_posterior_too_large_for_memory_is_refused_before_any_work(folder, com
     assert not list(tmp_path.iterdir())
     with pytest.raises(simest.InputError, match=r"at most 39682 samples"):
         simest.project(folder / "mortality.nc", 2025, posterior=True, samples=100000)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="makes a link")
+@pytest.mark.parametrize(
+    "line",
+    [
+        *("explain {}", "fit {}", "identify {}", "project {} --to 2030"),
+        *("condition south-africa", "plausibility delta", "run quick", "design survey-design"),
+    ],
+)
+def test_a_folder_that_cannot_be_written_is_refused_before_any_work(
+    line, folder, command, tmp_path, monkeypatch
+):
+    # A link to a disk that is gone, since root may write in any folder that is there.
+    (tmp_path / "disk").symlink_to(tmp_path / "gone")
+    monkeypatch.setattr(Problem, "of", None)
+    words = [word.format(folder / "whales.csv") for word in line.split()]
+    said = command(*words, "--out", tmp_path / "disk" / "out")
+    assert (said.code, said.out) == (2, "")
+    assert "out: cannot be written to" in said.err

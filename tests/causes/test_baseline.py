@@ -79,7 +79,7 @@ def test_a_rate_that_is_free_from_the_first_year_keeps_the_value_that_the_model_
 def test_a_catalogue_with_no_usual_years_is_refused(first_years):
     catalogue = simest.simulate(simest.vary("delta", first_years), seed=1).catalogue
     model = ANY_CAUSE.changed(early_penalty={"weight": 0})
-    with pytest.raises(simest.InputError, match=r"from the first survey, in 2009.*--change-year"):
+    with pytest.raises(simest.InputError, match=r"from the first survey, in 2009.*`change_year`"):
         simest.explain(catalogue, model, bootstrap=19, jobs=1)
 
 

@@ -54,8 +54,8 @@ def test_identify_lists_every_parameter_on_request():
     [
         (["detla"], "delta"),
         (["absent.csv"], "absent.csv"),
-        (["delta", "--no-survey", "2016"], "--no-survey is for a catalogue"),
-        (["delta", "--pair", "rho,gamma"], "needs --out"),
+        (["delta", "--no-survey", "2016"], "no.survey.*only for a catalogue"),
+        (["delta", "--pair", "rho,gamma"], "needs .*out"),
         ([CASE], "2014"),
     ],
 )

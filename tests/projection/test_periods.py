@@ -45,7 +45,7 @@ def test_end_ends_the_abortions_in_a_catalogue_that_begins_late(first, usual):
 def test_usual_years_are_asked_for_if_there_are_none_and_a_future_needs_them():
     model = simest.load_model("constant").changed(delta={"fixed": 0, "free": "first to last-1"})
     late = fitted({"first_year": 2005, "scale": 5}, model)
-    with pytest.raises(simest.InputError, match=r"no year has the usual rates.*--usual"):
+    with pytest.raises(simest.InputError, match=r"no year has the usual rates.*`usual`"):
         simest.project(late, 2025, draws=40)
     assert simest.project(late, 2025, futures="continue", draws=40).mean_rates().delta.item() > 0.4
     named = simest.project(late, 2025, futures="end", usual="2008-2012", draws=40)

@@ -280,7 +280,7 @@ def test_it_displays_briefly_and_plots(projected):
         ("delta --to 2030 --future x:gamma=0.6,delta=0.6", "cannot exceed 1"),
         ("delta --to 2030 --future end --future end", "a name of its own"),
         ("delta --to 2030 --draws 40 --recent 2018-2020", "the rates of 2020 lead beyond the data"),
-        ("delta --to 2030 --model beta", "--model: only for a catalogue"),
+        ("delta --to 2030 --model beta", "--model: an operating model has no data"),
         ("delta --to 2030 --posterior", "an operating model has no data"),
         ("delta --to 2030 --below -5", "below: expected greater than 0"),
         ("delta --to 2030 --from 1979", "--from: expected a year after 1979"),

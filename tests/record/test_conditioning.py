@@ -1,3 +1,5 @@
+import shlex
+
 import numpy as np
 import pytest
 from scipy.stats import norm
@@ -8,6 +10,7 @@ from simest.analysis.record import reference_set
 from simest.analysis.record.emulator import Emulator
 from simest.analysis.record.predictors import _sightings
 from simest.analysis.record.prior import Prior
+from simest.analysis.record.rounds import Round
 from simest.analysis.record.settings import load_record
 from simest.analysis.record.tempering import sample
 from simest.cli import app
@@ -96,7 +99,7 @@ def test_the_emulator_learns_a_likelihood_with_two_modes():
 
 
 def test_conditioning_finds_the_cause_and_carries_on_if_stopped(tmp_path, monkeypatch):
-    (record := tmp_path / "slump.toml").write_text(SLUMP, encoding="utf-8")
+    (record := tmp_path / "my slump's.toml").write_text(SLUMP, encoding="utf-8")
     monkeypatch.setattr(reference_set, "_SAMPLERS", 2)
     effort = {"rounds": 2, "simulations": 100, "members": 60, "jobs": 1}
     command = ["condition", str(record), "--out", str(tmp_path)]
@@ -116,6 +119,8 @@ def test_conditioning_finds_the_cause_and_carries_on_if_stopped(tmp_path, monkey
     assert "Round 1" not in done.output
     assert "Round 2" in done.output
     assert "over the members" in done.stdout
+    [advised] = (line for line in done.stdout.splitlines() if line.startswith("simest "))
+    assert shlex.split(advised)[-2:] == ["--record", str(record)]
     answer = " ".join(done.stdout.rpartition("\n\n")[2].split())
     assert "require missed sightings (50% under the prior alone)" in answer
     assert "can be too extreme" in answer
@@ -134,6 +139,27 @@ def test_conditioning_finds_the_cause_and_carries_on_if_stopped(tmp_path, monkey
     (tmp_path / "round-1.npz").write_bytes(b"PK\x03\x04")
     with pytest.raises(simest.InputError, match=r"round-1\.npz: this is damaged"):
         simest.condition(record, **effort, checkpoints=tmp_path)
+
+
+def test_a_round_is_added_to_a_record_with_a_fit(tmp_path, monkeypatch):
+    """The last round of the shorter run has the fit's figures, unwanted in the longer one."""
+    fit = '[fits.base]\nlast_year = 1990\nmodel = "constant-detection"\nestimates.rho = [0.8, 0.1]'
+    (record := tmp_path / "record.toml").write_text(SLUMP + fit, encoding="utf-8")
+    made = []
+
+    def simulate_round(record, prior, figures, done, *rest):
+        made.append(len(done))
+        return Round(figures, np.zeros((1, 1)), np.zeros((1, len(figures))))
+
+    def stop(text):
+        if text == "Sampling the members":
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(reference_set, "_simulate_round", simulate_round)
+    for rounds in 2, 3:
+        with pytest.raises(KeyboardInterrupt):
+            simest.condition(record, rounds=rounds, checkpoints=tmp_path, tell=stop)
+    assert made == [0, 1, 2]
 
 
 @pytest.mark.parametrize(
