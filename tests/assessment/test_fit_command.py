@@ -27,7 +27,7 @@ def test_json_is_one_object_and_nothing_else(simest_fit, cases):
     assert ran.code == 0
     keys = ["status", "objective", "components", "seconds", "estimates", "other_minima"]
     assert list(printed) == [*keys, "warnings", "notes"]
-    assert any("cannot estimate survival" in text for text in printed["warnings"])
+    assert [f"warning: {text}" for text in printed["warnings"]] == ran.err.splitlines() != []
     fixed = {"estimate": 0.8, "se": 0, "lower": 0.8, "upper": 0.8, "at_bound": False}
     assert printed["estimates"]["rho"] == fixed
     assert printed["estimates"]["survival[2015]"]["se"] is None
