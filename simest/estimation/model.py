@@ -1,7 +1,8 @@
 """An estimation model, as a model file describes it: its yearly rates and its penalties."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -35,6 +36,7 @@ from simest.core.years import (
     with_change_year,
 )
 from simest.estimation.prior_settings import Priors
+from simest.formatting import year_ranges
 from simest.variables import LIFE_CYCLE_RATES, RATES, SINGLE
 
 Probability = Annotated[float, Field(ge=0, le=1)]
@@ -87,7 +89,7 @@ class Rate(Settings):
     random: Literal["independent", "ar1", "walk"] | None = None
     #: The number of final years with no random effect. By default 2, or 0 for a survey's rates.
     hold_last: Annotated[int, Field(ge=0), WHOLE] | None = None
-    #: By year. In a file: the path of a CSV file, with `column` if it has several.
+    #: By year. It is given as a table's path or a DataFrame, with `column` if that has several.
     covariate: Annotated[dict[str, float], BeforeValidator(plain_year_keys)] | None = None
 
     @model_validator(mode="before")
@@ -95,6 +97,8 @@ class Rate(Settings):
     def _expand_shorthand(cls, given: Any) -> Any:
         if isinstance(given, int | float) and not isinstance(given, bool):
             return {"fixed": given}
+        if isinstance(given, dict):
+            _check_covariate_was_read(given)
         if isinstance(given, dict | Rate):
             return given
         forms = {
@@ -140,6 +144,22 @@ class Rate(Settings):
     @property
     def is_estimated(self) -> bool:
         return bool(self.fixed is None or self.free or self.shared)
+
+
+def _check_covariate_was_read(rate: Table) -> None:
+    """Says why `_read_covariates` left it alone, now that the message can name the place."""
+    covariate, column = rate.get("covariate"), rate.get("column")
+    if not isinstance(column, str | None):
+        raise ValueError(
+            f"a rate has one covariate, so `column` must be one heading; found {shown(column)}"
+        )
+    if not isinstance(covariate, Mapping | None):
+        raise ValueError(
+            "`covariate` must be the path of one table, or a data frame, with a year column; "
+            f"found {shown(covariate)}"
+        )
+    if column is not None:
+        raise ValueError("`column` applies only to a `covariate` that is a file or a data frame")
 
 
 def _can_be_squared(sd: float) -> float:
@@ -322,7 +342,8 @@ class Model(Settings):
         """A copy with some keys given as they would be in a model file.
 
         Args:
-            keys: Keys of a model file, with a dict for each table.
+            keys: Keys of a model file, with a dict for each table. A covariate is a path from the
+                working folder, or a DataFrame.
 
         Returns:
             A new Model.
@@ -333,7 +354,7 @@ class Model(Settings):
             >>> model.late_penalty.weight
             8.0
         """
-        model = self.amended(plain_table(keys, "model"))
+        model = self.amended(_read_covariates(plain_table(keys, "model"), Path()))
         known = set(self.doubts())
         warn_of((doubt for doubt in model.doubts() if doubt not in known), "")
         return model
@@ -381,8 +402,12 @@ class Model(Settings):
             if sd > 1:
                 yield Doubt(key, sd, "a standard deviation too wide to have any effect")
 
-    def check_span(self, first: int, last: int) -> None:
-        """Raise an InputError if the model cannot apply to these years."""
+    def check_span(self, first: int, last: int, surveyed: Iterable[int] = ()) -> None:
+        """Raise an InputError if the model cannot apply to these years.
+
+        A covariate of a survey's rate is needed only in the years known to be `surveyed`.
+        """
+        flown = set(map(int, surveyed))
         for name in RATES:
             rate = self.rate(name)
             for key in _RATE_YEARS:
@@ -390,9 +415,12 @@ class Model(Settings):
                     years_in_span(f"{name}.{key}", given, first, last, self._advice(name, key))
             if rate.covariate is not None:
                 # The last year's life-cycle rates lead beyond the data.
-                needed = range(first, last + (name not in LIFE_CYCLE_RATES))
+                needed = set(range(first, last)) if name in LIFE_CYCLE_RATES else flown
+                needed = needed - set(select_years(rate.free, first, last))
+                if rate.fixed is not None:
+                    needed &= set(select_years(rate.shared, first, last))
                 if missing := [year for year in needed if str(year) not in rate.covariate]:
-                    raise InputError(f"{name}.covariate: no value for {missing[0]}")
+                    raise InputError(f"{name}.covariate: no value for {year_ranges(missing)}")
         for name in PENALTIES:
             if (penalty := getattr(self, name)) and penalty.weight > 0:
                 otherwise = f"; change its years, or turn it off with {name}.weight = 0"
@@ -594,15 +622,24 @@ def years_in_span(key: str, years: YearSet, first: int, last: int, advice: str =
 
 
 def _read_covariates(table: Table, beside: Path) -> Table:
-    """Puts each covariate's values in place of its file, so that the model stands alone."""
+    """Puts each covariate's values in place of its table, so that the model stands alone."""
     for name in (*RATES, "mortality"):
-        rate = table.get(name)
-        if isinstance(rate, dict) and isinstance(rate.get("covariate"), str):
-            from simest.catalogue.io.yearly import read_yearly_column  # pandas is slow to import
+        if not isinstance(rate := table.get(name), dict):
+            continue
+        source: Any = rate.get("covariate")
+        if isinstance(source, str | PathLike):
+            source = beside / source
+        elif not hasattr(source, "iloc"):
+            continue
+        if isinstance(column := rate.get("column"), str | None):
+            from simest.catalogue.io.yearly import read_yearly_column  # slow to import
 
-            rate = table[name] = dict(rate)
-            values = read_yearly_column(beside / rate["covariate"], rate.pop("column", None))
-            rate["covariate"] = {str(year): value for year, value in values.items()}
+            try:
+                values = read_yearly_column(source, column)
+            except InputError as error:
+                raise InputError(f"{name}.covariate: {error}") from None
+            table[name] = {key: it for key, it in rate.items() if key != "column"}
+            table[name]["covariate"] = {str(year): value for year, value in values.items()}
     return table
 
 
@@ -648,7 +685,7 @@ def load_model(model: Model | str | Path, *, change_year: int | None = None) -> 
 
 
 def resolve_model(table: Mapping[str, Any], beside: Path, place: str) -> Model:
-    """A model from a table in a study file."""
+    """A model from a table in a study file, or from a dict."""
     model = validate(Model, MODELS.resolve(table, beside, place), place)
     _check_change_year_is_used(model, table, place)
     return model

@@ -104,7 +104,7 @@ class Problem:
 
     @classmethod
     def of(cls, model: Model, counts: Counts, *, pin_p_calf: bool = True) -> Self:
-        model.check_span(int(counts.years[0]), int(counts.years[-1]))
+        model.check_span(int(counts.years[0]), int(counts.years[-1]), counts.years[counts.surveyed])
         entries, layout = lay_out(model, counts, pin_p_calf=pin_p_calf)
         names, *columns = zip(*entries, strict=True)
         data = kernel_data(model, counts)

@@ -13,7 +13,7 @@ UNCHANGING = {"free": (), "shared": (), "steps": ()}
 def why_unsuited(model: Model, counts: Counts) -> str:
     """Empty if it can."""
     try:
-        model.check_span(int(counts.years[0]), int(counts.years[-1]))
+        model.check_span(int(counts.years[0]), int(counts.years[-1]), counts.years[counts.surveyed])
         lay_out(model, counts)
     except InputError as error:
         return str(error)

@@ -5,12 +5,20 @@ import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import fields, replace
 from difflib import get_close_matches
-from pathlib import Path
 
 from simest.catalogue.catalogue import COW, Catalogue, Fieldwork
 from simest.catalogue.io.cells import MISSING, name_key, plain
 from simest.catalogue.io.dates import parse_year_cell
-from simest.catalogue.io.tables import CERTAIN, Source, Table, TableKind, best_row, find_table, load
+from simest.catalogue.io.tables import (
+    CERTAIN,
+    Given,
+    Source,
+    Table,
+    TableKind,
+    best_row,
+    find_table,
+    load,
+)
 from simest.catalogue.io.workbooks import Row
 from simest.core.errors import InputError, suggest
 from simest.formatting import excerpt, excerpts, year_ranges
@@ -32,12 +40,12 @@ _HARDLY_A_MULTIPLE = 10
 Season = dict[str, float]
 
 
-def read_yearly_column(path: str | Path, column: str | None = None) -> dict[int, float]:
+def read_yearly_column(source: Given, column: str | None = None) -> dict[int, float]:
     """The values by year of the named column, or of the only one beside `year`.
 
     A year whose value is blank or NA is left out.
     """
-    table, year_column = _open_yearly(load(path), [column] if column else [])
+    table, year_column = _open_yearly(load(source), [column] if column else [])
     others = table.others({year_column})
     headings = [table.header[at].strip() for at in others]
     if not others:

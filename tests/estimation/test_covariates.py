@@ -1,0 +1,76 @@
+"""The ways to give a covariate, and the years in which it needs a value."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import simest
+from simest import InputError
+from simest.estimation.model import resolve_model
+from simest.estimation.problem import Problem
+from simest.estimation.suitability import why_unsuited
+
+SWELL = {year: 1.0 + year % 3 for year in range(1979, 2024)}
+FRAME = pd.DataFrame({"Year": list(SWELL), "swell": list(SWELL.values()), "ice": 0})
+
+
+def in_a_study(keys):
+    study = {"scenarios": {"a": {"extends": "constant"}}, "estimators": {"b": keys}}
+    return simest.load_study(study).estimators["b"].model
+
+
+WAYS = pytest.mark.parametrize(
+    "make",
+    [
+        lambda keys: simest.Model().changed(**keys),
+        lambda keys: resolve_model(keys, Path.cwd(), "model"),
+        in_a_study,
+    ],
+    ids=["changed", "dict", "study"],
+)
+
+
+@WAYS
+def test_a_path_or_a_data_frame(make, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    FRAME.to_csv("swell.csv", index=False)
+    as_text = FRAME.astype(str).replace(r"\.", ",", regex=True)
+    for source in "swell.csv", Path("swell.csv"), FRAME, FRAME.set_index("Year"), as_text:
+        given = {"covariate": source, "column": "swell"}
+        assert make({"beta": given}).beta.covariate == {str(y): it for y, it in SWELL.items()}
+        assert given["covariate"] is source
+
+
+@WAYS
+@pytest.mark.parametrize(
+    ("rate", "message"),
+    [
+        ({"covariate": FRAME}, "beta.covariate: DataFrame: name the column to use"),
+        ({"covariate": FRAME[["swell"]]}, "beta.covariate: DataFrame: found no header with a year"),
+        ({"covariate": "a.csv", "column": ["a", "b"]}, "beta: .* `column` must be one heading"),
+        ({"covariate": FRAME, "column": 2}, "beta: .* `column` must be one heading"),
+        ({"covariate": ["a.csv", "b.csv"]}, "beta: `covariate` must be the path of one table"),
+        ({"column": "swell"}, "beta: `column` applies only to a `covariate`"),
+    ],
+)
+def test_what_is_not_one_column(make, rate, message):
+    with pytest.raises(InputError, match=message):
+        make({"beta": rate})
+
+
+def test_a_value_is_needed_only_where_the_covariate_acts():
+    gaps = simest.vary("constant", {"scale": 0.1, "survey": {"skip": [1990, 1991]}})
+    counts = simest.simulate(gaps, seed=3).catalogue.counts()
+
+    def model(name, lacking, **keys):
+        rate = {"covariate": FRAME[~FRAME.Year.isin(lacking)], "column": "swell", **keys}
+        return simest.load_model("constant-detection").changed(**{name: rate})
+
+    assert "slope_p_adult" in Problem.of(model("p_adult", [1990, 1991]), counts).names
+    with pytest.raises(InputError, match=r"p_adult\.covariate: no value for 1992$"):
+        Problem.of(model("p_adult", [1991, 1992]), counts)
+    assert why_unsuited(model("p_adult", [1992]), counts).endswith("no value for 1992")
+    assert why_unsuited(model("beta", [1990, 1991]), counts).endswith("no value for 1990-1991")
+    assert not why_unsuited(model("beta", [1990], free=1990), counts)
+    assert not why_unsuited(model("delta", [1990], fixed=0, shared="2000-2010"), counts)
