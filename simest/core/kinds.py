@@ -70,11 +70,9 @@ _FORMS = ("constant", "free", "trend", "random", "ar1", "walk")
 _FORM_KEYS = ("fixed", "steps", "free", "shared", "trend", "random", "covariate")
 _TRAJECTORY_KEY = re.compile(r"default|sd|\d.*")
 
-#: The file may be of the right kind after all, with one of these keys outside its table.
-_TABLES = {
-    MODEL: ("fixed", ("calf_survival", "rho", "maturity_age", "maturity_spread", "r_star")),
-    OPERATING_MODEL: ("survey", ("p_adult", "presence", "visibility", "effort_link")),
-}
+#: Keys at the top of one kind of model, which the other has inside a table.
+_SINGLES = ("calf_survival", "rho", "maturity_age", "maturity_spread", "r_star")
+_OF_SURVEY = ("p_adult", "presence", "visibility", "effort_link")
 
 _CATALOGUE_SUFFIXES = (".csv", ".tsv", ".inp", ".xlsx", ".xlsm", ".xls", ".ods")
 #: Two lines that hold cells or a capture history, and no key or table.
@@ -114,16 +112,33 @@ def mistaken_file(path: Path, text: str, wanted: Kind) -> str | None:
     return None
 
 
+def misplaced_key(table: Mapping[str, Any], wanted: Kind) -> str | None:
+    """If a model of this kind has a key of the other kind's, and takes it in another way."""
+    for key, value in table.items():
+        if wanted is MODEL and key in (*_SINGLES, "reporting_rate"):
+            why = "is estimated unless it is fixed"
+            if not isinstance(value, int | float):
+                why = "has one value for all years, so it cannot take the form of a yearly rate"
+            return (
+                f"{key}: in {MODEL.title} this {why}. Leave it out to estimate it, or write "
+                f"`fixed.{key}` with a number"
+            )
+        if wanted is OPERATING_MODEL and key in _OF_SURVEY:
+            return f"{key}: in {wanted.title} this belongs to the survey; write `survey.{key}`"
+    return None
+
+
 def mistaken_table(table: Mapping[str, Any], wanted: Kind) -> str | None:
     """If the keys show another kind of file, and nothing shows the kind that is wanted."""
     signs = dict(reversed(list(_signs(table))))
-    if wanted in signs:
-        return None
+    parents = [kind for kind in _KINDS if table.get("extends") in kind.names()]
+    if wanted in signs or parents == [wanted] or not (signs or wanted is STUDY):
+        return misplaced_key(table, wanted)
     if found := [kind for kind in _KINDS if kind in signs][:1]:
         key = signs[found[0]]
     elif wanted is STUDY and (shared := [key for key in _SHARED_KEYS if key in table]):
         either = [OPERATING_MODEL, MODEL]
-        found = [kind for kind in either if table.get("extends") in kind.names()] or either
+        found = [kind for kind in either if kind in parents] or either
         key = shared[0]
     else:
         return None
@@ -131,13 +146,22 @@ def mistaken_table(table: Mapping[str, Any], wanted: Kind) -> str | None:
         f"this looks like {_titles(found, 'or')}, not {wanted.title}, since it has `{key}`. "
         f"{_advice(found)}"
     )
-    section, keys = _TABLES.get(wanted, ("", ()))
-    return f"{cause}. If it is {wanted.title}, write `{section}.{key}`" if key in keys else cause
+    if misplaced_key({key: table.get(key)}, wanted):
+        section = "fixed" if wanted is MODEL else "survey"
+        return f"{cause}. If it is {wanted.title}, write `{section}.{key}`"
+    return cause
 
 
 def _signs(table: Mapping[str, Any]) -> Iterator[tuple[Kind, str]]:
+    """A key is no sign of a kind that would refuse its value."""
     for kind in _KINDS:
-        yield from ((kind, key) for key in kind.own_keys if key in table)
+        for key in kind.own_keys:
+            value = table.get(key)
+            is_by_year = isinstance(value, Mapping) and any(map(_TRAJECTORY_KEY.fullmatch, value))
+            if key in _SINGLES and not isinstance(value, int | float):
+                continue
+            if key in table and not (key in _OF_SURVEY and (is_by_year or type(value) is list)):
+                yield kind, key
     if "initial" in table:
         yield (OPERATING_MODEL if isinstance(table["initial"], Mapping) else MODEL), "initial"
     for name in _RATES:

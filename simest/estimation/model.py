@@ -20,7 +20,7 @@ from pydantic import (
 )
 
 from simest.core.errors import InputError, suggest
-from simest.core.kinds import MODEL
+from simest.core.kinds import MODEL, misplaced_key
 from simest.core.limits import int_if_whole, shown
 from simest.core.percentages import Doubt, growth_doubts, percentage_hint, warn_of
 from simest.core.settings import WHOLE, Settings, SettingsFiles, Table, validate
@@ -257,6 +257,8 @@ class Model(Settings):
     def _from_written(cls, given: Any, handler: ValidatorFunctionWrapHandler) -> Self:
         if not isinstance(given, Mapping):
             return handler(given)
+        if mistake := misplaced_key(given, MODEL):
+            raise ValueError(mistake)
         table = {key: dict(it) if isinstance(it, Mapping) else it for key, it in given.items()}
         doubts = _mortality_to_survival(table)
         relative = _fill_in_change_year(table)

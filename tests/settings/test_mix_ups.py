@@ -80,6 +80,31 @@ def test_a_short_file_is_judged_by_what_it_has(tmp_path, text, wanted, message):
     assert re.search(f"mine.toml: .*{message}", refusal(LOAD[wanted], tmp_path / "mine.toml"))
 
 
+@pytest.mark.parametrize(
+    ("text", "wanted", "message"),
+    [
+        ("calf_survival = { steps = [2003] }", MODEL, "calf_survival: .* one value for all years"),
+        ('extends = "delta"\nrho = "random"', MODEL, "rho: .* one value for all years"),
+        ('beta = "ar1"\nmaturity_age.2003 = 9', MODEL, "maturity_age: .* one value for all years"),
+        ('reporting_rate = "trend"', MODEL, "reporting_rate: .* one value for all years"),
+        ('extends = "no-change"\nrho = 0.9', MODEL, "rho: .* write `fixed.rho`"),
+        ('extends = "no-change"\nfirst_year = 1990', MODEL, "first_year: unknown key"),
+        ('extends = "delta"\np_adult.2003 = 0.5', OPERATING_MODEL, "p_adult: .*`survey.p_adult`"),
+        ('extends = "baseline"\npresence = 0.5', OPERATING_MODEL, "presence: .*`survey.presence`"),
+    ],
+)
+def test_a_slip_in_the_right_kind_of_file_is_not_blamed_on_its_kind(
+    tmp_path, text, wanted, message
+):
+    (tmp_path / "mine.toml").write_text(text)
+    assert re.search(f"mine.toml: {message}", refusal(LOAD[wanted], tmp_path / "mine.toml"))
+
+
+def test_a_single_parameter_given_a_form_from_python():
+    with pytest.raises(InputError, match=r"model: rho: .* one value for all years"):
+        simest.load_model("delta").changed(rho={"steps": [2003]})
+
+
 def test_a_model_extended_as_a_scenario(tmp_path):
     (tmp_path / "mine.toml").write_text("late_penalty.weight = 2")
     study = {"scenarios": {"a": {"extends": str(tmp_path / "mine.toml")}}, "estimators": {"b": {}}}
