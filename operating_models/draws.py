@@ -6,9 +6,11 @@ They are read from a CSV file, as R or a spreadsheet saves it.
 import csv
 import math
 import re
+import warnings
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +29,7 @@ from operating_models.by_year import (
     named_years,
 )
 from simest.core.array_types import Floats
-from simest.core.errors import InputError, suggest
+from simest.core.errors import InputError, InputWarning, suggest
 from simest.core.files import read_text
 from simest.core.limits import shown
 from simest.core.percentages import percentage_hint
@@ -54,8 +56,17 @@ _LIMITS = {
     **{f"sigma_{rate}": SPREAD for rate in RATES},
     **{f"autocorrelation_{rate}": CORRELATION for rate in RATES},
 }
+#: How far down the names may be.
+_TOP_LINES = 100
 
 Row = tuple[int, list[str]]
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\s._]", "", name)
+
+
+_KNOWN = {_letters(name): name for name in _LIMITS}
 
 
 def columns_by_year(names: list[str], rate: str) -> dict[str, int]:
@@ -140,7 +151,8 @@ def read_draws(path: Path) -> dict[str, list[float]]:
     rows = _rows(text, delimiter, path)
     if len(rows) < 2:
         raise InputError(f"{path}: expected a line of names, then a line for each draw")
-    (heading, names), *rows = rows
+    (heading, headings), *rows = rows
+    names = _column_names(headings, path)
     if repeated := [name for name, count in Counter(names).items() if name and count > 1]:
         raise InputError(f"{path}: the column '{repeated[0]}' appears twice")
     columns: dict[str, list[float]] = {name: [] for name in names if name}
@@ -153,15 +165,44 @@ def read_draws(path: Path) -> dict[str, list[float]]:
         for column, (name, cell) in enumerate(zip(names, cells, strict=True)):
             if name:
                 columns[name].append(_number(cell, delimiter, f"{place}: {name}"))
-            elif cell and column > 0:  # the first may hold the row labels of R or pandas
+            elif cell and column and not headings[column]:  # the first may hold row labels
                 raise InputError(f"{place}: column {column + 1} has values but no name")
     return columns
 
 
+def _column_names(headings: list[str], path: Path) -> list[str]:
+    """Blank for a column that is no parameter. A likely slip is left, to be refused by its name."""
+    names = []
+    for heading in headings:
+        quantity, years = split_name(heading.lower())
+        name = _KNOWN.get(_letters(quantity))
+        names.append(f"{name}[{years}]" if name and years else name or "")
+    if not any(names):
+        return headings
+    # Mortality cannot be drawn, and to pass over it would silently keep the stated survival.
+    meant = [*(key for key, name in _KNOWN.items() if name not in names), "mortality"]
+    ignored = []
+    for at, heading in enumerate(headings):
+        if heading and not names[at]:
+            stem = re.split(r"[\d\[]", heading.lower())[0]
+            if _letters(stem) in _KNOWN or get_close_matches(_letters(stem), meant, cutoff=0.8):
+                names[at] = heading
+            else:
+                ignored.append(heading)
+    if ignored:
+        message = f"{path}: ignored columns that cannot be drawn: {', '.join(ignored)}"
+        warnings.warn(message, InputWarning, stacklevel=1)
+    return names
+
+
 def _delimiter(text: str) -> str:
-    """Judged by the last line: it holds only numbers, whose commas may be decimal."""
-    last = text.rstrip().rpartition("\n")[2]
-    return next((mark for mark in ";\t" if mark in last), ",")
+    """Commas may be decimal and notes may hold anything, so another mark must part the names."""
+    last, top = text.rstrip().rpartition("\n")[2], text.split("\n", _TOP_LINES)[:_TOP_LINES]
+    for mark in filter(last.__contains__, ";\t"):
+        cells = (cell.strip(' "') for line in top if mark in line for cell in line.split(mark))
+        if "," not in last or any(_letters(split_name(it.lower())[0]) in _KNOWN for it in cells):
+            return mark
+    return ","
 
 
 def _rows(text: str, delimiter: str, path: Path) -> list[Row]:
@@ -179,7 +220,7 @@ def _rows(text: str, delimiter: str, path: Path) -> list[Row]:
 
 def _is_text(cells: list[str]) -> bool:
     # A lone NA under a single name is a missing value, not the names under a title.
-    return len(cells) > 1 and all(cell[:1].isalpha() for cell in cells if cell)
+    return len(cells) > 1 and all(cell.lstrip("._")[:1].isalpha() for cell in cells if cell)
 
 
 def _number(cell: str, delimiter: str, place: str) -> float:

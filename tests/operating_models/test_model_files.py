@@ -222,11 +222,24 @@ def test_a_loaded_model_is_accepted_in_place_of_a_name():
     assert load_operating_model(model) is model
 
 
+def test_draws_are_read_as_other_tables_are(tmp_path):
+    (tmp_path / "draws.csv").write_text(
+        "Posterior\n.chain,RHO,Calf survival,Delta[2015],note\n1,0.7,0.8,0.1,\n2,0.6,0.9,0.2,a; b\n"
+    )
+    with pytest.warns(UserWarning, match=r"draws\.csv: ignored columns .*: \.chain, note$"):
+        draws = vary("delta", {"draws": tmp_path / "draws.csv"}).draws
+    assert draws == {"rho": [0.7, 0.6], "calf_survival": [0.8, 0.9], "delta[2015]": [0.1, 0.2]}
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         ("rho\n0.8\nNaN", "draws.csv: line 3: rho: expected a number, found 'NaN'"),
-        ("RHO\n0.8", "RHO: unknown column; did you mean 'rho'?"),
+        ("rho,calf_survivl\n0.8,0.9", "unknown column; did you mean 'calf_survival'?"),
+        ("rho,mortality\n0.8,0.01", "mortality: unknown column"),
+        ("rho,delta.2014.\n0.8,0.1", "did you mean 'delta[2014]'?"),
+        ("rho,RHO\n0.8,0.9", "the column 'rho' appears twice"),
+        ("chain\n1", "chain: unknown column"),
         ("delta.2014.2016.\n0.8", "did you mean 'delta[2014-2016]'? R keeps such names"),
         ("delta.2014.\n0.8", "did you mean 'delta[2014]'?"),
     ],
