@@ -20,12 +20,12 @@ _YEAR_LISTS = {"no_survey", "none_seen", "keep_years"}
 
 
 class Question(InputError):
-    """A problem, and the options that most likely settle it. One with none ends the list."""
+    """A problem, and the options that most likely settle it. With no trial, it ends the list."""
 
     def __init__(self, message: str, *, trial: Keywords | None = None, **answer: Any) -> None:
         super().__init__(message)
         self.answer = answer
-        #: What to go on with, if the answer has a blank for the user to fill in.
+        #: What to go on with, if the answer has a blank to fill in, or no guess is safe.
         self.trial = answer if trial is None else trial
 
     def adding(self, **answer: Any) -> "Question":
@@ -69,8 +69,10 @@ class UnsettledError(InputError):
             if question.trial != question.answer and blank in str(question.answer)
         }
         steps = ["check that the guesses are right", *(f"fill in {it}" for it in sorted(blanks))]
-        if not self.questions[-1].answer:
-            steps.insert(0, f"see to number {len(self.questions)}")
+        for number, question in enumerate(self.questions, 1):
+            if not question.answer:
+                step = "add your own answer to" if question.trial else "see to"
+                steps.insert(0, f"{step} number {number}")
         lead = f"To go on, {', '.join(steps)}, and give {kind}:"
         return "\n".join([*problems, lead, f"  {remedy}"])
 
@@ -102,10 +104,10 @@ def settle(read: Callable[[Keywords], Catalogue]) -> Catalogue:
             catalogue = read(tried)
         except Question as question:
             further = combined([tried, question.trial])
-            if not UnsettledError(asked).has_years and _YEAR_LISTS & set(question.answer):
+            if not UnsettledError(asked).has_years and _YEAR_LISTS & set(question.trial):
                 raise UnsettledError(asked) from None
             if further == tried:
-                repeated = any(question.answer == earlier.answer for earlier in asked)
+                repeated = any(question.trial == earlier.trial for earlier in asked)
                 last = Question(str(question)) if repeated else question
                 raise UnsettledError([*asked, last]) from None
             asked.append(question)

@@ -19,6 +19,9 @@ YEARS_TO_FIRST_CALF = 2
 #: Calvings would hardly be followed by another the next year so often.
 _ALL_SIGHTINGS_SHARE, _ALL_SIGHTINGS_NUMBER = 0.15, 5
 
+#: How the notes of a catalogue say that every sighting in it is a calving.
+BIRTHS_NOTE = "read as a table of births"
+
 #: What is left out of a catalogue to make it one that the model allows.
 Drop = Literal["whales", "sightings"] | None
 
@@ -151,16 +154,23 @@ def forbidden_question(catalogue: Catalogue, first_calving_age: int, listed: int
 
 
 def _as_all_sightings(catalogue: Catalogue) -> str:
-    """Why the catalogue seems to hold every sighting of a whale, if it does."""
+    """What it means that whales are often seen in consecutive years, if they are."""
     cows = catalogue.histories == COW
     n_followed = int((cows[:, :-1] & cows[:, 1:]).sum())
     share = n_followed / max(int(cows[:, :-1].sum()), 1)
     if n_followed < _ALL_SIGHTINGS_NUMBER or share < _ALL_SIGHTINGS_SHARE:
         return ""
+    unsuited = "life cycle has two years or more between calves, so does not suit yearly breeders."
+    if any(note.startswith(BIRTHS_NOTE) for note in catalogue.notes):
+        return (
+            f"{percent(share)} of these births are followed by another the next year. "
+            f"This {unsuited}"
+        )
     return (
         f"These look like all sightings, not calvings: {percent(share)} are followed by another "
         "the next year. The model needs only the sightings of a mother with her calf. Choose those "
-        "with --where COLUMN=VALUE or --codes, or take them from a table of births."
+        "with --where COLUMN=VALUE or --codes, or take them from a table of births. If they are "
+        f"calvings, this {unsuited}"
     )
 
 

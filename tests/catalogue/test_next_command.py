@@ -37,7 +37,8 @@ def test_an_untidy_table_is_fitted_by_the_second_command(first, clean, simest, s
     status, _, message = simest(first, file, "--where", "Site=Bay")
     assert status == 2
     assert message.startswith("error: there are 6 things to settle.")
-    status, out, said = simest(*copied(message), "--json")
+    assert "add your own answer to number 4" in message
+    status, out, said = simest(*copied(message), "--no-survey", 1990, "--json")
     assert status == 0
     assert "dropped 1 of" in said
     assert json.loads(out)["objective"] == pytest.approx(package.fit(clean, "constant").objective)

@@ -1,8 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 
+from simest import read_catalogue, simulate, vary
 from simest.catalogue.io.writing import write_fieldwork
-from simest.catalogue.io.yearly import read_yearly_column
+from simest.catalogue.io.yearly import follows_the_whales, read_yearly_column
 from simest.core.errors import InputError
 
 WHALES = "id,2000,2001,2002\nA,1,.,1\nB,1,.,0\nC,1,.,0\n"
@@ -94,3 +96,20 @@ def test_fieldwork_is_read_and_written_back(read, save, tmp_path):
 def test_fieldwork_that_cannot_be(table, message, read, save):
     with pytest.raises(InputError, match=message):
         read(WHALES, fieldwork=save(table, "field.csv"))
+
+
+def test_flying_hours_that_follow_the_whales_are_not_effort():
+    def is_noted(catalogue, effort):
+        fieldwork = pd.DataFrame({"year": catalogue.years, "effort": effort})
+        notes = read_catalogue(catalogue.to_frame(), fieldwork=fieldwork).notes
+        return any("they are not effort" in note for note in notes)
+
+    slump = simulate(vary("delta", {"scale": 0.3}), seed=1).catalogue
+    pairs = slump.counts().pairs
+    hours = 9 + 0.17 * pairs
+    assert is_noted(slump, hours / hours.mean())
+    assert not is_noted(slump, np.where(slump.years > 2005, 1.5, 1))
+    planned = np.random.default_rng(1).uniform(0.2, 2, len(pairs)).round(2)
+    assert not is_noted(slump, planned)
+    # In a steady population, true effort is most of what moves the count.
+    assert not follows_the_whales(planned, 300 * planned / (planned + 0.4))

@@ -11,6 +11,7 @@ from simest.catalogue.io.individuals import Individuals
 from simest.catalogue.io.options import ReadOptions, check_whales
 from simest.catalogue.io.records import Records
 from simest.catalogue.io.surveys import settle_years, surveyed_years
+from simest.catalogue.io.workbooks import UNCALCULATED_NOTE
 from simest.catalogue.questions import Question
 from simest.core.errors import InputError
 from simest.formatting import counted, excerpt, excerpts
@@ -33,7 +34,8 @@ def assemble(records: Records, individuals: Individuals | None, options: ReadOpt
 
 def _check_any_seen(records: Records) -> None:
     if not (records.marks & SEEN).any():
-        notes = "".join(f"; {note}" for note in records.notes if note.startswith("left out"))
+        causes = ("left out", UNCALCULATED_NOTE)
+        notes = "".join(f"; {note}" for note in records.notes if note.startswith(causes))
         raise InputError(f"{records.place}: the table holds no sightings{notes}")
 
 
@@ -78,6 +80,8 @@ def _join(records: Records, known: Individuals, surveyed: Sequence[bool]) -> Non
     elif males:
         records.notes.append(f"left out {counted(len(males), 'male')}: {excerpts(males)}")
     kept = [at for at, key in enumerate(keys) if known.keeps(key)]
+    if n_unchosen := len(keys) - len(kept) - len(males) * (not known.are_births):
+        records.notes.append(f"left out {counted(n_unchosen, 'whale')} that --where did not choose")
     records.keep(kept)
     row_of = {keys[at]: row for row, at in enumerate(kept)}
     column_of = {year: at for at, year in enumerate(records.years) if surveyed[at]}

@@ -2,12 +2,13 @@
 
 import re
 import shlex
-from collections.abc import Collection, Mapping
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
 
 from simest.catalogue.io.cells import MISSING, parse_whole, spelling
 from simest.catalogue.questions import MEANING, Question
 from simest.core.errors import InputError
-from simest.formatting import excerpt, excerpts
+from simest.formatting import counted, excerpt, excerpts, listed
 
 # One bit each, so that `|` gathers all that is said of a season or a whale.
 BLANK, ZERO, DOT, COW_MARK, CALF_MARK = 0, 1, 2, 4, 8
@@ -56,6 +57,22 @@ class Marks(dict[str, int]):
             text = _ANY_COUNT if _is_count(text) and _ANY_COUNT in self._meanings else _ANY_OTHER
         self[cell] = mark = self._meanings.get(text, UNKNOWN)
         return mark
+
+    def drops(self, cell: str) -> bool:
+        """Whether it says something of a whale, which --codes turns into no sighting."""
+        text = spelling(cell)
+        is_nothing = text in MISSING or MEANINGS.get(text) in (ZERO, DOT)
+        return not is_nothing and self[cell] in (ZERO, DOT)
+
+    def dropped_note(self, cells: Iterable[tuple[str, int]]) -> list[str]:
+        """A note on those that it drops, given how often each cell occurs."""
+        totals: Counter[str] = Counter()
+        for cell, number in cells:
+            totals[spelling(cell)] += number * self.drops(cell)
+        if not (totals := +totals):
+            return []
+        each = listed(f"{n:,} {excerpt(cell)}" for cell, n in totals.most_common())
+        return [f"left out {counted(totals.total(), 'record')} by --codes: {each}"]
 
     def question(self, place: str, likely: Mapping[str, str] | None = None) -> Question:
         """About every unknown code met. `place` is the first's; `likely` has any guesses."""

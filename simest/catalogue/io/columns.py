@@ -1,7 +1,7 @@
 """Which column of a catalogue holds what."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 
 from simest.catalogue.io.cells import name_key, plain
@@ -53,8 +53,10 @@ _ATTRIBUTE_WORD = re.compile(
     r"|remarks?|total|sum|count|freq|frequency|sightings|observer|photographer|pilot|flight|survey"
     r"|birth|born|death|died|cohort|date|time|year|day|month)\b"
 )
+_MEASURE = re.compile(r"-?\d+[.,]\d+|.*\d:\d\d.*")
 _FLAGS = {"0", "1", "true", "false", "yes", "no", "y", "n", "f", "m", "u", "female", "male"}
-#: So few values, each repeated, are classes of whale and not whales.
+_PARENT_WORD = re.compile(r"\b(?:mother|mom|mum|dam\b|father|sire|parent)")
+#: So few values in a hundred rows, each repeated, are classes of whale and not whales.
 _MOST_CLASSES = 6
 
 
@@ -80,26 +82,37 @@ def _usual_id_column(table: Table) -> int | None:
     for name in names:
         column = table.find([name])
         # `female` may say whether she is one, and only some whales may have a `name`.
-        if column is None or (name != "id" and holds_flags(table.top(column))):
+        if column is None or (name != "id" and holds_flags(table.cells(column))):
             continue
+        if name != "name":
+            return column
         n_named = _n_ids(table, column)
         fuller = (at for at in id_like_columns(table, {column}) if _n_ids(table, at) > n_named)
-        return next(fuller, column) if name == "name" else column
+        return next(fuller, column)
     return None
 
 
 def _n_ids(table: Table, column: int) -> int:
-    return sum(not is_placeholder(cell) for cell in table.top(column))
+    return sum(n for cell, n in table.cells(column).items() if not is_placeholder(cell))
 
 
-def holds_flags(cells: Sequence[str]) -> bool:
+def distinct_ids(cells: Counter[str]) -> set[str]:
+    return {id_key(cell) for cell in cells if not is_placeholder(cell)}
+
+
+def holds_flags(cells: Counter[str]) -> bool:
     values = {plain(cell) for cell in cells if not is_placeholder(cell)}
-    return bool(values) and values <= _FLAGS and len(values) < len(cells)
+    return bool(values) and values <= _FLAGS and len(values) < cells.total()
 
 
-def holds_classes(cells: Sequence[str]) -> bool:
-    values = [id_key(cell) for cell in cells if not is_placeholder(cell)]
-    return len(set(values)) <= min(len(values) / 2, _MOST_CLASSES)
+def holds_classes(cells: Counter[str], *, share: float = 0.5) -> bool:
+    """Whether it has few values, and at most this share of its cells are different."""
+    n_cells = sum(n for cell, n in cells.items() if not is_placeholder(cell))
+    return len(distinct_ids(cells)) <= min(share * n_cells, _MOST_CLASSES * max(n_cells / 100, 1))
+
+
+def names_a_parent(heading: str) -> bool:
+    return bool(_PARENT_WORD.search(_words(heading)))
 
 
 def _words(heading: str) -> str:
@@ -107,15 +120,14 @@ def _words(heading: str) -> str:
 
 
 def possible_id_columns(table: Table, used: Collection[int | None]) -> Iterator[int]:
-    """The columns that could hold ids, to judge by their headings and first rows."""
-    n_rows = sum(any(map(str.strip, cells)) for cells in table.peek())
+    """The columns that could hold ids, to judge by their headings and cells."""
     for column, heading in enumerate(table.header):
         if column in used or _ATTRIBUTE_WORD.search(_words(heading)):
             continue
-        cells = table.top(column)
-        n_measured = sum(bool(re.fullmatch(r"-?\d+[.,]\d+|.*\d:\d\d.*", cell)) for cell in cells)
-        is_measured = n_measured > len(cells) / 2 and not _ID_WORD.search(_words(heading))
-        if len(cells) >= n_rows / 2 and cells and not (is_measured or holds_flags(cells)):
+        cells, n_rows = table.cells(column), table.tallies()[column].total()
+        n_measured = sum(n for cell, n in cells.items() if _MEASURE.fullmatch(cell))
+        is_measured = n_measured > cells.total() / 2 and not _ID_WORD.search(_words(heading))
+        if cells.total() >= n_rows / 2 and cells and not (is_measured or holds_flags(cells)):
             yield column
 
 
@@ -127,11 +139,21 @@ def id_like_columns(table: Table, used: Collection[int | None]) -> Iterator[int]
             yield column
 
 
-def guess_id_column(table: Table, used: Collection[int | None], options: ReadOptions) -> int | None:
+def guess_id_column(table: Table, used: Collection[int], options: ReadOptions) -> int | None:
     """The id of a table with a row for each whale, where no heading is a usual one."""
     named = set(id_like_columns(table, used))
-    for column in possible_id_columns(table, used):
-        if column in named or options.repeated_ids or not holds_classes(table.top(column)):
+    possible = list(possible_id_columns(table, used))
+    n_ids = {column: len(distinct_ids(table.cells(column))) for column in possible}
+    own = [at for at in possible if at in named or n_ids[at] == table.tallies()[at].total()]
+    own = [at for at in own if not table.is_unheaded(at)]
+    for column in possible:
+        # Sisters share a mother, so her column has fewer ids than their own.
+        if names_a_parent(table.header[column]) and any(n_ids[at] > n_ids[column] for at in own):
+            continue
+        # What follows a history with no header is a covariate, unless no value repeats.
+        share = 0.5 if table.header_row or column < min(used) else 0.99
+        is_classes = holds_classes(table.cells(column), share=share)
+        if column in named or options.repeated_ids or not is_classes:
             table.notes.append(
                 f"took the ids from column {column + 1}, {excerpt(table.header[column])}; "
                 "--columns id=NAME chooses another, and --columns id= none"

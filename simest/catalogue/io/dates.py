@@ -16,7 +16,8 @@ YEAR = r"[12]\d{3}"
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 MONTH = rf"(?:{'|'.join(_MONTHS)})(?:[a-z]*(?:ary|ch|il|ust|ber)|[eyt])?"
 _TIME = re.compile(r"(?:^|[ t])\d{1,2}:\d\d.*")
-_SPREADSHEET_DAY_ZERO = date(1899, 12, 30)
+#: A spreadsheet counts days from the first, or from the second if it began on an old Mac.
+_DAY_ZERO, _DAY_ZERO_1904 = date(1899, 12, 30), date(1904, 1, 1)
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class When:
         return bool(self.dmy or self.mdy)
 
 
-def parse_when(cell: str) -> When | None:
+def parse_when(cell: str, *, from_1904: bool = False) -> When | None:
     """A year (1981, 1981.0, 1981/82) or a date in any common form; None for anything else."""
     text = _TIME.sub("", plain(cell)[:60]).strip()
     if match := re.fullmatch(rf"({YEAR})(?:[.,]0+)?", text):
@@ -46,7 +47,7 @@ def parse_when(cell: str) -> When | None:
         year, month, day_of_month = (int(part) for part in match.groups() if part)
         return _on(year, month, day_of_month)
     if match := re.fullmatch(r"([1-6]\d{4})(?:\.\d+)?", text):
-        day = _SPREADSHEET_DAY_ZERO + timedelta(int(match[1]))
+        day = (_DAY_ZERO_1904 if from_1904 else _DAY_ZERO) + timedelta(int(match[1]))
         return _on(day.year, day.month, day.day)
     return _with_year_last(text)
 
@@ -124,7 +125,7 @@ def _likelier_order(dates: Mapping[str, When]) -> str:
     return min(months, key=lambda order: (None in months[order], len(months[order])))
 
 
-def parse_year_cell(cell: str, heading: str) -> When | None:
+def parse_year_cell(cell: str, heading: str, *, from_1904: bool) -> When | None:
     """Five digits are a spreadsheet's date, but under a heading such as "year" they are a slip."""
     is_slip = re.fullmatch(r"\d{5}", cell.strip()) and not re.search("date|dob", plain(heading))
-    return None if is_slip else parse_when(cell)
+    return None if is_slip else parse_when(cell, from_1904=from_1904)

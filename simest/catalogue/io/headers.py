@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import groupby
 
 from simest.catalogue.io.cells import MISSING, name_key, parse_whole, spelling
@@ -10,37 +10,53 @@ from simest.catalogue.io.codes import MEANINGS
 from simest.catalogue.io.columns import NAMES, headed_columns, numbered_columns, year_columns
 from simest.catalogue.io.dates import parse_when
 from simest.catalogue.io.options import ReadOptions
-from simest.catalogue.io.tables import CERTAIN, LIKELY, Header, best_row
+from simest.catalogue.io.tables import CERTAIN, LIKELY, Header, Table, best_row
 
 Cells = Sequence[str]
+#: How often each cell occurs in each column.
+Tallies = Sequence[Counter[str]]
 
 #: Less than certain, so that a sheet of sightings is preferred to a sheet of births beside it.
 _BIRTHS = CERTAIN / 2
 _FEWEST_OCCASIONS = 3
+#: The share of a table's rows that must agree, so that a slip does not change how it is read.
+_MOST = 0.8
 
 
 def find_header(top: Sequence[Cells], options: ReadOptions) -> Header:
     filled = [row for row, cells in enumerate(top) if any(map(str.strip, cells))]
     years = [set(year_columns(top[row])) for row in filled]
+    # A word that other rows have in the same column is a value, as Female is, and no heading.
+    repeats = Counter(cell for cells in set(map(tuple, top)) for cell in enumerate(cells))
     scores = [0.0] * len(top)
+    n_headings = 0
     for at, row in enumerate(filled):
+        cells = top[row]
+        # Under headings for all its cells, a row's dates are data.
+        n_cells = sum(bool(cell.strip()) for cell in cells)
+        if (years[at] and n_cells <= n_headings) or sum(cell in ("0", "1") for cell in cells) > 2:
+            continue
         nearby = range(at + 1, min(at + 4, len(filled))) or range(max(at - 1, 0), at)
         # Years under years are data, such as ids that happen to have four digits.
         n_alike = sum(
-            top[filled[other]] != top[row] and 2 * len(years[at] & years[other]) >= len(years[at])
+            top[filled[other]] != cells and 2 * len(years[at] & years[other]) >= len(years[at])
             for other in nearby
         )
         n_years = 0 if 2 * n_alike > len(nearby) else len(years[at])
-        scores[row] = _score(top[row], n_years, options)
+        words = {name_key(cell) for column, cell in enumerate(cells) if repeats[column, cell] < 3}
+        if years[at] and n_years < 2:
+            words.discard("female")  # beside a year, it is a whale's sex
+        scores[row] = _score(cells, words - {""}, n_years, options)
+        has_dates = sum(map(bool, years[at + 1 :])) > max(1, len(years[at + 1 :]) / 2)
+        if has_dates and not years[at] and (scores[row] >= _BIRTHS or _is_words(cells)):
+            # Row names have no heading.
+            n_headings = max(n_headings, n_cells + (not cells[0].strip()))
     best = best_row(scores)
     return best if best.score >= LIKELY else _without_usual_headings(top, filled)
 
 
-def _score(cells: Cells, n_years: int, options: ReadOptions) -> float:
+def _score(cells: Cells, keys: set[str], n_years: int, options: ReadOptions) -> float:
     """How much a row looks like the header of a catalogue, and not a title or a whale."""
-    keys = set(map(name_key, cells)) - {""}
-    if n_years == 1:
-        keys.discard("female")  # beside one year, it is a whale's sex
     given = {role: name_key(name) for role, name in options.columns.items() if not name.isdigit()}
     roles = {role for role, names in NAMES.items() if keys & {*names, given.get(role)}}
     n_occasions = n_years if n_years > 1 or "id" in roles else 0
@@ -63,14 +79,14 @@ def _without_usual_headings(top: Sequence[Cells], filled: Sequence[int]) -> Head
     while n_titles < len(filled) and _is_words(top[filled[n_titles]]):
         n_titles += 1
     body = [top[row] for row in filled[n_titles:]]
-    if sum(len(cells) == width for cells in body) <= 0.8 * len(body):
+    if sum(len(cells) == width for cells in body) <= _MOST * len(body):
         return Header(0)
     score = LIKELY * width / (width + 1)
     last_title = top[filled[n_titles - 1]] if n_titles else []
     if sum(map(bool, map(str.strip, last_title))) > width / 2 and len(last_title) <= width:
-        is_table = width > 1 or history_column(body) is not None
+        is_table = width > 1 or history_column(_tallies(body)) is not None
         return Header(score * is_table / 2, filled[n_titles - 1])
-    headings = _headings_for([cells for cells in body if len(cells) == width])
+    headings = _headings_for(_tallies([cells for cells in body if len(cells) == width]))
     return Header(score, filled[n_titles], headings) if headings else Header(0)
 
 
@@ -79,58 +95,74 @@ def _is_words(cells: Cells) -> bool:
     return not any(is_data)
 
 
-def _headings_for(rows: Sequence[Cells]) -> list[str] | None:
+def _tallies(rows: Sequence[Cells]) -> Tallies:
+    return [Counter(cells) for cells in zip(*filter(None, rows), strict=False)]
+
+
+def _headings_for(columns: Tallies) -> list[str] | None:
     """Blank, but for the columns that can only be a history or its occasions."""
-    headings = [""] * len(rows[0])
-    if (column := history_column(rows)) is not None:
-        headings[column] = "ch"
-    elif len(occasions := _occasion_columns(rows)) >= _FEWEST_OCCASIONS:
-        for number, column in enumerate(occasions, 1):
-            headings[column] = f"occasion {number}"
-    elif len(headings) < 2 or not year_like_columns(rows):
-        return None
-    return headings
+    if (column := history_column(columns)) is not None:
+        return ["ch" * (at == column) for at in range(len(columns))]
+    if headings := _occasion_headings(columns, ()):
+        return headings
+    return [""] * len(columns) if columns[1:] and year_like_columns(columns) else None
 
 
-def history_column(rows: Sequence[Cells]) -> int | None:
+def number_occasions(table: Table, codes: Collection[str]) -> None:
+    """The first rows show that a table is a matrix of marks, but only all show where it ends."""
+    if not table.header_row and numbered_columns(table.header):
+        table.header = _occasion_headings(table.tallies(), codes) or table.header
+
+
+def history_column(columns: Tallies) -> int | None:
     """The first column that holds only strings such as 0100C01."""
-    for column, cells in enumerate(zip(*filter(None, rows), strict=False)):
+    for column, cells in enumerate(columns):
         texts = [cell.strip() for cell in cells]
         is_plain = all(re.fullmatch(r"[01Cc.]+", text) for text in texts)
         has_codes = all(re.fullmatch(r"[0-3Cc.]{5,}", text) for text in texts)
-        if (is_plain or has_codes) and max(map(len, texts)) >= _FEWEST_OCCASIONS:
+        if (is_plain or has_codes) and max(map(len, texts), default=0) >= _FEWEST_OCCASIONS:
             return column
     return None
 
 
-def year_like_columns(rows: Sequence[Cells]) -> list[int]:
+def year_like_columns(columns: Tallies) -> list[int]:
     """The columns that hold mostly years or dates, the likeliest to be a survey's first."""
     spans = {}
-    for column, cells in enumerate(zip(*filter(None, rows), strict=False)):
-        years = [when.year for when in map(parse_when, cells) if when]
-        if len(years) > 0.8 * len(cells):
-            spans[column] = (min(years) < 1900, max(years) - min(years))
+    for column, cells in enumerate(columns):
+        years = {cell: when.year for cell in cells if (when := parse_when(cell))}
+        if sum(cells[cell] for cell in years) > _MOST * cells.total():
+            first, last = min(years.values()), max(years.values())
+            spans[column] = (first < 1900, last - first)
     return sorted(spans, key=spans.__getitem__)
 
 
-def _occasion_columns(rows: Sequence[Cells]) -> list[int]:
-    """The longest run of columns of marks. Counts are marks only if plain marks follow them."""
-    columns = [[spelling(cell) for cell in cells] for cells in zip(*rows, strict=True)]
-    is_plain = [set(cells) <= {*MEANINGS, *MISSING} for cells in columns]
+def _occasion_headings(columns: Tallies, codes: Collection[str]) -> list[str] | None:
+    """For the longest run of columns of marks. Counts are marks only if plain marks follow them."""
+    known = {*MEANINGS, *MISSING, *map(spelling, codes)}
+    odd = [{it: n for it, n in cells.items() if spelling(it) not in known} for cells in columns]
+    is_counts = [_holds_counts(*pair) for pair in zip(columns, odd, strict=True)]
+    # An odd cell among zeros is a slip, to be asked about, and must not cut the matrix in two.
     is_marks = [
-        plain or _holds_counts(cells) for plain, cells in zip(is_plain, columns, strict=True)
+        counts or sum(slips.values()) <= (1 - _MOST) * _zeros(cells)
+        for cells, slips, counts in zip(columns, odd, is_counts, strict=True)
     ]
     runs = [list(run) for held, run in groupby(range(len(columns)), is_marks.__getitem__) if held]
     run = max(runs, key=len, default=[])
-    while run and not any(columns[run[-1]]):  # a separator at the end of each line
+    while run and not any(map(str.strip, columns[run[-1]])):  # a separator ends each line
         run.pop()
-    if sum(not is_plain[column] for column in run[:-2]) == 0:
-        while run and not is_plain[run[-1]]:
+    if not any(is_counts[column] for column in run[:-2]):
+        while run and is_counts[run[-1]]:
             run.pop()
-    return run
+    if len(run) < _FEWEST_OCCASIONS:
+        return None
+    return [f"occasion {at - run[0] + 1}" * (at in run) for at in range(len(columns))]
 
 
-def _holds_counts(cells: Cells) -> bool:
-    numbers = [parse_whole(cell) for cell in cells if cell not in {*MEANINGS, *MISSING}]
-    is_index = cells == [str(number) for number in range(len(cells))]
-    return "0" in cells and not is_index and all(n is not None and 0 < n < 100 for n in numbers)
+def _zeros(cells: Counter[str]) -> int:
+    return sum(n for cell, n in cells.items() if spelling(cell) == "0")
+
+
+def _holds_counts(cells: Counter[str], odd: Mapping[str, int]) -> bool:
+    is_index = len(cells) == cells.total() and [*map(parse_whole, cells)] == [*range(len(cells))]
+    is_small = all(0 < (parse_whole(cell) or 0) < 100 for cell in odd)
+    return bool(odd and is_small and _zeros(cells) and not is_index)

@@ -1,15 +1,15 @@
 """Forms with a row for each history, which may stand for several whales: their ids and counts."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from simest.catalogue.io.cells import name_key, parse_whole
-from simest.catalogue.io.codes import SEEN, UNKNOWN, Marks
+from simest.catalogue.io.cells import MISSING, name_key, parse_whole, spelling
+from simest.catalogue.io.codes import BLANK, SEEN, UNKNOWN, ZERO, Marks
 from simest.catalogue.io.columns import find_column, headed_columns
 from simest.catalogue.io.groups import chosen_groups, likely_groups, total_count
 from simest.catalogue.io.ids import (
@@ -97,21 +97,27 @@ def first_unknown(
 
 
 def unknown_codes(
-    codes: Marks, place: str, top: Sequence[Sequence[str]], years: Sequence[int]
+    codes: Marks, place: str, histories: Iterable[Sequence[str]], years: Sequence[int]
 ) -> Question:
-    """About the codes with no meaning, with guesses from `top`, the first histories' cells."""
-    seen = [[cell.strip() for cell in cells if codes[cell] & (SEEN | UNKNOWN)] for cells in top]
-    seen = [[cell for cell in cells if cell.isdigit()] for cells in seen]
+    """About the codes with no meaning, with guesses from the cells of every history."""
+    by_year: dict[int, Counter[str]] = {year: Counter() for year in years}
+    first, later = set(), set()
+    for cells in histories:
+        for year, cell in zip(years, cells, strict=True):
+            by_year[year][cell.strip()] += 1
+        seen = [it.strip() for it in cells if codes[it] & (SEEN | UNKNOWN) and it.strip().isdigit()]
+        first.update(seen[:1])
+        later.update(seen[1:])
     # A 2 that only ever starts a history is a calf, and not a count.
-    opens = {cell for cells in seen for cell in cells} == {"1", "2"}
-    is_calf = opens and not any("2" in cells[1:] for cells in seen)
+    is_calf = first | later == {"1", "2"} and "2" not in later
     question = codes.question(place, {"2": "C"} if is_calf else {})
-    unseen = {code for code, guess in question.answer["codes"].items() if guess == "0"}
-    by_year: dict[int, set[str]] = {year: set() for year in years}
-    for year, cells in zip(years, zip(*top, strict=True), strict=False):
-        by_year[year] |= {cell.strip() for cell in cells}
-    is_binary = len({cell for cells in by_year.values() for cell in cells}) < 3
-    if unflown := [year for year, cells in by_year.items() if cells <= unseen and not is_binary]:
+    # A year of NA had no survey, unless NA is how the other years say that she was not seen.
+    zeros = {code for code, guess in question.answer["codes"].items() if guess == "0"}
+    missing = {code for code in zeros if spelling(code) in MISSING}
+    flown = sum((it for it in by_year.values() if not it.keys() <= missing), Counter[str]())
+    unseen = (it for it, _ in flown.most_common() if it in zeros or codes[it] in (BLANK, ZERO))
+    missing.discard(next(unseen, ""))
+    if unflown := [year for year, cells in by_year.items() if cells.keys() <= missing]:
         return question.adding(no_survey=year_ranges(unflown))
     return question
 
@@ -169,9 +175,11 @@ def _listed(column: int | None) -> list[int]:
 
 
 def _whole_numbers(table: Table, column: int) -> list[int]:
-    """The first cells of a column, if they are all whole numbers."""
-    numbers = [parse_whole(cell) for cell in table.top(column)]
-    return [] if None in numbers else [number or 0 for number in numbers]
+    """The filled cells of a column, with like ones together, if they are whole numbers."""
+    cells = table.cells(column)
+    numbers = [n for n in map(parse_whole, cells.elements()) if n is not None]
+    # A slip in one row must not turn counts into a covariate. It is named when that row is read.
+    return numbers if len(numbers) > 0.9 * cells.total() else []
 
 
 def _query_count_column(table: Table) -> None:
@@ -179,7 +187,7 @@ def _query_count_column(table: Table) -> None:
         if name_key(heading) in _COUNT_NAMES:
             numbers = _whole_numbers(table, column)
             if set(numbers) - {1} and numbers != list(range(1, len(numbers) + 1)):
-                raise _count_question(table, column, columns={"freq": table.label(column)})
+                raise count_question(table, column, columns={"freq": table.label(column)})
 
 
 def _unheaded_counts(table: Table, options: ReadOptions, after: int) -> list[int]:
@@ -198,12 +206,13 @@ def _unheaded_counts(table: Table, options: ReadOptions, after: int) -> list[int
     if not numbers or set(numbers[0]) == {1}:
         return [after + 1] * len(numbers[:1])
     if min(numbers[0]) > 100 and max(Counter(numbers[0]).values()) == 1:
-        raise _count_question(table, after + 1, columns={"freq": ""})
-    rows = list(zip(*numbers, strict=False))
-    raise _count_question(table, after + 1, group_columns=likely_groups(rows)[0])
+        raise count_question(table, after + 1, columns={"freq": ""})
+    every = (cells[after + 1 : after + 1 + len(numbers)] for _, cells in table.padded())
+    rows = [[parse_whole(cell) or 0 for cell in cells] for cells in every]
+    raise count_question(table, after + 1, group_columns=likely_groups(rows)[0])
 
 
-def _count_question(table: Table, column: int, **answer: Any) -> Question:
+def count_question(table: Table, column: int, **answer: Any) -> Question:
     several = "" if table.header_row else " (--group-columns N, for one such column a group)"
     return Question(
         f"{table.place}: {table.title(column)} may count the whales that share each history. Give "

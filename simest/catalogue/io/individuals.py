@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from simest.catalogue.io.cells import name_key, spelling
-from simest.catalogue.io.columns import NAMES, find_column
-from simest.catalogue.io.dates import parse_year_cell, seasons
+from simest.catalogue.io.columns import NAMES, find_column, names_a_parent
+from simest.catalogue.io.dates import seasons
 from simest.catalogue.io.ids import (
     UNIDENTIFIED,
     Blank,
@@ -101,21 +101,26 @@ def find_individuals(source: Source, options: ReadOptions) -> Table:
 
 
 def matching_id_column(table: Table, ids: Collection[str], options: ReadOptions) -> int:
-    """The column of a table of individuals that holds the catalogue's ids. The rows stay unread."""
-    rows = list(table.rows)
-    table.rows, keys = iter(rows), set(map(id_key, ids))
+    """The column of a table of individuals that holds the catalogue's ids."""
+    keys = set(map(id_key, ids))
     others = {find_column(table, role, options) for role in ("mother", "birth_year", "sex")}
     stated = table.named(options.columns.get("id", ""))
     usual = table.find(NAMES["id"] + NAMES["calf"], only_one=False)
 
     def matches(column: int) -> int:
-        return len(keys & {id_key(clean_id(row[column])) for _, row in rows if row[column:]})
+        return len(keys & {id_key(clean_id(cell)) for cell in table.cells(column)})
 
     # Row numbers can match ids that are numbers, so a heading counts for more than a tally.
     for column in (stated, usual):
         if column is not None and matches(column):
             return column
-    best = max(set(range(len(table.header))) - others, key=matches, default=None)
+    columns = set(range(len(table.header))) - others
+    # In a table of calves, their mothers are the likelier to have been seen.
+    own = [
+        at for at in table.others(others) if matches(at) and not names_a_parent(table.header[at])
+    ]
+    parents = {at for at in columns if names_a_parent(table.header[at]) and own}
+    best = max(columns - parents, key=matches, default=None)
     if best is None or not matches(best):
         raise InputError(f"{table.place}: no column has any of the ids {excerpts(list(ids))}")
     return best
@@ -156,7 +161,7 @@ def read_individuals(table: Table, ids: Collection[str], options: ReadOptions) -
 def _birth_years(
     cells: set[str], table: Table, column: int, options: ReadOptions
 ) -> dict[str, int]:
-    whens = {cell: parse_year_cell(cell, table.header[column]) for cell in sorted(cells)}
+    whens = {cell: table.when(cell, column) for cell in sorted(cells)}
     if rough := [cell for cell, when in whens.items() if not (when or is_placeholder(cell))]:
         table.notes.append(f"took as unknown the years of birth {excerpts(rough)}")
     return seasons({cell: when for cell, when in whens.items() if when}, options, table.place)

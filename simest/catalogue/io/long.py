@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from simest.catalogue.io.cells import plain, visible
 from simest.catalogue.io.codes import BLANK, COW_MARK, SEEN, UNKNOWN, ZERO, Marks
-from simest.catalogue.io.dates import parse_year_cell, seasons
+from simest.catalogue.io.dates import seasons
 from simest.catalogue.io.factors import Rows, gather
 from simest.catalogue.io.ids import (
     ABOVE,
@@ -49,8 +49,10 @@ def read_long(table: Table, roles: LongColumns, options: ReadOptions) -> Records
 
     # A year with only unidentified whales was surveyed, but it does not lengthen the series.
     unidentified = (whale == _NOBODY) & (said & (SEEN | UNKNOWN) > 0)
-    if unidentified.all():
-        raise InputError(f"{table.place}: the table holds no sighting of an identified whale")
+    if unidentified.all() or (not ids and unidentified.any()):
+        raise _empty_column(
+            rows, roles.id, "whale is identified" if roles.calf is None else "mother is known"
+        )
     within = (season >= season[~unidentified].min()) & (season <= season[~unidentified].max())
     said[unidentified] = BLANK if roles.calf is not None else ZERO
     used = ~unidentified | within
@@ -76,10 +78,20 @@ def read_long(table: Table, roles: LongColumns, options: ReadOptions) -> Records
     )
 
 
+def _empty_column(rows: Rows, column: int, lack: str) -> InputError:
+    table, cells = rows.table, [cell for cell in rows.columns[column].cells if cell.strip()]
+    only = f", but for {excerpts(cells)}" * bool(cells)
+    return InputError(
+        f"{table.place}: {table.title(column)} is empty throughout{only}, so no {lack}"
+    )
+
+
 def _drop_rows_about_nothing(rows: Rows, roles: LongColumns) -> None:
     undated = rows.columns[roles.year].map(is_placeholder)
     if not undated.any():
         return
+    if undated.all():
+        raise _empty_column(rows, roles.year, "row has a year")
     # A census lists the adults too, with no year of birth.
     lack = "no year of birth" if roles.calf is not None else "neither an id nor a year"
     empty = (
@@ -95,7 +107,7 @@ def _drop_rows_about_nothing(rows: Rows, roles: LongColumns) -> None:
 
 def _seasons(rows: Rows, roles: LongColumns, options: ReadOptions) -> NDArray[np.int64]:
     table, column = rows.table, rows.columns[roles.year]
-    whens = {cell: parse_year_cell(cell, table.header[roles.year]) for cell in column.cells}
+    whens = {cell: table.when(cell, roles.year) for cell in column.cells}
     if bad := [cell for cell, when in whens.items() if when is None]:
         found = excerpt(bad[0])
         problem = f"expected a year such as 1981 or a date such as 1981-10-14, found {found}"
@@ -126,6 +138,8 @@ def _marks(rows: Rows, roles: LongColumns, kept: Flags, options: ReadOptions) ->
         first = int((column.map(lambda cell: codes.get(cell) == UNKNOWN) & kept).argmax())
         likely = {"c": "1" if "calf" in words else "C", "m": "1" if "c" in words else MEANING}
         raise codes.question(rows.at(first, roles.seen_as), likely)
+    numbers = np.bincount(column.of_row[kept], minlength=len(column.cells)).tolist()
+    rows.table.notes += codes.dropped_note(zip(column.cells, numbers, strict=True))
     return column.map(codes.__getitem__, np.uint8)
 
 
@@ -148,7 +162,12 @@ def _whales(
         lambda cell: rows.at(column.first_row(cell)),
         Blank("a sighting with no id", ABOVE if is_once else UNIDENTIFIED),
     )
-    left_out = [(column.cells[at], sightings[at]) for at, it in meanings.items() if it != ABOVE]
+    continues = np.isin(column.of_row, [at for at, it in meanings.items() if it == ABOVE])
+    cell_of = column.of_row[
+        np.maximum.accumulate(np.where(continues, 0, np.arange(len(continues))))
+    ]
+    sightings = np.bincount(cell_of[said & SEEN > 0], minlength=len(column.cells)).tolist()
+    left_out = [(column.cells[at], sightings[at]) for at in meanings]
     table.notes += unidentified_note(left_out, "sighting" if roles.calf is None else "mother")
 
     numbers: dict[str, int] = {}
@@ -165,9 +184,7 @@ def _whales(
             ids[number] = visible(name)
     check_whales(len(ids), table.place)
     table.notes += look_alike_note(ids)
-    continues = np.isin(column.of_row, [at for at, it in meanings.items() if it == ABOVE])
-    source_row = np.maximum.accumulate(np.where(continues, 0, np.arange(len(continues))))
-    return of_cell[column.of_row[source_row]], ids
+    return of_cell[cell_of], ids
 
 
 def _calves(

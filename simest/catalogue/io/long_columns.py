@@ -1,6 +1,7 @@
 """What the columns of a long table or a table of births hold, and the signs of a wrong choice."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,10 +9,12 @@ from numpy.typing import NDArray
 from simest.catalogue.io.cells import name_key, plain
 from simest.catalogue.io.codes import COW_MARK, MOTHER_WORDS, NO_CALF_WORDS
 from simest.catalogue.io.columns import (
+    distinct_ids,
     find_column,
     holds_classes,
     holds_flags,
     id_like_columns,
+    names_a_parent,
     possible_id_columns,
 )
 from simest.catalogue.io.dates import parse_when
@@ -21,6 +24,7 @@ from simest.catalogue.io.ids import is_placeholder
 from simest.catalogue.io.options import ReadOptions
 from simest.catalogue.io.tables import Table
 from simest.catalogue.questions import NAME, Question
+from simest.catalogue.validation import BIRTHS_NOTE
 from simest.core.errors import InputError
 from simest.formatting import excerpt, excerpts, listed
 
@@ -75,8 +79,7 @@ def long_columns(table: Table, options: ReadOptions) -> LongColumns:
     year = born if "year" not in stated and (year is None or is_calfs) else year
     if mother is None or year is None:
         raise _missing_columns(table, {"mother": mother, "year": year})
-    top = [] if calf is None else table.top(calf)
-    if calf is None or ("calf" not in stated and (holds_flags(top) or holds_classes(top))):
+    if calf is None or ("calf" not in stated and not _holds_ids(table, calf)):
         return _sightings(table, mother, year, options)
     if sex in table.selected_by:
         raise InputError(
@@ -85,15 +88,47 @@ def long_columns(table: Table, options: ReadOptions) -> LongColumns:
         )
     roles = {"mothers": mother, "years": year, "calves": calf, "their sex": sex}
     found = [f"{role} in {table.title(at)}" for role, at in roles.items() if at is not None]
-    table.notes.append(f"read as a table of births: {listed(found)}")
+    table.notes.append(f"{BIRTHS_NOTE}: {listed(found)}")
     table.ignore_others(roles.values())
     return LongColumns(mother, year, calf=calf, sex=sex)
+
+
+def _holds_ids(table: Table, column: int) -> bool:
+    cells = table.cells(column)
+    return not (holds_flags(cells) or holds_classes(cells))
+
+
+def _query_calf(table: Table, mother: int, sex: int, year: int, born: int | None) -> None:
+    """A mother's id may stand beside her calf's, under a heading that does not say so."""
+    used, mothers = {mother, sex, year}, distinct_ids(table.cells(mother))
+    possible = [at for at in possible_id_columns(table, used) if _holds_ids(table, at)]
+    # Calves grow up to be mothers; and a row with a birth or a male is not about the mother.
+    found = [
+        at
+        for at in possible
+        if not table.is_unheaded(at) and mothers & distinct_ids(table.cells(at))
+    ]
+    has_sexes = len(distinct_ids(table.cells(sex))) > 1 and "cal" not in name_key(table.header[sex])
+    if born is not None or has_sexes:
+        found += [at for at in id_like_columns(table, used) if at in possible]
+    if found:
+        label = table.label(found[0])
+        raise Question(
+            f"{table.place}: {table.title(mother)} has the mothers, and {table.title(found[0])} "
+            f"may have their calves. Give --columns {excerpt(f'calf={label}')} if it is a table of "
+            "births, or --columns calf= if it lists only mothers",
+            columns={"calf": label},
+        )
 
 
 def _sightings(table: Table, whale: int, year: int, options: ReadOptions) -> LongColumns:
     seen_as, mother, calf, born = (
         find_column(table, role, options) for role in ("seen_as", "mother", "calf", "birth_year")
     )
+    sex = find_column(table, "sex", options)
+    is_told = options.columns.get("id") or "calf" in options.columns
+    if whale == mother and sex is not None and seen_as is None and not is_told:
+        _query_calf(table, whale, sex, year, born)
     if seen_as is None and "seen_as" not in options.columns:
         _query_seen_as(table, {whale, year, *table.selected_by})
         if "birth_year" not in options.columns:
@@ -118,12 +153,13 @@ def _sightings(table: Table, whale: int, year: int, options: ReadOptions) -> Lon
 
 def _query_seen_as(table: Table, used: set[int]) -> None:
     for column in table.others(used):
-        words = set(map(plain, cells := table.top(column)))
+        words = set(map(plain, cells := table.cells(column)))
         has_both = all(any(map(kind.fullmatch, words)) for kind in (MOTHER_WORDS, NO_CALF_WORDS))
+        is_coded = len(words) < 10 or holds_classes(cells)
         is_flag = name_key(table.header[column]) in _CALF_FLAGS and holds_flags(cells)
         if words & {"cow", "calf"}:
             sign = "tell cows from calves"
-        elif (has_both and len(words) < 10) or (is_flag and words & {"0", "no", "n", "false"}):
+        elif (has_both and is_coded) or (is_flag and words & {"0", "no", "n", "false"}):
             sign = "say which whales had a calf"
         else:
             continue
@@ -136,15 +172,16 @@ def _query_seen_as(table: Table, used: set[int]) -> None:
 
 
 def _missing_columns(table: Table, found: dict[str, int | None]) -> Question:
-    top, used = [cells for cells in table.peek() if any(cells)], set(found.values())
-    years = [at for at in year_like_columns(top) if at not in used]
+    used = set(found.values())
+    years = [at for at in year_like_columns(table.tallies()) if at not in used]
     guesses = {"year": years[0] if years else None} if found["year"] is None else {}
     used |= set(guesses.values())
     ids = [*id_like_columns(table, used), *possible_id_columns(table, used)]
+    ids.sort(key=lambda at: names_a_parent(table.header[at]))
     guesses = {
         role: guesses.get(role, next(iter(ids), None)) for role in found if found[role] is None
     }
-    if found["year"] is None and not years and (ch := history_column(top)) is not None:
+    if found["year"] is None and not years and (ch := history_column(table.tallies())) is not None:
         guesses = {"ch": ch}
     answer = {role: NAME if at is None else table.label(at) for role, at in guesses.items()}
     headings = excerpts(table.header, _MOST_HEADINGS)
@@ -172,7 +209,7 @@ def query_columns(
             if _is_seen_again(rows.columns[rival], season):
                 raise _better_id(table, roles.id, rival, options)
     if roles.birth_year is not None:
-        born = rows.columns[roles.birth_year].map(_year_of, np.int64)
+        born = rows.columns[roles.birth_year].map(partial(_year_of, table), np.int64)
         cows = (said == COW_MARK) & (born > 0)
         if (born == season)[cows].any() and (born < season - 1)[cows].any():
             heading = table.label(roles.birth_year)
@@ -184,8 +221,8 @@ def query_columns(
             )
 
 
-def _year_of(cell: str) -> int:
-    return when.year if (when := parse_when(cell)) else 0
+def _year_of(table: Table, cell: str) -> int:
+    return when.year if (when := parse_when(cell, from_1904=table.from_1904)) else 0
 
 
 def _is_seen_again(ids: Column, season: NDArray[np.int64]) -> bool:

@@ -9,7 +9,7 @@ from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.io.assembly import assemble
 from simest.catalogue.io.cells import plain
 from simest.catalogue.io.columns import find_column, headed_columns, numbered_columns, year_columns
-from simest.catalogue.io.headers import find_header
+from simest.catalogue.io.headers import find_header, number_occasions
 from simest.catalogue.io.individuals import (
     MALE,
     SEXES,
@@ -206,6 +206,7 @@ def _open(source: Source, options: ReadOptions, conditions: Sequence[Condition])
     )
     source = without_mark_comments(source) if isinstance(source, Text) else source
     table = find_table(source, kind, options.sheet)
+    number_occasions(table, options.codes)
     select_rows(table, conditions)
     return table
 
@@ -231,7 +232,7 @@ def _hint_of_males(table: Table, options: ReadOptions) -> list[str]:
     column = find_column(table, "sex", options)
     if column is None or column in table.selected_by or "calf" in plain(table.header[column]):
         return []
-    if MALE not in (SEXES.get(plain(cell)) for cell in table.top(column)):
+    if MALE not in (SEXES.get(plain(cell)) for cell in table.cells(column)):
         return []
     option = excerpt(f"sex={table.label(column)}")
     return [

@@ -12,7 +12,7 @@ from simest.catalogue.io.histories import Histories, count_columns, first_unknow
 from simest.catalogue.io.options import ReadOptions, check_whales
 from simest.catalogue.io.records import Records
 from simest.catalogue.io.surveys import occasion_years
-from simest.catalogue.io.tables import TOP_ROWS, Table, also_in
+from simest.catalogue.io.tables import Table, also_in
 from simest.core.errors import InputError
 from simest.formatting import excerpt
 
@@ -74,5 +74,7 @@ def string_records(
     table = {ord(symbol): codes[symbol] for symbol in sorted(set(symbols), key=symbols.index)}
     marks = np.frombuffer(symbols.translate(table).encode(), np.uint8).reshape(-1, len(years))
     if unknown := first_unknown(marks, years, options):
-        raise unknown_codes(codes, histories.at(unknown[0]), strings[:TOP_ROWS], years)
+        raise unknown_codes(codes, histories.at(unknown[0]), strings, years)
+    dropped = (symbol for symbol in map(chr, table) if codes.drops(symbol))
+    histories.notes += codes.dropped_note((symbol, symbols.count(symbol)) for symbol in dropped)
     return histories.records(years, marks, options)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +15,7 @@ from simest.formatting import counted, excerpt, year_ranges
 
 #: Sightings are strays if this many years part them from the rest, and they are this small a share.
 _STRAY_GAP, _STRAY_SHARE = 5, 0.05
-#: Empty years were hardly surveyed if the years nearby would have had this many sightings.
+#: Years are hardly empty by chance if the years nearby would have had this many sightings.
 _TOO_MANY_TO_MISS = 5
 
 
@@ -107,12 +106,14 @@ def _query_strays(records: Records, stated: Mapping[int, int]) -> None:
     unexplained = set(range(first, last)) - {*records.years, *stated, *main}
     if unexplained or last - first >= MAX_YEARS:
         kept, number = year_ranges(main), sum(sightings[year] for year in strays)
-        raise Question(
+        problem = (
             f"{records.place}: {kept} has all but {number:,} of the {sum(sightings.values()):,} "
             f"sightings; the rest are in {year_ranges(strays)}. Leave those out with --keep-years "
-            f"{kept}, or keep them and give --no-survey {year_ranges(unexplained)}",
-            keep_years=kept,
+            f"{kept}, or keep them and give --no-survey or --none-seen {year_ranges(unexplained)}"
         )
+        # A few sightings after a long gap may be the end of a slump, so there is no guess.
+        answer = {"keep_years": kept}
+        raise Question(problem, trial=answer, **answer if max(strays) < main[0] else {})
 
 
 def _stated_years(records: Records, options: ReadOptions) -> dict[int, int]:
@@ -177,22 +178,23 @@ def surveyed_years(records: Records, stated: dict[int, int]) -> list[bool]:
 
 
 def _unclear_years(records: Records, said: Mapping[int, int]) -> Question:
+    """Only dots suggest that nobody flew: a year with no sightings may be the worst of a slump."""
+    dotted = [year for year in said if said[year]]
+    listed = year_ranges(dotted or said)
+    found = "there is a mix of 0 and '.'" if dotted else "nothing is recorded"
+    problem = (
+        f"{records.place}: {found} for {listed}. Give --no-survey {listed} if there was no "
+        f"survey, or --none-seen {listed} if a survey saw no whale"
+    )
+    if dotted:
+        return Question(problem, no_survey=listed)
     sightings = _sightings_by_year(records)
-    guesses: dict[str, list[int]] = {}
     for _, run in groupby(enumerate(said), lambda pair: pair[1] - pair[0]):
         years = [year for _, year in run]
         filled = sorted(set(sightings) - set(said), key=lambda year: abs(year - years[0]))[:6]
-        expected = len(years) * np.mean([sightings[year] for year in filled])
-        is_chance = expected < _TOO_MANY_TO_MISS and not any(said[year] for year in years)
-        guesses.setdefault("none_seen" if is_chance else "no_survey", []).extend(years)
-    listed = year_ranges(said)
-    found = "there is a mix of 0 and '.'" if said[min(said)] else "nothing is recorded"
-    answer: dict[str, Any] = {option: year_ranges(years) for option, years in guesses.items()}
-    return Question(
-        f"{records.place}: {found} for {listed}. Give --no-survey {listed} if there was no "
-        f"survey, or --none-seen {listed} if a survey saw no whale",
-        **answer,
-    )
+        if len(years) * np.mean([sightings[year] for year in filled]) >= _TOO_MANY_TO_MISS:
+            return Question(problem, trial={"no_survey": listed})
+    return Question(problem, none_seen=listed)
 
 
 def _seen_without_survey(records: Records, column: int, is_stated: bool) -> InputError:
@@ -208,7 +210,10 @@ def _seen_without_survey(records: Records, column: int, is_stated: bool) -> Inpu
         "--codes .=0, and --no-survey for any years without a survey",
         codes={".": "0"},
     )
-    return question.adding(no_survey=year_ranges(unflown)) if unflown else question
+    # If dots are the usual way to write "not seen", a year of them may well have been flown.
+    n_stray = np.count_nonzero(records.marks == DOT) - len(marks) * len(unflown)
+    is_rare = n_stray < np.count_nonzero(records.marks == ZERO)
+    return question.adding(no_survey=year_ranges(unflown)) if unflown and is_rare else question
 
 
 def _zeros_precede_sightings(marks: NDArray[np.uint8], column: int) -> bool:

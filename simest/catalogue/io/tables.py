@@ -2,15 +2,18 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import chain, islice
+from functools import partial
+from itertools import islice, zip_longest
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
-from simest.catalogue.io.cells import name_key, visible
+from simest.catalogue.io.cells import name_key, plain, visible
+from simest.catalogue.io.dates import When, parse_year_cell
 from simest.catalogue.io.options import MAX_COLUMNS
 from simest.catalogue.io.workbooks import Merged, Row, Workbook, cell_text, is_workbook
 from simest.catalogue.questions import Question
@@ -24,11 +27,14 @@ if TYPE_CHECKING:
 #: A file or a DataFrame, as a user gives it and once it is loaded.
 Given: TypeAlias = "str | Path | pd.DataFrame"
 Source: TypeAlias = "Text | Workbook | pd.DataFrame"
+#: Starts again from the first row at each call.
+RowReader = Callable[[], Iterator[Row]]
 
 #: Scores of a header: beyond doubt, and recognised by some heading. Below that it is a last resort.
 CERTAIN, LIKELY = 1000, 1
 #: How far down the header may be.
 TOP_ROWS = 100
+_BLOCK = 10_000
 
 _TOTALS = {"total", "totals", "grand total"}
 #: What pandas and R put in place of a blank heading.
@@ -68,8 +74,8 @@ def best_row(scores: Iterable[float]) -> Header:
 class Table:
     place: str
     header: list[str]
-    #: Read once, as they are needed: a large file is never held cell by cell.
-    rows: Iterator[Row]
+    #: Read as they are needed: a large file is never held cell by cell.
+    rows: RowReader
     #: What the source calls a row.
     unit: str = "row"
     #: A count that lets too large a file be refused before it is read.
@@ -77,6 +83,8 @@ class Table:
     #: 0 if the source has no header, so that the headings were supplied.
     header_row: int = 1
     merged: Sequence[Merged] = ()
+    #: Whether a date that is a plain number counts its days from 1904, and not from 1900.
+    from_1904: bool = False
     #: Passes on the rows that the user chose, by these columns.
     select: Callable[[Iterator[Row]], Iterator[Row]] = iter
     selected_by: Collection[int] = ()
@@ -85,21 +93,24 @@ class Table:
     #: Once a reader has found it.
     id_column: int | None = None
     notes: list[str] = field(default_factory=list)
+    _tallies: list[Counter[str]] | None = None
 
     def __iter__(self) -> Iterator[Row]:
         """The rows that hold data. One may be shorter than the header; none is longer."""
-        return self.select(self._data())
+        return self.select(self.data(self.notes))
 
-    def _data(self) -> Iterator[Row]:
+    def data(self, notes: list[str] | None = None) -> Iterator[Row]:
+        """Those rows, whether chosen or not. What is skipped is added to `notes`."""
+        notes = [] if notes is None else notes
         width = len(self.header)
-        for number, cells in self.rows:
+        for number, cells in self.rows():
             first = next(filter(str.strip, cells), "").strip()
             if not first or cells == self.header:
                 continue
             if first.startswith(("# ", "```")) and sum(map(bool, cells)) == 1:
                 continue
             if first.lower().rstrip(":") in _TOTALS:
-                self.notes.append(f"skipped the totals in {self.unit} {number}")
+                notes.append(f"skipped the totals in {self.unit} {number}")
                 continue
             if len(cells) > width and (extra := "".join(cells[width:]).strip()):
                 raise InputError(
@@ -115,10 +126,32 @@ class Table:
             yield number, cells if len(cells) >= width else [*cells, *[""] * (width - len(cells))]
 
     def peek(self) -> list[Sequence[str]]:
-        """The first rows, which stay to be read."""
-        top = list(islice(self.rows, TOP_ROWS))
-        self.rows = chain(top, self.rows)
-        return [cells for _, cells in top]
+        """The first rows, to find the layout. What a column holds is for `cells` to say."""
+        return [cells for _, cells in islice(self.rows(), TOP_ROWS)]
+
+    def tallies(self) -> list[Counter[str]]:
+        """For each column, how often each cell occurs. Files are sorted, so every row is read."""
+        if self._tallies is None:
+            tallies: list[Counter[str]] = [Counter() for _ in self.header]
+            rows = (cells for _, cells in self.data())
+            while block := list(islice(rows, _BLOCK)):
+                columns = zip_longest(self.header, *block, fillvalue="")
+                for tally, column in zip(tallies, columns, strict=False):
+                    tally.update(column[1:])
+            self._tallies = tallies
+        return self._tallies
+
+    def cells(self, column: int) -> Counter[str]:
+        """The filled cells of a column, in the order in which they first occur."""
+        return Counter({cell: n for cell, n in self.tallies()[column].items() if cell.strip()})
+
+    def rewrite(self, change: Callable[[Iterator[Row]], Iterator[Row]]) -> None:
+        """From now on the rows pass through this."""
+        rows = self.rows
+        self.rows, self._tallies = lambda: change(rows()), None
+
+    def when(self, cell: str, column: int) -> When | None:
+        return parse_year_cell(cell, self.header[column], from_1904=self.from_1904)
 
     def at(self, number: int, column: int | None = None) -> str:
         where = f"{self.place}, {self.unit} {number}"
@@ -137,10 +170,6 @@ class Table:
 
     def is_unheaded(self, column: int) -> bool:
         return bool(_NO_HEADING.fullmatch(visible(self.header[column])))
-
-    def top(self, column: int) -> list[str]:
-        """The filled cells of a column, in the first rows."""
-        return [cells[column] for cells in self.peek() if cells[column:] and cells[column].strip()]
 
     def fill_merged_rows(self) -> None:
         """Repeat in each of its rows a value that is merged down several."""
@@ -161,21 +190,30 @@ class Table:
                 yield number, cells
 
         if starts:
-            self.rows = filled(self.rows)
+            self.rewrite(filled)
 
     def find(self, names: Iterable[str], *, only_one: bool = True) -> int | None:
         """The column with the first of these names that any has."""
         keys = [name_key(heading) for heading in self.header]
-        for key in map(name_key, names):
-            if only_one and keys.count(key) > 1:
-                heading = excerpt(self.header[keys.index(key)])
-                raise InputError(f"{self.place}: two columns are named {heading}; rename one")
-            if key in keys:
-                return keys.index(key)
+        for name in names:
+            key = name_key(name)
+            alike = [at for at, other in enumerate(keys) if other == key]
+            # Punctuation is passed over, unless it tells two columns apart, as in Pups and Pups#.
+            found = [at for at in alike if plain(self.header[at]) == plain(name)] or alike
+            if only_one and found[1:]:
+                headings = excerpts([self.header[at] for at in found])
+                raise InputError(
+                    f"{self.place}: two columns are named alike, {headings}; rename one"
+                )
+            if found:
+                return found[0]
         return None
 
     def named(self, name: str) -> int | None:
         """The column that a user means: by its heading, or else by its number."""
+        exact = [at for at, heading in enumerate(self.header) if visible(heading) == visible(name)]
+        if name.strip() and len(exact) == 1:
+            return exact[0]
         # A HEADED file puts $COV: before the name of a covariate.
         found = self.find([name, f"cov{name}"]) if name_key(name) else None
         number = re.fullmatch(r"(?:column)?(\d{1,5})", name_key(name))
@@ -192,11 +230,11 @@ class Table:
         return [at for at, heading in enumerate(self.header) if at not in used and heading.strip()]
 
     def ignore_others(self, used: Collection[int | None]) -> None:
-        top, used = self.peek(), {*used, *self.selected_by, *self.reserved}
+        used = {*used, *self.selected_by, *self.reserved}
         ignored = [
             heading if heading.strip() else f"column {column + 1}"
             for column, heading in enumerate(self.header)
-            if column not in used and (heading.strip() or _is_filled(top, column))
+            if column not in used and (heading.strip() or self.cells(column))
         ]
         if ignored:
             self.notes.append(f"ignored {counted(len(ignored), 'column')}: {excerpts(ignored)}")
@@ -207,20 +245,18 @@ def also_in(rows: Sequence[int], unit: str) -> str:
     return f" (as in {unit}{'s' * (len(rows) > 1)} {listed(map(str, rows))})" if rows else ""
 
 
-def _is_filled(rows: Iterable[Sequence[str]], column: int) -> bool:
-    return any(cells[column].strip() for cells in rows if len(cells) > column)
-
-
 def _header_among(top: Iterable[Row], kind: TableKind) -> Header:
     return kind.find([cells[:MAX_COLUMNS] for _, cells in top])
 
 
-def _table_under(place: str, rows: Iterator[Row], header: Header, unit: str) -> Table:
-    above = list(islice(rows, header.row))
-    number, headings = (0, header.supplied) if header.supplied else next(rows)
+def _table_under(place: str, rows: RowReader, header: Header, unit: str) -> Table:
+    top = rows()
+    above = list(islice(top, header.row))
+    number, headings = (0, header.supplied) if header.supplied else next(top)
     if len(headings) > MAX_COLUMNS:
         raise InputError(f"{place}: more columns than the limit of {MAX_COLUMNS:,}")
     table = Table(place, list(headings), rows, unit, header_row=number)
+    table.rewrite(lambda every: islice(every, header.row + bool(number), None))
     if titles := sum(bool("".join(cells).strip()) for _, cells in above):
         table.notes.append(
             f"skipped {counted(titles, unit)} above the {'header' if number else 'table'}"
@@ -279,7 +315,7 @@ def _text_table(source: Text, kind: TableKind) -> Table:
     if not header.score:
         start = excerpt(source.text.lstrip().partition("\n")[0])
         raise InputError(f"{source.place}: found no {kind.header}; the file starts {start}")
-    rows = _text_rows(source, separator, strict=True, lenient_rows=header.row)
+    rows = partial(_text_rows, source, separator, strict=True, lenient_rows=header.row)
     table = _table_under(source.place, rows, header, "line")
     table.notes[:0] = source.notes
     table.rows_at_least = sum(1 for _ in _FILLED_LINE.finditer(source.text)) - TOP_ROWS
@@ -325,7 +361,7 @@ def _frame_table(frame: "pd.DataFrame", kind: TableKind) -> Table:
         if not any(name in frame.columns for name in names):
             frame = frame.reset_index(names=names, allow_duplicates=True)
     header = [cell_text(name[-1] or name[0] if type(name) is tuple else name) for name in frame]
-    table = Table("DataFrame", header, _frame_rows(frame), rows_at_least=len(frame))
+    table = Table("DataFrame", header, partial(_frame_rows, frame), rows_at_least=len(frame))
     found = kind.find([header, *table.peek()])
     if not found.score or found.row or found.supplied:
         found = kind.find([header])
@@ -334,12 +370,12 @@ def _frame_table(frame: "pd.DataFrame", kind: TableKind) -> Table:
     return table
 
 
-def _frame_rows(frame: "pd.DataFrame", block: int = 10_000) -> Iterator[Row]:
+def _frame_rows(frame: "pd.DataFrame") -> Iterator[Row]:
     import numpy as np
 
-    for start in range(0, len(frame), block):
+    for start in range(0, len(frame), _BLOCK):
         columns = []
-        for _, column in frame.iloc[start : start + block].items():
+        for _, column in frame.iloc[start : start + _BLOCK].items():
             try:
                 which, values = column.factorize()
             except TypeError:  # cells that hold lists
@@ -360,17 +396,26 @@ def _workbook_table(source: Workbook, kind: TableKind, sheet: str | None) -> Tab
         raise InputError(f"{source.place}: found no {kind.header} in {excerpts(list(sheets))}")
     least = next(level for level in (CERTAIN, LIKELY, best) if best >= level)
     names = [name for name, header in headers.items() if header.score >= least]
+    # A hidden sheet is often an old copy, so it is not read unasked if a visible one might do.
+    shown = [name for name in sheets if not sheets[name].is_hidden]
+    rivals = [name for name in shown if headers[name].score >= LIKELY and kind.has_sheet_option]
+    hidden = [name for name in names if name not in shown]
+    names = [name for name in names if name in shown] or [*rivals, *hidden]
     if names[1:]:
         problem = f"{source.place}: the sheets {excerpts(names)} could each be the table"
+        problem += f" (hidden: {excerpts(hidden)})" * (names[-1] in hidden)
         if kind.has_sheet_option:
             raise Question(f"{problem}; choose one with --sheet NAME", sheet=names[0])
         raise InputError(f"{problem}; keep one, or save it as CSV")
     place, chosen = f"{source.place}, sheet {excerpt(names[0])}", sheets[names[0]]
-    table = _table_under(place, chosen.rows(), headers[names[0]], "row")
+    table = _table_under(place, chosen.rows, headers[names[0]], "row")
     # A sheet has no row ends: cells stop at the last one filled, in the header as elsewhere.
-    width = max(map(len, [table.header, *table.peek()]))
+    width = max(chosen.width(), *map(len, [table.header, *table.peek()]))
     table.header += [""] * (width - len(table.header))
-    table.rows = ((at, [*cells[:width], *[""] * (width - len(cells))]) for at, cells in table.rows)
-    table.merged = chosen.merged()
+    table.rewrite(lambda rows: ((at, [*row, *[""] * (width - len(row))]) for at, row in rows))
+    table.merged, table.from_1904 = chosen.merged(), source.from_1904
+    if hidden and sheet is None:
+        done = "read" if names == hidden else "ignored"
+        table.notes.append(f"{done} the hidden sheet{'s' * len(hidden[1:2])} {excerpts(hidden)}")
     table.notes += source.notes
     return table

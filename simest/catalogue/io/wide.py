@@ -1,8 +1,9 @@
 """The wide table, with a row for each whale and a column for each year or flight."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from itertools import takewhile
+from itertools import islice, takewhile
 
 import numpy as np
 
@@ -16,11 +17,17 @@ from simest.catalogue.io.columns import (
     year_columns,
 )
 from simest.catalogue.io.dates import MONTH, seasons
-from simest.catalogue.io.histories import Histories, count_columns, first_unknown, unknown_codes
+from simest.catalogue.io.histories import (
+    Histories,
+    count_columns,
+    count_question,
+    first_unknown,
+    unknown_codes,
+)
 from simest.catalogue.io.options import ReadOptions, check_whales
 from simest.catalogue.io.records import Records
 from simest.catalogue.io.surveys import occasion_years
-from simest.catalogue.io.tables import TOP_ROWS, Table, also_in
+from simest.catalogue.io.tables import Table, also_in
 from simest.catalogue.questions import Question
 from simest.core.errors import InputError
 from simest.formatting import counted, excerpt, excerpts, year_ranges
@@ -48,7 +55,7 @@ def read_wide(table: Table, options: ReadOptions) -> Records:
     codes, width = Marks(options.codes), max(*used, id_column or 0) + 1
     mark_of = codes.__getitem__
     histories, grid = Histories(table.place, table.unit, table.notes), bytearray()
-    top: list[list[str]] = []
+    coded: Counter[str] = Counter()
     short: dict[int, int] = {}
     for number, cells in table:
         n_cells = len(cells)
@@ -62,8 +69,8 @@ def read_wide(table: Table, options: ReadOptions) -> Records:
         name = histories.unnamed(number) if id_column is None else cells[id_column]
         histories.add(number, name, counts.frequency(number, cells))
         grid += marks
-        if len(top) < TOP_ROWS:
-            top.append([cells[column] for column in columns])
+        if options.codes:
+            coded.update([cells[column] for column in columns])
     if short:
         row, *others = short
         raise InputError(
@@ -74,7 +81,9 @@ def read_wide(table: Table, options: ReadOptions) -> Records:
     all_marks = np.frombuffer(grid, np.uint8).reshape(-1, len(columns))
     if unknown := first_unknown(all_marks, years, options):
         place = table.at(histories.rows[unknown[0]], columns[unknown[1]])
-        raise unknown_codes(codes, place, top, years)
+        every = ([cells[column] for column in columns] for _, cells in table.padded())
+        raise unknown_codes(codes, place, every, years)
+    table.notes += codes.dropped_note(coded.items())
     return histories.records(years, all_marks, options)
 
 
@@ -101,8 +110,8 @@ def _occasions(table: Table, options: ReadOptions) -> dict[int, int]:
 
 
 def _query_last_occasion(table: Table, occasions: Sequence[int], options: ReadOptions) -> None:
-    cells = table.top(occasions[-1])
-    if "freq" not in options.columns and len(cells) > 3 and set(map(spelling, cells)) == {"1"}:
+    cells = table.tallies()[occasions[-1]]
+    if "freq" not in options.columns and cells.total() > 3 and set(map(spelling, cells)) == {"1"}:
         number = occasions[-1] + 1
         raise Question(
             f"{table.place}: column {number} is 1 in every row. Give --columns freq={number} if it "
@@ -115,23 +124,30 @@ def _freq_is_total(table: Table, occasions: Sequence[int], options: ReadOptions)
     if (freq := find_column(table, "freq", options)) is None:
         return False
     codes, width = Marks(options.codes), max(freq, *occasions)
-    return all(
+    agree = [
         parse_whole(cells[freq]) == sum(bool(codes[cells[at]] & SEEN) for at in occasions)
-        for cells in table.peek()
+        for _, cells in table.data()
         if len(cells) > width and cells[freq].strip()
-    )
+    ]
+    if 0 < agree.count(False) < 0.1 * len(agree) and "freq" not in options.columns:
+        raise count_question(table, freq, columns={"freq": ""})
+    return all(agree)
 
 
 def _further_flights(table: Table, years: Mapping[int, int], codes: Marks) -> dict[int, int]:
     """The year of each column that shares a heading with the column on its left."""
     under = _columns_under_headings(table, years, codes)
+    if not under:
+        return {}
     names = _take_subheadings(table, under, years, codes)
-    first_flights = {spelling(cell) for column in years for cell in table.top(column)}
+    first_flights = {spelling(cell) for column in years for cell in table.cells(column)}
 
     def holds_marks(column: int) -> bool:
-        cells = table.top(column)
-        is_mark = [codes[cell] != UNKNOWN or spelling(cell) in first_flights for cell in cells]
-        return 2 * sum(is_mark) >= len(cells)
+        cells = table.cells(column)
+        marks = (
+            cell for cell in cells if codes[cell] != UNKNOWN or spelling(cell) in first_flights
+        )
+        return 2 * sum(cells[cell] for cell in marks) >= cells.total()
 
     further = {at: first for at, first in under.items() if holds_marks(at)}
     odd = [names[at] for at in sorted({*further, *further.values()}) if at in names]
@@ -140,7 +156,7 @@ def _further_flights(table: Table, years: Mapping[int, int], codes: Marks) -> di
             f"{table.place}: each year is split into {excerpts(list(dict.fromkeys(odd)))}, which "
             "are not flights. Keep one column a flight, with 1 for a cow and C for a calf"
         )
-    if filled := {years[first] for at, first in further.items() if table.top(at)}:
+    if filled := {years[first] for at, first in further.items() if table.cells(at)}:
         shared = counted(len(further), "column")
         table.notes.append(
             f"took {shared} under the headings {year_ranges(filled)} as more flights"
@@ -168,14 +184,14 @@ def _columns_under_headings(table: Table, years: Mapping[int, int], codes: Marks
     is_usual = len(inner) > 1 and len(inner) == len(years) - 1
     for at, run in inner.items():
         gap = abs(years[run[-1] + 1] - years[at]) - 1
-        seen = any(codes[cell] & SEEN for column in run for cell in table.top(column))
+        seen = any(codes[cell] & SEEN for column in run for cell in table.cells(column))
         if seen and gap >= len(run) and not is_usual:
             raise InputError(
                 f"{table.place}: column {run[0] + 1} has sightings but no heading, and could be "
                 f"for {years[at]} or for the year after. Head it with its year or its date"
             )
     # After the last year a blank heading may be a total's, unless other years have as many flights.
-    most = max((len(run) for run in inner.values() if any(map(table.top, run))), default=0)
+    most = max((len(run) for run in inner.values() if any(map(table.cells, run))), default=0)
     return {column: at for at, run in blanks.items() for column in inner.get(at, run[:most])}
 
 
@@ -184,7 +200,7 @@ def _take_subheadings(
 ) -> dict[int, str]:
     """Remove a second row of headings, which names the columns under each year, and return it."""
     top = table.peek()
-    if not (under and top and len(cells := top[0]) > max(under)):
+    if not (top and len(cells := top[0]) > max(under)):
         return {}
     others = [at for at in range(min(len(cells), len(table.header))) if at not in {*under, *years}]
     if any(cells[at].strip() and not table.is_unheaded(at) for at in others):
@@ -192,7 +208,8 @@ def _take_subheadings(
     names = {at: cells[at] for at in {*under, *under.values()} if cells[at].strip()}
     if sum(codes[name] == UNKNOWN for name in names.values()) < len(set(under.values())):
         return {}
-    number, _ = next(table.rows)
+    number, _ = next(table.rows())
+    table.rewrite(lambda rows: islice(rows, 1, None))
     for at in others:
         table.header[at] = cells[at] if cells[at].strip() else table.header[at]
     first = excerpt(names[min(names)])

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from xml.etree.ElementTree import iterparse
 from zipfile import ZipFile
 
+from simest.catalogue.io.options import MAX_COLUMNS
 from simest.core.errors import InputError
 from simest.core.files import MAX_BYTES
 
@@ -26,8 +27,20 @@ _EXACT_BELOW = 10**15
 #: calamine lays out every cell up to the last one filled.
 _MOST_CELLS = 50_000_000
 
-# A script can save a formula without its result, which openpyxl gives as an empty cell.
-_UNCALCULATED = re.compile(rb'<c (?![^<>]*t="str")[^<>]*><f[^<>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+# A script saves a formula with no result, or with 0 and a request to calculate it on opening.
+_FORMULA = re.compile(
+    rb"<(?:\w+:)?c\b([^<>]*)>\s*<(?:\w+:)?f\b(?:[^<>]*/>|[^<]*</[^<>]*>)\s*(<[^<>/]*>[^<])?"
+)
+_TO_CALCULATE = re.compile(
+    rb"""fullCalcOnLoad=["'][1t]|calcCompleted=["'][0f]|calcMode=["']manual"""
+)
+_FILLED_COLUMN = re.compile(rb"""[<:]c [^<>]*?\br=["']([A-Z]{1,3})\d[^<>/]*>""")
+#: The DATEMODE record of an .xls, and the same setting in .ods.
+_XLS_1904, _ODS_1904 = b"\x22\x00\x02\x00\x01\x00", re.compile(rb'null-date [^<>]*"1904-')
+_XLS_SHEET = b"\x09\x08\x10\x00\x00\x06\x10\x00"
+_ODS_UNCALCULATED = re.compile(
+    rb"<table:table-cell(?![^<>]*value-type)[^<>]* table:formula=[^<>]*/>"
+)
 _MERGED = re.compile(rb"""[<:]mergeCell [^<>]*?ref=["']([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)""")
 #: A cell that holds an error: in .ods, and as the BOOLERR or FORMULA record of an .xls.
 _ODS_ERROR = b'value-type="error"'
@@ -37,6 +50,11 @@ _XLS_ERROR = re.compile(
 _ERRORS_NOTE = (
     "the workbook has cells with errors, such as #N/A, and they read as blanks; "
     "save it as .xlsx to be told where they are"
+)
+UNCALCULATED_NOTE = (
+    "the workbook has formulas that were never calculated, or not since its last change, so they "
+    "may read as 0 or as blanks; recalculate it in a spreadsheet (Ctrl+Alt+F9 in Excel, "
+    "Ctrl+Shift+F9 in LibreOffice) and save it"
 )
 _ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
@@ -51,6 +69,9 @@ class Merged(NamedTuple):
 class Sheet(NamedTuple):
     rows: Callable[[], Iterator[Row]]
     merged: Callable[[], list[Merged]]
+    is_hidden: bool
+    #: The columns up to the last one filled, if rows may differ in length.
+    width: Callable[[], int] = int
 
 
 def is_workbook(raw: bytes) -> bool:
@@ -68,55 +89,75 @@ class Workbook:
     place: str
     raw: bytes
     notes: list[str] = field(default_factory=list)
+    from_1904: bool = False
 
     @cached_property
     def sheets(self) -> dict[str, Sheet]:
         with self._faults():
             if self.raw.startswith(_OLD_OFFICE):
                 self.notes += [_ERRORS_NOTE] * bool(_XLS_ERROR.search(self.raw))
+                # The settings end where the first sheet starts.
+                self.from_1904 = _XLS_1904 in self.raw.partition(_XLS_SHEET)[0]
                 return self._calamine_sheets(None)
             parts = ZipFile(io.BytesIO(self.raw))
             if sum(part.file_size for part in parts.infolist()) > MAX_BYTES:
                 raise InputError(f"{self.place}: unpacks to over the limit of {MAX_BYTES:,} bytes")
             if "content.xml" in parts.namelist():
-                self.notes += [_ERRORS_NOTE] * (_ODS_ERROR in parts.read("content.xml"))
+                content = parts.read("content.xml")
+                self.notes += [_ERRORS_NOTE] * (_ODS_ERROR in content)
+                self.notes += [UNCALCULATED_NOTE] * bool(_ODS_UNCALCULATED.search(content))
+                self.from_1904 = bool(_ODS_1904.search(content))
                 return self._calamine_sheets(_ods_merged_cells(parts, self.place))
             return self._xlsx_sheets(parts)
 
     def _xlsx_sheets(self, parts: ZipFile) -> dict[str, Sheet]:
         from openpyxl import load_workbook
-        from openpyxl.utils import range_boundaries
+        from openpyxl.utils import column_index_from_string, range_boundaries
 
         def values(sheet: Any) -> Iterator[Sequence[Any]]:
             sheet.reset_dimensions()  # some programs state them wrongly, which would hide rows
             return sheet.iter_rows(values_only=True)
 
+        def xml(sheet: Any) -> bytes:
+            return parts.read(sheet._worksheet_path)  # noqa: SLF001
+
+        def width(sheet: Any) -> int:
+            with self._faults():
+                letters = {found[1].decode() for found in _FILLED_COLUMN.finditer(xml(sheet))}
+                return min(max(map(column_index_from_string, letters), default=0), MAX_COLUMNS)
+
         def merged(sheet: Any) -> list[Merged]:
             # A sheet that is read row by row does not offer them.
             with self._faults():
-                xml = parts.read(sheet._worksheet_path)  # noqa: SLF001
-                corners = [range_boundaries(found.decode()) for found in _MERGED.findall(xml)]
+                corners = [
+                    range_boundaries(found.decode()) for found in _MERGED.findall(xml(sheet))
+                ]
             return [Merged(range(top, end + 1), range(a - 1, z)) for a, top, z, end in corners]
 
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and other things that are not data
             book = load_workbook(io.BytesIO(self.raw), read_only=True, data_only=True)
-        texts = (parts.read(name) for name in parts.namelist() if "worksheets/" in name)
-        if any(b"</f>" in text and _UNCALCULATED.search(text) for text in texts):
-            self.notes.append(
-                "the workbook has formulas that were never calculated, and they read as blanks; "
-                "open it in a spreadsheet and save it"
-            )
+        self.from_1904 = book.epoch.year == 1904
+        settings = (parts.read(name) for name in parts.namelist() if name.endswith("workbook.xml"))
+        is_stale = any(map(_TO_CALCULATE.search, settings))
+        if any(_has_uncalculated(xml(sheet), is_stale) for sheet in book.worksheets):
+            self.notes.append(UNCALCULATED_NOTE)
         return {
-            sheet.title: Sheet(partial(self._rows, partial(values, sheet)), partial(merged, sheet))
+            sheet.title: Sheet(
+                partial(self._rows, partial(values, sheet)),
+                partial(merged, sheet),
+                sheet.sheet_state != "visible",
+                partial(width, sheet),
+            )
             for sheet in book.worksheets
         }
 
     def _calamine_sheets(self, merged: dict[str, list[Merged]] | None) -> dict[str, Sheet]:
-        from python_calamine import CalamineWorkbook
+        from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
         book = CalamineWorkbook.from_filelike(io.BytesIO(self.raw))
         sheets = {}
+        shown = {it.name for it in book.sheets_metadata if it.visible == SheetVisibleEnum.Visible}
         for name in book.sheet_names:
             sheet = book.get_sheet_by_name(name)
             areas = (merged or {}).get(name) or [
@@ -124,7 +165,7 @@ class Workbook:
                 for (top, a), (end, z) in sheet.merged_cell_ranges or ()
             ]
             values = partial(sheet.to_python, skip_empty_area=False)
-            sheets[name] = Sheet(partial(self._rows, values), areas.copy)
+            sheets[name] = Sheet(partial(self._rows, values), areas.copy, name not in shown)
         return sheets
 
     def _rows(self, values: Callable[[], Any]) -> Iterator[Row]:
@@ -146,6 +187,12 @@ class Workbook:
             raise InputError(
                 f"{self.place}: cannot be read as {kind} ({error}); save it as .xlsx or CSV"
             ) from None
+
+
+def _has_uncalculated(xml: bytes, is_stale: bool) -> bool:
+    # A formula whose result is text may rightly be empty.
+    formulas = (found.groups() for found in _FORMULA.finditer(xml))
+    return any(is_stale or not (result or b'"str"' in cell) for cell, result in formulas)
 
 
 def _as_stored(value: Any) -> Any:

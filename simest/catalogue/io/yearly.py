@@ -2,9 +2,12 @@
 
 import math
 import re
+import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import fields, replace
 from difflib import get_close_matches
+
+import numpy as np
 
 from simest.catalogue.catalogue import COW, Catalogue, Fieldwork
 from simest.catalogue.io.cells import MISSING, name_key, plain
@@ -19,8 +22,9 @@ from simest.catalogue.io.tables import (
     find_table,
     load,
 )
-from simest.catalogue.io.workbooks import Row
-from simest.core.errors import InputError, suggest
+from simest.catalogue.io.workbooks import Row, Workbook
+from simest.core.array_types import Floats
+from simest.core.errors import InputError, InputWarning, suggest
 from simest.formatting import excerpt, excerpts, year_ranges
 
 _YEAR_NAMES = ["year", "yr", "season", "surveyyear", "years", "date"]
@@ -35,6 +39,9 @@ _COUNTS = ("seen_once", "seen_twice", "tested", "positive", "strandings", "field
 #: A field count further beyond the histories than this is taken for a slip.
 _LONGEST_LAG = 20
 _HARDLY_A_MULTIPLE = 10
+#: A planned effort takes fewer values than this; and a correlation this many standard errors
+#: above 0 is hardly chance.
+_FEWEST_EFFORTS, _SURE = 6, 2.5
 
 #: One year's values by name, without the blank ones.
 Season = dict[str, float]
@@ -45,7 +52,10 @@ def read_yearly_column(source: Given, column: str | None = None) -> dict[int, fl
 
     A year whose value is blank or NA is left out.
     """
-    table, year_column = _open_yearly(load(source), [column] if column else [])
+    loaded = load(source)
+    table, year_column = _open_yearly(loaded, [column] if column else [])
+    for note in loaded.notes if isinstance(loaded, Workbook) else ():
+        warnings.warn(f"{table.place}: {note}", InputWarning, stacklevel=1)
     others = table.others({year_column})
     headings = [table.header[at].strip() for at in others]
     if not others:
@@ -79,7 +89,7 @@ def _open_yearly(source: Source, names: Collection[str]) -> tuple[Table, int]:
 def _rows_by_year(table: Table, year_column: int) -> dict[int, Row]:
     rows: dict[int, Row] = {}
     for number, cells in table.padded():
-        when = parse_year_cell(cells[year_column], "year")
+        when = parse_year_cell(cells[year_column], "year", from_1904=table.from_1904)
         if when is None or when.short_year:
             found = excerpt(cells[year_column])
             raise InputError(f"{table.at(number, year_column)}: expected a year, found {found}")
@@ -165,12 +175,34 @@ def with_fieldwork(source: Source, catalogue: Catalogue, keeps: Callable[[int], 
             f"effort is a multiple of the usual, not hours or a percentage, yet it reaches "
             f"{most:g}; if you mean {most:g}%, write {most / 100:g}"
         )
+    stated = np.isin(catalogue.years, list(values.get("effort", ())))
+    pairs_seen = np.where(
+        catalogue.surveyed, (catalogue.histories == COW).sum(axis=0), fieldwork.field_count
+    )
+    if follows_the_whales(fieldwork.effort[stated], pairs_seen[stated]):
+        table.notes.append(
+            "effort rises and falls with the number of pairs. Flying hours do that, since each "
+            "pair takes time to photograph, and they are not effort: a fit would put a year of few "
+            "calves down to poor detection. Leave the column out, unless it is planned searching"
+        )
     if unkept := [year for year in values.get("field_count", ()) if not keeps(year)]:
         table.notes.append(
             f"left out the field counts of {year_ranges(unkept)}, as years that are not kept"
         )
     notes = (f"{table.place}: {note}" for note in table.notes)
     return replace(catalogue, fieldwork=fieldwork, notes=(*catalogue.notes, *notes))
+
+
+def follows_the_whales(effort: Floats, pairs: Floats) -> bool:
+    """Whether effort goes with the pairs seen, which vary about as much or more.
+
+    True effort goes with them too, but twice the effort finds much less than twice the pairs.
+    """
+    known = (effort > 0) & np.isfinite(pairs)
+    hours, seen = np.log(effort[known]), np.log1p(pairs[known])
+    if len(set(hours)) < _FEWEST_EFFORTS or seen.std() < 0.8 * hours.std():
+        return False
+    return bool(np.corrcoef(hours, seen)[0, 1] * math.sqrt(len(hours) - 1) > _SURE)
 
 
 def _columns(table: Table, year_column: int) -> dict[str, int]:
@@ -181,6 +213,11 @@ def _columns(table: Table, year_column: int) -> dict[str, int]:
         if meant := get_close_matches(name_key(heading), absent, n=1, cutoff=0.75):
             raise InputError(
                 f"{table.place}: unknown column {excerpt(heading)}; did you mean '{meant[0]}'?"
+            )
+    for name in _COUNTS:
+        if name in columns and "%" in table.header[columns[name]]:
+            raise InputError(
+                f"{table.place}: {table.title(columns[name])} must be a count, not a percentage"
             )
     if not columns:
         raise InputError(f"{table.place}: expected one or more of the columns {', '.join(NAMES)}")
