@@ -117,7 +117,7 @@ def unknown_codes(
     flown = sum((it for it in by_year.values() if not it.keys() <= missing), Counter[str]())
     unseen = (it for it, _ in flown.most_common() if it in zeros or codes[it] in (BLANK, ZERO))
     missing.discard(next(unseen, ""))
-    if unflown := [year for year, cells in by_year.items() if cells.keys() <= missing]:
+    if unflown := [year for year, cells in by_year.items() if flown and cells.keys() <= missing]:
         return question.adding(no_survey=year_ranges(unflown))
     return question
 

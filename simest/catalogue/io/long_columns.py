@@ -154,12 +154,16 @@ def _sightings(table: Table, whale: int, year: int, options: ReadOptions) -> Lon
 def _query_seen_as(table: Table, used: set[int]) -> None:
     for column in table.others(used):
         words = set(map(plain, cells := table.cells(column)))
-        has_both = all(any(map(kind.fullmatch, words)) for kind in (MOTHER_WORDS, NO_CALF_WORDS))
-        is_coded = len(words) < 10 or holds_classes(cells)
+        n_with, n_without = (
+            sum(n for cell, n in cells.items() if kind.fullmatch(plain(cell)))
+            for kind in (MOTHER_WORDS, NO_CALF_WORDS)
+        )
+        # Such words also turn up among free remarks.
+        is_coded = len(words) < 10 or n_with + n_without > cells.total() / 2
         is_flag = name_key(table.header[column]) in _CALF_FLAGS and holds_flags(cells)
         if words & {"cow", "calf"}:
             sign = "tell cows from calves"
-        elif (has_both and is_coded) or (is_flag and words & {"0", "no", "n", "false"}):
+        elif (n_with and n_without and is_coded) or (is_flag and words & {"0", "no", "n", "false"}):
             sign = "say which whales had a calf"
         else:
             continue
