@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from simest.catalogue.catalogue import Catalogue
+from simest.core.advice import as_python
 from simest.core.errors import InputError
 
 #: Keyword arguments, or the command-line options of the same names.
@@ -40,7 +41,7 @@ class UnsettledError(InputError):
         self.questions, self.catalogue = list(questions), catalogue
 
     def __str__(self) -> str:
-        return self.message(_keywords, "these keywords", _keywords(self.answers))
+        return self.message(as_python, "these keywords", as_python(self.answers))
 
     @property
     def answers(self) -> dict[str, Any]:
@@ -75,10 +76,6 @@ class UnsettledError(InputError):
                 steps.insert(0, f"{step} number {number}")
         lead = f"To go on, {', '.join(steps)}, and give {kind}:"
         return "\n".join([*problems, lead, f"  {remedy}"])
-
-
-def _keywords(answer: Keywords) -> str:
-    return ", ".join(f"{name}={value!r}" for name, value in answer.items())
 
 
 def combined(answers: Iterable[Keywords]) -> dict[str, Any]:

@@ -443,7 +443,7 @@ class Model(Settings):
         usual = " (South Africa's)" * (self.change_year == USUAL_CHANGE_YEAR)
         return (
             f"; it counts from the change year, {self.change_year}{usual}, "
-            "which change_year or --change-year moves"
+            "which --change-year moves, as does that key in a file"
         )
 
 

@@ -324,9 +324,14 @@ def _variants(
             yield name, {"parent": parent, "swept": swept, "model": resolve(table, beside, place)}
 
 
+def _years_flown(truth: OperatingModel) -> tuple[int, ...]:
+    efforts = enumerate(truth.resolved.schedule.effort, truth.first_year)
+    return tuple(year for year, effort in efforts if effort)
+
+
 def _check_spans(study: Study, place: str) -> None:
     spans = {
-        (truth.first_year, truth.last_year): name
+        (truth.first_year, truth.last_year, _years_flown(truth)): name
         for name, truth in reversed(study.operating_models().items())
     }
     for name, model in study.built_in_models().items():

@@ -123,3 +123,19 @@ def test_sweeping_an_estimator_changes_only_that_key(load):
 def test_what_an_entry_extends_can_be_swept(load):
     study = load(f'{TRUTH}[estimators.b]\nsweep.extends = ["delta", "delta-w8"]')
     assert [one.model.late_penalty.weight for one in study.estimators.values()] == [1, 8]
+
+
+def test_a_covariate_of_detection_is_needed_for_just_the_years_flown():
+    swell = {str(year): year % 3 for year in range(1979, 2011) if year != 1999}
+
+    def load(skip):
+        return load_study(
+            {
+                "scenarios": {"gap": {"extends": "constant", "survey": {"skip": [skip]}}},
+                "estimators": {"a": {"extends": "constant", "p_adult": {"covariate": swell}}},
+            }
+        )
+
+    assert list(load(1999).estimators) == ["a"]
+    with pytest.raises(InputError, match=r"p_adult\.covariate: no value for 1999"):
+        load(1998)

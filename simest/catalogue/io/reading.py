@@ -29,6 +29,7 @@ from simest.catalogue.io.tables import Given, Source, Table, TableKind, Text, fi
 from simest.catalogue.io.wide import read_wide
 from simest.catalogue.io.yearly import with_fieldwork
 from simest.catalogue.questions import settle
+from simest.core.advice import respelt
 from simest.core.errors import InputError
 from simest.formatting import excerpt
 
@@ -122,7 +123,8 @@ def read_catalogue(
         None if individuals is None else load(individuals, encoding),
         None if fieldwork is None else load(fieldwork),
     )
-    return settle(lambda answers: _read(sources, options.adding(answers)))
+    catalogue = settle(lambda answers: _read(sources, options.adding(answers)))
+    return replace(catalogue, notes=tuple(map(respelt, catalogue.notes)))
 
 
 @dataclass(frozen=True)
