@@ -1,4 +1,4 @@
-# R values as simest's Python takes them, and its replies as R values.
+# R values in the shapes that simest's Python takes.
 
 as_dict <- function(x) if (length(x)) x else structure(list(), names = character())
 
@@ -22,10 +22,7 @@ as_setting <- function(x, place) {
   }
   if (is.na(x)) fail(place, ": expected a value, found NA")
   x <- as.vector(x)
-  if (is.character(x)) {
-    return(enc2utf8(x))
-  }
-  if (is.logical(x) || !is.finite(x) || x != round(x)) {
+  if (!is.numeric(x) || !is.finite(x) || x != round(x)) {
     return(x)
   }
   if (abs(x) <= .Machine$integer.max) as.integer(x) else x
@@ -36,7 +33,7 @@ as_collection <- function(x, place) {
     return(as_dict(x))
   }
   if (is.data.frame(x)) x <- lapply(x, I)
-  keys <- if (is.null(names(x))) character(length(x)) else names(x)
+  keys <- if (is.null(names(x))) character(length(x)) else as_text(names(x))
   places <- ifelse(nzchar(keys), paste0(place, "$", keys), place)
   items <- Map(as_setting, unname(as.list(unclass(x))), places)
   if (length(x) > 0 && all(nzchar(keys))) {
@@ -61,7 +58,7 @@ check_named <- function(given) {
   if (length(given) && (is.null(names(given)) || !all(nzchar(names(given))))) {
     fail("every further argument needs a name")
   }
-  check_distinct(names(given), "arguments")
+  check_distinct(as_text(names(given)), "arguments")
 }
 
 # A shipped name, a file, or a list of a file's keys, in which `survey.skip` means `survey$skip`.
@@ -76,6 +73,7 @@ nested <- function(x, place) {
   if (!is.list(x) || is.object(x) || is.null(names(x)) || !all(nzchar(names(x)))) {
     return(x)
   }
+  names(x) <- as_text(names(x))
   check_distinct(names(x), place)
   heads <- sub("^([a-z_]+)\\..+", "\\1", names(x))
   lapply(stats::setNames(nm = unique(heads)), function(head) {
@@ -94,7 +92,7 @@ as_path <- function(x, place) {
   if (!is.character(x) || length(x) != 1 || is.na(x) || !nzchar(x)) {
     fail(place, ": expected one name or path")
   }
-  enc2utf8(path.expand(as.vector(x)))
+  as_file_name(as.vector(x))
 }
 
 # A catalogue, or a file, data frame or matrix to be read as one.
@@ -102,7 +100,11 @@ as_source <- function(x, place) {
   if (inherits(x, "simest_catalogue")) {
     return(python_object(x))
   }
-  if (is.matrix(x)) x <- as.data.frame(unclass(x))
+  if (is.matrix(x)) {
+    x <- unclass(x)
+    dimnames(x) <- lapply(dimnames(x), as_text)
+    x <- as.data.frame(x)
+  }
   if (is.data.frame(x)) {
     return(as_frame(x, place))
   }
@@ -113,20 +115,17 @@ as_source <- function(x, place) {
 as_frame <- function(x, place) {
   columns <- as.list(x)
   if (is.character(attr(x, "row.names"))) columns <- c(list(row.names(x)), columns)
-  headings <- enc2utf8(as.character(names(columns)))
-  coded <- Map(coded_column, unname(columns), paste0(place, "$", headings))
-  python_module("values")$frame_from_r(as.list(headings), coded)
+  headings <- as_text(names(columns))
+  columns <- Map(plain_column, unname(columns), paste0(place, "$", headings))
+  structure(list(headings = headings, columns = columns), class = "simest_frame")
 }
 
-coded_column <- function(column, place) {
+plain_column <- function(column, place) {
   if (is.list(column) && !inherits(column, "POSIXt") || NCOL(column) > 1) {
     fail(place, ": expected one value in each row; leave this column out")
   }
   if (inherits(column, c("Date", "POSIXt"))) column <- format(column, "%Y-%m-%d")
-  if (is.object(column) || is.logical(column)) column <- as.character(column)
-  column <- as.vector(if (is.character(column)) enc2utf8(column) else column)
-  values <- unique(column[!is.na(column)])
-  list(values = as.list(values), codes = as.array(match(column, values, nomatch = 0L)))
+  if (is.object(column) || is.logical(column)) as.character(column) else as.vector(column)
 }
 
 as_reading <- function(...) {
@@ -142,25 +141,9 @@ as_reading_option <- function(value, name) {
   # A blank cell is "", which as a name would otherwise mean that there is none.
   if (name %in% c("codes", "ids", "sexes") && !is.null(names(value))) {
     keys <- ifelse(is.na(names(value)), "", names(value))
-    return(reticulate::py_dict(as.list(keys), lapply(unname(as.list(value)), as_setting, name)))
+    return(stats::setNames(lapply(as.list(value), as_setting, name), keys))
   }
   as_setting(value, name)
-}
-
-from_python <- function(x) {
-  if (!is.list(x) || is.object(x)) {
-    return(x)
-  }
-  if (!identical(names(x), ".table")) {
-    return(lapply(x, from_python))
-  }
-  list2DF(lapply(x$.table, function(column) {
-    if (column$kind == "character") {
-      return(c(NA, as.character(unlist(column$values)))[as.vector(column$codes) + 1])
-    }
-    values <- as.vector(column$values)
-    as.vector(replace(values, is.nan(values), NA), column$kind)
-  }))
 }
 
 # call_python(), with each of `options` as an argument of its own.

@@ -38,8 +38,21 @@ start_python <- function() {
   suppressWarnings(reticulate::py_config())
 }
 
+# Started in a C locale, Python could open no file that has an accent in its name.
+with_utf8_names <- function(start) {
+  if (in_c_locale() && .Platform$OS.type == "unix") {
+    before <- Sys.getenv("LC_ALL", NA)
+    on.exit({
+      if (is.na(before)) Sys.unsetenv("LC_ALL") else Sys.setenv(LC_ALL = before)
+      Sys.setlocale("LC_CTYPE", "C")
+    })
+    Sys.setenv(LC_ALL = "C.UTF-8")
+  }
+  start()
+}
+
 check_python <- function() {
-  config <- tryCatch(start_python(), error = function(error) {
+  config <- tryCatch(with_utf8_names(start_python), error = function(error) {
     fail(
       "Python could not be set up: ", conditionMessage(error), "\n",
       "The first use needs the internet. To use a Python of your own, set RETICULATE_PYTHON to ",
@@ -72,8 +85,8 @@ check_python <- function() {
 call_python <- function(.verb, ...) {
   calling <- python_module("calling")
   arguments <- Filter(Negate(is.null), list(...))
-  reply <- calling$call(.verb, as_dict(arguments))
-  reply <- reticulate::py_to_r(reply)
+  reply <- calling$call(.verb, to_python(as_dict(arguments)))
+  reply <- reticulate::py_to_r(python_module("values")$legible(reply))
   for (text in unlist(reply$warnings)) caution(text)
   if (!is.null(error <- reply$error)) {
     kind <- if (error$is_input) "simest_input_error"
@@ -84,7 +97,7 @@ call_python <- function(.verb, ...) {
 
 fail <- function(..., class = "simest_input_error", python_traceback = NULL) {
   stop(errorCondition(
-    paste0(...),
+    paste(unlist(lapply(list(...), as_text)), collapse = ""),
     python_traceback = python_traceback, class = c(class, "simest_error")
   ))
 }

@@ -71,15 +71,15 @@ guarded <- function(code, place, convert) {
   if (!is.function(code)) fail(place, ": expected a function, found ", kind_of(code))
   reticulate::r_to_py(convert = TRUE, function(parameters, histories, seconds) {
     began <- proc.time()[["elapsed"]]
-    tryCatch(
+    to_python(tryCatch(
       convert(quietly_within(seconds, code(parameters, histories)), parameters),
       error = function(error) {
         if (proc.time()[["elapsed"]] - began >= seconds) {
           return(list(timed_out = TRUE))
         }
-        list(error = paste("the code stopped with the error:", conditionMessage(error)))
+        list(error = paste("the code stopped with the error:", as_text(conditionMessage(error))))
       }
-    )
+    ))
   })
 }
 
@@ -104,6 +104,7 @@ as_gradient <- function(slopes, parameters) {
   if (!is.list(slopes) || !any(names(slopes) %in% names(parameters))) {
     return(list(error = paste0("the gradient is ", shown(slopes), ", not a list by parameter")))
   }
+  names(slopes) <- as_text(names(slopes))
   for (name in names(slopes)) {
     slope <- slopes[[name]]
     if (!name %in% names(parameters)) {
@@ -118,7 +119,7 @@ as_gradient <- function(slopes, parameters) {
   list(value = sapply(names(parameters), offered, simplify = FALSE))
 }
 
-shown <- function(value) strtrim(deparse(value, nlines = 1, control = "niceNames"), 80)
+shown <- function(value) strtrim(as_text(deparse(value, nlines = 1, control = "niceNames")), 80)
 
 #' @export
 print.simest_verification <- function(x, ...) {

@@ -144,10 +144,10 @@ def draws(projection: Any) -> pd.DataFrame:
     return rows.assign(draw=rows.draw + 1)
 
 
-def write(results: list[Any], folder: str, **options: Any) -> str:
+def write(results: list[Any], folder: str, **options: Any) -> Path:
     first = results[0]
     if isinstance(first, Assessment):
-        return str(simest.write_assessment(results, folder, **options))
+        return simest.write_assessment(results, folder, **options)
     if isinstance(first, Explanation):
-        return str(simest.write_explanation(first, folder))
-    return str(first.write(folder))
+        return simest.write_explanation(first, folder)
+    return first.write(folder)

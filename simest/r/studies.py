@@ -57,7 +57,7 @@ def open_folder(path: str) -> dict[str, Any]:
 def _study(results: xr.Dataset, path: str | None) -> dict[str, Any]:
     path = path and str(Path(path).resolve())
     return {
-        "path": path,
+        "path": path and Path(path),
         "fits": Review(results).fits,
         ".labels": labels(),
         ".python": pack(path or xr.Dataset(results.data_vars, results.coords, results.attrs)),
@@ -120,9 +120,9 @@ def estimates(results: Results, quantities: list[str]) -> pd.DataFrame:
     return whole.reindex(columns=columns).astype({"year": "Int64"})
 
 
-def write(results: Results, folder: str) -> str:
+def write(results: Results, folder: str) -> Path:
     from simest.report.study.folder import REPORT, publish
 
     with _opened(results) as stored:
         publish(stored, folder)
-    return str(Path(folder, REPORT))
+    return Path(folder, REPORT)

@@ -4,14 +4,34 @@ Tables travel as plain columns, since reticulate's own conversion of data frames
 versions of reticulate and pandas.
 """
 
+import os
 import pickle
+import re
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from simest.core.errors import InputError
+
+_ILLEGIBLE = re.compile("[\0\ud800-\udfff]")
+
+
+def path_from_r(name: bytearray) -> str:
+    return os.fsdecode(bytes(name))
+
+
+def legible(value: Any) -> Any:
+    """R's text holds neither NUL nor the stray bytes of a file's name, so a path goes as bytes."""
+    if isinstance(value, str):
+        return _ILLEGIBLE.sub("\N{REPLACEMENT CHARACTER}", value)
+    if isinstance(value, Path):
+        return {".path": bytearray(os.fsencode(value))}
+    if type(value) is dict:
+        return {legible(key): legible(item) for key, item in value.items()}
+    return list(map(legible, value)) if type(value) in (list, tuple) else value
 
 
 def frame_from_r(names: Sequence[str], columns: Sequence[Mapping[str, Any]]) -> pd.DataFrame:

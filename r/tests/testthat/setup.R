@@ -26,3 +26,12 @@ expect_drawn <- function(x, y) {
   limits <- par("usr")
   expect_true(all(x >= limits[1] & x <= limits[2], y >= limits[3] & y <= limits[4], na.rm = TRUE))
 }
+
+# What another R session prints. A crash there is an error here.
+in_new_session <- function(code) {
+  script <- withr::local_tempfile(lines = deparse(substitute(code)))
+  withr::local_envvar(R_SESSION_INITIALIZED = NA)
+  said <- system2(file.path(R.home("bin"), "Rscript"), shQuote(script), TRUE, FALSE)
+  stopifnot(is.null(attr(said, "status")))
+  paste(said, collapse = " ")
+}

@@ -38,11 +38,7 @@ test_that("a Python without simest gets one message that says what to do", {
   bare <- withr::local_tempdir()
   system2(reticulate::py_exe(), c("-m", "venv", "--without-pip", shQuote(bare)))
   withr::local_dir(bare)
-  withr::local_envvar(
-    RETICULATE_PYTHON = file.path(bare, "bin", "python"), PYTHONPATH = NA,
-    R_SESSION_INITIALIZED = NA
-  )
-  code <- "cat(tryCatch(simest::list_shipped(), simest_error = conditionMessage))"
-  said <- system2(file.path(R.home("bin"), "Rscript"), c("-e", shQuote(code)), TRUE, FALSE)
-  expect_match(paste(said, collapse = " "), "No module named 'simest'.*pip install.*MANAGED_VENV")
+  withr::local_envvar(RETICULATE_PYTHON = file.path(bare, "bin", "python"), PYTHONPATH = NA)
+  said <- in_new_session(cat(tryCatch(simest::list_shipped(), simest_error = conditionMessage)))
+  expect_match(said, "No module named 'simest'.*pip install.*MANAGED_VENV")
 })
