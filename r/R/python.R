@@ -127,10 +127,7 @@ r_to_py.simest_result <- function(x, convert = FALSE) {
   if (inherits(x, "simest_verification")) {
     return(reticulate::r_to_py(unclass(x), convert))
   }
-  object <- python_object(x)
-  if (inherits(x, "simest_study")) {
-    object <- python_module("studies")$dataset(object)
-  }
+  object <- if (inherits(x, "simest_study")) ask_study(x, "dataset") else python_object(x)
   reticulate::r_to_py(object, convert)
 }
 

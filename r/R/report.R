@@ -17,7 +17,7 @@
 write_report <- function(x, folder, draws = 0) {
   folder <- as_path(folder, "folder")
   if (inherits(x, "simest_study")) {
-    return(invisible(call_python("studies.write", results = python_object(x), folder = folder)))
+    return(invisible(ask_study(x, "write", folder = folder)))
   }
   results <- if (inherits(x, "simest_result")) list(x) else unname(as.list(x))
   are_fits <- length(results) > 0 && all(vapply(results, inherits, NA, "simest_fit"))

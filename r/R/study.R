@@ -19,6 +19,9 @@
 #' @param progress Whether to show progress.
 #' @return A `simest_study`: a list with `fits`, a data frame that counts the fits that converged or
 #'   failed, and the `path` of any folder. See [study-methods] for the results.
+#'
+#'   The object holds its own copy of the results, so [saveRDS()] keeps them, and a later run does
+#'   not change it. Results of over 500 MB stay in their folder and are read from there, with a note.
 #' @examplesIf interactive()
 #' study <- run_study(list(
 #'   scenarios = list(small = list(extends = "constant", sweep.scale = c(0.25, 1))),
@@ -59,7 +62,11 @@ open_results <- function(path) {
   new_study(call_python("studies.open_folder", path = as_path(path, "path")))
 }
 
-new_study <- function(parts) new_result(parts, "simest_study")
+new_study <- function(parts) tell_notes(new_result(parts, "simest_study"))
+
+ask_study <- function(.study, .verb, ...) {
+  call_python(paste0("studies.", .verb), study = hidden(.study)$python, ...)
+}
 
 #' Measures and estimates of a study
 #'
@@ -93,13 +100,18 @@ NULL
 
 #' @export
 print.simest_study <- function(x, ...) {
-  writeLines(remembered(x, "text", call_python("studies.text", results = python_object(x))))
+  writeLines(remembered(x, "text", ask_study(x, "text")))
   invisible(x)
 }
 
 # A large study takes many seconds to summarise, so each summary is made once, when first wanted.
 remembered <- function(study, name, value) {
   store <- hidden(study)
+  if (!is.null(study$path) && !isTRUE(store$is_held) && file.exists(study$path)) {
+    # These results are read from their folder, which a later run may have added to.
+    changed <- max(file.mtime(c(study$path, list.files(study$path, full.names = TRUE))))
+    name <- sprintf("%s at %f", name, changed)
+  }
   if (is.null(store[[name]])) store[[name]] <- value
   store[[name]]
 }
@@ -111,19 +123,14 @@ summary.simest_study <- function(object, table = "measures", ...) {
     "measures", "yearly", "fits", "failures", "confusion", "power", "cause_power", "designs"
   )
   check_choice(table, tables, "table", several = FALSE)
-  remembered(
-    object, table, call_python("studies.table", results = python_object(object), name = table)
-  )
+  remembered(object, table, ask_study(object, "table", name = table))
 }
 
 #' @rdname study-methods
 #' @export
 as.data.frame.simest_study <- function(x, row.names = NULL, optional = FALSE, ...,
                                        quantity = NULL) {
-  call_python(
-    "studies.estimates",
-    results = python_object(x), quantities = as.list(as.character(quantity))
-  )
+  ask_study(x, "estimates", quantities = as.list(as.character(quantity)))
 }
 
 #' @rdname study-methods

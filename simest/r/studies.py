@@ -1,4 +1,4 @@
-"""Studies for R. Results are a folder's path if they have one, and otherwise a dataset."""
+"""Studies for R, which holds their results as a packed dataset, or the path of very large ones."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -19,9 +19,10 @@ from simest.display.layout import paragraphs, sentences
 from simest.formatting import counted
 from simest.r.calling import in_r_terms
 from simest.r.fits import labels
-from simest.r.values import pack
+from simest.r.values import pack, unpack
 
-Results = str | xr.Dataset
+#: Each call copies what R holds, so results beyond this many bytes stay in their folder.
+MOST_HELD = 500_000_000
 
 _FIT = ["scenario", "estimator", "replicate"]
 _VALUES = ["truth", "estimate", "se", "lower", "upper", "at_bound"]
@@ -55,30 +56,46 @@ def open_folder(path: str) -> dict[str, Any]:
 
 
 def _study(results: xr.Dataset, path: str | None) -> dict[str, Any]:
-    path = path and str(Path(path).resolve())
+    folder = None if path is None else Path(path).resolve()
+    results = begun(results)
+    is_held = folder is None or results.nbytes <= MOST_HELD
+    too_large = f"these results are too large to hold in R, so keep {folder} with any saved copy"
     return {
-        "path": path and Path(path),
+        "path": folder,
         "fits": Review(results).fits,
+        "notes": [] if is_held else [too_large],
         ".labels": labels(),
-        ".python": pack(path or xr.Dataset(results.data_vars, results.coords, results.attrs)),
+        ".is_held": is_held,
+        ".python": pack(_in_memory(results) if is_held else str(folder)),
     }
 
 
+def _in_memory(results: xr.Dataset) -> xr.Dataset:
+    """With no tie to the file that it came from."""
+    results = results.compute()
+    return xr.Dataset(results.data_vars, results.coords, results.attrs)
+
+
+def dataset(study: bytearray) -> xr.Dataset:
+    results = unpack(study)
+    if isinstance(results, xr.Dataset):
+        return results
+    if not Path(results).exists():
+        raise InputError(
+            f"{results}: this object's results were here, and are gone; "
+            "give open_results() the place where they now are"
+        )
+    return simest.open_results(results)
+
+
 @contextmanager
-def _opened(results: Results) -> Iterator[xr.Dataset]:
-    if isinstance(results, str):
-        with simest.open_results(results) as stored:
-            yield begun(stored)
-    else:
-        yield results
+def _opened(study: bytearray) -> Iterator[xr.Dataset]:
+    with dataset(study) as results:
+        yield begun(results)
 
 
-def dataset(results: Results) -> xr.Dataset:
-    return simest.open_results(results) if isinstance(results, str) else results
-
-
-def text(results: Results) -> str:
-    with _opened(results) as stored:
+def text(study: bytearray) -> str:
+    with _opened(study) as stored:
         sizes = ", ".join(counted(stored.sizes[axis], axis) for axis in _FIT)
         heading = f"Study {stored.attrs['title']}: {sizes}"
         return in_r_terms(paragraphs(heading, sentences(_answer(stored))))
@@ -88,8 +105,8 @@ def _answer(results: xr.Dataset) -> list[str]:
     return next(iter(simest.findings(results).values()), [])
 
 
-def table(results: Results, name: str) -> pd.DataFrame:
-    with _opened(results) as stored:
+def table(study: bytearray, name: str) -> pd.DataFrame:
+    with _opened(study) as stored:
         if name != "designs":
             found = getattr(Review(stored), "table" if name == "yearly" else name)
         elif stored_procedure(stored):
@@ -101,9 +118,9 @@ def table(results: Results, name: str) -> pd.DataFrame:
         return found[found.year.notna()] if name == "yearly" else found
 
 
-def estimates(results: Results, quantities: list[str]) -> pd.DataFrame:
+def estimates(study: bytearray, quantities: list[str]) -> pd.DataFrame:
     """A row for each fit and quantity, and for a yearly quantity each year too."""
-    with _opened(results) as stored:
+    with _opened(study) as stored:
         single, yearly = (stored[axis].values.tolist() for axis in ("parameter", "series"))
         parts = []
         for name in quantities or single:
@@ -120,9 +137,9 @@ def estimates(results: Results, quantities: list[str]) -> pd.DataFrame:
     return whole.reindex(columns=columns).astype({"year": "Int64"})
 
 
-def write(results: Results, folder: str) -> Path:
+def write(study: bytearray, folder: str) -> Path:
     from simest.report.study.folder import REPORT, publish
 
-    with _opened(results) as stored:
+    with _opened(study) as stored:
         publish(stored, folder)
     return Path(folder, REPORT)

@@ -66,3 +66,28 @@ test_that("mistakes are named", {
   expect_bad_input(summary(study, "bias"), "measures")
   expect_bad_input(as.data.frame(study, quantity = "rhoo"), "'rho'")
 })
+
+test_that("a saved study keeps its own results, whatever becomes of its folder", {
+  folder <- withr::local_tempdir()
+  path <- withr::local_tempfile()
+  saveRDS(stored <- run_study(design, replicates = 3, jobs = 1, out = folder), path)
+  run_study(design, replicates = 4, jobs = 1, out = folder)
+  expect_identical(summary(stored), summary(study))
+  unlink(folder, recursive = TRUE)
+  expect_identical(as.data.frame(readRDS(path)), as.data.frame(study))
+  expect_true(file.exists(write_report(readRDS(path), withr::local_tempdir())))
+})
+
+test_that("a study too large to hold says so, and follows its folder", {
+  studies <- reticulate::import("simest.r.studies")
+  usual <- studies$MOST_HELD
+  withr::defer(studies$MOST_HELD <- usual)
+  studies$MOST_HELD <- 0
+  folder <- withr::local_tempdir()
+  expect_message(large <- run_study(design, replicates = 2, jobs = 1, out = folder), "too large")
+  expect_identical(summary(large, "fits")$converged, c(2L, 2L))
+  suppressMessages(run_study(design, replicates = 3, jobs = 1, out = folder))
+  expect_identical(summary(large, "fits")$converged, c(3L, 3L))
+  unlink(folder, recursive = TRUE)
+  expect_bad_input(summary(large), "are gone; give open_results")
+})
