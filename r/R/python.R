@@ -3,9 +3,14 @@
 session <- new.env()
 
 .onLoad <- function(libname, pkgname) {
-  # By path and never by name: `simest` in the Python package index is another project.
-  reticulate::py_require(bundled_source(), python_version = ">=3.11")
+  reticulate::py_require(requirement(), python_version = ">=3.11")
 }
+
+# By path and never by name: `simest` in the Python package index is another project. The extras
+# come at once, since adding them to a running Python could change numpy under it.
+requirement <- function() paste0(bundled_source(), "[posterior,cluster]")
+
+install_command <- function(python) paste(shQuote(python), "-m pip install", shQuote(requirement()))
 
 bundled_source <- function() {
   # Under pkgload there is no bundle, and the package is in its checkout.
@@ -30,12 +35,11 @@ start_python <- function() {
   make <- get0("uv_get_or_create_env", asNamespace("reticulate"))
   would_loop <- preference != "only-managed" && !is.null(make) && !reticulate::py_available() &&
     is.null(reticulate::py_discover_config())
-  if (!would_loop) {
-    return(reticulate::py_config())
-  }
-  reticulate::use_python(make(), required = TRUE)
-  # It would warn that simest, which is required by its path, is not installed.
-  suppressWarnings(reticulate::py_config())
+  if (would_loop) reticulate::use_python(make(), required = TRUE)
+  # It takes simest, which is required by its path, to be missing, and warns with an empty list.
+  withCallingHandlers(reticulate::py_config(), warning = function(warning) {
+    if (grepl("py_require.*\\)\\s*$", conditionMessage(warning))) invokeRestart("muffleWarning")
+  })
 }
 
 # Started in a C locale, Python could open no file that has an accent in its name.
@@ -56,7 +60,7 @@ check_python <- function() {
     fail(
       "Python could not be set up: ", conditionMessage(error), "\n",
       "The first use needs the internet. To use a Python of your own, set RETICULATE_PYTHON to ",
-      "it, after:\n  python -m pip install ", shQuote(bundled_source()),
+      "it, after:\n  ", install_command("python"),
       class = NULL
     )
   })
@@ -72,13 +76,28 @@ check_python <- function() {
   if (!is.null(problem)) {
     fail(
       "R is using ", config$python, ", which cannot run simest ", wanted, " (", problem, ").\n",
-      "Restart R after one of these. Either install simest there:\n  ",
-      shQuote(config$python), " -m pip install ", shQuote(bundled_source()), "\n",
-      "or let the package set up its own Python, by starting the session with:\n",
-      "  Sys.unsetenv(\"RETICULATE_PYTHON\"); Sys.setenv(RETICULATE_USE_MANAGED_VENV = \"yes\")",
+      ways_to_install(),
       class = NULL
     )
   }
+}
+
+ways_to_install <- function() {
+  paste0(
+    "Restart R after one of these. Either install it there:\n  ",
+    install_command(reticulate::py_exe()), "\n",
+    "or let the package set up its own Python, by starting the session with:\n",
+    "  Sys.unsetenv(\"RETICULATE_PYTHON\"); Sys.setenv(RETICULATE_USE_MANAGED_VENV = \"yes\")"
+  )
+}
+
+# Python's own advice on an extra would install it in whichever Python the terminal has.
+with_advice_for_r <- function(message) {
+  need <- regmatches(message, regexpr("^.* needs (nutpie|dask\\.distributed)", message))
+  if (length(need) == 0 || startsWith(need, "on a worker")) {
+    return(message)
+  }
+  paste0(need, ", which ", reticulate::py_exe(), " lacks.\n", ways_to_install())
 }
 
 # Calls "module.function" in simest/r. An argument that is NULL takes Python's default.
@@ -90,7 +109,7 @@ call_python <- function(.verb, ...) {
   for (text in unlist(reply$warnings)) caution(text)
   if (!is.null(error <- reply$error)) {
     kind <- if (error$is_input) "simest_input_error"
-    fail(error$message, class = kind, python_traceback = error$traceback)
+    fail(with_advice_for_r(error$message), class = kind, python_traceback = error$traceback)
   }
   from_python(reply$value)
 }
