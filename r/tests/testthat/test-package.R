@@ -30,7 +30,8 @@ test_that("nothing that R attaches is masked", {
 
 test_that("the package asks for the source that it carries, and never for a name", {
   asked <- Filter(function(one) one$requested_from == "simest", reticulate::py_require()$history)
-  expect_true(file.exists(file.path(asked[[1]]$packages, "scenarios", "quick.toml")))
+  source <- sub("[posterior,cluster]", "", asked[[1]]$packages, fixed = TRUE)
+  expect_true(file.exists(file.path(source, "scenarios", "quick.toml")))
 })
 
 test_that("a Python without simest gets one message that says what to do", {
@@ -41,4 +42,33 @@ test_that("a Python without simest gets one message that says what to do", {
   withr::local_envvar(RETICULATE_PYTHON = file.path(bare, "bin", "python"), PYTHONPATH = NA)
   said <- in_new_session(cat(tryCatch(simest::list_shipped(), simest_error = conditionMessage)))
   expect_match(said, "No module named 'simest'.*pip install.*MANAGED_VENV")
+})
+
+test_that("a Python without an extra is told how to add it to that Python", {
+  said <- in_new_session({
+    reticulate::py_run_string("import sys; sys.modules.update(nutpie=None, distributed=None)")
+    bayes <- list(
+      scenarios = list(usual = list(extends = "delta")),
+      estimators = list(bayes = list(extends = "delta", posterior = TRUE))
+    )
+    cat(tryCatch(simest::run_study(bayes), simest_error = conditionMessage), "|")
+    cat(tryCatch(simest::run_study("quick", scheduler = "tcp://127.0.0.1:1"), simest_error = conditionMessage))
+  })
+  advice <- paste0(".*", basename(reticulate::py_exe()), "' -m pip install '[^']+\\[posterior,cluster\\]'")
+  expect_match(said, paste0("needs nutpie", advice, ".*\\|.*needs dask", advice))
+})
+
+test_that("remotes does not take an updated clone to be installed already", {
+  # install_local() skips a package whose RemoteSha, or failing that its version, is the clone's version.
+  described <- utils::packageDescription("simest")
+  expect_false(c(described$RemoteSha, described$Version)[1] == described$Version)
+})
+
+test_that("the citation has the works of CITATION.cff", {
+  expect_no_warning(cited <- utils::citation("simest"))
+  expect_identical(unlist(cited$year)[-1], c("2023", "2003"))
+  file <- test_path("..", "..", "..", "CITATION.cff")
+  skip_if_not(file.exists(file), "it is in the repository")
+  listed <- paste(trimws(readLines(file, encoding = "UTF-8")), collapse = " ")
+  for (title in cited$title) expect_match(listed, gsub("[{}]", "", title), fixed = TRUE)
 })
