@@ -25,8 +25,11 @@
 #' as.data.frame(catalogue)
 #' @export
 read_catalogue <- function(x, ...) {
-  parts <- call_python("catalogues.read", source = as_source(x, "x"), reading = as_reading(...))
-  tell_notes(new_result(parts, "simest_catalogue"))
+  catalogue <- new_result(
+    call_python("catalogues.read", source = as_source(x, "x"), reading = as_reading(...)),
+    "simest_catalogue"
+  )
+  tell_notes(catalogue, x)
 }
 
 #' Simulate a catalogue from an operating model
@@ -34,7 +37,7 @@ read_catalogue <- function(x, ...) {
 #' Simulates individual whales, and surveys of them.
 #'
 #' @param model The operating model: a name from [list_shipped()], a TOML file, a list of a file's
-#'   keys, or a fit from [fit_model()].
+#'   keys, a fit from [fit_model()], or a posterior from [sample_posterior()].
 #' @param ... Keys of the operating model to change, such as `scale = 0.25` or
 #'   `survey.skip = c(2016, 2018)`. `docs/operating-models.md` lists them.
 #' @param seed The same seed gives the same whales. By default one is drawn from R's generator, so
@@ -50,11 +53,12 @@ read_catalogue <- function(x, ...) {
 simulate_catalogue <- function(model, ..., seed = sample.int(.Machine$integer.max, 1),
                                replicate = 0) {
   check_named(list(...))
-  parts <- call_with(
+  catalogue <- new_result(call_with(
     "catalogues.simulate", as_settings(seed = seed, replicate = replicate),
     model = as_model(model, "model"), changes = as_model(list(...), "changes")
-  )
-  new_result(c(parts, seed = seed), "simest_catalogue")
+  ), "simest_catalogue")
+  catalogue$seed <- seed
+  catalogue
 }
 
 #' Find the sightings that the model forbids
@@ -63,7 +67,7 @@ simulate_catalogue <- function(model, ..., seed = sample.int(.Machine$integer.ma
 #' match or a slip in typing. [fit_model()] stops at them unless told to drop them.
 #'
 #' @param x A catalogue, or anything that [read_catalogue()] reads.
-#' @param ... Options of [read_catalogue()], if `x` has yet to be read.
+#' @param ... Options of [read_catalogue()].
 #' @param first_calving_age The earliest age at which a female can have a calf.
 #' @return A data frame with `id`, `year` and `reason`. It has no rows if all is well.
 #' @examplesIf interactive()
@@ -95,7 +99,7 @@ write_catalogue <- function(x, path, form = NULL, fieldwork = NULL) {
   call_python(
     "catalogues.write",
     catalogue = python_object(x), path = as_path(path, "path"),
-    form = as_setting(form, "form"), fieldwork = as_path(fieldwork, "fieldwork")
+    form = as_setting(form, "form"), fieldwork = as_path(fieldwork, "fieldwork", optional = TRUE)
   )
   invisible(path)
 }

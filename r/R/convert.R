@@ -35,7 +35,12 @@ as_collection <- function(x, place) {
   if (is.data.frame(x)) x <- lapply(x, I)
   keys <- if (is.null(names(x))) character(length(x)) else as_text(names(x))
   places <- ifelse(nzchar(keys), paste0(place, "$", keys), place)
-  items <- Map(as_setting, unname(as.list(unclass(x))), places)
+  items <- Map(
+    function(item, key, place) {
+      if (key == "covariate" && is.data.frame(item)) as_frame(item, place) else as_setting(item, place)
+    },
+    unname(as.list(unclass(x))), keys, places
+  )
   if (length(x) > 0 && all(nzchar(keys))) {
     check_distinct(keys, place)
     return(as_dict(Filter(Negate(is.null), stats::setNames(items, keys))))
@@ -46,6 +51,16 @@ as_collection <- function(x, place) {
 
 check_distinct <- function(keys, place) {
   if (anyDuplicated(keys)) fail(place, ": '", keys[anyDuplicated(keys)], "' is given twice")
+}
+
+# A list in Python, even of one name or none.
+as_names <- function(x, place) {
+  if (is.null(x)) {
+    return(NULL)
+  }
+  x <- unlist(x)
+  if (length(x) && (!(is.character(x) || is.factor(x)) || anyNA(x))) fail(place, ": expected names")
+  as.list(as.character(x))
 }
 
 as_settings <- function(...) {
@@ -85,8 +100,8 @@ nested <- function(x, place) {
   })
 }
 
-as_path <- function(x, place) {
-  if (is.null(x)) {
+as_path <- function(x, place, optional = FALSE) {
+  if (optional && is.null(x)) {
     return(NULL)
   }
   if (!is.character(x) || length(x) != 1 || is.na(x) || !nzchar(x)) {
@@ -110,6 +125,21 @@ as_source <- function(x, place) {
   }
   if (!is.character(x)) fail(place, ": expected a path or a data frame, found ", kind_of(x))
   as_path(x, place)
+}
+
+# What the verbs start from: those, a fit or a posterior, and for some an operating model too.
+as_subject <- function(x, operating_models = FALSE) {
+  if (inherits(x, c("simest_fit", "simest_posterior", "python.builtin.object"))) {
+    return(as_setting(x, "x"))
+  }
+  if (operating_models && is.vector(x) && (is.list(x) || "extends" %in% names(x))) {
+    return(as_model(x, "x"))
+  }
+  if (!(is.character(x) || is.matrix(x) || inherits(x, c("data.frame", "simest_catalogue")))) {
+    others <- if (operating_models) ", a fit or an operating model" else " or a fit"
+    fail("x: expected a catalogue, a path, a data frame", others, ", found ", kind_of(x))
+  }
+  as_source(x, "x")
 }
 
 as_frame <- function(x, place) {

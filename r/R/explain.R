@@ -25,16 +25,13 @@
 explain_causes <- function(x, model = "any-cause", ..., change_year = NULL, bootstrap = 199,
                            seed = 1, jobs = NULL, fixed = NULL, first_calving_age = NULL,
                            drop_forbidden = FALSE, drop_forbidden_sightings = FALSE) {
-  options <- as_settings(
+  found <- new_result(call_verb(
+    "explain", as_subject(x), model, as_reading(...),
     change_year = change_year, bootstrap = bootstrap, seed = seed, jobs = jobs,
     fixed = check_fixed(fixed), first_calving_age = first_calving_age,
     drop_forbidden = drop_forbidden, drop_forbidden_sightings = drop_forbidden_sightings
-  )
-  parts <- call_with(
-    "fits.explain", options,
-    source = as_source(x, "x"), model = as_model(model, "model"), reading = as_reading(...)
-  )
-  tell_notes(new_result(parts, "simest_explanation"))
+  ), "simest_explanation")
+  tell_notes(found, x)
 }
 
 #' @export

@@ -3,9 +3,12 @@
 #' Maximises the penalised Poisson likelihood of the capture histories. A fit that does not converge
 #' is returned, with a warning.
 #'
-#' @inheritParams forbidden_histories
+#' @param x A catalogue, or anything that [read_catalogue()] reads; or a fit or its `.nc` file, whose
+#'   data are used again.
+#' @param ... Options of [read_catalogue()], such as `keep_years`.
 #' @param model The estimation model: a name from [list_shipped()], a TOML file, or a list of a
-#'   file's keys, such as `list(extends = "delta", late_penalty.weight = 8)`.
+#'   file's keys, such as `list(extends = "delta", late_penalty.weight = 8)`. A covariate may be a
+#'   data frame with a `year` column. If `x` is a fit, the default is its own model.
 #' @param fixed Values at which to hold parameters, as in `c(rho = 0.9, "delta[2015]" = 0)`.
 #' @param change_year The year from which the model lets rates change. The shipped models have
 #'   South Africa's, 2014.
@@ -14,7 +17,8 @@
 #'   [forbidden_histories()], or only the sightings that make those histories forbidden.
 #' @param name What tables and files call this fit. By default, the model's name.
 #' @return A `simest_fit`: a list with `estimates` (a data frame), `status`, `objective` and its
-#'   `components`, `aic`, and `warnings` on what to know before trusting it. See [fit-methods].
+#'   `components`, `aic`, and `warnings` on what to know before trusting it. `notes` and `dropped`
+#'   say what was assumed of the catalogue, and what was left out. See [fit-methods].
 #' @examplesIf interactive()
 #' catalogue <- simulate_catalogue("delta", seed = 1)
 #' fit <- fit_model(catalogue, "delta")
@@ -24,16 +28,22 @@
 fit_model <- function(x, model = "delta", ..., fixed = NULL, change_year = NULL,
                       first_calving_age = NULL, drop_forbidden = FALSE,
                       drop_forbidden_sightings = FALSE, name = NULL) {
-  options <- as_settings(
+  fit <- new_fit(call_verb(
+    "fit", as_subject(x), if (!missing(model)) model, as_reading(...),
     fixed = check_fixed(fixed), change_year = change_year, first_calving_age = first_calving_age,
     drop_forbidden = drop_forbidden, drop_forbidden_sightings = drop_forbidden_sightings,
     name = name
-  )
-  fit <- new_fit(call_with(
-    "fits.fit", options,
-    source = as_source(x, "x"), model = as_model(model, "model"), reading = as_reading(...)
   ))
-  if (inherits(x, "simest_catalogue")) fit else tell_notes(fit)
+  tell_notes(fit, x)
+}
+
+# The four verbs share their sources and options, and Python judges those.
+call_verb <- function(.verb, .source, .model, .converted, ...) {
+  options <- c(list(model = as_model(.model, "model")), as_settings(...), .converted)
+  for (name in intersect(c("drop_forbidden", "drop_forbidden_sightings", "posterior"), names(options))) {
+    if (is.character(options[[name]]) || is.list(options[[name]])) fail(name, ": expected TRUE or FALSE")
+  }
+  call_python(paste0("fits.", .verb), source = .source, options = Filter(Negate(is.null), options))
 }
 
 check_fixed <- function(fixed) {
@@ -44,11 +54,41 @@ check_fixed <- function(fixed) {
 }
 
 new_fit <- function(parts) {
-  parts$components <- unlist(parts$components)
-  if (parts$status != "converged") {
-    caution("the fit of ", parts$name, " did not converge: ", parts$message)
-  }
-  new_result(parts, "simest_fit")
+  fit <- new_result(parts, "simest_fit")
+  fit$components <- unlist(fit$components)
+  if (fit$status != "converged") caution("the fit of ", fit$name, " did not converge: ", fit$message)
+  fit
+}
+
+#' Save a fit or a posterior as netCDF, and open one
+#'
+#' These are the `.nc` files of `simest fit --out` and [write_report()], which Python and the
+#' command line read too. Prefer them to [saveRDS()] for keeping a fit over the years, since they do
+#' not depend on the versions of Python's libraries.
+#'
+#' @param x A fit from [fit_model()], or a posterior from [sample_posterior()].
+#' @param path A file whose name ends in `.nc`. A file of yours that is in the way is kept as
+#'   `NAME.kept-1`, with a warning.
+#' @return `open_fit()` gives a `simest_fit`, and `open_posterior()` a `simest_posterior`.
+#'   `write_fit()` gives `path`, invisibly.
+#' @examplesIf interactive()
+#' fit <- fit_model(simulate_catalogue("constant", seed = 1), "constant")
+#' open_fit(write_fit(fit, tempfile(fileext = ".nc")))
+#' @export
+write_fit <- function(x, path) {
+  check_class(x, c("simest_fit", "simest_posterior"), "x", "fit_model() or sample_posterior()")
+  call_python("fits.save", fitted = python_object(x), path = as_path(path, "path"))
+  invisible(path)
+}
+
+#' @rdname write_fit
+#' @export
+open_fit <- function(path) new_fit(call_python("fits.open_fit", path = as_path(path, "path")))
+
+#' @rdname write_fit
+#' @export
+open_posterior <- function(path) {
+  new_posterior(call_python("fits.open_posterior", path = as_path(path, "path")))
 }
 
 #' Check a fit by restarts, a bootstrap and a retrospective analysis

@@ -53,28 +53,32 @@ interval_plot <- function(names, middle, lower, upper, ..., axis_title, group = 
   shades <- rep_len(colours, length(groups))
   symbols <- rep_len(c(16, 15, 17, 18, 1, 0, 2), length(groups))
 
+  legend_rows <- if (length(groups) > 1) ceiling(length(groups) / 3) else 0
+  in_rows(rows, c(reference, middle, lower, upper), axis_title, legend_rows, ..., .draw = function() {
+    graphics::abline(v = reference, col = "grey60", lty = 2)
+    graphics::segments(lower, y, upper, y, col = shades[at], lwd = 2)
+    graphics::points(middle, y, col = shades[at], pch = symbols[at])
+    if (legend_rows > 0) {
+      graphics::legend(
+        "top", groups,
+        col = shades, pch = symbols, ncol = min(3, length(groups)), bg = "white", box.lty = 0, cex = 0.85
+      )
+    }
+  })
+}
+
+# Axes with a row for each name, from the top down, and room above them for a legend.
+in_rows <- function(.rows, .x, .xlab, .legend_rows, ..., .draw) {
   # The names get the left margin that they need, and shrink if that would be half the figure.
-  width <- max(graphics::strwidth(rows, "inches"))
+  width <- max(graphics::strwidth(.rows, "inches"))
   figure <- graphics::par("fin")
-  size <- min(1, 0.45 * figure[1] / width, 0.6 * figure[2] / length(rows) / graphics::par("csi"))
+  size <- min(1, 0.45 * figure[1] / width, 0.6 * figure[2] / length(.rows) / graphics::par("csi"))
   margins <- graphics::par("mai")
   old <- graphics::par(mai = replace(margins, 2, size * width + 0.3))
   on.exit(graphics::par(old))
 
-  legend_rows <- if (length(groups) > 1) ceiling(length(groups) / 3) else 0
-  top <- length(rows) * (1 + 0.07 * legend_rows) + 0.5
-  open_plot(
-    c(reference, middle, lower, upper), c(0.5, top), axis_title, "", ...,
-    .more = list(yaxt = "n")
-  )
-  graphics::axis(2, rev(seq_along(rows)), rows, las = 1, tick = FALSE, cex.axis = size)
-  graphics::abline(v = reference, col = "grey60", lty = 2)
-  graphics::segments(lower, y, upper, y, col = shades[at], lwd = 2)
-  graphics::points(middle, y, col = shades[at], pch = symbols[at])
-  if (legend_rows > 0) {
-    graphics::legend(
-      "top", groups,
-      col = shades, pch = symbols, ncol = min(3, length(groups)), bg = "white", box.lty = 0, cex = 0.85
-    )
-  }
+  top <- length(.rows) * (1 + 0.07 * .legend_rows) + 0.5
+  open_plot(.x, c(0.5, top), .xlab, "", ..., .more = list(yaxt = "n"))
+  graphics::axis(2, rev(seq_along(.rows)), .rows, las = 1, tick = FALSE, cex.axis = size)
+  .draw()
 }

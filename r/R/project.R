@@ -3,8 +3,10 @@
 #' Carries a population forward under each of several futures, with the uncertainty of its
 #' parameters, yearly variation in its rates, and demographic stochasticity.
 #'
-#' @param x A fit from [fit_model()]; the `.nc` file of a fit or a posterior; or an operating model,
-#'   as a name, a TOML file or a list of a file's keys.
+#' @inheritParams fit_model
+#' @param x Anything that [fit_model()] takes; a posterior or its `.nc` file; or an operating model,
+#'   as a name, a TOML file or a list of a file's keys. A fit is projected as it is, unless an option
+#'   such as `model` asks for another.
 #' @param to The last year.
 #' @param futures Any of `"continue"` (recent rates go on), `"end"` (rates return to usual) and
 #'   `"recur"`; by default all three. Add your own as in
@@ -15,10 +17,14 @@
 #'   and those before the change.
 #' @param start For an operating model, the year to start from. By default its last.
 #' @param draws The number of paths.
-#' @param seed For those paths.
-#' @return A `simest_projection`: a list of two data frames. `risks` has the probabilities under
-#'   each future, and `quantiles` the median and central 95% of each number in each year. See
-#'   [projection-methods].
+#' @param seed For those paths, and any posterior.
+#' @param model The estimation model, given as for [fit_model()]. By default `"delta"`, or a fit's
+#'   own.
+#' @param posterior Whether to sample the posterior, and project from that.
+#' @param chains,samples,target_accept,jobs For that posterior, as in [sample_posterior()].
+#' @return A `simest_projection`: a list with `warnings` and two data frames. `risks` has the
+#'   probabilities under each future, and `quantiles` the median and central 95% of each number in
+#'   each year. See [projection-methods].
 #' @examplesIf interactive()
 #' fit <- fit_model(simulate_catalogue("delta", seed = 1))
 #' projection <- project_population(fit, to = 2035, below = 1000)
@@ -26,15 +32,21 @@
 #' plot(projection)
 #' @export
 project_population <- function(x, to, futures = NULL, below = NULL, reach = NULL, recent = NULL,
-                               usual = NULL, start = NULL, draws = 1000, seed = 1) {
-  if (is.data.frame(x) || (inherits(x, "simest_result") && !inherits(x, "simest_fit"))) {
-    fail("x: expected a fit or an operating model; give a catalogue to fit_model() first")
-  }
-  options <- as_settings(
+                               usual = NULL, start = NULL, draws = 1000, seed = 1, ...,
+                               model = NULL, fixed = NULL, change_year = NULL,
+                               first_calving_age = NULL, drop_forbidden = FALSE,
+                               drop_forbidden_sightings = FALSE, posterior = FALSE, chains = NULL,
+                               samples = NULL, target_accept = NULL, jobs = NULL) {
+  projection <- new_result(call_verb(
+    "project", as_subject(x, operating_models = TRUE), model, as_reading(...),
     to = to, futures = futures, below = below, reach = reach, recent = recent, usual = usual,
-    start = start, draws = draws, seed = seed
-  )
-  new_result(call_with("fits.project", options, source = as_model(x, "x")), "simest_projection")
+    start = start, draws = draws, seed = seed, fixed = check_fixed(fixed),
+    change_year = change_year, first_calving_age = first_calving_age,
+    drop_forbidden = drop_forbidden, drop_forbidden_sightings = drop_forbidden_sightings,
+    posterior = posterior, chains = chains, samples = samples, target_accept = target_accept,
+    jobs = jobs
+  ), "simest_projection")
+  tell_notes(projection, x)
 }
 
 #' Look at a projection

@@ -126,11 +126,14 @@ caution <- function(...) warning(warningCondition(paste0(...), class = "simest_w
 # A result keeps what is not for the user, whose names Python starts with a dot, out of the way
 # of str(). Its `python` is the object behind it, as bytes.
 new_result <- function(parts, class) {
+  # `parts` is usually a call yet to be made, whose warnings stay with its result.
+  raised <- character()
+  withCallingHandlers(parts, simest_warning = function(w) raised <<- c(raised, conditionMessage(w)))
+  own <- as.character(unlist(parts$warnings))
+  parts$warnings <- c(own, Filter(function(text) !any(endsWith(text, own)), raised))
   dotted <- startsWith(names(parts), ".")
   result <- parts[!dotted]
-  for (name in intersect(c("notes", "warnings"), names(result))) {
-    result[[name]] <- as.character(unlist(result[[name]]))
-  }
+  if ("notes" %in% names(result)) result$notes <- as.character(unlist(result$notes))
   kept <- stats::setNames(parts[dotted], substring(names(parts)[dotted], 2))
   structure(result, hidden = list2env(kept, parent = emptyenv()), class = c(class, "simest_result"))
 }
@@ -156,8 +159,13 @@ print.simest_result <- function(x, ...) {
   invisible(x)
 }
 
-tell_notes <- function(result) {
-  for (note in result$notes) message("Note: ", note)
+# Those that came with `source` were told when it was made.
+tell_notes <- function(result, source = NULL) {
+  known <- if (inherits(source, "simest_result")) source
+  for (note in setdiff(result$notes, known$notes)) message("Note: ", note)
+  if (NROW(result$dropped) > NROW(known$dropped)) {
+    message("Note: $dropped lists what was left out as forbidden")
+  }
   result
 }
 

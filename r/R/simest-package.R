@@ -6,7 +6,9 @@
 #'
 #' * Catalogues: [read_catalogue()], [simulate_catalogue()], [forbidden_histories()],
 #'   [write_catalogue()].
-#' * One population: [fit_model()], [diagnose_fit()], [explain_causes()], [project_population()].
+#' * One population: [fit_model()], [diagnose_fit()], [sample_posterior()], [explain_causes()],
+#'   [identify_parameters()], [project_population()].
+#' * Fits as files: [write_fit()], [open_fit()], [open_posterior()].
 #' * Studies: [run_study()], [open_results()], [list_shipped()].
 #' * Your own likelihood: [verify_likelihood()].
 #' * A page and CSV files for a result: [write_report()].
@@ -27,7 +29,8 @@
 #' @section Errors and warnings:
 #' Errors have the class `simest_error`, and `simest_input_error` too if the input is at fault.
 #' The condition's `python_traceback` is there for reporting a bug. Warnings have the class
-#' `simest_warning`. What a reader left out or assumed is a message.
+#' `simest_warning`. What a reader left out or assumed is a message. Each result keeps its
+#' `warnings`, with whatever else to know before trusting it.
 #'
 #' @keywords internal
 "_PACKAGE"

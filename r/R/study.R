@@ -4,8 +4,8 @@
 #'
 #' A list has the keys of a study file, which `docs/study-files.md` describes. Each TOML table is a
 #' named list or vector, and a dotted key such as `survey.skip` works as it does in the file. A
-#' scenario may also extend a fit from [fit_model()]. Where an array is needed but you have one
-#' value, write it as `list(0.5)`.
+#' scenario may also extend a fit from [fit_model()] or a posterior, and an estimator's covariate
+#' may be a data frame. Where an array is needed but you have one value, write it as `list(0.5)`.
 #'
 #' @param study A name from [list_shipped()], a TOML file, or a list.
 #' @param replicates,seed In place of the study's own.
@@ -18,7 +18,7 @@
 #' @param scheduler The address of a Dask scheduler, in place of `jobs`; see `docs/long-runs.md`.
 #' @param progress Whether to show progress.
 #' @return A `simest_study`: a list with `fits`, a data frame that counts the fits that converged or
-#'   failed, and the `path` of any folder. See [study-methods] for the results.
+#'   failed, `warnings`, and the `path` of any folder. See [study-methods] for the results.
 #'
 #'   The object holds its own copy of the results, so [saveRDS()] keeps them, and a later run does
 #'   not change it. Results of over 500 MB stay in their folder and are read from there, with a note.
@@ -35,7 +35,8 @@ run_study <- function(study, replicates = NULL, seed = NULL, out = NULL, jobs = 
     replicates = replicates, seed = seed, jobs = jobs, change_year = change_year,
     scheduler = scheduler, progress = progress
   )
-  new_study(call_with("studies.run", options, study = as_study(study), out = as_path(out, "out")))
+  out <- as_path(out, "out", optional = TRUE)
+  new_study(call_with("studies.run", options, study = as_study(study), out = out))
 }
 
 # The names of scenarios, estimators and designs are the user's, and a dot in one means nothing.
@@ -79,20 +80,30 @@ ask_study <- function(.study, .verb, ...) {
 #'   * `"measures"`: bias, RMSE, coverage and more, for the main quantities.
 #'   * `"yearly"`: the same for every year of every yearly quantity.
 #'   * `"fits"`, `"failures"`: how many fits ended in each way, and why each failure did.
-#'   * `"confusion"`: how often each estimation model has the lowest AIC.
-#'   * `"power"`, `"cause_power"`: how often the test of early abortions, and of each cause, rejects.
-#'   * `"designs"`: the comparison of survey designs.
+#'   * `"findings"`: the sentences of the report, by heading.
+#'   * `"confusion"` (`among`): how often each estimation model has the lowest AIC.
+#'   * `"power"` (`level`, `null`), `"cause_power"` (`level`): how often the test of early
+#'     abortions, and of each cause, rejects.
+#'   * `"leakage"` (`reference`): how much of a change in another rate is estimated as early
+#'     abortions.
+#'   * `"correlations"` (`scenario`, `estimator`, `refits`): which errors go together. By default
+#'     for the scenario and estimator that the report shows, if it has at least 10 fits.
+#'   * `"contrast"` (`first`, `second`): how much larger bias and RMSE are for one
+#'     `c(scenario, estimator)` than for another. It needs both.
+#'   * `"designs"` (`reference`, `costs`, `significance`): the comparison of survey designs.
 #' @param quantity Names such as `"rho"` or `"delta"`. For `as.data.frame()`, the default is every
 #'   quantity that is not yearly. `plot()` draws a panel for each.
 #' @param measure The measure to draw, with a bar of two Monte Carlo standard errors on each side.
 #' @param row.names,optional Ignored.
-#' @param ... For `plot()`, graphical parameters.
+#' @param ... For `summary()`, the options in brackets after a table, which are those of the
+#'   Python functions in `docs/measures.md`. For `plot()`, graphical parameters.
 #' @return `summary()` gives a data frame of measures. `as.data.frame()` has a row for each
 #'   scenario, estimator, replicate, quantity and year, with the fit's `status`, the `truth`, and the
 #'   `estimate`, `se`, `lower`, `upper` and `at_bound`. Replicates count from 0.
 #' @examplesIf interactive()
 #' study <- run_study("quick", replicates = 10)
 #' subset(summary(study), quantity == "rho", c(scenario, estimator, bias, bias_mcse, coverage))
+#' summary(study, "leakage", reference = "early-abortion")
 #' head(as.data.frame(study, quantity = "delta"))
 #' plot(study, "growth_rate", measure = "coverage")
 #' @name study-methods
@@ -119,11 +130,55 @@ remembered <- function(study, name, value) {
 #' @rdname study-methods
 #' @export
 summary.simest_study <- function(object, table = "measures", ...) {
-  tables <- c(
-    "measures", "yearly", "fits", "failures", "confusion", "power", "cause_power", "designs"
+  check_choice(table, names(study_tables), "table", several = FALSE)
+  options <- table_options(table, Filter(Negate(is.null), list(...)))
+  ask <- function() ask_study(object, "table", name = table, options = as_dict(options))
+  if (length(options)) ask() else remembered(object, table, ask())
+}
+
+# Each table, and the options that it takes.
+study_tables <- list(
+  measures = NULL, yearly = NULL, fits = NULL, failures = NULL, findings = NULL,
+  confusion = "among", power = c("level", "null"), cause_power = "level", leakage = "reference",
+  correlations = c("scenario", "estimator", "refits"), contrast = c("first", "second"),
+  designs = c("reference", "costs", "significance")
+)
+
+table_options <- function(table, given) {
+  check_named(given)
+  known <- study_tables[[table]]
+  for (name in setdiff(names(given), known)) {
+    fail(name, ": the table '", table, "' takes ", if (length(known)) toString(known) else "no options")
+  }
+  if (table == "contrast" || (table == "correlations" && length(given))) {
+    for (name in setdiff(known[1:2], names(given))) {
+      fail(name, ": the table '", table, "' needs both ", known[1], " and ", known[2])
+    }
+  }
+  Map(table_option, given, names(given))
+}
+
+table_option <- function(value, name) {
+  if (name == "among") {
+    return(as_names(value, name))
+  }
+  if (name %in% c("first", "second")) {
+    if (length(value) != 2) fail(name, ": expected a scenario and an estimator")
+    return(as_names(value, name))
+  }
+  is_one <- switch(name,
+    costs = !is.null(names(value)),
+    level = ,
+    significance = is.numeric(value) && length(value) == 1,
+    refits = is.numeric(value) && isTRUE(value == round(value)),
+    (is.character(value) || is.factor(value)) && length(value) == 1
   )
-  check_choice(table, tables, "table", several = FALSE)
-  remembered(object, table, ask_study(object, "table", name = table))
+  wanted <- switch(name,
+    costs = "values with names", level = , significance = "one number", refits = "a whole number",
+    "one name"
+  )
+  if (!is_one) fail(name, ": expected ", wanted)
+  as_setting(if (name == "costs") value else unname(value), name)
 }
 
 #' @rdname study-methods

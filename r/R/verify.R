@@ -50,14 +50,13 @@ verify_likelihood <- function(likelihood, gradient = NULL, without = NULL, with 
   options <- as_settings(
     recruit_split = recruit_split, examples = examples, seed = seed, timeout = timeout
   )
-  parts <- call_with(
+  new_result(call_with(
     "verification.verify", options,
     likelihood = guarded(likelihood, "likelihood", as_value),
     gradient = if (!is.null(gradient)) guarded(gradient, "gradient", as_gradient),
     having = as.list(as.character(with)), lacking = as.list(as.character(without)),
     only = if (!is.null(only)) as.list(as.character(only)), names = names
-  )
-  new_result(parts, "simest_verification")
+  ), "simest_verification")
 }
 
 # What the printed code calls the function.

@@ -19,11 +19,12 @@ explain_causes(
 )
 }
 \arguments{
-\item{x}{A catalogue, or anything that \code{\link[=read_catalogue]{read_catalogue()}} reads.}
+\item{x}{A catalogue, or anything that \code{\link[=read_catalogue]{read_catalogue()}} reads; or a fit or its \code{.nc} file, whose
+data are used again.}
 
 \item{model}{The estimation model that has every cause, given as for \code{\link[=fit_model]{fit_model()}}.}
 
-\item{...}{Options of \code{\link[=read_catalogue]{read_catalogue()}}, if \code{x} has yet to be read.}
+\item{...}{Options of \code{\link[=read_catalogue]{read_catalogue()}}, such as \code{keep_years}.}
 
 \item{change_year}{The year from which the model lets rates change. The shipped models have
 South Africa's, 2014.}

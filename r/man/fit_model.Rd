@@ -17,12 +17,14 @@ fit_model(
 )
 }
 \arguments{
-\item{x}{A catalogue, or anything that \code{\link[=read_catalogue]{read_catalogue()}} reads.}
+\item{x}{A catalogue, or anything that \code{\link[=read_catalogue]{read_catalogue()}} reads; or a fit or its \code{.nc} file, whose
+data are used again.}
 
 \item{model}{The estimation model: a name from \code{\link[=list_shipped]{list_shipped()}}, a TOML file, or a list of a
-file's keys, such as \code{list(extends = "delta", late_penalty.weight = 8)}.}
+file's keys, such as \code{list(extends = "delta", late_penalty.weight = 8)}. A covariate may be a
+data frame with a \code{year} column. If \code{x} is a fit, the default is its own model.}
 
-\item{...}{Options of \code{\link[=read_catalogue]{read_catalogue()}}, if \code{x} has yet to be read.}
+\item{...}{Options of \code{\link[=read_catalogue]{read_catalogue()}}, such as \code{keep_years}.}
 
 \item{fixed}{Values at which to hold parameters, as in \code{c(rho = 0.9, "delta[2015]" = 0)}.}
 
@@ -38,7 +40,8 @@ South Africa's, 2014.}
 }
 \value{
 A \code{simest_fit}: a list with \code{estimates} (a data frame), \code{status}, \code{objective} and its
-\code{components}, \code{aic}, and \code{warnings} on what to know before trusting it. See \link{fit-methods}.
+\code{components}, \code{aic}, and \code{warnings} on what to know before trusting it. \code{notes} and \code{dropped}
+say what was assumed of the catalogue, and what was left out. See \link{fit-methods}.
 }
 \description{
 Maximises the penalised Poisson likelihood of the capture histories. A fit that does not converge

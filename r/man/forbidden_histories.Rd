@@ -9,7 +9,7 @@ forbidden_histories(x, ..., first_calving_age = 6)
 \arguments{
 \item{x}{A catalogue, or anything that \code{\link[=read_catalogue]{read_catalogue()}} reads.}
 
-\item{...}{Options of \code{\link[=read_catalogue]{read_catalogue()}}, if \code{x} has yet to be read.}
+\item{...}{Options of \code{\link[=read_catalogue]{read_catalogue()}}.}
 
 \item{first_calving_age}{The earliest age at which a female can have a calf.}
 }

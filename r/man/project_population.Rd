@@ -14,12 +14,25 @@ project_population(
   usual = NULL,
   start = NULL,
   draws = 1000,
-  seed = 1
+  seed = 1,
+  ...,
+  model = NULL,
+  fixed = NULL,
+  change_year = NULL,
+  first_calving_age = NULL,
+  drop_forbidden = FALSE,
+  drop_forbidden_sightings = FALSE,
+  posterior = FALSE,
+  chains = NULL,
+  samples = NULL,
+  target_accept = NULL,
+  jobs = NULL
 )
 }
 \arguments{
-\item{x}{A fit from \code{\link[=fit_model]{fit_model()}}; the \code{.nc} file of a fit or a posterior; or an operating model,
-as a name, a TOML file or a list of a file's keys.}
+\item{x}{Anything that \code{\link[=fit_model]{fit_model()}} takes; a posterior or its \code{.nc} file; or an operating model,
+as a name, a TOML file or a list of a file's keys. A fit is projected as it is, unless an option
+such as \code{model} asks for another.}
 
 \item{to}{The last year.}
 
@@ -37,12 +50,31 @@ and those before the change.}
 
 \item{draws}{The number of paths.}
 
-\item{seed}{For those paths.}
+\item{seed}{For those paths, and any posterior.}
+
+\item{...}{Options of \code{\link[=read_catalogue]{read_catalogue()}}, such as \code{keep_years}.}
+
+\item{model}{The estimation model, given as for \code{\link[=fit_model]{fit_model()}}. By default \code{"delta"}, or a fit's
+own.}
+
+\item{fixed}{Values at which to hold parameters, as in \code{c(rho = 0.9, "delta[2015]" = 0)}.}
+
+\item{change_year}{The year from which the model lets rates change. The shipped models have
+South Africa's, 2014.}
+
+\item{first_calving_age}{The earliest age at which a female can calve, in place of the model's.}
+
+\item{drop_forbidden, drop_forbidden_sightings}{Leave out the whales that have
+\code{\link[=forbidden_histories]{forbidden_histories()}}, or only the sightings that make those histories forbidden.}
+
+\item{posterior}{Whether to sample the posterior, and project from that.}
+
+\item{chains, samples, target_accept, jobs}{For that posterior, as in \code{\link[=sample_posterior]{sample_posterior()}}.}
 }
 \value{
-A \code{simest_projection}: a list of two data frames. \code{risks} has the probabilities under
-each future, and \code{quantiles} the median and central 95\% of each number in each year. See
-\link{projection-methods}.
+A \code{simest_projection}: a list with \code{warnings} and two data frames. \code{risks} has the
+probabilities under each future, and \code{quantiles} the median and central 95\% of each number in
+each year. See \link{projection-methods}.
 }
 \description{
 Carries a population forward under each of several futures, with the uncertainty of its

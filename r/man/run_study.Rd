@@ -35,7 +35,10 @@ one's own. The scenarios stay as they are.}
 }
 \value{
 A \code{simest_study}: a list with \code{fits}, a data frame that counts the fits that converged or
-failed, and the \code{path} of any folder. See \link{study-methods} for the results.
+failed, \code{warnings}, and the \code{path} of any folder. See \link{study-methods} for the results.
+
+The object holds its own copy of the results, so \code{\link[=saveRDS]{saveRDS()}} keeps them, and a later run does
+not change it. Results of over 500 MB stay in their folder and are read from there, with a note.
 }
 \description{
 Simulates catalogues from each scenario, and fits every estimator to each of them.
@@ -43,8 +46,8 @@ Simulates catalogues from each scenario, and fits every estimator to each of the
 \details{
 A list has the keys of a study file, which \code{docs/study-files.md} describes. Each TOML table is a
 named list or vector, and a dotted key such as \code{survey.skip} works as it does in the file. A
-scenario may also extend a fit from \code{\link[=fit_model]{fit_model()}}. Where an array is needed but you have one
-value, write it as \code{list(0.5)}.
+scenario may also extend a fit from \code{\link[=fit_model]{fit_model()}} or a posterior, and an estimator's covariate
+may be a data frame. Where an array is needed but you have one value, write it as \code{list(0.5)}.
 }
 \examples{
 \dontshow{if (interactive()) withAutoprint(\{ # examplesIf}

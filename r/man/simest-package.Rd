@@ -14,7 +14,9 @@ so the numbers are those of the \code{simest} command.
 \itemize{
 \item Catalogues: \code{\link[=read_catalogue]{read_catalogue()}}, \code{\link[=simulate_catalogue]{simulate_catalogue()}}, \code{\link[=forbidden_histories]{forbidden_histories()}},
 \code{\link[=write_catalogue]{write_catalogue()}}.
-\item One population: \code{\link[=fit_model]{fit_model()}}, \code{\link[=diagnose_fit]{diagnose_fit()}}, \code{\link[=explain_causes]{explain_causes()}}, \code{\link[=project_population]{project_population()}}.
+\item One population: \code{\link[=fit_model]{fit_model()}}, \code{\link[=diagnose_fit]{diagnose_fit()}}, \code{\link[=sample_posterior]{sample_posterior()}}, \code{\link[=explain_causes]{explain_causes()}},
+\code{\link[=identify_parameters]{identify_parameters()}}, \code{\link[=project_population]{project_population()}}.
+\item Fits as files: \code{\link[=write_fit]{write_fit()}}, \code{\link[=open_fit]{open_fit()}}, \code{\link[=open_posterior]{open_posterior()}}.
 \item Studies: \code{\link[=run_study]{run_study()}}, \code{\link[=open_results]{open_results()}}, \code{\link[=list_shipped]{list_shipped()}}.
 \item Your own likelihood: \code{\link[=verify_likelihood]{verify_likelihood()}}.
 \item A page and CSV files for a result: \code{\link[=write_report]{write_report()}}.
@@ -41,7 +43,8 @@ Each result is a list of data frames and numbers, and can be kept with \code{\li
 
 Errors have the class \code{simest_error}, and \code{simest_input_error} too if the input is at fault.
 The condition's \code{python_traceback} is there for reporting a bug. Warnings have the class
-\code{simest_warning}. What a reader left out or assumed is a message.
+\code{simest_warning}. What a reader left out or assumed is a message. Each result keeps its
+\code{warnings}, with whatever else to know before trusting it.
 }
 
 \author{

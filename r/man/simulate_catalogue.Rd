@@ -13,7 +13,7 @@ simulate_catalogue(
 }
 \arguments{
 \item{model}{The operating model: a name from \code{\link[=list_shipped]{list_shipped()}}, a TOML file, a list of a file's
-keys, or a fit from \code{\link[=fit_model]{fit_model()}}.}
+keys, a fit from \code{\link[=fit_model]{fit_model()}}, or a posterior from \code{\link[=sample_posterior]{sample_posterior()}}.}
 
 \item{...}{Keys of the operating model to change, such as \code{scale = 0.25} or
 \code{survey.skip = c(2016, 2018)}. \code{docs/operating-models.md} lists them.}

@@ -19,12 +19,21 @@
 \item \code{"measures"}: bias, RMSE, coverage and more, for the main quantities.
 \item \code{"yearly"}: the same for every year of every yearly quantity.
 \item \code{"fits"}, \code{"failures"}: how many fits ended in each way, and why each failure did.
-\item \code{"confusion"}: how often each estimation model has the lowest AIC.
-\item \code{"power"}, \code{"cause_power"}: how often the test of early abortions, and of each cause, rejects.
-\item \code{"designs"}: the comparison of survey designs.
+\item \code{"findings"}: the sentences of the report, by heading.
+\item \code{"confusion"} (\code{among}): how often each estimation model has the lowest AIC.
+\item \code{"power"} (\code{level}, \code{null}), \code{"cause_power"} (\code{level}): how often the test of early
+abortions, and of each cause, rejects.
+\item \code{"leakage"} (\code{reference}): how much of a change in another rate is estimated as early
+abortions.
+\item \code{"correlations"} (\code{scenario}, \code{estimator}, \code{refits}): which errors go together. By default
+for the scenario and estimator that the report shows, if it has at least 10 fits.
+\item \code{"contrast"} (\code{first}, \code{second}): how much larger bias and RMSE are for one
+\code{c(scenario, estimator)} than for another. It needs both.
+\item \code{"designs"} (\code{reference}, \code{costs}, \code{significance}): the comparison of survey designs.
 }}
 
-\item{...}{For \code{plot()}, graphical parameters.}
+\item{...}{For \code{summary()}, the options in brackets after a table, which are those of the
+Python functions in \code{docs/measures.md}. For \code{plot()}, graphical parameters.}
 
 \item{x, object}{A study from \code{\link[=run_study]{run_study()}} or \code{\link[=open_results]{open_results()}}.}
 
@@ -49,6 +58,7 @@ measured.
 \dontshow{if (interactive()) withAutoprint(\{ # examplesIf}
 study <- run_study("quick", replicates = 10)
 subset(summary(study), quantity == "rho", c(scenario, estimator, bias, bias_mcse, coverage))
+summary(study, "leakage", reference = "early-abortion")
 head(as.data.frame(study, quantity = "delta"))
 plot(study, "growth_rate", measure = "coverage")
 \dontshow{\}) # examplesIf}

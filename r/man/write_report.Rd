@@ -7,13 +7,13 @@
 write_report(x, folder, draws = 0)
 }
 \arguments{
-\item{x}{A fit, an explanation, a projection or a study; or a list of fits to one catalogue, to
-compare them.}
+\item{x}{A fit, a posterior, an explanation, an identification, a projection or a study; or a
+list of fits to one catalogue, to compare them.}
 
 \item{folder}{Made if need be.}
 
-\item{draws}{For fits only. Each is also saved as an operating model, with this many parameter
-sets drawn from its uncertainty.}
+\item{draws}{Each fit or posterior is also saved as an operating model, with this many parameter
+sets drawn from its uncertainty. For a posterior, the default is 400.}
 }
 \value{
 The path of the page, invisibly. \code{\link[=browseURL]{browseURL()}} opens it.

@@ -34,4 +34,11 @@ study <- on_a_cluster(list(
 ))
 rho <- as.data.frame(study, quantity = "rho")
 stopifnot(nrow(rho) == 1, rho$lower < rho$upper)
-cat("R's own Python sampled a posterior on a cluster.\n")
+
+# Chains run in worker processes, which must find the same packages.
+projection <- project_population(
+  simulate_catalogue("constant", scale = 0.25, seed = 1), 2015,
+  model = "constant", posterior = TRUE, chains = 2, samples = 50, jobs = 2, draws = 40
+)
+stopifnot(any(grepl("effective sample size", projection$warnings)))
+cat("R's own Python sampled a posterior, here and on a cluster.\n")

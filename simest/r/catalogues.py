@@ -1,7 +1,7 @@
 """Catalogues for R: read, simulated, checked and written."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -11,8 +11,10 @@ import pandas as pd
 
 import simest
 from operating_models.model import OPERATING_MODELS, resolve_operating_model
+from simest.analysis.sources import catalogue_of
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.io.reading import read_catalogue
+from simest.catalogue.validation import Forbidden
 from simest.core.errors import InputError, suggest
 from simest.core.tables import read_toml
 from simest.core.years import split_name
@@ -26,17 +28,11 @@ def read(source: Any, reading: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def opened(source: Any, reading: Mapping[str, Any]) -> Catalogue:
-    check_reading(source, reading)
-    return source if isinstance(source, Catalogue) else read_catalogue(source, **reading)
-
-
-def check_reading(source: Any, reading: Mapping[str, Any]) -> None:
     known = list(inspect.signature(read_catalogue).parameters)[1:]
     for name in reading:
         if name not in known:
             raise InputError(f"there is no argument '{name}'; {suggest(name, known)}")
-        if isinstance(source, Catalogue):
-            raise InputError(f"{name}: give this to read_catalogue(); the catalogue has been read")
+    return catalogue_of(source, reading)
 
 
 def simulate(model: Any, changes: Mapping[str, Any], seed: int, replicate: int) -> dict[str, Any]:
@@ -51,7 +47,7 @@ def simulate(model: Any, changes: Mapping[str, Any], seed: int, replicate: int) 
 
 
 def operating_model(model: Any) -> Any:
-    if isinstance(model, simest.Assessment):
+    if isinstance(model, simest.Assessment | simest.Posterior):
         return model.operating_model()
     if isinstance(model, Mapping):
         return resolve_operating_model(model, Path.cwd(), "model")
@@ -86,7 +82,12 @@ def histories(catalogue: Catalogue) -> dict[str, Any]:
 
 
 def forbidden(source: Any, reading: Mapping[str, Any], age: int) -> pd.DataFrame:
-    found = simest.forbidden_histories(opened(source, reading), first_calving_age=age)
+    return forbidden_table(
+        simest.forbidden_histories(opened(source, reading), first_calving_age=age)
+    )
+
+
+def forbidden_table(found: Iterable[Forbidden]) -> pd.DataFrame:
     table = pd.DataFrame(map(asdict, found), columns=["id", "year", "reason"])
     return table.astype({"year": int})
 

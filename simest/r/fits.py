@@ -1,38 +1,73 @@
-"""Fits, tests of causes and projections for R."""
+"""Fits, posteriors, tests of causes, verdicts and projections for R."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 import simest
-from simest.analysis.explanation import Explanation, explain_prepared, plan_explanation
+from simest.analysis.explanation import Explanation
+from simest.analysis.identifiability.identify import Identifiability
 from simest.assessment import Assessment
-from simest.catalogue.questions import asking_also
-from simest.catalogue.validation import what_to_drop
+from simest.bayesian import Posterior
 from simest.core.errors import InputError
 from simest.display.layout import paragraphs, sentences, table
 from simest.estimation.model import resolve_model
 from simest.r.calling import in_r_terms
-from simest.r.catalogues import check_reading, opened, operating_model
+from simest.r.catalogues import forbidden_table, operating_model
 from simest.r.values import pack
 from simest.report import explanation as explanation_report
 from simest.report.assessment.summary import headline_rows
 from simest.report.assessment.warnings import unlike_penalties
 from simest.report.assessment.words import row_title
+from simest.report.identifiability import summary as verdicts_report
+from simest.report.identifiability.page import _tables as identifiability_tables
+from simest.report.identifiability.tables import main_rows
+from simest.report.posterior.summary import headline as posterior_headline
 from simest.variables import CAUSES, VARIABLES
 
 _DIAGNOSTICS = ("bounds", "restarts", "goodness", "retrospective")
+_MOST_VERDICTS = 30
 
 
-def fit(source: Any, model: Any, reading: Mapping[str, Any], **options: Any) -> dict[str, Any]:
-    check_reading(source, reading)
-    return _fit(simest.fit(source, _model(model), **options, **reading))
+def _by(verb: Callable[..., Any], source: Any, options: dict[str, Any]) -> Any:
+    """R gives a model as the keys of its file."""
+    if isinstance(model := options.get("model"), Mapping):
+        options["model"] = resolve_model(model, Path.cwd(), "model")
+    return verb(operating_model(source) if isinstance(source, Mapping) else source, **options)
 
 
-def _model(model: Any) -> Any:
-    return resolve_model(model, Path.cwd(), "model") if isinstance(model, Mapping) else model
+def _shared(found: Any, text: str, data: Any = None) -> dict[str, Any]:
+    """What every result has. `data` says what became of the catalogue, if `found` does not."""
+    data = found if data is None else data
+    return {
+        "warnings": list(map(in_r_terms, found.warnings)),
+        "notes": list(data.notes),
+        "dropped": forbidden_table(data.dropped),
+        ".text": in_r_terms(text).replace(" .warnings", " $warnings"),
+        ".labels": labels(),
+        ".python": pack(found),
+    }
+
+
+def _with_warnings(answer: list[str], found: Any) -> str:
+    return sentences([*answer, *(f"Warning: {one.rstrip('.')}." for one in found.warnings)])
+
+
+def fit(source: Any, options: dict[str, Any]) -> dict[str, Any]:
+    return _fit(_by(simest.fit, source, options))
+
+
+def open_fit(path: str) -> dict[str, Any]:
+    return _fit(simest.open_fit(path))
+
+
+def save(fitted: Assessment | Posterior, path: str) -> None:
+    if Path(path).suffix.lower() != ".nc":  # by which every function knows a saved fit
+        raise InputError(f"path: expected a name that ends in .nc, found '{path}'")
+    fitted.save(path)
 
 
 def diagnose(fitted: Assessment, **options: Any) -> dict[str, Any]:
@@ -55,12 +90,7 @@ def _fit(fitted: Assessment) -> dict[str, Any]:
         "aic": fitted.aic,
         "estimates": estimates,
         ".headline": headline,
-        "warnings": list(map(in_r_terms, fitted.warnings)),
-        "notes": list(fitted.notes),
-        ".labels": labels(),
-        ".text": in_r_terms(repr(fitted)),
-        ".python": pack(fitted),
-    }
+    } | _shared(fitted, repr(fitted))
     if (checks := fitted.diagnostics) is not None:
         tables = {name: getattr(checks, name) for name in _DIAGNOSTICS}
         tables["mohn_rho"] = checks.mohn_rho.rename_axis("quantity").to_frame("mohn_rho")
@@ -71,12 +101,15 @@ def _fit(fitted: Assessment) -> dict[str, Any]:
 
 
 def labels() -> dict[str, str]:
-    """What a plot calls each quantity. R's pdf device has no Greek letters."""
+    """What a plot calls each quantity."""
     return {
-        name: " ".join(word for word in variable.words.split() if word.isascii())
-        for name, variable in VARIABLES.items()
-        if variable.words
+        name: _for_a_plot(variable.words) for name, variable in VARIABLES.items() if variable.words
     } | {"growth_rate": row_title("growth_rate")}
+
+
+def _for_a_plot(words: str) -> str:
+    """R's pdf device has no Greek letters."""
+    return re.sub(r" ?[^\s,]*[^\0-\x7f][^\s,]*", "", words.replace("–", "-")).strip()
 
 
 def why_incomparable(fits: list[Assessment]) -> str:
@@ -87,55 +120,62 @@ def why_incomparable(fits: list[Assessment]) -> str:
     return unlike_penalties(fits)
 
 
-def explain(
-    source: Any,
-    model: Any,
-    reading: Mapping[str, Any],
-    *,
-    bootstrap: int,
-    seed: int,
-    drop_forbidden: bool,
-    drop_forbidden_sightings: bool,
-    jobs: int | None = None,
-    fixed: Mapping[str, float] | None = None,
-    change_year: int | None = None,
-    first_calving_age: int | None = None,
-) -> dict[str, Any]:
-    drop = what_to_drop(drop_forbidden, drop_forbidden_sightings)
-    plan = plan_explanation(_model(model), drop, fixed, first_calving_age, change_year)
-    with asking_also(plan.questions):
-        whole = opened(source, reading)
-    catalogue, dropped = plan.prepare(whole)
-    name = Path(source).name if isinstance(source, str) else ""
-    found = explain_prepared(catalogue, plan, bootstrap, seed, jobs, name)
+def sample(fitted: Assessment, **options: Any) -> dict[str, Any]:
+    return _posterior(fitted.posterior(**options))
+
+
+def open_posterior(path: str) -> dict[str, Any]:
+    return _posterior(simest.open_posterior(path))
+
+
+def _posterior(sampled: Posterior) -> dict[str, Any]:
+    headline = posterior_headline(sampled)[["estimate", "se", "lower", "upper", "ess", "rhat"]]
+    return {
+        "name": sampled.name,
+        "status": sampled.status,
+        "divergences": sampled.divergences,
+        "estimates": sampled.to_frame().reset_index(),
+        "causes": sampled.causes.reset_index(names="rate"),
+        ".headline": headline.reset_index(names="name"),
+    } | _shared(sampled, repr(sampled), sampled.fit)
+
+
+def posterior_draws(sampled: Posterior) -> pd.DataFrame:
+    columns = {name: sampled.draws.quantities[name] for name in sampled.estimates}
+    counts = [range(1, size + 1) for size in next(iter(columns.values())).shape]
+    index = pd.MultiIndex.from_product(counts, names=["chain", "draw"])
+    return pd.DataFrame({name: it.ravel() for name, it in columns.items()}, index).reset_index()
+
+
+def explain(source: Any, options: dict[str, Any]) -> dict[str, Any]:
+    found = _by(simest.explain, source, options)
     verdicts = table(explanation_report.verdict_table(found), words=["verdict"])
+    text = paragraphs(verdicts, _with_warnings(explanation_report.answer(found), found))
     return {
         "causes": found.causes.reset_index(),
         "pairs": found.pairs.reset_index(),
-        "warnings": list(map(in_r_terms, explanation_report.cautions(found))),
-        "notes": [*whole.notes, *(f"left out as forbidden: {one}" for one in dropped)],
+        **_shared(found, text),
         ".labels": {name: cause.words for name, cause in CAUSES.items()},
-        ".text": in_r_terms(paragraphs(verdicts, sentences(explanation_report.answer(found)))),
-        ".python": pack(found),
     }
 
 
-def project(source: Any, **options: Any) -> dict[str, Any]:
-    from simest.projection import open_source
+def identify(source: Any, options: dict[str, Any]) -> dict[str, Any]:
+    found = _by(simest.identify, source, options)
+    main = main_rows(found, _MOST_VERDICTS).reset_index()
+    return {
+        **identifiability_tables(found),
+        ".headline": main.assign(words=main.parameter.map(_for_a_plot)),
+        **_shared(found, _with_warnings(verdicts_report.answer(found), found)),
+    }
 
-    if isinstance(source, Mapping):
-        source = operating_model(source)
-    if (start := open_source(source)) is None:
-        raise InputError(
-            "source: expected a fit or an operating model; give a catalogue to fit_model() first"
-        )
-    found = simest.project(start, **options)
+
+def project(source: Any, options: dict[str, Any]) -> dict[str, Any]:
+    found = _by(simest.project, source, options)
     return {
         "risks": found.risks.reset_index(),
         "quantiles": found.to_frame(),
+        **_shared(found, repr(found)),
         ".labels": labels() | {"pairs": "pairs seen"},
-        ".text": in_r_terms(repr(found)),
-        ".python": pack(found),
     }
 
 
@@ -150,4 +190,6 @@ def write(results: list[Any], folder: str, **options: Any) -> Path:
         return simest.write_assessment(results, folder, **options)
     if isinstance(first, Explanation):
         return simest.write_explanation(first, folder)
-    return first.write(folder)
+    if isinstance(first, Identifiability):
+        return simest.write_identifiability(first, folder)
+    return first.write(folder, **options)

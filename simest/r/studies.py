@@ -20,10 +20,20 @@ from simest.formatting import counted
 from simest.r.calling import in_r_terms
 from simest.r.fits import labels
 from simest.r.values import pack, unpack
+from simest.report.assessment.operating_model import write_conditioned
+from simest.report.posterior.page import USUAL_DRAWS
+from simest.study.storage.provenance import mixture_in
 
 #: Each call copies what R holds, so results beyond this many bytes stay in their folder.
 MOST_HELD = 500_000_000
 
+_MEASURES = {
+    "confusion": "confusion_matrix",
+    "power": "delta_power",
+    "cause_power": "cause_power",
+    "leakage": "delta_leakage",
+    "correlations": "error_correlations",
+}
 _FIT = ["scenario", "estimator", "replicate"]
 _VALUES = ["truth", "estimate", "se", "lower", "upper", "at_bound"]
 
@@ -41,11 +51,15 @@ def run(
 
 
 def _with_fits_as_files(study: Any, folder: Path) -> Any:
-    """A scenario may extend a fit, which a study file would name by its saved operating model."""
+    """A scenario may extend a fit or a posterior, which a study file names by a saved model."""
     scenarios = study.get("scenarios") if isinstance(study, Mapping) else None
     for number, entry in enumerate(scenarios.values() if isinstance(scenarios, Mapping) else ()):
-        if isinstance(entry, dict) and isinstance(entry.get("extends"), simest.Assessment):
-            entry["extends"] = str(entry["extends"].save_operating_model(folder / f"{number}.toml"))
+        start = entry.get("extends") if isinstance(entry, dict) else None
+        path = folder / f"{number}.toml"
+        if isinstance(start, simest.Assessment):
+            entry["extends"] = str(start.save_operating_model(path))
+        elif isinstance(start, simest.Posterior):
+            entry["extends"] = str(write_conditioned(start.conditioned(USUAL_DRAWS, 1), path, ()))
     return study
 
 
@@ -63,6 +77,7 @@ def _study(results: xr.Dataset, path: str | None) -> dict[str, Any]:
     return {
         "path": folder,
         "fits": Review(results).fits,
+        "warnings": list(filter(None, [mixture_in(results)])),
         "notes": [] if is_held else [too_large],
         ".labels": labels(),
         ".is_held": is_held,
@@ -105,17 +120,47 @@ def _answer(results: xr.Dataset) -> list[str]:
     return next(iter(simest.findings(results).values()), [])
 
 
-def table(study: bytearray, name: str) -> pd.DataFrame:
+def table(study: bytearray, name: str, options: Mapping[str, Any]) -> pd.DataFrame:
+    """With no options, as in the study's report."""
     with _opened(study) as stored:
-        if name != "designs":
-            found = getattr(Review(stored), "table" if name == "yearly" else name)
-        elif stored_procedure(stored):
-            found = simest.judge_designs(stored)
-        else:
-            found = simest.compare_designs(stored) if stored_planning(stored) else xr.Dataset()
-        if isinstance(found, xr.Dataset):
-            return found.to_dataframe().reset_index() if found else pd.DataFrame()
-        return found[found.year.notna()] if name == "yearly" else found
+        if name == "findings":
+            found = simest.findings(stored).items()
+            rows = [(heading, in_r_terms(one)) for heading, said in found for one in said]
+            return pd.DataFrame(rows, columns=["heading", "sentence"])
+        if name == "contrast":
+            return _contrast(stored, **options)
+        if name == "designs":
+            return _rows(_designs(stored, options))
+        if options:
+            return _rows(getattr(simest, _MEASURES[name])(stored, **options))
+        rows = _rows(getattr(Review(stored), "table" if name == "yearly" else name))
+        return rows[rows.year.notna()] if name == "yearly" else rows
+
+
+def _rows(found: xr.Dataset | pd.DataFrame) -> pd.DataFrame:
+    if isinstance(found, pd.DataFrame):
+        return found
+    return found.to_dataframe().reset_index() if found else pd.DataFrame()
+
+
+def _designs(results: xr.Dataset, options: Mapping[str, Any]) -> xr.Dataset:
+    is_monitored = bool(stored_procedure(results))
+    if (other := "reference" if is_monitored else "significance") in options:
+        has = "has a" if is_monitored else "has no"
+        raise InputError(f"{other}: this does not apply, since the study {has} `monitor` table")
+    if is_monitored:
+        return simest.judge_designs(results, **options)
+    return simest.compare_designs(results, **options) if stored_planning(results) else xr.Dataset()
+
+
+def _contrast(results: xr.Dataset, first: list[str], second: list[str]) -> pd.DataFrame:
+    """Single and yearly quantities in one table, as the measures have them."""
+    found = simest.contrast(results, first, second)
+    single = _rows(found.drop_dims(["series", "year"])).rename(columns={"parameter": "quantity"})
+    yearly = _rows(found.drop_dims("parameter")).rename(columns={"series": "quantity"})
+    yearly.columns = yearly.columns.str.removeprefix("annual_")
+    rows = pd.concat([single, yearly])[yearly.columns].astype({"year": "Int64"})
+    return rows[rows.bias_n > 0]
 
 
 def estimates(study: bytearray, quantities: list[str]) -> pd.DataFrame:

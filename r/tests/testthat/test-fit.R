@@ -31,18 +31,23 @@ test_that("forbidden histories stop a fit until they are dropped", {
   spoiled <- as.data.frame(catalogue)
   spoiled[1, c("2000", "2001")] <- "1"
   expect_bad_input(fit_model(spoiled), "drop_forbidden\\w* = TRUE")
-  expect_equal(coef(fit_model(spoiled, drop_forbidden = TRUE)), coef(fit_model(spoiled[-1, ])))
+  expect_message(dropped <- fit_model(spoiled, drop_forbidden = TRUE), "left out as forbidden")
+  expect_equal(coef(dropped), coef(fit_model(spoiled[-1, ])))
+  expect_identical(unique(dropped$dropped$id), spoiled$id[1])
 })
 
 test_that("bad arguments are named", {
   expect_bad_input(fit_model(catalogue, "detla"), "delta")
   expect_bad_input(fit_model(catalogue, fixed = 0.8), "fixed")
   expect_bad_input(fit_model(catalogue, chang_year = 2010), "chang_year")
-  expect_bad_input(fit_model(catalogue, keep_years = 1990:2000), "read_catalogue")
+  expect_bad_input(fit_model(fit, keep_years = 1990:2000), "`keep_years`.*only for a catalogue")
+  expect_bad_input(fit_model(list(extends = "delta")), "expected a catalogue")
   expect_bad_input(confint(fit, level = 0.9), "95%")
   expect_bad_input(confint(fit, "rh"), "'rh'")
   expect_bad_input(plot(fit, "rho"), "parous")
-  expect_bad_input(project_population(catalogue, 2030), "fit_model")
+  expect_bad_input(project_population(fit, 2030, posterior = "no"), "TRUE or FALSE")
+  expect_bad_input(write_fit(fit, tempfile(fileext = ".rds")), "ends in .nc")
+  expect_bad_input(open_fit(NULL), "path")
   expect_bad_input(project_population(fit, 1990), "`to`")
   expect_bad_input(write_report(catalogue, tempfile()), "expected a fit")
 })
@@ -89,4 +94,25 @@ test_that("a fit that was saved can be projected, under futures of one's own", {
   plot(found)
   expect_drawn(2030, row$lower)
   expect_true(file.exists(write_report(found, withr::local_tempdir())))
+})
+
+test_that("a fit is saved as netCDF, and opened", {
+  opened <- open_fit(write_fit(fit, withr::local_tempfile(fileext = ".nc")))
+  expect_equal(opened$estimates, fit$estimates)
+  expect_identical(opened$warnings, fit$warnings)
+})
+
+test_that("a covariate may be a data frame, in a fit and in a study", {
+  krill <- data.frame(year = 1979:2020, density = sin(1:42), other = 0)
+  file <- withr::local_tempfile(fileext = ".csv")
+  write.csv(krill, file, row.names = FALSE)
+  model <- function(table) list(extends = "delta", beta = list(covariate = table, column = "density"))
+  from_frame <- coef(fit_model(catalogue, model(krill)))
+  expect_true("slope_beta" %in% names(from_frame))
+  expect_equal(from_frame, coef(fit_model(catalogue, model(file))))
+  expect_bad_input(fit_model(catalogue, model(krill[-5, ])), "covariate: no value for 1983")
+
+  study <- list(scenarios = list(a = list(extends = "delta")), estimators = list(b = model(krill)))
+  slope <- as.data.frame(run_study(study, 1, seed = 1), quantity = "slope_beta")$estimate
+  expect_equal(slope, from_frame[["slope_beta"]], tolerance = 1e-4)
 })

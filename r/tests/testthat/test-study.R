@@ -91,3 +91,35 @@ test_that("a study too large to hold says so, and follows its folder", {
   unlink(folder, recursive = TRUE)
   expect_bad_input(summary(large), "are gone; give open_results")
 })
+
+test_that("leakage, correlations and contrasts are tables, which take Python's options", {
+  both <- run_study(list(
+    scenarios = list(usual = list(extends = "baseline"), deaths = list(extends = "mortality")),
+    estimators = list(delta = list(extends = "delta"))
+  ), replicates = 3, jobs = 1)
+  excess <- function(...) {
+    with(subset(summary(both, "leakage", ...), rate == "survival"), setNames(excess, scenario))
+  }
+  expect_gt(excess()[["deaths"]], 0.2)
+  expect_equal(excess(reference = "deaths"), excess() - excess()[["deaths"]])
+
+  found <- summary(both, "correlations", scenario = "deaths", estimator = "delta", refits = 0)
+  errors <- with(
+    subset(as.data.frame(both, quantity = "delta"), scenario == "deaths"),
+    split(estimate - truth, year)
+  )
+  expect_equal(
+    subset(found, first == "delta[2014]" & second == "delta[2015]")$empirical,
+    cor(errors$`2014`, errors$`2015`)
+  )
+
+  found <- summary(both, "contrast", first = c("usual", "delta"), second = c("deaths", "delta"))
+  measures <- subset(summary(both, "yearly"), quantity == "delta" & year == 2015)
+  bias <- setNames(measures$bias, measures$scenario)
+  expect_equal(subset(found, quantity == "delta" & year == 2015)$bias, bias[["usual"]] - bias[["deaths"]])
+  expect_true("All 6 fits converged." %in% summary(both, "findings")$sentence)
+
+  expect_bad_input(summary(both, "leakage", level = 0.1), "level: .* takes reference")
+  expect_bad_input(summary(both, "contrast", first = c("usual", "delta")), "needs both")
+  expect_bad_input(summary(both, "power", level = "5%"), "level: expected one number")
+})
