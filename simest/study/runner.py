@@ -17,10 +17,11 @@ from threadpoolctl import threadpool_limits
 from simest.core.errors import InputError, InputWarning, SimestError
 from simest.core.limits import whole_number
 from simest.study.backends import (
+    FRUITLESS_ATTEMPTS,
+    KEEP_DYING,
     Arrivals,
     Batch,
     Task,
-    WorkerLostError,
     connect,
     run_locally,
     run_on_cluster,
@@ -29,6 +30,7 @@ from simest.study.backends import (
 from simest.study.external.function import close_interpreters
 from simest.study.faults import CARRY_ON, stopping_at_faults
 from simest.study.loading import StudyLike, load_study
+from simest.study.pool import WorkerLostError
 from simest.study.progress import ProgressReporter
 from simest.study.replicates import run_one
 from simest.study.storage.folder import Folder, claim
@@ -38,7 +40,6 @@ from simest.study.storage.schema import attributes_of, frame_of
 
 #: Enough that sending and saving a batch is a small part of its cost, and little to lose.
 _FITS_PER_BATCH = 12
-_FRUITLESS_ATTEMPTS = 3
 #: The coordinate is stored in 32 bits.
 _LAST_REPLICATE = 2**31 - 1
 
@@ -58,7 +59,8 @@ def run_study(
     """Simulate every scenario's replicates, and fit each with every estimator.
 
     Args:
-        study: A shipped name, the path of a study file, a dict with its keys, or a loaded study.
+        study: A shipped name, the path of a study file, a dict with its keys, a loaded study, or
+            the folder of a study that has been run.
         out: A folder to keep the results in. Whatever it already holds of this study is not run
             again, even if scenarios, estimators or replicates have since been added. A warning
             says if those fits were made by other versions of simest or its packages.
@@ -120,7 +122,8 @@ def run_replicate(
     """One replicate of one scenario, run alone: the same numbers as it has in the whole study.
 
     Args:
-        study: A shipped name, the path of a study file, a dict with its keys, or a loaded study.
+        study: A shipped name, the path of a study file, a dict with its keys, a loaded study, or
+            the folder of a study that has been run.
         scenario: The name of one of its scenarios.
         replicate: Which replicate, from 0.
         seed: A seed in place of the file's.
@@ -169,10 +172,8 @@ def _run_missing(folder: Folder, pool: Pool, reporter: ProgressReporter) -> None
                         count(n_fits)
                         fruitless = 0
             except WorkerLostError:
-                if (fruitless := fruitless + 1) == _FRUITLESS_ATTEMPTS:
-                    raise SimestError(
-                        f"workers keep dying, perhaps for want of memory. {CARRY_ON}"
-                    ) from None
+                if (fruitless := fruitless + 1) == FRUITLESS_ATTEMPTS:
+                    raise SimestError(f"{KEEP_DYING}. {CARRY_ON}") from None
                 reporter.tell("A worker died; its replicates are being run again.")
 
 
