@@ -7,7 +7,8 @@
 #' scenario may also extend a fit from [fit_model()] or a posterior, and an estimator's covariate
 #' may be a data frame. Where an array is needed but you have one value, write it as `list(0.5)`.
 #'
-#' @param study A name from [list_shipped()], a TOML file, or a list.
+#' @param study A name from [list_shipped()], a TOML file, a list, or the folder of a study that has
+#'   been run.
 #' @param replicates,seed In place of the study's own.
 #' @param out A folder to keep the results in. A study that was stopped carries on from what the
 #'   folder holds. Without it, the results are only in the object returned.

@@ -16,7 +16,8 @@ run_study(
 )
 }
 \arguments{
-\item{study}{A name from \code{\link[=list_shipped]{list_shipped()}}, a TOML file, or a list.}
+\item{study}{A name from \code{\link[=list_shipped]{list_shipped()}}, a TOML file, a list, or the folder of a study that has
+been run.}
 
 \item{replicates, seed}{In place of the study's own.}
 

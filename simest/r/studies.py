@@ -74,10 +74,11 @@ def _study(results: xr.Dataset, path: str | None) -> dict[str, Any]:
     results = begun(results)
     is_held = folder is None or results.nbytes <= MOST_HELD
     too_large = f"these results are too large to hold in R, so keep {folder} with any saved copy"
+    said = [*results.attrs.get("warnings", "").splitlines(), mixture_in(results)]
     return {
         "path": folder,
         "fits": Review(results).fits,
-        "warnings": list(filter(None, [mixture_in(results)])),
+        "warnings": [in_r_terms(one) for one in said if one],
         "notes": [] if is_held else [too_large],
         ".labels": labels(),
         ".is_held": is_held,

@@ -123,3 +123,11 @@ test_that("leakage, correlations and contrasts are tables, which take Python's o
   expect_bad_input(summary(both, "contrast", first = c("usual", "delta")), "needs both")
   expect_bad_input(summary(both, "power", level = "5%"), "level: expected one number")
 })
+
+test_that("a study keeps its warnings, each once, and so does its folder", {
+  design$scenarios <- list(odd = list(extends = "constant", scale = 0.25, survey.effort = 80))
+  folder <- withr::local_tempdir()
+  expect_warning(stored <- run_study(design, replicates = 1, out = folder), "80 times")
+  expect_match(stored$warnings, "^scenarios.odd: .*80 times")
+  expect_identical(open_results(folder)$warnings, stored$warnings)
+})
