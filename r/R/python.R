@@ -3,9 +3,14 @@
 session <- new.env()
 
 .onLoad <- function(libname, pkgname) {
-  # By path and never by name: `simest` in the Python package index is another project.
-  reticulate::py_require(bundled_source(), python_version = ">=3.11")
+  reticulate::py_require(requirement(), python_version = ">=3.11")
 }
+
+# By path and never by name: `simest` in the Python package index is another project. The extras
+# come at once, since adding them to a running Python could change numpy under it.
+requirement <- function() paste0(bundled_source(), "[posterior,cluster]")
+
+install_command <- function(python) paste(shQuote(python), "-m pip install", shQuote(requirement()))
 
 bundled_source <- function() {
   # Under pkgload there is no bundle, and the package is in its checkout.
@@ -30,20 +35,32 @@ start_python <- function() {
   make <- get0("uv_get_or_create_env", asNamespace("reticulate"))
   would_loop <- preference != "only-managed" && !is.null(make) && !reticulate::py_available() &&
     is.null(reticulate::py_discover_config())
-  if (!would_loop) {
-    return(reticulate::py_config())
+  if (would_loop) reticulate::use_python(make(), required = TRUE)
+  # It takes simest, which is required by its path, to be missing, and warns with an empty list.
+  withCallingHandlers(reticulate::py_config(), warning = function(warning) {
+    if (grepl("py_require.*\\)\\s*$", conditionMessage(warning))) invokeRestart("muffleWarning")
+  })
+}
+
+# Started in a C locale, Python could open no file that has an accent in its name.
+with_utf8_names <- function(start) {
+  if (in_c_locale() && .Platform$OS.type == "unix") {
+    before <- Sys.getenv("LC_ALL", NA)
+    on.exit({
+      if (is.na(before)) Sys.unsetenv("LC_ALL") else Sys.setenv(LC_ALL = before)
+      Sys.setlocale("LC_CTYPE", "C")
+    })
+    Sys.setenv(LC_ALL = "C.UTF-8")
   }
-  reticulate::use_python(make(), required = TRUE)
-  # It would warn that simest, which is required by its path, is not installed.
-  suppressWarnings(reticulate::py_config())
+  start()
 }
 
 check_python <- function() {
-  config <- tryCatch(start_python(), error = function(error) {
+  config <- tryCatch(with_utf8_names(start_python), error = function(error) {
     fail(
       "Python could not be set up: ", conditionMessage(error), "\n",
       "The first use needs the internet. To use a Python of your own, set RETICULATE_PYTHON to ",
-      "it, after:\n  python -m pip install ", shQuote(bundled_source()),
+      "it, after:\n  ", install_command("python"),
       class = NULL
     )
   })
@@ -59,32 +76,47 @@ check_python <- function() {
   if (!is.null(problem)) {
     fail(
       "R is using ", config$python, ", which cannot run simest ", wanted, " (", problem, ").\n",
-      "Restart R after one of these. Either install simest there:\n  ",
-      shQuote(config$python), " -m pip install ", shQuote(bundled_source()), "\n",
-      "or let the package set up its own Python, by starting the session with:\n",
-      "  Sys.unsetenv(\"RETICULATE_PYTHON\"); Sys.setenv(RETICULATE_USE_MANAGED_VENV = \"yes\")",
+      ways_to_install(),
       class = NULL
     )
   }
+}
+
+ways_to_install <- function() {
+  paste0(
+    "Restart R after one of these. Either install it there:\n  ",
+    install_command(reticulate::py_exe()), "\n",
+    "or let the package set up its own Python, by starting the session with:\n",
+    "  Sys.unsetenv(\"RETICULATE_PYTHON\"); Sys.setenv(RETICULATE_USE_MANAGED_VENV = \"yes\")"
+  )
+}
+
+# Python's own advice on an extra would install it in whichever Python the terminal has.
+with_advice_for_r <- function(message) {
+  need <- regmatches(message, regexpr("^.* needs (nutpie|dask\\.distributed)", message))
+  if (length(need) == 0 || startsWith(need, "on a worker")) {
+    return(message)
+  }
+  paste0(need, ", which ", reticulate::py_exe(), " lacks.\n", ways_to_install())
 }
 
 # Calls "module.function" in simest/r. An argument that is NULL takes Python's default.
 call_python <- function(.verb, ...) {
   calling <- python_module("calling")
   arguments <- Filter(Negate(is.null), list(...))
-  reply <- calling$call(.verb, as_dict(arguments))
-  reply <- reticulate::py_to_r(reply)
+  reply <- calling$call(.verb, to_python(as_dict(arguments)))
+  reply <- reticulate::py_to_r(python_module("values")$legible(reply))
   for (text in unlist(reply$warnings)) caution(text)
   if (!is.null(error <- reply$error)) {
     kind <- if (error$is_input) "simest_input_error"
-    fail(error$message, class = kind, python_traceback = error$traceback)
+    fail(with_advice_for_r(error$message), class = kind, python_traceback = error$traceback)
   }
   from_python(reply$value)
 }
 
 fail <- function(..., class = "simest_input_error", python_traceback = NULL) {
   stop(errorCondition(
-    paste0(...),
+    paste(unlist(lapply(list(...), as_text)), collapse = ""),
     python_traceback = python_traceback, class = c(class, "simest_error")
   ))
 }
@@ -94,11 +126,14 @@ caution <- function(...) warning(warningCondition(paste0(...), class = "simest_w
 # A result keeps what is not for the user, whose names Python starts with a dot, out of the way
 # of str(). Its `python` is the object behind it, as bytes.
 new_result <- function(parts, class) {
+  # `parts` is usually a call yet to be made, whose warnings stay with its result.
+  raised <- character()
+  withCallingHandlers(parts, simest_warning = function(w) raised <<- c(raised, conditionMessage(w)))
+  own <- as.character(unlist(parts$warnings))
+  parts$warnings <- c(own, Filter(function(text) !any(endsWith(text, own)), raised))
   dotted <- startsWith(names(parts), ".")
   result <- parts[!dotted]
-  for (name in intersect(c("notes", "warnings"), names(result))) {
-    result[[name]] <- as.character(unlist(result[[name]]))
-  }
+  if ("notes" %in% names(result)) result$notes <- as.character(unlist(result$notes))
   kept <- stats::setNames(parts[dotted], substring(names(parts)[dotted], 2))
   structure(result, hidden = list2env(kept, parent = emptyenv()), class = c(class, "simest_result"))
 }
@@ -114,10 +149,7 @@ r_to_py.simest_result <- function(x, convert = FALSE) {
   if (inherits(x, "simest_verification")) {
     return(reticulate::r_to_py(unclass(x), convert))
   }
-  object <- python_object(x)
-  if (inherits(x, "simest_study")) {
-    object <- python_module("studies")$dataset(object)
-  }
+  object <- if (inherits(x, "simest_study")) ask_study(x, "dataset") else python_object(x)
   reticulate::r_to_py(object, convert)
 }
 
@@ -127,8 +159,13 @@ print.simest_result <- function(x, ...) {
   invisible(x)
 }
 
-tell_notes <- function(result) {
-  for (note in result$notes) message("Note: ", note)
+# Those that came with `source` were told when it was made.
+tell_notes <- function(result, source = NULL) {
+  known <- if (inherits(source, "simest_result")) source
+  for (note in setdiff(result$notes, known$notes)) message("Note: ", note)
+  if (NROW(result$dropped) > NROW(known$dropped)) {
+    message("Note: $dropped lists what was left out as forbidden")
+  }
   result
 }
 
