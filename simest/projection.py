@@ -16,7 +16,7 @@ from simest.core.advice import respelt
 from simest.core.errors import InputError
 from simest.core.settings import validate
 from simest.core.years import YearSet
-from simest.estimation.posterior.settings import Sampling, sampling_asked
+from simest.estimation.posterior.settings import sampling_asked
 from simest.report import projection as report
 
 if TYPE_CHECKING:
@@ -144,11 +144,13 @@ def project(
     request = validate(
         Request, options | {"to": to, "start": start, "draws": draws, "seed": seed}, ""
     )
-    sampling = sampling_asked(posterior, chains, samples, target_accept)
+    sampler = {"chains": chains, "samples": samples, "target_accept": target_accept}
     name = fitting.pop("name", None)
     models = {name: model} if name else model
-    fitting = stated(fitting, project)
-    return Projection.of(starting_point(source, models, fitting, request, sampling, jobs), request)
+    found = starting_point(
+        source, models, stated(fitting, project), request, posterior, sampler, jobs
+    )
+    return Projection.of(found, request)
 
 
 def starting_point(
@@ -156,12 +158,15 @@ def starting_point(
     model: ModelLike | dict[str, ModelLike],
     options: Options,
     request: Request,
-    sampling: Sampling | None,
+    posterior: bool,
+    sampler: Options,
     jobs: int | None,
     on_reading: Callable[[Data], None] = lambda data: None,
 ) -> Source:
     """A fit or a posterior is taken as it is, unless the options ask for another."""
     opened = open_source(source, operating_models=True)
+    again = isinstance(opened, SampledModel) and any(it is not None for it in sampler.values())
+    sampling = sampling_asked(posterior or again, **sampler)
     asked = [*(["model"] if model is not DEFAULT_MODEL else []), *stated(options)]
     if isinstance(opened, OperatingModel):
         if asked := [*asked, *(["posterior"] if sampling else [])]:
@@ -172,7 +177,7 @@ def starting_point(
         plan, data = prepare(opened, model, options)
         on_reading(data)
         [opened] = fit_models(plan, data)
-    if sampling is None or (isinstance(opened, SampledModel) and not sampling.model_fields_set):
+    if sampling is None or (isinstance(opened, SampledModel) and not again):
         return opened
     fit = fit_in(opened)
     request.check(int(fit.counts.years[-1]), is_operating_model=False)

@@ -149,7 +149,9 @@ table_options <- function(table, given) {
   check_named(given)
   known <- study_tables[[table]]
   for (name in setdiff(names(given), known)) {
-    fail(name, ": the table '", table, "' takes ", if (length(known)) toString(known) else "no options")
+    takes <- if (length(known)) toString(known) else "no options"
+    caution(name, " is ignored: the table '", table, "' takes ", takes)
+    given[[name]] <- NULL
   }
   if (table == "contrast" || (table == "correlations" && length(given))) {
     for (name in setdiff(known[1:2], names(given))) {

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import chdtri
 
 from operating_models.seeds import Streams
-from simest.analysis.assessment.preparation import Data, FitPlan, ModelLike
+from simest.analysis.assessment.preparation import Data, FitPlan, ModelLike, the_model
 from simest.analysis.performance.model_choice import LEVEL, threshold_of
 from simest.analysis.sources import prepare, stated
 from simest.catalogue.validation import Forbidden
@@ -141,12 +141,12 @@ def _check_baselines(problem: Problem, name: str) -> None:
     baselines, counts = baselines_of(problem), problem.counts
     if not baselines:
         raise InputError(
-            f"the model {name} cannot explain this catalogue: no cause is free to act in a year "
+            f"{the_model(name)} cannot explain this catalogue: no cause is free to act in a year "
             "that the surveys inform; check --change-year and --fix"
         )
     if unknown := [cause for cause, baseline in baselines.items() if not baseline.is_known]:
         raise InputError(
-            f"the model {name} cannot explain this catalogue: it lets "
+            f"{the_model(name)} cannot explain this catalogue: it lets "
             f"{listed(CAUSES[cause].words for cause in unknown)} act from the first survey, in "
             f"{counts.years[counts.surveyed][0]}, so there are no usual years to compare with. "
             "Keep earlier years, or give a later --change-year"

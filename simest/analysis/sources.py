@@ -40,6 +40,8 @@ def stated(options: Options, verb: Any = None) -> dict[str, Any]:
     for name in options:
         if name not in SHARED:
             cause = suggest(name, dict.fromkeys([*own, *SHARED]))
+            if name == "posterior":
+                cause = "a fit gives one by its `posterior()`, or in R by `sample_posterior()`"
             raise InputError(f"there is no argument '{name}'; {cause}")
     return {name: value for name, value in options.items() if not _is_blank(value)}
 

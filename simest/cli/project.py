@@ -78,9 +78,6 @@ def command(
     read: Reader,
 ) -> None:
     """Project a population: the risk of decline, and the pairs to expect, under each future."""
-    from simest.estimation.posterior.settings import sampling_asked
-
-    sampling = sampling_asked(posterior, chains, samples, target_accept)
     if model and model[1:]:
         raise InputError("--model: give one; to compare models, project each in turn")
     if out:
@@ -100,8 +97,11 @@ def command(
     futures = list(map(_future, future)) if future else None
     request = validate(Request, options | {"futures": futures, "seed": seed}, "")
     named, fitting = model[0] if model else DEFAULT_MODEL, shared_options(context, read)
+    sampler = {"chains": chains, "samples": samples, "target_accept": target_accept}
     with Console(stderr=True).status("Projecting"):
-        opened = starting_point(source, named, fitting, request, sampling, jobs, tell_about)
+        opened = starting_point(
+            source, named, fitting, request, posterior, sampler, jobs, tell_about
+        )
         found = Projection.of(opened, request)
     if as_json:
         print(json.dumps(report.json_object(found) | {"notes": found.notes}, allow_nan=False))

@@ -10,7 +10,7 @@ import pytest
 
 import simest
 from simest.analysis import explanation
-from simest.catalogue.catalogue import COW
+from simest.catalogue.catalogue import CALF, COW
 from simest.estimation.problem import Problem
 
 YEARS = range(2000, 2021)
@@ -87,13 +87,13 @@ def test_the_keywords_that_an_error_advises_are_taken(verb, whales):
     histories = whales.histories.copy()
     histories[0, :] = 0
     histories[0, 5:7] = COW
-    frame = replace(whales, histories=histories).to_frame().drop(columns="2003")
+    frame = replace(whales, histories=histories).to_frame().replace("C", "2")
     with pytest.raises(simest.InputError) as error:
         verb(frame)
     assert "--" not in str(error.value)
     advised = eval(f"dict({str(error.value).splitlines()[-1]})")
-    assert set(advised) == {"no_survey", "drop_forbidden_sightings"}
-    assert not verb(frame, **advised).surveyed[2003 - 1979]
+    assert set(advised) == {"codes", "drop_forbidden_sightings"}
+    assert verb(frame, **advised).new_calves.sum() == (histories == CALF).sum()
 
 
 @every_verb

@@ -5,6 +5,14 @@ import pytest
 
 from simest.catalogue.io.reading import read_catalogue
 from simest.cli import main
+from simest.core.advice import spelt_by
+
+
+@pytest.fixture(autouse=True)
+def flags_as_written():
+    """tests/settings/test_advice.py has their spelling for Python."""
+    with spelt_by(None):
+        yield
 
 
 @pytest.fixture

@@ -191,6 +191,14 @@ def test_the_command_prints_json_and_writes_its_files(catalogue, tmp_path, comma
         assert "Take care" in page.inner_text("#answer")
 
 
+def test_a_projection_takes_it_as_it_is_or_samples_again_as_its_warnings_advise(posterior):
+    assert "rho" in posterior and "rhoo" not in posterior
+    assert simest.project(posterior, 2030, draws=40, posterior=True).source is posterior
+    again = simest.project(posterior, 2030, draws=40, chains=1, samples=20)
+    assert again.source.draws.deviates.shape[:2] == (1, 20)
+    assert any("Raise `samples`" in text for text in again.warnings)
+
+
 def test_without_nutpie_one_line_says_what_to_do(monkeypatch, command):
     monkeypatch.setattr("simest.estimation.posterior.settings.find_spec", lambda name: None)
     ran = command("fit", "any.csv", "--posterior")

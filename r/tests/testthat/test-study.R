@@ -119,7 +119,7 @@ test_that("leakage, correlations and contrasts are tables, which take Python's o
   expect_equal(subset(found, quantity == "delta" & year == 2015)$bias, bias[["usual"]] - bias[["deaths"]])
   expect_true("All 6 fits converged." %in% summary(both, "findings")$sentence)
 
-  expect_bad_input(summary(both, "leakage", level = 0.1), "level: .* takes reference")
+  expect_warning(summary(both, "leakage", level = 0.1), "level is ignored: .* takes reference")
   expect_bad_input(summary(both, "contrast", first = c("usual", "delta")), "needs both")
   expect_bad_input(summary(both, "power", level = "5%"), "level: expected one number")
 })

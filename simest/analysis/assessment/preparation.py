@@ -78,7 +78,7 @@ class FitPlan:
         }
         for name, model in changed.items():
             if purpose == "explain" and (reason := why_untestable(model)):
-                raise InputError(f"the model {name} cannot explain a catalogue: {reason}")
+                raise InputError(f"{the_model(name)} cannot explain a catalogue: {reason}")
         return cls(models, changed, drop, purpose, change_year)
 
     @property
@@ -132,9 +132,9 @@ class FitPlan:
         if not any(causes.values()):
             return []
         lines = [
-            f"the model {name} cannot be fitted to this catalogue: {cause}"
+            f"{the_model(name)} cannot be fitted to this catalogue: {cause}"
             if has_years
-            else f"the model {name} may not suit this catalogue's years"
+            else f"{the_model(name)} may not suit this catalogue's years"
             for name, cause in causes.items()
             if cause
         ]
@@ -232,3 +232,8 @@ def distinct_names(models: Sequence[str]) -> dict[str, str]:
 
 def name_of(model: ModelLike) -> str:
     return "model" if isinstance(model, Model) else Path(model).name.removesuffix(".toml")
+
+
+def the_model(name: str) -> str:
+    """One that was given as an object has no name of its own."""
+    return "the model" if name == "model" else f"the model {name}"
