@@ -14,13 +14,16 @@ Every value is escaped, unless it is `Markup`.
 """
 
 import re
+from base64 import b64encode
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cache
+from hashlib import sha256
+from importlib.resources import files
 from itertools import count, groupby
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 import pandas as pd
@@ -29,9 +32,12 @@ from matplotlib.figure import Figure
 
 from simest import __version__
 from simest.core.files import write_whole
-from simest.formatting import MISSING, number, percent
+from simest.formatting import MISSING, number, percent, quoted
 from simest.report.drawing import Drawing, write_drawings
 from simest.report.style import WIDTH
+
+#: Row names with more characters than this are wrapped on a phone.
+_SHORT_NAME = 14
 
 
 @dataclass(frozen=True)
@@ -55,6 +61,20 @@ def render(template: str, *, title: str, subtitle: str = "", **values: Any) -> P
     return Page(html, parts.drawings)
 
 
+class Script(NamedTuple):
+    text: Markup
+    #: By which the page's security policy allows it, and no other.
+    source: Markup
+
+
+@cache
+def script(name: str) -> Script:
+    """A script in simest/report/templates."""
+    text = (files("simest.report") / "templates" / name).read_text(encoding="utf-8")
+    digest = b64encode(sha256(text.encode()).digest()).decode()
+    return Script(Markup(text), Markup(f"'sha256-{digest}'"))
+
+
 def flagged(text: str, flag: bool = True) -> str:
     return Markup('<span class="flag">{}</span>').format(text) if flag else text
 
@@ -69,7 +89,7 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     templates.filters |= {"number": number, "percent": percent}
-    templates.globals["version"] = __version__
+    templates.globals |= {"version": __version__, "script": script}
     return templates
 
 
@@ -79,37 +99,53 @@ class _Parts:
     def __init__(self) -> None:
         self.drawings: dict[str, Drawing] = {}
         self._tables = count(1)
+        self._in_answer = False
         self._macros: Any = _templates().get_template("parts.html").module
 
     def answer(self, sentences: Sequence[str], caller: Callable[[], str]) -> Markup:
         """The first screen: at most five sentences, the main one first, and a figure or table."""
-        return self._macros.answer(sentences, caller())
+        self._in_answer = True
+        body = caller()
+        self._in_answer = False
+        return self._macros.answer(sentences, body)
 
     def section(self, title: str, caller: Callable[[], str]) -> Markup:
         return self._macros.section(title, caller())
 
     def figure(self, figure: Figure, caption: str, *, name: str, alt: str) -> Markup:
-        """`name` is that of the figure's files."""
+        """`name` is that of the figure's files.
+
+        On a phone, the answer's figure is laid out to fit. The others scroll sideways, since a
+        second drawing of each would double the page.
+        """
         name = _unused(re.sub(r"[^\w.]+", "-", name.lower()).strip("-")[:80], self.drawings)
-        self.drawings[name] = drawing = Drawing(figure)
         share = min(100, round(100 * figure.get_figwidth() / WIDTH))
-        return self._macros.figure(len(self.drawings), drawing.address(), share, caption, alt)
+        self.drawings[name] = drawing = Drawing(figure, for_phone=self._in_answer)
+        return self._macros.figure(len(self.drawings), name, drawing, share, caption, alt)
 
     def table(
         self, frame: pd.DataFrame, caption: str, *, note: str = "", index: bool = True
     ) -> Markup:
-        """Cells are text, numbers or Markup. The index heads the rows; columns may be nested."""
-        names = [name or "" for name in frame.index.names] if index else []
+        """Cells are text, numbers or Markup. The index heads the rows; columns may be nested.
+
+        An outer level of the index heads groups of rows, so that row names take one column.
+        """
         labels = [label if isinstance(label, tuple) else (label,) for label in frame.index]
         rows = [
-            (_unrepeated(label, above)[: len(names)], list(map(_cell, cells)))
-            for label, above, cells in zip(
-                labels, [(), *labels], frame.astype(object).to_numpy(), strict=False
-            )
+            (label, list(map(_cell, cells)))
+            for label, cells in zip(labels, frame.astype(object).to_numpy(), strict=True)
         ]
+        groups = [
+            (_group_title(frame.index.names, outer), [(label[-1], cells) for label, cells in own])
+            for outer, own in groupby(rows, lambda row: row[0][:-1])
+        ]
+        corner = (frame.index.names[-1] or "") if index else None
+        wraps = index and any(len(_text(label[-1])) > _SHORT_NAME for label in labels)
         prose = [_is_prose(column) for _, column in frame.items()]
         headings = _headings(frame.columns)
-        return self._macros.table(next(self._tables), caption, note, names, headings, rows, prose)
+        return self._macros.table(
+            next(self._tables), caption, note, corner, headings, groups, prose, wraps
+        )
 
 
 def _unused(name: str, taken: Collection[str]) -> str:
@@ -117,12 +153,12 @@ def _unused(name: str, taken: Collection[str]) -> str:
     return next(free for free in numbered if free not in taken)
 
 
-def _unrepeated(label: tuple[Any, ...], above: tuple[Any, ...]) -> list[Any]:
-    """A row's labels, less the outer ones that it shares with the row above."""
-    return [
-        "" if level < len(label) - 1 and label[: level + 1] == above[: level + 1] else part
-        for level, part in enumerate(label)
-    ]
+def _group_title(kinds: Sequence[Any], labels: tuple[Any, ...]) -> str:
+    return ", ".join(f"{kind} {quoted(label)}" for kind, label in zip(kinds, labels, strict=False))
+
+
+def _text(value: Any) -> str:
+    return value.striptags() if isinstance(value, Markup) else str(value)
 
 
 def _headings(columns: pd.Index) -> list[list[tuple[Any, int]]]:

@@ -131,13 +131,12 @@ def rates(fits: Fits) -> pd.DataFrame:
 
     every = {period.name: period for fit in fits for period in freed_periods(fit)}.values()
     rows = {
-        (in_words(one.rate), "all" if one.is_whole else dashed(year_ranges(one.years))): [
+        in_words(one.rate) + f" in {dashed(year_ranges(one.years))}" * (not one.is_whole): [
             cell(fit, one) for fit in fits
         ]
         for one in sorted(every, key=lambda one: (RATES.index(one.rate), one.years))
     }
-    labels = pd.MultiIndex.from_tuples(list(rows), names=["rate", "years"])
-    return pd.DataFrame(list(rows.values()), labels, [fit.name for fit in fits], dtype=object)
+    return pd.DataFrame.from_dict(rows, "index", object, [fit.name for fit in fits])
 
 
 def estimates(fits: Fits) -> pd.DataFrame:

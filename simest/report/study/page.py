@@ -160,7 +160,7 @@ def confounding(review: Review) -> Values | None:
         }
         values |= {
             "figure": plot_correlations(found),
-            "strongest": pd.DataFrame(strongest),
+            "strongest": pd.DataFrame(strongest).set_index("error in"),
             "fits": int(found.empirical_n.max()),
             "refits": int(found.hessian_n.max()),
         }

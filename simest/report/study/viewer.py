@@ -8,13 +8,10 @@ import json
 import zlib
 from base64 import b64encode
 from collections.abc import Iterator
-from hashlib import sha256
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from markupsafe import Markup
 
 from simest.analysis.performance import monte_carlo as mc
 from simest.analysis.performance.measures import PAIR, marked
@@ -69,12 +66,9 @@ def viewer(review: Review, opening: pd.Series | None = None) -> dict[str, Any] |
         | {"fixed": NOTES["fixed"], "/": NOTES["fewer"], " of ": NOTES["selected"]},
     }
     packed = zlib.compress(json.dumps(data, separators=(",", ":")).encode(), 9)
-    script = (files("simest.report") / "templates/study/viewer.js").read_text(encoding="utf-8")
     same = rows[(rows.label == first.label) & (rows.scenario == first.scenario)]
     return {
         "data": b64encode(packed).decode(),
-        "script": Markup(script),
-        "hash": b64encode(sha256(script.encode()).digest()).decode(),
         "columns": COLUMNS,
         "first": {"words": in_words(first.label), "scenario": first.scenario},
         "rows": {row.estimator: _cells(row) for row in same.itertuples()},

@@ -61,7 +61,9 @@
     value.toLocaleString("en", { maximumSignificantDigits: 6 }).replace("-", "−");
 
   // Layers are bands, as [year, low, high], and lines, as [year, value]. A gap breaks them.
-  function chart(parent, { title, width, height, layers, line, include = [], unit = "" }) {
+  function chart(parent, { title, height, layers, line, include = [], unit = "" }) {
+    // A unit is a pixel, so that text has the same size on any screen.
+    const width = Math.round(parent.clientWidth);
     const svg = add(parent, "svg", { viewBox: `0 0 ${width} ${height}`, role: "img" });
     svg.setAttribute("aria-label", title);
     const years = layers[0].points.map(([year]) => year);
@@ -69,7 +71,7 @@
     const [left, right, top, bottom] = [52, width - 16, 26, height - 22];
     const x = scale(years, left, right, 1);
     const y = scale([...values, ...include, line], bottom - 4, top + 4);
-    add(svg, "text", { x: left, y: 14, class: "title" }, title);
+    add(svg, "text", { x: width < 500 ? 8 : left, y: 14, class: "title" }, title);
     for (const tick of y.ticks(height / 30)) {
       add(svg, "path", { d: `M${left} ${y(tick)}H${right}`, class: "grid" });
       add(svg, "text", { x: left - 6, y: y(tick) + 4, class: "end" }, number(tick) + unit);
@@ -95,7 +97,7 @@
     svg.addEventListener("click", (event) => {
       const box = svg.getBoundingClientRect();
       const at = ((event.clientX - box.left) / box.width) * width;
-      choose({ year: nearest(years, (year) => x(year) - at) });
+      pick({ year: nearest(years, (year) => x(year) - at) });
     });
   }
 
@@ -112,8 +114,7 @@
       rows.map(({ year, truth, centiles }) =>
         [year, ...which.map((i) => clipped((truth || 0) + centiles[i]))]);
     chart($("estimates"), {
-      title: `True and estimated ${quantity.name}`,
-      width: 900,
+      title: quantity.name[0].toUpperCase() + quantity.name.slice(1),
       height: 250,
       layers: [
         { kind: "band", points: centiles(0, 4) },
@@ -135,7 +136,7 @@
         { kind: "band", points: found.map(band) },
         { kind: "estimate", points: found.map((point) => point.slice(0, 2)) },
       ];
-      chart($("measures"), { ...options, width: 300, height: 150, layers });
+      chart(add($("measures"), "div"), { ...options, height: 150, layers });
     }
   }
 
@@ -157,7 +158,7 @@
     }
     rows.forEach((row, index) => {
       const line = add($("rows"), "tr", { "aria-current": index === state[axis] });
-      line.addEventListener("click", () => choose({ [axis]: index }));
+      line.addEventListener("click", () => pick({ [axis]: index }));
       add(line, "th", { scope: "row" }, data[axis][index].name);
       if (!row) return add(line, "td", { colspan: 7, class: "text muted" }, "no estimate");
       for (const text of row.text) add(line, "td", {}, text);
@@ -182,20 +183,47 @@
     if (years.length) state.year = nearest(years, (year) => year - (state.year ?? years.at(-1)));
     for (const id of ["estimates", "measures", "rows", "year"]) $(id).replaceChildren();
     for (const year of years) $("year").add(new Option(year, year));
-    for (const pick of [...PICKS, "year", "compare"]) $(pick).value = state[pick];
-    for (const pick of PICKS) $(`${pick}-about`).textContent = data[pick][state[pick]].about;
+    for (const key of [...PICKS, "year", "compare"]) $(key).value = state[key];
+    for (const key of PICKS) $(`${key}-about`).textContent = data[key][state[key]].about;
     $("year").disabled = $("yearly").hidden = !years.length;
     if (years.length) drawYears(rows, quantity);
     drawTable(quantity);
   }
 
-  for (const pick of PICKS) {
-    data[pick].forEach(({ name }, index) => $(pick).add(new Option(name, index)));
+  // The reader's choices go in the address, by name, so that a reload or a link keeps them.
+  function pick(changes) {
+    choose(changes);
+    const names = PICKS.map((key) => [key, data[key][state[key]].name]);
+    const kept = new URLSearchParams([...names, ["year", state.year], ["compare", state.compare]]);
+    history.replaceState(null, "", `#${kept}`);
   }
-  for (const pick of [...PICKS, "year"]) {
-    $(pick).addEventListener("change", () => choose({ [pick]: Number($(pick).value) }));
+
+  function inAddress() {
+    const [given, found] = [new URLSearchParams(location.hash.slice(1)), {}];
+    for (const key of PICKS) {
+      const index = data[key].findIndex(({ name }) => name === given.get(key));
+      if (index >= 0) found[key] = index;
+    }
+    if (Number(given.get("year"))) found.year = Number(given.get("year"));
+    if (["scenario", "estimator"].includes(given.get("compare"))) found.compare = given.get("compare");
+    return found;
   }
-  $("compare").addEventListener("change", () => choose({ compare: $("compare").value }));
-  choose({});
-  document.getElementById("viewer").classList.add("live");
+
+  for (const key of PICKS) {
+    data[key].forEach(({ name }, index) => $(key).add(new Option(name, index)));
+  }
+  for (const key of [...PICKS, "year"]) {
+    $(key).addEventListener("change", () => pick({ [key]: Number($(key).value) }));
+  }
+  $("compare").addEventListener("change", () => pick({ compare: $("compare").value }));
+  // Shown first, since the charts are drawn to its width.
+  const viewer = document.getElementById("viewer");
+  viewer.classList.add("live");
+  choose(inAddress());
+  addEventListener("hashchange", () => choose(inAddress()));
+  let width = viewer.clientWidth;
+  addEventListener("resize", () => {
+    if (width !== viewer.clientWidth) choose({});
+    width = viewer.clientWidth;
+  });
 })();
