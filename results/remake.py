@@ -3,7 +3,7 @@
     python results/remake.py [NAME ...] [--runs FOLDER]
 
 A study is run in runs/NAME, and carries on if it was stopped. So after a change to the code,
-delete that folder first.
+delete that folder first. The repository keeps no files of figures, so no page here points to any.
 """
 
 import argparse
@@ -14,9 +14,12 @@ from pathlib import Path
 
 import fingerprints
 from fingerprints import HERE, RECORD
+from rich.console import Console
 
 import simest
 from simest.report.outputs import PLAUSIBILITY_FILES, STUDY_FILES
+from simest.report.record.plausibility import write_plausibility
+from simest.report.study.folder import publish
 
 
 def run(*arguments: object) -> None:
@@ -33,15 +36,18 @@ def remake_study(name: str, runs: Path) -> None:
     folder = runs / Path(name).name
     with simest.run_study(fingerprints.study_of(name), out=folder) as results:
         fingerprint = fingerprints.of_study(results, results.sizes["replicate"])
-    clear(name, STUDY_FILES)
-    run("-m", "simest", "report", folder, "--out", HERE / name)
+        clear(name, STUDY_FILES)
+        publish(results, HERE / name, Console(), figure_files=False)
     fingerprints.write(name, fingerprint)
 
 
 def remake_record() -> None:
     """From the shipped reference set. README.md has the commands that condition a new one."""
     clear(RECORD, PLAUSIBILITY_FILES)
-    run("-m", "simest", "plausibility", RECORD, "--out", HERE / RECORD)
+    subject = f"The operating model {RECORD}, and the {RECORD} record"
+    write_plausibility(
+        simest.plausibility(RECORD, RECORD), HERE / RECORD, subject, figure_files=False
+    )
     run(HERE / RECORD / "published_delta.py")
     run(HERE / RECORD / "without_delta.py")
     fingerprints.write(RECORD, fingerprints.of_record())

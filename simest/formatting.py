@@ -5,12 +5,20 @@ from collections.abc import Iterable, Sequence
 from itertools import groupby
 
 from simest.core.years import split_name
-from simest.variables import RATES, VARIABLES
+from simest.variables import CAUSE_OF_RATE, RATES, VARIABLES
 
 MISSING = "–"
 
 _MAX_SHOWN = 40
 _MAX_LISTED = 6
+#: How the names of a rate's own parameters start, in a fit or in a posterior.
+_OF_A_RATE = {
+    "sigma_": "yearly variation in {}",
+    "yearly_sd_": "yearly variation in {}",
+    "autocorrelation_": "year-to-year correlation in {}",
+    "slope_": "logit slope of {}",
+    "median_": "median {}",
+}
 
 
 def number(value: float, decimals: int | None = None, *, signed: bool = False) -> str:
@@ -26,14 +34,25 @@ def number(value: float, decimals: int | None = None, *, signed: bool = False) -
 def in_words(label: str, joint: str = " in ") -> str:
     """The name of a quantity such as delta[2015], as a demographer would say it."""
     name, years = split_name(label)
-    words = VARIABLES[name].words if name in VARIABLES else ""
-    if not words and (rate := name.removeprefix("sigma_")) in RATES:
-        words = f"yearly variation in {VARIABLES[rate].words}"
-    return (words or name) + (joint + years.replace("-", "–") if years else "")
+    return _words(name) + (joint + dashed(years) if years else "")
+
+
+def _words(name: str) -> str:
+    if name in VARIABLES and VARIABLES[name].words:
+        return VARIABLES[name].words
+    if (rate := name.removeprefix("median_struck_")) in CAUSE_OF_RATE:
+        return f"share of whales struck by {CAUSE_OF_RATE[rate]} in a median year"
+    rates = {rate: VARIABLES[rate].words for rate in RATES}
+    rates["calf_share"] = "share catalogued of the female calves seen"
+    for start, form in _OF_A_RATE.items():
+        if name.startswith(start) and (rate := name.removeprefix(start)) in rates:
+            return form.format(rates[rate])
+    return name.replace("_", " ")
 
 
 def dashed(years: str) -> str:
-    return years.replace("-", "–").replace(",", ", ")
+    """Years as prose gives them: 1986, 2001–2002."""
+    return ", ".join(part.strip() for part in years.replace("-", "–").split(","))
 
 
 def significant(value: float, scale: float = math.nan, *, signed: bool = False) -> str:

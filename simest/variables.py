@@ -113,6 +113,10 @@ CAUSES = {
     "survival": Cause("survival", "deaths", False),
     "detection": Cause("visibility", "missed sightings", False),
 }
+#: In words, what a change for the worse in each rate is called.
+CAUSE_OF_RATE = {cause.rate: cause.words for cause in CAUSES.values()} | {
+    "presence": "absences from the coast"
+}
 
 _MODIFIERS: tuple[tuple[str, str, Link, str], ...] = (
     ("sigma", "σ", "log", "yearly standard deviation of logit {}, or of its steps in a walk"),
@@ -131,7 +135,9 @@ OPTIONAL = {
         "reporting", "log", "strandings counted per female death", "stranding reporting rate"
     ),
     **{
-        f"{prefix}_{rate}": Variable(f"{symbol}({YEARLY[rate].symbol})", link, meaning.format(rate))
+        f"{prefix}_{rate}": Variable(
+            f"{symbol}({YEARLY[rate].symbol})", link, meaning.format(YEARLY[rate].words)
+        )
         for prefix, symbol, link, meaning in _MODIFIERS
         for rate in RATES
         if f"{prefix}_{rate}" not in SINGLE

@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from rich.console import Console
 
 from simest.analysis.explanation import NEEDED, OTHER_WAY, Explanation
+from simest.analysis.performance.model_choice import LEVEL
 from simest.core.files import write_whole
 from simest.formatting import counted, dashed, in_words, listed, number, year_ranges
 from simest.report.assessment.words import the
@@ -18,10 +19,12 @@ from simest.report.outputs import EXPLANATION_FILES, check_replaceable, csv_text
 from simest.report.page import render
 from simest.report.style import GREY, INK, colour, legend_above, panels, styled
 from simest.report.terminal import print_frame
+from simest.report.trials import could_change, is_short, least_p_value, short_trial
 from simest.variables import CAUSES
 
 #: Two calving cycles.
 _FEWEST_USUAL_YEARS = 6
+_MOST_SENTENCES = 5
 _NOT_ABSENT = "“Not needed” does not mean absent: the other causes can stand in for it."
 #: What else can make a cause seem needed.
 _LOOKALIKES = {
@@ -48,6 +51,9 @@ def answer(found: Explanation) -> list[str]:
         sentences = ["No one cause is needed by itself, among those tested."]
     else:
         sentences = ["This catalogue gives no clear evidence of any cause of missing pairs."]
+    if is_short(_size(found)):
+        trial = short_trial(_size(found), "bootstrap catalogue")
+        sentences = [f"In {trial}, {sentences[0][0].lower()}{sentences[0][1:]}"]
     sizes = [
         f"{_rate(row.Index)} averaged {_with_range(row, 'size', 2 + (row.Index == 'survival'))} "
         f"in {row.first_year}–{row.last_year}"
@@ -76,8 +82,24 @@ def answer(found: Explanation) -> list[str]:
         )
     elif len(needed) + len(turned) < len(causes):
         sentences.append("A cause that is not needed may still be acting.")
-    doubts = cautions(found) + [_LOOKALIKES[it] for it in needed.index if it in _LOOKALIKES]
+    doubts = cautions(found)
+    lookalikes = [_LOOKALIKES[it] for it in needed.index if it in _LOOKALIKES]
+    if doubts and lookalikes and len(sentences) < _MOST_SENTENCES - 1:
+        sentences.append(f"Take care: {'; '.join(doubts)}.")
+        return [*sentences, f"Also, {'; '.join(lookalikes)}."]
+    doubts += lookalikes
     return sentences + [f"Take care: {'; '.join(doubts)}."] * bool(doubts)
+
+
+def _size(found: Explanation) -> int:
+    """The bootstrap catalogues for each cause."""
+    return len(next(iter(found.bootstrap.values())))
+
+
+def _provisional(found: Explanation) -> list[str]:
+    """The causes whose verdicts a longer trial could change."""
+    p_values = found.causes["p_value"].items()
+    return [str(name) for name, p_value in p_values if could_change(p_value, _size(found), LEVEL)]
 
 
 def _rate(cause: str) -> str:
@@ -98,7 +120,7 @@ def _rival_groups(found: Explanation) -> list[str]:
 def verdict_table(found: Explanation) -> pd.DataFrame:
     rows = {
         CAUSES[row.Index].words: {
-            "verdict": row.verdict,
+            "verdict": row.verdict + " (provisional)" * (row.Index in _provisional(found)),
             "p": number(row.p_value),
             "missing pairs (95%)": _with_range(row, "missing", 0),
         }
@@ -127,6 +149,11 @@ def _with_range(row: Any, name: str, decimals: int) -> str:
 
 def cautions(found: Explanation) -> list[str]:
     said = []
+    if unsure := [CAUSES[name].words for name in _provisional(found)]:
+        said.append(
+            f"the verdict on {listed(unsure)} is provisional, since with {_size(found)} bootstrap "
+            f"catalogues {least_p_value(_size(found))} (run 199 or more)"
+        )
     if found.usual_years is not None and len(found.usual_years) < _FEWEST_USUAL_YEARS:
         said.append(
             f"the usual rates rest on {counted(len(found.usual_years), 'year')} alone "
@@ -171,7 +198,7 @@ def json_object(found: Explanation) -> dict[str, Any]:
     return {
         "causes": causes,
         "missing_pairs": found.missing_pairs,
-        "bootstrap": len(next(iter(found.bootstrap.values()))),
+        "bootstrap": _size(found),
         "answer": " ".join(answer(found)),
         "warnings": cautions(found),
     }
@@ -203,7 +230,7 @@ def write_explanation(found: Explanation, folder: str | Path) -> Path:
         verdicts=verdict_table(found),
         statistics=statistic_table(found),
         sizes=size_table(found),
-        n_bootstrap=len(next(iter(found.bootstrap.values()))),
+        n_bootstrap=_size(found),
         pairs=plot_explanation(found),
         tests=_bootstrap_figure(found),
     )
@@ -226,8 +253,10 @@ def plot_explanation(found: Explanation) -> Figure:
         shade = colour(1) if row.verdict == NEEDED else GREY
         shares.plot([row.missing_lower, row.missing_upper], [at, at], color=shade, linewidth=3)
         shares.plot(row.missing, at, "o", color=shade, markersize=8)
+    marks = dict.fromkeys(_provisional(found), " (needed, provisionally)")
     labels = [
-        CAUSES[name].words + " (needed)" * (it == NEEDED) for name, it in causes["verdict"].items()
+        CAUSES[name].words + marks.get(name, " (needed)") * (it == NEEDED)
+        for name, it in causes["verdict"].items()
     ]
     shares.set_yticks(range(len(causes)), labels)
     shares.axvline(0, color=INK, linewidth=0.8)

@@ -32,8 +32,9 @@ from matplotlib.figure import Figure
 
 from simest import __version__
 from simest.core.files import write_whole
-from simest.formatting import MISSING, number, percent, quoted
+from simest.formatting import MISSING, number, percent
 from simest.report.drawing import Drawing, write_drawings
+from simest.report.names import called, readable
 from simest.report.style import WIDTH
 
 #: Row names with more characters than this are wrapped on a phone.
@@ -43,7 +44,7 @@ _SHORT_NAME = 14
 @dataclass(frozen=True)
 class Page:
     html: str
-    #: Its figures, by name.
+    #: The figures to write beside it, by name.
     drawings: dict[str, Drawing]
 
     def write(self, path: Path) -> Path:
@@ -52,13 +53,24 @@ class Page:
         return write_whole(path, self.html)
 
 
-def render(template: str, *, title: str, subtitle: str = "", **values: Any) -> Page:
-    """The page made by a template in simest/report/templates."""
+def render(
+    template: str, *, title: str, subtitle: str = "", figure_files: bool = True, **values: Any
+) -> Page:
+    """The page made by a template in simest/report/templates.
+
+    Without `figure_files`, its figures are not written beside it, and it does not point to them.
+    """
     parts = _Parts()
     helpers = {name: getattr(parts, name) for name in ("answer", "section", "figure", "table")}
-    heading = {"title": title, "subtitle": subtitle, "drawings": parts.drawings}
+    drawings = parts.drawings if figure_files else {}
+    heading = {"title": title, "subtitle": subtitle, "drawings": drawings}
     html = _templates().get_template(template).render(values | helpers | heading)
-    return Page(html, parts.drawings)
+    return Page(html, drawings)
+
+
+def code(text: str) -> str:
+    """A name to type, or to look for in a file. Words must go with it."""
+    return Markup("<code>{}</code>").format(text)
 
 
 class Script(NamedTuple):
@@ -88,7 +100,12 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters |= {"number": number, "percent": percent}
+    templates.filters |= {
+        "number": number,
+        "percent": percent,
+        "readable": readable,
+        "called": called,
+    }
     templates.globals |= {"version": __version__, "script": script}
     return templates
 
@@ -136,11 +153,14 @@ class _Parts:
             for label, cells in zip(labels, frame.astype(object).to_numpy(), strict=True)
         ]
         groups = [
-            (_group_title(frame.index.names, outer), [(label[-1], cells) for label, cells in own])
+            (
+                _group_title(frame.index.names, outer),
+                [(_name(label[-1]), cells) for label, cells in own],
+            )
             for outer, own in groupby(rows, lambda row: row[0][:-1])
         ]
         corner = (frame.index.names[-1] or "") if index else None
-        wraps = index and any(len(_text(label[-1])) > _SHORT_NAME for label in labels)
+        wraps = index and any(len(_text(_name(label[-1]))) > _SHORT_NAME for label in labels)
         prose = [_is_prose(column) for _, column in frame.items()]
         headings = _headings(frame.columns)
         return self._macros.table(
@@ -154,7 +174,11 @@ def _unused(name: str, taken: Collection[str]) -> str:
 
 
 def _group_title(kinds: Sequence[Any], labels: tuple[Any, ...]) -> str:
-    return ", ".join(f"{kind} {quoted(label)}" for kind, label in zip(kinds, labels, strict=False))
+    return ", ".join(f"{kind} {called(label)}" for kind, label in zip(kinds, labels, strict=False))
+
+
+def _name(label: Any) -> Any:
+    return readable(label) if isinstance(label, str) and not isinstance(label, Markup) else label
 
 
 def _text(value: Any) -> str:
@@ -168,7 +192,7 @@ def _headings(columns: pd.Index) -> list[list[tuple[Any, int]]]:
         [(key[-1], len(list(run))) for key, run in groupby(label[:depth] for label in labels)]
         for depth in range(1, columns.nlevels)
     ]
-    return [*outer, [(label[-1], 1) for label in labels]]
+    return [*outer, [(_name(label[-1]), 1) for label in labels]]
 
 
 def _cell(value: Any) -> str:

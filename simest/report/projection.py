@@ -36,6 +36,7 @@ from simest.report.page import render
 from simest.report.posterior.summary import cautions_about as posterior_cautions
 from simest.report.style import GREY, INK, colour, legend_above, panels, styled
 from simest.report.terminal import print_frame, table_lines
+from simest.report.trials import is_short, short_trial
 from simest.variables import ABUNDANCE, CAUSES, YEARLY
 
 _NEXT_SEASONS = 3
@@ -155,6 +156,13 @@ def _cautions(found: Projected) -> Iterator[Caution]:
             * bool(unobserved)
         )
     yield from _backlog(found)
+    if is_short(found.request.draws):
+        trial = short_trial(found.request.draws, "path")
+        yield Caution(
+            f"This is {trial}, so its probabilities and ranges are rough. Draw 1,000 or more.",
+            brief=f"this is {trial}",
+            rank=1,
+        )
     if isinstance(source, SampledModel):
         yield from posterior_cautions(source)
     elif not isinstance(source, OperatingModel):
@@ -278,7 +286,7 @@ def outcomes_table(found: Projected) -> pd.DataFrame:
     table = found.risks.map(_probability, draws=request.draws).rename(columns=titles)
     judged = found.quantities[0]
     females = [_with_range(path.numbers[judged][:, -1]) for _, path in paths]
-    table.insert(0, f"{judged} in {request.to} (95%)", females)
+    table.insert(0, f"{_UNITS[judged]}\nin {request.to} (95%)", females)
     return table
 
 

@@ -12,7 +12,8 @@ from simest.analysis.assessment.fitted import FittedModel
 from simest.core.files import write_whole
 from simest.core.limits import MOST_DRAWS, whole_number
 from simest.core.replacing import check_writable
-from simest.formatting import listed, year_ranges
+from simest.formatting import dashed, listed, year_ranges
+from simest.report.assessment.words import the
 
 #: The first line of both files.
 SIGNATURE = "# Written by simest from a fit. Change it by extending it: a new fit will replace it."
@@ -55,18 +56,22 @@ def caveats(fitted: FittedModel, has_draws: bool) -> Iterator[str]:
         yield "The fit did not converge."
     if fitted.model.recruit_split == "as_printed":
         yield (
-            "The fit used recruit_split = as_printed, which no population of whales can follow. "
-            "Simulated catalogues will have fewer new cows than it expects if rho is above 0.5, "
-            "and more if below."
+            "The fit took the known share of recruits as the papers print it, which no population "
+            "of whales can follow. Simulated catalogues will have fewer new cows than it expects "
+            "if calf mark retention ρ is above 0.5, and more if below."
         )
     if (over := calf_shares(problem, optimum.values[None])[0] > 1.001).any():
         yield (
-            f"The fit's p_calf is above its p_adult in {year_ranges(problem.counts.years[over])}. "
-            "A simulated calf is seen only with her mother, so fewer will be catalogued then."
+            "The fit's detection probability is higher for a calf than for her mother in "
+            f"{dashed(year_ranges(problem.counts.years[over]))}. A simulated calf is seen only "
+            "with her mother, so fewer will be catalogued then."
         )
     if optimum.values[problem.index("reporting_rate")] > 1:
-        yield "The fit's reporting_rate is above 1, but a simulated death is counted once at most."
-    if replaced := [problem.names[index] for index in stand_ins(fitted)]:
+        yield (
+            "The fit's stranding reporting rate is above 1, but a simulated death is counted once "
+            "at most."
+        )
+    if replaced := [the(problem.names[index]) for index in stand_ins(fitted)]:
         yield (
             f"No data bear on {listed(replaced, None)}. Each is taken to be the median of its "
             "rate's estimable yearly values or, if there are none, the value before it."

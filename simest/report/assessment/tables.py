@@ -36,21 +36,15 @@ from simest.variables import RATES, VARIABLES
 
 Fits = Sequence[FittedModel]
 
-_SYMBOLS = {
-    "calf_survival": "S<sub>j</sub>",
-    "maturity_age": "a<sub>m</sub>",
-    "p_adult": "P<sup>A</sup>",
-    "p_calf": "P<sup>C</sup>",
-}
 _RANDOM = {
     "independent": "random by year",
     "ar1": "random by year, AR(1)",
     "walk": "a random walk on the logit scale",
 }
-
-
-def symbol(quantity: str) -> Markup:
-    return Markup(_SYMBOLS.get(quantity, VARIABLES[quantity].symbol))
+_KNOWN_RECRUITS = {
+    "consistent": "Pᶜρ: catalogued as a calf, and still recognisable",
+    "as_printed": "Pᶜ(1 − ρ), as the papers print it",
+}
 
 
 def _with_error(quantity: str, cell: Estimate | None) -> str:
@@ -151,11 +145,10 @@ def estimates(fits: Fits) -> pd.DataFrame:
         if len(fits) == 1:
             cells.append(_interval(row.quantity, row.cells[0]))
         meaning = "" if row.quantity == above else VARIABLES[row.quantity].meaning
-        name = Markup("{}&nbsp;{}").format(symbol(row.quantity), dashed(row.years))
-        labels.append(Markup('<span class="symbol">{}</span>').format(name))
-        lines.append([meaning, *cells])
+        labels.append(in_words(row.name, ", "))
+        lines.append([*cells, meaning])
         above = row.quantity
-    headings = ["", *(fit.name for fit in fits), *["95% interval"] * (len(fits) == 1)]
+    headings = [*(fit.name for fit in fits), *["95% interval"] * (len(fits) == 1), "meaning"]
     return pd.DataFrame(lines, pd.Index(labels, dtype=object), headings, dtype=object)
 
 
@@ -185,9 +178,12 @@ def _aic_gap(fit: FittedModel, fits: Fits) -> str:
     return number(ranked_aic(fit) - min(ranked), 1) if len(ranked) > 1 else MISSING
 
 
-def yearly(fit: FittedModel) -> pd.DataFrame:
+def yearly(fit: FittedModel, *, numbers: bool) -> pd.DataFrame:
+    """The numbers of whales, or else the rates that change. Together they would not fit a page."""
     names = [
-        name for name in fit.result.series if name in NUMBERS or len(periods(fit.result, name)) > 1
+        name
+        for name in fit.result.series
+        if (name in NUMBERS) == numbers and (numbers or len(periods(fit.result, name)) > 1)
     ]
 
     def cell(name: str, year: int) -> str:
@@ -195,7 +191,7 @@ def yearly(fit: FittedModel) -> pd.DataFrame:
         return _marked(_with_error(name, fit.estimates.get(flat)), fit, flat)
 
     lines = [[cell(name, year) for name in names] for year in fit.counts.years]
-    headings = pd.Index([symbol(name) for name in names], dtype=object)
+    headings = list(map(in_words, names))
     return pd.DataFrame(lines, pd.Index(fit.counts.years, name="year"), headings, dtype=object)
 
 
@@ -245,15 +241,18 @@ def _definition(fit: FittedModel) -> Iterator[tuple[str, str]]:
             text = f"{years(penalty.years)} towards the mean of {years(penalty.reference)}"
             yield COMPONENTS[name], f"{text}, weight {penalty.weight:g}"
     if model.fixed:
-        yield "Fixed", ", ".join(f"{name} = {value:g}" for name, value in model.fixed.items())
+        yield (
+            "Fixed",
+            ", ".join(f"{in_words(name)} at {value:g}" for name, value in model.fixed.items()),
+        )
     if model.penalties:
-        texts = (f"{name}: {p.mean:g} ± {p.sd:g}" for name, p in model.penalties.items())
+        texts = (f"{in_words(name)}: {p.mean:g} ± {p.sd:g}" for name, p in model.penalties.items())
         yield COMPONENTS["parameter_penalties"], ", ".join(texts)
     stable = "the stages and ages of steady growth at that year's rates"
     yield "First year", stable if model.initial == "stable" else "a number for each stage"
     yield "Maturing", "at ages {} to {}".format(*model.maturity_ages)
     yield "Calves", f"female with probability {model.female_fraction:g}"
-    yield "Known share of recruits", model.recruit_split.replace("_", " ")
+    yield "Known share of recruits", _KNOWN_RECRUITS[model.recruit_split]
 
 
 def _diagnosed(fits: Fits) -> Iterator[tuple[str, Diagnostics]]:

@@ -20,6 +20,7 @@ from simest.report.assessment.minima import about_other_minima
 from simest.report.assessment.words import the
 from simest.report.catalogue import large_drop_warnings
 from simest.report.cautions import Caution, grouped
+from simest.report.trials import could_change, short_trial
 
 if TYPE_CHECKING:
     from simest.analysis.assessment.diagnostics import Diagnostics
@@ -79,7 +80,7 @@ def _from_estimates(fitted: FittedModel) -> Iterator[Caution]:
     yield from about_the_data(model, counts)
     yield from surprising_counts(fitted)
     if idle := [name for name in model.penalties if not _covers_estimate(name, counts, estimates)]:
-        names = listed(idle, most=None)
+        names = listed(map(the, idle), most=None)
         yield Caution(
             "The penalty on ", names, " moves no estimate, since the model fixes all it covers."
         )
@@ -119,7 +120,9 @@ def _assumption(fitted: FittedModel, penalty: str) -> tuple[str, str]:
     """What a sentence calls the penalty, and what it assumes."""
     model, (first, last) = fitted.model, fitted.counts.years[[0, -1]].tolist()
     if penalty == "penalties":
-        values = (f"{name} is {one.mean:g} ± {one.sd:g}" for name, one in model.penalties.items())
+        values = (
+            f"{the(name)} is {one.mean:g} ± {one.sd:g}" for name, one in model.penalties.items()
+        )
         return "A penalty on parameters", f"that {listed(values)}"
 
     def years(named: YearSet) -> str:
@@ -128,7 +131,7 @@ def _assumption(fitted: FittedModel, penalty: str) -> tuple[str, str]:
     own = getattr(model, penalty)
     assumption = f"that detection in {years(own.years)} was like that in {years(own.reference)}"
     if others := [name for name in ("presence", "visibility") if model.rate(name).is_estimated]:
-        assumption += f", {listed(others)} aside"
+        assumption += f", {listed(map(in_words, others))} aside"
     return f"The {penalty.replace('_', ' ')}", assumption
 
 
@@ -172,12 +175,13 @@ def _field_count_ratio(model: Model, counts: Counts) -> Iterator[Caution]:
         return
     both = counts.years[np.isfinite(counts.fieldwork.field_count) & counts.surveyed].tolist()
     if both:
-        ratio, years = FieldCounts.of(model, counts).ratio, year_ranges(both)
+        ratio, years = FieldCounts.of(model, counts).ratio, dashed(year_ranges(both))
         yield Caution(f"Field counts are taken to be {ratio:.2f} times the pairs, as in {years}.")
     else:
         yield Caution(
             "No year has both a field count and histories, so the counts are taken to have no "
-            "duplicates. Add such a year, or set field_count.ratio in the model."
+            "duplicates. Add such a year, or give the model their ratio to the pairs "
+            "(field_count.ratio)."
         )
 
 
@@ -194,8 +198,8 @@ def about_the_data(model: Model, counts: Counts) -> Iterator[Caution]:
         yield Caution(str(question), brief=brief, rank=0)
     if empty := counts.years[counts.surveyed & (counts.pairs == 0)].tolist():
         yield Caution(
-            f"No pairs were seen in {year_ranges(empty)}; the fit takes that as a count of 0."
-            " Give --no-survey for any of those years that had no survey."
+            f"No pairs were seen in {dashed(year_ranges(empty))}; the fit takes that as a count "
+            "of 0. Give --no-survey for any of those years that had no survey."
         )
 
 
@@ -226,11 +230,14 @@ def _from_diagnostics(found: "Diagnostics") -> Iterator[Caution]:
 
 def _from_goodness(found: "Diagnostics") -> Iterator[Caution]:
     if len(found.goodness) and (p_value := found.goodness["p_value"]["overall"]) <= POOR_FIT:
+        evidence = f"p = {p_value:.2g}"
+        if could_change(p_value, found.bootstrap_size, POOR_FIT):
+            evidence += f", from {short_trial(found.bootstrap_size, 'bootstrap catalogue')}"
         yield Caution(
             "The model fits worse than sampling variation would explain (",
-            f"p = {p_value:.2g}",
+            evidence,
             "), so its intervals may be too narrow.",
-            f"the model fits the data badly (p = {p_value:.2g})",
+            f"the model fits the data badly ({evidence})",
             rank=0,
         )
     elif len(parts := found.goodness["p_value"][1:]) and parts.min() <= POOR_FIT / len(parts):
@@ -262,7 +269,7 @@ def _from_retrospective(found: "Diagnostics") -> Iterator[Caution]:
         )
         yield Caution(start, f"{by(errors[year])} in {year}", ".", brief)
     if lost := ends.index[ends["status"] != "converged"].tolist():
-        yield Caution("Retrospective fits did not converge for ", year_ranges(lost), ".")
+        yield Caution("Retrospective fits did not converge for ", dashed(year_ranges(lost)), ".")
 
 
 def _gathered(names: list[str], counts: Counts) -> list[str]:
@@ -278,7 +285,11 @@ def _gathered(names: list[str], counts: Counts) -> list[str]:
 
 
 def _with_years_gathered(names: list[str], counts: Counts) -> str:
-    return listed(_gathered(names, counts), most=None)
+    """In words. Semicolons part the quantities if commas part the years of any."""
+    *others, last = list(map(the, _gathered(names, counts))) or [""]
+    if others and any(", " in words for words in (*others, last)):
+        return f"{'; '.join(others)}; and {last}"
+    return listed([*others, last], most=None)
 
 
 def _in_brief(names: list[str], counts: Counts) -> str:

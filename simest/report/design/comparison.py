@@ -19,6 +19,7 @@ from simest.report.design import words
 from simest.report.design.figures import MOST_ROWS, plot_errors, plot_imprecise_years
 from simest.report.design.findings import Findings
 from simest.report.design.printing import print_answer, print_headline, print_note, print_rows
+from simest.report.names import called
 
 Cell = Callable[[pd.Series], str]
 
@@ -81,7 +82,7 @@ class DesignReview:
     def _row(self, design: str) -> dict[tuple[str, str], str]:
         own = self.compared.sel(design=design).to_dataframe()
         costs = dict.fromkeys(map(words.cost, [own.cost.min(), own.cost.max()]))
-        row = {("", words.cost_heading(self.compared.attrs["unit"])): "–".join(costs)}
+        row = {("", words.cost_heading(self.compared.attrs["unit"], self.span)): "–".join(costs)}
         row["", "mothers seen"] = percent(own.mothers_seen.mean())
         if truth := self.truths.get("delta"):
             row["", "years with δ imprecise"] = percent(own.delta_vague[truth])
@@ -99,12 +100,12 @@ class DesignReview:
     def headline_note(self) -> str:
         names = {target: words.TARGET_NAMES[target] for target in self._headline_targets}
         hardest = ", ".join(
-            f"{name} under “{self.truths[key]}”"
+            f"{name} under {called(self.truths[key])}"
             for key, name in (names | {"explanation": "the cause"}).items()
             if key in self.truths
         )
         planning, compared = self.study["planning"], self.compared
-        note = f"{words.prices(planning['costs'])} {words.IMPRECISE}"
+        note = f"{words.prices(planning['costs'], self.span)} {words.IMPRECISE}"
         if hardest and compared.sizes["truth"] > 1:
             note += f" Each measure is shown under its hardest scenario: {hardest}."
         if "explanation" in self.truths:
@@ -138,7 +139,9 @@ class DesignReview:
                 console.print(f"Differences from “{self.designs[0]}”:", markup=False)
                 print_rows(self.changes().iloc[:, : len(TARGETS)], console, full=True)
         print_headline(self.headline(), console, full=full)
-        note = "Errors are under the hardest scenario; costs are illustrative. --full gives more."
+        note = (
+            f"Errors are under the hardest scenario. {words.period(self.span)} --full gives more."
+        )
         if full:
             note = " ".join([self.headline_note(), *findings.causes(), *findings.not_estimable()])
         print_note(note, console)
@@ -211,7 +214,7 @@ class DesignReview:
                 name: (scenarios[f"{name} / {self.designs[0]}"]["model"]["description"], estimator)
                 for name, estimator in compared.estimator.to_series().items()
             },
-            "drawing": plot_errors(compared, targets),
+            "drawing": plot_errors(compared, targets, self.span),
             "shown": MOST_ROWS if len(self.designs) > MOST_ROWS else None,
             "imprecise": imprecise,
             "delta_scenario": truth,

@@ -35,9 +35,9 @@ def tidy(decisions: Decisions) -> pd.DataFrame:
 
 
 def headline(decisions: Decisions, *, errors: bool) -> pd.DataFrame:
-    rows = {}
+    rows, period = {}, "{}–{}".format(*decisions.span)
     for design, row in _by_design(decisions).iterrows():
-        rows[design] = {("", "cost"): words.cost(row.mean_cost)} | {
+        rows[design] = {("cost", period): words.cost(row.mean_cost)} | {
             (title, side): _cell(
                 name, row[f"{side}_{name}"], row[f"mean_{name}_mcse"] * (errors and side == "mean")
             )
@@ -90,14 +90,15 @@ def _definition(decisions: Decisions) -> str:
 def print_decisions(decisions: Decisions, console: Console, full: bool = False) -> None:
     """Ends with the answer."""
     table, advisor = headline(decisions, errors=False), Advisor(decisions)
-    short = {"cost": table["", "cost"]} | {
+    short = {"cost": table["cost"].iloc[:, 0]} | {
         title: table[title, "mean"] + " (" + table[title, "worst"] + ")"
         for title in MEASURE_NAMES.values()
     }
     if full:
         print_rows(_by_scenario(decisions), console, full=True)
     print_rows(pd.DataFrame(short), console, full=full)
-    note = f"Means over the scenarios, with the worst in brackets. {_definition(decisions)}"
+    note = f"Means over the scenarios, with the worst in brackets. {words.period(decisions.span)}"
+    note += f" {_definition(decisions)}"
     for link in decisions.links[1:] if decisions.designs != decisions.choices else ():
         note += f" “({link})” supposes that {LINKS[link]}."
     print_note(" ".join([note, *(advisor.details() if full else ())]), console)
@@ -106,13 +107,14 @@ def print_decisions(decisions: Decisions, console: Console, full: bool = False) 
     print_answer(advisor.answer(), console)
 
 
-def decisions_page(decisions: Decisions) -> Page:
+def decisions_page(decisions: Decisions, *, figure_files: bool = True) -> Page:
     study, span, dataset = decisions.study, decisions.span, decisions.dataset
     first, planning = decisions.designs[0], study["planning"]
     return render(
         "design/decisions.html",
         title=f"Which survey for {span.first}–{span.last}?",
         subtitle=study["description"] or study["name"],
+        figure_files=figure_files,
         mixture=mixture_in(decisions.results),
         advisor=Advisor(decisions),
         definition=_definition(decisions),
@@ -124,7 +126,7 @@ def decisions_page(decisions: Decisions) -> Page:
         first=first,
         clear=CLEAR,
         replicates=int(dataset.mean_cost_n.min()),
-        prices=words.prices(planning["costs"]),
+        prices=words.prices(planning["costs"], span),
         procedure=decisions.procedure,
         other_levels=_other_levels(decisions),
         links={link: LINKS[link] for link in decisions.links},

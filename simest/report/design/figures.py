@@ -1,5 +1,6 @@
 """What each design costs and buys, and the years in which it loses sight of δ."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,12 +12,14 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 
 from simest.analysis.design.comparison import TARGETS, VAGUE_WIDTH, vague_deltas
 from simest.analysis.design.decisions import MEASURES, Decisions
+from simest.analysis.design.screening import planning_of
 from simest.analysis.design.search import Search
 from simest.analysis.performance.monte_carlo import mean
 from simest.analysis.performance.selection import Pair
 from simest.core.years import Span
 from simest.estimation.intervals import Z_95
 from simest.report.design.words import AIMS, LINKS, MEASURE_NAMES, TARGET_NAMES, cost, cost_heading
+from simest.report.names import called
 from simest.report.style import GREY, INK, MARKERS, colour, legend_above, panels, styled
 
 #: A figure with a row for each design fits a screen with this many.
@@ -71,13 +74,15 @@ def plot_frontier(search: Search, unit: str, featured: list[str]) -> Figure:
         label = f"{places[name]}: {name}" if name in places else name
         axes.plot(*table.loc[name, ["cost", "score"]], **_mark(index), markersize=7, label=label)
     _log_errors(axes, as_percent=search.settings.aim in ("calved", "abundance", "explanation"))
-    axes.set(xlabel=cost_heading(unit), ylabel=AIMS[search.settings.aim])
+    axes.set(
+        xlabel=cost_heading(unit, planning_of(search.study).span), ylabel=AIMS[search.settings.aim]
+    )
     figure.legend(loc="outside right upper")
     return figure
 
 
 def _rows_by_cost(
-    names: Sequence[str], costs: Sequence[float], unit: str, n_measures: int
+    names: Sequence[str], costs: Sequence[float], heading: str, n_measures: int
 ) -> tuple[Figure, list[Axes], list[str]]:
     """A panel of costs and an empty one for each measure; and the designs of their rows.
 
@@ -91,7 +96,7 @@ def _rows_by_cost(
     first.set_yticks(range(len(rows)), order := [name for name, _ in rows])
     first.get_yticklabels()[order.index(names[0])].set_fontweight("bold")
     first.set(xticks=[], xlim=(0, 1.4 * rows[0][1] or 1), ylim=(len(rows) - 0.4, -0.6))
-    first.set_xlabel(cost_heading(unit).replace(" (", "\n("))
+    first.set_xlabel(heading.replace(" in ", "\nin ", 1).replace(" (", "\n("))
     first.grid(False)
     for axes in others:
         axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
@@ -100,11 +105,14 @@ def _rows_by_cost(
 
 
 @styled()
-def plot_errors(compared: xr.Dataset, scenarios: dict[str, str]) -> Figure:
+def plot_errors(compared: xr.Dataset, scenarios: dict[str, str], span: Span) -> Figure:
     """A panel for each target, under the scenario named for it."""
     costs = compared.cost.mean("truth").values.tolist()
     figure, every, order = _rows_by_cost(
-        compared.design.values.tolist(), costs, compared.attrs["unit"], len(scenarios)
+        compared.design.values.tolist(),
+        costs,
+        cost_heading(compared.attrs["unit"], span),
+        len(scenarios),
     )
     for axes, (target, scenario) in zip(every, scenarios.items(), strict=True):
         cells = compared.sel(truth=scenario, design=order)
@@ -112,7 +120,9 @@ def plot_errors(compared: xr.Dataset, scenarios: dict[str, str]) -> Figure:
         label = "root mean square error, with its 95% Monte Carlo interval"
         axes.errorbar(error, range(len(order)), xerr=Z_95 * mcse, fmt="o", ms=5, label=label)
         name = "early-abortion rate δ" if target == "delta" else TARGET_NAMES[target]
-        under = f"\n(“{scenario}”)" if compared.sizes["truth"] > 1 else ""
+        under = (
+            "\n" + textwrap.fill(f"({called(scenario)})", 22) if compared.sizes["truth"] > 1 else ""
+        )
         axes.set(xlabel=f"error in\n{name}{under}", xlim=(0, None))
         axes.xaxis.set_major_formatter(_SHARE if TARGETS[target].relative else _PLAIN)
     legend_above(figure)
@@ -126,7 +136,7 @@ def plot_decisions(decisions: Decisions) -> Figure:
     figure, every, order = _rows_by_cost(
         decisions.choices,
         table.mean_cost[decisions.choices].tolist(),
-        decisions.study["planning"]["costs"]["unit"],
+        cost_heading(decisions.study["planning"]["costs"]["unit"], decisions.span),
         len(measures),
     )
     first, *other_links = decisions.links

@@ -11,8 +11,9 @@ import xarray as xr
 from simest.analysis.design.comparison import TARGETS
 from simest.analysis.design.decisions import CLEAR, FEWEST_REPLICATES
 from simest.core.years import Span
-from simest.formatting import counted, listed, percent, quoted
+from simest.formatting import counted, listed, percent
 from simest.report.design import words
+from simest.report.names import called
 
 #: The least share of an error whose saving is worth a sentence.
 _MATERIAL = 0.05
@@ -63,10 +64,10 @@ class Findings:
         loss = "and these replicates cannot tell what it loses"
         if _is_clear(table, measure)[name]:
             loss = f"for {errors[name] / first[measure]:.2f} times the error"
-        subject = f"Judged by the {aim}, {quoted(name)}"
+        subject = f"Judged by the {aim}, {called(name)}"
         if len(cheaper) > 1:
-            subject = f"Of the cheaper designs, {quoted(name)} has the lowest {aim}: it"
-        yield f"{subject} costs {saving} less than {quoted(first.name)}, {loss}."
+            subject = f"Of the cheaper designs, {called(name)} has the lowest {aim}: it"
+        yield f"{subject} costs {saving} less than {called(first.name)}, {loss}."
 
     def _improving(self) -> str:
         """The greatest clear gain, in the first measure that has one."""
@@ -82,11 +83,11 @@ class Findings:
                 )
                 gain = f"{percent(-gains[name] / error)} less {words.AIMS[target]}"
                 design = words.glossed(name, self.planning)
-                return f"The design {design} has {gain} than {quoted(first.name)}{cost}."
+                return f"The design {design} has {gain} than {called(first.name)}{cost}."
         first = self.compared.design.values[0]
         if self.compared.sizes["design"] == 1:
-            return f"The study has only the design {quoted(first)}, so there is nothing to compare."
-        return f"No design has clearly smaller errors than {quoted(first)}."
+            return f"The study has only the design {called(first)}, so there is nothing to compare."
+        return f"No design has clearly smaller errors than {called(first)}."
 
     def _blind_spot(self) -> Iterator[str]:
         if "delta" not in self.hardest:
@@ -96,7 +97,7 @@ class Findings:
         if len(blind):
             row = blind.loc[blind.delta_vague.idxmax()]
             yield (
-                f"With {quoted(row.name)}, δ is imprecise in {percent(row.delta_vague)} of years, "
+                f"With {called(row.name)}, δ is imprecise in {percent(row.delta_vague)} of years, "
                 f"and {percent(row.mothers_seen)} of the mothers are photographed."
             )
 
@@ -115,7 +116,7 @@ class Findings:
         known = [name for name, row in waits.iterrows() if row.max() == 0]
         goal = f"{self.planning['power']:.0%} power to pick the right cause"
         for scenario, row in waits.drop(known).iterrows():
-            opening = f"Under the scenario {quoted(scenario)}"
+            opening = f"Under the scenario {called(scenario)}"
             if np.isinf(row.min()):
                 said.append(f"{opening}, no design reaches {goal} by {span.last}.")
                 continue
@@ -127,7 +128,7 @@ class Findings:
             said.append(f"{opening}, reaching {goal} takes {wait}.")
         if known:
             said.append(
-                f"Under {listed(map(quoted, known))}, the surveys before {span.first} already "
+                f"Under {listed(map(called, known))}, the surveys before {span.first} already "
                 "point to the right cause, so that question does not separate the designs."
             )
         return said
@@ -142,7 +143,7 @@ class Findings:
         said = []
         for target in (name for name in TARGETS if name != "delta"):
             if len(shares := self._missing(target)):
-                designs = listed(f"{percent(it)} with {quoted(k)}" for k, it in shares.items())
+                designs = listed(f"{percent(it)} with {called(k)}" for k, it in shares.items())
                 said.append(
                     f"The share of fits in which {words.TARGET_NAMES[target]} is not estimable is "
                     f"up to {designs}. Errors leave those fits out, and so may flatter the design."
@@ -152,6 +153,7 @@ class Findings:
     def _cautions(self) -> Iterator[str]:
         if self.is_unfinished:
             yield "the study is unfinished"
+        yield from words.few_replicates(int(self.compared.cost_n.min()))
         unranked: list[str] = []
         if self._target is not None:
             errors = self._table(self._target)[f"{self._target}_rmse"]
@@ -167,7 +169,7 @@ class Findings:
 
 
 def _few(names: list[str]) -> str:
-    return listed(map(quoted, names), 3)
+    return listed(map(called, names), 3)
 
 
 def _is_clear(table: pd.DataFrame, measure: str) -> pd.Series:

@@ -11,11 +11,12 @@ from simest.analysis.design.comparison import TARGETS, UNINFORMED_ERROR
 from simest.analysis.design.screening import evaluators_of, planning_of
 from simest.analysis.design.search import Search
 from simest.core.files import write_whole
-from simest.formatting import counted, listed, percent, quoted
+from simest.formatting import counted, listed, percent
 from simest.report.design import words
 from simest.report.design.confirming import write_confirming_study
 from simest.report.design.figures import MOST_ROWS, plot_frontier
 from simest.report.design.printing import print_answer, print_headline, print_note
+from simest.report.names import called
 from simest.report.outputs import csv_text
 from simest.report.page import render
 from simest.report.terminal import print_frame
@@ -76,12 +77,12 @@ def answer(search: Search) -> list[str]:
     fieldwork = words.describe(search.designs[best], planning.span)
     across = f" {_ACROSS[settings.across]}" if len(planning.truths) > 1 else ""
     score = f"Its {words.AIMS[settings.aim]}{across} is {record(best)}"
-    first = next(iter(planning.designs))
+    first, years = next(iter(planning.designs)), "{}–{}".format(*planning.span)
     if first != best and first in search.designs and first not in _unscored(search):
-        score += f", against {record(first)} for {quoted(first)}"
+        score += f", against {record(first)} for {called(first)}"
     return [
-        f"Of {counted(len(search.designs), 'design')} tried, the best{within} is {quoted(best)}: "
-        f"fly {fieldwork}.",
+        f"Of {counted(len(search.designs), 'design')} tried for {years}, the best{within} is "
+        f"{called(best)}: fly {fieldwork}.",
         f"{score}.",
         *words.joined(_left_out(search)),
         "These figures come from expected counts, so confirm them by simulation before acting.",
@@ -95,10 +96,10 @@ def _unscored(search: Search) -> list[str]:
 
 def _left_out(search: Search) -> Iterator[str]:
     study, planning = search.study, planning_of(search.study)
-    if rules := [quoted(name) for name in planning.designs if name not in search.designs]:
+    if rules := [called(name) for name in planning.designs if name not in search.designs]:
         yield f"the ranking leaves out {listed(rules, 3)}, since a rule needs simulation"
     if unscored := _unscored(search):
-        names = listed(map(quoted, unscored), 3)
+        names = listed(map(called, unscored), 3)
         yield f"{names} could not be ranked, since the fit failed or the aim was not estimable"
     compared = [one.models for one in evaluators_of(study).values() if len(one.models) > 1]
     if compared:
@@ -115,9 +116,8 @@ def _print_tables(
         print_frame(console, short, left=(0, 3))
         console.line()
     print_headline(table, console, aim=search.settings.aim, full=full)
-    note = (
-        "Each measure is its worst over the scenarios; costs are illustrative. --full gives more."
-    )
+    period = words.period(planning_of(search.study).span)
+    note = f"Each measure is its worst over the scenarios. {period} --full gives more."
     print_note(_note(search) if full else note, console)
 
 
@@ -135,7 +135,7 @@ def _table(search: Search, featured: list[str]) -> pd.DataFrame:
         measures = search.screened.sel(design=name).to_dataframe()
         worst = measures.max(numeric_only=True)
         row = {("", "rank"): _rank(search, name)}
-        row["", words.cost_heading(planning.costs.unit)] = words.cost(worst.cost)
+        row["", words.cost_heading(planning.costs.unit, planning.span)] = words.cost(worst.cost)
         row["", "years with δ imprecise"] = percent(worst.delta_vague)
         for key in TARGETS:
             row["error in", words.TARGET_NAMES[key]] = words.error(key, worst[f"{key}_rmse"])
@@ -152,7 +152,7 @@ def _table(search: Search, featured: list[str]) -> pd.DataFrame:
 
 def _note(search: Search) -> str:
     planning = planning_of(search.study)
-    note = words.prices(planning.costs.model_dump())
+    note = words.prices(planning.costs.model_dump(), planning.span)
     note += f" Each measure is its worst over the scenarios. {words.IMPRECISE}"
     first_estimator, *_ = search.study.estimators
     probabilities = search.screened.right_explanation
@@ -164,7 +164,7 @@ def _frontier(search: Search, described: dict[str, str]) -> pd.DataFrame:
     table, aim = table[table.on_frontier].sort_values("cost"), search.settings.aim
     return pd.DataFrame(
         {
-            "illustrative cost": table.cost.map(words.cost),
+            words.cost_heading("", planning_of(search.study).span): table.cost.map(words.cost),
             words.AIMS[aim]: [words.error(aim, score) for score in table.score],
             "fieldwork": [f"Fly {described[name]}" for name in table.index],
         }

@@ -17,11 +17,12 @@ from simest.formatting import (
     listed,
     number,
     percent,
-    quoted,
     significant,
     with_error,
     year_ranges,
 )
+from simest.report.names import called
+from simest.report.trials import is_short, short_trial
 from simest.study.designs import Design
 
 TARGET_NAMES = {
@@ -60,15 +61,15 @@ def glossed(name: str, planning: Mapping[str, Any]) -> str:
     """A design's name, with its description if that is one short sentence."""
     text = (planning["designs"][name]["description"] or "").rstrip(".")
     if not text or len(text) > _LONGEST_GLOSS or re.search(r"[.?!]\s", text):
-        return quoted(name)
-    return f"{quoted(name)} ({text[0].lower() + text[1:] if text[1:2].islower() else text})"
+        return called(name)
+    return f"{called(name)} ({text[0].lower() + text[1:] if text[1:2].islower() else text})"
 
 
 def steady_reporting(advice: Iterable[str], planning: Mapping[str, Any]) -> list[str]:
     """A clause, if the advice names a design that counts strandings."""
     text = " ".join(advice)
     designs = planning["designs"].items()
-    if not any(it["strandings"]["reporting_rate"] and quoted(name) in text for name, it in designs):
+    if not any(it["strandings"]["reporting_rate"] and called(name) in text for name, it in designs):
         return []
     return [
         "the fits take the reporting rate of strandings to be steady: one that falls hides deaths"
@@ -82,6 +83,13 @@ def too_few_replicates(n: int) -> str:
     )
 
 
+def few_replicates(n: int) -> list[str]:
+    """A clause, if there are enough replicates for advice, but only the largest gaps can show."""
+    if n < FEWEST_REPLICATES or not is_short(n):
+        return []
+    return [f"this is {short_trial(n)}, which can miss a real difference"]
+
+
 def joined(clauses: Iterable[str]) -> list[str]:
     """Clauses as one sentence, or as none."""
     text = "; ".join(clauses)
@@ -92,12 +100,12 @@ def left_out_of_aic(estimators: Collection[str]) -> list[str]:
     """A clause, or none."""
     if not estimators:
         return []
-    names = listed(map(quoted, estimators), 4)
+    names = listed(map(called, estimators), 4)
     return [f"the ranking of causes leaves out {names}, whose AIC is not comparable"]
 
 
-def cost_heading(unit: str) -> str:
-    return f"illustrative cost ({unit})" if unit else "illustrative cost"
+def cost_heading(unit: str, span: Span) -> str:
+    return f"illustrative cost in {span.first}–{span.last}" + f" ({unit})" * bool(unit)
 
 
 def cost(value: float, mcse: float = math.nan) -> str:
@@ -130,13 +138,13 @@ def estimators_note(
     note = ""
     if borrowed := [truth for truth in probabilities.truth.values if truth not in own]:
         note += (
-            f" No estimator is named as correctly specified for {listed(map(quoted, borrowed))}, "
-            f"so the errors there are those of {quoted(first_estimator)} and no cause is judged; "
-            "name one in planning.explanations."
+            f" No estimator is named as correctly specified for {listed(map(called, borrowed))}, "
+            f"so the errors there are those of {called(first_estimator)} and no cause is judged; "
+            "name one under [planning], as explanations."
         )
     if alone := [truth for truth in own if probabilities.sel(truth=truth).isnull().all()]:
         note += (
-            f" No cause is judged under {listed(map(quoted, alone))}: that takes another estimator "
+            f" No cause is judged under {listed(map(called, alone))}: that takes another estimator "
             "with the same penalties, and fits that converge."
         )
     return note
@@ -162,7 +170,11 @@ def describe(design: Design, span: Span) -> str:
     return f"{when}, with {listed(extras)}" if extras else when
 
 
-def prices(costs: Mapping[str, Any]) -> str:
+def period(span: Span) -> str:
+    return f"Costs are illustrative totals for {span.first}–{span.last}."
+
+
+def prices(costs: Mapping[str, Any], span: Span) -> str:
     items = {
         "per_hour": f"a flying hour, with {costs['usual_hours']:g} to a usual flight",
         "per_flight": "a flight",
@@ -172,4 +184,4 @@ def prices(costs: Mapping[str, Any]) -> str:
     }
     priced = "; ".join(f"{costs[key]:,g} for {item}" for key, item in items.items() if costs[key])
     unit = f" ({costs['unit']})" if costs["unit"] else ""
-    return f"All costs are illustrative{unit}: {priced or 'nothing has a price'}."
+    return f"{period(span)} Prices{unit}: {priced or 'none'}."

@@ -9,7 +9,7 @@ from simest.core.files import write_whole
 from simest.formatting import in_words
 from simest.report.identifiability import figures, summary, tables
 from simest.report.outputs import IDENTIFIABILITY_FILES, check_replaceable, csv_text
-from simest.report.page import render
+from simest.report.page import code, render
 
 #: The rows of the figure that fit under the answer.
 _FIRST_SCREEN = 17
@@ -43,6 +43,7 @@ def write_identifiability(found: Identifiability, folder: str | Path, subject: s
     """
     check_replaceable(Path(folder), IDENTIFIABILITY_FILES)
     rows = tables.grouped(found, by_year=True)
+    keys = pd.Series(list(map(code, rows["name"])), rows.index, object)
     rivals = rows["confounded_with"]
     main = tables.main_rows(found, _FIRST_SCREEN)
     is_cut = len(tables.main_rows(found, _FIRST_SCREEN + 1)) > len(main)
@@ -51,7 +52,7 @@ def write_identifiability(found: Identifiability, folder: str | Path, subject: s
         title="What the data can determine",
         subtitle=subject,
         found=found,
-        parameters=tables.parameter_table(rows).assign(**{"name in files": rows["name"]}),
+        parameters=tables.parameter_table(rows).assign(**{"name in files": keys}),
         rivals=rivals[rivals != ""].to_frame("confounded with"),
         main=main,
         shown="the least well determined estimates" if is_cut else "the main estimates",

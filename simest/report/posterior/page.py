@@ -24,6 +24,7 @@ from simest.report.kinds import of_kind
 from simest.report.outputs import PAGE_MARK, check_replaceable, csv_text, first_line
 from simest.report.page import render
 from simest.report.posterior import summary
+from simest.report.posterior.priors import priors_table
 from simest.report.style import GREY, colour, legend_above, panels, styled
 from simest.variables import ABUNDANCE, RATES
 
@@ -56,11 +57,10 @@ def write_posterior(sampled: SampledModel, folder: Path, draws: int, seed: int) 
     save_posterior(sampled, warnings, stored)
     write_whole(table, csv_text(sampled.to_frame().reset_index(), "%.6g"))
     write_conditioned(sampled.conditioned(draws, seed), model, ())
-    sides = {"prior": "prior_", "posterior": "", "Laplace fit": "laplace_"}
+    sides = {"posterior": "", "Laplace fit": "laplace_", "prior": "prior_"}
     compared = pd.DataFrame(
         {side: rows.apply(summary.with_interval, axis=1, args=(it,)) for side, it in sides.items()}
     ).join(summary.estimates_table(sampled)[["ess", "R-hat"]])
-    priors = {key: f"{low:g} to {high:g}" for key, (low, high) in sampled.draws.prior.stated}
     about = catalogue_in_words(sampled.fit.counts).replace("-", "–")
     html = render(
         "posterior.html",
@@ -70,8 +70,8 @@ def write_posterior(sampled: SampledModel, folder: Path, draws: int, seed: int) 
         cautions=warnings,
         sampling=summary.sampling_in_words(sampled),
         against_laplace=summary.against_laplace(sampled),
-        compared=compared.rename(index=row_title),
-        priors=pd.Series(priors, name="95% range").rename_axis("key").to_frame(),
+        compared=compared.rename(index=row_title, columns={"ess": "effective sample size"}),
+        priors=priors_table(sampled.draws.prior),
         negligible=(NEGLIGIBLE, NEGLIGIBLE_DEATHS) if len(sampled.causes) else None,
         has_penalties=bool(sampled.fit.model.penalties),
         brief=summary.brief_table(sampled).pipe(_in_words),

@@ -38,11 +38,8 @@ from simest.report.assessment.warnings import about_the_data, about_the_dropped,
 from simest.report.assessment.words import rate_writer, row_title, the
 from simest.report.cautions import Caution, take_care
 from simest.report.terminal import print_frame, table_lines
-from simest.variables import ABUNDANCE, CAUSES, RATES, VARIABLES
+from simest.variables import ABUNDANCE, CAUSE_OF_RATE, CAUSES, RATES, VARIABLES
 
-CAUSE_WORDS = {cause.rate: cause.words for cause in CAUSES.values()} | {
-    "presence": "absences from the coast"
-}
 #: A rate with more values than this is left to the figures and the CSV file.
 _MOST_VALUES = 10
 #: A posterior this wide and moved this little, as shares of the prior's width, is mostly the prior.
@@ -147,7 +144,7 @@ def answer(sampled: SampledModel) -> list[str]:
     model, causes, sentences = f"the model {quoted(sampled.name)}", sampled.causes, []
     if len(causes):
         shares = (
-            f"{_probability(row.posterior)} for {CAUSE_WORDS[rate]} "
+            f"{_probability(row.posterior)} for {CAUSE_OF_RATE[rate]} "
             f"(prior {_probability(row.prior)})"
             for rate, row in causes.iterrows()
         )
@@ -253,7 +250,7 @@ def _doubts(sampled: SampledModel) -> Iterator[Caution]:
     if not (rhat := sampled.estimates[highest].rhat) < MOST_RHAT:
         yield Caution(
             "The chains, or their halves, disagree: R-hat is ",
-            f"{rhat:.3f} for {highest}",
+            f"{rhat:.3f} for {the(highest)}",
             f", and should be under {MOST_RHAT}. Raise --samples; if it stays high, the posterior "
             "may have two modes.",
             "the sampler may not have converged",
@@ -262,7 +259,7 @@ def _doubts(sampled: SampledModel) -> Iterator[Caution]:
     if (ess := sampled.estimates[least].ess) < LEAST_ESS:
         yield Caution(
             "The effective sample size is ",
-            f"{ess:,.0f} for {least}",
+            f"{ess:,.0f} for {the(least)}",
             f", and should be {LEAST_ESS} or more, so the ends of the intervals are rough. "
             "Raise --samples.",
             "there are too few draws to trust the intervals",
@@ -282,7 +279,7 @@ def _doubts(sampled: SampledModel) -> Iterator[Caution]:
     if names := [name for name in outside if split_name(name)[0] not in sampled.causes.index]:
         yield Caution(
             "The posterior median is outside the prior’s 95% range for ",
-            listed(names),
+            listed(map(the, names)),
             ". If that prior does not suit this population, change it under [priors] in a model "
             "file.",
             "a prior is at odds with the data",

@@ -11,7 +11,14 @@ from matplotlib.ticker import PercentFormatter
 from rich.console import Console
 
 from simest.analysis.record.figures import Figure, on_scale
-from simest.analysis.record.plausibility import IMPLAUSIBLE, PLAUSIBLE, TOO_WIDE, WIDE, Plausibility
+from simest.analysis.record.plausibility import (
+    IMPLAUSIBLE,
+    LEVEL,
+    PLAUSIBLE,
+    TOO_WIDE,
+    WIDE,
+    Plausibility,
+)
 from simest.core.files import write_whole
 from simest.formatting import counted, dashed, in_words, number, quoted, year_ranges
 from simest.report.design.words import joined
@@ -19,6 +26,7 @@ from simest.report.outputs import PLAUSIBILITY_FILES, check_replaceable, csv_tex
 from simest.report.page import flagged, render
 from simest.report.style import GREY, INK, colour, legend_above, panels, styled
 from simest.report.terminal import print_frame
+from simest.report.trials import could_change, is_short, short_trial
 
 _COUNTS = {
     "field_counts": "field count in",
@@ -51,7 +59,7 @@ _AXIS = 8
 def label(figure: Figure) -> str:
     if figure.kind == "count":
         return f"{_COUNTS[figure.group]} {figure.year}"
-    words = in_words(figure.name).replace("_", " ")
+    words = in_words(figure.name)
     return {"se": f"SE of {words}", "difference": f"{words}, less {figure.less}"}.get(
         figure.kind, words
     )
@@ -65,14 +73,18 @@ def answer(found: Plausibility) -> list[str]:
     """At most five sentences: the joint verdict, the misses, and what was not tested."""
     judged = found.judged
     missed, wide = (judged["verdict"] == "missed").sum(), (judged["spread"] > WIDE).sum()
+    evidence, size = f"joint p = {number(found.p_value)}", len(found.simulated)
+    if is_short(size):
+        evidence += f", from {short_trial(size, 'catalogue')}"
+        evidence += "; a longer one could change this" * could_change(found.p_value, size, LEVEL)
     sentences = [
-        f"{_VERDICTS[found.verdict]} (joint p = {number(found.p_value)}).",
+        f"{_VERDICTS[found.verdict]} ({evidence}).",
         f"Of {counted(len(judged), 'published value')}, {missed} {'lies' if missed == 1 else 'lie'}"
-        f" outside the 95% range of {len(found.simulated):,} simulated catalogues; sampling "
+        f" outside the 95% range of {size:,} simulated catalogues; sampling "
         f"variation alone would put about {0.05 * len(judged):.0f} there.",
     ]
     if outside := len(found.outside_unjudged):
-        why = found.record.why_not_judged.rstrip(".") or "the record lists them under not_judged"
+        why = found.record.why_not_judged.rstrip(".") or "the record says not to judge them"
         sentences.append(
             f"{counted(outside, 'other value')} {'lies' if outside == 1 else 'lie'} outside too, "
             f"but the verdict leaves {'it' if outside == 1 else 'them'} out, because {why}."
@@ -156,7 +168,9 @@ def json_object(found: Plausibility) -> dict[str, Any]:
     }
 
 
-def write_plausibility(found: Plausibility, folder: Path, subject: str) -> Path:
+def write_plausibility(
+    found: Plausibility, folder: Path, subject: str, *, figure_files: bool = True
+) -> Path:
     check_replaceable(folder, PLAUSIBILITY_FILES)
     table, record = figure_table(found), found.record
     table["verdict"] = pd.Series(
@@ -170,6 +184,7 @@ def write_plausibility(found: Plausibility, folder: Path, subject: str) -> Path:
         "plausibility.html",
         title="Could this operating model have given the record?",
         subtitle=subject,
+        figure_files=figure_files,
         sentences=answer(found),
         n_catalogues=len(found.simulated),
         wide=WIDE,

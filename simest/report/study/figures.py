@@ -34,7 +34,7 @@ from simest.core.years import split_name
 from simest.estimation.intervals import Z_95
 from simest.formatting import in_words, percent
 from simest.report.assessment.words import row_title
-from simest.report.study.sentences import setting_in_words
+from simest.report.names import readable, setting_in_words
 from simest.report.style import (
     GREY,
     INK,
@@ -339,7 +339,7 @@ def _power_curves(table: pd.DataFrame, level: float) -> Figure:
         rows = rows.sort_values("swept_value")
         style = line(index)
         style["marker"] = MARKERS[index % len(MARKERS)]
-        label = f"{curve}: {test}" if several else curve
+        label = wrapped(f"{curve}: {test}" if several else curve, 50)
         axes.errorbar(rows.swept_value, rows.rate, rows.reach, label=label, elinewidth=0.8, **style)
     axes.axhline(level, color=GREY, linestyle=":")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
@@ -415,6 +415,7 @@ def plot_correlations(correlations: xr.Dataset) -> Figure:
 
 def wrapped(name: str, width: int, most: int = 2) -> str:
     """On `most` lines or fewer, so that a long name cannot squeeze a figure to nothing."""
+    name = readable(name)
     lines = textwrap.wrap(name, width, break_on_hyphens=" " not in name)
     return "\n".join(lines if len(lines) <= most else [*lines[: most - 1], "…" + name[1 - width :]])
 
@@ -461,7 +462,7 @@ def heat_map(
     numbers = values.to_numpy(float)
     image = axes.imshow(numbers, colours, aspect="auto", interpolation="none", clim=limits)
     upright = values.shape[1] > 9
-    columns = [wrapped(name, 32 if upright else 14) for name in values.columns]
+    columns = [wrapped(name, 32) if upright else wrapped(name, 14, 6) for name in values.columns]
     axes.set_xticks(range(len(columns)), columns, rotation=90 * upright, fontsize=8)
     label_rows(axes, values.index)
     axes.grid(False)

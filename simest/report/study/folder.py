@@ -20,6 +20,7 @@ from simest.report.design.decisions import decisions_page, print_decisions, tidy
 from simest.report.outputs import STUDY_FILES, check_replaceable, csv_text
 from simest.report.study.page import study_page
 from simest.report.study.terminal import print_outcomes, print_review
+from simest.study.storage.results import RESULTS
 from simest.study.sweeps import as_text
 
 REPORT = "report.html"
@@ -36,23 +37,33 @@ _BY_YEAR = [
 
 
 def publish(
-    results: xr.Dataset, folder: str | Path, console: Console | None = None, *, full: bool = False
+    results: xr.Dataset,
+    folder: str | Path,
+    console: Console | None = None,
+    *,
+    full: bool = False,
+    figure_files: bool = True,
 ) -> None:
     """Write report.html and the CSV summaries to a folder, and print the answer."""
     review, folder = Review(results), Path(folder)
     check_replaceable(folder, STUDY_FILES)
-    written = f"The report is {folder / REPORT}, with CSV files and figures beside it."
+    written = (
+        f"The report is {folder / REPORT}, with CSV files{' and figures' * figure_files} beside it."
+    )
     if stored_procedure(results):
         decisions = Decisions(review.results)
         _write_tables({"decisions.csv": tidy(decisions), "failures.csv": review.failures}, folder)
-        decisions_page(decisions).write(folder / REPORT)
+        decisions_page(decisions, figure_files=figure_files).write(folder / REPORT)
         if console is not None:
             console.print(Text(written), soft_wrap=True)
             print_decisions(decisions, console, full=full)
         return
     designs = DesignReview(review.results) if stored_planning(review.results) else None
     write_summaries(review, folder, designs.tidy() if designs else None)
-    study_page(review, designs).write(folder / REPORT)
+    page = study_page(
+        review, designs, figure_files=figure_files, is_stored=(folder / RESULTS).exists()
+    )
+    page.write(folder / REPORT)
     if console is not None and designs:
         print_outcomes(review, console, full=full)
         console.print(Text(written), soft_wrap=True)

@@ -14,6 +14,7 @@ from simest.analysis.performance.review import MOST_PAIRS, Review
 from simest.analysis.performance.sweeps import CURVE, Sweep
 from simest.estimation.intervals import Z_95
 from simest.formatting import in_words, percent
+from simest.report.names import setting_in_words
 from simest.report.study.figures import (
     heat_map,
     label_rows,
@@ -22,7 +23,7 @@ from simest.report.study.figures import (
     wrapped,
 )
 from simest.report.study.findings import Topic
-from simest.report.study.sentences import judged, setting_in_words
+from simest.report.study.sentences import judged
 from simest.report.study.tables import doubtful
 from simest.report.style import GREY, INK, MARKERS, colour, legend_above, panels, styled
 from simest.variables import CAUSES, VARIABLES
@@ -109,7 +110,7 @@ def _sweep(review: Review) -> Headline:
     assert review.sweep is not None
     words = in_words(review.sweep.points.label.iloc[0])
     caption = (
-        f"Estimates of {words}. Left: their median, and the range that holds 90% of them. "
+        f"Estimates of {words}: first, their median and the range that holds 90% of them. "
         "The bars are 95% Monte Carlo intervals."
     )
     if review.asked_about != [review.sweep.points.quantity.iloc[0]]:

@@ -10,8 +10,9 @@ from simest.analysis.design.comparison import under_design
 from simest.analysis.performance.measures import PAIR, delta_correlations, has_truth
 from simest.analysis.performance.review import Review
 from simest.analysis.performance.selection import entries, replicates_left_out
-from simest.formatting import MISSING, counted, in_words, percent, quoted, significant, with_error
+from simest.formatting import MISSING, counted, in_words, percent, significant, with_error
 from simest.report.design.comparison import DesignReview
+from simest.report.names import called, readable
 from simest.report.page import Page, flagged, render
 from simest.report.study.figures import draw_coverage, plot_confusion, plot_correlations, plot_power
 from simest.report.study.findings import Topic, answer, question, said
@@ -34,8 +35,17 @@ Values = dict[str, Any]
 _MOST_ROWS = 40
 
 
-def study_page(whole: Review, designs: DesignReview | None = None) -> Page:
-    """A study with designs opens with them, and most other sections look at the first alone."""
+def study_page(
+    whole: Review,
+    designs: DesignReview | None = None,
+    *,
+    figure_files: bool = True,
+    is_stored: bool = False,
+) -> Page:
+    """A study with designs opens with them, and most other sections look at the first alone.
+
+    `is_stored` says that results.nc is beside the page.
+    """
     review = Review(under_design(whole.results, designs.designs[0])) if designs else whole
     topic = None if designs else question(review)
     # In page order: the values for templates/study/NAME.html, or None to be left out.
@@ -54,6 +64,8 @@ def study_page(whole: Review, designs: DesignReview | None = None) -> Page:
         "study/page.html",
         title="Simulation study" if name == "study" else f"Study: {name}",
         subtitle=review.description,
+        figure_files=figure_files,
+        is_stored=is_stored,
         mixture=mixture_in(whole.results),
         designs=designs and designs.values(),
         opening=topic and opening(review, topic),
@@ -181,7 +193,7 @@ def _leakage(table: pd.DataFrame) -> pd.DataFrame:
         lines[pair] = {
             "true δ": significant(row.true_delta, 0.1),
             "estimated δ": with_error(row.apparent, row.apparent_mcse),
-            "compared with": row.reference if compared else MISSING,
+            "compared with": readable(row.reference) if compared else MISSING,
             "excess δ": with_error(row.excess, row.excess_mcse, signed=True)
             if compared
             else MISSING,
@@ -231,8 +243,8 @@ def fits(review: Review) -> Values:
             "fits": kind.fits,
             "outcome": kind.status.replace("_", " "),
             "message": kind.message + " (or the like)" * kind.alike,
-            "where": f"first in replicate {kind.replicate} of {quoted(kind.estimator)} fitted to "
-            f"{quoted(kind.scenario)}"
+            "where": f"first in replicate {kind.replicate} of {called(kind.estimator)} fitted to "
+            f"{called(kind.scenario)}"
             + f", and in {counted(kind.pairs - 1, 'other pair')}"
             * (kind.pairs > 1),
         }

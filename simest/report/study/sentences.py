@@ -1,6 +1,5 @@
 """What a study found on each topic. Each item is one sentence, and the main one comes first."""
 
-import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -9,7 +8,6 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from simest.analysis.design.decisions import FEWEST_REPLICATES
 from simest.analysis.performance.measures import (
     PAIR,
     delta_correlations,
@@ -24,9 +22,11 @@ from simest.analysis.performance.selection import (
     without_delta,
 )
 from simest.analysis.performance.sweeps import CURVE
-from simest.formatting import counted, in_words, listed, percent, quoted, significant, with_error
+from simest.formatting import counted, in_words, listed, percent, significant, with_error
+from simest.report.names import called, setting_in_words
+from simest.report.trials import is_short, short_trial
 from simest.study.storage.provenance import mixture_in
-from simest.variables import CAUSES, VARIABLES
+from simest.variables import CAUSES
 
 #: The power that is usually asked of a test.
 GOOD_POWER = 0.8
@@ -36,16 +36,6 @@ _MOST_NAMED = 3
 MATCHING = "a matching model (one that frees just the rates that change)"
 #: The share of fits that must be unable to estimate a quantity for the answer to say so.
 _NOTABLE = 0.05
-#: Keys that are often swept, and are not quantities.
-_SETTINGS = {
-    "survey.calf_share": "the share of female calves catalogued",
-    "survey.effort": "the survey effort",
-    "scale": "the relative size of the population",
-    "last_year": "the last year of surveys",
-    "late_penalty.weight": "the weight of the late penalty",
-    "early_penalty.weight": "the weight of the early penalty",
-    "female_fraction": "the share of calves taken to be female",
-}
 
 
 def _rows(analysis: xr.Dataset) -> pd.DataFrame:
@@ -61,17 +51,7 @@ def _span(shares: pd.Series) -> str:
 
 
 def fitted(scenario: str, estimator: str) -> str:
-    return f"when the estimator {quoted(estimator)} is fitted to the scenario {quoted(scenario)}"
-
-
-def setting_in_words(key: str, axis: str = "scenario") -> str:
-    """A swept key, such as delta.2014-2019."""
-    if key in _SETTINGS:
-        return _SETTINGS[key]
-    name, _, years = key.removeprefix("survey.").partition(".")
-    if axis == "scenario" and name in VARIABLES and re.fullmatch(r"[\d-]*", years):
-        return f"the true {in_words(f'{name}[{years}]' if years else name)}"
-    return f"the {axis}’s setting {key}"
+    return f"when the estimator {called(estimator)} is fitted to the scenario {called(scenario)}"
 
 
 def defining_once(said: list[str]) -> list[str]:
@@ -90,8 +70,8 @@ def tests_of_causes(review: Review) -> Iterator[str]:
     rows = _rows(review.cause_power)
 
     def case(row: Any) -> str:
-        by = f" by {quoted(row.estimator)}" * (rows.estimator.nunique() > 1)
-        return f"{CAUSES[row.cause].words} in the scenario {quoted(row.scenario)}{by}"
+        by = f" by {called(row.estimator)}" * (rows.estimator.nunique() > 1)
+        return f"{CAUSES[row.cause].words} in the scenario {called(row.scenario)}{by}"
 
     if len(acting := rows[rows.power_n > 0]):
         good, worst = (acting.power >= GOOD_POWER).sum(), acting.loc[acting.power.idxmin()]
@@ -154,13 +134,13 @@ def _wins_of_matching(ranked: pd.DataFrame) -> pd.DataFrame:
 def _usual_winners(best: pd.DataFrame) -> str:
     if len(best) <= _MOST_NAMED:
         cases = (
-            f"{quoted(row.estimator)} in {_rate(row, 'wins')} of replicates of the scenario "
-            f"{quoted(row.scenario)}"
+            f"{called(row.estimator)} in {_rate(row, 'wins')} of replicates of the scenario "
+            f"{called(row.scenario)}"
             for row in best.itertuples()
         )
         return f"AIC picks the estimator {', and '.join(cases)}."
     times = best.estimator.value_counts().items()
-    cases = (f"{quoted(name)} in {count}" for name, count in times)
+    cases = (f"{called(name)} in {count}" for name, count in times)
     return (
         f"Of the {counted(best.scenario.nunique(), 'scenario')}, AIC most often picks the "
         f"estimator {listed(cases, _MOST_NAMED + 1)}."
@@ -173,8 +153,8 @@ def _hardest_choice(own: pd.Series, ranked: pd.DataFrame) -> str:
     ]
     other = others.loc[others.wins.idxmax()]
     return (
-        f"In the scenario {quoted(own.scenario)} it picks a matching model in only "
-        f"{_rate(own, 'wins')} of replicates, and {quoted(other.estimator)} in "
+        f"In the scenario {called(own.scenario)} it picks a matching model in only "
+        f"{_rate(own, 'wins')} of replicates, and {called(other.estimator)} in "
         f"{percent(other.wins)}."
     )
 
@@ -189,8 +169,8 @@ def false_winner(review: Review) -> Iterator[str]:
     if len(rows) and len(rows := rows[rows.scenario.isin(without_delta(review.results))]):
         worst = rows.loc[rows.wins.idxmax()]
         yield (
-            f"AIC can mislead: the scenario {quoted(worst.scenario)} has no early abortions, yet "
-            f"{quoted(worst.estimator)}, which estimates them, has the lowest AIC in "
+            f"AIC can mislead: the scenario {called(worst.scenario)} has no early abortions, yet "
+            f"{called(worst.estimator)}, which estimates them, has the lowest AIC in "
             f"{_rate(worst, 'wins')} of replicates."
         )
 
@@ -204,12 +184,12 @@ def unranked(ranking: xr.Dataset) -> Iterator[str]:
         name, why = list(reasons.items())[-1]
         yield (
             "No two of these estimators can be ranked by AIC; for example, "
-            f"{quoted(name)} cannot because {why}."
+            f"{called(name)} cannot because {why}."
         )
         return
     alike: dict[str, list[str]] = {}
     for name, why in reasons.items():
-        alike.setdefault(why, []).append(quoted(name))
+        alike.setdefault(why, []).append(called(name))
     clauses = [
         f"{names[0]}, because {why}"
         if len(names) == 1
@@ -239,10 +219,10 @@ def power_of_test(review: Review) -> Iterator[str]:
         yield (
             f"{test} gives false positives (type I errors) in {'up to ' * (len(none) > 1)}"
             f"{_rate(worst, rate)} of replicates where there are no early abortions, in the "
-            f"scenario {quoted(worst.scenario)}; it is meant to give {percent(level)}."
+            f"scenario {called(worst.scenario)}; it is meant to give {percent(level)}."
         )
     first = rows.iloc[0]
-    compares = f"It compares the estimator {quoted(first.estimator)} with {quoted(first.against)}"
+    compares = f"It compares the estimator {called(first.estimator)} with {called(first.against)}"
     if calibrated:
         yield f"{compares}, with a threshold found by simulating a scenario with δ = 0."
     else:
@@ -267,7 +247,7 @@ def _power(real: pd.DataFrame, rate: str) -> str:
 
     curve, setting = curve.sort_values("swept_value"), setting_in_words(curve.swept_key.iloc[0])
     if real.curve.nunique() > 1:
-        setting += f" of {quoted(curve.curve.iloc[0])}"
+        setting += f" of {called(curve.curve.iloc[0])}"
     good = (curve[rate] >= GOOD_POWER).to_numpy()
     if len(crossings := np.flatnonzero(np.diff(good))):
         weak, strong = curve.iloc[crossings[0] : crossings[0] + 2].sort_values(rate).itertuples()
@@ -333,17 +313,16 @@ def bias_and_coverage(review: Review) -> Iterator[str]:
         yield "Every true value is on a bound, where bias and coverage cannot be judged as usual."
         return
     several, matched = len(review.fits) > 1, review.is_matched(rows)
-    parts = {"": rows}
+    parts = {"Estimates": rows}
     if matched.any() and not matched.all():
-        parts = {f"with {MATCHING}, ": rows[matched], "with another model, ": rows[~matched]}
-    yield _sentence(f"{whose}{_bias(own, several)}" for whose, own in parts.items())
-    clauses = [
-        f"{whose}{_coverage(own, several)}"
-        for whose, every in parts.items()
-        if len(own := every[every.coverage_n >= ENOUGH])
-    ]
-    if clauses:
-        yield _sentence(clauses)
+        parts = {
+            f"With {MATCHING}, estimates": rows[matched],
+            "With another model, estimates": rows[~matched],
+        }
+    for whose, own in parts.items():
+        yield f"{whose} {_bias(own, several)}."
+        if len(covered := own[own.coverage_n >= ENOUGH]):
+            yield f"{_coverage(covered, several)}."
     rows = review.featured
     usable = rows[(rows.not_estimable > 0) & has_truth(rows)].groupby("quantity", sort=False).bias_n
     if unjudged := [in_words(name) for name, fits in usable if fits.min() < ENOUGH]:
@@ -355,22 +334,21 @@ def bias_and_coverage(review: Review) -> Iterator[str]:
         yield from _not_estimable(rows[rows.not_estimable >= _NOTABLE])
 
 
-def _sentence(clauses: Iterable[str]) -> str:
-    text = "; ".join(clauses)
-    return f"{text[0].upper()}{text[1:]}."
+def _pair(row: pd.Series) -> str:
+    return f" (scenario {called(row.scenario)}, estimator {called(row.estimator)})"
 
 
 def _bias(rows: pd.DataFrame, several: bool) -> str:
     among = counted(rows.quantity.nunique(), "quantity", "quantities")
     if (biased := rows[is_biased(rows)]).empty:
-        return f"estimates of {among} show no clear bias"
+        return f"of {among} show no clear bias"
     worst = biased.loc[(biased.bias.abs() / biased.empirical_se).idxmax()]
     mean, truth = (significant(worst[f"mean_{v}"], abs(worst.bias)) for v in ("estimate", "truth"))
     count = biased.quantity.nunique()
     return (
-        f"estimates are clearly biased for {count} of {among}"
+        f"are clearly biased for {count} of {among}"
         f"{', most of all' if count > 1 else ':'} {in_words(worst.label)}, with a mean of "
-        f"{mean} for a true {truth}" + f" {fitted(worst.scenario, worst.estimator)}" * several
+        f"{mean} for a true {truth}" + _pair(worst) * several
     )
 
 
@@ -378,7 +356,7 @@ def _coverage(rows: pd.DataFrame, several: bool) -> str:
     short = rows[is_undercovered(rows)]
     worst = rows.loc[(short if len(short) else rows).coverage.idxmin()]
     lowest = f"{_rate(worst, 'coverage')}, for {in_words(worst.label)}"
-    lowest += f" {fitted(worst.scenario, worst.estimator)}" * several
+    lowest += _pair(worst) * several
     if len(short):
         how_many = counted(short.quantity.nunique(), "quantity", "quantities")
         verdict = f"clearly too low for {how_many}, falling to {lowest}"
@@ -386,7 +364,7 @@ def _coverage(rows: pd.DataFrame, several: bool) -> str:
         verdict = f"as low as {lowest}, but it takes more replicates to tell that from chance"
     else:
         verdict = f"nowhere below {lowest}"
-    return f"the coverage of 95% intervals is {verdict}"
+    return f"The coverage of their 95% intervals is {verdict}"
 
 
 def precision(review: Review) -> Iterator[str]:
@@ -396,9 +374,9 @@ def precision(review: Review) -> Iterator[str]:
 
     def case(row: pd.Series) -> str:
         if rows.estimator.nunique() == 1:
-            return f"in the scenario {quoted(row.scenario)}"
+            return f"in the scenario {called(row.scenario)}"
         if rows.scenario.nunique() == 1:
-            return f"with the estimator {quoted(row.estimator)}"
+            return f"with the estimator {called(row.estimator)}"
         return fitted(row.scenario, row.estimator)
 
     yield (
@@ -479,9 +457,8 @@ def nothing_to_judge(review: Review) -> Iterator[str]:
 
 
 def too_few(review: Review) -> Iterator[str]:
-    if (most := int(review.fits.converged.max())) < FEWEST_REPLICATES:
-        fits = counted(most, "replicate")
-        yield f"With only {fits}, these figures are rough."
+    if is_short(most := int(_run(review).max())):
+        yield f"This is {short_trial(most)}, so these figures are rough."
 
 
 def unfinished(review: Review) -> Iterator[str]:
@@ -499,8 +476,8 @@ def lost_fits(review: Review) -> Iterator[str]:
     if not (lost := run - fits.converged).any():
         return
     worst = (lost / run).idxmax()
-    most = f"; most affected is {quoted(fits.estimator[worst])} fitted to "
-    most += f"{quoted(fits.scenario[worst])}, with {lost[worst]:,} of {run[worst]:,}"
+    most = f"; most affected is {called(fits.estimator[worst])} fitted to "
+    most += f"{called(fits.scenario[worst])}, with {lost[worst]:,} of {run[worst]:,}"
     yield (
         f"Of {counted(run.sum(), 'fit')}, {fits.failed.sum():,} failed and "
         f"{fits.not_converged.sum():,} did not converge, and no measure includes them"

@@ -26,7 +26,8 @@ NOTES = {
 def measure_cells(row: Any) -> list[str]:
     """Under HEADINGS, for one row of the headline table."""
     coverage = "fixed" if row.fixed else percent(row.coverage, row.coverage_mcse)
-    fits = f"{row.coverage_n}/" * (0 < row.coverage_n < row.bias_n) + str(row.bias_n)
+    given = row.bias_n or row.mean_estimate_n  # an estimate with no true value has no bias
+    fits = f"{row.coverage_n}/" * (0 < row.coverage_n < given) + str(given)
     return [
         significant(row.mean_truth),
         "not estimable"

@@ -26,6 +26,7 @@ from simest.analysis.performance.selection import (
 )
 from simest.core.array_types import Floats
 from simest.formatting import in_words, significant
+from simest.report.names import readable
 from simest.report.study.tables import NOTES, measure_cells
 from simest.variables import LIFE_CYCLE_RATES, RATES, VARIABLES
 
@@ -100,13 +101,16 @@ def _opening(rows: pd.DataFrame, wanted: pd.Series | None) -> pd.Series:
 
 def _described(review: Review, axis: str, names: list[str]) -> list[dict[str, str]]:
     stored = entries(review.results, axis)
-    return [{"name": n, "about": stored[n]["model"].get("description") or ""} for n in names]
+    return [
+        {"name": readable(n), "about": stored[n]["model"].get("description") or "", "key": n}
+        for n in names
+    ]
 
 
 def _quantity(name: str, yearly: bool) -> dict[str, Any]:
     about = VARIABLES[name].meaning if name in VARIABLES else ""
-    about = f"{about} (“{name}” in files)" if about else ""
-    return {"name": in_words(name), "about": about, "yearly": yearly, "share": name in RATES}
+    words = {"name": in_words(name), "about": about, "key": name}
+    return words | {"yearly": yearly, "share": name in RATES}
 
 
 def _cells(row: Any) -> list[str]:

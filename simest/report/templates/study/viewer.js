@@ -63,7 +63,7 @@
   // Layers are bands, as [year, low, high], and lines, as [year, value]. A gap breaks them.
   function chart(parent, { title, height, layers, line, include = [], unit = "" }) {
     // A unit is a pixel, so that text has the same size on any screen.
-    const width = Math.round(parent.clientWidth);
+    const width = Math.max(parent.clientWidth, 200);
     const svg = add(parent, "svg", { viewBox: `0 0 ${width} ${height}`, role: "img" });
     svg.setAttribute("aria-label", title);
     const years = layers[0].points.map(([year]) => year);
@@ -184,7 +184,14 @@
     for (const id of ["estimates", "measures", "rows", "year"]) $(id).replaceChildren();
     for (const year of years) $("year").add(new Option(year, year));
     for (const key of [...PICKS, "year", "compare"]) $(key).value = state[key];
-    for (const key of PICKS) $(`${key}-about`).textContent = data[key][state[key]].about;
+    for (const axis of PICKS) {
+      const [{ name, about, key }, note] = [data[axis][state[axis]], $(`${axis}-about`)];
+      note.textContent = about;
+      if (key === name) continue;
+      note.append(" (");
+      add(note, "code", {}, key);
+      note.append(" in files)");
+    }
     $("year").disabled = $("yearly").hidden = !years.length;
     if (years.length) drawYears(rows, quantity);
     drawTable(quantity);
@@ -193,16 +200,16 @@
   // The reader's choices go in the address, by name, so that a reload or a link keeps them.
   function pick(changes) {
     choose(changes);
-    const names = PICKS.map((key) => [key, data[key][state[key]].name]);
+    const names = PICKS.map((axis) => [axis, data[axis][state[axis]].key]);
     const kept = new URLSearchParams([...names, ["year", state.year], ["compare", state.compare]]);
     history.replaceState(null, "", `#${kept}`);
   }
 
   function inAddress() {
     const [given, found] = [new URLSearchParams(location.hash.slice(1)), {}];
-    for (const key of PICKS) {
-      const index = data[key].findIndex(({ name }) => name === given.get(key));
-      if (index >= 0) found[key] = index;
+    for (const axis of PICKS) {
+      const index = data[axis].findIndex(({ key }) => key === given.get(axis));
+      if (index >= 0) found[axis] = index;
     }
     if (Number(given.get("year"))) found.year = Number(given.get("year"));
     if (["scenario", "estimator"].includes(given.get("compare"))) found.compare = given.get("compare");
