@@ -7,17 +7,26 @@ from contextlib import contextmanager
 
 import pytest
 
+from tests.page_checks import faults
+
 #: A laptop's window.
 SCREEN = {"width": 1280, "height": 800}
 
 
-@contextmanager
-def opened(path, *, scripts=True):
-    """The page in a browser. It must raise no error, and fetch nothing but itself."""
-    names = ("chromium", "chromium-browser", "google-chrome")
-    program = next(filter(None, map(shutil.which, names)), None)
+def installed(browser, *programs):
+    program = next(filter(None, map(shutil.which, programs)), None)
     if program is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{browser} is not installed")
+    return program
+
+
+@contextmanager
+def opened(path, *, scripts=True, checked=True):
+    """The page in a browser. It must raise no error, and fetch nothing but itself.
+
+    If `checked`, it must also have none of the `faults`, whose search needs scripts.
+    """
+    program = installed("Chromium", "chromium", "chromium-browser", "google-chrome")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as driver:
@@ -29,9 +38,13 @@ def opened(path, *, scripts=True):
         page.on("request", lambda request: fetched.append(request.url))
         page.goto(path.resolve().as_uri())
         yield page
+        found = faults(page, path) if checked and scripts else {}
         browser.close()
-    assert not errors
-    assert {url for url in fetched if not url.startswith("data:")} == {path.resolve().as_uri()}
+    assert not errors, errors
+    assert not found, found
+    assert {url.partition("#")[0] for url in fetched if not url.startswith("data:")} == {
+        path.resolve().as_uri()
+    }
 
 
 def assert_leads_with_the_answer(page):

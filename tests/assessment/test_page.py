@@ -36,8 +36,8 @@ def test_an_estimate_that_a_penalty_sets_is_warned_of_even_from_a_file(slump, sl
     (warning,) = penalty_warnings(slump_fit)
     assert warning.startswith(
         "The late penalty assumes that detection in 2020–2025 was like that in 1994–2019. That "
-        "assumption sets survival[2021-2025], growth_rate, calved[2025], parous[2025] and "
-        "total[2025]."
+        "assumption sets survival in 2021–2025, the growth rate, females that have calved in "
+        "2025, parous females in 2025 and total abundance in 2025."
     )
     verdicts = identify(slump, slump_fit.model, profiles=(), pairs=()).parameters["verdict"]
     assert set(verdicts[["survival[2021-2025]", "growth_rate"]]) == {"set by penalties"}
@@ -46,19 +46,19 @@ def test_an_estimate_that_a_penalty_sets_is_warned_of_even_from_a_file(slump, sl
 
 def test_the_page_marks_those_estimates(slump_fit, constant_fit):
     labels = " ".join(marked(tables.estimates([slump_fit])))
-    assert "S&nbsp;2021–2025" in labels
-    assert "S&nbsp;1991–2020" not in labels
+    assert "survival, 2021–2025" in labels
+    assert "survival, 1991–2020" not in labels
     assert len(marked(tables.summary([slump_fit]))) == 4
     assert not marked(tables.summary([constant_fit]))
 
 
 def test_the_warning_names_the_penalty_at_work(delta_fit, constant_fit):
     (late,) = penalty_warnings(delta_fit)
-    assert "sets delta[2018-2019] and calved[2020], and gives much of the precision of" in late
-    assert "the precision of delta[2014-2017]." in late
+    assert "sets the early-abortion rate δ in 2018–2019 and females that have calved in" in late
+    assert "the precision of the early-abortion rate δ in 2014–2017" in late
     no_calves = simulate(vary("constant", {"grey_blazed": 0}), seed=1).catalogue
     (own,) = penalty_warnings(fit(no_calves, "rho-penalty"))
-    assert "assumes that rho is 0.902 ± 0.081. That assumption sets rho." in own
+    assert "retention ρ is 0.902 ± 0.081. That assumption sets calf mark retention ρ." in own
     assert not penalty_warnings(constant_fit)
 
 

@@ -162,7 +162,8 @@ def test_the_command_explains_a_change_in_another_year(tmp_path):
     assert table.statistic["delta"] == pytest.approx(delta["statistic"], rel=1e-5)
     with opened(tmp_path / "explanation.html") as page:
         assert_leads_with_the_answer(page)
-        assert "This catalogue needs early abortions" in page.inner_text(".lead")
+        assert "19 bootstrap catalogues, this catalogue needs early" in page.inner_text(".lead")
+        assert "needed (provisional)" in page.text_content("main")
 
 
 @pytest.mark.parametrize(

@@ -91,7 +91,7 @@ def test_the_report_opens_with_the_designs(results, table, tmp_path):
         assert_leads_with_the_answer(page)
         assert page.inner_text(".lead").startswith("No recommendation yet: 6 replicates")
         page.get_by_text("What each design costs and buys").click()
-        assert page.get_by_text("All costs are illustrative").is_visible()
+        assert page.get_by_text("Costs are illustrative totals for 2011–2015").is_visible()
     stored = pd.read_csv(tmp_path / "designs.csv", index_col="design")
     np.testing.assert_allclose(stored.delta_rmse, table.delta_rmse, rtol=0.01)
 

@@ -90,6 +90,8 @@ def test_few_replicates_give_a_table_and_no_advice(monitored, tmp_path):
     with opened(tmp_path / "report.html") as page:
         assert_leads_with_the_answer(page)
         assert page.inner_text(".lead").startswith("No recommendation yet: 2 replicates")
+        assert "Costs are illustrative totals for 2011–2018" in page.text_content("main")
+    assert "in 2011–2018" in (tmp_path / "figures/report-decisions.svg").read_text("utf-8")
     assert len(pd.read_csv(tmp_path / "decisions.csv")) == 12
     with pytest.raises(simest.InputError, match="use judge_designs"):
         simest.compare_designs(monitored)
@@ -114,13 +116,22 @@ def advice(monitored, missed, n, seed=0, costs=(200, 100, 100, 100)):
         (
             [0.1, 0.4, 0.4, 0.6],
             200,
-            ["Keep to “yearly”", "Avoid “second”", "fall, “short”"],
+            [
+                "Keep to “yearly” if you can: every cheaper design does clearly worse on declines",
+                "Avoid “second”: “short” does better on declines missed",
+                "fall by 50%, “short” misses 41–42% of declines on average, and 42–44% under",
+            ],
             "beats",
         ),
         ([0.1, 0.1, 0.1, 0.6], 5000, ["Switch to “short”"], "Keep"),
         ([0.1, 0.1, 0.4, 0.6], 5000, ["lost by “short” depends on"], "Switch"),
-        ([0.1, 0.3, 0.7, 0.5], 500, ["“short” beats “second” if fewer", "“second” beats"], "Avoid"),
-        ([0.3, 0.3, 0.3, 0.3], 40, ["more replicates are needed"], "Switch"),
+        (
+            [0.1, 0.3, 0.7, 0.5],
+            500,
+            ["“short” beats “second” on declines missed if", "“second” beats"],
+            "Avoid",
+        ),
+        ([0.3, 0.3, 0.3, 0.3], 40, ["more replicates are needed", "a short trial of 40"], "Switch"),
     ],
 )
 def test_advice_needs_a_difference_that_holds_under_every_link(monitored, missed, n, said, unsaid):

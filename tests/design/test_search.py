@@ -113,7 +113,9 @@ def test_the_command_writes_a_study_that_confirms_the_best_designs(small_study, 
     done = CliRunner().invoke(app, ["design", str(file), *options], catch_exceptions=False)
     assert len(done.output.splitlines()) <= 30
     ending = " ".join(done.output.split("\n\n")[-1].split())
-    assert ending.startswith("Of 10 designs tried, the best within a budget of 60 is “found-1”")
+    assert ending.startswith(
+        "Of 10 designs tried for 2011–2015, the best within a budget of 60 is “found-1”"
+    )
     with opened(tmp_path / "design.html") as page:
         assert_leads_with_the_answer(page)
         assert " ".join(page.locator("#answer > p").all_inner_texts()) == ending

@@ -69,7 +69,7 @@ def test_a_quantity_that_is_asked_about_is_compared_between_scenarios(blank):
     first, *rest = answer(review)
     assert "ρ is lowest in the scenario “delta”, at 0.012" in first
     assert "highest in the scenario “missed”, at 0.101" in first
-    assert rest[-1] == "With only 21 replicates, these figures are rough."
+    assert rest[-1] == "This is a short trial of 21 replicates, so these figures are rough."
     assert headline(review, question(review)).name == "errors"
 
 
@@ -91,7 +91,7 @@ def test_every_caution_is_among_the_five_sentences(blank):
     for caution in (
         "unfinished",
         "1 failed",
-        "only 5 replicates",
+        "short trial of 5 replicates",
         "“constant” and “beta”, because",
     ):
         assert caution in " ".join(said)

@@ -31,7 +31,7 @@ def test_renaming_estimators_changes_only_their_names_in_the_answer(blank):
     text = said(blank, "standard", "step")
     assert text == said(blank, "standard", "other") == said(blank, "step", "standard")
     assert "rates that change), estimates of 1 quantity show no clear bias" in text
-    assert "a mean of 0.70 for a true 0.50 when the FIRST is fitted" in text
+    assert "a mean of 0.70 for a true 0.50 (scenario “step”, FIRST)" in text
 
 
 def test_a_model_matches_by_the_rates_that_it_frees(blank):

@@ -14,6 +14,7 @@ from simest.cli import app
 from simest.report.study.findings import answer
 from simest.report.study.folder import publish
 from simest.report.study.terminal import print_review
+from simest.report.study.viewer import viewer
 from tests.browser import assert_leads_with_the_answer, opened
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -127,10 +128,6 @@ def test_the_viewer_follows_the_reader_and_agrees_with_the_files(real, printed):
             assert_as_stored(cells, single.loc[scenario, "no-change", "calf_survival"])
         assert page.locator("#view-rows .quartiles").count() == 2
 
-        page.emulate_media(media="print")
-        assert page.locator("#view-rows").is_visible()
-        assert page.locator(".pair table").first.evaluate("table => table.checkVisibility()")
-
 
 def test_without_scripts_the_page_still_has_its_numbers(real, printed):
     yearly = pd.read_csv(real / "measures-by-year.csv.gz", index_col=[0, 1, 2, 3])
@@ -140,6 +137,8 @@ def test_without_scripts_the_page_still_has_its_numbers(real, printed):
         page.locator("summary", has_text="Bias and coverage").click()
         page.locator("summary", has_text="baseline · no-change").click()
         assert "calf survival" in page.locator(".pair[open]").inner_text()
+        page.emulate_media(media="print")
+        assert page.locator(".pair:not([open]) table").first.is_visible()
 
 
 def test_the_viewer_shows_any_name_as_it_is_and_draws_the_errors_to_scale(blank, tmp_path):
@@ -159,6 +158,22 @@ def test_the_viewer_shows_any_name_as_it_is_and_draws_the_errors_to_scale(blank,
             for path in page.locator("#view-rows .aim, #view-rows .estimate").all()
         )
         assert (zero - below) / (above - zero) == pytest.approx(2, rel=0.1)
+
+
+def test_a_mean_with_no_true_value_still_counts_its_fits(blank):
+    results = blank(["delta"], ["constant"], 5)
+    results.estimate[:] = 0.6
+    assert viewer(Review(results))["rows"] == {"constant": ["–", "0.600", "–", "–", "–", "5"]}
+
+
+def test_a_page_names_only_the_files_that_are_beside_it(real, printed, tmp_path):
+    at_home = (real / "report.html").read_text(encoding="utf-8")
+    assert "results.nc" in at_home and "<code>figures</code>" in at_home
+    with simest.open_results(real) as results:
+        publish(results.head(replicate=2, scenario=1), tmp_path, figure_files=False)
+    elsewhere = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "<img" in elsewhere and not (tmp_path / "figures").exists()
+    assert "results.nc" not in elsewhere and "<code>figures</code>" not in elsewhere
 
 
 def test_the_hessian_sees_that_missed_mothers_trade_with_delta(real):

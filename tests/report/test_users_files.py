@@ -131,7 +131,7 @@ def test_an_assessment_keeps_edited_files_whether_it_replaces_or_removes_them(fi
 
 def test_a_report_keeps_the_table_of_other_results_that_it_clears_away(monkeypatch):
     monkeypatch.setattr(
-        "simest.report.study.folder.study_page", lambda *_: Page("slow to draw", {})
+        "simest.report.study.folder.study_page", lambda *_, **__: Page("slow to draw", {})
     )
     study = {
         "scenarios": {"a": {"extends": "constant"}},

@@ -102,7 +102,8 @@ def answer(review: Review) -> list[str]:
         unranked = list(sentences.unranked(review.confusion))
         cautions += unranked[:1]
         main = [sentence for sentence in main if sentence not in unranked]
-        main += said(review, Topic.ACCURACY)[:1] * sentences.has_enough(review)
+        if sentences.has_enough(review):
+            main += sentences.bias_and_coverage(review, only_bias=True)
     elif topic is Topic.CAUSES:
         main += sentences.false_winner(review)
     if topic is not Topic.ACCURACY or sentences.has_enough(review):

@@ -302,7 +302,7 @@ def has_enough(review: Review) -> bool:
     return bool(review.fits.converged.max() >= ENOUGH)
 
 
-def bias_and_coverage(review: Review) -> Iterator[str]:
+def bias_and_coverage(review: Review, *, only_bias: bool = False) -> Iterator[str]:
     rows = judged(review)
     if not (rows.bias_n >= ENOUGH).any():
         if review.featured.bias_n.any():
@@ -313,16 +313,19 @@ def bias_and_coverage(review: Review) -> Iterator[str]:
         yield "Every true value is on a bound, where bias and coverage cannot be judged as usual."
         return
     several, matched = len(review.fits) > 1, review.is_matched(rows)
-    parts = {"Estimates": rows}
+    parts = {"": rows}
     if matched.any() and not matched.all():
         parts = {
-            f"With {MATCHING}, estimates": rows[matched],
-            "With another model, estimates": rows[~matched],
+            f"with {MATCHING}, ": rows[matched],
+            "with another model, ": rows[~matched],
         }
     for whose, own in parts.items():
-        yield f"{whose} {_bias(own, several)}."
-        if len(covered := own[own.coverage_n >= ENOUGH]):
-            yield f"{_coverage(covered, several)}."
+        yield _sentence(whose + _bias(own, several))
+    if only_bias:
+        return
+    for whose, every in parts.items():
+        if len(own := every[every.coverage_n >= ENOUGH]):
+            yield _sentence(whose + _coverage(own, several))
     rows = review.featured
     usable = rows[(rows.not_estimable > 0) & has_truth(rows)].groupby("quantity", sort=False).bias_n
     if unjudged := [in_words(name) for name, fits in usable if fits.min() < ENOUGH]:
@@ -334,6 +337,10 @@ def bias_and_coverage(review: Review) -> Iterator[str]:
         yield from _not_estimable(rows[rows.not_estimable >= _NOTABLE])
 
 
+def _sentence(text: str) -> str:
+    return f"{text[0].upper()}{text[1:]}."
+
+
 def _pair(row: pd.Series) -> str:
     return f" (scenario {called(row.scenario)}, estimator {called(row.estimator)})"
 
@@ -341,12 +348,12 @@ def _pair(row: pd.Series) -> str:
 def _bias(rows: pd.DataFrame, several: bool) -> str:
     among = counted(rows.quantity.nunique(), "quantity", "quantities")
     if (biased := rows[is_biased(rows)]).empty:
-        return f"of {among} show no clear bias"
+        return f"estimates of {among} show no clear bias"
     worst = biased.loc[(biased.bias.abs() / biased.empirical_se).idxmax()]
     mean, truth = (significant(worst[f"mean_{v}"], abs(worst.bias)) for v in ("estimate", "truth"))
     count = biased.quantity.nunique()
     return (
-        f"are clearly biased for {count} of {among}"
+        f"estimates are clearly biased for {count} of {among}"
         f"{', most of all' if count > 1 else ':'} {in_words(worst.label)}, with a mean of "
         f"{mean} for a true {truth}" + _pair(worst) * several
     )
@@ -364,7 +371,7 @@ def _coverage(rows: pd.DataFrame, several: bool) -> str:
         verdict = f"as low as {lowest}, but it takes more replicates to tell that from chance"
     else:
         verdict = f"nowhere below {lowest}"
-    return f"The coverage of their 95% intervals is {verdict}"
+    return f"the coverage of 95% intervals is {verdict}"
 
 
 def precision(review: Review) -> Iterator[str]:
