@@ -21,11 +21,8 @@ def installed(browser, *programs):
 
 
 @contextmanager
-def opened(path, *, scripts=True, checked=True):
-    """The page in a browser. It must raise no error, and fetch nothing but itself.
-
-    If `checked`, it must also have none of the `faults`, whose search needs scripts.
-    """
+def opened(path, *, scripts=True):
+    """The page in a browser. It must raise no error, fetch nothing else, and have no `faults`."""
     program = installed("Chromium", "chromium", "chromium-browser", "google-chrome")
     from playwright.sync_api import sync_playwright
 
@@ -38,7 +35,7 @@ def opened(path, *, scripts=True, checked=True):
         page.on("request", lambda request: fetched.append(request.url))
         page.goto(path.resolve().as_uri())
         yield page
-        found = faults(page, path) if checked and scripts else {}
+        found = faults(page, path) if scripts else {}  # the search itself needs scripts
         browser.close()
     assert not errors, errors
     assert not found, found

@@ -15,7 +15,7 @@ CODE_NAME = re.compile(
     r"\w+_\w+|\w+\[\d[^\]]*\]|[\w.-]+=\S+|\b\d{4},\d{4}\b"
     r"|(?<![\w“-])(?:alpha|beta|gamma|rho|ess|consistent)(?![\w”-])"
 )
-FILE_NAME = re.compile(r"[\w.-]+\.(?:csv|nc|toml)\b|(?<=folder )figures")
+FILE_NAME = re.compile(r"(?<!\S)[\w.-]+\.(?:csv|nc|toml)\b|(?<=folder )figures")
 
 _PROSE = """() => {
   const body = document.body.cloneNode(true);

@@ -19,6 +19,7 @@ from simest.display.datasets import measured
 from simest.display.kinds import Kind
 from simest.estimation.intervals import Z_95
 from simest.formatting import in_words
+from simest.report.names import called, readable
 from simest.report.style import (
     GREY,
     INK,
@@ -93,8 +94,8 @@ def approximated_study(found: xr.Dataset, name: str) -> Figure:
     for axes, scenario in zip(grid, found.scenario.values, strict=True):
         for at, estimator in enumerate(found.estimator.values):
             own = found.sel(scenario=scenario, estimator=estimator)
-            _approximated(axes, own, name, at, f"estimator “{estimator}”")
-        _label(axes, f"Scenario “{scenario}”", "")
+            _approximated(axes, own, name, at, f"estimator {called(estimator)}")
+        _label(axes, f"Scenario {called(scenario)}", "")
     label = f"{in_words(name)}: typical estimate and 95% interval"
     figure.supylabel(textwrap.fill(label, round(12 * figure.get_figheight())), size=9)
     legend_above(figure, 4)
@@ -174,7 +175,7 @@ def measures(found: xr.Dataset, kind: Kind) -> Figure:
         for at, group in enumerate(groups.unique()):
             own = table[groups == group].replace(np.inf, np.nan)
             places = rows.get_indexer(cases[groups == group]) + 0.7 * ((at + 0.5) / n_groups - 0.5)
-            label = f"scenario “{group}”" if by_scenario else None
+            label = f"scenario {called(group)}" if by_scenario else None
             reach, marker = Z_95 * own[f"{name}_mcse"].fillna(0), MARKERS[at % len(MARKERS)]
             axes.errorbar(own[name], places, None, reach, marker, c=colour(at), label=label, lw=0.8)
         axes.set_title(textwrap.fill(kind.measures[name].words, 80 // len(names)), size=9)
@@ -184,7 +185,7 @@ def measures(found: xr.Dataset, kind: Kind) -> Figure:
             highest = min(axes.get_xlim()[1], 1.03 * max(table[name].max(), 1))
             axes.set_xlim(-0.03 * highest, highest)
             axes.xaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
-    grid[0].set_yticks(range(len(rows)), [textwrap.fill(row, 40) for row in rows])
+    grid[0].set_yticks(range(len(rows)), [textwrap.fill(readable(row), 40) for row in rows])
     grid[0].set(ylim=(len(rows) - 0.5, -0.5), ylabel=rows.name)
     has_errors = bool(table.filter(like="_mcse").gt(0).any(axis=None))
     figure.supxlabel(f"{kind.title}." + " Bars are 95% Monte Carlo intervals." * has_errors, size=9)

@@ -98,8 +98,11 @@ def _size(found: Explanation) -> int:
 
 def _provisional(found: Explanation) -> list[str]:
     """The causes whose verdicts a longer trial could change."""
-    p_values = found.causes["p_value"].items()
-    return [str(name) for name, p_value in p_values if could_change(p_value, _size(found), LEVEL)]
+    return [
+        name
+        for name, simulated in found.bootstrap.items()
+        if could_change(found.causes["p_value"][name], len(simulated), LEVEL)
+    ]
 
 
 def _rate(cause: str) -> str:

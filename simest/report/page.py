@@ -39,6 +39,7 @@ from simest.report.style import WIDTH
 
 #: Row names with more characters than this are wrapped on a phone.
 _SHORT_NAME = 14
+_TO_TYPE = re.compile(r"(--[a-z-]+(?: \S+=\S*\w)?|\b(?:priors|causes|field_count)(?:\.\w+)+)")
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,12 @@ def code(text: str) -> str:
     return Markup("<code>{}</code>").format(text)
 
 
+def _with_code(sentence: str) -> str:
+    """With each option or key that it tells the reader to type set as code."""
+    parts = _TO_TYPE.split(sentence)
+    return Markup().join(code(part) if at % 2 else part for at, part in enumerate(parts))
+
+
 class Script(NamedTuple):
     text: Markup
     #: By which the page's security policy allows it, and no other.
@@ -105,6 +112,7 @@ def _templates() -> jinja2.Environment:
         "percent": percent,
         "readable": readable,
         "called": called,
+        "with_code": _with_code,
     }
     templates.globals |= {"version": __version__, "script": script}
     return templates

@@ -94,7 +94,9 @@ def test_a_penalty_on_nothing_that_is_estimated_is_pointed_out(cases):
     penalty = {"mean": 0.5, "sd": 1}
     penalties = dict.fromkeys(["delta[2005]", "gamma[2005]", "rho"], penalty)
     fitted = fit(cases / "constant.csv", load_model("constant").changed(penalties=penalties))
-    assert [text.split(" moves")[0] for text in fitted.warnings] == ["The penalty on delta[2005]"]
+    assert [text.split(" moves")[0] for text in fitted.warnings] == [
+        "The penalty on the early-abortion rate δ in 2005"
+    ]
 
 
 def test_expected_counts_have_no_discrepancy(constant_fit):

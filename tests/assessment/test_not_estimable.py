@@ -42,7 +42,7 @@ def test_means_are_of_the_estimable_years(fitted):
     assert next(comparison_rows([fitted]))[2] == [
         f"early-abortion rate δ in 2014–2017: mean {mean:.2f}"
     ]
-    assert tables.rates([fitted]).loc["early-abortion rate δ"].iloc[0, 0].startswith(f"{mean:.3f}")
+    assert tables.rates([fitted]).filter(like="δ", axis=0).iloc[0, 0].startswith(f"{mean:.3f}")
     assert np.isnan(fitted.plot().axes[0].lines[1].get_ydata()[-3:]).all()
 
 
@@ -70,7 +70,7 @@ def test_the_operating_model_carries_on_the_estimable_years(catalogue, tmp_path,
     fitted = simest.fit(catalogue, model_with(tmp_path, f'delta.free = "2014 to {end}"'))
     median = np.median(estimable_deltas(fitted))
     path = fitted.save_operating_model(tmp_path / "fitted.toml", draws=3)
-    assert "No data bear on delta[2018]" in path.read_text()
+    assert "No data bear on the early-abortion rate δ in 2018" in path.read_text()
     written = simest.load_operating_model(path).resolved.trajectories["delta"].median
     assert written[-3:-1] == pytest.approx(median, abs=1e-6)
     assert written[-1] == pytest.approx(median if end == "last" else 0, abs=1e-6)

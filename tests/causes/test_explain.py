@@ -111,9 +111,9 @@ def test_the_answer_keeps_to_five_sentences_whatever_is_found():
     columns = {"verdict": verdicts, "rivals": ["gamma", "", "detection", "", ""]}
     sizes = {"first_year": 2009, "last_year": 2019, "size": 0.9, "size_lower": 0.8, "size_upper": 1}
     found = Explanation(
-        pd.DataFrame(columns | sizes, list(CAUSES)),
+        pd.DataFrame(columns | sizes | {"p_value": 0.5}, list(CAUSES)),
         pd.DataFrame({"no_cause": [90], "fitted": [50]}),
-        {"delta": np.array([np.nan])},
+        {"delta": np.array([np.nan, *[0] * 198])},
         SimpleNamespace(status="converged"),
     )
     needs, size, turned, either, caution = answer(found)

@@ -32,6 +32,7 @@ def test_renaming_estimators_changes_only_their_names_in_the_answer(blank):
     assert text == said(blank, "standard", "other") == said(blank, "step", "standard")
     assert "rates that change), estimates of 1 quantity show no clear bias" in text
     assert "a mean of 0.70 for a true 0.50 (scenario “step”, FIRST)" in text
+    assert max(len(sentence.split()) for sentence in text.split(". ")) <= 35
 
 
 def test_a_model_matches_by_the_rates_that_it_frees(blank):

@@ -103,4 +103,4 @@ def test_the_answer_says_when_a_backlog_calves_at_once():
 def test_a_backlog_of_resting_females_calves_a_year_later_and_steady_rates_have_none():
     rests = simest.vary("baseline", {"scale": 0.2, "beta": {"2012 to last": 0.95}})
     assert simest.project(rests, 2025, draws=40).backlog_year("end") == 2022
-    assert not cautions(simest.project(simest.vary("baseline", {"scale": 0.2}), 2040, draws=40))
+    assert not cautions(simest.project(simest.vary("baseline", {"scale": 0.2}), 2040, draws=99))

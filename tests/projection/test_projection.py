@@ -256,7 +256,7 @@ def test_the_terminal_says_what_was_assumed_and_ends_with_the_answer(command):
     answer = " ".join(short.rpartition("\n\n")[2].split())
     assert answer.startswith("In the future “mine” (where early-abortion rate δ is 0.2), the")
     assert "probability of a decline by 2025 is over" in answer
-    assert answer.endswith("simulated afresh from an operating model.")
+    assert answer.endswith("an operating model. Take care: this is a short trial of 40 paths.")
 
 
 def test_it_displays_briefly_and_plots(projected):

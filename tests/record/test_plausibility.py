@@ -89,6 +89,7 @@ def test_the_command_leaves_out_years_that_the_truth_lacks(tmp_path):
         f"{it}[{y}]" for it in ("cows", "resightings") for y in (1998, 2003)
     ]
     assert "Values of 2014–2016, 2018–2023 are left out" in found["answer"]
+    assert "from a short trial of 20 catalogues" in found["answer"]
     assert "Butterworth" in (tmp_path / "plausibility.html").read_text(encoding="utf-8")
     with opened(tmp_path / "plausibility.html") as page:
         assert_leads_with_the_answer(page)

@@ -51,3 +51,11 @@ def test_figures_that_a_page_has_lost_are_cleared_away_but_edited_ones_are_kept(
         files = write("same")
     assert "lines-old.pdf" not in files
     assert files["lines-old.svg"] == files["lines-same.svg.kept-1"] == b"edited"
+
+
+def test_what_a_warning_says_to_type_is_set_as_code():
+    said = page._with_code("<b> Give --fix rho=0.8 --full, or set priors.causes.beta.")
+    assert said == (
+        "&lt;b&gt; Give <code>--fix rho=0.8</code> <code>--full</code>, or set "
+        "<code>priors.causes.beta</code>."
+    )

@@ -87,6 +87,12 @@ def _definition(decisions: Decisions) -> str:
     )
 
 
+def _about_links(decisions: Decisions) -> str:
+    """Sentences to add to a note, on the names of designs that are repeated under another link."""
+    links = decisions.links[1:] if decisions.designs != decisions.choices else []
+    return "".join(f" “({link})” supposes that {LINKS[link]}." for link in links)
+
+
 def print_decisions(decisions: Decisions, console: Console, full: bool = False) -> None:
     """Ends with the answer."""
     table, advisor = headline(decisions, errors=False), Advisor(decisions)
@@ -99,8 +105,7 @@ def print_decisions(decisions: Decisions, console: Console, full: bool = False) 
     print_rows(pd.DataFrame(short), console, full=full)
     note = f"Means over the scenarios, with the worst in brackets. {words.period(decisions.span)}"
     note += f" {_definition(decisions)}"
-    for link in decisions.links[1:] if decisions.designs != decisions.choices else ():
-        note += f" “({link})” supposes that {LINKS[link]}."
+    note += _about_links(decisions)
     print_note(" ".join([note, *(advisor.details() if full else ())]), console)
     if mixture := mixture_in(decisions.results):
         print_note(mixture, console)
@@ -127,6 +132,7 @@ def decisions_page(decisions: Decisions, *, figure_files: bool = True) -> Page:
         clear=CLEAR,
         replicates=int(dataset.mean_cost_n.min()),
         prices=words.prices(planning["costs"], span),
+        about_links=_about_links(decisions),
         procedure=decisions.procedure,
         other_levels=_other_levels(decisions),
         links={link: LINKS[link] for link in decisions.links},
