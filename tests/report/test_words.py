@@ -5,12 +5,14 @@ import tomllib
 from pathlib import Path
 from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 
 import simest
 from simest.estimation.posterior.prior import Prior
 from simest.estimation.prior_settings import CausePriors, Priors
 from simest.formatting import in_words
+from simest.report.assessment.warnings import _from_goodness
 from simest.report.names import readable
 from simest.report.posterior.priors import priors_table
 from simest.report.trials import could_change
@@ -66,6 +68,13 @@ def test_swept_keys_are_put_in_words_and_the_rest_of_a_name_is_kept(name, words)
 )
 def test_a_verdict_is_in_doubt_near_the_level_of_a_short_trial(as_far, size, doubtful):
     assert could_change((1 + as_far) / (1 + size), size, 0.05) == doubtful
+
+
+@pytest.mark.parametrize(("size", "said"), [(19, True), (99, False)])
+def test_a_poor_fit_from_few_bootstrap_catalogues_says_so(size, said):
+    goodness = pd.DataFrame({"p_value": {"overall": 0.05}})
+    (caution,) = _from_goodness(SimpleNamespace(goodness=goodness, bootstrap_size=size))
+    assert ("short trial" in caution.brief) == ("short trial" in caution.text) == said
 
 
 @pytest.mark.parametrize("file", STUDIES, ids=lambda file: file.stem)

@@ -1,5 +1,6 @@
 """A study in the terminal: one screen that ends with the answer, or on request every table."""
 
+import textwrap
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from simest.analysis.performance.measures import PAIR, has_truth
 from simest.analysis.performance.review import Review
 from simest.analysis.performance.sweeps import CURVE
 from simest.formatting import in_words, percent
+from simest.report.names import setting_in_words
 from simest.report.study import sentences
 from simest.report.study.findings import Topic, answer, question
 from simest.report.study.tables import (
@@ -111,7 +113,8 @@ def _comparisons(review: Review) -> Iterator[tuple[Topic, _Table]]:
         first = points.iloc[0]
         title = f"Estimates of {in_words(first.label)}, {sentences.fitted(*first[CURVE])}"
         rows = [[f"{row.value:g}", *measure_cells(row)] for row in points.itertuples()]
-        yield Topic.SWEEP, _Table(title, [review.sweep.key, *HEADINGS], rows, ())
+        setting = setting_in_words(review.sweep.key, review.sweep.axis).removeprefix("the ")
+        yield Topic.SWEEP, _Table(title, [textwrap.fill(setting, 18), *HEADINGS], rows, ())
     if review.power:
         tests = review.power.to_dataframe().reset_index().query("chi2_rejected_n > 0")
         for (name, against), own in tests.groupby(["estimator", "against"], sort=False):
