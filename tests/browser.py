@@ -7,17 +7,23 @@ from contextlib import contextmanager
 
 import pytest
 
+from tests.page_checks import faults
+
 #: A laptop's window.
 SCREEN = {"width": 1280, "height": 800}
 
 
+def installed(browser, *programs):
+    program = next(filter(None, map(shutil.which, programs)), None)
+    if program is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{browser} is not installed")
+    return program
+
+
 @contextmanager
 def opened(path, *, scripts=True):
-    """The page in a browser. It must raise no error, and fetch nothing but itself."""
-    names = ("chromium", "chromium-browser", "google-chrome")
-    program = next(filter(None, map(shutil.which, names)), None)
-    if program is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
+    """The page in a browser. It must raise no error, fetch nothing else, and have no `faults`."""
+    program = installed("Chromium", "chromium", "chromium-browser", "google-chrome")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as driver:
@@ -29,9 +35,13 @@ def opened(path, *, scripts=True):
         page.on("request", lambda request: fetched.append(request.url))
         page.goto(path.resolve().as_uri())
         yield page
+        found = faults(page, path) if scripts else {}  # the search itself needs scripts
         browser.close()
-    assert not errors
-    assert {url for url in fetched if not url.startswith("data:")} == {path.resolve().as_uri()}
+    assert not errors, errors
+    assert not found, found
+    assert {url.partition("#")[0] for url in fetched if not url.startswith("data:")} == {
+        path.resolve().as_uri()
+    }
 
 
 def assert_leads_with_the_answer(page):

@@ -8,13 +8,10 @@ import json
 import zlib
 from base64 import b64encode
 from collections.abc import Iterator
-from hashlib import sha256
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from markupsafe import Markup
 
 from simest.analysis.performance import monte_carlo as mc
 from simest.analysis.performance.measures import PAIR, marked
@@ -29,6 +26,7 @@ from simest.analysis.performance.selection import (
 )
 from simest.core.array_types import Floats
 from simest.formatting import in_words, significant
+from simest.report.names import readable
 from simest.report.study.tables import NOTES, measure_cells
 from simest.variables import LIFE_CYCLE_RATES, RATES, VARIABLES
 
@@ -69,12 +67,9 @@ def viewer(review: Review, opening: pd.Series | None = None) -> dict[str, Any] |
         | {"fixed": NOTES["fixed"], "/": NOTES["fewer"], " of ": NOTES["selected"]},
     }
     packed = zlib.compress(json.dumps(data, separators=(",", ":")).encode(), 9)
-    script = (files("simest.report") / "templates/study/viewer.js").read_text(encoding="utf-8")
     same = rows[(rows.label == first.label) & (rows.scenario == first.scenario)]
     return {
         "data": b64encode(packed).decode(),
-        "script": Markup(script),
-        "hash": b64encode(sha256(script.encode()).digest()).decode(),
         "columns": COLUMNS,
         "first": {"words": in_words(first.label), "scenario": first.scenario},
         "rows": {row.estimator: _cells(row) for row in same.itertuples()},
@@ -106,13 +101,16 @@ def _opening(rows: pd.DataFrame, wanted: pd.Series | None) -> pd.Series:
 
 def _described(review: Review, axis: str, names: list[str]) -> list[dict[str, str]]:
     stored = entries(review.results, axis)
-    return [{"name": n, "about": stored[n]["model"].get("description") or ""} for n in names]
+    return [
+        {"name": readable(n), "about": stored[n]["model"].get("description") or "", "key": n}
+        for n in names
+    ]
 
 
 def _quantity(name: str, yearly: bool) -> dict[str, Any]:
     about = VARIABLES[name].meaning if name in VARIABLES else ""
-    about = f"{about} (“{name}” in files)" if about else ""
-    return {"name": in_words(name), "about": about, "yearly": yearly, "share": name in RATES}
+    words = {"name": in_words(name), "about": about, "key": name}
+    return words | {"yearly": yearly, "share": name in RATES}
 
 
 def _cells(row: Any) -> list[str]:
