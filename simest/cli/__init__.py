@@ -30,6 +30,7 @@ from simest.cli import (
     simulate,
     verify,
 )
+from simest.cli.ending import warn, warned
 from simest.cli.streams import guarded_streams
 from simest.cli.whole_numbers import WholeNumberCommand
 from simest.core.advice import spelt_by
@@ -53,16 +54,16 @@ def _print_version(wanted: bool) -> None:
 @contextmanager
 def _warnings_as_lines() -> Iterator[None]:
     """What Python gives as a warning is a plain line here, whatever PYTHONWARNINGS says."""
-    show_others, told = warnings.showwarning, set[str]()
+    show_others = warnings.showwarning
+    warned.clear()
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
         if category is FileKeptWarning:
             print(f"note: {message}", file=sys.stderr)
         elif category is not InputWarning:
             show_others(message, category, *place, **more)
-        elif str(message) not in told:  # several models may share one doubtful value
-            told.add(str(message))
-            print(f"warning: {message}", file=sys.stderr)
+        else:
+            warn([str(message)])
 
     with warnings.catch_warnings(action="always", category=FileKeptWarning):
         warnings.simplefilter("always", InputWarning)

@@ -6,6 +6,8 @@ from typing import Annotated
 import typer
 
 Full = Annotated[bool, typer.Option("--full", help="Print the long tables too.")]
+#: So far in this command.
+warned: list[str] = []
 
 
 def tell(text: str) -> None:
@@ -13,8 +15,11 @@ def tell(text: str) -> None:
 
 
 def warn(warnings: Iterable[str]) -> None:
+    """A doubtful setting is warned of as its file is read, and comes again with the result."""
     for text in warnings:
-        tell(f"warning: {text}")
+        if not any(earlier.endswith(text.removesuffix(".")) for earlier in warned):
+            warned.append(text.removesuffix("."))
+            tell(f"warning: {text}")
 
 
 def end_with(answer: Sequence[str], *wrote: str) -> None:

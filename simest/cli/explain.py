@@ -62,7 +62,7 @@ def command(
         print(json.dumps(report.json_object(found) | {"notes": found.notes}, allow_nan=False))
     else:
         report.print_explanation(found, Console(), full=full)
-    warn(report.cautions(found))
+    warn(report.warnings_about(found))
     pages = [report.write_explanation(found, out)] if out else []
     wrote = (f"Wrote {page}, with a CSV file and figures beside it" for page in pages)
     end_with([] if as_json else report.answer(found), *wrote)

@@ -24,9 +24,9 @@ class Explanation(Shown, explanation.Explanation):
     @property
     def warnings(self) -> tuple[str, ...]:
         """What to know before trusting it, in sentences."""
-        from simest.report.explanation import cautions
+        from simest.report.explanation import warnings_about
 
-        return tuple(map(respelt, cautions(self)))
+        return tuple(map(respelt, warnings_about(self)))
 
 
 class Identifiability(Shown, identifiability.Identifiability):

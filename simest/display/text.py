@@ -229,7 +229,7 @@ def _identifiability(found: Identifiability) -> str:
 
 @describe.register
 def _explanation(found: Explanation) -> str:
-    cautions = (f"Warning: {caution}." for caution in explanation.cautions(found))
+    cautions = (f"Warning: {one.removesuffix('.')}." for one in explanation.warnings_about(found))
     return paragraphs(
         sentences([*explanation.answer(found), *cautions]),
         table(explanation.verdict_table(found), words=["verdict"]),

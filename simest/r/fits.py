@@ -23,7 +23,7 @@ from simest.report.assessment.summary import headline_rows
 from simest.report.assessment.warnings import unlike_penalties
 from simest.report.assessment.words import row_title
 from simest.report.identifiability import summary as verdicts_report
-from simest.report.identifiability.page import _tables as identifiability_tables
+from simest.report.identifiability.page import data_tables
 from simest.report.identifiability.tables import main_rows
 from simest.report.posterior.summary import headline as posterior_headline
 from simest.variables import CAUSES, VARIABLES
@@ -163,7 +163,7 @@ def identify(source: Any, options: dict[str, Any]) -> dict[str, Any]:
     found = _by(simest.identify, source, options)
     main = main_rows(found, _MOST_VERDICTS).reset_index()
     return {
-        **identifiability_tables(found),
+        **data_tables(found),
         ".headline": main.assign(words=main.parameter.map(_for_a_plot)),
         **_shared(found, _with_warnings(verdicts_report.answer(found), found)),
     }

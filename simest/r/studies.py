@@ -22,7 +22,7 @@ from simest.r.fits import labels
 from simest.r.values import pack, unpack
 from simest.report.assessment.operating_model import write_conditioned
 from simest.report.posterior.page import USUAL_DRAWS
-from simest.study.storage.provenance import mixture_in
+from simest.study.storage.provenance import warnings_in
 
 #: Each call copies what R holds, so results beyond this many bytes stay in their folder.
 MOST_HELD = 500_000_000
@@ -74,11 +74,10 @@ def _study(results: xr.Dataset, path: str | None) -> dict[str, Any]:
     results = begun(results)
     is_held = folder is None or results.nbytes <= MOST_HELD
     too_large = f"these results are too large to hold in R, so keep {folder} with any saved copy"
-    said = [*results.attrs.get("warnings", "").splitlines(), mixture_in(results)]
     return {
         "path": folder,
         "fits": Review(results).fits,
-        "warnings": [in_r_terms(one) for one in said if one],
+        "warnings": list(map(in_r_terms, warnings_in(results))),
         "notes": [] if is_held else [too_large],
         ".labels": labels(),
         ".is_held": is_held,

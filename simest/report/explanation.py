@@ -15,7 +15,8 @@ from simest.analysis.performance.model_choice import LEVEL
 from simest.core.files import write_whole
 from simest.formatting import counted, dashed, in_words, listed, number, year_ranges
 from simest.report.assessment.words import the
-from simest.report.outputs import EXPLANATION_FILES, check_replaceable, csv_text
+from simest.report.catalogue import large_drop_warnings
+from simest.report.outputs import EXPLANATION_FILES, check_replaceable, csv_text, with_warnings
 from simest.report.page import render
 from simest.report.style import GREY, INK, colour, legend_above, panels, styled
 from simest.report.terminal import print_frame
@@ -150,6 +151,15 @@ def _with_range(row: Any, name: str, decimals: int) -> str:
     return "{} ({} to {})".format(*ends)
 
 
+def warnings_about(found: Explanation) -> list[str]:
+    """Those about the input, and then the answer's own."""
+    if found.fit.solution is None:
+        return cautions(found)
+    problem = found.fit.solution.problem
+    doubts = (doubt.at("") for doubt in problem.model.doubts())
+    return [*large_drop_warnings(problem.counts, found.dropped), *doubts, *cautions(found)]
+
+
 def cautions(found: Explanation) -> list[str]:
     said = []
     if unsure := [CAUSES[name].words for name in _provisional(found)]:
@@ -203,7 +213,7 @@ def json_object(found: Explanation) -> dict[str, Any]:
         "missing_pairs": found.missing_pairs,
         "bootstrap": _size(found),
         "answer": " ".join(answer(found)),
-        "warnings": cautions(found),
+        "warnings": warnings_about(found),
     }
 
 
@@ -229,6 +239,7 @@ def write_explanation(found: Explanation, folder: str | Path) -> Path:
         title="Which causes the catalogue needs",
         subtitle=found.source,
         sentences=answer(found),
+        cautions=warnings_about(found),
         not_absent=_NOT_ABSENT,
         verdicts=verdict_table(found),
         statistics=statistic_table(found),
@@ -237,7 +248,8 @@ def write_explanation(found: Explanation, folder: str | Path) -> Path:
         pairs=plot_explanation(found),
         tests=_bootstrap_figure(found),
     )
-    write_whole(Path(folder, "explanation.csv"), csv_text(found.causes.reset_index(), "%.6g"))
+    causes = with_warnings(found.causes.reset_index(), warnings_about(found))
+    write_whole(Path(folder, "explanation.csv"), csv_text(causes, "%.6g"))
     return page.write(Path(folder, "explanation.html"))
 
 

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import TYPE_CHECKING, Any
@@ -80,6 +80,7 @@ REFERENCE_SET_FILES = {
     "reference-set.causes.csv": first_line("cause,prior,posterior,"),
 }
 
+_SHORT_TABLE = 10
 _NUMBER = re.compile(r"-?(?:[\d.]+(?:e[+-]?\d+)?|inf)")
 
 
@@ -121,6 +122,13 @@ def csv_text(table: "pd.DataFrame", float_format: str | None = None) -> str:
     words = table.select_dtypes(exclude=["number", "bool"])
     safe = table.assign(**{name: words[name].map(_guarded) for name in words})
     return safe.to_csv(index=False, float_format=float_format, lineterminator="\n")
+
+
+def with_warnings(table: "pd.DataFrame", warnings: Iterable[str]) -> "pd.DataFrame":
+    """In a last column. A long table has them in its first row alone."""
+    text = " ".join(f"{one.removesuffix('.')}." for one in warnings)
+    n_blank = len(table) - 1 if len(table) > _SHORT_TABLE else 0
+    return table.assign(warnings=[text] * (len(table) - n_blank) + [""] * n_blank)
 
 
 def _guarded(cell: Any) -> Any:

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from rich.console import Console
 
+from operating_models.doubts import doubts_about
 from operating_models.model import OperatingModel
 from simest.analysis.posterior.sampled import SampledModel
 from simest.analysis.projection.futures import STATED, Future, periods_needed
@@ -31,7 +32,7 @@ from simest.formatting import (
 from simest.report.assessment.warnings import cautions_about as fit_cautions
 from simest.report.cautions import Caution, take_care
 from simest.report.kinds import of_kind
-from simest.report.outputs import PROJECTION_FILES, check_replaceable, csv_text
+from simest.report.outputs import PROJECTION_FILES, check_replaceable, csv_text, with_warnings
 from simest.report.page import render
 from simest.report.posterior.summary import cautions_about as posterior_cautions
 from simest.report.style import GREY, INK, colour, legend_above, panels, styled
@@ -165,7 +166,9 @@ def _cautions(found: Projected) -> Iterator[Caution]:
         )
     if isinstance(source, SampledModel):
         yield from posterior_cautions(source)
-    elif not isinstance(source, OperatingModel):
+    elif isinstance(source, OperatingModel):
+        yield from (Caution(f"{doubt.at('')}.") for doubt in doubts_about(source))
+    else:
         yield from fit_cautions(source)
         problem, _, uncertainty = source.solution
         bridged = (len(problem.free) - len(problem.effective)) * bool(found.unobserved_years)
@@ -385,9 +388,8 @@ def write_projection(found: Projected, folder: Path, subtitle: str = "") -> Path
         most_error=100 * math.sqrt(0.25 / found.request.draws),
     )
     write_whole(folder / "projection.csv", csv_text(found.to_frame(), "%.6g"))
-    write_whole(
-        folder / "risks.csv", csv_text(found.risks.join(found.mean_rates()).reset_index(), "%.4g")
-    )
+    risks = with_warnings(found.risks.join(found.mean_rates()).reset_index(), cautions(found))
+    write_whole(folder / "risks.csv", csv_text(risks, "%.4g"))
     return page.write(folder / "projection.html")
 
 

@@ -6,6 +6,7 @@ import os
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import simest
@@ -163,3 +164,31 @@ def test_a_folder_that_cannot_be_written_is_refused_before_any_work(
     said = command(*words, "--out", tmp_path / "disk" / "out")
     assert (said.code, said.out) == (2, "")
     assert "out: cannot be written to" in said.err
+
+
+@pytest.mark.parametrize(
+    ("line", "table"),
+    [
+        ("fit --restarts 0 --bootstrap 0 --retrospective 0", "models.csv"),
+        ("explain --bootstrap 19 --jobs 1", "explanation.csv"),
+        ("identify --profile rho", "parameters.csv"),
+        ("project --to 2025 --draws 40", "risks.csv"),
+    ],
+)
+def test_warnings_go_wherever_the_result_goes(line, table, whales, command, tmp_path):
+    histories = whales.histories.copy()
+    histories[: len(whales) // 8, 5:7] = COW
+    path, model, out = tmp_path / "whales.csv", tmp_path / "model.toml", tmp_path / "out"
+    simest.write_catalogue(replace(whales, histories=histories), path)
+    model.write_text(
+        'extends = "no-change"\ndelta.shared = "2014-2019"\npenalties.rho = { mean = 0.8, sd = 5 }'
+    )
+    said = command(
+        *line.split(), path, "--model", model, "--drop-forbidden", "--json", "--out", out
+    )
+    [page] = out.glob("*.html")
+    for text in "is too large a share", "penalties.rho.sd: 5 is taken as":
+        assert said.err.count(text) == 1
+        assert text in " ".join(json.loads(said.out)["warnings"])
+        assert text in pd.read_csv(out / table).warnings[0]
+        assert text.split(": ")[-1] in page.read_text("utf-8")

@@ -69,6 +69,7 @@ def test_a_doubtful_value_is_stored_with_the_results(tmp_path, results):
         simest.run_study(study, out=tmp_path, replicates=1, progress=False).close()
     with simest.open_results(tmp_path) as stored:
         assert stored.attrs["warnings"].startswith(doubt)
+        assert doubt in str(simest.findings(stored))
     with pytest.warns(InputWarning, match=doubt):
         simest.load_study(tmp_path)
     assert "warnings" not in results.attrs

@@ -20,7 +20,7 @@ from simest.core.errors import InputError
 from simest.core.limits import whole_number
 from simest.estimation.model import Model, at_change_year, load_model
 from simest.estimation.suitability import why_unsuited, why_untestable
-from simest.formatting import listed, year_ranges
+from simest.formatting import in_words, listed, year_ranges
 
 ModelLike = Model | str | Path
 Purpose = Literal["fit", "explain", "identify"]
@@ -198,9 +198,10 @@ def known_age_questions(models: Iterable[Model], counts: Counts) -> list[Questio
     if not loose or counts.calf_next[:, :-1].any():
         return []
     lack = "was seen again" if counts.new_calves.any() else "is in the file"
+    names = listed(map(in_words, loose))
     options = " ".join(f"--fix {name}={value}" for name, value in loose.items())
     problem = (
-        f"No whale catalogued as a calf {lack}, so the model must fix {listed(loose)}. "
+        f"No whale catalogued as a calf {lack}, so the model must fix {names}. "
         f"For the South African values, give {options}"
     )
     return [Question(problem, fixed=loose)]

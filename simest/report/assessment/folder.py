@@ -141,7 +141,7 @@ def _outcome(fit: FittedModel) -> dict[str, object]:
 
 
 def _models_table(fits: Sequence[FittedModel]) -> pd.DataFrame:
-    """Last, every fit's mean of each rate over each period in which any of the models frees it."""
+    """With every fit's mean of each rate over each period in which any of the models frees it."""
     table, ranking = pd.DataFrame(map(_outcome, fits)), Ranking.of(fits)
     added: dict[str, list[object]] = {
         "aic_above_lowest": [ranking.gap(fit) for fit in fits],
@@ -150,6 +150,7 @@ def _models_table(fits: Sequence[FittedModel]) -> pd.DataFrame:
     for period in (period for fit in fits for period in freed_periods(fit)):
         levels = (level(fit, period.rate, period.years) for fit in fits)
         added[period.name] = [found and found.mean for found in levels]
+    added["warnings"] = [" ".join(warnings_about(fit)) for fit in fits]
     return table.join(pd.DataFrame(added))
 
 

@@ -186,6 +186,7 @@ def _field_count_ratio(model: Model, counts: Counts) -> Iterator[Caution]:
 
 
 def about_the_data(model: Model, counts: Counts) -> Iterator[Caution]:
+    yield from (Caution(f"{doubt.at('')}.") for doubt in model.doubts())
     yield from _field_count_ratio(model, counts)
     if not counts.cow_next[:, :-1].any():
         yield Caution(

@@ -15,7 +15,7 @@ from simest.report.design.printing import print_answer, print_note, print_rows
 from simest.report.design.recommendation import Advisor
 from simest.report.design.words import LINKS, MEASURE_NAMES
 from simest.report.page import Page, render
-from simest.study.storage.provenance import mixture_in
+from simest.study.storage.provenance import warnings_in
 
 
 def _cell(measure: str, value: float, mcse: float = math.nan) -> str:
@@ -107,8 +107,8 @@ def print_decisions(decisions: Decisions, console: Console, full: bool = False) 
     note += f" {_definition(decisions)}"
     note += _about_links(decisions)
     print_note(" ".join([note, *(advisor.details() if full else ())]), console)
-    if mixture := mixture_in(decisions.results):
-        print_note(mixture, console)
+    for warning in warnings_in(decisions.results):
+        print_note(warning, console)
     print_answer(advisor.answer(), console)
 
 
@@ -120,7 +120,7 @@ def decisions_page(decisions: Decisions, *, figure_files: bool = True) -> Page:
         title=f"Which survey for {span.first}–{span.last}?",
         subtitle=study["description"] or study["name"],
         figure_files=figure_files,
-        mixture=mixture_in(decisions.results),
+        warnings=warnings_in(decisions.results),
         advisor=Advisor(decisions),
         definition=_definition(decisions),
         drawing=plot_decisions(decisions),

@@ -6,7 +6,9 @@ from simest.report.catalogue import large_drop_warnings
 
 def cautions(found: Identifiability) -> list[str]:
     assert found.fit.solution is not None
-    said = large_drop_warnings(found.fit.solution.problem.counts, found.dropped)
+    problem = found.fit.solution.problem
+    said = large_drop_warnings(problem.counts, found.dropped)
+    said += (f"{doubt.at('')}." for doubt in problem.model.doubts())
     if found.fit.status != "converged":
         said.append(f"The fit did not converge ({found.fit.message}).")
     return said

@@ -8,7 +8,8 @@ from simest.analysis.identifiability.identify import Identifiability
 from simest.core.files import write_whole
 from simest.formatting import in_words
 from simest.report.identifiability import figures, summary, tables
-from simest.report.outputs import IDENTIFIABILITY_FILES, check_replaceable, csv_text
+from simest.report.identifiability.cautions import cautions
+from simest.report.outputs import IDENTIFIABILITY_FILES, check_replaceable, csv_text, with_warnings
 from simest.report.page import code, render
 
 #: The rows of the figure that fit under the answer.
@@ -52,6 +53,7 @@ def write_identifiability(found: Identifiability, folder: str | Path, subject: s
         title="What the data can determine",
         subtitle=subject,
         found=found,
+        cautions=cautions(found),
         parameters=tables.parameter_table(rows).assign(**{"name in files": keys}),
         rivals=rivals[rivals != ""].to_frame("confounded with"),
         main=main,
@@ -62,12 +64,14 @@ def write_identifiability(found: Identifiability, folder: str | Path, subject: s
         figures=figures,
         verdicts=pd.DataFrame({"meaning": _MEANINGS}).rename_axis("verdict"),
     )
-    for name, table in _tables(found).items():
+    files = data_tables(found)
+    files["parameters"] = with_warnings(files["parameters"], cautions(found))
+    for name, table in files.items():
         write_whole(Path(folder, f"{name}.csv"), csv_text(table, "%.6g"))
     return page.write(Path(folder, "identifiability.html"))
 
 
-def _tables(found: Identifiability) -> dict[str, pd.DataFrame]:
+def data_tables(found: Identifiability) -> dict[str, pd.DataFrame]:
     directions = [
         (index, name, move, one.se_without_penalties, one.se)
         for index, one in enumerate(found.directions, 1)

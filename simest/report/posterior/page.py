@@ -21,7 +21,7 @@ from simest.report.assessment.operating_model import SIGNATURE_MARK, draws_file,
 from simest.report.assessment.summary import NUMBERS, catalogue_in_words
 from simest.report.assessment.words import row_title
 from simest.report.kinds import of_kind
-from simest.report.outputs import PAGE_MARK, check_replaceable, csv_text, first_line
+from simest.report.outputs import PAGE_MARK, check_replaceable, csv_text, first_line, with_warnings
 from simest.report.page import render
 from simest.report.posterior import summary
 from simest.report.posterior.priors import priors_table
@@ -55,7 +55,7 @@ def write_posterior(sampled: SampledModel, folder: Path, draws: int, seed: int) 
     page, stored, table, model, _ = (folder / name for name in _files(sampled.name))
     warnings, rows = summary.warnings_about(sampled), summary.headline(sampled)
     save_posterior(sampled, warnings, stored)
-    write_whole(table, csv_text(sampled.to_frame().reset_index(), "%.6g"))
+    write_whole(table, csv_text(with_warnings(sampled.to_frame().reset_index(), warnings), "%.6g"))
     write_conditioned(sampled.conditioned(draws, seed), model, ())
     sides = {"posterior": "", "Laplace fit": "laplace_", "prior": "prior_"}
     compared = pd.DataFrame(

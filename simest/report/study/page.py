@@ -27,7 +27,7 @@ from simest.report.study.tables import (
     notes,
 )
 from simest.report.study.viewer import viewer
-from simest.study.storage.provenance import mixture_in
+from simest.study.storage.provenance import warnings_in
 
 Values = dict[str, Any]
 
@@ -66,7 +66,7 @@ def study_page(
         subtitle=review.description,
         figure_files=figure_files,
         is_stored=is_stored,
-        mixture=mixture_in(whole.results),
+        warnings=warnings_in(whole.results),
         designs=designs and designs.values(),
         opening=topic and opening(review, topic),
         viewer=viewer(whole, _of_most_interest(whole, topic)),

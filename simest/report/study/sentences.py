@@ -25,7 +25,7 @@ from simest.analysis.performance.sweeps import CURVE
 from simest.formatting import counted, in_words, listed, percent, significant, with_error
 from simest.report.names import called, setting_in_words
 from simest.report.trials import is_short, short_trial
-from simest.study.storage.provenance import mixture_in
+from simest.study.storage.provenance import warnings_in
 from simest.variables import CAUSES
 
 #: The power that is usually asked of a test.
@@ -494,8 +494,7 @@ def lost_fits(review: Review) -> Iterator[str]:
 
 def outcomes(review: Review) -> Iterator[str]:
     yield from unfinished(review)
-    if mixture := mixture_in(review.results):
-        yield mixture
+    yield from warnings_in(review.results)
     yield from lost_fits(review)
     if (run := _run(review).sum()) and run == review.fits.converged.sum():
         yield f"All {run:,} fits converged." if run > 1 else "The one fit converged."

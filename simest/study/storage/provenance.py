@@ -45,10 +45,11 @@ def made_with(attributes: Mapping[Any, Any]) -> dict[str, str]:
     }
 
 
-def mixture_in(results: "xr.Dataset") -> str:
-    """Results that were opened without simest may not say what made them."""
+def warnings_in(results: "xr.Dataset") -> list[str]:
+    """Doubtful settings, and any mixture of versions. A user's own copy may record neither."""
     texts = results["made_with"].values.ravel().tolist() if "made_with" in results else []
-    return mixture(Counter(texts))
+    doubts = (f"{line}." for line in results.attrs.get("warnings", "").splitlines())
+    return list(filter(None, [*doubts, mixture(Counter(texts))]))
 
 
 def mixture(fits: Mapping[str, int]) -> str:
