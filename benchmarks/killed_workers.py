@@ -18,7 +18,7 @@ COMMANDS = {
     "run": "run quick --replicates 100",
     "explain": "explain whales.csv --bootstrap 39",
     "condition": "condition south-africa --rounds 1 --simulations 300 --members 10",
-    "design": "design survey-plan",
+    "design": "design survey-design",
 }
 #: Seconds of processor time after which a worker has started, and is surely at work.
 STARTED = 3.5

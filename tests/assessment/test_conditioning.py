@@ -76,9 +76,9 @@ def test_a_study_extends_the_file_into_the_future(delta_fit, tmp_path):
 def test_estimates_on_bounds_give_valid_draws_and_a_caveat(orcas, tmp_path):
     path = fit(orcas, "beta").save_operating_model(tmp_path / "orcas.toml", draws=50)
     assert 0.85 < min(load_operating_model(path).draws["rho"]) < 1
-    assert "p_calf is above its p_adult" in path.read_text()
+    assert "higher for a calf" in " ".join(path.read_text().replace("#", "").split())
 
 
 def test_the_printed_split_is_flagged(cases, tmp_path):
     fitted = fit(cases / "constant.csv", load_model("constant").changed(recruit_split="as_printed"))
-    assert "as_printed" in fitted.save_operating_model(tmp_path / "printed.toml").read_text()
+    assert "as the papers print it" in fitted.save_operating_model(tmp_path / "printed.toml").read_text()
