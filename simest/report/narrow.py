@@ -59,7 +59,8 @@ def _narrow(axes: Axes, *, is_alone: bool) -> float:
     for label, weight in zip(axes.set_yticklabels(rows, fontsize=8), weights, strict=True):
         label.set_fontweight(weight)
     lines = max(text.count("\n") + 1 for text in (*rows, *map(Text.get_text, axes.texts)))
-    height = 0.7 + len(rows) * (_LINE * lines + 0.03)
+    headings = f"{axes.get_title('left')}\n{axes.get_xlabel()}".strip().count("\n") + 1
+    height = 0.5 + 1.2 * _LINE * headings + max(len(rows), 2) * (_LINE * lines + 0.03)
     columns = [textwrap.fill(name, _LONGEST_NAME + 8) for name in _names(axes.xaxis)]
     if len(columns) * max(map(len, columns), default=0) > _LONGEST_NAME:
         axes.set_xticklabels(columns, rotation=90, fontsize=8)
