@@ -277,7 +277,7 @@ def fit(
         "fixed": fixed,
     }
     [fitted] = fit_models(*prepare(catalogue, model, options))
-    return _assessment(replace(fitted, name=name or fitted.name))
+    return as_assessment(replace(fitted, name=name or fitted.name))
 
 
 def open_fit(path: str | Path) -> Assessment:
@@ -297,8 +297,8 @@ def open_fit(path: str | Path) -> Assessment:
     """
     from simest.analysis.assessment.storage import load_fit
 
-    return _assessment(load_fit(path))
+    return as_assessment(load_fit(path))
 
 
-def _assessment(fitted: FittedModel) -> Assessment:
+def as_assessment(fitted: FittedModel) -> Assessment:
     return Assessment(**{field.name: getattr(fitted, field.name) for field in fields(fitted)})

@@ -1,16 +1,18 @@
 """The verb `project`, and what it returns: a projection's numbers, joined to its words."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from operating_models.model import OperatingModel
-from simest.analysis.assessment.fitted import fit_models
+from simest.analysis.assessment.fitted import FittedModel, fit_models
 from simest.analysis.assessment.preparation import DEFAULT_MODEL, Data, ModelLike
 from simest.analysis.posterior.sampled import SampledModel
 from simest.analysis.projection.futures import FuturesLike
 from simest.analysis.projection.projected import Projected, Request, Source
 from simest.analysis.sources import Options, fit_in, open_source, prepare, stated
+from simest.assessment import as_assessment
 from simest.catalogue.validation import Forbidden
 from simest.core.advice import respelt
 from simest.core.errors import InputError
@@ -145,17 +147,16 @@ def project(
         Request, options | {"to": to, "start": start, "draws": draws, "seed": seed}, ""
     )
     sampler = {"chains": chains, "samples": samples, "target_accept": target_accept}
-    name = fitting.pop("name", None)
-    models = {name: model} if name else model
-    found = starting_point(
-        source, models, stated(fitting, project), request, posterior, sampler, jobs
-    )
+    name, fitting = fitting.pop("name", None), stated(fitting, project)
+    found = starting_point(source, model, fitting, request, posterior, sampler, jobs)
+    if name and isinstance(found, FittedModel):
+        found = replace(found, name=name)
     return Projection.of(found, request)
 
 
 def starting_point(
     source: Any,
-    model: ModelLike | dict[str, ModelLike],
+    model: ModelLike,
     options: Options,
     request: Request,
     posterior: bool,
@@ -176,7 +177,7 @@ def starting_point(
     if asked or fit_in(opened) is None:
         plan, data = prepare(opened, model, options)
         on_reading(data)
-        [opened] = fit_models(plan, data)
+        [opened] = map(as_assessment, fit_models(plan, data))
     if sampling is None or (isinstance(opened, SampledModel) and not again):
         return opened
     fit = fit_in(opened)

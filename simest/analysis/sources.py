@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from simest.analysis.assessment.preparation import (
+    ByName,
     Data,
     FitPlan,
     ModelLike,
@@ -53,7 +54,7 @@ def _is_blank(value: Any) -> bool:
 def open_source(source: Any, *, operating_models: bool = False) -> Any:
     """A saved fit or posterior, opened; an operating model, if allowed; or else as it was given."""
     if not isinstance(source, str | PathLike):
-        if not operating_models and is_operating_model(source):
+        if not (operating_models or _is_catalogue(source)) and _is_operating_model(source):
             raise InputError("an operating model has no data; simulate a catalogue from it first")
         return source
     path, shipped = Path(source), source in OPERATING_MODEL.names()
@@ -75,8 +76,10 @@ def open_source(source: Any, *, operating_models: bool = False) -> Any:
     return source
 
 
-def is_operating_model(opened: Any) -> bool:
-    return any(kind.__name__ == "OperatingModel" for kind in type(opened).__mro__)
+def _is_operating_model(source: Any) -> bool:
+    from operating_models.model import OperatingModel
+
+    return isinstance(source, OperatingModel)
 
 
 def fit_in(opened: Any) -> Any:
@@ -96,7 +99,7 @@ def _is_catalogue(opened: Any) -> bool:
 
 def prepare(
     source: Any,
-    models: ModelLike | Mapping[str, ModelLike],
+    models: ModelLike | ByName,
     options: Options,
     purpose: Purpose = "fit",
 ) -> tuple[FitPlan, Data]:
@@ -112,17 +115,15 @@ def prepare(
     if isinstance(models, Unnamed) and purpose != "explain":
         if "change_year" in options and not fit.model.follows_change_year:
             raise InputError("--change-year: this fit's model has its years set; give --model too")
-        models = {fit.name: fit.model}
+        models = ByName({fit.name: fit.model})
     plan = plan_for(models, options, purpose)
     plan.check(fit.counts)
     return plan, fit.data
 
 
-def plan_for(
-    models: ModelLike | Mapping[str, ModelLike], options: Options, purpose: Purpose
-) -> FitPlan:
+def plan_for(models: ModelLike | ByName, options: Options, purpose: Purpose) -> FitPlan:
     return FitPlan.of(
-        models if isinstance(models, Mapping) else {name_of(models): models},
+        models if isinstance(models, ByName) else {name_of(models): models},
         what_to_drop(*(options.get(name, False) for name in _OF_DROPPING)),
         purpose=purpose,
         **{name: options.get(name) for name in _OF_MODELS},

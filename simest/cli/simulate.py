@@ -52,9 +52,11 @@ def command(
     from simest.formatting import counted
     from simest.study.loading import STUDIES, load_study
     from simest.study.simulation import simulate
+    from simest.study.stored import names_results
 
     outputs = [path for path in (out, truth, life_histories, fieldwork) if path]
-    _check_paths(outputs, (OPERATING_MODELS if scenario is None else STUDIES).find(model))
+    files = OPERATING_MODELS if scenario is None else STUDIES
+    _check_paths(outputs, Path(model) if scenario and names_results(model) else files.find(model))
     _check_suffix("--truth", truth, ".csv", ".json")
     _check_suffix("--life-histories", life_histories, ".csv")
     _check_suffix("--fieldwork", fieldwork, ".csv", ".tsv")

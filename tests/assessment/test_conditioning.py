@@ -81,4 +81,7 @@ def test_estimates_on_bounds_give_valid_draws_and_a_caveat(orcas, tmp_path):
 
 def test_the_printed_split_is_flagged(cases, tmp_path):
     fitted = fit(cases / "constant.csv", load_model("constant").changed(recruit_split="as_printed"))
-    assert "as the papers print it" in fitted.save_operating_model(tmp_path / "printed.toml").read_text()
+    assert (
+        "as the papers print it"
+        in fitted.save_operating_model(tmp_path / "printed.toml").read_text()
+    )

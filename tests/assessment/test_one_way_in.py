@@ -103,6 +103,11 @@ def test_a_misspelt_keyword_gets_the_nearest(verb, whales):
         verb(whales, keep_year=YEARS)
 
 
+def test_the_keys_of_a_model_are_not_taken_for_models_by_name(whales):
+    with pytest.raises(simest.InputError, match=r"estimation model.*dict"):
+        simest.fit(whales, {"extends": "delta"})
+
+
 def test_a_saved_fit_keeps_its_model_unless_another_is_named(folder, command):
     path = folder / "mortality.nc"
     saved = simest.open_fit(path)

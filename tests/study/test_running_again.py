@@ -22,6 +22,13 @@ def test_results_are_run_again_without_the_study_file(finished, results, same_nu
     same_numbers(simest.run_study(finished / "results.nc", jobs=1, progress=False), results)
 
 
+def test_a_stored_replicate_s_catalogue_is_written(finished, results, command, tmp_path):
+    options = "--scenario", "usual", "--seed", results.seed, "--out", tmp_path / "whales.csv"
+    assert command("simulate", finished, *options).code == 0
+    pairs = simest.read_catalogue(tmp_path / "whales.csv").counts().pairs
+    assert pairs.tolist() == results.pairs.sel(scenario="usual", replicate=0).values.tolist()
+
+
 def test_a_folder_carries_on_in_place(folder, command, matches_unbroken_run, monkeypatch):
     monkeypatch.setattr("simest.report.study.folder.publish", lambda *_, **__: None)
     monkeypatch.setattr("signal.signal", lambda *_: None)

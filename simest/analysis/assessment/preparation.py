@@ -43,6 +43,10 @@ class Unnamed(str):
 DEFAULT_MODEL = Unnamed("delta")
 
 
+class ByName(dict[str, ModelLike]):
+    """Several models. A plain dict is a user's mistake for one."""
+
+
 class Data(NamedTuple):
     counts: Counts
     #: The catalogue's file name, what its reader took for granted, and the histories left out.
@@ -219,9 +223,9 @@ def _changed(name: str, model: Model, fixed: Mapping[str, float] | None, age: in
         raise InputError(f"{name}: {str(error).removeprefix('model: ')}") from None
 
 
-def distinct_names(models: Sequence[str]) -> dict[str, str]:
+def distinct_names(models: Sequence[str]) -> ByName:
     """The models by names that differ, even to a file system that ignores case."""
-    named: dict[str, str] = {}
+    named = ByName()
     for model in dict.fromkeys(models):
         name, copies = name_of(model), 1
         while name.casefold() in map(str.casefold, named):
@@ -232,7 +236,7 @@ def distinct_names(models: Sequence[str]) -> dict[str, str]:
 
 
 def name_of(model: ModelLike) -> str:
-    return "model" if isinstance(model, Model) else Path(model).name.removesuffix(".toml")
+    return Path(model).name.removesuffix(".toml") if isinstance(model, str | Path) else "model"
 
 
 def the_model(name: str) -> str:
