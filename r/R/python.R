@@ -130,7 +130,8 @@ new_result <- function(parts, class) {
   raised <- character()
   withCallingHandlers(parts, simest_warning = function(w) raised <<- c(raised, conditionMessage(w)))
   own <- as.character(unlist(parts$warnings))
-  parts$warnings <- c(own, Filter(function(text) !any(endsWith(text, own)), raised))
+  undotted <- function(text) sub("\\.$", "", text)
+  parts$warnings <- c(own, Filter(function(text) !any(endsWith(undotted(text), undotted(own))), raised))
   dotted <- startsWith(names(parts), ".")
   result <- parts[!dotted]
   if ("notes" %in% names(result)) result$notes <- as.character(unlist(result$notes))
