@@ -153,17 +153,21 @@ class Workbook:
         }
 
     def _calamine_sheets(self, merged: dict[str, list[Merged]] | None) -> dict[str, Sheet]:
+        """`merged` is given for .ods, since calamine refuses to look for its merged cells."""
         from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
         book = CalamineWorkbook.from_filelike(io.BytesIO(self.raw))
         sheets = {}
         shown = {it.name for it in book.sheets_metadata if it.visible == SheetVisibleEnum.Visible}
         for name in book.sheet_names:
-            sheet = book.get_sheet_by_name(name)
-            areas = (merged or {}).get(name) or [
-                Merged(range(top + 1, end + 2), range(a, z + 1))
-                for (top, a), (end, z) in sheet.merged_cell_ranges or ()
-            ]
+            sheet = book.get_sheet_by_name(name, load_merged_cells=merged is None)
+            if merged is None:
+                areas = [
+                    Merged(range(top + 1, end + 2), range(a, z + 1))
+                    for (top, a), (end, z) in sheet.merged_cell_ranges
+                ]
+            else:
+                areas = merged.get(name, [])
             values = partial(sheet.to_python, skip_empty_area=False)
             sheets[name] = Sheet(partial(self._rows, values), areas.copy, name not in shown)
         return sheets
@@ -200,7 +204,7 @@ def _as_stored(value: Any) -> Any:
 
 
 def _ods_merged_cells(parts: ZipFile, place: str) -> dict[str, list[Merged]]:
-    """By sheet, since calamine leaves them out. A sheet too large for it to lay out is refused."""
+    """By sheet. A sheet too large for calamine to lay out is refused."""
     sheets: dict[str, list[Merged]] = {}
     merged: list[Merged] = []
     row, column, width, height = 1, 0, 0, 0
