@@ -119,7 +119,7 @@ def validate(schema: type[SettingsT], table: Mapping[str, Any], place: str) -> S
         problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
     keys = [str(key) for key in problem["loc"]]
     if problem["type"] == "extra_forbidden":
-        cause = f"unknown key; {suggest(keys[-1], _keys_beside(schema, keys))}"
+        cause = f"unknown key; {_key_meant(keys[-1], _keys_beside(schema, keys))}"
     elif problem["type"] == "missing":
         cause = "this key is required"
     elif problem["type"] == "value_error":
@@ -128,6 +128,14 @@ def validate(schema: type[SettingsT], table: Mapping[str, Any], place: str) -> S
         expected = problem["msg"].replace("Input should be", "expected", 1)
         cause = f"{expected}, found {shown(problem['input'])}{_percentage_hint(problem)}"
     raise InputError(": ".join(filter(None, [place, ".".join(keys), cause])))
+
+
+def _key_meant(key: str, valid: list[str]) -> str:
+    """A dot nests tables in TOML, but not in a quoted key, a dict or an R list."""
+    table, _, inner = key.partition(".")
+    if inner and table in valid:
+        return f"put '{inner}' in a table named '{table}', in place of the dot"
+    return suggest(key, valid)
 
 
 def _percentage_hint(problem: Mapping[str, Any]) -> str:

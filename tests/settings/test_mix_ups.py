@@ -134,3 +134,10 @@ def test_a_command_refuses_before_it_makes_a_folder(command, tmp_path):
     assert status == 2
     assert "that is an operating model and an estimation model" in told
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("key", ["survey.skip", "delta.2014-2019"])
+def test_a_dotted_key_is_told_to_nest(key):
+    table, inner = key.split(".")
+    message = refusal(lambda changes: simest.vary("delta", changes), {key: 0})
+    assert f"put '{inner}' in a table named '{table}'" in message
