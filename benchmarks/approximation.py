@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from simest.analysis.approximation.study import approximate_study
+from simest.approximation.study import approximate_study
 from simest.study.storage.results import open_results
 from simest.study.study import Study
 

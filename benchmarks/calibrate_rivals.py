@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from operating_models.model import load_operating_model, vary
-from simest.analysis.calibration import Calibration, calibrate
+from simest.approximation.calibration import Calibration, calibrate
 
 FOLDER = Path(__file__).parents[1] / "operating_models" / "models"
 SHOWN = range(2015, 2021)

@@ -14,8 +14,8 @@ import pandas as pd
 
 import simest
 from operating_models.seeds import Streams
-from simest.analysis.record.figures import measure, published_figures
-from simest.analysis.record.settings import PublishedRecord, load_record
+from simest.record.figures import measure, published_figures
+from simest.record.settings import PublishedRecord, load_record
 
 LEAST_COVERED, MOST_WIDTH, LEAST_PROBABILITY = 0.85, 0.7, 0.1
 YEARS = range(2014, 2020)

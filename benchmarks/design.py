@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from simest.analysis.design.comparison import TARGETS, compare_designs
-from simest.analysis.design.screening import evaluators_of, planning_of, screen, screen_designs
-from simest.analysis.design.space import DesignSpace, SearchSettings
+from simest.design.comparison import TARGETS, compare_designs
+from simest.design.screening import evaluators_of, planning_of, screen, screen_designs
+from simest.design.space import DesignSpace, SearchSettings
 from simest.estimation.fitting import warm_up
 from simest.study.loading import load_study
 from simest.study.storage.results import open_results

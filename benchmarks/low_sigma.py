@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import simest
-from simest.estimation.exact_integral import sigmas_without_laplace
+from simest.posterior.exact_integral import sigmas_without_laplace
 from simest.study.backends import map_in_workers
 
 NAME = "sigma_beta"

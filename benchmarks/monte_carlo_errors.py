@@ -11,15 +11,15 @@ import sys
 
 import numpy as np
 
-from simest.analysis.performance import monte_carlo as mc
-from simest.analysis.performance.measures import measure, rmse_difference
-from simest.analysis.performance.model_choice import (
+from simest.performance import monte_carlo as mc
+from simest.performance.measures import measure, rmse_difference
+from simest.performance.model_choice import (
     calibrated_threshold,
     held_out_rate,
     rejection_rate,
 )
-from simest.analysis.performance.monte_carlo import Statistic
-from simest.analysis.performance.selection import ReplicateEstimates
+from simest.performance.monte_carlo import Statistic
+from simest.performance.selection import ReplicateEstimates
 
 LIMITS = (0.8, 1.25)
 LEVEL = 0.05

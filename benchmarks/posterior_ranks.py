@@ -24,7 +24,7 @@ import pandas as pd
 from scipy.stats import chisquare
 
 import simest
-from simest.analysis.assessment.conditioning import conditioned_on
+from simest.assessment.conditioning import conditioned_on
 from simest.estimation.posterior.draws import Draws, reported
 from simest.estimation.posterior.prior import Prior
 from simest.estimation.posterior.settings import Sampling

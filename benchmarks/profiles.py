@@ -14,9 +14,9 @@ from joblib import Parallel, delayed
 
 import simest
 from simest.estimation.fitting import fit_counts, warm_up
-from simest.estimation.intervals import interval
 from simest.estimation.profile import profile_interval
 from simest.estimation.result import series_of
+from simest.estimation.uncertainty.intervals import interval
 from simest.variables import LIFE_CYCLE_RATES
 
 CELLS = (("delta-mortality", None), ("delta-mortality", 300), ("delta", 300), ("all-causes", None))

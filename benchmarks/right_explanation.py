@@ -12,7 +12,7 @@ import pandas as pd
 
 import simest
 from operating_models import vary
-from simest.analysis.design.screening import win_probability
+from simest.design.screening import win_probability
 from simest.estimation.fitting import fit_counts
 
 MOST_MEAN_ERROR = 0.08

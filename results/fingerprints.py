@@ -15,10 +15,10 @@ import pandas as pd
 import xarray as xr
 
 import simest
-from simest.analysis.performance.measures import PAIR
-from simest.analysis.record.figures import measure_replicates, published_figures
-from simest.analysis.record.prior import Prior
-from simest.analysis.record.settings import load_record
+from simest.performance.measures import PAIR
+from simest.record.figures import measure_replicates, published_figures
+from simest.record.prior import Prior
+from simest.record.settings import load_record
 
 HERE = Path(__file__).parent
 FILE, RECORD = "fingerprint.csv", "south-africa"

@@ -17,9 +17,9 @@ from fingerprints import HERE, RECORD
 from rich.console import Console
 
 import simest
-from simest.report.outputs import PLAUSIBILITY_FILES, STUDY_FILES
-from simest.report.record.plausibility import write_plausibility
-from simest.report.study.folder import publish
+from simest.performance.report.folder import publish
+from simest.presentation.outputs import PLAUSIBILITY_FILES, STUDY_FILES
+from simest.record.report.plausibility import write_plausibility
 
 
 def run(*arguments: object) -> None:

@@ -12,7 +12,7 @@ from scipy.special import expit
 from scipy.stats import binomtest
 
 import simest
-from simest.report.style import INK, MARKERS, colour, line, panels, styled
+from simest.presentation.style import INK, MARKERS, colour, line, panels, styled
 
 HERE, RUNS = Path(__file__).parent, Path(sys.argv[1])
 AUSTRALIA, SOUTH_AFRICA, SPREAD = 4.6, 8.12, 2.099

@@ -11,13 +11,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from simest.analysis.record.emulator import Emulator
-from simest.analysis.record.figures import on_scale, published_figures
-from simest.analysis.record.predictors import predictors
-from simest.analysis.record.prior import Prior
-from simest.analysis.record.reference_set import ReferenceSet
-from simest.analysis.record.settings import load_record
-from simest.analysis.record.tempering import sample
+from simest.record.emulator import Emulator
+from simest.record.figures import on_scale, published_figures
+from simest.record.predictors import predictors
+from simest.record.prior import Prior
+from simest.record.reference_set import ReferenceSet
+from simest.record.settings import load_record
+from simest.record.tempering import sample
 from simest.study.backends import map_in_workers, workers_for
 
 HERE, SAMPLERS, PARTICLES = Path(__file__).parent, 16, 500

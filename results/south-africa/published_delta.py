@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 import simest
-from simest.analysis.record.prior import Prior
-from simest.analysis.record.reference_set import ReferenceSet
-from simest.analysis.record.settings import load_record
-from simest.report.style import GREY, INK, colour, legend_above, panels, styled
+from simest.presentation.style import GREY, INK, colour, legend_above, panels, styled
+from simest.record.prior import Prior
+from simest.record.reference_set import ReferenceSet
+from simest.record.settings import load_record
 
 HERE = Path(__file__).parent
 YEARS = list(range(2014, 2020))

@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from simest.cli.options import ChangeYear
-from simest.report.outputs import APPROXIMATION_FILES, check_replaceable
+from simest.presentation.outputs import APPROXIMATION_FILES, check_replaceable
 
 
 def command(
@@ -31,8 +31,8 @@ def command(
     ] = False,
 ) -> None:
     """A study's bias, standard errors and power in seconds, from expected counts."""
-    from simest.analysis.approximation.study import approximate_study
-    from simest.report.approximation import print_approximation, with_ranking, write_approximation
+    from simest.approximation.report import print_approximation, with_ranking, write_approximation
+    from simest.approximation.study import approximate_study
     from simest.study.loading import load_to_approximate
 
     if out:

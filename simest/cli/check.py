@@ -24,10 +24,10 @@ def command(
     read: Reader,
 ) -> None:
     """Describe a catalogue, and list the capture histories that the model forbids."""
-    from simest.analysis.assessment.preparation import FitPlan
+    from simest.assessment.preparation import FitPlan
     from simest.catalogue.questions import asking_also, combined
     from simest.catalogue.validation import forbidden_histories, forbidden_question
-    from simest.report.catalogue import describe
+    from simest.presentation.catalogue import describe
 
     # Histories can be checked against any age, but the default model has ages of 3 to 16.
     age = min(max(first_calving_age, 3), 16)

@@ -10,7 +10,7 @@ import typer
 from simest.cli.ending import Full, end_with
 from simest.cli.next_command import command_line
 from simest.cli.options import Jobs
-from simest.report.outputs import REFERENCE_SET_FILES, check_replaceable
+from simest.presentation.outputs import REFERENCE_SET_FILES, check_replaceable
 
 
 def command(
@@ -31,8 +31,8 @@ def command(
     """Find operating models that could have given a record. It carries on if it was stopped."""
     from rich.console import Console
 
-    from simest.analysis.record.reference_set import condition
-    from simest.report.record.reference_set import answer, print_reference_set, write_reference_set
+    from simest.record.reference_set import condition
+    from simest.record.report.reference_set import answer, print_reference_set, write_reference_set
 
     name = Path(record).stem
     folder = out or Path("runs", name)

@@ -40,7 +40,7 @@ def command(
     from simest.catalogue.io.writing import write_catalogue, write_fieldwork
     from simest.catalogue.validation import what_to_drop, without_forbidden
     from simest.formatting import counted
-    from simest.report.catalogue import dropped_lines, large_drop_warnings
+    from simest.presentation.catalogue import dropped_lines, large_drop_warnings
 
     check_distinct(file, context.params["fieldwork"], out, fieldwork_out)
     check_distinct(context.params["individuals"], out, fieldwork_out)

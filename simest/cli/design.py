@@ -5,7 +5,7 @@ import typer
 
 from simest.cli.options import ChangeYear, Jobs
 from simest.core.errors import InputError
-from simest.report.outputs import SEARCH_FILES, check_replaceable
+from simest.presentation.outputs import SEARCH_FILES, check_replaceable
 
 
 def command(
@@ -43,7 +43,7 @@ def command(
     """Screen survey designs from expected counts, and search for the best within a budget."""
     from rich.console import Console
 
-    from simest.analysis.design.search import search_designs, search_settings
+    from simest.design.search import search_designs, search_settings
     from simest.study.loading import load_to_approximate
 
     loaded = load_to_approximate(study, change_year)
@@ -52,7 +52,7 @@ def command(
     if loaded.procedure and (amount := search_settings(loaded, budget=budget).budget) is not None:
         if aim or across or designs:
             raise InputError(f"{loaded.name}: a monitoring procedure takes only --budget")
-        from simest.report.design.confirming import publish_at_budget
+        from simest.design.report.confirming import publish_at_budget
 
         return publish_at_budget(loaded, amount, folder, Console())
     with Console(stderr=True).status("Screening designs") as status:
@@ -65,6 +65,6 @@ def command(
             jobs=jobs,
             progress=lambda tried: status.update(f"Searching: {tried:,} designs tried"),
         )
-    from simest.report.design.search import publish_search
+    from simest.design.report.search import publish_search
 
     return publish_search(search, folder, Console(), full=full)

@@ -17,7 +17,7 @@ from simest.cli.reading import (
     tell_about,
     with_reader_options,
 )
-from simest.report.outputs import EXPLANATION_FILES, check_replaceable
+from simest.presentation.outputs import EXPLANATION_FILES, check_replaceable
 
 
 @with_reader_options
@@ -48,9 +48,9 @@ def command(
     """Test each cause of missing pairs, with all the others free."""
     from rich.console import Console
 
-    from simest.analysis.explanation import explain_prepared
-    from simest.analysis.sources import prepare
-    from simest.report import explanation as report
+    from simest.assessment.sources import prepare
+    from simest.explanation import report
+    from simest.explanation.explained import explain_prepared
 
     if out:
         check_replaceable(out, EXPLANATION_FILES)

@@ -32,7 +32,7 @@ from simest.core.errors import InputError
 from simest.core.limits import MOST_BOOTSTRAP, MOST_DRAWS, MOST_JOBS, MOST_RESTARTS, whole_number
 
 if TYPE_CHECKING:
-    from simest.analysis.assessment.fitted import FittedModel
+    from simest.assessment.fitted import FittedModel
     from simest.estimation.posterior.settings import Sampling
 
 
@@ -81,8 +81,8 @@ def command(
     read: Reader,
 ) -> None:
     """Fit estimation models to a catalogue. With --out, write the whole assessment."""
-    from simest.analysis.assessment.preparation import DEFAULT_MODEL, distinct_names
-    from simest.analysis.sources import prepare
+    from simest.assessment.preparation import DEFAULT_MODEL, distinct_names
+    from simest.assessment.sources import prepare
     from simest.estimation.posterior.settings import sampling_asked
 
     whole_number(restarts, "--restarts", most=MOST_RESTARTS)
@@ -100,7 +100,7 @@ def command(
     if out is not None:
         _check_folder(out, list(plan.models), with_posteriors=bool(sampling))
     # Imported only now: the kernel is slow to load, and bad input should not wait for it.
-    from simest.analysis.assessment.fitted import fit_models
+    from simest.assessment.fitted import fit_models
 
     fits = fit_models(plan, data)
     wrote: list[str] = []
@@ -125,11 +125,11 @@ def _retrospective(option: str) -> int | list[int]:
 
 
 def _check_folder(out: Path, names: list[str], *, with_posteriors: bool) -> None:
-    from simest.report.assessment import folder
+    from simest.assessment.report import folder
 
     folder.check_folder(out, names)
     if with_posteriors:
-        from simest.report.posterior import page
+        from simest.posterior.report import page
 
         page.check_folder(out, names)
 
@@ -140,7 +140,7 @@ def _write(
     """Returns the fits with their diagnostics, and the lines that name the files."""
     from rich.console import Console
 
-    from simest.report.assessment.folder import operating_model_file, write_assessment
+    from simest.assessment.report.folder import operating_model_file, write_assessment
 
     with Console(stderr=True).status("Running the diagnostics and drawing the page"):
         fits = [
@@ -156,9 +156,9 @@ def _write(
 def _print(fits: list["FittedModel"], as_json: bool, full: bool, wrote: list[str]) -> None:
     from rich.console import Console
 
-    from simest.report.assessment.printing import print_fits
-    from simest.report.assessment.summary import answer, json_object
-    from simest.report.assessment.warnings import cautions, warnings_about
+    from simest.assessment.report.printing import print_fits
+    from simest.assessment.report.summary import answer, json_object
+    from simest.assessment.report.warnings import cautions, warnings_about
 
     if as_json:
         objects = {
@@ -187,9 +187,9 @@ def _sample(
     """Print and write each posterior, and return their statuses."""
     from rich.console import Console
 
-    from simest.analysis.posterior.sampled import SampledModel
-    from simest.report.cautions import grouped
-    from simest.report.posterior import summary
+    from simest.posterior.report import summary
+    from simest.posterior.sampled import SampledModel
+    from simest.presentation.cautions import grouped
 
     objects: dict[str, dict[str, Any]] = {}
     cautions, answers, pages = {}, [], []
@@ -199,7 +199,7 @@ def _sample(
         objects[fit.name] = summary.json_object(sampled) | {"notes": fit.notes}
         cautions[fit.name] = summary.cautions_about(sampled)
         if out is not None:
-            from simest.report.posterior.page import USUAL_DRAWS, write_posterior
+            from simest.posterior.report.page import USUAL_DRAWS, write_posterior
 
             page = write_posterior(sampled, out, draws or USUAL_DRAWS, seed)
             pages.append(f"Wrote {page}, with the draws beside it")

@@ -17,7 +17,7 @@ from simest.cli.reading import (
     with_reader_options,
 )
 from simest.core.errors import InputError
-from simest.report.outputs import IDENTIFIABILITY_FILES, check_replaceable
+from simest.presentation.outputs import IDENTIFIABILITY_FILES, check_replaceable
 
 
 @with_reader_options
@@ -56,11 +56,11 @@ def command(
     """Say which parameters the data can determine, and which rest on the penalties."""
     from rich.console import Console
 
-    from simest.analysis.assessment.preparation import DEFAULT_MODEL, Data
-    from simest.analysis.identifiability.identify import identify_prepared, prepare_to_identify
-    from simest.report.identifiability.cautions import cautions
-    from simest.report.identifiability.json_object import json_object
-    from simest.report.identifiability.printing import print_answer, print_tables
+    from simest.assessment.preparation import DEFAULT_MODEL, Data
+    from simest.identifiability.identify import identify_prepared, prepare_to_identify
+    from simest.identifiability.report.cautions import cautions
+    from simest.identifiability.report.json_object import json_object
+    from simest.identifiability.report.printing import print_answer, print_tables
 
     if pair and not out:
         raise InputError("--pair draws a figure, so it needs --out")
@@ -84,7 +84,7 @@ def command(
         print_tables(found, console, full=full)
     warn(cautions(found))
     if out:
-        from simest.report.identifiability.page import write_identifiability
+        from simest.identifiability.report.page import write_identifiability
 
         page = write_identifiability(found, out, subject)
         typer.echo(f"Wrote {page}, with its tables and figures beside it.", err=as_json)

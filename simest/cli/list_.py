@@ -7,7 +7,7 @@ def command() -> None:
     from simest.core.settings import SettingsFiles
     from simest.core.tables import read_toml
     from simest.estimation.model import MODELS, USUAL_CHANGE_YEAR, load_model
-    from simest.report.terminal import print_table
+    from simest.presentation.terminal import print_table
     from simest.study.loading import STUDIES
 
     console = Console()

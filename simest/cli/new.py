@@ -65,7 +65,7 @@ def command(
     """
     facts = {name: value for name, value in locals().items() if name != "folder"}
     from simest.formatting import listed
-    from simest.report import new_study
+    from simest.scaffolding import report as new_study
 
     try:
         population = new_study.population_with(facts)

@@ -8,7 +8,7 @@ import typer
 
 from simest.cli.ending import end_with
 from simest.cli.options import AsJson, Jobs
-from simest.report.outputs import PLAUSIBILITY_FILES, check_replaceable
+from simest.presentation.outputs import PLAUSIBILITY_FILES, check_replaceable
 
 
 def command(
@@ -32,8 +32,8 @@ def command(
     """Show where each published value falls among an operating model's simulated catalogues."""
     from rich.console import Console
 
-    from simest.analysis.record.plausibility import plausibility
-    from simest.report.record import plausibility as report
+    from simest.record.plausibility import plausibility
+    from simest.record.report import plausibility as report
 
     if out:
         check_replaceable(out, PLAUSIBILITY_FILES)

@@ -27,7 +27,7 @@ from simest.cli.reading import (
     with_reader_options,
 )
 from simest.core.errors import InputError
-from simest.report.outputs import PROJECTION_FILES, check_replaceable
+from simest.presentation.outputs import PROJECTION_FILES, check_replaceable
 
 
 def _option(metavar: str, text: str, *names: str) -> Any:
@@ -84,12 +84,12 @@ def command(
         check_replaceable(out, PROJECTION_FILES)
     from rich.console import Console
 
-    from simest.analysis.assessment.preparation import DEFAULT_MODEL
-    from simest.analysis.projection.projected import Request
+    from simest.assessment.preparation import DEFAULT_MODEL
     from simest.catalogue.io.options import year_list
     from simest.core.settings import validate
-    from simest.projection import Projection, starting_point
-    from simest.report import projection as report
+    from simest.projection import report
+    from simest.projection.projected import Request
+    from simest.projection.result import Projection, starting_point
 
     periods = {"recent": recent, "usual": usual}
     options: dict[str, Any] = {k: list(year_list(it, f"--{k}")) for k, it in periods.items() if it}

@@ -20,7 +20,7 @@ from simest.cli.next_command import as_options, next_command
 from simest.core.errors import InputError
 
 if TYPE_CHECKING:
-    from simest.analysis.assessment.preparation import Data
+    from simest.assessment.preparation import Data
     from simest.catalogue.catalogue import Catalogue
 
 CatalogueFile = Annotated[
@@ -140,7 +140,7 @@ def _keywords(options: dict[str, Any]) -> dict[str, Any]:
 
 def tell_about(data: "Data") -> None:
     """What the reader took for granted, and what was left out."""
-    from simest.report.catalogue import dropped_lines
+    from simest.presentation.catalogue import dropped_lines
 
     notes = (f"note: {note}" for note in data.notes)
     for line in [*notes, *dropped_lines(data.counts, data.dropped)]:

@@ -16,8 +16,8 @@ def command(
     """Rebuild a study's report and CSV files from its stored results, finished or not."""
     from rich.console import Console
 
-    from simest.analysis.performance.selection import begun, check_results
-    from simest.report.study.folder import publish
+    from simest.performance.report.folder import publish
+    from simest.performance.selection import begun, check_results
     from simest.study.storage.results import open_results
 
     with open_results(folder) as results:

@@ -6,7 +6,7 @@ import typer
 
 from simest.cli.options import ChangeYear, Jobs
 from simest.core.limits import MOST_JOBS, whole_number
-from simest.report.outputs import STUDY_FILES, check_replaceable
+from simest.presentation.outputs import STUDY_FILES, check_replaceable
 
 
 def command(
@@ -54,7 +54,7 @@ def command(
         )
         raise typer.Exit(130) from None
     # Imported only now: it is slow to load, and bad input should not wait for it.
-    from simest.report.study.folder import publish
+    from simest.performance.report.folder import publish
 
     with results:
         publish(results, folder, Console(), full=full)

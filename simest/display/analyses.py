@@ -1,13 +1,13 @@
 """The public verbs of `analysis`, whose results gain a short display and a `plot`."""
 
-from simest.analysis import calibration, explanation
-from simest.analysis.approximation import measures
-from simest.analysis.design import search
-from simest.analysis.identifiability import identify as identifiability
-from simest.analysis.record import plausibility as record
-from simest.analysis.record import reference_set
+from simest.approximation import calibration, measures
 from simest.core.advice import respelt
+from simest.design import search
 from simest.display.joining import Shown, returning
+from simest.explanation import explained as explanation
+from simest.identifiability import identify as identifiability
+from simest.record import plausibility as record
+from simest.record import reference_set
 
 
 class Approximation(Shown, measures.Approximation):
@@ -24,7 +24,7 @@ class Explanation(Shown, explanation.Explanation):
     @property
     def warnings(self) -> tuple[str, ...]:
         """What to know before trusting it, in sentences."""
-        from simest.report.explanation import warnings_about
+        from simest.explanation.report import warnings_about
 
         return tuple(map(respelt, warnings_about(self)))
 
@@ -35,7 +35,7 @@ class Identifiability(Shown, identifiability.Identifiability):
     @property
     def warnings(self) -> tuple[str, ...]:
         """What to know before trusting it, in sentences."""
-        from simest.report.identifiability.cautions import cautions
+        from simest.identifiability.report.cautions import cautions
 
         return tuple(map(respelt, cautions(self)))
 

@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from simest.analysis.design.comparison import stored_planning
-from simest.analysis.design.decisions import stored_procedure
-from simest.analysis.performance.measures import headline_table, summary_table
-from simest.analysis.performance.review import Review
 from simest.core.errors import SimestError
+from simest.design.comparison import stored_planning
+from simest.design.decisions import stored_procedure
 from simest.display import kinds
 from simest.display.kinds import Kind, Measure
 from simest.display.layout import paragraphs, sentences, table
 from simest.formatting import counted, in_words, listed, percent, with_error
-from simest.report.assessment.words import row_title
-from simest.report.study.findings import answer
+from simest.performance.measures import headline_table, summary_table
+from simest.performance.report.findings import answer
+from simest.performance.review import Review
+from simest.presentation.quantities import row_title
 from simest.variables import CAUSES
 
 _THE_REST = "This is an xarray Dataset: print() lists its variables, and simest.plot() draws it."

@@ -11,16 +11,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter, StrMethodFormatter
 
 from operating_models.truth import Truth
-from simest.analysis.calibration import Calibration
-from simest.analysis.record.reference_set import ReferenceSet
+from simest.approximation.calibration import Calibration
 from simest.catalogue.catalogue import Counts
 from simest.core.errors import InputError
 from simest.display.datasets import measured
 from simest.display.kinds import Kind
-from simest.estimation.intervals import Z_95
+from simest.estimation.uncertainty.intervals import Z_95
 from simest.formatting import in_words
-from simest.report.names import called, readable
-from simest.report.style import (
+from simest.presentation.names import called, readable
+from simest.presentation.style import (
     GREY,
     INK,
     MARKERS,
@@ -31,6 +30,7 @@ from simest.report.style import (
     panels,
     styled,
 )
+from simest.record.reference_set import ReferenceSet
 from simest.study.simulation import Replicate
 from simest.variables import CAUSES, LIFE_CYCLE_RATES, RATES
 

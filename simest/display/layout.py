@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 
 import pandas as pd
 
-from simest.report.terminal import table_lines
+from simest.presentation.terminal import table_lines
 
 WIDTH = 96
 MOST_ROWS = 18

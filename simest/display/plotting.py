@@ -9,29 +9,29 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from operating_models.truth import Truth
-from simest.analysis.approximation.measures import Approximation
-from simest.analysis.calibration import Calibration
-from simest.analysis.design.comparison import compare_designs, stored_planning
-from simest.analysis.design.decisions import judge_designs, stored_procedure
-from simest.analysis.design.search import Search
-from simest.analysis.explanation import Explanation
-from simest.analysis.identifiability.identify import Identifiability
-from simest.analysis.performance.measures import summarise
-from simest.analysis.performance.model_choice import confusion_matrix, delta_power
-from simest.analysis.record.plausibility import Plausibility
-from simest.analysis.record.reference_set import ReferenceSet
-from simest.assessment import Assessment
-from simest.bayesian import Posterior
+from simest.approximation.calibration import Calibration
+from simest.approximation.measures import Approximation
+from simest.assessment.result import Assessment
 from simest.catalogue.catalogue import Catalogue, Counts
 from simest.core.errors import InputError
+from simest.design.comparison import compare_designs, stored_planning
+from simest.design.decisions import judge_designs, stored_procedure
+from simest.design.report.figures import plot_frontier
+from simest.design.search import Search
 from simest.display import figures, kinds
-from simest.projection import Projection
-from simest.report.design.figures import plot_frontier
-from simest.report.explanation import plot_explanation
-from simest.report.identifiability import figures as identifiability
-from simest.report.kinds import of_kind
-from simest.report.record.plausibility import plot_plausibility
-from simest.report.study import figures as study
+from simest.explanation.explained import Explanation
+from simest.explanation.report import plot_explanation
+from simest.identifiability.identify import Identifiability
+from simest.identifiability.report import figures as identifiability
+from simest.performance.measures import summarise
+from simest.performance.model_choice import confusion_matrix, delta_power
+from simest.performance.report import figures as study
+from simest.posterior.result import Posterior
+from simest.presentation.kinds import of_kind
+from simest.projection.result import Projection
+from simest.record.plausibility import Plausibility
+from simest.record.reference_set import ReferenceSet
+from simest.record.report.plausibility import plot_plausibility
 from simest.study.simulation import Replicate
 from simest.variables import ABUNDANCE, LIFE_CYCLE_RATES
 

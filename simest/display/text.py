@@ -11,24 +11,24 @@ import pandas as pd
 from operating_models.model import OperatingModel
 from operating_models.population import Population
 from operating_models.truth import Truth
-from simest.analysis.approximation.measures import Approximation
-from simest.analysis.calibration import Calibration
-from simest.analysis.design.search import Search
-from simest.analysis.explanation import Explanation
-from simest.analysis.identifiability.identify import Identifiability
-from simest.analysis.record.plausibility import Plausibility
-from simest.analysis.record.reference_set import ReferenceSet
+from simest.approximation.calibration import Calibration
+from simest.approximation.measures import Approximation
 from simest.catalogue.catalogue import Counts, Fieldwork
+from simest.design.report import search as design_search
+from simest.design.report import words as design_words
+from simest.design.search import Search
 from simest.display.layout import WIDTH, paragraphs, sentences, table
 from simest.estimation.model import Model
 from simest.estimation.profile import Profile
 from simest.estimation.result import Fit
+from simest.explanation import report as explanation
+from simest.explanation.explained import Explanation
 from simest.formatting import counted, dashed, in_words, listed, number, percent, significant
-from simest.report import explanation
-from simest.report.design import search as design_search
-from simest.report.design import words as design_words
-from simest.report.identifiability import summary as identifiability
-from simest.report.record import plausibility, reference_set
+from simest.identifiability.identify import Identifiability
+from simest.identifiability.report import summary as identifiability
+from simest.record.plausibility import Plausibility
+from simest.record.reference_set import ReferenceSet
+from simest.record.report import plausibility, reference_set
 from simest.study.simulation import Replicate
 from simest.study.study import Study
 from simest.variables import ABUNDANCE, LIFE_CYCLE_RATES

@@ -18,10 +18,10 @@ from simest.catalogue.catalogue import Counts
 from simest.core.array_types import Floats
 from simest.core.errors import SimestError
 from simest.estimation.baseline import Baseline
-from simest.estimation.optimiser import FitError, minimise_joint
 from simest.estimation.prediction import predict
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit
+from simest.estimation.solving.optimiser import FitError, minimise_joint
 from simest.estimation.suitability import UNCHANGING, causes_of
 from simest.variables import CAUSES
 

@@ -11,17 +11,17 @@ from threadpoolctl import ThreadpoolController
 from simest.catalogue.catalogue import Counts, Fieldwork
 from simest.core.array_types import Floats
 from simest.core.errors import SimestError
-from simest.estimation.bounds import Release
 from simest.estimation.derived import parameter_indices, quantities, quantity_names
-from simest.estimation.estimates import estimate_quantities
-from simest.estimation.log_determinant import GUARDED
 from simest.estimation.model import Model
 from simest.estimation.multistart import lower_minimum, other_minima, search
-from simest.estimation.newton import Joint, minimise
-from simest.estimation.optimiser import FitError, Optimum, optimise
 from simest.estimation.problem import Problem
 from simest.estimation.result import SAME_MINIMUM, Estimates, Fit, OtherMinimum, Solution
-from simest.estimation.uncertainty import Uncertainty
+from simest.estimation.solving.log_determinant import GUARDED
+from simest.estimation.solving.newton import Joint, minimise
+from simest.estimation.solving.optimiser import FitError, Optimum, optimise
+from simest.estimation.uncertainty.bounds import Release
+from simest.estimation.uncertainty.covariance import Uncertainty
+from simest.estimation.uncertainty.estimates import estimate_quantities
 from simest.variables import YEARLY
 
 _BREAKDOWN = (

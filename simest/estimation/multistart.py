@@ -13,11 +13,11 @@ import numpy as np
 from scipy.special import logit
 
 from simest.core.array_types import Floats, Indices
-from simest.estimation.intervals import RISE_95
-from simest.estimation.laplace import Laplace
-from simest.estimation.optimiser import FitError, Optimum, minimise_joint, optimise
 from simest.estimation.problem import Problem
-from simest.estimation.uncertainty import Uncertainty
+from simest.estimation.solving.laplace import Laplace
+from simest.estimation.solving.optimiser import FitError, Optimum, minimise_joint, optimise
+from simest.estimation.uncertainty.covariance import Uncertainty
+from simest.estimation.uncertainty.intervals import RISE_95
 
 # The signs of weakness: standard errors of r*, log ω and a late P^A; and the late penalty's size.
 _LARGE_SE_R_STAR, _LARGE_SE_SPREAD, _LARGE_SE_P_ADULT, _USUAL_PENALTY = 0.2, 0.45, 0.12, 1.5

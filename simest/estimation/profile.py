@@ -16,12 +16,12 @@ from simest.core.array_types import Floats
 from simest.core.errors import InputError, suggest
 from simest.core.years import split_name
 from simest.estimation.fitting import fit_problem, single_threaded, start_from_fit
-from simest.estimation.intervals import check_level
-from simest.estimation.limits import Profiled
 from simest.estimation.model import range_problem
-from simest.estimation.optimiser import log_det_slopes, lowest_near
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit, Solution
+from simest.estimation.solving.optimiser import log_det_slopes, lowest_near
+from simest.estimation.uncertainty.intervals import check_level
+from simest.estimation.uncertainty.limits import Profiled
 from simest.variables import ABUNDANCE, RATES
 
 #: How far from its estimate the profile of a derived number is followed.

@@ -8,37 +8,19 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from simest.core.array_types import Flags, Floats
 from simest.core.years import split_name
+from simest.estimation.uncertainty.intervals import Estimates
 
 if TYPE_CHECKING:
-    from simest.estimation.optimiser import Optimum
     from simest.estimation.problem import Problem
-    from simest.estimation.uncertainty import Uncertainty
+    from simest.estimation.solving.optimiser import Optimum
+    from simest.estimation.uncertainty.covariance import Uncertainty
 
 
 Status = Literal["converged", "not_converged", "failed"]
 
 #: Objectives that differ by less than this are the same minimum.
 SAME_MINIMUM = 0.01
-
-
-class Estimates(NamedTuple):
-    """Arrays of one shape. A fixed value has a standard error of 0; an unknown one is NaN."""
-
-    estimate: Floats
-    se: Floats
-    lower: Floats
-    upper: Floats
-    at_bound: Flags
-
-    def take_in(self, lower: Floats, upper: Floats) -> None:
-        """Widens the intervals to these ends, in place. Fixed and missing ones stay as they are."""
-        for side, ends, outermost in (
-            (self.lower, lower, np.minimum),
-            (self.upper, upper, np.maximum),
-        ):
-            outermost(side, ends, out=side, where=(self.se != 0) & ~np.isnan(ends))
 
 
 class Estimate(NamedTuple):

@@ -7,9 +7,9 @@ from scipy.special import ndtr, ndtri
 
 from simest.core.array_types import Floats
 from simest.estimation.fitting import single_threaded
-from simest.estimation.intervals import Z_95
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit
+from simest.estimation.uncertainty.intervals import Z_95
 from simest.variables import YEARLY
 
 _NUMBERS = [list(YEARLY).index(name) for name in ("parous", "total")]

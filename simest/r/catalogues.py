@@ -11,7 +11,7 @@ import pandas as pd
 
 import simest
 from operating_models.model import OPERATING_MODELS, resolve_operating_model
-from simest.analysis.sources import catalogue_of
+from simest.assessment.sources import catalogue_of
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.io.reading import read_catalogue
 from simest.catalogue.validation import Forbidden
@@ -19,8 +19,8 @@ from simest.core.errors import InputError, suggest
 from simest.core.tables import read_toml
 from simest.core.years import split_name
 from simest.estimation.model import MODELS
+from simest.presentation.catalogue import describe
 from simest.r.values import pack
-from simest.report.catalogue import describe
 
 
 def read(source: Any, reading: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,24 +8,24 @@ from typing import Any
 import pandas as pd
 
 import simest
-from simest.analysis.explanation import Explanation
-from simest.analysis.identifiability.identify import Identifiability
-from simest.assessment import Assessment
-from simest.bayesian import Posterior
+from simest.assessment.report.summary import headline_rows
+from simest.assessment.report.warnings import unlike_penalties
+from simest.assessment.result import Assessment
 from simest.core.errors import InputError
 from simest.display.layout import paragraphs, sentences, table
 from simest.estimation.model import resolve_model
+from simest.explanation import report as explanation_report
+from simest.explanation.explained import Explanation
+from simest.identifiability.identify import Identifiability
+from simest.identifiability.report import summary as verdicts_report
+from simest.identifiability.report.page import data_tables
+from simest.identifiability.report.tables import main_rows
+from simest.posterior.report.summary import headline as posterior_headline
+from simest.posterior.result import Posterior
+from simest.presentation.quantities import row_title
 from simest.r.calling import in_r_terms
 from simest.r.catalogues import forbidden_table, operating_model
 from simest.r.values import pack
-from simest.report import explanation as explanation_report
-from simest.report.assessment.summary import headline_rows
-from simest.report.assessment.warnings import unlike_penalties
-from simest.report.assessment.words import row_title
-from simest.report.identifiability import summary as verdicts_report
-from simest.report.identifiability.page import data_tables
-from simest.report.identifiability.tables import main_rows
-from simest.report.posterior.summary import headline as posterior_headline
 from simest.variables import CAUSES, VARIABLES
 
 _DIAGNOSTICS = ("bounds", "restarts", "goodness", "retrospective")

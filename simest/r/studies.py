@@ -10,18 +10,18 @@ import pandas as pd
 import xarray as xr
 
 import simest
-from simest.analysis.design.comparison import stored_planning
-from simest.analysis.design.decisions import stored_procedure
-from simest.analysis.performance.review import Review
-from simest.analysis.performance.selection import begun, check_results
+from simest.assessment.report.operating_model import write_conditioned
 from simest.core.errors import InputError, suggest
+from simest.design.comparison import stored_planning
+from simest.design.decisions import stored_procedure
 from simest.display.layout import paragraphs, sentences
 from simest.formatting import counted
+from simest.performance.review import Review
+from simest.performance.selection import begun, check_results
+from simest.posterior.report.page import USUAL_DRAWS
 from simest.r.calling import in_r_terms
 from simest.r.fits import labels
 from simest.r.values import pack, unpack
-from simest.report.assessment.operating_model import write_conditioned
-from simest.report.posterior.page import USUAL_DRAWS
 from simest.study.storage.provenance import warnings_in
 
 #: Each call copies what R holds, so results beyond this many bytes stay in their folder.
@@ -183,7 +183,7 @@ def estimates(study: bytearray, quantities: list[str]) -> pd.DataFrame:
 
 
 def write(study: bytearray, folder: str) -> Path:
-    from simest.report.study.folder import REPORT, publish
+    from simest.performance.report.folder import REPORT, publish
 
     with _opened(study) as stored:
         publish(stored, folder)

@@ -1,1 +1,1 @@
-"""Tables, figures and the self-contained HTML pages that hold them."""
+"""The public modules of figures. Each question's folder holds their code."""

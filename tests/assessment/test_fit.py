@@ -10,10 +10,10 @@ import pytest
 import xarray as xr
 
 from simest import InputError, read_catalogue, simulate, write_catalogue
-from simest.analysis.assessment.preparation import distinct_names
-from simest.assessment import fit, open_fit
+from simest.assessment.preparation import distinct_names
+from simest.assessment.report.tables import summary
+from simest.assessment.result import fit, open_fit
 from simest.catalogue.catalogue import CALF, COW
-from simest.report.assessment.tables import summary
 
 STORED = sorted((Path(__file__).parent / "stored").glob("format-*.nc"))
 

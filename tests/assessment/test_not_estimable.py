@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import simest
-from simest.analysis.assessment.conditioning import stand_ins
-from simest.report.assessment import tables
-from simest.report.assessment.summary import answer, comparison_rows
-from simest.report.posterior import summary as posterior_summary
+from simest.assessment.conditioning import stand_ins
+from simest.assessment.report import tables
+from simest.assessment.report.summary import answer, comparison_rows
+from simest.posterior.report import summary as posterior_summary
 
 
 @pytest.fixture(scope="module")

@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 import simest
-from simest.analysis import explanation
 from simest.catalogue.catalogue import CALF, COW
 from simest.estimation.problem import Problem
+from simest.explanation import explained as explanation
 
 YEARS = range(2000, 2021)
 

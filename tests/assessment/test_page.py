@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from simest import fit, identify, load_model, open_fit, simulate, vary, write_assessment
+from simest.assessment.report import tables
 from simest.formatting import in_words
-from simest.report.assessment import tables
 
 FAULTS = Path(__file__).parents[1] / "data" / "faults"
 

@@ -4,7 +4,7 @@ from pytest import approx
 
 from operating_models import median_parameters, replicate_parameters, vary
 from simest import InputError, expected_counts, fit, load_model, simulate
-from simest.analysis.assessment.diagnostics import prediction_of
+from simest.assessment.diagnostics import prediction_of
 from simest.estimation.problem import Problem
 from simest.estimation.truncation import counts_until, model_within
 

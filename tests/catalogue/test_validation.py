@@ -4,7 +4,7 @@ from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.io.reading import read_catalogue
 from simest.catalogue.validation import forbidden_histories, screen_histories, without_forbidden
 from simest.core.errors import InputError
-from simest.report.catalogue import describe, dropped_lines, large_drop_warnings
+from simest.presentation.catalogue import describe, dropped_lines, large_drop_warnings
 
 
 def catalogue_of(*histories):

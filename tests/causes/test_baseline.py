@@ -9,14 +9,14 @@ import pytest
 
 import simest
 from operating_models.model import draw_rates
-from simest.analysis.explanation import Explanation, _rivals, _usual_years
 from simest.estimation.baseline import Baseline, usual_years
-from simest.estimation.cause_sizes import CauseSizes
 from simest.estimation.fitting import single_threaded
 from simest.estimation.monitoring import monitor
 from simest.estimation.problem import Problem
 from simest.estimation.procedure import Procedure
-from simest.report.explanation import cautions
+from simest.explanation.explained import Explanation, _rivals, _usual_years
+from simest.explanation.report import cautions
+from simest.explanation.sizes import CauseSizes
 from simest.study.causes import true_changes, true_decline
 from simest.variables import CAUSES, LIFE_CYCLE_RATES
 from tests.causes.test_explain import ANY_CAUSE, cause_tests

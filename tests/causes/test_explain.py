@@ -7,14 +7,14 @@ import pytest
 from typer.testing import CliRunner
 
 import simest
-from simest.analysis.explanation import Explanation, _rivals, _test, _verdict
 from simest.cli import app
-from simest.estimation.cause_sizes import CauseSizes, _Profile
 from simest.estimation.causes import CauseTests
 from simest.estimation.fitting import fit_counts, single_threaded
-from simest.estimation.optimiser import minimise_joint
-from simest.estimation.shortfall import missing_pairs
-from simest.report.explanation import answer
+from simest.estimation.solving.optimiser import minimise_joint
+from simest.explanation.explained import Explanation, _rivals, _test, _verdict
+from simest.explanation.report import answer
+from simest.explanation.shortfall import missing_pairs
+from simest.explanation.sizes import CauseSizes, _Profile
 from simest.variables import CAUSES
 from tests.browser import assert_leads_with_the_answer, opened
 

@@ -7,8 +7,8 @@ import xarray as xr
 
 import simest
 from operating_models.model import draw_rates
-from simest.analysis.performance.review import Review
-from simest.report.study.folder import publish
+from simest.performance.report.folder import publish
+from simest.performance.review import Review
 from simest.study.causes import true_changes
 
 EXPLAIN = {"explain": {"extends": "any-cause", "explain": True}}

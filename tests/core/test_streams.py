@@ -68,7 +68,12 @@ def test_what_an_encoding_lacks_is_spelled_out(run, command, tmp_path, encoding,
 
 
 def test_every_sign_in_reports_and_shipped_files_has_a_spelling():
-    sources = [*ROOT.glob("simest/report/**/*.py"), *ROOT.glob("simest/*.py")]
+    sources = [
+        *ROOT.glob("simest/**/report/*.py"),
+        *ROOT.glob("simest/**/report.py"),
+        *ROOT.glob("simest/presentation/*.py"),
+        *ROOT.glob("simest/*.py"),
+    ]
     sources += [*ROOT.glob("simest/cli/*.py"), *ROOT.glob("scenarios/*.toml")]
     sources += [*ROOT.glob("operating_models/models/*"), *ROOT.glob("simest/estimation/models/*")]
     signs = {sign for path in sources for sign in path.read_text("utf-8") if not sign.isascii()}

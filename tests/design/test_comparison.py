@@ -6,10 +6,10 @@ import pytest
 import xarray as xr
 from rich.console import Console
 
-from simest.analysis.design.comparison import compare_designs, under_design
 from simest.core.errors import InputError
-from simest.report.design.comparison import DesignReview
-from simest.report.study.folder import publish
+from simest.design.comparison import compare_designs, under_design
+from simest.design.report.comparison import DesignReview
+from simest.performance.report.folder import publish
 from simest.study.runner import run_study
 from tests.browser import assert_leads_with_the_answer, opened
 

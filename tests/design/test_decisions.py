@@ -8,11 +8,11 @@ import tomli_w
 from rich.console import Console
 
 import simest
-from simest.analysis.design.decisions import Decisions
 from simest.core.files import write_whole
-from simest.report.design.recommendation import Advisor
-from simest.report.design.words import steady_reporting
-from simest.report.study.folder import publish
+from simest.design.decisions import Decisions
+from simest.design.report.recommendation import Advisor
+from simest.design.report.words import steady_reporting
+from simest.performance.report.folder import publish
 from tests.browser import assert_leads_with_the_answer, opened
 
 

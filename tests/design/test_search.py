@@ -6,18 +6,18 @@ import pytest
 import tomli_w
 from typer.testing import CliRunner
 
-from simest.analysis.design.screening import (
+from simest.cli import app
+from simest.core.errors import InputError
+from simest.design.report.search import answer, publish_search
+from simest.design.screening import (
     YearsToPower,
     evaluators_of,
     planned_cost,
     screen,
     screen_designs,
 )
-from simest.analysis.design.search import on_frontier, search_designs
-from simest.analysis.design.space import DesignSpace, SearchSettings
-from simest.cli import app
-from simest.core.errors import InputError
-from simest.report.design.search import answer, publish_search
+from simest.design.search import on_frontier, search_designs
+from simest.design.space import DesignSpace, SearchSettings
 from simest.study.designs import Design
 from simest.study.loading import load_study
 from tests.browser import assert_leads_with_the_answer, opened
@@ -102,7 +102,7 @@ def test_the_frontier_holds_what_nothing_cheaper_beats():
     ],
 )
 def test_an_impossible_search_is_refused_before_any_work(small_study, monkeypatch, keys, message):
-    monkeypatch.delattr("simest.analysis.design.screening.DesignEvaluator.measure")
+    monkeypatch.delattr("simest.design.screening.DesignEvaluator.measure")
     with pytest.raises(InputError, match=message):
         search_designs(small_study(search=keys))
 

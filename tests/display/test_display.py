@@ -14,7 +14,7 @@ from PIL import Image
 import simest
 from simest.display.datasets import describe_dataset
 from simest.display.kinds import kind_of
-from simest.report.style import panels, styled
+from simest.presentation.style import panels, styled
 
 
 @pytest.fixture(scope="module")

@@ -9,12 +9,13 @@ import pytest
 from scipy.special import expit, logit
 
 import simest
-from simest.estimation import estimates, fitting
+from simest.estimation import fitting
 from simest.estimation.fitting import fit_counts
-from simest.estimation.intervals import Z_95, interval
-from simest.estimation.maturity import fieller_intervals
 from simest.estimation.profile import profile
 from simest.estimation.result import series_of
+from simest.estimation.uncertainty import estimates
+from simest.estimation.uncertainty.intervals import Z_95, interval
+from simest.estimation.uncertainty.maturity import fieller_intervals
 
 FAULTS = Path(__file__).parents[1] / "data" / "faults"
 FEW_CALVES = FAULTS / "few-calves.csv", FAULTS / "few-calves.toml"

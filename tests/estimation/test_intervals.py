@@ -8,12 +8,13 @@ from scipy.optimize import minimize
 
 import simest
 from operating_models import vary
-from simest.estimation import limits, multistart, profile
-from simest.estimation.bounds import Limit, Release
+from simest.estimation import multistart, profile
 from simest.estimation.fitting import fit_counts
-from simest.estimation.intervals import Z_95, interval
 from simest.estimation.result import series_of
 from simest.estimation.sampling import draw_values
+from simest.estimation.uncertainty import limits
+from simest.estimation.uncertainty.bounds import Limit, Release
+from simest.estimation.uncertainty.intervals import Z_95, interval
 
 FAULTS = Path(__file__).parents[1] / "data" / "faults"
 

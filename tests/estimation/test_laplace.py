@@ -14,10 +14,10 @@ from scipy.stats import multivariate_normal
 import simest
 from operating_models import vary
 from simest.estimation.fitting import fit_counts
-from simest.estimation.laplace import Laplace
 from simest.estimation.likelihood import negative_log_likelihood
 from simest.estimation.model import Model
 from simest.estimation.problem import Problem
+from simest.estimation.solving.laplace import Laplace
 
 N_YEARS = 10
 LEVELS = {"alpha": 0.03, "beta": 0.2, "gamma": 0.1, "survival": 0.97, "p_adult": 0.7, "p_calf": 0.1}

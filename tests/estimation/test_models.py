@@ -10,13 +10,13 @@ from scipy.special import expit, logit
 import simest
 from operating_models import median_parameters, vary
 from simest import InputError
-from simest.estimation import optimiser
 from simest.estimation.fitting import fit_counts, fit_problem
-from simest.estimation.laplace import Laplace
 from simest.estimation.likelihood import problem_at
 from simest.estimation.model import MODELS, Model
 from simest.estimation.prediction import predict
 from simest.estimation.problem import Problem
+from simest.estimation.solving import optimiser
+from simest.estimation.solving.laplace import Laplace
 
 CONSTANT = simest.load_model("constant")
 YEARS = np.arange(1979, 2011)

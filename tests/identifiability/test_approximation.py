@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from operating_models.model import vary
-from simest.analysis.approximation.expected_counts import expect, expected_counts
-from simest.analysis.approximation.measures import approximate
-from simest.analysis.approximation.power import _one_sided_gain, approximate_power, noncentrality
+from simest.approximation.expected_counts import expect, expected_counts
+from simest.approximation.measures import approximate
+from simest.approximation.power import _one_sided_gain, approximate_power, noncentrality
 from simest.core.errors import InputError
 from simest.estimation.fitting import fit_counts
 from simest.estimation.model import load_model

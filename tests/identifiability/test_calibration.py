@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from operating_models.model import load_operating_model, vary
-from simest.analysis.approximation.expected_counts import expected_counts
-from simest.analysis.calibration import calibrate
+from simest.approximation.calibration import calibrate
+from simest.approximation.expected_counts import expected_counts
 from simest.core.errors import InputError
 from simest.study.simulation import simulate
 

@@ -5,11 +5,11 @@ import pytest
 from typer.testing import CliRunner
 
 from simest import load_model
-from simest.analysis.approximation.measures import approximate
-from simest.analysis.approximation.study import approximate_study
+from simest.approximation.measures import approximate
+from simest.approximation.report import print_approximation, with_ranking
+from simest.approximation.study import approximate_study
 from simest.cli import app
 from simest.core.errors import InputError
-from simest.report.approximation import print_approximation, with_ranking
 from tests.browser import assert_leads_with_the_answer, opened
 
 CASE = Path(__file__).parents[1] / "data" / "cases" / "constant.csv"

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 from operating_models.model import vary
-from simest.analysis.identifiability.identify import identify
 from simest.core.errors import InputError
 from simest.estimation.model import load_model
-from simest.report.identifiability.names import label
-from simest.report.identifiability.summary import answer
-from simest.report.new_study import new_study
+from simest.identifiability.identify import identify
+from simest.identifiability.report.names import label
+from simest.identifiability.report.summary import answer
+from simest.scaffolding.report import new_study
 from simest.study.simulation import simulate
 
 CASE = Path(__file__).parents[1] / "data" / "cases" / "delta.csv"

@@ -8,12 +8,12 @@ import pytest
 from rich.console import Console
 from typer.testing import CliRunner
 
-from simest.analysis.performance.review import Review
-from simest.analysis.performance.selection import quantities_in
 from simest.cli import app
-from simest.report.study.findings import Topic, answer, question
-from simest.report.study.headline import headline
-from simest.report.study.terminal import print_review
+from simest.performance.report.findings import Topic, answer, question
+from simest.performance.report.headline import headline
+from simest.performance.report.terminal import print_review
+from simest.performance.review import Review
+from simest.performance.selection import quantities_in
 from simest.variables import VARIABLES
 
 NOISE = np.linspace(-0.02, 0.02, 21)

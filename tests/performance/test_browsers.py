@@ -7,7 +7,7 @@ import re
 import pytest
 from pypdf import PdfReader
 
-from simest.report.study.folder import publish
+from simest.performance.report.folder import publish
 from tests.browser import opened
 from tests.firefox import firefox
 from tests.performance.conftest import _blank

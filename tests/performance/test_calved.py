@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import simest
-from simest.analysis.performance.review import Review
-from simest.analysis.performance.selection import quantities_in
+from simest.design.report.comparison import DesignReview
 from simest.display.plotting import figures_of
-from simest.report.design.comparison import DesignReview
+from simest.performance.review import Review
+from simest.performance.selection import quantities_in
 
 STORED = Path(__file__).parents[1] / "study" / "stored" / "format-1"
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from simest.analysis.performance.confounding import delta_leakage, error_correlations
-from simest.analysis.performance.model_choice import confusion_matrix, delta_power
-from simest.analysis.performance.selection import featured_pairs, nested_nulls
 from simest.core.errors import InputError
-from simest.report.study.findings import findings
+from simest.performance.confounding import delta_leakage, error_correlations
+from simest.performance.model_choice import confusion_matrix, delta_power
+from simest.performance.report.findings import findings
+from simest.performance.selection import featured_pairs, nested_nulls
 
 LATE = {"year": slice(2014, 2019)}
 

@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
-from simest.analysis.performance.measures import (
+from simest.core.errors import InputError
+from simest.formatting import percent, with_error
+from simest.performance.measures import (
     MEASURES,
     contrast,
     headline_table,
     summarise,
     summary_table,
 )
-from simest.core.errors import InputError
-from simest.formatting import percent, with_error
 
 NAN = np.nan
 

@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 import simest
-from simest.analysis.performance.matching import matching_pairs, null_scenario
-from simest.analysis.performance.review import Review
-from simest.report.study.findings import answer
-from simest.report.study.sentences import _coverage
+from simest.performance.matching import matching_pairs, null_scenario
+from simest.performance.report.findings import answer
+from simest.performance.report.sentences import _coverage
+from simest.performance.review import Review
 
 HEADLINE = tomllib.loads((Path(__file__).parents[1] / "data/faults/headline.toml").read_text())
 

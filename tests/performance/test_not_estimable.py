@@ -8,7 +8,7 @@ import pytest
 from rich.console import Console
 
 import simest
-from simest.report.study.folder import publish
+from simest.performance.report.folder import publish
 
 NAN = np.nan
 LATE = {"series": "delta", "year": slice(2014, 2019)}

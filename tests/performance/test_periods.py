@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from simest.analysis.performance.review import Review
+from simest.performance.review import Review
 from simest.variables import RATES
 
 YEARS = np.arange(2005, 2021)

@@ -8,13 +8,13 @@ from rich.console import Console
 from typer.testing import CliRunner
 
 import simest
-from simest.analysis.performance.confounding import error_correlations
-from simest.analysis.performance.review import Review
 from simest.cli import app
-from simest.report.study.findings import answer
-from simest.report.study.folder import publish
-from simest.report.study.terminal import print_review
-from simest.report.study.viewer import viewer
+from simest.performance.confounding import error_correlations
+from simest.performance.report.findings import answer
+from simest.performance.report.folder import publish
+from simest.performance.report.terminal import print_review
+from simest.performance.report.viewer import viewer
+from simest.performance.review import Review
 from tests.browser import assert_leads_with_the_answer, opened
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -6,12 +6,12 @@ import pandas as pd
 import pytest
 
 import simest
-from simest.analysis.projection.futures import _scattered
-from simest.analysis.projection.history import _penalty_precision, _shrunk
 from simest.estimation import likelihood
-from simest.estimation.living import draw_living
 from simest.estimation.suitability import causes_not_allowed
-from simest.report.projection import answer
+from simest.projection.futures import _scattered
+from simest.projection.history import _penalty_precision, _shrunk
+from simest.projection.living import draw_living
+from simest.projection.report import answer
 from tests.browser import assert_leads_with_the_answer, opened
 
 DELTA = Path(__file__).parents[1] / "data" / "cases" / "delta.csv"

@@ -6,14 +6,14 @@ from scipy.stats import norm
 from typer.testing import CliRunner
 
 import simest
-from simest.analysis.record import reference_set
-from simest.analysis.record.emulator import Emulator
-from simest.analysis.record.predictors import _sightings
-from simest.analysis.record.prior import Prior
-from simest.analysis.record.rounds import Round
-from simest.analysis.record.settings import load_record
-from simest.analysis.record.tempering import sample
 from simest.cli import app
+from simest.record import reference_set
+from simest.record.emulator import Emulator
+from simest.record.predictors import _sightings
+from simest.record.prior import Prior
+from simest.record.rounds import Round
+from simest.record.settings import load_record
+from simest.record.tempering import sample
 
 #: `constant` expects about 240 mothers in 2008 and 260 in 2009.
 SLUMP = """

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 import simest
-from simest.analysis.record.settings import load_record
-from simest.report.record.plausibility import answer
+from simest.record.report.plausibility import answer
+from simest.record.settings import load_record
 
 FAULTS = Path(__file__).parents[1] / "data" / "faults"
 

@@ -5,10 +5,10 @@ import pytest
 from typer.testing import CliRunner
 
 import simest
-from simest.analysis.record.figures import measure, published_figures
-from simest.analysis.record.plausibility import joint_p_value
-from simest.analysis.record.settings import load_record
 from simest.cli import app
+from simest.record.figures import measure, published_figures
+from simest.record.plausibility import joint_p_value
+from simest.record.settings import load_record
 from tests.browser import assert_leads_with_the_answer, opened
 
 

@@ -4,7 +4,7 @@ import pytest
 
 import simest
 from operating_models import replicate_parameters
-from simest.analysis.record.settings import load_record
+from simest.record.settings import load_record
 
 REFERENCE = simest.load_operating_model("south-africa")
 

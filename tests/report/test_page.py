@@ -2,8 +2,8 @@ import jinja2
 import pytest
 
 from simest.core.replacing import FileKeptWarning
-from simest.report import page
-from simest.report.style import panels, styled
+from simest.presentation import page
+from simest.presentation.style import panels, styled
 
 TEMPLATE = """{% extends "base.html" %}{% block content %}
 {% for name, drawn in figures %}{{ figure(drawn, "A line.", name=name, alt="A line") }}{% endfor %}

@@ -4,7 +4,7 @@ from rich.console import Console
 from typer.testing import CliRunner
 
 from simest.cli import app
-from simest.report.terminal import print_table, table_lines
+from simest.presentation.terminal import print_table, table_lines
 
 HEADINGS = ["design", "error\nin δ", "cost"]
 ROWS = [["every second year, with samples", "0.0764", "1,480"], ["[bold]yearly", "0.05", "900"]]

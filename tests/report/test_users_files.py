@@ -8,14 +8,14 @@ from typer.testing import CliRunner
 import simest
 from simest.cli import app
 from simest.core.replacing import FileKeptWarning
-from simest.report.outputs import (
+from simest.performance.report.folder import publish
+from simest.presentation.outputs import (
     APPROXIMATION_FILES,
     IDENTIFIABILITY_FILES,
     STUDY_FILES,
     check_replaceable,
 )
-from simest.report.page import Page
-from simest.report.study.folder import publish
+from simest.presentation.page import Page
 
 pytestmark = pytest.mark.filterwarnings("error::simest.core.replacing.FileKeptWarning")
 ROOT = Path(__file__).parents[2]
@@ -115,7 +115,7 @@ def edit(name):
 
 def test_an_assessment_keeps_edited_files_whether_it_replaces_or_removes_them(fitted, monkeypatch):
     monkeypatch.setattr(
-        "simest.report.assessment.folder._page", lambda *_: Page("slow to draw", {})
+        "simest.assessment.report.folder._page", lambda *_: Page("slow to draw", {})
     )
     simest.write_assessment(fitted, ".", draws=2)
     names = ["constant.operating-model.toml", "constant.operating-model.draws.csv", "models.csv"]
@@ -131,7 +131,7 @@ def test_an_assessment_keeps_edited_files_whether_it_replaces_or_removes_them(fi
 
 def test_a_report_keeps_the_table_of_other_results_that_it_clears_away(monkeypatch):
     monkeypatch.setattr(
-        "simest.report.study.folder.study_page", lambda *_, **__: Page("slow to draw", {})
+        "simest.performance.report.folder.study_page", lambda *_, **__: Page("slow to draw", {})
     )
     study = {
         "scenarios": {"a": {"extends": "constant"}},

@@ -9,13 +9,13 @@ import pandas as pd
 import pytest
 
 import simest
+from simest.assessment.report.warnings import _from_goodness
 from simest.estimation.posterior.prior import Prior
 from simest.estimation.prior_settings import CausePriors, Priors
 from simest.formatting import in_words
-from simest.report.assessment.warnings import _from_goodness
-from simest.report.names import readable
-from simest.report.posterior.priors import priors_table
-from simest.report.trials import could_change
+from simest.posterior.report.priors import priors_table
+from simest.presentation.names import readable
+from simest.presentation.trials import could_change
 from simest.variables import RATES, VARIABLES
 from tests.page_checks import CODE_NAME
 

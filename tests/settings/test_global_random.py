@@ -8,7 +8,7 @@ SCRIPT = """
 import random
 
 before = random.getstate()
-import simest.report.terminal, rich.console, rich.progress
+import simest.presentation.terminal, rich.console, rich.progress
 assert random.getstate() == before
 """
 

@@ -16,9 +16,9 @@ import pytest
 import xarray as xr
 
 import simest
-from simest.analysis.record.rounds import StoredRounds, mark_of
-from simest.analysis.record.settings import Duplicates, PublishedRecord, load_record
 from simest.core.errors import InputError, InputWarning
+from simest.record.rounds import StoredRounds, mark_of
+from simest.record.settings import Duplicates, PublishedRecord, load_record
 from simest.study.replicates import run_one
 from simest.study.storage.changes import conflict
 from simest.study.storage.checkpoints import pack

@@ -11,8 +11,8 @@ import pytest
 import xarray as xr
 
 from simest import confusion_matrix, run_study, summarise
-from simest.analysis.performance.review import Review
 from simest.core.errors import InputError, SimestError
+from simest.performance.review import Review
 from simest.study.loading import load_study
 from simest.study.replicates import run_one
 from simest.study.storage.checkpoints import pack

@@ -10,7 +10,6 @@ from simest.catalogue.catalogue import Counts
 from simest.core.array_types import Flags, Floats
 from simest.core.years import select_years
 from simest.estimation.baseline import informed_years
-from simest.estimation.intervals import Z_95
 from simest.estimation.model import PENALTIES, STAGES, Model
 from simest.estimation.posterior.density import (
     IDENTITY,
@@ -22,6 +21,7 @@ from simest.estimation.posterior.density import (
 )
 from simest.estimation.prior_settings import Priors, Range
 from simest.estimation.problem import Problem
+from simest.estimation.uncertainty.intervals import Z_95
 from simest.variables import RATES
 
 #: The rates through which a cause can act, and the value that each has if it strikes every whale.

@@ -1,1 +1,1 @@
-"""What `identify` found, for the terminal and as a page."""
+"""The figures of `identify`."""

@@ -1,1 +1,1 @@
-"""A study's printed table, findings, figures, CSV summaries and page."""
+"""The figures of a study."""

@@ -6,7 +6,7 @@ Run it when the format's version changes. Keep the files of earlier formats as t
 from pathlib import Path
 
 import simest
-from simest.analysis.posterior.storage import FORMAT_VERSION
+from simest.posterior.storage import FORMAT_VERSION
 
 catalogue = simest.simulate(simest.vary("delta", {"first_year": 2008}), seed=1).catalogue
 model = simest.load_model("constant-detection").changed(delta={"fixed": 0, "free": "2014-2019"})

@@ -1,1 +1,0 @@
-"""What fits and studies say: diagnostics, measures, identifiability and survey design."""

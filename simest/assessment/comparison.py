@@ -1,0 +1,146 @@
+"""What sets fits side by side: the rates that each estimation model frees, and their AICs."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from simest.assessment.fitted import FittedModel
+from simest.core.years import select_years
+from simest.estimation.model import PENALTIES, FieldCountSettings
+from simest.estimation.result import Estimate, series_of
+from simest.formatting import year_ranges
+from simest.variables import LIFE_CYCLE_RATES, RATES
+
+#: Why a fit is left out of a ranking, if not by its status.
+OTHER_PENALTIES = "other_penalties"
+
+
+class Period(NamedTuple):
+    """Years in which a model estimates one rate by one rule."""
+
+    rate: str
+    years: tuple[int, ...]
+    #: Whether the model lets the rate leave its usual level in these years.
+    is_change: bool
+    #: Whether these are all the years.
+    is_whole: bool
+
+    @property
+    def name(self) -> str:
+        return self.rate if self.is_whole else f"{self.rate}[{year_ranges(self.years)}]"
+
+
+class Level(NamedTuple):
+    """A rate's estimates over some years."""
+
+    mean: float
+    lowest: float
+    highest: float
+    #: The estimate that all those years share, if they do.
+    shared: Estimate | None
+
+
+def rate_years(fit: FittedModel, rate: str) -> list[int]:
+    """The last year's life-cycle rates lead beyond the data."""
+    return fit.counts.years[: -1 if rate in LIFE_CYCLE_RATES else None].tolist()
+
+
+def informed_years(fit: FittedModel, rate: str, years: Sequence[int]) -> list[int]:
+    """A survey's rates mean nothing in a year with no survey."""
+    surveyed = set(fit.counts.years[fit.counts.surveyed].tolist())
+    return [year for year in years if rate in LIFE_CYCLE_RATES or year in surveyed]
+
+
+def freed_periods(fit: FittedModel) -> list[Period]:
+    """Every rate that the model estimates, by period."""
+    return [period for rate in RATES for period in _periods(fit, rate)]
+
+
+def changes(fit: FittedModel) -> list[Period]:
+    return [period for period in freed_periods(fit) if period.is_change]
+
+
+def _periods(fit: FittedModel, name: str) -> Iterator[Period]:
+    rate, every = fit.model.rate(name), rate_years(fit, name)
+    first, last = fit.counts.years[[0, -1]].tolist()
+    free, shared, trend, steps = (
+        select_years(years, first, last, clip=True)
+        for years in (rate.free, rate.shared, rate.trend or (), rate.steps)
+    )
+    rules: dict[str | int, list[int]] = {}
+    for year in every:
+        if year in free or year in shared:
+            rules.setdefault("free" if year in free else "shared", []).append(year)
+        elif rate.fixed is None:
+            step = sum(year >= start for start in steps if start > first)
+            rules.setdefault("trend" if year in trend and not steps else step, []).append(year)
+    for rule, years in rules.items():
+        # Yearly detection is the usual form, and no hypothesis about the population.
+        is_usual = rule == 0 or (rule == "free" and name in ("p_adult", "p_calf"))
+        if informed_years(fit, name, years):
+            yield Period(name, tuple(years), not is_usual, years == every)
+
+
+def level(fit: FittedModel, rate: str, years: Sequence[int]) -> Level | None:
+    """Over those of the years that are estimable. None if there are none."""
+    if not (years := fit.estimable_years(rate, informed_years(fit, rate, years))):
+        return None
+    values = series_of(fit.result, rate).estimate[np.array(years) - fit.counts.years[0]]
+    own = np.nan_to_num([fit.estimates[f"{rate}[{year}]"] for year in years], nan=-1.0)
+    shared = fit.estimates[f"{rate}[{years[0]}]"] if np.allclose(own, own[0], 1e-9, 0) else None
+    return Level(float(values.mean()), float(values.min()), float(values.max()), shared)
+
+
+def ranked_aic(fit: FittedModel) -> float:
+    """Missing unless the fit converged: short of a minimum, the objective ranks nothing."""
+    return fit.aic if fit.status == "converged" else math.nan
+
+
+def by_penalties(fits: Sequence[FittedModel]) -> list[list[FittedModel]]:
+    """The fits in groups whose objectives hold the same penalties."""
+
+    def penalties(fit: FittedModel) -> list[object]:
+        sighting = (getattr(fit.model, name) for name in PENALTIES)
+        weighted = (one if one and one.weight else None for one in sighting)
+        # A field count's term is measured from a perfect fit, so a wider spread always lowers it.
+        spread = (fit.model.field_count or FieldCountSettings()).cv * fit.counts.unmatched.any()
+        return [fit.model.penalties, spread, *weighted]
+
+    kinds = list(map(penalties, fits))
+    return [
+        [fit for fit, own in zip(fits, kinds, strict=True) if own == kind]
+        for at, kind in enumerate(kinds)
+        if kind not in kinds[:at]
+    ]
+
+
+class Ranking(NamedTuple):
+    """By AIC, of the largest group of converged fits that share their penalties."""
+
+    #: Lowest first.
+    ranked: list[FittedModel]
+    #: Each of the others, with its status or `OTHER_PENALTIES`.
+    left_out: dict[FittedModel, str]
+
+    @classmethod
+    def of(cls, fits: Sequence[FittedModel]) -> "Ranking":
+        groups = by_penalties([fit for fit in fits if fit.status == "converged"])
+        largest: list[FittedModel] = max(groups, key=len, default=[])
+        ranked = sorted(largest, key=ranked_aic)
+        left_out = {
+            fit: OTHER_PENALTIES if fit.status == "converged" else fit.status
+            for fit in fits
+            if fit not in ranked
+        }
+        return cls(ranked, left_out)
+
+    @property
+    def in_order(self) -> list[FittedModel]:
+        """The ranked fits, and then the others, with those that failed last."""
+        return [*self.ranked, *sorted(self.left_out, key=lambda fit: fit.status == "failed")]
+
+    def gap(self, fit: FittedModel) -> float:
+        """Its AIC less the lowest. Missing if it is left out, or has nothing to be ranked with."""
+        return fit.aic - self.ranked[0].aic if fit in self.ranked and self.ranked[1:] else math.nan

@@ -1,0 +1,274 @@
+"""An operating model made from a fit: its yearly rates, and what they are beyond the data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from scipy.special import logit
+
+from operating_models.model import OperatingModel
+from simest.assessment.fitted import FittedModel
+from simest.core.array_types import Flags, Floats, Indices
+from simest.core.limits import MOST_DRAWS, whole_number
+from simest.core.settings import Table, validate
+from simest.core.years import select_years
+from simest.estimation.derived import quantities, quantity_names
+from simest.estimation.model import STAGES
+from simest.estimation.problem import Problem
+from simest.estimation.result import SAME_MINIMUM
+from simest.estimation.sampling import draw_values
+from simest.formatting import year_ranges
+from simest.variables import LIFE_CYCLE_RATES, RATES
+
+_DIGITS = 7
+
+_SINGLES = ("calf_survival", "rho", "maturity_age", "maturity_spread", "r_star")
+
+
+@dataclass(frozen=True, eq=False)
+class FittedRate:
+    """The first axis of each number runs over parameter vectors: the estimate, then its draws."""
+
+    yearly: Floats
+    #: The years whose value the fit gives. The others take the default, with its noise.
+    known: Flags
+    default: Floats
+    sd: Floats
+    autocorrelation: Floats
+
+
+def fitted_rates(
+    problem: Problem, points: Floats, estimable: Mapping[str, Flags] | None = None
+) -> dict[str, FittedRate]:
+    """By their names in an operating model. `estimable` is by year; by default, all are."""
+    estimable = estimable or dict.fromkeys(RATES, np.ones(len(problem.counts.years), dtype=bool))
+    yearly, levels = _rates(problem, points), _levels(problem, points)
+    rates = {
+        name: _rate(problem, points, name, yearly[name], levels[name], estimable[name])
+        for name in RATES
+        if name != "p_calf"
+    }
+    rates["calf_share"] = _calf_share(problem, points)
+    # After rounding, and with a γ that varies, δ may have less room than it takes.
+    gamma, delta = rates["gamma"], rates["delta"]
+    rates["delta"] = replace(
+        delta,
+        yearly=np.minimum(delta.yearly, (1 - gamma.yearly).round(_DIGITS)),
+        default=np.minimum(delta.default, (1 - gamma.default).round(_DIGITS)),
+    )
+    return rates
+
+
+def _rates(problem: Problem, points: Floats) -> dict[str, Floats]:
+    """Each as point × year, with P^A as an operating model states it."""
+    rates = problem.yearly(points) | {"p_adult": problem.usual_p_adult(points)}
+    return {name: np.clip(rates[name], 0, 1).round(_DIGITS) for name in RATES}
+
+
+def _levels(problem: Problem, points: Floats) -> dict[str, Floats]:
+    """The rates less what comes and goes, noise and covariates. Walks and trends last."""
+    steady, model = points.copy(), problem.model
+    for name in problem.sigmas:
+        if model.rate(name).random != "walk":
+            steady[:, problem.rate(name).effects] = 0
+    sloped, level = _rates(problem, steady), _rates(problem.without_covariates(), steady)
+    return {name: (level if model.rate(name).trend is None else sloped)[name] for name in RATES}
+
+
+def _rate(
+    problem: Problem, points: Floats, name: str, yearly: Floats, level: Floats, estimable: Flags
+) -> FittedRate:
+    """The default carries on the rule of the last year: its value, or that of a median year."""
+    years, parameters = problem.counts.years, problem.rate(name)
+    # The last year's life-cycle rates lead beyond the data.
+    known = years < years[-1] if name in LIFE_CYCLE_RATES else problem.counts.surveyed
+    last = -1 if name in LIFE_CYCLE_RATES else int(np.flatnonzero(known)[-1])
+    free = np.isin(years, select_years(problem.model.rate(name).free, *years[[0, -1]].tolist()))
+    sd, autocorrelation = np.zeros((2, len(points)))
+    if free[last] and (free & known).any():
+        sound = free & known & estimable
+        own = yearly[:, sound if sound.any() else free & known]
+        lower, upper = np.percentile(logit(np.clip(own[0], 0.01, 0.99)), [25, 75])
+        sd += round((upper - lower) / 1.349, 3)  # the quartiles of a normal distribution
+        return FittedRate(yearly, known, np.median(own, axis=1).round(_DIGITS), sd, autocorrelation)
+    walks = problem.model.rate(name).random == "walk"
+    if parameters.sigma is not None and parameters.shifted[last] and not walks:
+        sd = np.abs(points[:, parameters.sigma]).round(4)
+        if parameters.autocorrelation is not None:
+            autocorrelation = points[:, parameters.autocorrelation].round(4)
+    return FittedRate(yearly, known, level[:, last], sd, autocorrelation)
+
+
+def calf_shares(problem: Problem, points: Floats) -> Floats:
+    """P^C ÷ P^A, or NaN where no mother can be seen. A simulator sees calves with mothers only."""
+    series = problem.yearly(points)
+    seen = series["p_adult"][0] > 1e-4
+    return series["p_calf"] / np.where(seen, np.maximum(series["p_adult"], 1e-9), np.nan)
+
+
+def _calf_share(problem: Problem, points: Floats) -> FittedRate:
+    series, shares = problem.yearly(points), np.minimum(calf_shares(problem, points), 1)
+    known = ~np.isnan(shares[0])
+    pairs = (series["p_adult"] * series["calving"])[:, known]
+    overall = (shares[:, known] * pairs).sum(axis=1) / np.maximum(pairs.sum(axis=1), 1e-300)
+    # Yearly shares rest on a few calves each, so their scatter is mostly chance and not noise.
+    none = np.zeros(len(points))
+    return FittedRate(shares.round(_DIGITS), known, overall.round(_DIGITS), none, none)
+
+
+@dataclass(frozen=True, eq=False)
+class Conditioned:
+    table: Table
+    draws: dict[str, list[float]]
+
+    def model(self) -> OperatingModel:
+        return validate(OperatingModel, self.table | {"draws": self.draws}, "the operating model")
+
+
+def condition(fitted: FittedModel, draws: int, seed: int) -> Conditioned:
+    draws, seed = whole_number(draws, "draws", most=MOST_DRAWS), whole_number(seed, "seed")
+    problem, optimum, _ = fitted.solution
+    points = optimum.values[None].copy()
+    if draws:
+        points = np.vstack([points, draw_values(fitted.solved, draws, np.random.default_rng(seed))])
+    description = f"The fit of {fitted.name} to {fitted.source or 'a catalogue'}"
+    for index, donors in stand_ins(fitted).items():
+        points[:, index] = np.median(points[:, donors], axis=1)
+    return conditioned_on(problem, points, description, _estimable(fitted))
+
+
+def _estimable(fitted: FittedModel) -> dict[str, Flags]:
+    years = fitted.counts.years
+    return {name: np.isin(years, fitted.estimable_years(name, years)) for name in RATES}
+
+
+def stand_ins(fitted: FittedModel) -> dict[int, Indices]:
+    """By index, each value of a rate on which no data bear, and those whose median replaces it.
+
+    They are the rate's estimable yearly values, or else its last value before. Across a gap in the
+    surveys, values that are not estimable still fit the data together, so those must stay.
+    """
+    problem, optimum, _ = fitted.solution
+    lowest, found = problem.evaluate(optimum.values[None])[0], {}
+    for name, estimable in _estimable(fitted).items():
+        indices = problem.rate(name).indices
+        if name not in LIFE_CYCLE_RATES:
+            estimable = estimable & problem.counts.surveyed
+        yearly = indices[estimable & problem.has_own_estimate(name)]
+        for index in np.setdiff1d(np.intersect1d(indices, problem.free), indices[estimable]):
+            start = np.argmax(indices == index)
+            donors = yearly if len(yearly) else indices[:start][estimable[:start]][-1:]
+            if len(donors):
+                trial = optimum.values.copy()
+                trial[index] = np.median(trial[donors])
+                if abs(problem.evaluate(trial[None])[0] - lowest) < SAME_MINIMUM:
+                    found[int(index)] = donors
+    return found
+
+
+def conditioned_on(
+    problem: Problem, points: Floats, description: str, estimable: Mapping[str, Flags] | None = None
+) -> Conditioned:
+    """The first parameter vector gives the stated values, and the others the draws."""
+    rates, years = fitted_rates(problem, points, estimable), problem.counts.years
+    # As reported, since a stable start derives r* and the stages from the rates.
+    with np.errstate(invalid="ignore", divide="ignore"):  # of growth_rate, which is not used
+        reported = dict(zip(quantity_names(problem), quantities(problem, points).T, strict=True))
+    singles = {name: reported[name].round(6) for name in _SINGLES}
+    initial = {stage: reported[f"{stage}[{years[0]}]"].round(4) for stage in STAGES}
+    trajectories = {name: _trajectory(rate, years) for name, rate in rates.items()}
+    life_cycle = {name: trajectories.pop(name) for name in LIFE_CYCLE_RATES}
+    survey = {
+        name: value for name, value in trajectories.items() if value != 1 or name == "p_adult"
+    }
+    table = {
+        "description": description,
+        "first_year": int(years[0]),
+        "last_year": int(years[-1]),
+        **{name: float(values[0]) for name, values in singles.items()},
+        "maturity_ages": list(problem.model.maturity_ages),
+        "female_fraction": problem.model.female_fraction,
+        "grey_blazed": float(rates["calf_share"].default[0]),
+        "initial": {stage: float(numbers[0]) for stage, numbers in initial.items()},
+        **life_cycle,
+        "survey": _schedule(problem, float(points[0, problem.index("reporting_rate")])) | survey,
+    }
+    columns = singles | {f"initial.{stage}": numbers for stage, numbers in initial.items()}
+    for name, rate in rates.items():
+        columns |= _columns(name, rate, years)
+    drawn = {name: column[1:].tolist() for name, column in columns.items() if np.ptp(column) > 0}
+    return Conditioned(table, drawn)
+
+
+def _runs(values: Floats, where: np.ndarray, years: np.ndarray) -> dict[str, Floats]:
+    """The columns of `values` in these years, once for each run of years that share one."""
+    runs = {}
+    for (wanted, _), group in groupby(
+        range(len(years)), lambda at: (where[at], values[:, at].tobytes())
+    ):
+        run = list(group)
+        if wanted:
+            runs[year_ranges(years[run].tolist())] = values[:, run[0]]
+    return runs
+
+
+def _own_years(rate: FittedRate, years: np.ndarray) -> dict[str, Floats]:
+    return _runs(
+        rate.yearly, rate.known & (rate.yearly != rate.default[:, None]).any(axis=0), years
+    )
+
+
+def _trajectory(rate: FittedRate, years: np.ndarray) -> float | Table:
+    table: Table = {"default": float(rate.default[0])}
+    table |= {span: float(values[0]) for span, values in _own_years(rate, years).items()}
+    if rate.sd.any():
+        quiet = year_ranges(years[rate.known].tolist()).split(",")
+        table["sd"] = {"default": float(rate.sd[0]), **dict.fromkeys(quiet, 0)}
+    if rate.autocorrelation.any():
+        table["autocorrelation"] = float(rate.autocorrelation[0])
+    return table if len(table) > 1 else table["default"]
+
+
+def _columns(name: str, rate: FittedRate, years: np.ndarray) -> dict[str, Floats]:
+    return {
+        name: rate.default,
+        **{f"{name}[{span}]": values for span, values in _own_years(rate, years).items()},
+        f"sigma_{name}": rate.sd,
+        f"autocorrelation_{name}": rate.autocorrelation,
+    }
+
+
+def _schedule(problem: Problem, reporting_rate: float) -> Table:
+    """The fieldwork as it was done. Later years have one flight at the usual effort."""
+    counts = problem.counts
+
+    def ranges(where: np.ndarray) -> list[str]:
+        return year_ranges(counts.years[where].tolist()).split(",")
+
+    def by_year(values: Floats, where: np.ndarray, default: float) -> Table:
+        runs = _runs(values[None], where, counts.years)
+        return {"default": default} | {span: float(value[0]) for span, value in runs.items()}
+
+    work, schedule = counts.fieldwork, dict[str, Any]()
+    if problem.model.effort_link:
+        schedule["effort_link"] = problem.model.effort_link
+    if counts.unmatched.any():
+        schedule["count_only"] = ranges(counts.unmatched)
+    if not counts.surveyed.all():
+        schedule["skip"] = ranges(~counts.surveyed)
+    if (unusual := counts.surveyed & (work.effort != 1)).any():
+        schedule["effort"] = by_year(work.effort, unusual, 1)
+    if work.second_flight.any():
+        schedule["second_flight"] = ranges(work.second_flight > 0)
+    if work.tested.any():
+        schedule["pregnancy_tests"] = {
+            "sensitivity": round(float(np.average(work.sensitivity, weights=work.tested)), 6),
+            "specificity": round(float(np.average(work.specificity, weights=work.tested)), 6),
+            "sample_size": by_year(work.tested, work.tested > 0, 0),
+        }
+    if not np.isnan(reporting_rate):
+        rates = np.full(len(counts.years), round(min(reporting_rate, 1), 6))
+        schedule["strandings"] = {"reporting_rate": by_year(rates, np.isfinite(work.strandings), 0)}
+    return schedule

@@ -1,0 +1,91 @@
+"""Which of a fit's estimates its penalties set, and which penalty sets each."""
+
+from contextlib import suppress
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from simest.assessment.fitted import FittedModel
+from simest.core.array_types import Flags, Floats
+from simest.core.errors import SimestError
+from simest.core.years import split_name
+from simest.estimation.fitting import single_threaded
+from simest.estimation.model import PENALTIES, STAGES
+from simest.estimation.uncertainty.information import Information
+from simest.estimation.verdicts import Precision, expected_information
+
+#: Seldom of interest in themselves.
+_NUISANCE = ("p_adult", "p_calf", "r_star", *STAGES)
+
+
+class Reliance(NamedTuple):
+    """By `identify`'s verdicts. A penalty goes by its key in a model file."""
+
+    #: Every reported quantity that the penalties set, by its flat name.
+    quantities: frozenset[str]
+    #: By penalty, the rows of `identify` that are of interest: those that it sets, and those
+    #: that lean on it.
+    sets: dict[str, list[str]]
+    steadies: dict[str, list[str]]
+
+
+_found: WeakKeyDictionary[FittedModel, Reliance] = WeakKeyDictionary()
+
+
+def reliance_on_penalties(fitted: FittedModel) -> Reliance:
+    """Empty for a fit that did not converge, since the verdicts are those at a minimum."""
+    if fitted not in _found:  # a page asks for every cell
+        _found[fitted] = _reliance_of(fitted)
+    return _found[fitted]
+
+
+def _reliance_of(fitted: FittedModel) -> Reliance:
+    if fitted.status == "converged":
+        with suppress(SimestError, np.linalg.LinAlgError):
+            solution = fitted.solution
+            with single_threaded():
+                return _reliance(Precision.of(solution, expected_information(solution)))
+    return Reliance(frozenset(), {}, {})
+
+
+def _reliance(found: Precision) -> Reliance:
+    is_set, leans = (found.verdicts == one for one in ("set by penalties", "leans on penalties"))
+    rows = {name: at for name, at in found.rows.items() if split_name(name)[0] not in _NUISANCE}
+    needs = _needs(found) if is_set[list(rows.values())].any() else {}
+
+    def by_penalty(chosen: Flags) -> dict[str, list[str]]:
+        return {
+            penalty: [name for name, at in rows.items() if chosen[at] and needed[at]]
+            for penalty, needed in needs.items()
+        }
+
+    quantities = frozenset(np.array(found.names)[is_set].tolist())
+    return Reliance(quantities, by_penalty(is_set), by_penalty(leans))
+
+
+def _needs(found: Precision) -> dict[str, Flags]:
+    """A quantity needs the penalty that it would miss most, and any that it cannot do without."""
+    without = {
+        penalty: found.information.invert(found.curvature - own)
+        for penalty, own in _curvatures(found.information).items()
+    }
+    errors = [np.linalg.norm(one.root @ found.slopes, axis=0) for one in without.values()]
+    most = np.argmax(errors, axis=0)
+    return {
+        penalty: (most == at) | one.undetermined(found.slopes)
+        for at, (penalty, one) in enumerate(without.items())
+    }
+
+
+def _curvatures(information: Information) -> dict[str, Floats]:
+    """What each penalty that is in force adds to the information."""
+    problem, values, indices = information.problem, information.values, information.indices
+    whole, parts = information.data + information.shrinkage, {}
+    for name in PENALTIES:
+        if problem.penalty(name).weight > 0:
+            rest = problem.with_penalty(name, weight=0).hessian(values, indices)[:, indices]
+            parts[name] = whole - 0.5 * (rest + rest.T)
+    if problem.has_normal_penalties:
+        parts["penalties"] = information.penalties - sum(parts.values())
+    return parts

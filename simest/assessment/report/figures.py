@@ -1,0 +1,363 @@
+"""The assessment's figures: the estimates, then the fit set against the data and itself.
+
+Each model keeps one colour throughout.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+from scipy.special import expit
+
+from simest.assessment.comparison import changes
+from simest.assessment.diagnostics import by_interval, expected_next, prediction_of
+from simest.assessment.fitted import FittedModel
+from simest.catalogue.catalogue import Counts
+from simest.core.errors import InputError, SimestError
+from simest.estimation.prediction import maturity_curve
+from simest.estimation.result import periods, series_of
+from simest.estimation.uncertainty.intervals import Z_95
+from simest.formatting import quoted
+from simest.presentation.kinds import of_kind
+from simest.presentation.style import INK, MARKERS, colour, legend_above, line, panels, styled
+from simest.variables import ABUNDANCE, LIFE_CYCLE_RATES, RATES
+
+Fits = Sequence[FittedModel]
+
+_BAND: dict[str, Any] = {"alpha": 0.14, "linewidth": 0}
+TITLES = {
+    "alpha": "Skipping the rest year (α)",
+    "beta": "Resting for another year (β)",
+    "gamma": "Late abortion (γ)",
+    "delta": "Early abortion (δ)",
+    "survival": "Yearly survival (S)",
+    "p_adult": "Detection of a mother with her calf (Pᴬ)",
+    "p_calf": "Cataloguing of a female calf (Pᶜ)",
+    "presence": "Presence on the surveyed coast",
+    "visibility": "Detection relative to its usual level",
+    "calving": "Calving females",
+    "receptive": "Receptive females",
+    "resting": "Resting females",
+    "calved": "Females that have calved",
+    "parous": "Parous females",
+    "total": "All whales",
+}
+
+#: Longer intervals are pooled: in the distribution, and in its change over the years.
+_LONGEST, _LONGEST_BY_YEAR = 12, 6
+_BARS = "#cdd4db"
+
+
+def _label(fit: FittedModel) -> str:
+    return f"model {quoted(fit.name)}"
+
+
+def _marked(index: int) -> dict[str, Any]:
+    return {"marker": MARKERS[index % len(MARKERS)], "markersize": 3.2, **line(index)}
+
+
+def _by_year(axes: Axes, title: str, unit: str = "") -> None:
+    axes.set(title=title, ylabel=unit)
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+
+
+def _having(fits: Fits, name: str) -> Iterator[tuple[int, FittedModel]]:
+    return ((index, fit) for index, fit in enumerate(fits) if name in fit.result.series)
+
+
+def _is_estimable(fit: FittedModel, name: str) -> np.ndarray:
+    """By year. Drawn without an interval, any other value would look exact."""
+    return np.isin(fit.counts.years, fit.estimable_years(name, fit.counts.years))
+
+
+def varying_rates(fits: Fits, *, survey: bool) -> list[str]:
+    """The survey's rates, or the life cycle's, that change over the years in some model."""
+    return [
+        name
+        for name in RATES
+        if (name not in LIFE_CYCLE_RATES) == survey
+        and any(
+            name in ("p_adult", "p_calf") or len(periods(fit.result, name)) > 1
+            for _, fit in _having(fits, name)
+        )
+    ]
+
+
+def overview_panels(count: int) -> tuple[Figure, list[Axes]]:
+    """Panels that together fit under a page's answer."""
+    columns = 2 if count == 4 else min(count, 3)
+    rows = -(-count // columns)
+    figure, every = panels(rows, columns, height=3.0 if rows == 1 else 3.4 / rows)
+    for axes in every[count:]:
+        axes.remove()
+    return figure, every[:count]
+
+
+def changed_rates(fit: FittedModel) -> list[str]:
+    return list(dict.fromkeys(period.rate for period in changes(fit)))
+
+
+@styled()
+def overview(fit: FittedModel) -> Figure:
+    """The rates that the model lets change, and the females that have calved."""
+    names = changed_rates(fit)
+    figure, every = overview_panels(len(names) + 1)
+    for axes, name in zip(every, names, strict=False):
+        _draw_rate(axes, [fit], name)
+    _draw_number(every[-1], [fit], "calved")
+    return figure
+
+
+@styled()
+def rates(fits: Fits, names: Sequence[str]) -> Figure:
+    figure, all_axes = panels(len(names), height=2.4)
+    for axes, name in zip(all_axes, names, strict=True):
+        _draw_rate(axes, fits, name)
+    all_axes[-1].set_xlabel("year")
+    legend_above(figure, columns=4)
+    return figure
+
+
+def _draw_rate(axes: Axes, fits: Fits, name: str) -> None:
+    for index, fit in _having(fits, name):
+        years, series = fit.counts.years, series_of(fit.result, name)
+        # The last year's life-cycle rates lead beyond the data.
+        shown = years < years[-1] if name in LIFE_CYCLE_RATES else fit.counts.surveyed
+        shown = shown & _is_estimable(fit, name)
+        at = years + 0.6 * (index - (len(fits) - 1) / 2) / len(fits)
+        estimate = np.where(shown, series.estimate, np.nan)
+        ends = [np.where(shown, end, np.nan) for end in (series.lower, series.upper)]
+        bars = np.column_stack([*ends, np.full(len(years), np.nan)]).ravel()
+        axes.plot(at.repeat(3), bars, color=colour(index), linewidth=0.9, alpha=0.5)
+        axes.plot(at, estimate, linewidth=0.7, label=_label(fit), **_marked(index))
+    _by_year(axes, TITLES[name], "probability")
+    axes.set_xlim(fits[0].counts.years[0] - 1, fits[0].counts.years[-1] + 1)
+    if name != "survival":
+        axes.set_ylim(bottom=-0.02 * axes.get_ylim()[1])
+
+
+@styled()
+def numbers(fits: Fits, names: Sequence[str]) -> Figure:
+    figure, all_axes = panels(1, len(names), height=3.3)
+    for axes, name in zip(all_axes, names, strict=True):
+        _draw_number(axes, fits, name)
+        axes.set_xlabel("year")
+    legend_above(figure, columns=4)
+    return figure
+
+
+def _draw_number(axes: Axes, fits: Fits, name: str) -> None:
+    highest = 0.0
+    for index, fit in enumerate(fits):
+        years, series = fit.counts.years, series_of(fit.result, name)
+        axes.fill_between(years, series.lower, series.upper, color=colour(index), **_BAND)
+        estimate = np.where(_is_estimable(fit, name), series.estimate, np.nan)
+        axes.plot(years, estimate, label=_label(fit), **line(index))
+        # One very wide interval must not flatten the rest.
+        tops = np.fmin(np.fmax(series.upper, series.estimate), 2.5 * series.estimate.max())
+        highest = max(highest, tops.max())
+    if not any(_is_estimable(fit, name).any() for fit in fits):
+        axes.set_xlim(*fits[0].counts.years[[0, -1]])
+        axes.text(0.5, 0.5, "not estimable", ha="center", transform=axes.transAxes)
+    _by_year(axes, TITLES[name], "number")
+    axes.set_ylim(0, 1.04 * highest or 1)
+    axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
+
+
+@styled()
+def maturity(fits: Fits) -> Figure:
+    figure, (yearly, reached) = panels(1, 2)
+    for index, fit in enumerate(fits):
+        age, spread = fit["maturity_age"].estimate, fit["maturity_spread"].estimate
+        curve = maturity_curve(age, spread, *fit.model.maturity_ages)
+        ages = np.arange(len(curve))
+        yearly.plot(ages, curve, label=_label(fit), **_marked(index))
+        yearly.fill_between(*_maturity_band(fit), color=colour(index), **_BAND)
+        # A female who matures at one age is receptive at the next, and can calve at the one after.
+        reached.plot(ages + 2, 1 - np.cumprod(1 - curve), **_marked(index))
+    yearly.set(title="Maturing of an immature female", ylabel="probability")
+    reached.set(title="Share of females old enough to calve", ylabel="share")
+    for axes in (yearly, reached):
+        axes.set(xlabel="age in years", ylim=(-0.02, 1.02))
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    legend_above(figure, columns=4)
+    return figure
+
+
+def _maturity_band(fit: FittedModel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By the delta method on the logit scale, at the ages where the curve is estimated."""
+    problem, _, uncertainty = fit.solution
+    age, spread = fit["maturity_age"].estimate, fit["maturity_spread"].estimate
+    ages = np.arange(*fit.model.maturity_ages)
+    logits = (ages - age) / spread
+    indices = np.array([problem.index(name) for name in ("maturity_age", "maturity_spread")])
+    se = uncertainty.standard_errors(-np.array([np.ones(len(ages)), logits]) / spread, indices)
+    return ages, expit(logits - Z_95 * se), expit(logits + Z_95 * se)
+
+
+def _pooled(intervals: np.ndarray, longest: int) -> np.ndarray:
+    """The columns for intervals from 2 years to `longest` or more."""
+    padded = np.pad(intervals, [(0, 0), (0, longest)])
+    return np.column_stack([padded[:, 2:longest], padded[:, longest:].sum(axis=1)])
+
+
+def _lengths(longest: int) -> list[str]:
+    return [*map(str, range(2, longest)), f"{longest}+"]
+
+
+def _shares(table: np.ndarray) -> np.ndarray:
+    totals = table.sum(axis=1, keepdims=True)
+    return table / np.where(totals > 1e-3, totals, np.nan)
+
+
+@styled()
+def pairs(fits: Fits) -> Figure:
+    figure, (axes,) = panels(height=3.3)
+    counts = fits[0].counts
+    seen = counts.surveyed
+    axes.bar(counts.years[seen], counts.pairs[seen], color=_BARS, label="observed")
+    for index, fit in enumerate(fits):
+        calving, p_adult = (series_of(fit.result, name).estimate for name in ("calving", "p_adult"))
+        expected = np.where(seen, calving * p_adult, np.nan)
+        axes.plot(counts.years, expected, label=_label(fit), linewidth=1.1, **_marked(index))
+    _by_year(axes, "Mothers seen with a calf, observed and expected", "number")
+    axes.set_xlabel("year")
+    legend_above(figure)
+    return figure
+
+
+@styled()
+def intervals_by_year(counts: Counts) -> Figure:
+    figure, (axes,) = panels()
+    shares = np.nan_to_num(_shares(_pooled(by_interval(counts.cow_next), _LONGEST_BY_YEAR)))
+    shades = colormaps["cividis"](np.linspace(0, 1, shares.shape[1]))
+    below = np.zeros(len(shares))
+    edges = np.append(counts.years, counts.years[-1] + 1) - 0.5
+    for length, share, shade in zip(_lengths(_LONGEST_BY_YEAR), shares.T, shades, strict=True):
+        style = {"fill": True, "color": shade, "linewidth": 0}
+        axes.stairs(below + share, edges, baseline=below, label=f"{length} years", **style)
+        below = below + share
+    _by_year(axes, "", "share of calving intervals")
+    axes.set_xlabel("year in which the interval ended")
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.set_ylim(0, 1)
+    legend_above(figure)
+    return figure
+
+
+@styled()
+def intervals(fits: Fits) -> Figure:
+    figure, (spread, means) = panels(1, 2, height=3.3, width_ratios=[2, 3])
+    counts, lengths = fits[0].counts, _lengths(_LONGEST)
+    gaps, observed = np.arange(len(counts.years)), by_interval(counts.cow_next)
+    spread.bar(lengths, _pooled(observed, _LONGEST).sum(axis=0), color=_BARS, label="observed")
+    means.plot(
+        counts.years, _shares(observed) @ gaps, "o", color=INK, markerfacecolor=_BARS, zorder=3
+    )
+    for index, fit in enumerate(fits):
+        expected = by_interval(expected_next(prediction_of(fit.solved))[0])
+        totals = _pooled(expected, _LONGEST).sum(axis=0)
+        spread.plot(lengths, totals, label=_label(fit), linewidth=1, **_marked(index))
+        means.plot(counts.years, _shares(expected) @ gaps, **line(index))
+    spread.set(title="All years together", xlabel="calving interval in years", ylabel="number")
+    _by_year(means, "Mean calving interval", "years")
+    means.set_xlabel("year in which the interval ended")
+    legend_above(figure)
+    return figure
+
+
+def _checks(fit: FittedModel) -> xr.Dataset:
+    assert fit.diagnostics is not None
+    return fit.diagnostics.dataset
+
+
+@styled()
+def goodness(fits: Fits, chosen: list[int]) -> Figure:
+    columns = min(len(chosen), 3)
+    rows = -(-len(chosen) // columns)
+    figure, all_axes = panels(rows, columns, height=2.4, width=max(3.0 * columns, 5.0))
+    for axes, index in zip(all_axes, chosen, strict=False):
+        overall = _checks(fits[index]).sel(statistic="overall")
+        simulated = overall["goodness_simulated"].dropna("bootstrap").values
+        axes.hist(simulated, bins=15, color=colour(index), alpha=0.55, histtype="stepfilled")
+        axes.axvline(float(overall["goodness_observed"]), color=INK, label="the real catalogue")
+        axes.set(title=f"Model {quoted(fits[index].name)}", xlabel="Freeman–Tukey discrepancy")
+        axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    all_axes[0].set_ylabel("simulated catalogues")
+    for axes in all_axes[len(chosen) :]:
+        axes.remove()
+    legend_above(figure)
+    return figure
+
+
+@styled()
+def retrospective(fits: Fits) -> Figure:
+    cases = [
+        (fit, name)
+        for fit in fits
+        if fit.diagnostics
+        for name in (fit.diagnostics.main_number, "total")
+    ]
+    figure, all_axes = panels(len(fits), 2, height=2.4)
+    for axes, (fit, name) in zip(all_axes, cases, strict=True):
+        dataset, years, full = _checks(fit), fit.counts.years, series_of(fit.result, name)
+        ends = dataset["final_year"].values
+        shown = years >= ends.min() - 10
+        axes.fill_between(years[shown], full.lower[shown], full.upper[shown], color=INK, **_BAND)
+        estimate = np.where(_is_estimable(fit, name), full.estimate, np.nan)
+        axes.plot(years[shown], estimate[shown], color=INK, label="all years")
+        for end, shade in zip(
+            ends, colormaps["viridis"](np.linspace(0.2, 0.9, len(ends))), strict=True
+        ):
+            peel = dataset.sel(final_year=end, quantity=name)
+            if peel["retrospective_status"] == "converged":
+                kept = shown & (years <= end)
+                style = {"color": shade, "linewidth": 1.1, "marker": "o", "markevery": [-1]}
+                estimates = peel["retrospective_estimate"].values[kept]
+                axes.plot(years[kept], estimates, label=f"data to {end}", **style)
+        _by_year(axes, f"{TITLES[name]}, {_label(fit)}", "number")
+        axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
+    legend_above(figure, columns=6)
+    return figure
+
+
+def was_run(fit: FittedModel, check: str) -> bool:
+    """`check` is a variable that it leaves in the diagnostics."""
+    return fit.diagnostics is not None and check in fit.diagnostics.dataset
+
+
+def plot_fit(fit: FittedModel, kind: str) -> Figure:
+    fits = [fit]
+    constant = [name for name in LIFE_CYCLE_RATES if fit.model.rate(name).is_estimated]
+    kinds: dict[str, Callable[[], Figure]] = {
+        "summary": lambda: overview(fit),
+        "abundance": lambda: numbers(fits, ABUNDANCE),
+        "stages": lambda: numbers(fits, ["calving", "receptive", "resting"]),
+        "rates": lambda: rates(
+            fits, varying_rates(fits, survey=False) or constant or LIFE_CYCLE_RATES
+        ),
+        "detection": lambda: rates(fits, varying_rates(fits, survey=True)),
+        "maturity": lambda: maturity(fits),
+        "counts": lambda: pairs(fits),
+        "intervals": lambda: intervals(fits),
+        "goodness": lambda: goodness(fits, [0]),
+        "retrospective": lambda: retrospective(fits),
+    }
+    draw = of_kind(kind, kinds)
+    if fit.status == "failed":
+        raise SimestError(f"the fit of {fit.name} failed, so has no plots: {fit.result.message}")
+    checks = {
+        "goodness": ("goodness_observed", "bootstrap"),
+        "retrospective": ("final_year", "retrospective"),
+    }
+    if kind in checks and not was_run(fit, checks[kind][0]):
+        raise InputError(
+            f"kind: '{kind}' needs a converged fit with that check; plot the fit that "
+            f"`diagnose` returns, with `{checks[kind][1]}` above 0"
+        )
+    return draw()

@@ -1,0 +1,193 @@
+"""The files of `simest fit --out`: the page, the tables, and each fit's own."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from simest.assessment.comparison import Ranking, freed_periods, level, ranked_aic
+from simest.assessment.conditioning import condition
+from simest.assessment.fitted import FittedModel
+from simest.assessment.reliance import reliance_on_penalties
+from simest.assessment.report import figures, tables
+from simest.assessment.report.earlier import set_aside_earlier
+from simest.assessment.report.operating_model import (
+    SIGNATURE_MARK,
+    caveats,
+    draws_file,
+    write_operating_model,
+)
+from simest.assessment.report.summary import LEFT_OUT, answer, catalogue_in_words
+from simest.assessment.report.warnings import cautions, unlike_penalties, warnings_about
+from simest.assessment.storage import KIND, save_fit
+from simest.core.errors import InputError
+from simest.core.files import write_whole
+from simest.core.limits import MOST_DRAWS, whole_number
+from simest.core.replacing import remove
+from simest.formatting import dashed, in_words, year_ranges
+from simest.presentation.catalogue import dropped_in_words
+from simest.presentation.outputs import PAGE_MARK, check_replaceable, csv_text, first_line
+from simest.presentation.page import Page, render
+
+PAGE, ESTIMATES, MODELS = "assessment.html", "estimates.csv", "models.csv"
+
+
+def operating_model_file(folder: Path, name: str) -> Path:
+    return folder / f"{name}.operating-model.toml"
+
+
+def check_folder(folder: Path, names: Iterable[str]) -> None:
+    marks = {
+        PAGE: PAGE_MARK,
+        ESTIMATES: first_line("model,name,quantity,year,"),
+        MODELS: first_line("model,status,message,objective,"),
+    }
+    for name in names:
+        model = operating_model_file(folder, name)
+        marks[f"{name}.nc"] = rb"(?s)\A\x89HDF.*" + KIND.encode()
+        marks[model.name] = marks[draws_file(model).name] = SIGNATURE_MARK
+    check_replaceable(folder, marks)
+
+
+def write_assessment(
+    fits: FittedModel | Sequence[FittedModel], folder: str | Path, *, draws: int = 0, seed: int = 1
+) -> Path:
+    """Write the page, the tables, and each model's netCDF file and operating model.
+
+    The page shows the diagnostics of those fits that have them: see `Assessment.diagnose`.
+
+    Args:
+        fits: One fit, or several to the same histories and fieldwork, each with its own name.
+        folder: Made if need be. No file in it that simest did not write is replaced. Fits of
+            other data are moved to a folder within it, with a warning.
+        draws: Parameter sets to draw for each operating model.
+        seed: For those draws.
+
+    Returns:
+        The path of the page.
+
+    Example:
+        >>> import simest
+        >>> fitted = simest.fit(simest.simulate("constant", seed=1).catalogue, "constant")
+        >>> simest.write_assessment(fitted, "assessment").name
+        'assessment.html'
+    """
+    fits, folder = [fits] if isinstance(fits, FittedModel) else list(fits), Path(folder)
+    draws, seed = whole_number(draws, "draws", 0, MOST_DRAWS), whole_number(seed, "seed")
+    _check_fits(fits)
+    check_folder(folder, (fit.name for fit in fits))
+    set_aside_earlier(folder, fits)
+    unconditioned = {}
+    for fit in fits:
+        save_fit(fit, warnings_about(fit), folder / f"{fit.name}.nc")
+        if reason := _replace_operating_model(fit, folder, draws, seed):
+            unconditioned[fit.name] = reason
+    estimates = [fit.to_frame().reset_index().assign(model=fit.name) for fit in fits]
+    _write_csv(
+        pd.concat([rows for rows in estimates if len(rows)] or estimates), folder / ESTIMATES
+    )
+    _write_csv(_models_table(fits), folder / MODELS)
+    return _page(fits, unconditioned, draws).write(folder / PAGE)
+
+
+def _check_fits(fits: list[FittedModel]) -> None:
+    if not fits:
+        raise InputError("there is no fit to write")
+    names = [fit.name.casefold() for fit in fits]
+    for fit in fits:
+        if names.count(fit.name.casefold()) > 1 or Path(fit.name).name != fit.name:
+            raise InputError(
+                f"'{fit.name}' cannot name this fit's files; give each fit its own plain `name`"
+            )
+        if part := fit.counts.differs_from(fits[0].counts):
+            raise InputError(
+                f"{fit.name} and {fits[0].name} are fits to different catalogues: their {part} "
+                f"{'differs' if part == 'fieldwork' else 'differ'}, so their AICs do not compare; "
+                "write each to its own folder"
+            )
+
+
+def _replace_operating_model(fit: FittedModel, folder: Path, draws: int, seed: int) -> str:
+    """Returns why there is none, if so. No earlier fit's files are left to pass for this one's."""
+    path, reason = operating_model_file(folder, fit.name), ""
+    try:
+        if fit.status == "converged":
+            condition(fit, 0, seed).model()
+        else:
+            reason = "the fit did not converge"
+    except InputError as error:
+        reason = str(error)
+    if reason:
+        remove(path)
+    else:
+        write_operating_model(fit, path, draws, seed)
+    if reason or not draws:
+        remove(draws_file(path))
+    return reason
+
+
+def _outcome(fit: FittedModel) -> dict[str, object]:
+    return {
+        "model": fit.name,
+        "status": fit.status,
+        "message": fit.result.message,
+        "objective": fit.objective,
+        "n_parameters": fit.result.n_parameters,
+        "aic": ranked_aic(fit),
+        "max_gradient": fit.result.max_gradient,
+        "positive_definite": fit.result.positive_definite,
+        **fit.components,
+    }
+
+
+def _models_table(fits: Sequence[FittedModel]) -> pd.DataFrame:
+    """With every fit's mean of each rate over each period in which any of the models frees it."""
+    table, ranking = pd.DataFrame(map(_outcome, fits)), Ranking.of(fits)
+    added: dict[str, list[object]] = {
+        "aic_above_lowest": [ranking.gap(fit) for fit in fits],
+        "not_ranked": [LEFT_OUT.get(ranking.left_out.get(fit, "")) for fit in fits],
+    }
+    for period in (period for fit in fits for period in freed_periods(fit)):
+        levels = (level(fit, period.rate, period.years) for fit in fits)
+        added[period.name] = [found and found.mean for found in levels]
+    added["warnings"] = [" ".join(warnings_about(fit)) for fit in fits]
+    return table.join(pd.DataFrame(added))
+
+
+def _write_csv(table: pd.DataFrame, path: Path) -> None:
+    write_whole(path, csv_text(table.set_index("model").reset_index()))
+
+
+def _page(all_fits: Sequence[FittedModel], unconditioned: Mapping[str, str], draws: int) -> Page:
+    """`unconditioned` holds the reason for each fit that has no operating model."""
+    fits = [fit for fit in all_fits if fit.status != "failed"]
+    first, counts = all_fits[0], all_fits[0].counts
+    return render(
+        "assessment.html",
+        title="Photo-identification assessment",
+        subtitle=": ".join(
+            filter(None, [first.source, catalogue_in_words(counts).replace("-", "–")])
+        ),
+        sentences=answer(all_fits),
+        all_fits=all_fits,
+        fits=fits,
+        counts=counts,
+        dropped=first.dropped and dropped_in_words(counts, first.dropped),
+        seen_as_mothers=counts.calf_next[:, :-1].sum(),
+        any_intervals=counts.cow_next[:, :-1].any(),
+        unsurveyed=dashed(year_ranges(counts.years[~counts.surveyed & ~counts.unmatched].tolist())),
+        unmatched=dashed(year_ranges(counts.years[counts.unmatched].tolist())),
+        cautions=cautions(all_fits),
+        unlike_penalties=unlike_penalties(fits) if fits else "",
+        bootstrapped=[
+            at for at, fit in enumerate(fits) if figures.was_run(fit, "goodness_observed")
+        ],
+        peeled=[fit for fit in fits if figures.was_run(fit, "final_year")],
+        unconditioned=unconditioned,
+        any_set_by_penalties=any(reliance_on_penalties(fit).quantities for fit in fits),
+        caveats={fit.name: list(caveats(fit, has_draws=False)) for fit in fits},
+        draws=draws,
+        in_words=in_words,
+        figures=figures,
+        tables=tables,
+    )

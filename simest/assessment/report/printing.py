@@ -1,0 +1,148 @@
+"""Fits as text: the terminal's short and long tables, and a fit's `repr`."""
+
+import math
+import textwrap
+from collections.abc import Iterator, Sequence
+from itertools import zip_longest
+
+from rich.console import Console
+
+from simest.assessment.comparison import changes, freed_periods, ranked_aic
+from simest.assessment.fitted import FittedModel
+from simest.assessment.report.summary import (
+    catalogue_in_words,
+    comparison_rows,
+    decimals_for,
+    estimable_level,
+    headline_rows,
+    latest_year,
+)
+from simest.assessment.report.warnings import cautions_about, unlike_penalties
+from simest.core.years import split_name
+from simest.estimation.result import Estimate
+from simest.formatting import in_words
+from simest.presentation.catalogue import dropped_in_words
+from simest.presentation.cautions import take_care
+from simest.presentation.quantities import row_title, whales, with_interval
+from simest.presentation.terminal import print_table, table_lines
+from simest.variables import ABUNDANCE
+
+_HEADINGS = ("", "estimate", "se", "95% interval", "")
+_WORDS = (0, 3, 4)
+#: The single parameters of a short table, with every slope.
+BRIEF_SINGLES = ("calf_survival", "rho", "maturity_age", "growth_rate")
+#: A short table gives a model's changes year by year if they span no more years than this.
+_MOST_YEARS = 7
+
+
+def plain_summary(fit: FittedModel) -> str:
+    title = f"Fit of {fit.name} to {catalogue_in_words(fit.counts)}: {fit.status}"
+    if fit.status == "failed":
+        return f"{title} ({fit.result.message})"
+    lines = [f"{title}, AIC {_plain_aic(fit)}"]
+    lines += table_lines(_HEADINGS, _brief_rows(fit, by_year=False), left=_WORDS)
+    if fit.dropped:
+        lines.append(f"dropped: {dropped_in_words(fit.counts, fit.dropped)}")
+    for sentence in take_care(cautions_about(fit)):
+        lines += textwrap.wrap(f"{sentence} See .warnings.", 100)
+    return "\n".join(lines)
+
+
+def print_fits(fits: Sequence[FittedModel], console: Console, *, full: bool) -> None:
+    first, *others = fits
+    title = f"{first.source}: {catalogue_in_words(first.counts)}"
+    title += "" if others else f"; {first.status.replace('_', ' ')}, AIC {_plain_aic(first)}"
+    console.out(title + " (--full gives every estimate)" * (not full))
+    if full:
+        _print_long(fits, console)
+    if others:
+        headings = ["model", "AIC above\nthe lowest", "rates that set it apart"]
+        headings.append(f"females that have\ncalved, {latest_year(fits)} (95%)")
+        print_table(console, headings, _compared_rows(fits), left=(0, 2))
+    elif not full and first.status != "failed":
+        by_year = sum(len(period.years) for period in changes(first)) <= _MOST_YEARS
+        print_table(console, _HEADINGS, _brief_rows(first, by_year=by_year), left=_WORDS)
+
+
+def _print_long(fits: Sequence[FittedModel], console: Console) -> None:
+    names, rows = [fit.name for fit in fits], headline_rows(fits)
+    if rows and len(fits) == 1:
+        lines = (_row(row.name, row.cells[0]) for row in rows)
+        print_table(console, _HEADINGS, lines, left=_WORDS)
+    elif rows:
+        paired = ([row.name, *(_paired(row.quantity, it) for it in row.cells)] for row in rows)
+        print_table(console, ["estimate (se)", *names], paired)
+    console.line()
+    print_table(console, ["", *names], _objective_rows(fits))
+    if caution := unlike_penalties(fits):
+        console.out(f"\n{caution}")
+    console.line()
+
+
+def _brief_rows(fit: FittedModel, *, by_year: bool) -> Iterator[list[str]]:
+    """Every rate that the model frees, by period; then the life history and the population."""
+    for whole in freed_periods(fit):
+        period, found = estimable_level(fit, whole)
+        words = in_words(period.rate)
+        if found is None:
+            yield [period.name, "", "not estimable", "", words]
+        elif found.shared and period == whole:
+            yield _row(period.name, found.shared)
+        elif by_year and period.is_change:
+            names = (f"{period.rate}[{year}]" for year in whole.years)
+            yield from (_row(name, fit.estimates.get(name)) for name in names)
+        else:
+            yield [period.name, f"{found.mean:z.3f}", "", "(mean of years)", words]
+    last = latest_year([fit])
+    slopes = (name for name in fit.result.parameters if name.startswith("slope_"))
+    for name in (*slopes, *BRIEF_SINGLES, *(f"{name}[{last}]" for name in ABUNDANCE)):
+        yield _row(name, fit.estimates.get(name))
+
+
+def _compared_rows(fits: Sequence[FittedModel]) -> Iterator[Sequence[str]]:
+    name = f"calved[{latest_year(fits)}]"
+    for fit, place, rates in comparison_rows(fits):
+        calved = with_interval(fit.estimates.get(name), whales, named=False)
+        yield from zip_longest([fit.name], [place], rates, [calved], fillvalue="")
+
+
+def _row(name: str, cell: Estimate | None) -> list[str]:
+    quantity = split_name(name)[0]
+    return [name, *_plain_cells(quantity, cell), row_title(quantity)]
+
+
+def _paired(quantity: str, cell: Estimate | None) -> str:
+    estimate, se, _ = _plain_cells(quantity, cell)
+    return estimate and f"{estimate} ({se})"
+
+
+def _plain_cells(quantity: str, row: Estimate | None) -> tuple[str, str, str]:
+    """The estimate, its standard error or why it has none, and its interval."""
+    if row is None:
+        return "", "", ""
+
+    def plain(value: float) -> str:
+        return f"{value:z.{decimals_for(quantity, row)}f}" if abs(value) < 1e7 else f"{value:.0e}"
+
+    if row.is_fixed:
+        return plain(row.estimate), "fixed", ""
+    if not row.is_estimable:
+        return plain(row.estimate), "not estimable", ""
+    interval = f"{plain(row.lower)} to {plain(row.upper)}"
+    return plain(row.estimate), "on bound" if row.at_bound else plain(row.se), interval
+
+
+def _objective_rows(fits: Sequence[FittedModel]) -> Iterator[list[str]]:
+    yield ["status", *(fit.status for fit in fits)]
+    for name in dict.fromkeys(name for fit in fits for name in fit.components):
+        if any(terms := [fit.components.get(name, 0.0) for fit in fits]):
+            yield [name, *(f"{term:.3f}" if term else "" for term in terms)]
+    if any(fit.components for fit in fits):
+        for name, form in ("objective", "{0.objective:.3f}"), ("parameters", "{0.n_parameters}"):
+            # A fit that failed has no components, and none of these.
+            yield [name, *(form.format(fit.result) if fit.components else "" for fit in fits)]
+        yield ["AIC", *map(_plain_aic, fits)]
+
+
+def _plain_aic(fit: FittedModel) -> str:
+    return "not ranked" if math.isnan(aic := ranked_aic(fit)) else f"{aic:.2f}"

@@ -1,0 +1,307 @@
+"""What a user should know before trusting a fit, in plain words."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from simest.assessment.comparison import by_penalties
+from simest.assessment.fitted import FittedModel
+from simest.assessment.preparation import FROM_KNOWN_AGES, known_age_questions
+from simest.assessment.reliance import reliance_on_penalties
+from simest.assessment.report.minima import about_other_minima
+from simest.catalogue.catalogue import Counts
+from simest.core.years import YearSet, select_years, split_name
+from simest.estimation.field_counts import FieldCounts
+from simest.estimation.model import Model
+from simest.estimation.prediction import predict
+from simest.estimation.result import SAME_MINIMUM, Estimate
+from simest.formatting import counted, dashed, in_words, listed, year_ranges
+from simest.presentation.catalogue import large_drop_warnings
+from simest.presentation.cautions import Caution, grouped
+from simest.presentation.quantities import the
+from simest.presentation.trials import could_change, short_trial
+
+if TYPE_CHECKING:
+    from simest.assessment.diagnostics import Diagnostics
+
+
+#: What is pointed out: a p-value this small, and a Mohn's rho this large.
+POOR_FIT, LARGE_RHO = 0.05, 0.2
+#: One retrospective error that is pointed out, since errors of both signs cancel in Mohn's rho.
+_LARGE_ERROR = 2 * LARGE_RHO
+#: The tail probability at which a field count is pointed out.
+_SURPRISING = 0.005
+_FEWEST_BOOTSTRAP = round(1 / POOR_FIT) - 1
+STATISTIC_TITLES = {
+    "overall": "All counts",
+    "new_cows": "New cows by year",
+    "new_calves": "New calves by year",
+    "cow_next": "Next sightings of cows",
+    "calf_next": "First sightings of known-age mothers",
+    "intervals": "Calving intervals, all years pooled",
+}
+
+
+def warnings_about(fitted: FittedModel) -> tuple[str, ...]:
+    return tuple(caution.text for caution in cautions_about(fitted))
+
+
+def cautions_about(fitted: FittedModel) -> list[Caution]:
+    checked = _from_diagnostics(fitted.diagnostics) if fitted.diagnostics else ()
+    return [*about_the_dropped(fitted), *_from_estimates(fitted), *checked]
+
+
+def cautions(fits: Sequence[FittedModel]) -> list[str]:
+    """Each kind of warning once, with the models that it concerns unless that is all of them."""
+    return grouped({fit.name: cautions_about(fit) for fit in fits})
+
+
+def about_the_dropped(fitted: FittedModel) -> Iterator[Caution]:
+    for text in large_drop_warnings(fitted.counts, fitted.dropped):
+        yield Caution(text, brief="so much was dropped that the estimates will be biased", rank=0)
+
+
+def _from_estimates(fitted: FittedModel) -> Iterator[Caution]:
+    fit, model, counts, estimates = fitted.result, fitted.model, fitted.counts, fitted.estimates
+    if fit.status == "failed":
+        yield Caution("The fit failed: ", fit.message, ".")
+        return
+    if fit.status == "not_converged":
+        yield Caution(
+            "The fit did not converge (",
+            fit.message,
+            "), so do not rely on its estimates. "
+            "Try a simpler model, or fix the parameters that the data say least about.",
+        )
+    elif fit.message:
+        yield Caution("The fit converged, but ", fit.message, ".")
+    yield from about_other_minima(fit)
+    yield from about_the_data(model, counts)
+    yield from surprising_counts(fitted)
+    if idle := [name for name in model.penalties if not _covers_estimate(name, counts, estimates)]:
+        names = listed(map(the, idle), most=None)
+        yield Caution(
+            "The penalty on ", names, " moves no estimate, since the model fixes all it covers."
+        )
+    if unknown := [name for name, row in estimates.items() if not row.is_estimable]:
+        yield Caution(
+            "The data cannot estimate ",
+            _with_years_gathered(unknown, counts),
+            ". Other values would fit about as well, so these have no standard error.",
+            f"the data cannot estimate {_in_brief(unknown, counts)}",
+        )
+    yield from _set_by_penalties(fitted)
+    if extreme := [name for name, row in estimates.items() if _is_extreme(name, row)]:
+        names = _with_years_gathered(extreme, counts)
+        brief = f"{_in_brief(extreme, counts)} reached the limit of the range allowed"
+        yield Caution("Estimated at the limit of the range allowed: ", names, ".", brief, rank=3)
+
+
+def _set_by_penalties(fitted: FittedModel) -> Iterator[Caution]:
+    found, counts = reliance_on_penalties(fitted), fitted.counts
+    for penalty, names in found.sets.items():
+        if not names:
+            continue
+        leaning = _with_years_gathered(found.steadies[penalty], counts)
+        source, assumption = _assumption(fitted, penalty)
+        yield Caution(
+            f"{source} assumes {assumption}. That assumption sets ",
+            _with_years_gathered(names, counts)
+            + f", and gives much of the precision of {leaning}" * bool(leaning),
+            ". State it with these estimates; simest identify --profile shows what the data allow "
+            "without it.",
+            f"{_in_brief(names, counts)} can be estimated only by assuming {assumption}",
+            rank=1,
+        )
+
+
+def _assumption(fitted: FittedModel, penalty: str) -> tuple[str, str]:
+    """What a sentence calls the penalty, and what it assumes."""
+    model, (first, last) = fitted.model, fitted.counts.years[[0, -1]].tolist()
+    if penalty == "penalties":
+        values = (
+            f"{the(name)} is {one.mean:g} ± {one.sd:g}" for name, one in model.penalties.items()
+        )
+        return "A penalty on parameters", f"that {listed(values)}"
+
+    def years(named: YearSet) -> str:
+        return dashed(year_ranges(select_years(named, first, last, clip=True)))
+
+    own = getattr(model, penalty)
+    assumption = f"that detection in {years(own.years)} was like that in {years(own.reference)}"
+    if others := [name for name in ("presence", "visibility") if model.rate(name).is_estimated]:
+        assumption += f", {listed(map(in_words, others))} aside"
+    return f"The {penalty.replace('_', ' ')}", assumption
+
+
+def _covers_estimate(name: str, counts: Counts, estimates: Mapping[str, Estimate]) -> bool:
+    stem, years = split_name(name)
+    chosen = select_years(years or "first to last", int(counts.years[0]), int(counts.years[-1]))
+    covered = [stem, *(f"{stem}[{year}]" for year in chosen)]
+    return any(not estimates[one].is_fixed for one in covered if one in estimates)
+
+
+def _is_extreme(name: str, row: Estimate) -> bool:
+    """A yearly probability of 0 or 1 is ordinary. A life-history parameter on a bound is not."""
+    return row.at_bound and (name in FROM_KNOWN_AGES or name == "r_star")
+
+
+def surprising_counts(fitted: FittedModel) -> Iterator[Caution]:
+    counts = fitted.counts
+    if not counts.unmatched.any() or fitted.status == "failed":
+        return
+    from scipy.stats import nbinom  # slow to import
+
+    problem, optimum, _ = fitted.solution
+    size = FieldCounts.of(fitted.model, counts).size
+    means = predict(problem, optimum.values).expected_counts().fieldwork.field_count
+    for at in np.flatnonzero(counts.unmatched):
+        count, law = counts.fieldwork.field_count[at], nbinom(size, size / (size + means[at]))
+        if min(law.cdf(count), law.sf(count - 1)) < _SURPRISING:
+            yield Caution(
+                f"The field count of {count:,.0f} in {counts.years[at]} is far from what the fit "
+                "can give (",
+                f"{means[at]:,.0f}",
+                "), and distorts other estimates. Check the count, or fit a model that lets a "
+                "cause act in the year before.",
+                f"the field count of {counts.years[at]} does not fit, and distorts other estimates",
+                rank=0,
+            )
+
+
+def _field_count_ratio(model: Model, counts: Counts) -> Iterator[Caution]:
+    if not counts.unmatched.any() or (model.field_count and model.field_count.ratio):
+        return
+    both = counts.years[np.isfinite(counts.fieldwork.field_count) & counts.surveyed].tolist()
+    if both:
+        ratio, years = FieldCounts.of(model, counts).ratio, dashed(year_ranges(both))
+        yield Caution(f"Field counts are taken to be {ratio:.2f} times the pairs, as in {years}.")
+    else:
+        yield Caution(
+            "No year has both a field count and histories, so the counts are taken to have no "
+            "duplicates. Add such a year, or give the model their ratio to the pairs "
+            "(field_count.ratio)."
+        )
+
+
+def about_the_data(model: Model, counts: Counts) -> Iterator[Caution]:
+    yield from (Caution(f"{doubt.at('')}.") for doubt in model.doubts())
+    yield from _field_count_ratio(model, counts)
+    if not counts.cow_next[:, :-1].any():
+        yield Caution(
+            "No cow was seen twice, so nothing informs survival or the calving cycle.",
+            brief="no cow was seen twice",
+            rank=0,
+        )
+    for question in known_age_questions([model], counts):
+        brief = "no female of known age informs calf survival or maturity"
+        yield Caution(str(question), brief=brief, rank=0)
+    if empty := counts.years[counts.surveyed & (counts.pairs == 0)].tolist():
+        yield Caution(
+            f"No pairs were seen in {dashed(year_ranges(empty))}; the fit takes that as a count "
+            "of 0. Give --no-survey for any of those years that had no survey."
+        )
+
+
+def _from_diagnostics(found: "Diagnostics") -> Iterator[Caution]:
+    if (gain := found.restart_gain) is not None:
+        yield Caution(
+            "These estimates are from a restart, since the first fit ",
+            f"ended {gain:.2f} higher" if gain > SAME_MINIMUM else "did not converge",
+            ". There may be yet other minima, so try more restarts.",
+        )
+    if (lower := -found.restarts["rise"].min()) > SAME_MINIMUM:
+        yield Caution(
+            "A restart reached an objective lower by ",
+            f"{lower:.2f}",
+            " without converging, so this may not be the best fit.",
+            "this may not be the best fit",
+        )
+    rise = found.restarts["rise"]
+    if (same := (rise.abs() < SAME_MINIMUM).sum()) < len(rise) / 2:
+        yield Caution(
+            "Only ",
+            f"{same} of {len(rise)}",
+            " restarts reached this minimum, so there may be others that none found. Try more.",
+        )
+    yield from _from_goodness(found)
+    yield from _from_retrospective(found)
+
+
+def _from_goodness(found: "Diagnostics") -> Iterator[Caution]:
+    if len(found.goodness) and (p_value := found.goodness["p_value"]["overall"]) <= POOR_FIT:
+        evidence = f"p = {p_value:.2g}"
+        if could_change(p_value, found.bootstrap_size, POOR_FIT):
+            evidence += f", from {short_trial(found.bootstrap_size, 'bootstrap catalogue')}"
+        yield Caution(
+            "The model fits worse than sampling variation would explain (",
+            evidence,
+            "), so its intervals may be too narrow.",
+            f"the model fits the data badly ({evidence})",
+            rank=0,
+        )
+    elif len(parts := found.goodness["p_value"][1:]) and parts.min() <= POOR_FIT / len(parts):
+        part = f"{STATISTIC_TITLES[str(parts.idxmin())].lower()} (p = {parts.min():.2g})"
+        start = "The model fits one part of the data badly: "
+        yield Caution(start, part, ".", "the model fits one part of the data badly")
+    if 0 < (draws := found.bootstrap_size) < _FEWEST_BOOTSTRAP:
+        yield Caution(
+            f"With {counted(draws, 'bootstrap catalogue')} the test of fit cannot fail; "
+            f"it needs at least {_FEWEST_BOOTSTRAP}."
+        )
+
+
+def _from_retrospective(found: "Diagnostics") -> Iterator[Caution]:
+    def by(difference: float) -> str:
+        return f"{abs(difference):.0%} {'higher' if difference > 0 else 'lower'}"
+
+    brief = "estimates of abundance changed much as years were added"
+    name = found.main_number
+    if abs(rho := found.mohn_rho[name]) > LARGE_RHO:
+        start = f"There is a retrospective pattern: fits that end earlier put the {in_words(name)} "
+        yield Caution(start, f"{by(rho)} on average", ".", brief)
+    ends = found.retrospective
+    errors = ends.loc[ends["status"] == "converged", name].dropna()
+    if abs(rho) <= LARGE_RHO and len(errors) and errors.abs().max() > _LARGE_ERROR:
+        year = errors.abs().idxmax()
+        start = (
+            f"A retrospective fit, which leaves out the latest years, puts the {in_words(name)} "
+        )
+        yield Caution(start, f"{by(errors[year])} in {year}", ".", brief)
+    if lost := ends.index[ends["status"] != "converged"].tolist():
+        yield Caution("Retrospective fits did not converge for ", dashed(year_ranges(lost)), ".")
+
+
+def _gathered(names: list[str], counts: Counts) -> list[str]:
+    """Flat names with their years gathered, as in "delta[2014-2016]"."""
+    years: dict[str, list[int]] = {}
+    span = counts.years[[0, -1]].tolist()
+    for stem, own in map(split_name, names):
+        years.setdefault(stem, []).extend(select_years(own, *span) if own else [])
+    return [
+        stem if len(found) in (0, len(counts.years)) else f"{stem}[{year_ranges(found)}]"
+        for stem, found in years.items()
+    ]
+
+
+def _with_years_gathered(names: list[str], counts: Counts) -> str:
+    """In words. Semicolons part the quantities if commas part the years of any."""
+    *others, last = list(map(the, _gathered(names, counts))) or [""]
+    if others and any(", " in words for words in (*others, last)):
+        return f"{'; '.join(others)}; and {last}"
+    return listed([*others, last], most=None)
+
+
+def _in_brief(names: list[str], counts: Counts) -> str:
+    words = list(map(the, _gathered(names, counts)))
+    return listed(words if len(words) < 4 else [*words[:2], f"{len(words) - 2} other quantities"])
+
+
+def unlike_penalties(fits: Sequence[FittedModel]) -> str:
+    """A caution, if the objectives hold different penalties."""
+    if len(groups := by_penalties(fits)) < 2:
+        return ""
+    alike = "; ".join(", ".join(fit.name for fit in group) for group in groups if group[1:])
+    caution = "These models have different penalties, so their objectives and AICs do not compare"
+    return f"{caution}, except among those that share them: {alike}." if alike else f"{caution}."

@@ -1,0 +1,304 @@
+"""The verbs `fit` and `open_fit`, and what they return: a fit's numbers, joined to its words.
+
+Each method imports what it needs when it is called, since some of that is slow to load.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from simest.assessment.fitted import FittedModel, fit_models
+from simest.assessment.preparation import DEFAULT_MODEL
+from simest.assessment.report.printing import plain_summary
+from simest.assessment.report.warnings import warnings_about
+from simest.assessment.sources import prepare, stated
+from simest.catalogue.catalogue import Catalogue
+from simest.core.advice import respelt
+from simest.core.settings import validate
+from simest.estimation.model import Model
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+    from operating_models.model import OperatingModel
+    from simest.estimation.profile import Profile
+    from simest.posterior.result import Posterior
+
+
+class Assessment(FittedModel):
+    """One estimation model fitted to one catalogue. Made by `fit` and `open_fit`.
+
+    Index it by a name such as "rho" or "delta[2015]" for that quantity's `estimate`, `se`, `lower`,
+    `upper` and `at_bound`. "mortality" and "mortality[2015]" give −log of survival.
+
+    Attributes:
+        status: "converged", "not_converged" or "failed".
+        objective: The penalised negative log-likelihood. `components` has its terms.
+        aic: Twice the objective, plus twice the number of estimated parameters.
+        warnings: What to know before trusting the fit, in sentences.
+        dataset: The whole fit as an xarray Dataset. `estimate`, `se`, `lower` and `upper` are over
+            (parameter,), and the same names after `annual_` over (series, year).
+        diagnostics: None until `diagnose` has been called.
+
+    Example:
+        >>> import simest
+        >>> fitted = simest.fit(simest.simulate("constant", seed=1).catalogue, "constant")
+        >>> rho = fitted["rho"]
+        >>> rho.lower < rho.estimate < rho.upper
+        True
+    """
+
+    def __repr__(self) -> str:
+        return respelt(plain_summary(self))
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """What to know before trusting the fit, in sentences."""
+        return tuple(map(respelt, warnings_about(self)))
+
+    @cached_property
+    def dataset(self) -> "xr.Dataset":
+        """Everything in the fit, as `save` stores it."""
+        from simest.assessment.storage import to_dataset
+
+        return to_dataset(self, self.warnings)
+
+    def plot(self, kind: str = "summary") -> "Figure":
+        """One of the figures of the assessment's page.
+
+        Args:
+            kind: "summary" has the rates that the model lets change, and the females that have
+                calved. The estimates are in "abundance", "stages", "rates", "detection" and
+                "maturity". "counts" and "intervals" set the fit against the pairs and the calving
+                intervals that were seen. "goodness" and "retrospective" need the fit that
+                `diagnose` returns.
+
+        Returns:
+            A matplotlib figure.
+
+        Example:
+            >>> import simest
+            >>> fitted = simest.fit(simest.simulate("constant", seed=1).catalogue, "constant")
+            >>> fitted.plot("abundance").savefig("abundance.pdf")
+        """
+        from simest.assessment.report.figures import plot_fit
+
+        return plot_fit(self, kind)
+
+    def profile(self, name: str, values: Sequence[float]) -> "Profile":
+        """The rise of the objective with one parameter held at each of these values.
+
+        Args:
+            name: An estimated parameter, such as "rho" or "delta[2015]".
+            values: Where to hold it; shape (value,).
+
+        Returns:
+            A profile whose `rise`, of shape (value,), is the objective less its minimum. It is
+            NaN where the refit did not converge.
+
+        Example:
+            >>> import simest
+            >>> fitted = simest.fit(simest.simulate("constant", seed=1).catalogue, "constant")
+            >>> fitted.profile("rho", [0.6, 0.8, 0.95]).rise.shape
+            (3,)
+        """
+        from simest.estimation.profile import profile
+
+        return profile(self.solved, name, values)
+
+    def profile_interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
+        """The values of one quantity that a likelihood-ratio test accepts.
+
+        Args:
+            name: An estimated parameter, such as "rho" or "delta[2015]"; or a year's `calved`,
+                `parous` or `total` number.
+            level: The confidence level.
+
+        Returns:
+            The lower and upper ends. Either may be the parameter's bound.
+
+        Example:
+            >>> import simest
+            >>> fitted = simest.fit(simest.simulate("constant", seed=1).catalogue, "constant")
+            >>> lower, upper = fitted.profile_interval("rho")
+            >>> lower < fitted["rho"].estimate < upper
+            True
+        """
+        from simest.estimation.profile import profile_interval
+
+        return profile_interval(self.solved, name, level)
+
+    def posterior(
+        self,
+        *,
+        chains: int = 4,
+        samples: int = 1000,
+        warmup: int = 300,
+        target_accept: float = 0.8,
+        seed: int = 1,
+        jobs: int | None = None,
+    ) -> "Posterior":
+        """Sample the Bayesian posterior of this model and catalogue. It needs nutpie.
+
+        Args:
+            chains: Independent chains.
+            samples: Draws kept from each.
+            warmup: Draws before those, which only tune the sampler.
+            target_accept: Raise it towards 1 if draws diverge.
+            seed: The same seed gives the same draws, whatever `jobs` is.
+            jobs: Worker processes. By default one for each core.
+
+        Returns:
+            A Posterior.
+
+        Example:
+            >>> import simest
+            >>> fitted = simest.fit(simest.simulate("constant", seed=1).catalogue, "constant")
+            >>> rho = fitted.posterior(chains=1, samples=100)["rho"]
+            >>> rho.lower < rho.estimate < rho.upper
+            True
+        """
+        from simest.estimation.posterior.settings import Sampling
+        from simest.posterior.result import Posterior
+
+        given = {"chains": chains, "samples": samples, "warmup": warmup}
+        sampling = validate(Sampling, given | {"target_accept": target_accept}, "")
+        return Posterior.of(self, sampling, seed, jobs)
+
+    def operating_model(self, *, draws: int = 0, seed: int = 1) -> "OperatingModel":
+        """The fit as an operating model, to simulate from.
+
+        Args:
+            draws: Parameter sets to draw from the fit's uncertainty. Each replicate takes one.
+            seed: For those draws.
+
+        Returns:
+            An OperatingModel.
+
+        Example:
+            >>> import simest
+            >>> fitted = simest.fit(simest.simulate("constant", seed=1).catalogue, "constant")
+            >>> simest.simulate(fitted.operating_model(), seed=2).catalogue.years.shape
+            (32,)
+        """
+        from simest.assessment.conditioning import condition
+
+        return condition(self, draws, seed).model()
+
+    def save_operating_model(self, path: str | Path, *, draws: int = 0, seed: int = 1) -> Path:
+        """Write the fit as an operating model, for a study to extend.
+
+        Args:
+            path: The TOML file. Any draws go in NAME.draws.csv beside it.
+            draws: Parameter sets to draw from the fit's uncertainty. Each replicate takes one.
+            seed: For those draws.
+
+        Returns:
+            The path.
+
+        Example:
+            >>> import simest
+            >>> fitted = simest.fit(simest.simulate("constant", seed=1).catalogue, "constant")
+            >>> fitted.save_operating_model("fitted.toml", draws=20).name
+            'fitted.toml'
+        """
+        from simest.assessment.report.operating_model import write_operating_model
+
+        return write_operating_model(self, Path(path), draws, seed)
+
+    def save(self, path: str | Path) -> Path:
+        """Write a netCDF file for `open_fit`. It holds the counts and the model too.
+
+        Args:
+            path: The file, usually NAME.nc.
+
+        Returns:
+            The path.
+
+        Example:
+            >>> import simest
+            >>> fitted = simest.fit(simest.simulate("constant", seed=1).catalogue, "constant")
+            >>> fitted.save("constant.nc").name
+            'constant.nc'
+        """
+        from simest.assessment.storage import save_fit
+
+        return save_fit(self, self.warnings, path)
+
+
+def fit(
+    catalogue: "Catalogue | str | Path | pd.DataFrame | Assessment",
+    model: Model | str | Path = DEFAULT_MODEL,
+    *,
+    drop_forbidden: bool = False,
+    drop_forbidden_sightings: bool = False,
+    first_calving_age: int | None = None,
+    change_year: int | None = None,
+    fixed: Mapping[str, float] | None = None,
+    name: str | None = None,
+    **reading: Any,
+) -> Assessment:
+    """Fit an estimation model to a catalogue of capture histories.
+
+    Input that cannot be used is an InputError. A fit that fails is not: see the result's `status`
+    and `warnings`.
+
+    Args:
+        catalogue: A Catalogue, or a file or DataFrame to read; or a fit or its file, for its data.
+        model: A shipped name, the path of a model file, or a Model. By default "delta", or a
+            fit's own.
+        drop_forbidden: Leave out the whales whose histories the model forbids.
+        drop_forbidden_sightings: Leave out only the sightings that make those histories forbidden.
+        first_calving_age: The earliest age at which a female can calve, in place of the model's.
+        change_year: The year of the change, in place of the model's. The shipped ones have 2014.
+        fixed: Values at which to hold parameters, as {"rho": 0.9, "delta[2015]": 0}.
+        name: What tables and files call this fit. By default, the model's name.
+        reading: Options of `read_catalogue`.
+
+    Returns:
+        An Assessment.
+
+    Example:
+        >>> import simest
+        >>> catalogue = simest.simulate("delta", seed=1).catalogue
+        >>> fitted = simest.fit(catalogue, "delta", fixed={"rho": 0.8})
+        >>> fitted.status, fitted["rho"].estimate
+        ('converged', 0.8)
+    """
+    options = stated(reading, fit) | {
+        "drop_forbidden": drop_forbidden,
+        "drop_forbidden_sightings": drop_forbidden_sightings,
+        "first_calving_age": first_calving_age,
+        "change_year": change_year,
+        "fixed": fixed,
+    }
+    [fitted] = fit_models(*prepare(catalogue, model, options))
+    return as_assessment(replace(fitted, name=name or fitted.name))
+
+
+def open_fit(path: str | Path) -> Assessment:
+    """A fit saved by `Assessment.save` or by `simest fit --out`.
+
+    Args:
+        path: Its netCDF file.
+
+    Returns:
+        An Assessment, which can be profiled and diagnosed without the catalogue.
+
+    Example:
+        >>> import simest
+        >>> fitted = simest.fit(simest.simulate("constant", seed=1).catalogue, "constant")
+        >>> simest.open_fit(fitted.save("constant.nc")).aic == fitted.aic
+        True
+    """
+    from simest.assessment.storage import load_fit
+
+    return as_assessment(load_fit(path))
+
+
+def as_assessment(fitted: FittedModel) -> Assessment:
+    return Assessment(**{field.name: getattr(fitted, field.name) for field in fields(fitted)})

@@ -1,0 +1,178 @@
+"""A fit as an xarray Dataset, and as a netCDF file that needs nothing else to be used again."""
+
+import json
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, fields
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from simest import __version__
+from simest.assessment.diagnostics import Diagnostics
+from simest.assessment.fitted import FittedModel, with_calved
+from simest.catalogue.catalogue import Counts, Fieldwork
+from simest.catalogue.validation import Forbidden
+from simest.core.errors import InputError
+from simest.core.files import read_bytes, write_whole
+from simest.core.settings import validate
+from simest.estimation.model import Model
+from simest.estimation.result import Estimates, Fit, OtherMinimum
+
+FORMAT_VERSION = 1
+KIND = "simest fit"
+_DAMAGE = (OSError, KeyError, RuntimeError, ValueError)
+
+_COUNTS = {
+    "surveyed": ("year",),
+    "new_cows": ("year",),
+    "new_calves": ("year",),
+    "cow_next": ("year", "next_seen"),
+    "calf_next": ("year", "next_seen"),
+    "known_age_next": ("year", "next_seen"),
+}
+_FIELDWORK = [field.name for field in fields(Fieldwork)]
+#: Missing in a year with no survey, where `Counts` has 0.
+_FOUND_BY_SURVEY = ("new_cows", "new_calves", "seen_once", "seen_twice", "positive")
+#: The attributes that come straight from a `Fit`, with their types. netCDF has no booleans.
+_OUTCOME = {
+    "status": str,
+    "message": str,
+    "objective": float,
+    "n_parameters": int,
+    "max_gradient": float,
+    "positive_definite": bool,
+    "iterations": int,
+    "seconds": float,
+}
+
+
+def to_dataset(fitted: FittedModel, warnings: Sequence[str]) -> xr.Dataset:
+    fit, counts, values = fitted.result, fitted.counts, fitted.optimum_by_name
+    variables: dict[str, Any] = {}
+    for name, single, annual in zip(Estimates._fields, fit.single, fit.annual, strict=True):
+        variables |= {name: ("parameter", single), f"annual_{name}": (("series", "year"), annual)}
+    variables |= {name: (axes, getattr(counts, name)) for name, axes in _COUNTS.items()}
+    variables |= {name: ("year", getattr(counts.fieldwork, name)) for name in _FIELDWORK}
+    for name in _FOUND_BY_SURVEY:
+        found = variables[name][1]
+        variables[name] = "year", np.where(counts.surveyed | (found != 0), found, np.nan)
+    labels = {
+        "parameter": list(fit.parameters),
+        "series": list(fit.series),
+        "year": counts.years.astype(np.int32),
+        "next_seen": [*map(str, counts.years), "never"],
+    }
+    for name, axis, numbers in ("component", "term", fit.components), ("optimum", "entry", values):
+        if numbers:
+            variables[name], labels[axis] = (axis, list(numbers.values())), list(numbers)
+    dataset = xr.Dataset(variables, labels).copy(deep=True)
+    if fitted.diagnostics is not None:
+        dataset = dataset.merge(fitted.diagnostics.dataset, join="exact", compat="equals")
+    return dataset.assign_attrs(_attributes(fitted, warnings))
+
+
+def _attributes(fitted: FittedModel, warnings: Sequence[str]) -> dict[str, Any]:
+    outcome = {
+        name: (np.int32 if kind in (int, bool) else kind)(getattr(fitted.result, name))
+        for name, kind in _OUTCOME.items()
+    }
+    return {
+        "kind": KIND,
+        "format_version": np.int32(FORMAT_VERSION),
+        "simest_version": __version__,
+        **outcome,
+        "aic": fitted.aic,
+        # JSON, whose escapes carry any text that a user's file may hold.
+        "model": json.dumps(fitted.model.model_dump(mode="json")),
+        "about": json.dumps(
+            {
+                "name": fitted.name,
+                "source": fitted.source,
+                "notes": fitted.notes,
+                "dropped": [asdict(found) for found in fitted.dropped],
+                "warnings": list(warnings),
+                "other_minima": [other._asdict() for other in fitted.result.other_minima],
+            }
+        ),
+    }
+
+
+def save_fit(fitted: FittedModel, warnings: Sequence[str], path: str | Path) -> Path:
+    dataset, file = to_dataset(fitted, warnings), BytesIO()
+    packing = {name: {"zlib": True} for name, array in dataset.items() if array.size > 500}
+    dataset.drop_encoding().to_netcdf(file, engine="h5netcdf", encoding=packing)
+    return write_whole(path, file.getvalue())
+
+
+def load_fit(path: str | Path) -> FittedModel:
+    with reading(path, KIND, FORMAT_VERSION) as tree:
+        return from_dataset(tree.to_dataset(), str(path))
+
+
+@contextmanager
+def reading(path: str | Path, kind: str, newest: int) -> Iterator[xr.DataTree]:
+    """A stored file of this kind. Whatever is found amiss in it is an InputError."""
+    name = f"a saved {kind.removeprefix('simest ')}"
+    try:
+        with _opened(path) as tree:
+            if (found := tree.attrs.get("kind")) != kind:
+                is_posterior = found == "simest posterior"
+                raise InputError(f"{path}: not {name}" + ", but a posterior" * is_posterior)
+            if (version := tree.attrs["format_version"]) > newest:
+                raise InputError(
+                    f"{path}: stored in format {version}, but this release reads formats up to "
+                    f"{newest}; install a newer simest"
+                )
+            yield tree.load()
+    except _DAMAGE:
+        raise InputError(f"{path}: not {name}, or damaged") from None
+
+
+def kind_of(path: Path) -> str | None:
+    with suppress(*_DAMAGE), _opened(path) as tree:
+        return tree.attrs.get("kind")
+    return None
+
+
+def _opened(path: str | Path) -> xr.DataTree:
+    if not os.path.isfile(path):  # noqa: PTH113 - never raises
+        raise InputError(f"{path}: no such file")
+    # Read first, so that HDF5 asks for no lock, and any later error is the file's own.
+    return xr.open_datatree(BytesIO(read_bytes(Path(path))), engine="h5netcdf")
+
+
+def from_dataset(dataset: xr.Dataset, place: str) -> FittedModel:
+    def mapping(name: str) -> dict[str, float]:
+        return dataset[name].to_series().to_dict() if name in dataset else {}
+
+    years, about = dataset["year"].values.astype(np.int64), json.loads(dataset.attrs["about"])
+    dataset = dataset.assign({name: dataset[name].fillna(0) for name in _FOUND_BY_SURVEY})
+    fieldwork = Fieldwork(**{name: dataset[name].values for name in _FIELDWORK if name in dataset})
+    counts = Counts(years, fieldwork=fieldwork, **{name: dataset[name].values for name in _COUNTS})
+    result = Fit(
+        years=years,
+        parameters=tuple(dataset["parameter"].values.tolist()),
+        series=tuple(dataset["series"].values.tolist()),
+        single=Estimates._make(dataset[name].values for name in Estimates._fields),
+        annual=Estimates._make(dataset[f"annual_{name}"].values for name in Estimates._fields),
+        components=mapping("component"),
+        other_minima=tuple(OtherMinimum(**other) for other in about.get("other_minima", ())),
+        **{name: kind(dataset.attrs[name]) for name, kind in _OUTCOME.items()},
+    )
+    stored = FittedModel(
+        name=about["name"],
+        model=validate(Model, json.loads(dataset.attrs["model"]), place),
+        counts=counts,
+        result=result,
+        source=about["source"],
+        notes=tuple(about["notes"]),
+        dropped=tuple(Forbidden(**found) for found in about["dropped"]),
+        diagnostics=Diagnostics.within(dataset),
+        saved_values=mapping("optimum"),
+    )
+    return with_calved(stored)

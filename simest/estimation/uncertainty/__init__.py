@@ -1,0 +1,1 @@
+"""What the curvature and the profiles at a minimum say: standard errors and intervals."""

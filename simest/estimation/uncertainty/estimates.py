@@ -1,0 +1,192 @@
+"""Every reported quantity with its standard error and its 95% interval.
+
+A standard error takes the parameters on a bound as known, as TMB's does. An interval starts from
+it, and is widened by what those parameters could do, by what the profiles of weak ones show, and
+by the other minima.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from simest.core.array_types import Floats, Indices
+from simest.estimation.derived import (
+    jacobian,
+    parameter_indices,
+    quantities,
+    yearly_positions,
+)
+from simest.estimation.problem import Problem
+from simest.estimation.solving.optimiser import FitError, Optimum
+from simest.estimation.uncertainty.allowances import (
+    SIGMA_BIAS,
+    allow_for_held_effects,
+    demographic_variance,
+    variance_at_a_larger_sigma,
+)
+from simest.estimation.uncertainty.bounds import Limit
+from simest.estimation.uncertainty.covariance import Uncertainty
+from simest.estimation.uncertainty.intervals import (
+    RANGES,
+    RISE_95,
+    Z_95,
+    Estimates,
+    Scale,
+    narrowed,
+    rise_in_proportion,
+    scale_of,
+    widened,
+)
+from simest.estimation.uncertainty.maturity import MATURITY, critical_value, fieller_intervals
+from simest.estimation.uncertainty.weak_parameters import profile_weak
+from simest.variables import YEARLY
+
+#: The optimiser stops a hair short of a bound.
+_DECIMALS = 4
+#: The greatest Poisson mean that a count of 0 does not rule out, at 2.5%.
+_MEAN_OF_NONE = -np.log(0.025)
+
+
+def estimate_quantities(
+    problem: Problem,
+    optimum: Optimum,
+    uncertainty: Uncertainty | None,
+    others: Sequence[Optimum] = (),
+) -> tuple[Estimates, Estimates]:
+    """The single quantities, and the yearly ones as series × year.
+
+    `others` are the other minima within the 95% limit.
+    """
+    n_single, n_years = len(problem.model.parameter_names()), len(problem.counts.years)
+    if uncertainty is None:
+        estimate = quantities(problem, optimum.values[None])[0]
+        unknown = np.full_like(estimate, np.nan)
+        flat = Estimates(estimate, unknown, unknown, unknown, np.zeros(len(estimate), dtype=bool))
+    else:
+        flat = _with_intervals(problem, optimum, uncertainty, others)
+    return (
+        Estimates._make(array[:n_single] for array in flat),
+        Estimates._make(array[n_single:].reshape(-1, n_years) for array in flat),
+    )
+
+
+def _with_intervals(
+    problem: Problem, optimum: Optimum, uncertainty: Uncertainty, others: Sequence[Optimum]
+) -> Estimates:
+    owner = parameter_indices(problem)
+    found = _about(problem, optimum, uncertainty, owner)
+    _free_p_calf_from_zero(problem, found)
+    if optimum.converged:
+        profile_weak(problem, optimum, found, owner)
+    for other in others:
+        left = np.sqrt(max(1 - (other.objective - optimum.objective) / RISE_95, 0.0))
+        found.take_in(*_ends_at(problem, other, owner, left))
+    sigma = np.isin(owner, list(problem.sigmas.values()))
+    found.upper[sigma] += SIGMA_BIAS / Z_95 * (found.upper - found.estimate)[sigma]
+    allow_for_held_effects(problem, optimum, found, owner)
+    least, most = _ranges(problem, owner)
+    for side in (found.lower, found.upper):
+        np.clip(side, least, most, out=side)
+    return found
+
+
+def _ends_at(problem: Problem, other: Optimum, owner: Indices, share: float) -> Floats:
+    """That share of another minimum's intervals; or just its estimates, if it has none."""
+    with suppress(FitError, np.linalg.LinAlgError):
+        there = _about(problem, other, Uncertainty.at(problem, other), owner)
+        return there.estimate + share * np.nan_to_num([there.lower, there.upper] - there.estimate)
+    return quantities(problem, np.tile(other.values, (2, 1)))
+
+
+def _about(
+    problem: Problem, optimum: Optimum, uncertainty: Uncertainty, owner: Indices
+) -> Estimates:
+    """From the slopes and curvature at one minimum."""
+    indices, release = np.concatenate([problem.free, problem.random]), uncertainty.release
+    estimate, slopes = jacobian(problem, optimum.values, indices)
+    se = uncertainty.standard_errors(slopes, indices)
+    variance = np.nan_to_num(se) ** 2 + demographic_variance(problem, estimate)
+    variance += variance_at_a_larger_sigma(problem, optimum, uncertainty, slopes)
+    effects = release.moves[:, indices] @ slopes
+    reach = release.reach(effects, np.sqrt(variance))
+
+    names = problem.model.parameter_names()
+    scales, ends = _scales(names, len(problem.counts.years)), np.empty((2, len(estimate)))
+    for scale, on in scales.members.items():
+        ends[:, on] = widened(estimate[on], se[on], reach[:, on], scale)
+    # An imprecise survival would otherwise allow numbers that need it to be above 1.
+    root, on = uncertainty.covariance_root, scales.members["log"]
+    for limit in _survivals_near_one(problem, optimum, uncertainty):
+        covariance = root[:, limit.parameter] @ root[:, indices] @ np.nan_to_num(slopes[:, on])
+        short = release.reach_short_of(limit, effects[:, on], variance[on], covariance)
+        ends[:, on] = narrowed(estimate[on], ends[:, on], short)
+    _reach_towards_no_change(problem, estimate, se, ends)
+    curve = [names.index(name) for name in MATURITY]
+    if se[curve[1]] > 0 and np.isfinite(se[curve[0]]):
+        errors = root[:, owner[curve]]
+        allowed = np.maximum(reach[:, curve] - Z_95 * se[curve], 0.0) * [[-1], [1]]
+        z = critical_value(problem)
+        ends[:, curve] = fieller_intervals(estimate[curve], errors.T @ errors, z) + allowed
+
+    least, most = scales.ranges
+    at_bound = (owner >= 0) & uncertainty.at_bound[owner]
+    # Such as the number calving after a year in which every pregnancy failed.
+    at_an_end = np.minimum(estimate - least, most - estimate).round(_DECIMALS) == 0
+    at_bound |= at_an_end & (se < 1e-3 * reach.max(axis=0))
+    estimate[at_bound], se[at_bound] = estimate[at_bound].round(_DECIMALS), np.nan
+    sides = np.where(reach.round(_DECIMALS) > 0, reach, 0.0) * [[-1], [1]]
+    ends[:, at_bound] = (estimate + sides)[:, at_bound]
+    lower, upper = np.clip(ends, *_ranges(problem, owner))
+    return Estimates(estimate, se, lower, upper, at_bound)
+
+
+def _reach_towards_no_change(problem: Problem, estimate: Floats, se: Floats, ends: Floats) -> None:
+    """Changes `ends`. On the logit scale, no interval could hold a δ of 0 or a visibility of 1."""
+    delta, gamma = yearly_positions(problem, ("delta", "gamma"))
+    calve = 1 - estimate[delta] - estimate[gamma]
+    ends[0, delta] = np.fmin(ends[0, delta], estimate[delta] - rise_in_proportion(calve, se[delta]))
+    seen = yearly_positions(problem, ("presence", "visibility"))
+    ends[1, seen] = np.fmax(ends[1, seen], estimate[seen] + Z_95 * se[seen])
+
+
+def _ranges(problem: Problem, owner: Indices) -> tuple[Floats, Floats]:
+    """The least and the most that each quantity can be."""
+    names = problem.model.parameter_names()
+    least, most = _scales(names, len(problem.counts.years)).ranges.copy()
+    single = np.flatnonzero(np.isin(owner[: len(names)], problem.free))
+    least[single], most[single] = problem.least[owner[single]], problem.high[owner[single]]
+    return least, most
+
+
+def _free_p_calf_from_zero(problem: Problem, found: Estimates) -> None:
+    """A year with no catalogued calf has its P^C held at 0, but that is an estimate too."""
+    p_calf, calving = yearly_positions(problem, ("p_calf", "calving"))[:, problem.p_calf_is_pinned]
+    calves = problem.model.female_fraction * found.estimate[calving]
+    found.upper[p_calf] = _MEAN_OF_NONE / np.maximum(calves, _MEAN_OF_NONE)
+    found.se[p_calf], found.at_bound[p_calf] = np.nan, True
+
+
+def _survivals_near_one(
+    problem: Problem, optimum: Optimum, uncertainty: Uncertainty
+) -> Iterator[Limit]:
+    for index in problem.free_in("survival").tolist():
+        variance = float((uncertainty.covariance_root[:, index] ** 2).sum())
+        room = float(problem.high[index] - optimum.values[index])
+        if not uncertainty.at_bound[index] and room**2 < Z_95**2 * variance:
+            yield Limit(index, variance, room)
+
+
+class _Scales(NamedTuple):
+    #: The quantities whose intervals are on each scale; and (least, most) × quantity.
+    members: dict[Scale, Indices]
+    ranges: Floats
+
+
+@lru_cache
+def _scales(names: tuple[str, ...], n_years: int) -> _Scales:
+    scales = [scale_of(name) for name in (*names, *np.repeat(list(YEARLY), n_years))]
+    members = {scale: np.flatnonzero(np.array(scales) == scale) for scale in RANGES}
+    return _Scales(members, np.array([RANGES[scale] for scale in scales]).T)

@@ -1,0 +1,1 @@
+"""Which causes of missing pairs a catalogue needs, and how large each is."""

@@ -1,0 +1,1 @@
+"""A study's printed table, findings, figures, CSV summaries and page."""

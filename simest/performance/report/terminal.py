@@ -1,0 +1,172 @@
+"""A study in the terminal: one screen that ends with the answer, or on request every table."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import pandas as pd
+from rich.console import Console
+from rich.text import Text
+
+from simest.formatting import in_words, percent
+from simest.performance.measures import PAIR, has_truth
+from simest.performance.report import sentences
+from simest.performance.report.findings import Topic, answer, question
+from simest.performance.report.tables import (
+    HEADINGS,
+    cause_table,
+    doubtful,
+    grouped_failures,
+    measure_cells,
+    notes,
+)
+from simest.performance.review import Review
+from simest.performance.sweeps import CURVE
+from simest.presentation.names import setting_in_words
+from simest.presentation.terminal import MOST_MESSAGES, print_table, table_lines
+
+_SCREEN = 30
+#: The lines kept for the notes under the tables, and the least that the tables get.
+_NOTE_LINES, _LEAST_ROOM = 3, 10
+_LONGEST_MESSAGE = 180
+
+
+class _Table(NamedTuple):
+    title: str
+    headings: Sequence[str]
+    rows: list[list[str]]
+    left: tuple[int, ...] = (0,)
+
+
+def print_review(review: Review, console: Console, written: str, *, full: bool = False) -> None:
+    said = answer(review)
+    ending = Text.assemble("\n", (said[0], "bold"), *(f" {sentence}" for sentence in said[1:]))
+    outcomes = _outcomes(review, said, full)
+    below = sum(
+        len(text.wrap(console, console.width)) for text in (*outcomes, Text(written), ending)
+    )
+    _print_tables(
+        review, console, None if full else max(_SCREEN - below - _NOTE_LINES, _LEAST_ROOM)
+    )
+    for text in outcomes:
+        console.print(text)
+    console.print(Text(written), soft_wrap=True)
+    console.print(ending)
+
+
+def print_outcomes(review: Review, console: Console, *, full: bool = False) -> None:
+    for text in _outcomes(review, [], full):
+        console.print(text)
+
+
+def _outcomes(review: Review, besides: Sequence[str], full: bool) -> list[Text]:
+    """How the fits ended, and which estimators AIC leaves out, unless `besides` says so."""
+    ranked = review.results.sizes["estimator"] > 1 and review.fits.converged.any()
+    said = [*sentences.outcomes(review), *(sentences.unranked(review.confusion) if ranked else ())]
+    lines = [" ".join(sentence for sentence in said if sentence not in besides)]
+    kinds = grouped_failures(review.failures)
+    for kind in (kinds if full else kinds.head(MOST_MESSAGES)).itertuples():
+        message = " ".join(kind.message.split())
+        if len(message) > _LONGEST_MESSAGE and not full:
+            message = f"{message[:_LONGEST_MESSAGE]}…"
+        lines.append(f"  {kind.fits:,} × {message}{' (or the like)' * kind.alike}")
+    if len(kinds) > MOST_MESSAGES and not full:
+        lines.append("  failures.csv has the other messages.")
+    return [Text(line) for line in lines if line]
+
+
+def _print_tables(review: Review, console: Console, room: int | None) -> None:
+    """In `room` lines: the table on the study's question, then bias and coverage if they fit."""
+    topic, tables = question(review), list(_comparisons(review))
+    every = rows = review.measures[has_truth(review.measures)]
+    if room is not None:
+        tables = [(own, table) for own, table in tables if own is topic][:1]
+        used = sum(len(table.rows) + 4 for _, table in tables)
+        rows = _foremost(review, topic, room - used - 2)
+    for _, table in tables:
+        console.print(Text(f"\n{table.title}", "bold"))
+        shown = table.rows if room is None else table.rows[: room - 4]
+        print_table(console, table.headings, shown, left=table.left)
+        if len(shown) < len(table.rows):
+            console.print(Text(f"and {len(table.rows) - len(shown)} more", "dim"))
+    if len(rows):
+        _print_measures(rows, console)
+    if len(rows) or tables:
+        marked = review.sweep.leading if topic is Topic.SWEEP and room and review.sweep else rows
+        rest = " --full prints every table." * (len(rows) < len(every))
+        said = [*notes(marked), f"After ± is one Monte Carlo standard error.{rest}"]
+        console.print(Text("\n".join(said), "dim"))
+
+
+def _comparisons(review: Review) -> Iterator[tuple[Topic, _Table]]:
+    for name in review.cause_power.estimator.values if review.cause_power else ():
+        table = cause_table(review.cause_power.sel(estimator=name), errors=False)
+        title = f"How often “{name}” finds each cause: * is power, and the rest false positives"
+        rows = table.reset_index().to_numpy().tolist()
+        yield Topic.CAUSES, _Table(title, ["scenario", *table.columns], rows)
+    if review.confusion.wins_n.any():
+        headings = "scenario", "estimators", "replicates"
+        title = "The share of replicates in which each estimator has the lowest AIC"
+        yield Topic.AIC, _Table(title, headings, list(_winners(review)), (0, 1))
+    if review.sweep:
+        points = review.sweep.leading
+        first = points.iloc[0]
+        title = f"Estimates of {in_words(first.label)}, {sentences.fitted(*first[CURVE])}"
+        rows = [[f"{row.value:g}", *measure_cells(row)] for row in points.itertuples()]
+        setting = setting_in_words(review.sweep.key, review.sweep.axis).removeprefix("the ")
+        yield Topic.SWEEP, _Table(title, [textwrap.fill(setting, 18), *HEADINGS], rows, ())
+    if review.power:
+        tests = review.power.to_dataframe().reset_index().query("chi2_rejected_n > 0")
+        for (name, against), own in tests.groupby(["estimator", "against"], sort=False):
+            title = f"How often the test of “{name}” against “{against}” finds δ > 0"
+            columns = "scenario", "true δ", "simulated threshold", "χ² threshold"
+            rows = [
+                [
+                    row.scenario,
+                    "0" if row.delta_is_zero else "> 0",
+                    percent(row.rejected, row.rejected_mcse),
+                    percent(row.chi2_rejected, row.chi2_rejected_mcse),
+                ]
+                for row in own.itertuples()
+            ]
+            yield Topic.POWER, _Table(title, columns, rows)
+
+
+def _winners(review: Review) -> Iterator[list[str]]:
+    wins = review.confusion[["wins", "wins_n"]].to_dataframe().reset_index().query("wins > 0")
+    for (scenario, _), rows in wins.groupby(["scenario", "group"], sort=False):
+        best = rows.nlargest(3, "wins").itertuples()
+        shares = ", ".join(f"{row.estimator} {percent(row.wins)}" for row in best)
+        yield [scenario, shares, str(rows.wins_n.iloc[0])]
+
+
+def _foremost(review: Review, topic: Topic, room: int) -> pd.DataFrame:
+    """As many rows as fit: the key quantities and the doubtful ones, shared among the pairs."""
+    rows = review.featured[has_truth(review.featured)]
+    if topic in (Topic.SWEEP, Topic.CAUSES):
+        return rows.head(0)
+    if topic is not Topic.PRECISION:
+        rows = review.foremost(rows)
+    pair = rows.groupby(PAIR, sort=False).ngroup()
+    pairs = min(pair.nunique(), room // 2)
+    if pairs <= 0 or (topic not in (Topic.ACCURACY, Topic.PRECISION) and pairs < pair.nunique()):
+        return rows.head(0)
+    rows = rows[pair < pairs]
+    unsound = doubtful(rows).any(axis=1) | (rows.not_estimable > 0)
+    rank = 4 * rows.quantity.isin(review.asked_about) * rows.year.isna() + 2 * rows.key + unsound
+    rank += 0.5 * rows.quantity.isin(["delta", "calved", "parous"]) * rows.key
+    order = rank.groupby(pair).rank(method="first", ascending=False)
+    return rows[order < room // pairs]
+
+
+def _print_measures(rows: pd.DataFrame, console: Console) -> None:
+    """Names of pairs can be long, so each has a line to itself above columns that all share."""
+    cells = [["", row.label, *measure_cells(row)] for row in rows.itertuples()]
+    heading, *lines = table_lines(["", "", *HEADINGS], cells, left=(1,), width=console.width)
+    console.out(f"\n{heading}", style="bold", highlight=False)
+    flags, above = doubtful(rows).any(axis=1), None
+    for pair, line, flagged in zip(rows[PAIR].to_numpy().tolist(), lines, flags, strict=True):
+        if pair != above:
+            console.print(Text(f"scenario {pair[0]}, estimator {pair[1]}", "bold cyan"))
+        console.out(line, style="yellow" if flagged else None, highlight=False)
+        above = pair

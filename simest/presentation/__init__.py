@@ -1,0 +1,1 @@
+"""Words, tables, figures and pages, for any question. It knows no verb."""

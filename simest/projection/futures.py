@@ -1,0 +1,211 @@
+"""Futures: which past years' rates the coming years take."""
+
+import math
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from simest.core.array_types import Floats, Indices
+from simest.core.errors import InputError, suggest
+from simest.core.limits import shown
+from simest.core.settings import Settings, validate
+from simest.core.years import YearSet
+from simest.estimation.model import years_in_span
+from simest.formatting import year_ranges
+from simest.projection.history import FUTURE_RATES, RECENT_YEARS, History
+from simest.variables import LIFE_CYCLE_RATES
+
+USUAL_FUTURES = ("continue", "end", "recur")
+#: For an operating model: what its file says of the later years.
+STATED = "stated"
+
+_Probability = Annotated[float, Field(ge=0, le=1)] | None
+FuturesLike = Sequence[str | Mapping[str, Mapping[str, float]]] | Mapping[str, Any] | str
+
+
+class Changes(Settings):
+    """Rates that a future of the user's own holds at one value."""
+
+    alpha: _Probability = None
+    beta: _Probability = None
+    gamma: _Probability = None
+    delta: _Probability = None
+    survival: _Probability = None
+    detection: _Probability = None
+    #: In place of `survival`, which is exp(−mortality).
+    mortality: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> "Changes":
+        if (self.gamma or 0) + (self.delta or 0) > 1:
+            raise ValueError("gamma + delta cannot exceed 1")
+        if self.survival is not None and self.mortality is not None:
+            raise ValueError("give either `survival` or `mortality`, and not both")
+        return self
+
+
+@dataclass(frozen=True)
+class Future:
+    name: str
+    #: Empty for one of the named futures. The other rates are those of "continue".
+    changes: dict[str, float]
+
+
+def read_futures(given: FuturesLike, *, has_stated: bool) -> list[Future]:
+    known, futures = (*USUAL_FUTURES, *[STATED] * has_stated), []
+    for item in [given] if isinstance(given, str | Mapping) else given:
+        if isinstance(item, str) and item not in known:
+            cause = "only an operating model has it" if item == STATED else suggest(item, known)
+            raise InputError(f"future: no future is named '{item}'; {cause}")
+        if not isinstance(item, str | Mapping):
+            raise InputError(f"future: expected a name or a dict of rates, found {shown(item)}")
+        futures += [Future(item, {})] if isinstance(item, str) else _own_futures(item)
+    names = [future.name for future in futures]
+    if not names or len(set(names)) < len(names):
+        raise InputError("future: expected one or more, each with a name of its own")
+    return futures
+
+
+def _own_futures(tables: Mapping[str, Any]) -> list[Future]:
+    futures = []
+    for name, table in tables.items():
+        if not str(name).strip() or name in (*USUAL_FUTURES, STATED):
+            raise InputError(f"future: '{name}' cannot name a future of your own")
+        changes = validate(Changes, table, f"future {name}").model_dump(exclude_none=True)
+        if not changes:
+            raise InputError(f"future {name}: give a rate, as in survival=0.95")
+        if (mortality := changes.pop("mortality", None)) is not None:
+            changes["survival"] = math.exp(-mortality)
+        futures.append(Future(str(name), changes))
+    return futures
+
+
+class Periods(NamedTuple):
+    """Years whose rates moved whales on to a year that the history has."""
+
+    recent: list[int]
+    usual: list[int]
+
+
+def periods_needed(futures: Iterable[str]) -> set[str]:
+    needs = {"end": {"usual"}, "recur": {"usual", "recent"}, STATED: set()}
+    return {period for name in futures for period in needs.get(name, {"recent"})}
+
+
+def choose_periods(
+    history: History, recent: YearSet | None, usual: YearSet | None, needed: Collection[str]
+) -> Periods:
+    """Only years whose rates are known. A period that is not needed may be empty."""
+    years, timeline = history.years, history.timeline
+    first, last = int(years[0]), int(years[-1]) - 1
+    advice = f"; the rates of {last + 1} lead beyond the data"
+    known = years[timeline.known].tolist()
+
+    def named(option: str, given: YearSet) -> list[int]:
+        if not (asked := years_in_span(option, given, first, last, advice)):
+            raise InputError(f"{option}: expected at least one year")
+        if not (kept := [year for year in asked if year in known]):
+            raise InputError(f"{option}: the rates of {year_ranges(asked)} cannot be estimated")
+        return kept
+
+    # Changed years before the first usual one are an odd start, and not the change.
+    steady = years[timeline.observed & ~timeline.changed].tolist()
+    changed = years[timeline.observed & timeline.changed].tolist()
+    change = min((year for year in changed if year > min(steady, default=-1)), default=None)
+    since = years[timeline.observed & (years >= (change or first))].tolist()
+    latest = [year for year in since[-RECENT_YEARS:] if year in known]
+    latest = latest or [year for year in since if year in known][-RECENT_YEARS:]
+    if recent is not None:
+        latest = named("recent", recent)
+    steady = [year for year in steady if year in known]
+    earlier = [year for year in steady if year < (change or min(latest, default=first))] or steady
+    if usual is not None:
+        earlier = named("usual", usual)
+    if "recent" in needed and not latest:
+        raise InputError(
+            f"the rates of {year_ranges(since) or 'recent years'} cannot be estimated, so they "
+            "cannot be continued; try a simpler model or --posterior, or name years with --recent"
+        )
+    if "usual" in needed and not earlier:
+        raise InputError(
+            "no year has the usual rates, since the model lets them change from the first survey; "
+            "name the years that end and recur should take with --usual, or give --future continue"
+        )
+    return Periods(latest, earlier)
+
+
+def future_rates(
+    history: History, future: Future, periods: Periods, n_years: int, seed: int
+) -> dict[str, Floats]:
+    """Each as draw × year: the life-cycle rates from the last year, and detection from the next."""
+    # Every future has the same random numbers, so that they differ only in what is assumed.
+    generator, n_draws = np.random.default_rng([seed, 1]), len(history.mature)
+    # An empty period is one that no future uses.
+    recent, usual = (np.array(it or max(periods, key=len)) - history.years[0] for it in periods)
+    if future.name == "recur":
+        is_recent = np.arange(n_years) // len(recent) % 2 == 1
+    else:
+        is_recent = np.full(n_years, future.name != "end")
+
+    again, before = (_drawn_from(history, it, n_years, generator) for it in (recent, usual))
+    if future.name == "recur":
+        at = dict.fromkeys(LIFE_CYCLE_RATES, recent) | {"detection": _surveys(recent, history)}
+        again = {name: history.rates[name][:, np.resize(at[name], n_years)] for name in at}
+    rates = {name: np.where(is_recent, again[name], before[name]) for name in FUTURE_RATES}
+    rates |= {name: np.full((n_draws, n_years), value) for name, value in future.changes.items()}
+    yielding, other = ("gamma", "delta") if "delta" in future.changes else ("delta", "gamma")
+    return rates | {yielding: np.minimum(rates[yielding], 1 - rates[other])}
+
+
+def _drawn_from(
+    history: History, period: Indices, n_years: int, generator: np.random.Generator
+) -> dict[str, Floats]:
+    """Each year takes all its life-cycle rates from one of the period, and detection from any."""
+    shape, surveys = (len(history.mature), n_years), _surveys(period, history)
+    at = _resample(len(period), shape, generator)
+    past = {name: history.rates[name][:, period] for name in LIFE_CYCLE_RATES}
+    past["delta"] = past["delta"] / np.maximum(1 - past["gamma"], 1e-12)
+    rates = {name: _scattered(values, at, generator) for name, values in past.items()}
+    rates["delta"] *= 1 - rates["gamma"]
+    at = _resample(len(surveys), shape, generator)
+    return rates | {"detection": _scattered(history.rates["detection"][:, surveys], at, generator)}
+
+
+def _scattered(past: Floats, at: Indices, generator: np.random.Generator) -> Floats:
+    """The values at those positions, spread about their mean as a new year would be.
+
+    A few past years tell their variance only roughly, so each path draws its own, as in Student's
+    prediction interval. A smaller one shrinks the values. A larger one adds beta noise, which keeps
+    the mean and lets a year fall outside the range of the past.
+    """
+    past, (n_draws, n_past) = np.clip(past, 0, 1), past.shape
+    if n_past == 1:
+        return np.take_along_axis(past, at, axis=1)
+    ratio = (n_past + 1) / generator.chisquare(n_past - 1, (n_draws, 1))
+    level = past.mean(axis=1, keepdims=True)
+    taken = np.take_along_axis(past, at, axis=1)
+    taken -= (1 - np.sqrt(np.minimum(ratio, 1))) * (taken - level)
+    added = past.var(axis=1, keepdims=True) * (ratio - 1)
+    room = (past * (1 - past)).mean(axis=1, keepdims=True)
+    size = 1 / np.clip(added / np.maximum(room, 1e-300), 1e-12, 0.5) - 1
+    # With a shape below 2, values would pile up at 0 or 1: a year without a single calf, say.
+    size = np.maximum(size, 2 / np.maximum(np.minimum(taken, 1 - taken), 1e-9))
+    noisy = generator.beta(size * taken + 1e-12, size * (1 - taken) + 1e-12)
+    return np.where(added > 1e-20, noisy, taken)
+
+
+def _resample(n_past: int, shape: tuple[int, int], generator: np.random.Generator) -> Indices:
+    """A Bayesian bootstrap: a few years tell their long-run mean only roughly."""
+    weights = generator.dirichlet(np.ones(n_past), shape[0]).cumsum(axis=1)
+    return (generator.random((*shape, 1)) > weights[:, None, :-1]).sum(axis=2)
+
+
+def _surveys(years: Indices, history: History) -> Indices:
+    """The surveys that those years led into; or, with none, the nearest."""
+    surveys = np.flatnonzero(history.timeline.surveys)
+    following = np.intersect1d(years + 1, surveys)
+    nearest = surveys[np.argsort(np.abs(surveys - years.mean()))[:RECENT_YEARS]]
+    return following if len(following) else nearest

@@ -1,0 +1,185 @@
+"""The verb `project`, and what it returns: a projection's numbers, joined to its words."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from operating_models.model import OperatingModel
+from simest.assessment.fitted import FittedModel, fit_models
+from simest.assessment.preparation import DEFAULT_MODEL, Data, ModelLike
+from simest.assessment.result import as_assessment
+from simest.assessment.sources import Options, fit_in, open_source, prepare, stated
+from simest.catalogue.validation import Forbidden
+from simest.core.advice import respelt
+from simest.core.errors import InputError
+from simest.core.settings import validate
+from simest.core.years import YearSet
+from simest.estimation.posterior.settings import sampling_asked
+from simest.posterior.sampled import SampledModel
+from simest.projection import report
+from simest.projection.futures import FuturesLike
+from simest.projection.projected import Projected, Request, Source
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Projection(Projected):
+    """A population carried forward under each future. Made by `project`.
+
+    Attributes:
+        decline_probability: Of fewer females that have calved at the end than now, or none, under
+            the first future.
+        risks: That, and the probabilities for `below` and `reach`, with a row for each future.
+        draws: Every path, as an xarray Dataset over (future, draw, year).
+        warnings: What to know before trusting it, in sentences.
+
+    Example:
+        >>> import simest
+        >>> simest.project("constant", 2020, draws=50).risks.index.tolist()
+        ['continue', 'end', 'recur']
+    """
+
+    def __repr__(self) -> str:
+        return respelt(report.plain_summary(self))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(map(respelt, report.cautions(self)))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the catalogue's reader took for granted."""
+        return fit.notes if (fit := fit_in(self.source)) is not None else ()
+
+    @property
+    def dropped(self) -> tuple[Forbidden, ...]:
+        """The histories left out of the catalogue."""
+        return fit.dropped if (fit := fit_in(self.source)) is not None else ()
+
+    def plot(self, kind: str = "fan") -> "Figure":
+        """A fan chart, with a column for each future.
+
+        Args:
+            kind: "fan" has females that have calved above the pairs seen. "calved", "parous",
+                "total", "calving" and "pairs" each show that number alone.
+
+        Returns:
+            A matplotlib figure.
+
+        Example:
+            >>> import simest
+            >>> simest.project("constant", 2020, draws=50).plot().savefig("fan.png")
+        """
+        return report.plot_projection(self, kind)
+
+    def write(self, folder: str | Path) -> Path:
+        """Write projection.html, projection.csv and risks.csv.
+
+        Args:
+            folder: Made if need be. No file in it that simest did not write is replaced.
+
+        Returns:
+            The path of the page.
+
+        Example:
+            >>> import simest
+            >>> simest.project("constant", 2020, draws=50).write("projected").name
+            'projection.html'
+        """
+        return report.write_projection(self, Path(folder))
+
+
+def project(
+    source: Any,
+    to: int,
+    *,
+    futures: FuturesLike | None = None,
+    below: float | None = None,
+    reach: float | None = None,
+    recent: YearSet | None = None,
+    usual: YearSet | None = None,
+    start: int | None = None,
+    draws: int = 1000,
+    seed: int = 1,
+    model: ModelLike = DEFAULT_MODEL,
+    posterior: bool = False,
+    chains: int | None = None,
+    samples: int | None = None,
+    target_accept: float | None = None,
+    jobs: int | None = None,
+    **fitting: Any,
+) -> Projection:
+    """Project a population, with parameter uncertainty, and yearly and demographic variation.
+
+    Args:
+        source: Any source of `fit`, a posterior or an operating model; or the file of one.
+        to: The last year.
+        futures: Any of "continue", "end" and "recur", and for an operating model "stated"; or your
+            own, as in ["end", {"deaths": {"survival": 0.9}}].
+        below: Give the probability that females that have calved ever fall below this number.
+        reach: Give the probability that they ever reach this number.
+        recent: The years whose rates "continue" takes. By default the last six that are known.
+        usual: The years whose rates "end" takes. By default those before the change.
+        start: For an operating model, the year to start from. By default its last.
+        draws: The number of paths.
+        seed: For those paths, and any posterior.
+        model: The estimation model. By default "delta", or a fit's own.
+        posterior: Sample the posterior, and project from that.
+        chains: For that, as in `Assessment.posterior`.
+        samples: Likewise.
+        target_accept: Likewise.
+        jobs: Likewise.
+        fitting: The other options of `fit` and `read_catalogue`.
+
+    Returns:
+        A Projection.
+
+    Example:
+        >>> import simest
+        >>> fitted = simest.fit(simest.simulate("mortality", seed=1).catalogue, "mortality")
+        >>> simest.project(fitted, 2030, draws=50).risks.decline_probability["continue"].item()
+        1.0
+    """
+    options = {"futures": futures, "below": below, "reach": reach, "recent": recent, "usual": usual}
+    request = validate(
+        Request, options | {"to": to, "start": start, "draws": draws, "seed": seed}, ""
+    )
+    sampler = {"chains": chains, "samples": samples, "target_accept": target_accept}
+    name, fitting = fitting.pop("name", None), stated(fitting, project)
+    found = starting_point(source, model, fitting, request, posterior, sampler, jobs)
+    if name and isinstance(found, FittedModel):
+        found = replace(found, name=name)
+    return Projection.of(found, request)
+
+
+def starting_point(
+    source: Any,
+    model: ModelLike,
+    options: Options,
+    request: Request,
+    posterior: bool,
+    sampler: Options,
+    jobs: int | None,
+    on_reading: Callable[[Data], None] = lambda data: None,
+) -> Source:
+    """A fit or a posterior is taken as it is, unless the options ask for another."""
+    opened = open_source(source, operating_models=True)
+    again = isinstance(opened, SampledModel) and any(it is not None for it in sampler.values())
+    sampling = sampling_asked(posterior or again, **sampler)
+    asked = [*(["model"] if model is not DEFAULT_MODEL else []), *stated(options)]
+    if isinstance(opened, OperatingModel):
+        if asked := [*asked, *(["posterior"] if sampling else [])]:
+            flag = asked[0].replace("_", "-").replace("fixed", "fix")
+            raise InputError(f"--{flag}: an operating model has no data, and so is not fitted")
+        return opened
+    if asked or fit_in(opened) is None:
+        plan, data = prepare(opened, model, options)
+        on_reading(data)
+        [opened] = map(as_assessment, fit_models(plan, data))
+    if sampling is None or (isinstance(opened, SampledModel) and not again):
+        return opened
+    fit = fit_in(opened)
+    request.check(int(fit.counts.years[-1]), is_operating_model=False)
+    return SampledModel.of(fit, sampling, request.seed, jobs)
