@@ -56,7 +56,7 @@ MODEL = Kind(
 RECORD = Kind(
     "published record",
     "a published record",
-    _PACKAGE / "analysis" / "record" / "records",
+    _PACKAGE / "record" / "records",
     ("field_counts", "mothers", "cows", "calves", "resightings", "duplicates", "fits", "prior"),
     "`simest plausibility --record` or `simest condition`",
 )
