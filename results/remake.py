@@ -14,12 +14,11 @@ from pathlib import Path
 
 import fingerprints
 from fingerprints import HERE, RECORD
-from rich.console import Console
 
 import simest
-from simest.performance.report.folder import publish
-from simest.presentation.outputs import PLAUSIBILITY_FILES, STUDY_FILES
-from simest.record.report.plausibility import write_plausibility
+from simest.cli.showing import show
+from simest.display.summaries import report_of
+from simest.record.report.plausibility import PlausibilitySummary
 
 
 def run(*arguments: object) -> None:
@@ -36,18 +35,18 @@ def remake_study(name: str, runs: Path) -> None:
     folder = runs / Path(name).name
     with simest.run_study(fingerprints.study_of(name), out=folder) as results:
         fingerprint = fingerprints.of_study(results, results.sizes["replicate"])
-        clear(name, STUDY_FILES)
-        publish(results, HERE / name, Console(), figure_files=False)
+        summary = report_of(results, figure_files=False)
+        clear(name, summary.MARKS)
+        show(summary, HERE / name, full=False)
     fingerprints.write(name, fingerprint)
 
 
 def remake_record() -> None:
     """From the shipped reference set. README.md has the commands that condition a new one."""
-    clear(RECORD, PLAUSIBILITY_FILES)
+    clear(RECORD, PlausibilitySummary.MARKS)
     subject = f"The operating model {RECORD}, and the {RECORD} record"
-    write_plausibility(
-        simest.plausibility(RECORD, RECORD), HERE / RECORD, subject, figure_files=False
-    )
+    found = simest.plausibility(RECORD, RECORD)
+    PlausibilitySummary(found, subject=subject, figure_files=False).write(HERE / RECORD)
     run(HERE / RECORD / "published_delta.py")
     run(HERE / RECORD / "without_delta.py")
     fingerprints.write(RECORD, fingerprints.of_record())

@@ -118,3 +118,9 @@ def year_ranges(years: Iterable[int]) -> str:
     runs = groupby(enumerate(sorted(years)), lambda pair: pair[1] - pair[0])
     spans = [[year for _, year in run] for _, run in runs]
     return ",".join(f"{span[0]}-{span[-1]}" if span[1:] else f"{span[0]}" for span in spans)
+
+
+def joined(clauses: Iterable[str]) -> list[str]:
+    """Clauses as one sentence, or as none."""
+    text = "; ".join(clauses)
+    return [f"{text[0].upper()}{text[1:]}."] if text else []

@@ -43,7 +43,11 @@ call_verb <- function(.verb, .source, .model, .converted, ...) {
   for (name in intersect(c("drop_forbidden", "drop_forbidden_sightings", "posterior"), names(options))) {
     if (is.character(options[[name]]) || is.list(options[[name]])) fail(name, ": expected TRUE or FALSE")
   }
-  call_python(paste0("fits.", .verb), source = .source, options = Filter(Negate(is.null), options))
+  result_of(.verb, .source, Filter(Negate(is.null), options))
+}
+
+result_of <- function(verb, source, options = setNames(list(), character())) {
+  call_python("results.of_verb", verb = verb, source = source, options = options)
 }
 
 check_fixed <- function(fixed) {
@@ -77,18 +81,18 @@ new_fit <- function(parts) {
 #' @export
 write_fit <- function(x, path) {
   check_class(x, c("simest_fit", "simest_posterior"), "x", "fit_model() or sample_posterior()")
-  call_python("fits.save", fitted = python_object(x), path = as_path(path, "path"))
+  call_python("results.save", fitted = python_object(x), path = as_path(path, "path"))
   invisible(path)
 }
 
 #' @rdname write_fit
 #' @export
-open_fit <- function(path) new_fit(call_python("fits.open_fit", path = as_path(path, "path")))
+open_fit <- function(path) new_fit(result_of("open_fit", as_path(path, "path")))
 
 #' @rdname write_fit
 #' @export
 open_posterior <- function(path) {
-  new_posterior(call_python("fits.open_posterior", path = as_path(path, "path")))
+  new_posterior(result_of("open_posterior", as_path(path, "path")))
 }
 
 #' Check a fit by restarts, a bootstrap and a retrospective analysis
@@ -111,7 +115,7 @@ diagnose_fit <- function(fit, restarts = 10, bootstrap = 99, retrospective = 5, 
   options <- as_settings(
     restarts = restarts, bootstrap = bootstrap, retrospective = retrospective, seed = seed
   )
-  new_fit(call_with("fits.diagnose", options, fitted = python_object(fit)))
+  new_fit(call_with("results.of_method", options, result = python_object(fit), method = "diagnose"))
 }
 
 #' Estimates, intervals and AIC of a fit
@@ -199,7 +203,7 @@ AIC.simest_fit <- function(object, ..., k = 2) {
   if (length(fits) == 1) {
     return(aic)
   }
-  reason <- call_python("fits.why_incomparable", fits = lapply(fits, python_object))
+  reason <- call_python("results.why_incomparable", fits = lapply(fits, python_object))
   if (nzchar(reason)) caution(reason)
   data.frame(
     df = vapply(fits, `[[`, 0, "n_parameters"), AIC = aic,

@@ -31,7 +31,7 @@ sample_posterior <- function(fit, chains = 4, samples = 1000, warmup = 300, targ
     chains = chains, samples = samples, warmup = warmup, target_accept = target_accept,
     seed = seed, jobs = jobs
   )
-  new_posterior(call_with("fits.sample", options, fitted = python_object(fit)))
+  new_posterior(call_with("results.of_method", options, result = python_object(fit), method = "posterior"))
 }
 
 new_posterior <- function(parts) {
@@ -45,7 +45,7 @@ new_posterior <- function(parts) {
 #' @export
 as.data.frame.simest_posterior <- function(x, row.names = NULL, optional = FALSE, ...,
                                            draws = FALSE) {
-  if (draws) call_python("fits.posterior_draws", sampled = python_object(x)) else x$estimates
+  if (draws) call_python("results.posterior_draws", sampled = python_object(x)) else x$estimates
 }
 
 #' @export

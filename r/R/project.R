@@ -69,7 +69,7 @@ NULL
 #' @export
 as.data.frame.simest_projection <- function(x, row.names = NULL, optional = FALSE, ...,
                                             draws = FALSE) {
-  if (draws) call_python("fits.draws", projection = python_object(x)) else x$quantiles
+  if (draws) call_python("results.draws", projection = python_object(x)) else x$quantiles
 }
 
 #' @rdname projection-methods

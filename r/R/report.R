@@ -27,7 +27,7 @@ write_report <- function(x, folder, draws = 0) {
   }
   has_draws <- are_fits || (inherits(x, "simest_posterior") && !missing(draws))
   invisible(call_python(
-    "fits.write",
+    "results.write",
     results = lapply(results, python_object), folder = folder,
     draws = if (has_draws) as_setting(draws, "draws")
   ))

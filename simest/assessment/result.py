@@ -1,35 +1,28 @@
-"""The verbs `fit` and `open_fit`, and what they return: a fit's numbers, joined to its words.
+"""What `fit` returns: a fit's numbers, joined to their summary.
 
 Each method imports what it needs when it is called, since some of that is slow to load.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import fields, replace
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from simest.assessment.fitted import FittedModel, fit_models
-from simest.assessment.preparation import DEFAULT_MODEL
-from simest.assessment.report.printing import plain_summary
-from simest.assessment.report.warnings import warnings_about
-from simest.assessment.sources import prepare, stated
-from simest.catalogue.catalogue import Catalogue
-from simest.core.advice import respelt
+from simest.assessment.fitted import FittedModel
 from simest.core.settings import validate
-from simest.estimation.model import Model
+from simest.presentation.result import Result
 
 if TYPE_CHECKING:
-    import pandas as pd
     import xarray as xr
     from matplotlib.figure import Figure
 
     from operating_models.model import OperatingModel
     from simest.estimation.profile import Profile
     from simest.posterior.result import Posterior
+    from simest.presentation.summary import Summary
 
 
-class Assessment(FittedModel):
+class Assessment(Result, FittedModel):
     """One estimation model fitted to one catalogue. Made by `fit` and `open_fit`.
 
     Index it by a name such as "rho" or "delta[2015]" for that quantity's `estimate`, `se`, `lower`,
@@ -52,13 +45,10 @@ class Assessment(FittedModel):
         True
     """
 
-    def __repr__(self) -> str:
-        return respelt(plain_summary(self))
+    def summary(self) -> "Summary[Any]":
+        from simest.assessment.report.summary import FitsSummary
 
-    @cached_property
-    def warnings(self) -> tuple[str, ...]:
-        """What to know before trusting the fit, in sentences."""
-        return tuple(map(respelt, warnings_about(self)))
+        return FitsSummary([self])
 
     @cached_property
     def dataset(self) -> "xr.Dataset":
@@ -67,7 +57,7 @@ class Assessment(FittedModel):
 
         return to_dataset(self, self.warnings)
 
-    def plot(self, kind: str = "summary") -> "Figure":
+    def plot(self, kind: str | None = "summary") -> "Figure":
         """One of the figures of the assessment's page.
 
         Args:
@@ -85,9 +75,7 @@ class Assessment(FittedModel):
             >>> fitted = simest.fit(simest.simulate("constant", seed=1).catalogue, "constant")
             >>> fitted.plot("abundance").savefig("abundance.pdf")
         """
-        from simest.assessment.report.figures import plot_fit
-
-        return plot_fit(self, kind)
+        return super().plot(kind)
 
     def profile(self, name: str, values: Sequence[float]) -> "Profile":
         """The rise of the objective with one parameter held at each of these values.
@@ -228,77 +216,3 @@ class Assessment(FittedModel):
         from simest.assessment.storage import save_fit
 
         return save_fit(self, self.warnings, path)
-
-
-def fit(
-    catalogue: "Catalogue | str | Path | pd.DataFrame | Assessment",
-    model: Model | str | Path = DEFAULT_MODEL,
-    *,
-    drop_forbidden: bool = False,
-    drop_forbidden_sightings: bool = False,
-    first_calving_age: int | None = None,
-    change_year: int | None = None,
-    fixed: Mapping[str, float] | None = None,
-    name: str | None = None,
-    **reading: Any,
-) -> Assessment:
-    """Fit an estimation model to a catalogue of capture histories.
-
-    Input that cannot be used is an InputError. A fit that fails is not: see the result's `status`
-    and `warnings`.
-
-    Args:
-        catalogue: A Catalogue, or a file or DataFrame to read; or a fit or its file, for its data.
-        model: A shipped name, the path of a model file, or a Model. By default "delta", or a
-            fit's own.
-        drop_forbidden: Leave out the whales whose histories the model forbids.
-        drop_forbidden_sightings: Leave out only the sightings that make those histories forbidden.
-        first_calving_age: The earliest age at which a female can calve, in place of the model's.
-        change_year: The year of the change, in place of the model's. The shipped ones have 2014.
-        fixed: Values at which to hold parameters, as {"rho": 0.9, "delta[2015]": 0}.
-        name: What tables and files call this fit. By default, the model's name.
-        reading: Options of `read_catalogue`.
-
-    Returns:
-        An Assessment.
-
-    Example:
-        >>> import simest
-        >>> catalogue = simest.simulate("delta", seed=1).catalogue
-        >>> fitted = simest.fit(catalogue, "delta", fixed={"rho": 0.8})
-        >>> fitted.status, fitted["rho"].estimate
-        ('converged', 0.8)
-    """
-    options = stated(reading, fit) | {
-        "drop_forbidden": drop_forbidden,
-        "drop_forbidden_sightings": drop_forbidden_sightings,
-        "first_calving_age": first_calving_age,
-        "change_year": change_year,
-        "fixed": fixed,
-    }
-    [fitted] = fit_models(*prepare(catalogue, model, options))
-    return as_assessment(replace(fitted, name=name or fitted.name))
-
-
-def open_fit(path: str | Path) -> Assessment:
-    """A fit saved by `Assessment.save` or by `simest fit --out`.
-
-    Args:
-        path: Its netCDF file.
-
-    Returns:
-        An Assessment, which can be profiled and diagnosed without the catalogue.
-
-    Example:
-        >>> import simest
-        >>> fitted = simest.fit(simest.simulate("constant", seed=1).catalogue, "constant")
-        >>> simest.open_fit(fitted.save("constant.nc")).aic == fitted.aic
-        True
-    """
-    from simest.assessment.storage import load_fit
-
-    return as_assessment(load_fit(path))
-
-
-def as_assessment(fitted: FittedModel) -> Assessment:
-    return Assessment(**{field.name: getattr(fitted, field.name) for field in fields(fitted)})

@@ -4,7 +4,7 @@ What is slow to load is imported only for a source that needs it, so bad input i
 """
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
@@ -33,6 +33,8 @@ _OF_DROPPING = ("drop_forbidden", "drop_forbidden_sightings")
 _OF_READING = tuple(inspect.signature(read_catalogue).parameters)[1:]
 #: The options that every verb has.
 SHARED = (*_OF_MODELS, *_OF_DROPPING, *_OF_READING)
+#: Each is told of a catalogue as soon as it is read, which may be minutes before the result.
+listeners: list[Callable[[Data], None]] = []
 
 
 def stated(options: Options, verb: Any = None) -> dict[str, Any]:
@@ -110,7 +112,10 @@ def prepare(
         with asking_also(plan.questions):
             catalogue = catalogue_of(opened, options)
         name = Path(opened).name if isinstance(opened, str | PathLike) else ""
-        return plan, plan.prepare(catalogue, name)
+        data = plan.prepare(catalogue, name)
+        for listener in listeners:
+            listener(data)
+        return plan, data
     refuse_catalogue_options(options, "a fit holds only counts, and not capture histories")
     if isinstance(models, Unnamed) and purpose != "explain":
         if "change_year" in options and not fit.model.follows_change_year:

@@ -30,7 +30,7 @@ from simest.cli import (
     simulate,
     verify,
 )
-from simest.cli.ending import warn, warned
+from simest.cli.showing import warn, warned
 from simest.cli.streams import guarded_streams
 from simest.cli.whole_numbers import WholeNumberCommand
 from simest.core.advice import spelt_by

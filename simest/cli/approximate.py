@@ -3,8 +3,10 @@ from typing import Annotated
 
 import typer
 
-from simest.cli.options import ChangeYear
-from simest.presentation.outputs import APPROXIMATION_FILES, check_replaceable
+import simest
+from simest.cli.options import ChangeYear, Full
+from simest.cli.showing import show
+from simest.presentation.outputs import check_replaceable
 
 
 def command(
@@ -26,22 +28,14 @@ def command(
     out: Annotated[
         Path | None, typer.Option(help="Folder for CSV files of every measure and quantity.")
     ] = None,
-    full: Annotated[
-        bool, typer.Option("--full", help="Print every row, and not just one screen.")
-    ] = False,
+    full: Full = False,
 ) -> None:
     """A study's bias, standard errors and power in seconds, from expected counts."""
-    from simest.approximation.report import print_approximation, with_ranking, write_approximation
-    from simest.approximation.study import approximate_study
+    from simest.approximation.report.study import ApproximatedStudySummary, with_ranking
     from simest.study.loading import load_to_approximate
 
-    if out:
-        check_replaceable(out, APPROXIMATION_FILES)
+    check_replaceable(out, ApproximatedStudySummary.MARKS)
     loaded = load_to_approximate(study, change_year)
-    approximated = with_ranking(
-        approximate_study(loaded, null=null), loaded.fitted_models(), loaded.operating_models()
-    )
-    written = write_approximation(approximated, out) if out else []
-    print_approximation(approximated, quantity or ["growth_rate"], written, full=full)
-    if not approximated["converged"].all():
-        raise typer.Exit(1)
+    found = simest.approximate_study(loaded, null=null)
+    ranked = with_ranking(found, loaded.fitted_models(), loaded.operating_models())
+    show(ApproximatedStudySummary(ranked, quantities=quantity or ["growth_rate"]), out, full=full)

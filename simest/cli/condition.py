@@ -1,16 +1,14 @@
 """`simest condition`: a reference set of operating models that could have given a record."""
 
-import signal
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from simest.cli.ending import Full, end_with
-from simest.cli.next_command import command_line
-from simest.cli.options import Jobs
-from simest.presentation.outputs import REFERENCE_SET_FILES, check_replaceable
+import simest
+from simest.cli.options import Full, Jobs
+from simest.cli.showing import resumable, show, tell
+from simest.presentation.outputs import check_replaceable
 
 
 def command(
@@ -29,27 +27,11 @@ def command(
     full: Full = False,
 ) -> None:
     """Find operating models that could have given a record. It carries on if it was stopped."""
-    from rich.console import Console
+    from simest.record.report.reference_set import ReferenceSetSummary
 
-    from simest.record.reference_set import condition
-    from simest.record.report.reference_set import answer, print_reference_set, write_reference_set
-
-    name = Path(record).stem
-    folder = out or Path("runs", name)
-    check_replaceable(folder, REFERENCE_SET_FILES)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # as at a job's time limit
+    folder = out or Path("runs", Path(record).stem)
+    check_replaceable(folder, ReferenceSetSummary.MARKS)
     effort = {"rounds": rounds, "simulations": simulations, "members": members, "seed": seed}
-    try:
-        found = condition(
-            record, **effort, checkpoints=folder, jobs=jobs, tell=partial(typer.echo, err=True)
-        )
-    except KeyboardInterrupt:
-        typer.echo(
-            f"Stopped. Finished rounds are kept in {folder}; the same command carries on.", err=True
-        )
-        raise typer.Exit(130) from None
-    path = write_reference_set(found, folder, name)
-    print_reference_set(found, Console(), full=full)
-    typer.echo(f"\nThe reference set is {path}. Check it with:")
-    typer.echo(command_line("simest", "plausibility", path, "--record", record))
-    end_with(answer(found))
+    with resumable("rounds", folder):
+        found = simest.condition(record, **effort, checkpoints=folder, jobs=jobs, tell=tell)
+    show(ReferenceSetSummary(found, subject=record), folder, full=full)

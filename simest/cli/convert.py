@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-from simest.cli.ending import tell, warn
 from simest.cli.reading import (
     CatalogueFile,
     DropForbidden,
@@ -15,6 +14,7 @@ from simest.cli.reading import (
     Reader,
     with_reader_options,
 )
+from simest.cli.showing import tell, warn
 from simest.core.files import check_distinct
 
 

@@ -3,9 +3,11 @@ from typing import Annotated
 
 import typer
 
-from simest.cli.options import ChangeYear, Jobs
+import simest
+from simest.cli.options import ChangeYear, Full, Jobs
+from simest.cli.showing import show, working
 from simest.core.errors import InputError
-from simest.presentation.outputs import SEARCH_FILES, check_replaceable
+from simest.presentation.outputs import check_replaceable
 
 
 def command(
@@ -31,9 +33,7 @@ def command(
     designs: Annotated[
         int | None, typer.Option(help="The most designs that a search tries. By default, 200.")
     ] = None,
-    full: Annotated[
-        bool, typer.Option("--full", help="Print the long tables, and every note.")
-    ] = False,
+    full: Full = False,
     change_year: ChangeYear = None,
     jobs: Jobs = None,
     out: Annotated[
@@ -41,22 +41,19 @@ def command(
     ] = None,
 ) -> None:
     """Screen survey designs from expected counts, and search for the best within a budget."""
-    from rich.console import Console
-
-    from simest.design.search import search_designs, search_settings
+    from simest.design.report.confirming import SEARCH_MARKS, AtBudgetSummary
+    from simest.design.search import search_settings
     from simest.study.loading import load_to_approximate
 
     loaded = load_to_approximate(study, change_year)
     folder = out or Path("runs", f"{loaded.name}-design")
-    check_replaceable(folder, SEARCH_FILES)
+    check_replaceable(folder, SEARCH_MARKS)
     if loaded.procedure and (amount := search_settings(loaded, budget=budget).budget) is not None:
         if aim or across or designs:
             raise InputError(f"{loaded.name}: a monitoring procedure takes only --budget")
-        from simest.design.report.confirming import publish_at_budget
-
-        return publish_at_budget(loaded, amount, folder, Console())
-    with Console(stderr=True).status("Screening designs") as status:
-        search = search_designs(
+        return show(AtBudgetSummary(loaded, budget=amount), folder, full=full)
+    with working("Screening designs") as status:
+        search = simest.search_designs(
             loaded,
             budget=budget,
             aim=aim,
@@ -65,6 +62,4 @@ def command(
             jobs=jobs,
             progress=lambda tried: status.update(f"Searching: {tried:,} designs tried"),
         )
-    from simest.design.report.search import publish_search
-
-    return publish_search(search, folder, Console(), full=full)
+    return show(search.summary(), folder, full=full)

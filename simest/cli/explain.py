@@ -1,23 +1,22 @@
 """`simest explain`: which causes of missing pairs a catalogue needs."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from simest.cli.ending import Full, end_with, warn
-from simest.cli.options import AsJson, ChangeYear, Fix, Jobs, shared_options
+import simest
+from simest.cli.options import AsJson, ChangeYear, Fix, Full, Jobs, shared_options
 from simest.cli.reading import (
     DataFile,
     DropForbidden,
     DropSightings,
     ModelCalvingAge,
     Reader,
-    tell_about,
     with_reader_options,
 )
-from simest.presentation.outputs import EXPLANATION_FILES, check_replaceable
+from simest.cli.showing import show, working
+from simest.presentation.outputs import check_replaceable
 
 
 @with_reader_options
@@ -46,23 +45,10 @@ def command(
     read: Reader,
 ) -> None:
     """Test each cause of missing pairs, with all the others free."""
-    from rich.console import Console
+    from simest.explanation.report.summary import ExplanationSummary
 
-    from simest.assessment.sources import prepare
-    from simest.explanation import report
-    from simest.explanation.explained import explain_prepared
-
-    if out:
-        check_replaceable(out, EXPLANATION_FILES)
-    plan, data = prepare(file, model, shared_options(context, read), "explain")
-    tell_about(data)
-    with Console(stderr=True).status("Testing each cause"):
-        found = explain_prepared(plan, data, bootstrap, seed, jobs)
-    if as_json:
-        print(json.dumps(report.json_object(found) | {"notes": found.notes}, allow_nan=False))
-    else:
-        report.print_explanation(found, Console(), full=full)
-    warn(report.warnings_about(found))
-    pages = [report.write_explanation(found, out)] if out else []
-    wrote = (f"Wrote {page}, with a CSV file and figures beside it" for page in pages)
-    end_with([] if as_json else report.answer(found), *wrote)
+    check_replaceable(out, ExplanationSummary.MARKS)
+    options = shared_options(context, read)
+    with working("Testing each cause"):
+        found = simest.explain(file, model, bootstrap=bootstrap, seed=seed, jobs=jobs, **options)
+    show(ExplanationSummary(found), out, full=full, as_json=as_json)

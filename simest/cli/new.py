@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from simest.cli.next_command import command_line
 from simest.core.errors import InputError
+from simest.presentation.shell import command_line
 
 
 def _known(metavar: str, text: str) -> Any:

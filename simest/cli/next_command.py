@@ -1,12 +1,11 @@
 """The command that the user gave, with the options that settle its problems, ready to be copied."""
 
-import os
-import re
-import shlex
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import typer
+
+from simest.presentation.shell import command_line
 
 #: Python's keywords whose flags are not the same words.
 _FLAGS = {"fixed": "fix"}
@@ -27,11 +26,6 @@ def next_command(context: typer.Context, answers: Mapping[str, Any]) -> str:
     return f"{command_line(*words)} {as_options(answers)}".rstrip()
 
 
-def command_line(*words: object) -> str:
-    """Quoted for this system's shell."""
-    return " ".join(_quoted(str(word)) for word in words)
-
-
 def as_options(answers: Mapping[str, Any]) -> str:
     flags = {"--" + _FLAGS.get(name, name).replace("_", "-"): it for name, it in answers.items()}
     return command_line(*(word for flag in flags for word in _option(flag, flags[flag])))
@@ -46,10 +40,3 @@ def _option(flag: str, value: Any) -> Iterator[str]:
     elif value is not None:  # None is the answer that an option must go
         for one in value if isinstance(value, list | tuple) else [value]:
             yield from (flag, str(one))
-
-
-def _quoted(word: str) -> str:
-    if os.name != "nt":
-        return shlex.quote(word)
-    # Both Windows shells take double quotes, and PowerShell splits at a bare comma.
-    return word if re.fullmatch(r"[\w.:=/\\-]+", word) else '"' + word.replace('"', '""') + '"'

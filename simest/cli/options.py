@@ -21,6 +21,7 @@ Fix = Annotated[
     typer.Option(metavar="NAME=VALUE", help="Fix a parameter, as in rho=0.9. Repeatable."),
 ]
 Jobs = Annotated[int | None, typer.Option(help="Worker processes. By default, one for each core.")]
+Full = Annotated[bool, typer.Option("--full", help="Print the long tables too.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")]
 
 

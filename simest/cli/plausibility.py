@@ -1,14 +1,14 @@
 """`simest plausibility`: whether an operating model could have given a published record."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from simest.cli.ending import end_with
+import simest
 from simest.cli.options import AsJson, Jobs
-from simest.presentation.outputs import PLAUSIBILITY_FILES, check_replaceable
+from simest.cli.showing import show, working
+from simest.presentation.outputs import check_replaceable
 
 
 def command(
@@ -30,22 +30,14 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Show where each published value falls among an operating model's simulated catalogues."""
-    from rich.console import Console
+    from simest.record.report.plausibility import PlausibilitySummary
 
-    from simest.record.plausibility import plausibility
-    from simest.record.report import plausibility as report
-
-    if out:
-        check_replaceable(out, PLAUSIBILITY_FILES)
-    with Console(stderr=True).status("Simulating catalogues, and refitting the published models"):
-        found = plausibility(operating_model, record, replicates=replicates, seed=seed, jobs=jobs)
-    if as_json:
-        print(json.dumps(report.json_object(found), allow_nan=False))
-    else:
-        report.print_plausibility(found, Console(), full=full)
+    check_replaceable(out, PlausibilitySummary.MARKS)
+    with working("Simulating catalogues, and refitting the published models"):
+        found = simest.plausibility(
+            operating_model, record, replicates=replicates, seed=seed, jobs=jobs
+        )
     subject = (
         f"The operating model {Path(operating_model).stem}, and the {Path(record).stem} record"
     )
-    pages = [report.write_plausibility(found, out, subject)] if out else []
-    wrote = (f"Wrote {page}, with a CSV file and figures beside it" for page in pages)
-    end_with([] if as_json else report.answer(found), *wrote)
+    show(PlausibilitySummary(found, subject=subject), out, full=full, as_json=as_json)

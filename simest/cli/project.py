@@ -1,17 +1,17 @@
 """`simest project`: carry a population forward under named futures."""
 
-import json
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from simest.cli.ending import Full, end_with, warn
+import simest
 from simest.cli.options import (
     AsJson,
     Chains,
     ChangeYear,
     Fix,
+    Full,
     Jobs,
     Samples,
     TargetAccept,
@@ -23,11 +23,11 @@ from simest.cli.reading import (
     DropSightings,
     ModelCalvingAge,
     Reader,
-    tell_about,
     with_reader_options,
 )
+from simest.cli.showing import show, working
 from simest.core.errors import InputError
-from simest.presentation.outputs import PROJECTION_FILES, check_replaceable
+from simest.presentation.outputs import check_replaceable
 
 
 def _option(metavar: str, text: str, *names: str) -> Any:
@@ -80,37 +80,25 @@ def command(
     """Project a population: the risk of decline, and the pairs to expect, under each future."""
     if model and model[1:]:
         raise InputError("--model: give one; to compare models, project each in turn")
-    if out:
-        check_replaceable(out, PROJECTION_FILES)
-    from rich.console import Console
-
     from simest.assessment.preparation import DEFAULT_MODEL
     from simest.catalogue.io.options import year_list
-    from simest.core.settings import validate
-    from simest.projection import report
-    from simest.projection.projected import Request
-    from simest.projection.result import Projection, starting_point
+    from simest.projection.report.summary import ProjectionSummary
 
+    check_replaceable(out, ProjectionSummary.MARKS)
     periods = {"recent": recent, "usual": usual}
     options: dict[str, Any] = {k: list(year_list(it, f"--{k}")) for k, it in periods.items() if it}
-    options |= {"to": to, "start": start, "below": below, "reach": reach, "draws": draws}
-    futures = list(map(_future, future)) if future else None
-    request = validate(Request, options | {"futures": futures, "seed": seed}, "")
-    named, fitting = model[0] if model else DEFAULT_MODEL, shared_options(context, read)
-    sampler = {"chains": chains, "samples": samples, "target_accept": target_accept}
-    with Console(stderr=True).status("Projecting"):
-        opened = starting_point(
-            source, named, fitting, request, posterior, sampler, jobs, tell_about
+    options |= {"start": start, "below": below, "reach": reach, "draws": draws, "seed": seed}
+    options |= {"chains": chains, "samples": samples, "target_accept": target_accept, "jobs": jobs}
+    with working("Projecting"):
+        found = simest.project(
+            source,
+            to,
+            futures=list(map(_future, future)) if future else None,
+            model=model[0] if model else DEFAULT_MODEL,
+            posterior=posterior,
+            **options | shared_options(context, read),
         )
-        found = Projection.of(opened, request)
-    if as_json:
-        print(json.dumps(report.json_object(found) | {"notes": found.notes}, allow_nan=False))
-    else:
-        report.print_projection(found, Console(highlight=False), full=full)
-    warn(report.cautions(found))
-    pages = [report.write_projection(found, out, Path(source).name)] if out else []
-    wrote = (f"Wrote {page}, with CSV files and figures beside it" for page in pages)
-    end_with([] if as_json else report.answer(found), *wrote)
+    show(ProjectionSummary(found, subject=Path(source).name), out, full=full, as_json=as_json)
 
 
 def _future(option: str) -> str | dict[str, dict[str, float]]:

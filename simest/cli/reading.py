@@ -107,14 +107,18 @@ def with_reader_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def with_options(**arguments: Any) -> None:
+        from simest.assessment.sources import listeners
         from simest.catalogue.questions import UnsettledError
 
+        listeners.append(_tell_about)
         options = {name: arguments.pop(name, None) for name in _OPTIONS}
         try:
             command(**arguments, read=Reader(_keywords(options)))
         except UnsettledError as error:
             line = next_command(arguments["context"], error.answers)
             raise InputError(error.message(as_options, "this command", line)) from None
+        finally:
+            listeners.remove(_tell_about)
 
     own = inspect.signature(command, eval_str=True).parameters
     parameters = [own[name] for name in own if name != "read"] + list(map(_parameter, _OPTIONS))
@@ -138,7 +142,7 @@ def _keywords(options: dict[str, Any]) -> dict[str, Any]:
     return {name: _pairs(name, it) if name in tables else it for name, it in given.items()}
 
 
-def tell_about(data: "Data") -> None:
+def _tell_about(data: "Data") -> None:
     """What the reader took for granted, and what was left out."""
     from simest.presentation.catalogue import dropped_lines
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+import simest
 from simest.core.errors import InputError
 from simest.core.files import check_distinct, write_whole
 from simest.core.ledger import writing_simulated
@@ -48,10 +49,8 @@ def command(
 ) -> None:
     """Simulate whales and surveys from an operating model, and write the capture histories."""
     from operating_models.model import OPERATING_MODELS
-    from simest.catalogue.io.writing import write_catalogue, write_fieldwork
     from simest.formatting import counted
-    from simest.study.loading import STUDIES, load_study
-    from simest.study.simulation import simulate
+    from simest.study.loading import STUDIES
     from simest.study.stored import names_results
 
     outputs = [path for path in (out, truth, life_histories, fieldwork) if path]
@@ -61,18 +60,18 @@ def command(
     _check_suffix("--life-histories", life_histories, ".csv")
     _check_suffix("--fieldwork", fieldwork, ".csv", ".tsv")
     if scenario is None:
-        made = simulate(model, seed=seed, replicate=replicate)
+        made = simest.simulate(model, seed=seed, replicate=replicate)
     else:
-        made = load_study(model, replicates=1).scenario(scenario).whales(seed, replicate)
+        made = simest.load_study(model, replicates=1).scenario(scenario).whales(seed, replicate)
     with writing_simulated():
-        write_catalogue(made.catalogue, out)
+        simest.write_catalogue(made.catalogue, out)
         if truth:
             as_json = truth.suffix.lower() == ".json"
             write_whole(truth, _truth_json(made.truth) if as_json else _truth_csv(made.truth))
         if life_histories:
             write_whole(life_histories, made.life_histories().to_csv(lineterminator="\n"))
         if fieldwork:
-            write_fieldwork(made.catalogue, fieldwork)
+            simest.write_fieldwork(made.catalogue, fieldwork)
     print(f"Wrote {counted(len(made.catalogue), 'whale')} to {out}", file=sys.stderr)
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from simest.cli.next_command import command_line
+from simest.presentation.shell import command_line
 
 _FEATURES = "What your code supports"
 

@@ -1,1 +1,1 @@
-"""What a result shows at a prompt or in a notebook: a few lines of text, and its figures."""
+"""Finds the summary of anything, for a notebook, for `plot`, and for a study of any kind."""

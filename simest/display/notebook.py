@@ -1,8 +1,8 @@
 """Tells IPython how to show the results that cannot show themselves.
 
-Those are xarray's datasets, and the classes that lie below `report`. A subclass of Dataset would
-not compare as identical to a plain one, and its pickle would need simest. So the datasets stay
-plain, and are known by their variables. Any other dataset is left to xarray.
+Those are xarray's datasets, and the classes that lie below `presentation`. A subclass of Dataset
+would not compare as identical to a plain one, and its pickle would need simest. So the datasets
+stay plain, and are known by their variables. Any other dataset is left to xarray.
 """
 
 import html
@@ -35,9 +35,9 @@ def register_displays() -> None:
 
 
 def _described(result: Any, printer: Any, _: bool) -> None:
-    from simest.display.text import describe
+    from simest.display.summaries import summary_of
 
-    printer.text(describe(result))
+    printer.text(summary_of(result).text())
 
 
 def _printed(result: Any, printer: Any, _: bool) -> None:
@@ -47,10 +47,10 @@ def _printed(result: Any, printer: Any, _: bool) -> None:
 def _dataset(dataset: Any) -> dict[str, str]:
     from simest.display.kinds import kind_of
 
-    if (kind := kind_of(dataset)) is None:
+    if kind_of(dataset) is None:
         return {}
-    from simest.display.datasets import describe_dataset
+    from simest.display.datasets import DatasetSummary
 
-    text = describe_dataset(dataset, kind)
+    text = DatasetSummary(dataset).text()
     # Without HTML of ours, a notebook would show xarray's.
     return {"text/plain": text, "text/html": f"<pre>{html.escape(text)}</pre>"} if text else {}

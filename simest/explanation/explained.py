@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import chdtri
 
 from operating_models.seeds import Streams
-from simest.assessment.preparation import Data, FitPlan, ModelLike, the_model
+from simest.assessment.preparation import ModelLike, the_model
 from simest.assessment.sources import prepare, stated
 from simest.catalogue.validation import Forbidden
 from simest.core.array_types import Floats
@@ -35,9 +35,9 @@ FEWEST_BOOTSTRAP = 19
 _BATCH = 25
 
 
-@dataclass(frozen=True, eq=False)
-class Explanation:
-    """The test of each cause. Made by `explain`."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Explained:
+    """The test of each cause."""
 
     #: A row for each cause. docs/explain.md lists the columns.
     causes: pd.DataFrame
@@ -58,12 +58,6 @@ class Explanation:
     def missing_pairs(self) -> float:
         return float((self.pairs["no_cause"] - self.pairs["fitted"]).sum())
 
-    def __repr__(self) -> str:
-        rows = self.causes.itertuples()
-        return "\n".join(
-            f"{CAUSES[row.Index].words}: {row.verdict} (p = {row.p_value:.3f})" for row in rows
-        )
-
 
 def explain(
     catalogue: Any,
@@ -75,7 +69,7 @@ def explain(
     fixed: Mapping[str, float] | None = None,
     jobs: int | None = None,
     **options: Any,
-) -> Explanation:
+) -> Explained:
     """Test each cause of missing pairs, with all the others free.
 
     Args:
@@ -99,12 +93,7 @@ def explain(
         'needed'
     """
     options = stated(options, explain) | {"fixed": fixed, "change_year": change_year}
-    return explain_prepared(*prepare(catalogue, model, options, "explain"), bootstrap, seed, jobs)
-
-
-def explain_prepared(
-    plan: FitPlan, data: Data, bootstrap: int, seed: int, jobs: int | None
-) -> Explanation:
+    plan, data = prepare(catalogue, model, options, "explain")
     bootstrap = whole_number(bootstrap, "bootstrap", FEWEST_BOOTSTRAP, MOST_BOOTSTRAP)
     seed, jobs = Streams(seed).seed, workers_for(bootstrap, jobs)
     (model,), counts = plan.models.values(), data.counts
@@ -134,7 +123,7 @@ def explain_prepared(
     )
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("cause")
     about = data.source, _usual_years(tests), data.notes, data.dropped
-    return Explanation(table, pairs[counts.surveyed], simulated, fit, *about)
+    return Explained(table, pairs[counts.surveyed], simulated, fit, *about)
 
 
 def _check_baselines(problem: Problem, name: str) -> None:

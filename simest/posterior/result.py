@@ -2,19 +2,21 @@
 
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import xarray as xr
-from matplotlib.figure import Figure
 
 from operating_models.model import OperatingModel
-from simest.core.advice import respelt
-from simest.posterior.report.page import USUAL_DRAWS, plot_posterior, write_posterior
-from simest.posterior.report.summary import plain_summary, warnings_about
-from simest.posterior.sampled import SampledModel
+from simest.posterior.report.summary import PosteriorsSummary
+from simest.posterior.sampled import USUAL_DRAWS, SampledModel
 from simest.posterior.storage import load_posterior, save_posterior, to_tree
+from simest.presentation.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-class Posterior(SampledModel):
+class Posterior(Result, SampledModel):
     """Draws from one model's posterior. Made by `Assessment.posterior` and `open_posterior`.
 
     Index it by a name such as "rho" or "delta[2015]" for that quantity's median as `estimate`,
@@ -34,20 +36,15 @@ class Posterior(SampledModel):
         (1, 100, 32)
     """
 
-    def __repr__(self) -> str:
-        return respelt(plain_summary(self))
-
-    @cached_property
-    def warnings(self) -> tuple[str, ...]:
-        """What to know before trusting it, in sentences."""
-        return tuple(map(respelt, warnings_about(self)))
+    def summary(self) -> PosteriorsSummary:
+        return PosteriorsSummary([self])
 
     @cached_property
     def tree(self) -> xr.DataTree:
         """Everything in it, as `save` stores it."""
         return to_tree(self, self.warnings)
 
-    def plot(self, kind: str = "summary") -> Figure:
+    def plot(self, kind: str | None = "summary") -> "Figure":
         """One of the figures of the posterior's page.
 
         Args:
@@ -64,7 +61,7 @@ class Posterior(SampledModel):
             >>> fitted = simest.fit(simest.simulate("constant", seed=1).catalogue, "constant")
             >>> fitted.posterior(chains=1, samples=100).plot("priors").savefig("priors.pdf")
         """
-        return plot_posterior(self, kind)
+        return super().plot(kind)
 
     def operating_model(self, *, draws: int = USUAL_DRAWS, seed: int = 1) -> OperatingModel:
         """The posterior as an operating model, to simulate from.
@@ -119,7 +116,7 @@ class Posterior(SampledModel):
             >>> fitted.posterior(chains=1, samples=100).write("assessment").name
             'constant.posterior.html'
         """
-        return write_posterior(self, Path(folder), draws, seed)
+        return PosteriorsSummary([self], draws=draws, seed=seed).write(folder)
 
 
 def open_posterior(path: str | Path) -> Posterior:
@@ -138,5 +135,4 @@ def open_posterior(path: str | Path) -> Posterior:
         >>> simest.open_posterior(path).name
         'constant'
     """
-    stored = load_posterior(path)
-    return Posterior(stored.fit, stored.draws, stored.seconds, stored.versions)
+    return Posterior.joining(load_posterior(path))

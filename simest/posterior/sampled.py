@@ -25,6 +25,8 @@ from simest.study.storage.provenance import versions_to_store
 from simest.variables import LIFE_CYCLE_RATES
 
 _PRIOR_DRAWS = 2000
+#: In an operating model, unless another number is asked for.
+USUAL_DRAWS = 400
 #: A cause that strikes a smaller share of whales than this counts as absent.
 NEGLIGIBLE, NEGLIGIBLE_DEATHS = 0.02, 0.002
 

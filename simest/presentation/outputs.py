@@ -1,4 +1,4 @@
-"""The files that each command writes: the marks that tell them from a user's, and CSV text."""
+"""The marks that tell simest's files from a user's, and tables as CSV text."""
 
 import os
 import re
@@ -23,69 +23,16 @@ def first_line(start: str, column: str = "") -> bytes:
 # A mark is a regular expression for a file that simest may have written, on any machine and in any
 # release. A user may have edited that file since, so a mark alone never lets one be destroyed.
 PAGE_MARK = b"<footer>Made with simest"
-CONFIRM_MARK = "# Written by simest design."
 
-_BY_PAIR = {
-    "measures": "mean_truth_mcse",
-    "fits": "flat_hessian",
-    "failures": "replicate,status,message",
-    "confusion": "wins_mcse",
-    "power": "rejected_mcse",
-    "causes": "false_alarms_mcse",
-    "leakage": "apparent_mcse",
-    "correlations": "empirical_mcse",
-}
-
-STUDY_FILES = {
-    "report.html": PAGE_MARK,
-    **{f"{name}.csv": first_line("scenario,estimator,", own) for name, own in _BY_PAIR.items()},
-    "measures-by-year.csv.gz": rb"\A\x1f\x8b\x08\x00{5}",  # gzip, with no name or date
-    "designs.csv": first_line("truth,design,estimator,", "cost_mcse"),
-    "decisions.csv": first_line("truth,design,", "false_alarm_mcse"),
-}
-SEARCH_FILES = {
-    "design.html": PAGE_MARK,
-    "screened.csv": first_line("design,fieldwork,truth,"),
-    "confirm.toml": re.escape(CONFIRM_MARK).encode(),
-}
-APPROXIMATION_FILES = {
-    "approximation.csv": first_line("scenario,estimator,quantity,", "bias"),
-    "comparison.csv": first_line("scenario,estimator,delta_aic,noncentrality,"),
-}
-IDENTIFIABILITY_FILES = {
-    "identifiability.html": PAGE_MARK,
-    "parameters.csv": first_line("parameter,", "se_without_penalties.*,verdict"),
-    "directions.csv": first_line("direction,parameter,move,"),
-    "profiles.csv": first_line("parameter,version,value,rise,"),
-    "pairs.csv": first_line("first,second,version,first_value,"),
-}
-
-EXPLANATION_FILES = {
-    "explanation.html": PAGE_MARK,
-    "explanation.csv": first_line("cause,verdict,rivals,statistic,"),
-}
-PROJECTION_FILES = {
-    "projection.html": PAGE_MARK,
-    "projection.csv": first_line("future,quantity,year,median,"),
-    "risks.csv": first_line("future,decline_probability,"),
-}
-PLAUSIBILITY_FILES = {
-    "plausibility.html": PAGE_MARK,
-    "figures.csv": first_line("figure,group,published,median,"),
-}
-REFERENCE_SET_MARK = "# Written by simest condition. Change it by extending it."
-REFERENCE_SET_FILES = {
-    "reference-set.toml": re.escape(REFERENCE_SET_MARK).encode(),
-    "reference-set.draws.csv": re.escape(REFERENCE_SET_MARK).encode(),
-    "reference-set.causes.csv": first_line("cause,prior,posterior,"),
-}
 
 _SHORT_TABLE = 10
 _NUMBER = re.compile(r"-?(?:[\d.]+(?:e[+-]?\d+)?|inf)")
 
 
-def check_replaceable(folder: Path, files: Mapping[str, bytes]) -> None:
+def check_replaceable(folder: Path | None, files: Mapping[str, bytes]) -> None:
     """Refuse, before any work, a folder that cannot be written or has a user's file in the way."""
+    if folder is None:
+        return
     try:
         if any(path.is_file() for path in (folder, *folder.parents)):
             raise InputError(f"{folder}: cannot be used as a folder, since a file is in the way")

@@ -19,7 +19,6 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cache
 from hashlib import sha256
-from importlib.resources import files
 from itertools import count, groupby
 from numbers import Integral, Real
 from pathlib import Path
@@ -37,6 +36,9 @@ from simest.presentation.drawing import Drawing, write_drawings
 from simest.presentation.names import called, readable
 from simest.presentation.style import WIDTH
 
+_LOADER = jinja2.FileSystemLoader(
+    [Path(__file__).with_name("templates"), Path(__file__).parents[1]]
+)
 #: Row names with more characters than this are wrapped on a phone.
 _SHORT_NAME = 14
 _TO_TYPE = re.compile(r"(--[a-z-]+(?: \S+=\S*\w)?|\b(?:priors|causes|field_count)(?:\.\w+)+)")
@@ -57,7 +59,7 @@ class Page:
 def render(
     template: str, *, title: str, subtitle: str = "", figure_files: bool = True, **values: Any
 ) -> Page:
-    """The page made by a template in simest/presentation/templates.
+    """The page made by a template, which is named by its path within the package.
 
     Without `figure_files`, its figures are not written beside it, and it does not point to them.
     """
@@ -88,8 +90,8 @@ class Script(NamedTuple):
 
 @cache
 def script(name: str) -> Script:
-    """A script in simest/presentation/templates."""
-    text = (files("simest.presentation") / "templates" / name).read_text(encoding="utf-8")
+    """It is named as a template is."""
+    text, _, _ = _LOADER.get_source(_templates(), name)
     digest = b64encode(sha256(text.encode()).digest()).decode()
     return Script(Markup(text), Markup(f"'sha256-{digest}'"))
 
@@ -101,7 +103,7 @@ def flagged(text: str, flag: bool = True) -> str:
 @cache
 def _templates() -> jinja2.Environment:
     templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("simest.presentation"),
+        loader=_LOADER,
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -12,7 +12,6 @@ from rich.cells import cell_len
 from simest.core.spelling import spelled_for
 
 if TYPE_CHECKING:
-    import pandas as pd
     from rich.console import Console
 
 Rows = Iterable[Sequence[str]]
@@ -33,12 +32,6 @@ def print_table(
     rule = ("-" if console.options.ascii_only else "─") * max(map(cell_len, lines))
     for part, style in ((lines[:depth], "bold"), ([rule, *lines[depth:]], None)):
         console.out("\n".join(part), style=style, highlight=False)
-
-
-def print_frame(console: "Console", frame: "pd.DataFrame", *, left: Collection[int] = (0,)) -> None:
-    """A frame of text, with its index as column 0."""
-    headings = [str(frame.index.name or ""), *map(str, frame.columns)]
-    print_table(console, headings, (list(map(str, row)) for row in frame.itertuples()), left=left)
 
 
 def table_lines(

@@ -1,31 +1,31 @@
 """The verb `project`, and what it returns: a projection's numbers, joined to its words."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from operating_models.model import OperatingModel
-from simest.assessment.fitted import FittedModel, fit_models
-from simest.assessment.preparation import DEFAULT_MODEL, Data, ModelLike
-from simest.assessment.result import as_assessment
-from simest.assessment.sources import Options, fit_in, open_source, prepare, stated
+from simest.assessment.fitted import FittedModel
+from simest.assessment.preparation import DEFAULT_MODEL, ModelLike
+from simest.assessment.sources import Options, fit_in, open_source, stated
+from simest.assessment.verbs import fit_each
 from simest.catalogue.validation import Forbidden
-from simest.core.advice import respelt
 from simest.core.errors import InputError
 from simest.core.settings import validate
 from simest.core.years import YearSet
 from simest.estimation.posterior.settings import sampling_asked
 from simest.posterior.sampled import SampledModel
-from simest.projection import report
+from simest.presentation.result import Result
 from simest.projection.futures import FuturesLike
 from simest.projection.projected import Projected, Request, Source
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from simest.presentation.summary import Summary
 
-class Projection(Projected):
+
+class Projection(Result, Projected):
     """A population carried forward under each future. Made by `project`.
 
     Attributes:
@@ -41,12 +41,10 @@ class Projection(Projected):
         ['continue', 'end', 'recur']
     """
 
-    def __repr__(self) -> str:
-        return respelt(report.plain_summary(self))
+    def summary(self) -> "Summary[Any]":
+        from simest.projection.report.summary import ProjectionSummary
 
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return tuple(map(respelt, report.cautions(self)))
+        return ProjectionSummary(self)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -58,7 +56,7 @@ class Projection(Projected):
         """The histories left out of the catalogue."""
         return fit.dropped if (fit := fit_in(self.source)) is not None else ()
 
-    def plot(self, kind: str = "fan") -> "Figure":
+    def plot(self, kind: str | None = "fan") -> "Figure":
         """A fan chart, with a column for each future.
 
         Args:
@@ -72,7 +70,7 @@ class Projection(Projected):
             >>> import simest
             >>> simest.project("constant", 2020, draws=50).plot().savefig("fan.png")
         """
-        return report.plot_projection(self, kind)
+        return super().plot(kind)
 
     def write(self, folder: str | Path) -> Path:
         """Write projection.html, projection.csv and risks.csv.
@@ -88,7 +86,7 @@ class Projection(Projected):
             >>> simest.project("constant", 2020, draws=50).write("projected").name
             'projection.html'
         """
-        return report.write_projection(self, Path(folder))
+        return self.summary().write(folder)
 
 
 def project(
@@ -148,13 +146,13 @@ def project(
     )
     sampler = {"chains": chains, "samples": samples, "target_accept": target_accept}
     name, fitting = fitting.pop("name", None), stated(fitting, project)
-    found = starting_point(source, model, fitting, request, posterior, sampler, jobs)
+    found = _starting_point(source, model, fitting, request, posterior, sampler, jobs)
     if name and isinstance(found, FittedModel):
         found = replace(found, name=name)
     return Projection.of(found, request)
 
 
-def starting_point(
+def _starting_point(
     source: Any,
     model: ModelLike,
     options: Options,
@@ -162,7 +160,6 @@ def starting_point(
     posterior: bool,
     sampler: Options,
     jobs: int | None,
-    on_reading: Callable[[Data], None] = lambda data: None,
 ) -> Source:
     """A fit or a posterior is taken as it is, unless the options ask for another."""
     opened = open_source(source, operating_models=True)
@@ -175,9 +172,7 @@ def starting_point(
             raise InputError(f"--{flag}: an operating model has no data, and so is not fitted")
         return opened
     if asked or fit_in(opened) is None:
-        plan, data = prepare(opened, model, options)
-        on_reading(data)
-        [opened] = map(as_assessment, fit_models(plan, data))
+        [opened] = fit_each(opened, model, options)
     if sampling is None or (isinstance(opened, SampledModel) and not again):
         return opened
     fit = fit_in(opened)

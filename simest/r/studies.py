@@ -14,15 +14,13 @@ from simest.assessment.report.operating_model import write_conditioned
 from simest.core.errors import InputError, suggest
 from simest.design.comparison import stored_planning
 from simest.design.decisions import stored_procedure
-from simest.display.layout import paragraphs, sentences
-from simest.formatting import counted
+from simest.display.summaries import report_of
 from simest.performance.review import Review
 from simest.performance.selection import begun, check_results
-from simest.posterior.report.page import USUAL_DRAWS
+from simest.posterior.sampled import USUAL_DRAWS
 from simest.r.calling import in_r_terms
-from simest.r.fits import labels
+from simest.r.results import labels
 from simest.r.values import pack, unpack
-from simest.study.storage.provenance import warnings_in
 
 #: Each call copies what R holds, so results beyond this many bytes stay in their folder.
 MOST_HELD = 500_000_000
@@ -74,10 +72,11 @@ def _study(results: xr.Dataset, path: str | None) -> dict[str, Any]:
     results = begun(results)
     is_held = folder is None or results.nbytes <= MOST_HELD
     too_large = f"these results are too large to hold in R, so keep {folder} with any saved copy"
+    summary = report_of(results)
     return {
         "path": folder,
-        "fits": Review(results).fits,
-        "warnings": list(map(in_r_terms, warnings_in(results))),
+        **summary.contents(),
+        "warnings": list(map(in_r_terms, summary.warnings())),
         "notes": [] if is_held else [too_large],
         ".labels": labels(),
         ".is_held": is_held,
@@ -111,13 +110,7 @@ def _opened(study: bytearray) -> Iterator[xr.Dataset]:
 
 def text(study: bytearray) -> str:
     with _opened(study) as stored:
-        sizes = ", ".join(counted(stored.sizes[axis], axis) for axis in _FIT)
-        heading = f"Study {stored.attrs['title']}: {sizes}"
-        return in_r_terms(paragraphs(heading, sentences(_answer(stored))))
-
-
-def _answer(results: xr.Dataset) -> list[str]:
-    return next(iter(simest.findings(results).values()), [])
+        return in_r_terms(report_of(stored).text())
 
 
 def table(study: bytearray, name: str, options: Mapping[str, Any]) -> pd.DataFrame:
@@ -183,8 +176,5 @@ def estimates(study: bytearray, quantities: list[str]) -> pd.DataFrame:
 
 
 def write(study: bytearray, folder: str) -> Path:
-    from simest.performance.report.folder import REPORT, publish
-
     with _opened(study) as stored:
-        publish(stored, folder)
-    return Path(folder, REPORT)
+        return report_of(stored).write(folder)

@@ -8,6 +8,7 @@ import os
 import pickle
 import re
 from collections.abc import Mapping, Sequence
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from simest.core.errors import InputError
+from simest.r.moved import home_of
 
 _ILLEGIBLE = re.compile("[\0\ud800-\udfff]")
 
@@ -67,9 +69,14 @@ def pack(value: Any) -> bytearray:
     return bytearray(pickle.dumps(value))
 
 
+class _Unpickler(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> Any:
+        return super().find_class(*home_of(module, name))
+
+
 def unpack(packed: bytearray) -> Any:
     try:
-        return pickle.loads(packed)
+        return _Unpickler(BytesIO(packed)).load()
     except Exception as error:  # unpickling can raise anything
         raise InputError(
             f"this object was made with other versions of simest or its libraries ({error}); "

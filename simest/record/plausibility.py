@@ -34,7 +34,7 @@ WIDE, MOST_WIDE = 3.0, 0.25
 _TAILS = 3.0
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Plausibility:
     """Where a record falls among simulated catalogues. Made by `plausibility`."""
 
@@ -73,10 +73,6 @@ class Plausibility:
         if self.p_value <= LEVEL:
             return IMPLAUSIBLE
         return TOO_WIDE if self.wide_share > MOST_WIDE else PLAUSIBLE
-
-    def __repr__(self) -> str:
-        missed = f"{(self.figures['verdict'] == 'missed').sum()} of {len(self.judged)}"
-        return f"<{self.verdict}: p = {self.p_value:.3f}; {missed} figures missed>"
 
 
 def plausibility(

@@ -58,7 +58,7 @@ class Effort(NamedTuple):
     seed: int
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ReferenceSet:
     """Truths conditioned on a record. Made by `condition`."""
 
@@ -69,9 +69,6 @@ class ReferenceSet:
     #: Catalogues simulated, and those left out because a fit did not converge.
     simulations: int
     unusable: int
-
-    def __repr__(self) -> str:
-        return f"<ReferenceSet of {self.n_members:,} members>"
 
     @cached_property
     def members(self) -> Truths:

@@ -10,7 +10,7 @@ import pytest
 from simest import InputError, fit, load_model, write_assessment
 from simest.assessment.comparison import freed_periods
 from simest.assessment.report import tables
-from simest.assessment.report.summary import answer, headline_rows
+from simest.assessment.report.words import answer, headline_rows
 from simest.presentation.cautions import Caution, grouped, take_care
 from simest.presentation.page import Page
 from tests.browser import assert_leads_with_the_answer, opened
@@ -76,7 +76,9 @@ def test_each_form_of_a_rate_has_its_periods(constant_fit, rate, names):
 
 
 def test_every_freed_rate_is_on_the_page_and_in_models_csv(rivals, tmp_path, monkeypatch):
-    monkeypatch.setattr("simest.assessment.report.folder._page", lambda *_: Page("slow", {}))
+    monkeypatch.setattr(
+        "simest.assessment.report.folder.assessment_page", lambda *_: Page("slow", {})
+    )
     write_assessment(rivals, tmp_path)
     table = pd.read_csv(tmp_path / "models.csv", index_col="model")
     listed = {  # years on one bound share a row

@@ -8,8 +8,8 @@ import pytest
 import simest
 from simest.assessment.conditioning import stand_ins
 from simest.assessment.report import tables
-from simest.assessment.report.summary import answer, comparison_rows
-from simest.posterior.report import summary as posterior_summary
+from simest.assessment.report.words import answer, comparison_rows
+from simest.posterior.report import words as posterior_summary
 
 
 @pytest.fixture(scope="module")

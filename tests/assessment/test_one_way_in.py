@@ -24,11 +24,11 @@ class Prepared(Exception):
 def explained(source, **options):
     """Stops before the bootstrap, which takes long."""
 
-    def stop(plan, data, *_):
-        raise Prepared(data.counts)
+    def stop(counts, model):
+        raise Prepared(counts)
 
     with pytest.MonkeyPatch.context() as patch, pytest.raises(Prepared) as stopped:
-        patch.setattr(explanation, "explain_prepared", stop)
+        patch.setattr(explanation, "fit_counts", stop)
         simest.explain(source, **options)
     return stopped.value.args[0]
 

@@ -12,7 +12,7 @@ from simest.catalogue.catalogue import Fieldwork
 from simest.core.replacing import FileKeptWarning
 from simest.performance.model_choice import comparable_models
 from simest.presentation.page import Page
-from simest.r.fits import why_incomparable
+from simest.r.results import why_incomparable
 
 pytestmark = pytest.mark.filterwarnings("error::simest.core.replacing.FileKeptWarning")
 
@@ -20,8 +20,8 @@ pytestmark = pytest.mark.filterwarnings("error::simest.core.replacing.FileKeptWa
 @pytest.fixture(autouse=True)
 def no_figures(monkeypatch):
     page = Page("<footer>Made with simest", {})
-    monkeypatch.setattr("simest.assessment.report.folder._page", lambda *_: page)
-    monkeypatch.setattr("simest.posterior.report.page.render", lambda *_, **__: page)
+    monkeypatch.setattr("simest.assessment.report.folder.assessment_page", lambda *_: page)
+    monkeypatch.setattr("simest.presentation.page.render", lambda *_, **__: page)
 
 
 @pytest.fixture(scope="module")

@@ -68,7 +68,7 @@ def test_python_is_given_keywords(read):
 def test_the_command_is_quoted_for_the_shell_in_use(monkeypatch):
     answers = {"codes": {">0": "1"}, "no_survey": "1986,1990", "keep_years": "1980-2000"}
     assert as_options(answers) == "--codes '>0=1' --no-survey 1986,1990 --keep-years 1980-2000"
-    monkeypatch.setattr("simest.cli.next_command.os", SimpleNamespace(name="nt"))
+    monkeypatch.setattr("simest.presentation.shell.os", SimpleNamespace(name="nt"))
     assert as_options(answers) == '--codes ">0=1" --no-survey "1986,1990" --keep-years 1980-2000'
 
 

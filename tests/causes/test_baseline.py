@@ -15,7 +15,7 @@ from simest.estimation.monitoring import monitor
 from simest.estimation.problem import Problem
 from simest.estimation.procedure import Procedure
 from simest.explanation.explained import Explanation, _rivals, _usual_years
-from simest.explanation.report import cautions
+from simest.explanation.report.summary import cautions
 from simest.explanation.sizes import CauseSizes
 from simest.study.causes import true_changes, true_decline
 from simest.variables import CAUSES, LIFE_CYCLE_RATES

@@ -12,7 +12,7 @@ from simest.estimation.causes import CauseTests
 from simest.estimation.fitting import fit_counts, single_threaded
 from simest.estimation.solving.optimiser import minimise_joint
 from simest.explanation.explained import Explanation, _rivals, _test, _verdict
-from simest.explanation.report import answer
+from simest.explanation.report.summary import answer
 from simest.explanation.shortfall import missing_pairs
 from simest.explanation.sizes import CauseSizes, _Profile
 from simest.variables import CAUSES

@@ -7,7 +7,7 @@ import xarray as xr
 
 import simest
 from operating_models.model import draw_rates
-from simest.performance.report.folder import publish
+from simest.display.summaries import report_of
 from simest.performance.review import Review
 from simest.study.causes import true_changes
 
@@ -82,7 +82,7 @@ def test_replicates_with_and_without_the_cause_each_have_their_own_threshold(man
 
 def test_the_report_has_them(many, tmp_path, monkeypatch):
     monkeypatch.setattr(Review, "correlations", xr.Dataset())  # they would refit the replicates
-    publish(many, tmp_path)
+    report_of(many).write(tmp_path)
     assert pd.read_csv(tmp_path / "causes.csv", index_col="cause").power["delta"] == 0.7
     assert re.search(r"70 ± \d+%\*", (tmp_path / "report.html").read_text("utf-8"))
 

@@ -9,9 +9,10 @@ from rich.console import Console
 from simest.core.errors import InputError
 from simest.design.comparison import compare_designs, under_design
 from simest.design.report.comparison import DesignReview
-from simest.performance.report.folder import publish
+from simest.display.summaries import report_of
 from simest.study.runner import run_study
 from tests.browser import assert_leads_with_the_answer, opened
+from tests.summaries import on_screen
 
 
 @pytest.fixture(scope="module")
@@ -82,9 +83,8 @@ def test_one_design_can_be_taken_alone(results):
 
 
 def test_the_report_opens_with_the_designs(results, table, tmp_path):
-    console = Console(file=StringIO(), width=100)
-    publish(results, tmp_path, console)
-    lines = console.file.getvalue().splitlines()
+    (report := report_of(results)).write(tmp_path)
+    lines = on_screen(report).splitlines()
     assert len(lines) <= 30
     assert "No recommendation yet" in " ".join(lines[-3:])
     with opened(tmp_path / "report.html") as page:
@@ -110,7 +110,7 @@ def test_the_report_accounts_for_failures_under_every_design(results, tmp_path):
     broken, where = results.load().copy(deep=True), {"scenario": "delta / early", "replicate": 0}
     broken["message"] = broken.message.astype(object)
     broken.status.loc[where], broken.message.loc[where] = "failed", "the rule broke"
-    publish(broken, tmp_path)
+    report_of(broken).write(tmp_path)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "Of 60 fits, 2 failed" in page
     assert "the rule broke" in page

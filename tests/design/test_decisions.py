@@ -1,19 +1,18 @@
 import tomllib
-from io import StringIO
 
 import numpy as np
 import pandas as pd
 import pytest
 import tomli_w
-from rich.console import Console
 
 import simest
 from simest.core.files import write_whole
 from simest.design.decisions import Decisions
 from simest.design.report.recommendation import Advisor
 from simest.design.report.words import steady_reporting
-from simest.performance.report.folder import publish
+from simest.display.summaries import report_of
 from tests.browser import assert_leads_with_the_answer, opened
+from tests.summaries import on_screen
 
 
 def plan(**changes):
@@ -85,8 +84,8 @@ def test_an_alarm_before_the_decline_or_none_at_all_is_a_miss(monitored):
 
 
 def test_few_replicates_give_a_table_and_no_advice(monitored, tmp_path):
-    publish(monitored, tmp_path, console := Console(file=StringIO(), width=100))
-    assert "No recommendation yet" in " ".join(console.file.getvalue().splitlines()[-2:])
+    (report := report_of(monitored)).write(tmp_path)
+    assert "No recommendation yet" in " ".join(on_screen(report).splitlines()[-2:])
     with opened(tmp_path / "report.html") as page:
         assert_leads_with_the_answer(page)
         assert page.inner_text(".lead").startswith("No recommendation yet: 2 replicates")

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from simest.cli import app
 from simest.core.errors import InputError
-from simest.design.report.search import answer, publish_search
+from simest.design.report.search import SearchSummary, answer
 from simest.design.screening import (
     YearsToPower,
     evaluators_of,
@@ -140,7 +140,7 @@ def test_a_rule_stays_the_reference_of_the_confirming_study(
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.py").write_text("def rule(so_far): return 1")
     study = load_study(small_study(designs={"first": {"every": 2, "rule": rule}, "yearly": {}}))
-    publish_search(search := search_designs(study, jobs=1), "out")
+    SearchSummary(search := search_designs(study, jobs=1)).write("out")
     assert "The ranking leaves out “first”, since a rule needs simulation." in answer(search)
     designs = load_study("out/confirm.toml").planning.designs
     assert list(designs) == ["first", "yearly"]
@@ -152,7 +152,7 @@ def test_the_page_says_where_no_cause_is_judged(small_study, tmp_path):
     study = small_study()
     study["scenarios"]["other"] = study["scenarios"]["delta"]
     del study["estimators"]["no-change"]
-    publish_search(search_designs(study, jobs=1), tmp_path)
+    SearchSummary(search_designs(study, jobs=1)).write(tmp_path)
     page = (tmp_path / "design.html").read_text(encoding="utf-8")
     assert "specified for “other”, so the errors there are those of “delta”" in page
     assert "No cause is judged under “delta”" in page

@@ -12,8 +12,7 @@ import xarray as xr
 from PIL import Image
 
 import simest
-from simest.display.datasets import describe_dataset
-from simest.display.kinds import kind_of
+from simest.display.summaries import summary_of
 from simest.presentation.style import panels, styled
 
 
@@ -33,7 +32,7 @@ def results():
 
 
 def shown(dataset):
-    return (kind := kind_of(dataset)) and describe_dataset(dataset, kind)
+    return summary_of(dataset).text()
 
 
 def test_a_simulation_says_what_it_holds_and_draws_it(made):

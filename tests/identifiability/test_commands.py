@@ -6,11 +6,12 @@ from typer.testing import CliRunner
 
 from simest import load_model
 from simest.approximation.measures import approximate
-from simest.approximation.report import print_approximation, with_ranking
+from simest.approximation.report.study import ApproximatedStudySummary, with_ranking
 from simest.approximation.study import approximate_study
 from simest.cli import app
 from simest.core.errors import InputError
 from tests.browser import assert_leads_with_the_answer, opened
+from tests.summaries import on_screen
 
 CASE = Path(__file__).parents[1] / "data" / "cases" / "constant.csv"
 STUDY = """
@@ -86,7 +87,7 @@ def test_an_estimator_that_cannot_fit_spoils_only_its_own_cell(tmp_path):
 
 
 @pytest.mark.parametrize(("full", "shown"), [(False, 3), (True, 4)])
-def test_approximate_says_when_it_leaves_out_messages(full, shown, capsys):
+def test_approximate_says_when_it_leaves_out_messages(full, shown):
     short = {"extends": "constant", "last_year": 2000}
     models = {"constant": load_model("constant")}
     found = approximate_study(
@@ -96,8 +97,8 @@ def test_approximate_says_when_it_leaves_out_messages(full, shown, capsys):
         }
     )
     found["message"] = "failure in " + found.scenario.broadcast_like(found.message)
-    print_approximation(with_ranking(found, models, {}), ["parous[2000]"], full=full)
-    printed = capsys.readouterr().out
+    summary = ApproximatedStudySummary(with_ranking(found, models, {}), quantities=["parous[2000]"])
+    printed = on_screen(summary, full=full)
     assert printed.count("failure in") == shown
     assert ("These are 3 of 4 messages" in printed) != full
 

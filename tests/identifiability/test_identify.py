@@ -7,9 +7,9 @@ import pytest
 from operating_models.model import vary
 from simest.core.errors import InputError
 from simest.estimation.model import load_model
-from simest.identifiability.identify import identify
+from simest.identifiability.identified import identify
 from simest.identifiability.report.names import label
-from simest.identifiability.report.summary import answer
+from simest.identifiability.report.words import answer
 from simest.scaffolding.report import new_study
 from simest.study.simulation import simulate
 

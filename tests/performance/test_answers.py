@@ -1,20 +1,18 @@
 """The answer is to what the study asks, and says what undermines it."""
 
-import io
-
 import numpy as np
 import pandas as pd
 import pytest
-from rich.console import Console
 from typer.testing import CliRunner
 
 from simest.cli import app
+from simest.display.summaries import report_of
 from simest.performance.report.findings import Topic, answer, question
 from simest.performance.report.headline import headline
-from simest.performance.report.terminal import print_review
 from simest.performance.review import Review
 from simest.performance.selection import quantities_in
 from simest.variables import VARIABLES
+from tests.summaries import on_screen
 
 NOISE = np.linspace(-0.02, 0.02, 21)
 
@@ -100,9 +98,7 @@ def test_every_caution_is_among_the_five_sentences(blank):
 def test_a_large_study_fits_a_screen_and_names_what_is_not_ranked(blank):
     scenarios = {f"s{number}": {"extends": "delta"} for number in range(24)}
     results = unbiased(blank(scenarios, ["delta", "missed", "constant"], 21))
-    console = Console(file=io.StringIO(), width=100)
-    print_review(Review(results), console, "The report is here.")
-    printed = console.file.getvalue()
+    printed = on_screen(report_of(results))
     assert len(printed.splitlines()) <= 30
     assert "leaves out “constant”, because it lacks the late penalty" in " ".join(printed.split())
 

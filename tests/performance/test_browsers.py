@@ -7,7 +7,7 @@ import re
 import pytest
 from pypdf import PdfReader
 
-from simest.performance.report.folder import publish
+from simest.display.summaries import report_of
 from tests.browser import opened
 from tests.firefox import firefox
 from tests.performance.conftest import _blank
@@ -28,7 +28,7 @@ def report(tmp_path_factory):
     results.estimate[:] = results.annual_estimate[:] = 0.6
     results.annual_estimate.loc[{"series": "parous", "year": 2016}] = 0.75
     path = tmp_path_factory.mktemp("report") / "report.html"
-    publish(results, path.parent)
+    report_of(results).write(path.parent)
     html, rules = re.subn(r".*::details-content.*", "", path.read_text(encoding="utf-8"))
     assert rules == 1
     path.write_text(html, encoding="utf-8")

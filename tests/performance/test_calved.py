@@ -7,7 +7,7 @@ import pytest
 
 import simest
 from simest.design.report.comparison import DesignReview
-from simest.display.plotting import figures_of
+from simest.display.summaries import summary_of
 from simest.performance.review import Review
 from simest.performance.selection import quantities_in
 
@@ -34,7 +34,7 @@ def leading(results):
 
 def test_a_study_leads_with_calved(results):
     assert leading(results) == "calved"
-    assert list(figures_of(results))[:2] == ["designs", "calved"]
+    assert list(summary_of(results).figures())[:2] == ["designs", "calved"]
     assert ("error in", "calved abundance") in DesignReview(results).headline()
     last = results.sel(series="calved", year=1999).squeeze()
     error = np.sqrt(((last.annual_estimate / last.annual_truth - 1) ** 2).mean())

@@ -1,14 +1,12 @@
 """A value that the data do not inform is where the optimiser stopped, and enters no measure."""
 
-import io
-
 import numpy as np
 import pandas as pd
 import pytest
-from rich.console import Console
 
 import simest
-from simest.performance.report.folder import publish
+from simest.display.summaries import report_of
+from tests.summaries import on_screen
 
 NAN = np.nan
 LATE = {"series": "delta", "year": slice(2014, 2019)}
@@ -27,8 +25,9 @@ def test_without_calves_rho_has_no_bias_anywhere(tmp_path):
     rho = simest.summarise(results).sel(parameter="rho").squeeze()
     assert (rho.not_estimable, rho.bias_n, rho.rmse_n, rho.mean_truth) == (1, 0, 0, 0.5)
 
-    publish(results, tmp_path, Console(file=(printed := io.StringIO()), width=80), full=True)
-    (line,) = [line for line in printed.getvalue().splitlines() if " rho " in line]
+    (report := report_of(results)).write(tmp_path)
+    printed = on_screen(report, width=80, full=True)
+    (line,) = [line for line in printed.splitlines() if " rho " in line]
     assert line.split() == ["rho", "0.500", "not", "estimable", "–", "–", "0", "of", "2"]
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert ">not estimable</td>" in page

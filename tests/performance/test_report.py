@@ -1,30 +1,27 @@
-import io
 import re
 
 import numpy as np
 import pandas as pd
 import pytest
-from rich.console import Console
 from typer.testing import CliRunner
 
 import simest
 from simest.cli import app
+from simest.display.summaries import report_of
 from simest.performance.confounding import error_correlations
 from simest.performance.report.findings import answer
-from simest.performance.report.folder import publish
-from simest.performance.report.terminal import print_review
 from simest.performance.report.viewer import viewer
 from simest.performance.review import Review
 from tests.browser import assert_leads_with_the_answer, opened
+from tests.summaries import on_screen
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
 def published(results, folder):
-    console = Console(file=io.StringIO(), width=80)
-    publish(results, folder, console)
+    (report := report_of(results)).write(folder)
     page = (folder / "report.html").read_text(encoding="utf-8")
-    text = console.file.getvalue()
+    text = on_screen(report, width=80)
     page = re.sub(r'src="[^"]*"|<script.*</script>', "", page, flags=re.DOTALL)
     assert not re.search(r"\bnan\b|<NA>|None", text + page)
     return text, page, re.findall(r"<h2>(.*?)</h2>", page)
@@ -63,9 +60,8 @@ def test_a_study_that_is_named_study_has_a_plain_title(real, printed):
 
 
 def test_the_full_table_and_the_files_have_the_stored_errors(real, printed):
-    console = Console(file=io.StringIO(), width=100)
     with simest.open_results(real) as results:
-        print_review(Review(results), console, "", full=True)
+        in_full = on_screen(report_of(results), full=True)
         at = {"scenario": "delta", "series": "delta", "year": 2014}
         error = results.annual_estimate.sel(at).sel(estimator="delta") - results.annual_truth.sel(
             at
@@ -73,7 +69,7 @@ def test_the_full_table_and_the_files_have_the_stored_errors(real, printed):
     row = pd.read_csv(real / "measures.csv").query(
         "scenario == estimator == quantity == 'delta' and year == 2014"
     )
-    full = console.file.getvalue()
+    full = in_full
     assert row.bias.item() == pytest.approx(error.mean().item(), rel=0.005)
     assert re.search(rf"delta\[2014\] +0.501 +\+{error.mean().item():.3f}"[:-1], full)
     assert "beta[2009-2018]" in full and "beta[2009-2018]" not in printed
@@ -146,7 +142,7 @@ def test_the_viewer_shows_any_name_as_it_is_and_draws_the_errors_to_scale(blank,
     results = blank({name: {"extends": "delta"} for name in names}, ["constant"], 5)
     results.truth[:], results.se[:] = 0.5, 0.1
     results.estimate[:, 0, :, 0] = [[0.5, 0.5, 0.6, 0.7, 0.7], [0.3, 0.3, 0.3, 0.3, 0.3]]
-    publish(results, tmp_path)
+    report_of(results).write(tmp_path)
     with opened(tmp_path / "report.html") as page:
         page.wait_for_selector("#viewer.live")
         assert page.locator("#view-scenario option").all_inner_texts() == names
@@ -170,7 +166,7 @@ def test_a_page_names_only_the_files_that_are_beside_it(real, printed, tmp_path)
     at_home = (real / "report.html").read_text(encoding="utf-8")
     assert "results.nc" in at_home and "<code>figures</code>" in at_home
     with simest.open_results(real) as results:
-        publish(results.head(replicate=2, scenario=1), tmp_path, figure_files=False)
+        report_of(results.head(replicate=2, scenario=1), figure_files=False).write(tmp_path)
     elsewhere = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<img" in elsewhere and not (tmp_path / "figures").exists()
     assert "results.nc" not in elsewhere and "<code>figures</code>" not in elsewhere

@@ -12,7 +12,7 @@ from simest.estimation.posterior.convergence import rhat_and_ess
 from simest.estimation.posterior.draws import Draws
 from simest.estimation.problem import Problem
 from simest.posterior.exact_integral import sigmas_without_laplace
-from simest.posterior.report.summary import answer, mostly_prior
+from simest.posterior.report.words import answer, mostly_prior
 from tests.browser import assert_leads_with_the_answer, opened
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning:arviz")

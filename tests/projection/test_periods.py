@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import simest
-from simest.projection.report import answer, cautions
+from simest.projection.report.words import answer, cautions
 
 FAULTS = Path(__file__).parents[1] / "data" / "faults"
 

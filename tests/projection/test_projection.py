@@ -11,7 +11,7 @@ from simest.estimation.suitability import causes_not_allowed
 from simest.projection.futures import _scattered
 from simest.projection.history import _penalty_precision, _shrunk
 from simest.projection.living import draw_living
-from simest.projection.report import answer
+from simest.projection.report.words import answer
 from tests.browser import assert_leads_with_the_answer, opened
 
 DELTA = Path(__file__).parents[1] / "data" / "cases" / "delta.csv"

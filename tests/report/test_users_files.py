@@ -6,15 +6,13 @@ import pytest
 from typer.testing import CliRunner
 
 import simest
+from simest.approximation.report.study import ApproximatedStudySummary
 from simest.cli import app
 from simest.core.replacing import FileKeptWarning
-from simest.performance.report.folder import publish
-from simest.presentation.outputs import (
-    APPROXIMATION_FILES,
-    IDENTIFIABILITY_FILES,
-    STUDY_FILES,
-    check_replaceable,
-)
+from simest.display.summaries import report_of
+from simest.identifiability.report.summary import IdentifiabilitySummary
+from simest.performance.report.folder import StudySummary
+from simest.presentation.outputs import check_replaceable
 from simest.presentation.page import Page
 
 pytestmark = pytest.mark.filterwarnings("error::simest.core.replacing.FileKeptWarning")
@@ -115,7 +113,7 @@ def edit(name):
 
 def test_an_assessment_keeps_edited_files_whether_it_replaces_or_removes_them(fitted, monkeypatch):
     monkeypatch.setattr(
-        "simest.assessment.report.folder._page", lambda *_: Page("slow to draw", {})
+        "simest.assessment.report.folder.assessment_page", lambda *_: Page("slow to draw", {})
     )
     simest.write_assessment(fitted, ".", draws=2)
     names = ["constant.operating-model.toml", "constant.operating-model.draws.csv", "models.csv"]
@@ -140,18 +138,18 @@ def test_a_report_keeps_the_table_of_other_results_that_it_clears_away(monkeypat
     table = b"truth,design,estimator,cost,cost_mcse\ndelta,yearly,delta,900,0\n"
     Path("designs.csv").write_bytes(table)
     with pytest.warns(FileKeptWarning):
-        publish(simest.run_study(study, replicates=1, jobs=1, progress=False), ".")
+        report_of(simest.run_study(study, replicates=1, jobs=1, progress=False)).write(".")
     assert copies() == {"designs.csv.kept-1": table}
 
 
 @pytest.mark.parametrize(
     ("marks", "name", "content"),
     [
-        (STUDY_FILES, "measures.csv", "scenario,estimator,my_score\na,b,1\n"),
-        (STUDY_FILES, "power.csv", "notes\nscenario,estimator,rejected_mcse\n"),
-        (STUDY_FILES, "report.html", "<p>Made with simest and R</p>"),
-        (APPROXIMATION_FILES, "comparison.csv", "scenario,estimator,rank\n"),
-        (IDENTIFIABILITY_FILES, "parameters.csv", "parameter,value,verdict\n"),
+        (StudySummary.MARKS, "measures.csv", "scenario,estimator,my_score\na,b,1\n"),
+        (StudySummary.MARKS, "power.csv", "notes\nscenario,estimator,rejected_mcse\n"),
+        (StudySummary.MARKS, "report.html", "<p>Made with simest and R</p>"),
+        (ApproximatedStudySummary.MARKS, "comparison.csv", "scenario,estimator,rank\n"),
+        (IdentifiabilitySummary.MARKS, "parameters.csv", "parameter,value,verdict\n"),
     ],
 )
 def test_a_file_that_only_resembles_ours_is_refused(desk, marks, name, content):
@@ -164,4 +162,4 @@ def test_the_folders_of_an_earlier_release_are_accepted():
     pages = list(ROOT.glob("results/**/report.html"))
     assert pages
     for page in pages:
-        check_replaceable(page.parent, STUDY_FILES)
+        check_replaceable(page.parent, StudySummary.MARKS)

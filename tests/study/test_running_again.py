@@ -30,7 +30,7 @@ def test_a_stored_replicate_s_catalogue_is_written(finished, results, command, t
 
 
 def test_a_folder_carries_on_in_place(folder, command, matches_unbroken_run, monkeypatch):
-    monkeypatch.setattr("simest.performance.report.folder.publish", lambda *_, **__: None)
+    monkeypatch.setattr("simest.cli.run.show", lambda *_, **__: None)
     monkeypatch.setattr("signal.signal", lambda *_: None)
     said = command("run", folder, "--replicates", 4, "--jobs", 1)
     assert "Carrying on from 12 of 16 fits" in said.err

@@ -4,6 +4,7 @@ Each model keeps one colour throughout.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,8 +24,8 @@ from simest.estimation.prediction import maturity_curve
 from simest.estimation.result import periods, series_of
 from simest.estimation.uncertainty.intervals import Z_95
 from simest.formatting import quoted
-from simest.presentation.kinds import of_kind
 from simest.presentation.style import INK, MARKERS, colour, legend_above, line, panels, styled
+from simest.presentation.summary import Figures
 from simest.variables import ABUNDANCE, LIFE_CYCLE_RATES, RATES
 
 Fits = Sequence[FittedModel]
@@ -331,10 +332,10 @@ def was_run(fit: FittedModel, check: str) -> bool:
     return fit.diagnostics is not None and check in fit.diagnostics.dataset
 
 
-def plot_fit(fit: FittedModel, kind: str) -> Figure:
+def of_fit(fit: FittedModel) -> Figures:
     fits = [fit]
     constant = [name for name in LIFE_CYCLE_RATES if fit.model.rate(name).is_estimated]
-    kinds: dict[str, Callable[[], Figure]] = {
+    kinds: Figures = {
         "summary": lambda: overview(fit),
         "abundance": lambda: numbers(fits, ABUNDANCE),
         "stages": lambda: numbers(fits, ["calving", "receptive", "resting"]),
@@ -348,7 +349,10 @@ def plot_fit(fit: FittedModel, kind: str) -> Figure:
         "goodness": lambda: goodness(fits, [0]),
         "retrospective": lambda: retrospective(fits),
     }
-    draw = of_kind(kind, kinds)
+    return {kind: partial(_if_possible, fit, kind, draw) for kind, draw in kinds.items()}
+
+
+def _if_possible(fit: FittedModel, kind: str, draw: Callable[[], Figure]) -> Figure:
     if fit.status == "failed":
         raise SimestError(f"the fit of {fit.name} failed, so has no plots: {fit.result.message}")
     checks = {

@@ -17,8 +17,8 @@ from simest.assessment.report.operating_model import (
     draws_file,
     write_operating_model,
 )
-from simest.assessment.report.summary import LEFT_OUT, answer, catalogue_in_words
-from simest.assessment.report.warnings import cautions, unlike_penalties, warnings_about
+from simest.assessment.report.warnings import unlike_penalties, warnings_about
+from simest.assessment.report.words import LEFT_OUT, catalogue_in_words
 from simest.assessment.storage import KIND, save_fit
 from simest.core.errors import InputError
 from simest.core.files import write_whole
@@ -27,7 +27,8 @@ from simest.core.replacing import remove
 from simest.formatting import dashed, in_words, year_ranges
 from simest.presentation.catalogue import dropped_in_words
 from simest.presentation.outputs import PAGE_MARK, check_replaceable, csv_text, first_line
-from simest.presentation.page import Page, render
+from simest.presentation.page import Page
+from simest.presentation.summary import Summary
 
 PAGE, ESTIMATES, MODELS = "assessment.html", "estimates.csv", "models.csv"
 
@@ -49,30 +50,8 @@ def check_folder(folder: Path, names: Iterable[str]) -> None:
     check_replaceable(folder, marks)
 
 
-def write_assessment(
-    fits: FittedModel | Sequence[FittedModel], folder: str | Path, *, draws: int = 0, seed: int = 1
-) -> Path:
-    """Write the page, the tables, and each model's netCDF file and operating model.
-
-    The page shows the diagnostics of those fits that have them: see `Assessment.diagnose`.
-
-    Args:
-        fits: One fit, or several to the same histories and fieldwork, each with its own name.
-        folder: Made if need be. No file in it that simest did not write is replaced. Fits of
-            other data are moved to a folder within it, with a warning.
-        draws: Parameter sets to draw for each operating model.
-        seed: For those draws.
-
-    Returns:
-        The path of the page.
-
-    Example:
-        >>> import simest
-        >>> fitted = simest.fit(simest.simulate("constant", seed=1).catalogue, "constant")
-        >>> simest.write_assessment(fitted, "assessment").name
-        'assessment.html'
-    """
-    fits, folder = [fits] if isinstance(fits, FittedModel) else list(fits), Path(folder)
+def write_fits(fits: Sequence[FittedModel], folder: Path, draws: int, seed: int) -> dict[str, str]:
+    """All but the page. Returns the reason for each fit that has no operating model."""
     draws, seed = whole_number(draws, "draws", 0, MOST_DRAWS), whole_number(seed, "seed")
     _check_fits(fits)
     check_folder(folder, (fit.name for fit in fits))
@@ -87,10 +66,10 @@ def write_assessment(
         pd.concat([rows for rows in estimates if len(rows)] or estimates), folder / ESTIMATES
     )
     _write_csv(_models_table(fits), folder / MODELS)
-    return _page(fits, unconditioned, draws).write(folder / PAGE)
+    return unconditioned
 
 
-def _check_fits(fits: list[FittedModel]) -> None:
+def _check_fits(fits: Sequence[FittedModel]) -> None:
     if not fits:
         raise InputError("there is no fit to write")
     names = [fit.name.casefold() for fit in fits]
@@ -158,17 +137,18 @@ def _write_csv(table: pd.DataFrame, path: Path) -> None:
     write_whole(path, csv_text(table.set_index("model").reset_index()))
 
 
-def _page(all_fits: Sequence[FittedModel], unconditioned: Mapping[str, str], draws: int) -> Page:
-    """`unconditioned` holds the reason for each fit that has no operating model."""
+def assessment_page(
+    summary: Summary[Sequence[FittedModel]], unconditioned: Mapping[str, str], draws: int
+) -> Page:
+    all_fits = summary.found
     fits = [fit for fit in all_fits if fit.status != "failed"]
     first, counts = all_fits[0], all_fits[0].counts
-    return render(
-        "assessment.html",
-        title="Photo-identification assessment",
+    return summary.render(
+        "assessment/report/page.html",
+        "Photo-identification assessment",
         subtitle=": ".join(
             filter(None, [first.source, catalogue_in_words(counts).replace("-", "–")])
         ),
-        sentences=answer(all_fits),
         all_fits=all_fits,
         fits=fits,
         counts=counts,
@@ -177,7 +157,6 @@ def _page(all_fits: Sequence[FittedModel], unconditioned: Mapping[str, str], dra
         any_intervals=counts.cow_next[:, :-1].any(),
         unsurveyed=dashed(year_ranges(counts.years[~counts.surveyed & ~counts.unmatched].tolist())),
         unmatched=dashed(year_ranges(counts.years[counts.unmatched].tolist())),
-        cautions=cautions(all_fits),
         unlike_penalties=unlike_penalties(fits) if fits else "",
         bootstrapped=[
             at for at, fit in enumerate(fits) if figures.was_run(fit, "goodness_observed")

@@ -1,15 +1,13 @@
 """Fits as text: the terminal's short and long tables, and a fit's `repr`."""
 
 import math
-import textwrap
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 
-from rich.console import Console
-
 from simest.assessment.comparison import changes, freed_periods, ranked_aic
 from simest.assessment.fitted import FittedModel
-from simest.assessment.report.summary import (
+from simest.assessment.report.warnings import cautions_about, unlike_penalties
+from simest.assessment.report.words import (
     catalogue_in_words,
     comparison_rows,
     decimals_for,
@@ -17,14 +15,13 @@ from simest.assessment.report.summary import (
     headline_rows,
     latest_year,
 )
-from simest.assessment.report.warnings import cautions_about, unlike_penalties
 from simest.core.years import split_name
 from simest.estimation.result import Estimate
 from simest.formatting import in_words
+from simest.presentation.blocks import Block, Line, Table
 from simest.presentation.catalogue import dropped_in_words
 from simest.presentation.cautions import take_care
 from simest.presentation.quantities import row_title, whales, with_interval
-from simest.presentation.terminal import print_table, table_lines
 from simest.variables import ABUNDANCE
 
 _HEADINGS = ("", "estimate", "se", "95% interval", "")
@@ -35,48 +32,47 @@ BRIEF_SINGLES = ("calf_survival", "rho", "maturity_age", "growth_rate")
 _MOST_YEARS = 7
 
 
-def plain_summary(fit: FittedModel) -> str:
+def at_prompt(fit: FittedModel) -> Iterator[Block]:
     title = f"Fit of {fit.name} to {catalogue_in_words(fit.counts)}: {fit.status}"
     if fit.status == "failed":
-        return f"{title} ({fit.result.message})"
-    lines = [f"{title}, AIC {_plain_aic(fit)}"]
-    lines += table_lines(_HEADINGS, _brief_rows(fit, by_year=False), left=_WORDS)
+        yield Line(f"{title} ({fit.result.message})")
+        return
+    yield Line(f"{title}, AIC {_plain_aic(fit)}")
+    yield Table(_HEADINGS, _brief_rows(fit, by_year=False), _WORDS)
     if fit.dropped:
-        lines.append(f"dropped: {dropped_in_words(fit.counts, fit.dropped)}")
-    for sentence in take_care(cautions_about(fit)):
-        lines += textwrap.wrap(f"{sentence} See .warnings.", 100)
-    return "\n".join(lines)
+        yield f"dropped: {dropped_in_words(fit.counts, fit.dropped)}"
+    yield from (f"{sentence} See .warnings." for sentence in take_care(cautions_about(fit)))
 
 
-def print_fits(fits: Sequence[FittedModel], console: Console, *, full: bool) -> None:
+def in_terminal(fits: Sequence[FittedModel], *, full: bool) -> Iterator[Block]:
     first, *others = fits
     title = f"{first.source}: {catalogue_in_words(first.counts)}"
     title += "" if others else f"; {first.status.replace('_', ' ')}, AIC {_plain_aic(first)}"
-    console.out(title + " (--full gives every estimate)" * (not full))
+    yield Line(title + " (--full gives every estimate)" * (not full))
     if full:
-        _print_long(fits, console)
+        yield from _long(fits)
     if others:
         headings = ["model", "AIC above\nthe lowest", "rates that set it apart"]
         headings.append(f"females that have\ncalved, {latest_year(fits)} (95%)")
-        print_table(console, headings, _compared_rows(fits), left=(0, 2))
+        yield Table(headings, _compared_rows(fits), left=(0, 2))
     elif not full and first.status != "failed":
         by_year = sum(len(period.years) for period in changes(first)) <= _MOST_YEARS
-        print_table(console, _HEADINGS, _brief_rows(first, by_year=by_year), left=_WORDS)
+        yield Table(_HEADINGS, _brief_rows(first, by_year=by_year), left=_WORDS)
 
 
-def _print_long(fits: Sequence[FittedModel], console: Console) -> None:
+def _long(fits: Sequence[FittedModel]) -> Iterator[Block]:
     names, rows = [fit.name for fit in fits], headline_rows(fits)
     if rows and len(fits) == 1:
         lines = (_row(row.name, row.cells[0]) for row in rows)
-        print_table(console, _HEADINGS, lines, left=_WORDS)
+        yield Table(_HEADINGS, lines, left=_WORDS)
     elif rows:
         paired = ([row.name, *(_paired(row.quantity, it) for it in row.cells)] for row in rows)
-        print_table(console, ["estimate (se)", *names], paired)
-    console.line()
-    print_table(console, ["", *names], _objective_rows(fits))
+        yield Table(["estimate (se)", *names], paired)
+    yield ""
+    yield Table(["", *names], _objective_rows(fits))
     if caution := unlike_penalties(fits):
-        console.out(f"\n{caution}")
-    console.line()
+        yield Line(f"\n{caution}")
+    yield ""
 
 
 def _brief_rows(fit: FittedModel, *, by_year: bool) -> Iterator[list[str]]:

@@ -11,7 +11,12 @@ from simest.assessment.diagnostics import Diagnostics
 from simest.assessment.fitted import FittedModel
 from simest.assessment.reliance import reliance_on_penalties
 from simest.assessment.report.figures import TITLES
-from simest.assessment.report.summary import (
+from simest.assessment.report.warnings import (
+    LARGE_RHO,
+    POOR_FIT,
+    STATISTIC_TITLES,
+)
+from simest.assessment.report.words import (
     COMPONENTS,
     NUMBERS,
     comparison_rows,
@@ -20,11 +25,6 @@ from simest.assessment.report.summary import (
     headline_rows,
     latest_year,
     spans_of,
-)
-from simest.assessment.report.warnings import (
-    LARGE_RHO,
-    POOR_FIT,
-    STATISTIC_TITLES,
 )
 from simest.core.years import YearSet, select_years, split_name
 from simest.estimation.model import PENALTIES

@@ -1,27 +1,56 @@
 """Designs compared: the opening of their study's page, and their table in the terminal."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import xarray as xr
-from rich.console import Console
 
 from simest.core.years import Span
-from simest.design.comparison import TARGETS, UNINFORMED_ERROR, compare_designs
+from simest.design.comparison import TARGETS, UNINFORMED_ERROR, compare_designs, under_design
 from simest.design.report import words
 from simest.design.report.figures import MOST_ROWS, plot_errors, plot_imprecise_years
 from simest.design.report.findings import Findings
-from simest.design.report.printing import print_answer, print_headline, print_note, print_rows
+from simest.design.report.printing import headline_of, rows_of
 from simest.design.screening import years_to_power
 from simest.formatting import percent, with_error
 from simest.performance.model_choice import confusion_matrix
+from simest.performance.report.folder import StudySummary
+from simest.performance.report.page import study_page
+from simest.performance.report.terminal import outcomes
+from simest.performance.review import Review
+from simest.presentation.blocks import Block, Paragraph
 from simest.presentation.names import called
+from simest.presentation.page import Page
+from simest.presentation.summary import Screen
 
 Cell = Callable[[pd.Series], str]
+
+
+class ComparisonSummary(StudySummary):
+    """Of a study with designs."""
+
+    @cached_property
+    def _designs(self) -> "DesignReview":
+        return DesignReview(self.found.results)
+
+    def answer(self) -> list[str]:
+        return self._designs.findings.answer()
+
+    def tables(self, screen: Screen) -> Iterator[Block]:
+        yield from outcomes(self.found, [], screen.full)
+        yield from self._designs.in_terminal(screen.full)
+
+    def frames(self) -> dict[str, pd.DataFrame]:
+        return super().frames() | {"designs.csv": self._designs.tidy()}
+
+    def page(self, folder: Path) -> Page:
+        first = Review(under_design(self.found.results, self._designs.designs[0]))
+        return study_page(self, folder, first, self._designs.values())
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +149,7 @@ class DesignReview:
             planning["own"], first_estimator, compared.right_explanation
         )
 
-    @property
+    @cached_property
     def findings(self) -> Findings:
         planning = self.study["planning"]
         groups = confusion_matrix(self.results.isel(scenario=[0])).group.to_series()
@@ -129,23 +158,21 @@ class DesignReview:
         pending = bool((self.results.status == "pending").any())
         return Findings(self.compared, self.truths, planning, self.span, unranked, pending)
 
-    def print(self, console: Console, full: bool = False) -> None:
-        """Ends with the answer."""
+    def in_terminal(self, full: bool) -> Iterator[Block]:
         findings = self.findings
         if full:
-            print_rows(self.errors(), console, full=True)
-            print_rows(self.coverage(), console, full=True)
+            yield from rows_of(self.errors(), full=True)
+            yield from rows_of(self.coverage(), full=True)
             if len(self.designs) > 1:
-                console.print(f"Differences from “{self.designs[0]}”:", markup=False)
-                print_rows(self.changes().iloc[:, : len(TARGETS)], console, full=True)
-        print_headline(self.headline(), console, full=full)
+                yield f"Differences from “{self.designs[0]}”:"
+                yield from rows_of(self.changes().iloc[:, : len(TARGETS)], full=True)
+        yield from headline_of(self.headline(), full=full)
         note = (
             f"Errors are under the hardest scenario. {words.period(self.span)} --full gives more."
         )
         if full:
             note = " ".join([self.headline_note(), *findings.causes(), *findings.not_estimable()])
-        print_note(note, console)
-        print_answer(findings.answer(), console)
+        yield Paragraph(note, "dim")
 
     def _by_truth(self, columns: dict[tuple[str, str], Cell]) -> pd.DataFrame:
         rows = self.tidy().set_index(["truth", "design"])

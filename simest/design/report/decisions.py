@@ -1,21 +1,42 @@
 """The report of a study with a monitoring procedure: its page, its table and its CSV file."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
+from pathlib import Path
 
 import pandas as pd
-from rich.console import Console
 
 from simest.design.decisions import CLEAR, Decisions
 from simest.design.report import words
 from simest.design.report.figures import MOST_ROWS, plot_decisions
-from simest.design.report.printing import print_answer, print_note, print_rows
+from simest.design.report.printing import rows_of
 from simest.design.report.recommendation import Advisor
 from simest.design.report.words import LINKS, MEASURE_NAMES
 from simest.formatting import MISSING, percent, with_error
-from simest.presentation.page import Page, render
-from simest.study.storage.provenance import warnings_in
+from simest.performance.report.folder import StudySummary
+from simest.presentation.blocks import Block, Paragraph
+from simest.presentation.page import Page
+from simest.presentation.summary import Screen
+
+
+class DecisionsSummary(StudySummary):
+    @cached_property
+    def _decisions(self) -> Decisions:
+        return Decisions(self.found.results)
+
+    def answer(self) -> list[str]:
+        return Advisor(self._decisions).answer()
+
+    def tables(self, screen: Screen) -> Iterator[Block]:
+        return _in_terminal(self._decisions, screen.full)
+
+    def frames(self) -> dict[str, pd.DataFrame]:
+        return {"decisions.csv": tidy(self._decisions), "failures.csv": self.found.failures}
+
+    def page(self, folder: Path) -> Page:
+        return _page(self, self._decisions)
 
 
 def _cell(measure: str, value: float, mcse: float = math.nan) -> str:
@@ -93,34 +114,28 @@ def _about_links(decisions: Decisions) -> str:
     return "".join(f" “({link})” supposes that {LINKS[link]}." for link in links)
 
 
-def print_decisions(decisions: Decisions, console: Console, full: bool = False) -> None:
-    """Ends with the answer."""
+def _in_terminal(decisions: Decisions, full: bool) -> Iterator[Block]:
     table, advisor = headline(decisions, errors=False), Advisor(decisions)
     short = {"cost": table["cost"].iloc[:, 0]} | {
         title: table[title, "mean"] + " (" + table[title, "worst"] + ")"
         for title in MEASURE_NAMES.values()
     }
     if full:
-        print_rows(_by_scenario(decisions), console, full=True)
-    print_rows(pd.DataFrame(short), console, full=full)
+        yield from rows_of(_by_scenario(decisions), full=True)
+    yield from rows_of(pd.DataFrame(short), full=full)
     note = f"Means over the scenarios, with the worst in brackets. {words.period(decisions.span)}"
     note += f" {_definition(decisions)}"
     note += _about_links(decisions)
-    print_note(" ".join([note, *(advisor.details() if full else ())]), console)
-    for warning in warnings_in(decisions.results):
-        print_note(warning, console)
-    print_answer(advisor.answer(), console)
+    yield Paragraph(" ".join([note, *(advisor.details() if full else ())]), "dim")
 
 
-def decisions_page(decisions: Decisions, *, figure_files: bool = True) -> Page:
+def _page(summary: StudySummary, decisions: Decisions) -> Page:
     study, span, dataset = decisions.study, decisions.span, decisions.dataset
     first, planning = decisions.designs[0], study["planning"]
-    return render(
-        "design/decisions.html",
-        title=f"Which survey for {span.first}–{span.last}?",
+    return summary.render(
+        "design/report/decisions.html",
+        f"Which survey for {span.first}–{span.last}?",
         subtitle=study["description"] or study["name"],
-        figure_files=figure_files,
-        warnings=warnings_in(decisions.results),
         advisor=Advisor(decisions),
         definition=_definition(decisions),
         drawing=plot_decisions(decisions),

@@ -12,7 +12,7 @@ from simest.core.years import Span
 from simest.design.comparison import TARGETS
 from simest.design.decisions import CLEAR, FEWEST_REPLICATES
 from simest.design.report import words
-from simest.formatting import counted, listed, percent
+from simest.formatting import counted, joined, listed, percent
 from simest.presentation.names import called
 
 #: The least share of an error whose saving is worth a sentence.
@@ -35,13 +35,13 @@ class Findings:
 
     def answer(self) -> list[str]:
         """At most five sentences: what less money loses, what more buys, and any caution."""
-        caution = words.joined(self._cautions())
+        caution = joined(self._cautions())
         if (n := int(self.compared.cost_n.min())) < FEWEST_REPLICATES:
             return [words.too_few_replicates(n), *caution]
         if self._target is None:
             return ["No design can be judged, since no fit gave an estimate.", *caution]
         said = [*self._spending_less(), self._improving(), *self._blind_spot(), *self._wait()]
-        caution = words.joined([*self._cautions(), *words.steady_reporting(said, self.planning)])
+        caution = joined([*self._cautions(), *words.steady_reporting(said, self.planning)])
         return [*said[: _MOST_SENTENCES - len(caution)], *caution]
 
     @property

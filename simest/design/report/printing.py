@@ -1,12 +1,10 @@
-"""The terminal's layout for designs: a table that fits a screen, a note, and then the answer."""
+"""Tables of designs, cut to fit a screen."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 
 import pandas as pd
-from rich.console import Console
-from rich.text import Text
 
-from simest.presentation.terminal import print_table
+from simest.presentation.blocks import Block, Table
 
 _MOST_ROWS = 13
 #: By the start of a column's inner heading. Measures that are not here are left to the page.
@@ -23,20 +21,20 @@ _HEADINGS = {
 }
 
 
-def print_rows(table: pd.DataFrame, console: Console, *, full: bool) -> None:
+def rows_of(table: pd.DataFrame, *, full: bool) -> Iterator[Block]:
     """The index, of one level or two, heads the rows. Nested headings are stacked."""
     shown = table if full else table.head(_MOST_ROWS)
     names = [str(name or "design") for name in table.index.names]
     headings = [_stacked(column) for column in table.columns]
     rows = shown.set_axis(range(len(headings)), axis=1).reset_index().astype(str).to_numpy()
-    print_table(console, [*names, *headings], rows.tolist(), left=range(len(names)))
+    yield Table([*names, *headings], rows.tolist(), left=range(len(names)))
     if len(shown) < len(table):
-        console.print(f"and {len(table) - len(shown)} more, which --full lists", highlight=False)
+        yield f"and {len(table) - len(shown)} more, which --full lists"
     elif full:
-        console.line()
+        yield ""
 
 
-def print_headline(table: pd.DataFrame, console: Console, *, full: bool, aim: str = "") -> None:
+def headline_of(table: pd.DataFrame, *, full: bool, aim: str = "") -> Iterator[Block]:
     """Columns have two levels of heading, as on the page."""
     headings = dict(_HEADINGS)
     if ("error in", "calved abundance") in table:  # there is room for one number of females
@@ -50,17 +48,7 @@ def print_headline(table: pd.DataFrame, console: Console, *, full: bool, aim: st
         for start, heading in headings.items()
         if column[1].startswith(start)
     }
-    print_rows(table[list(shown)].set_axis(list(shown.values()), axis=1), console, full=full)
-
-
-def print_note(note: str, console: Console) -> None:
-    console.print(Text(note, "dim"), end="\n\n")
-
-
-def print_answer(sentences: Sequence[str], console: Console) -> None:
-    console.print(Text(sentences[0], "bold"))
-    if sentences[1:]:
-        console.print(Text(" ".join(sentences[1:])))
+    return rows_of(table[list(shown)].set_axis(list(shown.values()), axis=1), full=full)
 
 
 def _stacked(heading: str | tuple[str, str]) -> str:

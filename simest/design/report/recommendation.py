@@ -10,11 +10,10 @@ from simest.design.report.words import (
     MEASURE_NAMES,
     few_replicates,
     glossed,
-    joined,
     steady_reporting,
     too_few_replicates,
 )
-from simest.formatting import counted, listed, percent
+from simest.formatting import counted, joined, listed, percent
 from simest.presentation.names import called
 
 #: Designs whose costs are within this ratio cost the same.

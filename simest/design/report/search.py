@@ -1,67 +1,109 @@
 """A screening or search: its table, page, CSV file and confirming study."""
 
 from collections.abc import Iterator
+from functools import cached_property, partial
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
-from rich.console import Console
 
-from simest.core.files import write_whole
 from simest.design.comparison import TARGETS, UNINFORMED_ERROR
 from simest.design.report import words
-from simest.design.report.confirming import write_confirming_study
+from simest.design.report.confirming import SEARCH_MARKS, command_to_confirm, confirming_study
 from simest.design.report.figures import MOST_ROWS, plot_frontier
-from simest.design.report.printing import print_answer, print_headline, print_note
+from simest.design.report.printing import headline_of
 from simest.design.screening import evaluators_of, planning_of
 from simest.design.search import Search
-from simest.formatting import counted, listed, percent
+from simest.formatting import counted, joined, listed, percent
+from simest.presentation.blocks import Block, Paragraph, Table, first_rows
 from simest.presentation.names import called
 from simest.presentation.outputs import csv_text
-from simest.presentation.page import render
-from simest.presentation.terminal import print_frame
+from simest.presentation.page import Page
+from simest.presentation.summary import Figures, Files, Screen, Summary
 
 _ACROSS = {"worst": "under its worst scenario", "mean": "averaged over the scenarios"}
 
 
-def publish_search(
-    search: Search, folder: str | Path, console: Console | None = None, *, full: bool = False
-) -> None:
-    """Write design.html, screened.csv and confirm.toml to a folder, and print the answer."""
-    folder, planning = Path(folder), planning_of(search.study)
-    featured = list(dict.fromkeys([*search.leaders, *planning.designs]))
-    featured = [name for name in featured if name in search.designs]
-    described = {name: words.describe(one, planning.span) for name, one in search.designs.items()}
-    table, note, frontier = _table(search, featured), _note(search), _frontier(search, described)
-    if console is not None:
-        _print_tables(search, table, frontier, console, full=full)
-    tidy = search.screened.to_dataframe(["design", "truth"]).reset_index()
-    tidy.insert(1, "fieldwork", tidy.design.map(described))
-    write_whole(folder / "screened.csv", csv_text(tidy, "%.4g"))
-    best = {name: search.designs[name] for name in search.leaders}
-    about = f"The best designs from a search of {search.study.name}, by full simulation"
-    command = write_confirming_study(search.study, best, about, folder)
-    html = render(
-        "design/search.html",
-        title=f"Which survey for {planning.first_year}–{planning.last_year}?",
-        subtitle=f"The designs of the study “{search.study.name}”, screened from expected counts",
-        headline=table.rename_axis("design"),
-        note=note,
-        sentences=answer(search),
-        fieldwork={name: described[name] for name in featured},
-        drawing=plot_frontier(search, planning.costs.unit, featured[:MOST_ROWS]),
-        frontier=frontier,
-        aim=words.AIMS[search.settings.aim],
-        across=_ACROSS[search.settings.across] if len(planning.truths) > 1 else "",
-        searched=search.settings.budget is not None,
-        scenarios={name: one.description for name, one in planning.truths.items()},
-        uninformed_error=UNINFORMED_ERROR,
-    )
-    page = html.write(folder / "design.html")
-    if console is not None:
-        written = f"Wrote {page}. To confirm the best designs by simulation:\n{command}\n"
-        console.print(written, markup=False, highlight=False, soft_wrap=True)
-        print_answer(answer(search), console)
+class SearchSummary(Summary[Search]):
+    MARKS: ClassVar = SEARCH_MARKS
+    PARTS = ("leaders", "designs", "screened", "plot()")
+
+    @cached_property
+    def _featured(self) -> list[str]:
+        """The leaders, and the study's own designs."""
+        named = dict.fromkeys([*self.found.leaders, *planning_of(self.found.study).designs])
+        return [name for name in named if name in self.found.designs]
+
+    @cached_property
+    def _described(self) -> dict[str, str]:
+        span = planning_of(self.found.study).span
+        return {name: words.describe(one, span) for name, one in self.found.designs.items()}
+
+    def answer(self) -> list[str]:
+        return answer(self.found)
+
+    def tables(self, screen: Screen) -> Iterator[Block]:
+        search, full = self.found, screen.full
+        if full:
+            frontier = _frontier(search, self._described)
+            yield "The designs that beat every cheaper one:"
+            yield Table.of(frontier.set_axis(["cost", "error", "fieldwork"], axis=1), (0, 3))
+            yield ""
+        yield from headline_of(_table(search, self._featured), aim=search.settings.aim, full=full)
+        period = words.period(planning_of(search.study).span)
+        note = f"Each measure is its worst over the scenarios. {period} --full gives more."
+        yield Paragraph(_note(search) if full else note, "dim")
+
+    def brief(self) -> Iterator[Block]:
+        screened, aim = self.found.screened, self.found.settings.aim
+        rows = {
+            name: {
+                "fieldwork": self._described[name],
+                "cost": words.cost(float(screened.cost.sel(design=name))),
+                words.AIMS[aim]: words.error(aim, float(screened.score.sel(design=name))),
+            }
+            for name in self.found.leaders
+        }
+        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("design")
+        return first_rows(table, words=["fieldwork"])
+
+    def figures(self) -> Figures:
+        unit = planning_of(self.found.study).costs.unit
+        return {"frontier": partial(plot_frontier, self.found, unit, self._featured[:MOST_ROWS])}
+
+    def files(self) -> Files:
+        search = self.found
+        tidy = search.screened.to_dataframe(["design", "truth"]).reset_index()
+        tidy.insert(1, "fieldwork", tidy.design.map(self._described))
+        best = {name: search.designs[name] for name in search.leaders}
+        about = f"The best designs from a search of {search.study.name}, by full simulation"
+        return {
+            "screened.csv": csv_text(tidy, "%.4g"),
+            "confirm.toml": confirming_study(search.study, best, about),
+        }
+
+    def page(self, folder: Path) -> Page:
+        search, planning, name = self.found, planning_of(self.found.study), self.found.study.name
+        return self.render(
+            "design/report/search.html",
+            f"Which survey for {planning.first_year}–{planning.last_year}?",
+            subtitle=f"The designs of the study “{name}”, screened from expected counts",
+            headline=_table(search, self._featured).rename_axis("design"),
+            note=_note(search),
+            fieldwork={name: self._described[name] for name in self._featured},
+            drawing=self.plot(),
+            frontier=_frontier(search, self._described),
+            aim=words.AIMS[search.settings.aim],
+            across=_ACROSS[search.settings.across] if len(planning.truths) > 1 else "",
+            searched=search.settings.budget is not None,
+            scenarios={name: one.description for name, one in planning.truths.items()},
+            uninformed_error=UNINFORMED_ERROR,
+        )
+
+    def written(self, page: Path) -> list[str]:
+        wrote = f"Wrote {page}. To confirm the best designs by simulation:"
+        return ["", wrote, command_to_confirm(page.parent)]
 
 
 def answer(search: Search) -> list[str]:
@@ -84,7 +126,7 @@ def answer(search: Search) -> list[str]:
         f"Of {counted(len(search.designs), 'design')} tried for {years}, the best{within} is "
         f"{called(best)}: fly {fieldwork}.",
         f"{score}.",
-        *words.joined(_left_out(search)),
+        *joined(_left_out(search)),
         "These figures come from expected counts, so confirm them by simulation before acting.",
     ]
 
@@ -105,20 +147,6 @@ def _left_out(search: Search) -> Iterator[str]:
     if compared:
         ranked = {name for models in compared for name in models}
         yield from words.left_out_of_aic([name for name in study.estimators if name not in ranked])
-
-
-def _print_tables(
-    search: Search, table: pd.DataFrame, frontier: pd.DataFrame, console: Console, *, full: bool
-) -> None:
-    if full:
-        console.print("The designs that beat every cheaper one:")
-        short = frontier.set_axis(["cost", "error", "fieldwork"], axis=1)
-        print_frame(console, short, left=(0, 3))
-        console.line()
-    print_headline(table, console, aim=search.settings.aim, full=full)
-    period = words.period(planning_of(search.study).span)
-    note = f"Each measure is its worst over the scenarios. {period} --full gives more."
-    print_note(_note(search) if full else note, console)
 
 
 def _rank(search: Search, name: str) -> str:

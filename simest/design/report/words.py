@@ -90,12 +90,6 @@ def few_replicates(n: int) -> list[str]:
     return [f"this is {short_trial(n)}, which can miss a real difference"]
 
 
-def joined(clauses: Iterable[str]) -> list[str]:
-    """Clauses as one sentence, or as none."""
-    text = "; ".join(clauses)
-    return [f"{text[0].upper()}{text[1:]}."] if text else []
-
-
 def left_out_of_aic(estimators: Collection[str]) -> list[str]:
     """A clause, or none."""
     if not estimators:

@@ -8,7 +8,7 @@ from scipy.interpolate import PchipInterpolator
 
 from simest.core.array_types import Floats
 from simest.formatting import in_words
-from simest.identifiability.identify import PENALISED, Identifiability, ProfileSurface
+from simest.identifiability.identified import PENALISED, Identified, ProfileSurface
 from simest.identifiability.precision import VERDICTS
 from simest.identifiability.report.tables import grouped
 from simest.presentation.style import GREY, INK, WIDTH, colour, legend_above, line, panels, styled
@@ -22,7 +22,7 @@ _SOURCES = {"from_data": 0, "from_random_effects": 5, "from_penalties": 1}
 
 
 @styled()
-def precision_figure(found: Identifiability) -> Figure:
+def precision_figure(found: Identified) -> Figure:
     """The share of each estimate's precision from data, random effects and penalties.
 
     Args:
@@ -62,7 +62,7 @@ def sources_figure(rows: pd.DataFrame) -> Figure:
 
 
 @styled()
-def profile_figure(found: Identifiability) -> Figure:
+def profile_figure(found: Identified) -> Figure:
     """Each one-parameter profile, with the penalties and without.
 
     Args:

@@ -7,7 +7,7 @@ import pandas as pd
 from simest.core.years import split_name
 from simest.estimation.model import STAGES
 from simest.formatting import dashed, in_words, listed, year_ranges
-from simest.identifiability.identify import Identifiability
+from simest.identifiability.identified import Identified
 
 #: Years in more runs than this are counted, and not listed.
 _MOST_RUNS = 3
@@ -33,7 +33,7 @@ def by_interest(names: Iterable[str]) -> list[list[str]]:
     return list(filter(None, groups.values()))
 
 
-def label(names: Sequence[str], found: Identifiability) -> str:
+def label(names: Sequence[str], found: Identified) -> str:
     """For rows of one quantity, as in "early-abortion rate δ in 2014–2016 and 2019"."""
     words = in_words(stem(names[0]))
     years = sorted({year for name in names for year in _years(name, found.parameters.index)})

@@ -1,107 +1,178 @@
-"""The answer of `identify`, in sentences."""
+"""The summary of what the data can determine."""
 
-import re
-from itertools import accumulate
+import json
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any, ClassVar
 
 import pandas as pd
+from matplotlib.figure import Figure
 
-from simest.assessment.report.minima import about_other_minima
-from simest.formatting import counted, listed
-from simest.identifiability.identify import Identifiability
-from simest.identifiability.report.names import by_interest, is_minor, label, stem
-from simest.presentation.quantities import the
+from simest.core.errors import InputError
+from simest.formatting import in_words
+from simest.identifiability.identified import Identified
+from simest.identifiability.report import figures, tables, words
+from simest.presentation.blocks import Block, Paragraph, Table
+from simest.presentation.catalogue import large_drop_warnings
+from simest.presentation.outputs import (
+    PAGE_MARK,
+    csv_text,
+    first_line,
+    with_warnings,
+)
+from simest.presentation.page import Page, code
+from simest.presentation.summary import Figures, Files, Screen, Summary
 
-_MOST_SENTENCES = 5
-#: The characters that a sentence may spend on naming parameters.
-_LONGEST_LIST = 110
-_UNDETERMINED = {
-    "not estimable": "Nothing determines {}: other values fit just as well.",
-    "set by penalties": "The model’s penalties, and not the data, set {}.",
+#: The rows of the figure that fit under the answer.
+_FIRST_SCREEN = 17
+#: Lines of a screen that are left for the rows of tables, and those that head a table.
+_ROOM, _HEADING = 17, 3
+_FEWEST_ROWS, _MOST_ROWS_IN_R = 6, 30
+_WORDS = ("verdict", "is offset by changes in")
+_MEANINGS = {
+    "not estimable": "even with the penalties, other values fit as well",
+    "set by penalties": "without the penalties, other values would fit as well",
+    "weak": "its standard error is too large for the estimate to say much",
+    "leans on penalties": "most of its precision comes from the penalties",
+    "leans on random effects": "most of its precision comes from treating years as alike",
+    "on a bound": "the estimate is at the edge of its range",
+    "estimable": "the data determine it",
 }
-_DOUBTFUL = {
-    "weak": "The data say little about {}.",
-    "leans on penalties": "The penalties supply most of the precision of {}.",
-    "on a bound": "The estimate is at the edge of its range for {}.",
-}
 
 
-def answer(found: Identifiability) -> list[str]:
-    """At most five sentences, the main one first. They speak of the demographic parameters."""
-    table = found.parameters
-    table = table[[not is_minor(name) and stem(name) != "p_adult" for name in table.index]]
-    given = dict(list(table.groupby("verdict")))
+class IdentifiabilitySummary(Summary[Identified]):
+    MARKS: ClassVar = {
+        "identifiability.html": PAGE_MARK,
+        "parameters.csv": first_line("parameter,", "se_without_penalties.*,verdict"),
+        "directions.csv": first_line("direction,parameter,move,"),
+        "profiles.csv": first_line("parameter,version,value,rise,"),
+        "pairs.csv": first_line("first,second,version,first_value,"),
+    }
+    PARTS = ("parameters", "directions", "profiles", "pairs", "plot()")
 
-    def said(forms: dict[str, str]) -> list[str]:
-        return [form.format(_named(given[it], found)) for it, form in forms.items() if it in given]
+    def answer(self) -> list[str]:
+        return words.answer(self.found)
 
-    sentences, assumed = said(_UNDETERMINED), _resting_on_random_effects(table, found)
-    if sentences:
-        sentences[1:1] = _confounding(next(given[it] for it in _UNDETERMINED if it in given), found)
-    elif "weak" not in given and not assumed:
-        sentences = ["The data inform abundance, and every rate that this model estimates."]
-    sentences += [*said(_DOUBTFUL), *assumed]
-    sentences[1:1] = [
-        f"T{one.brief[1:]}; the intervals span them all." for one in about_other_minima(found.fit)
-    ]
-    if found.fit.status != "converged":
-        sentences.insert(0, "The fit did not converge, so everything here may be wrong.")
-    if "estimable" not in given:
-        return sentences[:_MOST_SENTENCES]
-    determined = f"If the model is right, the data determine {_named(given['estimable'], found)}."
-    return [*sentences[: _MOST_SENTENCES - 1], determined]
+    def warnings(self) -> list[str]:
+        fit = self.found.fit
+        assert fit.solution is not None
+        problem = fit.solution.problem
+        said = large_drop_warnings(problem.counts, self.found.dropped)
+        said += (f"{doubt.at('')}." for doubt in problem.model.doubts())
+        return said + [f"The fit did not converge ({fit.message})."] * self.has_failed()
 
+    def has_failed(self) -> bool:
+        return self.found.fit.status != "converged"
 
-def _resting_on_random_effects(table: pd.DataFrame, found: Identifiability) -> list[str]:
-    """A random rate's own years always do, so only the other quantities are worth a sentence."""
-    assert found.fit.solution is not None
-    random = found.fit.solution.problem.sigmas
-    rows = table[(table.verdict == "leans on random effects") & ~table.index.map(stem).isin(random)]
-    if rows.empty:
-        return []
-    return [
-        f"Most of the precision of {_named(rows, found)} comes from assuming that "
-        f"{listed(map(the, random))} {'vary' if len(random) > 1 else 'varies'} only at random "
-        "from year to year."
-    ]
+    def tables(self, screen: Screen) -> Iterator[Block]:
+        found = self.found
+        yield Paragraph(self.subject, "bold")
+        if screen.full or self.has_failed():
+            yield from (words.basis(found), "")
+        if screen.full:
+            yield from _shown(tables.parameter_table(tables.grouped(found, by_year=True)))
+            if found.directions:
+                yield f"Flat and nearly flat directions, {tables.directions_shown(found)}:"
+                yield from _shown(tables.direction_table(found))
+            else:
+                yield from ("No direction is nearly flat.", "")
+        else:
+            taken = len(found.profiles) + _HEADING if found.profiles else 0
+            rows = tables.main_rows(found, max(_ROOM - taken, _FEWEST_ROWS))
+            yield from _shown(tables.parameter_table(rows).drop(columns="SE without penalties"))
+        if found.profiles:
+            yield from _shown(tables.interval_table(found))
+        more = "" if screen.full else " --full lists every parameter."
+        yield Paragraph(f"A row for several years gives their median.{more}", "dim")
 
+    def numbers(self) -> dict[str, Any]:
+        parameters = self.found.parameters.to_json(orient="index", double_precision=15)
+        return {"status": self.found.fit.status, "parameters": json.loads(parameters)}
 
-def basis(found: Identifiability) -> str:
-    span = f"{found.fit.years[0]}–{found.fit.years[-1]}"
-    text = f"The model was fitted to the catalogue of {span}."
-    if found.expected:
-        text = (
-            f"The model was fitted to the counts expected in {span}. The standard deviations of "
-            "its random effects and sighting penalties are held at what a typical catalogue "
-            "would give."
+    def contents(self) -> dict[str, Any]:
+        main = tables.main_rows(self.found, _MOST_ROWS_IN_R).reset_index()
+        return _data_tables(self.found) | {".headline": main.assign(words=main.parameter)}
+
+    def figures(self) -> Figures:
+        precision = partial(figures.precision_figure, self.found)
+        return {"precision": precision, "profiles": self._profiles, "pair": self._pair}
+
+    def files(self) -> Files:
+        frames = _data_tables(self.found)
+        frames["parameters"] = with_warnings(frames["parameters"], self.warnings())
+        return {f"{name}.csv": csv_text(frame, "%.6g") for name, frame in frames.items()}
+
+    def page(self, folder: Path) -> Page:
+        found = self.found
+        rows = tables.grouped(found, by_year=True)
+        keys = pd.Series(list(map(code, rows["name"])), rows.index, object)
+        rivals = rows["confounded_with"]
+        main = tables.main_rows(found, _FIRST_SCREEN)
+        is_cut = len(tables.main_rows(found, _FIRST_SCREEN + 1)) > len(main)
+        return self.render(
+            "identifiability/report/page.html",
+            "What the data can determine",
+            found=found,
+            basis=words.basis(found),
+            parameters=tables.parameter_table(rows).assign(**{"name in files": keys}),
+            rivals=rivals[rivals != ""].to_frame("confounded with"),
+            main=main,
+            shown="the least well determined estimates" if is_cut else "the main estimates",
+            in_words=in_words,
+            tables=tables,
+            figures=figures,
+            verdicts=pd.DataFrame({"meaning": _MEANINGS}).rename_axis("verdict"),
         )
-    if found.fit.status != "converged":
-        text += f" The fit did not converge: {found.fit.message}."
-    return text
+
+    def _profiles(self) -> Figure:
+        if not self.found.profiles:
+            raise InputError("nothing was profiled; give `identify` some `profiles`")
+        return figures.profile_figure(self.found)
+
+    def _pair(self) -> Figure:
+        if not self.found.pairs:
+            raise InputError("no two parameters were profiled together; give `identify` `pairs`")
+        return figures.pair_figure(self.found.pairs[0])
 
 
-def _named(rows: pd.DataFrame, found: Identifiability) -> str:
-    labels = [_idiomatic(f"the {label(names, found)}") for names in by_interest(rows.index)]
-    n_named = max(1, sum(length <= _LONGEST_LIST for length in accumulate(map(len, labels))))
-    if n_named < len(labels):
-        labels[n_named:] = [counted(len(labels) - n_named, "other parameter")]
-    if len(labels) > 1 and any(" and " in one for one in labels):
-        return f"{', '.join(labels[:-1])}, and {labels[-1]}"
-    return listed(labels)
+def _shown(frame: pd.DataFrame) -> list[Block]:
+    left = [0, *(1 + at for at, name in enumerate(frame.columns) if name in _WORDS)]
+    headings = {
+        "SE without penalties": "SE without\npenalties",
+        "precision from data": "precision\nfrom data",
+    }
+    return [Table.of(frame.rename(columns=headings), left), ""]
 
 
-def _idiomatic(words: str) -> str:
-    for plain in ("survival", "calf survival", "total abundance"):
-        words = words.replace(f"the {plain}", plain)
-    return re.sub("the (?=parous|females)", "the number of ", words)
-
-
-def _confounding(rows: pd.DataFrame, found: Identifiability) -> list[str]:
-    """The foremost quantity, and the one that is most often its closest rival."""
-    names = by_interest(rows.index)[0]
-    closest = rows.loc[names, "confounded_with"].str.split(", ").str[0]
-    closest = closest[closest != ""]
-    if closest.empty:
-        return []
-    rivals = closest[closest.map(stem) == closest.map(stem).mode()[0]]
-    own, other = (label(list(part), found) for part in (rivals.index, rivals))
-    return [_idiomatic(f"The data cannot separate the {own} from the {other}.")]
+def _data_tables(found: Identified) -> dict[str, pd.DataFrame]:
+    directions = [
+        (index, name, move, one.se_without_penalties, one.se)
+        for index, one in enumerate(found.directions, 1)
+        for name, move in one.moves.items()
+    ]
+    profiles = [
+        (curve.name, version, value, rise, *curve.intervals[str(version)])
+        for curve in found.profiles
+        for version, rises in curve.rise.items()
+        for value, rise in rises.items()
+    ]
+    pairs = [
+        (*surface.names, version, first, second, rise)
+        for surface in found.pairs
+        for version, grid in surface.rise.items()
+        for first, rises in grid.iterrows()
+        for second, rise in rises.items()
+    ]
+    return {
+        "parameters": found.parameters.reset_index(),
+        "directions": pd.DataFrame(
+            directions, columns=["direction", "parameter", "move", "se_without_penalties", "se"]
+        ),
+        "profiles": pd.DataFrame(
+            profiles, columns=["parameter", "version", "value", "rise", "lower", "upper"]
+        ),
+        "pairs": pd.DataFrame(
+            pairs, columns=["first", "second", "version", "first_value", "second_value", "rise"]
+        ),
+    }

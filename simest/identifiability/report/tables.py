@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from simest.formatting import listed, number, percent, significant
-from simest.identifiability.identify import Identifiability
+from simest.identifiability.identified import Identified
 from simest.identifiability.precision import VERDICTS
 from simest.identifiability.report.names import by_interest, is_minor, label, stem
 
@@ -15,7 +15,7 @@ _LONGEST_SERIES = 12
 _MOST_DIRECTIONS, _MOST_MOVES = 12, 4
 
 
-def grouped(found: Identifiability, *, by_year: bool = False) -> pd.DataFrame:
+def grouped(found: Identified, *, by_year: bool = False) -> pd.DataFrame:
     """The parameters, labelled in words, with the median of any years that share a verdict.
 
     With `by_year`, δ and short series keep a row for each estimate.
@@ -35,7 +35,7 @@ def grouped(found: Identifiability, *, by_year: bool = False) -> pd.DataFrame:
     return pd.DataFrame(rows.values(), pd.Index(list(rows), name="parameter"), columns)
 
 
-def main_rows(found: Identifiability, most: int) -> pd.DataFrame:
+def main_rows(found: Identified, most: int) -> pd.DataFrame:
     """Without the minor parameters. If there are still too many, those with the worst verdicts."""
     rows = grouped(found)
     rows = rows[~rows["name"].map(is_minor)]
@@ -58,14 +58,14 @@ def parameter_table(rows: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def directions_shown(found: Identifiability) -> str:
+def directions_shown(found: Identified) -> str:
     count = len(found.directions)
     if count <= _MOST_DIRECTIONS:
         return "flattest first"
     return f"the flattest {_MOST_DIRECTIONS} of {count}"
 
 
-def direction_table(found: Identifiability) -> pd.DataFrame:
+def direction_table(found: Identified) -> pd.DataFrame:
     rows = []
     for direction in found.directions[:_MOST_DIRECTIONS]:
         first, *others = direction.moves
@@ -80,7 +80,7 @@ def direction_table(found: Identifiability) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns).set_index(columns[0])
 
 
-def interval_table(found: Identifiability) -> pd.DataFrame:
+def interval_table(found: Identified) -> pd.DataFrame:
     return pd.DataFrame(
         [
             {
@@ -93,7 +93,7 @@ def interval_table(found: Identifiability) -> pd.DataFrame:
     )
 
 
-def _in_words(names: Iterable[str], found: Identifiability) -> str:
+def _in_words(names: Iterable[str], found: Identified) -> str:
     return listed(label(group, found) for group in by_interest(names))
 
 

@@ -1,29 +1,38 @@
-"""What a study prints and writes. Its CSV files have a row a case and a column a measure."""
+"""The summary of a study. Its CSV files have a row a case and a column a measure."""
 
 import gzip
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any, ClassVar
 
 import pandas as pd
 import xarray as xr
-from rich.console import Console
-from rich.text import Text
 
-from simest.core.files import write_whole
-from simest.core.replacing import remove
-from simest.design.comparison import stored_planning
-from simest.design.decisions import Decisions, stored_procedure
-from simest.design.report.comparison import DesignReview
-from simest.design.report.decisions import decisions_page, print_decisions, tidy
+from simest.formatting import counted
 from simest.performance.measures import COLUMNS, PAIR
+from simest.performance.report.findings import answer
 from simest.performance.report.page import study_page
-from simest.performance.report.terminal import print_outcomes, print_review
+from simest.performance.report.terminal import in_terminal
 from simest.performance.review import Review
 from simest.performance.selection import entries
-from simest.presentation.outputs import STUDY_FILES, check_replaceable, csv_text
-from simest.study.storage.results import RESULTS
+from simest.presentation.blocks import Block
+from simest.presentation.outputs import PAGE_MARK, csv_text, first_line
+from simest.presentation.page import Page
+from simest.presentation.summary import Files, Screen, Summary
+from simest.study.storage.provenance import warnings_in
 from simest.study.sweeps import as_text
 
-REPORT = "report.html"
+#: A column that marks each file of scenarios and estimators as simest's.
+_OWN_COLUMNS = {
+    "measures": "mean_truth_mcse",
+    "fits": "flat_hessian",
+    "failures": "replicate,status,message",
+    "confusion": "wins_mcse",
+    "power": "rejected_mcse",
+    "causes": "false_alarms_mcse",
+    "leakage": "apparent_mcse",
+    "correlations": "empirical_mcse",
+}
 
 _HEADLINE = [*PAIR, "quantity", "year", "last_year", *COLUMNS]
 #: Every year of every series makes tens of thousands of rows, so they get the main measures only.
@@ -36,73 +45,73 @@ _BY_YEAR = [
 ]
 
 
-def publish(
-    results: xr.Dataset,
-    folder: str | Path,
-    console: Console | None = None,
-    *,
-    full: bool = False,
-    figure_files: bool = True,
-) -> None:
-    """Write report.html and the CSV summaries to a folder, and print the answer."""
-    review, folder = Review(results), Path(folder)
-    check_replaceable(folder, STUDY_FILES)
-    written = (
-        f"The report is {folder / REPORT}, with CSV files{' and figures' * figure_files} beside it."
-    )
-    if stored_procedure(results):
-        decisions = Decisions(review.results)
-        _write_tables({"decisions.csv": tidy(decisions), "failures.csv": review.failures}, folder)
-        decisions_page(decisions, figure_files=figure_files).write(folder / REPORT)
-        if console is not None:
-            console.print(Text(written), soft_wrap=True)
-            print_decisions(decisions, console, full=full)
-        return
-    designs = DesignReview(review.results) if stored_planning(review.results) else None
-    write_summaries(review, folder, designs.tidy() if designs else None)
-    page = study_page(
-        review, designs, figure_files=figure_files, is_stored=(folder / RESULTS).exists()
-    )
-    page.write(folder / REPORT)
-    if console is not None and designs:
-        print_outcomes(review, console, full=full)
-        console.print(Text(written), soft_wrap=True)
-        designs.print(console, full=full)
-    elif console is not None:
-        print_review(review, console, written, full=full)
-
-
-def write_summaries(review: Review, folder: Path, designs: pd.DataFrame | None = None) -> None:
-    yearly = review.table[
-        review.table.year.notna() & ~(review.table.fixed & (review.table.rmse == 0))
-    ]
-    confusion = _tidy(review.confusion)
-    tables = {
-        "measures.csv": review.measures[_HEADLINE],
-        "measures-by-year.csv.gz": yearly[_BY_YEAR],
-        "fits.csv": review.fits,
-        "failures.csv": review.failures,
-        "confusion.csv": confusion[confusion.group >= 0].drop(columns="unranked"),
-        "power.csv": _tidy(review.power),
-        "causes.csv": _tidy(review.cause_power),
-        "leakage.csv": _tidy(review.leakage),
-        "correlations.csv": _tidy(review.correlations),
+class StudySummary(Summary[Review]):
+    #: With those of a study of designs, since one folder may hold either in turn.
+    MARKS: ClassVar = {
+        "report.html": PAGE_MARK,
+        **{
+            f"{name}.csv": first_line("scenario,estimator,", own)
+            for name, own in _OWN_COLUMNS.items()
+        },
+        "measures-by-year.csv.gz": rb"\A\x1f\x8b\x08\x00{5}",  # gzip, with no name or date
+        "designs.csv": first_line("truth,design,estimator,", "cost_mcse"),
+        "decisions.csv": first_line("truth,design,", "false_alarm_mcse"),
     }
-    tables = {
-        name: _with_sweeps(table, review.results) if len(table.columns) else table
-        for name, table in tables.items()
-    }
-    _write_tables(tables if designs is None else tables | {"designs.csv": designs}, folder)
 
+    def answer(self) -> list[str]:
+        return answer(self.found)
 
-def _write_tables(tables: dict[str, pd.DataFrame], folder: Path) -> None:
-    for name in (name for name in STUDY_FILES if name != REPORT):
-        table = tables.get(name)
-        if table is None or (table.empty and name not in ("measures.csv", "failures.csv")):
-            remove(folder / name)  # it would be from other results
-            continue
-        content = csv_text(_rounded(table)).encode(errors="replace")
-        write_whole(folder / name, gzip.compress(content, mtime=0) if ".gz" in name else content)
+    def warnings(self) -> list[str]:
+        return list(warnings_in(self.found.results))
+
+    def tables(self, screen: Screen) -> Iterator[Block]:
+        return in_terminal(self.found, screen)
+
+    def brief(self) -> Iterator[Block]:
+        results = self.found.results
+        sizes = ", ".join(counted(results.sizes[axis], axis) for axis in (*PAIR, "replicate"))
+        yield f"Study {results.attrs['title']}: {sizes}"
+
+    def contents(self) -> dict[str, Any]:
+        return {"fits": self.found.fits}
+
+    def frames(self) -> dict[str, pd.DataFrame]:
+        """By the name of its file."""
+        review = self.found
+        yearly = review.table[
+            review.table.year.notna() & ~(review.table.fixed & (review.table.rmse == 0))
+        ]
+        confusion = _tidy(review.confusion)
+        frames = {
+            "measures.csv": review.measures[_HEADLINE],
+            "measures-by-year.csv.gz": yearly[_BY_YEAR],
+            "fits.csv": review.fits,
+            "failures.csv": review.failures,
+            "confusion.csv": confusion[confusion.group >= 0].drop(columns="unranked"),
+            "power.csv": _tidy(review.power),
+            "causes.csv": _tidy(review.cause_power),
+            "leakage.csv": _tidy(review.leakage),
+            "correlations.csv": _tidy(review.correlations),
+        }
+        return {
+            name: _with_sweeps(frame, review.results) if len(frame.columns) else frame
+            for name, frame in frames.items()
+        }
+
+    def files(self) -> Files:
+        files: dict[str, bytes | None] = {name: None for name in self.MARKS if ".csv" in name}
+        for name, frame in self.frames().items():
+            if not frame.empty or name in ("measures.csv", "failures.csv"):
+                content = csv_text(_rounded(frame)).encode(errors="replace")
+                files[name] = gzip.compress(content, mtime=0) if ".gz" in name else content
+        return files
+
+    def page(self, folder: Path) -> Page:
+        return study_page(self, folder, self.found)
+
+    def written(self, page: Path) -> list[str]:
+        figures = " and figures" * self.figure_files
+        return [f"The report is {page}, with CSV files{figures} beside it."]
 
 
 def _tidy(analysis: xr.Dataset) -> pd.DataFrame:

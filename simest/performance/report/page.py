@@ -2,12 +2,11 @@
 
 import json
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from simest.design.comparison import under_design
-from simest.design.report.comparison import DesignReview
 from simest.formatting import MISSING, counted, in_words, percent, significant, with_error
 from simest.performance.measures import PAIR, delta_correlations, has_truth
 from simest.performance.report.figures import (
@@ -16,7 +15,7 @@ from simest.performance.report.figures import (
     plot_correlations,
     plot_power,
 )
-from simest.performance.report.findings import Topic, answer, question, said
+from simest.performance.report.findings import Topic, question, said
 from simest.performance.report.headline import headline
 from simest.performance.report.sentences import has_rates
 from simest.performance.report.tables import (
@@ -31,8 +30,9 @@ from simest.performance.report.viewer import viewer
 from simest.performance.review import Review
 from simest.performance.selection import entries, replicates_left_out
 from simest.presentation.names import called, readable
-from simest.presentation.page import Page, flagged, render
-from simest.study.storage.provenance import warnings_in
+from simest.presentation.page import Page, flagged
+from simest.presentation.summary import Summary
+from simest.study.storage.results import RESULTS
 
 Values = dict[str, Any]
 
@@ -41,19 +41,12 @@ _MOST_ROWS = 40
 
 
 def study_page(
-    whole: Review,
-    designs: DesignReview | None = None,
-    *,
-    figure_files: bool = True,
-    is_stored: bool = False,
+    summary: Summary[Review], folder: Path, review: Review, designs: Values | None = None
 ) -> Page:
-    """A study with designs opens with them, and most other sections look at the first alone.
-
-    `is_stored` says that results.nc is beside the page.
-    """
-    review = Review(under_design(whole.results, designs.designs[0])) if designs else whole
+    """A study with `designs` opens with them, and its `review` is of the first design alone."""
+    whole = summary.found
     topic = None if designs else question(review)
-    # In page order: the values for templates/study/NAME.html, or None to be left out.
+    # In page order: the values for templates/NAME.html, or None to be left out.
     parts = {
         "causes": causes(review),
         "confusion": confusion(review, drawn=topic is Topic.AIC),
@@ -65,14 +58,12 @@ def study_page(
     }
     versions = json.loads(review.results.attrs["versions"]).items()
     name = review.results.attrs["title"]
-    return render(
-        "study/page.html",
-        title="Simulation study" if name == "study" else f"Study: {name}",
+    return summary.render(
+        "performance/report/templates/page.html",
+        "Simulation study" if name == "study" else f"Study: {name}",
         subtitle=review.description,
-        figure_files=figure_files,
-        is_stored=is_stored,
-        warnings=warnings_in(whole.results),
-        designs=designs and designs.values(),
+        is_stored=(folder / RESULTS).exists(),
+        designs=designs,
         opening=topic and opening(review, topic),
         viewer=viewer(whole, _of_most_interest(whole, topic)),
         parts={name: values for name, values in parts.items() if values is not None},
@@ -83,7 +74,6 @@ def study_page(
 def opening(review: Review, topic: Topic) -> Values:
     counts = review.fits[["converged", "not_converged", "failed", "pending"]].sum()
     return {
-        "sentences": answer(review),
         "headline": headline(review, topic),
         "counts": counts.rename(lambda name: name.replace("_", " ")).to_frame().T,
     }

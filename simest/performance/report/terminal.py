@@ -5,8 +5,6 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import pandas as pd
-from rich.console import Console
-from rich.text import Text
 
 from simest.formatting import in_words, percent
 from simest.performance.measures import PAIR, has_truth
@@ -22,8 +20,10 @@ from simest.performance.report.tables import (
 )
 from simest.performance.review import Review
 from simest.performance.sweeps import CURVE
+from simest.presentation.blocks import Block, Line, Paragraph, Table
 from simest.presentation.names import setting_in_words
-from simest.presentation.terminal import MOST_MESSAGES, print_table, table_lines
+from simest.presentation.summary import Screen
+from simest.presentation.terminal import MOST_MESSAGES, table_lines
 
 _SCREEN = 30
 #: The lines kept for the notes under the tables, and the least that the tables get.
@@ -38,28 +38,17 @@ class _Table(NamedTuple):
     left: tuple[int, ...] = (0,)
 
 
-def print_review(review: Review, console: Console, written: str, *, full: bool = False) -> None:
+def in_terminal(review: Review, screen: Screen) -> Iterator[Block]:
+    """The tables, in the room left by the answer and the line that names the report."""
     said = answer(review)
-    ending = Text.assemble("\n", (said[0], "bold"), *(f" {sentence}" for sentence in said[1:]))
-    outcomes = _outcomes(review, said, full)
-    below = sum(
-        len(text.wrap(console, console.width)) for text in (*outcomes, Text(written), ending)
-    )
-    _print_tables(
-        review, console, None if full else max(_SCREEN - below - _NOTE_LINES, _LEAST_ROOM)
-    )
-    for text in outcomes:
-        console.print(text)
-    console.print(Text(written), soft_wrap=True)
-    console.print(ending)
+    ended = outcomes(review, said, screen.full)
+    below = 2 + sum(len(textwrap.wrap(text, screen.width)) for text in (*ended, " ".join(said)))
+    room = max(_SCREEN - below - _NOTE_LINES, _LEAST_ROOM)
+    yield from _tables(review, screen.width, None if screen.full else room)
+    yield from ended
 
 
-def print_outcomes(review: Review, console: Console, *, full: bool = False) -> None:
-    for text in _outcomes(review, [], full):
-        console.print(text)
-
-
-def _outcomes(review: Review, besides: Sequence[str], full: bool) -> list[Text]:
+def outcomes(review: Review, besides: Sequence[str], full: bool) -> list[str]:
     """How the fits ended, and which estimators AIC leaves out, unless `besides` says so."""
     ranked = review.results.sizes["estimator"] > 1 and review.fits.converged.any()
     said = [*sentences.outcomes(review), *(sentences.unranked(review.confusion) if ranked else ())]
@@ -72,10 +61,10 @@ def _outcomes(review: Review, besides: Sequence[str], full: bool) -> list[Text]:
         lines.append(f"  {kind.fits:,} × {message}{' (or the like)' * kind.alike}")
     if len(kinds) > MOST_MESSAGES and not full:
         lines.append("  failures.csv has the other messages.")
-    return [Text(line) for line in lines if line]
+    return list(filter(None, lines))
 
 
-def _print_tables(review: Review, console: Console, room: int | None) -> None:
+def _tables(review: Review, width: int, room: int | None) -> Iterator[Block]:
     """In `room` lines: the table on the study's question, then bias and coverage if they fit."""
     topic, tables = question(review), list(_comparisons(review))
     every = rows = review.measures[has_truth(review.measures)]
@@ -84,18 +73,18 @@ def _print_tables(review: Review, console: Console, room: int | None) -> None:
         used = sum(len(table.rows) + 4 for _, table in tables)
         rows = _foremost(review, topic, room - used - 2)
     for _, table in tables:
-        console.print(Text(f"\n{table.title}", "bold"))
+        yield Paragraph(f"\n{table.title}", "bold")
         shown = table.rows if room is None else table.rows[: room - 4]
-        print_table(console, table.headings, shown, left=table.left)
+        yield Table(table.headings, shown, left=table.left)
         if len(shown) < len(table.rows):
-            console.print(Text(f"and {len(table.rows) - len(shown)} more", "dim"))
+            yield Paragraph(f"and {len(table.rows) - len(shown)} more", "dim")
     if len(rows):
-        _print_measures(rows, console)
+        yield from _measures(rows, width)
     if len(rows) or tables:
         marked = review.sweep.leading if topic is Topic.SWEEP and room and review.sweep else rows
         rest = " --full prints every table." * (len(rows) < len(every))
         said = [*notes(marked), f"After ± is one Monte Carlo standard error.{rest}"]
-        console.print(Text("\n".join(said), "dim"))
+        yield Paragraph("\n".join(said), "dim")
 
 
 def _comparisons(review: Review) -> Iterator[tuple[Topic, _Table]]:
@@ -159,14 +148,14 @@ def _foremost(review: Review, topic: Topic, room: int) -> pd.DataFrame:
     return rows[order < room // pairs]
 
 
-def _print_measures(rows: pd.DataFrame, console: Console) -> None:
+def _measures(rows: pd.DataFrame, width: int) -> Iterator[Block]:
     """Names of pairs can be long, so each has a line to itself above columns that all share."""
     cells = [["", row.label, *measure_cells(row)] for row in rows.itertuples()]
-    heading, *lines = table_lines(["", "", *HEADINGS], cells, left=(1,), width=console.width)
-    console.out(f"\n{heading}", style="bold", highlight=False)
+    heading, *lines = table_lines(["", "", *HEADINGS], cells, left=(1,), width=width)
+    yield from ("", Line(heading, "bold"))
     flags, above = doubtful(rows).any(axis=1), None
     for pair, line, flagged in zip(rows[PAIR].to_numpy().tolist(), lines, flags, strict=True):
         if pair != above:
-            console.print(Text(f"scenario {pair[0]}, estimator {pair[1]}", "bold cyan"))
-        console.out(line, style="yellow" if flagged else None, highlight=False)
+            yield Paragraph(f"scenario {pair[0]}, estimator {pair[1]}", "bold cyan")
+        yield Line(line, "yellow" if flagged else "")
         above = pair

@@ -1,22 +1,25 @@
-"""What `simest plausibility` prints and writes."""
+"""The summary of where a published record falls among simulated catalogues."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure as Drawing
 from matplotlib.ticker import PercentFormatter
-from rich.console import Console
 
-from simest.core.files import write_whole
-from simest.design.report.words import joined
-from simest.formatting import counted, dashed, in_words, number, quoted, year_ranges
-from simest.presentation.outputs import PLAUSIBILITY_FILES, check_replaceable, csv_text
-from simest.presentation.page import flagged, render
+from simest.formatting import counted, dashed, in_words, joined, number, quoted, year_ranges
+from simest.presentation.blocks import Block, Line, Table
+from simest.presentation.outputs import (
+    PAGE_MARK,
+    csv_text,
+    first_line,
+)
+from simest.presentation.page import Page, flagged
 from simest.presentation.style import GREY, INK, colour, legend_above, panels, styled
-from simest.presentation.terminal import print_frame
+from simest.presentation.summary import Figures, Files, Screen, Summary
 from simest.presentation.trials import could_change, is_short, short_trial
 from simest.record.figures import Figure, on_scale
 from simest.record.plausibility import (
@@ -54,6 +57,65 @@ _VERDICTS = {
 _MOST_MISSES_PRINTED = 8
 #: The figure's axis ends this many times a figure's own precision from its published value.
 _AXIS = 8
+
+
+class PlausibilitySummary(Summary[Plausibility]):
+    MARKS: ClassVar = {
+        "plausibility.html": PAGE_MARK,
+        "figures.csv": first_line("figure,group,published,median,"),
+    }
+    PARTS = ("figures", "simulated", "plot()")
+
+    def answer(self) -> list[str]:
+        return answer(self.found)
+
+    def tables(self, screen: Screen) -> Iterator[Block]:
+        """The first few misses, or every value; then a row for each group of values."""
+        table = figure_table(self.found).rename(columns={"percentile": "%ile"})
+        missed = table["verdict"] == "missed"
+        shown = table if screen.full else table[missed].head(_MOST_MISSES_PRINTED)
+        names = [
+            name if part == "counts" else f"{part.removesuffix(' fit')}: {name}"
+            for part, name in shown.index
+        ]
+        if len(shown):
+            yield from (Table.of(shown.set_axis(pd.Index(names, name="value")), (0, 5)), "")
+        yield Table.of(group_table(self.found))
+        if len(shown) < len(table):
+            yield Line(f"--full prints all {len(table)} values.")
+
+    def numbers(self) -> dict[str, Any]:
+        found = self.found
+        figures = found.figures.to_dict("index")
+        return {"verdict": found.verdict, "p_value": found.p_value, "figures": figures}
+
+    def figures(self) -> Figures:
+        return {"record": partial(_percentiles, self.found)}
+
+    def files(self) -> Files:
+        return {"figures.csv": csv_text(self.found.figures.reset_index(), "%.6g")}
+
+    def page(self, folder: Path) -> Page:
+        found = self.found
+        table, record = figure_table(found), found.record
+        table["verdict"] = pd.Series(
+            [flagged(it, it == "missed") for it in table["verdict"]], table.index, object
+        )
+        sources = {
+            kind.replace("_", " "): it.source for kind, it in record.counts.items() if it.by_year
+        }
+        sources |= {f"{name} fit": fit.source for name, fit in record.fits.items()}
+        return self.render(
+            "record/report/plausibility.html",
+            "Could this operating model have given the record?",
+            n_catalogues=len(found.simulated),
+            wide=WIDE,
+            overview=self.plot(),
+            groups=group_table(found),
+            drawing=_positions(found),
+            tables={part: rows.droplevel(0) for part, rows in table.groupby(level=0, sort=False)},
+            sources=pd.DataFrame({"source": sources}),
+        )
 
 
 def label(figure: Figure) -> str:
@@ -141,63 +203,6 @@ def group_table(found: Plausibility) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("published")
 
 
-def print_plausibility(found: Plausibility, console: Console, *, full: bool) -> None:
-    """Unless `full`, the first few misses; then a row for each group of values."""
-    table = figure_table(found).rename(columns={"percentile": "%ile"})
-    missed = table["verdict"] == "missed"
-    shown = table if full else table[missed].head(_MOST_MISSES_PRINTED)
-    names = [
-        name if part == "counts" else f"{part.removesuffix(' fit')}: {name}"
-        for part, name in shown.index
-    ]
-    if len(shown):
-        print_frame(console, shown.set_axis(pd.Index(names, name="value")), left=(0, 5))
-        console.line()
-    print_frame(console, group_table(found))
-    if len(shown) < len(table):
-        console.out(f"--full prints all {len(table)} values.", highlight=False)
-
-
-def json_object(found: Plausibility) -> dict[str, Any]:
-    figures = found.figures.astype(object)
-    return {
-        "verdict": found.verdict,
-        "p_value": found.p_value,
-        "answer": " ".join(answer(found)),
-        "figures": figures.where(figures.notna(), None).to_dict("index"),
-    }
-
-
-def write_plausibility(
-    found: Plausibility, folder: Path, subject: str, *, figure_files: bool = True
-) -> Path:
-    check_replaceable(folder, PLAUSIBILITY_FILES)
-    table, record = figure_table(found), found.record
-    table["verdict"] = pd.Series(
-        [flagged(it, it == "missed") for it in table["verdict"]], table.index, object
-    )
-    sources = {
-        kind.replace("_", " "): it.source for kind, it in record.counts.items() if it.by_year
-    }
-    sources |= {f"{name} fit": fit.source for name, fit in record.fits.items()}
-    page = render(
-        "plausibility.html",
-        title="Could this operating model have given the record?",
-        subtitle=subject,
-        figure_files=figure_files,
-        sentences=answer(found),
-        n_catalogues=len(found.simulated),
-        wide=WIDE,
-        overview=plot_plausibility(found),
-        groups=group_table(found),
-        drawing=_positions(found),
-        tables={part: rows.droplevel(0) for part, rows in table.groupby(level=0, sort=False)},
-        sources=pd.DataFrame({"source": sources}),
-    )
-    write_whole(folder / "figures.csv", csv_text(found.figures.reset_index(), "%.6g"))
-    return page.write(folder / "plausibility.html")
-
-
 def _group(figure: Figure) -> str:
     return _GROUPS[figure.group] if figure.kind == "count" else f"fit {quoted(figure.group)}"
 
@@ -208,7 +213,7 @@ def _judged(found: Plausibility) -> pd.DataFrame:
 
 
 @styled()
-def plot_plausibility(found: Plausibility) -> Drawing:
+def _percentiles(found: Plausibility) -> Drawing:
     """Where each published value falls among those of the simulated catalogues, by group."""
     drawing, (axes,) = panels(height=3.2)
     labels = []

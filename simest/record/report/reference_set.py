@@ -1,20 +1,32 @@
-"""What `simest condition` prints and writes."""
+"""The summary of a reference set, and its files. The summary's `subject` names the record."""
 
+import re
 import textwrap
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
+from typing import ClassVar
 
+import numpy as np
 import pandas as pd
 import tomli_w
-from rich.console import Console
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
 
-from simest.core.files import write_whole
 from simest.formatting import counted, listed, percent, significant
-from simest.presentation.outputs import REFERENCE_SET_MARK, csv_text
-from simest.presentation.terminal import print_frame
+from simest.presentation.blocks import Block, Table, first_rows
+from simest.presentation.outputs import (
+    csv_text,
+    first_line,
+)
+from simest.presentation.shell import command_line
+from simest.presentation.style import GREY, colour, legend_above, panels, styled
+from simest.presentation.summary import Figures, Files, Screen, Summary
 from simest.record.prior import Truths
 from simest.record.reference_set import ReferenceSet
 from simest.variables import CAUSES
 
+_MARK = "# Written by simest condition. Change it by extending it."
 #: A cause this close to certain, or to impossible, is called required or ruled out.
 _SETTLED = 0.05
 _ABOUT = (
@@ -24,18 +36,57 @@ _ABOUT = (
 )
 
 
-def write_reference_set(found: ReferenceSet, folder: Path, record: str) -> Path:
-    path, draws_path = folder / "reference-set.toml", folder / "reference-set.draws.csv"
-    table = found.operating_model().model_dump(mode="json", exclude_defaults=True)
-    draws = csv_text(pd.DataFrame(table.pop("draws")), "%.6g")
-    description = (
-        f"A reference set: {found.n_members:,} parameter sets conditioned on the {record} record"
-    )
-    table = {"description": description, "draws": draws_path.name} | table
-    write_whole(draws_path, f"{REFERENCE_SET_MARK}\n{draws}")
-    write_whole(folder / "reference-set.causes.csv", csv_text(found.causes.reset_index(), "%.3g"))
-    about = textwrap.fill(_ABOUT, 98, initial_indent="# ", subsequent_indent="# ")
-    return write_whole(path, "\n".join([REFERENCE_SET_MARK, about, "", tomli_w.dumps(table)]))
+class ReferenceSetSummary(Summary[ReferenceSet]):
+    MARKS: ClassVar = {
+        "reference-set.toml": re.escape(_MARK).encode(),
+        "reference-set.draws.csv": re.escape(_MARK).encode(),
+        "reference-set.causes.csv": first_line("cause,prior,posterior,"),
+    }
+    PARTS = ("operating_model()", "causes", "plot()")
+
+    def answer(self) -> list[str]:
+        return answer(self.found)
+
+    def tables(self, screen: Screen) -> Iterator[Block]:
+        found = self.found
+        if screen.full:
+            ranges = {"in the prior": found.unconditioned, "over the members": found.members}
+            table = pd.DataFrame({title: _ranges(truths) for title, truths in ranges.items()})
+            yield from (Table.of(table.rename_axis("median (95%)")), "")
+        yield Table.of(cause_table(found))
+        yield (
+            "“Acts” is the probability that the cause acts. Its share is of the missing pairs, "
+            "with a 95% range. After ± is one Monte Carlo standard error. Of "
+            f"{found.simulations:,} simulated catalogues, {counted(found.unusable, 'was', 'were')} "
+            "left out because a fit did not converge."
+        )
+
+    def brief(self) -> Iterator[Block]:
+        yield f"A reference set of {counted(self.found.n_members, 'member')}."
+        yield from first_rows(cause_table(self.found))
+
+    def figures(self) -> Figures:
+        return {"causes": partial(_causes_figure, self.found)}
+
+    def files(self) -> Files:
+        found, (model, draws, causes) = self.found, self.MARKS
+        table = found.operating_model().model_dump(mode="json", exclude_defaults=True)
+        members = csv_text(pd.DataFrame(table.pop("draws")), "%.6g")
+        description = (
+            f"A reference set: {found.n_members:,} parameter sets conditioned on the "
+            f"{Path(self.subject).stem} record"
+        )
+        table = {"description": description, "draws": draws} | table
+        about = textwrap.fill(_ABOUT, 98, initial_indent="# ", subsequent_indent="# ")
+        return {
+            draws: f"{_MARK}\n{members}",
+            causes: csv_text(found.causes.reset_index(), "%.3g"),
+            model: "\n".join([_MARK, about, "", tomli_w.dumps(table)]),
+        }
+
+    def written(self, page: Path) -> list[str]:
+        check = command_line("simest", "plausibility", page, "--record", self.subject)
+        return ["", f"The reference set is {page}. Check it with:", check]
 
 
 def answer(found: ReferenceSet) -> list[str]:
@@ -85,17 +136,23 @@ def _ranges(truths: Truths) -> pd.Series:
     return ends.apply(lambda own: "{} ({} to {})".format(*own))
 
 
-def print_reference_set(found: ReferenceSet, console: Console, *, full: bool) -> None:
-    if full:
-        ranges = {"in the prior": found.unconditioned, "over the members": found.members}
-        table = pd.DataFrame({title: _ranges(truths) for title, truths in ranges.items()})
-        print_frame(console, table.rename_axis("median (95%)"))
-        console.line()
-    print_frame(console, cause_table(found))
-    console.print(
-        "“Acts” is the probability that the cause acts. Its share is of the missing pairs, with a "
-        f"95% range. After ± is one Monte Carlo standard error. Of {found.simulations:,} "
-        f"simulated catalogues, {counted(found.unusable, 'was', 'were')} left out because a fit "
-        "did not converge.",
-        highlight=False,
-    )
+@styled()
+def _causes_figure(found: ReferenceSet) -> Figure:
+    table = found.causes
+    figure, (acts, share) = panels(1, 2, height=1.3 + 0.35 * len(table), sharey=True)
+    rows = np.arange(len(table))
+    acts.plot(table.prior, rows, "s", color=GREY, fillstyle="none", markersize=8, label="prior")
+    acts.plot(table.posterior, rows, "o", color=colour(0), label="given the published record")
+    share.hlines(rows - 0.2, table.prior_share_lower, table.prior_share_upper, GREY)
+    share.plot(table.prior_share, rows - 0.2, "s", color=GREY, fillstyle="none", markersize=8)
+    share.hlines(rows, table.share_lower, table.share_upper, colour(0))
+    share.plot(table.share, rows, "o", color=colour(0))
+    acts.set_yticks(rows, [CAUSES[name].words for name in table.index])
+    acts.set(xlim=(-0.03, 1.03), ylim=(len(table) - 0.5, -0.5))
+    acts.set_xlabel("probability that the cause acts")
+    share.set_xlabel("share of the missing pairs: median and 95% range")
+    share.set_xlim(min(table.share_lower.min(), 0) - 0.03, max(table.share_upper.max(), 1) + 0.03)
+    for axes in acts, share:
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
+    legend_above(figure)
+    return figure

@@ -1,0 +1,1 @@
+"""What is said of an approximation, of a whole study's, and of a calibration."""

@@ -1,0 +1,301 @@
+"""Fits in brief: their answer, and the rows that the page and the terminal share."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from simest.assessment.comparison import (
+    OTHER_PENALTIES,
+    Level,
+    Period,
+    Ranking,
+    changes,
+    freed_periods,
+    informed_years,
+    level,
+)
+from simest.assessment.fitted import FittedModel
+from simest.assessment.report.warnings import cautions, cautions_about
+from simest.catalogue.catalogue import Counts
+from simest.estimation.result import Estimate, periods, series_of
+from simest.formatting import (
+    counted,
+    dashed,
+    in_words,
+    listed,
+    number,
+    quoted,
+    year_ranges,
+)
+from simest.presentation.cautions import take_care
+from simest.presentation.quantities import growth_percent, rate_writer, the, whales, with_interval
+from simest.variables import ABUNDANCE, RATES, YEARLY
+
+#: A rate with more values than this has rows only for the years in which it may change.
+_MOST_PERIODS = 10
+#: AICs that differ by less than this do not tell two models apart.
+_CLOSE_AIC = 2
+#: Why a fit is left out of the ranking by AIC.
+LEFT_OUT = {
+    "failed": "the fit failed",
+    "not_converged": "the fit did not converge",
+    OTHER_PENALTIES: "the penalties differ",
+}
+NUMBERS = ("calving", "receptive", "resting", *ABUNDANCE)
+COMPONENTS = {
+    "adult_histories": "Capture histories of whales first seen as cows",
+    "calf_histories": "Capture histories of whales first seen as calves",
+    "pregnancy_tests": "Pregnancy tests",
+    "strandings": "Strandings",
+    "second_flights": "Second flights",
+    "field_counts": "Field counts",
+    "random_effects": "Random effects",
+    "early_penalty": "Penalty on early detection",
+    "late_penalty": "Penalty on late detection",
+    "parameter_penalties": "Penalties on parameters",
+    "log_determinant": "Laplace term, ½ log det",
+}
+
+
+class Row(NamedTuple):
+    quantity: str
+    #: "2015", "2014-2020", or "" for all years.
+    years: str
+    #: One for each fit; None if it has no such estimate, or more than one.
+    cells: list[Estimate | None]
+
+    @property
+    def name(self) -> str:
+        return f"{self.quantity}[{self.years}]" if self.years else self.quantity
+
+    def flat_name(self, first_year: int) -> str:
+        """Of an estimate that stands for the row."""
+        if self.quantity not in YEARLY:
+            return self.quantity
+        return f"{self.quantity}[{self.years.partition('-')[0] or first_year}]"
+
+
+def headline_rows(fits: Sequence[FittedModel]) -> list[Row]:
+    """The rates, the single parameters, and the numbers in the first and last years."""
+    rows = [row for rate in RATES for row in _rate_rows(fits, rate)]
+    for name in dict.fromkeys(name for fit in fits for name in fit.result.parameters):
+        rows.append(Row(name, "", [fit.estimates.get(name) for fit in fits]))
+    for year in fits[0].counts.years[[0, -1]]:
+        for name in NUMBERS:
+            cells = [fit.estimates.get(f"{name}[{year}]") for fit in fits]
+            rows.append(Row(name, str(year), cells))
+    return [row for row in rows if any(row.cells)]
+
+
+def spans_of(fit: FittedModel, name: str) -> list[tuple[int, int]]:
+    """The runs of years that share an estimate. Years on one bound may differ in interval."""
+    series, years = series_of(fit.result, name), fit.counts.years
+    ends = np.array([series.lower, series.upper])
+    differs = series.at_bound[1:] & ~np.isclose(ends[:, 1:], ends[:, :-1]).all(axis=0)
+    starts = {start for start, _ in periods(fit.result, name)} | set(years[1:][differs].tolist())
+    return [(start, end - 1) for start, end in pairwise([*sorted(starts), int(years[-1]) + 1])]
+
+
+def _starts(fit: FittedModel, rate: str) -> set[int]:
+    """The years in which this fit needs a new row of the rate."""
+    if rate not in fit.result.series:
+        return set()
+    starts = {start for start, _ in spans_of(fit, rate)}
+    if len(starts) <= _MOST_PERIODS:
+        return starts
+    own = [one.years for one in changes(fit) if one.rate == rate and not one.is_whole]
+    return starts & {year + after for years in own for year in years for after in (0, 1)}
+
+
+def _rate_rows(fits: Sequence[FittedModel], rate: str) -> Iterator[Row]:
+    first, last = fits[0].counts.years[[0, -1]].tolist()
+    spans = [spans_of(fit, rate) if rate in fit.result.series else [] for fit in fits]
+    starts = sorted({first}.union(*(_starts(fit, rate) for fit in fits)))
+    for start, following in pairwise([*starts, last + 1]):
+        cells = [
+            fit.estimates.get(f"{rate}[{start}]")
+            if any(low <= start and following <= high + 1 for low, high in own)
+            else None
+            for fit, own in zip(fits, spans, strict=True)
+        ]
+        usual = 1 if rate in ("presence", "visibility") else 0
+        if not all(cell is None or (cell.is_fixed and cell.estimate == usual) for cell in cells):
+            years = f"{start}" if following == start + 1 else f"{start}-{following - 1}"
+            yield Row(rate, "" if (start, following) == (first, last + 1) else years, cells)
+
+
+def decimals_for(quantity: str, row: Estimate) -> int:
+    """Few for a number of whales; otherwise enough to show a small standard error."""
+    if quantity in NUMBERS:
+        return 0 if row.estimate >= 30 else 1
+    return 4 if 0 < row.se < 0.005 else 3
+
+
+def catalogue_in_words(counts: Counts) -> str:
+    whales = int(counts.new_cows.sum() + counts.new_calves.sum())
+    return f"{counted(whales, 'whale')}, {counts.years[0]}-{counts.years[-1]}"
+
+
+def answer(fits: FittedModel | Sequence[FittedModel]) -> list[str]:
+    """At most five sentences: which model won, what it says of the rates and the population."""
+    fits = [fits] if isinstance(fits, FittedModel) else fits
+    ranking = Ranking.of(fits)
+    best = ranking.in_order[0]
+    if best.status == "failed":
+        which = "Every fit" if fits[1:] else f"The fit of the model {quoted(best.name)}"
+        return [f"{which} failed: {best.result.message}."]
+    sentences = [_choice(ranking)] if fits[1:] or not ranking.ranked else []
+    sentences += _rates_and_numbers(ranking.in_order)
+    if len(ranking.ranked) > 1 and ranking.left_out:
+        sentences.append(f"The ranking leaves out {_left_out(ranking)}.")
+    elif not fits[1:] and ranking.ranked and changes(best):
+        sentences.append("The fit assumes which rates changed; simest explain tests each cause.")
+    return sentences + take_care(cautions_about(best), len(cautions(fits)))
+
+
+def _choice(ranking: Ranking) -> str:
+    best, *others = ranking.in_order
+    if not ranking.ranked:
+        which = "No fit converged" if others else "The fit did not converge"
+        return f"{which}, so do not rely on these estimates."
+    if len(ranking.ranked) == 1:
+        return f"AIC cannot compare the model {quoted(best.name)} with {_left_out(ranking)}."
+    close = [quoted(fit.name) for fit in ranking.ranked[1:] if ranking.gap(fit) < _CLOSE_AIC]
+    lead = (
+        f"though by under {_CLOSE_AIC} from {listed(close, 4)}"
+        if close
+        else f"{number(ranking.gap(others[0]), 1)} below that of {quoted(others[0].name)}"
+    )
+    sentence = f"The estimation model {quoted(best.name)} has the lowest AIC, {lead}"
+    if any(map(changes, ranking.ranked)):
+        sentence += "; but the lowest AIC does not name the cause (for that, run simest explain)"
+    return f"{sentence}."
+
+
+def _left_out(ranking: Ranking) -> str:
+    names: dict[str, list[str]] = {}
+    for fit, reason in ranking.left_out.items():
+        names.setdefault(reason, []).append(quoted(fit.name))
+    return listed(f"{listed(own, 4)} ({LEFT_OUT[why]})" for why, own in names.items())
+
+
+def _rates_and_numbers(in_order: Sequence[FittedModel]) -> list[str]:
+    """The best fit's changes; and δ, the usual question, from the best that has it."""
+    best, parts = in_order[0], []
+    if own := changes(best):
+        words = [_change(best, period, in_full=len(own) < 3) for period in own]
+        parts.append(f"the model {quoted(best.name)}, {listed(words, 6)}")
+    with_delta = (
+        (fit, period)
+        for fit in in_order
+        for period in changes(fit)
+        if period.rate == "delta" and (fit.status == "converged" or fit is best)
+    )
+    fit, period = next(with_delta, (best, None))
+    if period and fit is not best:
+        parts.append(f"the model {quoted(fit.name)}, {_change(fit, period, in_full=False)}")
+    subject = "That model" if own and len(parts) == 1 else f"The model {quoted(best.name)}"
+    year = latest_year([best])
+    calved, growth = (best.estimates.get(name) for name in (f"calved[{year}]", "growth_rate"))
+    numbers = population_sentence(subject, calved, growth, best.counts.years[0], year)
+    rates = [f"Under {'; under '.join(parts)}."] if parts else []
+    return [*rates, numbers] if own else [numbers, *rates]
+
+
+def latest_year(fits: Sequence[FittedModel]) -> int:
+    """The last in which any of the fits can estimate the females that have calved."""
+    years = fits[0].counts.years
+    known = (year for fit in fits for year in fit.estimable_years("calved", years))
+    return max(known, default=int(years[-1]))
+
+
+def population_sentence(
+    subject: str, calved: Estimate | None, growth: Estimate | None, first: int, year: int
+) -> str:
+    """`calved` is that of `year`, and `growth` is since `first`."""
+    number_of, growth_of = "the females that have calved", "the growth of parous females"
+    said, unknown = [], []
+    if calved and calved.is_estimable:
+        said.append(f"{number_of} at {with_interval(calved, whales, f'in {year}')}")
+    else:
+        unknown.append(number_of)
+    if growth and growth.is_estimable:
+        rate = with_interval(growth, growth_percent, "a year", named=not said)
+        said.append(f"{growth_of} since {first} at {rate}")
+    else:
+        unknown.append(growth_of)
+    parts = [f"puts {', and '.join(said)}"] * bool(said)
+    parts += [f"cannot estimate {' or '.join(unknown)}"] * bool(unknown)
+    return f"{subject} {', but '.join(parts)}."
+
+
+def estimable_level(fit: FittedModel, period: Period) -> tuple[Period, Level | None]:
+    """The period less any years that the data cannot estimate, and the rate's level in it."""
+    informed = informed_years(fit, period.rate, period.years)
+    years = fit.estimable_years(period.rate, informed)
+    if years and years != informed:
+        period = period._replace(years=tuple(years), is_whole=False)
+    return period, level(fit, period.rate, years)
+
+
+def _change(fit: FittedModel, period: Period, *, in_full: bool) -> str:
+    period, found = estimable_level(fit, period)
+    years, write = dashed(year_ranges(period.years)), rate_writer(period.rate)
+    if found is None:
+        return f"{the(period.rate)} is not estimable in {years}"
+    if found.shared is None:
+        text = f"averaged {write(found.mean)} in {years}"
+        text += f" (yearly estimates {write(found.lowest)} to {write(found.highest)})" * in_full
+    elif in_full:
+        text = f"was {with_interval(found.shared, write, 'in ' + years)}"
+    else:
+        text = f"was {write(found.mean)} in {years}"
+    return f"{the(period.rate)} {text}{_before(fit, period.rate) * in_full}"
+
+
+def _before(fit: FittedModel, rate: str) -> str:
+    """The level before the rate's first change: an estimate, or the model's assumption."""
+    own = changes(fit)
+    start = min(one.years[0] for one in own if one.rate == rate)
+    years = fit.estimable_years(rate, range(fit.counts.years[0], start))
+    if (before := level(fit, rate, years)) is None:
+        return ""
+    value = rate_writer(rate)(before.mean) if before.mean else 0
+    if not all(fit.estimates[f"{rate}[{year}]"].is_fixed for year in years):
+        return f", against {value} before"
+    assumption = f"the model takes it to be {value} before"
+    return f" ({assumption})" if own[1:] else f"; {assumption}"
+
+
+def telling_rates(fit: FittedModel, fits: Sequence[FittedModel]) -> list[str]:
+    """What sets this model apart: its changes, and what it estimates otherwise than the rest."""
+    own = freed_periods(fit)
+    changed = {period.rate for period in changes(fit)}
+    unlike = {
+        rate for rate in RATES if any(one.model.rate(rate) != fit.model.rate(rate) for one in fits)
+    }
+    # A rate that only another model changes is at its usual level here, which needs no line.
+    elsewhere = {period.rate for one in fits for period in changes(one)}
+    chosen = [one for one in own if one.is_change or one.rate in unlike - changed - elsewhere]
+    return [_level_in_words(*estimable_level(fit, period)) for period in chosen if fit.estimates]
+
+
+def _level_in_words(period: Period, found: Level | None) -> str:
+    years = "" if period.is_whole else f" in {dashed(year_ranges(period.years))}"
+    if found is None:
+        return f"{in_words(period.rate)}{years}: not estimable"
+    value = rate_writer(period.rate)(found.mean)
+    return f"{in_words(period.rate)}{years}: {'' if found.shared else 'mean '}{value}"
+
+
+def comparison_rows(fits: Sequence[FittedModel]) -> Iterator[tuple[FittedModel, str, list[str]]]:
+    """Best first: each fit, its place by AIC, and its `telling_rates`."""
+    ranking = Ranking.of(fits)
+    for fit in ranking.in_order:
+        gap = ranking.gap(fit)
+        place = "not ranked" if math.isnan(gap) else number(gap, 1)
+        usual = "the fit failed" if fit.status == "failed" else "no change"
+        yield fit, place, telling_rates(fit, fits) or [usual]

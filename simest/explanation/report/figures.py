@@ -1,0 +1,55 @@
+"""The figures of the test of each cause."""
+
+from collections.abc import Collection
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from simest.explanation.explained import NEEDED, Explained
+from simest.presentation.style import GREY, INK, colour, legend_above, panels, styled
+from simest.variables import CAUSES
+
+
+@styled()
+def missing_pairs(found: Explained, provisional: Collection[str]) -> Figure:
+    """The pairs that went missing, and how many of them each cause accounts for."""
+    figure, (yearly, shares) = panels(1, 2, height=3.0)
+    pairs, causes = found.pairs.loc[found.causes["first_year"].min() - 10 :], found.causes
+    pairs = pairs.reindex(range(pairs.index[0], pairs.index[-1] + 1))  # no line crosses a gap
+    yearly.plot(pairs["no_cause"], ".--", color=GREY, label="expected with no cause")
+    yearly.plot(pairs["fitted"], ".-", color=colour(0), label="fitted with every cause")
+    yearly.plot(pairs["seen"], "o", color=INK, label="observed")
+    yearly.set(title="Mothers seen with a calf", xlabel="year", ylabel="pairs", ylim=(0, None))
+    yearly.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    for at, row in enumerate(causes.itertuples()):
+        shade = colour(1) if row.verdict == NEEDED else GREY
+        shares.plot([row.missing_lower, row.missing_upper], [at, at], color=shade, linewidth=3)
+        shares.plot(row.missing, at, "o", color=shade, markersize=8)
+    marks = dict.fromkeys(provisional, " (needed, provisionally)")
+    labels = [
+        CAUSES[name].words + marks.get(name, " (needed)") * (it == NEEDED)
+        for name, it in causes["verdict"].items()
+    ]
+    shares.set_yticks(range(len(causes)), labels)
+    shares.axvline(0, color=INK, linewidth=0.8)
+    shares.set(title="Missing pairs by cause", ylim=(len(causes) - 0.5, -0.5))
+    shares.set_xlabel("pairs, with 95% interval")
+    shares.xaxis.set_major_locator(MaxNLocator(5))
+    legend_above(figure)
+    return figure
+
+
+@styled()
+def bootstrap_statistics(found: Explained) -> Figure:
+    figure, every = panels(1, len(found.causes), height=2.3, sharey=True)
+    for axes, row in zip(every, found.causes.itertuples(), strict=True):
+        simulated = found.bootstrap[row.Index]
+        axes.hist(
+            simulated[np.isfinite(simulated)], 15, color=GREY, label="simulated without the cause"
+        )
+        axes.axvline(row.statistic, color=colour(1), label="this catalogue")
+        axes.set(title=CAUSES[row.Index].words, xlabel="test statistic", xlim=(0, None))
+    every[0].set_ylabel("catalogues")
+    legend_above(figure)
+    return figure

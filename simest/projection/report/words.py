@@ -1,0 +1,296 @@
+"""A projection in words and tables."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from operating_models.doubts import doubts_about
+from operating_models.model import OperatingModel
+from simest.assessment.report.warnings import cautions_about as fit_cautions
+from simest.estimation.suitability import causes_not_allowed
+from simest.formatting import (
+    counted,
+    dashed,
+    in_words,
+    listed,
+    number,
+    percent,
+    quoted,
+    year_ranges,
+)
+from simest.posterior.report.words import cautions_about as posterior_cautions
+from simest.posterior.sampled import SampledModel
+from simest.presentation.cautions import Caution, take_care
+from simest.presentation.trials import is_short, short_trial
+from simest.projection.futures import STATED, Future, periods_needed
+from simest.projection.projected import Projected
+from simest.projection.report.figures import UNITS
+from simest.variables import ABUNDANCE, CAUSES, YEARLY
+
+_NEXT_SEASONS = 3
+_FEWEST_YEARS = 3
+
+
+def _years(years: list[int]) -> str:
+    return dashed(year_ranges(years))
+
+
+def _rate(name: str) -> str:
+    return in_words(name if name in YEARLY else "p_adult")
+
+
+def _held(future: Future) -> str:
+    return listed(f"{_rate(name)} is {value:g}" for name, value in future.changes.items())
+
+
+def describe(future: Future, found: Projected) -> str:
+    recent, usual = map(_years, found.periods)
+    if future.changes:
+        cut = ", but for keeping γ + δ within 1" * bool({"gamma", "delta"} & set(future.changes))
+        return f"{_held(future)}; the other rates are like those of {recent}{cut}"
+    return {
+        "continue": f"the recent rates go on: each year is like one drawn from {recent}",
+        "end": f"the recent rates end: each year is like one drawn from {usual}",
+        "recur": f"{counted(len(found.periods.recent), 'year')} like those of {usual}, then "
+        f"{recent} over again, and so on",
+        STATED: "the rates that the operating model gives for those years",
+    }[future.name]
+
+
+def _not_allowed(found: Projected) -> list[str]:
+    """The causes that the fitted model cannot find. An operating model states its own."""
+    if isinstance(source := found.source, OperatingModel):
+        return []
+    return causes_not_allowed((source.fit if isinstance(source, SampledModel) else source).model)
+
+
+def _blind_spot(found: Projected) -> str:
+    """A clause to follow the mention of the fitted model, or none."""
+    if not (causes := _not_allowed(found)):
+        return ""
+    none = listed(f"no {'extra ' * (name != 'beta')}{CAUSES[name].words}" for name in causes)
+    return f": it allows {none}, so it could miss a decline that is due to them"
+
+
+def assumptions(found: Projected) -> list[str]:
+    source, count = found.source, f"{found.request.draws:,}"
+    if isinstance(source, OperatingModel):
+        origin = (
+            f"The {count} paths start from replicates of the operating model, simulated afresh "
+            "from its first year. To project whales that were really seen, give their catalogue, "
+            "or the .nc file of its fit or posterior."
+        )
+        if source.departures.resting_sd and "calved" not in found.quantities:
+            origin += " Lasting differences in the females’ rests are not carried forward."
+    elif isinstance(source, SampledModel):
+        origin = f"The {count} paths start from the posterior of {quoted(source.name)}."
+    else:
+        origin = f"The {count} paths start from draws about the fit of {quoted(source.name)}."
+    if not isinstance(source, OperatingModel):
+        origin += f" They take that model’s account of the past as true{_blind_spot(found)}."
+    crowding = (
+        "Crowding lengthens rests" if found.history.crowding.strength else "Nothing limits growth"
+    )
+    return [
+        origin,
+        "Each path has its own parameters, yearly rates, and demographic stochasticity. "
+        f"{crowding}, and calf survival and maturity stay as they were. Pairs are those that one "
+        "flight at the usual effort would catalogue.",
+    ]
+
+
+def cautions(found: Projected) -> list[str]:
+    return [caution.text for caution in _cautions(found)]
+
+
+def _cautions(found: Projected) -> Iterator[Caution]:
+    source, needed = found.source, periods_needed(found.paths)
+    for name, years in found.periods._asdict().items():
+        if len(years) < _FEWEST_YEARS and name in needed:
+            yield Caution(
+                f"The {name} rates are those of {_years(years)} alone, so the bands leave out "
+                f"most variation between years. Name more with --{name}.",
+                brief=f"the {name} rates are those of {_years(years)} alone",
+                rank=0,
+            )
+    if found.unsettled and "usual" in needed and found.request.usual is None:
+        rates, usual = listed(map(_rate, found.unsettled)), _years(found.periods.usual)
+        yield Caution(
+            f"The model gives no usual value for {rates}, so those of {usual} are taken as usual, "
+            "and may include a slump. Name other years with --usual.",
+            brief=f"the years {usual} may not be usual ones",
+            rank=1,
+        )
+    if found.unknown_years:
+        unobserved = _years(list(found.unobserved_years))
+        yield Caution(
+            f"The rates of {_years(list(found.unknown_years))} cannot all be estimated, so no "
+            "future draws on them."
+            + f" The paths cross {unobserved} at rates drawn from the years before."
+            * bool(unobserved)
+        )
+    yield from _backlog(found)
+    if is_short(found.request.draws):
+        trial = short_trial(found.request.draws, "path")
+        yield Caution(
+            f"This is {trial}, so its probabilities and ranges are rough. Draw 1,000 or more.",
+            brief=f"this is {trial}",
+            rank=1,
+        )
+    if isinstance(source, SampledModel):
+        yield from posterior_cautions(source)
+    elif isinstance(source, OperatingModel):
+        yield from (Caution(f"{doubt.at('')}.") for doubt in doubts_about(source))
+    else:
+        yield from fit_cautions(source)
+        problem, _, uncertainty = source.solution
+        bridged = (len(problem.free) - len(problem.effective)) * bool(found.unobserved_years)
+        if uncertainty.flat.sum() > bridged:
+            yield Caution(
+                "What the data cannot estimate is held at one value, so the bands may be too "
+                "narrow. Project the posterior instead, with --posterior.",
+                brief="the ranges may be too narrow",
+                rank=0,
+            )
+
+
+def _backlog(found: Projected) -> Iterator[Caution]:
+    """For the future in which it comes first."""
+    years = {name: year for name in found.paths if (year := found.backlog_year(name))}
+    if not years:
+        return
+    name = min(years, key=years.__getitem__)
+    pairs = np.median(found.paths[name].numbers["pairs"][:, years[name] - found.years[0]])
+    seen = found.history.pairs[np.isfinite(found.history.pairs)]
+    record = f", when the record is {seen.max():,.0f}" if len(seen) and pairs > seen.max() else ""
+    yield Caution(
+        f"In the future {quoted(name)}, the backlog of females waiting to calve does so at once: "
+        f"{pairs:,.0f} pairs in {years[name]}{record}. The rates change overnight and every female "
+        "is ready; a gradual recovery would spread those calves over several years.",
+        brief=f"in the future {quoted(name)} a backlog of females calves at once, in {years[name]}",
+        rank=0 if name == next(iter(found.paths)) else 1,
+    )
+
+
+def _probability(share: float, draws: int) -> str:
+    """The paths cannot vouch for a probability of less than three in their number."""
+    limit = percent(min(3 / draws, 0.5), decimals=0 if draws <= 300 else 1 if draws <= 3000 else 2)
+    if min(share, 1 - share) < 3 / draws:
+        return f"under {limit}" if share < 0.5 else f"over {100 - float(limit[:-1]):g}%"
+    return percent(share)
+
+
+def _with_range(values: np.ndarray, *, named: bool = False) -> str:
+    median, lower, upper = (number(end, 0) for end in np.quantile(values, [0.5, 0.025, 0.975]))
+    return f"{median} ({'95% range ' * named}{lower} to {upper})"
+
+
+def _condition(name: str, found: Projected) -> str:
+    if (future := found.paths[name].future).changes:
+        return f"in the future {quoted(name)} (where {_held(future)})"
+    recent, usual = map(_years, found.periods)
+    return {
+        "continue": f"if the rates of {recent} continue",
+        "end": f"if the rates of {usual} return",
+        "recur": "if usual and recent rates alternate",
+        STATED: "at the rates that the operating model states",
+    }[name]
+
+
+def answer(found: Projected) -> list[str]:
+    """At most five sentences: the risk of decline in the first future, and what it rests on."""
+    (now, end), request, source = found.years[[0, -1]], found.request, found.source
+    name, path = next(iter(found.paths.items()))
+    judged, declines = found.quantities[0], found.risks.decline_probability
+    females, words = path.numbers[judged], UNITS[judged]
+    risks = found.risks.loc[name].map(lambda share: _probability(share, request.draws))
+    condition = _condition(name, found)
+    levels = [
+        f"{risks[f'{key}_probability']} that they ever {event} {level:,g}"
+        for key, event, level in (
+            ("below", "fall below", request.below),
+            ("reach", "reach", request.reach),
+        )
+        if level is not None
+    ]
+    gone_now, gone_by_end = (females[:, [0, -1]] == 0).mean(axis=0)
+    if gone_by_end >= 3 / request.draws and gone_now < 0.5:
+        levels.insert(0, f"{_probability(gone_by_end, request.draws)} that none are left by then")
+    lead = (
+        f"{condition[0].upper()}{condition[1:]}, the probability of a decline by {end} is "
+        f"{risks['decline_probability']}."
+    )
+    if gone_now >= 0.5:
+        whales = _with_range(path.numbers["total"][:, 0])
+        lead = (
+            f"No {words} are left in {now}, with a probability of "
+            f"{_probability(gone_now, request.draws)}; whales of any age number {whales}."
+        )
+    sentences = [
+        lead,
+        f"{words.capitalize()} go from {_with_range(females[:, 0], named=True)} "
+        f"in {now} to {_with_range(females[:, -1])}"
+        + f"; the probability is {listed(levels)}" * bool(levels)
+        + ".",
+    ]
+    others = declines.drop(name)
+    # Beyond Monte Carlo error, even if the paths were independent.
+    variances = others * (1 - others) + declines[name] * (1 - declines[name])
+    least = np.maximum(3 * np.sqrt(variances / request.draws), 0.01)
+    if len(unlike := others[(others - declines[name]).abs() > least]):
+        shares = (
+            f"{_probability(share, request.draws)} {_condition(key, found)}"
+            for key, share in unlike.items()
+        )
+        sentences.append(f"The probability of a decline is {listed(shares, 5)}.")
+    sentences.append(
+        "Each future is an assumption, and the whales are simulated afresh from an operating model."
+        if isinstance(source, OperatingModel)
+        else f"Each future is an assumption, and takes the model {quoted(source.name)} to be right "
+        f"about the past{_blind_spot(found)}."
+    )
+    return sentences + take_care(list(_cautions(found)))
+
+
+def outcomes_table(found: Projected) -> pd.DataFrame:
+    request, paths = found.request, found.paths.items()
+    titles = {
+        "decline_probability": "decline",
+        "below_probability": f"ever below {request.below or 0:,g}",
+        "reach_probability": f"ever reach {request.reach or 0:,g}",
+    }
+    table = found.risks.map(_probability, draws=request.draws).rename(columns=titles)
+    judged = found.quantities[0]
+    females = [_with_range(path.numbers[judged][:, -1]) for _, path in paths]
+    table.insert(0, f"{UNITS[judged]}\nin {request.to} (95%)", females)
+    return table
+
+
+def numbers_table(found: Projected) -> pd.DataFrame:
+    """In the first year, and at the end of each future."""
+    shown = [name for name in found.quantities if name in ABUNDANCE]
+    (now, end), first = found.years[[0, -1]], next(iter(found.paths.values()))
+    rows = {f"in {now}": (first, 0)} | {
+        f"{name}, in {end}": (path, -1) for name, path in found.paths.items()
+    }
+    cells = {
+        title: {UNITS[name]: _with_range(path.numbers[name][:, at]) for name in shown}
+        for title, (path, at) in rows.items()
+    }
+    return pd.DataFrame.from_dict(cells, "index").rename_axis("number (95%)")
+
+
+def pairs_table(found: Projected) -> pd.DataFrame:
+    seasons = list(enumerate(found.years.tolist()))[1 : _NEXT_SEASONS + 1]
+    rows = {
+        name: {
+            f"pairs in {year}": _with_range(path.numbers["pairs"][:, at]) for at, year in seasons
+        }
+        for name, path in found.paths.items()
+    }
+    return pd.DataFrame.from_dict(rows, "index").rename_axis("future")
+
+
+def rates_table(found: Projected) -> pd.DataFrame:
+    return found.mean_rates().map(number).rename(columns=_rate).T.rename_axis("mean rate")

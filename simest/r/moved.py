@@ -1,0 +1,23 @@
+"""Where the classes of earlier releases are now. A saved R object names them in its pickle."""
+
+_RESULTS = {
+    "Assessment": "simest.assessment.result",
+    "Explanation": "simest.explanation.result",
+    "Identifiability": "simest.identifiability.result",
+    "Posterior": "simest.posterior.result",
+    "Projection": "simest.projection.result",
+}
+_MODULES = {
+    "simest.analysis.identifiability.identify": "simest.identifiability.identified",
+    "simest.estimation.bounds": "simest.estimation.uncertainty.bounds",
+    "simest.estimation.optimiser": "simest.estimation.solving.optimiser",
+    "simest.estimation.uncertainty": "simest.estimation.uncertainty.covariance",
+}
+
+
+def home_of(module: str, name: str) -> tuple[str, str]:
+    if not module.startswith("simest."):
+        return module, name
+    # Each question's folder was once under `analysis`.
+    moved = _MODULES.get(module, module.replace("simest.analysis.", "simest."))
+    return _RESULTS.get(name, moved), name

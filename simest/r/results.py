@@ -1,0 +1,95 @@
+"""The results of the public verbs, as R holds them: the contents of each one's summary."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import simest
+from simest.assessment.report.warnings import unlike_penalties
+from simest.assessment.result import Assessment
+from simest.core.errors import InputError
+from simest.estimation.model import resolve_model
+from simest.posterior.result import Posterior
+from simest.presentation.quantities import row_title
+from simest.presentation.result import Result
+from simest.r.calling import in_r_terms
+from simest.r.catalogues import forbidden_table, operating_model
+from simest.r.values import pack
+from simest.variables import VARIABLES
+
+
+def of_verb(verb: str, source: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """R gives an estimation model or an operating model as the keys of its file."""
+    if isinstance(model := options.get("model"), Mapping):
+        options["model"] = resolve_model(model, Path.cwd(), "model")
+    source = operating_model(source) if isinstance(source, Mapping) else source
+    return _held(getattr(simest, verb)(source, **options))
+
+
+def of_method(result: Result, method: str, **options: Any) -> dict[str, Any]:
+    return _held(getattr(result, method)(**options))
+
+
+def _held(result: Result) -> dict[str, Any]:
+    """R hides the elements whose names begin with a dot."""
+    summary = result.summary()
+    contents = summary.contents()
+    if "words" in (headline := contents.get(".headline", ())):
+        contents[".headline"] = headline.assign(words=headline.words.map(_for_a_plot))
+    return contents | {
+        "warnings": list(map(in_r_terms, summary.warnings())),
+        "notes": list(summary.notes()),
+        "dropped": forbidden_table(summary.dropped()),
+        ".text": in_r_terms(summary.text(with_parts=False)).replace(" .warnings", " $warnings"),
+        ".labels": labels() | contents.get(".labels", {}),
+        ".python": pack(result),
+    }
+
+
+def save(fitted: Assessment | Posterior, path: str) -> None:
+    if Path(path).suffix.lower() != ".nc":  # by which every function knows a saved fit
+        raise InputError(f"path: expected a name that ends in .nc, found '{path}'")
+    fitted.save(path)
+
+
+def labels() -> dict[str, str]:
+    """What a plot calls each quantity."""
+    return {
+        name: _for_a_plot(variable.words) for name, variable in VARIABLES.items() if variable.words
+    } | {"growth_rate": row_title("growth_rate")}
+
+
+def _for_a_plot(words: str) -> str:
+    """R's pdf device has no Greek letters."""
+    return re.sub(r" ?[^\s,]*[^\0-\x7f][^\s,]*", "", words.replace("–", "-")).strip()
+
+
+def why_incomparable(fits: list[Assessment]) -> str:
+    """Why the AICs of these fits do not compare; empty if they do."""
+    for fitted in fits:
+        if part := fitted.counts.differs_from(fits[0].counts):
+            return f"These fits are to different {part}, so their AICs do not compare."
+    return unlike_penalties(fits)
+
+
+def posterior_draws(sampled: Posterior) -> pd.DataFrame:
+    columns = {name: sampled.draws.quantities[name] for name in sampled.estimates}
+    counts = [range(1, size + 1) for size in next(iter(columns.values())).shape]
+    index = pd.MultiIndex.from_product(counts, names=["chain", "draw"])
+    return pd.DataFrame({name: it.ravel() for name, it in columns.items()}, index).reset_index()
+
+
+def draws(projection: Any) -> pd.DataFrame:
+    rows = projection.draws.to_dataframe(["future", "draw", "year"]).reset_index()
+    return rows.assign(draw=rows.draw + 1)
+
+
+def write(results: list[Any], folder: str, **options: Any) -> Path:
+    """Only fits come several at a time."""
+    if isinstance(results[0], Assessment):
+        return simest.write_assessment(results, folder, **options)
+    return replace(results[0].summary(), **options).write(folder)

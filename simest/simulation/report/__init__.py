@@ -1,0 +1,1 @@
+"""What is said of a simulation, and of its parts."""

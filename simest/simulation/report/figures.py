@@ -1,0 +1,60 @@
+"""The figures of a simulation: its population, its true values, and what was seen."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from operating_models.truth import Truth
+from simest.catalogue.catalogue import Counts
+from simest.formatting import in_words
+from simest.presentation.style import (
+    INK,
+    MARKERS,
+    colour,
+    legend_above,
+    line,
+    panels,
+    styled,
+)
+from simest.presentation.yearly import grid_of, over_years, unit, years_shown
+from simest.study.simulation import Replicate
+
+
+@styled()
+def population(made: Replicate) -> Figure:
+    figure, (calving, calved) = panels(1, 2)
+    years, true, counts = made.truth.years, made.truth.annual, made.catalogue.counts()
+    seen = counts.years[counts.surveyed], counts.pairs[counts.surveyed]
+    calving.plot(years, true["calving"], color=colour(0), label="true number")
+    calving.plot(*seen, "o", color=INK, label="seen in the survey")
+    calved.plot(years, true["calved"], color=colour(0))
+    over_years(calving, "Mothers with a calf", "females")
+    over_years(calved, "Females that have calved", "females")
+    legend_above(figure)
+    return figure
+
+
+@styled()
+def true_values(truth: Truth, names: Sequence[str]) -> Figure:
+    figure, grid = grid_of(len(names))
+    for axes, name in zip(grid, names, strict=True):
+        shown = years_shown(name)
+        axes.plot(truth.years[shown], truth.annual[name][shown], marker=".")
+        over_years(axes, in_words(name), f"true {unit(name)}", name)
+    return figure
+
+
+@styled()
+def sightings(counts: Counts) -> Figure:
+    figure, (pairs, new) = panels(1, 2)
+    flown = np.where(counts.surveyed, 1.0, np.nan)
+    pairs.plot(counts.years, flown * counts.pairs, marker="o", color=INK)
+    for at, (label, values) in enumerate(
+        {"first seen as a mother": counts.new_cows, "as a calf": counts.new_calves}.items()
+    ):
+        new.plot(counts.years, flown * values, marker=MARKERS[at], label=label, **line(at))
+    over_years(pairs, "Mothers seen with a calf", "pairs")
+    over_years(new, "Whales new to the catalogue", "whales")
+    new.legend()
+    return figure
