@@ -1,4 +1,4 @@
-"""The largest counts accepted, and the one check of a whole number. docs/limits.md lists them."""
+"""The largest counts accepted, and the one check of a whole number."""
 
 from math import isfinite
 from numbers import Integral, Real

@@ -1,8 +1,10 @@
-"""Every public function says what its arguments are, and has an example that runs."""
+"""Every public function says what its arguments are, and has an example. Every example runs."""
 
+import ast
 import doctest
 import inspect
 import re
+from pathlib import Path
 
 import pytest
 
@@ -18,8 +20,11 @@ MODULES = simest, simest.testing, operating_models, study_figures, strategies, r
 METHODS = {
     simest.Catalogue: "to_frame",
     simest.Model: "changed",
+    simest.Posterior: "to_frame plot operating_model save write",
+    simest.Projection: "to_frame plot write",
     simest.Assessment: (
-        "to_frame diagnose profile profile_interval operating_model save_operating_model save"
+        "to_frame diagnose profile profile_interval operating_model save_operating_model save "
+        "plot posterior"
     ),
 }
 PUBLIC = [
@@ -37,6 +42,20 @@ DOCUMENTED = [
 ]
 
 
+def examples():
+    """Found in the source, so that none can be left off a list."""
+    for package in simest, operating_models:
+        folder = Path(package.__file__).parent
+        for path in sorted(folder.rglob("*.py")):
+            if ">>>" in (source := path.read_text("utf-8")):
+                for node in ast.walk(ast.parse(source)):
+                    if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
+                        text, name = ast.get_docstring(node) or "", getattr(node, "name", "")
+                        if ">>>" in text:
+                            place = path.relative_to(folder).as_posix()
+                            yield pytest.param(text, id=f"{place}:{name}")
+
+
 @pytest.mark.parametrize("thing", DOCUMENTED)
 def test_it_describes_each_argument_and_has_an_example(thing):
     assert "Example:" in thing.__doc__
@@ -46,10 +65,10 @@ def test_it_describes_each_argument_and_has_an_example(thing):
 
 
 @pytest.mark.manual
-@pytest.mark.parametrize("thing", DOCUMENTED)
-def test_its_example_runs(thing, tmp_path, monkeypatch):
+@pytest.mark.parametrize("docstring", list(examples()))
+def test_the_example_runs(docstring, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    example = doctest.DocTestParser().get_doctest(thing.__doc__, {}, thing.__name__, None, None)
+    example = doctest.DocTestParser().get_doctest(docstring, {}, "example", None, None)
     failed, attempted = doctest.DocTestRunner(verbose=False).run(example)
     assert attempted
     assert not failed

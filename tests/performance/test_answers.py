@@ -54,8 +54,14 @@ def test_a_clean_sweep_by_aic_comes_with_its_condition(blank):
     results = unbiased(blank(["delta", "missed"], ["delta", "missed"], 21))
     results.aic[:] = 1 - np.eye(2)[..., None]
     first = answer(Review(results))[0]
-    assert first.startswith("In every scenario, AIC picks a matching model")
-    assert "may name the wrong cause" in first
+    assert first.startswith("These scenarios can be told apart: AIC picks a matching model")
+    assert "in 100% of replicates, though it may name the wrong cause" in first
+    assert "misleads" not in " ".join(answer(Review(results)))
+    results.estimate[0, 1] += 0.2
+    assert answer(Review(results))[1] == (
+        "The wrong model misleads: when the estimator “missed” is fitted to the scenario “delta”, "
+        "it puts the calf mark retention ρ at 0.70 on average, for a true 0.50."
+    )
     results.aic[0, 0] = 2
     assert "in 1 of the 2 scenarios" in answer(Review(results))[0]
 

@@ -102,7 +102,9 @@ def answer(review: Review) -> list[str]:
         unranked = list(sentences.unranked(review.confusion))
         cautions += unranked[:1]
         main = [sentence for sentence in main if sentence not in unranked]
-        if sentences.has_enough(review):
+        if sentences.are_told_apart(review):
+            main += sentences.cost_of_choice(review)
+        elif sentences.has_enough(review):
             main += sentences.bias_and_coverage(review, only_bias=True)
     elif topic is Topic.CAUSES:
         main += sentences.false_winner(review)

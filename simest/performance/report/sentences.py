@@ -24,6 +24,7 @@ from simest.performance.selection import (
 )
 from simest.performance.sweeps import CURVE
 from simest.presentation.names import called, setting_in_words
+from simest.presentation.quantities import the
 from simest.presentation.trials import is_short, short_trial
 from simest.study.storage.provenance import warnings_in
 from simest.variables import CAUSES
@@ -100,10 +101,11 @@ def model_choice(review: Review) -> Iterator[str]:
     if len(ranked):
         best = ranked.loc[ranked.groupby(["scenario", "group"], sort=False).wins.idxmax()]
         own = _wins_of_matching(ranked)
-        if 1 < (own.wins > 0.5).sum() == review.results.sizes["scenario"]:
+        if are_told_apart(review):
             yield (
-                f"In every scenario, AIC picks {MATCHING} in most replicates; "
-                "but it may name the wrong cause in a population that none of these models fits."
+                f"These scenarios can be told apart: AIC picks {MATCHING} in {_span(own.wins)} of "
+                "replicates, though it may name the wrong cause in a population that none of "
+                "these models fits."
             )
         elif len(own) > 1:
             yield (
@@ -119,6 +121,29 @@ def model_choice(review: Review) -> Iterator[str]:
             yield "Estimators are ranked only against those with the same penalties."
     if review.results.sizes["estimator"] > 1:
         yield from unranked(review.confusion)
+
+
+def are_told_apart(review: Review) -> bool:
+    """Whether AIC usually picks a matching model in each of several scenarios."""
+    own = _wins_of_matching(_rows(review.confusion).query("wins_n > 0"))
+    return 1 < (own.wins > 0.5).sum() == review.results.sizes["scenario"]
+
+
+def cost_of_choice(review: Review) -> Iterator[str]:
+    """The worst bias of the wrong model, and of a matching one."""
+    rows = judged(review)
+    rows = rows[(rows.bias_n >= ENOUGH) & ~rows.truth_on_bound]
+    biased, matched = is_biased(rows), review.is_matched(rows)
+    for lead, own in (
+        ("The wrong model misleads", rows[biased & ~matched]),
+        ("Even a matching model can be biased", rows[biased & matched]),
+    ):
+        if len(own):
+            worst, mean, truth = _most_biased(own)
+            yield (
+                f"{lead}: {fitted(worst.scenario, worst.estimator)}, it puts "
+                f"{the(worst.label)} at {mean} on average, for a true {truth}."
+            )
 
 
 def _wins_of_matching(ranked: pd.DataFrame) -> pd.DataFrame:
@@ -345,13 +370,18 @@ def _pair(row: pd.Series) -> str:
     return f" (scenario {called(row.scenario)}, estimator {called(row.estimator)})"
 
 
+def _most_biased(rows: pd.DataFrame) -> tuple[pd.Series, str, str]:
+    """Against its standard error; with its mean estimate and true value."""
+    worst = rows.loc[(rows.bias.abs() / rows.empirical_se).idxmax()]
+    mean, truth = (significant(worst[f"mean_{v}"], abs(worst.bias)) for v in ("estimate", "truth"))
+    return worst, mean, truth
+
+
 def _bias(rows: pd.DataFrame, several: bool) -> str:
     among = counted(rows.quantity.nunique(), "quantity", "quantities")
     if (biased := rows[is_biased(rows)]).empty:
         return f"estimates of {among} show no clear bias"
-    worst = biased.loc[(biased.bias.abs() / biased.empirical_se).idxmax()]
-    mean, truth = (significant(worst[f"mean_{v}"], abs(worst.bias)) for v in ("estimate", "truth"))
-    count = biased.quantity.nunique()
+    (worst, mean, truth), count = _most_biased(biased), biased.quantity.nunique()
     return (
         f"estimates are clearly biased for {count} of {among}"
         f"{', most of all' if count > 1 else ':'} {in_words(worst.label)}, with a mean of "
