@@ -11,7 +11,7 @@ from scipy.stats import binomtest
 
 from operating_models import vary
 from simest import simulate
-from simest.assessment.result import fit
+from simest.assessment.verbs import fit
 
 LEVEL = 0.05
 

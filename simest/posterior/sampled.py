@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from time import perf_counter
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -48,6 +48,10 @@ class SampledModel:
             prior = Prior.of(fit.model, fit.counts)
             prior.log_posterior(np.zeros(prior.size))  # compiled once here, for all the workers
         return cls(fit, Draws.sample(prior, sampling, generator, mapper), perf_counter() - began)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """R saves a posterior as a pickle, which in 0.1.0 did not say what made it."""
+        self.__dict__.update({"versions": '{"simest": "0.1.0"}'} | state)
 
     @property
     def name(self) -> str:

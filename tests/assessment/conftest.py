@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from simest.assessment.result import fit
+from simest.assessment.verbs import fit
 
 REPO = Path(__file__).parents[2]
 

@@ -4,7 +4,7 @@ import pytest
 from operating_models import vary
 from simest import load_model, load_operating_model, load_study, simulate
 from simest.assessment.diagnostics import by_interval, prediction_of
-from simest.assessment.result import fit
+from simest.assessment.verbs import fit
 from simest.estimation.derived import quantities
 from simest.estimation.sampling import draw_values
 from simest.variables import YEARLY

@@ -6,7 +6,7 @@ import pytest
 from operating_models import vary
 from simest import InputError, load_model, open_fit, read_catalogue, simulate
 from simest.assessment.diagnostics import by_interval, discrepancies
-from simest.assessment.result import fit
+from simest.assessment.verbs import fit
 from simest.estimation.fitting import fit_counts
 from simest.estimation.model import MODELS
 from simest.estimation.prediction import predict

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from simest import SimestError, load_operating_model
-from simest.assessment.result import open_fit
+from simest.assessment.verbs import open_fit
 from tests.browser import assert_leads_with_the_answer, opened
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "own-data" / "catalogue.csv"

@@ -62,6 +62,9 @@ def test_a_clean_sweep_by_aic_comes_with_its_condition(blank):
         "The wrong model misleads: when the estimator “missed” is fitted to the scenario “delta”, "
         "it puts the calf mark retention ρ at 0.70 on average, for a true 0.50."
     )
+    assert answer(Review(results.head(replicate=3)))[0].startswith("In every scenario, AIC picks")
+    results.aic[0, 0, :7] = 2
+    assert answer(Review(results))[0].startswith("In every scenario, AIC picks")
     results.aic[0, 0] = 2
     assert "in 1 of the 2 scenarios" in answer(Review(results))[0]
 

@@ -107,6 +107,11 @@ def model_choice(review: Review) -> Iterator[str]:
                 "replicates, though it may name the wrong cause in a population that none of "
                 "these models fits."
             )
+        elif 1 < (own.wins > 0.5).sum() == review.results.sizes["scenario"]:
+            yield (
+                f"In every scenario, AIC picks {MATCHING} in most replicates; "
+                "but it may name the wrong cause in a population that none of these models fits."
+            )
         elif len(own) > 1:
             yield (
                 f"AIC picks {MATCHING} in most replicates in "
@@ -124,9 +129,10 @@ def model_choice(review: Review) -> Iterator[str]:
 
 
 def are_told_apart(review: Review) -> bool:
-    """Whether AIC usually picks a matching model in each of several scenarios."""
+    """Whether AIC picks a matching model with good power in each of several scenarios."""
     own = _wins_of_matching(_rows(review.confusion).query("wins_n > 0"))
-    return 1 < (own.wins > 0.5).sum() == review.results.sizes["scenario"]
+    is_clear = (own.wins >= GOOD_POWER) & (own.n >= ENOUGH)
+    return 1 < is_clear.sum() == review.results.sizes["scenario"]
 
 
 def cost_of_choice(review: Review) -> Iterator[str]:

@@ -5,8 +5,8 @@ Run it when the format's version changes. Keep the files of earlier formats as t
 
 from pathlib import Path
 
-from simest.assessment.result import fit
 from simest.assessment.storage import FORMAT_VERSION
+from simest.assessment.verbs import fit
 
 here = Path(__file__).parent
 fitted = fit(here.parents[1] / "data" / "cases" / "constant.csv", "beta")
