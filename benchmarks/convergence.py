@@ -10,11 +10,11 @@ import sys
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 
 import simest
 from operating_models import vary
 from operating_models.model import OPERATING_MODELS
+from simest.core.workers import map_in_workers
 from simest.estimation.fitting import fit_counts, fit_problem, jitter, warm_up
 
 
@@ -43,13 +43,13 @@ def main() -> int:
     parser.add_argument("--replicates", type=int, default=40)
     parser.add_argument("--restarts", type=int, default=3)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
 
     warm_up()
     truths = [name for name in OPERATING_MODELS.names() if name != "south-africa"]
     cells = itertools.product(truths, (1.0, 0.25), options.estimators)
-    found = Parallel(options.jobs)(delayed(examine)(*cell, options) for cell in cells)
+    found = map_in_workers(lambda cell: examine(*cell, options), cells, options.jobs)
     fits = pd.DataFrame(itertools.chain(*found))
     fits["converged"], fits["improved"] = fits.status == "converged", fits.gain > 0.01
     print(fits[~fits.converged | fits.improved].to_string(index=False), end="\n\n")

@@ -11,7 +11,7 @@ from functools import partial
 import pandas as pd
 
 import simest
-from simest.study.backends import map_in_workers, workers_for
+from simest.core.workers import map_in_workers, workers_for
 from simest.study.causes import true_changes
 from simest.variables import CAUSES
 

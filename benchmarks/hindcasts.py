@@ -13,7 +13,7 @@ from typing import NamedTuple
 import pandas as pd
 
 import simest
-from simest.study.backends import map_in_workers
+from simest.core.workers import map_in_workers
 
 NOW, END, DRAWS, LIMITS = 2020, 2030, 300, (0.90, 0.98)
 

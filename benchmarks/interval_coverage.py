@@ -19,9 +19,9 @@ import sys
 import numpy as np
 import pandas as pd
 from contained import CALVES, SIZES, TRUTHS, contained_truth, true_values, with_calves
-from joblib import Parallel, delayed
 
 import simest
+from simest.core.workers import map_in_workers
 from simest.core.years import split_name
 from simest.estimation.fitting import fit_counts, warm_up
 from simest.estimation.likelihood import project
@@ -110,7 +110,7 @@ def main() -> int:
     parser.add_argument("--estimators", nargs="+", default=sorted(TRUTHS), choices=TRUTHS)
     parser.add_argument("--replicates", type=int, default=300)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--jobs", type=int)
     parser.add_argument("--out", help="a CSV file for the counts behind every figure")
     options = parser.parse_args()
 
@@ -118,7 +118,7 @@ def main() -> int:
     replicates = range(options.replicates)
     batches = [replicates[start : start + BATCH] for start in replicates[::BATCH]]
     work = itertools.product(itertools.product(options.estimators, SIZES, CALVES), batches)
-    tally = pd.concat(Parallel(options.jobs)(delayed(examine)(*one, options.seed) for one in work))
+    tally = pd.concat(map_in_workers(lambda one: examine(*one, options.seed), work, options.jobs))
     if options.out:
         tally.to_csv(options.out, index=False)
     return int(not judge(tally))

@@ -31,7 +31,9 @@ def simest(line: str) -> list[str]:
 
 def busy_workers(parent: psutil.Process) -> list[psutil.Process]:
     while parent.status() != psutil.STATUS_ZOMBIE:
-        workers = [one for one in parent.children() if "popen_loky" in " ".join(one.cmdline())]
+        workers = [
+            one for one in parent.children() if "core.interpreter" in " ".join(one.cmdline())
+        ]
         if len(workers) == 2 and max(one.cpu_times().user for one in workers) > STARTED:
             return workers
         time.sleep(0.05)

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 import simest
+from simest.core.workers import map_in_workers
 from simest.posterior.exact_integral import sigmas_without_laplace
-from simest.study.backends import map_in_workers
 
 NAME = "sigma_beta"
 

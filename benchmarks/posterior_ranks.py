@@ -25,11 +25,11 @@ from scipy.stats import chisquare
 
 import simest
 from simest.assessment.conditioning import conditioned_on
+from simest.core.workers import map_in_workers
 from simest.estimation.posterior.draws import Draws, reported
 from simest.estimation.posterior.prior import Prior
 from simest.estimation.posterior.settings import Sampling
 from simest.estimation.prediction import predict
-from simest.study.backends import map_in_workers
 
 QUANTITIES = [
     *("alpha[2000]", "gamma[2000]", "survival[2000]", "calf_survival", "rho", "maturity_age"),

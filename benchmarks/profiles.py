@@ -10,9 +10,9 @@ import sys
 
 import pandas as pd
 from contained import contained_truth
-from joblib import Parallel, delayed
 
 import simest
+from simest.core.workers import map_in_workers
 from simest.estimation.fitting import fit_counts, warm_up
 from simest.estimation.profile import profile_interval
 from simest.estimation.result import series_of
@@ -54,11 +54,11 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--fits", type=int, default=30)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
 
     warm_up()
-    found = Parallel(options.jobs)(delayed(examine)(*cell, options) for cell in CELLS)
+    found = map_in_workers(lambda cell: examine(*cell, options), CELLS, options.jobs)
     ends = pd.DataFrame(itertools.chain(*found))
     ends["short"], ends["short from se"] = ends.ratio < 0.8, ends["from se"] < 0.8
     table = ends.groupby(["estimator", "whales", "quantity"], sort=False).agg(

@@ -12,10 +12,10 @@ import sys
 import numpy as np
 import pandas as pd
 from contained import TRUTHS
-from joblib import Parallel, delayed
 
 import simest
 from operating_models import vary
+from simest.core.workers import map_in_workers
 from simest.estimation.fitting import fit_counts, warm_up
 from simest.estimation.likelihood import gradient
 
@@ -59,13 +59,11 @@ def main() -> int:
     parser.add_argument("--replicates", type=int, default=200)
     parser.add_argument("--scale", type=float, default=20)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
 
     warm_up()
-    table = pd.concat(
-        Parallel(options.jobs)(delayed(examine)(name, options) for name in ESTIMATORS)
-    )
+    table = pd.concat(map_in_workers(lambda name: examine(name, options), ESTIMATORS, options.jobs))
     table = table.rename_axis("quantity").reset_index()
     worst = (
         table.z.abs().groupby([table.estimator, table.quantity.str.startswith("score")]).idxmax()

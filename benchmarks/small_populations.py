@@ -12,10 +12,10 @@ from pathlib import Path
 
 import pandas as pd
 from contained import sized
-from joblib import Parallel, delayed
 
 import simest
 from operating_models import vary
+from simest.core.workers import map_in_workers
 from simest.estimation.fitting import fit_counts, warm_up
 from simest.estimation.result import series_of
 
@@ -58,12 +58,12 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=12)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
 
     warm_up()
     cells = itertools.product(POPULATIONS, WHALES)
-    found = Parallel(options.jobs)(delayed(examine)(*cell, options) for cell in cells)
+    found = map_in_workers(lambda cell: examine(*cell, options), cells, options.jobs)
     fits = pd.DataFrame(itertools.chain(*found))
     print(fits[~fits.converged].iloc[:, :6].to_string(index=False), end="\n\n")
     for key in ("population", "whales", "estimator"):

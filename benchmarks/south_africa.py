@@ -10,9 +10,9 @@ from functools import partial
 import pandas as pd
 
 import simest
+from simest.core.workers import map_in_workers, workers_for
 from simest.estimation.fitting import fit_counts
 from simest.record.settings import load_record
-from simest.study.backends import map_in_workers, workers_for
 
 LEAST_MEMBERS, LEAST_SIGNATURE = 200, 0.25
 MODELS = simest.load_model("delta"), simest.load_model("delta-w8")

@@ -13,9 +13,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 
+from simest.core.workers import cores
 from simest.estimation.fitting import fit_counts, warm_up
 from simest.study.loading import load_study
 from simest.study.runner import run_study
@@ -79,7 +79,7 @@ def in_a_new_process(replicates: int, jobs: int) -> Run:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=400)
-    parser.add_argument("--jobs", type=int, default=cpu_count())
+    parser.add_argument("--jobs", type=int, default=cores())
     options = parser.parse_args()
     if options.replicates < LEAST_REPLICATES:
         parser.error(f"--replicates must be at least {LEAST_REPLICATES}")

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from simest.core.workers import map_in_workers, workers_for
 from simest.record.emulator import Emulator
 from simest.record.figures import on_scale, published_figures
 from simest.record.predictors import predictors
@@ -18,7 +19,6 @@ from simest.record.prior import Prior
 from simest.record.reference_set import ReferenceSet
 from simest.record.settings import load_record
 from simest.record.tempering import sample
-from simest.study.backends import map_in_workers, workers_for
 
 HERE, SAMPLERS, PARTICLES = Path(__file__).parent, 16, 500
 RECORDS = {

@@ -18,13 +18,14 @@ from simest.approximation.measures import Approximation, approximate
 from simest.approximation.power import noncentrality
 from simest.core.errors import InputError, SimestError
 from simest.core.settings import validate
+from simest.core.workers import map_in_workers, workers_for
 from simest.core.years import Span
 from simest.design.comparison import TARGETS, UNINFORMED_ERROR, VAGUE_WIDTH
+from simest.estimation.fitting import warm_up
 from simest.estimation.model import Model
 from simest.estimation.truncation import model_within
 from simest.estimation.uncertainty.intervals import Z_95
 from simest.performance.model_choice import aic_terms
-from simest.study.backends import map_in_workers, workers_for
 from simest.study.designs import Design, Planning, PlanningSettings
 from simest.study.loading import StudyLike, load_to_approximate
 from simest.study.study import Study
@@ -200,6 +201,7 @@ def screen(
     evaluators: Mapping[str, DesignEvaluator], designs: Mapping[str, Design], jobs: int
 ) -> xr.Dataset:
     """`MEASURES` over truth and design."""
+    warm_up()
     for evaluator in evaluators.values():
         _ = evaluator.starts  # made once, and sent to the workers with the evaluator
     size = -(-len(designs) // jobs)

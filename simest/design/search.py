@@ -13,6 +13,7 @@ from simest.core.array_types import Floats
 from simest.core.errors import InputError, SimestError
 from simest.core.percentages import warn_of
 from simest.core.settings import validate
+from simest.core.workers import map_in_workers, workers_for
 from simest.core.years import Span
 from simest.design.budget import amount_of
 from simest.design.screening import (
@@ -25,7 +26,6 @@ from simest.design.screening import (
     screen,
 )
 from simest.design.space import Candidate, DesignSpace, SearchSettings
-from simest.study.backends import map_in_workers, workers_for
 from simest.study.designs import Design
 from simest.study.loading import StudyLike, load_to_approximate
 from simest.study.study import Study

@@ -17,6 +17,7 @@ from simest.catalogue.validation import Forbidden
 from simest.core.array_types import Floats
 from simest.core.errors import InputError
 from simest.core.limits import MOST_BOOTSTRAP, whole_number
+from simest.core.workers import map_in_workers, workers_for
 from simest.estimation.causes import CauseTests, baselines_of
 from simest.estimation.fitting import fit_counts, single_threaded
 from simest.estimation.problem import Problem
@@ -25,7 +26,6 @@ from simest.estimation.uncertainty.intervals import Z_95
 from simest.explanation.sizes import CauseSizes
 from simest.formatting import listed
 from simest.performance.model_choice import LEVEL, threshold_of
-from simest.study.backends import map_in_workers, workers_for
 from simest.variables import CAUSES
 
 NEEDED, NOT_NEEDED, CONFOUNDED = "needed", "not needed", "cannot be told from"

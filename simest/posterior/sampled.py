@@ -14,13 +14,13 @@ from simest.assessment.fitted import FittedModel
 from simest.core.array_types import Floats
 from simest.core.errors import InputError, suggest
 from simest.core.limits import MOST_DRAWS, whole_number
+from simest.core.workers import map_in_workers, workers_for
 from simest.core.years import split_name
 from simest.estimation.fitting import single_threaded
 from simest.estimation.posterior.draws import Draws, Summary, reported
 from simest.estimation.posterior.prior import Prior
 from simest.estimation.posterior.settings import Sampling
 from simest.estimation.result import Status
-from simest.study.backends import map_in_workers, workers_for
 from simest.study.storage.provenance import versions_to_store
 from simest.variables import LIFE_CYCLE_RATES
 
@@ -41,7 +41,7 @@ class SampledModel:
     @classmethod
     def of(cls, fit: FittedModel, sampling: Sampling, seed: int, jobs: int | None) -> Self:
         generator, began = np.random.default_rng(whole_number(seed, "seed")), perf_counter()
-        mapper = partial(map_in_workers, jobs=min(workers_for(np.inf, jobs), sampling.chains))
+        mapper = partial(map_in_workers, jobs=workers_for(np.inf, jobs))
         with single_threaded():
             prior = Prior.of(fit.model, fit.counts)
             prior.log_posterior(np.zeros(prior.size))  # compiled once here, for all the workers

@@ -32,7 +32,7 @@ def call(verb: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 def close() -> None:
     """R ends without Python's exit handlers, which would end any idle workers."""
-    if pool := sys.modules.get("simest.study.pool"):
+    if pool := sys.modules.get("simest.core.workers"):
         pool.close_workers()
 
 

@@ -15,11 +15,11 @@ from simest.catalogue.catalogue import Catalogue, Counts
 from simest.catalogue.validation import screen_histories
 from simest.core.array_types import Floats
 from simest.core.errors import SimestError
+from simest.core.workers import map_in_workers
 from simest.core.years import split_name
-from simest.estimation.fitting import fit_counts
+from simest.estimation.fitting import fit_counts, warm_up
 from simest.estimation.result import Fit
 from simest.record.settings import PublishedFit, PublishedRecord
-from simest.study.backends import map_in_workers
 from simest.study.simulation import simulate
 from simest.variables import VARIABLES, YEARLY
 
@@ -145,6 +145,7 @@ def measure_replicates(
     jobs: int,
 ) -> Floats:
     """replicate × figure. `truths` makes the truth of each replicate, by its number."""
+    warm_up()
     numbered = list(truths.items())
     batches = [numbered[at : at + _BATCH] for at in range(0, len(numbered), _BATCH)]
     return np.vstack(map_in_workers(partial(_measure_batch, figures, record, seed), batches, jobs))

@@ -11,6 +11,7 @@ from operating_models.seeds import Streams
 from simest.core.array_types import Floats
 from simest.core.errors import InputError
 from simest.core.limits import MOST_BOOTSTRAP, whole_number
+from simest.core.workers import workers_for
 from simest.record.figures import (
     TOLERANCE,
     Figure,
@@ -21,7 +22,6 @@ from simest.record.figures import (
     robust_sd,
 )
 from simest.record.settings import PublishedRecord, RecordLike, load_record
-from simest.study.backends import workers_for
 
 PLAUSIBLE, IMPLAUSIBLE, TOO_WIDE = "plausible", "implausible", "too wide to judge"
 _JUDGED = ("within", "missed", "too wide")

@@ -21,6 +21,7 @@ from simest import __version__
 from simest.core.array_types import Floats
 from simest.core.errors import InputError, InputWarning, SimestError
 from simest.core.limits import MOST_DRAWS, whole_number
+from simest.core.workers import map_in_workers, workers_for
 from simest.explanation.shortfall import missing_pairs
 from simest.formatting import listed
 from simest.record.emulator import Emulator
@@ -36,7 +37,6 @@ from simest.record.prior import Prior, Truths
 from simest.record.rounds import Round, StoredRounds
 from simest.record.settings import PublishedRecord, RecordLike, load_record
 from simest.record.tempering import sample
-from simest.study.backends import map_in_workers, workers_for
 from simest.variables import CAUSES
 
 #: Rounds that use the counts alone, which need no fits; and the latest rounds that are learnt from.

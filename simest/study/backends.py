@@ -8,21 +8,19 @@ import pkgutil
 import time
 import uuid
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import lru_cache, partial
 from itertools import islice
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple
 
-from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 
 from simest.core.errors import InputError, SimestError
-from simest.core.limits import MOST_JOBS, whole_number
-from simest.estimation.fitting import single_threaded, warm_up
+from simest.core.workers import WorkerLostError, in_workers
+from simest.estimation.fitting import warm_up
 from simest.study.external.function import close_interpreters
 from simest.study.faults import CARRY_ON, MachineError, stopping_at_faults
-from simest.study.pool import WorkerLostError, in_workers
 from simest.study.replicates import run_one
 from simest.study.storage.checkpoints import Packed, pack
 from simest.study.storage.provenance import SAMPLER, versions
@@ -40,26 +38,13 @@ class Task(NamedTuple):
     estimators: tuple[int, ...]
 
 
-Item = TypeVar("Item")
-Done = TypeVar("Done")
 Batch = Sequence[Task]
 #: The records of each batch, in the order that they finish.
 Arrivals = Generator[list[Packed], None, None]
-#: So few fits take less time than starting the workers would.
-_MOST_FITS_WITHOUT_WORKERS = 60
-#: Tries in a row that finish nothing, after which workers that die are given up on.
-FRUITLESS_ATTEMPTS = 3
-KEEP_DYING = "workers keep dying, perhaps for want of memory"
 
 CONNECT_SECONDS = 5
 _BATCHES_PER_THREAD = 3
 _RECOUNT_SECONDS = 2
-
-
-def workers_for(n_fits: float, jobs: int | None) -> int:
-    if jobs is not None:
-        return whole_number(jobs, "jobs", 1, MOST_JOBS)
-    return 1 if n_fits <= _MOST_FITS_WITHOUT_WORKERS else cpu_count()
 
 
 def run_locally(study: Study, batches: Iterator[Batch], jobs: int) -> Arrivals:
@@ -70,31 +55,7 @@ def run_locally(study: Study, batches: Iterator[Batch], jobs: int) -> Arrivals:
             yield from (_run(study, batch) for batch in batches)
         return
     close_interpreters()
-    with closing(in_workers(partial(_run_batch, _pickle_study(study)), batches, jobs)) as arrivals:
-        yield from (records for _, records in arrivals)
-
-
-def map_in_workers(work: Callable[[Item], Done], items: Sequence[Item], jobs: int) -> list[Done]:
-    """`work` done on each item, in order. The numbers depend on neither `jobs` nor any deaths."""
-    warm_up()
-    each, numbered = partial(_single_threaded, work), list(enumerate(items))
-    if (jobs := min(jobs, len(items))) <= 1:
-        return list(map(each, numbered))
-    done: dict[int, Done] = {}
-    fruitless = 0
-    while left := [one for one in numbered if one[0] not in done]:
-        if fruitless == FRUITLESS_ATTEMPTS:
-            raise SimestError(f"{KEEP_DYING}; try fewer --jobs")
-        fruitless += 1
-        with suppress(WorkerLostError), closing(in_workers(each, left, jobs)) as arrivals:
-            for (at, _), result in arrivals:
-                done[at], fruitless = result, 1
-    return [done[at] for at in range(len(items))]
-
-
-def _single_threaded(work: Callable[[Item], Done], numbered: tuple[int, Item]) -> Done:
-    with single_threaded():
-        return work(numbered[1])
+    yield from in_workers(partial(_run_batch, _pickle_study(study)), batches, jobs)
 
 
 def _pickle_study(study: Study) -> bytes:

@@ -12,6 +12,7 @@ from operating_models.seeds import Streams
 from simest.catalogue.catalogue import CALF, COW, Catalogue, Counts
 from simest.catalogue.validation import FIRST_CALVING_AGE, screen_histories
 from simest.core.errors import SimestError
+from simest.core.processes import ExternalError, StartError
 from simest.estimation.causes import CauseTests
 from simest.estimation.fitting import fit_counts, single_threaded
 from simest.estimation.model import Model
@@ -21,7 +22,6 @@ from simest.estimation.procedure import Procedure
 from simest.estimation.result import Estimates, Fit
 from simest.study.external.command import EstimatorCommand
 from simest.study.external.function import ExternalFunction
-from simest.study.external.processes import ExternalError, StartError
 from simest.study.external.results import fit_by, read_fit
 from simest.study.faults import (
     SIMULATION_FAILED,

@@ -14,23 +14,13 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from simest.core.errors import InputError, InputWarning, SimestError
+from simest.core.errors import InputError, InputWarning
 from simest.core.limits import whole_number
-from simest.study.backends import (
-    FRUITLESS_ATTEMPTS,
-    KEEP_DYING,
-    Arrivals,
-    Batch,
-    Task,
-    connect,
-    run_locally,
-    run_on_cluster,
-    workers_for,
-)
+from simest.core.workers import despite_deaths, workers_for
+from simest.study.backends import Arrivals, Batch, Task, connect, run_locally, run_on_cluster
 from simest.study.external.function import close_interpreters
 from simest.study.faults import CARRY_ON, stopping_at_faults
 from simest.study.loading import StudyLike, load_study
-from simest.study.pool import WorkerLostError
 from simest.study.progress import ProgressReporter
 from simest.study.replicates import run_one
 from simest.study.storage.folder import Folder, claim
@@ -161,20 +151,16 @@ def _run_missing(folder: Folder, pool: Pool, reporter: ProgressReporter) -> None
     reporter.tell(
         f"Carrying on from {done:,} of {total:,} fits." if done else f"Running {total:,} fits."
     )
-    with reporter.counting(done, total) as count, stopping_at_faults():
-        fruitless = 0
-        while not folder.done.all():
-            try:
-                with closing(pool(_missing_batches(folder))) as arrivals:
-                    for batch in arrivals:
-                        n_fits = sum(len(_lacking(folder, *packed[:2])) for packed in batch)
-                        folder.save(batch)
-                        count(n_fits)
-                        fruitless = 0
-            except WorkerLostError:
-                if (fruitless := fruitless + 1) == FRUITLESS_ATTEMPTS:
-                    raise SimestError(f"{KEEP_DYING}. {CARRY_ON}") from None
-                reporter.tell("A worker died; its replicates are being run again.")
+    arrivals = despite_deaths(
+        lambda: pool(_missing_batches(folder)),
+        f". {CARRY_ON}",
+        lambda: reporter.tell("A worker died; its replicates are being run again."),
+    )
+    with reporter.counting(done, total) as count, stopping_at_faults(), closing(arrivals):
+        for batch in arrivals:
+            n_fits = sum(len(_lacking(folder, *packed[:2])) for packed in batch)
+            folder.save(batch)
+            count(n_fits)
 
 
 def _missing_batches(folder: Folder) -> Iterator[Batch]:

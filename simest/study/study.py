@@ -15,6 +15,7 @@ from simest.core.array_types import Floats
 from simest.core.errors import InputError, suggest
 from simest.core.limits import MOST_REPLICATES
 from simest.core.percentages import Doubt, growth_doubts
+from simest.core.processes import ExternalError
 from simest.core.settings import WHOLE, Settings
 from simest.core.years import Span
 from simest.estimation.model import Model
@@ -25,7 +26,6 @@ from simest.study.causes import true_changes, true_decline
 from simest.study.designs import Design, Planning
 from simest.study.external.command import EstimatorCommand
 from simest.study.external.function import ExternalFunction
-from simest.study.external.processes import ExternalError
 from simest.study.external.results import simulate_by
 from simest.study.simulation import Replicate, Rule, simulate
 

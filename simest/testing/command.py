@@ -3,8 +3,6 @@
 import json
 import os
 import shlex
-import subprocess
-import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from simest.core.errors import InputError
-from simest.study.external import processes
+from simest.core.processes import Child, EndedError, TimeLimitError, find_program, is_script
 from simest.testing.cases import Case
 from simest.testing.outcomes import Failure, Kind
 
@@ -49,29 +47,25 @@ class Conversation:
 
     command: Command
     key: str
-    process: Any = None
+    child: Child | None = None
 
     @property
     def running(self) -> bool:
-        return self.process is not None
+        return self.child is not None and self.child.is_open
 
     def ask(self, case: Case, seconds: float) -> Any:
-        answered_before = self.running
-        if not self.running:
-            self._start()
-        self.last_line = ""
+        answered_before, self.last_line = self.running, ""
+        self.child = child = self.child if self.child and answered_before else self._start()
         try:
-            with processes.time_limit(self.process, seconds):
-                reply = self._exchange(case)
-        except processes.ExternalError:
+            with child.exchange(seconds):
+                reply = self._exchange(child, case)
+        except TimeLimitError:
             hint = "; it must answer each line at once and flush, or else be run one-shot"
             raise TimeoutError(("" if answered_before else hint) + self._chatter()) from None
-        if reply is None:
-            ending = processes.how_it_ended(self.process, self.errors)
+        except EndedError as ending:
             hint = "; if it answers only once, run it one-shot" if answered_before else ""
-            self.stop()
             what = f"the command gave no reply and {ending}{hint}{self._chatter()}"
-            raise Failure(Kind.RAISED, what, case)
+            raise Failure(Kind.RAISED, what, case) from None
         if self.command.one_shot:
             self.stop()
         if reply.get("error"):
@@ -81,53 +75,37 @@ class Conversation:
             raise Failure(Kind.NOT_A_NUMBER, what, case)
         return reply[self.key]
 
-    def _start(self) -> None:
+    def _start(self) -> Child:
         if not (words := self.command.words()):
             raise InputError("the command is empty")
-        for script in filter(processes.is_script, words[1:]):
+        for script in filter(is_script, words[1:]):
             if not Path(script).is_file():
                 raise InputError(f"{script}: no such file")
-        self.errors = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the process
         try:
-            self.process = processes.start(
-                [processes.find_program(words[0]) or words[0], *words[1:]],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=self.errors,
-            )
+            return Child([find_program(words[0]) or words[0], *words[1:]], grace=_SECONDS_TO_END)
         except OSError as error:
-            self.errors.close()
             raise InputError(f"cannot run '{words[0]}': {error.strerror}") from None
 
-    def _exchange(self, case: Case) -> dict[str, Any] | None:
-        """The first line of output that is a JSON object; None if the command ends first."""
+    def _exchange(self, child: Child, case: Case) -> dict[str, Any]:
+        """The first line of output that is a JSON object."""
         request = json.dumps(case._asdict(), default=lambda array: array.tolist())
         with suppress(OSError):  # It has already ended, and its output says why.
-            self.process.stdin.write(request.encode() + b"\n")
-            self.process.stdin.flush()
+            child.process.stdin.write(request.encode() + b"\n")
+            child.process.stdin.flush()
             if self.command.one_shot:
-                self.process.stdin.close()
-        for raw in self.process.stdout:
+                child.process.stdin.close()
+        for raw in child.process.stdout:
             line = raw.decode("utf-8-sig", errors="replace").strip()
             with suppress(ValueError):
                 if isinstance(reply := json.loads(line), dict):
                     return reply
             self.last_line = line or self.last_line
-        self.process.wait()
-        return None
+        raise EOFError
 
     def _chatter(self) -> str:
         line = self.last_line
         return f"; its last line of output was not a JSON object: {line:.200}" if line else ""
 
     def stop(self) -> None:
-        if not self.running:
-            return
-        process, self.process = self.process, None
-        # A program that is idle ends by itself when its input does, and so can tidy up.
-        with suppress(OSError, subprocess.TimeoutExpired):
-            process.stdin.close()
-            process.wait(_SECONDS_TO_END)
-        processes.stop(process)
-        process.stdout.close()
-        self.errors.close()
+        if self.child:
+            self.child.close()

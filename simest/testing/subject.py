@@ -3,16 +3,13 @@
 Python code runs in a process of its own, so that a hang or a crash can be reported.
 """
 
-import gc
 import math
-import multiprocessing
-import os
+import pickle
 import sys
 import time
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from multiprocessing.connection import Connection
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -20,17 +17,13 @@ import numpy as np
 
 from simest.core.array_types import Floats
 from simest.core.errors import InputError
+from simest.core.interpreter import Copy, Function
+from simest.core.processes import EndedError, ExternalError, TimeLimitError
 from simest.study.external.importing import describe_error, load_function, split_reference
-from simest.study.external.processes import ExternalError, end_with_parent
 from simest.testing.cases import Case, Support
 from simest.testing.command import Command, Conversation
 from simest.testing.outcomes import Failure, Kind
 from simest.testing.parameters import DEFAULTS
-
-Function = Callable[..., Any]
-
-# Forking lets a test pass a closure, but is safe on Linux only.
-_START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 
 Code = Function | str | Command
 
@@ -43,7 +36,7 @@ class Worker:
     """Calls a function, or the one named by "FILE.py:FUNCTION" or "module:FUNCTION"."""
 
     function: Function | str
-    process: Any = None
+    child: Copy | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.function, str):
@@ -51,70 +44,33 @@ class Worker:
 
     @property
     def running(self) -> bool:
-        return self.process is not None
+        return self.child is not None and self.child.is_open
 
     def ask(self, case: Case, seconds: float) -> Any:
-        if not self.running:
-            self._start()
+        if not (self.child and self.running):
+            self.child = Copy(partial(_answer, self.function))
         try:
-            self.pipe.send(case)
-            if not self.pipe.poll(seconds):
-                raise TimeoutError
-            answer = self.pipe.recv()
-        except (EOFError, ConnectionError):
-            self.process.join(seconds)
-            what = f"the code ended its process, with exit status {self.process.exitcode}"
-            self.stop()
+            return pickle.loads(self.child.call(case, seconds=seconds))
+        except TimeLimitError:
+            raise TimeoutError from None
+        except EndedError:
+            what = f"the code ended its process, with exit status {self.child.process.wait()}"
             raise Failure(Kind.RAISED, what, case) from None
-        if isinstance(answer, InputError):
-            raise answer
-        if isinstance(answer, _Raised):
-            raise Failure(Kind.RAISED, f"the code raised {answer}", case)
-        return answer
-
-    def _start(self) -> None:
-        context: Any = multiprocessing.get_context(_START_METHOD)
-        self.pipe, far_end = context.Pipe()
-        process = context.Process(target=_serve, args=(self.function, far_end, self.pipe))
-        process.start()
-        self.process = process
-        far_end.close()
+        except ExternalError as error:
+            raise Failure(Kind.RAISED, f"the code raised {error}", case) from None
 
     def stop(self) -> None:
-        if self.running:
-            self.process.kill()
-            self.process.join()
-            self.pipe.close()
-            self.process = None
+        if self.child:
+            self.child.close()
 
 
-class _Raised(str):
-    """An exception in words, since not every exception can pass between processes."""
-
-
-def _serve(function: Function | str, pipe: Connection, parents_end: Connection) -> None:
-    parents_end.close()
-    gc.freeze()  # Collecting what was inherited would copy all its memory.
-    end_with_parent(os.getppid())
-    # Thousands of calls follow: their printing, and numpy's warnings about log(0), are noise.
-    warnings.simplefilter("ignore")
-    sys.stdout = sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115 - lives with the process
-    for descriptor in (1, 2):  # where C and Fortran print
-        os.dup2(sys.stdout.fileno(), descriptor)
+def _answer(code: Function | str, case: Case) -> bytes:
+    """In the child. Errors go back in words, since not all can pass between processes."""
+    function = _load(code) if isinstance(code, str) else code
     try:
-        while True:
-            case = pipe.recv()
-            try:
-                function = _load(function) if isinstance(function, str) else function
-            except InputError as error:
-                pipe.send(error)
-                return
-            try:
-                pipe.send(function(*case))
-            except (Exception, SystemExit) as error:
-                pipe.send(_Raised(describe_error(error)))
-    except (EOFError, KeyboardInterrupt):
-        return
+        return pickle.dumps(function(*case))
+    except (Exception, SystemExit) as error:
+        raise ExternalError(describe_error(error)) from None
 
 
 def _check_target(target: str) -> None:
@@ -129,6 +85,7 @@ def _check_target(target: str) -> None:
         raise InputError(f"{source}: no such file")
 
 
+@cache
 def _load(target: str) -> Function:
     sys.path.append(str(Path.cwd()))  # last, so that it hides no installed package
     try:

@@ -11,9 +11,9 @@ import pytest
 from simest import confusion_matrix
 from simest.catalogue.catalogue import Catalogue
 from simest.core.errors import InputError
+from simest.core.processes import ExternalError
 from simest.study import calving_interval
 from simest.study.external.function import ExternalFunction, close_interpreters
-from simest.study.external.processes import ExternalError
 from simest.study.external.results import read_fit
 from simest.study.loading import load_study
 from simest.study.runner import run_study

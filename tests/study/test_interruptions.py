@@ -28,7 +28,7 @@ def saved(folder):
 
 def workers_of(run):
     children = psutil.Process(run.pid).children()
-    return [child for child in children if "popen_loky" in " ".join(child.cmdline())]
+    return [child for child in children if "core.interpreter" in " ".join(child.cmdline())]
 
 
 def has_ended(process):

@@ -10,8 +10,8 @@ from unittest.mock import Mock
 import pytest
 import xarray as xr
 
+from simest.core import processes
 from simest.core.errors import InputError, SimestError
-from simest.study.external import processes
 from simest.study.runner import run_study
 from simest.study.storage import lock
 from simest.study.storage.results import open_results
@@ -52,8 +52,9 @@ def test_outside_code_has_its_own_group_and_is_stopped_with_its_children(windows
     child = Mock(pid=4242, **{"poll.return_value": None})
     monkeypatch.setattr("subprocess.Popen", popen := Mock(return_value=child))
     monkeypatch.setattr("subprocess.run", run := Mock(side_effect=FileNotFoundError))
-    processes.stop(processes.start(["Rscript"]))
-    assert popen.call_args.kwargs == {"creationflags": 0x200}
+    processes.Child(["Rscript"]).close()
+    assert popen.call_args.kwargs["creationflags"] == 0x200
+    assert "start_new_session" not in popen.call_args.kwargs
     assert run.call_args.args == (["taskkill", "/F", "/T", "/PID", "4242"],)
     child.kill.assert_called_once()
 

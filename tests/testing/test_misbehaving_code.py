@@ -131,3 +131,8 @@ def test_a_faulty_command_is_a_failure_that_says_why(code, message):
 def test_a_command_is_not_given_to_a_shell():
     with pytest.raises(InputError, match="cannot run 'true;'"):
         verify(Command("true; true"))
+
+
+def test_a_function_is_called_where_processes_cannot_fork(monkeypatch):
+    monkeypatch.setattr("simest.core.interpreter._START_METHOD", "spawn")
+    assert verify(negative_log_likelihood, only=["whale-order"], examples=2)

@@ -15,8 +15,8 @@ test_that("a list is the study that its file is, and workers change no number", 
   expect_identical(as.data.frame(stored), as.data.frame(study))
   expect_identical(summary(open_results(folder)), summary(study))
 
-  workers <- reticulate::import("multiprocessing")$active_children()
-  expect_length(workers, 2)
+  workers <- reticulate::import("simest.core.workers", convert = FALSE)$`_idle`
+  expect_identical(reticulate::py_len(workers), 2L)
 })
 
 test_that("the measures are those of the estimates", {

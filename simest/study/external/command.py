@@ -6,7 +6,7 @@ import os
 import re
 import subprocess
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory, TemporaryFile
 from typing import Any, Self
@@ -16,18 +16,9 @@ from pydantic import Field, field_validator
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.io.writing import write_catalogue, write_fieldwork
 from simest.core.errors import InputError
+from simest.core.processes import Child, ExternalError, StartError, find_program, is_script
 from simest.core.settings import Settings, validate
 from simest.study.external.function import DEFAULT_TIMEOUT
-from simest.study.external.processes import (
-    ExternalError,
-    StartError,
-    find_program,
-    how_it_ended,
-    is_script,
-    start,
-    stop,
-    time_limit,
-)
 
 _FILES = {"{catalogue}": write_catalogue, "{fieldwork}": write_fieldwork}
 _ROOM_FOR_LAST_WORDS = 1 << 16
@@ -120,24 +111,14 @@ def _checksums(command: tuple[str, ...], folder: Path) -> dict[str, str]:
 
 
 def _output_of(arguments: list[str], folder: Path, timeout: float) -> str:
-    with TemporaryFile() as errors:
-        try:
-            process = start(
-                arguments,
-                cwd=folder,
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.PIPE,
-                stderr=errors,
-            )
-        except OSError as error:
-            raise StartError(f"cannot start {arguments[0]} ({error.strerror})") from None
-        try:
-            with time_limit(process, timeout):
-                output, _ = process.communicate()
-        finally:
-            stop(process)
-        if process.returncode:
-            raise ExternalError(how_it_ended(process, errors))
+    try:
+        child = Child(arguments, cwd=folder, stdin=subprocess.DEVNULL)
+    except OSError as error:
+        raise StartError(f"cannot start {arguments[0]} ({error.strerror})") from None
+    with closing(child), child.exchange(timeout):
+        output, _ = child.process.communicate()
+        if child.process.returncode:
+            raise EOFError
     return output.decode("utf-8-sig", errors="replace")
 
 

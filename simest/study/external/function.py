@@ -1,37 +1,31 @@
 """A Python function that a study names."""
 
 import inspect
-import json
 import os
-import pickle
-import subprocess
 import sys
-import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from pydantic import Field, JsonValue, field_validator
 
-from simest.core.errors import InputError
+from simest.core.errors import InputError, SimestError
 from simest.core.files import read_text
+from simest.core.interpreter import Function, Idle, Interpreter
+from simest.core.processes import ExternalError, StartError
 from simest.core.settings import Settings, validate
-from simest.study.external.importing import split_reference
-from simest.study.external.processes import (
-    ExternalError,
-    StartError,
-    how_it_ended,
-    start,
-    stop,
-    time_limit,
-)
+from simest.study.external.importing import describe_error, load_function, split_reference
 
 Result = TypeVar("Result")
+#: A function's reference, the folder that it is sought in, and any text of its file.
+Origin = tuple[str, Path, str | None]
 
 DEFAULT_TIMEOUT = 600.0
+
+_idle: defaultdict[Origin, Idle] = defaultdict(Idle)
 
 
 class FunctionSettings(Settings):
@@ -70,33 +64,46 @@ class ExternalFunction(FunctionSettings):
 
     def call(self, through: Callable[..., Result], *arguments: Any) -> Result:
         """Run `through(function, *arguments)` in another process, with the options bound."""
-        interpreter = self._take_interpreter()
+        origin = self.function, self.folder, self.source
+        interpreter = _idle[origin].take() or self._loaded(origin)
         try:
             # Receiving `through` imports its module, which does not count against the timeout.
-            interpreter.ask((_receive, (through,), {}), DEFAULT_TIMEOUT)
-            return interpreter.ask((through, arguments, self.options), self.timeout)
+            interpreter.call(_receive, {}, through, seconds=DEFAULT_TIMEOUT)
+            return interpreter.call(through, self.options, *arguments, seconds=self.timeout)
         finally:
-            if interpreter.is_alive():
-                _idle[self._identity()].append(interpreter)
+            _idle[origin].append(interpreter)
 
-    def _identity(self) -> str:
-        return json.dumps([self.function, self.source, str(self.folder)])
-
-    def _take_interpreter(self) -> "_Interpreter":
-        with suppress(IndexError):
-            return _idle[self._identity()].pop()
+    def _loaded(self, origin: Origin) -> Interpreter:
         try:
-            interpreter = _Interpreter()
+            interpreter = Interpreter()
         except OSError as error:
             raise StartError(f"cannot start {sys.executable} ({error.strerror})") from None
         try:
+            interpreter.send(_receive, {}, function=partial(_call, origin))
             # Loading may compile something, and is no part of the time allowed for a call.
-            loading = max(self.timeout, DEFAULT_TIMEOUT)
-            interpreter.ask((self.function, self.source, self.folder), loading)
+            interpreter.receive(max(self.timeout, DEFAULT_TIMEOUT))
         except ExternalError as error:
             interpreter.close()
             raise StartError(str(error)) from None
         return interpreter
+
+
+def _call(origin: Origin, through: Function, options: Mapping[str, Any], *arguments: Any) -> Any:
+    """In the interpreter. Errors go back in words, since not all can pass between processes."""
+    try:
+        return through(partial(_load(*origin), **options), *arguments)
+    except Exception as error:
+        words = str(error) if isinstance(error, SimestError) else describe_error(error)
+        raise ExternalError(words) from None
+
+
+@cache
+def _load(reference: str, folder: Path, source: str | None) -> Function:
+    with suppress(OSError):  # a cluster's worker need not have the study's folder
+        os.chdir(folder)
+    if source is None:
+        sys.path.insert(0, str(folder))
+    return load_function(reference, folder, source)
 
 
 def _receive(*_: Any) -> None:
@@ -117,60 +124,6 @@ def _check_arguments(bound: partial) -> None:
         ) from None
 
 
-class _Interpreter:
-    """A Python process that holds one function, so that it is imported once and not per call."""
-
-    def __init__(self) -> None:
-        self._errors = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the process
-        self._process = start(
-            [sys.executable, "-P", "-u", "-m", f"{__package__}.interpreter", str(os.getpid())],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=self._errors,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-        )
-
-    def is_alive(self) -> bool:
-        return self._process.poll() is None
-
-    def ask(self, request: Any, timeout: float) -> Any:
-        self._errors.seek(0)
-        self._errors.truncate()
-        try:
-            with time_limit(self._process, timeout):
-                reply = self._exchange(request)
-            if reply is None:
-                raise ExternalError(how_it_ended(self._process, self._errors))
-        except BaseException:
-            self.close()
-            raise
-        answer, problem = reply
-        if problem:
-            raise ExternalError(problem)
-        return answer
-
-    def _exchange(self, request: Any) -> tuple[Any, str] | None:
-        assert self._process.stdin and self._process.stdout
-        try:
-            pickle.dump(request, self._process.stdin)
-            self._process.stdin.flush()
-            return pickle.load(self._process.stdout)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            self._process.wait()
-            return None
-
-    def close(self) -> None:
-        stop(self._process)
-        for stream in filter(None, [self._process.stdin, self._process.stdout, self._errors]):
-            with suppress(OSError):
-                stream.close()
-
-
-_idle: defaultdict[str, list[_Interpreter]] = defaultdict(list)
-
-
 def close_interpreters() -> None:
-    for interpreters in list(_idle.values()):
-        with suppress(IndexError):
-            while True:
-                interpreters.pop().close()
+    for idle in list(_idle.values()):
+        idle.close()

@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from simest.core.errors import suggest
-from simest.study.external.processes import ExternalError
+from simest.core.processes import ExternalError
 
 _LIBRARIES = (str(Path(__file__).parents[2]), *map(sysconfig.get_path, ("stdlib", "purelib")))
 

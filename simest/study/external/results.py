@@ -11,10 +11,10 @@ from operating_models.truth import Truth
 from simest.catalogue.catalogue import Catalogue
 from simest.core.array_types import Floats, Indices
 from simest.core.errors import suggest
+from simest.core.processes import ExternalError
 from simest.core.years import split_name
 from simest.estimation.result import Estimates, Fit, Status
 from simest.estimation.uncertainty.intervals import interval
-from simest.study.external.processes import ExternalError
 from simest.study.simulation import Replicate
 from simest.variables import VARIABLES, YEARLY
 
