@@ -53,7 +53,7 @@ class SampledModel:
 
     @property
     def status(self) -> Status:
-        return self.draws.as_fit().status
+        return self.draws.status
 
     @property
     def divergences(self) -> int:

@@ -11,6 +11,7 @@ from pickle import PickleError
 
 from simest.core.advice import spelt_by
 from simest.core.errors import SimestError
+from simest.core.processes import ExternalError, StartError
 
 CARRY_ON = "Finished replicates are kept, and the same command carries on"
 SIMULATION_FAILED = "the simulation failed: "
@@ -65,6 +66,21 @@ def stopping_at_faults() -> Iterator[None]:
     except Exception as error:
         raise_any_interrupt(error)
         raise MachineError.of(reason_for(error)) from error
+
+
+def reason_to_store(error: Exception, place: str) -> str:
+    """Why the simulation or fit failed, if the failure is its own."""
+    raise_any_interrupt(error)
+    if isinstance(error, MachineError):
+        raise error
+    reason = reason_for(error)
+    if isinstance(error, ExternalError):
+        is_machines = isinstance(error, StartError) or tells_of_a_fault(reason, outside=True)
+    else:
+        is_machines = is_fault(error)
+    if is_machines:
+        raise MachineError.of(reason, place) from error
+    return reason
 
 
 def reason_for(error: Exception) -> str:

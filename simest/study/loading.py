@@ -19,7 +19,8 @@ from simest.estimation.model import MODELS, Model, at_change_year, resolve_model
 from simest.study.designs import Costs, Planning, PlanningSettings, resolve_design
 from simest.study.external.command import EstimatorCommand
 from simest.study.external.function import ExternalFunction
-from simest.study.methods import METHODS, check_procedure, resolve_method
+from simest.study.methods import METHODS, resolve_method
+from simest.study.methods.monitor import check_procedure
 from simest.study.stored import names_results, stored_study
 from simest.study.study import Crossing, Estimator, Replicates, Scenario, Seed, Study
 from simest.study.sweeps import grid, grid_size, swept_table, variant_name

@@ -74,11 +74,11 @@ def test_a_cluster_from_start_to_end(cluster, small, tmp_path, monkeypatch, matc
     matches_unbroken_run(results)
 
     with distributed.Client(address, set_as_default=False) as client:
-        patch = "import simest.study.replicates as r; r.kept, r.fit_counts = r.fit_counts, None"
+        patch = "import simest.study.methods.fit as r; r.kept, r.fit_counts = r.fit_counts, None"
         client.run(exec, patch)
         with pytest.raises(SimestError, match=r"^on a worker of the cluster: the run cannot go on"):
             run_study(small, scheduler=address, progress=False)
-        client.run(exec, "import simest.study.replicates as r; r.fit_counts = r.kept")
+        client.run(exec, "import simest.study.methods.fit as r; r.fit_counts = r.kept")
 
     monkeypatch.setattr(backends, "CONNECT_SECONDS", 2)
     after_first_save(monkeypatch, scheduler.kill)

@@ -39,7 +39,7 @@ FAILURES = [
     ValueError("lam value too large"),
     np.linalg.LinAlgError("Singular matrix"),
 ]
-STEPS = ["simest.study.replicates.fit_counts", "simest.study.study.Scenario.simulate"]
+STEPS = ["simest.study.methods.fit.fit_counts", "simest.study.study.Scenario.simulate"]
 
 
 def raising(error):

@@ -151,7 +151,7 @@ def test_a_reader_that_stops_early_loses_no_file(launch, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "interrupted", ["simest.study.replicates.fit_counts", "simest.study.study.Scenario.simulate"]
+    "interrupted", ["simest.study.methods.fit.fit_counts", "simest.study.study.Scenario.simulate"]
 )
 def test_ctrl_c_inside_compiled_code_is_not_stored_as_a_failed_fit(interrupted, monkeypatch):
     def as_numba_raises_it(*arguments):

@@ -14,8 +14,7 @@ from simest.estimation.posterior.convergence import rhat_and_ess
 from simest.estimation.posterior.nuts import Chain, run_chain
 from simest.estimation.posterior.prior import Prior
 from simest.estimation.posterior.settings import Sampling, require_nutpie
-from simest.estimation.result import Estimates, Fit
-from simest.variables import YEARLY
+from simest.estimation.result import Status
 
 #: Beyond this, the chains disagree too much for a study to use them.
 _UNUSABLE_RHAT = 1.1
@@ -117,24 +116,12 @@ class Draws:
         highest = max(checked, key=lambda name: checked[name].rhat)
         return highest, min(checked, key=lambda name: checked[name].ess)
 
-    def as_fit(self) -> Fit:
-        """As a study stores it. It has no objective, so AIC does not rank it."""
-        problem, unknown = self.prior.problem, Summary(*[np.nan] * 6)
-        names, years = problem.model.parameter_names(), problem.counts.years
-        rows = np.array([self.summaries.get(name, unknown)[:4] for name in quantity_names(problem)])
-        flat = Estimates._make([*rows.T, np.zeros(len(rows), dtype=bool)])
-        highest, least = self.worst()
-        rhat, ess = self.summaries[highest].rhat, self.summaries[least].ess
-        usable = rhat < _UNUSABLE_RHAT
-        return Fit(
-            "converged" if usable else "not_converged",
-            "" if usable else f"the chains disagree: R-hat is {_UNUSABLE_RHAT} or more",
-            years,
-            names,
-            tuple(YEARLY),
-            Estimates._make(array[: len(names)] for array in flat),
-            Estimates._make(array[len(names) :].reshape(-1, len(years)) for array in flat),
-            components={"rhat": rhat, "ess": ess, "divergences": self.divergences},
-            positive_definite=True,
-            iterations=int(self.statistics["n_steps"].sum()),
-        )
+    @property
+    def complaint(self) -> str:
+        """Why a study should not use them, if it should not."""
+        usable = self.summaries[self.worst()[0]].rhat < _UNUSABLE_RHAT
+        return "" if usable else f"the chains disagree: R-hat is {_UNUSABLE_RHAT} or more"
+
+    @property
+    def status(self) -> Status:
+        return "not_converged" if self.complaint else "converged"

@@ -2,9 +2,9 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,16 +61,6 @@ def _estimates(prefix: str, *dimensions: str) -> dict[str, Stored]:
     }
 
 
-#: Copied from the fields of a fit and of the survey's fieldwork that have the same names.
-DIAGNOSTICS = {
-    "status": Stored(_FIT, "converged, not_converged, failed, or pending if not yet run", PENDING),
-    "message": Stored(_FIT, "why the fit failed or did not converge, or a caution about it", ""),
-    "objective": Stored(_FIT, "penalised negative log-likelihood"),
-    "max_gradient": Stored(_FIT, "largest absolute gradient at the end of the fit"),
-    "positive_definite": Stored(_FIT, "whether the Hessian is positive definite", False),
-    "iterations": Stored(_FIT, "steps taken by the optimiser"),
-    "seconds": Stored(_FIT, "time taken by the fit"),
-}
 FIELDWORK = {
     "effort": Stored(_SEASON, "flying time as a multiple of the usual"),
     "second_flight": Stored(_SEASON, "1 in a season flown twice"),
@@ -82,7 +72,13 @@ FIELDWORK = {
 }
 
 STORED = {
-    **DIAGNOSTICS,
+    "status": Stored(_FIT, "converged, not_converged, failed, or pending if not yet run", PENDING),
+    "message": Stored(_FIT, "why the fit failed or did not converge, or a caution about it", ""),
+    "objective": Stored(_FIT, "penalised negative log-likelihood"),
+    "max_gradient": Stored(_FIT, "largest absolute gradient at the end of the fit"),
+    "positive_definite": Stored(_FIT, "whether the Hessian is positive definite", False),
+    "iterations": Stored(_FIT, "steps taken by the optimiser"),
+    "seconds": Stored(_FIT, "time taken by the fit"),
     "n_parameters": Stored(_FIT, "number of estimated parameters"),
     "aic": Stored(_FIT, "twice the objective plus twice the number of parameters"),
     "objective_component": Stored(
@@ -117,6 +113,31 @@ FOUND_BY_SURVEY = ("pairs", "calves", "seen_once", "seen_twice", "positive")
 
 def missing_if_unsurveyed(counts: NDArray[Any], surveyed: NDArray[Any]) -> NDArray[Any]:
     return np.where((counts == 0) & (surveyed == 0), np.nan, counts)
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """What the simulation, or one estimator, adds to a record. All else stays missing."""
+
+    #: By the name of a stored variable, over the labels below.
+    values: Mapping[str, Any]
+    parameter: Sequence[str] = ()
+    series: Sequence[str] = ()
+    year: Sequence[int] = ()
+    component: Sequence[str] = ()
+
+    @property
+    def labels(self) -> Labels:
+        return {dimension: getattr(self, dimension) for dimension in OPEN_DIMENSIONS}
+
+    def setting(self, **values: Any) -> Self:
+        return replace(self, values={**self.values, **values})
+
+    def adding(self, components: Mapping[str, float]) -> Self:
+        """With more numbers by name: terms of an objective, or whatever else a method finds."""
+        numbers = [*self.values.get("objective_component", ()), *components.values()]
+        named = replace(self, component=[*self.component, *components])
+        return named.setting(objective_component=numbers)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,66 @@
+"""What every method is given, and what it must supply."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+from operating_models.seeds import Streams
+from simest.catalogue.catalogue import Catalogue, Counts
+from simest.core.settings import Table
+from simest.estimation.model import Model
+from simest.study.storage.schema import Entry
+from simest.study.study import Estimator, Scenario, Study
+
+
+@dataclass(frozen=True, eq=False)
+class Screened:
+    """A catalogue less the histories that an estimator forbids: mismatches can make them."""
+
+    catalogue: Catalogue
+
+    @cached_property
+    def counts(self) -> Counts:
+        return self.catalogue.counts()
+
+
+@dataclass(frozen=True, eq=False)
+class Method(ABC):
+    """One estimator at work on one replicate."""
+
+    study: Study
+    scenario: Scenario
+    estimator: Estimator
+    replicate: int
+    #: Those four in words, for a message.
+    place: str
+
+    #: What its key may hold in a study file, as types and in words.
+    takes: ClassVar[tuple[type, ...]] = (bool,)
+    expected: ClassVar[str] = "true or false"
+
+    @staticmethod
+    def settings(table: Table, model: Model, place: str) -> Any:
+        """Its field of `Estimator`, or an InputError if the table or the model does not suit."""
+        return True
+
+    @abstractmethod
+    def run(self, data: Screened) -> Entry:
+        """The stored variables that it fills. If it raises, the failure is stored instead."""
+
+    def truths(self) -> dict[str, float]:
+        """Any true values that its answers are judged by, besides the simulator's own."""
+        return {}
+
+    @property
+    def model(self) -> Model:
+        assert isinstance(self.estimator.model, Model)
+        return self.estimator.model
+
+    @property
+    def streams(self) -> Streams:
+        return Streams(self.study.seed, self.replicate)
+
+
+def failure(message: str) -> Entry:
+    return Entry({"status": "failed", "message": message})
