@@ -250,6 +250,8 @@ class Catalogue:
 
     def select(self, keep: Flags) -> Self:
         """The catalogue of just the whales marked."""
+        if len(keep) == len(self) and np.all(keep):
+            return self
         return replace(self, histories=self.histories[keep], ids=self._ids_of(keep))
 
     def symbols(self) -> NDArray[np.str_]:

@@ -17,7 +17,7 @@ _DESCRIBED = (
     "operating_models.truth.Truth",
     "simest.catalogue.catalogue.Counts",
     "simest.catalogue.catalogue.Fieldwork",
-    "simest.estimation.model.Model",
+    "simest.estimation.model.settings.Model",
     "simest.estimation.profile.Profile",
     "simest.estimation.result.Fit",
     "simest.study.study.Study",

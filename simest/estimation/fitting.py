@@ -186,6 +186,7 @@ def jitter(problem: Problem, generator: np.random.Generator) -> Floats:
     return start
 
 
+@cache
 def warm_up() -> None:
     """Compile the kernel, or load it from the cache."""
     years, none = np.arange(3), np.zeros((3, 4))

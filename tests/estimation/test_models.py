@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -254,3 +255,16 @@ def test_a_model_file_saved_on_windows(tmp_path, encoding):
 def test_one_low_count_is_put_down_to_missed_sightings_if_that_fits_better(model, seed, replicate):
     counts = simest.simulate("missed", seed=seed, replicate=replicate).catalogue.counts()
     assert fit_counts(counts, simest.load_model(model))["p_adult[2016]"].estimate < 0.15
+
+
+def test_a_shipped_model_shares_nothing_with_the_next_one_loaded():
+    simest.load_model("rho-fixed").fixed.clear()
+    assert "rho" in simest.load_model("rho-fixed").fixed
+
+
+def test_a_users_file_is_read_afresh_even_under_a_shipped_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("mine.toml", Path("constant")):
+        for rho in (0.7, 0.8):
+            Path(name).write_text(f'extends = "constant"\nfixed.rho = {rho}')
+            assert simest.load_model(name).fixed == {"rho": rho}

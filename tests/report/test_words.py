@@ -10,8 +10,8 @@ import pytest
 
 import simest
 from simest.assessment.report.warnings import _from_goodness
+from simest.estimation.model.priors import CausePriors, Priors
 from simest.estimation.posterior.prior import Prior
-from simest.estimation.prior_settings import CausePriors, Priors
 from simest.formatting import in_words
 from simest.posterior.report.priors import priors_table
 from simest.presentation.names import readable

@@ -11,6 +11,7 @@ from simest.core.array_types import Flags, Floats
 from simest.core.years import select_years
 from simest.estimation.baseline import informed_years
 from simest.estimation.model import PENALTIES, STAGES, Model
+from simest.estimation.model.priors import Priors, Range
 from simest.estimation.posterior.density import (
     IDENTITY,
     LOG,
@@ -19,7 +20,6 @@ from simest.estimation.posterior.density import (
     log_density,
     transformed,
 )
-from simest.estimation.prior_settings import Priors, Range
 from simest.estimation.problem import Problem
 from simest.estimation.uncertainty.intervals import Z_95
 from simest.variables import RATES

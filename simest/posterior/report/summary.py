@@ -19,8 +19,8 @@ from simest.assessment.report.summary import (
 )
 from simest.assessment.report.warnings import about_the_data, about_the_dropped, surprising_counts
 from simest.core.years import split_name
+from simest.estimation.model.priors import Priors
 from simest.estimation.posterior.convergence import LEAST_ESS, MOST_RHAT
-from simest.estimation.prior_settings import Priors
 from simest.estimation.result import Estimate
 from simest.formatting import (
     MISSING,
