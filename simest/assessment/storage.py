@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,8 @@ import xarray as xr
 from simest import __version__
 from simest.assessment.diagnostics import Diagnostics
 from simest.assessment.fitted import FittedModel, with_calved
-from simest.catalogue.catalogue import Counts, Fieldwork
+from simest.catalogue.catalogue import Counts
+from simest.catalogue.fieldwork import COLUMNS, SURVEY_FINDINGS, Fieldwork
 from simest.catalogue.validation import Forbidden
 from simest.core.errors import InputError
 from simest.core.files import read_bytes, write_whole
@@ -35,9 +36,8 @@ _COUNTS = {
     "calf_next": ("year", "next_seen"),
     "known_age_next": ("year", "next_seen"),
 }
-_FIELDWORK = [field.name for field in fields(Fieldwork)]
 #: Missing in a year with no survey, where `Counts` has 0.
-_FOUND_BY_SURVEY = ("new_cows", "new_calves", "seen_once", "seen_twice", "positive")
+_FOUND_BY_SURVEY = ("new_cows", "new_calves", *SURVEY_FINDINGS)
 #: The attributes that come straight from a `Fit`, with their types. netCDF has no booleans.
 _OUTCOME = {
     "status": str,
@@ -57,7 +57,7 @@ def to_dataset(fitted: FittedModel, warnings: Sequence[str]) -> xr.Dataset:
     for name, single, annual in zip(Estimates._fields, fit.single, fit.annual, strict=True):
         variables |= {name: ("parameter", single), f"annual_{name}": (("series", "year"), annual)}
     variables |= {name: (axes, getattr(counts, name)) for name, axes in _COUNTS.items()}
-    variables |= {name: ("year", getattr(counts.fieldwork, name)) for name in _FIELDWORK}
+    variables |= {name: ("year", getattr(counts.fieldwork, name)) for name in COLUMNS}
     for name in _FOUND_BY_SURVEY:
         found = variables[name][1]
         variables[name] = "year", np.where(counts.surveyed | (found != 0), found, np.nan)
@@ -152,7 +152,7 @@ def from_dataset(dataset: xr.Dataset, place: str) -> FittedModel:
 
     years, about = dataset["year"].values.astype(np.int64), json.loads(dataset.attrs["about"])
     dataset = dataset.assign({name: dataset[name].fillna(0) for name in _FOUND_BY_SURVEY})
-    fieldwork = Fieldwork(**{name: dataset[name].values for name in _FIELDWORK if name in dataset})
+    fieldwork = Fieldwork(**{name: dataset[name].values for name in COLUMNS if name in dataset})
     counts = Counts(years, fieldwork=fieldwork, **{name: dataset[name].values for name in _COUNTS})
     result = Fit(
         years=years,

@@ -1,12 +1,13 @@
-"""A photo-identification catalogue: its capture histories, its fieldwork, and their counts."""
+"""A photo-identification catalogue: its capture histories, and their counts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from simest.catalogue.fieldwork import COLUMNS, Fieldwork
 from simest.core.array_types import Flags, Floats
 from simest.core.errors import InputError
 
@@ -17,42 +18,6 @@ if TYPE_CHECKING:
 NOT_SEEN, COW, CALF, NO_SURVEY = 0, 1, 2, 3
 #: How each of the above is written. `histories` never holds NO_SURVEY; only files do.
 SYMBOLS = "01C."
-
-
-@dataclass(frozen=True, eq=False)
-class Fieldwork:
-    """What a survey records besides photographs. Every array has one value a year."""
-
-    #: Flying time as a multiple of the usual. It multiplies the odds of seeing a pair on a flight.
-    effort: Floats
-    #: 1 in a season flown twice. The catalogue then holds the pairs seen on either flight.
-    second_flight: Floats
-    #: In a season flown twice, the pairs seen on just one flight and on both.
-    seen_once: Floats
-    seen_twice: Floats
-    #: Pregnancy tests of mature females without a calf.
-    tested: Floats
-    positive: Floats
-    sensitivity: Floats
-    specificity: Floats
-    #: Dead whales, calves aside, counted since the season before. NaN where nobody looked.
-    strandings: Floats
-    #: Pairs counted before matching, duplicates included. NaN where there is no such count.
-    field_count: Floats = field(default_factory=lambda: np.empty(0))
-
-    def __post_init__(self) -> None:
-        if not len(self.field_count):
-            object.__setattr__(self, "field_count", np.full(len(self.effort), np.nan))
-
-    @classmethod
-    def usual(cls, n_years: int) -> Self:
-        """One flight a year at the usual effort, and no other data."""
-        start = dict.fromkeys(["effort", "sensitivity", "specificity"], 1.0)
-        start |= dict.fromkeys(["strandings", "field_count"], np.nan)
-        return cls(*(np.full(n_years, start.get(part.name, 0.0)) for part in fields(cls)))
-
-    def first(self, n_years: int) -> Self:
-        return type(self)(*(getattr(self, part.name)[:n_years] for part in fields(self)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,8 +74,7 @@ class Counts:
             "years": [self.years, self.surveyed],
             "whales": [self.new_cows, self.new_calves, *tables],
             "fieldwork": [
-                np.where(used.get(part.name, True), getattr(self.fieldwork, part.name), 0)
-                for part in fields(Fieldwork)
+                np.where(used.get(name, True), getattr(self.fieldwork, name), 0) for name in COLUMNS
             ],
         }
 
@@ -236,10 +200,7 @@ class Catalogue:
         """With the years up to that one added, as years with no histories."""
         added = max(int(year - self.years[-1]), 0)
         usual = Fieldwork.usual(added)
-        joined = (
-            np.append(getattr(self.fieldwork, f.name), getattr(usual, f.name))
-            for f in fields(usual)
-        )
+        joined = (np.append(getattr(self.fieldwork, it), getattr(usual, it)) for it in COLUMNS)
         return replace(
             self,
             years=self.years[0] + np.arange(len(self.years) + added),

@@ -16,7 +16,7 @@ _DESCRIBED = (
     "operating_models.population.Population",
     "operating_models.truth.Truth",
     "simest.catalogue.catalogue.Counts",
-    "simest.catalogue.catalogue.Fieldwork",
+    "simest.catalogue.fieldwork.Fieldwork",
     "simest.estimation.model.settings.Model",
     "simest.estimation.profile.Profile",
     "simest.estimation.result.Fit",

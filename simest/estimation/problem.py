@@ -16,6 +16,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from simest.catalogue.catalogue import Counts, Fieldwork
+from simest.catalogue.fieldwork import KINDS
 from simest.core.array_types import Flags, Floats, Indices
 from simest.estimation.differences import (
     hessian_from_gradients,
@@ -27,19 +28,15 @@ from simest.estimation.field_counts import FieldCounts, split_effort
 from simest.estimation.kernel.inputs import (
     AUTOCORRELATION,
     CALVES,
-    COUNTS,
     COWS,
-    DEATHS,
     EARLY,
     FIRST_EFFECT,
-    FLIGHTS,
     INITIAL,
     LATE,
     N_EFFECTS,
     N_STAGES,
     N_TERMS,
     NORMAL,
-    PREGNANCY,
     PRESENCE,
     RANDOM_EFFECTS,
     SIGMA,
@@ -301,16 +298,11 @@ class Problem:
         unknown_age = self._data._replace(cow_next=cow_next, cows_resighted=cow_next[:, :-1].sum(0))
         adults = float(evaluate(values[None], self._layout, unknown_age, True)[0][COWS])
         histories = terms[COWS] + terms[CALVES]
-        optional = {
-            "pregnancy_tests": terms[PREGNANCY],
-            "strandings": terms[DEATHS],
-            "second_flights": terms[FLIGHTS],
-            "field_counts": terms[COUNTS],
-        }
+        optional = zip(KINDS, terms[CALVES + 1 : RANDOM_EFFECTS], strict=True)
         return {
             "adult_histories": adults,
             "calf_histories": histories - adults,
-            **{name: term for name, term in optional.items() if term != 0},
+            **{kind.term: term for kind, term in optional if term != 0},
             "random_effects": terms[RANDOM_EFFECTS],
             "early_penalty": terms[EARLY],
             "late_penalty": terms[LATE],

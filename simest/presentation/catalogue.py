@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from simest.catalogue.catalogue import Catalogue, Counts
+from simest.catalogue.fieldwork import COLUMNS
 from simest.catalogue.validation import Forbidden
 from simest.core.array_types import Floats
 from simest.formatting import counted, percent, year_ranges
@@ -44,15 +45,13 @@ def _yearly(counts: Counts) -> Iterator[str]:
     sightings = {"pairs": counts.pairs, "new cows": counts.new_cows, "calves": counts.new_calves}
     columns = {"year": counts.years.astype(float)}
     columns |= {name: np.where(counts.surveyed, seen, np.nan) for name, seen in sightings.items()}
-    for names, where in (
-        (["effort"], counts.surveyed & (work.effort[counts.surveyed] != 1).any()),
-        (["seen_once", "seen_twice"], work.second_flight > 0),
-        (["tested", "positive"], work.tested > 0),
-        (["strandings"], ~np.isnan(work.strandings)),
-        (["field_count"], ~np.isnan(work.field_count)),
-    ):
+    shown = {"effort": counts.surveyed & (work.effort[counts.surveyed] != 1).any()}
+    for name, column in COLUMNS.items():
+        if column.kind and column.form == "count":
+            shown[name] = work.years_with(column.kind)
+    for name, where in shown.items():
         if where.any():
-            columns |= {name: np.where(where, getattr(work, name), np.nan) for name in names}
+            columns[name] = np.where(where, getattr(work, name), np.nan)
     rows = zip(*columns.values(), strict=True)
     cells = [["." if np.isnan(value) else f"{value:g}" for value in row] for row in rows]
     yield from table_lines(list(columns), cells, left=())

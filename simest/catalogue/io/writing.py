@@ -3,13 +3,13 @@
 import csv
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import fields
 from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
 
 from simest.catalogue.catalogue import CALF, NO_SURVEY, NOT_SEEN, SYMBOLS, Catalogue
+from simest.catalogue.fieldwork import COLUMNS, KINDS
 from simest.catalogue.io.ids import id_cells
 from simest.core.errors import InputError, suggest
 from simest.core.files import whole_file
@@ -60,10 +60,10 @@ def write_fieldwork(catalogue: Catalogue, path: str | Path) -> None:
         >>> catalogue = simest.simulate("constant", seed=1).catalogue
         >>> simest.write_fieldwork(catalogue, "fieldwork.csv")
     """
-    names = [field.name for field in fields(catalogue.fieldwork)]
-    if np.isnan(catalogue.fieldwork.field_count).all():  # external code may expect the others alone
-        names.remove("field_count")
-    columns = [map(_number_cell, getattr(catalogue.fieldwork, name)) for name in names]
+    work = catalogue.fieldwork
+    absent = [kind for kind in KINDS if not (kind.always_written or work.years_with(kind).any())]
+    names = [name for name, column in COLUMNS.items() if column.kind not in absent]
+    columns = [map(_number_cell, getattr(work, name)) for name in names]
     _write_table(Path(path), [["year", *names], *zip(catalogue.years, *columns, strict=True)])
 
 

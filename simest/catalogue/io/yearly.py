@@ -3,13 +3,14 @@
 import math
 import re
 import warnings
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from dataclasses import fields, replace
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import replace
 from difflib import get_close_matches
 
 import numpy as np
 
-from simest.catalogue.catalogue import COW, Catalogue, Fieldwork
+from simest.catalogue.catalogue import COW, Catalogue
+from simest.catalogue.fieldwork import COLUMNS, Fieldwork, pairs_matched, problems_of
 from simest.catalogue.io.cells import MISSING, name_key, plain
 from simest.catalogue.io.dates import parse_year_cell
 from simest.catalogue.io.tables import (
@@ -34,17 +35,12 @@ _DECIMAL_MARK = re.compile(
     r"([.,])(?:\d{1,2}|\d{4,})(?:e.*)?$|(?:^-?0?|\d{4}|[., ]\d{3})([.,])\d+$"
 )
 
-NAMES = [field.name for field in fields(Fieldwork)]
-_COUNTS = ("seen_once", "seen_twice", "tested", "positive", "strandings", "field_count")
 #: A field count further beyond the histories than this is taken for a slip.
 _LONGEST_LAG = 20
 _HARDLY_A_MULTIPLE = 10
 #: A planned effort takes fewer values than this; and a correlation this many standard errors
 #: above 0 is hardly chance.
 _FEWEST_EFFORTS, _SURE = 6, 2.5
-
-#: One year's values by name, without the blank ones.
-Season = dict[str, float]
 
 
 def read_yearly_column(source: Given, column: str | None = None) -> dict[int, float]:
@@ -141,7 +137,7 @@ def _number(text: str, decimal: str) -> float | None:
 
 def with_fieldwork(source: Source, catalogue: Catalogue, keeps: Callable[[int], bool]) -> Catalogue:
     """The catalogue with its fieldwork, and with any later years that have a field count."""
-    table, year_column = _open_yearly(source, NAMES)
+    table, year_column = _open_yearly(source, COLUMNS)
     columns = _columns(table, year_column)
     rows = _rows_by_year(table, year_column)
     values = {name: _yearly_numbers(table, rows, column) for name, column in columns.items()}
@@ -161,9 +157,9 @@ def with_fieldwork(source: Source, catalogue: Catalogue, keeps: Callable[[int], 
                 f"{table.at(number)}: {year} is outside the catalogue's years, {first}-{last}. "
                 "Remove the row, or add the years between with --no-survey"
             )
-        season.setdefault("second_flight", float(_pairs_matched(season) > 0))
+        season.setdefault("second_flight", float(pairs_matched(season) > 0))
         pairs = int((catalogue.histories[:, year - first] == COW).sum())
-        for problem in _problems(season, bool(catalogue.surveyed[year - first]), pairs):
+        for problem in problems_of(season, bool(catalogue.surveyed[year - first]), pairs):
             raise InputError(f"{table.at(number)} ({year}): {problem}")
         for name, value in season.items():
             getattr(fieldwork, name)[year - first] = value
@@ -206,75 +202,19 @@ def follows_the_whales(effort: Floats, pairs: Floats) -> bool:
 
 
 def _columns(table: Table, year_column: int) -> dict[str, int]:
-    columns = {name: at for name in NAMES if (at := table.find([name])) is not None}
+    columns = {name: at for name in COLUMNS if (at := table.find([name])) is not None}
     used = {year_column, *columns.values()}
-    absent = [name for name in NAMES if name not in columns]
+    absent = [name for name in COLUMNS if name not in columns]
     for heading in (table.header[column] for column in table.others(used)):
         if meant := get_close_matches(name_key(heading), absent, n=1, cutoff=0.75):
             raise InputError(
                 f"{table.place}: unknown column {excerpt(heading)}; did you mean '{meant[0]}'?"
             )
-    for name in _COUNTS:
-        if name in columns and "%" in table.header[columns[name]]:
-            raise InputError(
-                f"{table.place}: {table.title(columns[name])} must be a count, not a percentage"
-            )
+    for name, at in columns.items():
+        if COLUMNS[name].form == "count" and "%" in table.header[at]:
+            raise InputError(f"{table.place}: {table.title(at)} must be a count, not a percentage")
     if not columns:
-        raise InputError(f"{table.place}: expected one or more of the columns {', '.join(NAMES)}")
+        names = ", ".join(COLUMNS)
+        raise InputError(f"{table.place}: expected one or more of the columns {names}")
     table.ignore_others(used)
     return columns
-
-
-def _pairs_matched(season: Season) -> float:
-    return season.get("seen_once", 0) + season.get("seen_twice", 0)
-
-
-def _problems(season: Season, surveyed: bool, pairs: int) -> Iterator[str]:
-    for name, value in season.items():
-        if value < 0:
-            yield f"{name} cannot be negative, found {value:g}"
-        if name in _COUNTS and not value.is_integer():
-            yield f"{name} must be a whole number, found {value:g}"
-        if name in ("second_flight", "sensitivity", "specificity") and value > 1:
-            share = f"; if you mean {value:g}%, write {value / 100:g}" * (name != "second_flight")
-            yield f"{name} cannot be above 1, found {value:g}{share * (value <= 100)}"
-    if surveyed and season.get("effort") == 0:
-        yield "effort is 0, but the catalogue has a survey that year"
-    if "field_count" in season and season.get("effort") == 0:
-        yield "effort is 0, but there is a field count"
-    if (counted := season.get("field_count", pairs)) < pairs / 2:
-        yield (
-            f"field_count is {counted:g}, under half of the catalogue's {pairs} pairs; "
-            "leave it blank if it is not the season's whole count"
-        )
-    yield from _flight_problems(season, surveyed, pairs)
-    yield from _pregnancy_problems(season)
-
-
-def _flight_problems(season: Season, surveyed: bool, pairs: int) -> Iterator[str]:
-    matched = _pairs_matched(season)
-    if season["second_flight"] not in (0, 1):
-        yield f"second_flight must be 0 or 1, found {season['second_flight']:g}"
-    elif not season["second_flight"]:
-        if matched:
-            yield "seen_once and seen_twice need a second flight, but second_flight is 0"
-    elif not surveyed:
-        yield "a second flight, but the catalogue has no survey that year"
-    elif not {"seen_once", "seen_twice"} <= set(season):
-        yield "a second flight needs both seen_once and seen_twice"
-    elif matched > pairs:
-        yield f"seen_once and seen_twice add up to {matched:g}, but the catalogue has {pairs} pairs"
-
-
-def _pregnancy_problems(season: Season) -> Iterator[str]:
-    tested, positive = season.get("tested", 0), season.get("positive", 0)
-    if positive > tested:
-        yield f"positive is {positive:g}, which is more than the {tested:g} tested"
-    if not tested:
-        return
-    if missing := [
-        name for name in ("positive", "sensitivity", "specificity") if name not in season
-    ]:
-        yield f"pregnancy tests need a value for {' and '.join(missing)}"
-    elif season["sensitivity"] + season["specificity"] <= 1:
-        yield "sensitivity and specificity must add up to more than 1, or the test tells nothing"

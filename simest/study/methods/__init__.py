@@ -38,5 +38,5 @@ def resolve_method(keys: Table, model: Any, place: str) -> Table:
             raise InputError(f"{where}: expected {method.expected}, found {shown(value)}")
         if not isinstance(model, Model):
             raise InputError(f"{where}: only for a built-in estimation model, such as any-cause")
-        given[key] = method.settings({} if value is True else value, model, where)
+        given[key] = method.settings(value if isinstance(value, dict) else {}, model, where)
     return given

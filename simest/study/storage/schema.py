@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from simest.catalogue.fieldwork import COLUMNS, SURVEY_FINDINGS
 from simest.study.storage.provenance import versions_to_store
 from simest.study.study import Study
 from simest.study.sweeps import as_text
@@ -61,15 +62,7 @@ def _estimates(prefix: str, *dimensions: str) -> dict[str, Stored]:
     }
 
 
-FIELDWORK = {
-    "effort": Stored(_SEASON, "flying time as a multiple of the usual"),
-    "second_flight": Stored(_SEASON, "1 in a season flown twice"),
-    "seen_once": Stored(_SEASON, "pairs seen on just one of two flights"),
-    "seen_twice": Stored(_SEASON, "pairs seen on both of two flights"),
-    "tested": Stored(_SEASON, "pregnancy tests made"),
-    "positive": Stored(_SEASON, "pregnancy tests that were positive"),
-    "strandings": Stored(_SEASON, "dead whales counted, missing where nobody looked"),
-}
+FIELDWORK = {name: Stored(_SEASON, it.stored_as) for name, it in COLUMNS.items() if it.stored_as}
 
 STORED = {
     "status": Stored(_FIT, "converged, not_converged, failed, or pending if not yet run", PENDING),
@@ -108,7 +101,7 @@ ALWAYS_STORED = frozenset(
 )
 
 #: What a survey finds. `effort` and `tested` are work done, and are rightly 0 without one.
-FOUND_BY_SURVEY = ("pairs", "calves", "seen_once", "seen_twice", "positive")
+FOUND_BY_SURVEY = ("pairs", "calves", *SURVEY_FINDINGS)
 
 
 def missing_if_unsurveyed(counts: NDArray[Any], surveyed: NDArray[Any]) -> NDArray[Any]:
