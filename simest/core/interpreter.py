@@ -79,7 +79,8 @@ class _Copied:
         near, far = socket.socketpair()
         context: Any = multiprocessing.get_context(_START_METHOD)
         self._process = context.Process(target=_main_of_copy, args=(far, os.getpid(), function))
-        with near, far:
+        # Python 3.12 warns of forking beside any thread, but another child's clock holds no lock.
+        with near, far, warnings.catch_warnings(action="ignore", category=DeprecationWarning):
             self._process.start()
             self.stdin, self.stdout = near.makefile("wb"), near.makefile("rb")
         self.pid, self.kill = self._process.pid, self._process.kill

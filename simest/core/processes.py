@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from io import BytesIO
 from tempfile import TemporaryFile
 from typing import IO, Any, NoReturn
 
@@ -55,7 +56,7 @@ class Child:
 
     def __init__(self, command: Sequence[str], grace: float = 0, **options: Any) -> None:
         self._grace, self._deadline = grace, math.inf
-        self._errors: IO[bytes] = TemporaryFile()  # noqa: SIM115 - lives as long as the process
+        self._errors: IO[bytes] = BytesIO() if "stderr" in options else TemporaryFile()  # noqa: SIM115
         streams = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": self._errors}
         try:
             self.process = self._start(command, streams | options)

@@ -153,7 +153,7 @@ def test_an_error_in_a_fit_is_a_failed_row(small, monkeypatch):
     def fit_or_raise(counts, model):
         return fit_counts(counts, model) if model.recruit_split == "consistent" else 1 / 0
 
-    monkeypatch.setattr(replicates, "fit_counts", fit_or_raise)
+    monkeypatch.setattr("simest.study.methods.fit.fit_counts", fit_or_raise)
     row = run(small, replicates=1).isel(scenario=0, replicate=0)
     assert row["status"].values.tolist() == ["converged", "failed"]
     assert row["message"][1] == "ZeroDivisionError: division by zero"

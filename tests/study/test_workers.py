@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import time
+from contextlib import closing
 
 import cloudpickle
 import pytest
@@ -86,3 +87,9 @@ def test_a_worker_starts_no_others():
         return set(map_in_workers(lambda _: os.getpid(), range(2), 2)) == {os.getpid()}
 
     assert map_in_workers(work, range(2), 2) == [True, True]
+
+
+def test_an_idle_worker_ends_by_itself():
+    with closing(interpreter.Interpreter(idle=0.1)) as idle:
+        assert idle.process.wait(timeout=60) == 1
+        assert idle._ending() == "ended with exit status 1"  # and with no traceback
