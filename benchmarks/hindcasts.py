@@ -16,7 +16,7 @@ import pandas as pd
 from recorded import WORSE, chance, standing
 
 import simest
-from simest.study.backends import map_in_workers
+from simest.core.workers import map_in_workers
 
 NOW, END, DRAWS, LIMITS = 2020, 2030, 300, (0.90, 0.98)
 #: Coverage that misses the target in docs/validation.md, by case and quantity.

@@ -16,7 +16,7 @@ from simest.assessment.report.words import (
 )
 from simest.core.years import split_name
 from simest.estimation.posterior.convergence import LEAST_ESS, MOST_RHAT
-from simest.estimation.prior_settings import Priors
+from simest.estimation.model.priors import Priors
 from simest.estimation.result import Estimate
 from simest.formatting import (
     MISSING,
