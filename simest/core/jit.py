@@ -15,11 +15,17 @@ import numba.extending
 
 from simest.core import IMPORTED_AT
 from simest.core.compile_cache import CheckedCache
+from simest.core.link_only import LinkOnly
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Division by zero gives infinity, as in numpy. Full fastmath would remove the checks for it.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+}
 
 _ROOT = Path(__file__).parents[2]
 #: An import from either package: the module, and any names taken from it. Parsing the files would
@@ -52,7 +58,7 @@ def step(function: Function) -> Function:
     options: dict[str, Any] = _OPTIONS | {
         "_nrt": False,
         "no_cpython_wrapper": True,
-        "no_cfunc_wrapper": True,
+        "pipeline_class": LinkOnly,
     }
     return cast(Function, numba.njit(**options)(function))
 
