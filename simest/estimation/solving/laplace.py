@@ -12,9 +12,9 @@ import numpy as np
 from simest.core.array_types import Floats, Indices
 from simest.estimation.differences import neighbours
 from simest.estimation.problem import Problem
+from simest.estimation.solving.cholesky import cholesky, solve
 from simest.estimation.solving.log_determinant import LogDeterminant, half_log_determinant
 from simest.estimation.solving.newton import Point
-from simest.estimation.solving.quadratic import cholesky, solve
 
 _EFFECT_STEP = 1e-5
 #: A Newton decrement in u that leaves the log determinant right to about 1e-8.

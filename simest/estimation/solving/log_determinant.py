@@ -16,7 +16,7 @@ from scipy.linalg import hadamard, lapack
 
 from simest.core.array_types import Floats, Indices
 from simest.estimation.problem import Problem
-from simest.estimation.solving.quadratic import cholesky
+from simest.estimation.solving.cholesky import cholesky
 
 #: The eigenvalue of H below which the guard departs from the logarithm.
 GUARDED = 0.5

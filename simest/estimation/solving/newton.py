@@ -98,9 +98,9 @@ def minimise(
         quadratic = quadratic or _about(objective, point)
         if not quadratic.finite:
             return Descent(point, False, iteration)
-        step, decrement, damping = quadratic.step(damping)
+        decrement, damping, slope = quadratic.propose(damping)
         if decrement < tolerance and damping > _NEGLIGIBLE:
-            step, decrement, damping = quadratic.step(LEAST_DAMPING)
+            decrement, damping, slope = quadratic.propose(LEAST_DAMPING)
         if decrement == math.inf:
             quadratic = None
             continue
@@ -115,10 +115,10 @@ def minimise(
             else:
                 return Descent(point, damping <= _DOUBTFUL, iteration)
             continue
-        while not (found := _line_search(objective, point, quadratic, step)) and not quadratic.age:
+        while not (found := _line_search(objective, point, quadratic, slope)) and not quadratic.age:
             if damping > 1e8:
                 return Descent(point, False, iteration)
-            step, _, damping = quadratic.step(max(30 * damping, 1.0))
+            _, damping, slope = quadratic.propose(max(30 * damping, 1.0))
         if found is None:
             quadratic = None
             continue
@@ -128,7 +128,7 @@ def minimise(
         elif not quadratic.age:
             damping = max(2 * damping, 0.02)
         serves = length == 1 and quadratic.age + 1 < (_STEPS_FAR if decrement > 1 else _STEPS_NEAR)
-        if not (serves and quadratic.follow(step, point.values, objective.gradient(point))):
+        if not (serves and quadratic.follow(point.values, objective.gradient(point))):
             quadratic = None
     return Descent(point, False, most_iterations)
 
@@ -140,7 +140,7 @@ def is_minimum(objective: Objective, point: Point, hessian: Floats) -> bool:
     quadratic = _about(objective, point, hessian)
     if not quadratic.finite:
         return False
-    _, decrement, damping = quadratic.step(LEAST_DAMPING)
+    decrement, damping, _ = quadratic.propose(LEAST_DAMPING)
     if decrement > 10 * TOLERANCE or damping > _DOUBTFUL:
         return False
     return damping <= _NEGLIGIBLE or _leave_saddle(objective, point, quadratic) is None
@@ -155,27 +155,17 @@ def _about(objective: Objective, point: Point, hessian: Floats | None = None) ->
 
 def _leave_saddle(objective: Objective, point: Point, quadratic: Quadratic) -> Point | None:
     """A lower point along the most negative curvature. On a curved ridge there may be none."""
-    direction = quadratic.most_negative()
-    for length in (0.5, -0.5, 0.1, -0.1, 0.02):
-        step = (length * direction).clip(-0.9 * quadratic.below, 0.9 * quadratic.above)
-        trial = _moved(objective, point, step * quadratic.scale)
-        if trial.objective < point.objective - 100 * TOLERANCE:
+    for values in quadratic.along_most_negative(point.values, (0.5, -0.5, 0.1, -0.1, 0.02)):
+        if (trial := objective.at(values)).objective < point.objective - 100 * TOLERANCE:
             return trial
     return None
 
 
-def _moved(objective: Objective, point: Point, step: Floats) -> Point:
-    values = point.values.copy()
-    values[objective.indices] += step
-    return objective.at(values)
-
-
 def _line_search(
-    objective: Objective, point: Point, quadratic: Quadratic, step: Floats
+    objective: Objective, point: Point, quadratic: Quadratic, slope: float
 ) -> tuple[Point, float] | None:
-    slope = min(float(quadratic.gradient @ step), 0.0)
     for length in (1.0, 0.4, 0.1):
-        trial = _moved(objective, point, length * step * quadratic.scale)
-        if trial.objective <= point.objective + 0.05 * length * slope + _NOISE:
+        trial = objective.at(quadratic.moved(point.values, length))
+        if trial.objective <= point.objective + 0.05 * length * min(slope, 0.0) + _NOISE:
             return trial, length
     return None

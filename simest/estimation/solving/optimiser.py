@@ -8,6 +8,7 @@ import numpy as np
 from simest.core.array_types import Floats, Indices
 from simest.core.errors import SimestError
 from simest.estimation.problem import Problem
+from simest.estimation.solving.cholesky import solve
 from simest.estimation.solving.laplace import Laplace, Mode
 from simest.estimation.solving.newton import (
     TOLERANCE,
@@ -18,7 +19,6 @@ from simest.estimation.solving.newton import (
     is_minimum,
     minimise,
 )
-from simest.estimation.solving.quadratic import solve
 
 _FIRST_DAMPING = 30.0
 #: Newton decrements at which to end: the first rough stage, the joint one, and a profile's refit.

@@ -9,8 +9,8 @@ from scipy.linalg import lapack
 
 from simest.core.array_types import Flags, Floats
 from simest.estimation.problem import Problem
+from simest.estimation.solving.cholesky import cholesky
 from simest.estimation.solving.optimiser import Optimum
-from simest.estimation.solving.quadratic import cholesky
 from simest.estimation.uncertainty.bounds import Release
 
 #: Curvature, in units of `Problem.scale`, below which a direction is flat. It is a standard
