@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numba.extending
+from numba.core.types import unliteral
 
 from simest.core import IMPORTED_AT
 from simest.core.compile_cache import CheckedCache
@@ -54,7 +55,11 @@ def step(function: Function) -> Function:
         "no_cpython_wrapper": True,
         "no_cfunc_wrapper": True,
     }
-    return cast(Function, numba.njit(**options)(function))
+    dispatcher = numba.njit(**options)(function)
+    # numba would compile it again for each constant that a caller passes, which LLVM folds anyway.
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, kws: template(tuple(map(unliteral, args)), kws)
+    return cast(Function, dispatcher)
 
 
 def intrinsic(emitter: Callable[..., Any]) -> Callable[..., Any]:
