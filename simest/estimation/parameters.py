@@ -12,6 +12,7 @@ from simest.catalogue.catalogue import Counts
 from simest.core.array_types import Flags, Floats, Indices
 from simest.core.errors import InputError
 from simest.core.years import YearSet, select_years, split_name
+from simest.estimation.kernel.generated import N_STAGES
 from simest.estimation.kernel.inputs import (
     AUTOCORRELATION,
     DELTA,
@@ -20,7 +21,6 @@ from simest.estimation.kernel.inputs import (
     INITIAL,
     IS_WALK,
     N_EFFECTS,
-    N_STAGES,
     SIGMA,
     SLOPE,
     ParameterLayout,

@@ -24,6 +24,7 @@ from simest.estimation.differences import (
     neighbours,
 )
 from simest.estimation.field_counts import FieldCounts, split_effort
+from simest.estimation.kernel.generated import N_STAGES
 from simest.estimation.kernel.inputs import (
     AUTOCORRELATION,
     CALVES,
@@ -36,7 +37,6 @@ from simest.estimation.kernel.inputs import (
     INITIAL,
     LATE,
     N_EFFECTS,
-    N_STAGES,
     N_TERMS,
     NORMAL,
     PREGNANCY,

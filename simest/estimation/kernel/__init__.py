@@ -6,4 +6,11 @@ docs/model.md that it computes.
 The gradient is reverse-mode differentiation, written by hand. `d_x` is the adjoint of `x`: the
 derivative of the objective with respect to it. A term of the objective adds to the adjoints of
 whatever it read, and each `*_reverse` function carries them back through the step of that name.
+
+Only `generated`, which is written from the life cycle's table, knows the stages and their moves.
 """
+
+from simest.core.life_cycle import LIFE_CYCLE
+from simest.estimation.kernel.generate import keep_current
+
+keep_current(LIFE_CYCLE)

@@ -1,22 +1,20 @@
 """The sums of the projection that are reported: parous and calved females, and all whales."""
 
 from simest.core.jit import step
-from simest.estimation.kernel.cycle import (
+from simest.estimation.kernel.generated import (
+    MOTHERS,
+    N_STAGES,
+    RECRUITS,
+    SURVIVAL,
     add_transition_adjoints,
     advance,
+    every_stage,
+    plus,
     set_stages,
     stages_at,
     step_back,
 )
-from simest.estimation.kernel.inputs import (
-    CALF_SURVIVAL,
-    CALVING,
-    N_STAGES,
-    RECEPTIVE,
-    RESTING,
-    SURVIVAL,
-    Data,
-)
+from simest.estimation.kernel.inputs import CALF_SURVIVAL, Data
 from simest.estimation.kernel.projection import Projection
 from simest.estimation.kernel.simd import (
     LaneArray,
@@ -25,8 +23,17 @@ from simest.estimation.kernel.simd import (
     broadcast,
     is_positive,
     unfilled,
+    with_item,
     zeros,
 )
+
+
+@step
+def all_stages(numbers: LaneArray, year: int) -> Lanes:
+    females = broadcast(0.0)
+    for stage in range(N_STAGES):
+        females += numbers[year, stage]
+    return females
 
 
 # (7)  older(y+1) = S × older(y) + Sⱼ × B(y)
@@ -35,7 +42,7 @@ def older_females(projection: Projection) -> LaneArray:
     """All females but calves, by year."""
     values, rates, _, ages, alive, births, _, _, _, numbers, _, _, scratch = projection
     lead, older = len(ages) - 1, zeros(scratch, len(numbers))
-    older[0] = numbers[0, CALVING] + numbers[0, RECEPTIVE] + numbers[0, RESTING]
+    older[0] = all_stages(numbers, 0)
     immature = broadcast(0.0)
     for age in range(lead - 1, 0, -1):
         immature += ages[age + 1]
@@ -67,29 +74,32 @@ def older_females_reverse(
             d.ages[recruited_at] += d_older[0] * births[cohort] * alive[cohort, age]
 
 
-# (8)  parous = calving + resting + max(receptive − R, 0)
-#      total = older / f + calving
-#      calved = calving + receptive″ + resting″,  where those two follow (1) with R = 0
+# (8)  parous = Σ_s N(s) − min(R, N(the recruits' stage))
+#      total = older / f + mothers
+#      calved = Σ_s N″(s),  where N″ has all the mothers, and otherwise follows (1) with R = 0
 @step
 def parous(projection: Projection, year: int) -> Lanes:
-    """Only in the first year can r* imply more recruits than there are receptive females."""
+    """Only in the first year can r* imply more recruits than their stage holds."""
     numbers = projection.numbers
-    experienced = at_least(numbers[year, RECEPTIVE] - projection.recruits[year], 0.0)
-    return numbers[year, CALVING] + numbers[year, RESTING] + experienced
+    females = at_least(numbers[year, RECRUITS] - projection.recruits[year], 0.0)
+    for stage in range(N_STAGES):
+        if stage != RECRUITS:
+            females += numbers[year, stage]
+    return females
 
 
 @step
 def parous_reverse(projection: Projection, year: int, d_parous: Lanes, d: Projection) -> None:
-    experienced = projection.numbers[year, RECEPTIVE] - projection.recruits[year]
-    d.numbers[year, CALVING] += d_parous
-    d.numbers[year, RESTING] += d_parous
-    d.numbers[year, RECEPTIVE] += d_parous * is_positive(experienced)
-    d.recruits[year] -= d_parous * is_positive(experienced)
+    experienced = projection.numbers[year, RECRUITS] - projection.recruits[year]
+    d_experienced = d_parous * is_positive(experienced)
+    for stage in range(N_STAGES):
+        d.numbers[year, stage] += d_experienced if stage == RECRUITS else d_parous
+    d.recruits[year] -= d_experienced
 
 
 @step
 def total(projection: Projection, older: LaneArray, year: int, data: Data) -> Lanes:
-    return older[year] / data.female_fraction + projection.numbers[year, CALVING]
+    return older[year] / data.female_fraction + projection.numbers[year, MOTHERS]
 
 
 @step
@@ -98,7 +108,7 @@ def total_reverse(
 ) -> None:
     d_older = zeros(projection.scratch, len(older))
     d_older[year] = d_total / data.female_fraction
-    d.numbers[year, CALVING] += d_total
+    d.numbers[year, MOTHERS] += d_total
     older_females_reverse(projection, older, d_older, d)
 
 
@@ -107,33 +117,25 @@ def calved_stages(projection: Projection) -> LaneArray:
     """year × stage, of females that have calved. In the first year, all parous females have."""
     numbers = projection.numbers
     stages = unfilled(projection.scratch, len(numbers), N_STAGES)
-    receptive = at_least(numbers[0, RECEPTIVE] - projection.recruits[0], 0.0)
-    set_stages(stages, 0, (numbers[0, CALVING], receptive, numbers[0, RESTING]))
+    set_stages(stages, 0, stages_at(numbers, 0))
+    stages[0, RECRUITS] = at_least(numbers[0, RECRUITS] - projection.recruits[0], 0.0)
     for year in range(1, len(numbers)):
-        _, receptive, resting = advance(
-            projection.transitions, year - 1, stages_at(stages, year - 1)
-        )
-        set_stages(stages, year, (numbers[year, CALVING], receptive, resting))
+        earlier = stages_at(stages, year - 1)
+        set_stages(stages, year, advance(projection.transitions, year - 1, earlier))
+        stages[year, MOTHERS] = numbers[year, MOTHERS]
     return stages
-
-
-@step
-def calved(stages: LaneArray, year: int) -> Lanes:
-    return stages[year, CALVING] + stages[year, RECEPTIVE] + stages[year, RESTING]
 
 
 @step
 def calved_reverse(
     projection: Projection, stages: LaneArray, year: int, d_calved: Lanes, d: Projection
 ) -> None:
-    d_calving = d_receptive = d_resting = d_calved
+    adjoint = every_stage(d_calved)
     for later in range(year, 0, -1):
-        d.numbers[later, CALVING] += d_calving
-        adjoint = broadcast(0.0), d_receptive, d_resting
+        d.numbers[later, MOTHERS] += adjoint[MOTHERS]
+        adjoint = with_item(adjoint, MOTHERS, 0.0)
         add_transition_adjoints(d.transitions, later - 1, stages_at(stages, later - 1), adjoint)
-        d_calving, d_receptive, d_resting = step_back(projection.transitions, later - 1, adjoint)
-    d_receptive *= is_positive(stages[0, RECEPTIVE])
-    d.numbers[0, CALVING] += d_calving
-    d.numbers[0, RECEPTIVE] += d_receptive
-    d.numbers[0, RESTING] += d_resting
-    d.recruits[0] -= d_receptive
+        adjoint = step_back(projection.transitions, later - 1, adjoint)
+    adjoint = with_item(adjoint, RECRUITS, adjoint[RECRUITS] * is_positive(stages[0, RECRUITS]))
+    set_stages(d.numbers, 0, plus(stages_at(d.numbers, 0), adjoint))
+    d.recruits[0] -= adjoint[RECRUITS]

@@ -5,23 +5,19 @@ import math
 from simest.core.array_types import Floats
 from simest.core.jit import step
 from simest.estimation.kernel.abundance import older_females, older_females_reverse
+from simest.estimation.kernel.generated import MOTHERS, N_STAGES, P_ADULT, PREGNANT, SURVIVAL
 from simest.estimation.kernel.inputs import (
-    CALVING,
     COUNT_WEIGHT,
     DETECTION,
     FIELD_COUNT,
-    P_ADULT,
     POSITIVE,
     PRESENCE,
-    RECEPTIVE,
     REPORTING_RATE,
-    RESTING,
     SEEN_ONCE,
     SEEN_TWICE,
     SENSITIVITY,
     SPECIFICITY,
     STRANDINGS,
-    SURVIVAL,
     TESTED,
     VISIBILITY,
     Data,
@@ -51,10 +47,9 @@ def _binomial(successes: float, failures: float, probability: Lanes) -> tuple[fl
 
 
 # (18) positive ~ Binomial(tested, sensitivity × π + (1 − specificity) × (1 − π))
-#      π = receptive / (receptive + resting)
+#      π = the share of the mature females without a calf that are in a pregnant stage
 @step
 def pregnancy_tests(projection: Projection, d: Projection, fieldwork: Floats) -> float:
-    """Of the mature females without a calf, the receptive ones are pregnant."""
     total = 0.0
     for year in range(fieldwork.shape[1]):
         tested, positive = fieldwork[TESTED, year], fieldwork[POSITIVE, year]
@@ -62,14 +57,20 @@ def pregnancy_tests(projection: Projection, d: Projection, fieldwork: Floats) ->
             continue
         false_positive = 1 - fieldwork[SPECIFICITY, year]
         contrast = fieldwork[SENSITIVITY, year] - false_positive
-        without_calf = projection.numbers[year, RECEPTIVE] + projection.numbers[year, RESTING]
-        pregnant = projection.numbers[year, RECEPTIVE] / without_calf
+        pregnant = without_calf = broadcast(0.0)
+        for stage in range(N_STAGES):
+            if stage != MOTHERS:
+                without_calf += projection.numbers[year, stage]
+                pregnant += projection.numbers[year, stage] * PREGNANT[stage]
+        pregnant /= without_calf
         term, d_probability = _binomial(
             positive, tested - positive, false_positive + contrast * pregnant
         )
         total += term
-        d.numbers[year, RECEPTIVE] += d_probability * contrast * (1.0 - pregnant) / without_calf
-        d.numbers[year, RESTING] -= d_probability * contrast * pregnant / without_calf
+        d_excess = d_probability * contrast / without_calf
+        for stage in range(N_STAGES):
+            if stage != MOTHERS:
+                d.numbers[year, stage] += d_excess * (PREGNANT[stage] - pregnant)
     return total
 
 
@@ -118,7 +119,7 @@ def strandings(projection: Projection, d: Projection, fieldwork: Floats) -> floa
     return total
 
 
-# (28) field count ~ NegativeBinomial(ratio × d × calving, size),  with d from the latest surveys
+# (28) field count ~ NegativeBinomial(ratio × d × mothers, size),  with d from the latest surveys
 @step
 def field_counts(
     projection: Projection, d: Projection, modelled: LaneArray, data: Data
@@ -136,16 +137,16 @@ def field_counts(
         if math.isnan(count):
             continue
         seen, slope = one_flight(usual, fieldwork, year)
-        calving = projection.numbers[year, CALVING]
-        mean = data.count_ratio * seen * calving
+        mothers = projection.numbers[year, MOTHERS]
+        mean = data.count_ratio * seen * mothers
         # Measured from a perfect fit, so that a large count does not swamp the objective.
         total += (count + size) * log_first_lane((mean + size) / (count + size))
         d_mean = (count + size) / (mean + size)
         if count > 0:
             total -= count * log_first_lane(mean / count)
             d_mean -= count / mean
-        d.numbers[year, CALVING] += d_mean * data.count_ratio * seen
-        d_usual += d_mean * data.count_ratio * calving * slope
+        d.numbers[year, MOTHERS] += d_mean * data.count_ratio * seen
+        d_usual += d_mean * data.count_ratio * mothers * slope
     return total, d_usual
 
 

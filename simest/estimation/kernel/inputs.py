@@ -3,17 +3,16 @@
 from typing import NamedTuple
 
 from simest.core.array_types import Flags, Floats, Indices
+from simest.estimation.kernel.generated import MOVE_RATES, N_STAGES, P_ADULT
 
 # Rows of `rates`, in the order of `variables.RATES`, then the detection probability on one flight.
-ALPHA, BETA, GAMMA, DELTA, SURVIVAL, P_ADULT, P_CALF, PRESENCE, VISIBILITY, DETECTION = range(10)
+# The life cycle's come first. δ may be given as a share of 1 − γ, so those two are known by name.
+GAMMA, DELTA = MOVE_RATES.index("gamma"), MOVE_RATES.index("delta")
+P_CALF, PRESENCE, VISIBILITY, DETECTION = range(P_ADULT + 1, P_ADULT + 5)
 N_RATES = DETECTION
 
 # The first entries of every parameter vector.
 CALF_SURVIVAL, RHO, MATURITY_AGE, MATURITY_SPREAD, R_STAR, REPORTING_RATE, INITIAL = range(7)
-
-# Columns of `numbers`.
-CALVING, RECEPTIVE, RESTING = range(3)
-N_STAGES = 3
 
 # Rows of `Data.fieldwork`: the fields of `Fieldwork`, then the share of the coast that is flown,
 # and each year's weight in the detection probability of a field count.
@@ -59,7 +58,7 @@ class Data(NamedTuple):
     youngest: int
     oldest: int
     as_printed: bool
-    #: Whether r* and the first year's receptive and resting numbers follow from steady growth.
+    #: Whether r* and the first year's females without a calf follow from steady growth.
     stable: bool
 
 

@@ -5,21 +5,25 @@ import numpy as np
 from simest.core.array_types import Floats
 from simest.core.jit import compiled, step
 from simest.estimation.kernel import fieldwork, penalties, sightings
-from simest.estimation.kernel.abundance import calved, calved_stages, older_females, parous, total
+from simest.estimation.kernel.abundance import (
+    all_stages,
+    calved_stages,
+    older_females,
+    parous,
+    total,
+)
+from simest.estimation.kernel.generated import N_STAGES, N_TRANSITIONS, moves_are_possible
 from simest.estimation.kernel.inputs import (
     CALVED,
     CALVES,
     COUNTS,
     COWS,
     DEATHS,
-    DELTA,
     EARLY,
     FLIGHTS,
-    GAMMA,
     LATE,
     N_RATES,
     N_SERIES,
-    N_STAGES,
     N_TERMS,
     NORMAL,
     PAROUS,
@@ -45,7 +49,6 @@ from simest.estimation.kernel.simd import (
     LaneArray,
     Scratch,
     broadcast,
-    first_lane,
     lane,
     reset,
     table,
@@ -87,7 +90,8 @@ def yearly_series(points: Floats, layout: ParameterLayout, data: Data) -> Floats
 def _scratch_size(points: Floats, layout: ParameterLayout, data: Data) -> int:
     """More floats than one pass needs."""
     cohorts = data.oldest + 1 + layout.rate_indices.shape[1]
-    return WIDTH * (2 * points.shape[1] + cohorts * (2 * data.oldest + 180))
+    columns = 2 * data.oldest + 6 * N_RATES + 4 * N_TRANSITIONS + 10 * N_STAGES + 68
+    return WIDTH * (2 * points.shape[1] + cohorts * columns + 2 * (N_STAGES + 4) * N_STAGES)
 
 
 # (10) −log L = new cows + new calves + cow intervals + calf intervals + fieldwork
@@ -126,18 +130,9 @@ def _gradient(
     for term in (EARLY, LATE):
         terms[term] = penalties.sighting_penalty(modelled.rates, d.rates, layout, term - EARLY)
     model_rates_reverse(values, layout, modelled, d.rates, d.values)
-    if with_value and not _leaves_room_to_calve(rates):
+    if with_value and not moves_are_possible(rates):
         terms[COWS] = np.inf
     return d.values
-
-
-@step
-def _leaves_room_to_calve(rates: LaneArray) -> bool:
-    """Beside a fixed δ, an estimated γ can be too large."""
-    most = 0.0
-    for year in range(rates.shape[1]):
-        most = max(most, first_lane(rates[GAMMA, year] + rates[DELTA, year]))
-    return most < 1 + 1e-12
 
 
 @step
@@ -158,7 +153,7 @@ def _series(scratch: Scratch, values: LaneArray, layout: ParameterLayout, data: 
             series[N_RATES + stage, year] = numbers[year, stage]
         series[PAROUS, year] = parous(projection, year)
         series[TOTAL, year] = total(projection, older, year, data)
-        series[CALVED, year] = calved(mothers, year)
+        series[CALVED, year] = all_stages(mothers, year)
     return series
 
 

@@ -2,7 +2,7 @@
 
 from simest.core.jit import step
 from simest.estimation.kernel.abundance import (
-    calved,
+    all_stages,
     calved_reverse,
     calved_stages,
     older_females,
@@ -11,12 +11,12 @@ from simest.estimation.kernel.abundance import (
     total,
     total_reverse,
 )
+from simest.estimation.kernel.generated import P_ADULT
 from simest.estimation.kernel.inputs import (
     CALVED,
     FIRST_EFFECT,
     N_EFFECTS,
     N_RATES,
-    P_ADULT,
     PAROUS,
     TOTAL,
     Data,
@@ -103,7 +103,7 @@ def normal_penalties(
             parous_reverse(projection, index, score / sd, d)
         elif series == CALVED:
             stages = calved_stages(projection)
-            score = (calved(stages, index) - mean) / sd
+            score = (all_stages(stages, index) - mean) / sd
             calved_reverse(projection, stages, index, score / sd, d)
         elif series >= 0:
             score = (projection.rates[series, index] - mean) / sd

@@ -1,4 +1,4 @@
-"""Expected numbers of females, year by year: the calving cycle joined to recruitment.
+"""Expected numbers of females, year by year: the life cycle joined to recruitment.
 
 Cohorts begin `lead = oldest + 1` years before the first survey, so that the first year's immature
 females need no rules of their own. They had the first year's survival.
@@ -7,10 +7,16 @@ females need no rules of their own. They had the first year's survival.
 from typing import NamedTuple
 
 from simest.core.jit import step
-from simest.estimation.kernel.cycle import (
+from simest.estimation.kernel.generated import (
+    MOTHERS,
+    N_STAGES,
     N_TRANSITIONS,
+    RECRUITS,
+    SURVIVAL,
     add_transition_adjoints,
     advance,
+    every_stage,
+    plus,
     set_stages,
     stages_at,
     step_back,
@@ -21,17 +27,12 @@ from simest.estimation.kernel.cycle import (
 )
 from simest.estimation.kernel.inputs import (
     CALF_SURVIVAL,
-    CALVING,
     INITIAL,
     MATURITY_AGE,
     MATURITY_SPREAD,
-    N_STAGES,
     P_CALF,
     R_STAR,
-    RECEPTIVE,
-    RESTING,
     RHO,
-    SURVIVAL,
     Data,
 )
 from simest.estimation.kernel.simd import (
@@ -42,6 +43,7 @@ from simest.estimation.kernel.simd import (
     exp,
     table,
     unfilled,
+    with_item,
     zeros,
 )
 from simest.estimation.kernel.stable import steady_state, steady_state_reverse
@@ -59,7 +61,7 @@ def _maturing(values: LaneArray, age: int) -> tuple[Lanes, Lanes]:
 # (3)  g(a+1) = φ(a) × (1 − φ(a−1)) × … × (1 − φ(0))
 @step
 def recruitment_ages(scratch: Scratch, values: LaneArray, data: Data) -> LaneArray:
-    """The share of survivors that are first receptive at each age."""
+    """The share of survivors that are first mature at each age."""
     ages = zeros(scratch, data.oldest + 2)
     immature = broadcast(1.0)
     for age in range(data.youngest, data.oldest):
@@ -125,7 +127,7 @@ class Projection(NamedTuple):
     #: By cohort: female calves, and those of them that will enter the catalogue as new cows.
     births: LaneArray
     unknown_births: LaneArray
-    #: By year: females receptive for the first time, and those of them not in the catalogue.
+    #: By year: newly mature females, and those of them not in the catalogue.
     recruits: LaneArray
     unknown_recruits: LaneArray
     #: year × stage.
@@ -163,7 +165,7 @@ def _known_share(values: LaneArray, data: Data) -> Lanes:
     return 1.0 - values[RHO] if data.as_printed else values[RHO]
 
 
-# (5)  B(c) = f × calving(c),  and before the first year B(c) = exp(−r*) × B(c+1)
+# (5)  B(c) = f × mothers(c),  and before the first year B(c) = exp(−r*) × B(c+1)
 # (6)  R(y) = Σ_a B(y−a) × l(y−a, a) × g(a)
 # (13) B′(c) = B(c) × (1 − Pᶜ(c) ρ)
 @step
@@ -181,14 +183,14 @@ def project(scratch: Scratch, values: LaneArray, rates: LaneArray, data: Data) -
         table(scratch, n_years, N_STAGES),
     )
 
-    calving, discount = values[INITIAL + CALVING], zeros(scratch, 1)
+    mothers, discount = values[INITIAL + MOTHERS], zeros(scratch, 1)
     if data.stable:
-        discount[0], receptive, resting = steady_state(rates, transitions, ages, alive, data)
-        stages = calving, calving * receptive, calving * resting
+        discount[0] = steady_state(scratch, rates, transitions, ages, alive, data, mothers, numbers)
     else:
         discount[0] = exp(0.0 - values[R_STAR])
-        stages = calving, values[INITIAL + RECEPTIVE], values[INITIAL + RESTING]
-    earlier = data.female_fraction * calving
+        for stage in range(N_STAGES):
+            numbers[0, stage] = values[INITIAL + stage]
+    stages, earlier = stages_at(numbers, 0), data.female_fraction * mothers
     for cohort in range(lead - 1, -1, -1):
         earlier *= discount[0]
         births[cohort] = unknown_births[cohort] = earlier
@@ -203,10 +205,10 @@ def project(scratch: Scratch, values: LaneArray, rates: LaneArray, data: Data) -
             unknown += unknown_births[cohort] * recruited
         recruits[year], unknown_recruits[year] = everyone, unknown
         if year > 0:
-            calving, receptive, resting = advance(transitions, year - 1, stages)
-            stages = calving, receptive + everyone, resting
+            stages = advance(transitions, year - 1, stages)
+            stages = with_item(stages, RECRUITS, stages[RECRUITS] + everyone)
         set_stages(numbers, year, stages)
-        births[lead + year] = data.female_fraction * stages[CALVING]
+        births[lead + year] = data.female_fraction * stages[MOTHERS]
         unknown_births[lead + year] = births[lead + year] * (1.0 - rates[P_CALF, year] * known)
     return Projection(
         values,
@@ -231,21 +233,18 @@ def project_reverse(projection: Projection, d: Projection, data: Data) -> None:
     numbers, discount = projection.numbers, projection.discount[0]
     lead, known = data.oldest + 1, _known_share(values, data)
     d_known = nothing = broadcast(0.0)
-    adjoint = nothing, nothing, nothing
+    adjoint = every_stage(nothing)
     for year in range(len(numbers) - 1, -1, -1):
         d_unknown, p_calf = d.unknown_births[lead + year], rates[P_CALF, year]
         d_births = d.births[lead + year] + d_unknown * (1.0 - p_calf * known)
         d.rates[P_CALF, year] -= d_unknown * births[lead + year] * known
         d_known -= d_unknown * births[lead + year] * p_calf
-        adjoint = (
-            adjoint[CALVING] + d.numbers[year, CALVING] + data.female_fraction * d_births,
-            adjoint[RECEPTIVE] + d.numbers[year, RECEPTIVE],
-            adjoint[RESTING] + d.numbers[year, RESTING],
-        )
-        # The first year's recruits are already among its receptive females, and add none.
+        adjoint = plus(adjoint, stages_at(d.numbers, year))
+        adjoint = with_item(adjoint, MOTHERS, adjoint[MOTHERS] + data.female_fraction * d_births)
+        # The first year's recruits are already among its mature females, and add none.
         d_everyone, d_unknown = d.recruits[year], d.unknown_recruits[year]
         if year > 0:
-            d_everyone += adjoint[RECEPTIVE]
+            d_everyone += adjoint[RECRUITS]
         for age in range(data.youngest + 1, lead + 1):
             cohort = lead + year - age
             recruited = alive[cohort, age] * ages[age]
@@ -264,19 +263,16 @@ def project_reverse(projection: Projection, d: Projection, data: Data) -> None:
         d_earlier += d.births[cohort] + d.unknown_births[cohort]
         d_discount += d_earlier * births[cohort + 1]
         d_earlier *= discount
-    d.values[INITIAL + CALVING] += adjoint[CALVING] + data.female_fraction * d_earlier
+    d.values[INITIAL + MOTHERS] += data.female_fraction * d_earlier
     if data.stable:
-        calving = numbers[0, CALVING]
-        receptive, resting = steady_state_reverse(
-            transitions, ages, alive, data, discount,
-            (d_discount, calving * adjoint[RECEPTIVE], calving * adjoint[RESTING]),
-            d.transitions, d.ages, d.alive,
+        d.values[INITIAL + MOTHERS] += steady_state_reverse(
+            projection.scratch, transitions, ages, alive, data, numbers[0, MOTHERS], discount,
+            d_discount, adjoint, d.transitions, d.ages, d.alive,
         )  # fmt: skip
-        d.values[INITIAL + CALVING] += adjoint[RECEPTIVE] * receptive + adjoint[RESTING] * resting
     else:
         d.values[R_STAR] -= d_discount * discount
-        d.values[INITIAL + RECEPTIVE] += adjoint[RECEPTIVE]
-        d.values[INITIAL + RESTING] += adjoint[RESTING]
+        for stage in range(N_STAGES):
+            d.values[INITIAL + stage] += adjoint[stage]
 
     survivorship_reverse(rates, alive, d.alive, d.rates, d.values)
     recruitment_ages_reverse(values, data, ages, d.ages, d.values)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from simest.core.array_types import Floats
 from simest.core.jit import step
+from simest.estimation.kernel.generated import P_ADULT
 from simest.estimation.kernel.inputs import (
     AUTOCORRELATION,
     COVERAGE,
@@ -15,7 +16,6 @@ from simest.estimation.kernel.inputs import (
     IS_WALK,
     N_EFFECTS,
     N_RATES,
-    P_ADULT,
     P_CALF,
     PRESENCE,
     SECOND_FLIGHT,
@@ -24,15 +24,7 @@ from simest.estimation.kernel.inputs import (
     VISIBILITY,
     ParameterLayout,
 )
-from simest.estimation.kernel.simd import (
-    LaneArray,
-    Lanes,
-    Scratch,
-    broadcast,
-    exp,
-    sqrt,
-    unfilled,
-)
+from simest.estimation.kernel.simd import LaneArray, Lanes, Scratch, broadcast, exp, sqrt, unfilled
 
 
 @step

@@ -9,40 +9,38 @@ import math
 
 from simest.core.array_types import Floats
 from simest.core.jit import step
-from simest.estimation.kernel.cycle import (
-    CONCEIVE_AT_ONCE,
-    WEAN,
+from simest.estimation.kernel.generated import (
+    MOTHERS,
+    N_STAGES,
+    P_ADULT,
+    RECRUITS,
+    SURVIVAL,
     Stages,
     add_transition_adjoints,
     advance,
+    after_birth,
+    after_birth_reverse,
+    every_stage,
+    plus,
     set_stages,
     stages_at,
     step_back,
 )
-from simest.estimation.kernel.inputs import (
-    CALVING,
-    N_STAGES,
-    P_ADULT,
-    P_CALF,
-    RECEPTIVE,
-    RHO,
-    SURVIVAL,
-    Data,
-)
+from simest.estimation.kernel.inputs import P_CALF, RHO, Data
 from simest.estimation.kernel.projection import Projection
 from simest.estimation.kernel.simd import (
     LaneArray,
     broadcast,
     first_lane,
     log_first_lane,
-    table,
     unfilled,
+    with_item,
     zeros,
 )
 
 
-# (11) seen(y) = Pᴬ(y) × calving(y)
-#      and (1) carries the rest on, with (1 − Pᴬ(y)) × calving(y) in place of calving(y)
+# (11) seen(y) = Pᴬ(y) × mothers(y)
+#      and (1) carries the rest on, with (1 − Pᴬ(y)) × mothers(y) in place of mothers(y)
 @step
 def _first_sightings(
     rates: LaneArray,
@@ -60,33 +58,34 @@ def _first_sightings(
 ) -> tuple[float, Stages]:
     """Follow females from `start` to `stop`, taking out each one when she is seen.
 
-    `arrivals`, unless empty, join them as receptive in each year after `start`. The term is the sum
-    over years of exposure × seen − counts × log(calving), and `_detections` adds the counts ×
+    `arrivals`, unless empty, join them as recruits in each year after `start`. The term is the sum
+    over years of exposure × seen − counts × log(mothers), and `_detections` adds the counts ×
     log(Pᴬ). Also returns the adjoints of `stages`.
     """
     joined = len(arrivals) > 0
     for year in range(start, stop + 1):
         set_stages(path, year, stages)
         if year < stop:
-            calving, receptive, resting = advance(unseen, year, stages)
-            stages = calving, receptive + arrivals[year + 1] if joined else receptive, resting
+            stages = advance(unseen, year, stages)
+            if joined:
+                stages = with_item(stages, RECRUITS, stages[RECRUITS] + arrivals[year + 1])
 
-    term, nothing = 0.0, broadcast(0.0)
-    adjoint = nothing, nothing, nothing
+    term, adjoint = 0.0, every_stage(broadcast(0.0))
     for year in range(stop, start - 1, -1):
         stages = stages_at(path, year)
         add_transition_adjoints(d_unseen, year, stages, adjoint)
-        d_calving, d_receptive, d_resting = step_back(unseen, year, adjoint)
+        adjoint = step_back(unseen, year, adjoint)
+        d_mothers = adjoint[MOTHERS]
         if counts[year] > 0:
-            d_calving -= counts[year] / stages[CALVING]
+            d_mothers -= counts[year] / stages[MOTHERS]
             if with_value:
-                term -= counts[year] * log_first_lane(stages[CALVING])
+                term -= counts[year] * log_first_lane(stages[MOTHERS])
         if exposure:
-            d_calving += exposure * rates[P_ADULT, year]
-            term += exposure * first_lane(stages[CALVING] * rates[P_ADULT, year])
-        adjoint = d_calving, d_receptive, d_resting
+            d_mothers += exposure * rates[P_ADULT, year]
+            term += exposure * first_lane(stages[MOTHERS] * rates[P_ADULT, year])
+        adjoint = with_item(adjoint, MOTHERS, d_mothers)
         if joined and year > start:
-            d_arrivals[year] += d_receptive
+            d_arrivals[year] += adjoint[RECRUITS]
     return term, adjoint
 
 
@@ -116,7 +115,7 @@ def new_cows(projection: Projection, d: Projection, data: Data, with_value: bool
     for stage in range(N_STAGES):
         d.numbers[0, stage] += adjoint[stage]
     for year in range(n_years):
-        d.rates[P_ADULT, year] += path[year, CALVING]
+        d.rates[P_ADULT, year] += path[year, MOTHERS]
     return term + _detections(projection, d, data.new_cows, with_value)
 
 
@@ -137,20 +136,19 @@ def new_calves(projection: Projection, d: Projection, data: Data, with_value: bo
     return term
 
 
-# (15) χ(y, s) = 1 − S + Σ_t T(y, s, t) × χ(y+1, t) × (1 − Pᴬ(y+1) if t is calving, else 1)
+# (15) χ(y, s) = 1 − S + Σ_t T(y, s, t) × χ(y+1, t) × (1 − Pᴬ(y+1) if t has a calf, else 1)
 @step
 def never_again(projection: Projection) -> LaneArray:
     """year × stage: the χ of Cormack-Jolly-Seber, the probability of no later sighting."""
     rates = projection.rates
     last = rates.shape[1] - 1
-    chi, certain = table(projection.scratch, last + 1, N_STAGES), broadcast(1.0)
-    set_stages(chi, last, (certain, certain, certain))
+    chi, later = unfilled(projection.scratch, last + 1, N_STAGES), every_stage(broadcast(1.0))
+    set_stages(chi, last, later)
     for year in range(last - 1, -1, -1):
-        calving, receptive, resting = stages_at(chi, year + 1)
-        missed = calving * (1.0 - rates[P_ADULT, year + 1]), receptive, resting
-        calving, receptive, resting = step_back(projection.transitions, year, missed)
-        dies = 1.0 - rates[SURVIVAL, year]
-        set_stages(chi, year, (dies + calving, dies + receptive, dies + resting))
+        missed = with_item(later, MOTHERS, later[MOTHERS] * (1.0 - rates[P_ADULT, year + 1]))
+        dies = every_stage(1.0 - rates[SURVIVAL, year])
+        later = plus(dies, step_back(projection.transitions, year, missed))
+        set_stages(chi, year, later)
     return chi
 
 
@@ -158,19 +156,20 @@ def never_again(projection: Projection) -> LaneArray:
 def never_again_reverse(
     projection: Projection, chi: LaneArray, d_chi: LaneArray, d: Projection
 ) -> None:
+    weights = stages_at(d_chi, 0)
     for year in range(len(chi) - 1):
-        weights, miss = stages_at(d_chi, year), 1.0 - projection.rates[P_ADULT, year + 1]
-        calving, receptive, resting = stages_at(chi, year + 1)
-        d.rates[SURVIVAL, year] -= weights[0] + weights[1] + weights[2]
-        add_transition_adjoints(d.transitions, year, weights, (calving * miss, receptive, resting))
-        d_missed, d_receptive, d_resting = advance(projection.transitions, year, weights)
-        d.rates[P_ADULT, year + 1] -= d_missed * calving
-        d_chi[year + 1, 0] += d_missed * miss
-        d_chi[year + 1, 1] += d_receptive
-        d_chi[year + 1, 2] += d_resting
+        later, miss = stages_at(chi, year + 1), 1.0 - projection.rates[P_ADULT, year + 1]
+        for weight in weights:
+            d.rates[SURVIVAL, year] -= weight
+        missed = with_item(later, MOTHERS, later[MOTHERS] * miss)
+        add_transition_adjoints(d.transitions, year, weights, missed)
+        d_missed = advance(projection.transitions, year, weights)
+        d.rates[P_ADULT, year + 1] -= d_missed[MOTHERS] * later[MOTHERS]
+        d_later = with_item(d_missed, MOTHERS, d_missed[MOTHERS] * miss)
+        weights = plus(stages_at(d_chi, year + 1), d_later)
 
 
-# (16) cow intervals = −Σ_y ( Σ_k m(y, k) log q(y, k) + m(y, never) log χ(y, calving) )
+# (16) cow intervals = −Σ_y ( Σ_k m(y, k) log q(y, k) + m(y, never) log χ(y, mother) )
 @step
 def cow_intervals(
     projection: Projection,
@@ -186,22 +185,21 @@ def cow_intervals(
     for seen in range(n_years - 1):
         last_seen = data.cow_next[seen, n_years]
         if last_seen > 0:
-            d_chi[seen, CALVING] -= last_seen / chi[seen, CALVING]
+            d_chi[seen, MOTHERS] -= last_seen / chi[seen, MOTHERS]
             if with_value:
-                term -= last_seen * log_first_lane(chi[seen, CALVING])
-        next_year = broadcast(0.0), transitions[seen, CONCEIVE_AT_ONCE], transitions[seen, WEAN]
+                term -= last_seen * log_first_lane(chi[seen, MOTHERS])
+        next_year = after_birth(transitions, seen)
         resighted, adjoint = _first_sightings(
             projection.rates, projection.unseen, d.unseen, seen + 1, data.cow_last_resighting[seen],
             next_year, nobody, nobody, data.cow_next[seen], 0.0, path, with_value,
         )  # fmt: skip
         term += resighted
-        d.transitions[seen, CONCEIVE_AT_ONCE] += adjoint[1]
-        d.transitions[seen, WEAN] += adjoint[2]
+        after_birth_reverse(d.transitions, seen, adjoint)
     return term + _detections(projection, d, data.cows_resighted, with_value)
 
 
 # (17) calf intervals = −Σ_c ( Σ_k m(c, k) log q(c, k) + m(c, never) log χ₀(c) )
-#      χ₀(c) = 1 − Σ_a ρ × l(c, a) × g(a) × (1 − χ(c+a, receptive))
+#      χ₀(c) = 1 − Σ_a ρ × l(c, a) × g(a) × (1 − χ(c+a, recruit))
 @step
 def calf_intervals(
     projection: Projection,
@@ -236,7 +234,7 @@ def calf_intervals(
         for year in recruiting:
             arrivals[year] = rho * alive[lead + born, year - born] * ages[year - born]
             d_arrivals[year] = nothing  # this cohort has arrivals of its own
-            chi_calf -= arrivals[year] * (1.0 - chi[year, RECEPTIVE])
+            chi_calf -= arrivals[year] * (1.0 - chi[year, RECRUITS])
         d_chi_calf = nothing
         last_seen = data.calf_next[born, n_years]
         if last_seen > 0:
@@ -245,15 +243,15 @@ def calf_intervals(
                 term -= last_seen * log_first_lane(chi_calf)
         term += _first_sightings(
             projection.rates, projection.unseen, d.unseen, born + data.youngest,
-            data.calf_last_resighting[born], (nothing, nothing, nothing), arrivals, d_arrivals,
+            data.calf_last_resighting[born], every_stage(nothing), arrivals, d_arrivals,
             data.calf_next[born], 0.0, path, with_value,
         )[0]  # fmt: skip
         for year in recruiting:
             age = year - born
-            d_arrival = d_chi_calf * (chi[year, RECEPTIVE] - 1.0)
+            d_arrival = d_chi_calf * (chi[year, RECRUITS] - 1.0)
             if year <= data.calf_last_resighting[born]:
                 d_arrival += d_arrivals[year]
-            d_chi[year, RECEPTIVE] += d_chi_calf * arrivals[year]
+            d_chi[year, RECRUITS] += d_chi_calf * arrivals[year]
             d.values[RHO] += d_arrival * alive[lead + born, age] * ages[age]
             d.alive[lead + born, age] += d_arrival * rho * ages[age]
             d.ages[age] += d_arrival * rho * alive[lead + born, age]

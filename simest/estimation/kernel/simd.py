@@ -141,6 +141,18 @@ def with_lane(typingctx: Any, x: Any, index: Any, number: Any) -> Any:
     return lanes_type(lanes_type, types.intp, types.float64), emit
 
 
+@intrinsic
+def with_item(typingctx: Any, items: Any, index: Any, value: Any) -> Any:
+    """A tuple of lanes with one item replaced. It costs nothing if the index is a constant."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        copy = cgutils.alloca_once_value(builder, args[0])
+        builder.store(args[2], builder.gep(copy, [cgutils.intp_t(0), args[1]], inbounds=True))
+        return builder.load(copy)
+
+    return items(items, types.intp, lanes_type), emit
+
+
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
 
 

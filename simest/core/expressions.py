@@ -1,0 +1,122 @@
+"""Arithmetic on named rates, such as "1 - gamma - delta". It is parsed, and never run as code."""
+
+import re
+from collections.abc import Iterable, Mapping
+from itertools import product
+from math import isfinite, prod
+from typing import Any, NamedTuple
+
+#: The rates that a term multiplies, in alphabetical order. A constant has none.
+Factors = tuple[str, ...]
+Terms = dict[Factors, float]
+
+NAME = re.compile(r"[a-z][a-z0-9_]*")
+_NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_TOKEN = re.compile(rf"{_NUMBER.pattern}|\w+|\S")
+#: Together they bound the depth of the brackets, and the number of terms.
+_MOST_CHARACTERS, _MOST_RATES = 200, 8
+_ROUNDING = 1e-12
+
+
+class Expression(NamedTuple):
+    """A sum of products, multiplied out. It is linear in each rate."""
+
+    #: The coefficient of each product, in the order written.
+    terms: Terms
+
+    @property
+    def rates(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for factors in self.terms for name in factors))
+
+    def at(self, rates: Mapping[str, Any]) -> Any:
+        """Its value, where each rate is a number or an array."""
+        return sum(
+            prod((rates[name] for name in factors), start=coefficient)
+            for factors, coefficient in self.terms.items()
+        )
+
+    def extremes(self) -> tuple[float, float]:
+        """Its least and greatest values while every rate is a probability."""
+        names = self.rates
+        corners = product((0, 1), repeat=len(names))
+        values = [round(self.at(dict(zip(names, at, strict=True))), 12) for at in corners]
+        return min(values), max(values)
+
+    def __str__(self) -> str:
+        return written(self.terms)
+
+
+def parse(text: str) -> Expression:
+    """From numbers, names, +, -, * and brackets. Anything else is a ValueError."""
+    if len(text) > _MOST_CHARACTERS:
+        raise ValueError(f"expected at most {_MOST_CHARACTERS} characters")
+    tokens = _TOKEN.findall(text)
+    if len(set(filter(NAME.fullmatch, tokens))) > _MOST_RATES:
+        raise ValueError(f"expected at most {_MOST_RATES} rates")
+    waiting = ["", *reversed(tokens)]
+    terms = _sum(waiting)
+    if waiting[-1]:
+        raise _unexpected("+, - or *", waiting[-1])
+    if not all(map(isfinite, terms.values())):
+        raise ValueError("a number is too large")
+    return Expression(terms)
+
+
+def sum_of(expressions: Iterable[Expression]) -> Expression:
+    return Expression(_collected(term for one in expressions for term in one.terms.items()))
+
+
+def written(terms: Terms) -> str:
+    """As "1.0 - gamma - delta", which is also how Python would have it."""
+    text = ""
+    for factors, coefficient in terms.items():
+        size = [repr(abs(coefficient))] if abs(coefficient) != 1 or not factors else []
+        text += f" {'-' if coefficient < 0 else '+'} {' * '.join([*size, *factors])}"
+    return text[3:] if text.startswith(" +") else f"0.0{text}"
+
+
+def _sum(waiting: list[str]) -> Terms:
+    terms: list[tuple[Factors, float]] = []
+    sign = waiting.pop() if waiting[-1] == "-" else "+"
+    while True:
+        terms += [(it, -size if sign == "-" else size) for it, size in _product(waiting).items()]
+        if waiting[-1] not in ("+", "-"):
+            return _collected(terms)
+        sign = waiting.pop()
+
+
+def _product(waiting: list[str]) -> Terms:
+    terms = _factor(waiting)
+    while waiting[-1] == "*":
+        waiting.pop()
+        pairs = list(product(terms.items(), _factor(waiting).items()))
+        if twice := [name for (left, _), (right, _) in pairs for name in left if name in right]:
+            raise ValueError(f"'{twice[0]}' multiplies itself; give one of the two another name")
+        terms = _collected((tuple(sorted(a + b)), x * y) for (a, x), (b, y) in pairs)
+    return terms
+
+
+def _factor(waiting: list[str]) -> Terms:
+    token = waiting.pop()
+    if NAME.fullmatch(token):
+        return {(token,): 1.0}
+    if _NUMBER.fullmatch(token):
+        return {(): float(token)}
+    if token != "(":
+        raise _unexpected("a number, a name in lower case or a bracket", token)
+    terms = _sum(waiting)
+    if (token := waiting.pop()) != ")":
+        raise _unexpected("a closing bracket", token)
+    return terms
+
+
+def _collected(terms: Iterable[tuple[Factors, float]]) -> Terms:
+    """Like terms added together, without those that cancel."""
+    sums: Terms = {}
+    for factors, coefficient in terms:
+        sums[factors] = sums.get(factors, 0.0) + coefficient
+    return {factors: size for factors, size in sums.items() if not abs(size) < _ROUNDING}
+
+
+def _unexpected(expected: str, token: str) -> ValueError:
+    return ValueError(f"expected {expected}, found {repr(token) if token else 'the end'}")
