@@ -22,14 +22,17 @@ def inward_steps(
 @compiled
 def hessian_points(values: Floats, indices: Indices, steps: Floats, separable: Flags) -> Floats:
     """The point itself, a step in each parameter not `separable`, and one step in all that are."""
-    points = np.empty((len(indices) - separable.sum() + 2, len(values)))
-    for row in range(len(points)):
-        for index, value in enumerate(values):
-            points[row, index] = value
+    n_points = 2
+    for index in indices:
+        n_points += not separable[index]
+    points = np.empty((n_points, len(values)))
+    for row in range(n_points):
+        for index in range(len(values)):
+            points[row, index] = values[index]
     row = 0
     for at, index in enumerate(indices):
-        row += not separable[at]
-        points[-1 if separable[at] else row, index] += steps[at]
+        row += not separable[index]
+        points[-1 if separable[index] else row, index] += steps[at]
     return points
 
 
@@ -40,14 +43,15 @@ def hessian_from_gradients(
     """From the gradients at `hessian_points`, taking those `separable` not to touch each other."""
     hessian, row = np.empty((len(indices), len(indices))), 0
     for at in range(len(indices)):
-        if not separable[at]:
-            row += 1
-            for other, index in enumerate(indices):
-                hessian[at, other] = (gradients[row, index] - gradients[0, index]) / steps[at]
-    for at, index in enumerate(indices):
-        if separable[at]:
+        if not separable[indices[at]]:
+            row, per_step = row + 1, 1 / steps[at]
             for other in range(len(indices)):
-                hessian[at, other] = 0.0 if separable[other] else hessian[other, at]
+                index = np.uint64(indices[other])  # spares numba its check for a negative one
+                hessian[at, other] = (gradients[row, index] - gradients[0, index]) * per_step
+    for at, index in enumerate(indices):
+        if separable[index]:
+            for other in range(len(indices)):
+                hessian[at, other] = 0.0 if separable[indices[other]] else hessian[other, at]
             hessian[at, at] = (gradients[-1, index] - gradients[0, index]) / steps[at]
     return hessian
 

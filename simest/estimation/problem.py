@@ -31,14 +31,16 @@ from simest.estimation.kernel.inputs import (
     COUNTS,
     COWS,
     DEATHS,
+    DELTA,
     EARLY,
     FIRST_EFFECT,
     FLIGHTS,
+    GAMMA,
     INITIAL,
     LATE,
     N_EFFECTS,
-    N_TERMS,
     NORMAL,
+    OBJECTIVE,
     PREGNANCY,
     PRESENCE,
     RANDOM_EFFECTS,
@@ -47,6 +49,7 @@ from simest.estimation.kernel.inputs import (
     VISIBILITY,
     WEIGHT,
     Data,
+    Inputs,
     ParameterLayout,
 )
 from simest.estimation.kernel.objective import evaluate, yearly_series
@@ -110,6 +113,13 @@ class Problem:
         data = kernel_data(model, counts)
         return cls(model, counts, layout, data, names, *np.array(columns, dtype=float))
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {it.name: getattr(self, it.name) for it in fields(self) if it.name != "_data"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The kernel's data are made anew, since an earlier release laid them out otherwise."""
+        vars(self).update(state, _data=kernel_data(state["model"], state["counts"]))
+
     def index(self, name: str) -> int:
         """Of a parameter, such as "rho" or "sigma_beta".
 
@@ -125,7 +135,7 @@ class Problem:
 
     def free_in(self, rate: str) -> Indices:
         """The rate's estimated parameters, each once."""
-        return np.intersect1d(self.rate(rate).indices, self.free)
+        return self.free[self._uses(rate)[self.free] > 0]
 
     def rate(self, name: str) -> RateParameters:
         row = RATES.index(name)
@@ -157,9 +167,13 @@ class Problem:
         return least
 
     @cached_property
+    def is_free(self) -> Flags:
+        """Marks the estimated parameters, random effects aside."""
+        return (self.low < self.high) & np.isfinite(self.low)
+
+    @cached_property
     def free(self) -> Indices:
-        """The indices of the estimated parameters, random effects aside."""
-        return np.flatnonzero((self.low < self.high) & np.isfinite(self.low))
+        return self.is_free.nonzero()[0]
 
     @cached_property
     def effective(self) -> Indices:
@@ -181,12 +195,12 @@ class Problem:
 
     @cached_property
     def random(self) -> Indices:
-        return np.flatnonzero(np.isinf(self.low))
+        return np.isinf(self.low).nonzero()[0]
 
     @cached_property
     def variance_parameters(self) -> Indices:
         """The indices of the estimated σs and autocorrelations."""
-        indices = self._layout.modifiers[:, [SIGMA, AUTOCORRELATION]].ravel()
+        indices = self._layout.modifiers[:, SIGMA : AUTOCORRELATION + 1].ravel().tolist()
         return np.array(
             [p for p in indices if p >= 0 and self.low[p] < self.high[p]], dtype=np.int64
         )
@@ -213,29 +227,46 @@ class Problem:
     def has_own_estimate(self, rate: str) -> Flags:
         """By year: whether the rate has an estimate that no other year shares."""
         indices = self.rate(rate).indices
-        return self._is_yearly(rate)[indices] & np.isin(indices, self.free)
+        return (self._is_yearly(rate) & self.is_free)[indices]
 
     def _is_yearly(self, rate: str) -> Flags:
-        return np.bincount(self.rate(rate).indices, minlength=len(self.start)) == 1
+        return self._uses(rate) == 1
+
+    def _uses(self, rate: str) -> Indices:
+        """For each parameter, in how many years it is the rate's base value."""
+        return np.bincount(self._layout.rate_indices[RATES.index(rate)], minlength=len(self.start))
+
+    @property
+    def _independent_rates(self) -> list[str]:
+        return [name for name in self.sigmas if self.model.rate(name).random == "independent"]
+
+    @property
+    def effects_are_apart(self) -> bool:
+        """Whether the random effects are one rate's, and independent."""
+        return len(self.sigmas) == len(self._independent_rates) == 1
 
     @cached_property
-    def _weights(self) -> Floats:
-        weights = np.ones(N_TERMS)
-        weights[[EARLY, LATE]] = self._layout.penalty_settings[:, WEIGHT]
-        return weights
+    def idle_effects(self) -> Indices:
+        """The random effects that act in no year, since the rate is estimated freely in theirs."""
+        rates = [self.rate(name) for name in self._independent_rates]
+        idle = [rate.effects[~rate.shifted[: len(rate.effects)]] for rate in rates]
+        return np.concatenate([self.random[:0], *idle])
+
+    @cached_property
+    def kernel_inputs(self) -> Inputs:
+        return tuple(self._layout), tuple(self._data)
 
     def evaluate(self, points: Floats) -> tuple[float, Floats]:
         """The joint objective at the first point (infinite if impossible), and all gradients."""
-        terms, gradients = evaluate(points, self._layout, self._data, True)
-        objective = float(np.dot(terms, self._weights)) if terms.max() < np.inf else np.inf
-        return objective, gradients
+        terms, gradients = evaluate(points, self.kernel_inputs, True)
+        return terms.item(OBJECTIVE), gradients
 
     def gradients(self, points: Floats) -> Floats:
-        return evaluate(points, self._layout, self._data, False)[1]
+        return evaluate(points, self.kernel_inputs, False)[1]
 
     def series(self, points: Floats) -> Floats:
         """point × series × year, in the order of `variables.YEARLY`."""
-        flat = yearly_series(points, self._layout, self._data)
+        flat = yearly_series(points, self.kernel_inputs)
         return flat.reshape(len(points), -1, len(self.counts.years))
 
     def yearly(self, points: Floats) -> dict[str, Floats]:
@@ -254,8 +285,10 @@ class Problem:
 
     def delta_share_years(self, index: int) -> Flags:
         """The years in which this parameter is δ as a share of 1 − γ, and nothing shifts it."""
-        delta = self.rate("delta")
-        return (delta.indices == index) & self._layout.delta_is_share & ~delta.shifted
+        layout = self._layout
+        return (
+            (layout.rate_indices[DELTA] == index) & layout.delta_is_share & ~layout.shifted[DELTA]
+        )
 
     def steps(self, values: Floats, indices: Indices, size: float) -> Floats:
         """Small steps for differencing, of `size` times each parameter's scale at most."""
@@ -275,15 +308,16 @@ class Problem:
     def off_bounds(self, values: Floats) -> Floats:
         """A start inside the bounds, and with σ off zero: the optimiser is slow to leave either."""
         margin = np.minimum(1e-3 * self.scale, (self.high - self.low) / 2)
-        values = np.clip(values, self.low + margin, self.high - margin)
-        sigmas = [index for index in self.sigmas.values() if index in self.variance_parameters]
-        values[sigmas] = np.where(np.abs(values[sigmas]) < 0.1, 0.1, values[sigmas])
+        values = np.minimum(np.maximum(values, self.low + margin), self.high - margin)
+        for index in self.sigmas.values():
+            if abs(values[index]) < 0.1 and self.low[index] < self.high[index]:
+                values[index] = 0.1
         return values
 
     def approximate_hessian(self, values: Floats, indices: Indices) -> Floats:
         """The joint Hessian in `indices`, good enough for Newton steps."""
-        steps, separable = self.steps(values, indices, 1e-6), self.is_yearly_p_calf[indices]
         # One year's P^C hardly touches another's, so a single gradient serves for them all.
+        steps, separable = self.steps(values, indices, 1e-6), self.is_yearly_p_calf
         gradients = self.gradients(hessian_points(values, indices, steps, separable))
         return hessian_from_gradients(gradients, indices, steps, separable)
 
@@ -296,10 +330,11 @@ class Problem:
 
     def components(self, values: Floats) -> dict[str, float]:
         """The joint objective's terms, with the penalties unweighted."""
-        terms = evaluate(values[None], self._layout, self._data, True)[0].tolist()
+        terms = evaluate(values[None], self.kernel_inputs, True)[0].tolist()
         cow_next = self._data.cow_next - self.counts.known_age_next
         unknown_age = self._data._replace(cow_next=cow_next, cows_resighted=cow_next[:, :-1].sum(0))
-        adults = float(evaluate(values[None], self._layout, unknown_age, True)[0][COWS])
+        inputs = tuple(self._layout), tuple(unknown_age)
+        adults = evaluate(values[None], inputs, True)[0].item(COWS)
         histories = terms[COWS] + terms[CALVES]
         optional = {
             "pregnancy_tests": terms[PREGNANCY],
@@ -356,11 +391,6 @@ class Problem:
         modifiers[RATES.index(rate), [FIRST_EFFECT, N_EFFECTS]] = every
         return self._with_layout(modifiers=modifiers)
 
-    @property
-    def kernel_inputs(self) -> tuple[ParameterLayout, Data, Floats]:
-        """For compiled code that calls the kernel itself: its arguments, and its terms' weights."""
-        return self._layout, self._data, self._weights
-
     def without_covariates(self) -> Self:
         """With every covariate at its mean."""
         return self._with_layout(covariates=np.zeros_like(self._layout.covariates))
@@ -369,13 +399,15 @@ class Problem:
         """With one parameter fixed. For δ it is the rate itself, and not its share of 1 − γ."""
         start, low, high = self.start.copy(), self.low.copy(), self.high.copy()
         start[index] = low[index] = high[index] = value
+        layout = self._layout
         # A fixed δ leaves γ less room.
-        years = self.delta_share_years(index)
-        for gamma in np.intersect1d(self.rate("gamma").indices[years], self.free):
-            high[gamma] = max(min(high[gamma], 1 - value), low[gamma])
-            start[gamma] = min(start[gamma], high[gamma] / 2)
-        held = self._with_layout(delta_is_share=self._layout.delta_is_share & ~years)
-        return replace(held, start=start, low=low, high=high)
+        if np.count_nonzero(years := self.delta_share_years(index)):
+            for gamma in set(layout.rate_indices[GAMMA, years].tolist()):
+                if self.low[gamma] < self.high[gamma]:
+                    high[gamma] = max(min(high[gamma], 1 - value), low[gamma])
+                    start[gamma] = min(start[gamma], high[gamma] / 2)
+            layout = layout._replace(delta_is_share=layout.delta_is_share & ~years)
+        return replace(self, _layout=layout, start=start, low=low, high=high)
 
     def holding_number(self, name: str, year: int, value: float, slack: float) -> Self:
         """With a year's abundance, such as "total", tied to a value by a penalty of that sd."""
@@ -390,12 +422,15 @@ class Problem:
 
 
 def kernel_data(model: Model, counts: Counts) -> Data:
-    def last_resighting(next_seen: Floats) -> Indices:
-        return ((next_seen[:, :-1] > 0) * np.arange(len(next_seen))).max(axis=1).astype(np.int64)
-
     # Fresh copies: numba would compile again for a read-only or strided array.
     tables = counts.new_cows, counts.new_calves, counts.cow_next, counts.calf_next
     new_cows, new_calves, cow_next, calf_next = (np.array(t, float, order="C") for t in tables)
+    n_years, recruits_at = len(counts.years), model.maturity_ages[0] + 1
+    cows, calves = (
+        ((table[:, :-1] > 0) | np.eye(n_years, dtype=bool)).argmax(axis=0)
+        for table in (cow_next, calf_next)
+    )
+    earliest = np.minimum(cows, calves + recruits_at, dtype=np.int64)
     field_counts = FieldCounts.of(model, counts)
     coverage, effort = split_effort(counts.fieldwork.effort, model.effort_link)
     work = replace(counts.fieldwork, effort=effort, field_count=field_counts.unmatched)
@@ -405,8 +440,8 @@ def kernel_data(model: Model, counts: Counts) -> Data:
         new_calves,
         cow_next,
         calf_next,
-        last_resighting(cow_next),
-        last_resighting(calf_next),
+        earliest,
+        np.array(np.argwhere(calf_next[:, :-1].T > 0), np.int64, order="C"),
         cow_next[:, :-1].sum(axis=0),
         calf_next[:, :-1].sum(axis=0),
         np.array([*fieldwork, coverage, field_counts.weights], dtype=float),

@@ -12,8 +12,8 @@ from simest.estimation.kernel.simd import first_lane, reset, table, zeros
 from simest.estimation.problem import kernel_data
 
 PARTS = (
-    *("transitions", "ages", "alive", "births", "unknown_births"),
-    *("recruits", "unknown_recruits", "numbers", "discount", "unseen"),
+    *("transitions", "ages", "recruited", "births", "unknown_births"),
+    *("recruits", "unknown_recruits", "numbers", "discount"),
 )
 SINGLES = [0.85, 0.8, 7.5, 2.0, 0.03, 0.1, 40.0, 50.0, 60.0]
 
@@ -43,14 +43,13 @@ def _added_term(scratch, point, data, part, gradient):
     read, d_read = (
         (p.transitions, d.transitions),
         (p.ages, d.ages),
-        (p.alive, d.alive),
+        (p.recruited, d.recruited),
         (p.births, d.births),
         (p.unknown_births, d.unknown_births),
         (p.recruits, d.recruits),
         (p.unknown_recruits, d.unknown_recruits),
         (p.numbers, d.numbers),
         (p.discount, d.discount),
-        (p.unseen, d.unseen),
     )[part]
     term = 0.0
     for at in range(read.shape[0] * read.shape[1]):

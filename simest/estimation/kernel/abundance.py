@@ -40,13 +40,13 @@ def all_stages(numbers: LaneArray, year: int) -> Lanes:
 @step
 def older_females(projection: Projection) -> LaneArray:
     """All females but calves, by year."""
-    values, rates, _, ages, alive, births, _, _, _, numbers, _, _, scratch = projection
+    values, rates, _, ages, _, _, births, _, _, _, numbers, _, scratch = projection
     lead, older = len(ages) - 1, zeros(scratch, len(numbers))
-    older[0] = all_stages(numbers, 0)
-    immature = broadcast(0.0)
+    immature = young = broadcast(0.0)
     for age in range(lead - 1, 0, -1):
         immature += ages[age + 1]
-        older[0] += births[lead - age] * alive[lead - age, age] * immature
+        young = young * rates[SURVIVAL, 0] + births[lead - age] * immature
+    older[0] = all_stages(numbers, 0) + values[CALF_SURVIVAL] * young
     for year in range(len(older) - 1):
         yearlings = births[lead + year] * values[CALF_SURVIVAL]
         older[year + 1] = older[year] * rates[SURVIVAL, year] + yearlings
@@ -57,7 +57,7 @@ def older_females(projection: Projection) -> LaneArray:
 def older_females_reverse(
     projection: Projection, older: LaneArray, d_older: LaneArray, d: Projection
 ) -> None:
-    values, rates, _, ages, alive, births = projection[:6]
+    values, rates, _, ages, _, _, births = projection[:7]
     lead = len(ages) - 1
     for year in range(len(older) - 2, -1, -1):
         d_older[year] += d_older[year + 1] * rates[SURVIVAL, year]
@@ -66,12 +66,16 @@ def older_females_reverse(
         d.values[CALF_SURVIVAL] += d_older[year + 1] * births[lead + year]
     for stage in range(N_STAGES):
         d.numbers[0, stage] += d_older[0]
+    # The adjoint, times S to the power of the age less 1; and the slope of that in S.
+    weight, slope, calf_survival = d_older[0], broadcast(0.0), values[CALF_SURVIVAL]
     for age in range(1, lead):
-        cohort = lead - age
         for recruited_at in range(age + 1, lead + 1):
-            d.births[cohort] += d_older[0] * alive[cohort, age] * ages[recruited_at]
-            d.alive[cohort, age] += d_older[0] * births[cohort] * ages[recruited_at]
-            d.ages[recruited_at] += d_older[0] * births[cohort] * alive[cohort, age]
+            born, immature = births[lead - age], ages[recruited_at]
+            d.births[lead - age] += weight * calf_survival * immature
+            d.ages[recruited_at] += weight * calf_survival * born
+            d.values[CALF_SURVIVAL] += weight * born * immature
+            d.rates[SURVIVAL, 0] += slope * calf_survival * born * immature
+        weight, slope = weight * rates[SURVIVAL, 0], slope * rates[SURVIVAL, 0] + weight
 
 
 # (8)  parous = Σ_s N(s) − min(R, N(the recruits' stage))

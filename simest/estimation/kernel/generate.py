@@ -21,7 +21,7 @@ _SOURCE = '''\
 Stages and transitions are numbered in the order of that table.
 """
 # fmt: off
-# ruff: noqa: E501
+# ruff: noqa: E501, F401
 
 from simest.core.jit import step
 from simest.estimation.kernel.simd import LaneArray, Lanes, Scratch, broadcast, first_lane, unfilled
@@ -73,34 +73,6 @@ def moves_are_possible(rates: LaneArray) -> bool:
     return least > -1e-12
 
 
-@step
-def unseen_transitions(scratch: Scratch, rates: LaneArray, transitions: LaneArray) -> LaneArray:
-    """The same for a female who is not seen, as (11) needs them."""
-    unseen = unfilled(scratch, len(transitions), N_TRANSITIONS)
-    for year in range(len(unseen)):
-        for move in range(N_TRANSITIONS):
-            unseen[year, move] = transitions[year, move]
-        for move in {from_mothers}:
-            unseen[year, move] *= 1.0 - rates[P_ADULT, year]
-    return unseen
-
-
-@step
-def unseen_transitions_reverse(
-    rates: LaneArray,
-    transitions: LaneArray,
-    d_unseen: LaneArray,
-    d_rates: LaneArray,
-    d_transitions: LaneArray,
-) -> None:
-    for year in range(len(transitions)):
-        for move in {from_mothers}:
-            d_rates[P_ADULT, year] -= d_unseen[year, move] * transitions[year, move]
-            d_unseen[year, move] *= 1.0 - rates[P_ADULT, year]
-        for move in range(N_TRANSITIONS):
-            d_transitions[year, move] += d_unseen[year, move]
-
-
 # (1)  N(y+1, t) = Σ_s N(y, s) × T(y, s, t),  and R(y+1) more in the recruits' stage
 @step
 def advance(transitions: LaneArray, year: int, stages: Stages) -> Stages:
@@ -124,17 +96,6 @@ def add_transition_adjoints(
 ) -> None:
     """A transition's adjoint is the females who could make it, times that of where it leads."""
     {transition_adjoints}
-
-
-@step
-def after_birth(transitions: LaneArray, year: int) -> Stages:
-    """`advance`, for one mother."""
-    return {after_birth}
-
-
-@step
-def after_birth_reverse(d_transitions: LaneArray, year: int, adjoint: Stages) -> None:
-    {after_birth_reverse}
 
 
 @step
@@ -178,7 +139,6 @@ def keep_current(cycle: LifeCycle, path: Path = GENERATED) -> None:
 def source(cycle: LifeCycle) -> str:
     stages = range(len(cycle.stages))
     moves = [(at, move.origin, move.destination) for at, move in enumerate(cycle.moves)]
-    from_mothers = {to: at for at, origin, to in moves if origin == cycle.mothers}
     # The mothers' term is the last to be ready, since sightings change it. So it is added last.
     inward = sorted(moves, key=lambda move: move[1] == cycle.mothers)
     outward = sorted(moves, key=lambda move: move[2] == cycle.mothers)
@@ -193,7 +153,6 @@ def source(cycle: LifeCycle) -> str:
         n_transitions=len(moves),
         origins=tuple(move.origin for move in cycle.moves),
         destinations=tuple(move.destination for move in cycle.moves),
-        from_mothers=tuple(from_mothers.values()),
         probabilities=_lines(
             f"transitions[year, {at}] = survival * ({_in_rows(move.probability.terms, cycle)})"
             for at, move in enumerate(cycle.moves)
@@ -216,13 +175,6 @@ def source(cycle: LifeCycle) -> str:
         ),
         transition_adjoints=_lines(
             (f"d_transitions[year, {at}] += stages[{s}] * adjoint[{t}]" for at, s, t in moves), 1
-        ),
-        after_birth=", ".join(
-            f"transitions[year, {from_mothers[to]}]" if to in from_mothers else "broadcast(0.0)"
-            for to in stages
-        ),
-        after_birth_reverse=_lines(
-            (f"d_transitions[year, {at}] += adjoint[{to}]" for to, at in from_mothers.items()), 1
         ),
         lanes=", ".join("Lanes" for _ in stages),
         cells=", ".join(f"numbers[year, {stage}]" for stage in stages),

@@ -3,7 +3,7 @@
 Stages and transitions are numbered in the order of that table.
 """
 # fmt: off
-# ruff: noqa: E501
+# ruff: noqa: E501, F401
 
 from simest.core.jit import step
 from simest.estimation.kernel.simd import LaneArray, Lanes, Scratch, broadcast, first_lane, unfilled
@@ -70,34 +70,6 @@ def moves_are_possible(rates: LaneArray) -> bool:
     return least > -1e-12
 
 
-@step
-def unseen_transitions(scratch: Scratch, rates: LaneArray, transitions: LaneArray) -> LaneArray:
-    """The same for a female who is not seen, as (11) needs them."""
-    unseen = unfilled(scratch, len(transitions), N_TRANSITIONS)
-    for year in range(len(unseen)):
-        for move in range(N_TRANSITIONS):
-            unseen[year, move] = transitions[year, move]
-        for move in (0, 1):
-            unseen[year, move] *= 1.0 - rates[P_ADULT, year]
-    return unseen
-
-
-@step
-def unseen_transitions_reverse(
-    rates: LaneArray,
-    transitions: LaneArray,
-    d_unseen: LaneArray,
-    d_rates: LaneArray,
-    d_transitions: LaneArray,
-) -> None:
-    for year in range(len(transitions)):
-        for move in (0, 1):
-            d_rates[P_ADULT, year] -= d_unseen[year, move] * transitions[year, move]
-            d_unseen[year, move] *= 1.0 - rates[P_ADULT, year]
-        for move in range(N_TRANSITIONS):
-            d_transitions[year, move] += d_unseen[year, move]
-
-
 # (1)  N(y+1, t) = Σ_s N(y, s) × T(y, s, t),  and R(y+1) more in the recruits' stage
 @step
 def advance(transitions: LaneArray, year: int, stages: Stages) -> Stages:
@@ -131,18 +103,6 @@ def add_transition_adjoints(
     d_transitions[year, 4] += stages[1] * adjoint[2]
     d_transitions[year, 5] += stages[2] * adjoint[1]
     d_transitions[year, 6] += stages[2] * adjoint[2]
-
-
-@step
-def after_birth(transitions: LaneArray, year: int) -> Stages:
-    """`advance`, for one mother."""
-    return broadcast(0.0), transitions[year, 0], transitions[year, 1]
-
-
-@step
-def after_birth_reverse(d_transitions: LaneArray, year: int, adjoint: Stages) -> None:
-    d_transitions[year, 0] += adjoint[1]
-    d_transitions[year, 1] += adjoint[2]
 
 
 @step

@@ -1,6 +1,6 @@
 """The arrays that the kernel is given, and the meaning of their rows."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from simest.core.array_types import Flags, Floats, Indices
 from simest.estimation.kernel.generated import MOVE_RATES, N_STAGES, P_ADULT
@@ -23,6 +23,8 @@ COVERAGE, COUNT_WEIGHT = range(10, 12)
 # Terms of the objective.
 COWS, CALVES, PREGNANCY, DEATHS, FLIGHTS, COUNTS, RANDOM_EFFECTS, EARLY, LATE, NORMAL = range(10)
 N_TERMS = 10
+#: Their sum, with the penalties' weights, follows them.
+OBJECTIVE = N_TERMS
 
 # Columns of `ParameterLayout.modifiers`.
 SLOPE, SIGMA, AUTOCORRELATION, FIRST_EFFECT, N_EFFECTS, IS_WALK = range(6)
@@ -43,9 +45,10 @@ class Data(NamedTuple):
     #: The m-arrays: year seen × year next seen, with a last column for "never again".
     cow_next: Floats
     calf_next: Floats
-    #: For each year, the latest year in which its cows, or its calves, were next seen.
-    cow_last_resighting: Indices
-    calf_last_resighting: Indices
+    #: By the year next seen: the first year whose mothers, or recruits, are among those seen.
+    earliest: Indices
+    #: Year and cohort for each count of calves seen again, in order of the year.
+    calf_resightings: Indices
     #: The m-arrays' sums by the year next seen.
     cows_resighted: Floats
     calves_resighted: Floats
@@ -85,3 +88,7 @@ class ParameterLayout(NamedTuple):
     #: The series is a rate, `PAROUS`, `TOTAL` or `CALVED`.
     normal_indices: Indices
     normal_settings: Floats
+
+
+#: A `ParameterLayout` and a `Data`, as plain tuples. numba is slow to recognise a named one.
+Inputs = tuple[tuple[Any, ...], tuple[Any, ...]]

@@ -26,11 +26,14 @@ from simest.estimation.kernel.inputs import (
     N_SERIES,
     N_TERMS,
     NORMAL,
+    OBJECTIVE,
     PAROUS,
     PREGNANCY,
     RANDOM_EFFECTS,
     TOTAL,
+    WEIGHT,
     Data,
+    Inputs,
     ParameterLayout,
 )
 from simest.estimation.kernel.projection import (
@@ -48,21 +51,20 @@ from simest.estimation.kernel.simd import (
     WIDTH,
     LaneArray,
     Scratch,
-    broadcast,
-    lane,
+    read,
+    registers,
     reset,
-    table,
+    transpose,
     unfilled,
-    with_lane,
+    write,
 )
 
 
 @compiled
-def evaluate(
-    points: Floats, layout: ParameterLayout, data: Data, with_value: bool
-) -> tuple[Floats, Floats]:
-    """The gradient at every point and, if `with_value`, the objective's terms at the first."""
-    terms, gradients = np.empty(N_TERMS), np.empty_like(points)
+def evaluate(points: Floats, inputs: Inputs, with_value: bool) -> tuple[Floats, Floats]:
+    """If `with_value`, the objective and its terms at the first point; and every gradient."""
+    layout, data = ParameterLayout(*inputs[0]), Data(*inputs[1])
+    terms, gradients = np.empty(N_TERMS + 1), np.empty(points.shape)
     block, scratch = np.empty(_scratch_size(points, layout, data)), np.empty(2, dtype=np.int64)
     # Backwards, so that the terms left at the end are those of the first point.
     for start in range((len(points) - 1) // WIDTH * WIDTH, -1, -WIDTH):
@@ -71,12 +73,14 @@ def evaluate(
         found = _gradient(scratch, values, layout, data, terms, with_value and start == 0)
         _store(found, gradients, start)
     reset(scratch, block)  # numba frees the block after its last use
+    terms[OBJECTIVE] = _weighted_sum(terms, layout)
     return terms, gradients
 
 
 @compiled
-def yearly_series(points: Floats, layout: ParameterLayout, data: Data) -> Floats:
+def yearly_series(points: Floats, inputs: Inputs) -> Floats:
     """For every point, its series one after another, in the order of `variables.YEARLY`."""
+    layout, data = ParameterLayout(*inputs[0]), Data(*inputs[1])
     series = np.empty((len(points), N_SERIES * layout.rate_indices.shape[1]))
     block, scratch = np.empty(_scratch_size(points, layout, data)), np.empty(2, dtype=np.int64)
     for start in range(0, len(points), WIDTH):
@@ -110,12 +114,11 @@ def _gradient(
         project(scratch, values, rates, data),
         zero_adjoints(scratch, values, rates, data),
     )
-    chi, d_chi = sightings.never_again(projection), table(scratch, rates.shape[1], N_STAGES)
 
-    terms[COWS] = sightings.new_cows(projection, d, data, with_value)
-    terms[COWS] += sightings.cow_intervals(projection, d, data, chi, d_chi, with_value)
-    terms[CALVES] = sightings.new_calves(projection, d, data, with_value)
-    terms[CALVES] += sightings.calf_intervals(projection, d, data, chi, d_chi, with_value)
+    cows, calves = sightings.resightings(projection, d, data, with_value)
+    last_cows, last_calves = sightings.never_again(projection, d, data, with_value)
+    terms[COWS] = sightings.new_cows(projection, d, data, with_value) + cows + last_cows
+    terms[CALVES] = sightings.new_calves(projection, d, data, with_value) + calves + last_calves
     terms[PREGNANCY] = fieldwork.pregnancy_tests(projection, d, data.fieldwork)
     terms[DEATHS] = fieldwork.strandings(projection, d, data.fieldwork)
     terms[FLIGHTS] = fieldwork.second_flights(projection, d, data.fieldwork)
@@ -123,7 +126,6 @@ def _gradient(
     terms[RANDOM_EFFECTS] = penalties.random_effects(values, d.values, layout)
     terms[NORMAL] = penalties.normal_penalties(projection, d, layout, data)
 
-    sightings.never_again_reverse(projection, chi, d_chi, d)
     project_reverse(projection, d, data)
     realised_rates_reverse(modelled.rates, layout, data.fieldwork, d.rates)
     fieldwork.field_counts_reverse(modelled.rates, data.fieldwork, d_usual, d.rates)
@@ -133,6 +135,16 @@ def _gradient(
     if with_value and not moves_are_possible(rates):
         terms[COWS] = np.inf
     return d.values
+
+
+@step
+def _weighted_sum(terms: Floats, layout: ParameterLayout) -> float:
+    """Infinite if any term is impossible, or not a number."""
+    total = 0.0
+    for term in range(N_TERMS):
+        weight = layout.penalty_settings[term - EARLY, WEIGHT] if EARLY <= term <= LATE else 1.0
+        total += weight * terms[term] if terms[term] < np.inf else np.inf
+    return total
 
 
 @step
@@ -157,21 +169,29 @@ def _series(scratch: Scratch, values: LaneArray, layout: ParameterLayout, data: 
     return series
 
 
+# Both go by tiles of 8 × 8. The last overlaps the one before it, since no row is shorter than 8.
 @step
 def _load(scratch: Scratch, points: Floats, start: int) -> LaneArray:
-    values = unfilled(scratch, points.shape[1], 1)
-    for item in range(len(values)):
-        value = broadcast(0.0)
-        for index in range(WIDTH):
-            value = with_lane(value, index, points[min(start + index, len(points) - 1), item])
-        values[item] = value
+    n_points, length = points.shape
+    values, tile = unfilled(scratch, length, 1), registers()
+    for item in range(0, length, WIDTH):
+        first = min(item, length - WIDTH)
+        for at in range(WIDTH):
+            tile[at] = read(points, min(start + at, n_points - 1) * length + first)
+        transpose(tile)
+        for at in range(WIDTH):
+            values[first + at] = tile[at]
     return values
 
 
 @step
 def _store(results: LaneArray, rows: Floats, start: int) -> None:
-    for item in range(rows.shape[1]):
-        result = results[item]
-        for index in range(WIDTH):
-            if start + index < len(rows):
-                rows[start + index, item] = lane(result, index)
+    (n_rows, length), tile = rows.shape, registers()
+    for item in range(0, length, WIDTH):
+        first = min(item, length - WIDTH)
+        for at in range(WIDTH):
+            tile[at] = results[first + at]
+        transpose(tile)
+        for at in range(WIDTH):
+            if start + at < n_rows:
+                write(rows, (start + at) * length + first, tile[at])

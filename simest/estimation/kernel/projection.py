@@ -22,8 +22,6 @@ from simest.estimation.kernel.generated import (
     step_back,
     transition_probabilities,
     transition_probabilities_reverse,
-    unseen_transitions,
-    unseen_transitions_reverse,
 )
 from simest.estimation.kernel.inputs import (
     CALF_SURVIVAL,
@@ -88,31 +86,24 @@ def recruitment_ages_reverse(
 
 # (4)  l(c, a) = Sⱼ × S(c+1) × … × S(c+a−1)
 @step
-def survivorship(scratch: Scratch, values: LaneArray, rates: LaneArray, data: Data) -> LaneArray:
-    """cohort × age: the probability that a newborn female is alive, from age 1 to the last year."""
+def survivorship(
+    scratch: Scratch, values: LaneArray, rates: LaneArray, ages: LaneArray, data: Data
+) -> tuple[LaneArray, LaneArray]:
+    """l, the share of a cohort that is alive in a year; and l × g, the share recruited in it.
+
+    Both are year × (lead − age), so the sum of a cell's row and column is its cohort.
+    """
     lead, n_years = data.oldest + 1, rates.shape[1]
-    alive = unfilled(scratch, lead + n_years, lead + 1)
-    for born in range(-lead, n_years - 1):
-        probability = alive[lead + born, 1] = values[CALF_SURVIVAL]
-        for age in range(1, min(lead, n_years - 1 - born)):
-            probability *= rates[SURVIVAL, max(born + age, 0)]
-            alive[lead + born, age + 1] = probability
-    return alive
-
-
-@step
-def survivorship_reverse(
-    rates: LaneArray, alive: LaneArray, d_alive: LaneArray, d_rates: LaneArray, d_values: LaneArray
-) -> None:
-    lead, n_years = alive.shape[1] - 1, rates.shape[1]
-    for born in range(-lead, n_years - 1):
-        d_probability = broadcast(0.0)
-        for age in range(min(lead, n_years - 1 - born) - 1, 0, -1):
-            year = max(born + age, 0)
-            d_probability += d_alive[lead + born, age + 1]
-            d_rates[SURVIVAL, year] += d_probability * alive[lead + born, age]
-            d_probability *= rates[SURVIVAL, year]
-        d_values[CALF_SURVIVAL] += d_probability + d_alive[lead + born, 1]
+    alive = unfilled(scratch, n_years, lead)
+    recruited = unfilled(scratch, n_years, lead - data.youngest)
+    for year in range(n_years):
+        before = max(year - 1, 0)
+        alive[year, lead - 1], survival = values[CALF_SURVIVAL], rates[SURVIVAL, before]
+        for column in range(lead - 2, -1, -1):
+            alive[year, column] = alive[before, column + 1] * survival
+        for column in range(recruited.shape[1]):
+            recruited[year, column] = alive[year, column] * ages[lead - column]
+    return alive, recruited
 
 
 class Projection(NamedTuple):
@@ -121,9 +112,10 @@ class Projection(NamedTuple):
     values: LaneArray
     rates: LaneArray
     transitions: LaneArray
-    #: The results of `recruitment_ages` and `survivorship`.
+    #: The results of `recruitment_ages` and `survivorship`. Only `alive` has no adjoint.
     ages: LaneArray
     alive: LaneArray
+    recruited: LaneArray
     #: By cohort: female calves, and those of them that will enter the catalogue as new cows.
     births: LaneArray
     unknown_births: LaneArray
@@ -134,8 +126,6 @@ class Projection(NamedTuple):
     numbers: LaneArray
     #: One cell: exp(−r*).
     discount: LaneArray
-    #: The transitions of a female who is not seen.
-    unseen: LaneArray
     scratch: Scratch
 
 
@@ -147,14 +137,14 @@ def zero_adjoints(scratch: Scratch, values: LaneArray, rates: LaneArray, data: D
         table(scratch, len(rates), n_years),
         table(scratch, n_years, N_TRANSITIONS),
         zeros(scratch, lead + 1),
-        table(scratch, lead + n_years, lead + 1),
+        zeros(scratch, 0),
+        table(scratch, n_years, lead - data.youngest),
         zeros(scratch, lead + n_years),
         zeros(scratch, lead + n_years),
         zeros(scratch, n_years),
         zeros(scratch, n_years),
         table(scratch, n_years, N_STAGES),
         zeros(scratch, 1),
-        table(scratch, n_years, N_TRANSITIONS),
         scratch,
     )
 
@@ -172,10 +162,8 @@ def _known_share(values: LaneArray, data: Data) -> Lanes:
 def project(scratch: Scratch, values: LaneArray, rates: LaneArray, data: Data) -> Projection:
     lead, n_years = data.oldest + 1, rates.shape[1]
     transitions = transition_probabilities(scratch, rates)
-    ages, alive = (
-        recruitment_ages(scratch, values, data),
-        survivorship(scratch, values, rates, data),
-    )
+    ages = recruitment_ages(scratch, values, data)
+    alive, recruited = survivorship(scratch, values, rates, ages, data)
     births, unknown_births = zeros(scratch, lead + n_years), zeros(scratch, lead + n_years)
     recruits, unknown_recruits, numbers = (
         zeros(scratch, n_years),
@@ -185,7 +173,7 @@ def project(scratch: Scratch, values: LaneArray, rates: LaneArray, data: Data) -
 
     mothers, discount = values[INITIAL + MOTHERS], zeros(scratch, 1)
     if data.stable:
-        discount[0] = steady_state(scratch, rates, transitions, ages, alive, data, mothers, numbers)
+        discount[0] = steady_state(scratch, rates, transitions, recruited, data, mothers, numbers)
     else:
         discount[0] = exp(0.0 - values[R_STAR])
         for stage in range(N_STAGES):
@@ -198,11 +186,9 @@ def project(scratch: Scratch, values: LaneArray, rates: LaneArray, data: Data) -
     known = _known_share(values, data)
     for year in range(n_years):
         everyone = unknown = broadcast(0.0)
-        for age in range(data.youngest + 1, lead + 1):
-            cohort = lead + year - age
-            recruited = alive[cohort, age] * ages[age]
-            everyone += births[cohort] * recruited
-            unknown += unknown_births[cohort] * recruited
+        for column in range(recruited.shape[1]):
+            everyone += births[year + column] * recruited[year, column]
+            unknown += unknown_births[year + column] * recruited[year, column]
         recruits[year], unknown_recruits[year] = everyone, unknown
         if year > 0:
             stages = advance(transitions, year - 1, stages)
@@ -216,25 +202,61 @@ def project(scratch: Scratch, values: LaneArray, rates: LaneArray, data: Data) -
         transitions,
         ages,
         alive,
+        recruited,
         births,
         unknown_births,
         recruits,
         unknown_recruits,
         numbers,
         discount,
-        unseen_transitions(scratch, rates, transitions),
         scratch,
     )
 
 
 @step
+def _births_reverse(projection: Projection, d: Projection, cohort: int) -> None:
+    """Completes the adjoints of a cohort's births, from those of its recruits."""
+    recruited = projection.recruited
+    d_births, d_unknown = d.births[cohort], d.unknown_births[cohort]
+    for year in range(max(cohort - recruited.shape[1] + 1, 0), min(cohort + 1, len(recruited))):
+        d_births += d.recruits[year] * recruited[year, cohort - year]
+        d_unknown += d.unknown_recruits[year] * recruited[year, cohort - year]
+    d.births[cohort], d.unknown_births[cohort] = d_births, d_unknown
+
+
+@step
+def _survivorship_reverse(projection: Projection, d: Projection) -> None:
+    """Takes in what (6) adds to the adjoint of each share recruited, which saves storing that."""
+    alive, ages, lead = projection.alive, projection.ages, projection.alive.shape[1]
+    d_alive = zeros(projection.scratch, lead + len(alive))  # by cohort, in the year reached
+    for year in range(len(alive) - 1, -1, -1):
+        d_everyone, d_unknown = d.recruits[year], d.unknown_recruits[year]
+        for column in range(d.recruited.shape[1]):
+            d_share = d.recruited[year, column] + d_everyone * projection.births[year + column]
+            d_share += d_unknown * projection.unknown_births[year + column]
+            d.ages[lead - column] += d_share * alive[year, column]
+            d_alive[year + column] += d_share * ages[lead - column]
+        before = max(year - 1, 0)
+        survival, d_survival = projection.rates[SURVIVAL, before], broadcast(0.0)
+        for column in range(lead - 1):
+            d_survival += d_alive[year + column] * alive[before, column + 1]
+            if year > 0:
+                d_alive[year + column] *= survival
+            else:
+                d_alive[column + 1] += d_alive[column] * survival
+        d.rates[SURVIVAL, before] += d_survival
+        d.values[CALF_SURVIVAL] += d_alive[year + lead - 1]
+
+
+@step
 def project_reverse(projection: Projection, d: Projection, data: Data) -> None:
-    values, rates, transitions, ages, alive, births, unknown_births = projection[:7]
+    values, rates, transitions, ages, _, recruited, births = projection[:7]
     numbers, discount = projection.numbers, projection.discount[0]
     lead, known = data.oldest + 1, _known_share(values, data)
     d_known = nothing = broadcast(0.0)
     adjoint = every_stage(nothing)
     for year in range(len(numbers) - 1, -1, -1):
+        _births_reverse(projection, d, lead + year)
         d_unknown, p_calf = d.unknown_births[lead + year], rates[P_CALF, year]
         d_births = d.births[lead + year] + d_unknown * (1.0 - p_calf * known)
         d.rates[P_CALF, year] -= d_unknown * births[lead + year] * known
@@ -242,39 +264,29 @@ def project_reverse(projection: Projection, d: Projection, data: Data) -> None:
         adjoint = plus(adjoint, stages_at(d.numbers, year))
         adjoint = with_item(adjoint, MOTHERS, adjoint[MOTHERS] + data.female_fraction * d_births)
         # The first year's recruits are already among its mature females, and add none.
-        d_everyone, d_unknown = d.recruits[year], d.unknown_recruits[year]
         if year > 0:
-            d_everyone += adjoint[RECRUITS]
-        for age in range(data.youngest + 1, lead + 1):
-            cohort = lead + year - age
-            recruited = alive[cohort, age] * ages[age]
-            d_recruited = d_everyone * births[cohort] + d_unknown * unknown_births[cohort]
-            d.births[cohort] += d_everyone * recruited
-            d.unknown_births[cohort] += d_unknown * recruited
-            d.alive[cohort, age] += d_recruited * ages[age]
-            d.ages[age] += d_recruited * alive[cohort, age]
-        if year > 0:
+            d.recruits[year] += adjoint[RECRUITS]
             add_transition_adjoints(d.transitions, year - 1, stages_at(numbers, year - 1), adjoint)
             adjoint = step_back(transitions, year - 1, adjoint)
 
     d.values[RHO] += 0.0 - d_known if data.as_printed else d_known
     d_earlier, d_discount = nothing, d.discount[0]
     for cohort in range(lead):
+        _births_reverse(projection, d, cohort)
         d_earlier += d.births[cohort] + d.unknown_births[cohort]
         d_discount += d_earlier * births[cohort + 1]
         d_earlier *= discount
     d.values[INITIAL + MOTHERS] += data.female_fraction * d_earlier
     if data.stable:
         d.values[INITIAL + MOTHERS] += steady_state_reverse(
-            projection.scratch, transitions, ages, alive, data, numbers[0, MOTHERS], discount,
-            d_discount, adjoint, d.transitions, d.ages, d.alive,
+            projection.scratch, transitions, recruited, data, numbers[0, MOTHERS], discount,
+            d_discount, adjoint, d.transitions, d.recruited,
         )  # fmt: skip
     else:
         d.values[R_STAR] -= d_discount * discount
         for stage in range(N_STAGES):
             d.values[INITIAL + stage] += adjoint[stage]
 
-    survivorship_reverse(rates, alive, d.alive, d.rates, d.values)
+    _survivorship_reverse(projection, d)
     recruitment_ages_reverse(values, data, ages, d.ages, d.values)
-    unseen_transitions_reverse(rates, transitions, d.unseen, d.rates, d.transitions)
     transition_probabilities_reverse(rates, d.transitions, d.rates)

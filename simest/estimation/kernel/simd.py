@@ -20,7 +20,14 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typeconv import Conversion
-from numba.extending import lower_cast, make_attribute_wrapper, models, overload, register_model
+from numba.extending import (
+    lower_builtin,
+    lower_cast,
+    make_attribute_wrapper,
+    models,
+    register_model,
+    type_callable,
+)
 
 from simest.core.array_types import Floats, Indices
 from simest.core.jit import intrinsic, step
@@ -80,14 +87,20 @@ def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:
     return operation
 
 
+def _define(function: Any, typer: Callable[..., Any], *kinds: Any) -> Any:
+    """Declares an operator, and takes what emits it. `overload` would compile a function for it."""
+    type_callable(function)(lambda typingctx: typer)
+    return lower_builtin(function, *kinds)
+
+
 def _define_arithmetic(name: str, instruction: str) -> None:
-    operation = _binary(lambda builder, x, y: getattr(builder, instruction)(x, y, "", ["contract"]))
+    def typer(x: Any, y: Any) -> Any:
+        return lanes_type(lanes_type, lanes_type) if lanes_type in (x, y) else None
 
-    def choose(x, y):  # type: ignore[no-untyped-def]  # numba wants the signatures to match
-        return (lambda x, y: operation(x, y)) if lanes_type in (x, y) else None
-
-    overload(getattr(operator, name))(choose)
-    overload(getattr(operator, f"i{name}"))(choose)
+    for function in (getattr(operator, name), getattr(operator, f"i{name}")):
+        _define(function, typer, _LanesType, _LanesType)(
+            lambda context, builder, _, args: getattr(builder, instruction)(*args, "", ["contract"])
+        )
 
 
 _define_arithmetic("add", "fadd")
@@ -126,14 +139,6 @@ is_positive = _unary(
 
 
 @intrinsic
-def lane(typingctx: Any, x: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.extract_element(*args)
-
-    return types.float64(lanes_type, types.intp), emit
-
-
-@intrinsic
 def with_lane(typingctx: Any, x: Any, index: Any, number: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.insert_element(args[0], args[2], args[1])
@@ -151,6 +156,50 @@ def with_item(typingctx: Any, items: Any, index: Any, value: Any) -> Any:
         return builder.load(copy)
 
     return items(items, types.intp, lanes_type), emit
+
+
+def _emit_sum(builder: Any, x: Any) -> Any:
+    kind = ir.FunctionType(VECTOR.element, [VECTOR.element, VECTOR])
+    name = f"llvm.vector.reduce.fadd.v{WIDTH}f64"
+    function = cgutils.get_or_insert_function(builder.module, kind, name)
+    return builder.call(function, [VECTOR.element(-0.0), x], fastmath=["reassoc"])
+
+
+sum_of_lanes = _unary(_emit_sum, types.float64)
+
+
+def _interleaving(first: int) -> Any:
+    order = [first + at // 2 + at % 2 * WIDTH for at in range(WIDTH)]
+    mask = ir.VectorType(cgutils.int32_t, WIDTH)(order)
+    return _binary(lambda builder, x, y: builder.shuffle_vector(x, y, mask))
+
+
+#: Lanes of x and of y in turn, from the first half of each, or from the second.
+interleave_low, interleave_high = _interleaving(0), _interleaving(WIDTH // 2)
+
+
+def _vector_in(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [start], inbounds=True), VECTOR.as_pointer())
+
+
+@intrinsic
+def read(typingctx: Any, array: Any, start: Any) -> Any:
+    """Eight floats of a C-contiguous array, from `start` in its flat order. Nothing is checked."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_vector_in(context, builder, array, *args), align=8)
+
+    return lanes_type(array, types.intp), emit
+
+
+@intrinsic
+def write(typingctx: Any, array: Any, start: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _vector_in(context, builder, array, *args[:2]), align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, lanes_type), emit
 
 
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
@@ -195,13 +244,17 @@ class _TableModel(models.StructModel):
 make_attribute_wrapper(_TableType, "shape", "shape")
 
 
+def _make_table(context: Any, builder: Any, data: Any, shape: Any) -> Any:
+    made = cgutils.create_struct_proxy(_table_type)(context, builder)
+    made.data, made.shape = data, context.make_tuple(builder, _SHAPE, shape)
+    return made._getvalue()  # noqa: SLF001 - numba's own way
+
+
 @intrinsic
 def _table_at(typingctx: Any, address: Any, rows: Any, columns: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        made = cgutils.create_struct_proxy(_table_type)(context, builder)
-        made.data = builder.inttoptr(args[0], VECTOR.as_pointer())
-        made.shape = context.make_tuple(builder, _SHAPE, args[1:])
-        return made._getvalue()  # noqa: SLF001 - numba's own way
+        data = builder.inttoptr(args[0], VECTOR.as_pointer())
+        return _make_table(context, builder, data, args[1:])
 
     return _table_type(types.intp, types.intp, types.intp), emit
 
@@ -218,33 +271,44 @@ def _plain(index: Any) -> Any:
     return types.intp if isinstance(index, types.Integer) else _SHAPE
 
 
-@intrinsic
-def _get(typingctx: Any, table: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, *args))
-
-    return lanes_type(table, _plain(index)), emit
-
-
-@intrinsic
-def _set(typingctx: Any, table: Any, index: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _address(context, builder, *args[:2]))
-        return context.get_dummy_value()
-
-    return types.none(table, _plain(index), lanes_type), emit
-
-
-# numba wants each overload's signature to match its implementation's, annotations included.
-overload(operator.getitem)(
-    lambda table, index: (lambda table, index: _get(table, index)) if table == _table_type else None
+@_define(
+    operator.getitem,
+    lambda table, index: lanes_type(table, _plain(index)) if table == _table_type else None,
+    _TableType,
+    types.Any,
 )
-overload(operator.setitem)(
-    lambda table, index, value: (
-        (lambda table, index, value: _set(table, index, value)) if table == _table_type else None
-    )
+def _get(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.load(_address(context, builder, *args))
+
+
+@_define(
+    operator.setitem,
+    lambda table, index, _: (
+        types.none(table, _plain(index), lanes_type) if table == _table_type else None
+    ),
+    _TableType,
+    types.Any,
+    _LanesType,
 )
-overload(len)(lambda table: (lambda table: table.shape[0]) if table == _table_type else None)
+def _set(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    builder.store(args[2], _address(context, builder, *args[:2]))
+    return context.get_dummy_value()
+
+
+@_define(len, lambda table: types.intp if table == _table_type else None, _TableType)
+def _length(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.extract_value(args[0], [1, 0])
+
+
+@intrinsic
+def registers(typingctx: Any) -> Any:
+    """A table of eight cells that lasts until its function returns, and need not be in memory."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        cells = cgutils.alloca_once(builder, VECTOR, WIDTH)
+        return _make_table(context, builder, cells, [cgutils.intp_t(WIDTH), cgutils.intp_t(1)])
+
+    return _table_type(), emit
 
 
 @step
@@ -276,3 +340,15 @@ def table(scratch: Scratch, rows: int, columns: int) -> LaneArray:
 @step
 def zeros(scratch: Scratch, length: int) -> LaneArray:
     return table(scratch, length, 1)
+
+
+@step
+def transpose(tile: LaneArray) -> None:
+    """Exchanges the cells and lanes of a table of eight, by three perfect shuffles."""
+    shuffled, half = registers(), WIDTH // 2
+    for _ in range(3):
+        for at in range(half):
+            shuffled[2 * at] = interleave_low(tile[at], tile[half + at])
+            shuffled[2 * at + 1] = interleave_high(tile[at], tile[half + at])
+        for at in range(WIDTH):
+            tile[at] = shuffled[at]

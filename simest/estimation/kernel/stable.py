@@ -64,8 +64,7 @@ def _years_in_stages(transitions: LaneArray, discount: Lanes, work: LaneArray) -
 @step
 def _renewal(
     transitions: LaneArray,
-    ages: LaneArray,
-    alive: LaneArray,
+    recruited: LaneArray,
     data: Data,
     discount: Lanes,
     work: LaneArray,
@@ -75,9 +74,9 @@ def _renewal(
     recruits = recruits_slope = broadcast(0.0)
     for age in range(1, lead + 1):
         daughters *= discount
-        recruited = daughters * alive[lead - age, age] * ages[age]
-        recruits += recruited
-        recruits_slope += age * recruited
+        if age > data.youngest:
+            recruits += daughters * recruited[0, lead - age]
+            recruits_slope += age * daughters * recruited[0, lead - age]
     _years_in_stages(transitions, discount, work)
     slope = broadcast(0.0)
     for stage in range(N_STAGES):
@@ -96,8 +95,7 @@ def steady_state(
     scratch: Scratch,
     rates: LaneArray,
     transitions: LaneArray,
-    ages: LaneArray,
-    alive: LaneArray,
+    recruited: LaneArray,
     data: Data,
     mothers: Lanes,
     numbers: LaneArray,
@@ -108,7 +106,7 @@ def steady_state(
     growth = least = rates[SURVIVAL, 0] + 1e-9
     for _ in range(_NEWTON_STEPS):
         discount = 1.0 / growth
-        births, slope, _, _ = _renewal(transitions, ages, alive, data, discount, work)
+        births, slope, _, _ = _renewal(transitions, recruited, data, discount, work)
         growth = at_least(growth + growth * (births - 1.0) / slope, least)
     for stage in range(N_STAGES):
         numbers[0, stage] = mothers * work[_STEADY, stage]
@@ -119,20 +117,18 @@ def steady_state(
 def steady_state_reverse(
     scratch: Scratch,
     transitions: LaneArray,
-    ages: LaneArray,
-    alive: LaneArray,
+    recruited: LaneArray,
     data: Data,
     mothers: Lanes,
     discount: Lanes,
     d_discount: Lanes,
     adjoint: Stages,
     d_transitions: LaneArray,
-    d_ages: LaneArray,
-    d_alive: LaneArray,
+    d_recruited: LaneArray,
 ) -> Lanes:
     """By the implicit function theorem. Returns the adjoint of `mothers`."""
     work, d_arrivals = unfilled(scratch, _VALUE + 1, N_STAGES), table(scratch, 1, N_STAGES)
-    _, slope, recruits, recruits_slope = _renewal(transitions, ages, alive, data, discount, work)
+    _, slope, recruits, recruits_slope = _renewal(transitions, recruited, data, discount, work)
     d_mothers, d_log_discount = broadcast(0.0), d_discount * discount
     for stage in range(N_STAGES):
         d_mothers += adjoint[stage] * work[_STEADY, stage]
@@ -145,11 +141,11 @@ def steady_state_reverse(
     d_births = 0.0 - d_log_discount / slope
     for stage in range(N_STAGES):
         d_arrivals[stage] += d_births if stage == MOTHERS else d_births * work[_VALUE, stage]
-    lead, d_recruited = data.oldest + 1, d_arrivals[RECRUITS] * data.female_fraction
+    lead, d_share = data.oldest + 1, d_arrivals[RECRUITS] * data.female_fraction
     for age in range(1, lead + 1):
-        d_recruited *= discount
-        d_alive[lead - age, age] += d_recruited * ages[age]
-        d_ages[age] += d_recruited * alive[lead - age, age]
+        d_share *= discount
+        if age > data.youngest:
+            d_recruited[0, lead - age] += d_share
     for stage in range(N_STAGES):
         d_arrivals[stage] *= discount
     add_transition_adjoints(d_transitions, 0, stages_at(work, _STEADY), stages_at(d_arrivals, 0))

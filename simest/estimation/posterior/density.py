@@ -11,7 +11,7 @@ import numpy as np
 
 from simest.core.array_types import Floats, Indices
 from simest.core.jit import compiled
-from simest.estimation.kernel.inputs import Data, ParameterLayout
+from simest.estimation.kernel.inputs import OBJECTIVE, Inputs
 from simest.estimation.kernel.objective import evaluate
 
 IDENTITY, LOG, LOGIT = range(3)
@@ -68,14 +68,12 @@ def transformed(deviates: Floats, transform: Transform) -> Floats:
 
 
 @compiled
-def log_density(
-    deviates: Floats, transform: Transform, layout: ParameterLayout, data: Data, weights: Floats
-) -> tuple[float, Floats]:
+def log_density(deviates: Floats, transform: Transform, inputs: Inputs) -> tuple[float, Floats]:
     """Up to a constant. It is minus infinity where the data are impossible."""
     values, linked = _forward(deviates, transform)
     n = transform.n_parameters
-    terms, slopes = evaluate(values[:n].reshape(1, n), layout, data, True)
-    density, gradient = -(terms * weights).sum(), np.empty(len(deviates))
+    terms, slopes = evaluate(values[:n].reshape(1, n), inputs, True)
+    density, gradient = -terms[OBJECTIVE], np.empty(len(deviates))
     d_values, d_linked = np.zeros(len(values)), np.zeros(len(deviates))
     d_values[:n] = -slopes[0]
     for row in range(len(deviates) - 1, -1, -1):

@@ -35,7 +35,7 @@ class Chain(NamedTuple):
 
 def run_chain(prior: Prior, sampling: Sampling, generator: np.random.Generator) -> Chain:
     nutpie, start = _nutpie(), _start(prior, generator)
-    inputs = prior.transform, *prior.problem.kernel_inputs
+    inputs = prior.transform, prior.problem.kernel_inputs
     model = nutpie.compiled_pyfunc.from_pyfunc(
         prior.size,
         lambda: lambda deviates: log_density(deviates, *inputs),

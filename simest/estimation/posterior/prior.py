@@ -101,7 +101,7 @@ class Prior:
         return values[:, :n].copy(), values[:, n:]
 
     def log_posterior(self, deviates: Floats) -> tuple[float, Floats]:
-        return log_density(deviates, self.transform, *self.problem.kernel_inputs)
+        return log_density(deviates, self.transform, self.problem.kernel_inputs)
 
     def struck(self, deviates: Floats) -> dict[str, Floats]:
         """For each cause and draw, the mean share of whales struck in its informed years."""

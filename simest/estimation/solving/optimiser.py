@@ -1,6 +1,5 @@
 """The route from starting values to the minimum."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -56,7 +55,9 @@ def minimise_joint(
     moving[problem.variance_parameters] = False
     if held is not None:
         moving[held] = False
-    joint = Joint(problem, np.flatnonzero(moving), tilt)
+    if len(idle := problem.idle_effects):
+        moving[idle] &= start[idle] != 0  # at 0 nothing pulls on them
+    joint = Joint(problem, moving.nonzero()[0], tilt)
     point = joint.at(start)
     if not np.isfinite(point.objective):
         raise FitError(
@@ -76,17 +77,22 @@ def lowest_near(problem: Problem, start: Floats, tilt: Floats | None = None) -> 
             *_laplace_at(problem, found.point.values), tolerance=_PROFILE_TOLERANCE,
             most_iterations=_STEPS_PER_ROUND, confirm=False,
         )  # fmt: skip
-    return replace(found.point, objective=found.point.objective - found.left), found.converged
+    return _with_what_is_left(found)
 
 
 def roughly_lowest_near(
     problem: Problem, start: Floats, fitted: Floats, held: Indices
 ) -> tuple[Point, bool]:
     """The same for the joint objective, with each σ and those `held` at their `fitted` values."""
-    start, kept = start.copy(), np.append(held, problem.variance_parameters)
+    start, kept = start.copy(), np.concatenate([held, problem.variance_parameters])
     start[kept] = fitted[kept]
     found = minimise_joint(problem, start, _PROFILE_TOLERANCE, held, damping=1.0)
-    return replace(found.point, objective=found.point.objective - found.left), found.converged
+    return _with_what_is_left(found)
+
+
+def _with_what_is_left(found: Descent) -> tuple[Point, bool]:
+    point = found.point
+    return Point(point.values, point.objective - found.left, point.joint_gradient), found.converged
 
 
 def log_det_slopes(problem: Problem, optimum: Optimum) -> Floats | None:

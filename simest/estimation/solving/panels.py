@@ -10,8 +10,15 @@ import numpy as np
 
 from simest.core.array_types import Floats
 from simest.core.jit import compiled, step
-from simest.estimation.kernel.simd import WIDTH, broadcast, with_lane
-from simest.estimation.kernel.vectors import read, registers, sum_of_lanes, write
+from simest.estimation.kernel.simd import (
+    WIDTH,
+    broadcast,
+    read,
+    registers,
+    sum_of_lanes,
+    with_lane,
+    write,
+)
 
 Panels = Floats
 
