@@ -31,6 +31,7 @@ from operating_models.by_year import (
 from simest.core.array_types import Floats
 from simest.core.errors import InputError, InputWarning, suggest
 from simest.core.files import read_text
+from simest.core.life_cycle import STAGES
 from simest.core.limits import shown
 from simest.core.percentages import percentage_hint
 from simest.core.years import Span, split_name
@@ -46,9 +47,7 @@ SINGLES = {
     "maturity_age": NUMBER,
     "maturity_spread": Limits(1e-300, np.inf, "a number above 0"),
     "r_star": Limits(-1, np.inf, "a growth rate of -1 or more"),
-    "initial.calving": NOT_NEGATIVE,
-    "initial.receptive": NOT_NEGATIVE,
-    "initial.resting": NOT_NEGATIVE,
+    **{f"initial.{stage}": NOT_NEGATIVE for stage in STAGES},
 }
 _LIMITS = {
     **SINGLES,

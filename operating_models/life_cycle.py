@@ -1,7 +1,7 @@
 """The stages of a female's life, the probabilities of moving between them, and expected numbers."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,10 +9,21 @@ from numpy.typing import NDArray
 from operating_models.rates import Rates
 from operating_models.settings import Departures
 from simest.core.array_types import Floats
+from simest.core.life_cycle import LIFE_CYCLE, STAGES
 
-#: ABSENT is unborn or dead, and a RECRUIT is receptive for the first time. An immature female of
-#: age a is in stage CALF + a. population.py compiles these numbers in.
-ABSENT, CALVING, RECEPTIVE, RECRUIT, RESTING, CALF = range(6)
+#: The stages as a population numbers them. ABSENT is unborn or dead. The table's stages follow,
+#: and a RECRUIT, in her first year of maturity, comes straight after the stage that she belongs to.
+#: An immature female of age a is in stage CALF + a.
+#: The compile cache does not see the table, so compiled code is given all but ABSENT as arguments.
+ABSENT = 0
+MATURE = [1 + at + (at > LIFE_CYCLE.recruits) for at in range(len(STAGES))]
+MOTHER, READY = MATURE[LIFE_CYCLE.mothers], MATURE[LIFE_CYCLE.recruits]
+RECRUIT, CALF = READY + 1, len(STAGES) + 2
+#: Those in which β acts.
+AT_REST = [MATURE[at] for at in LIFE_CYCLE.stages_moved_by("beta")]
+
+#: Where each fate leads. Their order fixes what becomes of a random number.
+FATES = (ABSENT, READY, *(stage for stage in MATURE if stage != READY))
 
 
 class DensityDependence(NamedTuple):
@@ -25,7 +36,7 @@ class DensityDependence(NamedTuple):
 
 
 def maturing(rates: Rates) -> Floats:
-    """The probability, at each age, that a surviving immature female is receptive next year."""
+    """The probability, at each age, that a surviving immature female is mature next year."""
     youngest, oldest = rates.maturity_ages
     ages = np.arange(oldest + 1)
     probability = 0.5 + 0.5 * np.tanh((ages - rates.maturity_age) / (2 * rates.maturity_spread))
@@ -36,64 +47,76 @@ def maturing(rates: Rates) -> Floats:
 
 def first_year_females(rates: Rates) -> Floats:
     """Expected numbers by stage: each older cohort was born to a population smaller by r*."""
-    calving, receptive, resting = rates.initial
+    numbers = np.zeros(CALF)
+    numbers[MATURE] = rates.initial
     matures = maturing(rates)
     discount = np.exp(-rates.r_star)
     staying = discount * rates.survival[0] * (1 - matures)
     staying[0] = discount * rates.calf_survival
-    immature = rates.female_fraction * calving * np.cumprod(np.append(1, staying[:-1]))
-    recruits = min(discount * rates.survival[0] * (matures @ immature), receptive)
-    return np.concatenate([[0, calving, receptive - recruits, recruits, resting], immature])
+    immature = rates.female_fraction * numbers[MOTHER] * np.cumprod(np.append(1, staying[:-1]))
+    numbers[RECRUIT] = min(discount * rates.survival[0] * (matures @ immature), numbers[READY])
+    numbers[READY] -= numbers[RECRUIT]
+    return np.concatenate([numbers, immature])
+
+
+def by_name(census: NDArray[Any]) -> dict[str, NDArray[Any]]:
+    """From numbers as ... × stage, those in each of the table's stages, recruits included."""
+    numbers = {name: census[..., stage] for name, stage in zip(STAGES, MATURE, strict=True)}
+    return numbers | {LIFE_CYCLE.recruit_stage: census[..., READY] + census[..., RECRUIT]}
 
 
 def fates(rates: Rates) -> tuple[NDArray[np.uint8], Floats]:
-    """The four fates open to each stage, and their probabilities by year, stage and fate.
+    """Where each stage's fates lead, and their probabilities by year, stage and fate.
 
-    The fates are to die, to be receptive, to calve, and to wait (resting, or still immature).
+    The first fate is to die. An immature female matures by the second, and waits by the last.
     """
     matures = maturing(rates)
     n_stages = CALF + len(matures)
-    stages = np.empty((n_stages, 4), dtype=np.uint8)
-    stages[:] = ABSENT, RECEPTIVE, CALVING, RESTING
+    stages = np.empty((n_stages, len(FATES)), dtype=np.uint8)
+    stages[:] = FATES
     stages[CALF:, 1] = RECRUIT
-    stages[CALF:-1, 3] = np.arange(CALF + 1, n_stages)
-    stages[-1, 3] = RECRUIT
+    stages[CALF:-1, -1] = np.arange(CALF + 1, n_stages)
+    stages[-1, -1] = RECRUIT
 
-    survives = np.repeat(rates.survival[:, None], n_stages, axis=1)
-    survives[:, CALF] = rates.calf_survival
-    receptive, calves = np.zeros((2, *survives.shape))
-    receptive[:, CALVING] = rates.alpha
-    receptive[:, RECEPTIVE] = receptive[:, RECRUIT] = rates.delta
-    receptive[:, RESTING] = 1 - rates.beta
-    receptive[:, CALF:] = matures
-    calves[:, RECEPTIVE] = calves[:, RECRUIT] = np.maximum(1 - rates.gamma - rates.delta, 0)
-    waits = 1 - receptive - calves
-    probabilities = (1 - survives, survives * receptive, survives * calves, survives * waits)
-    return stages, np.stack(probabilities, axis=-1)
+    chances = np.zeros((*stages.shape, len(rates.years)))
+    for origin, destination, probability in LIFE_CYCLE.moves:
+        chances[MATURE[origin], FATES.index(MATURE[destination])] = probability.at(vars(rates))
+    chances[RECRUIT] = chances[READY]
+    chances[CALF:, 1], chances[CALF:, -1] = matures[:, None], 1 - matures[:, None]
+    survives = np.repeat(rates.survival[None], n_stages, axis=0)
+    survives[CALF] = rates.calf_survival
+    chances = survives[:, None] * np.maximum(chances, 0)
+    chances[:, 0] = 1 - survives
+    return stages, np.ascontiguousarray(chances.transpose(2, 0, 1))
+
+
+def slopes_in_beta(rates: Rates) -> Floats:
+    """Of the fates' probabilities, which are linear in any one rate."""
+    never, always = (replace(rates, beta=np.full_like(rates.beta, beta)) for beta in (0, 1))
+    return fates(always)[1] - fates(never)[1]
 
 
 def expected_females(rates: Rates, density_dependence: DensityDependence) -> Floats:
     """Expected numbers by year and stage, if all females are alike."""
     stages, probabilities = fates(rates)
+    strength, capacity, exponent = density_dependence
+    slopes = slopes_in_beta(rates) if strength else None
     numbers = np.zeros((len(rates.years), len(stages)))
     with np.errstate(over="ignore", invalid="ignore"):  # absurd sizes are for the caller to refuse
         numbers[0] = first_year_females(rates)
         for year in range(len(numbers) - 1):
+            if slopes is not None:
+                held_back = min(strength * (numbers[year].sum() / capacity) ** exponent, 1)
+                probabilities[year] += held_back * (1 - rates.beta[year]) * slopes[year]
             flows = numbers[year, :, None] * probabilities[year]
-            if density_dependence.strength:
-                density = (
-                    numbers[year].sum() / density_dependence.capacity
-                ) ** density_dependence.exponent
-                held_back = flows[RESTING, 1] * min(density_dependence.strength * density, 1)
-                flows[RESTING] += 0, -held_back, 0, held_back
             following = np.bincount(stages.ravel(), flows.ravel(), len(stages))
-            following[ABSENT], following[CALF] = 0, rates.female_fraction * following[CALVING]
+            following[ABSENT], following[CALF] = 0, rates.female_fraction * following[MOTHER]
             numbers[year + 1] = following
     return numbers
 
 
 def overall_alpha(rates: Rates, departures: Departures) -> Floats:
-    """α, counting the mothers who are receptive early because they lost a calf."""
+    """α, counting the mothers who skip their rest because they lost a calf."""
     hastened = (1 - rates.calf_survival) * departures.receptive_after_loss
     return rates.alpha + (1 - rates.alpha) * hastened
 
@@ -126,5 +149,5 @@ def steady_growth(rates: Rates, year: int) -> float:
     stages, probabilities = fates(rates)
     moves = np.zeros((len(stages), len(stages)))
     np.add.at(moves, (np.arange(len(stages))[:, None], stages), probabilities[year])
-    moves[:, CALF] = rates.female_fraction * moves[:, CALVING]
-    return float(np.abs(np.linalg.eigvals(moves[CALVING:, CALVING:])).max())
+    moves[:, CALF] = rates.female_fraction * moves[:, MOTHER]
+    return float(np.abs(np.linalg.eigvals(moves[ABSENT + 1 :, ABSENT + 1 :])).max())

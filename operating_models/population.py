@@ -14,13 +14,17 @@ from numpy.typing import NDArray
 
 from operating_models.life_cycle import (
     ABSENT,
+    AT_REST,
     CALF,
-    CALVING,
-    RECEPTIVE,
-    RESTING,
+    FATES,
+    MATURE,
+    MOTHER,
+    READY,
+    RECRUIT,
     DensityDependence,
     fates,
     first_year_females,
+    slopes_in_beta,
 )
 from operating_models.model import OperatingModel
 from operating_models.rates import Rates
@@ -29,14 +33,15 @@ from operating_models.seeds import Streams
 from simest.core.array_types import Flags, Floats, Integers
 from simest.core.errors import InputError
 from simest.core.jit import compiled
+from simest.core.life_cycle import LIFE_CYCLE, STAGES
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-_STAGE_NAMES = ("calving", "receptive", "resting", "calf", "immature")
+_STAGE_NAMES = (*STAGES, "calf", "immature")
 #: For each stage up to the first after CALF, the position of its name.
-_NAME_OF_STAGE = np.array([-1, 0, 1, 1, 2, 3, 4], dtype=np.int8)
+_NAME_OF_STAGE = np.insert(np.arange(-1, len(_STAGE_NAMES)), RECRUIT, LIFE_CYCLE.recruits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +80,8 @@ class Population:
 
         Of the first year's mature females, all but the recruits are taken to have had one.
         """
-        calved = self.stages == CALVING
-        calved[0] |= np.isin(self.stages[0], (RECEPTIVE, RESTING))
+        calved = self.stages == MOTHER
+        calved[0] |= np.isin(self.stages[0], MATURE)
         for year in range(1, len(calved)):  # several times as fast as accumulating down columns
             calved[year] |= calved[year - 1]
         return calved & (self.stages != ABSENT)
@@ -135,7 +140,7 @@ def _try_population(
     )
     if n_females < 0:
         return None
-    n_calvings = lives.census[:, CALVING].sum()
+    n_calvings = lives.census[:, MOTHER].sum()
     plainness, fading = streams.generator("markings").random((n_females, 2)).T
     return Population(
         years=rates.years,
@@ -159,9 +164,20 @@ def _biology(
     loss_uniforms = np.empty((0, 2))
     if departures.receptive_after_loss:
         loss_uniforms = streams.generator("calf loss").random((len(lives.mothers), 2))
+    slopes = np.empty((len(probabilities), 0, 0))
+    if departures.resting_sd or model.resolved.density_dependence.strength:
+        slopes = slopes_in_beta(rates).cumsum(axis=-1)
+    at_rest = np.zeros(len(next_stage), dtype=bool)
+    at_rest[AT_REST] = True
     return Biology(
+        mother=MOTHER,
+        ready=READY,
+        calf=CALF,
+        at_rest=at_rest,
+        fates=FATES,
         next_stage=next_stage,
         thresholds=probabilities.cumsum(axis=-1),
+        slopes=slopes,
         female_fraction=float(rates.female_fraction),
         calf_survival=float(rates.calf_survival),
         receptive_after_loss=float(departures.receptive_after_loss),
@@ -187,7 +203,7 @@ class LifeHistories(NamedTuple):
     mother: Integers
     #: Females by year and stage.
     census: NDArray[np.int64]
-    #: The probability of resting on, averaged over each year's resting females.
+    #: β, averaged over each year's females at rest.
     beta: Floats
     #: By calving, in order of time: the mother, and her daughter or -1 for a son.
     mothers: Integers
@@ -212,16 +228,25 @@ class LifeHistories(NamedTuple):
 
 
 class Biology(NamedTuple):
+    #: The stages of those names in life_cycle; and by stage, whether it is one of `AT_REST`.
+    mother: int
+    ready: int
+    calf: int
+    at_rest: Flags
+    #: A tuple's length is part of its type, so the loop over these is unrolled.
+    fates: tuple[int, ...]
     #: The stage that each fate leads to, and the fates' cumulative probabilities in each year.
     next_stage: NDArray[np.uint8]
     thresholds: Floats
+    #: The thresholds' slopes in β. Empty if every female meets the stated β.
+    slopes: Floats
     female_fraction: float
     calf_survival: float
     receptive_after_loss: float
     #: By calving, random numbers for a son's death and for the mother's response to a loss.
     loss_uniforms: Floats
     density_dependence: DensityDependence
-    #: Each female's lasting multiple of the odds of resting on. Empty if all are alike.
+    #: Each female's lasting multiple of the odds of β. Empty if all are alike.
     rest_odds: Floats
 
 
@@ -240,23 +265,27 @@ def _project_individuals(
         stages, start = lives.stages[year], end
         if start + n_living > len(lives.mothers):
             return -1
-        end += _take_census(living[:n_living], stages, lives.census[year], lives.mothers[start:])
+        census, mothers = lives.census[year], lives.mothers[start:]
+        end += _take_census(living[:n_living], stages, biology.mother, census, mothers)
         if n_females + end - start > room:
             return -1
         for calving in range(start, end):
             lives.daughters[calving] = -1
             if rng.random() < biology.female_fraction:
                 lives.daughters[calving] = living[n_living] = n_females
-                stages[n_females] = CALF
+                stages[n_females] = biology.calf
                 lives.mother[n_females] = lives.mothers[calving]
-                lives.census[year, CALF] += 1
+                census[biology.calf] += 1
                 n_females += 1
                 n_living += 1
-        beta = _density_dependent_beta(lives.beta[year], n_living, biology.density_dependence)
-        lives.beta[year] = _mean_beta(beta, living[:n_living], stages, biology.rest_odds)
+        stated = lives.beta[year]
+        beta = _density_dependent_beta(stated, n_living, biology.density_dependence)
+        lives.beta[year] = _mean_beta(beta, living[:n_living], stages, biology)
         if year + 1 < n_years:
             following = lives.stages[year + 1]
-            n_living = _advance_year(living[:n_living], stages, following, biology, year, beta, rng)
+            n_living = _advance_year(
+                living[:n_living], stages, following, biology, year, stated, beta, rng
+            )
             if biology.receptive_after_loss > 0:
                 _skip_rest_after_calf_loss(lives, start, end, following, biology)
     return n_females
@@ -266,6 +295,7 @@ def _project_individuals(
 def _take_census(
     living: NDArray[np.uint32],
     stages: NDArray[np.uint8],
+    mother: int,
     census: NDArray[np.int64],
     mothers: Integers,
 ) -> int:
@@ -275,7 +305,7 @@ def _take_census(
         stage = stages[female]
         census[stage] += 1
         mothers[n_pairs] = female  # kept only if she calves: faster than a branch
-        n_pairs += stage == CALVING
+        n_pairs += stage == mother
     return n_pairs
 
 
@@ -297,15 +327,15 @@ def _own_beta(beta: float, odds: float) -> float:
 
 @compiled
 def _mean_beta(
-    beta: float, living: NDArray[np.uint32], stages: NDArray[np.uint8], rest_odds: Floats
+    beta: float, living: NDArray[np.uint32], stages: NDArray[np.uint8], biology: Biology
 ) -> float:
-    total, n_resting = 0.0, 0
+    total, n_at_rest, rest_odds = 0.0, 0, biology.rest_odds
     if len(rest_odds):
         for female in living:
-            if stages[female] == RESTING:
+            if biology.at_rest[stages[female]]:
                 total += _own_beta(beta, rest_odds[female])
-                n_resting += 1
-    return total / n_resting if n_resting else beta
+                n_at_rest += 1
+    return total / n_at_rest if n_at_rest else beta
 
 
 @compiled
@@ -315,26 +345,25 @@ def _advance_year(
     following: NDArray[np.uint8],
     biology: Biology,
     year: int,
+    stated: float,
     beta: float,
     rng: np.random.Generator,
 ) -> int:
     """Give each female her fate, move the survivors to the front, and return their number."""
-    thresholds, next_stage, rest_odds = (
-        biology.thresholds[year],
-        biology.next_stage,
-        biology.rest_odds,
-    )
-    survival = 1 - thresholds[RESTING, 0]
-    thresholds[RESTING, 1:3] = 1 - survival * beta
-    n_survivors = 0
+    thresholds, slopes = biology.thresholds[year], biology.slopes[year]
+    next_stage, at_rest, rest_odds = biology.next_stage, biology.at_rest, biology.rest_odds
+    if len(slopes):
+        thresholds += (beta - stated) * slopes
+    n_survivors, n_thresholds = 0, len(biology.fates) - 1
     for female in living:
-        stage = stages[female]
-        if len(rest_odds) and stage == RESTING:
-            thresholds[RESTING, 1:3] = 1 - survival * _own_beta(beta, rest_odds[female])
-        uniform = rng.random()
-        fate = 0
-        for passed in range(3):
-            fate += uniform >= thresholds[stage, passed]
+        stage, uniform, fate = stages[female], rng.random(), 0
+        if len(rest_odds) and at_rest[stage]:
+            excess = _own_beta(beta, rest_odds[female]) - beta
+            for passed in range(n_thresholds):
+                fate += uniform >= thresholds[stage, passed] + excess * slopes[stage, passed]
+        else:
+            for passed in range(n_thresholds):
+                fate += uniform >= thresholds[stage, passed]
         following[female] = next_stage[stage, fate]
         living[n_survivors] = female
         n_survivors += fate > 0
@@ -353,5 +382,5 @@ def _skip_rest_after_calf_loss(
         else:
             lost = biology.loss_uniforms[calving, 0] >= biology.calf_survival
         hastened = biology.loss_uniforms[calving, 1] < biology.receptive_after_loss
-        if lost and hastened and following[mother] == RESTING:
-            following[mother] = RECEPTIVE
+        if lost and hastened and biology.at_rest[following[mother]]:
+            following[mother] = biology.ready

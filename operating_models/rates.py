@@ -31,7 +31,7 @@ class Rates:
     maturity_spread: float
     maturity_ages: tuple[int, int]
     r_star: float
-    #: Expected calving, receptive and resting females in the first year, after scaling.
+    #: Expected females in each stage in the first year, after scaling.
     initial: Floats
     female_fraction: float
     #: What the yearly rates were drawn from.

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, create_model, model_validator
 
+from simest.core.life_cycle import LIFE_CYCLE
 from simest.core.settings import WHOLE, Settings, Whole
 from simest.core.years import Years, plain_year_keys
 
@@ -30,12 +31,15 @@ EffortLink = Literal["odds", "coverage"]
 Spread = Annotated[float, Field(ge=0, le=5, strict=True)]
 
 
-class Initial(Settings):
-    """Expected mature females in the first year."""
+_STAGES: dict[str, Any] = {
+    name: (NotNegative, ... if stage.initial is None else stage.initial)
+    for name, stage in LIFE_CYCLE.stages.items()
+}
+_ByStage: Any = create_model("_ByStage", __base__=Settings, **_STAGES)
 
-    calving: NotNegative
-    receptive: NotNegative
-    resting: NotNegative
+
+class Initial(_ByStage):
+    """Expected mature females in the first year."""
 
 
 class Pattern(Settings):
@@ -92,7 +96,7 @@ class Departures(Settings):
     resting_sd: Spread = 0.0
     missed_match: Probability = 0.0
     false_match: Probability = 0.0
-    #: Probability that a mother who would have rested is receptive instead, if her calf dies.
+    #: Probability that a mother who would have rested skips her rest, if her calf dies.
     receptive_after_loss: Probability = 0.0
     #: Whales of both sexes at which longer rests stop the population's growth.
     carrying_capacity: Positive | None = None

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from operating_models.by_year import scale_odds
-from operating_models.life_cycle import CALF, CALVING, RECEPTIVE, RECRUIT, RESTING
+from operating_models.life_cycle import CALF, MOTHER, by_name
 from operating_models.matching import Photographs, file_photographs
 from operating_models.model import OperatingModel
 from operating_models.population import Population, individual_odds
@@ -23,6 +23,7 @@ from operating_models.settings import EffortLink
 from simest.core.array_types import Flags, Floats, Integers
 from simest.core.errors import InputError
 from simest.core.jit import compiled
+from simest.core.life_cycle import LIFE_CYCLE
 
 # Equal steps integrate a logistic-normal far better than Gauss-Hermite nodes when it is wide.
 _DEVIATES = np.linspace(-7, 7, 141)
@@ -49,7 +50,7 @@ class Survey:
     ) -> None:
         self._model, self._rates, self._population = model, rates, population
         departures, n_pairs = model.departures, len(population.mothers)
-        self._n_pairs = population.census[:, CALVING]
+        self._n_pairs = population.census[:, MOTHER]
         self._uniforms = streams.generator("survey").random(n_pairs)
         self._odds = individual_odds(departures.detection_sd, len(population), streams, "detection")
         self._matching_uniforms = None
@@ -184,8 +185,9 @@ def _sample_pregnancies(
 ) -> tuple[Floats, Floats]:
     """The numbers that would be tested, and test positive, in each year if it were flown."""
     tests, sample_size = model.survey.pregnancy_tests, model.resolved.schedule.sample_size
-    pregnant = population.census[:, RECEPTIVE] + population.census[:, RECRUIT]
-    candidates = pregnant + population.census[:, RESTING]
+    numbers, nobody = by_name(population.census), np.zeros(len(sample_size), dtype=np.int64)
+    pregnant = sum((numbers[stage] for stage in LIFE_CYCLE.pregnant_stages), nobody)
+    candidates = sum(numbers.values(), nobody) - numbers[LIFE_CYCLE.birth_stage]
     tested = np.minimum(sample_size, candidates)
     positive = np.zeros(len(tested))
     for year in np.flatnonzero(tested).tolist():

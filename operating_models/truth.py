@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.life_cycle import CALVING, RECEPTIVE, RECRUIT, RESTING, overall_alpha
+from operating_models.life_cycle import MATURE, by_name, overall_alpha
 from operating_models.model import (
     OperatingModel,
     OperatingModelLike,
@@ -20,6 +20,7 @@ from operating_models.rates import Rates
 from operating_models.seeds import Streams
 from operating_models.survey import overall_detection
 from simest.core.array_types import Floats
+from simest.core.life_cycle import LIFE_CYCLE
 
 _SINGLES = ("calf_survival", "rho", "maturity_age", "maturity_spread", "r_star")
 
@@ -52,10 +53,8 @@ def record_truth(
     census = population.census.astype(float)
     annual = _annual_rates(model, rates, effort) | {
         "beta": population.beta,
-        "calving": census[:, CALVING],
-        "receptive": census[:, RECEPTIVE] + census[:, RECRUIT],
-        "resting": census[:, RESTING],
-        "parous": census[:, CALVING] + census[:, RECEPTIVE] + census[:, RESTING],
+        **by_name(census),
+        "parous": census[:, MATURE].sum(axis=1),
         "total": census.sum(axis=1) / rates.female_fraction,
         "calved": population.has_calved.sum(axis=1, dtype=float),
     }
@@ -76,8 +75,8 @@ def median_parameters(model: OperatingModelLike) -> dict[str, Any]:
 
     Returns:
         A dict as a likelihood takes it. `beta`, `delta`, `survival`, `p_adult` and `p_calf` have
-        shape (year,), as have `alpha` and `gamma` if they vary. `initial` is the calving, receptive
-        and resting numbers, and `maturity_ages` a pair. The rest are numbers.
+        shape (year,), as have `alpha` and `gamma` if they vary. `initial` is the first year's
+        number in each stage, and `maturity_ages` a pair. The rest are numbers.
 
     Example:
         >>> from operating_models import load_operating_model, median_parameters
@@ -149,7 +148,7 @@ def _one_if_constant(values: Floats) -> float | Floats:
 def _noise(model: OperatingModel, rates: Rates) -> dict[str, float]:
     """σ of β, and the σ and autocorrelation of whichever life-cycle rates have them."""
     noise = {}
-    for rate in ("alpha", "beta", "gamma", "delta", "survival"):
+    for rate in (*LIFE_CYCLE.rates, "survival"):
         trajectory = rates.trajectories[rate]
         if rate == "beta" or trajectory.noisy:
             noise[f"sigma_{rate}"] = trajectory.sigma

@@ -9,16 +9,16 @@ from operating_models import load_operating_model, vary
 from operating_models.life_cycle import (
     ABSENT,
     CALF,
-    CALVING,
-    RECEPTIVE,
+    MATURE,
     RECRUIT,
-    RESTING,
     expected_females,
 )
 from operating_models.model import median_rates
 from simest.core.errors import InputError
 from simest.study.simulation import simulate
 from simest.variables import SINGLE, VARIABLES, YEARLY
+
+CALVING, RECEPTIVE, RESTING = MATURE
 
 #: First-year parous; last-year calving, receptive, resting, parous and total; growth rate.
 PUBLISHED = {

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
 from operating_models import vary
-from operating_models.life_cycle import ABSENT, CALF, CALVING
+from operating_models.life_cycle import ABSENT, CALF, MOTHER
 from simest.catalogue.validation import forbidden_histories
 from simest.core.errors import InputError
 from simest.study.simulation import simulate
@@ -54,7 +54,7 @@ def assert_same_catalogue(one, other):
 def test_a_perfect_survey_records_every_calving_and_grey_blazed_calf():
     made = surveyed({"p_adult": 1})
     stages, whales = made.population.stages.T, made.population
-    assert sightings(made) == set(map(tuple, np.argwhere(stages == CALVING).tolist()))
+    assert sightings(made) == set(map(tuple, np.argwhere(stages == MOTHER).tolist()))
     marked = (stages == CALF) & whales.grey_blazed[:, None]
     assert sightings(made, 2) == set(map(tuple, np.argwhere(marked).tolist()))
     assert_binomial(whales.grey_blazed, len(whales), 0.13)
@@ -65,7 +65,7 @@ def test_a_perfect_survey_records_every_calving_and_grey_blazed_calf():
 def test_a_calf_who_loses_her_markings_enters_again_as_a_new_cow():
     made = surveyed({"p_adult": 1})
     whales = made.population
-    calved = (whales.stages == CALVING).any(axis=0)
+    calved = (whales.stages == MOTHER).any(axis=0)
     records = np.bincount(made.whales, minlength=len(whales))[calved]
     twice = ((whales.mother >= 0) & whales.grey_blazed & ~whales.keeps_markings)[calved]
     assert twice.any()
@@ -141,7 +141,7 @@ def test_some_females_are_always_harder_to_see():
         assert_binomial(pairs(made), made.truth.annual["calving"], made.truth.annual["p_adult"])
         seen = np.zeros(made.population.stages.T.shape, dtype=bool)
         seen[made.whales] = made.catalogue.histories == 1
-        calves_again = made.population.stages.T[:, 3:] == CALVING
+        calves_again = made.population.stages.T[:, 3:] == MOTHER
         return seen[:, 3:][seen[:, :-3] & calves_again].mean() - made.truth.annual["p_adult"][0]
 
     assert abs(seen_again(0)) < 0.015
