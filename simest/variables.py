@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from simest.core.life_cycle import LIFE_CYCLE
+
 Link = Literal["logit", "log", "identity"]
 
 
@@ -17,17 +19,10 @@ class Variable:
 
 
 YEARLY = {
-    "alpha": Variable(
-        "α",
-        "logit",
-        "probability that a calving female is receptive next year, without a rest",
-        "rest-skipping rate α",
-    ),
-    "beta": Variable(
-        "β", "logit", "probability that a resting female rests another year", "extra-rest rate β"
-    ),
-    "gamma": Variable("γ", "logit", "probability of a late abortion", "late-abortion rate γ"),
-    "delta": Variable("δ", "logit", "probability of an early abortion", "early-abortion rate δ"),
+    **{
+        name: Variable(rate.symbol, "logit", rate.meaning, rate.words)
+        for name, rate in LIFE_CYCLE.rates.items()
+    },
     "survival": Variable("S", "logit", "yearly survival after the first year of life", "survival"),
     "p_adult": Variable(
         "Pᴬ", "logit", "probability that a mother with her calf is seen", "detection probability"
@@ -47,11 +42,12 @@ YEARLY = {
         "detection probability as a share of its usual level",
         "relative detection",
     ),
-    "calving": Variable("calving", "log", "females with a calf", "calving females"),
-    "receptive": Variable("receptive", "log", "receptive (pregnant) females", "receptive females"),
-    "resting": Variable("resting", "log", "resting females", "resting females"),
+    **{
+        name: Variable(name, "log", stage.meaning, f"{name} females")
+        for name, stage in LIFE_CYCLE.stages.items()
+    },
     "parous": Variable(
-        "parous", "log", "mature females, less those receptive for the first time", "parous females"
+        "parous", "log", f"mature females, less those {LIFE_CYCLE.newly_mature}", "parous females"
     ),
     "total": Variable("total", "log", "whales of both sexes, calves included", "total abundance"),
     "calved": Variable(
@@ -91,7 +87,7 @@ SINGLE = {
 }
 
 #: The rates of one year that move a whale to the next.
-LIFE_CYCLE_RATES = ("alpha", "beta", "gamma", "delta", "survival")
+LIFE_CYCLE_RATES = (*LIFE_CYCLE.rates, "survival")
 RATES = (*LIFE_CYCLE_RATES, "p_adult", "p_calf", "presence", "visibility")
 
 

@@ -10,7 +10,7 @@ from operating_models.settings import Departures
 from operating_models.survey import per_flight
 from operating_models.truth import median_parameters
 from simest.catalogue.catalogue import Counts, Fieldwork
-from simest.catalogue.validation import screen_histories
+from simest.catalogue.validation import YEARS_TO_FIRST_CALF, screen_histories
 from simest.core.array_types import Floats
 from simest.estimation.likelihood import problem_at
 from simest.estimation.prediction import predict
@@ -165,12 +165,10 @@ def _planned_surveys(model: OperatingModel) -> Counts:
 
 
 def _averaged(model: OperatingModel) -> Expectation:
-    counts, truths = [], []
+    counts, truths, earliest = [], [], model.maturity_ages[0] + YEARS_TO_FIRST_CALF
     for replicate in range(AVERAGED):
         made = simulate(model, seed=0, replicate=replicate)
-        allowed, _ = screen_histories(
-            made.catalogue, drop=True, first_calving_age=model.maturity_ages[0] + 2
-        )
+        allowed, _ = screen_histories(made.catalogue, drop=True, first_calving_age=earliest)
         counts.append(allowed.counts())
         truths.append(made.truth)
     tables = {name: np.mean([getattr(one, name) for one in counts], axis=0) for name in _TABLES}

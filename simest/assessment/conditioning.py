@@ -11,11 +11,11 @@ from scipy.special import logit
 from operating_models.model import OperatingModel
 from simest.assessment.fitted import FittedModel
 from simest.core.array_types import Flags, Floats, Indices
+from simest.core.life_cycle import STAGES
 from simest.core.limits import MOST_DRAWS, whole_number
 from simest.core.settings import Table, validate
 from simest.core.years import select_years
 from simest.estimation.derived import quantities, quantity_names
-from simest.estimation.model import STAGES
 from simest.estimation.problem import Problem
 from simest.estimation.result import SAME_MINIMUM
 from simest.estimation.sampling import draw_values

@@ -9,9 +9,10 @@ import numpy as np
 from simest.assessment.fitted import FittedModel
 from simest.core.array_types import Flags, Floats
 from simest.core.errors import SimestError
+from simest.core.life_cycle import STAGES
 from simest.core.years import split_name
 from simest.estimation.fitting import single_threaded
-from simest.estimation.model import PENALTIES, STAGES
+from simest.estimation.model import PENALTIES
 from simest.estimation.uncertainty.information import Information
 from simest.estimation.verdicts import Precision, expected_information
 

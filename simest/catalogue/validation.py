@@ -8,14 +8,14 @@ import numpy as np
 from simest.catalogue.catalogue import CALF, COW, NOT_SEEN, Catalogue
 from simest.catalogue.questions import Question
 from simest.core.errors import InputError
+from simest.core.life_cycle import LIFE_CYCLE
 from simest.formatting import counted, percent
 
+YEARS_TO_FIRST_CALF = LIFE_CYCLE.years_to_first_calf
 #: The earliest, with the usual ages of maturity.
-FIRST_CALVING_AGE = 6
+FIRST_CALVING_AGE = 4 + YEARS_TO_FIRST_CALF
 #: A first calf at this age is rare in right whales, and one any younger is likely to be a slip.
 _YOUNGEST_CREDIBLE = 5
-#: A female matures two years before her first calf, and at age 1 at the earliest.
-YEARS_TO_FIRST_CALF = 2
 #: Calvings would hardly be followed by another the next year so often.
 _ALL_SIGHTINGS_SHARE, _ALL_SIGHTINGS_NUMBER = 0.15, 5
 
@@ -155,12 +155,15 @@ def forbidden_question(catalogue: Catalogue, first_calving_age: int, listed: int
 
 def _as_all_sightings(catalogue: Catalogue) -> str:
     """What it means that whales are often seen in consecutive years, if they are."""
+    if (least := LIFE_CYCLE.least_interval) == 1:
+        return ""
     cows = catalogue.histories == COW
     n_followed = int((cows[:, :-1] & cows[:, 1:]).sum())
     share = n_followed / max(int(cows[:, :-1].sum()), 1)
     if n_followed < _ALL_SIGHTINGS_NUMBER or share < _ALL_SIGHTINGS_SHARE:
         return ""
-    unsuited = "life cycle has two years or more between calves, so does not suit yearly breeders."
+    years = f"{'two' if least == 2 else least} years or more"
+    unsuited = f"life cycle has {years} between calves, so does not suit yearly breeders."
     if any(note.startswith(BIRTHS_NOTE) for note in catalogue.notes):
         return (
             f"{percent(share)} of these births are followed by another the next year. "
@@ -189,13 +192,15 @@ def _forbidden_rows(catalogue: Catalogue, first_calving_age: int) -> list[tuple[
     gap = np.diff(year, prepend=0)
     was_calf = np.roll(as_calf, 1)
     calves_next = seen_before & ~as_calf
+    too_soon = calves_next & ~was_calf & (gap < LIFE_CYCLE.least_interval)
     rules = {
         "seen in a year with no survey": ~catalogue.surveyed[column],
         "catalogued as a calf after a sighting in {before}": seen_before & as_calf,
         "a calf at age {gap} (born in {before}); the earliest age is {earliest}": (
             calves_next & was_calf & (gap < first_calving_age)
         ),
-        "calves in consecutive years ({before} and {year})": calves_next & ~was_calf & (gap == 1),
+        "calves in consecutive years ({before} and {year})": too_soon & (gap == 1),
+        "calves only {gap} years apart ({before} and {year})": too_soon & (gap > 1),
     }
     broken = sorted((at, why) for why, hit in rules.items() for at in np.flatnonzero(hit).tolist())
     rows = []

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from itertools import product
-from math import isfinite, prod
+from math import isfinite
 from typing import Any, NamedTuple
 
 #: The rates that a term multiplies, in alphabetical order. A constant has none.
@@ -30,10 +30,12 @@ class Expression(NamedTuple):
 
     def at(self, rates: Mapping[str, Any]) -> Any:
         """Its value, where each rate is a number or an array."""
-        return sum(
-            prod((rates[name] for name in factors), start=coefficient)
-            for factors, coefficient in self.terms.items()
-        )
+        value = 0.0
+        for factors, term in self.terms.items():
+            for name in factors:
+                term = term * rates[name]
+            value = value + term
+        return value
 
     def extremes(self) -> tuple[float, float]:
         """Its least and greatest values while every rate is a probability."""

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from simest.core.array_types import Floats, Indices
+from simest.core.life_cycle import LIFE_CYCLE, STAGES
 from simest.estimation.differences import neighbours
-from simest.estimation.model import STAGES
+from simest.estimation.dynamics import mature_females, transitions
 from simest.estimation.problem import Problem
 from simest.variables import RATES, YEARLY
 
@@ -33,11 +34,10 @@ def quantities(problem: Problem, points: Floats) -> Floats:
 
 
 def _steady_growth(series: Floats) -> Floats:
-    """The first year's stages are in steady proportions, so any of them grows at that rate."""
-    survival, gamma, delta, receptive, calving = (
-        series[:, _ROW[name], 0] for name in ("survival", "gamma", "delta", "receptive", "calving")
-    )
-    return np.log(survival * (1 - gamma - delta) * receptive / calving)
+    """The first year's stages are in steady proportions, so its mothers grow at that rate."""
+    first = dict(zip(YEARLY, series[:, :, 0].T, strict=True))
+    births = (mature_females(first)[0] * transitions(first)[..., LIFE_CYCLE.mothers]).sum(axis=1)
+    return np.log(births / first[LIFE_CYCLE.birth_stage])
 
 
 def jacobian(problem: Problem, values: Floats, indices: Indices) -> tuple[Floats, Floats]:

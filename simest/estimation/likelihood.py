@@ -2,7 +2,7 @@
 
 `parameters` holds `alpha`, `beta`, `gamma`, `delta`, `survival`, `p_adult` and `p_calf`, each a
 number or yearly; `calf_survival`, `rho`, `maturity_age`, `maturity_spread` and `r_star`; and
-`initial`, the first year's calving, receptive and resting numbers. It may also hold
+`initial`, the first year's number in each stage of the life cycle. It may also hold
 `recruit_split`, `female_fraction`, `maturity_ages`, `presence`, `visibility` and `reporting_rate`.
 """
 

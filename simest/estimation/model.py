@@ -21,6 +21,7 @@ from pydantic import (
 
 from simest.core.errors import InputError, suggest
 from simest.core.kinds import MODEL, misplaced_key
+from simest.core.life_cycle import LIFE_CYCLE, STAGES
 from simest.core.limits import int_if_whole, shown
 from simest.core.percentages import Doubt, growth_doubts, percentage_hint, warn_of
 from simest.core.settings import WHOLE, Settings, SettingsFiles, Table, validate
@@ -51,7 +52,6 @@ BOUNDS = {
     "reporting_rate": (0.0, 10.0),
 }
 MODIFIER_BOUNDS = {"slope": (-1e9, 1e9), "sigma": (0.0, 5.0), "autocorrelation": (-0.99, 0.99)}
-STAGES = ("calving", "receptive", "resting")
 PENALTIES = ("early_penalty", "late_penalty")
 #: When South Africa's calving counts fell.
 USUAL_CHANGE_YEAR = 2014
@@ -64,7 +64,7 @@ _YEAR_KEYS: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(PENALTIES, ("years", "reference")),
 }
 #: What a stable start derives from the first year's rates.
-_FROM_STEADY_GROWTH = ("r_star", "receptive", "resting")
+_FROM_STEADY_GROWTH = ("r_star", *(it for it in STAGES if it != LIFE_CYCLE.birth_stage))
 _OTHER_SCALE = {"survival": "mortality", "mortality": "survival"}
 _FLOAT = TypeAdapter(float)
 
@@ -303,7 +303,7 @@ class Model(Settings):
 
     @property
     def first_calving_age(self) -> int:
-        return self.maturity_ages[0] + 2
+        return self.maturity_ages[0] + LIFE_CYCLE.years_to_first_calf
 
     @property
     def follows_change_year(self) -> bool:

@@ -19,9 +19,9 @@ from simest.core.array_types import Flags, Floats
 from simest.core.errors import SimestError
 from simest.estimation.baseline import Baseline, usual_years
 from simest.estimation.causes import Minimum, lowest
+from simest.estimation.dynamics import maturity_curve, steady_growth
 from simest.estimation.model import Model
 from simest.estimation.parameters import SINGLE_STARTS
-from simest.estimation.prediction import maturity_curve
 from simest.estimation.problem import Problem
 from simest.estimation.procedure import FEWEST_YEARS, Procedure
 from simest.estimation.suitability import declining_causes
@@ -100,24 +100,13 @@ class _Assessment:
         """The yearly growth of a population that kept the mean rates of these years."""
         problem, values, _ = self.full
         yearly = problem.yearly(values[None])
-        alpha, beta, gamma, delta, survival = (
-            yearly[name][0, years].mean() for name in LIFE_CYCLE_RATES
-        )
+        rates = {name: yearly[name][0, years].mean() for name in LIFE_CYCLE_RATES}
         calf_survival, age, spread = (
             values[problem.index(it)] for it in ("calf_survival", "maturity_age", "maturity_spread")
         )
-        matures = maturity_curve(age, spread, *self.model.maturity_ages)[1:]
-        # From row to column: calving, receptive, resting, and immature at each age from 1.
-        moves, ages = np.zeros((3 + len(matures),) * 2), 3 + np.arange(len(matures))
-        moves[:3, :3] = (
-            [0, alpha, 1 - alpha],
-            [1 - gamma - delta, delta, gamma],
-            [0, 1 - beta, beta],
-        )
-        moves[ages, 1], moves[ages[:-1], ages[1:]] = matures, 1 - matures[:-1]
-        moves *= survival
-        moves[0, 3] = self.model.female_fraction * calf_survival
-        return math.log(max(np.abs(np.linalg.eigvals(moves)).max(), 1e-9))
+        maturing = maturity_curve(age, spread, *self.model.maturity_ages)
+        growth = steady_growth(rates, maturing, self.model.female_fraction * calf_survival)
+        return math.log(max(growth, 1e-9))
 
     def _problem(self, usual: Collection[str]) -> Problem:
         model, last = model_within(self.model, self.counts), int(self.counts.years[-1])

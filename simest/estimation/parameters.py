@@ -11,6 +11,7 @@ import numpy as np
 from simest.catalogue.catalogue import Counts
 from simest.core.array_types import Flags, Floats, Indices
 from simest.core.errors import InputError
+from simest.core.life_cycle import LIFE_CYCLE, STAGES
 from simest.core.years import YearSet, select_years, split_name
 from simest.estimation.kernel.generated import N_STAGES
 from simest.estimation.kernel.inputs import (
@@ -25,7 +26,7 @@ from simest.estimation.kernel.inputs import (
     SLOPE,
     ParameterLayout,
 )
-from simest.estimation.model import BOUNDS, MODIFIER_BOUNDS, PENALTIES, STAGES, Model
+from simest.estimation.model import BOUNDS, MODIFIER_BOUNDS, PENALTIES, Model
 from simest.formatting import year_ranges
 from simest.variables import LIFE_CYCLE_RATES, RATES
 
@@ -114,7 +115,7 @@ class _Builder:
         calving = _first_year_calving(self.counts)
         for stage in STAGES:
             name = f"{stage}[{self.counts.years[0]}]"
-            if stable and stage != "calving":
+            if stable and stage != LIFE_CYCLE.birth_stage:
                 self.add_fixed(name, 0.0)
             elif pins := self.pins(stage):
                 self.add_fixed(name, pins[-1][1])

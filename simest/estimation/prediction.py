@@ -4,10 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import expit
 
 from simest.catalogue.catalogue import Counts, Fieldwork
 from simest.core.array_types import Floats
+from simest.core.life_cycle import LIFE_CYCLE, STAGES
+from simest.estimation.dynamics import mature_females, maturity_curve, transitions
 from simest.estimation.field_counts import FieldCounts, split_effort
 from simest.estimation.model import BOUNDS
 from simest.estimation.problem import Problem
@@ -81,7 +82,9 @@ class Prediction:
         planned, yearly = self.problem.counts.fieldwork, self.yearly
         with np.errstate(all="ignore"):
             detection = 1 - np.sqrt(1 - np.minimum(yearly["p_adult"] / yearly["presence"], 1))
-            pregnant = yearly["receptive"] / (yearly["receptive"] + yearly["resting"])
+            pregnant = sum(yearly[stage] for stage in LIFE_CYCLE.pregnant_stages) / sum(
+                yearly[stage] for stage in STAGES if stage != LIFE_CYCLE.birth_stage
+            )
         flown_twice = pairs * planned.second_flight
         seen_twice = successes(flown_twice, detection / (2 - detection))
         positive = pregnant * planned.sensitivity + (1 - pregnant) * (1 - planned.specificity)
@@ -120,15 +123,15 @@ def predict(problem: Problem, values: Floats) -> Prediction:
     new_calves = model.female_fraction * yearly["calving"] * yearly["p_calf"]
     maturing = _maturing(single, yearly["survival"], *model.maturity_ages)
 
-    mature = np.array([yearly["calving"], yearly["receptive"], yearly["resting"]])
+    mature, recruits = mature_females(yearly)
     known = 1 - single["rho"] if model.recruit_split == "as_printed" else single["rho"]
-    unknown_recruits = mature.sum(axis=0) - yearly["parous"] - known * new_calves @ maturing
+    unknown_recruits = recruits - known * new_calves @ maturing
 
     # year × group × stage. The groups: each year's cows, each year's calves, and the never seen.
-    arrivals = np.zeros((n_years, 2 * n_years + 1, 3))
-    arrivals[:, n_years:-1, 1] = single["rho"] * maturing.T
-    arrivals[1:, -1, 1] = np.maximum(unknown_recruits[1:], 0)
-    arrivals[0, -1] = mature[:, 0]
+    arrivals = np.zeros((n_years, 2 * n_years + 1, len(STAGES)))
+    arrivals[:, n_years:-1, LIFE_CYCLE.recruits] = single["rho"] * maturing.T
+    arrivals[1:, -1, LIFE_CYCLE.recruits] = np.maximum(unknown_recruits[1:], 0)
+    arrivals[0, -1] = mature[0]
     seen = _follow(arrivals, yearly)
     probabilities = np.column_stack([seen[:-1], np.maximum(1 - seen[:-1].sum(axis=1), 0)])
     return Prediction(
@@ -143,14 +146,8 @@ def predict(problem: Problem, values: Floats) -> Prediction:
     )
 
 
-def maturity_curve(age: float, spread: float, youngest: int, oldest: int) -> Floats:
-    """The probability of maturing at each age from 0 to `oldest`."""
-    ages = np.arange(oldest + 1)
-    return np.select([ages < youngest, ages == oldest], [0.0, 1.0], expit((ages - age) / spread))
-
-
 def _maturing(single: dict[str, float], survival: Floats, youngest: int, oldest: int) -> Floats:
-    """year born × year: the probability that a newborn is receptive for the first time then."""
+    """year born × year: the probability that a newborn is newly mature then."""
     curve = maturity_curve(single["maturity_age"], single["maturity_spread"], youngest, oldest)
     n_years = len(survival)
     probabilities, immature = (
@@ -168,17 +165,11 @@ def _maturing(single: dict[str, float], survival: Floats, youngest: int, oldest:
 def _follow(arrivals: Floats, yearly: dict[str, Floats]) -> Floats:
     """group × year: those seen for the first time since they joined the group."""
     seen, stages = np.zeros(arrivals.shape[1::-1]), np.zeros(arrivals.shape[1:])
-    names = "alpha", "beta", "gamma", "delta", "survival", "p_adult"
-    for year, rates in enumerate(zip(*(yearly[name] for name in names), strict=True)):
-        alpha, beta, gamma, delta, survival, p_adult = rates
+    mothers = LIFE_CYCLE.mothers
+    for year, step in enumerate(np.ascontiguousarray(transitions(yearly))):
         stages += arrivals[year]
-        seen[:, year] = stages[:, 0] * p_adult
-        stages[:, 0] -= seen[:, year]
-        stages[year, 0] = 1.0
-        moves = [
-            [0, alpha, 1 - alpha],
-            [max(1 - gamma - delta, 0), delta, gamma],
-            [0, 1 - beta, beta],
-        ]
-        stages = survival * stages @ np.array(moves)
+        seen[:, year] = stages[:, mothers] * yearly["p_adult"][year]
+        stages[:, mothers] -= seen[:, year]
+        stages[year, mothers] = 1.0
+        stages = stages @ step
     return seen

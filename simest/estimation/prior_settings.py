@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, create_model
 
+from simest.core.life_cycle import LIFE_CYCLE
 from simest.core.limits import shown
 from simest.core.percentages import percentage_hint
 from simest.core.settings import Settings
@@ -57,9 +58,7 @@ class CausePriors(Settings):
     yearly_sd: Annotated[float, Field(gt=0, le=10)] = 1.5
 
 
-class Priors(Settings):
-    """Each is normal on the logit scale for a probability, and the log scale for a size."""
-
+class _OnRates(Settings):
     alpha: Probabilities = (0.002, 0.4)
     beta: Probabilities = (0.02, 0.85)
     gamma: Probabilities = (0.005, 0.6)
@@ -78,10 +77,15 @@ class Priors(Settings):
     maturity_spread: Positives = (0.4, 6.0)
     r_star: Signed = (-0.12, 0.18)
     reporting_rate: Positives = (0.003, 1.0)
-    #: The first year's calving females, and its receptive or resting ones for each of those.
-    calving: Positives = (1.0, 3000.0)
-    receptive: Positives = (0.3, 4.0)
-    resting: Positives = (0.3, 10.0)
+
+
+#: The first year's mothers, and its females in each other stage for each of those.
+_STAGES: dict[str, Any] = {name: (Positives, it.prior) for name, it in LIFE_CYCLE.stages.items()}
+_OnStages: Any = create_model("_OnStages", __base__=_OnRates, **_STAGES)
+
+
+class Priors(_OnStages):
+    """Each is normal on the logit scale for a probability, and the log scale for a size."""
 
     #: Of every random effect; and the same for rates that are free in each year, as detection is.
     sigma: Spreads = (0.08, 2.0)

@@ -120,7 +120,7 @@ class Problem:
 
     @property
     def initial(self) -> Indices:
-        """The indices of the first year's calving, receptive and resting numbers."""
+        """The indices of the first year's number in each stage."""
         return INITIAL + np.arange(N_STAGES)
 
     def free_in(self, rate: str) -> Indices:

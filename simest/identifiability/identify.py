@@ -25,9 +25,10 @@ from simest.assessment.sources import (
 from simest.catalogue.validation import Forbidden
 from simest.core.array_types import Floats
 from simest.core.errors import InputError
+from simest.core.life_cycle import STAGES
 from simest.core.years import split_name
 from simest.estimation.fitting import fit_counts, fit_problem, single_threaded
-from simest.estimation.model import BOUNDS, PENALTIES, STAGES, Model
+from simest.estimation.model import BOUNDS, PENALTIES, Model
 from simest.estimation.problem import Problem
 from simest.estimation.profile import estimate_of, profile, profile_interval, profile_surface
 from simest.estimation.result import Fit

@@ -19,13 +19,10 @@ from simest.estimation.model import PENALTIES
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit
 from simest.estimation.sampling import with_every_effect
-from simest.projection.living import Whole, draw_living
+from simest.projection.living import WITHOUT_CALF, Whole, draw_living
 from simest.projection.timeline import Timeline, fitted_timeline, stated_timeline
 from simest.variables import LIFE_CYCLE_RATES
 
-#: The stages of `History.mature`: calving, receptive and resting females that have calved; then
-#: receptive and resting ones whose pregnancies have all failed; and those newly receptive.
-CALVED, RECRUIT = slice(3), 5
 #: What a future sets. Detection is that of one flight at the usual effort.
 FUTURE_RATES = (*LIFE_CYCLE_RATES, "detection")
 NUMBERS = ("calved", "parous", "total", "calving")
@@ -34,7 +31,7 @@ RECENT_YEARS = 6
 
 
 class RestClasses(NamedTuple):
-    """Lasting differences between females, as classes that each multiply the odds of resting on."""
+    """Lasting differences between females, as classes that each multiply the odds of β."""
 
     odds: Floats
     #: Of the females that mature.
@@ -56,7 +53,7 @@ class History:
     rates: dict[str, Floats]
     numbers: dict[str, Floats]
     timeline: Timeline
-    #: The females of the last year: draw × rest class × stage, and draw × age from 0.
+    #: The females of the last year: draw × rest class × column of `living`, and draw × age from 0.
     mature: Whole
     immature: Whole
     calf_survival: Floats
@@ -188,7 +185,6 @@ def simulated_history(model: OperatingModel, draws: int, seed: int) -> History:
         calved.append(population.has_calved.sum(axis=1, dtype=float))
         odds = individual_odds(model.departures.resting_sd, len(population), streams, "resting")
         mature.append(_mature_at_the_end(population, classes, odds))
-    parous = [life_cycle.CALVING, life_cycle.RECEPTIVE, life_cycle.RESTING]
     census, years = np.array(censuses), model.resolved.span.years
     yearly = [usual_effort_rates(model, rates) for rates in every_rates]
     return History(
@@ -197,9 +193,9 @@ def simulated_history(model: OperatingModel, draws: int, seed: int) -> History:
         rates={name: np.array([one[name] for one in yearly]) for name in FUTURE_RATES},
         numbers={
             "calved": np.array(calved),
-            "parous": census[..., parous].sum(axis=2),
+            "parous": census[..., life_cycle.MATURE].sum(axis=2),
             "total": census.sum(axis=2) / model.female_fraction,
-            "calving": census[..., life_cycle.CALVING].astype(float),
+            "calving": census[..., life_cycle.MOTHER].astype(float),
         },
         mature=np.array(mature),
         immature=census[:, -1, life_cycle.CALF :],
@@ -213,10 +209,10 @@ def simulated_history(model: OperatingModel, draws: int, seed: int) -> History:
 
 
 def _mature_at_the_end(population: Population, classes: RestClasses, odds: Floats) -> Whole:
-    """class × stage. `odds` is each female's own, or empty if all are alike."""
+    """class × column. `odds` is each female's own, or empty if all are alike."""
     stage, has_calved = population.stages[-1], population.has_calved[-1]
-    receptive, resting = stage == life_cycle.RECEPTIVE, stage == life_cycle.RESTING
-    members = [stage == life_cycle.CALVING, receptive & has_calved, resting & has_calved]
-    members += [receptive & ~has_calved, resting & ~has_calved, stage == life_cycle.RECRUIT]
+    members = [(stage == mature) & has_calved for mature in life_cycle.MATURE]
+    members += [(stage == life_cycle.MATURE[at]) & ~has_calved for at in WITHOUT_CALF]
+    members.append(stage == life_cycle.RECRUIT)
     own = classes.nearest(odds) if len(odds) else np.zeros(len(stage), dtype=np.int64)
     return np.column_stack([np.bincount(own[it], minlength=len(classes.odds)) for it in members])

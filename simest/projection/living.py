@@ -13,20 +13,26 @@ from numpy.typing import NDArray
 
 from simest.catalogue.catalogue import Counts
 from simest.core.array_types import Floats
+from simest.core.life_cycle import LIFE_CYCLE, STAGES
 from simest.estimation.derived import quantities
-from simest.estimation.prediction import maturity_curve
+from simest.estimation.dynamics import mature_females, maturity_curve, transitions
 from simest.estimation.problem import Problem
+from simest.variables import LIFE_CYCLE_RATES
 
 Whole = NDArray[np.int64]
+
+#: The columns of mature females: those that have calved, in every stage; those whose pregnancies
+#: have all failed, in every stage without a calf; and the newly mature.
+WITHOUT_CALF = [at for at in range(len(STAGES)) if at != LIFE_CYCLE.mothers]
+NEWLY_MATURE = len(STAGES) + len(WITHOUT_CALF)
+CALVED, YET_TO_CALVE = slice(len(STAGES)), slice(len(STAGES), NEWLY_MATURE)
 
 
 class Living(NamedTuple):
     """The first axis of each runs over draws."""
 
-    #: Calving, receptive and resting females that have calved; then receptive and resting ones
-    #: whose pregnancies have all failed.
+    #: The columns `CALVED` and `YET_TO_CALVE`.
     parous: Whole
-    #: Those receptive for the first time.
     recruits: Whole
     #: By age from 0, as is the probability of maturing.
     immature: Whole
@@ -47,7 +53,8 @@ def draw_living(problem: Problem, points: Floats, generator: np.random.Generator
     missed = generator.poisson(np.maximum(yearly["calving"] * (1 - yearly["p_adult"]), 0))
     calvings = counts.pairs.round().astype(np.int64) + missed
     earlier = yearly["calving"][:, :1] * np.exp(np.outer(single["r_star"], np.arange(-ages, 0)))
-    calvings = np.column_stack([generator.poisson(earlier), calvings[:, :-1], parous[:, 0]])
+    mothers = parous[:, LIFE_CYCLE.mothers]
+    calvings = np.column_stack([generator.poisson(earlier), calvings[:, :-1], mothers])
     survival = np.pad(yearly["survival"], ((0, 0), (ages, 0)), mode="edge")
 
     immature, recruits = (
@@ -67,37 +74,35 @@ def draw_living(problem: Problem, points: Floats, generator: np.random.Generator
 
 def _parous(counts: Counts, yearly: Mapping[str, Floats], generator: np.random.Generator) -> Whole:
     """draw × stage."""
-    n_draws, n_years = yearly["calving"].shape
-    mature = np.stack([yearly[stage] for stage in ("calving", "receptive", "resting")], axis=-1)
-    recruits = mature.sum(axis=-1) - yearly["parous"]
-    # draw × group × (five stages, dead), of those not seen since. Each year's mothers are a group,
+    mature, recruits = mature_females(yearly)
+    n_draws, n_years = recruits.shape
+    mothers, newcomers = LIFE_CYCLE.mothers, len(STAGES) + WITHOUT_CALF.index(LIFE_CYCLE.recruits)
+    # draw × group × (each column, dead), of those not seen since. Each year's mothers are a group,
     # as probabilities. The last group is the expected number never seen with a calf.
-    unseen = np.zeros((n_draws, n_years + 1, 6))
+    unseen = np.zeros((n_draws, n_years + 1, NEWLY_MATURE + 1))
     # The first year's parous females are taken to have calved.
-    unseen[:, -1, :3], unseen[:, -1, 3] = mature[:, 0], recruits[:, 0]
-    unseen[:, -1, 1] -= recruits[:, 0]
+    unseen[:, -1, CALVED], unseen[:, -1, newcomers] = mature[:, 0], recruits[:, 0]
+    unseen[:, -1, LIFE_CYCLE.recruits] -= recruits[:, 0]
     for year in range(n_years):
-        unseen[..., 0] *= 1 - yearly["p_adult"][:, year, None]
-        unseen[:, year, 0] = 1
+        unseen[..., mothers] *= 1 - yearly["p_adult"][:, year, None]
+        unseen[:, year, mothers] = 1
         if year < n_years - 1:
-            unseen = unseen @ _moves(yearly, year)
+            unseen = unseen @ _moves({name: yearly[name][:, year] for name in LIFE_CYCLE_RATES})
         if year < n_years - 2:
-            unseen[:, -1, 3] += recruits[:, year + 1]
+            unseen[:, -1, newcomers] += recruits[:, year + 1]
     unseen = np.maximum(unseen, 0) + 1e-300
     fates = unseen[:, :-1] / unseen[:, :-1].sum(axis=-1, keepdims=True)
     known = generator.multinomial(counts.cow_next[:, -1].round().astype(np.int64), fates)
     return (known.sum(axis=1) + generator.poisson(unseen[:, -1]))[:, :-1]
 
 
-def _moves(yearly: Mapping[str, Floats], year: int) -> Floats:
-    """draw × from × to."""
-    names = "alpha", "beta", "gamma", "delta", "survival"
-    alpha, beta, gamma, delta, survival = (yearly[name][:, year] for name in names)
-    none = np.zeros(len(alpha))
-    living = [[none, alpha, 1 - alpha], [1 - gamma - delta, delta, gamma], [none, 1 - beta, beta]]
-    moves = np.zeros((len(alpha), 6, 6))
-    moves[:, :3, :3] = (survival * np.array(living)).transpose(2, 0, 1)
+def _moves(rates: Mapping[str, Floats]) -> Floats:
+    """draw × from × to, of the parous columns and the dead."""
+    living, mothers = transitions(rates), LIFE_CYCLE.mothers
+    moves = np.zeros((len(living), NEWLY_MATURE + 1, NEWLY_MATURE + 1))
+    moves[:, CALVED, CALVED] = living
     # Those yet to calve move likewise, and join the others with their first calf.
-    moves[:, 3:5, 0], moves[:, 3:5, 3:5] = moves[:, 1:3, 0], moves[:, 1:3, 1:3]
-    moves[:, :5, 5], moves[:, 5, 5] = 1 - survival[:, None], 1
+    moves[:, YET_TO_CALVE, YET_TO_CALVE] = living[:, WITHOUT_CALF][..., WITHOUT_CALF]
+    moves[:, YET_TO_CALVE, mothers] = living[:, WITHOUT_CALF, mothers]
+    moves[:, :-1, -1], moves[:, -1, -1] = 1 - rates["survival"][:, None], 1
     return moves

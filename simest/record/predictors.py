@@ -4,66 +4,76 @@ None of them names a cause. So two truths that give the same catalogues get the 
 likelihood, whatever their causes.
 """
 
+from functools import partial
+
 import numpy as np
 
 from simest.core.array_types import Floats
 from simest.core.jit import compiled
+from simest.core.life_cycle import LIFE_CYCLE, STAGES
+from simest.estimation.dynamics import mature_females, transitions
 from simest.record.prior import Prior
+from simest.variables import LIFE_CYCLE_RATES
 
-#: The longest calving interval that is a predictor, and how long before the window one may start.
-_LONGEST_INTERVAL, _LEAD = 8, 4
+#: The calving intervals that are predictors, and how long before the window one may start.
+_SHORTEST_INTERVAL, _LONGEST_INTERVAL, _LEAD = 3, 8, 4
+_SERIES = (*LIFE_CYCLE_RATES, "p_adult", *STAGES, "parous")
 
 
 def predictors(prior: Prior, deviates: Floats) -> Floats:
     """truth × predictor: its usual rates, and its expected counts and calving intervals."""
     expected, start = prior.truths(deviates).expected(), int(prior.window.argmax())
-    names = ("alpha", "beta", "gamma", "delta", "survival", "p_adult")
-    stages = np.stack([expected[name] for name in ("calving", "receptive", "resting")], axis=-1)
-    recruits = stages.sum(axis=-1) - expected["parous"]
-    rates, first = np.stack([expected[name] for name in names], axis=-1), max(start - _LEAD, 0)
-    pairs = expected["calving"] * expected["p_adult"]
-    new_cows, intervals = _sightings(rates, stages[:, 0].copy(), recruits, first)
+    first, pairs = max(start - _LEAD, 0), expected["calving"] * expected["p_adult"]
+    new_cows, intervals = _sightings(expected, first)
     totals = [np.cumsum(counts, axis=1)[:, ::-3] for counts in (pairs, new_cows)]
     counts = np.hstack([pairs[:, first:], new_cows[:, start:], *totals])
     usual = np.tanh(deviates[:, prior.blocks["usual"]] / 1.25)  # near to the rank in its range
     return np.hstack([usual, np.log(counts + 0.5), np.sqrt(intervals + 0.002)])
 
 
-@compiled
-def _sightings(
-    rates: Floats, initial: Floats, recruits: Floats, first: int
-) -> tuple[Floats, Floats]:
+def _sightings(expected: dict[str, Floats], first: int) -> tuple[Floats, Floats]:
     """truth × year: cows new to the catalogue. And the m-array's probabilities, from `first` on."""
-    n_truths, n_years = recruits.shape
-    new_cows = np.zeros((n_truths, n_years))
-    intervals = np.zeros((n_truths, n_years - first, _LONGEST_INTERVAL - 2))
-    for truth in range(n_truths):
-        own = rates[truth]
-        calving, receptive, resting = initial[truth]
-        for year in range(n_years):
-            new_cows[truth, year] = calving * own[year, 5]
-            receptive += recruits[truth, year] * (year > 0)
-            calving, receptive, resting = _moved(
-                own, year, calving * (1 - own[year, 5]), receptive, resting
-            )
-        for seen in range(first, n_years):
-            calving, receptive, resting = 1.0, 0.0, 0.0
-            for year in range(seen, min(seen + _LONGEST_INTERVAL, n_years - 1)):
-                calving, receptive, resting = _moved(own, year, calving, receptive, resting)
-                if year - seen >= 2:
-                    intervals[truth, seen - first, year - seen - 2] = calving * own[year + 1, 5]
-                calving *= 1 - own[year + 1, 5]
-    return new_cows, intervals.reshape(n_truths, -1)
+    # The truths run along the last axis, so that the compiled loop takes several at once.
+    yearly = {name: expected[name].T.copy() for name in _SERIES}
+    mature, recruits = mature_females(yearly)
+    steps, p_adult = np.moveaxis(transitions(yearly), (-2, -1), (0, 1)), yearly["p_adult"]
+    mothers, n_years = LIFE_CYCLE.mothers, len(p_adult)
+    follow = partial(_first_sightings, steps, p_adult, mothers, LIFE_CYCLE.recruits)
+
+    recruits[0] = 0  # they are already among the first year's females
+    new_cows = follow(mature[0].T.copy(), recruits, 0, n_years)
+    intervals = np.zeros((n_years - first, _LONGEST_INTERVAL, p_adult.shape[1]))
+    for seen, row in enumerate(intervals, first):
+        start, stop = seen + 1, min(seen + 1 + _LONGEST_INTERVAL, n_years)
+        row[: stop - start] = follow(steps[mothers, :, seen].copy(), recruits[:0], start, stop)
+    return new_cows.T, intervals[:, _SHORTEST_INTERVAL - 1 :].reshape(-1, p_adult.shape[1]).T
 
 
 @compiled
-def _moved(
-    rates: Floats, year: int, calving: float, receptive: float, resting: float
-) -> tuple[float, float, float]:
-    alpha, beta, gamma = rates[year, 0], rates[year, 1], rates[year, 2]
-    delta, survival = rates[year, 3], rates[year, 4]
-    return (
-        survival * max(1 - gamma - delta, 0.0) * receptive,
-        survival * (alpha * calving + delta * receptive + (1 - beta) * resting),
-        survival * ((1 - alpha) * calving + gamma * receptive + beta * resting),
-    )
+def _first_sightings(
+    steps: Floats,
+    p_adult: Floats,
+    mothers: int,
+    recruit_stage: int,
+    unseen: Floats,
+    recruits: Floats,
+    start: int,
+    stop: int,
+) -> Floats:
+    """year × truth, from `start`, of the `unseen` females and of the `recruits`, unless empty."""
+    n_stages, n_truths = unseen.shape
+    seen = np.empty((stop - start, n_truths))
+    for year in range(start, stop):
+        for truth in range(n_truths):
+            seen[year - start, truth] = unseen[mothers, truth] * p_adult[year, truth]
+            unseen[mothers, truth] -= seen[year - start, truth]
+            if len(recruits):
+                unseen[recruit_stage, truth] += recruits[year, truth]
+        following = np.zeros_like(unseen)
+        for origin in range(n_stages):
+            for stage in range(n_stages):
+                for truth in range(n_truths):
+                    chance = steps[origin, stage, year, truth]
+                    following[stage, truth] += unseen[origin, truth] * chance
+        unseen = following
+    return seen

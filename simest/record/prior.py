@@ -17,9 +17,9 @@ from operating_models.draws import SINGLES
 from operating_models.model import OperatingModel, amend, median_rates
 from simest.catalogue.catalogue import Catalogue, Counts
 from simest.core.array_types import Flags, Floats, Indices
+from simest.core.life_cycle import STAGES
 from simest.core.settings import Table
 from simest.estimation.likelihood import project_many
-from simest.estimation.model import STAGES
 from simest.record.settings import USUAL, PriorSettings, PublishedRecord
 from simest.variables import CAUSES
 

@@ -10,6 +10,7 @@ from operating_models.model import OperatingModel, amend, resolve_operating_mode
 from operating_models.settings import NotNegative, Positive, Probability, Spread, Year
 from simest.core.errors import InputError, suggest
 from simest.core.kinds import RECORD
+from simest.core.life_cycle import STAGES
 from simest.core.limits import shown
 from simest.core.settings import Settings, SettingsFiles, Table, validate
 from simest.core.years import split_name
@@ -26,7 +27,7 @@ USUAL = {
     **dict.fromkeys(("alpha", "beta", "gamma", "survival", "calf_survival", "rho"), (0.0, 1.0)),
     **dict.fromkeys(("p_adult", "first_calf_share", "last_calf_share"), (0.0, 1.0)),
     **dict.fromkeys(("sigma_beta", "sigma_p_adult"), (0.0, 5.0)),
-    **dict.fromkeys(("initial.calving", "initial.receptive", "initial.resting"), (0.0, 1e5)),
+    **{f"initial.{stage}": (0.0, 1e5) for stage in STAGES},
     "maturity_age": (0.0, 60.0),
     "maturity_spread": (0.05, 50.0),
     "r_star": (-1.0, 1.0),

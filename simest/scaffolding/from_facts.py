@@ -12,15 +12,18 @@ from scipy.special import expit, logit
 
 from operating_models import life_cycle
 from operating_models.inheritance import MAX_YEARS
-from operating_models.life_cycle import CALF, CALVING, RECEPTIVE, RESTING
+from operating_models.life_cycle import CALF, MATURE, MOTHER
 from operating_models.model import load_operating_model, median_rates
 from operating_models.rates import Rates
 from operating_models.resolved import MAX_FEMALES
 from operating_models.settings import NotNegative, Positive, Probability, Year
 from simest.core.array_types import Flags, Floats
 from simest.core.errors import InputError
+from simest.core.life_cycle import LIFE_CYCLE
 from simest.core.limits import int_if_whole, shown
 from simest.core.settings import Settings
+from simest.estimation import dynamics
+from simest.variables import LIFE_CYCLE_RATES
 
 #: The operating model that lends whatever the facts leave open.
 LENDER = "baseline"
@@ -147,7 +150,7 @@ def solve(facts: Facts) -> SteadyPopulation:
         rates, solved = _changed(rates, **changes), solved | set(changes)
     rates = _steady(rates)
     numbers = life_cycle.expected_females(rates, life_cycle.DensityDependence())
-    parous = numbers[:, [CALVING, RECEPTIVE, RESTING]].sum(axis=1)
+    parous = numbers[:, MATURE].sum(axis=1)
     total = numbers.sum(axis=1) / rates.female_fraction
     key, sizes = ("total", total) if facts.parous is None else ("parous", parous)
     at = -1 if facts.size_year is None else facts.size_year - facts.years[0]
@@ -155,7 +158,7 @@ def solve(facts: Facts) -> SteadyPopulation:
     _check_size(key, rates, scale * float(parous[0]), scale * _ever_alive(numbers))
 
     surveyed = np.isin(rates.years, facts.years)
-    pairs = scale * numbers[:, CALVING] * rates.p_adult * surveyed
+    pairs = scale * numbers[:, MOTHER] * rates.p_adult * surveyed
     daughters = rates.female_fraction * pairs
     if facts.calf_histories is not None:
         if facts.calf_histories > daughters.sum():
@@ -179,18 +182,18 @@ def solve(facts: Facts) -> SteadyPopulation:
 
 def calving_interval(rates: Rates) -> float:
     """The mean years between calves, for a female who lives, on the first year's rates."""
-    return float(1 + (1 - rates.alpha[0]) / (1 - rates.beta[0]) + _years_to_calve(rates))
+    return float(dynamics.years_to_birth(_first_year(rates))[LIFE_CYCLE.mothers])
 
 
 def age_at_first_calf(rates: Rates) -> float:
     """Its mean, for a female who lives, on the first year's rates."""
     still_immature = np.cumprod(1 - life_cycle.maturing(rates))
-    return float(1 + still_immature.sum() + _years_to_calve(rates))
+    waiting = dynamics.years_to_birth(_first_year(rates))[LIFE_CYCLE.recruits]
+    return float(1 + still_immature.sum() + waiting)
 
 
-def _years_to_calve(rates: Rates) -> float:
-    """From being receptive, allowing for late abortions and the rests that follow them."""
-    return float((1 + rates.gamma[0] / (1 - rates.beta[0])) / (1 - rates.gamma[0]))
+def _first_year(rates: Rates) -> dict[str, float]:
+    return {name: getattr(rates, name)[0] for name in LIFE_CYCLE_RATES}
 
 
 def _lent(facts: Facts) -> Rates:
@@ -307,11 +310,8 @@ def _with_growth(rates: Rates, facts: Facts) -> dict[str, float]:
 def _steady(rates: Rates) -> Rates:
     """With the first year of steady growth, for each calving female: equation 26 of the model."""
     r_star = _growth(rates)
-    alpha, beta, gamma = rates.alpha[0], rates.beta[0], rates.gamma[0]
-    ratio = np.exp(r_star) / rates.survival[0]
-    receptive = ratio / (1 - gamma)
-    resting = (1 - alpha + gamma * receptive) / (ratio - beta)
-    return replace(rates, r_star=r_star, initial=np.array([1, receptive, resting]))
+    initial = dynamics.steady_stages(_first_year(rates), np.exp(r_star))
+    return replace(rates, r_star=r_star, initial=initial)
 
 
 def _ever_alive(numbers: Floats) -> float:

@@ -19,7 +19,7 @@ from simest.assessment.diagnostics import by_interval, expected_next, prediction
 from simest.assessment.fitted import FittedModel
 from simest.catalogue.catalogue import Counts
 from simest.core.errors import InputError, SimestError
-from simest.estimation.prediction import maturity_curve
+from simest.estimation.dynamics import maturity_curve
 from simest.estimation.result import periods, series_of
 from simest.estimation.uncertainty.intervals import Z_95
 from simest.formatting import quoted

@@ -8,9 +8,10 @@ from scipy.special import logit
 
 from simest.catalogue.catalogue import Counts
 from simest.core.array_types import Flags, Floats
+from simest.core.life_cycle import LIFE_CYCLE, STAGES
 from simest.core.years import select_years
 from simest.estimation.baseline import informed_years
-from simest.estimation.model import PENALTIES, STAGES, Model
+from simest.estimation.model import PENALTIES, Model
 from simest.estimation.posterior.density import (
     IDENTITY,
     LOG,
@@ -164,11 +165,12 @@ class _Builder:
         return problem.index(name) if is_free else None
 
     def add_singles(self) -> None:
-        problem, calving, first = self.problem, -1, int(self.problem.initial[0])
+        problem, calving, first = self.problem, -1, int(self.problem.initial[LIFE_CYCLE.mothers])
         for name, link in _SINGLE_LINKS.items():
             if (index := self.estimated(name)) is not None:
                 self.add_stated(name, _Row(link, index))
-        for stage, index in zip(STAGES, problem.initial.tolist(), strict=True):
+        stages = zip(STAGES, problem.initial.tolist(), strict=True)
+        for stage, index in sorted(stages, key=lambda pair: pair[1] != first):
             if index not in problem.free:
                 continue
             row = self.add_stated(stage, _Row(LOG, index, parent=calving))

@@ -3,8 +3,8 @@
 import numpy as np
 
 from simest.core.array_types import Floats, Indices
+from simest.core.life_cycle import STAGES
 from simest.estimation.derived import jacobian, quantities, yearly_positions
-from simest.estimation.model import STAGES
 from simest.estimation.problem import Problem
 from simest.estimation.solving.optimiser import Optimum
 from simest.estimation.uncertainty.covariance import Uncertainty

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from simest.core.array_types import Indices
+from simest.core.life_cycle import STAGES
 from simest.estimation.derived import quantities, yearly_positions
-from simest.estimation.model import STAGES
 from simest.estimation.problem import Problem
 from simest.estimation.solving.optimiser import Optimum
 from simest.estimation.uncertainty.intervals import Z_95, Estimates

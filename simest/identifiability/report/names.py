@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
+from simest.core.life_cycle import STAGES
 from simest.core.years import split_name
-from simest.estimation.model import STAGES
 from simest.formatting import dashed, in_words, listed, year_ranges
 from simest.identifiability.identify import Identifiability
 
