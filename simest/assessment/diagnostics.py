@@ -11,6 +11,7 @@ import xarray as xr
 from simest.catalogue.catalogue import Counts
 from simest.core.array_types import Floats
 from simest.core.errors import InputError
+from simest.core.life_cycle import STAGES
 from simest.core.limits import MOST_BOOTSTRAP, MOST_RESTARTS, int_if_whole, shown, whole_number
 from simest.estimation.fitting import fit_counts, fit_problem, jitter
 from simest.estimation.prediction import Prediction, predict
@@ -20,7 +21,7 @@ from simest.estimation.truncation import counts_until, model_within
 from simest.estimation.uncertainty.intervals import RISE_95
 
 #: The yearly quantities that retrospective fits keep.
-RETROSPECTIVE = ("parous", "total", "calving", "receptive", "resting", "p_adult", "calved")
+RETROSPECTIVE = ("parous", "total", *STAGES, "p_adult", "calved")
 _PREFIXES = ("bound_", "restart_", "goodness_", "retrospective_", "diagnostics_")
 _RESTARTS, _BOOTSTRAP = range(2)
 

@@ -32,6 +32,7 @@ from matplotlib.figure import Figure
 
 from simest import __version__
 from simest.core.files import write_whole
+from simest.core.life_cycle import LIFE_CYCLE
 from simest.formatting import MISSING, number, percent
 from simest.presentation.drawing import Drawing, write_drawings
 from simest.presentation.names import called, readable
@@ -114,7 +115,7 @@ def _templates() -> jinja2.Environment:
         "called": called,
         "with_code": _with_code,
     }
-    templates.globals |= {"version": __version__, "script": script}
+    templates.globals |= {"version": __version__, "script": script, "life_cycle": LIFE_CYCLE}
     return templates
 
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from simest.core.errors import InputError
 from simest.core.files import read_bytes, write_whole
+from simest.core.life_cycle import LIFE_CYCLE, STAGES
 from simest.core.limits import shown
 from simest.core.replacing import remove
 from simest.core.settings import validate
@@ -61,7 +62,7 @@ def new_study(
         folder: Where to write operating-model.toml, estimation-model.toml and study.toml. With a
             `change_year`, there is also an estimation model for each cause of the change.
         years: The years surveyed: "1991-2018", "1991-2005,2008-2018", or each year in a list.
-        parous: Mature females, less those receptive for the first time. Give this or `total`.
+        parous: Mature females, less those in their first year of maturity. Give this or `total`.
         total: The number of whales of both sexes and all ages.
         size_year: The year of that number, if nothing changes. By default, the last.
         calving_interval: The mean years between a female's calves, seen or not.
@@ -250,7 +251,8 @@ def _operating_model(population: SteadyPopulation) -> Iterator[str]:
     yield f"# The calving cycle. An sd is yearly variation on the logit scale, and is {ASSUMED}."
     yield rate("alpha", "a mother skips her year of rest")
     beta = _source(population, "beta", ASSUMED)
-    yield _key("beta", _noisy(population, "beta"), f"{beta}: a resting female rests another year")
+    rests = LIFE_CYCLE.rates["beta"].meaning.removeprefix("probability that ")
+    yield _key("beta", _noisy(population, "beta"), f"{beta}: {rests}")
     yield rate("gamma", "a late abortion")
     yield _key("delta", 0, f"{BORROWED}, before its change: an early abortion")
     yield ""
@@ -264,7 +266,7 @@ def _operating_model(population: SteadyPopulation) -> Iterator[str]:
     yield ""
     yield "# The first year has the stages and ages of steady growth at the rates above."
     yield _key("r_star", rates.r_star, f"{_source(population, 'growth', DERIVED)}: that growth")
-    for stage, number in zip(("calving", "receptive", "resting"), rates.initial, strict=True):
+    for stage, number in zip(STAGES, rates.initial, strict=True):
         yield _key(f"initial.{stage}", number, f"{DERIVED}: {stage} females")
     yield ""
     yield rate("rho", "a catalogued calf is known as an adult")

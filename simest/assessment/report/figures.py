@@ -19,6 +19,7 @@ from simest.assessment.diagnostics import by_interval, expected_next, prediction
 from simest.assessment.fitted import FittedModel
 from simest.catalogue.catalogue import Counts
 from simest.core.errors import InputError, SimestError
+from simest.core.life_cycle import LIFE_CYCLE, STAGES
 from simest.estimation.dynamics import maturity_curve
 from simest.estimation.result import periods, series_of
 from simest.estimation.uncertainty.intervals import Z_95
@@ -31,18 +32,13 @@ Fits = Sequence[FittedModel]
 
 _BAND: dict[str, Any] = {"alpha": 0.14, "linewidth": 0}
 TITLES = {
-    "alpha": "Skipping the rest year (α)",
-    "beta": "Resting for another year (β)",
-    "gamma": "Late abortion (γ)",
-    "delta": "Early abortion (δ)",
+    **{name: rate.title for name, rate in LIFE_CYCLE.rates.items()},
     "survival": "Yearly survival (S)",
     "p_adult": "Detection of a mother with her calf (Pᴬ)",
     "p_calf": "Cataloguing of a female calf (Pᶜ)",
     "presence": "Presence on the surveyed coast",
     "visibility": "Detection relative to its usual level",
-    "calving": "Calving females",
-    "receptive": "Receptive females",
-    "resting": "Resting females",
+    **{stage: f"{stage.capitalize()} females" for stage in STAGES},
     "calved": "Females that have calved",
     "parous": "Parous females",
     "total": "All whales",
@@ -178,8 +174,9 @@ def maturity(fits: Fits) -> Figure:
         ages = np.arange(len(curve))
         yearly.plot(ages, curve, label=_label(fit), **_marked(index))
         yearly.fill_between(*_maturity_band(fit), color=colour(index), **_BAND)
-        # A female who matures at one age is receptive at the next, and can calve at the one after.
-        reached.plot(ages + 2, 1 - np.cumprod(1 - curve), **_marked(index))
+        reached.plot(
+            ages + LIFE_CYCLE.years_to_first_calf, 1 - np.cumprod(1 - curve), **_marked(index)
+        )
     yearly.set(title="Maturing of an immature female", ylabel="probability")
     reached.set(title="Share of females old enough to calve", ylabel="share")
     for axes in (yearly, reached):
@@ -337,7 +334,7 @@ def plot_fit(fit: FittedModel, kind: str) -> Figure:
     kinds: dict[str, Callable[[], Figure]] = {
         "summary": lambda: overview(fit),
         "abundance": lambda: numbers(fits, ABUNDANCE),
-        "stages": lambda: numbers(fits, ["calving", "receptive", "resting"]),
+        "stages": lambda: numbers(fits, list(STAGES)),
         "rates": lambda: rates(
             fits, varying_rates(fits, survey=False) or constant or LIFE_CYCLE_RATES
         ),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from simest.core.life_cycle import STAGES
 from simest.core.years import split_name
 from simest.estimation.result import Fit, OtherMinimum
 from simest.formatting import listed, number
@@ -10,7 +11,7 @@ from simest.presentation.quantities import the
 
 _MOST_NAMED = 2
 #: These only follow the parameter that makes the difference.
-_FOLLOWERS = ("p_adult", "p_calf", "calving", "receptive", "resting")
+_FOLLOWERS = ("p_adult", "p_calf", *STAGES)
 _COUNTS = {2: "two", 3: "three", 4: "four"}
 
 

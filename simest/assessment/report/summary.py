@@ -20,6 +20,7 @@ from simest.assessment.comparison import (
 from simest.assessment.fitted import FittedModel
 from simest.assessment.report.warnings import cautions, cautions_about
 from simest.catalogue.catalogue import Counts
+from simest.core.life_cycle import STAGES
 from simest.estimation.result import Estimate, Fit, flat_estimates, periods, series_of
 from simest.formatting import (
     counted,
@@ -44,7 +45,7 @@ LEFT_OUT = {
     "not_converged": "the fit did not converge",
     OTHER_PENALTIES: "the penalties differ",
 }
-NUMBERS = ("calving", "receptive", "resting", *ABUNDANCE)
+NUMBERS = (*STAGES, *ABUNDANCE)
 COMPONENTS = {
     "adult_histories": "Capture histories of whales first seen as cows",
     "calf_histories": "Capture histories of whales first seen as calves",

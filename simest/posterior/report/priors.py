@@ -3,15 +3,18 @@
 import numpy as np
 import pandas as pd
 
+from simest.core.life_cycle import LIFE_CYCLE, STAGES
 from simest.estimation.posterior.prior import Prior
 from simest.formatting import in_words
 from simest.presentation.page import code
 
 #: The others are on the quantity of the same name.
 _WORDS = {
-    "calving": "calving females in the first year",
-    "receptive": "ratio of receptive to calving females in the first year",
-    "resting": "ratio of resting to calving females in the first year",
+    **{
+        stage: f"ratio of {stage} to {LIFE_CYCLE.birth_stage} females in the first year"
+        for stage in STAGES
+    },
+    LIFE_CYCLE.birth_stage: f"{LIFE_CYCLE.birth_stage} females in the first year",
     "sigma": "standard deviation of a random effect, on the logit scale",
     "yearly_sd": "standard deviation of a rate that is free in each year, on the logit scale",
     "autocorrelation": "correlation of a random effect from one year to the next",
