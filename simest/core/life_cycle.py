@@ -165,7 +165,6 @@ def _some_stages(given: Any, key: str, stages: list[str]) -> tuple[str, ...]:
 
 
 def _probabilities(given: Any, key: str, stages: list[str]) -> dict[str, Expression]:
-    """By stage, without those that are always 0."""
     found = {}
     for stage, text in _table(given, key, stages, "stage").items():
         if type(text) not in (str, int, float):
@@ -177,11 +176,12 @@ def _probabilities(given: Any, key: str, stages: list[str]) -> dict[str, Express
         least, most = found[stage].extremes()
         if (least >= 1 and most > 1) or (most <= 0 and least < 0):
             raise ValueError(f"{key}.{stage}: {shown(text)} is not a probability")
-    return {stage: probability for stage, probability in found.items() if probability.terms}
+    return found
 
 
 def _shares(given: Any, key: str, stages: list[str]) -> dict[str, Expression]:
-    shares = _probabilities(given, key, stages)
+    """By stage, without those that are always 0."""
+    shares = {stage: it for stage, it in _probabilities(given, key, stages).items() if it.terms}
     total = sum_of(shares.values())
     if total.rates or abs(total.at({}) - 1) > 1e-12:
         raise ValueError(f"{key}: expected probabilities that sum to 1, found a sum of {total}")

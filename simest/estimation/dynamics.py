@@ -71,4 +71,4 @@ def years_to_birth(rates: Rates, cycle: LifeCycle = LIFE_CYCLE) -> Floats:
     """By stage, the mean years until the next birth, for a female who lives."""
     waiting = moves(rates, cycle)
     waiting[:, cycle.mothers] = 0
-    return np.linalg.solve(np.eye(len(waiting)) - waiting, np.ones(len(waiting)))
+    return np.linalg.inv(np.eye(len(waiting)) - waiting).sum(axis=1)
