@@ -17,8 +17,9 @@ from simest.estimation.multistart import lower_minimum, other_minima, search
 from simest.estimation.problem import Problem
 from simest.estimation.result import SAME_MINIMUM, Estimates, Fit, OtherMinimum, Solution
 from simest.estimation.solving.log_determinant import GUARDED
-from simest.estimation.solving.newton import Joint, minimise
+from simest.estimation.solving.newton import Joint
 from simest.estimation.solving.optimiser import FitError, Optimum, optimise
+from simest.estimation.solving.quadratic import Quadratic
 from simest.estimation.uncertainty.bounds import Release
 from simest.estimation.uncertainty.covariance import Uncertainty
 from simest.estimation.uncertainty.estimates import estimate_quantities
@@ -102,9 +103,14 @@ def _fit(
             lower = optimise(problem, rival.values, precise=standard_errors)
             optimum, uncertainty = lower, Uncertainty.at(problem, lower)
     others = other_minima(problem, optimum, uncertainty, rivals) if standard_errors else []
-    single, annual = estimate_quantities(
-        problem, optimum, uncertainty if standard_errors else None, others
-    )
+    message = _message(optimum)
+    try:
+        single, annual = estimate_quantities(
+            problem, optimum, uncertainty if standard_errors else None, others
+        )
+    except np.linalg.LinAlgError as error:
+        single, annual = estimate_quantities(problem, optimum, None)
+        message = message or f"the standard errors and intervals could not be computed ({error})"
     components = problem.components(optimum.values)
     if len(problem.random):
         components["log_determinant"] = (
@@ -116,7 +122,7 @@ def _fit(
     gradient = np.abs(optimum.gradient * problem.steps(optimum.values, problem.free, 1.0))
     return Fit(
         "converged" if optimum.converged else "not_converged",
-        _message(optimum),
+        message,
         problem.counts.years,
         problem.model.parameter_names(),
         tuple(YEARLY),
@@ -193,7 +199,10 @@ def warm_up() -> None:
     problem = Problem.of(Model(), counts)
     joint = Joint(problem, problem.free)
     with single_threaded():
-        minimise(joint, joint.at(problem.start), most_iterations=1)
+        point = joint.at(problem.start)
+        quadratic = Quadratic(problem, problem.free, point.values, *joint.derivatives(point))
+        quadratic.propose(1.0)
+        quadratic.follow(quadratic.moved(point.values, 1.0), joint.gradient(point))
     one = np.ones((1, 1))
     Release(one, one[0], one, one[0]).reach(one, one[0])
     problem.series(problem.start[None])

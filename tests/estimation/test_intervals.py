@@ -153,12 +153,32 @@ def test_a_refit_that_does_not_converge_rules_nothing_out(case_counts, monkeypat
     assert profile.profile_interval(fit, "maturity_age") == (-10, 60)
 
 
-def test_a_search_for_a_rival_minimum_that_fails_leaves_the_fit(case_counts, monkeypatch):
-    def fail(*arguments, **options):
-        raise np.linalg.LinAlgError("Singular matrix")
+def _singular(*arguments, **options):
+    raise np.linalg.LinAlgError("Singular matrix")
 
+
+def test_a_refit_that_meets_a_singular_matrix_rules_nothing_out(case_counts, monkeypatch):
+    fit = fit_counts(case_counts("constant"), simest.load_model("constant"))
+    monkeypatch.setattr(limits, "lowest_near", _singular)
+    assert profile.profile_interval(fit, "maturity_age") == (-10, 60)
+
+
+def test_intervals_that_cannot_be_computed_leave_the_estimates(case_counts, monkeypatch):
+    model = simest.load_model("constant")
+    whole = fit_counts(case_counts("constant"), model)
+    monkeypatch.setattr(Release, "reach", _singular)
+    fit = fit_counts(case_counts("constant"), model)
+    assert (fit.status, fit["maturity_age"].estimate) == (
+        "converged",
+        whole["maturity_age"].estimate,
+    )
+    assert np.isnan(fit["maturity_age"][1:4]).all()
+    assert "intervals could not be computed (Singular matrix)" in fit.message
+
+
+def test_a_search_for_a_rival_minimum_that_fails_leaves_the_fit(case_counts, monkeypatch):
     model = simest.load_model("delta")
     whole = fit_counts(case_counts("delta"), model)
-    monkeypatch.setattr(multistart, "minimise_joint", fail)
+    monkeypatch.setattr(multistart, "minimise_joint", _singular)
     fit = fit_counts(case_counts("delta"), model)
     assert (fit.status, fit.objective) == ("converged", whole.objective)

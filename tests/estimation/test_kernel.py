@@ -82,3 +82,19 @@ def test_vector_exponential_is_as_good_as_the_library_one():
     arguments = np.linspace(-40, 40, 2001)
     assert [lanes_exp(x) for x in arguments] == pytest.approx(np.exp(arguments), rel=1e-14, abs=0)
     assert 0 < lanes_exp(-1e6) < lanes_exp(1e6) < np.inf
+
+
+def test_a_pickled_problem_does_not_trust_the_data_of_another_release(counts):
+    problem, restored = Problem.of(simest.load_model("delta"), counts), Problem.__new__(Problem)
+    restored.__setstate__(problem.__getstate__() | {"_data": "laid out otherwise"})
+    point = problem.start[None]
+    assert restored.evaluate(point)[0] == problem.evaluate(point)[0]
+
+
+@pytest.mark.parametrize("form", ["independent", "ar1", "walk"])
+def test_the_idle_effects_are_those_with_no_slope_of_their_own(counts, form):
+    model = simest.load_model("delta").changed(beta={"random": form, "free": "2000-2003"})
+    problem = Problem.of(model, counts)
+    slopes = problem.gradients(problem.start[None])[0]
+    assert (slopes[problem.idle_effects] == 0).all()
+    assert len(problem.idle_effects) == (4 if form == "independent" else 0)

@@ -52,7 +52,8 @@ def filled(value):
 
 
 ONE_LANE = SimpleNamespace(
-    **dict.fromkeys(("Lanes", "LaneArray", "Scratch", "WIDTH", "lane", "with_lane", "reset")),
+    **dict.fromkeys(("Lanes", "LaneArray", "Scratch", "WIDTH", "reset")),
+    **dict.fromkeys(("read", "write", "registers", "transpose")),
     broadcast=float,
     first_lane=float,
     is_positive=lambda x: float(x > 0),

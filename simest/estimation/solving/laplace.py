@@ -11,10 +11,10 @@ import numpy as np
 
 from simest.core.array_types import Floats, Indices
 from simest.estimation.differences import neighbours
-from simest.estimation.problem import Problem
 from simest.estimation.solving.cholesky import cholesky, solve
 from simest.estimation.solving.log_determinant import LogDeterminant, half_log_determinant
 from simest.estimation.solving.newton import Point
+from simest.estimation.solving.solvable import Solvable
 
 _EFFECT_STEP = 1e-5
 #: A Newton decrement in u that leaves the log determinant right to about 1e-8.
@@ -31,7 +31,7 @@ _PATIENCE = 12
 class Mode(Point):
     """A point whose random effects are at their minimum."""
 
-    problem: Problem
+    problem: Solvable
     #: The random effects' rows of the joint Hessian; H; and its Cholesky factor.
     rows: Floats
     hessian: Floats
@@ -50,7 +50,7 @@ class Mode(Point):
 
 
 class Laplace:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Solvable) -> None:
         self.problem, self.indices, self.random = problem, problem.free, problem.random
         self._steps = np.full(len(self.random), _EFFECT_STEP)
         #: The Hessian of ½ log det H. It is costly and changes slowly, so it is kept.

@@ -15,8 +15,8 @@ import numpy as np
 from scipy.linalg import hadamard, lapack
 
 from simest.core.array_types import Floats, Indices
-from simest.estimation.problem import Problem
 from simest.estimation.solving.cholesky import cholesky
+from simest.estimation.solving.solvable import Solvable
 
 #: The eigenvalue of H below which the guard departs from the logarithm.
 GUARDED = 0.5
@@ -67,7 +67,7 @@ class LogDeterminant:
     """
 
     def __init__(
-        self, problem: Problem, values: Floats, hessian: Floats, factor: Floats, gradient: Floats
+        self, problem: Solvable, values: Floats, hessian: Floats, factor: Floats, gradient: Floats
     ) -> None:
         self._problem, self._values = problem, values
         self._z = np.zeros((len(hessian), len(values)))
@@ -112,8 +112,7 @@ class LogDeterminant:
         centres = np.vstack([self._values, self._values + steps * tangents])
 
         probes, weights, pair_weights = self._z, self._weights, self._pair_weights
-        apart = [problem.model.rate(name).random for name in problem.sigmas] == ["independent"]
-        if apart and not (whole or self.is_guarded) and n_effects > _PROBES:
+        if problem.effects_are_apart and not (whole or self.is_guarded) and n_effects > _PROBES:
             probes, weights = _probe_signs(n_effects) @ self._z, np.ones(_PROBES)
             pair_weights = np.ones((_PROBES, n_effects))
         # A few centres at a time, so that the points stay in the processor's cache.

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from simest.core.array_types import Floats, Indices
-from simest.estimation.problem import Problem
 from simest.estimation.solving.quadratic import Quadratic
+from simest.estimation.solving.solvable import Solvable
 
 #: Converged when a Newton step promises less than half of this: 0.001 standard errors.
 TOLERANCE = 1e-6
-#: Negative curvature, in units of `Problem.scale`, that differencing cannot tell from none; and
+#: Negative curvature, in units of `Solvable.scale`, that differencing cannot tell from none; and
 #: the most that is let pass when no lower point is found along it.
 _NEGLIGIBLE, _DOUBTFUL = 0.1, 10.0
 LEAST_DAMPING = 1e-4
@@ -30,7 +30,7 @@ class Point:
 class Objective(Protocol):
     """An objective in some of a problem's parameters."""
 
-    problem: Problem
+    problem: Solvable
     indices: Indices
 
     def at(self, values: Floats) -> Point: ...
@@ -56,7 +56,7 @@ class Descent(NamedTuple):
 class Joint:
     """The objective with any random effects treated as parameters."""
 
-    problem: Problem
+    problem: Solvable
     indices: Indices
     #: For the whole vector: the slopes of a plane that stands in for the log determinant.
     tilt: Floats | None = None

@@ -6,7 +6,6 @@ import numpy as np
 
 from simest.core.array_types import Floats, Indices
 from simest.core.errors import SimestError
-from simest.estimation.problem import Problem
 from simest.estimation.solving.cholesky import solve
 from simest.estimation.solving.laplace import Laplace, Mode
 from simest.estimation.solving.newton import (
@@ -18,6 +17,7 @@ from simest.estimation.solving.newton import (
     is_minimum,
     minimise,
 )
+from simest.estimation.solving.solvable import Solvable
 
 _FIRST_DAMPING = 30.0
 #: Newton decrements at which to end: the first rough stage, the joint one, and a profile's refit.
@@ -43,7 +43,7 @@ class Optimum(NamedTuple):
 
 
 def minimise_joint(
-    problem: Problem,
+    problem: Solvable,
     start: Floats,
     tolerance: float = 1.0,
     held: Indices | None = None,
@@ -66,7 +66,7 @@ def minimise_joint(
     return minimise(joint, point, tolerance=tolerance, damping=damping, confirm=False)
 
 
-def lowest_near(problem: Problem, start: Floats, tilt: Floats | None = None) -> tuple[Point, bool]:
+def lowest_near(problem: Solvable, start: Floats, tilt: Floats | None = None) -> tuple[Point, bool]:
     """The minimum to within about 0.01, from a start that is close; and whether it converged.
 
     `tilt` is that of a `Joint`, from a fit like this one.
@@ -81,7 +81,7 @@ def lowest_near(problem: Problem, start: Floats, tilt: Floats | None = None) -> 
 
 
 def roughly_lowest_near(
-    problem: Problem, start: Floats, fitted: Floats, held: Indices
+    problem: Solvable, start: Floats, fitted: Floats, held: Indices
 ) -> tuple[Point, bool]:
     """The same for the joint objective, with each σ and those `held` at their `fitted` values."""
     start, kept = start.copy(), np.concatenate([held, problem.variance_parameters])
@@ -95,7 +95,7 @@ def _with_what_is_left(found: Descent) -> tuple[Point, bool]:
     return Point(point.values, point.objective - found.left, point.joint_gradient), found.converged
 
 
-def log_det_slopes(problem: Problem, optimum: Optimum) -> Floats | None:
+def log_det_slopes(problem: Solvable, optimum: Optimum) -> Floats | None:
     """The gradient of the Laplace objective, less that of the joint one."""
     if not len(problem.random):
         return None
@@ -104,14 +104,14 @@ def log_det_slopes(problem: Problem, optimum: Optimum) -> Floats | None:
     return tilt
 
 
-def _laplace_at(problem: Problem, values: Floats) -> tuple[Laplace, Mode]:
+def _laplace_at(problem: Solvable, values: Floats) -> tuple[Laplace, Mode]:
     laplace = Laplace(problem)
     if not isinstance(mode := laplace.at(values), Mode):
         raise FitError("the random effects have no minimum at the starting values")
     return laplace, mode
 
 
-def optimise(problem: Problem, start: Floats, *, precise: bool = True) -> Optimum:
+def optimise(problem: Solvable, start: Floats, *, precise: bool = True) -> Optimum:
     """Minimise from `start`. `precise` asks for a Hessian that is fit for standard errors."""
     objective: Objective
     if start is problem.start:

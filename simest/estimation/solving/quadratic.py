@@ -13,9 +13,9 @@ import numpy as np
 from simest.core.array_types import Floats, Indices
 from simest.core.jit import compiled, step
 from simest.estimation.kernel.simd import WIDTH
-from simest.estimation.problem import Problem
 from simest.estimation.solving import panels
 from simest.estimation.solving.panels import Panels, empty_panels
+from simest.estimation.solving.solvable import Solvable
 
 # A row for each: the scale and the bounds; the gradient, and the room below and above; the push of
 # the bound ahead; the latest step; and two to work in.
@@ -27,7 +27,7 @@ class Quadratic:
     """In units of each parameter's scale."""
 
     def __init__(
-        self, problem: Problem, indices: Indices, values: Floats, gradient: Floats, hessian: Floats
+        self, problem: Solvable, indices: Indices, values: Floats, gradient: Floats, hessian: Floats
     ) -> None:
         self._indices = indices
         self._vectors, self._hessian, self.finite = _expand(

@@ -84,6 +84,9 @@ class Profiled:
                 point, converged = self.refit(problem, start)
             except FitError:
                 continue
+            except np.linalg.LinAlgError:  # says nothing of the value, unlike a zero probability
+                possible = True
+                continue
             possible = True
             errors = min(np.sqrt(2 * max(point.objective - self.lowest, 0.0)), FAR)
             if converged and errors < 2 * z:
