@@ -16,6 +16,7 @@ from simest.estimation.model import Model
 from simest.estimation.multistart import lower_minimum, other_minima, search
 from simest.estimation.problem import Problem
 from simest.estimation.result import SAME_MINIMUM, Estimates, Fit, OtherMinimum, Solution
+from simest.estimation.solving.cholesky import is_above
 from simest.estimation.solving.log_determinant import GUARDED
 from simest.estimation.solving.newton import Joint
 from simest.estimation.solving.optimiser import FitError, Optimum, optimise
@@ -158,9 +159,10 @@ def _described(
 
 def _message(optimum: Optimum) -> str:
     # At an eigenvalue of 0.4, the guard on the log determinant is still under 0.002.
-    rough = np.linalg.eigvalsh(optimum.effect_covariance).max(initial=0.0) > 1 / (0.8 * GUARDED)
+    covariance = optimum.effect_covariance
+    rough = len(covariance) > 0 and not is_above(-covariance, -1 / (0.8 * GUARDED))
     if optimum.converged:
-        return _ROUGH_LAPLACE * bool(rough)
+        return _ROUGH_LAPLACE * rough
     return _BREAKDOWN if rough else f"no minimum found in {optimum.iterations} iterations"
 
 

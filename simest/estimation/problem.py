@@ -222,7 +222,9 @@ class Problem:
     @property
     def p_calf_is_pinned(self) -> Flags:
         """By year: whether P^C is held at 0 only because no calf was catalogued."""
-        return np.array([self.names[index] == NO_CALF for index in self.rate("p_calf").indices])
+        return np.array(
+            [self.names[index] == NO_CALF for index in self.rate("p_calf").indices.tolist()]
+        )
 
     def has_own_estimate(self, rate: str) -> Flags:
         """By year: whether the rate has an estimate that no other year shares."""
@@ -240,17 +242,18 @@ class Problem:
     def _independent_rates(self) -> list[str]:
         return [name for name in self.sigmas if self.model.rate(name).random == "independent"]
 
-    @property
+    @cached_property
     def effects_are_apart(self) -> bool:
         """Whether the random effects are one rate's, and independent."""
         return len(self.sigmas) == len(self._independent_rates) == 1
 
     @cached_property
-    def idle_effects(self) -> Indices:
-        """The random effects that act in no year, since the rate is estimated freely in theirs."""
-        rates = [self.rate(name) for name in self._independent_rates]
-        idle = [rate.effects[~rate.shifted[: len(rate.effects)]] for rate in rates]
-        return np.concatenate([self.random[:0], *idle])
+    def is_idle(self) -> Flags:
+        """Marks the random effects that do nothing, as the rate is free or fixed in their year."""
+        idle = np.zeros(len(self.start), dtype=bool)
+        for rate in map(self.rate, self._independent_rates):
+            idle[rate.effects] = ~rate.shifted[: len(rate.effects)]
+        return idle
 
     @cached_property
     def kernel_inputs(self) -> Inputs:
@@ -314,12 +317,12 @@ class Problem:
                 values[index] = 0.1
         return values
 
-    def approximate_hessian(self, values: Floats, indices: Indices) -> Floats:
-        """The joint Hessian in `indices`, good enough for Newton steps."""
+    def expansion(self, values: Floats, indices: Indices) -> tuple[float, Floats, Floats]:
+        """The joint objective, its gradient, and a Hessian in `indices` that can steer Newton."""
         # One year's P^C hardly touches another's, so a single gradient serves for them all.
         steps, separable = self.steps(values, indices, 1e-6), self.is_yearly_p_calf
-        gradients = self.gradients(hessian_points(values, indices, steps, separable))
-        return hessian_from_gradients(gradients, indices, steps, separable)
+        objective, gradients = self.evaluate(hessian_points(values, indices, steps, separable))
+        return objective, gradients[0], hessian_from_gradients(gradients, indices, steps, separable)
 
     def hessian(self, values: Floats, indices: Indices) -> Floats:
         """The joint Hessian's rows for `indices`, by central differences."""
@@ -407,7 +410,11 @@ class Problem:
                     high[gamma] = max(min(high[gamma], 1 - value), low[gamma])
                     start[gamma] = min(start[gamma], high[gamma] / 2)
             layout = layout._replace(delta_is_share=layout.delta_is_share & ~years)
-        return replace(self, _layout=layout, start=start, low=low, high=high)
+        held = replace(self, _layout=layout, start=start, low=low, high=high)
+        # A profile makes dozens of these, and holding a parameter changes none of the following.
+        for name in ("sigmas", "is_idle", "is_yearly_p_calf"):
+            vars(held)[name] = getattr(self, name)
+        return held
 
     def holding_number(self, name: str, year: int, value: float, slack: float) -> Self:
         """With a year's abundance, such as "total", tied to a value by a penalty of that sd."""

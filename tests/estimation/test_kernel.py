@@ -96,5 +96,5 @@ def test_the_idle_effects_are_those_with_no_slope_of_their_own(counts, form):
     model = simest.load_model("delta").changed(beta={"random": form, "free": "2000-2003"})
     problem = Problem.of(model, counts)
     slopes = problem.gradients(problem.start[None])[0]
-    assert (slopes[problem.idle_effects] == 0).all()
-    assert len(problem.idle_effects) == (4 if form == "independent" else 0)
+    assert (slopes[problem.is_idle] == 0).all()
+    assert problem.is_idle.sum() == (4 if form == "independent" else 0)

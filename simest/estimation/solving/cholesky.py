@@ -13,3 +13,15 @@ def cholesky(matrix: Floats) -> Floats | None:
 
 def solve(factor: Floats, right: Floats) -> Floats:
     return lapack.dpotrs(factor, right, lower=True)[0]
+
+
+def inverse_factor(factor: Floats) -> Floats:
+    """Z, with ZᵀZ the inverse of the matrix. LAPACK is slow to solve for many small columns."""
+    return lapack.dtrtri(factor, lower=True)[0]
+
+
+def is_above(matrix: Floats, least: float) -> bool:
+    """Whether every eigenvalue of a symmetric matrix is."""
+    shifted = matrix.copy()
+    shifted.reshape(-1)[:: len(matrix) + 1] -= least
+    return not lapack.dpotrf(shifted.T, lower=True, clean=False, overwrite_a=True)[1]

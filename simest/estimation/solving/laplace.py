@@ -4,14 +4,14 @@ It is the joint objective at its minimum over u, plus ½ log det H, where H is t
 Every derivative comes from differences of the joint objective's exact gradient.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from simest.core.array_types import Floats, Indices
-from simest.estimation.differences import neighbours
-from simest.estimation.solving.cholesky import cholesky, solve
+from simest.estimation.solving.cholesky import cholesky, inverse_factor, solve
 from simest.estimation.solving.log_determinant import LogDeterminant, half_log_determinant
 from simest.estimation.solving.newton import Point
 from simest.estimation.solving.solvable import Solvable
@@ -38,21 +38,35 @@ class Mode(Point):
     factor: Floats
 
     @cached_property
+    def _root(self) -> Floats:
+        return inverse_factor(self.factor)
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """H⁻¹."""
+        return self._root.T @ self._root
+
+    @cached_property
     def du_dtheta(self) -> Floats:
         """How the best u moves with each free parameter."""
-        return -solve(self.factor, self.rows[:, self.problem.free])
+        return -self.covariance @ self.rows.take(self.problem.free, axis=1)
 
     @cached_property
     def log_det(self) -> LogDeterminant:
         return LogDeterminant(
-            self.problem, self.values, self.hessian, self.factor, self.joint_gradient
+            self.problem, self.values, self.hessian, self._root, self.joint_gradient
         )
 
 
 class Laplace:
     def __init__(self, problem: Solvable) -> None:
         self.problem, self.indices, self.random = problem, problem.free, problem.random
-        self._steps = np.full(len(self.random), _EFFECT_STEP)
+        # An idle effect's row of the Hessian is its unit vector, and needs no gradient.
+        self._active = (~problem.is_idle[self.random]).nonzero()[0]
+        self._units = np.eye(len(problem.start))[self.random]
+        self._offsets = _EFFECT_STEP * np.concatenate(
+            [0 * self._units[:1], self._units[self._active]]
+        )
         #: The Hessian of ½ log det H. It is costly and changes slowly, so it is kept.
         self._curvature = np.zeros((len(self.indices), len(self.indices)))
         self._axes = np.eye(len(self.indices))
@@ -73,7 +87,7 @@ class Laplace:
     def roughly(self, values: Floats) -> float:
         """The objective from a single Newton step in u, if that is short."""
         objective, gradient, _, hessian = self._expand(values)
-        if np.isfinite(objective + hessian.sum()) and (factor := cholesky(hessian)) is not None:
+        if math.isfinite(objective + hessian.sum()) and (factor := cholesky(hessian)) is not None:
             decrement = float(gradient[self.random] @ solve(factor, gradient[self.random]))
             if decrement < _SHORT_STEP:
                 return objective - decrement / 2 + half_log_determinant(hessian, factor)
@@ -89,7 +103,7 @@ class Laplace:
         assert isinstance(point, Mode)
         if self._steered > _PATIENCE and point.log_det.is_guarded:
             return self.precise_derivatives(point)
-        hessian = self.problem.approximate_hessian(point.values, self.indices)
+        hessian = self.problem.expansion(point.values, self.indices)[2]
         profiled = hessian + point.rows[:, self.indices].T @ point.du_dtheta
         # Most fits need only one or two of these. The rest lie along curved valleys, where the
         # log determinant's curvature matters in more than σ.
@@ -161,16 +175,17 @@ class Laplace:
 
     def _expand(self, values: Floats) -> tuple[float, Floats, Floats, Floats]:
         """The joint objective and gradient, the Hessian's rows for u, and H."""
-        objective, gradients = self.problem.evaluate(neighbours(values, self.random, self._steps))
-        rows = (gradients[1:] - gradients[0]) / _EFFECT_STEP
-        hessian = rows[:, self.random]
+        objective, gradients = self.problem.evaluate(values + self._offsets)
+        rows = self._units.copy()
+        rows[self._active] = (gradients[1:] - gradients[0]) / _EFFECT_STEP
+        hessian = rows.take(self.random, axis=1)
         return objective, gradients[0], rows, 0.5 * (hessian + hessian.T)
 
     def _approach_mode(self, values: Floats, factor: Floats) -> Floats | None:
         """Steps with an earlier H, for a gradient each. None unless they close in on a point."""
         values, decrement = values.copy(), 10.0
         for taken in range(8):
-            gradient = self.problem.gradients(values[None])[0, self.random]
+            gradient = self.problem.gradients(values[None])[0][self.random]
             step, before = solve(factor, gradient), decrement
             if not (decrement := float(gradient @ step)) < 0.1 * before:
                 return values if taken > 1 else None
@@ -182,7 +197,7 @@ class Laplace:
     def _find_mode(self, values: Floats) -> Point:
         for _ in range(40):
             objective, gradient, rows, hessian = self._expand(values)
-            if not np.isfinite(objective + hessian.sum()):
+            if not math.isfinite(objective + hessian.sum()):
                 break
             factor = damped = cholesky(hessian)
             damping = 0.25

@@ -12,10 +12,10 @@ This guard is lowest at ¼: a direction is never taken for much over twice its p
 from functools import cache
 
 import numpy as np
-from scipy.linalg import hadamard, lapack
+from scipy.linalg import hadamard
 
 from simest.core.array_types import Floats, Indices
-from simest.estimation.solving.cholesky import cholesky
+from simest.estimation.solving.cholesky import is_above
 from simest.estimation.solving.solvable import Solvable
 
 #: The eigenvalue of H below which the guard departs from the logarithm.
@@ -28,10 +28,6 @@ _BATCH = 8
 _PROBES = 13
 
 
-def _needs_guard(hessian: Floats) -> bool:
-    return cholesky(hessian - GUARDED * np.eye(len(hessian))) is None
-
-
 def _shortfall(sizes: Floats) -> Floats:
     return np.maximum(GUARDED / sizes - 1, 0.0)
 
@@ -39,7 +35,7 @@ def _shortfall(sizes: Floats) -> Floats:
 def half_log_determinant(hessian: Floats, factor: Floats) -> float:
     """D, given H and its Cholesky factor."""
     value = np.log(factor.diagonal()).sum()
-    if _needs_guard(hessian):
+    if not is_above(hessian, GUARDED):
         value += (_shortfall(np.linalg.eigvalsh(hessian).astype(float)) ** 3).sum() / 12
     return float(value)
 
@@ -67,29 +63,32 @@ class LogDeterminant:
     """
 
     def __init__(
-        self, problem: Solvable, values: Floats, hessian: Floats, factor: Floats, gradient: Floats
+        self, problem: Solvable, values: Floats, hessian: Floats, root: Floats, gradient: Floats
     ) -> None:
+        """`root` is the inverse of H's Cholesky factor."""
         self._problem, self._values = problem, values
         self._z = np.zeros((len(hessian), len(values)))
         self._weights, self._pair_weights = np.ones(len(hessian)), np.ones(hessian.shape)
-        self.is_guarded = _needs_guard(hessian)
+        self.is_guarded = not is_above(hessian, GUARDED)
         if self.is_guarded:
             sizes, vectors = np.linalg.eigh(hessian)
             self._z[:, problem.random] = (vectors / np.sqrt(sizes)).T
             self._weights, self._pair_weights = _guarded_weights(sizes)
         else:
-            self._z[:, problem.random] = lapack.dtrtri(factor, lower=True)[0]
-        steps = _FOR_GRADIENT * self._z
-        around = problem.gradients(values + np.vstack([steps, -steps]))
+            self._z[:, problem.random] = root
+        # Along an idle effect the gradient is a straight line.
+        curved = np.abs(self._z) @ ~problem.is_idle > 0
+        steps = _FOR_GRADIENT * self._z[curved]
+        around = problem.gradients(np.concatenate([values + steps, values - steps]))
+        second = around[: len(steps)] + around[len(steps) :] - 2 * gradient
         #: z × whole vector: the partial derivatives of E's diagonal.
-        self.slopes = (
-            around[: len(steps)] + around[len(steps) :] - 2 * gradient
-        ) / _FOR_GRADIENT**2
+        self.slopes = np.zeros(self._z.shape)
+        self.slopes[curved] = second / _FOR_GRADIENT**2
         #: Partial derivatives, for the whole vector.
         self.gradient = self._weights @ self.slopes / 2
 
         # Where the guard curves upwards it does so steeply, and that part of the Hessian is free.
-        steep = np.flatnonzero(self._pair_weights.diagonal() < 0)
+        steep = (self._pair_weights.diagonal() < 0).nonzero()[0]
         #: Its rows' outer products add to the Hessian of D, and `hessian` leaves them out.
         self.barrier = (
             self.slopes[steep] * np.sqrt(-0.5 * self._pair_weights[steep, steep])[:, None]
@@ -109,37 +108,38 @@ class LogDeterminant:
         # A small change in survival, say, can call for a large one in what follows it.
         largest = np.abs(steps * tangents / problem.scale).max(axis=1, keepdims=True)
         steps /= np.maximum(largest / _ALONG_PARAMETER, 1)
-        centres = np.vstack([self._values, self._values + steps * tangents])
+        centres = np.concatenate([self._values[None], self._values + steps * tangents])
 
         probes, weights, pair_weights = self._z, self._weights, self._pair_weights
         if problem.effects_are_apart and not (whole or self.is_guarded) and n_effects > _PROBES:
             probes, weights = _probe_signs(n_effects) @ self._z, np.ones(_PROBES)
             pair_weights = np.ones((_PROBES, n_effects))
+        # One-sided differences along the z carry a first-order term H Σz. It is taken off,
+        # together with H w, by one central difference.
+        step = _ALONG_SUM * (weights @ probes + _ALONG_Z * (self._z @ self.gradient) @ self._z)
+        offsets = np.concatenate([[0 * step, step, -step], _ALONG_Z * probes])
         # A few centres at a time, so that the points stay in the processor's cache.
         batches = [
-            self._probe(centres[at : at + _BATCH], probes, weights)
+            self._probe(centres[at : at + _BATCH], offsets, weights)
             for at in range(0, len(centres), _BATCH)
         ]
-        d_psi, whitened = (np.vstack(parts) for parts in zip(*batches, strict=True))
+        d_psi, whitened = (np.concatenate(parts) for parts in zip(*batches, strict=True))
         d_whitened = (whitened[1:] - whitened[0]) / steps
         traces = (d_whitened * pair_weights.ravel()) @ d_whitened.T
         return ((d_psi[1:] - d_psi[0]) / steps) @ tangents.T - 0.5 * traces
 
-    def _probe(self, centres: Floats, probes: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    def _probe(self, centres: Floats, offsets: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """∇ψ and the flattened E at each centre."""
         z, random = self._z, self._problem.random
-        # One-sided differences along the z carry a first-order term H Σz. It is taken off,
-        # together with H w, by one central difference.
-        step = _ALONG_SUM * (weights @ probes + _ALONG_Z * (z @ self.gradient) @ z)
-        offsets = np.vstack([np.zeros_like(step), step, -step, _ALONG_Z * probes])
-        points = (centres[:, None] + offsets).reshape(-1, len(step))
+        points = (centres[:, None] + offsets).reshape(-1, centres.shape[1])
         gradients = self._problem.gradients(points).reshape(len(centres), len(offsets), -1)
-        slopes = (gradients[:, 3:] - gradients[:, :1]) / _ALONG_Z
+        changes = gradients[:, 3:] - gradients[:, :1]
         linear = (gradients[:, 1] - gradients[:, 2]) / (2 * _ALONG_SUM)
-        whitened = slopes[:, :, random] @ z[:, random].T
-        if len(probes) == len(z):
+        whitened = changes.take(random, axis=2) @ (z[:, random].T / _ALONG_Z)
+        if len(weights) == len(z):
             whitened = 0.5 * (whitened + whitened.transpose(0, 2, 1))
-        return (weights @ slopes - linear) / _ALONG_Z, whitened.reshape(len(centres), -1)
+        d_psi = (weights @ changes / _ALONG_Z - linear) / _ALONG_Z
+        return d_psi, whitened.reshape(len(centres), -1)
 
 
 @cache

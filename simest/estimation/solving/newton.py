@@ -63,17 +63,24 @@ class Joint:
 
     def at(self, values: Floats) -> Point:
         objective, gradients = self.problem.evaluate(values[None])
+        return self._point(values, objective, gradients[0])
+
+    def with_hessian_at(self, values: Floats) -> tuple[Point, Floats]:
+        """The point, and the Hessian of `derivatives`, for one pass of the kernel less."""
+        objective, gradient, hessian = self.problem.expansion(values, self.indices)
+        return self._point(values, objective, gradient), hessian
+
+    def _point(self, values: Floats, objective: float, gradient: Floats) -> Point:
         if self.tilt is None:
-            return Point(values, objective, gradients[0])
+            return Point(values, objective, gradient)
         plane = float(self.tilt[self.indices] @ values[self.indices])
-        return Point(values, objective + plane, gradients[0] + self.tilt)
+        return Point(values, objective + plane, gradient + self.tilt)
 
     def gradient(self, point: Point) -> Floats:
         return point.joint_gradient[self.indices]
 
     def derivatives(self, point: Point) -> tuple[Floats, Floats]:
-        hessian = self.problem.approximate_hessian(point.values, self.indices)
-        return self.gradient(point), hessian
+        return self.gradient(point), self.problem.expansion(point.values, self.indices)[2]
 
     def precise_derivatives(self, point: Point, *, whole: bool = False) -> tuple[Floats, Floats]:
         rows = self.problem.hessian(point.values, self.indices)

@@ -1,12 +1,12 @@
 """The route from starting values to the minimum."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from simest.core.array_types import Floats, Indices
 from simest.core.errors import SimestError
-from simest.estimation.solving.cholesky import solve
 from simest.estimation.solving.laplace import Laplace, Mode
 from simest.estimation.solving.newton import (
     TOLERANCE,
@@ -55,15 +55,16 @@ def minimise_joint(
     moving[problem.variance_parameters] = False
     if held is not None:
         moving[held] = False
-    if len(idle := problem.idle_effects):
-        moving[idle] &= start[idle] != 0  # at 0 nothing pulls on them
+    moving[problem.is_idle & (start == 0)] = False  # they would stay there
     joint = Joint(problem, moving.nonzero()[0], tilt)
-    point = joint.at(start)
-    if not np.isfinite(point.objective):
+    point, hessian = joint.with_hessian_at(start)
+    if not math.isfinite(point.objective):
         raise FitError(
             "the model gives these data zero probability at its starting and fixed values"
         )
-    return minimise(joint, point, tolerance=tolerance, damping=damping, confirm=False)
+    return minimise(
+        joint, point, tolerance=tolerance, damping=damping, hessian=hessian, confirm=False
+    )
 
 
 def lowest_near(problem: Solvable, start: Floats, tilt: Floats | None = None) -> tuple[Point, bool]:
@@ -146,7 +147,7 @@ def optimise(problem: Solvable, start: Floats, *, precise: bool = True) -> Optim
     assert hessian is not None
     du_dtheta, covariance = np.zeros((0, len(gradient))), np.zeros((0, 0))
     if isinstance(point, Mode):
-        du_dtheta, covariance = point.du_dtheta, solve(point.factor, np.eye(len(point.factor)))
+        du_dtheta, covariance = point.du_dtheta, point.covariance
     return Optimum(
         point.values,
         point.objective,

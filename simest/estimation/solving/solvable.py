@@ -30,8 +30,8 @@ class Solvable(Protocol):
         """The random effects, each with a standard normal density."""
 
     @property
-    def idle_effects(self) -> Indices:
-        """Those of them that appear in nothing but that density."""
+    def is_idle(self) -> Flags:
+        """Marks those of them that appear in nothing but that density."""
 
     @property
     def effects_are_apart(self) -> bool:
@@ -53,8 +53,8 @@ class Solvable(Protocol):
     def steps(self, values: Floats, indices: Indices, size: float) -> Floats:
         """Small steps for differencing, which stay inside the bounds."""
 
-    def approximate_hessian(self, values: Floats, indices: Indices) -> Floats:
-        """The joint Hessian in `indices`, good enough for Newton steps."""
+    def expansion(self, values: Floats, indices: Indices) -> tuple[float, Floats, Floats]:
+        """The joint objective, its gradient, and a Hessian in `indices` that can steer Newton."""
 
     def hessian(self, values: Floats, indices: Indices) -> Floats:
-        """Its rows for `indices`, good enough for standard errors."""
+        """The joint Hessian's rows for `indices`, good enough for standard errors."""

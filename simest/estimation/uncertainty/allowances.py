@@ -70,7 +70,7 @@ def variance_at_a_larger_sigma(
             given = root - np.outer(root[:, index], root[:, index] @ root) / se**2
             missed = given[:, problem.rate(name).effects].T @ given[:, indices] @ slopes
             larger = 1 + (1 + SIGMA_BIAS) * se / sigma
-            variance += (larger**2 - 1) * (np.nan_to_num(missed) ** 2).sum(axis=0)
+            variance += (larger**2 - 1) * np.nan_to_num(np.einsum("eq,eq->q", missed, missed))
     if at_zero:
         variance += _variance_off_zero(problem, optimum, uncertainty, slopes, at_zero)
     return variance

@@ -45,10 +45,11 @@ class Release(NamedTuple):
 
     def reach(self, effects: Floats, se: Floats) -> Floats:
         """(down, up) × quantity. `effects` is a, as parameter on a bound × quantity."""
-        curvature = _convex(self.curvature)
-        by_quantity = np.ascontiguousarray(np.nan_to_num(np.hstack([-effects, effects]).T))
-        found = _reach(by_quantity, np.tile(se, 2), self.slopes, curvature, self.room)
-        return found.reshape(2, -1)
+        return self._reach_up(np.hstack([-effects, effects]), np.tile(se, 2)).reshape(2, -1)
+
+    def _reach_up(self, effects: Floats, se: Floats) -> Floats:
+        by_quantity = np.ascontiguousarray(np.nan_to_num(effects.T))
+        return _reach(by_quantity, se, self.slopes, _convex(self.curvature), self.room)
 
     def reach_short_of(
         self, limit: Limit, effects: Floats, variance: Floats, covariance: Floats
@@ -62,7 +63,8 @@ class Release(NamedTuple):
         apart = np.sqrt(np.maximum(variance - slope * covariance, 0.0) / left)
         c = np.sign(slope) * np.maximum(np.abs(slope) - apart * limit.room / limit.variance, 0.0)
         rest = np.maximum(variance - 2 * c * covariance + c**2 * limit.variance, 0.0)
-        found = self.reach(effects - np.outer(self.moves[:, limit.parameter], c), np.sqrt(rest))
+        effects = np.sign(c) * (effects - np.outer(self.moves[:, limit.parameter], c))
+        found = self._reach_up(effects, np.sqrt(rest))
         return np.where([c < 0, c > 0], found + np.abs(c) * limit.room, np.inf)
 
 
@@ -116,6 +118,8 @@ def _best_distance(
     effect: float, se: float, slope: float, bend: float, left: float, room: float
 ) -> float:
     """The t from 0 to `room` that maximises effect × t + se × √(left − 2 slope × t − bend × t²)."""
+    if effect <= 0 <= slope:
+        return 0.0
     spread = effect * effect + bend * se * se
     if spread == 0:
         return 0.0

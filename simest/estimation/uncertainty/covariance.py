@@ -5,11 +5,10 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
 
 from simest.core.array_types import Flags, Floats
 from simest.estimation.problem import Problem
-from simest.estimation.solving.cholesky import cholesky
+from simest.estimation.solving.cholesky import cholesky, inverse_factor
 from simest.estimation.solving.optimiser import Optimum
 from simest.estimation.uncertainty.bounds import Release
 
@@ -115,7 +114,7 @@ def inverse_root(hessian: Floats, scale: Floats) -> tuple[Floats, Flags]:
     """The inverse as `root.T @ root`, and which rows of `root` are flat directions."""
     scaled = hessian * scale * scale[:, None]
     if len(scaled) and (factor := cholesky(scaled)) is not None:
-        root = lapack.dtrtri(factor, lower=True)[0]
+        root = inverse_factor(factor)
         if (root**2).sum() < 1 / FLAT:  # the trace bounds the largest variance
             return root * scale, np.zeros(len(root), dtype=bool)
     curvatures, directions = np.linalg.eigh(scaled)

@@ -77,32 +77,34 @@ def _with_intervals(
     problem: Problem, optimum: Optimum, uncertainty: Uncertainty, others: Sequence[Optimum]
 ) -> Estimates:
     owner = parameter_indices(problem)
-    found = _about(problem, optimum, uncertainty, owner)
+    ranges = _ranges(problem, owner)
+    found = _about(problem, optimum, uncertainty, owner, ranges)
     _free_p_calf_from_zero(problem, found)
     if optimum.converged:
         profile_weak(problem, optimum, found, owner)
     for other in others:
         left = np.sqrt(max(1 - (other.objective - optimum.objective) / RISE_95, 0.0))
-        found.take_in(*_ends_at(problem, other, owner, left))
+        found.take_in(*_ends_at(problem, other, owner, ranges, left))
     sigma = np.isin(owner, list(problem.sigmas.values()))
     found.upper[sigma] += SIGMA_BIAS / Z_95 * (found.upper - found.estimate)[sigma]
     allow_for_held_effects(problem, optimum, found, owner)
-    least, most = _ranges(problem, owner)
     for side in (found.lower, found.upper):
-        np.clip(side, least, most, out=side)
+        np.clip(side, *ranges, out=side)
     return found
 
 
-def _ends_at(problem: Problem, other: Optimum, owner: Indices, share: float) -> Floats:
+def _ends_at(
+    problem: Problem, other: Optimum, owner: Indices, ranges: Floats, share: float
+) -> Floats:
     """That share of another minimum's intervals; or just its estimates, if it has none."""
     with suppress(FitError, np.linalg.LinAlgError):
-        there = _about(problem, other, Uncertainty.at(problem, other), owner)
+        there = _about(problem, other, Uncertainty.at(problem, other), owner, ranges)
         return there.estimate + share * np.nan_to_num([there.lower, there.upper] - there.estimate)
     return quantities(problem, np.tile(other.values, (2, 1)))
 
 
 def _about(
-    problem: Problem, optimum: Optimum, uncertainty: Uncertainty, owner: Indices
+    problem: Problem, optimum: Optimum, uncertainty: Uncertainty, owner: Indices, ranges: Floats
 ) -> Estimates:
     """From the slopes and curvature at one minimum."""
     indices, release = np.concatenate([problem.free, problem.random]), uncertainty.release
@@ -120,7 +122,7 @@ def _about(
     # An imprecise survival would otherwise allow numbers that need it to be above 1.
     root, on = uncertainty.covariance_root, scales.members["log"]
     for limit in _survivals_near_one(problem, optimum, uncertainty):
-        covariance = root[:, limit.parameter] @ root[:, indices] @ np.nan_to_num(slopes[:, on])
+        covariance = np.nan_to_num((root[:, limit.parameter] @ root[:, indices] @ slopes)[on])
         short = release.reach_short_of(limit, effects[:, on], variance[on], covariance)
         ends[:, on] = narrowed(estimate[on], ends[:, on], short)
     _reach_towards_no_change(problem, estimate, se, ends)
@@ -139,7 +141,7 @@ def _about(
     estimate[at_bound], se[at_bound] = estimate[at_bound].round(_DECIMALS), np.nan
     sides = np.where(reach.round(_DECIMALS) > 0, reach, 0.0) * [[-1], [1]]
     ends[:, at_bound] = (estimate + sides)[:, at_bound]
-    lower, upper = np.clip(ends, *_ranges(problem, owner))
+    lower, upper = np.clip(ends, *ranges)
     return Estimates(estimate, se, lower, upper, at_bound)
 
 
@@ -152,13 +154,13 @@ def _reach_towards_no_change(problem: Problem, estimate: Floats, se: Floats, end
     ends[1, seen] = np.fmax(ends[1, seen], estimate[seen] + Z_95 * se[seen])
 
 
-def _ranges(problem: Problem, owner: Indices) -> tuple[Floats, Floats]:
-    """The least and the most that each quantity can be."""
+def _ranges(problem: Problem, owner: Indices) -> Floats:
+    """(least, most) × quantity."""
     names = problem.model.parameter_names()
-    least, most = _scales(names, len(problem.counts.years)).ranges.copy()
-    single = np.flatnonzero(np.isin(owner[: len(names)], problem.free))
-    least[single], most[single] = problem.least[owner[single]], problem.high[owner[single]]
-    return least, most
+    ranges, own = _scales(names, len(problem.counts.years)).ranges.copy(), owner[: len(names)]
+    single = np.flatnonzero((own >= 0) & problem.is_free[own])
+    ranges[:, single] = problem.least[owner[single]], problem.high[owner[single]]
+    return ranges
 
 
 def _free_p_calf_from_zero(problem: Problem, found: Estimates) -> None:

@@ -1,5 +1,6 @@
 """The ends of a profile interval: where the best fit with one quantity held is just rejected."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -61,14 +62,19 @@ class Profiled:
 
     @classmethod
     def roughly(
-        cls, problem: Problem, optimum: Optimum, index: int, estimate: float, held: Indices
-    ) -> "Profiled":
-        """Several times as fast, with no log determinant, and with these parameters as fitted."""
+        cls, problem: Problem, optimum: Optimum, held: Indices
+    ) -> Callable[[int, float], "Profiled"]:
+        """From an index and its estimate, a profile that is several times as fast.
+
+        It has no log determinant, and keeps the parameters `held` as fitted.
+        """
         refit = partial(roughly_lowest_near, fitted=optimum.values, held=held)
         lowest = optimum.objective
         if len(problem.random):
             lowest = refit(problem, optimum.values)[0].objective
-        return cls(partial(problem.holding, index), optimum.values, lowest, estimate, refit)
+        return lambda index, estimate: cls(
+            partial(problem.holding, index), optimum.values, lowest, estimate, refit
+        )
 
     def end(self, bound: float, step: float, z: float) -> float:
         return interval_end(partial(self._errors_at, z=z), self.estimate, bound, step, z)
@@ -88,11 +94,11 @@ class Profiled:
                 possible = True
                 continue
             possible = True
-            errors = min(np.sqrt(2 * max(point.objective - self.lowest, 0.0)), FAR)
+            errors = min(math.sqrt(2 * max(point.objective - self.lowest, 0.0)), FAR)
             if converged and errors < 2 * z:
                 self.refits[value] = Refit(point.values, errors)
             if converged or errors < z:
-                return float(errors)
+                return errors
         return 0.0 if possible else FAR
 
 
@@ -117,7 +123,7 @@ def interval_end(
         else:
             outside = distance, errors
         (near, low), (far, high) = inside, outside
-        if np.isinf(far):
+        if math.isinf(far):
             distance = min(near * _growth(before, inside, z), room)
         elif far == room and high == FAR:  # often only the bound itself is impossible
             distance = _NEARLY * room
@@ -125,7 +131,7 @@ def interval_end(
             # A line through the two, but never so near to either that the search would stall.
             n_bracketed += 1
             margin = 0.02 if n_bracketed <= 3 and high < FAR else 0.3
-            distance = near + (far - near) * np.clip((z - low) / (high - low), margin, 1 - margin)
+            distance = near + (far - near) * _clip((z - low) / (high - low), margin, 1 - margin)
             if far - near < 0.02 * far:
                 break
     return float(estimate + direction * distance)
@@ -139,5 +145,9 @@ def _growth(before: tuple[float, float], last: tuple[float, float], z: float) ->
     (nearer, lower), (near, low) = before, last
     straight = 1.15 * z / max(low, 1e-3)
     if not nearer or low * nearer > 0.9 * lower * near:
-        return float(np.clip(straight, 1.3, 5.0))
-    return float(np.clip((near / nearer) ** min((z - low) / max(low - lower, 1e-3), 20), 1.3, 10.0))
+        return _clip(straight, 1.3, 5.0)
+    return _clip((near / nearer) ** min((z - low) / max(low - lower, 1e-3), 20), 1.3, 10.0)
+
+
+def _clip(value: float, least: float, most: float) -> float:
+    return min(max(value, least), most)

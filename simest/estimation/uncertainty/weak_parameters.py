@@ -1,6 +1,7 @@
 """Intervals by refitting, for the parameters whose slopes are no guide."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -43,10 +44,10 @@ def profile_weak(problem: Problem, optimum: Optimum, found: Estimates, owner: In
     """
     estimate, _, lower, upper, _ = found
     profiles: dict[int, tuple[Profiled, float]] = {}
-    own_ends = []
+    own_ends, profiled_in = [], _profiler(problem, optimum)
     for at, bound, step, z in _weak_ends(problem, found, owner):
         if at not in profiles:
-            profiles[at] = _profiled(problem, optimum, int(owner[at]), estimate[at]), z
+            profiles[at] = profiled_in(int(owner[at]), estimate[at]), z
         end = profiles[at][0].end(bound, step, z)
         own_ends.append((lower if bound < estimate[at] else upper, at, end))
     points, shares_left = [], []
@@ -67,20 +68,30 @@ def profile_weak(problem: Problem, optimum: Optimum, found: Estimates, owner: In
         side[at] = side[at] if np.isnan(side[at]) else end
 
 
-def _profiled(problem: Problem, optimum: Optimum, index: int, estimate: float) -> Profiled:
-    if index in problem.variance_parameters:  # the log determinant shapes its profile
-        return Profiled.parameter(problem, optimum, index, estimate)
-    # The yearly parameters are four fifths of all, and have little to do with maturity.
-    yearly = np.append(np.flatnonzero(problem.is_yearly_detection), problem.random)
-    is_maturity = problem.names[index] in MATURITY
-    return Profiled.roughly(
-        problem, optimum, index, estimate, yearly if is_maturity else yearly[:0]
-    )
+def _profiler(problem: Problem, optimum: Optimum) -> Callable[[int, float], Profiled]:
+    """From a parameter's index and estimate to its profile."""
+
+    @cache
+    def roughly(is_maturity: bool) -> Callable[[int, float], Profiled]:
+        # The yearly parameters are four fifths of all, and have little to do with maturity.
+        yearly = np.append(np.flatnonzero(problem.is_yearly_detection), problem.random)
+        return Profiled.roughly(problem, optimum, yearly if is_maturity else yearly[:0])
+
+    def profiled(index: int, estimate: float) -> Profiled:
+        if index in problem.variance_parameters:  # the log determinant shapes its profile
+            return Profiled.parameter(problem, optimum, index, estimate)
+        return roughly(problem.names[index] in MATURITY)(index, estimate)
+
+    return profiled
 
 
 def _weak_ends(problem: Problem, found: Estimates, owner: Indices) -> Iterator[_End]:
     estimate, se, names = found.estimate, found.se, problem.model.parameter_names()
-    is_free, least, most = np.isin(owner, problem.free), problem.least[owner], problem.high[owner]
+    is_free, least, most = (
+        (owner >= 0) & problem.is_free[owner],
+        problem.least[owner],
+        problem.high[owner],
+    )
     curve = [names.index(name) for name in MATURITY]
     if is_weak(problem, estimate[curve], se[curve]):
         for at in filter(is_free.item, curve):
