@@ -58,6 +58,7 @@ def step(function: Function) -> Function:
     """
     options: dict[str, Any] = _OPTIONS | {
         "_nrt": False,
+        "forceinline": True,
         "no_cpython_wrapper": True,
         "pipeline_class": LinkOnly,
     }

@@ -39,7 +39,8 @@ def _added_term(scratch, point, data, part, gradient):
         values[at] = point[at]
     for at in range(len(point) - 9):
         rates[at] = point[9 + at]
-    p, d = project(scratch, values, rates, data), zero_adjoints(scratch, values, rates, data)
+    p = project(scratch, values, rates, 1, data)
+    d = zero_adjoints(p)
     read, d_read = (
         (p.transitions, d.transitions),
         (p.ages, d.ages),

@@ -65,6 +65,7 @@ ONE_LANE = SimpleNamespace(
     unfilled=filled(math.nan),
     table=filled(0.0),
     zeros=filled(0.0),
+    zeros_like=lambda _, other: filled(0.0)(None, *other.shape),
 )
 
 

@@ -40,13 +40,13 @@ def all_stages(numbers: LaneArray, year: int) -> Lanes:
 @step
 def older_females(projection: Projection) -> LaneArray:
     """All females but calves, by year."""
-    values, rates, _, ages, _, _, births, _, _, _, numbers, _, scratch = projection
-    lead, older = len(ages) - 1, zeros(scratch, len(numbers))
+    values, rates, _, ages, _, _, births = projection[:7]
+    lead, older = len(ages) - 1, zeros(projection.scratch, len(projection.numbers))
     immature = young = broadcast(0.0)
     for age in range(lead - 1, 0, -1):
         immature += ages[age + 1]
         young = young * rates[SURVIVAL, 0] + births[lead - age] * immature
-    older[0] = all_stages(numbers, 0) + values[CALF_SURVIVAL] * young
+    older[0] = all_stages(projection.numbers, 0) + values[CALF_SURVIVAL] * young
     for year in range(len(older) - 1):
         yearlings = births[lead + year] * values[CALF_SURVIVAL]
         older[year + 1] = older[year] * rates[SURVIVAL, year] + yearlings

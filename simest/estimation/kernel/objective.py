@@ -12,7 +12,7 @@ from simest.estimation.kernel.abundance import (
     parous,
     total,
 )
-from simest.estimation.kernel.generated import N_STAGES, N_TRANSITIONS, moves_are_possible
+from simest.estimation.kernel.generated import N_STAGES, N_TRANSITIONS, SURVIVAL, moves_are_possible
 from simest.estimation.kernel.inputs import (
     CALVED,
     CALVES,
@@ -46,6 +46,7 @@ from simest.estimation.kernel.rates import (
     model_rates_reverse,
     realised_rates,
     realised_rates_reverse,
+    steady_years,
 )
 from simest.estimation.kernel.simd import (
     WIDTH,
@@ -110,10 +111,8 @@ def _gradient(
 ) -> LaneArray:
     modelled = model_rates(scratch, values, layout)
     rates = realised_rates(scratch, modelled.rates, layout, data.fieldwork)
-    projection, d = (
-        project(scratch, values, rates, data),
-        zero_adjoints(scratch, values, rates, data),
-    )
+    projection = project(scratch, values, rates, steady_years(layout, SURVIVAL), data)
+    d = zero_adjoints(projection)
 
     cows, calves = sightings.resightings(projection, d, data, with_value)
     last_cows, last_calves = sightings.never_again(projection, d, data, with_value)
@@ -151,7 +150,7 @@ def _weighted_sum(terms: Floats, layout: ParameterLayout) -> float:
 def _series(scratch: Scratch, values: LaneArray, layout: ParameterLayout, data: Data) -> LaneArray:
     modelled = model_rates(scratch, values, layout)
     rates = realised_rates(scratch, modelled.rates, layout, data.fieldwork)
-    projection = project(scratch, values, rates, data)
+    projection = project(scratch, values, rates, steady_years(layout, SURVIVAL), data)
     older, mothers, numbers = (
         older_females(projection),
         calved_stages(projection),

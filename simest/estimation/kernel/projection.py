@@ -10,7 +10,6 @@ from simest.core.jit import step
 from simest.estimation.kernel.generated import (
     MOTHERS,
     N_STAGES,
-    N_TRANSITIONS,
     RECRUITS,
     SURVIVAL,
     add_transition_adjoints,
@@ -39,10 +38,10 @@ from simest.estimation.kernel.simd import (
     Scratch,
     broadcast,
     exp,
-    table,
     unfilled,
     with_item,
     zeros,
+    zeros_like,
 )
 from simest.estimation.kernel.stable import steady_state, steady_state_reverse
 
@@ -87,22 +86,24 @@ def recruitment_ages_reverse(
 # (4)  l(c, a) = Sⱼ × S(c+1) × … × S(c+a−1)
 @step
 def survivorship(
-    scratch: Scratch, values: LaneArray, rates: LaneArray, ages: LaneArray, data: Data
+    scratch: Scratch, values: LaneArray, rates: LaneArray, steady: int, ages: LaneArray, data: Data
 ) -> tuple[LaneArray, LaneArray]:
     """l, the share of a cohort that is alive in a year; and l × g, the share recruited in it.
 
-    Both are year × (lead − age), so the sum of a cell's row and column is its cohort.
+    Column lead − age is for that age, so a year plus a column is a cohort. Survival has one value
+    in the first `steady` years, so they and the next share a row. Each later year has its own.
     """
-    lead, n_years = data.oldest + 1, rates.shape[1]
-    alive = unfilled(scratch, n_years, lead)
-    recruited = unfilled(scratch, n_years, lead - data.youngest)
-    for year in range(n_years):
-        before = max(year - 1, 0)
-        alive[year, lead - 1], survival = values[CALF_SURVIVAL], rates[SURVIVAL, before]
+    lead, n_rows = data.oldest + 1, max(rates.shape[1] - steady, 1)
+    alive, recruited = (
+        unfilled(scratch, n_rows, lead),
+        unfilled(scratch, n_rows, lead - data.youngest),
+    )
+    for row in range(n_rows):
+        alive[row, lead - 1], survival = values[CALF_SURVIVAL], rates[SURVIVAL, steady + row - 1]
         for column in range(lead - 2, -1, -1):
-            alive[year, column] = alive[before, column + 1] * survival
+            alive[row, column] = alive[max(row - 1, 0), column + 1] * survival
         for column in range(recruited.shape[1]):
-            recruited[year, column] = alive[year, column] * ages[lead - column]
+            recruited[row, column] = alive[row, column] * ages[lead - column]
     return alive, recruited
 
 
@@ -126,27 +127,36 @@ class Projection(NamedTuple):
     numbers: LaneArray
     #: One cell: exp(−r*).
     discount: LaneArray
+    #: How many of the first years have one survival.
+    steady: int
     scratch: Scratch
 
 
 @step
-def zero_adjoints(scratch: Scratch, values: LaneArray, rates: LaneArray, data: Data) -> Projection:
-    lead, n_years = data.oldest + 1, rates.shape[1]
+def zero_adjoints(projection: Projection) -> Projection:
+    scratch = projection.scratch
     return Projection(
-        zeros(scratch, len(values)),
-        table(scratch, len(rates), n_years),
-        table(scratch, n_years, N_TRANSITIONS),
-        zeros(scratch, lead + 1),
+        zeros_like(scratch, projection.values),
+        zeros_like(scratch, projection.rates),
+        zeros_like(scratch, projection.transitions),
+        zeros_like(scratch, projection.ages),
         zeros(scratch, 0),
-        table(scratch, n_years, lead - data.youngest),
-        zeros(scratch, lead + n_years),
-        zeros(scratch, lead + n_years),
-        zeros(scratch, n_years),
-        zeros(scratch, n_years),
-        table(scratch, n_years, N_STAGES),
-        zeros(scratch, 1),
+        zeros_like(scratch, projection.recruited),
+        zeros_like(scratch, projection.births),
+        zeros_like(scratch, projection.unknown_births),
+        zeros_like(scratch, projection.recruits),
+        zeros_like(scratch, projection.unknown_recruits),
+        zeros_like(scratch, projection.numbers),
+        zeros_like(scratch, projection.discount),
+        projection.steady,
         scratch,
     )
+
+
+@step
+def cell_of(projection: Projection, year: int, cohort: int) -> tuple[int, int]:
+    """Where `recruited` has that cohort's share in that year."""
+    return max(year - projection.steady, 0), cohort - year
 
 
 @step
@@ -159,17 +169,19 @@ def _known_share(values: LaneArray, data: Data) -> Lanes:
 # (6)  R(y) = Σ_a B(y−a) × l(y−a, a) × g(a)
 # (13) B′(c) = B(c) × (1 − Pᶜ(c) ρ)
 @step
-def project(scratch: Scratch, values: LaneArray, rates: LaneArray, data: Data) -> Projection:
+def project(
+    scratch: Scratch, values: LaneArray, rates: LaneArray, steady: int, data: Data
+) -> Projection:
     lead, n_years = data.oldest + 1, rates.shape[1]
     transitions = transition_probabilities(scratch, rates)
     ages = recruitment_ages(scratch, values, data)
-    alive, recruited = survivorship(scratch, values, rates, ages, data)
-    births, unknown_births = zeros(scratch, lead + n_years), zeros(scratch, lead + n_years)
-    recruits, unknown_recruits, numbers = (
-        zeros(scratch, n_years),
-        zeros(scratch, n_years),
-        table(scratch, n_years, N_STAGES),
+    alive, recruited = survivorship(scratch, values, rates, steady, ages, data)
+    births, unknown_births = (
+        unfilled(scratch, lead + n_years, 1),
+        unfilled(scratch, lead + n_years, 1),
     )
+    recruits, unknown_recruits = unfilled(scratch, n_years, 1), unfilled(scratch, n_years, 1)
+    numbers = unfilled(scratch, n_years, N_STAGES)
 
     mothers, discount = values[INITIAL + MOTHERS], zeros(scratch, 1)
     if data.stable:
@@ -187,8 +199,9 @@ def project(scratch: Scratch, values: LaneArray, rates: LaneArray, data: Data) -
     for year in range(n_years):
         everyone = unknown = broadcast(0.0)
         for column in range(recruited.shape[1]):
-            everyone += births[year + column] * recruited[year, column]
-            unknown += unknown_births[year + column] * recruited[year, column]
+            share = recruited[max(year - steady, 0), column]
+            everyone += births[year + column] * share
+            unknown += unknown_births[year + column] * share
         recruits[year], unknown_recruits[year] = everyone, unknown
         if year > 0:
             stages = advance(transitions, year - 1, stages)
@@ -209,43 +222,44 @@ def project(scratch: Scratch, values: LaneArray, rates: LaneArray, data: Data) -
         unknown_recruits,
         numbers,
         discount,
+        steady,
         scratch,
     )
 
 
 @step
 def _births_reverse(projection: Projection, d: Projection, cohort: int) -> None:
-    """Completes the adjoints of a cohort's births, from those of its recruits."""
-    recruited = projection.recruited
+    """Carries the adjoints of a cohort's recruits back to its births, and to its shares."""
+    births, unknown_births = projection.births[cohort], projection.unknown_births[cohort]
     d_births, d_unknown = d.births[cohort], d.unknown_births[cohort]
-    for year in range(max(cohort - recruited.shape[1] + 1, 0), min(cohort + 1, len(recruited))):
-        d_births += d.recruits[year] * recruited[year, cohort - year]
-        d_unknown += d.unknown_recruits[year] * recruited[year, cohort - year]
+    for year in range(max(cohort - d.recruited.shape[1] + 1, 0), min(cohort + 1, len(d.recruits))):
+        cell = cell_of(projection, year, cohort)
+        share, d_all, d_new = projection.recruited[cell], d.recruits[year], d.unknown_recruits[year]
+        d_births += d_all * share
+        d_unknown += d_new * share
+        d.recruited[cell] = d.recruited[cell] + d_all * births + d_new * unknown_births
     d.births[cohort], d.unknown_births[cohort] = d_births, d_unknown
 
 
 @step
 def _survivorship_reverse(projection: Projection, d: Projection) -> None:
-    """Takes in what (6) adds to the adjoint of each share recruited, which saves storing that."""
     alive, ages, lead = projection.alive, projection.ages, projection.alive.shape[1]
-    d_alive = zeros(projection.scratch, lead + len(alive))  # by cohort, in the year reached
-    for year in range(len(alive) - 1, -1, -1):
-        d_everyone, d_unknown = d.recruits[year], d.unknown_recruits[year]
+    d_alive = zeros(projection.scratch, lead + len(alive))  # by cohort, in the row reached
+    for row in range(len(alive) - 1, -1, -1):
         for column in range(d.recruited.shape[1]):
-            d_share = d.recruited[year, column] + d_everyone * projection.births[year + column]
-            d_share += d_unknown * projection.unknown_births[year + column]
-            d.ages[lead - column] += d_share * alive[year, column]
-            d_alive[year + column] += d_share * ages[lead - column]
-        before = max(year - 1, 0)
-        survival, d_survival = projection.rates[SURVIVAL, before], broadcast(0.0)
+            d_share = d.recruited[row, column]
+            d.ages[lead - column] += d_share * alive[row, column]
+            d_alive[row + column] += d_share * ages[lead - column]
+        year = projection.steady + row - 1
+        survival, d_survival = projection.rates[SURVIVAL, year], broadcast(0.0)
         for column in range(lead - 1):
-            d_survival += d_alive[year + column] * alive[before, column + 1]
-            if year > 0:
-                d_alive[year + column] *= survival
+            d_survival += d_alive[row + column] * alive[max(row - 1, 0), column + 1]
+            if row > 0:
+                d_alive[row + column] *= survival
             else:
                 d_alive[column + 1] += d_alive[column] * survival
-        d.rates[SURVIVAL, before] += d_survival
-        d.values[CALF_SURVIVAL] += d_alive[year + lead - 1]
+        d.rates[SURVIVAL, year] += d_survival
+        d.values[CALF_SURVIVAL] += d_alive[row + lead - 1]
 
 
 @step

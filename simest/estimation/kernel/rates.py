@@ -49,6 +49,17 @@ def _is_shifted(layout: ParameterLayout, rate: int) -> bool:
     return layout.modifiers[rate, SLOPE] >= 0 or layout.modifiers[rate, SIGMA] >= 0
 
 
+@step
+def steady_years(layout: ParameterLayout, rate: int) -> int:
+    """How many years, from the first, are sure to have one value of the rate."""
+    indices, shifted, n_years = layout.rate_indices[rate], layout.shifted[rate], 1
+    while n_years < len(indices) and indices[n_years] == indices[0]:
+        if shifted[0] or shifted[n_years]:
+            break
+        n_years += 1
+    return n_years
+
+
 class Modelled(NamedTuple):
     """Each is rate × year. The last two are filled in only for rates that are shifted."""
 

@@ -23,7 +23,7 @@ from simest.estimation.kernel.generated import (
     step_back,
 )
 from simest.estimation.kernel.inputs import P_CALF, RHO, Data
-from simest.estimation.kernel.projection import Projection
+from simest.estimation.kernel.projection import Projection, cell_of
 from simest.estimation.kernel.simd import (
     LaneArray,
     Lanes,
@@ -121,32 +121,28 @@ def never_again(
     """
     rates, transitions, scratch = projection.rates, projection.transitions, projection.scratch
     n_years, later = rates.shape[1], every_stage(broadcast(1.0))
-    chi, seen, d_seen = (
-        unfilled(scratch, n_years, N_STAGES),
-        zeros(scratch, n_years),
-        zeros(scratch, n_years),
-    )
+    chi = unfilled(scratch, n_years, N_STAGES)
+    less_one, d_recruit = zeros(scratch, n_years), zeros(scratch, n_years)
     set_stages(chi, n_years - 1, later)
     for year in range(n_years - 2, -1, -1):
         dies = every_stage(1.0 - rates[SURVIVAL, year])
         later = plus(dies, step_back(transitions, year, _missed(rates, year + 1, later)))
         set_stages(chi, year, later)
-        seen[year] = 1.0 - later[RECRUITS]
+        less_one[year] = later[RECRUITS] - 1.0
 
     cows = calves = 0.0
     for born in range(n_years - 1):
         if data.calf_next[born, n_years] > 0:
-            chi_calf = 1.0 - _calf_share(projection, born, n_years - 1, seen, data)
-            part, slope = _minus_log(data.calf_next[born, n_years], chi_calf, with_value)
-            calves += part
-            _calf_share_reverse(projection, born, n_years - 1, seen, data, 0.0 - slope, d, d_seen)
+            calves += _calf_cell(
+                projection, d, data, born, n_years, less_one, d_recruit, with_value
+            )
 
     adjoint = every_stage(broadcast(0.0))
     for year in range(n_years - 1):
         part, slope = _minus_log(data.cow_next[year, n_years], chi[year, MOTHERS], with_value)
         cows += part
         adjoint = with_item(adjoint, MOTHERS, adjoint[MOTHERS] + slope)
-        adjoint = with_item(adjoint, RECRUITS, adjoint[RECRUITS] - d_seen[year])
+        adjoint = with_item(adjoint, RECRUITS, adjoint[RECRUITS] + d_recruit[year])
         for weight in adjoint:
             d.rates[SURVIVAL, year] -= weight
         later = stages_at(chi, year + 1)
@@ -173,11 +169,8 @@ def resightings(
     cows = _detections(projection, d, data.cows_resighted, with_value)
     calves = _detections(projection, d, data.calves_resighted, with_value)
     chances = unfilled(scratch, n_years, N_STAGES)
-    of_mother, of_recruit, d_recruit = (
-        zeros(scratch, n_years),
-        zeros(scratch, n_years),
-        zeros(scratch, n_years),
-    )
+    of_mother, of_recruit = unfilled(scratch, n_years, 1), unfilled(scratch, n_years, 1)
+    d_recruit = unfilled(scratch, n_years, 1)
     listed, at = data.calf_resightings, 0
     for again in range(1, n_years):
         first = max(data.earliest[again], 0)  # spares numba its checks for negative indices
@@ -192,10 +185,9 @@ def resightings(
 
         while at < len(listed) and listed[at, 0] <= again:
             born, at = listed[at, 1], at + 1
-            share = _calf_share(projection, born, again, of_recruit, data)
-            part, slope = _minus_log(data.calf_next[born, again], share, with_value)
-            calves += part
-            _calf_share_reverse(projection, born, again, of_recruit, data, slope, d, d_recruit)
+            calves += _calf_cell(
+                projection, d, data, born, again, of_recruit, d_recruit, with_value
+            )
 
         adjoint = every_stage(nothing)
         for year in range(first, again):
@@ -211,34 +203,32 @@ def resightings(
 
 
 @step
-def _calf_share(
-    projection: Projection, born: int, last: int, chances: LaneArray, data: Data
-) -> Lanes:
-    """The chance that a calf keeps her markings and is recruited by year `last`, with each year of
-    recruitment weighted by its entry in `chances`.
-    """
-    cohort, total = data.oldest + 1 + born, broadcast(0.0)
-    for year in range(born + data.youngest + 1, min(cohort, last) + 1):
-        total += projection.recruited[year, cohort - year] * chances[year]
-    return projection.values[RHO] * total
-
-
-@step
-def _calf_share_reverse(
+def _calf_cell(
     projection: Projection,
-    born: int,
-    last: int,
-    chances: LaneArray,
-    data: Data,
-    d_share: Lanes,
     d: Projection,
+    data: Data,
+    born: int,
+    again: int,
+    chances: LaneArray,
     d_chances: LaneArray,
-) -> None:
-    cohort, total = data.oldest + 1 + born, broadcast(0.0)
-    d_total = d_share * projection.values[RHO]
-    for year in range(born + data.youngest + 1, min(cohort, last) + 1):
-        recruited, chance = projection.recruited[year, cohort - year], chances[year]
-        total += recruited * chance
-        d.recruited[year, cohort - year] += d_total * chance
-        d_chances[year] += d_total * recruited
-    d.values[RHO] += d_share * total
+    with_value: bool,
+) -> float:
+    """The term of one cell of the calves' m-array, from the `chances` of a recruit in each year.
+
+    A calf keeps her markings, or not, once and for all. For the last column, "never again", the
+    chances are χ − 1.
+    """
+    cohort, rho, never = data.oldest + 1 + born, projection.values[RHO], again == len(chances)
+    recruiting = range(born + data.youngest + 1, min(cohort, again, len(chances) - 1) + 1)
+    total = broadcast(0.0)
+    for year in recruiting:
+        total += projection.recruited[cell_of(projection, year, cohort)] * chances[year]
+    probability = rho * total + (1.0 if never else 0.0)
+    term, slope = _minus_log(data.calf_next[born, again], probability, with_value)
+    d.values[RHO] += slope * total
+    d_total = slope * rho
+    for year in recruiting:
+        cell = cell_of(projection, year, cohort)
+        d.recruited[cell] += d_total * chances[year]
+        d_chances[year] += d_total * projection.recruited[cell]
+    return term

@@ -332,9 +332,16 @@ def unfilled(scratch: Scratch, rows: int, columns: int) -> LaneArray:
 def table(scratch: Scratch, rows: int, columns: int) -> LaneArray:
     """A table of zeros."""
     made = unfilled(scratch, rows, columns)
+    # LLVM would store a constant by calling memset, which costs twice as much at these sizes.
+    zero = 0.0 * scratch[0]
     for cell in range(rows * columns):
-        made[cell] = 0.0
+        made[cell] = zero
     return made
+
+
+@step
+def zeros_like(scratch: Scratch, other: LaneArray) -> LaneArray:
+    return table(scratch, other.shape[0], other.shape[1])
 
 
 @step
