@@ -60,9 +60,9 @@ def test_the_predictors_are_the_expected_m_array():
         "mixture", {"grey_blazed": 0, "beta": {"sd": 0}, "survey": {"p_adult": 0.7}}
     )
     counts, annual = simest.expected_counts(model), simest.simulate(model, seed=1).truth.annual
-    names = "alpha", "beta", "gamma", "delta", "survival", "p_adult"
-    rates = np.stack([annual[name] for name in names], axis=-1)[None]
-    new_cows, intervals = _sightings(rates, np.array([[41.0, 48, 67]]), np.zeros((1, 42)), 32)
+    first = {"calving": 41.0, "receptive": 48.0, "resting": 67.0, "parous": 156.0}
+    yearly = annual | {name: np.full(42, number) for name, number in first.items()}
+    new_cows, intervals = _sightings({name: row[None] for name, row in yearly.items()}, 32)
     assert new_cows[0, :2] == pytest.approx(counts.new_cows[:2])
     assert intervals[0, :6] == pytest.approx(counts.cow_next[32, 35:41] / counts.pairs[32])
 
