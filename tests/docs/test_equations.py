@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
+KERNEL = ROOT / "simest" / "estimation" / "kernel"
 
 
 def equations(text, margin):
@@ -13,7 +14,7 @@ def equations(text, margin):
 
 def test_the_kernel_and_the_manual_state_the_same_equations():
     manual = equations((ROOT / "docs" / "model.md").read_text(encoding="utf-8"), "    ")
-    files = (ROOT / "simest" / "estimation" / "kernel").glob("*.py")
+    files = set(KERNEL.glob("*.py")) - {KERNEL / "generate.py"}  # it repeats what it generates
     kernel = equations("".join(path.read_text(encoding="utf-8") for path in files), "# ")
     assert [number for number, _ in manual] == list(range(1, len(manual) + 1))
     assert manual
