@@ -12,14 +12,21 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numba.extending
+from numba.core.types import unliteral
 
 from simest.core import IMPORTED_AT
 from simest.core.compile_cache import CheckedCache
+from simest.core.link_only import LinkOnly
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Division by zero gives infinity, as in numpy. Full fastmath would remove the checks for it.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+}
 
 _ROOT = Path(__file__).parents[2]
 #: An import from either package: the module, and any names taken from it. Parsing the files would
@@ -51,10 +58,15 @@ def step(function: Function) -> Function:
     """
     options: dict[str, Any] = _OPTIONS | {
         "_nrt": False,
+        "forceinline": True,
         "no_cpython_wrapper": True,
-        "no_cfunc_wrapper": True,
+        "pipeline_class": LinkOnly,
     }
-    return cast(Function, numba.njit(**options)(function))
+    dispatcher = numba.njit(**options)(function)
+    # numba would compile it again for each constant that a caller passes, which LLVM folds anyway.
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, kws: template(tuple(map(unliteral, args)), kws)
+    return cast(Function, dispatcher)
 
 
 def intrinsic(emitter: Callable[..., Any]) -> Callable[..., Any]:

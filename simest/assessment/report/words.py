@@ -20,6 +20,8 @@ from simest.assessment.comparison import (
 from simest.assessment.fitted import FittedModel
 from simest.assessment.report.warnings import cautions, cautions_about
 from simest.catalogue.catalogue import Counts
+from simest.catalogue.fieldwork import KINDS
+from simest.core.life_cycle import STAGES
 from simest.estimation.result import Estimate, periods, series_of
 from simest.formatting import (
     counted,
@@ -44,14 +46,11 @@ LEFT_OUT = {
     "not_converged": "the fit did not converge",
     OTHER_PENALTIES: "the penalties differ",
 }
-NUMBERS = ("calving", "receptive", "resting", *ABUNDANCE)
+NUMBERS = (*STAGES, *ABUNDANCE)
 COMPONENTS = {
     "adult_histories": "Capture histories of whales first seen as cows",
     "calf_histories": "Capture histories of whales first seen as calves",
-    "pregnancy_tests": "Pregnancy tests",
-    "strandings": "Strandings",
-    "second_flights": "Second flights",
-    "field_counts": "Field counts",
+    **{kind.term: kind.title for kind in KINDS},
     "random_effects": "Random effects",
     "early_penalty": "Penalty on early detection",
     "late_penalty": "Penalty on late detection",

@@ -1,19 +1,18 @@
 """The arrays that the kernel is given, and the meaning of their rows."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from simest.core.array_types import Flags, Floats, Indices
+from simest.estimation.kernel.generated import MOVE_RATES, N_STAGES, P_ADULT
 
 # Rows of `rates`, in the order of `variables.RATES`, then the detection probability on one flight.
-ALPHA, BETA, GAMMA, DELTA, SURVIVAL, P_ADULT, P_CALF, PRESENCE, VISIBILITY, DETECTION = range(10)
+# The life cycle's come first. δ may be given as a share of 1 − γ, so those two are known by name.
+GAMMA, DELTA = MOVE_RATES.index("gamma"), MOVE_RATES.index("delta")
+P_CALF, PRESENCE, VISIBILITY, DETECTION = range(P_ADULT + 1, P_ADULT + 5)
 N_RATES = DETECTION
 
 # The first entries of every parameter vector.
 CALF_SURVIVAL, RHO, MATURITY_AGE, MATURITY_SPREAD, R_STAR, REPORTING_RATE, INITIAL = range(7)
-
-# Columns of `numbers`.
-CALVING, RECEPTIVE, RESTING = range(3)
-N_STAGES = 3
 
 # Rows of `Data.fieldwork`: the fields of `Fieldwork`, then the share of the coast that is flown,
 # and each year's weight in the detection probability of a field count.
@@ -24,6 +23,8 @@ COVERAGE, COUNT_WEIGHT = range(10, 12)
 # Terms of the objective.
 COWS, CALVES, PREGNANCY, DEATHS, FLIGHTS, COUNTS, RANDOM_EFFECTS, EARLY, LATE, NORMAL = range(10)
 N_TERMS = 10
+#: Their sum, with the penalties' weights, follows them.
+OBJECTIVE = N_TERMS
 
 # Columns of `ParameterLayout.modifiers`.
 SLOPE, SIGMA, AUTOCORRELATION, FIRST_EFFECT, N_EFFECTS, IS_WALK = range(6)
@@ -44,9 +45,10 @@ class Data(NamedTuple):
     #: The m-arrays: year seen × year next seen, with a last column for "never again".
     cow_next: Floats
     calf_next: Floats
-    #: For each year, the latest year in which its cows, or its calves, were next seen.
-    cow_last_resighting: Indices
-    calf_last_resighting: Indices
+    #: By the year next seen: the first year whose mothers, or recruits, are among those seen.
+    earliest: Indices
+    #: Year and cohort for each count of calves seen again, in order of the year.
+    calf_resightings: Indices
     #: The m-arrays' sums by the year next seen.
     cows_resighted: Floats
     calves_resighted: Floats
@@ -59,7 +61,7 @@ class Data(NamedTuple):
     youngest: int
     oldest: int
     as_printed: bool
-    #: Whether r* and the first year's receptive and resting numbers follow from steady growth.
+    #: Whether r* and the first year's females without a calf follow from steady growth.
     stable: bool
 
 
@@ -86,3 +88,7 @@ class ParameterLayout(NamedTuple):
     #: The series is a rate, `PAROUS`, `TOTAL` or `CALVED`.
     normal_indices: Indices
     normal_settings: Floats
+
+
+#: A `ParameterLayout` and a `Data`, as plain tuples. numba is slow to recognise a named one.
+Inputs = tuple[tuple[Any, ...], tuple[Any, ...]]

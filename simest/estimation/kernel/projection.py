@@ -1,4 +1,4 @@
-"""Expected numbers of females, year by year: the calving cycle joined to recruitment.
+"""Expected numbers of females, year by year: the life cycle joined to recruitment.
 
 Cohorts begin `lead = oldest + 1` years before the first survey, so that the first year's immature
 females need no rules of their own. They had the first year's survival.
@@ -7,31 +7,29 @@ females need no rules of their own. They had the first year's survival.
 from typing import NamedTuple
 
 from simest.core.jit import step
-from simest.estimation.kernel.cycle import (
-    N_TRANSITIONS,
+from simest.estimation.kernel.generated import (
+    MOTHERS,
+    N_STAGES,
+    RECRUITS,
+    SURVIVAL,
     add_transition_adjoints,
     advance,
+    every_stage,
+    plus,
     set_stages,
     stages_at,
     step_back,
     transition_probabilities,
     transition_probabilities_reverse,
-    unseen_transitions,
-    unseen_transitions_reverse,
 )
 from simest.estimation.kernel.inputs import (
     CALF_SURVIVAL,
-    CALVING,
     INITIAL,
     MATURITY_AGE,
     MATURITY_SPREAD,
-    N_STAGES,
     P_CALF,
     R_STAR,
-    RECEPTIVE,
-    RESTING,
     RHO,
-    SURVIVAL,
     Data,
 )
 from simest.estimation.kernel.simd import (
@@ -40,9 +38,10 @@ from simest.estimation.kernel.simd import (
     Scratch,
     broadcast,
     exp,
-    table,
     unfilled,
+    with_item,
     zeros,
+    zeros_like,
 )
 from simest.estimation.kernel.stable import steady_state, steady_state_reverse
 
@@ -59,7 +58,7 @@ def _maturing(values: LaneArray, age: int) -> tuple[Lanes, Lanes]:
 # (3)  g(a+1) = φ(a) × (1 − φ(a−1)) × … × (1 − φ(0))
 @step
 def recruitment_ages(scratch: Scratch, values: LaneArray, data: Data) -> LaneArray:
-    """The share of survivors that are first receptive at each age."""
+    """The share of survivors that are first mature at each age."""
     ages = zeros(scratch, data.oldest + 2)
     immature = broadcast(1.0)
     for age in range(data.youngest, data.oldest):
@@ -86,31 +85,26 @@ def recruitment_ages_reverse(
 
 # (4)  l(c, a) = Sⱼ × S(c+1) × … × S(c+a−1)
 @step
-def survivorship(scratch: Scratch, values: LaneArray, rates: LaneArray, data: Data) -> LaneArray:
-    """cohort × age: the probability that a newborn female is alive, from age 1 to the last year."""
-    lead, n_years = data.oldest + 1, rates.shape[1]
-    alive = unfilled(scratch, lead + n_years, lead + 1)
-    for born in range(-lead, n_years - 1):
-        probability = alive[lead + born, 1] = values[CALF_SURVIVAL]
-        for age in range(1, min(lead, n_years - 1 - born)):
-            probability *= rates[SURVIVAL, max(born + age, 0)]
-            alive[lead + born, age + 1] = probability
-    return alive
+def survivorship(
+    scratch: Scratch, values: LaneArray, rates: LaneArray, steady: int, ages: LaneArray, data: Data
+) -> tuple[LaneArray, LaneArray]:
+    """l, the share of a cohort that is alive in a year; and l × g, the share recruited in it.
 
-
-@step
-def survivorship_reverse(
-    rates: LaneArray, alive: LaneArray, d_alive: LaneArray, d_rates: LaneArray, d_values: LaneArray
-) -> None:
-    lead, n_years = alive.shape[1] - 1, rates.shape[1]
-    for born in range(-lead, n_years - 1):
-        d_probability = broadcast(0.0)
-        for age in range(min(lead, n_years - 1 - born) - 1, 0, -1):
-            year = max(born + age, 0)
-            d_probability += d_alive[lead + born, age + 1]
-            d_rates[SURVIVAL, year] += d_probability * alive[lead + born, age]
-            d_probability *= rates[SURVIVAL, year]
-        d_values[CALF_SURVIVAL] += d_probability + d_alive[lead + born, 1]
+    Column lead − age is for that age, so a year plus a column is a cohort. Survival has one value
+    in the first `steady` years, so they and the next share a row. Each later year has its own.
+    """
+    lead, n_rows = data.oldest + 1, max(rates.shape[1] - steady, 1)
+    alive, recruited = (
+        unfilled(scratch, n_rows, lead),
+        unfilled(scratch, n_rows, lead - data.youngest),
+    )
+    for row in range(n_rows):
+        alive[row, lead - 1], survival = values[CALF_SURVIVAL], rates[SURVIVAL, steady + row - 1]
+        for column in range(lead - 2, -1, -1):
+            alive[row, column] = alive[max(row - 1, 0), column + 1] * survival
+        for column in range(recruited.shape[1]):
+            recruited[row, column] = alive[row, column] * ages[lead - column]
+    return alive, recruited
 
 
 class Projection(NamedTuple):
@@ -119,42 +113,50 @@ class Projection(NamedTuple):
     values: LaneArray
     rates: LaneArray
     transitions: LaneArray
-    #: The results of `recruitment_ages` and `survivorship`.
+    #: The results of `recruitment_ages` and `survivorship`. Only `alive` has no adjoint.
     ages: LaneArray
     alive: LaneArray
+    recruited: LaneArray
     #: By cohort: female calves, and those of them that will enter the catalogue as new cows.
     births: LaneArray
     unknown_births: LaneArray
-    #: By year: females receptive for the first time, and those of them not in the catalogue.
+    #: By year: newly mature females, and those of them not in the catalogue.
     recruits: LaneArray
     unknown_recruits: LaneArray
     #: year × stage.
     numbers: LaneArray
     #: One cell: exp(−r*).
     discount: LaneArray
-    #: The transitions of a female who is not seen.
-    unseen: LaneArray
+    #: How many of the first years have one survival.
+    steady: int
     scratch: Scratch
 
 
 @step
-def zero_adjoints(scratch: Scratch, values: LaneArray, rates: LaneArray, data: Data) -> Projection:
-    lead, n_years = data.oldest + 1, rates.shape[1]
+def zero_adjoints(projection: Projection) -> Projection:
+    scratch = projection.scratch
     return Projection(
-        zeros(scratch, len(values)),
-        table(scratch, len(rates), n_years),
-        table(scratch, n_years, N_TRANSITIONS),
-        zeros(scratch, lead + 1),
-        table(scratch, lead + n_years, lead + 1),
-        zeros(scratch, lead + n_years),
-        zeros(scratch, lead + n_years),
-        zeros(scratch, n_years),
-        zeros(scratch, n_years),
-        table(scratch, n_years, N_STAGES),
-        zeros(scratch, 1),
-        table(scratch, n_years, N_TRANSITIONS),
+        zeros_like(scratch, projection.values),
+        zeros_like(scratch, projection.rates),
+        zeros_like(scratch, projection.transitions),
+        zeros_like(scratch, projection.ages),
+        zeros(scratch, 0),
+        zeros_like(scratch, projection.recruited),
+        zeros_like(scratch, projection.births),
+        zeros_like(scratch, projection.unknown_births),
+        zeros_like(scratch, projection.recruits),
+        zeros_like(scratch, projection.unknown_recruits),
+        zeros_like(scratch, projection.numbers),
+        zeros_like(scratch, projection.discount),
+        projection.steady,
         scratch,
     )
+
+
+@step
+def cell_of(projection: Projection, year: int, cohort: int) -> tuple[int, int]:
+    """Where `recruited` has that cohort's share in that year."""
+    return max(year - projection.steady, 0), cohort - year
 
 
 @step
@@ -163,32 +165,32 @@ def _known_share(values: LaneArray, data: Data) -> Lanes:
     return 1.0 - values[RHO] if data.as_printed else values[RHO]
 
 
-# (5)  B(c) = f × calving(c),  and before the first year B(c) = exp(−r*) × B(c+1)
+# (5)  B(c) = f × mothers(c),  and before the first year B(c) = exp(−r*) × B(c+1)
 # (6)  R(y) = Σ_a B(y−a) × l(y−a, a) × g(a)
 # (13) B′(c) = B(c) × (1 − Pᶜ(c) ρ)
 @step
-def project(scratch: Scratch, values: LaneArray, rates: LaneArray, data: Data) -> Projection:
+def project(
+    scratch: Scratch, values: LaneArray, rates: LaneArray, steady: int, data: Data
+) -> Projection:
     lead, n_years = data.oldest + 1, rates.shape[1]
     transitions = transition_probabilities(scratch, rates)
-    ages, alive = (
-        recruitment_ages(scratch, values, data),
-        survivorship(scratch, values, rates, data),
+    ages = recruitment_ages(scratch, values, data)
+    alive, recruited = survivorship(scratch, values, rates, steady, ages, data)
+    births, unknown_births = (
+        unfilled(scratch, lead + n_years, 1),
+        unfilled(scratch, lead + n_years, 1),
     )
-    births, unknown_births = zeros(scratch, lead + n_years), zeros(scratch, lead + n_years)
-    recruits, unknown_recruits, numbers = (
-        zeros(scratch, n_years),
-        zeros(scratch, n_years),
-        table(scratch, n_years, N_STAGES),
-    )
+    recruits, unknown_recruits = unfilled(scratch, n_years, 1), unfilled(scratch, n_years, 1)
+    numbers = unfilled(scratch, n_years, N_STAGES)
 
-    calving, discount = values[INITIAL + CALVING], zeros(scratch, 1)
+    mothers, discount = values[INITIAL + MOTHERS], zeros(scratch, 1)
     if data.stable:
-        discount[0], receptive, resting = steady_state(rates, transitions, ages, alive, data)
-        stages = calving, calving * receptive, calving * resting
+        discount[0] = steady_state(scratch, rates, transitions, recruited, data, mothers, numbers)
     else:
         discount[0] = exp(0.0 - values[R_STAR])
-        stages = calving, values[INITIAL + RECEPTIVE], values[INITIAL + RESTING]
-    earlier = data.female_fraction * calving
+        for stage in range(N_STAGES):
+            numbers[0, stage] = values[INITIAL + stage]
+    stages, earlier = stages_at(numbers, 0), data.female_fraction * mothers
     for cohort in range(lead - 1, -1, -1):
         earlier *= discount[0]
         births[cohort] = unknown_births[cohort] = earlier
@@ -196,17 +198,16 @@ def project(scratch: Scratch, values: LaneArray, rates: LaneArray, data: Data) -
     known = _known_share(values, data)
     for year in range(n_years):
         everyone = unknown = broadcast(0.0)
-        for age in range(data.youngest + 1, lead + 1):
-            cohort = lead + year - age
-            recruited = alive[cohort, age] * ages[age]
-            everyone += births[cohort] * recruited
-            unknown += unknown_births[cohort] * recruited
+        for column in range(recruited.shape[1]):
+            share = recruited[max(year - steady, 0), column]
+            everyone += births[year + column] * share
+            unknown += unknown_births[year + column] * share
         recruits[year], unknown_recruits[year] = everyone, unknown
         if year > 0:
-            calving, receptive, resting = advance(transitions, year - 1, stages)
-            stages = calving, receptive + everyone, resting
+            stages = advance(transitions, year - 1, stages)
+            stages = with_item(stages, RECRUITS, stages[RECRUITS] + everyone)
         set_stages(numbers, year, stages)
-        births[lead + year] = data.female_fraction * stages[CALVING]
+        births[lead + year] = data.female_fraction * stages[MOTHERS]
         unknown_births[lead + year] = births[lead + year] * (1.0 - rates[P_CALF, year] * known)
     return Projection(
         values,
@@ -214,71 +215,92 @@ def project(scratch: Scratch, values: LaneArray, rates: LaneArray, data: Data) -
         transitions,
         ages,
         alive,
+        recruited,
         births,
         unknown_births,
         recruits,
         unknown_recruits,
         numbers,
         discount,
-        unseen_transitions(scratch, rates, transitions),
+        steady,
         scratch,
     )
 
 
 @step
+def _births_reverse(projection: Projection, d: Projection, cohort: int) -> None:
+    """Carries the adjoints of a cohort's recruits back to its births, and to its shares."""
+    births, unknown_births = projection.births[cohort], projection.unknown_births[cohort]
+    d_births, d_unknown = d.births[cohort], d.unknown_births[cohort]
+    for year in range(max(cohort - d.recruited.shape[1] + 1, 0), min(cohort + 1, len(d.recruits))):
+        cell = cell_of(projection, year, cohort)
+        share, d_all, d_new = projection.recruited[cell], d.recruits[year], d.unknown_recruits[year]
+        d_births += d_all * share
+        d_unknown += d_new * share
+        d.recruited[cell] = d.recruited[cell] + d_all * births + d_new * unknown_births
+    d.births[cohort], d.unknown_births[cohort] = d_births, d_unknown
+
+
+@step
+def _survivorship_reverse(projection: Projection, d: Projection) -> None:
+    alive, ages, lead = projection.alive, projection.ages, projection.alive.shape[1]
+    d_alive = zeros(projection.scratch, lead + len(alive))  # by cohort, in the row reached
+    for row in range(len(alive) - 1, -1, -1):
+        for column in range(d.recruited.shape[1]):
+            d_share = d.recruited[row, column]
+            d.ages[lead - column] += d_share * alive[row, column]
+            d_alive[row + column] += d_share * ages[lead - column]
+        year = projection.steady + row - 1
+        survival, d_survival = projection.rates[SURVIVAL, year], broadcast(0.0)
+        for column in range(lead - 1):
+            d_survival += d_alive[row + column] * alive[max(row - 1, 0), column + 1]
+            if row > 0:
+                d_alive[row + column] *= survival
+            else:
+                d_alive[column + 1] += d_alive[column] * survival
+        d.rates[SURVIVAL, year] += d_survival
+        d.values[CALF_SURVIVAL] += d_alive[row + lead - 1]
+
+
+@step
 def project_reverse(projection: Projection, d: Projection, data: Data) -> None:
-    values, rates, transitions, ages, alive, births, unknown_births = projection[:7]
+    values, rates, transitions, ages, _, recruited, births = projection[:7]
     numbers, discount = projection.numbers, projection.discount[0]
     lead, known = data.oldest + 1, _known_share(values, data)
     d_known = nothing = broadcast(0.0)
-    adjoint = nothing, nothing, nothing
+    adjoint = every_stage(nothing)
     for year in range(len(numbers) - 1, -1, -1):
+        _births_reverse(projection, d, lead + year)
         d_unknown, p_calf = d.unknown_births[lead + year], rates[P_CALF, year]
         d_births = d.births[lead + year] + d_unknown * (1.0 - p_calf * known)
         d.rates[P_CALF, year] -= d_unknown * births[lead + year] * known
         d_known -= d_unknown * births[lead + year] * p_calf
-        adjoint = (
-            adjoint[CALVING] + d.numbers[year, CALVING] + data.female_fraction * d_births,
-            adjoint[RECEPTIVE] + d.numbers[year, RECEPTIVE],
-            adjoint[RESTING] + d.numbers[year, RESTING],
-        )
-        # The first year's recruits are already among its receptive females, and add none.
-        d_everyone, d_unknown = d.recruits[year], d.unknown_recruits[year]
+        adjoint = plus(adjoint, stages_at(d.numbers, year))
+        adjoint = with_item(adjoint, MOTHERS, adjoint[MOTHERS] + data.female_fraction * d_births)
+        # The first year's recruits are already among its mature females, and add none.
         if year > 0:
-            d_everyone += adjoint[RECEPTIVE]
-        for age in range(data.youngest + 1, lead + 1):
-            cohort = lead + year - age
-            recruited = alive[cohort, age] * ages[age]
-            d_recruited = d_everyone * births[cohort] + d_unknown * unknown_births[cohort]
-            d.births[cohort] += d_everyone * recruited
-            d.unknown_births[cohort] += d_unknown * recruited
-            d.alive[cohort, age] += d_recruited * ages[age]
-            d.ages[age] += d_recruited * alive[cohort, age]
-        if year > 0:
+            d.recruits[year] += adjoint[RECRUITS]
             add_transition_adjoints(d.transitions, year - 1, stages_at(numbers, year - 1), adjoint)
             adjoint = step_back(transitions, year - 1, adjoint)
 
     d.values[RHO] += 0.0 - d_known if data.as_printed else d_known
     d_earlier, d_discount = nothing, d.discount[0]
     for cohort in range(lead):
+        _births_reverse(projection, d, cohort)
         d_earlier += d.births[cohort] + d.unknown_births[cohort]
         d_discount += d_earlier * births[cohort + 1]
         d_earlier *= discount
-    d.values[INITIAL + CALVING] += adjoint[CALVING] + data.female_fraction * d_earlier
+    d.values[INITIAL + MOTHERS] += data.female_fraction * d_earlier
     if data.stable:
-        calving = numbers[0, CALVING]
-        receptive, resting = steady_state_reverse(
-            transitions, ages, alive, data, discount,
-            (d_discount, calving * adjoint[RECEPTIVE], calving * adjoint[RESTING]),
-            d.transitions, d.ages, d.alive,
+        d.values[INITIAL + MOTHERS] += steady_state_reverse(
+            projection.scratch, transitions, recruited, data, numbers[0, MOTHERS], discount,
+            d_discount, adjoint, d.transitions, d.recruited,
         )  # fmt: skip
-        d.values[INITIAL + CALVING] += adjoint[RECEPTIVE] * receptive + adjoint[RESTING] * resting
     else:
         d.values[R_STAR] -= d_discount * discount
-        d.values[INITIAL + RECEPTIVE] += adjoint[RECEPTIVE]
-        d.values[INITIAL + RESTING] += adjoint[RESTING]
+        for stage in range(N_STAGES):
+            d.values[INITIAL + stage] += adjoint[stage]
 
-    survivorship_reverse(rates, alive, d.alive, d.rates, d.values)
+    _survivorship_reverse(projection, d)
     recruitment_ages_reverse(values, data, ages, d.ages, d.values)
-    unseen_transitions_reverse(rates, transitions, d.unseen, d.rates, d.transitions)
     transition_probabilities_reverse(rates, d.transitions, d.rates)

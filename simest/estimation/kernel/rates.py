@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from simest.core.array_types import Floats
 from simest.core.jit import step
+from simest.estimation.kernel.generated import P_ADULT
 from simest.estimation.kernel.inputs import (
     AUTOCORRELATION,
     COVERAGE,
@@ -15,7 +16,6 @@ from simest.estimation.kernel.inputs import (
     IS_WALK,
     N_EFFECTS,
     N_RATES,
-    P_ADULT,
     P_CALF,
     PRESENCE,
     SECOND_FLIGHT,
@@ -24,15 +24,7 @@ from simest.estimation.kernel.inputs import (
     VISIBILITY,
     ParameterLayout,
 )
-from simest.estimation.kernel.simd import (
-    LaneArray,
-    Lanes,
-    Scratch,
-    broadcast,
-    exp,
-    sqrt,
-    unfilled,
-)
+from simest.estimation.kernel.simd import LaneArray, Lanes, Scratch, broadcast, exp, sqrt, unfilled
 
 
 @step
@@ -55,6 +47,17 @@ def _weights(values: LaneArray, layout: ParameterLayout, rate: int) -> tuple[Lan
 @step
 def _is_shifted(layout: ParameterLayout, rate: int) -> bool:
     return layout.modifiers[rate, SLOPE] >= 0 or layout.modifiers[rate, SIGMA] >= 0
+
+
+@step
+def steady_years(layout: ParameterLayout, rate: int) -> int:
+    """How many years, from the first, are sure to have one value of the rate."""
+    indices, shifted, n_years = layout.rate_indices[rate], layout.shifted[rate], 1
+    while n_years < len(indices) and indices[n_years] == indices[0]:
+        if shifted[0] or shifted[n_years]:
+            break
+        n_years += 1
+    return n_years
 
 
 class Modelled(NamedTuple):

@@ -5,7 +5,7 @@ from simest.estimation.model.files import MODELS
 from simest.estimation.model.loading import at_change_year, load_model, resolve_model
 from simest.estimation.model.mortality import with_both_scales
 from simest.estimation.model.penalties import PENALTIES, NormalPenalty, SightingPenalty
-from simest.estimation.model.ranges import BOUNDS, MODIFIER_BOUNDS, STAGES, range_problem
+from simest.estimation.model.ranges import BOUNDS, MODIFIER_BOUNDS, range_problem
 from simest.estimation.model.rate import Rate
 from simest.estimation.model.settings import FieldCountSettings, Model, years_in_span
 
@@ -14,7 +14,6 @@ __all__ = [
     "MODELS",
     "MODIFIER_BOUNDS",
     "PENALTIES",
-    "STAGES",
     "USUAL_CHANGE_YEAR",
     "FieldCountSettings",
     "Model",

@@ -14,7 +14,6 @@ BOUNDS = {
     "reporting_rate": (0.0, 10.0),
 }
 MODIFIER_BOUNDS = {"slope": (-1e9, 1e9), "sigma": (0.0, 5.0), "autocorrelation": (-0.99, 0.99)}
-STAGES = ("calving", "receptive", "resting")
 
 
 def is_fraction(name: str) -> bool:

@@ -8,6 +8,7 @@ from pydantic import AliasChoices, Field, PrivateAttr, ValidatorFunctionWrapHand
 
 from simest.core.errors import InputError, suggest
 from simest.core.kinds import MODEL, misplaced_key
+from simest.core.life_cycle import LIFE_CYCLE, STAGES
 from simest.core.percentages import Doubt, growth_doubts, warn_of
 from simest.core.settings import WHOLE, Settings, Table, validate
 from simest.core.tables import plain_table
@@ -26,19 +27,13 @@ from simest.estimation.model.penalties import (
     SightingPenalty,
 )
 from simest.estimation.model.priors import Priors
-from simest.estimation.model.ranges import (
-    BOUNDS,
-    MODIFIER_BOUNDS,
-    STAGES,
-    check_within,
-    is_fraction,
-)
+from simest.estimation.model.ranges import BOUNDS, MODIFIER_BOUNDS, check_within, is_fraction
 from simest.estimation.model.rate import RATE_YEARS, Rate
 from simest.formatting import year_ranges
 from simest.variables import LIFE_CYCLE_RATES, RATES, SINGLE
 
 #: What a stable start derives from the first year's rates.
-_FROM_STEADY_GROWTH = ("r_star", "receptive", "resting")
+_FROM_STEADY_GROWTH = ("r_star", *(it for it in STAGES if it != LIFE_CYCLE.birth_stage))
 
 
 class FieldCountSettings(Settings):
@@ -156,7 +151,7 @@ class Model(Settings):
 
     @property
     def first_calving_age(self) -> int:
-        return self.maturity_ages[0] + 2
+        return self.maturity_ages[0] + LIFE_CYCLE.years_to_first_calf
 
     @property
     def follows_change_year(self) -> bool:

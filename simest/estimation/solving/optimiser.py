@@ -1,13 +1,12 @@
 """The route from starting values to the minimum."""
 
-from dataclasses import replace
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from simest.core.array_types import Floats, Indices
 from simest.core.errors import SimestError
-from simest.estimation.problem import Problem
 from simest.estimation.solving.laplace import Laplace, Mode
 from simest.estimation.solving.newton import (
     TOLERANCE,
@@ -18,7 +17,7 @@ from simest.estimation.solving.newton import (
     is_minimum,
     minimise,
 )
-from simest.estimation.solving.quadratic import solve
+from simest.estimation.solving.solvable import Solvable
 
 _FIRST_DAMPING = 30.0
 #: Newton decrements at which to end: the first rough stage, the joint one, and a profile's refit.
@@ -44,7 +43,7 @@ class Optimum(NamedTuple):
 
 
 def minimise_joint(
-    problem: Problem,
+    problem: Solvable,
     start: Floats,
     tolerance: float = 1.0,
     held: Indices | None = None,
@@ -56,16 +55,19 @@ def minimise_joint(
     moving[problem.variance_parameters] = False
     if held is not None:
         moving[held] = False
-    joint = Joint(problem, np.flatnonzero(moving), tilt)
-    point = joint.at(start)
-    if not np.isfinite(point.objective):
+    moving[problem.is_idle & (start == 0)] = False  # they would stay there
+    joint = Joint(problem, moving.nonzero()[0], tilt)
+    point, hessian = joint.with_hessian_at(start)
+    if not math.isfinite(point.objective):
         raise FitError(
             "the model gives these data zero probability at its starting and fixed values"
         )
-    return minimise(joint, point, tolerance=tolerance, damping=damping, confirm=False)
+    return minimise(
+        joint, point, tolerance=tolerance, damping=damping, hessian=hessian, confirm=False
+    )
 
 
-def lowest_near(problem: Problem, start: Floats, tilt: Floats | None = None) -> tuple[Point, bool]:
+def lowest_near(problem: Solvable, start: Floats, tilt: Floats | None = None) -> tuple[Point, bool]:
     """The minimum to within about 0.01, from a start that is close; and whether it converged.
 
     `tilt` is that of a `Joint`, from a fit like this one.
@@ -76,20 +78,25 @@ def lowest_near(problem: Problem, start: Floats, tilt: Floats | None = None) -> 
             *_laplace_at(problem, found.point.values), tolerance=_PROFILE_TOLERANCE,
             most_iterations=_STEPS_PER_ROUND, confirm=False,
         )  # fmt: skip
-    return replace(found.point, objective=found.point.objective - found.left), found.converged
+    return _with_what_is_left(found)
 
 
 def roughly_lowest_near(
-    problem: Problem, start: Floats, fitted: Floats, held: Indices
+    problem: Solvable, start: Floats, fitted: Floats, held: Indices
 ) -> tuple[Point, bool]:
     """The same for the joint objective, with each σ and those `held` at their `fitted` values."""
-    start, kept = start.copy(), np.append(held, problem.variance_parameters)
+    start, kept = start.copy(), np.concatenate([held, problem.variance_parameters])
     start[kept] = fitted[kept]
     found = minimise_joint(problem, start, _PROFILE_TOLERANCE, held, damping=1.0)
-    return replace(found.point, objective=found.point.objective - found.left), found.converged
+    return _with_what_is_left(found)
 
 
-def log_det_slopes(problem: Problem, optimum: Optimum) -> Floats | None:
+def _with_what_is_left(found: Descent) -> tuple[Point, bool]:
+    point = found.point
+    return Point(point.values, point.objective - found.left, point.joint_gradient), found.converged
+
+
+def log_det_slopes(problem: Solvable, optimum: Optimum) -> Floats | None:
     """The gradient of the Laplace objective, less that of the joint one."""
     if not len(problem.random):
         return None
@@ -98,14 +105,14 @@ def log_det_slopes(problem: Problem, optimum: Optimum) -> Floats | None:
     return tilt
 
 
-def _laplace_at(problem: Problem, values: Floats) -> tuple[Laplace, Mode]:
+def _laplace_at(problem: Solvable, values: Floats) -> tuple[Laplace, Mode]:
     laplace = Laplace(problem)
     if not isinstance(mode := laplace.at(values), Mode):
         raise FitError("the random effects have no minimum at the starting values")
     return laplace, mode
 
 
-def optimise(problem: Problem, start: Floats, *, precise: bool = True) -> Optimum:
+def optimise(problem: Solvable, start: Floats, *, precise: bool = True) -> Optimum:
     """Minimise from `start`. `precise` asks for a Hessian that is fit for standard errors."""
     objective: Objective
     if start is problem.start:
@@ -140,7 +147,7 @@ def optimise(problem: Problem, start: Floats, *, precise: bool = True) -> Optimu
     assert hessian is not None
     du_dtheta, covariance = np.zeros((0, len(gradient))), np.zeros((0, 0))
     if isinstance(point, Mode):
-        du_dtheta, covariance = point.du_dtheta, solve(point.factor, np.eye(len(point.factor)))
+        du_dtheta, covariance = point.du_dtheta, point.covariance
     return Optimum(
         point.values,
         point.objective,

@@ -3,8 +3,8 @@
 import numpy as np
 
 from simest.core.array_types import Floats, Indices
+from simest.core.life_cycle import STAGES
 from simest.estimation.derived import jacobian, quantities, yearly_positions
-from simest.estimation.model import STAGES
 from simest.estimation.problem import Problem
 from simest.estimation.solving.optimiser import Optimum
 from simest.estimation.uncertainty.covariance import Uncertainty
@@ -70,7 +70,7 @@ def variance_at_a_larger_sigma(
             given = root - np.outer(root[:, index], root[:, index] @ root) / se**2
             missed = given[:, problem.rate(name).effects].T @ given[:, indices] @ slopes
             larger = 1 + (1 + SIGMA_BIAS) * se / sigma
-            variance += (larger**2 - 1) * (np.nan_to_num(missed) ** 2).sum(axis=0)
+            variance += (larger**2 - 1) * np.nan_to_num(np.einsum("eq,eq->q", missed, missed))
     if at_zero:
         variance += _variance_off_zero(problem, optimum, uncertainty, slopes, at_zero)
     return variance
