@@ -15,8 +15,8 @@ from simest.assessment.report.words import (
     population_sentence,
 )
 from simest.core.years import split_name
-from simest.estimation.posterior.convergence import LEAST_ESS, MOST_RHAT
 from simest.estimation.model.priors import Priors
+from simest.estimation.posterior.convergence import LEAST_ESS, MOST_RHAT
 from simest.estimation.result import Estimate
 from simest.formatting import (
     MISSING,
