@@ -3,7 +3,7 @@
 The kernel is slow to load, so it is imported only once the input is known to be good.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -69,9 +69,18 @@ def fit(
     return replace(fitted, name=name or fitted.name)
 
 
-def fit_each(source: Any, models: ModelLike | ByName, options: Options) -> "list[Assessment]":
-    """As `fit`, for any number of models. All are fitted to the whales that all of them allow."""
+def fit_each(
+    source: Any,
+    models: ModelLike | ByName,
+    options: Options,
+    check: Callable[[list[str], int], None] = lambda *_: None,
+) -> "list[Assessment]":
+    """As `fit`, for any number of models. All are fitted to the whales that all of them allow.
+
+    `check` is given their names and the number of years, and may refuse before any is fitted.
+    """
     plan, data = prepare(source, models, options)
+    check(list(plan.models), len(data.counts.years))
     from simest.assessment.fitted import fit_models
     from simest.assessment.result import Assessment
 

@@ -87,13 +87,17 @@ def command(
     if jobs is not None:
         whole_number(jobs, "--jobs", 1, MOST_JOBS)
     ends, models = _retrospective(retrospective), distinct_names(model) if model else DEFAULT_MODEL
-    fits = fit_each(file, models, shared_options(context, read))
+
+    def check(names: list[str], n_years: int) -> None:
+        if sampling:
+            sampling.check_memory(n_years)
+        if out is not None:
+            _check_folder(out, names, with_posteriors=bool(sampling))
+
+    fits = fit_each(file, models, shared_options(context, read), check)
     from simest.assessment.report.summary import FitsSummary
 
-    if sampling:
-        sampling.check_memory(len(fits[0].counts.years))
     if out is not None:
-        _check_folder(out, [fit.name for fit in fits], with_posteriors=bool(sampling))
         checks: dict[str, Any] = {
             "restarts": restarts,
             "bootstrap": bootstrap,

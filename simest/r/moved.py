@@ -11,6 +11,7 @@ _MODULES = {
     "simest.analysis.identifiability.identify": "simest.identifiability.identified",
     "simest.estimation.bounds": "simest.estimation.uncertainty.bounds",
     "simest.estimation.optimiser": "simest.estimation.solving.optimiser",
+    "simest.estimation.prior_settings": "simest.estimation.model.priors",
     "simest.estimation.uncertainty": "simest.estimation.uncertainty.covariance",
 }
 

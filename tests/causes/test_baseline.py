@@ -14,7 +14,7 @@ from simest.estimation.fitting import single_threaded
 from simest.estimation.monitoring import monitor
 from simest.estimation.problem import Problem
 from simest.estimation.procedure import Procedure
-from simest.explanation.explained import Explanation, _rivals, _usual_years
+from simest.explanation.explained import Explained, _rivals, _usual_years
 from simest.explanation.report.summary import cautions
 from simest.explanation.sizes import CauseSizes
 from simest.study.causes import true_changes, true_decline
@@ -86,7 +86,7 @@ def test_a_catalogue_with_no_usual_years_is_refused(first_years):
 def test_few_usual_years_are_warned_of():
     tests = cause_tests(simest.vary(STEADY, {"first_year": 2007}))
     converged = SimpleNamespace(status="converged")
-    found = Explanation(None, None, {}, converged, usual_years=_usual_years(tests))
+    found = Explained(None, None, {}, converged, usual_years=_usual_years(tests))
     assert "the usual rates rest on 2 years alone (2007–2008)" in cautions(found)[0]
     assert not cautions(replace(found, usual_years=list(range(1979, 2009))))
 

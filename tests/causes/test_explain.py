@@ -11,7 +11,7 @@ from simest.cli import app
 from simest.estimation.causes import CauseTests
 from simest.estimation.fitting import fit_counts, single_threaded
 from simest.estimation.solving.optimiser import minimise_joint
-from simest.explanation.explained import Explanation, _rivals, _test, _verdict
+from simest.explanation.explained import Explained, _rivals, _test, _verdict
 from simest.explanation.report.summary import answer
 from simest.explanation.shortfall import missing_pairs
 from simest.explanation.sizes import CauseSizes, _Profile
@@ -110,7 +110,7 @@ def test_the_answer_keeps_to_five_sentences_whatever_is_found():
     verdicts = ["cannot be told", "changed the other way", "cannot be told", "needed", "not needed"]
     columns = {"verdict": verdicts, "rivals": ["gamma", "", "detection", "", ""]}
     sizes = {"first_year": 2009, "last_year": 2019, "size": 0.9, "size_lower": 0.8, "size_upper": 1}
-    found = Explanation(
+    found = Explained(
         pd.DataFrame(columns | sizes | {"p_value": 0.5}, list(CAUSES)),
         pd.DataFrame({"no_cause": [90], "fitted": [50]}),
         {"delta": np.array([np.nan, *[0] * 198])},

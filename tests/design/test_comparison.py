@@ -1,10 +1,7 @@
-from io import StringIO
-
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from rich.console import Console
 
 from simest.core.errors import InputError
 from simest.design.comparison import compare_designs, under_design
@@ -158,9 +155,6 @@ def test_the_answer_names_what_a_ranking_leaves_out(small_study):
 
 
 def test_the_long_tables_are_printed_on_request(results):
-    review, printed = DesignReview(results), []
-    for full in (False, True):
-        review.print(console := Console(file=StringIO(), width=100), full)
-        printed.append(console.file.getvalue())
+    printed = [on_screen(report_of(results), full=full) for full in (False, True)]
     assert ["coverage" in text for text in printed] == [False, True]
     assert printed[0].splitlines()[-1] == printed[1].splitlines()[-1]

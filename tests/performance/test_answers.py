@@ -60,7 +60,7 @@ def test_a_clean_sweep_by_aic_comes_with_its_condition(blank):
     results.estimate[0, 1] += 0.2
     assert answer(Review(results))[1] == (
         "The wrong model misleads: when the estimator “missed” is fitted to the scenario “delta”, "
-        "it puts the calf mark retention ρ at 0.70 on average, for a true 0.50."
+        "it puts calf mark retention ρ at 0.70 on average, for a true 0.50."
     )
     assert answer(Review(results.head(replicate=3)))[0].startswith("In every scenario, AIC picks")
     results.aic[0, 0, :7] = 2

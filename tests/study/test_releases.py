@@ -105,7 +105,7 @@ def test_the_report_of_a_mixed_study_says_so(command, tmp_path):
     out = shutil.copytree(SECOND / "watch-finished", tmp_path / "out")
     done = command("run", SECOND / "watch.toml", "--replicates", 3, "--jobs", 1, "--out", out)
     said = f"mixes methods (simest 0.1.0 for 6 fits and {NOW} for 3 fits)"
-    for text in done.err, done.out, (out / "report.html").read_text(encoding="utf-8"):
+    for text in done.err + done.out, (out / "report.html").read_text(encoding="utf-8"):
         assert " ".join(text.split()).count(said) == 1
 
 
