@@ -3,6 +3,9 @@
 For a change that should move no number. Both versions run the same commands, and every number that
 the earlier one writes must be written again, to within rounding. Exits with 1 if one is not, or if
 `simest --help`, a second `simest fit` or a first one, which compiles, is over 5% slower.
+
+Rounding can decide where a search stops on a flat likelihood, or tip a random draw. So the earlier
+commit also runs as other processors would round it, to show how far that moves each output.
 """
 
 import argparse
@@ -18,6 +21,7 @@ import tarfile
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from decimal import Decimal
 from pathlib import Path
@@ -32,6 +36,13 @@ TURNS, TURNS_TO_COMPILE = 21, 3
 #: The move that rounding can cause once an optimiser and a differenced Hessian have magnified it,
 #: as a share of any number above 1. results/fingerprints.py allows the same between processors.
 ROUNDING = 1e-4
+#: An output that other rounding moves may move by this many times as much.
+MARGIN = 3
+#: The kernel without fused multiply-adds; and another order of summing in the linear algebra.
+OTHER_ROUNDING = {
+    "generic": {"NUMBA_CPU_NAME": "generic"},
+    "blas": {"OPENBLAS_CORETYPE": "Nehalem"},
+}
 _NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?")
 
 #: A small study with designs, a rule, and every kind of fieldwork.
@@ -117,31 +128,55 @@ def simest(code: Path, folder: Path, arguments: list[str], **environment: str) -
     return done.stdout
 
 
-def write_everything(code: Path, folder: Path, release: Path) -> None:
+def write_everything(code: Path, folder: Path, release: Path, **environment: str) -> Path:
     folder.mkdir()
     (folder / "designs.toml").write_text(DESIGNS)
     (folder / "monitored.toml").write_text(MONITORED)
     (folder / "forms.toml").write_text(FORMS)
     (folder / "departures.toml").write_text(DEPARTURES)
     for arguments in commands(release):
-        printed = simest(code, folder, arguments)
+        printed = simest(code, folder, arguments, **environment)
         if "--json" in arguments:
             for name, fit in json.loads(printed).items():
                 kept = {key: fit[key] for key in ("status", "objective", "components", "estimates")}
                 (folder / f"fit-{name}.json").write_text(json.dumps(kept))
+    return folder
 
 
-def largest_move(then: Path, now: Path) -> float:
-    """Infinite if anything but a number differs."""
-    if not now.exists():
-        return np.inf
-    if then.suffix != ".nc":
-        return _move_in_text(*(_text(path) for path in (then, now)))
-    first, second = (xr.load_dataset(path) for path in (then, now))
-    names = (name for name in first.variables if name != "seconds")
-    return max(
-        _move(first[it].values, second[it].values) if it in second else np.inf for it in names
+def largest_moves(then: Path, now: Path) -> dict[str, float]:
+    """For each text file and each stored variable. Infinite if more than a number differs."""
+    moves = {}
+    for path in sorted(then.rglob("*")):
+        name = path.relative_to(then)
+        # Pages and figures are drawn from these.
+        if path.suffix not in (".nc", ".json", ".csv", ".gz", ".toml"):
+            continue
+        if not (now / name).exists():
+            moves[str(name)] = np.inf
+        elif path.suffix != ".nc":
+            moves[str(name)] = _move_in_text(_text(path), _text(now / name))
+        else:
+            first, second = xr.load_dataset(path), xr.load_dataset(now / name)
+            for it in sorted(set(first.variables) - {"seconds"}):
+                move = _move(first[it].values, second[it].values) if it in second else np.inf
+                moves[f"{name}: {it}"] = move
+    return moves
+
+
+def have_moved(then: Path, now: Path, controls: list[Path]) -> bool:
+    moves, of_controls = largest_moves(then, now), [largest_moves(then, it) for it in controls]
+    large = {name: move for name, move in moves.items() if move > ROUNDING}
+    print(
+        f"Of {len(moves)} files and stored variables, {list(moves.values()).count(0)} are the same "
+        f"and {len(large)} have moved by over {ROUNDING:g}"
     )
+    beyond = []
+    for name, move in large.items():
+        control = max(one[name] for one in of_controls)
+        beyond.append(move == np.inf or move > MARGIN * control)
+        verdict = ": BEYOND ROUNDING" * beyond[-1]
+        print(f"  {name}, by {move:.1e}; other rounding moves it by {control:.1e}{verdict}")
+    return any(beyond)
 
 
 def _text(path: Path) -> str:
@@ -204,25 +239,23 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
     with checked_out(parser.parse_args().commit) as release:
-        then, now = release.with_name("then"), release.with_name("now")
-        write_everything(release, then, release)
-        write_everything(ROOT, now, release)
-        # Pages and figures are drawn from these.
-        data = (".nc", ".json", ".csv", ".gz", ".toml")
-        names = [path.relative_to(then) for path in sorted(then.rglob("*")) if path.suffix in data]
-        moves = {name: largest_move(then / name, now / name) for name in names}
-        changed = [name for name in names if moves[name] > ROUNDING]
-        print(
-            f"{len(names) - len(changed)} of {len(names)} files are the same to within rounding, "
-            f"and {list(moves.values()).count(0)} exactly; the largest move is "
-            f"{max(moves.values()):.1e}"
-        )
-        for name in changed:
-            print(f"  differs: {name}, by {moves[name]:.1e}")
+        runs = {"then": (release, {}), "now": (ROOT, {})}
+        runs |= {name: (release, settings) for name, settings in OTHER_ROUNDING.items()}
+
+        def written(name: str) -> Path:
+            code, environment = runs[name]
+            cache = (
+                {"NUMBA_CACHE_DIR": str(release.with_name(f"{name}-cache"))} if environment else {}
+            )
+            return write_everything(code, release.with_name(name), release, **environment, **cache)
+
+        with ThreadPoolExecutor(2) as threads:
+            then, now, *controls = threads.map(written, runs)
+        changed = have_moved(then, now, controls)
         fit = ["fit", str(CASES / "delta.csv")]
         ratios = [time_ratio(release, now, arguments) for arguments in (["--help"], fit)]
         ratios.append(time_ratio(release, now, fit, compiles=True))
-    return int(bool(changed) or max(ratios) > SLOWEST_RATIO)
+    return int(changed or max(ratios) > SLOWEST_RATIO)
 
 
 if __name__ == "__main__":

@@ -13,17 +13,21 @@ import statistics
 import subprocess
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from against_commit import checked_out
 from recorded import MET, UNMET, WORSE, standing
 
 import simest
+from simest.estimation import fitting, problem
 from simest.estimation.fitting import fit_counts, warm_up
 from simest.estimation.kernel.objective import evaluate
+from simest.estimation.uncertainty import estimates
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "data" / "cases"
@@ -65,6 +69,14 @@ for name, path in map(json.loads, sys.stdin):
     fit_counts(counts, model)
     print(time.process_time() - began, flush=True)
 """
+#: The function that does each stage of a fit, in the module that calls it.
+STAGES = {
+    "minimum": (fitting, "optimise"),
+    "search": (fitting, "search"),
+    "intervals": (fitting, "estimate_quantities"),
+    "profiles": (estimates, "profile_weak"),
+    "kernel": (problem, "evaluate"),
+}
 #: The share of a ratio that may be lost to drift, since times on a shared machine vary by a half.
 DRIFT = 1 / 3
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
@@ -121,6 +133,33 @@ def against_earlier(commit: str, turns: int) -> list[str]:
     return verdicts
 
 
+def profile(name: str, repeats: int = 21) -> None:
+    """Prints the milliseconds of one fit by stage. Profiles are part of the intervals, and the
+    kernel is part of every stage.
+    """
+    seconds: Counter[str] = Counter()
+
+    def timed(stage: str, function: Callable) -> Callable:
+        def call(*arguments: object, **options: object) -> object:
+            began = time.perf_counter()
+            result = function(*arguments, **options)
+            seconds[stage] += time.perf_counter() - began
+            return result
+
+        return call
+
+    counts, model = simest.read_catalogue(CASES / "delta.csv").counts(), simest.load_model(name)
+    with ExitStack() as patches:
+        for stage, (module, function) in STAGES.items():
+            wrapped = timed(stage, getattr(module, function))
+            patches.enter_context(patch.object(module, function, wrapped))
+        for _ in range(repeats):
+            timed("whole", fit_counts)(counts, model)
+    print(
+        f"{name:11}" + "".join(f"{seconds[it] / repeats * 1e3:10.1f}" for it in ("whole", *STAGES))
+    )
+
+
 def has_tmb() -> bool:
     command = ["Rscript", "-e", "library(TMB); library(jsonlite)"]
     return (
@@ -155,17 +194,15 @@ def against_tmb(name: str, form: str, repeats: int) -> bool:
 
     fit, known = fit_counts(counts, model), peer["estimates"].items()
     objective = abs(fit.objective - peer["objective"])
-    estimates = max(
-        abs(fit[key].estimate - value["estimate"]) / value["se"] for key, value in known
-    )
+    apart = max(abs(fit[key].estimate - value["estimate"]) / value["se"] for key, value in known)
     errors = max(abs(fit[key].se / value["se"] - 1) for key, value in known)
     verdict = against_record(peer_seconds / seconds, TARGETS[name], RECORDED[name, form])
     print(
         f"{name:9}{form:12}{peer_seconds:9.3f}{seconds:10.4f}{peer_seconds / seconds:8.1f}"
-        f"{objective:11.5f}{estimates:11.4f}{errors:8.2%}{TARGETS[name]:8} {verdict}",
+        f"{objective:11.5f}{apart:11.4f}{errors:8.2%}{TARGETS[name]:8} {verdict}",
         flush=True,
     )
-    agrees = objective < 0.005 and estimates < 0.02 and errors < 0.03
+    agrees = objective < 0.005 and apart < 0.02 and errors < 0.03
     return agrees and verdict != WORSE
 
 
@@ -191,6 +228,9 @@ def main() -> int:
 
     warm_up()
     passed = [WORSE not in against_earlier(options.commit, options.turns)]
+    print("\nms of a fit" + "".join(f"{stage:>10}" for stage in ("whole", *STAGES)))
+    for name in ("delta", "any-cause"):
+        profile(name)
     if has_tmb():
         print(f"\n{'':21}{'seconds':>19}{'':8}{'largest difference in':>30}")
         print(
