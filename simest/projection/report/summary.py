@@ -34,7 +34,7 @@ class ProjectionSummary(Summary[Projected]):
         return words.cautions(self.found)
 
     def said_at_prompt(self) -> list[str]:
-        return self.answer()  # which ends with the gravest warnings
+        return [" ".join(self.answer())]  # which ends with the gravest warnings
 
     def tables(self, screen: Screen) -> Iterator[Block]:
         yield Line("Futures assumed" + " (--full gives their rates)" * (not screen.full))
