@@ -37,10 +37,9 @@ BATCH = 50
 #: Estimates on a bound are rounded to this.
 ROUNDING = 1e-9
 #: Coverage, in %, that misses its target in docs/validation.md, by table, quantity and estimator.
-#: That of `delta-w8` in single years has no recorded figure, and 0 leaves it unable to fail.
 RECORDED = {
     ("Every quantity", "delta", "delta-w8"): 88,
-    ("δ by year", "delta", "delta-w8"): 0,
+    ("δ by year", "delta", "delta-w8"): 85,
     ("δ by year", "delta", "delta-w5"): 87,
 }
 RECORDED_FITS = 300
