@@ -46,7 +46,7 @@ call_verb <- function(.verb, .source, .model, .converted, ...) {
   result_of(.verb, .source, Filter(Negate(is.null), options))
 }
 
-result_of <- function(verb, source, options = setNames(list(), character())) {
+result_of <- function(verb, source, options = stats::setNames(list(), character())) {
   call_python("results.of_verb", verb = verb, source = source, options = options)
 }
 
