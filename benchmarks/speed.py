@@ -34,18 +34,18 @@ CASES = ROOT / "tests" / "data" / "cases"
 TARGETS = {"delta": 300, "constant": 10}
 #: The ratios in docs/validation.md, by model and TMB's form.
 RECORDED = {
-    ("delta", "reduced"): 145,
-    ("constant", "reduced"): 7.8,
-    ("delta", "per_history"): 1525,
-    ("constant", "per_history"): 41,
+    ("delta", "reduced"): 261,
+    ("constant", "reduced"): 12,
+    ("delta", "per_history"): 1553,
+    ("constant", "per_history"): 74,
 }
 #: The release against which fits are to be twice as fast.
 RELEASE, SPEED_UP = "31726e4", 2
 #: The ratios to that release in docs/validation.md, by model and catalogues.
 RECORDED_SPEED_UPS = {
     ("delta", "delta.csv"): 1.0,
-    ("delta", "simulated"): 1.4,
-    ("any-cause", "delta.csv"): 1.4,
+    ("delta", "simulated"): 1.2,
+    ("any-cause", "delta.csv"): 1.5,
     ("any-cause", "simulated"): 1.6,
 }
 TRUTHS = (
