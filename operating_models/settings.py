@@ -31,10 +31,7 @@ EffortLink = Literal["odds", "coverage"]
 Spread = Annotated[float, Field(ge=0, le=5, strict=True)]
 
 
-_STAGES: dict[str, Any] = {
-    name: (NotNegative, ... if stage.initial is None else stage.initial)
-    for name, stage in LIFE_CYCLE.stages.items()
-}
+_STAGES: dict[str, Any] = {name: (NotNegative, ...) for name, stage in LIFE_CYCLE.stages.items()}
 _ByStage: Any = create_model("_ByStage", __base__=Settings, **_STAGES)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from itertools import groupby
 
 from simest.core.years import split_name
-from simest.variables import CAUSE_OF_RATE, RATES, VARIABLES
+from simest.variables import CAUSE_OF_RATE, GLOSSARY, Glossary
 
 MISSING = "–"
 
@@ -31,18 +31,19 @@ def number(value: float, decimals: int | None = None, *, signed: bool = False) -
     return f"{value:{'+' if signed else ''}z{form}}".replace("-", "−").replace("inf", "∞")
 
 
-def in_words(label: str, joint: str = " in ") -> str:
+def in_words(label: str, joint: str = " in ", glossary: Glossary = GLOSSARY) -> str:
     """The name of a quantity such as delta[2015], as a demographer would say it."""
     name, years = split_name(label)
-    return _words(name) + (joint + dashed(years) if years else "")
+    return _words(name, glossary) + (joint + dashed(years) if years else "")
 
 
-def _words(name: str) -> str:
-    if name in VARIABLES and VARIABLES[name].words:
-        return VARIABLES[name].words
+def _words(name: str, glossary: Glossary) -> str:
+    variables = glossary.variables
+    if name in variables and variables[name].words:
+        return variables[name].words
     if (rate := name.removeprefix("median_struck_")) in CAUSE_OF_RATE:
         return f"share of whales struck by {CAUSE_OF_RATE[rate]} in a median year"
-    rates = {rate: VARIABLES[rate].words for rate in RATES}
+    rates = {rate: variables[rate].words for rate in glossary.rates}
     rates["calf_share"] = "share catalogued of the female calves seen"
     for start, form in _OF_A_RATE.items():
         if name.startswith(start) and (rate := name.removeprefix(start)) in rates:

@@ -1,9 +1,11 @@
 """Every reported quantity: its name, scale and meaning, declared once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Literal
 
-from simest.core.life_cycle import LIFE_CYCLE
+from simest.core.life_cycles.cycle import LifeCycle
+from simest.core.life_cycles.files import RIGHT_WHALE
 
 Link = Literal["logit", "log", "identity"]
 
@@ -18,11 +20,8 @@ class Variable:
     words: str = ""
 
 
-YEARLY = {
-    **{
-        name: Variable(rate.symbol, "logit", rate.meaning, rate.words)
-        for name, rate in LIFE_CYCLE.rates.items()
-    },
+#: The rates that every life cycle has.
+_SHARED_RATES = {
     "survival": Variable("S", "logit", "yearly survival after the first year of life", "survival"),
     "p_adult": Variable(
         "Pᴬ", "logit", "probability that a mother with her calf is seen", "detection probability"
@@ -42,18 +41,8 @@ YEARLY = {
         "detection probability as a share of its usual level",
         "relative detection",
     ),
-    **{
-        name: Variable(name, "log", stage.meaning, f"{name} females")
-        for name, stage in LIFE_CYCLE.stages.items()
-    },
-    "parous": Variable(
-        "parous", "log", f"mature females, less those {LIFE_CYCLE.newly_mature}", "parous females"
-    ),
-    "total": Variable("total", "log", "whales of both sexes, calves included", "total abundance"),
-    "calved": Variable(
-        "calved", "log", "living females that have had a calf", "females that have calved"
-    ),
 }
+_WITHOUT_BIRTHS = {"survival": "yearly survival", "p_adult": "probability of being seen"}
 #: The sums of the stages, in the order in which reports give them.
 ABUNDANCE = ("calved", "parous", "total")
 
@@ -85,10 +74,6 @@ SINGLE = {
     "mean_beta": Variable("mean β", "logit", "mean of β over all years", "mean extra-rest rate β"),
     "growth_rate": Variable("r", "identity", "slope of log parous numbers on year", "growth rate"),
 }
-
-#: The rates of one year that move a whale to the next.
-LIFE_CYCLE_RATES = (*LIFE_CYCLE.rates, "survival")
-RATES = (*LIFE_CYCLE_RATES, "p_adult", "p_calf", "presence", "visibility")
 
 
 @dataclass(frozen=True)
@@ -125,19 +110,72 @@ _MODIFIERS: tuple[tuple[str, str, Link, str], ...] = (
     ),
 )
 
-#: Reported only by the models that have them.
-OPTIONAL = {
-    "reporting_rate": Variable(
-        "reporting", "log", "strandings counted per female death", "stranding reporting rate"
-    ),
-    **{
-        f"{prefix}_{rate}": Variable(
-            f"{symbol}({YEARLY[rate].symbol})", link, meaning.format(YEARLY[rate].words)
-        )
-        for prefix, symbol, link, meaning in _MODIFIERS
-        for rate in RATES
-        if f"{prefix}_{rate}" not in SINGLE
-    },
-}
+_REPORTING_RATE = Variable(
+    "reporting", "log", "strandings counted per female death", "stranding reporting rate"
+)
 
-VARIABLES = YEARLY | SINGLE | OPTIONAL
+
+@dataclass(frozen=True, eq=False)
+class Glossary:
+    """The reported quantities of one life cycle, or of several side by side."""
+
+    #: The rates of one year that move a whale to the next; and those with the survey's.
+    life_cycle_rates: tuple[str, ...]
+    rates: tuple[str, ...]
+    #: The stages, and then their totals.
+    stages: tuple[str, ...]
+    #: For one life cycle, in the order of the kernel's series: rates, stages and abundance.
+    yearly: dict[str, Variable]
+    #: Those, the single quantities, and the ones that only some models report.
+    variables: dict[str, Variable]
+
+
+@lru_cache(maxsize=256)
+def glossary_of(*cycles: LifeCycle) -> Glossary:
+    """Where life cycles give one name different words, the first has its way."""
+    rates: dict[str, Variable] = {}
+    numbers: dict[str, Variable] = {}
+    for cycle in cycles:
+        for name in cycle.rates:
+            rates.setdefault(name, _rate(cycle, name))
+        for name, stage in (*cycle.stages.items(), *cycle.totals.items()):
+            words = f"{name.replace('_', ' ')} females"
+            numbers.setdefault(name, Variable(name, "log", stage.meaning, words))
+    of_lives = dict.fromkeys(name for cycle in cycles for name in cycle.life_cycle_rates)
+    rates = {name: rates[name] for name in (*of_lives, *rates)}
+    yearly = rates | numbers | _abundance(cycles[0])
+    modifiers = {
+        f"{prefix}_{name}": Variable(f"{symbol}({rate.symbol})", link, meaning.format(rate.words))
+        for prefix, symbol, link, meaning in _MODIFIERS
+        for name, rate in rates.items()
+    }
+    variables = yearly | SINGLE | {"reporting_rate": _REPORTING_RATE} | modifiers | SINGLE
+    return Glossary(tuple(of_lives), tuple(rates), tuple(numbers), yearly, variables)
+
+
+def _rate(cycle: LifeCycle, name: str) -> Variable:
+    if rate := cycle.declared.get(name):
+        return Variable(rate.symbol, "logit", rate.meaning, rate.words)
+    if not cycle.births and name in _WITHOUT_BIRTHS:
+        return replace(_SHARED_RATES[name], meaning=_WITHOUT_BIRTHS[name])
+    return _SHARED_RATES[name]
+
+
+def _abundance(cycle: LifeCycle) -> dict[str, Variable]:
+    return {
+        "parous": Variable(
+            "parous", "log", f"mature females, less those {cycle.newly_mature}", "parous females"
+        ),
+        "total": Variable(
+            "total", "log", "whales of both sexes, calves included", "total abundance"
+        ),
+        "calved": Variable(
+            "calved", "log", "living females that have had a calf", "females that have calved"
+        ),
+    }
+
+
+#: That of the default life cycle, and its parts. Code that has a model uses the model's own.
+GLOSSARY = glossary_of(RIGHT_WHALE)
+LIFE_CYCLE_RATES, RATES = GLOSSARY.life_cycle_rates, GLOSSARY.rates
+YEARLY, VARIABLES = GLOSSARY.yearly, GLOSSARY.variables

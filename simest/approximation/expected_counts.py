@@ -9,7 +9,8 @@ from operating_models.model import OperatingModel, OperatingModelLike, load_oper
 from operating_models.settings import Departures
 from operating_models.survey import per_flight
 from operating_models.truth import median_parameters
-from simest.catalogue.catalogue import Counts, Fieldwork
+from simest.catalogue.counts import Counts
+from simest.catalogue.fieldwork import Fieldwork
 from simest.catalogue.validation import YEARS_TO_FIRST_CALF, screen_histories
 from simest.core.array_types import Floats
 from simest.estimation.likelihood import problem_at

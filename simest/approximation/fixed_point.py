@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import kl_div
 
 from simest.approximation.expected_counts import Expectation, yearly_moments
-from simest.catalogue.catalogue import Counts
+from simest.catalogue.counts import Counts
 from simest.core.array_types import Floats
 from simest.core.years import split_name
 from simest.estimation.model import Model

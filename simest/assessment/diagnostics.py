@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from simest.catalogue.catalogue import Counts
+from simest.catalogue.counts import Counts
 from simest.core.array_types import Floats
 from simest.core.errors import InputError
 from simest.core.life_cycle import STAGES

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from simest.assessment.preparation import Data, FitPlan
-from simest.catalogue.catalogue import Counts
+from simest.catalogue.counts import Counts
 from simest.catalogue.validation import Forbidden
 from simest.core.array_types import Floats
 from simest.core.errors import InputError, SimestError, suggest

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
-from simest.catalogue.catalogue import Catalogue, Counts
+from simest.catalogue.catalogue import Catalogue
+from simest.catalogue.counts import Counts
 from simest.catalogue.io.surveys import main_series
 from simest.catalogue.questions import YEAR, Question, UnsettledError
 from simest.catalogue.validation import (

@@ -15,7 +15,7 @@ import xarray as xr
 from simest import __version__
 from simest.assessment.diagnostics import Diagnostics
 from simest.assessment.fitted import FittedModel, with_calved
-from simest.catalogue.catalogue import Counts
+from simest.catalogue.counts import Counts
 from simest.catalogue.fieldwork import COLUMNS, SURVEY_FINDINGS, Fieldwork
 from simest.catalogue.validation import Forbidden
 from simest.core.errors import InputError

@@ -1,82 +1,22 @@
-"""A photo-identification catalogue: its capture histories, and their counts."""
+"""A photo-identification catalogue: its capture histories, and its fieldwork."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from simest.catalogue.counts import Counts
 from simest.catalogue.fieldwork import COLUMNS, Fieldwork
-from simest.core.array_types import Flags, Floats
+from simest.catalogue.histories import NO_SURVEY, NOT_SEEN, Histories
+from simest.core.array_types import Flags
 from simest.core.errors import InputError
+from simest.core.life_cycles.cycle import CALF_LOST, SYMBOLS, LifeCycle
+from simest.core.life_cycles.files import RIGHT_WHALE
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-NOT_SEEN, COW, CALF, NO_SURVEY = 0, 1, 2, 3
-#: How each of the above is written. `histories` never holds NO_SURVEY; only files do.
-SYMBOLS = "01C."
-
-
-@dataclass(frozen=True, eq=False)
-class Counts:
-    """Capture histories reduced, without loss, to what the likelihood needs.
-
-    Counts are floats, so that expected counts can stand in for observed ones.
-    The `*_next` tables are m-arrays: a row for the year seen, and a column for the year next seen
-    with a calf. Their extra last column is "never again".
-    """
-
-    years: NDArray[np.int64]
-    surveyed: Flags
-    #: Whales first seen in each year, as cows and as calves.
-    new_cows: Floats
-    new_calves: Floats
-    #: From every sighting with a calf.
-    cow_next: Floats
-    #: From every sighting as a calf.
-    calf_next: Floats
-    #: The part of `cow_next` made by whales first catalogued as calves.
-    known_age_next: Floats
-    fieldwork: Fieldwork
-
-    @property
-    def pairs(self) -> Floats:
-        """Mothers seen with a calf in each year."""
-        return self.cow_next.sum(axis=1)
-
-    @property
-    def unmatched(self) -> Flags:
-        """The years with a field count in place of histories."""
-        return np.isfinite(self.fieldwork.field_count) & ~self.surveyed
-
-    def differs_from(self, other: "Counts") -> str:
-        """In words, the first part of the data that is not the same; empty if none is.
-
-        Likelihoods, and so AICs, compare only between fits to the same data.
-        """
-        mine, theirs = map(Counts._data, (self, other))
-        for part in mine:
-            pairs = zip(mine[part], theirs[part], strict=True)
-            if not all(np.array_equal(one, two, equal_nan=True) for one, two in pairs):
-                return part
-        return ""
-
-    def _data(self) -> dict[str, list[NDArray[Any]]]:
-        """Without the effort of a year with no flight, or the quality of tests never made."""
-        tested = self.fieldwork.tested > 0
-        used = {"effort": self.surveyed | self.unmatched}
-        used |= dict.fromkeys(["sensitivity", "specificity"], tested)
-        tables = [self.cow_next, self.calf_next, self.known_age_next]
-        return {
-            "years": [self.years, self.surveyed],
-            "whales": [self.new_cows, self.new_calves, *tables],
-            "fieldwork": [
-                np.where(used.get(name, True), getattr(self.fieldwork, name), 0) for name in COLUMNS
-            ],
-        }
 
 
 class _NumberedIds(Sequence[str]):
@@ -101,6 +41,7 @@ class Catalogue:
     Args:
         years: Every year from the first to the last, surveyed or not; shape (year,).
         histories: Shape (whale, year): 0 not seen, 1 seen with a calf, 2 catalogued as a calf.
+            Any other code of a life cycle has its position in `simest.Catalogue.SYMBOLS`.
         surveyed: Whether each year had a survey; shape (year,).
         ids: A name for each whale. By default W0001, W0002 and so on.
         fieldwork: Yearly effort and other data. By default one flight a year at the usual effort.
@@ -111,6 +52,9 @@ class Catalogue:
         >>> simest.Catalogue(range(2001, 2005), [[1, 0, 0, 1], [0, 2, 0, 0]], [True] * 4)
         <Catalogue of 2 whales, 2001-2004>
     """
+
+    #: How each value of `histories` is written.
+    SYMBOLS: ClassVar[str] = SYMBOLS
 
     #: Every year from the first to the last, surveyed or not.
     years: NDArray[np.int64]
@@ -147,37 +91,10 @@ class Catalogue:
     def __repr__(self) -> str:
         return f"<Catalogue of {len(self):,} whales, {self.years[0]}-{self.years[-1]}>"
 
-    def counts(self) -> Counts:
-        """All that the likelihood needs to know of the histories."""
-        n = len(self.years)
-        cells = self.histories.ravel()
-        sightings = np.flatnonzero(cells != NOT_SEEN)
-        whale = sightings // n
-        year = sightings - whale * n
-        as_calf = cells[sightings] == CALF
-
-        # Sightings run whale by whale, so each is followed by her next unless it is her last.
-        first = np.flatnonzero(np.diff(whale, prepend=-1))
-        next_year = np.roll(year, -1)
-        next_year[first - 1] = n
-        known_age = np.zeros(len(self), np.int64)
-        known_age[whale[as_calf]] = 1
-
-        table = known_age[whale] + as_calf
-        tallies = np.bincount((table * n + year) * (n + 1) + next_year, minlength=3 * n * (n + 1))
-        unknown_age_next, known_age_next, calf_next = tallies.reshape(3, n, n + 1).astype(float)
-        entries = np.bincount(as_calf[first] * n + year[first], minlength=2 * n)
-        new_cows, new_calves = entries.reshape(2, n).astype(float)
-        return Counts(
-            years=self.years,
-            surveyed=self.surveyed,
-            new_cows=new_cows,
-            new_calves=new_calves,
-            cow_next=unknown_age_next + known_age_next,
-            calf_next=calf_next,
-            known_age_next=known_age_next,
-            fieldwork=self.fieldwork,
-        )
+    def counts(self, life_cycle: LifeCycle = RIGHT_WHALE) -> Counts:
+        """All that a likelihood needs to know of the histories, whose codes are that cycle's."""
+        histories = Histories(self.histories, with_calf=(*life_cycle.birth_codes, CALF_LOST))
+        return Counts.of(self.years, self.surveyed, histories, self.fieldwork, life_cycle)
 
     def until(self, year: int) -> Self:
         """The catalogue as it stood after that year's season."""

@@ -5,7 +5,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from simest.catalogue.catalogue import CALF, COW, NOT_SEEN, Catalogue
+from simest.catalogue.catalogue import Catalogue
+from simest.catalogue.histories import CALF, COW, NOT_SEEN
 from simest.catalogue.questions import Question
 from simest.core.errors import InputError
 from simest.core.life_cycle import LIFE_CYCLE

@@ -55,7 +55,7 @@ MODEL = Kind(
     (
         *("early_penalty", "late_penalty", "fixed", "penalties", "recruit_split", "change_year"),
         *("p_calf", "p_adult", "presence", "visibility", "priors", "field_count"),
-        "effort_link",
+        *("effort_link", "likelihood"),
     ),
     "`simest fit FILE --model`, or to `extends` under [estimators.NAME] in a study",
 )
@@ -66,7 +66,14 @@ RECORD = Kind(
     ("field_counts", "mothers", "cows", "calves", "resightings", "duplicates", "fits", "prior"),
     "`simest plausibility --record` or `simest condition`",
 )
-_KINDS = (STUDY, OPERATING_MODEL, MODEL, RECORD)
+LIFE_CYCLE = Kind(
+    "life cycle",
+    "a life cycle",
+    _PACKAGE / "core" / "life_cycles",
+    ("moves", "sightings", "births", "recruits", "classes", "reported_dead", "unsexed"),
+    "`life_cycle` in an operating model or an estimation model",
+)
+_KINDS = (STUDY, OPERATING_MODEL, MODEL, RECORD, LIFE_CYCLE)
 _CLASSES = {"Study": STUDY, "OperatingModel": OPERATING_MODEL, "Model": MODEL}
 
 #: Both kinds of model have these keys, but write the rates differently.
@@ -121,10 +128,14 @@ def mistaken_file(path: Path, text: str, wanted: Kind) -> str | None:
 def misplaced_key(table: Mapping[str, Any], wanted: Kind) -> str | None:
     """If a model of this kind has a key of the other kind's, and takes it in another way."""
     for key, value in table.items():
-        if wanted is MODEL and key in (*_SINGLES, "reporting_rate"):
+        may_be_yearly = key == "calf_survival" and (
+            "life_cycle" in table or not isinstance(value, int | float)
+        )
+        if wanted is MODEL and key in (*_SINGLES, "reporting_rate") and not may_be_yearly:
             why = "is estimated unless it is fixed"
             if not isinstance(value, int | float):
                 why = "has one value for all years, so it cannot take the form of a yearly rate"
+                why += ", as `maturation` can" * key.startswith("maturity")
             return (
                 f"{key}: in {MODEL.title} this {why}. Leave it out to estimate it, or write "
                 f"`fixed.{key}` with a number"

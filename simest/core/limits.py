@@ -23,8 +23,8 @@ MOST_SWEPT = 1000
 MOST_DESIGNS_TRIED = 100_000
 MOST_SEARCH_OPTIONS = 500
 MOST_EXAMPLES = 100_000
-#: Of a life cycle.
-MOST_STAGES = 12
+#: Of a life cycle. Its states are its stages in each of its classes.
+MOST_STAGES, MOST_CLASSES, MOST_STATES, MOST_CODES, MOST_RATES = 12, 3, 24, 9, 40
 #: Files in one chain of `extends`.
 MOST_EXTENDED = 1000
 #: Levels of tables and lists within one another.

@@ -24,6 +24,21 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A saved R object may be older than a key, whose default means what it then did."""
+        super().__setstate__(state)
+        for name, field in type(self).model_fields.items():
+            if name not in vars(self):
+                vars(self)[name] = field.get_default(call_default_factory=True)
+        if self.model_config.get("extra") == "allow" and self.model_extra is None:
+            object.__setattr__(self, "__pydantic_extra__", {})
+
+
+def refusal(key: str, cause: str) -> ValidationError:
+    """For a validator to raise about one key, so that the message has the key's whole path."""
+    problem: Any = {"type": "value_error", "loc": (key,), "input": None, "ctx": {"error": cause}}
+    return ValidationError.from_exception_data("settings", [problem])
+
 
 SettingsT = TypeVar("SettingsT", bound=BaseModel)
 
@@ -119,7 +134,7 @@ def validate(schema: type[SettingsT], table: Mapping[str, Any], place: str) -> S
         problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
     keys = [str(key) for key in problem["loc"]]
     if problem["type"] == "extra_forbidden":
-        cause = f"unknown key; {_key_meant(keys[-1], _keys_beside(schema, keys))}"
+        cause = f"unknown key; {key_meant(keys[-1], _keys_beside(schema, keys))}"
     elif problem["type"] == "missing":
         cause = "this key is required"
     elif problem["type"] == "value_error":
@@ -130,7 +145,7 @@ def validate(schema: type[SettingsT], table: Mapping[str, Any], place: str) -> S
     raise InputError(": ".join(filter(None, [place, ".".join(keys), cause])))
 
 
-def _key_meant(key: str, valid: list[str]) -> str:
+def key_meant(key: str, valid: list[str]) -> str:
     """A dot nests tables in TOML, but not in a quoted key, a dict or an R list."""
     table, _, inner = key.partition(".")
     if inner and table in valid:

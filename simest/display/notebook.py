@@ -15,7 +15,7 @@ _DESCRIBED = (
     "operating_models.model.OperatingModel",
     "operating_models.population.Population",
     "operating_models.truth.Truth",
-    "simest.catalogue.catalogue.Counts",
+    "simest.catalogue.counts.Counts",
     "simest.catalogue.fieldwork.Fieldwork",
     "simest.estimation.model.settings.Model",
     "simest.estimation.profile.Profile",

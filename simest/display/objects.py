@@ -9,7 +9,7 @@ import pandas as pd
 
 from operating_models.model import OperatingModel
 from operating_models.population import Population
-from simest.catalogue.catalogue import Fieldwork
+from simest.catalogue.fieldwork import Fieldwork
 from simest.estimation.model import Model
 from simest.estimation.profile import Profile
 from simest.estimation.result import Fit

@@ -6,7 +6,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from operating_models.truth import Truth
-from simest.catalogue.catalogue import Catalogue, Counts
+from simest.catalogue.catalogue import Catalogue
+from simest.catalogue.counts import Counts
 from simest.design.comparison import stored_planning
 from simest.design.decisions import stored_procedure
 from simest.design.report.comparison import ComparisonSummary

@@ -8,7 +8,8 @@ from time import perf_counter
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from simest.catalogue.catalogue import Counts, Fieldwork
+from simest.catalogue.counts import Counts
+from simest.catalogue.fieldwork import Fieldwork
 from simest.core.array_types import Floats
 from simest.core.errors import SimestError
 from simest.estimation.derived import parameter_indices, quantities, quantity_names

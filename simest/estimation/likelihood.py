@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simest.catalogue.catalogue import Catalogue, Counts
+from simest.catalogue.catalogue import Catalogue
+from simest.catalogue.counts import Counts
 from simest.core.array_types import Floats
 from simest.estimation.model import BOUNDS, Model
 from simest.estimation.parameters import saturated_layout

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simest.catalogue.catalogue import Counts
+from simest.catalogue.counts import Counts
 from simest.core.array_types import Flags, Floats, Indices
 from simest.core.errors import InputError
 from simest.core.life_cycle import LIFE_CYCLE, STAGES

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simest.catalogue.catalogue import Counts, Fieldwork
+from simest.catalogue.counts import Counts
+from simest.catalogue.fieldwork import Fieldwork
 from simest.core.array_types import Floats
 from simest.core.life_cycle import LIFE_CYCLE, STAGES
 from simest.estimation.dynamics import mature_females, maturity_curve, transitions

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from simest.catalogue.catalogue import Counts, Fieldwork
-from simest.catalogue.fieldwork import KINDS
+from simest.catalogue.counts import Counts
+from simest.catalogue.fieldwork import KINDS, Fieldwork
 from simest.core.array_types import Flags, Floats, Indices
 from simest.estimation.differences import (
     hessian_from_gradients,

@@ -1,6 +1,6 @@
 """Whether a model suits a series of surveys or a test of causes, without loading the kernel."""
 
-from simest.catalogue.catalogue import Counts
+from simest.catalogue.counts import Counts
 from simest.core.errors import InputError
 from simest.estimation.model import Model
 from simest.estimation.parameters import lay_out

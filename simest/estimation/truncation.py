@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from simest.catalogue.catalogue import Counts
+from simest.catalogue.counts import Counts
 from simest.core.array_types import Floats
 from simest.core.years import YearSet, select_years, split_name
 from simest.estimation.model import PENALTIES, Model, Rate

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from simest.catalogue.catalogue import Catalogue, Counts
+from simest.catalogue.catalogue import Catalogue
+from simest.catalogue.counts import Counts
 from simest.catalogue.fieldwork import COLUMNS
 from simest.catalogue.validation import Forbidden
 from simest.core.array_types import Floats

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from simest.catalogue.catalogue import Counts
+from simest.catalogue.counts import Counts
 from simest.core.array_types import Floats
 from simest.core.life_cycle import LIFE_CYCLE, STAGES
 from simest.estimation.derived import quantities

@@ -1,7 +1,8 @@
 """Where the classes of earlier releases are now. A saved R object names them in its pickle."""
 
-_RESULTS = {
+_CLASSES = {
     "Assessment": "simest.assessment.result",
+    "Counts": "simest.catalogue.counts",
     "Explanation": "simest.explanation.result",
     "Identifiability": "simest.identifiability.result",
     "Posterior": "simest.posterior.result",
@@ -21,4 +22,4 @@ def home_of(module: str, name: str) -> tuple[str, str]:
         return module, name
     # Each question's folder was once under `analysis`.
     moved = _MODULES.get(module, module.replace("simest.analysis.", "simest."))
-    return _RESULTS.get(name, moved), name
+    return _CLASSES.get(name, moved), name

@@ -11,7 +11,8 @@ import numpy as np
 
 from operating_models.model import OperatingModel
 from operating_models.seeds import Streams
-from simest.catalogue.catalogue import Catalogue, Counts
+from simest.catalogue.catalogue import Catalogue
+from simest.catalogue.counts import Counts
 from simest.catalogue.validation import screen_histories
 from simest.core.array_types import Floats
 from simest.core.errors import SimestError

@@ -15,7 +15,8 @@ from scipy.special import expit, logit, ndtr
 from operating_models.by_year import scale_odds
 from operating_models.draws import SINGLES
 from operating_models.model import OperatingModel, amend, median_rates
-from simest.catalogue.catalogue import Catalogue, Counts
+from simest.catalogue.catalogue import Catalogue
+from simest.catalogue.counts import Counts
 from simest.core.array_types import Flags, Floats, Indices
 from simest.core.life_cycle import STAGES
 from simest.core.settings import Table

@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from simest.catalogue.catalogue import COW, Catalogue
+from simest.catalogue.catalogue import Catalogue
+from simest.catalogue.histories import COW
 from simest.catalogue.validation import screen_histories
 from simest.core.errors import InputError, suggest
 from simest.core.percentages import Doubt, growth_doubts

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from simest.catalogue.catalogue import COW, Catalogue
+from simest.catalogue.catalogue import Catalogue
+from simest.catalogue.histories import COW
 
 
 def estimate(catalogue: Catalogue, longest: int | None = None) -> dict[str, dict[str, float]]:

@@ -5,7 +5,8 @@ from time import perf_counter
 
 import numpy as np
 
-from simest.catalogue.catalogue import CALF, COW, Catalogue
+from simest.catalogue.catalogue import Catalogue
+from simest.catalogue.histories import CALF, COW
 from simest.catalogue.validation import FIRST_CALVING_AGE, screen_histories
 from simest.core.errors import SimestError
 from simest.estimation.fitting import single_threaded

@@ -12,7 +12,8 @@ from operating_models.population import Population, simulate_population
 from operating_models.seeds import Streams
 from operating_models.survey import Observations, Survey
 from operating_models.truth import Truth, record_truth
-from simest.catalogue.catalogue import Catalogue, Fieldwork
+from simest.catalogue.catalogue import Catalogue
+from simest.catalogue.fieldwork import Fieldwork
 from simest.core.errors import InputError
 
 if TYPE_CHECKING:

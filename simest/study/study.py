@@ -10,7 +10,8 @@ from pydantic import Field
 from operating_models.doubts import doubts_about
 from operating_models.model import OperatingModel, draw_rates
 from operating_models.seeds import Streams
-from simest.catalogue.catalogue import COW, Catalogue
+from simest.catalogue.catalogue import Catalogue
+from simest.catalogue.histories import COW
 from simest.core.array_types import Floats
 from simest.core.errors import InputError, suggest
 from simest.core.limits import MOST_REPLICATES

@@ -13,7 +13,7 @@ from simest import InputError, read_catalogue, simulate, write_catalogue
 from simest.assessment.preparation import distinct_names
 from simest.assessment.report.tables import summary
 from simest.assessment.verbs import fit, open_fit
-from simest.catalogue.catalogue import CALF, COW
+from simest.catalogue.histories import CALF, COW
 
 STORED = sorted((Path(__file__).parent / "stored").glob("format-*.nc"))
 

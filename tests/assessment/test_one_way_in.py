@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import simest
-from simest.catalogue.catalogue import CALF, COW
+from simest.catalogue.histories import CALF, COW
 from simest.estimation.problem import Problem
 from simest.explanation import explained as explanation
 

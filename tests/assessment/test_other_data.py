@@ -8,7 +8,7 @@ import pytest
 
 import simest
 from simest.assessment.report.earlier import set_aside_earlier
-from simest.catalogue.catalogue import Fieldwork
+from simest.catalogue.fieldwork import Fieldwork
 from simest.core.replacing import FileKeptWarning
 from simest.performance.model_choice import comparable_models
 from simest.presentation.page import Page

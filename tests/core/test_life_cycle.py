@@ -9,11 +9,11 @@ import tomllib
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from simest.core.expressions import parse
 
 import simest
 from simest.catalogue import validation
 from simest.core.errors import InputError
-from simest.core.expressions import parse
 from simest.core.life_cycle import LIFE_CYCLE, TABLE, parse_life_cycle
 from tests.life_cycles import FIVE, SPLIT_TEXT
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from simest.catalogue.catalogue import CALF
+from simest.catalogue.histories import CALF
 from simest.core.errors import InputError
 from simest.study.loading import load_study
 

@@ -18,7 +18,7 @@ from scipy.special import expit
 from simest.assessment.comparison import changes
 from simest.assessment.diagnostics import by_interval, expected_next, prediction_of
 from simest.assessment.fitted import FittedModel
-from simest.catalogue.catalogue import Counts
+from simest.catalogue.counts import Counts
 from simest.core.errors import InputError, SimestError
 from simest.core.life_cycle import LIFE_CYCLE, STAGES
 from simest.estimation.dynamics import maturity_curve

@@ -10,7 +10,7 @@ from simest.assessment.fitted import FittedModel
 from simest.assessment.preparation import FROM_KNOWN_AGES, known_age_questions
 from simest.assessment.reliance import reliance_on_penalties
 from simest.assessment.report.minima import about_other_minima
-from simest.catalogue.catalogue import Counts
+from simest.catalogue.counts import Counts
 from simest.core.years import YearSet, select_years, split_name
 from simest.estimation.field_counts import FieldCounts
 from simest.estimation.model import Model

@@ -19,7 +19,7 @@ from simest.assessment.comparison import (
 )
 from simest.assessment.fitted import FittedModel
 from simest.assessment.report.warnings import cautions, cautions_about
-from simest.catalogue.catalogue import Counts
+from simest.catalogue.counts import Counts
 from simest.catalogue.fieldwork import KINDS
 from simest.core.life_cycle import STAGES
 from simest.estimation.result import Estimate, periods, series_of

@@ -8,11 +8,13 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from simest.catalogue.catalogue import CALF, NO_SURVEY, NOT_SEEN, SYMBOLS, Catalogue
+from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.fieldwork import COLUMNS, KINDS
+from simest.catalogue.histories import CALF, NO_SURVEY, NOT_SEEN
 from simest.catalogue.io.ids import id_cells
 from simest.core.errors import InputError, suggest
 from simest.core.files import whole_file
+from simest.core.life_cycles.cycle import SYMBOLS
 from simest.formatting import excerpt
 
 _FORMS = ("wide", "long", "inp")

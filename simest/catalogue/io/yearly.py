@@ -9,8 +9,9 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from simest.catalogue.catalogue import COW, Catalogue
+from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.fieldwork import COLUMNS, Fieldwork, pairs_matched, problems_of
+from simest.catalogue.histories import COW
 from simest.catalogue.io.cells import MISSING, name_key, plain
 from simest.catalogue.io.dates import parse_year_cell
 from simest.catalogue.io.tables import (

@@ -10,8 +10,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from simest.core.errors import SimestError
-from simest.core.expressions import Factors, Terms, written
 from simest.core.life_cycle import LifeCycle
+from simest.core.life_cycles.expressions import Factors, Terms, written
 
 GENERATED = Path(__file__).with_name("generated.py")
 

@@ -8,16 +8,11 @@ from simest.core.settings import Table
 from simest.core.years import counts_from_change, split_name, with_change_year
 from simest.estimation.model.penalties import BY_PARAMETER, PENALTIES
 from simest.estimation.model.rate import RATE_YEARS
-from simest.variables import RATES
 
 #: When South Africa's calving counts fell.
 USUAL_CHANGE_YEAR = 2014
 
-#: For each table, the keys that hold years.
-_YEAR_KEYS: dict[str, tuple[str, ...]] = {
-    **dict.fromkeys((*RATES, "mortality"), RATE_YEARS),
-    **dict.fromkeys(PENALTIES, ("years", "reference")),
-}
+_PENALTY_YEARS = ("years", "reference")
 
 
 def fill_in_change_year(table: Table) -> dict[tuple[str, str], Any]:
@@ -37,9 +32,9 @@ def fill_in_change_year(table: Table) -> dict[tuple[str, str], Any]:
 
     relative = {}
     for section, own in table.items():
-        if not isinstance(own, dict):
+        if not isinstance(own, dict) or section == "life_cycle":
             continue
-        for key in _YEAR_KEYS.get(section, ()):
+        for key in _PENALTY_YEARS if section in PENALTIES else RATE_YEARS:
             if counts_from_change(own.get(key)):
                 relative["survival" if section == "mortality" else section, key] = own[key]
                 own[key] = filled(f"{section}.{key}", own[key])

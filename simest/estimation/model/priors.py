@@ -3,9 +3,11 @@
 from collections.abc import Callable
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field, create_model
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
 
-from simest.core.life_cycle import LIFE_CYCLE
+from simest.core.errors import suggest
+from simest.core.life_cycles.cycle import LifeCycle
+from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.core.limits import shown
 from simest.core.percentages import percentage_hint
 from simest.core.settings import Settings
@@ -58,11 +60,17 @@ class CausePriors(Settings):
     yearly_sd: Annotated[float, Field(gt=0, le=10)] = 1.5
 
 
-class _OnRates(Settings):
-    alpha: Probabilities = (0.002, 0.4)
-    beta: Probabilities = (0.02, 0.85)
-    gamma: Probabilities = (0.005, 0.6)
-    delta: Probabilities = (0.001, 0.6)
+class Priors(Settings):
+    """Each is normal on the logit scale for a probability, and the log scale for a size."""
+
+    model_config = ConfigDict(extra="allow")
+    #: On the rates and stages of another life cycle than the right whale's.
+    __pydantic_extra__: dict[str, Positives] = Field(init=False)
+
+    alpha: Probabilities = RIGHT_WHALE.declared["alpha"].prior
+    beta: Probabilities = RIGHT_WHALE.declared["beta"].prior
+    gamma: Probabilities = RIGHT_WHALE.declared["gamma"].prior
+    delta: Probabilities = RIGHT_WHALE.declared["delta"].prior
     survival: Probabilities = (0.85, 0.999)
     #: For yearly detection, these are of its median.
     p_adult: Probabilities = (0.1, 0.99)
@@ -78,14 +86,10 @@ class _OnRates(Settings):
     r_star: Signed = (-0.12, 0.18)
     reporting_rate: Positives = (0.003, 1.0)
 
-
-#: The first year's mothers, and its females in each other stage for each of those.
-_STAGES: dict[str, Any] = {name: (Positives, it.prior) for name, it in LIFE_CYCLE.stages.items()}
-_OnStages: Any = create_model("_OnStages", __base__=_OnRates, **_STAGES)
-
-
-class Priors(_OnStages):
-    """Each is normal on the logit scale for a probability, and the log scale for a size."""
+    #: The first year's mothers, and its females in each other stage for each of those.
+    calving: Positives = RIGHT_WHALE.stages["calving"].prior
+    receptive: Positives = RIGHT_WHALE.stages["receptive"].prior
+    resting: Positives = RIGHT_WHALE.stages["resting"].prior
 
     #: Of every random effect; and the same for rates that are free in each year, as detection is.
     sigma: Spreads = (0.08, 2.0)
@@ -95,3 +99,23 @@ class Priors(_OnStages):
     step: Numbers = (-3.0, 3.0)
     slope: Numbers = (-2.0, 2.0)
     causes: CausePriors = CausePriors()
+
+    def on(self, name: str, cycle: LifeCycle) -> Range:
+        """The range for any key. A life cycle's own stands unless the model gives another."""
+        own, field = (
+            cycle.declared.get(name) or cycle.stages.get(name),
+            Priors.model_fields.get(name),
+        )
+        usual = field and field.default
+        given: Any = getattr(self, name, usual)
+        return own.prior if own and given == usual else given
+
+    def check_names(self, cycle: LifeCycle) -> None:
+        for name, ends in (self.model_extra or {}).items():
+            if name not in (*cycle.declared, *cycle.stages):
+                known = [*Priors.model_fields, *cycle.declared, *cycle.stages]
+                raise ValueError(f"priors.{name}: unknown key; {suggest(name, known)}")
+            try:
+                _within(0, 1 if name in cycle.declared else 1e7)(ends)
+            except ValueError as error:
+                raise ValueError(f"priors.{name}: {error}") from None

@@ -1,5 +1,7 @@
 """The values that each parameter may take."""
 
+from collections.abc import Collection
+
 from simest.core.percentages import percentage_hint
 from simest.core.years import split_name
 from simest.variables import RATES
@@ -16,16 +18,16 @@ BOUNDS = {
 MODIFIER_BOUNDS = {"slope": (-1e9, 1e9), "sigma": (0.0, 5.0), "autocorrelation": (-0.99, 0.99)}
 
 
-def is_fraction(name: str) -> bool:
+def is_fraction(name: str, rates: Collection[str] = RATES) -> bool:
     """Whether people also state this parameter as a percentage."""
     stem = split_name(name)[0]
-    fractions = (*RATES, "calf_survival", "rho", "r_star", "reporting_rate")
+    fractions = (*rates, "calf_survival", "rho", "r_star", "reporting_rate")
     return stem in fractions or stem.startswith("autocorrelation_")
 
 
 def range_problem(name: str, value: float, low: float, high: float) -> str:
     """What to say of a parameter's value that is out of range."""
-    hint = percentage_hint(value, low, high) if is_fraction(name) else ""
+    hint = percentage_hint(value, low, high) if is_fraction(name) or (low, high) == (0, 1) else ""
     return f"expected {low:g} to {high:g}, found {value:g}{hint}"
 
 

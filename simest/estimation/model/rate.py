@@ -94,7 +94,7 @@ class Rate(Settings):
 
 
 def _check_covariate_was_read(rate: Table) -> None:
-    """Says why `read_covariates` left it alone, now that the message can name the place."""
+    """Says why `with_files_read` left it alone, now that the message can name the place."""
     covariate, column = rate.get("covariate"), rate.get("column")
     if not isinstance(column, str | None):
         raise ValueError(

@@ -4,13 +4,29 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AliasChoices, Field, PrivateAttr, ValidatorFunctionWrapHandler, model_validator
+from pydantic import (
+    AliasChoices,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    SerializerFunctionWrapHandler,
+    ValidatorFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
 from simest.core.errors import InputError, suggest
 from simest.core.kinds import MODEL, misplaced_key
-from simest.core.life_cycle import LIFE_CYCLE, STAGES
+from simest.core.life_cycles.cycle import YOUNG_RATES, LifeCycle
+from simest.core.life_cycles.files import (
+    RIGHT_WHALE,
+    Declared,
+    declared_in,
+    life_cycle_of,
+    where_rate_belongs,
+)
 from simest.core.percentages import Doubt, growth_doubts, warn_of
-from simest.core.settings import WHOLE, Settings, Table, validate
+from simest.core.settings import WHOLE, Settings, Table, key_meant, refusal, validate
 from simest.core.tables import plain_table
 from simest.core.years import YearSet, plain_years, select_years, split_name, with_change_year
 from simest.estimation.model.change_year import (
@@ -18,7 +34,7 @@ from simest.estimation.model.change_year import (
     fill_in_change_year,
     nothing_to_move,
 )
-from simest.estimation.model.files import MODELS, read_covariates
+from simest.estimation.model.files import MODELS, with_files_read
 from simest.estimation.model.mortality import mortality_to_survival
 from simest.estimation.model.penalties import (
     BY_PARAMETER,
@@ -30,10 +46,11 @@ from simest.estimation.model.priors import Priors
 from simest.estimation.model.ranges import BOUNDS, MODIFIER_BOUNDS, check_within, is_fraction
 from simest.estimation.model.rate import RATE_YEARS, Rate
 from simest.formatting import year_ranges
-from simest.variables import LIFE_CYCLE_RATES, RATES, SINGLE
+from simest.variables import ABUNDANCE, SINGLE, Glossary, glossary_of
 
-#: What a stable start derives from the first year's rates.
-_FROM_STEADY_GROWTH = ("r_star", *(it for it in STAGES if it != LIFE_CYCLE.birth_stage))
+#: What only a life cycle with births has.
+_OF_BIRTHS = ("calf_survival", "rho", "maturity_age", "maturity_spread")
+_WITHOUT_EFFECT = {name: Rate(fixed=1) for name in RIGHT_WHALE.rates} | {"p_calf": Rate(fixed=0)}
 
 
 class FieldCountSettings(Settings):
@@ -57,7 +74,14 @@ class Model(Settings):
         1.0
     """
 
+    model_config = ConfigDict(extra="allow")
+    #: The rates of its life cycle that are not among the keys below.
+    __pydantic_extra__: dict[str, Rate] = Field(init=False)
+
     description: str = ""
+    life_cycle: Declared = None
+    #: "conditional" is given each animal's first capture. It has no first sightings or abundance.
+    likelihood: Literal["full", "conditional"] | None = None
     #: What `change` stood for where years were written as "change+1". They are numbers by now, so a
     #: stored model needs no more, and two models with the same years compare as equal.
     change_year: int | None = Field(default=None, exclude=True)
@@ -97,6 +121,11 @@ class Model(Settings):
     _relative: dict[tuple[str, str], Any] = PrivateAttr(default_factory=dict)
     _mortality_doubts: tuple[Doubt, ...] = PrivateAttr(default=())
 
+    @model_serializer(mode="wrap")
+    def _with_own_rates(self, handler: SerializerFunctionWrapHandler) -> Table:
+        lacking = RIGHT_WHALE.declared.keys() - self.cycle.declared.keys()
+        return {key: value for key, value in handler(self).items() if key not in lacking}
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self.model_dump() == other.model_dump()
 
@@ -109,13 +138,35 @@ class Model(Settings):
             raise ValueError(mistake)
         table = {key: dict(it) if isinstance(it, Mapping) else it for key, it in given.items()}
         doubts = mortality_to_survival(table)
+        cls._take_life_cycle(table)
         relative = fill_in_change_year(table)
         model = handler(table)
         model._relative, model._mortality_doubts = relative, doubts  # noqa: SLF001 - its own
         return model
 
+    @classmethod
+    def _take_life_cycle(cls, table: Table) -> None:
+        """Refuses any rate that it lacks, and gives the rest their defaults."""
+        table["life_cycle"] = declared_in(table)
+        if table.get("likelihood") == "full":  # so that it equals a model that does not say so
+            table["likelihood"] = None
+        cycle = life_cycle_of(table["life_cycle"], table)
+        keys = [key for key in cls.model_fields if key not in RIGHT_WHALE.declared]
+        keys += ["mortality", *cycle.declared, *YOUNG_RATES]
+        for key in [key for key in table if key not in keys]:
+            raise refusal(key, f"unknown key; {where_rate_belongs(key) or key_meant(key, keys)}")
+        for name, rate in cycle.declared.items():
+            table.setdefault(name, {} if rate.default is None else rate.default)
+
     @model_validator(mode="after")
     def _check_names_and_values(self) -> Self:
+        if not self.cycle.births and not self.is_conditional:
+            raise ValueError(
+                "likelihood: a life cycle with no `births` has no abundance, so it needs "
+                'likelihood = "conditional"'
+            )
+        if self.priors is not None:
+            self.priors.check_names(self.cycle)
         if self.maturity_ages[0] > self.maturity_ages[1]:
             raise ValueError("maturity_ages: the first age is above the last")
         for name, penalty in self.penalties.items():
@@ -131,27 +182,64 @@ class Model(Settings):
             modifier: MODIFIER_BOUNDS[modifier.partition("_")[0]] for modifier in self.modifiers()
         }
         stem, years = split_name(name)
-        if self.initial == "stable" and stem in _FROM_STEADY_GROWTH:
+        rates, stages = self.cycle.rates, self.cycle.stages
+        if stem in self.absent:
+            why = 'likelihood = "conditional"' if self.cycle.births else "this life cycle"
+            raise ValueError(f"{section}.{name}: a model with {why} has no {stem}; leave it out")
+        if self.initial == "stable" and stem in {"r_star", *stages} - {self.cycle.main_stage}:
             raise ValueError(
                 f'{section}.{name}: with initial = "stable", {stem} follows from the first '
                 'year\'s rates; leave it out, or set initial = "free"'
             )
-        if stem in (f"autocorrelation_{it}" for it in RATES if self.rate(it).random == "walk"):
+        if stem in (f"autocorrelation_{it}" for it in rates if self.rate(it).random == "walk"):
             raise ValueError(
                 f'{section}.{name}: a walk has no autocorrelation; for one, use random = "ar1"'
             )
+        if stem in rates:
+            return 0.0, 1.0
         if years is None and stem in singles:
             return singles[stem]
-        if stem in RATES:
-            return 0.0, 1.0
-        if stem in STAGES:
+        if stem in stages:
             return 0.0, 1e9
-        cause = suggest(stem, [*singles, *RATES, "mortality", *STAGES])
+        cause = suggest(stem, [*singles, *rates, "mortality", *stages])
         raise ValueError(f"{section}.{name}: not a parameter of this model; {cause}")
 
     @property
+    def cycle(self) -> LifeCycle:
+        """Its life cycle, laid out, with calf survival and maturation if it lets them vary."""
+        if self.life_cycle is None and not self.model_extra:
+            return RIGHT_WHALE
+        return life_cycle_of(self.life_cycle, self.model_extra or ())
+
+    @property
+    def glossary(self) -> Glossary:
+        return glossary_of(self.cycle)
+
+    @property
+    def is_conditional(self) -> bool:
+        return self.likelihood == "conditional"
+
+    @property
+    def starts_stable(self) -> bool:
+        """A conditional likelihood does if it needs the mix of states at a first capture."""
+        cycle = self.cycle
+        if not self.is_conditional:
+            return self.initial == "stable"
+        entering = set(cycle.codes) - set(cycle.known_only)
+        return bool(cycle.births) and any(len(cycle.states_with(it)) > 1 for it in entering)
+
+    @property
+    def absent(self) -> frozenset[str]:
+        """The quantities that it does not have, and that its fits give as NaN."""
+        cycle = self.cycle
+        names = {*cycle.unused_rates, *(() if cycle.births else _OF_BIRTHS)}
+        if self.is_conditional:
+            names |= {*cycle.groups, *ABUNDANCE, "p_calf", "r_star", "growth_rate"}
+        return frozenset(names)
+
+    @property
     def first_calving_age(self) -> int:
-        return self.maturity_ages[0] + LIFE_CYCLE.years_to_first_calf
+        return self.maturity_ages[0] + self.cycle.years_to_first_calf
 
     @property
     def follows_change_year(self) -> bool:
@@ -159,13 +247,16 @@ class Model(Settings):
         return bool(self._relative)
 
     def rate(self, name: str) -> Rate:
+        """One that does nothing in this model is fixed, whatever the model says of it."""
+        if name in self.cycle.unused_rates or (name == "p_calf" and self.is_conditional):
+            return _WITHOUT_EFFECT[name]
         return getattr(self, name)
 
     def modifiers(self) -> list[str]:
         """The names of the slopes, σs and autocorrelations that this model has."""
         return [
             f"{kind}_{name}"
-            for name in RATES
+            for name in self.cycle.rates
             for kind, present in (
                 ("slope", self.rate(name).has_slope),
                 ("sigma", self.rate(name).random is not None),
@@ -180,7 +271,7 @@ class Model(Settings):
 
     def with_every_effect(self) -> Self:
         """With random effects in the last years too, unless the model says how many to hold."""
-        rates = {name: self.rate(name) for name in RATES}
+        rates = {name: self.rate(name) for name in self.cycle.rates}
         held = [name for name, rate in rates.items() if rate.random and rate.hold_last is None]
         freed = {name: rates[name].model_copy(update={"hold_last": 0}) for name in held}
         return self.model_copy(update=freed)
@@ -204,7 +295,7 @@ class Model(Settings):
             >>> model.late_penalty.weight
             8.0
         """
-        model = self.amended(read_covariates(plain_table(keys, "model"), Path()))
+        model = self.amended(with_files_read(plain_table(keys, "model"), Path()))
         known = set(self.doubts())
         warn_of((doubt for doubt in model.doubts() if doubt not in known), "")
         return model
@@ -243,7 +334,7 @@ class Model(Settings):
         spreads = {
             f"penalties.{name}.sd": penalty.sd
             for name, penalty in self.penalties.items()
-            if is_fraction(name)
+            if is_fraction(name, self.cycle.rates)
         }
         for name in PENALTIES:
             if penalty := getattr(self, name):
@@ -258,14 +349,14 @@ class Model(Settings):
         A covariate of a survey's rate is needed only in the years known to be `surveyed`.
         """
         flown = set(map(int, surveyed))
-        for name in RATES:
+        for name in self.cycle.rates:
             rate = self.rate(name)
             for key in RATE_YEARS:
                 if (given := getattr(rate, key)) is not None:
                     years_in_span(f"{name}.{key}", given, first, last, self._advice(name, key))
             if rate.covariate is not None:
                 # The last year's life-cycle rates lead beyond the data.
-                needed = set(range(first, last)) if name in LIFE_CYCLE_RATES else flown
+                needed = set(range(first, last)) if name in self.cycle.life_cycle_rates else flown
                 needed = needed - set(select_years(rate.free, first, last))
                 if rate.fixed is not None:
                     needed &= set(select_years(rate.shared, first, last))
@@ -282,7 +373,7 @@ class Model(Settings):
                 stem, years = split_name(name)
                 advice = self._advice(section, name)
                 named = years_in_span(f"{section}.{name}", years or "first", first, last, advice)
-                if stem in STAGES and named != [first]:
+                if stem in self.cycle.stages and named != [first]:
                     raise InputError(f"{section}.{name}: only {stem}[{first}] is a parameter")
 
     def _advice(self, section: str, key: str) -> str:

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import logit
 
-from simest.catalogue.catalogue import Counts
+from simest.catalogue.counts import Counts
 from simest.core.array_types import Flags, Floats
 from simest.core.life_cycle import LIFE_CYCLE, STAGES
 from simest.core.years import select_years

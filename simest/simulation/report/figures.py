@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from operating_models.truth import Truth
-from simest.catalogue.catalogue import Counts
+from simest.catalogue.counts import Counts
 from simest.formatting import in_words
 from simest.presentation.style import (
     INK,

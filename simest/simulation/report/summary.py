@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from operating_models.truth import Truth
-from simest.catalogue.catalogue import Counts
+from simest.catalogue.counts import Counts
 from simest.formatting import counted, listed, number
 from simest.presentation.blocks import Block, first_rows
 from simest.presentation.summary import Figures, Summary

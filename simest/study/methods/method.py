@@ -6,7 +6,8 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 from operating_models.seeds import Streams
-from simest.catalogue.catalogue import Catalogue, Counts
+from simest.catalogue.catalogue import Catalogue
+from simest.catalogue.counts import Counts
 from simest.core.settings import Table
 from simest.estimation.model import Model
 from simest.study.storage.schema import Entry

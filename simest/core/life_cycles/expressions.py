@@ -1,7 +1,8 @@
 """Arithmetic on named rates, such as "1 - gamma - delta". It is parsed, and never run as code."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import reduce
 from itertools import product
 from math import isfinite
 from typing import Any, NamedTuple
@@ -39,13 +40,50 @@ class Expression(NamedTuple):
 
     def extremes(self) -> tuple[float, float]:
         """Its least and greatest values while every rate is a probability."""
-        names = self.rates
-        corners = product((0, 1), repeat=len(names))
-        values = [round(self.at(dict(zip(names, at, strict=True))), 12) for at in corners]
+        values = [round(self.at(corner), 12) for corner in _corners(self.rates)]
         return min(values), max(values)
+
+    def shares_between(self, first: str, second: str) -> bool:
+        """Whether it is what these two rates leave of 1, or a multiple of that."""
+        others = [name for name in self.rates if name not in (first, second)]
+        for corner in _corners(others):
+            neither, *alone, both = (self.at(corner | it) for it in _corners((first, second)))
+            if neither > _ROUNDING and max(map(abs, (*alone, neither + both))) < _ROUNDING:
+                return True
+        return False
+
+    def times(self, other: "Expression") -> "Expression":
+        pairs = list(product(self.terms.items(), other.terms.items()))
+        if twice := [name for (left, _), (right, _) in pairs for name in left if name in right]:
+            raise ValueError(f"'{twice[0]}' multiplies itself; give one of the two another name")
+        if len({*self.rates, *other.rates}) > _MOST_RATES:
+            raise ValueError(f"expected at most {_MOST_RATES} rates in one probability")
+        return Expression(_collected((tuple(sorted(a + b)), x * y) for (a, x), (b, y) in pairs))
+
+    def replacing(self, rates: Mapping[str, "Expression"]) -> "Expression":
+        """With an expression in place of each of these rates."""
+        terms = []
+        for factors, coefficient in self.terms.items():
+            parts = (rates.get(name, named(name)) for name in factors)
+            terms.append(reduce(Expression.times, parts, constant(coefficient)))
+        return sum_of(terms)
+
+    def complement(self) -> "Expression":
+        return sum_of([ONE, self.times(constant(-1.0))])
 
     def __str__(self) -> str:
         return written(self.terms)
+
+
+def named(rate: str) -> Expression:
+    return Expression({(rate,): 1.0})
+
+
+def constant(value: float) -> Expression:
+    return Expression({(): float(value)} if value else {})
+
+
+ZERO, ONE = constant(0), constant(1)
 
 
 def parse(text: str) -> Expression:
@@ -91,10 +129,7 @@ def _product(waiting: list[str]) -> Terms:
     terms = _factor(waiting)
     while waiting[-1] == "*":
         waiting.pop()
-        pairs = list(product(terms.items(), _factor(waiting).items()))
-        if twice := [name for (left, _), (right, _) in pairs for name in left if name in right]:
-            raise ValueError(f"'{twice[0]}' multiplies itself; give one of the two another name")
-        terms = _collected((tuple(sorted(a + b)), x * y) for (a, x), (b, y) in pairs)
+        terms = Expression(terms).times(Expression(_factor(waiting))).terms
     return terms
 
 
@@ -118,6 +153,11 @@ def _collected(terms: Iterable[tuple[Factors, float]]) -> Terms:
     for factors, coefficient in terms:
         sums[factors] = sums.get(factors, 0.0) + coefficient
     return {factors: size for factors, size in sums.items() if not abs(size) < _ROUNDING}
+
+
+def _corners(names: Sequence[str]) -> Iterator[dict[str, int]]:
+    """Each rate at 0 or 1, in every way. A sum of products has its extremes there."""
+    return (dict(zip(names, at, strict=True)) for at in product((0, 1), repeat=len(names)))
 
 
 def _unexpected(expected: str, token: str) -> ValueError:
