@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
@@ -9,19 +10,14 @@ from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.counts import Counts
 from simest.catalogue.io.surveys import main_series
 from simest.catalogue.questions import YEAR, Question, UnsettledError
-from simest.catalogue.validation import (
-    YEARS_TO_FIRST_CALF,
-    Drop,
-    Forbidden,
-    forbidden_histories,
-    forbidden_question,
-    without_forbidden,
-)
+from simest.catalogue.unused import left_out_notes
+from simest.catalogue.validation import Drop, Forbidden, Rules
 from simest.core.errors import InputError
+from simest.core.life_cycles.cycle import LifeCycle
 from simest.core.limits import whole_number
 from simest.estimation.model import Model, at_change_year, load_model
 from simest.estimation.suitability import why_unsuited, why_untestable
-from simest.formatting import in_words, listed, year_ranges
+from simest.formatting import counted, in_words, listed, year_ranges
 
 ModelLike = Model | str | Path
 Purpose = Literal["fit", "explain", "identify"]
@@ -87,23 +83,65 @@ class FitPlan:
         return cls(models, changed, drop, purpose, change_year)
 
     @property
-    def first_calving_age(self) -> int:
-        return max(model.first_calving_age for model in self.models.values())
+    def cycles(self) -> list[LifeCycle]:
+        return [rules.cycle for rules in self.rules.values()]
+
+    @cached_property
+    def main_cycle(self) -> LifeCycle:
+        """The one by which the data are summed up. Each model then reads them by its own."""
+        cycles = (model.cycle for model in self.models.values())
+        return max(cycles, key=lambda cycle: (bool(cycle.births), len(cycle.every_code)))
+
+    @cached_property
+    def rules(self) -> dict[str, Rules]:
+        """Of each different life cycle, under the name of its strictest model."""
+        found: dict[str, Rules] = {}
+        for name, model in sorted(self.models.items(), key=lambda it: -it[1].first_calving_age):
+            if all(model.cycle.table != other.cycle.table for other in found.values()):
+                with_calf = self.main_cycle.birth_codes
+                found[name] = Rules.of(model.cycle, model.first_calving_age, with_calf)
+        return found
 
     def prepare(self, catalogue: Catalogue, source: str = "") -> Data:
         """The whales that every model allows, or every reason why they cannot be fitted."""
         if obstacles := self._obstacles(catalogue):
             raise UnsettledError(self._with_advice(obstacles, catalogue))
-        kept, dropped = without_forbidden(catalogue, self.drop, self.first_calving_age)
-        return Data(kept.counts(), source, catalogue.notes, tuple(dropped))
+        kept, dropped = self._allowed(catalogue, self.drop)
+        notes = list(catalogue.notes)
+        for name, rules in self.rules.items():
+            whose = f"{name}: " * (len(self.rules) > 1)
+            left_out = left_out_notes(catalogue, rules.cycle, rules.with_calf)
+            notes += [whose + note for note in left_out if whose + note not in notes]
+        return Data(kept.counts(self.main_cycle), source, tuple(notes), tuple(dropped))
+
+    def _allowed(self, catalogue: Catalogue, drop: Drop) -> tuple[Catalogue, list[Forbidden]]:
+        dropped: list[Forbidden] = []
+        while True:
+            n_before = len(dropped)
+            for rules in self.rules.values():
+                catalogue, more = rules.applied(catalogue, drop)
+                dropped += more
+            # A sighting dropped for one life cycle may leave a gap that another forbids.
+            if len(dropped) == n_before or len(self.rules) == 1:
+                return catalogue, dropped
 
     def check(self, counts: Counts) -> None:
         """As `prepare`, for the counts of a saved fit, from which nothing can be left out."""
-        for age in range(self.first_calving_age):
-            if counts.calf_next[:, :-1].trace(age):
+        for name, rules in self.rules.items():
+            try:
+                read = counts.read_by(rules.cycle)
+            except InputError as error:
+                raise InputError(f"{the_model(name)}: {error}") from None
+            for age in range(rules.first_calving_age if rules.cycle.birth_codes else 0):
+                if read.calf_next[:, :-1].trace(age):
+                    raise InputError(
+                        f"this fit's catalogue has a first calf at age {age}, which the model "
+                        f"forbids; give --first-calving-age {age}"
+                    )
+            if found := _forbidden_in(read, rules):
                 raise InputError(
-                    f"this fit's catalogue has a first calf at age {age}, which the model forbids; "
-                    f"give --first-calving-age {age}"
+                    f"this fit's catalogue has a history that {the_model(name)} forbids: {found}; "
+                    "give the catalogue itself, from which it can be dropped"
                 )
         if obstacles := self._unsuited(None, counts):
             raise UnsettledError(obstacles)
@@ -116,24 +154,31 @@ class FitPlan:
         # `identify` is there to show what the data say nothing of, so that need not be fixed.
         if self.purpose == "identify" or (obstacles and not obstacles[-1].answer):
             return obstacles
-        return [*obstacles, *known_age_questions(self.models.values(), catalogue.counts())]
+        counts = catalogue.counts(self.main_cycle)
+        return [*obstacles, *known_age_questions(self.models.values(), counts)]
 
     def _obstacles(self, catalogue: Catalogue, has_years: bool = True) -> list[Question]:
         """Without `has_years`, the catalogue's years only number its occasions."""
-        found, age = [], self.first_calving_age
-        if self.drop is None and forbidden_histories(catalogue, first_calving_age=age):
-            found.append(forbidden_question(catalogue, age))
+        found = []
+        broken = (rules for rules in self.rules.values() if rules.forbidden(catalogue))
+        if self.drop is None and (rules := next(broken, None)):
+            found.append(rules.question(catalogue))
             if not found[0].answer:
                 return found
-        counts = without_forbidden(catalogue, self.drop or "sightings", age)[0].counts()
+        counts = self._allowed(catalogue, self.drop or "sightings")[0].counts(self.main_cycle)
         if counts.surveyed.sum() < 2:
             return [*found, Question("the catalogue has only one survey; a fit needs at least two")]
+        for name, rules in self.rules.items():
+            if not counts.read_by(rules.cycle).pairs.any() and not counts.new_calves.any():
+                codes = listed(rules.cycle.every_code)
+                problem = f"{the_model(name)} uses none of these records; its codes are {codes}"
+                return [*found, Question(problem)]
         return [*found, *self._unsuited(catalogue, counts, has_years)]
 
     def _unsuited(
         self, catalogue: Catalogue | None, counts: Counts, has_years: bool = True
     ) -> list[Question]:
-        causes = {name: why_unsuited(model, counts) for name, model in self.models.items()}
+        causes = {name: _why_unsuited(model, counts) for name, model in self.models.items()}
         if not any(causes.values()):
             return []
         lines = [
@@ -151,10 +196,10 @@ class FitPlan:
             lines.append(f"Nearly all sightings are in {year_ranges(main)}: give --keep-years.")
             answer["keep_years"] = year_ranges(main)
             kept = slice(main[0] - counts.years[0], main[-1] - counts.years[0] + 1)
-            counts = Catalogue(
-                main, catalogue.histories[:, kept], catalogue.surveyed[kept]
-            ).counts()
-        suited = [name for name in causes if not why_unsuited(self.models[name], counts)]
+            counts = Catalogue(main, catalogue.histories[:, kept], catalogue.surveyed[kept]).counts(
+                self.main_cycle
+            )
+        suited = [name for name in causes if not _why_unsuited(self.models[name], counts)]
         if len(suited) == len(causes):
             return [Question("\n".join(lines), **answer)]
         if possible := self._change_years(counts) if has_years else []:
@@ -167,7 +212,11 @@ class FitPlan:
                 return [Question("\n".join(lines), trial=trial, **answer, change_year=YEAR)]
         if self.purpose == "explain":  # a model with no change is no way out
             return [Question("\n".join(lines))]
-        spare = next(it for it in _FOR_ANY_YEARS if not why_unsuited(load_model(it), counts))
+        if any(self.models[name].life_cycle for name in causes if causes[name]):
+            # The spare models have the right whale's life cycle.
+            lines.append("Write a model file that extends it and suits these data.")
+            return [Question("\n".join(lines))]
+        spare = next(it for it in _FOR_ANY_YEARS if not _why_unsuited(load_model(it), counts))
         lines.append(
             f"{'Otherwise choose' if possible else 'Choose'} a model that suits these years, such "
             f"as --model {spare}, or write a model file that extends one and sets its years."
@@ -187,20 +236,39 @@ class FitPlan:
                 moved = at_change_year(self.models, year)
             except InputError:
                 return False
-            return not any(why_unsuited(model, counts) for model in moved.values())
+            return not any(_why_unsuited(model, counts) for model in moved.values())
 
         return list(filter(suits, counts.years.tolist()))
 
 
+def _why_unsuited(model: Model, counts: Counts) -> str:
+    return why_unsuited(model, counts.read_by(model.cycle))
+
+
+def _forbidden_in(counts: Counts, rules: Rules) -> str:
+    """The first reason, if there is one. Without histories, only intervals can be judged."""
+    if counts.histories is not None:
+        found = rules.forbidden(Catalogue(counts.years, counts.histories.cells, counts.surveyed))
+        return found[0].reason if found else ""
+    gaps = range(1, rules.cycle.least_interval or 0)
+    gap = next((gap for gap in gaps if counts.cow_next[:, :-1].trace(gap)), 0)
+    return f"calves only {counted(gap, 'year')} apart" if gap else ""
+
+
 def known_age_questions(models: Iterable[Model], counts: Counts) -> list[Question]:
     """About the parameters that these counts say nothing of, if a model leaves any of them free."""
-    held = [model.fixed | model.penalties for model in models]
+    blind = [
+        model
+        for model in models
+        if model.cycle.births and not counts.read_by(model.cycle).calf_next[:, :-1].any()
+    ]
+    held = [{*it.fixed, *it.penalties, *it.absent, *it.cycle.declared} for it in blind]
     loose = {
         name: value
         for name, value in FROM_KNOWN_AGES.items()
         if any(name not in one for one in held)
     }
-    if not loose or counts.calf_next[:, :-1].any():
+    if not loose:
         return []
     lack = "was seen again" if counts.new_calves.any() else "is in the file"
     names = listed(map(in_words, loose))
@@ -214,11 +282,10 @@ def known_age_questions(models: Iterable[Model], counts: Counts) -> list[Questio
 
 def _changed(name: str, model: Model, fixed: Mapping[str, float] | None, age: int | None) -> Model:
     try:
-        if age is not None:
-            oldest = model.maturity_ages[1]
-            limits = 1 + YEARS_TO_FIRST_CALF, oldest + YEARS_TO_FIRST_CALF
-            age = whole_number(age, "--first-calving-age", *limits)
-            model = model.changed(maturity_ages=(age - YEARS_TO_FIRST_CALF, oldest))
+        if age is not None and model.cycle.births:
+            oldest, wait = model.maturity_ages[1], model.cycle.years_to_first_calf
+            age = whole_number(age, "--first-calving-age", 1 + wait, oldest + wait)
+            model = model.changed(maturity_ages=(age - wait, oldest))
         return model.fixing(fixed) if fixed else model
     except InputError as error:
         raise InputError(f"{name}: {str(error).removeprefix('model: ')}") from None

@@ -26,7 +26,7 @@ def command(
     """Describe a catalogue, and list the capture histories that the model forbids."""
     from simest.assessment.preparation import FitPlan
     from simest.catalogue.questions import asking_also, combined
-    from simest.catalogue.validation import forbidden_histories, forbidden_question
+    from simest.catalogue.validation import Rules
     from simest.presentation.catalogue import describe
 
     # Histories can be checked against any age, but the default model has ages of 3 to 16.
@@ -35,9 +35,10 @@ def command(
     with asking_also(plan.questions):
         catalogue = read(file)
     print(describe(catalogue), end="\n\n")
-    forbidden = forbidden_histories(catalogue, first_calving_age=first_calving_age)
+    rules = Rules.of(None, first_calving_age)
+    forbidden = rules.forbidden(catalogue)
     if forbidden:
-        print(forbidden_question(catalogue, first_calving_age, listed=len(forbidden)), flush=True)
+        print(rules.question(catalogue, listed=len(forbidden)), flush=True)
     else:
         print("The model allows every capture history.", flush=True)
     questions = plan.questions(catalogue)

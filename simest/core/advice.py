@@ -16,6 +16,7 @@ _NUMBER = r"\d+(?:\.\d+)?(?![\w-])|[A-Z]+\b"
 _YEARS = r"\d+(?:[-,]\d+)*|[A-Z]+(?:-[A-Z]+)?\b"
 _PAIR = r"[^\s=,']+=(?:[^\s,;:)]*[^\s,;:).]|\.(?=[\s,]))?"
 _PAIRS = rf"""'[^'=\n]*=[^'\n]*'|"[^"=\n]*=[^"\n]*"|{_PAIR}(?:(?:,| --fix ){_PAIR})*"""
+_CYCLE = "(?:annual|calf-loss|lone-adults|known-deaths|unsexed-calves)"
 _NAME, _SWITCH = r"[A-Z]+\b", ""
 #: For each flag that is an argument too, what a message may give as its value.
 VALUES = {
@@ -31,7 +32,8 @@ VALUES = {
     "date-order": "dmy|mdy",
     "repeated-ids": "merge|separate",
     "future": "continue",
-    "model": r"constant[\w-]*",
+    "model": rf"constant[\w-]*|{_CYCLE}",
+    "life-cycle": rf"{_CYCLE}(?:,{_CYCLE})*",
 }
 _KEYWORDS = {"fix": "fixed", "from": "start", "future": "futures"}
 #: Whole commands and quoted text are matched too, so that the flags in them are passed over.
@@ -88,6 +90,8 @@ def respelt(message: str) -> str:
 
 
 def _value(flag: str, text: str) -> Any:
+    if flag == "life-cycle" and "," in text:
+        return text.split(",")
     if VALUES[flag] != _PAIRS:
         return _number(text, Blank(text) if text.isupper() and text.isalpha() else text)
     parts = [text[1:-1]] if text[0] in "'\"" else re.split(",| --fix ", text)

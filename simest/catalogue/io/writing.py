@@ -10,11 +10,11 @@ import numpy as np
 
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.fieldwork import COLUMNS, KINDS
-from simest.catalogue.histories import CALF, NO_SURVEY, NOT_SEEN
+from simest.catalogue.histories import CALF, COW, NO_SURVEY, NOT_SEEN, is_any
 from simest.catalogue.io.ids import id_cells
 from simest.core.errors import InputError, suggest
 from simest.core.files import whole_file
-from simest.core.life_cycles.cycle import SYMBOLS
+from simest.core.life_cycles.cycle import DEAD, SYMBOLS
 from simest.formatting import excerpt
 
 _FORMS = ("wide", "long", "inp")
@@ -89,18 +89,23 @@ def _wide_rows(catalogue: Catalogue) -> Iterator[Sequence[Any]]:
 
 def _long_rows(catalogue: Catalogue) -> Iterator[Sequence[Any]]:
     years = catalogue.years.tolist()
+    is_plain = catalogue.histories.max(initial=0) <= CALF
+    words = {COW: "cow", CALF: "calf"} if is_plain else dict(enumerate(SYMBOLS))
     yield ["id", "year", "seen_as"]
     for name, history in zip(id_cells(catalogue.ids), catalogue.histories, strict=True):
         for column in history.nonzero()[0].tolist():
-            yield [name, years[column], "calf" if history[column] == CALF else "cow"]
+            yield [name, years[column], words[history[column]]]
     # Without a row of its own, a year with no sightings would be ambiguous, or lost at either end.
-    for column in np.flatnonzero(~catalogue.histories.any(axis=0)):
+    for column in np.flatnonzero(is_any(catalogue.histories, ("0", DEAD)).all(axis=0)):
         yield ["", years[column], "none seen" if catalogue.surveyed[column] else "no survey"]
 
 
 def _inp_lines(catalogue: Catalogue) -> Iterator[str]:
     yield f"/* First year: {catalogue.years[0]} */\n"
-    yield "/* 1 seen with a calf, C catalogued as a calf, 0 not seen, . no survey */\n"
+    if catalogue.histories.max(initial=0) <= CALF:
+        yield "/* 1 seen with a calf, C catalogued as a calf, 0 not seen, . no survey */\n"
+    else:
+        yield "/* 0 not seen, . no survey; the other codes are those of a life cycle */\n"
     for name, history in _history_strings(catalogue):
         if "*/" in name:
             raise InputError(f"an .inp comment cannot hold the id {excerpt(name)}; write a table")
