@@ -14,7 +14,8 @@ _MOST_LIKELY_EFFORT = 10
 
 def doubts_about(model: OperatingModelSettings) -> Iterator[Doubt]:
     span = Span(model.first_year, model.last_year)
-    yield from growth_doubts("r_star", model.r_star)
+    if model.r_star is not None:
+        yield from growth_doubts("r_star", model.r_star)
     if drawn := model.draws.get("r_star"):
         yield from growth_doubts("draws: r_star", median(drawn))
     if model.mortality is not None:

@@ -11,6 +11,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -28,32 +29,21 @@ from operating_models.by_year import (
     at_key,
     named_years,
 )
+from operating_models.keys import trajectory_names
 from simest.core.array_types import Floats
 from simest.core.errors import InputError, InputWarning, suggest
 from simest.core.files import read_text
-from simest.core.life_cycle import STAGES
+from simest.core.life_cycles.cycle import LifeCycle
 from simest.core.limits import shown
 from simest.core.percentages import percentage_hint
 from simest.core.years import Span, split_name
 
-#: The order fixes which random numbers each rate gets: add new ones at the end.
-RATES = (
-    *("alpha", "beta", "gamma", "delta", "survival"),
-    *("p_adult", "visibility", "presence", "calf_share"),
-)
 SINGLES = {
     "calf_survival": PROBABILITY,
     "rho": PROBABILITY,
     "maturity_age": NUMBER,
     "maturity_spread": Limits(1e-300, np.inf, "a number above 0"),
     "r_star": Limits(-1, np.inf, "a growth rate of -1 or more"),
-    **{f"initial.{stage}": NOT_NEGATIVE for stage in STAGES},
-}
-_LIMITS = {
-    **SINGLES,
-    **dict.fromkeys(RATES, PROBABILITY),
-    **{f"sigma_{rate}": SPREAD for rate in RATES},
-    **{f"autocorrelation_{rate}": CORRELATION for rate in RATES},
 }
 #: How far down the names may be.
 _TOP_LINES = 100
@@ -65,7 +55,17 @@ def _letters(name: str) -> str:
     return re.sub(r"[\s._]", "", name)
 
 
-_KNOWN = {_letters(name): name for name in _LIMITS}
+@lru_cache(maxsize=256)
+def _limits(cycle: LifeCycle) -> dict[str, Limits]:
+    """Of every column that a model with this life cycle can have."""
+    rates = trajectory_names(cycle)
+    return {
+        **SINGLES,
+        **{f"initial.{stage}": NOT_NEGATIVE for stage in cycle.groups},
+        **dict.fromkeys(rates, PROBABILITY),
+        **{f"sigma_{rate}": SPREAD for rate in rates},
+        **{f"autocorrelation_{rate}": CORRELATION for rate in rates},
+    }
 
 
 def columns_by_year(names: list[str], rate: str) -> dict[str, int]:
@@ -83,8 +83,12 @@ class Draws:
     yearly: dict[str, NDArray[np.int64]]
 
     def singles(self, row: int) -> dict[str, float]:
-        drawn = SINGLES.keys() & self.names
+        drawn = [*(SINGLES.keys() & self.names), *self.initial]
         return {name: float(self.values[row, self.names[name]]) for name in drawn}
+
+    @cached_property
+    def initial(self) -> list[str]:
+        return [name for name in self.names if name.startswith("initial.")]
 
     def medians(self, rate: str, stated: Floats, rows: int | slice) -> Floats:
         if (columns := self.yearly.get(rate)) is None:
@@ -102,14 +106,17 @@ class Draws:
 
 
 def arrange_draws(
-    columns: Mapping[str, list[float]], trajectories: Mapping[str, Trajectory], span: Span
+    columns: Mapping[str, list[float]],
+    trajectories: Mapping[str, Trajectory],
+    span: Span,
+    cycle: LifeCycle,
 ) -> Draws:
     names = list(columns)
     for name, values in columns.items():
         with at_key(name):
-            _check_column(name, values, len(columns[names[0]]))
+            _check_column(name, values, len(columns[names[0]]), cycle)
     yearly = {}
-    for rate in RATES:
+    for rate in trajectories:
         source = np.full(len(span.years), -1, dtype=np.int64)
         if rate in names:
             source[trajectories[rate].default_years] = names.index(rate)
@@ -123,9 +130,9 @@ def arrange_draws(
     return Draws(positions, np.column_stack(list(columns.values())), yearly)
 
 
-def _check_column(name: str, values: list[float], n_draws: int) -> None:
+def _check_column(name: str, values: list[float], n_draws: int, cycle: LifeCycle) -> None:
     quantity, years = split_name(name)
-    known = RATES if years else tuple(_LIMITS)
+    known = trajectory_names(cycle) if years else tuple(_limits(cycle))
     if renamed := re.fullmatch(r"(\w+)\.(\d+)\.(\d+\.)?", name):
         span = "-".join(filter(None, renamed.groups()[1:])).rstrip(".")
         raise ValueError(
@@ -140,18 +147,19 @@ def _check_column(name: str, values: list[float], n_draws: int) -> None:
         raise ValueError(f"expected {n_draws or 'some'} values, found {len(values)}")
     for row in (np.argmin(values), np.argmax(values)):
         with at_key(f"draw {row + 1}"):
-            _LIMITS[quantity].check(values[row])
+            _limits(cycle)[quantity].check(values[row])
 
 
-def read_draws(path: Path) -> dict[str, list[float]]:
+def read_draws(path: Path, cycle: LifeCycle) -> dict[str, list[float]]:
     """The columns of a file with a line of names, then a line for each draw."""
     text = read_text(path)
-    delimiter = _delimiter(text)
+    known = {_letters(name): name for name in _limits(cycle)}
+    delimiter = _delimiter(text, known)
     rows = _rows(text, delimiter, path)
     if len(rows) < 2:
         raise InputError(f"{path}: expected a line of names, then a line for each draw")
     (heading, headings), *rows = rows
-    names = _column_names(headings, path)
+    names = _column_names(headings, path, known)
     if repeated := [name for name, count in Counter(names).items() if name and count > 1]:
         raise InputError(f"{path}: the column '{repeated[0]}' appears twice")
     columns: dict[str, list[float]] = {name: [] for name in names if name}
@@ -169,22 +177,22 @@ def read_draws(path: Path) -> dict[str, list[float]]:
     return columns
 
 
-def _column_names(headings: list[str], path: Path) -> list[str]:
+def _column_names(headings: list[str], path: Path, known: Mapping[str, str]) -> list[str]:
     """Blank for a column that is no parameter. A likely slip is left, to be refused by its name."""
     names = []
     for heading in headings:
         quantity, years = split_name(heading.lower())
-        name = _KNOWN.get(_letters(quantity))
+        name = quantity if quantity in known.values() else known.get(_letters(quantity))
         names.append(f"{name}[{years}]" if name and years else name or "")
     if not any(names):
         return headings
     # Mortality cannot be drawn, and to pass over it would silently keep the stated survival.
-    meant = [*(key for key, name in _KNOWN.items() if name not in names), "mortality"]
+    meant = [*(key for key, name in known.items() if name not in names), "mortality"]
     ignored = []
     for at, heading in enumerate(headings):
         if heading and not names[at]:
             stem = re.split(r"[\d\[]", heading.lower())[0]
-            if _letters(stem) in _KNOWN or get_close_matches(_letters(stem), meant, cutoff=0.8):
+            if _letters(stem) in known or get_close_matches(_letters(stem), meant, cutoff=0.8):
                 names[at] = heading
             else:
                 ignored.append(heading)
@@ -194,12 +202,12 @@ def _column_names(headings: list[str], path: Path) -> list[str]:
     return names
 
 
-def _delimiter(text: str) -> str:
+def _delimiter(text: str, known: Mapping[str, str]) -> str:
     """Commas may be decimal and notes may hold anything, so another mark must part the names."""
     last, top = text.rstrip().rpartition("\n")[2], text.split("\n", _TOP_LINES)[:_TOP_LINES]
     for mark in filter(last.__contains__, ";\t"):
         cells = (cell.strip(' "') for line in top if mark in line for cell in line.split(mark))
-        if "," not in last or any(_letters(split_name(it.lower())[0]) in _KNOWN for it in cells):
+        if "," not in last or any(_letters(split_name(it.lower())[0]) in known for it in cells):
             return mark
     return ","
 

@@ -5,7 +5,7 @@ with its place when the result is validated.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,21 @@ from operating_models.by_year import (
     named_years,
     runs_on,
 )
-from operating_models.draws import RATES, SINGLES, columns_by_year, read_draws
+from operating_models.draws import SINGLES, columns_by_year, read_draws
+from operating_models.first_year import overlap
+from operating_models.keys import (
+    key_of,
+    rate_of_column,
+    trajectory_names,
+    with_sighting_rates_moved,
+)
+from simest.core.life_cycles.cycle import LifeCycle
+from simest.core.life_cycles.files import (
+    declared_in,
+    life_cycle_of,
+    rates_left_behind,
+    with_life_cycle_read,
+)
 from simest.core.limits import int_if_whole
 from simest.core.settings import SettingsFiles, Table
 from simest.core.years import Span, plain_year_keys, select_years
@@ -29,11 +43,9 @@ SECTIONS = (
     *("survey.pattern", "survey.pregnancy_tests", "survey.strandings"),
 )
 MAX_YEARS = 200
-#: With no value to fall back on, these keep that of their last year when the span grows.
-_REQUIRED = ("alpha", "beta", "gamma", "survival", "mortality", "survey.p_adult")
+#: What is given by year, beside the trajectories.
 _BY_YEAR = (
-    *_REQUIRED,
-    *("delta", "survey.visibility", "survey.presence", "survey.effort", "survey.calf_share"),
+    *("mortality", "survey.effort"),
     *("survey.pregnancy_tests.sample_size", "survey.strandings.reporting_rate"),
 )
 _YEAR_SETS = (
@@ -43,13 +55,20 @@ _YEAR_SETS = (
 _SENSELESS = (ValueError, TypeError, OverflowError)
 
 
-def inline_draws(table: Table, folder: Path) -> Table:
+def with_files_found(table: Table, folder: Path) -> Table:
+    """Draws are read later, once the life cycle says which columns there can be."""
     if isinstance(name := table.get("draws"), str | Path):
-        return table | {"draws": read_draws(folder / name)}
-    return table
+        table = table | {"draws": folder / name}
+    return with_life_cycle_read(table, folder)
 
 
 class OperatingModelFiles(SettingsFiles):
+    def resolve(
+        self, table: Mapping[str, Any], beside: Path, place: str, file: Path | None = None
+    ) -> Table:
+        merged = super().resolve(table, beside, place, file)
+        return _with_draws_read(merged, _cycle(merged))
+
     def merge(self, base: Mapping[str, Any], changes: Mapping[str, Any], at: str = "") -> Table:
         if at == "survey.pattern." and {"start", "every"} <= changes.keys():
             return dict(changes)  # a whole pattern must not pick up the parent's `fly`
@@ -57,22 +76,90 @@ class OperatingModelFiles(SettingsFiles):
             return super().merge(base, changes, at)
         base, changes = plain_year_keys(base), plain_year_keys(changes)
         old, new = _span(base), _span({**base, **changes})
-        base = _in_the_childs_terms(base, changes, old)
+        cycle = _cycle({**base, **changes})
+        if cycle is None or (former := _cycle(base)) is None:
+            unread = base if cycle else changes
+            return super().merge(base, changes) | {
+                "life_cycle": unread.get("life_cycle", base.get("life_cycle"))
+            }
+        changes = with_sighting_rates_moved(_with_draws_read(changes, cycle), cycle)
+        base = _for_life_cycle(_with_draws_read(base, former), changes, former, cycle)
+        base = _in_the_childs_terms(_for_first_year(base, changes, cycle), changes, old)
         merged = super().merge(base, changes)
         if new is None:
             return merged
         old = old or new
-        for key in _BY_YEAR:
+        held = _without_default(cycle)
+        for key in (*(key_of(rate, cycle) for rate in trajectory_names(cycle)), *_BY_YEAR):
             if (inherited := _get(base, key)) is not None:
-                value = _inherit(inherited, _get(changes, key), old, new, hold=key in _REQUIRED)
+                value = _inherit(inherited, _get(changes, key), old, new, hold=key in held)
                 merged = _set(merged, key, value)
         if old != new:
             merged = _move_schedules(merged, changes, old, new)
         if "draws" not in changes and isinstance(base.get("draws"), Mapping):
             with suppress(*_SENSELESS):
-                merged["draws"] = _inherit_draws(base["draws"], changes, old, new)
-                merged = _yield_to_abortions(merged, changes, new)
+                merged["draws"] = _inherit_draws(base["draws"], changes, old, new, cycle)
+                merged = _yield_to_rivals(merged, changes, new, cycle)
         return merged
+
+
+def _cycle(table: Mapping[str, Any]) -> LifeCycle | None:
+    try:
+        return life_cycle_of(declared_in(table))
+    except ValueError:
+        return None
+
+
+def _with_draws_read(table: Table, cycle: LifeCycle | None) -> Table:
+    if cycle and isinstance(path := table.get("draws"), Path):
+        return table | {"draws": read_draws(path, cycle)}
+    return table
+
+
+def _without_default(cycle: LifeCycle) -> set[str]:
+    """With no value to fall back on, these keep that of their last year when the span grows."""
+    own = (key_of(name, cycle) for name, rate in cycle.declared.items() if rate.default is None)
+    return {*own, "survival", "mortality", "calf_survival", "survey.p_adult"}
+
+
+def _without(table: Table, section: str, gone: Callable[[str], bool]) -> Table:
+    if not isinstance(own := table.get(section), Mapping):
+        return table
+    return table | {section: {key: it for key, it in own.items() if not gone(str(key))}}
+
+
+def _for_life_cycle(
+    base: Table, changes: Mapping[str, Any], former: LifeCycle, cycle: LifeCycle
+) -> Table:
+    """The parent's keys, less the rates and stages that the child's life cycle lacks."""
+    base = with_sighting_rates_moved(base, former)
+    if cycle is former:
+        return base
+    # One life cycle may have a rate in its survey that another has in its moves.
+    lifted = {it: _get(base, f"survey.{it}") for it in former.sighting_rates}
+    base = _without(base, "survey", lifted.__contains__)
+    base |= {name: value for name, value in lifted.items() if value is not None}
+    gone = rates_left_behind(base, changes)
+    base = _without(base, "initial", gone.__contains__)
+    base = _without(base, "draws", lambda it: rate_of_column(it).removeprefix("initial.") in gone)
+    return with_sighting_rates_moved({k: v for k, v in base.items() if k not in gone}, cycle)
+
+
+def _for_first_year(base: Table, changes: Mapping[str, Any], cycle: LifeCycle) -> Table:
+    """The parent's keys, less the first year's numbers that the child's replace."""
+    own, inherited = changes.get("initial"), base.get("initial")
+    if not isinstance(own, Mapping) or not isinstance(inherited, Mapping):
+        return base
+    named = [name for name in own if name in cycle.groups]
+    gone: Collection[str] = [
+        name for name in cycle.groups if any(overlap(cycle, name, it) for it in named)
+    ]
+    if own.get("stable") is True:
+        kept = [it for it in (cycle.mothers, cycle.main_stage, *cycle.groups) if it in inherited]
+        gone = cycle.groups.keys() - ([] if named else kept[:1])
+        base = _without(base, "draws", "r_star".__eq__) | {"r_star": None}
+    base = _without(base, "initial", lambda name: name in gone and name not in named)
+    return _without(base, "draws", {f"initial.{name}" for name in gone}.__contains__)
 
 
 def _span(table: Mapping[str, Any]) -> Span | None:
@@ -192,15 +279,16 @@ def _move_years(years: Any, old: Span, new: Span) -> list[int | str]:
 
 
 def _inherit_draws(
-    draws: Mapping[str, Any], changes: Mapping[str, Any], old: Span, new: Span
+    draws: Mapping[str, Any], changes: Mapping[str, Any], old: Span, new: Span, cycle: LifeCycle
 ) -> Table:
     """The parent's draws on the new span, less whatever the child sets."""
     names = list(draws)
     kept = dict(draws)
+    rates = trajectory_names(cycle)
     for name in SINGLES:
-        if _get(changes, name) is not None:
+        if name not in rates and changes.get(name) is not None:
             kept.pop(name, None)
-    for rate in RATES:
+    for rate in rates:
         keys = (rate, f"survey.{rate}", *(["mortality"] if rate == "survival" else []))
         change: Any = next((found for key in keys if (found := _get(changes, key)) is not None), {})
         columns = columns_by_year(names, rate)
@@ -218,12 +306,17 @@ def _inherit_draws(
     return kept
 
 
-def _yield_to_abortions(merged: Table, changes: Mapping[str, Any], span: Span) -> Table:
-    """Where the child sets δ, each year's drawn γ is cut to the room left; and the reverse."""
-    for own, other in (("delta", "gamma"), ("gamma", "delta")):
-        if own not in changes or other in changes:
+def _yield_to_rivals(
+    merged: Table, changes: Mapping[str, Any], span: Span, cycle: LifeCycle
+) -> Table:
+    """Where the child sets δ, each year's drawn γ is cut to the room left; and so for any pair."""
+    pairs = [(rate, it) for rate, earlier in cycle.competing.items() for it in earlier]
+    for own, other in (*pairs, *((second, first) for first, second in pairs)):
+        own_key, other_key = key_of(own, cycle), key_of(other, cycle)
+        if _get(changes, own_key) is None or _get(changes, other_key) is not None:
             continue
-        draws, (stated, _) = merged["draws"], lay_out(merged[own], span, PROBABILITY, 0, noisy=True)
+        draws, inherited = merged["draws"], _get(merged, other_key) or 0
+        stated, _ = lay_out(_get(merged, own_key), span, PROBABILITY, 0, noisy=True)
         room = {
             year: 1 - value
             for year, value in enumerate(stated.tolist(), span.first)
@@ -234,12 +327,10 @@ def _yield_to_abortions(merged: Table, changes: Mapping[str, Any], span: Span) -
             for year, most in room.items()
         }
         if cut:
-            medians, _ = lay_out(merged[other], span, PROBABILITY, 0, noisy=True)
+            medians, _ = lay_out(inherited, span, PROBABILITY, 0, noisy=True)
             lowered = {
                 str(year): min(float(medians[year - span.first]), room[year]) for year in room
             }
-            merged = merged | {
-                "draws": draws | cut,
-                other: _inherit(merged[other], lowered, span, span),
-            }
+            merged = _set(merged, other_key, _inherit(inherited, lowered, span, span))
+            merged["draws"] = draws | cut
     return merged

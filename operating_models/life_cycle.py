@@ -1,29 +1,18 @@
-"""The stages of a female's life, the probabilities of moving between them, and expected numbers."""
+"""The probabilities of moving between the stages of a female's life, and expected numbers."""
 
-from dataclasses import replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from operating_models.layout import ABSENT, Layout, layout_of
 from operating_models.rates import Rates
 from operating_models.settings import Departures
 from simest.core.array_types import Floats
-from simest.core.life_cycle import LIFE_CYCLE, STAGES
+from simest.core.life_cycles.expressions import named
 
-#: The stages as a population numbers them. ABSENT is unborn or dead. The table's stages follow,
-#: and a RECRUIT, in her first year of maturity, comes straight after the stage that she belongs to.
-#: An immature female of age a is in stage CALF + a.
-#: The compile cache does not see the table, so compiled code is given all but ABSENT as arguments.
-ABSENT = 0
-MATURE = [1 + at + (at > LIFE_CYCLE.recruits) for at in range(len(STAGES))]
-MOTHER, READY = MATURE[LIFE_CYCLE.mothers], MATURE[LIFE_CYCLE.recruits]
-RECRUIT, CALF = READY + 1, len(STAGES) + 2
-#: Those in which β acts.
-AT_REST = [MATURE[at] for at in LIFE_CYCLE.stages_moved_by("beta")]
-
-#: Where each fate leads. Their order fixes what becomes of a random number.
-FATES = (ABSENT, READY, *(stage for stage in MATURE if stage != READY))
+_SURVIVAL = named("survival")
 
 
 class DensityDependence(NamedTuple):
@@ -36,7 +25,9 @@ class DensityDependence(NamedTuple):
 
 
 def maturing(rates: Rates) -> Floats:
-    """The probability, at each age, that a surviving immature female is mature next year."""
+    """The probability, at each age, that a surviving immature female is due to mature next year."""
+    if not rates.cycle.births:
+        return np.ones(1)
     youngest, oldest = rates.maturity_ages
     ages = np.arange(oldest + 1)
     probability = 0.5 + 0.5 * np.tanh((ages - rates.maturity_age) / (2 * rates.maturity_spread))
@@ -45,60 +36,110 @@ def maturing(rates: Rates) -> Floats:
     return probability
 
 
+def _maturing_by_year(rates: Rates) -> Floats:
+    """Age × year, with one column if all years are alike."""
+    due = maturing(rates)[:, None]
+    if "maturation" not in rates.yearly:
+        return due
+    matures = due * rates.yearly["maturation"]
+    matures[-1] = 1
+    return matures
+
+
+def calf_survival_by_year(rates: Rates) -> Floats:
+    if "calf_survival" in rates.yearly:
+        return rates.yearly["calf_survival"]
+    return np.full(len(rates.years), rates.calf_survival if rates.cycle.births else 0.0)
+
+
 def first_year_females(rates: Rates) -> Floats:
     """Expected numbers by stage: each older cohort was born to a population smaller by r*."""
-    numbers = np.zeros(CALF)
-    numbers[MATURE] = rates.initial
-    matures = maturing(rates)
+    cycle, first = rates.cycle, rates.in_year(0)
+    layout, matures = layout_of(cycle), _maturing_by_year(rates)[:, 0]
+    numbers = np.zeros(layout.calf + len(matures))
+    shares = rates.stable_shares
+    for at, (state, stage) in enumerate(zip(cycle.states, layout.mature, strict=True)):
+        share = state.class_share.at(first) if shares is None else shares[at]
+        numbers[stage] = max(share, 0) * rates.initial[at % len(cycle.stages)]
+    if not cycle.births:
+        return numbers
     discount = np.exp(-rates.r_star)
-    staying = discount * rates.survival[0] * (1 - matures)
-    staying[0] = discount * rates.calf_survival
-    immature = rates.female_fraction * numbers[MOTHER] * np.cumprod(np.append(1, staying[:-1]))
-    numbers[RECRUIT] = min(discount * rates.survival[0] * (matures @ immature), numbers[READY])
-    numbers[READY] -= numbers[RECRUIT]
-    return np.concatenate([numbers, immature])
+    staying = np.empty(len(matures))
+    staying[2:] = discount * first["survival"] * (1 - matures[1:-1])
+    staying[:2] = 1, discount * first.get("calf_survival", rates.calf_survival)
+    daughters = rates.female_fraction * sum(numbers[stage] for stage in layout.with_calf)
+    numbers[layout.calf :] = immature = daughters * staying.cumprod()
+    recruits = discount * first["survival"] * (np.ascontiguousarray(matures) @ immature)
+    for at, stage in layout.recruits.items():
+        share = max(cycle.states[at].recruits.at(first), 0)
+        numbers[stage] = min(share * recruits, numbers[layout.mature[at]])
+        numbers[layout.mature[at]] -= numbers[stage]
+    return numbers
 
 
-def by_name(census: NDArray[Any]) -> dict[str, NDArray[Any]]:
-    """From numbers as ... × stage, those in each of the table's stages, recruits included."""
-    numbers = {name: census[..., stage] for name, stage in zip(STAGES, MATURE, strict=True)}
-    return numbers | {LIFE_CYCLE.recruit_stage: census[..., READY] + census[..., RECRUIT]}
+def number_in(census: NDArray[Any], stages: list[int]) -> NDArray[Any]:
+    """From numbers as ... × stage."""
+    return census[..., stages[0]] if len(stages) == 1 else census[..., stages].sum(axis=-1)
+
+
+def by_name(census: NDArray[Any], layout: Layout) -> dict[str, NDArray[Any]]:
+    """From numbers as ... × stage, those in each stage and total, recruits included."""
+    return {name: number_in(census, stages) for name, stages in layout.groups.items()}
+
+
+@lru_cache(maxsize=256)
+def _next_stages(layout: Layout, n_ages: int) -> NDArray[np.uint8]:
+    """A spare fate has no probability, and leads where its neighbour does."""
+    stages = np.full((layout.calf + n_ages, layout.n_fates), ABSENT, dtype=np.uint8)
+    for stage, state in enumerate(layout.state_of[1:], 1):
+        for fate, destination in enumerate(layout.destinations[state], 1):
+            stages[stage, fate:] = layout.mature[destination]
+    for fate, recruit in enumerate(layout.recruits.values(), 1):
+        stages[layout.calf :, fate:] = recruit
+    stages[layout.calf : -1, -1] = np.arange(layout.calf + 1, len(stages))
+    return stages
 
 
 def fates(rates: Rates) -> tuple[NDArray[np.uint8], Floats]:
     """Where each stage's fates lead, and their probabilities by year, stage and fate.
 
-    The first fate is to die. An immature female matures by the second, and waits by the last.
+    The first fate is to die. An immature female matures by the next ones, and waits by the last.
     """
-    matures = maturing(rates)
-    n_stages = CALF + len(matures)
-    stages = np.empty((n_stages, len(FATES)), dtype=np.uint8)
-    stages[:] = FATES
-    stages[CALF:, 1] = RECRUIT
-    stages[CALF:-1, -1] = np.arange(CALF + 1, n_stages)
-    stages[-1, -1] = RECRUIT
-
+    cycle, yearly, matures = rates.cycle, rates.yearly, _maturing_by_year(rates)
+    layout = layout_of(cycle)
+    stages = _next_stages(layout, len(matures))
     chances = np.zeros((*stages.shape, len(rates.years)))
-    for origin, destination, probability in LIFE_CYCLE.moves:
-        chances[MATURE[origin], FATES.index(MATURE[destination])] = probability.at(vars(rates))
-    chances[RECRUIT] = chances[READY]
-    chances[CALF:, 1], chances[CALF:, -1] = matures[:, None], 1 - matures[:, None]
-    survives = np.repeat(rates.survival[None], n_stages, axis=0)
-    survives[CALF] = rates.calf_survival
+    for origin, destination, probability in cycle.moves:
+        fate = 1 + layout.destinations[origin].index(destination)
+        chances[layout.mature[origin], fate] = probability.at(yearly)
+    survives = np.repeat(yearly["survival"][None], len(stages), axis=0)
+    for stage, state in zip(layout.mature, cycle.states, strict=True):
+        if state.survival != _SURVIVAL:
+            survives[stage] = np.clip(state.survival.at(yearly), 0, 1)
+    survives[layout.calf] = calf_survival_by_year(rates)
+    for fate, (at, recruit) in enumerate(layout.recruits.items(), 1):
+        chances[recruit], survives[recruit] = chances[recruit - 1], survives[recruit - 1]
+        chances[layout.calf :, fate] = matures * cycle.states[at].recruits.at(yearly)
+    chances[layout.calf :, -1] = 1 - matures
     chances = survives[:, None] * np.maximum(chances, 0)
     chances[:, 0] = 1 - survives
     return stages, np.ascontiguousarray(chances.transpose(2, 0, 1))
 
 
+def fates_with(rates: Rates, name: str, value: float) -> Floats:
+    """The fates' probabilities, if this rate had that value in every year."""
+    return fates(rates.changed(**{name: np.full(len(rates.years), value)}))[1]
+
+
 def slopes_in_beta(rates: Rates) -> Floats:
     """Of the fates' probabilities, which are linear in any one rate."""
-    never, always = (replace(rates, beta=np.full_like(rates.beta, beta)) for beta in (0, 1))
-    return fates(always)[1] - fates(never)[1]
+    return fates_with(rates, "beta", 1.0) - fates_with(rates, "beta", 0.0)
 
 
 def expected_females(rates: Rates, density_dependence: DensityDependence) -> Floats:
-    """Expected numbers by year and stage, if all females are alike."""
+    """Expected numbers by year and stage, if the females of a state are alike."""
     stages, probabilities = fates(rates)
+    layout = layout_of(rates.cycle)
     strength, capacity, exponent = density_dependence
     slopes = slopes_in_beta(rates) if strength else None
     numbers = np.zeros((len(rates.years), len(stages)))
@@ -110,14 +151,17 @@ def expected_females(rates: Rates, density_dependence: DensityDependence) -> Flo
                 probabilities[year] += held_back * (1 - rates.beta[year]) * slopes[year]
             flows = numbers[year, :, None] * probabilities[year]
             following = np.bincount(stages.ravel(), flows.ravel(), len(stages))
-            following[ABSENT], following[CALF] = 0, rates.female_fraction * following[MOTHER]
+            following[ABSENT] = 0
+            following[layout.calf] = rates.female_fraction * number_in(following, layout.with_calf)
             numbers[year + 1] = following
     return numbers
 
 
 def overall_alpha(rates: Rates, departures: Departures) -> Floats:
     """α, counting the mothers who skip their rest because they lost a calf."""
-    hastened = (1 - rates.calf_survival) * departures.receptive_after_loss
+    if not departures.receptive_after_loss:
+        return rates.alpha
+    hastened = (1 - calf_survival_by_year(rates)) * departures.receptive_after_loss
     return rates.alpha + (1 - rates.alpha) * hastened
 
 
@@ -125,11 +169,12 @@ def fit_density_dependence(rates: Rates, departures: Departures) -> DensityDepen
     """The strength at which, on the first year's rates, growth stops at the carrying capacity."""
     if departures.carrying_capacity is None:
         return DensityDependence()
-    rates = replace(rates, alpha=overall_alpha(rates, departures))
+    if departures.receptive_after_loss:
+        rates = rates.changed(alpha=overall_alpha(rates, departures))
     if _growth(rates, 0) <= 1 or _growth(rates, 1) >= 1:
         raise ValueError(
             "the first year's rates must give a population that grows, "
-            "and that would decline if females never ended a rest"
+            "and that would decline if `beta` were 1"
         )
     weak, strong = 0.0, 1.0
     for _ in range(40):
@@ -141,13 +186,21 @@ def fit_density_dependence(rates: Rates, departures: Departures) -> DensityDepen
 
 def _growth(rates: Rates, strength: float) -> float:
     """With that share of females held back from ending a rest."""
-    return steady_growth(replace(rates, beta=1 - (1 - rates.beta) * (1 - strength)), 0)
+    return steady_growth(rates.changed(beta=1 - (1 - rates.beta) * (1 - strength)), 0)
+
+
+def projection_matrix(rates: Rates, year: int) -> Floats:
+    """Next year's females for each of this year's, births included, as stage × next stage."""
+    stages, probabilities = fates(rates)
+    layout = layout_of(rates.cycle)
+    moves = np.zeros((len(stages), len(stages)))
+    np.add.at(moves, (np.arange(len(stages))[:, None], stages), probabilities[year])
+    moves[:, layout.calf] = rates.female_fraction * number_in(moves, layout.with_calf)
+    moves[ABSENT], moves[:, ABSENT] = 0, 0
+    return moves
 
 
 def steady_growth(rates: Rates, year: int) -> float:
     """The long-run yearly multiplier of a population that kept the rates at this position."""
-    stages, probabilities = fates(rates)
-    moves = np.zeros((len(stages), len(stages)))
-    np.add.at(moves, (np.arange(len(stages))[:, None], stages), probabilities[year])
-    moves[:, CALF] = rates.female_fraction * moves[:, MOTHER]
-    return float(np.abs(np.linalg.eigvals(moves[ABSENT + 1 :, ABSENT + 1 :])).max())
+    living = projection_matrix(rates, year)[ABSENT + 1 :, ABSENT + 1 :]
+    return float(np.abs(np.linalg.eigvals(living)).max())

@@ -9,19 +9,15 @@ import numpy as np
 from pydantic import model_validator
 
 from operating_models.doubts import doubts_about
-from operating_models.draws import RATES
-from operating_models.inheritance import MAX_YEARS, SECTIONS, OperatingModelFiles, inline_draws
-from operating_models.rates import Rates, build_rates
-from operating_models.resolved import ResolvedModel, resolve_years
+from operating_models.inheritance import MAX_YEARS, SECTIONS, OperatingModelFiles, with_files_found
+from operating_models.noise import draw_shocks
+from operating_models.rates import Rates
+from operating_models.resolved import ResolvedModel, build_rates, resolve_years
 from operating_models.settings import OperatingModelSettings
 from simest.core.kinds import OPERATING_MODEL
 from simest.core.percentages import warn_of
 from simest.core.settings import validate
 from simest.core.tables import plain_table
-
-# Shocks are drawn year by year, so that a longer span leaves the earlier ones alone. The spare
-# ones let rates be added without changing anybody's numbers.
-_SHOCKS_A_YEAR = 16
 
 
 class OperatingModel(OperatingModelSettings):
@@ -43,7 +39,8 @@ class OperatingModel(OperatingModelSettings):
                 f"last_year: expected a span of 2 to {MAX_YEARS} years, "
                 f"found {self.first_year} to {self.last_year}"
             )
-        if (self.survival is None) == (self.mortality is None):
+        n_given = (self.survival is not None) + (self.mortality is not None)
+        if n_given == 2 or not (n_given or "survival" in self.cycle.unused_rates):
             raise ValueError("give either `survival` or `mortality`, and not both")
         if self.maturity_ages[0] > self.maturity_ages[1]:
             raise ValueError(f"maturity_ages: {list(self.maturity_ages)} runs backwards")
@@ -61,7 +58,7 @@ class OperatingModel(OperatingModelSettings):
         return copy
 
 
-OPERATING_MODELS = OperatingModelFiles(OPERATING_MODEL, SECTIONS, inline_draws)
+OPERATING_MODELS = OperatingModelFiles(OPERATING_MODEL, SECTIONS, with_files_found)
 
 
 OperatingModelLike = OperatingModel | str | Path
@@ -120,7 +117,7 @@ def vary(model: OperatingModelLike, changes: Mapping[str, Any], place: str = "")
 def amend(model: OperatingModel, changes: Mapping[str, Any], place: str = "") -> OperatingModel:
     """As `vary`, with no warnings: for changes that come from settings already checked."""
     base = model.model_dump(mode="json", exclude={"description"})
-    merged = OPERATING_MODELS.merge(base, inline_draws(dict(changes), Path()))
+    merged = OPERATING_MODELS.merge(base, with_files_found(dict(changes), Path()))
     return validate(OperatingModel, merged, place)
 
 
@@ -132,9 +129,9 @@ def median_rates(model: OperatingModel) -> Rates:
 def draw_rates(model: OperatingModel, environment: np.random.Generator) -> Rates:
     trajectories, draws = model.resolved.trajectories, model.resolved.draws
     pick = environment.random()
-    shocks = environment.standard_normal((len(model.resolved.span.years), _SHOCKS_A_YEAR))
-    if draws is None:
-        return build_rates(model, trajectories, shocks)
-    row = int(pick * len(draws.values))
-    drawn = {rate: draws.trajectory(rate, trajectories[rate], row) for rate in RATES}
-    return build_rates(model, drawn, shocks, draws.singles(row))
+    singles = None
+    if draws is not None:
+        row = int(pick * len(draws.values))
+        trajectories = {rate: draws.trajectory(rate, it, row) for rate, it in trajectories.items()}
+        singles = draws.singles(row)
+    return build_rates(model, trajectories, draw_shocks(trajectories, environment, pick), singles)

@@ -6,24 +6,20 @@ Random numbers are used in order of time, so a longer span leaves the earlier ye
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from operating_models.layout import ABSENT, LEAST_FATES, Layout, layout_of
 from operating_models.life_cycle import (
-    ABSENT,
-    AT_REST,
-    CALF,
-    FATES,
-    MATURE,
-    MOTHER,
-    READY,
-    RECRUIT,
     DensityDependence,
+    calf_survival_by_year,
     fates,
+    fates_with,
     first_year_females,
+    number_in,
     slopes_in_beta,
 )
 from operating_models.model import OperatingModel
@@ -33,20 +29,16 @@ from operating_models.seeds import Streams
 from simest.core.array_types import Flags, Floats, Integers
 from simest.core.errors import InputError
 from simest.core.jit import compiled
-from simest.core.life_cycle import LIFE_CYCLE, STAGES
+from simest.core.life_cycles.cycle import LifeCycle
+from simest.core.life_cycles.files import Declared, life_cycle_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-_STAGE_NAMES = (*STAGES, "calf", "immature")
-#: For each stage up to the first after CALF, the position of its name.
-_NAME_OF_STAGE = np.insert(np.arange(-1, len(_STAGE_NAMES)), RECRUIT, LIFE_CYCLE.recruits)
-
-
 @dataclass(frozen=True, eq=False)
 class Population:
-    """Every female who lived during the span, numbered from 0. Stages are those of life_cycle."""
+    """Every female who lived during the span, numbered from 0. `layout` numbers the stages."""
 
     years: NDArray[np.int64]
     #: By year and female.
@@ -54,6 +46,7 @@ class Population:
     #: Females by year and stage.
     census: NDArray[np.int64]
     #: Each year's β as the whales met it, after density dependence and differences between them.
+    #: 0 in a life cycle with no β.
     beta: Floats
     #: By female. -1 where she was born before the first year.
     mother: Integers
@@ -62,12 +55,22 @@ class Population:
     grey_blazed: Flags
     #: By female: whether, if catalogued as a calf, she can be recognised as an adult.
     keeps_markings: Flags
-    #: By calving, in order of time: the mother, and her daughter or -1 for a son.
+    #: By calving, in order of time: the mother; and her daughter, or -1 for a son or a lost calf.
     mothers: Integers
     daughters: Integers
+    life_cycle: Declared = None
 
     def __len__(self) -> int:
         return len(self.mother)
+
+    @property
+    def layout(self) -> Layout:
+        return layout_of(life_cycle_of(self.life_cycle))
+
+    @property
+    def n_births(self) -> NDArray[np.int64]:
+        """By year, how many of `mothers` are that year's."""
+        return number_in(self.census, self.layout.births)
 
     @cached_property
     def last_alive(self) -> NDArray[np.int64]:
@@ -80,8 +83,13 @@ class Population:
 
         Of the first year's mature females, all but the recruits are taken to have had one.
         """
-        calved = self.stages == MOTHER
-        calved[0] |= np.isin(self.stages[0], MATURE)
+        layout = self.layout
+        calved = (
+            self.stages == layout.births[0] if layout.births else np.zeros_like(self.stages, bool)
+        )
+        for stage in layout.births[1:]:
+            calved |= self.stages == stage
+        calved[0] = _flags(layout.parous)[self.stages[0]]
         for year in range(1, len(calved)):  # several times as fast as accumulating down columns
             calved[year] |= calved[year - 1]
         return calved & (self.stages != ABSENT)
@@ -90,12 +98,15 @@ class Population:
         """A row for each female, with her stage in a column for each year.
 
         `born` is missing for those already mature in the first year; `died` is the first year in
-        which she is no longer alive.
+        which she is no longer alive. With classes, a stage is written as "resting (shy)".
         """
         import pandas as pd
 
+        layout, states = self.layout, life_cycle_of(self.life_cycle).states
+        names = pd.Index([*(state.name for state in states), "calf", "immature"])
+        name_of_stage = np.array([*layout.state_of, len(states), len(states) + 1])
         first_alive = (self.stages != ABSENT).argmax(axis=0)
-        age = self.stages[first_alive, np.arange(len(self))].astype(np.int64) - CALF
+        age = self.stages[first_alive, np.arange(len(self))].astype(np.int64) - layout.calf
         died = self.years[self.last_alive] + 1
         facts = {
             "born": pd.arrays.IntegerArray(self.years[first_alive] - age, age < 0),
@@ -105,9 +116,7 @@ class Population:
             "keeps_markings": self.keeps_markings,
         }
         stages = {
-            year: pd.Categorical.from_codes(
-                _NAME_OF_STAGE[np.minimum(row, CALF + 1)], pd.Index(_STAGE_NAMES)
-            )
+            year: pd.Categorical.from_codes(name_of_stage[np.minimum(row, layout.calf + 1)], names)
             for year, row in zip(self.years.tolist(), self.stages, strict=True)
         }
         return pd.DataFrame({**facts, **stages}).rename_axis("whale")
@@ -115,7 +124,8 @@ class Population:
 
 def simulate_population(model: OperatingModel, rates: Rates, streams: Streams) -> Population:
     expected = first_year_females(rates)
-    expected[CALF] = 0  # the first year's calves are born to its mothers, like any others
+    # The first year's calves are born to its mothers, like any others.
+    expected[layout_of(rates.cycle).calf] = 0
     room = int(1.5 * max(model.resolved.n_females, min(expected.sum(), MAX_FEMALES))) + 200
     while (population := _try_population(model, rates, streams, expected, room)) is None:
         if room > MAX_FEMALES:
@@ -140,7 +150,7 @@ def _try_population(
     )
     if n_females < 0:
         return None
-    n_calvings = lives.census[:, MOTHER].sum()
+    n_calvings = number_in(lives.census, layout_of(rates.cycle).births).sum()
     plainness, fading = streams.generator("markings").random((n_females, 2)).T
     return Population(
         years=rates.years,
@@ -153,7 +163,22 @@ def _try_population(
         keeps_markings=fading < rates.rho,
         mothers=lives.mothers[:n_calvings],
         daughters=lives.daughters[:n_calvings],
+        life_cycle=rates.life_cycle,
     )
+
+
+def _flags(stages: list[int]) -> Flags:
+    """For every possible stage, whether it is one of these."""
+    flags = np.zeros(256, dtype=bool)
+    flags[stages] = True
+    return flags
+
+
+@lru_cache(maxsize=256)
+def _kinds_of_stage(cycle: LifeCycle) -> tuple[Flags, Flags, Flags]:
+    layout = layout_of(cycle)
+    at_rest = layout.of_states(cycle.states_moved_by("beta"))
+    return _flags(layout.births), _flags(layout.with_calf), _flags(at_rest)
 
 
 def _biology(
@@ -161,27 +186,27 @@ def _biology(
 ) -> Biology:
     departures = model.departures
     next_stage, probabilities = fates(rates)
-    loss_uniforms = np.empty((0, 2))
+    loss_uniforms, after_loss = np.empty((0, 2)), np.empty((0, 0, 0))
     if departures.receptive_after_loss:
+        after_loss = fates_with(rates, "alpha", 1.0)[..., 1:].cumsum(axis=-1)
         loss_uniforms = streams.generator("calf loss").random((len(lives.mothers), 2))
     slopes = np.empty((len(probabilities), 0, 0))
     if departures.resting_sd or model.resolved.density_dependence.strength:
         slopes = slopes_in_beta(rates).cumsum(axis=-1)
-    at_rest = np.zeros(len(next_stage), dtype=bool)
-    at_rest[AT_REST] = True
+    gives_birth, has_calf, at_rest = _kinds_of_stage(rates.cycle)
     return Biology(
-        mother=MOTHER,
-        ready=READY,
-        calf=CALF,
+        calf=layout_of(rates.cycle).calf,
+        gives_birth=gives_birth,
+        has_calf=has_calf,
         at_rest=at_rest,
-        fates=FATES,
         next_stage=next_stage,
         thresholds=probabilities.cumsum(axis=-1),
         slopes=slopes,
         female_fraction=float(rates.female_fraction),
-        calf_survival=float(rates.calf_survival),
+        calf_survival=calf_survival_by_year(rates),
         receptive_after_loss=float(departures.receptive_after_loss),
         loss_uniforms=loss_uniforms,
+        after_loss=after_loss,
         density_dependence=model.resolved.density_dependence,
         rest_odds=individual_odds(departures.resting_sd, len(lives.mother), streams, "resting"),
     )
@@ -217,34 +242,39 @@ class LifeHistories(NamedTuple):
         stages[0, : founders.sum()] = np.arange(n_stages).repeat(founders)
         # Enough for the calvings that so many daughters need, sons included.
         n_calvings = int(room * min(1 + 1 / rates.female_fraction, n_years))
+        if (layout := layout_of(rates.cycle)).births != layout.with_calf:
+            n_calvings = room * n_years  # any number may end with no calf
+        beta = rates.yearly.get("beta")
         return cls(
             stages=stages,
             mother=np.full(room, -1, dtype=np.int32),
             census=np.zeros((n_years, n_stages), dtype=np.int64),
-            beta=rates.beta.copy(),
+            beta=np.zeros(n_years) if beta is None else beta.copy(),
             mothers=np.empty(n_calvings, dtype=np.int32),
             daughters=np.empty(n_calvings, dtype=np.int32),
         )
 
 
 class Biology(NamedTuple):
-    #: The stages of those names in life_cycle; and by stage, whether it is one of `AT_REST`.
-    mother: int
-    ready: int
+    """Arrays, and not types, say what the life cycle is, so one compiled loop serves them all."""
+
     calf: int
+    #: By stage. β acts on those at rest.
+    gives_birth: Flags
+    has_calf: Flags
     at_rest: Flags
-    #: A tuple's length is part of its type, so the loop over these is unrolled.
-    fates: tuple[int, ...]
     #: The stage that each fate leads to, and the fates' cumulative probabilities in each year.
     next_stage: NDArray[np.uint8]
     thresholds: Floats
     #: The thresholds' slopes in β. Empty if every female meets the stated β.
     slopes: Floats
     female_fraction: float
-    calf_survival: float
+    calf_survival: Floats
     receptive_after_loss: float
     #: By calving, random numbers for a son's death and for the mother's response to a loss.
     loss_uniforms: Floats
+    #: The thresholds of the fates other than death, if α were 1.
+    after_loss: Floats
     density_dependence: DensityDependence
     #: Each female's lasting multiple of the odds of β. Empty if all are alike.
     rest_odds: Floats
@@ -266,12 +296,13 @@ def _project_individuals(
         if start + n_living > len(lives.mothers):
             return -1
         census, mothers = lives.census[year], lives.mothers[start:]
-        end += _take_census(living[:n_living], stages, biology.mother, census, mothers)
+        end += _take_census(living[:n_living], stages, biology.gives_birth, census, mothers)
         if n_females + end - start > room:
             return -1
         for calving in range(start, end):
             lives.daughters[calving] = -1
-            if rng.random() < biology.female_fraction:
+            has_calf = biology.has_calf[stages[lives.mothers[calving]]]
+            if has_calf and rng.random() < biology.female_fraction:
                 lives.daughters[calving] = living[n_living] = n_females
                 stages[n_females] = biology.calf
                 lives.mother[n_females] = lives.mothers[calving]
@@ -287,7 +318,7 @@ def _project_individuals(
                 living[:n_living], stages, following, biology, year, stated, beta, rng
             )
             if biology.receptive_after_loss > 0:
-                _skip_rest_after_calf_loss(lives, start, end, following, biology)
+                _skip_rest_after_calf_loss(lives, start, end, year, biology)
     return n_females
 
 
@@ -295,17 +326,17 @@ def _project_individuals(
 def _take_census(
     living: NDArray[np.uint32],
     stages: NDArray[np.uint8],
-    mother: int,
+    gives_birth: Flags,
     census: NDArray[np.int64],
     mothers: Integers,
 ) -> int:
-    """Count the living by stage, list those with a calf, and return how many those are."""
+    """Count the living by stage, list those that have given birth, and return how many."""
     n_pairs = 0
     for female in living:
         stage = stages[female]
         census[stage] += 1
         mothers[n_pairs] = female  # kept only if she calves: faster than a branch
-        n_pairs += stage == mother
+        n_pairs += gives_birth[stage]
     return n_pairs
 
 
@@ -354,7 +385,7 @@ def _advance_year(
     next_stage, at_rest, rest_odds = biology.next_stage, biology.at_rest, biology.rest_odds
     if len(slopes):
         thresholds += (beta - stated) * slopes
-    n_survivors, n_thresholds = 0, len(biology.fates) - 1
+    n_survivors, n_thresholds = 0, next_stage.shape[1] - 1
     for female in living:
         stage, uniform, fate = stages[female], rng.random(), 0
         if len(rest_odds) and at_rest[stage]:
@@ -362,8 +393,11 @@ def _advance_year(
             for passed in range(n_thresholds):
                 fate += uniform >= thresholds[stage, passed] + excess * slopes[stage, passed]
         else:
-            for passed in range(n_thresholds):
+            for passed in range(LEAST_FATES - 1):  # a constant, so this is unrolled
                 fate += uniform >= thresholds[stage, passed]
+            if n_thresholds >= LEAST_FATES:
+                for passed in range(LEAST_FATES - 1, n_thresholds):
+                    fate += uniform >= thresholds[stage, passed]
         following[female] = next_stage[stage, fate]
         living[n_survivors] = female
         n_survivors += fate > 0
@@ -372,15 +406,21 @@ def _advance_year(
 
 @compiled
 def _skip_rest_after_calf_loss(
-    lives: LifeHistories, start: int, end: int, following: NDArray[np.uint8], biology: Biology
+    lives: LifeHistories, start: int, end: int, year: int, biology: Biology
 ) -> None:
-    """Let mothers whose calf has died skip their rest. Sons die as often as daughters."""
+    """Let mothers whose calf has died move as if α were 1. Sons die as often as daughters."""
+    following = lives.stages[year + 1]
     for calving in range(start, end):
         mother, daughter = lives.mothers[calving], lives.daughters[calving]
         if daughter >= 0:
             lost = following[daughter] == ABSENT
         else:
-            lost = biology.loss_uniforms[calving, 0] >= biology.calf_survival
-        hastened = biology.loss_uniforms[calving, 1] < biology.receptive_after_loss
-        if lost and hastened and biology.at_rest[following[mother]]:
-            following[mother] = biology.ready
+            lost = biology.loss_uniforms[calving, 0] >= biology.calf_survival[year]
+        # Below 1 if she is hastened, and then uniform again.
+        uniform = biology.loss_uniforms[calving, 1] / biology.receptive_after_loss
+        stage = lives.stages[year, mother]
+        if lost and uniform < 1 and biology.has_calf[stage] and following[mother] != ABSENT:
+            thresholds, fate = biology.after_loss[year, stage], 1
+            for threshold in thresholds[:-1]:
+                fate += uniform * thresholds[-1] >= threshold
+            following[mother] = biology.next_stage[stage, fate]

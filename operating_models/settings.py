@@ -3,10 +3,23 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, create_model, model_validator
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    SerializationInfo,
+    SerializerFunctionWrapHandler,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_serializer,
+    model_validator,
+)
 
-from simest.core.life_cycle import LIFE_CYCLE
-from simest.core.settings import WHOLE, Settings, Whole
+from operating_models.keys import fitted_to_life_cycle, is_by_year, young_rates
+from simest.core.life_cycles.cycle import LifeCycle
+from simest.core.life_cycles.files import RIGHT_WHALE, Declared, life_cycle_of
+from simest.core.settings import WHOLE, Settings, Table, Whole
 from simest.core.years import Years, plain_year_keys
 
 Year = Annotated[int, Field(ge=0, le=9999), WHOLE]
@@ -31,12 +44,37 @@ EffortLink = Literal["odds", "coverage"]
 Spread = Annotated[float, Field(ge=0, le=5, strict=True)]
 
 
-_STAGES: dict[str, Any] = {name: (NotNegative, ...) for name, stage in LIFE_CYCLE.stages.items()}
-_ByStage: Any = create_model("_ByStage", __base__=Settings, **_STAGES)
+def _unless_by_year(written: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+    return _plain(written) if is_by_year(written) else handler(written)
 
 
-class Initial(_ByStage):
-    """Expected mature females in the first year."""
+#: A single value, or else a table or a list by year.
+SingleOrByYear = Annotated[
+    Probability | None, WrapValidator(_unless_by_year), PlainSerializer(_plain, return_type=Any)
+]
+
+
+class Initial(Settings):
+    """Expected mature females in the first year, by stage or total."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, NotNegative]
+
+    #: Whether one number sets them all, and r*, as in steady growth at the first year's rates.
+    stable: Annotated[bool, Field(strict=True)] = False
+
+    @property
+    def numbers(self) -> dict[str, float]:
+        return dict(self.model_extra or {})
+
+    @model_serializer(mode="wrap")
+    def _as_written(self, handler: SerializerFunctionWrapHandler) -> Table:
+        return {key: it for key, it in handler(self).items() if key != "stable" or it}
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        if state["__pydantic_extra__"] is None:  # saved when the stages were fields
+            state = state | {"__dict__": {}, "__pydantic_extra__": state["__dict__"]}
+        super().__setstate__(state)
 
 
 class Pattern(Settings):
@@ -67,7 +105,11 @@ class Strandings(Settings):
 
 
 class SurveyDesign(Settings):
-    p_adult: ByYear
+    model_config = ConfigDict(extra="allow")
+    #: The life cycle's `sighting_rates`.
+    __pydantic_extra__: dict[str, ByYear]
+
+    p_adult: ByYear = None
     visibility: ByYear = 1
     presence: ByYear = 1
     effort: ByYear = 1
@@ -103,22 +145,28 @@ class Departures(Settings):
 class OperatingModelSettings(Settings):
     """Each key checked alone. `OperatingModel` checks them together."""
 
+    model_config = ConfigDict(extra="allow")
+    #: The rates of its life cycle that are not among the keys below.
+    __pydantic_extra__: dict[str, ByYear]
+
     description: str = ""
+    life_cycle: Declared = None
     first_year: Year
     last_year: Year
-    alpha: ByYear
-    beta: ByYear
-    gamma: ByYear
+    # The life cycle decides which of those that may be None are required.
+    alpha: ByYear = None
+    beta: ByYear = None
+    gamma: ByYear = None
     delta: ByYear = 0
     survival: ByYear = None
     mortality: ByYear = None
-    calf_survival: Probability
-    rho: Probability
-    maturity_age: Annotated[float, Field(strict=True)]
-    maturity_spread: Positive
+    calf_survival: SingleOrByYear = None
+    rho: Probability | None = None
+    maturity_age: Annotated[float, Field(strict=True)] | None = None
+    maturity_spread: Positive | None = None
     #: The first age at which a female can mature, and the age at which she must.
     maturity_ages: tuple[Age, Age] = (4, 14)
-    r_star: Annotated[float, Field(ge=-1, strict=True)]
+    r_star: Annotated[float, Field(ge=-1, strict=True)] | None = None
     initial: Initial
     scale: Positive = 1.0
     female_fraction: Annotated[float, Field(gt=0, le=1, strict=True)] = 0.5
@@ -126,3 +174,36 @@ class OperatingModelSettings(Settings):
     survey: SurveyDesign
     departures: Departures = Departures()
     draws: dict[str, list[float]] = Field(default_factory=dict, repr=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_its_life_cycle(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        return fitted_to_life_cycle(given, cls.model_fields, SurveyDesign.model_fields)
+
+    @model_serializer(mode="wrap")
+    def _with_own_keys(
+        self, handler: SerializerFunctionWrapHandler, info: SerializationInfo
+    ) -> Table:
+        """With the default life cycle, just the keys that earlier releases stored."""
+        table = handler(self)
+        if self.life_cycle is None:
+            table.pop("life_cycle", None)
+            return table
+        if info.exclude_defaults and not (info.include or info.exclude):
+            table.setdefault("delta", self.delta)  # 0 need not be this life cycle's default
+        lacking = RIGHT_WHALE.declared.keys() - set(self.cycle.life_cycle_rates)
+        return {key: value for key, value in table.items() if key not in lacking}
+
+    @property
+    def cycle(self) -> LifeCycle:
+        """Its life cycle, laid out, with calf survival and maturation if it gives them by year."""
+        young = young_rates(self.calf_survival, self.written("maturation"), self.draws)
+        return life_cycle_of(self.life_cycle, young)
+
+    def written(self, key: str) -> Any:
+        """The value of a key such as `beta` or `survey.lone`, or None."""
+        home = self.survey if key.startswith("survey.") else self
+        name, extra = key.removeprefix("survey."), home.model_extra or {}
+        return vars(home)[name] if name in type(home).model_fields else extra.get(name)

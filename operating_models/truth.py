@@ -1,13 +1,18 @@
 """What a replicate's estimates are to be judged against."""
 
 import math
+from copy import deepcopy
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.life_cycle import MATURE, by_name, overall_alpha
+from operating_models.detection import overall_detection
+from operating_models.keys import OF_BIRTHS
+from operating_models.layout import layout_of
+from operating_models.life_cycle import by_name, expected_females, number_in, overall_alpha
 from operating_models.model import (
     OperatingModel,
     OperatingModelLike,
@@ -18,11 +23,12 @@ from operating_models.model import (
 from operating_models.population import Population
 from operating_models.rates import Rates
 from operating_models.seeds import Streams
-from operating_models.survey import overall_detection
 from simest.core.array_types import Floats
-from simest.core.life_cycle import LIFE_CYCLE
+from simest.core.life_cycles.cycle import LifeCycle
+from simest.core.life_cycles.expressions import Expression, named
+from simest.core.life_cycles.files import RIGHT_WHALE
 
-_SINGLES = ("calf_survival", "rho", "maturity_age", "maturity_spread", "r_star")
+_P_ADULT = named("p_adult")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,17 +56,16 @@ class Truth:
 def record_truth(
     model: OperatingModel, rates: Rates, population: Population, effort: Floats
 ) -> Truth:
-    census = population.census.astype(float)
-    annual = _annual_rates(model, rates, effort) | {
-        "beta": population.beta,
-        **by_name(census),
-        "parous": census[:, MATURE].sum(axis=1),
-        "total": census.sum(axis=1) / rates.female_fraction,
-        "calved": population.has_calved.sum(axis=1, dtype=float),
-    }
-    single = {name: float(getattr(rates, name)) for name in _SINGLES} | _noise(model, rates)
-    single["mean_beta"] = float(population.beta.mean())
-    single["growth_rate"] = _log_slope(annual["parous"])
+    census, layout, cycle = population.census.astype(float), population.layout, rates.cycle
+    annual = _annual_rates(model, rates, effort) | by_name(census, layout)
+    single = _singles(rates) | _noise(model, rates)
+    if "beta" in cycle.life_cycle_rates:
+        annual["beta"], single["mean_beta"] = population.beta, float(population.beta.mean())
+    if cycle.births:
+        annual["parous"] = number_in(census, layout.parous)
+        annual["total"] = census.sum(axis=1) / rates.female_fraction
+        annual["calved"] = population.has_calved.sum(axis=1, dtype=np.int32).astype(float)
+        single["growth_rate"] = _log_slope(annual["parous"])
     reporting = model.resolved.schedule.reporting_rate
     if monitored := set(reporting[reporting > 0].tolist()):
         single["reporting_rate"] = monitored.pop() if len(monitored) == 1 else math.nan
@@ -76,7 +81,9 @@ def median_parameters(model: OperatingModelLike) -> dict[str, Any]:
     Returns:
         A dict as a likelihood takes it. `beta`, `delta`, `survival`, `p_adult` and `p_calf` have
         shape (year,), as have `alpha` and `gamma` if they vary. `initial` is the first year's
-        number in each stage, and `maturity_ages` a pair. The rest are numbers.
+        number in each stage, and `maturity_ages` a pair. The rest are numbers. With
+        another life cycle it has `life_cycle` and that one's rates, by year; and with a stable
+        start, `stable`.
 
     Example:
         >>> from operating_models import load_operating_model, median_parameters
@@ -114,31 +121,56 @@ def replicate_parameters(
 
 
 def _annual_rates(model: OperatingModel, rates: Rates, effort: Floats) -> dict[str, Floats]:
+    cycle = rates.cycle
     seen = overall_detection(model, rates, effort, model.resolved.schedule.second_flight)
-    return {
-        "alpha": overall_alpha(rates, model.departures),
-        "beta": rates.beta,
-        "gamma": rates.gamma,
-        "delta": rates.delta,
-        "survival": rates.survival,
-        "p_adult": seen,
-        "p_calf": seen * rates.calf_share,
-        "presence": rates.presence,
-        "visibility": rates.visibility,
-    }
+    annual = {**rates.yearly, "p_adult": seen}
+    if model.departures.receptive_after_loss:
+        annual["alpha"] = overall_alpha(rates, model.departures)
+    if cycle.births:
+        annual["p_calf"] = _mothers_seen(model, rates, annual, effort) * annual["calf_share"]
+    return {name: annual[name] for name in cycle.rates if name not in cycle.unused_rates}
+
+
+@lru_cache(maxsize=256)
+def _sightings_with_calf(cycle: LifeCycle) -> dict[int, Expression]:
+    return {at: state.seen for at, state in enumerate(cycle.states) if state.has_calf}
+
+
+def _mothers_seen(
+    model: OperatingModel, rates: Rates, annual: dict[str, Floats], effort: Floats
+) -> Floats:
+    """The probability for a mother with a calf, averaged over the states that she may be in."""
+    sightings = _sightings_with_calf(rates.cycle)
+    if all(seen == _P_ADULT for seen in sightings.values()):
+        return annual["p_adult"]
+    numbers = expected_females(rates, model.resolved.density_dependence)
+    layout = layout_of(rates.cycle)
+    # In a year with no mothers, their states count alike.
+    weights = [number_in(numbers, layout.of_states([at])) + 1e-200 for at in sightings]
+    chances = [seen.at(annual) * (effort > 0) for seen in sightings.values()]
+    return np.average(chances, axis=0, weights=weights)
+
+
+def _singles(rates: Rates) -> dict[str, float]:
+    return {name: float(getattr(rates, name)) for name in OF_BIRTHS if rates.cycle.births}
 
 
 def _parameters(rates: Rates, annual: dict[str, Floats]) -> dict[str, Any]:
-    return {
-        **{name: _one_if_constant(annual[name]) for name in ("alpha", "gamma")},
-        **{name: float(getattr(rates, name)) for name in _SINGLES},
+    cycle, steady = rates.cycle, ("alpha", "gamma")
+    yearly = [name for name in (*cycle.declared, "survival", "p_adult", "p_calf") if name in annual]
+    parameters = {
+        **{name: _one_if_constant(annual[name]) for name in steady if name in yearly},
+        **_singles(rates),
         "initial": rates.initial.copy(),
-        **{
-            name: annual[name].copy() for name in ("beta", "delta", "survival", "p_adult", "p_calf")
-        },
+        **{name: annual[name].copy() for name in yearly if name not in steady},
         "female_fraction": rates.female_fraction,
         "maturity_ages": rates.maturity_ages,
     }
+    if cycle is not RIGHT_WHALE:
+        parameters["life_cycle"] = deepcopy(rates.life_cycle)
+    if rates.stable_shares is not None:
+        parameters["stable"] = True
+    return parameters
 
 
 def _one_if_constant(values: Floats) -> float | Floats:
@@ -146,9 +178,9 @@ def _one_if_constant(values: Floats) -> float | Floats:
 
 
 def _noise(model: OperatingModel, rates: Rates) -> dict[str, float]:
-    """σ of β, and the σ and autocorrelation of whichever life-cycle rates have them."""
+    """σ of β, and the σ and autocorrelation of whichever of the life cycle's rates have them."""
     noise = {}
-    for rate in (*LIFE_CYCLE.rates, "survival"):
+    for rate in (*rates.cycle.declared, "survival"):
         trajectory = rates.trajectories[rate]
         if rate == "beta" or trajectory.noisy:
             noise[f"sigma_{rate}"] = trajectory.sigma

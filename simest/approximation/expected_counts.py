@@ -5,9 +5,9 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from operating_models.by_year import Trajectory, scale_odds
+from operating_models.detection import per_flight
 from operating_models.model import OperatingModel, OperatingModelLike, load_operating_model
 from operating_models.settings import Departures
-from operating_models.survey import per_flight
 from operating_models.truth import median_parameters
 from simest.catalogue.counts import Counts
 from simest.catalogue.fieldwork import Fieldwork

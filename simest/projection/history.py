@@ -7,12 +7,12 @@ import numpy as np
 from scipy.special import softmax
 
 from operating_models import life_cycle
+from operating_models.detection import overall_detection
 from operating_models.life_cycle import DensityDependence
 from operating_models.model import OperatingModel, draw_rates
 from operating_models.population import Population, individual_odds, simulate_population
 from operating_models.rates import Rates
 from operating_models.seeds import Streams
-from operating_models.survey import overall_detection
 from simest.core.array_types import Floats, Indices
 from simest.estimation.baseline import Baseline
 from simest.estimation.model import PENALTIES
@@ -186,6 +186,7 @@ def simulated_history(model: OperatingModel, draws: int, seed: int) -> History:
         odds = individual_odds(model.departures.resting_sd, len(population), streams, "resting")
         mature.append(_mature_at_the_end(population, classes, odds))
     census, years = np.array(censuses), model.resolved.span.years
+    layout = population.layout
     yearly = [usual_effort_rates(model, rates) for rates in every_rates]
     return History(
         years=years,
@@ -193,12 +194,12 @@ def simulated_history(model: OperatingModel, draws: int, seed: int) -> History:
         rates={name: np.array([one[name] for one in yearly]) for name in FUTURE_RATES},
         numbers={
             "calved": np.array(calved),
-            "parous": census[..., life_cycle.MATURE].sum(axis=2),
+            "parous": census[..., layout.parous].sum(axis=2),
             "total": census.sum(axis=2) / model.female_fraction,
-            "calving": census[..., life_cycle.MOTHER].astype(float),
+            "calving": life_cycle.number_in(census, layout.births).astype(float),
         },
         mature=np.array(mature),
-        immature=census[:, -1, life_cycle.CALF :],
+        immature=census[:, -1, layout.calf :],
         calf_survival=np.array([rates.calf_survival for rates in every_rates]),
         maturing=np.array([life_cycle.maturing(rates) for rates in every_rates]),
         female_fraction=model.female_fraction,
@@ -211,8 +212,9 @@ def simulated_history(model: OperatingModel, draws: int, seed: int) -> History:
 def _mature_at_the_end(population: Population, classes: RestClasses, odds: Floats) -> Whole:
     """class × column. `odds` is each female's own, or empty if all are alike."""
     stage, has_calved = population.stages[-1], population.has_calved[-1]
-    members = [(stage == mature) & has_calved for mature in life_cycle.MATURE]
-    members += [(stage == life_cycle.MATURE[at]) & ~has_calved for at in WITHOUT_CALF]
-    members.append(stage == life_cycle.RECRUIT)
+    layout = population.layout
+    members = [(stage == mature) & has_calved for mature in layout.mature]
+    members += [(stage == layout.mature[at]) & ~has_calved for at in WITHOUT_CALF]
+    members.append(np.isin(stage, list(layout.recruits.values())))
     own = classes.nearest(odds) if len(odds) else np.zeros(len(stage), dtype=np.int64)
     return np.column_stack([np.bincount(own[it], minlength=len(classes.odds)) for it in members])

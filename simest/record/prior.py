@@ -65,7 +65,7 @@ class Truths:
     def expected(self, causes: Collection[str] = CAUSES) -> dict[str, Floats]:
         """Yearly rates and expected numbers, as truth × year, with no yearly noise."""
         prior, usual = self.prior, self.usual
-        parameters: dict[str, Any] = {name: usual[name] for name in SINGLES if "." not in name}
+        parameters: dict[str, Any] = {name: usual[name] for name in SINGLES}
         for name, within in self.window_rates(causes).items():
             before = usual[name][:, None] if name in usual else float(name == "visibility")
             parameters[name] = np.empty((len(within), len(prior.years)))
@@ -111,7 +111,7 @@ class Truths:
             return table | {f"{years[0]}-{years[-1]}": [stated[f"{name}[{y}]"] for y in years]}
 
         return {
-            **{name: stated[name] for name in ("alpha", *SINGLES) if "." not in name},
+            **{name: stated[name] for name in ("alpha", *SINGLES)},
             "initial": {stage: stated[f"initial.{stage}"] for stage in STAGES},
             **{name: trajectory(name, 0) for name in ("beta", "gamma", "delta", "survival")},
             "survey": {
@@ -194,6 +194,8 @@ class Prior:
         rates, trajectories = median_rates(self.unchanged), self.unchanged.resolved.trajectories
         stated = {name: float(one.median[0]) for name, one in trajectories.items()}
         stated |= {f"sigma_{name}": float(one.sd[0]) for name, one in trajectories.items()}
-        stated |= {f"initial.{stage}": number for stage, number in self.unchanged.initial}
+        stated |= {
+            f"initial.{stage}": number for stage, number in self.unchanged.initial.numbers.items()
+        }
         stated |= {"first_calf_share": rates.calf_share[0], "last_calf_share": rates.calf_share[-1]}
         return {name: stated[name] if name in stated else getattr(rates, name) for name in USUAL}

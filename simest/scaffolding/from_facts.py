@@ -12,7 +12,7 @@ from scipy.special import expit, logit
 
 from operating_models import life_cycle
 from operating_models.inheritance import MAX_YEARS
-from operating_models.life_cycle import CALF, MATURE, MOTHER
+from operating_models.layout import layout_of
 from operating_models.model import load_operating_model, median_rates
 from operating_models.rates import Rates
 from operating_models.resolved import MAX_FEMALES
@@ -150,15 +150,16 @@ def solve(facts: Facts) -> SteadyPopulation:
         rates, solved = _changed(rates, **changes), solved | set(changes)
     rates = _steady(rates)
     numbers = life_cycle.expected_females(rates, life_cycle.DensityDependence())
-    parous = numbers[:, MATURE].sum(axis=1)
+    layout = layout_of(rates.cycle)
+    parous = numbers[:, layout.parous].sum(axis=1)
     total = numbers.sum(axis=1) / rates.female_fraction
     key, sizes = ("total", total) if facts.parous is None else ("parous", parous)
     at = -1 if facts.size_year is None else facts.size_year - facts.years[0]
     scale = getattr(facts, key) / float(sizes[at])
-    _check_size(key, rates, scale * float(parous[0]), scale * _ever_alive(numbers))
+    _check_size(key, rates, scale * float(parous[0]), scale * _ever_alive(numbers, layout.calf))
 
     surveyed = np.isin(rates.years, facts.years)
-    pairs = scale * numbers[:, MOTHER] * rates.p_adult * surveyed
+    pairs = scale * life_cycle.number_in(numbers, layout.births) * rates.p_adult * surveyed
     daughters = rates.female_fraction * pairs
     if facts.calf_histories is not None:
         if facts.calf_histories > daughters.sum():
@@ -214,7 +215,7 @@ def _changed(rates: Rates, **values: float) -> Rates:
         name: np.full(len(rates.years), value) if name in rates.trajectories else value
         for name, value in values.items()
     }
-    return replace(rates, **changes)
+    return rates.changed(**changes)
 
 
 def _with_interval(rates: Rates, facts: Facts) -> dict[str, float]:
@@ -314,8 +315,8 @@ def _steady(rates: Rates) -> Rates:
     return replace(rates, r_star=r_star, initial=initial)
 
 
-def _ever_alive(numbers: Floats) -> float:
-    return float(numbers[0].sum() + numbers[1:, CALF].sum())
+def _ever_alive(numbers: Floats, calf: int) -> float:
+    return float(numbers[0].sum() + numbers[1:, calf].sum())
 
 
 def _check_size(key: str, rates: Rates, first_parous: float, n_females: float) -> None:

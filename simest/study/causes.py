@@ -1,7 +1,6 @@
 """Which causes act in a replicate, so that a test's false positives and power can be counted."""
 
 import math
-from dataclasses import replace
 
 from operating_models.life_cycle import steady_growth
 from operating_models.model import OperatingModel
@@ -39,7 +38,7 @@ def true_decline(
     reaches, and `growth_lost_CAUSE` what it would then regain if that rate were as usual.
     """
     medians = {name: rates.trajectories[name].median for name in LIFE_CYCLE_RATES}
-    steady = replace(rates, **medians)  # type: ignore[arg-type]
+    steady = rates.changed(**medians)
     # The last year's rates lead beyond the data.
     years = range(first_year - int(rates.years[0]), len(rates.years) - 1)
     growth = {year: _log(steady_growth(steady, year)) for year in years}
@@ -51,7 +50,7 @@ def true_decline(
             rate, flown = medians[cause.rate], model.resolved.schedule.effort > 0
             at = StatedBaseline.of(cause.rate, rate, flown).at
             usual = {cause.rate: rate[at].repeat(len(rates.years))}
-            regained = steady_growth(replace(steady, **usual), worst)
+            regained = steady_growth(steady.changed(**usual), worst)
             found[f"growth_lost_{name}"] = _log(regained) - growth[worst]
     return found
 

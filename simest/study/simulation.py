@@ -28,7 +28,7 @@ class Replicate:
     catalogue: Catalogue
     truth: Truth
     population: Population
-    #: For each row of the catalogue, the female in `population` who began it.
+    #: For each row of the catalogue, the female in `population` who began it; -1 for a male calf.
     whales: NDArray[np.int32]
 
     def life_histories(self) -> "pd.DataFrame":

@@ -115,7 +115,7 @@ class Scenario(Variant):
 def _mean_calving_interval(made: Replicate) -> float:
     """Over every pair of successive calvings within the span, seen or not."""
     mothers = made.population.mothers
-    year = np.repeat(made.truth.years, made.truth.annual["calving"].astype(np.intp))
+    year = np.repeat(made.truth.years, made.population.n_births)
     by_mother = np.argsort(mothers, kind="stable")
     gaps = np.diff(year[by_mother])[np.diff(mothers[by_mother]) == 0]
     return float(gaps.mean()) if gaps.size else np.nan
@@ -124,7 +124,7 @@ def _mean_calving_interval(made: Replicate) -> float:
 def _share_of_mothers_seen(made: Replicate, since: int) -> float:
     """Of the females that calved from that year on, those photographed with a calf in that time."""
     recent = made.truth.years >= since
-    calved = made.population.mothers[recent.repeat(made.truth.annual["calving"].astype(np.intp))]
+    calved = made.population.mothers[recent.repeat(made.population.n_births)]
     seen = made.whales[(made.catalogue.histories[:, recent] == COW).any(axis=1)]
     return float(np.isin(np.unique(calved), seen).mean()) if calved.size else np.nan
 

@@ -6,19 +6,17 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from operating_models import load_operating_model, vary
-from operating_models.life_cycle import (
-    ABSENT,
-    CALF,
-    MATURE,
-    RECRUIT,
-    expected_females,
-)
+from operating_models.layout import ABSENT, layout_of
+from operating_models.life_cycle import expected_females
 from operating_models.model import median_rates
 from simest.core.errors import InputError
+from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.study.simulation import simulate
 from simest.variables import SINGLE, VARIABLES, YEARLY
 
-CALVING, RECEPTIVE, RESTING = MATURE
+LAYOUT = layout_of(RIGHT_WHALE)
+CALVING, RECEPTIVE, RESTING = LAYOUT.mature
+RECRUIT, CALF = LAYOUT.recruits[1], LAYOUT.calf
 
 #: First-year parous; last-year calving, receptive, resting, parous and total; growth rate.
 PUBLISHED = {

@@ -7,9 +7,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
 from operating_models import vary
-from operating_models.life_cycle import ABSENT, CALF, MOTHER
+from operating_models.layout import ABSENT, layout_of
 from simest.catalogue.validation import forbidden_histories
 from simest.core.errors import InputError
+from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.study.simulation import simulate
 
 ALL_DATA = {
@@ -25,6 +26,8 @@ ALL_DEPARTURES = {
     "receptive_after_loss": 0.5,
     "carrying_capacity": 9000,
 }
+
+CALF, [MOTHER] = layout_of(RIGHT_WHALE).calf, layout_of(RIGHT_WHALE).births
 
 
 def surveyed(survey=(), **changes):

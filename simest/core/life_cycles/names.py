@@ -18,7 +18,7 @@ TAKEN = frozenset(
     | {"sigma", "yearly_sd", "autocorrelation", "step", "slope", "causes"}
     | {"first_year", "last_year", "scale", "grey_blazed", "survey", "departures", "draws"}
     | {"effort", "flown", "skip", "pattern", "second_flight", "count_only", "pregnancy_tests"}
-    | {"strandings"}
+    | {"strandings", "stable"}
 )
 #: How the names of a rate's own parameters start.
 _PREFIXES = ("sigma_", "slope_", "autocorrelation_", "u_", "median_", "yearly_sd_", "model_")

@@ -17,20 +17,30 @@ from simest.presentation.style import (
     panels,
     styled,
 )
-from simest.presentation.yearly import grid_of, over_years, unit, years_shown
+from simest.presentation.yearly import grid_of, over_years
 from simest.study.simulation import Replicate
+from simest.variables import glossary_of
 
 
 @styled()
 def population(made: Replicate) -> Figure:
     figure, (calving, calved) = panels(1, 2)
-    years, true, counts = made.truth.years, made.truth.annual, made.catalogue.counts()
+    cycle = made.truth.rates.cycle
+    years, true, counts = made.truth.years, made.truth.annual, made.catalogue.counts(cycle)
     seen = counts.years[counts.surveyed], counts.pairs[counts.surveyed]
-    calving.plot(years, true["calving"], color=colour(0), label="true number")
+    alive = sum(true[stage] for stage in cycle.stages)
+    calving.plot(years, true.get(cycle.mothers, alive), color=colour(0), label="true number")
     calving.plot(*seen, "o", color=INK, label="seen in the survey")
-    calved.plot(years, true["calved"], color=colour(0))
-    over_years(calving, "Mothers with a calf", "females")
-    over_years(calved, "Females that have calved", "females")
+    if cycle.births:
+        calved.plot(years, true["calved"], color=colour(0))
+        over_years(calving, "Mothers with a calf", "females")
+        over_years(calved, "Females that have calved", "females")
+    else:
+        for at, stage in enumerate(cycle.stages):
+            calved.plot(years, true[stage], **line(at))
+            calved.annotate(stage.replace("_", " "), (years[0], true[stage][0]))
+        over_years(calving, "Animals alive", "animals")
+        over_years(calved, "Animals in each stage", "animals")
     legend_above(figure)
     return figure
 
@@ -38,10 +48,13 @@ def population(made: Replicate) -> Figure:
 @styled()
 def true_values(truth: Truth, names: Sequence[str]) -> Figure:
     figure, grid = grid_of(len(names))
+    glossary = glossary_of(truth.rates.cycle)
     for axes, name in zip(grid, names, strict=True):
-        shown = years_shown(name)
+        # The last year's rates lead beyond the data.
+        shown = slice(-1 if name in glossary.life_cycle_rates else None)
+        unit = "probability" if name in glossary.rates else "number"
         axes.plot(truth.years[shown], truth.annual[name][shown], marker=".")
-        over_years(axes, in_words(name), f"true {unit(name)}", name)
+        over_years(axes, in_words(name, glossary=glossary), f"true {unit}", name)
     return figure
 
 

@@ -8,32 +8,41 @@ import pandas as pd
 
 from operating_models.truth import Truth
 from simest.catalogue.counts import Counts
+from simest.core.life_cycles.cycle import CALF, SYMBOLS, WITH_CALF
 from simest.formatting import counted, listed, number
 from simest.presentation.blocks import Block, first_rows
 from simest.presentation.summary import Figures, Summary
 from simest.simulation.report import figures
 from simest.study.simulation import Replicate
-from simest.variables import ABUNDANCE, LIFE_CYCLE_RATES
+from simest.variables import ABUNDANCE
 
 
 class ReplicateSummary(Summary[Replicate]):
     PARTS = ("catalogue", "truth", "life_histories()", "plot()")
 
     def answer(self) -> list[str]:
-        counts = self.found.catalogue.counts()
-        histories = counted(len(self.found.catalogue), "capture history", "capture histories")
-        return [
+        catalogue, cycle = self.found.catalogue, self.found.truth.rates.cycle
+        counts = catalogue.counts(cycle)
+        histories = counted(len(catalogue), "capture history", "capture histories")
+        sightings = counted(round(counts.pairs.sum()), "sighting")
+        sightings += " of a mother with her calf" * bool(cycle.births)
+        sentences = [
             f"A simulated population and its surveys, {span(counts.years)}.",
             _true_numbers(self.found.truth),
-            f"The catalogue has {histories}, with {counted(round(counts.pairs.sum()), 'sighting')} "
-            f"of a mother with her calf in {counted(int(counts.surveyed.sum()), 'survey')}.",
+            f"The catalogue has {histories}, with {sightings} "
+            f"in {counted(int(counts.surveyed.sum()), 'survey')}.",
         ]
+        if set(cycle.every_code) - {WITH_CALF, CALF}:
+            tally = np.bincount(catalogue.histories.ravel(), minlength=len(SYMBOLS))
+            codes = (f"{tally[SYMBOLS.index(it)]:,} of “{it}”" for it in cycle.every_code)
+            sentences.append(f"By code, it has {listed(codes, None)}.")
+        return sentences
 
     def figures(self) -> Figures:
-        made = self.found
+        made, cycle = self.found, self.found.truth.rates.cycle
         return {
             "population": partial(figures.population, made),
-            **CountsSummary(made.catalogue.counts()).figures(),
+            **(CountsSummary(made.catalogue.counts(cycle)).figures() if cycle.births else {}),
             **TruthSummary(made.truth).figures(),
         }
 
@@ -47,10 +56,15 @@ class TruthSummary(Summary[Truth]):
     def brief(self) -> Iterator[Block]:
         single = pd.Series(self.found.single).map(number).rename_axis("single")
         yield from (f"The true values of a replicate, {span(self.found.years)}.", "")
-        yield from first_rows(single.to_frame("value"))
+        if len(single):
+            yield from first_rows(single.to_frame("value"))
 
     def figures(self) -> Figures:
-        kinds = {"rates": [*LIFE_CYCLE_RATES, "p_adult"]} | {it: [it] for it in self.found.annual}
+        cycle, annual = self.found.rates.cycle, self.found.annual
+        rates = (*cycle.life_cycle_rates, "p_adult", *cycle.sighting_rates)
+        kinds = {it: [it] for it in annual}
+        if shown := [name for name in rates if name in annual]:
+            kinds = {"rates": shown} | kinds
         return {kind: partial(figures.true_values, self.found, own) for kind, own in kinds.items()}
 
 
@@ -74,6 +88,9 @@ def span(years: np.ndarray) -> str:
 
 
 def _true_numbers(truth: Truth) -> str:
+    if not (cycle := truth.rates.cycle).births:
+        first, last = (sum(truth.annual[stage][at] for stage in cycle.stages) for at in (0, -1))
+        return f"A closed cohort went from {first:,.0f} animals to {last:,.0f}."
     calved, parous, total = (truth.annual[name] for name in ABUNDANCE)
     return (
         f"Females that have calved went from {calved[0]:,.0f} to {calved[-1]:,.0f}, "
