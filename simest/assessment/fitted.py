@@ -209,7 +209,7 @@ def _refit(problem: Problem, values: Floats, stored: Fit) -> Fit:
 def with_calved(fitted: FittedModel) -> FittedModel:
     """A fit that was saved without the series `calved`, with that added and nothing changed."""
     stored = fitted.result
-    if "calved" in stored.series or stored.status == "failed":
+    if "calved" in (*stored.series, *fitted.model.absent) or stored.status == "failed":
         return fitted
     problem = Problem.of(fitted.model, fitted.counts)
     values = problem.start_from(fitted.optimum_by_name)
@@ -228,10 +228,16 @@ def with_calved(fitted: FittedModel) -> FittedModel:
 
 
 def fit_models(plan: FitPlan, data: Data) -> list[FittedModel]:
-    warm_up()  # so that a fit's `seconds` are its own
+    warm_up(plan.models.values())  # so that a fit's `seconds` are its own
     counts, about = data.counts, data[1:]
     return [
-        FittedModel(name, model, counts, _without_unused(fit_counts(counts, model)), *about)
+        FittedModel(
+            name,
+            model,
+            counts.read_by(model.cycle),
+            _without_unused(fit_counts(counts, model)),
+            *about,
+        )
         for name, model in plan.models.items()
     ]
 
@@ -243,6 +249,7 @@ def _without_unused(fit: Fit) -> Fit:
     has_single = ~np.isnan(fit.single.estimate)
     always_one = ((fit.annual.estimate == 1) & (fit.annual.se == 0)) | np.isnan(fit.annual.estimate)
     has_series = ~(np.isin(fit.series, ["presence", "visibility"]) & always_one.all(axis=1))
+    has_series &= ~np.isnan(fit.annual.estimate).all(axis=1)
     return replace(
         fit,
         parameters=tuple(np.array(fit.parameters)[has_single].tolist()),

@@ -50,6 +50,11 @@ def cells_read_by(cells: Cells, cycle: LifeCycle, with_calf: Iterable[str] = CAL
     return read
 
 
+def reading_of(cycle: LifeCycle) -> tuple[tuple[str, ...], ...]:
+    """All that decides what it makes of a history."""
+    return cycle.every_code, cycle.birth_codes, cycle.known_only
+
+
 @dataclass(frozen=True, eq=False)
 class Histories:
     #: history × year, each the position of its code in `SYMBOLS`.
@@ -58,14 +63,17 @@ class Histories:
     weights: Floats | None = None
     #: The codes that are known to show a female who has just given birth.
     with_calf: tuple[str, ...] = (CALF_LOST,)
+    #: What `reading_of` gives for the life cycle that has read them, if any has.
+    reading: tuple[tuple[str, ...], ...] = ()
 
     def read_by(self, cycle: LifeCycle) -> Self:
-        """Itself, if it holds only 1 and C, and both mean what they usually do."""
+        """Itself, if there is nothing to change."""
         is_usual = WITH_CALF in set(cycle.birth_codes) - set(cycle.known_only)
-        if is_usual and self.cells.max(initial=0) <= CALF:
+        if self.reading == reading_of(cycle) or (is_usual and self.cells.max(initial=0) <= CALF):
             return self
         cells = cells_read_by(self.cells, cycle, self.with_calf)
-        return replace(self, cells=cells, with_calf=cycle.birth_codes).where(cells.any(axis=1))
+        read = replace(self, cells=cells, with_calf=cycle.birth_codes, reading=reading_of(cycle))
+        return read.where(cells.any(axis=1))
 
     def where(self, kept: NDArray[np.bool_]) -> Self:
         weights = None if self.weights is None else self.weights[kept]

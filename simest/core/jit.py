@@ -28,6 +28,9 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 
+#: A module that is a copy, made for one life cycle, has the copy's checksum under this name.
+COPY_KEY = "__copy_key__"
+
 _ROOT = Path(__file__).parents[2]
 #: An import from either package: the module, and any names taken from it. Parsing the files would
 #: slow every start, and ruff allows no relative import, which this would miss.
@@ -40,8 +43,8 @@ def compiled(function: Function) -> Function:
     """Compile on first use, and keep the machine code wherever there is room to write it."""
     # numba notices edits only to a function's own file, not to those that hold its callees and
     # constants. It names the cache after the function, so the name carries a checksum of them all.
-    files = _reached_from(Path(inspect.getfile(function)))
-    function.__qualname__ += f"_{_checksum(files):08x}"
+    files = reached_from(Path(inspect.getfile(function)))
+    function.__qualname__ += f"_{_checksum(files):08x}{function.__globals__.get(COPY_KEY, '')}"
     dispatcher = numba.njit(**_OPTIONS)(function)
     if not any(map(_edited_since_import, files)):
         # RuntimeError: neither the install nor the user's cache folder is writable.
@@ -75,7 +78,7 @@ def intrinsic(emitter: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @cache
-def _reached_from(path: Path) -> frozenset[Path]:
+def reached_from(path: Path) -> frozenset[Path]:
     """A file, and every file of the project that it imports, directly or not."""
     reached: set[Path] = set()
     waiting = {path}

@@ -10,26 +10,27 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from simest.core.array_types import Flags, Floats
+from simest.core.life_cycles.cycle import LifeCycle
+from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.core.years import YearSet, select_years, split_name
 from simest.estimation.problem import Problem
-from simest.variables import LIFE_CYCLE_RATES
 
-#: The years until a life-cycle rate first shows in the calvings.
-_LAGS = {"alpha": 2, "beta": 2, "gamma": 1, "delta": 1, "survival": 1}
+#: The years until a life-cycle rate first shows in the calvings, where that is not one.
+_LAGS = {"alpha": 2, "beta": 2, "conception": 2}
 #: How many first years a stated rate may spend at values of their own before it settles.
 _UNSETTLED_YEARS = 2
 
 
-def watched_years(rate: str, surveyed: Flags) -> Flags:
+def watched_years(rate: str, surveyed: Flags, cycle: LifeCycle = RIGHT_WHALE) -> Flags:
     """For a life-cycle rate, those from the first survey on; for any other, the surveyed ones."""
-    return surveyed.cumsum() > 0 if rate in LIFE_CYCLE_RATES else surveyed
+    return surveyed.cumsum() > 0 if rate in cycle.life_cycle_rates else surveyed
 
 
 def informed_years(problem: Problem, rate: str) -> Flags:
     """The watched years, less those with an estimate on which the data have no bearing."""
     indices = problem.rate(rate).indices
     idle = np.isin(indices, np.setdiff1d(problem.free, problem.effective))
-    return watched_years(rate, problem.counts.surveyed) & ~idle
+    return watched_years(rate, problem.counts.surveyed, problem.cycle) & ~idle
 
 
 class Baseline(NamedTuple):
@@ -58,7 +59,8 @@ class Baseline(NamedTuple):
         pins = map(split_name, problem.model.fixed)
         held = among(years for stem, years in pins if stem == name and years)
         informed = informed_years(problem, name)
-        has_shown = counts.years + _LAGS.get(name, 0) <= counts.years[counts.surveyed][-1]
+        lag = _LAGS.get(name, 1) if name in problem.cycle.life_cycle_rates else 0
+        has_shown = counts.years + lag <= counts.years[counts.surveyed][-1]
         plain = informed & has_shown & ~(among([rate.free, rate.shared]) & estimated)
         # Years held at values of their own are usual only if there are no others.
         found = indices[plain & ~held].tolist() or indices[plain].tolist()
@@ -92,11 +94,14 @@ class StatedBaseline(NamedTuple):
     settles: bool
 
     @classmethod
-    def of(cls, name: str, medians: Floats, surveyed: Flags) -> Self:
+    def of(
+        cls, name: str, medians: Floats, surveyed: Flags, cycle: LifeCycle = RIGHT_WHALE
+    ) -> Self:
         """`medians` is by year, or replicate × year."""
-        years = np.flatnonzero(watched_years(name, surveyed))
+        years = np.flatnonzero(watched_years(name, surveyed, cycle))
         early = np.atleast_2d(medians)[:, years[: _UNSETTLED_YEARS + 2]]
         settled = np.append((early[:, :-1] == early[:, 1:]).all(axis=0), False)
-        if name == "delta" and (none := np.abs(early).sum(axis=0) == 0).any():
+        default = cycle.declared[name].default if name in cycle.declared else None
+        if default is not None and (none := (early == default).all(axis=0)).any():
             settled = none  # a single year without early abortions is a usual one
         return cls(int(years[settled.argmax()]) if len(years) else 0, bool(settled.any()))

@@ -5,39 +5,40 @@ from collections.abc import Sequence
 import numpy as np
 
 from simest.core.array_types import Floats, Indices
-from simest.core.life_cycle import LIFE_CYCLE, STAGES
 from simest.estimation.differences import neighbours
-from simest.estimation.dynamics import mature_females, transitions
+from simest.estimation.kernel.inputs import R_STAR
 from simest.estimation.problem import Problem
-from simest.variables import RATES, YEARLY
-
-_ROW = {name: row for row, name in enumerate(YEARLY)}
 
 
 def quantities(problem: Problem, points: Floats) -> Floats:
     """For each point, the model's single quantities, then its yearly ones series by series."""
-    series, names = problem.series(points), problem.model.parameter_names()
+    model, names, rows = problem.model, problem.model.parameter_names(), _rows(problem)
+    absent, single = model.absent, np.full((len(points), len(names)), np.nan)
+    if model.starts_stable:
+        series, _, _, r_star = problem.females(points)
+    else:
+        series, r_star = problem.series(points), points[:, R_STAR]
     centred = problem.counts.years - problem.counts.years.mean()
-    single = np.full((len(points), len(names)), np.nan)
     for column, name in enumerate(names):
-        if name == "mean_beta":
-            single[:, column] = series[:, _ROW["beta"]].mean(axis=1)
+        if name in absent:
+            continue
+        if name == "mean_beta" and "beta" in rows:
+            single[:, column] = series[:, rows["beta"]].mean(axis=1)
         elif name == "growth_rate":
-            single[:, column] = np.log(series[:, _ROW["parous"]]) @ centred / (centred @ centred)
-        elif name == "r_star" and problem.model.initial == "stable":
-            single[:, column] = _steady_growth(series)
-        elif name in problem.names:
+            single[:, column] = np.log(series[:, rows["parous"]]) @ centred / (centred @ centred)
+        elif name == "r_star":
+            single[:, column] = r_star
+        elif name in problem.names and name not in rows:
             values = points[:, problem.index(name)]
             single[:, column] = np.abs(values) if name.startswith("sigma") else values
-    series[:, [[_ROW["presence"]], [_ROW["visibility"]]], ~problem.counts.surveyed] = np.nan
+    unknown = [rows[name] for name in ("presence", "visibility", *problem.cycle.sighting_rates)]
+    series[:, np.array(unknown)[:, None], ~problem.counts.surveyed] = np.nan
+    series[:, [row for name, row in rows.items() if name in absent]] = np.nan
     return np.hstack([single, series.reshape(len(points), -1)])
 
 
-def _steady_growth(series: Floats) -> Floats:
-    """The first year's stages are in steady proportions, so its mothers grow at that rate."""
-    first = dict(zip(YEARLY, series[:, :, 0].T, strict=True))
-    births = (mature_females(first)[0] * transitions(first)[..., LIFE_CYCLE.mothers]).sum(axis=1)
-    return np.log(births / first[LIFE_CYCLE.birth_stage])
+def _rows(problem: Problem) -> dict[str, int]:
+    return {name: row for row, name in enumerate(problem.glossary.yearly)}
 
 
 def jacobian(problem: Problem, values: Floats, indices: Indices) -> tuple[Floats, Floats]:
@@ -53,21 +54,27 @@ def jacobian(problem: Problem, values: Floats, indices: Indices) -> tuple[Floats
 def quantity_names(problem: Problem) -> list[str]:
     """Flat names, such as `rho` and `delta[2015]`, in the order of `quantities`."""
     years = problem.counts.years.tolist()
-    return [*problem.model.parameter_names(), *(f"{s}[{year}]" for s in YEARLY for year in years)]
+    return [
+        *problem.model.parameter_names(),
+        *(f"{s}[{year}]" for s in _rows(problem) for year in years),
+    ]
 
 
 def yearly_positions(problem: Problem, names: Sequence[str]) -> Indices:
     """name × year: where those series are among the quantities."""
     n_years, first = len(problem.counts.years), len(problem.model.parameter_names())
-    return first + np.add.outer([_ROW[name] * n_years for name in names], np.arange(n_years))
+    rows = _rows(problem)
+    return first + np.add.outer(
+        np.array([rows[name] * n_years for name in names], np.int64), np.arange(n_years)
+    )
 
 
 def parameter_indices(problem: Problem) -> Indices:
     """The index of the parameter that each quantity stands for, or -1 if it is derived."""
-    names = problem.model.parameter_names()
-    yearly = np.full((len(YEARLY), len(problem.counts.years)), -1)
-    for name in RATES:
-        yearly[_ROW[name]] = problem.rate(name).indices
-    yearly[[_ROW[stage] for stage in STAGES], 0] = problem.initial
-    single = [problem.index(name) if name in problem.names else -1 for name in names]
+    names, rows = problem.model.parameter_names(), _rows(problem)
+    yearly = np.full((len(rows), len(problem.counts.years)), -1)
+    for name in problem.cycle.rates:
+        yearly[rows[name]] = problem.rate(name).indices
+    yearly[[rows[stage] for stage in problem.cycle.stages], 0] = problem.initial
+    single = [problem.index(it) if it in problem.names and it not in rows else -1 for it in names]
     return np.append(single, yearly)

@@ -1,38 +1,66 @@
-"""What follows from a life cycle at given rates, in numpy. Stages are in the order of its table.
+"""What follows from a life cycle at given rates, in numpy. States are in the life cycle's order.
 
 `rates` has each rate by name, as a number or as arrays that broadcast together.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from simest.core.array_types import Floats
-from simest.core.life_cycle import LIFE_CYCLE, STAGES, LifeCycle
+from simest.core.array_types import Flags, Floats
+from simest.core.life_cycles.cycle import LifeCycle
+from simest.core.life_cycles.expressions import ZERO, Expression, sum_of
+from simest.core.life_cycles.files import RIGHT_WHALE
 
 Rates = Mapping[str, ArrayLike]
 
 
-def moves(rates: Rates, cycle: LifeCycle = LIFE_CYCLE) -> Floats:
+def by_state(probabilities: Iterable[Expression], rates: Rates) -> Floats:
+    """... × state. All have the shape of `survival` at least."""
+    *values, _ = np.broadcast_arrays(*(it.at(rates) for it in probabilities), rates["survival"])
+    return np.maximum(np.stack(values, axis=-1), 0.0)
+
+
+def survival_by_state(rates: Rates, cycle: LifeCycle) -> Floats:
+    return by_state((state.survival for state in cycle.states), rates)
+
+
+def recruit_shares(rates: Rates, cycle: LifeCycle) -> Floats:
+    """... × state, of those who mature between the year of these rates and the next."""
+    return by_state((state.recruits for state in cycle.states), rates)
+
+
+def chances_of_sighting(rates: Rates, cycle: LifeCycle, codes: Iterable[str]) -> Floats:
+    """... × state: of being seen with any of these codes, in a year with a survey."""
+    wanted = list(codes)
+    sums = (sum_of(state.sightings.get(code, ZERO) for code in wanted) for state in cycle.states)
+    return by_state(sums, rates)
+
+
+def has_calf(cycle: LifeCycle) -> Flags:
+    return np.array([state.has_calf for state in cycle.states])
+
+
+def moves(rates: Rates, cycle: LifeCycle = RIGHT_WHALE) -> Floats:
     """... × from × to: where a female who survives is next year."""
-    return transitions({**rates, "survival": 1.0}, cycle)
-
-
-def transitions(rates: Rates, cycle: LifeCycle = LIFE_CYCLE) -> Floats:
-    """... × from × to: the probability of surviving and moving, as in equation 1 of the model."""
-    shape = np.broadcast_shapes(*(np.shape(rates[name]) for name in (*cycle.rates, "survival")))
-    table = np.zeros((len(cycle.stages), len(cycle.stages), *shape))
+    shape = np.broadcast_shapes(*(np.shape(rates.get(it, 0)) for it in cycle.life_cycle_rates))
+    table = np.zeros((len(cycle.states), len(cycle.states), *shape))
     for origin, destination, probability in cycle.moves:
-        table[origin, destination] = np.maximum(probability.at(rates), 0) * rates["survival"]
+        table[origin, destination] = np.maximum(probability.at(rates), 0)
     return np.moveaxis(table, (0, 1), (-2, -1))
 
 
+def transitions(rates: Rates, cycle: LifeCycle = RIGHT_WHALE) -> Floats:
+    """... × from × to: the probability of surviving and moving, as in equation 1 of the model."""
+    return moves(rates, cycle) * survival_by_state(rates, cycle)[..., None]
+
+
 def mature_females(yearly: Mapping[str, Floats]) -> tuple[Floats, Floats]:
-    """From a projection's series: the numbers as ... × stage, and the recruits among them."""
-    numbers = np.stack([yearly[stage] for stage in STAGES], axis=-1)
-    return numbers, sum(yearly[stage] for stage in STAGES) - yearly["parous"]
+    """From the right whale's series: the numbers as ... × stage, and the recruits among them."""
+    stages = [yearly[stage] for stage in RIGHT_WHALE.stages]
+    return np.stack(stages, axis=-1), sum(stages) - yearly["parous"]
 
 
 def maturity_curve(age: float, spread: float, youngest: int, oldest: int) -> Floats:
@@ -41,34 +69,43 @@ def maturity_curve(age: float, spread: float, youngest: int, oldest: int) -> Flo
     return np.select([ages < youngest, ages == oldest], [0.0, 1.0], expit((ages - age) / spread))
 
 
+def with_maturation(curve: Floats, maturation: ArrayLike) -> Floats:
+    """... × age: the curve in a year with this `maturation`. At the last age, all still mature."""
+    delayed = curve * np.asarray(maturation)[..., None]
+    delayed[..., -1] = 1.0
+    return delayed
+
+
 def steady_growth(
-    rates: Rates, maturing: Floats, yearlings: float, cycle: LifeCycle = LIFE_CYCLE
+    rates: Rates, maturing: Floats, yearlings: float, cycle: LifeCycle = RIGHT_WHALE
 ) -> float:
     """λ, the long-run yearly multiplier of a population that kept these rates.
 
     `maturing` is a maturity curve, and `yearlings` the daughters that a birth leaves a year later.
     """
-    # From row to column: the stages, and then the immature at each age from 1.
-    n_stages, matures = len(cycle.stages), maturing[1:]
-    leslie, ages = np.zeros((n_stages + len(matures),) * 2), n_stages + np.arange(len(matures))
-    leslie[:n_stages, :n_stages] = moves(rates, cycle)
-    leslie[ages, cycle.recruits], leslie[ages[:-1], ages[1:]] = matures, 1 - matures[:-1]
+    # From row to column: the states, and then the immature at each age from 1.
+    n_states, matures = len(cycle.states), with_maturation(maturing, rates.get("maturation", 1))[1:]
+    leslie, ages = np.zeros((n_states + len(matures),) * 2), n_states + np.arange(len(matures))
+    leslie[ages, :n_states] = np.outer(matures, recruit_shares(rates, cycle))
+    leslie[ages[:-1], ages[1:]] = 1 - matures[:-1]
     leslie *= np.asarray(rates["survival"])
-    leslie[cycle.mothers, n_stages] = yearlings
+    leslie[:n_states, :n_states] = transitions(rates, cycle)
+    leslie[:n_states, n_states] = yearlings * has_calf(cycle)
     return float(np.abs(np.linalg.eigvals(leslie)).max())
 
 
-def steady_stages(rates: Rates, growth: float, cycle: LifeCycle = LIFE_CYCLE) -> Floats:
-    """The females in each stage for each mother, when all grow by this λ."""
-    balances = growth * np.eye(len(cycle.stages)) - transitions(rates, cycle).T
-    # The recruits' stage has no balance without them. In its place, there is one mother.
-    one_of = np.eye(len(cycle.stages))
-    balances[cycle.recruits] = one_of[cycle.mothers]
-    return np.linalg.solve(balances, one_of[cycle.recruits])
+def steady_stages(rates: Rates, growth: float, cycle: LifeCycle = RIGHT_WHALE) -> Floats:
+    """The females in each state for each mother, when all grow by this λ."""
+    # The last unknown is the recruits, and the last equation is that there is one mother.
+    n_states = len(cycle.states)
+    balances = np.zeros((n_states + 1, n_states + 1))
+    balances[:-1, :-1] = growth * np.eye(n_states) - transitions(rates, cycle).T
+    balances[:-1, -1], balances[-1, list(cycle.births)] = -recruit_shares(rates, cycle), 1
+    return np.linalg.solve(balances, np.eye(n_states + 1)[-1])[:-1]
 
 
-def years_to_birth(rates: Rates, cycle: LifeCycle = LIFE_CYCLE) -> Floats:
-    """By stage, the mean years until the next birth, for a female who lives."""
+def years_to_birth(rates: Rates, cycle: LifeCycle = RIGHT_WHALE) -> Floats:
+    """By state, the mean years until the next birth, for a female who lives and is sure of one."""
     waiting = moves(rates, cycle)
-    waiting[:, cycle.mothers] = 0
+    waiting[:, list(cycle.births)] = 0
     return np.linalg.inv(np.eye(len(waiting)) - waiting).sum(axis=1)

@@ -1,6 +1,6 @@
 """One model fitted to one set of counts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from time import perf_counter
@@ -8,10 +8,12 @@ from time import perf_counter
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.counts import Counts
-from simest.catalogue.fieldwork import Fieldwork
 from simest.core.array_types import Floats
 from simest.core.errors import SimestError
+from simest.core.life_cycles.cycle import YOUNG_RATES, LifeCycle
+from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.estimation.derived import parameter_indices, quantities, quantity_names
 from simest.estimation.model import Model
 from simest.estimation.multistart import lower_minimum, other_minima, search
@@ -25,7 +27,6 @@ from simest.estimation.solving.quadratic import Quadratic
 from simest.estimation.uncertainty.bounds import Release
 from simest.estimation.uncertainty.covariance import Uncertainty
 from simest.estimation.uncertainty.estimates import estimate_quantities
-from simest.variables import YEARLY
 
 _BREAKDOWN = (
     "the Laplace approximation breaks down: the random effects have no single minimum, because the "
@@ -90,7 +91,8 @@ def _fit(
     began: float,
 ) -> Fit:
     if not problem.counts.cow_next.any():
-        raise SimestError("no mother was ever seen with a calf")
+        seen = "no mother was ever seen with a calf" if problem.cycle.births else "nobody was seen"
+        raise SimestError(seen)
     optimum = optimise(problem, problem.start if start is None else start, precise=standard_errors)
     uncertainty, rivals = Uncertainty.at(problem, optimum), []
     # A lower minimum may have rivals of its own. One that cannot be computed costs the fit nothing.
@@ -127,7 +129,7 @@ def _fit(
         message,
         problem.counts.years,
         problem.model.parameter_names(),
-        tuple(YEARLY),
+        tuple(problem.glossary.yearly),
         single,
         annual,
         objective=float(optimum.objective),
@@ -172,10 +174,10 @@ def _failure(model: Model, counts: Counts, reason: str, began: float) -> Fit:
         estimate, se, lower, upper = np.full((4, *shape), np.nan)
         return Estimates(estimate, se, lower, upper, np.zeros(shape, dtype=bool))
 
-    names, years = model.parameter_names(), counts.years
-    single, annual = unknown(len(names)), unknown(len(YEARLY), len(years))
+    names, series, years = model.parameter_names(), tuple(model.glossary.yearly), counts.years
+    single, annual = unknown(len(names)), unknown(len(series), len(years))
     seconds = perf_counter() - began
-    return Fit("failed", reason, years, names, tuple(YEARLY), single, annual, seconds=seconds)
+    return Fit("failed", reason, years, names, series, single, annual, seconds=seconds)
 
 
 def start_from_fit(fit: Fit, problem: Problem) -> Floats:
@@ -195,12 +197,19 @@ def jitter(problem: Problem, generator: np.random.Generator) -> Floats:
     return start
 
 
+def warm_up(models: Iterable[Model] = ()) -> None:
+    """Compile the kernel for these models, or the default one; or load it from the cache."""
+    for cycle in dict.fromkeys(model.cycle for model in models) or [RIGHT_WHALE]:
+        _warm_up(cycle)
+
+
 @cache
-def warm_up() -> None:
-    """Compile the kernel, or load it from the cache."""
-    years, none = np.arange(3), np.zeros((3, 4))
-    counts = Counts(years, years >= 0, none[:, 0], none[:, 0], none, none, none, Fieldwork.usual(3))
-    problem = Problem.of(Model(), counts)
+def _warm_up(cycle: LifeCycle) -> None:
+    keys = {name: "constant" for name in YOUNG_RATES if name in cycle.rates}
+    keys |= {} if cycle.births else {"likelihood": "conditional"}
+    model = Model.model_validate(keys | {"life_cycle": cycle})
+    counts = Catalogue(range(3), np.zeros((0, 3)), [True] * 3).counts()
+    problem = Problem.of(model, counts)
     joint = Joint(problem, problem.free)
     with single_threaded():
         point = joint.at(problem.start)

@@ -24,9 +24,9 @@ from simest.estimation.model import Model
 from simest.estimation.parameters import SINGLE_STARTS
 from simest.estimation.problem import Problem
 from simest.estimation.procedure import FEWEST_YEARS, Procedure
-from simest.estimation.suitability import declining_causes
+from simest.estimation.suitability import declining_causes, possible_causes
 from simest.estimation.truncation import counts_until, model_within
-from simest.variables import CAUSES, LIFE_CYCLE_RATES
+from simest.variables import CAUSES
 
 
 class Outcome(NamedTuple):
@@ -42,6 +42,8 @@ class Outcome(NamedTuple):
 
 def monitor(counts: Counts, model: Model, procedure: Procedure, first_year: int) -> Outcome:
     """What the procedure would have said, year by year, of the seasons from `first_year` on."""
+    if not model.cycle.births:
+        raise SimestError("a life cycle with no births has no growth to monitor")
     has_data = counts.surveyed | np.isfinite(counts.fieldwork.strandings)
     assessed = np.flatnonzero(has_data & (counts.years >= first_year + FEWEST_YEARS)).tolist()
     growth, p_values = np.full((2, len(counts.years)), np.nan)
@@ -92,7 +94,10 @@ class _Assessment:
 
     def growths(self) -> tuple[float, float]:
         """At the usual rates, of the years before any cause may act, or NaN; and at the latest."""
-        years, usual = self.counts.years, usual_years(self.full.problem, LIFE_CYCLE_RATES)
+        years, usual = (
+            self.counts.years,
+            usual_years(self.full.problem, self.model.cycle.life_cycle_rates),
+        )
         latest = self._growth((years >= self.since) & (years < years[-1]))
         return self._growth(usual) if usual.any() else math.nan, latest
 
@@ -100,12 +105,13 @@ class _Assessment:
         """The yearly growth of a population that kept the mean rates of these years."""
         problem, values, _ = self.full
         yearly = problem.yearly(values[None])
-        rates = {name: yearly[name][0, years].mean() for name in LIFE_CYCLE_RATES}
+        rates = {name: yearly[name][0, years].mean() for name in self.model.cycle.life_cycle_rates}
         calf_survival, age, spread = (
             values[problem.index(it)] for it in ("calf_survival", "maturity_age", "maturity_spread")
         )
         maturing = maturity_curve(age, spread, *self.model.maturity_ages)
-        growth = steady_growth(rates, maturing, self.model.female_fraction * calf_survival)
+        yearlings = self.model.female_fraction * rates.get("calf_survival", calf_survival)
+        growth = steady_growth(rates, maturing, yearlings, problem.cycle)
         return math.log(max(growth, 1e-9))
 
     def _problem(self, usual: Collection[str]) -> Problem:
@@ -130,7 +136,7 @@ class _Assessment:
         if near is None:
             return problem.start
         start = near.start_for(problem)
-        for cause in CAUSES.values():
+        for cause in possible_causes(self.model).values():
             known = near.values[near.problem.rate(cause.rate).indices]
             indices = problem.rate(cause.rate).indices
             by_year = np.pad(known, (0, len(indices) - len(known)), mode="edge")

@@ -1,6 +1,6 @@
 """Looks for other minima where this model is known to have more than one.
 
-Five kinds turn up with few whales or a wrong model. Each is tried only when the first minimum
+Six kinds turn up with few whales or a wrong model. Each is tried only when the first minimum
 shows the weakness that allows it, and is followed up only if it leads somewhere new.
 """
 
@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import logit
 
 from simest.core.array_types import Floats, Indices
+from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.estimation.problem import Problem
 from simest.estimation.solving.laplace import Laplace
 from simest.estimation.solving.optimiser import FitError, Optimum, minimise_joint, optimise
@@ -22,6 +23,8 @@ from simest.estimation.uncertainty.intervals import RISE_95
 # The signs of weakness: standard errors of r*, log ω and a late P^A; and the late penalty's size.
 _LARGE_SE_R_STAR, _LARGE_SE_SPREAD, _LARGE_SE_P_ADULT, _USUAL_PENALTY = 0.2, 0.45, 0.12, 1.5
 _LARGE_SIGMA = 2.0
+#: Rates whose yearly values are no sign of a second minimum, or have a search of their own.
+_TRIED = ("alpha", "delta")
 _OF_THE_YOUNG = ("rho", "maturity_age", "maturity_spread")
 # In the objective: near enough a minimum; too far above the best to follow up; a real gain.
 _CLOSE, _HOPELESS, _LEAST_GAIN = 0.05, 8.0, 1e-3
@@ -86,9 +89,12 @@ class _OtherStarts:
     delta_has_rival: bool = False
 
     def kinds(self) -> list[Callable[[], Iterator[Floats]]]:
+        if not self.problem.cycle.has_published_rates:
+            return [self.maturity, self.first_cows, self.missed_sightings, self.other_halves]
         return [
             self.maturity,
             self.first_cows,
+            self.other_halves,
             self.few_abortions,  # sets `delta_has_rival` for the next
             self.missed_sightings,
             self.long_rests,
@@ -148,6 +154,16 @@ class _OtherStarts:
             new = np.concatenate([[2.0], 2 * self.values[stages], 0.55 * self.values[early]])
             yield from self._if_new(self._moved(indices, new), indices)
 
+    def other_halves(self) -> Iterator[Floats]:
+        """A declared life cycle may be a mixture. Each vague rate of its own changes sides."""
+        problem = self.problem
+        published = RIGHT_WHALE.declared if problem.cycle.has_published_rates else ()
+        for name in problem.cycle.declared:
+            own = problem.free_in(name)
+            if name not in published and len(own) == 1 and self.errors[own[0]] > _LARGE_SE_P_ADULT:
+                other = np.where(self.values[own] < 0.5, 0.85, 0.15)
+                yield from self._if_new(self._moved(own, other), own)
+
     def missed_sightings(self) -> Iterator[Floats]:
         """A low count may be explained, or put down to missed sightings despite the penalty."""
         problem, penalty = self.problem, self.problem.penalty("late_penalty")
@@ -157,7 +173,7 @@ class _OtherStarts:
         imprecise = self.errors[target].max() > _LARGE_SE_P_ADULT
         # A yearly γ or β can explain any low count, and then nothing hints at the other minimum.
         flexible = self.delta_has_rival or any(
-            len(problem.free_in(name)) > 2 for name in ("gamma", "beta")
+            len(problem.free_in(name)) > 2 for name in problem.cycle.declared if name not in _TRIED
         )
         for factor, promising in (
             (0.2, imprecise or flexible or self.relative_penalty > 1),
@@ -216,7 +232,9 @@ class _OtherStarts:
     def _with_missed_mothers(self, delta: Indices) -> Floats:
         """Those δs are low, and detection falls by as much as the mothers rise."""
         start = self._moved(delta, np.array(0.1))
-        before, after = self.problem.yearly(np.array([self.values, start]))["calving"]
+        before, after = self.problem.yearly(np.array([self.values, start]))[
+            self.problem.cycle.mothers
+        ]
         p_adult = self.problem.rate("p_adult").indices
         fewer = self.problem.is_yearly_detection[p_adult] & (before < after)
         start[p_adult[fewer]] *= (before / after)[fewer]

@@ -11,14 +11,11 @@ import numpy as np
 from simest.catalogue.counts import Counts
 from simest.core.array_types import Flags, Floats, Indices
 from simest.core.errors import InputError
-from simest.core.life_cycle import LIFE_CYCLE, STAGES
+from simest.core.life_cycles.cycle import LifeCycle
 from simest.core.years import YearSet, select_years, split_name
-from simest.estimation.kernel.generated import N_STAGES
 from simest.estimation.kernel.inputs import (
     AUTOCORRELATION,
-    DELTA,
     FIRST_EFFECT,
-    GAMMA,
     INITIAL,
     IS_WALK,
     N_EFFECTS,
@@ -27,8 +24,8 @@ from simest.estimation.kernel.inputs import (
     ParameterLayout,
 )
 from simest.estimation.model import BOUNDS, MODIFIER_BOUNDS, PENALTIES, Model
-from simest.formatting import year_ranges
-from simest.variables import LIFE_CYCLE_RATES, RATES
+from simest.estimation.usable_fieldwork import check_fieldwork
+from simest.formatting import listed, year_ranges
 
 _SCALES = {"maturity_age": 3.0, "maturity_spread": 2.0, "r_star": 0.5, "reporting_rate": 0.1}
 _PROBABILITY_SCALE = 0.3
@@ -38,6 +35,8 @@ NO_CALF = "p_calf[no calf]"
 
 _SEEN = 0.7
 _WALK_SIGMA = 0.2
+#: Just under a half, so that a pair of rates in one row leaves something over.
+_ANY_RATE = 0.45
 
 SINGLE_STARTS = {
     "calf_survival": 0.85,
@@ -103,20 +102,22 @@ class _Builder:
     def add_singles(self) -> None:
         starts = SINGLE_STARTS | {"maturity_age": sum(self.model.maturity_ages) / 2 - 1}
         monitored = np.isfinite(self.counts.fieldwork.strandings[1:]).any()
-        # What steady growth determines keeps its place in the vector, which the kernel ignores.
-        stable = self.model.initial == "stable"
+        # What the model lacks, or steady growth determines, keeps its place in the vector.
+        cycle, absent, stable = self.model.cycle, self.model.absent, self.model.starts_stable
         for name, (low, high) in BOUNDS.items():
-            if name == "reporting_rate" and not monitored:
+            if (name == "reporting_rate" and not monitored) or name in cycle.rates:
                 self.add_fixed(name, np.nan)
-            elif name == "r_star" and stable:
-                self.add_fixed(name, 0.0)
+            elif name in absent or (name == "r_star" and stable):
+                self.add_fixed(name, starts[name])
             else:
                 self.add(name, starts[name], low, high, _SCALES.get(name, _PROBABILITY_SCALE))
         calving = _first_year_calving(self.counts)
-        for stage in STAGES:
+        for stage in cycle.stages:
             name = f"{stage}[{self.counts.years[0]}]"
-            if stable and stage != LIFE_CYCLE.birth_stage:
+            if stable and stage != cycle.main_stage:
                 self.add_fixed(name, 0.0)
+            elif stage in absent:
+                self.add_fixed(name, 1.0)
             elif pins := self.pins(stage):
                 self.add_fixed(name, pins[-1][1])
             else:
@@ -133,7 +134,7 @@ class _Builder:
         if name == "p_calf" and self.pin_p_calf:
             known.append((no_calf, 0.0))
         known += self.pins(name)
-        if name not in LIFE_CYCLE_RATES:
+        if name not in self.model.cycle.life_cycle_rates:
             known.append((~self.counts.surveyed, 0.0))
         estimated = np.ones(len(years), dtype=bool)
         for where, value in known:
@@ -184,7 +185,11 @@ class _Builder:
         if rate.random == "ar1":
             low, high = MODIFIER_BOUNDS["autocorrelation"]
             indices[AUTOCORRELATION] = self.add(f"autocorrelation_{name}", 0.0, low, high, 0.5)
-        held = 2 * (name in LIFE_CYCLE_RATES) if rate.hold_last is None else rate.hold_last
+        held = (
+            2 * (name in self.model.cycle.life_cycle_rates)
+            if rate.hold_last is None
+            else rate.hold_last
+        )
         random_years = years[: max(len(years) - held, 0)]
         indices[[FIRST_EFFECT, N_EFFECTS]] = len(self.entries), len(random_years)
         self.entries += [
@@ -210,16 +215,17 @@ class _Builder:
         return years, settings
 
     def normal_penalties(self, rate_indices: Indices, shifted: Flags) -> tuple[Indices, Floats]:
+        cycle = self.model.cycle
         names, rows = [entry.name for entry in self.entries], []
         for name, penalty in self.model.penalties.items():
             stem, years = split_name(name)
-            if stem not in RATES:
-                full_name = f"{stem}[{self.counts.years[0]}]" if stem in STAGES else stem
+            if stem not in cycle.rates:
+                full_name = f"{stem}[{self.counts.years[0]}]" if stem in cycle.stages else stem
                 if full_name in names:  # a rate that is fixed throughout has no σ
                     rows.append((-1, names.index(full_name), penalty.mean, penalty.sd))
                 continue
             # One penalty for each estimate, however many years share it.
-            rate = RATES.index(stem)
+            rate = cycle.rates.index(stem)
             distinct = {
                 (rate_indices[rate, year], shifted[rate, year] and year + 1): year
                 for year in np.flatnonzero(self.mask(years or "first to last")).tolist()
@@ -234,22 +240,24 @@ class _Builder:
 def lay_out(
     model: Model, counts: Counts, *, pin_p_calf: bool = True
 ) -> tuple[list[Entry], ParameterLayout]:
-    builder = _Builder(model, counts, pin_p_calf)
+    check_fieldwork(model, counts)
+    builder, cycle = _Builder(model, counts, pin_p_calf), model.cycle
     builder.add_singles()
-    shape = len(RATES), len(counts.years)
+    shape = len(cycle.rates), len(counts.years)
     rate_indices, covariates = np.zeros(shape, dtype=np.int64), np.zeros(shape)
     estimated, shifted = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=bool)
-    modifiers = _no_modifiers()
-    starts = _yearly_starts(counts, model.female_fraction)
-    for row, name in enumerate(RATES):
+    modifiers = _no_modifiers(cycle)
+    starts = _yearly_starts(counts, model)
+    for row, name in enumerate(cycle.rates):
         rate_indices[row], estimated[row], pooled = builder.add_rate(name, starts[name])
         builder.add_modifiers(name, pooled, modifiers[row], covariates[row])
         shifted[row] = pooled & (modifiers[row, :AUTOCORRELATION].max() >= 0)
-    _leave_room_for_fixed_delta(builder.entries, rate_indices, estimated, counts.years)
+    for rate in cycle.competing:
+        _leave_room_for_fixed(rate, cycle, builder.entries, rate_indices, estimated, counts.years)
     return builder.entries, ParameterLayout(
         rate_indices,
         shifted,
-        estimated[DELTA].copy(),
+        estimated & np.isin(cycle.rates, list(cycle.competing))[:, None],
         np.zeros(len(counts.years), dtype=bool),
         modifiers,
         covariates,
@@ -258,16 +266,16 @@ def lay_out(
     )
 
 
-def saturated_layout(n_years: int) -> ParameterLayout:
+def saturated_layout(cycle: LifeCycle, n_years: int) -> ParameterLayout:
     """After the single parameters, a value of every rate in every year; and no penalties."""
-    shape = len(RATES), n_years
-    first = INITIAL + N_STAGES
+    shape = len(cycle.rates), n_years
+    first = INITIAL + len(cycle.stages)
     return ParameterLayout(
-        rate_indices=first + np.arange(len(RATES) * n_years, dtype=np.int64).reshape(shape),
+        rate_indices=first + np.arange(len(cycle.rates) * n_years, dtype=np.int64).reshape(shape),
         shifted=np.zeros(shape, dtype=bool),
-        delta_is_share=np.zeros(n_years, dtype=bool),
+        is_share=np.zeros(shape, dtype=bool),
         p_calf_is_share=np.zeros(n_years, dtype=bool),
-        modifiers=_no_modifiers(),
+        modifiers=_no_modifiers(cycle),
         covariates=np.zeros(shape),
         penalty_years=np.zeros((2, 2, n_years), dtype=bool),
         penalty_settings=np.zeros((2, 3)),
@@ -276,28 +284,36 @@ def saturated_layout(n_years: int) -> ParameterLayout:
     )
 
 
-def _no_modifiers() -> Indices:
-    return np.tile([-1, -1, -1, 0, 0, 0], (len(RATES), 1)).astype(np.int64)
+def _no_modifiers(cycle: LifeCycle) -> Indices:
+    return np.tile([-1, -1, -1, 0, 0, 0], (len(cycle.rates), 1)).astype(np.int64)
 
 
-def _leave_room_for_fixed_delta(
-    entries: list[Entry], rate_indices: Indices, estimated: Flags, years: Indices
+def _leave_room_for_fixed(
+    rate: str,
+    cycle: LifeCycle,
+    entries: list[Entry],
+    rate_indices: Indices,
+    estimated: Flags,
+    years: Indices,
 ) -> None:
-    gammas, deltas = rate_indices[[GAMMA, DELTA]].tolist()
-    for year in np.flatnonzero(~estimated[DELTA]).tolist():
-        index, room = gammas[year], 1 - entries[deltas[year]].start
-        gamma = entries[index]
-        if gamma.low > room + 1e-12:
-            raise InputError(f"gamma and delta are fixed at more than 1 in all in {years[year]}")
-        if gamma.low < gamma.high > room:
-            entries[index] = gamma._replace(start=min(gamma.start, room / 4), high=room)
+    """In a year when δ is fixed, γ can be no more than the rest; and so for any such rivals."""
+    row, rivals = cycle.rates.index(rate), cycle.competing[rate]
+    own, others = rate_indices[row].tolist(), rate_indices[list(map(cycle.rates.index, rivals))]
+    for year in np.flatnonzero(~estimated[row]).tolist():
+        indices, room = others[:, year].tolist(), 1 - entries[own[year]].start
+        if sum(entries[index].low for index in indices) > room + 1e-12:
+            names = listed([*rivals, rate])
+            raise InputError(f"{names} are fixed at more than 1 in all in {years[year]}")
+        for index in indices:
+            if (rival := entries[index]).low < rival.high > room:
+                entries[index] = rival._replace(start=min(rival.start, room / 4), high=room)
 
 
 def _first_year_calving(counts: Counts) -> float:
     return max(counts.pairs[counts.surveyed][:3].mean(), 1.0) / _SEEN
 
 
-def _yearly_starts(counts: Counts, female_fraction: float) -> dict[str, Floats]:
+def _yearly_starts(counts: Counts, model: Model) -> dict[str, Floats]:
     n_years, pairs = len(counts.years), counts.pairs + 1.0
     window = np.ones(min(3, n_years))
     nearby = np.convolve(pairs * counts.surveyed, window, "same") / np.maximum(
@@ -305,17 +321,12 @@ def _yearly_starts(counts: Counts, female_fraction: float) -> dict[str, Floats]:
     )
     # The sighting penalties divide by the variance of P^A, so it must not start at zero.
     p_adult = np.clip(_SEEN * np.sqrt(pairs / np.maximum(nearby, 1.0)), 0.5, 0.85)
-    two_years, intervals = np.trace(counts.cow_next[:, :-1], 2), counts.cow_next[:, :-1].sum()
-    levels = {
-        "alpha": min((two_years + 0.5) / (intervals + 10), 0.5),
-        "beta": 0.2,
-        "gamma": 0.1,
-        "delta": 0.4,
-        "survival": 0.97,
-        "presence": 0.8,
-        "visibility": 0.8,
-    }
+    levels = {"survival": 0.97 if model.cycle.births else 0.7, "presence": 0.8, "visibility": 0.8}
+    levels |= {name: rate.start or _ANY_RATE for name, rate in model.cycle.declared.items()}
+    if model.cycle.has_published_rates and model.cycle.declared["alpha"].start is None:
+        two_years, intervals = np.trace(counts.cow_next[:, :-1], 2), counts.cow_next[:, :-1].sum()
+        levels["alpha"] = min((two_years + 0.5) / (intervals + 10), 0.5)
     return {name: np.full(n_years, level) for name, level in levels.items()} | {
         "p_adult": p_adult,
-        "p_calf": np.clip(counts.new_calves * p_adult / (female_fraction * pairs), 0.01, 0.9),
+        "p_calf": np.clip(counts.new_calves * p_adult / (model.female_fraction * pairs), 0.01, 0.9),
     }

@@ -7,17 +7,29 @@ import numpy as np
 
 from simest.catalogue.counts import Counts
 from simest.catalogue.fieldwork import Fieldwork
+from simest.catalogue.histories import Histories, is_any, reading_of
 from simest.core.array_types import Floats
-from simest.core.life_cycle import LIFE_CYCLE, STAGES
-from simest.estimation.dynamics import mature_females, maturity_curve, transitions
+from simest.core.life_cycles.cycle import CALF, UNSEXED_CALF
+from simest.estimation.dynamics import (
+    by_state,
+    chances_of_sighting,
+    has_calf,
+    maturity_curve,
+    recruit_shares,
+    survival_by_state,
+    transitions,
+    with_maturation,
+)
 from simest.estimation.field_counts import FieldCounts, split_effort
 from simest.estimation.model import BOUNDS
 from simest.estimation.problem import Problem
-from simest.variables import YEARLY
+from simest.estimation.random_histories import Lives
 
 #: How many events there are, given their mean; and how a number falls among probabilities.
 Occur = Callable[[Floats], Floats]
 Divide = Callable[[float, Floats], np.ndarray]
+#: Histories are too many to list, so their expected numbers are the mean of this many catalogues.
+AVERAGED = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +40,22 @@ class Prediction:
     values: Floats
     single: dict[str, float]
     yearly: dict[str, Floats]
+    #: year × state: the mature females.
+    states: Floats
     new_cows: Floats
     new_calves: Floats
-    #: year seen × year next seen, or never: probabilities that add to 1 along each row.
+    #: year seen × year next seen, or never: probabilities that add to 1 along each row. Where
+    #: a sighting leaves the state open, they are averaged over the states of those seen.
     cow_next: Floats
     calf_next: Floats
+    lives: Lives
+    #: year × state × code: the first records of females not known as calves.
+    first_records: Floats
 
     def expected_counts(self) -> Counts:
+        if not self.problem.cycle.has_m_arrays:
+            counts = self._drawn(np.random.default_rng(0), AVERAGED, keep_calves=False)
+            return replace(counts, fieldwork=self._fieldwork(counts.pairs, np.asarray, np.multiply))
         return self._counts(self.new_cows, self.new_calves, np.asarray, np.multiply)
 
     def random_counts(self, generator: np.random.Generator, *, keep_calves: bool = False) -> Counts:
@@ -46,13 +67,48 @@ class Prediction:
         def divide(number: float, probabilities: Floats) -> np.ndarray:
             return generator.multinomial(round(number), probabilities / probabilities.sum())
 
-        new_cows = occur(self.new_cows)
-        new_calves = self.problem.counts.new_calves if keep_calves else occur(self.new_calves)
-        counts = self._counts(new_cows, new_calves, occur, divide)
+        is_given = self.problem.model.is_conditional
+        if self.problem.cycle.has_m_arrays:
+            new_cows = self.new_cows if is_given else occur(self.new_cows)
+            keep_calves |= is_given
+            new_calves = self.problem.counts.new_calves if keep_calves else occur(self.new_calves)
+            counts = self._counts(new_cows, new_calves, occur, divide)
+        else:
+            counts = self._drawn(generator, 1, keep_calves)
+            counts = replace(counts, fieldwork=self._fieldwork(counts.pairs, occur, divide))
         size = FieldCounts.of(self.problem.model, self.problem.counts).size
         counted, unmatched = counts.fieldwork.field_count, counts.unmatched
         counted[unmatched] = generator.negative_binomial(size, size / (size + counted[unmatched]))
         return counts
+
+    def _drawn(self, generator: np.random.Generator, times: int, keep_calves: bool) -> Counts:
+        """The mean of so many catalogues of whole histories."""
+        counts, cycle = self.problem.counts, self.problem.cycle
+        assert counts.histories is not None
+        cells, weights = counts.histories.cells, counts.histories.weights
+        weights = np.full(len(cells), times) if weights is None else times * weights
+        if self.problem.model.is_conditional:
+            year = (cells != 0).argmax(axis=1)
+            first = cells[np.arange(len(cells)), year]
+            caught = [
+                np.bincount(year, weights * is_any(first, it), len(counts.years))
+                for it in cycle.codes
+            ]
+            mix = self.first_records.swapaxes(1, 2) + 1e-300
+            mix /= mix.sum(axis=2, keepdims=True)
+            adults = generator.multinomial(np.transpose(caught).round().astype(np.int64), mix)
+            adults = adults.swapaxes(1, 2)
+        else:
+            adults = generator.poisson(times * self.first_records)
+        if keep_calves or self.problem.model.is_conditional:
+            calves = np.round([weights @ is_any(cells, it) for it in (CALF, UNSEXED_CALF)])
+        else:
+            unsexed = _unsexed(self.problem, self.yearly)
+            calves = generator.poisson(times * self.new_calves * [1 - unsexed, unsexed])
+        drawn = self.lives.histories(adults, calves.astype(np.int64), generator)
+        shares = None if times == 1 else np.full(len(drawn), 1 / times)
+        histories = Histories(drawn, shares, cycle.birth_codes, reading_of(cycle))
+        return Counts.of(counts.years, counts.surveyed, histories, counts.fieldwork, cycle)
 
     def _counts(self, new_cows: Floats, new_calves: Floats, occur: Occur, divide: Divide) -> Counts:
         unknown_age, known_age, calf_next = np.zeros((3, *self.cow_next.shape))
@@ -68,6 +124,7 @@ class Prediction:
             cow_next=cow_next,
             calf_next=calf_next,
             known_age_next=known_age,
+            histories=None,
             fieldwork=self._fieldwork(cow_next.sum(axis=1), occur, divide),
         )
 
@@ -80,18 +137,20 @@ class Prediction:
                 )[0]
             return found
 
-        planned, yearly = self.problem.counts.fieldwork, self.yearly
+        planned, yearly, cycle = self.problem.counts.fieldwork, self.yearly, self.problem.cycle
         with np.errstate(all="ignore"):
             detection = 1 - np.sqrt(1 - np.minimum(yearly["p_adult"] / yearly["presence"], 1))
-            pregnant = sum(yearly[stage] for stage in LIFE_CYCLE.pregnant_stages) / sum(
-                yearly[stage] for stage in STAGES if stage != LIFE_CYCLE.birth_stage
-            )
+            without_calf = np.delete(self.states, cycle.births, axis=1).sum(axis=1)
+            pregnant = self.states @ [state.is_pregnant for state in cycle.states] / without_calf
         flown_twice = pairs * planned.second_flight
         seen_twice = successes(flown_twice, detection / (2 - detection))
         positive = pregnant * planned.sensitivity + (1 - pregnant) * (1 - planned.specificity)
 
-        older = (yearly["total"] - yearly["calving"]) * self.problem.model.female_fraction
-        deaths = (older * (1 - yearly["survival"]))[:-1]
+        older = (
+            yearly["total"] - self.states @ has_calf(cycle)
+        ) * self.problem.model.female_fraction
+        spared = self.states * (survival_by_state(yearly, cycle) - yearly["survival"][:, None])
+        deaths = (older * (1 - yearly["survival"]) - spared.sum(axis=1))[:-1]
         strandings, monitored = np.full(len(pairs), np.nan), np.isfinite(planned.strandings[1:])
         strandings[1:][monitored] = occur(self.single["reporting_rate"] * deaths[monitored])
         return replace(
@@ -112,65 +171,101 @@ class Prediction:
         by_year = self.problem.usual_p_adult(self.values[None])[0] * self.yearly["visibility"]
         usual = known.weights @ (by_year * self.yearly["presence"])
         coverage, effort = split_effort(counts.fieldwork.effort, model.effort_link)
-        seen = coverage * usual * effort / (1 - usual + usual * effort) * self.yearly["calving"]
+        mothers = self.states[:, list(self.problem.cycle.births)].sum(axis=1)
+        seen = coverage * usual * effort / (1 - usual + usual * effort) * mothers
         means = known.ratio * np.where(counts.surveyed, pairs, seen)
         return np.where(np.isnan(counted), np.nan, means)
 
 
 def predict(problem: Problem, values: Floats) -> Prediction:
-    model, single = problem.model, dict(zip(BOUNDS, values.tolist(), strict=False))
-    yearly = dict(zip(YEARLY, problem.series(values[None])[0], strict=True))
-    n_years = len(problem.counts.years)
-    new_calves = model.female_fraction * yearly["calving"] * yearly["p_calf"]
-    maturing = _maturing(single, yearly["survival"], *model.maturity_ages)
+    model, cycle, counts = problem.model, problem.cycle, problem.counts
+    series, states, recruits, _ = (part[0] for part in problem.females(values[None]))
+    single = dict(zip(BOUNDS, values.tolist(), strict=False))
+    yearly = dict(zip(problem.glossary.yearly, series, strict=True))
+    n_years, surveyed = len(counts.years), counts.surveyed[:, None]
+    females = model.female_fraction * (states @ has_calf(cycle)) * yearly["p_calf"]
+    maturing = _maturing(single, yearly, *model.maturity_ages) * bool(cycle.births)
+    steps = np.ascontiguousarray(transitions(yearly, cycle))
+    shares = recruit_shares(yearly, cycle)[np.maximum(np.arange(n_years) - 1, 0)]
+    by_code = [chances_of_sighting(yearly, cycle, [code]) * surveyed for code in cycle.codes]
+    sightings = np.stack(by_code, axis=-1)
 
-    mature, recruits = mature_females(yearly)
+    # year × state: the females that join those never seen.
     known = 1 - single["rho"] if model.recruit_split == "as_printed" else single["rho"]
-    unknown_recruits = recruits - known * new_calves @ maturing
+    joining = np.maximum(recruits - known * females @ maturing, 0)[:, None] * shares
+    joining[0] = states[0]
+    entering = sightings * ~np.isin(cycle.codes, cycle.known_only)
+    unseen = (
+        _unseen(joining[:, None], steps, entering.sum(axis=2))[:, 0] if cycle.births else shares
+    )
 
-    # year × group × stage. The groups: each year's cows, each year's calves, and the never seen.
-    arrivals = np.zeros((n_years, 2 * n_years + 1, len(STAGES)))
-    arrivals[:, n_years:-1, LIFE_CYCLE.recruits] = single["rho"] * maturing.T
-    arrivals[1:, -1, LIFE_CYCLE.recruits] = np.maximum(unknown_recruits[1:], 0)
-    arrivals[0, -1] = mature[0]
-    seen = _follow(arrivals, yearly)
+    # year × group × state. The groups: each year's cows, each year's calves, and the never seen.
+    codes = cycle.birth_codes or cycle.codes
+    counted = sightings[..., np.isin(cycle.codes, codes)].sum(axis=2)
+    visible = [any(it in state.sightings for it in codes) for state in cycle.states]
+    mix = (states if cycle.births else shares) * counted + 1e-300 * np.array(visible)
+    mix /= mix.sum(axis=1, keepdims=True)
+    unsexed = _unsexed(problem, yearly)
+    is_female = 1 - unsexed * (1 - model.female_fraction)
+    arrivals, years = (
+        np.zeros((n_years, 2 * n_years + 1, len(cycle.states))),
+        np.arange(n_years - 1),
+    )
+    arrivals[years + 1, years] = np.einsum("ys,yst->yt", mix, steps)[:-1]
+    arrivals[:, n_years:-1] = single["rho"] * (is_female * maturing.T)[..., None] * shares[:, None]
+    arrivals[:, -1] = joining
+    seen = np.einsum("ygs,ys->gy", _unseen(arrivals, steps, counted), counted)
     probabilities = np.column_stack([seen[:-1], np.maximum(1 - seen[:-1].sum(axis=1), 0)])
+    reported = by_state([cycle.reported_dead], yearly)[:, 0]
     return Prediction(
         problem,
         values,
         single,
         yearly,
-        seen[-1],
-        new_calves,
+        states,
+        counts.new_cows if model.is_conditional else seen[-1],
+        counts.new_calves if model.is_conditional else females / is_female,
         probabilities[:n_years],
         probabilities[n_years:],
+        Lives(
+            cycle,
+            steps,
+            sightings,
+            reported,
+            shares,
+            single["rho"] * maturing,
+            model.female_fraction,
+        ),
+        unseen[..., None] * entering,
     )
 
 
-def _maturing(single: dict[str, float], survival: Floats, youngest: int, oldest: int) -> Floats:
+def _unsexed(problem: Problem, yearly: dict[str, Floats]) -> Floats:
+    """By year, the share of unknown sex among the calves in the catalogue, males included."""
+    unsexed = by_state([problem.cycle.unsexed], yearly)[:, 0]
+    return unsexed / (unsexed + problem.model.female_fraction * (1 - unsexed))
+
+
+def _maturing(
+    single: dict[str, float], yearly: dict[str, Floats], youngest: int, oldest: int
+) -> Floats:
     """year born × year: the probability that a newborn is newly mature then."""
     curve = maturity_curve(single["maturity_age"], single["maturity_spread"], youngest, oldest)
-    n_years = len(survival)
-    probabilities, immature = (
-        np.zeros((n_years, n_years)),
-        np.full(n_years, single["calf_survival"]),
-    )
+    survival, n_years = yearly["survival"], len(yearly["survival"])
+    curves = with_maturation(curve, yearly.get("maturation", np.ones(n_years)))
+    probabilities = np.zeros((n_years, n_years))
+    immature = yearly.get("calf_survival", np.full(n_years, single["calf_survival"]))
     for age in range(1, min(oldest + 1, n_years - 1)):
         born = np.arange(n_years - age - 1)
         immature = immature[born] * survival[born + age]
-        probabilities[born, born + age + 1] = immature * curve[age]
-        immature *= 1 - curve[age]
+        probabilities[born, born + age + 1] = immature * curves[born + age, age]
+        immature *= 1 - curves[born + age, age]
     return probabilities
 
 
-def _follow(arrivals: Floats, yearly: dict[str, Floats]) -> Floats:
-    """group × year: those seen for the first time since they joined the group."""
-    seen, stages = np.zeros(arrivals.shape[1::-1]), np.zeros(arrivals.shape[1:])
-    mothers = LIFE_CYCLE.mothers
-    for year, step in enumerate(np.ascontiguousarray(transitions(yearly))):
-        stages += arrivals[year]
-        seen[:, year] = stages[:, mothers] * yearly["p_adult"][year]
-        stages[:, mothers] -= seen[:, year]
-        stages[year, mothers] = 1.0
-        stages = stages @ step
-    return seen
+def _unseen(arrivals: Floats, steps: Floats, seen: Floats) -> Floats:
+    """year × group × state, before each survey: those not seen since they joined the group."""
+    unseen = arrivals.copy()
+    for year in range(len(unseen) - 1):
+        unseen[year + 1] += (unseen[year] * (1 - seen[year])) @ steps[year]
+    return unseen

@@ -18,41 +18,36 @@ import numpy as np
 from simest.catalogue.counts import Counts
 from simest.catalogue.fieldwork import KINDS, Fieldwork
 from simest.core.array_types import Flags, Floats, Indices
+from simest.core.life_cycles.cycle import LifeCycle
 from simest.estimation.differences import (
     hessian_from_gradients,
     hessian_points,
     inward_steps,
     neighbours,
 )
-from simest.estimation.field_counts import FieldCounts, split_effort
-from simest.estimation.kernel.generated import N_STAGES
 from simest.estimation.kernel.inputs import (
     AUTOCORRELATION,
     CALVES,
     COWS,
-    DELTA,
     EARLY,
     FIRST_EFFECT,
-    GAMMA,
     INITIAL,
     LATE,
     N_EFFECTS,
     NORMAL,
     OBJECTIVE,
-    PRESENCE,
     RANDOM_EFFECTS,
     SIGMA,
     VARIANCE,
-    VISIBILITY,
     WEIGHT,
-    Data,
     Inputs,
     ParameterLayout,
 )
-from simest.estimation.kernel.objective import evaluate, yearly_series
+from simest.estimation.kernel.loading import module_for
+from simest.estimation.kernel_data import KernelData, kernel_data, without_known_ages
 from simest.estimation.model import PENALTIES, Model
 from simest.estimation.parameters import NO_CALF, lay_out
-from simest.variables import LIFE_CYCLE_RATES, RATES, YEARLY
+from simest.variables import Glossary
 
 #: A slope this small is the rounding error of one that is zero.
 _ROUNDING = 1e-9
@@ -88,6 +83,16 @@ class PenaltyTerms(NamedTuple):
         return max(float(p_adult[self.reference].var()), self.floor)
 
 
+class Females(NamedTuple):
+    """The first axis of each runs over points."""
+
+    series: Floats
+    #: point × year × state; and point × year. The first year's recruits may exceed their states.
+    states: Floats
+    recruits: Floats
+    r_star: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """The vector holds every parameter on its natural scale: fixed, estimated and random."""
@@ -95,7 +100,7 @@ class Problem:
     model: Model
     counts: Counts
     _layout: ParameterLayout
-    _data: Data
+    _data: KernelData
     names: tuple[str, ...]
     start: Floats
     low: Floats
@@ -105,6 +110,7 @@ class Problem:
     @classmethod
     def of(cls, model: Model, counts: Counts, *, pin_p_calf: bool = True) -> Self:
         model.check_span(int(counts.years[0]), int(counts.years[-1]), counts.years[counts.surveyed])
+        counts = counts.read_by(model.cycle)
         entries, layout = lay_out(model, counts, pin_p_calf=pin_p_calf)
         names, *columns = zip(*entries, strict=True)
         data = kernel_data(model, counts)
@@ -115,7 +121,23 @@ class Problem:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """The kernel's data are made anew, since an earlier release laid them out otherwise."""
-        vars(self).update(state, _data=kernel_data(state["model"], state["counts"]))
+        layout = state["_layout"]
+        if layout.is_share.ndim == 1:  # it was once of δ alone
+            is_delta = np.array(state["model"].cycle.rates) == "delta"
+            layout = layout._replace(is_share=np.outer(is_delta, layout.is_share))
+        vars(self).update(state, _layout=layout, _data=kernel_data(state["model"], state["counts"]))
+
+    @cached_property
+    def cycle(self) -> LifeCycle:
+        return self.model.cycle
+
+    @property
+    def glossary(self) -> Glossary:
+        return self.model.glossary
+
+    @cached_property
+    def _kernel(self) -> Any:
+        return module_for(self.cycle, "simest.estimation.kernel.objective")
 
     def index(self, name: str) -> int:
         """Of a parameter, such as "rho" or "sigma_beta".
@@ -128,14 +150,14 @@ class Problem:
     @property
     def initial(self) -> Indices:
         """The indices of the first year's number in each stage."""
-        return INITIAL + np.arange(N_STAGES)
+        return INITIAL + np.arange(len(self.cycle.stages))
 
     def free_in(self, rate: str) -> Indices:
         """The rate's estimated parameters, each once."""
         return self.free[self._uses(rate)[self.free] > 0]
 
     def rate(self, name: str) -> RateParameters:
-        row = RATES.index(name)
+        row = self.cycle.rates.index(name)
         _, sigma, autocorrelation, first, n_effects, _ = self._layout.modifiers[row].tolist()
         return RateParameters(
             self._layout.rate_indices[row],
@@ -154,7 +176,9 @@ class Problem:
     def sigmas(self) -> dict[str, int]:
         """For each rate with a random effect, the index of its σ, whether estimated or fixed."""
         indices = self._layout.modifiers[:, SIGMA].tolist()
-        return {name: index for name, index in zip(RATES, indices, strict=True) if index >= 0}
+        return {
+            name: index for name, index in zip(self.cycle.rates, indices, strict=True) if index >= 0
+        }
 
     @cached_property
     def least(self) -> Floats:
@@ -184,7 +208,7 @@ class Problem:
     @cached_property
     def is_between_surveys(self) -> Flags:
         """Marks the life-cycle rates that lead only into years with no survey."""
-        indices = self._layout.rate_indices[: len(LIFE_CYCLE_RATES)]
+        indices = self._layout.rate_indices[: len(self.cycle.life_cycle_rates)]
         marked = np.zeros(len(self.start), dtype=bool)
         marked[indices] = True
         marked[indices[:, :-1][:, self.counts.surveyed[1:]]] = False
@@ -233,7 +257,9 @@ class Problem:
 
     def _uses(self, rate: str) -> Indices:
         """For each parameter, in how many years it is the rate's base value."""
-        return np.bincount(self._layout.rate_indices[RATES.index(rate)], minlength=len(self.start))
+        return np.bincount(
+            self._layout.rate_indices[self.cycle.rates.index(rate)], minlength=len(self.start)
+        )
 
     @property
     def _independent_rates(self) -> list[str]:
@@ -254,41 +280,51 @@ class Problem:
 
     @cached_property
     def kernel_inputs(self) -> Inputs:
-        return tuple(self._layout), tuple(self._data)
+        return tuple(self._layout), *self._data
 
     def evaluate(self, points: Floats) -> tuple[float, Floats]:
         """The joint objective at the first point (infinite if impossible), and all gradients."""
-        terms, gradients = evaluate(points, self.kernel_inputs, True)
+        terms, gradients = self._kernel.evaluate(points, self.kernel_inputs, True)
         return terms.item(OBJECTIVE), gradients
 
     def gradients(self, points: Floats) -> Floats:
-        return evaluate(points, self.kernel_inputs, False)[1]
+        return self._kernel.evaluate(points, self.kernel_inputs, False)[1]
 
     def series(self, points: Floats) -> Floats:
-        """point × series × year, in the order of `variables.YEARLY`."""
-        flat = yearly_series(points, self.kernel_inputs)
+        """point × series × year, in the order of `glossary.yearly`."""
+        flat = self._kernel.yearly_series(points, self.kernel_inputs, False)
         return flat.reshape(len(points), -1, len(self.counts.years))
+
+    def females(self, points: Floats) -> Females:
+        """The same, with the parts of the projection that are not reported."""
+        flat, n_series = (
+            self._kernel.yearly_series(points, self.kernel_inputs, True),
+            len(self.glossary.yearly),
+        )
+        rows = flat.reshape(len(points), -1, len(self.counts.years))
+        states = rows[:, n_series:-2].swapaxes(1, 2)
+        return Females(rows[:, :n_series], states, rows[:, -2], -np.log(rows[:, -1, 0]))
 
     def yearly(self, points: Floats) -> dict[str, Floats]:
         """The same by name, each as point × year."""
-        return dict(zip(YEARLY, self.series(points).swapaxes(0, 1), strict=True))
+        return dict(zip(self.glossary.yearly, self.series(points).swapaxes(0, 1), strict=True))
 
     def usual_p_adult(self, points: Floats) -> Floats:
         """point × year: P^A for one flight at the usual effort, presence and visibility."""
         indices, shifted = self._layout.rate_indices.copy(), self._layout.shifted.copy()
         # Both read a 1 that is added to the end of each point.
-        rows = [PRESENCE, VISIBILITY]
+        rows = [self.cycle.rates.index(name) for name in ("presence", "visibility")]
         indices[rows], shifted[rows] = points.shape[1], False
         usual = replace(self.counts, fieldwork=Fieldwork.usual(len(self.counts.years)))
         plain = self._with_layout(rate_indices=indices, shifted=shifted).with_counts(usual)
         return plain.yearly(np.column_stack([points, np.ones(len(points))]))["p_adult"]
 
-    def delta_share_years(self, index: int) -> Flags:
-        """The years in which this parameter is δ as a share of 1 − γ, and nothing shifts it."""
+    def share_years(self, index: int) -> tuple[str, Flags]:
+        """The rate and years in which this parameter is an unshifted share, as δ is of 1 − γ."""
         layout = self._layout
-        return (
-            (layout.rate_indices[DELTA] == index) & layout.delta_is_share & ~layout.shifted[DELTA]
-        )
+        cells = (layout.rate_indices == index) & layout.is_share & ~layout.shifted
+        row = int(cells.any(axis=1).argmax())
+        return self.cycle.rates[row], cells[row]
 
     def steps(self, values: Floats, indices: Indices, size: float) -> Floats:
         """Small steps for differencing, of `size` times each parameter's scale at most."""
@@ -330,11 +366,9 @@ class Problem:
 
     def components(self, values: Floats) -> dict[str, float]:
         """The joint objective's terms, with the penalties unweighted."""
-        terms = evaluate(values[None], self.kernel_inputs, True)[0].tolist()
-        cow_next = self._data.cow_next - self.counts.known_age_next
-        unknown_age = self._data._replace(cow_next=cow_next, cows_resighted=cow_next[:, :-1].sum(0))
-        inputs = tuple(self._layout), tuple(unknown_age)
-        adults = evaluate(values[None], inputs, True)[0].item(COWS)
+        terms = self._kernel.evaluate(values[None], self.kernel_inputs, True)[0].tolist()
+        inputs = tuple(self._layout), *without_known_ages(self._data, self.model, self.counts)
+        adults = self._kernel.evaluate(values[None], inputs, True)[0].item(COWS)
         histories = terms[COWS] + terms[CALVES]
         optional = zip(KINDS, terms[CALVES + 1 : RANDOM_EFFECTS], strict=True)
         return {
@@ -349,6 +383,7 @@ class Problem:
 
     def with_counts(self, counts: Counts) -> Self:
         """The same parameters, set against other counts of the same years."""
+        counts = counts.read_by(self.cycle)
         return replace(self, counts=counts, _data=kernel_data(self.model, counts))
 
     def with_penalty(
@@ -376,14 +411,14 @@ class Problem:
     def with_shifts(self, rate: str, years: Flags) -> Self:
         """With the rate's random effect and slope acting in these years too."""
         shifted = self._layout.shifted.copy()
-        shifted[RATES.index(rate)] |= years
+        shifted[self.cycle.rates.index(rate)] |= years
         return self._with_layout(shifted=shifted)
 
     def with_appended_effects(self, rate: str) -> Self:
         """With a random effect for every year, none held at 0, added to the end of each point."""
         modifiers = self._layout.modifiers.copy()
         every = len(self.start), len(self.counts.years)
-        modifiers[RATES.index(rate), [FIRST_EFFECT, N_EFFECTS]] = every
+        modifiers[self.cycle.rates.index(rate), [FIRST_EFFECT, N_EFFECTS]] = every
         return self._with_layout(modifiers=modifiers)
 
     def without_covariates(self) -> Self:
@@ -396,21 +431,28 @@ class Problem:
         start[index] = low[index] = high[index] = value
         layout = self._layout
         # A fixed δ leaves γ less room.
-        if np.count_nonzero(years := self.delta_share_years(index)):
-            for gamma in set(layout.rate_indices[GAMMA, years].tolist()):
-                if self.low[gamma] < self.high[gamma]:
-                    high[gamma] = max(min(high[gamma], 1 - value), low[gamma])
-                    start[gamma] = min(start[gamma], high[gamma] / 2)
-            layout = layout._replace(delta_is_share=layout.delta_is_share & ~years)
+        rate, years = self.share_years(index)
+        if np.count_nonzero(years):
+            for name in self.cycle.competing[rate]:
+                for rival in set(self.rate(name).indices[years].tolist()):
+                    if self.low[rival] < self.high[rival]:
+                        high[rival] = max(min(high[rival], 1 - value), low[rival])
+                        start[rival] = min(start[rival], high[rival] / 2)
+            is_share = layout.is_share.copy()
+            is_share[self.cycle.rates.index(rate), years] = False
+            layout = layout._replace(is_share=is_share)
         held = replace(self, _layout=layout, start=start, low=low, high=high)
         # A profile makes dozens of these, and holding a parameter changes none of the following.
-        for name in ("sigmas", "is_idle", "is_yearly_p_calf"):
+        for name in ("cycle", "_kernel", "sigmas", "is_idle", "is_yearly_p_calf"):
             vars(held)[name] = getattr(self, name)
         return held
 
     def holding_number(self, name: str, year: int, value: float, slack: float) -> Self:
         """With a year's abundance, such as "total", tied to a value by a penalty of that sd."""
-        layout, where = self._layout, [list(YEARLY).index(name), year - self.counts.years[0]]
+        layout, where = (
+            self._layout,
+            [list(self.glossary.yearly).index(name), year - self.counts.years[0]],
+        )
         return self._with_layout(
             normal_indices=np.vstack([layout.normal_indices, where]),
             normal_settings=np.vstack([layout.normal_settings, [value, slack]]),
@@ -418,36 +460,3 @@ class Problem:
 
     def _with_layout(self, **changes: Any) -> Self:
         return replace(self, _layout=self._layout._replace(**changes))
-
-
-def kernel_data(model: Model, counts: Counts) -> Data:
-    # Fresh copies: numba would compile again for a read-only or strided array.
-    tables = counts.new_cows, counts.new_calves, counts.cow_next, counts.calf_next
-    new_cows, new_calves, cow_next, calf_next = (np.array(t, float, order="C") for t in tables)
-    n_years, recruits_at = len(counts.years), model.maturity_ages[0] + 1
-    cows, calves = (
-        ((table[:, :-1] > 0) | np.eye(n_years, dtype=bool)).argmax(axis=0)
-        for table in (cow_next, calf_next)
-    )
-    earliest = np.minimum(cows, calves + recruits_at, dtype=np.int64)
-    field_counts = FieldCounts.of(model, counts)
-    coverage, effort = split_effort(counts.fieldwork.effort, model.effort_link)
-    work = replace(counts.fieldwork, effort=effort, field_count=field_counts.unmatched)
-    fieldwork = [getattr(work, field.name) for field in fields(work)]
-    return Data(
-        new_cows,
-        new_calves,
-        cow_next,
-        calf_next,
-        earliest,
-        np.array(np.argwhere(calf_next[:, :-1].T > 0), np.int64, order="C"),
-        cow_next[:, :-1].sum(axis=0),
-        calf_next[:, :-1].sum(axis=0),
-        np.array([*fieldwork, coverage, field_counts.weights], dtype=float),
-        field_counts.ratio,
-        field_counts.size,
-        float(model.female_fraction),
-        *model.maturity_ages,
-        model.recruit_split == "as_printed",
-        model.initial == "stable",
-    )

@@ -22,7 +22,7 @@ from simest.estimation.result import Fit, Solution
 from simest.estimation.solving.optimiser import log_det_slopes, lowest_near
 from simest.estimation.uncertainty.intervals import check_level
 from simest.estimation.uncertainty.limits import Profiled
-from simest.variables import ABUNDANCE, RATES
+from simest.variables import ABUNDANCE
 
 #: How far from its estimate the profile of a derived number is followed.
 _MOST_RATIO = 100.0
@@ -103,7 +103,8 @@ def _interval_about(fit: Fit, name: str, z: float) -> tuple[float, float]:
 
 
 def _numbers(fit: Fit) -> list[str]:
-    return [f"{name}[{year}]" for name in ABUNDANCE for year in fit.years]
+    absent = _solution(fit).problem.model.absent
+    return [f"{name}[{year}]" for name in ABUNDANCE if name not in absent for year in fit.years]
 
 
 def _profiled_number(fit: Fit, name: str) -> tuple[Profiled, float]:
@@ -124,8 +125,9 @@ def estimate_of(fit: Fit, name: str) -> float:
     """The estimate of a parameter, on the scale on which it is profiled."""
     problem, optimum, _ = _solution(fit)
     index = _index(problem, name)
-    if (years := problem.delta_share_years(index)).any():
-        return float(problem.yearly(optimum.values[None])["delta"][0, years].mean())
+    rate, years = problem.share_years(index)
+    if years.any():
+        return float(problem.yearly(optimum.values[None])[rate][0, years].mean())
     value = float(optimum.values[index])
     return abs(value) if name.startswith("sigma") else value
 
@@ -159,7 +161,9 @@ def _index(problem: Problem, name: str) -> int:
     stem, year = split_name(name)
     if name in estimated:
         return estimated[name]
-    if stem in RATES and year in (years := [str(year) for year in problem.counts.years]):
+    if stem in problem.cycle.rates and year in (
+        years := [str(year) for year in problem.counts.years]
+    ):
         rate, at = problem.rate(stem), years.index(year)
         if rate.indices[at] in problem.free and not rate.shifted[at]:
             return int(rate.indices[at])

@@ -10,9 +10,7 @@ from simest.estimation.fitting import single_threaded
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit
 from simest.estimation.uncertainty.intervals import Z_95
-from simest.variables import YEARLY
 
-_NUMBERS = [list(YEARLY).index(name) for name in ("parous", "total")]
 _STEP = 1e-5
 #: How far a draw's numbers may lie from the estimates: in standard errors, and as a ratio.
 _MOST_ERRORS, _MOST_RATIO = 4.5, 10.0
@@ -40,14 +38,16 @@ def draw_values(fit: Fit, count: int, generator: np.random.Generator) -> Floats:
     released = widths[:, None] * release.moves
     shifts = ndtri(ranks) @ released
 
+    numbers = [list(problem.glossary.yearly).index(name) for name in ("parous", "total")]
+
     def log_numbers(values: Floats) -> Floats:
         """Parous and total numbers in every year, relative to the estimates."""
         series = problem.series(_linear_in_effects(problem, centre, np.vstack([centre, values])))
-        return np.log(series[1:, _NUMBERS] / series[0, _NUMBERS]).reshape(len(values), -1)
+        return np.log(series[1:, numbers] / series[0, numbers]).reshape(len(values), -1)
 
     values = _within_bounds(problem, centre, deviates @ root + shifts, sd)
     values = np.where(sd > 0, values, np.clip(centre + shifts, problem.low, problem.high))
-    if len(root):
+    if len(root) and not problem.model.is_conditional:
         with single_threaded():
             slopes = log_numbers(centre + _STEP * np.vstack([root, released])) / _STEP
             se = np.linalg.norm(slopes, axis=0)

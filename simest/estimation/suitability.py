@@ -2,9 +2,10 @@
 
 from simest.catalogue.counts import Counts
 from simest.core.errors import InputError
+from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.estimation.model import Model
 from simest.estimation.parameters import lay_out
-from simest.variables import CAUSES
+from simest.variables import CAUSES, Cause
 
 #: The keys of a rate by which it can change, as they are when it does not.
 UNCHANGING = {"free": (), "shared": (), "steps": ()}
@@ -14,15 +15,22 @@ def why_unsuited(model: Model, counts: Counts) -> str:
     """Empty if it can."""
     try:
         model.check_span(int(counts.years[0]), int(counts.years[-1]), counts.years[counts.surveyed])
-        lay_out(model, counts)
+        lay_out(model, counts.read_by(model.cycle))
     except InputError as error:
         return str(error)
     return ""
 
 
+def possible_causes(model: Model) -> dict[str, Cause]:
+    """Those whose rates its life cycle has."""
+    cycle = model.cycle
+    lacking = {*cycle.unused_rates, *(() if cycle.has_published_rates else RIGHT_WHALE.declared)}
+    return {name: cause for name, cause in CAUSES.items() if cause.rate not in lacking}
+
+
 def causes_of(model: Model) -> list[str]:
     """Those whose rates the model lets change, in `free` or `shared` years or by `steps`."""
-    rates = {name: model.rate(cause.rate) for name, cause in CAUSES.items()}
+    rates = {name: model.rate(cause.rate) for name, cause in possible_causes(model).items()}
     return [name for name, rate in rates.items() if any(getattr(rate, key) for key in UNCHANGING)]
 
 
@@ -39,7 +47,7 @@ def causes_not_allowed(model: Model) -> list[str]:
 
     rates = {name: [cause.rate] for name, cause in CAUSES.items()}
     rates["detection"] += ["p_adult", "presence"]
-    return [name for name in CAUSES if not any(map(varies, rates[name]))]
+    return [name for name in possible_causes(model) if not any(map(varies, rates[name]))]
 
 
 def why_untestable(model: Model) -> str:

@@ -10,7 +10,6 @@ from simest.catalogue.counts import Counts
 from simest.core.array_types import Floats
 from simest.core.years import YearSet, select_years, split_name
 from simest.estimation.model import PENALTIES, Model, Rate
-from simest.variables import LIFE_CYCLE_RATES, RATES
 
 T = TypeVar("T")
 
@@ -31,6 +30,7 @@ def counts_until(counts: Counts, year: int) -> Counts:
         calf_next=shortened(counts.calf_next),
         known_age_next=shortened(counts.known_age_next),
         fieldwork=counts.fieldwork.first(n),
+        histories=counts.histories and counts.histories.first(n),
     )
 
 
@@ -57,17 +57,17 @@ def model_within(model: Model, counts: Counts) -> Model:
         return {year for years in named for year in clipped(years or "first to last")}
 
     changes: dict[str, Any] = {"fixed": renamed(model.fixed), "penalties": renamed(model.penalties)}
-    for name in RATES:
+    for name in model.cycle.rates:
         rate = model.rate(name)
         years = {key: clipped(getattr(rate, key)) for key in ("steps", "free", "shared")}
-        if name in LIFE_CYCLE_RATES:  # the last year's rates lead beyond the data
+        if name in model.cycle.life_cycle_rates:  # the last year's rates lead beyond the data
             years["steps"] = tuple(year for year in years["steps"] if year < last)
         if rate.fixed is not None and not years["shared"]:
             rate = Rate(fixed=rate.fixed)  # no level is left for an effect or a slope to shift
         rate = rate.model_copy(update=years)
         if rate.trend is not None:
             trend = clipped(rate.trend)
-            informed = set(range(first, last)) if name in LIFE_CYCLE_RATES else surveyed
+            informed = set(range(first, last)) if name in model.cycle.life_cycle_rates else surveyed
             pooled = informed - set(years["free"]) - pinned(name)
             pooled &= informed if rate.fixed is None else set(years["shared"])
             rate = rate.model_copy(update={"trend": trend if _slopes(trend, pooled) else None})

@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from simest.core.array_types import Flags, Floats
+from simest.core.life_cycles.cycle import SURVEY_RATES
 from simest.core.years import split_name
 from simest.estimation.derived import jacobian, quantity_names
 from simest.estimation.prediction import predict
@@ -22,7 +23,7 @@ from simest.estimation.uncertainty.information import (
     moving_indices,
     with_spreads,
 )
-from simest.variables import ABUNDANCE, LIFE_CYCLE_RATES, RATES, VARIABLES
+from simest.variables import ABUNDANCE, Glossary
 
 #: From worst to best.
 VERDICTS = (
@@ -41,11 +42,13 @@ def expected_information(solution: Solution) -> Information:
     """The information that such data hold on average, if the estimates are the truth.
 
     Unlike the observed curvature, it is exactly flat along a ridge, wherever a penalty has put
-    the estimates on it.
+    the estimates on it. Where m-arrays will not do, the expected histories are too many to list,
+    so this is the observed curvature.
     """
     problem, optimum, uncertainty = solution
     values, indices = optimum.values, moving_indices(problem)
-    problem = problem.with_counts(predict(problem, values).expected_counts())
+    if problem.cycle.has_m_arrays:
+        problem = problem.with_counts(predict(problem, values).expected_counts())
     blank = np.zeros((len(indices), len(indices)))
     p_adult = Information(problem, values, indices, blank, blank).usual_detection()[0]
     penalties = map(problem.penalty, estimated_spreads(problem))
@@ -59,7 +62,7 @@ def expected_information(solution: Solution) -> Information:
 
 
 def _of_survey(problem: Problem) -> Flags:
-    survey = [problem.rate(name).indices for name in RATES if name not in LIFE_CYCLE_RATES]
+    survey = [problem.rate(name).indices for name in (*SURVEY_RATES, *problem.cycle.sighting_rates)]
     return np.isin(np.arange(len(problem.names)), survey)
 
 
@@ -154,7 +157,7 @@ class Precision:
         problem = self.information.problem
         sizes = dict(_parameter_rows(problem).values()) | _DERIVED_SCALES
         by_rate = {split_name(name)[0]: size for name, size in sizes.items()}
-        by_rate = {name: size for name, size in by_rate.items() if name in RATES}
+        by_rate = {name: size for name, size in by_rate.items() if name in problem.cycle.rates}
         return np.array(
             [
                 sizes.get(name, by_rate.get(split_name(name)[0], estimate / 2))
@@ -193,8 +196,9 @@ class Precision:
 
 
 def _derived_names(problem: Problem) -> list[str]:
-    last, varies = problem.counts.years[-1], bool(problem.rate("beta").shifted.any())
-    return [*["mean_beta"] * varies, "growth_rate", *(f"{name}[{last}]" for name in ABUNDANCE)]
+    varies = "beta" in problem.cycle.rates and bool(problem.rate("beta").shifted.any())
+    numbers = ["growth_rate", *(f"{name}[{problem.counts.years[-1]}]" for name in ABUNDANCE)]
+    return ["mean_beta"] * varies + numbers * (not problem.model.is_conditional)
 
 
 def _parameter_rows(problem: Problem) -> dict[str, tuple[str, float]]:
@@ -202,7 +206,7 @@ def _parameter_rows(problem: Problem) -> dict[str, tuple[str, float]]:
     years, rows = problem.counts.years, {}
     for index in np.setdiff1d(problem.free, problem.variance_parameters):
         name, scale = problem.names[index], float(problem.scale[index])
-        if (stem := split_name(name)[0]) not in RATES:
+        if (stem := split_name(name)[0]) not in problem.cycle.rates:
             rows[name] = name, scale
             continue
         rate = problem.rate(stem)
@@ -211,11 +215,11 @@ def _parameter_rows(problem: Problem) -> dict[str, tuple[str, float]]:
             rows |= {f"{stem}[{year}]": (f"{stem}[{year}]", scale) for year in years[own]}
         else:
             rows[name] = f"{stem}[{years[own][0]}]", scale
-    return dict(sorted(rows.items(), key=lambda row: _order(row[1][0])))
+    return dict(sorted(rows.items(), key=lambda row: _order(row[1][0], problem.glossary)))
 
 
-def _order(quantity: str) -> tuple[bool, int, int]:
+def _order(quantity: str, glossary: Glossary) -> tuple[bool, int, int]:
     """The life cycle first, then the survey."""
     stem, year = split_name(quantity)
-    of_survey = stem in RATES and stem not in LIFE_CYCLE_RATES
-    return of_survey, list(VARIABLES).index(stem), int(year or 0)
+    of_survey = stem in glossary.rates and stem not in glossary.life_cycle_rates
+    return of_survey, list(glossary.variables).index(stem), int(year or 0)

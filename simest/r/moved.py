@@ -7,6 +7,7 @@ _CLASSES = {
     "Identifiability": "simest.identifiability.result",
     "Posterior": "simest.posterior.result",
     "Projection": "simest.projection.result",
+    "Transform": "simest.estimation.posterior.transform",
 }
 _MODULES = {
     "simest.analysis.identifiability.identify": "simest.identifiability.identified",

@@ -94,7 +94,7 @@ def _unpickled(pickled_study: bytes) -> Study:
 
 def _compile_for(study: Study) -> None:
     if study.built_in_models():
-        warm_up()
+        warm_up(study.built_in_models().values())
 
 
 @contextmanager

@@ -1,14 +1,4 @@
-"""The kernel, generated for other tables, against `dynamics` and against differences.
-
-Compiling it again would take half a minute, so its source is run as Python, with one lane.
-"""
-
-import math
-import sys
-from functools import cache
-from importlib import import_module
-from types import ModuleType, SimpleNamespace
-from unittest.mock import patch
+"""The kernel of other life cycles, against `dynamics`, differences, and the right whale's own."""
 
 import numpy as np
 import pytest
@@ -16,176 +6,177 @@ from numpy.testing import assert_allclose
 
 import simest
 from operating_models import vary
-from simest.core.errors import SimestError
-from simest.core.life_cycle import LIFE_CYCLE
-from simest.estimation import dynamics, kernel, likelihood
-from simest.estimation.kernel.generate import keep_current, source
-from simest.estimation.parameters import saturated_layout
-from simest.estimation.problem import kernel_data
-from tests.life_cycles import FIVE, SPLIT
+from simest.core.life_cycles.files import LIFE_CYCLES, RIGHT_WHALE, load_life_cycle
+from simest.estimation import dynamics, likelihood
+from simest.estimation.kernel.generate import GENERATED, source
+from simest.estimation.kernel.loading import module_for
+from simest.estimation.prediction import predict
+from tests.uncompiled import uncompiled
 
-CYCLES = {"right whale": LIFE_CYCLE, "split": SPLIT, "five": FIVE}
-N_YEARS, MATURITY_AGES = 12, (2, 5)
+N_YEARS, MATURITY_AGES = 10, (2, 5)
 SINGLES = {
     **{"calf_survival": 0.85, "rho": 0.8, "maturity_age": 3.5, "maturity_spread": 1.0},
-    **{"r_star": 0.03, "reporting_rate": 0.2},
+    **{"r_star": 0.03, "reporting_rate": 0.2, "maturity_ages": MATURITY_AGES},
 }
-SURVEY_RATES = ("p_adult", "p_calf", "presence", "visibility")
+#: Mothers are not first, recruits may calve at once, stages differ in survival, and rates multiply.
+FIVE = {
+    "births": ["nursing"],
+    "pregnant": ["early", "late"],
+    "recruits": {"early": "0.8 * conception", "nursing": "0.2", "tired": "0.8 - 0.8 * conception"},
+    "sightings": {"1": {"nursing": "seen"}},
+    "survival": {"nursing": "survival * (1 - cost)"},
+    "moves": {
+        "tired": {"early": "(1 - beta) * conception", "rested": "1 - (1 - beta) * conception"},
+        "late": {"nursing": "1 - gamma", "tired": "gamma"},
+        "nursing": {"nursing": "0.25 * alpha", "early": "0.75 * alpha", "tired": "1 - alpha"},
+        "early": {"late": "1 - gamma - delta", "early": "delta", "nursing": "gamma"},
+        "rested": {"early": "1 - 0.5 * beta", "rested": "0.5 * beta"},
+    },
+}
+EVERYTHING = ["calf-loss", "lone-adults", "known-deaths", "unsexed-calves", "two-classes"]
+CYCLES = {"five": FIVE, "presence": "persistent-presence", "everything": EVERYTHING}
 
 
-class Table:
-    def __init__(self, rows, columns, cells):
-        self.shape, self.cells = (rows, columns), cells
-
-    def __len__(self):
-        return self.shape[0]
-
-    def __getitem__(self, at):
-        return self.cells[at[0] * self.shape[1] + at[1] if isinstance(at, tuple) else at]
-
-    def __setitem__(self, at, value):
-        self.cells[at[0] * self.shape[1] + at[1] if isinstance(at, tuple) else at] = value
-
-
-def filled(value):
-    return lambda _, rows, columns=1: Table(rows, columns, [value] * (rows * columns))
-
-
-ONE_LANE = SimpleNamespace(
-    **dict.fromkeys(("Lanes", "LaneArray", "Scratch", "WIDTH", "reset")),
-    **dict.fromkeys(("read", "write", "registers", "transpose")),
-    broadcast=float,
-    first_lane=float,
-    is_positive=lambda x: float(x > 0),
-    exp=math.exp,
-    sqrt=math.sqrt,
-    log_first_lane=math.log,
-    at_least=max,
-    with_item=lambda items, at, value: (*items[:at], value, *items[at + 1 :]),
-    unfilled=filled(math.nan),
-    table=filled(0.0),
-    zeros=filled(0.0),
-    zeros_like=lambda _, other: filled(0.0)(None, *other.shape),
-)
-
-
-@cache
-def uncompiled(name):
-    """The kernel's `objective` module for that life cycle."""
-    package, generated = ModuleType(kernel.__name__), ModuleType("generated")
-    package.__path__ = kernel.__path__
-    with patch.dict(sys.modules):
-        for module in [it for it in sys.modules if it.startswith(kernel.__name__)]:
-            del sys.modules[module]
-        sys.modules |= {
-            kernel.__name__: package,
-            f"{kernel.__name__}.simd": ONE_LANE,
-            f"{kernel.__name__}.generated": generated,
-            "simest.core.jit": SimpleNamespace(step=lambda it: it, compiled=lambda it: it),
-        }
-        exec(source(CYCLES[name]), vars(generated))
-        return import_module(f"{kernel.__name__}.objective")
+@pytest.fixture(autouse=True)
+def plain_python():
+    with uncompiled():
+        yield
 
 
 @pytest.fixture(scope="module")
 def counts():
     survey = {"pregnancy_tests": {"sample_size": 30}, "strandings": {"reporting_rate": 0.3}}
     young = {"maturity_ages": MATURITY_AGES, "maturity_age": 3, "grey_blazed": 0.5}
-    model = vary("constant", {"last_year": 1978 + N_YEARS, "survey": survey, **young})
+    model = vary("constant", {"last_year": 1978 + N_YEARS, "survey": survey, "scale": 0.3, **young})
     return simest.simulate(model, seed=1).catalogue.counts()
 
 
-class Case:
-    """Every rate has a parameter in every year, and each sum of the stages has a penalty."""
+def parameters(life_cycle, **more):
+    """Every rate has a value of its own in every year."""
+    cycle, random = load_life_cycle(life_cycle), np.random.default_rng(0)
+    rates = {rate: random.uniform(0.1, 0.45, N_YEARS) for rate in cycle.declared}
+    for rate in ("survival", "p_adult", "p_calf", "calf_survival", "maturation"):
+        rates[rate] = random.uniform(0.7, 0.95, N_YEARS)
+    initial = random.uniform(10, 20, len(cycle.stages))
+    return SINGLES | rates | {"initial": initial, "life_cycle": life_cycle} | more
 
-    def __init__(self, name, counts, initial="free"):
-        self.kernel, self.cycle = uncompiled(name), CYCLES[name]
-        model = simest.load_model("constant").changed(maturity_ages=MATURITY_AGES, initial=initial)
-        self.data, random = kernel_data(model, counts), np.random.default_rng(0)
-        self.rates = {rate: random.uniform(0.1, 0.45, N_YEARS) for rate in self.cycle.rates}
-        for rate in ("survival", *SURVEY_RATES):
-            self.rates[rate] = random.uniform(0.7, 0.95, N_YEARS)
-        self.initial = random.uniform(40, 60, len(self.cycle.stages))
-        self.values = np.concatenate([[*SINGLES.values()], self.initial, *self.rates.values()])
-        shape, usual = (len(self.rates), N_YEARS), saturated_layout(N_YEARS)
-        sums = self.kernel.PAROUS, self.kernel.TOTAL, self.kernel.CALVED
-        self.layout = usual._replace(
-            rate_indices=np.arange(len(self.values))[-math.prod(shape) :].reshape(shape),
-            modifiers=np.tile(usual.modifiers[0], (len(self.rates), 1)),
-            normal_indices=np.array([(series, year) for series in sums for year in (0, 7)]),
-            normal_settings=np.tile([100.0, 20.0], (6, 1)),
-        )
 
-    def evaluate(self, values):
-        terms, lanes = np.zeros(self.kernel.N_TERMS), Table(len(values), 1, values.tolist())
-        gradient = self.kernel._gradient(None, lanes, self.layout, self.data, terms, True)
-        return terms, np.array(gradient.cells)
+def own_problem(given, counts):
+    """With counts that hold every code, and a penalty on each sum of the stages."""
+    problem = likelihood.problem_at(given, counts)
+    drawn = predict(problem, problem.start).random_counts(np.random.default_rng(1))
+    problem = problem.with_counts(drawn)
+    for name in ("parous", "total", "calved"):
+        for year in counts.years[[0, 7]].tolist():
+            problem = problem.holding_number(name, year, 100.0, 20.0)
+    return problem
 
-    def numbers(self):
-        """year × stage, and each year's recruits."""
-        series = self.kernel._series(None, self.values.tolist(), self.layout, self.data)
-        series = np.reshape(series.cells, series.shape)
-        numbers = series[len(self.rates) : self.kernel.PAROUS].T
-        return numbers, numbers.sum(axis=1) - series[self.kernel.PAROUS]
+
+def test_the_kept_source_is_that_of_the_right_whale():
+    assert GENERATED.read_text(encoding="utf-8") == source(RIGHT_WHALE)
+
+
+def test_life_cycles_that_differ_only_in_names_share_a_kernel():
+    def kernel(rate):
+        table = {"moves": {"alive": {"alive": 1}}, "sightings": {"1": {"alive": rate}}}
+        return module_for(load_life_cycle(table), "simest.estimation.kernel.objective")
+
+    assert kernel("p") is kernel("capture") is not kernel("0.5 * p")
+    assert "capture" not in source(
+        load_life_cycle(FIVE | {"sightings": {"1": {"nursing": "capture"}}})
+    )
 
 
 @pytest.mark.parametrize("name", CYCLES)
 def test_the_projection_follows_the_transitions(counts, name):
-    case = Case(name, counts)
-    numbers, recruits = case.numbers()
-    expected = np.einsum("ys,yst->yt", numbers, dynamics.transitions(case.rates, case.cycle))[:-1]
-    expected[:, case.cycle.recruits] += recruits[1:]
-    assert_allclose(numbers, [case.initial, *expected], rtol=1e-12)
+    given = parameters(CYCLES[name])
+    problem = likelihood.problem_at(given, counts)
+    _, (numbers,), (recruits,), _ = problem.females(problem.start[None])
+    moved = np.einsum("ys,yst->yt", numbers, dynamics.transitions(given, problem.cycle))[:-1]
+    joined = recruits[1:, None] * dynamics.recruit_shares(given, problem.cycle)[:-1]
+    assert_allclose(numbers[1:], moved + joined, rtol=1e-12)
+    assert numbers[0].sum() == pytest.approx(given["initial"].sum())
+
+
+@pytest.mark.parametrize("name", [*CYCLES, *LIFE_CYCLES.names()])
+@pytest.mark.parametrize(("survival", "calves"), [(0.99, 0.9), (0.3, 0.9), (0.95, 0.001)])
+def test_a_stable_start_has_the_states_of_steady_growth(counts, name, survival, calves):
+    given = parameters(CYCLES.get(name, name), stable=True, survival=survival, calf_survival=calves)
+    problem = likelihood.problem_at(given, counts)
+    cycle, (_, (numbers,), _, (r_star,)) = problem.cycle, problem.females(problem.start[None])
+    rates = {rate: np.ravel(given[rate])[0] for rate in cycle.life_cycle_rates}
+    maturing = dynamics.maturity_curve(3.5, 1.0, *MATURITY_AGES)
+    growth = dynamics.steady_growth(rates, maturing, 0.5 * calves, cycle)
+    assert np.exp(r_star) == pytest.approx(growth, rel=1e-9)
+    mothers = numbers[0, list(cycle.births)].sum()
+    assert_allclose(numbers[0], mothers * dynamics.steady_stages(rates, growth, cycle), rtol=1e-6)
 
 
 @pytest.mark.parametrize("name", CYCLES)
-def test_a_stable_start_has_the_stages_of_steady_growth(counts, name):
-    case = Case(name, counts, "stable")
-    rates = {rate: values[0] for rate, values in case.rates.items()}
-    maturing = dynamics.maturity_curve(3.5, 1.0, *MATURITY_AGES)
-    growth = dynamics.steady_growth(rates, maturing, 0.5 * 0.85, case.cycle)
-    expected = case.initial[case.cycle.mothers] * dynamics.steady_stages(rates, growth, case.cycle)
-    assert_allclose(case.numbers()[0][0], expected, rtol=1e-12)
+@pytest.mark.parametrize("stable", [False, True])
+def test_the_gradient_matches_differences(counts, name, stable):
+    problem = own_problem(parameters(CYCLES[name], stable=stable), counts)
+    values = np.nan_to_num(problem.start)
+    gradient = problem.gradients(values[None])[0]
+    for direction in np.random.default_rng(2).normal(size=(4, len(values))):
+        up, down = (problem.evaluate((values + it * direction)[None])[0] for it in (1e-6, -1e-6))
+        assert gradient @ direction == pytest.approx((up - down) / 2e-6, rel=1e-6)
 
 
-@pytest.mark.parametrize("initial", ["free", "stable"])
-def test_the_gradient_of_five_stages_matches_differences(counts, initial):
-    case = Case("five", counts, initial)
-    expected = [
-        (case.evaluate(case.values + shift)[0] - case.evaluate(case.values - shift)[0]).sum() / 2e-6
-        for shift in 1e-6 * np.eye(len(case.values))
+@pytest.mark.parametrize(
+    ("name", "same"),
+    [
+        ("skipped-conception", {"conception": 1}),
+        ("lone-adults", {"lone": 0}),
+        ("known-deaths", {"recovery": 0}),
+        ("unsexed-calves", {"p_unsexed": 0}),
+        ("two-classes", {"shy_share": 0.3, "shy_detection": 1}),
+        ("persistent-presence", {"absence": 0, "fidelity": 0.5}),
+    ],
+)
+@pytest.mark.parametrize("more", [{}, {"stable": True}])
+def test_each_addition_can_be_turned_off(counts, name, same, more):
+    usual = parameters(None, **more)
+    expected = likelihood.negative_log_likelihood(usual, counts)
+    found = likelihood.negative_log_likelihood(usual | same | {"life_cycle": name}, counts)
+    assert found == pytest.approx(expected, rel=1e-11)
+
+
+def test_skipped_conception_is_the_twin_of_early_abortion(counts):
+    """Given first captures, since the twins' first years have different stages."""
+    usual = parameters(None, likelihood="conditional", reporting_rate=np.nan)
+    usual |= {"delta": 0.3 * usual["delta"], "gamma": 0.2 + 0.3 * usual["gamma"]}
+    kept = 1 - usual["delta"] / (1 - usual["beta"])
+    twin = {"life_cycle": "skipped-conception", "conception": np.roll(kept, -1), "delta": 0}
+    twin["gamma"] = 1 - (1 - usual["gamma"] - usual["delta"]) / kept
+    histories = counts.histories.cells
+    expected = likelihood.negative_log_likelihood(usual, histories)
+    assert likelihood.negative_log_likelihood(usual | twin, histories) == pytest.approx(
+        expected, rel=1e-12
+    )
+
+
+@pytest.mark.parametrize("name", CYCLES)
+def test_the_score_of_expected_counts_is_near_zero(counts, name):
+    given = parameters(CYCLES[name])
+    problem = likelihood.problem_at(given, counts)
+    prediction, values = predict(problem, problem.start), np.nan_to_num(problem.start)
+    generator = np.random.default_rng(3)
+    scores = [
+        problem.with_counts(prediction.random_counts(generator)).gradients(values[None])[0]
+        for _ in range(20)
     ]
-    assert case.evaluate(case.values)[1] == pytest.approx(expected, rel=1e-6, abs=1e-5)
-
-
-def test_splitting_a_stage_leaves_the_compiled_likelihood_as_it_was(counts):
-    case = Case("split", counts)
-    case.layout = case.layout._replace(normal_indices=np.zeros((0, 2), int))
-    initial = [*case.initial[:2], case.initial[2:].sum()]
-    parameters = SINGLES | case.rates | {"initial": initial, "maturity_ages": MATURITY_AGES}
-    expected = likelihood.negative_log_likelihood(parameters, counts)
-    assert case.evaluate(case.values)[0].sum() == pytest.approx(expected, rel=1e-12)
+    mean = problem.with_counts(prediction.expected_counts()).gradients(values[None])[0]
+    # Where histories are drawn, their mean has a tenth of one catalogue's noise.
+    limit = 1e-9 if problem.cycle.has_m_arrays else 0.5
+    assert (np.abs(mean) <= limit * np.std(scores, axis=0) + 1e-9).all()
 
 
 def test_rates_that_leave_a_move_less_than_nothing_are_impossible(counts):
-    case = Case("five", counts)
-    rows = [list(case.rates).index(rate) for rate in ("gamma", "delta")]
-    case.values[case.layout.rate_indices[rows, -1]] = 0.51
-    assert case.evaluate(case.values)[0].max() == np.inf
+    given = parameters(FIVE, gamma=0.51, delta=0.51)
+    assert likelihood.negative_log_likelihood(given, counts) == np.inf
 
 
 def test_the_mean_interval_is_worked_by_hand():
     rates = {"alpha": 0.2, "beta": 0.5, "gamma": 0.0, "delta": 0.5}
     assert_allclose(dynamics.years_to_birth(rates), [1 + 0.2 * 2 + 0.8 * 4, 2, 4])
-
-
-def test_the_source_is_written_again_only_when_the_moves_change(tmp_path):
-    keep_current(LIFE_CYCLE, path := tmp_path / "generated.py")
-    written = path.stat().st_ino
-    keep_current(LIFE_CYCLE._replace(stages=dict.fromkeys(LIFE_CYCLE.stages)), path)
-    assert path.stat().st_ino == written
-    keep_current(SPLIT, path)
-    assert "N_STAGES = 4" in path.read_text(encoding="utf-8")
-    assert list(tmp_path.iterdir()) == [path]
-    with pytest.raises(SimestError, match="the life cycle has changed, and this file cannot be"):
-        keep_current(SPLIT, tmp_path / "no folder" / "generated.py")

@@ -131,6 +131,11 @@ class LifeCycle:
         return tuple(name for name in ("survival", *SURVEY_RATES) if name not in used)
 
     @cached_property
+    def has_published_rates(self) -> bool:
+        """Whether α, β, γ and δ are among its rates, and so mean what they do in the papers."""
+        return {"alpha", "beta", "gamma", "delta"} <= set(self.declared)
+
+    @cached_property
     def competing(self) -> dict[str, tuple[str, ...]]:
         """For a rate such as δ, the earlier ones with which it may add up to no more than 1."""
         own = [name for name in self.declared if name not in YOUNG_RATES]

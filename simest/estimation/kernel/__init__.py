@@ -7,10 +7,6 @@ The gradient is reverse-mode differentiation, written by hand. `d_x` is the adjo
 derivative of the objective with respect to it. A term of the objective adds to the adjoints of
 whatever it read, and each `*_reverse` function carries them back through the step of that name.
 
-Only `generated`, which is written from the life cycle's table, knows the stages and their moves.
+Only `generated` knows the states and their moves. It is the right whale's here, and `loading` runs
+the same modules on another life cycle's.
 """
-
-from simest.core.life_cycle import LIFE_CYCLE
-from simest.estimation.kernel.generate import keep_current
-
-keep_current(LIFE_CYCLE)

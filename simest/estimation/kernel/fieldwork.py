@@ -4,14 +4,29 @@ import math
 
 from simest.core.array_types import Floats
 from simest.core.jit import step
-from simest.estimation.kernel.abundance import older_females, older_females_reverse
-from simest.estimation.kernel.generated import MOTHERS, N_STAGES, P_ADULT, PREGNANT, SURVIVAL
+from simest.estimation.kernel.abundance import (
+    immature_females,
+    immature_females_reverse,
+    in_every_living_state,
+)
+from simest.estimation.kernel.generated import (
+    DETECTION,
+    GIVES_BIRTH,
+    IS_PREGNANT,
+    N_LIVING,
+    P_ADULT,
+    PRESENCE,
+    SURVIVAL,
+    VISIBILITY,
+    add_transition_adjoints,
+    set_states,
+    states_at,
+    step_back,
+)
 from simest.estimation.kernel.inputs import (
     COUNT_WEIGHT,
-    DETECTION,
     FIELD_COUNT,
     POSITIVE,
-    PRESENCE,
     REPORTING_RATE,
     SEEN_ONCE,
     SEEN_TWICE,
@@ -19,7 +34,6 @@ from simest.estimation.kernel.inputs import (
     SPECIFICITY,
     STRANDINGS,
     TESTED,
-    VISIBILITY,
     Data,
 )
 from simest.estimation.kernel.projection import Projection
@@ -58,19 +72,19 @@ def pregnancy_tests(projection: Projection, d: Projection, fieldwork: Floats) ->
         false_positive = 1 - fieldwork[SPECIFICITY, year]
         contrast = fieldwork[SENSITIVITY, year] - false_positive
         pregnant = without_calf = broadcast(0.0)
-        for stage in range(N_STAGES):
-            if stage != MOTHERS:
-                without_calf += projection.numbers[year, stage]
-                pregnant += projection.numbers[year, stage] * PREGNANT[stage]
+        for state in range(N_LIVING):
+            if not GIVES_BIRTH[state]:
+                without_calf += projection.numbers[year, state]
+                pregnant += projection.numbers[year, state] * IS_PREGNANT[state]
         pregnant /= without_calf
         term, d_probability = _binomial(
             positive, tested - positive, false_positive + contrast * pregnant
         )
         total += term
         d_excess = d_probability * contrast / without_calf
-        for stage in range(N_STAGES):
-            if stage != MOTHERS:
-                d.numbers[year, stage] += d_excess * (PREGNANT[stage] - pregnant)
+        for state in range(N_LIVING):
+            if not GIVES_BIRTH[state]:
+                d.numbers[year, state] += d_excess * (IS_PREGNANT[state] - pregnant)
     return total
 
 
@@ -90,7 +104,7 @@ def second_flights(projection: Projection, d: Projection, fieldwork: Floats) -> 
     return total
 
 
-# (19) strandings(y) ~ Poisson(reporting_rate × (1 − S(y−1)) × older(y−1))
+# (19) strandings(y) ~ Poisson(reporting_rate × the females, calves aside, that died since y−1)
 @step
 def strandings(projection: Projection, d: Projection, fieldwork: Floats) -> float:
     """A Poisson count, in proportion to the deaths since the season before.
@@ -101,30 +115,40 @@ def strandings(projection: Projection, d: Projection, fieldwork: Floats) -> floa
     if math.isnan(first_lane(projection.values[REPORTING_RATE])):
         return 0.0
     total, reporting = 0.0, projection.values[REPORTING_RATE]
-    older, d_older = older_females(projection), zeros(projection.scratch, n_years)
-    for year in range(1, n_years):
-        if math.isnan(fieldwork[STRANDINGS, year]):
+    immature, d_immature = immature_females(projection), zeros(projection.scratch, n_years)
+    alive = states_at(in_every_living_state(projection, broadcast(1.0)), 0)
+    row = in_every_living_state(projection, broadcast(0.0))
+    for year in range(n_years - 1):
+        count = fieldwork[STRANDINGS, year + 1]
+        if math.isnan(count):
             continue
-        dies = 1.0 - projection.rates[SURVIVAL, year - 1]
-        expected, d_expected = reporting * older[year - 1] * dies, broadcast(1.0)
-        total += first_lane(expected)
-        count = fieldwork[STRANDINGS, year]
+        set_states(row, 0, step_back(projection.chances, year, alive))  # each state's survival
+        dies = 1.0 - projection.rates[SURVIVAL, year]
+        deaths, d_expected = immature[year] * dies, broadcast(1.0)
+        for state in range(N_LIVING):
+            deaths += projection.numbers[year, state] * (1.0 - row[state])
+        total += first_lane(reporting * deaths)
         if count > 0:
-            total -= count * log_first_lane(expected)
-            d_expected -= count / expected
-        d.values[REPORTING_RATE] += d_expected * older[year - 1] * dies
-        d.rates[SURVIVAL, year - 1] -= d_expected * reporting * older[year - 1]
-        d_older[year - 1] += d_expected * reporting * dies
-    older_females_reverse(projection, older, d_older, d)
+            total -= count * log_first_lane(reporting * deaths)
+            d_expected -= count / (reporting * deaths)
+        d.values[REPORTING_RATE] += d_expected * deaths
+        d_deaths = d_expected * reporting
+        d.rates[SURVIVAL, year] -= d_deaths * immature[year]
+        d_immature[year] += d_deaths * dies
+        for state in range(N_LIVING):
+            d.numbers[year, state] += d_deaths * (1.0 - row[state])
+            row[state] = 0.0 - d_deaths * projection.numbers[year, state]
+        add_transition_adjoints(d.chances, year, states_at(row, 0), alive)
+    immature_females_reverse(projection, immature, d_immature, d)
     return total
 
 
 # (28) field count ~ NegativeBinomial(ratio × d × mothers, size),  with d from the latest surveys
 @step
-def field_counts(
+def unmatched_counts(
     projection: Projection, d: Projection, modelled: LaneArray, data: Data
 ) -> tuple[float, Lanes]:
-    """The term, and the adjoint of the usual detection, for `field_counts_reverse`."""
+    """The term, and the adjoint of the usual detection, for `unmatched_counts_reverse`."""
     fieldwork, size = data.fieldwork, data.count_size
     total, usual, d_usual = 0.0, broadcast(0.0), broadcast(0.0)
     for year in range(fieldwork.shape[1]):
@@ -137,7 +161,9 @@ def field_counts(
         if math.isnan(count):
             continue
         seen, slope = one_flight(usual, fieldwork, year)
-        mothers = projection.numbers[year, MOTHERS]
+        mothers = broadcast(0.0)
+        for state in range(N_LIVING):
+            mothers += projection.numbers[year, state] * GIVES_BIRTH[state]
         mean = data.count_ratio * seen * mothers
         # Measured from a perfect fit, so that a large count does not swamp the objective.
         total += (count + size) * log_first_lane((mean + size) / (count + size))
@@ -145,13 +171,14 @@ def field_counts(
         if count > 0:
             total -= count * log_first_lane(mean / count)
             d_mean -= count / mean
-        d.numbers[year, MOTHERS] += d_mean * data.count_ratio * seen
+        for state in range(N_LIVING):
+            d.numbers[year, state] += d_mean * data.count_ratio * seen * GIVES_BIRTH[state]
         d_usual += d_mean * data.count_ratio * mothers * slope
     return total, d_usual
 
 
 @step
-def field_counts_reverse(
+def unmatched_counts_reverse(
     modelled: LaneArray, fieldwork: Floats, d_usual: Lanes, d_modelled: LaneArray
 ) -> None:
     for year in range(fieldwork.shape[1]):

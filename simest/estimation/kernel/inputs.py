@@ -3,22 +3,15 @@
 from typing import Any, NamedTuple
 
 from simest.core.array_types import Flags, Floats, Indices
-from simest.estimation.kernel.generated import MOVE_RATES, N_STAGES, P_ADULT
-
-# Rows of `rates`, in the order of `variables.RATES`, then the detection probability on one flight.
-# The life cycle's come first. δ may be given as a share of 1 − γ, so those two are known by name.
-GAMMA, DELTA = MOVE_RATES.index("gamma"), MOVE_RATES.index("delta")
-P_CALF, PRESENCE, VISIBILITY, DETECTION = range(P_ADULT + 1, P_ADULT + 5)
-N_RATES = DETECTION
 
 # The first entries of every parameter vector.
 CALF_SURVIVAL, RHO, MATURITY_AGE, MATURITY_SPREAD, R_STAR, REPORTING_RATE, INITIAL = range(7)
 
 # Rows of `Data.fieldwork`: the fields of `Fieldwork`, then the share of the coast that is flown,
-# and each year's weight in the detection probability of a field count.
+# each year's weight in the detection probability of a field count, and 1 if it has a survey.
 EFFORT, SECOND_FLIGHT, SEEN_ONCE, SEEN_TWICE = range(4)
 TESTED, POSITIVE, SENSITIVITY, SPECIFICITY, STRANDINGS, FIELD_COUNT = range(4, 10)
-COVERAGE, COUNT_WEIGHT = range(10, 12)
+COVERAGE, COUNT_WEIGHT, HAS_SURVEY = range(10, 13)
 
 # Terms of the objective.
 COWS, CALVES, PREGNANCY, DEATHS, FLIGHTS, COUNTS, RANDOM_EFFECTS, EARLY, LATE, NORMAL = range(10)
@@ -29,9 +22,8 @@ OBJECTIVE = N_TERMS
 # Columns of `ParameterLayout.modifiers`.
 SLOPE, SIGMA, AUTOCORRELATION, FIRST_EFFECT, N_EFFECTS, IS_WALK = range(6)
 
-# Rows of the reported series that follow the rates and the stages.
-PAROUS, TOTAL, CALVED = range(N_RATES + N_STAGES, N_RATES + N_STAGES + 3)
-N_SERIES = CALVED + 1
+# The kinds of group from which an interval can begin.
+ADULTS, CALVES_BORN, NEVER_SEEN = range(3)
 
 # Columns of `ParameterLayout.penalty_settings`.
 WEIGHT, VARIANCE, FLOOR = range(3)
@@ -45,7 +37,7 @@ class Data(NamedTuple):
     #: The m-arrays: year seen × year next seen, with a last column for "never again".
     cow_next: Floats
     calf_next: Floats
-    #: By the year next seen: the first year whose mothers, or recruits, are among those seen.
+    #: By the year next seen: the first year whose mothers, or immatures, are among those seen.
     earliest: Indices
     #: Year and cohort for each count of calves seen again, in order of the year.
     calf_resightings: Indices
@@ -63,6 +55,25 @@ class Data(NamedTuple):
     as_printed: bool
     #: Whether r* and the first year's females without a calf follow from steady growth.
     stable: bool
+    #: Whether each animal's first capture is taken as given.
+    conditional: bool
+
+
+class Segments(NamedTuple):
+    """The histories of a life cycle for which m-arrays will not do."""
+
+    #: For each distinct interval, the year and the code of the record that ends it.
+    intervals: Indices
+    #: For those that begin alike: their kind, their first year, and their range in `intervals`.
+    groups: Indices
+    #: For each distinct segment: its number of intervals, the row of the states in which it starts,
+    #: and the year after which it has no record.
+    ends: Indices
+    #: The intervals of one segment after another; and how many whales have each segment.
+    links: Indices
+    counts: Floats
+    #: (all, those never seen again) × year: the calves of unknown sex.
+    unsexed: Floats
 
 
 class ParameterLayout(NamedTuple):
@@ -72,8 +83,9 @@ class ParameterLayout(NamedTuple):
     rate_indices: Indices
     #: rate × year: whether the rate's covariate and random effect apply.
     shifted: Flags
-    #: By year: whether δ is given as a share of 1 − γ, which keeps any estimate of it valid.
-    delta_is_share: Flags
+    #: rate × year: whether it is given as a share of what its rivals leave, as δ is of 1 − γ. That
+    #: keeps any estimate of it valid.
+    is_share: Flags
     #: By year: whether P^C is given as a share of P^A, as it is in a posterior.
     p_calf_is_share: Flags
     #: rate × 6: where each rate's slope, σ and so on are, or -1; how many effects it has; and
@@ -90,5 +102,6 @@ class ParameterLayout(NamedTuple):
     normal_settings: Floats
 
 
-#: A `ParameterLayout` and a `Data`, as plain tuples. numba is slow to recognise a named one.
-Inputs = tuple[tuple[Any, ...], tuple[Any, ...]]
+PlainTuple = tuple[Any, ...]
+#: A `ParameterLayout`, a `Data`, and any `Segments`. numba is slow to recognise a named tuple.
+Inputs = tuple[PlainTuple, PlainTuple, PlainTuple]

@@ -4,17 +4,38 @@ import numpy as np
 
 from simest.core.array_types import Floats
 from simest.core.jit import compiled, step
-from simest.estimation.kernel import fieldwork, penalties, sightings
 from simest.estimation.kernel.abundance import (
-    all_stages,
-    calved_stages,
-    older_females,
-    parous,
+    calved_states,
+    immature_females,
+    living,
+    parous_states,
     total,
 )
-from simest.estimation.kernel.generated import N_STAGES, N_TRANSITIONS, SURVIVAL, moves_are_possible
-from simest.estimation.kernel.inputs import (
+from simest.estimation.kernel.cohorts import steady_youth
+from simest.estimation.kernel.fieldwork import (
+    pregnancy_tests,
+    second_flights,
+    strandings,
+    unmatched_counts,
+    unmatched_counts_reverse,
+)
+from simest.estimation.kernel.generated import (
     CALVED,
+    HAS_M_ARRAYS,
+    N_CHANCES,
+    N_LIVING,
+    N_PASSES,
+    N_RATES,
+    N_STATES,
+    N_VISIBLE,
+    PAROUS,
+    TOTAL,
+    chances_are_possible,
+    set_reported,
+    states_at,
+)
+from simest.estimation.kernel.histories import capture_histories
+from simest.estimation.kernel.inputs import (
     CALVES,
     COUNTS,
     COWS,
@@ -22,20 +43,18 @@ from simest.estimation.kernel.inputs import (
     EARLY,
     FLIGHTS,
     LATE,
-    N_RATES,
-    N_SERIES,
     N_TERMS,
     NORMAL,
     OBJECTIVE,
-    PAROUS,
     PREGNANCY,
     RANDOM_EFFECTS,
-    TOTAL,
     WEIGHT,
     Data,
     Inputs,
     ParameterLayout,
+    PlainTuple,
 )
+from simest.estimation.kernel.penalties import normal_penalties, random_effects, sighting_penalty
 from simest.estimation.kernel.projection import (
     project,
     project_reverse,
@@ -46,7 +65,6 @@ from simest.estimation.kernel.rates import (
     model_rates_reverse,
     realised_rates,
     realised_rates_reverse,
-    steady_years,
 )
 from simest.estimation.kernel.simd import (
     WIDTH,
@@ -66,12 +84,17 @@ def evaluate(points: Floats, inputs: Inputs, with_value: bool) -> tuple[Floats, 
     """If `with_value`, the objective and its terms at the first point; and every gradient."""
     layout, data = ParameterLayout(*inputs[0]), Data(*inputs[1])
     terms, gradients = np.empty(N_TERMS + 1), np.empty(points.shape)
-    block, scratch = np.empty(_scratch_size(points, layout, data)), np.empty(2, dtype=np.int64)
+    size = _scratch_size(points, layout, data)
+    if not HAS_M_ARRAYS:
+        size += WIDTH * 2 * len(inputs[2][0]) * N_PASSES * N_VISIBLE
+    block, scratch = np.empty(size), np.empty(2, dtype=np.int64)
     # Backwards, so that the terms left at the end are those of the first point.
     for start in range((len(points) - 1) // WIDTH * WIDTH, -1, -WIDTH):
         reset(scratch, block)
         values = _load(scratch, points, start)
-        found = _gradient(scratch, values, layout, data, terms, with_value and start == 0)
+        found = _gradient(
+            scratch, values, layout, data, inputs[2], terms, with_value and start == 0
+        )
         _store(found, gradients, start)
     reset(scratch, block)  # numba frees the block after its last use
     terms[OBJECTIVE] = _weighted_sum(terms, layout)
@@ -79,14 +102,20 @@ def evaluate(points: Floats, inputs: Inputs, with_value: bool) -> tuple[Floats, 
 
 
 @compiled
-def yearly_series(points: Floats, inputs: Inputs) -> Floats:
-    """For every point, its series one after another, in the order of `variables.YEARLY`."""
+def yearly_series(points: Floats, inputs: Inputs, in_full: bool) -> Floats:
+    """For every point, its series one after another, in the order of its glossary.
+
+    `in_full` adds each state's numbers, the recruits, and exp(−r*).
+    """
     layout, data = ParameterLayout(*inputs[0]), Data(*inputs[1])
-    series = np.empty((len(points), N_SERIES * layout.rate_indices.shape[1]))
+    n_series = CALVED + 1 + in_full * (N_LIVING + 2)
+    series = np.empty((len(points), n_series * layout.rate_indices.shape[1]))
     block, scratch = np.empty(_scratch_size(points, layout, data)), np.empty(2, dtype=np.int64)
     for start in range(0, len(points), WIDTH):
         reset(scratch, block)
-        _store(_series(scratch, _load(scratch, points, start), layout, data), series, start)
+        _store(
+            _series(scratch, _load(scratch, points, start), layout, data, in_full), series, start
+        )
     reset(scratch, block)
     return series
 
@@ -95,8 +124,8 @@ def yearly_series(points: Floats, inputs: Inputs) -> Floats:
 def _scratch_size(points: Floats, layout: ParameterLayout, data: Data) -> int:
     """More floats than one pass needs."""
     cohorts = data.oldest + 1 + layout.rate_indices.shape[1]
-    columns = 2 * data.oldest + 6 * N_RATES + 4 * N_TRANSITIONS + 10 * N_STAGES + 68
-    return WIDTH * (2 * points.shape[1] + cohorts * columns + 2 * (N_STAGES + 4) * N_STAGES)
+    columns = 4 * data.oldest + 6 * N_RATES + 2 * N_CHANCES + 20 * N_STATES + 40
+    return WIDTH * (2 * points.shape[1] + cohorts * columns + 4 * (N_STATES + 4) * N_STATES)
 
 
 # (10) −log L = new cows + new calves + cow intervals + calf intervals + fieldwork
@@ -106,32 +135,30 @@ def _gradient(
     values: LaneArray,
     layout: ParameterLayout,
     data: Data,
+    segments: PlainTuple,
     terms: Floats,
     with_value: bool,
 ) -> LaneArray:
     modelled = model_rates(scratch, values, layout)
     rates = realised_rates(scratch, modelled.rates, layout, data.fieldwork)
-    projection = project(scratch, values, rates, steady_years(layout, SURVIVAL), data)
+    projection = project(scratch, values, rates, steady_youth(layout), data)
     d = zero_adjoints(projection)
 
-    cows, calves = sightings.resightings(projection, d, data, with_value)
-    last_cows, last_calves = sightings.never_again(projection, d, data, with_value)
-    terms[COWS] = sightings.new_cows(projection, d, data, with_value) + cows + last_cows
-    terms[CALVES] = sightings.new_calves(projection, d, data, with_value) + calves + last_calves
-    terms[PREGNANCY] = fieldwork.pregnancy_tests(projection, d, data.fieldwork)
-    terms[DEATHS] = fieldwork.strandings(projection, d, data.fieldwork)
-    terms[FLIGHTS] = fieldwork.second_flights(projection, d, data.fieldwork)
-    terms[COUNTS], d_usual = fieldwork.field_counts(projection, d, modelled.rates, data)
-    terms[RANDOM_EFFECTS] = penalties.random_effects(values, d.values, layout)
-    terms[NORMAL] = penalties.normal_penalties(projection, d, layout, data)
+    terms[COWS], terms[CALVES] = capture_histories(projection, d, data, segments, with_value)
+    terms[PREGNANCY] = pregnancy_tests(projection, d, data.fieldwork)
+    terms[DEATHS] = strandings(projection, d, data.fieldwork)
+    terms[FLIGHTS] = second_flights(projection, d, data.fieldwork)
+    terms[COUNTS], d_usual = unmatched_counts(projection, d, modelled.rates, data)
+    terms[RANDOM_EFFECTS] = random_effects(values, d.values, layout)
+    terms[NORMAL] = normal_penalties(projection, d, layout, data)
 
     project_reverse(projection, d, data)
-    realised_rates_reverse(modelled.rates, layout, data.fieldwork, d.rates)
-    fieldwork.field_counts_reverse(modelled.rates, data.fieldwork, d_usual, d.rates)
+    realised_rates_reverse(modelled.rates, rates, layout, data.fieldwork, d.rates)
+    unmatched_counts_reverse(modelled.rates, data.fieldwork, d_usual, d.rates)
     for term in (EARLY, LATE):
-        terms[term] = penalties.sighting_penalty(modelled.rates, d.rates, layout, term - EARLY)
+        terms[term] = sighting_penalty(modelled.rates, d.rates, layout, term - EARLY)
     model_rates_reverse(values, layout, modelled, d.rates, d.values)
-    if with_value and not moves_are_possible(rates):
+    if with_value and not chances_are_possible(rates):
         terms[COWS] = np.inf
     return d.values
 
@@ -147,24 +174,27 @@ def _weighted_sum(terms: Floats, layout: ParameterLayout) -> float:
 
 
 @step
-def _series(scratch: Scratch, values: LaneArray, layout: ParameterLayout, data: Data) -> LaneArray:
+def _series(
+    scratch: Scratch, values: LaneArray, layout: ParameterLayout, data: Data, in_full: bool
+) -> LaneArray:
     modelled = model_rates(scratch, values, layout)
     rates = realised_rates(scratch, modelled.rates, layout, data.fieldwork)
-    projection = project(scratch, values, rates, steady_years(layout, SURVIVAL), data)
-    older, mothers, numbers = (
-        older_females(projection),
-        calved_stages(projection),
-        projection.numbers,
-    )
-    series = unfilled(scratch, N_SERIES, len(older))
-    for year in range(len(older)):
+    projection = project(scratch, values, rates, steady_youth(layout), data)
+    numbers, immature = projection.numbers, immature_females(projection)
+    parous = parous_states(projection)
+    calved = calved_states(projection, parous)
+    series = unfilled(scratch, CALVED + N_LIVING + 3, len(numbers))
+    for year in range(len(numbers)):
         for rate in range(N_RATES):
             series[rate, year] = rates[rate, year]
-        for stage in range(N_STAGES):
-            series[N_RATES + stage, year] = numbers[year, stage]
-        series[PAROUS, year] = parous(projection, year)
-        series[TOTAL, year] = total(projection, older, year, data)
-        series[CALVED, year] = all_stages(mothers, year)
+        set_reported(series, year, states_at(numbers, year))
+        series[PAROUS, year], series[CALVED, year] = living(parous, year), living(calved, year)
+        series[TOTAL, year] = total(projection, immature, year, data)
+        if in_full:
+            for state in range(N_LIVING):
+                series[CALVED + 1 + state, year] = numbers[year, state]
+            series[CALVED + N_LIVING + 1, year] = projection.recruits[year]
+            series[CALVED + N_LIVING + 2, year] = projection.discount[0]
     return series
 
 

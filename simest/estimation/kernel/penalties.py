@@ -2,26 +2,18 @@
 
 from simest.core.jit import step
 from simest.estimation.kernel.abundance import (
-    all_stages,
     calved_reverse,
-    calved_stages,
-    older_females,
-    parous,
+    calved_states,
+    immature_females,
+    in_every_living_state,
+    living,
     parous_reverse,
+    parous_states,
     total,
     total_reverse,
 )
-from simest.estimation.kernel.generated import P_ADULT
-from simest.estimation.kernel.inputs import (
-    CALVED,
-    FIRST_EFFECT,
-    N_EFFECTS,
-    N_RATES,
-    PAROUS,
-    TOTAL,
-    Data,
-    ParameterLayout,
-)
+from simest.estimation.kernel.generated import CALVED, N_RATES, P_ADULT, PAROUS, TOTAL
+from simest.estimation.kernel.inputs import FIRST_EFFECT, N_EFFECTS, Data, ParameterLayout
 from simest.estimation.kernel.projection import Projection
 from simest.estimation.kernel.simd import LaneArray, broadcast, first_lane, sqrt
 
@@ -95,16 +87,17 @@ def normal_penalties(
         series, index = layout.normal_indices[row]
         mean, sd = layout.normal_settings[row]
         if series == TOTAL:
-            older = older_females(projection)
-            score = (total(projection, older, index, data) - mean) / sd
-            total_reverse(projection, older, index, data, score / sd, d)
-        elif series == PAROUS:
-            score = (parous(projection, index) - mean) / sd
-            parous_reverse(projection, index, score / sd, d)
-        elif series == CALVED:
-            stages = calved_stages(projection)
-            score = (all_stages(stages, index) - mean) / sd
-            calved_reverse(projection, stages, index, score / sd, d)
+            immature = immature_females(projection)
+            score = (total(projection, immature, index, data) - mean) / sd
+            total_reverse(projection, immature, index, data, score / sd, d)
+        elif series >= PAROUS:
+            parous = parous_states(projection)
+            states = calved_states(projection, parous) if series == CALVED else parous
+            score = (living(states, index) - mean) / sd
+            d_states = in_every_living_state(projection, score / sd)
+            if series == CALVED:
+                calved_reverse(projection, states, index, d_states, d)
+            parous_reverse(projection, parous, 0 if series == CALVED else index, d_states, d)
         elif series >= 0:
             score = (projection.rates[series, index] - mean) / sd
             d.rates[series, index] += score / sd

@@ -1,37 +1,35 @@
 """Expected numbers of females, year by year: the life cycle joined to recruitment.
 
 Cohorts begin `lead = oldest + 1` years before the first survey, so that the first year's immature
-females need no rules of their own. They had the first year's survival.
+females need no rules of their own. They had the first year's rates.
 """
 
 from typing import NamedTuple
 
 from simest.core.jit import step
+from simest.estimation.kernel.cohorts import Cohorts, follow_cohorts, follow_cohorts_reverse
 from simest.estimation.kernel.generated import (
-    MOTHERS,
-    N_STAGES,
-    RECRUITS,
-    SURVIVAL,
+    MAIN_STAGE,
+    N_STATES,
+    P_CALF,
+    add_recruit_adjoints,
     add_transition_adjoints,
     advance,
-    every_stage,
+    every_state,
+    first_states,
+    first_states_reverse,
+    of_recruit,
     plus,
-    set_stages,
-    stages_at,
+    plus_calves,
+    set_states,
+    states_at,
     step_back,
-    transition_probabilities,
-    transition_probabilities_reverse,
+    with_calves,
+    with_recruits,
+    yearly_chances,
+    yearly_chances_reverse,
 )
-from simest.estimation.kernel.inputs import (
-    CALF_SURVIVAL,
-    INITIAL,
-    MATURITY_AGE,
-    MATURITY_SPREAD,
-    P_CALF,
-    R_STAR,
-    RHO,
-    Data,
-)
+from simest.estimation.kernel.inputs import INITIAL, R_STAR, RHO, Data
 from simest.estimation.kernel.simd import (
     LaneArray,
     Lanes,
@@ -39,72 +37,10 @@ from simest.estimation.kernel.simd import (
     broadcast,
     exp,
     unfilled,
-    with_item,
     zeros,
     zeros_like,
 )
 from simest.estimation.kernel.stable import steady_state, steady_state_reverse
-
-
-# (2)  φ(a) = 0 below age 4,  1 / (1 + exp(−(a − aₘ) / ω)) at ages 4 to 13,  1 at age 14
-@step
-def _maturing(values: LaneArray, age: int) -> tuple[Lanes, Lanes]:
-    """The probabilities that an immature female of this age matures, and that she does not."""
-    odds = exp((age - values[MATURITY_AGE]) / values[MATURITY_SPREAD])
-    waits = 1.0 / (1.0 + odds)
-    return odds * waits, waits
-
-
-# (3)  g(a+1) = φ(a) × (1 − φ(a−1)) × … × (1 − φ(0))
-@step
-def recruitment_ages(scratch: Scratch, values: LaneArray, data: Data) -> LaneArray:
-    """The share of survivors that are first mature at each age."""
-    ages = zeros(scratch, data.oldest + 2)
-    immature = broadcast(1.0)
-    for age in range(data.youngest, data.oldest):
-        matures, waits = _maturing(values, age)
-        ages[age + 1] = immature * matures
-        immature *= waits
-    ages[data.oldest + 1] = immature
-    return ages
-
-
-@step
-def recruitment_ages_reverse(
-    values: LaneArray, data: Data, ages: LaneArray, d_ages: LaneArray, d_values: LaneArray
-) -> None:
-    later = ages[data.oldest + 1] * d_ages[data.oldest + 1]
-    for age in range(data.oldest - 1, data.youngest - 1, -1):
-        matures, waits = _maturing(values, age)
-        now = ages[age + 1] * d_ages[age + 1]
-        d_age = (now * waits - later * matures) / values[MATURITY_SPREAD]
-        d_values[MATURITY_AGE] -= d_age
-        d_values[MATURITY_SPREAD] -= d_age * (age - values[MATURITY_AGE]) / values[MATURITY_SPREAD]
-        later += now
-
-
-# (4)  l(c, a) = Sⱼ × S(c+1) × … × S(c+a−1)
-@step
-def survivorship(
-    scratch: Scratch, values: LaneArray, rates: LaneArray, steady: int, ages: LaneArray, data: Data
-) -> tuple[LaneArray, LaneArray]:
-    """l, the share of a cohort that is alive in a year; and l × g, the share recruited in it.
-
-    Column lead − age is for that age, so a year plus a column is a cohort. Survival has one value
-    in the first `steady` years, so they and the next share a row. Each later year has its own.
-    """
-    lead, n_rows = data.oldest + 1, max(rates.shape[1] - steady, 1)
-    alive, recruited = (
-        unfilled(scratch, n_rows, lead),
-        unfilled(scratch, n_rows, lead - data.youngest),
-    )
-    for row in range(n_rows):
-        alive[row, lead - 1], survival = values[CALF_SURVIVAL], rates[SURVIVAL, steady + row - 1]
-        for column in range(lead - 2, -1, -1):
-            alive[row, column] = alive[max(row - 1, 0), column + 1] * survival
-        for column in range(recruited.shape[1]):
-            recruited[row, column] = alive[row, column] * ages[lead - column]
-    return alive, recruited
 
 
 class Projection(NamedTuple):
@@ -112,10 +48,10 @@ class Projection(NamedTuple):
 
     values: LaneArray
     rates: LaneArray
-    transitions: LaneArray
-    #: The results of `recruitment_ages` and `survivorship`. Only `alive` has no adjoint.
-    ages: LaneArray
-    alive: LaneArray
+    chances: LaneArray
+    #: The tables of `Cohorts`. Only `curve` has no adjoint.
+    curve: LaneArray
+    immature: LaneArray
     recruited: LaneArray
     #: By cohort: female calves, and those of them that will enter the catalogue as new cows.
     births: LaneArray
@@ -123,11 +59,11 @@ class Projection(NamedTuple):
     #: By year: newly mature females, and those of them not in the catalogue.
     recruits: LaneArray
     unknown_recruits: LaneArray
-    #: year × stage.
+    #: year × state.
     numbers: LaneArray
     #: One cell: exp(−r*).
     discount: LaneArray
-    #: How many of the first years have one survival.
+    #: In how many of the first years the young have the same rates.
     steady: int
     scratch: Scratch
 
@@ -138,9 +74,9 @@ def zero_adjoints(projection: Projection) -> Projection:
     return Projection(
         zeros_like(scratch, projection.values),
         zeros_like(scratch, projection.rates),
-        zeros_like(scratch, projection.transitions),
-        zeros_like(scratch, projection.ages),
+        zeros_like(scratch, projection.chances),
         zeros(scratch, 0),
+        zeros_like(scratch, projection.immature),
         zeros_like(scratch, projection.recruited),
         zeros_like(scratch, projection.births),
         zeros_like(scratch, projection.unknown_births),
@@ -166,31 +102,28 @@ def _known_share(values: LaneArray, data: Data) -> Lanes:
 
 
 # (5)  B(c) = f × mothers(c),  and before the first year B(c) = exp(−r*) × B(c+1)
-# (6)  R(y) = Σ_a B(y−a) × l(y−a, a) × g(a)
+# (6)  R(y) = Σ_a B(y−a) × g(y−a, a)
 # (13) B′(c) = B(c) × (1 − Pᶜ(c) ρ)
 @step
 def project(
     scratch: Scratch, values: LaneArray, rates: LaneArray, steady: int, data: Data
 ) -> Projection:
     lead, n_years = data.oldest + 1, rates.shape[1]
-    transitions = transition_probabilities(scratch, rates)
-    ages = recruitment_ages(scratch, values, data)
-    alive, recruited = survivorship(scratch, values, rates, steady, ages, data)
-    births, unknown_births = (
-        unfilled(scratch, lead + n_years, 1),
-        unfilled(scratch, lead + n_years, 1),
-    )
+    chances = yearly_chances(scratch, rates)
+    curve, immature, recruited = follow_cohorts(scratch, values, rates, steady, data)
+    births = unfilled(scratch, lead + n_years, 1)
+    unknown_births = unfilled(scratch, lead + n_years, 1)
     recruits, unknown_recruits = unfilled(scratch, n_years, 1), unfilled(scratch, n_years, 1)
-    numbers = unfilled(scratch, n_years, N_STAGES)
+    numbers, discount = unfilled(scratch, n_years, N_STATES), unfilled(scratch, 1, 1)
 
-    mothers, discount = values[INITIAL + MOTHERS], zeros(scratch, 1)
     if data.stable:
-        discount[0] = steady_state(scratch, rates, transitions, recruited, data, mothers, numbers)
+        size = values[INITIAL + MAIN_STAGE]
+        discount[0] = steady_state(scratch, chances, recruited, data, size, numbers)
     else:
         discount[0] = exp(0.0 - values[R_STAR])
-        for stage in range(N_STAGES):
-            numbers[0, stage] = values[INITIAL + stage]
-    stages, earlier = stages_at(numbers, 0), data.female_fraction * mothers
+        set_states(numbers, 0, first_states(values, chances))
+    states = states_at(numbers, 0)
+    earlier = data.female_fraction * with_calves(states)
     for cohort in range(lead - 1, -1, -1):
         earlier *= discount[0]
         births[cohort] = unknown_births[cohort] = earlier
@@ -204,27 +137,14 @@ def project(
             unknown += unknown_births[year + column] * share
         recruits[year], unknown_recruits[year] = everyone, unknown
         if year > 0:
-            stages = advance(transitions, year - 1, stages)
-            stages = with_item(stages, RECRUITS, stages[RECRUITS] + everyone)
-        set_stages(numbers, year, stages)
-        births[lead + year] = data.female_fraction * stages[MOTHERS]
+            states = with_recruits(chances, year - 1, advance(chances, year - 1, states), everyone)
+        set_states(numbers, year, states)
+        births[lead + year] = data.female_fraction * with_calves(states)
         unknown_births[lead + year] = births[lead + year] * (1.0 - rates[P_CALF, year] * known)
     return Projection(
-        values,
-        rates,
-        transitions,
-        ages,
-        alive,
-        recruited,
-        births,
-        unknown_births,
-        recruits,
-        unknown_recruits,
-        numbers,
-        discount,
-        steady,
-        scratch,
-    )
+        values, rates, chances, curve, immature, recruited, births, unknown_births, recruits,
+        unknown_recruits, numbers, discount, steady, scratch,
+    )  # fmt: skip
 
 
 @step
@@ -242,46 +162,26 @@ def _births_reverse(projection: Projection, d: Projection, cohort: int) -> None:
 
 
 @step
-def _survivorship_reverse(projection: Projection, d: Projection) -> None:
-    alive, ages, lead = projection.alive, projection.ages, projection.alive.shape[1]
-    d_alive = zeros(projection.scratch, lead + len(alive))  # by cohort, in the row reached
-    for row in range(len(alive) - 1, -1, -1):
-        for column in range(d.recruited.shape[1]):
-            d_share = d.recruited[row, column]
-            d.ages[lead - column] += d_share * alive[row, column]
-            d_alive[row + column] += d_share * ages[lead - column]
-        year = projection.steady + row - 1
-        survival, d_survival = projection.rates[SURVIVAL, year], broadcast(0.0)
-        for column in range(lead - 1):
-            d_survival += d_alive[row + column] * alive[max(row - 1, 0), column + 1]
-            if row > 0:
-                d_alive[row + column] *= survival
-            else:
-                d_alive[column + 1] += d_alive[column] * survival
-        d.rates[SURVIVAL, year] += d_survival
-        d.values[CALF_SURVIVAL] += d_alive[row + lead - 1]
-
-
-@step
 def project_reverse(projection: Projection, d: Projection, data: Data) -> None:
-    values, rates, transitions, ages, _, recruited, births = projection[:7]
+    values, rates, chances, curve, immature, recruited, births = projection[:7]
     numbers, discount = projection.numbers, projection.discount[0]
     lead, known = data.oldest + 1, _known_share(values, data)
     d_known = nothing = broadcast(0.0)
-    adjoint = every_stage(nothing)
+    adjoint = every_state(nothing)
     for year in range(len(numbers) - 1, -1, -1):
         _births_reverse(projection, d, lead + year)
         d_unknown, p_calf = d.unknown_births[lead + year], rates[P_CALF, year]
         d_births = d.births[lead + year] + d_unknown * (1.0 - p_calf * known)
         d.rates[P_CALF, year] -= d_unknown * births[lead + year] * known
         d_known -= d_unknown * births[lead + year] * p_calf
-        adjoint = plus(adjoint, stages_at(d.numbers, year))
-        adjoint = with_item(adjoint, MOTHERS, adjoint[MOTHERS] + data.female_fraction * d_births)
+        adjoint = plus(adjoint, states_at(d.numbers, year))
+        adjoint = plus_calves(adjoint, data.female_fraction * d_births)
         # The first year's recruits are already among its mature females, and add none.
         if year > 0:
-            d.recruits[year] += adjoint[RECRUITS]
-            add_transition_adjoints(d.transitions, year - 1, stages_at(numbers, year - 1), adjoint)
-            adjoint = step_back(transitions, year - 1, adjoint)
+            d.recruits[year] += of_recruit(chances, year - 1, adjoint)
+            add_recruit_adjoints(d.chances, year - 1, projection.recruits[year], adjoint)
+            add_transition_adjoints(d.chances, year - 1, states_at(numbers, year - 1), adjoint)
+            adjoint = step_back(chances, year - 1, adjoint)
 
     d.values[RHO] += 0.0 - d_known if data.as_printed else d_known
     d_earlier, d_discount = nothing, d.discount[0]
@@ -290,17 +190,18 @@ def project_reverse(projection: Projection, d: Projection, data: Data) -> None:
         d_earlier += d.births[cohort] + d.unknown_births[cohort]
         d_discount += d_earlier * births[cohort + 1]
         d_earlier *= discount
-    d.values[INITIAL + MOTHERS] += data.female_fraction * d_earlier
+    adjoint = plus_calves(adjoint, data.female_fraction * d_earlier)
     if data.stable:
-        d.values[INITIAL + MOTHERS] += steady_state_reverse(
-            projection.scratch, transitions, recruited, data, numbers[0, MOTHERS], discount,
-            d_discount, adjoint, d.transitions, d.recruited,
+        d.values[INITIAL + MAIN_STAGE] += steady_state_reverse(
+            projection.scratch, chances, recruited, data, values[INITIAL + MAIN_STAGE], discount,
+            d_discount, adjoint, d.chances, d.recruited,
         )  # fmt: skip
     else:
         d.values[R_STAR] -= d_discount * discount
-        for stage in range(N_STAGES):
-            d.values[INITIAL + stage] += adjoint[stage]
+        first_states_reverse(values, chances, adjoint, d.values, d.chances)
 
-    _survivorship_reverse(projection, d)
-    recruitment_ages_reverse(values, data, ages, d.ages, d.values)
-    transition_probabilities_reverse(rates, d.transitions, d.rates)
+    follow_cohorts_reverse(
+        projection.scratch, values, rates, projection.steady, data,
+        Cohorts(curve, immature, recruited), d.immature, d.recruited, d.values, d.rates,
+    )  # fmt: skip
+    yearly_chances_reverse(rates, d.chances, d.rates)

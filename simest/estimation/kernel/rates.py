@@ -4,24 +4,29 @@ from typing import NamedTuple
 
 from simest.core.array_types import Floats
 from simest.core.jit import step
-from simest.estimation.kernel.generated import P_ADULT
+from simest.estimation.kernel.generated import (
+    DETECTION,
+    N_RATES,
+    NEEDS_SURVEYED,
+    P_ADULT,
+    P_CALF,
+    PRESENCE,
+    SURVEYED,
+    VISIBILITY,
+    share_out,
+    share_out_reverse,
+)
 from simest.estimation.kernel.inputs import (
     AUTOCORRELATION,
     COVERAGE,
-    DELTA,
-    DETECTION,
     EFFORT,
     FIRST_EFFECT,
-    GAMMA,
+    HAS_SURVEY,
     IS_WALK,
     N_EFFECTS,
-    N_RATES,
-    P_CALF,
-    PRESENCE,
     SECOND_FLIGHT,
     SIGMA,
     SLOPE,
-    VISIBILITY,
     ParameterLayout,
 )
 from simest.estimation.kernel.simd import LaneArray, Lanes, Scratch, broadcast, exp, sqrt, unfilled
@@ -175,12 +180,13 @@ def realised_rates(
     scratch: Scratch, modelled: LaneArray, layout: ParameterLayout, fieldwork: Floats
 ) -> LaneArray:
     """The rates as whales meet them: δ itself, and P^A after effort, flights and absence."""
-    rates = unfilled(scratch, N_RATES + 1, modelled.shape[1])
+    rates = unfilled(scratch, N_RATES + 1 + NEEDS_SURVEYED, modelled.shape[1])
     for year in range(rates.shape[1]):
         for rate in range(N_RATES):
             rates[rate, year] = modelled[rate, year]
-        if layout.delta_is_share[year]:
-            rates[DELTA, year] *= 1.0 - rates[GAMMA, year]
+        share_out(rates, layout.is_share, year)
+        if NEEDS_SURVEYED:
+            rates[SURVEYED, year] = fieldwork[HAS_SURVEY, year]
         usual = rates[P_ADULT, year] * rates[VISIBILITY, year]
         seen = rates[DETECTION, year] = one_flight(usual, fieldwork, year)[0]
         seen += fieldwork[SECOND_FLIGHT, year] * seen * (1.0 - seen)
@@ -192,13 +198,15 @@ def realised_rates(
 
 @step
 def realised_rates_reverse(
-    modelled: LaneArray, layout: ParameterLayout, fieldwork: Floats, d_rates: LaneArray
+    modelled: LaneArray,
+    rates: LaneArray,
+    layout: ParameterLayout,
+    fieldwork: Floats,
+    d_rates: LaneArray,
 ) -> None:
     """Replaces the adjoints in `d_rates` by those of the modelled rates."""
     for year in range(modelled.shape[1]):
-        if layout.delta_is_share[year]:
-            d_rates[GAMMA, year] -= d_rates[DELTA, year] * modelled[DELTA, year]
-            d_rates[DELTA, year] *= 1.0 - modelled[GAMMA, year]
+        share_out_reverse(modelled, rates, layout.is_share, d_rates, year)
         p_adult, visibility = modelled[P_ADULT, year], modelled[VISIBILITY, year]
         once, d_usual = one_flight(p_adult * visibility, fieldwork, year)
         again = fieldwork[SECOND_FLIGHT, year]

@@ -1,22 +1,27 @@
 """Steady growth at the first year's rates: the start of Cooke et al. (2003).
 
-Everything is for each mother, and in the discount z = 1 / λ = exp(−r*). Each female is followed
-from one birth, or from maturity, until her next birth. W is the transitions that do not lead to
-one, and c those that do.
+Everything is in the discount z = 1 / λ = exp(−r*). One recruit is followed all her life, and R is
+the recruits that one calf leaves.
 """
 
 from simest.core.jit import step
 from simest.estimation.kernel.generated import (
     DESTINATIONS,
-    MOTHERS,
-    N_STAGES,
+    IN_MAIN_STAGE,
+    IS_ALIVE,
+    N_STATES,
     N_TRANSITIONS,
     ORIGINS,
-    RECRUITS,
-    SURVIVAL,
-    Stages,
+    States,
+    add_recruit_adjoints,
     add_transition_adjoints,
-    stages_at,
+    every_state,
+    plus_calves,
+    set_states,
+    states_at,
+    step_back,
+    with_calves,
+    with_recruits,
 )
 from simest.estimation.kernel.inputs import Data
 from simest.estimation.kernel.simd import (
@@ -25,128 +30,175 @@ from simest.estimation.kernel.simd import (
     Scratch,
     at_least,
     broadcast,
-    table,
+    is_positive,
     unfilled,
 )
 
-#: Enough for full precision at any survival above 0.2. Lanes cannot stop each in its own time.
-_NEWTON_STEPS = 13
+#: Lanes cannot stop each in its own time. Six usually give full precision.
+_NEWTON_STEPS = 10
+#: With no recruits at all, I − z T would have no inverse at the steady z.
+_FEWEST_RECRUITS = 1e-10
 
-# The first N_STAGES rows of `work` are (I − z W)⁻¹: the discounted years spent in each stage, from
-# each. Then come z c; the steady stages, x; and the discounted chance of a next birth, v.
-_BIRTH, _STEADY, _VALUE = range(N_STAGES, N_STAGES + 3)
+# The first N_STATES rows of `work` are the triangular factors of I − z T. Then come x, the
+# discounted years that a recruit spends in each state; v, the discounted calves still to come from
+# each; and a spare row.
+_YEARS, _VALUE, _SPARE = range(N_STATES, N_STATES + 3)
 
 
 @step
-def _years_in_stages(transitions: LaneArray, discount: Lanes, work: LaneArray) -> None:
-    for origin in range(N_STAGES + 1):
-        for stage in range(N_STAGES):
-            work[origin, stage] = 1.0 if stage == origin else 0.0
+def _factorise(chances: LaneArray, discount: Lanes, work: LaneArray) -> Lanes:
+    """1 if λ is above the rate at which mature females dwindle, or else 0.
+
+    Every pivot is then positive, so no rows need exchanging. The diagonal holds their reciprocals.
+    """
+    for origin in range(N_STATES):
+        for state in range(N_STATES):
+            work[origin, state] = 1.0 if state == origin else 0.0
     for move in range(N_TRANSITIONS):
-        if DESTINATIONS[move] == MOTHERS:
-            work[_BIRTH, ORIGINS[move]] = discount * transitions[0, move]
-        else:
-            work[ORIGINS[move], DESTINATIONS[move]] -= discount * transitions[0, move]
-    # Gauss-Jordan, in place. The diagonal dominates while λ > S, so no rows need exchanging.
-    for pivot in range(N_STAGES):
-        scale, work[pivot, pivot] = 1.0 / work[pivot, pivot], 1.0
-        for stage in range(N_STAGES):
-            work[pivot, stage] *= scale
-        for origin in range(N_STAGES):
-            if origin != pivot:
-                multiple, work[origin, pivot] = work[origin, pivot], 0.0
-                for stage in range(N_STAGES):
-                    work[origin, stage] -= multiple * work[pivot, stage]
+        work[ORIGINS[move], DESTINATIONS[move]] -= discount * chances[0, move]
+    is_above = is_positive(discount)
+    for pivot in range(N_STATES):
+        is_above *= is_positive(work[pivot, pivot])
+        work[pivot, pivot] = 1.0 / work[pivot, pivot]
+        for origin in range(pivot + 1, N_STATES):
+            work[origin, pivot] *= work[pivot, pivot]
+            for state in range(pivot + 1, N_STATES):
+                work[origin, state] -= work[origin, pivot] * work[pivot, state]
+    return is_above
 
 
-# (26) x = (one mother + R recruits) (I − z W)⁻¹,  with R = Σ_a f l(a) g(a) zᵃ
-# (27) births = x · z c = 1
+@step
+def _solve_column(work: LaneArray, row: int) -> None:
+    """Replaces that row, c, by (I − z T)⁻¹ c."""
+    for state in range(N_STATES):
+        for earlier in range(state):
+            work[row, state] -= work[state, earlier] * work[row, earlier]
+    for state in range(N_STATES - 1, -1, -1):
+        for later in range(state + 1, N_STATES):
+            work[row, state] -= work[state, later] * work[row, later]
+        work[row, state] *= work[state, state]
+
+
+@step
+def _solve_row(work: LaneArray, row: int) -> None:
+    """Replaces that row, r, by r (I − z T)⁻¹."""
+    for state in range(N_STATES):
+        for earlier in range(state):
+            work[row, state] -= work[earlier, state] * work[row, earlier]
+        work[row, state] *= work[state, state]
+    for state in range(N_STATES - 1, -1, -1):
+        for later in range(state + 1, N_STATES):
+            work[row, state] -= work[later, state] * work[row, later]
+
+
+# (26) x = r (I − z T)⁻¹,  and R = Σ_a f g(a) zᵃ
+# (27) R × mothers(x) = 1
 @step
 def _renewal(
-    transitions: LaneArray,
-    recruited: LaneArray,
-    data: Data,
-    discount: Lanes,
-    work: LaneArray,
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """The births and R, each followed by its slope in log z. Fills in `work`."""
+    chances: LaneArray, recruited: LaneArray, data: Data, discount: Lanes, work: LaneArray
+) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
+    """A recruit's calves, and R, each followed by its slope in log z; and `_factorise`'s flag."""
     lead, daughters = data.oldest + 1, broadcast(data.female_fraction)
-    recruits = recruits_slope = broadcast(0.0)
+    recruits, recruits_slope = broadcast(_FEWEST_RECRUITS), broadcast(0.0)
     for age in range(1, lead + 1):
         daughters *= discount
         if age > data.youngest:
             recruits += daughters * recruited[0, lead - age]
             recruits_slope += age * daughters * recruited[0, lead - age]
-    _years_in_stages(transitions, discount, work)
-    slope = broadcast(0.0)
-    for stage in range(N_STAGES):
-        value = broadcast(0.0)
-        for later in range(N_STAGES):
-            value += work[stage, later] * work[_BIRTH, later]
-        work[_VALUE, stage] = value
-        work[_STEADY, stage] = work[MOTHERS, stage] + recruits * work[RECRUITS, stage]
-        slope += value * work[_STEADY, stage]
-    births = work[_VALUE, MOTHERS] + recruits * work[_VALUE, RECRUITS]
-    return births, slope + recruits_slope * work[_VALUE, RECRUITS], recruits, recruits_slope
+    is_above, nobody, one = (
+        _factorise(chances, discount, work),
+        every_state(broadcast(0.0)),
+        broadcast(1.0),
+    )
+    set_states(work, _YEARS, with_recruits(chances, 0, nobody, one))
+    set_states(work, _VALUE, plus_calves(nobody, one))
+    _solve_row(work, _YEARS)
+    _solve_column(work, _VALUE)
+    calves = with_calves(states_at(work, _YEARS))
+    slope = 0.0 - calves
+    for state in range(N_STATES):
+        slope += work[_YEARS, state] * work[_VALUE, state]
+    return calves, slope, recruits, recruits_slope, is_above
+
+
+@step
+def _in_main_stage(work: LaneArray) -> Lanes:
+    years = broadcast(0.0)
+    for state in range(N_STATES):
+        years += work[_YEARS, state] * IN_MAIN_STAGE[state]
+    return years
 
 
 @step
 def steady_state(
     scratch: Scratch,
-    rates: LaneArray,
-    transitions: LaneArray,
+    chances: LaneArray,
     recruited: LaneArray,
     data: Data,
-    mothers: Lanes,
+    size: Lanes,
     numbers: LaneArray,
 ) -> Lanes:
-    """z. The first year's `numbers` are filled in, for so many mothers."""
-    work = unfilled(scratch, _VALUE + 1, N_STAGES)
-    # With no recruits λ would be S. The births are convex in λ, so Newton's steps rise from there.
-    growth = least = rates[SURVIVAL, 0] + 1e-9
+    """z. The first year's `numbers` are filled in, with so many in the main stage."""
+    work, growth = unfilled(scratch, _SPARE + 1, N_STATES), broadcast(1e-3)
+    for state in range(N_STATES):
+        work[_SPARE, state] = IS_ALIVE[state]
+    for survival in step_back(chances, 0, states_at(work, _SPARE)):
+        growth = at_least(growth, 1.01 * survival)
+    # 1 / calves − R is nearly a line in λ. A step that goes too low is taken halfway back.
+    sound = growth
     for _ in range(_NEWTON_STEPS):
         discount = 1.0 / growth
-        births, slope, _, _ = _renewal(transitions, recruited, data, discount, work)
-        growth = at_least(growth + growth * (births - 1.0) / slope, least)
-    for stage in range(N_STAGES):
-        numbers[0, stage] = mothers * work[_STEADY, stage]
+        calves, slope, recruits, recruits_slope, is_above = _renewal(
+            chances, recruited, data, discount, work
+        )
+        fall = growth * (1.0 / calves - recruits) / (slope / (calves * calves) + recruits_slope)
+        sound += is_above * (growth - sound)
+        growth = sound - is_above * fall + (1.0 - is_above) * 0.5 * (growth - sound)
+    scale = size / _in_main_stage(work)
+    for state in range(N_STATES):
+        numbers[0, state] = scale * work[_YEARS, state]
     return discount
 
 
 @step
 def steady_state_reverse(
     scratch: Scratch,
-    transitions: LaneArray,
+    chances: LaneArray,
     recruited: LaneArray,
     data: Data,
-    mothers: Lanes,
+    size: Lanes,
     discount: Lanes,
     d_discount: Lanes,
-    adjoint: Stages,
-    d_transitions: LaneArray,
+    adjoint: States,
+    d_chances: LaneArray,
     d_recruited: LaneArray,
 ) -> Lanes:
-    """By the implicit function theorem. Returns the adjoint of `mothers`."""
-    work, d_arrivals = unfilled(scratch, _VALUE + 1, N_STAGES), table(scratch, 1, N_STAGES)
-    _, slope, recruits, recruits_slope = _renewal(transitions, recruited, data, discount, work)
-    d_mothers, d_log_discount = broadcast(0.0), d_discount * discount
-    for stage in range(N_STAGES):
-        d_mothers += adjoint[stage] * work[_STEADY, stage]
-        if stage != MOTHERS:
-            for later in range(N_STAGES):
-                d_arrivals[stage] += work[stage, later] * mothers * adjoint[later]
-            d_log_discount += d_arrivals[stage] * work[_STEADY, stage]
-    d_log_discount += d_arrivals[RECRUITS] * (recruits_slope - recruits)
+    """By the implicit function theorem. Returns the adjoint of `size`."""
+    work = unfilled(scratch, _SPARE + 1, N_STATES)
+    calves, slope, recruits, recruits_slope, _ = _renewal(chances, recruited, data, discount, work)
+    per_year, d_size = 1.0 / _in_main_stage(work), broadcast(0.0)
+    set_states(work, _SPARE, adjoint)
+    for state in range(N_STATES):
+        d_size += work[_SPARE, state] * work[_YEARS, state] * per_year
+    # The spare row becomes the adjoint of those who arrive in each state.
+    for state in range(N_STATES):
+        work[_SPARE, state] = (
+            (work[_SPARE, state] - d_size * IN_MAIN_STAGE[state]) * size * per_year
+        )
+    _solve_column(work, _SPARE)
+    d_log_discount = d_discount * discount
+    for state in range(N_STATES):
+        d_log_discount += work[_YEARS, state] * work[_SPARE, state]
 
-    d_births = 0.0 - d_log_discount / slope
-    for stage in range(N_STAGES):
-        d_arrivals[stage] += d_births if stage == MOTHERS else d_births * work[_VALUE, stage]
-    lead, d_share = data.oldest + 1, d_arrivals[RECRUITS] * data.female_fraction
+    d_recruits = (0.0 - d_log_discount) / (recruits_slope + slope * recruits / calves)
+    for state in range(N_STATES):
+        work[_SPARE, state] += d_recruits * recruits / calves * work[_VALUE, state]
+        work[_YEARS, state] *= discount
+    add_recruit_adjoints(d_chances, 0, broadcast(1.0), states_at(work, _SPARE))
+    add_transition_adjoints(d_chances, 0, states_at(work, _YEARS), states_at(work, _SPARE))
+    lead, d_share = data.oldest + 1, d_recruits * data.female_fraction
     for age in range(1, lead + 1):
         d_share *= discount
         if age > data.youngest:
             d_recruited[0, lead - age] += d_share
-    for stage in range(N_STAGES):
-        d_arrivals[stage] *= discount
-    add_transition_adjoints(d_transitions, 0, stages_at(work, _STEADY), stages_at(d_arrivals, 0))
-    return d_mothers
+    return d_size

@@ -11,7 +11,6 @@ from scipy.optimize import minimize
 from simest.core.array_types import Floats
 from simest.core.errors import SimestError
 from simest.core.global_random import global_random_kept
-from simest.estimation.posterior.density import log_density
 from simest.estimation.posterior.prior import Prior
 from simest.estimation.posterior.settings import Sampling, require_nutpie
 
@@ -35,10 +34,9 @@ class Chain(NamedTuple):
 
 def run_chain(prior: Prior, sampling: Sampling, generator: np.random.Generator) -> Chain:
     nutpie, start = _nutpie(), _start(prior, generator)
-    inputs = prior.transform, prior.problem.kernel_inputs
     model = nutpie.compiled_pyfunc.from_pyfunc(
         prior.size,
-        lambda: lambda deviates: log_density(deviates, *inputs),
+        lambda: prior.log_posterior,
         lambda *seeds: lambda deviates: {"deviates": deviates.copy()},
         [np.dtype(float)],
         [(prior.size,)],

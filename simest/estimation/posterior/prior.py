@@ -1,29 +1,28 @@
 """A model's priors, laid out as a transformation of standard normal deviates."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple, Self
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.special import logit
 
 from simest.catalogue.counts import Counts
 from simest.core.array_types import Flags, Floats
-from simest.core.life_cycle import LIFE_CYCLE, STAGES
 from simest.core.years import select_years
 from simest.estimation.baseline import informed_years
+from simest.estimation.kernel.loading import module_for
 from simest.estimation.model import PENALTIES, Model
 from simest.estimation.model.priors import Priors, Range
-from simest.estimation.posterior.density import (
+from simest.estimation.posterior.transform import (
     IDENTITY,
     LOG,
     LOGIT,
     Transform,
-    log_density,
     transformed,
 )
 from simest.estimation.problem import Problem
 from simest.estimation.uncertainty.intervals import Z_95
-from simest.variables import RATES
 
 #: The rates through which a cause can act, and the value that each has if it strikes every whale.
 WORST = {"delta": 1, "beta": 1, "gamma": 1, "survival": 0, "presence": 0, "visibility": 0}
@@ -75,7 +74,7 @@ class Prior:
     def of(cls, model: Model, counts: Counts) -> Self:
         builder = _Builder(Problem.of(_bayesian(model), counts, pin_p_calf=False))
         builder.add_singles()
-        for name in RATES:
+        for name in model.cycle.rates:
             builder.add_rate(name)
         problem, rows = builder.problem, builder.rows
         is_random = np.isin([row.target for row in rows], problem.random)
@@ -101,8 +100,15 @@ class Prior:
         )
         return values[:, :n].copy(), values[:, n:]
 
+    @cached_property
+    def _density(self) -> Any:
+        return module_for(self.problem.cycle, "simest.estimation.posterior.density")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_density"}
+
     def log_posterior(self, deviates: Floats) -> tuple[float, Floats]:
-        return log_density(deviates, self.transform, self.problem.kernel_inputs)
+        return self._density.log_density(deviates, self.transform, self.problem.kernel_inputs)
 
     def struck(self, deviates: Floats) -> dict[str, Floats]:
         """For each cause and draw, the mean share of whales struck in its informed years."""
@@ -151,7 +157,8 @@ class _Builder:
     def add_stated(self, key: str, row: _Row, on: int | None = None, times: float = 1.0) -> int:
         """The row with the normal distribution that gives that key's range, on the link `on`."""
         table, _, name = key.rpartition(".")
-        ends = self.stated[key] = getattr(self.priors.causes if table else self.priors, name)
+        priors, cycle = self.priors, self.problem.cycle
+        ends = self.stated[key] = getattr(priors.causes, name) if table else priors.on(name, cycle)
         low, high = (np.asarray, np.log, logit)[row.link if on is None else on](ends) * times
         return self.add(row._replace(mean=(low + high) / 2, sd=(high - low) / (2 * Z_95)))
 
@@ -165,11 +172,12 @@ class _Builder:
         return problem.index(name) if is_free else None
 
     def add_singles(self) -> None:
-        problem, calving, first = self.problem, -1, int(self.problem.initial[LIFE_CYCLE.mothers])
+        problem, cycle, calving = self.problem, self.problem.cycle, -1
+        first = int(problem.initial[list(cycle.stages).index(cycle.main_stage)])
         for name, link in _SINGLE_LINKS.items():
-            if (index := self.estimated(name)) is not None:
+            if name not in cycle.rates and (index := self.estimated(name)) is not None:
                 self.add_stated(name, _Row(link, index))
-        stages = zip(STAGES, problem.initial.tolist(), strict=True)
+        stages = zip(cycle.stages, problem.initial.tolist(), strict=True)
         for stage, index in sorted(stages, key=lambda pair: pair[1] != first):
             if index not in problem.free:
                 continue
@@ -187,17 +195,20 @@ class _Builder:
         free = estimated & np.isin(years, select_years(rate.free, *years[[0, -1]].tolist()))
         pooled = estimated & ~free
         usual = _UNSTRUCK.get(name) if rate.fixed is None else rate.fixed
-        if name in WORST and rate.fixed is not None:
+        is_cause = name in WORST and (
+            problem.cycle.has_published_rates or name not in problem.cycle.declared
+        )
+        if is_cause and rate.fixed is not None:
             self.add_cause(name, estimated, np.full(len(years), -1), rate.fixed)
         else:
             self.add_periods(name, _distinct(indices[pooled]))
-            if name in WORST and pooled.any():
+            if is_cause and pooled.any():
                 # Each year's usual value is that of the latest year before it that has one.
                 latest = np.maximum.accumulate(np.where(pooled, np.arange(len(years)), -1))
                 self.add_cause(name, free, indices[np.maximum(latest, pooled.argmax())], 0.0)
                 if problem.rate(name).shifted.any():
                     self.problem = problem.with_shifts(name, free)
-            elif name in WORST and usual is not None:
+            elif is_cause and usual is not None:
                 self.add_cause(name, free, np.full(len(years), -1), usual)
             else:
                 self.add_hierarchy(name, free)
@@ -216,7 +227,8 @@ class _Builder:
         if not years.any():
             return
         label = name
-        if name == "p_calf":  # a calf is catalogued only if her mother is seen
+        if name == "p_calf" and "p_adult" not in self.problem.cycle.unused_rates:
+            # A calf is catalogued only if her mother is seen.
             self.problem, label = self.problem.with_calf_shares(years), "calf_share"
         median = self.add_stated(name, _Row(LOGIT, self.new_hyperparameter(f"median_{label}")))
         spread = self.new_hyperparameter(f"yearly_sd_{label}")

@@ -3,7 +3,6 @@
 import numpy as np
 
 from simest.core.array_types import Floats, Indices
-from simest.core.life_cycle import STAGES
 from simest.estimation.derived import jacobian, quantities, yearly_positions
 from simest.estimation.problem import Problem
 from simest.estimation.solving.optimiser import Optimum
@@ -20,9 +19,13 @@ def demographic_variance(problem: Problem, estimate: Floats) -> Floats:
     The first year's numbers follow that chance, where each is a parameter.
     """
     first = 0 if problem.model.initial == "stable" else 1
-    at, variance = yearly_positions(problem, STAGES)[:, first:], np.zeros(len(estimate))
+    cycle, variance = problem.cycle, np.zeros(len(estimate))
+    at = yearly_positions(problem, list(cycle.groups))[:, first:]
     numbers = np.maximum(estimate[at], 0.0)
-    variance[at] = numbers * (1 - numbers / np.maximum(numbers.sum(axis=0), 1e-300))
+    everyone = numbers[: len(cycle.stages)].sum(axis=0)
+    variance[at] = np.nan_to_num(
+        numbers * np.maximum(1 - numbers / np.maximum(everyone, 1e-300), 0)
+    )
     return variance
 
 

@@ -42,7 +42,7 @@ from simest.estimation.uncertainty.intervals import (
 )
 from simest.estimation.uncertainty.maturity import MATURITY, critical_value, fieller_intervals
 from simest.estimation.uncertainty.weak_parameters import profile_weak
-from simest.variables import YEARLY
+from simest.variables import Glossary
 
 #: The optimiser stops a hair short of a bound.
 _DECIMALS = 4
@@ -116,7 +116,10 @@ def _about(
     reach = release.reach(effects, np.sqrt(variance))
 
     names = problem.model.parameter_names()
-    scales, ends = _scales(names, len(problem.counts.years)), np.empty((2, len(estimate)))
+    scales, ends = (
+        _scales(problem.glossary, names, len(problem.counts.years)),
+        np.empty((2, len(estimate))),
+    )
     for scale, on in scales.members.items():
         ends[:, on] = widened(estimate[on], se[on], reach[:, on], scale)
     # An imprecise survival would otherwise allow numbers that need it to be above 1.
@@ -147,17 +150,24 @@ def _about(
 
 def _reach_towards_no_change(problem: Problem, estimate: Floats, se: Floats, ends: Floats) -> None:
     """Changes `ends`. On the logit scale, no interval could hold a δ of 0 or a visibility of 1."""
-    delta, gamma = yearly_positions(problem, ("delta", "gamma"))
-    calve = 1 - estimate[delta] - estimate[gamma]
-    ends[0, delta] = np.fmin(ends[0, delta], estimate[delta] - rise_in_proportion(calve, se[delta]))
-    seen = yearly_positions(problem, ("presence", "visibility"))
+    cycle = problem.cycle
+    for name, rate in cycle.declared.items():
+        if rate.default == 0:
+            own, *rivals = yearly_positions(problem, (name, *cycle.competing.get(name, ())))
+            rest = 1 - estimate[own] - sum(estimate[rival] for rival in rivals)
+            ends[0, own] = np.fmin(ends[0, own], estimate[own] - rise_in_proportion(rest, se[own]))
+    usually_one = [name for name, rate in cycle.declared.items() if rate.default == 1]
+    seen = yearly_positions(problem, ("presence", "visibility", *usually_one))
     ends[1, seen] = np.fmax(ends[1, seen], estimate[seen] + Z_95 * se[seen])
 
 
 def _ranges(problem: Problem, owner: Indices) -> Floats:
     """(least, most) × quantity."""
     names = problem.model.parameter_names()
-    ranges, own = _scales(names, len(problem.counts.years)).ranges.copy(), owner[: len(names)]
+    ranges, own = (
+        _scales(problem.glossary, names, len(problem.counts.years)).ranges.copy(),
+        owner[: len(names)],
+    )
     single = np.flatnonzero((own >= 0) & problem.is_free[own])
     ranges[:, single] = problem.least[owner[single]], problem.high[owner[single]]
     return ranges
@@ -165,7 +175,10 @@ def _ranges(problem: Problem, owner: Indices) -> Floats:
 
 def _free_p_calf_from_zero(problem: Problem, found: Estimates) -> None:
     """A year with no catalogued calf has its P^C held at 0, but that is an estimate too."""
-    p_calf, calving = yearly_positions(problem, ("p_calf", "calving"))[:, problem.p_calf_is_pinned]
+    if "p_calf" in problem.model.absent:
+        return
+    series = "p_calf", problem.cycle.mothers
+    p_calf, calving = yearly_positions(problem, series)[:, problem.p_calf_is_pinned]
     calves = problem.model.female_fraction * found.estimate[calving]
     found.upper[p_calf] = _MEAN_OF_NONE / np.maximum(calves, _MEAN_OF_NONE)
     found.se[p_calf], found.at_bound[p_calf] = np.nan, True
@@ -188,7 +201,7 @@ class _Scales(NamedTuple):
 
 
 @lru_cache
-def _scales(names: tuple[str, ...], n_years: int) -> _Scales:
-    scales = [scale_of(name) for name in (*names, *np.repeat(list(YEARLY), n_years))]
+def _scales(glossary: Glossary, names: tuple[str, ...], n_years: int) -> _Scales:
+    scales = [scale_of(it, glossary) for it in (*names, *np.repeat(list(glossary.yearly), n_years))]
     members = {scale: np.flatnonzero(np.array(scales) == scale) for scale in RANGES}
     return _Scales(members, np.array([RANGES[scale] for scale in scales]).T)

@@ -8,7 +8,7 @@ from scipy.special import expit, logit
 from simest.core.array_types import Flags, Floats
 from simest.core.errors import InputError
 from simest.core.percentages import percentage_hint
-from simest.variables import VARIABLES, Link
+from simest.variables import GLOSSARY, Glossary, Link
 
 Z_95 = 1.959963984540054
 #: The 95% limit: how far the objective may rise above its minimum.
@@ -41,9 +41,9 @@ class Estimates(NamedTuple):
             outermost(side, ends, out=side, where=(self.se != 0) & ~np.isnan(ends))
 
 
-def scale_of(name: str) -> Scale:
+def scale_of(name: str, glossary: Glossary = GLOSSARY) -> Scale:
     """For a built-in fit. Survival is close to 1, where the logit scale would stop short."""
-    return "arcsine" if name == "survival" else VARIABLES[name].link
+    return "arcsine" if name == "survival" else glossary.variables[name].link
 
 
 def check_level(level: float) -> None:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from simest.core.array_types import Indices
-from simest.core.life_cycle import STAGES
 from simest.estimation.derived import quantities, yearly_positions
 from simest.estimation.problem import Problem
 from simest.estimation.solving.optimiser import Optimum
@@ -60,7 +59,7 @@ def profile_weak(problem: Problem, optimum: Optimum, found: Estimates, owner: In
         there, left = np.vstack(points), np.sqrt(shares_left)
         down, up = estimate - lower, np.tile(upper - estimate, (len(there), 1))
         # A number estimated as 0 has no width of its own to carry there.
-        none = yearly_positions(problem, (*STAGES, *ABUNDANCE)).ravel()
+        none = yearly_positions(problem, (*problem.cycle.groups, *ABUNDANCE)).ravel()
         none = none[estimate[none] < 1]
         up[:, none] = np.maximum(up[:, none], Z_95 * np.sqrt(np.maximum(there[:, none], 0)))
         found.take_in((there - left * down).min(axis=0), (there + left * up).max(axis=0))
@@ -119,6 +118,8 @@ def _weak_ends(problem: Problem, found: Estimates, owner: Indices) -> Iterator[_
     for at in survival[first[n_years > 1]].tolist():
         if is_free[at] and estimate[at] < _LOW_SURVIVAL:
             yield _End(at, 1.0, (1 - estimate[at]) / 2)
+    if not problem.cycle.has_published_rates:
+        return
     # Early abortions can take the place of late ones, along a ridge that curves.
     delta, gamma = yearly_positions(problem, ("delta", "gamma"))
     late = estimate[gamma] > np.maximum(estimate[delta], _HIGH_GAMMA)
