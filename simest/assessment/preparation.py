@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple, Self
 
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.counts import Counts
+from simest.catalogue.io.code_book import CodeBook
 from simest.catalogue.io.surveys import main_series
 from simest.catalogue.questions import YEAR, Question, UnsettledError
 from simest.catalogue.unused import left_out_notes
@@ -83,8 +84,10 @@ class FitPlan:
         return cls(models, changed, drop, purpose, change_year)
 
     @property
-    def cycles(self) -> list[LifeCycle]:
-        return [rules.cycle for rules in self.rules.values()]
+    def book(self) -> CodeBook:
+        """The codes of every model."""
+        cycles = [self.main_cycle, *(rules.cycle for rules in self.rules.values())]
+        return CodeBook(tuple(dict.fromkeys(cycles)), of_models=True)
 
     @cached_property
     def main_cycle(self) -> LifeCycle:

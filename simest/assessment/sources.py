@@ -20,17 +20,22 @@ from simest.assessment.preparation import (
     name_of,
 )
 from simest.catalogue.catalogue import Catalogue
+from simest.catalogue.io.code_book import CodeBook
 from simest.catalogue.io.reading import read_catalogue
 from simest.catalogue.questions import asking_also
 from simest.catalogue.validation import what_to_drop
 from simest.core.errors import InputError, suggest
 from simest.core.kinds import OPERATING_MODEL
+from simest.core.life_cycles.files import load_life_cycle
 
 Options = Mapping[str, Any]
 
 _OF_MODELS = ("fixed", "change_year", "first_calving_age")
 _OF_DROPPING = ("drop_forbidden", "drop_forbidden_sightings")
-_OF_READING = tuple(inspect.signature(read_catalogue).parameters)[1:]
+#: A verb takes its life cycles from its models.
+_OF_READING = tuple(
+    it for it in inspect.signature(read_catalogue).parameters if it not in ("source", "life_cycle")
+)
 #: The options that every verb has.
 SHARED = (*_OF_MODELS, *_OF_DROPPING, *_OF_READING)
 #: Each is told of a catalogue as soon as it is read, which may be minutes before the result.
@@ -45,6 +50,8 @@ def stated(options: Options, verb: Any = None) -> dict[str, Any]:
             cause = suggest(name, dict.fromkeys([*own, *SHARED]))
             if name == "posterior":
                 cause = "a fit gives one by its `posterior()`, or in R by `sample_posterior()`"
+            elif name == "life_cycle":
+                cause = "it is a key of the model, by whose life cycle the catalogue is read"
             raise InputError(f"there is no argument '{name}'; {cause}")
     return {name: value for name, value in options.items() if not _is_blank(value)}
 
@@ -110,7 +117,7 @@ def prepare(
     if (fit := fit_in(opened)) is None:
         plan = plan_for(models, options, purpose)
         with asking_also(plan.questions):
-            catalogue = catalogue_of(opened, options)
+            catalogue = catalogue_of(opened, options, plan.book)
         name = Path(opened).name if isinstance(opened, str | PathLike) else ""
         data = plan.prepare(catalogue, name)
         for listener in listeners:
@@ -135,17 +142,19 @@ def plan_for(models: ModelLike | ByName, options: Options, purpose: Purpose) -> 
     )
 
 
-def catalogue_of(source: Any, options: Options) -> Catalogue:
-    """A Catalogue takes the reader's options as its own table would."""
+def catalogue_of(source: Any, options: Options, book: CodeBook | None = None) -> Catalogue:
+    """A Catalogue takes the reader's options as its own table would, and keeps all its codes."""
     reading = {name: options[name] for name in _OF_READING if name in options}
+    book = book or CodeBook((load_life_cycle(options.get("life_cycle")),))
     if not isinstance(source, Catalogue):
-        return read_catalogue(source, **reading)
+        return read_catalogue(source, **reading, life_cycle=book)
     if not reading:
         return source
     import pandas as pd
 
     fieldwork = pd.DataFrame({"year": source.years, **asdict(source.fieldwork)})
-    again = read_catalogue(source.to_frame(), **{"fieldwork": fieldwork} | reading)
+    book = replace(book, others=source.codes)
+    again = read_catalogue(source.to_frame(), **{"fieldwork": fieldwork} | reading, life_cycle=book)
     return replace(again, notes=(*source.notes, *again.notes))
 
 

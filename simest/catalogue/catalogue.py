@@ -91,6 +91,11 @@ class Catalogue:
     def __repr__(self) -> str:
         return f"<Catalogue of {len(self):,} whales, {self.years[0]}-{self.years[-1]}>"
 
+    @property
+    def codes(self) -> tuple[str, ...]:
+        """Those that its histories hold."""
+        return tuple(SYMBOLS[value] for value in np.unique(self.histories) if value != NOT_SEEN)
+
     def counts(self, life_cycle: LifeCycle = RIGHT_WHALE) -> Counts:
         """All that a likelihood needs to know of the histories, whose codes are that cycle's."""
         histories = Histories(self.histories, with_calf=(*life_cycle.birth_codes, CALF_LOST))
@@ -133,7 +138,7 @@ class Catalogue:
         return replace(self, histories=self.histories[keep], ids=self._ids_of(keep))
 
     def symbols(self) -> NDArray[np.str_]:
-        """The histories as they are written: 1, C, 0, and "." where there was no survey."""
+        """The histories as they are written: a code, 0, or "." where there was no survey."""
         unflown = ~self.surveyed & (self.histories == NOT_SEEN)
         return np.array(list(SYMBOLS))[np.where(unflown, np.int8(NO_SURVEY), self.histories)]
 

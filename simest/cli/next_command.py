@@ -10,7 +10,7 @@ from simest.presentation.shell import command_line
 #: Python's keywords whose flags are not the same words.
 _FLAGS = {"fixed": "fix"}
 #: Options of which a later value does not add to an earlier one.
-_REPLACED = {"model", "first_calving_age", "change_year"}
+_REPLACED = {"model", "first_calving_age", "change_year", "life_cycle"}
 
 
 def next_command(context: typer.Context, answers: Mapping[str, Any]) -> str:

@@ -22,6 +22,8 @@ from simest.core.errors import InputError
 if TYPE_CHECKING:
     from simest.assessment.preparation import Data
     from simest.catalogue.catalogue import Catalogue
+    from simest.catalogue.io.code_book import CodeBook
+    from simest.core.life_cycles.files import LifeCycleLike
 
 CatalogueFile = Annotated[
     Path,
@@ -48,7 +50,20 @@ DropSightings = Annotated[
     typer.Option("--drop-forbidden-sightings", help="Leave out only the forbidden sightings."),
 ]
 FirstCalvingAge = Annotated[
-    int, typer.Option(min=1, metavar="AGE", help="The earliest age at which a female can calve.")
+    int | None,
+    typer.Option(
+        min=1,
+        metavar="AGE",
+        help="The earliest age at which a female can calve. By default 6, for right whales.",
+    ),
+]
+LifeCycles = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME",
+        help="The life cycle whose codes the file has: a shipped name or a TOML file. Several, as "
+        "in lone-adults,known-deaths, are laid together.",
+    ),
 ]
 ModelCalvingAge = Annotated[
     int | None,
@@ -67,11 +82,11 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "years": (list[str], "YEARS", "Every year surveyed, as in 1979-1985,1987-2020."),
     "no_survey": (list[str], "YEARS", "Years without a survey, as in 1986,2001-2002."),
     "none_seen": (list[str], "YEARS", "Years whose survey saw no whale."),
-    "codes": (list[str], "CODE=MEANING", "What the file's own codes mean, as in 2=C,NA=0."),
+    "codes": (list[str], "CODE=MEANING", "What the file's own codes mean, as in 2=C,alone=L."),
     "columns": (
         list[str],
         "ROLE=NAME",
-        "The column of id, year, seen_as, ch, freq, mother, calf, sex or birth_year.",
+        "The column of id, year, seen_as, ch, freq, mother, calf, sex, birth_year or died.",
     ),
     "ids": (list[str], "ID=MEANING", "Whether an id is a 'whale', 'unidentified' or as 'above'."),
     "sexes": (list[str], "CODE=SEX", "What the codes for sex mean, as in 1=F,2=M,0=U."),
@@ -90,13 +105,20 @@ class Reader:
     #: The keywords of `read_catalogue` that were given.
     options: dict[str, Any]
 
-    def __call__(self, file: Path) -> "Catalogue":
+    def __call__(self, file: Path, life_cycle: "LifeCycleLike | CodeBook" = None) -> "Catalogue":
         from simest.catalogue.io.reading import read_catalogue
 
-        catalogue = read_catalogue(file, **self.options)
+        catalogue = read_catalogue(file, **self.options, life_cycle=life_cycle)
         for note in catalogue.notes:
             print(f"note: {note}", file=sys.stderr)
         return catalogue
+
+
+def life_cycle_given(values: list[str] | None) -> str | list[str] | None:
+    """The value of --life-cycle, as the key of a model."""
+    parts = [[it] if Path(it).is_file() else it.split(",") for it in values or ()]
+    names = [name.strip() for part in parts for name in part if name.strip()]
+    return names if names[1:] else next(iter(names), None)
 
 
 def with_reader_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,14 +1,17 @@
 """A catalogue in words and small tables, for a look before any fit."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.counts import Counts
 from simest.catalogue.fieldwork import COLUMNS
+from simest.catalogue.histories import is_any
 from simest.catalogue.validation import Forbidden
 from simest.core.array_types import Floats
+from simest.core.life_cycles.cycle import CALF, WITH_CALF, LifeCycle
+from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.formatting import counted, percent, year_ranges
 from simest.presentation.terminal import table_lines
 
@@ -18,34 +21,48 @@ _MOST_LISTED = 3
 _LARGE_SHARE = 0.1
 
 
-def describe(catalogue: Catalogue) -> str:
+def describe(catalogue: Catalogue, life_cycle: LifeCycle = RIGHT_WHALE) -> str:
     """The whales, the sightings of each year, the calving intervals, and what a fit will lack."""
-    counts = catalogue.counts()
-    sections = [
-        _totals(counts),
-        _yearly(counts),
-        _histogram("Apparent calving intervals", "years", _by_gap(counts.cow_next)),
-        _histogram("Age when first seen with a calf", "age", _by_gap(counts.calf_next)),
-        _remarks(counts),
-    ]
+    counts = catalogue.counts(life_cycle).read_by(life_cycle)
+    by_code = {code: is_any(catalogue.histories, code).sum(axis=0) for code in catalogue.codes}
+    others = {code: it for code, it in by_code.items() if code not in (WITH_CALF, CALF)}
+    totals = ", ".join(f"{it.sum():,} of {code}" for code, it in by_code.items())
+    records = [f"Records: {totals}"]
+    surveys = f"{year_ranges(counts.years.tolist())} ({counted(counts.surveyed.sum(), 'survey')})"
+    if life_cycle.birth_codes:
+        head = f"{counted(len(catalogue), 'whale')}, {surveys}"
+        seen = {"pairs": counts.pairs, "new cows": counts.new_cows, "calves": counts.new_calves}
+        sections: list[Iterable[str]] = [
+            [head, *_totals(counts), *records * bool(others)],
+            _yearly(counts, seen, others),
+            _histogram("Apparent calving intervals", "years", _by_gap(counts.cow_next)),
+            _histogram("Age when first seen with a calf", "age", _by_gap(counts.calf_next)),
+            [*_survey_remarks(counts, "pairs"), *_calving_remarks(counts)],
+        ]
+    else:
+        sections = [
+            [f"{counted(len(catalogue), 'animal')}, {surveys}", *records],
+            _yearly(counts, {"seen": counts.pairs, "new": counts.new_cows}, by_code),
+            _histogram("Time to the next sighting", "years", _by_gap(counts.cow_next)),
+            _survey_remarks(counts, "animals"),
+        ]
     return "\n\n".join(filter(None, map("\n".join, sections)))
 
 
 def _totals(counts: Counts) -> Iterator[str]:
-    cows, calves = int(counts.new_cows.sum()), int(counts.new_calves.sum())
-    span = year_ranges(counts.years.tolist())
-    yield f"{counted(cows + calves, 'whale')}, {span} ({counted(counts.surveyed.sum(), 'survey')})"
-    yield f"First seen as cows: {cows:,}"
+    yield f"First seen as cows: {counts.new_cows.sum():,.0f}"
     returned = int(counts.calf_next[:, :-1].sum())
-    yield f"First seen as calves: {calves:,} ({returned:,} seen again)"
+    yield f"First seen as calves: {counts.new_calves.sum():,.0f} ({returned:,} seen again)"
     yield f"Sightings with a calf: {counts.pairs.sum():,.0f}"
 
 
-def _yearly(counts: Counts) -> Iterator[str]:
+def _yearly(
+    counts: Counts, sightings: Mapping[str, Floats], codes: Mapping[str, Floats]
+) -> Iterator[str]:
     work = counts.fieldwork
-    sightings = {"pairs": counts.pairs, "new cows": counts.new_cows, "calves": counts.new_calves}
     columns = {"year": counts.years.astype(float)}
     columns |= {name: np.where(counts.surveyed, seen, np.nan) for name, seen in sightings.items()}
+    columns |= {code: np.where(counts.surveyed | (n > 0), n, np.nan) for code, n in codes.items()}
     shown = {"effort": counts.surveyed & (work.effort[counts.surveyed] != 1).any()}
     for name, column in COLUMNS.items():
         if column.kind and column.form == "count":
@@ -76,16 +93,19 @@ def _histogram(title: str, unit: str, totals: dict[int, int]) -> Iterator[str]:
     yield from table_lines([f"{unit:>5}", "number", ""], rows, left=(2,))
 
 
-def _remarks(counts: Counts) -> Iterator[str]:
+def _survey_remarks(counts: Counts, seen: str) -> Iterator[str]:
     if unmatched := counts.years[counts.unmatched].tolist():
         yield f"Counted but not matched: {year_ranges(unmatched)}."
     if unflown := counts.years[~counts.surveyed & ~counts.unmatched].tolist():
         yield f"No survey in {year_ranges(unflown)}."
     if empty := counts.years[counts.surveyed & (counts.pairs == 0)].tolist():
         yield (
-            f"Surveyed with no pairs seen: {year_ranges(empty)}. "
+            f"Surveyed with no {seen} seen: {year_ranges(empty)}. "
             "Give --no-survey for any of those years that had no survey."
         )
+
+
+def _calving_remarks(counts: Counts) -> Iterator[str]:
     if not counts.calf_next[:, :-1].any():
         lack = "was seen again" if counts.new_calves.any() else "is in the file"
         yield (

@@ -1,34 +1,47 @@
 """The steps that make the records of any form a catalogue."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from simest.catalogue.catalogue import Catalogue
-from simest.catalogue.io.codes import CALF_MARK, COW_MARK, SEEN
+from simest.catalogue.io.calves import chosen_calves_notes
+from simest.catalogue.io.code_book import BLANK, CALF_MARK, RECORDED, SEEN, CodeBook
+from simest.catalogue.io.deaths import place_deaths
 from simest.catalogue.io.ids import id_key
-from simest.catalogue.io.individuals import Individuals
+from simest.catalogue.io.individuals import ALL_SEEN_AGAIN, Individuals
 from simest.catalogue.io.options import ReadOptions, check_whales
+from simest.catalogue.io.other_records import how_to_use
 from simest.catalogue.io.records import Records
 from simest.catalogue.io.surveys import settle_years, surveyed_years
 from simest.catalogue.io.workbooks import UNCALCULATED_NOTE
 from simest.catalogue.questions import Question
 from simest.core.errors import InputError
-from simest.formatting import counted, excerpt, excerpts
+from simest.core.life_cycles.cycle import CALF, DEAD, UNSEXED_CALF
+from simest.formatting import counted, excerpt, excerpts, listed
 
 
 def assemble(records: Records, individuals: Individuals | None, options: ReadOptions) -> Catalogue:
     """The catalogue, or a Question that names the option which settles what is unclear."""
+    book = options.book
     _check_any_seen(records)
     stated = settle_years(records, options)
     _one_row_a_whale(records, options.repeated_ids)
     surveyed = surveyed_years(records, stated)
     for known in filter(None, [records.calves, individuals]):
-        _join(records, known, surveyed)
+        _join(records, known, surveyed, book)
     _check_any_seen(records)
     _drop_unseen(records)
-    _check_cows_are_not_calves(records)
-    histories = (records.marks // COW_MARK).view(np.int8)
+    _check_cows_are_not_calves(records, book)
+    if DEAD in book:
+        place_deaths(records)
+    records.notes += _several_codes_notes(records, book)
+    histories = book.cells(records.marks)
+    if not any(note.startswith(ALL_SEEN_AGAIN) for note in records.notes):
+        records.notes += chosen_calves_notes(histories)
+    if records.unused:
+        records.notes.insert(0, how_to_use(records.unused, book))
     return Catalogue(records.years, histories, surveyed, records.ids, notes=records.notes)
 
 
@@ -70,10 +83,15 @@ def _repeated_ids(records: Records, repeats: list[tuple[int, int]]) -> Question:
     )
 
 
-def _join(records: Records, known: Individuals, surveyed: Sequence[bool]) -> None:
-    """Leave out the males, and catalogue as a calf each female born in a surveyed year."""
+def _join(records: Records, known: Individuals, surveyed: Sequence[bool], book: CodeBook) -> None:
+    """Leave out the males, and catalogue the calves."""
     records.notes += known.notes
     keys = list(map(id_key, records.ids))
+    # The model allows for the males among the unsexed calves, so these must stay.
+    were_unsexed = (records.marks & book.own_bit(UNSEXED_CALF)).any(axis=1).tolist()
+    if any(were_unsexed):
+        staying = {key for key, was in zip(keys, were_unsexed, strict=True) if was}
+        known = replace(known, males=set(known.males) - staying)
     males = [name for name, key in zip(records.ids, keys, strict=True) if key in known.males]
     if males and known.are_births:
         records.notes.append(f"kept as mothers, though born male: {excerpts(males)}")
@@ -83,33 +101,68 @@ def _join(records: Records, known: Individuals, surveyed: Sequence[bool]) -> Non
     if n_unchosen := len(keys) - len(kept) - len(males) * (not known.are_births):
         records.notes.append(f"left out {counted(n_unchosen, 'whale')} that --where did not choose")
     records.keep(kept)
-    row_of = {keys[at]: row for row, at in enumerate(kept)}
-    column_of = {year: at for at, year in enumerate(records.years) if surveyed[at]}
+    if CALF in book:
+        _catalogue_calves(records, known, surveyed, book)
 
-    born = {key: one for key, one in known.females.items() if one.born in column_of}
-    new = [key for key in born if key not in row_of]
-    check_whales(len(kept) + len(new), records.place)
-    row_of |= {key: row for row, key in enumerate(new, len(kept))}
-    records.ids += [born[key].id for key in new]
-    records.rows += [born[key].row for key in new]
-    records.marks = np.pad(records.marks, ((0, len(new)), (0, 0)))
-    for key, one in {**known.unsexed, **born}.items():
+
+def _catalogue_calves(
+    records: Records, known: Individuals, surveyed: Sequence[bool], book: CodeBook
+) -> None:
+    """Each born in a surveyed year: a female as C, and one of unknown sex as U or not at all."""
+    row_of = {id_key(name): row for row, name in enumerate(records.ids)}
+    column_of = {year: at for at, year in enumerate(records.years) if surveyed[at]}
+    born, unsexed = (
+        {key: one for key, one in whales.items() if one.born in column_of}
+        for whales in (known.females, known.unsexed)
+    )
+    has_u, u_bit = UNSEXED_CALF in book, book.own_bit(UNSEXED_CALF)
+    calves = born | unsexed
+    new = [key for key in (calves if has_u else born) if key not in row_of]
+    check_whales(len(row_of) + len(new), records.place)
+    row_of |= {key: row for row, key in enumerate(new, len(records.ids))}
+    records.ids += [calves[key].id for key in new]
+    records.rows += [calves[key].row for key in new]
+    records.marks = marks = np.pad(records.marks, ((0, len(new)), (0, 0)))
+    for key, one in calves.items():
         if key in row_of and one.born in column_of:
-            records.marks[row_of[key], column_of[one.born]] = CALF_MARK * (key in born)
-    unsexed = [one for one in known.unsexed.values() if one.born in column_of]
-    records.notes += known.summary(len(born), len(new), len(unsexed))
+            cell = row_of[key], column_of[one.born]
+            # A calf entered as U stays so, though her sex was learnt later.
+            code = CALF if key in born and not marks[cell] & u_bit else UNSEXED_CALF
+            marks[cell] = book.marks.get(code, BLANK)
+    n_unsexed = len(unsexed)
+    for key in set(known.sex_unknown).intersection(row_of) - set(calves):
+        if (as_calf := marks[row_of[key]] & book.own_bit(CALF) > 0).any() and has_u:
+            marks[row_of[key], as_calf] = book.marks[UNSEXED_CALF]
+            n_unsexed += 1
+    if unsexed and not has_u:
+        records.unused.setdefault(UNSEXED_CALF, [])
+    records.notes += known.summary(len(born), len(born.keys() & new), n_unsexed, has_u)
+
+
+def _several_codes_notes(records: Records, book: CodeBook) -> list[str]:
+    if not book.added:
+        return []
+    bits = records.marks & sum(map(book.own_bit, book.marks))
+    several, numbers = np.unique(bits[bits & (bits - 1) > 0], return_counts=True)
+    notes = []
+    for marks, number in zip(several.tolist(), numbers.tolist(), strict=True):
+        codes = [code for code in book.marks if marks & book.own_bit(code)]
+        times = counted(number, "time")
+        notes.append(f"took {codes[0]} where a whale has {listed(codes)} in one season ({times})")
+    return notes
 
 
 def _drop_unseen(records: Records) -> None:
-    seen = (records.marks & SEEN).any(axis=1)
+    seen = (records.marks & RECORDED).any(axis=1)
     if unseen := [records.ids[whale] for whale in np.flatnonzero(~seen).tolist()]:
         rows = counted(len(unseen), "row")
         records.notes.append(f"left out {rows} with no sighting: {excerpts(unseen)}")
         records.keep(np.flatnonzero(seen).tolist())
 
 
-def _check_cows_are_not_calves(records: Records) -> None:
-    whales, columns = np.nonzero(records.marks & SEEN == SEEN)
+def _check_cows_are_not_calves(records: Records, book: CodeBook) -> None:
+    marks = records.marks
+    whales, columns = np.nonzero((marks & CALF_MARK > 0) & (marks & book.grown_bits > 0))
     if not len(whales):
         return
     whale, others = int(whales[0]), [records.ids[at] for at in dict.fromkeys(whales[1:].tolist())]

@@ -6,21 +6,14 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 
 from simest.catalogue.io.cells import MISSING, parse_whole, spelling
+from simest.catalogue.io.code_book import BLANK, DOT, UNKNOWN, ZERO
+from simest.catalogue.io.options import ReadOptions
+from simest.catalogue.io.other_records import KINDS, LONE_WORDS, Unused, code_for, how_to_use
 from simest.catalogue.questions import MEANING, Question
 from simest.core.errors import InputError
+from simest.core.life_cycles.cycle import CALF, CALF_LOST, WITH_CALF
 from simest.formatting import counted, excerpt, excerpts, listed
 
-# One bit each, so that `|` gathers all that is said of a season or a whale.
-BLANK, ZERO, DOT, COW_MARK, CALF_MARK = 0, 1, 2, 4, 8
-SEEN = COW_MARK | CALF_MARK
-UNKNOWN = 16
-
-MEANINGS = {
-    **dict.fromkeys(["0", "false", "not seen", "none seen"], ZERO),
-    **dict.fromkeys([".", "no survey"], DOT),
-    **dict.fromkeys(["1", "true", "cow"], COW_MARK),
-    **dict.fromkeys(["c", "calf"], CALF_MARK),
-}
 #: Rules for `--codes`: every count above zero, and every code that has no other meaning.
 _ANY_COUNT, _ANY_OTHER = ">0", "any"
 _MOST_NAMED = 12
@@ -29,10 +22,7 @@ MOTHER_WORDS = re.compile(
     r"mother|mom|mum|dam|pair|lactating|m\W?c|c\W?c|(?:(?:cow|mother|female)\W*)?(?:with|w/|and)?"
     r"\W*(?<=.)calf(?: pair)?"
 )
-NO_CALF_WORDS = re.compile(
-    r"alone|single|solitary|lone|unaccompanied|(?:no|without) calf|juv(?:enile)?|sub-?adult"
-    r"|yearling|male|bull|dead"
-)
+NO_CALF_WORDS = re.compile(rf"{LONE_WORDS}|juv(?:enile)?|sub-?adult|yearling|male|bull|dead")
 _GUESSES = {
     "0": re.compile(rf"n|no|none|absent|{NO_CALF_WORDS.pattern}"),
     "1": re.compile(rf"x|y|yes|seen|present|\+|✓|{MOTHER_WORDS.pattern}"),
@@ -43,12 +33,17 @@ _GUESSES = {
 class Marks(dict[str, int]):
     """The mark of any cell's text. Each spelling is worked out once, and then looked up."""
 
-    def __init__(self, codes: Mapping[str, str], unclear: Collection[str] = ()) -> None:
+    def __init__(self, options: ReadOptions, unclear: Collection[str] = ()) -> None:
         super().__init__()
-        self._meanings = {"": BLANK, **MEANINGS, **dict.fromkeys(unclear, UNKNOWN)}
-        for code, meaning in codes.items():
-            if (mark := MEANINGS.get(spelling(meaning))) is None:
-                raise InputError(f"--codes: {code}={meaning}: the meaning must be 1, C, 0 or .")
+        self.book = book = options.book
+        self._meanings = {"": BLANK, **book.meanings, **dict.fromkeys(unclear, UNKNOWN)}
+        for code, meaning in options.codes.items():
+            if (mark := book.meanings.get(spelling(meaning))) is None:
+                valid = ", ".join([*sorted(book.marks), "0"])
+                problem = f"--codes: {code}={meaning}: the meaning must be {valid} or ."
+                if (kind := meaning.strip().upper()) in KINDS:
+                    problem += f"; {how_to_use({kind: []}, book)}"
+                raise InputError(problem)
             self._meanings[spelling(code)] = mark
 
     def __missing__(self, cell: str) -> int:
@@ -61,7 +56,7 @@ class Marks(dict[str, int]):
     def drops(self, cell: str) -> bool:
         """Whether it says something of a whale, which --codes turns into no sighting."""
         text = spelling(cell)
-        is_nothing = text in MISSING or MEANINGS.get(text) in (ZERO, DOT)
+        is_nothing = text in MISSING or self.book.meanings.get(text) in (ZERO, DOT)
         return not is_nothing and self[cell] in (ZERO, DOT)
 
     def dropped_note(self, cells: Iterable[tuple[str, int]]) -> list[str]:
@@ -73,6 +68,26 @@ class Marks(dict[str, int]):
             return []
         each = listed(f"{n:,} {excerpt(cell)}" for cell, n in totals.most_common())
         return [f"left out {counted(totals.total(), 'record')} by --codes: {each}"]
+
+    def unused(self) -> Unused:
+        """The cells met that look like records of a kind that only another life cycle has."""
+        found: dict[str, dict[str, str]] = {}
+        for cell, mark in self.items():
+            code = self._code_for(text := spelling(cell))
+            is_lost = code == CALF_LOST or mark in (UNKNOWN, ZERO, DOT)
+            if code and is_lost and code not in self.book and text not in self.book.meanings:
+                found.setdefault(code, {}).setdefault(text, cell.strip())
+        return {code: list(cells.values()) for code, cells in found.items()}
+
+    def _code_for(self, text: str) -> str:
+        """Where no mother is written as 1, a single letter may well be the mark of one."""
+        if not self.book.has_births:
+            return code if (code := code_for(text)) in self.book else ""
+        return code_for(text) if len(text) > 1 or self._has_ones() else ""
+
+    def _has_ones(self) -> bool:
+        one = self.book.marks.get(WITH_CALF)
+        return any(self.book.meanings.get(spelling(cell)) == one for cell in self)
 
     def question(self, place: str, likely: Mapping[str, str] | None = None) -> Question:
         """About every unknown code met. `place` is the first's; `likely` has any guesses."""
@@ -86,25 +101,47 @@ class Marks(dict[str, int]):
         if others:
             found += f"; also unknown: {excerpts(others, 3 * _MOST_NAMED)}"
         example = shlex.quote(f"{first if _can_be_typed(first) else 'CODE'}={MEANING}")
-        rule = " --codes '>0=1' says that any count above 0 was a sighting."
+        problem = f"{place}: {found}. Say what each means, as in --codes {example} ({self._key()})."
+        if any(map(_is_count, cells)) and self._could_be_counts():
+            problem += " --codes '>0=1' says that any count above 0 was a sighting."
+        if unused := self.unused():
+            without = ",".join(
+                f"{cell}={KINDS[code].otherwise}" for code in unused for cell in unused[code]
+            )
+            advice = how_to_use(unused, self.book)
+            problem += f"\nEither do without them, by --codes {shlex.quote(without)}; or, {advice}."
         return Question(
-            f"{place}: {found}. Say what each means, as in --codes {example} (1 seen with a calf, "
-            f"C catalogued as a calf, 0 not seen, . no survey).{rule * any(map(_is_count, cells))}",
+            problem,
             codes=guesses,
             trial={"codes": {code: to.replace(MEANING, "0") for code, to in guesses.items()}},
         )
+
+    def _key(self) -> str:
+        if CALF not in self.book or WITH_CALF not in self.book:
+            return f"{listed(sorted(self.book.marks))} of the life cycle, 0 not seen, . no survey"
+        added = f"{listed(self.book.added)} of the life cycle, " * bool(self.book.added)
+        return f"1 seen with a calf, C catalogued as a calf, {added}0 not seen, . no survey"
+
+    def _could_be_counts(self) -> bool:
+        return WITH_CALF in self.book and not any(map(str.isdigit, self.book.added))
 
     def _guesses(self, cells: Mapping[str, str], likely: Mapping[str, str]) -> dict[str, str]:
         guesses = {}
         for text, cell in cells.items():
             worded = (meaning for meaning, words in _GUESSES.items() if words.fullmatch(text))
             guess = likely.get(text) or next(worded, "0" if text in MISSING else MEANING)
-            if guess == MEANING and _is_count(text):
+            if code := self._code_for(text):
+                guess = code if code in self.book else KINDS[code].otherwise
+            if guess == MEANING and _is_count(text) and self._could_be_counts():
                 guesses[_ANY_COUNT] = "1"
             else:
                 guesses[cell if _can_be_typed(cell) else _ANY_OTHER] = guess
+        valid = {"0", *self.book.marks}
+        guesses = {code: guess if guess in valid else MEANING for code, guess in guesses.items()}
         unguessed = [code for code, guess in guesses.items() if guess == MEANING]
-        has_cows = COW_MARK in self.values() or "1" in guesses.values()
+        has_cows = (
+            self.book.marks.get(WITH_CALF, UNKNOWN) in self.values() or "1" in guesses.values()
+        )
         if len(unguessed) > _MOST_NAMED:
             guesses = {code: guess for code, guess in guesses.items() if guess != MEANING}
             return guesses | {_ANY_OTHER: MEANING if has_cows else "1"}

@@ -38,9 +38,13 @@ NAMES = {
         *("birthyear", "birthyr", "yearofbirth", "yob", "yearborn", "born", "birth", "birthseason"),
         *("calvingyear", "calvingseason", "calfyear", "cohort", *_BIRTH_DATES),
     ],
+    "died": [
+        *("deathdate", "dateofdeath", "datedied", "dod", "deathyear", "deathyr", "yearofdeath"),
+        *("yeardied", "yod", "deathseason", "died", "death", "dead", "founddead"),
+    ],
 }
 #: Two columns with one of these names are no fault, since most forms read neither.
-_OFTEN_IGNORED = ("mother", "calf", "sex", "birth_year")
+_OFTEN_IGNORED = ("mother", "calf", "sex", "birth_year", "died")
 _YEAR_PREFIXES = {"", "x", "y", "yr", "year", "season", "survey"}
 _FLIGHT_SUFFIX = rf"(?:flight|survey|f|s)?(?<!\d)[ _]*\d|[ab]|[ap]m|{MONTH}"
 

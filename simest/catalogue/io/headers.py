@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from itertools import groupby
 
 from simest.catalogue.io.cells import MISSING, name_key, parse_whole, spelling
-from simest.catalogue.io.codes import MEANINGS
+from simest.catalogue.io.code_book import CodeBook
 from simest.catalogue.io.columns import NAMES, headed_columns, numbered_columns, year_columns
 from simest.catalogue.io.dates import parse_when
 from simest.catalogue.io.options import ReadOptions
@@ -48,17 +48,21 @@ def find_header(top: Sequence[Cells], options: ReadOptions) -> Header:
             words.discard("female")  # beside a year, it is a whale's sex
         scores[row] = _score(cells, words - {""}, n_years, options)
         has_dates = sum(map(bool, years[at + 1 :])) > max(1, len(years[at + 1 :]) / 2)
-        if has_dates and not years[at] and (scores[row] >= _BIRTHS or _is_words(cells)):
+        if (
+            has_dates
+            and not years[at]
+            and (scores[row] >= _BIRTHS or _is_words(cells, options.book))
+        ):
             # Row names have no heading.
             n_headings = max(n_headings, n_cells + (not cells[0].strip()))
     best = best_row(scores)
-    return best if best.score >= LIKELY else _without_usual_headings(top, filled)
+    return best if best.score >= LIKELY else _without_usual_headings(top, filled, options.book)
 
 
 def _score(cells: Cells, keys: set[str], n_years: int, options: ReadOptions) -> float:
     """How much a row looks like the header of a catalogue, and not a title or a whale."""
     given = {role: name_key(name) for role, name in options.columns.items() if not name.isdigit()}
-    roles = {role for role, names in NAMES.items() if keys & {*names, given.get(role)}}
+    roles = {role for role, names in NAMES.items() if keys & {*names, given.get(role)}} - {"died"}
     n_occasions = n_years if n_years > 1 or "id" in roles else 0
     n_occasions = n_occasions or len(numbered_columns(cells))
     is_headed = headed_columns(cells, "H") and all(":" in cell for cell in filter(None, cells))
@@ -70,13 +74,13 @@ def _score(cells: Cells, keys: set[str], n_years: int, options: ReadOptions) -> 
     return min(n_occasions + 3.5 * len(roles & {"id", "year", "seen_as"}), _BIRTHS - 1)
 
 
-def _without_usual_headings(top: Sequence[Cells], filled: Sequence[int]) -> Header:
+def _without_usual_headings(top: Sequence[Cells], filled: Sequence[int], book: CodeBook) -> Header:
     """A table known by the shape of its rows. The more columns that a split gives, the better."""
     if not filled:
         return Header(0)
     width = Counter(len(top[row]) for row in filled).most_common(1)[0][0]
     n_titles = 0
-    while n_titles < len(filled) and _is_words(top[filled[n_titles]]):
+    while n_titles < len(filled) and _is_words(top[filled[n_titles]], book):
         n_titles += 1
     body = [top[row] for row in filled[n_titles:]]
     if sum(len(cells) == width for cells in body) <= _MOST * len(body):
@@ -84,14 +88,15 @@ def _without_usual_headings(top: Sequence[Cells], filled: Sequence[int]) -> Head
     score = LIKELY * width / (width + 1)
     last_title = top[filled[n_titles - 1]] if n_titles else []
     if sum(map(bool, map(str.strip, last_title))) > width / 2 and len(last_title) <= width:
-        is_table = width > 1 or history_column(_tallies(body)) is not None
+        is_table = width > 1 or history_column(_tallies(body), book) is not None
         return Header(score * is_table / 2, filled[n_titles - 1])
-    headings = _headings_for(_tallies([cells for cells in body if len(cells) == width]))
+    headings = _headings_for(_tallies([cells for cells in body if len(cells) == width]), book)
     return Header(score, filled[n_titles], headings) if headings else Header(0)
 
 
-def _is_words(cells: Cells) -> bool:
-    is_data = (re.fullmatch(r"[\d\WCc]+", cell.strip()) or parse_when(cell) for cell in cells)
+def _is_words(cells: Cells, book: CodeBook) -> bool:
+    marks = rf"[\d\WCc]+|(?=.*\d)[\d\WCc{book.added_in_any_case}]+"
+    is_data = (re.fullmatch(marks, cell.strip()) or parse_when(cell) for cell in cells)
     return not any(is_data)
 
 
@@ -99,27 +104,30 @@ def _tallies(rows: Sequence[Cells]) -> Tallies:
     return [Counter(cells) for cells in zip(*filter(None, rows), strict=False)]
 
 
-def _headings_for(columns: Tallies) -> list[str] | None:
+def _headings_for(columns: Tallies, book: CodeBook) -> list[str] | None:
     """Blank, but for the columns that can only be a history or its occasions."""
-    if (column := history_column(columns)) is not None:
+    if (column := history_column(columns, book)) is not None:
         return ["ch" * (at == column) for at in range(len(columns))]
-    if headings := _occasion_headings(columns, ()):
+    if headings := _occasion_headings(columns, book.meanings):
         return headings
     return [""] * len(columns) if columns[1:] and year_like_columns(columns) else None
 
 
-def number_occasions(table: Table, codes: Collection[str]) -> None:
+def number_occasions(table: Table, options: ReadOptions) -> None:
     """The first rows show that a table is a matrix of marks, but only all show where it ends."""
     if not table.header_row and numbered_columns(table.header):
+        codes = {*options.book.meanings, *options.codes}
         table.header = _occasion_headings(table.tallies(), codes) or table.header
 
 
-def history_column(columns: Tallies) -> int | None:
+def history_column(columns: Tallies, book: CodeBook) -> int | None:
     """The first column that holds only strings such as 0100C01."""
     for column, cells in enumerate(columns):
         texts = [cell.strip() for cell in cells]
-        is_plain = all(re.fullmatch(r"[01Cc.]+", text) for text in texts)
-        has_codes = all(re.fullmatch(r"[0-3Cc.]{5,}", text) for text in texts)
+        is_plain = all(re.fullmatch(rf"[01Cc.{book.added_in_any_case}]+", text) for text in texts)
+        has_codes = all(
+            re.fullmatch(rf"[0-3Cc.{book.added_in_any_case}]{{5,}}", text) for text in texts
+        )
         if (is_plain or has_codes) and max(map(len, texts), default=0) >= _FEWEST_OCCASIONS:
             return column
     return None
@@ -138,7 +146,7 @@ def year_like_columns(columns: Tallies) -> list[int]:
 
 def _occasion_headings(columns: Tallies, codes: Collection[str]) -> list[str] | None:
     """For the longest run of columns of marks. Counts are marks only if plain marks follow them."""
-    known = {*MEANINGS, *MISSING, *map(spelling, codes)}
+    known = {*MISSING, *map(spelling, codes)}
     odd = [{it: n for it, n in cells.items() if spelling(it) not in known} for cells in columns]
     is_counts = [_holds_counts(*pair) for pair in zip(columns, odd, strict=True)]
     # An odd cell among zeros is a slip, to be asked about, and must not cut the matrix in two.

@@ -2,14 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from simest.catalogue.io.cells import MISSING, name_key, parse_whole, spelling
-from simest.catalogue.io.codes import BLANK, SEEN, UNKNOWN, ZERO, Marks
+from simest.catalogue.io.code_book import BLANK, RECORDED, SEEN, UNKNOWN, ZERO, MarkArray
+from simest.catalogue.io.codes import Marks
 from simest.catalogue.io.columns import find_column, headed_columns
 from simest.catalogue.io.groups import chosen_groups, likely_groups, total_count
 from simest.catalogue.io.ids import (
@@ -63,11 +63,13 @@ class Histories:
             )
         check_whales(sum(self.frequencies), self.place)
 
-    def records(self, years: list[int], marks: NDArray[np.uint8], options: ReadOptions) -> Records:
+    def records(
+        self, years: list[int], marks: MarkArray, codes: Marks, options: ReadOptions
+    ) -> Records:
         """One record for every identified whale that the rows stand for."""
         names, frequencies = list(map(clean_id, self.ids)), list(self.frequencies)
         kept = [options.keeps(year) for year in years]
-        sightings = (np.count_nonzero(marks[:, kept] & SEEN, axis=1) * frequencies).tolist()
+        sightings = (np.count_nonzero(marks[:, kept] & RECORDED, axis=1) * frequencies).tolist()
         left_out = []
         blank = Blank("sightings with no id")
         for at, meaning in id_meanings(self.ids, sightings, options.ids, self.at, blank).items():
@@ -85,11 +87,12 @@ class Histories:
             ids += [name] if frequency == 1 else [f"{name} #{n + 1}" for n in range(frequency)]
             rows += [row] * frequency
         marks = marks.repeat(frequencies, axis=0)
-        return Records(self.place, self.unit, rows, ids, years, marks, self.notes)
+        found = Records(self.place, self.unit, rows, ids, years, marks, self.notes)
+        return replace(found, unused=codes.unused(), has_row_each=True)
 
 
 def first_unknown(
-    marks: NDArray[np.uint8], years: Sequence[int], options: ReadOptions
+    marks: MarkArray, years: Sequence[int], options: ReadOptions
 ) -> tuple[int, int] | None:
     """The row and occasion of the first code with no meaning, in the years that are kept."""
     unknown = (marks == UNKNOWN) & np.array([options.keeps(year) for year in years])

@@ -28,8 +28,10 @@ from simest.catalogue.io.tables import (
 )
 from simest.catalogue.questions import MEANING, Question
 from simest.core.errors import InputError
+from simest.core.life_cycles.cycle import DEAD
 from simest.formatting import counted, excerpt, excerpts
 
+ALL_SEEN_AGAIN = "every female of known age was seen again"
 FEMALE, MALE, UNSEXED = "F", "M", "U"
 SEXES = {
     **dict.fromkeys(["f", "fem", "female", "♀"], FEMALE),
@@ -58,12 +60,16 @@ class Individuals:
     are_births: bool = False
     #: If the user chose whales by a column of this table, those chosen.
     chosen: Collection[str] | None = None
+    #: All whose sex a column says is not known, whatever their year of birth.
+    sex_unknown: Collection[str] = ()
 
     def keeps(self, key: str) -> bool:
         is_chosen = self.chosen is None or key in self.chosen
         return is_chosen and (self.are_births or key not in self.males)
 
-    def summary(self, n_known_age: int, n_never_seen: int, n_unsexed: int) -> list[str]:
+    def summary(
+        self, n_known_age: int, n_never_seen: int, n_unsexed: int, has_u: bool
+    ) -> list[str]:
         """Notes on how many females of known age a catalogue took from here."""
         notes = []
         if self.females:
@@ -72,29 +78,34 @@ class Individuals:
             )
         if others := len(self.females) - n_known_age:
             notes[0] += f", but not the {others:,} born outside the surveyed years"
-        if n_unsexed:
+        if n_unsexed and has_u:
+            notes.append(f"took {counted(n_unsexed, 'calf', 'calves')} of unknown sex as U")
+        elif n_unsexed:
             notes.append(
                 f"took no age from {counted(n_unsexed, 'calf', 'calves')} of unknown sex, since "
                 "using only those that later calve would overstate calf survival"
             )
         if n_known_age and not n_never_seen:
             notes.append(
-                "every female of known age was seen again. Unless the table also lists the calves "
+                f"{ALL_SEEN_AGAIN}. Unless the table also lists the calves "
                 "that never were, calf_survival and rho will be overstated"
             )
         return notes
 
 
 def find_individuals(source: Source, options: ReadOptions) -> Table:
-    """The table with years of birth or sexes."""
+    """The table with years of birth, sexes or deaths."""
+    roles = ("birth_year", "sex", "died")
 
     def score(cells: Sequence[str]) -> float:
         keys = set(map(name_key, cells)) - {""}
-        born, sexed = (
+        born, sexed, died = (
             not keys.isdisjoint([*NAMES[role], name_key(options.columns.get(role, ""))])
-            for role in ("birth_year", "sex")
+            for role in roles
         )
-        return (CERTAIN * born + LIKELY * sexed) * (len(keys) > 1)
+        return (CERTAIN * born + LIKELY * (sexed or (died and DEAD in options.book))) * (
+            len(keys) > 1
+        )
 
     header = "header with a birth_year or a sex column (--columns names them)"
     return find_table(source, TableKind(lambda top: best_row(map(score, top)), header))
@@ -130,7 +141,7 @@ def read_individuals(table: Table, ids: Collection[str], options: ReadOptions) -
     """From a table whose `id_column` is set. `ids` are those of the whales that were seen."""
     born, sex = (find_column(table, role, options) for role in ("birth_year", "sex"))
     mother = find_column(table, "mother", options)
-    if born is None and sex is None:
+    if born is None and sex is None and not any(at is not None for at in table.reserved):
         raise InputError(f"{table.place}: expected a birth_year or a sex column")
     rows = [
         (
@@ -155,7 +166,7 @@ def read_individuals(table: Table, ids: Collection[str], options: ReadOptions) -
             f"{excerpts(doubtful)}. Blank the year of birth of any first found as an adult, or "
             "calf_survival and rho will be overstated"
         )
-    return replace(found, chosen=listed)
+    return replace(found, chosen=listed, sex_unknown=() if sex is None else found.sex_unknown)
 
 
 def _birth_years(
@@ -205,6 +216,7 @@ def individuals_of(
         {key: one for key, one in dated.items() if one.sex == UNSEXED},
         {key for key, one in whales.items() if one.sex == MALE},
         notes,
+        sex_unknown={key for key, one in whales.items() if one.sex == UNSEXED},
     )
 
 

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simest.catalogue.io.cells import plain, visible
-from simest.catalogue.io.codes import BLANK, COW_MARK, SEEN, UNKNOWN, ZERO, Marks
+from simest.catalogue.io.code_book import BLANK, DEAD_MARK, RECORDED, SEEN, UNKNOWN, ZERO, MarkArray
+from simest.catalogue.io.codes import Marks
 from simest.catalogue.io.dates import seasons
 from simest.catalogue.io.factors import Rows, gather
 from simest.catalogue.io.ids import (
@@ -24,11 +25,13 @@ from simest.catalogue.io.ids import (
 from simest.catalogue.io.individuals import Entry, Individuals, individuals_of
 from simest.catalogue.io.long_columns import LongColumns, query_columns
 from simest.catalogue.io.options import ReadOptions, check_whales
-from simest.catalogue.io.records import Records
+from simest.catalogue.io.other_records import Unused
+from simest.catalogue.io.records import Death, Records
 from simest.catalogue.io.tables import Table
 from simest.catalogue.questions import MEANING, Question
 from simest.core.array_types import Flags
 from simest.core.errors import InputError
+from simest.core.life_cycles.cycle import UNSEXED_CALF, WITH_CALF
 from simest.formatting import counted, excerpt, excerpts
 
 _NOBODY = -1
@@ -42,7 +45,7 @@ def read_long(table: Table, roles: LongColumns, options: ReadOptions) -> Records
         raise InputError(f"{table.place}: the table holds no sightings")
     season = _seasons(rows, roles, options)
     kept = np.isin(season, options.keep_years) if options.keep_years else np.ones(len(season), bool)
-    said = _marks(rows, roles, kept, options)
+    said, unused = _marks(rows, roles, kept, options)
     whale, ids = _whales(rows, roles, said * kept, options)
     query_columns(rows, roles, options, season, said)
     calves = _calves(rows, roles, season, whale, ids, options) if roles.calf is not None else None
@@ -53,12 +56,15 @@ def read_long(table: Table, roles: LongColumns, options: ReadOptions) -> Records
         raise _empty_column(
             rows, roles.id, "whale is identified" if roles.calf is None else "mother is known"
         )
-    within = (season >= season[~unidentified].min()) & (season <= season[~unidentified].max())
+    deaths, apart = _dated_deaths(rows, roles, said, season, whale, ids)
+    if not (spanning := ~unidentified & ~apart).any():
+        raise InputError(f"{table.place}: the table holds no sightings")
+    within = (season >= season[spanning].min()) & (season <= season[spanning].max())
     said[unidentified] = BLANK if roles.calf is not None else ZERO
-    used = ~unidentified | within
+    used = (~unidentified | within) & ~apart
     years, column = np.unique(season[used], return_inverse=True)
     # The extra last row gathers what is said of nobody: "no survey" or "none seen".
-    grid = np.zeros((len(ids) + 1, len(years)), np.uint8)
+    grid = np.zeros((len(ids) + 1, len(years)), said.dtype)
     np.bitwise_or.at(grid, (whale[used], column), said[used])
     if repeats := np.count_nonzero(said & SEEN) - np.count_nonzero(grid & SEEN):
         table.notes.append(f"counted each whale once a season ({repeats:,} repeated)")
@@ -75,7 +81,29 @@ def read_long(table: Table, roles: LongColumns, options: ReadOptions) -> Records
         table.notes,
         empty,
         calves,
+        deaths,
+        unused,
     )
+
+
+def _dated_deaths(
+    rows: Rows,
+    roles: LongColumns,
+    said: MarkArray,
+    season: NDArray[np.int64],
+    whale: NDArray[np.intp],
+    ids: list[str],
+) -> tuple[list[Death], Flags]:
+    """Those whose rows give a date and not a season; and their rows, with those of nobody's."""
+    if not (dead := said == DEAD_MARK).any():
+        return [], dead
+    whens = (rows.table.when(cell, roles.year) for cell in rows.columns[roles.year].cells)
+    dated = np.array([bool(it and it.is_date) for it in whens])[rows.columns[roles.year].of_row]
+    deaths = [
+        Death(ids[whale[at]], int(season[at]), int(rows.numbers[at]), rows.at(at))
+        for at in np.flatnonzero(dead & dated & (whale != _NOBODY)).tolist()
+    ]
+    return deaths, dead & (dated | (whale == _NOBODY))
 
 
 def _empty_column(rows: Rows, column: int, lack: str) -> InputError:
@@ -126,13 +154,22 @@ def _seasons(rows: Rows, roles: LongColumns, options: ReadOptions) -> NDArray[np
     return column.map(season.__getitem__, np.int64)
 
 
-def _marks(rows: Rows, roles: LongColumns, kept: Flags, options: ReadOptions) -> NDArray[np.uint8]:
+def _marks(
+    rows: Rows, roles: LongColumns, kept: Flags, options: ReadOptions
+) -> tuple[MarkArray, Unused]:
+    book = options.book
     if roles.seen_as is None:
-        return np.full(len(rows.numbers), COW_MARK, np.uint8)
+        if WITH_CALF not in book:
+            raise InputError(
+                f"{rows.table.place}: the life cycle has no code 1, so each row needs its code, "
+                "in a seen_as column"
+            )
+        return np.full(len(rows.numbers), book.marks[WITH_CALF], book.dtype), {}
     column = rows.columns[roles.seen_as]
     # Beside 0 and 1, C is a calf as in the wide table. Beside words, it may be short for cow.
     words = set(map(plain, column.cells))
-    codes = Marks(options.codes, [""] if words & {"0", "1"} else ["", "c"])
+    is_coded = words & {"0", "1", *book.added.lower()}
+    codes = Marks(options, [""] if is_coded else ["", "c"])
     column.keep(kept).map(codes.__getitem__)
     if UNKNOWN in codes.values():
         first = int((column.map(lambda cell: codes.get(cell) == UNKNOWN) & kept).argmax())
@@ -140,15 +177,18 @@ def _marks(rows: Rows, roles: LongColumns, kept: Flags, options: ReadOptions) ->
         raise codes.question(rows.at(first, roles.seen_as), likely)
     numbers = np.bincount(column.of_row[kept], minlength=len(column.cells)).tolist()
     rows.table.notes += codes.dropped_note(zip(column.cells, numbers, strict=True))
-    return column.map(codes.__getitem__, np.uint8)
+    unused = codes.unused()
+    return column.map(codes.__getitem__, book.dtype), unused
 
 
 def _whales(
-    rows: Rows, roles: LongColumns, said: NDArray[np.uint8], options: ReadOptions
+    rows: Rows, roles: LongColumns, said: MarkArray, options: ReadOptions
 ) -> tuple[NDArray[np.intp], list[str]]:
     """Each row's whale, numbered in the order of the table, and their ids."""
     table, column = rows.table, rows.columns[roles.id]
-    sightings = np.bincount(column.of_row[said & SEEN > 0], minlength=len(column.cells)).tolist()
+    sightings = np.bincount(
+        column.of_row[said & RECORDED > 0], minlength=len(column.cells)
+    ).tolist()
     written = column.map(lambda cell: bool(visible(cell)))
     # If no id is ever written twice, a blank is likely to continue the one above.
     is_once = written[0] and written.sum() == len(np.unique(column.of_row[written]))
@@ -166,7 +206,7 @@ def _whales(
     cell_of = column.of_row[
         np.maximum.accumulate(np.where(continues, 0, np.arange(len(continues))))
     ]
-    sightings = np.bincount(cell_of[said & SEEN > 0], minlength=len(column.cells)).tolist()
+    sightings = np.bincount(cell_of[said & RECORDED > 0], minlength=len(column.cells)).tolist()
     left_out = [(column.cells[at], sightings[at]) for at in meanings]
     table.notes += unidentified_note(left_out, "sighting" if roles.calf is None else "mother")
 
@@ -214,4 +254,8 @@ def _calves(
             f"any first found as an adult would overstate calf survival: {excerpts(motherless)}"
         )
     females = {key: one for key, one in found.females.items() if key in mothered}
+    if UNSEXED_CALF in options.book:
+        found = replace(
+            found, unsexed={k: one for k, one in found.unsexed.items() if k in mothered}
+        )
     return replace(found, females=females, are_births=True)

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simest.catalogue.io.cells import name_key, plain
-from simest.catalogue.io.codes import COW_MARK, MOTHER_WORDS, NO_CALF_WORDS
+from simest.catalogue.io.code_book import ADULT_MARK, CodeBook, MarkArray
+from simest.catalogue.io.codes import MOTHER_WORDS, NO_CALF_WORDS
 from simest.catalogue.io.columns import (
     distinct_ids,
     find_column,
@@ -69,7 +70,7 @@ def long_columns(table: Table, options: ReadOptions) -> LongColumns:
     lacks_usual = "id" not in stated and mother is not None and None in (whale, year)
     if not (lacks_usual or stated & {"mother", "calf"}):
         if whale is None or year is None:
-            raise _missing_columns(table, {"id": whale, "year": year})
+            raise _missing_columns(table, {"id": whale, "year": year}, options.book)
         return _sightings(table, whale, year, options)
 
     mother = whale if mother is None and whale != calf else mother
@@ -78,7 +79,7 @@ def long_columns(table: Table, options: ReadOptions) -> LongColumns:
     is_calfs = born is not None and (calf == whale or "cal" in name_key(table.header[born]))
     year = born if "year" not in stated and (year is None or is_calfs) else year
     if mother is None or year is None:
-        raise _missing_columns(table, {"mother": mother, "year": year})
+        raise _missing_columns(table, {"mother": mother, "year": year}, options.book)
     if calf is None or ("calf" not in stated and not _holds_ids(table, calf)):
         return _sightings(table, mother, year, options)
     if sex in table.selected_by:
@@ -89,6 +90,7 @@ def long_columns(table: Table, options: ReadOptions) -> LongColumns:
     roles = {"mothers": mother, "years": year, "calves": calf, "their sex": sex}
     found = [f"{role} in {table.title(at)}" for role, at in roles.items() if at is not None]
     table.notes.append(f"{BIRTHS_NOTE}: {listed(found)}")
+    table.id_column = calf
     table.ignore_others(roles.values())
     return LongColumns(mother, year, calf=calf, sex=sex)
 
@@ -130,7 +132,7 @@ def _sightings(table: Table, whale: int, year: int, options: ReadOptions) -> Lon
     if whale == mother and sex is not None and seen_as is None and not is_told:
         _query_calf(table, whale, sex, year, born)
     if seen_as is None and "seen_as" not in options.columns:
-        _query_seen_as(table, {whale, year, *table.selected_by})
+        _query_seen_as(table, {whale, year, *table.selected_by}, options.book)
         if "birth_year" not in options.columns:
             table.notes.append("no seen_as column, so every row is a cow with a calf")
     table.id_column = whale
@@ -151,7 +153,7 @@ def _sightings(table: Table, whale: int, year: int, options: ReadOptions) -> Lon
     )
 
 
-def _query_seen_as(table: Table, used: set[int]) -> None:
+def _query_seen_as(table: Table, used: set[int], book: CodeBook) -> None:
     for column in table.others(used):
         words = set(map(plain, cells := table.cells(column)))
         n_with, n_without = (
@@ -165,6 +167,8 @@ def _query_seen_as(table: Table, used: set[int]) -> None:
             sign = "tell cows from calves"
         elif (n_with and n_without and is_coded) or (is_flag and words & {"0", "no", "n", "false"}):
             sign = "say which whales had a calf"
+        elif words & set(book.added.lower()) and words <= set(book.meanings):
+            sign = "hold the life cycle's codes"
         else:
             continue
         label = table.label(column)
@@ -175,7 +179,7 @@ def _query_seen_as(table: Table, used: set[int]) -> None:
         )
 
 
-def _missing_columns(table: Table, found: dict[str, int | None]) -> Question:
+def _missing_columns(table: Table, found: dict[str, int | None], book: CodeBook) -> Question:
     used = set(found.values())
     years = [at for at in year_like_columns(table.tallies()) if at not in used]
     guesses = {"year": years[0] if years else None} if found["year"] is None else {}
@@ -185,7 +189,8 @@ def _missing_columns(table: Table, found: dict[str, int | None]) -> Question:
     guesses = {
         role: guesses.get(role, next(iter(ids), None)) for role in found if found[role] is None
     }
-    if found["year"] is None and not years and (ch := history_column(table.tallies())) is not None:
+    ch = history_column(table.tallies(), book)
+    if found["year"] is None and not years and ch is not None:
         guesses = {"ch": ch}
     answer = {role: NAME if at is None else table.label(at) for role, at in guesses.items()}
     headings = excerpts(table.header, _MOST_HEADINGS)
@@ -204,7 +209,7 @@ def query_columns(
     roles: LongColumns,
     options: ReadOptions,
     season: NDArray[np.int64],
-    said: NDArray[np.uint8],
+    said: MarkArray,
 ) -> None:
     """Raise a question if the whole table shows that its columns were mistaken."""
     table = rows.table
@@ -214,7 +219,7 @@ def query_columns(
                 raise _better_id(table, roles.id, rival, options)
     if roles.birth_year is not None:
         born = rows.columns[roles.birth_year].map(partial(_year_of, table), np.int64)
-        cows = (said == COW_MARK) & (born > 0)
+        cows = (said & ADULT_MARK > 0) & (born > 0)
         if (born == season)[cows].any() and (born < season - 1)[cows].any():
             heading = table.label(roles.birth_year)
             raise Question(

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from itertools import accumulate, takewhile
 
 from simest.catalogue.io.cells import parse_whole
-from simest.catalogue.io.codes import DOT
+from simest.catalogue.io.code_book import DOT, CodeBook
 from simest.catalogue.io.groups import chosen_groups, likely_groups, total_count
 from simest.catalogue.io.histories import Histories
 from simest.catalogue.io.ids import clean_id, is_placeholder
@@ -27,9 +27,10 @@ from simest.formatting import counted, excerpt
 _COMMENT = re.compile(r"/\*(.*?)(\*/|\Z)", re.DOTALL)
 _FIRST_YEAR = re.compile(r"first year\W{1,3}(\d{1,4})", re.IGNORECASE)
 _STATEMENT = re.compile(r"proc\s|glabel|time\s*interval|icovariates|strata\b", re.IGNORECASE)
-_RECORD = re.compile(r"^[ \t]*[0-9Cc.]{2,}(?:[ \t]+-?[\d.]+)+[ \t]*;[ \t]*$", re.MULTILINE)
-#: How a table of histories starts, once its comments are gone.
-_LIST_OF_HISTORIES = re.compile(r"\s*(?:H:|ch[ \n]|[01Cc.]{3,}\s|[01][ \t]+[01]\s)")
+#: These two have a place for a life cycle's own codes. The second is how a table of histories
+#: starts, once its comments are gone.
+_RECORD = r"(?m)^[ \t]*[0-9Cc.%s]{2,}(?:[ \t]+-?[\d.]+)+[ \t]*;[ \t]*$"
+_LIST_OF_HISTORIES = r"\s*(?:H:|ch[ \n]|[01Cc.%s]{3,}\s|[01][ \t]+[01]\s)"
 #: Types of data whose histories are not one mark an occasion for a live animal.
 _OTHER_TYPES = re.compile(r"known|dead|brownie|both|burnham|barker|nest|.*occup", re.IGNORECASE)
 
@@ -48,16 +49,18 @@ class _Stated:
         return None
 
 
-def is_inp(source: Text) -> bool:
+def is_inp(source: Text, book: CodeBook) -> bool:
     start = _COMMENT.sub("", source.text[:20_000])
     if source.place.lower().endswith(".inp"):
         return not start.lstrip().startswith("H:")
-    return bool(_RECORD.search(start) or re.search(r"(?im)^\s*proc\s+chmatrix\b", start))
+    record = re.search(_RECORD % book.added_in_any_case, start)
+    return bool(record or re.search(r"(?im)^\s*proc\s+chmatrix\b", start))
 
 
-def without_mark_comments(source: Text) -> Text:
+def without_mark_comments(source: Text, book: CodeBook) -> Text:
     """RMark and E-SURGE allow MARK's comments in a plain list of histories too."""
-    if "/*" in source.text and _LIST_OF_HISTORIES.match(_COMMENT.sub("", source.text[:20_000])):
+    start = _LIST_OF_HISTORIES % book.added_in_any_case
+    if "/*" in source.text and re.match(start, _COMMENT.sub("", source.text[:20_000])):
         return replace(source, text=_without_comments(source)[0])
     return source
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from simest.catalogue.io.code_book import CodeBook
 from simest.core.errors import InputError, suggest
 from simest.core.limits import int_if_whole, shown, whole_number
 from simest.core.years import select_years
@@ -13,7 +14,7 @@ YearList = int | str | Iterable[int | str]
 Where = str | Iterable[str] | Mapping[str, Any]
 
 _LAST_YEAR = 9999
-_ROLES = ("id", "year", "seen_as", "ch", "freq", "mother", "calf", "sex", "birth_year")
+_ROLES = ("id", "year", "seen_as", "ch", "freq", "mother", "calf", "sex", "birth_year", "died")
 _CHOICES = {
     "repeated_ids": ("merge", "separate"),
     "date_order": ("dmy", "mdy"),
@@ -59,6 +60,7 @@ class ReadOptions:
     group_columns: int | None = None
     group: int | None = None
     sheet: str | None = None
+    book: CodeBook = field(default_factory=CodeBook)
 
     def adding(self, keywords: Mapping[str, Any]) -> "ReadOptions":
         """These options and more, as loosely typed as a user gives them."""

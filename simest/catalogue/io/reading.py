@@ -8,11 +8,15 @@ from typing import TypeGuard
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.io.assembly import assemble
 from simest.catalogue.io.cells import plain
+from simest.catalogue.io.code_book import CodeBook
 from simest.catalogue.io.columns import find_column, headed_columns, numbered_columns, year_columns
+from simest.catalogue.io.deaths import read_deaths, reserve_deaths
 from simest.catalogue.io.headers import find_header, number_occasions
+from simest.catalogue.io.ids import is_placeholder
 from simest.catalogue.io.individuals import (
     MALE,
     SEXES,
+    UNSEXED,
     Individuals,
     find_individuals,
     matching_id_column,
@@ -29,8 +33,11 @@ from simest.catalogue.io.tables import Given, Source, Table, TableKind, Text, fi
 from simest.catalogue.io.wide import read_wide
 from simest.catalogue.io.yearly import with_fieldwork
 from simest.catalogue.questions import settle
+from simest.catalogue.unused import left_out_notes
 from simest.core.advice import respelt
 from simest.core.errors import InputError
+from simest.core.life_cycles.cycle import UNSEXED_CALF
+from simest.core.life_cycles.files import LifeCycleLike, load_life_cycle
 from simest.formatting import excerpt
 
 _OF_INDIVIDUALS = ("birth_year", "sex")
@@ -58,6 +65,7 @@ def read_catalogue(
     where: Where = (),
     ids: Mapping[str, str] | None = None,
     sexes: Mapping[str, str] | None = None,
+    life_cycle: LifeCycleLike | CodeBook = None,
 ) -> Catalogue:
     """Read capture histories from a wide or long table, births, strings or a MARK .inp file.
 
@@ -72,8 +80,8 @@ def read_catalogue(
         no_survey: Years without a survey.
         none_seen: Years whose survey saw no whale.
         codes: What the file's own codes mean, as {"2": "C", "NA": "0"}.
-        columns: The heading of the id, year, seen_as, ch, freq, mother, calf, sex or birth_year
-            column; "" for none.
+        columns: The heading of the id, year, seen_as, ch, freq, mother, calf, sex, birth_year or
+            died column; "" for none.
         repeated_ids: "merge" if rows with one id are one whale, "separate" if they are not.
         season_start: The month, 1 to 12, in which a season starts.
         date_order: "dmy" or "mdy".
@@ -87,6 +95,8 @@ def read_catalogue(
         where: The rows to read, as {"site": ["north", "south"]}, "sex=F" or "site!=west".
         ids: What a doubtful id is, as {"0": "unidentified", "NA": "whale", "": "above"}.
         sexes: What the file's own codes for sex mean, as {"1": "F", "2": "M", "0": "U"}.
+        life_cycle: The life cycle whose codes the file has: a shipped name, a path, a table, or a
+            list of those. By default the right whale's, which has 1 and C.
 
     Returns:
         A Catalogue, whose `histories` have shape (whale, year).
@@ -98,7 +108,10 @@ def read_catalogue(
         >>> simest.read_catalogue(sightings, no_survey=2003).histories.tolist()
         [[1, 0, 0, 1], [0, 1, 0, 0]]
     """
-    options = ReadOptions().adding(
+    book = (
+        life_cycle if isinstance(life_cycle, CodeBook) else CodeBook((load_life_cycle(life_cycle),))
+    )
+    options = ReadOptions(book=book).adding(
         {
             "first_year": first_year,
             "years": years,
@@ -124,7 +137,10 @@ def read_catalogue(
         None if fieldwork is None else load(fieldwork),
     )
     catalogue = settle(lambda answers: _read(sources, options.adding(answers)))
-    return replace(catalogue, notes=tuple(map(respelt, catalogue.notes)))
+    notes = list(map(respelt, catalogue.notes))
+    if book.added and not book.of_models:  # a fit says this of each of its models
+        notes += left_out_notes(catalogue, book.cycles[0])
+    return replace(catalogue, notes=tuple(notes))
 
 
 @dataclass(frozen=True)
@@ -151,13 +167,17 @@ def _read(sources: _Sources, options: ReadOptions) -> Catalogue:
 def _read_alone(source: Source, options: ReadOptions) -> tuple[Records, Individuals | None]:
     """With years of birth and sexes from its own columns, if the user named those."""
     if _is_mark_file(source, options):
+        if options.columns.get("died"):
+            raise InputError(f"{source.place}: a MARK file has no columns; give --individuals too")
         return read_inp(source, options), None
     table = _open(source, options, options.where)
     is_named = any(map(options.columns.get, _OF_INDIVIDUALS))
     if is_named:
         table.reserved = [find_column(table, role, options) for role in _OF_INDIVIDUALS]
-    hints = [] if is_named else _hint_of_males(table, options)
+    hints = [] if is_named else _hints_of_sex(table, options)
+    died = reserve_deaths(table, options)
     records = _records(table, options)
+    read_deaths(table, died, records, options)
     if records.calves is not None:
         return records, None
     records.notes += hints
@@ -177,16 +197,27 @@ def _read_joined(
     theirs = [one for one in options.where if whales.named(one.column) is not None]
     roles = {role: name for role, name in options.columns.items() if role not in _OF_INDIVIDUALS}
     own = [one for one in options.where if one not in theirs]
+    # A column of deaths that the user names may be in either table.
+    has_deaths = whales.named(roles.get("died", "")) is not None
+    is_mark_file = _is_mark_file(source, options)
+    if roles.get("died") and not (has_deaths or is_mark_file):
+        options = replace(options, columns={**options.columns, "died": ""})
+    elif roles.get("died"):
+        roles["died"] = ""
     if _is_mark_file(source, options):
         records = read_inp(source, replace(options, where=tuple(own)))
     else:
         table = _open(source, options, ())
         own += [one for one in theirs if table.named(one.column) is not None]
         select_rows(table, own)
-        records = _records(table, replace(options, columns={**roles, "birth_year": ""}))
+        of_sightings = replace(options, columns={**roles, "birth_year": ""})
+        died = reserve_deaths(table, of_sightings)
+        records = _records(table, of_sightings)
+        read_deaths(table, died, records, of_sightings)
     whales.fill_merged_rows()
     whales.id_column = matching_id_column(whales, records.ids, options)
     select_rows(whales, theirs)
+    read_deaths(whales, reserve_deaths(whales, options), records, options, by_id=True)
     whales.ignore_others(
         [whales.id_column, *(find_column(whales, role, options) for role in _OF_INDIVIDUALS)]
     )
@@ -196,7 +227,7 @@ def _read_joined(
 
 
 def _is_mark_file(source: Source, options: ReadOptions) -> TypeGuard[Text]:
-    return isinstance(source, Text) and options.sheet is None and is_inp(source)
+    return isinstance(source, Text) and options.sheet is None and is_inp(source, options.book)
 
 
 def _open(source: Source, options: ReadOptions, conditions: Sequence[Condition]) -> Table:
@@ -206,9 +237,9 @@ def _open(source: Source, options: ReadOptions, conditions: Sequence[Condition])
         "(--columns names columns that are called something else)",
         has_sheet_option=True,
     )
-    source = without_mark_comments(source) if isinstance(source, Text) else source
+    source = without_mark_comments(source, options.book) if isinstance(source, Text) else source
     table = find_table(source, kind, options.sheet)
-    number_occasions(table, options.codes)
+    number_occasions(table, options)
     select_rows(table, conditions)
     return table
 
@@ -229,14 +260,17 @@ def _records(table: Table, options: ReadOptions) -> Records:
     return read_long(table, long_columns(table, options), options)
 
 
-def _hint_of_males(table: Table, options: ReadOptions) -> list[str]:
+def _hints_of_sex(table: Table, options: ReadOptions) -> list[str]:
     """Only a hint, since the column may be the sex of her calf."""
     column = find_column(table, "sex", options)
     if column is None or column in table.selected_by or "calf" in plain(table.header[column]):
         return []
-    if MALE not in (SEXES.get(plain(cell)) for cell in table.cells(column)):
+    cells = table.tallies()[column]
+    sexes = {UNSEXED if is_placeholder(cell) else SEXES.get(plain(cell)) for cell in cells}
+    effects = ["leaves males out"] * (MALE in sexes)
+    if UNSEXED in sexes and UNSEXED_CALF in options.book:
+        effects.append("reads the calves of unknown sex as U")
+    if not effects:
         return []
-    option = excerpt(f"sex={table.label(column)}")
-    return [
-        f"if {table.title(column)} is each whale's own sex, --columns {option} leaves males out"
-    ]
+    option, effect = excerpt(f"sex={table.label(column)}"), " and ".join(effects)
+    return [f"if {table.title(column)} is each whale's own sex, --columns {option} {effect}"]

@@ -70,11 +70,14 @@ def common_length(histories: Histories, strings: Sequence[str]) -> int:
 def string_records(
     histories: Histories, strings: Sequence[str], years: list[int], options: ReadOptions
 ) -> Records:
-    codes, symbols = Marks(options.codes), "".join(strings)
-    table = {ord(symbol): codes[symbol] for symbol in sorted(set(symbols), key=symbols.index)}
-    marks = np.frombuffer(symbols.translate(table).encode(), np.uint8).reshape(-1, len(years))
+    codes, symbols = Marks(options), "".join(strings)
+    found = {symbol: codes[symbol] for symbol in sorted(set(symbols), key=symbols.index)}
+    distinct = sorted(set(found.values()))
+    numbered = symbols.translate({ord(it): distinct.index(mark) for it, mark in found.items()})
+    marks = np.array(distinct, options.book.dtype)[np.frombuffer(numbered.encode(), np.uint8)]
+    marks = marks.reshape(-1, len(years))
     if unknown := first_unknown(marks, years, options):
         raise unknown_codes(codes, histories.at(unknown[0]), strings, years)
-    dropped = (symbol for symbol in map(chr, table) if codes.drops(symbol))
+    dropped = (symbol for symbol in found if codes.drops(symbol))
     histories.notes += codes.dropped_note((symbol, symbols.count(symbol)) for symbol in dropped)
-    return histories.records(years, marks, options)
+    return histories.records(years, marks, codes, options)

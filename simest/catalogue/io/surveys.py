@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from itertools import groupby
 
 import numpy as np
-from numpy.typing import NDArray
 
-from simest.catalogue.io.codes import DOT, SEEN, UNKNOWN, ZERO
+from simest.catalogue.io.code_book import DEAD_MARK, DOT, RECORDED, SEEN, UNKNOWN, ZERO, MarkArray
 from simest.catalogue.io.options import MAX_YEARS, ReadOptions
 from simest.catalogue.io.records import Records
 from simest.catalogue.questions import YEAR, Question
@@ -32,18 +31,23 @@ def occasion_years(n_occasions: int, options: ReadOptions, place: str) -> list[i
         raise InputError(
             f"{place}: {n_occasions:,} occasions are over the limit of {MAX_YEARS} years"
         )
-    if options.first_year is None:
+    if options.first_year is None and options.book.has_births:
         raise Question(
             f"{place}: the file does not say which years its {n_occasions} occasions are. "
             "Give --first-year YEAR, or list them with --years if some years were skipped",
             first_year=YEAR,
             trial={"first_year": 1},
         )
-    return list(range(options.first_year, options.first_year + n_occasions))
+    first = options.first_year or 1
+    return list(range(first, first + n_occasions))
 
 
 def settle_years(records: Records, options: ReadOptions) -> dict[int, int]:
     """Give the records one column for every year, and return what is stated of the empty ones."""
+    if min(records.years) == 1 and options.first_year is None and not options.years:
+        records.notes.append(
+            "numbered the years from 1; --first-year names them, and --years allows for gaps"
+        )
     stated = _stated_years(records, options)
     first_year = options.first_year
     if options.keep_years:
@@ -57,7 +61,7 @@ def settle_years(records: Records, options: ReadOptions) -> dict[int, int]:
 
 def _keep_years(records: Records, stated: dict[int, int], options: ReadOptions) -> dict[int, int]:
     kept = np.array([options.keeps(year) for year in records.years])
-    seen, asked = (records.marks & (SEEN | UNKNOWN)) > 0, year_ranges(options.keep_years)
+    seen, asked = (records.marks & (RECORDED | UNKNOWN)) > 0, year_ranges(options.keep_years)
     if not seen[:, kept].any():
         span = f"{min(records.years)}-{max(records.years)}"
         raise InputError(f"{records.place}: --keep-years {asked} keeps no sighting of {span}")
@@ -133,7 +137,7 @@ def _stated_years(records: Records, options: ReadOptions) -> dict[int, int]:
 
 def _blank_years(records: Records, stated: dict[int, int]) -> dict[int, int]:
     """In a sheet that leaves zeros blank and has dots for no survey, a blank year was flown."""
-    said = np.bitwise_or.reduce(records.marks)
+    said = _said_of_surveys(records)
     filled = {year for year, marks in zip(records.years, said, strict=True) if marks}
     blank = set(records.years) - filled - set(stated)
     if not blank or np.bitwise_or.reduce(said) & (DOT | ZERO) != DOT:
@@ -153,18 +157,18 @@ def _one_column_a_year(records: Records, years: list[int], first_year: int | Non
         )
     span = list(range(first, last + 1))
     if records.years != span:
-        marks = np.zeros((len(records.ids), len(span)), np.uint8)
+        marks = np.zeros((len(records.ids), len(span)), records.marks.dtype)
         for column, year in enumerate(records.years):
             marks[:, year - first] |= records.marks[:, column]
         if len(set(records.years)) < len(records.years):
             # A cancelled flight does not cancel a season with another flight.
-            marks[marks != DOT] &= ~np.uint8(DOT)
+            marks[marks | DEAD_MARK != DOT | DEAD_MARK] &= ~marks.dtype.type(DOT)
         records.years, records.marks = span, marks
 
 
 def surveyed_years(records: Records, stated: dict[int, int]) -> list[bool]:
     """Whether each year had a survey, or a question about those that could be either."""
-    said = dict(zip(records.years, np.bitwise_or.reduce(records.marks).tolist(), strict=True))
+    said = dict(zip(records.years, _said_of_surveys(records).tolist(), strict=True))
     for column, year in enumerate(records.years):
         if said[year] & SEEN and DOT in (said[year] & DOT, stated.get(year)):
             raise _seen_without_survey(records, column, stated.get(year) == DOT)
@@ -175,6 +179,11 @@ def surveyed_years(records: Records, stated: dict[int, int]) -> list[bool]:
     if unclear := [year for year in said if said[year] in (0, DOT | ZERO)]:
         raise _unclear_years(records, {year: said[year] for year in unclear})
     return [marks != DOT for marks in said.values()]
+
+
+def _said_of_surveys(records: Records) -> MarkArray:
+    """Of each column. A death may be reported whether or not there was a survey."""
+    return np.bitwise_or.reduce(records.marks) & ~records.marks.dtype.type(DEAD_MARK)
 
 
 def _unclear_years(records: Records, said: Mapping[int, int]) -> Question:
@@ -203,7 +212,7 @@ def _seen_without_survey(records: Records, column: int, is_stated: bool) -> Inpu
     if is_stated:
         whale = excerpt(records.ids[seen])
         return InputError(f"{records.at(seen)}: {whale} was seen in {year}, a year with no survey")
-    unflown = np.array(records.years)[np.bitwise_or.reduce(records.marks) == DOT].tolist()
+    unflown = np.array(records.years)[_said_of_surveys(records) == DOT].tolist()
     question = Question(
         f"{records.at(int(np.flatnonzero(marks & DOT)[0]))}: '.' says that {year} had no survey, "
         f"but {excerpt(records.ids[seen])} was seen that year. If '.' means not seen, give "
@@ -216,6 +225,6 @@ def _seen_without_survey(records: Records, column: int, is_stated: bool) -> Inpu
     return question.adding(no_survey=year_ranges(unflown)) if unflown and is_rare else question
 
 
-def _zeros_precede_sightings(marks: NDArray[np.uint8], column: int) -> bool:
+def _zeros_precede_sightings(marks: MarkArray, column: int) -> bool:
     """MARK users write dots only after a first sighting, and zeros before it."""
     return not (marks[marks[:, column] == ZERO, :column] & SEEN).any()

@@ -1,6 +1,7 @@
 """The wide table, with a row for each whale and a column for each year or flight."""
 
 import re
+from array import array
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import islice, takewhile
@@ -8,7 +9,8 @@ from itertools import islice, takewhile
 import numpy as np
 
 from simest.catalogue.io.cells import parse_whole, plain, spelling
-from simest.catalogue.io.codes import SEEN, UNKNOWN, ZERO, Marks
+from simest.catalogue.io.code_book import RECORDED, SEEN, UNKNOWN, ZERO
+from simest.catalogue.io.codes import Marks
 from simest.catalogue.io.columns import (
     find_column,
     guess_id_column,
@@ -52,23 +54,26 @@ def read_wide(table: Table, options: ReadOptions) -> Records:
     table.id_column = id_column
     table.ignore_others({id_column, *used})
 
-    codes, width = Marks(options.codes), max(*used, id_column or 0) + 1
+    codes, width = Marks(options), max(*used, id_column or 0) + 1
     mark_of = codes.__getitem__
-    histories, grid = Histories(table.place, table.unit, table.notes), bytearray()
+    histories, grid = (
+        Histories(table.place, table.unit, table.notes),
+        array(options.book.dtype.char),
+    )
     coded: Counter[str] = Counter()
     short: dict[int, int] = {}
     for number, cells in table:
         n_cells = len(cells)
         if n_cells < width:
             cells = [*cells, *[""] * (width - n_cells)]
-        marks = bytes([mark_of(cells[column]) for column in columns])
+        marks = [mark_of(cells[column]) for column in columns]
         # Trailing blanks are often left off; trailing zeros are not.
         if n_cells < width and ZERO in marks:
             short[number] = n_cells
             continue
         name = histories.unnamed(number) if id_column is None else cells[id_column]
         histories.add(number, name, counts.frequency(number, cells))
-        grid += marks
+        grid.fromlist(marks)
         if options.codes:
             coded.update([cells[column] for column in columns])
     if short:
@@ -78,13 +83,13 @@ def read_wide(table: Table, options: ReadOptions) -> Records:
             + also_in(others, table.unit)
         )
     histories.check_frequencies()
-    all_marks = np.frombuffer(grid, np.uint8).reshape(-1, len(columns))
+    all_marks = np.frombuffer(grid, options.book.dtype).reshape(-1, len(columns))
     if unknown := first_unknown(all_marks, years, options):
         place = table.at(histories.rows[unknown[0]], columns[unknown[1]])
         every = ([cells[column] for column in columns] for _, cells in table.padded())
         raise unknown_codes(codes, place, every, years)
     table.notes += codes.dropped_note(coded.items())
-    return histories.records(years, all_marks, options)
+    return histories.records(years, all_marks, codes, options)
 
 
 def _occasions(table: Table, options: ReadOptions) -> dict[int, int]:
@@ -105,7 +110,7 @@ def _occasions(table: Table, options: ReadOptions) -> dict[int, int]:
         )
     season = seasons({table.header[at]: when for at, when in whens.items()}, options, table.place)
     headed_years = {column: season[table.header[column]] for column in whens}
-    further = _further_flights(table, headed_years, Marks(options.codes))
+    further = _further_flights(table, headed_years, Marks(options))
     return dict(sorted((headed_years | further).items()))
 
 
@@ -123,7 +128,7 @@ def _query_last_occasion(table: Table, occasions: Sequence[int], options: ReadOp
 def _freq_is_total(table: Table, occasions: Sequence[int], options: ReadOptions) -> bool:
     if (freq := find_column(table, "freq", options)) is None:
         return False
-    codes, width = Marks(options.codes), max(freq, *occasions)
+    codes, width = Marks(options), max(freq, *occasions)
     agree = [
         parse_whole(cells[freq]) == sum(bool(codes[cells[at]] & SEEN) for at in occasions)
         for _, cells in table.data()
@@ -184,7 +189,7 @@ def _columns_under_headings(table: Table, years: Mapping[int, int], codes: Marks
     is_usual = len(inner) > 1 and len(inner) == len(years) - 1
     for at, run in inner.items():
         gap = abs(years[run[-1] + 1] - years[at]) - 1
-        seen = any(codes[cell] & SEEN for column in run for cell in table.cells(column))
+        seen = any(codes[cell] & RECORDED for column in run for cell in table.cells(column))
         if seen and gap >= len(run) and not is_usual:
             raise InputError(
                 f"{table.place}: column {run[0] + 1} has sightings but no heading, and could be "
