@@ -9,17 +9,18 @@ import pandas as pd
 from scipy.optimize import least_squares
 from scipy.special import kl_div
 
+from operating_models.keys import key_of
 from operating_models.model import OperatingModel, OperatingModelLike, load_operating_model, vary
-from simest.approximation.expected_counts import expected_counts, has_closed_form
+from simest.approximation.expected_counts import expected_counts
+from simest.approximation.mean_rates import is_plain, pairs_at_mean_rates
 from simest.catalogue.catalogue import Catalogue
 from simest.core.array_types import Floats
 from simest.core.errors import InputError, suggest
+from simest.core.life_cycles.cycle import YOUNG_RATES, LifeCycle
 from simest.core.percentages import percentage_hint
 from simest.core.years import YearSet, plain_years
 from simest.estimation.model import years_in_span
-from simest.variables import LIFE_CYCLE_RATES
 
-ADJUSTABLE = (*LIFE_CYCLE_RATES, "survey.p_adult", "survey.visibility", "survey.presence")
 _DECIMALS = 3
 
 
@@ -77,18 +78,21 @@ def calibrate(
         (['survival'], ['target', 'before', 'after'])
     """
     model = load_operating_model(operating_model)
-    if not has_closed_form(model):
+    if not model.cycle.birth_codes:
+        raise InputError("calibration matches the mothers seen, and this life cycle records none")
+    if not is_plain(model):
         raise InputError(
             "a model with departures, draws or autocorrelation cannot be calibrated; "
             "calibrate it without them, and add them to the result"
         )
     adjustments = _adjustments(model, yearly or {}, shared or {}, limits)
-    pairs = pd.concat({"target": _pairs(to), "before": _pairs(model)}, axis=1, join="inner")
+    both = {"target": _pairs(to, model.cycle), "before": _pairs(model, model.cycle)}
+    pairs = pd.concat(both, axis=1, join="inner")
     if pairs.empty:
         raise InputError("the model and its target survey no year in common")
 
     def pairs_at(values: Floats) -> pd.Series:
-        return _pairs(vary(model, _changes(adjustments, values)))[pairs.index]
+        return _pairs(vary(model, _changes(adjustments, values)), model.cycle)[pairs.index]
 
     start, low, high = np.array([adjustment[2:] for adjustment in adjustments]).T
     margin = 0.05 * (high - low)
@@ -128,25 +132,37 @@ def _adjustments(
             "nothing to adjust: give `yearly` or `shared`, as in {'beta': '2013-2018'}"
         )
 
-    adjustments, aborting = [], {"gamma": set[int](), "delta": set[int]()}
+    cycle, adjustments = model.cycle, []
+    names = [*cycle.life_cycle_rates, *YOUNG_RATES, "p_adult", "visibility", "presence"]
+    names = [it for it in (*names, *cycle.sighting_rates) if it not in cycle.unused_rates]
+    adjustable = {key_of(name, cycle): name for name in names}
+    steady = {"calf_survival": model.calf_survival, "maturation": 1.0}
+    competing = [(*earlier, rate) for rate, earlier in cycle.competing.items()]
+    adjusted: dict[str, set[int]] = {name: set() for name in rates.keys() | steady}
     for key, label, years in groups:
-        if key not in ADJUSTABLE:
-            raise InputError(f"'{key}' cannot be calibrated; {suggest(key, ADJUSTABLE)}")
-        within, high = np.isin(span.years, years), limits[1]
-        if other := {"gamma": "delta", "delta": "gamma"}.get(key):
-            aborting[key].update(years)
-            high = min(high, 1 - rates[other].median[within].max())
+        if key not in adjustable:
+            raise InputError(f"'{key}' cannot be calibrated; {suggest(key, adjustable)}")
+        name, within, high = adjustable[key], np.isin(span.years, years), limits[1]
+        adjusted[name].update(years)
+        for rivals in ([it for it in group if it != name] for group in competing if name in group):
+            high = min(high, 1 - np.sum([rates[it].median for it in rivals], axis=0)[within].max())
             if high <= limits[0]:
-                raise InputError(f"{key}: {other} leaves it no room within the limits in {label}")
-        start = rates[key.removeprefix("survey.")].median[within].mean()
+                raise InputError(
+                    f"{key}: {' + '.join(rivals)} leaves it no room within the limits in {label}"
+                )
+        start = rates[name].median[within].mean() if name in rates else steady[name]
         adjustments.append(_Adjustment(key, label, start, limits[0], high))
     for key in yearly.keys() & shared.keys():
         if twice := {*years_in_span(key, yearly[key], *span)} & {
             *years_in_span(key, shared[key], *span)
         }:
             raise InputError(f"{key}: {min(twice)} is in both `yearly` and `shared`")
-    if both := aborting["gamma"] & aborting["delta"]:
-        raise InputError(f"gamma and delta cannot both be adjusted in {min(both)}; fix one")
+    for rate, earlier in cycle.competing.items():
+        for other in earlier:
+            if both := adjusted[other] & adjusted[rate]:
+                raise InputError(
+                    f"{other} and {rate} cannot both be adjusted in {min(both)}; fix one"
+                )
     return adjustments
 
 
@@ -160,8 +176,15 @@ def _changes(adjustments: list[_Adjustment], values: Floats) -> dict[str, Any]:
     return changes
 
 
-def _pairs(source: OperatingModelLike | Catalogue) -> pd.Series:
-    counts = source.counts() if isinstance(source, Catalogue) else expected_counts(source)
+def _pairs(source: OperatingModelLike | Catalogue, cycle: LifeCycle) -> pd.Series:
+    """A catalogue's codes are taken to be this life cycle's."""
+    if isinstance(source, Catalogue):
+        counts = source.counts(cycle)
+    elif is_plain(model := load_operating_model(source)) and model.cycle.birth_codes:
+        years = pd.Index(model.resolved.span.years, name="year")
+        return pd.Series(pairs_at_mean_rates(model), years)[model.resolved.schedule.effort > 0]
+    else:
+        counts = expected_counts(model)
     return pd.Series(counts.pairs, pd.Index(counts.years, name="year"))[counts.surveyed]
 
 

@@ -1,30 +1,24 @@
 """The counts that an operating model gives on average, and the truth behind them."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from operating_models.by_year import Trajectory, scale_odds
-from operating_models.detection import per_flight
 from operating_models.model import OperatingModel, OperatingModelLike, load_operating_model
-from operating_models.settings import Departures
 from operating_models.truth import median_parameters
+from simest.approximation.mean_rates import flight_moments, is_linear_in_noise, is_plain, mean_rates
+from simest.approximation.pooled import Pool
+from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.counts import Counts
 from simest.catalogue.fieldwork import Fieldwork
-from simest.catalogue.validation import YEARS_TO_FIRST_CALF, screen_histories
+from simest.catalogue.histories import CALF, COW
+from simest.catalogue.validation import forbidden_histories
 from simest.core.array_types import Floats
+from simest.core.life_cycles.cycle import LifeCycle
+from simest.core.life_cycles.files import LifeCycleLike, load_life_cycle
 from simest.estimation.likelihood import problem_at
 from simest.estimation.prediction import predict
-from simest.study.simulation import simulate
-from simest.variables import SINGLE, YEARLY
-
-#: Catalogues averaged where there is no closed form. Their noise is a fourteenth of one's.
-AVERAGED = 200
-
-_TABLES = ("new_cows", "new_calves", "cow_next", "calf_next", "known_age_next")
-# Equal steps integrate a logistic-normal far better than Gauss-Hermite nodes when it is wide.
-_DEVIATES = np.linspace(-7, 7, 41)
-_WEIGHTS = np.exp(-(_DEVIATES**2) / 2) / np.exp(-(_DEVIATES**2) / 2).sum()
+from simest.variables import SINGLE
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +31,19 @@ class Expectation:
     single: dict[str, float]
     annual: dict[str, Floats]
     mean_counts: Counts
+    #: The catalogues that were averaged; None for the closed form.
+    pool: Pool | None = None
 
 
-def expected_counts(operating_model: OperatingModelLike) -> Counts:
+def expected_counts(
+    operating_model: OperatingModelLike, life_cycle: LifeCycleLike = None
+) -> Counts:
     """The counts of an average catalogue, which can be fitted like observed ones.
 
     Args:
         operating_model: A shipped name, the path of a TOML file, or an OperatingModel.
+        life_cycle: That of the estimator, which decides what records count. By default the
+            operating model's own.
 
     Returns:
         Counts. `pairs`, `new_cows` and `new_calves` have shape (year,). The m-arrays `cow_next` and
@@ -55,61 +55,68 @@ def expected_counts(operating_model: OperatingModelLike) -> Counts:
         >>> round(counts.pairs[counts.years == 2018].item()), counts.cow_next.shape
         (746, (42, 43))
     """
-    return expect(operating_model).mean_counts
+    cycle = None if life_cycle is None else load_life_cycle(life_cycle)
+    return expect(operating_model, cycle).mean_counts
 
 
-def expect(operating_model: OperatingModelLike | Expectation) -> Expectation:
+def expect(
+    operating_model: OperatingModelLike | Expectation,
+    cycle: LifeCycle | None = None,
+    *rivals: LifeCycle,
+) -> Expectation:
+    """With the counts that an estimator of this life cycle is given; by default, the truth's own.
+
+    Fits compare only on the same catalogues. So name the life cycles of any `rivals`, and then pass
+    the result back here for each of them, which simulates nothing again.
+    """
     if isinstance(operating_model, Expectation):
-        return operating_model
-    model = load_operating_model(operating_model)
-    return _closed_form(model) if has_closed_form(model) else _averaged(model)
+        if cycle is None:
+            return operating_model
+        known, model, pool = operating_model, operating_model.operating_model, operating_model.pool
+    else:
+        known, model, pool = None, load_operating_model(operating_model), None
+    cycles = dict.fromkeys([cycle := cycle or model.cycle, *rivals])
+    if pool is None and has_closed_form(model) and all(it.has_m_arrays for it in cycles):
+        closed = known or _closed_form(model)
+        if all(it is model.cycle or _allows(it, closed) for it in cycles):
+            return closed
+    pool = pool or Pool(model)
+    counts = pool.counts(cycle)
+    return Expectation(model, counts, pool.means.single, pool.means.annual, counts, pool)
 
 
 def has_closed_form(model: OperatingModel) -> bool:
     """A count is linear in each year's rates and overall detection, so only their means matter."""
+    cycle = model.cycle
     return (
-        model.departures == Departures(density_exponent=model.departures.density_exponent)
-        and not model.draws
-        and not model.resolved.count_only.any()
-        and not any(
-            rate.autocorrelation and rate.noisy for rate in model.resolved.trajectories.values()
-        )
+        cycle.has_m_arrays
+        and cycle.detection_of_mothers == {"p_adult"}
+        and is_plain(model)
+        and is_linear_in_noise(model)
     )
 
 
-def yearly_moments(rate: Trajectory, room: Floats | float = 1.0) -> tuple[Floats, Floats]:
-    """The mean and variance in each year of a rate whose noise acts on its share of `room`."""
-    if not rate.noisy:
-        return rate.median, np.zeros(len(rate.median))
-    share = np.minimum(rate.median / np.maximum(room, 1e-300), 1)
-    values = room * scale_odds(share, np.exp(rate.sd * _DEVIATES[:, None]))
-    mean = _WEIGHTS @ values
-    return mean, _WEIGHTS @ (values - mean) ** 2
-
-
-def _flight_moments(model: OperatingModel) -> tuple[Floats, Floats]:
-    """By year, the mean and the mean square of the probability that one flight sees a pair."""
-
-    def nodes(name: str) -> tuple[Floats, Floats]:
-        rate = model.resolved.trajectories[name]
-        if not rate.noisy:
-            return rate.median[None], np.ones(1)
-        return scale_odds(rate.median, np.exp(rate.sd * _DEVIATES[:, None])), _WEIGHTS
-
-    (p_adult, down), (visibility, across) = nodes("p_adult"), nodes("visibility")
-    effort, link = model.resolved.schedule.effort, model.survey.effort_link
-    flight = per_flight(p_adult[:, None] * visibility, effort, link)
-    return down @ (across @ flight), down @ (across @ flight**2)
+def _allows(cycle: LifeCycle, closed: Expectation) -> bool:
+    """Whether it would drop no whale, for an interval or a first calf that it forbids."""
+    if not cycle.births:  # it has no use for the calves
+        return False
+    counts, n_years = closed.counts, len(closed.counts.years)
+    histories = [
+        np.bincount([0, gap], [first, COW], n_years)
+        for first, table in ((COW, counts.cow_next), (CALF, counts.calf_next))
+        for gap in range(1, n_years)
+        if table[:, :-1].diagonal(gap).any()
+    ]
+    catalogue = Catalogue(counts.years, np.reshape(histories, (-1, n_years)), [True] * n_years)
+    youngest = closed.operating_model.maturity_ages[0] + cycle.years_to_first_calf
+    return not forbidden_histories(catalogue, first_calving_age=youngest, life_cycle=cycle)
 
 
 def _closed_form(model: OperatingModel) -> Expectation:
-    rates, schedule = model.resolved.trajectories, model.resolved.schedule
-    means = {name: yearly_moments(rate)[0] for name, rate in rates.items()}
-    means["delta"] = yearly_moments(rates["delta"], 1 - rates["gamma"].median)[0]
-    means["gamma"] = yearly_moments(rates["gamma"], 1 - means["delta"])[0]
+    rates, schedule, means = model.resolved.trajectories, model.resolved.schedule, mean_rates(model)
     planned = _planned_surveys(model)
     # Effort and second flights are not linear in detection, so its noise is averaged after them.
-    flight, square = _flight_moments(model)
+    flight, square = flight_moments(model)
     flown_twice = planned.fieldwork.second_flight
     season = flight + flown_twice * (flight - square)
     steady_flight = np.where(flown_twice, 1 - np.sqrt(np.maximum(1 - season, 0)), season)
@@ -131,12 +138,17 @@ def _closed_form(model: OperatingModel) -> Expectation:
     counts = replace(counts, fieldwork=fieldwork)
     # On average more pairs are seen twice than one steady detection would give. A fit would take
     # that for fewer whales, though no single catalogue shows it, so it is kept from `counts`.
-    twice = flown_twice * annual["calving"] * means["presence"] * square
+    twice = flown_twice * annual[model.cycle.mothers] * means["presence"] * square
     mean = replace(fieldwork, seen_once=flown_twice * counts.pairs - twice, seen_twice=twice)
 
     single = {name: value for name, value in prediction.single.items() if name in SINGLE}
-    single["sigma_beta"] = rates["beta"].sigma
-    single["mean_beta"] = float(annual["beta"].mean())
+    for name in model.cycle.life_cycle_rates:
+        if name == "beta" or rates[name].noisy:
+            single[f"sigma_{name}"] = rates[name].sigma
+    if "beta" in model.cycle.life_cycle_rates:
+        single["mean_beta"] = float(annual["beta"].mean())
+    if "calf_survival" in rates and not np.ptp(annual["calf_survival"]):
+        single["calf_survival"] = float(annual["calf_survival"][0])
     single["growth_rate"] = float(np.polyfit(planned.years, np.log(annual["parous"]), 1)[0])
     if len(reporting := set(schedule.reporting_rate.tolist()) - {0.0}) == 1:
         single["reporting_rate"] = reporting.pop()
@@ -163,27 +175,3 @@ def _planned_surveys(model: OperatingModel) -> Counts:
     )
     none = np.zeros((n_years, n_years + 1))
     return Counts(years, flown, none[:, 0], none[:, 0], none, none, none, fieldwork)
-
-
-def _averaged(model: OperatingModel) -> Expectation:
-    counts, truths, earliest = [], [], model.maturity_ages[0] + YEARS_TO_FIRST_CALF
-    for replicate in range(AVERAGED):
-        made = simulate(model, seed=0, replicate=replicate)
-        allowed, _ = screen_histories(made.catalogue, drop=True, first_calving_age=earliest)
-        counts.append(allowed.counts())
-        truths.append(made.truth)
-    tables = {name: np.mean([getattr(one, name) for one in counts], axis=0) for name in _TABLES}
-    fieldwork = Fieldwork(
-        *(
-            np.mean([getattr(one.fieldwork, field.name) for one in counts], axis=0)
-            for field in fields(Fieldwork)
-        )
-    )
-    mean = replace(counts[0], **tables, fieldwork=fieldwork)
-    return Expectation(
-        model,
-        mean,
-        {name: float(np.mean([one.single[name] for one in truths])) for name in truths[0].single},
-        {name: np.mean([one.annual[name] for one in truths], axis=0) for name in YEARLY},
-        mean,
-    )

@@ -13,7 +13,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import kl_div
 
-from simest.approximation.expected_counts import Expectation, yearly_moments
+from simest.approximation.expected_counts import Expectation
+from simest.approximation.mean_rates import yearly_moments
 from simest.catalogue.counts import Counts
 from simest.core.array_types import Floats
 from simest.core.years import split_name
@@ -29,7 +30,6 @@ from simest.estimation.uncertainty.information import (
     moving_indices,
     with_spreads,
 )
-from simest.variables import RATES
 
 _LEAST_SIGMA = 0.02
 
@@ -74,7 +74,7 @@ class ExpectedFit:
             self.expectation.operating_model.resolved.trajectories,
         )
         yearly = [split_name(name)[1] or "" for name in problem.names]
-        for name in RATES:
+        for name in problem.cycle.rates:
             if name not in rates or not rates[name].noisy:
                 continue
             rate = problem.rate(name)
@@ -110,8 +110,12 @@ class ExpectedFit:
     @cached_property
     def deviance(self) -> float:
         """The deviance of the calving intervals from the model's."""
-        fitted = np.maximum(self._fitted_counts.cow_next, 1e-9)
-        return float(2 * kl_div(self.problem.counts.cow_next, fitted).sum())
+        counts = self.problem.counts
+        if self.problem.cycle.has_m_arrays:
+            fitted = self._fitted_counts.cow_next
+        else:  # whole histories would have to be drawn
+            fitted = counts.pairs[:, None] * predict(self.problem, self.information.values).cow_next
+        return float(2 * kl_div(counts.cow_next, np.maximum(fitted, 1e-9)).sum())
 
     @cached_property
     def objective(self) -> float:

@@ -19,7 +19,6 @@ from simest.estimation.derived import jacobian, quantity_names
 from simest.estimation.fitting import single_threaded
 from simest.estimation.model import Model, load_model
 from simest.estimation.uncertainty.intervals import Z_95
-from simest.variables import VARIABLES, YEARLY
 
 MEASURES = {
     "truth": "true value, on average",
@@ -76,14 +75,14 @@ class Approximation:
     def to_dataset(self) -> xr.Dataset:
         """Every measure over `parameter`, and as `annual_*` over `series` and `year`."""
         problem = self.fit.problem
-        singles = list(problem.model.parameter_names())
+        singles, series = list(problem.model.parameter_names()), list(problem.glossary.yearly)
         variables = {}
         for name, values in self._measures.items():
             about = {"description": MEASURES[name]}
-            yearly = values[len(singles) :].reshape(len(YEARLY), -1)
+            yearly = values[len(singles) :].reshape(len(series), -1)
             variables[name] = xr.Variable("parameter", values[: len(singles)], about)
             variables[f"annual_{name}"] = xr.Variable(("series", "year"), yearly, about)
-        labels = {"parameter": singles, "series": list(YEARLY), "year": problem.counts.years}
+        labels = {"parameter": singles, "series": series, "year": problem.counts.years}
         return xr.Dataset({**variables, "aic": self.aic, "converged": self.converged}, labels)
 
     def _positions(self, names: Sequence[str]) -> list[int]:
@@ -112,10 +111,16 @@ class Approximation:
     def _measures(self) -> dict[str, Floats]:
         fit, (estimate, slopes, errors) = self.fit, self._linear
         single, annual = fit.expectation.single, fit.expectation.annual
+        glossary, n_years = fit.problem.glossary, len(fit.problem.counts.years)
+        # An estimator may let these vary where the truth does not.
+        steady = {"calf_survival": single.get("calf_survival", np.nan), "maturation": 1.0}
         truth = np.concatenate(
             [
                 [single.get(name, np.nan) for name in fit.problem.model.parameter_names()],
-                *(annual[name] for name in YEARLY),
+                *(
+                    annual.get(name, np.full(n_years, steady.get(name, np.nan)))
+                    for name in glossary.yearly
+                ),
             ]
         )
         with single_threaded():
@@ -123,7 +128,7 @@ class Approximation:
             se = known * np.sqrt((errors**2).sum(axis=0))
             variance = np.maximum((slopes * (fit.error_covariance @ slopes)).sum(axis=0), 0)
             sd = known * np.sqrt(variance + (errors[len(slopes) :] ** 2).sum(axis=0))
-            links = np.array([VARIABLES[split_name(name)[0]].link for name in self.names])
+            links = np.array([glossary.variables[split_name(name)[0]].link for name in self.names])
             mean, empirical_se = np.where(
                 (links == "logit") & (sd > 0), _censored_at_0_and_1(estimate, sd), (estimate, sd)
             )
@@ -159,7 +164,8 @@ def approximate(
         >>> approximated.measure("se", ["delta[2015]", "rho"]).shape
         (2,)
     """
-    expectation, model = expect(operating_model), load_model(model, change_year=change_year)
+    model = load_model(model, change_year=change_year)
+    expectation = expect(operating_model, model.cycle)
     with single_threaded():
         return Approximation(fit_expected(expectation, model, start.fit if start else None))
 

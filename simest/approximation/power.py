@@ -1,14 +1,16 @@
 """The likelihood-ratio test of one estimator against a simpler one inside it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from simest.approximation.measures import Approximation
 from simest.core.array_types import Floats, Indices
 from simest.core.errors import InputError
+from simest.core.life_cycles.cycle import YOUNG_RATES
 from simest.estimation.fitting import single_threaded
 from simest.estimation.problem import Problem
 from simest.estimation.uncertainty.intervals import check_level
-from simest.variables import RATES
 
 _DRAWS, _SWEEPS = 4000, 30
 
@@ -77,36 +79,51 @@ def approximate_power(
 def is_nested(alternative: Approximation, null: Approximation) -> bool:
     """Whether the null differs only in fixing, or pooling, rates that the alternative estimates."""
     wide, narrow = alternative.fit.problem, null.fit.problem
-    ignored = {"description", *RATES}
+    rates = wide.cycle.rates
+    ignored = {"description", *rates}
     if (
         alternative.n_parameters <= null.n_parameters
         or wide.model.model_dump(exclude=ignored) != narrow.model.model_dump(exclude=ignored)
+        or not {*rates} - {*narrow.cycle.rates} <= {*YOUNG_RATES}
         or wide.model.modifiers() != narrow.model.modifiers()
-        or not all(np.array_equal(wide.rate(r).shifted, narrow.rate(r).shifted) for r in RATES)
+        or not all(
+            np.array_equal(wide.rate(name).shifted, narrow.rate(name).shifted)
+            for name in narrow.cycle.rates
+        )
     ):
         return False
-    fixed = np.isfinite(held := _fixed_values(wide))
-    estimated = _rate_indices(wide)[~fixed], _rate_indices(narrow)[~fixed]
-    each_has_one_counterpart = len(set(zip(*estimated, strict=True))) == len(set(estimated[0]))
-    return each_has_one_counterpart and np.array_equal(held[fixed], _fixed_values(narrow)[fixed])
+    fixed = np.isfinite(held := _fixed_values(wide, rates))
+    estimated = _rate_indices(wide, rates)[~fixed], _rate_indices(narrow, rates)[~fixed]
+    has_one_counterpart = len(set(zip(*estimated, strict=True))) == len(set(estimated[0]))
+    return has_one_counterpart and np.array_equal(held[fixed], _fixed_values(narrow, rates)[fixed])
 
 
-def _rate_indices(problem: Problem) -> Indices:
-    return np.array([problem.rate(name).indices for name in RATES])
+def _rate_indices(problem: Problem, rates: Sequence[str]) -> Indices:
+    """rate × year. Unless they vary, calf survival is one parameter, and maturation is none: -1."""
+    steady = {"calf_survival": problem.index("calf_survival"), "maturation": -1}
+    return np.array(
+        [
+            problem.rate(name).indices
+            if name in problem.cycle.rates
+            else np.full(len(problem.counts.years), steady[name])
+            for name in rates
+        ]
+    )
 
 
-def _fixed_values(problem: Problem) -> Floats:
+def _fixed_values(problem: Problem, rates: Sequence[str]) -> Floats:
     """rate × year, with NaN where it is estimated."""
-    return np.where(problem.low == problem.high, problem.low, np.nan)[_rate_indices(problem)]
+    values = np.where(problem.low == problem.high, problem.low, np.nan)
+    return np.append(values, 1.0)[_rate_indices(problem, rates)]
 
 
 def _bounds_held(alternative: Approximation, null: Approximation) -> Floats:
     """For each of the alternative's indices, the 0 or 1 at which the null holds it, or NaN."""
     wide, narrow = alternative.fit.problem, null.fit.problem
-    held = _fixed_values(narrow)
-    freed = np.isin(held, (0, 1)) & np.isnan(_fixed_values(wide))
+    held = _fixed_values(narrow, rates := wide.cycle.rates)
+    freed = np.isin(held, (0, 1)) & np.isnan(_fixed_values(wide, rates))
     bounds = np.full(len(wide.low), np.nan)
-    bounds[_rate_indices(wide)[freed]] = held[freed]
+    bounds[_rate_indices(wide, rates)[freed]] = held[freed]
     return bounds
 
 

@@ -8,6 +8,7 @@ from operating_models.model import OperatingModel
 from simest.approximation.expected_counts import expect
 from simest.approximation.measures import MEASURES, Approximation, approximate
 from simest.approximation.power import approximate_power, is_nested, noncentrality
+from simest.catalogue.histories import reading_of
 from simest.core.errors import InputError, SimestError, suggest
 from simest.estimation.model import Model
 from simest.study.loading import StudyLike, load_to_approximate
@@ -32,7 +33,7 @@ def approximate_study(
     Returns:
         A dataset. `bias`, `se` and the other measures are over (scenario, estimator, parameter),
         and after `annual_` over (scenario, estimator, series, year). `delta_aic` and `power` are
-        over (scenario, estimator).
+        over (scenario, estimator). AIC is compared among those that use the same records.
 
     Example:
         >>> import simest
@@ -63,7 +64,10 @@ def approximate_study(
     left_out += [name for name in study.estimators if name not in models]
     found["converged"] = found["converged"] == 1
     ranked = found["aic"].where(found["converged"])
-    found["delta_aic"] = ranked - ranked.min("estimator")
+    data = [(reading_of(it.cycle), it.is_conditional) for it in models.values()]
+    kind = xr.DataArray([data.index(it) for it in data], dims="estimator")
+    lowest = [ranked.where(kind == it).min("estimator") for it in kind.values]
+    found["delta_aic"] = ranked - xr.concat(lowest, found["estimator"])
     return found.drop_vars("aic").assign_attrs(
         title=study.name, null=null, left_out=", ".join(left_out)
     )
@@ -85,7 +89,8 @@ def measures_table(approximated: xr.Dataset) -> pd.DataFrame:
 
 
 def _scenario(truth: OperatingModel, models: dict[str, Model], null: str) -> xr.Dataset:
-    expectation, fits, cells = expect(truth), dict[str, Approximation](), {}
+    fits, cells = dict[str, Approximation](), {}
+    expectation = expect(truth, truth.cycle, *(model.cycle for model in models.values()))
     for name, model in models.items():
         try:
             fits[name] = approximate(expectation, model)
