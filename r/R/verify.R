@@ -20,14 +20,22 @@
 #' @param gradient A function of the same arguments that gives a list of derivatives, with the names
 #'   and lengths of the parameters. Leave out any that you do not offer.
 #' @param without Features that your code lacks: any of `"delta"`, `"yearly_survival"`,
-#'   `"yearly_beta"`, `"skipped_years"`, `"calves"` and `"boundaries"`.
+#'   `"yearly_beta"`, `"skipped_years"`, `"calves"` and `"boundaries"`; `"yearly_"` before a life
+#'   cycle's own rate; and for `objective`, `"rho_penalty"`, `"random_beta"` and `"random_gamma"`.
 #' @param with Further features that it has: any of `"yearly_alpha"`, `"yearly_gamma"`,
-#'   `"female_fraction"` and `"maturity_ages"`.
+#'   `"female_fraction"`, `"maturity_ages"`, `"yearly_calf_survival"` and `"maturation"`; and for
+#'   `objective`, `"autocorrelation"`.
 #' @param recruit_split `"consistent"`, `"as_printed"` or `"both"`.
 #' @param only The properties to try. By default, all.
 #' @param examples How many small cases to generate.
 #' @param seed For those cases.
 #' @param timeout Seconds allowed for one call. The first is allowed three times as long.
+#' @param life_cycle The life cycle of your code: a shipped name, the path of a TOML file, a list
+#'   that is its table, or several of those. Your function is then given that life cycle's rates by
+#'   name, and histories with its codes.
+#' @param conditional Whether your likelihood is conditional on each animal's first capture.
+#' @param objective A function of the same arguments that adds the penalties of the published model
+#'   and integrates out its random effects. Its `parameters` also say which of those apply.
 #' @return A `simest_verification`: a list with `passed`, `outcomes` and `failures`. `outcomes` is a
 #'   data frame with a row for each property, which `summary()` and `as.data.frame()` also give.
 #'   `failures` has an entry for each property that failed, smallest case first, with its
@@ -44,16 +52,20 @@
 #' @export
 verify_likelihood <- function(likelihood, gradient = NULL, without = NULL, with = NULL,
                               recruit_split = "consistent", only = NULL, examples = 100, seed = 0,
-                              timeout = 10) {
+                              timeout = 10, life_cycle = NULL, conditional = FALSE,
+                              objective = NULL) {
   names <- list(likelihood = name_of(substitute(likelihood), "likelihood"))
   if (!is.null(gradient)) names$gradient <- name_of(substitute(gradient), "gradient")
+  if (!is.null(objective)) names$objective <- name_of(substitute(objective), "objective")
   options <- as_settings(
-    recruit_split = recruit_split, examples = examples, seed = seed, timeout = timeout
+    recruit_split = recruit_split, examples = examples, seed = seed, timeout = timeout,
+    life_cycle = life_cycle, conditional = conditional
   )
   new_result(call_with(
     "verification.verify", options,
     likelihood = guarded(likelihood, "likelihood", as_value),
     gradient = if (!is.null(gradient)) guarded(gradient, "gradient", as_gradient),
+    objective = if (!is.null(objective)) guarded(objective, "objective", as_value),
     having = as.list(as.character(with)), lacking = as.list(as.character(without)),
     only = if (!is.null(only)) as.list(as.character(only)), names = names
   ), "simest_verification")

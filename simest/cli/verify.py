@@ -25,17 +25,41 @@ def command(
     gradient: Annotated[
         str | None, typer.Option(help="Code for the gradient, given in the same way as TARGET.")
     ] = None,
+    objective: Annotated[
+        str | None,
+        typer.Option(
+            help="Code for the published model's objective, with its penalties and the Laplace "
+            "approximation, given in the same way as TARGET."
+        ),
+    ] = None,
     is_command: Annotated[
         bool, typer.Option("--command", help="TARGET is a command that exchanges lines of JSON.")
     ] = False,
     one_shot: Annotated[
         bool, typer.Option("--one-shot", help="TARGET is a command to start afresh for each call.")
     ] = False,
+    life_cycle: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="Your code's life cycle: a shipped name or a TOML file. Repeat it to lay several "
+            "together.",
+            metavar="NAME",
+            rich_help_panel=_FEATURES,
+        ),
+    ] = None,
+    likelihood: Annotated[
+        str,
+        typer.Option(
+            help="full, or conditional on each animal's first capture.", rich_help_panel=_FEATURES
+        ),
+    ] = "full",
     without: Annotated[
         list[str] | None,
         typer.Option(
             help="What your code lacks: delta (early abortions), yearly-survival, yearly-beta, "
-            "skipped-years, calves or boundaries (probabilities of exactly 0 or 1).",
+            "skipped-years, calves, boundaries (probabilities of exactly 0 or 1), or yearly-RATE "
+            "for a life cycle's own rate. For --objective: rho-penalty, random-beta or "
+            "random-gamma.",
             metavar="FEATURE",
             rich_help_panel=_FEATURES,
         ),
@@ -44,8 +68,8 @@ def command(
         list[str] | None,
         typer.Option(
             "--with",
-            help="What your code adds: yearly-alpha, yearly-gamma, female-fraction or "
-            "maturity-ages.",
+            help="What your code adds: yearly-alpha, yearly-gamma, female-fraction, "
+            "maturity-ages, yearly-calf-survival or maturation. For --objective: autocorrelation.",
             metavar="FEATURE",
             rich_help_panel=_FEATURES,
         ),
@@ -76,12 +100,13 @@ def command(
     def code(text: str) -> Command | str:
         return Command(text, one_shot) if is_command or one_shot else text
 
-    support = Support.declared(having or (), without or (), recruit_split)
-    slopes = code(gradient) if gradient else None
+    cycle = life_cycle[0] if life_cycle and len(life_cycle) == 1 else life_cycle or None
+    support = Support.declared(having or (), without or (), recruit_split, cycle, likelihood)
+    slopes, penalised = (code(text) if text else None for text in (gradient, objective))
     results = []
     with _no_hypothesis_folder():
         for outcome in outcomes(
-            code(target), slopes, support, only or PROPERTIES, seed, examples, timeout
+            code(target), slopes, penalised, support, only or PROPERTIES, seed, examples, timeout
         ):
             print(outcome.summary(), flush=True)
             results.append(outcome)

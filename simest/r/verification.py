@@ -14,10 +14,9 @@ from simest.core.limits import MOST_EXAMPLES, whole_number
 from simest.formatting import counted
 from simest.r.calling import literal
 from simest.testing.cases import Case, Support
-from simest.testing.outcomes import Failure, Kind, Outcome
-from simest.testing.parameters import YEARLY
+from simest.testing.outcomes import Failure, Kind, Outcome, legend
 from simest.testing.properties import PROPERTIES
-from simest.testing.runner import _choose, _try
+from simest.testing.runner import choose, try_each
 from simest.testing.subject import Subject, TimedCode
 
 #: R's wrapper of the function under test. Its reply has a `value`, an `error`, or neither if the
@@ -25,7 +24,7 @@ from simest.testing.subject import Subject, TimedCode
 Guarded = Callable[[dict[str, Any], Any, float], Mapping[str, Any]]
 
 _WIDTH = 80
-_ELEMENT = re.compile(rf"\b({'|'.join([*YEARLY, 'initial'])})\[(\d+)\]")
+_POSITION = re.compile(r"(?<=\w\[)\d+(?=\])|(?<=in year )\d+")
 
 
 @dataclass
@@ -49,11 +48,15 @@ class _Session:
 
 
 def _arguments(case: Case) -> tuple[dict[str, Any], Any]:
-    """As they reach R: plain vectors of doubles, and an integer matrix."""
-    parameters = {
-        name: value if isinstance(value, str) else np.asarray(value, float).tolist()
-        for name, value in case.parameters.items()
-    }
+    """As they reach R: plain vectors of doubles or flags, and an integer matrix."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, str | dict):
+            return value
+        numbers = np.asarray(value)
+        return (numbers if numbers.dtype == bool else numbers.astype(float)).tolist()
+
+    parameters = {name: plain(value) for name, value in case.parameters.items()}
     return parameters, np.array(case.histories, np.int32, order="F")
 
 
@@ -68,10 +71,16 @@ def verify(
     timeout: float,
     names: Mapping[str, str],
     gradient: Guarded | None = None,
+    objective: Guarded | None = None,
+    life_cycle: Any = None,
+    conditional: bool = False,
     only: list[str] | None = None,
 ) -> dict[str, Any]:
-    """`names` has what the user calls the `likelihood` and the `gradient`."""
-    support = Support.declared(having, lacking, recruit_split)
+    """`names` has what the user calls the `likelihood`, the `gradient` and the `objective`."""
+    if not isinstance(conditional, bool):
+        raise InputError(f"conditional: expected TRUE or FALSE, found {literal(conditional)}")
+    kind = "conditional" if conditional else "full"
+    support = Support.declared(having, lacking, recruit_split, life_cycle, kind)
     seed = whole_number(seed, "seed")
     examples = whole_number(examples, "examples", 1, MOST_EXAMPLES)
     if not isinstance(timeout, int | float) or timeout <= 0:
@@ -80,15 +89,10 @@ def verify(
         _timed(likelihood, timeout),
         None if gradient is None else _timed(gradient, timeout),
         support,
+        None if objective is None else _timed(objective, timeout),
     )
-    found: list[Outcome] = []
-    for each in _choose(list(PROPERTIES) if only is None else only):
-        hung = any(it.failure and it.failure.kind in (Kind.HUNG, Kind.SILENT) for it in found)
-        if obstacle := "the code hung earlier" if hung else each.obstacle(subject):
-            found.append(Outcome(each.name, each.statement, skipped=obstacle))
-        else:
-            found.append(_try(each, subject, each.cases(support, seed, examples)))
-    return _report(found, names)
+    chosen = choose(list(PROPERTIES) if only is None else only)
+    return _report(list(try_each(chosen, subject, seed, examples)), names)
 
 
 def _timed(function: Guarded, timeout: float) -> TimedCode:
@@ -129,7 +133,7 @@ def _what(failure: Failure) -> str:
     """R counts a vector's elements from 1."""
     if failure.kind is not Kind.WRONG:
         return failure.what
-    return _ELEMENT.sub(lambda found: f"{found[1]}[{int(found[2]) + 1}]", failure.what)
+    return _POSITION.sub(lambda found: str(int(found[0]) + 1), failure.what)
 
 
 def _as_r(outcome: Outcome, failure: Failure, names: Mapping[str, str]) -> str:
@@ -142,22 +146,28 @@ def _as_r(outcome: Outcome, failure: Failure, names: Mapping[str, str]) -> str:
     ]
     if failure.expected is not None and failure.found is not None:
         comments.append(f"Expected {failure.expected:.10g}, and found {failure.found:.10g}.")
-    comments.append(f"The case has {size}; 1 is seen with a calf, and 2 seen as a calf.")
+    comments.append(f"The case has {size}; {legend(case)}.")
     parameters = [f"{name} = {_vector(it)}" for name, it in _arguments(case)[0].items()]
     rows = [literal(history) for history in case.histories]
-    called = names.get("gradient") if outcome.name == "gradient" else None
+    called = [names["likelihood"], *[names.get("gradient")] * (outcome.name == "gradient")]
+    if outcome.name in ("penalties", "laplace"):
+        called = [names["objective"]]
     return "\n".join(
         [
             *(f"# {line}" for line in comments),
             f"parameters <- list(\n{_filled(parameters)}\n)",
             "histories <- rbind(\n  " + ",\n  ".join(rows) + "\n)",
             'storage.mode(histories) <- "integer"',
-            *(f"{name}(parameters, histories)" for name in (names["likelihood"], called) if name),
+            *(f"{name}(parameters, histories)" for name in called),
         ]
     )
 
 
 def _vector(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"list({', '.join(f'{_vector(key)} = {_vector(it)}' for key, it in value.items())})"
+    if isinstance(value, str):
+        return literal(value).replace(" ", "\0")
     if isinstance(value, list) and len(set(value)) == 1:
         return f"rep({_vector(value[0])}, {len(value)})"
     return re.sub(r"\.0\b", "", literal(value))

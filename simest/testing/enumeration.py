@@ -1,90 +1,123 @@
 """The likelihood by brute force: every life that a female could lead, each with its probability.
 
-Paths that meet in one stage are never merged, and there is no transition matrix, so this shares
-no dynamics with a forward pass. The price is that the work more than doubles with each year.
+After a whale's first record, paths that meet in one state are never merged, and no transition
+matrix moves her, so this shares no dynamics with a forward pass. The price is that the work more
+than doubles with each year.
 """
 
-from collections import defaultdict
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import brentq
 
 from simest.core.array_types import Floats
-from simest.testing.parameters import AS_CALF, WITH_CALF, Histories, Parameters, ReferenceParameters
+from simest.core.life_cycles.cycle import LifeCycle
+from simest.testing.parameters import (
+    AS_CALF,
+    DEAD,
+    NOT_SEEN,
+    UNSEXED,
+    Histories,
+    Parameters,
+    ReferenceParameters,
+)
 
-#: For each stage, the weight of every path that has reached it.
-Paths = dict[str, Floats]
+#: For each state, the weight of every path that has reached it.
+Paths = list[Floats]
+#: By code and year, the expected first records: of adults in each state, and of calves in all.
+Entries = dict[int, list[Floats]]
 
 _NO_PATHS = np.empty(0)
+_MOST_PATHS = 200_000
 
 
 def negative_log_likelihood(parameters: Parameters, histories: Histories) -> float:
-    model = ReferenceParameters.of(parameters)
-    entries = _entries(model)
-    total = sum(sum(by_year) for by_year in entries.values())
+    model = ReferenceParameters.of(parameters, histories.shape[1])
+    entries = _notional_entries(model) if model.is_conditional else _entries(model)
+    total = 0.0 if model.is_conditional else sum(np.sum(it) for it in entries.values())
     for history in histories:
         first = int(np.flatnonzero(history)[0])
-        with np.errstate(divide="ignore"):
-            total -= np.log(entries[history[first]][first] * _probability_of(history, first, model))
+        if history[first] not in entries:
+            return np.inf
+        arriving = entries[history[first]][first]
+        if not (count := _number_with(history, first, arriving, model)) > 0:
+            return np.inf
+        total -= np.log(count / arriving.sum() if model.is_conditional else count)
     return float(total)
 
 
-def _branches(model: ReferenceParameters, year: int) -> Iterator[tuple[str, str, float]]:
-    yield "calving", "receptive", model.alpha[year]
-    yield "calving", "resting", 1 - model.alpha[year]
-    yield "receptive", "calving", 1 - model.gamma[year] - model.delta[year]
-    yield "receptive", "receptive", model.delta[year]
-    yield "receptive", "resting", model.gamma[year]
-    yield "resting", "receptive", 1 - model.beta[year]
-    yield "resting", "resting", model.beta[year]
+def longest_series(cycle: LifeCycle, most: int) -> int:
+    """The most years, up to `most`, for which this life cycle's lives are few enough to list."""
+    lives = Counter(range(len(cycle.states)))
+    for years in range(1, most):
+        earlier, lives = lives, Counter(range(len(cycle.states)) if cycle.births else ())
+        for move in cycle.moves:
+            lives[move.destination] += earlier[move.origin]
+        if lives.total() > _MOST_PATHS:
+            return years
+    return most
+
+
+def _start(weights: Iterable[float]) -> Paths:
+    return [np.array([weight] if weight else []) for weight in weights]
 
 
 def _extend(paths: Paths, model: ReferenceParameters, year: int, recruits: float) -> Paths:
-    """Each path carried into next year in every way it can survive, and one begun by recruits."""
-    longer = defaultdict(list, receptive=[np.array([recruits])] if recruits else [])
-    for stage, following, probability in _branches(model, year):
-        if probability > 0:
-            longer[following].append(paths[stage] * (model.survival[year] * probability))
-    return {stage: np.concatenate([_NO_PATHS, *longer[stage]]) for stage in paths}
+    """Each path carried into next year in every way it can survive, and those begun by recruits."""
+    longer = [[begun] for begun in _start(recruits * model.recruits[year])]
+    for (state, following, _), chance in zip(model.cycle.moves, model.moves[year], strict=True):
+        if chance > 0:
+            longer[following].append(paths[state] * (model.survival[year, state] * chance))
+    return [np.concatenate(parts) for parts in longer]
 
 
-def _start(calving: float = 0, receptive: float = 0, resting: float = 0) -> Paths:
-    weights = {"calving": calving, "receptive": receptive, "resting": resting}
-    return {stage: np.array([weight] if weight else []) for stage, weight in weights.items()}
+def _times(paths: Paths, chances: Floats) -> Paths:
+    return [it * by if by > 0 else _NO_PATHS for it, by in zip(paths, chances, strict=True)]
+
+
+def _weights(paths: Paths) -> Floats:
+    return np.array([weights.sum() for weights in paths])
+
+
+def _missed(model: ReferenceParameters, year: int, codes: Iterable[int]) -> Floats:
+    return 1 - np.sum([model.sightings[code][year] for code in codes], axis=0)
 
 
 def _still_immature(model: ReferenceParameters, born: int, year: int) -> float:
     """The probability that a calf is alive and immature now. Earlier years are like the first."""
     probability = 1.0
-    for age, maturing in enumerate(model.maturing[: year - born]):
-        probability *= model.survival_at(age, max(born + age, 0)) * (1 - maturing)
+    for age in range(min(year - born, model.ages)):
+        then = max(born + age, 0)
+        probability *= model.survival_at(age, then) * (1 - model.maturing[then, age])
     return probability
 
 
 def _matures(model: ReferenceParameters, born: int, year: int) -> float:
-    """The probability that a calf is first receptive in the year after this one."""
-    age = year - born
-    if age >= len(model.maturing):
+    """The probability that a calf is first mature in the year after this one."""
+    if (age := year - born) >= model.ages:
         return 0.0
-    return _still_immature(model, born, year) * model.survival_at(age, year) * model.maturing[age]
+    surviving = _still_immature(model, born, year) * model.survival_at(age, year)
+    return surviving * model.maturing[year, age]
 
 
-def _entries(model: ReferenceParameters) -> dict[int, list[float]]:
-    """Expected new cows and new calves in each year."""
-    first_cohort = model.female_fraction * model.initial[0]
-    cohorts = {
-        born: first_cohort * np.exp(model.r_star * born) for born in range(-len(model.maturing), 0)
-    }
+def _entries(model: ReferenceParameters) -> Entries:
+    first_cohort = model.initial @ model.daughters
+    cohorts = {born: first_cohort * np.exp(model.r_star * born) for born in range(-model.ages, 0)}
     strangers = dict(cohorts)
-    everyone, never_seen = _start(*model.initial), _start(*model.initial)
-    entries: dict[int, list[float]] = {WITH_CALF: [], AS_CALF: []}
+    everyone = never_seen = _start(model.initial)
+    entries: Entries = {code: [] for code in (*model.entering, AS_CALF, UNSEXED)}
     for year in range(model.years):
-        cohorts[year] = model.female_fraction * everyone["calving"].sum()
+        cohorts[year] = _weights(everyone) @ model.daughters
         strangers[year] = cohorts[year] * (1 - model.p_calf[year] * model.known_share)
-        entries[AS_CALF].append(cohorts[year] * model.p_calf[year])
-        entries[WITH_CALF].append(never_seen["calving"].sum() * model.p_adult[year])
+        catalogued, unsexed = cohorts[year] * model.p_calf[year], model.unsexed[year]
+        entries[AS_CALF].append(np.array([catalogued * (1 - unsexed)]))
+        entries[UNSEXED].append(np.array([catalogued * unsexed / model.female_fraction]))
+        for code in model.entering:
+            entries[code].append(_weights(never_seen) * model.sightings[code][year])
         if year + 1 < model.years:
-            never_seen["calving"] *= 1 - model.p_adult[year]
+            never_seen = _times(never_seen, _missed(model, year, model.entering))
             matures = {born: _matures(model, born, year) for born in cohorts}
             everyone, never_seen = (
                 _extend(paths, model, year, sum(calves[b] * matures[b] for b in calves))
@@ -93,28 +126,68 @@ def _entries(model: ReferenceParameters) -> dict[int, list[float]]:
     return entries
 
 
-def _probability_of(history: Histories, first: int, model: ReferenceParameters) -> float:
-    """The summed probability of the lives that would leave this record after its first sighting."""
+def _notional_entries(model: ReferenceParameters) -> Entries:
+    """For the conditional likelihood, which needs only the mix of states in each first record."""
+    entries: Entries = {code: list(model.sightings[code]) for code in model.entering}
+    if model.starts_steady:
+        in_population = _entries(replace(_steady(model), p_calf=np.zeros(model.years)))
+    for code in filter(model.leaves_state_open, model.entering):
+        if model.starts_steady:
+            entries[code] = in_population[code]
+        else:
+            for year in range(model.years):
+                entries[code][year] = entries[code][year] * model.recruits[max(year - 1, 0)]
+    return entries | {code: [np.ones(1)] * model.years for code in (AS_CALF, UNSEXED)}
+
+
+def _steady(model: ReferenceParameters) -> ReferenceParameters:
+    """With the start at which a calf's discounted daughters number one: the Euler-Lotka equation.
+
+    These lives have no end, so they are summed as a geometric series.
+    """
+    states = len(model.initial)
+    one_year = np.transpose([_weights(_extend(_start(it), model, 0, 0)) for it in np.eye(states)])
+    maturing = np.array([_matures(model, -age, 0) for age in range(model.ages)])
+
+    def for_each_calf(growth: float) -> Floats:
+        recruits = maturing @ growth ** -np.arange(model.ages)
+        return np.linalg.solve(growth * np.eye(states) - one_year, recruits * model.recruits[0])
+
+    least = np.abs(np.linalg.eigvals(one_year)).max() * (1 + 1e-7) + 1e-7
+    if for_each_calf(least) @ model.daughters <= 1:
+        return replace(model, initial=np.zeros(states))
+    growth = brentq(lambda it: np.log(for_each_calf(it) @ model.daughters), least, 3, xtol=1e-16)
+    return replace(model, initial=for_each_calf(growth), r_star=np.log(growth))
+
+
+def _number_with(
+    history: Histories, first: int, arriving: Floats, model: ReferenceParameters
+) -> float:
+    """Of the whales arriving with its first record, the lives that would leave this history."""
     last = int(np.flatnonzero(history)[-1])
-    if AS_CALF in history[first + 1 :]:
-        return 0.0
-    paths = _start(calving=float(history[first] == WITH_CALF))
-    # A calf who keeps her markings, and has not yet been seen as a mother.
-    awaited = model.rho if history[first] == AS_CALF else 0.0
-    ended = 1 - model.rho if history[last] == AS_CALF else 0.0
+    is_known = history[first] in model.entering
+    paths = _start(arriving if is_known else np.zeros(len(model.initial)))
+    # Female calves who keep their markings, and have not yet been seen as adults.
+    female = model.female_fraction if history[first] == UNSEXED else 1.0
+    awaited = 0.0 if is_known else arriving.sum() * female * model.rho
+    ended = arriving.sum() - awaited if first == last and not is_known else 0.0
     for year in range(first, model.years - 1):
+        code = history[year + 1]
+        dying = _weights(paths) @ (1 - model.survival[year])
+        reported = model.reported_dead[year] * is_known
+        if code == DEAD:
+            return dying * reported * (year + 1 == last)
         if year >= last:
             immature = awaited * _still_immature(model, first, year)
             ended += immature * (1 - model.survival_at(year - first, year))
-            ended += _weight(paths) * (1 - model.survival[year])
+            ended += dying * (1 - reported)
         paths = _extend(paths, model, year, awaited * _matures(model, first, year))
-        if history[year + 1] == WITH_CALF:
-            paths = _start() | {"calving": paths["calving"] * model.p_adult[year + 1]}
-            awaited = 0.0
+        recorded = tuple(model.sightings) if is_known else model.entering
+        if code == NOT_SEEN:
+            paths = _times(paths, _missed(model, year + 1, recorded))
+        elif code in recorded:
+            paths = _times(paths, model.sightings[code][year + 1])
+            awaited, is_known = 0.0, True
         else:
-            paths["calving"] *= 1 - model.p_adult[year + 1]
-    return ended + _weight(paths) + awaited * _still_immature(model, first, model.years - 1)
-
-
-def _weight(paths: Paths) -> float:
-    return sum(weights.sum() for weights in paths.values())
+            return 0.0
+    return ended + _weights(paths).sum() + awaited * _still_immature(model, first, model.years - 1)

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from simest.core.life_cycles.cycle import SYMBOLS
 from simest.formatting import counted
 from simest.testing.cases import Case
-from simest.testing.parameters import YEARLY
+from simest.testing.parameters import yearly_names
 
 _MOST_WHALES_SHOWN = 8
 _WIDTH = 96
@@ -86,7 +87,7 @@ class Outcome:
         parts = [
             [self.statement],
             [*textwrap.wrap(what, _WIDTH, break_on_hyphens=False), *_values(failure)],
-            [f"The case ({_size(failure.case)}; 1 = seen with a calf, 2 = seen as a calf):"],
+            [f"The case ({_size(failure.case)}; {legend(failure.case)}):"],
             _table(failure.case),
             [f"To replay: {replay}"],
         ]
@@ -160,6 +161,13 @@ def conclusion(outcomes: Sequence[Outcome], replay: Callable[[str], str]) -> str
     return "\n\n".join([*details, verdict])
 
 
+def legend(case: Case) -> str:
+    if "life_cycle" not in case.parameters:
+        return "1 = seen with a calf, 2 = seen as a calf"
+    codes = np.unique(case.histories[case.histories > 0])
+    return ", ".join(f"{number} = the code {SYMBOLS[number]}" for number in codes)
+
+
 def _size(case: Case) -> str:
     return f"{counted(case.whales, 'whale')}, {case.years} years"
 
@@ -174,24 +182,26 @@ def _values(failure: Failure) -> Iterator[str]:
 
 def _table(case: Case) -> list[str]:
     """Whales and varying rates by year, then the values that are the same in all years."""
-    varying = [name for name in YEARLY if np.ptp(case.parameters[name])]
+    yearly = yearly_names(case.parameters)
+    varying = [name for name in yearly if len(set(case.parameters[name])) > 1]
     rows: dict[str, Any] = {"year": range(case.years)}
     for number, history in enumerate(case.histories[:_MOST_WHALES_SHOWN], 1):
         rows[f"whale {number}"] = history
-    rows |= {name: case.parameters[name] for name in varying}
+    rows |= {name: case.parameters[name].astype(float) for name in varying}
+    indent = max(9, *map(len, rows))
     width = max(len(f"{value:.4g}") for row in rows.values() for value in row)
     lines = [
-        f"  {label:<9}" + "".join(f" {value:>{width}.4g}" for value in row)
+        f"  {label:<{indent}}" + "".join(f" {value:>{width}.4g}" for value in row)
         for label, row in rows.items()
     ]
     if case.whales > _MOST_WHALES_SHOWN:
         lines.insert(1 + _MOST_WHALES_SHOWN, f"  and {case.whales - _MOST_WHALES_SHOWN} more")
     steady = ", ".join(
-        f"{name}={np.ravel(value)[0] if name in YEARLY else np.asarray(value).tolist()}".replace(
+        f"{name}={np.ravel(value)[0] if name in yearly else np.asarray(value).tolist()}".replace(
             " ", ""
         )
         for name, value in case.parameters.items()
-        if name not in varying
+        if name not in varying and not isinstance(value, dict)
     )
     return [*lines, "", *textwrap.wrap(steady, _WIDTH, initial_indent="  ", subsequent_indent="  ")]
 
@@ -200,7 +210,7 @@ def _as_python(case: Case) -> list[str]:
     def literal(value: Any) -> str:
         if not isinstance(value, np.ndarray):
             return repr(value)
-        if np.ptp(value) == 0:
+        if len(set(value)) == 1:
             return f"np.full({len(value)}, {value[0]})"
         return f"np.array({value.tolist()})"
 

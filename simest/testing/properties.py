@@ -10,12 +10,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from simest.core.array_types import Floats
-from simest.testing import enumeration, reference
-from simest.testing.cases import LEAST_PROBABILITY, Case, Support
+from simest.core.life_cycles.cycle import SYMBOLS
+from simest.testing import enumeration, objective, reference
+from simest.testing.cases import LEAST_PROBABILITY, Case, Support, possible_entries
+from simest.testing.declared import safe_rates
+from simest.testing.objective_cases import OBJECTIVE_KEYS, laplace_cases, penalty_cases
 from simest.testing.outcomes import Failure, Kind
-from simest.testing.parameters import AS_CALF, DEFAULTS, WITH_CALF, YEARLY, Histories
+from simest.testing.parameters import (
+    AS_CALF,
+    DEAD,
+    DEFAULTS,
+    NOT_SEEN,
+    WITH_CALF,
+    Histories,
+    cycle_of,
+    probabilities_in,
+)
 from simest.testing.reference import ForwardPass
 from simest.testing.strategies import (
+    every_history,
     full_size_cases,
     listable_cases,
     simulated_cases,
@@ -32,10 +45,13 @@ IMPOSSIBLE = -math.log(1e-250)
 
 #: A normal deviate is this far from zero about once in ten billion draws.
 SCORE_LIMIT = 6.5
-_SCORE_STEP = 1e-4
+_SCORE_STEP, _LEAST_SPREAD = 1e-4, 1e-8
 
 _GRADIENT_STEP, _GRADIENT_TOLERANCE = 1e-5, 1e-4
-_PROBABILITIES = (*YEARLY, "calf_survival", "rho")
+_NOT_PROBABILITIES = ("maturity_age", "maturity_spread", "r_star", "initial")
+
+#: The log determinant needs the effects' minimum and their Hessian, which code finds less exactly.
+LAPLACE_TOLERANCE = 1e-4
 
 
 def _require(what: str, case: Case, expected: float, found: float, slack: float = 0) -> None:
@@ -62,29 +78,24 @@ def _expected_total(subject: Subject, case: Case) -> float:
 
 def expected_counts_add_up(subject: Subject, case: Case) -> None:
     total = _expected_total(subject, case)
-    forward = reference.ForwardPass(case.parameters)
-    counted = too_rare = 0.0
-    for history in _spaced_histories(case.years):
-        if (count := forward.expected_count(history)) < LEAST_PROBABILITY:
-            too_rare += count
-        else:
-            log_count = total - subject.value(case.with_histories(history[None]))
-            counted += math.exp(min(log_count, IMPOSSIBLE))
+    forward = ForwardPass(case.parameters)
+    histories = np.array(list(every_history(forward)))
+    counts = np.exp(forward.log_terms(histories))
+    counted = counts[counts < LEAST_PROBABILITY].sum()
+    for history in histories[counts >= LEAST_PROBABILITY]:
+        log_count = total - subject.value(case.with_histories(history[None]))
+        counted += math.exp(min(log_count, IMPOSSIBLE))
     what = (
         "the expected count of each possible history, exp(E − f(history)), summed; against the "
         "expected number of whales in the catalogue, E = 2 f(whale 1) − f(whale 1 twice)"
     )
-    _require(what, case, total, counted + too_rare, slack=ABSOLUTE_TOLERANCE * abs(total))
-
-
-def _spaced_histories(years: int) -> Iterator[Histories]:
-    """Every history with no sightings in consecutive years."""
-    for pattern in range(1, 2**years):
-        if not pattern & (pattern >> 1):
-            cow = (pattern >> np.arange(years)) & 1
-            calf = cow.copy()
-            calf[cow.argmax()] = AS_CALF
-            yield from (cow, calf)
+    if forward.model.is_conditional:
+        total = possible_entries(forward).sum()
+        what = (
+            "the probability of each possible history, summed; against the number of possible "
+            "first records, since the histories that start with each should sum to 1"
+        )
+    _require(what, case, total, counted, slack=ABSOLUTE_TOLERANCE * abs(total))
 
 
 def order_is_ignored(subject: Subject, case: Case) -> None:
@@ -119,6 +130,32 @@ def impossible_is_impossible(subject: Subject, case: Case) -> None:
 
 def _spoiled(case: Case) -> Iterator[tuple[str, Histories]]:
     """The last whale's history with one sighting added that the life cycle forbids."""
+    return _forbidden_additions(case) if "life_cycle" in case.parameters else _early_calves(case)
+
+
+def _forbidden_additions(case: Case) -> Iterator[tuple[str, Histories]]:
+    """The earliest and the latest that no rates would allow, and that a catalogue could hold."""
+    history = case.histories[-1]
+    anyhow = safe_rates(cycle_of(case.parameters)) | {"rho": 0.5, "maturation": 0.5}
+    anyhow |= {"maturity_spread": 10.0, "calf_survival": 0.5, "p_calf": 0.5, "surveyed": True}
+    forward = ForwardPass(case.parameters | anyhow, case.years)
+    model, additions = forward.model, []
+    for year in np.flatnonzero(case.parameters["surveyed"] & (history == NOT_SEEN)).tolist():
+        if history[:year].any() and DEAD not in history[:year]:
+            for code in model.sightings if forward.enters[history[:year]].any() else model.entering:
+                spoiled = history.copy()
+                spoiled[year] = code
+                if not forward.factors(spoiled).all():
+                    additions.append((f"cannot have {SYMBOLS[code]} in year {year}", spoiled))
+    yield from additions[:1] + additions[1:][-1:]
+
+
+def _spoilable_cases(support: Support, seed: int, examples: int) -> list[Case]:
+    cases = small_cases(support, seed, examples)
+    return [case for case in cases if any(_spoiled(case))] if support.life_cycle else cases
+
+
+def _early_calves(case: Case) -> Iterator[tuple[str, Histories]]:
     history = case.histories[-1]
     seen = np.flatnonzero(history)
     first_calving = case.parameters.get("maturity_ages", DEFAULTS["maturity_ages"])[0] + 2
@@ -133,8 +170,9 @@ def _spoiled(case: Case) -> Iterator[tuple[str, Histories]]:
 
 def unsurveyed_year_changes_nothing(subject: Subject, case: Case) -> None:
     longer = case.during([*range(case.years), -1])
-    for unobserved in (longer.histories, longer.parameters["p_adult"], longer.parameters["p_calf"]):
-        unobserved[..., -1] = 0
+    longer.histories[:, -1] = NOT_SEEN
+    for name in {"p_adult", "p_calf", "surveyed"} & set(longer.parameters):
+        longer.parameters[name][-1] = 0
     what = "the value with the last year, which had no survey, against the value without it"
     _require(what, longer, subject.value(case), subject.value(longer))
 
@@ -159,13 +197,16 @@ def _moved(case: Case, name: str, change: Floats) -> Case:
 def _room(case: Case, name: str) -> Floats:
     """How far each element of a parameter is from leaving its valid range, up to 1."""
     value = np.asarray(case.parameters[name], dtype=float)
-    if name not in _PROBABILITIES:
+    if name in _NOT_PROBABILITIES:
         return np.ones_like(value)
     room = np.minimum(value, 1 - value)
-    if name in ("gamma", "delta"):
-        calving = 1 - case.parameters["gamma"] - case.parameters["delta"]
-        room = np.minimum(room, calving if value.ndim else calving.min())
-    return room
+    for probability in probabilities_in(cycle_of(case.parameters)):
+        if name in probability.rates:
+            low, high = (probability.at(case.parameters | {name: end}) for end in (0, 1))
+            slope, now = np.abs(high - low), probability.at(case.parameters)
+            left = np.where(slope > 1e-9, now / np.maximum(slope, 1e-9), 1)
+            room = np.minimum(room, left if value.ndim else left.min())
+    return np.where(room > 1e-9, room, 0)
 
 
 def score_spreads(case: Case, support: Support) -> Iterator[tuple[str, Case, float]]:
@@ -173,14 +214,14 @@ def score_spreads(case: Case, support: Support) -> Iterator[tuple[str, Case, flo
     distinct, frequency = np.unique(case.histories, axis=0, return_counts=True)
 
     def log_counts(at: Case) -> Floats:
-        forward = ForwardPass(at.parameters)
-        return np.log([forward.expected_count(history) for history in distinct])
+        return ForwardPass(at.parameters).log_terms(distinct)
 
     before = log_counts(case)
     for name in estimable(case, support):
         nudged = _moved(case, name, _SCORE_STEP * _room(case, name))
         # Counts of histories are Poisson, so the variance is the sum of squares over whales.
-        if spread := math.sqrt(frequency @ (log_counts(nudged) - before) ** 2):
+        # A parameter that has no effect still moves the value by a rounding error.
+        if (spread := math.sqrt(frequency @ (log_counts(nudged) - before) ** 2)) > _LEAST_SPREAD:
             yield name, nudged, spread
 
 
@@ -190,8 +231,8 @@ def score_is_centred(subject: Subject, case: Case) -> None:
         name: (at_truth - subject.value(nudged)) / spread
         for name, nudged, spread in score_spreads(case, subject.support)
     }
-    worst = max(scores, key=lambda name: abs(scores[name]))
-    if abs(scores[worst]) > SCORE_LIMIT:
+    worst = max(scores, key=lambda name: abs(scores[name]), default="")
+    if worst and abs(scores[worst]) > SCORE_LIMIT:
         side = "high" if scores[worst] > 0 else "low"
         what = (
             f"the score for {worst}, in standard errors (sampling variation allows "
@@ -230,6 +271,49 @@ def _compare_slope(
         raise Failure(Kind.WRONG, what, case, expected, terms.sum())
 
 
+def penalties_are_added(subject: Subject, case: Case) -> None:
+    given = {name: it for name, it in case.parameters.items() if not OBJECTIVE_KEYS.match(name)}
+    found = subject.objective_value(case) - subject.value(Case(given, case.histories))
+    what = f"the objective less the code's own negative log-likelihood, {_terms_in(case)}"
+    _require(what, case, objective.penalties(case.parameters), found)
+
+
+def agrees_with_laplace(subject: Subject, case: Case) -> None:
+    found, what = subject.objective_value(case), f"the objective, {_terms_in(case)}"
+    _require(what, case, objective.objective(*case), found, slack=LAPLACE_TOLERANCE)
+
+
+def _terms_in(case: Case) -> str:
+    given = case.parameters
+    on = [
+        f"{name} = {given[name]:g}"
+        for name in given
+        if OBJECTIVE_KEYS.match(name)
+        and name != "rho_mean"
+        and not np.ndim(given[name])
+        and given[name]
+    ]
+    gap = "" if given["p_adult"].all() else ", and a year with no survey"
+    return f"with {', '.join(on) or 'no penalty'}{gap}"
+
+
+def _final_year_obstacle(subject: Subject) -> str | None:
+    if subject.support.cycle.reported_dead.terms:
+        return "a death can be reported in a year with no survey"
+    return None if subject.support.skipped_years else "the code needs a survey every year"
+
+
+def _objective_obstacle(subject: Subject) -> str | None:
+    return None if subject.objective else "no objective given"
+
+
+def _laplace_obstacle(subject: Subject) -> str | None:
+    has_effects = subject.support.random_beta or subject.support.random_gamma
+    return _objective_obstacle(subject) or (
+        None if has_effects else "the code has no random effect"
+    )
+
+
 @dataclass(frozen=True)
 class Property:
     name: str
@@ -239,6 +323,7 @@ class Property:
     cases: Callable[[Support, int, int], list[Case]] = small_cases
     #: Why the property cannot be tried on this code, if it cannot.
     obstacle: Callable[[Subject], str | None] = lambda _: None
+    shrinks: bool = True
 
 
 _ALL = (
@@ -265,21 +350,21 @@ _ALL = (
     ),
     Property(
         "impossible-histories",
-        "Calves in consecutive years, or a calf before maturity, give a likelihood of zero.",
+        "A history that the life cycle forbids, such as too early a calf, has a likelihood of 0.",
         impossible_is_impossible,
+        _spoilable_cases,
     ),
     Property(
         "unsurveyed-final-year",
         "A further year with no survey changes nothing.",
         unsurveyed_year_changes_nothing,
-        obstacle=lambda subject: (
-            None if subject.support.skipped_years else "the code needs a survey every year"
-        ),
+        obstacle=_final_year_obstacle,
     ),
     Property(
         "older-model",
         "With δ = 0, the likelihood is that of the 2012 model, which has no early abortion.",
         no_delta_gives_older_model,
+        obstacle=lambda subject: "another life cycle" if subject.support.life_cycle else None,
     ),
     Property(
         "full-size",
@@ -299,6 +384,22 @@ _ALL = (
         gradient_matches_differences,
         some_small_cases,
         obstacle=lambda subject: None if subject.gradient else "no gradient given",
+    ),
+    Property(
+        "penalties",
+        "With no random effect, the objective is the negative log-likelihood plus the penalties.",
+        penalties_are_added,
+        penalty_cases,
+        _objective_obstacle,
+        shrinks=False,
+    ),
+    Property(
+        "laplace",
+        "The objective is its minimum over the random effects, plus ½ log det of their Hessian.",
+        agrees_with_laplace,
+        laplace_cases,
+        _laplace_obstacle,
+        shrinks=False,
     ),
 )
 

@@ -20,6 +20,7 @@ def verify(
     likelihood: Code,
     *,
     gradient: Code | None = None,
+    objective: Code | None = None,
     support: Support = DEFAULT_SUPPORT,
     only: Iterable[str] = PROPERTIES,
     seed: int = 0,
@@ -33,7 +34,9 @@ def verify(
             of shape (whale, year). It is a function, "FILE.py:FUNCTION" or a `Command`.
         gradient: Code given in the same way, which returns a dict of derivatives with the keys
             and shapes of the parameters.
-        support: The parts of the model that the code covers.
+        objective: Code given in the same way, which adds the penalties of the published model and
+            integrates out its random effects.
+        support: The parts of the model that the code covers, and its life cycle.
         only: The properties to try, from `PROPERTIES`.
         seed: The same seed gives the same cases.
         examples: How many small cases to generate.
@@ -50,7 +53,8 @@ def verify(
     """
     seed = whole_number(seed, "seed")
     return Report(
-        tuple(outcomes(likelihood, gradient, support, only, seed, examples, timeout)), seed
+        tuple(outcomes(likelihood, gradient, objective, support, only, seed, examples, timeout)),
+        seed,
     )
 
 
@@ -59,6 +63,7 @@ def check(
     name: str,
     *,
     gradient: Code | None = None,
+    objective: Code | None = None,
     support: Support = DEFAULT_SUPPORT,
     seed: int = 0,
     examples: int = EXAMPLES,
@@ -72,7 +77,9 @@ def check(
         name: One of `PROPERTIES`.
         gradient: Code given in the same way, which returns a dict of derivatives with the keys
             and shapes of the parameters.
-        support: The parts of the model that the code covers.
+        objective: Code given in the same way, which adds the penalties of the published model and
+            integrates out its random effects.
+        support: The parts of the model that the code covers, and its life cycle.
         seed: The same seed gives the same cases.
         examples: How many small cases to generate.
         timeout: Seconds allowed for one call.
@@ -83,7 +90,7 @@ def check(
     """
     __tracebackhide__ = True
     seed = whole_number(seed, "seed")
-    (outcome,) = outcomes(likelihood, gradient, support, [name], seed, examples, timeout)
+    (outcome,) = outcomes(likelihood, gradient, objective, support, [name], seed, examples, timeout)
     if outcome.skipped:
         raise SkipTest(outcome.skipped)
     if outcome.failure:
@@ -93,6 +100,7 @@ def check(
 def outcomes(
     likelihood: Code,
     gradient: Code | None,
+    objective: Code | None,
     support: Support,
     only: Iterable[str],
     seed: int,
@@ -100,7 +108,7 @@ def outcomes(
     timeout: float,
 ) -> Iterator[Outcome]:
     """Each property's outcome as soon as it is known."""
-    chosen = _choose([only] if isinstance(only, str) else list(only))
+    chosen = choose([only] if isinstance(only, str) else list(only))
     seed, examples = (
         whole_number(seed, "seed"),
         whole_number(examples, "examples", 1, MOST_EXAMPLES),
@@ -111,8 +119,20 @@ def outcomes(
         TimedCode(likelihood, "negative_log_likelihood", timeout),
         None if gradient is None else TimedCode(gradient, "gradient", timeout),
         support,
+        None if objective is None else TimedCode(objective, "objective", timeout),
     )
-    hung = False
+    yield from try_each(chosen, subject, seed, examples)
+
+
+def try_each(
+    chosen: list[Property], subject: Subject, seed: int, examples: int
+) -> Iterator[Outcome]:
+    support, hung = subject.support, False
+    if subject.objective and not support.is_published:
+        raise InputError(
+            "objective: it can be checked only for the right whale's life cycle and the full "
+            "likelihood"
+        )
     try:
         for each in chosen:
             if obstacle := "the code hung earlier" if hung else each.obstacle(subject):
@@ -125,7 +145,7 @@ def outcomes(
         subject.stop()
 
 
-def _choose(names: list[str]) -> list[Property]:
+def choose(names: list[str]) -> list[Property]:
     if not names:
         raise InputError("no property was chosen")
     for name in names:
@@ -135,10 +155,14 @@ def _choose(names: list[str]) -> list[Property]:
 
 
 def _try(wanted: Property, subject: Subject, cases: list[Case]) -> Outcome:
+    if not cases:
+        return Outcome(wanted.name, wanted.statement, skipped="no case was found to try")
     attempt = partial(_failure_of, wanted, subject)
     for tried, case in enumerate(cases, 1):
         if failure := attempt(case):
-            smallest = shrink(case, failure, attempt, subject.support)
+            smallest = (
+                shrink(case, failure, attempt, subject.support) if wanted.shrinks else failure
+            )
             return Outcome(wanted.name, wanted.statement, tried, smallest)
     return Outcome(wanted.name, wanted.statement, len(cases))
 

@@ -11,8 +11,9 @@ from itertools import islice
 import numpy as np
 
 from simest.testing.cases import Case, Support
+from simest.testing.declared import rates_are_valid
 from simest.testing.outcomes import Failure, Kind
-from simest.testing.parameters import DEFAULTS
+from simest.testing.parameters import AS_CALF, DEFAULTS, NOT_SEEN, SETTINGS, WITH_CALF
 
 _MOST_ATTEMPTS = 400
 #: Each hang costs a time limit.
@@ -33,7 +34,10 @@ _PLAIN_VALUES = {
     "p_adult": 0.7,
     "p_calf": 0.2,
     "delta": 0.0,
+    "maturation": 1.0,
 }
+#: For any other rate of a declared life cycle.
+_PLAIN_RATE = 0.25
 
 
 def shrink(
@@ -63,11 +67,14 @@ def shrink(
 
 def _is_valid(case: Case, support: Support) -> bool:
     given = case.parameters
+    surveyed = given["surveyed"] if "surveyed" in given else given["p_adult"] > 0
     return (
         case.years >= _FEWEST_YEARS
-        and max(given["gamma"] + given["delta"]) < 1
-        and not given["p_calf"][(given["p_adult"] == 0) | (not support.calves)].any()
-        and all(np.ptp(given[name]) == 0 for name in _PLAIN_VALUES if support.is_constant(name))
+        and rates_are_valid(given)
+        and (bool(support.life_cycle) or max(given["gamma"] + given["delta"]) < 1)
+        and not np.any(given.get("p_adult", 0) * ~surveyed)
+        and not np.any(given.get("p_calf", 0) * ~(surveyed & support.calves))
+        and all(np.ptp(given[name]) == 0 for name in given if support.is_constant(name))
         and case.is_fair()
     )
 
@@ -94,7 +101,7 @@ def _fewer_sightings(case: Case) -> Iterator[Case]:
     """One sighting dropped, or one calf made a cow."""
     for whale, year in np.argwhere(case.histories)[::-1][:24]:
         histories = case.histories.copy()
-        histories[whale, year] -= 1
+        histories[whale, year] = WITH_CALF if histories[whale, year] == AS_CALF else NOT_SEEN
         yield case.with_histories(histories)
 
 
@@ -103,10 +110,12 @@ def _plainer_parameters(case: Case) -> Iterator[Case]:
     for name, default in DEFAULTS.items():
         if name != "recruit_split" and case.parameters.get(name, default) != default:
             yield case.with_parameters(**{name: default})
+    given = case.parameters
+    own = {name: _PLAIN_RATE for name in given if name not in (*_PLAIN_VALUES, *SETTINGS)}
     unplain = {
         name: plain
-        for name, plain in _PLAIN_VALUES.items()
-        if np.any(case.parameters[name] != plain)
+        for name, plain in (_PLAIN_VALUES | own).items()
+        if np.any(given.get(name, plain) != plain)
     }
     for name, plain in unplain.items():
         value = case.parameters[name]

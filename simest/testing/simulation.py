@@ -1,81 +1,113 @@
 """Catalogues from whales followed one by one, under parameters like the published ones."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, TypeVar
 
 import numpy as np
 
 from simest.core.array_types import Floats
-from simest.testing.cases import Case, Support
+from simest.core.errors import InputError
+from simest.testing.cases import Case, Support, possible_entries
+from simest.testing.declared import as_declared
 from simest.testing.parameters import (
     AS_CALF,
+    DEAD,
     DEFAULTS,
-    WITH_CALF,
+    NOT_SEEN,
+    UNSEXED,
     Histories,
     Parameters,
-    ReferenceParameters,
 )
-from simest.testing.reference import CALF, CALVING, GONE, RECEPTIVE, RESTING, ForwardPass
+from simest.testing.reference import ForwardPass
+
+Choice = TypeVar("Choice")
+#: A state, a year, the code of a first record made then (or None), and the expected number.
+Arrival = tuple[int, int, int | None, float]
 
 
-def simulate(parameters: Parameters, random: np.random.Generator) -> Histories:
-    """The catalogue of one population, in which the count of each history is Poisson."""
+def simulate(parameters: Parameters, random: np.random.Generator, yearly: float = 0) -> Histories:
+    """The catalogue of one population, in which the count of each history is Poisson.
+
+    A conditional likelihood has no numbers, so it is given about `yearly` new whales a year.
+    """
     forward = ForwardPass(parameters)
+    is_conditional = forward.model.is_conditional
+    arrivals = _first_records(forward, yearly) if is_conditional else _arrivals(forward)
     lives = [
-        _live(forward.model, state, year, catalogued, random)
-        for state, year, catalogued, expected in _arrivals(forward)
+        _live(forward, state, year, code, random)
+        for state, year, code, expected in arrivals
         for _ in range(random.poisson(expected))
     ]
     histories = np.array(lives, dtype=np.int64).reshape(-1, forward.model.years)
     return histories[histories.any(axis=1)]
 
 
-def _arrivals(forward: ForwardPass) -> Iterator[tuple[int, int, bool, float]]:
-    """The first year's females and each year's calves: state, year, whether catalogued, number."""
-    model = forward.model
+def _arrivals(forward: ForwardPass) -> Iterator[Arrival]:
+    """The first year's females, and each year's calves."""
+    model, calf = forward.model, forward.calf
     for state, expected in enumerate(forward.females[0]):
-        if state != CALF:
-            yield state, 0, False, expected
-    for year, calves in enumerate(forward.females[:, CALF]):
-        yield CALF, year, True, calves * model.p_calf[year]
-        yield CALF, year, False, calves * (1 - model.p_calf[year] * model.known_share)
+        if state != calf:
+            yield state, 0, None, expected
+    for year, calves in enumerate(forward.females[:, calf]):
+        catalogued, unsexed = calves * model.p_calf[year], model.unsexed[year]
+        for code, females in (AS_CALF, catalogued * (1 - unsexed)), (UNSEXED, catalogued * unsexed):
+            yield calf, year, code, females * model.rho
+            yield forward.gone, year, code, females * (1 - model.rho)
+        yield forward.gone, year, UNSEXED, catalogued * unsexed * (1 / model.female_fraction - 1)
+        yield calf, year, None, calves - catalogued * model.known_share
+
+
+def _first_records(forward: ForwardPass, yearly: float) -> Iterator[Arrival]:
+    possible = possible_entries(forward)
+    for year, code in np.argwhere(possible).tolist():
+        for state, share in enumerate(forward.state_when_first_seen[year, code]):
+            yield state, year, code, share * yearly / possible[year].sum()
 
 
 def _live(
-    model: ReferenceParameters,
-    state: int,
-    first: int,
-    catalogued: bool,
-    random: np.random.Generator,
+    forward: ForwardPass, state: int, first: int, code: int | None, random: np.random.Generator
 ) -> list[int]:
-    history = [0] * model.years
-    if catalogued:
-        history[first] = AS_CALF
-        state = state if random.random() < model.rho else GONE
+    model = forward.model
+    history, is_known = [NOT_SEEN] * model.years, False
     for year in range(first, model.years):
-        if state == GONE:
+        if year == first and code is not None:
+            history[year] = code
+        elif state == forward.found_dead:
+            history[year] = DEAD if is_known else NOT_SEEN
+        elif state < forward.found_dead:
+            codes = model.sightings if is_known else model.entering
+            chances = ((it, model.sightings[it][year, state]) for it in codes)
+            history[year] = _choose(chances, NOT_SEEN, random)
+        if state in (forward.found_dead, forward.gone):
             break
-        if state == CALVING and random.random() < model.p_adult[year]:
-            history[year] = WITH_CALF
-        state = _next_state(model, state, year, random)
+        is_known |= history[year] in model.entering
+        state = _next_state(forward, state, year, random)
     return history
 
 
-def _next_state(
-    model: ReferenceParameters, state: int, year: int, random: np.random.Generator
-) -> int:
-    if random.random() >= (model.calf_survival if state == CALF else model.survival[year]):
-        return GONE
-    uniform = random.random()
-    if state == CALVING:
-        return RECEPTIVE if uniform < model.alpha[year] else RESTING
-    if state == RESTING:
-        return RESTING if uniform < model.beta[year] else RECEPTIVE
-    if state == RECEPTIVE:
-        if uniform < model.delta[year]:
-            return RECEPTIVE
-        return RESTING if uniform < model.delta[year] + model.gamma[year] else CALVING
-    return RECEPTIVE if uniform < model.maturing[state - CALF] else state + 1
+def _next_state(forward: ForwardPass, state: int, year: int, random: np.random.Generator) -> int:
+    model = forward.model
+    if (age := state - forward.calf) >= 0:
+        if random.random() >= model.survival_at(age, year):
+            return forward.gone
+        if random.random() >= model.maturing[year, age]:
+            return state + 1
+        return _choose(enumerate(model.recruits[year]), forward.gone, random)
+    if random.random() >= model.survival[year, state]:
+        return forward.found_dead if random.random() < model.reported_dead[year] else forward.gone
+    moves = zip(model.cycle.moves, model.moves[year], strict=True)
+    own = ((move.destination, chance) for move, chance in moves if move.origin == state)
+    return _choose(own, forward.gone, random)
+
+
+def _choose(
+    chances: Iterable[tuple[Choice, float]], otherwise: Choice, random: np.random.Generator
+) -> Choice:
+    left = random.random()
+    for choice, chance in chances:
+        if (left := left - chance) < 0:
+            return choice
+    return otherwise
 
 
 def realistic_case(support: Support, years: int, cows: int, random: np.random.Generator) -> Case:
@@ -113,4 +145,14 @@ def realistic_case(support: Support, years: int, cows: int, random: np.random.Ge
         parameters["maturity_ages"] = DEFAULTS["maturity_ages"]
     if support.recruit_split == "as_printed":
         parameters["recruit_split"] = "as_printed"
-    return Case(parameters, simulate(parameters, random))
+    parameters = as_declared(
+        parameters,
+        support,
+        surveyed,
+        rate=lambda name: by_year(name, *(0.7, 0.9) if name == "calf_survival" else (0.3, 0.7)),
+        number=lambda: round(cows * random.uniform(3, 4.5) / len(support.cycle.stages), 1),
+    )
+    for _ in range(100):
+        if len(histories := simulate(parameters, random, yearly=cows)):
+            return Case(parameters, histories)
+    raise InputError("life_cycle: at ordinary rates, no animal of this life cycle is ever seen")

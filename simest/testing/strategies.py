@@ -7,7 +7,9 @@ Below the strategies are the cases that the properties are tried on. They depend
 not on the code tested.
 """
 
+from collections.abc import Iterator
 from functools import lru_cache
+from itertools import islice
 from typing import Any
 
 import hypothesis
@@ -15,11 +17,12 @@ import numpy as np
 from hypothesis import assume
 from hypothesis import strategies as st
 
-from simest.core.array_types import Flags, Floats
+from simest.core.array_types import Flags, Floats, Indices
 from simest.core.limits import whole_number
-from simest.testing import strategies
-from simest.testing.cases import DEFAULT_SUPPORT, LEAST_PROBABILITY, Case, Support
-from simest.testing.parameters import AS_CALF, WITH_CALF, Histories, Parameters
+from simest.testing import enumeration, strategies
+from simest.testing.cases import DEFAULT_SUPPORT, LEAST_PROBABILITY, Case, Support, possible_entries
+from simest.testing.declared import as_declared, rates_are_valid
+from simest.testing.parameters import AS_CALF, NOT_SEEN, WITH_CALF, Histories, Parameters
 from simest.testing.reference import ForwardPass
 from simest.testing.simulation import realistic_case
 
@@ -33,6 +36,8 @@ _LONGEST_SERIES = 10_000
 
 #: Series short enough for every possible history to be tried, yet with a calf's first calving.
 LISTABLE_YEARS = 8
+#: Another life cycle may allow more histories in those years, and then gets fewer years.
+_MOST_HISTORIES = 200
 
 
 def series_lengths() -> st.SearchStrategy[int]:
@@ -43,7 +48,7 @@ def series_lengths() -> st.SearchStrategy[int]:
 
     Example:
         >>> from hypothesis import given
-        >>> from simest.testing import strategies
+        >>> from simest.testing import enumeration, strategies
         >>> @given(strategies.series_lengths())
         ... def test(years):
         ...     assert 2 <= years <= 18
@@ -64,7 +69,7 @@ def survey_schedules(draw: st.DrawFn, years: YearCount | None = None) -> Flags:
 
     Example:
         >>> from hypothesis import given
-        >>> from simest.testing import strategies
+        >>> from simest.testing import enumeration, strategies
         >>> @given(strategies.survey_schedules(5))
         ... def test(surveyed):
         ...     assert surveyed.shape == (5,) and surveyed.any()
@@ -91,7 +96,7 @@ def parameters(
 
     Example:
         >>> from hypothesis import given
-        >>> from simest.testing import strategies
+        >>> from simest.testing import enumeration, strategies
         >>> @given(strategies.parameters(years=5))
         ... def test(parameters):
         ...     assert parameters["beta"].shape == (5,)
@@ -129,7 +134,13 @@ def parameters(
     }
     if support.delta:
         drawn["delta"] = np.round(_draw_delta_shares(draw, length) * (1 - drawn["gamma"]), 4)
-    return drawn | _draw_settings(draw, support)
+    return as_declared(
+        drawn | _draw_settings(draw, support),
+        support,
+        surveyed,
+        rate=lambda name: by_year(name, *(1.0,) if name == "calf_survival" else (0.0, 1.0)),
+        number=lambda: draw(st.integers(2, 200)) / 2,
+    )
 
 
 def _draw_length(draw: st.DrawFn, years: YearCount | None) -> int:
@@ -171,7 +182,7 @@ def histories(parameters: Parameters) -> st.SearchStrategy[Histories]:
 
     Example:
         >>> from hypothesis import given
-        >>> from simest.testing import strategies
+        >>> from simest.testing import enumeration, strategies
         >>> @given(strategies.parameters(years=5).flatmap(strategies.histories))
         ... def test(history):
         ...     assert history.shape == (5,) and history.any()
@@ -182,22 +193,21 @@ def histories(parameters: Parameters) -> st.SearchStrategy[Histories]:
 
 @st.composite
 def _histories(draw: st.DrawFn, forward: ForwardPass) -> Histories:
-    def likely_enough(probabilities: Floats) -> list[int]:
-        return np.flatnonzero(probabilities >= LEAST_PROBABILITY).tolist()
-
-    years = forward.model.years
-    codes = [c for c in (WITH_CALF, AS_CALF) if likely_enough(forward.entries[c])]
-    assume(codes)
-    code = draw(st.sampled_from(codes))
-    year = draw(st.sampled_from(likely_enough(forward.entries[code])))
-    history = np.zeros(years, dtype=np.int64)
-    while year < years:
+    years, possible = forward.model.years, possible_entries(forward)
+    assume(possible.any())
+    code = draw(st.sampled_from(np.flatnonzero(possible.any(axis=0)).tolist()))
+    year = draw(st.sampled_from(np.flatnonzero(possible[:, code]).tolist()))
+    history, state = np.zeros(years, dtype=np.int64), forward.state_when_first_seen[year, code]
+    while True:
         history[year] = code
-        *sooner, latest = likely_enough(forward.next_sighting(code, year))
+        following, never = forward.next_records(state, year, forward.enters[history].any())
+        likely = np.argwhere(following.sum(axis=2) >= LEAST_PROBABILITY).tolist()
         # "Never again" comes first, so that histories shrink towards fewer sightings.
-        year = draw(st.sampled_from([latest, *sooner]))
-        code = WITH_CALF
-    return history
+        ending = [[years, NOT_SEEN]] if never >= LEAST_PROBABILITY else []
+        year, code = draw(st.sampled_from(ending + likely))
+        if year == years:
+            return history
+        state = following[year, code] / following[year, code].sum()
 
 
 def catalogues(parameters: Parameters, max_whales: int = 6) -> st.SearchStrategy[Histories]:
@@ -212,7 +222,7 @@ def catalogues(parameters: Parameters, max_whales: int = 6) -> st.SearchStrategy
 
     Example:
         >>> from hypothesis import given
-        >>> from simest.testing import strategies
+        >>> from simest.testing import enumeration, strategies
         >>> @given(strategies.parameters(years=5).flatmap(strategies.catalogues))
         ... def test(histories):
         ...     assert 1 <= len(histories) <= 6
@@ -241,7 +251,7 @@ def cases(
 
     Example:
         >>> from hypothesis import given
-        >>> from simest.testing import strategies
+        >>> from simest.testing import enumeration, strategies
         >>> @given(strategies.cases(years=5, max_whales=2))
         ... def test(case):
         ...     assert case.histories.shape in [(1, 5), (2, 5)]
@@ -255,6 +265,8 @@ def cases(
 def small_cases(support: Support, seed: int, examples: int) -> list[Case]:
     """Cases from the public strategies, and two that reach the oldest ages whatever those give."""
     found: list[Case] = []
+    longest = 18 if support.life_cycle is None else enumeration.longest_series(support.cycle, 18)
+    lengths = None if support.life_cycle is None else st.integers(2, max(longest, 2))
 
     @hypothesis.seed(seed)
     @hypothesis.settings(
@@ -266,13 +278,27 @@ def small_cases(support: Support, seed: int, examples: int) -> list[Case]:
         suppress_health_check=list(hypothesis.HealthCheck),
         verbosity=hypothesis.Verbosity.quiet,
     )
-    @hypothesis.given(strategies.cases(support))
+    @hypothesis.given(strategies.cases(support, lengths))
     def collect(case: Case) -> None:
         found.append(case)
 
     collect()
-    realistic = realistic_case(support, 18, 4, np.random.default_rng(seed))
-    return [*found[:1], _with_a_calf_for_each_age(realistic), realistic, *found[1:]]
+    realistic = realistic_case(support, max(longest, 2), 4, np.random.default_rng(seed))
+    designed = [_with_a_calf_for_each_age(realistic)] if support.cycle.births else []
+    return [*found[:1], *_fair(designed, support), realistic, *found[1:]]
+
+
+def _fair(cases: list[Case], support: Support) -> list[Case]:
+    """Of histories designed for the right whale, those that this life cycle allows too."""
+    if support.life_cycle is None:
+        return cases
+    kept = [
+        case.with_histories(
+            case.histories[[case.with_histories(it[None]).is_fair() for it in case.histories]]
+        )
+        for case in cases
+    ]
+    return [case for case in kept if case.whales]
 
 
 def _with_a_calf_for_each_age(case: Case) -> Case:
@@ -281,19 +307,51 @@ def _with_a_calf_for_each_age(case: Case) -> Case:
     Where no calves are catalogued, cows take their place.
     """
     given = case.parameters
-    code = AS_CALF if given["p_calf"].any() else WITH_CALF
-    seen_once = np.eye(case.years, dtype=np.int64)[given["p_adult"] > 0]
+    code, flown = _first_code_and_surveys(case)
+    seen_once = np.eye(case.years, dtype=np.int64)[flown]
     seen_again = seen_once[seen_once.argmax(axis=1) >= 6]
     seen_again[:, 0] = code
     histories = np.vstack([seen_again, code * seen_once])
     return Case(given | {"maturity_age": 12.0, "maturity_spread": 3.0}, histories)
 
 
+def _first_code_and_surveys(case: Case) -> tuple[int, Indices]:
+    given = case.parameters
+    has_calves = "rho" in given and np.any(given.get("p_calf", 1))
+    surveyed = given["surveyed"] if "surveyed" in given else given["p_adult"]
+    return AS_CALF if has_calves else WITH_CALF, np.flatnonzero(surveyed)
+
+
 def listable_cases(support: Support, seed: int, examples: int) -> list[Case]:
     """The start of every tenth case: each will take a call for every possible history."""
     drawn = small_cases(support, seed, examples)
-    starts = [case.during(slice(LISTABLE_YEARS)) for case in drawn[1::10]]
-    return [case for case in starts if case.whales]
+    starts = []
+    for case in drawn[1::10]:
+        for years in range(LISTABLE_YEARS, 1, -1):
+            start = case.during(slice(years))
+            listed = islice(every_history(ForwardPass(start.parameters)), _MOST_HISTORIES + 1)
+            if start.whales and sum(1 for _ in listed) <= _MOST_HISTORIES:
+                starts.append(start)
+                break
+    return starts
+
+
+def every_history(forward: ForwardPass) -> Iterator[Histories]:
+    """All that are possible, however rare. If conditional, of the likely enough first records."""
+
+    def from_here(history: Histories, year: int, state: Floats) -> Iterator[Histories]:
+        following, never = forward.next_records(state, year, forward.enters[history].any())
+        if never > 0:
+            yield history
+        for later, code in np.argwhere(following.any(axis=2)):
+            longer = history.copy()
+            longer[later] = code
+            yield from from_here(longer, later, following[later, code])
+
+    entries = possible_entries(forward) if forward.model.is_conditional else forward.entries
+    for year, code in np.argwhere(entries):
+        history = code * (np.arange(forward.model.years) == year)
+        yield from from_here(history, year, forward.state_when_first_seen[year, code])
 
 
 def full_size_cases(support: Support, seed: int, examples: int) -> list[Case]:
@@ -301,19 +359,21 @@ def full_size_cases(support: Support, seed: int, examples: int) -> list[Case]:
     long = realistic_case(support, 42, 12, np.random.default_rng(seed))
     short = long.during(slice(6))
     repeated = short.with_histories(np.repeat(short.histories[:1], 300, axis=0))
-    return [long, _with_extreme_histories(long), repeated]
+    extreme = [_with_extreme_histories(long)] if "p_adult" in long.parameters else []
+    return [long, *_fair(extreme, support), *[repeated] * bool(short.whales)]
 
 
 def _with_extreme_histories(case: Case) -> Case:
     """The most calvings that there is room for, and the longest gaps for a cow and for a calf."""
-    given, flown = case.parameters, np.flatnonzero(case.parameters["p_adult"])
+    given, (code, flown) = case.parameters, _first_code_and_surveys(case)
     busiest, cow, calf = histories = np.zeros((3, case.years), dtype=np.int64)
     for year in flown:
         busiest[year] = WITH_CALF * (year == 0 or not busiest[year - 1])
     cow[flown[[0, -1]]] = calf[flown[[0, -1]]] = WITH_CALF
-    calf[flown[0]] = AS_CALF if given["p_calf"][flown[0]] else WITH_CALF
+    calf[flown[0]] = code
     # Seldom seen, so that such a gap is likely enough not to be lost to rounding.
-    return Case(given | {"p_adult": given["p_adult"] / 4}, histories)
+    rarer = given | {"p_adult": given["p_adult"] / 4}
+    return Case(rarer if rates_are_valid(rarer) else given, histories)
 
 
 def simulated_cases(support: Support, seed: int, examples: int) -> list[Case]:

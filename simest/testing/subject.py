@@ -23,7 +23,7 @@ from simest.study.external.importing import describe_error, load_function, split
 from simest.testing.cases import Case, Support
 from simest.testing.command import Command, Conversation
 from simest.testing.outcomes import Failure, Kind
-from simest.testing.parameters import DEFAULTS
+from simest.testing.parameters import SETTINGS
 
 Code = Function | str | Command
 
@@ -133,6 +133,7 @@ class Subject:
     likelihood: TimedCode
     gradient: TimedCode | None
     support: Support
+    objective: TimedCode | None = None
 
     def value(self, case: Case) -> float:
         """The negative log-likelihood of a catalogue that is possible."""
@@ -143,12 +144,11 @@ class Subject:
         return value
 
     def value_or_infinity(self, case: Case) -> float:
-        answer = self.likelihood(case)
-        value = _numbers(answer)
-        if value is None or value.size != 1 or np.isnan(value).any():
-            what = f"the code returned {answer!r:.200}, which is not a number"
-            raise Failure(Kind.NOT_A_NUMBER, what, case)
-        return value.item()
+        return _one_number(self.likelihood(case), case)
+
+    def objective_value(self, case: Case) -> float:
+        assert self.objective is not None
+        return _one_number(self.objective(case), case)
 
     def slopes(self, case: Case) -> dict[str, Floats]:
         """The gradient for each parameter that it is offered for, in that parameter's shape."""
@@ -173,14 +173,22 @@ class Subject:
         return slopes
 
     def stop(self) -> None:
-        for code in filter(None, (self.likelihood, self.gradient)):
+        for code in filter(None, (self.likelihood, self.gradient, self.objective)):
             code.channel.stop()
 
 
 def estimable(case: Case, support: Support) -> list[str]:
     """The names of the parameters, less settings and those that the code does without."""
     absent = {"delta": not support.delta, "p_calf": not support.calves}
-    return [name for name in case.parameters if name not in DEFAULTS and not absent.get(name)]
+    return [name for name in case.parameters if name not in SETTINGS and not absent.get(name)]
+
+
+def _one_number(answer: Any, case: Case) -> float:
+    value = _numbers(answer)
+    if value is None or value.size != 1 or np.isnan(value).any():
+        what = f"the code returned {answer!r:.200}, which is not a number"
+        raise Failure(Kind.NOT_A_NUMBER, what, case)
+    return value.item()
 
 
 def _numbers(answer: Any) -> Floats | None:

@@ -14,7 +14,11 @@ def test_planted_fault_is_caught_and_shrunk(fault):
 
 
 def test_every_property_of_the_value_catches_some_fault():
-    assert {name for name, *_ in FAULTS.values()} == set(PROPERTIES) - {"gradient"}
+    assert {name for name, *_ in FAULTS.values()} == set(PROPERTIES) - {
+        "gradient",
+        "penalties",
+        "laplace",
+    }
 
 
 @pytest.mark.parametrize("likelihood", CORRECT)

@@ -21,7 +21,7 @@ def run(*arguments):
 def test_the_plain_example_passes():
     result = run(TARGET, "--examples", "12")
     assert result.exit_code == 0
-    assert result.output.endswith("No error was found: 9 passed, 1 skipped.\n")
+    assert result.output.endswith("No error was found: 9 passed, 3 skipped.\n")
 
 
 def test_a_repeated_failure_is_shown_once_and_the_verdict_comes_last(tmp_path):
