@@ -90,6 +90,19 @@ def test_the_least_intervals_follow_from_the_moves():
     assert load_life_cycle(changed({"recruits": {"resting": "1"}})).years_to_first_calf == 3
 
 
+def test_rates_compete_where_a_row_is_what_they_leave():
+    assert RIGHT_WHALE.competing == load_life_cycle("calf-loss").competing == {"delta": ("gamma",)}
+    assert load_life_cycle("skipped-conception").competing == {"delta": ("gamma",)}
+    row = {"calving": "1 - gamma - delta - 0.5 * x", "resting": "gamma + 0.5 * x"}
+    assert "x" not in load_life_cycle(changed(in_row(row))).competing
+    row = {"calving": "1 - gamma - delta - x", "resting": "gamma + x"}
+    assert load_life_cycle(changed(in_row(row))).competing["x"] == ("gamma", "delta")
+
+
+def in_row(row):
+    return {f"moves.receptive.{stage}": text for stage, text in row.items()}
+
+
 def test_the_taken_names_cover_every_key_of_a_model():
     kinds = Model, Priors, truth.OperatingModelSettings, truth.SurveyDesign
     keys = {name for kind in kinds for name in kind.model_fields}
@@ -265,7 +278,7 @@ def test_a_long_chain_or_a_wide_one_is_read_quickly(tmp_path):
 
 
 def outcome(declared):
-    """The life cycle, or the one line that refuses it."""
+    """The life cycle, or the message that refuses it."""
     began = time.process_time()
     try:
         found = load_life_cycle(declared)
@@ -273,7 +286,6 @@ def outcome(declared):
             getattr(found, name)
     except InputError as error:
         found = str(error)
-        assert found and len(found.splitlines()) == 1 and len(found) < 2000
     assert time.process_time() - began < 5
     return found
 

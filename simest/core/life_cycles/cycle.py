@@ -142,16 +142,11 @@ class LifeCycle:
         rests = [move.probability for move in self.moves]
         rests += [it for state in self.states for it in (state.recruits, state.class_share)]
         rests += [state.seen.complement() for state in self.states]
-        pairs = {
-            pair
-            for rest in rests
-            for pair in combinations([name for name in own if name in rest.rates], 2)
-            if rest.shares_between(*pair)
-        }
+        pairs = {pair for rest in rests for pair in rest.shared_between()}
         found: dict[str, tuple[str, ...]] = {}
         for earlier, rate in combinations(own, 2):
             others = found.get(rate, ())
-            if {(earlier, rate), *((other, earlier) for other in others)} <= pairs:
+            if all(frozenset((earlier, other)) in pairs for other in (rate, *others)):
                 found[rate] = (*others, earlier)
         return {rate: found[rate] for rate in own if rate in found}
 

@@ -1,9 +1,9 @@
 """Arithmetic on named rates, such as "1 - gamma - delta". It is parsed, and never run as code."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from functools import reduce
-from itertools import product
+from itertools import combinations, product
 from math import isfinite
 from typing import Any, NamedTuple
 
@@ -40,17 +40,33 @@ class Expression(NamedTuple):
 
     def extremes(self) -> tuple[float, float]:
         """Its least and greatest values while every rate is a probability."""
-        values = [round(self.at(corner), 12) for corner in _corners(self.rates)]
+        values = [round(value, 12) for value in self._corners()]
         return min(values), max(values)
 
-    def shares_between(self, first: str, second: str) -> bool:
-        """Whether it is what these two rates leave of 1, or a multiple of that."""
-        others = [name for name in self.rates if name not in (first, second)]
-        for corner in _corners(others):
-            neither, *alone, both = (self.at(corner | it) for it in _corners((first, second)))
-            if neither > _ROUNDING and max(map(abs, (*alone, neither + both))) < _ROUNDING:
-                return True
-        return False
+    def shared_between(self) -> Iterator[frozenset[str]]:
+        """Each pair of rates such that it is what the two leave of 1, or a multiple of that."""
+        values, bits = self._corners(), {1 << at: name for at, name in enumerate(self.rates)}
+        for a, b in combinations(bits, 2):
+            if any(
+                max(abs(values[at | a]), abs(values[at | b]), abs(neither + values[at | a | b]))
+                < _ROUNDING
+                for at, neither in enumerate(values)
+                if neither > _ROUNDING and not at & (a | b)
+            ):
+                yield frozenset((bits[a], bits[b]))
+
+    def _corners(self) -> list[float]:
+        """Its values with each rate at 0 or 1, as the bits of the position say.
+
+        A sum of products has its extremes among them.
+        """
+        bits = {name: 1 << at for at, name in enumerate(self.rates)}
+        values = [0.0] * 2 ** len(bits)
+        for factors, coefficient in self.terms.items():
+            values[sum(bits[name] for name in factors)] = coefficient
+        for bit in bits.values():
+            values = [it + values[at ^ bit] if at & bit else it for at, it in enumerate(values)]
+        return values
 
     def times(self, other: "Expression") -> "Expression":
         pairs = list(product(self.terms.items(), other.terms.items()))
@@ -153,11 +169,6 @@ def _collected(terms: Iterable[tuple[Factors, float]]) -> Terms:
     for factors, coefficient in terms:
         sums[factors] = sums.get(factors, 0.0) + coefficient
     return {factors: size for factors, size in sums.items() if not abs(size) < _ROUNDING}
-
-
-def _corners(names: Sequence[str]) -> Iterator[dict[str, int]]:
-    """Each rate at 0 or 1, in every way. A sum of products has its extremes there."""
-    return (dict(zip(names, at, strict=True)) for at in product((0, 1), repeat=len(names)))
 
 
 def _unexpected(expected: str, token: str) -> ValueError:

@@ -117,10 +117,16 @@ def _layers(given: Any, beside: Path, chain: tuple[Path, ...], read: set[Path]) 
         for item in given:
             yield from _layers(item, beside, chain, read)
         return
+    place = f"{chain[-1]}: extends: " if chain else ""
     if isinstance(given, str | PathLike):
-        path = LIFE_CYCLES.find(given if isinstance(given, str) else Path(given), beside)
-        if path.resolve() in chain or len(chain) > MOST_NESTED:
-            raise InputError(f"{chain[-1]}: extends: '{given}' leads back to this file")
+        try:
+            path = LIFE_CYCLES.find(given if isinstance(given, str) else Path(given), beside)
+        except InputError as error:
+            raise InputError(f"{place}{error}") from None
+        if path.resolve() in chain:
+            raise InputError(f"{place}'{given}' leads back to this file")
+        if len(chain) >= MOST_NESTED:
+            raise InputError(f"{chain[0]}: extends: a chain of more than {MOST_NESTED} files")
         if path.resolve() in read:
             return
         read.add(path.resolve())
@@ -129,8 +135,8 @@ def _layers(given: Any, beside: Path, chain: tuple[Path, ...], read: set[Path]) 
         own = plain_table(given, "")
     else:
         raise InputError(
-            "expected a shipped name, the path of a TOML file, a table, or a list of those; "
-            f"found {shown(given)}"
+            f"{place}expected a shipped name, the path of a TOML file, a table, or a list of "
+            f"those; found {shown(given)}"
         )
     yield from _layers(own.pop("extends", []), beside, chain, read)
     yield own
