@@ -132,7 +132,6 @@ def _expected_new_cows(
     return first_lane(expected)
 
 
-#      χ₀(c) = 1 − Σ_a ρ × g(c, a) × (1 − Σ_s r(s) × (1 − P(c+a, s)) × χ(c+a, s))
 @step
 def _calves_never_seen(
     projection: Projection,
@@ -143,7 +142,7 @@ def _calves_never_seen(
     d_chi: LaneArray,
     with_value: bool,
 ) -> float:
-    """The last column of the calves' m-array."""
+    """The last column of the calves' m-array, whose probabilities are the χ₀ of (15)."""
     chances, n_years, term = projection.chances, len(chi), 0.0
     less_one, d_less_one = (
         unfilled(projection.scratch, n_years, 1),

@@ -68,6 +68,7 @@ def follow_reverse(
 
 
 # (15) χ(y, s) = 1 − S(y, s) + Σ_t T(y, s, t) × (1 − P(y+1, t)) × χ(y+1, t)
+#      χ₀(c) = 1 − Σ_a ρ × g(c, a) × (1 − Σ_s r(s) × (1 − P(c+a, s)) × χ(c+a, s))
 @step
 def never_again(scratch: Scratch, chances: LaneArray, seen: int) -> LaneArray:
     """year × state: χ, as in Cormack-Jolly-Seber, the probability of no later record."""
