@@ -1,7 +1,7 @@
 """Every reported quantity: its name, scale and meaning, declared once."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Literal
 
 from simest.core.life_cycles.cycle import LifeCycle
@@ -128,6 +128,10 @@ class Glossary:
     yearly: dict[str, Variable]
     #: Those, the single quantities, and the ones that only some models report.
     variables: dict[str, Variable]
+
+    @cached_property
+    def rows(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.yearly)}
 
 
 @lru_cache(maxsize=256)

@@ -12,7 +12,7 @@ from simest.estimation.problem import Problem
 
 def quantities(problem: Problem, points: Floats) -> Floats:
     """For each point, the model's single quantities, then its yearly ones series by series."""
-    model, names, rows = problem.model, problem.model.parameter_names(), _rows(problem)
+    model, names, rows = problem.model, problem.model.parameter_names(), problem.glossary.rows
     absent, single = model.absent, np.full((len(points), len(names)), np.nan)
     if model.starts_stable:
         series, _, _, r_star = problem.females(points)
@@ -33,12 +33,9 @@ def quantities(problem: Problem, points: Floats) -> Floats:
             single[:, column] = np.abs(values) if name.startswith("sigma") else values
     unknown = [rows[name] for name in ("presence", "visibility", *problem.cycle.sighting_rates)]
     series[:, np.array(unknown)[:, None], ~problem.counts.surveyed] = np.nan
-    series[:, [row for name, row in rows.items() if name in absent]] = np.nan
+    if absent:
+        series[:, [row for name, row in rows.items() if name in absent]] = np.nan
     return np.hstack([single, series.reshape(len(points), -1)])
-
-
-def _rows(problem: Problem) -> dict[str, int]:
-    return {name: row for row, name in enumerate(problem.glossary.yearly)}
 
 
 def jacobian(problem: Problem, values: Floats, indices: Indices) -> tuple[Floats, Floats]:
@@ -56,14 +53,14 @@ def quantity_names(problem: Problem) -> list[str]:
     years = problem.counts.years.tolist()
     return [
         *problem.model.parameter_names(),
-        *(f"{s}[{year}]" for s in _rows(problem) for year in years),
+        *(f"{s}[{year}]" for s in problem.glossary.rows for year in years),
     ]
 
 
 def yearly_positions(problem: Problem, names: Sequence[str]) -> Indices:
     """name × year: where those series are among the quantities."""
     n_years, first = len(problem.counts.years), len(problem.model.parameter_names())
-    rows = _rows(problem)
+    rows = problem.glossary.rows
     return first + np.add.outer(
         np.array([rows[name] * n_years for name in names], np.int64), np.arange(n_years)
     )
@@ -71,7 +68,7 @@ def yearly_positions(problem: Problem, names: Sequence[str]) -> Indices:
 
 def parameter_indices(problem: Problem) -> Indices:
     """The index of the parameter that each quantity stands for, or -1 if it is derived."""
-    names, rows = problem.model.parameter_names(), _rows(problem)
+    names, rows = problem.model.parameter_names(), problem.glossary.rows
     yearly = np.full((len(rows), len(problem.counts.years)), -1)
     for name in problem.cycle.rates:
         yearly[rows[name]] = problem.rate(name).indices

@@ -37,8 +37,7 @@ def kernel_data(model: Model, counts: Counts) -> KernelData:
         calf_next,
         earliest,
         np.array(np.argwhere(calf_next[:, :-1].T > 0), np.int64, order="C"),
-        cow_next[:, :-1].sum(axis=0),
-        calf_next[:, :-1].sum(axis=0),
+        (cow_next + calf_next)[:, :-1].sum(axis=0),
         np.array([*fieldwork, coverage, field_counts.weights, counts.surveyed], dtype=float),
         field_counts.ratio,
         field_counts.size,
@@ -58,7 +57,7 @@ def without_known_ages(whole: KernelData, model: Model, counts: Counts) -> Kerne
         as_calf = is_any(histories.cells, (CALF, UNSEXED_CALF)).any(axis=1)
         return whole[0], _segments(model, histories.where(~as_calf))
     cow_next = data.cow_next - counts.known_age_next
-    return tuple(data._replace(cow_next=cow_next, cows_resighted=cow_next[:, :-1].sum(axis=0))), ()
+    return tuple(data._replace(cow_next=cow_next, resighted=cow_next[:, :-1].sum(axis=0))), ()
 
 
 def _segments(model: Model, histories: Histories | None) -> PlainTuple:

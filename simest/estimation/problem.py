@@ -131,7 +131,7 @@ class Problem:
     def cycle(self) -> LifeCycle:
         return self.model.cycle
 
-    @property
+    @cached_property
     def glossary(self) -> Glossary:
         return self.model.glossary
 
@@ -443,7 +443,7 @@ class Problem:
             layout = layout._replace(is_share=is_share)
         held = replace(self, _layout=layout, start=start, low=low, high=high)
         # A profile makes dozens of these, and holding a parameter changes none of the following.
-        for name in ("cycle", "_kernel", "sigmas", "is_idle", "is_yearly_p_calf"):
+        for name in ("cycle", "glossary", "_kernel", "sigmas", "is_idle", "is_yearly_p_calf"):
             vars(held)[name] = getattr(self, name)
         return held
 
@@ -451,7 +451,7 @@ class Problem:
         """With a year's abundance, such as "total", tied to a value by a penalty of that sd."""
         layout, where = (
             self._layout,
-            [list(self.glossary.yearly).index(name), year - self.counts.years[0]],
+            [self.glossary.rows[name], year - self.counts.years[0]],
         )
         return self._with_layout(
             normal_indices=np.vstack([layout.normal_indices, where]),

@@ -38,7 +38,7 @@ def draw_values(fit: Fit, count: int, generator: np.random.Generator) -> Floats:
     released = widths[:, None] * release.moves
     shifts = ndtri(ranks) @ released
 
-    numbers = [list(problem.glossary.yearly).index(name) for name in ("parous", "total")]
+    numbers = [problem.glossary.rows[name] for name in ("parous", "total")]
 
     def log_numbers(values: Floats) -> Floats:
         """Parous and total numbers in every year, relative to the estimates."""

@@ -41,9 +41,8 @@ class Data(NamedTuple):
     earliest: Indices
     #: Year and cohort for each count of calves seen again, in order of the year.
     calf_resightings: Indices
-    #: The m-arrays' sums by the year next seen.
-    cows_resighted: Floats
-    calves_resighted: Floats
+    #: The sum of both m-arrays by the year next seen. Its term counts as the cows'.
+    resighted: Floats
     fieldwork: Floats
     #: Pairs counted in the field for each one catalogued, and a count's negative binomial size.
     count_ratio: float

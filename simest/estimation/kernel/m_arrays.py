@@ -79,8 +79,8 @@ def resightings(
     """
     chances, scratch = projection.chances, projection.scratch
     n_years, nothing = len(chances), broadcast(0.0)
-    cows = _detections(projection, d, data.cows_resighted, with_value)
-    calves = _detections(projection, d, data.calves_resighted, with_value)
+    cows = _detections(projection, d, data.resighted, with_value)
+    calves = 0.0
     arriving, leaving = unfilled(scratch, n_years, N_STATES), unfilled(scratch, n_years, 1)
     of_recruits, d_of_recruits = unfilled(scratch, n_years, 1), unfilled(scratch, n_years, 1)
     listed, at = data.calf_resightings, 0

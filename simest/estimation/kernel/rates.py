@@ -169,7 +169,9 @@ def _shifts_reverse(
 @step
 def one_flight(usual: Lanes, fieldwork: Floats, year: int) -> tuple[Lanes, Lanes]:
     """The detection probability at that year's effort, and its slope in the usual one."""
-    seen, slope = _scale_odds(usual, broadcast(fieldwork[EFFORT, year]))
+    seen, slope = usual, broadcast(1.0)
+    if fieldwork[EFFORT, year] != 1:  # spares a division in most years
+        seen, slope = _scale_odds(usual, broadcast(fieldwork[EFFORT, year]))
     return seen * fieldwork[COVERAGE, year], slope * fieldwork[COVERAGE, year]
 
 
