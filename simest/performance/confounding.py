@@ -9,7 +9,6 @@ import numpy as np
 import xarray as xr
 from pydantic import ValidationError
 
-from simest.catalogue.validation import screen_histories
 from simest.core.array_types import Flags, Floats
 from simest.core.errors import InputError, SimestError
 from simest.estimation.derived import jacobian, quantity_names
@@ -24,6 +23,7 @@ from simest.performance.selection import (
     begun,
     check_results,
     converged,
+    cycles,
     delta_estimators,
     entries,
     names_of,
@@ -32,6 +32,7 @@ from simest.performance.selection import (
     without_delta,
 )
 from simest.study.external.function import ExternalFunction
+from simest.study.screened import Screened, rules_for
 from simest.study.study import Estimator, Scenario
 
 #: The rates that can pass for δ. Each is taken this many years after δ, so that both bear on the
@@ -198,6 +199,8 @@ def error_correlations(
 
 def _errors(results: xr.Dataset, pair: Pair) -> dict[Quantity, Floats]:
     """An estimate that several years share is judged in the first of them."""
+    if not (cycles(results, "estimator")[pair.estimator].has_published_rates):
+        return {}
     years, errors = delta_years(results, pair)[:_MOST_YEARS], {}
     for name, lag in RIVALS.items():
         fits = read_fits(results, pair, "annual_", series=name)
@@ -226,8 +229,8 @@ def _refits(results: xr.Dataset, pair: Pair, most: int) -> Iterator[Fit]:
     stored = results.objective.where(converged(results)).sel(pair._asdict()).dropna("replicate")
     for objective in stored[:most]:
         catalogue = scenario.simulate(study["seed"], int(objective.replicate)).catalogue
-        kept, _ = screen_histories(catalogue, drop=True, first_calving_age=model.first_calving_age)
-        fit = fit_counts(kept.counts(), model)
+        kept = Screened.of(catalogue, scenario.cycle, rules_for(model, scenario.cycle))
+        fit = fit_counts(kept.counts, model)
         if abs(fit.objective - float(objective)) < SAME_MINIMUM:
             yield fit
 

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -13,10 +13,11 @@ import xarray as xr
 from operating_models.model import OperatingModel
 from operating_models.settings import Departures
 from simest.core.errors import InputError
+from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.core.settings import validate
 from simest.estimation.model import Model
 from simest.estimation.suitability import UNCHANGING
-from simest.variables import LIFE_CYCLE_RATES
+from simest.study.life_cycles import is_built_in, life_of
 
 #: One flight a year cannot tell these apart, so they count as one rate.
 _SIGHTING = ("presence", "visibility")
@@ -32,12 +33,13 @@ class Variation(NamedTuple):
 
     @classmethod
     def of_scenario(cls, model: OperatingModel) -> "Variation":
-        rates = model.resolved.trajectories
+        rates, cycle = model.resolved.trajectories, model.cycle
         # The last year's life-cycle rates lead beyond the data.
-        changed = {name for name in LIFE_CYCLE_RATES if np.ptp(rates[name].median[:-1]) > 0}
+        changed = {name for name in cycle.life_cycle_rates if np.ptp(rates[name].median[:-1]) > 0}
+        changed |= {name for name in cycle.sighting_rates if np.ptp(rates[name].median) > 0}
         if any(np.ptp(rates[name].median) > 0 for name in ("p_adult", *_SIGHTING)):
             changed.add("detection")
-        random = (name for name in LIFE_CYCLE_RATES if rates[name].sd.any())
+        random = (name for name in cycle.life_cycle_rates if rates[name].sd.any())
         return cls(frozenset(changed), frozenset(random))
 
     @classmethod
@@ -46,10 +48,11 @@ class Variation(NamedTuple):
             rate = model.rate(name)
             return rate.has_slope or any(getattr(rate, key) for key in UNCHANGING)
 
-        changed = set(filter(is_freed, LIFE_CYCLE_RATES))
+        cycle = model.cycle
+        changed = set(filter(is_freed, (*cycle.life_cycle_rates, *cycle.sighting_rates)))
         if any(map(is_freed, _SIGHTING)):
             changed.add("detection")
-        random = (name for name in LIFE_CYCLE_RATES if model.rate(name).random)
+        random = (name for name in cycle.life_cycle_rates if model.rate(name).random)
         return cls(frozenset(changed), frozenset(random))
 
     def matches(self, truth: "Variation") -> bool:
@@ -61,17 +64,54 @@ class Variation(NamedTuple):
         )
 
 
+class _Form(NamedTuple):
+    """What a scenario or an estimator says of the whales, and of the records of them."""
+
+    life: dict[Any, float]
+    codes: frozenset[str]
+    #: The rates that bear only on records which an estimator may leave out.
+    optional: frozenset[str]
+    variation: Variation
+
+    @classmethod
+    def of(cls, model: OperatingModel | Model) -> "_Form":
+        cycle = model.cycle
+        if isinstance(model, Model):
+            variation = Variation.of_estimator(model)
+            steady = {name: model.rate(name).fixed for name in cycle.declared}
+        else:
+            variation = Variation.of_scenario(model)
+            steady = {name: model.resolved.trajectories[name].median[0] for name in cycle.declared}
+        # A life cycle whose own rate stays at its default may be a simpler one.
+        held = {
+            name: rate.default
+            for name, rate in cycle.declared.items()
+            if rate.default is not None and steady[name] == rate.default
+            if name not in {*RIGHT_WHALE.declared, *variation.changed, *variation.random}
+        }
+        optional = frozenset({*cycle.sighting_rates, *cycle.reported_dead.rates})
+        return cls(life_of(cycle, held), frozenset(cycle.every_code), optional, variation)
+
+    def matches(self, truth: "_Form") -> bool:
+        unused = truth.optional - self.optional
+        seen = Variation(*(rates - unused for rates in truth.variation))
+        return (
+            self.life == truth.life and self.codes <= truth.codes and self.variation.matches(seen)
+        )
+
+
 def matching(
     scenarios: Mapping[str, OperatingModel], estimators: Mapping[str, Model]
 ) -> set[tuple[str, str]]:
     """The pairs in which the estimator frees just the rates that the scenario changes.
 
+    Both must have the same life cycle, though the estimator may leave out kinds of record.
     A scenario with draws has none, since its members may differ in what changes. Nor has one with
     departures, which no estimator allows for.
     """
-    freed = {name: Variation.of_estimator(model) for name, model in estimators.items()}
+    freed = {name: _Form.of(model) for name, model in estimators.items()}
     truths = {
-        name: Variation.of_scenario(model)
+        name: _Form.of(model)
         for name, model in scenarios.items()
         if not model.draws and model.departures == Departures()
     }
@@ -91,13 +131,18 @@ def null_scenario(results: xr.Dataset, candidates: list[str]) -> str | None:
     """Of these scenarios with no δ, the first in which nothing but β varies; or else the first.
 
     One in which β does vary is preferred, since that is what passes for δ when nothing is wrong.
+    One whose life cycle is not an estimator's comes last.
     """
-    models = _stored_models(results.attrs["study"])[0]
+    models, estimators = _stored_models(results.attrs["study"])
+    fitted = [_Form.of(it).life for it in estimators.values() if it.cycle.has_published_rates]
 
     def rank(name: str) -> int:
         if name not in models or models[name].departures != Departures():
             return 2
-        varying = frozenset.union(*Variation.of_scenario(models[name]))
+        form = _Form.of(models[name])
+        varying = frozenset.union(*form.variation)
+        if form.life not in fitted:
+            return 3
         return 2 if varying - {"beta"} else 0 if varying else 1
 
     return min(candidates, key=rank, default=None)
@@ -111,7 +156,7 @@ def _stored_models(study: str) -> tuple[dict[str, OperatingModel], dict[str, Mod
         models = {}
         for name, entry in json.loads(study)[axis].items():
             with suppress(InputError), warnings.catch_warnings(action="ignore"):
-                if "delta" in entry["model"] and not entry["model"].get("draws"):
+                if is_built_in(entry["model"]) and not entry["model"].get("draws"):
                     models[name] = validate(kind, entry["model"], name)
         return models
 

@@ -23,11 +23,12 @@ from simest.performance.selection import (
     begun,
     check_results,
     converged,
+    glossary_in,
     names_of,
     read_fits,
     replicates_left_out,
 )
-from simest.variables import ABUNDANCE, VARIABLES, YEARLY
+from simest.variables import ABUNDANCE, GLOSSARY, Glossary
 
 MEASURES = {
     "mean_truth": "mean true value",
@@ -88,6 +89,8 @@ def summarise(results: xr.Dataset) -> xr.Dataset:
         coords=results.drop_dims(["replicate", "component"], errors="ignore").coords,
         attrs={key: results.attrs[key] for key in ("title", "seed") if key in results.attrs},
     )
+    if glossary_in(results) is not GLOSSARY:  # so that its figures can name other quantities
+        summary.attrs["study"] = results.attrs["study"]
     summary.converged.attrs["long_name"] = "share of the fits run that converged"
     for prefix, own in KINDS.items():
         for name, values in _measure_all(results, prefix).items():
@@ -211,9 +214,10 @@ def summary_table(summary: xr.Dataset) -> pd.DataFrame:
     return table.iloc[np.lexsort(ranks)][[*PAIR, "quantity", "year", *COLUMNS]]
 
 
-def headline_table(table: pd.DataFrame) -> pd.DataFrame:
+def headline_table(table: pd.DataFrame, glossary: Glossary = GLOSSARY) -> pd.DataFrame:
     """Single quantities; α, γ, δ and survival period by period; and numbers in the last year.
 
+    Another life cycle's own rates are given period by period too, and its stages in the last year.
     Rows run from `year` to `last_year` and have a `label`. `key` marks the few to show where room
     is short, `heavy_tailed` those whose RMSE comes from a few wild fits, and `truth_on_bound`
     those whose true value is a limit of the estimate's range.
@@ -222,6 +226,7 @@ def headline_table(table: pd.DataFrame) -> pd.DataFrame:
     years = table.year.to_numpy(float, na_value=np.nan)
     levels = table[["mean_estimate", "mean_truth"]].fillna(-1).to_numpy()
     n_series = table.dropna(subset="year").groupby(PAIR).quantity.nunique()
+    steady = {*_STEADY_RATES, *set(glossary.rates) - set(GLOSSARY.rates)}
     ends: dict[int, int] = {}
     for (scenario, estimator, name), rows in table.groupby(
         [*PAIR, "quantity"], sort=False
@@ -230,10 +235,11 @@ def headline_table(table: pd.DataFrame) -> pd.DataFrame:
         ends |= {row: row for row in single}
         # External code may report just a few series, or a few years, and then means each one.
         chosen = n_series.get((scenario, estimator), 0) <= _FEW_SERIES
-        if name in _STEADY_RATES and len(yearly):
+        if name in steady and len(yearly):
             # The last year's rates lead beyond the data.
-            ends |= _periods(yearly if chosen or len(yearly) == 1 else yearly[:-1], levels)
-        elif chosen or name in ABUNDANCE or name not in YEARLY:
+            is_whole = chosen or len(yearly) == 1 or name not in glossary.life_cycle_rates
+            ends |= _periods(yearly if is_whole else yearly[:-1], levels)
+        elif chosen or name in ABUNDANCE or name not in GLOSSARY.yearly:
             ends |= {row: row for row in yearly[-1:]}
     last_years = table.year.array[list(ends.values())]
     table = table.iloc[list(ends)].assign(last_year=last_years).sort_index()
@@ -241,7 +247,8 @@ def headline_table(table: pd.DataFrame) -> pd.DataFrame:
     main = main_number(table)
     follows = table.quantity.isin(ABUNDANCE) & (table.quantity != main)
     table = table.iloc[np.lexsort([follows, table.groupby(PAIR, sort=False).ngroup()])]
-    return marked(table).assign(key=table.index.isin(list(_key_rows(table, main))))
+    key = table.index.isin(list(_key_rows(table, main, glossary)))
+    return marked(table, glossary).assign(key=key)
 
 
 def main_number(rows: pd.DataFrame) -> str:
@@ -257,10 +264,10 @@ def main_number(rows: pd.DataFrame) -> str:
     return "calved" if (calved >= parous).all() else "parous"
 
 
-def marked(table: pd.DataFrame) -> pd.DataFrame:
+def marked(table: pd.DataFrame, glossary: Glossary) -> pd.DataFrame:
     """With the `label`, `truth_on_bound` and `heavy_tailed` of the headline table."""
     spans = zip(table.quantity, table.year, table.last_year, strict=True)
-    bounded = [name for name, variable in VARIABLES.items() if variable.link != "identity"]
+    bounded = [name for name, variable in glossary.variables.items() if variable.link != "identity"]
     on_bound = table.quantity.isin(bounded) & table.mean_truth.isin([0, 1])
     # For normal errors this ratio is 1.5 or less.
     wild = (table.rmse > 4 * table.median_absolute_error) & (table.median_absolute_error > 0)
@@ -302,10 +309,11 @@ def _label(name: str, first: int, last: int) -> str:
     return f"{name}[{first}]" if first == last else f"{name}[{first}-{last}]"
 
 
-def _key_rows(table: pd.DataFrame, main: str) -> Iterator[int]:
+def _key_rows(table: pd.DataFrame, main: str, glossary: Glossary) -> Iterator[int]:
     """δ at its peak (true, or else estimated), the last of other key series, and users' own."""
+    minor = [*GLOSSARY.variables, *glossary.variables.keys() - set(glossary.rates)]
     for _, rows in table[[*PAIR, "quantity", "mean_truth", "mean_estimate"]].groupby(PAIR):
-        wanted = rows[rows.quantity.isin([*_KEY, main]) | ~rows.quantity.isin(list(VARIABLES))]
+        wanted = rows[rows.quantity.isin([*_KEY, main]) | ~rows.quantity.isin(minor)]
         for name, own in (wanted if len(wanted) else rows).groupby("quantity"):
             if name == "delta":
                 own = own.sort_values(["mean_truth", "mean_estimate"], na_position="first")

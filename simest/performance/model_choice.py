@@ -29,11 +29,15 @@ from simest.performance.selection import (
     twin_without_delta,
     without_delta,
 )
+from simest.study.life_cycles import stored_cycle
 from simest.study.sweeps import variant_name
 
 #: Models whose AIC differ by less than this are one model by two names, and share the win.
 TIE = 0.01
 _WORDS = {
+    "likelihood": "kind of likelihood (full or conditional)",
+    "records": "codes (and so in the records that are fitted)",
+    "allowed": "life cycle’s earliest calvings (which decide the histories that are fitted)",
     "early_penalty": "early penalty",
     "late_penalty": "late penalty",
     "penalties": "penalties on parameters",
@@ -48,9 +52,10 @@ _RESAMPLES = 400
 def confusion_matrix(results: xr.Dataset, among: Sequence[str] | None = None) -> xr.Dataset:
     """The share of replicates that each estimator `wins`, and its median AIC `behind` the winner.
 
-    AIC compares only objectives with the same penalties, so estimators are ranked within a `group`
-    that has them, on the replicates in which all of the group converged. One that is alone has the
-    group -1, and `unranked` says why.
+    AIC compares only objectives with the same records, kind of likelihood and penalties. So
+    estimators are ranked within a `group` that has them, on the replicates in which all of the
+    group converged and left out as many histories. One that is alone has the group -1, and
+    `unranked` says why.
 
     Args:
         results: A study's results, from `run_study` or `open_results`.
@@ -75,12 +80,14 @@ def confusion_matrix(results: xr.Dataset, among: Sequence[str] | None = None) ->
     names = names_of(results, "estimator")
     groups = _groups({name: comparable[name] for name in names if name in comparable})
     aic = results.aic.where(converged(results)).transpose(*BY_PAIR, "replicate").values
+    dropped = results.dropped_histories.fillna(0).transpose(*BY_PAIR, "replicate").values
     wins, behind = np.full((2, *aic.shape), np.nan)
     group = np.full(len(names), -1)
     for number, members in enumerate(members for members in groups if len(members) > 1):
         rows = [names.index(name) for name in members]
         group[rows] = number
-        behind[:, rows] = aic[:, rows] - aic[:, rows].min(axis=1, keepdims=True)
+        own = mc.only(aic[:, rows], np.ptp(dropped[:, rows], axis=1, keepdims=True) == 0)
+        behind[:, rows] = own - own.min(axis=1, keepdims=True)
         best = mc.only(behind[:, rows] < TIE, np.isfinite(behind[:, rows]))
         wins[:, rows] = best / best.sum(axis=1, keepdims=True)
     known = dict.fromkeys(sampled, "it is a posterior, which has no AIC")
@@ -104,7 +111,14 @@ def confusion_matrix(results: xr.Dataset, among: Sequence[str] | None = None) ->
 def aic_terms(model: Entry) -> Entry:
     """What two models must share for their AIC to compare."""
     cv = (model.get("field_count") or {}).get("cv", FieldCountSettings().cv)
-    return penalties(model) | {"youngest": model["maturity_ages"][0], "cv": cv}
+    cycle = stored_cycle(model)
+    return penalties(model) | {
+        "likelihood": model.get("likelihood") or "full",
+        "records": (set(cycle.every_code), set(cycle.known_only)),
+        "allowed": (cycle.least_interval, cycle.years_to_first_calf),
+        "youngest": model["maturity_ages"][0],
+        "cv": cv,
+    }
 
 
 def comparable_models(models: dict[str, Entry]) -> tuple[list[list[str]], dict[str, str]]:

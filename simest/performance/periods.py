@@ -16,8 +16,7 @@ import xarray as xr
 from simest.core.years import select_years
 from simest.performance import monte_carlo as mc
 from simest.performance.measures import MEASURES, PAIR, covers, marked
-from simest.performance.selection import Entry, Pair, entries, read_fits
-from simest.variables import LIFE_CYCLE_RATES, RATES
+from simest.performance.selection import Entry, Pair, entries, glossary_in, read_fits
 
 _DETECTION = ("p_adult", "presence", "visibility", "effort")
 #: The keys of a model that move each rate, where that is more than the rate's own.
@@ -34,14 +33,15 @@ def with_every_rate(
     headline: pd.DataFrame, table: pd.DataFrame, results: xr.Dataset
 ) -> pd.DataFrame:
     """The headline rows and, after each pair's, those of every rate and year that they lack."""
-    rates = table[table.quantity.isin(RATES) & table.year.notna()].reset_index(drop=True)
+    glossary = glossary_in(results)
+    rates = table[table.quantity.isin(glossary.rates) & table.year.notna()].reset_index(drop=True)
     period = _number_periods(rates, headline, results)
     if (period < 0).all():
         return headline
     added = _averaged(rates[period >= 0], period[period >= 0]).reset_index(drop=True)
     pooled = pd.DataFrame(_pooled(added, results))
     added[pooled.columns] = pooled
-    rows = pd.concat([headline, marked(added).assign(key=False)], ignore_index=True)
+    rows = pd.concat([headline, marked(added, glossary).assign(key=False)], ignore_index=True)
     ranks = [results.get_index(axis).get_indexer(rows[axis]) for axis in reversed(PAIR)]
     return rows.iloc[np.lexsort(ranks)]
 
@@ -49,7 +49,7 @@ def with_every_rate(
 def _number_periods(rates: pd.DataFrame, headline: pd.DataFrame, results: xr.Dataset) -> np.ndarray:
     """A number for each row's period, or -1 if the row is to be left out."""
     scenarios, estimators = (entries(results, axis) for axis in PAIR)
-    keys = [*PAIR, "quantity"]
+    keys, of_lives = [*PAIR, "quantity"], glossary_in(results).life_cycle_rates
     listed = headline.dropna(subset="year").groupby(keys).year.min().to_dict()
     years, truth = rates.year.to_numpy(int), rates.mean_truth.fillna(-1).to_numpy()
     fixed = rates.fixed.to_numpy()
@@ -58,7 +58,7 @@ def _number_periods(rates: pd.DataFrame, headline: pd.DataFrame, results: xr.Dat
     for (scenario, estimator, rate), rows in rates.groupby(keys, sort=False).indices.items():
         span = int(years[rows[0]]), int(years[rows[-1]])
         # The last year's rates lead beyond the data.
-        end = listed.get((scenario, estimator, rate), span[1] + (rate not in LIFE_CYCLE_RATES))
+        end = listed.get((scenario, estimator, rate), span[1] + (rate not in of_lives))
         starts = np.diff(fixed[rows], prepend=~fixed[rows[0]])
         steps = np.abs(np.diff(truth[rows], prepend=truth[rows[0]])) > 1e-12
         starts |= steps & (steps.sum() <= _MOST_STEPS)

@@ -6,6 +6,7 @@ from functools import cached_property
 import pandas as pd
 import xarray as xr
 
+from simest.formatting import in_words
 from simest.performance.cause_tests import cause_power
 from simest.performance.confounding import delta_leakage, error_correlations
 from simest.performance.matching import matching_pairs
@@ -24,6 +25,7 @@ from simest.performance.selection import (
     begun,
     check_results,
     featured_pairs,
+    glossary_in,
     pairs_run,
     quantities_in,
 )
@@ -41,6 +43,10 @@ class Review:
     def __init__(self, results: xr.Dataset) -> None:
         check_results(results)
         self.results = begun(results)
+        self.glossary = glossary_in(results)
+
+    def words(self, label: str, joint: str = " in ") -> str:
+        return in_words(label, joint, self.glossary)
 
     @cached_property
     def _reached(self) -> xr.Dataset:
@@ -60,7 +66,7 @@ class Review:
 
     @cached_property
     def headline(self) -> pd.DataFrame:
-        return headline_table(self.table)
+        return headline_table(self.table, self.glossary)
 
     @cached_property
     def measures(self) -> pd.DataFrame:
@@ -125,7 +131,7 @@ class Review:
 
     @cached_property
     def asked_about(self) -> list[str]:
-        return quantities_in(self.description, self.headline.quantity.unique())
+        return quantities_in(self.description, self.headline.quantity.unique(), self.glossary)
 
     @cached_property
     def compared(self) -> pd.DataFrame:

@@ -15,10 +15,12 @@ import xarray as xr
 
 from simest.core.array_types import Flags, Floats
 from simest.core.errors import InputError, suggest
+from simest.core.life_cycles.cycle import LifeCycle
 from simest.estimation.result import Estimates
 from simest.performance.matching import matching_pairs
 from simest.performance.monte_carlo import only
-from simest.variables import VARIABLES
+from simest.study.life_cycles import is_built_in, stored_cycle, stored_glossary
+from simest.variables import GLOSSARY, Glossary
 
 #: The prefix of the stored variables, and their own dimensions: single quantities, then yearly.
 KINDS = {"": ("parameter",), "annual_": ("series", "year")}
@@ -109,7 +111,7 @@ def read_fits(
 def _built_in_names(study: str) -> frozenset[str]:
     """Cached, since a large study is slow to parse and is read a pair at a time."""
     estimators = json.loads(study).get("estimators", {})
-    return frozenset(name for name, entry in estimators.items() if "delta" in entry["model"])
+    return frozenset(name for name, entry in estimators.items() if is_built_in(entry["model"]))
 
 
 def converged(results: xr.Dataset) -> xr.DataArray:
@@ -173,14 +175,29 @@ def entries(results: xr.Dataset, dimension: str) -> dict[str, Entry]:
     return {name: stored[name] for name in names_of(results, dimension)}
 
 
+def cycles(results: xr.Dataset, dimension: str) -> dict[str, LifeCycle]:
+    """That of each scenario or estimator."""
+    return {name: stored_cycle(it["model"]) for name, it in entries(results, dimension).items()}
+
+
+def glossary_in(dataset: xr.Dataset) -> Glossary:
+    """Of a study's results, or of their summary."""
+    return stored_glossary(dataset.attrs.get("study", "{}"))
+
+
 def built_in_models(results: xr.Dataset) -> dict[str, Entry]:
     models = {name: entry["model"] for name, entry in entries(results, "estimator").items()}
-    return {name: model for name, model in models.items() if "delta" in model}
+    return {name: model for name, model in models.items() if is_built_in(model)}
 
 
 def sampled_estimators(results: xr.Dataset) -> list[str]:
     """Those that are posteriors, and so have no objective to compare."""
     return [name for name, entry in entries(results, "estimator").items() if entry.get("posterior")]
+
+
+def _models_with_delta(results: xr.Dataset) -> dict[str, Entry]:
+    models = built_in_models(results).items()
+    return {name: model for name, model in models if stored_cycle(model).has_published_rates}
 
 
 def _fixes_delta(model: Entry) -> bool:
@@ -191,12 +208,12 @@ def _fixes_delta(model: Entry) -> bool:
 
 def delta_estimators(results: xr.Dataset) -> list[str]:
     """The built-in estimators that estimate δ."""
-    return [name for name, model in built_in_models(results).items() if not _fixes_delta(model)]
+    return [name for name, model in _models_with_delta(results).items() if not _fixes_delta(model)]
 
 
 def nested_nulls(results: xr.Dataset) -> dict[str, str]:
     """For each estimator of δ, the one that is the same but for holding δ at 0, if there is one."""
-    models, sampled = built_in_models(results), sampled_estimators(results)
+    models, sampled = _models_with_delta(results), sampled_estimators(results)
 
     def rest(name: str) -> Entry:
         return models[name] | penalties(models[name]) | {"delta": None, "description": None}
@@ -219,12 +236,13 @@ def penalties(model: Entry) -> Entry:
 
 
 def without_delta(results: xr.Dataset) -> list[str]:
-    """The scenarios whose true δ is 0 in every year and replicate."""
+    """The scenarios whose true δ is 0 in every year and replicate, or whose life cycle has none."""
     if "delta" not in results.series:
         return []
     truth = results.annual_truth.sel(series="delta")
     none = truth.notnull().any(["replicate", "year"]) & ~(truth > 0).any(["replicate", "year"])
-    return results.scenario.values[none.values].tolist()
+    lacking = [not it.has_published_rates for it in cycles(results, "scenario").values()]
+    return results.scenario.values[none.values | lacking].tolist()
 
 
 def twin_without_delta(scenarios: dict[str, Entry], name: str, candidates: list[str]) -> str | None:
@@ -256,14 +274,14 @@ def featured_pairs(results: xr.Dataset) -> list[Pair]:
     return [pair for pair in pairs if pair in wanted[:MOST_FEATURED]]
 
 
-def quantities_in(text: str, among: Iterable[str]) -> list[str]:
+def quantities_in(text: str, among: Iterable[str], glossary: Glossary = GLOSSARY) -> list[str]:
     """Those that a sentence mentions. "Calf survival" does not also mention survival.
 
     Words that two quantities share stand for the first of them.
     """
     called: dict[str, str] = {}
     for name in among:
-        usual = VARIABLES[name].words if name in VARIABLES else ""
+        usual = glossary.variables[name].words if name in glossary.variables else ""
         called = dict.fromkeys([name, usual or name, *_ALSO_CALLED.get(name, ())], name) | called
     found = []
     for words in sorted(called, key=len, reverse=True):

@@ -3,7 +3,8 @@
 import numpy as np
 
 from simest.catalogue.catalogue import Catalogue
-from simest.catalogue.histories import COW
+from simest.catalogue.histories import is_any
+from simest.core.life_cycles.cycle import CALF_LOST, WITH_CALF
 
 
 def estimate(catalogue: Catalogue, longest: int | None = None) -> dict[str, dict[str, float]]:
@@ -25,7 +26,7 @@ def estimate(catalogue: Catalogue, longest: int | None = None) -> dict[str, dict
         >>> float(estimate(catalogue)["calving_interval"]["estimate"])
         3.5
     """
-    whale, year = np.nonzero(catalogue.histories == COW)
+    whale, year = np.nonzero(is_any(catalogue.histories, (WITH_CALF, CALF_LOST)))
     gaps = np.diff(year)[np.diff(whale) == 0]
     if longest is not None:
         gaps = gaps[gaps <= longest]

@@ -5,23 +5,30 @@ import math
 from operating_models.life_cycle import steady_growth
 from operating_models.model import OperatingModel
 from operating_models.rates import Rates
+from simest.core.life_cycles.cycle import LifeCycle
+from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.estimation.baseline import StatedBaseline, watched_years
-from simest.variables import CAUSES, LIFE_CYCLE_RATES
+from simest.variables import CAUSES, Cause
 
 
 def true_changes(model: OperatingModel, rates: Rates) -> dict[str, float]:
-    """For each cause, the most by which its rate is worse than usual, noise aside."""
+    """For each cause, the most by which its rate is worse than usual, noise aside.
+
+    It is NaN for a cause that has no meaning in the model's life cycle.
+    """
     medians = {name: trajectory.median for name, trajectory in rates.trajectories.items()}
     # A reference set draws each year's p_adult as ordinary variation, so the stated one is used.
     p_adult = model.resolved.trajectories["p_adult"].median
     medians["visibility"] = medians["visibility"] * medians["presence"] * p_adult
-    changes, flown = {}, model.resolved.schedule.effort > 0
-    for name, cause in CAUSES.items():
+    cycle, flown = model.cycle, model.resolved.schedule.effort > 0
+    changes = {f"change_{name}": math.nan for name in CAUSES}
+    for name, cause in _causes_in(cycle).items():
         rate = medians[cause.rate]
-        # The test is of any early abortions.
-        usual = 0.0 if name == "delta" else rate[StatedBaseline.of(cause.rate, rate, flown).at]
+        usual = rate[StatedBaseline.of(cause.rate, rate, flown, cycle).at]
+        if name == "delta":  # the test is of any early abortions
+            usual = 0.0
         worse = (rate - usual) * (1 if cause.rises else -1)
-        changes[f"change_{name}"] = float(worse[watched_years(cause.rate, flown)].max())
+        changes[f"change_{name}"] = float(worse[watched_years(cause.rate, flown, cycle)].max())
     if model.departures.carrying_capacity:  # crowding lengthens rests, by an amount that varies
         changes["change_beta"] = max(
             changes["change_beta"], model.resolved.density_dependence.strength
@@ -37,7 +44,8 @@ def true_decline(
     `decline_year` is the first year in which it does, or NaN. `lowest_growth` is the least that it
     reaches, and `growth_lost_CAUSE` what it would then regain if that rate were as usual.
     """
-    medians = {name: rates.trajectories[name].median for name in LIFE_CYCLE_RATES}
+    cycle = model.cycle
+    medians = {name: rates.trajectories[name].median for name in cycle.life_cycle_rates}
     steady = rates.changed(**medians)
     # The last year's rates lead beyond the data.
     years = range(first_year - int(rates.years[0]), len(rates.years) - 1)
@@ -45,14 +53,19 @@ def true_decline(
     below = [float(rates.years[year]) for year in years if growth[year] < growth_below]
     worst = min(growth, key=growth.__getitem__)
     found = {"decline_year": min(below, default=math.nan), "lowest_growth": growth[worst]}
-    for name, cause in CAUSES.items():
+    for name, cause in _causes_in(cycle).items():
         if cause.rate in medians:
             rate, flown = medians[cause.rate], model.resolved.schedule.effort > 0
-            at = StatedBaseline.of(cause.rate, rate, flown).at
+            at = StatedBaseline.of(cause.rate, rate, flown, cycle).at
             usual = {cause.rate: rate[at].repeat(len(rates.years))}
             regained = steady_growth(steady.changed(**usual), worst)
             found[f"growth_lost_{name}"] = _log(regained) - growth[worst]
     return found
+
+
+def _causes_in(cycle: LifeCycle) -> dict[str, Cause]:
+    lacking = {*cycle.unused_rates, *(() if cycle.has_published_rates else RIGHT_WHALE.declared)}
+    return {name: cause for name, cause in CAUSES.items() if cause.rate not in lacking}
 
 
 def _log(multiplier: float) -> float:

@@ -23,6 +23,7 @@ from simest.study.methods import METHODS, resolve_method
 from simest.study.methods.monitor import check_procedure
 from simest.study.stored import names_results, stored_study
 from simest.study.study import Crossing, Estimator, Replicates, Scenario, Seed, Study
+from simest.study.suiting import check_estimators_suit
 from simest.study.sweeps import grid, grid_size, swept_table, variant_name
 
 STUDIES = SettingsFiles(STUDY)
@@ -126,7 +127,7 @@ def _loaded_at(study: Study, change_year: int | None) -> Study:
             f"{study.name}: change_year: a study with designs takes it only when it is first loaded"
         )
     study = _at_change_year(study, change_year, study.name)
-    _check_spans(study, study.name)
+    check_estimators_suit(study, study.name)
     return study
 
 
@@ -210,7 +211,7 @@ def _resolve(
     if file.designs is not None:
         study = _with_designs(study, file, beside, place)
     check_procedure(study, place)
-    _check_spans(study, place)
+    check_estimators_suit(study, place)
     return study
 
 
@@ -323,26 +324,3 @@ def _variants(
             names.add(name)
             table = swept_table(entry, swept, files, beside, place)
             yield name, {"parent": parent, "swept": swept, "model": resolve(table, beside, place)}
-
-
-def _years_flown(truth: OperatingModel) -> tuple[int, ...]:
-    efforts = enumerate(truth.resolved.schedule.effort, truth.first_year)
-    return tuple(year for year, effort in efforts if effort)
-
-
-def _check_spans(study: Study, place: str) -> None:
-    spans = {
-        (truth.first_year, truth.last_year, _years_flown(truth)): name
-        for name, truth in reversed(study.operating_models().items())
-    }
-    for name, model in study.built_in_models().items():
-        for span, scenario_name in spans.items():
-            try:
-                model.check_span(*span)
-                if sampling := study.estimators[name].posterior:
-                    sampling.check_memory(span[1] - span[0] + 1)
-            except InputError as error:
-                raise InputError(
-                    f"{place}: estimators.{name} cannot be fitted to scenarios.{scenario_name}: "
-                    f"{error}"
-                ) from None

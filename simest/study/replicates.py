@@ -6,14 +6,17 @@ from time import perf_counter
 import numpy as np
 
 from simest.catalogue.catalogue import Catalogue
-from simest.catalogue.histories import CALF, COW
-from simest.catalogue.validation import FIRST_CALVING_AGE, screen_histories
+from simest.catalogue.histories import is_any
+from simest.catalogue.validation import Rules
 from simest.core.errors import SimestError
+from simest.core.life_cycles.cycle import CALF, UNSEXED_CALF, LifeCycle
 from simest.estimation.fitting import single_threaded
 from simest.estimation.model import Model
 from simest.study.faults import SIMULATION_FAILED, reason_to_store
 from simest.study.methods import method_of
-from simest.study.methods.method import Method, Screened, failure
+from simest.study.methods.method import Method, failure
+from simest.study.scoring import by_year_too, with_mean_truth, with_truths_for
+from simest.study.screened import Screened, pairs_seen, rules_for
 from simest.study.storage.schema import (
     FIELDWORK,
     STORED,
@@ -34,30 +37,32 @@ def run_one(study: Study, scenario: int, replicate: int) -> Record:
     name, source = list(study.scenarios.items())[scenario]
     place = f"replicate {replicate} of scenario '{name}'"
     try:
-        simulated = source.simulate(study.seed, replicate)
+        simulated = with_mean_truth(source.simulate(study.seed, replicate))
     except Exception as error:
         failed = failure(SIMULATION_FAILED + reason_to_store(error, place))
         return _record_of(scenario, replicate, Entry({}), [failed] * len(study.estimators))
-    screened: dict[int, Screened] = {}
-    entries, truths = [], dict(simulated.single)
+    screened: dict[Rules, Screened] = {}
+    entries, scored = [], simulated
     for label, estimator in study.estimators.items():
         where = f"{place}, estimator '{label}'"
         method = method_of(estimator)(study, source, estimator, replicate, where)
-        entries.append(_attempt(method, simulated.catalogue, screened))
-        truths |= method.truths()
-    return _record_of(scenario, replicate, _entry_of(simulated._replace(single=truths)), entries)
+        model = estimator.model if isinstance(estimator.model, Model) else None
+        entry = _attempt(method, simulated.catalogue, rules_for(model, source.cycle), screened)
+        entries.append(by_year_too(entry, simulated))
+        scored = with_truths_for(scored, entry.series, model.cycle if model else None)
+        scored = scored._replace(single={**scored.single, **method.truths()})
+    return _record_of(scenario, replicate, _entry_of(scored, source.cycle), entries)
 
 
-def _attempt(method: Method, catalogue: Catalogue, screened: dict[int, Screened]) -> Entry:
-    model = method.estimator.model
-    age = model.first_calving_age if isinstance(model, Model) else FIRST_CALVING_AGE
-    if age not in screened:
+def _attempt(
+    method: Method, catalogue: Catalogue, rules: Rules, screened: dict[Rules, Screened]
+) -> Entry:
+    if rules not in screened:
         try:
-            kept, _ = screen_histories(catalogue, drop=True, first_calving_age=age)
+            screened[rules] = Screened.of(catalogue, method.scenario.cycle, rules)
         except SimestError as error:
             return failure(str(error)).setting(dropped_histories=len(catalogue))
-        screened[age] = Screened(kept)
-    data, started = screened[age], perf_counter()
+    data, started = screened[rules], perf_counter()
     try:
         with single_threaded():
             entry = method.run(data).setting(seconds=perf_counter() - started)
@@ -66,14 +71,14 @@ def _attempt(method: Method, catalogue: Catalogue, screened: dict[int, Screened]
     return entry.setting(dropped_histories=len(catalogue) - len(data.catalogue))
 
 
-def _entry_of(simulated: Simulated) -> Entry:
-    catalogue, single, annual = simulated
+def _entry_of(simulated: Simulated, cycle: LifeCycle) -> Entry:
+    catalogue, single, annual, _ = simulated
     values = {
         "truth": list(single.values()),
         "annual_truth": np.reshape(list(annual.values()), (len(annual), len(catalogue.years))),
         "surveyed": catalogue.surveyed,
-        "pairs": np.count_nonzero(catalogue.histories == COW, axis=0),
-        "calves": np.count_nonzero(catalogue.histories == CALF, axis=0),
+        "pairs": pairs_seen(catalogue, cycle),
+        "calves": np.count_nonzero(is_any(catalogue.histories, (CALF, UNSEXED_CALF)), axis=0),
         **{name: getattr(catalogue.fieldwork, name) for name in FIELDWORK},
     }
     return Entry(values, list(single), list(annual), catalogue.years.tolist())

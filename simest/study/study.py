@@ -11,9 +11,11 @@ from operating_models.doubts import doubts_about
 from operating_models.model import OperatingModel, draw_rates
 from operating_models.seeds import Streams
 from simest.catalogue.catalogue import Catalogue
-from simest.catalogue.histories import COW
+from simest.catalogue.histories import is_any
 from simest.core.array_types import Floats
 from simest.core.errors import InputError, suggest
+from simest.core.life_cycles.cycle import LifeCycle
+from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.core.limits import MOST_REPLICATES
 from simest.core.percentages import Doubt, growth_doubts
 from simest.core.processes import ExternalError
@@ -40,6 +42,8 @@ class Simulated(NamedTuple):
     catalogue: Catalogue
     single: Mapping[str, Any]
     annual: Mapping[str, Floats]
+    #: None for external code.
+    cycle: LifeCycle | None = None
 
 
 class Variant(Settings):
@@ -56,7 +60,8 @@ class Crossing(Settings):
     design: Design
     span: Span
 
-    def rule(self) -> Rule | None:
+    def rule(self, cycle: LifeCycle = RIGHT_WHALE) -> Rule | None:
+        """For catalogues with the codes of this life cycle."""
         if (rule := self.design.rule) is None:
             return None
         if isinstance(rule, ExternalFunction):
@@ -66,7 +71,7 @@ class Crossing(Settings):
 
         def next_effort(so_far: Catalogue) -> float:
             year = so_far.years[-1] + 1 - self.span.first
-            return rule.effort(so_far, scheduled[year], if_flown[year])
+            return rule.effort(so_far, scheduled[year], if_flown[year], cycle)
 
         return next_effort
 
@@ -74,6 +79,11 @@ class Crossing(Settings):
 class Scenario(Variant):
     model: OperatingModel | ExternalFunction
     crossing: Crossing | None = None
+
+    @property
+    def cycle(self) -> LifeCycle:
+        """The codes of external code's catalogues are taken to mean what they usually do."""
+        return self.model.cycle if isinstance(self.model, OperatingModel) else RIGHT_WHALE
 
     @property
     def rule(self) -> Trigger | ExternalFunction | None:
@@ -84,7 +94,7 @@ class Scenario(Variant):
         """One replicate in full, as surveyed under the design's rule."""
         if isinstance(self.model, ExternalFunction):
             raise InputError(f"the scenario {self.parent} is simulated by your own code")
-        rule = self.crossing.rule() if self.crossing else None
+        rule = self.crossing.rule(self.cycle) if self.crossing else None
         rule_from = self.crossing.span.first if self.crossing and rule else None
         return simulate(self.model, seed=seed, replicate=replicate, rule=rule, rule_from=rule_from)
 
@@ -93,10 +103,12 @@ class Scenario(Variant):
             rng = Streams(seed, replicate).generator("outside")
             return Simulated(*self.model.call(simulate_by, rng))
         made = self.whales(seed, replicate)
-        single = {**made.truth.single, "calving_interval": _mean_calving_interval(made)}
-        if self.crossing:
-            single["mothers_seen"] = _share_of_mothers_seen(made, self.crossing.span.first)
-        return Simulated(made.catalogue, single, made.truth.annual)
+        single, cycle = dict(made.truth.single), self.cycle
+        if cycle.births:
+            single["calving_interval"] = _mean_calving_interval(made)
+            if self.crossing:
+                single["mothers_seen"] = _share_of_mothers_seen(made, self.crossing.span.first)
+        return Simulated(made.catalogue, single, made.truth.annual, cycle)
 
     def true_changes(self, seed: int, replicate: int) -> dict[str, float]:
         """The size of each cause in that replicate. External code gives its own, if any."""
@@ -125,7 +137,8 @@ def _share_of_mothers_seen(made: Replicate, since: int) -> float:
     """Of the females that calved from that year on, those photographed with a calf in that time."""
     recent = made.truth.years >= since
     calved = made.population.mothers[recent.repeat(made.population.n_births)]
-    seen = made.whales[(made.catalogue.histories[:, recent] == COW).any(axis=1)]
+    with_calf = is_any(made.catalogue.histories[:, recent], made.truth.rates.cycle.birth_codes)
+    seen = made.whales[with_calf.any(axis=1)]
     return float(np.isin(np.unique(calved), seen).mean()) if calved.size else np.nan
 
 

@@ -28,7 +28,7 @@ from simest.performance.selection import (
     read_fits,
 )
 from simest.presentation.names import readable
-from simest.variables import LIFE_CYCLE_RATES, RATES, VARIABLES
+from simest.variables import Glossary
 
 COLUMNS = ("true value", "mean estimate", "bias", "RMSE", "coverage", "fits")
 #: Each pair adds about 6 kB to the page.
@@ -54,7 +54,7 @@ def viewer(review: Review, opening: pd.Series | None = None) -> dict[str, Any] |
     ]
     data = {
         **{axis: _described(review, axis, names) for axis, names in axes.items()},
-        "quantity": [_quantity(*kind) for kind in quantities],
+        "quantity": [_quantity(*kind, review.glossary) for kind in quantities],
         # Like beside like, since that deflates best.
         "cells": sorted(cells, key=lambda cell: cell[:3]),
         "opening": {
@@ -71,7 +71,7 @@ def viewer(review: Review, opening: pd.Series | None = None) -> dict[str, Any] |
     return {
         "data": b64encode(packed).decode(),
         "columns": COLUMNS,
-        "first": {"words": in_words(first.label), "scenario": first.scenario},
+        "first": {"words": review.words(first.label), "scenario": first.scenario},
         "rows": {row.estimator: _cells(row) for row in same.itertuples()},
         "cut": len(review.table.groupby(PAIR)) > MOST_PAIRS and MOST_PAIRS,
     }
@@ -83,11 +83,12 @@ def _shown(review: Review) -> pd.DataFrame:
     # The last year's rates lead beyond the data.
     years = rows.groupby([*PAIR, "quantity"]).year
     beyond = (rows.year == years.transform("max")) & (years.transform("size") > 1)
-    rows = rows[~(beyond.fillna(False) & rows.quantity.isin(LIFE_CYCLE_RATES))]
+    rows = rows[~(beyond.fillna(False) & rows.quantity.isin(review.glossary.life_cycle_rates))]
     of_interest = ~rows.fixed | (rows.rmse > 1e-12)
     rows = rows[rows.quantity.isin(rows.quantity[of_interest])]
     kinds = list(zip(rows.quantity, rows.year.notna(), strict=True))
-    return marked(rows.assign(last_year=rows.year, kind=pd.Series(kinds, rows.index, object)))
+    rows = rows.assign(last_year=rows.year, kind=pd.Series(kinds, rows.index, object))
+    return marked(rows, review.glossary)
 
 
 def _opening(rows: pd.DataFrame, wanted: pd.Series | None) -> pd.Series:
@@ -107,10 +108,10 @@ def _described(review: Review, axis: str, names: list[str]) -> list[dict[str, st
     ]
 
 
-def _quantity(name: str, yearly: bool) -> dict[str, Any]:
-    about = VARIABLES[name].meaning if name in VARIABLES else ""
-    words = {"name": in_words(name), "about": about, "key": name}
-    return words | {"yearly": yearly, "share": name in RATES}
+def _quantity(name: str, yearly: bool, glossary: Glossary) -> dict[str, Any]:
+    about = glossary.variables[name].meaning if name in glossary.variables else ""
+    words = {"name": in_words(name, glossary=glossary), "about": about, "key": name}
+    return words | {"yearly": yearly, "share": name in glossary.rates}
 
 
 def _cells(row: Any) -> list[str]:

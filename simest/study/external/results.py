@@ -9,14 +9,16 @@ import numpy as np
 
 from operating_models.truth import Truth
 from simest.catalogue.catalogue import Catalogue
+from simest.catalogue.histories import NO_SURVEY
 from simest.core.array_types import Floats, Indices
 from simest.core.errors import suggest
+from simest.core.life_cycles.cycle import SYMBOLS
 from simest.core.processes import ExternalError
 from simest.core.years import split_name
 from simest.estimation.result import Estimates, Fit, Status
 from simest.estimation.uncertainty.intervals import interval
 from simest.study.simulation import Replicate
-from simest.variables import VARIABLES, YEARLY
+from simest.variables import GLOSSARY, SINGLE, Glossary
 
 Values = dict[str, Floats]
 
@@ -26,8 +28,8 @@ _ABOUT_A_FIT = {
 }
 
 
-def fit_by(function: Callable[[Catalogue], Any], catalogue: Catalogue) -> Fit:
-    return read_fit(function(catalogue), catalogue.years)
+def fit_by(function: Callable[[Catalogue], Any], catalogue: Catalogue, glossary: Glossary) -> Fit:
+    return read_fit(function(catalogue), catalogue.years, glossary)
 
 
 def simulate_by(
@@ -36,17 +38,17 @@ def simulate_by(
     """The catalogue, and the single and yearly true values."""
     match function(rng):
         case Replicate(catalogue, truth) | (Catalogue() as catalogue, Truth() as truth):
-            return catalogue, *_by_year(truth.single | truth.annual, catalogue.years)
+            return catalogue, *_by_year(truth.single | truth.annual, catalogue.years, GLOSSARY)
         case (Catalogue() as catalogue, Mapping() as truth):
             _check_shape(catalogue)
-            return catalogue, *_by_year(truth, catalogue.years)
+            return catalogue, *_by_year(truth, catalogue.years, GLOSSARY)
         case answer:
             raise ExternalError(
                 f"expected a Catalogue and a dict of true values, found {reprlib.repr(answer)}"
             )
 
 
-def read_fit(answer: Any, years: Indices) -> Fit:
+def read_fit(answer: Any, years: Indices, glossary: Glossary = GLOSSARY) -> Fit:
     """A fit from the form that `simest fit --json` prints, or from its `estimates` alone."""
     if isinstance(fit := getattr(answer, "result", answer), Fit):  # as `simest.fit` returns it
         return replace(fit, solution=None)
@@ -54,7 +56,7 @@ def read_fit(answer: Any, years: Indices) -> Fit:
         raise ExternalError(f"expected a dict of estimates, found {reprlib.repr(answer)}")
     if "estimates" not in answer:
         answer = {**answer, "estimates": {k: v for k, v in answer.items() if k not in _ABOUT_A_FIT}}
-    singles, annuals = _read_estimates(_table(answer, "estimates"), years)
+    singles, annuals = _read_estimates(_table(answer, "estimates"), years, glossary)
     numbers = {
         key: _number(answer.get(key), key)
         for key in ("objective", "max_gradient", "positive_definite")
@@ -96,7 +98,7 @@ def _outcome(
 
 
 def _read_estimates(
-    table: Mapping[str, Any], years: Indices
+    table: Mapping[str, Any], years: Indices, glossary: Glossary
 ) -> tuple[dict[str, Estimates], dict[str, Estimates]]:
     entries = {
         name: entry if isinstance(entry, Mapping) else {"estimate": entry}
@@ -106,24 +108,31 @@ def _read_estimates(
         if "estimate" not in entry:
             raise ExternalError(f"{name}: has no 'estimate', only {', '.join(map(str, entry))}")
     columns = [
-        _by_year({name: entry[field] for name, entry in entries.items() if field in entry}, years)
+        _by_year(
+            {name: entry[field] for name, entry in entries.items() if field in entry},
+            years,
+            glossary,
+        )
         for field in Estimates._fields
     ]
     singles, annuals = (
-        {name: _with_interval(name, [column.get(name) for column in kind]) for name in kind[0]}
+        {
+            name: _with_interval(name, [column.get(name) for column in kind], glossary)
+            for name in kind[0]
+        }
         for kind in zip(*columns, strict=True)
     )
     return singles, annuals
 
 
-def _with_interval(name: str, given: list[Any]) -> Estimates:
+def _with_interval(name: str, given: list[Any], glossary: Glossary) -> Estimates:
     """Where none is given, an interval is symmetric on the quantity's link scale."""
     estimate, se, lower, upper, at_bound = np.broadcast_arrays(
         *(np.nan if values is None else values for values in given)
     )
     if np.any(se < 0) or np.any(lower > upper):
         raise ExternalError(f"{name}: has a negative se, or a lower end above the upper")
-    link = VARIABLES[name].link if name in VARIABLES else "identity"
+    link = glossary.variables[name].link if name in glossary.variables else "identity"
     ends = interval(estimate, se, link)
     # At 0 or 1 the link scale has no interval.
     plain = np.clip(interval(estimate, se, "identity"), 0, 1 if link == "logit" else None)
@@ -140,7 +149,7 @@ def _stacked(named: dict[str, Estimates], shape: tuple[int, ...]) -> Estimates:
     return Estimates(estimate, se, lower, upper, at_bound.astype(bool))
 
 
-def _by_year(table: Mapping[Any, Any], years: Indices) -> tuple[Values, Values]:
+def _by_year(table: Mapping[Any, Any], years: Indices, glossary: Glossary) -> tuple[Values, Values]:
     """Single values and yearly series, from names such as `rho`, `delta` and `delta[2015]`."""
     single: Values = {}
     annual: Values = {}
@@ -153,7 +162,7 @@ def _by_year(table: Mapping[Any, Any], years: Indices) -> tuple[Values, Values]:
                 raise ExternalError(f"{key}: the year is outside the catalogue's span, {span}")
             series = annual.setdefault(quantity, np.full(len(years), np.nan))
             series[years == int(year)] = _number(value, key)
-        elif values.size == 1 and name not in YEARLY:
+        elif values.size == 1 and (name in SINGLE or name not in glossary.yearly):
             single[name] = values.reshape(())
         elif values.size == 1 or values.shape == years.shape:
             annual[name] = np.resize(values, len(years))
@@ -204,5 +213,8 @@ def _check_shape(catalogue: Catalogue) -> None:
         raise ExternalError(
             f"the catalogue's histories and `surveyed` need {len(years)} years each"
         )
-    if not np.isin(catalogue.histories, (0, 1, 2)).all():
-        raise ExternalError("the catalogue's capture histories may hold only 0, 1 and 2")
+    if not np.isin(catalogue.histories, np.delete(range(len(SYMBOLS)), NO_SURVEY)).all():
+        raise ExternalError(
+            "the catalogue's capture histories may hold only 0, 1 and 2, or the position of "
+            "another code in Catalogue.SYMBOLS"
+        )

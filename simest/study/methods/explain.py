@@ -7,7 +7,8 @@ from simest.estimation.fitting import fit_counts
 from simest.estimation.model import Model
 from simest.estimation.suitability import why_untestable
 from simest.study.methods.fit import entry_of
-from simest.study.methods.method import Method, Screened
+from simest.study.methods.method import Method
+from simest.study.screened import Screened
 from simest.study.storage.schema import Entry
 
 

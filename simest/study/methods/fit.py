@@ -2,7 +2,8 @@
 
 from simest.estimation.fitting import fit_counts
 from simest.estimation.result import Fit
-from simest.study.methods.method import Method, Screened
+from simest.study.methods.method import Method
+from simest.study.screened import Screened
 from simest.study.storage.schema import Entry
 
 _DIAGNOSTICS = ("status", "message", "objective", "max_gradient", "positive_definite", "iterations")

@@ -2,27 +2,14 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, ClassVar
 
 from operating_models.seeds import Streams
-from simest.catalogue.catalogue import Catalogue
-from simest.catalogue.counts import Counts
 from simest.core.settings import Table
 from simest.estimation.model import Model
+from simest.study.screened import Screened
 from simest.study.storage.schema import Entry
 from simest.study.study import Estimator, Scenario, Study
-
-
-@dataclass(frozen=True, eq=False)
-class Screened:
-    """A catalogue less the histories that an estimator forbids: mismatches can make them."""
-
-    catalogue: Catalogue
-
-    @cached_property
-    def counts(self) -> Counts:
-        return self.catalogue.counts()
 
 
 @dataclass(frozen=True, eq=False)

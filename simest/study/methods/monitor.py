@@ -7,7 +7,8 @@ from simest.estimation.monitoring import monitor
 from simest.estimation.procedure import FEWEST_YEARS, Procedure
 from simest.estimation.suitability import declining_causes
 from simest.study.methods.explain import check_testable
-from simest.study.methods.method import Method, Screened
+from simest.study.methods.method import Method
+from simest.study.screened import Screened
 from simest.study.storage.schema import Entry
 from simest.study.study import Study
 
@@ -17,6 +18,8 @@ class Monitoring(Method):
 
     @staticmethod
     def settings(table: Table, model: Model, place: str) -> Procedure:
+        if not model.cycle.births:
+            raise InputError(f"{place}: a life cycle with no births has no growth to monitor")
         check_testable(model, place)
         if not declining_causes(model):
             raise InputError(
@@ -53,6 +56,11 @@ def check_procedure(study: Study, place: str) -> None:
             )
         if study.planning is None:
             raise InputError(f"{where}: it needs [planning], and a [designs.NAME] table")
+        for scenario in study.scenarios.values():
+            if not scenario.cycle.births:
+                raise InputError(
+                    f"{where}: scenarios.{scenario.parent} has no births, and so no growth"
+                )
         earliest = study.planning.first_year + FEWEST_YEARS
         for label, design in study.planning.designs.items():
             flown = design.schedule(study.planning.span).effort > 0

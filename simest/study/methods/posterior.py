@@ -6,9 +6,9 @@ from simest.core.settings import Table, validate
 from simest.estimation.derived import quantity_names
 from simest.estimation.model import Model
 from simest.estimation.posterior.settings import Sampling
-from simest.study.methods.method import Method, Screened
+from simest.study.methods.method import Method
+from simest.study.screened import Screened
 from simest.study.storage.schema import Entry
-from simest.variables import YEARLY
 
 #: Where a summary's median, standard deviation and central 95% are stored.
 _SUMMARY = ("estimate", "se", "lower", "upper")
@@ -36,10 +36,11 @@ class PosteriorSampling(Method):
             "iterations": draws.statistics["n_steps"].sum(),
         }
         singles, unknown = self.model.parameter_names(), [np.nan] * len(_SUMMARY)
+        series = list(self.model.glossary.yearly)
         rows = [draws.summaries.get(name, unknown)[:4] for name in quantity_names(prior.problem)]
         for name, column in zip(_SUMMARY, np.transpose(rows), strict=True):
             values[name] = column[: len(singles)]
-            values[f"annual_{name}"] = column[len(singles) :].reshape(len(YEARLY), -1)
+            values[f"annual_{name}"] = column[len(singles) :].reshape(len(series), -1)
         highest, least = (draws.summaries[name] for name in draws.worst())
         checks = {"rhat": highest.rhat, "ess": least.ess, "divergences": draws.divergences}
-        return Entry(values, singles, list(YEARLY), data.counts.years.tolist()).adding(checks)
+        return Entry(values, singles, series, data.counts.years.tolist()).adding(checks)

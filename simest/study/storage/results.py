@@ -13,18 +13,17 @@ from typing import IO, Any
 import xarray as xr
 
 from simest.core.errors import InputError, SimestError
+from simest.study.life_cycles import stored_glossary
 from simest.study.storage.checkpoints import Checkpoints
 from simest.study.storage.database import error_code
 from simest.study.storage.lazy import lazy_results
 from simest.study.storage.netcdf import labels_of, write_results
 from simest.study.storage.opening import check_format, open_file, reading
 from simest.study.storage.schema import Labels, Record, frame_of, united
-from simest.variables import SINGLE, YEARLY
+from simest.variables import SINGLE
 
 RESULTS = "results.nc"
 CHECKPOINTS = "checkpoints.sqlite"
-
-_ALWAYS: Labels = {"parameter": list(SINGLE), "series": list(YEARLY)}
 
 
 def open_results(path: str | Path) -> xr.Dataset:
@@ -94,11 +93,14 @@ class Contents:
         checkpoints = self.checkpoints
         assert checkpoints is not None
         newest, reached = checkpoints.newest(), checkpoints.replicates_reached()
-        labels = [_ALWAYS, *checkpoints.labels()]
+        glossary = stored_glossary(self.attributes()["study"])
+        always: Labels = {"parameter": list(SINGLE), "series": list(glossary.yearly)}
+        labels = [always, *checkpoints.labels()]
         if self.results is not None:
             labels.append(labels_of(self.results))
             reached = max(reached, self.results.sizes["replicate"])
-        frame = frame_of(self.attributes(), united(labels)).head(replicate=max(1, reached))
+        frame = frame_of(self.attributes(), united(labels, glossary))
+        frame = frame.head(replicate=max(1, reached))
 
         def records(scenario: int, replicates: range) -> Iterator[Record]:
             between_blocks()

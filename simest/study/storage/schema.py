@@ -13,7 +13,7 @@ from simest.catalogue.fieldwork import COLUMNS, SURVEY_FINDINGS
 from simest.study.storage.provenance import versions_to_store
 from simest.study.study import Study
 from simest.study.sweeps import as_text
-from simest.variables import VARIABLES
+from simest.variables import GLOSSARY, Glossary
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -155,17 +155,15 @@ def empty_arrays(labels: Labels, *leading: int) -> Arrays:
     }
 
 
-_RANK = {name: rank for rank, name in enumerate(VARIABLES)}
-
-
-def united(groups: Iterable[Labels]) -> dict[str, list[Any]]:
+def united(groups: Iterable[Labels], glossary: Glossary = GLOSSARY) -> dict[str, list[Any]]:
     """Every label of each open dimension, in an order that does not depend on which came first."""
+    ranks = {name: rank for rank, name in enumerate(glossary.variables)}
     found: dict[str, set[Any]] = {dimension: set() for dimension in OPEN_DIMENSIONS}
     for group in groups:
         for dimension, labels in found.items():
             labels.update(group.get(dimension, ()))
     return {
-        dimension: sorted(labels, key=lambda label: (_RANK.get(label, len(_RANK)), label))
+        dimension: sorted(labels, key=lambda label: (ranks.get(label, len(ranks)), label))
         for dimension, labels in found.items()
     }
 

@@ -1,0 +1,83 @@
+"""Whether each estimator can be fitted to what each scenario will give it, before any is run."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from operating_models.model import OperatingModel
+from simest.catalogue.catalogue import Catalogue
+from simest.catalogue.counts import Counts
+from simest.catalogue.fieldwork import Fieldwork
+from simest.core.errors import InputError
+from simest.core.life_cycles.cycle import WITH_CALF, LifeCycle
+from simest.estimation.model import Model
+from simest.estimation.usable_fieldwork import check_fieldwork
+from simest.formatting import listed
+from simest.study.study import Study
+
+
+class _Plan(NamedTuple):
+    """All of a scenario that bears on this, so that those of a sweep are checked once."""
+
+    cycle: LifeCycle
+    first_year: int
+    #: By year.
+    effort: tuple[float, ...]
+    second_flight: tuple[bool, ...]
+    tested: tuple[bool, ...]
+    strandings: tuple[bool, ...]
+    count_only: tuple[bool, ...]
+
+    @classmethod
+    def of(cls, truth: OperatingModel) -> "_Plan":
+        schedule = truth.resolved.schedule
+        flown = schedule.effort > 0
+        by_year = (
+            schedule.effort,
+            schedule.second_flight & flown,
+            (schedule.sample_size > 0) & flown,
+            schedule.reporting_rate > 0,
+            truth.resolved.count_only,
+        )
+        return cls(truth.cycle, truth.first_year, *(tuple(it.tolist()) for it in by_year))
+
+    def counts(self) -> Counts:
+        """With this fieldwork, and no whales."""
+        effort = np.array(self.effort)
+        fieldwork = Fieldwork(
+            effort,
+            second_flight=np.array(self.second_flight, float),
+            tested=np.array(self.tested, float),
+            strandings=np.where(self.strandings, 0, np.nan),
+            field_count=np.where(self.count_only, 0, np.nan),
+        )
+        years, nobody = self.first_year + np.arange(len(effort)), np.zeros((0, len(effort)))
+        return Catalogue(years, nobody, effort > 0, fieldwork=fieldwork).counts()
+
+
+def check_estimators_suit(study: Study, place: str) -> None:
+    plans = {_Plan.of(truth): name for name, truth in reversed(study.operating_models().items())}
+    planned = {plan: plan.counts() for plan in plans}
+    for name, model in study.built_in_models().items():
+        for plan, counts in planned.items():
+            years = counts.years.tolist()
+            try:
+                model.check_span(years[0], years[-1], counts.years[counts.surveyed].tolist())
+                check_fieldwork(model, counts)
+                _check_codes(model, plan.cycle)
+                if sampling := study.estimators[name].posterior:
+                    sampling.check_memory(len(years))
+            except InputError as error:
+                raise InputError(
+                    f"{place}: estimators.{name} cannot be fitted to scenarios.{plans[plan]}: "
+                    f"{error}"
+                ) from None
+
+
+def _check_codes(model: Model, truth: LifeCycle) -> None:
+    entering = [code for code in model.cycle.codes if code not in model.cycle.known_only]
+    if not set(entering) & {*truth.codes, *[WITH_CALF] * bool(truth.birth_codes)}:
+        raise InputError(
+            f"its life cycle first records an adult as {listed(entering)}, and the scenario's "
+            f"has only {listed(truth.codes)}"
+        )
