@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import simest
-from operating_models import vary
+from operating_models import load_operating_model, vary
 from operating_models.model import OPERATING_MODELS
 from simest.core.workers import map_in_workers
 from simest.estimation.fitting import fit_counts, fit_problem, jitter, warm_up
@@ -48,6 +48,7 @@ def main() -> int:
 
     warm_up()
     truths = [name for name in OPERATING_MODELS.names() if name != "south-africa"]
+    truths = [name for name in truths if load_operating_model(name).life_cycle is None]
     cells = itertools.product(truths, (1.0, 0.25), options.estimators)
     found = map_in_workers(lambda cell: examine(*cell, options), cells, options.jobs)
     fits = pd.DataFrame(itertools.chain(*found))

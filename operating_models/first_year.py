@@ -76,7 +76,7 @@ def with_first_year(rates: Rates, stated: Mapping[str, float], stable: bool) -> 
 
 def _by_state(numbers: Floats, cycle: LifeCycle) -> Floats:
     layout = layout_of(cycle)
-    return np.bincount(layout.state_of[1:], numbers[1 : layout.calf])
+    return np.bincount(layout.state_of[1:], numbers[1 : layout.calf]).astype(float)
 
 
 def _steady_state(rates: Rates) -> tuple[Floats, float]:

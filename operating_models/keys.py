@@ -92,10 +92,9 @@ def fitted_to_life_cycle(
         own = [key for key in missing if key.removeprefix("survey.") in cycle.declared]
         cause = "this key is required"
         if declared is not None and missing[0] in own:
-            cause += " by the life cycle" + f", and so {'is' if len(own) == 2 else 'are'} " * (
-                len(own) > 1
-            )
-            cause += ", ".join(own[1:])
+            cause += " by the life cycle"
+            if others := own[1:]:
+                cause += f", and so {'are' if others[1:] else 'is'} {', '.join(others)}"
         raise refusal(missing[0], cause)
     return table
 

@@ -42,8 +42,9 @@ def yearly_rates(
     """Rates that compete, such as γ and δ, each vary within the room that the others leave."""
     yearly = {name: trajectory.median.copy() for name, trajectory in trajectories.items()}
     rivals = [(*earlier, rate) for rate, earlier in cycle.competing.items()]
-    for name in reversed(shocks.keys()):
-        taken = [sum(yearly[it] for it in group if it != name) for group in rivals if name in group]
+    for name in reversed(list(shocks)):
+        others = [[yearly[it] for it in group if it != name] for group in rivals if name in group]
+        taken = [np.sum(rates, axis=0) for rates in others]
         room = 1 - np.max(taken, axis=0) if taken else None
         yearly[name] = trajectories[name].realise(shocks[name], room)
     return yearly

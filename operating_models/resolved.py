@@ -127,6 +127,7 @@ def build_rates(
         female_fraction=model.female_fraction,
         trajectories=trajectories,
         life_cycle=model.life_cycle,
+        stable_shares=None,
         **{key: it if it is not None and cycle.births else math.nan for key, it in single.items()},
     )
     if model.initial.stable or stated.keys() != cycle.stages.keys():

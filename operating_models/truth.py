@@ -158,7 +158,7 @@ def _singles(rates: Rates) -> dict[str, float]:
 def _parameters(rates: Rates, annual: dict[str, Floats]) -> dict[str, Any]:
     cycle, steady = rates.cycle, ("alpha", "gamma")
     yearly = [name for name in (*cycle.declared, "survival", "p_adult", "p_calf") if name in annual]
-    parameters = {
+    parameters: dict[str, Any] = {
         **{name: _one_if_constant(annual[name]) for name in steady if name in yearly},
         **_singles(rates),
         "initial": rates.initial.copy(),

@@ -72,3 +72,13 @@ def test_a_scenario_gives_the_catalogue_that_its_study_fits(tmp_path):
     with pytest.raises(InputError, match="simest simulate --scenario NAME"):
         command(str(study), 5, tmp_path / "d.csv")
     assert not (tmp_path / "d.csv").exists()
+
+
+def test_the_true_values_name_the_life_cycle_and_its_rates(tmp_path):
+    out, truth, lives = (tmp_path / name for name in ("c.csv", "t.json", "l.csv"))
+    command("argentina", 1, out, truth=truth, life_histories=lives)
+    parameters = json.loads(truth.read_text())["parameters"]
+    assert list(parameters["life_cycle"]["sightings"]) == ["1", "X", "L"]
+    assert parameters["stable"] and parameters["loss"][2002 - 1971] > parameters["loss"][0]
+    assert "bereaved" in set(pd.read_csv(lives, dtype=str)["2010"])
+    assert {"X", "L", "D"} <= set(pd.read_csv(out, dtype=str).to_numpy().ravel())
