@@ -76,7 +76,7 @@ class Model(Settings):
 
     model_config = ConfigDict(extra="allow")
     #: The rates of its life cycle that are not among the keys below.
-    __pydantic_extra__: dict[str, Rate] = Field(init=False)
+    __pydantic_extra__: dict[str, Rate]
 
     description: str = ""
     life_cycle: Declared = None
