@@ -154,6 +154,10 @@ def glossary_of(*cycles: LifeCycle) -> Glossary:
         for name, rate in rates.items()
     }
     variables = yearly | SINGLE | {"reporting_rate": _REPORTING_RATE} | modifiers | SINGLE
+    if "beta" in rates and not any(cycle.has_published_rates for cycle in cycles):
+        words = f"mean {rates['beta'].words}"
+        variables["mean_beta"] = Variable(words, "logit", f"{words} over all years", words)
+        variables["sigma_beta"] = modifiers["sigma_beta"]
     return Glossary(tuple(of_lives), tuple(rates), tuple(numbers), yearly, variables)
 
 

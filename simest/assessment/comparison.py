@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from simest.assessment.fitted import FittedModel
+from simest.catalogue.histories import reading_of
 from simest.core.years import select_years
 from simest.estimation.model import PENALTIES, FieldCountSettings
 from simest.estimation.result import Estimate, series_of
 from simest.formatting import year_ranges
-from simest.variables import LIFE_CYCLE_RATES, RATES
 
 #: Why a fit is left out of a ranking, if not by its status.
+OTHER_RECORDS, OTHER_LIKELIHOOD = "other_records", "other_likelihood"
 OTHER_PENALTIES = "other_penalties"
 
 
@@ -44,18 +46,20 @@ class Level(NamedTuple):
 
 def rate_years(fit: FittedModel, rate: str) -> list[int]:
     """The last year's life-cycle rates lead beyond the data."""
-    return fit.counts.years[: -1 if rate in LIFE_CYCLE_RATES else None].tolist()
+    return fit.counts.years[: -1 if rate in fit.model.cycle.life_cycle_rates else None].tolist()
 
 
 def informed_years(fit: FittedModel, rate: str, years: Sequence[int]) -> list[int]:
     """A survey's rates mean nothing in a year with no survey."""
+    if rate in fit.model.cycle.life_cycle_rates:
+        return list(years)
     surveyed = set(fit.counts.years[fit.counts.surveyed].tolist())
-    return [year for year in years if rate in LIFE_CYCLE_RATES or year in surveyed]
+    return [year for year in years if year in surveyed]
 
 
 def freed_periods(fit: FittedModel) -> list[Period]:
     """Every rate that the model estimates, by period."""
-    return [period for rate in RATES for period in _periods(fit, rate)]
+    return [period for rate in fit.model.cycle.rates for period in _periods(fit, rate)]
 
 
 def changes(fit: FittedModel) -> list[Period]:
@@ -76,9 +80,10 @@ def _periods(fit: FittedModel, name: str) -> Iterator[Period]:
         elif rate.fixed is None:
             step = sum(year >= start for start in steps if start > first)
             rules.setdefault("trend" if year in trend and not steps else step, []).append(year)
+    of_detection = name in ("p_adult", "p_calf", *fit.model.cycle.sighting_rates)
     for rule, years in rules.items():
         # Yearly detection is the usual form, and no hypothesis about the population.
-        is_usual = rule == 0 or (rule == "free" and name in ("p_adult", "p_calf"))
+        is_usual = rule == 0 or (rule == "free" and of_detection)
         if informed_years(fit, name, years):
             yield Period(name, tuple(years), not is_usual, years == every)
 
@@ -98,39 +103,73 @@ def ranked_aic(fit: FittedModel) -> float:
     return fit.aic if fit.status == "converged" else math.nan
 
 
-def by_penalties(fits: Sequence[FittedModel]) -> list[list[FittedModel]]:
-    """The fits in groups whose objectives hold the same penalties."""
+def _penalties(fit: FittedModel) -> list[object]:
+    sighting = (getattr(fit.model, name) for name in PENALTIES)
+    weighted = (one if one and one.weight else None for one in sighting)
+    # A field count's term is measured from a perfect fit, so a wider spread always lowers it.
+    spread = (fit.model.field_count or FieldCountSettings()).cv * fit.counts.unmatched.any()
+    return [fit.model.penalties, spread, *weighted]
 
-    def penalties(fit: FittedModel) -> list[object]:
-        sighting = (getattr(fit.model, name) for name in PENALTIES)
-        weighted = (one if one and one.weight else None for one in sighting)
-        # A field count's term is measured from a perfect fit, so a wider spread always lowers it.
-        spread = (fit.model.field_count or FieldCountSettings()).cv * fit.counts.unmatched.any()
-        return [fit.model.penalties, spread, *weighted]
 
-    kinds = list(map(penalties, fits))
-    return [
-        [fit for fit, own in zip(fits, kinds, strict=True) if own == kind]
-        for at, kind in enumerate(kinds)
-        if kind not in kinds[:at]
-    ]
+def minus_2_log_likelihood(fit: FittedModel) -> float | None:
+    """For a conditional fit with no penalties, whose likelihood is the one that MARK reports."""
+    return 2 * fit.objective if fit.model.is_conditional and not any(_penalties(fit)) else None
+
+
+def why_unlike(fit: FittedModel, other: FittedModel) -> str:
+    """Why their objectives do not compare; empty if they do."""
+    if fit.model.is_conditional != other.model.is_conditional:
+        return OTHER_LIKELIHOOD
+    if fit.counts.differs_from(other.counts):
+        return OTHER_RECORDS
+    return OTHER_PENALTIES * (_penalties(fit) != _penalties(other))
+
+
+def comparable_groups(fits: Sequence[FittedModel]) -> list[list[FittedModel]]:
+    groups: list[list[FittedModel]] = []
+    for fit in fits:
+        if alike := next((group for group in groups if not why_unlike(fit, group[0])), None):
+            alike.append(fit)
+        else:
+            groups.append([fit])
+    return groups
+
+
+def catalogues_differ(fit: FittedModel, other: FittedModel) -> str:
+    """As `Counts.differs_from`, but not in the records that only one life cycle uses."""
+    mine, theirs, cycles = fit.counts, other.counts, (fit.model.cycle, other.model.cycle)
+    if reading_of(cycles[0]) != reading_of(cycles[1]):
+        calvings = mine.cow_next if all(it.birth_codes for it in cycles) else theirs.cow_next
+        mine = replace(
+            theirs,
+            years=mine.years,
+            surveyed=mine.surveyed,
+            cow_next=calvings,
+            fieldwork=mine.fieldwork,
+        )
+    return mine.differs_from(theirs)
+
+
+def with_most_records(fits: Sequence[FittedModel]) -> FittedModel:
+    """The one whose counts stand for the catalogue."""
+    return max(fits, key=lambda it: (bool(it.model.cycle.births), len(it.model.cycle.every_code)))
 
 
 class Ranking(NamedTuple):
-    """By AIC, of the largest group of converged fits that share their penalties."""
+    """By AIC, of the largest group of converged fits whose objectives compare."""
 
     #: Lowest first.
     ranked: list[FittedModel]
-    #: Each of the others, with its status or `OTHER_PENALTIES`.
+    #: Each of the others, with its status or what `why_unlike` gives.
     left_out: dict[FittedModel, str]
 
     @classmethod
     def of(cls, fits: Sequence[FittedModel]) -> "Ranking":
-        groups = by_penalties([fit for fit in fits if fit.status == "converged"])
+        groups = comparable_groups([fit for fit in fits if fit.status == "converged"])
         largest: list[FittedModel] = max(groups, key=len, default=[])
         ranked = sorted(largest, key=ranked_aic)
         left_out = {
-            fit: OTHER_PENALTIES if fit.status == "converged" else fit.status
+            fit: why_unlike(fit, ranked[0]) if fit.status == "converged" else fit.status
             for fit in fits
             if fit not in ranked
         }

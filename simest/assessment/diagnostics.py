@@ -11,26 +11,43 @@ import xarray as xr
 from simest.catalogue.counts import Counts
 from simest.core.array_types import Floats
 from simest.core.errors import InputError
-from simest.core.life_cycle import STAGES
+from simest.core.life_cycles.cycle import LifeCycle
+from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.core.limits import MOST_BOOTSTRAP, MOST_RESTARTS, int_if_whole, shown, whole_number
 from simest.estimation.fitting import fit_counts, fit_problem, jitter
+from simest.estimation.model import Model
 from simest.estimation.prediction import Prediction, predict
 from simest.estimation.profile import estimate_of, profile_interval
 from simest.estimation.result import SAME_MINIMUM, Fit
 from simest.estimation.truncation import counts_until, model_within
 from simest.estimation.uncertainty.intervals import RISE_95
 
-#: The yearly quantities that retrospective fits keep.
-RETROSPECTIVE = ("parous", "total", *STAGES, "p_adult", "calved")
 _PREFIXES = ("bound_", "restart_", "goodness_", "retrospective_", "diagnostics_")
 _RESTARTS, _BOOTSTRAP = range(2)
 
 Variables = dict[str, Any]
 
-STATISTICS = ("overall", "new_cows", "new_calves", "cow_next", "calf_next", "intervals")
-
-#: No calving interval can be seen in fewer years.
+#: No right whale's calving interval can be seen in fewer years, nor survival told from detection.
 _FEWEST_YEARS = 3
+
+
+def _numbers_kept(cycle: LifeCycle) -> tuple[str, ...]:
+    return "parous", "total", *cycle.stages, "p_adult", "calved"
+
+
+def retrospective_quantities(model: Model) -> tuple[str, ...]:
+    """The yearly ones that retrospective fits keep: with no abundance, the rates."""
+    if not model.is_conditional:
+        return tuple(name for name in _numbers_kept(model.cycle) if name not in model.absent)
+    rates = [name for name in model.cycle.rates if model.rate(name).is_estimated]
+    return tuple(sorted(rates, key=lambda name: name != "survival")) or ("survival",)
+
+
+def statistics_of(model: Model) -> list[str]:
+    """The parts of the counts on which its fit is judged, between their sum and the intervals."""
+    parts = ["new_cows", "new_calves"] * (not model.is_conditional)
+    parts += ["cow_next", "calf_next"] * bool(model.cycle.births)
+    return ["overall", *parts, "intervals"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,11 +55,13 @@ class Diagnostics:
     """Each table is empty if its check was left out."""
 
     dataset: xr.Dataset
+    #: Those that retrospective fits keep. A pickle from before this field has the default.
+    quantities: tuple[str, ...] = _numbers_kept(RIGHT_WHALE)
 
     @classmethod
-    def within(cls, dataset: xr.Dataset) -> Self | None:
+    def within(cls, dataset: xr.Dataset, model: Model) -> Self | None:
         names = [name for name in dataset.data_vars if str(name).startswith(_PREFIXES)]
-        return cls(dataset[names].drop_attrs()) if names else None
+        return cls(dataset[names].drop_attrs(), retrospective_quantities(model)) if names else None
 
     @property
     def bounds(self) -> pd.DataFrame:
@@ -82,7 +101,7 @@ class Diagnostics:
         """By final year: the status, and each estimate for that year relative to the full fit's."""
         table = self._table("retrospective_", "status", "message")
         if table.empty:
-            return table.reindex(columns=["status", "message", *RETROSPECTIVE])
+            return table.reindex(columns=["status", "message", *self.quantities])
         return table.join(self.dataset["retrospective_difference"].to_pandas())
 
     @property
@@ -93,9 +112,9 @@ class Diagnostics:
         return converged.drop(columns=["status", "message"]).astype(float).mean()
 
     @property
-    def main_number(self) -> str:
-        """`calved`, unless the retrospective fits were saved without it."""
-        return "calved" if "calved" in self.retrospective else "parous"
+    def main_quantity(self) -> str:
+        """`calved`, unless the retrospective fits were saved without it or have no abundance."""
+        return "calved" if "calved" in self.retrospective else self.quantities[0]
 
     def __repr__(self) -> str:
         tables = {
@@ -125,18 +144,19 @@ def diagnose(
     bootstrap = whole_number(bootstrap, "bootstrap", most=MOST_BOOTSTRAP)
     seed = whole_number(seed, "seed")
     ends = _final_years(fit.solution.problem.counts, retrospective)
+    kept = retrospective_quantities(fit.solution.problem.model)
     variables: Variables = {"diagnostics_seed": str(seed)}
     if restarts:
         fit, found = _restarts(fit, _generators(seed, _RESTARTS, restarts))
         variables |= found
     if fit.status != "converged":  # the other checks are relative to a minimum
-        return fit, Diagnostics(xr.Dataset(variables))
+        return fit, Diagnostics(xr.Dataset(variables), kept)
     variables |= _bounds(fit)
     if bootstrap:
         variables |= _goodness(fit, _generators(seed, _BOOTSTRAP, bootstrap))
     if ends:
-        variables |= _retrospective(fit, ends)
-    return fit, Diagnostics(xr.Dataset(variables))
+        variables |= _retrospective(fit, ends, kept)
+    return fit, Diagnostics(xr.Dataset(variables), kept)
 
 
 def _generators(seed: int, check: int, count: int) -> list[np.random.Generator]:
@@ -202,23 +222,24 @@ def _with_every_minimum(best: Fit, fits: list[Fit]) -> Fit:
 
 
 def _goodness(fit: Fit, generators: list[np.random.Generator]) -> Variables:
-    statuses, simulated = [], []
+    assert fit.solution is not None
+    names, statuses, simulated = statistics_of(fit.solution.problem.model), [], []
     for generator in generators:
         refit = _bootstrap_fit(fit, generator)
         statuses.append(refit.status)
-        simulated.append(discrepancies(refit))
+        simulated.append(discrepancies(refit) if refit.solution else np.full(len(names), np.nan))
     return {
-        "statistic": list(STATISTICS),
+        "statistic": names,
         "goodness_observed": ("statistic", discrepancies(fit)),
         "goodness_simulated": (("bootstrap", "statistic"), np.array(simulated)),
         "goodness_status": ("bootstrap", statuses),
     }
 
 
-def _retrospective(fit: Fit, ends: list[int]) -> Variables:
+def _retrospective(fit: Fit, ends: list[int], names: Sequence[str]) -> Variables:
     def kept(found: Fit) -> np.ndarray:
         """What is not estimable is missing, and so enters no Mohn's rho."""
-        rows, annual = [found.series.index(name) for name in RETROSPECTIVE], found.annual
+        rows, annual = [found.series.index(name) for name in names], found.annual
         series = np.where(annual.at_bound | ~np.isnan(annual.se), annual.estimate, np.nan)[rows]
         return np.pad(
             series, [(0, 0), (0, len(fit.years) - len(found.years))], constant_values=np.nan
@@ -227,10 +248,14 @@ def _retrospective(fit: Fit, ends: list[int]) -> Variables:
     fits = [_fit_until(fit, year) for year in ends]
     estimates, full = np.array([kept(found) for found in fits]), kept(fit)
     ratios = estimates / np.where(full > 1e-4, full, np.nan)
-    final = ratios[np.arange(len(ends)), :, np.array(ends) - fit.years[0]]
+    assert fit.solution is not None
+    # The last year's life-cycle rates lead beyond the data.
+    lags = np.isin(names, fit.solution.problem.cycle.life_cycle_rates)
+    last = np.array(ends)[:, None] - fit.years[0] - lags
+    final = np.take_along_axis(ratios, last[..., None], axis=2)[..., 0]
     return {
         "final_year": np.array(ends, np.int32),
-        "quantity": list(RETROSPECTIVE),
+        "quantity": list(names),
         "year": fit.years.astype(np.int32),
         "retrospective_status": ("final_year", [found.status for found in fits]),
         "retrospective_message": ("final_year", [found.message for found in fits]),
@@ -262,25 +287,25 @@ def by_interval(next_seen: Floats) -> Floats:
 
 
 def discrepancies(fit: Fit) -> Floats:
-    """The Freeman–Tukey distances of `STATISTICS`, which suit tables that are mostly zeros."""
-    if fit.solution is None:
-        return np.full(len(STATISTICS), np.nan)
+    """The Freeman–Tukey distances of `statistics_of`, which suit tables that are mostly zeros."""
+    assert fit.solution is not None
 
     def distance(observed: Floats, expected: Floats) -> float:
         return float(((np.sqrt(observed) - np.sqrt(np.maximum(expected, 0))) ** 2).sum())
 
     prediction, counts = prediction_of(fit), fit.solution.problem.counts
     cow_next, calf_next = expected_next(prediction)
-    parts = [
-        distance(counts.new_cows, prediction.new_cows),
-        distance(counts.new_calves, prediction.new_calves),
-        distance(counts.cow_next, cow_next),
-        distance(counts.calf_next, calf_next),
-    ]
+    parts = {
+        "new_cows": distance(counts.new_cows, prediction.new_cows),
+        "new_calves": distance(counts.new_calves, prediction.new_calves),
+        "cow_next": distance(counts.cow_next, cow_next),
+        "calf_next": distance(counts.calf_next, calf_next),
+    }
     intervals = distance(
         by_interval(counts.cow_next).sum(axis=0), by_interval(cow_next).sum(axis=0)
     )
-    return np.array([sum(parts), *parts, intervals])
+    found = parts | {"overall": sum(parts.values()), "intervals": intervals}
+    return np.array([found[name] for name in statistics_of(prediction.problem.model)])
 
 
 def _bootstrap_fit(fit: Fit, generator: np.random.Generator) -> Fit:
@@ -296,7 +321,7 @@ def _simulated(fit: Fit, generator: np.random.Generator) -> Counts:
     # The estimated effects are shrunken, so counts made from them would vary too little.
     values[problem.random] = generator.standard_normal(len(problem.random))
     # A yearly P^C reproduces the calves catalogued, so drawing them would add their noise twice.
-    keep_calves = bool(problem.model.p_calf.free)
+    keep_calves = bool(problem.model.rate("p_calf").free)
     return predict(problem, values).random_counts(generator, keep_calves=keep_calves)
 
 

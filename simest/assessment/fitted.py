@@ -89,7 +89,9 @@ class FittedModel:
         if key not in self.estimates:
             known = [*self.result.parameters, *self.result.series, "mortality"]
             cause = suggest(stem, known)
-            if stem in known:
+            if stem in self.model.absent:
+                cause = self.model.why_absent(stem)
+            elif stem in known:
                 cause = self.result.message or f"its years are {years[0]}-{years[-1]}"
             raise InputError(f"this fit has no estimate of '{name}'; {cause}")
         found = self.estimates[key]

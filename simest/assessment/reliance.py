@@ -9,15 +9,14 @@ import numpy as np
 from simest.assessment.fitted import FittedModel
 from simest.core.array_types import Flags, Floats
 from simest.core.errors import SimestError
-from simest.core.life_cycle import STAGES
 from simest.core.years import split_name
 from simest.estimation.fitting import single_threaded
 from simest.estimation.model import PENALTIES
 from simest.estimation.uncertainty.information import Information
 from simest.estimation.verdicts import Precision, expected_information
 
-#: Seldom of interest in themselves.
-_NUISANCE = ("p_adult", "p_calf", "r_star", *STAGES)
+#: Seldom of interest in themselves, as are the stages.
+_NUISANCE = ("p_adult", "p_calf", "r_star")
 
 
 class Reliance(NamedTuple):
@@ -52,7 +51,8 @@ def _reliance_of(fitted: FittedModel) -> Reliance:
 
 def _reliance(found: Precision) -> Reliance:
     is_set, leans = (found.verdicts == one for one in ("set by penalties", "leans on penalties"))
-    rows = {name: at for name, at in found.rows.items() if split_name(name)[0] not in _NUISANCE}
+    minor = (*_NUISANCE, *found.information.problem.cycle.stages)
+    rows = {name: at for name, at in found.rows.items() if split_name(name)[0] not in minor}
     needs = _needs(found) if is_set[list(rows.values())].any() else {}
 
     def by_penalty(chosen: Flags) -> dict[str, list[str]]:

@@ -63,7 +63,8 @@ class Assessment(Result, FittedModel):
         Args:
             kind: "summary" has the rates that the model lets change, and the females that have
                 calved. The estimates are in "abundance", "stages", "rates", "detection" and
-                "maturity". "counts" and "intervals" set the fit against the pairs and the calving
+                "maturity", where the model has them. "life_cycle" draws its stages and moves.
+                "counts" and "intervals" set the fit against the pairs and the calving
                 intervals that were seen. "goodness" and "retrospective" need the fit that
                 `diagnose` returns.
 

@@ -17,9 +17,11 @@ from simest.assessment.diagnostics import Diagnostics
 from simest.assessment.fitted import FittedModel, with_calved
 from simest.catalogue.counts import Counts
 from simest.catalogue.fieldwork import COLUMNS, SURVEY_FINDINGS, Fieldwork
+from simest.catalogue.histories import NOT_SEEN, Histories, reading_of, values_of
 from simest.catalogue.validation import Forbidden
 from simest.core.errors import InputError
 from simest.core.files import read_bytes, write_whole
+from simest.core.life_cycles.cycle import SYMBOLS
 from simest.core.settings import validate
 from simest.estimation.model import Model
 from simest.estimation.result import Estimates, Fit, OtherMinimum
@@ -61,6 +63,10 @@ def to_dataset(fitted: FittedModel, warnings: Sequence[str]) -> xr.Dataset:
     for name in _FOUND_BY_SURVEY:
         found = variables[name][1]
         variables[name] = "year", np.where(counts.surveyed | (found != 0), found, np.nan)
+    if histories := _needed_histories(fitted):
+        variables["histories"] = ("history", "year"), histories.cells, {"codes": SYMBOLS}
+        if histories.weights is not None:
+            variables["history_weights"] = "history", histories.weights
     labels = {
         "parameter": list(fit.parameters),
         "series": list(fit.series),
@@ -74,6 +80,22 @@ def to_dataset(fitted: FittedModel, warnings: Sequence[str]) -> xr.Dataset:
     if fitted.diagnostics is not None:
         dataset = dataset.merge(fitted.diagnostics.dataset, join="exact", compat="equals")
     return dataset.assign_attrs(_attributes(fitted, warnings))
+
+
+def _needed_histories(fitted: FittedModel) -> Histories | None:
+    """Where m-arrays will do, a file gives away no animal's own history."""
+    return None if fitted.model.cycle.has_m_arrays else fitted.counts.histories
+
+
+def _stored_histories(dataset: xr.Dataset, model: Model) -> Histories | None:
+    cycle = model.cycle
+    if cycle.has_m_arrays:
+        return None
+    cells = dataset["histories"].values.astype(np.int8)
+    if not np.isin(cells, [NOT_SEEN, *values_of(cycle.every_code)]).all():
+        raise ValueError("the histories are not those of this life cycle")
+    weights = dataset["history_weights"].values if "history_weights" in dataset else None
+    return Histories(cells, weights, cycle.birth_codes, reading_of(cycle))
 
 
 def _attributes(fitted: FittedModel, warnings: Sequence[str]) -> dict[str, Any]:
@@ -153,7 +175,11 @@ def from_dataset(dataset: xr.Dataset, place: str) -> FittedModel:
     years, about = dataset["year"].values.astype(np.int64), json.loads(dataset.attrs["about"])
     dataset = dataset.assign({name: dataset[name].fillna(0) for name in _FOUND_BY_SURVEY})
     fieldwork = Fieldwork(**{name: dataset[name].values for name in COLUMNS if name in dataset})
-    counts = Counts(years, fieldwork=fieldwork, **{name: dataset[name].values for name in _COUNTS})
+    model = validate(Model, json.loads(dataset.attrs["model"]), place)
+    tables = {name: dataset[name].values for name in _COUNTS}
+    counts = Counts(
+        years, fieldwork=fieldwork, histories=_stored_histories(dataset, model), **tables
+    )
     result = Fit(
         years=years,
         parameters=tuple(dataset["parameter"].values.tolist()),
@@ -166,13 +192,13 @@ def from_dataset(dataset: xr.Dataset, place: str) -> FittedModel:
     )
     stored = FittedModel(
         name=about["name"],
-        model=validate(Model, json.loads(dataset.attrs["model"]), place),
+        model=model,
         counts=counts,
         result=result,
         source=about["source"],
         notes=tuple(about["notes"]),
         dropped=tuple(Forbidden(**found) for found in about["dropped"]),
-        diagnostics=Diagnostics.within(dataset),
+        diagnostics=Diagnostics.within(dataset, model),
         saved_values=mapping("optimum"),
     )
     return with_calved(stored)

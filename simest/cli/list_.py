@@ -1,9 +1,10 @@
 def command() -> None:
-    """Name the shipped operating models, estimation models, studies and published records."""
+    """Name the shipped operating models, estimation models, life cycles, studies and records."""
     from rich.console import Console
 
     from operating_models.model import OPERATING_MODELS
     from simest.core.kinds import RECORD
+    from simest.core.life_cycles.files import LIFE_CYCLES
     from simest.core.settings import SettingsFiles
     from simest.core.tables import read_toml
     from simest.estimation.model import MODELS, USUAL_CHANGE_YEAR, load_model
@@ -14,6 +15,7 @@ def command() -> None:
     for files, title, use in (
         (OPERATING_MODELS, "Operating models", "which simulate data: for simulate and [scenarios]"),
         (MODELS, "Estimation models", "which are fitted to data: for fit --model and [estimators]"),
+        (LIFE_CYCLES, "Life cycles", "for life_cycle in either kind of model"),
         (STUDIES, "Studies", "for run"),
         (SettingsFiles(RECORD), "Published records", "for plausibility --record, and condition"),
     ):

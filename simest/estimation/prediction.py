@@ -1,6 +1,6 @@
 """The counts that a model predicts: their expected values, or a random set."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +9,7 @@ from simest.catalogue.counts import Counts
 from simest.catalogue.fieldwork import Fieldwork
 from simest.catalogue.histories import Histories, is_any, reading_of
 from simest.core.array_types import Floats
-from simest.core.life_cycles.cycle import CALF, UNSEXED_CALF
+from simest.core.life_cycles.cycle import CALF, UNSEXED_CALF, LifeCycle
 from simest.estimation.dynamics import (
     by_state,
     chances_of_sighting,
@@ -202,9 +202,10 @@ def predict(problem: Problem, values: Floats) -> Prediction:
     # year × group × state. The groups: each year's cows, each year's calves, and the never seen.
     codes = cycle.birth_codes or cycle.codes
     counted = sightings[..., np.isin(cycle.codes, codes)].sum(axis=2)
-    visible = [any(it in state.sightings for it in codes) for state in cycle.states]
-    mix = (states if cycle.births else shares) * counted + 1e-300 * np.array(visible)
-    mix /= mix.sum(axis=1, keepdims=True)
+    if cycle.births:
+        mix = mix_of_seen(states * counted, cycle, codes)
+    else:
+        mix = mix_of_codes(problem, yearly, shares)
     unsexed = _unsexed(problem, yearly)
     is_female = 1 - unsexed * (1 - model.female_fraction)
     arrivals, years = (
@@ -238,6 +239,30 @@ def predict(problem: Problem, values: Floats) -> Prediction:
         ),
         unseen[..., None] * entering,
     )
+
+
+def mix_of_seen(seen: Floats, cycle: LifeCycle, codes: Iterable[str]) -> Floats:
+    """... × state, as shares. Where none should be seen, the states with these codes are equal."""
+    mix = seen + 1e-300 * np.array([bool({*codes} & {*it.sightings}) for it in cycle.states])
+    return mix / mix.sum(axis=-1, keepdims=True)
+
+
+def mix_of_codes(
+    problem: Problem, yearly: dict[str, Floats], shares: Floats, *, first_only: bool = False
+) -> Floats:
+    """... × year × state. With no births, the codes recorded say which states were seen."""
+    cycle, histories, mix = problem.cycle, problem.counts.histories, np.zeros(shares.shape)
+    for code in cycle.codes:
+        recorded = np.full(shares.shape[-2], 1e-9)
+        if histories is not None:
+            has_it = is_any(histories.cells, code)
+            if first_only:
+                has_it &= (histories.cells != 0).cumsum(axis=1) == 1
+            weights = histories.weights
+            recorded += has_it.sum(axis=0) if weights is None else weights @ has_it
+        seen = shares * chances_of_sighting(yearly, cycle, code)
+        mix += recorded[:, None] * mix_of_seen(seen, cycle, code)
+    return mix / mix.sum(axis=-1, keepdims=True)
 
 
 def _unsexed(problem: Problem, yearly: dict[str, Floats]) -> Floats:

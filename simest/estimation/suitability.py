@@ -5,6 +5,7 @@ from simest.core.errors import InputError
 from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.estimation.model import Model
 from simest.estimation.parameters import lay_out
+from simest.formatting import listed
 from simest.variables import CAUSES, Cause
 
 #: The keys of a rate by which it can change, as they are when it does not.
@@ -54,7 +55,24 @@ def why_untestable(model: Model) -> str:
     """Empty if it has a cause to test."""
     if causes_of(model):
         return ""
-    return "it lets none of δ, β, γ, survival and visibility change, so it has no cause to test"
+    rates = [cause.rate for cause in possible_causes(model).values()]
+    names = [RIGHT_WHALE.declared[it].symbol if it in RIGHT_WHALE.declared else it for it in rates]
+    if not names:
+        return "only δ, β, γ, survival and visibility can be tested, and its life cycle has none"
+    steady = f"none of {listed(names)}" if names[2:] else f"neither {' nor '.join(names)}"
+    steady = f"lets {steady}" if names[1:] else f"does not let {names[0]}"
+    return f"it {steady} change, so it has no cause to test"
+
+
+def untested_rates(model: Model) -> list[str]:
+    """Those that change over the years, besides yearly detection, and that are no cause's."""
+    tested = {CAUSES[name].rate for name in causes_of(model)}
+    return [
+        name
+        for name in model.cycle.rates
+        if name not in {*tested, "p_adult", "p_calf"}
+        and any(getattr(model.rate(name), key) for key in (*UNCHANGING, "has_slope"))
+    ]
 
 
 def declining_causes(model: Model) -> list[str]:

@@ -16,12 +16,15 @@ from simest.assessment.sources import prepare, stated
 from simest.catalogue.validation import Forbidden
 from simest.core.array_types import Floats
 from simest.core.errors import InputError
+from simest.core.life_cycles.cycle import LifeCycle
+from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.core.limits import MOST_BOOTSTRAP, whole_number
 from simest.core.workers import map_in_workers, workers_for
 from simest.estimation.causes import CauseTests, baselines_of
 from simest.estimation.fitting import fit_counts, single_threaded
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit
+from simest.estimation.suitability import untested_rates
 from simest.estimation.uncertainty.intervals import Z_95
 from simest.explanation.sizes import CauseSizes
 from simest.formatting import listed
@@ -53,6 +56,11 @@ class Explained:
     #: What the catalogue's reader took for granted, and the histories left out.
     notes: tuple[str, ...] = ()
     dropped: tuple[Forbidden, ...] = ()
+    #: Of the model with every cause: its life cycle, whether its likelihood is conditional, and the
+    #: rates that it lets change and that are no cause's.
+    cycle: LifeCycle = RIGHT_WHALE
+    is_conditional: bool = False
+    untested: tuple[str, ...] = ()
 
     @property
     def missing_pairs(self) -> float:
@@ -84,7 +92,8 @@ def explain(
 
     Returns:
         An explanation. Its `causes` is a data frame with a row for each of delta, beta, gamma,
-        survival and detection, and columns that include `statistic`, `p_value` and `verdict`.
+        survival and detection that the model lets change, and columns that include `statistic`,
+        `p_value` and `verdict`.
 
     Example:
         >>> import simest
@@ -96,7 +105,8 @@ def explain(
     plan, data = prepare(catalogue, model, options, "explain")
     bootstrap = whole_number(bootstrap, "bootstrap", FEWEST_BOOTSTRAP, MOST_BOOTSTRAP)
     seed, jobs = Streams(seed).seed, workers_for(bootstrap, jobs)
-    (model,), counts = plan.models.values(), data.counts
+    (model,) = plan.models.values()
+    counts = data.counts.read_by(model.cycle)
     _check_baselines(Problem.of(model, counts), *plan.models)
     fit = fit_counts(counts, model)
     with single_threaded():
@@ -123,7 +133,8 @@ def explain(
     )
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("cause")
     about = data.source, _usual_years(tests), data.notes, data.dropped
-    return Explained(table, pairs[counts.surveyed], simulated, fit, *about)
+    of_model = model.cycle, model.is_conditional, tuple(untested_rates(model))
+    return Explained(table, pairs[counts.surveyed], simulated, fit, *about, *of_model)
 
 
 def _check_baselines(problem: Problem, name: str) -> None:

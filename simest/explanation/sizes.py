@@ -11,6 +11,7 @@ import numpy as np
 from simest.core.array_types import Floats
 from simest.estimation.causes import DAMPING, TOLERANCE, CauseTests, Minimum
 from simest.estimation.differences import neighbours
+from simest.estimation.expected_pairs import expected_pairs
 from simest.estimation.solving.newton import Joint, Point, minimise
 from simest.estimation.uncertainty.limits import FAR, interval_end
 from simest.explanation.shortfall import missing_pairs
@@ -48,8 +49,7 @@ class CauseSizes:
 
     def pairs(self, points: Floats, causes: Sequence[str]) -> Floats:
         """point × year: the pairs to be seen if just these causes acted."""
-        yearly = self.tests.full.problem.yearly(self._with_only(points, causes))
-        return yearly["calving"] * yearly["p_adult"]
+        return expected_pairs(self.tests.full.problem, self._with_only(points, causes))
 
     def part(self, cause: str, points: Floats) -> Floats:
         """Its part of the pairs that would have been seen if no cause had acted, and were not."""

@@ -25,7 +25,8 @@ from simest.assessment.sources import (
 from simest.catalogue.validation import Forbidden
 from simest.core.array_types import Floats
 from simest.core.errors import InputError
-from simest.core.life_cycle import STAGES
+from simest.core.life_cycles.cycle import LifeCycle
+from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.core.years import split_name
 from simest.estimation.fitting import fit_counts, fit_problem, single_threaded
 from simest.estimation.model import BOUNDS, PENALTIES, Model
@@ -40,15 +41,14 @@ from simest.identifiability.precision import (
     flat_directions,
     precision_table,
 )
-from simest.variables import RATES
 
 PENALISED, UNPENALISED = "with penalties", "without penalties"
 _CURVE_POINTS, _SURFACE_POINTS = 7, 9
 #: A probability of exactly 0 or 1 usually makes some history impossible.
 _PROBABILITY_RANGE = (0.01, 0.99)
 
-#: Seldom of interest in themselves, so never profiled unless asked for.
-_NUISANCE = ("p_adult", "p_calf", "r_star", *STAGES)
+#: Seldom of interest in themselves, as are the stages, so never profiled unless asked for.
+_NUISANCE = ("p_adult", "p_calf", "r_star")
 _PROFILED = 3
 
 
@@ -69,17 +69,20 @@ class ProfileSurface:
     rise: dict[str, pd.DataFrame]
     #: For each row, the lowest `rise` and the value of the second parameter that is `best`.
     valley: dict[str, pd.DataFrame]
+    #: The one whose rates these are.
+    cycle: LifeCycle = RIGHT_WHALE
 
 
 class Profiler:
     def __init__(self, fit: Fit) -> None:
-        self._fit = fit
+        assert fit.solution is not None
+        self._fit, self._cycle = fit, fit.solution.problem.cycle
         self._intervals = cache(self._find_intervals)
 
     def curve(self, name: str) -> ProfileCurve:
         intervals = self._intervals(name)
         # A grid for each interval, so that a narrow profile is drawn as well as a wide one.
-        grids = [_grid(name, ends, _CURVE_POINTS) for ends in intervals.values()]
+        grids = [_grid(name, ends, _CURVE_POINTS, self._cycle) for ends in intervals.values()]
         grid = np.unique(np.concatenate([*grids, [estimate_of(self._fit, name)]]))
         rise = {
             label: _from_lowest(profile(fit, name, grid).rise)
@@ -89,7 +92,10 @@ class Profiler:
 
     def surface(self, names: tuple[str, str]) -> ProfileSurface:
         grids = {
-            label: [_grid(name, self._intervals(name)[label], _SURFACE_POINTS) for name in names]
+            label: [
+                _grid(name, self._intervals(name)[label], _SURFACE_POINTS, self._cycle)
+                for name in names
+            ]
             for label in self._versions
         }
         rise = {
@@ -101,7 +107,7 @@ class Profiler:
         valley = {
             label: _valley(fit, names, grids[label][0]) for label, fit in self._versions.items()
         }
-        return ProfileSurface(names, rise, valley)
+        return ProfileSurface(names, rise, valley, self._cycle)
 
     @cached_property
     def _versions(self) -> dict[str, Fit]:
@@ -128,16 +134,17 @@ def _valley(fit: Fit, names: tuple[str, str], rows: Floats) -> pd.DataFrame:
     return pd.DataFrame({"rise": _from_lowest(found.rise), "best": best}, rows)
 
 
-def _grid(name: str, interval: tuple[float, float], points: int) -> Floats:
+def _grid(name: str, interval: tuple[float, float], points: int, cycle: LifeCycle) -> Floats:
     """A little beyond the interval, within the parameter's range."""
     (low, high), stem = interval, split_name(name)[0]
-    if stem in RATES or BOUNDS.get(stem) == (0, 1):
+    if stem in cycle.rates or BOUNDS.get(stem) == (0, 1):
         least, most = (
             min(_PROBABILITY_RANGE[0], max(low, 1e-3)),
             max(_PROBABILITY_RANGE[1], min(high, 0.999)),
         )
     else:
-        least, most = BOUNDS.get(stem, (0 if stem.startswith(("sigma", *STAGES)) else low, high))
+        is_size = stem.startswith("sigma_") or stem in cycle.stages
+        least, most = BOUNDS.get(stem, (0 if is_size else low, high))
     margin = 0.25 * (high - low)
     return np.linspace(max(low - margin, least), min(high + margin, most), points)
 
@@ -162,6 +169,11 @@ class Identified:
     dropped: tuple[Forbidden, ...] = ()
     #: What tables call the estimation model.
     model_name: str = ""
+
+    @property
+    def model(self) -> Model:
+        assert self.fit.solution is not None
+        return self.fit.solution.problem.model
 
 
 def identify(
@@ -247,12 +259,12 @@ def _fit(data: Data | OperatingModel, model: Model) -> Fit:
 
 def _doubtful(table: pd.DataFrame, fit: Fit) -> list[str]:
     """The parameters of interest that can be profiled: worst first, and then latest first."""
+    assert fit.solution is not None
+    minor = (*_NUISANCE, *fit.solution.problem.cycle.stages)
     rank = table["verdict"].map(VERDICTS.index)
     ranked = table.assign(rank=rank)[::-1].sort_values(["rank", "from_data"], kind="stable")
     return [
-        name
-        for name in ranked.index
-        if split_name(name)[0] not in _NUISANCE and _can_hold(fit, name)
+        name for name in ranked.index if split_name(name)[0] not in minor and _can_hold(fit, name)
     ]
 
 

@@ -51,7 +51,7 @@ class Posterior(Result, SampledModel):
             kind: "summary" has the rates that the model lets change, and the females that have
                 calved. "abundance" and "rates" set the posterior beside the fit by penalised
                 likelihood. "priors" sets each prior beside its posterior, and "trace" shows the
-                chains.
+                chains. "life_cycle" draws the model's stages and moves.
 
         Returns:
             A matplotlib figure.

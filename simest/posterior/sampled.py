@@ -22,7 +22,6 @@ from simest.estimation.posterior.prior import Prior
 from simest.estimation.posterior.settings import Sampling
 from simest.estimation.result import Status
 from simest.study.storage.provenance import versions_to_store
-from simest.variables import LIFE_CYCLE_RATES
 
 _PRIOR_DRAWS = 2000
 #: In an operating model, unless another number is asked for.
@@ -84,6 +83,8 @@ class SampledModel:
             raise InputError(f"{name} varies by year; ask for one, as in '{name}[{last}]'")
         if not (found := self.estimates.get(name) or next(iter(by_year), None)):
             cause = suggest(name, dict.fromkeys(split_name(key)[0] for key in self.estimates))
+            if (stem := split_name(name)[0]) in self.fit.model.absent:
+                cause = self.fit.model.why_absent(stem)
             raise InputError(f"this posterior has no estimate of '{name}'; {cause}")
         return found
 
@@ -100,7 +101,9 @@ class SampledModel:
         Rates that a survey sees only together are not estimable either, but the draws weigh them.
         """
         fit, years = self.fit, informed_years(self.fit, period.rate, period.years)
-        seen = fit.counts.years[fit.counts.surveyed] - (period.rate in LIFE_CYCLE_RATES)
+        seen = fit.counts.years[fit.counts.surveyed] - (
+            period.rate in fit.model.cycle.life_cycle_rates
+        )
         kept = sorted({*fit.estimable_years(period.rate, years), *set(years) & set(seen.tolist())})
         if kept == years:
             return period

@@ -2,19 +2,24 @@
 
 from collections.abc import Callable
 
+from simest.core.years import split_name
 from simest.estimation.result import Estimate
 from simest.formatting import in_words, number, percent
+from simest.variables import GLOSSARY, Glossary
 
 
-def the(label: str) -> str:
+def the(label: str, glossary: Glossary = GLOSSARY) -> str:
     """As in "the early-abortion rate δ", but "survival"."""
-    words = in_words(label)
-    return "the " * (" rate" in words or " probability" in words) + words
+    words = in_words(label, glossary=glossary)
+    is_share = words.startswith("share of") and split_name(label)[0] in glossary.rates
+    return "the " * (is_share or " rate" in words or " probability" in words) + words
 
 
-def row_title(quantity: str) -> str:
+def row_title(quantity: str, glossary: Glossary = GLOSSARY) -> str:
     """Beside two numbers of females, the growth rate must say whose it is."""
-    return "growth of parous females" if quantity == "growth_rate" else in_words(quantity)
+    if quantity == "growth_rate":
+        return "growth of parous females"
+    return in_words(quantity, glossary=glossary)
 
 
 def whales(value: float) -> str:

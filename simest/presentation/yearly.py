@@ -10,7 +10,7 @@ from simest.presentation.style import (
     WIDTH,
     panels,
 )
-from simest.variables import LIFE_CYCLE_RATES, RATES
+from simest.variables import GLOSSARY, Glossary
 
 _ACROSS = 3
 
@@ -24,13 +24,13 @@ def grid_of(count: int, **sharing: bool) -> tuple[Figure, list[Axes]]:
     return figure, grid[:count]
 
 
-def years_shown(name: str) -> slice:
+def years_shown(name: str, glossary: Glossary = GLOSSARY) -> slice:
     """The last year's rates lead beyond the data."""
-    return slice(-1 if name in LIFE_CYCLE_RATES else None)
+    return slice(-1 if name in glossary.life_cycle_rates else None)
 
 
-def unit(name: str) -> str:
-    return "probability" if name in RATES else "number"
+def unit(name: str, glossary: Glossary = GLOSSARY) -> str:
+    return "probability" if name in glossary.rates else "number"
 
 
 def over_years(axes: Axes, title: str, y_label: str, name: str = "") -> None:

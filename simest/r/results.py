@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 import simest
-from simest.assessment.report.warnings import unlike_penalties
+from simest.assessment.report.warnings import unlike_objectives
 from simest.assessment.result import Assessment
 from simest.core.errors import InputError
 from simest.estimation.model import resolve_model
@@ -73,7 +73,7 @@ def why_incomparable(fits: list[Assessment]) -> str:
     for fitted in fits:
         if part := fitted.counts.differs_from(fits[0].counts):
             return f"These fits are to different {part}, so their AICs do not compare."
-    return unlike_penalties(fits)
+    return unlike_objectives(fits)
 
 
 def posterior_draws(sampled: Posterior) -> pd.DataFrame:

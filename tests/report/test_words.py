@@ -10,11 +10,13 @@ import pytest
 
 import simest
 from simest.assessment.report.warnings import _from_goodness
+from simest.estimation.model import Model
 from simest.estimation.model.priors import CausePriors, Priors
 from simest.estimation.posterior.prior import Prior
 from simest.formatting import in_words
 from simest.posterior.report.priors import priors_table
 from simest.presentation.names import readable
+from simest.presentation.terms import terms_of
 from simest.presentation.trials import could_change
 from simest.variables import RATES, VARIABLES
 from tests.page_checks import CODE_NAME
@@ -73,7 +75,9 @@ def test_a_verdict_is_in_doubt_near_the_level_of_a_short_trial(as_far, size, dou
 @pytest.mark.parametrize(("size", "said"), [(19, True), (99, False)])
 def test_a_poor_fit_from_few_bootstrap_catalogues_says_so(size, said):
     goodness = pd.DataFrame({"p_value": {"overall": 0.05}})
-    (caution,) = _from_goodness(SimpleNamespace(goodness=goodness, bootstrap_size=size))
+    (caution,) = _from_goodness(
+        SimpleNamespace(goodness=goodness, bootstrap_size=size), terms_of(Model())
+    )
     assert ("short trial" in caution.brief) == ("short trial" in caution.text) == said
 
 

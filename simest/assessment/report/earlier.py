@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from simest.assessment import storage
+from simest.assessment.comparison import catalogues_differ
 from simest.assessment.fitted import FittedModel
 from simest.assessment.storage import from_dataset, kind_of, reading
 from simest.core.errors import InputError
@@ -32,7 +33,7 @@ def set_aside_earlier(folder: Path, fits: Sequence[FittedModel]) -> None:
         for stem in (name, f"{name}.posterior"):
             if (earlier := _saved(folder / f"{stem}.nc")) is None:
                 continue
-            if earlier.counts.differs_from(fits[0].counts):
+            if any(catalogues_differ(earlier, fit) for fit in fits):
                 other_data.append(stem)
             elif stem != name and name in current and not _is_sampled(current[name], earlier.model):
                 other_model.append(stem)

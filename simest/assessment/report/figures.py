@@ -15,35 +15,25 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from scipy.special import expit
 
-from simest.assessment.comparison import changes
+from simest.assessment.comparison import changes, with_most_records
 from simest.assessment.diagnostics import by_interval, expected_next, prediction_of
 from simest.assessment.fitted import FittedModel
-from simest.catalogue.counts import Counts
+from simest.assessment.report.words import steady_periods, terms_for
 from simest.core.errors import InputError, SimestError
-from simest.core.life_cycle import LIFE_CYCLE, STAGES
 from simest.estimation.dynamics import maturity_curve
+from simest.estimation.expected_pairs import expected_pairs
 from simest.estimation.result import periods, series_of
 from simest.estimation.uncertainty.intervals import Z_95
 from simest.formatting import quoted
+from simest.presentation.life_cycle import draw_life_cycle
 from simest.presentation.style import INK, MARKERS, colour, legend_above, line, panels, styled
 from simest.presentation.summary import Figures
-from simest.variables import ABUNDANCE, LIFE_CYCLE_RATES, RATES
+from simest.presentation.terms import Terms, terms_of
+from simest.variables import ABUNDANCE
 
 Fits = Sequence[FittedModel]
 
 _BAND: dict[str, Any] = {"alpha": 0.14, "linewidth": 0}
-TITLES = {
-    **{name: rate.title for name, rate in LIFE_CYCLE.rates.items()},
-    "survival": "Yearly survival (S)",
-    "p_adult": "Detection of a mother with her calf (Pᴬ)",
-    "p_calf": "Cataloguing of a female calf (Pᶜ)",
-    "presence": "Presence on the surveyed coast",
-    "visibility": "Detection relative to its usual level",
-    **{stage: f"{stage.capitalize()} females" for stage in STAGES},
-    "calved": "Females that have calved",
-    "parous": "Parous females",
-    "total": "All whales",
-}
 
 #: Longer intervals are pooled: in the distribution, and in its change over the years.
 _LONGEST, _LONGEST_BY_YEAR = 12, 6
@@ -74,10 +64,11 @@ def _is_estimable(fit: FittedModel, name: str) -> np.ndarray:
 
 def varying_rates(fits: Fits, *, survey: bool) -> list[str]:
     """The survey's rates, or the life cycle's, that change over the years in some model."""
+    glossary = terms_for(fits).glossary
     return [
         name
-        for name in RATES
-        if (name not in LIFE_CYCLE_RATES) == survey
+        for name in glossary.rates
+        if (name not in glossary.life_cycle_rates) == survey
         and any(
             name in ("p_adult", "p_calf") or len(periods(fit.result, name)) > 1
             for _, fit in _having(fits, name)
@@ -99,14 +90,19 @@ def changed_rates(fit: FittedModel) -> list[str]:
     return list(dict.fromkeys(period.rate for period in changes(fit)))
 
 
+def overview_of(fit: FittedModel) -> list[str]:
+    """The rates that change, and the females that have calved. With neither, the other rates."""
+    if not fit.model.is_conditional:
+        return [*changed_rates(fit), "calved"]
+    return changed_rates(fit) or [period.rate for period in steady_periods(fit)] or ["survival"]
+
+
 @styled()
 def overview(fit: FittedModel) -> Figure:
-    """The rates that the model lets change, and the females that have calved."""
-    names = changed_rates(fit)
-    figure, every = overview_panels(len(names) + 1)
-    for axes, name in zip(every, names, strict=False):
-        _draw_rate(axes, [fit], name)
-    _draw_number(every[-1], [fit], "calved")
+    names = overview_of(fit)
+    figure, every = overview_panels(len(names))
+    for axes, name in zip(every, names, strict=True):
+        (_draw_number if name == "calved" else _draw_rate)(axes, [fit], name)
     return figure
 
 
@@ -124,7 +120,9 @@ def _draw_rate(axes: Axes, fits: Fits, name: str) -> None:
     for index, fit in _having(fits, name):
         years, series = fit.counts.years, series_of(fit.result, name)
         # The last year's life-cycle rates lead beyond the data.
-        shown = years < years[-1] if name in LIFE_CYCLE_RATES else fit.counts.surveyed
+        shown = (
+            years < years[-1] if name in fit.model.cycle.life_cycle_rates else fit.counts.surveyed
+        )
         shown = shown & _is_estimable(fit, name)
         at = years + 0.6 * (index - (len(fits) - 1) / 2) / len(fits)
         estimate = np.where(shown, series.estimate, np.nan)
@@ -132,7 +130,7 @@ def _draw_rate(axes: Axes, fits: Fits, name: str) -> None:
         bars = np.column_stack([*ends, np.full(len(years), np.nan)]).ravel()
         axes.plot(at.repeat(3), bars, color=colour(index), linewidth=0.9, alpha=0.5)
         axes.plot(at, estimate, linewidth=0.7, label=_label(fit), **_marked(index))
-    _by_year(axes, TITLES[name], "probability")
+    _by_year(axes, terms_for(fits).title(name), "probability")
     axes.set_xlim(fits[0].counts.years[0] - 1, fits[0].counts.years[-1] + 1)
     if name != "survival":
         axes.set_ylim(bottom=-0.02 * axes.get_ylim()[1])
@@ -140,8 +138,12 @@ def _draw_rate(axes: Axes, fits: Fits, name: str) -> None:
 
 @styled()
 def numbers(fits: Fits, names: Sequence[str]) -> Figure:
-    figure, all_axes = panels(1, len(names), height=3.3)
-    for axes, name in zip(all_axes, names, strict=True):
+    columns = 2 if len(names) == 4 else min(len(names), 3)
+    rows = -(-len(names) // columns)
+    figure, all_axes = panels(rows, columns, height=3.3 if rows == 1 else 2.5)
+    for axes in all_axes[len(names) :]:
+        axes.remove()
+    for axes, name in zip(all_axes, names, strict=False):
         _draw_number(axes, fits, name)
         axes.set_xlabel("year")
     legend_above(figure, columns=4)
@@ -150,7 +152,7 @@ def numbers(fits: Fits, names: Sequence[str]) -> Figure:
 
 def _draw_number(axes: Axes, fits: Fits, name: str) -> None:
     highest = 0.0
-    for index, fit in enumerate(fits):
+    for index, fit in _having(fits, name):
         years, series = fit.counts.years, series_of(fit.result, name)
         axes.fill_between(years, series.lower, series.upper, color=colour(index), **_BAND)
         estimate = np.where(_is_estimable(fit, name), series.estimate, np.nan)
@@ -161,7 +163,7 @@ def _draw_number(axes: Axes, fits: Fits, name: str) -> None:
     if not any(_is_estimable(fit, name).any() for fit in fits):
         axes.set_xlim(*fits[0].counts.years[[0, -1]])
         axes.text(0.5, 0.5, "not estimable", ha="center", transform=axes.transAxes)
-    _by_year(axes, TITLES[name], "number")
+    _by_year(axes, terms_for(fits).title(name), "number")
     axes.set_ylim(0, 1.04 * highest or 1)
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
 
@@ -170,13 +172,15 @@ def _draw_number(axes: Axes, fits: Fits, name: str) -> None:
 def maturity(fits: Fits) -> Figure:
     figure, (yearly, reached) = panels(1, 2)
     for index, fit in enumerate(fits):
+        if not fit.model.cycle.births:
+            continue
         age, spread = fit["maturity_age"].estimate, fit["maturity_spread"].estimate
         curve = maturity_curve(age, spread, *fit.model.maturity_ages)
         ages = np.arange(len(curve))
         yearly.plot(ages, curve, label=_label(fit), **_marked(index))
         yearly.fill_between(*_maturity_band(fit), color=colour(index), **_BAND)
         reached.plot(
-            ages + LIFE_CYCLE.years_to_first_calf, 1 - np.cumprod(1 - curve), **_marked(index)
+            ages + fit.model.cycle.years_to_first_calf, 1 - np.cumprod(1 - curve), **_marked(index)
         )
     yearly.set(title="Maturing of an immature female", ylabel="probability")
     reached.set(title="Share of females old enough to calve", ylabel="share")
@@ -198,14 +202,25 @@ def _maturity_band(fit: FittedModel) -> tuple[np.ndarray, np.ndarray, np.ndarray
     return ages, expit(logits - Z_95 * se), expit(logits + Z_95 * se)
 
 
-def _pooled(intervals: np.ndarray, longest: int) -> np.ndarray:
-    """The columns for intervals from 2 years to `longest` or more."""
+def _shortest(terms: Terms) -> int:
+    """The first length of interval that is drawn."""
+    return min(2, *((it.least_interval or 2) if it.birth_codes else 1 for it in terms.cycles))
+
+
+def _pooled(intervals: np.ndarray, shortest: int, longest: int) -> np.ndarray:
+    """The columns for intervals from `shortest` years to `longest` or more."""
     padded = np.pad(intervals, [(0, 0), (0, longest)])
-    return np.column_stack([padded[:, 2:longest], padded[:, longest:].sum(axis=1)])
+    return np.column_stack([padded[:, shortest:longest], padded[:, longest:].sum(axis=1)])
 
 
-def _lengths(longest: int) -> list[str]:
-    return [*map(str, range(2, longest)), f"{longest}+"]
+def _lengths(shortest: int, longest: int) -> list[str]:
+    return [*map(str, range(shortest, longest)), f"{longest}+"]
+
+
+def _of_same_sightings(fits: Fits) -> Iterator[tuple[int, FittedModel]]:
+    """Those that can be set against the counts that stand for the catalogue."""
+    shown = with_most_records(fits).counts.cow_next
+    return ((at, fit) for at, fit in enumerate(fits) if np.array_equal(fit.counts.cow_next, shown))
 
 
 def _shares(table: np.ndarray) -> np.ndarray:
@@ -216,31 +231,34 @@ def _shares(table: np.ndarray) -> np.ndarray:
 @styled()
 def pairs(fits: Fits) -> Figure:
     figure, (axes,) = panels(height=3.3)
-    counts = fits[0].counts
+    counts = with_most_records(fits).counts
     seen = counts.surveyed
     axes.bar(counts.years[seen], counts.pairs[seen], color=_BARS, label="observed")
-    for index, fit in enumerate(fits):
-        calving, p_adult = (series_of(fit.result, name).estimate for name in ("calving", "p_adult"))
-        expected = np.where(seen, calving * p_adult, np.nan)
+    for index, fit in _of_same_sightings(fits):
+        problem, optimum, _ = fit.solution
+        expected = np.where(seen, expected_pairs(problem, optimum.values[None])[0], np.nan)
         axes.plot(counts.years, expected, label=_label(fit), linewidth=1.1, **_marked(index))
-    _by_year(axes, "Mothers seen with a calf, observed and expected", "number")
+    _by_year(axes, f"{terms_for(fits).those_seen}, observed and expected", "number")
     axes.set_xlabel("year")
     legend_above(figure)
     return figure
 
 
 @styled()
-def intervals_by_year(counts: Counts) -> Figure:
+def intervals_by_year(fits: Fits) -> Figure:
     figure, (axes,) = panels()
-    shares = np.nan_to_num(_shares(_pooled(by_interval(counts.cow_next), _LONGEST_BY_YEAR)))
+    counts, terms = with_most_records(fits).counts, terms_for(fits)
+    span = _shortest(terms), _LONGEST_BY_YEAR
+    shares = np.nan_to_num(_shares(_pooled(by_interval(counts.cow_next), *span)))
     shades = colormaps["cividis"](np.linspace(0, 1, shares.shape[1]))
     below = np.zeros(len(shares))
     edges = np.append(counts.years, counts.years[-1] + 1) - 0.5
-    for length, share, shade in zip(_lengths(_LONGEST_BY_YEAR), shares.T, shades, strict=True):
+    for length, share, shade in zip(_lengths(*span), shares.T, shades, strict=True):
         style = {"fill": True, "color": shade, "linewidth": 0}
-        axes.stairs(below + share, edges, baseline=below, label=f"{length} years", **style)
+        label = f"{length} year{'s' * (length != '1')}"
+        axes.stairs(below + share, edges, baseline=below, label=label, **style)
         below = below + share
-    _by_year(axes, "", "share of calving intervals")
+    _by_year(axes, "", f"share of {terms.interval}s")
     axes.set_xlabel("year in which the interval ended")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.set_ylim(0, 1)
@@ -251,19 +269,21 @@ def intervals_by_year(counts: Counts) -> Figure:
 @styled()
 def intervals(fits: Fits) -> Figure:
     figure, (spread, means) = panels(1, 2, height=3.3, width_ratios=[2, 3])
-    counts, lengths = fits[0].counts, _lengths(_LONGEST)
+    counts, terms = with_most_records(fits).counts, terms_for(fits)
+    span = _shortest(terms), _LONGEST
+    lengths = _lengths(*span)
     gaps, observed = np.arange(len(counts.years)), by_interval(counts.cow_next)
-    spread.bar(lengths, _pooled(observed, _LONGEST).sum(axis=0), color=_BARS, label="observed")
+    spread.bar(lengths, _pooled(observed, *span).sum(axis=0), color=_BARS, label="observed")
     means.plot(
         counts.years, _shares(observed) @ gaps, "o", color=INK, markerfacecolor=_BARS, zorder=3
     )
-    for index, fit in enumerate(fits):
+    for index, fit in _of_same_sightings(fits):
         expected = by_interval(expected_next(prediction_of(fit.solved))[0])
-        totals = _pooled(expected, _LONGEST).sum(axis=0)
+        totals = _pooled(expected, *span).sum(axis=0)
         spread.plot(lengths, totals, label=_label(fit), linewidth=1, **_marked(index))
         means.plot(counts.years, _shares(expected) @ gaps, **line(index))
-    spread.set(title="All years together", xlabel="calving interval in years", ylabel="number")
-    _by_year(means, "Mean calving interval", "years")
+    spread.set(title="All years together", xlabel=f"{terms.interval} in years", ylabel="number")
+    _by_year(means, f"Mean {terms.interval}", "years")
     means.set_xlabel("year in which the interval ended")
     legend_above(figure)
     return figure
@@ -295,14 +315,12 @@ def goodness(fits: Fits, chosen: list[int]) -> Figure:
 
 @styled()
 def retrospective(fits: Fits) -> Figure:
-    cases = [
-        (fit, name)
-        for fit in fits
-        if fit.diagnostics
-        for name in (fit.diagnostics.main_number, "total")
-    ]
     figure, all_axes = panels(len(fits), 2, height=2.4)
+    cases = [(fit, name) for fit in fits for name in _retrospective_pair(fit)]
     for axes, (fit, name) in zip(all_axes, cases, strict=True):
+        if name is None:
+            axes.remove()
+            continue
         dataset, years, full = _checks(fit), fit.counts.years, series_of(fit.result, name)
         ends = dataset["final_year"].values
         shown = years >= ends.min() - 10
@@ -318,10 +336,18 @@ def retrospective(fits: Fits) -> Figure:
                 style = {"color": shade, "linewidth": 1.1, "marker": "o", "markevery": [-1]}
                 estimates = peel["retrospective_estimate"].values[kept]
                 axes.plot(years[kept], estimates, label=f"data to {end}", **style)
-        _by_year(axes, f"{TITLES[name]}, {_label(fit)}", "number")
+        terms = terms_of(fit.model)
+        unit = "number" if name in terms.numbers else "probability"
+        _by_year(axes, f"{terms.title(name)}, {_label(fit)}", unit)
         axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
     legend_above(figure, columns=6)
     return figure
+
+
+def _retrospective_pair(fit: FittedModel) -> tuple[str, str | None]:
+    assert fit.diagnostics is not None
+    _, second, *_ = *fit.diagnostics.quantities, None
+    return fit.diagnostics.main_quantity, second
 
 
 def was_run(fit: FittedModel, check: str) -> bool:
@@ -331,27 +357,38 @@ def was_run(fit: FittedModel, check: str) -> bool:
 
 def of_fit(fit: FittedModel) -> Figures:
     fits = [fit]
-    constant = [name for name in LIFE_CYCLE_RATES if fit.model.rate(name).is_estimated]
+    model, of_lives = fit.model, fit.model.cycle.life_cycle_rates
+    present = [name for name in model.cycle.rates if name not in model.absent]
+    constant = [name for name in of_lives if model.rate(name).is_estimated]
+    of_survey = [name for name in present if name not in (*of_lives, "presence", "visibility")]
     kinds: Figures = {
         "summary": lambda: overview(fit),
         "abundance": lambda: numbers(fits, ABUNDANCE),
-        "stages": lambda: numbers(fits, list(STAGES)),
+        "stages": lambda: numbers(fits, list(model.cycle.stages)),
         "rates": lambda: rates(
-            fits, varying_rates(fits, survey=False) or constant or LIFE_CYCLE_RATES
+            fits,
+            varying_rates(fits, survey=False)
+            or constant
+            or [it for it in of_lives if it in present],
         ),
-        "detection": lambda: rates(fits, varying_rates(fits, survey=True)),
+        "detection": lambda: rates(fits, varying_rates(fits, survey=True) or of_survey),
         "maturity": lambda: maturity(fits),
         "counts": lambda: pairs(fits),
         "intervals": lambda: intervals(fits),
         "goodness": lambda: goodness(fits, [0]),
         "retrospective": lambda: retrospective(fits),
     }
-    return {kind: partial(_if_possible, fit, kind, draw) for kind, draw in kinds.items()}
+    checked: Figures = {kind: partial(_if_possible, fit, kind, it) for kind, it in kinds.items()}
+    return checked | {"life_cycle": partial(draw_life_cycle, model.cycle)}
 
 
 def _if_possible(fit: FittedModel, kind: str, draw: Callable[[], Figure]) -> Figure:
     if fit.status == "failed":
         raise SimestError(f"the fit of {fit.name} failed, so has no plots: {fit.result.message}")
+    if kind in ("abundance", "stages") and fit.model.is_conditional:
+        raise InputError(f"kind: '{kind}' needs abundance, and a conditional likelihood has none")
+    if kind == "maturity" and not fit.model.cycle.births:
+        raise InputError("kind: 'maturity' needs a life cycle with births")
     checks = {
         "goodness": ("goodness_observed", "bootstrap"),
         "retrospective": ("final_year", "retrospective"),

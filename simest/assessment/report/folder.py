@@ -1,11 +1,20 @@
 """The files of `simest fit --out`: the page, the tables, and each fit's own."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
+from matplotlib.figure import Figure
 
-from simest.assessment.comparison import Ranking, freed_periods, level, ranked_aic
+from simest.assessment.comparison import (
+    Ranking,
+    catalogues_differ,
+    freed_periods,
+    level,
+    minus_2_log_likelihood,
+    ranked_aic,
+    with_most_records,
+)
 from simest.assessment.conditioning import condition
 from simest.assessment.fitted import FittedModel
 from simest.assessment.reliance import reliance_on_penalties
@@ -17,15 +26,16 @@ from simest.assessment.report.operating_model import (
     draws_file,
     write_operating_model,
 )
-from simest.assessment.report.warnings import unlike_penalties, warnings_about
-from simest.assessment.report.words import LEFT_OUT, catalogue_in_words
+from simest.assessment.report.warnings import unlike_objectives, warnings_about
+from simest.assessment.report.words import LEFT_OUT, catalogue_in_words, have_abundance, terms_for
 from simest.assessment.storage import KIND, save_fit
 from simest.core.errors import InputError
 from simest.core.files import write_whole
 from simest.core.limits import MOST_DRAWS, whole_number
 from simest.core.replacing import remove
-from simest.formatting import dashed, in_words, year_ranges
+from simest.formatting import counted, dashed, listed, quoted, year_ranges
 from simest.presentation.catalogue import dropped_in_words
+from simest.presentation.life_cycle import draw_life_cycle, rates_table
 from simest.presentation.outputs import PAGE_MARK, check_replaceable, csv_text, first_line
 from simest.presentation.page import Page
 from simest.presentation.summary import Summary
@@ -78,7 +88,7 @@ def _check_fits(fits: Sequence[FittedModel]) -> None:
             raise InputError(
                 f"'{fit.name}' cannot name this fit's files; give each fit its own plain `name`"
             )
-        if part := fit.counts.differs_from(fits[0].counts):
+        if part := catalogues_differ(fit, fits[0]):
             raise InputError(
                 f"{fit.name} and {fits[0].name} are fits to different catalogues: their {part} "
                 f"{'differs' if part == 'fieldwork' else 'differ'}, so their AICs do not compare; "
@@ -90,7 +100,9 @@ def _replace_operating_model(fit: FittedModel, folder: Path, draws: int, seed: i
     """Returns why there is none, if so. No earlier fit's files are left to pass for this one's."""
     path, reason = operating_model_file(folder, fit.name), ""
     try:
-        if fit.status == "converged":
+        if fit.model.is_conditional:
+            reason = "a conditional likelihood gives no population to simulate"
+        elif fit.status == "converged":
             condition(fit, 0, seed).model()
         else:
             reason = "the fit did not converge"
@@ -137,36 +149,73 @@ def _write_csv(table: pd.DataFrame, path: Path) -> None:
     write_whole(path, csv_text(table.set_index("model").reset_index()))
 
 
+def _life_cycles(fits: Sequence[FittedModel]) -> Iterator[tuple[str, Figure, pd.DataFrame]]:
+    """Each once: whose it is, if not every model's; its drawing; and its rates."""
+    for cycle in (cycles := terms_for(fits).cycles):
+        names = listed(quoted(fit.name) for fit in fits if fit.model.cycle is cycle)
+        yield f" of {names}" * (len(cycles) > 1), draw_life_cycle(cycle), rates_table(cycle)
+
+
+def _after_maturing(fits: Sequence[FittedModel]) -> str:
+    """A sentence, if it holds for every life cycle with births."""
+    cycles = [cycle for cycle in terms_for(fits).cycles if cycle.births]
+    match list({(cycle.recruit_stages, cycle.years_to_first_calf) for cycle in cycles}):
+        case [((stage,), 2)] if stage.isalpha():
+            return f" A female who matures is {stage} the next year, and can calve the year after."
+        case [(_, years)]:
+            return f" A female who matures can calve {counted(years, 'year')} later."
+    return ""
+
+
 def assessment_page(
     summary: Summary[Sequence[FittedModel]], unconditioned: Mapping[str, str], draws: int
 ) -> Page:
     all_fits = summary.found
     fits = [fit for fit in all_fits if fit.status != "failed"]
-    first, counts = all_fits[0], all_fits[0].counts
+    first = with_most_records(all_fits)
+    counts, terms = first.counts, terms_for(all_fits)
+    records = {code: it.sum() for code, it in tables.other_records(first).items()}
+    stages = list(
+        dict.fromkeys(it for fit in have_abundance(fits) for it in fit.model.cycle.stages)
+    )
     return summary.render(
         "assessment/report/page.html",
         "Photo-identification assessment",
         subtitle=": ".join(
-            filter(None, [first.source, catalogue_in_words(counts).replace("-", "–")])
+            filter(None, [first.source, catalogue_in_words(all_fits).replace("-", "–")])
         ),
         all_fits=all_fits,
         fits=fits,
+        first=first,
         counts=counts,
+        terms=terms,
+        with_abundance=have_abundance(fits),
+        with_births=[fit for fit in fits if fit.model.cycle.births],
+        other_records=listed((f"{size:,} of code {code}" for code, size in records.items()), None),
+        life_cycles=list(_life_cycles(all_fits)),
+        stages=stages,
+        stages_in_words=listed((stage.replace("_", " ") for stage in stages), None),
+        after_maturing=_after_maturing(fits),
+        is_penalised=any(minus_2_log_likelihood(fit) is None for fit in fits),
+        is_published=all(fit.model.life_cycle is None for fit in all_fits),
         dropped=first.dropped and dropped_in_words(counts, first.dropped),
         seen_as_mothers=counts.calf_next[:, :-1].sum(),
         any_intervals=counts.cow_next[:, :-1].any(),
         unsurveyed=dashed(year_ranges(counts.years[~counts.surveyed & ~counts.unmatched].tolist())),
         unmatched=dashed(year_ranges(counts.years[counts.unmatched].tolist())),
-        unlike_penalties=unlike_penalties(fits) if fits else "",
+        unlike_objectives=unlike_objectives(fits) if fits else "",
         bootstrapped=[
             at for at, fit in enumerate(fits) if figures.was_run(fit, "goodness_observed")
         ],
         peeled=[fit for fit in fits if figures.was_run(fit, "final_year")],
         unconditioned=unconditioned,
         any_set_by_penalties=any(reliance_on_penalties(fit).quantities for fit in fits),
-        caveats={fit.name: list(caveats(fit, has_draws=False)) for fit in fits},
+        caveats={
+            fit.name: list(caveats(fit, has_draws=False))
+            for fit in fits
+            if fit.name not in unconditioned
+        },
         draws=draws,
-        in_words=in_words,
         figures=figures,
         tables=tables,
     )

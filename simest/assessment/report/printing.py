@@ -4,24 +4,26 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 
-from simest.assessment.comparison import changes, freed_periods, ranked_aic
+from simest.assessment.comparison import changes, freed_periods, minus_2_log_likelihood, ranked_aic
 from simest.assessment.fitted import FittedModel
-from simest.assessment.report.warnings import cautions_about, unlike_penalties
+from simest.assessment.report.warnings import cautions_about, unlike_objectives
 from simest.assessment.report.words import (
     catalogue_in_words,
     comparison_rows,
     decimals_for,
     estimable_level,
+    have_abundance,
     headline_rows,
     latest_year,
+    terms_for,
 )
 from simest.core.years import split_name
 from simest.estimation.result import Estimate
-from simest.formatting import in_words
 from simest.presentation.blocks import Block, Line, Table
 from simest.presentation.catalogue import dropped_in_words
 from simest.presentation.cautions import take_care
-from simest.presentation.quantities import row_title, whales, with_interval
+from simest.presentation.quantities import whales, with_interval
+from simest.presentation.terms import Terms, terms_of
 from simest.variables import ABUNDANCE
 
 _HEADINGS = ("", "estimate", "se", "95% interval", "")
@@ -33,11 +35,11 @@ _MOST_YEARS = 7
 
 
 def at_prompt(fit: FittedModel) -> Iterator[Block]:
-    title = f"Fit of {fit.name} to {catalogue_in_words(fit.counts)}: {fit.status}"
+    title = f"Fit of {fit.name} to {catalogue_in_words([fit])}: {fit.status}"
     if fit.status == "failed":
         yield Line(f"{title} ({fit.result.message})")
         return
-    yield Line(f"{title}, AIC {_plain_aic(fit)}")
+    yield Line(f"{title}, {_scores(fit)}")
     yield Table(_HEADINGS, _brief_rows(fit, by_year=False), _WORDS)
     if fit.dropped:
         yield f"dropped: {dropped_in_words(fit.counts, fit.dropped)}"
@@ -46,53 +48,58 @@ def at_prompt(fit: FittedModel) -> Iterator[Block]:
 
 def in_terminal(fits: Sequence[FittedModel], *, full: bool) -> Iterator[Block]:
     first, *others = fits
-    title = f"{first.source}: {catalogue_in_words(first.counts)}"
-    title += "" if others else f"; {first.status.replace('_', ' ')}, AIC {_plain_aic(first)}"
+    title = f"{first.source}: {catalogue_in_words(fits)}"
+    title += "" if others else f"; {first.status.replace('_', ' ')}, {_scores(first)}"
     yield Line(title + " (--full gives every estimate)" * (not full))
     if full:
         yield from _long(fits)
     if others:
         headings = ["model", "AIC above\nthe lowest", "rates that set it apart"]
-        headings.append(f"females that have\ncalved, {latest_year(fits)} (95%)")
-        yield Table(headings, _compared_rows(fits), left=(0, 2))
+        if have_abundance(fits):
+            headings.append(f"females that have\ncalved, {latest_year(fits)} (95%)")
+        yield Table(headings, (row[: len(headings)] for row in _compared_rows(fits)), left=(0, 2))
     elif not full and first.status != "failed":
         by_year = sum(len(period.years) for period in changes(first)) <= _MOST_YEARS
         yield Table(_HEADINGS, _brief_rows(first, by_year=by_year), left=_WORDS)
 
 
 def _long(fits: Sequence[FittedModel]) -> Iterator[Block]:
-    names, rows = [fit.name for fit in fits], headline_rows(fits)
+    names, rows, terms = [fit.name for fit in fits], headline_rows(fits), terms_for(fits)
     if rows and len(fits) == 1:
-        lines = (_row(row.name, row.cells[0]) for row in rows)
+        lines = (_row(row.name, row.cells[0], terms) for row in rows)
         yield Table(_HEADINGS, lines, left=_WORDS)
     elif rows:
-        paired = ([row.name, *(_paired(row.quantity, it) for it in row.cells)] for row in rows)
+        paired = (
+            [row.name, *(_paired(row.quantity, it, terms) for it in row.cells)] for row in rows
+        )
         yield Table(["estimate (se)", *names], paired)
     yield ""
     yield Table(["", *names], _objective_rows(fits))
-    if caution := unlike_penalties(fits):
+    if caution := unlike_objectives(fits):
         yield Line(f"\n{caution}")
     yield ""
 
 
 def _brief_rows(fit: FittedModel, *, by_year: bool) -> Iterator[list[str]]:
     """Every rate that the model frees, by period; then the life history and the population."""
+    terms = terms_of(fit.model)
     for whole in freed_periods(fit):
         period, found = estimable_level(fit, whole)
-        words = in_words(period.rate)
+        words = terms.words(period.rate)
         if found is None:
             yield [period.name, "", "not estimable", "", words]
         elif found.shared and period == whole:
-            yield _row(period.name, found.shared)
+            yield _row(period.name, found.shared, terms)
         elif by_year and period.is_change:
             names = (f"{period.rate}[{year}]" for year in whole.years)
-            yield from (_row(name, fit.estimates.get(name)) for name in names)
+            yield from (_row(name, fit.estimates.get(name), terms) for name in names)
         else:
             yield [period.name, f"{found.mean:z.3f}", "", "(mean of years)", words]
     last = latest_year([fit])
     slopes = (name for name in fit.result.parameters if name.startswith("slope_"))
     for name in (*slopes, *BRIEF_SINGLES, *(f"{name}[{last}]" for name in ABUNDANCE)):
-        yield _row(name, fit.estimates.get(name))
+        if name in fit.estimates:
+            yield _row(name, fit.estimates[name], terms)
 
 
 def _compared_rows(fits: Sequence[FittedModel]) -> Iterator[Sequence[str]]:
@@ -102,23 +109,25 @@ def _compared_rows(fits: Sequence[FittedModel]) -> Iterator[Sequence[str]]:
         yield from zip_longest([fit.name], [place], rates, [calved], fillvalue="")
 
 
-def _row(name: str, cell: Estimate | None) -> list[str]:
+def _row(name: str, cell: Estimate | None, terms: Terms) -> list[str]:
     quantity = split_name(name)[0]
-    return [name, *_plain_cells(quantity, cell), row_title(quantity)]
+    return [name, *_plain_cells(quantity, cell, terms), terms.row_title(quantity)]
 
 
-def _paired(quantity: str, cell: Estimate | None) -> str:
-    estimate, se, _ = _plain_cells(quantity, cell)
+def _paired(quantity: str, cell: Estimate | None, terms: Terms) -> str:
+    estimate, se, _ = _plain_cells(quantity, cell, terms)
     return estimate and f"{estimate} ({se})"
 
 
-def _plain_cells(quantity: str, row: Estimate | None) -> tuple[str, str, str]:
+def _plain_cells(quantity: str, row: Estimate | None, terms: Terms) -> tuple[str, str, str]:
     """The estimate, its standard error or why it has none, and its interval."""
     if row is None:
         return "", "", ""
 
+    decimals = decimals_for(quantity, row, terms)
+
     def plain(value: float) -> str:
-        return f"{value:z.{decimals_for(quantity, row)}f}" if abs(value) < 1e7 else f"{value:.0e}"
+        return f"{value:z.{decimals}f}" if abs(value) < 1e7 else f"{value:.0e}"
 
     if row.is_fixed:
         return plain(row.estimate), "fixed", ""
@@ -137,7 +146,19 @@ def _objective_rows(fits: Sequence[FittedModel]) -> Iterator[list[str]]:
         for name, form in ("objective", "{0.objective:.3f}"), ("parameters", "{0.n_parameters}"):
             # A fit that failed has no components, and none of these.
             yield [name, *(form.format(fit.result) if fit.components else "" for fit in fits)]
+        if any(doubled := list(map(_plain_likelihood, fits))):
+            yield ["−2 log L", *doubled]
         yield ["AIC", *map(_plain_aic, fits)]
+
+
+def _scores(fit: FittedModel) -> str:
+    doubled = _plain_likelihood(fit)
+    return f"−2 log L {doubled}, " * bool(doubled) + f"AIC {_plain_aic(fit)}"
+
+
+def _plain_likelihood(fit: FittedModel) -> str:
+    doubled = minus_2_log_likelihood(fit)
+    return "" if doubled is None or fit.status != "converged" else f"{doubled:.4f}"
 
 
 def _plain_aic(fit: FittedModel) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from simest.assessment.comparison import minus_2_log_likelihood
 from simest.assessment.fitted import FittedModel
 from simest.assessment.report import printing, words
 from simest.assessment.report.warnings import cautions, warnings_about
@@ -57,6 +58,7 @@ class FitsSummary(Summary[Sequence[FittedModel]]):
         return {
             "status": fit.status,
             "objective": fit.objective,
+            **_likelihood(fit),
             "components": {name: float(term) for name, term in fit.components.items()},
             "seconds": fit.result.seconds,
             "estimates": {name: row._asdict() for name, row in fit.estimates.items()},
@@ -77,6 +79,7 @@ class FitsSummary(Summary[Sequence[FittedModel]]):
             "status": fit.status,
             "message": fit.result.message,
             "objective": fit.objective,
+            **_likelihood(fit),
             "components": dict(fit.components),
             "n_parameters": fit.result.n_parameters,
             "aic": fit.aic,
@@ -112,3 +115,8 @@ class FitsSummary(Summary[Sequence[FittedModel]]):
             if not operating_model_file(page.parent, fit.name).exists()
         )
         return [*notes, f"Wrote {page}, with the tables, figures and fits beside it"]
+
+
+def _likelihood(fit: FittedModel) -> dict[str, float]:
+    doubled = minus_2_log_likelihood(fit)
+    return {} if doubled is None else {"minus_2_log_likelihood": doubled}

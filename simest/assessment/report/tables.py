@@ -6,33 +6,44 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from simest.assessment.comparison import Period, by_penalties, freed_periods, ranked_aic
+from simest.assessment.comparison import (
+    OTHER_PENALTIES,
+    Period,
+    comparable_groups,
+    freed_periods,
+    minus_2_log_likelihood,
+    ranked_aic,
+    why_unlike,
+)
 from simest.assessment.diagnostics import Diagnostics
 from simest.assessment.fitted import FittedModel
 from simest.assessment.reliance import reliance_on_penalties
-from simest.assessment.report.figures import TITLES
 from simest.assessment.report.warnings import (
     LARGE_RHO,
     POOR_FIT,
-    STATISTIC_TITLES,
+    statistic_titles,
 )
 from simest.assessment.report.words import (
-    COMPONENTS,
-    NUMBERS,
     comparison_rows,
+    component_titles,
     decimals_for,
     estimable_level,
+    have_abundance,
     headline_rows,
     latest_year,
     spans_of,
+    terms_for,
 )
+from simest.catalogue.histories import is_any
+from simest.core.array_types import Floats
+from simest.core.life_cycles.cycle import CALF, WITH_CALF
 from simest.core.years import YearSet, select_years, split_name
 from simest.estimation.model import PENALTIES
 from simest.estimation.result import SAME_MINIMUM, Estimate, periods
-from simest.formatting import MISSING, dashed, in_words, number, year_ranges
+from simest.formatting import MISSING, dashed, number, year_ranges
 from simest.presentation.page import flagged
 from simest.presentation.quantities import growth_percent, whales
-from simest.variables import RATES, VARIABLES
+from simest.presentation.terms import Terms, terms_of
 
 Fits = Sequence[FittedModel]
 
@@ -47,10 +58,10 @@ _KNOWN_RECRUITS = {
 }
 
 
-def _with_error(quantity: str, cell: Estimate | None) -> str:
+def _with_error(quantity: str, cell: Estimate | None, terms: Terms) -> str:
     if cell is None:
         return MISSING
-    decimals = decimals_for(quantity, cell)
+    decimals = decimals_for(quantity, cell, terms)
     if cell.is_fixed:
         return Markup('{} <span class="muted">(fixed)</span>').format(f"{cell.estimate:.4g}")
     error = "bound" if cell.at_bound else number(cell.se, decimals)
@@ -66,10 +77,10 @@ def _marked(text: str, fit: FittedModel, name: str) -> str:
     return Markup("{}&nbsp;{}").format(text, flagged("†")) if is_set else text
 
 
-def _interval(quantity: str, cell: Estimate | None) -> str:
+def _interval(quantity: str, cell: Estimate | None, terms: Terms) -> str:
     if cell is None or cell.is_fixed or not cell.is_estimable:
         return MISSING
-    ends = (number(end, decimals_for(quantity, cell)) for end in (cell.lower, cell.upper))
+    ends = (number(end, decimals_for(quantity, cell, terms)) for end in (cell.lower, cell.upper))
     return " to ".join(ends)
 
 
@@ -84,6 +95,7 @@ def _headline(fit: FittedModel, name: str, write: Callable[[float], str]) -> str
 
 
 def summary(fits: Fits) -> pd.DataFrame:
+    fits = have_abundance(fits)
     last = latest_year(fits)
     rows = {
         title: [_headline(fit, name, write) for fit in fits]
@@ -108,44 +120,50 @@ def comparison(fits: Fits, most_lines: float = np.inf) -> pd.DataFrame:
         rows[fit.name] = [place, Markup("<br>").join(rates), calved]
     headings = ["AIC above the lowest", "rates that set it apart"]
     headings.append(f"females that have calved, in {last}")
-    return pd.DataFrame.from_dict(rows, "index", object, headings).rename_axis("model")
+    table = pd.DataFrame.from_dict(rows, "index", object, headings).rename_axis("model")
+    return table if have_abundance(fits) else table.iloc[:, :-1]
 
 
 def rates(fits: Fits) -> pd.DataFrame:
     """Every fit's level of each rate, over each period in which any of the models frees it."""
+    terms = terms_for(fits)
 
     def cell(fit: FittedModel, whole: Period) -> str:
+        if whole.rate not in fit.result.series:
+            return _with_error(whole.rate, fit.estimates.get(whole.rate), terms)
         period, found = estimable_level(fit, whole)
         if found is None:
-            return "not estimable" if whole.rate in fit.result.series else MISSING
+            return "not estimable"
         if found.shared and period == whole:
-            return _with_error(period.rate, found.shared)
+            return _with_error(period.rate, found.shared, terms)
         note = "mean" if period == whole else f"mean of {dashed(year_ranges(period.years))}"
         return Markup('{} <span class="muted">({})</span>').format(number(found.mean), note)
 
     every = {period.name: period for fit in fits for period in freed_periods(fit)}.values()
     rows = {
-        in_words(one.rate) + f" in {dashed(year_ranges(one.years))}" * (not one.is_whole): [
+        terms.words(one.rate) + f" in {dashed(year_ranges(one.years))}" * (not one.is_whole): [
             cell(fit, one) for fit in fits
         ]
-        for one in sorted(every, key=lambda one: (RATES.index(one.rate), one.years))
+        for one in sorted(every, key=lambda one: (terms.glossary.rates.index(one.rate), one.years))
     }
     return pd.DataFrame.from_dict(rows, "index", object, [fit.name for fit in fits])
 
 
 def estimates(fits: Fits) -> pd.DataFrame:
-    labels, lines, above = [], [], ""
+    labels, lines, above, terms = [], [], "", terms_for(fits)
     for row in headline_rows(fits):
         cells = [
             "by year"
             if cell is None and row.quantity in fit.result.series
-            else _marked(_with_error(row.quantity, cell), fit, row.flat_name(fit.counts.years[0]))
+            else _marked(
+                _with_error(row.quantity, cell, terms), fit, row.flat_name(fit.counts.years[0])
+            )
             for fit, cell in zip(fits, row.cells, strict=True)
         ]
         if len(fits) == 1:
-            cells.append(_interval(row.quantity, row.cells[0]))
-        meaning = "" if row.quantity == above else VARIABLES[row.quantity].meaning
-        labels.append(in_words(row.name, ", "))
+            cells.append(_interval(row.quantity, row.cells[0], terms))
+        meaning = "" if row.quantity == above else terms.glossary.variables[row.quantity].meaning
+        labels.append(terms.words(row.name, ", "))
         lines.append([*cells, meaning])
         above = row.quantity
     headings = [*(fit.name for fit in fits), *["95% interval"] * (len(fits) == 1), "meaning"]
@@ -159,51 +177,68 @@ def objective(fits: Fits) -> pd.DataFrame:
         weight = getattr(fit.model, name).weight if name in PENALTIES else 1
         return number(value, 2) + (f" × {weight:g}" if weight != 1 else "")
 
-    rows = {title: [term(fit, name) for fit in fits] for name, title in COMPONENTS.items()}
+    rows = {
+        title: [term(fit, name) for fit in fits] for name, title in component_titles(fits).items()
+    }
     rows = {title: cells for title, cells in rows.items() if set(cells) != {MISSING}}
     rows["Objective"] = [Markup("<b>{}</b>").format(number(fit.objective, 2)) for fit in fits]
+    if any(doubled := list(map(minus_2_log_likelihood, fits))):
+        rows["−2 log L"] = [MISSING if it is None else number(it, 2) for it in doubled]
     rows["Estimated parameters"] = [str(fit.result.n_parameters) for fit in fits]
     rows["AIC"] = [
         flagged("not converged") if np.isnan(aic) else number(aic, 1)
         for aic in map(ranked_aic, fits)
     ]
     if len(fits) > 1:
-        rows["AIC above the best with the same penalties"] = [_aic_gap(fit, fits) for fit in fits]
+        reasons = {why_unlike(fit, fits[0]) for fit in fits} - {"", OTHER_PENALTIES}
+        peers = "that it compares with" if reasons else "with the same penalties"
+        rows[f"AIC above the best {peers}"] = [_aic_gap(fit, fits) for fit in fits]
     return pd.DataFrame.from_dict(rows, "index", object, [fit.name for fit in fits])
 
 
 def _aic_gap(fit: FittedModel, fits: Fits) -> str:
-    alike = next(group for group in by_penalties(fits) if fit in group)
+    alike = next(group for group in comparable_groups(fits) if fit in group)
     ranked = [aic for aic in map(ranked_aic, alike) if not np.isnan(aic)]
     return number(ranked_aic(fit) - min(ranked), 1) if len(ranked) > 1 else MISSING
 
 
 def yearly(fit: FittedModel, *, numbers: bool) -> pd.DataFrame:
     """The numbers of whales, or else the rates that change. Together they would not fit a page."""
+    terms = terms_of(fit.model)
     names = [
         name
         for name in fit.result.series
-        if (name in NUMBERS) == numbers and (numbers or len(periods(fit.result, name)) > 1)
+        if (name in terms.numbers) == numbers and (numbers or len(periods(fit.result, name)) > 1)
     ]
 
     def cell(name: str, year: int) -> str:
         flat = f"{name}[{year}]"
-        return _marked(_with_error(name, fit.estimates.get(flat)), fit, flat)
+        return _marked(_with_error(name, fit.estimates.get(flat), terms), fit, flat)
 
     lines = [[cell(name, year) for name in names] for year in fit.counts.years]
-    headings = list(map(in_words, names))
+    headings = list(map(terms.words, names))
     return pd.DataFrame(lines, pd.Index(fit.counts.years, name="year"), headings, dtype=object)
 
 
-def data(fit: FittedModel) -> pd.DataFrame:
-    counts = fit.counts
-    columns = {
-        "pairs seen": counts.pairs,
-        "new cows": counts.new_cows,
-        "calves catalogued": counts.new_calves,
+def other_records(fit: FittedModel) -> dict[str, Floats]:
+    """By code and year, where the m-arrays do not tell the codes apart."""
+    cycle, histories = fit.model.cycle, fit.counts.histories
+    plain = {CALF, WITH_CALF} if cycle.birth_codes or len(cycle.codes) == 1 else {CALF}
+    if histories is None:
+        return {}
+    return {
+        it: is_any(histories.cells, it).sum(axis=0) for it in cycle.every_code if it not in plain
     }
+
+
+def data(fit: FittedModel) -> pd.DataFrame:
+    counts, cycle = fit.counts, fit.model.cycle
+    seen, new = ("pairs seen", "new cows") if cycle.birth_codes else ("seen", "new")
+    columns = {seen: counts.pairs, new: counts.new_cows}
+    columns |= {"calves catalogued": counts.new_calves} if cycle.births else {}
+    columns |= {f"code {code}": by_year for code, by_year in other_records(fit).items()}
     texts = {
-        name: [number(value, 0) for value in np.where(counts.surveyed, values, np.nan)]
+        name: [number(it, 0) for it in np.where(counts.surveyed | (values > 0), values, np.nan)]
         for name, values in columns.items()
     }
     return pd.DataFrame(texts, pd.Index(counts.years, name="year"))
@@ -211,17 +246,22 @@ def data(fit: FittedModel) -> pd.DataFrame:
 
 def definitions(fits: Fits) -> pd.DataFrame:
     """What each estimation model assumes, in words."""
-    table = pd.DataFrame({fit.name: dict(_definition(fit)) for fit in fits}, dtype=object)
-    return table.fillna("none")
+    columns = {fit.name: dict(_definition(fit)) for fit in fits}
+    if any(fit.model.is_conditional for fit in fits):
+        for fit in fits:
+            kind = "conditional on first capture" if fit.model.is_conditional else "full"
+            columns[fit.name]["Likelihood"] = kind
+    return pd.DataFrame(columns, dtype=object).fillna("none")
 
 
 def _definition(fit: FittedModel) -> Iterator[tuple[str, str]]:
     model, (first, last) = fit.model, fit.counts.years[[0, -1]].tolist()
+    terms, components = terms_of(model), component_titles([fit])
 
     def years(named: YearSet) -> str:
         return dashed(year_ranges(select_years(named, first, last, clip=True)))
 
-    for name in (name for name in RATES if name in fit.result.series):
+    for name in (name for name in model.cycle.rates if name in fit.result.series):
         rate = model.rate(name)
         forms = {
             f"stepped from {years(rate.steps)}": years(rate.steps),
@@ -235,24 +275,29 @@ def _definition(fit: FittedModel) -> Iterator[tuple[str, str]]:
         parts += [f"one value for {years(rate.shared)}"] * bool(years(rate.shared))
         if years(rate.free) != years("first to last"):
             parts.append("otherwise " * bool(parts) + ", ".join(usual))
-        yield in_words(name), "; ".join(parts)
+        yield terms.words(name), "; ".join(parts)
     for name in PENALTIES:
         if (penalty := getattr(model, name)) and penalty.weight:
             text = f"{years(penalty.years)} towards the mean of {years(penalty.reference)}"
-            yield COMPONENTS[name], f"{text}, weight {penalty.weight:g}"
+            yield components[name], f"{text}, weight {penalty.weight:g}"
     if model.fixed:
         yield (
             "Fixed",
-            ", ".join(f"{in_words(name)} at {value:g}" for name, value in model.fixed.items()),
+            ", ".join(f"{terms.words(name)} at {value:g}" for name, value in model.fixed.items()),
         )
     if model.penalties:
-        texts = (f"{in_words(name)}: {p.mean:g} ± {p.sd:g}" for name, p in model.penalties.items())
-        yield COMPONENTS["parameter_penalties"], ", ".join(texts)
-    stable = "the stages and ages of steady growth at that year's rates"
-    yield "First year", stable if model.initial == "stable" else "a number for each stage"
-    yield "Maturing", "at ages {} to {}".format(*model.maturity_ages)
-    yield "Calves", f"female with probability {model.female_fraction:g}"
-    yield "Known share of recruits", _KNOWN_RECRUITS[model.recruit_split]
+        texts = (
+            f"{terms.words(name)}: {p.mean:g} ± {p.sd:g}" for name, p in model.penalties.items()
+        )
+        yield components["parameter_penalties"], ", ".join(texts)
+    if not model.is_conditional:
+        stable = "the stages and ages of steady growth at that year's rates"
+        yield "First year", stable if model.initial == "stable" else "a number for each stage"
+    if model.cycle.births:
+        yield "Maturing", "at ages {} to {}".format(*model.maturity_ages)
+        yield "Calves", f"female with probability {model.female_fraction:g}"
+    if not model.is_conditional:
+        yield "Known share of recruits", _KNOWN_RECRUITS[model.recruit_split]
 
 
 def _diagnosed(fits: Fits) -> Iterator[tuple[str, Diagnostics]]:
@@ -290,7 +335,7 @@ def bounds(fits: Fits) -> pd.DataFrame:
 
 
 def _on_bounds(fit: FittedModel) -> Iterator[tuple[str, str]]:
-    names = {name: name for name in fit.result.parameters}
+    names, terms = {name: name for name in fit.result.parameters}, terms_of(fit.model)
     for name in fit.result.series:
         spans = spans_of(fit, name)
         for first, last in spans:
@@ -300,8 +345,8 @@ def _on_bounds(fit: FittedModel) -> Iterator[tuple[str, str]]:
         if (cell := fit.estimates.get(name)) and cell.at_bound:
             if (quantity := split_name(name)[0]) == "p_calf" and cell.estimate == 0:
                 continue  # any year with no catalogued calf
-            estimate = number(cell.estimate, decimals_for(quantity, cell))
-            yield label, f"{estimate} ({_interval(quantity, cell)})"
+            estimate = number(cell.estimate, decimals_for(quantity, cell, terms))
+            yield label, f"{estimate} ({_interval(quantity, cell, terms)})"
 
 
 def goodness(fits: Fits) -> pd.DataFrame:
@@ -309,7 +354,7 @@ def goodness(fits: Fits) -> pd.DataFrame:
         for statistic, observed, simulated, p_value in found.goodness.itertuples():
             ratio = observed / simulated if simulated > 1e-3 else float("nan")
             yield (
-                STATISTIC_TITLES[statistic],
+                statistic_titles(terms_for(fits))[statistic],
                 flagged(f"{number(p_value, 2)} ({number(ratio, 2)})", p_value <= POOR_FIT),
             )
         if len(found.goodness):
@@ -322,9 +367,12 @@ def goodness(fits: Fits) -> pd.DataFrame:
 def mohn_rho(fits: Fits) -> pd.DataFrame:
     def column(found: Diagnostics) -> Iterator[tuple[str, str]]:
         if len(status := found.retrospective["status"]):
-            for name in dict.fromkeys([found.main_number, *found.mohn_rho.index]):
+            for name in dict.fromkeys([found.main_quantity, *found.mohn_rho.index]):
                 rho = found.mohn_rho[name]
-                yield TITLES[name], flagged(number(rho, signed=True), abs(rho) > LARGE_RHO)
+                yield (
+                    terms_for(fits).title(name),
+                    flagged(number(rho, signed=True), abs(rho) > LARGE_RHO),
+                )
             yield "Fits that converged", f"{(status == 'converged').sum()} of {len(status)}"
 
     return _side_by_side({name: dict(column(found)) for name, found in _diagnosed(fits)})

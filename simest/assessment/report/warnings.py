@@ -1,11 +1,18 @@
 """What a user should know before trusting a fit, in plain words."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simest.assessment.comparison import by_penalties
+from simest.assessment.comparison import (
+    OTHER_LIKELIHOOD,
+    OTHER_PENALTIES,
+    OTHER_RECORDS,
+    comparable_groups,
+    why_unlike,
+)
 from simest.assessment.fitted import FittedModel
 from simest.assessment.preparation import FROM_KNOWN_AGES, known_age_questions
 from simest.assessment.reliance import reliance_on_penalties
@@ -16,10 +23,10 @@ from simest.estimation.field_counts import FieldCounts
 from simest.estimation.model import Model
 from simest.estimation.prediction import predict
 from simest.estimation.result import SAME_MINIMUM, Estimate
-from simest.formatting import counted, dashed, in_words, listed, year_ranges
+from simest.formatting import counted, dashed, listed, year_ranges
 from simest.presentation.catalogue import large_drop_warnings
 from simest.presentation.cautions import Caution, grouped
-from simest.presentation.quantities import the
+from simest.presentation.terms import Terms, terms_of
 from simest.presentation.trials import could_change, short_trial
 
 if TYPE_CHECKING:
@@ -33,7 +40,7 @@ _LARGE_ERROR = 2 * LARGE_RHO
 #: The tail probability at which a field count is pointed out.
 _SURPRISING = 0.005
 _FEWEST_BOOTSTRAP = round(1 / POOR_FIT) - 1
-STATISTIC_TITLES = {
+_STATISTIC_TITLES = {
     "overall": "All counts",
     "new_cows": "New cows by year",
     "new_calves": "New calves by year",
@@ -41,6 +48,21 @@ STATISTIC_TITLES = {
     "calf_next": "First sightings of known-age mothers",
     "intervals": "Calving intervals, all years pooled",
 }
+_WITHOUT_MOTHERS = {
+    "new_cows": "New adults by year",
+    "cow_next": "Next sightings of adults",
+    "calf_next": "First resightings of calves",
+    "intervals": "Resighting intervals, all years pooled",
+}
+_UNLIKE = {
+    OTHER_LIKELIHOOD: "have different kinds of likelihood (full and conditional)",
+    OTHER_RECORDS: "use different records",
+    OTHER_PENALTIES: "have different penalties",
+}
+
+
+def statistic_titles(terms: Terms) -> dict[str, str]:
+    return _STATISTIC_TITLES | ({} if terms.sees_mothers else _WITHOUT_MOTHERS)
 
 
 def warnings_about(fitted: FittedModel) -> tuple[str, ...]:
@@ -48,7 +70,8 @@ def warnings_about(fitted: FittedModel) -> tuple[str, ...]:
 
 
 def cautions_about(fitted: FittedModel) -> list[Caution]:
-    checked = _from_diagnostics(fitted.diagnostics) if fitted.diagnostics else ()
+    found = fitted.diagnostics
+    checked = _from_diagnostics(found, terms_of(fitted.model)) if found else ()
     return [*about_the_dropped(fitted), *_from_estimates(fitted), *checked]
 
 
@@ -64,6 +87,7 @@ def about_the_dropped(fitted: FittedModel) -> Iterator[Caution]:
 
 def _from_estimates(fitted: FittedModel) -> Iterator[Caution]:
     fit, model, counts, estimates = fitted.result, fitted.model, fitted.counts, fitted.estimates
+    terms = terms_of(model)
     if fit.status == "failed":
         yield Caution("The fit failed: ", fit.message, ".")
         return
@@ -76,42 +100,42 @@ def _from_estimates(fitted: FittedModel) -> Iterator[Caution]:
         )
     elif fit.message:
         yield Caution("The fit converged, but ", fit.message, ".")
-    yield from about_other_minima(fit)
+    yield from about_other_minima(fit, terms)
     yield from about_the_data(model, counts)
     yield from surprising_counts(fitted)
     if idle := [name for name in model.penalties if not _covers_estimate(name, counts, estimates)]:
-        names = listed(map(the, idle), most=None)
+        names = listed(map(terms.the, idle), most=None)
         yield Caution(
             "The penalty on ", names, " moves no estimate, since the model fixes all it covers."
         )
     if unknown := [name for name, row in estimates.items() if not row.is_estimable]:
         yield Caution(
             "The data cannot estimate ",
-            _with_years_gathered(unknown, counts),
+            _with_years_gathered(unknown, fitted),
             ". Other values would fit about as well, so these have no standard error.",
-            f"the data cannot estimate {_in_brief(unknown, counts)}",
+            f"the data cannot estimate {_in_brief(unknown, fitted)}",
         )
     yield from _set_by_penalties(fitted)
     if extreme := [name for name, row in estimates.items() if _is_extreme(name, row)]:
-        names = _with_years_gathered(extreme, counts)
-        brief = f"{_in_brief(extreme, counts)} reached the limit of the range allowed"
+        names = _with_years_gathered(extreme, fitted)
+        brief = f"{_in_brief(extreme, fitted)} reached the limit of the range allowed"
         yield Caution("Estimated at the limit of the range allowed: ", names, ".", brief, rank=3)
 
 
 def _set_by_penalties(fitted: FittedModel) -> Iterator[Caution]:
-    found, counts = reliance_on_penalties(fitted), fitted.counts
+    found = reliance_on_penalties(fitted)
     for penalty, names in found.sets.items():
         if not names:
             continue
-        leaning = _with_years_gathered(found.steadies[penalty], counts)
+        leaning = _with_years_gathered(found.steadies[penalty], fitted)
         source, assumption = _assumption(fitted, penalty)
         yield Caution(
             f"{source} assumes {assumption}. That assumption sets ",
-            _with_years_gathered(names, counts)
+            _with_years_gathered(names, fitted)
             + f", and gives much of the precision of {leaning}" * bool(leaning),
             ". State it with these estimates; simest identify --profile shows what the data allow "
             "without it.",
-            f"{_in_brief(names, counts)} can be estimated only by assuming {assumption}",
+            f"{_in_brief(names, fitted)} can be estimated only by assuming {assumption}",
             rank=1,
         )
 
@@ -119,9 +143,11 @@ def _set_by_penalties(fitted: FittedModel) -> Iterator[Caution]:
 def _assumption(fitted: FittedModel, penalty: str) -> tuple[str, str]:
     """What a sentence calls the penalty, and what it assumes."""
     model, (first, last) = fitted.model, fitted.counts.years[[0, -1]].tolist()
+    terms = terms_of(model)
     if penalty == "penalties":
         values = (
-            f"{the(name)} is {one.mean:g} ± {one.sd:g}" for name, one in model.penalties.items()
+            f"{terms.the(name)} is {one.mean:g} ± {one.sd:g}"
+            for name, one in model.penalties.items()
         )
         return "A penalty on parameters", f"that {listed(values)}"
 
@@ -131,7 +157,7 @@ def _assumption(fitted: FittedModel, penalty: str) -> tuple[str, str]:
     own = getattr(model, penalty)
     assumption = f"that detection in {years(own.years)} was like that in {years(own.reference)}"
     if others := [name for name in ("presence", "visibility") if model.rate(name).is_estimated]:
-        assumption += f", {listed(map(in_words, others))} aside"
+        assumption += f", {listed(map(terms.words, others))} aside"
     return f"The {penalty.replace('_', ' ')}", assumption
 
 
@@ -188,23 +214,26 @@ def _field_count_ratio(model: Model, counts: Counts) -> Iterator[Caution]:
 def about_the_data(model: Model, counts: Counts) -> Iterator[Caution]:
     yield from (Caution(f"{doubt.at('')}.") for doubt in model.doubts())
     yield from _field_count_ratio(model, counts)
+    terms = terms_of(model)
     if not counts.cow_next[:, :-1].any():
+        who, moves = ("cow", "the calving cycle") if terms.sees_mothers else ("adult", "detection")
         yield Caution(
-            "No cow was seen twice, so nothing informs survival or the calving cycle.",
-            brief="no cow was seen twice",
+            f"No {who} was seen twice, so nothing informs survival or {moves}.",
+            brief=f"no {who} was seen twice",
             rank=0,
         )
     for question in known_age_questions([model], counts):
         brief = "no female of known age informs calf survival or maturity"
         yield Caution(str(question), brief=brief, rank=0)
     if empty := counts.years[counts.surveyed & (counts.pairs == 0)].tolist():
+        who = "pairs" if terms.sees_mothers else "animals"
         yield Caution(
-            f"No pairs were seen in {dashed(year_ranges(empty))}; the fit takes that as a count "
+            f"No {who} were seen in {dashed(year_ranges(empty))}; the fit takes that as a count "
             "of 0. Give --no-survey for any of those years that had no survey."
         )
 
 
-def _from_diagnostics(found: "Diagnostics") -> Iterator[Caution]:
+def _from_diagnostics(found: "Diagnostics", terms: Terms) -> Iterator[Caution]:
     if (gain := found.restart_gain) is not None:
         yield Caution(
             "These estimates are from a restart, since the first fit ",
@@ -225,11 +254,11 @@ def _from_diagnostics(found: "Diagnostics") -> Iterator[Caution]:
             f"{same} of {len(rise)}",
             " restarts reached this minimum, so there may be others that none found. Try more.",
         )
-    yield from _from_goodness(found)
-    yield from _from_retrospective(found)
+    yield from _from_goodness(found, terms)
+    yield from _from_retrospective(found, terms)
 
 
-def _from_goodness(found: "Diagnostics") -> Iterator[Caution]:
+def _from_goodness(found: "Diagnostics", terms: Terms) -> Iterator[Caution]:
     if len(found.goodness) and (p_value := found.goodness["p_value"]["overall"]) <= POOR_FIT:
         evidence = f"p = {p_value:.2g}"
         if could_change(p_value, found.bootstrap_size, POOR_FIT):
@@ -242,7 +271,7 @@ def _from_goodness(found: "Diagnostics") -> Iterator[Caution]:
             rank=0,
         )
     elif len(parts := found.goodness["p_value"][1:]) and parts.min() <= POOR_FIT / len(parts):
-        part = f"{STATISTIC_TITLES[str(parts.idxmin())].lower()} (p = {parts.min():.2g})"
+        part = f"{statistic_titles(terms)[str(parts.idxmin())].lower()} (p = {parts.min():.2g})"
         start = "The model fits one part of the data badly: "
         yield Caution(start, part, ".", "the model fits one part of the data badly")
     if 0 < (draws := found.bootstrap_size) < _FEWEST_BOOTSTRAP:
@@ -252,56 +281,59 @@ def _from_goodness(found: "Diagnostics") -> Iterator[Caution]:
         )
 
 
-def _from_retrospective(found: "Diagnostics") -> Iterator[Caution]:
+def _from_retrospective(found: "Diagnostics", terms: Terms) -> Iterator[Caution]:
     def by(difference: float) -> str:
         return f"{abs(difference):.0%} {'higher' if difference > 0 else 'lower'}"
 
-    brief = "estimates of abundance changed much as years were added"
-    name = found.main_number
+    name = found.main_quantity
+    is_number = name in terms.numbers
+    what = f"the {terms.words(name)}" if is_number else terms.the(name)
+    brief = f"estimates of {'abundance' if is_number else what} changed much as years were added"
     if abs(rho := found.mohn_rho[name]) > LARGE_RHO:
-        start = f"There is a retrospective pattern: fits that end earlier put the {in_words(name)} "
+        start = f"There is a retrospective pattern: fits that end earlier put {what} "
         yield Caution(start, f"{by(rho)} on average", ".", brief)
     ends = found.retrospective
     errors = ends.loc[ends["status"] == "converged", name].dropna()
     if abs(rho) <= LARGE_RHO and len(errors) and errors.abs().max() > _LARGE_ERROR:
         year = errors.abs().idxmax()
-        start = (
-            f"A retrospective fit, which leaves out the latest years, puts the {in_words(name)} "
-        )
+        start = f"A retrospective fit, which leaves out the latest years, puts {what} "
         yield Caution(start, f"{by(errors[year])} in {year}", ".", brief)
     if lost := ends.index[ends["status"] != "converged"].tolist():
         yield Caution("Retrospective fits did not converge for ", dashed(year_ranges(lost)), ".")
 
 
-def _gathered(names: list[str], counts: Counts) -> list[str]:
-    """Flat names with their years gathered, as in "delta[2014-2016]"."""
+def _gathered(names: list[str], fitted: FittedModel) -> list[str]:
+    """Flat names in words, with their years gathered."""
+    counts, terms = fitted.counts, terms_of(fitted.model)
     years: dict[str, list[int]] = {}
     span = counts.years[[0, -1]].tolist()
     for stem, own in map(split_name, names):
         years.setdefault(stem, []).extend(select_years(own, *span) if own else [])
     return [
-        stem if len(found) in (0, len(counts.years)) else f"{stem}[{year_ranges(found)}]"
+        terms.the(stem if len(found) in (0, len(counts.years)) else f"{stem}[{year_ranges(found)}]")
         for stem, found in years.items()
     ]
 
 
-def _with_years_gathered(names: list[str], counts: Counts) -> str:
-    """In words. Semicolons part the quantities if commas part the years of any."""
-    *others, last = list(map(the, _gathered(names, counts))) or [""]
+def _with_years_gathered(names: list[str], fitted: FittedModel) -> str:
+    """Semicolons part the quantities if commas part the years of any."""
+    *others, last = _gathered(names, fitted) or [""]
     if others and any(", " in words for words in (*others, last)):
         return f"{'; '.join(others)}; and {last}"
     return listed([*others, last], most=None)
 
 
-def _in_brief(names: list[str], counts: Counts) -> str:
-    words = list(map(the, _gathered(names, counts)))
+def _in_brief(names: list[str], fitted: FittedModel) -> str:
+    words = _gathered(names, fitted)
     return listed(words if len(words) < 4 else [*words[:2], f"{len(words) - 2} other quantities"])
 
 
-def unlike_penalties(fits: Sequence[FittedModel]) -> str:
-    """A caution, if the objectives hold different penalties."""
-    if len(groups := by_penalties(fits)) < 2:
+def unlike_objectives(fits: Sequence[FittedModel]) -> str:
+    """A caution, if they differ in their kind of likelihood, their records or their penalties."""
+    if len(groups := comparable_groups(fits)) < 2:
         return ""
+    reasons = {why_unlike(one[0], other[0]) for one, other in combinations(groups, 2)}
+    unlike = listed(words for reason, words in _UNLIKE.items() if reason in reasons)
     alike = "; ".join(", ".join(fit.name for fit in group) for group in groups if group[1:])
-    caution = "These models have different penalties, so their objectives and AICs do not compare"
+    caution = f"These models {unlike}, so their objectives and AICs do not compare"
     return f"{caution}, except among those that share them: {alike}." if alike else f"{caution}."

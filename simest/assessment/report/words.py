@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from simest.assessment.comparison import (
+    OTHER_LIKELIHOOD,
     OTHER_PENALTIES,
+    OTHER_RECORDS,
     Level,
     Period,
     Ranking,
@@ -16,25 +18,24 @@ from simest.assessment.comparison import (
     freed_periods,
     informed_years,
     level,
+    with_most_records,
 )
 from simest.assessment.fitted import FittedModel
 from simest.assessment.report.warnings import cautions, cautions_about
-from simest.catalogue.counts import Counts
 from simest.catalogue.fieldwork import KINDS
-from simest.core.life_cycle import STAGES
 from simest.estimation.result import Estimate, periods, series_of
+from simest.estimation.suitability import causes_of
 from simest.formatting import (
     counted,
     dashed,
-    in_words,
     listed,
     number,
     quoted,
     year_ranges,
 )
 from simest.presentation.cautions import take_care
-from simest.presentation.quantities import growth_percent, rate_writer, the, whales, with_interval
-from simest.variables import ABUNDANCE, RATES, YEARLY
+from simest.presentation.quantities import growth_percent, rate_writer, whales, with_interval
+from simest.presentation.terms import Terms, terms_of
 
 #: A rate with more values than this has rows only for the years in which it may change.
 _MOST_PERIODS = 10
@@ -45,9 +46,12 @@ LEFT_OUT = {
     "failed": "the fit failed",
     "not_converged": "the fit did not converge",
     OTHER_PENALTIES: "the penalties differ",
+    OTHER_RECORDS: "the records used differ",
+    OTHER_LIKELIHOOD: "only one likelihood is conditional",
 }
-NUMBERS = (*STAGES, *ABUNDANCE)
-COMPONENTS = {
+#: The most rates that an answer gives in place of abundance.
+_MOST_LEVELS = 6
+_COMPONENTS = {
     "adult_histories": "Capture histories of whales first seen as cows",
     "calf_histories": "Capture histories of whales first seen as calves",
     **{kind.term: kind.title for kind in KINDS},
@@ -59,12 +63,32 @@ COMPONENTS = {
 }
 
 
+def terms_for(fits: Sequence[FittedModel]) -> Terms:
+    return terms_of(fit.model for fit in fits)
+
+
+def component_titles(fits: Sequence[FittedModel]) -> dict[str, str]:
+    if terms_for(fits).sees_mothers:
+        return _COMPONENTS
+    if not any(fit.model.cycle.births for fit in fits):
+        return _COMPONENTS | {"adult_histories": "Capture histories"}
+    return _COMPONENTS | {
+        f"{age}_histories": f"Capture histories of animals first seen as {plural}"
+        for age, plural in (("adult", "adults"), ("calf", "calves"))
+    }
+
+
+def have_abundance(fits: Sequence[FittedModel]) -> list[FittedModel]:
+    return [fit for fit in fits if not fit.model.is_conditional]
+
+
 class Row(NamedTuple):
     quantity: str
     #: "2015", "2014-2020", or "" for all years.
     years: str
     #: One for each fit; None if it has no such estimate, or more than one.
     cells: list[Estimate | None]
+    is_yearly: bool = True
 
     @property
     def name(self) -> str:
@@ -72,18 +96,19 @@ class Row(NamedTuple):
 
     def flat_name(self, first_year: int) -> str:
         """Of an estimate that stands for the row."""
-        if self.quantity not in YEARLY:
+        if not self.is_yearly:
             return self.quantity
         return f"{self.quantity}[{self.years.partition('-')[0] or first_year}]"
 
 
 def headline_rows(fits: Sequence[FittedModel]) -> list[Row]:
     """The rates, the single parameters, and the numbers in the first and last years."""
-    rows = [row for rate in RATES for row in _rate_rows(fits, rate)]
+    terms = terms_for(fits)
+    rows = [row for rate in terms.glossary.rates for row in _rate_rows(fits, rate)]
     for name in dict.fromkeys(name for fit in fits for name in fit.result.parameters):
-        rows.append(Row(name, "", [fit.estimates.get(name) for fit in fits]))
+        rows.append(Row(name, "", [fit.estimates.get(name) for fit in fits], is_yearly=False))
     for year in fits[0].counts.years[[0, -1]]:
-        for name in NUMBERS:
+        for name in terms.numbers:
             cells = [fit.estimates.get(f"{name}[{year}]") for fit in fits]
             rows.append(Row(name, str(year), cells))
     return [row for row in rows if any(row.cells)]
@@ -113,6 +138,8 @@ def _rate_rows(fits: Sequence[FittedModel], rate: str) -> Iterator[Row]:
     first, last = fits[0].counts.years[[0, -1]].tolist()
     spans = [spans_of(fit, rate) if rate in fit.result.series else [] for fit in fits]
     starts = sorted({first}.union(*(_starts(fit, rate) for fit in fits)))
+    declared = (it.declared[rate].default for it in terms_for(fits).cycles if rate in it.declared)
+    usual = 1 if rate in ("presence", "visibility") else next(declared, None) or 0
     for start, following in pairwise([*starts, last + 1]):
         cells = [
             fit.estimates.get(f"{rate}[{start}]")
@@ -120,22 +147,22 @@ def _rate_rows(fits: Sequence[FittedModel], rate: str) -> Iterator[Row]:
             else None
             for fit, own in zip(fits, spans, strict=True)
         ]
-        usual = 1 if rate in ("presence", "visibility") else 0
         if not all(cell is None or (cell.is_fixed and cell.estimate == usual) for cell in cells):
             years = f"{start}" if following == start + 1 else f"{start}-{following - 1}"
             yield Row(rate, "" if (start, following) == (first, last + 1) else years, cells)
 
 
-def decimals_for(quantity: str, row: Estimate) -> int:
+def decimals_for(quantity: str, row: Estimate, terms: Terms) -> int:
     """Few for a number of whales; otherwise enough to show a small standard error."""
-    if quantity in NUMBERS:
+    if quantity in terms.numbers:
         return 0 if row.estimate >= 30 else 1
     return 4 if 0 < row.se < 0.005 else 3
 
 
-def catalogue_in_words(counts: Counts) -> str:
-    whales = int(counts.new_cows.sum() + counts.new_calves.sum())
-    return f"{counted(whales, 'whale')}, {counts.years[0]}-{counts.years[-1]}"
+def catalogue_in_words(fits: Sequence[FittedModel]) -> str:
+    counts = with_most_records(fits).counts
+    size = int(counts.new_cows.sum() + counts.new_calves.sum())
+    return f"{counted(size, terms_for(fits).animal)}, {counts.years[0]}-{counts.years[-1]}"
 
 
 def answer(fits: FittedModel | Sequence[FittedModel]) -> list[str]:
@@ -150,9 +177,13 @@ def answer(fits: FittedModel | Sequence[FittedModel]) -> list[str]:
     sentences += _rates_and_numbers(ranking.in_order)
     if len(ranking.ranked) > 1 and ranking.left_out:
         sentences.append(f"The ranking leaves out {_left_out(ranking)}.")
-    elif not fits[1:] and ranking.ranked and changes(best):
+    elif not fits[1:] and ranking.ranked and _can_be_explained(best):
         sentences.append("The fit assumes which rates changed; simest explain tests each cause.")
     return sentences + take_care(cautions_about(best), len(cautions(fits)))
+
+
+def _can_be_explained(fit: FittedModel) -> bool:
+    return bool(changes(fit) and (fit.model.cycle.has_published_rates or causes_of(fit.model)))
 
 
 def _choice(ranking: Ranking) -> str:
@@ -169,7 +200,7 @@ def _choice(ranking: Ranking) -> str:
         else f"{number(ranking.gap(others[0]), 1)} below that of {quoted(others[0].name)}"
     )
     sentence = f"The estimation model {quoted(best.name)} has the lowest AIC, {lead}"
-    if any(map(changes, ranking.ranked)):
+    if any(map(_can_be_explained, ranking.ranked)):
         sentence += "; but the lowest AIC does not name the cause (for that, run simest explain)"
     return f"{sentence}."
 
@@ -191,7 +222,8 @@ def _rates_and_numbers(in_order: Sequence[FittedModel]) -> list[str]:
         (fit, period)
         for fit in in_order
         for period in changes(fit)
-        if period.rate == "delta" and (fit.status == "converged" or fit is best)
+        if period.rate == "delta" and fit.model.cycle.has_published_rates
+        if fit.status == "converged" or fit is best
     )
     fit, period = next(with_delta, (best, None))
     if period and fit is not best:
@@ -199,9 +231,39 @@ def _rates_and_numbers(in_order: Sequence[FittedModel]) -> list[str]:
     subject = "That model" if own and len(parts) == 1 else f"The model {quoted(best.name)}"
     year = latest_year([best])
     calved, growth = (best.estimates.get(name) for name in (f"calved[{year}]", "growth_rate"))
-    numbers = population_sentence(subject, calved, growth, best.counts.years[0], year)
+    if best.model.is_conditional:
+        numbers = conditional_sentence(subject, _steady_levels(best))
+    else:
+        numbers = population_sentence(subject, calved, growth, best.counts.years[0], year)
     rates = [f"Under {'; under '.join(parts)}."] if parts else []
     return [*rates, numbers] if own else [numbers, *rates]
+
+
+def steady_periods(fit: FittedModel) -> list[Period]:
+    """Of the rates that the model estimates and does not let change, with survival first."""
+    changed = {period.rate for period in changes(fit)}
+    steady = [period for period in freed_periods(fit) if period.rate not in changed]
+    return sorted(steady, key=lambda period: period.rate != "survival")[:_MOST_LEVELS]
+
+
+def _steady_levels(fit: FittedModel) -> list[str]:
+    said: list[str] = []
+    for period in steady_periods(fit):
+        if (found := estimable_level(fit, period)[1]) is None:
+            continue
+        write, rate = rate_writer(period.rate), terms_of(fit.model).the(period.rate)
+        value = f"{write(found.mean)} on average"
+        if found.shared:
+            is_first = not any("interval" in one for one in said)
+            value = with_interval(found.shared, write, named=is_first)
+        said.append(f"{rate} at {value}")
+    return said
+
+
+def conditional_sentence(subject: str, levels: Sequence[str]) -> str:
+    """In place of `population_sentence`."""
+    lack = "takes first captures as given, and so has no abundance"
+    return f"{subject} puts {listed(levels)}; it {lack}." if levels else f"{subject} {lack}."
 
 
 def latest_year(fits: Sequence[FittedModel]) -> int:
@@ -243,8 +305,9 @@ def estimable_level(fit: FittedModel, period: Period) -> tuple[Period, Level | N
 def _change(fit: FittedModel, period: Period, *, in_full: bool) -> str:
     period, found = estimable_level(fit, period)
     years, write = dashed(year_ranges(period.years)), rate_writer(period.rate)
+    rate = terms_of(fit.model).the(period.rate)
     if found is None:
-        return f"{the(period.rate)} is not estimable in {years}"
+        return f"{rate} is not estimable in {years}"
     if found.shared is None:
         text = f"averaged {write(found.mean)} in {years}"
         text += f" (yearly estimates {write(found.lowest)} to {write(found.highest)})" * in_full
@@ -252,7 +315,7 @@ def _change(fit: FittedModel, period: Period, *, in_full: bool) -> str:
         text = f"was {with_interval(found.shared, write, 'in ' + years)}"
     else:
         text = f"was {write(found.mean)} in {years}"
-    return f"{the(period.rate)} {text}{_before(fit, period.rate) * in_full}"
+    return f"{rate} {text}{_before(fit, period.rate) * in_full}"
 
 
 def _before(fit: FittedModel, rate: str) -> str:
@@ -274,20 +337,26 @@ def telling_rates(fit: FittedModel, fits: Sequence[FittedModel]) -> list[str]:
     own = freed_periods(fit)
     changed = {period.rate for period in changes(fit)}
     unlike = {
-        rate for rate in RATES if any(one.model.rate(rate) != fit.model.rate(rate) for one in fits)
+        rate
+        for rate in fit.model.cycle.rates
+        for one in fits
+        if rate not in one.model.cycle.rates or one.model.rate(rate) != fit.model.rate(rate)
+        if rate not in one.model.absent
     }
     # A rate that only another model changes is at its usual level here, which needs no line.
     elsewhere = {period.rate for one in fits for period in changes(one)}
     chosen = [one for one in own if one.is_change or one.rate in unlike - changed - elsewhere]
-    return [_level_in_words(*estimable_level(fit, period)) for period in chosen if fit.estimates]
+    return [_level_in_words(fit, period) for period in chosen if fit.estimates]
 
 
-def _level_in_words(period: Period, found: Level | None) -> str:
+def _level_in_words(fit: FittedModel, whole: Period) -> str:
+    period, found = estimable_level(fit, whole)
+    words = terms_of(fit.model).words(period.rate)
     years = "" if period.is_whole else f" in {dashed(year_ranges(period.years))}"
     if found is None:
-        return f"{in_words(period.rate)}{years}: not estimable"
+        return f"{words}{years}: not estimable"
     value = rate_writer(period.rate)(found.mean)
-    return f"{in_words(period.rate)}{years}: {'' if found.shared else 'mean '}{value}"
+    return f"{words}{years}: {'' if found.shared else 'mean '}{value}"
 
 
 def comparison_rows(fits: Sequence[FittedModel]) -> Iterator[tuple[FittedModel, str, list[str]]]:

@@ -184,8 +184,7 @@ class Model(Settings):
         stem, years = split_name(name)
         rates, stages = self.cycle.rates, self.cycle.stages
         if stem in self.absent:
-            why = 'likelihood = "conditional"' if self.cycle.births else "this life cycle"
-            raise ValueError(f"{section}.{name}: a model with {why} has no {stem}; leave it out")
+            raise ValueError(f"{section}.{name}: {self.why_absent(stem)}; leave it out")
         if self.initial == "stable" and stem in {"r_star", *stages} - {self.cycle.main_stage}:
             raise ValueError(
                 f'{section}.{name}: with initial = "stable", {stem} follows from the first '
@@ -236,6 +235,11 @@ class Model(Settings):
         if self.is_conditional:
             names |= {*cycle.groups, *ABUNDANCE, "p_calf", "r_star", "growth_rate"}
         return frozenset(names)
+
+    def why_absent(self, name: str) -> str:
+        is_unused = name in self.cycle.unused_rates or not self.cycle.births
+        why = "this life cycle" if is_unused else 'likelihood = "conditional"'
+        return f"a model with {why} has no {name}"
 
     @property
     def first_calving_age(self) -> int:

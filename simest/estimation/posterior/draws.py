@@ -64,7 +64,10 @@ class Draws:
         require_nutpie()
         sampling.check_memory(len(prior.problem.counts.years))
         if not prior.problem.counts.cow_next.any():
-            raise SimestError("no mother was ever seen with a calf")
+            has_births = prior.problem.cycle.births
+            raise SimestError(
+                "no mother was ever seen with a calf" if has_births else "nobody was seen"
+            )
         if not prior.size:
             raise SimestError("every parameter is fixed, so there is nothing to sample")
         work, generators = partial(run_chain, prior, sampling), generator.spawn(sampling.chains)

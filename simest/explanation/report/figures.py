@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from simest.explanation.explained import NEEDED, Explained
 from simest.presentation.style import GREY, INK, colour, legend_above, panels, styled
+from simest.presentation.terms import Terms
 from simest.variables import CAUSES
 
 
@@ -15,12 +16,13 @@ from simest.variables import CAUSES
 def missing_pairs(found: Explained, provisional: Collection[str]) -> Figure:
     """The pairs that went missing, and how many of them each cause accounts for."""
     figure, (yearly, shares) = panels(1, 2, height=3.0)
+    terms = Terms((found.cycle,))
     pairs, causes = found.pairs.loc[found.causes["first_year"].min() - 10 :], found.causes
     pairs = pairs.reindex(range(pairs.index[0], pairs.index[-1] + 1))  # no line crosses a gap
     yearly.plot(pairs["no_cause"], ".--", color=GREY, label="expected with no cause")
     yearly.plot(pairs["fitted"], ".-", color=colour(0), label="fitted with every cause")
     yearly.plot(pairs["seen"], "o", color=INK, label="observed")
-    yearly.set(title="Mothers seen with a calf", xlabel="year", ylabel="pairs", ylim=(0, None))
+    yearly.set(title=terms.those_seen, xlabel="year", ylabel=terms.pairs, ylim=(0, None))
     yearly.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     for at, row in enumerate(causes.itertuples()):
         shade = colour(1) if row.verdict == NEEDED else GREY
@@ -33,8 +35,8 @@ def missing_pairs(found: Explained, provisional: Collection[str]) -> Figure:
     ]
     shares.set_yticks(range(len(causes)), labels)
     shares.axvline(0, color=INK, linewidth=0.8)
-    shares.set(title="Missing pairs by cause", ylim=(len(causes) - 0.5, -0.5))
-    shares.set_xlabel("pairs, with 95% interval")
+    shares.set(title=f"Missing {terms.pairs} by cause", ylim=(len(causes) - 0.5, -0.5))
+    shares.set_xlabel(f"{terms.pairs}, with 95% interval")
     shares.xaxis.set_major_locator(MaxNLocator(5))
     legend_above(figure)
     return figure

@@ -8,9 +8,10 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.explanation.explained import NEEDED, OTHER_WAY, Explained
 from simest.explanation.report import figures
-from simest.formatting import counted, dashed, in_words, listed, number, year_ranges
+from simest.formatting import counted, dashed, listed, number, year_ranges
 from simest.performance.model_choice import LEVEL
 from simest.presentation.blocks import Block, Table
 from simest.presentation.catalogue import large_drop_warnings
@@ -21,8 +22,8 @@ from simest.presentation.outputs import (
     with_warnings,
 )
 from simest.presentation.page import Page
-from simest.presentation.quantities import the
 from simest.presentation.summary import Figures, Files, Screen, Summary
+from simest.presentation.terms import Terms
 from simest.presentation.trials import could_change, is_short, least_p_value, short_trial
 from simest.variables import CAUSES
 
@@ -30,12 +31,20 @@ from simest.variables import CAUSES
 _FEWEST_USUAL_YEARS = 6
 _MOST_SENTENCES = 5
 _NOT_ABSENT = "“Not needed” does not mean absent: the other causes can stand in for it."
-#: What else can make a cause seem needed.
-_LOOKALIKES = {
-    "delta": "the test of early abortions detects a year’s delay that reaches first-time mothers "
-    "too, and skipped conception, which was not tried, can give the same catalogue",
-    "survival": "the test of deaths can be fooled, as by lasting differences between females",
-}
+
+
+def _terms(found: Explained) -> Terms:
+    return Terms((found.cycle,))
+
+
+def _lookalikes(found: Explained) -> dict[str, str]:
+    """What else can make a cause seem needed."""
+    delay = "the test of early abortions detects a year’s delay that reaches first-time mothers too"
+    if "conception" not in found.untested:
+        delay += ", and skipped conception, which was not tried, can give the same catalogue"
+    who = "females" if found.cycle.births else "animals"
+    deaths = f"the test of deaths can be fooled, as by lasting differences between {who}"
+    return {"delta": delay, "survival": deaths}
 
 
 class ExplanationSummary(Summary[Explained]):
@@ -62,7 +71,7 @@ class ExplanationSummary(Summary[Explained]):
             titles = {
                 "no_cause": "with no cause",
                 "fitted": "with every cause",
-                "seen": "pairs seen",
+                "seen": "pairs seen" if _terms(self.found).sees_mothers else "seen",
             }
             pairs = self.found.pairs.map(number, decimals=0).rename(columns=titles)
             yield from (Table.of(pairs), "", Table.of(statistic_table(self.found)), "")
@@ -77,6 +86,7 @@ class ExplanationSummary(Summary[Explained]):
             "causes": causes.assign(rivals=causes["rivals"].str.split()).to_dict("index"),
             "missing_pairs": self.found.missing_pairs,
             "bootstrap": _size(self.found),
+            **({"untested": list(self.found.untested)} if self.found.untested else {}),
         }
 
     def contents(self) -> dict[str, Any]:
@@ -99,6 +109,9 @@ class ExplanationSummary(Summary[Explained]):
             "explanation/report/page.html",
             "Which causes the catalogue needs",
             subtitle=found.source,
+            found=found,
+            terms=_terms(found),
+            is_published=found.cycle.table == RIGHT_WHALE.table,
             not_absent=_NOT_ABSENT,
             verdicts=verdict_table(found),
             statistics=statistic_table(found),
@@ -111,7 +124,7 @@ class ExplanationSummary(Summary[Explained]):
 
 def answer(found: Explained) -> list[str]:
     """At most five sentences: the causes that are needed, their sizes, and what is left open."""
-    causes = found.causes
+    causes, terms = found.causes, _terms(found)
     needed = causes[causes["verdict"] == NEEDED]
     groups = _rival_groups(found)
     if len(needed):
@@ -125,28 +138,30 @@ def answer(found: Explained) -> list[str]:
     elif groups:
         sentences = ["No one cause is needed by itself, among those tested."]
     else:
-        sentences = ["This catalogue gives no clear evidence of any cause of missing pairs."]
+        sentences = [
+            f"This catalogue gives no clear evidence of any cause of missing {terms.pairs}."
+        ]
     if is_short(_size(found)):
         trial = short_trial(_size(found), "bootstrap catalogue")
         sentences = [f"In {trial}, {sentences[0][0].lower()}{sentences[0][1:]}"]
     sizes = [
-        f"{_rate(row.Index)} averaged {_with_range(row, 'size', 2 + (row.Index == 'survival'))} "
+        f"{_rate(found, row.Index)} averaged "
+        f"{_with_range(row, 'size', 2 + (row.Index == 'survival'))} "
         f"in {row.first_year}–{row.last_year}"
         for row in needed.itertuples()
     ]
     # With every cause free, the best fit finds some missing pairs even if nothing changed.
     if (missing := found.missing_pairs) >= 1 and (len(needed) or groups):
         sizes.append(
-            f"the causes together took {missing:,.0f} pairs from the surveys since "
+            f"the causes together took {missing:,.0f} {terms.pairs} from the surveys since "
             f"{causes['first_year'].min()}"
         )
     if sizes:
         intervals = ", with 95% intervals" * (len(needed) > 0)
         sentences.append(f"By the best fit{intervals}, {listed(sizes)}.")
     if turned := causes.index[causes["verdict"] == OTHER_WAY].tolist():
-        sentences.append(
-            f"There was a change in {listed(map(_rate, turned))}, but on balance for the better."
-        )
+        rates = listed(_rate(found, cause) for cause in turned)
+        sentences.append(f"There was a change in {rates}, but on balance for the better.")
     if groups:
         either = ", and at least one of ".join(groups)
         sentences.append(f"The catalogue needs at least one of {either}, but cannot tell which.")
@@ -158,7 +173,7 @@ def answer(found: Explained) -> list[str]:
     elif len(needed) + len(turned) < len(causes):
         sentences.append("A cause that is not needed may still be acting.")
     doubts = cautions(found)
-    lookalikes = [_LOOKALIKES[it] for it in needed.index if it in _LOOKALIKES]
+    lookalikes = [words for it, words in _lookalikes(found).items() if it in needed.index]
     if doubts and lookalikes and len(sentences) < _MOST_SENTENCES - 1:
         sentences.append(f"Take care: {'; '.join(doubts)}.")
         return [*sentences, f"Also, {'; '.join(lookalikes)}."]
@@ -180,8 +195,8 @@ def _provisional(found: Explained) -> list[str]:
     ]
 
 
-def _rate(cause: str) -> str:
-    return the(CAUSES[cause].rate)
+def _rate(found: Explained, cause: str) -> str:
+    return _terms(found).the(CAUSES[cause].rate)
 
 
 def _rival_groups(found: Explained) -> list[str]:
@@ -200,7 +215,7 @@ def verdict_table(found: Explained) -> pd.DataFrame:
         CAUSES[row.Index].words: {
             "verdict": row.verdict + " (provisional)" * (row.Index in _provisional(found)),
             "p": number(row.p_value),
-            "missing pairs (95%)": _with_range(row, "missing", 0),
+            f"missing {_terms(found).pairs} (95%)": _with_range(row, "missing", 0),
         }
         for row in found.causes.itertuples()
     }
@@ -210,7 +225,7 @@ def verdict_table(found: Explained) -> pd.DataFrame:
 def size_table(found: Explained) -> pd.DataFrame:
     rows = {
         CAUSES[row.Index].words: {
-            "rate": in_words(CAUSES[row.Index].rate),
+            "rate": _terms(found).words(CAUSES[row.Index].rate),
             "years": f"{row.first_year}–{row.last_year}",
             "usual": number(row.usual),
             "mean (95%)": _with_range(row, "size", 3),
@@ -226,7 +241,17 @@ def _with_range(row: Any, name: str, decimals: int) -> str:
 
 
 def cautions(found: Explained) -> list[str]:
-    said = []
+    said, terms = [], _terms(found)
+    if found.untested:
+        were = "were" if found.untested[1:] else "was"
+        said.append(
+            f"{listed(map(terms.the, found.untested))} {were} left free to change, and not tested"
+        )
+    if found.is_conditional:
+        said.append(
+            f"the likelihood is conditional, so the missing {terms.pairs} are only those of "
+            f"{terms.animal}s already seen{' as adults' * bool(found.cycle.births)}"
+        )
     if unsure := [CAUSES[name].words for name in _provisional(found)]:
         said.append(
             f"the verdict on {listed(unsure)} is provisional, since with {_size(found)} bootstrap "
@@ -235,8 +260,8 @@ def cautions(found: Explained) -> list[str]:
     if found.usual_years is not None and len(found.usual_years) < _FEWEST_USUAL_YEARS:
         said.append(
             f"the usual rates rest on {counted(len(found.usual_years), 'year')} alone "
-            f"({dashed(year_ranges(found.usual_years))}), so the sizes and the missing pairs are "
-            "unreliable"
+            f"({dashed(year_ranges(found.usual_years))}), so the sizes and the missing "
+            f"{terms.pairs} are unreliable"
         )
     if found.fit.status != "converged":
         said.append(f"the fit with every cause did not converge ({found.fit.message})")

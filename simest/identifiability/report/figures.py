@@ -12,6 +12,7 @@ from simest.identifiability.identified import PENALISED, Identified, ProfileSurf
 from simest.identifiability.precision import VERDICTS
 from simest.identifiability.report.tables import grouped
 from simest.presentation.style import GREY, INK, WIDTH, colour, legend_above, line, panels, styled
+from simest.variables import glossary_of
 
 #: The rise in the objective at the edge of a 95% region for one parameter, and for two.
 _EDGE_OF_ONE, _EDGE_OF_TWO = 1.92, 3.0
@@ -87,7 +88,7 @@ def profile_figure(found: Identified) -> Figure:
                 smooth = PchipInterpolator(known.index, root)(values) ** 2
                 axes.plot(values, smooth, label=label, **style)
         axes.axhline(_EDGE_OF_ONE, color=GREY, linewidth=0.8, label="limit of the 95% interval")
-        axes.set(xlabel=in_words(curve.name), ylim=(-0.2, 5))
+        axes.set(xlabel=in_words(curve.name, glossary=found.model.glossary), ylim=(-0.2, 5))
     for axes in every[len(found.profiles) :]:
         axes.set_visible(False)
     for axes in every[::across]:
@@ -110,7 +111,8 @@ def pair_figure(surface: ProfileSurface) -> Figure:
         >>> found = simest.identify("constant", "constant", profiles=(), pairs=pairs)
         >>> figures.pair_figure(found.pairs[0]).savefig("pair.png")
     """
-    count, (first, second) = len(surface.rise), surface.names
+    count, glossary = len(surface.rise), glossary_of(surface.cycle)
+    first, second = (in_words(name, glossary=glossary) for name in surface.names)
     figure, every = panels(1, count, height=3.6, width=WIDTH * (count + 1) / 3)
     for axes, (label, rise) in zip(every, surface.rise.items(), strict=True):
         down, across, smooth = _between_fits(rise, surface.valley[label])
@@ -119,7 +121,7 @@ def pair_figure(surface: ProfileSurface) -> Figure:
         if smooth.min() < _EDGE_OF_TWO < smooth.max():
             axes.contour(down, across, smooth, [_EDGE_OF_TWO], colors=INK, linewidths=1.2)
         axes.plot(*np.meshgrid(rise.index, rise.columns), ".", color=GREY, markersize=2)
-        axes.set(title=label, xlabel=in_words(first), ylabel=in_words(second))
+        axes.set(title=label, xlabel=first, ylabel=second)
     figure.colorbar(shading, ax=every, label=_RISE)
     return figure
 

@@ -4,25 +4,26 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
-from simest.core.life_cycle import STAGES
 from simest.core.years import split_name
-from simest.formatting import dashed, in_words, listed, year_ranges
+from simest.formatting import dashed, listed, year_ranges
 from simest.identifiability.identified import Identified
+from simest.presentation.terms import terms_of
 
 #: Years in more runs than this are counted, and not listed.
 _MOST_RUNS = 3
 #: What a reader asks about first. Other demographic parameters follow these.
 _FOREMOST = ("delta", "survival", "calved", "growth_rate", "gamma", "beta", "calf_survival")
-_MINOR = ("p_calf", "r_star", "mean_beta", "reporting_rate", *STAGES)
+_MINOR = ("p_calf", "r_star", "mean_beta", "reporting_rate")
 
 
 def stem(name: str) -> str:
     return split_name(name)[0]
 
 
-def is_minor(name: str) -> bool:
+def is_minor(name: str, found: Identified) -> bool:
     """Seldom of interest in itself."""
-    return stem(name) in _MINOR or name.startswith(("sigma_", "autocorrelation_"))
+    is_stage = stem(name) in found.model.cycle.stages
+    return is_stage or stem(name) in _MINOR or name.startswith(("sigma_", "autocorrelation_"))
 
 
 def by_interest(names: Iterable[str]) -> list[list[str]]:
@@ -35,7 +36,7 @@ def by_interest(names: Iterable[str]) -> list[list[str]]:
 
 def label(names: Sequence[str], found: Identified) -> str:
     """For rows of one quantity, as in "early-abortion rate δ in 2014–2016 and 2019"."""
-    words = in_words(stem(names[0]))
+    words = terms_of(found.model).words(stem(names[0]))
     years = sorted({year for name in names for year in _years(name, found.parameters.index)})
     if not years or len(years) == len(found.fit.years):
         return words

@@ -10,7 +10,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from simest.core.errors import InputError
-from simest.formatting import in_words
 from simest.identifiability.identified import Identified
 from simest.identifiability.report import figures, tables, words
 from simest.presentation.blocks import Block, Paragraph, Table
@@ -23,6 +22,7 @@ from simest.presentation.outputs import (
 )
 from simest.presentation.page import Page, code
 from simest.presentation.summary import Figures, Files, Screen, Summary
+from simest.presentation.terms import terms_of
 
 #: The rows of the figure that fit under the answer.
 _FIRST_SCREEN = 17
@@ -119,7 +119,8 @@ class IdentifiabilitySummary(Summary[Identified]):
             rivals=rivals[rivals != ""].to_frame("confounded with"),
             main=main,
             shown="the least well determined estimates" if is_cut else "the main estimates",
-            in_words=in_words,
+            in_words=terms_of(found.model).words,
+            shares=words.shares_note(found),
             tables=tables,
             figures=figures,
             verdicts=pd.DataFrame({"meaning": _MEANINGS}).rename_axis("verdict"),

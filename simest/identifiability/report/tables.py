@@ -38,7 +38,7 @@ def grouped(found: Identified, *, by_year: bool = False) -> pd.DataFrame:
 def main_rows(found: Identified, most: int) -> pd.DataFrame:
     """Without the minor parameters. If there are still too many, those with the worst verdicts."""
     rows = grouped(found)
-    rows = rows[~rows["name"].map(is_minor)]
+    rows = rows.loc[[not is_minor(name, found) for name in rows["name"]]]
     order = [name for names in by_interest(rows["name"]) for name in names]
     ranks = pd.DataFrame(
         {"verdict": rows["verdict"].map(VERDICTS.index), "interest": rows["name"].map(order.index)}

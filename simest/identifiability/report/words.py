@@ -9,7 +9,7 @@ from simest.assessment.report.minima import about_other_minima
 from simest.formatting import counted, listed
 from simest.identifiability.identified import Identified
 from simest.identifiability.report.names import by_interest, is_minor, label, stem
-from simest.presentation.quantities import the
+from simest.presentation.terms import terms_of
 
 _MOST_SENTENCES = 5
 #: The characters that a sentence may spend on naming parameters.
@@ -28,7 +28,9 @@ _DOUBTFUL = {
 def answer(found: Identified) -> list[str]:
     """At most five sentences, the main one first. They speak of the demographic parameters."""
     table = found.parameters
-    table = table[[not is_minor(name) and stem(name) != "p_adult" for name in table.index]]
+    table = table[[not is_minor(name, found) for name in table.index]]
+    if not found.model.is_conditional:  # where detection is often the only other rate
+        table = table[table.index.map(stem) != "p_adult"]
     given = dict(list(table.groupby("verdict")))
 
     def said(forms: dict[str, str]) -> list[str]:
@@ -38,10 +40,12 @@ def answer(found: Identified) -> list[str]:
     if sentences:
         sentences[1:1] = _confounding(next(given[it] for it in _UNDETERMINED if it in given), found)
     elif "weak" not in given and not assumed:
-        sentences = ["The data inform abundance, and every rate that this model estimates."]
+        abundance = "" if found.model.is_conditional else "abundance, and "
+        sentences = [f"The data inform {abundance}every rate that this model estimates."]
     sentences += [*said(_DOUBTFUL), *assumed]
     sentences[1:1] = [
-        f"T{one.brief[1:]}; the intervals span them all." for one in about_other_minima(found.fit)
+        f"T{one.brief[1:]}; the intervals span them all."
+        for one in about_other_minima(found.fit, terms_of(found.model))
     ]
     if found.fit.status != "converged":
         sentences.insert(0, "The fit did not converge, so everything here may be wrong.")
@@ -58,11 +62,24 @@ def _resting_on_random_effects(table: pd.DataFrame, found: Identified) -> list[s
     rows = table[(table.verdict == "leans on random effects") & ~table.index.map(stem).isin(random)]
     if rows.empty:
         return []
+    rates = listed(map(terms_of(found.model).the, random))
     return [
         f"Most of the precision of {_named(rows, found)} comes from assuming that "
-        f"{listed(map(the, random))} {'vary' if len(random) > 1 else 'varies'} only at random "
+        f"{rates} {'vary' if len(random) > 1 else 'varies'} only at random "
         "from year to year."
     ]
+
+
+def shares_note(found: Identified) -> str:
+    """How a direction measures a rate that competes with others."""
+    cycle, variables = found.model.cycle, found.model.glossary.variables
+    notes = []
+    for rate, others in cycle.competing.items():
+        own, *rest = (variables[name].symbol.replace("_", " ") for name in (rate, *others))
+        is_delta = cycle.has_published_rates and (rate, others) == ("delta", ("gamma",))
+        whole = "the pregnancies with no late abortion" if is_delta else "what is left"
+        notes.append(f"Here {own} is taken as a share of {whole}, {' − '.join(['1', *rest])}. ")
+    return "".join(notes)
 
 
 def basis(found: Identified) -> str:

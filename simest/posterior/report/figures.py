@@ -9,14 +9,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from simest.assessment.comparison import informed_years, rate_years
-from simest.assessment.report.figures import TITLES, changed_rates, overview_panels
-from simest.assessment.report.words import NUMBERS
-from simest.formatting import in_words
+from simest.assessment.report.figures import overview_of, overview_panels
+from simest.core.errors import InputError
 from simest.posterior.report import words
 from simest.posterior.sampled import SampledModel
+from simest.presentation.life_cycle import draw_life_cycle
 from simest.presentation.style import GREY, colour, legend_above, panels, styled
 from simest.presentation.summary import Figures
-from simest.variables import ABUNDANCE, RATES
+from simest.presentation.terms import terms_of
+from simest.variables import ABUNDANCE
 
 _COLUMNS = 4
 
@@ -24,23 +25,33 @@ _COLUMNS = 4
 def of_posterior(sampled: SampledModel) -> Figures:
     return {
         "summary": lambda: _overview(sampled),
-        "abundance": lambda: _by_year(sampled, ABUNDANCE),
+        "abundance": lambda: _abundance(sampled),
         "rates": lambda: _by_year(sampled, _varying_rates(sampled)),
         "priors": lambda: _densities_figure(sampled),
         "trace": lambda: _trace_figure(sampled),
+        "life_cycle": lambda: draw_life_cycle(sampled.fit.model.cycle),
     }
 
 
+def _abundance(sampled: SampledModel) -> Figure:
+    if sampled.fit.model.is_conditional:
+        raise InputError("kind: 'abundance' needs abundance, and a conditional likelihood has none")
+    return _by_year(sampled, ABUNDANCE)
+
+
 def _varying_rates(sampled: SampledModel) -> list[str]:
-    """If none varies, survival stands for them."""
+    """If none varies, survival stands for them, or else the first."""
     table = sampled.to_frame()
     varies = table[table.year.notna()].groupby("quantity").estimate.nunique() > 1
-    return [name for name in RATES if varies.get(name, False) and name != "p_calf"] or ["survival"]
+    rates = [name for name in sampled.fit.model.cycle.rates if name in varies and name != "p_calf"]
+    return [name for name in rates if varies[name]] or [
+        "survival" if "survival" in rates else rates[0]
+    ]
 
 
 @styled()
 def _overview(sampled: SampledModel) -> Figure:
-    names = [*changed_rates(sampled.fit), "calved"]
+    names = overview_of(sampled.fit)
     figure, every = overview_panels(len(names))
     for axes, name in zip(every, names, strict=True):
         _draw(axes, sampled, name, with_laplace=False)
@@ -62,7 +73,7 @@ def _by_year(sampled: SampledModel, names: Sequence[str]) -> Figure:
 def _draw(axes: Axes, sampled: SampledModel, name: str, *, with_laplace: bool) -> None:
     table, fit = sampled.to_frame(), sampled.fit
     rows = table[table.quantity == name].astype({"year": int})
-    if name in RATES:
+    if is_rate := name in fit.model.cycle.rates:
         rows = rows[rows.year.isin(informed_years(fit, name, rate_years(fit, name)))]
     axes.fill_between(rows.year, rows.lower, rows.upper, color=colour(0), alpha=0.25, lw=0)
     axes.plot(rows.year, rows.estimate, color=colour(0), label="posterior median and 95% interval")
@@ -73,8 +84,8 @@ def _draw(axes: Axes, sampled: SampledModel, name: str, *, with_laplace: bool) -
         axes.plot(rows.year, estimable, "o", color=colour(1), ms=2.5, label=label)
         most = 1.5 * rows.upper.max()  # a Laplace interval may be vastly wider
         axes.set_ylim(top=min(axes.get_ylim()[1], most))
-    axes.set(title=TITLES[name], ylabel="probability" if name in RATES else "number")
-    if name not in RATES:
+    axes.set(title=terms_of(fit.model).title(name), ylabel="probability" if is_rate else "number")
+    if not is_rate:
         axes.set_ylim(bottom=0)
         axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
@@ -83,12 +94,13 @@ def _draw(axes: Axes, sampled: SampledModel, name: str, *, with_laplace: bool) -
 @styled()
 def _trace_figure(sampled: SampledModel) -> Figure:
     """The last year's females that have calved, and the quantities that were sampled worst."""
-    names = list(dict.fromkeys([f"calved[{sampled.fit.counts.years[-1]}]", *sampled.draws.worst()]))
+    wanted = dict.fromkeys([f"calved[{sampled.fit.counts.years[-1]}]", *sampled.draws.worst()])
+    names = [name for name in wanted if name in sampled.draws.quantities]
     figure, every = panels(len(names), height=1.7, sharex=True)
     for axes, name in zip(every, names, strict=True):
         for at, chain in enumerate(sampled.draws.quantities[name]):
             axes.plot(chain, color=colour(at), lw=0.5, alpha=0.8, label=f"chain {at + 1}")
-        axes.set_title(in_words(name))
+        axes.set_title(terms_of(sampled.fit.model).words(name))
     every[-1].set_xlabel("draw")
     legend_above(figure, columns=8)
     return figure
@@ -96,8 +108,7 @@ def _trace_figure(sampled: SampledModel) -> Figure:
 
 @styled()
 def _densities_figure(sampled: SampledModel) -> Figure:
-    rows = words.headline(sampled)
-    rows = rows[~rows.quantity.isin([*NUMBERS, "growth_rate", "mean_beta"])]
+    rows, terms = words.with_priors(sampled), terms_of(sampled.fit.model)
     figure, every = panels(max(-(-len(rows) // _COLUMNS), 1), _COLUMNS, height=1.6)
     for axes, (label, row) in zip(every, rows.iterrows(), strict=False):
         draws, name = sampled.draws.quantities[row["name"]].ravel(), row["name"]
@@ -112,7 +123,7 @@ def _densities_figure(sampled: SampledModel) -> Figure:
             axes.stairs(heights, edges, fill=True, color=shade, alpha=0.55, label=side)
         if edges[0] <= row.laplace_estimate <= edges[-1]:
             axes.axvline(row.laplace_estimate, color=colour(1), lw=1, label="Laplace estimate")
-        axes.set(title=textwrap.fill(in_words(str(label)), 24), yticks=[])
+        axes.set(title=textwrap.fill(terms.words(str(label)), 24), yticks=[])
         axes.xaxis.set_major_locator(MaxNLocator(4))
     for axes in every[len(rows) :]:
         axes.remove()

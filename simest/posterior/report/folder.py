@@ -9,11 +9,13 @@ from simest.assessment.report.earlier import set_aside_earlier
 from simest.assessment.report.operating_model import SIGNATURE_MARK, draws_file, write_conditioned
 from simest.assessment.report.words import catalogue_in_words
 from simest.core.files import write_whole
+from simest.core.replacing import remove
 from simest.formatting import listed
 from simest.posterior.report import words
 from simest.posterior.report.priors import priors_table
 from simest.posterior.sampled import NEGLIGIBLE, NEGLIGIBLE_DEATHS, SampledModel
 from simest.posterior.storage import KIND, save_posterior
+from simest.presentation.life_cycle import rates_table
 from simest.presentation.outputs import (
     PAGE_MARK,
     check_replaceable,
@@ -21,8 +23,8 @@ from simest.presentation.outputs import (
     first_line,
     with_warnings,
 )
-from simest.presentation.quantities import row_title
 from simest.presentation.summary import Summary
+from simest.presentation.terms import Terms, terms_of
 
 
 def _files(name: str) -> dict[str, bytes]:
@@ -47,35 +49,46 @@ def write_posterior(
     (sampled,) = summary.found
     check_folder(folder, [sampled.name])
     set_aside_earlier(folder, [sampled.fit])
-    page, stored, table, model, _ = (folder / name for name in _files(sampled.name))
+    page, stored, table, model, model_draws = (folder / name for name in _files(sampled.name))
     warnings, rows = summary.warnings(), words.headline(sampled)
     save_posterior(sampled, warnings, stored)
     write_whole(table, csv_text(with_warnings(sampled.to_frame().reset_index(), warnings), "%.6g"))
-    write_conditioned(sampled.conditioned(draws, seed), model, ())
+    if sampled.fit.model.is_conditional:  # it has no population to simulate
+        remove(model)
+        remove(model_draws)
+    else:
+        write_conditioned(sampled.conditioned(draws, seed), model, ())
+    terms = terms_of(sampled.fit.model)
     sides = {"posterior": "", "Laplace fit": "laplace_", "prior": "prior_"}
     compared = pd.DataFrame(
-        {side: rows.apply(words.with_interval, axis=1, args=(it,)) for side, it in sides.items()}
+        {
+            side: rows.apply(words.with_interval, axis=1, args=(terms, it))
+            for side, it in sides.items()
+        }
     ).join(words.estimates_table(sampled)[["ess", "R-hat"]])
-    about = catalogue_in_words(sampled.fit.counts).replace("-", "–")
+    about = catalogue_in_words([sampled.fit]).replace("-", "–")
     html = summary.render(
         "posterior/report/page.html",
         f"The posterior of the model “{sampled.name}”",
         subtitle=": ".join(filter(None, [sampled.fit.source, about])),
         sampling=words.sampling_in_words(sampled),
         against_laplace=words.against_laplace(sampled),
-        compared=compared.rename(index=row_title, columns={"ess": "effective sample size"}),
+        compared=compared.rename(index=terms.row_title, columns={"ess": "effective sample size"}),
         priors=priors_table(sampled.draws.prior),
         negligible=(NEGLIGIBLE, NEGLIGIBLE_DEATHS) if len(sampled.causes) else None,
         has_penalties=bool(sampled.fit.model.penalties),
-        brief=words.brief_table(sampled).pipe(_in_words),
+        brief=words.brief_table(sampled).pipe(_in_words, terms),
         mostly_prior=listed(words.mostly_prior(sampled)),
+        terms=terms,
+        has_abundance=not sampled.fit.model.is_conditional,
+        symbols=rates_table(sampled.fit.model.cycle),
         plot=summary.plot,
         stored=stored.name,
     )
     return html.write(page)
 
 
-def _in_words(brief: pd.DataFrame) -> pd.DataFrame:
+def _in_words(brief: pd.DataFrame, terms: Terms) -> pd.DataFrame:
     means = brief[""].str.startswith("mean of")
-    labels = [row_title(name) + ", mean" * is_mean for name, is_mean in means.items()]
+    labels = [terms.row_title(name) + ", mean" * is_mean for name, is_mean in means.items()]
     return brief.drop(columns="").set_axis(labels)

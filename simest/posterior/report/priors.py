@@ -3,18 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from simest.core.life_cycle import LIFE_CYCLE, STAGES
 from simest.estimation.posterior.prior import Prior
-from simest.formatting import in_words
 from simest.presentation.page import code
+from simest.presentation.terms import terms_of
 
-#: The others are on the quantity of the same name.
+#: The others, but for the stages, are on the quantity of the same name.
 _WORDS = {
-    **{
-        stage: f"ratio of {stage} to {LIFE_CYCLE.birth_stage} females in the first year"
-        for stage in STAGES
-    },
-    LIFE_CYCLE.birth_stage: f"{LIFE_CYCLE.birth_stage} females in the first year",
     "sigma": "standard deviation of a random effect, on the logit scale",
     "yearly_sd": "standard deviation of a rate that is free in each year, on the logit scale",
     "autocorrelation": "correlation of a random effect from one year to the next",
@@ -38,5 +32,12 @@ def _plain(value: float) -> str:
 
 def _in_words(key: str, prior: Prior) -> str:
     """A rate that is free in each year has its prior on its median."""
+    terms, cycle = terms_of(prior.problem.model), prior.problem.cycle
+    if key == cycle.main_stage:
+        return f"{terms.words(key)} in the first year"
+    if key in cycle.stages:
+        return (
+            f"ratio of {key.replace('_', ' ')} to {terms.words(cycle.main_stage)} in the first year"
+        )
     median = "median_" + key.replace("causes.", "struck_").replace("p_calf", "calf_share")
-    return _WORDS.get(key) or in_words(median if median in prior.hyperparameters else key)
+    return _WORDS.get(key) or terms.words(median if median in prior.hyperparameters else key)

@@ -109,4 +109,4 @@ class PosteriorsSummary(Summary[Sequence[SampledModel]]):
 
 
 def _title(sampled: SampledModel) -> str:
-    return f"Posterior of {sampled.name} for {catalogue_in_words(sampled.fit.counts)}"
+    return f"Posterior of {sampled.name} for {catalogue_in_words([sampled.fit])}"

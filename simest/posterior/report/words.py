@@ -10,19 +10,20 @@ from simest.assessment.comparison import Period, changes, freed_periods
 from simest.assessment.report.printing import BRIEF_SINGLES
 from simest.assessment.report.warnings import about_the_data, about_the_dropped, surprising_counts
 from simest.assessment.report.words import (
-    NUMBERS,
+    conditional_sentence,
     estimable_level,
     population_sentence,
+    steady_periods,
 )
 from simest.core.years import split_name
 from simest.estimation.model.priors import Priors
 from simest.estimation.posterior.convergence import LEAST_ESS, MOST_RHAT
 from simest.estimation.result import Estimate
+from simest.estimation.suitability import possible_causes
 from simest.formatting import (
     MISSING,
     counted,
     dashed,
-    in_words,
     listed,
     number,
     percent,
@@ -32,8 +33,9 @@ from simest.formatting import (
 from simest.posterior.exact_integral import sigmas_without_laplace
 from simest.posterior.sampled import SampledModel
 from simest.presentation.cautions import Caution, take_care
-from simest.presentation.quantities import rate_writer, row_title, the
-from simest.variables import ABUNDANCE, CAUSE_OF_RATE, CAUSES, RATES, VARIABLES
+from simest.presentation.quantities import rate_writer
+from simest.presentation.terms import Terms, terms_of
+from simest.variables import ABUNDANCE, CAUSE_OF_RATE
 
 #: A rate with more values than this is left to the figures and the CSV file.
 _MOST_VALUES = 10
@@ -41,20 +43,34 @@ _MOST_VALUES = 10
 _MOSTLY_PRIOR, _UNMOVED = 0.7, 0.15
 
 
+def _terms(sampled: SampledModel) -> Terms:
+    return terms_of(sampled.fit.model)
+
+
 def headline(sampled: SampledModel) -> pd.DataFrame:
     """The rates, the single parameters, and the numbers in the first and last years."""
-    table, parts = sampled.to_frame(), []
+    table, parts, terms = sampled.to_frame(), [], _terms(sampled)
     table = table[table.se > 0].assign(name=lambda rows: rows.index)
-    for rate in RATES:
+    for rate in terms.glossary.rates:
         rows = table[table.quantity == rate]
         runs = rows.groupby((rows.estimate != rows.estimate.shift()).cumsum())
         if runs.ngroups <= _MOST_VALUES:
             labels = [_span(rate, run.year, sampled) for _, run in runs]
             parts.append(runs.head(1).set_axis(labels))
-    parts.append(table[table.year.isna() & table.quantity.isin(VARIABLES)])
+    parts.append(table[table.year.isna() & table.quantity.isin(terms.glossary.variables)])
     first, last = sampled.fit.counts.years[[0, -1]]
-    numbers = [f"calved[{first}]", f"parous[{first}]", *(f"{name}[{last}]" for name in NUMBERS)]
+    numbers = [
+        f"calved[{first}]",
+        f"parous[{first}]",
+        *(f"{name}[{last}]" for name in terms.numbers),
+    ]
     return pd.concat([*parts, table.loc[[name for name in numbers if name in table.index]]])
+
+
+def with_priors(sampled: SampledModel) -> pd.DataFrame:
+    """The rows of `headline` that are not derived from others."""
+    rows = headline(sampled)
+    return rows[~rows.quantity.isin([*_terms(sampled).numbers, "growth_rate", "mean_beta"])]
 
 
 def _span(rate: str, years: pd.Series, sampled: SampledModel) -> str:
@@ -63,11 +79,11 @@ def _span(rate: str, years: pd.Series, sampled: SampledModel) -> str:
     return f"{rate}[{'-'.join(map(str, dict.fromkeys(years.iloc[[0, -1]])))}]"
 
 
-def with_interval(row: pd.Series, prefix: str = "") -> str:
+def with_interval(row: pd.Series, terms: Terms, prefix: str = "") -> str:
     estimate, lower, upper = (row[prefix + end] for end in ("estimate", "lower", "upper"))
     if math.isnan(estimate):
         return MISSING
-    decimals = (0 if row.estimate >= 30 else 1) if row.quantity in NUMBERS else 3
+    decimals = (0 if row.estimate >= 30 else 1) if row.quantity in terms.numbers else 3
     ends = f"{number(lower, decimals)} to {number(upper, decimals)}"
     return f"{number(estimate, decimals)} ({'not estimable' if math.isnan(lower) else ends})"
 
@@ -76,7 +92,7 @@ def estimates_table(sampled: SampledModel) -> pd.DataFrame:
     rows = headline(sampled)
     return pd.DataFrame(
         {
-            "posterior (95%)": rows.apply(with_interval, axis=1),
+            "posterior (95%)": rows.apply(with_interval, axis=1, args=(_terms(sampled),)),
             "Laplace fit": [
                 _laplace(sampled, name) + " (bound)" * _on_bound(sampled, name)
                 for name in rows["name"]
@@ -91,7 +107,7 @@ def _laplace(sampled: SampledModel, name: str) -> str:
     cell = sampled.fit.estimates.get(name)
     if cell is None or not cell.is_estimable or sampled.fit.status != "converged":
         return MISSING
-    return number(cell.estimate, 0 if split_name(name)[0] in NUMBERS else 3)
+    return number(cell.estimate, 0 if split_name(name)[0] in _terms(sampled).numbers else 3)
 
 
 def _on_bound(sampled: SampledModel, name: str) -> bool:
@@ -100,26 +116,29 @@ def _on_bound(sampled: SampledModel, name: str) -> bool:
 
 def brief_table(sampled: SampledModel) -> pd.DataFrame:
     """Every rate that the model frees, by period; then the life history and the population."""
-    fit, rows = sampled.fit, {}
+    fit, rows, terms = sampled.fit, {}, _terms(sampled)
     for whole in freed_periods(fit):
         if (period := sampled.informed(whole)) is None:
-            rows[whole.name] = ["not estimable", MISSING, in_words(whole.rate)]
+            rows[whole.name] = ["not estimable", MISSING, terms.words(whole.rate)]
             continue
         estimable, laplace = estimable_level(fit, period)
         compares = fit.status == "converged" and estimable == period
         median, lower, upper = map(number, _ends(sampled, period))
-        varies = len({sampled.estimates[f"{period.rate}[{year}]"][0] for year in period.years}) > 1
         rows[period.name] = [
             f"{median} ({lower} to {upper})",
             number(laplace.mean) if laplace and compares else MISSING,
-            "mean of yearly " * varies + in_words(period.rate),
+            "mean of yearly " * _varies(sampled, period) + terms.words(period.rate),
         ]
     table, last = sampled.to_frame(), _latest_year(sampled)
     slopes = (name for name in table.index if name.startswith("slope_"))
     for name in (*slopes, *BRIEF_SINGLES, *(f"{name}[{last}]" for name in ABUNDANCE)):
         if name in table.index:
             row = table.loc[name]
-            rows[name] = [with_interval(row), _laplace(sampled, name), row_title(row.quantity)]
+            rows[name] = [
+                with_interval(row, terms),
+                _laplace(sampled, name),
+                terms.row_title(row.quantity),
+            ]
     return pd.DataFrame.from_dict(rows, "index", columns=["posterior (95%)", "Laplace fit", ""])
 
 
@@ -147,18 +166,35 @@ def answer(sampled: SampledModel) -> list[str]:
     if sizes := [_size(sampled, period) for period in changes(sampled.fit)]:
         opening = "With 95% intervals," if sentences else f"Under {model}, with 95% intervals,"
         sentences.append(f"{opening} {listed(sizes, 6)}.")
-    first, year = sampled.fit.counts.years[0], _latest_year(sampled)
-    calved, growth = (
-        Estimate(*sampled[name][:4], at_bound=False) for name in (f"calved[{year}]", "growth_rate")
-    )
-    subject = "The posterior" if sentences else f"The posterior of {model}"
-    sentences.append(population_sentence(subject, calved, growth, first, year))
-    if 0 < len(causes) < len(CAUSES):
+    sentences.append(_state(sampled, "The posterior" if sentences else f"The posterior of {model}"))
+    if 0 < len(causes) < len(possible_causes(sampled.fit.model)):
         sentences.append("A cause that this model leaves out could be taken for one that it has.")
     return sentences + take_care(cautions_about(sampled))
 
 
+def _state(sampled: SampledModel, subject: str) -> str:
+    """The population; or with no abundance, the rates that do not change."""
+    if sampled.fit.model.is_conditional:
+        levels: list[str] = []
+        for period in filter(None, map(sampled.informed, steady_periods(sampled.fit))):
+            median, lower, upper = map(rate_writer(period.rate), _ends(sampled, period))
+            mean = " on average" * _varies(sampled, period)
+            ends = f"{'95% interval ' * (not levels)}{lower} to {upper}"
+            levels.append(f"{_terms(sampled).the(period.rate)} at {median}{mean} ({ends})")
+        return conditional_sentence(subject, levels)
+    first, year = sampled.fit.counts.years[0], _latest_year(sampled)
+    calved, growth = (
+        Estimate(*sampled[name][:4], at_bound=False) for name in (f"calved[{year}]", "growth_rate")
+    )
+    return population_sentence(subject, calved, growth, first, year)
+
+
+def _varies(sampled: SampledModel, period: Period) -> bool:
+    return len({sampled.estimates[f"{period.rate}[{year}]"][0] for year in period.years}) > 1
+
+
 def _size(sampled: SampledModel, whole: Period) -> str:
+    the = _terms(sampled).the
     if (period := sampled.informed(whole)) is None:
         return f"{the(whole.rate)} is not estimable in {dashed(year_ranges(whole.years))}"
     median, lower, upper = map(rate_writer(period.rate), _ends(sampled, period))
@@ -172,7 +208,7 @@ def mostly_prior(sampled: SampledModel) -> list[str]:
     width = rows.prior_upper - rows.prior_lower
     narrowing, shift = rows.upper - rows.lower, (rows.estimate - rows.prior_estimate).abs()
     is_weak = (narrowing > _MOSTLY_PRIOR * width) & (shift < _UNMOVED * width)
-    return list(map(in_words, rows.index[is_weak]))
+    return list(map(_terms(sampled).words, rows.index[is_weak]))
 
 
 def _probability(share: float) -> str:
@@ -198,17 +234,16 @@ def against_laplace(sampled: SampledModel) -> list[str]:
     apart = rows.index[(rows.laplace_estimate < rows.lower) | (rows.laplace_estimate > rows.upper)]
     sentences = [
         f"The Laplace estimate is outside the posterior’s 95% interval for "
-        f"{listed(map(in_words, apart))}."
+        f"{listed(map(_terms(sampled).words, apart))}."
         if len(apart)
         else "Every Laplace estimate here is inside the posterior’s 95% interval."
     ]
     for name, exact in sigmas_without_laplace(fit.solution, np.random.default_rng(0)).items():
         if not fit[name].is_estimable:
             continue
+        words = _terms(sampled).words(name)
         laplace, median = fit[name].estimate, sampled[name].estimate
-        sentence = (
-            f"The {in_words(name)} is {laplace:.2f} by Laplace and {median:.2f} in the posterior."
-        )
+        sentence = f"The {words} is {laplace:.2f} by Laplace and {median:.2f} in the posterior."
         if not fit[name].at_bound:
             sentence += (
                 f" With the random effects integrated exactly, the fit would give {exact:.2f}. Any "
@@ -237,7 +272,7 @@ def _unused_priors(sampled: SampledModel) -> Iterator[Caution]:
 
 
 def _doubts(sampled: SampledModel) -> Iterator[Caution]:
-    highest, least = sampled.draws.worst()
+    (highest, least), the = sampled.draws.worst(), _terms(sampled).the
     if not (rhat := sampled.estimates[highest].rhat) < MOST_RHAT:
         yield Caution(
             "The chains, or their halves, disagree: R-hat is ",
@@ -263,8 +298,7 @@ def _doubts(sampled: SampledModel) -> Iterator[Caution]:
             "Try --target-accept 0.95.",
             "the sampler may have missed part of the posterior",
         )
-    rows = headline(sampled)
-    rows = rows[~rows.quantity.isin([*NUMBERS, "growth_rate", "mean_beta"])]
+    rows = with_priors(sampled)
     outside = rows.index[(rows.estimate < rows.prior_lower) | (rows.estimate > rows.prior_upper)]
     # One year of a cause may well be beyond its prior's range.
     if names := [name for name in outside if split_name(name)[0] not in sampled.causes.index]:
