@@ -1,5 +1,6 @@
 """What stands between a catalogue and a fit, found all at once and before any slow import."""
 
+import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +16,7 @@ from simest.catalogue.unused import left_out_notes
 from simest.catalogue.validation import Drop, Forbidden, Rules
 from simest.core.errors import InputError
 from simest.core.life_cycles.cycle import LifeCycle
+from simest.core.life_cycles.files import load_life_cycle
 from simest.core.limits import whole_number
 from simest.estimation.model import Model, at_change_year, load_model
 from simest.estimation.suitability import why_unsuited, why_untestable
@@ -32,6 +34,8 @@ FROM_KNOWN_AGES = {
 }
 #: Shipped models that name no calendar year. The second suits a series of any length.
 _FOR_ANY_YEARS = ("constant", "constant-detection")
+#: What advice calls a model file that the user has yet to write.
+PLAIN_MODEL = "MODEL.toml"
 
 
 class Unnamed(str):
@@ -215,9 +219,13 @@ class FitPlan:
                 return [Question("\n".join(lines), trial=trial, **answer, change_year=YEAR)]
         if self.purpose == "explain":  # a model with no change is no way out
             return [Question("\n".join(lines))]
-        if any(self.models[name].life_cycle for name in causes if causes[name]):
+        if own := [it for name, it in self.models.items() if causes[name] and it.life_cycle]:
             # The spare models have the right whale's life cycle.
-            lines.append("Write a model file that extends it and suits these data.")
+            if isinstance(cycle := own[0].life_cycle, str) and len(causes) == 1:
+                lines.append(plain_model_advice(cycle))
+                answer["model"] = PLAIN_MODEL
+                answer |= {} if self.change_year is None else {"change_year": None}
+                return [Question("\n".join(lines), **answer)]
             return [Question("\n".join(lines))]
         spare = next(it for it in _FOR_ANY_YEARS if not _why_unsuited(load_model(it), counts))
         lines.append(
@@ -242,6 +250,19 @@ class FitPlan:
             return not any(_why_unsuited(model, counts) for model in moved.values())
 
         return list(filter(suits, counts.years.tolist()))
+
+
+def plain_model_keys(life_cycle: str | list[str]) -> dict[str, Any]:
+    """Of a model that has this life cycle, and that suits a series of any length."""
+    if load_life_cycle(life_cycle).births:
+        return {"extends": _FOR_ANY_YEARS[-1], "life_cycle": life_cycle}
+    return {"life_cycle": life_cycle, "likelihood": "conditional", "p_adult": "constant"}
+
+
+def plain_model_advice(life_cycle: str | list[str]) -> str:
+    keys = plain_model_keys(life_cycle).items()
+    lines = (f"  {key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys)
+    return "\n".join([f"Write a model file, {PLAIN_MODEL}, such as:", *lines])
 
 
 def _why_unsuited(model: Model, counts: Counts) -> str:

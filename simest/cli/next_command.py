@@ -10,16 +10,18 @@ from simest.presentation.shell import command_line
 #: Python's keywords whose flags are not the same words.
 _FLAGS = {"fixed": "fix"}
 #: Options of which a later value does not add to an earlier one.
-_REPLACED = {"model", "first_calving_age", "change_year", "life_cycle"}
+_REPLACED = {"model", "first_calving_age", "change_year"}
 
 
 def next_command(context: typer.Context, answers: Mapping[str, Any]) -> str:
-    """After `check`, the next command is `fit`, which has all its options."""
+    """After `check`, the next command is `fit`, which has all its options but the life cycle."""
     words = ["simest", "fit" if context.info_name == "check" else str(context.info_name)]
     for parameter in context.command.params:
         name = str(parameter.name)
         source, value = context.get_parameter_source(name), context.params.get(name)
         if not source or source.name != "COMMANDLINE" or name in _REPLACED & set(answers):
+            continue
+        if name == "life_cycle" and words[1] == "fit":
             continue
         flag = parameter.opts[0]
         words += _option(flag, value) if flag.startswith("-") else [str(value)]

@@ -125,7 +125,7 @@ def test_several_models_read_the_codes_of_all(save):
 
 
 DEATHS = {
-    "wide": "id,2010,2011,2012,2013,Died\nA,1,0,.,0,2011\nB,0,1,.,1,2013\nC,1,0,.,0,alive",
+    "wide": "id,2010,2011,2012,2013,Died\nA,1,0,.,0,40902\nB,0,1,.,1,2013\nC,1,0,.,0,alive",
     "ch": "id,ch,death year\nA,10.0,2011\nB,01.1,2013\nC,10.0,",
     "long": "id,year,date of death\nA,2010,2011-12-25\nB,2011,\nB,2013,2013-11-02\nC,2010,NA",
     "rows": "id,date,seen_as\nA,2010-10-01,1\nA,2011-12-25,D\nB,2011-10-01,1\nB,2013-10-01,1\n"
@@ -200,6 +200,15 @@ def test_check_names_what_would_use_the_records_and_then_counts_them(save, simes
     keys, command = said.split("such as:")[1].split("To fit it, give this command:")
     arguments = shlex.split(command.replace("MODEL.toml", str(save(keys, "m.toml"))))
     assert simest("check", *arguments[2:5])[1] == out
+
+
+def test_the_command_after_check_has_a_model_in_place_of_the_life_cycle(save, simest):
+    years = ",".join(map(str, range(1990, 2021)))
+    path = save(f"id,{years}\nA,1,alone{',0' * 28},1\nB,C{',0' * 29},1")
+    said = simest("check", path, "--life-cycle", "lone-adults")[2]
+    assert said.endswith("whales.csv --codes alone=L --model lone-adults\n")
+    said = simest("check", path, "--life-cycle", "annual", "--keep-years", "2019-2020")[2]
+    assert 'extends = "constant-detection"\n  life_cycle = "annual"' in said
 
 
 def test_convert_follows_the_life_cycle(save, simest, tmp_path):

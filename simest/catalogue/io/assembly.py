@@ -88,9 +88,7 @@ def _join(records: Records, known: Individuals, surveyed: Sequence[bool], book: 
     records.notes += known.notes
     keys = list(map(id_key, records.ids))
     # The model allows for the males among the unsexed calves, so these must stay.
-    were_unsexed = (records.marks & book.own_bit(UNSEXED_CALF)).any(axis=1).tolist()
-    if any(were_unsexed):
-        staying = {key for key, was in zip(keys, were_unsexed, strict=True) if was}
+    if staying := {keys[row] for row in np.nonzero(records.marks & book.own_bit(UNSEXED_CALF))[0]}:
         known = replace(known, males=set(known.males) - staying)
     males = [name for name, key in zip(records.ids, keys, strict=True) if key in known.males]
     if males and known.are_births:

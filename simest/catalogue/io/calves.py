@@ -1,5 +1,7 @@
 """The signs that a calf's place in a catalogue depended on her calving later."""
 
+import numpy as np
+
 from simest.catalogue.histories import Cells, is_any
 from simest.core.life_cycles.cycle import CALF, DEAD, UNSEXED_CALF
 
@@ -12,7 +14,7 @@ _GROWN = 12
 def chosen_calves_notes(cells: Cells) -> list[str]:
     as_calf = is_any(cells, (CALF, UNSEXED_CALF))
     cells = cells[as_calf.any(axis=1)]
-    returned = ~is_any(cells, ("0", CALF, UNSEXED_CALF, DEAD)).all(axis=1)
+    returned = np.count_nonzero(~is_any(cells, ("0", CALF, UNSEXED_CALF, DEAD)), axis=1) > 0
     if len(cells) >= _FEWEST and returned.mean() >= _NEARLY_ALL:
         return [
             f"{returned.sum():,} of the {len(cells):,} calves were seen again, as if only those "

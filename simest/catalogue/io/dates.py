@@ -15,6 +15,7 @@ from simest.formatting import excerpt
 YEAR = r"[12]\d{3}"
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 MONTH = rf"(?:{'|'.join(_MONTHS)})(?:[a-z]*(?:ary|ch|il|ust|ber)|[eyt])?"
+_OF_DATES = re.compile(r"date|dob|^(?:dod|died|death|(?:found\W?)?dead)$")
 _TIME = re.compile(r"(?:^|[ t])\d{1,2}:\d\d.*")
 #: A spreadsheet counts days from the first, or from the second if it began on an old Mac.
 _DAY_ZERO, _DAY_ZERO_1904 = date(1899, 12, 30), date(1904, 1, 1)
@@ -127,5 +128,5 @@ def _likelier_order(dates: Mapping[str, When]) -> str:
 
 def parse_year_cell(cell: str, heading: str, *, from_1904: bool) -> When | None:
     """Five digits are a spreadsheet's date, but under a heading such as "year" they are a slip."""
-    is_slip = re.fullmatch(r"\d{5}", cell.strip()) and not re.search("date|dob", plain(heading))
+    is_slip = re.fullmatch(r"\d{5}", cell.strip()) and not _OF_DATES.search(plain(heading))
     return None if is_slip else parse_when(cell, from_1904=from_1904)
