@@ -1,5 +1,7 @@
 """A whole study file, approximated: every scenario against every estimator."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -10,8 +12,10 @@ from simest.approximation.measures import MEASURES, Approximation, approximate
 from simest.approximation.power import approximate_power, is_nested, noncentrality
 from simest.catalogue.histories import reading_of
 from simest.core.errors import InputError, SimestError, suggest
+from simest.core.life_cycles.files import life_cycle_of
 from simest.estimation.model import Model
 from simest.study.loading import StudyLike, load_to_approximate
+from simest.variables import Glossary, glossary_of
 
 _USUAL_NULL = "no-change"
 
@@ -69,8 +73,19 @@ def approximate_study(
     lowest = [ranked.where(kind == it).min("estimator") for it in kind.values]
     found["delta_aic"] = ranked - xr.concat(lowest, found["estimator"])
     return found.drop_vars("aic").assign_attrs(
-        title=study.name, null=null, left_out=", ".join(left_out)
+        title=study.name,
+        null=null,
+        left_out=", ".join(left_out),
+        life_cycles=json.dumps([it.life_cycle for it in models.values()]),
     )
+
+
+def glossary_in(approximated: xr.Dataset) -> Glossary:
+    """Of all its estimators' life cycles."""
+    series = np.atleast_1d(approximated.get("series", [])).tolist()
+    declared = json.loads(approximated.attrs.get("life_cycles", "[null]"))
+    cycles = (life_cycle_of(it, series if life_cycle_of(it).births else ()) for it in declared)
+    return glossary_of(*dict.fromkeys(cycles))
 
 
 def measures_table(approximated: xr.Dataset) -> pd.DataFrame:

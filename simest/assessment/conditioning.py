@@ -11,16 +11,17 @@ from scipy.special import logit
 from operating_models.model import OperatingModel
 from simest.assessment.fitted import FittedModel
 from simest.core.array_types import Flags, Floats, Indices
-from simest.core.life_cycle import STAGES
+from simest.core.errors import InputError
 from simest.core.limits import MOST_DRAWS, whole_number
 from simest.core.settings import Table, validate
 from simest.core.years import select_years
 from simest.estimation.derived import quantities, quantity_names
+from simest.estimation.dynamics import by_state, has_calf
+from simest.estimation.model import Model
 from simest.estimation.problem import Problem
 from simest.estimation.result import SAME_MINIMUM
 from simest.estimation.sampling import draw_values
 from simest.formatting import year_ranges
-from simest.variables import LIFE_CYCLE_RATES, RATES
 
 _DIGITS = 7
 
@@ -43,28 +44,32 @@ def fitted_rates(
     problem: Problem, points: Floats, estimable: Mapping[str, Flags] | None = None
 ) -> dict[str, FittedRate]:
     """By their names in an operating model. `estimable` is by year; by default, all are."""
-    estimable = estimable or dict.fromkeys(RATES, np.ones(len(problem.counts.years), dtype=bool))
+    cycle = problem.cycle
+    estimable = estimable or dict.fromkeys(cycle.rates, np.ones(len(problem.counts.years), bool))
     yearly, levels = _rates(problem, points), _levels(problem, points)
     rates = {
         name: _rate(problem, points, name, yearly[name], levels[name], estimable[name])
-        for name in RATES
-        if name != "p_calf"
+        for name in cycle.rates
+        if name not in ("p_calf", *cycle.unused_rates)
     }
     rates["calf_share"] = _calf_share(problem, points)
-    # After rounding, and with a γ that varies, δ may have less room than it takes.
-    gamma, delta = rates["gamma"], rates["delta"]
-    rates["delta"] = replace(
-        delta,
-        yearly=np.minimum(delta.yearly, (1 - gamma.yearly).round(_DIGITS)),
-        default=np.minimum(delta.default, (1 - gamma.default).round(_DIGITS)),
-    )
+    # After rounding, and with a γ that varies, a rate such as δ may have less room than it takes.
+    for name, earlier in cycle.competing.items():
+        own, rivals = rates[name], [rates[it] for it in earlier]
+        rates[name] = replace(
+            own,
+            yearly=np.minimum(own.yearly, np.round(1 - sum(it.yearly for it in rivals), _DIGITS)),
+            default=np.minimum(
+                own.default, np.round(1 - sum(it.default for it in rivals), _DIGITS)
+            ),
+        )
     return rates
 
 
 def _rates(problem: Problem, points: Floats) -> dict[str, Floats]:
     """Each as point × year, with P^A as an operating model states it."""
     rates = problem.yearly(points) | {"p_adult": problem.usual_p_adult(points)}
-    return {name: np.clip(rates[name], 0, 1).round(_DIGITS) for name in RATES}
+    return {name: np.clip(rates[name], 0, 1).round(_DIGITS) for name in problem.cycle.rates}
 
 
 def _levels(problem: Problem, points: Floats) -> dict[str, Floats]:
@@ -74,7 +79,7 @@ def _levels(problem: Problem, points: Floats) -> dict[str, Floats]:
         if model.rate(name).random != "walk":
             steady[:, problem.rate(name).effects] = 0
     sloped, level = _rates(problem, steady), _rates(problem.without_covariates(), steady)
-    return {name: (level if model.rate(name).trend is None else sloped)[name] for name in RATES}
+    return {name: (level if model.rate(name).trend is None else sloped)[name] for name in level}
 
 
 def _rate(
@@ -83,8 +88,9 @@ def _rate(
     """The default carries on the rule of the last year: its value, or that of a median year."""
     years, parameters = problem.counts.years, problem.rate(name)
     # The last year's life-cycle rates lead beyond the data.
-    known = years < years[-1] if name in LIFE_CYCLE_RATES else problem.counts.surveyed
-    last = -1 if name in LIFE_CYCLE_RATES else int(np.flatnonzero(known)[-1])
+    of_lives = name in problem.cycle.life_cycle_rates
+    known = years < years[-1] if of_lives else problem.counts.surveyed
+    last = -1 if of_lives else int(np.flatnonzero(known)[-1])
     free = np.isin(years, select_years(problem.model.rate(name).free, *years[[0, -1]].tolist()))
     sd, autocorrelation = np.zeros((2, len(points)))
     if free[last] and (free & known).any():
@@ -101,17 +107,27 @@ def _rate(
     return FittedRate(yearly, known, level[:, last], sd, autocorrelation)
 
 
+def _mothers(problem: Problem, points: Floats) -> tuple[Floats, Floats]:
+    """point × year: those with a calf, and the probability that one of them is seen."""
+    cycle, series = problem.cycle, problem.yearly(points)
+    mothers = (problem.females(points).states + 1e-200) * has_calf(cycle)
+    seen = (
+        by_state((state.seen for state in cycle.states), series) * problem.counts.surveyed[:, None]
+    )
+    return mothers.sum(axis=2), np.average(seen, axis=2, weights=mothers)
+
+
 def calf_shares(problem: Problem, points: Floats) -> Floats:
     """P^C ÷ P^A, or NaN where no mother can be seen. A simulator sees calves with mothers only."""
-    series = problem.yearly(points)
-    seen = series["p_adult"][0] > 1e-4
-    return series["p_calf"] / np.where(seen, np.maximum(series["p_adult"], 1e-9), np.nan)
+    seen = _mothers(problem, points)[1]
+    seen = np.where(seen[0] > 1e-4, np.maximum(seen, 1e-9), np.nan)
+    return problem.yearly(points)["p_calf"] / seen
 
 
 def _calf_share(problem: Problem, points: Floats) -> FittedRate:
-    series, shares = problem.yearly(points), np.minimum(calf_shares(problem, points), 1)
+    shares = np.minimum(calf_shares(problem, points), 1)
     known = ~np.isnan(shares[0])
-    pairs = (series["p_adult"] * series["calving"])[:, known]
+    pairs = np.multiply(*_mothers(problem, points))[:, known]
     overall = (shares[:, known] * pairs).sum(axis=1) / np.maximum(pairs.sum(axis=1), 1e-300)
     # Yearly shares rest on a few calves each, so their scatter is mostly chance and not noise.
     none = np.zeros(len(points))
@@ -127,7 +143,16 @@ class Conditioned:
         return validate(OperatingModel, self.table | {"draws": self.draws}, "the operating model")
 
 
+def check_can_be_simulated(model: Model) -> None:
+    if model.is_conditional:
+        raise InputError(
+            'a model with likelihood = "conditional" gives no numbers of animals to start from, '
+            "so it cannot be written as an operating model"
+        )
+
+
 def condition(fitted: FittedModel, draws: int, seed: int) -> Conditioned:
+    check_can_be_simulated(fitted.model)
     draws, seed = whole_number(draws, "draws", most=MOST_DRAWS), whole_number(seed, "seed")
     problem, optimum, _ = fitted.solution
     points = optimum.values[None].copy()
@@ -140,8 +165,8 @@ def condition(fitted: FittedModel, draws: int, seed: int) -> Conditioned:
 
 
 def _estimable(fitted: FittedModel) -> dict[str, Flags]:
-    years = fitted.counts.years
-    return {name: np.isin(years, fitted.estimable_years(name, years)) for name in RATES}
+    years, rates = fitted.counts.years, fitted.model.cycle.rates
+    return {name: np.isin(years, fitted.estimable_years(name, years)) for name in rates}
 
 
 def stand_ins(fitted: FittedModel) -> dict[int, Indices]:
@@ -154,7 +179,7 @@ def stand_ins(fitted: FittedModel) -> dict[int, Indices]:
     lowest, found = problem.evaluate(optimum.values[None])[0], {}
     for name, estimable in _estimable(fitted).items():
         indices = problem.rate(name).indices
-        if name not in LIFE_CYCLE_RATES:
+        if name not in problem.cycle.life_cycle_rates:
             estimable = estimable & problem.counts.surveyed
         yearly = indices[estimable & problem.has_own_estimate(name)]
         for index in np.setdiff1d(np.intersect1d(indices, problem.free), indices[estimable]):
@@ -172,27 +197,34 @@ def conditioned_on(
     problem: Problem, points: Floats, description: str, estimable: Mapping[str, Flags] | None = None
 ) -> Conditioned:
     """The first parameter vector gives the stated values, and the others the draws."""
+    model, cycle = problem.model, problem.cycle
+    check_can_be_simulated(model)
     rates, years = fitted_rates(problem, points, estimable), problem.counts.years
     # As reported, since a stable start derives r* and the stages from the rates.
     with np.errstate(invalid="ignore", divide="ignore"):  # of growth_rate, which is not used
         reported = dict(zip(quantity_names(problem), quantities(problem, points).T, strict=True))
-    singles = {name: reported[name].round(6) for name in _SINGLES}
-    initial = {stage: reported[f"{stage}[{years[0]}]"].round(4) for stage in STAGES}
+    # Only a stable start can say that the classes have other shares in each stage.
+    stable = model.starts_stable and len(cycle.classes) > 1
+    derived = {*cycle.rates, *["r_star"] * stable}
+    singles = {name: reported[name].round(6) for name in _SINGLES if name not in derived}
+    stages = [cycle.main_stage] if stable else cycle.stages
+    initial = {stage: reported[f"{stage}[{years[0]}]"].round(4) for stage in stages}
     trajectories = {name: _trajectory(rate, years) for name, rate in rates.items()}
-    life_cycle = {name: trajectories.pop(name) for name in LIFE_CYCLE_RATES}
-    survey = {
-        name: value for name, value in trajectories.items() if value != 1 or name == "p_adult"
-    }
+    of_lives = {name: trajectories.pop(name) for name in cycle.life_cycle_rates if name in rates}
+    needed = ("p_adult", *cycle.sighting_rates)
+    survey = {name: value for name, value in trajectories.items() if value != 1 or name in needed}
     table = {
         "description": description,
+        **({} if model.life_cycle is None else {"life_cycle": model.life_cycle}),
         "first_year": int(years[0]),
         "last_year": int(years[-1]),
         **{name: float(values[0]) for name, values in singles.items()},
-        "maturity_ages": list(problem.model.maturity_ages),
-        "female_fraction": problem.model.female_fraction,
+        "maturity_ages": list(model.maturity_ages),
+        "female_fraction": model.female_fraction,
         "grey_blazed": float(rates["calf_share"].default[0]),
-        "initial": {stage: float(numbers[0]) for stage, numbers in initial.items()},
-        **life_cycle,
+        "initial": ({"stable": True} if stable else {})
+        | {stage: float(numbers[0]) for stage, numbers in initial.items()},
+        **of_lives,
         "survey": _schedule(problem, float(points[0, problem.index("reporting_rate")])) | survey,
     }
     columns = singles | {f"initial.{stage}": numbers for stage, numbers in initial.items()}

@@ -31,11 +31,19 @@ def command(
     full: Full = False,
 ) -> None:
     """A study's bias, standard errors and power in seconds, from expected counts."""
-    from simest.approximation.report.study import ApproximatedStudySummary, with_ranking
+    from simest.approximation.report.study import (
+        ApproximatedStudySummary,
+        usual_quantity,
+        with_ranking,
+    )
     from simest.study.loading import load_to_approximate
 
     check_replaceable(out, ApproximatedStudySummary.MARKS)
     loaded = load_to_approximate(study, change_year)
     found = simest.approximate_study(loaded, null=null)
     ranked = with_ranking(found, loaded.fitted_models(), loaded.operating_models())
-    show(ApproximatedStudySummary(ranked, quantities=quantity or ["growth_rate"]), out, full=full)
+    show(
+        ApproximatedStudySummary(ranked, quantities=quantity or [usual_quantity(found)]),
+        out,
+        full=full,
+    )

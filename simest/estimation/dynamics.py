@@ -57,12 +57,6 @@ def transitions(rates: Rates, cycle: LifeCycle = RIGHT_WHALE) -> Floats:
     return moves(rates, cycle) * survival_by_state(rates, cycle)[..., None]
 
 
-def mature_females(yearly: Mapping[str, Floats]) -> tuple[Floats, Floats]:
-    """From the right whale's series: the numbers as ... × stage, and the recruits among them."""
-    stages = [yearly[stage] for stage in RIGHT_WHALE.stages]
-    return np.stack(stages, axis=-1), sum(stages) - yearly["parous"]
-
-
 def maturity_curve(age: float, spread: float, youngest: int, oldest: int) -> Floats:
     """The probability of maturing at each age from 0 to `oldest`."""
     ages = np.arange(oldest + 1)

@@ -6,17 +6,20 @@ from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field
 
+from operating_models.possible import at_risk_in_life
 from simest.core.array_types import Floats, Indices
 from simest.core.errors import InputError, suggest
+from simest.core.life_cycles.cycle import YOUNG_RATES, LifeCycle
+from simest.core.life_cycles.files import where_rate_belongs
 from simest.core.limits import shown
-from simest.core.settings import Settings, validate
+from simest.core.settings import Settings, key_meant, validate
 from simest.core.years import YearSet
 from simest.estimation.model import years_in_span
 from simest.formatting import year_ranges
-from simest.projection.history import FUTURE_RATES, RECENT_YEARS, History
-from simest.variables import LIFE_CYCLE_RATES
+from simest.projection.history import RECENT_YEARS, History
+from simest.projection.rates import carried_rates, survey_rates
 
 USUAL_FUTURES = ("continue", "end", "recur")
 #: For an operating model: what its file says of the later years.
@@ -29,22 +32,11 @@ FuturesLike = Sequence[str | Mapping[str, Mapping[str, float]]] | Mapping[str, A
 class Changes(Settings):
     """Rates that a future of the user's own holds at one value."""
 
-    alpha: _Probability = None
-    beta: _Probability = None
-    gamma: _Probability = None
-    delta: _Probability = None
-    survival: _Probability = None
-    detection: _Probability = None
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, _Probability]
+
     #: In place of `survival`, which is exp(−mortality).
     mortality: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
-
-    @model_validator(mode="after")
-    def _is_possible(self) -> "Changes":
-        if (self.gamma or 0) + (self.delta or 0) > 1:
-            raise ValueError("gamma + delta cannot exceed 1")
-        if self.survival is not None and self.mortality is not None:
-            raise ValueError("give either `survival` or `mortality`, and not both")
-        return self
 
 
 @dataclass(frozen=True)
@@ -54,7 +46,7 @@ class Future:
     changes: dict[str, float]
 
 
-def read_futures(given: FuturesLike, *, has_stated: bool) -> list[Future]:
+def read_futures(given: FuturesLike, cycle: LifeCycle, *, has_stated: bool) -> list[Future]:
     known, futures = (*USUAL_FUTURES, *[STATED] * has_stated), []
     for item in [given] if isinstance(given, str | Mapping) else given:
         if isinstance(item, str) and item not in known:
@@ -62,25 +54,50 @@ def read_futures(given: FuturesLike, *, has_stated: bool) -> list[Future]:
             raise InputError(f"future: no future is named '{item}'; {cause}")
         if not isinstance(item, str | Mapping):
             raise InputError(f"future: expected a name or a dict of rates, found {shown(item)}")
-        futures += [Future(item, {})] if isinstance(item, str) else _own_futures(item)
+        futures += [Future(item, {})] if isinstance(item, str) else _own_futures(item, cycle)
     names = [future.name for future in futures]
     if not names or len(set(names)) < len(names):
         raise InputError("future: expected one or more, each with a name of its own")
     return futures
 
 
-def _own_futures(tables: Mapping[str, Any]) -> list[Future]:
+def _own_futures(tables: Mapping[str, Any], cycle: LifeCycle) -> list[Future]:
     futures = []
     for name, table in tables.items():
         if not str(name).strip() or name in (*USUAL_FUTURES, STATED):
             raise InputError(f"future: '{name}' cannot name a future of your own")
-        changes = validate(Changes, table, f"future {name}").model_dump(exclude_none=True)
-        if not changes:
-            raise InputError(f"future {name}: give a rate, as in survival=0.95")
-        if (mortality := changes.pop("mortality", None)) is not None:
-            changes["survival"] = math.exp(-mortality)
-        futures.append(Future(str(name), changes))
+        futures.append(Future(str(name), _changes(table, cycle, f"future {name}")))
     return futures
+
+
+def _changes(table: Any, cycle: LifeCycle, place: str) -> dict[str, float]:
+    known = list(dict.fromkeys([*carried_rates(cycle), *YOUNG_RATES, "mortality"]))
+    for key in table if isinstance(table, Mapping) else ():
+        if key not in known:
+            elsewhere = key not in cycle.rates and where_rate_belongs(str(key))
+            raise InputError(
+                f"{place}: {key}: unknown key; {elsewhere or key_meant(str(key), known)}"
+            )
+    given = validate(Changes, table, place).model_dump(exclude_none=True)
+    if not (changes := {name: given[name] for name in known if name in given}):
+        raise InputError(f"{place}: give a rate, as in survival=0.95")
+    for group in _competing(cycle):
+        if sum(changes.get(name, 0) for name in group) > 1:
+            raise InputError(f"{place}: {' + '.join(group)} cannot exceed 1")
+    if (mortality := changes.pop("mortality", None)) is not None:
+        if "survival" in changes:
+            raise InputError(f"{place}: give either `survival` or `mortality`, and not both")
+        changes["survival"] = math.exp(-mortality)
+    return changes
+
+
+def _competing(cycle: LifeCycle) -> list[tuple[str, ...]]:
+    return [(*earlier, rate) for rate, earlier in cycle.competing.items()]
+
+
+def cut_short(future: Future, cycle: LifeCycle) -> list[tuple[str, ...]]:
+    """The groups of competing rates in which one that it sets may leave the others less room."""
+    return [group for group in _competing(cycle) if future.changes.keys() & group]
 
 
 class Periods(NamedTuple):
@@ -140,9 +157,10 @@ def choose_periods(
 def future_rates(
     history: History, future: Future, periods: Periods, n_years: int, seed: int
 ) -> dict[str, Floats]:
-    """Each as draw × year: the life-cycle rates from the last year, and detection from the next."""
+    """Each as draw × year: the life-cycle rates from the last year, the survey's from the next."""
     # Every future has the same random numbers, so that they differ only in what is assumed.
     generator, n_draws = np.random.default_rng([seed, 1]), len(history.mature)
+    cycle = history.cycle
     # An empty period is one that no future uses.
     recent, usual = (np.array(it or max(periods, key=len)) - history.years[0] for it in periods)
     if future.name == "recur":
@@ -152,26 +170,44 @@ def future_rates(
 
     again, before = (_drawn_from(history, it, n_years, generator) for it in (recent, usual))
     if future.name == "recur":
-        at = dict.fromkeys(LIFE_CYCLE_RATES, recent) | {"detection": _surveys(recent, history)}
+        at = dict.fromkeys(cycle.life_cycle_rates, recent)
+        at |= dict.fromkeys(survey_rates(cycle), _surveys(recent, history))
         again = {name: history.rates[name][:, np.resize(at[name], n_years)] for name in at}
-    rates = {name: np.where(is_recent, again[name], before[name]) for name in FUTURE_RATES}
+    rates = {name: np.where(is_recent, again[name], before[name]) for name in carried_rates(cycle)}
     rates |= {name: np.full((n_draws, n_years), value) for name, value in future.changes.items()}
-    yielding, other = ("gamma", "delta") if "delta" in future.changes else ("delta", "gamma")
-    return rates | {yielding: np.minimum(rates[yielding], 1 - rates[other])}
+    for group in _competing(cycle):
+        room = np.ones((n_draws, n_years))
+        for name in sorted(group, key=lambda name: name not in future.changes):
+            rates[name] = np.minimum(rates[name], room)
+            room = room - rates[name]
+    _check_possible(future, rates, cycle)
+    return rates
+
+
+def _check_possible(future: Future, rates: Mapping[str, Floats], cycle: LifeCycle) -> None:
+    means = {name: values.mean() for name, values in rates.items()}
+    for words, probability in at_risk_in_life(cycle):
+        if future.changes.keys() & probability.rates and probability.at(means) < -1e-9:
+            raise InputError(f"future {future.name}: these rates make {words} impossible")
 
 
 def _drawn_from(
     history: History, period: Indices, n_years: int, generator: np.random.Generator
 ) -> dict[str, Floats]:
-    """Each year takes all its life-cycle rates from one of the period, and detection from any."""
-    shape, surveys = (len(history.mature), n_years), _surveys(period, history)
-    at = _resample(len(period), shape, generator)
-    past = {name: history.rates[name][:, period] for name in LIFE_CYCLE_RATES}
-    past["delta"] = past["delta"] / np.maximum(1 - past["gamma"], 1e-12)
-    rates = {name: _scattered(values, at, generator) for name, values in past.items()}
-    rates["delta"] *= 1 - rates["gamma"]
-    at = _resample(len(surveys), shape, generator)
-    return rates | {"detection": _scattered(history.rates["detection"][:, surveys], at, generator)}
+    """Each year takes all its life-cycle rates from one of the period, the survey's from any."""
+    cycle, shape, rates = history.cycle, (len(history.mature), n_years), {}
+    for names, years in (
+        (cycle.life_cycle_rates, period),
+        (survey_rates(cycle), _surveys(period, history)),
+    ):
+        at = _resample(len(years), shape, generator)
+        for name in names:
+            # A rate that competes with earlier ones varies as its share of the room they leave.
+            earlier = [it for it in cycle.competing.get(name, ()) if it in rates]
+            room = np.maximum(1 - sum(history.rates[it][:, years] for it in earlier), 1e-12)
+            share = _scattered(history.rates[name][:, years] / room, at, generator)
+            rates[name] = share * (1 - sum(rates[it] for it in earlier))
+    return rates
 
 
 def _scattered(past: Floats, at: Indices, generator: np.random.Generator) -> Floats:

@@ -1,7 +1,7 @@
 """What a projection starts from: for each draw, the past rates and the females now alive."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.special import softmax
@@ -14,19 +14,19 @@ from operating_models.population import Population, individual_odds, simulate_po
 from operating_models.rates import Rates
 from operating_models.seeds import Streams
 from simest.core.array_types import Floats, Indices
+from simest.core.life_cycles.cycle import LifeCycle
+from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.estimation.baseline import Baseline
 from simest.estimation.model import PENALTIES
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit
 from simest.estimation.sampling import with_every_effect
-from simest.projection.living import WITHOUT_CALF, Whole, draw_living
+from simest.projection.living import CALVED, KINDS, NEWLY_MATURE, YET_TO_CALVE, Whole, draw_living
+from simest.projection.rates import carried_rates, mothers_seen
 from simest.projection.timeline import Timeline, fitted_timeline, stated_timeline
-from simest.variables import LIFE_CYCLE_RATES
+from simest.variables import ABUNDANCE
 
-#: What a future sets. Detection is that of one flight at the usual effort.
-FUTURE_RATES = (*LIFE_CYCLE_RATES, "detection")
-NUMBERS = ("calved", "parous", "total", "calving")
-#: Two calving cycles.
+#: Two of a right whale's calving cycles.
 RECENT_YEARS = 6
 
 
@@ -49,13 +49,14 @@ class RestClasses(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class History:
     years: Indices
-    #: `FUTURE_RATES` and `NUMBERS`, each as draw × year.
+    #: The `carried_rates`; and the abundance and the mothers; each as draw × year.
     rates: dict[str, Floats]
     numbers: dict[str, Floats]
     timeline: Timeline
-    #: The females of the last year: draw × rest class × column of `living`, and draw × age from 0.
+    #: The females of the last year: draw × rest class × kind × state, and draw × age from 0.
     mature: Whole
     immature: Whole
+    #: For the years to come, unless it is among the rates.
     calf_survival: Floats
     #: draw × age from 0: the probability of maturing.
     maturing: Floats
@@ -64,6 +65,14 @@ class History:
     pairs: Floats
     crowding: DensityDependence = field(default_factory=DensityDependence)
     rest_classes: RestClasses = field(default_factory=RestClasses.of)
+    cycle: LifeCycle = RIGHT_WHALE
+    #: draw × year: the pairs that usual flights would have seen on average.
+    usual_pairs: Floats = field(kw_only=True)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "usual_pairs" not in state:  # saved when every life cycle was the right whale's
+            state["usual_pairs"] = state["numbers"]["calving"] * state["rates"]["detection"]
+        vars(self).update(state)
 
 
 def fitted_history(
@@ -76,27 +85,33 @@ def fitted_history(
     points = _bridged(problem, points, timeline, generator)
     model, counts, yearly = problem.model, problem.counts, problem.yearly(points)
     living = draw_living(problem, points, generator)
-    rates = {name: yearly[name].copy() for name in (*LIFE_CYCLE_RATES, "visibility", "presence")}
+    cycle = problem.cycle
+    names = (*cycle.life_cycle_rates, "visibility", "presence", *cycle.sighting_rates)
+    rates = {name: yearly[name].copy() for name in names}
     rates["p_adult"] = problem.usual_p_adult(points)
     if fit is not None:
         pull = _penalty_precision(problem, rates["p_adult"].mean(axis=0))
         for name, values in rates.items():
-            is_cycle = name in LIFE_CYCLE_RATES
+            is_cycle = name in cycle.life_cycle_rates
             known = timeline.observed & ~timeline.unknown[name] if is_cycle else timeline.surveys
             free = problem.has_own_estimate(name) & known
             values[:, free] = _shrunk(values[:, free], generator, pull[free] * (name == "p_adult"))
-    detection = rates["p_adult"] * rates["visibility"] * rates["presence"]
+    rates["detection"] = rates["p_adult"] * rates["visibility"] * rates["presence"]
+    pairs = np.where(counts.surveyed, counts.pairs, counts.fieldwork.field_count)
+    mothers = problem.females(points).states[..., list(cycle.births)]
     return History(
         years=counts.years,
         timeline=timeline,
-        rates={name: rates[name] for name in LIFE_CYCLE_RATES} | {"detection": detection},
-        numbers={name: yearly[name] for name in NUMBERS},
-        mature=np.column_stack([living.parous, living.recruits])[:, None],
+        rates={name: rates[name] for name in carried_rates(cycle)},
+        numbers={name: yearly[name] for name in (*ABUNDANCE, cycle.mothers)},
+        mature=living.mature[:, None],
         immature=living.immature,
         calf_survival=living.calf_survival,
         maturing=living.maturing,
         female_fraction=model.female_fraction,
-        pairs=np.where(counts.surveyed, counts.pairs, counts.fieldwork.field_count),
+        pairs=pairs if cycle.birth_codes else np.full(len(pairs), np.nan),
+        cycle=cycle,
+        usual_pairs=(mothers * mothers_seen(rates, cycle)).sum(axis=2),
     )
 
 
@@ -110,7 +125,7 @@ def _bridged(
     points, draws = points.copy(), np.arange(len(points))
     # One number picks the year for every rate, so that rates which trade off stay together.
     picks = generator.random((len(problem.counts.years), len(points)))
-    for name in LIFE_CYCLE_RATES:
+    for name in problem.cycle.life_cycle_rates:
         baseline, indices = Baseline.of(problem, name), problem.rate(name).indices
         known = np.flatnonzero(baseline.measured & ~timeline.unknown[name])
         for year in np.flatnonzero(baseline.changing & ~baseline.measured).tolist():
@@ -165,12 +180,12 @@ def _variance_between(
 
 
 def usual_effort_rates(model: OperatingModel, rates: Rates) -> dict[str, Floats]:
-    """`FUTURE_RATES` by year, for one replicate."""
+    """The `carried_rates` by year, for one replicate."""
     one_flight = np.ones(len(rates.years)), np.zeros(len(rates.years), dtype=bool)
-    return {name: getattr(rates, name) for name in LIFE_CYCLE_RATES} | {
-        "alpha": life_cycle.overall_alpha(rates, model.departures),
-        "detection": overall_detection(model, rates, *one_flight),
-    }
+    yearly = {**rates.yearly, "detection": overall_detection(model, rates, *one_flight)}
+    if model.departures.receptive_after_loss:
+        yearly["alpha"] = life_cycle.overall_alpha(rates, model.departures)
+    return {name: yearly[name] for name in carried_rates(model.cycle)}
 
 
 def simulated_history(model: OperatingModel, draws: int, seed: int) -> History:
@@ -186,17 +201,21 @@ def simulated_history(model: OperatingModel, draws: int, seed: int) -> History:
         odds = individual_odds(model.departures.resting_sd, len(population), streams, "resting")
         mature.append(_mature_at_the_end(population, classes, odds))
     census, years = np.array(censuses), model.resolved.span.years
-    layout = population.layout
+    cycle, layout = model.cycle, population.layout
     yearly = [usual_effort_rates(model, rates) for rates in every_rates]
+    carried = {name: np.array([one[name] for one in yearly]) for name in carried_rates(cycle)}
+    mothers = np.dstack(
+        [life_cycle.number_in(census, layout.of_states([it])) for it in cycle.births]
+    )
     return History(
         years=years,
         timeline=stated_timeline(model, every_rates),
-        rates={name: np.array([one[name] for one in yearly]) for name in FUTURE_RATES},
+        rates=carried,
         numbers={
             "calved": np.array(calved),
             "parous": census[..., layout.parous].sum(axis=2),
             "total": census.sum(axis=2) / model.female_fraction,
-            "calving": life_cycle.number_in(census, layout.births).astype(float),
+            cycle.mothers: mothers.sum(axis=2).astype(float),
         },
         mature=np.array(mature),
         immature=census[:, -1, layout.calf :],
@@ -206,15 +225,18 @@ def simulated_history(model: OperatingModel, draws: int, seed: int) -> History:
         pairs=np.full(len(years), np.nan),
         crowding=model.resolved.density_dependence,
         rest_classes=classes,
+        cycle=cycle,
+        usual_pairs=(mothers * mothers_seen(carried, cycle)).sum(axis=2),
     )
 
 
 def _mature_at_the_end(population: Population, classes: RestClasses, odds: Floats) -> Whole:
-    """class × column. `odds` is each female's own, or empty if all are alike."""
-    stage, has_calved = population.stages[-1], population.has_calved[-1]
-    layout = population.layout
-    members = [(stage == mature) & has_calved for mature in layout.mature]
-    members += [(stage == layout.mature[at]) & ~has_calved for at in WITHOUT_CALF]
-    members.append(np.isin(stage, list(layout.recruits.values())))
+    """rest class × kind × state. `odds` is each female's own, or empty if all are alike."""
+    stage, layout = population.stages[-1], population.layout
+    kind = np.where(np.isin(stage, list(layout.recruits.values())), NEWLY_MATURE, YET_TO_CALVE)
+    kind[population.has_calved[-1]] = CALVED
     own = classes.nearest(odds) if len(odds) else np.zeros(len(stage), dtype=np.int64)
-    return np.column_stack([np.bincount(own[it], minlength=len(classes.odds)) for it in members])
+    mature = np.zeros((len(classes.odds), len(KINDS), len(layout.mature)), np.int64)
+    grown = np.isin(stage, layout.of_states(list(range(len(layout.mature)))))
+    np.add.at(mature, (own[grown], kind[grown], np.take(layout.state_of, stage[grown])), 1)
+    return mature

@@ -2,7 +2,7 @@
 
 A fit's numbers are expectations, whose errors include the chance that the catalogue would have been
 larger or smaller. But the catalogue is known, so each whale in it is followed from her last
-sighting, and only those never seen are left to chance.
+record, and only those never seen are left to chance.
 """
 
 from collections.abc import Mapping
@@ -12,97 +12,154 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simest.catalogue.counts import Counts
-from simest.core.array_types import Floats
-from simest.core.life_cycle import LIFE_CYCLE, STAGES
-from simest.estimation.derived import quantities
-from simest.estimation.dynamics import mature_females, maturity_curve, transitions
-from simest.estimation.problem import Problem
-from simest.variables import LIFE_CYCLE_RATES
+from simest.catalogue.histories import is_any
+from simest.core.array_types import Flags, Floats
+from simest.core.life_cycles.cycle import LifeCycle
+from simest.estimation import dynamics
+from simest.estimation.problem import Females, Problem
 
 Whole = NDArray[np.int64]
 
-#: The columns of mature females: those that have calved, in every stage; those whose pregnancies
-#: have all failed, in every stage without a calf; and the newly mature.
-WITHOUT_CALF = [at for at in range(len(STAGES)) if at != LIFE_CYCLE.mothers]
-NEWLY_MATURE = len(STAGES) + len(WITHOUT_CALF)
-CALVED, YET_TO_CALVE = slice(len(STAGES)), slice(len(STAGES), NEWLY_MATURE)
+#: The kinds of mature female: those that have calved, those that have not yet, and the newly
+#: mature. Any in a state of birth has calved.
+CALVED, YET_TO_CALVE, NEWLY_MATURE = KINDS = range(3)
 
 
 class Living(NamedTuple):
     """The first axis of each runs over draws."""
 
-    #: The columns `CALVED` and `YET_TO_CALVE`.
-    parous: Whole
-    recruits: Whole
+    #: draw × kind × state.
+    mature: Whole
     #: By age from 0, as is the probability of maturing.
     immature: Whole
     maturing: Floats
+    #: In the last year.
     calf_survival: Floats
 
 
+def gives_birth(cycle: LifeCycle) -> Flags:
+    return np.array([state.gives_birth for state in cycle.states])
+
+
+def shared_out(
+    recruits: Whole, shares: Floats, cycle: LifeCycle, generator: np.random.Generator
+) -> Whole:
+    """... × state."""
+    entered = [at for at, state in enumerate(cycle.states) if state.recruits.terms]
+    own = shares[..., entered] + 1e-300
+    states = np.zeros((*recruits.shape, len(cycle.states)), np.int64)
+    states[..., entered] = generator.multinomial(recruits, own / own.sum(axis=-1, keepdims=True))
+    return states
+
+
 def draw_living(problem: Problem, points: Floats, generator: np.random.Generator) -> Living:
-    model, counts, yearly = problem.model, problem.counts, problem.yearly(points)
-    with np.errstate(all="ignore"):
-        single = dict(zip(model.parameter_names(), quantities(problem, points).T, strict=False))
-    curves = zip(single["maturity_age"], single["maturity_spread"], strict=True)
-    maturing = np.array([maturity_curve(*curve, *model.maturity_ages) for curve in curves])
-    parous = _parous(counts, yearly, generator)
+    model, cycle, counts = problem.model, problem.cycle, problem.counts
+    females = problem.females(points)
+    yearly = dict(zip(problem.glossary.yearly, females.series.swapaxes(0, 1), strict=True))
+    curves = points[:, [problem.index("maturity_age"), problem.index("maturity_spread")]]
+    maturing = np.array([dynamics.maturity_curve(*curve, *model.maturity_ages) for curve in curves])
+    # The last recruits come from their cohorts, unless the catalogue may already hold them.
+    entering = {*cycle.codes} - {*cycle.known_only}
+    hidden = np.array([not (it.gives_birth or entering & {*it.sightings}) for it in cycle.states])
+    mature = _mature(counts, cycle, females, yearly, hidden, generator)
 
     # The calvings behind each cohort. Before the first year they shrink back by r*.
-    n_years, ages = len(counts.years), maturing.shape[1]
-    missed = generator.poisson(np.maximum(yearly["calving"] * (1 - yearly["p_adult"]), 0))
-    calvings = counts.pairs.round().astype(np.int64) + missed
-    earlier = yearly["calving"][:, :1] * np.exp(np.outer(single["r_star"], np.arange(-ages, 0)))
-    mothers = parous[:, LIFE_CYCLE.mothers]
-    calvings = np.column_stack([generator.poisson(earlier), calvings[:, :-1], mothers])
-    survival = np.pad(yearly["survival"], ((0, 0), (ages, 0)), mode="edge")
+    n_years, ages, has_calf = len(counts.years), maturing.shape[1], dynamics.has_calf(cycle)
+    mothers = females.states * gives_birth(cycle)
+    seen = dynamics.chances_of_sighting(yearly, cycle, cycle.birth_codes) * counts.surveyed[:, None]
+    missed = generator.poisson(np.maximum((mothers * (1 - seen)).sum(axis=2), 0))
+    calvings = counts.pairs.round().astype(np.int64) * bool(cycle.birth_codes) + missed
+    earlier = mothers[:, :1].sum(axis=2) * np.exp(np.outer(females.r_star, np.arange(-ages, 0)))
+    latest = mature[:, CALVED] @ has_calf
+    calvings = np.column_stack([generator.poisson(earlier), calvings[:, :-1], latest])
 
-    immature, recruits = (
-        np.zeros((len(points), ages + 1), np.int64),
-        np.zeros(len(points), np.int64),
-    )
+    def by_cohort(values: Floats | float) -> Floats:
+        return np.pad(np.broadcast_to(values, missed.shape), ((0, 0), (ages, 0)), mode="edge")
+
+    if "calf_survival" not in yearly:
+        yearly["calf_survival"] = points[:, [problem.index("calf_survival")]]
+    with_calf = (mothers @ has_calf) / np.maximum(mothers.sum(axis=2), 1e-300)
+    yearlings = by_cohort(with_calf * yearly["calf_survival"])
+    survival, maturation = by_cohort(yearly["survival"]), by_cohort(yearly.get("maturation", 1.0))
+
+    immature = np.zeros((len(points), ages + 1), np.int64)
+    recruits = np.zeros(len(points), np.int64)
     for age in range(ages + 1):
         born = ages + n_years - 1 - age
-        alive = model.female_fraction * (single["calf_survival"] if age else 1.0)
+        curve = maturing[:, :age] * maturation[:, born : born + age]
+        curve[:, ages - 1 :] = 1
+        alive = model.female_fraction * (yearlings[:, born] if age else 1.0)
         alive *= survival[:, born + 1 : born + age].prod(axis=1)
-        alive *= (1 - maturing[:, : max(age - 1, 0)]).prod(axis=1)
+        alive *= (1 - curve[:, :-1]).prod(axis=1)
         cohort = generator.binomial(calvings[:, born], np.clip(alive, 0, 1))
-        matured = generator.binomial(cohort, maturing[:, age - 1]) if age else 0
+        matured = generator.binomial(cohort, curve[:, -1]) if age else 0
         immature[:, age], recruits = cohort - matured, recruits + matured
-    return Living(parous, recruits, immature[:, :-1], maturing, single["calf_survival"])
+    shares = dynamics.recruit_shares(yearly, cycle)[:, -2]
+    mature[:, NEWLY_MATURE] += shared_out(recruits, shares, cycle, generator) * hidden
+    return Living(mature, immature[:, :-1], maturing, yearly["calf_survival"][:, -1])
 
 
-def _parous(counts: Counts, yearly: Mapping[str, Floats], generator: np.random.Generator) -> Whole:
-    """draw × stage."""
-    mature, recruits = mature_females(yearly)
-    n_draws, n_years = recruits.shape
-    mothers, newcomers = LIFE_CYCLE.mothers, len(STAGES) + WITHOUT_CALF.index(LIFE_CYCLE.recruits)
-    # draw × group × (each column, dead), of those not seen since. Each year's mothers are a group,
-    # as probabilities. The last group is the expected number never seen with a calf.
-    unseen = np.zeros((n_draws, n_years + 1, NEWLY_MATURE + 1))
+def _mature(
+    counts: Counts,
+    cycle: LifeCycle,
+    females: Females,
+    yearly: Mapping[str, Floats],
+    hidden: Flags,
+    generator: np.random.Generator,
+) -> Whole:
+    """draw × kind × state, without the last year's recruits to the `hidden` states."""
+    (n_draws, n_years, n_states), n_codes = females.states.shape, len(cycle.codes)
+    births, is_entering = gives_birth(cycle), ~np.isin(cycle.codes, cycle.known_only)
+    # draw × group × kind × state. The first two groups are expected numbers: of all, and of those
+    # never seen as adults. Then those with each year's codes who were not seen since, as shares.
+    alive = np.zeros((n_draws, 2 + n_years * n_codes, len(KINDS), n_states))
+    dead = np.zeros(alive.shape[:2])
+    shares = dynamics.recruit_shares(yearly, cycle)
     # The first year's parous females are taken to have calved.
-    unseen[:, -1, CALVED], unseen[:, -1, newcomers] = mature[:, 0], recruits[:, 0]
-    unseen[:, -1, LIFE_CYCLE.recruits] -= recruits[:, 0]
+    first = np.minimum(females.recruits[:, :1] * shares[:, 0], females.states[:, 0]) * ~births
+    alive[:, :2, NEWLY_MATURE] = first[:, None]
+    alive[:, :2, CALVED] = (females.states[:, 0] - first)[:, None]
     for year in range(n_years):
-        unseen[..., mothers] *= 1 - yearly["p_adult"][:, year, None]
-        unseen[:, year, mothers] = 1
-        if year < n_years - 1:
-            unseen = unseen @ _moves({name: yearly[name][:, year] for name in LIFE_CYCLE_RATES})
-        if year < n_years - 2:
-            unseen[:, -1, newcomers] += recruits[:, year + 1]
-    unseen = np.maximum(unseen, 0) + 1e-300
-    fates = unseen[:, :-1] / unseen[:, :-1].sum(axis=-1, keepdims=True)
-    known = generator.multinomial(counts.cow_next[:, -1].round().astype(np.int64), fates)
-    return (known.sum(axis=1) + generator.poisson(unseen[:, -1]))[:, :-1]
+        now, start = {name: yearly[name][:, year] for name in cycle.rates}, 2 + year * n_codes
+        chances = np.stack([dynamics.chances_of_sighting(now, cycle, it) for it in cycle.codes], 1)
+        chances = chances[:, :, None] * counts.surveyed[year]
+        known = np.maximum(alive[:, :1] - alive[:, 1:2] * ~is_entering[:, None, None], 0)
+        seen = known * chances
+        seen /= np.maximum(seen.sum(axis=(2, 3), keepdims=True), 1e-300)
+        alive[:, 1] *= 1 - chances[:, is_entering].sum(axis=1)
+        alive[:, 2:start] *= 1 - chances.sum(axis=1, keepdims=True)
+        alive[:, start : (end := start + n_codes)] = seen
+        if year == n_years - 1:
+            break
+        dying = 1 - dynamics.survival_by_state(now, cycle)
+        deaths = np.einsum("dgks,ds->dg", alive[:, :end], dying)
+        dead[:, :end] += deaths * (1 - dynamics.by_state([cycle.reported_dead], now))
+        steps, joining = dynamics.transitions(now, cycle), females.recruits[:, [year + 1]]
+        alive[:, :end, CALVED] = alive[:, :end, CALVED] @ steps
+        alive[:, :end, YET_TO_CALVE] = alive[:, :end, YET_TO_CALVE:].sum(axis=2) @ steps
+        alive[:, :end, NEWLY_MATURE] = 0
+        alive[:, :2, NEWLY_MATURE] = (joining * shares[:, year])[:, None]
+        alive[:, :end, CALVED] += alive[:, :end, YET_TO_CALVE:].sum(axis=2) * births
+        alive[:, :end, YET_TO_CALVE:] *= ~births
+    alive[:, 1, NEWLY_MATURE] *= ~hidden
+    # A draw may rule out a record. She is then as likely to be in any parous state.
+    parous = np.array([np.ones(n_states), ~births, np.zeros(n_states)])
+    alive = (np.maximum(alive, 0) + 1e-300 * parous).reshape(*dead.shape, -1)
+    unseen = np.dstack([alive, np.maximum(dead, 0) + 1e-300])
+    fates = unseen[:, 2:] / unseen[:, 2:].sum(axis=-1, keepdims=True)
+    followed = generator.multinomial(_last_records(counts, cycle).round().astype(np.int64), fates)
+    drawn = followed.sum(axis=1) + generator.poisson(unseen[:, 1])
+    return drawn[:, :-1].reshape(n_draws, len(KINDS), n_states)
 
 
-def _moves(rates: Mapping[str, Floats]) -> Floats:
-    """draw × from × to, of the parous columns and the dead."""
-    living, mothers = transitions(rates), LIFE_CYCLE.mothers
-    moves = np.zeros((len(living), NEWLY_MATURE + 1, NEWLY_MATURE + 1))
-    moves[:, CALVED, CALVED] = living
-    # Those yet to calve move likewise, and join the others with their first calf.
-    moves[:, YET_TO_CALVE, YET_TO_CALVE] = living[:, WITHOUT_CALF][..., WITHOUT_CALF]
-    moves[:, YET_TO_CALVE, mothers] = living[:, WITHOUT_CALF, mothers]
-    moves[:, :-1, -1], moves[:, -1, -1] = 1 - rates["survival"][:, None], 1
-    return moves
+def _last_records(counts: Counts, cycle: LifeCycle) -> Floats:
+    """By year and then code, the adults whose last it was. Those known to be dead have none."""
+    if cycle.has_m_arrays:
+        return counts.cow_next[:, -1]
+    assert counts.histories is not None
+    cells, weights = counts.histories.cells, counts.histories.weights
+    weights = np.ones(len(cells)) if weights is None else weights
+    year = len(counts.years) - 1 - (cells[:, ::-1] != 0).argmax(axis=1)
+    last = cells[np.arange(len(cells)), year]
+    tallies = [np.bincount(year, weights * is_any(last, it), cells.shape[1]) for it in cycle.codes]
+    return np.transpose(tallies).ravel()

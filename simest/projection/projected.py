@@ -15,6 +15,7 @@ from operating_models.seeds import Streams
 from simest.assessment.fitted import FittedModel
 from simest.core.array_types import Floats
 from simest.core.errors import InputError, SimestError
+from simest.core.life_cycles.cycle import LifeCycle
 from simest.core.limits import MOST_PROJECTED_DRAWS, MOST_YEARS_AHEAD
 from simest.core.settings import WHOLE, Settings
 from simest.core.years import Years
@@ -32,12 +33,12 @@ from simest.projection.futures import (
     read_futures,
 )
 from simest.projection.history import (
-    FUTURE_RATES,
     History,
     fitted_history,
     simulated_history,
     usual_effort_rates,
 )
+from simest.projection.rates import carried_rates, survey_rates
 
 #: A backlog is this many times the usual share of parous females calving, and at least so many.
 _BACKLOG, _FEWEST_IN_BACKLOG = 1.5, 5
@@ -60,8 +61,10 @@ class Request(Settings):
     draws: Annotated[int, Field(ge=40, le=MOST_PROJECTED_DRAWS, strict=True), WHOLE] = 1000
     seed: Annotated[int, Field(ge=0, lt=2**63, strict=True), WHOLE] = 1
 
-    def check(self, last_year: int, *, is_operating_model: bool) -> tuple[int, list[Future]]:
+    def check(self, source: Source) -> tuple[int, list[Future]]:
         """The year to start from, and the futures."""
+        _check_has_abundance(source)
+        last_year, is_operating_model = _last_year(source), isinstance(source, OperatingModel)
         if self.start is not None and not is_operating_model:
             raise InputError(
                 "--from is for an operating model; to project from an earlier year of a "
@@ -78,7 +81,7 @@ class Request(Settings):
             )
         usual = (*[STATED] * (start < last_year), *USUAL_FUTURES)
         given = usual if self.futures is None else self.futures
-        return start, read_futures(given, has_stated=is_operating_model)
+        return start, read_futures(given, _cycle_of(source), has_stated=is_operating_model)
 
 
 class Path(NamedTuple):
@@ -104,8 +107,7 @@ class Projected:
 
     @classmethod
     def of(cls, source: Source, request: Request) -> Self:
-        is_model = isinstance(source, OperatingModel)
-        start, futures = request.check(_last_year(source), is_operating_model=is_model)
+        start, futures = request.check(source)
         history = _history(source, start, request)
         needed = periods_needed(future.name for future in futures)
         periods, paths = choose_periods(history, request.recent, request.usual, needed), {}
@@ -137,7 +139,7 @@ class Projected:
 
     @cached_property
     def draws(self) -> xr.Dataset:
-        """`calved`, `parous`, `total`, `calving` and `pairs`, over (future, draw, year)."""
+        """`calved`, `parous`, `total`, the mothers and `pairs`, over (future, draw, year)."""
         axes, paths = ("future", "draw", "year"), self.paths.values()
         variables = {
             name: (axes, [path.numbers[name] for path in paths]) for name in self.quantities
@@ -164,15 +166,19 @@ class Projected:
     def backlog_year(self, future: str) -> int | None:
         """The first in which far more of the females calve than a steady cycle would allow."""
         path, past = self.paths[future], self.history.numbers
-        if "alpha" in path.future.changes:  # a shorter cycle raises that share for good
+        cycle = self.history.cycle
+        # A shorter cycle raises that share for good, as may any rate that is not a right whale's.
+        if not cycle.has_published_rates or any(
+            {*cycle.states_moved_by(name)} & {*cycle.births} for name in path.future.changes
+        ):
             return None
 
         def share(numbers: Mapping[str, Floats]) -> Floats:
-            return numbers["calving"].sum(axis=0) / np.maximum(numbers["parous"].sum(axis=0), 1)
+            return numbers[cycle.mothers].sum(axis=0) / np.maximum(numbers["parous"].sum(axis=0), 1)
 
         years = np.isin(self.history.years, self.periods.usual or self.history.years)
         bunched = share(path.numbers) > _BACKLOG * np.median(share(past)[years])
-        bunched &= np.median(path.numbers["calving"], axis=0) >= _FEWEST_IN_BACKLOG
+        bunched &= np.median(path.numbers[cycle.mothers], axis=0) >= _FEWEST_IN_BACKLOG
         return next(iter(self.years[1:][bunched[1:]].tolist()), None)
 
     def to_frame(self) -> pd.DataFrame:
@@ -194,17 +200,38 @@ class Projected:
 
     def mean_rates(self) -> pd.DataFrame:
         """By future, over all its draws and years."""
+        names = dict.fromkeys(rate for path in self.paths.values() for rate in path.rates)
+        # One future may set these, and the others leave them as they were.
+        steady = {"calf_survival": self.history.calf_survival, "maturation": np.ones(1)}
         means = {
-            name: {rate: float(path.rates[rate].mean()) for rate in FUTURE_RATES}
+            name: {rate: float((steady | path.rates)[rate].mean()) for rate in names}
             for name, path in self.paths.items()
         }
         return pd.DataFrame.from_dict(means, "index").rename_axis("future")
 
 
+def _fit_of(source: FittedModel | SampledModel) -> FittedModel:
+    return source.fit if isinstance(source, SampledModel) else source
+
+
+def _cycle_of(source: Source) -> LifeCycle:
+    return source.cycle if isinstance(source, OperatingModel) else _fit_of(source).model.cycle
+
+
 def _last_year(source: Source) -> int:
     if isinstance(source, OperatingModel):
         return source.last_year
-    return int((source.fit if isinstance(source, SampledModel) else source).counts.years[-1])
+    return int(_fit_of(source).counts.years[-1])
+
+
+def _check_has_abundance(source: Source) -> None:
+    if not _cycle_of(source).births:
+        raise InputError("a life cycle with no `births` has no recruits, so it cannot be projected")
+    if not isinstance(source, OperatingModel) and _fit_of(source).model.is_conditional:
+        raise InputError(
+            f'the model {source.name} has likelihood = "conditional", which gives no abundance, so '
+            "it cannot be projected; fit it with the full likelihood"
+        )
 
 
 def _history(source: Source, start: int, request: Request) -> History:
@@ -233,5 +260,6 @@ def _stated_rates(model: OperatingModel, start: int, request: Request) -> dict[s
     every = [
         usual_effort_rates(model, draw_rates(model, it.generator("environment"))) for it in streams
     ]
-    rates = {name: np.array([one[name] for one in every]) for name in FUTURE_RATES}
-    return {k: it[:, now + 1 :] if k == "detection" else it[:, now:-1] for k, it in rates.items()}
+    rates = {name: np.array([one[name] for one in every]) for name in carried_rates(model.cycle)}
+    later = survey_rates(model.cycle)
+    return {k: it[:, now + 1 :] if k in later else it[:, now:-1] for k, it in rates.items()}

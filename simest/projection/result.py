@@ -61,7 +61,8 @@ class Projection(Result, Projected):
 
         Args:
             kind: "fan" has females that have calved above the pairs seen. "calved", "parous",
-                "total", "calving" and "pairs" each show that number alone.
+                "total", "pairs" and the life cycle's name for its mothers, such as "calving", each
+                show that number alone.
 
         Returns:
             A matplotlib figure.
@@ -176,5 +177,5 @@ def _starting_point(
     if sampling is None or (isinstance(opened, SampledModel) and not again):
         return opened
     fit = fit_in(opened)
-    request.check(int(fit.counts.years[-1]), is_operating_model=False)
+    request.check(fit)
     return SampledModel.of(fit, sampling, request.seed, jobs)

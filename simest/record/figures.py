@@ -16,13 +16,14 @@ from simest.catalogue.counts import Counts
 from simest.catalogue.validation import screen_histories
 from simest.core.array_types import Floats
 from simest.core.errors import SimestError
+from simest.core.life_cycles.cycle import LifeCycle
+from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.core.workers import map_in_workers
 from simest.core.years import split_name
 from simest.estimation.fitting import fit_counts, warm_up
 from simest.estimation.result import Fit
 from simest.record.settings import PublishedFit, PublishedRecord
 from simest.study.simulation import simulate
-from simest.variables import VARIABLES, YEARLY
 
 Kind = Literal["count", "estimate", "se", "term", "difference"]
 
@@ -50,6 +51,8 @@ class Figure:
     #: For a difference: the fit whose term is subtracted.
     less: str = ""
     judged: bool = True
+    #: For an estimate: the scale of its intervals.
+    link: str = ""
 
     @property
     def key(self) -> str:
@@ -60,10 +63,9 @@ class Figure:
 
     def scaled(self, values: Floats | float) -> Floats:
         """On a scale where its sampling distribution is closer to normal."""
-        link = VARIABLES[split_name(self.name)[0]].link if self.kind == "estimate" else ""
-        if link == "logit":
+        if self.link == "logit":
             return np.arcsin(np.sqrt(np.clip(values, 0, 1)))
-        if self.kind in ("count", "se") or link == "log":
+        if self.kind in ("count", "se") or self.link == "log":
             return np.log(np.maximum(values, 0) + 0.5 * 10.0**-self.decimals)
         if self.name.endswith("_penalty"):
             return np.sqrt(np.maximum(values, 0))
@@ -113,9 +115,10 @@ def never_counted(figures: Sequence[Figure], model: OperatingModel) -> list[Figu
 def _estimates(group: str, fit: PublishedFit) -> Iterator[Figure]:
     for name, (value, se) in fit.estimates.items():
         stem, decimals = split_name(name)[0], _decimals(value, se)
-        is_number = stem in YEARLY and YEARLY[stem].link == "log"
+        link = fit.model.glossary.variables[stem].link
+        is_number = stem in fit.model.glossary.yearly and link == "log"
         precision = math.hypot(se, is_number * _BETWEEN_POPULATIONS * value)
-        yield Figure(group, "estimate", name, fit.last_year, value, precision, decimals)
+        yield Figure(group, "estimate", name, fit.last_year, value, precision, decimals, link=link)
         precision = math.hypot(se / 3, 0.3 * 10.0**-decimals)
         yield Figure(group, "se", name, fit.last_year, se, precision, decimals)
 
@@ -160,9 +163,9 @@ def _measure_batch(
 ) -> Floats:
     found = []
     for replicate, truth in batch:
-        catalogue = simulate(truth(), seed=seed, replicate=replicate).catalogue
+        catalogue = simulate(model := truth(), seed=seed, replicate=replicate).catalogue
         generator = Streams(seed, replicate).generator("duplicates")
-        found.append(measure(figures, record, catalogue, generator))
+        found.append(measure(figures, record, catalogue, generator, model.cycle))
     return np.array(found)
 
 
@@ -171,9 +174,13 @@ def measure(
     record: PublishedRecord,
     catalogue: Catalogue,
     generator: np.random.Generator,
+    cycle: LifeCycle = RIGHT_WHALE,
 ) -> Floats:
-    """What would have been published of this catalogue; NaN where a fit does not converge."""
-    counts, duplicates = catalogue.counts(), record.duplicates
+    """What would have been published of this catalogue; NaN where a fit does not converge.
+
+    `cycle` says what its codes mean.
+    """
+    counts, duplicates = catalogue.counts(cycle), record.duplicates
     noise = duplicates.sd * generator.normal() + generator.normal(
         0, duplicates.yearly_sd, len(counts.years)
     )
@@ -188,10 +195,12 @@ def measure(
                 catalogue.until(published.last_year),
                 drop=True,
                 first_calving_age=published.model.first_calving_age,
+                life_cycle=published.model.cycle,
+                with_calf=cycle.birth_codes,
             )
         except SimestError:
             return None
-        fit = fit_counts(kept.counts(), published.model, standard_errors=name in with_errors)
+        fit = fit_counts(kept.counts(cycle), published.model, standard_errors=name in with_errors)
         return fit if fit.status == "converged" else None
 
     def value_of(figure: Figure) -> float:
@@ -200,7 +209,8 @@ def measure(
         if (fit := refit(figure.group)) is None:
             return math.nan
         if figure.kind in ("estimate", "se"):
-            name = f"{figure.name}[{record.first_year}]" if figure.name in YEARLY else figure.name
+            is_yearly = figure.name in record.fits[figure.group].model.glossary.yearly
+            name = f"{figure.name}[{record.first_year}]" if is_yearly else figure.name
             return getattr(fit[name], figure.kind)
         if not figure.less:
             return fit.components[figure.name]

@@ -105,6 +105,8 @@ def plausibility(
     replicates = whole_number(replicates, "replicates", FEWEST_REPLICATES, MOST_BOOTSTRAP)
     seed, jobs = Streams(seed).seed, workers_for(3 * replicates, jobs)
     model, loaded = load_operating_model(operating_model), load_record(record)
+    if not model.cycle.birth_codes:
+        raise InputError("life_cycle: a record counts mothers, and this life cycle records none")
     published, beyond = _within_span(model, loaded)
     unsurveyed = never_counted(published, model)
     if not (published := [one for one in published if one not in unsurveyed]):

@@ -10,14 +10,15 @@ import numpy as np
 
 from simest.core.array_types import Floats
 from simest.core.jit import compiled
-from simest.core.life_cycle import LIFE_CYCLE, STAGES
-from simest.estimation.dynamics import mature_females, transitions
+from simest.core.life_cycles.files import RIGHT_WHALE
+from simest.estimation.dynamics import transitions
 from simest.record.prior import Prior
-from simest.variables import LIFE_CYCLE_RATES
 
 #: The calving intervals that are predictors, and how long before the window one may start.
 _SHORTEST_INTERVAL, _LONGEST_INTERVAL, _LEAD = 3, 8, 4
-_SERIES = (*LIFE_CYCLE_RATES, "p_adult", *STAGES, "parous")
+#: A record's prior is over the right whale's rates.
+_STAGES = tuple(RIGHT_WHALE.stages)
+_SERIES = (*RIGHT_WHALE.life_cycle_rates, "p_adult", *_STAGES, "parous")
 
 
 def predictors(prior: Prior, deviates: Floats) -> Floats:
@@ -35,10 +36,14 @@ def _sightings(expected: dict[str, Floats], first: int) -> tuple[Floats, Floats]
     """truth × year: cows new to the catalogue. And the m-array's probabilities, from `first` on."""
     # The truths run along the last axis, so that the compiled loop takes several at once.
     yearly = {name: expected[name].T.copy() for name in _SERIES}
-    mature, recruits = mature_females(yearly)
-    steps, p_adult = np.moveaxis(transitions(yearly), (-2, -1), (0, 1)), yearly["p_adult"]
-    mothers, n_years = LIFE_CYCLE.mothers, len(p_adult)
-    follow = partial(_first_sightings, steps, p_adult, mothers, LIFE_CYCLE.recruits)
+    mature = np.stack([yearly[stage] for stage in _STAGES], axis=-1)
+    recruits = sum(yearly[stage] for stage in _STAGES) - yearly["parous"]
+    steps, p_adult = (
+        np.moveaxis(transitions(yearly, RIGHT_WHALE), (-2, -1), (0, 1)),
+        yearly["p_adult"],
+    )
+    mothers, n_years = _STAGES.index("calving"), len(p_adult)
+    follow = partial(_first_sightings, steps, p_adult, mothers, _STAGES.index("receptive"))
 
     recruits[0] = 0  # they are already among the first year's females
     new_cows = follow(mature[0].T.copy(), recruits, 0, n_years)

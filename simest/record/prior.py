@@ -18,7 +18,7 @@ from operating_models.model import OperatingModel, amend, median_rates
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.counts import Counts
 from simest.core.array_types import Flags, Floats, Indices
-from simest.core.life_cycle import STAGES
+from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.core.settings import Table
 from simest.estimation.likelihood import project_many
 from simest.record.settings import USUAL, PriorSettings, PublishedRecord
@@ -71,7 +71,7 @@ class Truths:
             parameters[name] = np.empty((len(within), len(prior.years)))
             parameters[name][:] = before
             parameters[name][:, prior.window] = within
-        initial = np.column_stack([usual[f"initial.{stage}"] for stage in STAGES])
+        initial = np.column_stack([usual[f"initial.{stage}"] for stage in RIGHT_WHALE.stages])
         parameters |= {
             "alpha": usual["alpha"][:, None],
             "p_calf": 0.0,
@@ -112,7 +112,7 @@ class Truths:
 
         return {
             **{name: stated[name] for name in ("alpha", *SINGLES)},
-            "initial": {stage: stated[f"initial.{stage}"] for stage in STAGES},
+            "initial": {stage: stated[f"initial.{stage}"] for stage in RIGHT_WHALE.stages},
             **{name: trajectory(name, 0) for name in ("beta", "gamma", "delta", "survival")},
             "survey": {
                 name: trajectory(name, 1) for name in ("p_adult", "visibility", "calf_share")

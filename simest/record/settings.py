@@ -10,12 +10,12 @@ from operating_models.model import OperatingModel, amend, resolve_operating_mode
 from operating_models.settings import NotNegative, Positive, Probability, Spread, Year
 from simest.core.errors import InputError, suggest
 from simest.core.kinds import RECORD
-from simest.core.life_cycle import STAGES
+from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.core.limits import shown
 from simest.core.settings import Settings, SettingsFiles, Table, validate
 from simest.core.years import split_name
 from simest.estimation.model import Model, range_problem, resolve_model
-from simest.variables import CAUSES, VARIABLES, YEARLY
+from simest.variables import CAUSES
 
 #: The kinds of count. The last three are sizes of the catalogue, up to and including a year.
 COUNTS = ("field_counts", "mothers", "cows", "resightings", "calves")
@@ -27,7 +27,7 @@ USUAL = {
     **dict.fromkeys(("alpha", "beta", "gamma", "survival", "calf_survival", "rho"), (0.0, 1.0)),
     **dict.fromkeys(("p_adult", "first_calf_share", "last_calf_share"), (0.0, 1.0)),
     **dict.fromkeys(("sigma_beta", "sigma_p_adult"), (0.0, 5.0)),
-    **{f"initial.{stage}": (0.0, 1e5) for stage in STAGES},
+    **{f"initial.{stage}": (0.0, 1e5) for stage in RIGHT_WHALE.stages},
     "maturity_age": (0.0, 60.0),
     "maturity_spread": (0.05, 50.0),
     "r_star": (-1.0, 1.0),
@@ -107,14 +107,14 @@ class PublishedFit(Settings):
         years = list(map(str, range(first_year, self.last_year + 1)))
         for name, (value, _) in self.estimates.items():
             stem, year = split_name(name)
-            known = [*YEARLY, *(() if year else self.model.parameter_names())]
+            known = [*self.model.glossary.yearly, *(() if year else self.model.parameter_names())]
             if stem not in known:
                 raise InputError(f"estimates.{name}: not reported by a fit; {suggest(stem, known)}")
             if year and year not in years:
                 raise InputError(
                     f"estimates.{name}: expected a year from {years[0]} to {years[-1]}"
                 )
-            low, high = _RANGES[VARIABLES[stem].link]
+            low, high = _RANGES[self.model.glossary.variables[stem].link]
             if not low <= value <= high:
                 raise InputError(f"estimates.{name}: {range_problem(name, value, low, high)}")
         given = [*self.estimates, *self.terms, *(f"se({name})" for name in self.estimates)]
@@ -139,6 +139,17 @@ class PriorSettings(Settings):
     extends: OperatingModel
     usual: dict[str, Range] = Field(default_factory=dict)
     causes: dict[str, CausePrior]
+
+    @field_validator("extends")
+    @classmethod
+    def _check_life_cycle(cls, model: OperatingModel) -> OperatingModel:
+        if model.cycle is not RIGHT_WHALE or model.initial.stable:
+            raise ValueError(
+                "a record's prior is over the right whale's own rates and first year, so this "
+                "model cannot have another life cycle, yearly calf survival or maturation, or a "
+                "stable start; judge such a model with simest plausibility"
+            )
+        return model
 
     @field_validator("usual")
     @classmethod

@@ -19,11 +19,10 @@ from operating_models.resolved import MAX_FEMALES
 from operating_models.settings import NotNegative, Positive, Probability, Year
 from simest.core.array_types import Flags, Floats
 from simest.core.errors import InputError
-from simest.core.life_cycle import LIFE_CYCLE
+from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.core.limits import int_if_whole, shown
 from simest.core.settings import Settings
 from simest.estimation import dynamics
-from simest.variables import LIFE_CYCLE_RATES
 
 #: The operating model that lends whatever the facts leave open.
 LENDER = "baseline"
@@ -183,18 +182,20 @@ def solve(facts: Facts) -> SteadyPopulation:
 
 def calving_interval(rates: Rates) -> float:
     """The mean years between calves, for a female who lives, on the first year's rates."""
-    return float(dynamics.years_to_birth(_first_year(rates))[LIFE_CYCLE.mothers])
+    return float(dynamics.years_to_birth(_first_year(rates), RIGHT_WHALE)[RIGHT_WHALE.births[0]])
 
 
 def age_at_first_calf(rates: Rates) -> float:
     """Its mean, for a female who lives, on the first year's rates."""
     still_immature = np.cumprod(1 - life_cycle.maturing(rates))
-    waiting = dynamics.years_to_birth(_first_year(rates))[LIFE_CYCLE.recruits]
+    waiting = dynamics.years_to_birth(_first_year(rates), RIGHT_WHALE)[
+        RIGHT_WHALE.groups["receptive"][0]
+    ]
     return float(1 + still_immature.sum() + waiting)
 
 
 def _first_year(rates: Rates) -> dict[str, float]:
-    return {name: getattr(rates, name)[0] for name in LIFE_CYCLE_RATES}
+    return {name: getattr(rates, name)[0] for name in RIGHT_WHALE.life_cycle_rates}
 
 
 def _lent(facts: Facts) -> Rates:
@@ -311,7 +312,7 @@ def _with_growth(rates: Rates, facts: Facts) -> dict[str, float]:
 def _steady(rates: Rates) -> Rates:
     """With the first year of steady growth, for each calving female: equation 26 of the model."""
     r_star = _growth(rates)
-    initial = dynamics.steady_stages(_first_year(rates), np.exp(r_star))
+    initial = dynamics.steady_stages(_first_year(rates), np.exp(r_star), RIGHT_WHALE)
     return replace(rates, r_star=r_star, initial=initial)
 
 

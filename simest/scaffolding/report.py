@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from simest.core.errors import InputError
 from simest.core.files import read_bytes, write_whole
-from simest.core.life_cycle import LIFE_CYCLE, STAGES
+from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.core.limits import shown
 from simest.core.replacing import remove
 from simest.core.settings import validate
@@ -251,7 +251,7 @@ def _operating_model(population: SteadyPopulation) -> Iterator[str]:
     yield f"# The calving cycle. An sd is yearly variation on the logit scale, and is {ASSUMED}."
     yield rate("alpha", "a mother skips her year of rest")
     beta = _source(population, "beta", ASSUMED)
-    rests = LIFE_CYCLE.rates["beta"].meaning.removeprefix("probability that ")
+    rests = RIGHT_WHALE.declared["beta"].meaning.removeprefix("probability that ")
     yield _key("beta", _noisy(population, "beta"), f"{beta}: {rests}")
     yield rate("gamma", "a late abortion")
     yield _key("delta", 0, f"{BORROWED}, before its change: an early abortion")
@@ -266,7 +266,7 @@ def _operating_model(population: SteadyPopulation) -> Iterator[str]:
     yield ""
     yield "# The first year has the stages and ages of steady growth at the rates above."
     yield _key("r_star", rates.r_star, f"{_source(population, 'growth', DERIVED)}: that growth")
-    for stage, number in zip(STAGES, rates.initial, strict=True):
+    for stage, number in zip(RIGHT_WHALE.stages, rates.initial, strict=True):
         yield _key(f"initial.{stage}", number, f"{DERIVED}: {stage} females")
     yield ""
     yield rate("rho", "a catalogued calf is known as an adult")

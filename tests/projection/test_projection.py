@@ -10,7 +10,7 @@ from simest.estimation import likelihood
 from simest.estimation.suitability import causes_not_allowed
 from simest.projection.futures import _scattered
 from simest.projection.history import _penalty_precision, _shrunk
-from simest.projection.living import draw_living
+from simest.projection.living import NEWLY_MATURE, draw_living
 from simest.projection.report.words import answer
 from tests.browser import assert_leads_with_the_answer, opened
 
@@ -65,10 +65,10 @@ def test_the_living_are_drawn_as_they_are_given_the_true_parameters():
         living = draw_living(
             problem, np.tile(problem.start, (60, 1)), np.random.default_rng(replicate)
         )
-        others = living.recruits + living.immature.sum(axis=1)
-        stages = living.parous
-        sums = (stages[:, columns].sum(axis=1) for columns in ([0], [2, 4], [0, 1, 2], [3, 4]))
-        draws = np.column_stack([*sums, stages.sum(axis=1), others])
+        others = living.mature[:, NEWLY_MATURE].sum(axis=1) + living.immature.sum(axis=1)
+        parous = living.mature[:, :NEWLY_MATURE]
+        sums = (*parous.sum(axis=1).T[[0, 2]], *parous.sum(axis=2).T, parous.sum(axis=(1, 2)))
+        draws = np.column_stack([*sums, others])
         real = {name: series[-1] for name, series in made.truth.annual.items()}
         truth = [
             real["calving"],

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from operating_models.model import OperatingModel
-from simest.approximation.study import measures_table
+from simest.approximation.study import glossary_in, measures_table
 from simest.core.errors import InputError, suggest
 from simest.estimation.model import Model
 from simest.formatting import counted, in_words, listed, number, percent, quoted
@@ -73,7 +73,7 @@ class ApproximatedStudySummary(Summary[xr.Dataset]):
         said = []
         if shown.behind.notna().any():
             said.append(
-                "AIC is the mean above the lowest of the estimators with the same penalties."
+                "AIC is the mean above the lowest of those with the same records and penalties."
             )
         if shown.power.notna().any():
             null = self.found.attrs["null"]
@@ -96,6 +96,13 @@ class ApproximatedStudySummary(Summary[xr.Dataset]):
 
     def written(self, page: Path) -> list[str]:
         return [f"Wrote {listed(str(page.with_name(name)) for name in self.MARKS)}"]
+
+
+def usual_quantity(approximated: xr.Dataset) -> str:
+    """Conditional likelihoods have no growth rate."""
+    if approximated["estimate"].sel(parameter="growth_rate").notnull().any():
+        return "growth_rate"
+    return f"survival[{approximated['year'].values[0]}]"
 
 
 def _pairs(approximated: xr.Dataset, quantities: Sequence[str]) -> pd.DataFrame:
@@ -143,7 +150,8 @@ def _answer(approximated: xr.Dataset, rows: pd.DataFrame, quantity: str) -> Iter
     if bias.notna().any():
         worst = bias.abs().idxmax()
         against = f", against a standard error of {_text(se[worst])}" * bool(se[worst] > 0)
-        size = f"bias in {in_words(quantity)} is {_text(bias[worst])}{against}"
+        words = in_words(quantity, glossary=glossary_in(approximated))
+        size = f"bias in {words} is {_text(bias[worst])}{against}"
         where = fitted(rows.scenario[worst], rows.estimator[worst])
         yield f"The largest {size}, {where}." if len(rows) > 1 else f"The {size}."
     if approximated.sizes["estimator"] > 1:

@@ -12,7 +12,6 @@ from simest.approximation.report import figures
 from simest.formatting import counted, dashed, in_words, number, percent, significant
 from simest.presentation.blocks import Block, first_rows
 from simest.presentation.summary import Figures, Summary
-from simest.variables import LIFE_CYCLE_RATES
 
 #: A rate with more periods than this is left to the figure.
 _MOST_PERIODS = 8
@@ -45,12 +44,15 @@ class ApproximationSummary(Summary[Approximation]):
         yield from first_rows(pd.DataFrame.from_dict(rows, orient="index").rename_axis("quantity"))
 
     def figures(self) -> Figures:
-        dataset = self.found.to_dataset()
-        rates = dataset[["annual_truth", "annual_estimate"]].sel(series=list(LIFE_CYCLE_RATES))
+        dataset, problem = self.found.to_dataset(), self.found.fit.problem
+        lives, absent = list(problem.cycle.life_cycle_rates), problem.model.absent
+        rates = dataset[["annual_truth", "annual_estimate"]].sel(series=lives)
         changes = (rates.max("year") - rates.min("year") > 1e-9).to_array().any("variable")
-        kinds = {"summary": [*changes.series.values[changes.values].tolist(), "calved"]}
-        kinds |= {name: [name] for name in dataset.series.values.tolist()}
-        return {kind: partial(figures.approximation, dataset, own) for kind, own in kinds.items()}
+        main = [*changes.series.values[changes.values].tolist(), *{"calved"} - absent]
+        kinds = {"summary": main or ["survival"]}
+        kinds |= {name: [name] for name in problem.glossary.yearly if name not in absent}
+        draw = partial(figures.approximation, dataset, problem.glossary)
+        return {kind: partial(draw, own) for kind, own in kinds.items()}
 
 
 class CalibrationSummary(Summary[Calibration]):
@@ -74,7 +76,9 @@ class CalibrationSummary(Summary[Calibration]):
 def _main_quantities(found: Approximation) -> dict[str, str]:
     """By label, a name: each rate period by period, final numbers, and the single quantities."""
     dataset, names = found.to_dataset(), {}
-    for rate in dict.fromkeys(["delta", "survival", *LIFE_CYCLE_RATES]):
+    problem, words = found.fit.problem, partial(in_words, glossary=found.fit.problem.glossary)
+    first = ["delta"] * problem.cycle.has_published_rates + ["survival"]
+    for rate in dict.fromkeys([*first, *problem.cycle.life_cycle_rates]):
         # The last year's rates lead beyond the data.
         own = dataset.sel(series=rate).isel(year=slice(-1))
         levels = np.nan_to_num([own.annual_truth, own.annual_estimate])
@@ -86,8 +90,13 @@ def _main_quantities(found: Approximation) -> dict[str, str]:
         ]
         for run in runs if len(runs) <= _MOST_PERIODS else ():
             span = f"{run[0]}" if len(run) == 1 else f"{run[0]}–{run[-1]}"
-            names[f"{in_words(rate)} in {span}"] = f"{rate}[{run[0]}]"
-    judged = (dataset.rmse != 0) & dataset.truth.notnull()
+            names[f"{words(rate)} in {span}"] = f"{rate}[{run[0]}]"
+    judged = (
+        (dataset.rmse != 0)
+        & dataset.truth.notnull()
+        & ~dataset.parameter.isin(list(problem.model.absent))
+    )
     single = dataset.parameter.values[judged.values].tolist()
-    others = [*(f"{name}[{dataset.year.values[-1]}]" for name in ("calved", "parous")), *single]
-    return names | {in_words(name): name for name in others}
+    numbers = [name for name in ("calved", "parous") if name not in problem.model.absent]
+    others = [*(f"{name}[{dataset.year.values[-1]}]" for name in numbers), *single]
+    return names | {words(name): name for name in others}

@@ -71,7 +71,7 @@ def caveats(fitted: FittedModel, has_draws: bool) -> Iterator[str]:
             "The fit's stranding reporting rate is above 1, but a simulated death is counted once "
             "at most."
         )
-    if replaced := [the(problem.names[index]) for index in stand_ins(fitted)]:
+    if replaced := [the(problem.names[index], problem.glossary) for index in stand_ins(fitted)]:
         yield (
             f"No data bear on {listed(replaced, None)}. Each is taken to be the median of its "
             "rate's estimable yearly values or, if there are none, the value before it."

@@ -26,9 +26,13 @@ UNITS = {
     "calved": "females that have calved",
     "parous": "parous females",
     "total": "all whales",
-    "calving": "calving females",
     "pairs": "pairs seen",
 }
+
+
+def units(quantity: str) -> str:
+    """The one that is not listed is the life cycle's name for its mothers."""
+    return UNITS.get(quantity, "calving females" if quantity == "calving" else "mothers")
 
 
 @styled()
@@ -43,7 +47,7 @@ def fan_chart(found: Projected, quantities: Sequence[str]) -> Figure:
             first = int(quantity == "pairs")  # those of the last year were seen already
             _fan(axes, found.years[first:], path.numbers[quantity][:, first:], colour(at))
             axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
-        own[0].set(ylabel=UNITS[quantity], ylim=(0, None))
+        own[0].set(ylabel=units(quantity), ylim=(0, None))
         own[0].yaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
     for axes, (name, path) in zip(every, found.paths.items(), strict=False):
         title = f"Future {quoted(name)}" if path.future.changes else _TITLES[name]
@@ -62,7 +66,7 @@ def _draw_past(axes: Any, found: Projected, quantity: str) -> None:
     elif np.isfinite(history.pairs).any():
         axes.plot(past, history.pairs[shown], "o", color=INK, ms=3, label="observed")
     else:
-        _fan(axes, past, (history.numbers["calving"] * history.rates["detection"])[:, shown], GREY)
+        _fan(axes, past, history.usual_pairs[:, shown], GREY)
     if quantity == found.quantities[0]:
         for level in filter(None, (found.request.below, found.request.reach)):
             axes.axhline(level, color=INK, linestyle=":", linewidth=1, label="level asked about")

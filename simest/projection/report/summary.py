@@ -103,6 +103,8 @@ class ProjectionSummary(Summary[Projected]):
             females=UNITS[found.quantities[0]].capitalize(),
             pairs=words.pairs_table(found),
             rates=words.rates_table(found),
+            rates_note=words.rates_note(found),
+            newly_mature=found.history.cycle.newly_mature,
             plot=self.plot,
             most_error=100 * math.sqrt(0.25 / found.request.draws),
         )

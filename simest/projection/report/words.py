@@ -23,10 +23,10 @@ from simest.posterior.report.words import cautions_about as posterior_cautions
 from simest.posterior.sampled import SampledModel
 from simest.presentation.cautions import Caution, take_care
 from simest.presentation.trials import is_short, short_trial
-from simest.projection.futures import STATED, Future, periods_needed
+from simest.projection.futures import STATED, Future, cut_short, periods_needed
 from simest.projection.projected import Projected
 from simest.projection.report.figures import UNITS
-from simest.variables import ABUNDANCE, CAUSES, YEARLY
+from simest.variables import ABUNDANCE, CAUSES, glossary_of
 
 _NEXT_SEASONS = 3
 _FEWEST_YEARS = 3
@@ -36,19 +36,24 @@ def _years(years: list[int]) -> str:
     return dashed(year_ranges(years))
 
 
-def _rate(name: str) -> str:
-    return in_words(name if name in YEARLY else "p_adult")
+def _rate(name: str, found: Projected) -> str:
+    glossary = glossary_of(found.history.cycle)
+    return in_words("p_adult" if name == "detection" else name, glossary=glossary)
 
 
-def _held(future: Future) -> str:
-    return listed(f"{_rate(name)} is {value:g}" for name, value in future.changes.items())
+def _held(future: Future, found: Projected) -> str:
+    return listed(f"{_rate(name, found)} is {value:g}" for name, value in future.changes.items())
 
 
 def describe(future: Future, found: Projected) -> str:
     recent, usual = map(_years, found.periods)
     if future.changes:
-        cut = ", but for keeping γ + δ within 1" * bool({"gamma", "delta"} & set(future.changes))
-        return f"{_held(future)}; the other rates are like those of {recent}{cut}"
+        cycle = found.history.cycle
+        sums = [
+            " + ".join(cycle.declared[it].symbol for it in own) for own in cut_short(future, cycle)
+        ]
+        cut = f", but for keeping {listed(sums)} within 1" if sums else ""
+        return f"{_held(future, found)}; the other rates are like those of {recent}{cut}"
     return {
         "continue": f"the recent rates go on: each year is like one drawn from {recent}",
         "end": f"the recent rates end: each year is like one drawn from {usual}",
@@ -92,11 +97,15 @@ def assumptions(found: Projected) -> list[str]:
     crowding = (
         "Crowding lengthens rests" if found.history.crowding.strength else "Nothing limits growth"
     )
+    young = {"calf_survival": "calf survival", "maturation": "maturity"}
+    varied = {name for path in found.paths.values() for name in path.rates}
+    steady = [words for name, words in young.items() if name not in varied]
+    stay = "stay as they were" if steady[1:] else "stays as it was"
+    limits = f"{crowding}, and {listed(steady)} {stay}" if steady else crowding
     return [
         origin,
         "Each path has its own parameters, yearly rates, and demographic stochasticity. "
-        f"{crowding}, and calf survival and maturity stay as they were. Pairs are those that one "
-        "flight at the usual effort would catalogue.",
+        f"{limits}. Pairs are those that one flight at the usual effort would catalogue.",
     ]
 
 
@@ -115,7 +124,10 @@ def _cautions(found: Projected) -> Iterator[Caution]:
                 rank=0,
             )
     if found.unsettled and "usual" in needed and found.request.usual is None:
-        rates, usual = listed(map(_rate, found.unsettled)), _years(found.periods.usual)
+        rates, usual = (
+            listed(_rate(it, found) for it in found.unsettled),
+            _years(found.periods.usual),
+        )
         yield Caution(
             f"The model gives no usual value for {rates}, so those of {usual} are taken as usual, "
             "and may include a slump. Name other years with --usual.",
@@ -188,7 +200,7 @@ def _with_range(values: np.ndarray, *, named: bool = False) -> str:
 
 def _condition(name: str, found: Projected) -> str:
     if (future := found.paths[name].future).changes:
-        return f"in the future {quoted(name)} (where {_held(future)})"
+        return f"in the future {quoted(name)} (where {_held(future, found)})"
     recent, usual = map(_years, found.periods)
     return {
         "continue": f"if the rates of {recent} continue",
@@ -293,4 +305,12 @@ def pairs_table(found: Projected) -> pd.DataFrame:
 
 
 def rates_table(found: Projected) -> pd.DataFrame:
-    return found.mean_rates().map(number).rename(columns=_rate).T.rename_axis("mean rate")
+    table = found.mean_rates().map(number).rename(columns=lambda name: _rate(name, found))
+    return table.T.rename_axis("mean rate")
+
+
+def rates_note(found: Projected) -> str:
+    """What the life cycle's own rates mean."""
+    rates = found.history.cycle.declared.values()
+    said = (f"{it.words}: {it.meaning}." for it in rates if it.meaning)
+    return " ".join(it[0].upper() + it[1:] if it[0].isascii() else it for it in said)
