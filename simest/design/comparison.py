@@ -16,8 +16,9 @@ from simest.performance import monte_carlo as mc
 from simest.performance.measures import covers, rmse_difference
 from simest.performance.model_choice import TIE, confusion_matrix
 from simest.performance.monte_carlo import only
-from simest.performance.selection import Pair, ReplicateEstimates, check_results, read_fits
+from simest.performance.selection import Pair, ReplicateEstimates, check_results, entries, read_fits
 from simest.study.designs import Costs
+from simest.study.life_cycles import stored_cycle
 
 _CELL = ("truth", "design")
 
@@ -94,7 +95,7 @@ def compare_designs(
     labels = {axis: list(dict.fromkeys(results[f"scenario_{axis}"].values)) for axis in _CELL}
     if (reference := reference or labels["design"][0]) not in labels["design"]:
         raise _no_such_design(reference, labels["design"])
-    entries = json.loads(results.attrs["study"])["scenarios"]
+    scenarios = json.loads(results.attrs["study"])["scenarios"]
     own_estimators = {
         t: planning["own"].get(t, results.estimator.values[0]) for t in labels["truth"]
     }
@@ -108,7 +109,7 @@ def compare_designs(
         candidates = groups.index[groups == group].tolist() if group >= 0 else []
         cells.append(
             fieldwork_done(
-                results.sel(scenario=pair.scenario), entries[pair.scenario], span, prices
+                results.sel(scenario=pair.scenario), scenarios[pair.scenario], span, prices
             )
             | _accuracy(results, pair, span)
             | {"right_explanation": _wins(results, pair, candidates)}
@@ -224,11 +225,17 @@ def _read(
     """As year × replicate."""
     if years is None:
         return read_fits(results, pair, parameter=[quantity])
-    if quantity not in results.series:  # an older study has no `calved`
+    # An older study has no `calved`, and another life cycle may have no early abortions.
+    if quantity not in results.series or (quantity == "delta" and not _has_delta(results, pair)):
         *numbers, truth = np.full((5, len(years), results.sizes["replicate"]), np.nan)
         never = np.zeros(truth.shape, dtype=bool)
         return ReplicateEstimates._make([*numbers, never, truth, never])
     return read_fits(results, pair, "annual_", series=quantity, year=years)
+
+
+def _has_delta(results: xr.Dataset, pair: Pair) -> bool:
+    own = (stored_cycle(entries(results, axis)[it]["model"]) for axis, it in pair._asdict().items())
+    return all(cycle.has_published_rates for cycle in own)
 
 
 def _estimated(fits: ReplicateEstimates) -> Flags:

@@ -176,7 +176,8 @@ def _outcomes(scenario: xr.Dataset, span: Span, significance: float) -> dict[str
     # A year's rates show in the next survey, so an earlier alarm is no detection.
     found = alarm > onset
     statistics = np.nan_to_num(said(*(f"statistic_{name}" for name in causes)))
-    main = np.nan_to_num(true(*(f"growth_lost_{name}" for name in causes))).argmax(axis=0)
+    # No cause is right where the decline comes mainly from a rate that the procedure cannot name.
+    main = np.nan_to_num(true(*(f"growth_lost_{it}" for it in (*causes, "other")))).argmax(axis=0)
     named = (statistics.argmax(axis=0) == main) & statistics.any(axis=0)
     return {
         "missed": only(~found, declines),

@@ -27,6 +27,7 @@ from simest.estimation.truncation import model_within
 from simest.estimation.uncertainty.intervals import Z_95
 from simest.performance.model_choice import aic_terms
 from simest.study.designs import Design, Planning, PlanningSettings
+from simest.study.life_cycles import is_built_in
 from simest.study.loading import StudyLike, load_to_approximate
 from simest.study.study import Study
 
@@ -64,6 +65,11 @@ def _beats(own: Approximation, rival: Approximation) -> float:
     noise = np.sign(surplus) * chdtri(abs(surplus), _QUANTILES) - surplus if surplus else 0.0
     evidence = max(abs(noncentrality(own, rival)), _LEAST_EVIDENCE)
     return float(np.mean(ndtr((rival.aic - own.aic - noise) / np.sqrt(4 * evidence))))
+
+
+def _expect_for(truth: OperatingModel, models: Mapping[str, Model]) -> Expectation:
+    """Rivals are compared on the same catalogues."""
+    return expect(truth, *(model.cycle for model in models.values()))
 
 
 def _approximate_all(
@@ -119,7 +125,7 @@ class YearsToPower:
 
     def _probability_by(self, designed: OperatingModel, year: int) -> float:
         try:
-            expectation = expect(vary(designed, {"last_year": year}))
+            expectation = _expect_for(vary(designed, {"last_year": year}), self.models)
             models = {k: model_within(m, expectation.counts) for k, m in self.models.items()}
         except UNFITTABLE:
             return np.nan
@@ -143,25 +149,31 @@ class DesignEvaluator:
     def starts(self) -> dict[str, Approximation]:
         """Every design starts from yearly surveys, so that none depends on what came before it."""
         yearly = Design().applied_to(self.truth, self.planning.span)
-        return _approximate_all(expect(yearly), self.models, {})
+        return _approximate_all(_expect_for(yearly, self.models), self.models, {})
 
-    @property
-    def estimates_delta(self) -> bool:
-        return next(iter(self.models.values())).delta.is_estimated
+    def can_judge(self, target: str) -> bool:
+        """Whether the first estimator estimates it, and the scenario has a true value of it."""
+        model, truth = next(iter(self.models.values())), self.truth.cycle
+        if target == "delta":
+            has_it = model.cycle.has_published_rates and truth.has_published_rates
+            return has_it and model.delta.is_estimated
+        if target == "survival":
+            return target not in {*model.absent, *truth.unused_rates}
+        return bool(truth.births) and not model.is_conditional
 
     def _measure(self, design: Design) -> dict[str, float]:
         span, found = self.planning.span, dict.fromkeys(MEASURES, np.nan)
-        expectation = expect(design.applied_to(self.truth, span))
+        expectation = _expect_for(design.applied_to(self.truth, span), self.models)
         fits = _approximate_all(expectation, self.models, self.starts)
         if (own := fits.get(next(iter(self.models)))) is None or not own.converged:
             return found
         for name, target in TARGETS.items():
+            if not self.can_judge(name):
+                continue
             errors = own.measure("rmse", target.names(span))
             if target.relative:
                 errors = errors / own.measure("truth", target.names(span))
             if name == "delta":
-                if not self.estimates_delta:
-                    continue
                 found["delta_uninformed"] = np.isnan(errors).mean()
                 width = 2 * Z_95 * own.measure("se", target.names(span))
                 found["delta_vague"] = 1 - (width <= VAGUE_WIDTH).mean()
@@ -201,7 +213,7 @@ def screen(
     evaluators: Mapping[str, DesignEvaluator], designs: Mapping[str, Design], jobs: int
 ) -> xr.Dataset:
     """`MEASURES` over truth and design."""
-    warm_up()
+    warm_up(model for evaluator in evaluators.values() for model in evaluator.models.values())
     for evaluator in evaluators.values():
         _ = evaluator.starts  # made once, and sent to the workers with the evaluator
     size = -(-len(designs) // jobs)
@@ -270,7 +282,7 @@ def years_to_power(results: xr.Dataset) -> xr.DataArray:
     models = {
         name: validate(Model, entry["model"], name)
         for name, entry in study["estimators"].items()
-        if "delta" in entry["model"]
+        if is_built_in(entry["model"])
     }
     waits = {
         truth: YearsToPower(_candidates_for(own, models), span, planning["power"])

@@ -26,6 +26,7 @@ from simest.design.screening import (
     screen,
 )
 from simest.design.space import Candidate, DesignSpace, SearchSettings
+from simest.performance.model_choice import what_aic_needs
 from simest.study.designs import Design
 from simest.study.loading import StudyLike, load_to_approximate
 from simest.study.study import Study
@@ -144,7 +145,8 @@ def _fingerprint(design: Design, span: Span) -> str:
     """The same for designs that do the same fieldwork, however they are written."""
     schedule, tests = design.schedule(span), design.pregnancy_tests
     arrays = [values.tolist() for values in vars(schedule).values()]
-    return repr([arrays, design.calf_share, tests.sensitivity, tests.specificity])
+    rates = design.survey_rates(span)
+    return repr([arrays, design.calf_share, tests.sensitivity, tests.specificity, rates])
 
 
 @dataclass(frozen=True, eq=False)
@@ -261,19 +263,14 @@ def on_frontier(costs: Floats, scores: Floats) -> np.ndarray:
 def _evaluators_for(study: Study, aim: str) -> dict[str, DesignEvaluator]:
     """The scenarios under which the aim can be measured, with no more estimators than it needs."""
     evaluators = evaluators_of(study, rivals=aim == "explanation")
-    if aim == "delta":
-        evaluators = {
-            name: evaluator for name, evaluator in evaluators.items() if evaluator.estimates_delta
-        }
-        lack = "a scenario whose estimator estimates δ"
+    if aim == "explanation":
+        evaluators = {name: one for name, one in evaluators.items() if len(one.models) > 1}
+        shared = what_aic_needs(model.model_dump() for model in study.fitted_models().values())
+        lack = f"a scenario with a correctly specified model, and another with the same {shared}"
     else:
-        least = 2 if aim == "explanation" else 1
-        evaluators = {
-            name: evaluator
-            for name, evaluator in evaluators.items()
-            if len(evaluator.models) >= least
-        }
-        lack = "a scenario with a correctly specified model, and another with the same penalties"
+        evaluators = {name: one for name, one in evaluators.items() if one.can_judge(aim)}
+        what = {"delta": "δ", "survival": "survival"}.get(aim, "numbers of whales")
+        lack = f"a scenario whose estimator estimates {what}, and whose life cycle has that too"
     if not evaluators:
         raise InputError(
             f"{study.name}: the aim '{aim}' needs {lack}; name each scenario's estimator in "

@@ -21,6 +21,7 @@ from simest.performance.model_choice import confusion_matrix, delta_power
 from simest.performance.report import figures as study
 from simest.performance.report.findings import answer
 from simest.performance.review import Review
+from simest.performance.selection import glossary_in
 from simest.presentation.blocks import Block, Line, Sentences, first_rows
 from simest.presentation.quantities import row_title
 from simest.presentation.summary import Figures, Summary
@@ -159,8 +160,8 @@ def measured(dataset: xr.Dataset, kind: Kind) -> pd.DataFrame:
 
 def _rows(dataset: xr.Dataset, kind: Kind) -> pd.DataFrame:
     if kind is kinds.SUMMARY:
-        rows = headline_table(summary_table(dataset))
-        rows = rows[rows.key].assign(quantity=rows.label.map(row_title))
+        rows = headline_table(summary_table(dataset), glossary := glossary_in(dataset))
+        rows = rows[rows.key].assign(quantity=rows.label.map(partial(row_title, glossary=glossary)))
         return rows.set_index(["scenario", "estimator", "quantity"])
     rows = measured(dataset, kind)
     if kind is kinds.CORRELATIONS:

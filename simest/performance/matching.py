@@ -18,6 +18,7 @@ from simest.core.settings import validate
 from simest.estimation.model import Model
 from simest.estimation.suitability import UNCHANGING
 from simest.study.life_cycles import is_built_in, life_of
+from simest.variables import CAUSES
 
 #: One flight a year cannot tell these apart, so they count as one rate.
 _SIGHTING = ("presence", "visibility")
@@ -125,6 +126,25 @@ def matching(
 
 def matching_pairs(results: xr.Dataset) -> set[tuple[str, str]]:
     return matching(*_stored_models(results.attrs["study"]))
+
+
+def unlike_lives(results: xr.Dataset) -> set[tuple[str, str]]:
+    """The pairs whose life cycles differ in more than the kinds of record that they have."""
+    truths, fitted = (
+        {name: _Form.of(model).life for name, model in models.items()}
+        for models in _stored_models(results.attrs["study"])
+    )
+    return {(s, e) for s, truth in truths.items() for e, own in fitted.items() if own != truth}
+
+
+def untested_changes(results: xr.Dataset) -> dict[str, list[str]]:
+    """For each scenario, the rates that it changes and that are no cause's."""
+    tested = {*CAUSES, *(cause.rate for cause in CAUSES.values())}
+    found = {}
+    for name, model in _stored_models(results.attrs["study"])[0].items():
+        named = tested - set(() if model.cycle.has_published_rates else RIGHT_WHALE.declared)
+        found[name] = sorted(Variation.of_scenario(model).changed - named)
+    return found
 
 
 def null_scenario(results: xr.Dataset, candidates: list[str]) -> str | None:

@@ -89,8 +89,8 @@ def summarise(results: xr.Dataset) -> xr.Dataset:
         coords=results.drop_dims(["replicate", "component"], errors="ignore").coords,
         attrs={key: results.attrs[key] for key in ("title", "seed") if key in results.attrs},
     )
-    if glossary_in(results) is not GLOSSARY:  # so that its figures can name other quantities
-        summary.attrs["study"] = results.attrs["study"]
+    if glossary_in(results).variables != GLOSSARY.variables:
+        summary.attrs["study"] = results.attrs["study"]  # its figures need the words
     summary.converged.attrs["long_name"] = "share of the fits run that converged"
     for prefix, own in KINDS.items():
         for name, values in _measure_all(results, prefix).items():

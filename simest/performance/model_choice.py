@@ -1,6 +1,6 @@
 """Which explanation has the lowest AIC; and the test of δ > 0, with a simulated threshold."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import xarray as xr
@@ -34,10 +34,12 @@ from simest.study.sweeps import variant_name
 
 #: Models whose AIC differ by less than this are one model by two names, and share the win.
 TIE = 0.01
-_WORDS = {
+_OF_DATA = {
     "likelihood": "kind of likelihood (full or conditional)",
-    "records": "codes (and so in the records that are fitted)",
+    "records": "codes (which decide the records that are fitted)",
     "allowed": "life cycle’s earliest calvings (which decide the histories that are fitted)",
+}
+_WORDS = _OF_DATA | {
     "early_penalty": "early penalty",
     "late_penalty": "late penalty",
     "penalties": "penalties on parameters",
@@ -119,6 +121,13 @@ def aic_terms(model: Entry) -> Entry:
         "youngest": model["maturity_ages"][0],
         "cv": cv,
     }
+
+
+def what_aic_needs(models: Iterable[Entry]) -> str:
+    """As much of `aic_terms` as a reader need be told of for these models."""
+    kinds = [[terms[key] for key in _OF_DATA] for terms in map(aic_terms, models)]
+    is_one_kind = all(kind == kinds[0] for kind in kinds)
+    return "penalties" if is_one_kind else "records, kind of likelihood and penalties"
 
 
 def comparable_models(models: dict[str, Entry]) -> tuple[list[list[str]], dict[str, str]]:

@@ -6,6 +6,7 @@ from functools import cached_property
 import pandas as pd
 import xarray as xr
 
+from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.formatting import in_words
 from simest.performance.cause_tests import cause_power
 from simest.performance.confounding import delta_leakage, error_correlations
@@ -24,6 +25,7 @@ from simest.performance.selection import (
     Pair,
     begun,
     check_results,
+    cycles,
     featured_pairs,
     glossary_in,
     pairs_run,
@@ -47,6 +49,11 @@ class Review:
 
     def words(self, label: str, joint: str = " in ") -> str:
         return in_words(label, joint, self.glossary)
+
+    @cached_property
+    def has_other_cycles(self) -> bool:
+        every = (cycle for axis in PAIR for cycle in cycles(self.results, axis).values())
+        return any(cycle is not RIGHT_WHALE for cycle in every)
 
     @cached_property
     def _reached(self) -> xr.Dataset:

@@ -3,7 +3,7 @@
 import re
 
 from simest.formatting import in_words, quoted
-from simest.variables import VARIABLES
+from simest.variables import GLOSSARY, Glossary
 
 #: Those that are not quantities, or that their own names would not explain.
 _SETTINGS = {
@@ -38,19 +38,20 @@ _SWEPT = re.compile(r"(?<= \()[^()]+=[^()]+(?=\))")
 _KEY = re.compile(r"([^\s=,{][^=,{]*)=")
 
 
-def _setting(key: str) -> str:
+def _setting(key: str, glossary: Glossary = GLOSSARY) -> str:
     parts = [part for part in key.split(".") if part not in _SECTIONS] or [key]
     years = "".join(f" in {part.replace('-', '–')}" for part in parts[1:] if _YEARS.fullmatch(part))
     parts[1:] = (part for part in parts[1:] if not _YEARS.fullmatch(part))
-    words = " ".join(_SETTINGS.get(part) or in_words(part) for part in parts)
+    words = " ".join(_SETTINGS.get(part) or in_words(part, glossary=glossary) for part in parts)
     return _SETTINGS.get(".".join(parts), words) + years
 
 
-def setting_in_words(key: str, axis: str = "scenario") -> str:
+def setting_in_words(key: str, axis: str = "scenario", glossary: Glossary = GLOSSARY) -> str:
     """A swept key, such as delta.2014-2019."""
     name, *rest = key.removeprefix("survey.").split(".")
-    is_true = axis == "scenario" and name in VARIABLES and all(map(_YEARS.fullmatch, rest))
-    return f"the {'true ' * is_true}{_setting(key)}"
+    is_quantity = name in glossary.variables or name in GLOSSARY.variables
+    is_true = axis == "scenario" and is_quantity and all(map(_YEARS.fullmatch, rest))
+    return f"the {'true ' * is_true}{_setting(key, glossary)}"
 
 
 def readable(name: str) -> str:

@@ -42,7 +42,8 @@ def true_decline(
     """Whether growth falls below the level from that year on, yearly noise aside.
 
     `decline_year` is the first year in which it does, or NaN. `lowest_growth` is the least that it
-    reaches, and `growth_lost_CAUSE` what it would then regain if that rate were as usual.
+    reaches, and `growth_lost_CAUSE` what it would then regain if that rate were as usual. The
+    cause "other" is all the rates that a life cycle has of its own.
     """
     cycle = model.cycle
     medians = {name: rates.trajectories[name].median for name in cycle.life_cycle_rates}
@@ -53,11 +54,16 @@ def true_decline(
     below = [float(rates.years[year]) for year in years if growth[year] < growth_below]
     worst = min(growth, key=growth.__getitem__)
     found = {"decline_year": min(below, default=math.nan), "lowest_growth": growth[worst]}
-    for name, cause in _causes_in(cycle).items():
-        if cause.rate in medians:
-            rate, flown = medians[cause.rate], model.resolved.schedule.effort > 0
-            at = StatedBaseline.of(cause.rate, rate, flown, cycle).at
-            usual = {cause.rate: rate[at].repeat(len(rates.years))}
+    causes = {name: [it.rate] for name, it in _causes_in(cycle).items() if it.rate in medians}
+    usual_rates = RIGHT_WHALE.declared if cycle.has_published_rates else ()
+    causes["other"] = [
+        it for it in medians if [it] not in causes.values() and it not in usual_rates
+    ]
+    flown = model.resolved.schedule.effort > 0
+    for name, own in causes.items():
+        if own:
+            at = {it: StatedBaseline.of(it, medians[it], flown, cycle).at for it in own}
+            usual = {it: medians[it][at[it]].repeat(len(rates.years)) for it in own}
             regained = steady_growth(steady.changed(**usual), worst)
             found[f"growth_lost_{name}"] = _log(regained) - growth[worst]
     return found

@@ -21,10 +21,12 @@ from operating_models.settings import (
 )
 from simest.core.array_types import Flags, Floats
 from simest.core.errors import InputError, suggest
+from simest.core.life_cycles.cycle import LifeCycle
 from simest.core.percentages import Doubt
 from simest.core.settings import WHOLE, Settings, Table, Whole, validate
 from simest.core.years import Span, Years
 from simest.estimation.model import Model
+from simest.formatting import listed
 from simest.study.adaptive import Trigger, resolve_rule
 from simest.study.external.function import ExternalFunction
 
@@ -78,6 +80,8 @@ class Design(Settings):
     calf_share: Probability | None = None
     pregnancy_tests: PregnancyTests = PregnancyTests()
     strandings: Strandings = Strandings()
+    #: The rates by which the scenario's life cycle makes its other records, such as `lone`.
+    survey: dict[str, ByYear] | None = None
     rule: Trigger | ExternalFunction | None = None
 
     @model_validator(mode="after")
@@ -106,9 +110,20 @@ class Design(Settings):
         twice = np.full(len(effort), self.second_flight)
         return Schedule(effort, twice, samples.round().astype(np.int64), reporting)
 
+    def survey_rates(self, span: Span) -> dict[str, dict[str, float]]:
+        """Each by year. A year that it does not name keeps the scenario's value."""
+        found = {}
+        for name, written in (self.survey or {}).items():
+            with at_key(f"survey.{name}"):
+                values = lay_out(written, span, PROBABILITY, np.nan)[0]
+            named = zip(span.years.tolist(), values.tolist(), strict=True)
+            found[name] = {str(year): value for year, value in named if not np.isnan(value)}
+        return found
+
     def check(self, span: Span) -> None:
         """Raise ValueError if it is impossible, or names data that it would never collect."""
         schedule = self.schedule(span)
+        self.survey_rates(span)
         may_fly = (schedule.effort > 0) | (self.rule is not None)
         if self.pregnancy_tests != PregnancyTests() and not schedule.sample_size[may_fly].any():
             raise ValueError(
@@ -171,7 +186,15 @@ class Design(Settings):
             survey["effort_link"] = self.effort_link
         if self.calf_share is not None:
             survey["calf_share"] = {f"{span.first} to last": self.calf_share}
-        return amend(truth, {"survey": survey}, place)
+        changes: Table = {"survey": survey}
+        for name, by_year in self.survey_rates(span).items():
+            if name not in (known := _rates_of_records(truth.cycle)):
+                raise InputError(
+                    f"{place}: survey.{name}: expected a rate by which the scenario's life cycle "
+                    f"makes its other records, and it has {listed(known) or 'none'}"
+                )
+            (survey if name in truth.cycle.sighting_rates else changes)[name] = by_year
+        return amend(truth, changes, place)
 
     def _test_quality(self, truth: OperatingModel, tested_before: bool, place: str) -> Table:
         keys = {"sensitivity", "specificity"}
@@ -182,6 +205,14 @@ class Design(Settings):
                 "the scenario's earlier tests"
             )
         return quality
+
+
+def _rates_of_records(cycle: LifeCycle) -> list[str]:
+    """The reporting of deaths is fieldwork too, unless its rate also acts on the whales."""
+    acting = [move.probability for move in cycle.moves]
+    acting += [it for state in cycle.states for it in (state.survival, state.recruits)]
+    reporting = set(cycle.reported_dead.rates) - {name for it in acting for name in it.rates}
+    return [name for name in cycle.declared if name in {*cycle.sighting_rates, *reporting}]
 
 
 def linked_name(design: str, link: str) -> str:

@@ -18,11 +18,12 @@ from simest.design.report.findings import Findings
 from simest.design.report.printing import headline_of, rows_of
 from simest.design.screening import years_to_power
 from simest.formatting import percent, with_error
-from simest.performance.model_choice import confusion_matrix
+from simest.performance.model_choice import confusion_matrix, what_aic_needs
 from simest.performance.report.folder import StudySummary
 from simest.performance.report.page import study_page
 from simest.performance.report.terminal import outcomes
 from simest.performance.review import Review
+from simest.performance.selection import built_in_models, cycles
 from simest.presentation.blocks import Block, Paragraph
 from simest.presentation.names import called
 from simest.presentation.page import Page
@@ -64,6 +65,14 @@ class DesignReview:
     @property
     def span(self) -> Span:
         return Span(self.study["planning"]["first_year"], self.study["planning"]["last_year"])
+
+    @cached_property
+    def has_delta(self) -> bool:
+        return any(it.has_published_rates for it in cycles(self.results, "estimator").values())
+
+    @property
+    def targets(self) -> list[str]:
+        return [name for name in TARGETS if name != "delta" or self.has_delta]
 
     @cached_property
     def compared(self) -> xr.Dataset:
@@ -134,7 +143,7 @@ class DesignReview:
             if key in self.truths
         )
         planning, compared = self.study["planning"], self.compared
-        note = f"{words.prices(planning['costs'], self.span)} {words.IMPRECISE}"
+        note = words.prices(planning["costs"], self.span) + f" {words.IMPRECISE}" * self.has_delta
         if hardest and compared.sizes["truth"] > 1:
             note += f" Each measure is shown under its hardest scenario: {hardest}."
         if "explanation" in self.truths:
@@ -145,8 +154,9 @@ class DesignReview:
                 "expected counts, which a rule does not have."
             )
         first_estimator, *_ = self.results.estimator.values
+        shared = what_aic_needs(built_in_models(self.results).values())
         return note + words.estimators_note(
-            planning["own"], first_estimator, compared.right_explanation
+            planning["own"], first_estimator, compared.right_explanation, shared
         )
 
     @cached_property
@@ -165,7 +175,7 @@ class DesignReview:
             yield from rows_of(self.coverage(), full=True)
             if len(self.designs) > 1:
                 yield f"Differences from “{self.designs[0]}”:"
-                yield from rows_of(self.changes().iloc[:, : len(TARGETS)], full=True)
+                yield from rows_of(self.changes().iloc[:, : len(self.targets)], full=True)
         yield from headline_of(self.headline(), full=full)
         note = (
             f"Errors are under the hardest scenario. {words.period(self.span)} --full gives more."
@@ -180,11 +190,11 @@ class DesignReview:
         return pd.DataFrame(cells, rows.index.rename(["scenario", "design"]))
 
     def errors(self) -> pd.DataFrame:
-        return self._by_truth(_rmse_columns("rmse"))
+        return self._by_truth(_rmse_columns("rmse", self.targets))
 
     def changes(self) -> pd.DataFrame:
         """From the first design."""
-        columns = _rmse_columns("rmse_change")
+        columns = _rmse_columns("rmse_change", self.targets)
         columns["right cause", "percentage points"] = lambda row: with_error(
             100 * row.right_explanation_change, 100 * row.right_explanation_change_mcse, signed=True
         )
@@ -195,11 +205,11 @@ class DesignReview:
             return lambda row: percent(row[f"{name}_coverage"], row[f"{name}_coverage_mcse"])
 
         return self._by_truth(
-            {("coverage", words.TARGET_NAMES[name]): cell(name) for name in TARGETS}
+            {("coverage", words.TARGET_NAMES[name]): cell(name) for name in self.targets}
         )
 
     def reach(self) -> pd.DataFrame:
-        return self._by_truth(
+        table = self._by_truth(
             {
                 ("", "cost"): lambda row: words.cost(row.cost, row.cost_mcse),
                 ("years", "flown"): lambda row: words.cost(row.years_flown),
@@ -215,6 +225,7 @@ class DesignReview:
                 ("fits", "converged"): lambda row: percent(row.converged),
             }
         )
+        return table if self.has_delta else table.drop(columns="δ", level=1)
 
     def values(self) -> dict[str, Any]:
         """For templates/design/comparison.html."""
@@ -244,6 +255,7 @@ class DesignReview:
             "drawing": plot_errors(compared, targets, self.span),
             "shown": MOST_ROWS if len(self.designs) > MOST_ROWS else None,
             "imprecise": imprecise,
+            "has_delta": self.has_delta,
             "delta_scenario": truth,
             "uninformed_error": UNINFORMED_ERROR,
             "errors": self.errors(),
@@ -253,11 +265,11 @@ class DesignReview:
         }
 
 
-def _rmse_columns(measure: str) -> dict[tuple[str, str], Cell]:
+def _rmse_columns(measure: str, targets: list[str]) -> dict[tuple[str, str], Cell]:
     def cell(target: str) -> Cell:
         name = f"{target}_{measure}"
         return lambda row: words.error(
             target, row[name], row[f"{name}_mcse"], signed=measure != "rmse"
         )
 
-    return {("root mean square error", words.TARGET_NAMES[name]): cell(name) for name in TARGETS}
+    return {("root mean square error", words.TARGET_NAMES[name]): cell(name) for name in targets}

@@ -16,6 +16,7 @@ from simest.design.report.printing import headline_of
 from simest.design.screening import evaluators_of, planning_of
 from simest.design.search import Search
 from simest.formatting import counted, joined, listed, percent
+from simest.performance.model_choice import what_aic_needs
 from simest.presentation.blocks import Block, Paragraph, Table, first_rows
 from simest.presentation.names import called
 from simest.presentation.outputs import csv_text
@@ -99,6 +100,7 @@ class SearchSummary(Summary[Search]):
             searched=search.settings.budget is not None,
             scenarios={name: one.description for name, one in planning.truths.items()},
             uninformed_error=UNINFORMED_ERROR,
+            has_delta=_has_delta(search),
         )
 
     def written(self, page: Path) -> list[str]:
@@ -181,10 +183,16 @@ def _table(search: Search, featured: list[str]) -> pd.DataFrame:
 def _note(search: Search) -> str:
     planning = planning_of(search.study)
     note = words.prices(planning.costs.model_dump(), planning.span)
-    note += f" Each measure is its worst over the scenarios. {words.IMPRECISE}"
+    note += " Each measure is its worst over the scenarios."
+    note += f" {words.IMPRECISE}" * _has_delta(search)
     first_estimator, *_ = search.study.estimators
     probabilities = search.screened.right_explanation
-    return note + words.estimators_note(planning.own, first_estimator, probabilities)
+    shared = what_aic_needs(model.model_dump() for model in search.study.fitted_models().values())
+    return note + words.estimators_note(planning.own, first_estimator, probabilities, shared)
+
+
+def _has_delta(search: Search) -> bool:
+    return any(model.cycle.has_published_rates for model in search.study.fitted_models().values())
 
 
 def _frontier(search: Search, described: dict[str, str]) -> pd.DataFrame:

@@ -126,9 +126,12 @@ def wait(years: float, span: Span) -> str:
 
 
 def estimators_note(
-    own: Mapping[str, str], first_estimator: str, probabilities: xr.DataArray
+    own: Mapping[str, str], first_estimator: str, probabilities: xr.DataArray, shared: str
 ) -> str:
-    """Sentences on the scenarios under which no cause is judged, to add to a note."""
+    """Sentences on the scenarios under which no cause is judged, to add to a note.
+
+    `shared` is what estimators must have in common for AIC to rank them.
+    """
     note = ""
     if borrowed := [truth for truth in probabilities.truth.values if truth not in own]:
         note += (
@@ -139,7 +142,7 @@ def estimators_note(
     if alone := [truth for truth in own if probabilities.sel(truth=truth).isnull().all()]:
         note += (
             f" No cause is judged under {listed(map(called, alone))}: that takes another estimator "
-            "with the same penalties, and fits that converge."
+            f"with the same {shared}, and fits that converge."
         )
     return note
 
@@ -161,6 +164,9 @@ def describe(design: Design, span: Span) -> str:
         extras.append(counted(int(samples), "pregnancy test"))
     if schedule.reporting_rate.any():
         extras.append("strandings counted")
+    for name, by_year in design.survey_rates(span).items():
+        ends = (f"{end(by_year.values(), default=0):g}" for end in (min, max))
+        extras.append(f"the rate {name} at {'–'.join(dict.fromkeys(ends))}")
     return f"{when}, with {listed(extras)}" if extras else when
 
 

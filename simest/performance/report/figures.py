@@ -30,6 +30,7 @@ from simest.performance.selection import (
     begun,
     check_results,
     featured_pairs,
+    glossary_in,
     names_of,
     read_fits,
 )
@@ -46,7 +47,7 @@ from simest.presentation.style import (
     panels,
     styled,
 )
-from simest.variables import LIFE_CYCLE_RATES, RATES, VARIABLES
+from simest.variables import GLOSSARY, Glossary
 
 _MOST_COLUMNS = 5
 _FEW_YEARS = 8
@@ -78,7 +79,7 @@ def plot_by_year(
     pairs = featured_pairs(results) if pairs is None else pairs
     scenarios, estimators = (list(dict.fromkeys(names)) for names in zip(*pairs, strict=True))
     check_results(results, series=series, scenario=scenarios, estimator=estimators)
-    results = begun(results)
+    results, glossary = begun(results), glossary_in(results)
     across = 2 if len(scenarios) in (2, 4) else 4 if len(scenarios) > 9 else 3
     figure, grid = _grid_of(
         len(scenarios), across, 1.9 if len(scenarios) > 4 else 2.6, sharex=True, sharey=True
@@ -88,7 +89,7 @@ def plot_by_year(
         fits = read_fits(results, Pair(*pair), "annual_", series=series)
         truth = mc.mean(fits.truth).value
         shown = np.isfinite(truth) | np.isfinite(fits.estimate).any(axis=-1)
-        if series in LIFE_CYCLE_RATES:
+        if series in glossary.life_cycle_rates:
             shown &= np.roll(shown, -1) & (results.year < results.year.max()).values
         shown &= results.year.values >= (first_year or 0)
         years = results.year.values[shown]
@@ -98,15 +99,16 @@ def plot_by_year(
             axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
         around = np.where(np.isnan(truth)[:, None], fits.estimate, truth[:, None] + fits.error)
         low, middle, high = pd.DataFrame(around[shown].T).quantile([0.05, 0.5, 0.95]).to_numpy()
-        if series in RATES:
+        if series in glossary.rates:
             low, middle, high = np.clip([low, middle, high], 0, 1)
         style = line(names_of(results, "estimator").index(pair[1]))
         axes.fill_between(years, low, high, color=style["color"], alpha=0.2, linewidth=0)
         marker = "o" if np.isfinite(middle).sum() < _FEW_YEARS else ""
         axes.plot(years, middle, label=wrapped(pair[1], 34), marker=marker, **style)
-    meaning = f": {VARIABLES[series].meaning}" if series in RATES else ""
+    meaning = f": {glossary.variables[series].meaning}" if series in glossary.rates else ""
     figure.supylabel(
-        wrapped(in_words(series) + meaning, round(12 * figure.get_figheight())), size=9
+        wrapped(in_words(series, glossary=glossary) + meaning, round(12 * figure.get_figheight())),
+        size=9,
     )
     legend_above(figure, 3 if max(map(len, estimators)) > 18 else 5)
     return figure
@@ -124,7 +126,8 @@ def plot_bias(summary: xr.Dataset) -> Figure:
         >>> results = simest.run_study("quick", replicates=2, progress=False)
         >>> figures.plot_bias(simest.summarise(results)).savefig("bias.png")
     """
-    return draw_bias(headline_table(summary_table(summary)))
+    glossary = glossary_in(summary)
+    return draw_bias(headline_table(summary_table(summary), glossary), glossary)
 
 
 def plot_coverage(summary: xr.Dataset) -> Figure:
@@ -139,11 +142,12 @@ def plot_coverage(summary: xr.Dataset) -> Figure:
         >>> results = simest.run_study("quick", replicates=2, progress=False)
         >>> figures.plot_coverage(simest.summarise(results)).savefig("coverage.png")
     """
-    return draw_coverage(headline_table(summary_table(summary)))
+    glossary = glossary_in(summary)
+    return draw_coverage(headline_table(summary_table(summary), glossary), glossary)
 
 
 @styled()
-def draw_bias(headline: pd.DataFrame) -> Figure:
+def draw_bias(headline: pd.DataFrame, glossary: Glossary = GLOSSARY) -> Figure:
     rows = _bias_rows(headline[headline.bias_n > 0])
     if rows.empty:
         raise InputError("no converged estimate has a true value to be judged against")
@@ -161,9 +165,8 @@ def draw_bias(headline: pd.DataFrame) -> Figure:
             )
         axes.plot(own.bias, positions, "o", markersize=3, label="bias")
         axes.axvline(0, color=INK, linewidth=0.8)
-        axes.set_title(
-            wrapped(row_title(own.label.iloc[0] if own.label.nunique() == 1 else name), 16, 3)
-        )
+        label = own.label.iloc[0] if own.label.nunique() == 1 else name
+        axes.set_title(wrapped(row_title(label, glossary), 16, 3))
         axes.xaxis.set_major_locator(MaxNLocator(2, min_n_ticks=2))
         axes.tick_params(axis="x", labelsize=8)
         label_rows(axes, _pair_names(pairs))
@@ -180,14 +183,14 @@ def _bias_rows(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 @styled()
-def draw_coverage(headline: pd.DataFrame) -> Figure:
+def draw_coverage(headline: pd.DataFrame, glossary: Glossary = GLOSSARY) -> Figure:
     rows = headline[headline.coverage_n > 0]
     if rows.empty:
         raise InputError("no converged estimate has both an interval and a true value")
     # A yearly quantity shows its worst period.
-    rows = rows.assign(column=rows.quantity.map(row_title))
+    rows = rows.assign(column=[row_title(name, glossary) for name in rows.quantity])
     table = rows.pivot_table("coverage", PAIR, "column", "min", sort=False)
-    order = [*VARIABLES, *rows.quantity]
+    order = [*glossary.variables, *rows.quantity]
     rows = rows.assign(rank=rows.quantity.map(order.index)).sort_values(["rank", "year"])
     table = table.loc[
         pd.MultiIndex.from_frame(rows.sort_index()[PAIR]).unique(), rows.column.unique()
@@ -220,7 +223,8 @@ def plot_zip(results: xr.Dataset, cases: Sequence[tuple[str, str, str]]) -> Figu
     for axes, (scenario, estimator, quantity) in zip(grid, cases, strict=True):
         coverage = _draw_zip(axes, _one_quantity(results, Pair(scenario, estimator), quantity))
         pair = wrapped(f"{scenario} · {estimator}", 38, 3)
-        axes.set_title(f"{pair}\n{in_words(quantity, ' ')}: {percent(coverage)}", fontsize=8)
+        words = in_words(quantity, " ", glossary_in(results))
+        axes.set_title(f"{pair}\n{words}: {percent(coverage)}", fontsize=8)
     figure.supxlabel("Interval less the true value", fontsize=9)
     figure.supylabel("Centile of the error, relative to the interval", fontsize=9)
     legend_above(figure)

@@ -3,10 +3,11 @@
 import re
 from collections.abc import Callable, Iterator
 from enum import Enum
+from itertools import chain
 
 import xarray as xr
 
-from simest.performance.report import sentences
+from simest.performance.report import crossings, sentences
 from simest.performance.review import Review
 
 MOST_SENTENCES = 5
@@ -21,6 +22,7 @@ class Topic(Enum):
     POWER = "Testing for δ > 0"
     FALSE_DELTA = "What passes for δ"
     NOT_ESTIMABLE = "What cannot be estimated"
+    NO_TRUTH = "What has no true value"
     ACCURACY = "Bias and coverage"
     PRECISION = "How well it is estimated"
     SWEEP = "What the settings change"
@@ -33,6 +35,9 @@ _SENTENCES: dict[Topic, Callable[[Review], Iterator[str]]] = {
     Topic.POWER: sentences.power_of_test,
     Topic.FALSE_DELTA: sentences.confounding,
     Topic.NOT_ESTIMABLE: sentences.not_estimable,
+    Topic.NO_TRUTH: lambda review: chain(
+        crossings.without_truth(review), crossings.unlike_meanings(review)
+    ),
     Topic.ACCURACY: sentences.bias_and_coverage,
     Topic.PRECISION: sentences.precision,
     Topic.SWEEP: sentences.sweep,
@@ -97,6 +102,7 @@ def answer(review: Review) -> list[str]:
     if topic is Topic.FITS:
         return [*sentences.nothing_to_judge(review), *sentences.outcomes(review)][:MOST_SENTENCES]
     cautions = [*sentences.unfinished(review), *sentences.lost_fits(review)]
+    cautions += crossings.most_dropped(review)
     main = said(review, topic)
     if topic is Topic.AIC:
         unranked = list(sentences.unranked(review.confusion))
@@ -110,4 +116,5 @@ def answer(review: Review) -> list[str]:
         main += sentences.false_winner(review)
     if topic is not Topic.ACCURACY or sentences.has_enough(review):
         cautions += sentences.too_few(review)
+    del cautions[MOST_SENTENCES - 1 :]
     return sentences.defining_once([*main[: MOST_SENTENCES - len(cautions)], *cautions])

@@ -26,7 +26,7 @@ from simest.performance.review import MOST_PAIRS, Review
 from simest.performance.sweeps import CURVE, Sweep
 from simest.presentation.names import setting_in_words
 from simest.presentation.style import GREY, INK, MARKERS, colour, legend_above, panels, styled
-from simest.variables import CAUSES, VARIABLES
+from simest.variables import CAUSES, Glossary
 
 #: In inches, and in rows of small type: what fits on the first screen below five sentences.
 _TALLEST = 3.8
@@ -108,18 +108,18 @@ def _causes(review: Review) -> Headline:
 
 def _sweep(review: Review) -> Headline:
     assert review.sweep is not None
-    words = in_words(review.sweep.points.label.iloc[0])
+    words = review.words(review.sweep.points.label.iloc[0])
     caption = (
         f"Estimates of {words}: first, their median and the range that holds 90% of them. "
         "The bars are 95% Monte Carlo intervals."
     )
     if review.asked_about != [review.sweep.points.quantity.iloc[0]]:
         caption += " The viewer below has the other quantities."
-    return Headline(_draw_sweep(review.sweep), caption, "sweep")
+    return Headline(_draw_sweep(review.sweep, review.glossary), caption, "sweep")
 
 
 @styled()
-def _draw_sweep(sweep: Sweep) -> Figure:
+def _draw_sweep(sweep: Sweep, glossary: Glossary) -> Figure:
     # Only an estimate on a bound covers a true value there, so such coverage would mislead.
     points = sweep.points.assign(coverage=sweep.points.coverage.mask(sweep.points.truth_on_bound))
     covered = bool(points.coverage.notna().any())
@@ -139,7 +139,7 @@ def _draw_sweep(sweep: Sweep) -> Figure:
             reach = Z_95 * rows[f"{measure}_mcse"].fillna(0)
             axes.errorbar(rows.value, rows[measure], reach, elinewidth=0.8, **style)
     grid[0].plot([], [], "--", color=INK, lw=1, label="true value")
-    grid[0].set_ylabel(wrapped(in_words(points.label.iloc[0]), 36))
+    grid[0].set_ylabel(wrapped(in_words(points.label.iloc[0], glossary=glossary), 36))
     grid[1].set_ylim(bottom=0)
     if covered:
         grid[2].axhline(0.95, color=GREY, linestyle=":")
@@ -149,7 +149,9 @@ def _draw_sweep(sweep: Sweep) -> Figure:
         axes.set_title(title)
     if 0 < 16 * points.value.min() <= points.value.max():
         grid[0].set_xscale("log")
-    figure.supxlabel(setting_in_words(sweep.key, sweep.axis).removeprefix("the "), fontsize=9)
+    figure.supxlabel(
+        setting_in_words(sweep.key, sweep.axis, glossary).removeprefix("the "), fontsize=9
+    )
     legend_above(figure, 3 if max(map(len, names)) > 22 else 4)
     return figure
 
@@ -165,7 +167,7 @@ def _precision(review: Review) -> Headline:
         axes.axvline(0, color=INK, linewidth=0.8)
         axes.set_xlabel(title)
         label_rows(axes, names)
-    caption = f"Errors in {in_words(rows.label.iloc[0])}, with 95% Monte Carlo intervals."
+    caption = f"Errors in {review.words(rows.label.iloc[0])}, with 95% Monte Carlo intervals."
     if len(rows) < len(review.compared):
         caption += " The other cases are in measures.csv."
     return Headline(figure, caption, "errors")
@@ -183,18 +185,17 @@ def _accuracy(review: Review) -> Headline | None:
     )
     if pair.max() >= MOST_PAIRS:
         caption += f" These are the first {MOST_PAIRS} pairs of scenario and estimator."
-    return Headline(_draw_accuracy(rows[pair < MOST_PAIRS]), caption, "bias-and-coverage")
+    return Headline(_draw_accuracy(review, rows[pair < MOST_PAIRS]), caption, "bias-and-coverage")
 
 
 @styled()
-def _draw_accuracy(rows: pd.DataFrame) -> Figure:
+def _draw_accuracy(review: Review, rows: pd.DataFrame) -> Figure:
     spread = rows.empirical_se.where(rows.empirical_se > 0)
     rows = rows.assign(scaled=rows.bias / spread, scaled_mcse=rows.bias_mcse / spread)
+    known = review.glossary.variables
     first = rows.quantity[rows.key | doubtful(rows).any(axis=1)]
-    kept = list(
-        dict.fromkeys([*first, *(name for name in VARIABLES if name in set(rows.quantity))])
-    )
-    order = [*VARIABLES, *rows.quantity]
+    kept = list(dict.fromkeys([*first, *(name for name in known if name in set(rows.quantity))]))
+    order = [*known, *rows.quantity]
     quantities = pd.Index(sorted(kept[:_MOST_ROWS], key=order.index))
     rows = rows[rows.quantity.isin(quantities)]
     figure, grid = panels(1, 2, height=1.4 + 0.3 * len(quantities), width=_WIDTH, sharey=True)
@@ -218,7 +219,7 @@ def _draw_accuracy(rows: pd.DataFrame) -> Figure:
     grid[1].xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     grid[1].set(xlabel="Coverage of 95% intervals", xlim=(min(0.7, grid[1].get_xlim()[0]), 1.01))
     for axes in grid:
-        label_rows(axes, map(in_words, quantities))
+        label_rows(axes, map(review.words, quantities))
     legend_above(figure, 3 if max(map(len, names)) > 22 else 5)
     return figure
 

@@ -25,10 +25,11 @@ from simest.performance.report.tables import (
     grouped_failures,
     measure_cells,
     notes,
+    true_deltas,
 )
 from simest.performance.report.viewer import viewer
 from simest.performance.review import Review
-from simest.performance.selection import entries, replicates_left_out
+from simest.performance.selection import cycles, entries, replicates_left_out
 from simest.presentation.names import called, readable
 from simest.presentation.page import Page, flagged
 from simest.presentation.summary import Summary
@@ -126,21 +127,27 @@ def confusion(review: Review, *, drawn: bool) -> Values | None:
 
 def accuracy(review: Review) -> Values | None:
     rows = review.featured[has_truth(review.featured)]
-    if rows.empty:
+    lacking = said(review, Topic.NO_TRUTH)
+    if rows.empty and not lacking:
         return None
     sentences = said(review, Topic.ACCURACY) + said(review, Topic.NOT_ESTIMABLE)
     return {
         "said": list(dict.fromkeys(sentences)) + said(review, Topic.SWEEP),
-        "coverage": draw_coverage(rows) if rows.coverage_n.any() else None,
+        "lacking": lacking,
+        "has_delta": any(
+            it.has_published_rates for it in cycles(review.results, "estimator").values()
+        ),
+        "coverage": draw_coverage(rows, review.glossary) if rows.coverage_n.any() else None,
         "tables": {
-            pair: (_measures(own), notes(own)) for pair, own in rows.groupby(PAIR, sort=False)
+            pair: (_measures(review, own), notes(own))
+            for pair, own in rows.groupby(PAIR, sort=False)
         },
         "some": len(review.pairs) < len(review.fits),
     }
 
 
-def _measures(rows: pd.DataFrame) -> pd.DataFrame:
-    labels = [in_words(label, ", ") for label in rows.label]
+def _measures(review: Review, rows: pd.DataFrame) -> pd.DataFrame:
+    labels = [review.words(label, ", ") for label in rows.label]
     table = pd.DataFrame(
         [measure_cells(row) for row in rows.itertuples()], labels, HEADINGS, object
     )
@@ -208,9 +215,10 @@ def power(review: Review, *, drawn: bool) -> Values | None:
     if not (found := review.power):
         return None
     rows = found.to_dataframe().reset_index().query("chi2_rejected_n > 0")
+    true_delta = true_deltas(review)
     lines = {
         (row.estimator, row.scenario): {
-            "true δ": "0" if row.delta_is_zero else "> 0",
+            "true δ": true_delta[row.scenario],
             "median statistic": with_error(row.median_statistic, row.median_statistic_mcse),
             "threshold": with_error(row.threshold, row.threshold_mcse),
             "finds δ > 0": percent(row.rejected, row.rejected_mcse)

@@ -16,9 +16,12 @@ from simest.performance.measures import (
     is_biased,
     is_undercovered,
 )
+from simest.performance.model_choice import what_aic_needs
+from simest.performance.report.crossings import causes_unnamed, most_dropped
 from simest.performance.review import ENOUGH, Review
 from simest.performance.selection import (
     Pair,
+    built_in_models,
     delta_estimators,
     without_delta,
 )
@@ -89,6 +92,7 @@ def tests_of_causes(review: Review) -> Iterator[str]:
             f"{percent(absent.false_alarms.mean())}, and is at most "
             f"{_rate(worst, 'false_alarms')}, for {case(worst)}."
         )
+    yield from causes_unnamed(review)
     if "delta" in review.cause_power.cause:
         yield (
             "The test of early abortions detects a year’s delay that reaches first-time mothers "
@@ -123,9 +127,20 @@ def model_choice(review: Review) -> Iterator[str]:
             yield _hardest_choice(own.loc[own.wins.idxmin()], ranked)
         yield from false_winner(review)
         if ranked.group.nunique() > 1:
-            yield "Estimators are ranked only against those with the same penalties."
+            shared = what_aic_needs(built_in_models(review.results).values())
+            yield f"Estimators are ranked only against those with the same {shared}."
+    yield from _unequal_histories(review)
     if review.results.sizes["estimator"] > 1:
         yield from unranked(review.confusion)
+
+
+def _unequal_histories(review: Review) -> Iterator[str]:
+    group, dropped = review.confusion.group, review.results.dropped_histories
+    for number in np.unique(group[group >= 0]):
+        own = dropped.sel(estimator=group.estimator[group == number].values)
+        if (own.max("estimator") > own.min("estimator")).any():
+            yield "AIC ranks no replicate in which the estimators left out different histories."
+            return
 
 
 def are_told_apart(review: Review) -> bool:
@@ -148,7 +163,7 @@ def cost_of_choice(review: Review) -> Iterator[str]:
             worst, mean, truth = _most_biased(own)
             yield (
                 f"{lead}: {fitted(worst.scenario, worst.estimator)}, it puts "
-                f"{the(worst.label)} at {mean} on average, for a true {truth}."
+                f"{the(worst.label, review.glossary)} at {mean} on average, for a true {truth}."
             )
 
 
@@ -243,7 +258,7 @@ def power_of_test(review: Review) -> Iterator[str]:
     test = "The likelihood-ratio test for early abortions (δ > 0)"
     rows = rows.dropna(subset=rate)
     if len(real := rows[~rows.delta_is_zero]):
-        yield f"{test} {_power(real, rate)}."
+        yield f"{test} {_power(review, real, rate)}."
         test = "The test"
     if len(none := rows[rows.delta_is_zero]):
         worst = none.loc[none[rate].idxmax()]
@@ -263,7 +278,7 @@ def power_of_test(review: Review) -> Iterator[str]:
         )
 
 
-def _power(real: pd.DataFrame, rate: str) -> str:
+def _power(review: Review, real: pd.DataFrame, rate: str) -> str:
     curve = real[(real.curve == real.curve.iloc[0]) & real.swept_value.notna()]
     if len(curve) < 2:
         if len(real) == 1:
@@ -276,7 +291,8 @@ def _power(real: pd.DataFrame, rate: str) -> str:
     def at(row: Any) -> str:
         return f"{_rate(row, rate)} at {row.swept_value:g}"
 
-    curve, setting = curve.sort_values("swept_value"), setting_in_words(curve.swept_key.iloc[0])
+    curve = curve.sort_values("swept_value")
+    setting = setting_in_words(curve.swept_key.iloc[0], glossary=review.glossary)
     if real.curve.nunique() > 1:
         setting += f" of {called(curve.curve.iloc[0])}"
     good = (curve[rate] >= GOOD_POWER).to_numpy()
@@ -302,11 +318,11 @@ def sweep(review: Review) -> Iterator[str]:
         before, after = texts
         return f"stays at {before}" if before == after else f"goes from {before} to {after}"
 
-    setting = setting_in_words(review.sweep.key, review.sweep.axis)
+    setting = setting_in_words(review.sweep.key, review.sweep.axis, review.glossary)
     truths = dict.fromkeys(significant(row.mean_truth) for row in ends)
     yield (
         f"As {setting} goes from {first.value:g} to {last.value:g}, the "
-        f"median estimate of {in_words(first.label)} "
+        f"median estimate of {review.words(first.label)} "
         f"{change(with_error(row.middle, row.middle_mcse) for row in ends)}, for a true value of "
         f"{' to '.join(truths)}."
     )
@@ -351,21 +367,21 @@ def bias_and_coverage(review: Review, *, only_bias: bool = False) -> Iterator[st
             "with another model, ": rows[~matched],
         }
     for whose, own in parts.items():
-        yield _sentence(whose + _bias(own, several))
+        yield _sentence(whose + _bias(review, own, several))
     if only_bias:
         return
     for whose, every in parts.items():
         if len(own := every[every.coverage_n >= ENOUGH]):
-            yield _sentence(whose + _coverage(own, several))
+            yield _sentence(whose + _coverage(review, own, several))
     rows = review.featured
     usable = rows[(rows.not_estimable > 0) & has_truth(rows)].groupby("quantity", sort=False).bias_n
-    if unjudged := [in_words(name) for name, fits in usable if fits.min() < ENOUGH]:
+    if unjudged := [review.words(name) for name, fits in usable if fits.min() < ENOUGH]:
         yield (
             f"This leaves out {listed(unjudged, _MOST_NAMED)} wherever fewer than {ENOUGH} fits "
             f"can estimate {'them' if unjudged[1:] else 'it'}."
         )
     else:
-        yield from _not_estimable(rows[rows.not_estimable >= _NOTABLE])
+        yield from _not_estimable(review, rows[rows.not_estimable >= _NOTABLE])
 
 
 def _sentence(text: str) -> str:
@@ -383,22 +399,22 @@ def _most_biased(rows: pd.DataFrame) -> tuple[pd.Series, str, str]:
     return worst, mean, truth
 
 
-def _bias(rows: pd.DataFrame, several: bool) -> str:
+def _bias(review: Review, rows: pd.DataFrame, several: bool) -> str:
     among = counted(rows.quantity.nunique(), "quantity", "quantities")
     if (biased := rows[is_biased(rows)]).empty:
         return f"estimates of {among} show no clear bias"
     (worst, mean, truth), count = _most_biased(biased), biased.quantity.nunique()
     return (
         f"estimates are clearly biased for {count} of {among}"
-        f"{', most of all' if count > 1 else ':'} {in_words(worst.label)}, with a mean of "
+        f"{', most of all' if count > 1 else ':'} {review.words(worst.label)}, with a mean of "
         f"{mean} for a true {truth}" + _pair(worst) * several
     )
 
 
-def _coverage(rows: pd.DataFrame, several: bool) -> str:
+def _coverage(review: Review, rows: pd.DataFrame, several: bool) -> str:
     short = rows[is_undercovered(rows)]
     worst = rows.loc[(short if len(short) else rows).coverage.idxmin()]
-    lowest = f"{_rate(worst, 'coverage')}, for {in_words(worst.label)}"
+    lowest = f"{_rate(worst, 'coverage')}, for {review.words(worst.label)}"
     lowest += _pair(worst) * several
     if len(short):
         how_many = counted(short.quantity.nunique(), "quantity", "quantities")
@@ -423,7 +439,7 @@ def precision(review: Review) -> Iterator[str]:
         return fitted(row.scenario, row.estimator)
 
     yield (
-        f"The error (RMSE) in {in_words(best.label)} is lowest {case(best)}, at "
+        f"The error (RMSE) in {review.words(best.label)} is lowest {case(best)}, at "
         f"{with_error(best.rmse, best.rmse_mcse)}, and highest {case(worst)}, at "
         f"{with_error(worst.rmse, worst.rmse_mcse)}."
     )
@@ -432,20 +448,20 @@ def precision(review: Review) -> Iterator[str]:
     yield f"The mean true value is {truths}" + (
         f", and the coverage of 95% intervals is {_span(covered)}." if len(covered) else "."
     )
-    yield from _not_estimable(rows)
+    yield from _not_estimable(review, rows)
 
 
 def not_estimable(review: Review) -> Iterator[str]:
-    yield from _not_estimable(review.featured)
+    yield from _not_estimable(review, review.featured)
 
 
-def _not_estimable(rows: pd.DataFrame) -> Iterator[str]:
+def _not_estimable(review: Review, rows: pd.DataFrame) -> Iterator[str]:
     if (rows := rows[has_truth(rows) & (rows.not_estimable > 0)]).empty:
         return
     worst = rows.sort_values("not_estimable", ascending=False).drop_duplicates("quantity")
     up_to = "up to " * (len(rows.groupby(PAIR)) > 1)
     shares = (
-        f"{in_words(row.label)} ({up_to}{percent(row.not_estimable)} of fits)"
+        f"{review.words(row.label)} ({up_to}{percent(row.not_estimable)} of fits)"
         for row in worst.itertuples()
     )
     yield (
@@ -542,3 +558,4 @@ def outcomes(review: Review) -> Iterator[str]:
     if dropped := int((review.results.dropped_histories > 0).sum()):
         fits = counted(dropped, "fit")
         yield f"Capture histories that the model forbids were left out of {fits}."
+        yield from most_dropped(review)

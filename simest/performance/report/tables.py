@@ -7,7 +7,8 @@ import xarray as xr
 
 from simest.formatting import MISSING, percent, significant, with_error
 from simest.performance.measures import PAIR, is_biased, is_undercovered
-from simest.performance.review import ENOUGH
+from simest.performance.review import ENOUGH, Review
+from simest.performance.selection import cycles
 from simest.variables import CAUSES
 
 HEADINGS = ("true value", "bias", "RMSE", "coverage", "fits")
@@ -56,6 +57,15 @@ def notes(rows: Any) -> list[str]:
         truth_on_bound=rows.truth_on_bound & (rows.coverage_n > 0),
     )
     return [note for mark, note in NOTES.items() if rows[mark].any()]
+
+
+def true_deltas(review: Review) -> dict[str, str]:
+    """For each scenario in which δ is tested for."""
+    own = cycles(review.results, "scenario")
+    return {
+        name: "> 0" if not is_zero else "0" if own[name].has_published_rates else "none"
+        for name, is_zero in review.power.delta_is_zero.to_series().items()
+    }
 
 
 def cause_table(found: xr.Dataset, *, errors: bool = True) -> pd.DataFrame:

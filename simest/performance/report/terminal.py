@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from simest.formatting import in_words, percent
+from simest.formatting import percent
 from simest.performance.measures import PAIR, has_truth
-from simest.performance.report import sentences
+from simest.performance.report import crossings, sentences
 from simest.performance.report.findings import Topic, answer, question
 from simest.performance.report.tables import (
     HEADINGS,
@@ -17,6 +17,7 @@ from simest.performance.report.tables import (
     grouped_failures,
     measure_cells,
     notes,
+    true_deltas,
 )
 from simest.performance.review import Review
 from simest.performance.sweeps import CURVE
@@ -52,6 +53,7 @@ def outcomes(review: Review, besides: Sequence[str], full: bool) -> list[str]:
     """How the fits ended, and which estimators AIC leaves out, unless `besides` says so."""
     ranked = review.results.sizes["estimator"] > 1 and review.fits.converged.any()
     said = [*sentences.outcomes(review), *(sentences.unranked(review.confusion) if ranked else ())]
+    said += crossings.without_truth(review, briefly=not full)
     lines = [" ".join(sentence for sentence in said if sentence not in besides)]
     kinds = grouped_failures(review.failures)
     for kind in (kinds if full else kinds.head(MOST_MESSAGES)).itertuples():
@@ -100,11 +102,14 @@ def _comparisons(review: Review) -> Iterator[tuple[Topic, _Table]]:
     if review.sweep:
         points = review.sweep.leading
         first = points.iloc[0]
-        title = f"Estimates of {in_words(first.label)}, {sentences.fitted(*first[CURVE])}"
+        title = f"Estimates of {review.words(first.label)}, {sentences.fitted(*first[CURVE])}"
         rows = [[f"{row.value:g}", *measure_cells(row)] for row in points.itertuples()]
-        setting = setting_in_words(review.sweep.key, review.sweep.axis).removeprefix("the ")
+        setting = setting_in_words(
+            review.sweep.key, review.sweep.axis, review.glossary
+        ).removeprefix("the ")
         yield Topic.SWEEP, _Table(title, [textwrap.fill(setting, 18), *HEADINGS], rows, ())
     if review.power:
+        true_delta = true_deltas(review)
         tests = review.power.to_dataframe().reset_index().query("chi2_rejected_n > 0")
         for (name, against), own in tests.groupby(["estimator", "against"], sort=False):
             title = f"How often the test of “{name}” against “{against}” finds δ > 0"
@@ -112,7 +117,7 @@ def _comparisons(review: Review) -> Iterator[tuple[Topic, _Table]]:
             rows = [
                 [
                     row.scenario,
-                    "0" if row.delta_is_zero else "> 0",
+                    true_delta[row.scenario],
                     percent(row.rejected, row.rejected_mcse),
                     percent(row.chi2_rejected, row.chi2_rejected_mcse),
                 ]
