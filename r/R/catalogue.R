@@ -14,6 +14,8 @@
 #'   * `keep_years`, `where`: the part to read, as in `1990:2008` and `list(site = "north")`.
 #'   * `columns`: which column is which, as in `c(id = "whale", year = "season")`.
 #'   * `codes`, `ids`, `sexes`: what your own codes mean, as in `c("2" = "C")`.
+#'   * `life_cycle`: the life cycle whose codes it has, such as `L` and `D`. Give a name from
+#'     [list_shipped()], a TOML file, a vector of those to lay together, or a list of a file's keys.
 #'   * `fieldwork`, `individuals`: a file or data frame of yearly effort and other data, and one of
 #'     each whale's year of birth and sex.
 #'   * `repeated_ids`, `season_start`, `date_order`, `group_columns`, `group`, `sheet`, `encoding`.
@@ -67,8 +69,9 @@ simulate_catalogue <- function(model, ..., seed = sample.int(.Machine$integer.ma
 #' match or a slip in typing. [fit_model()] stops at them unless told to drop them.
 #'
 #' @param x A catalogue, or anything that [read_catalogue()] reads.
-#' @param ... Options of [read_catalogue()].
-#' @param first_calving_age The earliest age at which a female can have a calf.
+#' @param ... Options of [read_catalogue()]. `life_cycle` also says which histories are allowed.
+#' @param first_calving_age The earliest age at which a female can have a calf. Unless given, it is
+#'   that of the life cycle.
 #' @return A data frame with `id`, `year` and `reason`. It has no rows if all is well.
 #' @examplesIf interactive()
 #' forbidden_histories(data.frame(id = c("A", "A", "B"), year = 2001:2003))
@@ -77,7 +80,7 @@ forbidden_histories <- function(x, ..., first_calving_age = 6) {
   call_python(
     "catalogues.forbidden",
     source = as_source(x, "x"), reading = as_reading(...),
-    age = as_setting(first_calving_age, "first_calving_age")
+    age = if (!missing(first_calving_age)) as_setting(first_calving_age, "first_calving_age")
   )
 }
 
@@ -104,10 +107,10 @@ write_catalogue <- function(x, path, form = NULL, fieldwork = NULL) {
   invisible(path)
 }
 
-#' List the models and studies that come with simest
+#' List the models, studies and life cycles that come with simest
 #'
-#' @return A data frame with `kind` (operating model, estimation model or study), `name` and
-#'   `description`.
+#' @return A data frame with `kind` (operating model, estimation model, study or life cycle),
+#'   `name` and `description`.
 #' @examplesIf interactive()
 #' subset(list_shipped(), kind == "estimation model")
 #' @export
@@ -120,8 +123,10 @@ list_shipped <- function() call_python("catalogues.shipped")
 #' @param ... For `plot()`, graphical parameters such as `main` and `ylim`.
 #' @return `as.data.frame()` has an `id` and a column for each year, holding `"1"` (seen with a
 #'   calf), `"C"` (seen as a calf), `"0"` (not seen) or `"."` (no survey). [read_catalogue()] reads
-#'   it back. `as.matrix()` has the same as the integers 1, 2, 0 and 0. `summary()` describes the
-#'   yearly counts and the calving intervals, and `plot()` draws the pairs seen in each year.
+#'   it back. `as.matrix()` has the same as the integers 1, 2, 0 and 0. Another life cycle's codes,
+#'   such as `"L"`, are in the data frame as they are written, and in the matrix as integers above 3.
+#'   `summary()` describes the yearly counts and the calving intervals, and `plot()` draws the pairs
+#'   seen in each year.
 #' @examplesIf interactive()
 #' summary(simulate_catalogue("constant"))
 #' @name catalogue-methods
@@ -143,7 +148,10 @@ as.matrix.simest_catalogue <- function(x, ...) {
 #' @rdname catalogue-methods
 #' @export
 summary.simest_catalogue <- function(object, ...) {
-  text <- call_python("catalogues.description", catalogue = python_object(object))
+  text <- call_python(
+    "catalogues.description",
+    catalogue = python_object(object), life_cycle = hidden(object)$life_cycle
+  )
   structure(list(counts = object$counts, text = text), class = "summary.simest_catalogue")
 }
 
@@ -157,7 +165,8 @@ print.summary.simest_catalogue <- function(x, ...) {
 #' @export
 plot.simest_catalogue <- function(x, ...) {
   counts <- x$counts
-  open_plot(counts$year, c(0, counts$pairs), "Year", "Mothers seen with a calf", ...)
+  seen <- c(hidden(x)$seen, "Mothers seen with a calf")[1] # an older catalogue does not say
+  open_plot(counts$year, c(0, counts$pairs), "Year", seen, ...)
   graphics::lines(counts$year, counts$pairs, type = "o", pch = 16, col = colours[1])
   invisible(x)
 }

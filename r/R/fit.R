@@ -124,8 +124,8 @@ diagnose_fit <- function(fit, restarts = 10, bootstrap = 99, retrospective = 5, 
 #' value, and `NA` for one that is on a bound or that the data cannot estimate.
 #'
 #' There is no `logLik()` method, because the objective includes penalties. For the same reason AIC
-#' compares only fits to the same whales with the same penalties, and `AIC()` warns otherwise. A fit
-#' that did not converge has an AIC of `NA`.
+#' compares only fits to the same records with the same kind of likelihood and the same penalties,
+#' and `AIC()` warns otherwise. A fit that did not converge has an AIC of `NA`.
 #'
 #' @param x,object A fit from [fit_model()].
 #' @param row.names,optional Ignored.
@@ -218,10 +218,12 @@ plot.simest_fit <- function(x, quantity = NULL, ...) {
   if (nrow(yearly) == 0) fail("the fit of ", x$name, " failed, so it has nothing to draw")
   series <- split(yearly, yearly$quantity)
   if (is.null(quantity)) {
-    rates <- intersect(c("delta", "beta", "gamma", "alpha", "survival"), names(series))
-    varies <- function(rate) diff(range(series[[rate]]$estimate)) > 1e-9
-    number <- intersect(c("calved", "parous"), names(series))[1] # an older fit has only the second
-    quantity <- c(number, "p_adult", Filter(varies, rates))
+    drawn <- names(Filter(function(rows) any(is.finite(rows$estimate)), series))
+    rates <- c("delta", "beta", "gamma", "alpha", "survival", unlist(hidden(x)$rates))
+    varies <- function(rate) diff(range(series[[rate]]$estimate, finite = TRUE)) > 1e-9
+    number <- intersect(c("calved", "parous"), drawn)[1] # an older fit has only the second
+    quantity <- c(intersect(c(number, "p_adult"), drawn), Filter(varies, intersect(rates, drawn)))
+    if (length(quantity) == 0) quantity <- drawn[1]
   }
   check_choice(quantity, names(series), "quantity")
   in_panels(quantity, function(name) {

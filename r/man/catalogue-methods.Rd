@@ -26,8 +26,10 @@
 \value{
 \code{as.data.frame()} has an \code{id} and a column for each year, holding \code{"1"} (seen with a
 calf), \code{"C"} (seen as a calf), \code{"0"} (not seen) or \code{"."} (no survey). \code{\link[=read_catalogue]{read_catalogue()}} reads
-it back. \code{as.matrix()} has the same as the integers 1, 2, 0 and 0. \code{summary()} describes the
-yearly counts and the calving intervals, and \code{plot()} draws the pairs seen in each year.
+it back. \code{as.matrix()} has the same as the integers 1, 2, 0 and 0. Another life cycle's codes,
+such as \code{"L"}, are in the data frame as they are written, and in the matrix as integers above 3.
+\code{summary()} describes the yearly counts and the calving intervals, and \code{plot()} draws the pairs
+seen in each year.
 }
 \description{
 Look at a catalogue

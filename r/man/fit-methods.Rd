@@ -50,8 +50,8 @@ value, and \code{NA} for one that is on a bound or that the data cannot estimate
 }
 \details{
 There is no \code{logLik()} method, because the objective includes penalties. For the same reason AIC
-compares only fits to the same whales with the same penalties, and \code{AIC()} warns otherwise. A fit
-that did not converge has an AIC of \code{NA}.
+compares only fits to the same records with the same kind of likelihood and the same penalties,
+and \code{AIC()} warns otherwise. A fit that did not converge has an AIC of \code{NA}.
 }
 \examples{
 \dontshow{if (interactive()) withAutoprint(\{ # examplesIf}

@@ -9,9 +9,10 @@ forbidden_histories(x, ..., first_calving_age = 6)
 \arguments{
 \item{x}{A catalogue, or anything that \code{\link[=read_catalogue]{read_catalogue()}} reads.}
 
-\item{...}{Options of \code{\link[=read_catalogue]{read_catalogue()}}.}
+\item{...}{Options of \code{\link[=read_catalogue]{read_catalogue()}}. \code{life_cycle} also says which histories are allowed.}
 
-\item{first_calving_age}{The earliest age at which a female can have a calf.}
+\item{first_calving_age}{The earliest age at which a female can have a calf. Unless given, it is
+that of the life cycle.}
 }
 \value{
 A data frame with \code{id}, \code{year} and \code{reason}. It has no rows if all is well.

@@ -2,16 +2,16 @@
 % Please edit documentation in R/catalogue.R
 \name{list_shipped}
 \alias{list_shipped}
-\title{List the models and studies that come with simest}
+\title{List the models, studies and life cycles that come with simest}
 \usage{
 list_shipped()
 }
 \value{
-A data frame with \code{kind} (operating model, estimation model or study), \code{name} and
-\code{description}.
+A data frame with \code{kind} (operating model, estimation model, study or life cycle),
+\code{name} and \code{description}.
 }
 \description{
-List the models and studies that come with simest
+List the models, studies and life cycles that come with simest
 }
 \examples{
 \dontshow{if (interactive()) withAutoprint(\{ # examplesIf}

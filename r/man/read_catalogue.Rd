@@ -19,6 +19,8 @@ survey saw no whale.
 \item \code{keep_years}, \code{where}: the part to read, as in \code{1990:2008} and \code{list(site = "north")}.
 \item \code{columns}: which column is which, as in \code{c(id = "whale", year = "season")}.
 \item \code{codes}, \code{ids}, \code{sexes}: what your own codes mean, as in \code{c("2" = "C")}.
+\item \code{life_cycle}: the life cycle whose codes it has, such as \code{L} and \code{D}. Give a name from
+\code{\link[=list_shipped]{list_shipped()}}, a TOML file, a vector of those to lay together, or a list of a file's keys.
 \item \code{fieldwork}, \code{individuals}: a file or data frame of yearly effort and other data, and one of
 each whale's year of birth and sex.
 \item \code{repeated_ids}, \code{season_start}, \code{date_order}, \code{group_columns}, \code{group}, \code{sheet}, \code{encoding}.

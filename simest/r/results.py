@@ -19,7 +19,7 @@ from simest.presentation.result import Result
 from simest.r.calling import in_r_terms
 from simest.r.catalogues import forbidden_table, operating_model
 from simest.r.values import pack
-from simest.variables import VARIABLES
+from simest.variables import GLOSSARY, Glossary
 
 
 def of_verb(verb: str, source: Any, options: dict[str, Any]) -> dict[str, Any]:
@@ -38,6 +38,7 @@ def _held(result: Result) -> dict[str, Any]:
     """R hides the elements whose names begin with a dot."""
     summary = result.summary()
     contents = summary.contents()
+    glossary = result.model.glossary if isinstance(result, Assessment | Posterior) else GLOSSARY
     if "words" in (headline := contents.get(".headline", ())):
         contents[".headline"] = headline.assign(words=headline.words.map(_for_a_plot))
     return contents | {
@@ -45,7 +46,9 @@ def _held(result: Result) -> dict[str, Any]:
         "notes": list(summary.notes()),
         "dropped": forbidden_table(summary.dropped()),
         ".text": in_r_terms(summary.text(with_parts=False)).replace(" .warnings", " $warnings"),
-        ".labels": labels() | contents.get(".labels", {}),
+        ".labels": labels(glossary)
+        | {name: _for_a_plot(words) for name, words in contents.get(".labels", {}).items()},
+        ".rates": list(glossary.life_cycle_rates),
         ".python": pack(result),
     }
 
@@ -56,11 +59,12 @@ def save(fitted: Assessment | Posterior, path: str) -> None:
     fitted.save(path)
 
 
-def labels() -> dict[str, str]:
+def labels(glossary: Glossary) -> dict[str, str]:
     """What a plot calls each quantity."""
-    return {
-        name: _for_a_plot(variable.words) for name, variable in VARIABLES.items() if variable.words
-    } | {"growth_rate": row_title("growth_rate")}
+    words = {name: _for_a_plot(it.words) for name, it in glossary.variables.items()}
+    return {name: it for name, it in words.items() if it} | {
+        "growth_rate": row_title("growth_rate")
+    }
 
 
 def _for_a_plot(words: str) -> str:

@@ -16,7 +16,7 @@ from simest.design.comparison import stored_planning
 from simest.design.decisions import stored_procedure
 from simest.display.summaries import report_of
 from simest.performance.review import Review
-from simest.performance.selection import begun, check_results
+from simest.performance.selection import begun, check_results, glossary_in
 from simest.posterior.sampled import USUAL_DRAWS
 from simest.r.calling import in_r_terms
 from simest.r.results import labels
@@ -78,7 +78,7 @@ def _study(results: xr.Dataset, path: str | None) -> dict[str, Any]:
         **summary.contents(),
         "warnings": list(map(in_r_terms, summary.warnings())),
         "notes": [] if is_held else [too_large],
-        ".labels": labels(),
+        ".labels": labels(glossary_in(results)),
         ".is_held": is_held,
         ".python": pack(_in_memory(results) if is_held else str(folder)),
     }
@@ -160,11 +160,14 @@ def estimates(study: bytearray, quantities: list[str]) -> pd.DataFrame:
     """A row for each fit and quantity, and for a yearly quantity each year too."""
     with _opened(study) as stored:
         single, yearly = (stored[axis].values.tolist() for axis in ("parameter", "series"))
-        parts = []
+        wanted, parts = [], []
         for name in quantities or single:
             if name not in single + yearly:
                 raise InputError(f"no quantity is named '{name}'; {suggest(name, single + yearly)}")
-            prefix, axis = ("", "parameter") if name in single else ("annual_", "series")
+            # Calf survival may be of both kinds.
+            wanted += [(name, "", "parameter")] * (name in single)
+            wanted += [(name, "annual_", "series")] * (name in yearly and bool(quantities))
+        for name, prefix, axis in wanted:
             part = stored[["status", *(prefix + value for value in _VALUES)]].sel({axis: name})
             part = part.reset_coords(drop=True).rename({prefix + it: it for it in _VALUES})
             rows = part.to_dataframe([*_FIT, *["year"] * bool(prefix)]).reset_index()
