@@ -6,6 +6,7 @@ import numpy as np
 
 from simest.catalogue.counts import Counts
 from simest.catalogue.histories import Histories, is_any
+from simest.core.array_types import Floats
 from simest.core.life_cycles.cycle import CALF, UNSEXED_CALF
 from simest.estimation.field_counts import FieldCounts, split_effort
 from simest.estimation.kernel.inputs import Data, PlainTuple
@@ -20,6 +21,8 @@ def kernel_data(model: Model, counts: Counts) -> KernelData:
     # Fresh copies: numba would compile again for a read-only or strided array.
     tables = counts.new_cows, counts.new_calves, counts.cow_next, counts.calf_next
     new_cows, new_calves, cow_next, calf_next = (np.array(t, float, order="C") for t in tables)
+    if counts.histories is not None and not model.cycle.has_m_arrays:
+        calf_next[:, -1] = _calves_never_seen_again(counts.histories)
     n_years, youngest = len(counts.years), model.maturity_ages[0]
     cows, calves = (
         ((table[:, :-1] > 0) | np.eye(n_years, dtype=bool)).argmax(axis=0)
@@ -58,6 +61,13 @@ def without_known_ages(whole: KernelData, model: Model, counts: Counts) -> Kerne
         return whole[0], _segments(model, histories.where(~as_calf))
     cow_next = data.cow_next - counts.known_age_next
     return tuple(data._replace(cow_next=cow_next, resighted=cow_next[:, :-1].sum(axis=0))), ()
+
+
+def _calves_never_seen_again(histories: Histories) -> Floats:
+    """By year. The m-array's last column also has those seen later, but never with a calf."""
+    once = histories.where(np.count_nonzero(histories.cells, axis=1) == 1)
+    as_calf = is_any(once.cells, (CALF, UNSEXED_CALF))
+    return (np.ones(len(as_calf)) if once.weights is None else once.weights) @ as_calf
 
 
 def _segments(model: Model, histories: Histories | None) -> PlainTuple:
