@@ -1,13 +1,17 @@
 """Hypothesis strategies for whole life cycles, and for cases that follow them."""
 
 from collections.abc import Callable
+from itertools import islice
 
 import hypothesis
+import numpy as np
 from hypothesis import strategies as st
 
 from simest.core.life_cycles.files import load_life_cycle
 from simest.testing import Support, enumeration, strategies
+from simest.testing.cases import LEAST_PROBABILITY
 from simest.testing.parameters import ReferenceParameters
+from simest.testing.reference import ForwardPass
 
 STAGES = ("one", "two", "three", "four")
 #: Few, so that rows share rates, and the same two rates meet both competing and multiplied.
@@ -35,9 +39,13 @@ def _shares(draw, places, rates=RATES):
 
 
 def _sightings(draw, stages, births):
-    if draw(st.integers(0, 3)) == 0:  # the m-arrays' own path
+    form = draw(st.sampled_from(["mothers apart", "any", "mothers apart", "any", "m-arrays"]))
+    if form == "m-arrays":
         return {"1": {draw(st.sampled_from(births or stages)): "p_adult"}}
-    codes, by_code = ["1", "L", "2"][: draw(st.integers(1, 3))], {}
+    codes, by_code = ["1", "L", "2"][: draw(st.sampled_from([3, 2, 1]))], {}
+    if form == "mothers apart" and births:
+        by_code, codes = {"1": dict.fromkeys(births, "p_adult")}, ["L", "2"]
+        stages = [stage for stage in stages if stage not in births]
     for stage in _some(draw, stages):
         seen = draw(st.sampled_from(["p_adult", "p_adult", "faint * p_adult", "spot"]))
         own = _some(draw, codes) if by_code else ["1", *_some(draw, codes[1:], 0)]
@@ -126,6 +134,18 @@ def cases(draw, boundaries=True):
     return strategies.Case(given, draw(strategies.catalogues(given)))
 
 
+def with_every_history(case, most=500):
+    """Its first years, with each possible history from one to three times, so that none is missed."""
+    for years in range(min(case.years, 6), 1, -1):
+        start = case.during(slice(years))
+        forward = ForwardPass(start.parameters, years)
+        if len(found := list(islice(strategies.every_history(forward), most + 1))) <= most:
+            break
+    histories = np.array(found, dtype=np.int64).reshape(-1, years)
+    likely = histories[forward.factors(histories).min(axis=1) >= LEAST_PROBABILITY]
+    return start.with_histories(np.repeat(likely, 1 + np.arange(len(likely)) % 3, axis=0))
+
+
 def features(parameters) -> set[str]:
     """What these parameters put to the test, in the words of `FEATURES`."""
     model = ReferenceParameters.of(parameters)
@@ -143,6 +163,9 @@ FEATURES: dict[str, Callable] = {
     "recruits into birth": lambda cycle, _: {*cycle.recruit_stages} & {*cycle.birth_stages},
     "survival by stage": lambda cycle, _: "survival" in cycle.table,
     "open codes": lambda _, model: any(map(model.leaves_state_open, model.sightings)),
+    "first seen without a calf": lambda cycle, _: (
+        cycle.birth_codes and {*cycle.codes} - {*cycle.birth_codes, *cycle.known_only}
+    ),
     "known_only": lambda cycle, _: cycle.known_only,
     "deaths": lambda cycle, _: cycle.reported_dead.terms,
     "unsexed calves": lambda cycle, _: cycle.unsexed.terms,
@@ -161,6 +184,21 @@ FEATURES: dict[str, Callable] = {
 def _classes_move(cycle):
     names = [state.class_name for state in cycle.states]
     return any(names[move.origin] != names[move.destination] for move in cycle.moves)
+
+
+def check_until_every_feature(check, examples):
+    """Hypothesis's examples for a seed depend on what is imported, so one batch may not do."""
+    tried = set()
+
+    def noting(case):
+        tried.update(features(case.parameters))
+        check(case)
+
+    for seed in range(10):
+        seeded(examples if seed == 0 else examples // 3, seed)(hypothesis.given(cases())(noting))()
+        if tried == set(FEATURES):
+            return
+    raise AssertionError(f"never generated: {set(FEATURES) - tried}")
 
 
 def seeded(examples: int, seed: int = 0, shrink: bool = True):

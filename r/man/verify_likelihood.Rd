@@ -13,7 +13,10 @@ verify_likelihood(
   only = NULL,
   examples = 100,
   seed = 0,
-  timeout = 10
+  timeout = 10,
+  life_cycle = NULL,
+  conditional = FALSE,
+  objective = NULL
 )
 }
 \arguments{
@@ -30,10 +33,12 @@ single numbers.}
 and lengths of the parameters. Leave out any that you do not offer.}
 
 \item{without}{Features that your code lacks: any of \code{"delta"}, \code{"yearly_survival"},
-\code{"yearly_beta"}, \code{"skipped_years"}, \code{"calves"} and \code{"boundaries"}.}
+\code{"yearly_beta"}, \code{"skipped_years"}, \code{"calves"} and \code{"boundaries"}; \code{"yearly_"} before a life
+cycle's own rate; and for \code{objective}, \code{"rho_penalty"}, \code{"random_beta"} and \code{"random_gamma"}.}
 
 \item{with}{Further features that it has: any of \code{"yearly_alpha"}, \code{"yearly_gamma"},
-\code{"female_fraction"} and \code{"maturity_ages"}.}
+\code{"female_fraction"}, \code{"maturity_ages"}, \code{"yearly_calf_survival"} and \code{"maturation"}; and for
+\code{objective}, \code{"autocorrelation"}.}
 
 \item{recruit_split}{\code{"consistent"}, \code{"as_printed"} or \code{"both"}.}
 
@@ -44,6 +49,15 @@ and lengths of the parameters. Leave out any that you do not offer.}
 \item{seed}{For those cases.}
 
 \item{timeout}{Seconds allowed for one call. The first is allowed three times as long.}
+
+\item{life_cycle}{The life cycle of your code: a shipped name, the path of a TOML file, a list
+that is its table, or several of those. Your function is then given that life cycle's rates by
+name, and histories with its codes.}
+
+\item{conditional}{Whether your likelihood is conditional on each animal's first capture.}
+
+\item{objective}{A function of the same arguments that adds the penalties of the published model
+and integrates out its random effects. Its \code{parameters} also say which of those apply.}
 }
 \value{
 A \code{simest_verification}: a list with \code{passed}, \code{outcomes} and \code{failures}. \code{outcomes} is a

@@ -189,12 +189,12 @@ def no_delta_gives_older_model(subject: Subject, case: Case) -> None:
         _require(what, barely, subject.value(older), subject.value(barely))
 
 
-def _moved(case: Case, name: str, change: Floats) -> Case:
+def moved(case: Case, name: str, change: Floats) -> Case:
     value = case.parameters[name] + change
     return case.with_parameters(**{name: value if value.ndim else float(value)})
 
 
-def _room(case: Case, name: str) -> Floats:
+def room_to_move(case: Case, name: str) -> Floats:
     """How far each element of a parameter is from leaving its valid range, up to 1."""
     value = np.asarray(case.parameters[name], dtype=float)
     if name in _NOT_PROBABILITIES:
@@ -218,7 +218,7 @@ def score_spreads(case: Case, support: Support) -> Iterator[tuple[str, Case, flo
 
     before = log_counts(case)
     for name in estimable(case, support):
-        nudged = _moved(case, name, _SCORE_STEP * _room(case, name))
+        nudged = moved(case, name, _SCORE_STEP * room_to_move(case, name))
         # Counts of histories are Poisson, so the variance is the sum of squares over whales.
         # A parameter that has no effect still moves the value by a rounding error.
         if (spread := math.sqrt(frequency @ (log_counts(nudged) - before) ** 2)) > _LEAST_SPREAD:
@@ -243,7 +243,7 @@ def score_is_centred(subject: Subject, case: Case) -> None:
 
 def gradient_matches_differences(subject: Subject, case: Case) -> None:
     for name, slopes in subject.slopes(case).items():
-        room = _room(case, name)
+        room = room_to_move(case, name)
         together = room.ndim == 0 or subject.support.is_constant(name)
         # Unequal weights, so that a slope filed under the wrong year does not go unnoticed.
         direction = room if together else room * (2 + np.cos(np.arange(room.size))) / 3
@@ -261,7 +261,7 @@ def _compare_slope(
     if not (length := direction.max()):
         return
     step = _GRADIENT_STEP * direction
-    above, below = (subject.value(_moved(case, name, change)) for change in (step, -step))
+    above, below = (subject.value(moved(case, name, change)) for change in (step, -step))
     expected = (above - below) / (2 * _GRADIENT_STEP * length)
     # Elements on a bound are not moved, and their slopes may be anything.
     terms = np.where(direction > 0, slopes, 0) * direction / length

@@ -24,6 +24,8 @@ Choice = TypeVar("Choice")
 #: A state, a year, the code of a first record made then (or None), and the expected number.
 Arrival = tuple[int, int, int | None, float]
 
+_TRIES = 100
+
 
 def simulate(parameters: Parameters, random: np.random.Generator, yearly: float = 0) -> Histories:
     """The catalogue of one population, in which the count of each history is Poisson.
@@ -111,10 +113,21 @@ def _choose(
 
 
 def realistic_case(support: Support, years: int, cows: int, random: np.random.Generator) -> Case:
-    """A simulated catalogue, with about this many cows calving in the first year.
+    """A simulated catalogue, with about this many cows calving in the first year."""
+    for _ in range(_TRIES):
+        parameters = realistic_parameters(support, years, cows, random)
+        if len(histories := simulate(parameters, random, yearly=cows)):
+            return Case(parameters, histories)
+    raise InputError(
+        "life_cycle: at ordinary rates no animal is ever seen, or else there is no steady "
+        "population from which to mix the stages of a first capture"
+    )
 
-    No rate is near a bound and no two are alike, so every part of the model leaves its mark.
-    """
+
+def realistic_parameters(
+    support: Support, years: int, cows: int, random: np.random.Generator
+) -> dict[str, Any]:
+    """No rate is near a bound and no two are alike, so every part of the model leaves its mark."""
 
     def single(low: float, high: float) -> float:
         return round(random.uniform(low, high), 2)
@@ -145,14 +158,10 @@ def realistic_case(support: Support, years: int, cows: int, random: np.random.Ge
         parameters["maturity_ages"] = DEFAULTS["maturity_ages"]
     if support.recruit_split == "as_printed":
         parameters["recruit_split"] = "as_printed"
-    parameters = as_declared(
+    return as_declared(
         parameters,
         support,
         surveyed,
         rate=lambda name: by_year(name, *(0.7, 0.9) if name == "calf_survival" else (0.3, 0.7)),
         number=lambda: round(cows * random.uniform(3, 4.5) / len(support.cycle.stages), 1),
     )
-    for _ in range(100):
-        if len(histories := simulate(parameters, random, yearly=cows)):
-            return Case(parameters, histories)
-    raise InputError("life_cycle: at ordinary rates, no animal of this life cycle is ever seen")

@@ -277,6 +277,12 @@ def test_a_long_chain_or_a_wide_one_is_read_quickly(tmp_path):
     assert "a chain of more than 100 files" in outcome(tmp_path / "149.toml")
 
 
+def test_a_list_that_holds_itself_is_refused():
+    endless = []
+    endless.append(endless)
+    assert "nested more than 100 deep" in outcome(endless)
+
+
 def outcome(declared):
     """The life cycle, or the message that refuses it."""
     began = time.process_time()

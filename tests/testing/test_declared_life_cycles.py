@@ -1,12 +1,10 @@
 """The oracles on any life cycle, and outside code tested for one."""
 
 import shlex
-from collections import Counter
 from math import log
 
 import numpy as np
 import pytest
-from hypothesis import given
 
 from simest.core.errors import InputError
 from simest.core.life_cycles.cycle import SYMBOLS
@@ -26,12 +24,7 @@ def coded(*histories):
 
 
 def test_the_oracles_agree_on_generated_life_cycles():
-    tried = Counter()
-
-    @generated.seeded(120)
-    @given(generated.cases())
     def agree(case):
-        tried.update(generated.features(case.parameters))
         expected = reference.negative_log_likelihood(*case)
         assert np.isfinite(expected) and rates_are_valid(case.parameters)
         assert enumeration.negative_log_likelihood(*case) == pytest.approx(expected, rel=1e-9)
@@ -40,8 +33,7 @@ def test_the_oracles_agree_on_generated_life_cycles():
             counts = np.exp(forward.log_terms(np.array(list(every_history(forward)), dtype=int)))
             assert counts.sum() == pytest.approx(forward.expected_total, rel=1e-9)
 
-    agree()
-    assert set(tried) == set(generated.FEATURES)
+    generated.check_until_every_feature(agree, 120)
 
 
 #: Mothers and the barren take turns. Every calf is mature at 2, and the first year has no older.

@@ -106,6 +106,8 @@ def _shipped(name: str, young: tuple[str, ...]) -> LifeCycle:
 
 def _laid_together(given: Any, beside: Path) -> Table:
     merged: Table = {}
+    if isinstance(given, list | tuple):  # which also limits how deeply it is nested
+        given = plain_table({"extends": given}, "")
     for layer in _layers(given, beside, (), set()):
         merged = _merged(merged, layer)
     return merged
