@@ -12,7 +12,7 @@ from simest.estimation.problem import Problem
 
 def quantities(problem: Problem, points: Floats) -> Floats:
     """For each point, the model's single quantities, then its yearly ones series by series."""
-    model, names, rows = problem.model, problem.model.parameter_names(), problem.glossary.rows
+    model, names, rows = problem.model, problem.single_names, problem.glossary.rows
     absent, single = model.absent, np.full((len(points), len(names)), np.nan)
     if model.starts_stable:
         series, _, _, r_star = problem.females(points)
@@ -52,14 +52,14 @@ def quantity_names(problem: Problem) -> list[str]:
     """Flat names, such as `rho` and `delta[2015]`, in the order of `quantities`."""
     years = problem.counts.years.tolist()
     return [
-        *problem.model.parameter_names(),
+        *problem.single_names,
         *(f"{s}[{year}]" for s in problem.glossary.rows for year in years),
     ]
 
 
 def yearly_positions(problem: Problem, names: Sequence[str]) -> Indices:
     """name × year: where those series are among the quantities."""
-    n_years, first = len(problem.counts.years), len(problem.model.parameter_names())
+    n_years, first = len(problem.counts.years), len(problem.single_names)
     rows = problem.glossary.rows
     return first + np.add.outer(
         np.array([rows[name] * n_years for name in names], np.int64), np.arange(n_years)
@@ -68,7 +68,7 @@ def yearly_positions(problem: Problem, names: Sequence[str]) -> Indices:
 
 def parameter_indices(problem: Problem) -> Indices:
     """The index of the parameter that each quantity stands for, or -1 if it is derived."""
-    names, rows = problem.model.parameter_names(), problem.glossary.rows
+    names, rows = problem.single_names, problem.glossary.rows
     yearly = np.full((len(rows), len(problem.counts.years)), -1)
     for name in problem.cycle.rates:
         yearly[rows[name]] = problem.rate(name).indices

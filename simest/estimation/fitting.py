@@ -128,7 +128,7 @@ def _fit(
         "converged" if optimum.converged else "not_converged",
         message,
         problem.counts.years,
-        problem.model.parameter_names(),
+        problem.single_names,
         tuple(problem.glossary.yearly),
         single,
         annual,

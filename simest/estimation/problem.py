@@ -51,6 +51,15 @@ from simest.variables import Glossary
 
 #: A slope this small is the rounding error of one that is zero.
 _ROUNDING = 1e-9
+_KEPT_WHEN_HELD = (
+    "cycle",
+    "glossary",
+    "single_names",
+    "_kernel",
+    "sigmas",
+    "is_idle",
+    "is_yearly_p_calf",
+)
 
 
 class RateParameters(NamedTuple):
@@ -134,6 +143,11 @@ class Problem:
     @cached_property
     def glossary(self) -> Glossary:
         return self.model.glossary
+
+    @cached_property
+    def single_names(self) -> tuple[str, ...]:
+        """The model's `parameter_names`, which a fit needs dozens of times."""
+        return self.model.parameter_names()
 
     @cached_property
     def _kernel(self) -> Any:
@@ -442,8 +456,8 @@ class Problem:
             is_share[self.cycle.rates.index(rate), years] = False
             layout = layout._replace(is_share=is_share)
         held = replace(self, _layout=layout, start=start, low=low, high=high)
-        # A profile makes dozens of these, and holding a parameter changes none of the following.
-        for name in ("cycle", "glossary", "_kernel", "sigmas", "is_idle", "is_yearly_p_calf"):
+        # A profile makes dozens of these, and holding a parameter changes none of these.
+        for name in _KEPT_WHEN_HELD:
             vars(held)[name] = getattr(self, name)
         return held
 

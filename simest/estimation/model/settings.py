@@ -258,13 +258,14 @@ class Model(Settings):
 
     def modifiers(self) -> list[str]:
         """The names of the slopes, σs and autocorrelations that this model has."""
+        rates = {name: self.rate(name) for name in self.cycle.rates}
         return [
             f"{kind}_{name}"
-            for name in self.cycle.rates
+            for name, rate in rates.items()
             for kind, present in (
-                ("slope", self.rate(name).has_slope),
-                ("sigma", self.rate(name).random is not None),
-                ("autocorrelation", self.rate(name).random == "ar1"),
+                ("slope", rate.has_slope),
+                ("sigma", rate.random is not None),
+                ("autocorrelation", rate.random == "ar1"),
             )
             if present
         ]

@@ -60,7 +60,7 @@ def estimate_quantities(
 
     `others` are the other minima within the 95% limit.
     """
-    n_single, n_years = len(problem.model.parameter_names()), len(problem.counts.years)
+    n_single, n_years = len(problem.single_names), len(problem.counts.years)
     if uncertainty is None:
         estimate = quantities(problem, optimum.values[None])[0]
         unknown = np.full_like(estimate, np.nan)
@@ -115,7 +115,7 @@ def _about(
     effects = release.moves[:, indices] @ slopes
     reach = release.reach(effects, np.sqrt(variance))
 
-    names = problem.model.parameter_names()
+    names = problem.single_names
     scales, ends = (
         _scales(problem.glossary, names, len(problem.counts.years)),
         np.empty((2, len(estimate))),
@@ -163,7 +163,7 @@ def _reach_towards_no_change(problem: Problem, estimate: Floats, se: Floats, end
 
 def _ranges(problem: Problem, owner: Indices) -> Floats:
     """(least, most) × quantity."""
-    names = problem.model.parameter_names()
+    names = problem.single_names
     ranges, own = (
         _scales(problem.glossary, names, len(problem.counts.years)).ranges.copy(),
         owner[: len(names)],

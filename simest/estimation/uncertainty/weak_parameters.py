@@ -85,7 +85,7 @@ def _profiler(problem: Problem, optimum: Optimum) -> Callable[[int, float], Prof
 
 
 def _weak_ends(problem: Problem, found: Estimates, owner: Indices) -> Iterator[_End]:
-    estimate, se, names = found.estimate, found.se, problem.model.parameter_names()
+    estimate, se, names = found.estimate, found.se, problem.single_names
     is_free, least, most = (
         (owner >= 0) & problem.is_free[owner],
         problem.least[owner],
