@@ -73,7 +73,7 @@ class Histories:
             return self
         cells = cells_read_by(self.cells, cycle, self.with_calf)
         read = replace(self, cells=cells, with_calf=cycle.birth_codes, reading=reading_of(cycle))
-        return read.where(cells.any(axis=1))
+        return read.where(np.count_nonzero(cells, axis=1) > 0)
 
     def where(self, kept: NDArray[np.bool_]) -> Self:
         weights = None if self.weights is None else self.weights[kept]
@@ -81,7 +81,7 @@ class Histories:
 
     def first(self, n_years: int) -> Self:
         cells = self.cells[:, :n_years]
-        return replace(self, cells=cells).where(cells.any(axis=1))
+        return replace(self, cells=cells).where(np.count_nonzero(cells, axis=1) > 0)
 
     def calvings(self, cycle: LifeCycle) -> Cells:
         """As `COW` and `CALF` alone. With no code for a birth, every live sighting is a `COW`."""

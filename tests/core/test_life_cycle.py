@@ -401,3 +401,13 @@ def test_the_largest_table_is_read_quickly():
         for name, share in shares.items()
     }
     assert len(outcome(table).moves) == 24 * 24
+
+
+def test_an_addition_in_a_list_leaves_the_first_life_cycle_its_stages():
+    cycle = load_life_cycle(["annual", "known-deaths"])
+    assert (list(cycle.stages), cycle.every_code) == (["calving", "resting"], ("1", "C", "D"))
+
+
+def test_a_list_may_not_change_the_moves_twice():
+    with pytest.raises(InputError, match="'skipped-conception' and 'rest-memory' both change"):
+        load_life_cycle(["skipped-conception", "lone-adults", "rest-memory"])

@@ -1,7 +1,7 @@
 """Life cycles by name or path, laid over one another, and as the key `life_cycle` of a model."""
 
 import json
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, lru_cache
 from os import PathLike
@@ -116,8 +116,7 @@ def _laid_together(given: Any, beside: Path) -> Table:
 def _layers(given: Any, beside: Path, chain: tuple[Path, ...], read: set[Path]) -> Iterator[Table]:
     """Each table after those that it extends. A file that several extend comes once."""
     if isinstance(given, list | tuple):
-        for item in given:
-            yield from _layers(item, beside, chain, read)
+        yield from _listed_layers(given, beside, chain, read)
         return
     place = f"{chain[-1]}: extends: " if chain else ""
     if isinstance(given, str | PathLike):
@@ -142,6 +141,24 @@ def _layers(given: Any, beside: Path, chain: tuple[Path, ...], read: set[Path]) 
         )
     yield from _layers(own.pop("extends", []), beside, chain, read)
     yield own
+
+
+def _listed_layers(
+    items: Sequence[Any], beside: Path, chain: tuple[Path, ...], read: set[Path]
+) -> Iterator[Table]:
+    """The first is the base. The rest only add to it, even those that extend the default."""
+    default, moved = LIFE_CYCLES.find(_DEFAULT), []
+    usual = LIFE_CYCLES.read_one(default)["moves"] if len(items) > 1 else None
+    for item in items:
+        layers = list(_layers(item, beside, chain, read))
+        read.add(default.resolve())
+        moved += [item] * any(layer.get("moves", usual) != usual for layer in layers)
+        if len(moved) > 1:
+            raise InputError(
+                f"{shown(moved[0])} and {shown(item)} both change the moves, so one would undo "
+                "part of the other; write one table with the stages of both"
+            )
+        yield from layers
 
 
 def _merged(base: Table, own: Table) -> Table:
