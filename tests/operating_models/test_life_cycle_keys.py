@@ -50,7 +50,7 @@ def test_a_stable_start_worked_by_hand():
     assert found["stable"] is True
 
 
-@pytest.mark.parametrize("name", ["baseline", "first-calf", "calf-loss", "persistent-presence"])
+@pytest.mark.parametrize("name", ["baseline", "first-calf", "rest-memory", "persistent-presence"])
 def test_a_stable_start_grows_steadily_from_the_first_year(name):
     changes = {"initial": {"stable": True}, "maturation": 0.7}
     rates = median_rates(vary(name, changes))
@@ -104,7 +104,7 @@ def test_new_rates_are_inherited_drawn_and_noisy_like_any_other(tmp_path):
     )
     model = load_operating_model(tmp_path / "drawn.toml")
     found = replicate_parameters(model, seed=1)
-    assert_array_equal(found["loss"][20:23], [0.1, 0.9, 0.1])
+    assert_array_equal(found["loss"][20:23], [0.05, 0.9, 0.05])
     assert_array_equal(found["recorded"][5:8], [0.8, 0.2, 0.8])
     assert_array_equal(found["calf_survival"][10:13], [0.874, 0.1, 0.874])
     longer = replicate_parameters(vary(model, {"last_year": 2170, "scale": 1e-4}), seed=1)

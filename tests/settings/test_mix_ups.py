@@ -83,7 +83,7 @@ def test_a_short_file_is_judged_by_what_it_has(tmp_path, text, wanted, message):
 @pytest.mark.parametrize(
     ("text", "wanted", "message"),
     [
-        ("calf_survival = { steps = [2003] }", MODEL, "calf_survival: .* one value for all years"),
+        ("maturity_age = { steps = [2003] }", MODEL, "maturity_age: .* as `maturation` can"),
         ('extends = "delta"\nrho = "random"', MODEL, "rho: .* one value for all years"),
         ('beta = "ar1"\nmaturity_age.2003 = 9', MODEL, "maturity_age: .* one value for all years"),
         ('reporting_rate = "trend"', MODEL, "reporting_rate: .* one value for all years"),
