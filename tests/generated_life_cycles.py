@@ -135,7 +135,7 @@ def cases(draw, boundaries=True):
 
 
 def with_every_history(case, most=500):
-    """Its first years, with each possible history from one to three times, so that none is missed."""
+    """Its first years, with each possible history from one to three times."""
     for years in range(min(case.years, 6), 1, -1):
         start = case.during(slice(years))
         forward = ForwardPass(start.parameters, years)

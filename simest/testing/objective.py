@@ -51,7 +51,7 @@ def objective(parameters: Parameters, histories: Histories) -> float:
         rates = {name: _yearly_rate(parameters, name, own) for name, own in by_rate}
         forward = ForwardPass({**parameters, **rates}, years)
         value = forward.expected_total - frequency @ forward.log_terms(distinct)
-        return value + effects @ effects / 2
+        return float(value + effects @ effects / 2)
 
     mode = np.zeros(len(random) * (years - HELD_YEARS))
     if not random:

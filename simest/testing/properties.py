@@ -142,7 +142,7 @@ def _forbidden_additions(case: Case) -> Iterator[tuple[str, Histories]]:
     model, additions = forward.model, []
     for year in np.flatnonzero(case.parameters["surveyed"] & (history == NOT_SEEN)).tolist():
         if history[:year].any() and DEAD not in history[:year]:
-            for code in model.sightings if forward.enters[history[:year]].any() else model.entering:
+            for code in model.sightings if forward.is_known(history[:year]) else model.entering:
                 spoiled = history.copy()
                 spoiled[year] = code
                 if not forward.factors(spoiled).all():

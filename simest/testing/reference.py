@@ -165,6 +165,7 @@ class ForwardPass:
         factors[:, 0] = self.entries[first, histories[whales, first]]
         states = np.zeros((len(histories), self.size))
         is_known = np.zeros(len(histories), dtype=np.int64)
+        enters = np.bincount(model.entering, minlength=len(SYMBOLS))
         for year, codes in enumerate(histories.T):
             if year:
                 states = states @ self.moves[year - 1] * self.records[is_known, year, codes]
@@ -173,14 +174,13 @@ class ForwardPass:
                 states[again] = _as_shares(states[again])
             new = first == year
             states[new] = self.state_when_first_seen[year, codes[new]]
-            is_known |= self.enters[codes]
+            is_known |= enters[codes]
         factors[:, -1] = states.sum(axis=1)
         return factors
 
-    @cached_property
-    def enters(self) -> Histories:
-        """By code: 1 if it makes a female known as an adult."""
-        return np.bincount(self.model.entering, minlength=len(SYMBOLS))
+    def is_known(self, history: Histories) -> bool:
+        """Whether she has been seen as an adult, so that every code counts."""
+        return any(code in history for code in self.model.entering)
 
     def log_terms(self, histories: Histories) -> Floats:
         """The log of each history's expected count or, if conditional, of its probability."""

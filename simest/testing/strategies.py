@@ -200,7 +200,7 @@ def _histories(draw: st.DrawFn, forward: ForwardPass) -> Histories:
     history, state = np.zeros(years, dtype=np.int64), forward.state_when_first_seen[year, code]
     while True:
         history[year] = code
-        following, never = forward.next_records(state, year, forward.enters[history].any())
+        following, never = forward.next_records(state, year, forward.is_known(history))
         likely = np.argwhere(following.sum(axis=2) >= LEAST_PROBABILITY).tolist()
         # "Never again" comes first, so that histories shrink towards fewer sightings.
         ending = [[years, NOT_SEEN]] if never >= LEAST_PROBABILITY else []
@@ -340,7 +340,7 @@ def every_history(forward: ForwardPass) -> Iterator[Histories]:
     """All that are possible, however rare. If conditional, of the likely enough first records."""
 
     def from_here(history: Histories, year: int, state: Floats) -> Iterator[Histories]:
-        following, never = forward.next_records(state, year, forward.enters[history].any())
+        following, never = forward.next_records(state, year, forward.is_known(history))
         if never > 0:
             yield history
         for later, code in np.argwhere(following.any(axis=2)):

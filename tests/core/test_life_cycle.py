@@ -99,6 +99,11 @@ def test_rates_compete_where_a_row_is_what_they_leave():
     assert load_life_cycle(changed(in_row(row))).competing["x"] == ("gamma", "delta")
 
 
+def test_a_rate_that_only_scales_a_competitor_does_not_compete():
+    classes = {"usual": {"share": "1 - s"}, "fit": {"share": "s", "gamma": "gamma * ratio"}}
+    assert load_life_cycle(changed({"classes": classes})).competing == {"delta": ("gamma",)}
+
+
 def in_row(row):
     return {f"moves.receptive.{stage}": text for stage, text in row.items()}
 

@@ -44,14 +44,20 @@ class Expression(NamedTuple):
         return min(values), max(values)
 
     def shared_between(self) -> Iterator[frozenset[str]]:
-        """Each pair of rates such that it is what the two leave of 1, or a multiple of that."""
+        """Each pair of rates that cannot add up to more than 1, whatever the other rates are.
+
+        So not γ and x in 1 − γ − δ x, where a small δ leaves room for both.
+        """
         values, bits = self._corners(), {1 << at: name for at, name in enumerate(self.rates)}
         for a, b in combinations(bits, 2):
-            if any(
-                max(abs(values[at | a]), abs(values[at | b]), abs(neither + values[at | a | b]))
-                < _ROUNDING
+            corners = [
+                (neither, values[at | a], values[at | b], values[at | a | b])
                 for at, neither in enumerate(values)
-                if neither > _ROUNDING and not at & (a | b)
+                if not at & (a | b)
+            ]
+            if all(max(either) < _ROUNDING for _, *either in corners) and any(
+                neither > _ROUNDING and max(map(abs, (*alone, neither + both))) < _ROUNDING
+                for neither, *alone, both in corners
             ):
                 yield frozenset((bits[a], bits[b]))
 

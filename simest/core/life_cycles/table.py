@@ -353,7 +353,8 @@ def _in_classes(
     alike: list[State], moves: Mapping[str, Row], classes: Mapping[str, _Class]
 ) -> tuple[tuple[State, ...], tuple[Move, ...]]:
     keys = [(name, state.stage) for name in classes for state in alike]
-    states, state_moves = [], []
+    states: list[State] = []
+    state_moves: list[Move] = []
     for name, (share, switches, rates) in classes.items():
         with _at(f"classes.{name}"):
             for state in alike:
