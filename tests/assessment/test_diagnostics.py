@@ -115,8 +115,9 @@ def test_intervals_are_counted_in_the_year_they_end():
 def test_shortened_counts_are_those_of_the_shortened_catalogue(cases):
     catalogue = read_catalogue(cases / "gaps.csv")
     ours, theirs = counts_until(catalogue.counts(), 2003), catalogue.until(2003).counts()
-    for name in (field.name for field in fields(ours) if field.name != "fieldwork"):
+    for name in {field.name for field in fields(ours)} - {"fieldwork", "histories"}:
         assert np.array_equal(getattr(ours, name), getattr(theirs, name))
+    assert np.array_equal(ours.histories.cells, theirs.histories.cells)
 
 
 @pytest.mark.parametrize("year", [1984, 2013, 2014, 2015])
