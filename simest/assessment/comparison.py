@@ -93,8 +93,12 @@ def level(fit: FittedModel, rate: str, years: Sequence[int]) -> Level | None:
     if not (years := fit.estimable_years(rate, informed_years(fit, rate, years))):
         return None
     values = series_of(fit.result, rate).estimate[np.array(years) - fit.counts.years[0]]
-    own = np.nan_to_num([fit.estimates[f"{rate}[{year}]"] for year in years], nan=-1.0)
-    shared = fit.estimates[f"{rate}[{years[0]}]"] if np.allclose(own, own[0], 1e-9, 0) else None
+    cells = [fit.estimates[f"{rate}[{year}]"] for year in years]
+    # On a bound there is no standard error, so only the intervals tell the years apart.
+    own = np.nan_to_num(
+        [it if it.at_bound else it._replace(lower=0, upper=0) for it in cells], nan=-1.0
+    )
+    shared = cells[0] if np.allclose(own, own[0], 1e-9, 0) else None
     return Level(float(values.mean()), float(values.min()), float(values.max()), shared)
 
 

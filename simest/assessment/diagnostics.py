@@ -40,7 +40,7 @@ def retrospective_quantities(model: Model) -> tuple[str, ...]:
     if not model.is_conditional:
         return tuple(name for name in _numbers_kept(model.cycle) if name not in model.absent)
     rates = [name for name in model.cycle.rates if model.rate(name).is_estimated]
-    return tuple(sorted(rates, key=lambda name: name != "survival")) or ("survival",)
+    return tuple(model.survival_first(rates or model.cycle.rates[:1]))
 
 
 def statistics_of(model: Model) -> list[str]:

@@ -18,6 +18,7 @@ from simest.assessment.preparation import (
     Purpose,
     Unnamed,
     name_of,
+    the_model,
 )
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.io.code_book import CodeBook
@@ -27,6 +28,7 @@ from simest.catalogue.validation import what_to_drop
 from simest.core.errors import InputError, suggest
 from simest.core.kinds import OPERATING_MODEL
 from simest.core.life_cycles.files import load_life_cycle
+from simest.formatting import listed
 
 Options = Mapping[str, Any]
 
@@ -130,6 +132,12 @@ def prepare(
         models = ByName({fit.name: fit.model})
     plan = plan_for(models, options, purpose)
     plan.check(fit.counts)
+    for name, model in plan.models.items():
+        if lost := [it for it in model.cycle.every_code if it not in fit.model.cycle.every_code]:
+            raise InputError(
+                f"{the_model(name)} uses records with {'the codes' if lost[1:] else 'the code'} "
+                f"{listed(lost)}, and this fit kept none; give the catalogue itself"
+            )
     return plan, fit.data
 
 

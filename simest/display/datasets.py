@@ -116,6 +116,8 @@ def _main_first(found: xr.Dataset, values: xr.DataArray) -> list[str]:
     has_delta = "delta" in names and np.nan_to_num(values.sel(series="delta").values).any()
     given = {name: int(values.sel(series=name).count()) for name in ABUNDANCE if name in names}
     number = "calved" if given.get("calved", 0) >= given.get("parous", 0) else "parous"
+    if not any(given.values()):  # every likelihood is conditional
+        number = "survival"
     return sorted(names, key=lambda name: name != ("delta" if has_delta else number))
 
 
@@ -154,7 +156,9 @@ def measured(dataset: xr.Dataset, kind: Kind) -> pd.DataFrame:
     if "cause" in kind.dimensions:
         rows = rows.rename(lambda name: CAUSES[name].words, level="cause")
     if kind is kinds.CONTRAST:
-        rows = rows.rename(row_title).rename_axis("quantity")
+        rows = rows.rename(partial(row_title, glossary=glossary_in(dataset))).rename_axis(
+            "quantity"
+        )
     return rows.rename_axis(["scenario" if it == "truth" else it for it in rows.index.names])
 
 
@@ -167,7 +171,7 @@ def _rows(dataset: xr.Dataset, kind: Kind) -> pd.DataFrame:
     if kind is kinds.CORRELATIONS:
         first, second = (rows.index.get_level_values(level) for level in (0, 1))
         rows = rows[first < second].sort_values("empirical", key=np.abs, ascending=False)
-        return rows.head(_STRONGEST).rename(in_words)
+        return rows.head(_STRONGEST).rename(partial(in_words, glossary=glossary_in(dataset)))
     return rows
 
 

@@ -12,6 +12,7 @@ from simest.core.errors import InputError
 from simest.display.kinds import Kind
 from simest.estimation.uncertainty.intervals import Z_95
 from simest.formatting import in_words
+from simest.performance.selection import glossary_in
 from simest.presentation.names import called, readable
 from simest.presentation.style import (
     GREY,
@@ -28,13 +29,14 @@ from simest.presentation.yearly import label_axes, years_shown
 @styled()
 def contrast_by_year(found: xr.Dataset, name: str) -> Figure:
     figure, grid = panels(1, 2)
-    own = found.sel(series=name).isel(year=years_shown(name))
+    glossary = glossary_in(found)
+    own = found.sel(series=name).isel(year=years_shown(name, glossary))
     for axes, (measure, words) in zip(grid, [("bias", "bias"), ("rmse", "RMSE")], strict=True):
         value, reach = own[f"annual_{measure}"], Z_95 * own[f"annual_{measure}_mcse"]
         label = "difference, with its 95% Monte Carlo interval"
         axes.errorbar(own.year, value, reach, fmt="o", markersize=3, elinewidth=0.8, label=label)
         axes.axhline(0, color=INK, linewidth=0.8)
-        label_axes(axes, f"{words} of {in_words(name)}", "first less second")
+        label_axes(axes, f"{words} of {in_words(name, glossary=glossary)}", "first less second")
     legend_above(figure)
     return figure
 

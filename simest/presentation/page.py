@@ -31,7 +31,6 @@ from matplotlib.figure import Figure
 
 from simest import __version__
 from simest.core.files import write_whole
-from simest.core.life_cycle import LIFE_CYCLE
 from simest.formatting import MISSING, number, percent
 from simest.presentation.drawing import Drawing, write_drawings
 from simest.presentation.names import called, readable
@@ -117,7 +116,7 @@ def _templates() -> jinja2.Environment:
         "called": called,
         "with_code": _with_code,
     }
-    templates.globals |= {"version": __version__, "script": script, "life_cycle": LIFE_CYCLE}
+    templates.globals |= {"version": __version__, "script": script}
     return templates
 
 

@@ -94,7 +94,7 @@ def test_the_whole_assessment_keeps_users_text_as_text(simest_fit, tmp_path):
     assert "AICs do not compare" in page
     drawings = [b64decode(text) for text in re.findall(r'svg\+xml;base64,([^"]+)', page)]
     assert any("model “=$x^$&”" in ElementTree.fromstring(svg).itertext() for svg in drawings)
-    assert page.count("<img") == page.count('<img src="data:') == 10
+    assert page.count("<img") == page.count('<img src="data:') == 11
     assert "AIC cannot compare the model “delta” with “=$x^$&”" in " ".join(ran.out.split())
     with opened(out / "assessment.html") as shown:
         assert_leads_with_the_answer(shown)

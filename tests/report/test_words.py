@@ -39,6 +39,7 @@ def test_every_prior_has_words_of_its_own_and_a_ratio_is_called_one():
     keys += [f"causes.{key}" for key in CausePriors.model_fields if key in RATES]
     medians = [f"median_struck_{rate}" for rate in RATES]
     prior = SimpleNamespace(stated=[(key, (1e-5, 4)) for key in keys], hyperparameters=medians)
+    prior.problem = SimpleNamespace(model=Model(), cycle=Model().cycle)
     table = priors_table(prior)
     words = dict(zip(keys, table.index, strict=True))
     assert not CODE_NAME.search(" ".join(words.values()))

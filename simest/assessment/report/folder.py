@@ -100,9 +100,7 @@ def _replace_operating_model(fit: FittedModel, folder: Path, draws: int, seed: i
     """Returns why there is none, if so. No earlier fit's files are left to pass for this one's."""
     path, reason = operating_model_file(folder, fit.name), ""
     try:
-        if fit.model.is_conditional:
-            reason = "a conditional likelihood gives no population to simulate"
-        elif fit.status == "converged":
+        if fit.status == "converged":
             condition(fit, 0, seed).model()
         else:
             reason = "the fit did not converge"
@@ -151,9 +149,13 @@ def _write_csv(table: pd.DataFrame, path: Path) -> None:
 
 def _life_cycles(fits: Sequence[FittedModel]) -> Iterator[tuple[str, Figure, pd.DataFrame]]:
     """Each once: whose it is, if not every model's; its drawing; and its rates."""
-    for cycle in (cycles := terms_for(fits).cycles):
-        names = listed(quoted(fit.name) for fit in fits if fit.model.cycle is cycle)
-        yield f" of {names}" * (len(cycles) > 1), draw_life_cycle(cycle), rates_table(cycle)
+    groups: dict[int, list[FittedModel]] = {}
+    declared = [fit.model.cycle.table for fit in fits]
+    for fit, table in zip(fits, declared, strict=True):
+        groups.setdefault(declared.index(table), []).append(fit)
+    for group in groups.values():
+        names, cycle = listed(quoted(fit.name) for fit in group), group[0].model.cycle
+        yield f" of {names}" * (len(groups) > 1), draw_life_cycle(cycle), rates_table(cycle)
 
 
 def _after_maturing(fits: Sequence[FittedModel]) -> str:

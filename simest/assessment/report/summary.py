@@ -112,7 +112,8 @@ class FitsSummary(Summary[Sequence[FittedModel]]):
         notes = (
             f"note: {fit.name} has no operating model; the page says why"
             for fit in self.found
-            if not operating_model_file(page.parent, fit.name).exists()
+            if not fit.model.is_conditional
+            and not operating_model_file(page.parent, fit.name).exists()
         )
         return [*notes, f"Wrote {page}, with the tables, figures and fits beside it"]
 

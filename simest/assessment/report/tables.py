@@ -164,7 +164,7 @@ def estimates(fits: Fits) -> pd.DataFrame:
             cells.append(_interval(row.quantity, row.cells[0], terms))
         meaning = "" if row.quantity == above else terms.glossary.variables[row.quantity].meaning
         labels.append(terms.words(row.name, ", "))
-        lines.append([*cells, meaning])
+        lines.append([*cells, meaning.replace("_", " ")])
         above = row.quantity
     headings = [*(fit.name for fit in fits), *["95% interval"] * (len(fits) == 1), "meaning"]
     return pd.DataFrame(lines, pd.Index(labels, dtype=object), headings, dtype=object)
@@ -247,8 +247,11 @@ def data(fit: FittedModel) -> pd.DataFrame:
 def definitions(fits: Fits) -> pd.DataFrame:
     """What each estimation model assumes, in words."""
     columns = {fit.name: dict(_definition(fit)) for fit in fits}
-    if any(fit.model.is_conditional for fit in fits):
-        for fit in fits:
+    terms = terms_for(fits)
+    for fit in fits:
+        if "calf_survival" in terms.glossary.rates and fit.model.cycle.births:
+            columns[fit.name].setdefault(terms.words("calf_survival"), "constant")
+        if len(have_abundance(fits)) < len(fits):
             kind = "conditional on first capture" if fit.model.is_conditional else "full"
             columns[fit.name]["Likelihood"] = kind
     return pd.DataFrame(columns, dtype=object).fillna("none")
@@ -350,18 +353,23 @@ def _on_bounds(fit: FittedModel) -> Iterator[tuple[str, str]]:
 
 
 def goodness(fits: Fits) -> pd.DataFrame:
+    titles = statistic_titles(terms_for(fits))
+
     def column(found: Diagnostics) -> Iterator[tuple[str, str]]:
         for statistic, observed, simulated, p_value in found.goodness.itertuples():
             ratio = observed / simulated if simulated > 1e-3 else float("nan")
             yield (
-                statistic_titles(terms_for(fits))[statistic],
+                titles[statistic],
                 flagged(f"{number(p_value, 2)} ({number(ratio, 2)})", p_value <= POOR_FIT),
             )
         if len(found.goodness):
             status = found.dataset["goodness_status"].values
             yield "Refits that converged", f"{(status == 'converged').sum()} of {len(status)}"
 
-    return _side_by_side({name: dict(column(found)) for name, found in _diagnosed(fits)})
+    table = _side_by_side({name: dict(column(found)) for name, found in _diagnosed(fits)})
+    return table.loc[
+        [it for it in (*titles.values(), "Refits that converged") if it in table.index]
+    ]
 
 
 def mohn_rho(fits: Fits) -> pd.DataFrame:
@@ -375,4 +383,5 @@ def mohn_rho(fits: Fits) -> pd.DataFrame:
                 )
             yield "Fits that converged", f"{(status == 'converged').sum()} of {len(status)}"
 
-    return _side_by_side({name: dict(column(found)) for name, found in _diagnosed(fits)})
+    table = _side_by_side({name: dict(column(found)) for name, found in _diagnosed(fits)})
+    return table.loc[sorted(table.index, key=lambda row: row == "Fits that converged")]

@@ -50,7 +50,7 @@ LEFT_OUT = {
     OTHER_LIKELIHOOD: "only one likelihood is conditional",
 }
 #: The most rates that an answer gives in place of abundance.
-_MOST_LEVELS = 6
+_MOST_LEVELS = 4
 _COMPONENTS = {
     "adult_histories": "Capture histories of whales first seen as cows",
     "calf_histories": "Capture histories of whales first seen as calves",
@@ -242,8 +242,8 @@ def _rates_and_numbers(in_order: Sequence[FittedModel]) -> list[str]:
 def steady_periods(fit: FittedModel) -> list[Period]:
     """Of the rates that the model estimates and does not let change, with survival first."""
     changed = {period.rate for period in changes(fit)}
-    steady = [period for period in freed_periods(fit) if period.rate not in changed]
-    return sorted(steady, key=lambda period: period.rate != "survival")[:_MOST_LEVELS]
+    steady = {period.rate: period for period in freed_periods(fit) if period.rate not in changed}
+    return [steady[rate] for rate in fit.model.survival_first(steady)[:_MOST_LEVELS]]
 
 
 def _steady_levels(fit: FittedModel) -> list[str]:

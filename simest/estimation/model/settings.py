@@ -256,6 +256,11 @@ class Model(Settings):
             return _WITHOUT_EFFECT[name]
         return getattr(self, name)
 
+    def survival_first(self, rates: Iterable[str]) -> list[str]:
+        """These, led by any on which a stage's survival depends."""
+        of_survival = {name for state in self.cycle.states for name in state.survival.rates}
+        return sorted(rates, key=lambda name: name not in of_survival)
+
     def modifiers(self) -> list[str]:
         """The names of the slopes, σs and autocorrelations that this model has."""
         rates = {name: self.rate(name) for name in self.cycle.rates}
