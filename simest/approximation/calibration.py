@@ -136,7 +136,7 @@ def _adjustments(
     names = [*cycle.life_cycle_rates, *YOUNG_RATES, "p_adult", "visibility", "presence"]
     names = [it for it in (*names, *cycle.sighting_rates) if it not in cycle.unused_rates]
     adjustable = {key_of(name, cycle): name for name in names}
-    steady = {"calf_survival": model.calf_survival, "maturation": 1.0}
+    steady: dict[str, Any] = {"calf_survival": model.calf_survival, "maturation": 1.0}
     competing = [(*earlier, rate) for rate, earlier in cycle.competing.items()]
     adjusted: dict[str, set[int]] = {name: set() for name in rates.keys() | steady}
     for key, label, years in groups:

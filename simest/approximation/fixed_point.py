@@ -33,7 +33,8 @@ from simest.estimation.uncertainty.information import (
 
 _LEAST_SIGMA = 0.02
 
-_ROUNDS, _RELATIVE_CHANGE = 25, 0.015
+#: Most take under ten rounds, but a σ on which the data hardly bear creeps to its least.
+_ROUNDS, _RELATIVE_CHANGE = 80, 0.015
 #: Within a thirtieth of a standard error of the minimum.
 _TOLERANCE = 1e-3
 _FIRST_SPREAD, _WIDE_SPREAD = 0.1, 0.4

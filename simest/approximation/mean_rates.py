@@ -74,7 +74,11 @@ def mean_rates(model: OperatingModel) -> dict[str, Floats]:
     means = {name: rate.median for name, rate in rates.items()}
     groups = [(*earlier, rate) for rate, earlier in model.cycle.competing.items()]
     for name in reversed(rates):
-        taken = [sum(means[it] for it in group if it != name) for group in groups if name in group]
+        taken = [
+            np.sum([means[it] for it in group if it != name], axis=0)
+            for group in groups
+            if name in group
+        ]
         means[name] = yearly_moments(rates[name], 1 - np.max(taken, axis=0) if taken else 1.0)[0]
     return means
 

@@ -195,7 +195,8 @@ def _drawn_from(
     history: History, period: Indices, n_years: int, generator: np.random.Generator
 ) -> dict[str, Floats]:
     """Each year takes all its life-cycle rates from one of the period, the survey's from any."""
-    cycle, shape, rates = history.cycle, (len(history.mature), n_years), {}
+    cycle, shape = history.cycle, (len(history.mature), n_years)
+    rates: dict[str, Floats] = {}
     for names, years in (
         (cycle.life_cycle_rates, period),
         (survey_rates(cycle), _surveys(period, history)),

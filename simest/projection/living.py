@@ -57,7 +57,9 @@ def draw_living(problem: Problem, points: Floats, generator: np.random.Generator
     females = problem.females(points)
     yearly = dict(zip(problem.glossary.yearly, females.series.swapaxes(0, 1), strict=True))
     curves = points[:, [problem.index("maturity_age"), problem.index("maturity_spread")]]
-    maturing = np.array([dynamics.maturity_curve(*curve, *model.maturity_ages) for curve in curves])
+    maturing = np.array(
+        [dynamics.maturity_curve(age, spread, *model.maturity_ages) for age, spread in curves]
+    )
     # The last recruits come from their cohorts, unless the catalogue may already hold them.
     entering = {*cycle.codes} - {*cycle.known_only}
     hidden = np.array([not (it.gives_birth or entering & {*it.sightings}) for it in cycle.states])
@@ -162,4 +164,4 @@ def _last_records(counts: Counts, cycle: LifeCycle) -> Floats:
     year = len(counts.years) - 1 - (cells[:, ::-1] != 0).argmax(axis=1)
     last = cells[np.arange(len(cells)), year]
     tallies = [np.bincount(year, weights * is_any(last, it), cells.shape[1]) for it in cycle.codes]
-    return np.transpose(tallies).ravel()
+    return np.array(tallies, float).T.ravel()

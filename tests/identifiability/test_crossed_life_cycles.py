@@ -78,3 +78,9 @@ def test_any_rate_of_a_life_cycle_is_calibrated():
     assert found.changes["maturation"]["2000-2005"] == pytest.approx(1, abs=0.01)
     with pytest.raises(simest.InputError, match="'delta' cannot be calibrated"):
         simest.calibrate("annual", to=target, shared={"delta": "2010 to last"})
+
+
+def test_a_sigma_on_which_the_data_hardly_bear_is_no_failure():
+    truth = simest.vary("baseline", {"first_year": 1990, "survey": {"p_adult": 0.2}})
+    found = (simest.approximate(simest.vary(truth, {"scale": it}), "beta") for it in (6, 7, 8))
+    assert all(it.converged for it in found)

@@ -45,11 +45,12 @@ def approximated_study(found: xr.Dataset, name: str) -> Figure:
     for axes, scenario in zip(grid, found.scenario.values, strict=True):
         for at, estimator in enumerate(found.estimator.values):
             own = found.sel(scenario=scenario, estimator=estimator)
-            _approximated(axes, own, glossary, name, at, f"estimator {called(estimator)}")
+            if own.annual_estimate.sel(series=name).notnull().any():  # its life cycle may lack it
+                _approximated(axes, own, glossary, name, at, f"estimator {called(estimator)}")
         label_axes(axes, f"Scenario {called(scenario)}", "")
     label = f"{in_words(name, glossary=glossary)}: typical estimate and 95% interval"
-    figure.supylabel(textwrap.fill(label, round(12 * figure.get_figheight())), size=9)
-    legend_above(figure, 4)
+    figure.supylabel(textwrap.fill(label, round(10 * figure.get_figheight())), size=9)
+    legend_above(figure, 4 if grid[1:] else 2)
     return figure
 
 
