@@ -13,7 +13,6 @@ import numpy as np
 from scipy.special import logit
 
 from simest.core.array_types import Floats, Indices
-from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.estimation.problem import Problem
 from simest.estimation.solving.laplace import Laplace
 from simest.estimation.solving.optimiser import FitError, Optimum, minimise_joint, optimise
@@ -157,10 +156,8 @@ class _OtherStarts:
     def other_halves(self) -> Iterator[Floats]:
         """A declared life cycle may be a mixture. Each vague rate of its own changes sides."""
         problem = self.problem
-        published = RIGHT_WHALE.declared if problem.cycle.has_published_rates else ()
-        for name in problem.cycle.declared:
-            own = problem.free_in(name)
-            if name not in published and len(own) == 1 and self.errors[own[0]] > _LARGE_SE_P_ADULT:
+        for own in map(problem.free_in, problem.cycle.own_rates):
+            if len(own) == 1 and self.errors[own[0]] > _LARGE_SE_P_ADULT:
                 other = np.where(self.values[own] < 0.5, 0.85, 0.15)
                 yield from self._if_new(self._moved(own, other), own)
 

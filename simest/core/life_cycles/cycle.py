@@ -18,6 +18,7 @@ SYMBOLS = "01C.23456789ABDEFGHIJKLMNOPQRSTUVWXYZ"
 SURVEY_RATES = ("p_adult", "p_calf", "presence", "visibility")
 #: These are yearly rates only in a life cycle that names them, or a model that lets them vary.
 YOUNG_RATES = ("calf_survival", "maturation")
+_PUBLISHED = ("alpha", "beta", "gamma", "delta")
 
 
 class Stage(NamedTuple):
@@ -133,7 +134,13 @@ class LifeCycle:
     @cached_property
     def has_published_rates(self) -> bool:
         """Whether α, β, γ and δ are among its rates, and so mean what they do in the papers."""
-        return {"alpha", "beta", "gamma", "delta"} <= set(self.declared)
+        return set(_PUBLISHED) <= set(self.declared)
+
+    @cached_property
+    def own_rates(self) -> tuple[str, ...]:
+        """Those that it declares, less the papers' four."""
+        published = _PUBLISHED if self.has_published_rates else ()
+        return tuple(name for name in self.declared if name not in published)
 
     @cached_property
     def competing(self) -> dict[str, tuple[str, ...]]:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simest.core.array_types import Floats, Indices
+from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.estimation.derived import (
     jacobian,
     parameter_indices,
@@ -88,6 +89,7 @@ def _with_intervals(
     sigma = np.isin(owner, list(problem.sigmas.values()))
     found.upper[sigma] += SIGMA_BIAS / Z_95 * (found.upper - found.estimate)[sigma]
     allow_for_held_effects(problem, optimum, found, owner)
+    _let_rare_stages_be_empty(problem, found)
     for side in (found.lower, found.upper):
         np.clip(side, *ranges, out=side)
     return found
@@ -182,6 +184,14 @@ def _free_p_calf_from_zero(problem: Problem, found: Estimates) -> None:
     calves = problem.model.female_fraction * found.estimate[calving]
     found.upper[p_calf] = _MEAN_OF_NONE / np.maximum(calves, _MEAN_OF_NONE)
     found.se[p_calf], found.at_bound[p_calf] = np.nan, True
+
+
+def _let_rare_stages_be_empty(problem: Problem, found: Estimates) -> None:
+    """A stage finer than the right whale's may hold nobody, which a log scale cannot reach."""
+    finer = [name for name in problem.cycle.stages if name not in RIGHT_WHALE.stages]
+    at = yearly_positions(problem, finer).ravel()
+    is_rare = (found.estimate[at] < _MEAN_OF_NONE) & (found.se[at] != 0) & (found.lower[at] > 0)
+    found.lower[at[is_rare]] = 0.0
 
 
 def _survivals_near_one(

@@ -23,6 +23,8 @@ _LOW_SURVIVAL = 0.5
 _HIGH_GAMMA = 0.2
 #: Numbers go as 1 / visibility, so below this their slopes at a visibility of 1 are far too small.
 _LOW_VISIBILITY = 0.5
+#: The width of an interval beyond which a declared rate's ridge may curve within it.
+_VAGUE = 0.25
 _DETECTION = ("p_adult", "presence", "visibility")
 
 
@@ -118,6 +120,7 @@ def _weak_ends(problem: Problem, found: Estimates, owner: Indices) -> Iterator[_
     for at in survival[first[n_years > 1]].tolist():
         if is_free[at] and estimate[at] < _LOW_SURVIVAL:
             yield _End(at, 1.0, (1 - estimate[at]) / 2)
+    yield from _vague_own_rates(problem, found, owner)
     if not problem.cycle.has_published_rates:
         return
     # Early abortions can take the place of late ones, along a ridge that curves.
@@ -126,3 +129,14 @@ def _weak_ends(problem: Problem, found: Estimates, owner: Indices) -> Iterator[_
     late &= problem.has_own_estimate("delta") & problem.has_own_estimate("gamma")
     for at in delta[late & (found.upper[delta] < estimate[gamma] + estimate[delta])].tolist():
         yield _End(at, 1.0, max(found.upper[at] - estimate[at], 0.1))
+
+
+def _vague_own_rates(problem: Problem, found: Estimates, owner: Indices) -> Iterator[_End]:
+    """Each estimate that several years share, as `later_beta` trades off with β and γ."""
+    for name in problem.cycle.own_rates:
+        plain = problem.counts.surveyed & ~problem.rate(name).shifted
+        years = yearly_positions(problem, [name])[0, plain]
+        _, first, n_years = np.unique(owner[years], return_index=True, return_counts=True)
+        for at in years[first[n_years > 1]].tolist():
+            if (width := found.upper[at] - found.lower[at]) > _VAGUE:
+                yield from (_End(at, bound, min(width / 2, 0.3)) for bound in (0.0, 1.0))
