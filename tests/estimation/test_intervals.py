@@ -182,3 +182,14 @@ def test_a_search_for_a_rival_minimum_that_fails_leaves_the_fit(case_counts, mon
     monkeypatch.setattr(multistart, "minimise_joint", _singular)
     fit = fit_counts(case_counts("delta"), model)
     assert (fit.status, fit.objective) == ("converged", whole.objective)
+
+
+def test_a_vague_rate_of_another_life_cycle_has_its_profile_in_every_year():
+    truth = vary("annual", {"last_year": 2000, "scale": 0.5})
+    fit = fit_counts(simest.simulate(truth, seed=1).catalogue.counts(), simest.load_model("annual"))
+    found = series_of(fit, "repeat")
+    assert found.upper[0] - found.lower[0] > 0.25
+    assert np.ptp(found.lower) == np.ptp(found.upper) == 0
+    low, high = profile.profile_interval(fit, "repeat")
+    assert found.lower[0] <= low + 0.02
+    assert found.upper[0] >= high - 0.02

@@ -66,7 +66,8 @@ def profile_weak(problem: Problem, optimum: Optimum, found: Estimates, owner: In
         up[:, none] = np.maximum(up[:, none], Z_95 * np.sqrt(np.maximum(there[:, none], 0)))
         found.take_in((there - left * down).min(axis=0), (there + left * up).max(axis=0))
     for side, at, end in own_ends:
-        side[at] = side[at] if np.isnan(side[at]) else end
+        # Every year that shares the estimate shares its interval.
+        side[(owner == owner[at]) & (estimate == estimate[at]) & ~np.isnan(side)] = end
 
 
 def _profiler(problem: Problem, optimum: Optimum) -> Callable[[int, float], Profiled]:
