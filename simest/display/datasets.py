@@ -164,7 +164,7 @@ def measured(dataset: xr.Dataset, kind: Kind) -> pd.DataFrame:
 
 def _rows(dataset: xr.Dataset, kind: Kind) -> pd.DataFrame:
     if kind is kinds.SUMMARY:
-        rows = headline_table(summary_table(dataset), glossary := glossary_in(dataset))
+        rows, glossary = headline_table(summary_table(dataset), dataset), glossary_in(dataset)
         rows = rows[rows.key].assign(quantity=rows.label.map(partial(row_title, glossary=glossary)))
         return rows.set_index(["scenario", "estimator", "quantity"])
     rows = measured(dataset, kind)

@@ -21,6 +21,7 @@ from simest.performance.selection import (
     Pair,
     ReplicateEstimates,
     begun,
+    built_in_names,
     check_results,
     converged,
     glossary_in,
@@ -214,14 +215,17 @@ def summary_table(summary: xr.Dataset) -> pd.DataFrame:
     return table.iloc[np.lexsort(ranks)][[*PAIR, "quantity", "year", *COLUMNS]]
 
 
-def headline_table(table: pd.DataFrame, glossary: Glossary = GLOSSARY) -> pd.DataFrame:
+def headline_table(table: pd.DataFrame, source: xr.Dataset | None = None) -> pd.DataFrame:
     """Single quantities; α, γ, δ and survival period by period; and numbers in the last year.
 
     Another life cycle's own rates are given period by period too, and its stages in the last year.
+    For those, give as `source` the results or the summary that the table is of.
     Rows run from `year` to `last_year` and have a `label`. `key` marks the few to show where room
     is short, `heavy_tailed` those whose RMSE comes from a few wild fits, and `truth_on_bound`
     those whose true value is a limit of the estimate's range.
     """
+    source = xr.Dataset() if source is None else source
+    glossary, built_in = glossary_in(source), built_in_names(source)
     table = table.reset_index(drop=True)
     years = table.year.to_numpy(float, na_value=np.nan)
     levels = table[["mean_estimate", "mean_truth"]].fillna(-1).to_numpy()
@@ -234,7 +238,7 @@ def headline_table(table: pd.DataFrame, glossary: Glossary = GLOSSARY) -> pd.Dat
         single, yearly = rows[np.isnan(years[rows])], rows[~np.isnan(years[rows])]
         ends |= {row: row for row in single}
         # External code may report just a few series, or a few years, and then means each one.
-        chosen = n_series.get((scenario, estimator), 0) <= _FEW_SERIES
+        chosen = estimator not in built_in and n_series.get((scenario, estimator), 0) <= _FEW_SERIES
         if name in steady and len(yearly):
             # The last year's rates lead beyond the data.
             is_whole = chosen or len(yearly) == 1 or name not in glossary.life_cycle_rates

@@ -73,7 +73,7 @@ class Review:
 
     @cached_property
     def headline(self) -> pd.DataFrame:
-        return headline_table(self.table, self.glossary)
+        return headline_table(self.table, self.results)
 
     @cached_property
     def measures(self) -> pd.DataFrame:

@@ -101,10 +101,14 @@ def read_fits(
     )
     kept = converged(results).sel(pair._asdict()).values & np.isfinite(numbers[0])
     # External code need give no standard error, so from it a missing one means nothing.
-    built_in = pair.estimator in _built_in_names(results.attrs.get("study", "{}"))
+    built_in = pair.estimator in built_in_names(results)
     not_estimable = kept & np.isnan(numbers[1]) & ~at_bound & built_in
     estimate, se, lower, upper = (only(values, kept & ~not_estimable) for values in numbers)
     return ReplicateEstimates(estimate, se, lower, upper, at_bound & kept, truth, not_estimable)
+
+
+def built_in_names(dataset: xr.Dataset) -> frozenset[str]:
+    return _built_in_names(dataset.attrs.get("study", "{}"))
 
 
 @lru_cache(maxsize=4)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.formatting import listed, number
 from simest.performance.matching import unlike_lives, untested_changes
 from simest.performance.measures import has_truth
@@ -72,12 +73,11 @@ def causes_unnamed(review: Review) -> Iterator[str]:
             f"{listed(map(review.words, rates))}, which no test is of; a cause that is found in "
             "its place counts as a false positive."
         )
-    found, own = review.cause_power, cycles(review.results, "scenario")
-    unjudged = ((found.power_n + found.false_alarms_n) == 0).all("estimator").to_pandas()
-    unjudged = unjudged.loc[[name for name in scenarios if not own[name].has_published_rates]]
-    if unjudged.any(axis=None):
-        causes = (CAUSES[name].words for name in unjudged.columns[unjudged.any()])
-        lacking = unjudged.index[unjudged.any(axis=1)].tolist()
+    own = cycles(review.results, "scenario")
+    lacking = [name for name in scenarios if not own[name].has_published_rates]
+    tested = (CAUSES[name] for name in names_of(review.cause_power, "cause"))
+    causes = [cause.words for cause in tested if cause.rate in RIGHT_WHALE.declared]
+    if lacking and causes:
         yield (
             f"{_scenarios(lacking)} {'have' if lacking[1:] else 'has'} no rates for "
             f"{listed(causes)}, so those tests are not judged there."

@@ -126,8 +126,7 @@ def plot_bias(summary: xr.Dataset) -> Figure:
         >>> results = simest.run_study("quick", replicates=2, progress=False)
         >>> figures.plot_bias(simest.summarise(results)).savefig("bias.png")
     """
-    glossary = glossary_in(summary)
-    return draw_bias(headline_table(summary_table(summary), glossary), glossary)
+    return draw_bias(headline_table(summary_table(summary), summary), glossary_in(summary))
 
 
 def plot_coverage(summary: xr.Dataset) -> Figure:
@@ -142,8 +141,7 @@ def plot_coverage(summary: xr.Dataset) -> Figure:
         >>> results = simest.run_study("quick", replicates=2, progress=False)
         >>> figures.plot_coverage(simest.summarise(results)).savefig("coverage.png")
     """
-    glossary = glossary_in(summary)
-    return draw_coverage(headline_table(summary_table(summary), glossary), glossary)
+    return draw_coverage(headline_table(summary_table(summary), summary), glossary_in(summary))
 
 
 @styled()
