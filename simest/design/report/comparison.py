@@ -68,7 +68,8 @@ class DesignReview:
 
     @cached_property
     def has_delta(self) -> bool:
-        return any(it.has_published_rates for it in cycles(self.results, "estimator").values())
+        sides = (cycles(self.results, axis).values() for axis in ("scenario", "estimator"))
+        return all(any(it.has_published_rates for it in side) for side in sides)
 
     @property
     def targets(self) -> list[str]:

@@ -192,7 +192,8 @@ def _note(search: Search) -> str:
 
 
 def _has_delta(search: Search) -> bool:
-    return any(model.cycle.has_published_rates for model in search.study.fitted_models().values())
+    sides = search.study.fitted_models().values(), planning_of(search.study).truths.values()
+    return all(any(it.cycle.has_published_rates for it in side) for side in sides)
 
 
 def _frontier(search: Search, described: dict[str, str]) -> pd.DataFrame:

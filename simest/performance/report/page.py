@@ -135,7 +135,7 @@ def accuracy(review: Review) -> Values | None:
         "said": list(dict.fromkeys(sentences)) + said(review, Topic.SWEEP),
         "lacking": lacking,
         "has_delta": any(
-            it.has_published_rates for it in cycles(review.results, "estimator").values()
+            it.has_published_rates for it in cycles(review.results, "scenario").values()
         ),
         "coverage": draw_coverage(rows, review.glossary) if rows.coverage_n.any() else None,
         "tables": {

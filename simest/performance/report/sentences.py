@@ -30,7 +30,7 @@ from simest.presentation.names import called, setting_in_words
 from simest.presentation.quantities import the
 from simest.presentation.trials import is_short, short_trial
 from simest.study.storage.provenance import warnings_in
-from simest.variables import CAUSES
+from simest.variables import CAUSES, GLOSSARY, Glossary
 
 #: The power that is usually asked of a test.
 GOOD_POWER = 0.8
@@ -367,12 +367,12 @@ def bias_and_coverage(review: Review, *, only_bias: bool = False) -> Iterator[st
             "with another model, ": rows[~matched],
         }
     for whose, own in parts.items():
-        yield _sentence(whose + _bias(review, own, several))
+        yield _sentence(whose + _bias(own, several, review.glossary))
     if only_bias:
         return
     for whose, every in parts.items():
         if len(own := every[every.coverage_n >= ENOUGH]):
-            yield _sentence(whose + _coverage(review, own, several))
+            yield _sentence(whose + _coverage(own, several, review.glossary))
     rows = review.featured
     usable = rows[(rows.not_estimable > 0) & has_truth(rows)].groupby("quantity", sort=False).bias_n
     if unjudged := [review.words(name) for name, fits in usable if fits.min() < ENOUGH]:
@@ -399,22 +399,22 @@ def _most_biased(rows: pd.DataFrame) -> tuple[pd.Series, str, str]:
     return worst, mean, truth
 
 
-def _bias(review: Review, rows: pd.DataFrame, several: bool) -> str:
+def _bias(rows: pd.DataFrame, several: bool, glossary: Glossary = GLOSSARY) -> str:
     among = counted(rows.quantity.nunique(), "quantity", "quantities")
     if (biased := rows[is_biased(rows)]).empty:
         return f"estimates of {among} show no clear bias"
     (worst, mean, truth), count = _most_biased(biased), biased.quantity.nunique()
     return (
         f"estimates are clearly biased for {count} of {among}"
-        f"{', most of all' if count > 1 else ':'} {review.words(worst.label)}, with a mean of "
+        f"{', most of all' if count > 1 else ':'} {in_words(worst.label, glossary=glossary)}, with a mean of "
         f"{mean} for a true {truth}" + _pair(worst) * several
     )
 
 
-def _coverage(review: Review, rows: pd.DataFrame, several: bool) -> str:
+def _coverage(rows: pd.DataFrame, several: bool, glossary: Glossary = GLOSSARY) -> str:
     short = rows[is_undercovered(rows)]
     worst = rows.loc[(short if len(short) else rows).coverage.idxmin()]
-    lowest = f"{_rate(worst, 'coverage')}, for {review.words(worst.label)}"
+    lowest = f"{_rate(worst, 'coverage')}, for {in_words(worst.label, glossary=glossary)}"
     lowest += _pair(worst) * several
     if len(short):
         how_many = counted(short.quantity.nunique(), "quantity", "quantities")
