@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 import simest
+from simest.assessment.fitted import FittedModel
 from simest.assessment.report.warnings import unlike_objectives
 from simest.assessment.result import Assessment
 from simest.core.errors import InputError
@@ -38,7 +39,8 @@ def _held(result: Result) -> dict[str, Any]:
     """R hides the elements whose names begin with a dot."""
     summary = result.summary()
     contents = summary.contents()
-    glossary = result.model.glossary if isinstance(result, Assessment | Posterior) else GLOSSARY
+    fitted = result.fit if isinstance(result, Posterior) else result
+    glossary = fitted.model.glossary if isinstance(fitted, FittedModel) else GLOSSARY
     if "words" in (headline := contents.get(".headline", ())):
         contents[".headline"] = headline.assign(words=headline.words.map(_for_a_plot))
     return contents | {
@@ -46,8 +48,7 @@ def _held(result: Result) -> dict[str, Any]:
         "notes": list(summary.notes()),
         "dropped": forbidden_table(summary.dropped()),
         ".text": in_r_terms(summary.text(with_parts=False)).replace(" .warnings", " $warnings"),
-        ".labels": labels(glossary)
-        | {name: _for_a_plot(words) for name, words in contents.get(".labels", {}).items()},
+        ".labels": labels(glossary) | contents.get(".labels", {}),
         ".rates": list(glossary.life_cycle_rates),
         ".python": pack(result),
     }
@@ -62,9 +63,8 @@ def save(fitted: Assessment | Posterior, path: str) -> None:
 def labels(glossary: Glossary) -> dict[str, str]:
     """What a plot calls each quantity."""
     words = {name: _for_a_plot(it.words) for name, it in glossary.variables.items()}
-    return {name: it for name, it in words.items() if it} | {
-        "growth_rate": row_title("growth_rate")
-    }
+    words["growth_rate"] = row_title("growth_rate")
+    return {name: it for name, it in words.items() if it}
 
 
 def _for_a_plot(words: str) -> str:

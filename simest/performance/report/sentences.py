@@ -406,8 +406,8 @@ def _bias(rows: pd.DataFrame, several: bool, glossary: Glossary = GLOSSARY) -> s
     (worst, mean, truth), count = _most_biased(biased), biased.quantity.nunique()
     return (
         f"estimates are clearly biased for {count} of {among}"
-        f"{', most of all' if count > 1 else ':'} {in_words(worst.label, glossary=glossary)}, with a mean of "
-        f"{mean} for a true {truth}" + _pair(worst) * several
+        f"{', most of all' if count > 1 else ':'} {in_words(worst.label, glossary=glossary)}, "
+        f"with a mean of {mean} for a true {truth}" + _pair(worst) * several
     )
 
 
