@@ -24,9 +24,9 @@ from against_commit import checked_out
 from recorded import MET, UNMET, WORSE, standing
 
 import simest
-from simest.estimation import fitting, problem
+from simest.estimation import fitting
 from simest.estimation.fitting import fit_counts, warm_up
-from simest.estimation.kernel.objective import evaluate
+from simest.estimation.kernel import objective
 from simest.estimation.uncertainty import estimates
 
 ROOT = Path(__file__).parents[1]
@@ -75,7 +75,7 @@ STAGES = {
     "search": (fitting, "search"),
     "intervals": (fitting, "estimate_quantities"),
     "profiles": (estimates, "profile_weak"),
-    "kernel": (problem, "evaluate"),
+    "kernel": (objective, "evaluate"),
 }
 #: The share of a ratio that may be lost to drift, since times on a shared machine vary by a half.
 DRIFT = 1 / 3
@@ -193,21 +193,22 @@ def against_tmb(name: str, form: str, repeats: int) -> bool:
     seconds, peer_seconds = statistics.median(ours), statistics.median(theirs)
 
     fit, known = fit_counts(counts, model), peer["estimates"].items()
-    objective = abs(fit.objective - peer["objective"])
+    gap = abs(fit.objective - peer["objective"])
     apart = max(abs(fit[key].estimate - value["estimate"]) / value["se"] for key, value in known)
     errors = max(abs(fit[key].se / value["se"] - 1) for key, value in known)
     verdict = against_record(peer_seconds / seconds, TARGETS[name], RECORDED[name, form])
     print(
         f"{name:9}{form:12}{peer_seconds:9.3f}{seconds:10.4f}{peer_seconds / seconds:8.1f}"
-        f"{objective:11.5f}{apart:11.4f}{errors:8.2%}{TARGETS[name]:8} {verdict}",
+        f"{gap:11.5f}{apart:11.4f}{errors:8.2%}{TARGETS[name]:8} {verdict}",
         flush=True,
     )
-    agrees = objective < 0.005 and apart < 0.02 and errors < 0.03
+    agrees = gap < 0.005 and apart < 0.02 and errors < 0.03
     return agrees and verdict != WORSE
 
 
 def vector_share() -> str:
     """How much of the kernel's arithmetic is in packed (x86) or vector (Arm) instructions."""
+    evaluate = objective.evaluate
     fresh = type(evaluate)(evaluate.py_func, targetoptions=evaluate.targetoptions)
     fresh.compile(evaluate.signatures[0])  # cached code keeps no assembly
     words = ("add", "sub", "mul", "div", "fmla")
