@@ -65,7 +65,7 @@ def without_known_ages(whole: KernelData, model: Model, counts: Counts) -> Kerne
 
 def _calves_never_seen_again(histories: Histories) -> Floats:
     """By year. The m-array's last column also has those seen later, but never with a calf."""
-    once = histories.where((histories.cells > 0).sum(axis=1) == 1)
+    once = histories.where(np.equal(np.count_nonzero(histories.cells, axis=1), 1))
     as_calf = is_any(once.cells, (CALF, UNSEXED_CALF))
     return (np.ones(len(as_calf)) if once.weights is None else once.weights) @ as_calf
 
