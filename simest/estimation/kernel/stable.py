@@ -30,7 +30,9 @@ from simest.estimation.kernel.simd import (
     Scratch,
     at_least,
     broadcast,
+    exp,
     is_positive,
+    sqrt,
     unfilled,
 )
 
@@ -122,6 +124,15 @@ def _renewal(
 
 
 @step
+def _nearly_log(x: Lanes) -> Lanes:
+    """A little under log x, and 0 for x below 1."""
+    root = at_least(x, broadcast(1.0))
+    for _ in range(6):
+        root = sqrt(root)
+    return 64.0 * (1.0 - 1.0 / root)
+
+
+@step
 def _in_main_stage(work: LaneArray) -> Lanes:
     years = broadcast(0.0)
     for state in range(N_STATES):
@@ -152,6 +163,10 @@ def steady_state(
             chances, recruited, data, discount, work
         )
         fall = growth * (1.0 / calves - recruits) / (slope / (calves * calves) + recruits_slope)
+        # Far below the root, R is a high power of z and that step creeps. One in logs does not.
+        daughters, steepness = calves * recruits, slope / calves + recruits_slope / recruits
+        climb = growth * (exp(_nearly_log(daughters) / steepness) - 1.0)
+        fall -= is_positive(daughters - 1.0) * at_least(climb + fall, broadcast(0.0))
         sound += is_above * (growth - sound)
         growth = sound - is_above * fall + (1.0 - is_above) * 0.5 * (growth - sound)
     scale = size / _in_main_stage(work)
