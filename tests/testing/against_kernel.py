@@ -8,7 +8,7 @@ from scipy import stats
 import simest
 from simest.estimation import likelihood
 from simest.testing import enumeration, reference
-from simest.testing.parameters import OF_CALVES, SETTINGS
+from simest.testing.parameters import OF_CALVES, SETTINGS, ReferenceParameters
 from simest.testing.properties import moved, room_to_move
 from simest.testing.simulation import realistic_parameters
 from tests.generated_life_cycles import supports, with_every_history
@@ -72,6 +72,13 @@ def truths(draw, females=3000):
         is_seen = name == "p_adult" or name in cycle.sighting_rates
         (survey if is_seen else keys)[name] = given[name].tolist()
     numbers = random.uniform(0.5, 1.5, len(cycle.stages)) * females / len(cycle.stages)
+    if _mixes_by_recruits(forward.model):
+        shares = forward.model.recruits[0].reshape(-1, len(cycle.stages))
+        numbers = females * shares.sum(axis=0)
+        assume(np.linalg.matrix_rank(shares) == 1)  # or `initial` could not state them
+        assume(
+            any(forward.model.sightings[it][0] @ shares.ravel() for it in forward.model.entering)
+        )
     keys["initial"] = dict(zip(cycle.stages, numbers.tolist(), strict=True))
     if cycle.births:
         own = (*OF_CALVES, "maturity_ages", "female_fraction", "maturation")
@@ -89,6 +96,12 @@ def truths(draw, females=3000):
     return simest.OperatingModel.model_validate(keys | {"survey": survey}), support.likelihood
 
 
+def _mixes_by_recruits(model):
+    """With no births, the uncaught are taken to be in the recruits' shares. The simulator's move
+    on from those, so where that matters only the first year's captures are used."""
+    return not model.cycle.births and any(map(model.leaves_state_open, model.entering))
+
+
 def scores(model, kind, replicates, seed, spoil=lambda parameters: {}):
     """By parameter, the mean score in standard errors, as a normal deviate.
 
@@ -99,7 +112,10 @@ def scores(model, kind, replicates, seed, spoil=lambda parameters: {}):
         made = simest.simulate(model, seed=seed, replicate=replicate)
         given = made.truth.parameters() | {"likelihood": kind, "surveyed": made.catalogue.surveyed}
         given |= spoil(given)
-        for name, slopes in likelihood.gradient(given, made.catalogue.histories).items():
+        histories = made.catalogue.histories
+        if _mixes_by_recruits(ReferenceParameters.of(given, histories.shape[1])):
+            histories = histories[histories[:, 0] > 0]
+        for name, slopes in likelihood.gradient(given, histories).items():
             value = np.asarray(given[name])
             terms = np.where(value != 0, slopes, 0)
             found.setdefault(name, []).append(terms.sum())

@@ -12,7 +12,7 @@ from hypothesis import given
 from operating_models import vary
 from simest.core.life_cycles.cycle import SYMBOLS
 from simest.estimation.likelihood import negative_log_likelihood
-from simest.testing import Case, Support, verify
+from simest.testing import Case, Support, enumeration, verify
 from simest.testing.simulation import realistic_parameters
 from tests import generated_life_cycles as generated
 from tests.testing import against_kernel as against
@@ -43,6 +43,16 @@ def test_a_calf_next_seen_without_a_calf_has_been_seen_again():
     parameters = realistic_parameters(Support(life_cycle=lone), 8, 10, np.random.default_rng(0))
     history = [SYMBOLS.index(code) for code in "C000000L"]
     assert against.errors(Case(parameters, np.array([history])))[0] < against.VALUE_LIMIT
+
+
+@pytest.mark.parametrize("cost", [0.3, 0.1, 0.01])
+def test_the_steady_state_is_found_where_adults_seldom_survive(cost):
+    cycle = {"extends": "annual", "sightings": {"1": {"calving": "p_adult", "resting": "0.5"}}}
+    cycle["survival"] = {"calving": "cost", "resting": "0.5 * cost"}
+    support = Support(life_cycle=cycle, likelihood="conditional")
+    parameters = realistic_parameters(support, 3, 10, np.random.default_rng(0)) | {"cost": cost}
+    case = Case(parameters, np.array([[1, 1, 0]]))
+    assert against.value_error(case, enumeration) < against.VALUE_LIMIT
 
 
 def test_the_score_at_the_truth_averages_zero():
