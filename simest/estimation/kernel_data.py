@@ -58,7 +58,7 @@ def without_known_ages(whole: KernelData, model: Model, counts: Counts) -> Kerne
     data, histories = Data(*whole[0]), counts.histories
     if histories is not None and not model.cycle.has_m_arrays:
         as_calf = is_any(histories.cells, (CALF, UNSEXED_CALF)).any(axis=1)
-        return whole[0], _segments(model, histories.where(~as_calf))
+        return whole[0], _segments(model, histories.where(np.asarray(~as_calf)))
     cow_next = data.cow_next - counts.known_age_next
     return tuple(data._replace(cow_next=cow_next, resighted=cow_next[:, :-1].sum(axis=0))), ()
 
