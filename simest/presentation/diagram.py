@@ -4,7 +4,7 @@ import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from itertools import permutations, product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -51,7 +51,7 @@ class _Area(NamedTuple):
     half: Floats
 
     def holds(self, points: Floats, margin: float = 0.0) -> Flags:
-        return (np.abs(points - self.centre) < self.half + margin).all(axis=-1)
+        return np.asarray((np.abs(points - self.centre) < self.half + margin).all(axis=-1))
 
     def meets(self, other: "_Area", gap: tuple[float, float] = (0, 0)) -> bool:
         return bool((np.abs(self.centre - other.centre) < self.half + other.half + gap).all())
@@ -226,7 +226,12 @@ def _listed(arrows: Sequence[Arrow], boxes: Sequence[Box]) -> Iterator[str]:
 
 def _draw_box(axes: Axes, box: Box, area: _Area, title: str, body: str) -> None:
     (left, bottom), (width, height) = area.centre - area.half, 2 * area.half
-    style = {"fc": box.fill, "ec": INK, "lw": 0.9, "ls": "--" if box.is_dashed else "-"}
+    style: dict[str, Any] = {
+        "fc": box.fill,
+        "ec": INK,
+        "lw": 0.9,
+        "ls": "--" if box.is_dashed else "-",
+    }
     shape = "round,pad=0,rounding_size=0.07"
     axes.add_patch(FancyBboxPatch((left, bottom), width, height, shape, zorder=3, **style))
     middle, top = area.centre[0], bottom + height - _MARGIN
@@ -239,8 +244,9 @@ def _draw_arrow(axes: Axes, arrow: Arrow, path: Floats, label: _Area | None) -> 
     neck = np.flatnonzero(np.linalg.norm(path - path[-1], axis=1) > 0.08)[-1]
     shaft = np.vstack([path[:neck:4], path[neck]])
     axes.plot(*shaft.T, "--" if arrow.is_dashed else "-", color=shade, linewidth=1)
-    head = {"arrowstyle": "-|>", "mutation_scale": 12, "shrinkA": 0, "shrinkB": 0}
+    head: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 12, "shrinkA": 0, "shrinkB": 0}
     axes.add_patch(FancyArrowPatch(tuple(path[neck]), tuple(path[-1]), color=shade, **head))
     if label:
         text, blank = _filled([arrow.label], _IN_LABEL), {"fc": "white", "lw": 0, "pad": 1}
-        axes.text(*label.centre, text, ha="center", va="center", size=_SIZE, bbox=blank, zorder=5)
+        across, up = label.centre
+        axes.text(across, up, text, ha="center", va="center", size=_SIZE, bbox=blank, zorder=5)

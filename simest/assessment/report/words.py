@@ -24,7 +24,7 @@ from simest.assessment.fitted import FittedModel
 from simest.assessment.report.warnings import cautions, cautions_about
 from simest.catalogue.fieldwork import KINDS
 from simest.estimation.result import Estimate, periods, series_of
-from simest.estimation.suitability import causes_of
+from simest.estimation.suitability import untested_rates
 from simest.formatting import (
     counted,
     dashed,
@@ -183,7 +183,9 @@ def answer(fits: FittedModel | Sequence[FittedModel]) -> list[str]:
 
 
 def _can_be_explained(fit: FittedModel) -> bool:
-    return bool(changes(fit) and (fit.model.cycle.has_published_rates or causes_of(fit.model)))
+    """Whether `explain` is worth pointing to. It does not test a life cycle's own rates."""
+    is_tested = fit.model.life_cycle is None or not untested_rates(fit.model)
+    return is_tested and bool(changes(fit))
 
 
 def _choice(ranking: Ranking) -> str:

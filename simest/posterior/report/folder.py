@@ -10,6 +10,7 @@ from simest.assessment.report.operating_model import SIGNATURE_MARK, draws_file,
 from simest.assessment.report.words import catalogue_in_words
 from simest.core.files import write_whole
 from simest.core.replacing import remove
+from simest.estimation.model import PENALTIES, Model
 from simest.formatting import listed
 from simest.posterior.report import words
 from simest.posterior.report.priors import priors_table
@@ -80,12 +81,19 @@ def write_posterior(
         brief=words.brief_table(sampled).pipe(_in_words, terms),
         mostly_prior=listed(words.mostly_prior(sampled)),
         terms=terms,
+        is_remodelled=_is_remodelled(sampled.fit.model),
         has_abundance=not sampled.fit.model.is_conditional,
         symbols=rates_table(sampled.fit.model.cycle),
         plot=summary.plot,
         stored=stored.name,
     )
     return html.write(page)
+
+
+def _is_remodelled(model: Model) -> bool:
+    """Whether the posterior may differ from the fit in more than its priors."""
+    has_effects = any(model.rate(name).random for name in model.cycle.rates)
+    return not model.is_conditional or has_effects or any(getattr(model, it) for it in PENALTIES)
 
 
 def _in_words(brief: pd.DataFrame, terms: Terms) -> pd.DataFrame:
