@@ -158,7 +158,9 @@ def _draw_number(axes: Axes, fits: Fits, name: str) -> None:
         estimate = np.where(_is_estimable(fit, name), series.estimate, np.nan)
         axes.plot(years, estimate, label=_label(fit), **line(index))
         # One very wide interval must not flatten the rest.
-        tops = np.fmin(np.fmax(series.upper, series.estimate), 2.5 * series.estimate.max())
+        tops = np.fmin(
+            np.fmax(series.upper, series.estimate), 2.5 * series.estimate.max() or np.inf
+        )
         highest = max(highest, tops.max())
     if not any(_is_estimable(fit, name).any() for fit in fits):
         axes.set_xlim(*fits[0].counts.years[[0, -1]])

@@ -39,7 +39,7 @@ from simest.core.array_types import Floats
 from simest.core.life_cycles.cycle import CALF, WITH_CALF
 from simest.core.years import YearSet, select_years, split_name
 from simest.estimation.model import PENALTIES
-from simest.estimation.result import SAME_MINIMUM, Estimate, periods
+from simest.estimation.result import SAME_MINIMUM, Estimate, periods, series_of
 from simest.formatting import MISSING, dashed, number, year_ranges
 from simest.presentation.page import flagged
 from simest.presentation.quantities import growth_percent, whales
@@ -47,6 +47,7 @@ from simest.presentation.terms import Terms, terms_of
 
 Fits = Sequence[FittedModel]
 
+_MOST_COLUMNS = 7
 _RANDOM = {
     "independent": "random by year",
     "ar1": "random by year, AR(1)",
@@ -220,6 +221,14 @@ def yearly(fit: FittedModel, *, numbers: bool) -> pd.DataFrame:
     return pd.DataFrame(lines, pd.Index(fit.counts.years, name="year"), headings, dtype=object)
 
 
+def in_parts(table: pd.DataFrame) -> list[pd.DataFrame]:
+    """Each narrow enough for a page. None if it has no column."""
+    count = -(-table.shape[1] // _MOST_COLUMNS)
+    return (
+        [table.iloc[:, at] for at in np.array_split(range(table.shape[1]), count)] if count else []
+    )
+
+
 def other_records(fit: FittedModel) -> dict[str, Floats]:
     """By code and year, where the m-arrays do not tell the codes apart."""
     cycle, histories = fit.model.cycle, fit.counts.histories
@@ -341,7 +350,9 @@ def _on_bounds(fit: FittedModel) -> Iterator[tuple[str, str]]:
     names, terms = {name: name for name in fit.result.parameters}, terms_of(fit.model)
     for name in fit.result.series:
         spans = spans_of(fit, name)
-        for first, last in spans:
+        # A stage that is always empty follows a rate on its bound, so its first year will do.
+        is_empty = name in terms.numbers and series_of(fit.result, name).at_bound.all()
+        for first, last in spans[: 1 if is_empty else None]:
             years = f"[{year_ranges(range(first, last + 1))}]" if len(spans) > 1 else ""
             names[name + years] = f"{name}[{first}]"
     for label, name in names.items():
