@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Literal
 
-from simest.core.life_cycles.cycle import LifeCycle
+from simest.core.life_cycles.cycle import LifeCycle, Stage, Total
 from simest.core.life_cycles.files import RIGHT_WHALE
 
 Link = Literal["logit", "log", "identity"]
@@ -142,7 +142,8 @@ def glossary_of(*cycles: LifeCycle) -> Glossary:
     for cycle in cycles:
         for name in cycle.rates:
             rates.setdefault(name, _rate(cycle, name))
-        for name, stage in (*cycle.stages.items(), *cycle.totals.items()):
+        groups: dict[str, Stage | Total] = {**cycle.stages, **cycle.totals}
+        for name, stage in groups.items():
             words = f"{name.replace('_', ' ')} females"
             numbers.setdefault(name, Variable(name, "log", stage.meaning, words))
     of_lives = dict.fromkeys(name for cycle in cycles for name in cycle.life_cycle_rates)

@@ -17,8 +17,6 @@ from simest.formatting import counted, percent
 
 #: The earliest last year of immaturity, with the usual ages of maturity.
 _USUAL_MATURITY = 4
-YEARS_TO_FIRST_CALF = RIGHT_WHALE.years_to_first_calf
-FIRST_CALVING_AGE = _USUAL_MATURITY + YEARS_TO_FIRST_CALF
 _CALVES = (CALF, UNSEXED_CALF)
 #: A first calf at this age is rare in right whales, and one any younger is likely to be a slip.
 _YOUNGEST_CREDIBLE = 5

@@ -38,7 +38,7 @@ class Lives:
         cells = np.zeros((len(entry) + len(born), n_years), dtype=np.int8)
         cells[np.arange(len(entry)), entry] = symbols[code]
         cells[len(entry) + np.arange(len(born)), born] = np.where(
-            is_unsexed, *values_of(UNSEXED_CALF), CALF
+            is_unsexed, values_of(UNSEXED_CALF), CALF
         )
 
         matures = _drawn(self.maturing, born, generator)

@@ -29,7 +29,7 @@ def cut_into_segments(histories: Histories, cycle: LifeCycle, *, conditional: bo
     whale, year = np.nonzero(places[cells] >= 0)
     symbol, is_first = cells[whale, year], np.diff(whale, prepend=-1) != 0
     as_calf = is_any(cells, (CALF, UNSEXED_CALF))
-    was_calf, born = as_calf.any(axis=1)[whale], as_calf.argmax(axis=1)[whale]
+    was_calf, born = np.count_nonzero(as_calf, axis=1)[whale] > 0, as_calf.argmax(axis=1)[whale]
     kind = np.where(is_first, np.where(was_calf, CALVES_BORN, NEVER_SEEN), ADULTS)
     origin = np.where(is_first, born, np.roll(year, 1))
     keys, interval = np.unique(
@@ -72,10 +72,9 @@ def cut_into_segments(histories: Histories, cycle: LifeCycle, *, conditional: bo
     unsexed = is_any(cells, UNSEXED_CALF)
     never = ~np.isin(np.arange(len(cells)), whale)
     return Segments(
-        *(
-            np.array(indices, dtype=np.int64, order="C")
-            for indices in (np.column_stack(np.divmod(within, n_codes)), groups, table[:, :3])
-        ),
+        np.column_stack(np.divmod(within, n_codes)).astype(np.int64, order="C"),
+        groups.astype(np.int64, order="C"),
+        table[:, :3].astype(np.int64, order="C"),
         table[:, 3:][table[:, 3:] >= 0].astype(np.int64),
         counts,
         np.array([weights @ unsexed, (weights * never) @ unsexed]),

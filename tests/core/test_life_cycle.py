@@ -416,3 +416,10 @@ def test_an_addition_in_a_list_leaves_the_first_life_cycle_its_stages():
 def test_a_list_may_not_change_the_moves_twice():
     with pytest.raises(InputError, match="'skipped-conception' and 'rest-memory' both change"):
         load_life_cycle(["skipped-conception", "lone-adults", "rest-memory"])
+
+
+def test_an_open_first_capture_needs_recruits_in_one_of_its_stages():
+    moves = {"a": {"b": "p", "c": "1 - p"}, "b": {"a": 1}, "c": {"a": 1}}
+    table = {"moves": moves, "recruits": {"a": 1}, "sightings": {"1": {"b": "q", "c": "q"}}}
+    with pytest.raises(InputError, match="recruits: none is in a stage of the code 1"):
+        load_life_cycle(table)

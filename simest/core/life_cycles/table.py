@@ -449,3 +449,9 @@ def _check_paths(cycle: LifeCycle) -> None:
     for stage in cycle.stages:
         if not reached & set(cycle.groups[stage]):
             raise ValueError(f"moves.{stage}: no female can reach this stage")
+    for code in () if cycle.births else sorted(set(cycle.codes) - set(cycle.known_only)):
+        if len(states := cycle.states_with(code)) > 1 and not set(states) & set(entered):
+            raise ValueError(
+                f"recruits: none is in a stage of the code {code}, so a first capture with it has "
+                "no mix of states; give one a share, or make the code `known_only`"
+            )

@@ -309,7 +309,8 @@ def _of_rates(cycle: LifeCycle, chances: Chances) -> dict[str, object]:
 
     doubtful = [*factors, *(state.seen.complement() for state in cycle.states)]
     doubtful = list({str(it): it for it in doubtful if it.extremes()[0] < 0}.values())
-    shares, shares_reverse = [], []
+    shares: list[str] = []
+    shares_reverse: list[str] = []
     for rate, rivals in cycle.competing.items():
         row, room = rows[rate], " - ".join(["1.0", *(f"rates[{rows[it]}, year]" for it in rivals)])
         shares += [f"if is_share[{row}, year]:", f"    rates[{row}, year] *= {room}"]

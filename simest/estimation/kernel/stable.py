@@ -37,7 +37,7 @@ from simest.estimation.kernel.simd import (
 )
 
 #: Lanes cannot stop each in its own time. Six usually give full precision.
-_NEWTON_STEPS = 10
+_NEWTON_STEPS, _CLIMBING_STEPS = 10, 4
 #: With no recruits at all, I − z T would have no inverse at the steady z.
 _FEWEST_RECRUITS = 1e-10
 
@@ -157,16 +157,17 @@ def steady_state(
         growth = at_least(growth, 1.01 * survival)
     # 1 / calves − R is nearly a line in λ. A step that goes too low is taken halfway back.
     sound = growth
-    for _ in range(_NEWTON_STEPS):
+    for n_taken in range(_NEWTON_STEPS):
         discount = 1.0 / growth
         calves, slope, recruits, recruits_slope, is_above = _renewal(
             chances, recruited, data, discount, work
         )
         fall = growth * (1.0 / calves - recruits) / (slope / (calves * calves) + recruits_slope)
         # Far below the root, R is a high power of z and that step creeps. One in logs does not.
-        daughters, steepness = calves * recruits, slope / calves + recruits_slope / recruits
-        climb = growth * (exp(_nearly_log(daughters) / steepness) - 1.0)
-        fall -= is_positive(daughters - 1.0) * at_least(climb + fall, broadcast(0.0))
+        if n_taken < _CLIMBING_STEPS:
+            daughters, steepness = calves * recruits, slope / calves + recruits_slope / recruits
+            climb = growth * (exp(_nearly_log(daughters) / steepness) - 1.0)
+            fall -= is_positive(daughters - 1.0) * at_least(climb + fall, broadcast(0.0))
         sound += is_above * (growth - sound)
         growth = sound - is_above * fall + (1.0 - is_above) * 0.5 * (growth - sound)
     scale = size / _in_main_stage(work)
