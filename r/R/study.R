@@ -206,6 +206,7 @@ plot.simest_study <- function(x, quantity = NULL, measure = "bias", ...) {
     rows <- measures[measures$quantity == name & !measures$fixed, ]
     last <- ifelse(is.na(rows$last_year) | rows$last_year == rows$year, "", paste0("-", rows$last_year))
     years <- ifelse(is.na(rows$year), "", paste0(", ", rows$year, last))
+    years <- paste0(years, ifelse(rows$mean_truth_n > 0, "", " (no true value)"))
     reach <- 2 * rows[[paste0(measure, "_mcse")]]
     title <- paste0(label(x, name), ": ", sub("rmse", "RMSE", gsub("_", " ", measure)))
     interval_plot(

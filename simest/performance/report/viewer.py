@@ -54,7 +54,7 @@ def viewer(review: Review, opening: pd.Series | None = None) -> dict[str, Any] |
     ]
     data = {
         **{axis: _described(review, axis, names) for axis, names in axes.items()},
-        "quantity": [_quantity(*kind, review.glossary) for kind in quantities],
+        "quantity": [_quantity(name, yearly, review.glossary) for name, yearly in quantities],
         # Like beside like, since that deflates best.
         "cells": sorted(cells, key=lambda cell: cell[:3]),
         "opening": {
