@@ -93,10 +93,16 @@ def _of_most_interest(review: Review, topic: Topic | None) -> pd.Series | None:
     return rows.iloc[0] if len(rows) else None
 
 
+def _has_delta(review: Review, axis: str) -> bool:
+    return any(cycle.has_published_rates for cycle in cycles(review.results, axis).values())
+
+
 def causes(review: Review) -> Values | None:
+    has_delta = _has_delta(review, "estimator")
     if not has_rates(found := review.cause_power):
-        return {"said": [], "tables": {}} if found else None
+        return {"said": [], "tables": {}, "has_delta": has_delta} if found else None
     return {
+        "has_delta": has_delta,
         "said": said(review, Topic.CAUSES),
         "tables": {name: cause_table(found.sel(estimator=name)) for name in found.estimator.values},
     }
@@ -134,9 +140,7 @@ def accuracy(review: Review) -> Values | None:
     return {
         "said": list(dict.fromkeys(sentences)) + said(review, Topic.SWEEP),
         "lacking": lacking,
-        "has_delta": any(
-            it.has_published_rates for it in cycles(review.results, "scenario").values()
-        ),
+        "has_delta": _has_delta(review, "scenario"),
         "coverage": draw_coverage(rows, review.glossary) if rows.coverage_n.any() else None,
         "tables": {
             pair: (_measures(review, own), notes(own))
