@@ -45,6 +45,11 @@ SLOW_BREEDERS = {
 STABLE = {"initial": {"stable": True, "calving": 41}}
 #: A truth and an estimator, each with what is changed in it.
 CASES = {name: (name, {}, name, {}) for name in LIFE_CYCLES.names() if name != "right-whale"} | {
+    # Whether she bred last year then hardly matters, so breeding and detection are hard to part.
+    "annual, near random": (
+        *("annual", {"repeat": 0.3, "resume": 0.45, "survival": 0.955, "calf_survival": 0.8}),
+        *("annual", {}),
+    ),
     "conditional": ("baseline", {}, "beta", {"likelihood": "conditional", "fixed": {"rho": 0.804}}),
     "calf survival": (
         *("baseline", {"calf_survival": {"default": 0.874, "2000 to last": 0.6}}),

@@ -185,7 +185,7 @@ def test_a_search_for_a_rival_minimum_that_fails_leaves_the_fit(case_counts, mon
 
 
 def test_a_vague_rate_of_another_life_cycle_has_its_profile_in_every_year():
-    truth = vary("annual", {"last_year": 2000, "scale": 0.5})
+    truth = vary("annual", {"last_year": 2000, "scale": 0.5, "repeat": 0.3, "resume": 0.45})
     fit = fit_counts(simest.simulate(truth, seed=1).catalogue.counts(), simest.load_model("annual"))
     found = series_of(fit, "repeat")
     assert found.upper[0] - found.lower[0] > 0.25
