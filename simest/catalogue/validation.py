@@ -46,10 +46,17 @@ class Forbidden:
         return f"{self.id} in {self.year}: {self.reason}"
 
 
+class _Unstated(int):
+    """The right whale's earliest age, from a caller who gives none. Another cycle has its own."""
+
+
+_UNSTATED_AGE = _Unstated(_USUAL_MATURITY + RIGHT_WHALE.years_to_first_calf)
+
+
 def forbidden_histories(
     catalogue: Catalogue,
     *,
-    first_calving_age: int | None = None,
+    first_calving_age: int | None = _UNSTATED_AGE,
     life_cycle: LifeCycleLike = None,
 ) -> list[Forbidden]:
     """Every sighting that the model forbids, by whale and then by year.
@@ -124,7 +131,7 @@ class Rules:
         with_calf: Iterable[str] = CALF_LOST,
     ) -> "Rules":
         cycle = load_life_cycle(life_cycle)
-        if first_calving_age is None:
+        if first_calving_age is None or first_calving_age is _UNSTATED_AGE:
             first_calving_age = _USUAL_MATURITY + cycle.years_to_first_calf
         return cls(cycle, first_calving_age, (*with_calf, CALF_LOST))
 

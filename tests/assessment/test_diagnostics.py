@@ -1,3 +1,4 @@
+from contextlib import nullcontext
 from dataclasses import fields, replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from simest.estimation.prediction import predict
 from simest.estimation.problem import Problem
 from simest.estimation.profile import profile_surface
 from simest.estimation.truncation import counts_until, model_within
+from tests.uncompiled import uncompiled
 
 NONE = {"restarts": 0, "bootstrap": 0, "retrospective": 0}
 
@@ -124,9 +126,10 @@ def test_shortened_counts_are_those_of_the_shortened_catalogue(cases):
 def test_every_model_can_be_shortened(delta_fit, year):
     counts = counts_until(delta_fit.counts, year)
     for name in MODELS.names():
-        model = load_model(name).fixing({"alpha[2014-2016]": 0.02})
+        model = load_model(name).fixing({"survival[2014-2016]": 0.98})
         problem = Problem.of(model_within(model, counts), counts)
-        assert np.isfinite(problem.evaluate(problem.start[None])[0])
+        with uncompiled() if model.life_cycle else nullcontext():
+            assert np.isfinite(problem.evaluate(problem.start[None])[0])
 
 
 def test_mohns_rho_compares_final_years_with_the_full_fit(delta_fit, cases):

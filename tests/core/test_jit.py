@@ -61,17 +61,17 @@ def write_probe(checkout, imports, expression):
     [
         (f"from {INPUTS} import N_TERMS", "N_TERMS", INPUTS, "N_TERMS = 70", "10", "70"),
         (
-            "from operating_models import (\n    seeds,\n    life_cycle as stages,\n)",
-            "stages.CALF",
-            "operating_models.life_cycle",
-            "CALF = 70",
-            "5",
+            "from operating_models import (\n    seeds,\n    layout as stages,\n)",
+            "stages.ABSENT",
+            "operating_models.layout",
+            "ABSENT = 70",
+            "0",
             "70",
         ),
         (
             "import operating_models.population as population",
             "population.ABSENT",
-            "operating_models.life_cycle",
+            "operating_models.layout",
             "ABSENT = 70",
             "0",
             "70",

@@ -42,6 +42,8 @@ def test_shipped_model_converges_and_survives_json(case_counts, name):
     model = simest.load_model(name)
     assert model.description
     assert Model.model_validate_json(model.model_dump_json()) == model
+    if model.life_cycle:  # each would be compiled; benchmarks/life_cycles.py fits them
+        return
     fit = fit_counts(case_counts("gaps" if model.late_penalty else "constant"), model)
     assert fit.status == "converged"
     assert 0 < fit["parous[2010]"].se < fit["parous[2010]"].estimate

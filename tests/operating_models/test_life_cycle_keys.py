@@ -189,10 +189,14 @@ LONE = {"extends": "lone-adults", "sightings": {"L": {"calving": "lone"}}}
             {"initial": {"stable": False, "calving": 5, "nursing": 4}, "r_star": 0},
             "count the same females",
         ),
-        ("annual", {"life_cycle": DOUBLED, "repeat": {"1990": 0.6}}, "but is 1.2 in 1990"),
         (
             "annual",
-            {"life_cycle": DOUBLED, "draws": {"repeat": [0.1, 0.6]}},
+            {"life_cycle": DOUBLED, "repeat": {"default": 0.3, "1990": 0.6}},
+            "but is 1.2 in 1990",
+        ),
+        (
+            "annual",
+            {"life_cycle": DOUBLED, "repeat": 0.3, "draws": {"repeat": [0.1, 0.6]}},
             "1.2 in 1979 of draw 2",
         ),
         (

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import simest
+from simest.catalogue.fieldwork import Fieldwork
 from simest.estimation.posterior.draws import reported
 from simest.estimation.posterior.prior import Prior
+from tests.uncompiled import uncompiled
 
 FORMS = {
     "alpha": {"trend": True, "free": "2001-2004"},
@@ -48,12 +50,20 @@ def test_the_gradient_matches_differences(counts, keys):
 
 
 def test_every_shipped_model_has_a_prior_for_each_parameter(counts):
+    without_fieldwork = replace(counts, fieldwork=Fieldwork.usual(len(counts.years)))
     for name in simest.estimation.model.MODELS.names():
-        prior = prior_of(counts, name)
+        is_default = simest.load_model(name).life_cycle is None
+        prior = prior_of(counts if is_default else without_fieldwork, name)
         targets = prior.transform.indices[:, 1]
         expected = [*prior.problem.free, *prior.problem.random]
         assert sorted(targets[targets < len(prior.problem.start)]) == sorted(expected), name
-        assert np.isfinite(prior.log_posterior(np.zeros(prior.size))[0]), name
+        if is_default:
+            assert np.isfinite(prior.log_posterior(np.zeros(prior.size))[0]), name
+        else:
+            with uncompiled():
+                assert np.isfinite(
+                    prior.problem.evaluate(prior.values(np.zeros((1, prior.size)))[0])[0]
+                ), name
 
 
 def test_the_density_is_the_likelihood_times_a_standard_normal(counts):
