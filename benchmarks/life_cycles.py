@@ -10,7 +10,6 @@ a figure is below both its target and its value in `RECORDED`, by over three sta
 import argparse
 import itertools
 import sys
-from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -73,7 +72,6 @@ KEPT_BACK = {
 }
 
 
-@cache
 def models(case: str, size: str) -> tuple[OperatingModel, Model]:
     truth_name, truth_changes, name, changes = (CASES | KEPT_BACK)[case]
     truth = vary(truth_name, truth_changes)
@@ -83,9 +81,11 @@ def models(case: str, size: str) -> tuple[OperatingModel, Model]:
     return truth, simest.load_model(name).changed(**changes)
 
 
-def examine(case: str, size: str, replicates: range, seed: int) -> pd.DataFrame:
+def examine(
+    cell: tuple[str, str], pair: tuple[OperatingModel, Model], replicates: range, seed: int
+) -> pd.DataFrame:
     """By quantity: how many intervals were wanted, were given, and held the truth."""
-    (truth, model), rows = models(case, size), []
+    (case, size), (truth, model), rows = cell, pair, []
     for replicate in replicates:
         made = simest.simulate(truth, seed=seed, replicate=replicate)
         fit = fit_counts(made.catalogue.counts(truth.cycle), model)
@@ -157,10 +157,12 @@ def main() -> int:
     parser.add_argument("--out", help="a CSV file for every figure")
     options = parser.parse_args()
 
-    cells = list(itertools.product(options.cases, options.sizes))
-    warm_up(models(*cell)[1] for cell in cells)
+    cells = {cell: models(*cell) for cell in itertools.product(options.cases, options.sizes)}
+    warm_up(model for _, model in cells.values())
     replicates = range(options.replicates)
-    work = itertools.product(cells, [replicates[at : at + BATCH] for at in replicates[::BATCH]])
+    work = itertools.product(
+        cells.items(), [replicates[at : at + BATCH] for at in replicates[::BATCH]]
+    )
     tallies = map_in_workers(lambda it: examine(*it[0], it[1], options.seed), work, options.jobs)
     found = summarise(pd.concat(tallies))
     if options.out:
