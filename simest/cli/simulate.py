@@ -73,6 +73,8 @@ def command(
         if fieldwork:
             simest.write_fieldwork(made.catalogue, fieldwork)
     print(f"Wrote {counted(len(made.catalogue), 'whale')} to {out}", file=sys.stderr)
+    if not made.truth.rates.cycle.births:
+        print("note: the life cycle has no `births`, so this is a closed cohort", file=sys.stderr)
 
 
 def _check_paths(outputs: list[Path], model: Path) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from simest.core.life_cycles.cycle import CALF, DEAD, UNSEXED_CALF, LifeCycle
+from simest.core.life_cycles.cycle import CALF, DEAD, NO_CALF, UNSEXED_CALF, LifeCycle
 from simest.core.life_cycles.expressions import NAME, named, parse
 from simest.formatting import listed
 from simest.presentation.diagram import Arrow, Box, diagram
@@ -66,6 +66,7 @@ def _box(cycle: LifeCycle, stage: str) -> Box:
 def _of_stage(cycle: LifeCycle, row: Mapping[str, Any], stage: str) -> Any:
     """A row may name the stage, or a total that it is in."""
     totals = [name for name, total in cycle.totals.items() if stage in total.stages]
+    totals += [NO_CALF] * (stage not in cycle.birth_stages)
     return next((row[name] for name in (stage, *totals) if name in row), None)
 
 

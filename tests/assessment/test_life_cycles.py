@@ -165,3 +165,13 @@ def test_a_drawing_gives_every_move_and_no_text_covers_another(given):
     places = [text.get_window_extent().padded(-1) for text in texts]
     assert not any(one.overlaps(other) for one, other in combinations(places, 2))
     assert all(figure.bbox.contains(*corner) for it in places for corner in it.get_points())
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_posterior_reports_a_rate_of_the_survey_across_a_gap():
+    pytest.importorskip("nutpie")
+    catalogue = simulated("constant", survey={"skip": [1990]})
+    model = STEADY.changed(presence="constant", p_adult=0.9, fixed=YOUNG)
+    posterior = simest.fit(catalogue, model).posterior(samples=20, chains=1)
+    assert "presence[1990]" not in posterior
+    assert re.search(r"presence +0\.\d+ \(", repr(posterior))

@@ -423,3 +423,8 @@ def test_an_open_first_capture_needs_recruits_in_one_of_its_stages():
     table = {"moves": moves, "recruits": {"a": 1}, "sightings": {"1": {"b": "q", "c": "q"}}}
     with pytest.raises(InputError, match="recruits: none is in a stage of the code 1"):
         load_life_cycle(table)
+
+
+def test_lone_adults_are_those_of_any_stage_without_a_birth():
+    assert load_life_cycle(["annual", "lone-adults"]).states_with("L") == (1,)
+    assert load_life_cycle("lone-adults").states_with("L") == (1, 2)

@@ -166,7 +166,7 @@ LONE = {"extends": "lone-adults", "sightings": {"L": {"calving": "lone"}}}
         (
             "delta",
             {"loss": 0.1},
-            'loss: unknown key; this life cycle has no such rate, as life_cycle = "calf-loss"',
+            "loss: unknown key; this life cycle has no such rate; it is one of life_cycle",
         ),
         ("annual", {"delta": 0.1}, "delta: unknown key; this life cycle has no such rate"),
         ("calf-loss", {"rebond": 0.1}, "rebond: unknown key; did you mean 'rebound'"),

@@ -23,6 +23,7 @@ from simest.assessment.comparison import (
 from simest.assessment.fitted import FittedModel
 from simest.assessment.report.warnings import cautions, cautions_about
 from simest.catalogue.fieldwork import KINDS
+from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.estimation.result import Estimate, periods, series_of
 from simest.estimation.suitability import untested_rates
 from simest.formatting import (
@@ -184,7 +185,7 @@ def answer(fits: FittedModel | Sequence[FittedModel]) -> list[str]:
 
 def _can_be_explained(fit: FittedModel) -> bool:
     """Whether `explain` is worth pointing to. It does not test a life cycle's own rates."""
-    is_tested = fit.model.life_cycle is None or not untested_rates(fit.model)
+    is_tested = fit.model.cycle is RIGHT_WHALE or not untested_rates(fit.model)
     return is_tested and bool(changes(fit))
 
 

@@ -18,6 +18,8 @@ SYMBOLS = "01C.23456789ABDEFGHIJKLMNOPQRSTUVWXYZ"
 SURVEY_RATES = ("p_adult", "p_calf", "presence", "visibility")
 #: These are yearly rates only in a life cycle that names them, or a model that lets them vary.
 YOUNG_RATES = ("calf_survival", "maturation")
+#: In `sightings` and `survival`, it stands for every stage that is not one of birth.
+NO_CALF = "no_calf"
 _PUBLISHED = ("alpha", "beta", "gamma", "delta")
 
 

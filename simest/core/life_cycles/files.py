@@ -81,7 +81,7 @@ def where_rate_belongs(name: str) -> str:
     """Advice, if a shipped life cycle has a rate of this name."""
     homes = [it for it in LIFE_CYCLES.names() if name in life_cycle_of(it).declared]
     home = _DEFAULT if _DEFAULT in homes else next(iter(homes), "")
-    return home and f'this life cycle has no such rate, as life_cycle = "{home}" does'
+    return home and f'this life cycle has no such rate; it is one of life_cycle = "{home}"'
 
 
 def life_cycle_of(declared: Declared, yearly: Collection[str] = ()) -> LifeCycle:

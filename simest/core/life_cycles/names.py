@@ -1,6 +1,6 @@
 """The names that a life cycle may give to its stages, totals, classes and rates."""
 
-from simest.core.life_cycles.cycle import SURVEY_RATES, YOUNG_RATES
+from simest.core.life_cycles.cycle import NO_CALF, SURVEY_RATES, YOUNG_RATES
 from simest.core.life_cycles.expressions import NAME
 from simest.core.limits import shown
 
@@ -8,7 +8,7 @@ _LONGEST = 40
 #: A rate is a key of both kinds of model, and it and a stage are keys of `[priors]` and labels in
 #: results. These are the other keys and labels. A test holds this list to them.
 TAKEN = frozenset(
-    {"survival", "mortality", "detection", "calf_share", "calf", "immature"}
+    {"survival", "mortality", "detection", "calf_share", "calf", "immature", NO_CALF}
     | {*SURVEY_RATES, *YOUNG_RATES}
     | {"rho", "maturity_age", "maturity_spread", "r_star", "reporting_rate", "growth_rate"}
     | {"parous", "total", "calved", "pairs", "calves", "year", "mean_beta"}

@@ -10,6 +10,7 @@ from simest.core.errors import suggest
 from simest.core.life_cycles.cycle import (
     CALF,
     DEAD,
+    NO_CALF,
     UNSEXED_CALF,
     YOUNG_RATES,
     LifeCycle,
@@ -251,6 +252,8 @@ def _states_of_one_class(table: Mapping[str, Any], stages: _Stages) -> list[Stat
         raise ValueError("calf_dies: every calf would die; leave out at least one stage of birth")
     if both := [stage for stage in pregnant if stage in births]:
         raise ValueError(f"pregnant: expected a stage without a calf, found '{both[0]}'")
+    others = tuple(name for name in stages.names if name not in births)
+    stages = stages._replace(totals={NO_CALF: others} | stages.totals)
     survival = _probabilities(stages.within(table.get("survival", {}), "survival"), "survival")
     sightings = _sightings(table["sightings"], stages)
     if "recruits" in table:

@@ -201,6 +201,8 @@ class Model(Settings):
         if stem in stages:
             return 0.0, 1e9
         cause = suggest(stem, [*singles, *rates, "mortality", *stages])
+        if stem in YOUNG_RATES:
+            cause = f'to make it a yearly rate, give it a form, as in {stem} = "constant"'
         raise ValueError(f"{section}.{name}: not a parameter of this model; {cause}")
 
     @property

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from simest.assessment.comparison import Period, changes, freed_periods
+from simest.assessment.comparison import Period, changes, freed_periods, informed_years
 from simest.assessment.report.printing import BRIEF_SINGLES
 from simest.assessment.report.warnings import about_the_data, about_the_dropped, surprising_counts
 from simest.assessment.report.words import (
@@ -190,7 +190,8 @@ def _state(sampled: SampledModel, subject: str) -> str:
 
 
 def _varies(sampled: SampledModel, period: Period) -> bool:
-    return len({sampled.estimates[f"{period.rate}[{year}]"][0] for year in period.years}) > 1
+    years = informed_years(sampled.fit, period.rate, period.years)
+    return len({sampled.estimates[f"{period.rate}[{year}]"][0] for year in years}) > 1
 
 
 def _size(sampled: SampledModel, whole: Period) -> str:
