@@ -45,7 +45,7 @@ CASES = {
 TARGETS = {"five stages": 2, "five, with memory": 2, "two-classes": 4}
 MOST_SECONDS, MOST_SECONDS_AGAIN = 30, 1
 #: The ratios that miss their targets in docs/validation.md, by case and measure.
-RECORDED: dict[tuple[str, str], float] = {}
+RECORDED = {("five, with memory", "fit"): 2.43}
 DRIFT = 0.5
 #: Prints the seconds that a new process takes to be ready for a life cycle.
 COMPILER = """
@@ -73,7 +73,7 @@ def ratio(pairs: list[tuple[Callable, Callable]], turns: int) -> float:
 
     times = [[list(map(seconds, pair)) for pair in pairs] for _ in range(turns)]
     usual, own = np.median(times, axis=0).sum(axis=0)
-    return own / usual
+    return float(own / usual)
 
 
 def costs(name: str, changes: dict, catalogues: int, turns: int) -> dict[str, float]:

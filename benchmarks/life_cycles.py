@@ -31,7 +31,10 @@ BATCH = 25
 #: Estimates on a bound are rounded to this.
 ROUNDING = 1e-9
 #: Figures, in %, that miss their targets in docs/validation.md, by case, size and quantity.
-RECORDED: dict[tuple[str, str, str], float] = {}
+RECORDED = {
+    ("maturation", "full", "maturity_spread"): 89.3,
+    ("slow breeders", "300", "delay"): 89.2,
+}
 RECORDED_FITS = 300
 
 SLOW_BREEDERS = {
