@@ -65,7 +65,7 @@ class Priors(Settings):
 
     model_config = ConfigDict(extra="allow")
     #: On the rates and stages of another life cycle than the right whale's.
-    __pydantic_extra__: dict[str, Positives] = Field(init=False)
+    __pydantic_extra__: dict[str, Positives]
 
     alpha: Probabilities = RIGHT_WHALE.declared["alpha"].prior
     beta: Probabilities = RIGHT_WHALE.declared["beta"].prior
@@ -119,3 +119,6 @@ class Priors(Settings):
                 _within(0, 1 if name in cycle.declared else 1e7)(ends)
             except ValueError as error:
                 raise ValueError(f"priors.{name}: {error}") from None
+
+
+DEFAULT_PRIORS = Priors.model_validate({})

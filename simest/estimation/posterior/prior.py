@@ -13,7 +13,7 @@ from simest.core.years import select_years
 from simest.estimation.baseline import informed_years
 from simest.estimation.kernel.loading import module_for
 from simest.estimation.model import PENALTIES, Model
-from simest.estimation.model.priors import Priors, Range
+from simest.estimation.model.priors import DEFAULT_PRIORS, Priors, Range
 from simest.estimation.posterior.transform import (
     IDENTITY,
     LOG,
@@ -128,7 +128,7 @@ class Prior:
 
 def _bayesian(model: Model) -> Model:
     """Hierarchical detection replaces the sighting penalties, and no random effect is held at 0."""
-    priors = model.priors or Priors()
+    priors = model.priors or DEFAULT_PRIORS
     if priors.maturity_age is None:
         youngest, oldest = model.maturity_ages
         priors = priors.model_copy(update={"maturity_age": (youngest - 2.0, float(oldest))})

@@ -16,7 +16,7 @@ from simest.assessment.report.words import (
     steady_periods,
 )
 from simest.core.years import split_name
-from simest.estimation.model.priors import Priors
+from simest.estimation.model.priors import DEFAULT_PRIORS
 from simest.estimation.posterior.convergence import LEAST_ESS, MOST_RHAT
 from simest.estimation.result import Estimate
 from simest.estimation.suitability import possible_causes
@@ -262,7 +262,7 @@ def cautions_about(sampled: SampledModel) -> list[Caution]:
 
 
 def _unused_priors(sampled: SampledModel) -> Iterator[Caution]:
-    given = (sampled.fit.model.priors or Priors()).model_dump(exclude_defaults=True)
+    given = (sampled.fit.model.priors or DEFAULT_PRIORS).model_dump(exclude_defaults=True)
     keys = [*given, *(f"causes.{key}" for key in given.get("causes", ()))]
     used = {"causes", "maturity_age", *(key for key, _ in sampled.draws.prior.stated)}
     if sampled.draws.prior.causes:
