@@ -152,6 +152,21 @@ def test_a_date_of_death_falls_in_a_season_as_any_other_does(read, spelled):
 
 
 @pytest.mark.parametrize(
+    ("text", "start", "month"),
+    [
+        ("id,2010,2011,2012,died\nA,1,0,0,2011-03-09", None, "January"),
+        ("id,2010,2011,2012,died\nA,1,0,0,2011-03-09", 9, "September"),
+        ("id,date,seen_as\nA,2010-09-20,1\nA,2011-08-09,D\nB,2012-09-20,1", None, "January"),
+        ("id,2010,2011,2012,died\nA,1,0,0,2011", None, None),
+    ],
+)
+def test_a_note_says_which_survey_a_dated_death_was_taken_to_follow(read, text, start, month):
+    notes = read(text, life_cycle="known-deaths", season_start=start, no_survey=2011).notes
+    said = [note for note in notes if "death dated from" in note]
+    assert [f"from {month} on" in note for note in said] == ([True] if month else [])
+
+
+@pytest.mark.parametrize(
     ("text", "problem"),
     [
         ("id,year,died\nA,2010,2010\nA,2011,", "line 2: 'A' died in 2010, but was seen alive in"),

@@ -1,5 +1,6 @@
 """Known deaths, from a column of their years or dates, and the season that each is recorded in."""
 
+from calendar import month_name
 from collections.abc import Iterable
 
 import numpy as np
@@ -73,6 +74,17 @@ def read_deaths(
             died = season[cells[column]]
             records.deaths += [Death(name, died, number, table.at(number)) for name in names]
     records.notes.append(f"read deaths from {table.title(column)}")
+    if any(when and when.is_date for when in whens.values()):
+        records.notes.append(dated_deaths_note(options))
+
+
+def dated_deaths_note(options: ReadOptions) -> str:
+    """Nothing in a file says whether a death came before its year's survey."""
+    return (
+        "took each year's survey to come before any death dated from "
+        f"{month_name[options.season_start or 1]} on; if surveys begin in another month, give "
+        "that as --season-start"
+    )
 
 
 def place_deaths(records: Records) -> None:

@@ -10,6 +10,7 @@ from simest.catalogue.io.cells import plain, visible
 from simest.catalogue.io.code_book import BLANK, DEAD_MARK, RECORDED, SEEN, UNKNOWN, ZERO, MarkArray
 from simest.catalogue.io.codes import Marks
 from simest.catalogue.io.dates import seasons
+from simest.catalogue.io.deaths import dated_deaths_note
 from simest.catalogue.io.factors import Rows, gather
 from simest.catalogue.io.ids import (
     ABOVE,
@@ -57,6 +58,8 @@ def read_long(table: Table, roles: LongColumns, options: ReadOptions) -> Records
             rows, roles.id, "whale is identified" if roles.calf is None else "mother is known"
         )
     deaths, apart = _dated_deaths(rows, roles, said, season, whale, ids)
+    if deaths:
+        table.notes.append(dated_deaths_note(options))
     if not (spanning := ~unidentified & ~apart).any():
         raise InputError(f"{table.place}: the table holds no sightings")
     within = (season >= season[spanning].min()) & (season <= season[spanning].max())
