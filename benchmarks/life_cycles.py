@@ -34,6 +34,11 @@ ROUNDING = 1e-9
 RECORDED = {
     ("maturation", "full", "maturity_spread"): 89.3,
     ("slow breeders", "300", "delay"): 89.2,
+    ("low detection", "full", "beta"): 70.9,
+    ("low detection", "full", "sigma_beta"): 44.0,
+    ("low detection", "full", "calf_survival"): 88.7,
+    ("low detection", "full", "receptive"): 89.97,
+    ("low detection, random", "300", "sigma_beta"): 84.0,
 }
 RECORDED_FITS = 300
 
@@ -45,6 +50,8 @@ SLOW_BREEDERS = {
     },
 }
 STABLE = {"initial": {"stable": True, "calving": 41}}
+#: The right whale's life cycle, with about a quarter of the mothers seen.
+SELDOM_SEEN = "argentina", {"beta": noisy(0.14), "life_cycle": "right-whale"}
 #: A truth and an estimator, each with what is changed in it.
 CASES = {name: (name, {}, name, {}) for name in LIFE_CYCLES.names() if name != "right-whale"} | {
     # Whether she bred last year then hardly matters, so breeding and detection are hard to part.
@@ -71,6 +78,12 @@ KEPT_BACK = {
     "slow breeders": (
         *("baseline", {"life_cycle": SLOW_BREEDERS, "slow_share": 0.3, "delay": 0.5, **STABLE}),
         *("beta", {"life_cycle": SLOW_BREEDERS, "initial": "stable"}),
+    ),
+    "low detection": (*SELDOM_SEEN, "beta", {"initial": "stable"}),
+    "low detection, random": (
+        *SELDOM_SEEN,
+        "beta",
+        {"initial": "stable", "p_adult": "random", "early_penalty": {"weight": 0}},
     ),
 }
 

@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from simest import InputError, read_catalogue, simulate, write_catalogue
+from operating_models import vary
+from simest import InputError, load_model, read_catalogue, simulate, write_catalogue
 from simest.assessment.preparation import distinct_names
 from simest.assessment.report.tables import summary
 from simest.assessment.verbs import fit, open_fit
@@ -179,3 +180,20 @@ def test_a_very_low_r_star_leaves_the_first_parous_number_positive():
     floor = fitted["calving[1979]"].estimate + fitted["resting[1979]"].estimate
     assert fitted["parous[1979]"].estimate == pytest.approx(floor)
     assert fitted["growth_rate"].estimate > 0
+
+
+@pytest.mark.parametrize(
+    ("detection", "changes", "warning"),
+    [
+        (0.27, {}, "Detection is low"),
+        (0.7, {}, None),
+        (0.27, {"beta": "constant"}, None),
+        (0.27, {"p_adult": "random"}, "A sighting penalty"),
+        (0.27, {"p_adult": "random", "early_penalty": {"weight": 0}}, None),
+    ],
+)
+def test_a_warning_says_when_a_sigma_may_collapse(detection, changes, warning):
+    truth = vary("baseline", {"survey": {"p_adult": detection}})
+    fitted = fit(simulate(truth, seed=1).catalogue, load_model("beta").changed(**changes))
+    said = [text for text in fitted.warnings if "σ" in text and "too narrow" in text]
+    assert [text.startswith(warning) for text in said] == ([True] if warning else [])

@@ -21,6 +21,7 @@ from simest.catalogue.counts import Counts
 from simest.core.years import YearSet, select_years, split_name
 from simest.estimation.field_counts import FieldCounts
 from simest.estimation.model import Model
+from simest.estimation.model.penalties import PENALTIES
 from simest.estimation.prediction import predict
 from simest.estimation.result import SAME_MINIMUM, Estimate
 from simest.formatting import counted, dashed, listed, year_ranges
@@ -39,6 +40,8 @@ POOR_FIT, LARGE_RHO = 0.05, 0.2
 _LARGE_ERROR = 2 * LARGE_RHO
 #: The tail probability at which a field count is pointed out.
 _SURPRISING = 0.005
+#: Below this, a free detection probability in each year hides random effects: docs/validation.md.
+_LOW_DETECTION = 0.5
 _FEWEST_BOOTSTRAP = round(1 / POOR_FIT) - 1
 _STATISTIC_TITLES = {
     "overall": "All counts",
@@ -116,10 +119,35 @@ def _from_estimates(fitted: FittedModel) -> Iterator[Caution]:
             f"the data cannot estimate {_in_brief(unknown, fitted)}",
         )
     yield from _set_by_penalties(fitted)
+    yield from _hidden_variation(fitted)
     if extreme := [name for name, row in estimates.items() if _is_extreme(name, row)]:
         names = _with_years_gathered(extreme, fitted)
         brief = f"{_in_brief(extreme, fitted)} reached the limit of the range allowed"
         yield Caution("Estimated at the limit of the range allowed: ", names, ".", brief, rank=3)
+
+
+def _hidden_variation(fitted: FittedModel) -> Iterator[Caution]:
+    """Two ways of modelling detection under which a random effect's σ collapses."""
+    model, years = fitted.model, fitted.counts.years
+    random = [name for name in model.cycle.rates if model.rate(name).random]
+    free = select_years(model.rate("p_adult").free, int(years[0]), int(years[-1]), clip=True)
+    surveyed = years[fitted.counts.surveyed]
+    yearly = [fitted.estimates[f"p_adult[{year}]"].estimate for year in free if year in surveyed]
+    if random and len(yearly) > len(surveyed) / 2 and np.median(yearly) < _LOW_DETECTION:
+        yield Caution(
+            "Detection is low, and free in each year, so it can absorb the yearly variation in ",
+            listed(map(terms_of(model).the, random), most=None),
+            ". Then σ comes out too low, and its interval and the yearly ones too narrow. "
+            'Put p_adult = "random" in the model file, and give any sighting penalty weight 0.',
+        )
+    active = [name for name in PENALTIES if (one := getattr(model, name)) and one.weight]
+    if model.rate("p_adult").random and active:
+        yield Caution(
+            "A sighting penalty can pull the σ of a random detection probability to 0, which makes "
+            "intervals too narrow. The random effect does the penalty's job, so set ",
+            listed([f"{name}.weight = 0" for name in active]),
+            ".",
+        )
 
 
 def _set_by_penalties(fitted: FittedModel) -> Iterator[Caution]:
