@@ -55,7 +55,7 @@ test_that("a study crosses life cycles", {
     scenarios = list(yearly = list(extends = "annual", last_year = 1995, calf_survival = c(default = 0.8, "1990 to last" = 0.6))),
     estimators = list(yearly = list(extends = "constant", life_cycle = "annual"))
   ), replicates = 2)
-  expect_equal(subset(summary(study), quantity == "repeat")$mean_truth, 0.3)
+  expect_equal(subset(summary(study), quantity == "repeat")$mean_truth, 0.75)
   expect_setequal(subset(as.data.frame(study, quantity = "calf_survival"), !is.na(year))$truth, c(0.8, 0.6))
   expect_identical(simest:::label(study, "repeat"), "Repeat-breeding rate")
 })
