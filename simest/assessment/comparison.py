@@ -10,7 +10,7 @@ import numpy as np
 from simest.assessment.fitted import FittedModel
 from simest.catalogue.histories import reading_of
 from simest.core.years import select_years
-from simest.estimation.model import PENALTIES, FieldCountSettings
+from simest.estimation.model import FieldCountSettings
 from simest.estimation.result import Estimate, series_of
 from simest.formatting import year_ranges
 
@@ -108,11 +108,9 @@ def ranked_aic(fit: FittedModel) -> float:
 
 
 def _penalties(fit: FittedModel) -> list[object]:
-    sighting = (getattr(fit.model, name) for name in PENALTIES)
-    weighted = (one if one and one.weight else None for one in sighting)
     # A field count's term is measured from a perfect fit, so a wider spread always lowers it.
     spread = (fit.model.field_count or FieldCountSettings()).cv * fit.counts.unmatched.any()
-    return [fit.model.penalties, spread, *weighted]
+    return [fit.model.penalties, spread, fit.model.active_sighting_penalties]
 
 
 def minus_2_log_likelihood(fit: FittedModel) -> float | None:

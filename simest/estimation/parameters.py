@@ -199,9 +199,8 @@ class _Builder:
     def sighting_penalties(self) -> tuple[Flags, Floats]:
         years = np.zeros((2, 2, len(self.counts.years)), dtype=bool)
         settings = np.zeros((2, 3))
-        for which, name in enumerate(PENALTIES):
-            if (penalty := getattr(self.model, name)) is None or penalty.weight == 0:
-                continue
+        for name, penalty in self.model.active_sighting_penalties.items():
+            which = PENALTIES.index(name)
             years[which] = self.mask(penalty.years), self.mask(penalty.reference)
             years[which] &= self.counts.surveyed
             if years[which, 1].sum() < (needed := 1 if penalty.spread else 2):

@@ -124,8 +124,7 @@ class Profiler:
 
 
 def has_penalties(model: Model) -> bool:
-    sighting = (getattr(model, name) for name in PENALTIES)
-    return bool(model.penalties) or any(one and one.weight > 0 for one in sighting)
+    return bool(model.penalties or model.active_sighting_penalties)
 
 
 def _valley(fit: Fit, names: tuple[str, str], rows: Floats) -> pd.DataFrame:

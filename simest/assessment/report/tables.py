@@ -288,10 +288,9 @@ def _definition(fit: FittedModel) -> Iterator[tuple[str, str]]:
         if years(rate.free) != years("first to last"):
             parts.append("otherwise " * bool(parts) + ", ".join(usual))
         yield terms.words(name), "; ".join(parts)
-    for name in PENALTIES:
-        if (penalty := getattr(model, name)) and penalty.weight:
-            text = f"{years(penalty.years)} towards the mean of {years(penalty.reference)}"
-            yield components[name], f"{text}, weight {penalty.weight:g}"
+    for name, penalty in model.active_sighting_penalties.items():
+        text = f"{years(penalty.years)} towards the mean of {years(penalty.reference)}"
+        yield components[name], f"{text}, weight {penalty.weight:g}"
     if model.fixed:
         yield (
             "Fixed",

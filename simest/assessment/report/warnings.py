@@ -21,7 +21,6 @@ from simest.catalogue.counts import Counts
 from simest.core.years import YearSet, select_years, split_name
 from simest.estimation.field_counts import FieldCounts
 from simest.estimation.model import Model
-from simest.estimation.model.penalties import PENALTIES
 from simest.estimation.prediction import predict
 from simest.estimation.result import SAME_MINIMUM, Estimate
 from simest.formatting import counted, dashed, listed, year_ranges
@@ -140,8 +139,7 @@ def _hidden_variation(fitted: FittedModel) -> Iterator[Caution]:
             ". Then σ comes out too low, and its interval and the yearly ones too narrow. "
             'Put p_adult = "random" in the model file, and give any sighting penalty weight 0.',
         )
-    active = [name for name in PENALTIES if (one := getattr(model, name)) and one.weight]
-    if model.rate("p_adult").random and active:
+    if model.rate("p_adult").random and (active := model.active_sighting_penalties):
         yield Caution(
             "A sighting penalty can pull the σ of a random detection probability to 0, which makes "
             "intervals too narrow. The random effect does the penalty's job, so set ",

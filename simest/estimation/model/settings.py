@@ -221,6 +221,11 @@ class Model(Settings):
         return self.likelihood == "conditional"
 
     @property
+    def active_sighting_penalties(self) -> dict[str, SightingPenalty]:
+        """By key. One with a weight of 0 is turned off."""
+        return {name: one for name in PENALTIES if (one := getattr(self, name)) and one.weight}
+
+    @property
     def starts_stable(self) -> bool:
         """A conditional likelihood does if it needs the mix of states at a first capture."""
         cycle = self.cycle
@@ -374,12 +379,11 @@ class Model(Settings):
                     needed &= set(select_years(rate.shared, first, last))
                 if missing := [year for year in needed if str(year) not in rate.covariate]:
                     raise InputError(f"{name}.covariate: no value for {year_ranges(missing)}")
-        for name in PENALTIES:
-            if (penalty := getattr(self, name)) and penalty.weight > 0:
-                otherwise = f"; change its years, or turn it off with {name}.weight = 0"
-                for key in ("years", "reference"):
-                    advice = self._advice(name, key) or otherwise
-                    years_in_span(f"{name}.{key}", getattr(penalty, key), first, last, advice)
+        for name, penalty in self.active_sighting_penalties.items():
+            otherwise = f"; change its years, or turn it off with {name}.weight = 0"
+            for key in ("years", "reference"):
+                advice = self._advice(name, key) or otherwise
+                years_in_span(f"{name}.{key}", getattr(penalty, key), first, last, advice)
         for section, names in (("fixed", self.fixed), ("penalties", self.penalties)):
             for name in names:
                 stem, years = split_name(name)

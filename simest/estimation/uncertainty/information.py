@@ -93,8 +93,7 @@ class Information:
 
 def estimated_spreads(problem: Problem) -> list[str]:
     """The sighting penalties whose spread, in the model, is that of the estimates."""
-    penalties = {name: getattr(problem.model, name) for name in PENALTIES}
-    return [name for name, one in penalties.items() if one and one.weight > 0 and not one.spread]
+    return [name for name, one in problem.model.active_sighting_penalties.items() if not one.spread]
 
 
 def with_spreads(problem: Problem, spreads: Floats) -> Problem:
