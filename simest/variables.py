@@ -1,5 +1,6 @@
 """Every reported quantity: its name, scale and meaning, declared once."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Literal
@@ -85,19 +86,44 @@ class Cause:
     words: str
     #: Whether a rise in that rate lowers the counts, as opposed to a fall.
     rises: bool
+    family: str = "breeding"
 
 
-CAUSES = {
+#: Those of the published life cycle.
+PUBLISHED_CAUSES = {
     "delta": Cause("delta", "early abortions", True),
     "beta": Cause("beta", "longer rests", True),
     "gamma": Cause("gamma", "late abortions", True),
-    "survival": Cause("survival", "deaths", False),
-    "detection": Cause("visibility", "missed sightings", False),
+    "survival": Cause("survival", "deaths", False, "deaths"),
+    "detection": Cause("visibility", "missed sightings", False, "sightings"),
+}
+CAUSES = PUBLISHED_CAUSES | {
+    "conception": Cause("conception", "skipped conception", False),
+    "maturity": Cause("maturation", "delayed maturity", False),
+    "memory": Cause("extra_year", "memory in rests", True),
+}
+#: The groups of causes that are tested together, in words. The first has every cause.
+OVERALL = "overall"
+FAMILIES = {
+    OVERALL: "any change",
+    "breeding": "a fall in breeding",
+    "deaths": "deaths",
+    "sightings": "missed sightings",
 }
 #: In words, what a change for the worse in each rate is called.
 CAUSE_OF_RATE = {cause.rate: cause.words for cause in CAUSES.values()} | {
     "presence": "absences from the coast"
 }
+
+
+def by_family(causes: Iterable[str]) -> dict[str, tuple[str, ...]]:
+    """These causes, in each family that has any of them."""
+    found: dict[str, tuple[str, ...]] = dict.fromkeys(FAMILIES, ())
+    for name in causes:
+        for family in (OVERALL, CAUSES[name].family):
+            found[family] += (name,)
+    return {family: members for family, members in found.items() if members}
+
 
 _MODIFIERS: tuple[tuple[str, str, Link, str], ...] = (
     ("sigma", "σ", "log", "yearly standard deviation of logit {}, or of its steps in a walk"),

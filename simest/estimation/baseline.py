@@ -16,7 +16,7 @@ from simest.core.years import YearSet, select_years, split_name
 from simest.estimation.problem import Problem
 
 #: The years until a life-cycle rate first shows in the calvings, where that is not one.
-_LAGS = {"alpha": 2, "beta": 2, "conception": 2}
+_LAGS = dict.fromkeys(["alpha", "beta", "conception", "extra_year", "maturation"], 2)
 #: How many first years a stated rate may spend at values of their own before it settles.
 _UNSETTLED_YEARS = 2
 

@@ -136,7 +136,7 @@ class _Assessment:
         if near is None:
             return problem.start
         start = near.start_for(problem)
-        for cause in possible_causes(self.model).values():
+        for cause in possible_causes(self.model.cycle).values():
             known = near.values[near.problem.rate(cause.rate).indices]
             indices = problem.rate(cause.rate).indices
             by_year = np.pad(known, (0, len(indices) - len(known)), mode="edge")

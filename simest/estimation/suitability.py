@@ -2,6 +2,7 @@
 
 from simest.catalogue.counts import Counts
 from simest.core.errors import InputError
+from simest.core.life_cycles.cycle import LifeCycle
 from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.estimation.model import Model
 from simest.estimation.parameters import lay_out
@@ -22,16 +23,16 @@ def why_unsuited(model: Model, counts: Counts) -> str:
     return ""
 
 
-def possible_causes(model: Model) -> dict[str, Cause]:
-    """Those whose rates its life cycle has."""
-    cycle = model.cycle
+def possible_causes(cycle: LifeCycle) -> dict[str, Cause]:
+    """Those whose rates this life cycle has."""
     lacking = {*cycle.unused_rates, *(() if cycle.has_published_rates else RIGHT_WHALE.declared)}
-    return {name: cause for name, cause in CAUSES.items() if cause.rate not in lacking}
+    rates = {*cycle.rates} - lacking
+    return {name: cause for name, cause in CAUSES.items() if cause.rate in rates}
 
 
 def causes_of(model: Model) -> list[str]:
     """Those whose rates the model lets change, in `free` or `shared` years or by `steps`."""
-    rates = {name: model.rate(cause.rate) for name, cause in possible_causes(model).items()}
+    rates = {name: model.rate(it.rate) for name, it in possible_causes(model.cycle).items()}
     return [name for name, rate in rates.items() if any(getattr(rate, key) for key in UNCHANGING)]
 
 
@@ -48,14 +49,14 @@ def causes_not_allowed(model: Model) -> list[str]:
 
     rates = {name: [cause.rate] for name, cause in CAUSES.items()}
     rates["detection"] += ["p_adult", "presence"]
-    return [name for name in possible_causes(model) if not any(map(varies, rates[name]))]
+    return [name for name in possible_causes(model.cycle) if not any(map(varies, rates[name]))]
 
 
 def why_untestable(model: Model) -> str:
     """Empty if it has a cause to test."""
     if causes_of(model):
         return ""
-    rates = [cause.rate for cause in possible_causes(model).values()]
+    rates = [cause.rate for cause in possible_causes(model.cycle).values()]
     names = [RIGHT_WHALE.declared[it].symbol if it in RIGHT_WHALE.declared else it for it in rates]
     if not names:
         return "only δ, β, γ, survival and visibility can be tested, and its life cycle has none"

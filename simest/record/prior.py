@@ -22,7 +22,7 @@ from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.core.settings import Table
 from simest.estimation.likelihood import project_many
 from simest.record.settings import USUAL, PriorSettings, PublishedRecord
-from simest.variables import CAUSES
+from simest.variables import PUBLISHED_CAUSES
 
 _DECIMALS = 4
 
@@ -39,10 +39,12 @@ class Truths:
     #: In each year of the window, before any are missed.
     p_adult: Floats
 
-    def window_rates(self, causes: Collection[str] = CAUSES) -> dict[str, Floats]:
+    def window_rates(self, causes: Collection[str] = PUBLISHED_CAUSES) -> dict[str, Floats]:
         """truth × year of the window, if just these causes act."""
         usual, none = self.usual, np.zeros_like(self.p_adult)
-        spared = {it: 1 - (self.struck.get(it, none) if it in causes else none) for it in CAUSES}
+        spared = {
+            it: 1 - (self.struck.get(it, none) if it in causes else none) for it in PUBLISHED_CAUSES
+        }
         carried = 1 - usual["gamma"][:, None]
         # An early abortion comes first, and leaves fewer pregnancies to fail late.
         return {
@@ -62,7 +64,7 @@ class Truths:
         )
         return expit(np.linspace(first, last, len(self.prior.years), axis=1))
 
-    def expected(self, causes: Collection[str] = CAUSES) -> dict[str, Floats]:
+    def expected(self, causes: Collection[str] = PUBLISHED_CAUSES) -> dict[str, Floats]:
         """Yearly rates and expected numbers, as truth × year, with no yearly noise."""
         prior, usual = self.prior, self.usual
         parameters: dict[str, Any] = {name: usual[name] for name in SINGLES}

@@ -15,7 +15,7 @@ from simest.core.limits import shown
 from simest.core.settings import Settings, SettingsFiles, Table, validate
 from simest.core.years import split_name
 from simest.estimation.model import Model, range_problem, resolve_model
-from simest.variables import CAUSES
+from simest.variables import PUBLISHED_CAUSES
 
 #: The kinds of count. The last three are sizes of the catalogue, up to and including a year.
 COUNTS = ("field_counts", "mothers", "cows", "resightings", "calves")
@@ -169,8 +169,8 @@ class PriorSettings(Settings):
     @classmethod
     def _check_causes(cls, causes: dict[str, CausePrior]) -> dict[str, CausePrior]:
         for name in causes:
-            if name not in CAUSES:
-                raise ValueError(f"{name}: unknown cause; {suggest(name, CAUSES)}")
+            if name not in PUBLISHED_CAUSES:
+                raise ValueError(f"{name}: unknown cause; {suggest(name, PUBLISHED_CAUSES)}")
         if not causes:
             raise ValueError("expected at least one")
         return causes

@@ -5,10 +5,10 @@ import math
 from operating_models.life_cycle import steady_growth
 from operating_models.model import OperatingModel
 from operating_models.rates import Rates
-from simest.core.life_cycles.cycle import LifeCycle
 from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.estimation.baseline import StatedBaseline, watched_years
-from simest.variables import CAUSES, Cause
+from simest.estimation.suitability import possible_causes
+from simest.variables import CAUSES
 
 
 def true_changes(model: OperatingModel, rates: Rates) -> dict[str, float]:
@@ -22,7 +22,7 @@ def true_changes(model: OperatingModel, rates: Rates) -> dict[str, float]:
     medians["visibility"] = medians["visibility"] * medians["presence"] * p_adult
     cycle, flown = model.cycle, model.resolved.schedule.effort > 0
     changes = {f"change_{name}": math.nan for name in CAUSES}
-    for name, cause in _causes_in(cycle).items():
+    for name, cause in possible_causes(cycle).items():
         rate = medians[cause.rate]
         usual = rate[StatedBaseline.of(cause.rate, rate, flown, cycle).at]
         if name == "delta":  # the test is of any early abortions
@@ -54,7 +54,7 @@ def true_decline(
     below = [float(rates.years[year]) for year in years if growth[year] < growth_below]
     worst = min(growth, key=growth.__getitem__)
     found = {"decline_year": min(below, default=math.nan), "lowest_growth": growth[worst]}
-    causes = {name: [it.rate] for name, it in _causes_in(cycle).items() if it.rate in medians}
+    causes = {name: [it.rate] for name, it in possible_causes(cycle).items() if it.rate in medians}
     usual_rates = RIGHT_WHALE.declared if cycle.has_published_rates else ()
     causes["other"] = [
         it for it in medians if [it] not in causes.values() and it not in usual_rates
@@ -67,11 +67,6 @@ def true_decline(
             regained = steady_growth(steady.changed(**usual), worst)
             found[f"growth_lost_{name}"] = _log(regained) - growth[worst]
     return found
-
-
-def _causes_in(cycle: LifeCycle) -> dict[str, Cause]:
-    lacking = {*cycle.unused_rates, *(() if cycle.has_published_rates else RIGHT_WHALE.declared)}
-    return {name: cause for name, cause in CAUSES.items() if cause.rate not in lacking}
 
 
 def _log(multiplier: float) -> float:

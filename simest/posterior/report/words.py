@@ -167,7 +167,7 @@ def answer(sampled: SampledModel) -> list[str]:
         opening = "With 95% intervals," if sentences else f"Under {model}, with 95% intervals,"
         sentences.append(f"{opening} {listed(sizes, 6)}.")
     sentences.append(_state(sampled, "The posterior" if sentences else f"The posterior of {model}"))
-    if 0 < len(causes) < len(possible_causes(sampled.fit.model)):
+    if 0 < len(causes) < len(possible_causes(sampled.fit.model.cycle)):
         sentences.append("A cause that this model leaves out could be taken for one that it has.")
     return sentences + take_care(cautions_about(sampled))
 
