@@ -1,4 +1,4 @@
-"""The likelihood-ratio test of each cause of missing pairs, with all the other causes free.
+"""The likelihood-ratio test of each cause of missing pairs, or family of them, with the rest free.
 
 Every σ is held at one value, so that the objective needs no Laplace approximation and a refit takes
 milliseconds. The statistic has no standard distribution, since rates lie on bounds and stand in for
@@ -23,7 +23,7 @@ from simest.estimation.problem import Problem
 from simest.estimation.result import Fit
 from simest.estimation.solving.optimiser import FitError, minimise_joint
 from simest.estimation.suitability import UNCHANGING, causes_of
-from simest.variables import CAUSES
+from simest.variables import CAUSES, by_family
 
 #: The Newton decrement at which a refit ends, and the damping with which it begins.
 TOLERANCE, DAMPING = 0.01, 3.0
@@ -59,7 +59,7 @@ def baselines_of(problem: Problem) -> dict[str, Baseline]:
 
 @dataclass
 class CauseTests:
-    """The fit with every cause, and the fits without some."""
+    """The fit with every cause, and the fits without some. A test is of a cause or a family."""
 
     full: Minimum
     _without: dict[frozenset[str], Minimum] = field(default_factory=dict)
@@ -87,6 +87,9 @@ class CauseTests:
                 starts = [null.values, lower.start_for(null.problem)]
                 tests._without[causes] = lowest(null.problem, starts)
         tests.full = lower
+        # Narrowest first, and now, so that no result depends on what is asked for later.
+        for family in reversed(tests.families):
+            tests.without(family)
         return tests
 
     @cached_property
@@ -97,25 +100,42 @@ class CauseTests:
     def causes(self) -> list[str]:
         return list(self.baselines)
 
-    def without(self, *causes: str) -> Minimum:
-        if not causes:
+    @cached_property
+    def families(self) -> dict[str, tuple[str, ...]]:
+        return by_family(self.causes)
+
+    def members(self, *tests: str) -> frozenset[str]:
+        return frozenset(cause for test in tests for cause in self.families.get(test, [test]))
+
+    @cached_property
+    def same_as(self) -> dict[str, str]:
+        """For each test, the first with the same members: a family may have only one."""
+        first: dict[frozenset[str], str] = {}
+        return {it: first.setdefault(self.members(it), it) for it in (*self.causes, *self.families)}
+
+    def without(self, *tests: str) -> Minimum:
+        if not (key := self.members(*tests)):
             return self.full
-        if (key := frozenset(causes)) not in self._without:
+        if key not in self._without:
             model, counts = self.full.problem.model, self.full.problem.counts
-            rates = [CAUSES[cause].rate for cause in causes]
+            rates = [CAUSES[cause].rate for cause in key]
             steady = {rate: model.rate(rate).model_copy(update=UNCHANGING) for rate in rates}
             problem = Problem.of(model.model_copy(update=steady), counts)
-            nearer = [self.without(*(key - {cause})).start_for(problem) for cause in causes]
-            self._without[key] = lowest(problem, [*nearer, problem.start])
+            wider = [known for known in self._without if known < key]
+            most = max(map(len, wider), default=0)
+            nearest = [self._without[it] for it in wider if len(it) == most] or [self.full]
+            starts = [minimum.start_for(problem) for minimum in nearest]
+            self._without[key] = lowest(problem, [*starts, problem.start])
         return self._without[key]
 
-    def statistic(self, cause: str, *left_out: str) -> float:
-        """Twice the rise in the objective without this cause, in a model that lacks `left_out`."""
-        return _statistic(self.without(cause, *left_out), self.without(*left_out))
+    def statistic(self, test: str, *left_out: str) -> float:
+        """Twice the rise in the objective without its causes, in a model that lacks `left_out`."""
+        wider = self.without(*left_out)
+        return _statistic(self.without(test, *left_out), wider)
 
-    def bootstrap(self, cause: str, generator: np.random.Generator) -> float:
-        """The statistic of one catalogue simulated without the cause; NaN if it cannot be found."""
-        null = self.without(cause)
+    def bootstrap(self, test: str, generator: np.random.Generator) -> float:
+        """The statistic of one catalogue simulated without them; NaN if it cannot be found."""
+        null = self.without(test)
         counts = self._simulate(null, generator)
         try:
             refit = lowest(null.problem.with_counts(counts), [null.start_for(null.problem)])

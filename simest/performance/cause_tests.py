@@ -9,13 +9,11 @@ from simest.estimation.uncertainty.intervals import check_level
 from simest.performance.model_choice import LEVEL, rejection_rate
 from simest.performance.monte_carlo import Statistic, only
 from simest.performance.selection import BY_PAIR, begun, check_results, entries, names_of
-from simest.variables import CAUSES
-
-#: A smaller true change is the rounding of none.
-_LEAST_CHANGE = 1e-9
+from simest.study.causes import LEAST_CHANGE
+from simest.variables import CAUSES, FAMILIES
 
 
-def cause_power(results: xr.Dataset, *, level: float = LEVEL) -> xr.Dataset:
+def cause_power(results: xr.Dataset, *, level: float = LEVEL, families: bool = False) -> xr.Dataset:
     """How often an estimator with `explain = true` finds that each cause is needed.
 
     Each replicate has one bootstrap catalogue for each cause. Those of a scenario are pooled to set
@@ -24,6 +22,7 @@ def cause_power(results: xr.Dataset, *, level: float = LEVEL) -> xr.Dataset:
     Args:
         results: A study's results, from `run_study` or `open_results`.
         level: The false-alarm rate that the thresholds are set for.
+        families: Give the tests of overall, breeding, deaths and sightings in place of the causes.
 
     Returns:
         A dataset over (scenario, estimator, cause). `false_alarms` is among the replicates in which
@@ -44,7 +43,8 @@ def cause_power(results: xr.Dataset, *, level: float = LEVEL) -> xr.Dataset:
     results, stored = begun(results), entries(results, "estimator")
     estimators = [name for name, entry in stored.items() if entry.get("explain")]
     known = {*results.component.values, *results.parameter.values} if estimators else set()
-    causes = [name for name in CAUSES if {f"statistic_{name}", f"change_{name}"} <= known]
+    tests = FAMILIES if families else CAUSES
+    causes = [name for name in tests if {f"statistic_{name}", f"change_{name}"} <= known]
     if not causes:
         return xr.Dataset()
     labels = {"scenario": names_of(results, "scenario"), "estimator": estimators, "cause": causes}
@@ -56,9 +56,7 @@ def cause_power(results: xr.Dataset, *, level: float = LEVEL) -> xr.Dataset:
             own.sel(component=f"{it}_{cause}").values for it in ("statistic", "bootstrap")
         ]
         change = results.truth.sel(scenario=scenario, parameter=f"change_{cause}").values
-        for name, among in zip(
-            found, (change < _LEAST_CHANGE, change >= _LEAST_CHANGE), strict=True
-        ):
+        for name, among in zip(found, (change < LEAST_CHANGE, change >= LEAST_CHANGE), strict=True):
             observed, simulated = (only(values, among) for values in statistics)
             found[name].append(rejection_rate(observed, simulated, level))
     shape = tuple(map(len, labels.values()))

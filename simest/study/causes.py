@@ -2,38 +2,51 @@
 
 import math
 
+import numpy as np
+
 from operating_models.life_cycle import steady_growth
 from operating_models.model import OperatingModel
 from operating_models.rates import Rates
+from simest.core.array_types import Floats
 from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.estimation.baseline import StatedBaseline, watched_years
 from simest.estimation.suitability import possible_causes
-from simest.variables import CAUSES
+from simest.variables import CAUSES, PUBLISHED_CAUSES, by_family
+
+#: A smaller true change is the rounding of none.
+LEAST_CHANGE = 1e-9
 
 
 def true_changes(model: OperatingModel, rates: Rates) -> dict[str, float]:
-    """For each cause, the most by which its rate is worse than usual, noise aside.
+    """For each cause and family, the most by which a rate is worse than usual, noise aside.
 
-    It is NaN for a cause that has no meaning in the model's life cycle.
+    It is NaN for a cause that has no meaning in the model's life cycle, and for a family that may
+    be acting through a rate that is no cause's.
     """
     medians = {name: trajectory.median for name, trajectory in rates.trajectories.items()}
     # A reference set draws each year's p_adult as ordinary variation, so the stated one is used.
     p_adult = model.resolved.trajectories["p_adult"].median
     medians["visibility"] = medians["visibility"] * medians["presence"] * p_adult
     cycle, flown = model.cycle, model.resolved.schedule.effort > 0
-    changes = {f"change_{name}": math.nan for name in CAUSES}
-    for name, cause in possible_causes(cycle).items():
-        rate = medians[cause.rate]
-        usual = rate[StatedBaseline.of(cause.rate, rate, flown, cycle).at]
-        if name == "delta":  # the test is of any early abortions
-            usual = 0.0
-        worse = (rate - usual) * (1 if cause.rises else -1)
-        changes[f"change_{name}"] = float(worse[watched_years(cause.rate, flown, cycle)].max())
+
+    def rises(name: str) -> Floats:
+        usual = medians[name][StatedBaseline.of(name, medians[name], flown, cycle).at]
+        # The test is of any early abortions.
+        return (medians[name] - usual * (name != "delta"))[watched_years(name, flown, cycle)]
+
+    # The right whale's life cycle is the wider one with the further causes absent.
+    further = CAUSES.keys() - PUBLISHED_CAUSES.keys() if cycle.has_published_rates else ()
+    changes = {name: 0.0 if name in further else math.nan for name in CAUSES}
+    for name, cause in (causes := possible_causes(cycle)).items():
+        changes[name] = float((rises(cause.rate) * (1 if cause.rises else -1)).max())
     if model.departures.carrying_capacity:  # crowding lengthens rests, by an amount that varies
-        changes["change_beta"] = max(
-            changes["change_beta"], model.resolved.density_dependence.strength
-        )
-    return changes
+        changes["beta"] = max(changes["beta"], model.resolved.density_dependence.strength)
+    unnamed = {*cycle.own_rates} - {cause.rate for cause in causes.values()}
+    is_unclear = any(np.abs(rises(name)).max() > LEAST_CHANGE for name in unnamed)
+    for family, members in by_family(CAUSES).items():
+        most = float(np.fmax.reduce([changes[name] for name in members], initial=0.0))
+        changes[family] = math.nan if is_unclear and most < LEAST_CHANGE else most
+    return {f"change_{name}": change for name, change in changes.items()}
 
 
 def true_decline(

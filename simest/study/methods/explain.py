@@ -1,4 +1,6 @@
-"""`explain = true`: one fit, and then the test of each cause."""
+"""`explain = true`: one fit, and then the test of each cause and family."""
+
+from functools import cache
 
 from simest.core.errors import InputError
 from simest.core.settings import Table
@@ -19,13 +21,14 @@ class Explaining(Method):
         return True
 
     def run(self, data: Screened) -> Entry:
-        """A fit's variables, with each cause's statistic and that of one bootstrap catalogue."""
+        """A fit's variables, with each test's statistic and that of one bootstrap catalogue."""
         fit, found = fit_counts(data.counts, self.model), {}
         if fit.solution is not None:
             tests = CauseTests.of(fit)
-            for cause in tests.causes:
-                found[f"statistic_{cause}"] = tests.statistic(cause)
-                found[f"bootstrap_{cause}"] = tests.bootstrap(cause, self.streams.generator(cause))
+            bootstrap = cache(lambda test: tests.bootstrap(test, self.streams.generator(test)))
+            for test, same in tests.same_as.items():
+                found[f"statistic_{test}"] = tests.statistic(test)
+                found[f"bootstrap_{test}"] = bootstrap(same)
         return entry_of(fit).adding(found)
 
     def truths(self) -> dict[str, float]:
@@ -34,4 +37,4 @@ class Explaining(Method):
 
 def check_testable(model: Model, place: str) -> None:
     if reason := why_untestable(model):
-        raise InputError(f'{place}: {reason}; write extends = "any-cause"')
+        raise InputError(f'{place}: {reason}; write extends = "any-mechanism"')
