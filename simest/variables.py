@@ -110,6 +110,8 @@ FAMILIES = {
     "deaths": "deaths",
     "sightings": "missed sightings",
 }
+#: In words, each cause and family.
+TESTS = {name: cause.words for name, cause in CAUSES.items()} | FAMILIES
 #: In words, what a change for the worse in each rate is called.
 CAUSE_OF_RATE = {cause.rate: cause.words for cause in CAUSES.values()} | {
     "presence": "absences from the coast"

@@ -83,8 +83,8 @@ ask_study <- function(.study, .verb, ...) {
 #'   * `"fits"`, `"failures"`: how many fits ended in each way, and why each failure did.
 #'   * `"findings"`: the sentences of the report, by heading.
 #'   * `"confusion"` (`among`): how often each estimation model has the lowest AIC.
-#'   * `"power"` (`level`, `null`), `"cause_power"` (`level`): how often the test of early
-#'     abortions, and of each cause, rejects.
+#'   * `"power"` (`level`, `null`), `"cause_power"` (`level`, `families`): how often the test of
+#'     early abortions, and of each cause or family of causes, rejects.
 #'   * `"leakage"` (`reference`): how much of a change in another rate is estimated as early
 #'     abortions.
 #'   * `"correlations"` (`scenario`, `estimator`, `refits`): which errors go together. By default
@@ -140,9 +140,9 @@ summary.simest_study <- function(object, table = "measures", ...) {
 # Each table, and the options that it takes.
 study_tables <- list(
   measures = NULL, yearly = NULL, fits = NULL, failures = NULL, findings = NULL,
-  confusion = "among", power = c("level", "null"), cause_power = "level", leakage = "reference",
-  correlations = c("scenario", "estimator", "refits"), contrast = c("first", "second"),
-  designs = c("reference", "costs", "significance")
+  confusion = "among", power = c("level", "null"), cause_power = c("level", "families"),
+  leakage = "reference", correlations = c("scenario", "estimator", "refits"),
+  contrast = c("first", "second"), designs = c("reference", "costs", "significance")
 )
 
 table_options <- function(table, given) {

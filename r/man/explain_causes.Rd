@@ -2,7 +2,7 @@
 % Please edit documentation in R/explain.R
 \name{explain_causes}
 \alias{explain_causes}
-\title{Test each cause of a fall in the pairs seen}
+\title{Test whether breeding, deaths or sightings changed, and by which mechanism}
 \usage{
 explain_causes(
   x,
@@ -22,14 +22,16 @@ explain_causes(
 \item{x}{A catalogue, or anything that \code{\link[=read_catalogue]{read_catalogue()}} reads; or a fit or its \code{.nc} file, whose
 data are used again.}
 
-\item{model}{The estimation model that has every cause, given as for \code{\link[=fit_model]{fit_model()}}.}
+\item{model}{The estimation model that has every cause, given as for \code{\link[=fit_model]{fit_model()}}. If you leave
+it out, \code{"any-cause"} is widened to \code{"any-mechanism"}, which has eight causes. Name
+\code{"any-cause"} to test only its five.}
 
 \item{...}{Options of \code{\link[=read_catalogue]{read_catalogue()}}, such as \code{keep_years}.}
 
 \item{change_year}{The year from which the model lets rates change. The shipped models have
 South Africa's, 2014.}
 
-\item{bootstrap}{Catalogues simulated for each cause; at least 19.}
+\item{bootstrap}{Catalogues simulated for each test; at least 19.}
 
 \item{seed}{For those catalogues.}
 
@@ -44,18 +46,20 @@ do not depend on it.}
 \code{\link[=forbidden_histories]{forbidden_histories()}}, or only the sightings that make those histories forbidden.}
 }
 \value{
-A \code{simest_explanation}: a list with \code{warnings} and two data frames. \code{causes} has each
-cause's \code{verdict}, \code{p_value}, \code{size}, and the \code{missing} pairs that it accounts for; see
-\code{docs/explain.md}. \code{pairs} has the pairs \code{seen}, \code{fitted}, and expected with \code{no_cause}.
+A \code{simest_explanation}: a list with \code{warnings} and five data frames. \code{overall},
+\code{families} and \code{causes} have each test's \code{verdict} and \code{p_value}, and the \code{missing} pairs that
+it accounts for; see \code{docs/explain.md}. \code{accounts} has the sets of breeding mechanisms that fit.
+\code{pairs} has the pairs \code{seen}, \code{fitted}, and expected with \code{no_cause}.
 
 \code{as.data.frame()} gives \code{causes}, and \code{summary()} its main columns. \code{plot()} draws the missing
 pairs by cause, with 95\% intervals, and takes graphical parameters.
 }
 \description{
-Tests early abortions (\code{delta}), longer rests (\code{beta}), late abortions (\code{gamma}), deaths
-(\code{survival}) and missed sightings (\code{detection}), each with all the others free. The threshold of
-each likelihood-ratio test comes from a parametric bootstrap. No other cause is tried: skipped
-conception, for one, can pass for early abortions.
+Tests whether anything changed, then each family of causes, and then each cause, with all the
+others free. The threshold of each likelihood-ratio test comes from a parametric bootstrap. The
+causes are early abortions (\code{delta}), longer rests (\code{beta}), late abortions (\code{gamma}), skipped
+conception (\code{conception}), delayed maturity (\code{maturity}), memory in rests (\code{memory}), deaths
+(\code{survival}) and missed sightings (\code{detection}).
 }
 \examples{
 \dontshow{if (interactive()) withAutoprint(\{ # examplesIf}

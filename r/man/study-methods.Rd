@@ -21,8 +21,8 @@
 \item \code{"fits"}, \code{"failures"}: how many fits ended in each way, and why each failure did.
 \item \code{"findings"}: the sentences of the report, by heading.
 \item \code{"confusion"} (\code{among}): how often each estimation model has the lowest AIC.
-\item \code{"power"} (\code{level}, \code{null}), \code{"cause_power"} (\code{level}): how often the test of early
-abortions, and of each cause, rejects.
+\item \code{"power"} (\code{level}, \code{null}), \code{"cause_power"} (\code{level}, \code{families}): how often the test of
+early abortions, and of each cause or family of causes, rejects.
 \item \code{"leakage"} (\code{reference}): how much of a change in another rate is estimated as early
 abortions.
 \item \code{"correlations"} (\code{scenario}, \code{estimator}, \code{refits}): which errors go together. By default

@@ -25,30 +25,34 @@ def command(
     file: DataFile,
     change_year: ChangeYear = None,
     bootstrap: Annotated[
-        int, typer.Option(metavar="N", help="Catalogues simulated for each cause's threshold.")
+        int, typer.Option(metavar="N", help="Catalogues simulated for each test's threshold.")
     ] = 199,
     seed: Annotated[int, typer.Option(metavar="N", help="For those catalogues.")] = 1,
     model: Annotated[
-        str, typer.Option(help="The estimation model with every cause: a name or a TOML file.")
-    ] = "any-cause",
+        str | None,
+        typer.Option(
+            help="The model with every cause: a name or a TOML file; by default any-mechanism."
+        ),
+    ] = None,
     fix: Fix = None,
     drop_forbidden: DropForbidden = False,
     drop_forbidden_sightings: DropSightings = False,
     first_calving_age: ModelCalvingAge = None,
     jobs: Jobs = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write a page and a CSV file here.")
+        Path | None, typer.Option(metavar="DIR", help="Write a page and CSV files here.")
     ] = None,
     full: Full = False,
     as_json: AsJson = False,
     *,
     read: Reader,
 ) -> None:
-    """Test each cause of missing pairs, with all the others free."""
+    """Test whether breeding, deaths or sightings changed, and by which mechanism."""
+    from simest.explanation.explained import DEFAULT_MODEL
     from simest.explanation.report.summary import ExplanationSummary
 
     check_replaceable(out, ExplanationSummary.MARKS)
-    options = shared_options(context, read)
+    options = shared_options(context, read) | {"bootstrap": bootstrap, "seed": seed, "jobs": jobs}
     with working("Testing each cause"):
-        found = simest.explain(file, model, bootstrap=bootstrap, seed=seed, jobs=jobs, **options)
+        found = simest.explain(file, model or DEFAULT_MODEL, **options)
     show(ExplanationSummary(found), out, full=full, as_json=as_json)

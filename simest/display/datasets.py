@@ -25,7 +25,7 @@ from simest.performance.selection import glossary_in
 from simest.presentation.blocks import Block, Line, Sentences, first_rows
 from simest.presentation.quantities import row_title
 from simest.presentation.summary import Figures, Summary
-from simest.variables import ABUNDANCE, CAUSES
+from simest.variables import ABUNDANCE, TESTS
 
 _THE_REST = "This is an xarray Dataset: print() lists its variables, and simest.plot() draws it."
 _ERRORS = "After ± is one Monte Carlo standard error."
@@ -154,7 +154,7 @@ def measured(dataset: xr.Dataset, kind: Kind) -> pd.DataFrame:
     rows = own.to_dataframe(kind.dimensions).reindex(columns=names)
     rows = rows.dropna(how="all", subset=[name for name in kind.measures if "cost" not in name])
     if "cause" in kind.dimensions:
-        rows = rows.rename(lambda name: CAUSES[name].words, level="cause")
+        rows = rows.rename(lambda name: TESTS[name], level="cause")
     if kind is kinds.CONTRAST:
         rows = rows.rename(partial(row_title, glossary=glossary_in(dataset))).rename_axis(
             "quantity"

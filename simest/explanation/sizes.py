@@ -14,7 +14,7 @@ from simest.estimation.differences import neighbours
 from simest.estimation.expected_pairs import expected_pairs
 from simest.estimation.solving.newton import Joint, Point, minimise
 from simest.estimation.uncertainty.limits import FAR, interval_end
-from simest.explanation.shortfall import missing_pairs
+from simest.explanation.shortfall import part_of
 from simest.variables import CAUSES
 
 #: From parameter vectors, as point × parameter, to one number for each.
@@ -51,12 +51,13 @@ class CauseSizes:
         """point × year: the pairs to be seen if just these causes acted."""
         return expected_pairs(self.tests.full.problem, self._with_only(points, causes))
 
-    def part(self, cause: str, points: Floats) -> Floats:
+    def part(self, test: str, points: Floats) -> Floats:
         """Its part of the pairs that would have been seen if no cause had acted, and were not."""
-        return missing_pairs(lambda some: self.pairs(points, some).sum(1), self.tests.causes)[cause]
+        own, every = self.tests.members(test), self.tests.causes
+        return part_of(own, lambda acting: self.pairs(points, acting).sum(axis=1), every)
 
-    def missing(self, cause: str, z: float) -> Range:
-        own_part = partial(self.part, cause)
+    def missing(self, test: str, z: float) -> Range:
+        own_part = partial(self.part, test)
         years = np.any([it.changing for it in self.tests.baselines.values()], axis=0)
         most = float(self.pairs(self.tests.full.values[None], ())[0, years.argmax() :].sum())
         return _Profile(self.tests.full, own_part, 0.05 * most).range(-most, most, z)

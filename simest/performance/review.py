@@ -126,6 +126,10 @@ class Review:
         return cause_power(self._reached)
 
     @cached_property
+    def family_power(self) -> xr.Dataset:
+        return cause_power(self._reached, families=True)
+
+    @cached_property
     def leakage(self) -> xr.Dataset:
         leakage = delta_leakage(self._reached)
         applies = leakage and (leakage.excess_n * (leakage.reference != leakage.scenario)).any()

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,12 +13,13 @@ from simest.estimation.fitting import single_threaded
 from simest.estimation.monitoring import monitor
 from simest.estimation.problem import Problem
 from simest.estimation.procedure import Procedure
-from simest.explanation.explained import Explained, _rivals, _usual_years
-from simest.explanation.report.summary import cautions
+from simest.explanation.explained import _usual_years
+from simest.explanation.report.words import cautions
 from simest.explanation.sizes import CauseSizes
+from simest.explanation.ties import rivals_among
 from simest.study.causes import true_changes, true_decline
 from simest.variables import CAUSES, LIFE_CYCLE_RATES
-from tests.causes.test_explain import ANY_CAUSE, cause_tests
+from tests.causes.test_explain import ANY_CAUSE, cause_tests, made_up
 
 FAULTS = Path(__file__).parents[1] / "data" / "faults"
 STEADY = simest.vary("delta", {"beta": 0.132})
@@ -85,8 +85,7 @@ def test_a_catalogue_with_no_usual_years_is_refused(first_years):
 
 def test_few_usual_years_are_warned_of():
     tests = cause_tests(simest.vary(STEADY, {"first_year": 2007}))
-    converged = SimpleNamespace(status="converged")
-    found = Explained(None, None, {}, converged, usual_years=_usual_years(tests))
+    found = replace(made_up(), usual_years=_usual_years(tests))
     assert "the usual rates rest on 2 years alone (2007–2008)" in cautions(found)[0]
     assert not cautions(replace(found, usual_years=list(range(1979, 2009))))
 
@@ -98,7 +97,7 @@ def test_a_model_whose_causes_are_all_fixed_is_refused():
 
 def test_a_cause_that_adds_pairs_is_not_needed():
     catalogue = simest.simulate(FAULTS / "better-then-worse.toml", seed=3).catalogue
-    causes = simest.explain(catalogue, bootstrap=19, jobs=1).causes
+    causes = simest.explain(catalogue, "any-cause", bootstrap=19, jobs=1).causes
     deaths = causes.loc["survival"]
     assert deaths.missing < 0 < deaths.usual - deaths["size"]
     assert deaths.verdict == "changed the other way"
@@ -110,7 +109,7 @@ def test_good_years_that_two_rates_could_explain_are_not_a_cause():
     model = ANY_CAUSE.changed(survival="constant", delta=0, late_penalty={"spread": 0.03})
     tests = cause_tests(simest.vary("baseline", changes), model)
     assert tests.statistic("gamma", "beta") > 20
-    assert _rivals(tests, "gamma", tests.causes, 5.0) == ()
+    assert rivals_among(tests.causes, tests, "gamma", 5.0) == ()
 
 
 def test_monitoring_compares_with_the_usual_years_when_the_first_is_unusual():
@@ -142,7 +141,7 @@ def test_monitoring_needs_some_usual_years():
 def test_an_odd_first_year_does_not_decide_which_causes_act(changes, acting):
     model = simest.vary("baseline", changes)
     found = true_changes(model, draw_rates(model, np.random.default_rng(1)))
-    assert {name.removeprefix("change_") for name, size in found.items() if size > 0} == acting
+    assert {name for name in CAUSES if found[f"change_{name}"] > 0} == acting
 
 
 def test_nor_the_growth_that_a_cause_took():

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,14 +12,17 @@ from simest.cli import app
 from simest.estimation.causes import CauseTests
 from simest.estimation.fitting import fit_counts, single_threaded
 from simest.estimation.solving.optimiser import minimise_joint
-from simest.explanation.explained import Explained, _rivals, _test, _verdict
-from simest.explanation.report.summary import answer
-from simest.explanation.shortfall import missing_pairs
+from simest.explanation.explained import DEFAULT_MODEL, Explained, _prepare, _test, _verdict
+from simest.explanation.report.summary import ExplanationSummary
+from simest.explanation.report.words import answer, ties
+from simest.explanation.shortfall import missing_pairs, part_of
 from simest.explanation.sizes import CauseSizes, _Profile
-from simest.variables import CAUSES
+from simest.explanation.ties import accounts_of_breeding, rivals_among, substitutes
+from simest.variables import CAUSES, PUBLISHED_CAUSES
 from tests.browser import assert_leads_with_the_answer, opened
 
-ANY_CAUSE = simest.load_model("any-cause")
+ANY_CAUSE, ANY_MECHANISM = map(simest.load_model, ["any-cause", "any-mechanism"])
+STEADY_PENALTIES = {"late_penalty": {"spread": 0.07}, "early_penalty": {"spread": 0.07}}
 
 
 def cause_tests(truth, model=ANY_CAUSE):
@@ -43,11 +47,60 @@ def early():
     ],
 )
 def test_expected_counts_need_their_own_cause_and_no_other(cause, changes):
-    model = ANY_CAUSE.changed(late_penalty={"spread": 0.07}, early_penalty={"spread": 0.07})
+    model = ANY_CAUSE.changed(**STEADY_PENALTIES)
     tests = cause_tests(simest.vary(simest.vary("baseline", {"beta": 0.132}), changes), model)
-    statistics = {name: tests.statistic(name) for name in CAUSES}
+    statistics = {name: tests.statistic(name) for name in PUBLISHED_CAUSES}
     assert statistics.pop(cause) > 10
     assert max(statistics.values()) < 0.5
+
+
+def quiet_tests(changes):
+    """Of every mechanism, with no yearly variation in the truth."""
+    truth = simest.vary(simest.vary("baseline", {"beta": 0.132}), changes)
+    return cause_tests(truth, ANY_MECHANISM.changed(**STEADY_PENALTIES))
+
+
+@pytest.mark.parametrize(
+    ("family", "changes"),
+    [
+        ("breeding", {"maturation": {"2012-2016": 0.1}}),
+        ("breeding", {"gamma": {"2015-2017": 0.7}}),
+        ("deaths", {"survival": {"2010-2012": 0.7}}),
+        ("sightings", {"survey": {"visibility": {"2015-2016": 0.2}}}),
+        (None, {"alpha": {"2012-2016": 0.3}}),
+    ],
+)
+def test_expected_counts_need_their_own_family_and_no_other(family, changes):
+    tests = quiet_tests(changes)
+    statistics = {name: tests.statistic(name) for name in tests.families}
+    if family:
+        assert statistics.pop("overall") >= statistics.pop(family) > 10
+    assert max(statistics.values()) < 0.5
+
+
+def test_early_abortions_are_not_told_from_their_twin_but_are_from_longer_rests():
+    tests = quiet_tests({"delta": {"2014-2017": 0.3}, "scale": 10})
+    assert tests.statistic("delta") < 0.5 < 100 < tests.statistic("breeding")
+    accounts = list(accounts_of_breeding(tests, tests.causes, threshold=10))
+    assert accounts[:2] == [("delta",), ("conception",)]
+    assert not {("beta",), ("gamma",), ("maturity",)} & {*accounts}
+    assert not any({*one} < {*other} for one in accounts for other in accounts)
+
+
+def test_pregnancy_tests_break_that_tie():
+    survey = {"pregnancy_tests": {"sample_size": 50, "years": "2014-2019"}}
+    assert quiet_tests({"delta": {"2014-2017": 0.3}, "survey": survey}).statistic("delta") > 8
+
+
+def test_a_mechanism_is_tied_only_if_it_is_in_a_simplest_account_or_replaces_one():
+    accounts = [("delta",), ("conception", "gamma"), ("beta", "maturity")]
+    assert substitutes(accounts) == {
+        "delta": ("conception", "gamma"),
+        "conception": ("delta",),
+        "gamma": ("delta",),
+    }
+    found = substitutes([("delta", "beta"), ("beta", "conception")])
+    assert found == {"delta": ("conception",), "conception": ("delta",), "beta": ()}
 
 
 def test_bootstrap_catalogues_lack_the_cause(early):
@@ -86,6 +139,22 @@ def test_overlapping_causes_share_the_missing_pairs():
     assert parts == pytest.approx({"deaths": 45, "missed": 15, "nothing": 0})
 
 
+def test_many_causes_share_every_missing_pair_and_a_family_has_the_sum_of_its_parts():
+    left = dict(zip(CAUSES, np.linspace(0.7, 1, len(CAUSES)), strict=True))
+
+    def pairs(some):
+        return 100 * np.prod([left[it] for it in some])
+
+    parts = missing_pairs(pairs, list(left))
+    assert sum(parts.values()) == pytest.approx(100 - pairs(left))
+    # Of a product, the Shapley value is a one-dimensional integral.
+    shares = np.linspace(0, 1, 2001)[:, None] * (1 - np.array([*left.values()]))
+    exact = 100 * (shares[-1] * (1 - shares).prod(axis=1, keepdims=True) / (1 - shares)).mean(0)
+    assert list(parts.values()) == pytest.approx(exact, rel=0.03)
+    both = part_of(["delta", "memory"], pairs, list(left))
+    assert both == pytest.approx(parts["delta"] + parts["memory"])
+
+
 def test_causes_that_stand_in_for_each_other_are_named_as_rivals():
     """No later survey shows what became of the last year's missing mothers."""
     changes = {"beta": 0.132, "survey": {"visibility": {"2020": 0.1}}}
@@ -93,50 +162,130 @@ def test_causes_that_stand_in_for_each_other_are_named_as_rivals():
     tests = cause_tests(simest.vary("baseline", changes), model)
     assert tests.causes == ["delta", "beta", "detection"]
     assert tests.statistic("detection") < 1
-    assert "delta" in _rivals(tests, "detection", tests.causes, 5.0)
-    assert _rivals(tests, "detection", ["detection"], 5.0) == ()
+    assert "delta" in rivals_among(tests.causes, tests, "detection", 5.0)
+    assert rivals_among(["detection"], tests, "detection", 5.0) == ()
+    assert rivals_among(["breeding", "sightings"], tests, "sightings", 5.0) == ("breeding",)
 
 
 @pytest.mark.parametrize(("cause", "worse"), [("beta", 0.2), ("survival", -0.1)])
 def test_a_rate_that_improved_is_not_called_a_cause(cause, worse):
-    assert _verdict(cause, False, (), worse, 10) == "needed"
-    assert _verdict(cause, False, (), -worse, 10) == "changed the other way"
-    assert _verdict(cause, False, (), worse, -10) == "changed the other way"
-    assert _verdict(cause, True, (), worse, 10) == "not needed"
-    assert _verdict(cause, True, ("delta",), worse, 10) == "cannot be told from early abortions"
+    def verdict(test, is_spare, rivals, change, missing):
+        return _verdict(test, is_spare, rivals, {"usual": 0, "size": change, "missing": missing})
+
+    assert verdict(cause, False, (), worse, 10) == "needed"
+    assert verdict(cause, False, (), -worse, 10) == "changed the other way"
+    assert verdict(cause, False, (), worse, -10) == "changed the other way"
+    assert verdict("breeding", False, (), worse, -10) == "changed the other way"
+    assert verdict(cause, True, (), worse, 10) == "not needed"
+    assert verdict(cause, True, ("delta",), worse, 10) == "cannot be told from early abortions"
 
 
-def test_the_answer_keeps_to_five_sentences_whatever_is_found():
-    verdicts = ["cannot be told", "changed the other way", "cannot be told", "needed", "not needed"]
-    columns = {"verdict": verdicts, "rivals": ["gamma", "", "detection", "", ""]}
-    sizes = {"first_year": 2009, "last_year": 2019, "size": 0.9, "size_lower": 0.8, "size_upper": 1}
-    found = Explained(
-        pd.DataFrame(columns | sizes | {"p_value": 0.5}, list(CAUSES)),
+def made_up(causes=CAUSES, accounts=(), **verdicts):
+    """Each verdict is "not needed" unless given. A list gives the rivals of a tie."""
+
+    def table(names):
+        given = [verdicts.get(name, "not needed") for name in names]
+        columns = {
+            "verdict": [it if isinstance(it, str) else "cannot be told from" for it in given],
+            "rivals": ["" if isinstance(it, str) else " ".join(it) for it in given],
+        }
+        sizes = {"first_year": 2009, "last_year": 2019, "p_value": 0.5}
+        sizes |= {"size": 0.9, "size_lower": 0.8, "size_upper": 1}
+        sizes |= {"missing": 40, "missing_lower": 30, "missing_upper": 50}
+        return pd.DataFrame(columns | sizes, list(names))
+
+    families = table(["overall", "breeding", "deaths", "sightings"])
+    return Explained(
+        table(causes),
         pd.DataFrame({"no_cause": [90], "fitted": [50]}),
-        {"delta": np.array([np.nan, *[0] * 198])},
+        dict.fromkeys(causes, np.zeros(199)),
         SimpleNamespace(status="converged"),
+        overall=families.iloc[0],
+        families=families[1:],
+        family_bootstrap=dict.fromkeys(families.index, np.zeros(199)),
+        accounts=dict.fromkeys(accounts, 1.0),
     )
-    needs, size, turned, either, caution = answer(found)
-    assert needs.startswith("This catalogue needs deaths")
-    assert needs.endswith(
-        "early abortions, longer rests, late abortions and missed sightings cannot take their "
-        "place, and other causes were not tried."
-    )
-    assert "skipped conception" not in caution
-    assert "survival averaged 0.900 (0.800 to 1.000) in 2009–2019" in size
-    assert "β" in turned
-    assert either.count("at least one of") == 2
-    assert "1 bootstrap catalogue could not" in caution
-    assert "the test of deaths can be fooled" in caution
 
-    found.causes.loc["delta", "verdict"] = "needed"
-    assert "skipped conception, which was not tried" in answer(found)[-1]
 
-    found.causes[["verdict", "rivals"]] = "not needed", ""
-    said = " ".join(answer(found))
-    assert "no clear evidence of any cause" in said
-    assert "does not show that nothing changed" in said
-    assert "pairs from the surveys" not in said
+FELL = {"overall": "needed", "breeding": "needed"}
+
+
+@pytest.mark.parametrize(
+    ("found", "phrases"),
+    [
+        (made_up(), ["no clear evidence of any cause", "does not show that nothing changed"]),
+        (made_up(gamma="needed"), ["no clear evidence", "late abortions passes", "false alarm"]),
+        (made_up(overall="needed"), ["cannot tell what", "it took 40 (30 to 50) pairs"]),
+        (
+            made_up(deaths="needed", survival="needed"),
+            ["any change does not pass", "survival averaged 0.900 (0.800 to 1.000)", "fooled"],
+        ),
+        (
+            made_up(overall="needed", breeding=["sightings"], sightings=["breeding"]),
+            ["whether it was a fall in breeding or missed sightings", "second flights"],
+        ),
+        (
+            made_up(accounts=[("delta",), ("conception",), ("beta", "maturity")], **FELL),
+            [
+                "needs a fall in breeding, which deaths and missed sightings cannot stand in for",
+                "fits early abortions, or skipped conception, or longer rests with delayed",
+                "late abortions, delayed maturity and memory in rests would not do alone",
+                "from skipped conception would take pregnancy tests",
+            ],
+        ),
+        (
+            made_up(accounts=[("beta", "gamma"), ("gamma", "memory")], gamma="needed", **FELL),
+            ["needs late abortions, and cannot tell what else", "longer rests, or memory in rests"],
+        ),
+        (
+            made_up(PUBLISHED_CAUSES, [("delta",)], delta="needed", **FELL),
+            [
+                "that were tested, it needs early abortions.",
+                "skipped conception can give the same catalogue",
+                "skipped conception, delayed maturity, memory in rests, emigration",
+            ],
+        ),
+        (
+            made_up(overall="changed the other way", beta="changed the other way"),
+            ["change in the extra-rest rate β, but on balance for the better"],
+        ),
+    ],
+)
+def test_the_answer_says_what_was_found_in_five_sentences_and_what_was_not_tried(found, phrases):
+    said = answer(found)
+    assert len(said) <= 5
+    assert said[-1].endswith("were not tried.")
+    for phrase in phrases:
+        assert phrase in " ".join(said)
+
+
+def test_each_tie_is_named_once_with_the_data_that_would_break_it():
+    found = made_up(delta=["conception"], conception=["delta"], beta=["memory"])
+    assert [(it.between, it.data[:9]) for it in ties(found)] == [
+        (("delta", "conception"), "pregnancy"),
+        (("beta", "memory"), "later sur"),
+    ]
+
+
+def test_a_result_saved_without_families_still_has_an_answer_and_json():
+    found = replace(made_up(PUBLISHED_CAUSES, delta="needed"), overall=None, families=None)
+    assert answer(found)[0].startswith("This catalogue needs early abortions, which longer rests")
+    assert ExplanationSummary(found).numbers()["families"] == {}
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "is_widened"),
+    [
+        (DEFAULT_MODEL, {}, True),
+        (DEFAULT_MODEL, {"fixed": {"r_star": 0, "alpha": 0.02}, "change_year": 1985}, True),
+        (DEFAULT_MODEL, {"fixed": {"resting": 67}}, False),
+        ("any-cause", {}, False),
+    ],
+)
+def test_with_no_model_named_every_mechanism_is_tested_if_it_can_be(model, options, is_widened):
+    chosen, data = _prepare(simest.simulate("delta", seed=1).catalogue, model, options)
+    assert ("conception" in chosen.cycle.rates) == is_widened
+    assert ("only the five" in " ".join(data.notes)) == (model is DEFAULT_MODEL and not is_widened)
 
 
 def test_a_bootstrap_catalogue_that_fails_counts_against_the_cause():
@@ -148,9 +297,15 @@ def test_the_command_explains_a_change_in_another_year(tmp_path):
     truth = simest.vary("constant", {"scale": 2, "delta": {"2003-2006": [0.5, 0.85, 0.7, 0.2]}})
     simest.write_catalogue(simest.simulate(truth, seed=1).catalogue, file := tmp_path / "c.csv")
     options = ["--change-year", "2003", "--bootstrap", "19", "--jobs", "1", "--json"]
+    options += ["--model", "any-cause"]
     done = CliRunner().invoke(app, ["explain", str(file), *options, "--out", str(tmp_path)])
     assert done.exit_code == 0, done.output
-    causes = json.loads(done.stdout)["causes"]
+    causes, families = map(json.loads(done.stdout).get, ("causes", "families"))
+    assert list(families) == ["breeding", "deaths", "sightings"]
+    assert families["breeding"]["verdict"] == "needed"
+    assert families["deaths"]["p_value"] == causes["survival"]["p_value"]
+    parts = sum(causes[name]["missing"] for name in ("delta", "beta", "gamma"))
+    assert families["breeding"]["missing"] == pytest.approx(parts)
     assert list(causes) == ["delta", "beta", "gamma", "survival", "detection"]
     delta = causes["delta"]
     assert (delta["verdict"], delta["p_value"], delta["first_year"]) == ("needed", 0.05, 1998)
@@ -162,7 +317,7 @@ def test_the_command_explains_a_change_in_another_year(tmp_path):
     assert table.statistic["delta"] == pytest.approx(delta["statistic"], rel=1e-5)
     with opened(tmp_path / "explanation.html") as page:
         assert_leads_with_the_answer(page)
-        assert "19 bootstrap catalogues, this catalogue needs early" in page.inner_text(".lead")
+        assert "19 bootstrap catalogues, this catalogue needs a fall" in page.inner_text(".lead")
         assert "needed (provisional)" in page.text_content("main")
 
 
@@ -171,7 +326,7 @@ def test_the_command_explains_a_change_in_another_year(tmp_path):
     [
         ({"model": "constant"}, "no cause to test"),
         ({"bootstrap": 5}, "bootstrap: expected a whole number from 19"),
-        ({"change_year": 1981}, r"these surveys allow 1984-2019"),
+        ({"change_year": 1981}, r"these surveys allow 1985-2019"),
     ],
 )
 def test_bad_input_is_refused(options, message):

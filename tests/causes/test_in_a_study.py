@@ -10,6 +10,7 @@ from operating_models.model import draw_rates
 from simest.display.summaries import report_of
 from simest.performance.review import Review
 from simest.study.causes import true_changes
+from simest.variables import by_family
 
 EXPLAIN = {"explain": {"extends": "any-cause", "explain": True}}
 
@@ -29,6 +30,8 @@ def many(results):
     terms = made.objective_component
     terms.loc[{"component": "bootstrap_delta"}] = np.append(ranks, 1000 + ranks)
     terms.loc[{"component": "statistic_delta"}] = np.append(ranks + 3, 1066 + ranks)
+    terms.loc[{"component": "bootstrap_breeding"}] = np.arange(200.0)
+    terms.loc[{"component": "statistic_breeding"}] = np.arange(200.0) + 151
     return made
 
 
@@ -38,6 +41,9 @@ def many(results):
         ("baseline", set()),
         ("delta", {"delta", "beta"}),
         ("away", {"beta", "detection"}),
+        ("skipped-conception", {"conception"}),
+        ("delayed-breeding", {"memory"}),
+        (simest.vary("baseline", {"maturation": {"2015": 0.5}}), {"maturity"}),
         ("mortality", {"beta", "survival"}),
         ("late-abortion", {"beta", "gamma"}),
         (simest.vary("baseline", {"delta": 0.1}), {"delta"}),
@@ -48,7 +54,15 @@ def many(results):
 def test_which_causes_act(truth, acting):
     model = simest.load_operating_model(truth)
     changes = true_changes(model, draw_rates(model, np.random.default_rng(1)))
-    assert {name.removeprefix("change_") for name, size in changes.items() if size > 0} == acting
+    found = {name.removeprefix("change_") for name, size in changes.items() if size > 0}
+    assert found == {*acting, *by_family(acting)}
+
+
+def test_a_family_is_not_judged_where_a_rate_of_no_cause_changes():
+    model = simest.load_operating_model("calf-loss")
+    changes = true_changes(model, draw_rates(model, np.random.default_rng(1)))
+    assert changes["change_delta"] == changes["change_conception"] == 0
+    assert np.isnan([changes["change_overall"], changes["change_breeding"]]).all()
 
 
 def test_a_replicate_has_each_statistic_and_one_bootstrap(results):
@@ -84,6 +98,7 @@ def test_the_report_has_them(many, tmp_path, monkeypatch):
     monkeypatch.setattr(Review, "correlations", xr.Dataset())  # they would refit the replicates
     report_of(many).write(tmp_path)
     assert pd.read_csv(tmp_path / "causes.csv", index_col="cause").power["delta"] == 0.7
+    assert pd.read_csv(tmp_path / "families.csv", index_col="cause").power["breeding"] == 0.8
     assert re.search(r"70 ± \d+%\*", (tmp_path / "report.html").read_text("utf-8"))
 
 

@@ -69,13 +69,17 @@ test_that("diagnostics are data frames", {
 
 test_that("the test of causes has the command's numbers", {
   found <- explain_causes(catalogue, bootstrap = 19, seed = 3)
-  expected <- command_json("explain", saved(catalogue), "--bootstrap", "19", "--seed", "3")$causes
-  expect_identical(found$causes$cause, names(expected))
+  expected <- command_json("explain", saved(catalogue), "--bootstrap", "19", "--seed", "3")
+  expect_identical(found$causes$cause, names(expected$causes))
+  expect_identical(found$families$family, c("breeding", "deaths", "sightings"))
   for (column in c("statistic", "p_value")) {
-    expect_equal(found$causes[[column]], unname(vapply(expected, `[[`, 0, column)))
+    for (level in c("families", "causes")) {
+      expect_equal(found[[level]][[column]], unname(vapply(expected[[level]], `[[`, 0, column)))
+    }
+    expect_equal(found$overall[[column]], expected$overall[[column]])
   }
   plot(found)
-  expect_drawn(found$causes$missing_upper, 1:5)
+  expect_drawn(found$causes$missing_upper, 1:8)
   expect_true(file.exists(write_report(found, withr::local_tempdir())))
 })
 

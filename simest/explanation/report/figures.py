@@ -1,23 +1,24 @@
 """The figures of the test of each cause."""
 
-from collections.abc import Collection
+import math
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from simest.explanation.explained import NEEDED, Explained
+from simest.explanation.report import tables
 from simest.presentation.style import GREY, INK, colour, legend_above, panels, styled
 from simest.presentation.terms import Terms
-from simest.variables import CAUSES
+from simest.variables import TESTS
 
 
 @styled()
-def missing_pairs(found: Explained, provisional: Collection[str]) -> Figure:
+def missing_pairs(found: Explained) -> Figure:
     """The pairs that went missing, and how many of them each cause accounts for."""
-    figure, (yearly, shares) = panels(1, 2, height=3.0)
-    terms = Terms((found.cycle,))
-    pairs, causes = found.pairs.loc[found.causes["first_year"].min() - 10 :], found.causes
+    terms, causes = Terms((found.cycle,)), tables.every_test(found)
+    figure, (yearly, shares) = panels(1, 2, height=3.2)
+    pairs = found.pairs.loc[found.causes["first_year"].min() - 10 :]
     pairs = pairs.reindex(range(pairs.index[0], pairs.index[-1] + 1))  # no line crosses a gap
     yearly.plot(pairs["no_cause"], ".--", color=GREY, label="expected with no cause")
     yearly.plot(pairs["fitted"], ".-", color=colour(0), label="fitted with every cause")
@@ -27,13 +28,16 @@ def missing_pairs(found: Explained, provisional: Collection[str]) -> Figure:
     for at, row in enumerate(causes.itertuples()):
         shade = colour(1) if row.verdict == NEEDED else GREY
         shares.plot([row.missing_lower, row.missing_upper], [at, at], color=shade, linewidth=3)
-        shares.plot(row.missing, at, "o", color=shade, markersize=8)
-    marks = dict.fromkeys(provisional, " (needed, provisionally)")
+        if not tables.is_tied(row):
+            shares.plot(row.missing, at, "o", color=shade, markersize=8)
+    marks = dict.fromkeys(tables.provisional(found), " (needed, provisionally)")
     labels = [
-        CAUSES[name].words + marks.get(name, " (needed)") * (it == NEEDED)
+        TESTS[name] + marks.get(name, " (needed)") * (it == NEEDED)
         for name, it in causes["verdict"].items()
     ]
     shares.set_yticks(range(len(causes)), labels)
+    for text, is_within in zip(shares.get_yticklabels(), causes["is_within"], strict=True):
+        text.set_fontstyle("italic" if is_within else "normal")
     shares.axvline(0, color=INK, linewidth=0.8)
     shares.set(title=f"Missing {terms.pairs} by cause", ylim=(len(causes) - 0.5, -0.5))
     shares.set_xlabel(f"{terms.pairs}, with 95% interval")
@@ -44,14 +48,18 @@ def missing_pairs(found: Explained, provisional: Collection[str]) -> Figure:
 
 @styled()
 def bootstrap_statistics(found: Explained) -> Figure:
-    figure, every = panels(1, len(found.causes), height=2.3, sharey=True)
-    for axes, row in zip(every, found.causes.itertuples(), strict=True):
-        simulated = found.bootstrap[row.Index]
+    tests = tables.every_test(found)
+    n_rows = math.ceil(len(tests) / 5)
+    figure, every = panels(n_rows, math.ceil(len(tests) / n_rows), height=2.1, sharey=True)
+    for axes, row in zip(every, tests.itertuples(), strict=False):
+        simulated = tables.simulated(found, row.Index)
         axes.hist(
             simulated[np.isfinite(simulated)], 15, color=GREY, label="simulated without the cause"
         )
         axes.axvline(row.statistic, color=colour(1), label="this catalogue")
-        axes.set(title=CAUSES[row.Index].words, xlabel="test statistic", xlim=(0, None))
-    every[0].set_ylabel("catalogues")
+        axes.set(title=TESTS[row.Index], xlabel="test statistic", xlim=(0, None))
+    for axes in every[len(tests) :]:
+        axes.remove()
+    figure.supylabel("catalogues")
     legend_above(figure)
     return figure

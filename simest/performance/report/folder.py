@@ -30,6 +30,7 @@ _OWN_COLUMNS = {
     "confusion": "wins_mcse",
     "power": "rejected_mcse",
     "causes": "false_alarms_mcse",
+    "families": "false_alarms_mcse",
     "leakage": "apparent_mcse",
     "correlations": "empirical_mcse",
 }
@@ -90,6 +91,7 @@ class StudySummary(Summary[Review]):
             "confusion.csv": confusion[confusion.group >= 0].drop(columns="unranked"),
             "power.csv": _tidy(review.power),
             "causes.csv": _tidy(review.cause_power),
+            "families.csv": _tidy(review.family_power),
             "leakage.csv": _tidy(review.leakage),
             "correlations.csv": _tidy(review.correlations),
         }

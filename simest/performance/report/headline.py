@@ -1,5 +1,6 @@
 """The one figure beside a study's answer, for each thing that a study can ask."""
 
+import textwrap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -94,7 +95,8 @@ def _causes(review: Review) -> Headline:
     # One scale runs from dark orange, for many false positives, to dark blue for full power.
     shades = (0.25 + 0.75 * power).fillna(-2 * false)
     heat_map(axes, shades, texts, "RdBu", (-1.2, 1.2))
-    axes.set_xticks(range(texts.shape[1]), texts.columns)
+    labels = [textwrap.fill(name, 80 // texts.shape[1] + 2) for name in texts.columns]
+    axes.set_xticks(range(len(labels)), labels)
     axes.set_ylabel("Scenario")
     shade = axes.images[0].to_rgba
     keys = {"The cause acts: power": 0.9, "It does not: false positives": -0.2}

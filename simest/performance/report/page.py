@@ -20,7 +20,7 @@ from simest.performance.report.headline import headline
 from simest.performance.report.sentences import has_rates
 from simest.performance.report.tables import (
     HEADINGS,
-    cause_table,
+    cause_tables,
     doubtful,
     grouped_failures,
     measure_cells,
@@ -98,14 +98,9 @@ def _has_delta(review: Review, axis: str) -> bool:
 
 
 def causes(review: Review) -> Values | None:
-    has_delta = _has_delta(review, "estimator")
     if not has_rates(found := review.cause_power):
-        return {"said": [], "tables": {}, "has_delta": has_delta} if found else None
-    return {
-        "has_delta": has_delta,
-        "said": said(review, Topic.CAUSES),
-        "tables": {name: cause_table(found.sel(estimator=name)) for name in found.estimator.values},
-    }
+        return {"said": [], "tables": {}} if found else None
+    return {"said": said(review, Topic.CAUSES), "tables": cause_tables(review)}
 
 
 def confusion(review: Review, *, drawn: bool) -> Values | None:

@@ -93,10 +93,11 @@ def tests_of_causes(review: Review) -> Iterator[str]:
             f"{_rate(worst, 'false_alarms')}, for {case(worst)}."
         )
     yield from causes_unnamed(review)
-    if "delta" in review.cause_power.cause:
+    judged = rows[rows.power_n + rows.false_alarms_n > 0].groupby("estimator", sort=False).cause
+    if blind := [called(it) for it, own in judged if {"delta", "conception"} & {*own} == {"delta"}]:
         yield (
-            "The test of early abortions detects a year’s delay that reaches first-time mothers "
-            "too, which skipped conception also gives."
+            f"In {listed(blind)}, the test of early abortions detects a year’s delay that reaches "
+            "first-time mothers too, which skipped conception also gives."
         )
 
 

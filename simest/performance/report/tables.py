@@ -9,7 +9,7 @@ from simest.formatting import MISSING, percent, significant, with_error
 from simest.performance.measures import PAIR, is_biased, is_undercovered
 from simest.performance.review import ENOUGH, Review
 from simest.performance.selection import cycles
-from simest.variables import CAUSES
+from simest.variables import TESTS
 
 HEADINGS = ("true value", "bias", "RMSE", "coverage", "fits")
 NOTES = {
@@ -68,7 +68,17 @@ def true_deltas(review: Review) -> dict[str, str]:
     }
 
 
-def cause_table(found: xr.Dataset, *, errors: bool = True) -> pd.DataFrame:
+def cause_tables(review: Review, *, errors: bool = True) -> dict[tuple[str, str], pd.DataFrame]:
+    """By estimator, one for each "cause" and one for each "family"."""
+    levels = {"cause": review.cause_power, "family": review.family_power}
+    return {
+        (name, level): _cause_table(found.sel(estimator=name), errors=errors)
+        for level, found in levels.items()
+        for name in (found.estimator.values if found else ())
+    }
+
+
+def _cause_table(found: xr.Dataset, *, errors: bool = True) -> pd.DataFrame:
     """How often one estimator finds each cause, by scenario. A star marks a cause that acts."""
 
     def cell(row: Any) -> str:
@@ -83,7 +93,8 @@ def cause_table(found: xr.Dataset, *, errors: bool = True) -> pd.DataFrame:
     rows["text"] = list(map(cell, rows.itertuples()))
     table = rows.pivot(index="scenario", columns="cause", values="text")
     table = table.loc[found.scenario.values, found.cause.values]
-    return table.rename(columns=lambda cause: CAUSES[cause].words).rename_axis(columns=None)
+    tested = table.loc[:, (table != MISSING).any() | (table == MISSING).all(axis=None)]
+    return tested.rename(columns=TESTS).rename_axis(columns=None)
 
 
 def grouped_failures(failures: pd.DataFrame) -> pd.DataFrame:

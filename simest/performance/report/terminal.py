@@ -12,7 +12,7 @@ from simest.performance.report import crossings, sentences
 from simest.performance.report.findings import Topic, answer, question
 from simest.performance.report.tables import (
     HEADINGS,
-    cause_table,
+    cause_tables,
     doubtful,
     grouped_failures,
     measure_cells,
@@ -90,9 +90,8 @@ def _tables(review: Review, width: int, room: int | None) -> Iterator[Block]:
 
 
 def _comparisons(review: Review) -> Iterator[tuple[Topic, _Table]]:
-    for name in review.cause_power.estimator.values if review.cause_power else ():
-        table = cause_table(review.cause_power.sel(estimator=name), errors=False)
-        title = f"How often “{name}” finds each cause: * is power, and the rest false positives"
+    for (name, level), table in cause_tables(review, errors=False).items():
+        title = f"How often “{name}” finds each {level}: * is power, and the rest false positives"
         rows = table.reset_index().to_numpy().tolist()
         yield Topic.CAUSES, _Table(title, ["scenario", *table.columns], rows)
     if review.confusion.wins_n.any():
