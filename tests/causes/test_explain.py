@@ -207,7 +207,7 @@ def made_up(causes=CAUSES, accounts=(), **verdicts):
     )
 
 
-FELL = {"overall": "needed", "breeding": "needed"}
+FELL, BETTER = {"overall": "needed", "breeding": "needed"}, "changed the other way"
 
 
 @pytest.mark.parametrize(
@@ -225,7 +225,11 @@ FELL = {"overall": "needed", "breeding": "needed"}
             ["whether it was a fall in breeding or missed sightings", "second flights"],
         ),
         (
-            made_up(accounts=[("delta",), ("conception",), ("beta", "maturity")], **FELL),
+            made_up(
+                accounts=[("delta",), ("conception",), ("beta", "maturity")],
+                delta=["conception"],
+                **FELL,
+            ),
             [
                 "needs a fall in breeding, which deaths and missed sightings cannot stand in for",
                 "fits early abortions, or skipped conception, or longer rests with delayed",
@@ -246,7 +250,11 @@ FELL = {"overall": "needed", "breeding": "needed"}
             ],
         ),
         (
-            made_up(overall="changed the other way", beta="changed the other way"),
+            made_up(accounts=[("gamma", "memory")], gamma=BETTER, memory="needed", **FELL),
+            ["it needs memory in rests.", "γ, but on balance for the better"],
+        ),
+        (
+            made_up(overall=BETTER, beta=BETTER),
             ["change in the extra-rest rate β, but on balance for the better"],
         ),
     ],

@@ -121,10 +121,7 @@ class ExplanationSummary(Summary[Explained]):
         return both.rename_axis("family")
 
     def _tie_table(self) -> pd.DataFrame:
-        rows = {
-            f"{TESTS[first]} from {listed(map(TESTS.__getitem__, others))}": data
-            for (first, *others), data in words.ties(self.found)
-        }
+        rows = {str(tie): tie.data for tie in words.ties(self.found)}
         return pd.Series(rows, dtype=object).rename_axis("to tell").to_frame("would take")
 
 

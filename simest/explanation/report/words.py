@@ -30,6 +30,9 @@ class Tie(NamedTuple):
     between: tuple[str, ...]
     data: str
 
+    def __str__(self) -> str:
+        return f"{TESTS[self.between[0]]} from {_named(self.between[1:])}"
+
 
 def ties(found: Explained) -> list[Tie]:
     """Between families; or if none are tied, between causes."""
@@ -138,32 +141,25 @@ def _mechanisms(found: Explained) -> str:
             f"The test of {_named(needed)} passes, but not that of a fall in breeding as a whole, "
             "so with this many tests it may be a false alarm."
         )
-    ways = [[name for name in account if name not in needed] for account in found.accounts]
+    certain = [*needed, *_with(OTHER_WAY, found.causes)]
+    ways = [[name for name in account if name not in certain] for account in found.accounts]
     needs = f"it needs {_named(needed)}" * bool(needed)
     if not ways[1:]:
         alone = f", and {_named(ways[0])} as well" if needs else f"only {_named(ways[0])} would do"
-        return f"Among the mechanisms of breeding that were tested, {needs}{alone * any(ways)}."
+        said = needs + alone * any(ways)
+        return f"Among the mechanisms of breeding that were tested, {said}." * bool(said)
     each = [" with ".join(TESTS[name] for name in way) for way in ways[:_MOST_ACCOUNTS]]
     each += [counted(len(ways) - len(each), "other mixture")] * (len(ways) > len(each))
     fits = f"the catalogue fits {', or '.join(each)}"
     if needed:
         return f"Within breeding {needs}, and cannot tell what else acted: {fits}."
-    short = [name for name in mechanisms if [name] not in ways]
+    short = [name for name in mechanisms if [name] not in ways and name not in certain]
     alone = f"; {_named(short)} would not do alone" * (0 < len(short) < len(mechanisms))
     return f"It cannot tell the mechanism: {fits}{alone}."
 
 
 def _breaking(found: Explained) -> str:
-    """Of the tie that matters most: between families, or else between the best two accounts."""
-    if (families := _families(found))["rivals"].any():
-        return f"The tie could be broken by {ties(found)[0].data}."
-    if len(accounts := list(found.accounts or ())) < 2 or families is found.causes:
-        return ""
-    first, second = accounts[:2]
-    own, other = (
-        [it for it in one if it not in two] for one, two in ((first, second), (second, first))
-    )
-    return f"To tell {_named(own)} from {_named(other)} would take {_data_for((*own, *other))}."
+    return next((f"To tell {tie} would take {tie.data}." for tie in ties(found)), "")
 
 
 def _turned(found: Explained) -> str:
