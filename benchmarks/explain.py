@@ -8,6 +8,7 @@ import argparse
 import sys
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 import simest
@@ -23,7 +24,8 @@ def explained(truth: simest.OperatingModel, replicate: int) -> pd.DataFrame:
     causes = simest.explain(made.catalogue, bootstrap=19, seed=replicate, jobs=1).causes
     changes, years = true_changes(truth, made.truth.rates), made.truth.years
     for row in causes.itertuples():
-        rate = made.truth.annual[CAUSES[row.Index].rate]
+        # A rate that the truth's life cycle lacks stays at its usual value.
+        rate = made.truth.annual.get(CAUSES[row.Index].rate, np.full(len(years), row.usual))
         size = rate[(years >= row.first_year) & (years <= row.last_year)].mean()
         causes.loc[row.Index, "covered"] = float(
             row.size_lower - 1e-6 <= size <= row.size_upper + 1e-6
