@@ -114,7 +114,7 @@ def _allows(cycle: LifeCycle, closed: Expectation) -> bool:
 
 def _closed_form(model: OperatingModel) -> Expectation:
     rates, schedule, means = model.resolved.trajectories, model.resolved.schedule, mean_rates(model)
-    planned = _planned_surveys(model)
+    planned = planned_surveys(model)
     # Effort and second flights are not linear in detection, so its noise is averaged after them.
     flight, square = flight_moments(model)
     flown_twice = planned.fieldwork.second_flight
@@ -155,7 +155,7 @@ def _closed_form(model: OperatingModel) -> Expectation:
     return Expectation(model, counts, single, annual, replace(counts, fieldwork=mean))
 
 
-def _planned_surveys(model: OperatingModel) -> Counts:
+def planned_surveys(model: OperatingModel) -> Counts:
     """Counts that hold the planned fieldwork and no whales."""
     schedule, tests, years = (
         model.resolved.schedule,

@@ -1,5 +1,6 @@
 """The mean of many simulated catalogues, for the truths and estimators with no closed form."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -18,6 +19,11 @@ from simest.study.simulation import simulate
 
 #: Their mean has a fourteenth of one catalogue's noise.
 AVERAGED = 200
+
+
+def mean_fieldwork(each: Sequence[Fieldwork]) -> Fieldwork:
+    names = [field.name for field in fields(Fieldwork)]
+    return Fieldwork(*(np.mean([getattr(one, name) for one in each], axis=0) for name in names))
 
 
 class Means(NamedTuple):
@@ -44,12 +50,7 @@ class Pool:
         cells, first = np.vstack([it.histories for it in catalogues]), catalogues[0]
         rows = np.ascontiguousarray(cells).view(f"V{cells.shape[1]}").ravel()
         _, kept, times = np.unique(rows, return_index=True, return_counts=True)
-        fieldwork = Fieldwork(
-            *(
-                np.mean([getattr(one.fieldwork, field.name) for one in catalogues], axis=0)
-                for field in fields(Fieldwork)
-            )
-        )
+        fieldwork = mean_fieldwork([it.fieldwork for it in catalogues])
         ids = list(map(str, range(len(kept))))
         return Means(
             Catalogue(first.years, cells[kept], first.surveyed, ids, fieldwork),

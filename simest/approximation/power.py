@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import ndtr, ndtri
+from scipy.stats import chi2, ncx2
 
 from simest.approximation.measures import Approximation
-from simest.core.array_types import Floats, Indices
+from simest.core.array_types import Flags, Floats, Indices
 from simest.core.errors import InputError
 from simest.core.life_cycles.cycle import YOUNG_RATES
 from simest.estimation.fitting import single_threaded
@@ -74,6 +76,19 @@ def approximate_power(
         two_sided[:1] += np.sqrt(shift - bounded_shift)
         gain = _one_sided_gain(errors + centre[:, None], precision) + (two_sided**2).sum(axis=0)
     return float((gain > np.quantile(by_chance, 1 - level)).mean())
+
+
+def most_power(deviance: float, level: float) -> float:
+    """Of the Neyman-Pearson test between two known populations, whose log ratio is near normal."""
+    return float(ndtr(np.sqrt(deviance) + ndtri(level)))
+
+
+def power_from_deviance(
+    deviance: float, problem: Problem, information: Floats, tested: Flags, level: float
+) -> float:
+    return float(
+        ncx2.sf(chi2.isf(level, tested.sum()), tested.sum(), min(max(deviance, 1e-9), 1e4))
+    )
 
 
 def is_nested(alternative: Approximation, null: Approximation) -> bool:
