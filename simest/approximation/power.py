@@ -4,10 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import ndtr, ndtri
-from scipy.stats import chi2, ncx2
 
 from simest.approximation.measures import Approximation
-from simest.core.array_types import Flags, Floats, Indices
+from simest.core.array_types import Floats, Indices
 from simest.core.errors import InputError
 from simest.core.life_cycles.cycle import YOUNG_RATES
 from simest.estimation.fitting import single_threaded
@@ -15,6 +14,8 @@ from simest.estimation.problem import Problem
 from simest.estimation.uncertainty.intervals import check_level
 
 _DRAWS, _SWEEPS = 4000, 30
+#: With this much for each parameter tested, every one of those draws is rejected.
+_SURE_DEVIANCE = 40
 
 
 def noncentrality(alternative: Approximation, null: Approximation) -> float:
@@ -61,8 +62,7 @@ def approximate_power(
     distance = np.abs(fit.information.values - bounds)[indices[loose]]
 
     with single_threaded():
-        normal = np.random.default_rng(0).standard_normal((extra + len(distance), _DRAWS // 2))
-        normal = np.hstack([normal, -normal])
+        normal = _normal_draws(extra + len(distance))
         covariance = fit.covariance[np.ix_(loose, loose)] * inwards * inwards[:, None]
         precision = np.linalg.inv(covariance)
         errors = np.linalg.cholesky(covariance) @ normal[extra:]
@@ -83,12 +83,20 @@ def most_power(deviance: float, level: float) -> float:
     return float(ndtr(np.sqrt(deviance) + ndtri(level)))
 
 
-def power_from_deviance(
-    deviance: float, problem: Problem, information: Floats, tested: Flags, level: float
-) -> float:
-    return float(
-        ncx2.sf(chi2.isf(level, tested.sum()), tested.sum(), min(max(deviance, 1e-9), 1e4))
-    )
+def one_sided_power(deviance: float, truth: Floats, covariance: Floats, level: float) -> float:
+    """Of the likelihood-ratio test that some parameters, which cannot be negative, are all 0.
+
+    Their true values give the direction of the effect. Its size is the deviance between expected
+    counts, which holds far from the truth, where their covariance does not.
+    """
+    if deviance <= 0 or deviance > _SURE_DEVIANCE * len(truth):
+        return level if deviance <= 0 else 1.0
+    precision = np.linalg.inv(covariance)
+    centre = truth * np.sqrt(deviance / (truth @ precision @ truth))
+    errors = np.linalg.cholesky(covariance) @ _normal_draws(len(truth))
+    threshold = np.quantile(_one_sided_gain(errors, precision), 1 - level)
+    power = (_one_sided_gain(errors + centre[:, None], precision) > threshold).mean()
+    return float(np.clip(power, level, most_power(deviance, level)))
 
 
 def is_nested(alternative: Approximation, null: Approximation) -> bool:
@@ -140,6 +148,11 @@ def _bounds_held(alternative: Approximation, null: Approximation) -> Floats:
     bounds = np.full(len(wide.low), np.nan)
     bounds[_rate_indices(wide, rates)[freed]] = held[freed]
     return bounds
+
+
+def _normal_draws(rows: int) -> Floats:
+    normal = np.random.default_rng(0).standard_normal((rows, _DRAWS // 2))
+    return np.hstack([normal, -normal])
 
 
 def _one_sided_gain(estimates: Floats, precision: Floats) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from operating_models.model import OperatingModel
 from simest.approximation.mean_population import MeanPopulation
 from simest.approximation.mean_rates import is_plain
+from simest.core.array_types import Floats
 from simest.core.errors import InputError, SimestError, suggest
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit
@@ -31,6 +32,8 @@ ASSUMPTIONS = {
     "memory": "extra_year",
     "detection": "p_adult",
 }
+#: What is taken as the truth: an operating model, or a fit's problem and estimates.
+Source = OperatingModel | tuple[Problem, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +47,7 @@ class Rivalry:
     #: The standard error of mean δ with no rival free.
     se: float = np.nan
     search: Search | None = field(default=None, repr=False)
-    #: What was taken as the truth: an operating model, or a fit's problem and estimates.
-    source: OperatingModel | tuple[Problem, np.ndarray] | None = field(default=None, repr=False)
+    source: Source | None = field(default=None, repr=False)
     failure: str = ""
 
     @property
@@ -55,12 +57,9 @@ class Rivalry:
 
     @property
     def mean_delta(self) -> float:
-        search = self.search
-        return (
-            float(search.truth.values["delta"][search.averaged].mean())
-            if search and self.years
-            else 0.0
-        )
+        if self.search is None or not self.years:
+            return 0.0
+        return float(self.search.truth.values["delta"][self.search.averaged].mean())
 
     @property
     def is_simplified(self) -> bool:
@@ -78,9 +77,9 @@ class Rivalry:
 
 
 def find_rivals(truth: OperatingModel | None, fit: Fit | None = None) -> Rivalry:
-    """With no operating model, the fitted model is the truth. The fit also says which likelihood."""
+    """With no operating model, the fitted model is the truth. The likelihood is the fit's."""
     solution = fit.solution if fit else None
-    source: OperatingModel | tuple[Problem, np.ndarray]
+    source: Source
     if truth is not None:
         source, cycle = truth, truth.cycle
     elif solution is not None:
@@ -94,13 +93,13 @@ def find_rivals(truth: OperatingModel | None, fit: Fit | None = None) -> Rivalry
             population = MeanPopulation.of_operating_model(source)
         else:
             population = MeanPopulation.of_fit(*source)
-        search = Search(with_rival_rates(population))
-        return _compared(search, source)
+        conditional = bool(solution and solution.problem.model.is_conditional)
+        return _compared(Search(with_rival_rates(population), conditional), source)
     except (SimestError, np.linalg.LinAlgError) as error:
         return Rivalry(failure=str(error))
 
 
-def _compared(search: Search, source: OperatingModel | tuple[Problem, np.ndarray]) -> Rivalry:
+def _compared(search: Search, source: Source) -> Rivalry:
     cycle = search.truth.cycle
 
     def possible(rates: Iterable[str]) -> bool:

@@ -23,7 +23,7 @@ def with_rival_rates(truth: MeanPopulation) -> MeanPopulation:
         return truth.changed(values)
     first, later = old["beta"], old["later_beta" if nested == "rest-memory" else "beta"]
     beta = np.minimum(first, later)
-    values |= {"beta": beta, "conception": old["conception"] if "conception" in old else ones}
+    values |= {"beta": beta, "conception": old.get("conception", ones)}
     for name, rests_on in (("extra_year", first), ("lingering", later)):
         values[name] = (rests_on - beta) / np.maximum(1 - beta, 1e-300)
     if "resting" in truth.cycle.stages:  # with no memory, any split will do

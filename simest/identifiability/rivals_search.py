@@ -5,7 +5,7 @@ divergence between their catalogues. The deviance is twice that.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,16 +13,16 @@ from functools import cached_property
 import numpy as np
 
 from simest.approximation.mean_population import MeanPopulation, values_at
-from simest.approximation.power import most_power, power_from_deviance
+from simest.approximation.power import most_power, one_sided_power
 from simest.catalogue.counts import Counts
-from simest.core.array_types import Flags, Floats
+from simest.core.array_types import Flags, Floats, Indices
 from simest.estimation.differences import neighbours
 from simest.estimation.fitting import single_threaded
 from simest.estimation.problem import Problem
 from simest.estimation.solving.newton import Point
 from simest.estimation.solving.optimiser import FitError, minimise_joint
 from simest.estimation.uncertainty.covariance import mostly_flat
-from simest.identifiability.twin_rates import TWIN_RATES, twin_rates
+from simest.identifiability.twin_exact import TWIN_RATES, exact_twin
 
 LEVEL = 0.05
 #: A smaller δ is what an optimiser leaves of none.
@@ -59,6 +59,8 @@ class Search:
     """Each answer is kept, and starts the search for any rival that has more rates free."""
 
     truth: MeanPopulation
+    #: Whether the tests take first captures as given.
+    conditional: bool = False
     _found: dict[frozenset[str], Rival] = field(default_factory=dict, repr=False)
 
     @cached_property
@@ -74,7 +76,7 @@ class Search:
 
     @property
     def averaged(self) -> Flags:
-        """The first half of those. Few later surveys show what became of the mothers in the rest."""
+        """The first half of those: few surveys show what became of the mothers in the rest."""
         return self.acting & (2 * self.acting.cumsum() <= self.acting.sum() + 1)
 
     def free_years(self, rate: str) -> Flags:
@@ -88,9 +90,10 @@ class Search:
     def problems(self, rates: Iterable[str], *, noisy: bool = False) -> tuple[Problem, Problem]:
         """The two models of the test, which have these rates free: without δ, and with it."""
         free, delta = {it: self.free_years(it) for it in rates}, self.free_years("delta")
+        truth = self.truth.changed({}, likelihood="conditional") if self.conditional else self.truth
         return (
-            self._without_delta.problem(free, self.counts, noisy=noisy),
-            self.truth.problem(free | {"delta": delta}, self.counts, noisy=noisy),
+            truth.changed({"delta": 0.0 * delta}).problem(free, self.counts, noisy=noisy),
+            truth.problem(free | {"delta": delta}, self.counts, noisy=noisy),
         )
 
     def rival(self, rates: Iterable[str]) -> Rival:
@@ -108,47 +111,54 @@ class Search:
 
     def _search(self, rates: tuple[str, ...]) -> Rival:
         null, full = self.problems(rates)
-        inner = [it for key, it in self._found.items() if key < {*rates}]
-        best = min(inner, key=lambda it: it.deviance, default=None)
-        deviance, nearest = self._nearest(null, full, rates, best)
+        se, known = se_of_mean_delta(full, self.averaged), []
+        if "conception" in rates:
+            known.append(twin := exact_twin(self.truth))
+            gap = _objective(null, twin.point_in(null)) - _objective(full, full.start)
+            if {*rates} >= {*TWIN_RATES} and abs(2 * gap) < _ROUNDING:
+                return Rival(rates, 0.0, LEVEL, se, twin)
+        inner = [rival for key, rival in self._found.items() if key < {*rates}]
+        if best := min(inner, key=lambda rival: rival.deviance, default=None):
+            known.append(best.nearest)
+        deviance, nearest = self._nearest(null, full, self._starts(null, rates, known))
         if best and best.deviance < deviance:
             deviance, nearest = best.deviance, best.nearest
-        information = information_at(full, full.start)
-        is_delta = np.isin(full.free, full.free_in("delta"))
-        power = power_from_deviance(deviance, full, information, is_delta, LEVEL)
-        return Rival(rates, deviance, power, se_of_mean_delta(full, self.averaged), nearest)
-
-    def _nearest(
-        self, null: Problem, full: Problem, rates: tuple[str, ...], inner: Rival | None
-    ) -> tuple[float, MeanPopulation]:
-        at_truth, known = full.evaluate(full.start[None])[0], [inner.nearest] if inner else []
-        if "conception" in rates:
-            known.append(
-                twin := self.truth.changed(twin_rates(self.truth.values, self.truth.cycle))
-            )
-            gap = null.evaluate(twin.point_in(null)[None])[0] - at_truth
-            if {*rates} >= {*TWIN_RATES} and abs(2 * gap) < _ROUNDING:
-                return 0.0, twin
-        if (point := lowest(null, self._starts(null, rates, known))) is None:
-            return math.inf, self._without_delta  # the truth has histories that it forbids
-        if not self.truth.cycle.has_m_arrays:
-            # These counts were drawn, and the rival's gain from their noise must not be counted.
-            refit = lowest(full, [full.start])
-            at_truth = refit.objective if refit else at_truth
-        nearest = self.truth.changed(values_at(null, point.values))
-        return max(2 * (point.objective - at_truth), 0.0), nearest
+        return Rival(rates, deviance, self._power(rates, deviance, nearest), se, nearest)
 
     def _starts(
         self, null: Problem, rates: tuple[str, ...], known: list[MeanPopulation]
-    ) -> Iterator[Floats]:
-        yield from (population.point_in(null) for population in known)
-        if self.truth.cycle.has_m_arrays or not known:  # whole histories are slow to fit
-            yield null.start
-        if self.truth.cycle.has_m_arrays and rates:
-            own = np.concatenate([null.rate(it).indices[self.free_years(it)] for it in rates])
-            middle = null.start.copy()
-            middle[own] = (2 * middle[own] + (null.low + null.high)[own] / 2) / 3
-            yield middle
+    ) -> list[Floats]:
+        starts = [*(population.point_in(null) for population in known), null.start]
+        if not self.truth.cycle.has_m_arrays:  # whole histories are slow to fit
+            return [min(starts, key=lambda start: _objective(null, start))]
+        inwards = null.start.copy()
+        for own in (null.rate(rate).indices[self.free_years(rate)] for rate in rates):
+            inwards[own] += (null.high[own] / 2 - inwards[own]) / 3
+        return [*starts, inwards]
+
+    def _nearest(
+        self, null: Problem, full: Problem, starts: list[Floats]
+    ) -> tuple[float, MeanPopulation]:
+        if (point := lowest(null, starts)) is None:
+            return math.inf, self._without_delta  # the truth has histories that it forbids
+        # Whole histories are drawn, so both models must be let gain from their noise.
+        refit = None if self.truth.cycle.has_m_arrays else lowest(full, [full.start])
+        least = refit.objective if refit else _objective(full, full.start)
+        nearest = self.truth.changed(values_at(null, point.values))
+        return max(2 * (point.objective - least), 0.0), nearest
+
+    def _power(self, rates: tuple[str, ...], deviance: float, nearest: MeanPopulation) -> float:
+        """Yearly noise in the other rates can stand in for some of δ, and so costs power."""
+        null, full = self.problems(rates, noisy=True)
+        if len(null.random):
+            deviance = min(deviance, self._nearest(null, full, [nearest.point_in(null)])[0])
+        moving = np.flatnonzero(full.low < full.high)
+        curvatures, directions = _curvatures(full, moving)
+        # Along a ridge the bounds still hold each parameter, to within about its scale.
+        root = full.scale[moving, None] * directions / np.sqrt(np.maximum(curvatures, 0) + 1)
+        tested = np.isin(moving, full.free_in("delta"))
+        covariance = root[tested] @ root[tested].T
+        return one_sided_power(deviance, full.start[moving[tested]], covariance, LEVEL)
 
 
 def se_of_mean_delta(problem: Problem, years: Flags) -> float:
@@ -157,18 +167,23 @@ def se_of_mean_delta(problem: Problem, years: Flags) -> float:
     steps = problem.steps(point, free, 1e-4)
     means = problem.yearly(neighbours(point, free, steps))["delta"][:, years].mean(axis=1)
     slopes = (means[1:] - means[0]) / steps * scale
-    curvatures, directions = np.linalg.eigh(information_at(problem, point) * np.outer(scale, scale))
+    curvatures, directions = _curvatures(problem, free)
     # No curvature is truly negative, so the least shows how far they can all be trusted.
     error = max(-2 * curvatures[0], _RELATIVE_ERROR * curvatures[-1])
     variances = (slopes @ directions) ** 2 / np.maximum(curvatures, error)
-    return (
-        math.inf if mostly_flat(variances[:, None], curvatures < error) else variances.sum() ** 0.5
-    )
+    on_ridge = mostly_flat(variances[:, None], curvatures < error).item()
+    return math.inf if on_ridge else math.sqrt(variances.sum())
 
 
-def information_at(problem: Problem, point: Floats) -> Floats:
-    hessian = problem.hessian(point, problem.free)[:, problem.free]
-    return (hessian + hessian.T) / 2
+def _curvatures(problem: Problem, indices: Indices) -> tuple[Floats, Floats]:
+    """The eigenvalues and vectors of the Hessian at the start, in units of each one's scale."""
+    scale = problem.scale[indices]
+    hessian = problem.hessian(problem.start, indices)[:, indices] * np.outer(scale, scale)
+    return np.linalg.eigh((hessian + hessian.T) / 2)
+
+
+def _objective(problem: Problem, point: Floats) -> float:
+    return problem.evaluate(point[None])[0]
 
 
 def lowest(problem: Problem, starts: Iterable[Floats]) -> Point | None:

@@ -17,7 +17,7 @@ from simest.core.settings import Table
 from simest.estimation.model import BOUNDS
 from simest.identifiability.rivals import Rivalry
 from simest.identifiability.rivals_search import Rival
-from simest.identifiability.twin_rates import TWIN_RATES
+from simest.identifiability.twin_exact import TWIN_RATES
 
 #: A simpler rival is as near if its deviance is within this, which adds under 5 points of power.
 _AS_NEAR = 0.1

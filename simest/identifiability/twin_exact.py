@@ -7,20 +7,19 @@ abortions then make up the number of calves: k (1 − γ′) = 1 − γ − δ.
 
 import numpy as np
 
-from simest.approximation.mean_population import Values
-from simest.core.life_cycles.cycle import LifeCycle
+from simest.approximation.mean_population import MeanPopulation
 
 #: Those that the twin changes.
 TWIN_RATES = ("conception", "gamma")
 _TINY = 1e-300
 
 
-def twin_rates(values: Values, cycle: LifeCycle) -> Values:
-    """The values that differ from the truth's.
+def exact_twin(truth: MeanPopulation) -> MeanPopulation:
+    """It exists if rests have no memory, and δβ / (1 − β) ≤ γ in every year but the last.
 
-    It is exact if rests have no memory, and δβ / (1 − β) ≤ γ in every year but the last. Otherwise
-    it is cut to what is possible, and is only a start for a search.
+    Otherwise this is cut to what is possible, and is only a start for a search.
     """
+    values, cycle = truth.values, truth.cycle
     delta, conception = values["delta"], values["conception"]
     ends_rest = (1 - values["beta"]) * conception
     kept = np.clip(1 - delta / np.maximum(ends_rest, _TINY), 0, 1)
@@ -35,4 +34,4 @@ def twin_rates(values: Values, cycle: LifeCycle) -> Values:
         receptive = values.get("receptive", 0.0)
         twin |= {"receptive": kept[0] * receptive}
         twin |= {resting: values[resting] + (1 - kept[0]) * receptive}
-    return twin
+    return truth.changed(twin)
