@@ -184,5 +184,7 @@ def values_at(problem: Problem, point: Floats) -> Values:
     yearly["p_calf"] = yearly["p_calf"] / np.maximum(yearly["p_adult"], _EDGE)
     yearly["p_adult"] = problem.usual_p_adult(point[None])[0]
     singles = {name: float(point[problem.index(name)]) for name in BOUNDS if name not in yearly}
-    stages = dict(zip(cycle.stages, point[problem.initial].tolist(), strict=True))
+    # As reported, since a stable start derives these from the rates.
+    singles["r_star"] = float(problem.females(point[None]).r_star[0])
+    stages = {stage: float(series[stage][0, 0]) for stage in cycle.stages}
     return singles | stages | {name: np.clip(rate, 0, 1) for name, rate in yearly.items()}

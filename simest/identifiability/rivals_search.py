@@ -144,7 +144,8 @@ class Search:
         # Whole histories are drawn, so both models must be let gain from their noise.
         refit = None if self.truth.cycle.has_m_arrays else lowest(full, [full.start])
         least = refit.objective if refit else _objective(full, full.start)
-        nearest = self.truth.changed(values_at(null, point.values))
+        values, absent = values_at(null, point.values), null.model.absent
+        nearest = self.truth.changed({it: values[it] for it in values.keys() - absent})
         return max(2 * (point.objective - least), 0.0), nearest
 
     def _power(self, rates: tuple[str, ...], deviance: float, nearest: MeanPopulation) -> float:

@@ -15,7 +15,7 @@ from simest.core.array_types import Flags, Floats
 from simest.core.errors import InputError
 from simest.core.settings import Table
 from simest.estimation.model import BOUNDS
-from simest.identifiability.rivals import Rivalry
+from simest.identifiability.rivals import RIVALS, Rivalry
 from simest.identifiability.rivals_search import Rival
 from simest.identifiability.twin_exact import TWIN_RATES
 
@@ -28,6 +28,8 @@ _DIGITS = 6
 class Twin:
     model: OperatingModel
     rival: Rival
+    #: Those of `RIVALS` whose rates it changes.
+    rivals: tuple[str, ...]
 
 
 def twin_of(found: Rivalry, rival: Rival | None = None) -> Twin:
@@ -37,7 +39,10 @@ def twin_of(found: Rivalry, rival: Rival | None = None) -> Twin:
     if isinstance(truth, tuple):
         truth = conditioned_on(truth[0], truth[1][None], "").model()
     assert truth is not None
-    return Twin(_as_operating_model(rival.nearest, truth) if found.years else truth, rival)
+    if not found.years:
+        return Twin(amend(truth, {"delta": 0}), rival, ())
+    names = tuple(name for name, rates in RIVALS.items() if rates[0] in rival.rates)
+    return Twin(_as_operating_model(rival.nearest, truth), rival, names)
 
 
 def _simplest_nearest(found: Rivalry) -> Rival:

@@ -1,0 +1,195 @@
+"""What is said of δ's rivals, of the assumptions that keep them away, and of its twin."""
+
+import math
+import re
+import textwrap
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import tomli_w
+
+from simest.formatting import dashed, listed, number, percent, year_ranges
+from simest.identifiability.rivals import ALL, NONE, RIVALS, USUAL_RIVALS, Rivalry
+from simest.identifiability.rivals_search import LEVEL, Rival
+from simest.identifiability.twin import Twin
+from simest.presentation.blocks import Block, Paragraph, Table
+from simest.variables import CAUSES
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+#: The first line of a twin's file.
+SIGNATURE = "# Written by simest identify. Change it by extending it: a new twin will replace it."
+SIGNATURE_MARK = re.escape(SIGNATURE).encode()
+#: The power at which a test is said to tell δ from a rival.
+_ENOUGH_POWER = 0.8
+_RIVALS = {name: CAUSES[name].words for name in RIVALS} | {ALL: "all together"}
+_RELAXED = {
+    NONE: "none",
+    "alpha": "constant α",
+    "maturity": "undelayed maturity",
+    "memory": "rests with no memory",
+    "detection": "steady detection",
+    ALL: "all together",
+}
+_COLUMNS = ("deviance", "power", "most_power", "se")
+
+
+def answer(found: Rivalry) -> list[str]:
+    """One sentence, or none if the truth has no early abortions."""
+    if not found.years:
+        return []
+    powers = {name: rival.power for name, rival in found.rivals.items()}
+    weak = sorted(
+        (it for it in powers if it != ALL and powers[it] < _ENOUGH_POWER), key=powers.__getitem__
+    )
+    together = f"{percent(powers[ALL], decimals=0)} against all together"
+    if found.rivals[ALL].deviance == 0:
+        together = "none against all together, which can give the very same catalogues"
+    if weak:
+        each = [f"{percent(powers[it], decimals=0)} against {_RIVALS[it]}" for it in weak[:2]]
+        rest = f"under {_ENOUGH_POWER:.0%} against {len(weak) - 2} more"
+        said = f"of only {', '.join([*each, *[rest] * (len(weak) > 2)])}, and {together}"
+    else:
+        least = min(power for name, power in powers.items() if name != ALL)
+        said = f"of at least {percent(least, decimals=0)} against each rival tried, and {together}"
+    return [f"If {_truth(found)}, a test for early abortions would have a power {said}."]
+
+
+def warnings(found: Rivalry) -> list[str]:
+    if found.failure:
+        return [f"The rivals of early abortions were not compared: {found.failure}."]
+    return []
+
+
+def _truth(found: Rivalry) -> str:
+    source = "the fit" if isinstance(found.source, tuple) else "the operating model"
+    return f"δ averaged {found.mean_delta:.2g} in {_years(found)}, as in {source}"
+
+
+def _years(found: Rivalry) -> str:
+    return dashed(year_ranges(found.years))
+
+
+def rivals_table(found: Rivalry) -> pd.DataFrame:
+    return _table(found.rivals, _RIVALS, "rival with no δ")
+
+
+def assumptions_table(found: Rivalry) -> pd.DataFrame:
+    return _table(found.assumptions, _RELAXED, "assumption relaxed")
+
+
+def _table(rivals: dict[str, Rival], words: dict[str, str], heading: str) -> pd.DataFrame:
+    rows = [
+        (_deviance(it.deviance), percent(it.power, decimals=0), _se(it.se))
+        for it in rivals.values()
+    ]
+    index = pd.Index([words[name] for name in rivals], name=heading)
+    return pd.DataFrame(rows, index, ["deviance", "power", "SE of δ"])
+
+
+def _deviance(deviance: float) -> str:
+    return number(deviance, 0 if deviance >= 10 or not deviance else 1 if deviance >= 1 else 2)
+
+
+def _se(se: float) -> str:
+    return "not estimable" if math.isinf(se) else "over 1" if se > 1 else number(se)
+
+
+def rivals_note(found: Rivalry) -> str:
+    said = (
+        "Deviance: how near the rival can come; 0 is the same catalogues. Power: of a "
+        f"{LEVEL:.0%} test of δ with the rival free. SE: of mean δ in {_years(found)}, which is "
+        f"{_se(found.se)} with no rival free."
+    )
+    if found.is_simplified:
+        said += " Any departures, draws and autocorrelation are left out."
+    if found.search and not found.search.truth.cycle.has_m_arrays:
+        said += " These come from simulated histories, and so are rough."
+    return said
+
+
+def assumptions_note(found: Rivalry) -> str:
+    usual = listed(_RIVALS[name] for name in USUAL_RIVALS if name in found.rivals)
+    return f"In every row, δ is tested against {usual} together."
+
+
+def blocks(found: Rivalry, *, full: bool = False) -> Iterator[Block]:
+    """For the terminal. Only the `full` text has the assumptions."""
+    if found.years:
+        yield from (Table.of(rivals_table(found)), Paragraph(rivals_note(found), "dim"), "")
+    if found.years and full:
+        yield Table.of(assumptions_table(found))
+        yield from (Paragraph(assumptions_note(found), "dim"), "")
+
+
+def frames(found: Rivalry) -> dict[str, pd.DataFrame]:
+    """For CSV files and R. On a ridge, `se` is infinite."""
+
+    def frame(rivals: dict[str, Rival], heading: str) -> pd.DataFrame:
+        rows = [
+            (name, *(getattr(it, column) for column in _COLUMNS), found.se, " ".join(it.rates))
+            for name, it in rivals.items()
+        ]
+        return pd.DataFrame(rows, columns=[heading, *_COLUMNS, "se_without", "free"])
+
+    return {
+        "rivals": frame(found.rivals, "rival"),
+        "assumptions": frame(found.assumptions, "relaxed"),
+    }
+
+
+def numbers(found: Rivalry) -> dict[str, Any]:
+    """The keys of its JSON."""
+    tables = {
+        key: frame.set_index(frame.columns[0]).to_dict("index")
+        for key, frame in frames(found).items()
+    }
+    return tables | {"mean_delta": {"truth": found.mean_delta, "years": found.years}}
+
+
+def figure(found: Rivalry) -> "Figure":
+    """The power against each rival, and with each assumption relaxed."""
+    from matplotlib.ticker import PercentFormatter
+
+    from simest.presentation.style import INK, colour, panels, styled
+
+    parts = (
+        ("Against each rival", found.rivals, _RIVALS),
+        ("Against the usual rivals, by assumption relaxed", found.assumptions, _RELAXED),
+    )
+    with styled():
+        drawn, both = panels(1, 2, height=3.0)
+        for axes, (title, rivals, words) in zip(both, parts, strict=True):
+            powers = [rival.power for rival in rivals.values()]
+            colours = [colour(int(power < _ENOUGH_POWER)) for power in powers]
+            axes.barh([words[name] for name in rivals], powers, 0.65, color=colours)
+            axes.axvline(LEVEL, color=INK, linewidth=0.8, linestyle=":")
+            deviances = [_deviance(rival.deviance) for rival in rivals.values()]
+            for place, text in enumerate(["deviance", *deviances], -1):
+                axes.text(1.22, max(place, -0.8), text, ha="right", va="center")
+            axes.set(xlim=(0, 1.22), ylim=(len(found.rivals) - 0.4, -1.2), title=title)
+            axes.set_xticks([0, 0.25, 0.5, 0.75, 1])
+            axes.set_xlabel(f"power of a {LEVEL:.0%} test of δ")
+            axes.xaxis.set_major_formatter(PercentFormatter(1))
+            axes.grid(False, axis="y")
+    return drawn
+
+
+def twin_sentence(twin: Twin) -> str:
+    if not twin.rivals:
+        return "The truth has no early abortions, so it is its own twin."
+    causes, rival = listed((_RIVALS[name] for name in twin.rivals), None), twin.rival
+    said = f"The twin has no early abortions. In their place it changes the rates of {causes}"
+    if rival.deviance == 0:
+        return f"{said}, and it gives the truth's expected catalogue exactly."
+    return f"{said}, and its deviance from the truth is {_deviance(rival.deviance)}."
+
+
+def twin_text(twin: Twin) -> str:
+    """An operating model's file, which needs no other."""
+    table = twin.model.model_dump(mode="json", exclude_defaults=True, exclude_none=True)
+    table["description"] = "The nearest population with no early abortions"
+    comment = textwrap.fill(twin_sentence(twin), 98, initial_indent="# ", subsequent_indent="# ")
+    return "\n".join([SIGNATURE, comment, "", tomli_w.dumps(table)])
