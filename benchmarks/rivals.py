@@ -1,6 +1,6 @@
 """Check how near each rival of early abortions comes, and the power that `identify` predicts.
 
-python benchmarks/rivals.py                        # both tables of reference figures, in seconds
+python benchmarks/rivals.py                        # deviances and standard errors
 python benchmarks/rivals.py --power development    # or held-back, or the names of some cases
 
 The reference figures were worked out apart from simest's search, and most with other dynamics.
@@ -152,6 +152,22 @@ def standard_errors() -> bool:
     return all(passed)
 
 
+def drawn_histories() -> bool:
+    """Lone females that are never seen add nothing, but the expected counts must then be drawn."""
+    print("\n| rival | exact deviance | from drawn histories | exact power | from drawn | |")
+    print("| --- | ---: | ---: | ---: | ---: | --- |")
+    exact, passed = find_rivals(truth := mild(0.55)), []
+    drawn = find_rivals(simest.vary(truth, {"life_cycle": "lone-adults", "survey": {"lone": 0}}))
+    for name, rival in exact.rivals.items():
+        other = drawn.rivals[name]
+        passed.append(abs(other.power - rival.power) <= MOST_POWER_ERROR)
+        print(
+            f"| {name} | {rival.deviance:.2f} | {other.deviance:.2f} | {rival.power:.0%} | "
+            f"{other.power:.0%} | {MET if passed[-1] else WORSE} |"
+        )
+    return all(passed)
+
+
 def statistics(
     found: Rivalry, rival: Rival, truth: OperatingModel, seed: int, n: int
 ) -> np.ndarray:
@@ -202,7 +218,7 @@ def main() -> int:
         if given.power:
             cases = {name: case for it in given.power for name, case in groups[it].items()}
             return int(not powers(cases, given.replicates))
-        return int(not all([deviances(), standard_errors()]))
+        return int(not all([deviances(), standard_errors(), drawn_histories()]))
 
 
 if __name__ == "__main__":

@@ -125,6 +125,8 @@ class MeanPopulation:
             keys[name] = rate = {"free": years[own].tolist()}
             if (usual := usual_value(name, cycle)) is not None:
                 rate["fixed"], value = usual, self.values[name]
+                if name in cycle.competing:  # rounding must not make 1 − γ − δ negative
+                    value = np.minimum(value, (1 - _EDGE) * self._room(name))
                 held = np.flatnonzero(others & (value != usual))
                 fixed |= {f"{name}[{years[at]}]": float(value[at]) for at in held}
             elif others.any() and not (name == "p_calf" and self.is_conditional):
@@ -158,9 +160,11 @@ class MeanPopulation:
 
     def _logits(self, name: str) -> Floats:
         """By year, as it is estimated: δ, say, as a share of 1 − γ."""
-        room = 1 - sum(self.values[it] for it in self.cycle.competing.get(name, ()))
-        shares = np.nan_to_num(self.values[name] / np.maximum(room, _EDGE))
+        shares = np.nan_to_num(self.values[name] / np.maximum(self._room(name), _EDGE))
         return logit(shares.clip(_EDGE, 1 - _EDGE))
+
+    def _room(self, name: str) -> Floats | float:
+        return 1 - sum(self.values[it] for it in self.cycle.competing.get(name, ()))
 
 
 def mothers_seen(model: OperatingModel) -> Floats | float:

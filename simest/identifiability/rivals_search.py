@@ -27,12 +27,14 @@ from simest.identifiability.twin_exact import TWIN_RATES, exact_twin
 LEVEL = 0.05
 #: A smaller δ is what an optimiser leaves of none.
 _LEAST_DELTA = 1e-3
-#: No rival is told when the change began: it may start so many years before δ does.
-_LEAD = 5
+#: No rival is told when δ acted: it may start so many years sooner, and end as many later.
+_MARGIN = 5
 #: The Newton decrement at which a fit ends; and a deviance that is only rounding error.
 _TOLERANCE, _ROUNDING = 1e-4, 1e-4
 #: Of a Hessian by differences, as a share of its greatest curvature.
 _RELATIVE_ERROR = 1e-11
+#: The curvature that stands for a parameter whose value is certain.
+_KNOWN = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +46,7 @@ class Rival:
     deviance: float
     #: Of the likelihood-ratio test of δ at the 5% level, with those rates free.
     power: float
-    #: Of mean δ, with those rates free. It is infinite on a ridge, and NaN if there is no δ.
+    #: Of mean δ, with those rates free. It is infinite on a ridge, and NaN if not known.
     se: float
     nearest: MeanPopulation = field(repr=False)
 
@@ -82,10 +84,11 @@ class Search:
     def free_years(self, rate: str) -> Flags:
         """Detection is free only once the counts have fallen, as in the model `any-cause`."""
         years = self.truth.surveys.years
-        since = years - years[self.acting][0]
+        first, last = years[self.acting][[0, -1]]
         if rate == "p_adult":
-            return since > 0
-        return (since >= (0 if rate == "delta" else -_LEAD)) & (years < years[-1])
+            return (years > first) & (years <= last + _MARGIN + 1)
+        first -= 0 if rate == "delta" else _MARGIN
+        return (years >= first) & (years <= last + _MARGIN) & (years < years[-1])
 
     def problems(self, rates: Iterable[str], *, noisy: bool = False) -> tuple[Problem, Problem]:
         """The two models of the test, which have these rates free: without δ, and with it."""
@@ -111,30 +114,23 @@ class Search:
 
     def _search(self, rates: tuple[str, ...]) -> Rival:
         null, full = self.problems(rates)
-        se, known = se_of_mean_delta(full, self.averaged), []
+        known = []
         if "conception" in rates:
             known.append(twin := exact_twin(self.truth))
             gap = _objective(null, twin.point_in(null)) - _objective(full, full.start)
             if {*rates} >= {*TWIN_RATES} and abs(2 * gap) < _ROUNDING:
-                return Rival(rates, 0.0, LEVEL, se, twin)
+                return Rival(rates, 0.0, LEVEL, math.inf, twin)
         inner = [rival for key, rival in self._found.items() if key < {*rates}]
         if best := min(inner, key=lambda rival: rival.deviance, default=None):
             known.append(best.nearest)
-        deviance, nearest = self._nearest(null, full, self._starts(null, rates, known))
-        if best and best.deviance < deviance:
-            deviance, nearest = best.deviance, best.nearest
-        return Rival(rates, deviance, self._power(rates, deviance, nearest), se, nearest)
-
-    def _starts(
-        self, null: Problem, rates: tuple[str, ...], known: list[MeanPopulation]
-    ) -> list[Floats]:
         starts = [*(population.point_in(null) for population in known), null.start]
         if not self.truth.cycle.has_m_arrays:  # whole histories are slow to fit
-            return [min(starts, key=lambda start: _objective(null, start))]
-        inwards = null.start.copy()
-        for own in (null.rate(rate).indices[self.free_years(rate)] for rate in rates):
-            inwards[own] += (null.high[own] / 2 - inwards[own]) / 3
-        return [*starts, inwards]
+            starts = [min(starts, key=lambda start: _objective(null, start))]
+        deviance, nearest = self._nearest(null, full, starts)
+        if best and best.deviance < deviance:
+            deviance, nearest = best.deviance, best.nearest
+        se = se_of_mean_delta(full, self.averaged)
+        return Rival(rates, deviance, self._power(rates, deviance, nearest), se, nearest)
 
     def _nearest(
         self, null: Problem, full: Problem, starts: list[Floats]
@@ -172,14 +168,21 @@ def se_of_mean_delta(problem: Problem, years: Flags) -> float:
     # No curvature is truly negative, so the least shows how far they can all be trusted.
     error = max(-2 * curvatures[0], _RELATIVE_ERROR * curvatures[-1])
     variances = (slopes @ directions) ** 2 / np.maximum(curvatures, error)
-    on_ridge = mostly_flat(variances[:, None], curvatures < error).item()
-    return math.inf if on_ridge else math.sqrt(variances.sum())
+    if not mostly_flat(variances[:, None], curvatures < error).item():
+        return math.sqrt(variances.sum())
+    # Histories that were drawn are too noisy to tell a ridge from a gentle slope.
+    return math.inf if problem.cycle.has_m_arrays else math.nan
 
 
 def _curvatures(problem: Problem, indices: Indices) -> tuple[Floats, Floats]:
     """The eigenvalues and vectors of the Hessian at the start, in units of each one's scale."""
-    scale = problem.scale[indices]
-    hessian = problem.hessian(problem.start, indices)[:, indices] * np.outer(scale, scale)
+    point, scale = problem.start, problem.scale[indices]
+    hessian = problem.hessian(point, indices)[:, indices] * np.outer(scale, scale)
+    slopes, own = problem.gradients(point[None])[0, indices] * scale, hessian.diagonal().copy()
+    # A rate that rules out some histories, as α = 0 does, is known, and has no true curvature.
+    on_bound = np.minimum(point - problem.low, problem.high - point)[indices] < 1e-4
+    known = np.flatnonzero(on_bound & ~((slopes**2 < own + _ROUNDING) & (own < _KNOWN)))
+    hessian[known], hessian[:, known], hessian[known, known] = 0, 0, _KNOWN
     return np.linalg.eigh((hessian + hessian.T) / 2)
 
 

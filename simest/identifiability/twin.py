@@ -15,11 +15,11 @@ from simest.core.array_types import Flags, Floats
 from simest.core.errors import InputError
 from simest.core.settings import Table
 from simest.estimation.model import BOUNDS
-from simest.identifiability.rivals import RIVALS, Rivalry
+from simest.identifiability.rivals import ALL, RIVALS, Rivalry
 from simest.identifiability.rivals_search import Rival
 from simest.identifiability.twin_exact import TWIN_RATES
 
-#: A simpler rival is as near if its deviance is within this, which adds under 5 points of power.
+#: A simpler rival is as near if its deviance is within this, which adds a few points of power.
 _AS_NEAR = 0.1
 _DIGITS = 6
 
@@ -46,16 +46,18 @@ def twin_of(found: Rivalry, rival: Rival | None = None) -> Twin:
 
 
 def _simplest_nearest(found: Rivalry) -> Rival:
-    rivals = [*found.rivals.values()] or [found.together()]  # which says why there are none
-    if found.rivals.keys() >= {*TWIN_RATES}:
-        rivals.append(pair := found.together(*TWIN_RATES))
-        if pair.deviance == 0:
-            return pair
-    least = min(rival.deviance for rival in rivals)
+    """Each rival is left out in turn, the furthest first, if the rest come as near without it."""
+    least = found.together(*found.rivals).deviance  # or an error, which says why there are none
     if not np.isfinite(least):
         raise InputError("no rival can give this truth's capture histories, so it has no twin")
-    near = [rival for rival in rivals if rival.deviance <= least + _AS_NEAR]
-    return min(near, key=lambda rival: (len(rival.rates), rival.deviance))
+    if found.rivals.keys() >= {*TWIN_RATES} and not (exact := found.together(*TWIN_RATES)).deviance:
+        return exact
+    kept = sorted(found.rivals.keys() - {ALL}, key=lambda it: (-found.rivals[it].deviance, it))
+    for name in tuple(kept):
+        rest = [it for it in kept if it != name]
+        if rest and found.together(*rest).deviance <= least + _AS_NEAR:
+            kept = rest
+    return found.together(*kept)
 
 
 def _as_operating_model(nearest: MeanPopulation, truth: OperatingModel) -> OperatingModel:

@@ -17,7 +17,8 @@ _TINY = 1e-300
 def exact_twin(truth: MeanPopulation) -> MeanPopulation:
     """It exists if rests have no memory, and δβ / (1 − β) ≤ γ in every year but the last.
 
-    Otherwise this is cut to what is possible, and is only a start for a search.
+    If the truth skips conceptions too, β here is the probability of resting on for any reason.
+    Where there is no twin, this is cut to what is possible, as a start for a search.
     """
     values, cycle = truth.values, truth.cycle
     delta, conception = values["delta"], values["conception"]
@@ -29,6 +30,7 @@ def exact_twin(truth: MeanPopulation) -> MeanPopulation:
         "gamma": np.clip(1 - calves / np.maximum(kept, _TINY), 0, 1),
         "conception": conception * np.append(kept[1:], kept[-1]),
     }
+    twin["gamma"][-1] = values["gamma"][-1]  # it leads beyond the surveys
     # No year's conception leads into the first, so its females are moved by hand.
     if resting := next((it for it in ("first_rest", "resting") if it in cycle.stages), None):
         receptive = values.get("receptive", 0.0)
