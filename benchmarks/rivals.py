@@ -71,7 +71,7 @@ class Case(NamedTuple):
 
 
 TESTS = {"pregnancy_tests": {"sample_size": 10, "years": "2014-2019"}}
-#: All were chosen for a middling deviance before any was simulated.
+#: Each was picked for a middling deviance. The formula for power was chosen with these in view.
 DEVELOPMENT = {
     "rests": Case(mild(0.55), ("beta",)),
     "late-abortions": Case(mild(0.15), ("gamma",)),
@@ -80,9 +80,6 @@ DEVELOPMENT = {
     "small-rests": Case(mild(scale=0.25), ("beta",)),
     "noisy-rests": Case(mild(0.7, noisy=True), ("beta",)),
     "noisy-deaths": Case(mild(0.2, noisy=True), ("survival",)),
-}
-#: These were first simulated once the formula for power was final.
-HELD_BACK = {
     "detection": Case(mild(0.12), ("detection",)),
     "maturity": Case(mild(0.12), ("maturity",)),
     "memory": Case(mild(0.55), ("memory",)),
@@ -93,6 +90,14 @@ HELD_BACK = {
     "noisy-usual": Case(mild(0.8, noisy=True), USUAL),
     "noisy-small": Case(mild(noisy=True, scale=0.25), ("beta",)),
     "noisy-conception": Case(simest.load_operating_model("delta"), ("conception",)),
+}
+#: These were first simulated once the formula for power was final.
+HELD_BACK = {
+    "small-late-abortions": Case(published(scale=0.1), ("gamma",)),
+    "small-four": Case(published(scale=0.3), FOUR),
+    "later-conception": Case(published(last_year=2024, scale=0.5), ("conception",)),
+    "tested-twin": Case(mild(0.7, noisy=True, survey=TESTS), ("conception", "gamma")),
+    "noisy-detection": Case(mild(0.15, noisy=True), ("detection",)),
 }
 
 

@@ -137,7 +137,7 @@ class Search:
     ) -> tuple[float, MeanPopulation]:
         if (point := lowest(null, starts)) is None:
             return math.inf, self._without_delta  # the truth has histories that it forbids
-        # Whole histories are drawn, so both models must be let gain from their noise.
+        # Whole histories are drawn, so the model with δ must gain from their noise too.
         refit = None if self.truth.cycle.has_m_arrays else lowest(full, [full.start])
         least = refit.objective if refit else _objective(full, full.start)
         values, absent = values_at(null, point.values), null.model.absent
@@ -149,10 +149,11 @@ class Search:
         null, full = self.problems(rates, noisy=True)
         if len(null.random):
             deviance = min(deviance, self._nearest(null, full, [nearest.point_in(null)])[0])
-        moving = np.flatnonzero(full.low < full.high)
-        curvatures, directions = _curvatures(full, moving)
-        # Along a ridge the bounds still hold each parameter, to within about its scale.
-        root = full.scale[moving, None] * directions / np.sqrt(np.maximum(curvatures, 0) + 1)
+        # The test's threshold is set under the rival, so that is where the curvature matters. Along
+        # a ridge, the bounds still hold each parameter to within about its scale.
+        point, moving = nearest.point_in(full), np.flatnonzero(full.low < full.high)
+        curvatures, directions = np.linalg.eigh(np.nan_to_num(_hessian(full, point, moving)))
+        root = full.scale[moving, None] * directions / np.sqrt(np.abs(curvatures) + 1)
         tested = np.isin(moving, full.free_in("delta"))
         covariance = root[tested] @ root[tested].T
         return one_sided_power(deviance, full.start[moving[tested]], covariance, LEVEL)
@@ -164,7 +165,7 @@ def se_of_mean_delta(problem: Problem, years: Flags) -> float:
     steps = problem.steps(point, free, 1e-4)
     means = problem.yearly(neighbours(point, free, steps))["delta"][:, years].mean(axis=1)
     slopes = (means[1:] - means[0]) / steps * scale
-    curvatures, directions = _curvatures(problem, free)
+    curvatures, directions = np.linalg.eigh(_information(problem))
     # No curvature is truly negative, so the least shows how far they can all be trusted.
     error = max(-2 * curvatures[0], _RELATIVE_ERROR * curvatures[-1])
     variances = (slopes @ directions) ** 2 / np.maximum(curvatures, error)
@@ -174,16 +175,21 @@ def se_of_mean_delta(problem: Problem, years: Flags) -> float:
     return math.inf if problem.cycle.has_m_arrays else math.nan
 
 
-def _curvatures(problem: Problem, indices: Indices) -> tuple[Floats, Floats]:
-    """The eigenvalues and vectors of the Hessian at the start, in units of each one's scale."""
-    point, scale = problem.start, problem.scale[indices]
-    hessian = problem.hessian(point, indices)[:, indices] * np.outer(scale, scale)
-    slopes, own = problem.gradients(point[None])[0, indices] * scale, hessian.diagonal().copy()
-    # A rate that rules out some histories, as α = 0 does, is known, and has no true curvature.
-    on_bound = np.minimum(point - problem.low, problem.high - point)[indices] < 1e-4
+def _information(problem: Problem) -> Floats:
+    """At the start. A rate that rules out some histories, as α = 0 does, is taken as known."""
+    point, free = problem.start, problem.free
+    hessian = _hessian(problem, point, free)
+    slopes, own = (problem.gradients(point[None])[0] * problem.scale)[free], hessian.diagonal()
+    on_bound = np.minimum(point - problem.low, problem.high - point)[free] < 1e-4
     known = np.flatnonzero(on_bound & ~((slopes**2 < own + _ROUNDING) & (own < _KNOWN)))
     hessian[known], hessian[:, known], hessian[known, known] = 0, 0, _KNOWN
-    return np.linalg.eigh((hessian + hessian.T) / 2)
+    return hessian
+
+
+def _hessian(problem: Problem, point: Floats, indices: Indices) -> Floats:
+    """In units of each parameter's scale."""
+    hessian, scale = problem.hessian(point, indices)[:, indices], problem.scale[indices]
+    return (hessian + hessian.T) / 2 * np.outer(scale, scale)
 
 
 def _objective(problem: Problem, point: Floats) -> float:
