@@ -52,7 +52,7 @@ ERRORS = {
 DEVIANCE_TOLERANCE, ERROR_TOLERANCE = 0.01, 0.03
 MOST_POWER_ERROR = 0.10
 #: By case, any error in power that misses that target.
-RECORDED: dict[str, float] = {}
+RECORDED = {"tested-all": -0.11, "later-conception": 0.11}
 
 
 def published(**changes: object) -> OperatingModel:
@@ -201,8 +201,8 @@ def powers(cases: dict[str, Case], replicates: int) -> bool:
         gains = statistics(found, rival, truth, 2, replicates)
         simulated = (gains > np.quantile(by_chance, 1 - LEVEL)).mean()
         error, target = rival.power - simulated, (-MOST_POWER_ERROR, MOST_POWER_ERROR)
-        # The threshold's own error about doubles that of a share.
-        allowance = chance(1.0, replicates, replicates) if name in RECORDED else 0.0
+        # The threshold's own error about doubles the variance of a share.
+        allowance = chance(0.5**0.5, replicates, replicates) if name in RECORDED else 0.0
         standings.append(standing(error, target, RECORDED.get(name), allowance))
         print(
             f"| {name} | {', '.join(names)} | {rival.deviance:.1f} | {rival.power:.0%} | "

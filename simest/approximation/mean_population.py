@@ -7,7 +7,6 @@ from typing import Any, Self
 
 import numpy as np
 from scipy.special import expit, logit
-from scipy.stats import iqr
 
 from operating_models.model import OperatingModel, amend, median_rates
 from operating_models.truth import median_parameters
@@ -19,7 +18,7 @@ from simest.catalogue.histories import Histories, reading_of
 from simest.core.array_types import Flags, Floats
 from simest.core.life_cycles.cycle import LifeCycle
 from simest.core.life_cycles.files import life_cycle_of
-from simest.core.settings import Table
+from simest.core.settings import Table, validate
 from simest.estimation.model import BOUNDS, MODIFIER_BOUNDS, Model
 from simest.estimation.prediction import predict
 from simest.estimation.problem import Problem
@@ -36,6 +35,7 @@ _SETTINGS = {
 }
 #: How far inside 0 and 1 a rate must be to have a logit.
 _EDGE = 1e-9
+_NORMAL_IQR = 1.349
 _MOST_SIGMA = MODIFIER_BOUNDS["sigma"][1]
 #: Where m-arrays will not do, catalogues are drawn until there are so many whales, or catalogues.
 _WHALES, _CATALOGUES = 20_000, 100
@@ -80,7 +80,8 @@ class MeanPopulation:
         values, surveyed = values_at(problem, point), problem.counts.surveyed
         spreads = {name: abs(point[index]) for name, index in problem.sigmas.items()}
         if (own := problem.has_own_estimate("p_adult")).sum() > surveyed.sum() / 2:
-            spreads["p_adult"] = iqr(logit(values["p_adult"][own].clip(0.01, 0.99)), scale="normal")
+            quartiles = np.percentile(logit(values["p_adult"][own].clip(0.01, 0.99)), [25, 75])
+            spreads["p_adult"] = np.ptp(quartiles) / _NORMAL_IQR
         noise = {name: np.full(len(surveyed), sd) for name, sd in spreads.items()}
         return cls(problem.model.model_dump(include=_SETTINGS), problem.counts, values, noise)
 
@@ -117,8 +118,8 @@ class MeanPopulation:
         rate such as δ or visibility, which does nothing unless it is set, is held there altogether.
         If `noisy`, yearly noise about an estimated level is a random effect with a known σ.
         """
-        cycle, years, keys, fixed = self.cycle, counts.years, dict(self.settings), {}
-        quiet = {}
+        cycle, years, keys = self.cycle, counts.years, dict(self.settings)
+        fixed, quiet = dict[str, float](), dict[str, Flags]()
         for name in (it for it in cycle.rates if it not in cycle.unused_rates):
             own = free.get(name, np.zeros(len(years), dtype=bool))
             others = ~own & (counts.surveyed | (name in cycle.life_cycle_rates))
@@ -137,7 +138,7 @@ class MeanPopulation:
                     rate |= {"random": "independent", "hold_last": 0}
                     fixed[f"sigma_{name}"] = min(float(sd[sd > 0].mean()), _MOST_SIGMA)
                     quiet[name] = sd == 0
-        model = Model.model_validate(keys | {"fixed": fixed})
+        model = validate(Model, keys | {"fixed": fixed}, "the truth as a model")
         problem = Problem.of(model, counts, pin_p_calf=False).with_calf_shares(counts.surveyed)
         start, low, high = self.point_in(problem), problem.low.copy(), problem.high.copy()
         for name, is_quiet in quiet.items():

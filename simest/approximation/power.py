@@ -91,7 +91,7 @@ def one_sided_power(deviance: float, truth: Floats, covariance: Floats, level: f
     """
     if deviance <= 0 or deviance > _SURE_DEVIANCE * len(truth):
         return level if deviance <= 0 else 1.0
-    precision = np.linalg.inv(covariance)
+    precision = np.linalg.inv(covariance).astype(float)
     centre = truth * np.sqrt(deviance / (truth @ precision @ truth))
     errors = np.linalg.cholesky(covariance) @ _normal_draws(len(truth))
     threshold = np.quantile(_one_sided_gain(errors, precision), 1 - level)

@@ -51,6 +51,11 @@ class Rival:
     nearest: MeanPopulation = field(repr=False)
 
     @property
+    def is_exact(self) -> bool:
+        """Whether every catalogue is as likely under it as under the truth."""
+        return self.deviance == 0 and self.se == math.inf
+
+    @property
     def most_power(self) -> float:
         """What no test at the 5% level can pass, even one that knew both populations."""
         return most_power(self.deviance, LEVEL)

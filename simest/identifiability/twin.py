@@ -50,7 +50,7 @@ def _simplest_nearest(found: Rivalry) -> Rival:
     least = found.together(*found.rivals).deviance  # or an error, which says why there are none
     if not np.isfinite(least):
         raise InputError("no rival can give this truth's capture histories, so it has no twin")
-    if found.rivals.keys() >= {*TWIN_RATES} and not (exact := found.together(*TWIN_RATES)).deviance:
+    if found.rivals.keys() >= {*TWIN_RATES} and (exact := found.together(*TWIN_RATES)).is_exact:
         return exact
     kept = sorted(found.rivals.keys() - {ALL}, key=lambda it: (-found.rivals[it].deviance, it))
     for name in tuple(kept):
@@ -72,7 +72,9 @@ def _as_operating_model(nearest: MeanPopulation, truth: OperatingModel) -> Opera
         if getattr(truth, name) is not None:
             changes[name] = round(float(values[name]), _DIGITS)
     if (monitored := truth.resolved.schedule.reporting_rate > 0).any():
-        reporting = _table(truth, min(values["reporting_rate"], 1) * monitored, ~monitored)
+        reporting = _table(
+            truth, np.where(monitored, min(values["reporting_rate"], 1), 0), ~monitored
+        )
         changes["survey"] = {"strandings": {"reporting_rate": reporting}}
     model = amend(truth, changes)
     rates = {it: values[it] for it in cycle.rates if it not in ("p_calf", *cycle.unused_rates)}

@@ -144,5 +144,5 @@ def test_what_is_said(published, mild):
     assert list(numbers["rivals"]) == KEYS
     assert numbers["assumptions"]["memory"]["power"] == found.assumptions["memory"].power
     assert [len(axes.patches) for axes in words.figure(found).axes] == [8, 6]
-    with pytest.raises(simest.InputError, match="'gama' is not a rival here; .*gamma"):
+    with pytest.raises(simest.InputError, match=r"'gama' is not a rival here; .*gamma"):
         found.together("gama")

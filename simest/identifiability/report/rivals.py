@@ -4,20 +4,20 @@ import math
 import re
 import textwrap
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 import tomli_w
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
 
 from simest.formatting import dashed, listed, number, percent, year_ranges
 from simest.identifiability.rivals import ALL, NONE, RIVALS, USUAL_RIVALS, Rivalry
 from simest.identifiability.rivals_search import LEVEL, Rival
 from simest.identifiability.twin import Twin
 from simest.presentation.blocks import Block, Paragraph, Table
+from simest.presentation.style import INK, colour, panels, styled
 from simest.variables import CAUSES
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 #: The first line of a twin's file.
 SIGNATURE = "# Written by simest identify. Change it by extending it: a new twin will replace it."
@@ -45,7 +45,7 @@ def answer(found: Rivalry) -> list[str]:
         (it for it in powers if it != ALL and powers[it] < _ENOUGH_POWER), key=powers.__getitem__
     )
     together = f"{percent(powers[ALL], decimals=0)} against all together"
-    if found.rivals[ALL].deviance == 0:
+    if found.rivals[ALL].is_exact:
         together = "none against all together, which can give the very same catalogues"
     if weak:
         each = [f"{percent(powers[it], decimals=0)} against {_RIVALS[it]}" for it in weak[:2]]
@@ -53,7 +53,7 @@ def answer(found: Rivalry) -> list[str]:
         said = f"of only {', '.join([*each, *[rest] * (len(weak) > 2)])}, and {together}"
     else:
         least = min(power for name, power in powers.items() if name != ALL)
-        said = f"of at least {percent(least, decimals=0)} against each rival tried, and {together}"
+        said = f"of {percent(least, decimals=0)} against the nearest single rival, and {together}"
     return [f"If {_truth(found)}, a test for early abortions would have a power {said}."]
 
 
@@ -149,31 +149,27 @@ def numbers(found: Rivalry) -> dict[str, Any]:
     return tables | {"mean_delta": {"truth": found.mean_delta, "years": found.years}}
 
 
-def figure(found: Rivalry) -> "Figure":
+@styled()
+def figure(found: Rivalry) -> Figure:
     """The power against each rival, and with each assumption relaxed."""
-    from matplotlib.ticker import PercentFormatter
-
-    from simest.presentation.style import INK, colour, panels, styled
-
     parts = (
         ("Against each rival", found.rivals, _RIVALS),
-        ("Against the usual rivals, by assumption relaxed", found.assumptions, _RELAXED),
+        ("With an assumption relaxed", found.assumptions, _RELAXED),
     )
-    with styled():
-        drawn, both = panels(1, 2, height=3.0)
-        for axes, (title, rivals, words) in zip(both, parts, strict=True):
-            powers = [rival.power for rival in rivals.values()]
-            colours = [colour(int(power < _ENOUGH_POWER)) for power in powers]
-            axes.barh([words[name] for name in rivals], powers, 0.65, color=colours)
-            axes.axvline(LEVEL, color=INK, linewidth=0.8, linestyle=":")
-            deviances = [_deviance(rival.deviance) for rival in rivals.values()]
-            for place, text in enumerate(["deviance", *deviances], -1):
-                axes.text(1.22, max(place, -0.8), text, ha="right", va="center")
-            axes.set(xlim=(0, 1.22), ylim=(len(found.rivals) - 0.4, -1.2), title=title)
-            axes.set_xticks([0, 0.25, 0.5, 0.75, 1])
-            axes.set_xlabel(f"power of a {LEVEL:.0%} test of δ")
-            axes.xaxis.set_major_formatter(PercentFormatter(1))
-            axes.grid(False, axis="y")
+    drawn, both = panels(1, 2, height=3.0)
+    for axes, (title, rivals, words) in zip(both, parts, strict=True):
+        powers = [rival.power for rival in rivals.values()]
+        colours = [colour(int(power < _ENOUGH_POWER)) for power in powers]
+        axes.barh([words[name] for name in rivals], powers, 0.65, color=colours)
+        axes.axvline(LEVEL, color=INK, linewidth=0.8, linestyle=":")
+        deviances = [_deviance(rival.deviance) for rival in rivals.values()]
+        for place, text in enumerate(["deviance", *deviances], -1):
+            axes.text(1.22, max(place, -0.8), text, ha="right", va="center")
+        axes.set(xlim=(0, 1.22), ylim=(len(found.rivals) - 0.4, -1.2), title=title)
+        axes.set_xticks([0, 0.25, 0.5, 0.75, 1])
+        axes.set_xlabel(f"power of a {LEVEL:.0%} test of δ")
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
+        axes.grid(False, axis="y")
     return drawn
 
 
@@ -182,8 +178,8 @@ def twin_sentence(twin: Twin) -> str:
         return "The truth has no early abortions, so it is its own twin."
     causes, rival = listed((_RIVALS[name] for name in twin.rivals), None), twin.rival
     said = f"The twin has no early abortions. In their place it changes the rates of {causes}"
-    if rival.deviance == 0:
-        return f"{said}, and it gives the truth's expected catalogue exactly."
+    if rival.is_exact:
+        return f"{said}, and at mean rates it gives the very same catalogues."
     return f"{said}, and its deviance from the truth is {_deviance(rival.deviance)}."
 
 
