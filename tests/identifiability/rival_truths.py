@@ -3,13 +3,15 @@
 from scipy.special import kl_div
 
 import simest
+from tests.uncompiled import uncompiled
 
 MILD = simest.vary("baseline", {"delta": {"2014-2019": [0.3, 0.4, 0.2, 0.1, 0.35, 0.4]}})
 
 
 def deviance_between(truth, rival):
     """From their expected counts: Poisson first sightings, and multinomial m-arrays."""
-    true, other = simest.expected_counts(truth), simest.expected_counts(rival)
+    with uncompiled():
+        true, other = simest.expected_counts(truth), simest.expected_counts(rival)
     total = kl_div(true.new_cows, other.new_cows).sum()
     total += kl_div(true.new_calves, other.new_calves).sum()
     for seen, expected in ((true.cow_next, other.cow_next), (true.calf_next, other.calf_next)):
