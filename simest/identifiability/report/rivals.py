@@ -54,6 +54,8 @@ def answer(found: Rivalry) -> list[str]:
     else:
         least = min(power for name, power in powers.items() if name != ALL)
         said = f"of {percent(least, decimals=0)} against the nearest single rival, and {together}"
+    if lacking := [_RIVALS[name] for name in RIVALS if name not in found.rivals]:
+        said += f"; {listed(lacking)} could not be tried in this life cycle, and might leave less"
     return [f"If {_truth(found)}, a test for early abortions would have a power {said}."]
 
 
