@@ -1,7 +1,7 @@
-"""Which of a fit's estimates its penalties set, and which penalty sets each."""
+"""Which of a fit's estimates its penalties set, which penalty sets each, and any ridges left."""
 
 from contextlib import suppress
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -13,7 +13,10 @@ from simest.core.years import split_name
 from simest.estimation.fitting import single_threaded
 from simest.estimation.model import PENALTIES
 from simest.estimation.uncertainty.information import Information
-from simest.estimation.verdicts import Precision, expected_information
+from simest.estimation.verdicts import Precision, expected_information, suggests_ridge
+
+if TYPE_CHECKING:
+    from simest.estimation.redundancy.ridges import Ridge
 
 #: Seldom of interest in themselves, as are the stages.
 _NUISANCE = ("p_adult", "p_calf", "r_star")
@@ -28,25 +31,33 @@ class Reliance(NamedTuple):
     #: that lean on it.
     sets: dict[str, list[str]]
     steadies: dict[str, list[str]]
+    ridges: tuple["Ridge", ...] = ()
 
 
 _found: WeakKeyDictionary[FittedModel, Reliance] = WeakKeyDictionary()
 
 
 def reliance_on_penalties(fitted: FittedModel) -> Reliance:
-    """Empty for a fit that did not converge, since the verdicts are those at a minimum."""
+    """A fit that did not converge has only its ridges, since the verdicts are those at a minimum."""
     if fitted not in _found:  # a page asks for every cell
         _found[fitted] = _reliance_of(fitted)
     return _found[fitted]
 
 
 def _reliance_of(fitted: FittedModel) -> Reliance:
-    if fitted.status == "converged":
-        with suppress(SimestError, np.linalg.LinAlgError):
-            solution = fitted.solution
-            with single_threaded():
-                return _reliance(Precision.of(solution, expected_information(solution)))
-    return Reliance(frozenset(), {}, {})
+    found = Reliance(frozenset(), {}, {})
+    with suppress(SimestError, np.linalg.LinAlgError), single_threaded():
+        solution, set_by = fitted.solution, {}
+        if suggests_ridge(information := expected_information(solution)):
+            from simest.estimation.redundancy.ridges import Diagnosis  # most fits never need it
+
+            diagnosis = Diagnosis(solution)
+            found, set_by = found._replace(ridges=diagnosis.open_ridges()), diagnosis.set_by
+        if fitted.status == "converged":
+            found = _reliance(Precision.of(solution, set_by, information))._replace(
+                ridges=found.ridges
+            )
+    return found
 
 
 def _reliance(found: Precision) -> Reliance:

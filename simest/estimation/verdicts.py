@@ -3,6 +3,7 @@
 `simest fit` warns from these verdicts, so nothing here may import pandas or xarray.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -12,7 +13,7 @@ import numpy as np
 from simest.core.array_types import Flags, Floats
 from simest.core.life_cycles.cycle import SURVEY_RATES
 from simest.core.years import split_name
-from simest.estimation.derived import jacobian, quantity_names
+from simest.estimation.derived import jacobian, parameter_indices, quantity_names
 from simest.estimation.prediction import predict
 from simest.estimation.problem import Problem
 from simest.estimation.result import Solution
@@ -25,10 +26,13 @@ from simest.estimation.uncertainty.information import (
 )
 from simest.variables import ABUNDANCE, Glossary
 
+#: What may set a quantity that the data could never determine.
+NOTHING, PENALTIES, RANDOM_EFFECTS = "nothing", "penalties", "random effects"
+MATURITY = "maturity curve"
 #: From worst to best.
 VERDICTS = (
-    *("not estimable", "set by penalties", "weak"),
-    *("leans on penalties", "leans on random effects", "on a bound", "estimable"),
+    *("not estimable", "set by penalties", "set by maturity curve", "set by random effects"),
+    *("weak", "leans on penalties", "leans on random effects", "on a bound", "estimable"),
 )
 #: A standard error is too large above this share of a parameter's scale: 0.15 for a probability.
 WEAK = 0.5
@@ -45,7 +49,7 @@ def expected_information(solution: Solution) -> Information:
     the estimates on it. Where m-arrays will not do, the expected histories are too many to list,
     so this is the observed curvature.
     """
-    problem, optimum, uncertainty = solution
+    problem, optimum, _ = solution
     values, indices = optimum.values, moving_indices(problem)
     if problem.cycle.has_m_arrays:
         problem = problem.with_counts(predict(problem, values).expected_counts())
@@ -54,8 +58,24 @@ def expected_information(solution: Solution) -> Information:
     penalties = map(problem.penalty, estimated_spreads(problem))
     variances = [one.reference_variance(p_adult) for one in penalties]
     problem = with_spreads(problem, np.sqrt(variances))
-    information = Information.at(problem, values, problem.hessian(values, indices)[:, indices])
-    pinned, distance = _pinned(solution)[indices], uncertainty.bound_distance[indices]
+    return Information.at(problem, values, problem.hessian(values, indices)[:, indices])
+
+
+def suggests_ridge(information: Information) -> bool:
+    """Whether it is worth the exact search: a direction is flat, or a steady rate is vague."""
+    problem, curvature = information.problem, information.data + information.shrinkage
+    felt = information.holding(np.abs(curvature.diagonal()) < _ROUNDING)
+    root, flat = felt.invert(felt.data + felt.shrinkage)
+    rates = map(problem.rate, problem.cycle.life_cycle_rates)
+    steady = np.isin(felt.indices, [it.indices[0] for it in rates if not np.ptp(it.indices)])
+    errors = np.linalg.norm(root, axis=0) / problem.scale[felt.indices]
+    return bool(flat.any() or (errors[steady] > WEAK / 2).any())
+
+
+def _holding_bounds(information: Information, pinned: Flags, distance: Floats) -> Information:
+    """`pinned` and `distance` are over the whole vector."""
+    problem, indices = information.problem, information.indices
+    pinned, distance = pinned[indices], distance[indices]
     # Where nobody is expected to be seen, the expected counts have no curvature to measure.
     unseen = pinned & _of_survey(problem)[indices] & (distance > 0)
     return information.holding(unseen | (pinned & ~_moves_derived(information, pinned, distance)))
@@ -66,13 +86,14 @@ def _of_survey(problem: Problem) -> Flags:
     return np.isin(np.arange(len(problem.names)), survey)
 
 
-def _pinned(solution: Solution) -> Flags:
-    """The parameters whose verdict is "on a bound"."""
+def _pinned(solution: Solution, on_ridge: Flags) -> Flags:
+    """The parameters whose verdict is "on a bound". `on_ridge` marks quantities."""
     problem, _, uncertainty = solution
+    slid = np.isin(np.arange(len(problem.names)), parameter_indices(problem)[on_ridge])
     # One that could lie far from its bound may be there only because a ridge ends there.
     narrow = np.abs(uncertainty.bound_distance) < WEAK * problem.scale
     unseen = _of_survey(problem) & (uncertainty.bound_distance > 0)
-    return uncertainty.at_bound & (narrow | unseen)
+    return uncertainty.at_bound & (narrow | unseen) & ~slid
 
 
 def _moves_derived(information: Information, pinned: Flags, distance: Floats) -> Flags:
@@ -108,15 +129,30 @@ class Precision:
     #: index × quantity.
     slopes: Floats
     on_bound: Flags
+    #: What sets each quantity that no amount of data could determine. It is empty for the others.
+    set_by: np.ndarray
 
     @classmethod
-    def of(cls, solution: Solution, information: Information) -> Self:
+    def of(
+        cls, solution: Solution, set_by: Mapping[str, str], information: Information | None = None
+    ) -> Self:
+        """`information` is the `expected_information`, if the caller has it already."""
+        names = quantity_names(solution.problem)
+        sources = np.array([set_by.get(name, "") for name in names])
+        pinned = _pinned(solution, sources != "")
+        information = _holding_bounds(
+            information or expected_information(solution),
+            pinned,
+            solution.uncertainty.bound_distance,
+        )
         problem, indices = information.problem, information.indices
         estimate, slopes = jacobian(problem, information.values, indices)
         slopes = np.nan_to_num(slopes)
         # A parameter may be on a bound and yet not be held, for the sake of what it moves.
-        on_bound = np.abs(slopes[~_pinned(solution)[indices]]).sum(axis=0) == 0
-        return cls(information, quantity_names(problem), estimate, slopes, on_bound)
+        on_bound = np.abs(slopes[~pinned[indices]]).sum(axis=0) == 0
+        # δ is a share of 1 − γ, so on its bound it still has a slope in γ.
+        on_bound |= np.isin(parameter_indices(problem), np.flatnonzero(pinned))
+        return cls(information, names, estimate, slopes, on_bound & (sources == ""), sources)
 
     @cached_property
     def curvature(self) -> Floats:
@@ -132,6 +168,10 @@ class Precision:
         whole, bare = map(self.information.invert, (self.curvature, self.information.data))
         se, se_bare = map(self._errors, (whole, bare))
         se_unpenalised = self._errors_without_penalties()
+        # Rounding, or a bound that cuts a ridge short, can give a redundant quantity an error.
+        se[self.set_by == NOTHING] = np.nan
+        se_unpenalised[np.isin(self.set_by, (NOTHING, PENALTIES))] = np.nan
+        se_bare[np.isin(self.set_by, (NOTHING, PENALTIES, RANDOM_EFFECTS))] = np.nan
         without_penalties = np.minimum(np.nan_to_num((se / se_unpenalised) ** 2), 1)
         data = np.minimum(np.nan_to_num((se / se_bare) ** 2), without_penalties)
         found = {
@@ -147,7 +187,7 @@ class Precision:
     def rows(self) -> dict[str, int]:
         """Where each parameter, year of a random rate and main derived quantity is in `names`."""
         problem = self.information.problem
-        rows = {name: one for name, (one, _) in _parameter_rows(problem).items()}
+        rows = {name: one for name, (one, _) in parameter_rows(problem).items()}
         rows |= {name: name for name in _derived_names(problem)}
         return {name: self.names.index(quantity) for name, quantity in rows.items()}
 
@@ -155,7 +195,7 @@ class Precision:
     def scale(self) -> Floats:
         """A large change in each quantity. One that is no parameter nor rate has half its size."""
         problem = self.information.problem
-        sizes = dict(_parameter_rows(problem).values()) | _DERIVED_SCALES
+        sizes = dict(parameter_rows(problem).values()) | _DERIVED_SCALES
         by_rate = {split_name(name)[0]: size for name, size in sizes.items()}
         by_rate = {name: size for name, size in by_rate.items() if name in problem.cycle.rates}
         return np.array(
@@ -173,7 +213,9 @@ class Precision:
         tests = {
             "on a bound": self.on_bound,
             "not estimable": np.isnan(measures["se"]),
+            "set by maturity curve": self.set_by == MATURITY,
             "set by penalties": np.isnan(measures["se_without_penalties"]),
+            "set by random effects": self.set_by == RANDOM_EFFECTS,
             "weak": measures["se"] > WEAK * self.scale,
             "leans on penalties": leaning & on_penalties,
             "leans on random effects": leaning,
@@ -201,7 +243,7 @@ def _derived_names(problem: Problem) -> list[str]:
     return ["mean_beta"] * varies + numbers * (not problem.model.is_conditional)
 
 
-def _parameter_rows(problem: Problem) -> dict[str, tuple[str, float]]:
+def parameter_rows(problem: Problem) -> dict[str, tuple[str, float]]:
     """For each row, the reported quantity that stands for it, and a large change in that."""
     years, rows = problem.counts.years, {}
     for index in np.setdiff1d(problem.free, problem.variance_parameters):

@@ -32,15 +32,11 @@ from simest.estimation.fitting import fit_counts, fit_problem, single_threaded
 from simest.estimation.model import BOUNDS, PENALTIES, Model
 from simest.estimation.problem import Problem
 from simest.estimation.profile import estimate_of, profile, profile_interval, profile_surface
+from simest.estimation.redundancy.ridges import Combination, Diagnosis, Redundancy, Ridge
 from simest.estimation.result import Fit
 from simest.estimation.solving.optimiser import FitError
-from simest.identifiability.precision import (
-    VERDICTS,
-    Direction,
-    expected_information,
-    flat_directions,
-    precision_table,
-)
+from simest.estimation.verdicts import VERDICTS, Precision
+from simest.identifiability.precision import Direction, flat_directions, precision_table
 
 PENALISED, UNPENALISED = "with penalties", "without penalties"
 _CURVE_POINTS, _SURFACE_POINTS = 7, 9
@@ -163,6 +159,7 @@ class Identified:
     directions: list[Direction]
     profiles: list[ProfileCurve]
     pairs: list[ProfileSurface]
+    redundancy: Redundancy
     #: What the catalogue's reader took for granted, and the histories left out.
     notes: tuple[str, ...] = ()
     dropped: tuple[Forbidden, ...] = ()
@@ -173,6 +170,29 @@ class Identified:
     def model(self) -> Model:
         assert self.fit.solution is not None
         return self.fit.solution.problem.model
+
+    @property
+    def rank(self) -> int:
+        return self.redundancy.rank
+
+    @property
+    def deficiency(self) -> int:
+        """The number of directions in which the likelihood, without penalties, is exactly flat."""
+        return self.redundancy.deficiency
+
+    @property
+    def ridges(self) -> list[Ridge]:
+        return list(self.redundancy.ridges)
+
+    @property
+    def combinations(self) -> list[Combination]:
+        return [one for ridge in self.ridges for one in ridge.combinations]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """R saves a result as a pickle, which may be older than its `redundancy`."""
+        vars(self).update(state)
+        if "redundancy" not in state:
+            vars(self)["redundancy"] = Diagnosis(state["fit"].solution).redundancy()
 
 
 def identify(
@@ -198,8 +218,8 @@ def identify(
 
     Returns:
         `parameters` is a data frame with a row for each parameter: its standard errors, the sources
-        of its precision, and a `verdict`. `directions`, `profiles` and `pairs` are lists, and `fit`
-        is the fit behind them.
+        of its precision, and a `verdict`. `rank` and `deficiency` are exact. `combinations`,
+        `ridges`, `directions`, `profiles` and `pairs` are lists, and `fit` is the fit behind them.
 
     Example:
         >>> import simest
@@ -220,8 +240,9 @@ def identify(
     for name in (*(profiles or ()), *(name for pair in pairs or () for name in pair)):
         estimate_of(fit, name)  # a mistaken name is refused before the slow part
     with single_threaded():
-        information = expected_information(fit.solution)
-        table, directions = precision_table(fit, information), flat_directions(information)
+        redundancy = Diagnosis(fit.solution).redundancy()
+        precision = Precision.of(fit.solution, redundancy.set_by)
+        table, directions = precision_table(fit, precision), flat_directions(precision.information)
     doubtful = _doubtful(table, fit)
     profiles = doubtful[:_PROFILED] if profiles is None else profiles
     pairs = _closest_pair(table, doubtful, fit) if pairs is None else pairs
@@ -233,6 +254,7 @@ def identify(
         directions,
         [profiler.curve(name) for name in dict.fromkeys(profiles)],
         [profiler.surface((first, second)) for first, second in pairs],
+        redundancy,
         *((data.notes, data.dropped) if isinstance(data, Data) else ((), ())),
         next(iter(plan.models)),
     )

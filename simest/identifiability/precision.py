@@ -13,15 +13,7 @@ from simest.estimation.result import Fit
 from simest.estimation.uncertainty.covariance import FLAT
 from simest.estimation.uncertainty.information import Information
 from simest.estimation.uncertainty.intervals import Z_95
-from simest.estimation.verdicts import (
-    DERIVED,
-    VERDICTS,
-    WEAK,
-    Precision,
-    expected_information,
-)
-
-__all__ = ["VERDICTS", "Direction", "expected_information", "flat_directions", "precision_table"]
+from simest.estimation.verdicts import DERIVED, WEAK, Precision
 
 #: The least correlation at which another parameter is named as a rival.
 CLOSE = 0.7
@@ -32,10 +24,8 @@ NEARLY_FLAT = 2.0
 _NAMED = 0.2
 
 
-def precision_table(fit: Fit, information: Information) -> pd.DataFrame:
+def precision_table(fit: Fit, found: Precision) -> pd.DataFrame:
     """A row for each parameter, each year of a random rate, and the main derived quantities."""
-    assert fit.solution is not None
-    found = Precision.of(fit.solution, information)
     names, at = list(found.rows), list(found.rows.values())
     columns = {"estimate": found.estimate, **found.measures, "verdict": found.verdicts}
     table = pd.DataFrame({name: values[at] for name, values in columns.items()}, names)
@@ -45,7 +35,9 @@ def precision_table(fit: Fit, information: Information) -> pd.DataFrame:
     table.loc[is_wide & (table["verdict"] == "estimable"), "verdict"] = "weak"
     table["confounded_with"] = _rivals(found.unpenalised.root @ found.slopes[:, at], names)
     table.loc[table["verdict"].isin(["estimable", "on a bound"]), "confounded_with"] = ""
-    return pd.concat([table, *_variance_rows(fit, information.problem)]).rename_axis("parameter")
+    table["set_by"] = found.set_by[at]
+    variances = _variance_rows(fit, found.information.problem)
+    return pd.concat([table, *variances]).rename_axis("parameter")
 
 
 def _rivals(errors: Floats, names: list[str]) -> list[str]:
@@ -73,7 +65,7 @@ def _variance_rows(fit: Fit, problem: Problem) -> list[pd.DataFrame]:
             "estimable",
         )
         row = {"estimate": fit.single.estimate[at], "se": se, "verdict": str(verdict)}
-        rows.append(pd.DataFrame(row | {"confounded_with": ""}, [name]))
+        rows.append(pd.DataFrame(row | {"confounded_with": "", "set_by": ""}, [name]))
     return rows
 
 

@@ -24,7 +24,7 @@ identify = Identifiability.returned_by(identified.identify)
 
 
 def write_identifiability(found: Identifiability, folder: str | Path, subject: str = "") -> Path:
-    """Write identifiability.html, and four CSV files.
+    """Write identifiability.html, and its tables as CSV files.
 
     Args:
         found: The result of `identify`.

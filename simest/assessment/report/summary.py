@@ -7,6 +7,7 @@ from typing import Any
 
 from simest.assessment.comparison import minus_2_log_likelihood
 from simest.assessment.fitted import FittedModel
+from simest.assessment.reliance import reliance_on_penalties
 from simest.assessment.report import printing, words
 from simest.assessment.report.warnings import cautions, warnings_about
 from simest.catalogue.validation import Forbidden
@@ -65,6 +66,11 @@ class FitsSummary(Summary[Sequence[FittedModel]]):
             "other_minima": [
                 {"rise": other.rise, "estimates": other.estimates}
                 for other in fit.result.other_minima
+            ],
+            "combinations": [
+                one._asdict()
+                for ridge in reliance_on_penalties(fit).ridges
+                for one in ridge.combinations
             ],
         }
 

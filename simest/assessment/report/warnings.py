@@ -17,6 +17,7 @@ from simest.assessment.fitted import FittedModel
 from simest.assessment.preparation import FROM_KNOWN_AGES, known_age_questions
 from simest.assessment.reliance import reliance_on_penalties
 from simest.assessment.report.minima import about_other_minima
+from simest.assessment.report.ridges import cautions_about_ridges
 from simest.catalogue.counts import Counts
 from simest.core.years import YearSet, select_years, split_name
 from simest.estimation.field_counts import FieldCounts
@@ -117,6 +118,8 @@ def _from_estimates(fitted: FittedModel) -> Iterator[Caution]:
             ". Other values would fit about as well, so these have no standard error.",
             f"the data cannot estimate {_in_brief(unknown, fitted)}",
         )
+    ridges = reliance_on_penalties(fitted).ridges
+    yield from cautions_about_ridges(ridges, terms, lambda it: _with_years_gathered(it, fitted))
     yield from _set_by_penalties(fitted)
     yield from _hidden_variation(fitted)
     if extreme := [name for name, row in estimates.items() if _is_extreme(name, row)]:
@@ -328,7 +331,7 @@ def _from_retrospective(found: "Diagnostics", terms: Terms) -> Iterator[Caution]
         yield Caution("Retrospective fits did not converge for ", dashed(year_ranges(lost)), ".")
 
 
-def _gathered(names: list[str], fitted: FittedModel) -> list[str]:
+def _gathered(names: Sequence[str], fitted: FittedModel) -> list[str]:
     """Flat names in words, with their years gathered."""
     counts, terms = fitted.counts, terms_of(fitted.model)
     years: dict[str, list[int]] = {}
@@ -341,7 +344,7 @@ def _gathered(names: list[str], fitted: FittedModel) -> list[str]:
     ]
 
 
-def _with_years_gathered(names: list[str], fitted: FittedModel) -> str:
+def _with_years_gathered(names: Sequence[str], fitted: FittedModel) -> str:
     """Semicolons part the quantities if commas part the years of any."""
     *others, last = _gathered(names, fitted) or [""]
     if others and any(", " in words for words in (*others, last)):

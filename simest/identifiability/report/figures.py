@@ -7,9 +7,9 @@ from matplotlib.ticker import PercentFormatter
 from scipy.interpolate import PchipInterpolator
 
 from simest.core.array_types import Floats
+from simest.estimation.verdicts import VERDICTS
 from simest.formatting import in_words
 from simest.identifiability.identified import PENALISED, Identified, ProfileSurface
-from simest.identifiability.precision import VERDICTS
 from simest.identifiability.report.tables import grouped
 from simest.presentation.style import GREY, INK, WIDTH, colour, legend_above, line, panels, styled
 from simest.variables import glossary_of
@@ -56,7 +56,7 @@ def sources_figure(rows: pd.DataFrame) -> Figure:
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.grid(False)
     for place, verdict in enumerate(rows["verdict"]):
-        weight = "bold" if verdict in VERDICTS[:3] else "normal"
+        weight = "bold" if VERDICTS.index(verdict) <= VERDICTS.index("weak") else "normal"
         axes.text(1.015, place, verdict, va="center", weight=weight)
     legend_above(figure)
     return figure

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from simest.core.errors import InputError
 from simest.identifiability.identified import Identified
-from simest.identifiability.report import figures, tables, words
+from simest.identifiability.report import figures, redundancy, tables, words
 from simest.presentation.blocks import Block, Paragraph, Table
 from simest.presentation.catalogue import large_drop_warnings
 from simest.presentation.outputs import (
@@ -27,12 +27,14 @@ from simest.presentation.terms import terms_of
 #: The rows of the figure that fit under the answer.
 _FIRST_SCREEN = 17
 #: Lines of a screen that are left for the rows of tables, and those that head a table.
-_ROOM, _HEADING = 17, 3
-_FEWEST_ROWS, _MOST_ROWS_IN_R = 6, 30
-_WORDS = ("verdict", "is offset by changes in")
+_ROOM, _HEADING = 10, 3
+_FEWEST_ROWS, _MOST_ROWS_IN_R, _MOST_COMBINATIONS = 5, 30, 4
+_WORDS = ("verdict", "is offset by changes in", "determined by", "ridge closed by")
 _MEANINGS = {
     "not estimable": "even with the penalties, other values fit as well",
     "set by penalties": "without the penalties, other values would fit as well",
+    "set by maturity curve": "without the assumed way of maturing, other values would fit as well",
+    "set by random effects": "if each year were free, other values would fit as well",
     "weak": "its standard error is too large for the estimate to say much",
     "leans on penalties": "most of its precision comes from the penalties",
     "leans on random effects": "most of its precision comes from treating years as alike",
@@ -48,8 +50,11 @@ class IdentifiabilitySummary(Summary[Identified]):
         "directions.csv": first_line("direction,parameter,move,"),
         "profiles.csv": first_line("parameter,version,value,rise,"),
         "pairs.csv": first_line("first,second,version,first_value,"),
+        "rank.csv": first_line("rank,deficiency,deficiency_from_random_effects,"),
+        "combinations.csv": first_line("ridge,formula,expression,"),
+        "ridges.csv": first_line("ridge,parameter,lower,upper,is_followed,"),
     }
-    PARTS = ("parameters", "directions", "profiles", "pairs", "plot()")
+    PARTS = ("parameters", "combinations", "ridges", "directions", "profiles", "pairs", "plot()")
 
     def answer(self) -> list[str]:
         return words.answer(self.found)
@@ -70,6 +75,9 @@ class IdentifiabilitySummary(Summary[Identified]):
         yield Paragraph(self.subject, "bold")
         if screen.full or self.has_failed():
             yield from (words.basis(found), "")
+        combinations = redundancy.combination_table(
+            found, None if screen.full else _MOST_COMBINATIONS
+        )
         if screen.full:
             yield from _shown(tables.parameter_table(tables.grouped(found, by_year=True)))
             if found.directions:
@@ -78,28 +86,43 @@ class IdentifiabilitySummary(Summary[Identified]):
             else:
                 yield from ("No direction is nearly flat.", "")
         else:
-            taken = len(found.profiles) + _HEADING if found.profiles else 0
+            taken = sum(len(it) + _HEADING for it in (found.profiles, combinations) if len(it))
             rows = tables.main_rows(found, max(_ROOM - taken, _FEWEST_ROWS))
             yield from _shown(tables.parameter_table(rows).drop(columns="SE without penalties"))
         if found.profiles:
             yield from _shown(tables.interval_table(found))
-        more = "" if screen.full else " --full lists every parameter."
+        if len(combinations):
+            yield from _shown(combinations)
+        if screen.full and found.ridges:
+            yield from _shown(redundancy.ridge_table(found))
+        rest = redundancy.without_effect if screen.full else redundancy.ranges_sentence
+        yield " ".join([redundancy.rank_sentence(found), *rest(found)])
+        more = "" if screen.full else " --full lists everything."
         yield Paragraph(f"A row for several years gives their median.{more}", "dim")
 
     def numbers(self) -> dict[str, Any]:
         parameters = self.found.parameters.to_json(orient="index", double_precision=15)
-        return {"status": self.found.fit.status, "parameters": json.loads(parameters)}
+        return {
+            "status": self.found.fit.status,
+            **redundancy.totals(self.found),
+            "combinations": [one._asdict() for one in self.found.combinations],
+            "ridges": json.loads(
+                redundancy.data_tables(self.found)["ridges"].to_json(orient="records")
+            ),
+            "parameters": json.loads(parameters),
+        }
 
     def contents(self) -> dict[str, Any]:
         main = tables.main_rows(self.found, _MOST_ROWS_IN_R).reset_index()
-        return _data_tables(self.found) | {".headline": main.assign(words=main.parameter)}
+        headline = {".headline": main.assign(words=main.parameter)}
+        return {**redundancy.totals(self.found), **_data_tables(self.found), **headline}
 
     def figures(self) -> Figures:
         precision = partial(figures.precision_figure, self.found)
         return {"precision": precision, "profiles": self._profiles, "pair": self._pair}
 
     def files(self) -> Files:
-        frames = _data_tables(self.found)
+        frames = _data_tables(self.found) | {"rank": pd.DataFrame([redundancy.totals(self.found)])}
         frames["parameters"] = with_warnings(frames["parameters"], self.warnings())
         return {f"{name}.csv": csv_text(frame, "%.6g") for name, frame in frames.items()}
 
@@ -122,6 +145,7 @@ class IdentifiabilitySummary(Summary[Identified]):
             in_words=terms_of(found.model).words,
             shares=words.shares_note(found),
             tables=tables,
+            redundancy=redundancy,
             figures=figures,
             verdicts=pd.DataFrame({"meaning": _MEANINGS}).rename_axis("verdict"),
         )
@@ -176,4 +200,5 @@ def _data_tables(found: Identified) -> dict[str, pd.DataFrame]:
         "pairs": pd.DataFrame(
             pairs, columns=["first", "second", "version", "first_value", "second_value", "rise"]
         ),
+        **redundancy.data_tables(found),
     }

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from simest.estimation.verdicts import VERDICTS
 from simest.formatting import listed, number, percent, significant
 from simest.identifiability.identified import Identified
-from simest.identifiability.precision import VERDICTS
 from simest.identifiability.report.names import by_interest, is_minor, label, stem
 
 #: A series of more years than this is grouped in a table. δ never is.
@@ -50,8 +50,8 @@ def parameter_table(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "estimate": rows["estimate"].map(number),
-            "SE": rows["se"].map(_error),
-            "SE without penalties": rows["se_without_penalties"].map(_error),
+            "SE": rows["se"].map(standard_error),
+            "SE without penalties": rows["se_without_penalties"].map(standard_error),
             "precision from data": [percent(share, decimals=0) for share in rows["from_data"]],
             "verdict": rows["verdict"],
         }
@@ -97,9 +97,9 @@ def _in_words(names: Iterable[str], found: Identified) -> str:
     return listed(label(group, found) for group in by_interest(names))
 
 
-def _error(se: float) -> str:
+def standard_error(se: float) -> str:
     return number(se, 4 if se < 0.01 else None)
 
 
 def _flat(se: float) -> str:
-    return "flat" if np.isinf(se) else _error(se)
+    return "flat" if np.isinf(se) else standard_error(se)

@@ -9,14 +9,16 @@ from simest.assessment.report.minima import about_other_minima
 from simest.formatting import counted, listed
 from simest.identifiability.identified import Identified
 from simest.identifiability.report.names import by_interest, is_minor, label, stem
+from simest.identifiability.report.redundancy import of_intervals
 from simest.presentation.terms import terms_of
 
-_MOST_SENTENCES = 5
+_MOST_SENTENCES = 4
 #: The characters that a sentence may spend on naming parameters.
 _LONGEST_LIST = 110
 _UNDETERMINED = {
     "not estimable": "Nothing determines {}: other values fit just as well.",
     "set by penalties": "The model’s penalties, and not the data, set {}.",
+    "set by maturity curve": "The assumed maturity curve, and not the data, sets {}.",
 }
 _DOUBTFUL = {
     "weak": "The data say little about {}.",
@@ -26,11 +28,14 @@ _DOUBTFUL = {
 
 
 def answer(found: Identified) -> list[str]:
-    """At most five sentences, the main one first. They speak of the demographic parameters."""
+    """The main sentence is first. They speak of the demographic parameters."""
     table = found.parameters
     table = table[[not is_minor(name, found) for name in table.index]]
     if not found.model.is_conditional:  # where detection is often the only other rate
         table = table[table.index.map(stem) != "p_adult"]
+    formal = of_intervals(found)
+    if formal:
+        table = table[table.verdict != "set by maturity curve"]
     given = dict(list(table.groupby("verdict")))
 
     def said(forms: dict[str, str]) -> list[str]:
@@ -39,11 +44,12 @@ def answer(found: Identified) -> list[str]:
     sentences, assumed = said(_UNDETERMINED), _resting_on_random_effects(table, found)
     if sentences:
         sentences[1:1] = _confounding(next(given[it] for it in _UNDETERMINED if it in given), found)
-    elif "weak" not in given and not assumed:
+    elif "weak" not in given and not assumed and not formal:
         abundance = "" if found.model.is_conditional else "abundance, and "
         sentences = [f"The data inform {abundance}every rate that this model estimates."]
-    sentences += [*said(_DOUBTFUL), *assumed]
-    sentences[1:1] = [
+    sentences = [*formal, *sentences, *said(_DOUBTFUL), *assumed]
+    after = len(formal) or 1
+    sentences[after:after] = [
         f"T{one.brief[1:]}; the intervals span them all."
         for one in about_other_minima(found.fit, terms_of(found.model))
     ]
@@ -59,7 +65,7 @@ def _resting_on_random_effects(table: pd.DataFrame, found: Identified) -> list[s
     """A random rate's own years always do, so only the other quantities are worth a sentence."""
     assert found.fit.solution is not None
     random = found.fit.solution.problem.sigmas
-    rows = table[(table.verdict == "leans on random effects") & ~table.index.map(stem).isin(random)]
+    rows = table[table.verdict.str.endswith("random effects") & ~table.index.map(stem).isin(random)]
     if rows.empty:
         return []
     rates = listed(map(terms_of(found.model).the, random))
@@ -115,6 +121,15 @@ def _idiomatic(words: str) -> str:
 def _confounding(rows: pd.DataFrame, found: Identified) -> list[str]:
     """The foremost quantity, and the one that is most often its closest rival."""
     names = by_interest(rows.index)[0]
+    for ridge in found.ridges:
+        own = [name for name in names if name in ridge.parameters]
+        others = [name for name in ridge.parameters if name not in own]
+        if own and others:
+            rivals = by_interest([it for it in others if not is_minor(it, found)] or others)
+            both = label(own, found), listed((label(it, found) for it in rivals), most=3)
+            return [
+                _idiomatic("No amount of data could separate the {} from the {}.".format(*both))
+            ]
     closest = rows.loc[names, "confounded_with"].str.split(", ").str[0]
     closest = closest[closest != ""]
     if closest.empty:

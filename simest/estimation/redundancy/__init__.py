@@ -1,0 +1,1 @@
+"""Parameter redundancy: what no amount of data from these surveys could determine."""
