@@ -38,7 +38,7 @@ _found: WeakKeyDictionary[FittedModel, Reliance] = WeakKeyDictionary()
 
 
 def reliance_on_penalties(fitted: FittedModel) -> Reliance:
-    """A fit that did not converge has only its ridges, since the verdicts are those at a minimum."""
+    """A fit that did not converge has only ridges, since the verdicts are those at a minimum."""
     if fitted not in _found:  # a page asks for every cell
         _found[fitted] = _reliance_of(fitted)
     return _found[fitted]

@@ -55,7 +55,7 @@ class Ridge(NamedTuple):
 
     @property
     def of_intervals(self) -> bool:
-        """Whether it is a ridge only of the intervals between sightings, and not of all the data."""
+        """Whether only the intervals between sightings have this ridge, and not all the data."""
         return self.set_by[0] in (MATURITY, OTHER_DATA)
 
 
@@ -87,7 +87,7 @@ class Diagnosis:
         self._slopes = dict(zip(distinct, structure.evaluate(distinct)[1], strict=True))
 
     def open_ridges(self) -> tuple[Ridge, ...]:
-        """Those that the model leaves open, or closes only by its maturity curve. None is followed."""
+        """Those left open, or closed only by the maturity curve. They have no ranges."""
         return tuple(
             self._described(*it) for it in self._ridges() if {NOTHING, MATURITY} & {*it[-1]}
         )

@@ -28,7 +28,7 @@ from simest.presentation.terms import terms_of
 _FIRST_SCREEN = 17
 #: Lines of a screen that are left for the rows of tables, and those that head a table.
 _ROOM, _HEADING = 10, 3
-_FEWEST_ROWS, _MOST_ROWS_IN_R, _MOST_COMBINATIONS = 5, 30, 4
+_FEWEST_ROWS, _MOST_ROWS_IN_R, _MOST_COMBINATIONS = 6, 30, 4
 _WORDS = ("verdict", "is offset by changes in", "determined by", "ridge closed by")
 _MEANINGS = {
     "not estimable": "even with the penalties, other values fit as well",

@@ -40,8 +40,10 @@ def main_rows(found: Identified, most: int) -> pd.DataFrame:
     rows = grouped(found)
     rows = rows.loc[[not is_minor(name, found) for name in rows["name"]]]
     order = [name for names in by_interest(rows["name"]) for name in names]
+    # That the last years of a random rate rest on its random effect is no news.
+    verdicts = rows["verdict"].replace("set by random effects", "leans on random effects")
     ranks = pd.DataFrame(
-        {"verdict": rows["verdict"].map(VERDICTS.index), "interest": rows["name"].map(order.index)}
+        {"verdict": verdicts.map(VERDICTS.index), "interest": rows["name"].map(order.index)}
     )
     return rows[rows.index.isin(ranks.sort_values(["verdict", "interest"]).index[:most])]
 
