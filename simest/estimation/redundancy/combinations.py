@@ -6,7 +6,7 @@ is exactly 0. So a formula is never wrong, though some may not be found.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import reduce
 from itertools import combinations_with_replacement, islice, product
@@ -27,9 +27,9 @@ from simest.estimation.redundancy.formula import Formula, value_of
 from simest.estimation.redundancy.modular import PRIME
 from simest.estimation.redundancy.structure import Structure
 
-#: These limits, and no clock, keep the algebra short: the states and terms of a table that has its
+#: These limits, and no clock, keep the algebra short: the stages and terms of a table that has its
 #: generating function found; the terms of a factor; and the factors and products that are tried.
-_MOST_STATES, _MOST_TABLE_TERMS, _MOST_TERMS, _MOST_FACTORS, _MOST_PRODUCTS = 6, 70, 24, 40, 2000
+_MOST_STAGES, _MOST_TABLE_TERMS, _MOST_TERMS, _MOST_FACTORS, _MOST_PRODUCTS = 6, 70, 24, 40, 2000
 
 
 class Algebra:
@@ -76,18 +76,20 @@ class Algebra:
         return sum(terms, self._ring.zero)
 
     def _suggested(self, years: list[int]) -> Iterator[PolyElement]:
-        states, tables = self._cycle.states, {}
+        states, n_stages, tables = self._cycle.states, len(self._cycle.stages), {}
         for year in years:
-            tables[year] = table = np.full((len(states),) * 2, self._ring.zero, dtype=object)
+            table = np.full((len(states),) * 2, self._ring.zero, dtype=object)
             for origin, destination, probability in self._cycle.moves:
                 survival = self._at(states[origin].survival, year)
                 table[origin, destination] = survival * self._at(probability, year)
             yield from table.ravel()
+            # Classes would make it too large, so it is of the stages that follow in the first class.
+            tables[year] = table[:n_stages].reshape(n_stages, -1, n_stages).sum(axis=1)
             for state in states:
                 seen = (*state.sightings.values(), state.recruits, state.survival.complement())
                 yield from (self._at(it, year) for it in seen)
         for year, table in tables.items():
-            if len(states) <= _MOST_STATES and sum(map(len, table.ravel())) <= _MOST_TABLE_TERMS:
+            if n_stages <= _MOST_STAGES and sum(map(len, table.ravel())) <= _MOST_TABLE_TERMS:
                 yield from (table @ tables.get(year + 1, table)).ravel()
                 yield from self._coefficients(table)
 
@@ -102,7 +104,7 @@ class Algebra:
             cells = table[np.ix_(rows, columns)].tolist()
             return DomainMatrix(cells, (len(rows),) * 2, self._ring.to_domain()).charpoly()
 
-        seen = [at for at, state in enumerate(self._cycle.states) if state.sightings]
+        seen = [at for at in range(len(table)) if self._cycle.states[at].sightings]
         unseen = [at for at in range(len(table)) if at not in seen]
         yield from (denominator := determinant(unseen, unseen) if unseen else [self._ring.one])
         for first, second in product(seen, seen):
@@ -111,13 +113,21 @@ class Algebra:
 
     def _factors(self, polynomials: list[PolyElement]) -> list[PolyElement]:
         """Those that involve the ridge, the simplest first."""
-        found: dict[PolyElement, None] = {}
-        for whole in dict.fromkeys(polynomials):
-            if len(whole) <= _MOST_TERMS and self._involves(whole):
-                found |= {_upright(it): None for it, _ in _factorised(whole) if self._involves(it)}
-        return sorted(found, key=len)[:_MOST_FACTORS]
 
-    def _involves(self, polynomial: PolyElement) -> bool:
+        def factors(wholes: Iterable[PolyElement]) -> list[PolyElement]:
+            kept = (it for it in dict.fromkeys(wholes) if len(it) <= _MOST_TERMS)
+            parts = (part for it in kept if self._involves(it) for part in _factorised(it))
+            return [_upright(it) for it in parts if self._involves(it)]
+
+        found = factors(polynomials)
+        # Terms that the ridge does not move may only hide a simpler factor.
+        found += factors(
+            self._ring({powers: size for powers, size in it.items() if self._involves([powers])})
+            for it in found
+        )
+        return sorted(dict.fromkeys(found), key=len)[:_MOST_FACTORS]
+
+    def _involves(self, polynomial: Iterable[tuple[int, ...]]) -> bool:
         return any(powers[at] for powers in polynomial for at in self._own)
 
 
@@ -125,12 +135,12 @@ def _rational(number: Fraction) -> Any:
     return QQ(number.numerator, number.denominator)
 
 
-def _factorised(polynomial: PolyElement) -> list[tuple[PolyElement, int]]:
+def _factorised(polynomial: PolyElement) -> list[PolyElement]:
     """In a ring of its own symbols only, since every other one would slow the factoring."""
     whole = polynomial.ring
     used = [it for it, degree in zip(whole.symbols, polynomial.degrees(), strict=True) if degree]
     factors = polynomial.set_ring(whole.clone(symbols=tuple(used))).factor_list()[1]
-    return [(factor.set_ring(whole), power) for factor, power in factors]
+    return [factor.set_ring(whole) for factor, _ in factors]
 
 
 def _upright(factor: PolyElement) -> PolyElement:

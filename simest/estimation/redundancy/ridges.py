@@ -26,7 +26,7 @@ from simest.variables import Glossary
 #: What sets the place on a ridge that only the intervals leave flat, if `MATURITY` does not.
 OTHER_DATA = "other data"
 #: A ridge of more parameters than this is given no formulas.
-_MOST_FOR_FORMULAS = 8
+_MOST_FOR_FORMULAS = 10
 
 
 class Combination(NamedTuple):
@@ -108,11 +108,9 @@ class Diagnosis:
 
     @cached_property
     def set_by(self) -> dict[str, str]:
-        structure, found = self._structure, {}
-        in_moves = {name for move in self._problem.cycle.moves for name in move.probability.rates}
-        hidden = set(self._moved(structure.of_intervals)) - set(self._moved(structure.of_data))
-        if hidden := {name for name in hidden if split_name(name)[0] in in_moves}:
-            found = dict.fromkeys(hidden.intersection(self._moved(structure.with_strays)), MATURITY)
+        structure, moves = self._structure, self._problem.cycle.moves
+        in_moves = {name for move in moves for name in move.probability.rates}
+        found = {it: MATURITY for it in self._moved(structure.with_strays) if split_name(it)[0] in in_moves}
         found |= dict.fromkeys(self._moved(structure.of_data), RANDOM_EFFECTS)
         found |= dict.fromkeys(self._moved(structure.with_effects), PENALTIES)
         return found | dict.fromkeys(self._moved(structure.with_penalties), NOTHING)

@@ -5,7 +5,6 @@ the rank almost everywhere, but for a chance of about one in a billion for each 
 """
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -40,22 +39,14 @@ class Structure:
             # No residue need solve (27) for r*, so it is solved for the female fraction instead.
             self._point[summary.fraction_index] = 1
             self._point[summary.fraction_index] = pow(self.evaluate([renewal])[0].item(), -1, PRIME)
-            # r* is put first, so that each direction moves it and one other input.
-            order = np.argsort(self._columns != R_STAR, kind="stable")
-            directions = null_space(self.evaluate([renewal])[1][:, order])[:, np.argsort(order)]
+            directions = null_space(self.evaluate([renewal])[1])
             self.is_parameter &= self._columns != R_STAR
-        every = directions[: len(directions) - len(summary.strays)]
-        self.of_intervals = self._within(every, summary.intervals)
-        self.of_data = self._within(self.of_intervals, summary.other_data)
+        of_intervals = self._within(directions, summary.intervals)
+        #: What all the data would leave flat, if recruits could start in any state.
+        self.with_strays = self._within(of_intervals, summary.other_data)
+        self.of_intervals, self.of_data = map(self._without_strays, (of_intervals, self.with_strays))
         self.with_effects = self._within(self.of_data, summary.random_effects)
         self.with_penalties = self._within(self.with_effects, summary.penalties)
-        self._directions = directions
-
-    @cached_property
-    def with_strays(self) -> Indices:
-        """What all the data leave flat, if recruits may start in any state."""
-        summary = self.summary
-        return self._within(self._directions, summary.intervals + summary.other_data)
 
     def evaluate(self, nodes: Sequence[Node]) -> tuple[Indices, Indices]:
         """The nodes' values, and their slopes as node × column."""
@@ -91,6 +82,9 @@ class Structure:
     def inputs(self, space: Indices) -> Indices:
         """Those that it moves."""
         return self._columns[space.any(axis=0)]
+
+    def _without_strays(self, space: Indices) -> Indices:
+        return product(null_space(space[:, len(self.summary.moving) :].T), space)
 
     def _within(self, space: Indices, node: Node) -> Indices:
         """The directions that leave a random sum unchanged, whatever its weights."""
