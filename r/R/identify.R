@@ -11,9 +11,11 @@
 #'   doubtful; give `character()` for none.
 #' @param pairs Two parameters to profile together, or a list of such pairs. By default the most
 #'   doubtful with its closest rival; give `character()` for none.
-#' @return A `simest_identification`: a list with `warnings` and four data frames. `parameters` has
-#'   each one's standard errors, the sources of its precision, and its `verdict`. `directions` has
-#'   the ways in which parameters trade off, and `profiles` and `pairs` the `rise` of the objective.
+#' @return A `simest_identification`: a list with the exact `rank` and `deficiency`, `warnings`, and six
+#'   data frames. `parameters` has each one's standard errors, the sources of its precision, and its
+#'   `verdict`. `combinations` has what can be estimated on a ridge, and `ridges` each parameter's
+#'   range along it. `directions` has the ways in which parameters trade off, and `profiles` and
+#'   `pairs` the `rise` of the objective.
 #'
 #'   `as.data.frame()` gives `parameters`, and `summary()` the main ones, with years that share a
 #'   verdict joined. `plot()` draws the sources of their precision, and `plot(x, "profiles")` the

@@ -43,9 +43,11 @@ South Africa's, 2014.}
 \code{\link[=forbidden_histories]{forbidden_histories()}}, or only the sightings that make those histories forbidden.}
 }
 \value{
-A \code{simest_identification}: a list with \code{warnings} and four data frames. \code{parameters} has
-each one's standard errors, the sources of its precision, and its \code{verdict}. \code{directions} has
-the ways in which parameters trade off, and \code{profiles} and \code{pairs} the \code{rise} of the objective.
+A \code{simest_identification}: a list with the exact \code{rank} and \code{deficiency}, \code{warnings}, and six
+data frames. \code{parameters} has each one's standard errors, the sources of its precision, and its
+\code{verdict}. \code{combinations} has what can be estimated on a ridge, and \code{ridges} each parameter's
+range along it. \code{directions} has the ways in which parameters trade off, and \code{profiles} and
+\code{pairs} the \code{rise} of the objective.
 
 \code{as.data.frame()} gives \code{parameters}, and \code{summary()} the main ones, with years that share a
 verdict joined. \code{plot()} draws the sources of their precision, and \code{plot(x, "profiles")} the

@@ -49,7 +49,7 @@ def _reliance_of(fitted: FittedModel) -> Reliance:
     with suppress(SimestError, np.linalg.LinAlgError), single_threaded():
         solution, set_by = fitted.solution, {}
         if suggests_ridge(information := expected_information(solution)):
-            from simest.estimation.redundancy.ridges import Diagnosis  # most fits never need it
+            from simest.estimation.redundancy.diagnosis import Diagnosis  # seldom needed
 
             diagnosis = Diagnosis(solution)
             found, set_by = found._replace(ridges=diagnosis.open_ridges()), diagnosis.set_by

@@ -32,7 +32,8 @@ from simest.estimation.fitting import fit_counts, fit_problem, single_threaded
 from simest.estimation.model import BOUNDS, PENALTIES, Model
 from simest.estimation.problem import Problem
 from simest.estimation.profile import estimate_of, profile, profile_interval, profile_surface
-from simest.estimation.redundancy.ridges import Combination, Diagnosis, Redundancy, Ridge
+from simest.estimation.redundancy.diagnosis import Diagnosis
+from simest.estimation.redundancy.ridges import Combination, Redundancy, Ridge
 from simest.estimation.result import Fit
 from simest.estimation.solving.optimiser import FitError
 from simest.estimation.verdicts import VERDICTS, Precision

@@ -26,7 +26,7 @@ def test_json_is_one_object_and_nothing_else(simest_fit, cases):
     printed = strict_json(ran.out)
     assert ran.code == 0
     keys = ["status", "objective", "components", "seconds", "estimates", "other_minima"]
-    assert list(printed) == [*keys, "answer", "warnings", "notes"]
+    assert list(printed) == [*keys, "combinations", "answer", "warnings", "notes"]
     assert [f"warning: {text}" for text in printed["warnings"]] == ran.err.splitlines() != []
     fixed = {"estimate": 0.8, "se": 0, "lower": 0.8, "upper": 0.8, "at_bound": False}
     assert printed["estimates"]["rho"] == fixed

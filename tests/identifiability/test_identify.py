@@ -43,7 +43,7 @@ def test_with_the_late_penalty_it_is_the_penalty_that_sets_it():
     row = found.parameters.loc["delta[2019]"]
     assert (row["verdict"], row["from_penalties"]) == ("set by penalties", 1)
     assert row["se"] == pytest.approx(found.fit.annual.se[3, -2], rel=0.15)
-    assert "not the data, set the early-abortion rate δ in 2018–2019 and" in answer(found)[0]
+    assert "not the data, set the early-abortion rate δ in 2018–2019, the" in answer(found)[0]
     stalled = replace(found, fit=replace(found.fit, status="not converged"))
     assert "did not converge" in answer(stalled)[0]
     (curve,) = found.profiles

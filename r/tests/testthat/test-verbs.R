@@ -69,6 +69,16 @@ test_that("the verdicts are the command's, and can be saved, drawn and reported"
   expect_bad_input(identify_parameters(steady, pairs = "rho"), "two different parameters")
 })
 
+test_that("a ridge's combinations can be evaluated in R", {
+  found <- reopened(identify_only("constant", list(extends = "constant", delta = "constant")))
+  expect_equal(found$deficiency, 0)
+  rates <- with(found$parameters, as.list(setNames(estimate, parameter)))
+  values <- vapply(found$combinations$expression, function(it) eval(str2lang(it), rates), 0)
+  expect_equal(unname(values), found$combinations$estimate)
+  expect_equal(subset(found$ridges, parameter == "delta")$upper, values[["beta + delta"]], tolerance = 1e-3)
+  expect_identical(nrow(identify_only(steady)$combinations), 0L)
+})
+
 test_that("a posterior's estimates are those of its draws, however it was kept", {
   file <- write_fit(posterior, withr::local_tempfile(fileext = ".nc"))
   for (copy in list(reopened(posterior), open_posterior(file))) {

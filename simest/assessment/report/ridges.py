@@ -37,11 +37,12 @@ def cautions_about_ridges(
                 f"{intervals(terms)} cannot separate the life cycle’s rates",
                 rank=1,
             )
-        elif ridge.parameters[1:]:
+        else:
             yield Caution(
-                "The likelihood has a ridge: no amount of data from these surveys could separate ",
+                "The likelihood has a ridge: no amount of data from these surveys could "
+                + ("separate " if ridge.parameters[1:] else "determine "),
                 names + f". What can be estimated is {found}" * bool(found),
-                ". simest identify gives the range of each along the ridge.",
+                ". simest identify gives the ranges along the ridge.",
                 "the likelihood has a ridge",
             )
 

@@ -33,30 +33,36 @@ _MOST_STAGES, _MOST_TABLE_TERMS, _MOST_TERMS, _MOST_FACTORS, _MOST_PRODUCTS = 6,
 
 
 class Algebra:
-    """Polynomials in the quantities, of which those that are one node have one name."""
+    """Polynomials in a ridge's `own` quantities, and in the rates of the years where they act."""
 
-    def __init__(self, structure: Structure, names: Mapping[Node, str]) -> None:
+    def __init__(
+        self, structure: Structure, names: Mapping[Node, str], own: Sequence[Node]
+    ) -> None:
         self._structure, self._cycle = structure, structure.summary.problem.cycle
-        self._yearly, self._names = structure.summary.rates.yearly, names
-
-    def formulas(self, space: Indices, ridge: Indices, own: Sequence[Node]) -> list[Formula]:
-        """The simplest independent ones in `own`, which is all that `ridge`, of `space`, moves."""
-        applies = ([y for y, it in enumerate(self._yearly) if node in it.values()] for node in own)
-        years = sorted({years[0] for years in applies if years})
-        years = sorted({min(year + lag, len(self._yearly) - 1) for year in years for lag in (0, 1)})
-        rates = (node for year in years for node in self._yearly[year].values())
+        self._yearly = yearly = structure.summary.rates.yearly
+        firsts = {
+            next((y for y, it in enumerate(yearly) if node in it.values()), 0) for node in own
+        }
+        self._years = sorted(
+            {min(year + lag, len(yearly) - 1) for year in firsts for lag in (0, 1)}
+        )
+        rates = (node for year in self._years for node in yearly[year].values())
         nodes = list(dict.fromkeys([*(it for it in rates if it.fixed is None), *own]))
         self._own = [nodes.index(node) for node in own]
-        self._ring, *symbols = ring([Symbol(self._names[node]) for node in nodes], QQ)
+        self._ring, *symbols = ring([Symbol(names[node]) for node in nodes], QQ)
         self._symbols = dict(zip(nodes, symbols, strict=True))
+
+    def formulas(self, space: Indices, ridge: Indices) -> list[Formula]:
+        """The simplest independent ones that nothing in `space` moves. `ridge` is its own part."""
+        nodes, symbols = list(self._symbols), self._ring.gens
         point, slopes = self._structure.evaluate(nodes)
         moves = modular.product(slopes, space.T)
-        needed = len(own) - modular.rank(modular.product(slopes[self._own], ridge.T))
+        needed = len(self._own) - modular.rank(modular.product(slopes[self._own], ridge.T))
 
         # The slopes of each factor's logarithm, which add up in a product.
-        factors = self._factors([*(symbols[at] for at in self._own), *self._suggested(years)])
+        factors = self._factors([*(symbols[at] for at in self._own), *self._suggested()])
         logs = np.array([_log_slopes(it, point.tolist()) for it in factors])
-        found, spanned = [], np.zeros((0, len(own)), np.int64)
+        found, spanned = [], np.zeros((0, len(self._own)), np.int64)
         for powers in _cancelling(modular.product(logs, moves), factors):
             more = np.vstack([spanned, sum(power * logs[at, self._own] for at, power in powers)])
             if len(spanned) < needed and modular.rank(more) > len(spanned):
@@ -75,15 +81,15 @@ class Algebra:
         )
         return sum(terms, self._ring.zero)
 
-    def _suggested(self, years: list[int]) -> Iterator[PolyElement]:
+    def _suggested(self) -> Iterator[PolyElement]:
         states, n_stages, tables = self._cycle.states, len(self._cycle.stages), {}
-        for year in years:
+        for year in self._years:
             table = np.full((len(states),) * 2, self._ring.zero, dtype=object)
             for origin, destination, probability in self._cycle.moves:
                 survival = self._at(states[origin].survival, year)
                 table[origin, destination] = survival * self._at(probability, year)
             yield from table.ravel()
-            # Classes would make it too large, so it is of the stages that follow in the first class.
+            # With classes it would be too large, so it is of the first class's next stages.
             tables[year] = table[:n_stages].reshape(n_stages, -1, n_stages).sum(axis=1)
             for state in states:
                 seen = (*state.sightings.values(), state.recruits, state.survival.complement())

@@ -1,14 +1,14 @@
 """How far each parameter goes along a ridge, before some parameter meets a bound.
 
 Each step solves a linear programme in the ridge's tangent space, and returns to the ridge by
-Newton's method. Only points on the ridge are counted, so a range is never too wide.
+Newton's method. Only points on the ridge count, so a search that fails gives too narrow a range.
 """
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linprog
+from scipy.optimize import linprog, lsq_linear
 
 from simest.core.array_types import Floats, Indices
 from simest.estimation.redundancy.circuit import Jacobian, Node
@@ -81,13 +81,14 @@ class Walk:
         """Whether it reached the top. Each step adds one point to `visited`."""
         radius = _FIRST_STEP
         for _ in range(n_steps):
-            slope, along = unit * point.tangents @ point.slopes[at], point.tangents.T
+            slope, along = unit * point.tangents @ point.slopes[at], point.tangents.T.round(9)
             room = np.minimum(
                 np.append(self._high - point.inputs, point.inputs - self._low), radius
             )
-            best = linprog(-slope, np.vstack([along, -along]), room, bounds=(None, None))
+            best = linprog(-slope.round(9), np.vstack([along, -along]), room, bounds=(None, None))
             if not best.success or -best.fun < _LEAST_GAIN:
-                return bool(best.success)
+                # Steps that shrank to nothing on a slope are stuck, and not at the top.
+                return bool(best.success and -best.fun < 0.01 * radius)
             found = self._on_ridge(point.inputs + along @ best.x)
             if found is not None and unit * (found.quantities[at] - point.quantities[at]) > 0:
                 point, radius = found, 2 * radius
@@ -97,22 +98,20 @@ class Walk:
         return False
 
     def _on_ridge(self, inputs: Floats) -> _Point | None:
-        """A point near these inputs. One that reaches a bound stays on it."""
-        n_sums, last = self._n_sums, np.inf
+        """Near these inputs, and within the bounds."""
+        n_sums, n_across = self._n_sums, len(inputs) - self._dimension
         for _ in range(_NEWTON_STEPS):
             inputs = np.clip(inputs, self._low, self._high)
             found = self._jacobian.values(inputs * self._scale)
             miss, slopes = found[:n_sums] - self._level, self._jacobian.slopes() * self._scale
-            if not ((size := np.linalg.norm(miss)) < last and np.isfinite(slopes).all()):
-                return None
-            if size <= _TOLERANCE * np.linalg.norm(slopes[:n_sums]):
-                tangents = np.linalg.svd(slopes[:n_sums], full_matrices=False)[2]
-                return _Point(inputs, found[n_sums:], slopes[n_sums:], tangents[-self._dimension :])
-            inside = (inputs > self._low + 1e-12) & (inputs < self._high - 1e-12)
-            # Off the ridge the tangents are not quite flat, and a step along them would be wild.
-            left, sizes, right = np.linalg.svd(slopes[:n_sums, inside], full_matrices=False)
-            kept = slice(len(inputs) - self._dimension)
-            damped = sizes[kept] / (sizes[kept] ** 2 + (_TOLERANCE * sizes[:1]) ** 2)
-            inputs[inside] -= miss @ left[:, kept] * damped @ right[kept]
-            last = float(size)
+            if not np.isfinite(slopes).all():
+                break
+            left, sizes, right = np.linalg.svd(slopes[:n_sums], full_matrices=False)
+            if np.linalg.norm(miss) <= (least := _TOLERANCE * sizes[0]):
+                return _Point(inputs, found[n_sums:], slopes[n_sums:], right[n_across:])
+            # The step goes across the ridge, and along it only as far as the bounds require.
+            is_across = np.arange(len(inputs)) < n_across
+            aim = is_across * -(miss @ left) * sizes / (sizes**2 + least**2)
+            weights, room = np.where(is_across, 1, 1e-4), (self._low - inputs, self._high - inputs)
+            inputs = inputs + lsq_linear(right * weights[:, None], aim, room, "bvls", 1e-20).x
         return None

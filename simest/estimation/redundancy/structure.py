@@ -44,7 +44,9 @@ class Structure:
         of_intervals = self._within(directions, summary.intervals)
         #: What all the data would leave flat, if recruits could start in any state.
         self.with_strays = self._within(of_intervals, summary.other_data)
-        self.of_intervals, self.of_data = map(self._without_strays, (of_intervals, self.with_strays))
+        self.of_intervals, self.of_data = map(
+            self._without_strays, (of_intervals, self.with_strays)
+        )
         self.with_effects = self._within(self.of_data, summary.random_effects)
         self.with_penalties = self._within(self.with_effects, summary.penalties)
 

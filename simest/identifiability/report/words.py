@@ -122,14 +122,11 @@ def _confounding(rows: pd.DataFrame, found: Identified) -> list[str]:
     """The foremost quantity, and the one that is most often its closest rival."""
     names = by_interest(rows.index)[0]
     for ridge in found.ridges:
-        own = [name for name in names if name in ridge.parameters]
-        others = [name for name in ridge.parameters if name not in own]
-        if own and others:
-            rivals = by_interest([it for it in others if not is_minor(it, found)] or others)
-            both = label(own, found), listed((label(it, found) for it in rivals), most=3)
-            return [
-                _idiomatic("No amount of data could separate the {} from the {}.".format(*both))
-            ]
+        shared = [name for name in names if name in ridge.parameters]
+        if shared and (others := [name for name in ridge.parameters if name not in shared]):
+            main = found.parameters.loc[[it for it in others if not is_minor(it, found)] or others]
+            first, rest = _idiomatic(f"the {label(shared, found)}"), _named(main, found)
+            return [f"No amount of data could separate {first} from {rest}."]
     closest = rows.loc[names, "confounded_with"].str.split(", ").str[0]
     closest = closest[closest != ""]
     if closest.empty:
