@@ -102,7 +102,7 @@ class Diagnosis:
 
     def _flats(self) -> Iterator[_Flat]:
         structure, rates = self._structure, set(self._problem.cycle.rates)
-        # A ridge of the intervals alone is told only if it is of constant rates, or rests on a curve.
+        # Of the intervals' own ridges, most are just a last year that first sightings fill in.
         for flat in self._parts(structure.of_intervals):
             sources = {self.set_by.get(self._rows[row][0]) for row in flat.rows} - {None}
             if sources == {MATURITY} or (not sources and rates.issuperset(flat.rows)):

@@ -34,7 +34,7 @@ def rank_sentence(found: Identified) -> str:
     if made_up := [f"{_SET_BY[name]} make up {count}" for name, count in parts.items() if count]:
         return f"{text}, of which {listed(made_up)}."
     if formal := sum(it.dimension for it in found.ridges if it.set_by == (MATURITY,)):
-        return f"{text}, but {formal} without the assumed maturity curve."
+        return f"{text}, but {formal} more if newly mature females could start in any stage."
     return f"{text}."
 
 
