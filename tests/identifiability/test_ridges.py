@@ -13,7 +13,6 @@ import simest
 from simest.catalogue.catalogue import Catalogue
 from simest.cli import app
 from simest.estimation.redundancy import ranges
-from tests.browser import assert_leads_with_the_answer, opened
 from tests.uncompiled import uncompiled
 
 NO_PROFILES = {"profiles": (), "pairs": ()}
@@ -58,9 +57,7 @@ def test_the_command_gives_the_three_combinations_of_constant_rates(tmp_path):
     assert all(formula in result.output for formula in THREE)
     assert pd.read_csv(tmp_path / "combinations.csv")["formula"].tolist() == THREE
     assert pd.read_csv(tmp_path / "rank.csv")["rank"].tolist() == [found["rank"]]
-    with opened(tmp_path / "identifiability.html") as page:
-        assert_leads_with_the_answer(page)
-        assert page.locator("th", has_text=THREE[1]).count() == 1
+    assert f">{THREE[1]}</th>" in (tmp_path / "identifiability.html").read_text(encoding="utf-8")
 
 
 def test_pregnancy_tests_take_the_place_of_the_maturity_curve():

@@ -11,8 +11,13 @@ PRIME = 2_147_483_579
 _HALF_WORD = 1 << 16
 
 
+def inverse(number: int) -> int:
+    """By Fermat's theorem, which gives 0 for 0."""
+    return pow(number, PRIME - 2, PRIME)
+
+
 def residue(number: Fraction) -> int:
-    return number.numerator * pow(number.denominator, -1, PRIME) % PRIME
+    return number.numerator * inverse(number.denominator) % PRIME
 
 
 def product(left: Indices, right: Indices) -> Indices:
@@ -28,7 +33,7 @@ def echelon(matrix: Indices) -> tuple[Indices, list[int]]:
         at = len(pivots)
         if len(below := np.flatnonzero(rows[at:, column])):
             rows[[at, at + below[0]]] = rows[[at + below[0], at]]
-            leader = rows[at, column:] * pow(int(rows[at, column]), -1, PRIME) % PRIME
+            leader = rows[at, column:] * inverse(int(rows[at, column])) % PRIME
             rows[:, column:] = (rows[:, column:] - np.outer(rows[:, column], leader)) % PRIME
             rows[at, column:] = leader
             pivots.append(column)

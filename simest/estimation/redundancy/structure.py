@@ -14,7 +14,7 @@ from simest.estimation.kernel.inputs import R_STAR
 from simest.estimation.problem import Problem
 from simest.estimation.redundancy.circuit import Jacobian, Node
 from simest.estimation.redundancy.exhaustive_summary import ExhaustiveSummary
-from simest.estimation.redundancy.modular import PRIME, echelon, null_space, product, rank
+from simest.estimation.redundancy.modular import PRIME, echelon, inverse, null_space, product, rank
 
 #: The rows of a Jacobian that are worked out together.
 _BATCH = 128
@@ -38,7 +38,7 @@ class Structure:
         if (renewal := summary.population.renewal) is not None:
             # No residue need solve (27) for r*, so it is solved for the female fraction instead.
             self._point[summary.fraction_index] = 1
-            self._point[summary.fraction_index] = pow(self.evaluate([renewal])[0].item(), -1, PRIME)
+            self._point[summary.fraction_index] = inverse(self.evaluate([renewal])[0].item())
             directions = null_space(self.evaluate([renewal])[1])
             self.is_parameter &= self._columns != R_STAR
         of_intervals = self._within(directions, summary.intervals)

@@ -30,7 +30,7 @@ _DOUBTFUL = {
 def answer(found: Identified) -> list[str]:
     """The main sentence is first. They speak of the demographic parameters."""
     table = found.parameters
-    table = table[[not is_minor(name, found) for name in table.index]]
+    table = table.loc[[not is_minor(name, found) for name in table.index]]
     if not found.model.is_conditional:  # where detection is often the only other rate
         table = table[table.index.map(stem) != "p_adult"]
     formal = of_intervals(found)
