@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from simest.estimation.verdicts import VERDICTS
 from simest.formatting import listed, number, percent, significant
 from simest.identifiability.identified import Identified
-from simest.identifiability.precision import VERDICTS
 from simest.identifiability.report.names import by_interest, is_minor, label, stem
 
 #: A series of more years than this is grouped in a table. δ never is.
@@ -40,8 +40,10 @@ def main_rows(found: Identified, most: int) -> pd.DataFrame:
     rows = grouped(found)
     rows = rows.loc[[not is_minor(name, found) for name in rows["name"]]]
     order = [name for names in by_interest(rows["name"]) for name in names]
+    # That the last years of a random rate rest on its random effect is no news.
+    verdicts = rows["verdict"].replace("set by random effects", "leans on random effects")
     ranks = pd.DataFrame(
-        {"verdict": rows["verdict"].map(VERDICTS.index), "interest": rows["name"].map(order.index)}
+        {"verdict": verdicts.map(VERDICTS.index), "interest": rows["name"].map(order.index)}
     )
     return rows[rows.index.isin(ranks.sort_values(["verdict", "interest"]).index[:most])]
 
@@ -50,8 +52,8 @@ def parameter_table(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "estimate": rows["estimate"].map(number),
-            "SE": rows["se"].map(_error),
-            "SE without penalties": rows["se_without_penalties"].map(_error),
+            "SE": rows["se"].map(standard_error),
+            "SE without penalties": rows["se_without_penalties"].map(standard_error),
             "precision from data": [percent(share, decimals=0) for share in rows["from_data"]],
             "verdict": rows["verdict"],
         }
@@ -97,9 +99,9 @@ def _in_words(names: Iterable[str], found: Identified) -> str:
     return listed(label(group, found) for group in by_interest(names))
 
 
-def _error(se: float) -> str:
+def standard_error(se: float) -> str:
     return number(se, 4 if se < 0.01 else None)
 
 
 def _flat(se: float) -> str:
-    return "flat" if np.isinf(se) else _error(se)
+    return "flat" if np.isinf(se) else standard_error(se)
