@@ -11,11 +11,13 @@
 #'   doubtful; give `character()` for none.
 #' @param pairs Two parameters to profile together, or a list of such pairs. By default the most
 #'   doubtful with its closest rival; give `character()` for none.
-#' @return A `simest_identification`: a list with the exact `rank` and `deficiency`, `warnings`, and six
+#' @param twin A TOML file, to which to write the nearest operating model with no early abortions.
+#' @return A `simest_identification`: a list with the exact `rank` and `deficiency`, `warnings`, and eight
 #'   data frames. `parameters` has each one's standard errors, the sources of its precision, and its
 #'   `verdict`. `combinations` has what can be estimated on a ridge, and `ridges` each parameter's
 #'   range along it. `directions` has the ways in which parameters trade off, and `profiles` and
-#'   `pairs` the `rise` of the objective.
+#'   `pairs` the `rise` of the objective. `rivals` and `assumptions` say how well early abortions
+#'   could be told from other causes.
 #'
 #'   `as.data.frame()` gives `parameters`, and `summary()` the main ones, with years that share a
 #'   verdict joined. `plot()` draws the sources of their precision, and `plot(x, "profiles")` the
@@ -27,7 +29,9 @@
 #' @export
 identify_parameters <- function(x, model = NULL, ..., profiles = NULL, pairs = NULL, fixed = NULL,
                                 change_year = NULL, first_calving_age = NULL,
-                                drop_forbidden = FALSE, drop_forbidden_sightings = FALSE) {
+                                drop_forbidden = FALSE, drop_forbidden_sightings = FALSE,
+                                twin = NULL) {
+  if (!is.null(twin)) twin <- as_path(twin, "twin")
   if (length(pairs) && !is.list(pairs)) pairs <- list(pairs)
   profiled <- list(
     profiles = as_names(profiles, "profiles"),
@@ -38,6 +42,7 @@ identify_parameters <- function(x, model = NULL, ..., profiles = NULL, pairs = N
     fixed = check_fixed(fixed), change_year = change_year, first_calving_age = first_calving_age,
     drop_forbidden = drop_forbidden, drop_forbidden_sightings = drop_forbidden_sightings
   ), "simest_identification")
+  if (!is.null(twin)) call_python("results.save_twin", found = python_object(found), path = twin)
   tell_notes(found, x)
 }
 

@@ -14,7 +14,8 @@ identify_parameters(
   change_year = NULL,
   first_calving_age = NULL,
   drop_forbidden = FALSE,
-  drop_forbidden_sightings = FALSE
+  drop_forbidden_sightings = FALSE,
+  twin = NULL
 )
 }
 \arguments{
@@ -41,13 +42,16 @@ South Africa's, 2014.}
 
 \item{drop_forbidden, drop_forbidden_sightings}{Leave out the whales that have
 \code{\link[=forbidden_histories]{forbidden_histories()}}, or only the sightings that make those histories forbidden.}
+
+\item{twin}{A TOML file, to which to write the nearest operating model with no early abortions.}
 }
 \value{
-A \code{simest_identification}: a list with the exact \code{rank} and \code{deficiency}, \code{warnings}, and six
+A \code{simest_identification}: a list with the exact \code{rank} and \code{deficiency}, \code{warnings}, and eight
 data frames. \code{parameters} has each one's standard errors, the sources of its precision, and its
 \code{verdict}. \code{combinations} has what can be estimated on a ridge, and \code{ridges} each parameter's
 range along it. \code{directions} has the ways in which parameters trade off, and \code{profiles} and
-\code{pairs} the \code{rise} of the objective.
+\code{pairs} the \code{rise} of the objective. \code{rivals} and \code{assumptions} say how well early abortions
+could be told from other causes.
 
 \code{as.data.frame()} gives \code{parameters}, and \code{summary()} the main ones, with years that share a
 verdict joined. \code{plot()} draws the sources of their precision, and \code{plot(x, "profiles")} the

@@ -7,7 +7,7 @@ import pandas as pd
 
 import simest
 from simest.core.workers import map_in_workers
-from simest.identifiability.rivals import ALL, find_rivals
+from simest.identifiability.rivals import ALL, RIVALS, find_rivals
 from simest.presentation.style import GREY, INK, MARKERS, colour, legend_above, panels, styled
 from simest.variables import CAUSES
 
@@ -25,6 +25,15 @@ AXES = {
     "scale": "population, relative to South Africa’s",
     "years_since": "years of survey after the last abortions",
 }
+TWIN = "conception_and_gamma"
+STYLES = {
+    name: {"label": CAUSES[name].words, "color": colour(at), "marker": MARKERS[at], "linewidth": 1}
+    for at, name in enumerate(RIVALS)
+}
+STYLES["conception"]["linewidth"] = 2.5
+STYLES[TWIN] = STYLES["conception"] | {"linestyle": ":", "marker": ""}
+STYLES[ALL] = {"label": "all together", "color": INK, "marker": "o", "linewidth": 2.5}
+STYLES[TWIN]["label"] = "skipped conception with late abortions"
 
 
 def rivals_of(case: tuple[str, float]) -> pd.DataFrame:
@@ -33,18 +42,17 @@ def rivals_of(case: tuple[str, float]) -> pd.DataFrame:
     keys = {"scale": given["scale"], "last_year": 2019 + given["years_since"]}
     found = find_rivals(simest.vary("delta", keys | {"delta": {"2014-2019": delta.tolist()}}))
     measures = ("deviance", "power", "most_power", "se")
-    rows = {name: {it: getattr(one, it) for it in measures} for name, one in found.rivals.items()}
+    rivals = found.rivals | {TWIN: found.together("conception", "gamma")}
+    rows = {name: {it: getattr(one, it) for it in measures} for name, one in rivals.items()}
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
 @styled()
 def draw(table: pd.DataFrame) -> None:
-    figure, every = panels(1, 3, height=3.6, sharey=True)
+    figure, every = panels(1, 3, height=3.8, sharey=True)
     for axes, (setting, label) in zip(every, AXES.items(), strict=True):
-        for at, (name, power) in enumerate(table.power[setting].unstack(sort=False).items()):
-            shade, words = (INK, "all together") if name == ALL else (colour(at), CAUSES[name].words)
-            width = 2.5 if name in (ALL, "conception") else 1.1
-            axes.plot(100 * power, marker=MARKERS[at], color=shade, label=words, linewidth=width)
+        for name, power in table.power[setting].unstack(sort=False).items():
+            axes.plot(100 * power, **STYLES[name])
         axes.axhline(5, color=GREY, linestyle=":", linewidth=1)
         axes.axvline(USUAL[setting], color=GREY, linestyle="--", linewidth=0.8, zorder=0)
         axes.set(xlabel=label, ylim=(0, 103))
@@ -53,7 +61,7 @@ def draw(table: pd.DataFrame) -> None:
     every[1].set_xticks([1 / 16, 1 / 4, 1, 4], ["1/16", "1/4", "1", "4"])
     every[1].minorticks_off()
     every[2].set_xticks([1, 5, 10, 15])
-    legend_above(figure, 4)
+    legend_above(figure, 3)
     figure.savefig(HERE / "rivals.png", dpi=130)
 
 

@@ -14,8 +14,9 @@ from simest.cli.reading import (
     Reader,
     with_reader_options,
 )
-from simest.cli.showing import show
+from simest.cli.showing import show, tell
 from simest.core.errors import InputError
+from simest.core.files import check_outputs, check_suffix
 from simest.presentation.outputs import check_replaceable
 
 
@@ -42,6 +43,10 @@ def command(
             help="Folder for a page and CSV files. It has profiles even if none is named."
         ),
     ] = None,
+    twin: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the nearest operating model with no δ, as TOML."),
+    ] = None,
     full: Full = False,
     as_json: AsJson = False,
     drop_forbidden: DropForbidden = False,
@@ -50,18 +55,23 @@ def command(
     *,
     read: Reader,
 ) -> None:
-    """Say which parameters the data can determine, and which rest on the penalties."""
+    """Say which parameters the data can determine, and how near each rival of δ comes."""
     from simest.assessment.preparation import DEFAULT_MODEL
+    from simest.identifiability.report.rivals import twin_sentence
     from simest.identifiability.report.summary import IdentifiabilitySummary
 
     if pair and not out:
         raise InputError("--pair draws a figure, so it needs --out")
     check_replaceable(out, IdentifiabilitySummary.MARKS)
+    check_suffix("--twin", twin, ".toml")
+    check_outputs([twin] if twin else [], Path(source))
     options = shared_options(context, read)
     if profile or pair or not out:
         pairs = [tuple(name.strip() for name in text.split(",")) for text in pair or ()]
         options |= {"profiles": profile or (), "pairs": pairs}
     found = simest.identify(source, model or DEFAULT_MODEL, **options)
+    if twin:
+        tell(f"Wrote {found.save_twin(twin)}. {twin_sentence(found.twin)}")
     kind = "the expected counts of the operating model " if found.expected else ""
     name = Path(model).name if model else found.model_name
     subject = f"The estimation model “{name}”, fitted to {kind}“{Path(source).name}”"

@@ -9,10 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import simest
-from simest.core.errors import InputError
-from simest.core.files import check_distinct, write_whole
+from simest.core.files import check_outputs, check_suffix, write_whole
 from simest.core.ledger import writing_simulated
-from simest.core.replacing import check_writable
 
 if TYPE_CHECKING:
     from operating_models.truth import Truth
@@ -55,10 +53,10 @@ def command(
 
     outputs = [path for path in (out, truth, life_histories, fieldwork) if path]
     files = OPERATING_MODELS if scenario is None else STUDIES
-    _check_paths(outputs, Path(model) if scenario and names_results(model) else files.find(model))
-    _check_suffix("--truth", truth, ".csv", ".json")
-    _check_suffix("--life-histories", life_histories, ".csv")
-    _check_suffix("--fieldwork", fieldwork, ".csv", ".tsv")
+    check_outputs(outputs, Path(model) if scenario and names_results(model) else files.find(model))
+    check_suffix("--truth", truth, ".csv", ".json")
+    check_suffix("--life-histories", life_histories, ".csv")
+    check_suffix("--fieldwork", fieldwork, ".csv", ".tsv")
     if scenario is None:
         made = simest.simulate(model, seed=seed, replicate=replicate)
     else:
@@ -75,21 +73,6 @@ def command(
     print(f"Wrote {counted(len(made.catalogue), 'whale')} to {out}", file=sys.stderr)
     if not made.truth.rates.cycle.births:
         print("note: the life cycle has no `births`, so this is a closed cohort", file=sys.stderr)
-
-
-def _check_paths(outputs: list[Path], model: Path) -> None:
-    check_distinct(*outputs, model)
-    for path in outputs:
-        if path.is_dir():
-            raise InputError(f"{path}: this is a folder; expected the name of a file")
-        if not path.parent.is_dir():
-            raise InputError(f"{path}: there is no folder {path.parent}")
-        check_writable(path)
-
-
-def _check_suffix(option: str, path: Path | None, *suffixes: str) -> None:
-    if path and path.suffix.lower() not in suffixes:
-        raise InputError(f"{option}: expected a {' or '.join(suffixes)} file, found {path}")
 
 
 def _truth_csv(truth: "Truth") -> str:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import BinaryIO, TextIO
 
 from simest.core.errors import InputError
-from simest.core.replacing import cannot_write, replacing
+from simest.core.replacing import cannot_write, check_writable, replacing
 
 #: Room for a million whales over 200 years, even in UTF-16.
 MAX_BYTES = 1_000_000_000
@@ -174,3 +174,19 @@ def safe_cell(text: str) -> str:
 def original_cell(text: str) -> str:
     """The inverse of `safe_cell`."""
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def check_outputs(outputs: list[Path], source: Path) -> None:
+    """Refuse, before any work, files that could not be written or would replace the source."""
+    check_distinct(*outputs, source)
+    for path in outputs:
+        if path.is_dir():
+            raise InputError(f"{path}: this is a folder; expected the name of a file")
+        if not path.parent.is_dir():
+            raise InputError(f"{path}: there is no folder {path.parent}")
+        check_writable(path)
+
+
+def check_suffix(option: str, path: Path | None, *suffixes: str) -> None:
+    if path and path.suffix.lower() not in suffixes:
+        raise InputError(f"{option}: expected a {' or '.join(suffixes)} file, found {path}")

@@ -38,6 +38,8 @@ from simest.estimation.result import Fit
 from simest.estimation.solving.optimiser import FitError
 from simest.estimation.verdicts import VERDICTS, Precision
 from simest.identifiability.precision import Direction, flat_directions, precision_table
+from simest.identifiability.rivals import Rivalry, find_rivals
+from simest.identifiability.twin import Twin, twin_of
 
 PENALISED, UNPENALISED = "with penalties", "without penalties"
 _CURVE_POINTS, _SURFACE_POINTS = 7, 9
@@ -166,6 +168,8 @@ class Identified:
     dropped: tuple[Forbidden, ...] = ()
     #: What tables call the estimation model.
     model_name: str = ""
+    #: The operating model, if the source was one. Otherwise the fit is taken as the truth.
+    truth: OperatingModel | None = None
 
     @property
     def model(self) -> Model:
@@ -188,6 +192,25 @@ class Identified:
     @property
     def combinations(self) -> list[Combination]:
         return [one for ridge in self.ridges for one in ridge.combinations]
+
+    @cached_property
+    def rivalry(self) -> Rivalry:
+        """Worked out when first wanted, since it takes as long as all the rest."""
+        return find_rivals(self.truth, self.fit)
+
+    @cached_property
+    def twin(self) -> Twin:
+        return twin_of(self.rivalry)
+
+    @property
+    def rivals(self) -> pd.DataFrame:
+        """By rival with no δ: the least `deviance`, the `power` of a test, and the `se` of δ."""
+        return self.rivalry.table(self.rivalry.rivals, "rival")
+
+    @property
+    def assumptions(self) -> pd.DataFrame:
+        """The same for the usual rivals together, by the assumption that is relaxed."""
+        return self.rivalry.table(self.rivalry.assumptions, "relaxed")
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """R saves a result as a pickle, which may be older than its `redundancy`."""
@@ -221,6 +244,8 @@ def identify(
         `parameters` is a data frame with a row for each parameter: its standard errors, the sources
         of its precision, and a `verdict`. `rank` and `deficiency` are exact. `combinations`,
         `ridges`, `directions`, `profiles` and `pairs` are lists, and `fit` is the fit behind them.
+        `rivals` and `assumptions` are data frames of how well early abortions could be told from
+        other causes, and `save_twin(path)` writes the nearest operating model with none.
 
     Example:
         >>> import simest
@@ -258,6 +283,7 @@ def identify(
         redundancy,
         *((data.notes, data.dropped) if isinstance(data, Data) else ((), ())),
         next(iter(plan.models)),
+        None if isinstance(data, Data) else data,
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from operating_models.model import OperatingModel
 from simest.approximation.mean_population import MeanPopulation
@@ -32,6 +33,7 @@ ASSUMPTIONS = {
     "memory": "extra_year",
     "detection": "p_adult",
 }
+_MEASURES = ("deviance", "power", "most_power", "se")
 #: What is taken as the truth: an operating model, or a fit's problem and estimates.
 Source = OperatingModel | tuple[Problem, Floats]
 
@@ -65,6 +67,15 @@ class Rivalry:
     def is_simplified(self) -> bool:
         """Whether the truth has departures, draws or the like, which were left out."""
         return isinstance(self.source, OperatingModel) and not is_plain(self.source)
+
+    def table(self, rivals: dict[str, Rival], heading: str) -> pd.DataFrame:
+        """Of its `rivals` or `assumptions`. On a ridge, `se` is infinite."""
+        rows = [
+            (*(getattr(it, name) for name in _MEASURES), self.se, " ".join(it.rates))
+            for it in rivals.values()
+        ]
+        index = pd.Index(list(rivals), object, name=heading)
+        return pd.DataFrame(rows, index, [*_MEASURES, "se_without", "free"])
 
     def together(self, *names: str) -> Rival:
         """Any of `rivals`, free at once."""

@@ -14,6 +14,7 @@ from simest.assessment.report.warnings import unlike_objectives
 from simest.assessment.result import Assessment
 from simest.core.errors import InputError
 from simest.estimation.model import resolve_model
+from simest.identifiability.result import Identifiability
 from simest.posterior.result import Posterior
 from simest.presentation.quantities import row_title
 from simest.presentation.result import Result
@@ -58,6 +59,10 @@ def save(fitted: Assessment | Posterior, path: str) -> None:
     if Path(path).suffix.lower() != ".nc":  # by which every function knows a saved fit
         raise InputError(f"path: expected a name that ends in .nc, found '{path}'")
     fitted.save(path)
+
+
+def save_twin(found: Identifiability, path: str) -> None:
+    found.save_twin(path)
 
 
 def labels(glossary: Glossary) -> dict[str, str]:

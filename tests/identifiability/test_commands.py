@@ -1,9 +1,11 @@
+import json
 from pathlib import Path
 
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+import simest
 from simest import load_model
 from simest.approximation.measures import approximate
 from simest.approximation.report.study import ApproximatedStudySummary, with_ranking
@@ -112,3 +114,33 @@ def test_truths_of_different_spans_share_one_dataset():
     assert found["se"].sel(parameter="sigma_gamma", estimator="constant").isnull().all()
     with pytest.raises(InputError, match="beta-gamma"):
         approximate_study({"scenarios": scenarios, "estimators": estimators}, null="beta-gama")
+
+
+def test_identify_gives_the_rivals_and_writes_a_twin_for_a_study(tmp_path):
+    (truth := tmp_path / "mild.toml").write_text('extends = "baseline"\ndelta."2014-2016" = 0.3')
+    twin = tmp_path / "twin.toml"
+    done = run("identify", truth, "--twin", twin, "--json")
+    assert done.exit_code == 0, done.output
+    rivals = json.loads(done.stdout)["rivals"]
+    assert " ".join(rivals) == "beta gamma survival detection conception maturity memory all"
+    assert (rivals["all"]["deviance"], rivals["all"]["power"]) == (0, 0.05)
+    assert rivals["survival"]["power"] > 0.9
+    assert not simest.simulate(twin, seed=1).truth.annual["delta"].any()
+    own, its = (simest.expected_counts(path).cow_next for path in (truth, twin))
+    assert its == pytest.approx(own, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("twin", "message"),
+    [
+        ("twin.csv", "expected a .toml file"),
+        ("absent/twin.toml", "no folder"),
+        ("a.toml", "a.toml"),
+    ],
+)
+def test_a_twin_that_cannot_be_written_is_refused_at_once(twin, message, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a.toml").write_text(text := 'extends = "delta"')
+    with pytest.raises(InputError, match=message):
+        run("identify", "a.toml", "--twin", twin)
+    assert (tmp_path / "a.toml").read_text() == text

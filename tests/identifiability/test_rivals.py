@@ -1,6 +1,5 @@
 """How near each rival of early abortions comes, and what is said of it."""
 
-import json
 import math
 import pickle
 
@@ -128,7 +127,7 @@ def test_with_no_early_abortions_there_is_nothing_to_find():
     assert twin_of(found).model.beta == truth.beta
 
     annual = find_rivals(simest.load_operating_model("annual"))
-    assert words.numbers(annual)["rivals"] == {}
+    assert annual.table(annual.rivals, "rival").empty
     with pytest.raises(simest.InputError, match="has no δ"):
         twin_of(annual)
 
@@ -140,9 +139,9 @@ def test_what_is_said(published, mild):
     assert f"{found.rivals['conception'].power:.0%} against skipped conception" in said
     assert "the very same catalogues" in words.answer(mild)[0]
     assert "not estimable" in as_text(words.blocks(found))
-    numbers = json.loads(json.dumps(words.numbers(found)))
-    assert list(numbers["rivals"]) == KEYS
-    assert numbers["assumptions"]["memory"]["power"] == found.assumptions["memory"].power
+    assert list(found.table(found.rivals, "rival").index) == KEYS
+    relaxed = found.table(found.assumptions, "relaxed")
+    assert relaxed.power["memory"] == found.assumptions["memory"].power
     assert [len(axes.patches) for axes in words.figure(found).axes] == [8, 6]
     with pytest.raises(simest.InputError, match=r"'gama' is not a rival here; .*gamma"):
         found.together("gama")

@@ -110,3 +110,14 @@ test_that("a warning that was raised stays with its result", {
   raised <- expect_warning(found <- simulate_catalogue("constant", survey.effort = 80, scale = 0.1, seed = 1))
   expect_identical(found$warnings, conditionMessage(raised))
 })
+
+test_that("early abortions are set against each rival, and their twin is written", {
+  truth <- list(extends = "baseline", delta = list(`2014-2016` = 0.3))
+  twin <- withr::local_tempfile(fileext = ".toml")
+  found <- identify_parameters(truth, profiles = character(), pairs = character(), twin = twin)
+  power <- stats::setNames(found$rivals$power, found$rivals$rival)
+  expect_gt(power[["survival"]], 0.9)
+  expect_equal(power[["all"]], 0.05)
+  simulated <- simulate_catalogue(twin, seed = 1)$truth
+  expect_equal(simulated$value[simulated$name == "delta[2015]"], 0)
+})

@@ -1,10 +1,8 @@
 """What is said of δ's rivals, of the assumptions that keep them away, and of its twin."""
 
 import math
-import re
 import textwrap
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 import tomli_w
@@ -19,9 +17,6 @@ from simest.presentation.blocks import Block, Paragraph, Table
 from simest.presentation.style import INK, colour, panels, styled
 from simest.variables import CAUSES
 
-#: The first line of a twin's file.
-SIGNATURE = "# Written by simest identify. Change it by extending it: a new twin will replace it."
-SIGNATURE_MARK = re.escape(SIGNATURE).encode()
 #: The power at which a test is said to tell δ from a rival.
 _ENOUGH_POWER = 0.8
 _RIVALS = {name: CAUSES[name].words for name in RIVALS} | {ALL: "all together"}
@@ -33,7 +28,6 @@ _RELAXED = {
     "detection": "steady detection",
     ALL: "all together",
 }
-_COLUMNS = ("deviance", "power", "most_power", "se")
 
 
 def answer(found: Rivalry) -> list[str]:
@@ -120,35 +114,10 @@ def assumptions_note(found: Rivalry) -> str:
 def blocks(found: Rivalry, *, full: bool = False) -> Iterator[Block]:
     """For the terminal. Only the `full` text has the assumptions."""
     if found.years:
-        yield from (Table.of(rivals_table(found)), Paragraph(rivals_note(found), "dim"), "")
+        yield from ("", Table.of(rivals_table(found)), Paragraph(rivals_note(found), "dim"))
     if found.years and full:
-        yield Table.of(assumptions_table(found))
-        yield from (Paragraph(assumptions_note(found), "dim"), "")
-
-
-def frames(found: Rivalry) -> dict[str, pd.DataFrame]:
-    """For CSV files and R. On a ridge, `se` is infinite."""
-
-    def frame(rivals: dict[str, Rival], heading: str) -> pd.DataFrame:
-        rows = [
-            (name, *(getattr(it, column) for column in _COLUMNS), found.se, " ".join(it.rates))
-            for name, it in rivals.items()
-        ]
-        return pd.DataFrame(rows, columns=[heading, *_COLUMNS, "se_without", "free"])
-
-    return {
-        "rivals": frame(found.rivals, "rival"),
-        "assumptions": frame(found.assumptions, "relaxed"),
-    }
-
-
-def numbers(found: Rivalry) -> dict[str, Any]:
-    """The keys of its JSON."""
-    tables = {
-        key: frame.set_index(frame.columns[0]).to_dict("index")
-        for key, frame in frames(found).items()
-    }
-    return tables | {"mean_delta": {"truth": found.mean_delta, "years": found.years}}
+        yield from ("", Table.of(assumptions_table(found)))
+        yield Paragraph(assumptions_note(found), "dim")
 
 
 @styled()
@@ -190,4 +159,4 @@ def twin_text(twin: Twin) -> str:
     table = twin.model.model_dump(mode="json", exclude_defaults=True, exclude_none=True)
     table["description"] = "The nearest population with no early abortions"
     comment = textwrap.fill(twin_sentence(twin), 98, initial_indent="# ", subsequent_indent="# ")
-    return "\n".join([SIGNATURE, comment, "", tomli_w.dumps(table)])
+    return "\n".join([comment, "", tomli_w.dumps(table)])

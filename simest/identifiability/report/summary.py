@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from simest.core.errors import InputError
 from simest.identifiability.identified import Identified
-from simest.identifiability.report import figures, redundancy, tables, words
+from simest.identifiability.report import figures, redundancy, rivals, tables, words
 from simest.presentation.blocks import Block, Paragraph, Table
 from simest.presentation.catalogue import large_drop_warnings
 from simest.presentation.outputs import (
@@ -53,11 +53,13 @@ class IdentifiabilitySummary(Summary[Identified]):
         "rank.csv": first_line("rank,deficiency,deficiency_from_random_effects,"),
         "combinations.csv": first_line("ridge,formula,expression,"),
         "ridges.csv": first_line("ridge,parameter,lower,upper,is_followed,"),
+        "rivals.csv": first_line("rival,deviance,power,"),
+        "assumptions.csv": first_line("relaxed,deviance,power,"),
     }
-    PARTS = ("parameters", "combinations", "ridges", "directions", "profiles", "pairs", "plot()")
+    PARTS = ("parameters", "combinations", "rivals", "directions", "profiles", "pairs", "plot()")
 
     def answer(self) -> list[str]:
-        return words.answer(self.found)
+        return [*words.answer(self.found), *rivals.answer(self.found.rivalry)]
 
     def warnings(self) -> list[str]:
         fit = self.found.fit
@@ -65,6 +67,7 @@ class IdentifiabilitySummary(Summary[Identified]):
         problem = fit.solution.problem
         said = large_drop_warnings(problem.counts, self.found.dropped)
         said += (f"{doubt.at('')}." for doubt in problem.model.doubts())
+        said += rivals.warnings(self.found.rivalry)
         return said + [f"The fit did not converge ({fit.message})."] * self.has_failed()
 
     def has_failed(self) -> bool:
@@ -99,9 +102,11 @@ class IdentifiabilitySummary(Summary[Identified]):
         yield " ".join([redundancy.rank_sentence(found), *rest(found)])
         more = "" if screen.full else " --full lists everything."
         yield Paragraph(f"A row for several years gives their median.{more}", "dim")
+        yield from rivals.blocks(found.rivalry, full=screen.full)
 
     def numbers(self) -> dict[str, Any]:
         parameters = self.found.parameters.to_json(orient="index", double_precision=15)
+        rivalry = self.found.rivalry
         return {
             "status": self.found.fit.status,
             **redundancy.totals(self.found),
@@ -109,6 +114,9 @@ class IdentifiabilitySummary(Summary[Identified]):
             "ridges": json.loads(
                 redundancy.data_tables(self.found)["ridges"].to_json(orient="records")
             ),
+            "rivals": self.found.rivals.to_dict("index"),
+            "assumptions": self.found.assumptions.to_dict("index"),
+            "mean_delta": {"truth": rivalry.mean_delta, "years": rivalry.years},
             "parameters": json.loads(parameters),
         }
 
@@ -119,7 +127,8 @@ class IdentifiabilitySummary(Summary[Identified]):
 
     def figures(self) -> Figures:
         precision = partial(figures.precision_figure, self.found)
-        return {"precision": precision, "profiles": self._profiles, "pair": self._pair}
+        others = {"profiles": self._profiles, "pair": self._pair, "rivals": self._rivals}
+        return {"precision": precision, **others}
 
     def files(self) -> Files:
         frames = _data_tables(self.found) | {"rank": pd.DataFrame([redundancy.totals(self.found)])}
@@ -130,7 +139,7 @@ class IdentifiabilitySummary(Summary[Identified]):
         found = self.found
         rows = tables.grouped(found, by_year=True)
         keys = pd.Series(list(map(code, rows["name"])), rows.index, object)
-        rivals = rows["confounded_with"]
+        confounded = rows["confounded_with"]
         main = tables.main_rows(found, _FIRST_SCREEN)
         is_cut = len(tables.main_rows(found, _FIRST_SCREEN + 1)) > len(main)
         return self.render(
@@ -139,13 +148,15 @@ class IdentifiabilitySummary(Summary[Identified]):
             found=found,
             basis=words.basis(found),
             parameters=tables.parameter_table(rows).assign(**{"name in files": keys}),
-            rivals=rivals[rivals != ""].to_frame("confounded with"),
+            rivals=confounded[confounded != ""].to_frame("confounded with"),
             main=main,
             shown="the least well determined estimates" if is_cut else "the main estimates",
             in_words=terms_of(found.model).words,
             shares=words.shares_note(found),
             tables=tables,
             redundancy=redundancy,
+            rivalry=found.rivalry,
+            rival_words=rivals,
             figures=figures,
             verdicts=pd.DataFrame({"meaning": _MEANINGS}).rename_axis("verdict"),
         )
@@ -154,6 +165,11 @@ class IdentifiabilitySummary(Summary[Identified]):
         if not self.found.profiles:
             raise InputError("nothing was profiled; give `identify` some `profiles`")
         return figures.profile_figure(self.found)
+
+    def _rivals(self) -> Figure:
+        if not self.found.rivalry.years:
+            raise InputError("the truth has no early abortions, and so they have no rivals")
+        return rivals.figure(self.found.rivalry)
 
     def _pair(self) -> Figure:
         if not self.found.pairs:
@@ -201,4 +217,6 @@ def _data_tables(found: Identified) -> dict[str, pd.DataFrame]:
             pairs, columns=["first", "second", "version", "first_value", "second_value", "rise"]
         ),
         **redundancy.data_tables(found),
+        "rivals": found.rivals.reset_index(),
+        "assumptions": found.assumptions.reset_index(),
     }
