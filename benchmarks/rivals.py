@@ -20,9 +20,9 @@ from operating_models.model import OperatingModel
 from simest.estimation.fitting import single_threaded
 from simest.estimation.problem import Problem
 from simest.estimation.solving.optimiser import minimise_joint
-from simest.identifiability.rivals import Rivalry, find_rivals
-from simest.identifiability.rivals_search import LEVEL, Rival, lowest, se_of_mean_delta
-from simest.identifiability.twin import twin_of
+from simest.identifiability.rivals.comparison import Rivalry, find_rivals
+from simest.identifiability.rivals.search import LEVEL, Rival, lowest, se_of_mean_delta
+from simest.identifiability.rivals.twin import twin_of
 
 FOUR = ("survival", "beta", "detection", "gamma")
 USUAL = ("beta", "gamma", "survival")

@@ -9,14 +9,14 @@ import pandas as pd
 
 import simest
 from simest.core.workers import map_in_workers
-from simest.identifiability.rivals import find_rivals
+from simest.identifiability.rivals.comparison import find_rivals
 
 HERE = Path(__file__).parent
-COSTS = simest.load_study("survey-design").costs
+COSTS = simest.load_study("survey-design").planning.costs
 FLIGHT = COSTS.per_flight + COSTS.usual_hours * COSTS.per_hour
 HALF = {"delta": {"2014-2019": [0.25, 0.434, 0.382, 0.078, 0.36, 0.414]}}
 TRUTHS = {"published": {}, "half": HALF, "small": {"scale": 0.25}}
-RIVALS = ("conception", "all", "gamma", "detection", "maturity")
+RIVALS = ("retry", "all", "conception", "gamma", "detection")
 
 
 def tested(total: int, first: int, last: int) -> tuple[dict, float]:

@@ -7,9 +7,9 @@ import pandas as pd
 
 import simest
 from simest.core.workers import map_in_workers
-from simest.identifiability.rivals import ALL, RIVALS, find_rivals
+from simest.identifiability.rivals.comparison import RETRY, RIVALS, find_rivals
 from simest.presentation.style import GREY, INK, MARKERS, colour, legend_above, panels, styled
-from simest.variables import CAUSES
+from simest.variables import TESTS
 
 HERE = Path(__file__).parent
 PUBLISHED = np.array([0.501, 0.867, 0.764, 0.155, 0.721, 0.829])
@@ -25,15 +25,14 @@ AXES = {
     "scale": "population, relative to South Africa’s",
     "years_since": "years of survey after the last abortions",
 }
-TWIN = "conception_and_gamma"
+SEVEN = "all_but_retry"
 STYLES = {
-    name: {"label": CAUSES[name].words, "color": colour(at), "marker": MARKERS[at], "linewidth": 1}
+    name: {"label": TESTS.get(name), "color": colour(at), "marker": MARKERS[at], "linewidth": 1}
     for at, name in enumerate(RIVALS)
 }
-STYLES["conception"]["linewidth"] = 2.5
-STYLES[TWIN] = STYLES["conception"] | {"linestyle": ":", "marker": ""}
-STYLES[ALL] = {"label": "all together", "color": INK, "marker": "o", "linewidth": 2.5}
-STYLES[TWIN]["label"] = "skipped conception with late abortions"
+STYLES["conception"] |= {"label": "skipped conception and a rest", "linewidth": 2.5}
+STYLES[SEVEN] = {"label": "those seven together", "color": INK, "linestyle": "--"}
+STYLES[RETRY] = {"label": "skipped conception with no rest", "color": INK, "linewidth": 2.5}
 
 
 def rivals_of(case: tuple[str, float]) -> pd.DataFrame:
@@ -42,7 +41,7 @@ def rivals_of(case: tuple[str, float]) -> pd.DataFrame:
     keys = {"scale": given["scale"], "last_year": 2019 + given["years_since"]}
     found = find_rivals(simest.vary("delta", keys | {"delta": {"2014-2019": delta.tolist()}}))
     measures = ("deviance", "power", "most_power", "se")
-    rivals = found.rivals | {TWIN: found.together("conception", "gamma")}
+    rivals = found.rivals | {SEVEN: found.together(*(it for it in RIVALS if it != RETRY))}
     rows = {name: {it: getattr(one, it) for it in measures} for name, one in rivals.items()}
     return pd.DataFrame.from_dict(rows, orient="index")
 
@@ -51,9 +50,9 @@ def rivals_of(case: tuple[str, float]) -> pd.DataFrame:
 def draw(table: pd.DataFrame) -> None:
     figure, every = panels(1, 3, height=3.8, sharey=True)
     for axes, (setting, label) in zip(every, AXES.items(), strict=True):
-        for name, power in table.power[setting].unstack(sort=False).items():
-            axes.plot(100 * power, **STYLES[name])
-        axes.axhline(5, color=GREY, linestyle=":", linewidth=1)
+        powers = table.power[setting].unstack()
+        for name, style in STYLES.items():
+            axes.plot(100 * powers[name], **style)
         axes.axvline(USUAL[setting], color=GREY, linestyle="--", linewidth=0.8, zorder=0)
         axes.set(xlabel=label, ylim=(0, 103))
     every[0].set_ylabel("power to show early abortions (%)")

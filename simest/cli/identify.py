@@ -45,7 +45,7 @@ def command(
     ] = None,
     twin: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Write the nearest operating model with no δ, as TOML."),
+        typer.Option(metavar="FILE", help="Write the nearest truth with no early abortions."),
     ] = None,
     full: Full = False,
     as_json: AsJson = False,
@@ -55,7 +55,7 @@ def command(
     *,
     read: Reader,
 ) -> None:
-    """Say which parameters the data can determine, and how near each rival of δ comes."""
+    """Say which parameters the data can determine, and how near each rival cause comes."""
     from simest.assessment.preparation import DEFAULT_MODEL
     from simest.identifiability.report.rivals import twin_sentence
     from simest.identifiability.report.summary import IdentifiabilitySummary

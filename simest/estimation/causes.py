@@ -23,10 +23,12 @@ from simest.estimation.problem import Problem
 from simest.estimation.result import Fit
 from simest.estimation.solving.optimiser import FitError, minimise_joint
 from simest.estimation.suitability import UNCHANGING, causes_of
-from simest.variables import CAUSES, by_family
+from simest.variables import CAUSES, PUBLISHED_CAUSES, by_family
 
 #: The Newton decrement at which a refit ends, and the damping with which it begins.
 TOLERANCE, DAMPING = 0.01, 3.0
+#: Refits of exact twins can differ by about this statistic, which must not count as evidence.
+_LEFT_ON_A_RIDGE = 0.25
 
 
 class Minimum(NamedTuple):
@@ -100,6 +102,11 @@ class CauseTests:
     def causes(self) -> list[str]:
         return list(self.baselines)
 
+    @property
+    def overlap(self) -> bool:
+        """Whether there are causes, such as skipped conception, that can be another's twin."""
+        return not {*self.causes} <= {*PUBLISHED_CAUSES}
+
     @cached_property
     def families(self) -> dict[str, tuple[str, ...]]:
         return by_family(self.causes)
@@ -131,7 +138,7 @@ class CauseTests:
     def statistic(self, test: str, *left_out: str) -> float:
         """Twice the rise in the objective without its causes, in a model that lacks `left_out`."""
         wider = self.without(*left_out)
-        return _statistic(self.without(test, *left_out), wider)
+        return self._statistic(self.without(test, *left_out), wider)
 
     def bootstrap(self, test: str, generator: np.random.Generator) -> float:
         """The statistic of one catalogue simulated without them; NaN if it cannot be found."""
@@ -141,7 +148,7 @@ class CauseTests:
             refit = lowest(null.problem.with_counts(counts), [null.start_for(null.problem)])
             problem = self.full.problem.with_counts(counts)
             starts = [refit.start_for(problem), self.full.start_for(problem)]
-            return _statistic(refit, lowest(problem, starts))
+            return self._statistic(refit, lowest(problem, starts))
         except FitError:
             return math.nan
 
@@ -158,6 +165,6 @@ class CauseTests:
             values[p_adult[penalty.years]] = generator.choice(usual, penalty.years.sum())
         return predict(problem, values).random_counts(generator, keep_calves=True)
 
-
-def _statistic(null: Minimum, full: Minimum) -> float:
-    return max(2 * (null.objective - full.objective), 0.0)
+    def _statistic(self, null: Minimum, full: Minimum) -> float:
+        statistic = 2 * (null.objective - full.objective)
+        return statistic if statistic > _LEFT_ON_A_RIDGE * self.overlap else 0.0

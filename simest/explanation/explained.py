@@ -30,7 +30,7 @@ from simest.explanation.sizes import CauseSizes
 from simest.explanation.ties import Accounts, accounts_of_breeding, rivals_among, substitutes
 from simest.formatting import listed
 from simest.performance.model_choice import LEVEL, threshold_of
-from simest.variables import CAUSES, OVERALL, PUBLISHED_CAUSES, TESTS
+from simest.variables import CAUSES, OVERALL, TESTS
 
 NEEDED, NOT_NEEDED, CONFOUNDED = "needed", "not needed", "cannot be told from"
 OTHER_WAY = "changed the other way"
@@ -243,11 +243,11 @@ def _ties(
 
     # Skipped conception and the like overlap so far that any one of them, with the rest ruled out,
     # would be needed. So their rivals come from the accounts that fit.
-    overlap = bool({*tests.causes} - {*PUBLISHED_CAUSES})
-    rivals, accounts = ({} if overlap else among(tests.causes)) | among(tests.families), Accounts()
+    rivals = ({} if tests.overlap else among(tests.causes)) | among(tests.families)
+    accounts = Accounts()
     if "breeding" in rows and "breeding" not in spare and rows["breeding"]["missing"] > 0:
         accounts = accounts_of_breeding(tests, spare, rows["breeding"]["threshold"])
-    if overlap:
+    if tests.overlap:
         rivals |= {it: rivals.get(CAUSES[it].family, ()) for it in tests.causes if it in spare}
         rivals |= substitutes(list(accounts))
     return rivals, accounts

@@ -38,8 +38,8 @@ from simest.estimation.result import Fit
 from simest.estimation.solving.optimiser import FitError
 from simest.estimation.verdicts import VERDICTS, Precision
 from simest.identifiability.precision import Direction, flat_directions, precision_table
-from simest.identifiability.rivals import Rivalry, find_rivals
-from simest.identifiability.twin import Twin, twin_of
+from simest.identifiability.rivals.comparison import Rivalry, find_rivals
+from simest.identifiability.rivals.twin import Twin, twin_of
 
 PENALISED, UNPENALISED = "with penalties", "without penalties"
 _CURVE_POINTS, _SURFACE_POINTS = 7, 9

@@ -80,11 +80,19 @@ def test_expected_counts_need_their_own_family_and_no_other(family, changes):
 
 def test_early_abortions_are_not_told_from_their_twin_but_are_from_longer_rests():
     tests = quiet_tests({"delta": {"2014-2017": 0.3}, "scale": 10})
-    assert tests.statistic("delta") < 0.5 < 100 < tests.statistic("breeding")
+    assert tests.statistic("breeding") > 100
     accounts = list(accounts_of_breeding(tests, tests.causes, threshold=10))
-    assert accounts[:2] == [("delta",), ("conception",)]
+    assert {*accounts[:2]} == {("delta",), ("conception",)}
     assert not {("beta",), ("gamma",), ("maturity",)} & {*accounts}
     assert not any({*one} < {*other} for one in accounts for other in accounts)
+
+
+@pytest.mark.parametrize("truth", ["delta", "persistent-presence"])
+def test_no_catalogue_gives_evidence_of_early_abortions_by_itself(truth):
+    """Not at the published δ; nor where long absences leave γ at 0, which rules out one twin."""
+    fit = fit_counts(simest.simulate(truth, seed=1).catalogue.counts(), ANY_MECHANISM)
+    with single_threaded():
+        assert CauseTests.of(fit).statistic("delta") == 0
 
 
 def test_pregnancy_tests_break_that_tie():

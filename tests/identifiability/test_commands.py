@@ -122,7 +122,7 @@ def test_identify_gives_the_rivals_and_writes_a_twin_for_a_study(tmp_path):
     done = run("identify", truth, "--twin", twin, "--json")
     assert done.exit_code == 0, done.output
     rivals = json.loads(done.stdout)["rivals"]
-    assert " ".join(rivals) == "beta gamma survival detection conception maturity memory all"
+    assert " ".join(rivals) == "beta gamma survival detection conception maturity memory retry all"
     assert (rivals["all"]["deviance"], rivals["all"]["power"]) == (0, 0.05)
     assert rivals["survival"]["power"] > 0.9
     assert not simest.simulate(twin, seed=1).truth.annual["delta"].any()

@@ -11,15 +11,25 @@ import simest
 from simest.approximation.mean_population import MeanPopulation
 from simest.approximation.power import one_sided_power
 from simest.identifiability.report import rivals as words
-from simest.identifiability.rivals import find_rivals
-from simest.identifiability.rivals_life_cycle import with_rival_rates
-from simest.identifiability.rivals_search import lowest
-from simest.identifiability.twin import twin_of
+from simest.identifiability.rivals.comparison import find_rivals
+from simest.identifiability.rivals.life_cycle import with_rival_rates
+from simest.identifiability.rivals.search import lowest
+from simest.identifiability.rivals.twin import twin_of
 from simest.presentation.blocks import as_text
 from tests.identifiability.rival_truths import MILD
 from tests.uncompiled import uncompiled
 
-KEYS = ["beta", "gamma", "survival", "detection", "conception", "maturity", "memory", "all"]
+KEYS = [
+    "beta",
+    "gamma",
+    "survival",
+    "detection",
+    "conception",
+    "maturity",
+    "memory",
+    "retry",
+    "all",
+]
 QUIET = {"beta": 0.13, "survey": {"p_adult": 0.7}}
 
 
@@ -47,7 +57,7 @@ def test_more_freedom_brings_a_rival_nearer_and_costs_precision(published):
         for rival in rivals.values():
             assert rivals["all"].deviance <= rival.deviance
             assert rivals["all"].se >= rival.se > published.se
-            assert 0.05 < rival.power <= rival.most_power
+            assert rival.is_exact or 0.05 < rival.power <= rival.most_power
     assert published.rivals["all"].se == math.inf
     assert published.rivals["gamma"].se == pytest.approx(0.17, abs=0.01)
 
@@ -136,12 +146,14 @@ def test_what_is_said(published, mild):
     found = pickle.loads(pickle.dumps(published))
     (said,) = words.answer(found)
     assert said.startswith("If δ averaged 0.71 in 2014–2016, as in the operating model,")
-    assert f"{found.rivals['conception'].power:.0%} against skipped conception" in said
-    assert "the very same catalogues" in words.answer(mild)[0]
+    assert "no catalogue could tell early abortions from skipped conception with no rest" in said
+    tests = {"pregnancy_tests": {"sample_size": 1, "years": "2014-2019"}}
+    tested = find_rivals(simest.vary(mild.source, {"survey": tests}))
+    assert f"{tested.rivals['retry'].power:.0%} against skipped" in words.answer(tested)[0]
     assert "not estimable" in as_text(words.blocks(found))
     assert list(found.table(found.rivals, "rival").index) == KEYS
     relaxed = found.table(found.assumptions, "relaxed")
     assert relaxed.power["memory"] == found.assumptions["memory"].power
-    assert [len(axes.patches) for axes in words.figure(found).axes] == [8, 6]
+    assert [len(axes.patches) for axes in words.figure(found).axes] == [9, 6]
     with pytest.raises(simest.InputError, match=r"'gama' is not a rival here; .*gamma"):
         found.together("gama")

@@ -10,10 +10,10 @@ import simest
 from simest.approximation.mean_population import MeanPopulation
 from simest.estimation.likelihood import negative_log_likelihood
 from simest.identifiability.report import rivals as words
-from simest.identifiability.rivals import find_rivals
-from simest.identifiability.rivals_life_cycle import with_rival_rates
-from simest.identifiability.twin import twin_of
-from simest.identifiability.twin_exact import exact_twin
+from simest.identifiability.rivals.comparison import find_rivals
+from simest.identifiability.rivals.exact_twins import resting_twin, retrying_twin
+from simest.identifiability.rivals.life_cycle import with_rival_rates
+from simest.identifiability.rivals.twin import twin_of
 from tests.identifiability.rival_truths import MILD, deviance_between
 
 YEARS, AGES = 12, (2, 5)
@@ -62,7 +62,17 @@ def log_likelihood(population, histories):
 @settings(max_examples=60, deadline=None)
 @given(populations(yearly(0, 1)), st.lists(whales(), min_size=1, max_size=15))
 def test_every_catalogue_is_as_likely_under_the_twin(truth, histories):
-    twin = exact_twin(with_rival_rates(truth))
+    twin = resting_twin(with_rival_rates(truth))
+    assert not twin.values["delta"].any()
+    expected = log_likelihood(truth, histories)
+    assert np.isfinite(expected)
+    assert log_likelihood(twin, histories) == pytest.approx(expected, abs=1e-8)
+
+
+@settings(max_examples=60, deadline=None)
+@given(populations(yearly(0, 400)), st.lists(whales(), min_size=1, max_size=15))
+def test_and_at_any_delta_under_the_twin_that_tries_again(truth, histories):
+    twin = retrying_twin(with_rival_rates(truth))
     assert not twin.values["delta"].any()
     expected = log_likelihood(truth, histories)
     assert np.isfinite(expected)
@@ -75,7 +85,7 @@ def test_beyond_its_condition_it_is_no_twin(truth):
     beta, gamma, delta = (truth.values[it][0] for it in ("beta", "gamma", "delta"))
     assume(delta * beta / (1 - beta) > 1.1 * gamma)
     calved_next_year = np.eye(YEARS, dtype=np.int8)[[1]]
-    twin = exact_twin(with_rival_rates(truth))
+    twin = resting_twin(with_rival_rates(truth))
     gap = log_likelihood(twin, calved_next_year) - log_likelihood(truth, calved_next_year)
     assert abs(gap) > 1e-8
 
@@ -107,8 +117,17 @@ def test_the_exact_twin_is_written_with_the_survey_and_noise_of_the_truth(change
         assert deviance_between(truth, model) == pytest.approx(0, abs=1e-5)
 
 
-def test_with_no_exact_twin_the_file_is_as_near_as_is_said(tmp_path):
+def test_the_published_delta_is_too_large_for_the_resting_twin_but_has_the_other(tmp_path):
     found = find_rivals(truth := simest.load_operating_model("delta"))
+    twin = twin_of(found)
+    assert found.together("conception", "gamma").deviance > 1
+    assert (twin.rivals, twin.rival.deviance) == (("gamma", "conception", "retry"), 0)
+    assert deviance_between(truth, reloaded(twin, tmp_path)) == pytest.approx(0, abs=1e-5)
+
+
+def test_with_no_exact_twin_the_file_is_as_near_as_is_said(tmp_path):
+    tests = {"pregnancy_tests": {"sample_size": 2, "years": "2014-2019"}}
+    found = find_rivals(truth := simest.vary("delta", {"survey": tests}))
     for rival in (None, *found.rivals.values()):
         twin = twin_of(found, rival)
         measured = deviance_between(truth, reloaded(twin, tmp_path))

@@ -49,7 +49,7 @@ def test_every_calendar_year_of_a_shipped_model_moves(name):
     assert model.follows_change_year == ("201" in usual)
     if model.follows_change_year:
         moved = load_model(name, change_year=1994).model_dump_json(exclude={"description"})
-        assert moved == usual.replace("201", "199").replace("2009", "1989")
+        assert moved == usual.replace("201", "199").replace("2009", "1989").replace("2008", "1988")
 
 
 def test_it_moves_through_extends_and_leaves_numbers_alone(tmp_path):

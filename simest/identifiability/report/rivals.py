@@ -10,16 +10,20 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from simest.formatting import dashed, listed, number, percent, year_ranges
-from simest.identifiability.rivals import ALL, NONE, RIVALS, USUAL_RIVALS, Rivalry
-from simest.identifiability.rivals_search import LEVEL, Rival
-from simest.identifiability.twin import Twin
+from simest.identifiability.rivals.comparison import ALL, NONE, RETRY, RIVALS, USUAL_RIVALS, Rivalry
+from simest.identifiability.rivals.search import LEVEL, Rival
+from simest.identifiability.rivals.twin import Twin
 from simest.presentation.blocks import Block, Paragraph, Table
 from simest.presentation.style import INK, colour, panels, styled
-from simest.variables import CAUSES
+from simest.variables import TESTS
 
 #: The power at which a test is said to tell δ from a rival.
 _ENOUGH_POWER = 0.8
-_RIVALS = {name: CAUSES[name].words for name in RIVALS} | {ALL: "all together"}
+_RIVALS = TESTS | {
+    "conception": "skipped conception and a rest",
+    RETRY: "skipped conception with no rest",
+    ALL: "all together",
+}
 _RELAXED = {
     NONE: "none",
     "alpha": "constant α",
@@ -34,6 +38,11 @@ def answer(found: Rivalry) -> list[str]:
     """One sentence, or none if the truth has no early abortions."""
     if not found.years:
         return []
+    if twins := [name for name, rival in found.rivals.items() if rival.is_exact and name != ALL]:
+        return [
+            f"If {_truth(found)}, no catalogue could tell early abortions from "
+            f"{_RIVALS[twins[0]]}; that would take pregnancy tests."
+        ]
     powers = {name: rival.power for name, rival in found.rivals.items()}
     weak = sorted(
         (it for it in powers if it != ALL and powers[it] < _ENOUGH_POWER), key=powers.__getitem__
@@ -48,7 +57,7 @@ def answer(found: Rivalry) -> list[str]:
     else:
         least = min(power for name, power in powers.items() if name != ALL)
         said = f"of {percent(least, decimals=0)} against the nearest single rival, and {together}"
-    if lacking := [_RIVALS[name] for name in RIVALS if name not in found.rivals]:
+    if lacking := [TESTS[name] for name in RIVALS if name not in (*found.rivals, RETRY)]:
         said += f"; {listed(lacking)} could not be tried in this life cycle, and might leave less"
     return [f"If {_truth(found)}, a test for early abortions would have a power {said}."]
 
@@ -147,7 +156,8 @@ def figure(found: Rivalry) -> Figure:
 def twin_sentence(twin: Twin) -> str:
     if not twin.rivals:
         return "The truth has no early abortions, so it is its own twin."
-    causes, rival = listed((_RIVALS[name] for name in twin.rivals), None), twin.rival
+    names = [it for it in twin.rivals if it != "conception" or RETRY not in twin.rivals]
+    causes, rival = listed((TESTS.get(it) or _RIVALS[it] for it in names), None), twin.rival
     said = f"The twin has no early abortions. In their place it changes the rates of {causes}"
     if rival.is_exact:
         return f"{said}, and at mean rates it gives the very same catalogues."

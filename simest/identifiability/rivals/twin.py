@@ -15,9 +15,9 @@ from simest.core.array_types import Flags, Floats
 from simest.core.errors import InputError
 from simest.core.settings import Table
 from simest.estimation.model import BOUNDS
-from simest.identifiability.rivals import ALL, RIVALS, Rivalry
-from simest.identifiability.rivals_search import Rival
-from simest.identifiability.twin_exact import TWIN_RATES
+from simest.identifiability.rivals.comparison import ALL, RIVALS, Rivalry
+from simest.identifiability.rivals.exact_twins import EXACT_TWINS
+from simest.identifiability.rivals.search import Rival
 
 #: A simpler rival is as near if its deviance is within this, which adds a few points of power.
 _AS_NEAR = 0.1
@@ -50,8 +50,9 @@ def _simplest_nearest(found: Rivalry) -> Rival:
     least = found.together(*found.rivals).deviance  # or an error, which says why there are none
     if not np.isfinite(least):
         raise InputError("no rival can give this truth's capture histories, so it has no twin")
-    if found.rivals.keys() >= {*TWIN_RATES} and (exact := found.together(*TWIN_RATES)).is_exact:
-        return exact
+    for rates in (it for it in EXACT_TWINS if found.rivals.keys() >= {*it}):
+        if (exact := found.together(*rates)).is_exact:
+            return exact
     kept = sorted(found.rivals.keys() - {ALL}, key=lambda it: (-found.rivals[it].deviance, it))
     for name in tuple(kept):
         rest = [it for it in kept if it != name]

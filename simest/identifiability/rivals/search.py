@@ -22,7 +22,7 @@ from simest.estimation.problem import Problem
 from simest.estimation.solving.newton import Point
 from simest.estimation.solving.optimiser import FitError, minimise_joint
 from simest.estimation.uncertainty.covariance import mostly_flat
-from simest.identifiability.twin_exact import TWIN_RATES, exact_twin
+from simest.identifiability.rivals.exact_twins import EXACT_TWINS
 
 LEVEL = 0.05
 #: A smaller δ is what an optimiser leaves of none.
@@ -120,10 +120,12 @@ class Search:
     def _search(self, rates: tuple[str, ...]) -> Rival:
         null, full = self.problems(rates)
         known = []
-        if "conception" in rates:
-            known.append(twin := exact_twin(self.truth))
+        for changed, twin_of in EXACT_TWINS.items():
+            if changed[0] not in rates:
+                continue
+            known.append(twin := twin_of(self.truth))
             gap = _objective(null, twin.point_in(null)) - _objective(full, full.start)
-            if {*rates} >= {*TWIN_RATES} and abs(2 * gap) < _ROUNDING:
+            if {*rates} >= {*changed} and abs(2 * gap) < _ROUNDING:
                 return Rival(rates, 0.0, LEVEL, math.inf, twin)
         inner = [rival for key, rival in self._found.items() if key < {*rates}]
         if best := min(inner, key=lambda rival: rival.deviance, default=None):

@@ -14,15 +14,18 @@ from simest.core.errors import InputError, SimestError, suggest
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit
 from simest.estimation.suitability import possible_causes
-from simest.identifiability.rivals_life_cycle import with_rival_rates
-from simest.identifiability.rivals_search import Rival, Search
+from simest.identifiability.rivals.life_cycle import with_rival_rates
+from simest.identifiability.rivals.search import Rival, Search
 from simest.variables import CAUSES
 
 ALL, NONE = "all", "none"
+#: Skipped conception with no rest after it. γ is then a share of fewer females, and so is free.
+RETRY = "retry"
 #: The rates that each rival frees. With β free too, a first rest runs on more than a later one.
 RIVALS = {name: (cause.rate,) for name, cause in CAUSES.items() if name != "delta"} | {
     "detection": ("p_adult",),
     "memory": ("extra_year", "beta"),
+    RETRY: ("retry", "conception", "gamma"),
 }
 #: The rivals that a test of δ usually allows, less missed sightings, which are an assumption here.
 USUAL_RIVALS = ("beta", "gamma", "survival")

@@ -24,6 +24,7 @@ def with_rival_rates(truth: MeanPopulation) -> MeanPopulation:
     first, later = old["beta"], old["later_beta" if nested == "rest-memory" else "beta"]
     beta = np.minimum(first, later)
     values |= {"beta": beta, "conception": old.get("conception", ones)}
+    values |= {"retry": 0 * ones, "barren": 0.0}
     for name, rests_on in (("extra_year", first), ("lingering", later)):
         values[name] = (rests_on - beta) / np.maximum(1 - beta, 1e-300)
     if "resting" in truth.cycle.stages:  # with no memory, any split will do
@@ -42,5 +43,5 @@ def _widened(declared: Declared) -> Declared:
         return _WIDEST
     widest = life_cycle_of(_WIDEST).table
     own = {key: widest[key] for key in ("moves", "recruits", "totals", "stages")}
-    rates = {it: widest["rates"][it] for it in ("conception", "extra_year", "lingering")}
+    rates = {it: widest["rates"][it] for it in ("conception", "retry", "extra_year", "lingering")}
     return declare({"extends": declared, **own, "rates": rates})

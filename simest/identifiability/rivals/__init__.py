@@ -1,0 +1,1 @@
+"""How near each other cause can come to early abortions."""
