@@ -29,6 +29,7 @@ SEVEN = "all_but_retry"
 STYLES = {
     name: {"label": TESTS.get(name), "color": colour(at), "marker": MARKERS[at], "linewidth": 1}
     for at, name in enumerate(RIVALS)
+    if name != RETRY
 }
 STYLES["conception"] |= {"label": "skipped conception and a rest", "linewidth": 2.5}
 STYLES[SEVEN] = {"label": "those seven together", "color": INK, "linestyle": "--"}

@@ -1,6 +1,6 @@
-"""How `explain` fares when pregnancy tests are not as it supposes: pregnancy-tests.csv.
+"""How often `explain` finds early abortions with pregnancy tests: pregnancy-tests.csv.
 
-Each catalogue has 10 tests a year in 2014-2019. Thresholds are pooled, as in a study.
+Some of the tests are not as it supposes. Thresholds are pooled, as in a study.
 """
 
 from dataclasses import replace
@@ -18,19 +18,22 @@ from simest.performance.model_choice import LEVEL, rejection_rate
 
 HERE = Path(__file__).parent
 SEED, REPLICATES = 2024, 100
-SURVEY = {"survey": {"pregnancy_tests": {"sample_size": 10, "years": "2014-2019"}}}
-#: The truth; the share of early abortions that come before the test; and how many times as likely
-#: a pregnant female is to be sampled.
+#: The truth; the tests in each of 2014-2019; the share of early abortions that come before the
+#: test; and how many times as likely a pregnant female is to be sampled.
 CASES = {
-    "half of the abortions come before the test": ("delta", 0.5, 1),
-    "all of the abortions come before the test": ("delta", 1, 1),
-    "no abortions, and pregnant females are sampled twice as often": ("skipped-conception", 0, 2),
+    "30 tests": ("delta", 5, 0, 1),
+    "60 tests": ("delta", 10, 0, 1),
+    "60 tests, after half of the abortions": ("delta", 10, 0.5, 1),
+    "60 tests, after all of the abortions": ("delta", 10, 1, 1),
+    "60 tests, no abortions": ("skipped-conception", 10, 0, 1),
+    "60 tests, no abortions, pregnant females favoured": ("skipped-conception", 10, 0, 2),
 }
 
 
 def statistics(task: tuple[str, int]) -> tuple[float, float]:
-    (name, before, favour), streams = CASES[task[0]], Streams(SEED, task[1])
-    made = simest.simulate(simest.vary(name, SURVEY), seed=SEED, replicate=task[1])
+    (name, each, before, favour), streams = CASES[task[0]], Streams(SEED, task[1])
+    survey = {"pregnancy_tests": {"sample_size": each, "years": "2014-2019"}}
+    made = simest.simulate(simest.vary(name, {"survey": survey}), seed=SEED, replicate=task[1])
     counts, true = made.catalogue.counts(), made.truth.annual
     pregnant = true["receptive"] * (1 - before * true["delta"])
     others = true["receptive"] + true["resting"] - pregnant

@@ -77,6 +77,8 @@ class Explained:
     family_bootstrap: dict[str, Floats] | None = None
     #: If breeding fell: each smallest set of its mechanisms that fits, with its statistic.
     accounts: Accounts | None = None
+    #: The bootstrap catalogues that were asked for. A test that was sure to fail may have fewer.
+    n_bootstrap: int | None = None
 
     @property
     def missing_pairs(self) -> float:
@@ -128,9 +130,7 @@ def explain(
     with single_threaded():
         tests = CauseTests.of(fit)
     sizes, distinct = CauseSizes(tests), list(dict.fromkeys(tests.same_as.values()))
-    batches = [range(at, min(at + _BATCH, bootstrap)) for at in range(0, bootstrap, _BATCH)]
-    found = map_in_workers(partial(_bootstrap, tests, seed), list(product(distinct, batches)), jobs)
-    simulated = dict(zip(distinct, np.concatenate(found).reshape(len(distinct), -1), strict=True))
+    simulated = _simulate(tests, distinct, bootstrap, seed, jobs)
     rows = {test: _test(tests.statistic(test), simulated[test]) for test in distinct}
     spare = [test for test, same in tests.same_as.items() if not rows[same]["p_value"] <= LEVEL]
     measured = map_in_workers(partial(_measure, sizes, spare), distinct, jobs)
@@ -160,6 +160,7 @@ def explain(
         families=families.drop(OVERALL),
         family_bootstrap={family: simulated[tests.same_as[family]] for family in tests.families},
         accounts=accounts,
+        n_bootstrap=bootstrap,
     )
 
 
@@ -202,6 +203,25 @@ def _usual_years(tests: CauseTests) -> list[int] | None:
     usual = [it.usual for it in tests.baselines.values() if it.position in problem.free.tolist()]
     # The last year's rates lead beyond the data.
     return problem.counts.years[:-1][np.all(usual, axis=0)[:-1]].tolist() if usual else None
+
+
+def _simulate(
+    tests: CauseTests, names: list[str], bootstrap: int, seed: int, jobs: int
+) -> dict[str, Floats]:
+    """With many causes, a test stops early once no further catalogues could make it pass."""
+    found = {test: np.zeros(0) for test in names}
+    first = min(2 * _BATCH, bootstrap) if tests.overlap else bootstrap
+    for start, stop in ((0, first), (first, bootstrap)):
+        batches = [range(at, min(at + _BATCH, stop)) for at in range(start, stop, _BATCH)]
+        at_best = {
+            it: np.pad(found[it], (0, bootstrap - start), constant_values=-1) for it in names
+        }
+        open_ = [it for it in names if _test(tests.statistic(it), at_best[it])["p_value"] <= LEVEL]
+        tasks = list(product(open_, batches))
+        done = map_in_workers(partial(_bootstrap, tests, seed), tasks, jobs)
+        for (test, _), statistics in zip(tasks, done, strict=True):
+            found[test] = np.append(found[test], statistics)
+    return found
 
 
 def _bootstrap(tests: CauseTests, seed: int, task: tuple[str, range]) -> list[float]:

@@ -12,7 +12,14 @@ from simest.cli import app
 from simest.estimation.causes import CauseTests
 from simest.estimation.fitting import fit_counts, single_threaded
 from simest.estimation.solving.optimiser import minimise_joint
-from simest.explanation.explained import DEFAULT_MODEL, Explained, _prepare, _test, _verdict
+from simest.explanation.explained import (
+    DEFAULT_MODEL,
+    Explained,
+    _prepare,
+    _simulate,
+    _test,
+    _verdict,
+)
 from simest.explanation.report.summary import ExplanationSummary
 from simest.explanation.report.words import answer, ties
 from simest.explanation.shortfall import missing_pairs, part_of
@@ -302,6 +309,18 @@ def test_with_no_model_named_every_mechanism_is_tested_if_it_can_be(model, optio
     chosen, data = _prepare(simest.simulate("delta", seed=1).catalogue, model, options)
     assert ("conception" in chosen.cycle.rates) == is_widened
     assert ("only the five" in " ".join(data.notes)) == (model is DEFAULT_MODEL and not is_widened)
+
+
+@pytest.mark.parametrize(("overlap", "sizes"), [(True, [199, 199, 50]), (False, [199] * 3)])
+def test_only_a_test_that_can_no_longer_pass_stops_early(overlap, sizes):
+    """Of 199 catalogues, 9 may reach the statistic. The first 50 here count from 0 to 49."""
+    draws = {name: iter(np.append(np.arange(50.0), np.zeros(149))) for name in "abc"}
+    tests = SimpleNamespace(
+        overlap=overlap,
+        statistic={"a": 100, "b": 41, "c": 40}.get,
+        bootstrap=lambda test, _: next(draws[test]),
+    )
+    assert [len(it) for it in _simulate(tests, list("abc"), 199, 1, 1).values()] == sizes
 
 
 def test_a_bootstrap_catalogue_that_fails_counts_against_the_cause():

@@ -127,7 +127,7 @@ def test_the_published_delta_is_too_large_for_the_resting_twin_but_has_the_other
 
 def test_with_no_exact_twin_the_file_is_as_near_as_is_said(tmp_path):
     tests = {"pregnancy_tests": {"sample_size": 2, "years": "2014-2019"}}
-    found = find_rivals(truth := simest.vary("delta", {"survey": tests}))
+    found = find_rivals(truth := simest.vary("delta", {"survey": tests, "scale": 0.25}))
     for rival in (None, *found.rivals.values()):
         twin = twin_of(found, rival)
         measured = deviance_between(truth, reloaded(twin, tmp_path))

@@ -37,7 +37,7 @@ def simulated(found: Explained, test: str) -> np.ndarray:
 
 
 def n_bootstrap(found: Explained) -> int:
-    return len(next(iter(found.bootstrap.values())))
+    return found.n_bootstrap or len(next(iter(found.bootstrap.values())))
 
 
 def provisional(found: Explained) -> list[str]:
