@@ -12,16 +12,16 @@ import numpy as np
 import pandas as pd
 
 import simest
-from simest.core.workers import map_in_workers, workers_for
+from simest.core.workers import map_in_workers
 from simest.study.causes import true_changes
 from simest.variables import CAUSES
 
 LEAST_COVERAGE, MOST_FALSE_ALARMS = 0.85, 0.1
 
 
-def explained(truth: simest.OperatingModel, replicate: int) -> pd.DataFrame:
+def explained(truth: simest.OperatingModel, model: str, replicate: int) -> pd.DataFrame:
     made = simest.simulate(truth, seed=2024, replicate=replicate)
-    causes = simest.explain(made.catalogue, bootstrap=19, seed=replicate, jobs=1).causes
+    causes = simest.explain(made.catalogue, model, bootstrap=19, seed=replicate, jobs=1).causes
     changes, years = true_changes(truth, made.truth.rates), made.truth.years
     for row in causes.itertuples():
         # A rate that the truth's life cycle lacks stays at its usual value.
@@ -38,9 +38,10 @@ def explained(truth: simest.OperatingModel, replicate: int) -> pd.DataFrame:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=60)
-    replicates = parser.parse_args().replicates
+    parser.add_argument("--model", default="any-cause")
+    given = parser.parse_args()
     truth = simest.vary("south-africa", {"last_year": 2020})
-    found = map_in_workers(partial(explained, truth), range(replicates), workers_for(1000, None))
+    found = map_in_workers(partial(explained, truth, given.model), range(given.replicates))
     rows = pd.concat(found).reset_index()
     rows["width"] = rows.size_upper - rows.size_lower
     table = rows.groupby("cause", sort=False).agg({"covered": "mean", "width": "median"})

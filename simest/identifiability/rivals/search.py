@@ -188,7 +188,9 @@ def _information(problem: Problem) -> Floats:
     hessian = _hessian(problem, point, free)
     slopes, own = (problem.gradients(point[None])[0] * problem.scale)[free], hessian.diagonal()
     on_bound = np.minimum(point - problem.low, problem.high - point)[free] < 1e-4
-    known = np.flatnonzero(on_bound & ~((slopes**2 < own + _ROUNDING) & (own < _KNOWN)))
+    # So is a stage that the truth leaves empty, which is there only for a rival.
+    is_stage, has_curvature = np.isin(free, problem.initial), (slopes**2 < own + _ROUNDING)
+    known = np.flatnonzero(on_bound & (is_stage | ~(has_curvature & (own < _KNOWN))))
     hessian[known], hessian[:, known], hessian[known, known] = 0, 0, _KNOWN
     return hessian
 
