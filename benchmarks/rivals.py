@@ -13,7 +13,7 @@ import sys
 from typing import NamedTuple
 
 import numpy as np
-from recorded import MET, WORSE, chance, standing
+from recorded import MET, WORSE, standing
 
 import simest
 from operating_models.model import OperatingModel
@@ -51,8 +51,6 @@ ERRORS = {
 #: As a share of the reference figure, beyond its rounding.
 DEVIANCE_TOLERANCE, ERROR_TOLERANCE = 0.01, 0.03
 MOST_POWER_ERROR = 0.10
-#: By case, any error in power that misses that target.
-RECORDED = {"tested-all": -0.11, "later-conception": 0.11}
 
 
 def published(**changes: object) -> OperatingModel:
@@ -201,9 +199,7 @@ def powers(cases: dict[str, Case], replicates: int) -> bool:
         gains = statistics(found, rival, truth, 2, replicates)
         simulated = (gains > np.quantile(by_chance, 1 - LEVEL)).mean()
         error, target = rival.power - simulated, (-MOST_POWER_ERROR, MOST_POWER_ERROR)
-        # The threshold's own error about doubles the variance of a share.
-        allowance = chance(0.5**0.5, replicates, replicates) if name in RECORDED else 0.0
-        standings.append(standing(error, target, RECORDED.get(name), allowance))
+        standings.append(standing(error, target, None, 0.0))
         print(
             f"| {name} | {', '.join(names)} | {rival.deviance:.1f} | {rival.power:.0%} | "
             f"{simulated:.0%} | {100 * error:+.0f} | {rival.most_power:.0%} | {standings[-1]} |",
