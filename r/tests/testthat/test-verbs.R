@@ -119,5 +119,5 @@ test_that("early abortions are set against each rival, and their twin is written
   expect_gt(power[["survival"]], 0.9)
   expect_equal(power[["all"]], 0.05)
   simulated <- simulate_catalogue(twin, seed = 1)$truth
-  expect_equal(simulated$value[simulated$name == "delta[2015]"], 0)
+  expect_equal(simulated$truth[simulated$name == "delta[2015]"], 0)
 })
