@@ -21,8 +21,9 @@ from simest.estimation.fitting import single_threaded
 from simest.estimation.problem import Problem
 from simest.estimation.solving.optimiser import minimise_joint
 from simest.identifiability.rivals.comparison import Rivalry, find_rivals
-from simest.identifiability.rivals.search import LEVEL, Rival, lowest, se_of_mean_delta
+from simest.identifiability.rivals.search import Rival, lowest, se_of_mean_delta
 from simest.identifiability.rivals.twin import twin_of
+from simest.performance.model_choice import LEVEL
 
 FOUR = ("survival", "beta", "detection", "gamma")
 USUAL = ("beta", "gamma", "survival")

@@ -59,24 +59,23 @@ def log_likelihood(population, histories):
     return -negative_log_likelihood(given, histories)
 
 
-@settings(max_examples=60, deadline=None)
-@given(populations(yearly(0, 1)), st.lists(whales(), min_size=1, max_size=15))
-def test_every_catalogue_is_as_likely_under_the_twin(truth, histories):
-    twin = resting_twin(with_rival_rates(truth))
+def assert_twins(truth, twin, histories):
     assert not twin.values["delta"].any()
     expected = log_likelihood(truth, histories)
     assert np.isfinite(expected)
     assert log_likelihood(twin, histories) == pytest.approx(expected, abs=1e-8)
+
+
+@settings(max_examples=60, deadline=None)
+@given(populations(yearly(0, 1)), st.lists(whales(), min_size=1, max_size=15))
+def test_every_catalogue_is_as_likely_under_the_twin(truth, histories):
+    assert_twins(truth, resting_twin(with_rival_rates(truth)), histories)
 
 
 @settings(max_examples=60, deadline=None)
 @given(populations(yearly(0, 400)), st.lists(whales(), min_size=1, max_size=15))
 def test_and_at_any_delta_under_the_twin_that_tries_again(truth, histories):
-    twin = retrying_twin(with_rival_rates(truth))
-    assert not twin.values["delta"].any()
-    expected = log_likelihood(truth, histories)
-    assert np.isfinite(expected)
-    assert log_likelihood(twin, histories) == pytest.approx(expected, abs=1e-8)
+    assert_twins(truth, retrying_twin(with_rival_rates(truth)), histories)
 
 
 @settings(max_examples=25, deadline=None)

@@ -11,8 +11,9 @@ from matplotlib.ticker import PercentFormatter
 
 from simest.formatting import dashed, listed, number, percent, year_ranges
 from simest.identifiability.rivals.comparison import ALL, NONE, RETRY, RIVALS, USUAL_RIVALS, Rivalry
-from simest.identifiability.rivals.search import LEVEL, Rival
+from simest.identifiability.rivals.search import Rival
 from simest.identifiability.rivals.twin import Twin
+from simest.performance.model_choice import LEVEL
 from simest.presentation.blocks import Block, Paragraph, Table
 from simest.presentation.style import INK, colour, panels, styled
 from simest.variables import TESTS

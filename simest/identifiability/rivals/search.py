@@ -23,8 +23,8 @@ from simest.estimation.solving.newton import Point
 from simest.estimation.solving.optimiser import FitError, minimise_joint
 from simest.estimation.uncertainty.covariance import mostly_flat
 from simest.identifiability.rivals.exact_twins import EXACT_TWINS
+from simest.performance.model_choice import LEVEL
 
-LEVEL = 0.05
 #: A smaller δ is what an optimiser leaves of none.
 _LEAST_DELTA = 1e-3
 #: No rival is told when δ acted: it may start so many years sooner, and end as many later.

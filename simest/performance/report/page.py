@@ -93,8 +93,8 @@ def _of_most_interest(review: Review, topic: Topic | None) -> pd.Series | None:
     return rows.iloc[0] if len(rows) else None
 
 
-def _has_delta(review: Review, axis: str) -> bool:
-    return any(cycle.has_published_rates for cycle in cycles(review.results, axis).values())
+def _has_delta(review: Review) -> bool:
+    return any(cycle.has_published_rates for cycle in cycles(review.results, "scenario").values())
 
 
 def causes(review: Review) -> Values | None:
@@ -135,7 +135,7 @@ def accuracy(review: Review) -> Values | None:
     return {
         "said": list(dict.fromkeys(sentences)) + said(review, Topic.SWEEP),
         "lacking": lacking,
-        "has_delta": _has_delta(review, "scenario"),
+        "has_delta": _has_delta(review),
         "coverage": draw_coverage(rows, review.glossary) if rows.coverage_n.any() else None,
         "tables": {
             pair: (_measures(review, own), notes(own))
