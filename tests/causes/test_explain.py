@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -286,8 +287,36 @@ def test_each_tie_is_named_once_with_the_data_that_would_break_it():
     found = made_up(delta=["conception"], conception=["delta"], beta=["memory"])
     assert [(it.between, it.data[:9]) for it in ties(found)] == [
         (("delta", "conception"), "pregnancy"),
-        (("beta", "memory"), "later sur"),
+        (("beta", "memory"), "many more"),
     ]
+
+
+@pytest.mark.parametrize(
+    ("cause", "rival", "data"),
+    [
+        ("detection", "delta", "second flights"),
+        ("detection", "survival", "lone adults"),
+        ("survival", "gamma", "known deaths"),
+        ("survival", "beta", "lone adults"),
+        ("delta", "beta", "pregnancy tests"),
+        ("maturity", "beta", "later surveys"),
+        ("gamma", "delta", None),
+        ("gamma", "beta", None),
+        ("conception", "maturity", None),
+    ],
+)
+def test_data_are_advised_only_if_they_were_found_to_help(cause, rival, data):
+    gains = pd.read_csv(Path(__file__).parents[2] / "results/rivals/ties.csv", index_col=0).loc[
+        cause
+    ]
+    helpful = gains.index[gains > 2 * gains["flights alone"] + 1]
+    (tie,) = ties(made_up(**{cause: [rival]}))
+    if data is None:
+        assert helpful.empty
+        assert "if it can be done at all" in tie.data
+    else:
+        assert data in helpful
+        assert data in tie.data
 
 
 def test_a_result_saved_without_families_still_has_an_answer_and_json():

@@ -16,14 +16,6 @@ from simest.variables import CAUSES, TESTS, by_family
 #: Two calving cycles.
 _FEWEST_USUAL_YEARS = 6
 _MOST_SENTENCES, _MOST_ACCOUNTS = 5, 3
-#: The data that tell a cause or family from any other. The first that applies to a tie is named.
-_BREAKS_TIES = {
-    ("detection", "sightings"): "second flights",
-    ("survival", "deaths"): "known deaths, or sightings of lone adults",
-    ("delta", "gamma"): "pregnancy tests while it lasts",
-    ("maturity", "conception"): "more calves catalogued, to show if first calves were late too",
-}
-_OTHERWISE = "later surveys, to show how long the rests ran on"
 
 
 class Tie(NamedTuple):
@@ -39,12 +31,22 @@ def ties(found: Explained) -> list[Tie]:
     for level in (_families(found), found.causes):
         groups = [(str(name), *rivals.split()) for name, rivals in level["rivals"].items()]
         if distinct := {frozenset(it): it for it in groups[::-1] if it[1:]}:
-            return [Tie(it, _data_for(it)) for it in groups if it in distinct.values()]
+            return [Tie(it, _data_for({*it})) for it in groups if it in distinct.values()]
     return []
 
 
-def _data_for(tied: tuple[str, ...]) -> str:
-    return next((data for some, data in _BREAKS_TIES.items() if {*some} & {*tied}), _OTHERWISE)
+def _data_for(tied: set[str]) -> str:
+    """Each kind that is named at least doubles the deviance, in results/rivals/ties.csv."""
+    if tied & {"detection", "sightings"}:
+        return "second flights, or sightings of lone adults"
+    if tied & {"survival", "deaths"}:
+        return "known deaths, or sightings of lone adults"
+    # A female is pregnant before either kind of abortion, so a test does not tell those apart.
+    if "delta" in tied and tied != {"delta", "gamma"}:
+        return "pregnancy tests while it lasts"
+    if "maturity" in tied and "conception" not in tied:
+        return "later surveys, to show if first calves came late"
+    return "many more whales or sightings, if it can be done at all"
 
 
 def not_tried(found: Explained) -> list[str]:
