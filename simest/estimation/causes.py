@@ -7,7 +7,6 @@ each other, so a parametric bootstrap finds it.
 
 import math
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -21,7 +20,7 @@ from simest.estimation.baseline import Baseline
 from simest.estimation.prediction import predict
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit
-from simest.estimation.solving.optimiser import FitError, minimise_joint
+from simest.estimation.solving.optimiser import FitError, best_of_starts
 from simest.estimation.suitability import UNCHANGING, causes_of
 from simest.variables import CAUSES, PUBLISHED_CAUSES, by_family
 
@@ -43,13 +42,8 @@ class Minimum(NamedTuple):
 
 
 def lowest(problem: Problem, starts: Iterable[Floats]) -> Minimum:
-    found = []
-    for start in starts:
-        with suppress(FitError, np.linalg.LinAlgError):
-            found.append(minimise_joint(problem, start, TOLERANCE, damping=DAMPING).point)
-    if not found:
+    if (best := best_of_starts(problem, starts, TOLERANCE, DAMPING)) is None:
         raise FitError("the model gives these data zero probability once a cause is left out")
-    best = min(found, key=lambda point: point.objective)
     return Minimum(problem, best.values, best.objective)
 
 

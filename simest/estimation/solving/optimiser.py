@@ -1,6 +1,8 @@
 """The route from starting values to the minimum."""
 
 import math
+from collections.abc import Iterable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +67,17 @@ def minimise_joint(
     return minimise(
         joint, point, tolerance=tolerance, damping=damping, hessian=hessian, confirm=False
     )
+
+
+def best_of_starts(
+    problem: Solvable, starts: Iterable[Floats], tolerance: float, damping: float = _FIRST_DAMPING
+) -> Point | None:
+    """The lowest joint minimum, or None if every start fails."""
+    found = []
+    for start in starts:
+        with suppress(FitError, np.linalg.LinAlgError):
+            found.append(minimise_joint(problem, start, tolerance, damping=damping).point)
+    return min(found, key=lambda point: point.objective, default=None)
 
 
 def lowest_near(problem: Solvable, start: Floats, tilt: Floats | None = None) -> tuple[Point, bool]:

@@ -6,7 +6,6 @@ divergence between their catalogues. The deviance is twice that.
 
 import math
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -20,7 +19,7 @@ from simest.estimation.differences import neighbours
 from simest.estimation.fitting import single_threaded
 from simest.estimation.problem import Problem
 from simest.estimation.solving.newton import Point
-from simest.estimation.solving.optimiser import FitError, minimise_joint
+from simest.estimation.solving.optimiser import best_of_starts
 from simest.estimation.uncertainty.covariance import mostly_flat
 from simest.identifiability.rivals.exact_twins import EXACT_TWINS
 from simest.performance.model_choice import LEVEL
@@ -206,8 +205,4 @@ def _objective(problem: Problem, point: Floats) -> float:
 
 
 def lowest(problem: Problem, starts: Iterable[Floats]) -> Point | None:
-    found = []
-    for start in starts:
-        with suppress(FitError):
-            found.append(minimise_joint(problem, problem.off_bounds(start), _TOLERANCE).point)
-    return min(found, key=lambda point: point.objective, default=None)
+    return best_of_starts(problem, map(problem.off_bounds, starts), _TOLERANCE)
