@@ -8,7 +8,12 @@ import xarray as xr
 import simest
 from operating_models.model import draw_rates
 from simest.display.summaries import report_of
+from simest.performance.report.findings import Topic, answer
+from simest.performance.report.headline import headline
+from simest.performance.report.terminal import in_terminal
 from simest.performance.review import Review
+from simest.presentation.blocks import as_text
+from simest.presentation.summary import Screen
 from simest.study.causes import true_changes
 from simest.variables import by_family
 
@@ -100,6 +105,19 @@ def test_the_report_has_them(many, tmp_path, monkeypatch):
     assert pd.read_csv(tmp_path / "causes.csv", index_col="cause").power["delta"] == 0.7
     assert pd.read_csv(tmp_path / "families.csv", index_col="cause").power["breeding"] == 0.8
     assert re.search(r"70 ± \d+%\*", (tmp_path / "report.html").read_text("utf-8"))
+
+
+def test_the_report_gives_the_families_before_the_causes(many):
+    review = Review(many)
+    assert "(breeding, deaths or sightings) in 1 of 1 case, and the cause in" in answer(review)[0]
+    labels = headline(review, Topic.CAUSES).figure.axes[0].get_xticklabels()
+    assert [" ".join(it.get_text().split()) for it in labels] == [
+        *("any change", "a fall in breeding", "early abortions", "longer rests"),
+        *("late abortions", "deaths", "missed sightings"),
+    ]
+    shown = as_text(in_terminal(review, Screen(full=False, width=80)))
+    assert shown.index("each family") < shown.index("each cause")
+    assert max(len(line) for line in shown.splitlines() if line.startswith("delta")) <= 80
 
 
 @pytest.mark.parametrize(

@@ -61,7 +61,7 @@ def most_dropped(review: Review) -> Iterator[str]:
 
 
 def causes_unnamed(review: Review) -> Iterator[str]:
-    """The causes that a scenario's life cycle lacks, and its changes that no test is of."""
+    """The causes that a scenario's life cycle lacks, and its changes that no test covers."""
     if not review.has_other_cycles:
         return
     scenarios = names_of(review.cause_power, "scenario")
@@ -70,7 +70,7 @@ def causes_unnamed(review: Review) -> Iterator[str]:
         rates = dict.fromkeys(rate for name in changing for rate in changes[name])
         yield (
             f"{_scenarios(changing)} {'change' if changing[1:] else 'changes'} "
-            f"{listed(map(review.words, rates))}, which no test is of; a cause that is found in "
+            f"{listed(map(review.words, rates))}, which no test covers; a cause that is found in "
             "its place counts as a false positive."
         )
     own = cycles(review.results, "scenario")

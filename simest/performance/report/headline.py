@@ -25,9 +25,9 @@ from simest.performance.report.sentences import judged
 from simest.performance.report.tables import doubtful
 from simest.performance.review import MOST_PAIRS, Review
 from simest.performance.sweeps import CURVE, Sweep
-from simest.presentation.names import setting_in_words
+from simest.presentation.names import called, setting_in_words
 from simest.presentation.style import GREY, INK, MARKERS, colour, legend_above, panels, styled
-from simest.variables import CAUSES, Glossary
+from simest.variables import OVERALL, TESTS, Glossary, by_family
 
 #: In inches, and in rows of small type: what fits on the first screen below five sentences.
 _TALLEST = 3.8
@@ -83,29 +83,44 @@ def _power(review: Review) -> Headline:
 
 @styled()
 def _causes(review: Review) -> Headline:
-    found, rest = _first_rows(review.cause_power.isel(estimator=0), "causes.csv")
+    found, rest = _first_rows(_in_order_of_reading(review).isel(estimator=0), "causes.csv")
     power, false = (
-        found[name].to_pandas().rename(columns=lambda cause: CAUSES[cause].words)
+        pd.DataFrame(found[name].to_pandas()).rename(columns=TESTS)
         for name in ("power", "false_alarms")
     )
     texts = power.map(percent).where(power.notna(), false.map(percent))
     both = power.notna() & false.notna()
     texts = texts.mask(both, texts + false.map(lambda share: f" ({percent(share)})"))
-    figure, (axes,) = panels(height=1.2 + 0.3 * len(texts), width=8)
+    figure, (axes,) = panels(height=1.2 + 0.3 * len(texts), width=_WIDTH)
     # One scale runs from dark orange, for many false positives, to dark blue for full power.
     shades = (0.25 + 0.75 * power).fillna(-2 * false)
     heat_map(axes, shades, texts, "RdBu", (-1.2, 1.2))
     labels = [textwrap.fill(name, 80 // texts.shape[1] + 2) for name in texts.columns]
-    axes.set_xticks(range(len(labels)), labels)
+    axes.set_xticks(range(len(labels)), labels, rotation=0)
     axes.set_ylabel("Scenario")
     shade = axes.images[0].to_rgba
     keys = {"The cause acts: power": 0.9, "It does not: false positives": -0.2}
     handles = [Patch(color=tuple(shade(np.array(at))), label=label) for label, at in keys.items()]
     figure.legend(handles=handles, loc="outside upper center", ncols=2)
-    caption = "The share of replicates in which the test finds that each cause is needed."
+    name = called(found.estimator.item())
+    caption = f"The share of replicates in which the estimator {name} finds each to be needed."
     if both.any(axis=None):
         caption += " Where it acts in only some replicates, false positives are in brackets."
+    if shades.isna().any(axis=None):
+        caption += " A blank is not judged: it is not known whether that acts, or it is not tested."
     return Headline(figure, caption + rest, "tests-of-causes")
+
+
+def _in_order_of_reading(review: Review) -> xr.Dataset:
+    """As `explain` lists them: any change, breeding and its mechanisms, and then the rest."""
+    causes, families = review.cause_power, review.family_power
+    members = by_family(causes.cause.values)
+    causes = causes.sel(
+        cause=[it for name, own in members.items() if name != OVERALL for it in own]
+    )
+    if not families:
+        return causes
+    return xr.concat([families.reindex(cause=[OVERALL, "breeding"]), causes], "cause")
 
 
 def _sweep(review: Review) -> Headline:

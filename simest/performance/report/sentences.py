@@ -30,13 +30,14 @@ from simest.presentation.names import called, setting_in_words
 from simest.presentation.quantities import the
 from simest.presentation.trials import is_short, short_trial
 from simest.study.storage.provenance import warnings_in
-from simest.variables import CAUSES, GLOSSARY, Glossary
+from simest.variables import CAUSES, GLOSSARY, OVERALL, Glossary
 
 #: The power that is usually asked of a test.
 GOOD_POWER = 0.8
 #: The probability of naming any correlation when there is none.
 _FALSE_POSITIVE = 0.05
 _MOST_NAMED = 3
+_FAMILY = "the family of a change (breeding, deaths or sightings)"
 MATCHING = "a matching model (one that frees just the rates that change)"
 #: The share of fits that must be unable to estimate a quantity for the answer to say so.
 _NOTABLE = 0.05
@@ -78,11 +79,11 @@ def tests_of_causes(review: Review) -> Iterator[str]:
         return f"{CAUSES[row.cause].words} in the scenario {called(row.scenario)}{by}"
 
     if len(acting := rows[rows.power_n > 0]):
-        good, worst = (acting.power >= GOOD_POWER).sum(), acting.loc[acting.power.idxmin()]
-        yield (
-            f"The tests find a cause that is acting, with at least {GOOD_POWER:.0%} power, in "
-            f"{good} of {counted(len(acting), 'case')}."
-        )
+        worst, found = acting.loc[acting.power.idxmin()], _well_found("the cause", acting)
+        if review.family_power:
+            families = _rows(review.family_power.drop_sel(cause=OVERALL)).query("power_n > 0")
+            found = f"{_well_found(_FAMILY, families)}, and {found}"
+        yield f"With at least {GOOD_POWER:.0%} power, the tests find {found}."
         yield f"Power is lowest for {case(worst)}, at {_rate(worst, 'power')}."
     if len(absent := rows[rows.false_alarms_n > 0]):
         worst = absent.loc[absent.false_alarms.idxmax()]
@@ -99,6 +100,10 @@ def tests_of_causes(review: Review) -> Iterator[str]:
             f"In {listed(blind)}, the test of early abortions detects a year’s delay that reaches "
             "first-time mothers too, which skipped conception also gives."
         )
+
+
+def _well_found(what: str, acting: pd.DataFrame) -> str:
+    return f"{what} in {(acting.power >= GOOD_POWER).sum()} of {counted(len(acting), 'case')}"
 
 
 def model_choice(review: Review) -> Iterator[str]:

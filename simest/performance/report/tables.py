@@ -69,12 +69,13 @@ def true_deltas(review: Review) -> dict[str, str]:
 
 
 def cause_tables(review: Review, *, errors: bool = True) -> dict[tuple[str, str], pd.DataFrame]:
-    """By estimator, one for each "cause" and one for each "family"."""
-    levels = {"cause": review.cause_power, "family": review.family_power}
+    """By estimator, one for each "family" and one for each "cause"."""
+    levels = {"family": review.family_power, "cause": review.cause_power}
     return {
         (name, level): _cause_table(found.sel(estimator=name), errors=errors)
+        for name in (review.cause_power.estimator.values if review.cause_power else ())
         for level, found in levels.items()
-        for name in (found.estimator.values if found else ())
+        if found
     }
 
 

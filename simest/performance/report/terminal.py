@@ -29,7 +29,7 @@ from simest.presentation.terminal import MOST_MESSAGES, table_lines
 _SCREEN = 30
 #: The lines kept for the notes under the tables, and the least that the tables get.
 _NOTE_LINES, _LEAST_ROOM = 3, 10
-_LONGEST_MESSAGE = 180
+_LONGEST_MESSAGE, _HEADING = 180, 10
 
 
 class _Table(NamedTuple):
@@ -71,7 +71,10 @@ def _tables(review: Review, width: int, room: int | None) -> Iterator[Block]:
     topic, tables = question(review), list(_comparisons(review))
     every = rows = review.measures[has_truth(review.measures)]
     if room is not None:
-        tables = [(own, table) for own, table in tables if own is topic][:1]
+        tables = [(own, table) for own, table in tables if own is topic]
+        # The causes follow their families, if both fit.
+        both = topic is Topic.CAUSES and sum(len(it.rows) + 5 for _, it in tables[:2]) <= room
+        del tables[1 + both :]
         used = sum(len(table.rows) + 4 for _, table in tables)
         rows = _foremost(review, topic, room - used - 2)
     for _, table in tables:
@@ -93,7 +96,8 @@ def _comparisons(review: Review) -> Iterator[tuple[Topic, _Table]]:
     for (name, level), table in cause_tables(review, errors=False).items():
         title = f"How often “{name}” finds each {level}: * is power, and the rest false positives"
         rows = table.reset_index().to_numpy().tolist()
-        yield Topic.CAUSES, _Table(title, ["scenario", *table.columns], rows)
+        names = [textwrap.fill(it, _HEADING) for it in ("scenario", *table.columns)]
+        yield Topic.CAUSES, _Table(title, names, rows)
     if review.confusion.wins_n.any():
         headings = "scenario", "estimators", "replicates"
         title = "The share of replicates in which each estimator has the lowest AIC"
