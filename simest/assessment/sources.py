@@ -40,6 +40,7 @@ _OF_READING = tuple(
 )
 #: The options that every verb has.
 SHARED = (*_OF_MODELS, *_OF_DROPPING, *_OF_READING)
+_NO_DATA = "an operating model has no data; simulate a catalogue from it first"
 #: Each is told of a catalogue as soon as it is read, which may be minutes before the result.
 listeners: list[Callable[[Data], None]] = []
 
@@ -66,7 +67,7 @@ def open_source(source: Any, *, operating_models: bool = False) -> Any:
     """A saved fit or posterior, opened; an operating model, if allowed; or else as it was given."""
     if not isinstance(source, str | PathLike):
         if not (operating_models or _is_catalogue(source)) and _is_operating_model(source):
-            raise InputError("an operating model has no data; simulate a catalogue from it first")
+            raise InputError(_NO_DATA)
         return source
     path, shipped = Path(source), source in OPERATING_MODEL.names()
     if path.is_dir() and not shipped:
@@ -84,6 +85,8 @@ def open_source(source: Any, *, operating_models: bool = False) -> Any:
         from operating_models.model import load_operating_model
 
         return load_operating_model(source if isinstance(source, str) else path)
+    if str(source) in OPERATING_MODEL.names() and not path.exists():
+        raise InputError(f"{source}: there is no such file, and {_NO_DATA}")
     return source
 
 

@@ -27,10 +27,16 @@ from simest.estimation.result import Fit
 from simest.estimation.suitability import untested_rates
 from simest.estimation.uncertainty.intervals import Z_95
 from simest.explanation.sizes import CauseSizes
-from simest.explanation.ties import Accounts, accounts_of_breeding, rivals_among, substitutes
+from simest.explanation.ties import (
+    Accounts,
+    accounts_of_breeding,
+    named_rivals,
+    rivals_among,
+    substitutes,
+)
 from simest.formatting import listed
 from simest.performance.model_choice import LEVEL, threshold_of
-from simest.variables import CAUSES, OVERALL, TESTS
+from simest.variables import CAUSES, OVERALL
 
 NEEDED, NOT_NEEDED, CONFOUNDED = "needed", "not needed", "cannot be told from"
 OTHER_WAY = "changed the other way"
@@ -280,7 +286,7 @@ def _as_rivals_of(test: str, rival: str, tests: CauseTests) -> tuple[str, ...]:
 
 def _verdict(test: str, is_spare: bool, rivals: tuple[str, ...], row: Row) -> str:
     if rivals:
-        return f"{CONFOUNDED} {listed((TESTS[rival] for rival in rivals), None)}"
+        return f"{CONFOUNDED} {named_rivals(rivals)}"
     if is_spare:
         return NOT_NEEDED
     # The test finds any change in the rate, and shorter rests must not be called longer ones.

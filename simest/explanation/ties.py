@@ -7,10 +7,13 @@ from scipy.special import chdtri
 
 from simest.estimation.causes import CauseTests
 from simest.explanation.sizes import CauseSizes
+from simest.formatting import listed
 from simest.performance.model_choice import LEVEL
+from simest.variables import CAUSES, TESTS, by_family
 
 #: Sets of breeding mechanisms, each with the statistic for leaving out all the others.
 Accounts = dict[tuple[str, ...], float]
+_MOST_NAMED = 3
 
 
 def rivals_among(
@@ -46,13 +49,21 @@ def accounts_of_breeding(tests: CauseTests, spare: Collection[str], threshold: f
     return dict(sorted(found.items(), key=lambda account: (len(account[0]), account[1])))
 
 
+def named_rivals(rivals: Sequence[str]) -> str:
+    """Many mechanisms of breeding are only counted, since the accounts name them."""
+    if len(rivals) > _MOST_NAMED and {*rivals} <= {*by_family(CAUSES)["breeding"]}:
+        return f"{len(rivals)} other mechanisms"
+    return listed((TESTS[rival] for rival in rivals), None)
+
+
 def substitutes(accounts: Sequence[tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
-    """For each mechanism in a simplest account, what takes its place in the best without it."""
+    """For each mechanism in a simplest account, what replaces it in the simplest without it."""
     found: dict[str, tuple[str, ...]] = {}
     for account in (it for it in accounts if len(it) == len(accounts[0])):
         for mechanism in (it for it in account if it not in found):
-            other = next((it for it in accounts if mechanism not in it), ())
-            found[mechanism] = tuple(it for it in other if it not in account)
+            others = [it for it in accounts if mechanism not in it]
+            simplest = (name for it in others if len(it) == len(others[0]) for name in it)
+            found[mechanism] = tuple(it for it in dict.fromkeys(simplest) if it not in account)
     # A substitute may be in no simplest account itself.
     for mechanism, others in list(found.items()):
         found = dict.fromkeys(others, (mechanism,)) | found

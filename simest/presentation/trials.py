@@ -2,7 +2,7 @@
 
 from scipy.special import bdtr
 
-from simest.formatting import counted, number
+from simest.formatting import counted
 
 #: With fewer replicates, paths or simulated catalogues, a share can be out by over 10 points.
 _FULL_TRIAL = 99
@@ -23,7 +23,3 @@ def could_change(p_value: float, size: int, level: float) -> bool:
     as_far = round(p_value * (size + 1)) - 1
     at_least = 1 - bdtr(as_far - 1, size, level) if as_far else 1
     return is_short(size) and bool(min(bdtr(as_far, size, level), at_least) > _DOUBT)
-
-
-def least_p_value(size: int) -> str:
-    return f"no p-value can be below {number(1 / (size + 1))}"

@@ -111,12 +111,13 @@ def test_pregnancy_tests_break_that_tie():
 def test_a_mechanism_is_tied_only_if_it_is_in_a_simplest_account_or_replaces_one():
     accounts = [("delta",), ("conception", "gamma"), ("beta", "maturity")]
     assert substitutes(accounts) == {
-        "delta": ("conception", "gamma"),
-        "conception": ("delta",),
-        "gamma": ("delta",),
+        "delta": ("conception", "gamma", "beta", "maturity"),
+        **dict.fromkeys(["conception", "gamma", "beta", "maturity"], ("delta",)),
     }
     found = substitutes([("delta", "beta"), ("beta", "conception")])
     assert found == {"delta": ("conception",), "conception": ("delta",), "beta": ()}
+    found = substitutes([("beta",), ("conception",), ("delta",), ("gamma", "memory")])
+    assert found["delta"] == ("beta", "conception")
 
 
 def test_bootstrap_catalogues_lack_the_cause(early):
@@ -194,6 +195,8 @@ def test_a_rate_that_improved_is_not_called_a_cause(cause, worse):
     assert verdict("breeding", False, (), worse, -10) == "changed the other way"
     assert verdict(cause, True, (), worse, 10) == "not needed"
     assert verdict(cause, True, ("delta",), worse, 10) == "cannot be told from early abortions"
+    many = ("delta", "gamma", "maturity", "memory")
+    assert verdict(cause, True, many, worse, 10) == "cannot be told from 4 other mechanisms"
 
 
 def made_up(causes=CAUSES, accounts=(), **verdicts):
@@ -230,11 +233,18 @@ FELL, BETTER = {"overall": "needed", "breeding": "needed"}, "changed the other w
     ("found", "phrases"),
     [
         (made_up(), ["no clear evidence of any cause", "does not show that nothing changed"]),
-        (made_up(gamma="needed"), ["no clear evidence", "late abortions passes", "false alarm"]),
+        (
+            made_up(gamma="needed"),
+            ["no clear evidence", "need for late abortions may be a false alarm"],
+        ),
         (made_up(overall="needed"), ["cannot tell what", "it took 40 (30 to 50) pairs"]),
         (
             made_up(deaths="needed", survival="needed"),
-            ["any change does not pass", "survival averaged 0.900 (0.800 to 1.000)", "fooled"],
+            [
+                "need for deaths may be a false alarm",
+                "survival averaged 0.900 (0.800",
+                "hard to see",
+            ],
         ),
         (
             made_up(overall="needed", breeding=["sightings"], sightings=["breeding"]),
@@ -396,3 +406,9 @@ def test_the_command_explains_a_change_in_another_year(tmp_path):
 def test_bad_input_is_refused(options, message):
     with pytest.raises(simest.InputError, match=message):
         simest.explain(simest.simulate("delta", seed=1).catalogue, **options)
+
+
+@pytest.mark.parametrize("verb", [simest.explain, simest.fit])
+def test_an_operating_models_name_is_not_taken_for_a_missing_file(verb):
+    with pytest.raises(simest.InputError, match="simulate a catalogue from it first"):
+        verb("delta")

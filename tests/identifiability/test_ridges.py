@@ -45,7 +45,7 @@ def test_the_command_gives_the_three_combinations_of_constant_rates(tmp_path):
     assert {found["parameters"][it]["verdict"] for it in ("alpha", "beta", "gamma", "delta")} == {
         "set by maturity curve"
     }
-    assert "only formally, by assuming that maturity follows a logistic curve" in found["answer"]
+    assert "comes only from assuming that maturity follows a logistic curve" in found["answer"]
 
     # At one end δ is 0, and at the other β and δ have changed places.
     total, cross, skips = (it["estimate"] for it in found["combinations"])

@@ -11,6 +11,7 @@ import simest
 from simest.approximation.mean_population import MeanPopulation
 from simest.approximation.power import one_sided_power
 from simest.identifiability.report import rivals as words
+from simest.identifiability.report.summary import IdentifiabilitySummary
 from simest.identifiability.rivals.comparison import find_rivals
 from simest.identifiability.rivals.life_cycle import with_rival_rates
 from simest.identifiability.rivals.search import lowest
@@ -142,10 +143,17 @@ def test_with_no_early_abortions_there_is_nothing_to_find():
         twin_of(annual)
 
 
+@pytest.mark.parametrize(("model", "is_said"), [("delta", True), ("constant", False)])
+def test_a_delta_that_the_truth_lacks_is_pointed_out(model, is_said):
+    found = simest.identify("skipped-conception", model, profiles=(), pairs=())
+    said = IdentifiabilitySummary(found).answer()
+    assert ("any δ here stands in for another cause" in said[-1]) == is_said
+
+
 def test_what_is_said(published, mild):
     found = pickle.loads(pickle.dumps(published))
     (said,) = words.answer(found)
-    assert said.startswith("If δ averaged 0.71 in 2014–2016, as in the operating model,")
+    assert "δ averaged 0.71 in 2014–2016, as in the operating model" in words.rivals_note(found)
     assert "no catalogue could tell early abortions from skipped conception with no rest" in said
     tests = {"pregnancy_tests": {"sample_size": 1, "years": "2014-2019"}}
     tested = find_rivals(simest.vary(mild.source, {"survey": tests}))

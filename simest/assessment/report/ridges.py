@@ -33,7 +33,9 @@ def cautions_about_ridges(
             yield Caution(
                 f"The likelihood of {intervals(terms)} has a ridge, so they cannot separate ",
                 names + f". They determine only {found}" * bool(found),
-                f". The rest is set by assuming {maturity_assumption(terms.cycles[0])}.",
+                ". Each rate’s own value comes from assuming "
+                f"{maturity_assumption(terms.cycles[0])}. Its interval may be too wide; "
+                "simest identify --profile gives a better one.",
                 f"{intervals(terms)} cannot separate the life cycle’s rates",
                 rank=1,
             )

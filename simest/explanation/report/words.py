@@ -8,9 +8,10 @@ import pandas as pd
 
 from simest.explanation.explained import NEEDED, NOT_NEEDED, OTHER_WAY, Explained
 from simest.explanation.report import tables
+from simest.explanation.ties import named_rivals
 from simest.formatting import counted, dashed, listed, number, year_ranges
 from simest.presentation.terms import Terms
-from simest.presentation.trials import is_short, least_p_value, short_trial
+from simest.presentation.trials import is_short, short_trial
 from simest.variables import CAUSES, TESTS, by_family
 
 #: Two calving cycles.
@@ -23,7 +24,7 @@ class Tie(NamedTuple):
     data: str
 
     def __str__(self) -> str:
-        return f"{TESTS[self.between[0]]} from {_named(self.between[1:])}"
+        return f"{TESTS[self.between[0]]} from {named_rivals(self.between[1:])}"
 
 
 def ties(found: Explained) -> list[Tie]:
@@ -43,7 +44,8 @@ def _data_for(tied: set[str]) -> str:
         return "known deaths, or sightings of lone adults"
     # A female is pregnant before either kind of abortion, so a test does not tell those apart.
     if "delta" in tied and tied != {"delta", "gamma"}:
-        return "pregnancy tests while it lasts"
+        rest = ", though they single out only early abortions" * (len(tied) > 2)
+        return f"pregnancy tests from the years of the change{rest}"
     if "maturity" in tied and "conception" not in tied:
         return "later surveys, to show if first calves came late"
     return "many more whales or sightings, if it can be done at all"
@@ -93,13 +95,15 @@ def _changed(found: Explained) -> bool:
 def _lead(found: Explained) -> str:
     families = _families(found)
     if needed := _with(NEEDED, families):
+        if found.overall is not None and not _changed(found):
+            return (
+                "This catalogue gives no clear evidence that anything changed "
+                f"(p = {number(found.overall['p_value'])}), so its need for {_named(needed)} may "
+                "be a false alarm among many tests."
+            )
         others = _named(families.index.drop(needed))
-        needs = f"his catalogue needs {_named(needed)}"
-        needs += f", which {others} cannot stand in for" * bool(others)
-        if found.overall is None or _changed(found):
-            return f"T{needs}."
-        p = number(found.overall["p_value"])
-        return f"The test of any change does not pass (p = {p}), but t{needs}."
+        stand_in = f", which {others} cannot stand in for" * bool(others)
+        return f"This catalogue needs {_named(needed)}{stand_in}."
     if tied := families.index[families["rivals"] != ""].tolist():
         group = [tied[0], *families["rivals"][tied[0]].split()]
         either = " or ".join(TESTS[name] for name in families.index if name in group)
@@ -140,8 +144,8 @@ def _mechanisms(found: Explained) -> str:
         if not needed:
             return ""
         return (
-            f"The test of {_named(needed)} passes, but not that of a fall in breeding as a whole, "
-            "so with this many tests it may be a false alarm."
+            "It gives no clear evidence of a fall in breeding as a whole, so its need for "
+            f"{_named(needed)} may be a false alarm among many tests."
         )
     certain = [*needed, *_with(OTHER_WAY, found.causes)]
     ways = [[name for name in account if name not in certain] for account in found.accounts]
@@ -151,7 +155,7 @@ def _mechanisms(found: Explained) -> str:
         said = needs + alone * any(ways)
         return f"Among the mechanisms of breeding that were tested, {said}." * bool(said)
     each = [" with ".join(TESTS[name] for name in way) for way in ways[:_MOST_ACCOUNTS]]
-    each += [counted(len(ways) - len(each), "other mixture")] * (len(ways) > len(each))
+    each += [counted(len(ways) - len(each), "other account")] * (len(ways) > len(each))
     fits = f"the catalogue fits {', or '.join(each)}"
     if needed:
         return f"Within breeding {needs}, and cannot tell what else acted: {fits}."
@@ -184,7 +188,7 @@ def _absence(found: Explained) -> str:
 
 def _lookalikes(found: Explained) -> list[str]:
     """What else can make a cause seem needed."""
-    words = {"survival": "the test of deaths can be fooled"}
+    words = {"survival": "whales that leave, or that are always hard to see, can pass for deaths"}
     if TESTS["conception"] in not_tried(found):
         words["delta"] = "skipped conception can give the same catalogue as early abortions"
     return [words[name] for name in _with(NEEDED, found.causes) if name in words]
@@ -206,8 +210,8 @@ def cautions(found: Explained) -> list[str]:
         )
     if unsure := tables.provisional(found):
         said.append(
-            f"the verdict on {_named(unsure)} is provisional, since with {size} bootstrap "
-            f"catalogues {least_p_value(size)} (run 199 or more)"
+            f"{size} bootstrap catalogues are too few to settle {counted(len(unsure), 'verdict')}, "
+            "marked as provisional (run 199 or more)"
         )
     if found.usual_years is not None and len(found.usual_years) < _FEWEST_USUAL_YEARS:
         said.append(

@@ -31,7 +31,7 @@ def rank_sentence(found: Identified) -> str:
         f"{counted(whole.rank + whole.deficiency, 'parameter')}: deficiency {whole.deficiency}"
     )
     parts = {RANDOM_EFFECTS: whole.from_random_effects, PENALTIES: whole.from_penalties}
-    if made_up := [f"{_SET_BY[name]} make up {count}" for name, count in parts.items() if count]:
+    if made_up := [f"{_SET_BY[name]} close {count}" for name, count in parts.items() if count]:
         return f"{text}, of which {listed(made_up)}."
     if formal := sum(it.dimension for it in found.ridges if it.set_by == (MATURITY,)):
         return f"{text}, but {formal} more if newly mature females could start in any stage."
@@ -47,12 +47,10 @@ def of_intervals(found: Identified) -> list[str]:
     known = len(ridge.parameters) - ridge.dimension
     formulas = listed((it.formula for it in ridge.combinations), most=None)
     formulas = f"{':' if len(ridge.combinations) == known else ', including'} {formulas}"
-    rest = "remaining direction is" if ridge.dimension == 1 else "remaining directions are"
     return [
         f"{intervals(terms_of(found.model)).capitalize()} determine only "
         f"{counted(known, 'combination')} of {names}{formulas * bool(ridge.combinations)}.",
-        f"The {rest} determined only formally, by assuming "
-        f"{maturity_assumption(found.model.cycle)}.",
+        f"Each rate’s own value comes only from assuming {maturity_assumption(found.model.cycle)}.",
     ]
 
 

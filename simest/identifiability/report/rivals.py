@@ -27,10 +27,10 @@ _RIVALS = TESTS | {
 }
 _RELAXED = {
     NONE: "none",
-    "alpha": "constant α",
-    "maturity": "undelayed maturity",
-    "memory": "rests with no memory",
-    "detection": "steady detection",
+    "alpha": "α may vary",
+    "maturity": "maturity may be delayed",
+    "memory": "rests may have memory",
+    "detection": "detection may fall",
     ALL: "all together",
 }
 
@@ -39,10 +39,10 @@ def answer(found: Rivalry) -> list[str]:
     """One sentence, or none if the truth has no early abortions."""
     if not found.years:
         return []
-    if twins := [name for name, rival in found.rivals.items() if rival.is_exact and name != ALL]:
+    if RETRY in found.rivals and found.rivals[RETRY].is_exact:
         return [
-            f"If {_truth(found)}, no catalogue could tell early abortions from "
-            f"{_RIVALS[twins[0]]}; that would take pregnancy tests."
+            "However large δ is, no catalogue could tell early abortions from "
+            f"{_RIVALS[RETRY]}; that would take pregnancy tests."
         ]
     powers = {name: rival.power for name, rival in found.rivals.items()}
     weak = sorted(
@@ -61,6 +61,16 @@ def answer(found: Rivalry) -> list[str]:
     if lacking := [TESTS[name] for name in RIVALS if name not in (*found.rivals, RETRY)]:
         said += f"; {listed(lacking)} could not be tried in this life cycle, and might leave less"
     return [f"If {_truth(found)}, a test for early abortions would have a power {said}."]
+
+
+def absent(found: Rivalry) -> list[str]:
+    """For a model that estimates δ, fitted to an operating model that has none."""
+    if found.years or not found.rivals:
+        return []
+    return [
+        "The operating model has no early abortions, so any δ here stands in for another cause; "
+        "give it a δ to see which rivals could give the same catalogues."
+    ]
 
 
 def warnings(found: Rivalry) -> list[str]:
@@ -105,9 +115,10 @@ def _se(se: float) -> str:
 
 def rivals_note(found: Rivalry) -> str:
     said = (
-        "Deviance: how near the rival can come; 0 is the same catalogues. Power: of a "
-        f"{LEVEL:.0%} test of δ with the rival free. SE: of mean δ in {_years(found)}, which is "
-        f"{_se(found.se)} with no rival free."
+        f"These suppose that {_truth(found)}. Deviance: how near the rival can come; 0 is the same "
+        f"catalogues. Power: of a {LEVEL:.0%} test of δ with only that rival free, where simest "
+        f"explain frees all. SE: of that mean; it is {_se(found.se)} with no rival free. A test "
+        "can show that there was some δ even where its size is not estimable."
     )
     if found.is_simplified:
         said += " Any departures, draws and autocorrelation are left out."
@@ -118,13 +129,17 @@ def rivals_note(found: Rivalry) -> str:
 
 def assumptions_note(found: Rivalry) -> str:
     usual = listed(_RIVALS[name] for name in USUAL_RIVALS if name in found.rivals)
-    return f"In every row, δ is tested against {usual} together."
+    return (
+        f"In every row, δ is tested against {usual} together. Power that is lost in a row came "
+        "from that assumption, and not from the data."
+    )
 
 
 def blocks(found: Rivalry, *, full: bool = False) -> Iterator[Block]:
     """For the terminal. Only the `full` text has the assumptions."""
     if found.years:
-        yield from ("", Table.of(rivals_table(found)), Paragraph(rivals_note(found), "dim"))
+        more = "" if full else " --full shows which assumptions the test rests on."
+        yield from ("", Table.of(rivals_table(found)), Paragraph(rivals_note(found) + more, "dim"))
     if found.years and full:
         yield from ("", Table.of(assumptions_table(found)))
         yield Paragraph(assumptions_note(found), "dim")
@@ -158,11 +173,11 @@ def twin_sentence(twin: Twin) -> str:
     if not twin.rivals:
         return "The truth has no early abortions, so it is its own twin."
     names = [it for it in twin.rivals if it != "conception" or RETRY not in twin.rivals]
-    causes, rival = listed((TESTS.get(it) or _RIVALS[it] for it in names), None), twin.rival
-    said = f"The twin has no early abortions. In their place it changes the rates of {causes}"
+    causes, rival = "; ".join(_RIVALS[it] for it in names), twin.rival
+    said = f"In place of early abortions, the twin changes these together: {causes}."
     if rival.is_exact:
-        return f"{said}, and at mean rates it gives the very same catalogues."
-    return f"{said}, and its deviance from the truth is {_deviance(rival.deviance)}."
+        return f"{said} Yearly noise aside, it gives the very same catalogues."
+    return f"{said} Its deviance from the truth is {_deviance(rival.deviance)}."
 
 
 def twin_text(twin: Twin) -> str:

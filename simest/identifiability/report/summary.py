@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from simest.core.errors import InputError
 from simest.identifiability.identified import Identified
 from simest.identifiability.report import figures, redundancy, rivals, tables, words
+from simest.identifiability.report.names import stem
 from simest.presentation.blocks import Block, Paragraph, Table
 from simest.presentation.catalogue import large_drop_warnings
 from simest.presentation.outputs import (
@@ -59,7 +60,10 @@ class IdentifiabilitySummary(Summary[Identified]):
     PARTS = ("parameters", "combinations", "rivals", "directions", "profiles", "pairs", "plot()")
 
     def answer(self) -> list[str]:
-        return [*words.answer(self.found), *rivals.answer(self.found.rivalry)]
+        found = self.found
+        said = [*words.answer(found), *rivals.answer(found.rivalry)]
+        estimates_delta = "delta" in found.parameters.index.map(stem)
+        return said + rivals.absent(found.rivalry) * (found.expected and estimates_delta)
 
     def warnings(self) -> list[str]:
         fit = self.found.fit

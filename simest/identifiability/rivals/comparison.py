@@ -86,7 +86,7 @@ class Rivalry:
             if name not in self.rivals:
                 raise InputError(f"'{name}' is not a rival here; {suggest(name, self.rivals)}")
         if self.search is None:
-            raise InputError(self.failure or "this life cycle has no δ, and so no rivals")
+            raise InputError(self.failure or "this life cycle has no δ, and so no rivals or twin")
         return self.search.rival(rate for name in names for rate in self.rivals[name].rates)
 
 
