@@ -188,7 +188,9 @@ def _absence(found: Explained) -> str:
 
 def _lookalikes(found: Explained) -> list[str]:
     """What else can make a cause seem needed."""
-    words = {"survival": "whales that leave, or that are always hard to see, can pass for deaths"}
+    words = {"survival": "emigration, or lasting differences in detection, can pass for deaths"}
+    if found.cycle.has_published_rates:
+        words["detection"] = "losing a whole calving cycle can pass for a missed sighting"
     if TESTS["conception"] in not_tried(found):
         words["delta"] = "skipped conception can give the same catalogue as early abortions"
     return [words[name] for name in _with(NEEDED, found.causes) if name in words]
