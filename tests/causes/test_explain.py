@@ -243,7 +243,7 @@ FELL, BETTER = {"overall": "needed", "breeding": "needed"}, "changed the other w
             [
                 "need for deaths may be a false alarm",
                 "survival averaged 0.900 (0.800",
-                "hard to see",
+                "emigration, or",
             ],
         ),
         (
@@ -278,6 +278,10 @@ FELL, BETTER = {"overall": "needed", "breeding": "needed"}, "changed the other w
         (
             made_up(accounts=[("gamma", "memory")], gamma=BETTER, memory="needed", **FELL),
             ["it needs memory in rests.", "γ, but on balance for the better"],
+        ),
+        (
+            made_up(overall="needed", sightings="needed", detection="needed"),
+            ["losing a whole calving cycle can pass for a missed sighting"],
         ),
         (
             made_up(overall=BETTER, beta=BETTER),
