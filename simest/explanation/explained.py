@@ -144,6 +144,8 @@ def explain(
     rows = {test: rows[same] for test, same in tests.same_as.items()}
     with single_threaded():
         rivals, accounts = _ties(tests, spare, rows)
+        if tests.overlap:
+            rows = _spanning(accounts, tests, rows)
     for test, row in rows.items():
         verdict = _verdict(tests.same_as[test], test in spare, rivals.get(test, ()), row)
         named = [it for one in rivals.get(test, ()) for it in _as_rivals_of(test, one, tests)]
@@ -256,6 +258,23 @@ def _measure(sizes: CauseSizes, spare: list[str], test: str) -> Row:
         ends = [found.lower, found.upper, *([without] if test in spare else [])]
         row |= {name: found.estimate, f"{name}_lower": min(ends), f"{name}_upper": max(ends)}
     return row
+
+
+def _spanning(accounts: Accounts, tests: CauseTests, rows: Mapping[str, Row]) -> dict[str, Row]:
+    """With each mechanism's ranges stretched to its size in every account that has it.
+
+    Its many rivals can fit noise only by taking from it, so its profile alone ends too low.
+    """
+    spanning = {test: dict(row) for test, row in rows.items()}
+    for account in accounts:
+        best = tests.without(*(it for it in tests.families["breeding"] if it not in account))
+        sizes = CauseSizes(CauseTests(best))
+        measures = {"size": sizes.mean_rate, "missing": sizes.part}
+        for cause, name in product(account, measures):
+            row, value = spanning[cause], float(measures[name](cause, best.values[None])[0])
+            row[f"{name}_lower"] = min(row[f"{name}_lower"], value)
+            row[f"{name}_upper"] = max(row[f"{name}_upper"], value)
+    return spanning
 
 
 def _ties(

@@ -40,12 +40,11 @@ class CauseSizes:
 
     def size(self, cause: str, z: float) -> Range:
         """The mean of its rate over the years in which it may change, and that the data inform."""
+        return _Profile(self.tests.full, partial(self.mean_rate, cause), 0.05).range(0.0, 1.0, z)
+
+    def mean_rate(self, cause: str, points: Floats) -> Floats:
         problem, years = self.tests.full.problem, self.tests.baselines[cause].measured
-
-        def mean_rate(points: Floats) -> Floats:
-            return problem.yearly(points)[CAUSES[cause].rate][:, years].mean(axis=1)
-
-        return _Profile(self.tests.full, mean_rate, 0.05).range(0.0, 1.0, z)
+        return problem.yearly(points)[CAUSES[cause].rate][:, years].mean(axis=1)
 
     def pairs(self, points: Floats, causes: Sequence[str]) -> Floats:
         """point × year: the pairs to be seen if just these causes acted."""
