@@ -61,8 +61,8 @@ def substitutes(accounts: Sequence[tuple[str, ...]]) -> dict[str, tuple[str, ...
     found: dict[str, tuple[str, ...]] = {}
     for account in (it for it in accounts if len(it) == len(accounts[0])):
         for mechanism in (it for it in account if it not in found):
-            others = [it for it in accounts if mechanism not in it]
-            simplest = (name for it in others if len(it) == len(others[0]) for name in it)
+            without = [it for it in accounts if mechanism not in it]
+            simplest = (name for it in without if len(it) == len(without[0]) for name in it)
             found[mechanism] = tuple(it for it in dict.fromkeys(simplest) if it not in account)
     # A substitute may be in no simplest account itself.
     for mechanism, others in list(found.items()):

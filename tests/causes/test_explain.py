@@ -18,6 +18,7 @@ from simest.explanation.explained import (
     Explained,
     _prepare,
     _simulate,
+    _spanning,
     _test,
     _verdict,
 )
@@ -93,6 +94,12 @@ def test_early_abortions_are_not_told_from_their_twin_but_are_from_longer_rests(
     assert {*accounts[:2]} == {("delta",), ("conception",)}
     assert not {("beta",), ("gamma",), ("maturity",)} & {*accounts}
     assert not any({*one} < {*other} for one in accounts for other in accounts)
+
+    ends = dict.fromkeys(["size_lower", "size_upper", "missing_lower", "missing_upper"], 0)
+    rows = _spanning({("delta",): 0}, tests, dict.fromkeys(tests.causes, ends))
+    assert rows["delta"]["size_upper"] == pytest.approx(4 * 0.3 / 11, abs=0.02)
+    assert rows["delta"]["missing_upper"] > 100
+    assert rows["conception"] == ends
 
 
 @pytest.mark.parametrize("truth", ["delta", "persistent-presence"])
