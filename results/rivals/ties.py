@@ -14,20 +14,21 @@ from simest.approximation.mean_population import MeanPopulation
 from simest.core.workers import map_in_workers
 from simest.identifiability.rivals.life_cycle import with_rival_rates
 from simest.identifiability.rivals.search import lowest
+from simest.variables import CAUSES
 
 HERE = Path(__file__).parent
-#: By cause: an operating model, the changes to it, and the cause's rate.
+#: By cause: an operating model, and the changes to it.
 TRUTHS = {
-    "delta": ("delta", {}, "delta"),
-    "beta": ("long-rest", {}, "beta"),
-    "gamma": ("late-abortion", {"beta": 0.132}, "gamma"),
-    "conception": ("skipped-conception", {}, "conception"),
-    "memory": ("delayed-breeding", {}, "extra_year"),
-    "maturity": ("baseline", {"maturation": {"default": 1, "2013-2018": 0.4}}, "maturation"),
-    "survival": ("mortality-matched", {"beta": 0.132}, "survival"),
-    "detection": ("missed", {"beta": 0.132}, "visibility"),
+    "delta": ("delta", {}),
+    "beta": ("long-rest", {}),
+    "gamma": ("late-abortion", {"beta": 0.132}),
+    "conception": ("skipped-conception", {}),
+    "memory": ("delayed-breeding", {}),
+    "maturity": ("baseline", {"maturation": {"default": 1, "2013-2018": 0.4}}),
+    "survival": ("mortality-matched", {"beta": 0.132}),
+    "detection": ("missed", {"beta": 0.132}),
 }
-RATES = ("alpha", "retry", *(rate for *_, rate in TRUTHS.values()))
+RATES = ("alpha", "retry", *(cause.rate for cause in CAUSES.values()))
 DESIGNS = {
     "flights alone": {},
     "later surveys": {"last_year": 2025},
@@ -43,7 +44,7 @@ DESIGNS = {
 
 
 def deviance(case: tuple[str, str]) -> float:
-    name, changes, rate = TRUTHS[case[0]]
+    (name, changes), rate = TRUTHS[case[0]], CAUSES[case[0]].rate
     model, design = simest.vary(name, changes), DESIGNS[case[1]]
     if "life_cycle" in design and model.life_cycle == "delayed-breeding":
         design = design | {"life_cycle": [model.life_cycle, design["life_cycle"]]}

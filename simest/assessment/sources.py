@@ -85,7 +85,7 @@ def open_source(source: Any, *, operating_models: bool = False) -> Any:
         from operating_models.model import load_operating_model
 
         return load_operating_model(source if isinstance(source, str) else path)
-    if str(source) in OPERATING_MODEL.names() and not path.exists():
+    if not path.exists() and str(source) in OPERATING_MODEL.names():
         raise InputError(f"{source}: there is no such file, and {_NO_DATA}")
     return source
 

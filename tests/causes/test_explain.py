@@ -249,7 +249,7 @@ FELL, BETTER = {"overall": "needed", "breeding": "needed"}, "changed the other w
             made_up(deaths="needed", survival="needed"),
             [
                 "need for deaths may be a false alarm",
-                "survival averaged 0.900 (0.800",
+                "survival averaged 0.900 (0.800 to 1.000)",
                 "emigration, or",
             ],
         ),
