@@ -1,0 +1,179 @@
+"""Is `project` right about abundance and risk when no model is named, whatever the cause?
+
+Each truth is surveyed to its last year, and its last six years' rates then repeat for ten more.
+The catalogue is projected under the future `continue`, with no model named, and with the fits of
+`all-causes` and `delta` to compare. The targets, for females that have calved, are:
+
+    coverage     the 95% range holds the truth in at least 88%, now and ten years on, in each truth
+    width        it is on average narrower than that of `all-causes`, in both years
+    calibration  in each fifth of the scale with 15 catalogues or more, the share that declined is
+                 within 10 points and two standard errors of the mean stated probability
+    sharpness    the median probability of decline is over 70% if survival falls to 0.87, and under
+                 20% in each truth in which only breeding falls
+
+Exits with 1 if any is missed. The truths in `KEPT_BACK` were not run until the priors were settled.
+
+    python benchmarks/risk.py [--catalogues N] [--out FOLDER] [TRUTH ...]
+"""
+
+import argparse
+import sys
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import simest
+from operating_models.model import median_rates
+from simest.core.workers import map_in_workers
+from simest.presentation.style import GREY, colour, legend_above, panels, styled
+
+AHEAD, RECENT, SEED = 10, 6, 2027
+COVERAGE, SLACK, FEWEST_IN_BIN = 0.88, 0.10, 15
+DEFAULT, RIVALS = "no model named", ("all-causes", "delta")
+
+
+def deaths(survival, since=2014):
+    return {"survival": {f"{since} to last": survival}}
+
+
+ABORTIONS = {"delta": {"2014-2019": [0.3, 0.6, 0.5, 0.1, 0.45, 0.55]}}
+USED_IN_TUNING = {
+    "no change": ("baseline", {}),
+    "early abortions": ("delta", {}),
+    "late abortions": ("late-abortion", {}),
+    "longer rests": ("long-rest", {}),
+    "skipped conception": ("skipped-conception", {}),
+    "missed sightings": ("missed", {}),
+    "survival 0.81": ("mortality", {}),
+    "survival 0.87": ("baseline", deaths(0.87)),
+    "survival 0.93": ("baseline", deaths(0.93)),
+    "mixture": ("mixture", {}),
+    "south-africa": ("south-africa", {}),
+}
+KEPT_BACK = {
+    "delayed maturity": ("baseline", {"maturation": {"default": 1, "2013 to last": 0.4}}),
+    "memory in rests": ("delayed-breeding", {}),
+    "abortions and survival 0.95": ("baseline", ABORTIONS | deaths(0.95)),
+    "missed sightings and survival 0.91 from 2011": ("missed", deaths(0.91, 2011)),
+    "abortions and survival 0.96, a tenth the size": (
+        "baseline",
+        ABORTIONS | deaths(0.96) | {"scale": 0.1},
+    ),
+}
+TRUTHS = USED_IN_TUNING | KEPT_BACK
+ONLY_BREEDING = [*list(USED_IN_TUNING)[1:5], *list(KEPT_BACK)[:2]]
+
+
+def continued(name):
+    """The truth, ten years longer; and the last year of its catalogue."""
+    model = simest.vary(*TRUTHS[name])
+    now, changes = model.last_year, {}
+    like = {year: now - RECENT + (year - now) % RECENT for year in range(now, now + AHEAD + 1)}
+    if model.draws:
+        rates = [it[:-6] for it in model.draws if it.endswith(f"[{now}]")]
+        changes["draws"] = model.draws | {
+            f"{rate}[{year + lag}]": model.draws[f"{rate}[{past + lag}]"]
+            for rate in rates
+            for lag in [int(rate not in model.cycle.life_cycle_rates)]
+            for year, past in like.items()
+            if year + lag <= now + AHEAD
+        }
+    else:
+        stated = median_rates(model).yearly
+        for rate in model.cycle.life_cycle_rates:
+            values = [float(stated[rate][past - model.first_year]) for past in like.values()]
+            changes[rate] = {f"{now}-{now + AHEAD}": values}
+    return simest.vary(model, changes | {"last_year": now + AHEAD}), now
+
+
+def projected(case, rivals=RIVALS):
+    name, replicate = case
+    truth, now = continued(name)
+    made = simest.simulate(truth, seed=SEED + list(TRUTHS).index(name), replicate=replicate)
+    real, catalogue = made.truth.annual["calved"][[-1 - AHEAD, -1]], made.catalogue.until(now)
+    project = partial(simest.project, catalogue, now + AHEAD, futures="continue", seed=replicate)
+    rows = []
+    for model in (DEFAULT, *rivals):
+        try:
+            found = project(jobs=1) if model == DEFAULT else project(model=model, draws=200)
+        except simest.SimestError:
+            if model == DEFAULT:
+                raise
+            continue
+        calved = found.paths["continue"].numbers["calved"][:, [0, -1]]
+        lower, median, upper = np.quantile(calved, [0.025, 0.5, 0.975], axis=0)
+        row = {"truth": name, "replicate": replicate, "model": model}
+        row |= {"risk": found.decline_probability, "declined": real[1] < real[0]}
+        for at, when in enumerate(("now", "later")):
+            row[f"covered {when}"] = lower[at] <= real[at] <= upper[at]
+            row[f"width {when}"] = (upper[at] - lower[at]) / real[at]
+            row[f"error {when}"] = median[at] / real[at] - 1
+        rows.append(row)
+    return rows
+
+
+def reliability(rows):
+    bins = rows.groupby(np.minimum(rows.risk * 5, 4).astype(int).rename("fifth"))
+    table = bins.agg(n=("risk", "size"), stated=("risk", "mean"), declined=("declined", "mean"))
+    return table.assign(se=np.sqrt(table.stated * (1 - table.stated) / table.n))
+
+
+@styled()
+def diagram(table):
+    figure, every = panels(1, table.model.nunique(), height=3.2, sharey=True)
+    for axes, (model, rows) in zip(every, table.groupby("model", sort=False), strict=True):
+        bins = reliability(rows)
+        axes.plot([0, 1], [0, 1], color=GREY, linewidth=1, label="perfectly calibrated")
+        axes.plot(bins.stated, bins.declined, "o-", color=colour(0), clip_on=False)
+        for one in bins.itertuples():
+            shift = (-4, -13) if one.declined > 0.9 else (0, 7)
+            place = {"xytext": shift, "textcoords": "offset points", "ha": "center"}
+            axes.annotate(one.n, (one.stated, one.declined), **place, fontsize="small")
+        axes.set(title=model, xlim=(-0.05, 1.05), ylim=(0, 1), xlabel="stated risk of decline")
+    every[0].set(ylabel="share that declined")
+    legend_above(figure)
+    return figure
+
+
+def judged(table):
+    """Prints the tables, and gives whether each target is met."""
+    means = [it for it in table if it.split()[0] in ("declined", "covered", "width", "error")]
+    by_truth = table.groupby(["model", "truth"], sort=False)
+    summary = by_truth[means].mean().assign(risk=by_truth.risk.median(), n=by_truth.size())
+    for model, rows in table.groupby("model", sort=False):
+        brier = ((rows.risk - rows.declined) ** 2).mean()
+        print(f"\n{model}: Brier score {brier:.3f}", summary.loc[model].round(2).to_string(), sep="\n")
+        print(reliability(rows).round(2).to_string())
+    ours, bins = summary.loc[DEFAULT], reliability(table[table.model == DEFAULT])
+    bins, targets = bins[bins.n >= FEWEST_IN_BIN], {}
+    for when in ("now", "later"):
+        targets[f"coverage {when}"] = (ours[f"covered {when}"] >= COVERAGE).all()
+        widths = table.pivot(index=["truth", "replicate"], columns="model", values=f"width {when}")
+        widths = widths.dropna(subset=RIVALS[0])
+        print(f"\nwidth {when}", widths.agg(["mean", "median"]).round(2).to_string(), sep="\n")
+        targets[f"width {when}"] = widths[DEFAULT].mean() < widths[RIVALS[0]].mean()
+    targets["calibration"] = ((bins.declined - bins.stated).abs() <= SLACK + 2 * bins.se).all()
+    targets["deaths give a high risk"] = (ours.risk.filter(["survival 0.87"]) > 0.7).all()
+    targets["breeding gives a low risk"] = (ours.risk.filter(ONLY_BREEDING) < 0.2).all()
+    return targets
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("truths", nargs="*", metavar="TRUTH", default=list(TRUTHS))
+    parser.add_argument("--catalogues", type=int, default=40)
+    parser.add_argument("--jobs", type=int, default=2)
+    parser.add_argument("--out", type=Path, default=Path("runs/risk"), help="a run carries on here")
+    given = parser.parse_args()
+    given.out.mkdir(parents=True, exist_ok=True)
+    for replicate in range(given.catalogues):
+        if not (file := given.out / f"{replicate}.csv").exists():
+            runs = map_in_workers(projected, [(it, replicate) for it in given.truths], given.jobs)
+            pd.DataFrame([row for rows in runs for row in rows]).to_csv(file, index=False)
+    table = pd.concat(pd.read_csv(given.out / f"{at}.csv") for at in range(given.catalogues))
+    diagram(table).savefig(given.out / "reliability.png", dpi=110)
+    targets = judged(table)
+    print("", *(f"{name}: {'met' if met else 'MISSED'}" for name, met in targets.items()), sep="\n")
+    sys.exit(not all(targets.values()))
