@@ -2,7 +2,8 @@
 
 Each truth is surveyed to its last year, and its last six years' rates then repeat for ten more.
 The catalogue is projected under the future `continue`, with no model named, and with the fits of
-`all-causes` and `delta` to compare. The targets, for females that have calved, are:
+`all-causes` and `delta` to compare. Those two have no allowance for error in the model, which would
+only make them wider. The targets, for females that have calved, are:
 
     coverage     the 95% range holds the truth in at least 88%, now and ten years on, in each truth
     width        it is on average narrower than that of `all-causes`, in both years
@@ -20,6 +21,7 @@ import argparse
 import sys
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -97,7 +99,11 @@ def projected(case, rivals=RIVALS):
     rows = []
     for model in (DEFAULT, *rivals):
         try:
-            found = project(jobs=1) if model == DEFAULT else project(model=model, draws=200)
+            if model == DEFAULT:
+                found = project(jobs=1)
+            else:
+                with patch("simest.projection.allowance._OF_LEVEL", 0):
+                    found = project(model=model, draws=200)
         except simest.SimestError:
             if model == DEFAULT:
                 raise
@@ -144,7 +150,9 @@ def judged(table):
     summary = by_truth[means].mean().assign(risk=by_truth.risk.median(), n=by_truth.size())
     for model, rows in table.groupby("model", sort=False):
         brier = ((rows.risk - rows.declined) ** 2).mean()
-        print(f"\n{model}: Brier score {brier:.3f}", summary.loc[model].round(2).to_string(), sep="\n")
+        print(
+            f"\n{model}: Brier score {brier:.3f}", summary.loc[model].round(2).to_string(), sep="\n"
+        )
         print(reliability(rows).round(2).to_string())
     ours, bins = summary.loc[DEFAULT], reliability(table[table.model == DEFAULT])
     bins, targets = bins[bins.n >= FEWEST_IN_BIN], {}

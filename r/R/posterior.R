@@ -1,6 +1,6 @@
 #' Sample the Bayesian posterior of a fit
 #'
-#' Samples the fit's model and catalogue with the No-U-Turn sampler. Use it when the catalogue is
+#' Samples the fit's model and catalogue by Hamiltonian Monte Carlo. Use it when the catalogue is
 #' small, when estimates lie on a bound, or before a projection. `docs/posterior.md` describes the
 #' priors and the checks. Chains that disagree give a warning.
 #'

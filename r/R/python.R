@@ -93,7 +93,7 @@ ways_to_install <- function() {
 
 # Python's own advice on an extra would install it in whichever Python the terminal has.
 with_advice_for_r <- function(message) {
-  need <- regmatches(message, regexpr("^.* needs (nutpie|dask\\.distributed)", message))
+  need <- regmatches(message, regexpr("^.* needs dask\\.distributed", message))
   if (length(need) == 0 || startsWith(need, "on a worker")) {
     return(message)
   }

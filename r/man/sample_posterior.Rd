@@ -39,7 +39,7 @@ A \code{simest_posterior}: a list with \code{status}, \code{divergences}, \code{
 quantity. \code{plot()} is as for \link[=fit-methods]{a fit}.
 }
 \description{
-Samples the fit's model and catalogue with the No-U-Turn sampler. Use it when the catalogue is
+Samples the fit's model and catalogue by Hamiltonian Monte Carlo. Use it when the catalogue is
 small, when estimates lie on a bound, or before a projection. \code{docs/posterior.md} describes the
 priors and the checks. Chains that disagree give a warning.
 }

@@ -131,7 +131,7 @@ class Assessment(Result, FittedModel):
         seed: int = 1,
         jobs: int | None = None,
     ) -> "Posterior":
-        """Sample the Bayesian posterior of this model and catalogue. It needs nutpie.
+        """Sample the Bayesian posterior of this model and catalogue.
 
         Args:
             chains: Independent chains.

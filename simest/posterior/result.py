@@ -123,7 +123,7 @@ def open_posterior(path: str | Path) -> Posterior:
     """A posterior saved by `Posterior.save` or by `simest fit --posterior --out`.
 
     Args:
-        path: Its netCDF file. Opening it does not need nutpie.
+        path: Its netCDF file.
 
     Returns:
         A Posterior.

@@ -37,16 +37,19 @@ class SampledModel:
     draws: Draws
     seconds: float
     #: As JSON, of simest and the packages that made the draws.
-    versions: str = field(default_factory=partial(versions_to_store, sampled=True))
+    versions: str = field(default_factory=versions_to_store)
 
     @classmethod
-    def of(cls, fit: FittedModel, sampling: Sampling, seed: int, jobs: int | None) -> Self:
+    def of(
+        cls, fit: FittedModel, sampling: Sampling, seed: int, jobs: int | None, thins: bool = True
+    ) -> Self:
         generator, began = np.random.default_rng(whole_number(seed, "seed")), perf_counter()
         mapper = partial(map_in_workers, jobs=workers_for(np.inf, jobs))
         with single_threaded():
             prior = Prior.of(fit.model, fit.counts)
             prior.log_posterior(np.zeros(prior.size))  # compiled once here, for all the workers
-        return cls(fit, Draws.sample(prior, sampling, generator, mapper), perf_counter() - began)
+        draws = Draws.sample(prior, sampling, generator, mapper, thins=thins)
+        return cls(fit, draws, perf_counter() - began)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """R saves a posterior as a pickle, which in 0.1.0 did not say what made it."""

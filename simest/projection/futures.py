@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -13,17 +13,21 @@ from simest.core.array_types import Floats, Indices
 from simest.core.errors import InputError, suggest
 from simest.core.life_cycles.cycle import YOUNG_RATES, LifeCycle
 from simest.core.life_cycles.files import where_rate_belongs
-from simest.core.limits import shown
-from simest.core.settings import Settings, key_meant, validate
+from simest.core.limits import MOST_YEARS_AHEAD, shown
+from simest.core.settings import WHOLE, Settings, key_meant, validate
 from simest.core.years import YearSet
 from simest.estimation.model import years_in_span
 from simest.formatting import year_ranges
+from simest.projection.covariates import COVARIATE, future_values, shifted
 from simest.projection.history import RECENT_YEARS, History
 from simest.projection.rates import carried_rates, survey_rates
 
 USUAL_FUTURES = ("continue", "end", "recur")
-#: For an operating model: what its file says of the later years.
+#: What an operating model's file says of the later years, or a fitted model's covariates do.
 STATED = "stated"
+#: A future, and a key of any other: the recent rates return to the usual ones over some years.
+FADE, _FADE_YEARS = "fade", 10
+_NAMED = (*USUAL_FUTURES, FADE, STATED)
 
 _Probability = Annotated[float, Field(ge=0, le=1)] | None
 FuturesLike = Sequence[str | Mapping[str, Mapping[str, float]]] | Mapping[str, Any] | str
@@ -39,48 +43,91 @@ class Changes(Settings):
     mortality: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
 
 
+class _Course(Settings):
+    """The keys of a future that are not rates: `fade`, and any covariates."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Annotated[float, Field(allow_inf_nan=False)]]
+
+    fade: Annotated[int, Field(ge=0, le=MOST_YEARS_AHEAD), WHOLE] | None = None
+
+
 @dataclass(frozen=True)
 class Future:
     name: str
     #: Empty for one of the named futures. The other rates are those of "continue".
     changes: dict[str, float]
+    #: The years that those others take to return to the usual ones, if they do.
+    fade: int | None = None
+    #: By rate, the value at which its covariate is held.
+    covariates: dict[str, float] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"covariates": {}} | state)  # which R's earlier projections lack
+
+    @property
+    def is_named(self) -> bool:
+        """Whether it is one of simest's, and not the user's own, which may be called fade."""
+        plain = not (self.changes or self.covariates) and self.fade in (None, _FADE_YEARS)
+        return plain and self.name in _NAMED
+
+    @property
+    def periods(self) -> set[str]:
+        """Those that it draws on."""
+        if self.name == "end" or self.fade == 0:
+            return {"usual"}
+        return {"usual", "recent"} if self.name == "recur" or self.fade else {"recent"}
 
 
-def read_futures(given: FuturesLike, cycle: LifeCycle, *, has_stated: bool) -> list[Future]:
-    known, futures = (*USUAL_FUTURES, *[STATED] * has_stated), []
+def read_futures(
+    given: FuturesLike, cycle: LifeCycle, *, has_stated: bool, covariates: Collection[str] = ()
+) -> list[Future]:
+    """`covariates` are the rates that have one."""
+    known, futures = (*USUAL_FUTURES, FADE, *[STATED] * has_stated), []
     for item in [given] if isinstance(given, str | Mapping) else given:
         if isinstance(item, str) and item not in known:
-            cause = "only an operating model has it" if item == STATED else suggest(item, known)
+            cause = suggest(item, known)
+            if item == STATED:
+                cause = "only an operating model has it, or a fit whose covariate has later values"
             raise InputError(f"future: no future is named '{item}'; {cause}")
         if not isinstance(item, str | Mapping):
             raise InputError(f"future: expected a name or a dict of rates, found {shown(item)}")
-        futures += [Future(item, {})] if isinstance(item, str) else _own_futures(item, cycle)
+        if isinstance(item, str):
+            futures.append(Future(item, {}, _FADE_YEARS if item == FADE else None))
+        else:
+            futures += [_own_future(*one, cycle, covariates) for one in item.items()]
     names = [future.name for future in futures]
     if not names or len(set(names)) < len(names):
         raise InputError("future: expected one or more, each with a name of its own")
     return futures
 
 
-def _own_futures(tables: Mapping[str, Any], cycle: LifeCycle) -> list[Future]:
-    futures = []
-    for name, table in tables.items():
-        if not str(name).strip() or name in (*USUAL_FUTURES, STATED):
-            raise InputError(f"future: '{name}' cannot name a future of your own")
-        futures.append(Future(str(name), _changes(table, cycle, f"future {name}")))
-    return futures
-
-
-def _changes(table: Any, cycle: LifeCycle, place: str) -> dict[str, float]:
-    known = list(dict.fromkeys([*carried_rates(cycle), *YOUNG_RATES, "mortality"]))
+def _own_future(name: Any, table: Any, cycle: LifeCycle, covariates: Collection[str]) -> Future:
+    if not str(name).strip() or name in (*USUAL_FUTURES, STATED):
+        hint = f"; for a gradual end, name it otherwise and give {FADE}=10" * (name == "end")
+        raise InputError(f"future: '{name}' cannot name a future of your own{hint}")
+    place, rates = f"future {name}", [*carried_rates(cycle), *YOUNG_RATES, "mortality"]
+    others = [key for key in (FADE, *(COVARIATE + it for it in covariates)) if key not in rates]
     for key in table if isinstance(table, Mapping) else ():
-        if key not in known:
-            elsewhere = key not in cycle.rates and where_rate_belongs(str(key))
-            raise InputError(
-                f"{place}: {key}: unknown key; {elsewhere or key_meant(str(key), known)}"
-            )
-    given = validate(Changes, table, place).model_dump(exclude_none=True)
-    if not (changes := {name: given[name] for name in known if name in given}):
+        if key not in (known := list(dict.fromkeys([*rates, *others]))):
+            cause = key not in cycle.rates and where_rate_belongs(str(key))
+            if str(key).startswith(COVARIATE) and not covariates:
+                cause = "no life-cycle rate of this model has a covariate"
+            raise InputError(f"{place}: {key}: unknown key; {cause or key_meant(str(key), known)}")
+    course = {key: table[key] for key in others if isinstance(table, Mapping) and key in table}
+    own = {key: it for key, it in table.items() if key not in course} if course else table
+    changes, found = _changes(own, cycle, rates, place), validate(_Course, course, place)
+    held = {key.removeprefix(COVARIATE): it for key, it in (found.model_extra or {}).items()}
+    if not (changes or held or found.fade is not None):
         raise InputError(f"{place}: give a rate, as in survival=0.95")
+    for rate in held.keys() & changes.keys():
+        raise InputError(f"{place}: give either `{rate}` or `{COVARIATE}{rate}`, and not both")
+    return Future(str(name), changes, found.fade, held)
+
+
+def _changes(table: Any, cycle: LifeCycle, known: list[str], place: str) -> dict[str, float]:
+    given = validate(Changes, table, place).model_dump(exclude_none=True)
+    changes = {name: given[name] for name in known if name in given}
     for group in _competing(cycle):
         if sum(changes.get(name, 0) for name in group) > 1:
             raise InputError(f"{place}: {' + '.join(group)} cannot exceed 1")
@@ -107,9 +154,9 @@ class Periods(NamedTuple):
     usual: list[int]
 
 
-def periods_needed(futures: Iterable[str]) -> set[str]:
-    needs = {"end": {"usual"}, "recur": {"usual", "recent"}, STATED: set()}
-    return {period for name in futures for period in needs.get(name, {"recent"})}
+def periods_needed(futures: Iterable[Future], history: History) -> set[str]:
+    drawn = (it for it in futures if it.name != STATED or history.covariates)
+    return {period for future in drawn for period in future.periods}
 
 
 def choose_periods(
@@ -163,17 +210,24 @@ def future_rates(
     cycle = history.cycle
     # An empty period is one that no future uses.
     recent, usual = (np.array(it or max(periods, key=len)) - history.years[0] for it in periods)
+    # By year, the weight of the recent rates.
+    weights = np.full(n_years, float(future.name != "end"))
     if future.name == "recur":
-        is_recent = np.arange(n_years) // len(recent) % 2 == 1
-    else:
-        is_recent = np.full(n_years, future.name != "end")
+        weights = np.arange(n_years) // len(recent) % 2 * 1.0
+    elif future.fade is not None:
+        weights = np.maximum(1 - np.arange(1, n_years + 1) / max(future.fade, 1), 0)
 
-    again, before = (_drawn_from(history, it, n_years, generator) for it in (recent, usual))
+    held = None if future.name == STATED else future.covariates
+    values = future_values(history.covariates, held, n_years)
+    again, before = (
+        _drawn_from(history, years, n_years, values if name in future.periods else {}, generator)
+        for name, years in (("recent", recent), ("usual", usual))
+    )
     if future.name == "recur":
         at = dict.fromkeys(cycle.life_cycle_rates, recent)
         at |= dict.fromkeys(survey_rates(cycle), _surveys(recent, history))
         again = {name: history.rates[name][:, np.resize(at[name], n_years)] for name in at}
-    rates = {name: np.where(is_recent, again[name], before[name]) for name in carried_rates(cycle)}
+    rates = {it: weights * again[it] + (1 - weights) * before[it] for it in carried_rates(cycle)}
     rates |= {name: np.full((n_draws, n_years), value) for name, value in future.changes.items()}
     for group in _competing(cycle):
         room = np.ones((n_draws, n_years))
@@ -192,9 +246,16 @@ def _check_possible(future: Future, rates: Mapping[str, Floats], cycle: LifeCycl
 
 
 def _drawn_from(
-    history: History, period: Indices, n_years: int, generator: np.random.Generator
+    history: History,
+    period: Indices,
+    n_years: int,
+    covariates: Mapping[str, Floats],
+    generator: np.random.Generator,
 ) -> dict[str, Floats]:
-    """Each year takes all its life-cycle rates from one of the period, the survey's from any."""
+    """Each year takes all its life-cycle rates from one of the period, the survey's from any.
+
+    A rate with a value in `covariates` has that in place of the past year's.
+    """
     cycle, shape = history.cycle, (len(history.mature), n_years)
     rates: dict[str, Floats] = {}
     for names, years in (
@@ -206,7 +267,21 @@ def _drawn_from(
             # A rate that competes with earlier ones varies as its share of the room they leave.
             earlier = [it for it in cycle.competing.get(name, ()) if it in rates]
             room = np.maximum(1 - sum(history.rates[it][:, years] for it in earlier), 1e-12)
-            share = _scattered(history.rates[name][:, years] / room, at, generator)
+            past = np.clip(history.rates[name][:, years] / room, 0, 1)
+            if name in covariates:
+                slopes, then, _ = history.covariates[name]
+                if np.isnan(then := then[years]).any():
+                    raise InputError(
+                        f"future: the covariate of {name} does not act in "
+                        f"{year_ranges(history.years[years][np.isnan(then)].tolist())}, so a "
+                        "future cannot build on those years; name others with --recent or --usual"
+                    )
+                # Only the variation that the covariate leaves unexplained is drawn.
+                share = _scattered(shifted(past, slopes * (then.mean() - then)), at, generator)
+                ahead = np.where(np.isnan(covariates[name]), then[at], covariates[name])
+                share = shifted(share, slopes * (ahead - then.mean()))
+            else:
+                share = _scattered(past, at, generator)
             rates[name] = share * (1 - sum(rates[it] for it in earlier))
     return rates
 

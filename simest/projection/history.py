@@ -21,7 +21,16 @@ from simest.estimation.model import PENALTIES
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit
 from simest.estimation.sampling import with_every_effect
-from simest.projection.living import CALVED, KINDS, NEWLY_MATURE, YET_TO_CALVE, Whole, draw_living
+from simest.projection.covariates import Covariate, covariates_of
+from simest.projection.living import (
+    CALVED,
+    KINDS,
+    NEWLY_MATURE,
+    YET_TO_CALVE,
+    Catalogued,
+    Whole,
+    draw_living,
+)
 from simest.projection.rates import carried_rates, mothers_seen
 from simest.projection.timeline import Timeline, fitted_timeline, stated_timeline
 from simest.variables import ABUNDANCE
@@ -68,11 +77,14 @@ class History:
     cycle: LifeCycle = RIGHT_WHALE
     #: draw × year: the pairs that usual flights would have seen on average.
     usual_pairs: Floats = field(kw_only=True)
+    #: These two are of a fitted model alone.
+    catalogued: Catalogued | None = None
+    covariates: dict[str, Covariate] = field(default_factory=dict)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "usual_pairs" not in state:  # saved when every life cycle was the right whale's
             state["usual_pairs"] = state["numbers"]["calving"] * state["rates"]["detection"]
-        vars(self).update(state)
+        vars(self).update({"covariates": {}} | state)
 
 
 def fitted_history(
@@ -112,6 +124,8 @@ def fitted_history(
         pairs=pairs if cycle.birth_codes else np.full(len(pairs), np.nan),
         cycle=cycle,
         usual_pairs=(mothers * mothers_seen(rates, cycle)).sum(axis=2),
+        catalogued=living.catalogued,
+        covariates=covariates_of(problem, points),
     )
 
 

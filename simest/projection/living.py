@@ -25,6 +25,17 @@ Whole = NDArray[np.int64]
 CALVED, YET_TO_CALVE, NEWLY_MATURE = KINDS = range(3)
 
 
+#: Catalogued females are grouped by whether they were last seen at least so many years ago.
+_YEARS_UNSEEN = 3, 6
+
+
+class Catalogued(NamedTuple):
+    """By the time since they were last seen: their number, and draw × group × state those alive."""
+
+    sizes: Whole
+    alive: Floats
+
+
 class Living(NamedTuple):
     """The first axis of each runs over draws."""
 
@@ -35,6 +46,7 @@ class Living(NamedTuple):
     maturing: Floats
     #: In the last year.
     calf_survival: Floats
+    catalogued: Catalogued
 
 
 def gives_birth(cycle: LifeCycle) -> Flags:
@@ -63,7 +75,7 @@ def draw_living(problem: Problem, points: Floats, generator: np.random.Generator
     # The last recruits come from their cohorts, unless the catalogue may already hold them.
     entering = {*cycle.codes} - {*cycle.known_only}
     hidden = np.array([not (it.gives_birth or entering & {*it.sightings}) for it in cycle.states])
-    mature = _mature(counts, cycle, females, yearly, hidden, generator)
+    mature, catalogued = _mature(counts, cycle, females, yearly, hidden, generator)
 
     # The calvings behind each cohort. Before the first year they shrink back by r*.
     n_years, ages, has_calf = len(counts.years), maturing.shape[1], dynamics.has_calf(cycle)
@@ -98,7 +110,7 @@ def draw_living(problem: Problem, points: Floats, generator: np.random.Generator
         immature[:, age], recruits = cohort - matured, recruits + matured
     shares = dynamics.recruit_shares(yearly, cycle)[:, -2]
     mature[:, NEWLY_MATURE] += shared_out(recruits, shares, cycle, generator) * hidden
-    return Living(mature, immature[:, :-1], maturing, yearly["calf_survival"][:, -1])
+    return Living(mature, immature[:, :-1], maturing, yearly["calf_survival"][:, -1], catalogued)
 
 
 def _mature(
@@ -108,7 +120,7 @@ def _mature(
     yearly: Mapping[str, Floats],
     hidden: Flags,
     generator: np.random.Generator,
-) -> Whole:
+) -> tuple[Whole, Catalogued]:
     """draw × kind × state, without the last year's recruits to the `hidden` states."""
     (n_draws, n_years, n_states), n_codes = females.states.shape, len(cycle.codes)
     births, is_entering = gives_birth(cycle), ~np.isin(cycle.codes, cycle.known_only)
@@ -149,9 +161,14 @@ def _mature(
     alive = (np.maximum(alive, 0) + 1e-300 * parous).reshape(*dead.shape, -1)
     unseen = np.dstack([alive, np.maximum(dead, 0) + 1e-300])
     fates = unseen[:, 2:] / unseen[:, 2:].sum(axis=-1, keepdims=True)
-    followed = generator.multinomial(_last_records(counts, cycle).round().astype(np.int64), fates)
+    records = _last_records(counts, cycle).round().astype(np.int64)
+    followed = generator.multinomial(records, fates)
     drawn = followed.sum(axis=1) + generator.poisson(unseen[:, 1])
-    return drawn[:, :-1].reshape(n_draws, len(KINDS), n_states)
+    group = np.digitize(np.arange(n_years)[::-1].repeat(n_codes), _YEARS_UNSEEN)
+    members = records * (group == np.arange(len(_YEARS_UNSEEN) + 1)[:, None])
+    living = (members @ fates[..., :-1]).reshape(n_draws, -1, len(KINDS), n_states).sum(axis=2)
+    catalogued = Catalogued(members.sum(axis=1), living)
+    return drawn[:, :-1].reshape(n_draws, len(KINDS), n_states), catalogued
 
 
 def _last_records(counts: Counts, cycle: LifeCycle) -> Floats:

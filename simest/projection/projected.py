@@ -21,6 +21,9 @@ from simest.core.settings import WHOLE, Settings
 from simest.core.years import Years
 from simest.estimation.sampling import draw_values
 from simest.posterior.sampled import SampledModel
+from simest.projection.allowance import Allowance
+from simest.projection.attribution import ACCOUNTS, accounts_of
+from simest.projection.covariates import rates_with_covariates, stated_values
 from simest.projection.forward import carry_forward
 from simest.projection.futures import (
     STATED,
@@ -39,9 +42,13 @@ from simest.projection.history import (
     usual_effort_rates,
 )
 from simest.projection.rates import carried_rates, survey_rates
+from simest.projection.settling import FEWEST_PATHS, SETTLED, chances_of_settling
+from simest.projection.timeline import causes_persist
 
 #: A backlog is this many times the usual share of parous females calving, and at least so many.
 _BACKLOG, _FEWEST_IN_BACKLOG = 1.5, 5
+#: An account of the past needs so many paths to be given a risk.
+_FEWEST_IN_ACCOUNT = 30
 
 Source = FittedModel | SampledModel | OperatingModel
 _Year = Annotated[int, Field(ge=0, le=9999, strict=True), WHOLE]
@@ -79,9 +86,17 @@ class Request(Settings):
                 f"--to: expected a year from {start + 1} to {start + MOST_YEARS_AHEAD}, "
                 f"found {self.to}{hint}"
             )
-        usual = (*[STATED] * (start < last_year), *USUAL_FUTURES)
-        given = usual if self.futures is None else self.futures
-        return start, read_futures(given, _cycle_of(source), has_stated=is_operating_model)
+        covariates, has_values = [], False
+        if not isinstance(source, OperatingModel):
+            covariates = rates_with_covariates(model := _fit_of(source).model)
+            has_values = any(len(stated_values(model, name, start)) for name in covariates)
+        usual = (*[STATED] * (start < last_year), *USUAL_FUTURES, *[STATED] * has_values)
+        return start, read_futures(
+            usual if self.futures is None else self.futures,
+            _cycle_of(source),
+            has_stated=is_operating_model or has_values,
+            covariates=covariates,
+        )
 
 
 class Path(NamedTuple):
@@ -104,12 +119,14 @@ class Projected:
     unobserved_years: tuple[int, ...] = ()
     #: The rates that have no usual value.
     unsettled: tuple[str, ...] = ()
+    #: For each path of a posterior that has deaths and another cause, what went wrong in it.
+    accounts: np.ndarray | None = None
 
     @classmethod
     def of(cls, source: Source, request: Request) -> Self:
         start, futures = request.check(source)
-        history = _history(source, start, request)
-        needed = periods_needed(future.name for future in futures)
+        history, points = _history(source, start, request)
+        needed = periods_needed(futures, history)
         periods, paths = choose_periods(history, request.recent, request.usual, needed), {}
         for future in futures:
             if isinstance(source, OperatingModel) and future.name == STATED:
@@ -117,6 +134,12 @@ class Projected:
             else:
                 rates = future_rates(history, future, periods, request.to - start, request.seed)
             numbers = carry_forward(history, rates, np.random.default_rng([request.seed, 2]))
+            if not isinstance(source, OperatingModel):
+                allowance = Allowance.of(
+                    numbers["calved"][:, 0], for_every_cause=weighs_every_cause(source)
+                )
+                generator = np.random.default_rng([request.seed, 4])
+                numbers = allowance.added_to(numbers, history.cycle.mothers, generator)
             paths[future.name] = Path(future, rates, numbers)
         timeline, past = history.timeline, history.years[:-1]
         since = timeline.observed[:-1].cumsum() > 0
@@ -124,9 +147,12 @@ class Projected:
             tuple(past[since & ~flags[:-1]].tolist())
             for flags in (timeline.known, timeline.observed)
         )
-        return cls(
-            source, request, history, periods, paths, unknown, unobserved, timeline.unsettled
-        )
+        accounts = None
+        if isinstance(source, SampledModel) and points is not None:
+            recent = np.isin(history.years, periods.recent)
+            accounts = accounts_of(source.draws.prior.problem, points, recent)
+        about = unknown, unobserved, timeline.unsettled, accounts
+        return cls(source, request, history, periods, paths, *about)
 
     @property
     def years(self) -> np.ndarray:
@@ -146,12 +172,17 @@ class Projected:
         }
         return xr.Dataset(variables, {"future": list(self.paths), "year": self.years})
 
+    @property
+    def _declines(self) -> xr.DataArray:
+        """With none left at the start, the decline is complete, and not absent."""
+        calved = self.draws[self.quantities[0]]
+        return calved[..., -1] < np.maximum(calved[..., 0], 1)
+
     @cached_property
     def risks(self) -> pd.DataFrame:
         """By future, the probabilities for females that have calved."""
         calved, request = self.draws[self.quantities[0]], self.request
-        # With none left at the start, the decline is complete, and not absent.
-        events = {"decline_probability": calved[..., -1] < np.maximum(calved[..., 0], 1)}
+        events = {"decline_probability": self._declines}
         if request.below is not None:
             events["below_probability"] = calved[..., 1:].min("year") < request.below
         if request.reach is not None:
@@ -162,6 +193,31 @@ class Projected:
     def decline_probability(self) -> float:
         """Of fewer females that have calved at the end than now, or none, in the first future."""
         return float(self.risks.decline_probability.iloc[0])
+
+    @cached_property
+    def by_cause(self) -> pd.DataFrame:
+        """By account of the past: its probability, and that of a decline in the first future."""
+        rows, declines = {}, self._declines.to_numpy()[0]
+        for name in ACCOUNTS if self.accounts is not None else ():
+            own = declines[self.accounts == name]
+            risk = own.mean() if len(own) >= _FEWEST_IN_ACCOUNT else np.nan
+            rows[name] = len(own) / len(declines), risk
+        columns = ["probability", "decline_probability"]
+        return pd.DataFrame.from_dict(rows, "index", float, columns).rename_axis("cause")
+
+    @cached_property
+    def settling(self) -> pd.DataFrame:
+        """By seasons and fieldwork, the probability of settling the first future's risk.
+
+        It is empty if that is settled already, or does not depend on an uncertain cause.
+        """
+        path, chances = next(iter(self.paths.values())), {}
+        is_open = SETTLED < self.decline_probability < 1 - SETTLED
+        if is_open and self.accounts is not None and self.request.draws >= FEWEST_PATHS:
+            outcomes = path.numbers["pairs"][:, 1:], self._declines.to_numpy()[0]
+            generator = np.random.default_rng([self.request.seed, 3])
+            chances = chances_of_settling(self.history, path.rates, *outcomes, generator)
+        return pd.DataFrame(chances).rename(lambda row: row + 1).rename_axis("seasons")
 
     def backlog_year(self, future: str) -> int | None:
         """The first in which far more of the females calve than a steady cycle would allow."""
@@ -214,6 +270,11 @@ def _fit_of(source: FittedModel | SampledModel) -> FittedModel:
     return source.fit if isinstance(source, SampledModel) else source
 
 
+def weighs_every_cause(source: Source) -> bool:
+    """Whether it is the posterior of `every-cause`, or of a model whose causes persist likewise."""
+    return isinstance(source, SampledModel) and causes_persist(source.fit.model)
+
+
 def _cycle_of(source: Source) -> LifeCycle:
     return source.cycle if isinstance(source, OperatingModel) else _fit_of(source).model.cycle
 
@@ -234,23 +295,24 @@ def _check_has_abundance(source: Source) -> None:
         )
 
 
-def _history(source: Source, start: int, request: Request) -> History:
+def _history(source: Source, start: int, request: Request) -> tuple[History, Floats | None]:
+    """With the parameters of each path, if they are a posterior's."""
     generator = np.random.default_rng([request.seed, 0])
     if isinstance(source, OperatingModel):
         if start <= source.first_year:
             raise InputError(f"--from: expected a year after {source.first_year}, found {start}")
         model = amend(source, {"last_year": start}, "--from")
-        return simulated_history(model, request.draws, request.seed)
+        return simulated_history(model, request.draws, request.seed), None
     if isinstance(source, SampledModel):
         points = source.draws.points(request.draws, generator)
-        return fitted_history(source.draws.prior.problem, points, generator, None)
+        return fitted_history(source.draws.prior.problem, points, generator, None), points
     if source.status != "converged":
         raise SimestError(
             f"the fit of {source.name} cannot be projected: {source.result.message}. "
             "Try a simpler model, or its posterior"
         )
     points = draw_values(source.solved, request.draws, generator)
-    return fitted_history(source.solution.problem, points, generator, source.solved)
+    return fitted_history(source.solution.problem, points, generator, source.solved), None
 
 
 def _stated_rates(model: OperatingModel, start: int, request: Request) -> dict[str, Floats]:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from operating_models.model import OperatingModel
 from simest.assessment.fitted import FittedModel
-from simest.assessment.preparation import DEFAULT_MODEL, ModelLike
+from simest.assessment.preparation import DEFAULT_MODEL, ModelLike, Unnamed
+from simest.assessment.result import Assessment
 from simest.assessment.sources import Options, fit_in, open_source, stated
 from simest.assessment.verbs import fit_each
 from simest.catalogue.validation import Forbidden
@@ -16,6 +17,7 @@ from simest.core.years import YearSet
 from simest.estimation.posterior.settings import sampling_asked
 from simest.posterior.sampled import SampledModel
 from simest.presentation.result import Result
+from simest.projection.every_cause import BRIEF_SAMPLING, fit_every_cause
 from simest.projection.futures import FuturesLike
 from simest.projection.projected import Projected, Request, Source
 
@@ -172,6 +174,9 @@ def _starting_point(
             flag = asked[0].replace("_", "-").replace("fixed", "fix")
             raise InputError(f"--{flag}: an operating model has no data, and so is not fitted")
         return opened
+    if isinstance(model, Unnamed) and fit_in(opened) is None:
+        request.check(fit := Assessment.joining(fit_every_cause(opened, options)))
+        return SampledModel.of(fit, sampling or BRIEF_SAMPLING, request.seed, jobs, bool(sampling))
     if asked or fit_in(opened) is None:
         [opened] = fit_each(opened, model, options)
     if sampling is None or (isinstance(opened, SampledModel) and not again):

@@ -10,6 +10,7 @@ from operating_models.rates import Rates
 from simest.core.array_types import Flags
 from simest.core.life_cycles.cycle import LifeCycle
 from simest.estimation.baseline import Baseline, StatedBaseline, informed_years, watched_years
+from simest.estimation.model import Model
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit, series_of
 from simest.projection.rates import sightings_of_mothers
@@ -54,14 +55,19 @@ def fitted_timeline(problem: Problem, fit: Fit | None) -> Timeline:
         for name, baseline in baselines.items()
         if baseline.is_known
     }
-    surveys = estimable("p_adult")
+    surveys, persists = estimable("p_adult"), fit is None and causes_persist(problem.model)
     return Timeline(
         observed=_observed(surveyed) & (measured | ~changing),
         changed=_any_changed(changed, len(surveyed), problem.cycle),
-        unknown={name: it.changing & ~estimable(name) for name, it in cycle.items()},
+        unknown={name: it.changing & ~(estimable(name) | persists) for name, it in cycle.items()},
         surveys=surveys if surveys.any() else surveyed,
         unsettled=tuple(name for name in baselines if name not in changed),
     )
+
+
+def causes_persist(model: Model) -> bool:
+    """If so, its prior says what they did in a year that no survey has shown."""
+    return model.priors is not None and model.priors.causes.persistence > 0
 
 
 def stated_timeline(model: OperatingModel, every_rates: list[Rates]) -> Timeline:

@@ -23,8 +23,8 @@ from simest.study.external.function import close_interpreters
 from simest.study.faults import CARRY_ON, MachineError, stopping_at_faults
 from simest.study.replicates import run_one
 from simest.study.storage.checkpoints import Packed, pack
-from simest.study.storage.provenance import SAMPLER, versions
-from simest.study.storage.schema import Record, is_sampled
+from simest.study.storage.provenance import versions
+from simest.study.storage.schema import Record
 from simest.study.study import Study
 
 if TYPE_CHECKING:
@@ -132,7 +132,7 @@ def run_on_cluster(study: Study, batches: Iterator[Batch], client: "Client") -> 
     """Only a few batches for each worker are out at a time, so memory stays flat."""
     from distributed import KilledWorker, as_completed
 
-    pickled_study, expected = _pickle_study(study), versions(sampled=is_sampled(study))
+    pickled_study, expected = _pickle_study(study), versions()
     out, room, counted_at = as_completed(loop=client.loop), 0, -float("inf")
     try:
         while True:
@@ -157,7 +157,7 @@ def run_on_cluster(study: Study, batches: Iterator[Batch], client: "Client") -> 
 
 def _run_checked(expected: dict[str, str], pickled_study: bytes, batch: Batch) -> list[Packed]:
     """A worker may join after the run began, and so after `_check_workers`."""
-    found = versions(sampled=SAMPLER in expected)
+    found = versions()
     for package, version in expected.items():
         _compare("it", package, found.get(package, ImportError()), version)
     return _run_batch(pickled_study, batch)

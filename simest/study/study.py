@@ -22,7 +22,7 @@ from simest.core.processes import ExternalError
 from simest.core.settings import WHOLE, Settings
 from simest.core.years import Span
 from simest.estimation.model import Model
-from simest.estimation.posterior.settings import Sampling, require_nutpie
+from simest.estimation.posterior.settings import Sampling
 from simest.estimation.procedure import Procedure
 from simest.study.adaptive import Trigger, effort_by
 from simest.study.causes import true_changes, true_decline
@@ -224,8 +224,6 @@ class Study(Settings):
 
     def check_external_code(self) -> None:
         """Raise InputError unless all of it can be started on this machine."""
-        if any(one.posterior for one in self.estimators.values()):
-            require_nutpie()
         for place, code in self.external_code():
             try:
                 code.check()

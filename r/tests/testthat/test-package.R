@@ -46,16 +46,11 @@ test_that("a Python without simest gets one message that says what to do", {
 
 test_that("a Python without an extra is told how to add it to that Python", {
   said <- in_new_session({
-    reticulate::py_run_string("import sys; sys.modules.update(nutpie=None, distributed=None)")
-    bayes <- list(
-      scenarios = list(usual = list(extends = "delta")),
-      estimators = list(bayes = list(extends = "delta", posterior = TRUE))
-    )
-    cat(tryCatch(simest::run_study(bayes), simest_error = conditionMessage), "|")
+    reticulate::py_run_string("import sys; sys.modules.update(distributed=None)")
     cat(tryCatch(simest::run_study("quick", scheduler = "tcp://127.0.0.1:1"), simest_error = conditionMessage))
   })
   advice <- paste0(".*", basename(reticulate::py_exe()), "' -m pip install '[^']+\\[posterior,cluster\\]'")
-  expect_match(said, paste0("needs nutpie", advice, ".*\\|.*needs dask", advice))
+  expect_match(said, paste0("needs dask", advice))
 })
 
 test_that("remotes does not take an updated clone to be installed already", {

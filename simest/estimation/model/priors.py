@@ -45,6 +45,7 @@ Positives = Annotated[Range, _PAIR, AfterValidator(_within(0, 1e7))]
 Spreads = Annotated[Range, _PAIR, AfterValidator(_within(0, 20))]
 Numbers = Annotated[Range, _PAIR, AfterValidator(_within(-1e3, 1e3))]
 Signed = Annotated[Range, _PAIR, AfterValidator(_within(-1, 1))]
+_Correlation = Annotated[float, Field(ge=0, le=0.99)]
 
 
 class CausePriors(Settings):
@@ -56,8 +57,13 @@ class CausePriors(Settings):
     survival: Probabilities = (1e-6, 0.2)
     presence: Probabilities = (1e-5, 0.8)
     visibility: Probabilities = (1e-5, 0.8)
-    #: How the logit of that share varies between years.
+    conception: Probabilities = (1e-5, 0.8)
+    maturation: Probabilities = (1e-5, 0.8)
+    extra_year: Probabilities = (1e-5, 0.8)
+    #: How the logit of that share varies between years, and its correlation from one to the next.
     yearly_sd: Annotated[float, Field(gt=0, le=10)] = 1.5
+    persistence: _Correlation = 0.0
+    persistence_of_deaths: _Correlation = 0.0
 
 
 class Priors(Settings):

@@ -1,1 +1,1 @@
-"""The Bayesian posterior: priors, the density that NUTS samples, and checks of the chains."""
+"""The Bayesian posterior: priors, their density, its sampler, and checks of the chains."""

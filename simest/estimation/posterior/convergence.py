@@ -21,7 +21,7 @@ def rhat_and_ess(draws: Floats) -> tuple[Floats, Floats]:
     folded = _normal_scores(np.abs(split - np.median(split, axis=(1, 2), keepdims=True)))
     ends = np.quantile(draws, [0.05, 0.95], axis=(1, 2), keepdims=True)
     with np.errstate(all="ignore"):
-        sizes = [_ess(values) for values in (bulk, *(split <= ends).astype(float))]
+        sizes = [effective_size(values) for values in (bulk, *(split <= ends).astype(float))]
         return np.fmax(_rhat(bulk), _rhat(folded)), np.fmin.reduce(sizes)
 
 
@@ -44,7 +44,7 @@ def _rhat(draws: Floats) -> Floats:
     return np.sqrt(overall / within)
 
 
-def _ess(draws: Floats) -> Floats:
+def effective_size(draws: Floats) -> Floats:
     n_chains, n = draws.shape[1:]
     length = fft.next_fast_len(2 * n)
     spectrum = np.abs(fft.rfft(draws - draws.mean(axis=2, keepdims=True), length)) ** 2

@@ -11,9 +11,9 @@ from simest.core.array_types import Floats
 from simest.core.errors import SimestError
 from simest.estimation.derived import quantities, quantity_names
 from simest.estimation.posterior.convergence import rhat_and_ess
-from simest.estimation.posterior.nuts import Chain, run_chain
+from simest.estimation.posterior.hamiltonian import GREATEST_DEPTH, Chain, run_chain
 from simest.estimation.posterior.prior import Prior
-from simest.estimation.posterior.settings import Sampling, require_nutpie
+from simest.estimation.posterior.settings import Sampling
 from simest.estimation.result import Status
 
 #: Beyond this, the chains disagree too much for a study to use them.
@@ -59,9 +59,14 @@ class Draws:
 
     @classmethod
     def sample(
-        cls, prior: Prior, sampling: Sampling, generator: Generator, mapper: Mapper | None = None
+        cls,
+        prior: Prior,
+        sampling: Sampling,
+        generator: Generator,
+        mapper: Mapper | None = None,
+        *,
+        thins: bool = True,
     ) -> Self:
-        require_nutpie()
         sampling.check_memory(len(prior.problem.counts.years))
         if not prior.problem.counts.cow_next.any():
             has_births = prior.problem.cycle.births
@@ -70,7 +75,8 @@ class Draws:
             )
         if not prior.size:
             raise SimestError("every parameter is fixed, so there is nothing to sample")
-        work, generators = partial(run_chain, prior, sampling), generator.spawn(sampling.chains)
+        work = partial(run_chain, prior, sampling, thins=thins)
+        generators = generator.spawn(sampling.chains)
         chains = mapper(work, generators) if mapper else list(map(work, generators))
         statistics = {
             name: np.array([chain.statistics[name] for chain in chains])
@@ -85,6 +91,11 @@ class Draws:
     @property
     def divergences(self) -> int:
         return int(self.statistics["diverging"].sum())
+
+    @property
+    def cut_short(self) -> int:
+        """The draws whose paths reached the greatest depth."""
+        return int((self.statistics["n_steps"] >= 2**GREATEST_DEPTH - 1).sum())
 
     def points(self, count: int, generator: Generator) -> Floats:
         """Parameter vectors, with no draw taken twice until all have been."""

@@ -1,6 +1,7 @@
 """A model's priors, laid out as a transformation of standard normal deviates."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -12,8 +13,10 @@ from simest.core.array_types import Flags, Floats
 from simest.core.years import select_years
 from simest.estimation.baseline import informed_years
 from simest.estimation.kernel.loading import module_for
+from simest.estimation.kernel.simd import WIDTH
 from simest.estimation.model import PENALTIES, Model
 from simest.estimation.model.priors import DEFAULT_PRIORS, Priors, Range
+from simest.estimation.posterior.coordinates import Coordinates
 from simest.estimation.posterior.transform import (
     IDENTITY,
     LOG,
@@ -23,11 +26,12 @@ from simest.estimation.posterior.transform import (
 )
 from simest.estimation.problem import Problem
 from simest.estimation.uncertainty.intervals import Z_95
+from simest.variables import CAUSES
 
 #: The rates through which a cause can act, and the value that each has if it strikes every whale.
-WORST = {"delta": 1, "beta": 1, "gamma": 1, "survival": 0, "presence": 0, "visibility": 0}
+WORST = {cause.rate: int(cause.rises) for cause in CAUSES.values()} | {"presence": 0}
 #: What these are when their cause is absent, unless the model says otherwise.
-_UNSTRUCK = {"delta": 0.0, "presence": 1.0, "visibility": 1.0}
+_UNSTRUCK = {name: 1.0 - WORST[name] for name in WORST.keys() - {"beta", "gamma", "survival"}}
 _SINGLE_LINKS = {
     "calf_survival": LOGIT,
     "rho": LOGIT,
@@ -55,6 +59,7 @@ class _Row(NamedTuple):
     sd: float = 1.0
     start: float = 0.0
     end: float = 1.0
+    carried: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,10 +85,11 @@ class Prior:
         is_random = np.isin([row.target for row in rows], problem.random)
         transform = Transform(
             np.array([row[:5] for row in rows], dtype=np.int64).reshape(-1, 5),
-            np.array([row[5:] for row in rows], dtype=float).reshape(-1, 4),
+            np.array([row[5:9] for row in rows], dtype=float).reshape(-1, 4),
             np.append(problem.start, np.zeros(len(builder.hyperparameters))),
             len(problem.start),
             np.where(is_random, 0.0, 1.0),
+            np.array([row.carried for row in rows], dtype=float),
         )
         stated = tuple(Stated(*item) for item in builder.stated.items())
         return cls(problem, transform, tuple(builder.hyperparameters), stated, builder.causes)
@@ -105,10 +111,46 @@ class Prior:
         return module_for(self.problem.cycle, "simest.estimation.posterior.density")
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_density"}
+        return {it.name: getattr(self, it.name) for it in fields(self)}
 
-    def log_posterior(self, deviates: Floats) -> tuple[float, Floats]:
-        return self._density.log_density(deviates, self.transform, self.problem.kernel_inputs)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if (transform := state["transform"]).carried is None:
+            state["transform"] = transform._replace(carried=np.zeros(len(transform.indices)))
+        vars(self).update(state)
+
+    @cached_property
+    def coordinates(self) -> Coordinates:
+        """A year's count shows a hazard of about twice its own coefficient of variation."""
+        counts = self.problem.counts
+        least = 2 / math.sqrt(max(np.median(counts.pairs[counts.surveyed][-15:]), 4))
+        # Deaths lower every later count too.
+        causes = [
+            (rows, least / 4 if name == "survival" else least)
+            for name, (rows, _) in self.causes.items()
+        ]
+        return Coordinates.of(self.transform, causes)
+
+    @cached_property
+    def _target(self) -> tuple[Any, ...]:
+        return self.coordinates, self.transform, self.problem.kernel_inputs
+
+    def log_densities(self, positions: Floats) -> Floats:
+        """Of the posterior. `positions` are in the sampler's `coordinates`, as row × walker."""
+        return self._density.log_densities(positions, *self._target)
+
+    def leapfrog(
+        self, positions: Floats, momenta: Floats, steps: Floats, n_steps: int, covariance: Any
+    ) -> Floats:
+        return self._density.leapfrog(positions, momenta, steps, n_steps, covariance, *self._target)
+
+    def gradients(self, positions: Floats) -> Floats:
+        unused = np.zeros((1, 1), np.float32)
+        return self.leapfrog(positions, np.zeros_like(positions), np.zeros(WIDTH), 0, unused)
+
+    def log_posterior(self, position: Floats) -> tuple[float, Floats]:
+        """The density and its gradient at one position."""
+        positions = np.repeat(position[:, None], WIDTH, axis=1)
+        return self.log_densities(positions)[0], self.gradients(positions)[:, 0]
 
     def struck(self, deviates: Floats) -> dict[str, Floats]:
         """For each cause and draw, the mean share of whales struck in its informed years."""
@@ -241,13 +283,20 @@ class _Builder:
         if not years.any():
             return
         size = _Row(LOGIT, self.new_hyperparameter(f"median_struck_{name}"))
-        parent, sd = self.add_stated(f"causes.{name}", size), self.priors.causes.yearly_sd
+        parent, priors = self.add_stated(f"causes.{name}", size), self.priors.causes
+        persistence = priors.persistence_of_deaths if name == "survival" else priors.persistence
         indices = self.problem.rate(name).indices
         base_of = dict(zip(indices[years].tolist(), bases[years].tolist(), strict=True))
-        rows = []
+        first, last = self.problem.counts.years[[0, -1]].tolist()
+        steps = select_years(self.problem.model.rate(name).steps, first, last)
+        abrupt = indices[[year - first for year in steps]].tolist()
+        rows: list[int] = []
         for index, base in base_of.items():
             worst = WORST[name] * float(self.problem.high[index])
-            rows.append(self.add(_Row(LOGIT, index, parent, -1, base, 0.0, sd, usual, worst)))
+            carried = persistence if rows and index not in abrupt else 0.0
+            sd = priors.yearly_sd * math.sqrt(1 - carried**2)
+            row = _Row(LOGIT, index, parent, -1, base, 0.0, sd, usual, worst, carried)
+            rows.append(self.add(row))
         self.causes[name] = rows, years
 
     def add_modifiers(self, name: str) -> None:

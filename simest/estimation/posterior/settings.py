@@ -1,11 +1,10 @@
-"""How a posterior is sampled, and whether it can be here. This loads without the kernel."""
+"""How a posterior is sampled. This loads without the kernel."""
 
-from importlib.util import find_spec
 from typing import Annotated
 
 from pydantic import Field
 
-from simest.core.errors import InputError, SimestError
+from simest.core.errors import InputError
 from simest.core.limits import MOST_CHAINS, MOST_DRAWS, MOST_POSTERIOR_BYTES
 from simest.core.settings import WHOLE, Settings, validate
 
@@ -40,13 +39,4 @@ def sampling_asked(
         if given:
             raise InputError(f"--{next(iter(given)).replace('_', '-')} needs --posterior")
         return None
-    sampling = validate(Sampling, given, "--posterior")
-    require_nutpie()
-    return sampling
-
-
-def require_nutpie() -> None:
-    if find_spec("nutpie") is None:
-        raise SimestError(
-            'a posterior needs nutpie; in simest\'s folder, run: pip install ".[posterior]"'
-        )
+    return validate(Sampling, given, "--posterior")

@@ -25,7 +25,8 @@ class Transform(NamedTuple):
         x = x[parent] + mean + sd × value[spread] × z
         value[target] = x,  exp(x),  or start + (end − start) × expit(x)
 
-    `value[base]` takes the place of `start`, if there is one.
+    `value[base]` takes the place of `start`, if there is one. A row may also carry a share of the
+    row before it, in place of that share of its parent.
     """
 
     indices: Indices
@@ -35,6 +36,8 @@ class Transform(NamedTuple):
     n_parameters: int
     #: 1 for each deviate, or 0 for a random effect, whose density the kernel has already.
     weights: Floats
+    #: None only in a posterior that R saved before there were any, until it is opened.
+    carried: Floats = None  # type: ignore[assignment]
 
 
 @compiled
@@ -45,7 +48,8 @@ def forward(deviates: Floats, transform: Transform) -> tuple[Floats, Floats]:
         link, target, parent, spread, base = transform.indices[row]
         mean, sd, start, end = transform.numbers[row]
         x = mean + sd * deviates[row] * (values[spread] if spread >= 0 else 1.0)
-        x += linked[parent, 0] if parent >= 0 else 0.0
+        x += (1 - transform.carried[row]) * linked[parent, 0] if parent >= 0 else 0.0
+        x += transform.carried[row] * linked[row - 1, 0] if transform.carried[row] else 0.0
         linked[row, 0] = x
         if link == LOGIT:
             share = linked[row, 1] = 1 / (1 + math.exp(-x))

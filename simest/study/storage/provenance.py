@@ -4,9 +4,7 @@ import json
 import platform
 from collections import Counter
 from collections.abc import Mapping
-from contextlib import suppress
 from importlib import import_module
-from importlib.metadata import PackageNotFoundError, version
 from typing import TYPE_CHECKING, Any
 
 from simest.formatting import counted, listed
@@ -14,22 +12,18 @@ from simest.formatting import counted, listed
 if TYPE_CHECKING:
     import xarray as xr
 
-#: The packages on which every fit's numbers depend, and the one that a posterior's do too.
+#: The packages on which every fit's numbers depend.
 NUMERICAL_PACKAGES = ("simest", "numpy", "scipy", "numba")
-SAMPLER = "nutpie"
+#: The one that sampled the posteriors of earlier releases.
+_OLD_SAMPLER = "nutpie"
 
 
-def versions(*, sampled: bool = False) -> dict[str, str]:
-    found = {name: import_module(name).__version__ for name in NUMERICAL_PACKAGES}
-    if sampled:
-        # Not imported: that is slow, and the client of a cluster need not have it.
-        with suppress(PackageNotFoundError):
-            found[SAMPLER] = version(SAMPLER)
-    return found
+def versions() -> dict[str, str]:
+    return {name: import_module(name).__version__ for name in NUMERICAL_PACKAGES}
 
 
-def versions_to_store(*, sampled: bool = False) -> str:
-    return json.dumps(versions(sampled=sampled) | {"python": platform.python_version()})
+def versions_to_store() -> str:
+    return json.dumps(versions() | {"python": platform.python_version()})
 
 
 def made_with(attributes: Mapping[Any, Any]) -> dict[str, str]:
@@ -38,7 +32,7 @@ def made_with(attributes: Mapping[Any, Any]) -> dict[str, str]:
     return {
         name: ", ".join(
             f"{package} {used[package]}"
-            for package in (*NUMERICAL_PACKAGES, *[SAMPLER] * bool(entry.get("posterior")))
+            for package in (*NUMERICAL_PACKAGES, *[_OLD_SAMPLER] * bool(entry.get("posterior")))
             if package in used
         )
         for name, entry in json.loads(attributes["study"])["estimators"].items()

@@ -185,17 +185,13 @@ def assign_at(target: NDArray[Any], where: Sequence[slice | NDArray[np.intp]], v
     target[(..., *where)] = values
 
 
-def is_sampled(study: Study) -> bool:
-    return any(estimator.posterior for estimator in study.estimators.values())
-
-
 def attributes_of(study: Study) -> dict[str, Any]:
     warnings = "\n".join(doubt.at(entry) for entry, doubt in study.doubts())
     return {
         "format_version": FORMAT_VERSION,
         "title": study.name,
         "seed": study.seed,
-        "versions": versions_to_store(sampled=is_sampled(study)),
+        "versions": versions_to_store(),
         "study": json.dumps(study.model_dump(mode="json")),
         **({"warnings": warnings} if warnings else {}),
     }
