@@ -2,6 +2,7 @@
 
 The target is that the 95% bands cover 90-98% of each quantity, over the ten years together, in
 every case whose future is the right one. The first is `calved`, on which a decline is judged.
+The starting year's coverage is printed too, beside that of the fit's own interval.
 Each missed target is printed as unmet. Exits with 1 if coverage is beyond both its target and its
 figure in `RECORDED`, by over three standard errors.
 
@@ -36,9 +37,11 @@ class Case(NamedTuple):
     future: str
     posterior: bool = False
     judged: bool = True
+    truth: str = "baseline"
 
 
 ABORTIONS = {"delta": {"2014 to last": 0.4, "sd": {"2014 to last": 0.7}}}
+MISSED_MATCHES = {"departures": {"missed_match": 0.02}}
 CASES = {
     "steady": Case({}, "no-change", "continue"),
     "abortions go on": Case(ABORTIONS, "delta", "continue"),
@@ -48,13 +51,15 @@ CASES = {
     "a tenth, posterior": Case(ABORTIONS | {"scale": 0.1}, "delta", "continue", posterior=True),
     "wrong future": Case(ABORTIONS, "delta", "end", judged=False),
     "wrong cause": Case({"survival": {"2014 to last": 0.93}}, "delta", "continue", judged=False),
+    "published": Case({}, "delta", "end", judged=False, truth="delta"),
+    "matches missed": Case(MISSED_MATCHES, "delta", "end", judged=False, truth="delta"),
 }
 
 
 def covered(case, replicate):
-    truth = simest.vary("baseline", {"last_year": END} | case.changes)
+    truth = simest.vary(case.truth, {"last_year": END} | case.changes)
     made = simest.simulate(truth, seed=NOW, replicate=replicate)
-    source = simest.fit(made.catalogue.until(NOW), case.model)
+    source = fitted = simest.fit(made.catalogue.until(NOW), case.model, drop_forbidden=True)
     if case.posterior:
         source = source.posterior(chains=1, samples=DRAWS, seed=replicate, jobs=1)
     elif source.status != "converged":
@@ -62,8 +67,12 @@ def covered(case, replicate):
     bands = simest.project(source, END, futures=case.future, draws=DRAWS, seed=replicate).to_frame()
     real = made.truth.annual | {"pairs": made.catalogue.counts().pairs}
     bands["real"] = [real[row.quantity][row.year - truth.first_year] for row in bands.itertuples()]
-    bands = bands[bands.year > NOW].assign(replicate=replicate)
-    return bands.assign(covered=bands.real.between(bands.lower, bands.upper))
+    own = fitted.to_frame().reindex(bands.quantity + f"[{NOW}]")
+    return bands.assign(
+        replicate=replicate,
+        covered=bands.real.between(bands.lower, bands.upper),
+        by_the_fit=bands.real.between(own.lower.to_numpy(), own.upper.to_numpy()),
+    )
 
 
 def against_record(name, quantity, coverage, n_catalogues):
@@ -78,9 +87,10 @@ def main(n_catalogues, names):
     for name in names:
         runs = map_in_workers(partial(covered, CASES[name]), range(n_catalogues), 2)
         table = pd.concat(runs)
-        each = table.groupby(["quantity", "replicate"], sort=False).covered.mean()
+        each = table[table.year > NOW].groupby(["quantity", "replicate"], sort=False).covered.mean()
         summary = each.groupby("quantity", sort=False).agg(coverage="mean", mcse="sem")
-        for year in (NOW + 1, END):
+        summary["the fit"] = table[table.year == NOW].groupby("quantity").by_the_fit.mean()
+        for year in (NOW, NOW + 1, END):
             summary[year] = table[table.year == year].groupby("quantity").covered.mean()
         fitted = table.replicate.nunique()
         summary["target"] = [

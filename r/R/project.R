@@ -8,8 +8,8 @@
 #'   as a name, a TOML file or a list of a file's keys. A fit is projected as it is, unless an option
 #'   such as `model` asks for another.
 #' @param to The last year.
-#' @param futures Any of `"continue"` (recent rates go on), `"end"` (rates return to usual) and
-#'   `"recur"`; by default all three. Add your own as in
+#' @param futures Any of `"continue"` (recent rates go on), `"end"` (rates return to usual),
+#'   `"recur"` and `"fade"` (they return gradually); by default the first three. Add your own as in
 #'   `list("end", deaths = list(survival = 0.9))`. See `docs/projection.md`.
 #' @param below,reach Give the probability that females that have calved ever fall below, or ever
 #'   reach, this number.
@@ -18,16 +18,17 @@
 #' @param start For an operating model, the year to start from. By default its last.
 #' @param draws The number of paths.
 #' @param seed For those paths, and any posterior.
-#' @param model The estimation model, given as for [fit_model()]. By default `"delta"`, or a fit's
-#'   own.
-#' @param posterior Whether to sample the posterior, and project from that.
+#' @param model The estimation model, given as for [fit_model()]. By default a fit's own; or
+#'   for a catalogue, a brief posterior of `"every-cause"`, which does not assume the cause.
+#' @param posterior Whether to sample the posterior in full, and project from that.
 #' @param chains,samples,target_accept,jobs For that posterior, as in [sample_posterior()].
-#' @return A `simest_projection`: a list with `warnings` and two data frames. `risks` has the
+#' @return A `simest_projection`: a list with `warnings` and four data frames. `risks` has the
 #'   probabilities under each future, and `quantiles` the median and central 95% of each number in
-#'   each year. See [projection-methods].
+#'   each year. With no model named, `by_cause` has the risk under each account of the past, and
+#'   `settling` the probability that more seasons would settle it. See [projection-methods].
 #' @examplesIf interactive()
-#' fit <- fit_model(simulate_catalogue("delta", seed = 1))
-#' projection <- project_population(fit, to = 2035, below = 1000)
+#' whales <- simulate_catalogue("delta", seed = 1)
+#' projection <- project_population(whales, to = 2035, below = 1000)
 #' summary(projection)
 #' plot(projection)
 #' @export

@@ -36,8 +36,8 @@ such as \code{model} asks for another.}
 
 \item{to}{The last year.}
 
-\item{futures}{Any of \code{"continue"} (recent rates go on), \code{"end"} (rates return to usual) and
-\code{"recur"}; by default all three. Add your own as in
+\item{futures}{Any of \code{"continue"} (recent rates go on), \code{"end"} (rates return to usual),
+\code{"recur"} and \code{"fade"} (they return gradually); by default the first three. Add your own as in
 \code{list("end", deaths = list(survival = 0.9))}. See \code{docs/projection.md}.}
 
 \item{below, reach}{Give the probability that females that have calved ever fall below, or ever
@@ -54,8 +54,8 @@ and those before the change.}
 
 \item{...}{Options of \code{\link[=read_catalogue]{read_catalogue()}}, such as \code{keep_years}.}
 
-\item{model}{The estimation model, given as for \code{\link[=fit_model]{fit_model()}}. By default \code{"delta"}, or a fit's
-own.}
+\item{model}{The estimation model, given as for \code{\link[=fit_model]{fit_model()}}. By default a fit's own; or
+for a catalogue, a brief posterior of \code{"every-cause"}, which does not assume the cause.}
 
 \item{fixed}{Values at which to hold parameters, as in \code{c(rho = 0.9, "delta[2015]" = 0)}.}
 
@@ -67,14 +67,15 @@ South Africa's, 2014.}
 \item{drop_forbidden, drop_forbidden_sightings}{Leave out the whales that have
 \code{\link[=forbidden_histories]{forbidden_histories()}}, or only the sightings that make those histories forbidden.}
 
-\item{posterior}{Whether to sample the posterior, and project from that.}
+\item{posterior}{Whether to sample the posterior in full, and project from that.}
 
 \item{chains, samples, target_accept, jobs}{For that posterior, as in \code{\link[=sample_posterior]{sample_posterior()}}.}
 }
 \value{
-A \code{simest_projection}: a list with \code{warnings} and two data frames. \code{risks} has the
+A \code{simest_projection}: a list with \code{warnings} and four data frames. \code{risks} has the
 probabilities under each future, and \code{quantiles} the median and central 95\% of each number in
-each year. See \link{projection-methods}.
+each year. With no model named, \code{by_cause} has the risk under each account of the past, and
+\code{settling} the probability that more seasons would settle it. See \link{projection-methods}.
 }
 \description{
 Carries a population forward under each of several futures, with the uncertainty of its
@@ -82,8 +83,8 @@ parameters, yearly variation in its rates, and demographic stochasticity.
 }
 \examples{
 \dontshow{if (interactive()) withAutoprint(\{ # examplesIf}
-fit <- fit_model(simulate_catalogue("delta", seed = 1))
-projection <- project_population(fit, to = 2035, below = 1000)
+whales <- simulate_catalogue("delta", seed = 1)
+projection <- project_population(whales, to = 2035, below = 1000)
 summary(projection)
 plot(projection)
 \dontshow{\}) # examplesIf}

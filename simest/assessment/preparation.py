@@ -304,6 +304,11 @@ def known_age_questions(models: Iterable[Model], counts: Counts) -> list[Questio
     return [Question(problem, fixed=loose)]
 
 
+def borrowed_values(model: Model) -> list[str]:
+    """The parameters that it fixes at the South African estimates."""
+    return [name for name, value in FROM_KNOWN_AGES.items() if model.fixed.get(name) == value]
+
+
 def _changed(name: str, model: Model, fixed: Mapping[str, float] | None, age: int | None) -> Model:
     try:
         if age is not None and model.cycle.births:

@@ -43,7 +43,7 @@ def command(
     to: Annotated[int, _option("YEAR", "The last year to project.")],
     future: Annotated[
         list[str] | None,
-        _option("NAME", "continue, end, recur, or your own as in deaths:survival=0.9. Repeatable."),
+        _option("NAME", "continue, end, recur, fade, or as in deaths:survival=0.9. Repeatable."),
     ] = None,
     below: Annotated[
         float | None, _option("N", "A number for females that have calved to fall below.")
@@ -57,7 +57,8 @@ def command(
     draws: Annotated[int, _option("N", "The number of paths.")] = 1000,
     seed: Annotated[int, _option("N", "For the paths, and any posterior.")] = 1,
     model: Annotated[
-        list[str] | None, _option("MODEL", "By default delta, or a saved fit's own.", "--model")
+        list[str] | None,
+        _option("MODEL", "By default every cause, or a saved fit's own model.", "--model"),
     ] = None,
     change_year: ChangeYear = None,
     fix: Fix = None,
@@ -65,7 +66,7 @@ def command(
     drop_forbidden_sightings: DropSightings = False,
     first_calving_age: ModelCalvingAge = None,
     posterior: Annotated[
-        bool, typer.Option("--posterior", help="Sample the posterior, and project from that.")
+        bool, typer.Option("--posterior", help="Sample the posterior in full, and project that.")
     ] = False,
     chains: Chains = None,
     samples: Samples = None,

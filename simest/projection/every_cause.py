@@ -26,7 +26,8 @@ def fit_every_cause(catalogue: Any, options: Options) -> FittedModel:
     if any(split_name(name)[0] in model.cycle.totals for name in options.get("fixed", ())):
         # Only the published life cycle has one number of resting females to fix.
         model = load_model("any-cause").model_copy(update={"priors": model.priors})
-    model = _with_lead(model, min(_LEAD, change - int(data.counts.years[0]) - _FEWEST_USUAL))
+    first = int(data.counts.years[data.counts.surveyed][0])
+    model = _with_lead(model, min(max(change - first - _FEWEST_USUAL, 0), _LEAD))
     own = {name: options.get(name) for name in ("fixed", "first_calving_age", "change_year")}
     models = FitPlan.of({EVERY_CAUSE: model}, **own).models
     return fit_models(replace(plan, models=models), data)[0]

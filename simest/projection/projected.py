@@ -48,7 +48,7 @@ from simest.projection.timeline import causes_persist
 #: A backlog is this many times the usual share of parous females calving, and at least so many.
 _BACKLOG, _FEWEST_IN_BACKLOG = 1.5, 5
 #: An account of the past needs so many paths to be given a risk.
-_FEWEST_IN_ACCOUNT = 30
+_FEWEST_IN_ACCOUNT = 20
 
 Source = FittedModel | SampledModel | OperatingModel
 _Year = Annotated[int, Field(ge=0, le=9999, strict=True), WHOLE]
@@ -88,7 +88,7 @@ class Request(Settings):
             )
         covariates, has_values = [], False
         if not isinstance(source, OperatingModel):
-            covariates = rates_with_covariates(model := _fit_of(source).model)
+            covariates = rates_with_covariates(model := fit_of(source).model)
             has_values = any(len(stated_values(model, name, start)) for name in covariates)
         usual = (*[STATED] * (start < last_year), *USUAL_FUTURES, *[STATED] * has_values)
         return start, read_futures(
@@ -266,7 +266,7 @@ class Projected:
         return pd.DataFrame.from_dict(means, "index").rename_axis("future")
 
 
-def _fit_of(source: FittedModel | SampledModel) -> FittedModel:
+def fit_of(source: FittedModel | SampledModel) -> FittedModel:
     return source.fit if isinstance(source, SampledModel) else source
 
 
@@ -276,19 +276,19 @@ def weighs_every_cause(source: Source) -> bool:
 
 
 def _cycle_of(source: Source) -> LifeCycle:
-    return source.cycle if isinstance(source, OperatingModel) else _fit_of(source).model.cycle
+    return source.cycle if isinstance(source, OperatingModel) else fit_of(source).model.cycle
 
 
 def _last_year(source: Source) -> int:
     if isinstance(source, OperatingModel):
         return source.last_year
-    return int(_fit_of(source).counts.years[-1])
+    return int(fit_of(source).counts.years[-1])
 
 
 def _check_has_abundance(source: Source) -> None:
     if not _cycle_of(source).births:
         raise InputError("a life cycle with no `births` has no recruits, so it cannot be projected")
-    if not isinstance(source, OperatingModel) and _fit_of(source).model.is_conditional:
+    if not isinstance(source, OperatingModel) and fit_of(source).model.is_conditional:
         raise InputError(
             f'the model {source.name} has likelihood = "conditional", which gives no abundance, so '
             "it cannot be projected; fit it with the full likelihood"

@@ -20,6 +20,7 @@ from simest.presentation.result import Result
 from simest.projection.every_cause import BRIEF_SAMPLING, fit_every_cause
 from simest.projection.futures import FuturesLike
 from simest.projection.projected import Projected, Request, Source
+from simest.projection.timeline import causes_persist
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,6 +35,9 @@ class Projection(Result, Projected):
         decline_probability: Of fewer females that have calved at the end than now, or none, under
             the first future.
         risks: That, and the probabilities for `below` and `reach`, with a row for each future.
+        by_cause: With no model named, the `probability` of each account of the past, and the
+            `decline_probability` under it.
+        settling: If the risk is still open, the probability that more seasons would settle it.
         draws: Every path, as an xarray Dataset over (future, draw, year).
         warnings: What to know before trusting it, in sentences.
 
@@ -117,8 +121,8 @@ def project(
     Args:
         source: Any source of `fit`, a posterior or an operating model; or the file of one.
         to: The last year.
-        futures: Any of "continue", "end" and "recur", and for an operating model "stated"; or your
-            own, as in ["end", {"deaths": {"survival": 0.9}}].
+        futures: Any of "continue", "end", "recur", "fade" and "stated"; or your own, as in
+            ["end", {"deaths": {"survival": 0.9}}].
         below: Give the probability that females that have calved ever fall below this number.
         reach: Give the probability that they ever reach this number.
         recent: The years whose rates "continue" takes. By default the last six that are known.
@@ -126,8 +130,9 @@ def project(
         start: For an operating model, the year to start from. By default its last.
         draws: The number of paths.
         seed: For those paths, and any posterior.
-        model: The estimation model. By default "delta", or a fit's own.
-        posterior: Sample the posterior, and project from that.
+        model: The estimation model. By default a fit's own; or for a catalogue, a brief posterior
+            of "every-cause".
+        posterior: Sample the posterior in full, and project from that.
         chains: For that, as in `Assessment.posterior`.
         samples: Likewise.
         target_accept: Likewise.
@@ -175,12 +180,14 @@ def _starting_point(
             raise InputError(f"--{flag}: an operating model has no data, and so is not fitted")
         return opened
     if isinstance(model, Unnamed) and fit_in(opened) is None:
-        request.check(fit := Assessment.joining(fit_every_cause(opened, options)))
-        return SampledModel.of(fit, sampling or BRIEF_SAMPLING, request.seed, jobs, bool(sampling))
-    if asked or fit_in(opened) is None:
+        opened = Assessment.joining(fit_every_cause(opened, options))
+    elif asked or fit_in(opened) is None:
         [opened] = fit_each(opened, model, options)
-    if sampling is None or (isinstance(opened, SampledModel) and not again):
+    if isinstance(opened, SampledModel) and not again:
         return opened
     fit = fit_in(opened)
+    # Only their priors hold so many causes apart.
+    if sampling is None and not causes_persist(fit.model):
+        return opened
     request.check(fit)
-    return SampledModel.of(fit, sampling, request.seed, jobs)
+    return SampledModel.of(fit, sampling or BRIEF_SAMPLING, request.seed, jobs, bool(sampling))

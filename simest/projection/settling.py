@@ -18,7 +18,7 @@ from simest.projection.rates import mothers_seen
 #: A risk is settled if it is this near to 0 or 1; and is expected to be, with this probability.
 SETTLED, LIKELY = 0.1, 0.8
 MOST_SEASONS, FEWEST_PATHS = 10, 400
-FLIGHTS, SECOND_FLIGHTS, LONE_ADULTS = "flights", "second flights", "lone adults"
+FLIGHTS, SECOND_FLIGHTS, LONE_ADULTS = "flights", "second_flights", "lone_adults"
 #: The share of the adults that would be photographed in a season, which is itself uncertain.
 LONE_SHARE = 0.1, 0.3
 

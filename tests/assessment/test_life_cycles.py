@@ -119,7 +119,6 @@ def test_fits_of_one_catalogue_share_a_folder_whatever_records_they_use(
 
 
 def test_an_annual_fit_its_posterior_and_its_verdicts_use_its_own_words(tmp_path):
-    pytest.importorskip("nutpie")
     fitted = simest.fit(simulated("annual"), STEADY.changed(life_cycle="annual"), fixed=YOUNG)
     sampled = fitted.posterior(chains=1, samples=50, warmup=50, jobs=1)
     again = simest.open_posterior(sampled.save(tmp_path / "annual.nc"))
@@ -169,7 +168,6 @@ def test_a_drawing_gives_every_move_and_no_text_covers_another(given):
 
 @pytest.mark.filterwarnings("ignore")
 def test_a_posterior_reports_a_rate_of_the_survey_across_a_gap():
-    pytest.importorskip("nutpie")
     catalogue = simulated("constant", survey={"skip": [1990]})
     model = STEADY.changed(presence="constant", p_adult=0.9, fixed=YOUNG)
     posterior = simest.fit(catalogue, model).posterior(samples=20, chains=1)

@@ -84,7 +84,6 @@ def test_the_fits_of_other_data_are_kept_apart_whatever_their_names(fits, tmp_pa
 
 
 def test_a_posterior_stays_only_beside_its_own_fit(tested, fits, tmp_path):
-    pytest.importorskip("nutpie")
     posterior = fits[0].posterior(chains=1, samples=100, warmup=50, jobs=1)
     simest.write_assessment(fits[1], tmp_path)
     with pytest.warns(FileKeptWarning, match=r"constant\.nc, fitted to other data"):

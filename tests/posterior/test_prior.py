@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.special import logit
 
 import simest
 from simest.catalogue.fieldwork import Fieldwork
@@ -37,11 +38,16 @@ def drawn(prior, n=4000):
 
 
 @pytest.mark.parametrize(
-    "keys", [FORMS, {"initial": "stable", "p_adult": "random"}, {"fixed": {"calving": 40}}]
+    "keys",
+    [
+        FORMS,
+        {"initial": "stable", "p_adult": "random"},
+        {"fixed": {"calving": 40}, "priors": {"causes": {"persistence": 0.5}}},
+    ],
 )
 def test_the_gradient_matches_differences(counts, keys):
     prior = prior_of(counts, "any-cause", **keys)
-    at = 0.3 * np.random.default_rng(1).standard_normal(prior.size)
+    at = prior.coordinates.positions(0.3 * np.random.default_rng(1).standard_normal(prior.size))
     ahead, behind = (
         np.array([prior.log_posterior(at + step)[0] for step in size * np.eye(prior.size)])
         for size in (1e-5, -1e-5)
@@ -72,7 +78,46 @@ def test_the_density_is_the_likelihood_times_a_standard_normal(counts):
     terms = prior.problem.components(prior.values(at[None])[0][0])
     assert terms["early_penalty"] == terms["late_penalty"] == 0
     likelihood = sum(terms.values()) - terms["random_effects"]
-    assert prior.log_posterior(at)[0] == pytest.approx(-likelihood - at @ at / 2)
+    coordinates = prior.coordinates
+    position = coordinates.positions(at)
+    np.testing.assert_allclose(coordinates.deviates(position), at, atol=1e-9)
+
+    def log_jacobian(point):
+        steps = 1e-6 * np.eye(prior.size)
+        slopes = coordinates.deviates(point + steps) - coordinates.deviates(point - steps)
+        return np.linalg.slogdet(slopes / 2e-6)[1]
+
+    # Far above its corner a coordinate is not warped, which leaves only the constant part.
+    jacobian = log_jacobian(position) - log_jacobian(np.full(prior.size, 1e3))
+    expected = -likelihood - at @ at / 2 + jacobian
+    assert prior.log_posterior(position)[0] == pytest.approx(expected, abs=1e-3)
+
+
+def test_each_walker_has_its_own_density_and_gradient(counts):
+    prior = prior_of(counts, "any-cause")
+    deviates = 0.3 * np.random.default_rng(1).standard_normal((8, prior.size))
+    positions = np.ascontiguousarray(prior.coordinates.positions(deviates).T)
+    densities, gradients = zip(*map(prior.log_posterior, positions.T), strict=True)
+    np.testing.assert_allclose(prior.log_densities(positions), densities)
+    np.testing.assert_allclose(prior.gradients(positions).T, gradients)
+
+
+def test_a_cause_persists_between_years_except_at_a_step(counts):
+    priors = {"causes": {"persistence": 0.5, "persistence_of_deaths": 0.9, "yearly_sd": 1}}
+    survival = {"free": "2009 to last", "steps": [2014]}
+    draws = drawn(prior_of(counts, "any-cause", survival=survival, priors=priors), 20_000)
+
+    def deviations(year):
+        share = 1 - draws[f"survival[{year}]"] / draws["survival[2000]"]
+        return logit(share) - logit(draws["median_struck_survival"])
+
+    assert deviations(2018).std() == pytest.approx(1, abs=0.03)
+    for year, expected in ((2013, 0.9), (2014, 0), (2015, 0.9)):
+        found = np.corrcoef(deviations(year - 1), deviations(year))[0, 1]
+        assert found == pytest.approx(expected, abs=0.03)
+    missed = [logit(1 - draws[f"visibility[{year}]"]) for year in (2016, 2017)]
+    centred = np.array(missed) - logit(draws["median_struck_visibility"])
+    assert np.corrcoef(centred)[0, 1] == pytest.approx(0.5, abs=0.03)
 
 
 def test_a_prior_has_the_range_that_the_model_file_gives(counts):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy.special import logit
 
 import simest
 from simest.estimation.posterior.convergence import rhat_and_ess
@@ -199,14 +200,30 @@ def test_a_projection_takes_it_as_it_is_or_samples_again_as_its_warnings_advise(
     assert any("Raise `samples`" in text for text in again.warnings)
 
 
-def test_without_nutpie_one_line_says_what_to_do(monkeypatch, command):
-    monkeypatch.setattr("simest.estimation.posterior.settings.find_spec", lambda name: None)
-    ran = command("fit", "any.csv", "--posterior")
-    assert (ran.code, ran.err.count("\n")) == (1, 1)
-    assert 'pip install ".[posterior]"' in ran.err
-    study = {"scenarios": {"a": {"extends": "constant"}}, "estimators": {"b": {"posterior": True}}}
-    with pytest.raises(simest.SimestError, match="needs nutpie"):
-        simest.run_study(study)
+def test_paths_that_reach_the_greatest_depth_are_warned_of(catalogue, posterior, monkeypatch):
+    assert not any("depth" in text for text in posterior.warnings)
+    for module in ("hamiltonian", "draws"):
+        monkeypatch.setattr(f"simest.estimation.posterior.{module}.GREATEST_DEPTH", 2)
+    found = posterior.fit.posterior(chains=1, samples=40, warmup=50, jobs=1)
+    assert found.draws.statistics["tree_depth"].max() == 2
+    assert any("draws reached the greatest tree depth" in text for text in found.warnings)
+
+
+def test_data_that_say_nothing_of_a_cause_leave_its_prior(catalogue):
+    """The last year's deaths lead beyond the data, so this checks the warp's Jacobian."""
+    model = simest.load_model("constant-detection").changed(
+        survival={"free": [2020]}, priors={"causes": {"survival": [0.001, 0.6], "yearly_sd": 1}}
+    )
+    draws = simest.fit(catalogue, model).posterior(chains=1, samples=2000, jobs=1).draws.quantities
+    found = logit(1 - draws["survival[2020]"] / draws["survival[2000]"])
+    low, high = logit([0.001, 0.6])
+    assert found.mean() == pytest.approx((low + high) / 2, abs=0.25)
+    assert found.std() == pytest.approx(np.hypot((high - low) / 3.92, 1), rel=0.1)
+
+
+def test_the_draws_do_not_depend_on_the_jobs(posterior):
+    one, two = (posterior.fit.posterior(chains=2, samples=20, warmup=50, jobs=it) for it in (1, 2))
+    np.testing.assert_array_equal(one.draws.deviates, two.draws.deviates)
 
 
 @pytest.mark.parametrize(

@@ -152,12 +152,12 @@ def test_a_population_that_has_died_out_is_not_called_safe():
     assert "that none are left by then" in answer(going)[1]
 
 
-def test_the_start_agrees_with_the_fit_and_is_known_better(fitted, projected):
+def test_the_start_agrees_with_the_fit(fitted, projected):
     now = projected.draws.sel(year=2020, future="end")
     for name in ("calved", "parous", "total"):
         estimate = fitted[f"{name}[2020]"]
         assert float(now[name].median()) == pytest.approx(estimate.estimate, abs=estimate.se)
-        assert 0.2 * estimate.se < now[name].std() < 1.05 * estimate.se
+        assert 0.9 * estimate.se < now[name].std() < 1.35 * estimate.se
 
 
 def test_other_periods_can_be_named(fitted):
@@ -229,7 +229,7 @@ def test_the_causes_that_a_model_does_not_allow(model, keys, causes):
 
 def test_a_catalogue_and_its_saved_fit_give_the_same_json(fitted, tmp_path, command):
     options = "--to", 2030, "--draws", 60, "--json"
-    ran = command("project", DELTA, *options, "--out", tmp_path)
+    ran = command("project", DELTA, "--model", "delta", *options, "--out", tmp_path)
     printed = json.loads(ran.out, parse_constant=pytest.fail)
     assert (printed["future"], printed["decline_probability"]) == ("continue", 0)
     assert "allows no extra late abortions and no extra deaths" in printed["answer"]

@@ -7,7 +7,6 @@ import sqlite3
 import tomllib
 import warnings
 from contextlib import closing
-from importlib.metadata import version
 from pathlib import Path
 
 import h5netcdf
@@ -124,7 +123,7 @@ def test_a_change_of_package_is_told_apart_from_a_change_of_method():
     assert "packages (nutpie 3 for 2 fits and nutpie 4 for 1 fit)" in said
 
 
-def test_only_a_posterior_records_nutpie(tmp_path):
+def test_a_posterior_needs_no_other_package(tmp_path):
     sampling = {"chains": 1, "samples": 20, "warmup": 50}
     study = {
         "scenarios": {"short": {"extends": "constant", "last_year": 1990}},
@@ -135,7 +134,7 @@ def test_only_a_posterior_records_nutpie(tmp_path):
     }
     plain, bayes = run(tmp_path, study, replicates=1).made_with.values.ravel()
     assert plain.startswith(f"{NOW}, numpy {np.__version__}, scipy")
-    assert bayes == f"{plain}, nutpie {version('nutpie')}"
+    assert bayes == plain
 
 
 def test_a_posterior_keeps_the_versions_that_sampled_it(tmp_path):
@@ -143,7 +142,7 @@ def test_a_posterior_keeps_the_versions_that_sampled_it(tmp_path):
     again = simest.open_posterior(old.save(tmp_path / "again.nc"))
     assert json.loads(again.versions) == {"simest": "0.1.0"}
     new = json.loads(simest.Posterior(old.fit, old.draws, old.seconds).versions)
-    assert (new["simest"], new["nutpie"]) == (simest.__version__, version("nutpie"))
+    assert new["simest"] == simest.__version__
 
 
 @pytest.mark.parametrize(

@@ -43,7 +43,9 @@ test_that("every verb takes the options of the reader and of the model", {
   expect_identical(range(given(explain_causes, one_cause, bootstrap = 19)$pairs$year), c(1995L, 2012L))
   verdicts <- given(identify_only)$parameters
   expect_identical(intersect(c("rho", "delta[2009]"), verdicts$parameter), "delta[2009]")
-  expect_identical(min(given(project_population, to = 2015, draws = 40)$quantiles$year), 2012L)
+  projection <- given(project_population, to = 2015, draws = 40, jobs = 1)
+  expect_identical(min(projection$quantiles$year), 2012L)
+  expect_equal(sum(projection$by_cause$probability), 1)
   for (verb in list(fit_model, explain_causes, identify_parameters)) {
     expect_bad_input(verb(short, keep_yaers = 1990), "did you mean 'keep_years'")
   }

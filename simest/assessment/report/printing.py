@@ -15,6 +15,7 @@ from simest.assessment.report.words import (
     have_abundance,
     headline_rows,
     latest_year,
+    provisos,
     terms_for,
 )
 from simest.core.years import split_name
@@ -41,6 +42,7 @@ def at_prompt(fit: FittedModel) -> Iterator[Block]:
         return
     yield Line(f"{title}, {_scores(fit)}")
     yield Table(_HEADINGS, _brief_rows(fit, by_year=False), _WORDS)
+    yield from (f"{clause[0].upper()}{clause[1:]}." for clause in provisos(fit))
     if fit.dropped:
         yield f"dropped: {dropped_in_words(fit.counts, fit.dropped)}"
     yield from (f"{sentence} See .warnings." for sentence in take_care(cautions_about(fit)))

@@ -63,6 +63,7 @@ class FitsSummary(Summary[Sequence[FittedModel]]):
             "components": {name: float(term) for name, term in fit.components.items()},
             "seconds": fit.result.seconds,
             "estimates": {name: row._asdict() for name, row in fit.estimates.items()},
+            "other_causes": (others := words.causes_beside(fit)) and others._asdict(),
             "other_minima": [
                 {"rise": other.rise, "estimates": other.estimates}
                 for other in fit.result.other_minima

@@ -21,14 +21,17 @@ from simest.assessment.comparison import (
     with_most_records,
 )
 from simest.assessment.fitted import FittedModel
+from simest.assessment.other_causes import OtherCauses, other_causes
+from simest.assessment.preparation import borrowed_values
 from simest.assessment.report.warnings import cautions, cautions_about
 from simest.catalogue.fieldwork import KINDS
 from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.estimation.result import Estimate, periods, series_of
-from simest.estimation.suitability import untested_rates
+from simest.estimation.suitability import causes_of, untested_rates
 from simest.formatting import (
     counted,
     dashed,
+    in_words,
     listed,
     number,
     quoted,
@@ -238,8 +241,38 @@ def _rates_and_numbers(in_order: Sequence[FittedModel]) -> list[str]:
         numbers = conditional_sentence(subject, _steady_levels(best))
     else:
         numbers = population_sentence(subject, calved, growth, best.counts.years[0], year)
+        numbers = "; ".join([numbers.removesuffix("."), *provisos(best)]) + "."
     rates = [f"Under {'; under '.join(parts)}."] if parts else []
     return [*rates, numbers] if own else [numbers, *rates]
+
+
+def range_under(others: OtherCauses) -> str:
+    if math.isnan(others.lower + others.upper):
+        return "cannot be estimated"
+    return f"could number {whales(others.lower)} to {whales(others.upper)}"
+
+
+def causes_beside(fit: FittedModel) -> OtherCauses | None:
+    """For a fit that blames some causes, and not others."""
+    blames = fit.status == "converged" and causes_of(fit.model)
+    return other_causes(fit) if blames else None
+
+
+def provisos(fit: FittedModel) -> list[str]:
+    """Clauses on what its abundance rests on."""
+    clauses = []
+    if others := causes_beside(fit):
+        females = "the females that have calved"
+        clauses.append(f"if other causes may act too, {females} {range_under(others)}")
+    return clauses + borrowing(fit)
+
+
+def borrowing(fit: FittedModel) -> list[str]:
+    """One clause, or none."""
+    names = borrowed_values(fit.model)
+    values, are = ("values", "are") if names[1:] else ("value", "is")
+    said = f"South Africa’s {values} of {listed(map(in_words, names), None)} {are} taken as exact"
+    return [said] if names else []
 
 
 def steady_periods(fit: FittedModel) -> list[Period]:

@@ -1,7 +1,7 @@
 """A posterior in brief: its answer, its warnings and its tables."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -41,6 +41,10 @@ from simest.variables import ABUNDANCE, CAUSE_OF_RATE
 _MOST_VALUES = 10
 #: A posterior this wide and moved this little, as shares of the prior's width, is mostly the prior.
 _MOSTLY_PRIOR, _UNMOVED = 0.7, 0.15
+#: Steps are drawn at random, so the longest diverge now and then where the shorter ones pass.
+_MOST_DIVERGENT = 0.01
+#: Enough for a probability to within about five points (Vehtari and others 2021).
+_ROUGH_RHAT, _ROUGH_ESS = 1.05, 100
 
 
 def _terms(sampled: SampledModel) -> Terms:
@@ -162,7 +166,7 @@ def answer(sampled: SampledModel) -> list[str]:
             f"(prior {_probability(row.prior)})"
             for rate, row in causes.iterrows()
         )
-        sentences.append(f"Under {model}, the posterior probability is {listed(shares)}.")
+        sentences.append(f"Under {model}, the posterior probability is {listed(shares, None)}.")
     if sizes := [_size(sampled, period) for period in changes(sampled.fit)]:
         opening = "With 95% intervals," if sentences else f"Under {model}, with 95% intervals,"
         sentences.append(f"{opening} {listed(sizes, 6)}.")
@@ -255,10 +259,12 @@ def against_laplace(sampled: SampledModel) -> list[str]:
     return sentences
 
 
-def cautions_about(sampled: SampledModel) -> list[Caution]:
+def cautions_about(sampled: SampledModel, judged: Sequence[str] | None = None) -> list[Caution]:
+    """With `judged`, only those quantities need have mixed, and only roughly."""
     fit = sampled.fit
     data = *about_the_dropped(fit), *about_the_data(fit.model, fit.counts), *surprising_counts(fit)
-    return [*data, *_unused_priors(sampled), *_doubts(sampled)]
+    mixing = _mixing(sampled) if judged is None else _rough_mixing(sampled, judged)
+    return [*data, *_unused_priors(sampled), *mixing, *_priors_at_odds(sampled)]
 
 
 def _unused_priors(sampled: SampledModel) -> Iterator[Caution]:
@@ -266,13 +272,26 @@ def _unused_priors(sampled: SampledModel) -> Iterator[Caution]:
     keys = [*given, *(f"causes.{key}" for key in given.get("causes", ()))]
     used = {"causes", "maturity_age", *(key for key, _ in sampled.draws.prior.stated)}
     if sampled.draws.prior.causes:
-        used.add("causes.yearly_sd")
+        used |= {"causes.yearly_sd", "causes.persistence", "causes.persistence_of_deaths"}
     for key in (key for key in keys if key not in used):
         other = f"; the years in which it is free follow causes.{key}" * (f"causes.{key}" in used)
         yield Caution(f"This model has no use for priors.{key}{other}.")
 
 
-def _doubts(sampled: SampledModel) -> Iterator[Caution]:
+def _rough_mixing(sampled: SampledModel, judged: Sequence[str]) -> Iterator[Caution]:
+    rows = [sampled.estimates[name] for name in judged if name in sampled.estimates]
+    if any(row.rhat >= _ROUGH_RHAT or row.ess < _ROUGH_ESS for row in rows):
+        ess, rhat = np.nanmin([it.ess for it in rows]), np.nanmax([it.rhat for it in rows])
+        yield Caution(
+            f"For the numbers of whales and the deaths, the effective sample size is {ess:,.0f} "
+            f"and R-hat is {rhat:.2f}, so the risks are rough. Give --posterior, and if need be "
+            "raise --samples.",
+            brief="the sampler may not have converged",
+            rank=0,
+        )
+
+
+def _mixing(sampled: SampledModel) -> Iterator[Caution]:
     (highest, least), the = sampled.draws.worst(), _terms(sampled).the
     if not (rhat := sampled.estimates[highest].rhat) < MOST_RHAT:
         yield Caution(
@@ -291,7 +310,7 @@ def _doubts(sampled: SampledModel) -> Iterator[Caution]:
             "Raise --samples.",
             "there are too few draws to trust the intervals",
         )
-    if divergences := sampled.divergences:
+    if (divergences := sampled.divergences) >= _MOST_DIVERGENT * len(sampled.draws.pooled):
         yield Caution(
             "",
             f"{divergences:,} of {len(sampled.draws.pooled):,} draws",
@@ -299,7 +318,18 @@ def _doubts(sampled: SampledModel) -> Iterator[Caution]:
             "Try --target-accept 0.95.",
             "the sampler may have missed part of the posterior",
         )
-    rows = with_priors(sampled)
+    if cut_short := sampled.draws.cut_short:
+        yield Caution(
+            "",
+            f"{cut_short:,} of {len(sampled.draws.pooled):,} draws",
+            " reached the greatest tree depth, so the sampler moves slowly along some ridge. Fix a "
+            "parameter that the data say little about, or lower --target-accept.",
+            "the sampler’s paths were cut short",
+        )
+
+
+def _priors_at_odds(sampled: SampledModel) -> Iterator[Caution]:
+    rows, the = with_priors(sampled), _terms(sampled).the
     outside = rows.index[(rows.estimate < rows.prior_lower) | (rows.estimate > rows.prior_upper)]
     # One year of a cause may well be beyond its prior's range.
     if names := [name for name in outside if split_name(name)[0] not in sampled.causes.index]:

@@ -12,7 +12,7 @@ from simest.formatting import (
     quoted,
 )
 from simest.presentation.style import GREY, INK, colour, legend_above, panels, styled
-from simest.projection.futures import STATED
+from simest.projection.futures import FADE, STATED
 from simest.projection.projected import Projected
 
 _PAST_SHOWN = 20
@@ -20,6 +20,7 @@ _TITLES = {
     "continue": "Recent rates continue",
     "end": "Usual rates return",
     "recur": "Usual and recent rates alternate",
+    FADE: "Usual rates return gradually",
     STATED: "Rates as stated",
 }
 UNITS = {
@@ -50,7 +51,7 @@ def fan_chart(found: Projected, quantities: Sequence[str]) -> Figure:
         own[0].set(ylabel=units(quantity), ylim=(0, None))
         own[0].yaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
     for axes, (name, path) in zip(every, found.paths.items(), strict=False):
-        title = f"Future {quoted(name)}" if path.future.changes else _TITLES[name]
+        title = _TITLES[name] if path.future.is_named else f"Future {quoted(name)}"
         axes.set_title(textwrap.fill(title, max(100 // n_futures, 10)))
     every[0].plot([], [], color=GREY, label="median")
     every[0].fill_between([], [], color=GREY, alpha=0.35, lw=0, label="50%, 80% and 95% of paths")

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
+from simest.posterior.sampled import SampledModel
 from simest.presentation.blocks import Block, Line, Table
 from simest.presentation.outputs import (
     PAGE_MARK,
@@ -16,7 +17,7 @@ from simest.presentation.outputs import (
 from simest.presentation.page import Page
 from simest.presentation.summary import Figures, Files, Screen, Summary
 from simest.projection.projected import Projected
-from simest.projection.report import words
+from simest.projection.report import causes, words
 from simest.projection.report.figures import UNITS, fan_chart
 
 
@@ -44,6 +45,11 @@ class ProjectionSummary(Summary[Projected]):
         long = [words.rates_table, words.numbers_table] * screen.full
         for table in (*long, words.pairs_table, words.outcomes_table):
             yield from ("", Table.of(table(self.found)))
+        if screen.full and self.found.accounts is not None:
+            yield from ("", Table.of(causes.by_cause_table(self.found)), causes.ACCOUNTS_NOTE)
+        if screen.full and not self.found.settling.empty:
+            yield from ("", "The probability that the risk would be settled")
+            yield from (Table.of(causes.settling_table(self.found)), causes.SETTLING_NOTE)
 
     def brief(self) -> Iterator[Block]:
         yield Table.of(words.outcomes_table(self.found))
@@ -68,12 +74,16 @@ class ProjectionSummary(Summary[Projected]):
             "future": first,
             **futures[first],
             "futures": futures,
+            "by_cause": found.by_cause.to_dict("index"),
+            "settling": found.settling.to_dict("list"),
             "assumptions": words.assumptions(found),
         }
 
     def contents(self) -> dict[str, Any]:
         return {
             "risks": self.found.risks.reset_index(),
+            "by_cause": self.found.by_cause.reset_index(),
+            "settling": self.found.settling.reset_index(),
             "quantiles": self.found.to_frame(),
             ".labels": {"pairs": UNITS["pairs"]},
         }
@@ -105,6 +115,11 @@ class ProjectionSummary(Summary[Projected]):
             rates=words.rates_table(found),
             rates_note=words.rates_note(found),
             newly_mature=found.history.cycle.newly_mature,
+            by_cause=None if found.accounts is None else causes.by_cause_table(found),
+            by_cause_note=causes.ACCOUNTS_NOTE,
+            settling=None if found.settling.empty else causes.settling_table(found),
+            settling_note=causes.SETTLING_NOTE,
+            is_sampled=isinstance(found.source, SampledModel),
             plot=self.plot,
             most_error=100 * math.sqrt(0.25 / found.request.draws),
         )

@@ -8,14 +8,15 @@ import pandas as pd
 from operating_models.doubts import doubts_about
 from operating_models.model import OperatingModel
 from simest.assessment.report.warnings import cautions_about as fit_cautions
+from simest.assessment.report.words import borrowing
 from simest.estimation.suitability import causes_not_allowed
 from simest.formatting import (
     counted,
     dashed,
     in_words,
+    joined,
     listed,
     number,
-    percent,
     quoted,
     year_ranges,
 )
@@ -23,8 +24,10 @@ from simest.posterior.report.words import cautions_about as posterior_cautions
 from simest.posterior.sampled import SampledModel
 from simest.presentation.cautions import Caution, take_care
 from simest.presentation.trials import is_short, short_trial
-from simest.projection.futures import STATED, Future, cut_short, periods_needed
-from simest.projection.projected import Projected
+from simest.projection.futures import FADE, STATED, Future, cut_short, periods_needed
+from simest.projection.projected import Projected, fit_of, weighs_every_cause
+from simest.projection.report import causes
+from simest.projection.report.causes import probability
 from simest.projection.report.figures import UNITS
 from simest.variables import ABUNDANCE, CAUSES, glossary_of
 
@@ -42,18 +45,36 @@ def _rate(name: str, found: Projected) -> str:
 
 
 def _held(future: Future, found: Projected) -> str:
-    return listed(f"{_rate(name, found)} is {value:g}" for name, value in future.changes.items())
+    rates = {_rate(name, found): value for name, value in future.changes.items()}
+    rates |= {_covariate(name, found): value for name, value in future.covariates.items()}
+    return listed(f"{name} is {value:g}" for name, value in rates.items())
+
+
+def _covariate(rate: str, found: Projected) -> str:
+    return f"the covariate of {_rate(rate, found)}"
+
+
+def _course(future: Future, found: Projected) -> str:
+    """What the rates that it does not hold do."""
+    recent, usual = map(_years, found.periods)
+    if not future.fade:
+        return f"are like those of {recent if future.fade is None else usual}"
+    return f"return from those of {recent} to those of {usual} over {counted(future.fade, 'year')}"
 
 
 def describe(future: Future, found: Projected) -> str:
     recent, usual = map(_years, found.periods)
-    if future.changes:
+    if future.changes or future.covariates:
         cycle = found.history.cycle
         sums = [
             " + ".join(cycle.declared[it].symbol for it in own) for own in cut_short(future, cycle)
         ]
         cut = f", but for keeping {listed(sums)} within 1" if sums else ""
-        return f"{_held(future, found)}; the other rates are like those of {recent}{cut}"
+        return f"{_held(future, found)}; the other rates {_course(future, found)}{cut}"
+    if future.fade is not None:
+        return f"the rates {_course(future, found)}"
+    if future.name == STATED and found.history.covariates:
+        return f"the covariates have their stated values; all else is like {recent}"
     return {
         "continue": f"the recent rates go on: each year is like one drawn from {recent}",
         "end": f"the recent rates end: each year is like one drawn from {usual}",
@@ -67,15 +88,50 @@ def _not_allowed(found: Projected) -> list[str]:
     """The causes that the fitted model cannot find. An operating model states its own."""
     if isinstance(source := found.source, OperatingModel):
         return []
-    return causes_not_allowed((source.fit if isinstance(source, SampledModel) else source).model)
+    return causes_not_allowed(fit_of(source).model)
 
 
 def _blind_spot(found: Projected) -> str:
     """A clause to follow the mention of the fitted model, or none."""
-    if not (causes := _not_allowed(found)):
+    if not (omitted := _not_allowed(found)):
         return ""
-    none = listed(f"no {'extra ' * (name != 'beta')}{CAUSES[name].words}" for name in causes)
+    none = listed(f"no {'extra ' * (name != 'beta')}{CAUSES[name].words}" for name in omitted)
     return f": it allows {none}, so it could miss a decline that is due to them"
+
+
+def _stopping(found: Projected) -> list[str]:
+    """A clause for each covariate or trend that stops acting before the end."""
+    if isinstance(found.source, OperatingModel):
+        return []
+    model, now, clauses = fit_of(found.source).model, int(found.years[0]), []
+    future = next(iter(found.paths.values())).future
+    for name in model.cycle.rates:
+        if not model.rate(name).has_slope or name in {*future.changes, *future.covariates}:
+            continue
+        last = now - (name in model.cycle.life_cycle_rates)
+        if future.name == STATED and name in found.history.covariates:
+            last += len(found.history.covariates[name].stated)
+            if last + 1 >= found.request.to:
+                continue
+        driver = "covariate of" if model.rate(name).covariate else "trend in"
+        clauses.append(f"the {driver} {_rate(name, found)} stops acting after {last}")
+    return clauses
+
+
+def _provisos(found: Projected) -> str:
+    """The sentence on what the answer rests on."""
+    source = found.source
+    if isinstance(source, OperatingModel):
+        past = "the whales are simulated afresh from an operating model"
+    elif weighs_every_cause(source) and not _not_allowed(found):
+        past = f"the causes are weighed by the priors of {quoted(source.name)}"
+    else:
+        past = f"takes the model {quoted(source.name)} to be right about the past"
+        past += _blind_spot(found)
+    clauses = [f"Each future is an assumption, and {past}", *_stopping(found)]
+    if not isinstance(source, OperatingModel):
+        clauses += borrowing(fit_of(source))
+    return "; ".join(clauses) + "."
 
 
 def assumptions(found: Projected) -> list[str]:
@@ -94,6 +150,12 @@ def assumptions(found: Projected) -> list[str]:
         origin = f"The {count} paths start from draws about the fit of {quoted(source.name)}."
     if not isinstance(source, OperatingModel):
         origin += f" They take that model’s account of the past as true{_blind_spot(found)}."
+        origin += " Their numbers of whales have an allowance for small errors in it."
+    if stopping := _stopping(found):
+        origin += (
+            f" In the first future, {listed(stopping, None)}: later years repeat the rates of past "
+            "ones."
+        )
     crowding = (
         "Crowding lengthens rests" if found.history.crowding.strength else "Nothing limits growth"
     )
@@ -114,7 +176,8 @@ def cautions(found: Projected) -> list[str]:
 
 
 def _cautions(found: Projected) -> Iterator[Caution]:
-    source, needed = found.source, periods_needed(found.paths)
+    source = found.source
+    needed = periods_needed((path.future for path in found.paths.values()), found.history)
     for name, years in found.periods._asdict().items():
         if len(years) < _FEWEST_YEARS and name in needed:
             yield Caution(
@@ -150,8 +213,10 @@ def _cautions(found: Projected) -> Iterator[Caution]:
             brief=f"this is {trial}",
             rank=1,
         )
+    yield from causes.about_omitted_causes(found)
     if isinstance(source, SampledModel):
-        yield from posterior_cautions(source)
+        judged = [f"calved[{found.years[0]}]", "struck_survival"]
+        yield from posterior_cautions(source, judged if weighs_every_cause(source) else None)
     elif isinstance(source, OperatingModel):
         yield from (Caution(f"{doubt.at('')}.") for doubt in doubts_about(source))
     else:
@@ -176,21 +241,17 @@ def _backlog(found: Projected) -> Iterator[Caution]:
     pairs = np.median(found.paths[name].numbers["pairs"][:, years[name] - found.years[0]])
     seen = found.history.pairs[np.isfinite(found.history.pairs)]
     record = f", when the record is {seen.max():,.0f}" if len(seen) and pairs > seen.max() else ""
+    cure = (
+        "Every female is taken to be ready; a slower recovery would spread those calves further."
+        if found.paths[name].future.fade
+        else f"The rates change overnight; the future {quoted(FADE)} has a gradual recovery."
+    )
     yield Caution(
         f"In the future {quoted(name)}, the backlog of females waiting to calve does so at once: "
-        f"{pairs:,.0f} pairs in {years[name]}{record}. The rates change overnight and every female "
-        "is ready; a gradual recovery would spread those calves over several years.",
+        f"{pairs:,.0f} pairs in {years[name]}{record}. {cure}",
         brief=f"in the future {quoted(name)} a backlog of females calves at once, in {years[name]}",
         rank=0 if name == next(iter(found.paths)) else 1,
     )
-
-
-def _probability(share: float, draws: int) -> str:
-    """The paths cannot vouch for a probability of less than three in their number."""
-    limit = percent(min(3 / draws, 0.5), decimals=0 if draws <= 300 else 1 if draws <= 3000 else 2)
-    if min(share, 1 - share) < 3 / draws:
-        return f"under {limit}" if share < 0.5 else f"over {100 - float(limit[:-1]):g}%"
-    return percent(share)
 
 
 def _with_range(values: np.ndarray, *, named: bool = False) -> str:
@@ -199,8 +260,12 @@ def _with_range(values: np.ndarray, *, named: bool = False) -> str:
 
 
 def _condition(name: str, found: Projected) -> str:
-    if (future := found.paths[name].future).changes:
+    if (future := found.paths[name].future).changes or future.covariates:
         return f"in the future {quoted(name)} (where {_held(future, found)})"
+    if future.fade is not None:
+        return f"if the usual rates return over {counted(future.fade, 'year')}"
+    if name == STATED and found.history.covariates:
+        return "at the stated values of the covariates"
     recent, usual = map(_years, found.periods)
     return {
         "continue": f"if the rates of {recent} continue",
@@ -212,11 +277,11 @@ def _condition(name: str, found: Projected) -> str:
 
 def answer(found: Projected) -> list[str]:
     """At most five sentences: the risk of decline in the first future, and what it rests on."""
-    (now, end), request, source = found.years[[0, -1]], found.request, found.source
+    (now, end), request = found.years[[0, -1]], found.request
     name, path = next(iter(found.paths.items()))
     judged, declines = found.quantities[0], found.risks.decline_probability
     females, words = path.numbers[judged], UNITS[judged]
-    risks = found.risks.loc[name].map(lambda share: _probability(share, request.draws))
+    risks = found.risks.loc[name].map(lambda share: probability(share, request.draws))
     condition = _condition(name, found)
     levels = [
         f"{risks[f'{key}_probability']} that they ever {event} {level:,g}"
@@ -228,7 +293,7 @@ def answer(found: Projected) -> list[str]:
     ]
     gone_now, gone_by_end = (females[:, [0, -1]] == 0).mean(axis=0)
     if gone_by_end >= 3 / request.draws and gone_now < 0.5:
-        levels.insert(0, f"{_probability(gone_by_end, request.draws)} that none are left by then")
+        levels.insert(0, f"{probability(gone_by_end, request.draws)} that none are left by then")
     lead = (
         f"{condition[0].upper()}{condition[1:]}, the probability of a decline by {end} is "
         f"{risks['decline_probability']}."
@@ -237,7 +302,7 @@ def answer(found: Projected) -> list[str]:
         whales = _with_range(path.numbers["total"][:, 0])
         lead = (
             f"No {words} are left in {now}, with a probability of "
-            f"{_probability(gone_now, request.draws)}; whales of any age number {whales}."
+            f"{probability(gone_now, request.draws)}; whales of any age number {whales}."
         )
     sentences = [
         lead,
@@ -252,17 +317,19 @@ def answer(found: Projected) -> list[str]:
     least = np.maximum(3 * np.sqrt(variances / request.draws), 0.01)
     if len(unlike := others[(others - declines[name]).abs() > least]):
         shares = (
-            f"{_probability(share, request.draws)} {_condition(key, found)}"
+            f"{probability(share, request.draws)} {_condition(key, found)}"
             for key, share in unlike.items()
         )
         sentences.append(f"The probability of a decline is {listed(shares, 5)}.")
-    sentences.append(
-        "Each future is an assumption, and the whales are simulated afresh from an operating model."
-        if isinstance(source, OperatingModel)
-        else f"Each future is an assumption, and takes the model {quoted(source.name)} to be right "
-        f"about the past{_blind_spot(found)}."
-    )
-    return sentences + take_care(list(_cautions(found)))
+    closing = [_provisos(found), *take_care(list(_cautions(found)))]
+    if found.accounts is None or gone_now >= 0.5:
+        return sentences + closing
+    by_cause = [causes.dependence(found), *causes.what_would_settle(found)]
+    return [lead, *by_cause, *_as_one(sentences[1:]), *_as_one(closing)]
+
+
+def _as_one(sentences: list[str]) -> list[str]:
+    return joined(it[0].lower() + it[1:].removesuffix(".") for it in sentences)
 
 
 def outcomes_table(found: Projected) -> pd.DataFrame:
@@ -272,7 +339,7 @@ def outcomes_table(found: Projected) -> pd.DataFrame:
         "below_probability": f"ever below {request.below or 0:,g}",
         "reach_probability": f"ever reach {request.reach or 0:,g}",
     }
-    table = found.risks.map(_probability, draws=request.draws).rename(columns=titles)
+    table = found.risks.map(probability, draws=request.draws).rename(columns=titles)
     judged = found.quantities[0]
     females = [_with_range(path.numbers[judged][:, -1]) for _, path in paths]
     table.insert(0, f"{UNITS[judged]}\nin {request.to} (95%)", females)
