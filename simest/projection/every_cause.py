@@ -4,8 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 from simest.assessment.fitted import FittedModel, fit_models
-from simest.assessment.preparation import DEFAULT_MODEL, ByName, FitPlan
-from simest.assessment.sources import Options, prepare
+from simest.assessment.preparation import DEFAULT_MODEL, ByName
+from simest.assessment.sources import Options, plan_for, prepare
 from simest.core.years import split_name
 from simest.estimation.model import Model, load_model
 from simest.estimation.posterior.settings import Sampling
@@ -28,8 +28,7 @@ def fit_every_cause(catalogue: Any, options: Options) -> FittedModel:
         model = load_model("any-cause").model_copy(update={"priors": model.priors})
     first = int(data.counts.years[data.counts.surveyed][0])
     model = _with_lead(model, min(max(change - first - _FEWEST_USUAL, 0), _LEAD))
-    own = {name: options.get(name) for name in ("fixed", "first_calving_age", "change_year")}
-    models = FitPlan.of({EVERY_CAUSE: model}, **own).models
+    models = plan_for(ByName({EVERY_CAUSE: model}), options, "fit").models
     return fit_models(replace(plan, models=models), data)[0]
 
 

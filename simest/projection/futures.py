@@ -95,7 +95,7 @@ def read_futures(
         if isinstance(item, str):
             futures.append(Future(item, {}, _FADE_YEARS if item == FADE else None))
         else:
-            futures += [_own_future(*one, cycle, covariates) for one in item.items()]
+            futures += [_own_future(name, it, cycle, covariates) for name, it in item.items()]
     names = [future.name for future in futures]
     if not names or len(set(names)) < len(names):
         raise InputError("future: expected one or more, each with a name of its own")

@@ -25,7 +25,15 @@ def test_json_is_one_object_and_nothing_else(simest_fit, cases):
     ran = simest_fit(cases / "delta.csv", "--model", "mortality", "--fix", "rho=0.8", "--json")
     printed = strict_json(ran.out)
     assert ran.code == 0
-    keys = ["status", "objective", "components", "seconds", "estimates", "other_minima"]
+    keys = [
+        "status",
+        "objective",
+        "components",
+        "seconds",
+        "estimates",
+        "other_causes",
+        "other_minima",
+    ]
     assert list(printed) == [*keys, "combinations", "answer", "warnings", "notes"]
     assert [f"warning: {text}" for text in printed["warnings"]] == ran.err.splitlines() != []
     fixed = {"estimate": 0.8, "se": 0, "lower": 0.8, "upper": 0.8, "at_bound": False}

@@ -149,8 +149,8 @@ def test_a_fit_sets_the_range_under_other_causes_beside_its_abundance(dying, fix
     fitted, truth = simest.fit(dying.catalogue, fixed=fixed), dying.truth.annual["calved"][-1]
     found = fitted.summary().json()
     assert found["other_causes"]["lower"] < truth < fitted["calved[2020]"].lower
-    clause = f"could number {found['other_causes']['lower']:,.0f} to"
-    assert clause in found["answer"]
+    clause = "{lower:,.0f} to {upper:,.0f}".format(**found["other_causes"])
+    assert f"; {clause} under other causes)" in found["answer"]
     assert clause in " ".join(repr(simest.open_fit(fitted.save(tmp_path / "fit.nc"))).split())
 
 

@@ -9,13 +9,14 @@ from simest.assessment.fitted import FittedModel
 from simest.assessment.report.warnings import cautions_about, unlike_objectives
 from simest.assessment.report.words import (
     catalogue_in_words,
+    causes_beside,
     comparison_rows,
     decimals_for,
     estimable_level,
     have_abundance,
     headline_rows,
     latest_year,
-    provisos,
+    range_under,
     terms_for,
 )
 from simest.core.years import split_name
@@ -42,7 +43,8 @@ def at_prompt(fit: FittedModel) -> Iterator[Block]:
         return
     yield Line(f"{title}, {_scores(fit)}")
     yield Table(_HEADINGS, _brief_rows(fit, by_year=False), _WORDS)
-    yield from (f"{clause[0].upper()}{clause[1:]}." for clause in provisos(fit))
+    if others := causes_beside(fit):
+        yield f"Under other causes, the females that have calved {range_under(others)}."
     if fit.dropped:
         yield f"dropped: {dropped_in_words(fit.counts, fit.dropped)}"
     yield from (f"{sentence} See .warnings." for sentence in take_care(cautions_about(fit)))

@@ -32,6 +32,7 @@ from simest.formatting import (
     counted,
     dashed,
     in_words,
+    joined,
     listed,
     number,
     quoted,
@@ -235,13 +236,13 @@ def _rates_and_numbers(in_order: Sequence[FittedModel]) -> list[str]:
     if period and fit is not best:
         parts.append(f"the model {quoted(fit.name)}, {_change(fit, period, in_full=False)}")
     subject = "That model" if own and len(parts) == 1 else f"The model {quoted(best.name)}"
-    year = latest_year([best])
+    first, year = best.counts.years[0], latest_year([best])
     calved, growth = (best.estimates.get(name) for name in (f"calved[{year}]", "growth_rate"))
     if best.model.is_conditional:
         numbers = conditional_sentence(subject, _steady_levels(best))
     else:
-        numbers = population_sentence(subject, calved, growth, best.counts.years[0], year)
-        numbers = "; ".join([numbers.removesuffix("."), *provisos(best)]) + "."
+        numbers = population_sentence(subject, calved, growth, first, year, _beside(best))
+        [numbers] = joined([numbers.removesuffix("."), *borrowing(best)])
     rates = [f"Under {'; under '.join(parts)}."] if parts else []
     return [*rates, numbers] if own else [numbers, *rates]
 
@@ -258,13 +259,13 @@ def causes_beside(fit: FittedModel) -> OtherCauses | None:
     return other_causes(fit) if blames else None
 
 
-def provisos(fit: FittedModel) -> list[str]:
-    """Clauses on what its abundance rests on."""
-    clauses = []
-    if others := causes_beside(fit):
-        females = "the females that have calved"
-        clauses.append(f"if other causes may act too, {females} {range_under(others)}")
-    return clauses + borrowing(fit)
+def _beside(fit: FittedModel) -> str:
+    """What follows the interval for females that have calved."""
+    if (others := causes_beside(fit)) is None:
+        return ""
+    if math.isnan(others.lower + others.upper):
+        return "; not estimable under other causes"
+    return f"; {whales(others.lower)} to {whales(others.upper)} under other causes"
 
 
 def borrowing(fit: FittedModel) -> list[str]:
@@ -310,13 +311,19 @@ def latest_year(fits: Sequence[FittedModel]) -> int:
 
 
 def population_sentence(
-    subject: str, calved: Estimate | None, growth: Estimate | None, first: int, year: int
+    subject: str,
+    calved: Estimate | None,
+    growth: Estimate | None,
+    first: int,
+    year: int,
+    beside: str = "",
 ) -> str:
     """`calved` is that of `year`, and `growth` is since `first`."""
     number_of, growth_of = "the females that have calved", "the growth of parous females"
     said, unknown = [], []
     if calved and calved.is_estimable:
-        said.append(f"{number_of} at {with_interval(calved, whales, f'in {year}')}")
+        interval = with_interval(calved, whales, f"in {year}").removesuffix(")")
+        said.append(f"{number_of} at {interval}{beside})")
     else:
         unknown.append(number_of)
     if growth and growth.is_estimable:

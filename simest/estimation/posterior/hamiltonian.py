@@ -140,7 +140,8 @@ def run_chain(
     prior: Prior, sampling: Sampling, generator: np.random.Generator, *, thins: bool = True
 ) -> Chain:
     """Unless it `thins`, it keeps every draw, however slowly they mix."""
-    each, visited, found = math.ceil(sampling.samples / WIDTH), [], []
+    each = math.ceil(sampling.samples / WIDTH)
+    visited, found = list[Floats](), list[dict[str, np.ndarray]]()
     with np.errstate(all="ignore"):
         walkers = _Walkers(prior, generator)
         walkers.warm_up(sampling.warmup, sampling.target_accept)

@@ -108,7 +108,7 @@ def what_would_settle(found: Projected) -> list[str]:
     best = min(needs, key=lambda name: (needs[name], -chances[name].mean()))
     aim = f"put the risk under {percent(SETTLED)} or over {percent(1 - SETTLED)}"
     if math.isfinite(needs[FLIGHTS]):
-        text = f"{counted(needs[FLIGHTS], 'more season')} would probably {aim}"
+        text = f"{counted(int(needs[FLIGHTS]), 'more season')} would probably {aim}"
     else:
         last, chance = chances.index[-1], percent(chances[FLIGHTS].iloc[-1])
         text = f"{counted(last, 'more season')} would {aim} with a probability of only {chance}"
