@@ -183,7 +183,7 @@ def answer(fits: FittedModel | Sequence[FittedModel]) -> list[str]:
     if len(ranking.ranked) > 1 and ranking.left_out:
         sentences.append(f"The ranking leaves out {_left_out(ranking)}.")
     elif not fits[1:] and ranking.ranked and _can_be_explained(best):
-        sentences.append("The fit assumes which rates changed; simest explain tests each cause.")
+        sentences.append("The fit assumes the cause; simest explain tests each.")
     return sentences + take_care(cautions_about(best), len(cautions(fits)))
 
 
