@@ -2,7 +2,8 @@
 
 `member` is drawn from the reference set, so the prior allows it. `late` is made by hand, with late
 abortions and steadily longer rests. Exits with 1 if too few true values lie in their 95% intervals,
-if those are hardly narrower than the prior's, or if the set is sure of the wrong answer about δ.
+if those are hardly narrower than the prior's, if the set is sure of the wrong answer about δ, or if
+it makes the longer rests of `late` less probable than the prior did.
 """
 
 import argparse
@@ -69,6 +70,7 @@ def main() -> int:
     parser.add_argument("--record", default="south-africa", help="gives the figures and the prior")
     parser.add_argument("--simulations", type=int, default=800)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
     made = simest.simulate(TRUTHS[options.truth], seed=options.seed)
     found = simest.condition(
@@ -76,6 +78,7 @@ def main() -> int:
         simulations=options.simulations,
         seed=options.seed + 1,
         checkpoints=f"runs/{Path(options.record).stem}-{options.truth}-{options.seed}",
+        jobs=options.jobs,
         tell=print,
     )
 
@@ -103,7 +106,11 @@ def main() -> int:
         f"\n{table.covered.sum()} of {len(table)} covered; median width {width:.2f} of the prior's"
     )
     print(f"probability of the right answer about early abortions: {right:.2f}")
-    return int(covered < LEAST_COVERED or width > MOST_WIDTH or right < LEAST_PROBABILITY)
+    rests = found.causes.loc["beta"]
+    overlooked = options.truth == "late" and rests.posterior < rests.prior
+    print(f"probability of longer rests: {rests.posterior:.2f}, from {rests.prior:.2f}")
+    missed = covered < LEAST_COVERED or width > MOST_WIDTH or right < LEAST_PROBABILITY
+    return int(missed or overlooked)
 
 
 if __name__ == "__main__":

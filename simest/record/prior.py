@@ -161,7 +161,11 @@ class Prior:
         """Which deviates belong to the usual rates, to yearly detection and to each cause."""
         n_years = int(self.window.sum())
         sizes = {"usual": len(self.settings.usual), "p_adult": n_years}
-        sizes |= dict.fromkeys(self.settings.causes, 2 + n_years)
+        # Only a range takes a deviate, so that stored rounds of a prior with none still fit it.
+        sizes |= {
+            name: 2 + n_years + isinstance(cause.yearly_sd, tuple)
+            for name, cause in self.settings.causes.items()
+        }
         ends = np.cumsum(list(sizes.values())).tolist()
         return {name: slice(end - sizes[name], end) for name, end in zip(sizes, ends, strict=True)}
 
@@ -188,7 +192,13 @@ class Prior:
         # It begins part of the way through its first year.
         onset = cause.onset[0] + onset * (cause.onset[1] + 1 - cause.onset[0])
         acting = np.clip(self.years[self.window] + 1 - onset, 0, 1)
-        return acting * scale_odds(median, np.exp(cause.yearly_sd * deviates[:, 2:]))
+        noise = deviates[:, 2:]
+        if isinstance(cause.yearly_sd, tuple):
+            low, high = cause.yearly_sd
+            noise = (low + (high - low) * ndtr(noise[:, -1:])) * noise[:, :-1]
+        else:
+            noise = cause.yearly_sd * noise
+        return acting * scale_odds(median, np.exp(noise))
 
     @cached_property
     def _stated(self) -> dict[str, float]:

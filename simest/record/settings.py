@@ -4,7 +4,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    TypeAdapter,
+    field_validator,
+    model_validator,
+)
 
 from operating_models.model import OperatingModel, amend, resolve_operating_model
 from operating_models.settings import NotNegative, Positive, Probability, Spread, Year
@@ -68,6 +75,17 @@ YearRange = Annotated[
     _pair("a first and a last year, as in [2009, 2016]"),
     AfterValidator(_in_order),
 ]
+SpreadRange = Annotated[
+    tuple[Spread, Spread],
+    _pair("a number or a range, as in [0, 2]"),
+    AfterValidator(_in_order),
+]
+
+
+def _spread_or_range(given: Any) -> Any:
+    """Checked as the form that it has, since a union reports a fault once for each form."""
+    form = Spread if isinstance(given, int | float) else SpreadRange
+    return TypeAdapter(form).validate_python(given)
 
 
 class PublishedCounts(Settings):
@@ -130,8 +148,8 @@ class CausePrior(Settings):
     onset: YearRange
     #: If it acts, the share of whales that it strikes in a median year is uniform up to this.
     most: Annotated[float, Field(gt=0, lt=1)]
-    #: Of the logit of that share, between years.
-    yearly_sd: Spread = 0.0
+    #: Of the logit of that share, between years. It is uniform over a range.
+    yearly_sd: Annotated[float | tuple[float, float], BeforeValidator(_spread_or_range)] = 0.0
 
 
 class PriorSettings(Settings):
