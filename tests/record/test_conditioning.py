@@ -2,6 +2,7 @@ import shlex
 
 import numpy as np
 import pytest
+from scipy.special import logit
 from scipy.stats import norm
 from typer.testing import CliRunner
 
@@ -11,7 +12,7 @@ from simest.record import reference_set
 from simest.record.emulator import Emulator
 from simest.record.predictors import _sightings
 from simest.record.prior import Prior
-from simest.record.rounds import Round
+from simest.record.rounds import Round, mark_of
 from simest.record.settings import load_record
 from simest.record.tempering import sample
 
@@ -46,6 +47,32 @@ def test_any_cause_may_be_absent_and_may_begin_in_any_year_allowed(prior, truths
     rates = truths.window_rates()
     assert (rates["gamma"] + rates["delta"]).max() <= 1
     assert not rates["delta"][~truths.struck["delta"].any(axis=1)].any()
+
+
+def struck_under(yearly_sd, deviates, folder):
+    text = SLUMP.replace("yearly_sd = 2", f"yearly_sd = {yearly_sd}")
+    (record := folder / "slump.toml").write_text(text, encoding="utf-8")
+    prior = Prior.of(load_record(record))
+    assert prior.n_deviates == len(deviates[0])
+    return prior.truths(np.array(deviates)).struck["detection"]
+
+
+def test_a_range_gives_each_truth_its_own_yearly_sd(tmp_path):
+    """The deviates: usual and yearly detection; the cause's size, onset and years; the spread."""
+    rest, ranks = [0, 0, 0, 0, norm.ppf(0.75), -9, 0, 1, -2], [1e-12, 0.25, 1 - 1e-12]
+    ranged = struck_under([0.5, 2.5], [[*rest, norm.ppf(rank)] for rank in ranks], tmp_path)
+    for struck, sd in zip(ranged, [0.5, 1, 2.5], strict=True):
+        assert logit(struck) == pytest.approx(logit(0.4) + sd * np.array([0, 1, -2]))
+        assert struck_under(sd, [rest], tmp_path)[0] == pytest.approx(struck)
+
+
+def test_rounds_are_marked_with_both_ends_of_a_range(tmp_path):
+    marks = set()
+    for yearly_sd in "2", "[0, 2]", "[1, 2]", "[0, 1]":
+        text = SLUMP.replace("yearly_sd = 2", f"yearly_sd = {yearly_sd}")
+        (record := tmp_path / "slump.toml").write_text(text, encoding="utf-8")
+        marks.add(mark_of(load_record(record), 100, 1))
+    assert len(marks) == 4
 
 
 def test_a_truth_is_simulated_with_the_rates_that_the_sampler_projects(prior):
@@ -168,6 +195,18 @@ def test_a_round_is_added_to_a_record_with_a_fit(tmp_path, monkeypatch):
         (SLUMP.partition("[prior]")[0], "prior: conditioning needs this table"),
         (SLUMP.replace("2007, 2008", "2007, 2018"), "onset: expected years from 1980 to 2009"),
         (SLUMP.replace("causes.detection", "causes.deaths"), "deaths: unknown cause"),
+        *(
+            (SLUMP.replace("sd = 2", f"sd = {given}"), f"prior.causes.detection.yearly_sd{message}")
+            for given, message in {
+                "[2, 1]": ": expected the lower end first, found 2 and 1",
+                "[1]": ": expected a number or a range, as in",
+                '"0-2"': ": expected a number or a range, as in",
+                "[-1, 2]": ".0: expected greater than or equal to 0, found -1",
+                "[0, 6]": ".1: expected less than or equal to 5, found 6",
+                "6": ": expected less than or equal to 5, found 6",
+                "true": ": expected a valid number",
+            }.items()
+        ),
     ],
 )
 def test_a_bad_prior_gets_one_message(tmp_path, text, message):
