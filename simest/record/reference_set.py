@@ -87,7 +87,10 @@ class ReferenceSet:
 
     @cached_property
     def causes(self) -> pd.DataFrame:
-        """By cause: how probable it is that it acts, and its share of the missing pairs."""
+        """By cause: the share of the truths in which it acts, and its share of the missing pairs.
+
+        These describe the set, and are no evidence of which causes acted.
+        """
         truths, rows = self.prior.truths(self.particles.reshape(-1, self.prior.n_deviates)), {}
         for name in (name for name in CAUSES if name in truths.struck):
             acts = truths.struck[name].any(axis=1).reshape(len(self.particles), -1).mean(axis=1)
@@ -137,8 +140,8 @@ def condition(
         tell: Is given a line about each round.
 
     Returns:
-        A reference set, with its `operating_model()`, and `causes`: a data frame of the probability
-        that each cause acts and its share of the missing pairs.
+        A reference set, with its `operating_model()`, and `causes`: a data frame of the set's own
+        mix of causes, which is no evidence of which ones acted.
 
     Example:
         >>> import simest

@@ -1,6 +1,8 @@
+import re
 import shlex
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.special import logit
 from scipy.stats import norm
@@ -149,12 +151,17 @@ def test_conditioning_finds_the_cause_and_carries_on_if_stopped(tmp_path, monkey
     [advised] = (line for line in done.stdout.splitlines() if line.startswith("simest "))
     assert shlex.split(advised)[-2:] == ["--record", str(record)]
     answer = " ".join(done.stdout.rpartition("\n\n")[2].split())
-    assert "require missed sightings (50% under the prior alone)" in answer
-    assert "can be too extreme" in answer
+    assert "60 members: realistic truths" in answer
+    assert "does not say which causes acted" in answer
+    assert not re.search("probab|posterior|require|rule out", done.stdout)
 
     unbroken = simest.condition(record, **effort)
     written = simest.load_operating_model(tmp_path / "reference-set.toml")
     assert written.draws == unbroken.operating_model().draws
+    stored = pd.read_csv(tmp_path / "reference-set.causes.csv", index_col="cause").loc["detection"]
+    assert stored.posterior == pytest.approx(unbroken.causes.posterior["detection"], abs=1e-3)
+    spanned = f"{100 * stored.share_lower:.0f} to {100 * stored.share_upper:.0f}%"
+    assert re.search(f"missed sightings +0 to 100% +{spanned}", done.stdout)
     assert unbroken.causes.posterior["detection"] > 0.95
     assert unbroken.causes.prior_share_lower["detection"] == 0
     assert unbroken.causes.share_lower["detection"] > 0

@@ -13,7 +13,7 @@ import tomli_w
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from simest.formatting import counted, listed, percent, significant
+from simest.formatting import counted, significant
 from simest.presentation.blocks import Block, Table, first_rows
 from simest.presentation.outputs import (
     csv_text,
@@ -27,8 +27,7 @@ from simest.record.reference_set import ReferenceSet
 from simest.variables import CAUSES
 
 _MARK = "# Written by simest condition. Change it by extending it."
-#: A cause this close to certain, or to impossible, is called required or ruled out.
-_SETTLED = 0.05
+_SHARES = {"in the prior": "prior_share", "over the members": "share"}
 _ABOUT = (
     "Each replicate draws one member: a row of the draws. The values below are the members' "
     "medians, and serve only where no member is drawn. In years added by a later last_year every "
@@ -45,7 +44,14 @@ class ReferenceSetSummary(Summary[ReferenceSet]):
     PARTS = ("operating_model()", "causes", "plot()")
 
     def answer(self) -> list[str]:
-        return answer(self.found)
+        return [
+            f"The reference set has {counted(self.found.n_members, 'member')}: realistic truths "
+            "on which to test a model or a survey, if the set passes its plausibility check.",
+            "It does not say which causes acted, since its mix of them depends on the prior and "
+            "the seed, and can leave out one that did.",
+            "Its members have only the causes in the record’s prior, which cannot include skipped "
+            "conception, so test on other truths too.",
+        ]
 
     def tables(self, screen: Screen) -> Iterator[Block]:
         found = self.found
@@ -55,14 +61,13 @@ class ReferenceSetSummary(Summary[ReferenceSet]):
             yield from (Table.of(table.rename_axis("median (95%)")), "")
         yield Table.of(cause_table(found))
         yield (
-            "“Acts” is the probability that the cause acts. Its share is of the missing pairs, "
-            "with a 95% range. After ± is one Monte Carlo standard error. Of "
+            "Each range is a cause’s share of the missing pairs, in 95% of the truths. Of "
             f"{found.simulations:,} simulated catalogues, {counted(found.unusable, 'was', 'were')} "
             "left out because a fit did not converge."
         )
 
     def brief(self) -> Iterator[Block]:
-        yield f"A reference set of {counted(self.found.n_members, 'member')}."
+        yield "Each cause’s share of the missing pairs, in 95% of a reference set’s truths:"
         yield from first_rows(cause_table(self.found))
 
     def figures(self) -> Figures:
@@ -89,42 +94,12 @@ class ReferenceSetSummary(Summary[ReferenceSet]):
         return ["", f"The reference set is {page}. Check it with:", check]
 
 
-def answer(found: ReferenceSet) -> list[str]:
-    """Which causes the record requires or rules out, and which is the most probable."""
-    if not len(causes := found.causes):
-        return [f"The reference set has {found.n_members:,} members, and its prior has no cause."]
-    likely, unlikely = (
-        listed(
-            f"{CAUSES[name].words} ({percent(prior)} under the prior alone)"
-            for name, prior in causes.prior[chosen].items()
-        )
-        or "no cause"
-        for chosen in (causes.posterior >= 1 - _SETTLED, causes.posterior <= _SETTLED)
-    )
-    best = causes.loc[causes.posterior.idxmax()]
-    return [
-        f"With a probability of {percent(1 - _SETTLED)} or more, the published record and the "
-        f"prior require {likely}, and rule out {unlikely}.",
-        f"The most probable cause is {CAUSES[str(best.name)].words}, at {percent(best.posterior)} "
-        f"against {percent(best.prior)} under the prior.",
-        "These probabilities hold only among the causes in the record’s prior, which cannot "
-        "include skipped conception.",
-        "They depend on that prior, and those near 0 or 100% can be too extreme, so try another "
-        "prior and another seed before you rely on them.",
-    ]
-
-
 def cause_table(found: ReferenceSet) -> pd.DataFrame:
-    def share(row: pd.Series, name: str) -> str:
-        ends = (100 * row[name + end] for end in ("", "_lower", "_upper"))
-        return "{:z.0f}% ({:z.0f} to {:z.0f})".format(*ends)
-
+    """What the set spans. With no probability or median, which would be read as an estimate."""
     rows = {
         CAUSES[str(name)].words: {
-            "acts: prior": percent(row.prior),
-            "posterior": percent(row.posterior, row.posterior_mcse),
-            "share: prior": share(row, "prior_share"),
-            "share: posterior": share(row, "share"),
+            title: f"{100 * row[f'{share}_lower']:z.0f} to {100 * row[f'{share}_upper']:z.0f}%"
+            for title, share in _SHARES.items()
         }
         for name, row in found.causes.iterrows()
     }
@@ -139,20 +114,17 @@ def _ranges(truths: Truths) -> pd.Series:
 @styled()
 def _causes_figure(found: ReferenceSet) -> Figure:
     table = found.causes
-    figure, (acts, share) = panels(1, 2, height=1.3 + 0.35 * len(table), sharey=True)
+    figure, (axes,) = panels(1, 1, height=1.3 + 0.35 * len(table))
     rows = np.arange(len(table))
-    acts.plot(table.prior, rows, "s", color=GREY, fillstyle="none", markersize=8, label="prior")
-    acts.plot(table.posterior, rows, "o", color=colour(0), label="given the published record")
-    share.hlines(rows - 0.2, table.prior_share_lower, table.prior_share_upper, GREY)
-    share.plot(table.prior_share, rows - 0.2, "s", color=GREY, fillstyle="none", markersize=8)
-    share.hlines(rows, table.share_lower, table.share_upper, colour(0))
-    share.plot(table.share, rows, "o", color=colour(0))
-    acts.set_yticks(rows, [CAUSES[name].words for name in table.index])
-    acts.set(xlim=(-0.03, 1.03), ylim=(len(table) - 0.5, -0.5))
-    acts.set_xlabel("probability that the cause acts")
-    share.set_xlabel("share of the missing pairs: median and 95% range")
-    share.set_xlim(min(table.share_lower.min(), 0) - 0.03, max(table.share_upper.max(), 1) + 0.03)
-    for axes in acts, share:
-        axes.xaxis.set_major_formatter(PercentFormatter(1))
+    looks = zip(_SHARES.items(), (-0.12, 0.12), (GREY, colour(0)), strict=True)
+    for (label, share), shift, shade in looks:
+        ends = table[f"{share}_lower"], table[f"{share}_upper"]
+        # The caps keep a range of no width in sight.
+        axes.hlines(rows + shift, *ends, shade, linewidth=3, capstyle="projecting", label=label)
+    axes.set_yticks(rows, [CAUSES[name].words for name in table.index])
+    axes.set_ylim(len(table) - 0.5, -0.5)
+    axes.set_xlabel("share of the missing pairs, in 95% of the truths")
+    axes.set_xlim(min(table.share_lower.min(), 0) - 0.03, max(table.share_upper.max(), 1) + 0.03)
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
     legend_above(figure)
     return figure
