@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from simest.core.array_types import Floats
+from simest.core.array_types import Floats, Indices
 from simest.core.errors import InputError
 from simest.core.settings import validate
 from simest.core.years import Span
@@ -29,6 +29,8 @@ MARGINS = dict.fromkeys(MEASURES, 0.05) | {"years_to_detection": 0.5}
 CLEAR = 3
 #: With fewer replicates, a standard error is itself too rough to go by.
 FEWEST_REPLICATES = 30
+#: The causes of a decline that some procedure can name.
+_NAMES = tuple(name for name in CAUSES if name != "detection")
 
 
 def stored_procedure(results: xr.Dataset) -> dict[str, Any] | None:
@@ -123,6 +125,21 @@ class Decisions:
         shape = len(self.designs), len(self.truths), -1
         return {name: np.reshape([cell[name] for cell in cells], shape) for name in cells[0]}
 
+    @cached_property
+    def unnameable(self) -> list[str]:
+        """The truths whose declines all come mainly from a cause that the procedure leaves out."""
+        tested = [f"statistic_{name}" in self.results.component.values for name in _NAMES]
+        if not any(tested):
+            return []
+        found = []
+        for truth in self.truths:
+            scenario = self.results.sel(scenario=f"{truth} / {self.designs[0]}").isel(estimator=0)
+            declines = np.isfinite(_true(scenario, "decline_year")[0])
+            nameable = np.array([*tested, False])[_main_cause(scenario)[declines]]
+            if declines.any() and not nameable.any():
+                found.append(truth)
+        return found
+
     def by_replicate(self, measure: str, design: str) -> Floats:
         """The mean over the truths, which share their random numbers and so are not independent."""
         return mc.mean(self.outcomes[measure][self.designs.index(design)].T).value
@@ -158,27 +175,32 @@ class Decisions:
         return xr.Dataset(variables, {"truth": self.truths, "design": self.designs})
 
 
+def _true(scenario: xr.Dataset, *names: str) -> Floats:
+    return scenario.truth.reindex(parameter=list(names)).values.T
+
+
+def _main_cause(scenario: xr.Dataset) -> Indices:
+    """By replicate, its place in `_NAMES`; or the next place, for a life cycle's own rates."""
+    lost = _true(scenario, *(f"growth_lost_{name}" for name in (*_NAMES, "other")))
+    return np.nan_to_num(lost).argmax(axis=0)
+
+
 def _outcomes(scenario: xr.Dataset, span: Span, significance: float) -> dict[str, Floats]:
     """A procedure that could not be fitted raises no alarm, and is scored so."""
-    causes = [name for name in CAUSES if name != "detection"]
 
     def said(*names: str) -> Floats:
         return scenario.objective_component.reindex(component=list(names)).values.T
 
-    def true(*names: str) -> Floats:
-        return scenario.truth.reindex(parameter=list(names)).values.T
-
-    (failures,), (onset, growth) = said("failed_assessments"), true("decline_year", "lowest_growth")
+    (failures,) = said("failed_assessments")
+    onset, growth = _true(scenario, "decline_year", "lowest_growth")
     p_values = scenario.annual_estimate.sel(year=span.years).reindex(series=["alarm_p_value"])
     raised = p_values.values[:, 0] < significance
     alarm = only(span.years[raised.argmax(axis=1)], raised.any(axis=1))
     was_run, declines = np.isfinite(growth), np.isfinite(onset)
     # A year's rates show in the next survey, so an earlier alarm is no detection.
     found = alarm > onset
-    statistics = np.nan_to_num(said(*(f"statistic_{name}" for name in causes)))
-    # No cause is right where the decline comes mainly from a rate that the procedure cannot name.
-    main = np.nan_to_num(true(*(f"growth_lost_{it}" for it in (*causes, "other")))).argmax(axis=0)
-    named = (statistics.argmax(axis=0) == main) & statistics.any(axis=0)
+    statistics = np.nan_to_num(said(*(f"statistic_{name}" for name in _NAMES)))
+    named = (statistics.argmax(axis=0) == _main_cause(scenario)) & statistics.any(axis=0)
     return {
         "missed": only(~found, declines),
         "false_alarm": only(np.isfinite(alarm), was_run & ~declines),

@@ -55,6 +55,19 @@ def test_a_real_decline_is_found_and_named_and_missed_sightings_are_not(monitore
     assert float(growth.sel(year=2018).mean()) == pytest.approx(0.068, abs=0.015)
 
 
+def test_an_alarm_under_skipped_conception_names_a_wrong_cause_and_the_report_says_so():
+    scenarios = plan()["scenarios"]
+    skipped = {"life_cycle": "delayed-breeding", "conception": {"default": 1, "2013 to last": 0.2}}
+    scenarios["skipped"] = scenarios["steady"] | skipped
+    study = plan(scenarios=scenarios, designs={"yearly": {}})
+    decisions = Decisions(simest.run_study(study, jobs=1, progress=False))
+    cell = decisions.dataset.sel(truth="skipped", design="yearly")
+    assert cell.missed < 1
+    assert cell.right_cause == 0
+    assert decisions.unnameable == ["skipped"]
+    assert "“skipped” the procedure’s model lacks the true cause" in Advisor(decisions).answer()[-1]
+
+
 def test_only_the_link_differs_between_a_design_and_its_repeat(monitored):
     pairs = monitored.pairs.sum("replicate").to_pandas()
     odds, coverage = pairs.loc["steady / short"], pairs.loc["steady / short (coverage)"]

@@ -86,6 +86,11 @@ class Advisor:
                 f"in up to {percent(unfitted)} of a design’s replicates under one scenario, an "
                 "assessment could not be fitted, and so raised no alarm"
             )
+        if unnameable := self.decisions.unnameable:
+            yield (
+                f"under {listed(map(called, unnameable), 3)} the procedure’s model lacks the true "
+                "cause, so any that it names is wrong"
+            )
 
     @property
     def _first(self) -> str:
