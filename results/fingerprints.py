@@ -71,7 +71,7 @@ def of_study(results: xr.Dataset, planned: int) -> pd.Series:
 def of_record() -> pd.Series:
     """The published figures in the reference set's first catalogues, and in each prior's."""
     record = load_record(RECORD)
-    priors = {"even": record, "sceptical": load_record(HERE / RECORD / "sceptical.toml")}
+    priors = {"even": record, "ranges": load_record(HERE / RECORD / "ranges.toml")}
     models = {"reference set": [partial(simest.load_operating_model, RECORD)] * REPLICATES}
     for name, prior in zip(priors, map(Prior.of, priors.values()), strict=True):
         deviates = np.random.default_rng(1).standard_normal((REPLICATES, 1, prior.n_deviates))

@@ -8,7 +8,6 @@ import pandas as pd
 import simest
 from simest.presentation.style import GREY, INK, colour, legend_above, panels, styled
 from simest.record.prior import Prior
-from simest.record.reference_set import ReferenceSet
 from simest.record.settings import load_record
 
 HERE = Path(__file__).parent
@@ -18,10 +17,10 @@ QUANTILES = [0.025, 0.25, 0.5, 0.75, 0.975]
 
 record = load_record("south-africa")
 published, se = np.transpose([record.fits["base"].estimates[name] for name in NAMES])
-priors = {"even": Prior.of(record), "sceptical": Prior.of(load_record(HERE / "sceptical.toml"))}
-deviates = np.random.default_rng(1).standard_normal((20_000, priors["even"].n_deviates))
+prior = Prior.of(record)
+deviates = np.random.default_rng(1).standard_normal((20_000, prior.n_deviates))
 draws = {
-    "prior": priors["even"].truths(deviates).draws(),
+    "prior": prior.truths(deviates).draws(),
     "members": simest.load_operating_model("south-africa").draws,
 }
 deltas = {name: pd.DataFrame(own)[NAMES] for name, own in draws.items()}
@@ -46,17 +45,6 @@ means.round(4).to_csv(HERE / "mean-delta.csv")
 print(
     means.round(3).to_string(), f"highest member: {deltas['members']['mean'].max():.2f}", sep="\n"
 )
-
-# Only the prior's columns are kept, so the particles do not matter.
-shares = pd.concat(
-    {
-        name: ReferenceSet(prior, np.zeros((2, 1, prior.n_deviates)), 2, 0, 0).causes
-        for name, prior in priors.items()
-    },
-    names=["record"],
-).filter(like="prior")
-shares.round(3).to_csv(HERE / "prior-shares.csv")
-print(shares.round(2).to_string())
 
 with styled():
     figure, (yearly, mean) = panels(1, 2, height=3.2)

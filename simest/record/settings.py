@@ -84,7 +84,7 @@ SpreadRange = Annotated[
 
 def _spread_or_range(given: Any) -> Any:
     """Checked as the form that it has, since a union reports a fault once for each form."""
-    form = Spread if isinstance(given, int | float) else SpreadRange
+    form: Any = Spread if isinstance(given, int | float) else SpreadRange
     return TypeAdapter(form).validate_python(given)
 
 
