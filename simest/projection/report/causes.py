@@ -34,8 +34,8 @@ _FIELDWORK = {
     SECOND_FLIGHTS: "second flights",
     LONE_ADULTS: "photographs of lone adults",
 }
-#: Other fieldwork is worth naming if it adds this much to the probability of settling the risk.
-_GAIN = 0.1
+#: Other fieldwork is named if it saves so many seasons, or adds this to the chance of settling.
+_SEASONS_SAVED, _GAIN = 2, 0.1
 
 ACCOUNTS_NOTE = (
     f"“Females died” means that over {percent(EXTRA_DEATHS)} of them a year died beyond the usual, "
@@ -99,7 +99,8 @@ def dependence(found: Projected) -> str:
 def what_would_settle(found: Projected) -> list[str]:
     """One sentence, or none."""
     if not SETTLED < found.decline_probability < 1 - SETTLED:
-        return ["No more seasons are needed to settle that risk."]
+        side = "low" if found.decline_probability < 0.5 else "high"
+        return [f"The risk is {side} enough that more seasons are unlikely to overturn it."]
     if (chances := found.settling).empty:
         return [f"Draw {FEWEST_PATHS} paths or more to see what would settle it."] * (
             found.request.draws < FEWEST_PATHS
@@ -112,9 +113,9 @@ def what_would_settle(found: Projected) -> list[str]:
     else:
         last, chance = chances.index[-1], percent(chances[FLIGHTS].iloc[-1])
         text = f"{counted(last, 'more season')} would {aim} with a probability of only {chance}"
-    if needs[best] < needs[FLIGHTS]:
+    if needs[best] + _SEASONS_SAVED <= min(needs[FLIGHTS], len(chances) + 1):
         text += f"; with {_FIELDWORK[best]} too, {needs[best]} would probably do"
-    elif math.isinf(needs[best]) and chances[best].iloc[-1] >= chances[FLIGHTS].iloc[-1] + _GAIN:
+    elif math.isinf(needs[FLIGHTS]) and chances[best].iloc[-1] >= chances[FLIGHTS].iloc[-1] + _GAIN:
         text += f", or {percent(chances[best].iloc[-1])} with {_FIELDWORK[best]} too"
     return [f"With the usual survey, {text}."]
 
