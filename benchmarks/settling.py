@@ -31,12 +31,14 @@ def settled(case):
     if (chances := projected(now).settling).empty:
         return None
     later = projected(now + SEASONS)
-    start = later.history.numbers["calved"][:, -1 - SEASONS]
-    risk = (later.paths["continue"].numbers["calved"][:, -1] < start).mean()
+    # As ratios, since the allowance for error in a path's level is not in its past.
+    past, ahead = later.history.numbers["calved"], later.paths["continue"].numbers["calved"]
+    risk = (past[:, -1] * ahead[:, -1] < past[:, -1 - SEASONS] * ahead[:, 0]).mean()
     real, is_settled = made.truth.annual["calved"], not SETTLED < risk < 1 - SETTLED
     is_wrong = is_settled and (risk > 0.5) != (real[-1] < real[-1 - AHEAD])
     return {
         "truth": name,
+        "change": abs(real[-1] / real[-1 - AHEAD] - 1),
         "stated": chances.flights[SEASONS],
         "settled": is_settled,
         "wrongly": is_wrong,
@@ -49,4 +51,6 @@ if __name__ == "__main__":
     print(table.groupby("truth").agg(["mean", "size"]).round(2).to_string())
     print(f"{len(table)} of {len(cases)} risks were open", table.mean().round(2), sep="\n")
     error = (table.stated * (1 - table.stated)).sum() ** 0.5 / len(table)
-    sys.exit(bool(table.settled.mean() < table.stated.mean() - 2 * error))
+    missed = bool(table.settled.mean() < table.stated.mean() - 2 * error)
+    print("target:", "MISSED" if missed else "met")
+    sys.exit(missed)

@@ -2,7 +2,8 @@
 
 Each path is given the data that later seasons would bring, in summary. Regressing the paths'
 outcomes on those data gives the risk that would then be reported, as Strong and others (2015) find
-the value of sample information. A refit would use the data in full, and so could do better.
+the value of sample information. It takes the future's rates to hold, which a refit does not, and so
+is optimistic: see docs/validation.md.
 """
 
 from collections.abc import Mapping

@@ -83,7 +83,7 @@ def test_an_open_risk_says_what_would_settle_it(in_doubt, tmp_path):
     said = in_doubt.summary().answer()
     assert len(said) == 5
     assert "if females died" in said[1]
-    assert "more seasons would" in said[2]
+    assert "more seasons" in said[2]
     assert "South Africa’s values of calf survival and" in said[4]
     with opened(in_doubt.write(tmp_path)) as page:
         assert_leads_with_the_answer(page)

@@ -46,7 +46,7 @@ SETTLING_NOTE = (
     f"Settled means that the risk would then be under {percent(SETTLED)} or over "
     f"{percent(1 - SETTLED)}. Second flights and lone adults are added to the yearly flight; "
     f"{percent(LONE_SHARE[0])} to {percent(LONE_SHARE[1])} of the adults are taken to be "
-    "photographed each year."
+    "photographed each year. These are best cases, since they take the future’s rates to hold."
 )
 
 
@@ -109,12 +109,12 @@ def what_would_settle(found: Projected) -> list[str]:
     best = min(needs, key=lambda name: (needs[name], -chances[name].mean()))
     aim = f"put the risk under {percent(SETTLED)} or over {percent(1 - SETTLED)}"
     if math.isfinite(needs[FLIGHTS]):
-        text = f"{counted(int(needs[FLIGHTS]), 'more season')} would probably {aim}"
+        text = f"it would take at least {counted(int(needs[FLIGHTS]), 'more season')} to {aim}"
     else:
         last, chance = chances.index[-1], percent(chances[FLIGHTS].iloc[-1])
-        text = f"{counted(last, 'more season')} would {aim} with a probability of only {chance}"
+        text = f"{counted(last, 'more season')} would {aim} with a probability of at most {chance}"
     if needs[best] + _SEASONS_SAVED <= min(needs[FLIGHTS], len(chances) + 1):
-        text += f"; with {_FIELDWORK[best]} too, {needs[best]} would probably do"
+        text += f"; with {_FIELDWORK[best]} too, at least {needs[best]}"
     elif math.isinf(needs[FLIGHTS]) and chances[best].iloc[-1] >= chances[FLIGHTS].iloc[-1] + _GAIN:
         text += f", or {percent(chances[best].iloc[-1])} with {_FIELDWORK[best]} too"
     return [f"With the usual survey, {text}."]
