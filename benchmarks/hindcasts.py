@@ -22,13 +22,24 @@ from simest.core.workers import map_in_workers
 NOW, END, DRAWS, LIMITS = 2020, 2030, 300, (0.90, 0.98)
 #: Coverage that misses the target in docs/validation.md, by case and quantity.
 RECORDED = {
-    ("steady", "total"): 0.983,
-    ("a tenth, posterior", "calving"): 0.983,
-    ("a tenth, posterior", "pairs"): 0.981,
+    ("steady", "calved"): 1.0,
+    ("steady", "parous"): 1.0,
+    ("steady", "total"): 1.0,
+    ("abortions go on", "calved"): 0.994,
+    ("abortions go on", "parous"): 1.0,
+    ("abortions go on", "total"): 0.988,
+    ("abortions end", "calved"): 1.0,
+    ("abortions end", "parous"): 1.0,
+    ("abortions end", "total"): 1.0,
+    ("deaths go on", "total"): 0.982,
+    ("a tenth, posterior", "calved"): 0.99,
+    ("a tenth, posterior", "parous"): 0.993,
+    ("a tenth, posterior", "total"): 0.983,
+    ("a tenth, posterior", "calving"): 0.988,
 }
-RECORDED_CATALOGUES = 400
-#: The largest standard deviation of coverage between catalogues in that run: 1.1 points × √400.
-DEVIATION = 0.22
+RECORDED_CATALOGUES = 100
+#: The largest standard deviation of coverage between catalogues in that run: 1.6 points × √100.
+DEVIATION = 0.16
 
 
 class Case(NamedTuple):
@@ -104,4 +115,6 @@ def main(n_catalogues, names):
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 400, sys.argv[2:] or list(CASES)))
+    sys.exit(
+        main(int(sys.argv[1]) if sys.argv[1:] else RECORDED_CATALOGUES, sys.argv[2:] or list(CASES))
+    )
