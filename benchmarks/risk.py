@@ -90,14 +90,14 @@ def continued(name):
     return simest.vary(model, changes | {"last_year": now + AHEAD}), now
 
 
-def projected(case, rivals=RIVALS):
+def projected(case):
     name, replicate = case
     truth, now = continued(name)
     made = simest.simulate(truth, seed=SEED + list(TRUTHS).index(name), replicate=replicate)
     real, catalogue = made.truth.annual["calved"][[-1 - AHEAD, -1]], made.catalogue.until(now)
     project = partial(simest.project, catalogue, now + AHEAD, futures="continue", seed=replicate)
     rows = []
-    for model in (DEFAULT, *rivals):
+    for model in (DEFAULT, *RIVALS):
         try:
             if model == DEFAULT:
                 found = project(jobs=1)

@@ -14,7 +14,7 @@ from risk import AHEAD, continued
 
 import simest
 from simest.core.workers import map_in_workers
-from simest.projection.settling import SETTLED
+from simest.projection.settling import is_open
 
 SEASONS, SEED = 5, 3027
 TRUTHS = "survival 0.93", "south-africa", "missed sightings and survival 0.91 from 2011"
@@ -34,7 +34,7 @@ def settled(case):
     # As ratios, since the allowance for error in a path's level is not in its past.
     past, ahead = later.history.numbers["calved"], later.paths["continue"].numbers["calved"]
     risk = (past[:, -1] * ahead[:, -1] < past[:, -1 - SEASONS] * ahead[:, 0]).mean()
-    real, is_settled = made.truth.annual["calved"], not SETTLED < risk < 1 - SETTLED
+    real, is_settled = made.truth.annual["calved"], not is_open(risk)
     is_wrong = is_settled and (risk > 0.5) != (real[-1] < real[-1 - AHEAD])
     return {
         "truth": name,

@@ -57,6 +57,13 @@ def informed_years(fit: FittedModel, rate: str, years: Sequence[int]) -> list[in
     return [year for year in years if year in surveyed]
 
 
+def latest_year(fits: Sequence[FittedModel]) -> int:
+    """The last in which any of the fits can estimate the females that have calved."""
+    years = fits[0].counts.years
+    known = (year for fit in fits for year in fit.estimable_years("calved", years))
+    return max(known, default=int(years[-1]))
+
+
 def freed_periods(fit: FittedModel) -> list[Period]:
     """Every rate that the model estimates, by period."""
     return [period for rate in fit.model.cycle.rates for period in _periods(fit, rate)]

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from simest.assessment.comparison import changes
+from simest.assessment.comparison import changes, latest_year
 from simest.assessment.fitted import FittedModel
 from simest.core.errors import SimestError
 from simest.core.years import select_years
@@ -52,7 +52,7 @@ def _other_causes(fitted: FittedModel) -> OtherCauses | None:
     onset, wider = _onset(fitted), None
     with suppress(SimestError):
         wider = fit_counts(fitted.counts, _with_causes(model, omitted, onset, *years[[0, -1]]))
-    year = max(fitted.estimable_years("calved", years), default=int(years[-1]))
+    year = latest_year([fitted])
     if wider is None or wider.status != "converged":
         return OtherCauses(omitted, omitted, year, math.nan, math.nan)
     ends = np.array(

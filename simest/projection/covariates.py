@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from operating_models.by_year import scale_odds
 from simest.core.array_types import Floats
 from simest.estimation.model import Model
 from simest.estimation.problem import Problem
@@ -58,5 +59,4 @@ def future_values(
 
 
 def shifted(shares: Floats, logits: Floats) -> Floats:
-    odds = np.exp(np.clip(np.nan_to_num(logits), -300, 300))
-    return shares * odds / (1 - shares + shares * odds)
+    return scale_odds(shares, np.exp(np.clip(logits, -300, 300)))

@@ -42,7 +42,7 @@ from simest.projection.history import (
     usual_effort_rates,
 )
 from simest.projection.rates import carried_rates, survey_rates
-from simest.projection.settling import FEWEST_PATHS, SETTLED, chances_of_settling
+from simest.projection.settling import FEWEST_PATHS, chances_of_settling, is_open
 from simest.projection.timeline import causes_persist
 
 #: A backlog is this many times the usual share of parous females calving, and at least so many.
@@ -212,8 +212,8 @@ class Projected:
         It is empty if that is settled already, or does not depend on an uncertain cause.
         """
         path, chances = next(iter(self.paths.values())), {}
-        is_open = SETTLED < self.decline_probability < 1 - SETTLED
-        if is_open and self.accounts is not None and self.request.draws >= FEWEST_PATHS:
+        can_tell = self.accounts is not None and self.request.draws >= FEWEST_PATHS
+        if can_tell and is_open(self.decline_probability):
             outcomes = path.numbers["pairs"][:, 1:], self._declines.to_numpy()[0]
             generator = np.random.default_rng([self.request.seed, 3])
             chances = chances_of_settling(self.history, path.rates, *outcomes, generator)

@@ -24,6 +24,10 @@ FLIGHTS, SECOND_FLIGHTS, LONE_ADULTS = "flights", "second_flights", "lone_adults
 LONE_SHARE = 0.1, 0.3
 
 
+def is_open(risk: float) -> bool:
+    return SETTLED < risk < 1 - SETTLED
+
+
 def chances_of_settling(
     history: History,
     rates: Mapping[str, Floats],
@@ -40,30 +44,30 @@ def chances_of_settling(
     births, n_draws = list(cycle.births), len(declines)
     lone_share = generator.uniform(*LONE_SHARE, (n_draws, 1))
     unseen = {FLIGHTS: alive, LONE_ADULTS: alive}
-    known: dict[str, list[Floats]] = {FLIGHTS: [], SECOND_FLIGHTS: [], LONE_ADULTS: []}
+    counts, recaptures = list[Floats](), list[Floats]()
     resighted = {name: np.zeros(alive.shape[:2], np.int64) for name in unseen}
     expected = {name: np.zeros(alive.shape[:2]) for name in unseen}
-    chances: dict[str, list[float]] = {name: [] for name in known}
+    chances: dict[str, list[float]] = {FLIGHTS: [], SECOND_FLIGHTS: [], LONE_ADULTS: []}
     for season in range(min(MOST_SEASONS, pairs.shape[1] - 1)):
         now = {name: np.clip(values[:, season], 0, 1) for name, values in rates.items()}
         seen = np.zeros((n_draws, len(cycle.states)))
         seen[:, births] = mothers_seen(now, cycle)
+        transitions = dynamics.transitions(now, cycle)
         for name, chance in ((FLIGHTS, seen), (LONE_ADULTS, 1 - (1 - seen) * (1 - lone_share))):
-            moved = unseen[name] @ dynamics.transitions(now, cycle)
+            moved = unseen[name] @ transitions
             first, unseen[name] = moved @ chance[..., None], moved * (1 - chance[:, None])
             share = first[..., 0] / np.maximum(sizes - expected[name], 1e-9)
             resighted[name] += generator.binomial(sizes - resighted[name], np.clip(share, 0, 1))
             expected[name] += first[..., 0]
         count = pairs[:, season].astype(np.int64)
         twice = generator.binomial(count, seen[:, births].mean(axis=1))
-        known[FLIGHTS].append(np.log1p(count))
-        known[SECOND_FLIGHTS].append(np.log((twice + 0.5) / (count + 1)))
-        by_flights = [*known[FLIGHTS], *np.log1p(resighted[FLIGHTS]).T]
-        by_all = resighted[LONE_ADULTS]
+        counts.append(np.log1p(count))
+        recaptures.append(np.log((twice + 0.5) / (count + 1)))
+        by_flights = [*counts, *np.log1p(resighted[FLIGHTS]).T]
         data = {
             FLIGHTS: by_flights,
-            SECOND_FLIGHTS: [*by_flights, *known[SECOND_FLIGHTS]],
-            LONE_ADULTS: [*known[FLIGHTS], *np.log1p(by_all).T],
+            SECOND_FLIGHTS: [*by_flights, *recaptures],
+            LONE_ADULTS: [*counts, *np.log1p(resighted[LONE_ADULTS]).T],
         }
         for name, columns in data.items():
             risks = _risks_given(np.column_stack(columns), declines)

@@ -4,7 +4,13 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 
-from simest.assessment.comparison import changes, freed_periods, minus_2_log_likelihood, ranked_aic
+from simest.assessment.comparison import (
+    changes,
+    freed_periods,
+    latest_year,
+    minus_2_log_likelihood,
+    ranked_aic,
+)
 from simest.assessment.fitted import FittedModel
 from simest.assessment.report.warnings import cautions_about, unlike_objectives
 from simest.assessment.report.words import (
@@ -15,7 +21,6 @@ from simest.assessment.report.words import (
     estimable_level,
     have_abundance,
     headline_rows,
-    latest_year,
     range_under,
     terms_for,
 )

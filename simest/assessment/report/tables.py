@@ -11,6 +11,7 @@ from simest.assessment.comparison import (
     Period,
     comparable_groups,
     freed_periods,
+    latest_year,
     minus_2_log_likelihood,
     ranked_aic,
     why_unlike,
@@ -30,7 +31,6 @@ from simest.assessment.report.words import (
     estimable_level,
     have_abundance,
     headline_rows,
-    latest_year,
     spans_of,
     terms_for,
 )

@@ -17,6 +17,7 @@ from simest.assessment.comparison import (
     changes,
     freed_periods,
     informed_years,
+    latest_year,
     level,
     with_most_records,
 )
@@ -301,13 +302,6 @@ def conditional_sentence(subject: str, levels: Sequence[str]) -> str:
     """In place of `population_sentence`."""
     lack = "takes first captures as given, and so has no abundance"
     return f"{subject} puts {listed(levels)}; it {lack}." if levels else f"{subject} {lack}."
-
-
-def latest_year(fits: Sequence[FittedModel]) -> int:
-    """The last in which any of the fits can estimate the females that have calved."""
-    years = fits[0].counts.years
-    known = (year for fit in fits for year in fit.estimable_years("calved", years))
-    return max(known, default=int(years[-1]))
 
 
 def population_sentence(

@@ -20,6 +20,7 @@ from simest.projection.settling import (
     LONE_SHARE,
     SECOND_FLIGHTS,
     SETTLED,
+    is_open,
 )
 from simest.variables import CAUSES
 
@@ -98,7 +99,7 @@ def dependence(found: Projected) -> str:
 
 def what_would_settle(found: Projected) -> list[str]:
     """One sentence, or none."""
-    if not SETTLED < found.decline_probability < 1 - SETTLED:
+    if not is_open(found.decline_probability):
         side = "low" if found.decline_probability < 0.5 else "high"
         return [f"The risk is {side} enough that more seasons are unlikely to overturn it."]
     if (chances := found.settling).empty:
