@@ -19,6 +19,7 @@ from simest.catalogue.counts import Counts
 from simest.catalogue.fieldwork import KINDS, Fieldwork
 from simest.core.array_types import Flags, Floats, Indices
 from simest.core.life_cycles.cycle import LifeCycle
+from simest.estimation.borrowing import BorrowedTerm
 from simest.estimation.differences import (
     hessian_from_gradients,
     hessian_points,
@@ -115,6 +116,8 @@ class Problem:
     low: Floats
     high: Floats
     scale: Floats
+    #: What the other populations of a joint fit say.
+    borrowed: BorrowedTerm | None = None
 
     @classmethod
     def of(cls, model: Model, counts: Counts, *, pin_p_calf: bool = True) -> Self:
@@ -123,7 +126,11 @@ class Problem:
         entries, layout = lay_out(model, counts, pin_p_calf=pin_p_calf)
         names, *columns = zip(*entries, strict=True)
         data = kernel_data(model, counts)
-        return cls(model, counts, layout, data, names, *np.array(columns, dtype=float))
+        start, low, high, scale = np.array(columns, dtype=float)
+        problem = cls(model, counts, layout, data, names, start, low, high, scale)
+        if model.borrowed is None or not model.borrowed.names:
+            return problem
+        return problem.borrowing(BorrowedTerm.of(model.borrowed, names))
 
     def __getstate__(self) -> dict[str, Any]:
         return {it.name: getattr(self, it.name) for it in fields(self) if it.name != "_data"}
@@ -242,7 +249,7 @@ class Problem:
 
     @property
     def has_normal_penalties(self) -> bool:
-        return len(self._layout.normal_indices) > 0
+        return len(self._layout.normal_indices) > 0 or self.borrowed is not None
 
     @cached_property
     def is_yearly_p_calf(self) -> Flags:
@@ -299,10 +306,14 @@ class Problem:
     def evaluate(self, points: Floats) -> tuple[float, Floats]:
         """The joint objective at the first point (infinite if impossible), and all gradients."""
         terms, gradients = self._kernel.evaluate(points, self.kernel_inputs, True)
-        return terms.item(OBJECTIVE), gradients
+        borrowed = self.borrowed.added_to(gradients, points) if self.borrowed else 0.0
+        return terms.item(OBJECTIVE) + borrowed, gradients
 
     def gradients(self, points: Floats) -> Floats:
-        return self._kernel.evaluate(points, self.kernel_inputs, False)[1]
+        gradients = self._kernel.evaluate(points, self.kernel_inputs, False)[1]
+        if self.borrowed:
+            self.borrowed.added_to(gradients, points)
+        return gradients
 
     def series(self, points: Floats) -> Floats:
         """point × series × year, in the order of `glossary.yearly`."""
@@ -384,6 +395,7 @@ class Problem:
         inputs = tuple(self._layout), *without_known_ages(self._data, self.model, self.counts)
         adults = self._kernel.evaluate(values[None], inputs, True)[0].item(COWS)
         histories = terms[COWS] + terms[CALVES]
+        borrowed = self.borrowed and self.borrowed.added_to(values[None].copy(), values[None])
         optional = zip(KINDS, terms[CALVES + 1 : RANDOM_EFFECTS], strict=True)
         return {
             "adult_histories": adults,
@@ -393,6 +405,7 @@ class Problem:
             "early_penalty": terms[EARLY],
             "late_penalty": terms[LATE],
             **({"parameter_penalties": terms[NORMAL]} if self.model.penalties else {}),
+            **({} if borrowed is None else {"other_populations": borrowed}),
         }
 
     def with_counts(self, counts: Counts) -> Self:
@@ -411,12 +424,25 @@ class Problem:
         return self._with_layout(penalty_settings=settings)
 
     def without_penalties(self) -> Self:
-        """Without the sighting penalties or those on parameters. Random effects stay."""
-        return self._with_layout(
+        """Without the sighting penalties, those on parameters, or any other population's word.
+
+        Random effects stay.
+        """
+        return replace(
+            self, borrowed=None
+        )._with_layout(  # noqa: SLF001 - its own copy
             penalty_years=np.zeros_like(self._layout.penalty_years),
             normal_indices=self._layout.normal_indices[:0].copy(),
             normal_settings=self._layout.normal_settings[:0].copy(),
         )
+
+    def borrowing(self, term: BorrowedTerm | None) -> Self:
+        """With that in place of what it borrows. A σ of shared yearly effects keeps its sign."""
+        low = self.low.copy()
+        for name, index in self.sigmas.items():
+            if term and set(self.rate(name).effects.tolist()) & set(term.indices.tolist()):
+                low[index] = max(low[index], 0.0)
+        return self._keeping_caches(replace(self, borrowed=term, low=low))
 
     def with_calf_shares(self, years: Flags) -> Self:
         """With P^C given as a share of P^A in these years."""
@@ -455,11 +481,13 @@ class Problem:
             is_share = layout.is_share.copy()
             is_share[self.cycle.rates.index(rate), years] = False
             layout = layout._replace(is_share=is_share)
-        held = replace(self, _layout=layout, start=start, low=low, high=high)
-        # A profile makes dozens of these, and holding a parameter changes none of these.
+        return self._keeping_caches(replace(self, _layout=layout, start=start, low=low, high=high))
+
+    def _keeping_caches(self, copy: Self) -> Self:
+        """A profile makes dozens of copies, and other bounds change none of these."""
         for name in _KEPT_WHEN_HELD:
-            vars(held)[name] = getattr(self, name)
-        return held
+            vars(copy)[name] = getattr(self, name)
+        return copy
 
     def holding_number(self, name: str, year: int, value: float, slack: float) -> Self:
         """With a year's abundance, such as "total", tied to a value by a penalty of that sd."""

@@ -29,6 +29,7 @@ from simest.core.percentages import Doubt, growth_doubts, warn_of
 from simest.core.settings import WHOLE, Settings, Table, key_meant, refusal, validate
 from simest.core.tables import plain_table
 from simest.core.years import YearSet, plain_years, select_years, split_name, with_change_year
+from simest.estimation.model.borrowed import Borrowed
 from simest.estimation.model.change_year import (
     USUAL_CHANGE_YEAR,
     fill_in_change_year,
@@ -108,6 +109,8 @@ class Model(Settings):
     field_count: FieldCountSettings | None = None
     #: For a posterior alone.
     priors: Priors | None = None
+    #: Set by a joint fit alone, and stored only then.
+    borrowed: Borrowed | None = Field(default=None, repr=False)
 
     #: "stable" gives the first year the stages and ages of steady growth at that year's rates.
     initial: Literal["free", "stable"] | None = None
@@ -124,6 +127,7 @@ class Model(Settings):
     @model_serializer(mode="wrap")
     def _with_own_rates(self, handler: SerializerFunctionWrapHandler) -> Table:
         lacking = RIGHT_WHALE.declared.keys() - self.cycle.declared.keys()
+        lacking |= {"borrowed"} if self.borrowed is None else set()
         return {key: value for key, value in handler(self).items() if key not in lacking}
 
     def __eq__(self, other: object) -> bool:
