@@ -38,7 +38,7 @@ _ROUGH_LAPLACE = (
     "σ and the AIC with it; fixing σ at a smaller value avoids that"
 )
 
-_MOST_SEARCHES = 3
+MOST_SEARCHES = 3
 
 _thread_pools = cache(ThreadpoolController)
 
@@ -58,7 +58,7 @@ def fit_counts(
     try:
         problem = Problem.of(model, counts)
     except SimestError as error:
-        return _failure(model, counts, str(error), began)
+        return failed_fit(model, counts, str(error), began)
     values = None if start is None else start_from_fit(start, problem)
     return fit_problem(problem, values, standard_errors=standard_errors, began=began)
 
@@ -80,7 +80,7 @@ def fit_problem(
         try:
             return _fit(problem, start, rivals, standard_errors, began)
         except (SimestError, np.linalg.LinAlgError) as error:
-            return _failure(problem.model, problem.counts, str(error), began)
+            return failed_fit(problem.model, problem.counts, str(error), began)
 
 
 def _fit(
@@ -90,22 +90,39 @@ def _fit(
     standard_errors: bool,
     began: float,
 ) -> Fit:
-    if not problem.counts.cow_next.any():
-        seen = "no mother was ever seen with a calf" if problem.cycle.births else "nobody was seen"
-        raise SimestError(seen)
+    check_anyone_was_seen(problem)
     optimum = optimise(problem, problem.start if start is None else start, precise=standard_errors)
     uncertainty, rivals = Uncertainty.at(problem, optimum), []
     # A lower minimum may have rivals of its own. One that cannot be computed costs the fit nothing.
     with suppress(FitError, np.linalg.LinAlgError):
         for values in known:
             rivals.append(optimise(problem, values, precise=False))
-        for _ in range(_MOST_SEARCHES if start is None else 0):
+        for _ in range(MOST_SEARCHES if start is None else 0):
             rivals += (new := search(problem, optimum, uncertainty))
             if (rival := lower_minimum(optimum, new)) is None:
                 break
             rivals.append(optimum)
             lower = optimise(problem, rival.values, precise=standard_errors)
             optimum, uncertainty = lower, Uncertainty.at(problem, lower)
+    return fit_at(problem, optimum, uncertainty, rivals, began, standard_errors=standard_errors)
+
+
+def check_anyone_was_seen(problem: Problem) -> None:
+    if not problem.counts.cow_next.any():
+        seen = "no mother was ever seen with a calf" if problem.cycle.births else "nobody was seen"
+        raise SimestError(seen)
+
+
+def fit_at(
+    problem: Problem,
+    optimum: Optimum,
+    uncertainty: Uncertainty,
+    rivals: Sequence[Optimum],
+    began: float,
+    *,
+    standard_errors: bool = True,
+) -> Fit:
+    """Every reported quantity at a minimum. `rivals` are where other starts led."""
     others = other_minima(problem, optimum, uncertainty, rivals) if standard_errors else []
     message = _message(optimum)
     try:
@@ -169,7 +186,7 @@ def _message(optimum: Optimum) -> str:
     return _BREAKDOWN if rough else f"no minimum found in {optimum.iterations} iterations"
 
 
-def _failure(model: Model, counts: Counts, reason: str, began: float) -> Fit:
+def failed_fit(model: Model, counts: Counts, reason: str, began: float) -> Fit:
     def unknown(*shape: int) -> Estimates:
         estimate, se, lower, upper = np.full((4, *shape), np.nan)
         return Estimates(estimate, se, lower, upper, np.zeros(shape, dtype=bool))

@@ -437,10 +437,10 @@ class Problem:
         )
 
     def borrowing(self, term: BorrowedTerm | None) -> Self:
-        """With that in place of what it borrows. A σ of shared yearly effects keeps its sign."""
+        """With that in place of what it borrows. A σ keeps its sign if it or its effects are tied."""
         low = self.low.copy()
         for name, index in self.sigmas.items():
-            if term and set(self.rate(name).effects.tolist()) & set(term.indices.tolist()):
+            if term and {index, *self.rate(name).effects.tolist()} & {*term.indices.tolist()}:
                 low[index] = max(low[index], 0.0)
         return self._keeping_caches(replace(self, borrowed=term, low=low))
 

@@ -25,6 +25,8 @@ _FIRST_DAMPING = 30.0
 #: Newton decrements at which to end: the first rough stage, the joint one, and a profile's refit.
 _ROUGH_TOLERANCE, _HANDOVER, _PROFILE_TOLERANCE = 30.0, 0.05, 0.03
 _ROUNDS, _STEPS_PER_ROUND = 8, 30
+#: If a Hessian leads to the minimum in so few steps, it still holds there.
+_FEW_STEPS = 4
 
 
 class FitError(SimestError):
@@ -158,6 +160,33 @@ def optimise(problem: Solvable, start: Floats, *, precise: bool = True) -> Optim
         if converged := is_minimum(objective, point, hessian):
             break
     assert hessian is not None
+    return _optimum(point, converged, iterations, gradient, hessian)
+
+
+def optimise_near(
+    problem: Solvable, start: Floats, hessian: Floats | None, *, precise: bool
+) -> Optimum:
+    """The same from the minimum of a problem much like this one, whose Hessian may be given."""
+    objective: Objective = Laplace(problem) if len(problem.random) else Joint(problem, problem.free)
+    if math.isfinite((point := objective.at(start)).objective):
+        point, converged, iterations, _ = minimise(
+            objective, point, most_iterations=_STEPS_PER_ROUND, hessian=hessian, confirm=False
+        )
+        if converged and precise:
+            gradient, hessian = objective.precise_derivatives(point)
+            converged = is_minimum(objective, point, hessian)
+        elif converged and (hessian is None or iterations > _FEW_STEPS):
+            gradient, hessian = objective.derivatives(point)
+        elif converged:
+            gradient = objective.gradient(point)
+        if converged and hessian is not None:
+            return _optimum(point, converged, iterations, gradient, hessian)
+    return optimise(problem, point.values, precise=precise)
+
+
+def _optimum(
+    point: Point, converged: bool, iterations: int, gradient: Floats, hessian: Floats
+) -> Optimum:
     du_dtheta, covariance = np.zeros((0, len(gradient))), np.zeros((0, 0))
     if isinstance(point, Mode):
         du_dtheta, covariance = point.du_dtheta, point.covariance

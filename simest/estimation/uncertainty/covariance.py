@@ -37,7 +37,7 @@ class Uncertainty:
     def at(cls, problem: Problem, optimum: Optimum) -> Self:
         free, n_values = problem.free, len(optimum.values)
         hessian, scale = 0.5 * (optimum.hessian + optimum.hessian.T), problem.scale[free]
-        bound, inwards = _bounds_reached(problem, optimum)
+        bound, inwards = bounds_reached(problem, optimum)
         inner = ~bound
         inner_root, flat = inverse_root(hessian[inner][:, inner], scale[inner])
         release = _release(problem, optimum, hessian, inwards * bound, inner_root)
@@ -97,7 +97,7 @@ def _release(
     )
 
 
-def _bounds_reached(problem: Problem, optimum: Optimum) -> tuple[Flags, Floats]:
+def bounds_reached(problem: Problem, optimum: Optimum) -> tuple[Flags, Floats]:
     """Which free parameters are on a bound, and the direction away from it."""
     free = problem.free
     values, scale, least = optimum.values[free], problem.scale[free], problem.least[free]

@@ -1,0 +1,1 @@
+"""Several populations fitted together, with some of their parameters shared."""
