@@ -75,6 +75,15 @@ SINGLE = {
     "mean_beta": Variable("mean β", "logit", "mean of β over all years", "mean extra-rest rate β"),
     "growth_rate": Variable("r", "identity", "slope of log parous numbers on year", "growth rate"),
 }
+#: Reported only with density dependence.
+DENSITY = {
+    "carrying_capacity": Variable(
+        "K", "log", "whales of both sexes at which growth stops", "carrying capacity"
+    ),
+    "depletion": Variable(
+        "N/K", "log", "last year's abundance as a share of the carrying capacity", "depletion"
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -136,11 +145,36 @@ _MODIFIERS: tuple[tuple[str, str, Link, str], ...] = (
         "identity",
         "change in logit {} per year of its trend, or per unit of its covariate",
     ),
+    ("trend", "trend", "identity", "change in logit {} per year of its trend"),
 )
 
 _REPORTING_RATE = Variable(
     "reporting", "log", "strandings counted per female death", "stranding reporting rate"
 )
+
+
+class _Variables(dict[str, Variable]):
+    """It also knows the slope of any named covariate, `slope_RATE_NAME`, though it lists none."""
+
+    rates: dict[str, Variable]
+
+    def _slope(self, name: object) -> Variable | None:
+        if not (isinstance(name, str) and name.startswith("slope_") and name.isidentifier()):
+            return None
+        for stem in sorted(self.rates, key=len, reverse=True):
+            if (covariate := name.removeprefix(f"slope_{stem}_")) not in (name, ""):
+                rate = self.rates[stem]
+                meaning = f"change in logit {rate.words} per unit of the covariate {covariate}"
+                return Variable(f"slope({rate.symbol}, {covariate})", "identity", meaning)
+        return None
+
+    def __missing__(self, name: str) -> Variable:
+        if (slope := self._slope(name)) is None:
+            raise KeyError(name)
+        return slope
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(name) or self._slope(name) is not None
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,7 +216,10 @@ def glossary_of(*cycles: LifeCycle) -> Glossary:
         for prefix, symbol, link, meaning in _MODIFIERS
         for name, rate in rates.items()
     }
-    variables = yearly | SINGLE | {"reporting_rate": _REPORTING_RATE} | modifiers | SINGLE
+    variables = _Variables(
+        yearly | SINGLE | {"reporting_rate": _REPORTING_RATE} | modifiers | DENSITY | SINGLE
+    )
+    variables.rates = rates
     if "beta" in rates and not any(cycle.has_published_rates for cycle in cycles):
         words = f"mean {rates['beta'].words}"
         variables["mean_beta"] = Variable(words, "logit", f"{words} over all years", words)

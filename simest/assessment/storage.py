@@ -60,6 +60,8 @@ def to_dataset(fitted: FittedModel, warnings: Sequence[str]) -> xr.Dataset:
         variables |= {name: ("parameter", single), f"annual_{name}": (("series", "year"), annual)}
     variables |= {name: (axes, getattr(counts, name)) for name, axes in _COUNTS.items()}
     variables |= {name: ("year", getattr(counts.fieldwork, name)) for name in COLUMNS}
+    if not counts.fieldwork.removals.any():
+        del variables["removals"]
     for name in _FOUND_BY_SURVEY:
         found = variables[name][1]
         variables[name] = "year", np.where(counts.surveyed | (found != 0), found, np.nan)
@@ -103,6 +105,7 @@ def _attributes(fitted: FittedModel, warnings: Sequence[str]) -> dict[str, Any]:
         name: (np.int32 if kind in (int, bool) else kind)(getattr(fitted.result, name))
         for name, kind in _OUTCOME.items()
     }
+    covariates = {name: dict(by_year) for name, by_year in fitted.counts.covariates.items()}
     return {
         "kind": KIND,
         "format_version": np.int32(FORMAT_VERSION),
@@ -119,6 +122,7 @@ def _attributes(fitted: FittedModel, warnings: Sequence[str]) -> dict[str, Any]:
                 "dropped": [asdict(found) for found in fitted.dropped],
                 "warnings": list(warnings),
                 "other_minima": [other._asdict() for other in fitted.result.other_minima],
+                **({"covariates": covariates} if covariates else {}),
             }
         ),
     }
@@ -177,8 +181,16 @@ def from_dataset(dataset: xr.Dataset, place: str) -> FittedModel:
     fieldwork = Fieldwork(**{name: dataset[name].values for name in COLUMNS if name in dataset})
     model = validate(Model, json.loads(dataset.attrs["model"]), place)
     tables = {name: dataset[name].values for name in _COUNTS}
+    covariates = {
+        name: {int(year): value for year, value in by_year.items()}
+        for name, by_year in about.get("covariates", {}).items()
+    }
     counts = Counts(
-        years, fieldwork=fieldwork, histories=_stored_histories(dataset, model), **tables
+        years,
+        fieldwork=fieldwork,
+        histories=_stored_histories(dataset, model),
+        covariates=covariates,
+        **tables,
     )
     result = Fit(
         years=years,

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from simest.catalogue.counts import Counts
-from simest.catalogue.fieldwork import COLUMNS, Fieldwork
+from simest.catalogue.fieldwork import COLUMNS, Covariates, Fieldwork, covariates_until
 from simest.catalogue.histories import NO_SURVEY, NOT_SEEN, Histories
 from simest.core.array_types import Flags
 from simest.core.errors import InputError
@@ -46,6 +46,7 @@ class Catalogue:
         ids: A name for each whale. By default W0001, W0002 and so on.
         fieldwork: Yearly effort and other data. By default one flight a year at the usual effort.
         notes: What a reader left out or took for granted.
+        covariates: For the models that name them, as {name: {year: value}}.
 
     Example:
         >>> import simest
@@ -65,6 +66,7 @@ class Catalogue:
     fieldwork: Fieldwork
     #: What the reader left out or took for granted, for the user to see.
     notes: tuple[str, ...]
+    covariates: Covariates
 
     def __init__(
         self,
@@ -74,6 +76,7 @@ class Catalogue:
         ids: Sequence[str] | None = None,
         fieldwork: Fieldwork | None = None,
         notes: Sequence[str] = (),
+        covariates: Covariates | None = None,
     ) -> None:
         years, histories = np.asarray(years, np.int64), np.asarray(histories, np.int8)
         vars(self).update(
@@ -83,7 +86,14 @@ class Catalogue:
             ids=_NumberedIds(len(histories)) if ids is None else tuple(ids),
             fieldwork=fieldwork or Fieldwork.usual(len(years)),
             notes=tuple(notes),
+            covariates={
+                name: {int(year): float(value) for year, value in by_year.items()}
+                for name, by_year in (covariates or {}).items()
+            },
         )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"covariates": {}} | state)  # which R's earlier objects lack
 
     def __len__(self) -> int:
         return len(self.histories)
@@ -99,7 +109,8 @@ class Catalogue:
     def counts(self, life_cycle: LifeCycle = RIGHT_WHALE) -> Counts:
         """All that a likelihood needs to know of the histories, whose codes are that cycle's."""
         histories = Histories(self.histories, with_calf=(*life_cycle.birth_codes, CALF_LOST))
-        return Counts.of(self.years, self.surveyed, histories, self.fieldwork, life_cycle)
+        counts = Counts.of(self.years, self.surveyed, histories, self.fieldwork, life_cycle)
+        return replace(counts, covariates=self.covariates) if self.covariates else counts
 
     def until(self, year: int) -> Self:
         """The catalogue as it stood after that year's season."""
@@ -116,6 +127,7 @@ class Catalogue:
             surveyed=self.surveyed[:n],
             ids=self._ids_of(seen),
             fieldwork=self.fieldwork.first(n),
+            covariates=covariates_until(self.covariates, year),
         )
 
     def extended(self, year: int) -> Self:

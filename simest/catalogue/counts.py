@@ -1,12 +1,12 @@
 """What a likelihood is given: first sightings and m-arrays, the histories, and the fieldwork."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from simest.catalogue.fieldwork import COLUMNS, Fieldwork
+from simest.catalogue.fieldwork import COLUMNS, Covariates, Fieldwork
 from simest.catalogue.histories import CALF, NOT_SEEN, Histories
 from simest.core.array_types import Flags, Floats
 from simest.core.errors import InputError
@@ -36,6 +36,10 @@ class Counts:
     fieldwork: Fieldwork
     #: For the life cycles that need more. None in expected counts, or a fit saved without them.
     histories: Histories | None = None
+    covariates: Covariates = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"covariates": {}} | state)  # which R's earlier objects lack
 
     @classmethod
     def of(
@@ -83,7 +87,8 @@ class Counts:
             )
         if (read := self.histories.read_by(cycle)) is self.histories:
             return self
-        return self.of(self.years, self.surveyed, read, self.fieldwork, cycle)
+        counts = self.of(self.years, self.surveyed, read, self.fieldwork, cycle)
+        return replace(counts, covariates=self.covariates)
 
     @property
     def pairs(self) -> Floats:

@@ -4,7 +4,7 @@ The reader, the writer, the stored variables and the terms of the objective foll
 """
 # ruff: noqa: RUF009 - `_column` makes a field
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal, NamedTuple, Self
 
@@ -14,6 +14,17 @@ from simest.core.array_types import Flags, Floats
 
 #: One year's values by column, without the blank ones.
 Season = dict[str, float]
+#: By name, and then by year. They may have gaps, and years outside those of the catalogue.
+Covariates = Mapping[str, Mapping[int, float]]
+#: A covariate's column in a table of fieldwork is headed by this, and then its name.
+COVARIATE = "covariate_"
+
+
+def covariates_until(covariates: Covariates, last: int) -> Covariates:
+    return {
+        name: {year: value for year, value in by_year.items() if year <= last}
+        for name, by_year in covariates.items()
+    }
 
 
 def pairs_matched(season: Season) -> float:
@@ -127,6 +138,9 @@ class Fieldwork:
 
     #: Pairs counted before matching, duplicates included.
     field_count: Floats = _column(_COUNTS, "count", usual=np.nan)
+
+    #: Mature females killed by people between this season and the next. They are taken as known.
+    removals: Floats = _column(None, "multiple")
 
     def __post_init__(self) -> None:
         for name, column in COLUMNS.items():

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from simest.catalogue.counts import Counts
+from simest.catalogue.fieldwork import covariates_until
 from simest.core.array_types import Floats
 from simest.core.years import YearSet, select_years, split_name
 from simest.estimation.model import PENALTIES, Model, Rate
@@ -31,6 +32,7 @@ def counts_until(counts: Counts, year: int) -> Counts:
         known_age_next=shortened(counts.known_age_next),
         fieldwork=counts.fieldwork.first(n),
         histories=counts.histories and counts.histories.first(n),
+        covariates=covariates_until(counts.covariates, year),
     )
 
 

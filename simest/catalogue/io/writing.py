@@ -9,7 +9,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from simest.catalogue.catalogue import Catalogue
-from simest.catalogue.fieldwork import COLUMNS, KINDS
+from simest.catalogue.fieldwork import COLUMNS, COVARIATE, KINDS
 from simest.catalogue.histories import CALF, COW, NO_SURVEY, NOT_SEEN, is_any
 from simest.catalogue.io.ids import id_cells
 from simest.core.errors import InputError, suggest
@@ -51,7 +51,7 @@ def write_catalogue(catalogue: Catalogue, path: str | Path, form: str | None = N
 
 
 def write_fieldwork(catalogue: Catalogue, path: str | Path) -> None:
-    """Write the catalogue's effort and other yearly data, one row a year.
+    """Write the catalogue's effort, covariates and other yearly data, one row a year.
 
     Args:
         catalogue: A Catalogue.
@@ -65,8 +65,16 @@ def write_fieldwork(catalogue: Catalogue, path: str | Path) -> None:
     work = catalogue.fieldwork
     absent = [kind for kind in KINDS if not (kind.always_written or work.years_with(kind).any())]
     names = [name for name, column in COLUMNS.items() if column.kind not in absent]
-    columns = [map(_number_cell, getattr(work, name)) for name in names]
-    _write_table(Path(path), [["year", *names], *zip(catalogue.years, *columns, strict=True)])
+    if not work.removals.any():
+        names.remove("removals")
+    years = catalogue.years.tolist()
+    columns = {name: dict(zip(years, getattr(work, name), strict=True)) for name in names}
+    columns |= {COVARIATE + name: dict(it) for name, it in catalogue.covariates.items()}
+    rows = (
+        [year, *(_number_cell(column.get(year, np.nan)) for column in columns.values())]
+        for year in sorted(set().union(*columns.values()))
+    )
+    _write_table(Path(path), [["year", *columns], *rows])
 
 
 def _number_cell(value: float) -> str:

@@ -10,7 +10,7 @@ from difflib import get_close_matches
 import numpy as np
 
 from simest.catalogue.catalogue import Catalogue
-from simest.catalogue.fieldwork import COLUMNS, Fieldwork, pairs_matched, problems_of
+from simest.catalogue.fieldwork import COLUMNS, COVARIATE, Fieldwork, pairs_matched, problems_of
 from simest.catalogue.histories import COW
 from simest.catalogue.io.cells import MISSING, name_key, plain
 from simest.catalogue.io.dates import parse_year_cell
@@ -30,6 +30,7 @@ from simest.core.errors import InputError, InputWarning, suggest
 from simest.formatting import excerpt, excerpts, year_ranges
 
 _YEAR_NAMES = ["year", "yr", "season", "surveyyear", "years", "date"]
+_COVARIATE_HEADING = re.compile(r"covariate[_ .:]+(.+)", re.IGNORECASE)
 _YES_NO = {"yes": 1.0, "true": 1.0, "no": 0.0, "false": 0.0}
 # A mark before exactly three digits may stand for thousands; any other is a decimal mark.
 _DECIMAL_MARK = re.compile(
@@ -137,13 +138,16 @@ def _number(text: str, decimal: str) -> float | None:
 
 
 def with_fieldwork(source: Source, catalogue: Catalogue, keeps: Callable[[int], bool]) -> Catalogue:
-    """The catalogue with its fieldwork, and with any later years that have a field count."""
+    """The catalogue with its fieldwork and covariates, and any later years with a field count."""
     table, year_column = _open_yearly(source, COLUMNS)
     columns = _columns(table, year_column)
     rows = _rows_by_year(table, year_column)
     values = {name: _yearly_numbers(table, rows, column) for name, column in columns.items()}
     if not any(values.values()):
         raise InputError(f"{table.place}: the table holds no values")
+    covariates = {
+        name.removeprefix(COVARIATE): values.pop(name) for name in columns if name not in COLUMNS
+    }
     lag = range(catalogue.years[-1] + 1, catalogue.years[-1] + 1 + _LONGEST_LAG)
     if later := [year for year in values.get("field_count", ()) if year in lag and keeps(year)]:
         catalogue = catalogue.extended(max(later))
@@ -187,7 +191,9 @@ def with_fieldwork(source: Source, catalogue: Catalogue, keeps: Callable[[int], 
             f"left out the field counts of {year_ranges(unkept)}, as years that are not kept"
         )
     notes = (f"{table.place}: {note}" for note in table.notes)
-    return replace(catalogue, fieldwork=fieldwork, notes=(*catalogue.notes, *notes))
+    return replace(
+        catalogue, fieldwork=fieldwork, notes=(*catalogue.notes, *notes), covariates=covariates
+    )
 
 
 def follows_the_whales(effort: Floats, pairs: Floats) -> bool:
@@ -204,6 +210,15 @@ def follows_the_whales(effort: Floats, pairs: Floats) -> bool:
 
 def _columns(table: Table, year_column: int) -> dict[str, int]:
     columns = {name: at for name in COLUMNS if (at := table.find([name])) is not None}
+    for at in table.others({year_column, *columns.values()}):
+        if found := _COVARIATE_HEADING.fullmatch(table.header[at].strip()):
+            if not (found[1].isascii() and found[1].isidentifier()):
+                raise InputError(
+                    f"{table.place}: {table.title(at)} must name its covariate in letters, digits "
+                    f"and _, as in {COVARIATE}climate"
+                )
+            if columns.setdefault(COVARIATE + found[1], at) != at:
+                raise InputError(f"{table.place}: the covariate {found[1]} has two columns")
     used = {year_column, *columns.values()}
     absent = [name for name in COLUMNS if name not in columns]
     for heading in (table.header[column] for column in table.others(used)):
@@ -212,10 +227,11 @@ def _columns(table: Table, year_column: int) -> dict[str, int]:
                 f"{table.place}: unknown column {excerpt(heading)}; did you mean '{meant[0]}'?"
             )
     for name, at in columns.items():
-        if COLUMNS[name].form == "count" and "%" in table.header[at]:
+        is_number = name == "removals" or (name in COLUMNS and COLUMNS[name].form == "count")
+        if is_number and "%" in table.header[at]:
             raise InputError(f"{table.place}: {table.title(at)} must be a count, not a percentage")
     if not columns:
-        names = ", ".join(COLUMNS)
+        names = ", ".join([*COLUMNS, f"{COVARIATE}NAME"])
         raise InputError(f"{table.place}: expected one or more of the columns {names}")
     table.ignore_others(used)
     return columns
