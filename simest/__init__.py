@@ -29,6 +29,7 @@ _PUBLIC = {
     "simest.display.summaries": ["plot"],
     "simest.assessment.verbs": ["fit", "open_fit", "write_assessment"],
     "simest.assessment.result": ["Assessment"],
+    "simest.joint.result": ["JointFit"],
     "simest.posterior.result": ["Posterior", "open_posterior"],
     "simest.projection.result": ["Projection", "project"],
     "simest.explanation.result": ["explain", "write_explanation"],

@@ -231,17 +231,15 @@ def with_calved(fitted: FittedModel) -> FittedModel:
 
 def fit_models(plan: FitPlan, data: Data) -> list[FittedModel]:
     warm_up(plan.models.values())  # so that a fit's `seconds` are its own
-    counts, about = data.counts, data[1:]
     return [
-        FittedModel(
-            name,
-            model,
-            counts.read_by(model.cycle),
-            _without_unused(fit_counts(counts, model)),
-            *about,
-        )
+        fitted_model(name, model, data, fit_counts(data.counts, model))
         for name, model in plan.models.items()
     ]
+
+
+def fitted_model(name: str, model: Model, data: Data, fit: Fit) -> FittedModel:
+    counts = data.counts.read_by(model.cycle)
+    return FittedModel(name, model, counts, _without_unused(fit), *data[1:])
 
 
 def _without_unused(fit: Fit) -> Fit:

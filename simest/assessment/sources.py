@@ -4,7 +4,7 @@ What is slow to load is imported only for a source that needs it, so bad input i
 """
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
@@ -66,6 +66,11 @@ def _is_blank(value: Any) -> bool:
 def open_source(source: Any, *, operating_models: bool = False) -> Any:
     """A saved fit or posterior, opened; an operating model, if allowed; or else as it was given."""
     if not isinstance(source, str | PathLike):
+        if hasattr(source, "shared"):  # a joint fit or posterior
+            raise InputError(
+                "this has several populations; give one of its `populations`, which are "
+                f"{listed(source.populations)}"
+            )
         if not (operating_models or _is_catalogue(source)) and _is_operating_model(source):
             raise InputError(_NO_DATA)
         return source
@@ -76,10 +81,15 @@ def open_source(source: Any, *, operating_models: bool = False) -> Any:
             f"{path}: this is a folder; give a catalogue, or a saved fit such as {saved}"
         )
     if path.suffix.lower() == ".nc":
-        from simest.assessment.storage import kind_of, load_fit
+        from simest.assessment.storage import JOINT_KIND, kind_of, load_fit
         from simest.posterior.storage import KIND, load_posterior
 
-        return load_posterior(path) if kind_of(path) == KIND else load_fit(path)
+        if (kind := kind_of(path)) == JOINT_KIND:
+            raise InputError(
+                f"{path}: this joint fit has several populations; give the saved fit of one, "
+                "which `simest fit --out` writes in a folder of that population's name"
+            )
+        return load_posterior(path) if kind == KIND else load_fit(path)
     is_name = not path.suffix and len(path.parts) == 1 and not path.is_file()
     if operating_models and (is_name or shipped or path.suffix.lower() == ".toml"):
         from operating_models.model import load_operating_model
@@ -116,11 +126,15 @@ def prepare(
     models: ModelLike | ByName,
     options: Options,
     purpose: Purpose = "fit",
+    shared: Collection[str] = (),
 ) -> tuple[FitPlan, Data]:
-    """The models and the counts to fit, or one error with all that stands in the way."""
+    """The models and the counts to fit, or one error with all that stands in the way.
+
+    `shared` are the parameters that other populations inform too.
+    """
     opened, options = open_source(source), stated(options)
     if (fit := fit_in(opened)) is None:
-        plan = plan_for(models, options, purpose)
+        plan = replace(plan_for(models, options, purpose), shared=shared)
         with asking_also(plan.questions):
             catalogue = catalogue_of(opened, options, plan.book)
         name = Path(opened).name if isinstance(opened, str | PathLike) else ""

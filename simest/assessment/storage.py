@@ -27,7 +27,7 @@ from simest.estimation.model import Model
 from simest.estimation.result import Estimates, Fit, OtherMinimum
 
 FORMAT_VERSION = 1
-KIND = "simest fit"
+KIND, JOINT_KIND = "simest fit", "simest joint fit"
 _DAMAGE = (OSError, KeyError, RuntimeError, ValueError)
 
 _COUNTS = {

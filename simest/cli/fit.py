@@ -1,6 +1,7 @@
 """`simest fit`: fit estimation models to a catalogue, and write the assessment."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,7 +19,6 @@ from simest.cli.options import (
     shared_options,
 )
 from simest.cli.reading import (
-    DataFile,
     DropForbidden,
     DropSightings,
     ModelCalvingAge,
@@ -37,13 +37,29 @@ def _with_out(text: str, metavar: str = "N", **settings: Any) -> Any:
 @with_reader_options
 def command(
     context: typer.Context,
-    file: DataFile,
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...",
+            help="A catalogue (text, a workbook or a MARK .inp file), or a saved fit for its data. "
+            "Give one for each population to fit them together.",
+            show_default=False,
+        ),
+    ],
     model: Annotated[
         list[str] | None,
         typer.Option(
             metavar="MODEL",
             help="An estimation model: a shipped name or a TOML file; by default delta, or a saved "
-            "fit's own. Repeat it to compare models.",
+            "fit's own. Repeat it to compare models, or to give each population its own.",
+        ),
+    ] = None,
+    share: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAMES",
+            help="What the populations share: a parameter such as survival; rho:random through a "
+            "random effect; or beta:yearly for common good and bad years.",
         ),
     ] = None,
     change_year: ChangeYear = None,
@@ -74,9 +90,9 @@ def command(
     *,
     read: Reader,
 ) -> None:
-    """Fit estimation models to a catalogue. With --out, write the whole assessment."""
+    """Fit models to a catalogue, or to several together. With --out, write the whole assessment."""
     from simest.assessment.preparation import DEFAULT_MODEL, distinct_names
-    from simest.assessment.verbs import fit_each
+    from simest.assessment.verbs import check_nothing_shared, fit_each, fit_together
     from simest.estimation.posterior.settings import sampling_asked
 
     whole_number(restarts, "--restarts", most=MOST_RESTARTS)
@@ -86,38 +102,35 @@ def command(
     sampling = sampling_asked(posterior, chains, samples, target_accept)
     if jobs is not None:
         whole_number(jobs, "--jobs", 1, MOST_JOBS)
-    ends, models = _retrospective(retrospective), distinct_names(model) if model else DEFAULT_MODEL
+    checks: dict[str, Any] = {"restarts": restarts, "bootstrap": bootstrap, "seed": seed}
+    checks["retrospective"] = _retrospective(retrospective)
+    options, is_joint = shared_options(context, read), len(files) > 1
 
-    def check(names: list[str], n_years: int) -> None:
+    def check(names: Any, n_years: int) -> None:
         if sampling:
             sampling.check_memory(n_years)
         if out is not None:
             _check_folder(out, names, with_posteriors=bool(sampling))
 
-    fits = fit_each(file, models, shared_options(context, read), check)
-    from simest.assessment.report.summary import FitsSummary
+    fits: list[Any]
+    if is_joint:
+        fits = [fit_together(files, model or DEFAULT_MODEL, share, options, check)]
+    else:
+        check_nothing_shared(share)
+        fits = fit_each(files[0], distinct_names(model) if model else DEFAULT_MODEL, options, check)
+
+    def summary_of(found: list[Any], **drawing: int) -> Any:
+        return replace(found[0].summary(), found=found[0] if is_joint else found, **drawing)
 
     if out is not None:
-        checks: dict[str, Any] = {
-            "restarts": restarts,
-            "bootstrap": bootstrap,
-            "retrospective": ends,
-        }
         with working("Running the diagnostics"):
-            fits = [
-                fit if fit.status == "failed" else fit.diagnose(**checks, seed=seed) for fit in fits
-            ]
-    summary = FitsSummary(fits, draws=draws, seed=seed)
-    if not sampling:
-        return show(summary, out, full=full, as_json=as_json)
-    from simest.posterior.report.summary import PosteriorsSummary
-    from simest.posterior.sampled import USUAL_DRAWS
-
-    write(summary, out, to_stderr=True)
-    with working("Sampling the posterior"):
-        sampled = [fit.posterior(**sampling.model_dump(), seed=seed, jobs=jobs) for fit in fits]
-    posteriors = PosteriorsSummary(sampled, draws=draws or USUAL_DRAWS, seed=seed)
-    return show(posteriors, out, full=full, as_json=as_json)
+            fits = [fit if fit.status == "failed" else fit.diagnose(**checks) for fit in fits]
+    if sampling:
+        write(summary_of(fits, draws=draws, seed=seed), out, to_stderr=True)
+        with working("Sampling the posterior"):
+            fits = [fit.posterior(**sampling.model_dump(), seed=seed, jobs=jobs) for fit in fits]
+    summary = summary_of(fits, seed=seed, **({"draws": draws} if draws else {}))
+    show(summary, out, full=full, as_json=as_json)
 
 
 def _retrospective(option: str) -> int | list[int]:
@@ -128,7 +141,12 @@ def _retrospective(option: str) -> int | list[int]:
     return list(year_list(option, "--retrospective"))
 
 
-def _check_folder(out: Path, names: list[str], *, with_posteriors: bool) -> None:
+def _check_folder(out: Path, names: list[str] | dict[str, str], *, with_posteriors: bool) -> None:
+    """`names` are the models'; in a joint fit, by population."""
+    if isinstance(names, dict):
+        from simest.joint.report.summary import check_folder
+
+        return check_folder(out, names, with_posteriors=with_posteriors)
     from simest.assessment.report import folder
 
     folder.check_folder(out, names)

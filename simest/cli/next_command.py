@@ -24,7 +24,8 @@ def next_command(context: typer.Context, answers: Mapping[str, Any]) -> str:
         if name == "life_cycle" and words[1] == "fit":
             continue
         flag = parameter.opts[0]
-        words += _option(flag, value) if flag.startswith("-") else [str(value)]
+        arguments = value if isinstance(value, list | tuple) else [value]
+        words += _option(flag, value) if flag.startswith("-") else map(str, arguments)
     return f"{command_line(*words)} {as_options(answers)}".rstrip()
 
 

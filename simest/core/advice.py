@@ -31,6 +31,7 @@ VALUES = {
     **dict.fromkeys(("drop-forbidden", "drop-forbidden-sightings", "posterior"), _SWITCH),
     "date-order": "dmy|mdy",
     "repeated-ids": "merge|separate",
+    "share": r"[\w\[\]-]+:(?:random|yearly|\d\.\d+)",
     "future": "continue",
     "model": rf"constant[\w-]*|{_CYCLE}",
     "life-cycle": rf"{_CYCLE}(?:,{_CYCLE})*",

@@ -430,7 +430,7 @@ class Problem:
         """
         return replace(
             self, borrowed=None
-        )._with_layout(  # noqa: SLF001 - its own copy
+        )._with_layout(
             penalty_years=np.zeros_like(self._layout.penalty_years),
             normal_indices=self._layout.normal_indices[:0].copy(),
             normal_settings=self._layout.normal_settings[:0].copy(),

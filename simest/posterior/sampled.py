@@ -21,6 +21,7 @@ from simest.estimation.posterior.draws import Draws, Summary, reported
 from simest.estimation.posterior.prior import Prior
 from simest.estimation.posterior.settings import Sampling
 from simest.estimation.result import Status
+from simest.formatting import listed
 from simest.study.storage.provenance import versions_to_store
 
 _PRIOR_DRAWS = 2000
@@ -43,6 +44,11 @@ class SampledModel:
     def of(
         cls, fit: FittedModel, sampling: Sampling, seed: int, jobs: int | None, thins: bool = True
     ) -> Self:
+        if borrowed := fit.model.borrowed:
+            raise InputError(
+                f"this fit shares parameters with {listed(borrowed.populations)}, so sample the "
+                "posterior of their joint fit, and take this population's part of that"
+            )
         generator, began = np.random.default_rng(whole_number(seed, "seed")), perf_counter()
         mapper = partial(map_in_workers, jobs=workers_for(np.inf, jobs))
         with single_threaded():

@@ -50,9 +50,10 @@ def shared_estimates(
     sites: Mapping[str, Site],
     hyperparameters: Mapping[Share, Hyperparameter],
 ) -> dict[str, Estimate]:
-    """A yearly effect is `common_beta[2015]`, in standard deviations."""
     found = {}
-    for tie, value, se in zip(between.ties, *between.common_values(sites, hyperparameters), strict=True):
+    for tie, value, se in zip(
+        between.ties, *between.common_values(sites, hyperparameters), strict=True
+    ):
         if tie.share.how == "exact":
             rows = (_reported(fits[name], index) for name, index in tie.indices.items())
             # A rate with a random effect or a slope has a level that no year reports.
@@ -61,8 +62,7 @@ def shared_estimates(
             continue
         found[tie.share.hyperparameter] = Estimate(*hyperparameters[tie.share], False)
         centre, ahead, *ends = _INVERSES[tie.link](value + se * np.array([0, 1e-4, -Z_95, Z_95]))
-        name = tie.name.replace("u_", "common_", 1) if tie.share.how == "yearly" else tie.name
-        found[name] = Estimate(centre, (ahead - centre) / 1e-4, *ends, False)
+        found[tie.label] = Estimate(centre, (ahead - centre) / 1e-4, *ends, False)
     return {name: Estimate(*map(float, row[:4]), row.at_bound) for name, row in found.items()}
 
 

@@ -6,7 +6,7 @@ each population's Hessian gives its block of the joint covariance. This is Lapla
 (Smola, Vishwanathan and Eskin 2003), and its cost is in proportion to the populations.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -42,6 +42,8 @@ from simest.estimation.uncertainty.covariance import Uncertainty
 #: Newton decrements: small enough to take a precise Hessian, and to stop.
 _NEAR, _SETTLED = 1e-2, 1e-5
 _MOST_SWEEPS = 40
+#: Hyperparameters are held after these. They are vague, and could otherwise drift in circles.
+_TUNING_SWEEPS = 4
 _UNSETTLED = "the populations did not come to agree on what they share"
 
 
@@ -57,9 +59,9 @@ class JointResult:
     shared: dict[str, Estimate] = field(default_factory=dict)
 
 
-def overall_status(fits: Sequence[Fit]) -> Status:
+def overall_status(statuses: Iterable[Status]) -> Status:
     order: tuple[Status, ...] = ("failed", "not_converged", "converged")
-    return min((fit.status for fit in fits), key=order.index)
+    return min(statuses, key=order.index)
 
 
 def fit_jointly(
@@ -88,7 +90,9 @@ def fit_jointly(
         fits |= tied
         models |= {name: it.solution.problem.model for name, it in tied.items() if it.solution}
     n_parameters += sum(fit.n_parameters for fit in fits.values())
-    return JointResult({name: fits[name] for name in counts}, models, objective, n_parameters, shared)
+    return JointResult(
+        {name: fits[name] for name in counts}, models, objective, n_parameters, shared
+    )
 
 
 def alone(model: Model) -> Model:
@@ -147,8 +151,9 @@ class _State:
 
     def settled(self) -> Self:
         between, members, hyperparameters = self.between, dict(self.members), self.hyperparameters
-        for _ in range(_MOST_SWEEPS):
-            hyperparameters = between.hyperparameters(_sites(members), hyperparameters)
+        for sweep in range(_MOST_SWEEPS):
+            if sweep < _TUNING_SWEEPS:
+                hyperparameters = between.hyperparameters(_sites(members), hyperparameters)
             has_moved = False
             for name, member in members.items():
                 cavity = between.cavity(name, _sites(members), hyperparameters)
@@ -172,7 +177,9 @@ class _State:
             for name, member in self.members.items()
             if (rival := lower_minimum(member.optimum, self.rivals[name]))
         }
-        return type(self)(self.between, self.members | lower, self.hyperparameters) if lower else None
+        return (
+            type(self)(self.between, self.members | lower, self.hyperparameters) if lower else None
+        )
 
     def fits(self, shares: Sequence[Share], began: float) -> dict[str, Fit]:
         between, fits = self.between, {}

@@ -22,6 +22,11 @@ class Tie(NamedTuple):
     link: Link
     unit: float
 
+    @property
+    def label(self) -> str:
+        """Of its common value. A yearly effect's is as in `common_beta[2015]`."""
+        return self.name.replace("u_", "common_", 1) if self.share.how == "yearly" else self.name
+
 
 def ties_of(shares: Sequence[Share], problems: Mapping[str, Problem]) -> list[Tie]:
     ties = [tie for share in shares for tie in _ties(share, problems)]

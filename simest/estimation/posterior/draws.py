@@ -1,6 +1,6 @@
 """A posterior's draws, and what they say of each reported quantity."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple, Self
@@ -11,7 +11,7 @@ from simest.core.array_types import Floats
 from simest.core.errors import SimestError
 from simest.estimation.derived import quantities, quantity_names
 from simest.estimation.posterior.convergence import rhat_and_ess
-from simest.estimation.posterior.hamiltonian import GREATEST_DEPTH, Chain, run_chain
+from simest.estimation.posterior.hamiltonian import GREATEST_DEPTH, Chain, Target, run_chain
 from simest.estimation.posterior.prior import Prior
 from simest.estimation.posterior.settings import Sampling
 from simest.estimation.result import Status
@@ -50,6 +50,42 @@ def reported(prior: Prior, deviates: Floats) -> dict[str, Floats]:
     return found | {f"struck_{rate}": share for rate, share in prior.struck(deviates).items()}
 
 
+def run_chains(
+    target: Target,
+    sampling: Sampling,
+    generator: Generator,
+    mapper: Mapper | None = None,
+    *,
+    thins: bool = True,
+) -> tuple[Floats, dict[str, np.ndarray]]:
+    """chain × draw × deviate; and the sampler's statistics, each as chain × draw."""
+    work = partial(run_chain, target, sampling, thins=thins)
+    generators = generator.spawn(sampling.chains)
+    chains = mapper(work, generators) if mapper else list(map(work, generators))
+    statistics = {
+        name: np.array([chain.statistics[name] for chain in chains])
+        for name in chains[0].statistics
+    }
+    return np.array([chain.deviates for chain in chains]), statistics
+
+
+def summaries_of(quantities: Mapping[str, Floats]) -> dict[str, Summary]:
+    """From draws as chain × draw."""
+    # Most yearly quantities are fixed, or the same as in the year before.
+    keys = {name: draws.tobytes() for name, draws in quantities.items()}
+    distinct = {key: quantities[name] for name, key in keys.items()}
+    table = np.array(list(distinct.values()))
+    with np.errstate(all="ignore"):
+        lower, median, upper = np.quantile(table, [0.025, 0.5, 0.975], axis=(1, 2))
+        varies = np.ptp(table, axis=(1, 2)) > _ROUNDING * np.abs(median)
+        sd = table.std(axis=(1, 2), ddof=1) * varies
+    rhat, ess = np.full((2, len(table)), np.nan)
+    rhat[varies], ess[varies] = rhat_and_ess(table[varies])
+    rows = np.column_stack([median, sd, lower, upper, ess, rhat]).tolist()
+    found = dict(zip(distinct, map(Summary._make, rows), strict=True))
+    return {name: found[key] for name, key in keys.items()}
+
+
 @dataclass(frozen=True, eq=False)
 class Draws:
     prior: Prior
@@ -75,14 +111,7 @@ class Draws:
             )
         if not prior.size:
             raise SimestError("every parameter is fixed, so there is nothing to sample")
-        work = partial(run_chain, prior, sampling, thins=thins)
-        generators = generator.spawn(sampling.chains)
-        chains = mapper(work, generators) if mapper else list(map(work, generators))
-        statistics = {
-            name: np.array([chain.statistics[name] for chain in chains])
-            for name in chains[0].statistics
-        }
-        return cls(prior, np.array([chain.deviates for chain in chains]), statistics)
+        return cls(prior, *run_chains(prior, sampling, generator, mapper, thins=thins))
 
     @property
     def pooled(self) -> Floats:
@@ -110,19 +139,7 @@ class Draws:
 
     @cached_property
     def summaries(self) -> dict[str, Summary]:
-        # Most yearly quantities are fixed, or the same as in the year before.
-        keys = {name: draws.tobytes() for name, draws in self.quantities.items()}
-        distinct = {key: self.quantities[name] for name, key in keys.items()}
-        table = np.array(list(distinct.values()))
-        with np.errstate(all="ignore"):
-            lower, median, upper = np.quantile(table, [0.025, 0.5, 0.975], axis=(1, 2))
-            varies = np.ptp(table, axis=(1, 2)) > _ROUNDING * np.abs(median)
-            sd = table.std(axis=(1, 2), ddof=1) * varies
-        rhat, ess = np.full((2, len(table)), np.nan)
-        rhat[varies], ess[varies] = rhat_and_ess(table[varies])
-        rows = np.column_stack([median, sd, lower, upper, ess, rhat]).tolist()
-        found = dict(zip(distinct, map(Summary._make, rows), strict=True))
-        return {name: found[key] for name, key in keys.items()}
+        return summaries_of(self.quantities)
 
     def worst(self) -> tuple[str, str]:
         """The quantities with the highest R-hat and the least effective sample size."""

@@ -7,7 +7,7 @@ not found by the No-U-Turn rule.
 """
 
 import math
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 from scipy.optimize import minimize
@@ -16,7 +16,7 @@ from simest.core.array_types import Floats
 from simest.core.errors import SimestError
 from simest.estimation.kernel.simd import WIDTH
 from simest.estimation.posterior.convergence import effective_size
-from simest.estimation.posterior.prior import Prior
+from simest.estimation.posterior.coordinates import Coordinates
 from simest.estimation.posterior.settings import Sampling
 
 #: No path has more than 2 to this power of steps, less one.
@@ -32,6 +32,26 @@ _WINDOWS = (0.04, 0.1, 0.25, 0.5, 0.88)
 #: share of them, or it has taken this many steps for each.
 _EFFICIENCY, _MOST_STEPS = 0.5, 55
 _STARTS_TRIED = 20
+
+
+class Target(Protocol):
+    """What the sampler needs of a `Prior`, or of several joined. Arrays are coordinate × walker."""
+
+    @property
+    def size(self) -> int: ...
+
+    @property
+    def coordinates(self) -> Coordinates: ...
+
+    def log_densities(self, positions: Floats) -> Floats: ...
+
+    def gradients(self, positions: Floats) -> Floats: ...
+
+    def log_posterior(self, position: Floats) -> tuple[float, Floats]: ...
+
+    def leapfrog(
+        self, positions: Floats, momenta: Floats, steps: Floats, n_steps: int, covariance: Any
+    ) -> Floats: ...
 
 
 class Chain(NamedTuple):
@@ -75,7 +95,7 @@ class _Metric(NamedTuple):
 class _Walkers:
     """Positions are coordinate × walker."""
 
-    def __init__(self, prior: Prior, generator: np.random.Generator) -> None:
+    def __init__(self, prior: Target, generator: np.random.Generator) -> None:
         self.prior, self.generator = prior, generator
         self.positions = np.repeat(_start(prior, generator)[:, None], WIDTH, axis=1)
         self.densities = prior.log_densities(self.positions)
@@ -137,7 +157,7 @@ class _Walkers:
 
 
 def run_chain(
-    prior: Prior, sampling: Sampling, generator: np.random.Generator, *, thins: bool = True
+    prior: Target, sampling: Sampling, generator: np.random.Generator, *, thins: bool = True
 ) -> Chain:
     """Unless it `thins`, it keeps every draw, however slowly they mix."""
     each = math.ceil(sampling.samples / WIDTH)
@@ -170,7 +190,7 @@ def _should_go_on(
     return bool(effective_size(np.vstack([positions, spreads])).min() < _EFFICIENCY * samples)
 
 
-def _start(prior: Prior, generator: np.random.Generator) -> Floats:
+def _start(prior: Target, generator: np.random.Generator) -> Floats:
     """Part of the way up from a random point, so that chains can find different modes."""
 
     def objective(position: Floats) -> tuple[float, Floats]:

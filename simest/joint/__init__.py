@@ -1,0 +1,1 @@
+"""What do several catalogues say together?"""

@@ -1,0 +1,1 @@
+"""The words, tables, figures and page of a joint fit or posterior."""
