@@ -7,6 +7,7 @@ delete that folder first. The repository keeps no files of figures, so no page h
 """
 
 import argparse
+import gzip
 import subprocess
 import sys
 from collections.abc import Iterable
@@ -20,6 +21,9 @@ from simest.cli.showing import show
 from simest.display.summaries import report_of
 from simest.record.report.plausibility import PlausibilitySummary
 
+#: A table of more bytes than this is kept gzipped, so that the repository stays small.
+LARGE_TABLE = 100_000
+
 
 def run(*arguments: object) -> None:
     subprocess.run([sys.executable, *map(str, arguments)], check=True)
@@ -29,6 +33,18 @@ def clear(name: str, files: Iterable[str]) -> None:
     """Or simest would keep them beside the new ones, as work that might be a user's own."""
     for file in files:
         (HERE / name / file).unlink(missing_ok=True)
+        (HERE / name / f"{file}.gz").unlink(missing_ok=True)
+
+
+def compress_large_tables(folder: Path) -> None:
+    """The folder's page then calls each by its new name."""
+    page = folder / "report.html"
+    for table in folder.glob("*.csv"):
+        if table.name != fingerprints.FILE and table.stat().st_size > LARGE_TABLE:
+            packed = table.with_suffix(".csv.gz")
+            packed.write_bytes(gzip.compress(table.read_bytes(), mtime=0))
+            table.unlink()
+            page.write_bytes(page.read_bytes().replace(table.name.encode(), packed.name.encode()))
 
 
 def remake_study(name: str, runs: Path) -> None:
@@ -38,6 +54,7 @@ def remake_study(name: str, runs: Path) -> None:
         summary = report_of(results, figure_files=False)
         clear(name, summary.MARKS)
         show(summary, HERE / name, full=False)
+    compress_large_tables(HERE / name)
     fingerprints.write(name, fingerprint)
 
 
