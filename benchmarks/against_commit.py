@@ -6,6 +6,9 @@ the earlier one writes must be written again, to within rounding. Exits with 1 i
 
 Rounding can decide where a search stops on a flat likelihood, or tip a random draw. So the earlier
 commit also runs as other processors would round it, to show how far that moves each output.
+
+A number may move by 0.0001, or by three times as much as that. On a flat likelihood, rounding alone
+can move the end of an interval by a few percent.
 """
 
 import argparse

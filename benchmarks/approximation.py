@@ -3,6 +3,18 @@
 python benchmarks/approximation.py runs/identifiability
 
 Prints Markdown tables, and exits 1 if a threshold is missed.
+
+A cell is one quantity in one scenario, with one estimator. A ratio is the approximation over the
+simulated value, as a median over cells, and is followed by the share within 15%. The error in bias
+is in standard errors. The main quantities of the recorded run, and the worst, were:
+
+    quantity       cells    se  within  empirical_se  within  bias error  largest
+    calf_survival     63  1.00    100%          1.35      0%        0.06     0.24
+    maturity_age      63  1.10     98%          0.70      0%        0.15     0.42
+    delta             77  1.08     66%          0.93     65%        0.25     2.64
+    survival         123  1.00     99%          0.99     98%        0.03     0.49
+    parous            63  1.00     94%          1.26     16%        0.09     2.34
+    all             1075  1.01     95%          0.99     71%        0.07     2.64
 """
 
 import argparse

@@ -4,6 +4,13 @@
 abortions and steadily longer rests. Exits with 1 if too few true values lie in their 95% intervals,
 if those are hardly narrower than the prior's, if the set is sure of the wrong answer about δ, or if
 it makes the longer rests of `late` less probable than the prior did.
+
+With 800 simulations a round, these were the rates covered, the median width as a share of the
+prior's, and the probability of the right answer about δ:
+
+    member                                             40 of 42  0.56  68%
+    late                                               23 of 42  0.12  94%
+    late --record results/south-africa/ranges.toml     25 of 42  0.41  86%
 """
 
 import argparse

@@ -2,6 +2,18 @@
 
 Each catalogue has its own bootstrap, unlike a study's. Exits with 1 if the intervals for any
 cause's size cover too seldom, or if absent causes are too often called needed.
+
+With --model any-mechanism, 60 catalogues and 19 bootstrap catalogues for each test:
+
+                                                                δ     β     γ  deaths  missed
+    coverage of the 95% interval for its size; at least 85%   85%  100%   97%    100%     98%
+    median width of that interval                            0.45  0.56  0.44    0.16    0.59
+    catalogues in which it acts                                55    17    25      29      43
+    of those: needed                                            0     1    10       2       2
+    of those: cannot be told from another cause                51     4     3       0       4
+
+With --model any-cause, every coverage was at least 92%, and 3 of 131 absent causes were called
+needed.
 """
 
 import argparse

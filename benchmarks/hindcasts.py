@@ -7,6 +7,21 @@ Each missed target is printed as unmet. Exits with 1 if coverage is beyond both 
 figure in `RECORDED`, by over three standard errors.
 
     python benchmarks/hindcasts.py [CATALOGUES] [CASE ...]
+
+Coverage in the recorded run, in %:
+
+    scenario                            model, future  calved  parous  total  calving  pairs
+    no change                     no-change, continue   100.0   100.0  100.0     95.0   97.4
+    δ from 2014                       delta, continue    99.4   100.0   98.8     95.4   96.3
+    the same, a tenth the size        delta, continue    97.6    98.0   97.6     98.0   97.3
+    the same, from the posterior      delta, continue    99.0    99.3   98.3     98.8   97.8
+    δ in 2014-2019 only                    delta, end   100.0   100.0  100.0     93.8   95.3
+    more deaths from 2014         mortality, continue    96.5    96.3   98.2     95.6   95.5
+    δ: the wrong future                    delta, end    59.8    98.1   43.2     24.5   42.5
+    deaths: the wrong cause           delta, continue     0.0     0.0    0.0      8.3   65.9
+
+Under the operating model `delta`, the start held the parous females of 2020 in 99% of catalogues,
+and the fit's own interval in 97%. With 2% of matches missed, they held them in 84% and 83%.
 """
 
 import sys

@@ -2,6 +2,8 @@
 
 Both fit the catalogues of interval_coverage.py, in turns, each in a process of its own. Exits with
 1 if this checkout is over a quarter slower in any of its four cases.
+
+Against commit 31726e4, the recorded ratios are 0.54 to 0.74.
 """
 
 import argparse

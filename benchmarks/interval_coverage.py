@@ -11,6 +11,23 @@ its years, and numbers against the simulated population's own. The targets are t
 
 Coverage in fewer than 50 fits is not judged. Each missed target is printed as unmet. Exits with 1
 if coverage is below both its target and its figure in `RECORDED`, by over three standard errors.
+
+The recorded run gave --estimators these: constant constant-detection rho-penalty high-detection
+beta-gamma delta delta-mortality delta-free-beta mortality long-rest late-abortion missed away
+all-causes. Without the option, the script also tries the heavier late penalties, and five near
+variants that have not been run. Coverage over the 56 cases was:
+
+    quantity                                                      lowest  median
+    calved, parous and total                                         98%    100%
+    calving, receptive and resting females                           97%     98%
+    growth rate                                                      97%     99%
+    survival, α, γ                                                   92%  95-96%
+    β, yearly and its mean                                         90.3%  95-96%
+    δ, in its worst year                                             95%     98%
+    σ                                                                94%  95-98%
+    age at maturity, and its spread                                  92%     97%
+    calf survival, ρ and r*                                          91%  96-98%
+    detection, of mothers and of calves, presence and visibility     95%  96-97%
 """
 
 import argparse

@@ -4,6 +4,8 @@
 
 The parent is stopped for three seconds, so that the workers wait with their results half sent.
 They are then killed, and the parent continues. It exits with 1 if any run fails or hangs.
+
+In the recorded run, a study finished 20 times in 20.
 """
 
 import argparse

@@ -1,6 +1,9 @@
 """Whether the test kit's verdicts hold for any seed. Exits with 1 if they do not.
 
 From the root of the repository: python -m benchmarks.kit_reliability [--seeds N] [--catalogues N]
+
+With --seeds 4 --catalogues 150, the largest standardised score of correct code was 4.37, against a
+limit of 6.5.
 """
 
 import argparse

@@ -5,6 +5,14 @@ gradient of the kernel. A fit has its intervals, so it also pays for any rates t
 targets are that five stages cost at most twice as much, two classes four times, and that any life
 cycle compiles in under 30 s, and only once. Each missed target is printed as unmet. Exits with 1
 if a figure is over one and a half times both its target and its value in `RECORDED`.
+
+Over two runs, the recorded costs were:
+
+                                                  a pass  a whole fit
+    five stages, with the right whale's rates    1.2-1.4      1.3-1.4
+    five stages, with memory in rests            1.2-1.5      2.4-2.6
+    two-classes                                3.90-4.04      2.4-2.6
+    the other shipped ones                       0.7-7.2      0.6-6.2
 """
 
 import argparse

@@ -5,6 +5,32 @@ At full size and at 300 whales. The targets, in every case, are that 99% of fits
 of the last year by themselves too. A fit that does not converge, or gives no interval, enters no
 coverage, so the share of those is printed. Each missed target is printed as unmet. Exits with 1 if
 a figure is below both its target and its value in `RECORDED`, by over three standard errors.
+
+The lowest coverage of any quantity, in %, was as below. The method was tuned with another seed, and
+without the last four cases.
+
+    case                                                                     full size  300 whales
+    skipped-conception                                                            92.6        92.3
+    rest-memory                                                                   93.3        94.6
+    delayed-breeding                                                              93.7        93.0
+    first-calf                                                                    93.0        93.2
+    calf-loss                                                                     92.7        93.0
+    annual                                                                        91.4        93.7
+    annual, with repeat near resume                                               95.7        94.1
+    lone-adults                                                                   93.0        93.7
+    known-deaths                                                                  92.0        93.6
+    unsexed-calves                                                                92.0        93.6
+    two-classes                                                                   92.8        91.6
+    persistent-presence                                                           93.5        92.6
+    the conditional likelihood                                                    92.0        93.7
+    a step in calf survival                                                       92.0        92.0
+    a step in maturation                                                          89.3        91.7
+    argentina, with calf loss, lone adults and known deaths                       91.0        90.6
+    a class of slow breeders                                                      91.6        89.2
+    the right whale's life cycle, with detection of 0.27, free in each year       44.0        91.2
+    the same, with detection as a random effect                                   90.0        84.0
+
+Breeding and detection had no interval in up to 15% of fits with `repeat` near `resume`.
 """
 
 import argparse

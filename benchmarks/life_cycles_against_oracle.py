@@ -2,6 +2,11 @@
 
 Exits with 1 if any check fails. From the root of the repository:
 python -m benchmarks.life_cycles_against_oracle [--cases N] [--truths N] [--compiled N] [--seed N]
+
+The kernel's value must be within 1e-9 of its size, and its gradient within 1e-6. Most life cycles
+run as plain Python, and two are compiled. The check of the score leaves out two approximations of
+the conditional likelihood. If a first capture leaves the stage open, those truths start steady and
+catalogue no calves or, with no births, use only the first year's captures.
 """
 
 import argparse

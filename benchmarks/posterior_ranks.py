@@ -12,6 +12,9 @@ deaths. So with whales, the last year's number has no rank test: its 90% interva
 the number that were really alive at least 85% of the time.
 
     python benchmarks/posterior_ranks.py [CATALOGUES] [ARM ...]
+
+The test of uniformity is a joint χ² test at 1%. In the recorded run, 0.4-0.6% of draws diverged,
+and with the fault the 90% interval for σ(β) covered 72%.
 """
 
 import sys

@@ -5,6 +5,14 @@ under 1.01 in every quantity. Exits 1 unless 90% succeed for each model. The sam
 seeds under 100. Run it on an idle machine with two cores.
 
     python benchmarks/posterior_speed.py [CATALOGUES] [MODEL ...]
+
+The recorded run, of 20 catalogues, gave these medians, with the worst in brackets. The ratio is to
+a plain fit.
+
+    model        succeed   seconds  ratio      least ESS  highest R-hat    divergent
+    every-cause       20   26 (29)     12    1,126 (456)          1.005  0.9% (2.7%)
+    all-causes        20   12 (20)      7  2,059 (1,311)          1.005  0.1% (1.1%)
+    delta             19  9 (30.4)      5  1,951 (1,013)          1.005  0.2% (0.9%)
 """
 
 import json

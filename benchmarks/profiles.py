@@ -2,6 +2,8 @@
 
 Each end's distance from the estimate is divided by the profile's. Exits with 1 unless, for every
 model and quantity, the median ratio is from 0.9 to 1.25 and at most a tenth are below 0.8.
+
+The recorded run had 30 fits of each of four kinds, and judged abundance and late survival.
 """
 
 import argparse

@@ -15,6 +15,28 @@ only make them wider. The targets, for females that have calved, are:
 Exits with 1 if any is missed. The truths in `KEPT_BACK` were not run until the priors were settled.
 
     python benchmarks/risk.py [--catalogues N] [--out FOLDER] [TRUTH ...]
+
+The recorded run, of 40 catalogues, is below, with the fit of `all-causes` in brackets. It gives
+coverage in % and the mean width as a share of the truth, each now and ten years later; the median
+risk of decline; and the % that fell. S is survival. The last five truths are those kept back.
+
+    truth                           covers      later        width         later      risk  fell
+    no change                     100 (75)   100 (98)  0.15 (0.16)   0.36 (0.44)     0 (0)     0
+    early abortions              100 (100)   100 (98)  0.35 (0.50)   0.68 (1.05)    3 (14)     0
+    late abortions               100 (100)  100 (100)  0.40 (0.47)   0.73 (1.12)    3 (13)     0
+    longer rests                  100 (88)    95 (92)  0.21 (0.36)   0.44 (0.87)     0 (3)     0
+    skipped conception            100 (85)  100 (100)  0.25 (0.32)   0.49 (0.79)     0 (0)     0
+    missed sightings              100 (62)  100 (100)  0.34 (0.49)   0.65 (1.02)    1 (12)     0
+    survival 0.81                 100 (50)   100 (75)  1.17 (1.42)  5.48 (10.82)  100 (98)   100
+    survival 0.87                 100 (68)    98 (92)  0.48 (0.31)   1.80 (1.10)  95 (100)   100
+    survival 0.93                 100 (68)   100 (88)  0.38 (0.25)   1.15 (0.84)   21 (12)     0
+    mixture                      100 (100)  100 (100)  0.49 (0.56)   0.92 (1.26)    2 (26)     0
+    south-africa                  100 (82)    98 (88)  0.41 (0.37)   1.04 (0.85)    8 (18)    28
+    delayed maturity              100 (80)   100 (98)  0.15 (0.19)   0.38 (0.49)     0 (0)     0
+    memory in rests               100 (88)   100 (95)  0.16 (0.26)   0.38 (0.64)     0 (0)     0
+    δ, S 0.95                      95 (78)    92 (85)  0.58 (0.53)   1.41 (1.76)    10 (6)     0
+    missed, S 0.91 from 2011       98 (98)   100 (95)  1.42 (1.35)   3.93 (4.20)   22 (62)   100
+    δ, S 0.96, a tenth the size    98 (95)    95 (98)  0.61 (0.71)   1.32 (1.83)    6 (26)     0
 """
 
 import argparse

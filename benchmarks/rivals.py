@@ -6,6 +6,9 @@ python benchmarks/rivals.py --power development    # or held-back, or the names 
 The reference figures were worked out apart from simest's search, and most with other dynamics.
 Power is simulated with individual whales: the likelihood-ratio test of δ, with the rival's rates
 free, has its threshold set by catalogues of the nearest rival. Exits 1 if a target is missed.
+
+The reference deviances hold all else at the truth. Those that `identify` prints are lower, since it
+refits the rest: 1,085 and not 1,163 for deaths under the published δ.
 """
 
 import argparse

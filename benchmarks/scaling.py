@@ -3,6 +3,16 @@
 Exits with 1 if, at ten times the whales, a fit takes over twice as long or simulation, reading or
 memory grow more than twelvefold; if twice the years cost over five times as much; or if `--help`
 takes 0.5 s or a second `fit` 3 s.
+
+The recorded run, whose third column is the one judged for years:
+
+                       as published  10 x whales  2 x years  the same, from 10 females
+    whales                    2,057       20,902     31,611                      2,527
+    fit, ms                      32           35         89                        117
+    against the first             1          1.1        2.8                        3.7
+    simulate, ms                2.4          7.4         17                        1.9
+    read, ms                     50          245        395                         45
+    peak memory, MB             5.7           10         27                        9.0
 """
 
 import cProfile

@@ -1,6 +1,17 @@
 """Whether a reference set has South Africa's counts and the paper's signature. Exits with 1 if not.
 
 It counts and fits for itself, with the shipped models, so that it also checks `plausibility`.
+
+The medians of 400 catalogues from the shipped set were:
+
+                                              published    simulated  allowed
+    mothers in 2018                                 426          423    ± 15%
+    mothers by year, against the field count             7-23% lower    ± 30%
+    cows to 2020                                  1,838        1,784     ± 5%
+    calves to 2020                                  360          366     ± 5%
+
+The signature is a late penalty over 3, with adult histories worse by over 5 at weight 8. It
+appeared in 39% of the catalogues, against a target of 25%.
 """
 
 import argparse

@@ -3,6 +3,25 @@
 Fits include their standard errors and intervals; compiling and reading are left out. TMB is left
 out where R does not have it. Each ratio that misses its target is printed as unmet. Exits with 1
 if an answer differs from TMB's, or if a ratio is under two thirds of its recorded figure.
+
+The stages of a fit to tests/data/cases/delta.csv took these times, in ms:
+
+                                              delta  any-cause
+    the whole fit                                33        142
+    finding the minimum                          11         19
+    searching for other minima                    6         19
+    intervals                                    13        100
+    of the intervals: profiles                   10         93
+    of the whole: the likelihood kernel          16         78
+
+Against TMB, the recorded times are below, in seconds. Objectives differed by at most 0.00004,
+estimates by 0.0006 standard errors, and standard errors by 0.08%.
+
+    model     TMB's form                 TMB  simest
+    delta     reduced counts             6.9   0.026
+    constant  reduced counts           0.064  0.0052
+    delta     a term for each history     46   0.030
+    constant  a term for each history   0.29  0.0039
 """
 
 import argparse
