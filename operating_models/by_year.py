@@ -22,7 +22,10 @@ from simest.core.percentages import percentage_hint
 from simest.core.years import Span, select_years
 
 NOISE_KEYS = ("sd", "autocorrelation")
-_WORDS = ("default", "future", *NOISE_KEYS)
+EFFECT_KEYS = ("covariate", "column", "slope", "lag", "covariates")
+#: What a trajectory may have beside its values.
+VARIATION_KEYS = (*NOISE_KEYS, *EFFECT_KEYS)
+_WORDS = ("default", "future", *VARIATION_KEYS)
 _OPEN_END = re.compile(r"(to|-|–|:)\s*last\s*$", re.IGNORECASE)
 
 
@@ -115,6 +118,8 @@ def lay_out(
     table = as_table(written)
     if not noisy and (stray := [key for key in NOISE_KEYS if key in table]):
         raise ValueError(f"{stray[0]}: this setting cannot have yearly noise")
+    if not noisy and (stray := [key for key in EFFECT_KEYS if key in table]):
+        raise ValueError(f"{stray[0]}: this setting cannot follow a covariate")
     named, _ = named_years(table, span, limits)
     default = limits.check(table["default"]) if "default" in table else usual
     years = range(span.first, span.last + 1)
@@ -131,7 +136,7 @@ def carry_over(
     named, future = named_years(table, old)
     if future is not None:
         named.update(dict.fromkeys(range(old.last + 1, new.last + 2), future))
-    carried = {key: table[key] for key in ("default", *NOISE_KEYS) if key in table}
+    carried = {key: table[key] for key in ("default", *VARIATION_KEYS) if key in table}
     kept = [year for year in sorted(named) if new.first <= year <= new.last and year not in without]
     for (_, value), group in groupby(enumerate(kept), lambda at: (at[1] - at[0], named[at[1]])):
         run = [year for _, year in group]
@@ -147,14 +152,45 @@ def scale_odds(probability: Floats, factor: Floats | float) -> Floats:
     return scaled / (1 - probability + scaled)
 
 
+def autoregression(shocks: Floats, autocorrelation: float) -> Floats:
+    """A stationary AR(1) series of unit variance."""
+    if not autocorrelation:
+        return shocks
+    series = shocks.tolist()
+    fresh = math.sqrt(1 - autocorrelation**2)
+    for year in range(1, len(series)):
+        series[year] = autocorrelation * series[year - 1] + fresh * series[year]
+    return np.array(series)
+
+
+def slope_name(rate: str, covariate: str) -> str:
+    return f"slope_{rate}_{covariate}" if covariate else f"slope_{rate}"
+
+
+class Effect(NamedTuple):
+    """A rate's logit moves by slope × the covariate of `lag` years before."""
+
+    #: Empty for a rate's own, unnamed covariate.
+    name: str
+    slope: float
+    lag: int
+    #: The covariate without its noise, by the year in which it acts; and that noise's size.
+    expected: Floats
+    sd: float
+
+
 @dataclass(frozen=True, eq=False)
 class Trajectory:
+    #: It follows the given values and the trends of any covariates. Their noise is noise.
     median: Floats
     sd: Floats
     autocorrelation: float
     #: The years in which the median, and the standard deviation, take their default.
     default_years: Flags
     default_sd_years: Flags
+    effects: tuple[Effect, ...] = ()
+    #: The median with every covariate at 0, once they have moved it.
+    undriven: Floats | None = None
 
     @classmethod
     def read(
@@ -168,35 +204,34 @@ class Trajectory:
             autocorrelation = CORRELATION.check(table.get("autocorrelation", 0))
         return cls(median, sd, autocorrelation, default_years, default_sd_years)
 
+    @property
+    def level(self) -> Floats:
+        """The values as they are written."""
+        return self.median if self.undriven is None else self.undriven
+
+    @cached_property
+    def total_sd(self) -> Floats:
+        """Of its logit in each year, from its own noise and that of its covariates."""
+        of_covariates = math.hypot(*(it.slope * it.sd for it in self.effects))
+        return np.hypot(self.sd, of_covariates) if of_covariates else self.sd
+
     @cached_property
     def noisy(self) -> bool:
-        return bool(self.sd.any())
+        return bool(self.total_sd.any())
 
-    def realise(self, shocks: Floats, room: Floats | None = None) -> Floats:
-        """The yearly values, given a standard normal shock for each year.
+    def shifted(self, logits: Floats, room: Floats | None = None) -> Floats:
+        """The medians, moved on the logit scale.
 
-        With `room`, the noise acts on the share of that room, which the values never exceed.
+        With `room`, it is their share of that room which moves, so that they never exceed it.
         """
-        if not self.noisy:
-            return self.median.copy()
-        factor = np.exp(self.sd * self._correlate(shocks))
+        factor = np.exp(np.clip(logits, -300, 300))
         if room is None:
             return scale_odds(self.median, factor)
         share = np.minimum(self.median / np.maximum(room, 1e-300), 1)
-        return np.where(self.sd > 0, room * scale_odds(share, factor), self.median)
-
-    def _correlate(self, shocks: Floats) -> Floats:
-        """A stationary AR(1) series of unit variance."""
-        if not self.autocorrelation:
-            return shocks
-        series = shocks.tolist()
-        fresh = math.sqrt(1 - self.autocorrelation**2)
-        for year in range(1, len(series)):
-            series[year] = self.autocorrelation * series[year - 1] + fresh * series[year]
-        return np.array(series)
+        return np.where(logits != 0, room * scale_odds(share, factor), self.median)
 
     @cached_property
     def sigma(self) -> float:
-        """The standard deviation of a random effect about one mean; NaN if it is not that."""
-        steady = (self.median == self.median[0]).all() and (self.sd == self.sd[0]).all()
+        """The standard deviation of a random effect about one level; NaN if it is not that."""
+        steady = (self.level == self.level[0]).all() and (self.sd == self.sd[0]).all()
         return float(self.sd[0]) if steady else math.nan

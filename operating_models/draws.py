@@ -3,12 +3,10 @@
 They are read from a CSV file, as R or a spreadsheet saves it.
 """
 
-import csv
-import math
 import re
 import warnings
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cached_property, lru_cache
@@ -28,14 +26,14 @@ from operating_models.by_year import (
     Trajectory,
     at_key,
     named_years,
+    slope_name,
 )
+from operating_models.csv_files import delimiter_of, letters, number_in_cell, rows_of
 from operating_models.keys import trajectory_names
 from simest.core.array_types import Floats
 from simest.core.errors import InputError, InputWarning, suggest
 from simest.core.files import read_text
 from simest.core.life_cycles.cycle import LifeCycle
-from simest.core.limits import shown
-from simest.core.percentages import percentage_hint
 from simest.core.years import Span, split_name
 
 SINGLES = {
@@ -45,14 +43,6 @@ SINGLES = {
     "maturity_spread": Limits(1e-300, np.inf, "a number above 0"),
     "r_star": Limits(-1, np.inf, "a growth rate of -1 or more"),
 }
-#: How far down the names may be.
-_TOP_LINES = 100
-
-Row = tuple[int, list[str]]
-
-
-def _letters(name: str) -> str:
-    return re.sub(r"[\s._]", "", name)
 
 
 @lru_cache(maxsize=256)
@@ -96,13 +86,21 @@ class Draws:
         return np.where(columns >= 0, self.values[rows, columns], stated)
 
     def trajectory(self, rate: str, stated: Trajectory, row: int) -> Trajectory:
+        """Its median does not yet follow its covariates."""
         sd, autocorrelation = stated.sd, stated.autocorrelation
         if (column := self.names.get(f"sigma_{rate}")) is not None:
             sd = np.where(stated.default_sd_years, self.values[row, column], sd)
         if (column := self.names.get(f"autocorrelation_{rate}")) is not None:
             autocorrelation = float(self.values[row, column])
-        median = self.medians(rate, stated.median, row)
-        return replace(stated, median=median, sd=sd, autocorrelation=autocorrelation)
+        effects = tuple(
+            it._replace(slope=float(self.values[row, self.names[name]]))
+            if (name := slope_name(rate, it.name)) in self.names
+            else it
+            for it in stated.effects
+        )
+        median = self.medians(rate, stated.level, row)
+        drawn = replace(stated, median=median, sd=sd, autocorrelation=autocorrelation)
+        return replace(drawn, effects=effects, undriven=None) if effects else drawn
 
 
 def arrange_draws(
@@ -112,9 +110,11 @@ def arrange_draws(
     cycle: LifeCycle,
 ) -> Draws:
     names = list(columns)
+    slopes = [slope_name(rate, it.name) for rate, own in trajectories.items() for it in own.effects]
+    limits = _limits(cycle) | dict.fromkeys(slopes, NUMBER)
     for name, values in columns.items():
         with at_key(name):
-            _check_column(name, values, len(columns[names[0]]), cycle)
+            _check_column(name, values, len(columns[names[0]]), cycle, limits)
     yearly = {}
     for rate in trajectories:
         source = np.full(len(span.years), -1, dtype=np.int64)
@@ -130,9 +130,11 @@ def arrange_draws(
     return Draws(positions, np.column_stack(list(columns.values())), yearly)
 
 
-def _check_column(name: str, values: list[float], n_draws: int, cycle: LifeCycle) -> None:
+def _check_column(
+    name: str, values: list[float], n_draws: int, cycle: LifeCycle, limits: Mapping[str, Limits]
+) -> None:
     quantity, years = split_name(name)
-    known = trajectory_names(cycle) if years else tuple(_limits(cycle))
+    known = trajectory_names(cycle) if years else tuple(limits)
     if renamed := re.fullmatch(r"(\w+)\.(\d+)\.(\d+\.)?", name):
         span = "-".join(filter(None, renamed.groups()[1:])).rstrip(".")
         raise ValueError(
@@ -147,15 +149,20 @@ def _check_column(name: str, values: list[float], n_draws: int, cycle: LifeCycle
         raise ValueError(f"expected {n_draws or 'some'} values, found {len(values)}")
     for row in (np.argmin(values), np.argmax(values)):
         with at_key(f"draw {row + 1}"):
-            _limits(cycle)[quantity].check(values[row])
+            limits[quantity].check(values[row])
 
 
-def read_draws(path: Path, cycle: LifeCycle) -> dict[str, list[float]]:
-    """The columns of a file with a line of names, then a line for each draw."""
+def read_draws(
+    path: Path, cycle: LifeCycle, slopes: Collection[str] = ()
+) -> dict[str, list[float]]:
+    """The columns of a file with a line of names, then a line for each draw.
+
+    `slopes` names those of the model's covariates.
+    """
     text = read_text(path)
-    known = {_letters(name): name for name in _limits(cycle)}
-    delimiter = _delimiter(text, known)
-    rows = _rows(text, delimiter, path)
+    known = {letters(name): name for name in (*_limits(cycle), *slopes)}
+    delimiter = delimiter_of(text, known)
+    rows = rows_of(text, delimiter, path)
     if len(rows) < 2:
         raise InputError(f"{path}: expected a line of names, then a line for each draw")
     (heading, headings), *rows = rows
@@ -171,7 +178,7 @@ def read_draws(path: Path, cycle: LifeCycle) -> dict[str, list[float]]:
             )
         for column, (name, cell) in enumerate(zip(names, cells, strict=True)):
             if name:
-                columns[name].append(_number(cell, delimiter, f"{place}: {name}"))
+                columns[name].append(number_in_cell(cell, delimiter, f"{place}: {name}"))
             elif cell and column and not headings[column]:  # the first may hold row labels
                 raise InputError(f"{place}: column {column + 1} has values but no name")
     return columns
@@ -182,7 +189,7 @@ def _column_names(headings: list[str], path: Path, known: Mapping[str, str]) -> 
     names = []
     for heading in headings:
         quantity, years = split_name(heading.lower())
-        name = quantity if quantity in known.values() else known.get(_letters(quantity))
+        name = quantity if quantity in known.values() else known.get(letters(quantity))
         names.append(f"{name}[{years}]" if name and years else name or "")
     if not any(names):
         return headings
@@ -192,7 +199,7 @@ def _column_names(headings: list[str], path: Path, known: Mapping[str, str]) -> 
     for at, heading in enumerate(headings):
         if heading and not names[at]:
             stem = re.split(r"[\d\[]", heading.lower())[0]
-            if _letters(stem) in known or get_close_matches(_letters(stem), meant, cutoff=0.8):
+            if letters(stem) in known or get_close_matches(letters(stem), meant, cutoff=0.8):
                 names[at] = heading
             else:
                 ignored.append(heading)
@@ -200,41 +207,3 @@ def _column_names(headings: list[str], path: Path, known: Mapping[str, str]) -> 
         message = f"{path}: ignored columns that cannot be drawn: {', '.join(ignored)}"
         warnings.warn(message, InputWarning, stacklevel=1)
     return names
-
-
-def _delimiter(text: str, known: Mapping[str, str]) -> str:
-    """Commas may be decimal and notes may hold anything, so another mark must part the names."""
-    last, top = text.rstrip().rpartition("\n")[2], text.split("\n", _TOP_LINES)[:_TOP_LINES]
-    for mark in filter(last.__contains__, ";\t"):
-        cells = (cell.strip(' "') for line in top if mark in line for cell in line.split(mark))
-        if "," not in last or any(_letters(split_name(it.lower())[0]) in known for it in cells):
-            return mark
-    return ","
-
-
-def _rows(text: str, delimiter: str, path: Path) -> list[Row]:
-    """The numbered lines that hold something, less comments and any title above the names."""
-    reader = csv.reader(text.split("\n"), delimiter=delimiter, skipinitialspace=True)
-    try:
-        rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise InputError(f"{path}: line {reader.line_num}: {error}") from None
-    rows = [(line, cells) for line, cells in rows if any(cells) and cells[0][:2] != "# "]
-    while len(rows) > 2 and not any(rows[0][1][1:]) and _is_text(rows[1][1]):
-        del rows[0]
-    return rows
-
-
-def _is_text(cells: list[str]) -> bool:
-    # A lone NA under a single name is a missing value, not the names under a title.
-    return len(cells) > 1 and all(cell.lstrip("._")[:1].isalpha() for cell in cells if cell)
-
-
-def _number(cell: str, delimiter: str, place: str) -> float:
-    try:
-        number = float((cell if delimiter == "," else cell.replace(",", ".")).replace("−", "-"))
-    except ValueError:
-        number = math.nan
-    if not math.isfinite(number):
-        raise InputError(f"{place}: expected a number, found {shown(cell)}{percentage_hint(cell)}")
-    return number

@@ -11,14 +11,16 @@ from pathlib import Path
 from typing import Any
 
 from operating_models.by_year import (
-    NOISE_KEYS,
     PROBABILITY,
+    VARIATION_KEYS,
     as_table,
     carry_over,
     lay_out,
     named_years,
     runs_on,
+    slope_name,
 )
+from operating_models.covariates import with_covariates_read
 from operating_models.draws import SINGLES, columns_by_year, read_draws
 from operating_models.first_year import overlap
 from operating_models.keys import (
@@ -39,13 +41,13 @@ from simest.core.settings import SettingsFiles, Table
 from simest.core.years import Span, plain_year_keys, select_years
 
 SECTIONS = (
-    *("initial", "departures", "survey"),
+    *("initial", "departures", "covariates", "survey"),
     *("survey.pattern", "survey.pregnancy_tests", "survey.strandings"),
 )
 MAX_YEARS = 200
 #: What is given by year, beside the trajectories.
 _BY_YEAR = (
-    *("mortality", "survey.effort"),
+    *("mortality", "removals", "survey.effort"),
     *("survey.pregnancy_tests.sample_size", "survey.strandings.reporting_rate"),
 )
 _YEAR_SETS = (
@@ -59,7 +61,7 @@ def with_files_found(table: Table, folder: Path) -> Table:
     """Draws are read later, once the life cycle says which columns there can be."""
     if isinstance(name := table.get("draws"), str | Path):
         table = table | {"draws": folder / name}
-    return with_life_cycle_read(table, folder)
+    return with_life_cycle_read(with_covariates_read(table, folder), folder)
 
 
 class OperatingModelFiles(SettingsFiles):
@@ -72,6 +74,8 @@ class OperatingModelFiles(SettingsFiles):
     def merge(self, base: Mapping[str, Any], changes: Mapping[str, Any], at: str = "") -> Table:
         if at == "survey.pattern." and {"start", "every"} <= changes.keys():
             return dict(changes)  # a whole pattern must not pick up the parent's `fly`
+        if at == "covariates.":
+            return _by_name(base, changes)
         if at:
             return super().merge(base, changes, at)
         base, changes = plain_year_keys(base), plain_year_keys(changes)
@@ -82,7 +86,7 @@ class OperatingModelFiles(SettingsFiles):
             return super().merge(base, changes) | {
                 "life_cycle": unread.get("life_cycle", base.get("life_cycle"))
             }
-        changes = with_sighting_rates_moved(_with_draws_read(changes, cycle), cycle)
+        changes = with_sighting_rates_moved(_with_draws_read(changes, cycle, base), cycle)
         base = _for_life_cycle(_with_draws_read(base, former), changes, former, cycle)
         base = _in_the_childs_terms(_for_first_year(base, changes, cycle), changes, old)
         merged = super().merge(base, changes)
@@ -98,7 +102,7 @@ class OperatingModelFiles(SettingsFiles):
             merged = _move_schedules(merged, changes, old, new)
         if "draws" not in changes and isinstance(base.get("draws"), Mapping):
             with suppress(*_SENSELESS):
-                merged["draws"] = _inherit_draws(base["draws"], changes, old, new, cycle)
+                merged["draws"] = _inherit_draws(base, changes, old, new, cycle)
                 merged = _yield_to_rivals(merged, changes, new, cycle)
         return merged
 
@@ -110,10 +114,42 @@ def _cycle(table: Mapping[str, Any]) -> LifeCycle | None:
         return None
 
 
-def _with_draws_read(table: Table, cycle: LifeCycle | None) -> Table:
+def _with_draws_read(table: Table, cycle: LifeCycle | None, *parents: Table) -> Table:
     if cycle and isinstance(path := table.get("draws"), Path):
-        return table | {"draws": read_draws(path, cycle)}
+        slopes = [
+            name
+            for layer in (table, *parents)
+            for rate in trajectory_names(cycle)
+            for name in _slopes(rate, _written(layer, rate))
+        ]
+        return table | {"draws": read_draws(path, cycle, slopes)}
     return table
+
+
+def _written(table: Mapping[str, Any], rate: str) -> Any:
+    """A rate's trajectory, under any of its keys; or an empty table."""
+    keys = (rate, f"survey.{rate}", *(["mortality"] if rate == "survival" else []))
+    return next((found for key in keys if (found := _get(table, key)) is not None), {})
+
+
+def _slopes(rate: str, written: Any) -> list[str]:
+    """The names of those that a trajectory states."""
+    named = _get(written, "covariates")
+    tables = {"": written, **(named if isinstance(named, Mapping) else {})}
+    return [slope_name(rate, name) for name, it in tables.items() if _get(it, "slope") is not None]
+
+
+def _by_name(inherited: Any, change: Any) -> Any:
+    """Each covariate keeps the keys that the change leaves out."""
+    if not (isinstance(inherited, Mapping) and isinstance(change, Mapping)):
+        return change
+    merged = {**inherited, **change}
+    for name, own in change.items():
+        if isinstance(own, Mapping) and isinstance(theirs := inherited.get(name), Mapping):
+            merged[name] = {
+                key: it for key, it in theirs.items() if not (key == "values" and "file" in own)
+            } | dict(own)
+    return merged
 
 
 def _without_default(cycle: LifeCycle) -> set[str]:
@@ -141,6 +177,8 @@ def _for_life_cycle(
     base |= {name: value for name, value in lifted.items() if value is not None}
     gone = rates_left_behind(base, changes)
     base = _without(base, "initial", gone.__contains__)
+    slopes = [name for rate in gone for name in _slopes(rate, base.get(rate))]
+    base = _without(base, "draws", slopes.__contains__)
     base = _without(base, "draws", lambda it: rate_of_column(it).removeprefix("initial.") in gone)
     return with_sighting_rates_moved({k: v for k, v in base.items() if k not in gone}, cycle)
 
@@ -200,6 +238,8 @@ def _inherit(inherited: Any, change: Any, old: Span, new: Span, *, hold: bool = 
         table = _make_room(table, change, old, new)
     if "sd" in table:
         change["sd"] = _inherit(table["sd"], change.get("sd"), old, new)
+    if "covariates" in change:
+        change["covariates"] = _by_name(table.get("covariates"), change["covariates"])
     return table | change
 
 
@@ -231,7 +271,7 @@ def _in_the_childs_terms(
         if span and _amends(changes[ours]):
             with suppress(*_SENSELESS):
                 converted[ours] = {
-                    key: value if key in NOISE_KEYS else convert(value)
+                    key: value if key in VARIATION_KEYS else convert(value)
                     for key, value in carry_over(as_table(inherited), span, span).items()
                 }
     return converted
@@ -279,9 +319,10 @@ def _move_years(years: Any, old: Span, new: Span) -> list[int | str]:
 
 
 def _inherit_draws(
-    draws: Mapping[str, Any], changes: Mapping[str, Any], old: Span, new: Span, cycle: LifeCycle
+    base: Mapping[str, Any], changes: Mapping[str, Any], old: Span, new: Span, cycle: LifeCycle
 ) -> Table:
     """The parent's draws on the new span, less whatever the child sets."""
+    draws = base["draws"]
     names = list(draws)
     kept = dict(draws)
     rates = trajectory_names(cycle)
@@ -289,8 +330,9 @@ def _inherit_draws(
         if name not in rates and changes.get(name) is not None:
             kept.pop(name, None)
     for rate in rates:
-        keys = (rate, f"survey.{rate}", *(["mortality"] if rate == "survival" else []))
-        change: Any = next((found for key in keys if (found := _get(changes, key)) is not None), {})
+        change = _written(changes, rate)
+        for name in _slopes(rate, change if _amends(change) else _written(base, rate)):
+            kept.pop(name, None)
         columns = columns_by_year(names, rate)
         for column in columns.values():
             del kept[names[column]]

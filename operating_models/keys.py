@@ -28,10 +28,14 @@ def is_by_year(written: Any) -> bool:
     return isinstance(written, Mapping | list | tuple) or getattr(written, "ndim", 0) > 0
 
 
-def young_rates(calf_survival: Any, maturation: Any, draws: Any) -> list[str]:
+def young_rates(calf_survival: Any, maturation: Any, draws: Any, departures: Any) -> list[str]:
     """Those of calf survival and maturation that a model makes yearly rates."""
     young = ["calf_survival"] * is_by_year(calf_survival)
     young += ["maturation"] * (maturation is not None)
+    crowding = (
+        departures if isinstance(departures, Mapping) else getattr(departures, "__dict__", {})
+    )
+    young += [it for it in YOUNG_RATES if it == crowding.get("density_rate")]
     for column in draws if isinstance(draws, Mapping) else ():
         if isinstance(column, str) and column != "calf_survival":
             young += [it for it in YOUNG_RATES if it in column and it == rate_of_column(column)]
@@ -63,7 +67,7 @@ def fitted_to_life_cycle(
 ) -> Table:
     """Refuses a key that the life cycle lacks or needs, and gives its rates their defaults."""
     declared = declared_in(given)
-    young = young_rates(given.get("calf_survival"), given.get("maturation"), given.get("draws"))
+    young = young_rates(*map(given.get, ("calf_survival", "maturation", "draws", "departures")))
     cycle = life_cycle_of(declared, young)
     table = with_sighting_rates_moved(given, cycle) | {"life_cycle": declared}
     if table.get("maturation") is None:

@@ -7,21 +7,38 @@ import numpy as np
 from numpy.typing import NDArray
 
 from operating_models.layout import ABSENT, Layout, layout_of
+from operating_models.noise import room_for
 from operating_models.rates import Rates
 from operating_models.settings import Departures
 from simest.core.array_types import Floats
 from simest.core.life_cycles.expressions import named
 
 _SURVIVAL = named("survival")
+#: Of each rate that crowding can act on. Rivals, such as γ and δ, take only the room that is left.
+WORST = dict.fromkeys(("beta", "gamma", "delta"), 1.0) | dict.fromkeys(
+    ("survival", "calf_survival", "conception", "maturation"), 0.0
+)
 
 
 class DensityDependence(NamedTuple):
-    """The probability of ending a rest falls by strength × (N/K)^exponent."""
+    """A share strength × (N/K)^exponent of the females meets the rate at its worst."""
 
     strength: float = 0.0
     #: K, in females.
     capacity: float = 1.0
     exponent: float = 1.0
+    rate: str = "beta"
+
+    def struck(self, females: Floats) -> Floats:
+        """That share, among so many living females."""
+        return np.minimum(self.strength * (females / self.capacity) ** self.exponent, 1)
+
+
+def crowded(rates: Rates, name: str, struck: Floats | float) -> Rates:
+    """With the rate moved that share of the way to its worst."""
+    own, room = rates.yearly[name], room_for(rates.cycle, name, rates.yearly)
+    worst = WORST[name] * (1.0 if room is None else room)
+    return rates.changed(**{name: own + (worst - own) * struck})
 
 
 def maturing(rates: Rates) -> Floats:
@@ -140,16 +157,19 @@ def expected_females(rates: Rates, density_dependence: DensityDependence) -> Flo
     """Expected numbers by year and stage, if the females of a state are alike."""
     stages, probabilities = fates(rates)
     layout = layout_of(rates.cycle)
-    strength, capacity, exponent = density_dependence
-    slopes = slopes_in_beta(rates) if strength else None
+    at_worst = None
+    if density_dependence.strength:
+        at_worst = fates(crowded(rates, density_dependence.rate, 1))[1]
     numbers = np.zeros((len(rates.years), len(stages)))
     with np.errstate(over="ignore", invalid="ignore"):  # absurd sizes are for the caller to refuse
         numbers[0] = first_year_females(rates)
         for year in range(len(numbers) - 1):
-            if slopes is not None:
-                held_back = min(strength * (numbers[year].sum() / capacity) ** exponent, 1)
-                probabilities[year] += held_back * (1 - rates.beta[year]) * slopes[year]
+            if at_worst is not None:
+                struck = density_dependence.struck(numbers[year].sum())
+                probabilities[year] += struck * (at_worst[year] - probabilities[year])
             flows = numbers[year, :, None] * probabilities[year]
+            if rates.removals is not None and (taken := rates.removals[year]):
+                flows[: layout.calf] *= 1 - taken / max(numbers[year, : layout.calf].sum(), taken)
             following = np.bincount(stages.ravel(), flows.ravel(), len(stages))
             following[ABSENT] = 0
             following[layout.calf] = rates.female_fraction * number_in(following, layout.with_calf)
@@ -171,22 +191,22 @@ def fit_density_dependence(rates: Rates, departures: Departures) -> DensityDepen
         return DensityDependence()
     if departures.receptive_after_loss:
         rates = rates.changed(alpha=overall_alpha(rates, departures))
-    if _growth(rates, 0) <= 1 or _growth(rates, 1) >= 1:
+    name = departures.density_rate
+
+    def grows(struck: float) -> bool:
+        return steady_growth(crowded(rates, name, struck), 0) > 1
+
+    if not grows(0) or grows(1):
         raise ValueError(
             "the first year's rates must give a population that grows, "
-            "and that would decline if `beta` were 1"
+            f"and that would decline if `{name}` were {WORST[name]:g}"
         )
     weak, strong = 0.0, 1.0
     for _ in range(40):
         middle = (weak + strong) / 2
-        weak, strong = (middle, strong) if _growth(rates, middle) > 1 else (weak, middle)
+        weak, strong = (middle, strong) if grows(middle) else (weak, middle)
     females = departures.carrying_capacity * rates.female_fraction
-    return DensityDependence(strong, females, departures.density_exponent)
-
-
-def _growth(rates: Rates, strength: float) -> float:
-    """With that share of females held back from ending a rest."""
-    return steady_growth(rates.changed(beta=1 - (1 - rates.beta) * (1 - strength)), 0)
+    return DensityDependence(strong, females, departures.density_exponent, name)
 
 
 def projection_matrix(rates: Rates, year: int) -> Floats:

@@ -5,14 +5,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
 from pydantic import model_validator
 
+from operating_models.by_year import autoregression
+from operating_models.covariates import covariate_noise
 from operating_models.doubts import doubts_about
 from operating_models.inheritance import MAX_YEARS, SECTIONS, OperatingModelFiles, with_files_found
-from operating_models.noise import draw_shocks
+from operating_models.noise import Mix, draw_shocks, driven
 from operating_models.rates import Rates
 from operating_models.resolved import ResolvedModel, build_rates, resolve_years
+from operating_models.seeds import Streams
 from operating_models.settings import OperatingModelSettings
 from simest.core.kinds import OPERATING_MODEL
 from simest.core.percentages import warn_of
@@ -126,12 +128,21 @@ def median_rates(model: OperatingModel) -> Rates:
     return build_rates(model, model.resolved.trajectories)
 
 
-def draw_rates(model: OperatingModel, environment: np.random.Generator) -> Rates:
+def draw_rates(model: OperatingModel, streams: Streams, mix: Mix | None = None) -> Rates:
+    """One replicate's rates. `mix` may replace the shocks of the rates' own yearly noise."""
     trajectories, draws = model.resolved.trajectories, model.resolved.draws
+    environment, span = streams.generator("environment"), model.resolved.span
     pick = environment.random()
     singles = None
     if draws is not None:
         row = int(pick * len(draws.values))
         trajectories = {rate: draws.trajectory(rate, it, row) for rate, it in trajectories.items()}
-        singles = draws.singles(row)
-    return build_rates(model, trajectories, draw_shocks(trajectories, environment, pick), singles)
+        trajectories, singles = driven(model.cycle, trajectories), draws.singles(row)
+    shocks, logits = draw_shocks(trajectories, environment, pick), {}
+    mixed = shocks if mix is None else shocks | mix(dict(shocks), span.first)
+    for name in shocks:
+        rate = trajectories[name]
+        logits[name] = rate.sd * autoregression(mixed[name], rate.autocorrelation)
+        for effect in (it for it in rate.effects if it.sd):
+            logits[name] += effect.slope * covariate_noise(model.covariates, effect, span, streams)
+    return build_rates(model, trajectories, logits, singles)

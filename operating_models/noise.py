@@ -1,6 +1,7 @@
-"""Yearly noise about the stated rates."""
+"""Yearly noise about the stated rates, and the part of it that covariates explain."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from zlib import crc32
 
 import numpy as np
@@ -16,6 +17,9 @@ _IN_THE_TABLE = (
     *("p_adult", "visibility", "presence", "calf_share"),
 )
 _SHOCKS_A_YEAR = 16
+
+#: From the shocks by rate, and the year in which they start, the shocks to use in their place.
+Mix = Callable[[dict[str, Floats], int], dict[str, Floats]]
 
 
 def draw_shocks(
@@ -36,15 +40,40 @@ def draw_shocks(
     }
 
 
+def rivals_of(cycle: LifeCycle, name: str) -> list[list[str]]:
+    """Each group of rates with which this one may add up to no more than 1."""
+    groups = [(*earlier, rate) for rate, earlier in cycle.competing.items()]
+    return [[it for it in group if it != name] for group in groups if name in group]
+
+
+def room_for(cycle: LifeCycle, name: str, rates: Mapping[str, Floats]) -> Floats | None:
+    """The most that its rivals let a rate be, if it has any."""
+    taken = [np.sum([rates[it] for it in group], axis=0) for group in rivals_of(cycle, name)]
+    return 1 - np.max(taken, axis=0) if taken else None
+
+
 def yearly_rates(
-    cycle: LifeCycle, trajectories: Mapping[str, Trajectory], shocks: Mapping[str, Floats]
+    cycle: LifeCycle, trajectories: Mapping[str, Trajectory], logits: Mapping[str, Floats]
 ) -> dict[str, Floats]:
-    """Rates that compete, such as γ and δ, each vary within the room that the others leave."""
+    """The medians, each moved by its `logits`.
+
+    Rates that compete, such as γ and δ, each vary within the room that the others leave.
+    """
     yearly = {name: trajectory.median.copy() for name, trajectory in trajectories.items()}
-    rivals = [(*earlier, rate) for rate, earlier in cycle.competing.items()]
-    for name in reversed(list(shocks)):
-        others = [[yearly[it] for it in group if it != name] for group in rivals if name in group]
-        taken = [np.sum(rates, axis=0) for rates in others]
-        room = 1 - np.max(taken, axis=0) if taken else None
-        yearly[name] = trajectories[name].realise(shocks[name], room)
+    for name in reversed(list(logits)):
+        yearly[name] = trajectories[name].shifted(logits[name], room_for(cycle, name, yearly))
     return yearly
+
+
+def driven(cycle: LifeCycle, trajectories: Mapping[str, Trajectory]) -> dict[str, Trajectory]:
+    """With medians that follow the given values and the trends of their covariates."""
+    logits = {
+        name: np.sum([it.slope * it.expected for it in rate.effects], axis=0)
+        for name, rate in trajectories.items()
+        if rate.effects
+    }
+    medians = yearly_rates(cycle, trajectories, logits) if logits else {}
+    return {
+        name: replace(rate, median=medians[name], undriven=rate.median) if rate.effects else rate
+        for name, rate in trajectories.items()
+    }

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from operating_models.layout import ABSENT, LEAST_FATES, Layout, layout_of
 from operating_models.life_cycle import (
-    DensityDependence,
     calf_survival_by_year,
+    crowded,
     fates,
     fates_with,
     first_year_females,
@@ -59,6 +59,8 @@ class Population:
     mothers: Integers
     daughters: Integers
     life_cycle: Declared = None
+    #: By year, the mature females that people killed after its survey, if the model has removals.
+    removed: NDArray[np.int64] | None = None
 
     def __len__(self) -> int:
         return len(self.mother)
@@ -164,6 +166,7 @@ def _try_population(
         mothers=lives.mothers[:n_calvings],
         daughters=lives.daughters[:n_calvings],
         life_cycle=rates.life_cycle,
+        removed=None if rates.removals is None else lives.removed,
     )
 
 
@@ -191,8 +194,9 @@ def _biology(
         after_loss = fates_with(rates, "alpha", 1.0)[..., 1:].cumsum(axis=-1)
         loss_uniforms = streams.generator("calf loss").random((len(lives.mothers), 2))
     slopes = np.empty((len(probabilities), 0, 0))
-    if departures.resting_sd or model.resolved.density_dependence.strength:
+    if departures.resting_sd:
         slopes = slopes_in_beta(rates).cumsum(axis=-1)
+    thresholds = probabilities.cumsum(axis=-1)
     gives_birth, has_calf, at_rest = _kinds_of_stage(rates.cycle)
     return Biology(
         calf=layout_of(rates.cycle).calf,
@@ -200,15 +204,31 @@ def _biology(
         has_calf=has_calf,
         at_rest=at_rest,
         next_stage=next_stage,
-        thresholds=probabilities.cumsum(axis=-1),
+        thresholds=thresholds,
         slopes=slopes,
         female_fraction=float(rates.female_fraction),
         calf_survival=calf_survival_by_year(rates),
         receptive_after_loss=float(departures.receptive_after_loss),
         loss_uniforms=loss_uniforms,
         after_loss=after_loss,
-        density_dependence=model.resolved.density_dependence,
+        crowding=_crowding(model, rates, thresholds, slopes),
+        removals=np.zeros(len(rates.years)) if rates.removals is None else rates.removals,
         rest_odds=individual_odds(departures.resting_sd, len(lives.mother), streams, "resting"),
+    )
+
+
+def _crowding(model: OperatingModel, rates: Rates, thresholds: Floats, slopes: Floats) -> Crowding:
+    strength, capacity, exponent, name = model.resolved.density_dependence
+    if not strength:
+        return Crowding(strength, capacity, exponent, np.empty(0), thresholds, slopes)
+    worst = crowded(rates, name, 1)
+    return Crowding(
+        strength,
+        capacity,
+        exponent,
+        beta=worst.yearly.get("beta", np.zeros(len(rates.years))),
+        thresholds=fates(worst)[1].cumsum(axis=-1),
+        slopes=slopes_in_beta(worst).cumsum(axis=-1) if slopes.size else slopes,
     )
 
 
@@ -233,6 +253,7 @@ class LifeHistories(NamedTuple):
     #: By calving, in order of time: the mother, and her daughter or -1 for a son.
     mothers: Integers
     daughters: Integers
+    removed: NDArray[np.int64]
 
     @classmethod
     def begin(cls, founders: NDArray[np.int64], rates: Rates, room: int) -> Self:
@@ -252,7 +273,19 @@ class LifeHistories(NamedTuple):
             beta=np.zeros(n_years) if beta is None else beta.copy(),
             mothers=np.empty(n_calvings, dtype=np.int32),
             daughters=np.empty(n_calvings, dtype=np.int32),
+            removed=np.zeros(n_years, dtype=np.int64),
         )
+
+
+class Crowding(NamedTuple):
+    """As `DensityDependence`, with what a female meets in each year if she is struck."""
+
+    strength: float
+    capacity: float
+    exponent: float
+    beta: Floats
+    thresholds: Floats
+    slopes: Floats
 
 
 class Biology(NamedTuple):
@@ -266,7 +299,7 @@ class Biology(NamedTuple):
     #: The stage that each fate leads to, and the fates' cumulative probabilities in each year.
     next_stage: NDArray[np.uint8]
     thresholds: Floats
-    #: The thresholds' slopes in β. Empty if every female meets the stated β.
+    #: The thresholds' slopes in β. Empty if all females are alike.
     slopes: Floats
     female_fraction: float
     calf_survival: Floats
@@ -275,7 +308,8 @@ class Biology(NamedTuple):
     loss_uniforms: Floats
     #: The thresholds of the fates other than death, if α were 1.
     after_loss: Floats
-    density_dependence: DensityDependence
+    crowding: Crowding
+    removals: Floats
     #: Each female's lasting multiple of the odds of β. Empty if all are alike.
     rest_odds: Floats
 
@@ -309,14 +343,17 @@ def _project_individuals(
                 census[biology.calf] += 1
                 n_females += 1
                 n_living += 1
-        stated = lives.beta[year]
-        beta = _density_dependent_beta(stated, n_living, biology.density_dependence)
+        beta = lives.beta[year]
+        if biology.crowding.strength:
+            beta = _crowd(biology, year, n_living, beta)
         lives.beta[year] = _mean_beta(beta, living[:n_living], stages, biology)
+        if biology.removals[year] > 0:
+            wanted = int(biology.removals[year] + rng.random())
+            lives.removed[year] = _remove(living[:n_living], stages, biology.calf, wanted, rng)
+            n_living -= lives.removed[year]
         if year + 1 < n_years:
             following = lives.stages[year + 1]
-            n_living = _advance_year(
-                living[:n_living], stages, following, biology, year, stated, beta, rng
-            )
+            n_living = _advance_year(living[:n_living], stages, following, biology, year, beta, rng)
             if biology.receptive_after_loss > 0:
                 _skip_rest_after_calf_loss(lives, start, end, year, biology)
     return n_females
@@ -341,14 +378,45 @@ def _take_census(
 
 
 @compiled
-def _density_dependent_beta(
-    beta: float, n_living: int, density_dependence: DensityDependence
-) -> float:
-    held_back = (
-        density_dependence.strength
-        * (n_living / density_dependence.capacity) ** density_dependence.exponent
-    )
-    return beta + (1 - beta) * min(held_back, 1.0)
+def _crowd(biology: Biology, year: int, n_living: int, beta: float) -> float:
+    """Move the year's fates towards their worst, as they are linear in any one rate. Return β."""
+    crowding = biology.crowding
+    struck = min(crowding.strength * (n_living / crowding.capacity) ** crowding.exponent, 1.0)
+    _move_towards(biology.thresholds[year], crowding.thresholds[year], struck)
+    _move_towards(biology.slopes[year], crowding.slopes[year], struck)
+    return beta + (crowding.beta[year] - beta) * struck
+
+
+@compiled
+def _move_towards(table: Floats, other: Floats, share: float) -> None:
+    for row in range(table.shape[0]):
+        for column in range(table.shape[1]):
+            table[row, column] += share * (other[row, column] - table[row, column])
+
+
+@compiled
+def _remove(
+    living: NDArray[np.uint32],
+    stages: NDArray[np.uint8],
+    calf: int,
+    wanted: int,
+    rng: np.random.Generator,
+) -> int:
+    """Take mature females at random, move the rest to the front, and return how many are taken."""
+    n_mature = 0
+    for female in living:
+        n_mature += stages[female] < calf
+    n_taken = n_kept = 0
+    for female in living:
+        if stages[female] < calf and n_taken < wanted:
+            is_taken = rng.random() * n_mature < wanted - n_taken
+            n_mature -= 1
+            if is_taken:
+                n_taken += 1
+                continue
+        living[n_kept] = female
+        n_kept += 1
+    return n_taken
 
 
 @compiled
@@ -376,15 +444,12 @@ def _advance_year(
     following: NDArray[np.uint8],
     biology: Biology,
     year: int,
-    stated: float,
     beta: float,
     rng: np.random.Generator,
 ) -> int:
     """Give each female her fate, move the survivors to the front, and return their number."""
     thresholds, slopes = biology.thresholds[year], biology.slopes[year]
     next_stage, at_rest, rest_odds = biology.next_stage, biology.at_rest, biology.rest_odds
-    if len(slopes):
-        thresholds += (beta - stated) * slopes
     n_survivors, n_thresholds = 0, next_stage.shape[1] - 1
     for female in living:
         stage, uniform, fate = stages[female], rng.random(), 0

@@ -36,6 +36,8 @@ class Rates:
     life_cycle: Declared = None
     #: For a stable start, each state's share of its stage.
     stable_shares: Floats | None = None
+    #: By year, the mature females that people kill, if they ever do.
+    removals: Floats | None = None
 
     @property
     def cycle(self) -> LifeCycle:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from operating_models.by_year import NOT_NEGATIVE, PROBABILITY, Limits, Trajectory, at_key, lay_out
+from operating_models.covariates import check_names, with_effects
 from operating_models.detection import overall_detection
 from operating_models.draws import Draws, arrange_draws
 from operating_models.first_year import check_stated, with_first_year
@@ -20,7 +21,7 @@ from operating_models.needs import (
     departures_refused,
     sightings_refused,
 )
-from operating_models.noise import yearly_rates
+from operating_models.noise import driven, yearly_rates
 from operating_models.possible import check_life, check_noise, check_survey
 from operating_models.rates import Rates
 from operating_models.settings import OperatingModelSettings, SurveyDesign
@@ -32,7 +33,7 @@ from simest.core.years import Span, select_years
 #: The most females, living and dead, in one replicate.
 MAX_FEMALES = 2_000_000
 EFFORT = Limits(0, 1000, "a multiple of the usual effort, from 0 to 1000")
-SAMPLE_SIZE = Limits(0, MAX_FEMALES, f"a number of whales from 0 to {MAX_FEMALES:,}")
+SAMPLE_SIZE = REMOVALS = Limits(0, MAX_FEMALES, f"a number of whales from 0 to {MAX_FEMALES:,}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,14 +64,16 @@ class ResolvedModel:
 @np.errstate(over="ignore")  # a population that overflows is refused, with a message of its own
 def resolve_years(model: OperatingModelSettings) -> ResolvedModel:
     span, cycle = Span(model.first_year, model.last_year), model.cycle
+    check_names(model.covariates)
     trajectories = _trajectories(model, span)
     check_life(cycle, {name: it.median for name, it in trajectories.items()}, span.first)
+    trajectories = driven(cycle, trajectories)
     draws = None
     if model.draws:
         with at_key("draws"):
             draws = arrange_draws(model.draws, trajectories, span, cycle)
             drawn = {
-                name: draws.medians(name, it.median, slice(None))
+                name: draws.medians(name, it.level, slice(None))
                 for name, it in trajectories.items()
             }
             check_life(cycle, drawn, span.first)
@@ -105,14 +108,14 @@ def resolve_years(model: OperatingModelSettings) -> ResolvedModel:
 def build_rates(
     model: OperatingModelSettings,
     trajectories: Mapping[str, Trajectory],
-    shocks: Mapping[str, Floats] | None = None,
+    noise: Mapping[str, Floats] | None = None,
     drawn: Mapping[str, float] | None = None,
 ) -> Rates:
-    """`shocks` make the yearly noise, and `drawn` replaces single values."""
+    """`noise` is by year on the logit scale, and `drawn` replaces single values."""
     cycle, drawn = life_cycle_of(model.life_cycle, trajectories), drawn or {}
-    yearly = yearly_rates(cycle, trajectories, shocks or {})
-    if shocks:
-        check_noise(cycle, yearly, shocks, model.first_year)
+    yearly = yearly_rates(cycle, trajectories, noise or {})
+    if noise:
+        check_noise(cycle, yearly, noise, model.first_year)
     single = {name: drawn.get(name, getattr(model, name)) for name in OF_BIRTHS}
     if (calves := yearly.get("calf_survival")) is not None:
         single["calf_survival"] = float(calves[0]) if (calves == calves[0]).all() else None
@@ -128,11 +131,20 @@ def build_rates(
         trajectories=trajectories,
         life_cycle=model.life_cycle,
         stable_shares=None,
+        removals=_removals(model),
         **{key: it if it is not None and cycle.births else math.nan for key, it in single.items()},
     )
     if model.initial.stable or stated.keys() != cycle.stages.keys():
         return with_first_year(rates, stated, model.initial.stable)
     return rates
+
+
+def _removals(model: OperatingModelSettings) -> Floats | None:
+    if model.removals == 0:
+        return None
+    with at_key("removals"):
+        removals = lay_out(model.removals, Span(model.first_year, model.last_year), REMOVALS, 0)[0]
+    return removals if removals.any() else None
 
 
 def _trajectories(model: OperatingModelSettings, span: Span) -> dict[str, Trajectory]:
@@ -147,16 +159,19 @@ def _trajectories(model: OperatingModelSettings, span: Span) -> dict[str, Trajec
         if written is None and name in ("p_adult", "calf_share"):
             written = {}
         with at_key(key):
-            trajectories[name] = Trajectory.read(written, span, value)
+            stated = Trajectory.read(written, span, value)
+            trajectories[name] = with_effects(stated, written, model.covariates, span)
     return trajectories
 
 
 def _survival(model: OperatingModelSettings, span: Span) -> Trajectory:
     if model.mortality is None:
         with at_key("survival"):
-            return Trajectory.read(1 if model.survival is None else model.survival, span)
+            survival = Trajectory.read(1 if model.survival is None else model.survival, span)
+            return with_effects(survival, model.survival, model.covariates, span)
     with at_key("mortality"):
         mortality = Trajectory.read(model.mortality, span, limits=NOT_NEGATIVE)
+        mortality = with_effects(mortality, model.mortality, model.covariates, span)
     return replace(mortality, median=np.exp(-mortality.median))
 
 

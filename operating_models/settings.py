@@ -16,6 +16,7 @@ from pydantic import (
     model_validator,
 )
 
+from operating_models.covariates import Covariate
 from operating_models.keys import fitted_to_life_cycle, is_by_year, young_rates
 from simest.core.life_cycles.cycle import LifeCycle
 from simest.core.life_cycles.files import RIGHT_WHALE, Declared, life_cycle_of
@@ -41,6 +42,9 @@ Probability = Annotated[float, Field(ge=0, le=1, strict=True)]
 Positive = Annotated[float, Field(gt=0, strict=True)]
 NotNegative = Annotated[float, Field(ge=0, strict=True)]
 EffortLink = Literal["odds", "coverage"]
+CrowdedRate = Literal[
+    "beta", "gamma", "delta", "survival", "calf_survival", "conception", "maturation"
+]
 Spread = Annotated[float, Field(ge=0, le=5, strict=True)]
 
 
@@ -137,9 +141,10 @@ class Departures(Settings):
     false_match: Probability = 0.0
     #: Probability that a mother who would have rested skips her rest, if her calf dies.
     receptive_after_loss: Probability = 0.0
-    #: Whales of both sexes at which longer rests stop the population's growth.
+    #: Whales of both sexes at which crowding stops the population's growth.
     carrying_capacity: Positive | None = None
     density_exponent: Annotated[float, Field(gt=0, le=20, strict=True)] = 2.39
+    density_rate: CrowdedRate = "beta"
 
 
 class OperatingModelSettings(Settings):
@@ -171,6 +176,9 @@ class OperatingModelSettings(Settings):
     scale: Positive = 1.0
     female_fraction: Annotated[float, Field(gt=0, le=1, strict=True)] = 0.5
     grey_blazed: Probability = 0.13
+    #: Mature females that people kill between each year's survey and the next.
+    removals: ByYear = 0
+    covariates: dict[str, Covariate] = Field(default_factory=dict)
     survey: SurveyDesign
     departures: Departures = Departures()
     draws: dict[str, list[float]] = Field(default_factory=dict, repr=False)
@@ -199,7 +207,8 @@ class OperatingModelSettings(Settings):
     @property
     def cycle(self) -> LifeCycle:
         """Its life cycle, laid out, with calf survival and maturation if it gives them by year."""
-        young = young_rates(self.calf_survival, self.written("maturation"), self.draws)
+        maturation = self.written("maturation")
+        young = young_rates(self.calf_survival, maturation, self.draws, self.departures)
         return life_cycle_of(self.life_cycle, young)
 
     def written(self, key: str) -> Any:

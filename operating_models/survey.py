@@ -34,7 +34,7 @@ class Observations:
     #: Records by year: each code's position in `SYMBOLS`.
     histories: NDArray[np.int8]
     surveyed: Flags
-    #: Yearly effort, second flights, pregnancy tests, strandings and field counts.
+    #: Yearly effort, second flights, pregnancy tests, strandings, field counts and any removals.
     fieldwork: dict[str, Floats]
 
 
@@ -95,6 +95,8 @@ class Survey:
             "strandings": self._strandings,
             "field_count": self._count(count_only),
         }
+        if self._population.removed is not None:
+            fieldwork["removals"] = self._population.removed
         copies = {name: np.array(values[:n_years], float) for name, values in fieldwork.items()}
         years, surveyed = self._rates.years[:n_years].copy(), flown[:n_years].copy()
         return Observations(years, histories, surveyed, copies), begun_by

@@ -9,10 +9,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from operating_models.by_year import slope_name
 from operating_models.detection import overall_detection
 from operating_models.keys import OF_BIRTHS
 from operating_models.layout import layout_of
-from operating_models.life_cycle import by_name, expected_females, number_in, overall_alpha
+from operating_models.life_cycle import (
+    by_name,
+    crowded,
+    expected_females,
+    fit_density_dependence,
+    number_in,
+    overall_alpha,
+)
 from operating_models.model import (
     OperatingModel,
     OperatingModelLike,
@@ -22,6 +30,7 @@ from operating_models.model import (
 )
 from operating_models.population import Population
 from operating_models.rates import Rates
+from operating_models.resolved import build_rates
 from operating_models.seeds import Streams
 from simest.core.array_types import Floats
 from simest.core.life_cycles.cycle import LifeCycle
@@ -58,7 +67,16 @@ def record_truth(
 ) -> Truth:
     census, layout, cycle = population.census.astype(float), population.layout, rates.cycle
     annual = _annual_rates(model, rates, effort) | by_name(census, layout)
-    single = _singles(rates) | _noise(model, rates)
+    single = _singles(rates) | _noise(model, rates) | _slopes(rates)
+    if (density := model.resolved.density_dependence).strength:
+        females = census.sum(axis=1)
+        annual[density.rate] = crowded(rates, density.rate, density.struck(females)).yearly[
+            density.rate
+        ]
+        single["carrying_capacity"] = capacity = _carrying_capacity(model, rates)
+        single["depletion"] = float(females[-1] / rates.female_fraction / capacity)
+        if density.rate == "calf_survival":
+            single["calf_survival"] = math.nan
     if "beta" in cycle.life_cycle_rates:
         annual["beta"], single["mean_beta"] = population.beta, float(population.beta.mean())
     if cycle.births:
@@ -100,7 +118,7 @@ def replicate_parameters(
 ) -> dict[str, Any]:
     """One replicate's parameters, found without simulating its whales.
 
-    β is that of the median female with no density dependence: the rest depends on the whales.
+    The rates are those of the median female before crowding: the rest depends on the whales.
 
     Args:
         model: A shipped name, the path of a TOML file, or an OperatingModel.
@@ -116,7 +134,7 @@ def replicate_parameters(
         (42,)
     """
     model = load_operating_model(model)
-    rates = draw_rates(model, Streams(seed, replicate).generator("environment"))
+    rates = draw_rates(model, Streams(seed, replicate))
     return _parameters(rates, _annual_rates(model, rates, model.resolved.schedule.effort))
 
 
@@ -186,9 +204,37 @@ def _noise(model: OperatingModel, rates: Rates) -> dict[str, float]:
             noise[f"sigma_{rate}"] = trajectory.sigma
             if trajectory.autocorrelation:
                 noise[f"autocorrelation_{rate}"] = trajectory.autocorrelation
-    if model.departures.carrying_capacity or model.departures.resting_sd:
+    if model.departures.resting_sd:
         noise["sigma_beta"] = math.nan
+    if (
+        model.departures.carrying_capacity
+        and (key := f"sigma_{model.departures.density_rate}") in noise
+    ):
+        noise[key] = math.nan
     return noise
+
+
+def _slopes(rates: Rates) -> dict[str, float]:
+    return {
+        slope_name(rate, effect.name): effect.slope
+        for rate, trajectory in rates.trajectories.items()
+        for effect in trajectory.effects
+    }
+
+
+def _carrying_capacity(model: OperatingModel, rates: Rates) -> float:
+    """Crowding is set by the stated rates, so with drawn ones growth stops at another number."""
+    stated, departures = model.resolved.density_dependence, model.departures
+    assert departures.carrying_capacity is not None
+    if not model.draws:
+        return departures.carrying_capacity
+    try:
+        own = fit_density_dependence(
+            build_rates(model, rates.trajectories, drawn=_singles(rates)), departures
+        )
+    except ValueError:  # this draw does not grow
+        return math.nan
+    return departures.carrying_capacity * (own.strength / stated.strength) ** (1 / stated.exponent)
 
 
 def _log_slope(numbers: Floats) -> float:

@@ -63,7 +63,7 @@ def yearly_moments(rate: Trajectory, room: Floats | float = 1.0) -> tuple[Floats
     if not rate.noisy:
         return rate.median, np.zeros(len(rate.median))
     share = np.minimum(rate.median / np.maximum(room, 1e-300), 1)
-    values = room * scale_odds(share, np.exp(rate.sd * _DEVIATES[:, None]))
+    values = room * scale_odds(share, np.exp(rate.total_sd * _DEVIATES[:, None]))
     mean = _WEIGHTS @ values
     return mean, _WEIGHTS @ (values - mean) ** 2
 
@@ -90,7 +90,7 @@ def flight_moments(model: OperatingModel) -> tuple[Floats, Floats]:
         rate = model.resolved.trajectories[name]
         if not rate.noisy:
             return rate.median[None], np.ones(1)
-        return scale_odds(rate.median, np.exp(rate.sd * _DEVIATES[:, None])), _WEIGHTS
+        return scale_odds(rate.median, np.exp(rate.total_sd * _DEVIATES[:, None])), _WEIGHTS
 
     (p_adult, down), (visibility, across) = nodes("p_adult"), nodes("visibility")
     effort, link = model.resolved.schedule.effort, model.survey.effort_link

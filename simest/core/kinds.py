@@ -81,7 +81,7 @@ _RATES = ("alpha", "beta", "gamma", "delta", "survival", "mortality")
 _SHARED_KEYS = ("extends", *_RATES, "initial", "female_fraction", "maturity_ages")
 _FORMS = ("constant", "free", "trend", "random", "ar1", "walk")
 _FORM_KEYS = ("fixed", "steps", "free", "shared", "trend", "random", "covariate")
-_TRAJECTORY_KEY = re.compile(r"default|sd|\d.*")
+_TRAJECTORY_KEY = re.compile(r"default|sd|slope|\d.*")
 
 #: Keys at the top of one kind of model, which the other has inside a table.
 _SINGLES = ("calf_survival", "rho", "maturity_age", "maturity_spread", "r_star")

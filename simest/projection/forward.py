@@ -55,7 +55,7 @@ def _next_year(
     generator: np.random.Generator,
 ) -> tuple[Whole, Whole]:
     """Each rate is draw × 1."""
-    cycle, (strength, capacity, exponent) = history.cycle, history.crowding
+    cycle, (strength, capacity, exponent, _) = history.cycle, history.crowding
     if "beta" in rates:
         females = mature.sum(axis=(1, 2, 3)) + immature.sum(axis=1)
         held_back = np.minimum(strength * (females[:, None] / capacity) ** exponent, 1)

@@ -208,7 +208,7 @@ def simulated_history(model: OperatingModel, draws: int, seed: int) -> History:
     classes = RestClasses.of(model.departures.resting_sd)
     for replicate in range(draws):
         streams = Streams(seed, replicate)
-        every_rates.append(rates := draw_rates(model, streams.generator("environment")))
+        every_rates.append(rates := draw_rates(model, streams))
         population = simulate_population(model, rates, streams)
         censuses.append(population.census)
         calved.append(population.has_calved.sum(axis=1, dtype=float))

@@ -319,9 +319,7 @@ def _stated_rates(model: OperatingModel, start: int, request: Request) -> dict[s
     """The same replicates as the history, carried on."""
     model, now = amend(model, {"last_year": request.to}, "--to"), start - model.first_year
     streams = (Streams(request.seed, draw) for draw in range(request.draws))
-    every = [
-        usual_effort_rates(model, draw_rates(model, it.generator("environment"))) for it in streams
-    ]
+    every = [usual_effort_rates(model, draw_rates(model, it)) for it in streams]
     rates = {name: np.array([one[name] for one in every]) for name in carried_rates(model.cycle)}
     later = survey_rates(model.cycle)
     return {k: it[:, now + 1 :] if k in later else it[:, now:-1] for k, it in rates.items()}

@@ -19,7 +19,7 @@ def is_built_in(model: Mapping[str, Any]) -> bool:
 
 def stored_cycle(model: Mapping[str, Any]) -> LifeCycle:
     """External code is taken to have the right whale's."""
-    young = young_rates(model.get("calf_survival"), model.get("maturation"), model.get("draws"))
+    young = young_rates(*map(model.get, ("calf_survival", "maturation", "draws", "departures")))
     return life_cycle_of(model.get("life_cycle"), young)
 
 

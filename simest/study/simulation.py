@@ -7,13 +7,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from operating_models.model import OperatingModelLike, draw_rates, load_operating_model
+from operating_models.covariates import recorded_covariates
+from operating_models.model import (
+    OperatingModel,
+    OperatingModelLike,
+    draw_rates,
+    load_operating_model,
+)
+from operating_models.noise import Mix
 from operating_models.population import Population, simulate_population
 from operating_models.seeds import Streams
 from operating_models.survey import Observations, Survey
 from operating_models.truth import Truth, record_truth
 from simest.catalogue.catalogue import Catalogue
-from simest.catalogue.fieldwork import Fieldwork
+from simest.catalogue.fieldwork import Covariates, Fieldwork, covariates_until
 from simest.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -72,19 +79,34 @@ def simulate(
     """
     if (rule is None) != (rule_from is None):
         raise InputError("give `rule` and `rule_from` together")
-    model = load_operating_model(model)
-    streams = Streams(seed, replicate)
-    rates = draw_rates(model, streams.generator("environment"))
+    return simulate_from(load_operating_model(model), Streams(seed, replicate), rule, rule_from)
+
+
+def simulate_from(
+    model: OperatingModel,
+    streams: Streams,
+    rule: Rule | None = None,
+    rule_from: int | None = None,
+    mix: Mix | None = None,
+) -> Replicate:
+    """As `simulate`, from these streams. `mix` may replace the shocks of the yearly noise."""
+    rates = draw_rates(model, streams, mix)
+    covariates = recorded_covariates(
+        model.covariates, rates.trajectories, model.resolved.span, streams
+    )
     population = simulate_population(model, rates, streams)
     survey = Survey(model, rates, population, streams)
     effort = model.resolved.schedule.effort
     if rule is not None and rule_from is not None:
-        effort = survey.follow(lambda so_far: rule(_catalogue(so_far)), rule_from)
+        effort = survey.follow(lambda so_far: rule(_catalogue(so_far, covariates)), rule_from)
     observations, whales = survey.fly(effort)
     truth = record_truth(model, rates, population, effort)
-    return Replicate(_catalogue(observations), truth, population, whales)
+    return Replicate(_catalogue(observations, covariates), truth, population, whales)
 
 
-def _catalogue(seen: Observations) -> Catalogue:
+def _catalogue(seen: Observations, covariates: Covariates) -> Catalogue:
     fieldwork = Fieldwork(**seen.fieldwork)
-    return Catalogue(seen.years, seen.histories, seen.surveyed, fieldwork=fieldwork)
+    known = covariates_until(covariates, int(seen.years[-1]))
+    return Catalogue(
+        seen.years, seen.histories, seen.surveyed, fieldwork=fieldwork, covariates=known
+    )

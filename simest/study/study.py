@@ -114,13 +114,12 @@ class Scenario(Variant):
         """The size of each cause in that replicate. External code gives its own, if any."""
         if isinstance(self.model, ExternalFunction):
             return {}
-        environment = Streams(seed, replicate).generator("environment")
-        return true_changes(self.model, draw_rates(self.model, environment))
+        return true_changes(self.model, draw_rates(self.model, Streams(seed, replicate)))
 
     def true_decline(self, seed: int, replicate: int, growth_below: float) -> dict[str, float]:
         """When and why growth falls below that level, in the years that its design sets."""
         assert self.crossing and isinstance(self.model, OperatingModel)
-        rates = draw_rates(self.model, Streams(seed, replicate).generator("environment"))
+        rates = draw_rates(self.model, Streams(seed, replicate))
         return true_decline(self.model, rates, self.crossing.span.first, growth_below)
 
 

@@ -3,11 +3,11 @@
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import simest
 from operating_models.model import draw_rates
+from operating_models.seeds import Streams
 from simest.estimation.baseline import Baseline, usual_years
 from simest.estimation.fitting import single_threaded
 from simest.estimation.monitoring import monitor
@@ -140,14 +140,14 @@ def test_monitoring_needs_some_usual_years():
 )
 def test_an_odd_first_year_does_not_decide_which_causes_act(changes, acting):
     model = simest.vary("baseline", changes)
-    found = true_changes(model, draw_rates(model, np.random.default_rng(1)))
+    found = true_changes(model, draw_rates(model, Streams(1)))
     assert {name for name in CAUSES if found[f"change_{name}"] > 0} == acting
 
 
 def test_nor_the_growth_that_a_cause_took():
     plain = simest.vary("baseline", {"beta": {"2014 to last": 0.8}})
     usual, odd = (
-        true_decline(model, draw_rates(model, np.random.default_rng(1)), 2010, 0.05)
+        true_decline(model, draw_rates(model, Streams(1)), 2010, 0.05)
         for model in (plain, simest.vary(plain, {"beta": {"1979": 0.8}}))
     )
     assert odd["growth_lost_beta"] == usual["growth_lost_beta"] > 0.02

@@ -7,6 +7,7 @@ import xarray as xr
 
 import simest
 from operating_models.model import draw_rates
+from operating_models.seeds import Streams
 from simest.display.summaries import report_of
 from simest.performance.report.findings import Topic, answer
 from simest.performance.report.headline import headline
@@ -58,14 +59,14 @@ def many(results):
 )
 def test_which_causes_act(truth, acting):
     model = simest.load_operating_model(truth)
-    changes = true_changes(model, draw_rates(model, np.random.default_rng(1)))
+    changes = true_changes(model, draw_rates(model, Streams(1)))
     found = {name.removeprefix("change_") for name, size in changes.items() if size > 0}
     assert found == {*acting, *by_family(acting)}
 
 
 def test_a_family_is_not_judged_where_a_rate_of_no_cause_changes():
     model = simest.load_operating_model("calf-loss")
-    changes = true_changes(model, draw_rates(model, np.random.default_rng(1)))
+    changes = true_changes(model, draw_rates(model, Streams(1)))
     assert changes["change_delta"] == changes["change_conception"] == 0
     assert np.isnan([changes["change_overall"], changes["change_breeding"]]).all()
 
