@@ -17,6 +17,7 @@ _OF_A_RATE = {
     "yearly_sd_": "yearly variation in {}",
     "autocorrelation_": "year-to-year correlation in {}",
     "slope_": "logit slope of {}",
+    "trend_": "yearly trend in logit {}",
     "median_": "median {}",
 }
 

@@ -148,6 +148,9 @@ _MODIFIERS: tuple[tuple[str, str, Link, str], ...] = (
     ("trend", "trend", "identity", "change in logit {} per year of its trend"),
 )
 
+_CROWDING = Variable(
+    "crowding", "log", "share of females that crowding would strike among 10,000 whales", "crowding"
+)
 _REPORTING_RATE = Variable(
     "reporting", "log", "strandings counted per female death", "stranding reporting rate"
 )
@@ -165,7 +168,8 @@ class _Variables(dict[str, Variable]):
             if (covariate := name.removeprefix(f"slope_{stem}_")) not in (name, ""):
                 rate = self.rates[stem]
                 meaning = f"change in logit {rate.words} per unit of the covariate {covariate}"
-                return Variable(f"slope({rate.symbol}, {covariate})", "identity", meaning)
+                words = f"logit slope of {rate.words} on {covariate}"
+                return Variable(f"slope({rate.symbol}, {covariate})", "identity", meaning, words)
         return None
 
     def __missing__(self, name: str) -> Variable:
@@ -216,8 +220,9 @@ def glossary_of(*cycles: LifeCycle) -> Glossary:
         for prefix, symbol, link, meaning in _MODIFIERS
         for name, rate in rates.items()
     }
+    crowded = {"crowding": _CROWDING} | DENSITY
     variables = _Variables(
-        yearly | SINGLE | {"reporting_rate": _REPORTING_RATE} | modifiers | DENSITY | SINGLE
+        yearly | SINGLE | {"reporting_rate": _REPORTING_RATE} | modifiers | crowded | SINGLE
     )
     variables.rates = rates
     if "beta" in rates and not any(cycle.has_published_rates for cycle in cycles):

@@ -78,8 +78,7 @@ def _levels(problem: Problem, points: Floats) -> dict[str, Floats]:
     for name in problem.sigmas:
         if model.rate(name).random != "walk":
             steady[:, problem.rate(name).effects] = 0
-    sloped, level = _rates(problem, steady), _rates(problem.without_covariates(), steady)
-    return {name: (level if model.rate(name).trend is None else sloped)[name] for name in level}
+    return _rates(problem.without_covariates(), steady)
 
 
 def _rate(

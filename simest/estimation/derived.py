@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from simest.core.array_types import Floats, Indices
+from simest.estimation.capacity import capacity, fullness, usual_rates
 from simest.estimation.differences import neighbours
 from simest.estimation.kernel.inputs import R_STAR
 from simest.estimation.problem import Problem
@@ -19,6 +20,10 @@ def quantities(problem: Problem, points: Floats) -> Floats:
     else:
         series, r_star = problem.series(points), points[:, R_STAR]
     centred = problem.counts.years - problem.counts.years.mean()
+    if model.density_dependence:
+        most = capacity(problem, fullness(problem, points, usual_rates(problem, points)))
+        single[:, names.index("carrying_capacity")] = most
+        single[:, names.index("depletion")] = series[:, rows["total"], -1] / most
     for column, name in enumerate(names):
         if name in absent:
             continue
@@ -45,7 +50,9 @@ def jacobian(problem: Problem, values: Floats, indices: Indices) -> tuple[Floats
     crossing = np.isin(indices, list(problem.sigmas.values())) & (abs(values[indices]) < abs(steps))
     steps[crossing] = np.where(values[indices] < 0, -abs(steps), abs(steps))[crossing]
     table = quantities(problem, neighbours(values, indices, steps))
-    return table[0].copy(), (table[1:] - table[0]) / steps[:, None]
+    estimate = table[0].copy()
+    table[np.isinf(table)] = np.nan  # a carrying capacity with no limit has no slopes
+    return estimate, (table[1:] - table[0]) / steps[:, None]
 
 
 def quantity_names(problem: Problem) -> list[str]:
@@ -71,7 +78,8 @@ def parameter_indices(problem: Problem) -> Indices:
     names, rows = problem.single_names, problem.glossary.rows
     yearly = np.full((len(rows), len(problem.counts.years)), -1)
     for name in problem.cycle.rates:
-        yearly[rows[name]] = problem.rate(name).indices
+        if name != problem.model.crowded_rate:
+            yearly[rows[name]] = problem.rate(name).indices
     yearly[[rows[stage] for stage in problem.cycle.stages], 0] = problem.initial
     single = [problem.index(it) if it in problem.names and it not in rows else -1 for it in names]
     return np.append(single, yearly)

@@ -13,6 +13,7 @@ from simest.core.array_types import Flags, Floats
 from simest.core.life_cycles.cycle import LifeCycle
 from simest.core.life_cycles.expressions import ZERO, Expression, sum_of
 from simest.core.life_cycles.files import RIGHT_WHALE
+from simest.estimation.kernel.inputs import NEARLY_ALL, SHARPNESS_OF_REMOVALS
 
 Rates = Mapping[str, ArrayLike]
 
@@ -55,6 +56,12 @@ def moves(rates: Rates, cycle: LifeCycle = RIGHT_WHALE) -> Floats:
 def transitions(rates: Rates, cycle: LifeCycle = RIGHT_WHALE) -> Floats:
     """... × from × to: the probability of surviving and moving, as in equation 1 of the model."""
     return moves(rates, cycle) * survival_by_state(rates, cycle)[..., None]
+
+
+def escapes(removals: Floats, mature: Floats) -> Floats:
+    """The probability that a mature female is not removed, as in equation 32 of the model."""
+    share, power = np.minimum(removals / np.maximum(mature, 1e-300), 1e3), 2**SHARPNESS_OF_REMOVALS
+    return 1 - NEARLY_ALL * share / (1 + share**power) ** (1 / power)
 
 
 def maturity_curve(age: float, spread: float, youngest: int, oldest: int) -> Floats:

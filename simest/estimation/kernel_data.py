@@ -49,6 +49,7 @@ def kernel_data(model: Model, counts: Counts) -> KernelData:
         model.recruit_split == "as_printed",
         model.starts_stable,
         model.is_conditional,
+        bool(work.removals.any()),
     )
     return tuple(data), _segments(model, counts.histories)
 

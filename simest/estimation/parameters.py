@@ -4,7 +4,7 @@ Starting values come from the counts, and from what any long-lived whale is like
 """
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,17 +13,20 @@ from simest.core.array_types import Flags, Floats, Indices
 from simest.core.errors import InputError
 from simest.core.life_cycles.cycle import LifeCycle
 from simest.core.years import YearSet, select_years, split_name
+from simest.estimation.covariates import covariates_of
 from simest.estimation.kernel.inputs import (
     AUTOCORRELATION,
     FIRST_EFFECT,
     INITIAL,
     IS_WALK,
     N_EFFECTS,
+    N_SLOPES,
     SIGMA,
     SLOPE,
     ParameterLayout,
 )
 from simest.estimation.model import BOUNDS, MODIFIER_BOUNDS, PENALTIES, Model
+from simest.estimation.model.density import REFERENCE_WHALES, WORST
 from simest.estimation.usable_fieldwork import check_fieldwork
 from simest.formatting import listed, year_ranges
 
@@ -34,6 +37,8 @@ _PROBABILITY_SCALE = 0.3
 NO_CALF = "p_calf[no calf]"
 
 _SEEN = 0.7
+#: Roughly, the whales of both sexes for each mother.
+_WHALES_PER_MOTHER = 12
 _WALK_SIGMA = 0.2
 #: Just under a half, so that a pair of rates in one row leaves something over.
 _ANY_RATE = 0.45
@@ -161,20 +166,41 @@ class _Builder:
         period = np.where(shared, -1, self.mask(steps).cumsum())
         return [pooled & (period == each) for each in sorted(set(period[pooled].tolist()))]
 
-    def add_modifiers(self, name: str, pooled: Flags, indices: Indices, covariate: Floats) -> None:
-        rate, years = self.model.rate(name), self.counts.years
-        if rate.has_slope:
-            if rate.trend is not None:
-                sloping = self.mask(rate.trend)
-                key, given = "trend", np.append(0.0, (sloping[1:] & sloping[:-1]).cumsum())
-            else:
-                by_year = rate.covariate or {}
-                key, given = "covariate", np.array([by_year.get(str(y), np.nan) for y in years])
+    def add_slopes(self, name: str, pooled: Flags, indices: Indices, centred: Floats) -> None:
+        """`centred` is slope × year, and is filled in."""
+        slopes, years = self.model.slopes(name), self.counts.years
+        own = {it.slope: it.acting_in(years) for it in covariates_of(self.model, self.counts, name)}
+        indices[[SLOPE, N_SLOPES]] = len(self.entries), len(slopes)
+        for at, slope in enumerate(slopes):
+            if (given := own.get(slope.name)) is None:
+                sloping = self.mask(self.model.rate(name).trend or ())
+                given = np.append(0.0, (sloping[1:] & sloping[:-1]).cumsum())
             used = given[pooled & np.isfinite(given)]
             if not used.size or (sd := used.std()) == 0:
-                raise InputError(f"{name}.{key}: it has one value in every year where it applies")
-            covariate[:] = np.nan_to_num(given - used.mean())
-            indices[SLOPE] = self.add(f"slope_{name}", 0.0, -20 / sd, 20 / sd, 1 / sd)
+                raise InputError(f"{slope.key}: it has one value in every year where it applies")
+            centred[at] = np.nan_to_num(given - used.mean())
+            self.add(slope.name, 0.0, -20 / sd, 20 / sd, 1 / sd)
+
+    def add_crowding(self) -> dict[str, Any]:
+        """Its part of the layout. The parameter comes last, and its scale is that of the counts."""
+        if (density := self.model.density_dependence) is None:
+            return {}
+        rates, pairs = self.model.cycle.rates, self.counts.pairs[self.counts.surveyed]
+        whales = _WHALES_PER_MOTHER * max(np.sort(pairs)[-5:].mean(), 1.0) / _SEEN
+        striking_all = (REFERENCE_WHALES / whales) ** density.exponent
+        # Growth stops if a few in a hundred die, but only if most fail to breed.
+        scale = striking_all * (0.02 if density.rate == "survival" else _PROBABILITY_SCALE)
+        taken = np.isin(rates, [density.rate, *density.rivals(self.model.cycle)])
+        return {
+            "crowded_rate": rates.index(density.rate),
+            "crowding": self.add("crowding", scale / 2, 0.0, 1e3 * striking_all, scale),
+            "exponent": float(density.exponent),
+            "reference": float(REFERENCE_WHALES * self.model.female_fraction),
+            "gap": np.append(-1.0 * taken, WORST[density.rate]),
+        }
+
+    def add_effects(self, name: str, pooled: Flags, indices: Indices) -> None:
+        rate, years = self.model.rate(name), self.counts.years
         if rate.random is None or not pooled.any():
             return
         # The objective is even in σ. Letting it pass through zero makes zero an ordinary minimum.
@@ -225,8 +251,9 @@ class _Builder:
                 continue
             # One penalty for each estimate, however many years share it.
             rate = cycle.rates.index(stem)
+            varies = shifted[rate] | (stem == self.model.crowded_rate)
             distinct = {
-                (rate_indices[rate, year], shifted[rate, year] and year + 1): year
+                (rate_indices[rate, year], varies[year] and year + 1): year
                 for year in np.flatnonzero(self.mask(years or "first to last")).tolist()
                 if self.entries[rate_indices[rate, year]].low
                 < self.entries[rate_indices[rate, year]].high
@@ -243,16 +270,21 @@ def lay_out(
     builder, cycle = _Builder(model, counts, pin_p_calf), model.cycle
     builder.add_singles()
     shape = len(cycle.rates), len(counts.years)
-    rate_indices, covariates = np.zeros(shape, dtype=np.int64), np.zeros(shape)
+    rate_indices = np.zeros(shape, dtype=np.int64)
+    n_slopes = [len(model.slopes(name)) for name in cycle.rates]
+    covariates = np.zeros((shape[0], max(1, *n_slopes), shape[1]))
     estimated, shifted = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=bool)
     modifiers = _no_modifiers(cycle)
     starts = _yearly_starts(counts, model)
     for row, name in enumerate(cycle.rates):
         rate_indices[row], estimated[row], pooled = builder.add_rate(name, starts[name])
-        builder.add_modifiers(name, pooled, modifiers[row], covariates[row])
+        if n_slopes[row]:
+            builder.add_slopes(name, pooled, modifiers[row], covariates[row])
+        builder.add_effects(name, pooled, modifiers[row])
         shifted[row] = pooled & (modifiers[row, :AUTOCORRELATION].max() >= 0)
     for rate in cycle.competing:
         _leave_room_for_fixed(rate, cycle, builder.entries, rate_indices, estimated, counts.years)
+    crowding = builder.add_crowding()
     return builder.entries, ParameterLayout(
         rate_indices,
         shifted,
@@ -262,6 +294,7 @@ def lay_out(
         covariates,
         *builder.sighting_penalties(),
         *builder.normal_penalties(rate_indices, shifted),
+        **crowding,
     )
 
 
@@ -275,7 +308,7 @@ def saturated_layout(cycle: LifeCycle, n_years: int) -> ParameterLayout:
         is_share=np.zeros(shape, dtype=bool),
         p_calf_is_share=np.zeros(n_years, dtype=bool),
         modifiers=_no_modifiers(cycle),
-        covariates=np.zeros(shape),
+        covariates=np.zeros((shape[0], 1, n_years)),
         penalty_years=np.zeros((2, 2, n_years), dtype=bool),
         penalty_settings=np.zeros((2, 3)),
         normal_indices=np.zeros((0, 2), dtype=np.int64),
@@ -284,7 +317,7 @@ def saturated_layout(cycle: LifeCycle, n_years: int) -> ParameterLayout:
 
 
 def _no_modifiers(cycle: LifeCycle) -> Indices:
-    return np.tile([-1, -1, -1, 0, 0, 0], (len(cycle.rates), 1)).astype(np.int64)
+    return np.tile([-1, -1, -1, 0, 0, 0, 0], (len(cycle.rates), 1)).astype(np.int64)
 
 
 def _leave_room_for_fixed(

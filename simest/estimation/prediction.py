@@ -13,6 +13,7 @@ from simest.core.life_cycles.cycle import CALF, UNSEXED_CALF, LifeCycle
 from simest.estimation.dynamics import (
     by_state,
     chances_of_sighting,
+    escapes,
     has_calf,
     maturity_curve,
     recruit_shares,
@@ -108,7 +109,8 @@ class Prediction:
         drawn = self.lives.histories(adults, calves.astype(np.int64), generator)
         shares = None if times == 1 else np.full(len(drawn), 1 / times)
         histories = Histories(drawn, shares, cycle.birth_codes, reading_of(cycle))
-        return Counts.of(counts.years, counts.surveyed, histories, counts.fieldwork, cycle)
+        made = Counts.of(counts.years, counts.surveyed, histories, counts.fieldwork, cycle)
+        return replace(made, covariates=counts.covariates)
 
     def _counts(self, new_cows: Floats, new_calves: Floats, occur: Occur, divide: Divide) -> Counts:
         unknown_age, known_age, calf_next = np.zeros((3, *self.cow_next.shape))
@@ -149,7 +151,9 @@ class Prediction:
         older = (
             yearly["total"] - self.states @ has_calf(cycle)
         ) * self.problem.model.female_fraction
-        spared = self.states * (survival_by_state(yearly, cycle) - yearly["survival"][:, None])
+        escape = escapes(planned.removals, self.states.sum(axis=1))[:, None]
+        surviving = escape * survival_by_state(yearly, cycle)
+        spared = self.states * (surviving - yearly["survival"][:, None])
         deaths = (older * (1 - yearly["survival"]) - spared.sum(axis=1))[:-1]
         strandings, monitored = np.full(len(pairs), np.nan), np.isfinite(planned.strandings[1:])
         strandings[1:][monitored] = occur(self.single["reporting_rate"] * deaths[monitored])
@@ -185,7 +189,8 @@ def predict(problem: Problem, values: Floats) -> Prediction:
     n_years, surveyed = len(counts.years), counts.surveyed[:, None]
     females = model.female_fraction * (states @ has_calf(cycle)) * yearly["p_calf"]
     maturing = _maturing(single, yearly, *model.maturity_ages) * bool(cycle.births)
-    steps = np.ascontiguousarray(transitions(yearly, cycle))
+    escape = escapes(counts.fieldwork.removals, states.sum(axis=1))
+    steps = np.ascontiguousarray(transitions(yearly, cycle) * escape[:, None, None])
     shares = recruit_shares(yearly, cycle)[np.maximum(np.arange(n_years) - 1, 0)]
     by_code = [chances_of_sighting(yearly, cycle, [code]) * surveyed for code in cycle.codes]
     sightings = np.stack(by_code, axis=-1)

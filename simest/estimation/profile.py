@@ -127,7 +127,7 @@ def estimate_of(fit: Fit, name: str) -> float:
     index = _index(problem, name)
     rate, years = problem.share_years(index)
     if years.any():
-        return float(problem.yearly(optimum.values[None])[rate][0, years].mean())
+        return float(problem.without_crowding().yearly(optimum.values[None])[rate][0, years].mean())
     value = float(optimum.values[index])
     return abs(value) if name.startswith("sigma") else value
 
@@ -165,7 +165,7 @@ def _index(problem: Problem, name: str) -> int:
         years := [str(year) for year in problem.counts.years]
     ):
         rate, at = problem.rate(stem), years.index(year)
-        if rate.indices[at] in problem.free and not rate.shifted[at]:
+        if rate.indices[at] in problem.free and not problem.varying(stem)[at]:
             return int(rate.indices[at])
     raise InputError(
         f"{name} is not a parameter that this fit estimates; {suggest(name, estimated)}"

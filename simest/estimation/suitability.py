@@ -43,7 +43,8 @@ def causes_not_allowed(model: Model) -> list[str]:
         rate = model.rate(name)
         return bool(
             any(getattr(rate, key) for key in UNCHANGING)
-            or (rate.has_slope and model.fixed.get(f"slope_{name}") != 0)
+            or any(model.fixed.get(slope.name) != 0 for slope in model.slopes(name))
+            or (name == model.crowded_rate and model.fixed.get("crowding") != 0)
             or (rate.random and model.fixed.get(f"sigma_{name}") != 0)
         )
 
@@ -54,6 +55,11 @@ def causes_not_allowed(model: Model) -> list[str]:
 
 def why_untestable(model: Model) -> str:
     """Empty if it has a cause to test."""
+    if model.density_dependence:
+        return (
+            "it has density dependence, so its rates have no usual values against which to measure "
+            "a cause; compare it with other models by AIC"
+        )
     if causes_of(model):
         return ""
     rates = [cause.rate for cause in possible_causes(model.cycle).values()]

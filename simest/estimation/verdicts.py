@@ -238,7 +238,7 @@ class Precision:
 
 
 def _derived_names(problem: Problem) -> list[str]:
-    varies = "beta" in problem.cycle.rates and bool(problem.rate("beta").shifted.any())
+    varies = "beta" in problem.cycle.rates and bool(problem.varying("beta").any())
     numbers = ["growth_rate", *(f"{name}[{problem.counts.years[-1]}]" for name in ABUNDANCE)]
     return ["mean_beta"] * varies + numbers * (not problem.model.is_conditional)
 
@@ -251,9 +251,8 @@ def parameter_rows(problem: Problem) -> dict[str, tuple[str, float]]:
         if (stem := split_name(name)[0]) not in problem.cycle.rates:
             rows[name] = name, scale
             continue
-        rate = problem.rate(stem)
-        own = rate.indices == index
-        if rate.shifted[own].any():
+        own = problem.rate(stem).indices == index
+        if problem.varying(stem)[own].any():
             rows |= {f"{stem}[{year}]": (f"{stem}[{year}]", scale) for year in years[own]}
         else:
             rows[name] = f"{stem}[{years[own][0]}]", scale
@@ -264,4 +263,5 @@ def _order(quantity: str, glossary: Glossary) -> tuple[bool, int, int]:
     """The life cycle first, then the survey."""
     stem, year = split_name(quantity)
     of_survey = stem in glossary.rates and stem not in glossary.life_cycle_rates
-    return of_survey, list(glossary.variables).index(stem), int(year or 0)
+    listed = [*glossary.variables, stem]  # the slopes of named covariates come last
+    return of_survey, listed.index(stem), int(year or 0)

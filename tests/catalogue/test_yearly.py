@@ -63,6 +63,7 @@ def test_fieldwork_is_read_and_written_back(read, save, tmp_path):
         "specificity": [1, 0.9, 1],
         "strandings": [np.nan, 0, np.nan],
         "field_count": [np.nan] * 3,
+        "removals": [0, 0, 0],
     }
     catalogue = read(WHALES, fieldwork=save(table, "field.csv"))
     np.testing.assert_equal(vars(catalogue.counts().fieldwork), expected)

@@ -82,8 +82,6 @@ def _maturing(curve: LaneArray, rates: LaneArray, year: int, column: int) -> tup
     return matures, waits
 
 
-# (3)  l(c, 1) = Sⱼ(c),  and l(c, a+1) = l(c, a) × S(c+a) × (1 − φ(a))
-# (4)  g(c, a+1) = l(c, a) × S(c+a) × φ(a)
 @step
 def follow_cohorts(
     scratch: Scratch, values: LaneArray, rates: LaneArray, steady: int, data: Data
@@ -92,15 +90,7 @@ def follow_cohorts(
     curve = _maturity_curve(scratch, values, data)
     immature, recruited = unfilled(scratch, n_rows, lead), unfilled(scratch, n_rows, len(curve))
     for row in range(n_rows):
-        year, before = steady + row - 1, max(row - 1, 0)
-        immature[row, lead - 1] = calf_survival(values, rates, year)
-        survival = rates[SURVIVAL, year]
-        for column in range(lead - 2, len(curve) - 1, -1):
-            immature[row, column] = immature[before, column + 1] * survival
-        for column in range(len(curve) - 1, -1, -1):
-            alive = immature[before, column + 1] * survival
-            matures, waits = _maturing(curve, rates, year, column)
-            recruited[row, column], immature[row, column] = alive * matures, alive * waits
+        age_a_year(values, rates, curve, immature, recruited, row, steady + row - 1)
     return Cohorts(curve, immature, recruited)
 
 
@@ -118,25 +108,75 @@ def follow_cohorts_reverse(
     d_rates: LaneArray,
 ) -> None:
     curve, immature, _ = cohorts
-    lead, d_curve = data.oldest + 1, zeros(scratch, len(curve))
+    d_curve = zeros(scratch, len(curve))
     for row in range(len(immature) - 1, -1, -1):
-        year, before = steady + row - 1, max(row - 1, 0)
-        survival, d_survival = rates[SURVIVAL, year], broadcast(0.0)
-        for column in range(lead - 1):
-            younger, d_alive = immature[before, column + 1], d_immature[row, column]
-            if column < len(curve):
-                matures, waits = _maturing(curve, rates, year, column)
-                d_matures = (d_recruited[row, column] - d_alive) * younger * survival
-                d_alive = d_alive * waits + d_recruited[row, column] * matures
-                if HAS_MATURATION:  # noqa: SIM102
-                    if column > 0:
-                        d_rates[MATURATION_ROW, year] += d_matures * curve[column, 0]
-                        d_matures *= rates[MATURATION_ROW, year]
-                d_curve[column] += d_matures
-            d_survival += d_alive * younger
-            d_immature[before, column + 1] += d_alive * survival
-        d_rates[SURVIVAL, year] += d_survival
-        calf_survival_reverse(d_values, d_rates, year, d_immature[row, lead - 1])
+        age_a_year_reverse(
+            rates, curve, immature, row, steady + row - 1, d_immature, d_recruited, d_curve,
+            d_values, d_rates,
+        )  # fmt: skip
+    curve_reverse(values, curve, data, d_curve, d_values)
+
+
+# (3)  l(c, 1) = Sⱼ(c),  and l(c, a+1) = l(c, a) × S(c+a) × (1 − φ(a))
+# (4)  g(c, a+1) = l(c, a) × S(c+a) × φ(a)
+@step
+def age_a_year(
+    values: LaneArray,
+    rates: LaneArray,
+    curve: LaneArray,
+    immature: LaneArray,
+    recruited: LaneArray,
+    row: int,
+    year: int,
+) -> None:
+    """Fills in a row, at that year's rates: from the row before, or the first from itself."""
+    lead, before = immature.shape[1], max(row - 1, 0)
+    immature[row, lead - 1] = calf_survival(values, rates, year)
+    survival = rates[SURVIVAL, year]
+    for column in range(lead - 2, len(curve) - 1, -1):
+        immature[row, column] = immature[before, column + 1] * survival
+    for column in range(len(curve) - 1, -1, -1):
+        alive = immature[before, column + 1] * survival
+        matures, waits = _maturing(curve, rates, year, column)
+        recruited[row, column], immature[row, column] = alive * matures, alive * waits
+
+
+@step
+def age_a_year_reverse(
+    rates: LaneArray,
+    curve: LaneArray,
+    immature: LaneArray,
+    row: int,
+    year: int,
+    d_immature: LaneArray,
+    d_recruited: LaneArray,
+    d_curve: LaneArray,
+    d_values: LaneArray,
+    d_rates: LaneArray,
+) -> None:
+    lead, before = immature.shape[1], max(row - 1, 0)
+    survival, d_survival = rates[SURVIVAL, year], broadcast(0.0)
+    for column in range(lead - 1):
+        younger, d_alive = immature[before, column + 1], d_immature[row, column]
+        if column < len(curve):
+            matures, waits = _maturing(curve, rates, year, column)
+            d_matures = (d_recruited[row, column] - d_alive) * younger * survival
+            d_alive = d_alive * waits + d_recruited[row, column] * matures
+            if HAS_MATURATION:  # noqa: SIM102
+                if column > 0:
+                    d_rates[MATURATION_ROW, year] += d_matures * curve[column, 0]
+                    d_matures *= rates[MATURATION_ROW, year]
+            d_curve[column] += d_matures
+        d_survival += d_alive * younger
+        d_immature[before, column + 1] += d_alive * survival
+    d_rates[SURVIVAL, year] += d_survival
+    calf_survival_reverse(d_values, d_rates, year, d_immature[row, lead - 1])
+
+
+@step
+def curve_reverse(
+    values: LaneArray, curve: LaneArray, data: Data, d_curve: LaneArray, d_values: LaneArray
+) -> None:
     age, spread = values[MATURITY_AGE], values[MATURITY_SPREAD]
     for column in range(1, len(curve)):
         d_age = d_curve[column] * curve[column, 0] * curve[column, 1] / spread

@@ -61,6 +61,8 @@ N_VISIBLE, N_PASSES = {n_visible}, {n_passes}
 N_CHANCES, N_TRANSITIONS = {n_chances}, {n_transitions}
 ORIGINS = {origins}
 DESTINATIONS = {destinations}
+#: By column: 1 for the chance of dying with no report of it.
+IS_LOSS = {is_loss}
 #: Each starts a column for every visible state: the chances of being seen as an adult for the
 #: first time, of being seen once known, and of being seen with each code in turn.
 NEW, KNOWN, CODED = {chances.new}, {chances.known}, {chances.coded}
@@ -88,14 +90,26 @@ def yearly_chances(scratch: Scratch, rates: LaneArray) -> LaneArray:
     """year × column: every probability that the table makes of the rates."""
     chances = unfilled(scratch, rates.shape[1], N_CHANCES)
     for year in range(len(chances)):
-        {chances_forward}
+        set_chances(chances, rates, year)
     return chances
+
+
+@step
+def set_chances(chances: LaneArray, rates: LaneArray, year: int) -> None:
+    {chances_forward}
 
 
 @step
 def yearly_chances_reverse(rates: LaneArray, d_chances: LaneArray, d_rates: LaneArray) -> None:
     for year in range(len(d_chances)):
-        {chances_reverse}
+        set_chances_reverse(rates, d_chances, d_rates, year)
+
+
+@step
+def set_chances_reverse(
+    rates: LaneArray, d_chances: LaneArray, d_rates: LaneArray, year: int
+) -> None:
+    {chances_reverse}
 
 
 @step
@@ -263,6 +277,7 @@ def _constants(cycle: LifeCycle, chances: Chances) -> dict[str, object]:
         return (*map(float, marks), *[0.0] * (len(states.families) - states.n_living))
 
     first = rates.index("survival")
+    losses = [it for it in chances.lost if isinstance(it, int)]
     return {
         "shared_rows": f"range({first}, {first + 5})",
         "young_rows": ", ".join(str(rates.index(it) if it in rates else -1) for it in YOUNG_RATES),
@@ -289,6 +304,7 @@ def _constants(cycle: LifeCycle, chances: Chances) -> dict[str, object]:
         "n_transitions": len(chances.transitions),
         "origins": tuple(origin for origin, _ in chances.transitions),
         "destinations": tuple(destination for _, destination in chances.transitions),
+        "is_loss": tuple(float(column in losses) for column in range(len(chances.columns))),
     }
 
 
@@ -324,8 +340,8 @@ def _of_rates(cycle: LifeCycle, chances: Chances) -> dict[str, object]:
     return {
         "share_out": _lines(shares),
         "share_out_reverse": _lines(shares_reverse),
-        "chances_forward": _lines([*known, *forward], 2),
-        "chances_reverse": _lines([*known, *_rates_reverse(factors, products, rows)], 2),
+        "chances_forward": _lines([*known, *forward]),
+        "chances_reverse": _lines([*known, *_rates_reverse(factors, products, rows)]),
         "least": _lines(
             (f"least = min(least, first_lane({spelt(it, 'rates[{}, year]')}))" for it in doubtful),
             2,

@@ -43,6 +43,8 @@ N_VISIBLE, N_PASSES = 1, 1
 N_CHANCES, N_TRANSITIONS = 9, 7
 ORIGINS = (0, 0, 1, 1, 1, 2, 2)
 DESTINATIONS = (1, 2, 0, 1, 2, 1, 2)
+#: By column: 1 for the chance of dying with no report of it.
+IS_LOSS = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0)
 #: Each starts a column for every visible state: the chances of being seen as an adult for the
 #: first time, of being seen once known, and of being seen with each code in turn.
 NEW, KNOWN, CODED = 8, 8, 9
@@ -73,75 +75,87 @@ def yearly_chances(scratch: Scratch, rates: LaneArray) -> LaneArray:
     """year × column: every probability that the table makes of the rates."""
     chances = unfilled(scratch, rates.shape[1], N_CHANCES)
     for year in range(len(chances)):
-        rate_0 = rates[0, year]
-        rate_1 = rates[1, year]
-        rate_2 = rates[2, year]
-        rate_3 = rates[3, year]
-        rate_4 = rates[4, year]
-        rate_5 = rates[5, year]
-        factor_0 = rate_4
-        factor_1 = rate_0
-        factor_2 = 1.0 - rate_0
-        factor_3 = 1.0 - rate_2 - rate_3
-        factor_4 = rate_3
-        factor_5 = rate_2
-        factor_6 = 1.0 - rate_1
-        factor_7 = rate_1
-        factor_8 = 1.0 - rate_4
-        factor_9 = rate_5
-        chances[year, 0] = factor_0 * factor_1
-        chances[year, 1] = factor_0 * factor_2
-        chances[year, 2] = factor_0 * factor_3
-        chances[year, 3] = factor_0 * factor_4
-        chances[year, 4] = factor_0 * factor_5
-        chances[year, 5] = factor_0 * factor_6
-        chances[year, 6] = factor_0 * factor_7
-        chances[year, 7] = factor_8
-        chances[year, 8] = factor_9
+        set_chances(chances, rates, year)
     return chances
+
+
+@step
+def set_chances(chances: LaneArray, rates: LaneArray, year: int) -> None:
+    rate_0 = rates[0, year]
+    rate_1 = rates[1, year]
+    rate_2 = rates[2, year]
+    rate_3 = rates[3, year]
+    rate_4 = rates[4, year]
+    rate_5 = rates[5, year]
+    factor_0 = rate_4
+    factor_1 = rate_0
+    factor_2 = 1.0 - rate_0
+    factor_3 = 1.0 - rate_2 - rate_3
+    factor_4 = rate_3
+    factor_5 = rate_2
+    factor_6 = 1.0 - rate_1
+    factor_7 = rate_1
+    factor_8 = 1.0 - rate_4
+    factor_9 = rate_5
+    chances[year, 0] = factor_0 * factor_1
+    chances[year, 1] = factor_0 * factor_2
+    chances[year, 2] = factor_0 * factor_3
+    chances[year, 3] = factor_0 * factor_4
+    chances[year, 4] = factor_0 * factor_5
+    chances[year, 5] = factor_0 * factor_6
+    chances[year, 6] = factor_0 * factor_7
+    chances[year, 7] = factor_8
+    chances[year, 8] = factor_9
 
 
 @step
 def yearly_chances_reverse(rates: LaneArray, d_chances: LaneArray, d_rates: LaneArray) -> None:
     for year in range(len(d_chances)):
-        rate_0 = rates[0, year]
-        rate_1 = rates[1, year]
-        rate_2 = rates[2, year]
-        rate_3 = rates[3, year]
-        rate_4 = rates[4, year]
-        rate_5 = rates[5, year]
-        factor_0 = rate_4
-        factor_1 = rate_0
-        factor_2 = 1.0 - rate_0
-        factor_3 = 1.0 - rate_2 - rate_3
-        factor_4 = rate_3
-        factor_5 = rate_2
-        factor_6 = 1.0 - rate_1
-        factor_7 = rate_1
-        factor_8 = 1.0 - rate_4
-        factor_9 = rate_5
-        d_factor_0 = d_chances[year, 0] * factor_1 + d_chances[year, 1] * factor_2 + d_chances[year, 2] * factor_3 + d_chances[year, 3] * factor_4 + d_chances[year, 4] * factor_5 + d_chances[year, 5] * factor_6 + d_chances[year, 6] * factor_7
-        d_factor_1 = d_chances[year, 0] * factor_0
-        d_factor_2 = d_chances[year, 1] * factor_0
-        d_factor_3 = d_chances[year, 2] * factor_0
-        d_factor_4 = d_chances[year, 3] * factor_0
-        d_factor_5 = d_chances[year, 4] * factor_0
-        d_factor_6 = d_chances[year, 5] * factor_0
-        d_factor_7 = d_chances[year, 6] * factor_0
-        d_factor_8 = d_chances[year, 7]
-        d_factor_9 = d_chances[year, 8]
-        d_term_0 = d_factor_0 - d_factor_8
-        d_term_1 = d_factor_1 - d_factor_2
-        d_term_2 = d_factor_5 - d_factor_3
-        d_term_3 = d_factor_4 - d_factor_3
-        d_term_4 = d_factor_7 - d_factor_6
-        d_term_5 = d_factor_9
-        d_rates[0, year] += d_term_1
-        d_rates[1, year] += d_term_4
-        d_rates[2, year] += d_term_2
-        d_rates[3, year] += d_term_3
-        d_rates[4, year] += d_term_0
-        d_rates[5, year] += d_term_5
+        set_chances_reverse(rates, d_chances, d_rates, year)
+
+
+@step
+def set_chances_reverse(
+    rates: LaneArray, d_chances: LaneArray, d_rates: LaneArray, year: int
+) -> None:
+    rate_0 = rates[0, year]
+    rate_1 = rates[1, year]
+    rate_2 = rates[2, year]
+    rate_3 = rates[3, year]
+    rate_4 = rates[4, year]
+    rate_5 = rates[5, year]
+    factor_0 = rate_4
+    factor_1 = rate_0
+    factor_2 = 1.0 - rate_0
+    factor_3 = 1.0 - rate_2 - rate_3
+    factor_4 = rate_3
+    factor_5 = rate_2
+    factor_6 = 1.0 - rate_1
+    factor_7 = rate_1
+    factor_8 = 1.0 - rate_4
+    factor_9 = rate_5
+    d_factor_0 = d_chances[year, 0] * factor_1 + d_chances[year, 1] * factor_2 + d_chances[year, 2] * factor_3 + d_chances[year, 3] * factor_4 + d_chances[year, 4] * factor_5 + d_chances[year, 5] * factor_6 + d_chances[year, 6] * factor_7
+    d_factor_1 = d_chances[year, 0] * factor_0
+    d_factor_2 = d_chances[year, 1] * factor_0
+    d_factor_3 = d_chances[year, 2] * factor_0
+    d_factor_4 = d_chances[year, 3] * factor_0
+    d_factor_5 = d_chances[year, 4] * factor_0
+    d_factor_6 = d_chances[year, 5] * factor_0
+    d_factor_7 = d_chances[year, 6] * factor_0
+    d_factor_8 = d_chances[year, 7]
+    d_factor_9 = d_chances[year, 8]
+    d_term_0 = d_factor_0 - d_factor_8
+    d_term_1 = d_factor_1 - d_factor_2
+    d_term_2 = d_factor_5 - d_factor_3
+    d_term_3 = d_factor_4 - d_factor_3
+    d_term_4 = d_factor_7 - d_factor_6
+    d_term_5 = d_factor_9
+    d_rates[0, year] += d_term_1
+    d_rates[1, year] += d_term_4
+    d_rates[2, year] += d_term_2
+    d_rates[3, year] += d_term_3
+    d_rates[4, year] += d_term_0
+    d_rates[5, year] += d_term_5
 
 
 @step

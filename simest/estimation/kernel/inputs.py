@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from simest.core.array_types import Flags, Floats, Indices
 
 # The first entries of every parameter vector.
@@ -20,13 +22,18 @@ N_TERMS = 10
 OBJECTIVE = N_TERMS
 
 # Columns of `ParameterLayout.modifiers`.
-SLOPE, SIGMA, AUTOCORRELATION, FIRST_EFFECT, N_EFFECTS, IS_WALK = range(6)
+SLOPE, SIGMA, AUTOCORRELATION, FIRST_EFFECT, N_EFFECTS, IS_WALK, N_SLOPES = range(7)
 
 # The kinds of group from which an interval can begin.
 ADULTS, CALVES_BORN, NEVER_SEEN = range(3)
 
 # Columns of `ParameterLayout.penalty_settings`.
 WEIGHT, VARIANCE, FLOOR = range(3)
+
+#: log₂ k in (33). A population near its limit has nearly all struck, so that cap must be sharp.
+SHARPNESS_OF_CROWDING, SHARPNESS_OF_REMOVALS = 6, 3
+#: The most that either takes, so that no history becomes impossible.
+NEARLY_ALL = 1 - 1e-9
 
 
 class Data(NamedTuple):
@@ -56,6 +63,7 @@ class Data(NamedTuple):
     stable: bool
     #: Whether each animal's first capture is taken as given.
     conditional: bool
+    has_removals: bool = False
 
 
 class Segments(NamedTuple):
@@ -87,9 +95,10 @@ class ParameterLayout(NamedTuple):
     is_share: Flags
     #: By year: whether P^C is given as a share of P^A, as it is in a posterior.
     p_calf_is_share: Flags
-    #: rate × 6: where each rate's slope, σ and so on are, or -1; how many effects it has; and
-    #: whether they make a random walk.
+    #: rate × 7: where each rate's first slope, σ and so on are, or -1; how many effects it has;
+    #: whether they make a random walk; and how many slopes it has.
     modifiers: Indices
+    #: rate × slope × year, each centred. A trend is one of them.
     covariates: Floats
     #: (early, late) × (target, reference) × year.
     penalty_years: Flags
@@ -99,6 +108,14 @@ class ParameterLayout(NamedTuple):
     #: The series is a rate, `PAROUS`, `TOTAL` or `CALVED`.
     normal_indices: Indices
     normal_settings: Floats
+    #: The row of the rate that crowding acts on, or -1; and where `crowding` is in the vector.
+    crowded_rate: int = -1
+    crowding: int = -1
+    #: z, and the living females among 10,000 whales.
+    exponent: float = 1.0
+    reference: float = 1.0
+    #: How far that rate is from its worst: a weight for each rate, and then a constant.
+    gap: Floats = np.zeros(1)
 
 
 PlainTuple = tuple[Any, ...]

@@ -12,6 +12,12 @@ from simest.estimation.kernel.abundance import (
     total,
 )
 from simest.estimation.kernel.cohorts import steady_youth
+from simest.estimation.kernel.feedback import (
+    blank_feedback,
+    feed_back,
+    feed_back_reverse,
+    has_feedback,
+)
 from simest.estimation.kernel.fieldwork import (
     pregnancy_tests,
     second_flights,
@@ -125,6 +131,9 @@ def _scratch_size(points: Floats, layout: ParameterLayout, data: Data) -> int:
     """More floats than one pass needs."""
     cohorts = data.oldest + 1 + layout.rate_indices.shape[1]
     columns = 4 * data.oldest + 6 * N_RATES + 2 * N_CHANCES + 20 * N_STATES + 40
+    columns += N_CHANCES + 6
+    if has_feedback(layout, data):
+        columns += 4 * data.oldest + N_RATES + 2 * N_CHANCES + 2 * N_STATES + 20
     return WIDTH * (2 * points.shape[1] + cohorts * columns + 4 * (N_STATES + 4) * N_STATES)
 
 
@@ -141,7 +150,10 @@ def _gradient(
 ) -> LaneArray:
     modelled = model_rates(scratch, values, layout)
     rates = realised_rates(scratch, modelled.rates, layout, data.fieldwork)
-    projection = project(scratch, values, rates, steady_youth(layout), data)
+    projection = plain = project(scratch, values, rates, steady_youth(layout), data)
+    feedback = blank_feedback(scratch, rates.shape[1])
+    if has_feedback(layout, data):
+        projection = feed_back(plain, layout, data, feedback)
     d = zero_adjoints(projection)
 
     terms[COWS], terms[CALVES] = capture_histories(projection, d, data, segments, with_value)
@@ -152,13 +164,15 @@ def _gradient(
     terms[RANDOM_EFFECTS] = random_effects(values, d.values, layout)
     terms[NORMAL] = normal_penalties(projection, d, layout, data)
 
-    project_reverse(projection, d, data)
+    if has_feedback(layout, data):
+        d = feed_back_reverse(plain, projection, d, layout, data, feedback)
+    project_reverse(plain, d, data)
     realised_rates_reverse(modelled.rates, rates, layout, data.fieldwork, d.rates)
     unmatched_counts_reverse(modelled.rates, data.fieldwork, d_usual, d.rates)
     for term in (EARLY, LATE):
         terms[term] = sighting_penalty(modelled.rates, d.rates, layout, term - EARLY)
     model_rates_reverse(values, layout, modelled, d.rates, d.values)
-    if with_value and not chances_are_possible(rates):
+    if with_value and not chances_are_possible(projection.rates):
         terms[COWS] = np.inf
     return d.values
 
@@ -180,13 +194,15 @@ def _series(
     modelled = model_rates(scratch, values, layout)
     rates = realised_rates(scratch, modelled.rates, layout, data.fieldwork)
     projection = project(scratch, values, rates, steady_youth(layout), data)
+    if has_feedback(layout, data):
+        projection = feed_back(projection, layout, data, blank_feedback(scratch, rates.shape[1]))
     numbers, immature = projection.numbers, immature_females(projection)
     parous = parous_states(projection)
     calved = calved_states(projection, parous)
     series = unfilled(scratch, CALVED + N_LIVING + 3, len(numbers))
     for year in range(len(numbers)):
         for rate in range(N_RATES):
-            series[rate, year] = rates[rate, year]
+            series[rate, year] = projection.rates[rate, year]
         set_reported(series, year, states_at(numbers, year))
         series[PAROUS, year], series[CALVED, year] = living(parous, year), living(calved, year)
         series[TOTAL, year] = total(projection, immature, year, data)

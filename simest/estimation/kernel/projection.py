@@ -96,7 +96,7 @@ def cell_of(projection: Projection, year: int, cohort: int) -> tuple[int, int]:
 
 
 @step
-def _known_share(values: LaneArray, data: Data) -> Lanes:
+def known_share(values: LaneArray, data: Data) -> Lanes:
     """The share of catalogued calves that are taken out of the never-seen recruits."""
     return 1.0 - values[RHO] if data.as_printed else values[RHO]
 
@@ -128,7 +128,7 @@ def project(
         earlier *= discount[0]
         births[cohort] = unknown_births[cohort] = earlier
 
-    known = _known_share(values, data)
+    known = known_share(values, data)
     for year in range(n_years):
         everyone = unknown = broadcast(0.0)
         for column in range(recruited.shape[1]):
@@ -165,7 +165,7 @@ def _births_reverse(projection: Projection, d: Projection, cohort: int) -> None:
 def project_reverse(projection: Projection, d: Projection, data: Data) -> None:
     values, rates, chances, curve, immature, recruited, births = projection[:7]
     numbers, discount = projection.numbers, projection.discount[0]
-    lead, known = data.oldest + 1, _known_share(values, data)
+    lead, known = data.oldest + 1, known_share(values, data)
     d_known = nothing = broadcast(0.0)
     adjoint = every_state(nothing)
     for year in range(len(numbers) - 1, -1, -1):

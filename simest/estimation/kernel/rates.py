@@ -24,6 +24,7 @@ from simest.estimation.kernel.inputs import (
     HAS_SURVEY,
     IS_WALK,
     N_EFFECTS,
+    N_SLOPES,
     SECOND_FLIGHT,
     SIGMA,
     SLOPE,
@@ -75,7 +76,7 @@ class Modelled(NamedTuple):
     deviations: LaneArray
 
 
-# (23) logit rate(y) = logit base(y) + slope × covariate(y) + σ e(y)
+# (23) logit rate(y) = logit base(y) + Σ slope × covariate(y − lag) + σ e(y)
 # (24) e(y) = κ × e(y−1) + √(1 − κ²) × u(y),  or in a random walk e(y) = e(y−1) + u(y)
 @step
 def model_rates(scratch: Scratch, values: LaneArray, layout: ParameterLayout) -> Modelled:
@@ -94,7 +95,9 @@ def model_rates(scratch: Scratch, values: LaneArray, layout: ParameterLayout) ->
         carried, innovation, first = _weights(values, layout, rate)
         deviation = broadcast(0.0)
         for year in range(n_years):
-            shift = values[slope] * layout.covariates[rate, year] if slope >= 0 else broadcast(0.0)
+            shift = broadcast(0.0)
+            for at in range(layout.modifiers[rate, N_SLOPES]):
+                shift += values[slope + at] * layout.covariates[rate, at, year]
             if sigma >= 0:
                 deviation *= carried
                 if year < layout.modifiers[rate, N_EFFECTS]:
@@ -147,8 +150,8 @@ def _shifts_reverse(
         if layout.shifted[rate, year]:
             d_shift = d_rates[rate, year] * rates[rate, year] * (1.0 - rates[rate, year])
             d_rates[rate, year] *= per_base[rate, year]
-        if slope >= 0:
-            d_values[slope] += d_shift * layout.covariates[rate, year]
+        for at in range(layout.modifiers[rate, N_SLOPES]):
+            d_values[slope + at] += d_shift * layout.covariates[rate, at, year]
         if sigma < 0:
             continue
         d_values[sigma] += d_shift * deviations[rate, year]

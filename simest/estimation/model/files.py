@@ -20,25 +20,43 @@ def with_files_read(table: Table, beside: Path) -> Table:
     for name, rate in list(table.items()):
         if not isinstance(rate, dict):
             continue
-        source: Any = rate.get("covariate")
-        if isinstance(source, str | PathLike):
-            source = beside / source
-        elif not hasattr(source, "iloc"):
-            continue
-        if isinstance(column := rate.get("column"), str | None):
-            from simest.catalogue.io.yearly import read_yearly_column  # slow to import
-
-            try:
-                values = read_yearly_column(source, column)
-            except InputError as error:
-                raise InputError(f"{name}.covariate: {error}") from None
-            table[name] = {key: it for key, it in rate.items() if key != "column"}
-            table[name]["covariate"] = {str(year): value for year, value in values.items()}
+        table[name] = rate = _read(rate, "covariate", "covariate", beside, f"{name}.covariate")
+        if isinstance(named := rate.get("covariates"), dict):
+            read = {
+                label: _read(it, "file", "values", beside, f"{name}.covariates.{label}")
+                for label, it in named.items()
+            }
+            table[name] = rate | {"covariates": read}
     return table
 
 
+def _read(table: Any, key: str, into: str, beside: Path, place: str) -> Any:
+    """With the values of the file under `key`. What is amiss is left for the model to refuse."""
+    if not isinstance(table, dict) or (into != key and into in table):
+        return table
+    source, column = table.get(key), table.get("column")
+    if isinstance(source, str | PathLike):
+        source = beside / source
+    if not (isinstance(source, Path) or hasattr(source, "iloc")):
+        return table
+    if not isinstance(column, str | None):
+        return table
+    from simest.catalogue.io.yearly import read_yearly_column  # slow to import
+
+    try:
+        values = read_yearly_column(source, column)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    rest = {name: it for name, it in table.items() if name not in (key, "column")}
+    return rest | {into: {str(year): value for year, value in values.items()}}
+
+
 def _without(base: Mapping[str, Any], names: set[str]) -> Table:
-    own = {f"{it}{name}" for it in ("", "sigma_", "slope_", "autocorrelation_") for name in names}
+    prefixes = "", "sigma_", "slope_", "trend_", "autocorrelation_"
+    own = {f"{prefix}{name}" for prefix in prefixes for name in names}
+    for name in names:
+        if isinstance(rate := base.get(name), Mapping):
+            own |= {f"slope_{name}_{label}" for label in rate.get("covariates") or ()}
     kept = {key: value for key, value in base.items() if key not in names}
     for section in (*BY_PARAMETER, "priors"):
         if isinstance(table := kept.get(section), Mapping):

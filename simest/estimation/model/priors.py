@@ -3,14 +3,21 @@
 from collections.abc import Callable
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+)
 
 from simest.core.errors import suggest
 from simest.core.life_cycles.cycle import LifeCycle
 from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.core.limits import shown
 from simest.core.percentages import percentage_hint
-from simest.core.settings import Settings
+from simest.core.settings import Settings, Table
 
 Range = tuple[float, float]
 
@@ -46,6 +53,7 @@ Spreads = Annotated[Range, _PAIR, AfterValidator(_within(0, 20))]
 Numbers = Annotated[Range, _PAIR, AfterValidator(_within(-1e3, 1e3))]
 Signed = Annotated[Range, _PAIR, AfterValidator(_within(-1, 1))]
 _Correlation = Annotated[float, Field(ge=0, le=0.99)]
+_CROWDING = (1e-4, 1e4)
 
 
 class CausePriors(Settings):
@@ -105,6 +113,16 @@ class Priors(Settings):
     step: Numbers = (-3.0, 3.0)
     slope: Numbers = (-2.0, 2.0)
     causes: CausePriors = CausePriors()
+    #: At the usual exponent, all are struck at between 200 and 500,000 whales.
+    crowding: Positives = _CROWDING
+
+    @model_serializer(mode="wrap")
+    def _without_unused(self, handler: SerializerFunctionWrapHandler) -> Table:
+        """So that a model without that later key is stored as it always was."""
+        table: Table = handler(self)
+        if self.crowding == _CROWDING:
+            table.pop("crowding", None)
+        return table
 
     def on(self, name: str, cycle: LifeCycle) -> Range:
         """The range for any key. A life cycle's own stands unless the model gives another."""

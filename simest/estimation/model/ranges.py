@@ -2,6 +2,8 @@
 
 from collections.abc import Collection
 
+import numpy as np
+
 from simest.core.percentages import percentage_hint
 from simest.core.years import split_name
 from simest.variables import RATES
@@ -15,7 +17,13 @@ BOUNDS = {
     "r_star": (-1.0, 5.0),
     "reporting_rate": (0.0, 10.0),
 }
-MODIFIER_BOUNDS = {"slope": (-1e9, 1e9), "sigma": (0.0, 5.0), "autocorrelation": (-0.99, 0.99)}
+MODIFIER_BOUNDS = {
+    "slope": (-1e9, 1e9),
+    "trend": (-1e9, 1e9),
+    "sigma": (0.0, 5.0),
+    "autocorrelation": (-0.99, 0.99),
+    "crowding": (0.0, np.inf),
+}
 
 
 def is_fraction(name: str, rates: Collection[str] = RATES) -> bool:

@@ -35,6 +35,7 @@ from simest.estimation.model.change_year import (
     fill_in_change_year,
     nothing_to_move,
 )
+from simest.estimation.model.density import DensityDependence
 from simest.estimation.model.files import MODELS, with_files_read
 from simest.estimation.model.mortality import mortality_to_survival
 from simest.estimation.model.penalties import (
@@ -45,9 +46,9 @@ from simest.estimation.model.penalties import (
 )
 from simest.estimation.model.priors import Priors
 from simest.estimation.model.ranges import BOUNDS, MODIFIER_BOUNDS, check_within, is_fraction
-from simest.estimation.model.rate import RATE_YEARS, Rate
+from simest.estimation.model.rate import RATE_YEARS, Rate, Slope
 from simest.formatting import year_ranges
-from simest.variables import ABUNDANCE, SINGLE, Glossary, glossary_of
+from simest.variables import ABUNDANCE, DENSITY, SINGLE, Glossary, glossary_of
 
 #: What only a life cycle with births has.
 _OF_BIRTHS = ("calf_survival", "rho", "maturity_age", "maturity_spread")
@@ -109,6 +110,8 @@ class Model(Settings):
     field_count: FieldCountSettings | None = None
     #: For a posterior alone.
     priors: Priors | None = None
+    #: Stored only if it is set. `false` turns off one that is inherited.
+    density_dependence: DensityDependence | None = None
     #: Set by a joint fit alone, and stored only then.
     borrowed: Borrowed | None = Field(default=None, repr=False)
 
@@ -128,6 +131,7 @@ class Model(Settings):
     def _with_own_rates(self, handler: SerializerFunctionWrapHandler) -> Table:
         lacking = RIGHT_WHALE.declared.keys() - self.cycle.declared.keys()
         lacking |= {"borrowed"} if self.borrowed is None else set()
+        lacking |= {"density_dependence"} if self.density_dependence is None else set()
         return {key: value for key, value in handler(self).items() if key not in lacking}
 
     def __eq__(self, other: object) -> bool:
@@ -142,11 +146,21 @@ class Model(Settings):
             raise ValueError(mistake)
         table = {key: dict(it) if isinstance(it, Mapping) else it for key, it in given.items()}
         doubts = mortality_to_survival(table)
+        cls._take_density_dependence(table)
         cls._take_life_cycle(table)
         relative = fill_in_change_year(table)
         model = handler(table)
         model._relative, model._mortality_doubts = relative, doubts  # noqa: SLF001 - its own
         return model
+
+    @staticmethod
+    def _take_density_dependence(table: Table) -> None:
+        """A rate of the young must be yearly to be crowded."""
+        if (given := table.get("density_dependence")) is False:
+            table["density_dependence"] = None
+        rate = given.get("rate") if isinstance(given, dict) else getattr(given, "rate", given)
+        if rate in YOUNG_RATES:
+            table.setdefault(rate, "constant" if rate == "calf_survival" else 1)
 
     @classmethod
     def _take_life_cycle(cls, table: Table) -> None:
@@ -169,6 +183,15 @@ class Model(Settings):
                 "likelihood: a life cycle with no `births` has no abundance, so it needs "
                 'likelihood = "conditional"'
             )
+        if self.density_dependence is not None:
+            if self.is_conditional:
+                raise ValueError(
+                    "density_dependence: a conditional likelihood has no numbers of whales"
+                )
+            self.density_dependence.check_suits(self.cycle)
+        if len(set(names := [*self.modifiers(), *self.cycle.rates])) < len(names):
+            twice = next(name for name in names if names.count(name) > 1)
+            raise ValueError(f"two parameters would be named {twice}; rename a covariate or a rate")
         if self.priors is not None:
             self.priors.check_names(self.cycle)
         if self.maturity_ages[0] > self.maturity_ages[1]:
@@ -197,6 +220,11 @@ class Model(Settings):
         if stem in (f"autocorrelation_{it}" for it in rates if self.rate(it).random == "walk"):
             raise ValueError(
                 f'{section}.{name}: a walk has no autocorrelation; for one, use random = "ar1"'
+            )
+        if stem in DENSITY and self.density_dependence:
+            raise ValueError(
+                f"{section}.{name}: {stem} follows from the rates and from the parameter "
+                "`crowding`; give that instead"
             )
         if stem in rates:
             return 0.0, 1.0
@@ -272,23 +300,28 @@ class Model(Settings):
         of_survival = {name for state in self.cycle.states for name in state.survival.rates}
         return sorted(rates, key=lambda name: name not in of_survival)
 
+    @property
+    def crowded_rate(self) -> str | None:
+        return self.density_dependence.rate if self.density_dependence else None
+
+    def slopes(self, rate: str) -> list[Slope]:
+        """Of the rate's covariates, and of any trend."""
+        return self.rate(rate).slopes(rate)
+
     def modifiers(self) -> list[str]:
-        """The names of the slopes, σs and autocorrelations that this model has."""
-        rates = {name: self.rate(name) for name in self.cycle.rates}
-        return [
-            f"{kind}_{name}"
-            for name, rate in rates.items()
-            for kind, present in (
-                ("slope", rate.has_slope),
-                ("sigma", rate.random is not None),
-                ("autocorrelation", rate.random == "ar1"),
-            )
-            if present
-        ]
+        """The names of the slopes, σs and autocorrelations that this model has, and `crowding`."""
+        names = []
+        for name in self.cycle.rates:
+            rate = self.rate(name)
+            names += [slope.name for slope in rate.slopes(name)]
+            names += [f"sigma_{name}"] * (rate.random is not None)
+            names += [f"autocorrelation_{name}"] * (rate.random == "ar1")
+        return names + ["crowding"] * (self.density_dependence is not None)
 
     def parameter_names(self) -> tuple[str, ...]:
         """The single quantities that its fits report. Those that do not apply are NaN."""
-        return tuple(dict.fromkeys([*SINGLE, *self.modifiers(), "reporting_rate"]))
+        derived = DENSITY if self.density_dependence else ()
+        return tuple(dict.fromkeys([*SINGLE, *self.modifiers(), *derived, "reporting_rate"]))
 
     def with_every_effect(self) -> Self:
         """With random effects in the last years too, unless the model says how many to hold."""
@@ -375,14 +408,10 @@ class Model(Settings):
             for key in RATE_YEARS:
                 if (given := getattr(rate, key)) is not None:
                     years_in_span(f"{name}.{key}", given, first, last, self._advice(name, key))
-            if rate.covariate is not None:
-                # The last year's life-cycle rates lead beyond the data.
-                needed = set(range(first, last)) if name in self.cycle.life_cycle_rates else flown
-                needed = needed - set(select_years(rate.free, first, last))
-                if rate.fixed is not None:
-                    needed &= set(select_years(rate.shared, first, last))
-                if missing := [year for year in needed if str(year) not in rate.covariate]:
-                    raise InputError(f"{name}.covariate: no value for {year_ranges(missing)}")
+            for slope in rate.slopes(name):
+                if slope.covariate and slope.covariate.values is not None:
+                    known = map(int, slope.covariate.values)
+                    self.check_covariate(name, slope, known, first, last, flown)
         for name, penalty in self.active_sighting_penalties.items():
             otherwise = f"; change its years, or turn it off with {name}.weight = 0"
             for key in ("years", "reference"):
@@ -395,6 +424,26 @@ class Model(Settings):
                 named = years_in_span(f"{section}.{name}", years or "first", first, last, advice)
                 if stem in self.cycle.stages and named != [first]:
                     raise InputError(f"{section}.{name}: only {stem}[{first}] is a parameter")
+
+    def check_covariate(
+        self,
+        name: str,
+        slope: Slope,
+        known: Iterable[int],
+        first: int,
+        last: int,
+        flown: Iterable[int],
+    ) -> None:
+        """That the `known` years are all that the rate needs of it."""
+        rate, lag = self.rate(name), slope.covariate.lag if slope.covariate else 0
+        # The last year's life-cycle rates lead beyond the data.
+        needed = set(range(first, last) if name in self.cycle.life_cycle_rates else flown)
+        needed -= set(select_years(rate.free, first, last))
+        if rate.fixed is not None:
+            needed &= set(select_years(rate.shared, first, last))
+        if missing := {year - lag for year in needed} - set(known):
+            why = f", which a lag of {lag} needs" * bool(lag)
+            raise InputError(f"{slope.key}: no value for {year_ranges(missing)}{why}")
 
     def _advice(self, section: str, key: str) -> str:
         if (section, key) not in self._relative:

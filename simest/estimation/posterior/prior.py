@@ -81,6 +81,8 @@ class Prior:
         builder.add_singles()
         for name in model.cycle.rates:
             builder.add_rate(name)
+        if (index := builder.estimated("crowding")) is not None:
+            builder.add_stated("crowding", _Row(LOG, index))
         problem, rows = builder.problem, builder.rows
         is_random = np.isin([row.target for row in rows], problem.random)
         transform = Transform(
@@ -300,8 +302,9 @@ class _Builder:
         self.causes[name] = rows, years
 
     def add_modifiers(self, name: str) -> None:
-        if (index := self.estimated(f"slope_{name}")) is not None:
-            self.add_stated("slope", _Row(IDENTITY, index), times=self.problem.scale[index])
+        for slope in self.problem.model.slopes(name):
+            if (index := self.estimated(slope.name)) is not None:
+                self.add_stated("slope", _Row(IDENTITY, index), times=self.problem.scale[index])
         if (index := self.estimated(f"sigma_{name}")) is not None:
             self.add_stated("sigma", _Row(LOG, index))
         if (index := self.estimated(f"autocorrelation_{name}")) is not None:

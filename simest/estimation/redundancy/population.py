@@ -20,7 +20,7 @@ class Population:
     ) -> None:
         self._circuit, self._rates, self.female_fraction = circuit, rates, female_fraction
         problem, states = rates.problem, rates.problem.cycle.states
-        self._model, self._cycle = problem.model, problem.cycle
+        self._model, self._cycle, self._strays = problem.model, problem.cycle, strays
         self._years, self._lead = range(len(rates.yearly)), problem.model.maturity_ages[1] + 1
         self.survival = [self.at((it.survival for it in states), year) for year in self._years]
         self._moves = [self.at((it[2] for it in self._cycle.moves), year) for year in self._years]
@@ -38,7 +38,7 @@ class Population:
         self._immature: dict[int, dict[int, Node]] = {year: {} for year in self._years}
         self._recruited: dict[int, dict[int, Node]] = {year: {} for year in self._years}
         if self._cycle.births:
-            self._follow_cohorts()
+            self._follow_earlier_cohorts()
             self._project()
 
     def at(self, probabilities: Iterable[Expression], year: int) -> list[Node]:
@@ -89,26 +89,50 @@ class Population:
                 found.setdefault(name, []).append(number)
         return found
 
-    # (2), (3), (4)
-    def _follow_cohorts(self) -> None:
+    # (2)
+    @cached_property
+    def _curve(self) -> dict[int, Node]:
         values, (youngest, oldest) = self._rates.values, self._model.maturity_ages
         steepness = values[MATURITY_SPREAD].inverse()
         at_birth = (values[MATURITY_AGE] * steepness).exp(-1)
-        curve = {
+        return {
             age: 1 - (1 + at_birth * steepness.exp(age)).inverse()
             for age in range(youngest, oldest)
         }
-        for born in range(-self._lead, len(self._years) - 1):
-            immature = self._rates.yearly[max(born, 0)].get("calf_survival", values[CALF_SURVIVAL])
-            for age, year in enumerate(range(born + 1, born + self._lead), 1):
-                if year == len(self._years):
-                    break
-                rates = self._rates.yearly[max(year, 0)]
-                matures = curve.get(age, 0) * rates.get("maturation", 1) if age < oldest else 1
-                self._immature.get(year, {})[born] = immature
-                alive = immature * rates["survival"]
-                self._recruited.get(year + 1, {})[born] = alive * matures
-                immature = alive * (1 - matures)
+
+    def _follow_earlier_cohorts(self) -> None:
+        """They had the first year's rates, before any crowding."""
+        for year in range(-self._lead, 0):
+            self._age(year)
+
+    # (3), (4)
+    def _age(self, year: int) -> None:
+        """The young, from that year to the next."""
+        rates, oldest = self._rates.yearly[max(year, 0)], self._lead - 1
+        immature = self._immature.setdefault(year + 1, {})
+        recruited = self._recruited.setdefault(year + 1, {})
+        for born, share in self._immature.get(year, {}).items():
+            age, alive = year - born, share * rates["survival"]
+            matures = self._curve.get(age, 0) * rates.get("maturation", 1) if age < oldest else 1
+            recruited[born] = alive * matures
+            if age < oldest:
+                immature[born] = alive * (1 - matures)
+        immature[year] = rates.get("calf_survival", self._rates.values[CALF_SURVIVAL])
+
+    # (31), (32)
+    def _feed_back(self, year: int) -> None:
+        """That year's chances, now that its numbers are known. Neither cap is reached."""
+        cycle, mature = self._cycle, self.total(self.numbers[year])
+        if self._model.density_dependence:
+            self._rates.crowd(year, mature + self.immature(year) + self.births[year])
+            self.survival[year] = self.at((it.survival for it in cycle.states), year)
+            self._moves[year] = self.at((it.probability for it in cycle.moves), year)
+            if year + 1 in self._years:
+                shares = self.at((it.recruits for it in cycle.states), year)
+                self.shares[year + 1] = plus(shares, self._strays)
+        if removals := self._rates.problem.counts.fieldwork.removals[year].item():
+            escape = 1 - mature.inverse() * removals
+            self.survival[year] = [escape * it for it in self.survival[year]]
 
     # (5)
     def _project(self) -> None:
@@ -129,6 +153,8 @@ class Population:
             self.births[year] = self.female_fraction * self.total(states, "has_calf")
             for born in range(-1, -self._lead - 1, -1) if year == 0 else ():
                 self.births[born] = self.births[born + 1] * discount
+            self._feed_back(year)
+            self._age(year)
 
     # (26), (27)
     def _stable(self, discount: Node) -> States:

@@ -6,10 +6,11 @@ each such value is a parameter, in the place of its random effect, and σ plays 
 
 import numpy as np
 
-from simest.core.array_types import Floats
+from simest.core.array_types import Floats, Indices
 from simest.estimation.kernel.inputs import (
     COVERAGE,
     EFFORT,
+    N_SLOPES,
     R_STAR,
     SECOND_FLIGHT,
     SLOPE,
@@ -58,9 +59,9 @@ class Rates:
             low[R_STAR], high[R_STAR] = BOUNDS["r_star"]
         for name, sigma in problem.sigmas.items():
             rate, row = problem.rate(name), problem.cycle.rates.index(name)
-            is_walk, slope = self._is_walk(name), self._layout.modifiers[row, SLOPE]
+            is_walk, slopes = self._is_walk(name), self._slopes(row)
             kept = 0.0 if rate.autocorrelation is None else values[rate.autocorrelation]
-            trend = np.exp((values[slope] if slope >= 0 else 0) * self._layout.covariates[row])
+            trend = np.exp(values[slopes] @ self._layout.covariates[row, : len(slopes)])
             deviation = 0.0
             for year, index in enumerate(rate.effects):
                 new = np.sqrt(1 - kept**2) if year else 1 - is_walk
@@ -71,6 +72,20 @@ class Rates:
                     point[index] = base * odds / (1 - base + base * odds)
                     high[index], scale[index] = 1, scale[rate.indices[year]]
         return table
+
+    def crowd(self, year: int, females: Node) -> None:
+        """Moves that year's rate as in (31), for a share struck that is short of its cap."""
+        layout, rates, names = self._layout, self.yearly[year], self.problem.cycle.rates
+        if layout.crowded_rate >= 0:
+            pressure = ((females / layout.reference).log() * layout.exponent).exp()
+            *weights, worst = layout.gap.tolist()
+            parts = (rates[name] * weight for name, weight in zip(names, weights, strict=True))
+            gap = self._circuit.sum(parts) + worst
+            rates[names[layout.crowded_rate]] += self.values[layout.crowding] * pressure * gap
+
+    def _slopes(self, row: int) -> Indices:
+        first, count = self._layout.modifiers[row, [SLOPE, N_SLOPES]]
+        return np.arange(first, first + count)
 
     def _is_walk(self, name: str) -> bool:
         return self.problem.model.rate(name).random == "walk"
@@ -97,15 +112,16 @@ class Rates:
         return found
 
     def _trend(self, name: str) -> list[Node]:
-        """By year, the odds ratio of any covariate: a whole power of one exponential."""
+        """By year, the odds ratio of any covariates: for each, a whole power of one exponential."""
         row = self.problem.cycle.rates.index(name)
-        covariate, slope = self._layout.covariates[row], self._layout.modifiers[row, SLOPE]
-        if slope < 0:
-            return [self._circuit.node(1)] * len(covariate)
-        unit = 10.0 ** (int(np.log10(np.abs(covariate).max())) - _DIGITS)
-        # Measured from the first year, so that the steps of a trend stay equal.
-        powers = np.round((covariate - covariate[0]) / unit) + np.round(covariate[0] / unit)
-        return [(self.values[slope] * unit).exp(int(power)) for power in powers]
+        ratios = [self._circuit.node(1)] * len(self.problem.counts.years)
+        for slope, covariate in zip(self._slopes(row), self._layout.covariates[row], strict=False):
+            unit = 10.0 ** (int(np.log10(np.abs(covariate).max())) - _DIGITS)
+            # Measured from the first year, so that the steps of a trend stay equal.
+            powers = np.round((covariate - covariate[0]) / unit) + np.round(covariate[0] / unit)
+            own = ((self.values[slope] * unit).exp(int(power)) for power in powers)
+            ratios = [ratio * it for ratio, it in zip(ratios, own, strict=True)]
+        return ratios
 
     # (9)
     def _realised(self, year: int) -> dict[str, Node]:

@@ -30,6 +30,7 @@ from simest.estimation.uncertainty.allowances import (
 )
 from simest.estimation.uncertainty.bounds import Limit
 from simest.estimation.uncertainty.covariance import Uncertainty
+from simest.estimation.uncertainty.density import set_density_intervals
 from simest.estimation.uncertainty.intervals import (
     RANGES,
     RISE_95,
@@ -101,7 +102,9 @@ def _ends_at(
     """That share of another minimum's intervals; or just its estimates, if it has none."""
     with suppress(FitError, np.linalg.LinAlgError):
         there = _about(problem, other, Uncertainty.at(problem, other), owner, ranges)
-        return there.estimate + share * np.nan_to_num([there.lower, there.upper] - there.estimate)
+        ends = np.array([there.lower, there.upper])
+        shrunk = there.estimate + share * np.nan_to_num(ends - there.estimate)
+        return np.where(np.isinf(ends[1]), ends, shrunk)  # K may have no limit
     return quantities(problem, np.tile(other.values, (2, 1)))
 
 
@@ -147,7 +150,10 @@ def _about(
     sides = np.where(reach.round(_DECIMALS) > 0, reach, 0.0) * [[-1], [1]]
     ends[:, at_bound] = (estimate + sides)[:, at_bound]
     lower, upper = np.clip(ends, *ranges)
-    return Estimates(estimate, se, lower, upper, at_bound)
+    found = Estimates(estimate, se, lower, upper, at_bound)
+    if problem.model.density_dependence:
+        set_density_intervals(problem, optimum, uncertainty, found)
+    return found
 
 
 def _reach_towards_no_change(problem: Problem, estimate: Floats, se: Floats, ends: Floats) -> None:

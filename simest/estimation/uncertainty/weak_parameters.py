@@ -64,6 +64,7 @@ def profile_weak(problem: Problem, optimum: Optimum, found: Estimates, owner: In
         none = yearly_positions(problem, (*problem.cycle.groups, *ABUNDANCE)).ravel()
         none = none[estimate[none] < 1]
         up[:, none] = np.maximum(up[:, none], Z_95 * np.sqrt(np.maximum(there[:, none], 0)))
+        down[np.isinf(down)] = 0.0  # from a carrying capacity with no limit
         found.take_in((there - left * down).min(axis=0), (there + left * up).max(axis=0))
     for side, at, end in own_ends:
         # Every year that shares the estimate shares its interval.
@@ -102,7 +103,7 @@ def _weak_ends(problem: Problem, found: Estimates, owner: Indices) -> Iterator[_
                 yield _End(at, bound, max(step, 0.01), critical_value(problem))
     # On the log scale, the interval would run to many thousand times the estimate.
     for at in np.flatnonzero(is_free & (least >= 0) & (most > 1) & (se > estimate)).tolist():
-        if at not in curve:
+        if at not in curve and problem.names[owner[at]] != "crowding":
             yield from (_End(at, bound, Z_95 * se[at]) for bound in (least[at], most[at]))
     if is_free[r_star := names.index("r_star")] and estimate[r_star] > _HIGH_R_STAR:
         bound = float(problem.low[owner[r_star]])
@@ -135,7 +136,7 @@ def _weak_ends(problem: Problem, found: Estimates, owner: Indices) -> Iterator[_
 def _vague_own_rates(problem: Problem, found: Estimates, owner: Indices) -> Iterator[_End]:
     """Each estimate that several years share, as `later_beta` trades off with β and γ."""
     for name in problem.cycle.own_rates:
-        plain = problem.counts.surveyed & ~problem.rate(name).shifted
+        plain = problem.counts.surveyed & ~problem.varying(name)
         years = yearly_positions(problem, [name])[0, plain]
         _, first, n_years = np.unique(owner[years], return_index=True, return_counts=True)
         for at in years[first[n_years > 1]].tolist():
