@@ -271,7 +271,7 @@ def feed_back_reverse(
 
 @step
 def _of_first_year(plain: Projection, d: Projection) -> Projection:
-    """The adjoints of what `_with_first_year` took. The plain projection's later years have none."""
+    """The adjoints of what `_with_first_year` took. The later years have none."""
     scratch, n_years, n_cohorts = plain.scratch, len(plain.numbers), len(plain.births)
     kept = Projection(
         d.values,

@@ -137,7 +137,7 @@ class Rate(Settings):
         shifted = self.random is not None or self.has_slope
         if self.lag and self.covariate is None:
             raise ValueError(
-                "`lag` applies only with `covariate`; each of `covariates` has its own"
+                "`lag` applies only with `covariate`; `covariates` have their own"
             )
         if self.fixed is not None and self.steps:
             raise ValueError("a fixed rate cannot have steps; give `shared` or `free` years")
