@@ -18,6 +18,8 @@ class Streams:
 
     seed: int
     replicate: int = 0
+    #: The name of one of several populations, each of which has streams of its own.
+    population: str = ""
 
     def __post_init__(self) -> None:
         # A larger replicate would lengthen the spawn key, and could collide with another.
@@ -26,6 +28,7 @@ class Streams:
 
     def generator(self, purpose: str, index: int = 0) -> np.random.Generator:
         """A new generator at the start of the stream for this purpose and index."""
-        key = (self.replicate, crc32(purpose.encode()), int(index))
+        key: tuple[int, ...] = (self.replicate, crc32(purpose.encode()), int(index))
+        key += (crc32(self.population.encode()),) if self.population else ()
         sequence = np.random.SeedSequence(self.seed, spawn_key=key)
         return np.random.Generator(np.random.PCG64(sequence))

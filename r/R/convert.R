@@ -129,7 +129,7 @@ as_source <- function(x, place) {
 
 # What the verbs start from: those, a fit or a posterior, and for some an operating model too.
 as_subject <- function(x, operating_models = FALSE) {
-  if (inherits(x, c("simest_fit", "simest_posterior", "python.builtin.object"))) {
+  if (inherits(x, c("simest_fit", "simest_posterior", "simest_joint", "python.builtin.object"))) {
     return(as_setting(x, "x"))
   }
   if (operating_models && is.vector(x) && (is.list(x) || "extends" %in% names(x))) {

@@ -4,11 +4,13 @@
 #' is returned, with a warning.
 #'
 #' @param x A catalogue, or anything that [read_catalogue()] reads; or a fit or its `.nc` file, whose
-#'   data are used again.
+#'   data are used again. A list of those, named by population, is fitted jointly: see [joint-fits].
 #' @param ... Options of [read_catalogue()], such as `keep_years`.
 #' @param model The estimation model: a name from [list_shipped()], a TOML file, or a list of a
 #'   file's keys, such as `list(extends = "delta", late_penalty.weight = 8)`. A covariate may be a
 #'   data frame with a `year` column. If `x` is a fit, the default is its own model.
+#' @param share In a joint fit, what the populations share, as in
+#'   `c("survival", "rho:random", "beta:yearly")`.
 #' @param fixed Values at which to hold parameters, as in `c(rho = 0.9, "delta[2015]" = 0)`.
 #' @param change_year The year from which the model lets rates change. The shipped models have
 #'   South Africa's, 2014.
@@ -27,12 +29,20 @@
 #' @export
 fit_model <- function(x, model = "delta", ..., fixed = NULL, change_year = NULL,
                       first_calving_age = NULL, drop_forbidden = FALSE,
-                      drop_forbidden_sightings = FALSE, name = NULL) {
+                      drop_forbidden_sightings = FALSE, name = NULL, share = NULL) {
+  if (is_several(x)) {
+    return(fit_jointly(
+      x, if (!missing(model)) model, as_reading(...),
+      share = share, fixed = check_fixed(fixed), change_year = change_year,
+      first_calving_age = first_calving_age, drop_forbidden = drop_forbidden,
+      drop_forbidden_sightings = drop_forbidden_sightings
+    ))
+  }
   fit <- new_fit(call_verb(
     "fit", as_subject(x), if (!missing(model)) model, as_reading(...),
     fixed = check_fixed(fixed), change_year = change_year, first_calving_age = first_calving_age,
     drop_forbidden = drop_forbidden, drop_forbidden_sightings = drop_forbidden_sightings,
-    name = name
+    name = name, share = share
   ))
   tell_notes(fit, x)
 }
@@ -59,6 +69,9 @@ check_fixed <- function(fixed) {
 
 new_fit <- function(parts) {
   fit <- new_result(parts, "simest_fit")
+  if (!is.null(fit$populations)) {
+    return(as_joint(fit, "simest_joint_fit", new_fit))
+  }
   fit$components <- unlist(fit$components)
   if (fit$status != "converged") caution("the fit of ", fit$name, " did not converge: ", fit$message)
   fit
@@ -80,7 +93,7 @@ new_fit <- function(parts) {
 #' open_fit(write_fit(fit, tempfile(fileext = ".nc")))
 #' @export
 write_fit <- function(x, path) {
-  check_class(x, c("simest_fit", "simest_posterior"), "x", "fit_model() or sample_posterior()")
+  check_class(x, c("simest_fit", "simest_joint_fit", "simest_posterior"), "x", "fit_model() or sample_posterior()")
   call_python("results.save", fitted = python_object(x), path = as_path(path, "path"))
   invisible(path)
 }
@@ -111,7 +124,7 @@ open_posterior <- function(path) {
 #' diagnose_fit(fit, bootstrap = 19)$diagnostics$goodness
 #' @export
 diagnose_fit <- function(fit, restarts = 10, bootstrap = 99, retrospective = 5, seed = 1) {
-  check_class(fit, "simest_fit", "fit", "fit_model()")
+  check_class(fit, c("simest_fit", "simest_joint_fit"), "fit", "fit_model()")
   options <- as_settings(
     restarts = restarts, bootstrap = bootstrap, retrospective = retrospective, seed = seed
   )

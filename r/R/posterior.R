@@ -26,7 +26,7 @@
 #' @export
 sample_posterior <- function(fit, chains = 4, samples = 1000, warmup = 300, target_accept = 0.8,
                              seed = 1, jobs = NULL) {
-  check_class(fit, "simest_fit", "fit", "fit_model()")
+  check_class(fit, c("simest_fit", "simest_joint_fit"), "fit", "fit_model()")
   options <- as_settings(
     chains = chains, samples = samples, warmup = warmup, target_accept = target_accept,
     seed = seed, jobs = jobs
@@ -36,6 +36,9 @@ sample_posterior <- function(fit, chains = 4, samples = 1000, warmup = 300, targ
 
 new_posterior <- function(parts) {
   posterior <- new_result(parts, "simest_posterior")
+  if (!is.null(posterior$populations)) {
+    return(as_joint(posterior, "simest_joint_posterior", new_posterior))
+  }
   if (posterior$status != "converged") {
     caution("the posterior of ", posterior$name, " did not converge; see its $warnings")
   }

@@ -22,10 +22,10 @@ write_report <- function(x, folder, draws = 0) {
   results <- if (inherits(x, "simest_result")) list(x) else unname(as.list(x))
   are_fits <- length(results) > 0 && all(vapply(results, inherits, NA, "simest_fit"))
   others <- c("posterior", "explanation", "identification", "projection")
-  if (!are_fits && !inherits(x, paste0("simest_", others))) {
+  if (!are_fits && !inherits(x, paste0("simest_", c(others, "joint")))) {
     fail("x: expected a fit, a list of fits, or any ", toString(others), " or study")
   }
-  has_draws <- are_fits || (inherits(x, "simest_posterior") && !missing(draws))
+  has_draws <- are_fits || (inherits(x, c("simest_posterior", "simest_joint")) && !missing(draws))
   invisible(call_python(
     "results.write",
     results = lapply(results, python_object), folder = folder,

@@ -13,12 +13,13 @@ fit_model(
   first_calving_age = NULL,
   drop_forbidden = FALSE,
   drop_forbidden_sightings = FALSE,
-  name = NULL
+  name = NULL,
+  share = NULL
 )
 }
 \arguments{
 \item{x}{A catalogue, or anything that \code{\link[=read_catalogue]{read_catalogue()}} reads; or a fit or its \code{.nc} file, whose
-data are used again.}
+data are used again. A list of those, named by population, is fitted jointly: see \link{joint-fits}.}
 
 \item{model}{The estimation model: a name from \code{\link[=list_shipped]{list_shipped()}}, a TOML file, or a list of a
 file's keys, such as \code{list(extends = "delta", late_penalty.weight = 8)}. A covariate may be a
@@ -37,6 +38,9 @@ South Africa's, 2014.}
 \code{\link[=forbidden_histories]{forbidden_histories()}}, or only the sightings that make those histories forbidden.}
 
 \item{name}{What tables and files call this fit. By default, the model's name.}
+
+\item{share}{In a joint fit, what the populations share, as in
+\code{c("survival", "rho:random", "beta:yearly")}.}
 }
 \value{
 A \code{simest_fit}: a list with \code{estimates} (a data frame), \code{status}, \code{objective} and its

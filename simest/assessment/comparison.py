@@ -117,7 +117,7 @@ def ranked_aic(fit: FittedModel) -> float:
 def _penalties(fit: FittedModel) -> list[object]:
     # A field count's term is measured from a perfect fit, so a wider spread always lowers it.
     spread = (fit.model.field_count or FieldCountSettings()).cv * fit.counts.unmatched.any()
-    return [fit.model.penalties, spread, fit.model.active_sighting_penalties]
+    return [fit.model.penalties, spread, fit.model.active_sighting_penalties, fit.model.borrowed]
 
 
 def minus_2_log_likelihood(fit: FittedModel) -> float | None:

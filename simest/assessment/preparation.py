@@ -1,7 +1,7 @@
 """What stands between a catalogue and a fit, found all at once and before any slow import."""
 
 import json
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -67,8 +67,6 @@ class FitPlan:
     purpose: Purpose = "fit"
     #: The one given in place of the models' own, if any.
     change_year: int | None = None
-    #: The parameters that other populations inform too.
-    shared: Collection[str] = ()
 
     @classmethod
     def of(
@@ -164,7 +162,7 @@ class FitPlan:
         if self.purpose == "identify" or (obstacles and not obstacles[-1].answer):
             return obstacles
         counts = catalogue.counts(self.main_cycle)
-        return [*obstacles, *known_age_questions(self.models.values(), counts, self.shared)]
+        return [*obstacles, *known_age_questions(self.models.values(), counts)]
 
     def _obstacles(self, catalogue: Catalogue, has_years: bool = True) -> list[Question]:
         """Without `has_years`, the catalogue's years only number its occasions."""
@@ -281,16 +279,16 @@ def _forbidden_in(counts: Counts, rules: Rules) -> str:
     return f"calves only {counted(gap, 'year')} apart" if gap else ""
 
 
-def known_age_questions(
-    models: Iterable[Model], counts: Counts, shared: Collection[str] = ()
-) -> list[Question]:
+def known_age_questions(models: Iterable[Model], counts: Counts) -> list[Question]:
     """About the parameters that these counts say nothing of, if a model leaves any of them free."""
     blind = [
         model
         for model in models
         if model.cycle.births and not counts.read_by(model.cycle).calf_next[:, :-1].any()
     ]
-    held = [{*it.fixed, *it.penalties, *it.absent, *it.cycle.declared, *shared} for it in blind]
+    held = [
+        {*it.fixed, *it.penalties, *it.absent, *it.cycle.declared, *_borrowed(it)} for it in blind
+    ]
     loose = {
         name: value
         for name, value in FROM_KNOWN_AGES.items()
@@ -306,6 +304,10 @@ def known_age_questions(
         f"For the South African values, give {options}"
     )
     return [Question(problem, fixed=loose)]
+
+
+def _borrowed(model: Model) -> tuple[str, ...]:
+    return model.borrowed.names if model.borrowed else ()
 
 
 def borrowed_values(model: Model) -> list[str]:

@@ -4,7 +4,7 @@ What is slow to load is imported only for a source that needs it, so bad input i
 """
 
 import inspect
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
@@ -126,15 +126,11 @@ def prepare(
     models: ModelLike | ByName,
     options: Options,
     purpose: Purpose = "fit",
-    shared: Collection[str] = (),
 ) -> tuple[FitPlan, Data]:
-    """The models and the counts to fit, or one error with all that stands in the way.
-
-    `shared` are the parameters that other populations inform too.
-    """
+    """The models and the counts to fit, or one error with all that stands in the way."""
     opened, options = open_source(source), stated(options)
     if (fit := fit_in(opened)) is None:
-        plan = replace(plan_for(models, options, purpose), shared=shared)
+        plan = plan_for(models, options, purpose)
         with asking_also(plan.questions):
             catalogue = catalogue_of(opened, options, plan.book)
         name = Path(opened).name if isinstance(opened, str | PathLike) else ""

@@ -119,7 +119,7 @@ def fit_together(
     from simest.joint.sources import populations_of
 
     shares = read_shares(share)
-    found = populations_of(sources, models, shares, options)
+    found = populations_of(sources, models, options)
     names = {name: it.model_name for name, it in found.items()}
     check(names, sum(len(it.data.counts.years) for it in found.values()))
     from simest.joint.result import JointFit

@@ -146,7 +146,8 @@ def _check_folder(out: Path, names: list[str] | dict[str, str], *, with_posterio
     if isinstance(names, dict):
         from simest.joint.report.summary import check_folder
 
-        return check_folder(out, names, with_posteriors=with_posteriors)
+        check_folder(out, names, with_posteriors=with_posteriors)
+        return
     from simest.assessment.report import folder
 
     folder.check_folder(out, names)

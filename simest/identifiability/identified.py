@@ -114,7 +114,9 @@ class Profiler:
         problem = self._fit.solution.problem
         if not has_penalties(problem.model):
             return {UNPENALISED: self._fit}
-        bare = problem.model.model_copy(update={**dict.fromkeys(PENALTIES), "penalties": {}})
+        bare = problem.model.model_copy(
+            update={**dict.fromkeys([*PENALTIES, "borrowed"]), "penalties": {}}
+        )
         refit = fit_counts(problem.counts, bare, start=self._fit)
         return {PENALISED: self._fit} | ({UNPENALISED: refit} if refit.solution else {})
 
@@ -123,7 +125,7 @@ class Profiler:
 
 
 def has_penalties(model: Model) -> bool:
-    return bool(model.penalties or model.active_sighting_penalties)
+    return bool(model.penalties or model.active_sighting_penalties or model.borrowed)
 
 
 def _valley(fit: Fit, names: tuple[str, str], rows: Floats) -> pd.DataFrame:

@@ -90,8 +90,8 @@ class JointlyFitted:
 
         Example:
             >>> import simest
-            >>> catalogues = {it: simest.simulate("constant", seed=ord(it)).catalogue for it in "AB"}
-            >>> simest.fit(catalogues, "constant", share="rho").to_frame().index[0]
+            >>> both = {it: simest.simulate("constant", seed=ord(it)).catalogue for it in "AB"}
+            >>> simest.fit(both, "constant", share="rho").to_frame().index[0]
             ('shared', 'rho')
         """
         return joint_frame(self.shared, self.populations)
@@ -107,8 +107,8 @@ class JointlyFitted:
 
         Example:
             >>> import simest
-            >>> catalogues = {it: simest.simulate("constant", seed=ord(it)).catalogue for it in "AB"}
-            >>> joint = simest.fit(catalogues, "constant", share="rho")
+            >>> both = {it: simest.simulate("constant", seed=ord(it)).catalogue for it in "AB"}
+            >>> joint = simest.fit(both, "constant", share="rho")
             >>> checked = joint.diagnose(restarts=0, bootstrap=0, retrospective=1)
             >>> checked.populations["B"].diagnostics.retrospective.index.tolist()
             [2009]

@@ -32,8 +32,8 @@ class JointFit(Result, JointlyFitted):
 
     Example:
         >>> import simest
-        >>> catalogues = {it: simest.simulate("constant", seed=ord(it)).catalogue for it in "AB"}
-        >>> joint = simest.fit(catalogues, "constant", share="rho")
+        >>> both = {it: simest.simulate("constant", seed=ord(it)).catalogue for it in "AB"}
+        >>> joint = simest.fit(both, "constant", share="rho")
         >>> joint["rho"] == joint.populations["B"]["rho"]
         True
     """
@@ -53,8 +53,8 @@ class JointFit(Result, JointlyFitted):
 
         Example:
             >>> import simest
-            >>> catalogues = {it: simest.simulate("constant", seed=ord(it)).catalogue for it in "AB"}
-            >>> simest.fit(catalogues, "constant", share="rho").plot().savefig("shared.pdf")
+            >>> both = {it: simest.simulate("constant", seed=ord(it)).catalogue for it in "AB"}
+            >>> simest.fit(both, "constant", share="rho").plot().savefig("shared.pdf")
         """
         return super().plot(kind)
 
@@ -73,8 +73,8 @@ class JointFit(Result, JointlyFitted):
 
         Example:
             >>> import simest
-            >>> catalogues = {it: simest.simulate("constant", seed=ord(it)).catalogue for it in "AB"}
-            >>> joint = simest.fit(catalogues, "constant", share="rho")
+            >>> both = {it: simest.simulate("constant", seed=ord(it)).catalogue for it in "AB"}
+            >>> joint = simest.fit(both, "constant", share="rho")
             >>> list(joint.posterior(chains=1, samples=100).populations)
             ['A', 'B']
         """
@@ -91,8 +91,8 @@ class JointFit(Result, JointlyFitted):
 
         Example:
             >>> import simest
-            >>> catalogues = {it: simest.simulate("constant", seed=ord(it)).catalogue for it in "AB"}
-            >>> simest.fit(catalogues, "constant", share="rho").save("joint.nc").name
+            >>> both = {it: simest.simulate("constant", seed=ord(it)).catalogue for it in "AB"}
+            >>> simest.fit(both, "constant", share="rho").save("joint.nc").name
             'joint.nc'
         """
         return save_joint(self, path)

@@ -71,8 +71,8 @@ class JointlySampled:
 
         Example:
             >>> import simest
-            >>> catalogues = {it: simest.simulate("constant", seed=ord(it)).catalogue for it in "AB"}
-            >>> joint = simest.fit(catalogues, "constant", share="rho")
+            >>> both = {it: simest.simulate("constant", seed=ord(it)).catalogue for it in "AB"}
+            >>> joint = simest.fit(both, "constant", share="rho")
             >>> joint.posterior(chains=1, samples=100).to_frame().index[0]
             ('shared', 'rho')
         """

@@ -1,6 +1,6 @@
 """Several catalogues, each with its name and its model, made ready to be fitted together."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,7 +10,6 @@ from simest.assessment.sources import Options, prepare
 from simest.catalogue.questions import UnsettledError
 from simest.core.errors import InputError, suggest
 from simest.core.limits import shown
-from simest.estimation.joint.shares import Share
 from simest.estimation.model import Model
 from simest.formatting import counted, listed
 
@@ -30,14 +29,12 @@ class Population(NamedTuple):
     data: Data
 
 
-def populations_of(
-    sources: Any, models: Any, shares: Sequence[Share], options: Options
-) -> dict[str, Population]:
+def populations_of(sources: Any, models: Any, options: Options) -> dict[str, Population]:
     named = _named(sources)
-    shared, populations = [share.name for share in shares if share.how != "yearly"], {}
+    populations = {}
     for (name, source), model in zip(named.items(), _one_each(models, list(named)), strict=True):
         try:
-            plan, data = prepare(source, model, options, shared=shared)
+            plan, data = prepare(source, model, options)
         except UnsettledError as error:
             problems = "\n".join(map(str, error.questions))
             raise InputError(f"{name}: {problems}\n{_ONE_BY_ONE}") from None

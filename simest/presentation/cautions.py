@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from simest.formatting import counted
+from simest.estimation.model import Model
+from simest.formatting import counted, listed
 
 #: An answer names this many; the rest are only counted.
 _MOST_IN_ANSWER = 2
@@ -23,6 +24,17 @@ class Caution(NamedTuple):
     @property
     def text(self) -> str:
         return self.start + self.detail + self.end
+
+
+def about_borrowing(model: Model) -> list[str]:
+    """A warning, if the model is one population's part of a joint fit."""
+    if model.borrowed is None:
+        return []
+    return [
+        f"This is one part of a joint fit, which shares {listed(model.borrowed.shares, None)} with "
+        f"{listed(model.borrowed.populations)}. Their data count here as a penalty, so only the "
+        "joint fit has an AIC that compares."
+    ]
 
 
 def grouped(by_model: Mapping[str, Sequence[Caution]]) -> list[str]:

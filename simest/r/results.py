@@ -10,11 +10,15 @@ import pandas as pd
 
 import simest
 from simest.assessment.fitted import FittedModel
+from simest.assessment.preparation import DEFAULT_MODEL
 from simest.assessment.report.warnings import unlike_objectives
 from simest.assessment.result import Assessment
+from simest.assessment.sources import stated
+from simest.assessment.verbs import fit_together
 from simest.core.errors import InputError
 from simest.estimation.model import resolve_model
 from simest.identifiability.result import Identifiability
+from simest.joint.result import JointFit, JointPosterior
 from simest.posterior.result import Posterior
 from simest.presentation.quantities import row_title
 from simest.presentation.result import Result
@@ -32,6 +36,24 @@ def of_verb(verb: str, source: Any, options: dict[str, Any]) -> dict[str, Any]:
     return _held(getattr(simest, verb)(source, **options))
 
 
+def of_joint_fit(
+    names: list[str] | None, sources: list[Any], models: list[Any], options: dict[str, Any]
+) -> dict[str, Any]:
+    """There is one model for all, one for each, or None in the place of a default."""
+    models = [
+        resolve_model(it, Path.cwd(), "model") if isinstance(it, Mapping) else it for it in models
+    ]
+    named = sources if names is None else dict(zip(names, sources, strict=True))
+    return _held(
+        fit_together(
+            named,
+            [it or DEFAULT_MODEL for it in models],
+            options.pop("share", None),
+            stated(options, simest.fit),
+        )
+    )
+
+
 def of_method(result: Result, method: str, **options: Any) -> dict[str, Any]:
     return _held(getattr(result, method)(**options))
 
@@ -44,6 +66,8 @@ def _held(result: Result) -> dict[str, Any]:
     glossary = fitted.model.glossary if isinstance(fitted, FittedModel) else GLOSSARY
     if "words" in (headline := contents.get(".headline", ())):
         contents[".headline"] = headline.assign(words=headline.words.map(_for_a_plot))
+    if isinstance(result, JointFit | JointPosterior):
+        contents["populations"] = {name: _held(it) for name, it in result.populations.items()}
     return contents | {
         "warnings": list(map(in_r_terms, summary.warnings())),
         "notes": list(summary.notes()),
@@ -55,7 +79,7 @@ def _held(result: Result) -> dict[str, Any]:
     }
 
 
-def save(fitted: Assessment | Posterior, path: str) -> None:
+def save(fitted: Assessment | Posterior | JointFit, path: str) -> None:
     if Path(path).suffix.lower() != ".nc":  # by which every function knows a saved fit
         raise InputError(f"path: expected a name that ends in .nc, found '{path}'")
     fitted.save(path)

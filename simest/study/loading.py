@@ -1,6 +1,6 @@
 """Study files: read, expanded and checked in full before any work starts."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
 from itertools import product
 from pathlib import Path
@@ -21,6 +21,7 @@ from simest.study.external.command import EstimatorCommand
 from simest.study.external.function import ExternalFunction
 from simest.study.methods import METHODS, resolve_method
 from simest.study.methods.monitor import check_procedure
+from simest.study.populations import POPULATIONS, for_all, resolve_group, resolve_own_models
 from simest.study.stored import names_results, stored_study
 from simest.study.study import Crossing, Estimator, Replicates, Scenario, Seed, Study
 from simest.study.suiting import check_estimators_suit
@@ -137,11 +138,17 @@ def _at_change_year(study: Study, year: int | None, place: str) -> Study:
     for one in study.estimators.values():
         if "change_year" in one.swept:
             raise InputError(f"--change-year: {place} sweeps it in estimators.{one.parent}")
-    moved = {
-        name: study.estimators[name].model_copy(update={"model": model})
-        for name, model in at_change_year(study.built_in_models(), year).items()
+    own = {
+        f"{name}: {POPULATIONS}.{population}": model
+        for name, one in study.estimators.items()
+        for population, model in (one.populations or {}).items()
     }
-    return study.model_copy(update={"estimators": study.estimators | moved})
+    models, moved = at_change_year(study.built_in_models() | own, year), dict(study.estimators)
+    for name in study.built_in_models():
+        each = {it: models[f"{name}: {POPULATIONS}.{it}"] for it in moved[name].populations or ()}
+        changes = {"model": models[name], POPULATIONS: each or None}
+        moved[name] = moved[name].model_copy(update=changes)
+    return study.model_copy(update={"estimators": moved})
 
 
 def _read(
@@ -169,7 +176,10 @@ def _read(
 
 def _count(entries: Mapping[str, Table], section: str) -> int:
     sweeps = {name: entry.get("sweep", {}) for name, entry in entries.items()}
-    return sum(grid_size(sweep, f"{section}.{name}") for name, sweep in sweeps.items())
+    sizes = {name: grid_size(sweep, f"{section}.{name}") for name, sweep in sweeps.items()}
+    for name, entry in entries.items() if section.endswith("scenarios") else ():
+        sizes[name] *= len(it) if isinstance(it := entry.get(POPULATIONS), Mapping) else 1
+    return sum(sizes.values())
 
 
 def _check_size(n_scenarios: int, n_estimators: int, replicates: int, place: str) -> None:
@@ -198,13 +208,12 @@ def _resolve(
 ) -> Study:
     if file.designs is None and (file.planning or file.costs or file.search):
         raise InputError(f"{place}: designs: expected at least one, each under [designs.NAME]")
-    truths = _variants(file.scenarios, OPERATING_MODELS, _truth, beside, f"{place}: scenarios")
     study = Study(
         name=name,
         description=file.description,
         replicates=file.replicates,
         seed=file.seed,
-        scenarios={label: Scenario(**variant) for label, variant in truths},
+        scenarios=_scenarios(file.scenarios, beside, f"{place}: scenarios"),
         estimators=_estimators(file.estimators, beside, f"{place}: estimators"),
     )
     study = _at_change_year(study, change_year, place)
@@ -215,6 +224,25 @@ def _resolve(
     return study
 
 
+def _scenarios(entries: Mapping[str, Table], beside: Path, section: str) -> dict[str, Scenario]:
+    """One with several populations becomes a scenario for each."""
+    scenarios: dict[str, Scenario] = {}
+    for name, entry, variant, place in _variants(entries, section):
+        if POPULATIONS not in entry:
+            table = swept_table(entry, variant["swept"], OPERATING_MODELS, beside, place)
+            found = {name: Scenario(**variant, model=_truth(table, beside, place))}
+        else:
+            group, found = resolve_group(entry, variant["swept"], beside, place), {}
+            for it, model in group.models.items():
+                own = variant | {"parent": f"{variant['parent']} / {it}", "model": model}
+                label = variant_name(own["parent"], variant["swept"])
+                found[label] = Scenario(**own, population=it, group=group)
+        for label in found.keys() & scenarios.keys():
+            raise InputError(f"{section}: the name '{label}' is used twice")
+        scenarios |= found
+    return scenarios
+
+
 def _estimators(entries: Mapping[str, Table], beside: Path, section: str) -> dict[str, Estimator]:
     tables = {name: dict(table) for name, table in entries.items()}
     peers = {name: table.pop("ranked_with", None) for name, table in tables.items()}
@@ -222,7 +250,16 @@ def _estimators(entries: Mapping[str, Table], beside: Path, section: str) -> dic
         name: {key: table.pop(key) for key in METHODS if key in table}
         for name, table in tables.items()
     }
-    variants = dict(_variants(tables, MODELS, _estimator, beside, section))
+    variants = {}
+    for name, entry, variant, place in _variants(tables, section):
+        swept = for_all(variant["swept"]) if POPULATIONS in entry else variant["swept"]
+        table = swept_table(for_all(entry), swept, MODELS, beside, place)
+        variants[name] = variant | {"model": (model := _estimator(table, beside, place))}
+        if POPULATIONS in entry:
+            if not isinstance(model, Model):
+                raise InputError(f"{place}: {POPULATIONS}: only for a built-in estimation model")
+            own = resolve_own_models(entry, variant["swept"], beside, place)
+            variants[name][POPULATIONS] = own or None
     rankable = [name for name, variant in variants.items() if peers[variant["parent"]] is None]
     for variant in variants.values():
         place = f"{section}.{variant['parent']}"
@@ -242,6 +279,9 @@ def _with_designs(study: Study, file: StudyFile, beside: Path, place: str) -> St
     """Every scenario under every design."""
     if file.planning is None or file.designs is None:
         raise InputError(f"{place}: planning: designs need its first_year and last_year")
+    for one in (*study.scenarios.values(), *study.estimators.values()):
+        if any(getattr(one, key, None) for key in ("group", "share", POPULATIONS)):
+            raise InputError(f"{place}: designs: a study with designs has only one population")
     file.planning.check(study.scenarios, list(study.estimators), place)
     span = file.planning.span
     models = study.built_in_models()
@@ -306,12 +346,9 @@ def _names(key: str, table: Table) -> bool:
 
 
 def _variants(
-    entries: Mapping[str, Table],
-    files: SettingsFiles,
-    resolve: Callable[[Table, Path, str], Any],
-    beside: Path,
-    section: str,
-) -> Iterator[tuple[str, Table]]:
+    entries: Mapping[str, Table], section: str
+) -> Iterator[tuple[str, Table, Table, str]]:
+    """For each: its name, its entry less the sweep, the fields of a `Variant`, and its place."""
     names = set()
     for parent, entry in entries.items():
         entry = dict(entry)
@@ -322,5 +359,4 @@ def _variants(
                 raise InputError(f"{place}: this name is used twice")
             _check_name(name, section)
             names.add(name)
-            table = swept_table(entry, swept, files, beside, place)
-            yield name, {"parent": parent, "swept": swept, "model": resolve(table, beside, place)}
+            yield name, entry, {"parent": parent, "swept": swept}, place

@@ -46,7 +46,7 @@ def run_one(study: Study, scenario: int, replicate: int) -> Record:
     for label, estimator in study.estimators.items():
         where = f"{place}, estimator '{label}'"
         method = method_of(estimator)(study, source, estimator, replicate, where)
-        model = estimator.model if isinstance(estimator.model, Model) else None
+        model = method.model if isinstance(estimator.model, Model) else None
         entry = _attempt(method, simulated.catalogue, rules_for(model, source.cycle), screened)
         entries.append(by_year_too(entry, simulated))
         scored = with_truths_for(scored, entry.series, model.cycle if model else None)

@@ -167,11 +167,15 @@ def _missing_batches(folder: Folder) -> Iterator[Batch]:
     """Replicate by replicate, so that an unfinished study has about as many of each scenario."""
     may_be_slow = any(folder.study.external_code())
     most_fits = 1 if may_be_slow else _FITS_PER_BATCH
+    # A scenario's populations stay together, so that one joint fit serves them all.
+    scenarios = folder.study.scenarios.values()
+    follows = [it.group and it.population != next(iter(it.group.models)) for it in scenarios]
     batch: list[Task] = []
     for replicate in range(folder.study.replicates):
         for scenario in np.flatnonzero(~folder.done[..., replicate].all(axis=1)).tolist():
             task = Task(scenario, replicate, _lacking(folder, scenario, replicate))
-            if batch and sum(len(one.estimators) for one in [*batch, task]) > most_fits:
+            is_full = sum(len(one.estimators) for one in [*batch, task]) > most_fits
+            if batch and is_full and not follows[scenario]:
                 yield batch
                 batch = []
             batch.append(task)

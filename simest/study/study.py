@@ -5,10 +5,12 @@ from functools import partial
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from operating_models.doubts import doubts_about
+from operating_models.groups import Group
 from operating_models.model import OperatingModel, draw_rates
+from operating_models.noise import Mix
 from operating_models.seeds import Streams
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.histories import is_any
@@ -19,7 +21,7 @@ from simest.core.life_cycles.files import RIGHT_WHALE
 from simest.core.limits import MOST_REPLICATES
 from simest.core.percentages import Doubt, growth_doubts
 from simest.core.processes import ExternalError
-from simest.core.settings import WHOLE, Settings
+from simest.core.settings import WHOLE, Settings, Table
 from simest.core.years import Span
 from simest.estimation.model import Model
 from simest.estimation.posterior.settings import Sampling
@@ -30,10 +32,11 @@ from simest.study.designs import Design, Planning
 from simest.study.external.command import EstimatorCommand
 from simest.study.external.function import ExternalFunction
 from simest.study.external.results import simulate_by
-from simest.study.simulation import Replicate, Rule, simulate
+from simest.study.simulation import Replicate, Rule, simulate_from
 
 Replicates = Annotated[int, Field(ge=1, le=MOST_REPLICATES, strict=True), WHOLE]
 Seed = Annotated[int, Field(ge=0, lt=2**63, strict=True), WHOLE]
+_OF_SEVERAL = ("population", "group", "share", "populations")
 
 
 class Simulated(NamedTuple):
@@ -50,6 +53,11 @@ class Variant(Settings):
     #: The entry of the study file that it came from, and the values that a sweep gave it.
     parent: str
     swept: dict[str, Any]
+
+    @model_serializer(mode="wrap")
+    def _without_unused(self, handler: SerializerFunctionWrapHandler) -> Table:
+        """A study of one population is stored with no trace of several."""
+        return {key: it for key, it in handler(self).items() if it or key not in _OF_SEVERAL}
 
 
 class Crossing(Settings):
@@ -79,6 +87,21 @@ class Crossing(Settings):
 class Scenario(Variant):
     model: OperatingModel | ExternalFunction
     crossing: Crossing | None = None
+    #: If it is one of several populations: its name, and all of them.
+    population: str | None = None
+    group: Group | None = None
+
+    def siblings(self) -> dict[str, "Scenario"]:
+        """By population, itself included."""
+        models = self.group.models if self.group else {}
+        return {
+            name: self.model_copy(update={"model": model, "population": name})
+            for name, model in models.items()
+        }
+
+    def _noise(self, seed: int, replicate: int) -> tuple[Streams, Mix | None]:
+        streams = Streams(seed, replicate, self.population or "")
+        return streams, self.group.mix(streams) if self.group else None
 
     @property
     def cycle(self) -> LifeCycle:
@@ -96,7 +119,8 @@ class Scenario(Variant):
             raise InputError(f"the scenario {self.parent} is simulated by your own code")
         rule = self.crossing.rule(self.cycle) if self.crossing else None
         rule_from = self.crossing.span.first if self.crossing and rule else None
-        return simulate(self.model, seed=seed, replicate=replicate, rule=rule, rule_from=rule_from)
+        streams, mix = self._noise(seed, replicate)
+        return simulate_from(self.model, streams, rule, rule_from, mix)
 
     def simulate(self, seed: int, replicate: int) -> Simulated:
         if isinstance(self.model, ExternalFunction):
@@ -114,7 +138,7 @@ class Scenario(Variant):
         """The size of each cause in that replicate. External code gives its own, if any."""
         if isinstance(self.model, ExternalFunction):
             return {}
-        return true_changes(self.model, draw_rates(self.model, Streams(seed, replicate)))
+        return true_changes(self.model, draw_rates(self.model, *self._noise(seed, replicate)))
 
     def true_decline(self, seed: int, replicate: int, growth_below: float) -> dict[str, float]:
         """When and why growth falls below that level, in the years that its design sets."""
@@ -151,6 +175,14 @@ class Estimator(Variant):
     #: For a built-in model: sample its posterior, or follow this procedure, in place of one fit.
     posterior: Sampling | None = None
     monitor: Procedure | None = None
+    #: For a built-in model: what the populations share, and any models of their own.
+    share: tuple[str, ...] | None = None
+    populations: dict[str, Model] | None = None
+
+    def model_for(self, population: str | None) -> Model:
+        model = (self.populations or {}).get(population or "", self.model)
+        assert isinstance(model, Model)
+        return model
 
 
 class Study(Settings):
@@ -182,7 +214,11 @@ class Study(Settings):
 
     def fitted_models(self) -> dict[str, Model]:
         """Those of them that are fitted once by penalised likelihood, as expected counts can be."""
-        others = [name for name, one in self.estimators.items() if one.posterior or one.monitor]
+        others = [
+            name
+            for name, one in self.estimators.items()
+            if one.posterior or one.monitor or one.share or one.populations
+        ]
         return {name: it for name, it in self.built_in_models().items() if name not in others}
 
     @property

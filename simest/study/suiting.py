@@ -1,5 +1,6 @@
 """Whether each estimator can be fitted to what each scenario will give it, before any is run."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from operating_models.model import OperatingModel
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.counts import Counts
 from simest.catalogue.fieldwork import Fieldwork
-from simest.core.errors import InputError
+from simest.core.errors import InputError, suggest
 from simest.core.life_cycles.cycle import WITH_CALF, LifeCycle
 from simest.estimation.model import Model
 from simest.estimation.usable_fieldwork import check_fieldwork
@@ -56,11 +57,13 @@ class _Plan(NamedTuple):
 
 
 def check_estimators_suit(study: Study, place: str) -> None:
-    plans = {_Plan.of(truth): name for name, truth in reversed(study.operating_models().items())}
-    planned = {plan: plan.counts() for plan in plans}
-    for name, model in study.built_in_models().items():
-        for plan, counts in planned.items():
-            years = counts.years.tolist()
+    _check_populations(study, place)
+    truths = reversed(study.operating_models().items())
+    plans = {(_Plan.of(truth), study.scenarios[name].population): name for name, truth in truths}
+    planned = {key: key[0].counts() for key in plans}
+    for name in study.built_in_models():
+        for (plan, population), counts in planned.items():
+            years, model = counts.years.tolist(), study.estimators[name].model_for(population)
             try:
                 model.check_span(years[0], years[-1], counts.years[counts.surveyed].tolist())
                 check_fieldwork(model, counts)
@@ -69,9 +72,47 @@ def check_estimators_suit(study: Study, place: str) -> None:
                     sampling.check_memory(len(years))
             except InputError as error:
                 raise InputError(
-                    f"{place}: estimators.{name} cannot be fitted to scenarios.{plans[plan]}: "
-                    f"{error}"
+                    f"{place}: estimators.{name} cannot be fitted to "
+                    f"scenarios.{plans[plan, population]}: {error}"
                 ) from None
+    _check_shares(study, place)
+
+
+def _check_populations(study: Study, place: str) -> None:
+    known = list(dict.fromkeys(it.population for it in study.scenarios.values() if it.population))
+    for name, one in study.estimators.items():
+        if (one.share or one.populations) and not known:
+            key = "share" if one.share else "populations"
+            raise InputError(f"{place}: estimators.{name}: {key}: no scenario has `populations`")
+        for it in (it for it in one.populations or () if it not in known):
+            raise InputError(
+                f"{place}: estimators.{name}: populations.{it}: no scenario has such a "
+                f"population; {suggest(it, known)}"
+            )
+
+
+def _check_shares(study: Study, place: str) -> None:
+    """On the first replicate of each entry of the file, since the data decide what is estimated."""
+    if not (sharing := {name: it for name, it in study.estimators.items() if it.share}):
+        return
+    from simest.estimation.joint.shares import read_shares  # the kernel is slow to load
+    from simest.estimation.joint.ties import ties_of
+    from simest.estimation.problem import Problem
+
+    for scenario in {
+        tuple(it.group.models): it for it in study.scenarios.values() if it.group
+    }.values():
+        counts = {
+            name: it.whales(study.seed, 0).catalogue.counts(it.cycle)
+            for name, it in scenario.siblings().items()
+        }
+        for name, one in sharing.items():
+            try:
+                problems = {it: Problem.of(one.model_for(it), counts[it]) for it in counts}
+                ties_of(read_shares(one.share), problems)
+            except InputError as error:
+                cause = re.sub(r"^(--share|`share`)", "share", str(error))
+                raise InputError(f"{place}: estimators.{name}: {cause}") from None
 
 
 def _check_codes(model: Model, truth: LifeCycle) -> None:

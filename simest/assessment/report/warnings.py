@@ -26,7 +26,7 @@ from simest.estimation.prediction import predict
 from simest.estimation.result import SAME_MINIMUM, Estimate
 from simest.formatting import counted, dashed, listed, year_ranges
 from simest.presentation.catalogue import large_drop_warnings
-from simest.presentation.cautions import Caution, grouped
+from simest.presentation.cautions import Caution, about_borrowing, grouped
 from simest.presentation.terms import Terms, terms_of
 from simest.presentation.trials import could_change, short_trial
 
@@ -75,7 +75,8 @@ def warnings_about(fitted: FittedModel) -> tuple[str, ...]:
 def cautions_about(fitted: FittedModel) -> list[Caution]:
     found = fitted.diagnostics
     checked = _from_diagnostics(found, terms_of(fitted.model)) if found else ()
-    return [*about_the_dropped(fitted), *_from_estimates(fitted), *checked]
+    joint = map(Caution, about_borrowing(fitted.model))
+    return [*joint, *about_the_dropped(fitted), *_from_estimates(fitted), *checked]
 
 
 def cautions(fits: Sequence[FittedModel]) -> list[str]:
@@ -178,6 +179,14 @@ def _assumption(fitted: FittedModel, penalty: str) -> tuple[str, str]:
             f"{terms.the(name)} is {one.mean:g} ± {one.sd:g}"
             for name, one in model.penalties.items()
         )
+        if borrowed := model.borrowed:
+            alike = (
+                f"the populations are alike in {listed(it.split(':')[0] for it in borrowed.shares)}"
+            )
+            return (
+                f"Sharing with {listed(borrowed.populations)}",
+                f"that {listed([alike, *values])}",
+            )
         return "A penalty on parameters", f"that {listed(values)}"
 
     def years(named: YearSet) -> str:

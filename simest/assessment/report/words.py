@@ -65,6 +65,7 @@ _COMPONENTS = {
     "early_penalty": "Penalty on early detection",
     "late_penalty": "Penalty on late detection",
     "parameter_penalties": "Penalties on parameters",
+    "other_populations": "Other populations, measured from this fit",
     "log_determinant": "Laplace term, ½ log det",
 }
 

@@ -82,6 +82,7 @@ class ExhaustiveSummary:
                 if is_yearly
                 else self.rates.values[at]
             )
+        terms += [self.rates.values[index] for index in self.problem.known_from_others]
         return self.circuit.mixed(terms)
 
     @cached_property

@@ -15,6 +15,7 @@ from simest.identifiability.report import figures, redundancy, rivals, tables, w
 from simest.identifiability.report.names import stem
 from simest.presentation.blocks import Block, Paragraph, Table
 from simest.presentation.catalogue import large_drop_warnings
+from simest.presentation.cautions import about_borrowing
 from simest.presentation.outputs import (
     PAGE_MARK,
     csv_text,
@@ -70,6 +71,7 @@ class IdentifiabilitySummary(Summary[Identified]):
         assert fit.solution is not None
         problem = fit.solution.problem
         said = large_drop_warnings(problem.counts, self.found.dropped)
+        said += about_borrowing(problem.model)
         said += (f"{doubt.at('')}." for doubt in problem.model.doubts())
         said += rivals.warnings(self.found.rivalry)
         return said + [f"The fit did not converge ({fit.message})."] * self.has_failed()

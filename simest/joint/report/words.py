@@ -18,9 +18,11 @@ from simest.joint.report.rows import (
     terms_for,
     written,
 )
+from simest.presentation.cautions import about_borrowing
 from simest.presentation.quantities import growth_percent, whales, with_interval
 
 _MOST_IN_ANSWER = 3
+_VERBS = {"exact": "is", "random": "averages"}
 _DISAGREE = 0.05
 #: With fewer populations, a standard deviation between them is largely its prior's.
 _FEW = 5
@@ -34,7 +36,7 @@ def answer(joint: Joint) -> list[str]:
         return [f"{names} share nothing, so each has the estimates of its own fit."]
     terms, rows = terms_for(joint), list(shared_rows(joint))
     clauses = [
-        f"{terms.the(row.name)} {'is' if row.share.how == 'exact' else 'averages'} {written(row.common)}"
+        f"{terms.the(row.name)} {_VERBS[row.share.how]} {written(row.common)}"
         for row in rows[:_MOST_IN_ANSWER]
     ]
     more = f", among {counted(len(rows), 'shared parameter')}" * (len(rows) > len(clauses))
@@ -73,9 +75,7 @@ def _agreement(test: Agreement) -> str:
     cost = f"deviance {number(test.deviance, 1)} on {test.df} df, {p}"
     if test.p_value < _DISAGREE:
         return f"Separate fits are clearly better ({cost})."
-    return (
-        f"Separate fits are not clearly better ({cost}), though small differences would not show."
-    )
+    return f"Separate fits are not clearly better ({cost}), but this test can be weak."
 
 
 def warnings(joint: Joint) -> Iterator[str]:
@@ -106,8 +106,12 @@ def warnings(joint: Joint) -> Iterator[str]:
             f"A restart found a lower minimum for {listed(fit.restarted)}, which its own page "
             "shows. The shared estimates are not at that minimum."
         )
+    concerned: dict[str, list[str]] = {}
     for name, found in joint.populations.items():
-        yield from (f"{name}: {text}" for text in found.summary().warnings())
+        for text in found.summary().warnings():
+            if text not in about_borrowing(fit.populations[name].model):
+                concerned.setdefault(text, []).append(name)
+    yield from (f"{listed(names)}: {text}" for text, names in concerned.items())
 
 
 def shared_table(joint: Joint) -> pd.DataFrame:

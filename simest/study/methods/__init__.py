@@ -9,6 +9,7 @@ from simest.estimation.model import Model
 from simest.study.methods.explain import Explaining
 from simest.study.methods.external import External
 from simest.study.methods.fit import Fitting
+from simest.study.methods.joint import JointFitting
 from simest.study.methods.method import Method
 from simest.study.methods.monitor import Monitoring
 from simest.study.methods.posterior import PosteriorSampling
@@ -19,6 +20,7 @@ METHODS: dict[str, type[Method]] = {
     "explain": Explaining,
     "posterior": PosteriorSampling,
     "monitor": Monitoring,
+    "share": JointFitting,
 }
 
 
@@ -38,5 +40,5 @@ def resolve_method(keys: Table, model: Any, place: str) -> Table:
             raise InputError(f"{where}: expected {method.expected}, found {shown(value)}")
         if not isinstance(model, Model):
             raise InputError(f"{where}: only for a built-in estimation model, such as any-cause")
-        given[key] = method.settings(value if isinstance(value, dict) else {}, model, where)
+        given[key] = method.settings({} if value is True else value, model, where)
     return given

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from operating_models.seeds import Streams
-from simest.core.settings import Table
 from simest.estimation.model import Model
 from simest.study.screened import Screened
 from simest.study.storage.schema import Entry
@@ -28,7 +27,7 @@ class Method(ABC):
     expected: ClassVar[str] = "true or false"
 
     @staticmethod
-    def settings(table: Table, model: Model, place: str) -> Any:
+    def settings(table: Any, model: Model, place: str) -> Any:
         """Its field of `Estimator`, or an InputError if the table or the model does not suit."""
         return True
 
@@ -42,12 +41,11 @@ class Method(ABC):
 
     @property
     def model(self) -> Model:
-        assert isinstance(self.estimator.model, Model)
-        return self.estimator.model
+        return self.estimator.model_for(self.scenario.population)
 
     @property
     def streams(self) -> Streams:
-        return Streams(self.study.seed, self.replicate)
+        return Streams(self.study.seed, self.replicate, self.scenario.population or "")
 
 
 def failure(message: str) -> Entry:

@@ -208,6 +208,7 @@ def frame_of(attributes: dict[str, Any], labels: Labels) -> "xr.Dataset":
         **_variants("scenario", scenarios, depth),
         **_variants("estimator", estimators, depth),
         **_crossings(scenarios),
+        **_populations(scenarios),
         "replicate": np.arange(study["replicates"], dtype=np.int32),
         **{axis: np.array(labels[axis], np.int32 if axis == "year" else object) for axis in labels},
         "sweep": np.arange(depth, dtype=np.int32),
@@ -228,6 +229,11 @@ def _crossings(scenarios: dict[str, Any]) -> dict[str, Any]:
         for name, key in (("truth", "truth"), ("design", "design_name"))
         if crossings
     }
+
+
+def _populations(scenarios: dict[str, Any]) -> dict[str, Any]:
+    names = np.array([entry.get("population", "") for entry in scenarios.values()], object)
+    return {"scenario_population": ("scenario", names)} if any(names) else {}
 
 
 def _variants(axis: str, entries: dict[str, Any], depth: int) -> dict[str, Any]:
