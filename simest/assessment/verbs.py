@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast, overload
+from typing import TYPE_CHECKING, Any, TypeAlias, cast, overload
 
 from simest.assessment.preparation import DEFAULT_MODEL, ByName, ModelLike
 from simest.assessment.sources import Options, prepare, stated
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from simest.assessment.result import Assessment
     from simest.joint.result import JointFit
 
-    Source = Catalogue | str | Path | pd.DataFrame | Assessment
+    Source: TypeAlias = Catalogue | str | Path | pd.DataFrame | Assessment
 
 
 @overload
@@ -203,6 +203,6 @@ def write_assessment(
     from simest.assessment.report.summary import FitsSummary
 
     if hasattr(fits, "populations"):
-        return replace(fits.summary(), draws=draws, seed=seed).write(folder)
-    every = [fits] if isinstance(fits, FittedModel) else list(fits)
+        return replace(cast("JointFit", fits).summary(), draws=draws, seed=seed).write(folder)
+    every = [fits] if isinstance(fits, FittedModel) else list(cast("Sequence[Assessment]", fits))
     return FitsSummary(every, draws=draws, seed=seed).write(folder)

@@ -51,7 +51,7 @@ def load_joint(path: str | Path) -> JointlyFitted:
         fits = (Assessment.joining(from_dataset(it.to_dataset(), str(path))) for it in groups)
         if "shared" in tree.children:
             names, *columns = (
-                tree["shared"][it].values.tolist() for it in ("name", *Estimate._fields)
+                tree["shared"].to_dataset()[it].values.tolist() for it in ("name", *Estimate._fields)
             )
             shared = dict(zip(names, map(Estimate, *columns), strict=True))
         return JointlyFitted(

@@ -250,7 +250,7 @@ def _estimators(entries: Mapping[str, Table], beside: Path, section: str) -> dic
         name: {key: table.pop(key) for key in METHODS if key in table}
         for name, table in tables.items()
     }
-    variants = {}
+    variants: dict[str, Table] = {}
     for name, entry, variant, place in _variants(tables, section):
         swept = for_all(variant["swept"]) if POPULATIONS in entry else variant["swept"]
         table = swept_table(for_all(entry), swept, MODELS, beside, place)

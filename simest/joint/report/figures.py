@@ -42,10 +42,8 @@ def shared(joint: Joint) -> Figure:
                     axes.plot(cell.estimate, at, MARKERS[side], color=colour(side), label=label)
         axes.axvline(row.common.estimate, color=GREY, linewidth=0.8, zorder=1)
         # A separate fit may know next to nothing.
-        reach = 6 * max(row.common.upper - row.common.lower, 1e-6)
-        axes.set_xlim(
-            *np.clip(axes.get_xlim(), *(row.common.estimate + it for it in (-reach, reach)))
-        )
+        centre, reach = row.common.estimate, 3 * max(row.common.upper - row.common.lower, 1e-6)
+        axes.set_xlim(*np.clip(axes.get_xlim(), centre - reach, centre + reach))
         axes.set_yticks(range(len(names)), names)
         axes.set(ylim=(len(names) - 0.5, -0.5), xlabel=terms.row_title(row.name))
         axes.locator_params("x", nbins=4)

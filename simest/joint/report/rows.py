@@ -34,7 +34,7 @@ def terms_for(joint: Joint) -> Terms:
 
 
 def as_estimate(row: Any) -> Estimate:
-    return row if isinstance(row, Estimate) else Estimate(*row[:4], False)
+    return row if isinstance(row, Estimate) else Estimate._make((*row[:4], False))
 
 
 def sharing(joint: Joint, share: Share) -> list[str]:

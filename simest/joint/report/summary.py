@@ -40,7 +40,7 @@ class _JointSummary(Summary[Found]):
 
     def _own(self) -> dict[str, Any]:
         """Each population's summary."""
-        options = {"seed": self.seed} | ({"draws": self.draws} if self.draws else {})
+        options: dict[str, Any] = {"seed": self.seed} | ({"draws": self.draws} if self.draws else {})
         return {
             name: replace(it.summary(), **options) for name, it in self.found.populations.items()
         }
@@ -67,8 +67,9 @@ class _JointSummary(Summary[Found]):
             yield from ("", Table.of(table.reset_index(1).set_axis(firsts), (0, 1)))
 
     def tables(self, screen: Screen) -> Iterator[Block]:
-        for name, summary in self._own().items() if screen.full else ():
-            yield from (Line(name, "bold"), *summary.tables(screen), "")
+        if screen.full:
+            for name, summary in self._own().items():
+                yield from (Line(name, "bold"), *summary.tables(screen), "")
         yield from self.brief()
 
     def numbers(self) -> dict[str, Any]:

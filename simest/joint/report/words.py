@@ -92,8 +92,8 @@ def warnings(joint: Joint) -> Iterator[str]:
     if vague and joint.shared and len(fit.populations) < _FEW:
         yield (
             f"{len(fit.populations)} populations say little of how far populations differ in "
-            f"{listed(terms.the(it.name) for it in vague)}, so the prior largely sets how much each "
-            f"borrows. Try a stated SD too, as in --share {vague[0].name}:0.3."
+            f"{listed(terms.the(it.name) for it in vague)}, so the prior largely sets how much "
+            f"each borrows. Try a stated SD too, as in --share {vague[0].name}:0.3."
         )
     if any(share.name.startswith("slope_") for share in fit.shares):
         yield (
