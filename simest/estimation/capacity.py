@@ -17,7 +17,7 @@ _MORTAL = 1 - 1e-10
 def usual_rates(problem: Problem, points: Floats) -> dict[str, Floats]:
     """By point: the first year's, with no crowding or random effects, and covariates at a mean."""
     quiet = points.copy()
-    quiet[:, problem.random] = 0.0
+    quiet[:, list(problem.sigmas.values())] = 0.0
     return first_rates(problem.without_covariates(), quiet)
 
 

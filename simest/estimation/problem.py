@@ -508,7 +508,7 @@ class Problem:
 
     def without_crowding(self) -> Self:
         """With the same vector, in which `crowding` does nothing."""
-        return self._keeping_caches(self._with_layout(crowded_rate=-1))
+        return self._with_layout(crowded_rate=-1)
 
     def holding(self, index: int, value: float) -> Self:
         """With one parameter fixed. For δ it is the rate itself, and not its share of 1 − γ."""

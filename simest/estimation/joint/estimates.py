@@ -52,7 +52,9 @@ def shared_estimates(
 ) -> dict[str, Estimate]:
     """A yearly effect is `common_beta[2015]`, in standard deviations."""
     found = {}
-    for tie, value, se in zip(between.ties, *between.common_values(sites, hyperparameters), strict=True):
+    for tie, value, se in zip(
+        between.ties, *between.common_values(sites, hyperparameters), strict=True
+    ):
         if tie.share.how == "exact":
             rows = (_reported(fits[name], index) for name, index in tie.indices.items())
             # A rate with a random effect or a slope has a level that no year reports.

@@ -88,7 +88,9 @@ def fit_jointly(
         fits |= tied
         models |= {name: it.solution.problem.model for name, it in tied.items() if it.solution}
     n_parameters += sum(fit.n_parameters for fit in fits.values())
-    return JointResult({name: fits[name] for name in counts}, models, objective, n_parameters, shared)
+    return JointResult(
+        {name: fits[name] for name in counts}, models, objective, n_parameters, shared
+    )
 
 
 def alone(model: Model) -> Model:
@@ -172,7 +174,9 @@ class _State:
             for name, member in self.members.items()
             if (rival := lower_minimum(member.optimum, self.rivals[name]))
         }
-        return type(self)(self.between, self.members | lower, self.hyperparameters) if lower else None
+        return (
+            type(self)(self.between, self.members | lower, self.hyperparameters) if lower else None
+        )
 
     def fits(self, shares: Sequence[Share], began: float) -> dict[str, Fit]:
         between, fits = self.between, {}

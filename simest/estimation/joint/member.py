@@ -69,7 +69,9 @@ class Member:
         if self.is_effect.any():
             precision = np.linalg.inv(optimum.effect_covariance)
             across = -precision @ optimum.du_dtheta
-            hessian = np.block([[hessian - optimum.du_dtheta.T @ across, across.T], [across, precision]])
+            hessian = np.block(
+                [[hessian - optimum.du_dtheta.T @ across, across.T], [across, precision]]
+            )
             moving = np.append(moving, problem.random)
             gradient = np.append(gradient, np.zeros(len(problem.random)))
         where = np.zeros(len(problem.start), np.int64)
@@ -138,4 +140,6 @@ def _term(
     """It is 0 at those values. The kernel already has the random effects' standard normal."""
     centre, effects = _on_links(values, indices, links)[0], np.isinf(problem.low[indices])
     curvature = (cavity.curvature + cavity.curvature.T) / 2 - np.diag(effects)
-    return BorrowedTerm(indices, links, centre, cavity.gradient(centre) - effects * centre, curvature)
+    return BorrowedTerm(
+        indices, links, centre, cavity.gradient(centre) - effects * centre, curvature
+    )

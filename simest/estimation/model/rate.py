@@ -136,9 +136,7 @@ class Rate(Settings):
     def _check_form(self) -> Self:
         shifted = self.random is not None or self.has_slope
         if self.lag and self.covariate is None:
-            raise ValueError(
-                "`lag` applies only with `covariate`; `covariates` have their own"
-            )
+            raise ValueError("`lag` applies only with `covariate`; `covariates` have their own")
         if self.fixed is not None and self.steps:
             raise ValueError("a fixed rate cannot have steps; give `shared` or `free` years")
         if self.fixed is not None and shifted and not self.shared:

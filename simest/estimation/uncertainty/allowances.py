@@ -1,5 +1,7 @@
 """Variance that an interval allows for, beyond that of the standard error."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from simest.core.array_types import Floats, Indices
@@ -11,6 +13,9 @@ from simest.estimation.uncertainty.intervals import Z_95, Estimates
 
 #: σ is estimated low by about this many standard errors, since yearly detection absorbs some of it.
 SIGMA_BIAS = 0.5
+
+#: As `jacobian`, for any quantities.
+Jacobian = Callable[[Problem, Floats, Indices], tuple[Floats, Floats]]
 
 
 def demographic_variance(problem: Problem, estimate: Floats) -> Floats:
@@ -56,11 +61,15 @@ def allow_for_held_effects(
 
 
 def variance_at_a_larger_sigma(
-    problem: Problem, optimum: Optimum, uncertainty: Uncertainty, slopes: Floats
+    problem: Problem,
+    optimum: Optimum,
+    uncertainty: Uncertainty,
+    slopes: Floats,
+    of: Jacobian = jacobian,
 ) -> Floats:
     """A σ that is estimated too low shrinks its random effects too far, and makes them look sure.
 
-    `slopes` is the Jacobian in the free parameters and then the random effects.
+    `slopes` is the Jacobian that `of` gives, in the free parameters and then the random effects.
     """
     indices, root = np.concatenate([problem.free, problem.random]), uncertainty.covariance_root
     variance, at_zero = np.zeros(slopes.shape[1]), []
@@ -75,12 +84,17 @@ def variance_at_a_larger_sigma(
             larger = 1 + (1 + SIGMA_BIAS) * se / sigma
             variance += (larger**2 - 1) * np.nan_to_num(np.einsum("eq,eq->q", missed, missed))
     if at_zero:
-        variance += _variance_off_zero(problem, optimum, uncertainty, slopes, at_zero)
+        variance += _variance_off_zero(problem, optimum, uncertainty, slopes, at_zero, of)
     return variance
 
 
 def _variance_off_zero(
-    problem: Problem, optimum: Optimum, uncertainty: Uncertainty, slopes: Floats, rates: list[str]
+    problem: Problem,
+    optimum: Optimum,
+    uncertainty: Uncertainty,
+    slopes: Floats,
+    rates: list[str],
+    of: Jacobian,
 ) -> Floats:
     """What the random effects of these rates add, whose σ is estimated as 0.
 
@@ -95,6 +109,6 @@ def _variance_off_zero(
     curvature, rows[:, moved] = rows[:, moved], 0.0
     shared = rows @ root.T
     # The other parameters follow each effect, and so take up some of what the data say of it.
-    total = jacobian(problem, values, moved)[1] - shared @ root[:, indices] @ slopes
+    total = of(problem, values, moved)[1] - shared @ root[:, indices] @ slopes
     sizes, directions = np.linalg.eigh(0.5 * (curvature + curvature.T) - shared @ shared.T)
     return np.nan_to_num((directions.T @ total) ** 2).T @ (1 / np.maximum(sizes, 1.0))

@@ -6,7 +6,7 @@ reaches 0, K has no upper limit.
 
 import numpy as np
 
-from simest.core.array_types import Floats
+from simest.core.array_types import Floats, Indices
 from simest.estimation.capacity import capacity, fullness, usual_rates
 from simest.estimation.differences import neighbours
 from simest.estimation.model.density import REFERENCE_WHALES
@@ -23,30 +23,39 @@ def set_density_intervals(
     problem: Problem, optimum: Optimum, uncertainty: Uncertainty, found: Estimates
 ) -> None:
     """Changes `found`."""
-    assert problem.model.density_dependence is not None
-    exponent, release = problem.model.density_dependence.exponent, uncertainty.release
+    model, release = problem.model, uncertainty.release
+    assert model.density_dependence is not None
+    exponent = model.density_dependence.exponent
     indices = np.concatenate([problem.free, problem.random])
-    steps = problem.steps(optimum.values, indices, 1e-6)
-    table = _linear(problem, neighbours(optimum.values, indices, steps), exponent)
-    slopes = np.nan_to_num((table[1:] - table[0]) / steps[:, None])
+    estimates, slopes = _linear(problem, optimum.values, indices)
+    females = model.female_fraction * problem.yearly(optimum.values[None])["total"][0, -1]
     # A flat direction counts too, at the least variance that it can have.
     variance = ((uncertainty.covariance_root[:, indices] @ slopes) ** 2).sum(axis=0)
-    variance += variance_at_a_larger_sigma(problem, optimum, uncertainty, slopes)
+    variance += variance_at_a_larger_sigma(problem, optimum, uncertainty, slopes, _linear)
+    # The population itself strays from its expected size, by about a Poisson count's error.
+    variance[2] += np.nan_to_num(exponent * estimates[2]) ** 2 / max(females, 1.0)
     reach = release.reach(release.moves[:, indices] @ slopes, np.sqrt(variance))
-    crowding, full, depleted = np.maximum(table[0] + reach * [[-1], [1]], 0.0).T
+    crowding, full, depleted = np.maximum(estimates + reach * [[-1], [1]], 0.0).T
 
     at = [problem.single_names.index(name) for name in NAMES]
     ends = crowding, capacity(problem, full[::-1]), depleted ** (1 / exponent)
     found.lower[at], found.upper[at] = np.transpose(ends)
     index = problem.index("crowding")
     if uncertainty.at_bound[index] and optimum.values[index] < problem.scale[index]:
-        found.estimate[at] = np.where(np.isnan(table[0]), np.nan, [0.0, np.inf, 0.0])
+        found.estimate[at] = np.where(np.isnan(estimates), np.nan, [0.0, np.inf, 0.0])
         found.lower[at[0]], found.upper[at[1]], found.lower[at[2]] = found.estimate[at]
         found.se[at], found.at_bound[at] = np.nan, True
 
 
-def _linear(problem: Problem, points: Floats, exponent: float) -> Floats:
-    """point × (crowding, (10,000 / K)^z, depletion^z)."""
+def _linear(problem: Problem, values: Floats, indices: Indices) -> tuple[Floats, Floats]:
+    """crowding, (10,000 / K)^z and depletion^z; and their slopes, as index × quantity."""
+    assert problem.model.density_dependence is not None
+    exponent, steps = (
+        problem.model.density_dependence.exponent,
+        problem.steps(values, indices, 1e-6),
+    )
+    points = neighbours(values, indices, steps)
     full = fullness(problem, points, usual_rates(problem, points))
     latest = problem.yearly(points)["total"][:, -1] / REFERENCE_WHALES
-    return np.column_stack([points[:, problem.index("crowding")], full, full * latest**exponent])
+    table = np.column_stack([points[:, problem.index("crowding")], full, full * latest**exponent])
+    return table[0], np.nan_to_num((table[1:] - table[0]) / steps[:, None])
