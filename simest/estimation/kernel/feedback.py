@@ -85,8 +85,9 @@ def _log(x: Lanes) -> Lanes:
 @step
 def _capped(x: Lanes, doublings: int) -> tuple[Lanes, Lanes]:
     """min(x, 1) and its slope, without the kink that would stall Newton's method."""
-    x = power = 0.0 - at_least(0.0 - x, broadcast(-1e3))
-    power = at_least(power, broadcast(1e-3))  # spares the slow arithmetic of subnormal numbers
+    most = 1e200 ** (0.5**doublings)  # so that xᵏ neither overflows nor becomes subnormal
+    x = 0.0 - at_least(0.0 - x, broadcast(-most))
+    power = at_least(x, broadcast(1 / most))
     for _ in range(doublings):
         power *= power
     root = 1.0 + power

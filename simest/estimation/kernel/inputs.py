@@ -31,7 +31,7 @@ ADULTS, CALVES_BORN, NEVER_SEEN = range(3)
 WEIGHT, VARIANCE, FLOOR = range(3)
 
 #: log₂ k in (33). A population near its limit has nearly all struck, so that cap must be sharp.
-SHARPNESS_OF_CROWDING, SHARPNESS_OF_REMOVALS = 6, 3
+SHARPNESS_OF_CROWDING, SHARPNESS_OF_REMOVALS = 8, 3
 #: The most that either takes, so that no history becomes impossible.
 NEARLY_ALL = 1 - 1e-9
 
