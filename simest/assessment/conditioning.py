@@ -15,6 +15,7 @@ from simest.core.errors import InputError
 from simest.core.limits import MOST_DRAWS, whole_number
 from simest.core.settings import Table, validate
 from simest.core.years import select_years
+from simest.estimation.capacity import capacity, first_rates, fullness
 from simest.estimation.derived import quantities, quantity_names
 from simest.estimation.dynamics import by_state, has_calf
 from simest.estimation.model import Model
@@ -24,6 +25,8 @@ from simest.estimation.sampling import draw_values
 from simest.formatting import year_ranges
 
 _DIGITS = 7
+#: As a share of its scale. The optimiser stops a hair short of a bound.
+_NO_CROWDING = 1e-6
 
 _SINGLES = ("calf_survival", "rho", "maturity_age", "maturity_spread", "r_star")
 
@@ -156,6 +159,7 @@ def condition(fitted: FittedModel, draws: int, seed: int) -> Conditioned:
     problem, optimum, _ = fitted.solution
     points = optimum.values[None].copy()
     if draws:
+        check_can_be_drawn(fitted.model)
         points = np.vstack([points, draw_values(fitted.solved, draws, np.random.default_rng(seed))])
     description = f"The fit of {fitted.name} to {fitted.source or 'a catalogue'}"
     for index, donors in stand_ins(fitted).items():
@@ -198,7 +202,9 @@ def conditioned_on(
     """The first parameter vector gives the stated values, and the others the draws."""
     model, cycle = problem.model, problem.cycle
     check_can_be_simulated(model)
-    rates, years = fitted_rates(problem, points, estimable), problem.counts.years
+    pressures = _pressures(problem, points)
+    # The simulator crowds the rates for itself.
+    rates, years = fitted_rates(problem.without_crowding(), points, estimable), problem.counts.years
     # As reported, since a stable start derives r* and the stages from the rates.
     with np.errstate(invalid="ignore", divide="ignore"):  # of growth_rate, which is not used
         reported = dict(zip(quantity_names(problem), quantities(problem, points).T, strict=True))
@@ -224,6 +230,7 @@ def conditioned_on(
         "initial": ({"stable": True} if stable else {})
         | {stage: float(numbers[0]) for stage, numbers in initial.items()},
         **of_lives,
+        **pressures,
         "survey": _schedule(problem, float(points[0, problem.index("reporting_rate")])) | survey,
     }
     columns = singles | {f"initial.{stage}": numbers for stage, numbers in initial.items()}
@@ -231,6 +238,42 @@ def conditioned_on(
         columns |= _columns(name, rate, years)
     drawn = {name: column[1:].tolist() for name, column in columns.items() if np.ptp(column) > 0}
     return Conditioned(table, drawn)
+
+
+def can_be_drawn(model: Model) -> bool:
+    return not model.density_dependence or "crowding" in model.fixed
+
+
+def check_can_be_drawn(model: Model) -> None:
+    if not can_be_drawn(model):
+        raise InputError(
+            "an operating model has one carrying capacity, so it cannot hold draws from a fit that "
+            "estimates density dependence; write the fit with no draws"
+        )
+
+
+def _pressures(problem: Problem, points: Floats) -> Table:
+    """Any removals, and the carrying capacity that gives the simulator the fit's crowding."""
+    table: Table = {}
+    if (removals := problem.counts.fieldwork.removals).any():
+        runs = _runs(removals[None], removals > 0, problem.counts.years)
+        table["removals"] = {"default": 0} | {span: float(it[0]) for span, it in runs.items()}
+    if (density := problem.model.density_dependence) is None:
+        return table
+    if len(points) > 1:
+        check_can_be_drawn(problem.model)
+    index, estimate = problem.index("crowding"), points[:1]
+    if estimate[0, index] <= _NO_CROWDING * problem.scale[index]:
+        return table
+    # The simulator's is that of the first year's own rates, with their noise.
+    most = capacity(problem, fullness(problem, estimate, first_rates(problem, estimate)))[0]
+    if not np.isfinite(most):
+        raise InputError(
+            "at the first year's rates, the population either does not grow or never stops, so the "
+            "fit's crowding cannot be written as a carrying capacity"
+        )
+    keys = {"density_rate": density.rate, "density_exponent": density.exponent}
+    return table | {"departures": {"carrying_capacity": round(float(most), 2), **keys}}
 
 
 def _runs(values: Floats, where: np.ndarray, years: np.ndarray) -> dict[str, Floats]:

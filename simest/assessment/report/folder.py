@@ -15,7 +15,7 @@ from simest.assessment.comparison import (
     ranked_aic,
     with_most_records,
 )
-from simest.assessment.conditioning import condition
+from simest.assessment.conditioning import check_can_be_drawn, condition
 from simest.assessment.fitted import FittedModel
 from simest.assessment.reliance import reliance_on_penalties
 from simest.assessment.report import figures, tables
@@ -101,6 +101,8 @@ def _replace_operating_model(fit: FittedModel, folder: Path, draws: int, seed: i
     path, reason = operating_model_file(folder, fit.name), ""
     try:
         if fit.status == "converged":
+            if draws:
+                check_can_be_drawn(fit.model)
             condition(fit, 0, seed).model()
         else:
             reason = "the fit did not converge"

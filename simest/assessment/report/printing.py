@@ -31,12 +31,13 @@ from simest.presentation.catalogue import dropped_in_words
 from simest.presentation.cautions import take_care
 from simest.presentation.quantities import whales, with_interval
 from simest.presentation.terms import Terms, terms_of
-from simest.variables import ABUNDANCE
+from simest.variables import ABUNDANCE, DENSITY
 
 _HEADINGS = ("", "estimate", "se", "95% interval", "")
 _WORDS = (0, 3, 4)
 #: The single parameters of a short table, with every slope.
-BRIEF_SINGLES = ("calf_survival", "rho", "maturity_age", "growth_rate")
+SLOPES = ("slope_", "trend_")
+BRIEF_SINGLES = ("calf_survival", "rho", "maturity_age", "growth_rate", *DENSITY)
 #: A short table gives a model's changes year by year if they span no more years than this.
 _MOST_YEARS = 7
 
@@ -105,7 +106,7 @@ def _brief_rows(fit: FittedModel, *, by_year: bool) -> Iterator[list[str]]:
         else:
             yield [period.name, f"{found.mean:z.3f}", "", "(mean of years)", words]
     last = latest_year([fit])
-    slopes = (name for name in fit.result.parameters if name.startswith("slope_"))
+    slopes = (name for name in fit.result.parameters if name.startswith(SLOPES))
     for name in (*slopes, *BRIEF_SINGLES, *(f"{name}[{last}]" for name in ABUNDANCE)):
         if name in fit.estimates:
             yield _row(name, fit.estimates[name], terms)
@@ -136,6 +137,8 @@ def _plain_cells(quantity: str, row: Estimate | None, terms: Terms) -> tuple[str
     decimals = decimals_for(quantity, row, terms)
 
     def plain(value: float) -> str:
+        if value == math.inf and quantity == "carrying_capacity":
+            return "no limit"
         return f"{value:z.{decimals}f}" if abs(value) < 1e7 else f"{value:.0e}"
 
     if row.is_fixed:

@@ -39,8 +39,9 @@ from simest.core.array_types import Floats
 from simest.core.life_cycles.cycle import CALF, WITH_CALF
 from simest.core.years import YearSet, select_years, split_name
 from simest.estimation.model import PENALTIES
+from simest.estimation.model.rate import Slope
 from simest.estimation.result import SAME_MINIMUM, Estimate, periods, series_of
-from simest.formatting import MISSING, dashed, number, year_ranges
+from simest.formatting import MISSING, counted, dashed, number, year_ranges
 from simest.presentation.page import flagged
 from simest.presentation.quantities import growth_percent, whales
 from simest.presentation.terms import Terms, terms_of
@@ -279,7 +280,7 @@ def _definition(fit: FittedModel) -> Iterator[tuple[str, str]]:
             f"stepped from {years(rate.steps)}": years(rate.steps),
             f"a logit-linear trend over {years(rate.trend or ())}": rate.trend,
             _RANDOM.get(rate.random or "", ""): rate.random,
-            "logit-linear in a covariate": rate.covariate,
+            **{_covariate(it): it.covariate for it in model.slopes(name) if it.covariate},
         }
         usual = [form for form, present in forms.items() if present]
         usual = usual or ["constant" if rate.fixed is None else f"fixed at {rate.fixed:g}"]
@@ -287,7 +288,12 @@ def _definition(fit: FittedModel) -> Iterator[tuple[str, str]]:
         parts += [f"one value for {years(rate.shared)}"] * bool(years(rate.shared))
         if years(rate.free) != years("first to last"):
             parts.append("otherwise " * bool(parts) + ", ".join(usual))
+        if (density := model.density_dependence) and density.rate == name:
+            parts.append(f"density dependent, with exponent {density.exponent:g}")
         yield terms.words(name), "; ".join(parts)
+    if (removals := fit.counts.fieldwork.removals).any():
+        taken = dashed(year_ranges(fit.counts.years[removals > 0]))
+        yield "Removals", f"{removals.sum():,g} mature females in {taken}, taken as known"
     for name, penalty in model.active_sighting_penalties.items():
         text = f"{years(penalty.years)} towards the mean of {years(penalty.reference)}"
         yield components[name], f"{text}, weight {penalty.weight:g}"
@@ -309,6 +315,12 @@ def _definition(fit: FittedModel) -> Iterator[tuple[str, str]]:
         yield "Calves", f"female with probability {model.female_fraction:g}"
     if not model.is_conditional:
         yield "Known share of recruits", _KNOWN_RECRUITS[model.recruit_split]
+
+
+def _covariate(slope: Slope) -> str:
+    lag = slope.covariate.lag if slope.covariate else 0
+    earlier = f" {counted(lag, 'year')} earlier" * bool(lag)
+    return f"logit-linear in {slope.label or 'a covariate'}{earlier}"
 
 
 def _diagnosed(fits: Fits) -> Iterator[tuple[str, Diagnostics]]:

@@ -1,7 +1,7 @@
 """Fits in brief: their answer, and the rows that the page and the terminal share."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -160,7 +160,7 @@ def _rate_rows(fits: Sequence[FittedModel], rate: str) -> Iterator[Row]:
 
 def decimals_for(quantity: str, row: Estimate, terms: Terms) -> int:
     """Few for a number of whales; otherwise enough to show a small standard error."""
-    if quantity in terms.numbers:
+    if quantity in (*terms.numbers, "carrying_capacity"):
         return 0 if row.estimate >= 30 else 1
     return 4 if 0 < row.se < 0.005 else 3
 
@@ -172,7 +172,7 @@ def catalogue_in_words(fits: Sequence[FittedModel]) -> str:
 
 
 def answer(fits: FittedModel | Sequence[FittedModel]) -> list[str]:
-    """At most five sentences: which model won, what it says of the rates and the population."""
+    """A few sentences: which model won, what it says of the rates and the population."""
     fits = [fits] if isinstance(fits, FittedModel) else fits
     ranking = Ranking.of(fits)
     best = ranking.in_order[0]
@@ -181,6 +181,7 @@ def answer(fits: FittedModel | Sequence[FittedModel]) -> list[str]:
         return [f"{which} failed: {best.result.message}."]
     sentences = [_choice(ranking)] if fits[1:] or not ranking.ranked else []
     sentences += _rates_and_numbers(ranking.in_order)
+    sentences += capacity_sentence(best.estimates, best.counts.years[-1])
     if len(ranking.ranked) > 1 and ranking.left_out:
         sentences.append(f"The ranking leaves out {_left_out(ranking)}.")
     elif not fits[1:] and ranking.ranked and _can_be_explained(best):
@@ -188,10 +189,29 @@ def answer(fits: FittedModel | Sequence[FittedModel]) -> list[str]:
     return sentences + take_care(cautions_about(best), len(cautions(fits)))
 
 
+def capacity_sentence(estimates: Mapping[str, Estimate], year: int) -> list[str]:
+    """One, for a model with density dependence."""
+    if "crowding" not in estimates or estimates["crowding"][:2] == (0, 0):  # fixed at none
+        return []
+    most, depletion = estimates.get("carrying_capacity"), estimates.get("depletion")
+    if most is None or depletion is None or math.isnan(most.estimate):
+        return ["At its usual rates the population does not grow, so it has no carrying capacity."]
+    if not (most.is_estimable and most.lower >= 1):
+        return ["It cannot estimate the carrying capacity."]
+    if math.isinf(most.upper):
+        return [
+            f"It finds no clear limit to growth: any carrying capacity above {whales(most.lower)} "
+            "whales would fit."
+        ]
+    share = with_interval(depletion, lambda it: f"{it:.0%}", "of that", named=False)
+    size = with_interval(most, whales, "whales", named=False)
+    return [f"It puts the carrying capacity at {size}, and the population in {year} at {share}."]
+
+
 def _can_be_explained(fit: FittedModel) -> bool:
     """Whether `explain` is worth pointing to. It does not test a life cycle's own rates."""
     is_tested = fit.model.cycle is RIGHT_WHALE or not untested_rates(fit.model)
-    return is_tested and bool(changes(fit))
+    return is_tested and not fit.model.density_dependence and bool(changes(fit))
 
 
 def _choice(ranking: Ranking) -> str:
@@ -383,7 +403,19 @@ def telling_rates(fit: FittedModel, fits: Sequence[FittedModel]) -> list[str]:
     # A rate that only another model changes is at its usual level here, which needs no line.
     elsewhere = {period.rate for one in fits for period in changes(one)}
     chosen = [one for one in own if one.is_change or one.rate in unlike - changed - elsewhere]
-    return [_level_in_words(fit, period) for period in chosen if fit.estimates]
+    said = [_level_in_words(fit, period) for period in chosen if fit.estimates]
+    return said + _drivers(fit)
+
+
+def _drivers(fit: FittedModel) -> list[str]:
+    """The slopes of its covariates, and any carrying capacity."""
+    model, terms = fit.model, terms_of(fit.model)
+    names = [it.name for rate in model.cycle.rates for it in model.slopes(rate) if it.covariate]
+    values = {name: number(fit.estimates[name].estimate) for name in names if name in fit.estimates}
+    if most := fit.estimates.get("carrying_capacity"):
+        is_seen = math.isfinite(most.estimate)
+        values["carrying_capacity"] = whales(most.estimate) if is_seen else "no limit seen"
+    return [f"{terms.words(name)}: {value}" for name, value in values.items()]
 
 
 def _level_in_words(fit: FittedModel, whole: Period) -> str:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from simest.assessment.conditioning import can_be_drawn
 from simest.assessment.report.earlier import set_aside_earlier
 from simest.assessment.report.operating_model import SIGNATURE_MARK, draws_file, write_conditioned
 from simest.assessment.report.words import catalogue_in_words
@@ -54,7 +55,8 @@ def write_posterior(
     warnings, rows = summary.warnings(), words.headline(sampled)
     save_posterior(sampled, warnings, stored)
     write_whole(table, csv_text(with_warnings(sampled.to_frame().reset_index(), warnings), "%.6g"))
-    if sampled.fit.model.is_conditional:  # it has no population to simulate
+    # The first has no population to simulate.
+    if sampled.fit.model.is_conditional or not can_be_drawn(sampled.fit.model):
         remove(model)
         remove(model_draws)
     else:

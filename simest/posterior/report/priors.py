@@ -14,6 +14,7 @@ _WORDS = {
     "autocorrelation": "correlation of a random effect from one year to the next",
     "step": "change in a rate’s logit at a step",
     "slope": "change in a rate’s logit for one standard deviation of its covariate or trend",
+    "crowding": "share of females that crowding would strike among 10,000 whales",
 }
 
 

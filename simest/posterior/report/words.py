@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simest.assessment.comparison import Period, changes, freed_periods, informed_years
-from simest.assessment.report.printing import BRIEF_SINGLES
+from simest.assessment.report.printing import BRIEF_SINGLES, SLOPES
 from simest.assessment.report.warnings import about_the_data, about_the_dropped, surprising_counts
 from simest.assessment.report.words import (
     conditional_sentence,
@@ -134,7 +134,7 @@ def brief_table(sampled: SampledModel) -> pd.DataFrame:
             "mean of yearly " * _varies(sampled, period) + terms.words(period.rate),
         ]
     table, last = sampled.to_frame(), _latest_year(sampled)
-    slopes = (name for name in table.index if name.startswith("slope_"))
+    slopes = (name for name in table.index if name.startswith(SLOPES))
     for name in (*slopes, *BRIEF_SINGLES, *(f"{name}[{last}]" for name in ABUNDANCE)):
         if name in table.index:
             row = table.loc[name]
