@@ -174,9 +174,13 @@ class Effect(NamedTuple):
     name: str
     slope: float
     lag: int
-    #: The covariate without its noise, by the year in which it acts; and that noise's size.
-    expected: Floats
+    #: The covariate without its noise, from `lag` years before the first; and that noise's size.
+    values: Floats
     sd: float
+
+    def acting(self, values: Floats) -> Floats:
+        """From values of those years, the one that acts in each year of the span."""
+        return values[: len(values) - self.lag]
 
 
 @dataclass(frozen=True, eq=False)

@@ -167,23 +167,25 @@ def _checked(schema: Any, table: Mapping[str, Any]) -> Any:
 
 def _effect(name: str, covariate: Covariate, keys: Mapping[str, Any], span: Span) -> Effect:
     stated = _checked(_Slope, keys)
-    lagged = Span(span.first - stated.lag, span.last - stated.lag)
-    expected = covariate.expected(lagged)
-    for year in lagged.years[np.isnan(expected)][:1]:
+    lagged = Span(span.first - stated.lag, span.last)
+    effect = Effect(name, stated.slope, stated.lag, covariate.expected(lagged), covariate.sd)
+    for year in lagged.first + np.flatnonzero(np.isnan(effect.acting(effect.values)))[:1]:
         raise ValueError(
             f"the covariate has no value for {year}"
             + f", which acts in {year + stated.lag}" * (stated.lag > 0)
             + "; add it"
             + ", or give the covariate a `default`" * bool(name)
         )
-    return Effect(name, stated.slope, stated.lag, expected, covariate.sd)
+    return effect
 
 
 def covariate_noise(
     covariates: Mapping[str, Covariate], effect: Effect, span: Span, streams: Streams
 ) -> Floats:
-    """In a replicate, by the year in which it acts."""
-    lagged = Span(span.first - effect.lag, span.last - effect.lag)
+    """In a replicate, for each of the effect's `values`."""
+    if not effect.sd:
+        return np.zeros(len(effect.values))
+    lagged = Span(span.first - effect.lag, span.last)
     return covariates[effect.name].noise(effect.name, lagged, _shared(streams))
 
 

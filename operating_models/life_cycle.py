@@ -1,5 +1,6 @@
 """The probabilities of moving between the stages of a female's life, and expected numbers."""
 
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from operating_models.noise import room_for
 from operating_models.rates import Rates
 from operating_models.settings import Departures
 from simest.core.array_types import Floats
+from simest.core.life_cycles.cycle import LifeCycle
 from simest.core.life_cycles.expressions import named
 
 _SURVIVAL = named("survival")
@@ -23,7 +25,7 @@ WORST = dict.fromkeys(("beta", "gamma", "delta"), 1.0) | dict.fromkeys(
 class DensityDependence(NamedTuple):
     """A share strength × (N/K)^exponent of the females meets the rate at its worst."""
 
-    strength: float = 0.0
+    strength: Any = 0.0
     #: K, in females.
     capacity: float = 1.0
     exponent: float = 1.0
@@ -36,9 +38,15 @@ class DensityDependence(NamedTuple):
 
 def crowded(rates: Rates, name: str, struck: Floats | float) -> Rates:
     """With the rate moved that share of the way to its worst."""
-    own, room = rates.yearly[name], room_for(rates.cycle, name, rates.yearly)
+    return rates.changed(**{name: crowded_rate(rates.cycle, rates.yearly, name, struck)})
+
+
+def crowded_rate(
+    cycle: LifeCycle, rates: Mapping[str, Floats], name: str, struck: Floats | float
+) -> Floats:
+    room = room_for(cycle, name, rates)
     worst = WORST[name] * (1.0 if room is None else room)
-    return rates.changed(**{name: own + (worst - own) * struck})
+    return rates[name] + (worst - rates[name]) * struck
 
 
 def maturing(rates: Rates) -> Floats:

@@ -144,5 +144,6 @@ def draw_rates(model: OperatingModel, streams: Streams, mix: Mix | None = None) 
         rate = trajectories[name]
         logits[name] = rate.sd * autoregression(mixed[name], rate.autocorrelation)
         for effect in (it for it in rate.effects if it.sd):
-            logits[name] += effect.slope * covariate_noise(model.covariates, effect, span, streams)
+            noise = covariate_noise(model.covariates, effect, span, streams)
+            logits[name] += effect.slope * effect.acting(noise)
     return build_rates(model, trajectories, logits, singles)

@@ -68,7 +68,7 @@ def yearly_rates(
 def driven(cycle: LifeCycle, trajectories: Mapping[str, Trajectory]) -> dict[str, Trajectory]:
     """With medians that follow the given values and the trends of their covariates."""
     logits = {
-        name: np.sum([it.slope * it.expected for it in rate.effects], axis=0)
+        name: np.sum([it.slope * it.acting(it.values) for it in rate.effects], axis=0)
         for name, rate in trajectories.items()
         if rate.effects
     }

@@ -67,7 +67,7 @@ def record_truth(
 ) -> Truth:
     census, layout, cycle = population.census.astype(float), population.layout, rates.cycle
     annual = _annual_rates(model, rates, effort) | by_name(census, layout)
-    single = _singles(rates) | _noise(model, rates) | _slopes(rates)
+    single = _singles(rates) | _noise(model, rates) | true_slopes(rates)
     if (density := model.resolved.density_dependence).strength:
         females = census.sum(axis=1)
         annual[density.rate] = crowded(rates, density.rate, density.struck(females)).yearly[
@@ -214,7 +214,7 @@ def _noise(model: OperatingModel, rates: Rates) -> dict[str, float]:
     return noise
 
 
-def _slopes(rates: Rates) -> dict[str, float]:
+def true_slopes(rates: Rates) -> dict[str, float]:
     return {
         slope_name(rate, effect.name): effect.slope
         for rate, trajectory in rates.trajectories.items()

@@ -82,8 +82,9 @@ def calibrate(
         raise InputError("calibration matches the mothers seen, and this life cycle records none")
     if not is_plain(model):
         raise InputError(
-            "a model with departures, draws or autocorrelation cannot be calibrated; "
-            "calibrate it without them, and add them to the result"
+            "a model with departures, draws or autocorrelation cannot be calibrated, nor can one "
+            "with removals or a simulated covariate; calibrate it without them, and add them to "
+            "the result"
         )
     adjustments = _adjustments(model, yearly or {}, shared or {}, limits)
     both = {"target": _pairs(to, model.cycle), "before": _pairs(model, model.cycle)}

@@ -4,10 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from operating_models.model import OperatingModel, OperatingModelLike, load_operating_model
-from operating_models.truth import median_parameters
+from operating_models.model import (
+    OperatingModel,
+    OperatingModelLike,
+    load_operating_model,
+    median_rates,
+)
+from operating_models.truth import median_parameters, true_slopes
 from simest.approximation.mean_rates import flight_moments, is_linear_in_noise, is_plain, mean_rates
-from simest.approximation.pooled import Pool
+from simest.approximation.pooled import Pool, given_covariates
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.counts import Counts
 from simest.catalogue.fieldwork import Fieldwork
@@ -135,13 +140,14 @@ def _closed_form(model: OperatingModel) -> Expectation:
     annual = prediction.yearly | {"visibility": means["visibility"]}
     strandings = counts.fieldwork.strandings * schedule.reporting_rate
     fieldwork = replace(counts.fieldwork, effort=planned.fieldwork.effort, strandings=strandings)
-    counts = replace(counts, fieldwork=fieldwork)
+    counts = replace(counts, fieldwork=fieldwork, covariates=given_covariates(model))
     # On average more pairs are seen twice than one steady detection would give. A fit would take
     # that for fewer whales, though no single catalogue shows it, so it is kept from `counts`.
     twice = flown_twice * annual[model.cycle.mothers] * means["presence"] * square
     mean = replace(fieldwork, seen_once=flown_twice * counts.pairs - twice, seen_twice=twice)
 
     single = {name: value for name, value in prediction.single.items() if name in SINGLE}
+    single |= true_slopes(median_rates(model))
     for name in model.cycle.life_cycle_rates:
         if name == "beta" or rates[name].noisy:
             single[f"sigma_{name}"] = rates[name].sigma
@@ -173,5 +179,7 @@ def planned_surveys(model: OperatingModel) -> Counts:
         specificity=np.where(tested > 0, tests.specificity, 1.0),
         strandings=np.where(schedule.reporting_rate > 0, 0.0, np.nan),
     )
+    if (removals := median_rates(model).removals) is not None:
+        fieldwork = replace(fieldwork, removals=removals)
     none = np.zeros((n_years, n_years + 1))
     return Counts(years, flown, none[:, 0], none[:, 0], none, none, none, fieldwork)

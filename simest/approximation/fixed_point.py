@@ -17,6 +17,7 @@ from simest.approximation.expected_counts import Expectation
 from simest.approximation.mean_rates import yearly_moments
 from simest.catalogue.counts import Counts
 from simest.core.array_types import Floats
+from simest.core.errors import InputError
 from simest.core.years import split_name
 from simest.estimation.model import Model
 from simest.estimation.prediction import predict
@@ -82,7 +83,7 @@ class ExpectedFit:
             own = np.array([yearly[index].isdigit() for index in rate.indices])
             variance[rate.indices[own]] = yearly_moments(rates[name])[1][own]
             if rate.sigma is not None and values[rate.sigma]:
-                sd = (rates[name].sd * rate.shifted)[: len(rate.effects)]
+                sd = (rates[name].total_sd * rate.shifted)[: len(rate.effects)]
                 variance[rate.effects] = (sd / values[rate.sigma]) ** 2
         return variance[self.information.indices]
 
@@ -186,6 +187,7 @@ def estimated_sigmas(problem: Problem) -> dict[str, int]:
 
 
 def fit_expected(expectation: Expectation, model: Model, start: ExpectedFit | None) -> ExpectedFit:
+    _check_covariates(expectation, model)
     problem = Problem.of(model, expectation.counts)
     fit = _iterate(expectation, *_starting_point(problem, start), 30.0 if start is None else 1.0)
     penalties = estimated_spreads(problem)
@@ -197,6 +199,18 @@ def fit_expected(expectation: Expectation, model: Model, start: ExpectedFit | No
     loose = with_spreads(problem, np.full(len(penalties), _WIDE_SPREAD))
     other = _iterate(expectation, loose, fit.information.values, 1.0)
     return min(fit, other, key=lambda one: (not one.converged, one.objective))
+
+
+def _check_covariates(expectation: Expectation, model: Model) -> None:
+    declared = expectation.operating_model.covariates
+    for slope in (it for rate in model.cycle.rates for it in model.slopes(rate)):
+        from_data = slope.covariate is not None and slope.covariate.values is None
+        if from_data and slope.label in declared and declared[slope.label].sd:
+            raise InputError(
+                f"{slope.key}: the operating model simulates this covariate afresh in each "
+                "replicate, so expected counts keep no trace of it; give it `values` or a `file` "
+                "and no `sd`, or run the study"
+            )
 
 
 def _iterate(

@@ -71,7 +71,7 @@ class MeanPopulation:
         settings = model.model_dump(include=_SETTINGS - {"initial"})
         settings |= {"effort_link": model.survey.effort_link}
         settings |= {"initial": "stable"} if model.initial.stable else {}
-        noise = {name: rate.sd for name, rate in resolved.trajectories.items() if rate.noisy}
+        noise = {name: rate.total_sd for name, rate in resolved.trajectories.items() if rate.noisy}
         return cls(settings, replace(surveys, fieldwork=work, histories=histories), values, noise)
 
     @classmethod

@@ -8,7 +8,7 @@ from operating_models.by_year import Trajectory, scale_odds
 from operating_models.detection import per_flight
 from operating_models.layout import layout_of
 from operating_models.life_cycle import expected_females, number_in
-from operating_models.model import OperatingModel
+from operating_models.model import OperatingModel, median_rates
 from operating_models.resolved import build_rates
 from operating_models.settings import Departures
 from simest.core.array_types import Floats
@@ -22,13 +22,14 @@ _WEIGHTS = np.exp(-(_DEVIATES**2) / 2) / np.exp(-(_DEVIATES**2) / 2).sum()
 
 def is_plain(model: OperatingModel) -> bool:
     """Whether its whales follow the life cycle alone, with independent years, and are matched."""
+    rates = model.resolved.trajectories.values()
     return (
         model.departures == Departures(density_exponent=model.departures.density_exponent)
         and not model.draws
         and not model.resolved.count_only.any()
-        and not any(
-            rate.autocorrelation and rate.noisy for rate in model.resolved.trajectories.values()
-        )
+        and not any(rate.autocorrelation and rate.noisy for rate in rates)
+        and not any(effect.slope and effect.sd for rate in rates for effect in rate.effects)
+        and median_rates(model).removals is None
     )
 
 

@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from operating_models.covariates import recorded_covariates
 from operating_models.model import OperatingModel
+from operating_models.seeds import Streams
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.counts import Counts
-from simest.catalogue.fieldwork import Fieldwork
+from simest.catalogue.fieldwork import Covariates, Fieldwork
 from simest.catalogue.histories import Histories
 from simest.catalogue.validation import screen_histories
 from simest.core.array_types import Floats
@@ -24,6 +26,12 @@ AVERAGED = 200
 def mean_fieldwork(each: Sequence[Fieldwork]) -> Fieldwork:
     names = [field.name for field in fields(Fieldwork)]
     return Fieldwork(*(np.mean([getattr(one, name) for one in each], axis=0) for name in names))
+
+
+def given_covariates(model: OperatingModel) -> Covariates:
+    """Those that every replicate shares. A simulated one would average away, with its effect."""
+    given = {name: it for name, it in model.covariates.items() if not it.sd}
+    return recorded_covariates(given, model.resolved.trajectories, model.resolved.span, Streams(0))
 
 
 class Means(NamedTuple):
@@ -53,7 +61,15 @@ class Pool:
         fieldwork = mean_fieldwork([it.fieldwork for it in catalogues])
         ids = list(map(str, range(len(kept))))
         return Means(
-            Catalogue(first.years, cells[kept], first.surveyed, ids, fieldwork),
+            Catalogue(
+                first.years,
+                cells[kept],
+                first.surveyed,
+                ids,
+                fieldwork,
+                (),
+                given_covariates(self.model),
+            ),
             times / AVERAGED,
             {it: float(np.mean([one.single[it] for one in truths])) for it in truths[0].single},
             {it: np.mean([one.annual[it] for one in truths], axis=0) for it in truths[0].annual},
@@ -77,5 +93,6 @@ class Pool:
             weights = self.means.weights[list(map(int, kept.ids))]
             histories = Histories(kept.histories, weights, with_calf).read_by(cycle)
             counts = Counts.of(kept.years, kept.surveyed, histories, kept.fieldwork, cycle)
+            counts = replace(counts, covariates=self.means.catalogue.covariates)
             self._read[cycle] = replace(counts, histories=None) if cycle.has_m_arrays else counts
         return self._read[cycle]

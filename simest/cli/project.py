@@ -43,12 +43,17 @@ def command(
     to: Annotated[int, _option("YEAR", "The last year to project.")],
     future: Annotated[
         list[str] | None,
-        _option("NAME", "continue, end, recur, fade, or as in deaths:survival=0.9. Repeatable."),
+        _option("NAME", "continue, end, recur, fade, or as in port:removals=10. Repeatable."),
     ] = None,
     below: Annotated[
         float | None, _option("N", "A number for females that have calved to fall below.")
     ] = None,
     reach: Annotated[float | None, _option("N", "A number for them to reach.")] = None,
+    goal: Annotated[
+        float | None, _option("P", "Find the most removals that keep the risk within this.")
+    ] = None,
+    r_max: Annotated[float, _option("R", "For the potential biological removal.")] = 0.04,
+    recovery_factor: Annotated[float, _option("F", "For that too, from 0.1 to 1.")] = 0.5,
     recent: Annotated[str | None, _option("YEARS", "By default, the last six with rates.")] = None,
     usual: Annotated[str | None, _option("YEARS", "By default, those before the change.")] = None,
     start: Annotated[
@@ -89,6 +94,7 @@ def command(
     periods = {"recent": recent, "usual": usual}
     options: dict[str, Any] = {k: list(year_list(it, f"--{k}")) for k, it in periods.items() if it}
     options |= {"start": start, "below": below, "reach": reach, "draws": draws, "seed": seed}
+    options |= {"goal": goal, "r_max": r_max, "recovery_factor": recovery_factor}
     options |= {"chains": chains, "samples": samples, "target_accept": target_accept, "jobs": jobs}
     with working("Projecting"):
         found = simest.project(

@@ -71,6 +71,10 @@ def command(
         if fieldwork:
             simest.write_fieldwork(made.catalogue, fieldwork)
     print(f"Wrote {counted(len(made.catalogue), 'whale')} to {out}", file=sys.stderr)
+    if not fieldwork and (made.catalogue.covariates or made.catalogue.fieldwork.removals.any()):
+        print(
+            "note: a fit needs its covariates or removals; --fieldwork writes them", file=sys.stderr
+        )
     if not made.truth.rates.cycle.births:
         print("note: the life cycle has no `births`, so this is a closed cohort", file=sys.stderr)
 

@@ -9,6 +9,8 @@ import numpy as np
 from pydantic import ConfigDict, Field
 
 from operating_models.possible import at_risk_in_life
+from operating_models.resolved import MAX_FEMALES
+from simest.catalogue.fieldwork import COVARIATE
 from simest.core.array_types import Floats, Indices
 from simest.core.errors import InputError, suggest
 from simest.core.life_cycles.cycle import YOUNG_RATES, LifeCycle
@@ -18,7 +20,7 @@ from simest.core.settings import WHOLE, Settings, key_meant, validate
 from simest.core.years import YearSet
 from simest.estimation.model import years_in_span
 from simest.formatting import year_ranges
-from simest.projection.covariates import COVARIATE, future_values, shifted
+from simest.projection.covariates import Covariate, future_values, shifted
 from simest.projection.history import RECENT_YEARS, History
 from simest.projection.rates import carried_rates, survey_rates
 
@@ -27,6 +29,7 @@ USUAL_FUTURES = ("continue", "end", "recur")
 STATED = "stated"
 #: A future, and a key of any other: the recent rates return to the usual ones over some years.
 FADE, _FADE_YEARS = "fade", 10
+REMOVALS = "removals"
 _NAMED = (*USUAL_FUTURES, FADE, STATED)
 
 _Probability = Annotated[float, Field(ge=0, le=1)] | None
@@ -44,12 +47,13 @@ class Changes(Settings):
 
 
 class _Course(Settings):
-    """The keys of a future that are not rates: `fade`, and any covariates."""
+    """The keys of a future that are not rates: `fade`, `removals`, and any covariates."""
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, Annotated[float, Field(allow_inf_nan=False)]]
 
     fade: Annotated[int, Field(ge=0, le=MOST_YEARS_AHEAD), WHOLE] | None = None
+    removals: Annotated[float, Field(ge=0, le=MAX_FEMALES)] | None = None
 
 
 @dataclass(frozen=True)
@@ -59,16 +63,22 @@ class Future:
     changes: dict[str, float]
     #: The years that those others take to return to the usual ones, if they do.
     fade: int | None = None
-    #: By rate, the value at which its covariate is held.
+    #: The value at which each covariate is held, by its name; or by its rate, if it has none.
     covariates: dict[str, float] = field(default_factory=dict)
+    #: Mature females killed each year. Without it, those of the recent years go with their rates.
+    removals: float | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"covariates": {}} | state)  # which R's earlier projections lack
 
     @property
+    def holds_any(self) -> bool:
+        return bool(self.changes or self.covariates) or self.removals is not None
+
+    @property
     def is_named(self) -> bool:
         """Whether it is one of simest's, and not the user's own, which may be called fade."""
-        plain = not (self.changes or self.covariates) and self.fade in (None, _FADE_YEARS)
+        plain = not self.holds_any and self.fade in (None, _FADE_YEARS)
         return plain and self.name in _NAMED
 
     @property
@@ -80,9 +90,9 @@ class Future:
 
 
 def read_futures(
-    given: FuturesLike, cycle: LifeCycle, *, has_stated: bool, covariates: Collection[str] = ()
+    given: FuturesLike, cycle: LifeCycle, *, has_stated: bool, covariates: Mapping[str, set[str]]
 ) -> list[Future]:
-    """`covariates` are the rates that have one."""
+    """`covariates` has the rates on which each acts."""
     known, futures = (*USUAL_FUTURES, FADE, *[STATED] * has_stated), []
     for item in [given] if isinstance(given, str | Mapping) else given:
         if isinstance(item, str) and item not in known:
@@ -102,12 +112,16 @@ def read_futures(
     return futures
 
 
-def _own_future(name: Any, table: Any, cycle: LifeCycle, covariates: Collection[str]) -> Future:
+def _own_future(
+    name: Any, table: Any, cycle: LifeCycle, covariates: Mapping[str, set[str]]
+) -> Future:
     if not str(name).strip() or name in (*USUAL_FUTURES, STATED):
         hint = f"; for a gradual end, name it otherwise and give {FADE}=10" * (name == "end")
         raise InputError(f"future: '{name}' cannot name a future of your own{hint}")
     place, rates = f"future {name}", [*carried_rates(cycle), *YOUNG_RATES, "mortality"]
-    others = [key for key in (FADE, *(COVARIATE + it for it in covariates)) if key not in rates]
+    others = [
+        key for key in (FADE, REMOVALS, *(COVARIATE + it for it in covariates)) if key not in rates
+    ]
     for key in table if isinstance(table, Mapping) else ():
         if key not in (known := list(dict.fromkeys([*rates, *others]))):
             cause = key not in cycle.rates and where_rate_belongs(str(key))
@@ -118,11 +132,13 @@ def _own_future(name: Any, table: Any, cycle: LifeCycle, covariates: Collection[
     own = {key: it for key, it in table.items() if key not in course} if course else table
     changes, found = _changes(own, cycle, rates, place), validate(_Course, course, place)
     held = {key.removeprefix(COVARIATE): it for key, it in (found.model_extra or {}).items()}
-    if not (changes or held or found.fade is not None):
+    future = Future(str(name), changes, found.fade, held, found.removals)
+    if not future.holds_any and found.fade is None:
         raise InputError(f"{place}: give a rate, as in survival=0.95")
-    for rate in held.keys() & changes.keys():
-        raise InputError(f"{place}: give either `{rate}` or `{COVARIATE}{rate}`, and not both")
-    return Future(str(name), changes, found.fade, held)
+    for key in (it for it in held if covariates[it] <= changes.keys()):
+        rate = min(covariates[key])
+        raise InputError(f"{place}: give either `{rate}` or `{COVARIATE}{key}`, and not both")
+    return future
 
 
 def _changes(table: Any, cycle: LifeCycle, known: list[str], place: str) -> dict[str, float]:
@@ -155,7 +171,7 @@ class Periods(NamedTuple):
 
 
 def periods_needed(futures: Iterable[Future], history: History) -> set[str]:
-    drawn = (it for it in futures if it.name != STATED or history.covariates)
+    drawn = (it for it in futures if it.name != STATED or history.states_by_covariates)
     return {period for future in drawn for period in future.periods}
 
 
@@ -210,17 +226,10 @@ def future_rates(
     cycle = history.cycle
     # An empty period is one that no future uses.
     recent, usual = (np.array(it or max(periods, key=len)) - history.years[0] for it in periods)
-    # By year, the weight of the recent rates.
-    weights = np.full(n_years, float(future.name != "end"))
-    if future.name == "recur":
-        weights = np.arange(n_years) // len(recent) % 2 * 1.0
-    elif future.fade is not None:
-        weights = np.maximum(1 - np.arange(1, n_years + 1) / max(future.fade, 1), 0)
-
+    weights = _weights_of_recent(future, len(recent), n_years)
     held = None if future.name == STATED else future.covariates
-    values = future_values(history.covariates, held, n_years)
     again, before = (
-        _drawn_from(history, years, n_years, values if name in future.periods else {}, generator)
+        _drawn_from(history, years, n_years, held if name in future.periods else {}, generator)
         for name, years in (("recent", recent), ("usual", usual))
     )
     if future.name == "recur":
@@ -238,6 +247,25 @@ def future_rates(
     return rates
 
 
+def _weights_of_recent(future: Future, n_recent: int, n_years: int) -> Floats:
+    """By year. The usual rates have the rest."""
+    if future.name == "recur":
+        return (np.arange(n_years) // n_recent % 2).astype(float)
+    if future.fade is not None:
+        return np.maximum(1 - np.arange(1, n_years + 1) / max(future.fade, 1), 0)
+    return np.full(n_years, float(future.name != "end"))
+
+
+def future_removals(history: History, future: Future, periods: Periods, n_years: int) -> Floats:
+    """By year, from the last. The recent years have their mean, and it is usual to have none."""
+    if future.removals is not None:
+        return np.full(n_years, future.removals)
+    recent = history.removals[np.isin(history.years, periods.recent)]
+    if not recent.any():
+        return np.zeros(n_years)
+    return recent.mean() * _weights_of_recent(future, len(recent), n_years)
+
+
 def _check_possible(future: Future, rates: Mapping[str, Floats], cycle: LifeCycle) -> None:
     means = {name: values.mean() for name, values in rates.items()}
     for words, probability in at_risk_in_life(cycle):
@@ -249,12 +277,12 @@ def _drawn_from(
     history: History,
     period: Indices,
     n_years: int,
-    covariates: Mapping[str, Floats],
+    held: Mapping[str, float] | None,
     generator: np.random.Generator,
 ) -> dict[str, Floats]:
     """Each year takes all its life-cycle rates from one of the period, the survey's from any.
 
-    A rate with a value in `covariates` has that in place of the past year's.
+    A covariate that is `held`, or whose value is known, has that in place of the past year's.
     """
     cycle, shape = history.cycle, (len(history.mature), n_years)
     rates: dict[str, Floats] = {}
@@ -268,22 +296,43 @@ def _drawn_from(
             earlier = [it for it in cycle.competing.get(name, ()) if it in rates]
             room = np.maximum(1 - sum(history.rates[it][:, years] for it in earlier), 1e-12)
             past = np.clip(history.rates[name][:, years] / room, 0, 1)
-            if name in covariates:
-                slopes, then, _ = history.covariates[name]
-                if np.isnan(then := then[years]).any():
-                    raise InputError(
-                        f"future: the covariate of {name} does not act in "
-                        f"{year_ranges(history.years[years][np.isnan(then)].tolist())}, so a "
-                        "future cannot build on those years; name others with --recent or --usual"
-                    )
-                # Only the variation that the covariate leaves unexplained is drawn.
-                share = _scattered(shifted(past, slopes * (then.mean() - then)), at, generator)
-                ahead = np.where(np.isnan(covariates[name]), then[at], covariates[name])
-                share = shifted(share, slopes * (ahead - then.mean()))
+            if acting := _acting(history, name, years, n_years, held):
+                # Only the variation that the covariates leave unexplained is drawn.
+                past = shifted(past, -np.sum([it.slopes * then for it, then, _ in acting], axis=0))
+                share = _scattered(past, at, generator)
+                logits = np.zeros(shape)
+                for it, then, ahead in acting:
+                    drawn = np.take_along_axis(then, at, axis=1)
+                    logits += it.slopes * np.where(np.isnan(ahead), drawn, ahead)
+                share = shifted(share, logits)
             else:
                 share = _scattered(past, at, generator)
             rates[name] = share * (1 - sum(rates[it] for it in earlier))
     return rates
+
+
+def _acting(
+    history: History, rate: str, years: Indices, n_years: int, held: Mapping[str, float] | None
+) -> list[tuple[Covariate, Floats, Floats]]:
+    """The rate's covariates that have values to come.
+
+    Each has its values in these years, and in the coming ones, less the mean of the former.
+    """
+    acting = []
+    for covariate in (it for it in history.covariates.values() if it.rate == rate):
+        ahead = future_values(covariate, held, n_years)
+        then = np.atleast_2d(covariate.past)[:, years]
+        idle = history.years[years][np.isnan(then[0])].tolist()
+        if idle and (held is None or covariate.key in held):
+            raise InputError(
+                f"future: the covariate {covariate.name or f'of {rate}'} does not act in "
+                f"{year_ranges(idle)}, so a future cannot build on those years; name others with "
+                "--recent or --usual"
+            )
+        if not (idle or np.isnan(ahead).all()):
+            centre = then.mean(axis=1, keepdims=True)
+            acting.append((covariate, then - centre, ahead - centre))
+    return acting
 
 
 def _scattered(past: Floats, at: Indices, generator: np.random.Generator) -> Floats:

@@ -9,7 +9,7 @@ from scipy.special import softmax
 from operating_models import life_cycle
 from operating_models.detection import overall_detection
 from operating_models.life_cycle import DensityDependence
-from operating_models.model import OperatingModel, draw_rates
+from operating_models.model import OperatingModel, draw_rates, median_rates
 from operating_models.population import Population, individual_odds, simulate_population
 from operating_models.rates import Rates
 from operating_models.seeds import Streams
@@ -21,7 +21,7 @@ from simest.estimation.model import PENALTIES
 from simest.estimation.problem import Problem
 from simest.estimation.result import Fit
 from simest.estimation.sampling import with_every_effect
-from simest.projection.covariates import Covariate, covariates_of
+from simest.projection.covariates import Covariate, fitted_covariates, simulated_covariates
 from simest.projection.living import (
     CALVED,
     KINDS,
@@ -58,7 +58,7 @@ class RestClasses(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class History:
     years: Indices
-    #: The `carried_rates`; and the abundance and the mothers; each as draw × year.
+    #: The `carried_rates`, before crowding; and the abundance and the mothers; each as draw × year.
     rates: dict[str, Floats]
     numbers: dict[str, Floats]
     timeline: Timeline
@@ -72,19 +72,34 @@ class History:
     female_fraction: float
     #: By year, the pairs catalogued or counted; NaN where there are none, or no real ones.
     pairs: Floats
+    #: A fitted one has a strength for each draw, as draw × 1.
     crowding: DensityDependence = field(default_factory=DensityDependence)
     rest_classes: RestClasses = field(default_factory=RestClasses.of)
     cycle: LifeCycle = RIGHT_WHALE
     #: draw × year: the pairs that usual flights would have seen on average.
     usual_pairs: Floats = field(kw_only=True)
-    #: These two are of a fitted model alone.
+    #: Of a fitted model alone.
     catalogued: Catalogued | None = None
     covariates: dict[str, Covariate] = field(default_factory=dict)
+    #: By year, the mature females killed after its survey. An operating model's last are to come.
+    removals: Floats = field(kw_only=True)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "usual_pairs" not in state:  # saved when every life cycle was the right whale's
             state["usual_pairs"] = state["numbers"]["calving"] * state["rates"]["detection"]
-        vars(self).update({"covariates": {}} | state)
+        state["covariates"] = {  # saved when a rate had one covariate, and was its key
+            key: it._replace(rate=it.rate or key) for key, it in state.get("covariates", {}).items()
+        }
+        vars(self).update({"removals": np.zeros(len(state["years"]))} | state)
+
+    @property
+    def is_crowded(self) -> bool:
+        return bool(np.any(self.crowding.strength))
+
+    @property
+    def states_by_covariates(self) -> bool:
+        """Whether the future `stated` is that of a fitted model's covariates."""
+        return self.catalogued is not None and bool(self.covariates)
 
 
 def fitted_history(
@@ -100,7 +115,13 @@ def fitted_history(
     cycle = problem.cycle
     names = (*cycle.life_cycle_rates, "visibility", "presence", *cycle.sighting_rates)
     rates = {name: yearly[name].copy() for name in names}
-    rates["p_adult"] = problem.usual_p_adult(points)
+    rates["p_adult"], crowding = problem.usual_p_adult(points), DensityDependence()
+    if (fitted := problem.crowding(points)) is not None:
+        # A future adds crowding as the whales multiply, so it must not inherit the past's too.
+        rates[fitted.rate] = problem.uncrowded(points)
+        crowding = DensityDependence(
+            np.maximum(fitted.c, 0)[:, None], 1.0, fitted.exponent, fitted.rate
+        )
     if fit is not None:
         pull = _penalty_precision(problem, rates["p_adult"].mean(axis=0))
         for name, values in rates.items():
@@ -125,7 +146,9 @@ def fitted_history(
         cycle=cycle,
         usual_pairs=(mothers * mothers_seen(rates, cycle)).sum(axis=2),
         catalogued=living.catalogued,
-        covariates=covariates_of(problem, points),
+        covariates=fitted_covariates(problem, points),
+        crowding=crowding,
+        removals=counts.fieldwork.removals,
     )
 
 
@@ -202,6 +225,11 @@ def usual_effort_rates(model: OperatingModel, rates: Rates) -> dict[str, Floats]
     return {name: yearly[name] for name in carried_rates(model.cycle)}
 
 
+def stated_removals(model: OperatingModel) -> Floats:
+    removals = median_rates(model).removals
+    return np.zeros(len(model.resolved.span.years)) if removals is None else removals
+
+
 def simulated_history(model: OperatingModel, draws: int, seed: int) -> History:
     """Each draw is that replicate of the operating model, with its own whales."""
     every_rates, censuses, calved, mature = [], [], [], []
@@ -241,6 +269,8 @@ def simulated_history(model: OperatingModel, draws: int, seed: int) -> History:
         rest_classes=classes,
         cycle=cycle,
         usual_pairs=(mothers * mothers_seen(carried, cycle)).sum(axis=2),
+        covariates=simulated_covariates(model, every_rates, seed),
+        removals=np.append(stated_removals(model)[:-1], 0),
     )
 
 

@@ -129,6 +129,7 @@ def _mature(
     alive = np.zeros((n_draws, 2 + n_years * n_codes, len(KINDS), n_states))
     dead = np.zeros(alive.shape[:2])
     shares = dynamics.recruit_shares(yearly, cycle)
+    escapes = dynamics.escapes(counts.fieldwork.removals, females.states.sum(axis=2))
     # The first year's parous females are taken to have calved.
     first = np.minimum(females.recruits[:, :1] * shares[:, 0], females.states[:, 0]) * ~births
     alive[:, :2, NEWLY_MATURE] = first[:, None]
@@ -145,10 +146,11 @@ def _mature(
         alive[:, start : (end := start + n_codes)] = seen
         if year == n_years - 1:
             break
-        dying = 1 - dynamics.survival_by_state(now, cycle)
+        dying = 1 - dynamics.survival_by_state(now, cycle) * escapes[:, [year]]
         deaths = np.einsum("dgks,ds->dg", alive[:, :end], dying)
         dead[:, :end] += deaths * (1 - dynamics.by_state([cycle.reported_dead], now))
-        steps, joining = dynamics.transitions(now, cycle), females.recruits[:, [year + 1]]
+        steps = dynamics.transitions(now, cycle) * escapes[:, year, None, None]
+        joining = females.recruits[:, [year + 1]]
         alive[:, :end, CALVED] = alive[:, :end, CALVED] @ steps
         alive[:, :end, YET_TO_CALVE] = alive[:, :end, YET_TO_CALVE:].sum(axis=2) @ steps
         alive[:, :end, NEWLY_MATURE] = 0

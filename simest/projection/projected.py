@@ -1,5 +1,6 @@
 """A population projected under each future, as numbers. `simest.Projection` adds the words."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +14,7 @@ from pydantic import Field
 from operating_models.model import OperatingModel, amend, draw_rates
 from operating_models.seeds import Streams
 from simest.assessment.fitted import FittedModel
-from simest.core.array_types import Floats
+from simest.core.array_types import Flags, Floats
 from simest.core.errors import InputError, SimestError
 from simest.core.life_cycles.cycle import LifeCycle
 from simest.core.limits import MOST_PROJECTED_DRAWS, MOST_YEARS_AHEAD
@@ -23,8 +24,8 @@ from simest.estimation.sampling import draw_values
 from simest.posterior.sampled import SampledModel
 from simest.projection.allowance import Allowance
 from simest.projection.attribution import ACCOUNTS, accounts_of
-from simest.projection.covariates import rates_with_covariates, stated_values
-from simest.projection.forward import carry_forward
+from simest.projection.covariates import keys_in_fit, keys_in_truth
+from simest.projection.forward import carry_forward, carry_with_removals
 from simest.projection.futures import (
     STATED,
     USUAL_FUTURES,
@@ -32,6 +33,7 @@ from simest.projection.futures import (
     Periods,
     choose_periods,
     future_rates,
+    future_removals,
     periods_needed,
     read_futures,
 )
@@ -39,9 +41,17 @@ from simest.projection.history import (
     History,
     fitted_history,
     simulated_history,
+    stated_removals,
     usual_effort_rates,
 )
 from simest.projection.rates import carried_rates, survey_rates
+from simest.projection.removals import (
+    CETACEAN_R_MAX,
+    USUAL_RECOVERY_FACTOR,
+    Limit,
+    PotentialBiologicalRemoval,
+    most_removals,
+)
 from simest.projection.settling import FEWEST_PATHS, chances_of_settling, is_open
 from simest.projection.timeline import causes_persist
 
@@ -49,6 +59,8 @@ from simest.projection.timeline import causes_persist
 _BACKLOG, _FEWEST_IN_BACKLOG = 1.5, 5
 #: An account of the past needs so many paths to be given a risk.
 _FEWEST_IN_ACCOUNT = 20
+#: A goal must allow so many paths to fail it.
+_FEWEST_AT_GOAL = 5
 
 Source = FittedModel | SampledModel | OperatingModel
 _Year = Annotated[int, Field(ge=0, le=9999, strict=True), WHOLE]
@@ -65,6 +77,9 @@ class Request(Settings):
     usual: Years | None = None
     below: _Level = None
     reach: _Level = None
+    goal: Annotated[float, Field(gt=0, lt=1)] | None = None
+    r_max: Annotated[float, Field(gt=0, lt=1)] = CETACEAN_R_MAX
+    recovery_factor: Annotated[float, Field(ge=0.1, le=1)] = USUAL_RECOVERY_FACTOR
     draws: Annotated[int, Field(ge=40, le=MOST_PROJECTED_DRAWS, strict=True), WHOLE] = 1000
     seed: Annotated[int, Field(ge=0, lt=2**63, strict=True), WHOLE] = 1
 
@@ -86,10 +101,19 @@ class Request(Settings):
                 f"--to: expected a year from {start + 1} to {start + MOST_YEARS_AHEAD}, "
                 f"found {self.to}{hint}"
             )
-        covariates, has_values = [], False
-        if not isinstance(source, OperatingModel):
-            covariates = rates_with_covariates(model := fit_of(source).model)
-            has_values = any(len(stated_values(model, name, start)) for name in covariates)
+        if self.goal is None:
+            for key in ("r_max", "recovery_factor"):
+                if getattr(self, key) != type(self).model_fields[key].default:
+                    raise InputError(f"--{key.replace('_', '-')} applies only with --goal")
+        elif self.goal * self.draws < _FEWEST_AT_GOAL:
+            raise InputError(
+                f"--goal: {self.draws:,} paths cannot show a probability of {self.goal:g}; "
+                f"give --draws of {math.ceil(_FEWEST_AT_GOAL / self.goal):,} or more"
+            )
+        if isinstance(source, OperatingModel):
+            covariates, has_values = keys_in_truth(source), False
+        else:
+            covariates, has_values = keys_in_fit(fit_of(source).model, fit_of(source).counts)
         usual = (*[STATED] * (start < last_year), *USUAL_FUTURES, *[STATED] * has_values)
         return start, read_futures(
             usual if self.futures is None else self.futures,
@@ -98,13 +122,33 @@ class Request(Settings):
             covariates=covariates,
         )
 
+    def events(self, calved: Floats) -> dict[str, Flags]:
+        """By draw. With none left at the start, the decline is complete, and not absent."""
+        events = {"decline_probability": calved[:, -1] < np.maximum(calved[:, 0], 1)}
+        if self.below is not None:
+            events["below_probability"] = calved[:, 1:].min(axis=1) < self.below
+        if self.reach is not None:
+            events["reach_probability"] = calved[:, 1:].max(axis=1) >= self.reach
+        return events
+
+    def risks(self, calved: Floats) -> dict[str, float]:
+        return {name: float(happens.mean()) for name, happens in self.events(calved).items()}
+
+    @property
+    def event(self) -> str:
+        """The one that a goal is to avoid."""
+        return "decline_probability" if self.below is None else "below_probability"
+
 
 class Path(NamedTuple):
-    """One future's rates and numbers, each as draw × year."""
+    """One future's rates, before crowding, and its numbers, each as draw × year."""
 
     future: Future
     rates: dict[str, Floats]
     numbers: dict[str, Floats]
+    #: If it has removals: those by year, and the numbers of the same paths without them.
+    removals: Floats | None = None
+    spared: dict[str, Floats] | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -121,26 +165,18 @@ class Projected:
     unsettled: tuple[str, ...] = ()
     #: For each path of a posterior that has deaths and another cause, what went wrong in it.
     accounts: np.ndarray | None = None
+    #: By future, if there is a goal.
+    found_limits: dict[str, Limit] | None = None
 
     @classmethod
     def of(cls, source: Source, request: Request) -> Self:
         start, futures = request.check(source)
         history, points = _history(source, start, request)
         needed = periods_needed(futures, history)
-        periods, paths = choose_periods(history, request.recent, request.usual, needed), {}
-        for future in futures:
-            if isinstance(source, OperatingModel) and future.name == STATED:
-                rates = _stated_rates(source, start, request)
-            else:
-                rates = future_rates(history, future, periods, request.to - start, request.seed)
-            numbers = carry_forward(history, rates, np.random.default_rng([request.seed, 2]))
-            if not isinstance(source, OperatingModel):
-                allowance = Allowance.of(
-                    numbers["calved"][:, 0], for_every_cause=weighs_every_cause(source)
-                )
-                generator = np.random.default_rng([request.seed, 4])
-                numbers = allowance.added_to(numbers, history.cycle.mothers, generator)
-            paths[future.name] = Path(future, rates, numbers)
+        periods = choose_periods(history, request.recent, request.usual, needed)
+        found = {it.name: _path(source, history, it, periods, request) for it in futures}
+        paths = {name: path for name, (path, _) in found.items()}
+        limits = {name: limit for name, (_, limit) in found.items() if limit}
         timeline, past = history.timeline, history.years[:-1]
         since = timeline.observed[:-1].cumsum() > 0
         unknown, unobserved = (
@@ -151,7 +187,7 @@ class Projected:
         if isinstance(source, SampledModel) and points is not None:
             recent = np.isin(history.years, periods.recent)
             accounts = accounts_of(source.draws.prior.problem, points, recent)
-        about = unknown, unobserved, timeline.unsettled, accounts
+        about = unknown, unobserved, timeline.unsettled, accounts, limits or None
         return cls(source, request, history, periods, paths, *about)
 
     @property
@@ -173,21 +209,48 @@ class Projected:
         return xr.Dataset(variables, {"future": list(self.paths), "year": self.years})
 
     @property
-    def _declines(self) -> xr.DataArray:
-        """With none left at the start, the decline is complete, and not absent."""
-        calved = self.draws[self.quantities[0]]
-        return calved[..., -1] < np.maximum(calved[..., 0], 1)
+    def _declines(self) -> Flags:
+        """By draw, in the first future."""
+        numbers = next(iter(self.paths.values())).numbers
+        return self.request.events(numbers[self.quantities[0]])["decline_probability"]
+
+    @property
+    def event(self) -> str:
+        """The column of `risks` by which removals are judged."""
+        return self.request.event
 
     @cached_property
     def risks(self) -> pd.DataFrame:
         """By future, the probabilities for females that have calved."""
-        calved, request = self.draws[self.quantities[0]], self.request
-        events = {"decline_probability": self._declines}
-        if request.below is not None:
-            events["below_probability"] = calved[..., 1:].min("year") < request.below
-        if request.reach is not None:
-            events["reach_probability"] = calved[..., 1:].max("year") >= request.reach
-        return pd.DataFrame({name: it.mean("draw").to_series() for name, it in events.items()})
+        judged = self.quantities[0]
+        risks = {name: self.request.risks(it.numbers[judged]) for name, it in self.paths.items()}
+        return pd.DataFrame.from_dict(risks, "index").rename_axis("future")
+
+    @cached_property
+    def losses(self) -> pd.DataFrame:
+        """For each future with removals: what they cost, against the same paths without them."""
+        rows = {}
+        for name, path in self.paths.items():
+            if path.removals is None or path.spared is None:
+                continue
+            lost = path.spared["calved"][:, -1] - path.numbers["calved"][:, -1]
+            without = self.request.risks(path.spared["calved"]).values()
+            both = np.column_stack([self.risks.loc[name], list(without)]).ravel()
+            rows[name] = path.removals.mean(), *np.quantile(lost, [0.5, 0.025, 0.975]), *both
+        columns = ["removals", "lost", "lost_lower", "lost_upper"]
+        columns += [event + end for event in self.risks for end in ("", "_without")]
+        return pd.DataFrame.from_dict(rows, "index", float, columns).rename_axis("future")
+
+    @property
+    def limits(self) -> pd.DataFrame:
+        """By future, the most removals that meet the goal. It is empty without one."""
+        rows, columns = self.found_limits or {}, list(Limit._fields)
+        return pd.DataFrame.from_dict(rows, "index", float, columns).rename_axis("future")
+
+    @property
+    def pbr(self) -> PotentialBiologicalRemoval:
+        whales, request = next(iter(self.paths.values())).numbers["total"][:, 0], self.request
+        return PotentialBiologicalRemoval.of(whales, request.r_max, request.recovery_factor)
 
     @property
     def decline_probability(self) -> float:
@@ -197,7 +260,7 @@ class Projected:
     @cached_property
     def by_cause(self) -> pd.DataFrame:
         """By account of the past: its probability, and that of a decline in the first future."""
-        rows, declines = {}, self._declines.to_numpy()[0]
+        rows, declines = {}, self._declines
         for name in ACCOUNTS if self.accounts is not None else ():
             own = declines[self.accounts == name]
             risk = own.mean() if len(own) >= _FEWEST_IN_ACCOUNT else np.nan
@@ -209,12 +272,14 @@ class Projected:
     def settling(self) -> pd.DataFrame:
         """By seasons and fieldwork, the probability of settling the first future's risk.
 
-        It is empty if that is settled already, or does not depend on an uncertain cause.
+        It is empty if that is settled already, or does not depend on an uncertain cause; and with
+        removals or crowding, which the resightings that it imagines would leave out.
         """
         path, chances = next(iter(self.paths.values())), {}
         can_tell = self.accounts is not None and self.request.draws >= FEWEST_PATHS
+        can_tell &= path.removals is None and not self.history.is_crowded
         if can_tell and is_open(self.decline_probability):
-            outcomes = path.numbers["pairs"][:, 1:], self._declines.to_numpy()[0]
+            outcomes = path.numbers["pairs"][:, 1:], self._declines
             generator = np.random.default_rng([self.request.seed, 3])
             chances = chances_of_settling(self.history, path.rates, *outcomes, generator)
         return pd.DataFrame(chances).rename(lambda row: row + 1).rename_axis("seasons")
@@ -255,7 +320,7 @@ class Projected:
         return named.to_dataframe().dropna().reset_index()
 
     def mean_rates(self) -> pd.DataFrame:
-        """By future, over all its draws and years."""
+        """By future, over all its draws and years, and before any crowding."""
         names = dict.fromkeys(rate for path in self.paths.values() for rate in path.rates)
         # One future may set these, and the others leave them as they were.
         steady = {"calf_survival": self.history.calf_survival, "maturation": np.ones(1)}
@@ -264,6 +329,39 @@ class Projected:
             for name, path in self.paths.items()
         }
         return pd.DataFrame.from_dict(means, "index").rename_axis("future")
+
+
+def _path(
+    source: Source, history: History, future: Future, periods: Periods, request: Request
+) -> tuple[Path, Limit | None]:
+    start = int(history.years[-1])
+    n_years, seed = request.to - start, request.seed
+    if isinstance(source, OperatingModel) and future.name == STATED:
+        rates, removals = _stated(source, start, request)
+    else:
+        rates = future_rates(history, future, periods, n_years, seed)
+        removals = future_removals(history, future, periods, n_years)
+
+    def allowing(numbers: dict[str, Floats]) -> dict[str, Floats]:
+        if isinstance(source, OperatingModel):
+            return numbers
+        start = numbers["calved"][:, 0]
+        allowance = Allowance.of(start, for_every_cause=weighs_every_cause(source))
+        return allowance.added_to(numbers, history.cycle.mothers, np.random.default_rng([seed, 4]))
+
+    def taking(removals: Floats) -> dict[str, Floats]:
+        if not removals.any():
+            return spared
+        return allowing(carry_with_removals(history, rates, removals, seed))
+
+    def risk_with(take: float) -> float:
+        return request.risks(taking(np.full(n_years, take))["calved"])[request.event]
+
+    spared = allowing(carry_forward(history, rates, seed))
+    path = Path(future, rates, taking(removals), *((removals, spared) if removals.any() else ()))
+    if request.goal is None:
+        return path, None
+    return path, most_removals(risk_with, request.goal, spared["total"].max())
 
 
 def fit_of(source: FittedModel | SampledModel) -> FittedModel:
@@ -315,11 +413,14 @@ def _history(source: Source, start: int, request: Request) -> tuple[History, Flo
     return fitted_history(source.solution.problem, points, generator, source.solved), None
 
 
-def _stated_rates(model: OperatingModel, start: int, request: Request) -> dict[str, Floats]:
-    """The same replicates as the history, carried on."""
+def _stated(
+    model: OperatingModel, start: int, request: Request
+) -> tuple[dict[str, Floats], Floats]:
+    """The rates of the same replicates as the history, carried on; and the removals."""
     model, now = amend(model, {"last_year": request.to}, "--to"), start - model.first_year
     streams = (Streams(request.seed, draw) for draw in range(request.draws))
     every = [usual_effort_rates(model, draw_rates(model, it)) for it in streams]
     rates = {name: np.array([one[name] for one in every]) for name in carried_rates(model.cycle)}
     later = survey_rates(model.cycle)
-    return {k: it[:, now + 1 :] if k in later else it[:, now:-1] for k, it in rates.items()}
+    ahead = {k: it[:, now + 1 :] if k in later else it[:, now:-1] for k, it in rates.items()}
+    return ahead, stated_removals(model)[now:-1]

@@ -20,6 +20,7 @@ from simest.presentation.result import Result
 from simest.projection.every_cause import BRIEF_SAMPLING, fit_every_cause
 from simest.projection.futures import FuturesLike
 from simest.projection.projected import Projected, Request, Source
+from simest.projection.removals import CETACEAN_R_MAX, USUAL_RECOVERY_FACTOR
 from simest.projection.timeline import causes_persist
 
 if TYPE_CHECKING:
@@ -38,6 +39,10 @@ class Projection(Result, Projected):
         by_cause: With no model named, the `probability` of each account of the past, and the
             `decline_probability` under it.
         settling: If the risk is still open, the probability that more seasons would settle it.
+        losses: For each future with removals, the females `lost` to them, and each risk without
+            them.
+        limits: With a `goal`, the `most_removals` that meet it in each future; NaN if even none do.
+        pbr: The potential biological removal, as `pbr.whales`, with its three terms.
         draws: Every path, as an xarray Dataset over (future, draw, year).
         warnings: What to know before trusting it, in sentences.
 
@@ -103,6 +108,9 @@ def project(
     futures: FuturesLike | None = None,
     below: float | None = None,
     reach: float | None = None,
+    goal: float | None = None,
+    r_max: float = CETACEAN_R_MAX,
+    recovery_factor: float = USUAL_RECOVERY_FACTOR,
     recent: YearSet | None = None,
     usual: YearSet | None = None,
     start: int | None = None,
@@ -122,9 +130,13 @@ def project(
         source: Any source of `fit`, a posterior or an operating model; or the file of one.
         to: The last year.
         futures: Any of "continue", "end", "recur", "fade" and "stated"; or your own, as in
-            ["end", {"deaths": {"survival": 0.9}}].
+            ["end", {"deaths": {"survival": 0.9}}, {"port": {"removals": 10}}].
         below: Give the probability that females that have calved ever fall below this number.
         reach: Give the probability that they ever reach this number.
+        goal: The highest acceptable probability of falling `below` or, without that, of a decline.
+            Find the most mature females that could be removed each year while meeting it.
+        r_max: For the potential biological removal, which is given beside that number.
+        recovery_factor: Likewise, from 0.1 to 1.
         recent: The years whose rates "continue" takes. By default the last six that are known.
         usual: The years whose rates "end" takes. By default those before the change.
         start: For an operating model, the year to start from. By default its last.
@@ -149,6 +161,7 @@ def project(
         1.0
     """
     options = {"futures": futures, "below": below, "reach": reach, "recent": recent, "usual": usual}
+    options |= {"goal": goal, "r_max": r_max, "recovery_factor": recovery_factor}
     request = validate(
         Request, options | {"to": to, "start": start, "draws": draws, "seed": seed}, ""
     )

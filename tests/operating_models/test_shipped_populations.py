@@ -45,9 +45,9 @@ def test_australia_like_is_near_the_published_figures():
     assert np.mean([it.single["growth_rate"] for it in truths]) == pytest.approx(0.056, abs=0.003)
 
 
-def test_climate_acts_on_beta_a_year_later():
+def test_climate_acts_on_beta():
     made = replicates("climate")
-    index = [it.catalogue.covariates["climate"][y - 1] for it in made for y in it.truth.years]
+    index = [it.catalogue.covariates["climate"][y] for it in made for y in it.truth.years]
     beta = logit(np.concatenate([it.truth.annual["beta"] for it in made]))
     assert np.polyfit(index, beta, 1) == pytest.approx([0.5, logit(0.132)], abs=0.03)
 

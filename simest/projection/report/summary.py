@@ -6,6 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
+import pandas as pd
+
 from simest.posterior.sampled import SampledModel
 from simest.presentation.blocks import Block, Line, Table
 from simest.presentation.outputs import (
@@ -17,7 +19,7 @@ from simest.presentation.outputs import (
 from simest.presentation.page import Page
 from simest.presentation.summary import Figures, Files, Screen, Summary
 from simest.projection.projected import Projected
-from simest.projection.report import causes, words
+from simest.projection.report import causes, removals, words
 from simest.projection.report.figures import UNITS, fan_chart
 
 
@@ -45,6 +47,7 @@ class ProjectionSummary(Summary[Projected]):
         long = [words.rates_table, words.numbers_table] * screen.full
         for table in (*long, words.pairs_table, words.outcomes_table):
             yield from ("", Table.of(table(self.found)))
+        yield from self._about_removals()
         if screen.full and self.found.accounts is not None:
             yield from ("", Table.of(causes.by_cause_table(self.found)), causes.ACCOUNTS_NOTE)
         if screen.full and not self.found.settling.empty:
@@ -54,6 +57,16 @@ class ProjectionSummary(Summary[Projected]):
     def brief(self) -> Iterator[Block]:
         yield Table.of(words.outcomes_table(self.found))
         yield from self._future_lines()
+
+    def _about_removals(self) -> Iterator[Block]:
+        if not self.found.losses.empty:
+            yield from ("", Table.of(removals.losses_table(self.found)))
+        if not self.found.limits.empty:
+            yield from ("", Table.of(removals.limits_table(self.found)))
+            yield removals.limits_note(self.found)
+
+    def _pbr(self) -> dict[str, float]:
+        return {"whales": self.found.pbr.whales, **self.found.pbr._asdict()}
 
     def numbers(self) -> dict[str, Any]:
         """The first future's figures are at the top level too."""
@@ -76,6 +89,9 @@ class ProjectionSummary(Summary[Projected]):
             "futures": futures,
             "by_cause": found.by_cause.to_dict("index"),
             "settling": found.settling.to_dict("list"),
+            "losses": found.losses.to_dict("index"),
+            "limits": found.limits.to_dict("index"),
+            "pbr": self._pbr(),
             "assumptions": words.assumptions(found),
         }
 
@@ -84,6 +100,9 @@ class ProjectionSummary(Summary[Projected]):
             "risks": self.found.risks.reset_index(),
             "by_cause": self.found.by_cause.reset_index(),
             "settling": self.found.settling.reset_index(),
+            "losses": self.found.losses.reset_index(),
+            "limits": self.found.limits.reset_index(),
+            "pbr": pd.DataFrame([self._pbr()]),
             "quantiles": self.found.to_frame(),
             ".labels": {"pairs": UNITS["pairs"]},
         }
@@ -94,7 +113,13 @@ class ProjectionSummary(Summary[Projected]):
         return {kind: partial(fan_chart, self.found, shown) for kind, shown in kinds.items()}
 
     def files(self) -> Files:
-        risks = self.found.risks.join(self.found.mean_rates()).reset_index()
+        found = self.found
+        risks = found.risks.join(found.mean_rates())
+        if not found.losses.empty:
+            risks = risks.join(found.losses.drop(columns=found.risks.columns))
+        if not found.limits.empty:
+            risks = risks.assign(most_removals=found.limits.most_removals, pbr=found.pbr.whales)
+        risks = risks.reset_index()
         return {
             "projection.csv": csv_text(self.found.to_frame(), "%.6g"),
             "risks.csv": csv_text(with_warnings(risks, self.warnings()), "%.4g"),
@@ -119,6 +144,10 @@ class ProjectionSummary(Summary[Projected]):
             by_cause_note=causes.ACCOUNTS_NOTE,
             settling=None if found.settling.empty else causes.settling_table(found),
             settling_note=causes.SETTLING_NOTE,
+            losses=None if found.losses.empty else removals.losses_table(found),
+            losses_note=removals.LOSS_NOTE,
+            limits=None if found.limits.empty else removals.limits_table(found),
+            limits_note=removals.limits_note(found),
             is_sampled=isinstance(found.source, SampledModel),
             plot=self.plot,
             most_error=100 * math.sqrt(0.25 / found.request.draws),

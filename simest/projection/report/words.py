@@ -26,7 +26,7 @@ from simest.presentation.cautions import Caution, take_care
 from simest.presentation.trials import is_short, short_trial
 from simest.projection.futures import FADE, STATED, Future, cut_short, periods_needed
 from simest.projection.projected import Projected, fit_of, weighs_every_cause
-from simest.projection.report import causes
+from simest.projection.report import causes, removals
 from simest.projection.report.causes import probability
 from simest.projection.report.figures import UNITS
 from simest.variables import ABUNDANCE, CAUSES, glossary_of
@@ -46,12 +46,17 @@ def _rate(name: str, found: Projected) -> str:
 
 def _held(future: Future, found: Projected) -> str:
     rates = {_rate(name, found): value for name, value in future.changes.items()}
-    rates |= {_covariate(name, found): value for name, value in future.covariates.items()}
-    return listed(f"{name} is {value:g}" for name, value in rates.items())
+    for own in found.history.covariates.values():
+        if own.key in future.covariates:
+            rates[_covariate(own.rate, own.name, found)] = future.covariates[own.key]
+    clauses = [f"{name} is {value:g}" for name, value in rates.items()]
+    if future.removals is not None:
+        clauses.append(f"removals take {removals.take(future.removals)}")
+    return listed(clauses)
 
 
-def _covariate(rate: str, found: Projected) -> str:
-    return f"the covariate of {_rate(rate, found)}"
+def _covariate(rate: str, name: str, found: Projected) -> str:
+    return f"the covariate {name or f'of {_rate(rate, found)}'}"
 
 
 def _course(future: Future, found: Projected) -> str:
@@ -63,17 +68,28 @@ def _course(future: Future, found: Projected) -> str:
 
 
 def describe(future: Future, found: Projected) -> str:
+    said, taken = _rates_in(future, found), found.paths[future.name].removals
+    if future.removals is not None:
+        return said
+    if taken is None:
+        return said + "; removals stop" * bool(found.history.removals.any())
+    varies = " on average" * bool(np.ptp(taken))
+    return f"{said}; removals take {removals.take(taken.mean())}{varies}"
+
+
+def _rates_in(future: Future, found: Projected) -> str:
     recent, usual = map(_years, found.periods)
-    if future.changes or future.covariates:
+    if future.holds_any:
         cycle = found.history.cycle
         sums = [
             " + ".join(cycle.declared[it].symbol for it in own) for own in cut_short(future, cycle)
         ]
         cut = f", but for keeping {listed(sums)} within 1" if sums else ""
-        return f"{_held(future, found)}; the other rates {_course(future, found)}{cut}"
+        rates = "other rates" if future.changes or future.covariates else "rates"
+        return f"{_held(future, found)}; the {rates} {_course(future, found)}{cut}"
     if future.fade is not None:
         return f"the rates {_course(future, found)}"
-    if future.name == STATED and found.history.covariates:
+    if future.name == STATED and found.history.states_by_covariates:
         return f"the covariates have their stated values; all else is like {recent}"
     return {
         "continue": f"the recent rates go on: each year is like one drawn from {recent}",
@@ -105,17 +121,19 @@ def _stopping(found: Projected) -> list[str]:
         return []
     model, now, clauses = fit_of(found.source).model, int(found.years[0]), []
     future = next(iter(found.paths.values())).future
-    for name in model.cycle.rates:
-        if not model.rate(name).has_slope or name in {*future.changes, *future.covariates}:
-            continue
-        last = now - (name in model.cycle.life_cycle_rates)
-        if future.name == STATED and name in found.history.covariates:
-            last += len(found.history.covariates[name].stated)
-            if last + 1 >= found.request.to:
-                continue
-        driver = "covariate of" if model.rate(name).covariate else "trend in"
-        clauses.append(f"the {driver} {_rate(name, found)} stops acting after {last}")
-    return clauses
+    carried = {(it.rate, it.name): it for it in found.history.covariates.values()}
+    for rate in (it for it in model.cycle.rates if it not in future.changes):
+        for slope in model.slopes(rate):
+            last = now - (rate in model.cycle.life_cycle_rates)
+            if slope.covariate and (own := carried.get((rate, slope.label))):
+                last += len(own.stated[: None if future.name == STATED else own.lag])
+                if own.key in future.covariates or last + 1 >= found.request.to:
+                    continue
+            driver = f"the trend in {_rate(rate, found)}"
+            if slope.covariate:
+                driver = _covariate(rate, slope.label, found)
+            clauses.append(f"{driver} stops acting after {last}")
+    return list(dict.fromkeys(clauses))
 
 
 def _provisos(found: Projected) -> str:
@@ -156,9 +174,15 @@ def assumptions(found: Projected) -> list[str]:
             f" In the first future, {listed(stopping, None)}: later years repeat the rates of past "
             "ones."
         )
-    crowding = (
-        "Crowding lengthens rests" if found.history.crowding.strength else "Nothing limits growth"
-    )
+    crowding = "Nothing limits growth"
+    if found.history.is_crowded:
+        rate = found.history.crowding.rate
+        effect = "lengthens rests" if rate == "beta" else f"worsens {_rate(rate, found)}"
+        crowding = f"Crowding {effect} beyond the rates shown"
+    if known := found.history.removals[-1]:
+        origin += (
+            f" The {known:g} removals recorded after the last survey are that year’s in every path."
+        )
     young = {"calf_survival": "calf survival", "maturation": "maturity"}
     varied = {name for path in found.paths.values() for name in path.rates}
     steady = [words for name, words in young.items() if name not in varied]
@@ -260,11 +284,11 @@ def _with_range(values: np.ndarray, *, named: bool = False) -> str:
 
 
 def _condition(name: str, found: Projected) -> str:
-    if (future := found.paths[name].future).changes or future.covariates:
+    if (future := found.paths[name].future).holds_any:
         return f"in the future {quoted(name)} (where {_held(future, found)})"
     if future.fade is not None:
         return f"if the usual rates return over {counted(future.fade, 'year')}"
-    if name == STATED and found.history.covariates:
+    if name == STATED and found.history.states_by_covariates:
         return "at the stated values of the covariates"
     recent, usual = map(_years, found.periods)
     return {
@@ -276,7 +300,7 @@ def _condition(name: str, found: Projected) -> str:
 
 
 def answer(found: Projected) -> list[str]:
-    """At most five sentences: the risk of decline in the first future, and what it rests on."""
+    """The risk of decline in the first future, what removals do, and what that rests on."""
     (now, end), request = found.years[[0, -1]], found.request
     name, path = next(iter(found.paths.items()))
     judged, declines = found.quantities[0], found.risks.decline_probability
@@ -322,10 +346,11 @@ def answer(found: Projected) -> list[str]:
         )
         sentences.append(f"The probability of a decline is {listed(shares, 5)}.")
     closing = [_provisos(found), *take_care(list(_cautions(found)))]
+    taken = [*removals.about_loss(found), *removals.about_goal(found)]
     if found.accounts is None or gone_now >= 0.5:
-        return sentences + closing
+        return sentences + taken + closing
     by_cause = [causes.dependence(found), *causes.what_would_settle(found)]
-    return [lead, *by_cause, *_as_one(sentences[1:]), *_as_one(closing)]
+    return [lead, *by_cause, *_as_one(sentences[1:]), *taken, *_as_one(closing)]
 
 
 def _as_one(sentences: list[str]) -> list[str]:
@@ -373,7 +398,7 @@ def pairs_table(found: Projected) -> pd.DataFrame:
 
 def rates_table(found: Projected) -> pd.DataFrame:
     table = found.mean_rates().map(number).rename(columns=lambda name: _rate(name, found))
-    return table.T.rename_axis("mean rate")
+    return table.T.rename_axis("mean rate" + ", uncrowded" * found.history.is_crowded)
 
 
 def rates_note(found: Projected) -> str:
