@@ -20,12 +20,14 @@ from simest.catalogue.fieldwork import KINDS, Fieldwork
 from simest.core.array_types import Flags, Floats, Indices
 from simest.core.life_cycles.cycle import LifeCycle
 from simest.estimation.borrowing import BorrowedTerm
+from simest.estimation.covariates import RateCovariate, covariates_of
 from simest.estimation.differences import (
     hessian_from_gradients,
     hessian_points,
     inward_steps,
     neighbours,
 )
+from simest.estimation.dynamics import escapes
 from simest.estimation.kernel.inputs import (
     AUTOCORRELATION,
     CALVES,
@@ -39,6 +41,7 @@ from simest.estimation.kernel.inputs import (
     OBJECTIVE,
     RANDOM_EFFECTS,
     SIGMA,
+    SLOPE,
     VARIANCE,
     WEIGHT,
     Inputs,
@@ -93,6 +96,15 @@ class PenaltyTerms(NamedTuple):
         return max(float(p_adult[self.reference].var()), self.floor)
 
 
+class Crowding(NamedTuple):
+    """Among N living females, calves included, a share min(c × N^exponent, 1) is struck."""
+
+    rate: str
+    exponent: float
+    #: By point.
+    c: Floats
+
+
 class Females(NamedTuple):
     """The first axis of each runs over points."""
 
@@ -141,6 +153,9 @@ class Problem:
         if layout.is_share.ndim == 1:  # it was once of δ alone
             is_delta = np.array(state["model"].cycle.rates) == "delta"
             layout = layout._replace(is_share=np.outer(is_delta, layout.is_share))
+        if layout.covariates.ndim == 2:  # a rate once had no more than one slope
+            modifiers = np.column_stack([layout.modifiers, layout.modifiers[:, SLOPE] >= 0])
+            layout = layout._replace(covariates=layout.covariates[:, None], modifiers=modifiers)
         vars(self).update(state, _layout=layout, _data=kernel_data(state["model"], state["counts"]))
 
     @cached_property
@@ -179,7 +194,7 @@ class Problem:
 
     def rate(self, name: str) -> RateParameters:
         row = self.cycle.rates.index(name)
-        _, sigma, autocorrelation, first, n_effects, _ = self._layout.modifiers[row].tolist()
+        _, sigma, autocorrelation, first, n_effects = self._layout.modifiers[row, :5].tolist()
         return RateParameters(
             self._layout.rate_indices[row],
             self._layout.shifted[row],
@@ -187,6 +202,30 @@ class Problem:
             autocorrelation if autocorrelation >= 0 else None,
             np.arange(first, first + n_effects),
         )
+
+    def varying(self, rate: str) -> Flags:
+        """By year: whether a shift, or crowding, moves the rate from its base value."""
+        return self.rate(rate).shifted | (rate == self.model.crowded_rate)
+
+    def covariates(self, rate: str) -> list[RateCovariate]:
+        """Each with the name of its slope, its lag and its values. A trend is not among them."""
+        return covariates_of(self.model, self.counts, rate)
+
+    def crowding(self, points: Floats) -> Crowding | None:
+        """None without density dependence."""
+        if (layout := self._layout).crowded_rate < 0:
+            return None
+        c = points[:, layout.crowding] / layout.reference**layout.exponent
+        return Crowding(self.cycle.rates[layout.crowded_rate], layout.exponent, c)
+
+    def uncrowded(self, points: Floats) -> Floats:
+        """point × year: the rate on which crowding acts, before it does."""
+        assert self.model.crowded_rate is not None
+        return self.without_crowding().yearly(points)[self.model.crowded_rate]
+
+    def escapes(self, points: Floats) -> Floats:
+        """point × year: the probability that a mature female is not among the year's removals."""
+        return escapes(self.counts.fieldwork.removals, self.females(points).states.sum(axis=-1))
 
     def penalty(self, name: str) -> PenaltyTerms:
         """The "early_penalty" or the "late_penalty"."""
@@ -428,9 +467,7 @@ class Problem:
 
         Random effects stay.
         """
-        return replace(
-            self, borrowed=None
-        )._with_layout(
+        return replace(self, borrowed=None)._with_layout(
             penalty_years=np.zeros_like(self._layout.penalty_years),
             normal_indices=self._layout.normal_indices[:0].copy(),
             normal_settings=self._layout.normal_settings[:0].copy(),

@@ -35,7 +35,7 @@ from simest.posterior.sampled import SampledModel
 from simest.presentation.cautions import Caution, take_care
 from simest.presentation.quantities import rate_writer
 from simest.presentation.terms import Terms, terms_of
-from simest.variables import ABUNDANCE, CAUSE_OF_RATE
+from simest.variables import ABUNDANCE, CAUSE_OF_RATE, DENSITY
 
 #: A rate with more values than this is left to the figures and the CSV file.
 _MOST_VALUES = 10
@@ -61,7 +61,8 @@ def headline(sampled: SampledModel) -> pd.DataFrame:
         if runs.ngroups <= _MOST_VALUES:
             labels = [_span(rate, run.year, sampled) for _, run in runs]
             parts.append(runs.head(1).set_axis(labels))
-    parts.append(table[table.year.isna() & table.quantity.isin(terms.glossary.variables)])
+    known = [name for name in table.quantity.unique() if name in terms.glossary.variables]
+    parts.append(table[table.year.isna() & table.quantity.isin(known)])
     first, last = sampled.fit.counts.years[[0, -1]]
     numbers = [
         f"calved[{first}]",
@@ -74,7 +75,7 @@ def headline(sampled: SampledModel) -> pd.DataFrame:
 def with_priors(sampled: SampledModel) -> pd.DataFrame:
     """The rows of `headline` that are not derived from others."""
     rows = headline(sampled)
-    return rows[~rows.quantity.isin([*_terms(sampled).numbers, "growth_rate", "mean_beta"])]
+    return rows[~rows.quantity.isin([*_terms(sampled).numbers, "growth_rate", "mean_beta", *DENSITY])]
 
 
 def _span(rate: str, years: pd.Series, sampled: SampledModel) -> str:
@@ -83,11 +84,15 @@ def _span(rate: str, years: pd.Series, sampled: SampledModel) -> str:
     return f"{rate}[{'-'.join(map(str, dict.fromkeys(years.iloc[[0, -1]])))}]"
 
 
+def _is_number(quantity: str, terms: Terms) -> bool:
+    return quantity in (*terms.numbers, "carrying_capacity")
+
+
 def with_interval(row: pd.Series, terms: Terms, prefix: str = "") -> str:
     estimate, lower, upper = (row[prefix + end] for end in ("estimate", "lower", "upper"))
     if math.isnan(estimate):
         return MISSING
-    decimals = (0 if row.estimate >= 30 else 1) if row.quantity in terms.numbers else 3
+    decimals = (0 if row.estimate >= 30 else 1) if _is_number(row.quantity, terms) else 3
     ends = f"{number(lower, decimals)} to {number(upper, decimals)}"
     return f"{number(estimate, decimals)} ({'not estimable' if math.isnan(lower) else ends})"
 
@@ -111,7 +116,7 @@ def _laplace(sampled: SampledModel, name: str) -> str:
     cell = sampled.fit.estimates.get(name)
     if cell is None or not cell.is_estimable or sampled.fit.status != "converged":
         return MISSING
-    return number(cell.estimate, 0 if split_name(name)[0] in _terms(sampled).numbers else 3)
+    return number(cell.estimate, 0 if _is_number(split_name(name)[0], _terms(sampled)) else 3)
 
 
 def _on_bound(sampled: SampledModel, name: str) -> bool:
