@@ -40,7 +40,9 @@ class _JointSummary(Summary[Found]):
 
     def _own(self) -> dict[str, Any]:
         """Each population's summary."""
-        options: dict[str, Any] = {"seed": self.seed} | ({"draws": self.draws} if self.draws else {})
+        options: dict[str, Any] = {"seed": self.seed} | (
+            {"draws": self.draws} if self.draws else {}
+        )
         return {
             name: replace(it.summary(), **options) for name, it in self.found.populations.items()
         }
