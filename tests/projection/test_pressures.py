@@ -42,7 +42,7 @@ def test_a_following_draw_is_binomial_and_near_the_leaders(n, chance):
 
 
 def test_removals_are_set_against_the_same_paths_without_them():
-    found = simest.project(SMALL, 2020, futures=["continue", PORT], below=120, draws=400)
+    found = simest.project(SMALL, 2020, futures=["continue", PORT], below=170, draws=400)
     spared, taken = found.draws.calved.to_numpy()
     assert (found.paths["port"].spared["calved"] == spared).all()
     assert (taken <= spared).all()
@@ -80,7 +80,7 @@ def test_the_search_keeps_two_figures(limit, most):
 
 def test_a_goal_that_no_take_meets_is_said_plainly(tmp_path):
     arguments = "project mortality --to 2030 --draws 100 --goal 0.1 --future p:removals=2 --json"
-    said = json.loads(CliRunner().invoke(app, [*arguments.split(), "--out", tmp_path]).stdout)
+    said = json.loads(CliRunner().invoke(app, [*arguments.split(), "--out", str(tmp_path)]).stdout)
     assert said["limits"]["p"]["most_removals"] is None
     assert "no take keeps the probability of a decline by 2030 within 10%" in str(said["answer"])
     assert "goal not met" in (tmp_path / "projection.html").read_text()
