@@ -5,8 +5,16 @@ FLOORS := build/floors
 R_BIN ?= build/r/bin
 R := $(abspath $(R_BIN))
 INSTALL := install --quiet --no-compile --disable-pip-version-check
+# Each worker takes a run of neighbouring tests, so few of their fixtures are made twice.
+PYTEST := $(BIN)/python -m pytest -n 2 --dist worksteal
 
-.PHONY: quickstart install test examples lint fingerprints floors wheels test-r check-r
+# Containers often set this. Every process would then spend seconds compiling its imports.
+ifdef PYTHONDONTWRITEBYTECODE
+unexport PYTHONDONTWRITEBYTECODE
+export PYTHONPYCACHEPREFIX := $(CURDIR)/build/bytecode
+endif
+
+.PHONY: quickstart install test test-slow examples lint fingerprints floors wheels test-r check-r
 
 # Without the tests' packages, which take as long again to install.
 quickstart: .venv/bin/simest
@@ -24,10 +32,13 @@ install: .venv/installed
 	touch $@
 
 test: install
-	$(BIN)/python -m pytest -n 2
+	$(PYTEST)
+
+test-slow: install
+	$(PYTEST) -m slow
 
 examples: install
-	$(BIN)/python -m pytest -n 2 -m manual tests/docs
+	$(PYTEST) -m manual tests/docs
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,20 +1,52 @@
+import gc
 import os
 import sys
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from threadpoolctl import threadpool_limits
 
 import simest
 from simest.cli import main
 from simest.estimation.fitting import warm_up
+from tests.drawings import spare_drawing
 
 
-def pytest_sessionstart(session):
-    """Compiles the kernels once, before parallel test workers and subprocesses each would."""
-    if not hasattr(session.config, "workerinput"):
+def pytest_addoption(parser):
+    parser.addoption("--draw-all", action="store_true", help="leave no figure of a page blank")
+
+
+def pytest_collection_modifyitems(items):
+    """The tests of earlier releases are never edited. They ask only that pages are written."""
+    releases = Path(__file__).with_name("compatibility")
+    for item in items:
+        if releases in item.path.parents:
+            item.add_marker("undrawn")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtestloop(session):
+    """Compiles the kernels once, before parallel test workers and subprocesses each would.
+
+    The workers collect their tests meanwhile, and are given none until this is done.
+    """
+    if not hasattr(session.config, "workerinput") and not session.config.option.collectonly:
         warm_up()
         simest.simulate("constant", seed=0)
+    # The libraries are a million objects, which every full collection would go through again.
+    gc.freeze()
+    gc.set_threshold(20_000)
+    with threadpool_limits(1):  # idle BLAS threads spin on the other worker's core
+        return (yield)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """Not a fixture, since those of a wider scope would then be made before it."""
+    with pytest.MonkeyPatch.context() as patch:
+        spare_drawing(item, patch)
+        return (yield)
 
 
 @pytest.fixture(scope="session")

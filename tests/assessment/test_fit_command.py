@@ -69,6 +69,7 @@ def test_bad_input_exits_with_2(simest_fit, cases, options, cause):
     assert cause in ran.err
 
 
+@pytest.mark.undrawn
 def test_a_failed_fit_exits_with_1_and_still_reports(simest_fit, cases, tmp_path):
     options = ["--model", "constant", "--fix", "survival=0", "--out", tmp_path]
     ran = simest_fit(cases / "constant.csv", *options, "--json")

@@ -106,6 +106,7 @@ def test_aic_ranks_only_the_same_records_and_kind_of_likelihood(with_records, ri
     assert left_out in " ".join(said)
 
 
+@pytest.mark.undrawn
 def test_fits_of_one_catalogue_share_a_folder_whatever_records_they_use(
     with_records, rich, tmp_path
 ):

@@ -14,6 +14,8 @@ from simest.catalogue.histories import CALF, COW
 from simest.estimation.problem import Problem
 from simest.explanation import explained as explanation
 
+pytestmark = pytest.mark.undrawn
+
 YEARS = range(2000, 2021)
 
 

@@ -62,6 +62,7 @@ def test_the_warning_names_the_penalty_at_work(delta_fit, constant_fit):
     assert not penalty_warnings(constant_fit)
 
 
+@pytest.mark.undrawn
 def test_a_fit_that_did_not_converge_is_not_ranked(constant_fit, tmp_path):
     def variant(name, rise, status="converged"):
         result = replace(constant_fit.result, objective=100 + rise, status=status)

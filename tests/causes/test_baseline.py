@@ -95,6 +95,7 @@ def test_a_model_whose_causes_are_all_fixed_is_refused():
         simest.explain(simest.simulate("delta", seed=1).catalogue, "delta", fixed={"delta": 0})
 
 
+@pytest.mark.slow
 def test_a_cause_that_adds_pairs_is_not_needed():
     catalogue = simest.simulate(FAULTS / "better-then-worse.toml", seed=3).catalogue
     causes = simest.explain(catalogue, "any-cause", bootstrap=19, jobs=1).causes

@@ -103,6 +103,7 @@ def test_the_headline_gives_the_longest_wait_under_any_truth(results):
     assert set(review.headline()["right cause", "years to 80%"]) == {"4"}
 
 
+@pytest.mark.undrawn
 def test_the_report_accounts_for_failures_under_every_design(results, tmp_path):
     broken, where = results.load().copy(deep=True), {"scenario": "delta / early", "replicate": 0}
     broken["message"] = broken.message.astype(object)

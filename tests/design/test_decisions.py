@@ -161,6 +161,7 @@ def test_with_nothing_cheaper_the_answer_is_the_cheapest_clear_gain(monitored):
     assert advice(monitored, [0.6] * 4, 200, costs=costs).startswith("No design here is shown")
 
 
+@pytest.mark.slow
 def test_sampling_variation_alone_seldom_gives_advice(monitored):
     said = [advice(monitored, [0.3] * 4, 40, seed) for seed in range(12)]
     assert sum(any(w in one for w in ("Keep", "Switch", "Avoid", "beats")) for one in said) == 0
@@ -206,6 +207,7 @@ def test_an_impossible_procedure_is_refused(changes, message):
 
 def test_the_shipped_plan_has_the_futures_that_it_describes():
     study = simest.load_study("survey-plan")
+    assert study.name == "survey-plan"
     causes = {"early-abortions": "delta", "longer-rests": "beta", "late-abortions": "gamma"}
     for truth in study.planning.truths:
         found = study.scenarios[f"{truth} / yearly"].true_decline(study.seed, 0, 0.05)

@@ -9,6 +9,8 @@ from typer.testing import CliRunner
 from simest import InputError
 from simest.cli import app
 
+pytestmark = pytest.mark.undrawn
+
 COMMANDS = [
     "run plan.toml --replicates 1",
     "design plan.toml --jobs 1",

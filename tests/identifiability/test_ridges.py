@@ -31,6 +31,7 @@ def birds(skip=()):
     return Catalogue(range(2001, 2008), (seen | (age == 0)).astype(np.int8), surveyed)
 
 
+@pytest.mark.undrawn
 def test_the_command_gives_the_three_combinations_of_constant_rates(tmp_path):
     (model := tmp_path / "m.toml").write_text('extends = "constant"\ndelta = "constant"')
     line = ["identify", "constant", "--model", str(model)]

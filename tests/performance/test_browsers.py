@@ -35,7 +35,9 @@ def report(tmp_path_factory):
     return path
 
 
-@pytest.fixture(scope="module", params=["Chromium", "Firefox"])
+@pytest.fixture(
+    scope="module", params=["Chromium", pytest.param("Firefox", marks=pytest.mark.slow)]
+)
 def page(request, report, tmp_path_factory):
     is_firefox = request.param == "Firefox"
     with firefox(tmp_path_factory.mktemp("profile")) if is_firefox else opened(report) as tab:

@@ -162,6 +162,7 @@ def test_a_mean_with_no_true_value_still_counts_its_fits(blank):
     assert viewer(Review(results))["rows"] == {"constant": ["–", "0.600", "–", "–", "–", "5"]}
 
 
+@pytest.mark.undrawn
 def test_a_page_names_only_the_files_that_are_beside_it(real, printed, tmp_path):
     at_home = (real / "report.html").read_text(encoding="utf-8")
     assert "results.nc" in at_home and "<code>figures</code>" in at_home
@@ -209,6 +210,7 @@ def test_one_replicate_of_external_code_with_its_own_names(tmp_path):
     assert "<i>" not in page
 
 
+@pytest.mark.undrawn
 def test_a_name_is_not_a_formula_in_any_summary(blank, tmp_path):
     swept = {"=1+1": {"extends": "delta", "sweep": {"r_star": [-0.01]}}}
     results = blank(swept, ["delta", "mortality"], 1)
@@ -230,6 +232,7 @@ def test_a_correlation_is_named_only_if_sampling_variation_cannot_explain_it(bla
     assert ("go most closely" in sentences, "No error in δ" in sentences) == (named, not named)
 
 
+@pytest.mark.undrawn
 def test_a_stale_summary_does_not_outlive_its_results(blank, tmp_path):
     results = blank(["delta"], ["delta", "mortality"], 1)
     results.aic[:] = 1

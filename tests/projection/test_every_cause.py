@@ -50,6 +50,7 @@ def test_every_cause_finds_the_deaths_that_the_default_fit_misses(dying):
     assert rates == {cause.rate for cause in CAUSES.values()}
 
 
+@pytest.mark.slow
 def test_the_command_does_not_take_failed_breeding_for_a_decline(aborting, tmp_path, command):
     simest.write_catalogue(aborting.catalogue, file := tmp_path / "whales.csv")
     ran = command("project", file, "--to", 2030, "--json", "--jobs", 1, "--draws", 400)

@@ -127,6 +127,7 @@ def test_the_emulator_learns_a_likelihood_with_two_modes():
     assert odds == pytest.approx([np.log(0.5 / 0.119), np.log(0.982 / 0.5)], abs=0.3)
 
 
+@pytest.mark.slow
 def test_conditioning_finds_the_cause_and_carries_on_if_stopped(tmp_path, monkeypatch):
     (record := tmp_path / "my slump's.toml").write_text(SLUMP, encoding="utf-8")
     monkeypatch.setattr(reference_set, "_SAMPLERS", 2)

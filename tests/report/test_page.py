@@ -5,6 +5,8 @@ from simest.core.replacing import FileKeptWarning
 from simest.presentation import page
 from simest.presentation.style import panels, styled
 
+pytestmark = pytest.mark.pdf
+
 TEMPLATE = """{% extends "base.html" %}{% block content %}
 {% for name, drawn in figures %}{{ figure(drawn, "A line.", name=name, alt="A line") }}{% endfor %}
 {% endblock %}"""

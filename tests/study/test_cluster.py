@@ -50,6 +50,7 @@ def after_first_save(monkeypatch, action):
     monkeypatch.setattr(Folder, "save", save_then_act)
 
 
+@pytest.mark.slow
 def test_a_cluster_from_start_to_end(cluster, small, tmp_path, monkeypatch, matches_unbroken_run):
     address, scheduler, workers = cluster
     options = {"out": tmp_path / "out", "scheduler": address, "progress": False}

@@ -52,6 +52,7 @@ def test_only_what_is_new_is_fitted_wherever_it_stands(table, folder, results, r
     xr.testing.assert_identical(pickle.loads(pickle.dumps(held)), results)
 
 
+@pytest.mark.slow
 def test_a_study_is_extended_twice_and_killed_at_each_step(
     small, table, tmp_path, monkeypatch, ran, results, same_numbers
 ):

@@ -58,6 +58,7 @@ def finish(small, folder):
     return run_study(small, out=folder, jobs=1, progress=False)
 
 
+@pytest.mark.slow
 def test_ctrl_c_then_killed_workers_then_a_killed_run(
     start, small, tmp_path, wait_for, matches_unbroken_run
 ):
@@ -99,6 +100,7 @@ def limit_files_to(size):
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, hard))
 
 
+@pytest.mark.slow
 def test_a_full_disk_while_fitting(start, small, tmp_path, matches_unbroken_run):
     warm_up()  # or the limit would fall on the compiler's cache
     run = start(jobs=1, preexec_fn=lambda: limit_files_to(600_000))

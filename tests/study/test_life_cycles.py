@@ -117,6 +117,7 @@ def test_a_yearly_estimate_is_judged_against_a_constant_or_a_default():
     assert implied_rates(load_life_cycle("annual"), model.cycle) == {"maturation": 1}
 
 
+@pytest.mark.undrawn
 def test_the_page_names_new_rates_in_words(results, tmp_path):
     from simest.display.summaries import report_of
 

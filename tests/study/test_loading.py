@@ -23,7 +23,8 @@ def true_values(scenario, name, years):
     return simulated.annual[name][np.isin(simulated.catalogue.years, years)].tolist()
 
 
-@pytest.mark.parametrize("name", STUDIES.names())
+# The survey plan takes seconds to load, and tests/design/test_decisions.py loads it by name.
+@pytest.mark.parametrize("name", [name for name in STUDIES.names() if name != "survey-plan"])
 def test_shipped_studies_load_by_name(name):
     assert load_study(name).name == name
 

@@ -28,8 +28,14 @@ def assert_averages(values, wanted, error_under):
     "facts",
     [
         {"parous": 850, "calving_interval": 3.3, "growth": 0.056},
-        {"total": 2000, "size_year": 2000, "calving_interval": 5.5, "growth": -0.02},
-        {"parous": 850, "calving_interval": 2.8, "growth": 0.03, "survival": 0.97},
+        pytest.param(
+            {"total": 2000, "size_year": 2000, "calving_interval": 5.5, "growth": -0.02},
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            {"parous": 850, "calving_interval": 2.8, "growth": 0.03, "survival": 0.97},
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_simulated_populations_have_the_size_growth_and_surveys_asked_for(facts, tmp_path):
@@ -45,7 +51,14 @@ def test_simulated_populations_have_the_size_growth_and_surveys_asked_for(facts,
     assert_averages([one.catalogue.counts().new_calves.sum() for one in made], 60, 1)
 
 
-@pytest.mark.parametrize(("interval", "age"), [(2.5, 6.5), (3.15, 9.3), (5, 12)])
+@pytest.mark.parametrize(
+    ("interval", "age"),
+    [
+        pytest.param(2.5, 6.5, marks=pytest.mark.slow),
+        (3.15, 9.3),
+        pytest.param(5, 12, marks=pytest.mark.slow),
+    ],
+)
 def test_simulated_females_calve_at_the_interval_and_age_asked_for(interval, age, tmp_path):
     # Nobody dies, and only the first years are counted, so no long wait is cut short.
     facts = {"calving_interval": interval, "age_at_first_calf": age, "survival": 1}

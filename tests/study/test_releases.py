@@ -25,6 +25,8 @@ from simest.study.storage.folder import claim
 from simest.study.storage.provenance import mixture
 from simest.study.storage.schema import FORMAT_VERSION, STORED, Stored
 
+pytestmark = pytest.mark.undrawn
+
 ROOT = Path(__file__).parents[2]
 #: Written by commits 683841f and 31726e4.
 FIRST = ROOT / "tests/study/stored/format-1"

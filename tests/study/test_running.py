@@ -17,6 +17,8 @@ from simest.study.runner import run_replicate, run_study
 from simest.study.simulation import simulate
 from simest.study.storage.results import open_results
 
+pytestmark = pytest.mark.undrawn
+
 
 def run(study, **options):
     return run_study(study, jobs=1, progress=False, **options)

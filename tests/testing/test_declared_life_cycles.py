@@ -23,6 +23,7 @@ def coded(*histories):
     return np.array([[SYMBOLS.index(code) for code in history] for history in histories])
 
 
+@pytest.mark.slow
 def test_the_oracles_agree_on_generated_life_cycles():
     def agree(case):
         expected = reference.negative_log_likelihood(*case)

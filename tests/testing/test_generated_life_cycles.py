@@ -29,12 +29,20 @@ def without_compiling():
         yield
 
 
-def test_the_kernel_and_its_gradient_agree_with_the_oracles():
-    def agree(case):
-        value, slopes = against.errors(case)
-        assert value < against.VALUE_LIMIT
-        assert all(error < against.SLOPE_LIMIT for error in slopes.values()), slopes
+def agree(case):
+    value, slopes = against.errors(case)
+    assert value < against.VALUE_LIMIT
+    assert all(error < against.SLOPE_LIMIT for error in slopes.values()), slopes
 
+
+@generated.seeded(20)
+@given(generated.cases())
+def test_the_kernel_and_its_gradient_agree_with_the_oracles(case):
+    agree(case)
+
+
+@pytest.mark.slow
+def test_they_agree_for_every_feature_of_a_life_cycle():
     generated.check_until_every_feature(agree, 100)
 
 
@@ -55,6 +63,7 @@ def test_the_steady_state_is_found_where_adults_seldom_survive(cost):
     assert against.value_error(case, enumeration) < against.VALUE_LIMIT
 
 
+@pytest.mark.slow
 def test_the_score_at_the_truth_averages_zero():
     seeds, found = count(), []
 

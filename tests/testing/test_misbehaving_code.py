@@ -39,6 +39,7 @@ def test_misbehaviour_is_a_failure_with_a_minimal_case(misbehave, kind, message)
     assert outcome.failure.case.histories.shape == (1, 2)
 
 
+@pytest.mark.slow
 def test_a_hang_is_shrunk_and_ends_the_run():
     report = verify(on_calves(lambda: time.sleep(600)), timeout=0.3)
     first, *rest = report.outcomes

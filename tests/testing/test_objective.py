@@ -53,7 +53,7 @@ def own_objective(given, histories):
     return problem.evaluate(values[None])[0]
 
 
-@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_simests_own_objective_passes(seed):
     support = Support(autocorrelation=True)
     own_objective(*penalty_cases(support, 0, 1)[0])  # compiles it before the kit's time limit
@@ -120,7 +120,13 @@ def planted(correct, faulty):
     return namespace["objective"]
 
 
-@pytest.mark.parametrize("fault", FAULTS)
+#: These show only in the late cases, after many Laplace approximations.
+LATE = ("no effect on γ", "penalties dropped with random effects", "shocks not scaled")
+
+
+@pytest.mark.parametrize(
+    "fault", [pytest.param(it, marks=pytest.mark.slow) if it in LATE else it for it in FAULTS]
+)
 def test_a_planted_fault_is_caught_where_it_first_matters(fault):
     named, *change = FAULTS[fault]
     is_laplace = list(FAULTS).index(fault) >= list(FAULTS).index("no log determinant")

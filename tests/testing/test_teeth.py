@@ -5,8 +5,13 @@ from simest.testing import PROPERTIES, Support, reference, verify
 from tests.testing.correct import CORRECT, backward_for_all_whales
 from tests.testing.faults import FAULTS, planted
 
+#: One fault for each property. The rest are slow only because they are many.
+QUICK = {name: fault for fault, (name, *_) in FAULTS.items()}.values()
 
-@pytest.mark.parametrize("fault", FAULTS)
+
+@pytest.mark.parametrize(
+    "fault", [it if it in QUICK else pytest.param(it, marks=pytest.mark.slow) for it in FAULTS]
+)
 def test_planted_fault_is_caught_and_shrunk(fault):
     (outcome,) = verify(planted(fault), only=[FAULTS[fault][0]]).failed
     assert outcome.failure.kind != "raised"
@@ -21,13 +26,14 @@ def test_every_property_of_the_value_catches_some_fault():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("likelihood", CORRECT)
 def test_correct_code_written_in_another_way_passes(likelihood):
     report = verify(likelihood, examples=30)
     assert report.passed, str(report)
 
 
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_a_fault_in_the_last_age_needs_no_luck_and_shrinks_to_the_fewest_years(seed):
     (outcome,) = verify(
         planted("the oldest immature dropped from a calf's history"),
