@@ -50,7 +50,8 @@ def _by_calendar_year(written: Any) -> Table:
     }
     for years, entry in table.items():
         if years.isidentifier():
-            raise ValueError(f"{years}: expected a year or a range of years")
+            hint = "; it is a key of the covariate itself" * (years in Covariate.model_fields)
+            raise ValueError(f"{years}: expected a year or a range of years{hint}")
         if re.search("first|last", years, re.IGNORECASE) and isinstance(entry, Mapping | list):
             raise ValueError(f"{years}: a covariate has no first or last year; name the years")
     return table

@@ -26,6 +26,7 @@ VALUES = {
     **dict.fromkeys(("change-year", "first-calving-age", "to", "from", "below", "reach"), _NUMBER),
     **dict.fromkeys(("draws", "bootstrap", "replicates", "seed", "jobs", "rounds"), _NUMBER),
     **dict.fromkeys(("chains", "samples", "target-accept"), _NUMBER),
+    **dict.fromkeys(("goal", "r-max", "recovery-factor"), _NUMBER),
     **dict.fromkeys(("sheet", "encoding", "fieldwork", "individuals"), _NAME),
     **dict.fromkeys(("scheduler", "out", "aim", "record"), _NAME),
     **dict.fromkeys(("drop-forbidden", "drop-forbidden-sightings", "posterior"), _SWITCH),

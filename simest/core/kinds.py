@@ -44,6 +44,7 @@ OPERATING_MODEL = Kind(
     _PACKAGE.parent / "operating_models" / "models",
     (
         *("first_year", "last_year", "survey", "departures", "draws", "scale"),
+        *("covariates", "removals"),
         *("grey_blazed", "calf_survival", "rho", "maturity_age", "maturity_spread", "r_star"),
     ),
     "`simest simulate`, or to `extends` under [scenarios.NAME] in a study",

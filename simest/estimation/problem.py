@@ -478,11 +478,12 @@ class Problem:
 
         Random effects stay.
         """
-        return replace(self, borrowed=None)._with_layout(
+        unpenalised = self._with_layout(
             penalty_years=np.zeros_like(self._layout.penalty_years),
             normal_indices=self._layout.normal_indices[:0].copy(),
             normal_settings=self._layout.normal_settings[:0].copy(),
         )
+        return replace(unpenalised, borrowed=None)
 
     def borrowing(self, term: BorrowedTerm | None) -> Self:
         """With that in place of what it borrows. A tied σ, or that of tied effects, is positive."""

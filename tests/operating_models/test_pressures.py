@@ -68,7 +68,7 @@ def test_a_file_is_read_beside_its_model_and_inherited(tmp_path):
     assert logit(stated["survival"]) == pytest.approx(logit(0.987) + 0.2 * np.cos(years))
     assert simest.simulate(model, seed=1).truth.single["slope_beta"] == 0.5
     longer = {"last_year": 2012}
-    with pytest.raises(InputError, match="covariates.krill: the covariate has no value for 2012"):
+    with pytest.raises(InputError, match=r"covariates\.krill: the covariate has no value for 2012"):
         vary(model, longer)
     lasting = vary(model, longer | {"covariates": {"krill": {"default": 0}}})
     assert median_parameters(lasting)["survival"][-1] == pytest.approx(0.987)

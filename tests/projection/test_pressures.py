@@ -162,8 +162,8 @@ def test_a_fits_named_covariates_can_be_held_after_their_lags():
         ({"futures": {"p": {"removal": 1}}}, "did you mean 'removals'"),
         ({"futures": {"p": {"covariate_sea": 1}}}, "no life-cycle rate of this model has a"),
         ({"goal": 10}, "goal: expected less than 1"),
-        ({"goal": 0.001}, "give --draws of 5,000 or more"),
-        ({"recovery_factor": 1}, "--recovery-factor applies only with --goal"),
+        ({"goal": 0.001}, "give `draws` of 5,000 or more"),
+        ({"recovery_factor": 1}, "`recovery_factor` applies only with `goal`"),
     ],
 )
 def test_mistakes_are_named(options, message):

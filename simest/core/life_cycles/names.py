@@ -16,6 +16,7 @@ TAKEN = frozenset(
     | {"early_penalty", "late_penalty", "fixed", "penalties", "effort_link", "field_count"}
     | {"priors", "recruit_split", "female_fraction", "maturity_ages"}
     | {"density_dependence", "crowding", "carrying_capacity", "depletion"}
+    | {"covariates", "removals", "borrowed"}
     | {"sigma", "yearly_sd", "autocorrelation", "step", "slope", "causes"}
     | {"first_year", "last_year", "scale", "grey_blazed", "survey", "departures", "draws"}
     | {"effort", "flown", "skip", "pattern", "second_flight", "count_only", "pregnancy_tests"}
