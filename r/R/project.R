@@ -22,10 +22,15 @@
 #'   for a catalogue, a brief posterior of `"every-cause"`, which does not assume the cause.
 #' @param posterior Whether to sample the posterior in full, and project from that.
 #' @param chains,samples,target_accept,jobs For that posterior, as in [sample_posterior()].
-#' @return A `simest_projection`: a list with `warnings` and four data frames. `risks` has the
+#' @param goal Find the most mature females that could be removed each year, while the probability
+#'   of a decline, or of ever falling `below`, stays within this.
+#' @param r_max,recovery_factor For the potential biological removal, which is set beside that.
+#' @return A `simest_projection`: a list with `warnings` and data frames. `risks` has the
 #'   probabilities under each future, and `quantiles` the median and central 95% of each number in
 #'   each year. With no model named, `by_cause` has the risk under each account of the past, and
-#'   `settling` the probability that more seasons would settle it. See [projection-methods].
+#'   `settling` the probability that more seasons would settle it. `losses` has the cost of any
+#'   removals, `limits` the most that a `goal` allows, and `pbr` the potential biological removal.
+#'   See [projection-methods].
 #' @examplesIf interactive()
 #' whales <- simulate_catalogue("delta", seed = 1)
 #' projection <- project_population(whales, to = 2035, below = 1000)
@@ -37,7 +42,8 @@ project_population <- function(x, to, futures = NULL, below = NULL, reach = NULL
                                model = NULL, fixed = NULL, change_year = NULL,
                                first_calving_age = NULL, drop_forbidden = FALSE,
                                drop_forbidden_sightings = FALSE, posterior = FALSE, chains = NULL,
-                               samples = NULL, target_accept = NULL, jobs = NULL) {
+                               samples = NULL, target_accept = NULL, jobs = NULL, goal = NULL,
+                               r_max = 0.04, recovery_factor = 0.5) {
   projection <- new_result(call_verb(
     "project", as_subject(x, operating_models = TRUE), model, as_reading(...),
     to = to, futures = futures, below = below, reach = reach, recent = recent, usual = usual,
@@ -45,7 +51,7 @@ project_population <- function(x, to, futures = NULL, below = NULL, reach = NULL
     change_year = change_year, first_calving_age = first_calving_age,
     drop_forbidden = drop_forbidden, drop_forbidden_sightings = drop_forbidden_sightings,
     posterior = posterior, chains = chains, samples = samples, target_accept = target_accept,
-    jobs = jobs
+    jobs = jobs, goal = goal, r_max = r_max, recovery_factor = recovery_factor
   ), "simest_projection")
   tell_notes(projection, x)
 }

@@ -26,7 +26,10 @@ project_population(
   chains = NULL,
   samples = NULL,
   target_accept = NULL,
-  jobs = NULL
+  jobs = NULL,
+  goal = NULL,
+  r_max = 0.04,
+  recovery_factor = 0.5
 )
 }
 \arguments{
@@ -70,12 +73,19 @@ South Africa's, 2014.}
 \item{posterior}{Whether to sample the posterior in full, and project from that.}
 
 \item{chains, samples, target_accept, jobs}{For that posterior, as in \code{\link[=sample_posterior]{sample_posterior()}}.}
+
+\item{goal}{Find the most mature females that could be removed each year, while the probability
+of a decline, or of ever falling \code{below}, stays within this.}
+
+\item{r_max, recovery_factor}{For the potential biological removal, which is set beside that.}
 }
 \value{
-A \code{simest_projection}: a list with \code{warnings} and four data frames. \code{risks} has the
+A \code{simest_projection}: a list with \code{warnings} and data frames. \code{risks} has the
 probabilities under each future, and \code{quantiles} the median and central 95\% of each number in
 each year. With no model named, \code{by_cause} has the risk under each account of the past, and
-\code{settling} the probability that more seasons would settle it. See \link{projection-methods}.
+\code{settling} the probability that more seasons would settle it. \code{losses} has the cost of any
+removals, \code{limits} the most that a \code{goal} allows, and \code{pbr} the potential biological removal.
+See \link{projection-methods}.
 }
 \description{
 Carries a population forward under each of several futures, with the uncertainty of its

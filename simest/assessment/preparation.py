@@ -18,6 +18,7 @@ from simest.core.errors import InputError
 from simest.core.life_cycles.cycle import LifeCycle
 from simest.core.life_cycles.files import load_life_cycle
 from simest.core.limits import whole_number
+from simest.estimation.covariates import lacking_covariates
 from simest.estimation.model import Model, at_change_year, load_model
 from simest.estimation.suitability import why_unsuited, why_untestable
 from simest.formatting import counted, in_words, listed, year_ranges
@@ -195,6 +196,8 @@ class FitPlan:
             for name, cause in causes.items()
             if cause
         ]
+        if any(lacking_covariates(model, counts) for model in self.models.values()):
+            return [Question("\n".join(lines))]  # no other years would help
         answer: dict[str, Any] = {}
         seen = counts.pairs + counts.new_calves
         main = main_series(dict(zip(counts.years.tolist(), seen.astype(int).tolist(), strict=True)))

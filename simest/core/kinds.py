@@ -56,7 +56,7 @@ MODEL = Kind(
     (
         *("early_penalty", "late_penalty", "fixed", "penalties", "recruit_split", "change_year"),
         *("p_calf", "p_adult", "presence", "visibility", "priors", "field_count"),
-        *("effort_link", "likelihood"),
+        *("effort_link", "likelihood", "density_dependence", "borrowed"),
     ),
     "`simest fit FILE --model`, or to `extends` under [estimators.NAME] in a study",
 )

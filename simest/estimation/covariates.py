@@ -10,6 +10,7 @@ from simest.catalogue.fieldwork import COVARIATE
 from simest.core.array_types import Floats, Indices
 from simest.core.errors import InputError, suggest
 from simest.estimation.model import Model
+from simest.estimation.model.rate import Slope
 
 
 class RateCovariate(NamedTuple):
@@ -48,3 +49,14 @@ def covariates_of(model: Model, counts: Counts, rate: str) -> list[RateCovariate
             raise InputError(f"{slope.key}: the data have no covariate '{slope.label}'; {advice}")
         found.append(RateCovariate(slope.name, slope.label, slope.covariate.lag, values))
     return found
+
+
+def lacking_covariates(model: Model, counts: Counts) -> list[Slope]:
+    """The slopes whose covariate is neither the model's own nor in the data."""
+    return [
+        slope
+        for rate in model.cycle.rates
+        for slope in model.slopes(rate)
+        if slope.covariate and slope.covariate.values is None
+        if slope.label not in counts.covariates
+    ]

@@ -10,7 +10,7 @@ import xarray as xr
 from simest.performance import monte_carlo as mc
 from simest.performance.measures import PAIR
 from simest.performance.selection import Pair, entries, read_fits
-from simest.study.sweeps import variant_name
+from simest.study.sweeps import slope_set_by, variant_name
 
 #: A curve is a scenario and an estimator, each named without the swept key.
 CURVE = ["scenario_curve", "estimator_curve"]
@@ -34,7 +34,7 @@ class Sweep(NamedTuple):
 def swept_response(
     results: xr.Dataset, headline: pd.DataFrame, preferred: Collection[str] = ()
 ) -> Sweep | None:
-    """Of the quantity whose errors change most, among the `preferred` if any is estimated."""
+    """Of a swept slope, or else the quantity whose errors change most; among any `preferred`."""
     if (swept := _swept_key(results)) is None:
         return None
     axis, key = swept
@@ -51,6 +51,7 @@ def swept_response(
     if rows.empty:
         return None
     rows = _narrowed(rows, rows.quantity.isin(list(preferred)))
+    rows = _narrowed(rows, rows.quantity == slope_set_by(key))
     rows = _narrowed(rows, ~rows.groupby("label").heavy_tailed.transform("any"))
     # A quantity that some value leaves with no estimate cannot show the whole sweep.
     reach = rows.groupby([*CURVE, "label"]).value.transform("size")

@@ -3,6 +3,7 @@
 import re
 
 from simest.formatting import in_words, quoted
+from simest.study.sweeps import slope_set_by
 from simest.variables import GLOSSARY, Glossary
 
 #: Those that are not quantities, or that their own names would not explain.
@@ -39,6 +40,8 @@ _KEY = re.compile(r"([^\s=,{][^=,{]*)=")
 
 
 def _setting(key: str, glossary: Glossary = GLOSSARY) -> str:
+    if (slope := slope_set_by(key)) and slope in glossary.variables:
+        return in_words(slope, glossary=glossary)
     parts = [part for part in key.split(".") if part not in _SECTIONS] or [key]
     years = "".join(f" in {part.replace('-', '–')}" for part in parts[1:] if _YEARS.fullmatch(part))
     parts[1:] = (part for part in parts[1:] if not _YEARS.fullmatch(part))

@@ -5,12 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from operating_models.covariates import recorded_covariates
 from operating_models.model import OperatingModel
+from operating_models.seeds import Streams
 from simest.catalogue.catalogue import Catalogue
 from simest.catalogue.counts import Counts
 from simest.catalogue.fieldwork import Fieldwork
 from simest.core.errors import InputError, suggest
 from simest.core.life_cycles.cycle import WITH_CALF, LifeCycle
+from simest.estimation.covariates import covariates_of, lacking_covariates
 from simest.estimation.model import Model
 from simest.estimation.usable_fieldwork import check_fieldwork
 from simest.formatting import listed
@@ -22,6 +25,8 @@ class _Plan(NamedTuple):
 
     cycle: LifeCycle
     first_year: int
+    #: Each one's name, and the years in which it has a value.
+    covariates: tuple[tuple[str, tuple[int, ...]], ...]
     #: By year.
     effort: tuple[float, ...]
     second_flight: tuple[bool, ...]
@@ -40,7 +45,11 @@ class _Plan(NamedTuple):
             schedule.reporting_rate > 0,
             truth.resolved.count_only,
         )
-        return cls(truth.cycle, truth.first_year, *(tuple(it.tolist()) for it in by_year))
+        recorded = recorded_covariates(
+            truth.covariates, truth.resolved.trajectories, truth.resolved.span, Streams(0, 0)
+        )
+        known = tuple((name, tuple(values)) for name, values in recorded.items())
+        return cls(truth.cycle, truth.first_year, known, *(tuple(it.tolist()) for it in by_year))
 
     def counts(self) -> Counts:
         """With this fieldwork, and no whales."""
@@ -53,7 +62,9 @@ class _Plan(NamedTuple):
             field_count=np.where(self.count_only, 0, np.nan),
         )
         years, nobody = self.first_year + np.arange(len(effort)), np.zeros((0, len(effort)))
-        return Catalogue(years, nobody, effort > 0, fieldwork=fieldwork).counts()
+        covariates = {name: dict.fromkeys(known, 0.0) for name, known in self.covariates}
+        made = Catalogue(years, nobody, effort > 0, fieldwork=fieldwork, covariates=covariates)
+        return made.counts()
 
 
 def check_estimators_suit(study: Study, place: str) -> None:
@@ -68,6 +79,7 @@ def check_estimators_suit(study: Study, place: str) -> None:
                 model.check_span(years[0], years[-1], counts.years[counts.surveyed].tolist())
                 check_fieldwork(model, counts)
                 _check_codes(model, plan.cycle)
+                _check_covariates(model, counts)
                 if sampling := study.estimators[name].posterior:
                     sampling.check_memory(len(years))
             except InputError as error:
@@ -113,6 +125,17 @@ def _check_shares(study: Study, place: str) -> None:
             except InputError as error:
                 cause = re.sub(r"^(--share|`share`)", "share", str(error))
                 raise InputError(f"{place}: estimators.{name}: {cause}") from None
+
+
+def _check_covariates(model: Model, counts: Counts) -> None:
+    for slope in lacking_covariates(model, counts):
+        advice = f"give it covariates.{slope.label}, or give the estimator's a `file`"
+        raise InputError(
+            f"{slope.key}: the scenario has no covariate '{slope.label}'; "
+            + (suggest(slope.label, counts.covariates) if counts.covariates else advice)
+        )
+    for rate in model.cycle.rates:
+        covariates_of(model, counts, rate)
 
 
 def _check_codes(model: Model, truth: LifeCycle) -> None:

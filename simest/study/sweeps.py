@@ -1,11 +1,13 @@
 """Grids: one entry of a study file becomes one for each combination of the values it sweeps."""
 
+import re
 from collections.abc import Iterator, Mapping
 from itertools import product
 from math import prod
 from pathlib import Path
 from typing import Any
 
+from operating_models.by_year import slope_name
 from operating_models.model import OPERATING_MODELS
 from simest.core.errors import InputError
 from simest.core.limits import MOST_NESTED, MOST_SWEPT, shown
@@ -113,3 +115,9 @@ def as_text(value: Any) -> str:
 
 def _pairs(table: Mapping[str, Any]) -> str:
     return ", ".join(f"{key}={as_text(value)}" for key, value in table.items())
+
+
+def slope_set_by(key: str) -> str | None:
+    """`slope_beta_climate` for the key beta.covariates.climate.slope, and so on."""
+    found = re.search(r"(\w+)(?:\.covariates\.(\w+))?\.slope$", key)
+    return found and slope_name(found[1].replace("mortality", "survival"), found[2] or "")

@@ -14,6 +14,7 @@ from simest.estimation.prediction import predict
 from simest.estimation.problem import Problem
 from simest.estimation.profile import profile_surface
 from simest.estimation.truncation import counts_until, model_within
+from tests.climate import with_climate
 from tests.uncompiled import uncompiled
 
 NONE = {"restarts": 0, "bootstrap": 0, "retrospective": 0}
@@ -124,7 +125,7 @@ def test_shortened_counts_are_those_of_the_shortened_catalogue(cases):
 
 @pytest.mark.parametrize("year", [1984, 2013, 2014, 2015])
 def test_every_model_can_be_shortened(delta_fit, year):
-    counts = counts_until(delta_fit.counts, year)
+    counts = counts_until(with_climate(delta_fit.counts), year)
     for name in MODELS.names():
         model = load_model(name).fixing({"survival[2014-2016]": 0.98})
         problem = Problem.of(model_within(model, counts), counts)

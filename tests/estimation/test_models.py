@@ -18,6 +18,7 @@ from simest.estimation.prediction import predict
 from simest.estimation.problem import Problem
 from simest.estimation.solving import optimiser
 from simest.estimation.solving.laplace import Laplace
+from tests.climate import with_climate
 
 CONSTANT = simest.load_model("constant")
 YEARS = np.arange(1979, 2011)
@@ -44,7 +45,7 @@ def test_shipped_model_converges_and_survives_json(case_counts, name):
     assert Model.model_validate_json(model.model_dump_json()) == model
     if model.life_cycle:  # each would be compiled; benchmarks/life_cycles.py fits them
         return
-    fit = fit_counts(case_counts("gaps" if model.late_penalty else "constant"), model)
+    fit = fit_counts(with_climate(case_counts("gaps" if model.late_penalty else "constant")), model)
     assert fit.status == "converged"
     assert 0 < fit["parous[2010]"].se < fit["parous[2010]"].estimate
 

@@ -289,3 +289,12 @@ def test_the_command(both, command, tmp_path):
     assert list(json.loads(again.out)["populations"]) == ["A", "B"]
     assert "give the saved fit of one" in command("project", out / "joint.nc", "--to", 2020).err
     assert "two or more" in command("fit", files[0], *options).err
+
+
+def test_a_borrowed_age_at_maturity_has_the_interval_of_its_profile():
+    """Fieller's would reach past 18, further than the smaller population's does alone."""
+    truths = {"baseline": 1, "australia-like": 2}
+    both = {name: simest.simulate(name, seed=seed).catalogue for name, seed in truths.items()}
+    fit = simest.fit(both, "beta", share="maturity_age:random").populations["australia-like"]
+    lower, upper = fit.profile_interval("maturity_age")
+    assert fit["maturity_age"][2:4] == pytest.approx((lower, upper), abs=0.2 * (upper - lower))

@@ -8,6 +8,7 @@ import simest
 from simest.catalogue.fieldwork import Fieldwork
 from simest.estimation.posterior.draws import reported
 from simest.estimation.posterior.prior import Prior
+from tests.climate import with_climate
 from tests.uncompiled import uncompiled
 
 FORMS = {
@@ -56,6 +57,7 @@ def test_the_gradient_matches_differences(counts, keys):
 
 
 def test_every_shipped_model_has_a_prior_for_each_parameter(counts):
+    counts = with_climate(counts)
     without_fieldwork = replace(counts, fieldwork=Fieldwork.usual(len(counts.years)))
     for name in simest.estimation.model.MODELS.names():
         is_default = simest.load_model(name).life_cycle is None

@@ -120,3 +120,12 @@ test_that("a covariate may be a data frame, in a fit and in a study", {
   slope <- as.data.frame(run_study(study, 1, seed = 1), quantity = "slope_beta")$estimate
   expect_equal(slope, from_frame[["slope_beta"]], tolerance = 1e-4)
 })
+
+test_that("removals have a cost, and a goal limits them", {
+  futures <- list(port = c(removals = 10))
+  found <- project_population("constant", 2025, futures, draws = 100, goal = 0.1, recovery_factor = 1)
+  expect_gt(found$losses$lost, 10 * 15 / 2)
+  expect_gt(found$limits$most_removals, 10)
+  expect_equal(found$pbr$whales, 0.02 * found$pbr$n_min)
+  expect_bad_input(project_population("constant", 2025, r_max = 0.06), "`r_max` applies only with `goal`")
+})

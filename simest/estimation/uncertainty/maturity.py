@@ -26,7 +26,15 @@ def critical_value(problem: Problem) -> float:
 def is_weak(problem: Problem, estimate: Floats, se: Floats) -> bool:
     """Whether only refits can give the intervals. Both arrays are of aₘ and ω."""
     imprecise = np.isnan(se).any() or se[1] > _WEAK_SPREAD * estimate[1]
-    return bool(imprecise or _known_mothers(problem) < _FEW_MOTHERS)
+    return bool(imprecise or _known_mothers(problem) < _FEW_MOTHERS or _is_pulled(problem))
+
+
+def _is_pulled(problem: Problem) -> bool:
+    """A penalty or another population bears on aₘ itself, which is then no ratio of estimates."""
+    model = problem.model
+    return not {*model.penalties, *(model.borrowed.names if model.borrowed else ())}.isdisjoint(
+        MATURITY
+    )
 
 
 def fieller_intervals(estimate: Floats, covariance: Floats, z: float) -> Floats:

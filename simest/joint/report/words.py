@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from simest.assessment.report.words import catalogue_in_words
+from simest.core.years import split_name
 from simest.estimation.joint.shares import Share
 from simest.formatting import MISSING, counted, dashed, joined, listed, number, year_ranges
 from simest.joint.fitted import Agreement, JointlyFitted
@@ -67,7 +68,20 @@ def _common_years(joint: Joint, share: Share) -> str:
 
 def _between(joint: Joint, share: Share) -> str:
     size = written(as_estimate(joint.shared[share.hyperparameter]))
-    return f"{terms_for(joint).the(share.name)} differs between them with an SD of {size}"
+    said = f"{terms_for(joint).the(share.name)} differs between them with an SD of {size}"
+    return said + _on_its_scale(joint, share)
+
+
+def _on_its_scale(joint: Joint, share: Share) -> str:
+    borrowed = (it.model.borrowed for it in fit_of(joint).populations.values())
+    links = (
+        link
+        for it in borrowed
+        if it
+        for name, link in zip(it.names, it.links, strict=True)
+        if split_name(name)[0] == split_name(share.name)[0]
+    )
+    return "" if (link := next(links, "identity")) == "identity" else f" on the {link} scale"
 
 
 def _agreement(test: Agreement) -> str:
