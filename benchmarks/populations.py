@@ -1,7 +1,8 @@
 """Do joint fits, shared slopes and the carrying capacity come back right, and at what cost?
 
 Three populations like South Africa's, Argentina's and Australia's share a survival and the slope of
-a simulated index. One population approaches its carrying capacity. The targets are:
+a simulated index. One population approaches its carrying capacity, and one has known removals. The
+targets are:
 
     coverage     of each shared slope, shared survival and carrying capacity, at least 90%
     convergence  at least 99% of the fits of each case
@@ -57,6 +58,11 @@ CASES = {
     "no slope on β": shared(THREE, "beta", 0.14, 0.0),
     "crowding, to 2020": crowded(),
     "crowding, to 2035": crowded(last_year=2035),
+    "known removals": (
+        {"extends": "baseline", "scale": 0.5, "removals": {"default": 0, "1995 to last": 8}},
+        {"extends": "beta"},
+        ["survival"],
+    ),
     "kept back: small, a slope on β": shared(SMALL, "beta", 0.2, -0.5, lag=2),
     "kept back: small, no slope on β": shared(SMALL, "beta", 0.2, 0.0, lag=2),
     "kept back: a slope on γ": shared(THREE, "gamma", 0.08, 0.4, lag=1, sd=0),

@@ -29,7 +29,7 @@ def first_rates(problem: Problem, points: Floats) -> dict[str, Floats]:
     return singles | {name: yearly[name][:, 0] for name in problem.cycle.life_cycle_rates}
 
 
-# (34) K = 10,000 × (h* / crowding)^(1/z),  where a share h* struck leaves one daughter each
+# K = 10,000 × (h* / crowding)^(1/z),  where a share h* struck leaves one daughter each
 def fullness(problem: Problem, points: Floats, rates: dict[str, Floats]) -> Floats:
     """(10,000 / K)^z, which is 0 with no limit. NaN if these rates give no growth to stop."""
     table, back = np.unique(np.column_stack(list(rates.values())), axis=0, return_inverse=True)

@@ -20,7 +20,7 @@ from simest.joint.sources import SHARED, Population
 
 
 class Agreement(NamedTuple):
-    """The likelihood-ratio test of exact sharing, against the separate fits."""
+    """The likelihood-ratio test of the exact shares, against a value for each population."""
 
     deviance: float
     df: int
@@ -71,14 +71,16 @@ class JointlyFitted:
 
     @cached_property
     def agreement(self) -> Agreement | None:
-        """None unless every share is exact, and every fit converged."""
-        if not self.shares or any(share.how != "exact" for share in self.shares):
+        """None unless some share is exact, and every fit converged."""
+        looser = [share for share in self.shares if share.how != "exact"]
+        if len(looser) == len(self.shares) or self.status != "converged":
             return None
-        fits = self.separate.values()
-        df = sum(fit.result.n_parameters for fit in fits) - self.n_parameters
-        if df < 1 or overall_status([self.status, *(it.status for it in fits)]) != "converged":
+        counts = {name: it.counts for name, it in self.populations.items()}
+        freed = fit_jointly(counts, {k: it.model for k, it in self.populations.items()}, looser)
+        df = freed.n_parameters - self.n_parameters
+        if df < 1 or overall_status(it.status for it in freed.fits.values()) != "converged":
             return None
-        deviance = max(2 * (self.objective - sum(fit.objective for fit in fits)), 0.0)
+        deviance = max(2 * (self.objective - float(freed.objective)), 0.0)
         return Agreement(deviance, df, float(chdtrc(df, deviance)))
 
     def to_frame(self) -> pd.DataFrame:

@@ -26,8 +26,8 @@ class JointFit(Result, JointlyFitted):
         shared: By name, the estimates that belong to them all.
         status: The worst of the populations'.
         objective: Of the whole. `aic` follows from it.
-        agreement: If every share is exact, the `deviance`, `df` and `p_value` of its test against
-            separate fits.
+        agreement: The `deviance`, `df` and `p_value` of a test of the exact shares, against a
+            value for each population; or None.
         warnings: What to know before trusting it, in sentences.
 
     Example:

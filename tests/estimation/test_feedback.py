@@ -122,3 +122,12 @@ def test_the_predicted_counts_are_best_fitted_where_they_were_predicted():
     expected = problem.with_counts(predict(problem, problem.start).expected_counts())
     slopes = expected.gradients(problem.start[None])[0] * problem.scale
     assert np.abs(slopes[problem.free]).max() < 1e-8
+
+
+def test_a_carrying_capacity_is_reported_with_its_assumption():
+    made = simest.simulate("crowding", seed=1)
+    fitted = simest.fit(made.catalogue, "crowding")
+    for name in ("carrying_capacity", "depletion"):
+        assert fitted[name].lower < made.truth.single[name] < fitted[name].upper
+    assert fitted["carrying_capacity"].upper < 1.5 * fitted["carrying_capacity"].lower
+    assert "a worsening environment could pass for crowding" in fitted.summary().answer()[-1]

@@ -147,9 +147,10 @@ def test_populations_may_have_different_life_cycles_and_likelihoods(both):
     assert "Joint fit of A and B" in repr(found)
 
 
-def test_a_disagreement_is_warned_of(both):
-    found = simest.fit([both["A"], catalogue(4, survival=0.95)], "constant", share="survival")
-    assert found.agreement.p_value < 1e-6
+@pytest.mark.parametrize("share", ["survival", "rho:random,survival"])
+def test_a_disagreement_is_warned_of(both, share):
+    found = simest.fit([both["A"], catalogue(4, survival=0.95)], "constant", share=share)
+    assert found.agreement.p_value < 1e-6 and found.agreement.df == 1
     assert "disagree" in found.warnings[0] and 'share="survival:random"' in found.warnings[
         0
     ].replace("'", '"')

@@ -253,6 +253,13 @@ def about_the_data(model: Model, counts: Counts) -> Iterator[Caution]:
     yield from (Caution(f"{doubt.at('')}.") for doubt in model.doubts())
     yield from _field_count_ratio(model, counts)
     terms = terms_of(model)
+    if (crowded := model.crowded_rate) and model.fixed.get("crowding") != 0:
+        yield Caution(
+            f"The carrying capacity assumes that any trend in {terms.the(crowded)} is due to "
+            "crowding. An environment that worsened over the same years could look the same, and "
+            "would set no such limit.",
+            brief="a worsening environment could pass for crowding",
+        )
     if not counts.cow_next[:, :-1].any():
         who, moves = ("cow", "the calving cycle") if terms.sees_mothers else ("adult", "detection")
         yield Caution(

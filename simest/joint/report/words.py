@@ -88,16 +88,17 @@ def _agreement(test: Agreement) -> str:
     p = "p < 0.001" if test.p_value < 0.001 else f"p = {number(test.p_value)}"
     cost = f"deviance {number(test.deviance, 1)} on {test.df} df, {p}"
     if test.p_value < _DISAGREE:
-        return f"Separate fits are clearly better ({cost})."
-    return f"Separate fits are not clearly better ({cost}), but this test can be weak."
+        return f"Separate values fit clearly better ({cost})."
+    return f"Separate values do not fit clearly better ({cost}), but this test can be weak."
 
 
 def warnings(joint: Joint) -> Iterator[str]:
     fit, terms = fit_of(joint), terms_for(joint)
     if (test := fit.agreement) and test.p_value < _DISAGREE:
+        exact = next(share for share in fit.shares if share.how == "exact")
         yield (
             "The populations disagree on what they share exactly, so its intervals are too narrow. "
-            f"Share less, or through a random effect, as in --share {fit.shares[0].name}:random."
+            f"Share less, or through a random effect, as in --share {exact.name}:random."
         )
     for share in fit.shares if joint.shared else ():
         if left := [name for name in fit.populations if name not in sharing(joint, share)]:
