@@ -37,6 +37,8 @@ def read_by_year(source: Any, folder: Path, column: str | None) -> dict[str, flo
     columns = {heading.lower(): at for at, heading in enumerate(headings) if heading}
     if (years := next((columns.pop(it) for it in _YEAR_NAMES if it in columns), None)) is None:
         raise InputError(f"{path}: expected a line of names with `year` among them")
+    if not columns:
+        raise InputError(f"{path}: expected a column of values beside `year`")
     if column is None and len(columns) != 1:
         raise InputError(f"{path}: name the `column` to use, one of {list(columns)}")
     if (at := columns.get((column or next(iter(columns))).lower())) is None:

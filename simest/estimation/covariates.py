@@ -37,9 +37,8 @@ def covariates_of(model: Model, counts: Counts, rate: str) -> list[RateCovariate
         values: Mapping[int, float]
         if slope.covariate.values is not None:
             values = {int(year): value for year, value in slope.covariate.values.items()}
-        elif slope.label in counts.covariates:
-            given = counts.covariates[slope.label].items()
-            values = {year: value for year, value in given if np.isfinite(value)}
+        elif (given := _in_data(slope, counts)) is not None:
+            values = {year: value for year, value in given.items() if np.isfinite(value)}
             flown = years[counts.surveyed].tolist()
             model.check_covariate(rate, slope, values, int(years[0]), int(years[-1]), flown)
         else:
@@ -57,6 +56,11 @@ def lacking_covariates(model: Model, counts: Counts) -> list[Slope]:
         slope
         for rate in model.cycle.rates
         for slope in model.slopes(rate)
-        if slope.covariate and slope.covariate.values is None
-        if slope.label not in counts.covariates
+        if slope.covariate and slope.covariate.values is None and _in_data(slope, counts) is None
     ]
+
+
+def _in_data(slope: Slope, counts: Counts) -> Mapping[int, float] | None:
+    """As with any other heading, capitals do not matter, unless they tell two apart."""
+    alike = (it for name, it in counts.covariates.items() if name.lower() == slope.label.lower())
+    return counts.covariates.get(slope.label, next(alike, None))

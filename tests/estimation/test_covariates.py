@@ -1,5 +1,6 @@
 """The ways to give a covariate, and the years in which it needs a value."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -7,6 +8,7 @@ import pytest
 
 import simest
 from simest import InputError
+from simest.estimation.covariates import covariates_of
 from simest.estimation.model import resolve_model
 from simest.estimation.problem import Problem
 from simest.estimation.suitability import why_unsuited
@@ -74,3 +76,10 @@ def test_a_value_is_needed_only_where_the_covariate_acts():
     assert why_unsuited(model("beta", [1990, 1991]), counts).endswith("no value for 1990-1991")
     assert not why_unsuited(model("beta", [1990], free=1990), counts)
     assert not why_unsuited(model("delta", [1990], fixed=0, shared="2000-2010"), counts)
+
+
+def test_a_heading_in_capitals_gives_its_covariate():
+    counts = simest.simulate("climate", seed=1).catalogue.counts()
+    shouted = replace(counts, covariates={"CLIMATE": counts.covariates["climate"]})
+    model = simest.load_model("climate")
+    assert covariates_of(model, shouted, "beta") == covariates_of(model, counts, "beta")
