@@ -5,8 +5,9 @@ size. And the mean error of every estimate must be within Monte Carlo error (4 s
 since some 300 are compared). Maximum likelihood is unbiased only in large samples, so --scale
 multiplies the population. Exits with 1 if either check fails.
 
-With --replicates 100, at 20 times the population, none of 256 mean errors and scores was beyond 4
-standard errors.
+With --replicates 100, at 20 times the population, 10 of 265 mean errors and scores were beyond 4
+standard errors. Nine are of σ, which is 0.02 to 0.04 too low. The other is total abundance under
+`beta-gamma`, at 4.1.
 """
 
 import argparse

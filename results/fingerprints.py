@@ -15,6 +15,7 @@ import pandas as pd
 import xarray as xr
 
 import simest
+from simest.estimation.result import SAME_MINIMUM
 from simest.performance.measures import PAIR
 from simest.record.figures import measure_replicates, published_figures
 from simest.record.prior import Prior
@@ -25,11 +26,16 @@ FILE, RECORD = "fingerprint.csv", "south-africa"
 REPLICATES = 2
 #: Numbers of whales are compared on about a log scale.
 SMALL, LARGE = 1e-4, 0.02
-#: These hardly depend on the processor, so a small move in any case is a change. The others do
-#: where a likelihood is nearly flat. They change if half the cases move a little, or a fifth a lot.
-FIRM = ("replicates", "sightings", "converged", "true_values", "objective")
-#: It includes bootstrap statistics, most of which move a little.
-ROUGH = "components"
+#: For each kind of number: sizes of move, each with the share of the cases that may
+#: make it. Most kinds depend on the processor where a likelihood is nearly flat.
+USUAL = {SMALL: 0.5, LARGE: 0.2}
+ALLOWED = {
+    **{kind: {SMALL: 0.0} for kind in ("replicates", "sightings", "converged", "true_values")},
+    # On a long ridge, rounding decides where the search stops.
+    "objective": {SMALL: 0.05, SAME_MINIMUM: 0.0},
+    # It includes bootstrap statistics, whose draws rounding can tip: in a third of the cases.
+    "components": {LARGE: 0.5},
+}
 
 
 def names() -> list[str]:
@@ -111,8 +117,13 @@ def differences(recorded: pd.Series, now: pd.Series) -> pd.DataFrame:
     """The numbers that have moved, appeared or gone."""
     both = pd.DataFrame({"recorded": recorded, "now": now}).astype(float)
     moved, kind = (both["now"] - both["recorded"]).abs(), both.index.get_level_values(1)
-    a_little, a_lot = ((moved > size).groupby(kind).transform("mean") for size in (SMALL, LARGE))
-    changed = kind.isin(FIRM) | ((a_little > 0.5) & (kind != ROUGH)) | (a_lot > 0.2)
+    changed = kind.isin(
+        [
+            name
+            for name, moves in moved.groupby(kind)
+            if any((moves > size).mean() > most for size, most in ALLOWED.get(name, USUAL).items())
+        ]
+    )
     return both[(changed & (moved > SMALL)) | (both["now"].isna() != both["recorded"].isna())]
 
 

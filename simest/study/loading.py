@@ -234,9 +234,10 @@ def _scenarios(entries: Mapping[str, Table], beside: Path, section: str) -> dict
         else:
             group, found = resolve_group(entry, variant["swept"], beside, place), {}
             for it, model in group.models.items():
-                own = variant | {"parent": f"{variant['parent']} / {it}", "model": model}
-                label = variant_name(own["parent"], variant["swept"])
-                found[label] = Scenario(**own, population=it, group=group)
+                parent, swept = f"{variant['parent']} / {it}", variant["swept"]
+                found[variant_name(parent, swept)] = Scenario(
+                    parent=parent, swept=swept, model=model, population=it, group=group
+                )
         for label in found.keys() & scenarios.keys():
             raise InputError(f"{section}: the name '{label}' is used twice")
         scenarios |= found

@@ -48,6 +48,8 @@ def test_a_small_change_makes_it_stale(recorded, change, moved):
         ("estimates", 0.001, 3, False),
         ("estimates", 0.001, 6, True),
         ("components", 0.001, 10, False),
+        ("components", 0.1, 4, False),
+        ("components", 0.1, 6, True),
         ("objective", 0.001, 1, True),
     ],
 )
@@ -55,3 +57,9 @@ def test_rounding_in_a_few_of_ten_cases_is_no_change(kind, move, cases, stale):
     before = pd.Series(1.0, pd.MultiIndex.from_product([range(10), [kind]]))
     now = before + [move * (case < cases) for case in range(10)]
     assert len(fingerprints.differences(before, now)) == cases * stale
+
+
+@pytest.mark.parametrize(("move", "stale"), [(0.004, False), (0.02, True)])
+def test_one_objective_in_forty_may_move_within_its_minimum(move, stale):
+    before = pd.Series(1.0, pd.MultiIndex.from_product([range(40), ["objective"]]))
+    assert len(fingerprints.differences(before, before + ([move] + [0] * 39))) == stale

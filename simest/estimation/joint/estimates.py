@@ -57,13 +57,15 @@ def shared_estimates(
         if tie.share.how == "exact":
             rows = (_reported(fits[name], index) for name, index in tie.indices.items())
             # A rate with a random effect or a slope has a level that no year reports.
-            ends = interval(value, se, "logit" if 0 < value < 1 else "identity")
-            found[tie.name] = next(filter(None, rows), None) or Estimate(value, se, *ends, False)
+            lower, upper = interval(value, se, "logit" if 0 < value < 1 else "identity")
+            level = Estimate(value, se, lower, upper, False)
+            found[tie.name] = next(filter(None, rows), level)
             continue
         found[tie.share.hyperparameter] = Estimate(*hyperparameters[tie.share], False)
-        centre, ahead, *ends = _INVERSES[tie.link](value + se * np.array([0, 1e-4, -Z_95, Z_95]))
-        found[tie.label] = Estimate(centre, (ahead - centre) / 1e-4, *ends, False)
-    return {name: Estimate(*map(float, row[:4]), row.at_bound) for name, row in found.items()}
+        steps = se * np.array([0, 1e-4, -Z_95, Z_95])
+        centre, ahead, lower, upper = _INVERSES[tie.link](value + steps)
+        found[tie.label] = Estimate(centre, (ahead - centre) / 1e-4, lower, upper, False)
+    return {name: Estimate._make([*map(float, it[:4]), it.at_bound]) for name, it in found.items()}
 
 
 def _solution(fit: Fit) -> Solution:

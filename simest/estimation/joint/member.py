@@ -101,7 +101,7 @@ class Member:
         own, centre = self.site
         gradient = own.gradient(centre) + cavity.gradient(centre)
         bound, inwards = (it[self.term.indices] for it in self._bounds)
-        loose = ~(bound & (inwards * gradient > 0))
+        loose = ~np.logical_and(bound, inwards * gradient > 0)
         curvature = (own.curvature + cavity.curvature)[loose][:, loose]
         return float(gradient[loose] @ np.linalg.solve(curvature, gradient[loose]))
 
@@ -115,7 +115,7 @@ class Member:
         gradient[at] += (new.gradient - old.gradient - old.curvature @ gaps)[free] * slopes
         change = (new.curvature - old.curvature)[free][:, free]
         hessian[at[:, None], at] += change * slopes * slopes[:, None]
-        objective = optimum.objective - (old.gradient + old.curvature @ gaps / 2) @ gaps
+        objective = optimum.objective - float((old.gradient + old.curvature @ gaps / 2) @ gaps)
         optimum = optimum._replace(objective=objective, gradient=gradient, hessian=hessian)
         moved = replace(self, problem=problem.borrowing(new), optimum=optimum)
         vars(moved)["site"] = self.site  # which is of its own data alone

@@ -70,15 +70,16 @@ class _JointSummary(Summary[Found]):
 
     def tables(self, screen: Screen) -> Iterator[Block]:
         if screen.full:
-            for name, summary in self._own().items():
-                yield from (Line(name, "bold"), *summary.tables(screen), "")
+            summaries: dict[str, Any] = self._own()
+            for name in summaries:
+                yield from (Line(name, "bold"), *summaries[name].tables(screen), "")
         yield from self.brief()
 
     def numbers(self) -> dict[str, Any]:
         return {
             "status": self.found.status,
             "shared": {name: row._asdict() for name, row in self.found.shared.items()},
-            "populations": {name: summary.json() for name, summary in self._own().items()},
+            "populations": {name: own.json() for name, own in self._own().items()},
         }
 
     def contents(self) -> dict[str, Any]:
