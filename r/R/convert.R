@@ -37,7 +37,8 @@ as_collection <- function(x, place) {
   places <- ifelse(nzchar(keys), paste0(place, "$", keys), place)
   items <- Map(
     function(item, key, place) {
-      if (key == "covariate" && is.data.frame(item)) as_frame(item, place) else as_setting(item, place)
+      is_table <- key %in% c("covariate", "file") && is.data.frame(item)
+      if (is_table) as_frame(item, place) else as_setting(item, place)
     },
     unname(as.list(unclass(x))), keys, places
   )

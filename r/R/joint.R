@@ -9,9 +9,10 @@
 #'   (each one's fit or posterior), `status` and `warnings`. A fit has `objective` and `aic` too.
 #' @param row.names,optional Ignored.
 #' @param quantity The yearly quantity to draw for each population, with its 95% interval.
-#' @param ... For `plot()`, graphical parameters.
-#' @return `as.data.frame()` has a row for every estimate of every population, and `summary()` for
-#'   each that they share.
+#' @param ... For `plot()`, graphical parameters. For `AIC()`, other joint fits to the same data.
+#' @param parm,level,k As for [a fit][fit-methods].
+#' @return `as.data.frame()` has a row for every estimate of every population. `summary()`, `coef()`
+#'   and `confint()` give those that they share; `summary()` leaves out the common years.
 #' @examplesIf interactive()
 #' both <- list(A = simulate_catalogue("constant", seed = 1), B = simulate_catalogue("constant", seed = 2))
 #' joint <- fit_model(both, "constant", share = c("survival", "rho:random"))
@@ -57,7 +58,28 @@ as.data.frame.simest_joint <- function(x, row.names = NULL, optional = FALSE, ..
 #' @export
 summary.simest_joint <- function(object, ...) {
   columns <- c("name", "estimate", "se", "lower", "upper")
-  structure(object$shared[columns], class = c("summary.simest_fit", "data.frame"))
+  rows <- object$shared[!startsWith(as.character(object$shared$name), "common_"), columns]
+  structure(rows, class = c("summary.simest_fit", "data.frame"))
+}
+
+#' @rdname joint-fits
+#' @export
+coef.simest_joint <- function(object, ...) coef.simest_fit(list(estimates = object$shared))
+
+#' @rdname joint-fits
+#' @export
+confint.simest_joint <- function(object, parm, level = 0.95, ...) {
+  confint.simest_fit(list(estimates = object$shared), parm, level)
+}
+
+#' @rdname joint-fits
+#' @export
+AIC.simest_joint <- function(object, ..., k = 2) {
+  if (!isTRUE(k == 2)) fail("k: only 2 is offered")
+  vapply(list(object, ...), function(fit) {
+    if (!inherits(fit, "simest_joint") || is.null(fit$aic)) fail("AIC: expected joint fits")
+    if (fit$status == "converged") fit$aic else NA_real_
+  }, 0)
 }
 
 #' @rdname joint-fits

@@ -4,12 +4,21 @@
 \alias{joint-fits}
 \alias{as.data.frame.simest_joint}
 \alias{summary.simest_joint}
+\alias{coef.simest_joint}
+\alias{confint.simest_joint}
+\alias{AIC.simest_joint}
 \alias{plot.simest_joint}
 \title{Several populations fitted together}
 \usage{
 \method{as.data.frame}{simest_joint}(x, row.names = NULL, optional = FALSE, ...)
 
 \method{summary}{simest_joint}(object, ...)
+
+\method{coef}{simest_joint}(object, ...)
+
+\method{confint}{simest_joint}(object, parm, level = 0.95, ...)
+
+\method{AIC}{simest_joint}(object, ..., k = 2)
 
 \method{plot}{simest_joint}(x, quantity = "calved", ...)
 }
@@ -19,13 +28,15 @@
 
 \item{row.names, optional}{Ignored.}
 
-\item{...}{For \code{plot()}, graphical parameters.}
+\item{...}{For \code{plot()}, graphical parameters. For \code{AIC()}, other joint fits to the same data.}
+
+\item{parm, level, k}{As for \link[=fit-methods]{a fit}.}
 
 \item{quantity}{The yearly quantity to draw for each population, with its 95\% interval.}
 }
 \value{
-\code{as.data.frame()} has a row for every estimate of every population, and \code{summary()} for
-each that they share.
+\code{as.data.frame()} has a row for every estimate of every population. \code{summary()}, \code{coef()}
+and \code{confint()} give those that they share; \code{summary()} leaves out the common years.
 }
 \description{
 \code{\link[=fit_model]{fit_model()}} makes a joint fit from a list of catalogues, or from several paths. Its \code{model} is

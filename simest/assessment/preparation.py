@@ -1,6 +1,7 @@
 """What stands between a catalogue and a fit, found all at once and before any slow import."""
 
 import json
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +19,6 @@ from simest.core.errors import InputError
 from simest.core.life_cycles.cycle import LifeCycle
 from simest.core.life_cycles.files import load_life_cycle
 from simest.core.limits import whole_number
-from simest.estimation.covariates import lacking_covariates
 from simest.estimation.model import Model, at_change_year, load_model
 from simest.estimation.suitability import why_unsuited, why_untestable
 from simest.formatting import counted, in_words, listed, year_ranges
@@ -196,8 +196,8 @@ class FitPlan:
             for name, cause in causes.items()
             if cause
         ]
-        if any(lacking_covariates(model, counts) for model in self.models.values()):
-            return [Question("\n".join(lines))]  # no other years would help
+        if any(re.match(r"\w+\.covariates?\b", cause) for cause in causes.values()):
+            return [Question("\n".join(lines))]  # a model without it is no way out
         answer: dict[str, Any] = {}
         seen = counts.pairs + counts.new_calves
         main = main_series(dict(zip(counts.years.tolist(), seen.astype(int).tolist(), strict=True)))

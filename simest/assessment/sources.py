@@ -4,6 +4,7 @@ What is slow to load is imported only for a source that needs it, so bad input i
 """
 
 import inspect
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
 from os import PathLike
@@ -25,7 +26,7 @@ from simest.catalogue.io.code_book import CodeBook
 from simest.catalogue.io.reading import read_catalogue
 from simest.catalogue.questions import asking_also
 from simest.catalogue.validation import what_to_drop
-from simest.core.errors import InputError, suggest
+from simest.core.errors import InputError, InputWarning, suggest
 from simest.core.kinds import OPERATING_MODEL
 from simest.core.life_cycles.files import load_life_cycle
 from simest.formatting import listed
@@ -151,6 +152,13 @@ def prepare(
                 f"{the_model(name)} uses records with {'the codes' if lost[1:] else 'the code'} "
                 f"{listed(lost)}, and this fit kept none; give the catalogue itself"
             )
+    if (borrowed := fit.model.borrowed) and not all(it.borrowed for it in plan.models.values()):
+        warnings.warn(
+            f"another model does not share with {listed(borrowed.populations)}, as this fit did; "
+            "to keep the sharing, give that model to the joint fit",
+            InputWarning,
+            stacklevel=1,
+        )
     return plan, fit.data
 
 
@@ -176,7 +184,8 @@ def catalogue_of(source: Any, options: Options, book: CodeBook | None = None) ->
     fieldwork = pd.DataFrame({"year": source.years, **asdict(source.fieldwork)})
     book = replace(book, others=source.codes)
     again = read_catalogue(source.to_frame(), **{"fieldwork": fieldwork} | reading, life_cycle=book)
-    return replace(again, notes=(*source.notes, *again.notes))
+    covariates = {**source.covariates, **again.covariates}
+    return replace(again, notes=(*source.notes, *again.notes), covariates=covariates)
 
 
 def refuse_catalogue_options(options: Options, reason: str) -> None:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -70,9 +71,11 @@ def test_a_value_is_needed_only_where_the_covariate_acts():
         return simest.load_model("constant-detection").changed(**{name: rate})
 
     assert "slope_p_adult" in Problem.of(model("p_adult", [1990, 1991]), counts).names
-    with pytest.raises(InputError, match=r"p_adult\.covariate: no value for 1992$"):
+    with pytest.raises(InputError, match=r"p_adult\.covariate: no value for 1992;"):
         Problem.of(model("p_adult", [1991, 1992]), counts)
-    assert why_unsuited(model("p_adult", [1992]), counts).endswith("no value for 1992")
+    assert why_unsuited(model("p_adult", [1992]), counts).endswith(
+        "no value for 1992; add to its table"
+    )
     assert why_unsuited(model("beta", [1990, 1991]), counts).endswith("no value for 1990-1991")
     assert not why_unsuited(model("beta", [1990], free=1990), counts)
     assert not why_unsuited(model("delta", [1990], fixed=0, shared="2000-2010"), counts)
@@ -83,3 +86,29 @@ def test_a_heading_in_capitals_gives_its_covariate():
     shouted = replace(counts, covariates={"CLIMATE": counts.covariates["climate"]})
     model = simest.load_model("climate")
     assert covariates_of(model, shouted, "beta") == covariates_of(model, counts, "beta")
+
+
+@pytest.mark.parametrize(
+    ("size", "odd", "is_warned"),
+    [(1, -999, True), (1, 99.99, True), (1, -20, False), (80, 99, False)],
+)
+def test_a_code_for_a_missing_value_is_pointed_out(size, odd, is_warned):
+    catalogue = simest.simulate("constant", seed=1).catalogue
+    values = {year: size * np.sin(year) for year in range(1970, 2011)} | {1990: odd}
+    model = simest.load_model("constant").changed(beta={"covariate": values, "lag": 2})
+    said = " ".join(simest.fit(catalogue, model).warnings)
+    assert (f"is {odd} in 1990, which was taken as a value" in said) == is_warned
+
+
+def test_a_missing_year_is_not_answered_by_dropping_the_covariate():
+    catalogue = simest.simulate("climate", seed=1).catalogue
+    known = {year: it for year, it in catalogue.covariates["climate"].items() if year != 1990}
+    with pytest.raises(simest.InputError, match=r"no value for 1990; add to its table$"):
+        simest.fit(replace(catalogue, covariates={"climate": known}), "climate")
+
+
+def test_covariates_and_removals_outlast_a_cut_in_the_years():
+    catalogue = simest.simulate(simest.vary("climate", {"removals": 2}), seed=1).catalogue
+    fitted = simest.fit(catalogue, "climate", keep_years="1979-2010")
+    assert fitted["slope_beta_climate"].lower > 0
+    assert "whales and 64 removals, 1979-2010" in repr(fitted)

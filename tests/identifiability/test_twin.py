@@ -15,6 +15,7 @@ from simest.identifiability.rivals.exact_twins import resting_twin, retrying_twi
 from simest.identifiability.rivals.life_cycle import with_rival_rates
 from simest.identifiability.rivals.twin import twin_of
 from tests.identifiability.rival_truths import MILD, deviance_between
+from tests.uncompiled import uncompiled
 
 YEARS, AGES = 12, (2, 5)
 SHORT = MeanPopulation.of_operating_model(
@@ -150,3 +151,38 @@ def test_a_fit_has_a_twin_unless_it_has_no_abundance(tmp_path):
     assert given_first.rivals["beta"].deviance > 1
     with pytest.raises(simest.InputError, match="no numbers of animals"):
         twin_of(given_first)
+
+
+TWO_RESTS = {
+    "extends": "right-whale",
+    "totals": {"resting": ["first", "second"]},
+    "moves": {
+        "calving": {"receptive": "alpha", "first": "1 - alpha"},
+        "receptive": {"calving": "1 - gamma - delta", "receptive": "delta", "first": "gamma"},
+        "first": {"receptive": "1 - beta", "second": "beta"},
+        "second": {"receptive": 1},
+    },
+    "survival": {"receptive": "0.9 * survival"},
+}
+
+
+@pytest.mark.parametrize(
+    "cycle", [TWO_RESTS, "calf-loss", "first-calf"], ids=["own", "loss", "first"]
+)
+def test_a_life_cycle_with_moves_of_its_own_has_the_twin_that_tries_again(cycle):
+    base = cycle if isinstance(cycle, str) else "constant"
+    changes = {"life_cycle": cycle, "last_year": 1978 + YEARS, "maturity_ages": AGES, "scale": 0.3}
+    model = simest.vary(
+        base, changes | {"delta": {"default": 0, "1983-1986": [0.2, 0.6, 0.4, 0.3]}}
+    )
+    truth = MeanPopulation.of_operating_model(model)
+    histories, widened = simest.simulate(model, seed=1).catalogue.histories, with_rival_rates(truth)
+    twin = retrying_twin(widened)
+    with uncompiled():
+        assert_twins(truth, twin, histories)
+        resting = twin.changed({"retry": 0 * twin.values["retry"]})
+        assert log_likelihood(resting, histories) != pytest.approx(log_likelihood(truth, histories))
+    for stage in widened.cycle.birth_stages:  # no failure to conceive leads to a calf
+        assert "conception" not in str(
+            [row.get(stage) for row in widened.cycle.table["moves"].values()]
+        )

@@ -5,12 +5,14 @@ import numpy as np
 import pytest
 
 import simest
+from simest.core.errors import InputWarning
 from simest.estimation.fitting import fit_counts
 from simest.estimation.joint.between import Between, Gaussian, Hyperparameter, Site
 from simest.estimation.joint.posterior import JointPrior
 from simest.estimation.joint.shares import Share, read_shares
 from simest.estimation.joint.ties import Tie
 from simest.estimation.problem import Problem
+from simest.joint.report.rows import shared_rows
 
 RANDOM = simest.load_model("constant").changed(beta="random")
 
@@ -299,3 +301,34 @@ def test_a_borrowed_age_at_maturity_has_the_interval_of_its_profile():
     fit = simest.fit(both, "beta", share="maturity_age:random").populations["australia-like"]
     lower, upper = fit.profile_interval("maturity_age")
     assert fit["maturity_age"][2:4] == pytest.approx((lower, upper), abs=0.2 * (upper - lower))
+
+
+def test_another_model_is_said_to_lose_the_sharing(joint):
+    with pytest.warns(InputWarning, match="another model does not share with B"):
+        simest.fit(joint.populations["A"], "constant")
+
+
+def test_the_level_under_a_random_effect_is_shown_for_each_population(both):
+    (row,) = shared_rows(simest.fit(both, RANDOM, share="beta:0.05"))
+    (first, second), (one, other) = row.together.values(), row.alone.values()
+    assert abs(first.estimate - second.estimate) < abs(one.estimate - other.estimate)
+    assert first.lower < 0.13 < first.upper and second.se < other.se
+
+
+@pytest.mark.parametrize(
+    ("trend", "share", "advice"),
+    [
+        (False, "", "a trend in the model and beta:yearly."),
+        (True, "", "adding beta:yearly."),
+        (True, "beta:yearly", None),
+    ],
+)
+def test_a_shared_slope_asks_only_for_the_checks_not_made(both, trend, share, advice):
+    index = {str(year): np.sin(year) for year in range(1979, 2011)}
+    model = RANDOM.changed(beta={"random": "independent", "trend": trend, "covariate": index})
+    said = [
+        it
+        for it in simest.fit(both, model, share=["slope_beta", share]).warnings
+        if "A shared slope" in it
+    ]
+    assert [it.endswith(advice) for it in said] == [True] * bool(advice)

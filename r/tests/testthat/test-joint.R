@@ -35,3 +35,15 @@ test_that("a joint fit is saved, sampled, projected and written", {
   expect_error(project_population(joint, 2015), "north and south")
   expect_equal(basename(write_report(joint, tempfile())), "joint.html")
 })
+
+test_that("a named covariate may be a data frame, and a joint fit has the usual methods", {
+  both <- list(A = simulate_catalogue("constant", seed = 1), B = simulate_catalogue("constant", seed = 2))
+  index <- data.frame(year = 1975:2010, soi = sin(1975:2010))
+  model <- list(extends = "constant", beta = list(covariates = list(soi = list(file = index, lag = 2))))
+  joint <- fit_model(both, model, share = "slope_beta_soi")
+  expect_equal(coef(joint), coef(joint$populations$A)["slope_beta_soi"])
+  expect_equal(confint(joint, "slope_beta_soi"), confint(joint$populations$B, "slope_beta_soi"))
+  apart <- fit_model(both, model)
+  expect_equal(AIC(joint, apart), c(joint$aic, sum(sapply(apart$populations, AIC))))
+  expect_bad_input(AIC(joint, joint$populations$A), "joint fits")
+})

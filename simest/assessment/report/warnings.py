@@ -1,5 +1,6 @@
 """What a user should know before trusting a fit, in plain words."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 from typing import TYPE_CHECKING
@@ -20,6 +21,7 @@ from simest.assessment.report.minima import about_other_minima
 from simest.assessment.report.ridges import cautions_about_ridges
 from simest.catalogue.counts import Counts
 from simest.core.years import YearSet, select_years, split_name
+from simest.estimation.covariates import covariates_of
 from simest.estimation.field_counts import FieldCounts
 from simest.estimation.model import Model
 from simest.estimation.prediction import predict
@@ -252,6 +254,7 @@ def _field_count_ratio(model: Model, counts: Counts) -> Iterator[Caution]:
 def about_the_data(model: Model, counts: Counts) -> Iterator[Caution]:
     yield from (Caution(f"{doubt.at('')}.") for doubt in model.doubts())
     yield from _field_count_ratio(model, counts)
+    yield from _codes_in_covariates(model, counts)
     terms = terms_of(model)
     if (crowded := model.crowded_rate) and model.fixed.get("crowding") != 0:
         yield Caution(
@@ -276,6 +279,22 @@ def about_the_data(model: Model, counts: Counts) -> Iterator[Caution]:
             f"No {who} were seen in {dashed(year_ranges(empty))}; the fit takes that as a count "
             "of 0. Give --no-survey for any of those years that had no survey."
         )
+
+
+def _codes_in_covariates(model: Model, counts: Counts) -> Iterator[Caution]:
+    """Published climate indices mark a missing year by a number such as −99.99 or −999."""
+    for own in (it for rate in model.cycle.rates for it in covariates_of(model, counts, rate)):
+        values = own.acting_in(counts.years)
+        is_code = np.array([bool(re.fullmatch(r"99+(\.9+)?", f"{abs(it):g}")) for it in values])
+        others = np.abs(values[~is_code & np.isfinite(values)])
+        if (odd := is_code & (np.abs(values) > 5 * others.max(initial=0))).any():
+            years = year_ranges((counts.years[odd] - own.lag).tolist())
+            yield Caution(
+                f"The covariate of {own.slope} is {values[odd][0]:g} in {dashed(years)}, which was "
+                "taken as a value. If it marks a missing one, put an estimate in its place.",
+                brief="a covariate seems to have a code for a missing value",
+                rank=0,
+            )
 
 
 def _from_diagnostics(found: "Diagnostics", terms: Terms) -> Iterator[Caution]:

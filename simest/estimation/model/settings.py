@@ -442,7 +442,7 @@ class Model(Settings):
         if rate.fixed is not None:
             needed &= set(select_years(rate.shared, first, last))
         if missing := {year - lag for year in needed} - set(known):
-            why = f", which a lag of {lag} needs" * bool(lag)
+            why = f", which a lag of {lag} needs" * bool(lag) + "; add to its table"
             raise InputError(f"{slope.key}: no value for {year_ranges(missing)}{why}")
 
     def _advice(self, section: str, key: str) -> str:

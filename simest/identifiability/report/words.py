@@ -39,6 +39,8 @@ def answer(found: Identified) -> list[str]:
     given = dict(list(table.groupby("verdict")))
 
     def said(forms: dict[str, str]) -> list[str]:
+        penalties = "penalties" + " and the other populations" * bool(found.model.borrowed)
+        forms = {it: form.replace("penalties", penalties) for it, form in forms.items()}
         return [form.format(_named(given[it], found)) for it, form in forms.items() if it in given]
 
     sentences, assumed = said(_UNDETERMINED), _resting_on_random_effects(table, found)

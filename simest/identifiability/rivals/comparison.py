@@ -36,6 +36,10 @@ ASSUMPTIONS = {
     "memory": "extra_year",
     "detection": "p_adult",
 }
+_NO_DELTA = (
+    "this life cycle has no δ, and so no rivals or twin; `delta` is δ only beside rates named "
+    "`alpha`, `beta` and `gamma`"
+)
 _MEASURES = ("deviance", "power", "most_power", "se")
 #: What is taken as the truth: an operating model, or a fit's problem and estimates.
 Source = OperatingModel | tuple[Problem, Floats]
@@ -86,7 +90,7 @@ class Rivalry:
             if name not in self.rivals:
                 raise InputError(f"'{name}' is not a rival here; {suggest(name, self.rivals)}")
         if self.search is None:
-            raise InputError(self.failure or "this life cycle has no δ, and so no rivals or twin")
+            raise InputError(self.failure or _NO_DELTA)
         return self.search.rival(rate for name in names for rate in self.rivals[name].rates)
 
 

@@ -52,7 +52,8 @@ def _conceiving(truth: MeanPopulation, kept: Floats, *stages: str) -> MeanPopula
     }
     twin["gamma"][-1] = values["gamma"][-1]  # it leads beyond the surveys
     # No year's conception leads into the first, so its females are moved by hand.
-    if stage := next((it for it in stages if it in truth.cycle.stages), None):
+    stage = next((it for it in stages if it in truth.cycle.stages), None)
+    if stage and "receptive" in truth.cycle.stages:
         receptive = values.get("receptive", 0.0)
         twin |= {"receptive": kept[0] * receptive, stage: values[stage] + (1 - kept[0]) * receptive}
     return truth.changed(twin)

@@ -3,9 +3,13 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from simest.assessment.fitted import FittedModel
 from simest.core.years import split_name
 from simest.estimation.joint.shares import Share
 from simest.estimation.result import Estimate
+from simest.estimation.uncertainty.intervals import interval
 from simest.formatting import MISSING, significant
 from simest.joint.fitted import JointlyFitted
 from simest.joint.sampled import JointlySampled
@@ -15,7 +19,7 @@ Joint = JointlyFitted | JointlySampled
 
 
 class Shared(NamedTuple):
-    """One parameter. An estimate is None where no year reports it, as for a level with a slope."""
+    """One parameter. An estimate is None where there is none to report."""
 
     share: Share
     name: str
@@ -60,10 +64,23 @@ def _own(found: Any, fit: Any, name: str) -> Estimate | None:
     stem, years = split_name(name)
     if stem in fit.model.cycle.rates:
         first = int(years.partition("-")[0]) if years else int(fit.counts.years[0])
-        if fit.solution.problem.rate(stem).shifted[first - fit.counts.years[0]]:
-            return None
+        if fit.solution.problem.rate(stem).shifted[at := first - fit.counts.years[0]]:
+            return _level(found, stem, at)
         name = f"{stem}[{first}]"
     return as_estimate(found[name]) if name in found else None
+
+
+def _level(found: Any, rate: str, at: int) -> Estimate | None:
+    """Before its slopes and random effect. No year reports that, nor does a posterior."""
+    if not isinstance(found, FittedModel) or found.status == "failed":
+        return None
+    problem, optimum, uncertainty = found.solution
+    index = problem.rate(rate).indices[at]
+    value, se = optimum.values[index], np.linalg.norm(uncertainty.covariance_root[:, index])
+    if uncertainty.at_bound[index] or not 0 < value < 1:
+        return None
+    lower, upper = interval(value, np.asarray(se), "logit")
+    return Estimate(float(value), float(se), float(lower), float(upper), False)
 
 
 def common_years(joint: Joint, share: Share) -> dict[int, Estimate]:

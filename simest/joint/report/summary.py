@@ -70,9 +70,10 @@ class _JointSummary(Summary[Found]):
 
     def tables(self, screen: Screen) -> Iterator[Block]:
         if screen.full:
-            summaries: dict[str, Any] = self._own()
-            for name in summaries:
-                yield from (Line(name, "bold"), *summaries[name].tables(screen), "")
+            for name, own in self._own().items():
+                yield Line(name, "bold")
+                yield from own.tables(screen)
+                yield ""
         yield from self.brief()
 
     def numbers(self) -> dict[str, Any]:

@@ -110,12 +110,7 @@ def warnings(joint: Joint) -> Iterator[str]:
             f"{listed(terms.the(it.name) for it in vague)}, so the prior largely sets how much "
             f"each borrows. Try a stated SD too, as in --share {vague[0].name}:0.3."
         )
-    if any(share.name.startswith("slope_") for share in fit.shares):
-        yield (
-            "A shared slope takes the populations' other yearly variation to be independent, and "
-            "to have no trend. If it is not, a covariate can seem to act when it does not; check "
-            "with a trend in the model, and a shared yearly effect."
-        )
+    yield from _about_shared_slopes(fit)
     if fit.restarted:
         yield (
             f"A restart found a lower minimum for {listed(fit.restarted)}, which its own page "
@@ -127,6 +122,24 @@ def warnings(joint: Joint) -> Iterator[str]:
             if text not in about_borrowing(fit.populations[name].model):
                 concerned.setdefault(text, []).append(name)
     yield from (f"{listed(names)}: {text}" for text, names in concerned.items())
+
+
+def _about_shared_slopes(fit: JointlyFitted) -> Iterator[str]:
+    model, shared = next(iter(fit.populations.values())).model, list(map(str, fit.shares))
+    names = {share.name for share in fit.shares}
+    for rate in model.cycle.rates:
+        if not any(it.covariate and it.name in names for it in model.slopes(rate)):
+            continue
+        checks = {
+            "has no trend": ("a trend in the model", model.rate(rate).trend is not None),
+            "is independent between populations": (f"{rate}:yearly", f"{rate}:yearly" in shared),
+        }
+        if left := {it: check for it, (check, is_made) in checks.items() if not is_made}:
+            yield (
+                f"A shared slope assumes that the other variation in {rate} {listed(left)}. If "
+                "not, a covariate can seem to act when it does not. Check by adding "
+                f"{listed(left.values())}."
+            )
 
 
 def shared_table(joint: Joint) -> pd.DataFrame:
