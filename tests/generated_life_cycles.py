@@ -7,6 +7,7 @@ import hypothesis
 import numpy as np
 from hypothesis import strategies as st
 
+from simest.core.errors import InputError
 from simest.core.life_cycles.files import load_life_cycle
 from simest.testing import Support, enumeration, strategies
 from simest.testing.cases import LEAST_PROBABILITY
@@ -54,10 +55,19 @@ def _sightings(draw, stages, births):
     return by_code
 
 
+def _loaded(table):
+    """With no births, the recruits may miss every stage of a code. Such a table is drawn again."""
+    try:
+        return load_life_cycle(table)
+    except InputError as error:
+        hypothesis.assume("no mix of states" not in str(error))
+        raise
+
+
 def _classes(draw, table):
     names = ["first", "second", "third"][: draw(st.integers(2, 3))]
     classes = {name: {"share": it} for name, it in _shares(draw, names, ("sa", "sb")).items()}
-    cycle = load_life_cycle(table)
+    cycle = _loaded(table)
     used = [name for name in (*RATES, "spot") if name in cycle.declared]
     used += [name for name in ("p_adult", "survival") if name not in cycle.unused_rates]
     for name in names[1:]:
@@ -103,6 +113,7 @@ def life_cycles(draw):
         table["unsexed"] = draw(st.sampled_from(["p_unsexed", "p_unsexed", "1"]))
     if sometimes():
         table["classes"] = _classes(draw, table)
+    _loaded(table)
     return table
 
 
