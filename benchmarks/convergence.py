@@ -4,7 +4,7 @@ Crosses every shipped operating model, at full and quarter size, with the estima
 Exits with 1 unless 99.5% converge and restarts gain over 0.01 in fewer than 1%.
 
 In the recorded run, of `beta`, `delta` and `mortality` without the operating model `south-africa`,
-all 2,400 fits converged. One of three restarts gained over 0.01 in 0.54%.
+all 3,360 fits converged. One of three restarts gained over 0.01 in 0.36%.
 """
 
 import argparse

@@ -5,10 +5,10 @@ python benchmarks/design.py runs/survey-design
 The folder is one that `simest run survey-design` wrote. Prints Markdown tables, and exits 1 if a
 threshold is missed.
 
-In the recorded run, rank correlations were 0.98-1.00 for δ and survival, 0.93-0.98 for abundance,
+In the recorded run, rank correlations were 0.98-1.00 for δ and survival, 0.92-1.00 for abundance,
 and 0.63-0.92 for growth.
 
-It screened 100 designs in 42 s.
+It screened 100 designs in 24 s.
 """
 
 import argparse

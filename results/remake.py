@@ -23,6 +23,8 @@ from simest.record.report.plausibility import PlausibilitySummary
 
 #: A table of more bytes than this is kept gzipped, so that the repository stays small.
 LARGE_TABLE = 100_000
+#: This one is not kept at all. The run's own folder has it after `simest report`.
+BY_YEAR = "measures-by-year.csv.gz"
 
 
 def run(*arguments: object) -> None:
@@ -54,6 +56,7 @@ def remake_study(name: str, runs: Path) -> None:
         summary = report_of(results, figure_files=False)
         clear(name, summary.MARKS)
         show(summary, HERE / name, full=False)
+    (HERE / name / BY_YEAR).unlink(missing_ok=True)
     compress_large_tables(HERE / name)
     fingerprints.write(name, fingerprint)
 
