@@ -8,9 +8,9 @@ it makes the longer rests of `late` less probable than the prior did.
 With 800 simulations a round, these were the rates covered, the median width as a share of the
 prior's, and the probability of the right answer about δ:
 
-    member                                             40 of 42  0.56  68%
-    late                                               23 of 42  0.12  94%
-    late --record results/south-africa/ranges.toml     25 of 42  0.41  86%
+    member                                             39 of 42  0.53  65%
+    late                                               23 of 42  0.23  93%
+    late --record results/south-africa/ranges.toml     25 of 42  0.34  88%
 """
 
 import argparse
