@@ -8,11 +8,11 @@ The recorded run, whose third column is the one judged for years:
 
                        as published  10 x whales  2 x years  the same, from 10 females
     whales                    2,057       20,902     31,611                      2,527
-    fit, ms                      32           35         89                        117
-    against the first             1          1.1        2.8                        3.7
-    simulate, ms                2.4          7.4         17                        1.9
-    read, ms                     50          245        395                         45
-    peak memory, MB             5.7           10         27                        9.0
+    fit, ms                      14           16         44                         80
+    against the first             1          1.1        3.2                        5.7
+    simulate, ms                0.8          4.3         10                        1.0
+    read, ms                     22          118        257                         35
+    peak memory, MB             5.8           10         27                        9.3
 """
 
 import cProfile

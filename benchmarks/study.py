@@ -1,7 +1,8 @@
 """How well a study uses the cores, and whether the runner's memory grows with the replicates.
 
 Usage: python benchmarks/study.py [--replicates N] [--jobs N]. Run it on a quiet machine.
-In the recorded run, the runner's memory was 338 MB at both 800 fits and 3,200.
+In the recorded run, the runner's memory was 341 MB at 800 fits and 365 MB at 3,200, which misses.
+With --replicates 800 it was 555 MB at 12,800 fits.
 """
 
 import argparse
