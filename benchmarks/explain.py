@@ -12,8 +12,8 @@ With --model any-mechanism, 60 catalogues and 19 bootstrap catalogues for each t
     of those: needed                                            0     1    10       2       2
     of those: cannot be told from another cause                51     4     3       0       4
 
-With --model any-cause and release 0.1.0, every coverage was at least 92%, and 3 of 131 absent causes were called
-needed.
+With --model any-cause and release 0.1.0, every coverage was at least 92%, and 3 of 131 absent
+causes were called needed.
 """
 
 import argparse

@@ -40,7 +40,7 @@ def command(
     files: Annotated[
         list[Path],
         typer.Argument(
-            metavar="FILE...",
+            metavar="FILE",
             help="A catalogue (text, a workbook or a MARK .inp file), or a saved fit for its data. "
             "Give one for each population to fit them together.",
             show_default=False,
