@@ -13,7 +13,7 @@ from simest.assessment.result import Assessment
 from simest.core.errors import InputError, suggest
 from simest.core.years import split_name
 from simest.estimation.fitting import fit_counts, warm_up
-from simest.estimation.joint.fitting import alone, fit_jointly, overall_status
+from simest.estimation.joint.fitting import JointResult, alone, fit_jointly, overall_status
 from simest.estimation.joint.shares import Share
 from simest.estimation.result import SAME_MINIMUM, Estimate, Status
 from simest.joint.sources import SHARED, Population
@@ -75,13 +75,20 @@ class JointlyFitted:
         looser = [share for share in self.shares if share.how != "exact"]
         if len(looser) == len(self.shares) or self.status != "converged":
             return None
-        counts = {name: it.counts for name, it in self.populations.items()}
-        freed = fit_jointly(counts, {k: it.model for k, it in self.populations.items()}, looser)
+        freed = self._sharing_only(looser)
         df = freed.n_parameters - self.n_parameters
         if df < 1 or overall_status(it.status for it in freed.fits.values()) != "converged":
             return None
         deviance = max(2 * (self.objective - float(freed.objective)), 0.0)
         return Agreement(deviance, df, float(chdtrc(df, deviance)))
+
+    def _sharing_only(self, shares: list[Share]) -> JointResult:
+        models = {name: it.model for name, it in self.populations.items()}
+        if shares:
+            return fit_jointly({k: it.counts for k, it in self.populations.items()}, models, shares)
+        fits = {name: it.result for name, it in self.separate.items()}
+        objective = sum(it.objective for it in fits.values())
+        return JointResult(fits, models, objective, sum(it.n_parameters for it in fits.values()))
 
     def to_frame(self) -> pd.DataFrame:
         """Every population's estimates, after those that they share.

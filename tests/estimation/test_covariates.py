@@ -71,10 +71,14 @@ def test_a_value_is_needed_only_where_the_covariate_acts():
         return simest.load_model("constant-detection").changed(**{name: rate})
 
     assert "slope_p_adult" in Problem.of(model("p_adult", [1990, 1991]), counts).names
-    with pytest.raises(InputError, match=r"p_adult\.covariate: no value for 1992;"):
+    with pytest.raises(
+        InputError, match=r"p_adult\.covariate: no value for 1992; add to its table$"
+    ):
         Problem.of(model("p_adult", [1991, 1992]), counts)
-    assert "no value for 1992;" in why_unsuited(model("p_adult", [1992]), counts)
-    assert "no value for 1990-1991;" in why_unsuited(model("beta", [1990, 1991]), counts)
+    advice = "; add to its table"
+    assert why_unsuited(model("p_adult", [1992]), counts).endswith(f"no value for 1992{advice}")
+    said = why_unsuited(model("beta", [1990, 1991]), counts)
+    assert said.endswith(f"no value for 1990-1991{advice}")
     assert not why_unsuited(model("beta", [1990], free=1990), counts)
     assert not why_unsuited(model("delta", [1990], fixed=0, shared="2000-2010"), counts)
 

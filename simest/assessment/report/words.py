@@ -170,10 +170,8 @@ def catalogue_in_words(fits: Sequence[FittedModel]) -> str:
     counts = with_most_records(fits).counts
     size = int(counts.new_cows.sum() + counts.new_calves.sum())
     taken = round(float(np.nansum(counts.fieldwork.removals)))
-    known = counted(size, terms_for(fits).animal) + f" and {counted(taken, 'removal')}" * (
-        taken > 0
-    )
-    return f"{known}, {counts.years[0]}-{counts.years[-1]}"
+    removed = f" and {counted(taken, 'removal')}" if taken else ""
+    return f"{counted(size, terms_for(fits).animal)}{removed}, {counts.years[0]}-{counts.years[-1]}"
 
 
 def answer(fits: FittedModel | Sequence[FittedModel]) -> list[str]:

@@ -54,6 +54,6 @@ def _conceiving(truth: MeanPopulation, kept: Floats, *stages: str) -> MeanPopula
     # No year's conception leads into the first, so its females are moved by hand.
     stage = next((it for it in stages if it in truth.cycle.stages), None)
     if stage and "receptive" in truth.cycle.stages:
-        receptive = values.get("receptive", 0.0)
+        receptive = values["receptive"]
         twin |= {"receptive": kept[0] * receptive, stage: values[stage] + (1 - kept[0]) * receptive}
     return truth.changed(twin)
